@@ -1,0 +1,46 @@
+"""Fast, differentiable ensemble models of lymphatic filariasis and onchocerciasis.
+
+The public API is `__all__`. Names load on first use, so that importing lfjax does not import JAX.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_EXPORTS = {
+    "errors": ("FitError", "InputError"),
+    "models.status": ("Status",),
+    "models.age.parameters": ("AgeParameters",),
+    "models.age.model": ("AgeModel",),
+    "models.age.equilibrium": ("equilibrium",),
+    "models.age.thresholds": ("thresholds",),
+    "models.age.dynamics": ("Schedule", "prevalence", "project", "steady_state", "step"),
+    "models.age.regimens": ("schedule",),
+    "ensemble.runner": ("run_ensemble",),
+    "ensemble.progress": ("show_progress",),
+    "inference.priors": ("LogUniform", "Priors"),
+    "inference.likelihood": ("binomial_log_likelihood",),
+    "inference.calibration": ("calibrate",),
+    "inference.fit": ("Fit",),
+    "io.examples": ("write_example",),
+    "io.study_file": ("load_study",),
+    "analysis.age_priors": ("age_priors",),
+    "analysis.age_sweep": ("solve_members",),
+    "analysis.site.study": ("StudyResult", "project_study", "run_study"),
+    "analysis.site.planning": ("cheapest_plan",),
+    "analysis.site.efficacy": ("estimate_efficacy",),
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lfjax' has no attribute {name!r}")
+    return getattr(import_module(f"lfjax.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Pure JAX for one member: no files, tables or printing."""

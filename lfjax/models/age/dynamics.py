@@ -1,0 +1,232 @@
+"""The model through time: the monthly step, and projections under a schedule.
+
+Cohorts keep their place in the arrays and grow older; one that passes the maximum age is reused for
+the newborn. The fast scheme follows one cohort for each block of `cohort_months` cells.
+"""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from lfjax.models.age import cohort, equations
+from lfjax.models.age.cohort import Burden
+from lfjax.models.age.model import AgeGroups, AgeModel
+from lfjax.models.age.parameters import AgeParameters, as_floats, in_domain
+from lfjax.models.status import Status, nan_if_failed
+
+
+class Schedule(eqx.Module):
+    """What is done in one month, or with a leading axis in each month of a projection."""
+
+    coverage: ArrayLike  # C, of the eligible ages; 0 in a month with no round
+    worm_kill: ArrayLike  # ω
+    mf_kill: ArrayLike  # ε
+    months_suppressed: ArrayLike
+    min_age: ArrayLike  # years; only older people are treated
+    max_age: ArrayLike  # years
+    biting: ArrayLike  # the biting rate, as a share of the baseline
+
+
+class _Suppression(eqx.Module):
+    """What is left of the latest round's effect on mf production."""
+
+    level: Array
+    months: Array
+    min_age: Array
+    max_age: Array
+
+
+class AgeState(eqx.Module):
+    """A community at the start of a month, before that month's round."""
+
+    month: Array
+    burden: Burden  # arrays of (stratum, cohort)
+    strata: (
+        Array  # their shares of the population: those who can be treated, then any who never are
+    )
+    suppression: _Suppression
+
+
+def _cohorts(model: AgeModel) -> int:
+    """Enough for every age, rounded up to whole vector registers. The spare ones have no weight."""
+    return -(-(model.cells // model.cohort_months + 1) // 16) * 16
+
+
+def _youngest_cells(model: AgeModel, month: Array) -> Array:
+    """The first cell of each cohort's block. It is under 1 while the block is still being born."""
+    spacing, count = model.cohort_months, _cohorts(model)
+    position = (jnp.arange(count, dtype=jnp.int32) * spacing + month + spacing - 1) % (
+        count * spacing
+    )
+    return position + 2 - spacing
+
+
+def _ages(model: AgeModel, month: Array, like: Array) -> Array:
+    return _youngest_cells(model, month).astype(like.dtype) + (model.cohort_months - 1) / 2
+
+
+def _weights(model: AgeModel, groups: AgeGroups, month: Array, like: Array) -> Array:
+    """(group, cohort): the share of each group that each cohort stands for."""
+    spacing, span = model.cohort_months, model.cohort_months * _cohorts(model)
+    edges = (0, 0), (spacing - 1, span - model.cells)
+    padded = jnp.pad(jnp.asarray(groups.by_cell, like.dtype), edges)
+    blocks = jnp.asarray(sum(padded[:, i : i + span] for i in range(spacing)))
+    return blocks[:, _youngest_cells(model, month) + spacing - 2]
+
+
+def _average(
+    model: AgeModel, state: AgeState, values: Array, groups: AgeGroups | None = None
+) -> Array:
+    """The mean of (stratum, cohort) values over the community, or over each group."""
+    weights = _weights(model, model.community if groups is None else groups, state.month, values)
+    # A product, not a sum: XLA's CPU backend would fuse `values` into a slower kernel with a sum.
+    by_stratum = jnp.dot(values, (weights[0] if groups is None else weights).T, precision="highest")
+    return jnp.asarray(
+        sum(share * mean for share, mean in zip(state.strata, by_stratum, strict=True))
+    )
+
+
+def _eligible(model: AgeModel, month: Array, min_age: Array, max_age: Array) -> Array:
+    """The share of each cohort's block that is older than `min_age` and at most `max_age`."""
+    before = _youngest_cells(model, month).astype(min_age.dtype) - 1
+    lower, upper = jnp.round(12 * min_age), jnp.round(12 * max_age)
+    overlap = jnp.minimum(before + model.cohort_months, upper) - jnp.maximum(before, lower)
+    return jnp.maximum(overlap, 0) / model.cohort_months
+
+
+@jax.jit
+def steady_state(
+    model: AgeModel,
+    parameters: AgeParameters,
+    force_of_infection: ArrayLike,
+    never_treated: ArrayLike | None = None,
+) -> AgeState:
+    """The state at month 0 after a lifetime under a constant force of infection.
+
+    Pass an `Equilibrium`'s force to start at equilibrium. With `never_treated`, that share of the
+    population is a second stratum, which shares the vectors and takes no drug. A member with
+    impossible parameters gets NaN.
+    """
+    p = as_floats(parameters)
+    dtype = p.prepatency.dtype
+    valid = in_domain(p) & (p.prepatency <= model.max_prepatency)
+    force = jnp.where(valid, jnp.asarray(force_of_infection, dtype), jnp.nan)
+    share = None if never_treated is None else jnp.asarray(never_treated, dtype)
+    strata = jnp.ones(1, dtype) if share is None else jnp.stack([1 - share, share])
+    burden = jax.tree.map(
+        lambda x: jnp.repeat(x[..., None, :], len(strata), axis=-2),
+        cohort.profile(model, p, force, model.cohort_months, _cohorts(model)),
+    )
+    zero = jnp.zeros((), dtype)
+    return AgeState(jnp.zeros((), jnp.int32), burden, strata, _Suppression(zero, zero, zero, zero))
+
+
+def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Schedule) -> AgeState:
+    """Advance one month: give the round, if there is one, infect the vectors, then grow.
+
+    A round with age limits must fall in a month that `model.cohort_months` divides. `project`
+    checks this; `step` alone does not.
+    """
+    p, month, burden = as_floats(parameters), state.month, state.burden
+    now = jax.tree.map(lambda value: jnp.asarray(value, burden.mf.dtype), inputs)
+    # Coverage is of everyone eligible, so it all falls on the stratum that can be treated.
+    reach = (jnp.arange(len(state.strata)) == 0)[:, None] / state.strata[0]
+    treated = jnp.minimum(now.coverage * reach, 1) * _eligible(
+        model, month, now.min_age, now.max_age
+    )
+    age = _ages(model, month + 1, burden.mf)
+    born = (age > 1).astype(age.dtype)
+    worms_left = 1 - now.worm_kill * treated
+    mf = burden.mf * (1 - now.mf_kill * treated)
+
+    uptake = _average(model, state, equations.uptake(p, mf, model.vector))
+    mf_bitten: Array | float = 0.0
+    if model.vector == "simulium":
+        exposure = equations.relative_exposure(
+            p, jnp.maximum(_ages(model, month, mf), 0), model.exposure
+        )
+        mf_bitten = _average(model, state, exposure * mf)
+    force = equations.l3_per_vector(p, uptake, mf_bitten) * p.annual_biting_rate / 12 * now.biting
+
+    fresh = _Suppression(
+        now.mf_kill * jnp.minimum(now.coverage, state.strata[0]),
+        now.months_suppressed,
+        now.min_age,
+        now.max_age,
+    )
+    held = jax.tree.map(
+        lambda new, old: jnp.where(now.coverage > 0, new, old), fresh, state.suppression
+    )
+    suppression = held.level * jnp.clip(held.months, 0, 1) * reach
+    suppression *= _eligible(model, month, held.min_age, held.max_age)
+
+    survivors = Burden(
+        burden.prepatent * (worms_left * born),
+        burden.adults * (worms_left * born),
+        mf * born,
+        burden.immunity * born,
+        burden.maturing * (worms_left * born),
+    )
+    grown = cohort.grow(model, p, survivors, month, jnp.maximum(age, 0), force, suppression)
+    held = eqx.tree_at(lambda s: s.months, held, held.months - 1)
+    return AgeState(month + 1, grown, state.strata, held)
+
+
+def prevalence(
+    model: AgeModel, parameters: AgeParameters, state: AgeState, groups: AgeGroups | None = None
+) -> Array:
+    """The mf prevalence per mL of the community, or of each age group."""
+    by_cohort = equations.mf_prevalence(as_floats(parameters), state.burden.mf)
+    return _average(model, state, by_cohort, groups)
+
+
+def mean_worms(model: AgeModel, state: AgeState) -> Array:
+    """The adult worms per person."""
+    return _average(model, state, state.burden.adults)
+
+
+def _splits_a_block(model: AgeModel, start: Array, schedule: Schedule) -> Array:
+    """Whether a round would treat part of a block, which would cost several percent in accuracy."""
+    coverage = jnp.asarray(schedule.coverage)
+    month = start + jnp.arange(len(coverage))
+    limits = jnp.round(
+        12 * jnp.stack([jnp.asarray(schedule.min_age), jnp.asarray(schedule.max_age)])
+    )
+    inside = (limits > 0) & (limits < model.cells) & ((limits - month) % model.cohort_months != 0)
+    return (inside & (coverage > 0)).any()
+
+
+class Projection(eqx.Module):
+    """A member's path under a schedule of n months."""
+
+    mf_prevalence: Array  # at months 0 to n, each before its round; by group if groups were given
+    state: AgeState  # at month n
+    status: Array  # a `Status`
+
+
+@jax.jit
+def project(
+    model: AgeModel,
+    parameters: AgeParameters,
+    state: AgeState,
+    schedule: Schedule,
+    groups: AgeGroups | None = None,
+) -> Projection:
+    """Run `step` over a schedule. Reverse-mode gradients keep one state a month."""
+
+    @jax.checkpoint
+    def advance(state: AgeState, inputs: Schedule) -> tuple[AgeState, Array]:
+        state = step(model, parameters, state, inputs)
+        return state, prevalence(model, parameters, state, groups)
+
+    end, path = lax.scan(advance, state, schedule)
+    first = prevalence(model, parameters, state, groups)
+    path = jnp.concatenate([first[None], path])
+    status = jnp.select(
+        [_splits_a_block(model, state.month, schedule), ~jnp.isfinite(path).all()],
+        [Status.ROUNDS_BETWEEN_COHORTS.value, Status.INVALID_PARAMETERS.value],
+        Status.OK.value,
+    ).astype(jnp.int32)
+    return Projection(nan_if_failed(status, path), end, status)

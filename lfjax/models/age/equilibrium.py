@@ -1,0 +1,79 @@
+"""The endemic equilibrium: the largest root of B(F) = ABR."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from lfjax.models import roots
+from lfjax.models.age.model import AgeGroups, AgeModel
+from lfjax.models.age.parameters import AgeParameters, as_floats
+from lfjax.models.age.steady import FAST_ERROR, SteadyCurve
+from lfjax.models.status import nan_if_failed
+
+_TOLERANCE = 0.005  # the relative error in L above which a member is called borderline
+
+
+class Equilibrium(eqx.Module):
+    """The state that a member settles in without treatment. All is zero if infection dies out."""
+
+    force_of_infection: Array  # F, infective larvae received by an adult in a month
+    l3_per_vector: Array  # L
+    mf_prevalence: Array  # of the community, per mL
+    mean_worms: Array  # adult worms per person
+    mean_mf: Array  # mf per mL
+    group_prevalence: Array | None  # of each age group, if groups were given
+    status: Array  # a `Status`
+    # So close to a threshold that the fast scheme's small error may move L by over 0.5%.
+    borderline: Array
+
+
+def log_ratio(curve: SteadyCurve, log_force: Array) -> Array:
+    """log(B / ABR): positive where infection falls, negative where it grows."""
+    rate = jnp.maximum(curve.p.annual_biting_rate, 1e-3)
+    return jnp.log(12 * jnp.exp(log_force) / (rate * curve.at(log_force).l3))
+
+
+def search_from_above(curve: SteadyCurve, limit: Array) -> roots.Search:
+    """Look for the largest equilibrium with log F above `limit`."""
+    curve = curve.frozen()
+    start = jnp.maximum(curve.highest_log_force(curve.p.annual_biting_rate) + 0.01, limit + 0.01)
+    return roots.first_root(lambda x: log_ratio(curve, x), start, limit, steepest=curve.steepest())
+
+
+def is_borderline(search: roots.Search) -> Array:
+    """Whether the fast scheme's error could move this root far, or make or unmake one."""
+    flat = (search.found > 0) & (abs(search.slope) < FAST_ERROR / _TOLERANCE)
+    return flat | (search.closest < 4 * FAST_ERROR)
+
+
+@jax.jit
+def equilibrium(
+    model: AgeModel, parameters: AgeParameters, groups: AgeGroups | None = None
+) -> Equilibrium:
+    """Solve one member's endemic equilibrium. Use `jax.vmap` or `run_ensemble` for many.
+
+    Gradients come from the implicit function theorem, and are zero where infection dies out.
+    """
+    curve = SteadyCurve(model, as_floats(parameters))
+    search = search_from_above(curve, curve.lowest_log_force())
+    endemic = search.found > 0
+    # Without a root, any harmless point keeps the discarded branch and its gradient finite.
+    point = jnp.where(endemic, search.root, curve.log_force_for_worms(1.0))
+    log_force = roots.with_gradient(lambda x: log_ratio(curve, x), point)
+    l3, mf, adults = curve.at(log_force)
+    status = curve.status(search.finished > 0, endemic)
+
+    def report(value: Array) -> Array:
+        return nan_if_failed(status, jnp.where(endemic, value, 0))
+
+    return Equilibrium(
+        force_of_infection=report(jnp.exp(log_force)),
+        l3_per_vector=report(l3),
+        mf_prevalence=report(curve.prevalence(mf)),
+        mean_worms=report(curve.mean(adults)),
+        mean_mf=report(curve.mean(mf)),
+        group_prevalence=None if groups is None else report(curve.prevalence(mf, groups)),
+        status=status,
+        borderline=is_borderline(search) & (model.scheme == "fast"),
+    )

@@ -1,0 +1,130 @@
+"""The settings that all members share: vector, population and numerical scheme."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, get_args
+
+import equinox as eqx
+import numpy as np
+from numpy.typing import NDArray
+
+from lfjax.errors import InputError
+from lfjax.models.age import ladder
+from lfjax.models.age.equations import Exposure, Vector
+from lfjax.models.age.parameters import MAX_PREPATENCY
+
+Scheme = Literal["fast", "reference"]
+
+DEFAULT_MAX_AGE = 69
+MAX_AGE_LIMITS = (20, 120)
+MAX_AGE_DECAY = 0.2
+COHORT_MONTHS = (1, 2, 3, 6, 12)
+
+AGE_DECAY = {
+    "India": 0.0304,
+    "Papua New Guinea": 0.0304,
+    "Egypt": 0.02473,
+    "Nigeria": 0.03563,
+    "Kenya": 0.03815,
+    "Tanzania": 0.03906,
+    "Uganda": 0.04405,
+}
+
+
+class AgeGroups(eqx.Module):
+    """Weights that average over age groups. Make them with `AgeModel.age_groups`."""
+
+    by_cell: NDArray[np.float64]  # (group, cell); each row sums to 1
+    by_node: NDArray[np.float64]  # (whole months of pre-patency, group, node of the ladder)
+
+
+class AgeModel(eqx.Module):
+    """The age-structured model's settings. Every function takes one beside the parameters.
+
+    Args:
+        vector: "culex" or "anopheles" for lymphatic filariasis, "simulium" for onchocerciasis.
+        age_decay: B in the age distribution π(a) ∝ exp(−B a), per year. Changing it does not
+            recompile.
+        exposure: how biting rises with age: "linear" (the papers) or "exponential".
+        max_age: the oldest age, in whole years.
+        scheme: "reference" follows every monthly cell. "fast" takes long steps in age at
+            equilibrium, and follows one cohort in every `cohort_months` through time.
+        max_prepatency: the longest pre-patent period that a member may have, in months. It sizes
+            the delay line; the default covers the published priors.
+        cohort_months: the spacing of cohorts in the fast scheme: 1, 2, 3, 6 or 12 months.
+    """
+
+    vector: Vector = eqx.field(static=True)
+    exposure: Exposure = eqx.field(static=True)
+    scheme: Scheme = eqx.field(static=True)
+    cells: int = eqx.field(static=True)
+    max_prepatency: int = eqx.field(static=True)
+    cohort_months: int = eqx.field(static=True)
+    community: AgeGroups
+
+    def __init__(
+        self,
+        vector: Vector = "culex",
+        *,
+        age_decay: float = AGE_DECAY["India"],
+        exposure: Exposure = "linear",
+        max_age: int = DEFAULT_MAX_AGE,
+        scheme: Scheme = "fast",
+        max_prepatency: float | None = None,
+        cohort_months: int = 6,
+    ) -> None:
+        if max_prepatency is None:
+            max_prepatency = 26 if vector == "simulium" else 9
+        _one_of("vector", vector, get_args(Vector))
+        _one_of("exposure", exposure, get_args(Exposure))
+        _one_of("scheme", scheme, get_args(Scheme))
+        _one_of("cohort_months", cohort_months, COHORT_MONTHS)
+        _between("age_decay", age_decay, 0, MAX_AGE_DECAY)
+        _between("max_age", max_age, *MAX_AGE_LIMITS)
+        _between("max_prepatency", max_prepatency, 1, MAX_PREPATENCY)
+        if max_age != int(max_age):
+            raise InputError(f"max_age is {max_age}; give a whole number of years.")
+        self.vector, self.exposure, self.scheme = vector, exposure, scheme
+        self.cells = 12 * int(max_age)
+        self.max_prepatency = math.ceil(max_prepatency)
+        self.cohort_months = 1 if scheme == "reference" else cohort_months
+        share = np.exp(-age_decay * np.arange(1, self.cells + 1) / 12)
+        self.community = self._weigh(share[None])
+
+    def as_reference(self) -> "AgeModel":
+        """The same model in the reference scheme."""
+        share = self.community.by_cell[0]
+        return AgeModel(
+            self.vector,
+            age_decay=min(12 * math.log(share[0] / share[1]), MAX_AGE_DECAY),
+            exposure=self.exposure,
+            max_age=self.cells // 12,
+            scheme="reference",
+            max_prepatency=self.max_prepatency,
+        )
+
+    def age_groups(self, bounds: Sequence[tuple[float, float]]) -> AgeGroups:
+        """Groups with lower ≤ age < upper, in years. A group is cut at the maximum age."""
+        age = np.arange(1, self.cells + 1)
+        inside = np.array([(age >= 12 * low) & (age < 12 * high) for low, high in bounds])
+        for (low, high), cells in zip(bounds, inside, strict=True):
+            if not cells.any():
+                raise InputError(
+                    f"The ages {low:g} to {high:g} hold none of the model's monthly cells, which "
+                    f"end at {self.cells // 12} years. Widen the group or raise max_age."
+                )
+        return self._weigh(inside * np.asarray(self.community.by_cell[0]))
+
+    def _weigh(self, share: NDArray[np.float64]) -> AgeGroups:
+        by_cell = share / share.sum(axis=1, keepdims=True)
+        return AgeGroups(by_cell, ladder.node_weights(by_cell, self.max_prepatency))
+
+
+def _one_of(name: str, value: object, choices: Sequence[object]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}; choose from {', '.join(map(str, choices))}.")
+
+
+def _between(name: str, value: float, lower: float, upper: float) -> None:
+    if not lower <= value <= upper:
+        raise InputError(f"{name} is {value}; it must be from {lower} to {upper}.")

@@ -1,0 +1,95 @@
+"""One pass over age at a constant force of infection F, in whichever scheme the model has.
+
+Equilibria and thresholds all come from the curve B(F) = 12 F / L(F): the annual biting rate that
+sustains F.
+"""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lfjax.models.age import cohort, equations, ladder
+from lfjax.models.age.model import AgeGroups, AgeModel
+from lfjax.models.age.parameters import AgeParameters, in_domain
+from lfjax.models.status import Status
+
+# The fast scheme's error in log B stays under this for the published priors.
+FAST_ERROR = 5e-4
+
+
+class SteadyCurve(eqx.Module):
+    """One member's steady states, by log F."""
+
+    model: AgeModel
+    p: AgeParameters
+    rungs: ladder.Rungs | None
+
+    def __init__(self, model: AgeModel, p: AgeParameters) -> None:
+        self.model, self.p, self.rungs = model, p, None
+        if model.scheme == "fast":
+            community = ladder.at_prepatency(model.community.by_node[:, 0], p.prepatency)
+            self.rungs = ladder.rungs(p, model.cells, model.exposure, community)
+
+    def frozen(self) -> "SteadyCurve":
+        """The same curve with no gradient, for the trial points of a search."""
+        curve: SteadyCurve = jax.tree.map(lax.stop_gradient, self)
+        return curve
+
+    def at(self, log_force: Array) -> equations.Steady:
+        """One pass over age."""
+        force = jnp.exp(log_force)
+        if self.rungs is None:
+            return cohort.steady_pass(self.model, self.p, force)
+        return ladder.climb(self.p, self.rungs, self.model.vector, self.model.exposure, force)
+
+    def log_biting_rate(self, log_force: Array) -> Array:
+        """log B."""
+        return jnp.log(12 * jnp.exp(log_force) / self.at(log_force).l3)
+
+    def prevalence(self, mf: Array, groups: AgeGroups | None = None) -> Array:
+        """The prevalence of the community, or of each group, from M at the scheme's ages."""
+        return jnp.clip(self.mean(equations.mf_prevalence(self.p, mf), groups), 0, 1)
+
+    def mean(self, by_age: Array, groups: AgeGroups | None = None) -> Array:
+        """The mean over the community, or over each group, of a value that is 0 without worms."""
+        if self.rungs is None:
+            cells = self.model.community.by_cell[0] if groups is None else groups.by_cell
+            weights = jnp.asarray(cells, by_age.dtype)
+        elif groups is None:
+            weights = self.rungs.weight
+        else:
+            weights = ladder.at_prepatency(groups.by_node, self.p.prepatency)
+        return (weights * by_age).sum(axis=-1)
+
+    def log_force_for_worms(self, worms: Array | float) -> Array:
+        """The log F that would give an adult this many worms, with no immunity or suppression."""
+        p = self.p
+        return jnp.log(worms * p.worm_mortality / (p.l3_transfer * p.establishment))
+
+    def lowest_log_force(self) -> Array:
+        """A log F below every minimum of B: far fewer worms than k0, so that few find a mate."""
+        return self.log_force_for_worms(self.p.aggregation_base / 50)
+
+    def highest_log_force(self, biting_rate: Array) -> Array:
+        """The log F when every vector is saturated. Above it, B exceeds `biting_rate`."""
+        return jnp.log(biting_rate / 12 * equations.l3_per_vector(self.p, 1.0, 0.0))
+
+    def steepest(self) -> float:
+        """A bound on d log B / d log F. It exceeds 1 only where heavy infection kills vectors."""
+        return 2.0 if self.model.vector == "simulium" else 1.0
+
+    def status(self, finished: Array, endemic: Array) -> Array:
+        """The status of a search along this curve."""
+        valid = in_domain(self.p) & (self.p.prepatency <= self.model.max_prepatency)
+        resolved = ladder.is_accurate(self.p) | (self.rungs is None)
+        return jnp.select(
+            [~valid, ~resolved, ~finished, ~endemic],
+            [
+                Status.INVALID_PARAMETERS.value,
+                Status.NEEDS_REFERENCE_SCHEME.value,
+                Status.NOT_CONVERGED.value,
+                Status.NOT_ENDEMIC.value,
+            ],
+            Status.OK.value,
+        ).astype(jnp.int32)

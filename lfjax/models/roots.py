@@ -1,0 +1,105 @@
+"""Scalar root finding for one member, with gradients by the implicit function theorem.
+
+Optimistix's only bracketed solver is bisection, which needs both ends and some twenty passes;
+`benchmarks/kernels.py` compares the two.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+_MAX_STEPS = 100
+
+
+class Search(NamedTuple):
+    """Where a search ended. The flags are 0 or 1, in floating point, like all its fields."""
+
+    root: Array
+    found: Array
+    finished: Array  # either found, or shown to have no root
+    slope: Array  # of the last secant
+    closest: Array  # the lowest value seen at a turning point that stayed above zero
+
+
+class _Walk(NamedTuple):
+    steps: Array
+    x: Array  # the next point to try
+    last_x: Array
+    last_value: Array
+    above: Array  # the latest point with a positive value
+    below: Array  # the latest point with a negative value, or NaN while there is none
+    search: Search
+
+
+def first_root(
+    function: Callable[[Array], Array],
+    start: Array,
+    limit: Array,
+    *,
+    steepest: float = 1.0,
+    crosses: bool = False,
+) -> Search:
+    """The first zero of a function that is positive at `start`, on the way to `limit`.
+
+    Secant steps cannot pass a root where the function is convex. Elsewhere a step is at most 1,
+    or longer if even a slope of `steepest` would not reach zero within it. Once the sign changes
+    the root is bracketed, and a secant step that leaves the bracket gives way to bisection.
+    With `crosses`, the function is known to be negative at `limit`.
+
+    No gradient flows through the search: pass its result to `with_gradient`.
+    """
+    start, limit = lax.stop_gradient((start, limit))
+    direction = jnp.sign(limit - start)
+    eps = float(jnp.finfo(start.dtype).eps)
+    tolerance = eps**0.6
+
+    def advance(walk: _Walk) -> _Walk:
+        x, value = walk.x, lax.stop_gradient(function(walk.x))
+        above = jnp.where(value > 0, x, walk.above)
+        below = jnp.where(value > 0, walk.below, x)
+        is_first = walk.steps == 0
+        slope = jnp.where(
+            is_first, -direction * steepest, (value - walk.last_value) / (x - walk.last_x)
+        )
+        secant = x - value / slope
+        descending = slope * direction < 0
+        stride = jnp.maximum(value / steepest, 1)
+        onward = x + direction * jnp.where(descending, jnp.minimum(abs(secant - x), stride), stride)
+        within = (secant - above) * (secant - below) <= 0
+        bracketed = ~jnp.isnan(below)
+        proposal = jnp.where(within, secant, jnp.where(bracketed, (above + below) / 2, onward))
+        found = (abs(value) <= 4 * eps) | (~is_first & (abs(proposal - x) <= tolerance))
+        exhausted = ~bracketed & ((x - limit) * direction >= 0)
+        failed = ~jnp.isfinite(value)
+        turned = ~bracketed & ~descending
+        lowest = jnp.where(turned, jnp.minimum(value, walk.last_value), jnp.inf)
+        search = Search(
+            root=jnp.where(abs(value) <= 4 * eps, x, proposal),
+            found=(found & ~failed).astype(x.dtype),
+            finished=((found | exhausted) & ~failed).astype(x.dtype),
+            slope=slope,
+            closest=jnp.minimum(walk.search.closest, lowest),
+        )
+        steps = jnp.where(failed, _MAX_STEPS, walk.steps + 1)
+        proposal = jnp.where((proposal - limit) * direction > 0, limit, proposal)
+        return _Walk(steps, proposal, x, value, above, below, search)
+
+    zero = jnp.zeros_like(start)
+    nothing = Search(start, zero, zero, zero, zero + jnp.inf)
+    walk = _Walk(zero, start, start, zero, start, limit if crosses else zero + jnp.nan, nothing)
+    return lax.while_loop(
+        lambda walk: (walk.search.finished == 0) & (walk.steps < _MAX_STEPS), advance, walk
+    ).search
+
+
+def with_gradient(function: Callable[[Array], Array], root: Array) -> Array:
+    """The same root, differentiable in whatever `function` closes over. Free unless differentiated."""
+
+    def divide(linear: Callable[[Array], Array], value: Array) -> Array:
+        slope = linear(jnp.ones_like(value))
+        return value / jnp.where(slope == 0, 1, slope)
+
+    result: Array = lax.custom_root(function, lax.stop_gradient(root), lambda _, x: x, divide)
+    return result
