@@ -1,0 +1,1 @@
+"""Runs any per-member function over many members."""

@@ -1,0 +1,57 @@
+"""Which devices run an ensemble, and how much each takes at a time."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import jax
+
+# A CPU is quickest when a chunk's working arrays stay in its cache. An accelerator needs far more
+# members at once to be busy.
+ACCELERATOR_FACTOR = 64
+
+
+def cores() -> int:
+    """The CPU cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def lanes() -> list[Any]:
+    """The device of each worker thread.
+
+    JAX shows all of a machine's cores as one device, which runs calls from several threads side by
+    side. An accelerator gets two threads, so that one chunk is copied while another is computed.
+    """
+    devices = jax.local_devices()
+    count = max(cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
+    return [devices[i % len(devices)] for i in range(count)]
+
+
+def default_chunk_size(on_cpu: int, device: Any) -> int:
+    """Scale a chunk size that suits one CPU core to this device."""
+    return on_cpu if device.platform == "cpu" else on_cpu * ACCELERATOR_FACTOR
+
+
+def compiler_options(platform: str) -> dict[str, Any]:
+    """Let XLA use the widest vector registers that the CPU has."""
+    return {"xla_cpu_prefer_vector_width": 512} if platform == "cpu" else {}
+
+
+def use_compilation_cache() -> None:
+    """Keep compiled code between processes. This changes global JAX settings: commands only.
+
+    The folder is JAX_COMPILATION_CACHE_DIR if set, else `lfjax` in the user's cache folder. Where
+    that cannot be written, each process compiles for itself.
+    """
+    if not os.environ.get("JAX_COMPILATION_CACHE_DIR"):
+        try:
+            folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lfjax"
+            folder.mkdir(parents=True, exist_ok=True)
+        except (OSError, RuntimeError):
+            return
+        if not os.access(folder, os.W_OK):
+            return
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)

@@ -1,0 +1,131 @@
+"""Map a function of one member over many, a chunk at a time, on every core or GPU."""
+
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import lru_cache, partial
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from lfjax.ensemble import devices
+from lfjax.ensemble.progress import task
+from lfjax.errors import InputError
+
+Precision = Literal["single", "double"]
+
+_DTYPES = {"single": np.float32, "double": np.float64}
+
+
+def _is_data(leaf: object) -> bool:
+    return isinstance(leaf, float | np.ndarray | np.generic | jax.Array)
+
+
+def _cast(leaf: Any, precision: Precision) -> np.ndarray:
+    array = np.asarray(leaf)
+    return array.astype(_DTYPES[precision], copy=False) if array.dtype.kind == "f" else array
+
+
+@lru_cache(maxsize=128)
+def _compiled(
+    function: Callable[..., Any], structure: Any, fixed: tuple[Any, ...], platform: str
+) -> Any:
+    def chunk(members: Any, data: list[Any]) -> Any:
+        leaves = [d if f is None else f for d, f in zip(data, fixed, strict=True)]
+        shared = jax.tree.unflatten(structure, leaves)
+        return jax.vmap(lambda member: function(member, *shared))(members)
+
+    chunk.__name__ = getattr(function, "__name__", "chunk")
+    return jax.jit(chunk, compiler_options=devices.compiler_options(platform))
+
+
+def _count(members: Any) -> int:
+    shapes = {np.shape(leaf)[:1] for leaf in jax.tree.leaves(members)}
+    if len(shapes) != 1 or shapes & {(), (0,)}:
+        found = ", ".join(sorted(str(shape[0]) if shape else "a single number" for shape in shapes))
+        raise InputError(
+            f"Every array in `members` needs one entry for each member, and at least one member; "
+            f"their lengths are: {found or 'none'}."
+        )
+    return int(shapes.pop()[0])
+
+
+def run_ensemble(
+    function: Callable[..., Any],
+    members: Any,
+    *shared: Any,
+    precision: Precision = "single",
+    chunk_size: int | None = None,
+    cpu_chunk_size: int = 512,
+    label: str | None = None,
+) -> Any:
+    """Return `function(member, *shared)` for every member, stacked in NumPy arrays.
+
+    Args:
+        function: pure JAX for one member. Its compiled form is kept, so pass the same function
+            object each time, and anything that changes in `shared`.
+        members: a pytree of arrays with one entry a member along the first axis.
+        shared: what all members share. Arrays and floats can change without recompiling; other
+            leaves (integers, text, functions) are constants.
+        precision: floats are cast to it, whatever JAX's global setting.
+        chunk_size: members computed at once on one core or device. It bounds the working memory.
+        cpu_chunk_size: the default `chunk_size` on a CPU; an accelerator takes a multiple.
+        label: the name of the progress bar, inside `show_progress`.
+    """
+    if precision not in _DTYPES:
+        raise InputError(f"precision is {precision!r}; choose single or double.")
+    if chunk_size is not None and chunk_size < 1:
+        raise InputError(f"chunk_size is {chunk_size}; it must be at least 1.")
+    members = jax.tree.map(np.asarray, members)
+    count, lanes = _count(members), devices.lanes()
+    size = chunk_size or devices.default_chunk_size(cpu_chunk_size, lanes[0])
+    size = min(size, max(16, 1 << (count - 1).bit_length()))  # few sizes, so few compilations
+
+    leaves, structure = jax.tree.flatten(shared)
+    fixed = tuple(None if _is_data(leaf) else leaf for leaf in leaves)
+    data = [_cast(leaf, precision) if _is_data(leaf) else None for leaf in leaves]
+    compiled = _compiled(function, structure, fixed, lanes[0].platform)
+
+    starts: Iterator[int] = iter(range(0, count, size))
+    lock, compiling, stop = threading.Lock(), threading.Lock(), threading.Event()
+    results: Any = None
+    done = 0
+
+    def take(leaf: np.ndarray, start: int) -> np.ndarray:
+        part = _cast(leaf[start : start + size], precision)
+        return part if len(part) == size else part[np.minimum(np.arange(size), len(part) - 1)]
+
+    def store(start: int, chunk: Any) -> None:
+        nonlocal results, done
+        if results is None:
+            results = jax.tree.map(lambda x: np.empty((count, *x.shape[1:]), x.dtype), chunk)
+        for whole, part in zip(jax.tree.leaves(results), jax.tree.leaves(chunk), strict=True):
+            whole[start : start + size] = part[: count - start]
+        done += size
+        report(min(done / count, 1))
+
+    def work(device: Any) -> None:
+        with jax.enable_x64(precision == "double"), jax.default_device(device):
+            first = True
+            while not stop.is_set():
+                with lock:
+                    start = next(starts, None)
+                if start is None:
+                    return
+                chunk = jax.tree.map(partial(take, start=start), members)
+                # One thread compiles while the others wait, so that it happens once.
+                with compiling if first else nullcontext():
+                    chunk, first = compiled(chunk, data), False
+                chunk = jax.tree.map(np.asarray, chunk)
+                with lock:
+                    store(start, chunk)
+
+    with task(label) as report, ThreadPoolExecutor(len(lanes)) as pool:
+        try:
+            for worker in [pool.submit(work, device) for device in lanes]:
+                worker.result()
+        finally:
+            stop.set()
+    return results

@@ -1,0 +1,1 @@
+"""Priors, likelihoods and four ways to calibrate. Nothing here knows any one model."""

@@ -1,0 +1,109 @@
+"""The result of a calibration, and what to say about its quality."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lfjax.inference.priors import Priors
+from lfjax.inference.problem import Evaluation
+
+Floats = NDArray[np.float64]
+
+# Under this many, the 95% threshold of an ensemble rests on fewer than ten members.
+FEW_EFFECTIVE_DRAWS = 200
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An ensemble of equally weighted members, or for the gradient method a list of optima.
+
+    Attributes:
+        method: "smc", "melding", "rejection" or "gradient".
+        members: each parameter's values, by name. Optima are sorted, the best first.
+        log_likelihood: of each member.
+        effective_draws: how many independent draws the members are worth. None for optima.
+        warnings: what makes the fit weak, in plain words. Empty if nothing does.
+        details: the method's own counts, such as `evaluations`.
+        loss_history: (optimum, step), for the gradient method.
+        converged: for each optimum, for the gradient method.
+        predicted: (member, survey row), in a site's fit: the share expected to test positive.
+    """
+
+    method: str
+    members: dict[str, Floats]
+    log_likelihood: Floats
+    effective_draws: float | None
+    warnings: tuple[str, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+    loss_history: Floats | None = None
+    converged: NDArray[np.bool_] | None = None
+    predicted: Floats | None = None
+
+    @property
+    def is_posterior(self) -> bool:
+        """False for optima: their spread says nothing about uncertainty."""
+        return self.effective_draws is not None
+
+    @property
+    def draws(self) -> int:
+        """The number of members."""
+        return len(self.log_likelihood)
+
+    @property
+    def distinct_members(self) -> int:
+        """The number of members that are not copies of another."""
+        return len(np.unique(np.column_stack(list(self.members.values())), axis=0))
+
+
+def fit_from(method: str, scores: Evaluation, rows: Any, **fields: Any) -> Fit:
+    """Make the members of a `Fit` from chosen rows of many evaluations."""
+
+    def pick(column: Any) -> Floats:
+        return np.asarray(column[rows], np.float64)
+
+    members = {name: pick(column) for name, column in scores.values.items()}
+    predicted = None if scores.predicted is None else pick(scores.predicted)
+    return Fit(method, members, pick(scores.log_likelihood), predicted=predicted, **fields)
+
+
+def effective_sample_size(log_weights: Floats) -> float:
+    """Kish's (Σw)² / Σw²."""
+    if not len(log_weights) or log_weights.max() == -np.inf:
+        return 0.0
+    weights = np.exp(log_weights - log_weights.max())
+    return float(weights.sum() ** 2 / (weights**2).sum())
+
+
+def weak_fit_warnings(
+    effective: float, failed: int, evaluations: int, cure: str
+) -> tuple[str, ...]:
+    """The warnings that any sampler may need."""
+    warnings = []
+    if effective < FEW_EFFECTIVE_DRAWS:
+        warnings.append(
+            f"The fit is weak: it has only {effective:.0f} effective draws, so its intervals and "
+            f"thresholds are unreliable. {cure}"
+        )
+    if failed > 0.001 * evaluations:
+        warnings.append(
+            f"The model gave no number for {failed:,} of {evaluations:,} draws, which were left "
+            "out. Check that the priors hold only possible values."
+        )
+    return tuple(warnings)
+
+
+def information(fit: Fit, priors: Priors) -> dict[str, dict[str, Any]]:
+    """How far the evidence moved each free parameter.
+
+    `shift` is the largest gap between the prior's and the members' distribution functions. A
+    parameter is `informed` if that exceeds 0.1 by more than sampling noise.
+    """
+    noise = 0.87 / np.sqrt(fit.effective_draws or 1)  # the gap's mean when nothing has moved
+    table = {}
+    for name in priors.free:
+        ranks = np.sort(priors.quantile_of(name, fit.members[name]))
+        shift = float(np.abs(ranks - (np.arange(fit.draws) + 0.5) / fit.draws).max())
+        table[name] = {"shift": shift, "informed": bool(shift > 0.1 + noise)}
+    return table

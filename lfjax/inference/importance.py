@@ -1,0 +1,98 @@
+"""Bayesian melding and rejection sampling: score Latin hypercube draws until there are enough."""
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from lfjax.ensemble.draws import latin_hypercube
+from lfjax.ensemble.progress import task
+from lfjax.ensemble.runner import Precision, run_ensemble
+from lfjax.errors import FitError
+from lfjax.inference.fit import Fit, Floats, effective_sample_size, fit_from, weak_fit_warnings
+from lfjax.inference.problem import Evaluation, Problem, evaluate
+
+_BATCH = 100_000  # draws in each Latin hypercube
+_NEGLIGIBLE = 25.0  # a draw this far under the best log weight is forgotten
+
+
+def score(problem: Problem, unit: Floats, precision: Precision) -> Evaluation:
+    """Evaluate many points."""
+    result: Evaluation = run_ensemble(
+        evaluate, unit, problem, precision=precision, cpu_chunk_size=problem.cpu_chunk_size
+    )
+    return result
+
+
+def resample(log_weights: Floats, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
+    """Systematic resampling, in random order. Each row is copied within one of its due."""
+    order = rng.permutation(len(log_weights))
+    edges = np.cumsum(np.exp(log_weights[order] - log_weights.max()))
+    picks = np.searchsorted(edges, (rng.random() + np.arange(count)) / count * edges[-1], "right")
+    return rng.permutation(order[np.minimum(picks, len(order) - 1)])
+
+
+def importance_sample(
+    problem: Problem, method: str, draws: int, max_draws: int, seed: int, precision: Precision
+) -> Fit:
+    """Weigh draws by their likelihood ("melding") or by acceptance ("rejection"), and resample.
+
+    It stops at `max_draws`, or once the weights are worth twice `draws`, so that resampling
+    makes few copies. Equal weights need no such margin.
+    """
+    pool: Evaluation | None = None
+    log_weights, tried, failed, accepted, worth = np.empty(0), 0, 0, 0, 0.0
+    with task("Fitting") as report:
+        while tried < max_draws:
+            size = min(_BATCH, max_draws - tried, max(20 * draws, 4 * tried))
+            batch = score(
+                problem, latin_hypercube(size, len(problem.priors.free), (seed, tried)), precision
+            )
+            evidence = (
+                np.where(batch.accepted, 0, -np.inf)
+                if method == "rejection"
+                else batch.log_likelihood
+            )
+            scores = np.asarray(batch.log_weight, np.float64) + evidence
+            tried, failed = tried + size, failed + int(batch.failed.sum())
+            accepted += int(np.isfinite(scores).sum())
+            pool = (
+                batch if pool is None else jax.tree.map(lambda *x: np.concatenate(x), pool, batch)
+            )
+            log_weights = np.concatenate([log_weights, scores])
+            keep = log_weights > log_weights.max() - _NEGLIGIBLE
+            pool, log_weights = jax.tree.map(lambda x, keep=keep: x[keep], pool), log_weights[keep]
+            worth = effective_sample_size(log_weights)
+            enough = draws if worth == len(log_weights) else 2 * draws
+            report(min(1, max(worth / enough, tried / max_draws)))
+            if worth >= enough:
+                break
+    if pool is None or not len(log_weights):
+        raise FitError(_nothing_found(method, tried, failed))
+
+    # Too few accepted draws are returned as they are: copies would only pad the ensemble.
+    count = min(draws, len(log_weights)) if method == "rejection" else draws
+    rows = resample(log_weights, count, np.random.default_rng(seed))
+    effective = min(worth, count**2 / float((np.bincount(rows) ** 2).sum()))
+    warnings = weak_fit_warnings(effective, failed, tried, "Raise draws or max_draws, or use smc.")
+    details = {"evaluations": tried, "failed": failed, "effective_sample_size_of_weights": worth}
+    if method == "rejection":
+        details["accepted"] = accepted
+        if count < draws:
+            warnings += (
+                f"Only {count:,} of the {draws:,} members asked for were accepted, in the limit of "
+                f"{tried:,} draws. Raise max_draws for more.",
+            )
+    return fit_from(
+        method, pool, rows, effective_draws=effective, warnings=warnings, details=details
+    )
+
+
+def _nothing_found(method: str, tried: int, failed: int) -> str:
+    if failed == tried:
+        return f"The model gave no number for any of {tried:,} draws. Check the priors."
+    if method == "rejection":
+        return (
+            f"None of {tried:,} draws was accepted. Widen the priors or the tolerance, raise "
+            "max_draws, or use the method smc, which does not need every target to be met at once."
+        )
+    return f"None of {tried:,} draws can explain the evidence. Widen the priors."

@@ -1,0 +1,35 @@
+"""The evidence in counts of positives."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+from numpy.typing import NDArray
+from scipy.special import betaincinv
+
+
+def binomial_log_likelihood(
+    probability: ArrayLike, examined: ArrayLike, positive: ArrayLike
+) -> Array:
+    """The binomial log likelihood of each count, less that of a perfect fit: −deviance / 2.
+
+    Counts may be fractional. Leaving out the constant keeps the digits that matter in single
+    precision. A probability of 0 or 1 gives a very low value, not an infinite one.
+    """
+    p, n, x = jnp.asarray(probability), jnp.asarray(examined), jnp.asarray(positive)
+    edge = jnp.finfo(jnp.result_type(float, p)).eps
+    p = jnp.clip(p, edge * edge, 1 - edge)
+    seen = x / jnp.where(n > 0, n, 1)
+    hits = x * jnp.log(p / jnp.where(x > 0, seen, 1))
+    misses = (n - x) * (jnp.log1p(-p) - jnp.log1p(-jnp.where(x < n, seen, 0)))
+    return hits + misses
+
+
+def binomial_interval(
+    examined: NDArray[np.float64], positive: NDArray[np.float64], level: float = 0.95
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The exact (Clopper–Pearson) interval of each count. With nobody examined it is 0 to 1."""
+    tail, negative = (1 - level) / 2, examined - positive
+    lower = np.where(positive > 0, betaincinv(positive, negative + 1, tail), 0.0)
+    upper = np.where(negative > 0, betaincinv(positive + 1, negative, 1 - tail), 1.0)
+    return lower, upper

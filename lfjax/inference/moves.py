@@ -1,0 +1,123 @@
+"""The Markov moves of SMC, for one particle, on blackjax's kernels.
+
+Particles live in z = Φ⁻¹(unit), where the prior is a standard normal and has no edges. Both moves
+are shaped by the mean and covariance of the particles.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from blackjax.mcmc import hmc, random_walk
+from jax import Array, lax
+from jax.scipy.special import ndtr
+
+from lfjax.inference.problem import Evaluation, Problem, evaluate
+
+_TAIL_DEGREES = 10  # of the Student t that shapes autoregressive moves
+LEAPFROG_STEPS = 4
+
+
+class Particle(NamedTuple):
+    z: Array
+    evaluation: Evaluation
+
+
+class Setting(NamedTuple):
+    """What all particles share in one call."""
+
+    temperature: Array  # the power of the evidence, from 0 to 1
+    mean: Array
+    root: Array  # a square root of the covariance
+    whiten: Array  # its inverse
+    step_size: Array
+    moves: Array
+
+
+class Moved(NamedTuple):
+    particle: Particle
+    accepted: Array  # how many moves
+    failed: Array  # how many proposals the model gave no number for
+
+
+def particle_at(z: Array, problem: Problem) -> Particle:
+    """Score a position."""
+    edge = jnp.finfo(z.dtype).eps
+    return Particle(z, evaluate(jnp.clip(ndtr(z), edge, 1 - edge), problem))
+
+
+def _log_target(particle: Particle, setting: Setting) -> Array:
+    evidence = particle.evaluation.log_weight + particle.evaluation.log_likelihood
+    return setting.temperature * evidence - jnp.sum(particle.z**2) / 2
+
+
+def _times(matrix: Array, vector: Array) -> Array:
+    return jnp.dot(matrix, vector, precision="highest")
+
+
+def _autoregressive(key: Array, particle: Particle, problem: Problem, setting: Setting) -> Moved:
+    """A t-preconditioned Crank–Nicolson move.
+
+    It leaves a Student t with the particles' shape invariant, so directions that the evidence does
+    not touch cost nothing, and only the target's departure from that t decides acceptance.
+    """
+    size = len(particle.z)
+
+    def distance(z: Array) -> Array:
+        return jnp.sum(_times(setting.whiten, z - setting.mean) ** 2)
+
+    def log_departure(particle: Particle) -> Array:
+        log_t = -(size + _TAIL_DEGREES) / 2 * jnp.log1p(distance(particle.z) / _TAIL_DEGREES)
+        return _log_target(particle, setting) - log_t
+
+    def propose(key: Array, particle: Particle) -> Particle:
+        noise = jax.random.normal(key, (2 * size + _TAIL_DEGREES + 1,), particle.z.dtype)
+        # Steps of mixed lengths, so that particles in a narrow corner move too.
+        step = jnp.minimum(setting.step_size * jnp.exp(noise[-1] / 2), 1)
+        scale = jnp.sqrt((_TAIL_DEGREES + distance(particle.z)) / jnp.sum(noise[size:-1] ** 2))
+        kept = jnp.sqrt(1 - step**2) * (particle.z - setting.mean)
+        z = setting.mean + kept + step * scale * _times(setting.root, noise[:size])
+        proposals.append(particle_at(z, problem))
+        return proposals[0]
+
+    proposals: list[Particle] = []
+    state = random_walk.RWState(particle, log_departure(particle))
+    state, info = random_walk.build_rmh()(key, state, log_departure, propose)
+    return Moved(state.position, info.is_accepted, proposals[0].evaluation.failed)
+
+
+def _hamiltonian(key: Array, particle: Particle, problem: Problem, setting: Setting) -> Moved:
+    """A short Hamiltonian trajectory in whitened coordinates. It needs the evidence's gradient."""
+
+    def position(offset: Array) -> Array:
+        return particle.z + _times(setting.root, offset)
+
+    def log_target(offset: Array) -> Array:
+        return _log_target(particle_at(position(offset), problem), setting)
+
+    jitter, key = jax.random.split(key)
+    step = setting.step_size * jax.random.uniform(jitter, (), particle.z.dtype, 0.5, 1.5)
+    start = hmc.init(jnp.zeros_like(particle.z), log_target)
+    end, info = hmc.build_kernel()(
+        key, start, log_target, step, jnp.ones_like(particle.z), LEAPFROG_STEPS
+    )
+    moved = particle_at(position(end.position), problem)
+    return Moved(moved, info.is_accepted, moved.evaluation.failed)
+
+
+KERNELS = {"autoregressive": _autoregressive, "hamiltonian": _hamiltonian}
+TARGET_ACCEPTANCE = {"autoregressive": 0.25, "hamiltonian": 0.6}
+
+
+def move(member: tuple[Array, Particle], problem: Problem, setting: Setting, kernel: str) -> Moved:
+    """Make `setting.moves` moves, from a particle and the words of its random key."""
+    words, particle = member
+    key = jax.random.wrap_key_data(words, impl="threefry2x32")
+
+    def once(i: Array, so_far: Moved) -> Moved:
+        now = KERNELS[kernel](jax.random.fold_in(key, i), so_far.particle, problem, setting)
+        return Moved(now.particle, so_far.accepted + now.accepted, so_far.failed + now.failed)
+
+    none = jnp.zeros((), jnp.int32)
+    result: Moved = lax.fori_loop(0, setting.moves, once, Moved(particle, none, none))
+    return result
