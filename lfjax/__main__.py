@@ -1,0 +1,5 @@
+"""`python -m lfjax`."""
+
+from lfjax.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""A site study: from surveys to thresholds and strategy timelines."""

@@ -1,0 +1,199 @@
+"""Every member under every strategy, as one batch that shares the history."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.typing import NDArray
+
+from lfjax.analysis.site.limits import Limits, elimination_threshold, solve_limits
+from lfjax.analysis.site.problem import PROJECTION_CHUNK, member_schedule
+from lfjax.analysis.site.setup import Site
+from lfjax.analysis.site.timeline import Future
+from lfjax.ensemble.runner import Precision, run_ensemble
+from lfjax.errors import FitError
+from lfjax.inference.fit import Floats
+from lfjax.inference.problem import Values
+from lfjax.models.age import dynamics
+from lfjax.models.age.model import AgeGroups, AgeModel
+from lfjax.models.age.parameters import AgeParameters
+from lfjax.models.age.regimens import Plan
+
+WHO_TARGET = 0.01
+PROFILE_YEARS = 2  # the width of the groups in the baseline age profile
+_LOOK_MONTHS = 12  # after stopping, the worms are counted this often
+
+
+class Past(NamedTuple):
+    """How to bring a member to the end of the history."""
+
+    model: AgeModel
+    history: Plan | None
+    never_treated: float | None
+
+    @staticmethod
+    def of(site: Site) -> "Past":
+        history = site.timeline.history() if site.timeline.history_months else None
+        return Past(site.model(futures=True), history, site.never_treated)
+
+    def run(self, values: Values) -> tuple[dynamics.AgeState, dynamics.AgeState, Array]:
+        """The baseline state, the present state, and the prevalence in each month between."""
+        p = AgeParameters.from_mapping(values)
+        baseline = dynamics.steady_state(
+            self.model, p, values["force_of_infection"], self.never_treated
+        )
+        if self.history is None:
+            return baseline, baseline, jnp.zeros(0, p.prepatency.dtype)
+        lived = dynamics.project(self.model, p, baseline, member_schedule(self.history, values))
+        return baseline, lived.state, lived.mf_prevalence[:-1]
+
+
+class _Option(NamedTuple):
+    plan: Plan
+    readings: Any
+    stop_below: Any  # treatment ends at the first reading under this prevalence
+
+
+class _Ending(NamedTuple):
+    prevalence: Array
+    worms: Array
+    worms_before: Array  # _LOOK_MONTHS earlier
+
+
+def _ending(
+    model: AgeModel, p: AgeParameters, state: dynamics.AgeState, schedule: dynamics.Schedule
+) -> _Ending:
+    def one_look(
+        state: dynamics.AgeState, months: dynamics.Schedule
+    ) -> tuple[dynamics.AgeState, Array]:
+        state, _ = lax.scan(
+            lambda now, month: (dynamics.step(model, p, now, month), None), state, months
+        )
+        return state, dynamics.mean_worms(model, state)
+
+    end, worms = lax.scan(
+        one_look, state, jax.tree.map(lambda x: x.reshape(-1, _LOOK_MONTHS), schedule)
+    )
+    return _Ending(dynamics.prevalence(model, p, end), worms[-1], worms[-2])
+
+
+def _member_futures(
+    values: Values, past: Past, options: _Option, profile: AgeGroups
+) -> tuple[Array, Array, Array, _Ending]:
+    model, p = past.model, AgeParameters.from_mapping(values)
+    baseline, present, history = past.run(values)
+
+    def follow(option: _Option) -> tuple[Array, _Ending]:
+        schedule, horizon = member_schedule(option.plan, values), len(option.readings) - 1
+        path = dynamics.project(
+            model, p, present, jax.tree.map(lambda x: x[:horizon], schedule)
+        ).mf_prevalence
+        months = jnp.arange(len(option.plan.coverage))  # type: ignore[arg-type]
+        stop = jnp.where(
+            option.readings & (path < option.stop_below), months[: horizon + 1], horizon
+        ).min()
+        stopped = replace(schedule, coverage=jnp.where(months < stop, schedule.coverage, 0))
+        return path, _ending(model, p, present, stopped)
+
+    paths, endings = lax.map(follow, options)
+    return dynamics.prevalence(model, p, baseline, profile), history, paths, endings
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One strategy's results, by member."""
+
+    future: Future
+    breakpoint_kind: str  # "at_abr", or "at_tbr" under lasting vector control
+    breakpoint: float
+    path: NDArray[np.floating]  # (member, month 0 to the horizon)
+    eliminated: NDArray[np.bool_]
+    resurgent: NDArray[np.bool_]
+
+    def months_to(self, target: float) -> Floats:
+        """The first reading under the target; infinite if there is none within the horizon."""
+        below = (self.path < target) & self.future.readings
+        return np.where(below.any(axis=1), below.argmax(axis=1), np.inf)
+
+    def rounds_before(self, months: Floats) -> Floats:
+        """The rounds given before each member's month."""
+        return np.where(
+            np.isfinite(months), np.searchsorted(sorted(self.future.rounds), months), np.inf
+        )
+
+
+@dataclass(frozen=True)
+class Projections:
+    """All that the batch gives."""
+
+    age_profile: NDArray[np.floating]  # (member, group of PROFILE_YEARS) at baseline
+    history: NDArray[np.floating]  # (member, month), without the history's last month
+    outcomes: tuple[Outcome, ...]
+
+
+def site_breakpoint(site: Site, limits: Limits, future: Future) -> tuple[str, float]:
+    """As in the papers: the breakpoint at the TBR under vector control, else at the site's ABR."""
+    controlled = future.long_run_biting < 1
+    values = limits.breakpoint_at_tbr if controlled else limits.breakpoint_at_abr
+    return "at_tbr" if controlled else "at_abr", elimination_threshold(
+        values, site.settings.elimination_probability
+    )
+
+
+def project_futures(
+    site: Site, members: dict[str, Floats], limits: Limits, precision: Precision
+) -> Projections:
+    """Project each strategy to the horizon. Then stop it, and see what becomes of each member.
+
+    A member is eliminated if, ten years past the horizon, its worms are falling and both they and
+    its mf are under its own breakpoint. It is resurgent if both are above and the worms are not
+    falling. Otherwise it is undecided.
+    """
+    futures, past = site.timeline.futures, Past.of(site)
+    breakpoints = [site_breakpoint(site, limits, future) for future in futures]
+    options = [
+        _Option(
+            future.plan,
+            future.readings,
+            {"breakpoint": value, "1%": WHO_TARGET, None: 0.0}[future.stop_at],
+        )
+        for future, (_, value) in zip(futures, breakpoints, strict=True)
+    ]
+    groups = past.model.age_groups(
+        [(age, age + PROFILE_YEARS) for age in range(0, site.max_age, PROFILE_YEARS)]
+    )
+    profile, history, paths, ending = run_ensemble(
+        _member_futures,
+        members,
+        past,
+        jax.tree.map(lambda *x: np.stack(x), *options),
+        groups,
+        precision=precision,
+        cpu_chunk_size=PROJECTION_CHUNK,
+        label="Projecting",
+    )
+    if not (np.isfinite(paths).all() and np.isfinite(history).all()):
+        raise FitError(
+            "A projection gave no number. Check that the priors hold only plausible values."
+        )
+
+    own = {1.0: limits}
+    outcomes = []
+    for i, (future, (kind, value)) in enumerate(zip(futures, breakpoints, strict=True)):
+        if future.long_run_biting not in own:
+            own[future.long_run_biting] = solve_limits(
+                members, site.model(), precision, future.long_run_biting
+            )
+        edge = own[future.long_run_biting]
+        mf_edge, worm_edge = (
+            x[: len(paths)] for x in (edge.breakpoint_at_abr, edge.breakpoint_worms)
+        )
+        prevalence, worms, before = (column[:, i] for column in ending)
+        below = (prevalence < mf_edge) & (worms < worm_edge) & (worms <= before)
+        above = (prevalence > mf_edge) & (worms > worm_edge) & (worms > 0.999 * before)
+        doomed = np.isinf(mf_edge)  # too few bites for any level of infection to last
+        outcomes.append(Outcome(future, kind, value, paths[:, i], below | doomed, above))
+    return Projections(profile, history, tuple(outcomes))

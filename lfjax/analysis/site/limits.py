@@ -1,0 +1,62 @@
+"""Thresholds of a fitted ensemble."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lfjax.ensemble.runner import Precision, run_ensemble
+from lfjax.errors import FitError
+from lfjax.inference.fit import Floats
+from lfjax.inference.problem import Values
+from lfjax.models.age.model import AgeModel
+from lfjax.models.age.parameters import AgeParameters
+from lfjax.models.age.thresholds import Thresholds, thresholds
+from lfjax.models.status import Status
+
+
+def _member_thresholds(values: Values, model: AgeModel) -> Thresholds:
+    result: Thresholds = thresholds(model, AgeParameters.from_mapping(values))
+    return result
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Each member's thresholds. A member that the solver failed on has NaN."""
+
+    threshold_biting_rate: Floats
+    breakpoint_at_abr: Floats  # infinite where the biting rate is under the threshold
+    breakpoint_at_tbr: Floats
+    breakpoint_worms: Floats
+    failed: int
+
+
+def solve_limits(
+    members: dict[str, Floats], model: AgeModel, precision: Precision, biting: float = 1.0
+) -> Limits:
+    """The thresholds, at this share of each member's biting rate."""
+    members = members | {"annual_biting_rate": members["annual_biting_rate"] * biting}
+    found = run_ensemble(
+        _member_thresholds, members, model, precision=precision, label="Thresholds"
+    )
+    failed = found.status >= Status.NOT_CONVERGED
+    if failed.all():
+        raise FitError(f"No member's thresholds could be solved. {Status(found.status[0]).message}")
+    dies_out = found.status == Status.NOT_ENDEMIC
+    # Fitted members are endemic at their own biting rate, so there this can only be rounding at the
+    # very threshold, where the two breakpoints meet.
+    at_abr = np.where(
+        dies_out, found.breakpoint_at_tbr if biting == 1 else np.inf, found.breakpoint_at_abr
+    )
+    columns = (
+        found.threshold_biting_rate,
+        at_abr,
+        found.breakpoint_at_tbr,
+        np.where(dies_out, np.inf, found.breakpoint_worms),
+    )
+    rate, at_abr, at_tbr, worms = (np.asarray(column, np.float64) for column in columns)
+    return Limits(rate, at_abr, at_tbr, worms, int(failed.sum()))
+
+
+def elimination_threshold(breakpoints: Floats, probability: float) -> float:
+    """The prevalence that is under the breakpoint in this share of the members."""
+    return float(np.nanquantile(breakpoints, 1 - probability))

@@ -1,0 +1,228 @@
+"""The inverse question: the least treatment that meets a target in time."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lfjax.analysis.site.fitting import fit_warnings
+from lfjax.analysis.site.futures import Past, site_breakpoint
+from lfjax.analysis.site.limits import solve_limits
+from lfjax.analysis.site.problem import PROJECTION_CHUNK, member_schedule
+from lfjax.analysis.site.setup import Site, prepare
+from lfjax.analysis.site.study import MAX_PROJECTED, Fitted, first_members, open_fit, with_outlook
+from lfjax.ensemble.runner import run_ensemble
+from lfjax.errors import InputError
+from lfjax.inference.fit import Floats
+from lfjax.inference.problem import Values
+from lfjax.io.schema import MAX_HORIZON_YEARS
+from lfjax.models.age import dynamics
+from lfjax.models.age.parameters import AgeParameters
+from lfjax.models.age.regimens import Plan
+
+_GRID = 1000  # coverage is found to a tenth of a percentage point
+_MARGIN = 1e-4  # in log prevalence, so that rounding cannot undo a plan when it is run again
+
+
+@dataclass(frozen=True)
+class CheapestPlan:
+    """What `cheapest_plan` found. If `feasible` is false, the fields describe the most that can be done.
+
+    Attributes:
+        probability: the share of members under `target` at the deadline.
+        strategy: the plan, as a `[[strategy]]` entry for `project_study`.
+        message: the answer in plain words.
+    """
+
+    feasible: bool
+    coverage: float
+    rounds: int
+    probability: float
+    target: float
+    year: float
+    strategy: dict[str, Any]
+    message: str
+    warnings: tuple[str, ...]
+
+
+def _log_prevalence_at_end(
+    values: Values, past: Past, plan: Plan, coverage: Array
+) -> tuple[Array, Array]:
+    """With its derivative in coverage. `plan` has a coverage of 1 in each round."""
+    p, (_, present, _) = AgeParameters.from_mapping(values), past.run(values)
+    schedule = member_schedule(plan, values)
+
+    def at_end(coverage: Array) -> Array:
+        scaled = replace(schedule, coverage=coverage * schedule.coverage)
+        return jnp.log(dynamics.project(past.model, p, present, scaled).mf_prevalence[-1] + 1e-30)
+
+    return jax.jvp(at_end, (coverage,), (jnp.ones_like(coverage),))
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """Tries plans on an ensemble, and follows the member that decides whether one is enough."""
+
+    site: Site
+    members: dict[str, Floats]
+    months: int
+    target: float
+    probability: float
+
+    def __call__(self, coverage: float, rounds: int) -> tuple[float, float, float]:
+        """That member's log(prevalence / target), its slope in coverage, and the share that succeed."""
+        future = self.site.timeline.futures[1]
+        given = {month: (future.rounds[month][0], 1.0) for month in sorted(future.rounds)[:rounds]}
+        values, slopes = run_ensemble(
+            _log_prevalence_at_end,
+            self.members,
+            Past.of(self.site),
+            Plan.of(given, future.biting[: self.months]),
+            float(coverage),
+            precision=self.site.settings.fit.precision or "single",
+            cpu_chunk_size=PROJECTION_CHUNK,
+            label="Trying a plan",
+        )
+        gaps = values - math.log(self.target) + _MARGIN
+        deciding = np.argsort(gaps)[math.ceil(self.probability * len(gaps) - 1e-9) - 1]
+        return float(gaps[deciding]), float(slopes[deciding]), float(np.mean(gaps < 0))
+
+
+def _lowest_coverage(trial: _Trial, rounds: int, highest: float, gap: float, slope: float) -> float:
+    """Newton steps on the deciding member, kept inside a bracket of grid points."""
+    fails, works = 0, round(highest * _GRID)
+    point = works
+    while works - fails > 1:
+        guess = point - _GRID * gap / slope if slope < 0 else math.inf
+        guess = math.ceil(guess) if fails < guess <= works else (fails + works) // 2
+        point = min(max(int(guess), fails + 1), works - 1)
+        gap, slope, _ = trial(point / _GRID, rounds)
+        fails, works = (fails, point) if gap < 0 else (point, works)
+    return works / _GRID
+
+
+def _fewest_rounds(trial: _Trial, coverage: float, most: int) -> int:
+    fails, works = 0, most
+    while works - fails > 1:
+        middle = (fails + works) // 2
+        fails, works = (fails, middle) if trial(coverage, middle)[0] < 0 else (middle, works)
+    return works
+
+
+def _deadline(start_year: float, by_year: float | None, within_years: float | None) -> int:
+    if (by_year is None) == (within_years is None):
+        raise InputError("Give the deadline once: either by_year or within_years.")
+    years = within_years if within_years is not None else (by_year or 0) - start_year
+    if not 1 / 12 <= years <= MAX_HORIZON_YEARS:
+        raise InputError(
+            f"The deadline is {years:g} years after the strategies start, in {start_year:g}. It must "
+            f"be from one month to {MAX_HORIZON_YEARS} years after."
+        )
+    return round(12 * years)
+
+
+def cheapest_plan(
+    source: Fitted,
+    regimen: str,
+    *,
+    by_year: float | None = None,
+    within_years: float | None = None,
+    target: float | Literal["breakpoint"] = 0.01,
+    probability: float = 0.9,
+    coverage: float | None = None,
+    every_months: int | None = None,
+    vector_control: float | dict[str, float] | None = None,
+) -> CheapestPlan:
+    """The lowest coverage or, if `coverage` is given, the fewest rounds that meet a target.
+
+    The target is met if, at the deadline and before any round in that month, at least
+    `probability` of the members have a prevalence under it.
+
+    Args:
+        source: a `StudyResult`, or the path of a `posterior.nc`.
+        regimen: a built-in regimen, or one of the study's own.
+        by_year: the deadline, on the study's calendar. Or give `within_years`.
+        within_years: the deadline, from the end of the history.
+        target: a prevalence per mL, or "breakpoint" for the site's.
+        probability: the share of members that must meet the target.
+        coverage: fix it, to find the fewest rounds.
+        every_months: by default the regimen's usual spacing.
+        vector_control: as in a strategy.
+    """
+    if not 0 < probability <= 1:
+        raise InputError(
+            f"probability is {probability:g}; it must be above 0 and at most 1: write 0.9 for 90%."
+        )
+    if target != "breakpoint" and (isinstance(target, str) or not 0 < target < 1):
+        raise InputError(
+            f"target is {target}; give a fraction, such as 0.01 for 1%, or breakpoint."
+        )
+    if coverage == 0:
+        raise InputError(
+            "coverage is 0, at which no number of rounds does anything. Give a higher one."
+        )
+    study, fit, _ = open_fit(source)
+    if not fit.is_posterior:
+        raise InputError(
+            "A plan's probability needs a posterior, and this fit holds optima. Fit with smc."
+        )
+    before = prepare(study)
+    months = _deadline(before.timeline.start_year, by_year, within_years)
+    highest = (
+        math.floor((1 - study.settings.never_treated) * _GRID + 1e-6) / _GRID
+        if coverage is None
+        else coverage
+    )
+    options = {"regimen": regimen, "every_months": every_months, "vector_control": vector_control}
+    strategy = {"name": "cheapest plan", "coverage": highest} | {
+        k: v for k, v in options.items() if v is not None
+    }
+    site = prepare(
+        with_outlook(study, {"strategy": [strategy], "horizon_years": -(-months // 12)}, "plan")
+    )
+    future = site.timeline.futures[1]
+    if isinstance(target, str):
+        limits = solve_limits(fit.members, site.model(), site.settings.fit.precision or "single")
+        target = site_breakpoint(site, limits, future)[1]
+
+    trial = _Trial(site, first_members(fit.members, MAX_PROJECTED), months, target, probability)
+    rounds, best = sum(month < months for month in future.rounds), highest
+    gap, slope, _ = trial(highest, rounds)
+    if trial(highest, 0)[0] < 0:
+        rounds, best, gap = 0, coverage or 0.0, -1.0
+    elif gap < 0 and coverage is None:
+        best = _lowest_coverage(trial, rounds, highest, gap, slope)
+    elif gap < 0:
+        rounds = _fewest_rounds(trial, highest, rounds)
+    reached, year = trial(best, rounds)[2], site.timeline.start_year + months / 12
+
+    goal = f"under {100 * target:.3g}% in year {year:g}"
+    doses = f"{rounds} round{'s' * (rounds != 1)} of {regimen} at {best:.1%} coverage"
+    if gap >= 0:
+        message = (
+            f"No such plan puts prevalence {goal} with probability {probability:.0%}. The most that "
+            f"can be done, {doses}, gives {reached:.1%}."
+        )
+    elif rounds == 0:
+        message = (
+            f"No further round is needed: prevalence is {goal} with probability {reached:.1%}."
+        )
+    else:
+        least = "lowest coverage" if coverage is None else "fewest rounds"
+        message = f"The {least}: {doses} put prevalence {goal} with probability {reached:.1%}."
+    strategy |= {"coverage": best, "rounds": rounds}
+    return CheapestPlan(
+        gap < 0,
+        best,
+        rounds,
+        reached,
+        target,
+        year,
+        strategy,
+        message,
+        tuple(fit_warnings(before, fit)[1]),
+    )

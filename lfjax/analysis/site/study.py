@@ -1,0 +1,155 @@
+"""The main job: fit a study, or take a stored fit, and answer its questions."""
+
+import csv
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lfjax.analysis.site.fitting import fit_site
+from lfjax.analysis.site.futures import project_futures
+from lfjax.analysis.site.limits import Limits, solve_limits
+from lfjax.analysis.site.setup import Site, prepare
+from lfjax.analysis.site.summary import curves, summarise
+from lfjax.analysis.site.timeline import build_timeline
+from lfjax.errors import InputError
+from lfjax.inference.fit import Fit, Floats
+from lfjax.io.output import text_writer, to_json, write_files
+from lfjax.io.posterior import Stored, read_posterior, write_posterior
+from lfjax.io.schema import Outlook, Study
+from lfjax.io.study_file import load_study, read_toml, validate
+from lfjax.report.curves import Curves
+
+OUTPUT_FILES = ("summary.json", "projection.csv", "posterior.nc", "report.html")
+MAX_PROJECTED = 5000  # members; more would add time and memory, and change no figure that is shown
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    """A fitted study and its answers.
+
+    Attributes:
+        study: the inputs.
+        fit: the ensemble.
+        summary: the content of `summary.json`. Read its `warnings` first.
+    """
+
+    study: Study
+    fit: Fit
+    summary: dict[str, Any]
+    _curves: Curves
+    _limits: Limits
+
+    def projection(self) -> Any:
+        """The table of `projection.csv`, as a pandas DataFrame."""
+        import pandas as pd
+
+        return pd.DataFrame(self._curves.projection_rows(), columns=list(Curves.COLUMNS))
+
+    def figures(self) -> dict[str, Any]:
+        """The report's figures, as Matplotlib figures by name."""
+        from lfjax.report.study_figures import study_figures
+
+        return study_figures(self.summary, self._curves)
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the four output files. Earlier ones stay whole unless all four can be written."""
+        from lfjax.report.page import render_report
+
+        table = io.StringIO()
+        writer = csv.writer(table, lineterminator="\n")
+        writer.writerow(Curves.COLUMNS)
+        for name, year, *values in self._curves.projection_rows():
+            writer.writerow(
+                [name, round(year, 6), *("" if np.isnan(v) else f"{v:.6g}" for v in values)]
+            )
+        names = "threshold_biting_rate", "breakpoint_at_abr", "breakpoint_at_tbr"
+        derived = {name: getattr(self._limits, name) for name in names if self.fit.is_posterior}
+        stored = Stored(self.study, self.fit, self.summary["seed"])
+        writers = (
+            text_writer(to_json(self.summary)),
+            text_writer(table.getvalue()),
+            lambda path: write_posterior(path, stored, derived),
+            text_writer(render_report(self.summary, self._curves)),
+        )
+        write_files(Path(folder), dict(zip(OUTPUT_FILES, writers, strict=True)))
+
+
+def first_members(members: dict[str, Floats], count: int) -> dict[str, Floats]:
+    """Members are stored in random order, and optima with the best first."""
+    return {name: values[:count] for name, values in members.items()}
+
+
+def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
+    """Thresholds, strategies and diagnostics for a fit. Of optima, only the best is used."""
+    precision = site.settings.fit.precision or "single"
+    members = first_members(fit.members, fit.draws if fit.is_posterior else 1)
+    limits = solve_limits(members, site.model(), precision)
+    projections = project_futures(site, first_members(members, MAX_PROJECTED), limits, precision)
+    summary = summarise(site, fit, seed, members, limits, projections)
+    return StudyResult(site.study, fit, summary, curves(site, limits, projections), limits)
+
+
+def run_study(study: Study | str | PathLike[str], *, seed: int = 0) -> StudyResult:
+    """Fit a study, or the study file at a path, and project its strategies."""
+    site = prepare(study if isinstance(study, Study) else load_study(study))
+    return answer(site, fit_site(site, seed), seed)
+
+
+Fitted = StudyResult | str | PathLike[str]
+
+
+def open_fit(source: Fitted) -> Stored:
+    """The fit in a result, a `posterior.nc`, or the folder that holds one."""
+    if isinstance(source, StudyResult):
+        return Stored(source.study, source.fit, source.summary["seed"])
+    path = Path(source)
+    return read_posterior(path / "posterior.nc" if path.is_dir() else path)
+
+
+def with_outlook(study: Study, content: Mapping[str, Any], place: str) -> Study:
+    """The study with new keys about the future. Whatever its fit depended on must stay."""
+    fitted = study.settings
+    fixed = set(type(fitted).model_fields) - set(Outlook.model_fields)
+    # A whole study file is welcome, so long as it still describes the same fit.
+    own = validate(type(fitted), fitted.model_dump(include=fixed) | dict(content), place)
+    for key in sorted(fixed - {"name", "source", "surveys", "treatments"}):
+        if getattr(own, key) != getattr(fitted, key):
+            raise InputError(
+                f"{place}: {key} differs from the stored fit's. Remove it, or fit again with `lfjax run`."
+            )
+    changes = {key: getattr(own, key) for key in content if key not in ("surveys", "treatments")}
+    settings = fitted.model_copy(update=changes | {"regimens": fitted.regimens | own.regimens})
+    changed = study.model_copy(update={"settings": settings, "place": place})
+    before, after = build_timeline(study), build_timeline(changed)
+    if any(before.survey_months) and (
+        before.rounds != after.rounds or fitted.never_treated != settings.never_treated
+    ):
+        raise InputError(
+            f"{place}: never_treated, efficacy and the regimens already given shaped the fit to the "
+            "follow-up surveys, so they cannot change now. Put them in the study and fit again."
+        )
+    return changed
+
+
+def project_study(
+    source: Fitted, strategies: str | PathLike[str] | Mapping[str, Any] | None = None
+) -> StudyResult:
+    """Project new strategies on an existing fit, with no refit.
+
+    Args:
+        source: a `StudyResult`, or the path of a `posterior.nc`.
+        strategies: a TOML file, or a dict of the same keys: `strategy`, `regimens`, `start_year`,
+            `horizon_years`, `elimination_probability`, `never_treated` and `efficacy`. Keys that
+            it lacks keep the study's values.
+    """
+    study, fit, seed = open_fit(source)
+    if isinstance(strategies, Mapping):
+        study = with_outlook(study, strategies, "strategies")
+    elif strategies is not None:
+        study = with_outlook(study, read_toml(Path(strategies)), str(strategies))
+    return answer(prepare(study), fit, seed)

@@ -1,0 +1,184 @@
+"""The content of `summary.json`, and the curves behind `projection.csv` and the figures."""
+
+import itertools
+from typing import Any
+
+import jax
+import numpy as np
+
+from lfjax import __version__
+from lfjax.analysis.site.fitting import fit_warnings
+from lfjax.analysis.site.futures import PROFILE_YEARS, WHO_TARGET, Outcome, Projections
+from lfjax.analysis.site.limits import Limits, elimination_threshold
+from lfjax.analysis.site.setup import Site, describe
+from lfjax.analysis.site.timeline import study_regimens
+from lfjax.analysis.statistics import LEVELS, compare_times, interval, time_to_target
+from lfjax.inference.fit import Fit, Floats, information
+from lfjax.io.output import plain
+from lfjax.models.age.regimens import EFFICACY_QUANTILES, Regimen, find_regimen
+from lfjax.report.curves import Band, Curves
+
+FORMAT_VERSION = 1
+
+
+def _strategy(outcome: Outcome, is_posterior: bool) -> dict[str, Any]:
+    to_who, to_break = outcome.months_to(WHO_TARGET), outcome.months_to(outcome.breakpoint)
+    between = np.full(len(to_who), np.inf)
+    reached = np.isfinite(to_break)
+    between[reached] = np.maximum(to_break[reached] - to_who[reached], 0)
+    years = np.arange(outcome.path.shape[1] // 12 + 1)
+    stop = outcome.future.stop_at
+    times = {
+        "months_to_1_percent": to_who,
+        "months_to_breakpoint": to_break,
+        "months_from_1_percent_to_breakpoint": between,
+        "rounds_to_1_percent": outcome.rounds_before(to_who),
+        "rounds_to_breakpoint": outcome.rounds_before(to_break),
+    }
+    entry = {name: time_to_target(values) for name, values in times.items()}
+    entry["breakpoint"] = {"kind": outcome.breakpoint_kind, "prevalence": outcome.breakpoint}
+    if not is_posterior:
+        for name in times:
+            entry[name]["share_reached"] = None
+        return entry | {"probability_by_year": None, "after_stopping": None}
+    return entry | {
+        "probability_by_year": {
+            "years_from_start": years,
+            "below_1_percent": (to_who[:, None] <= 12 * years).mean(axis=0),
+            "below_breakpoint": (to_break[:, None] <= 12 * years).mean(axis=0),
+        },
+        "after_stopping": {
+            "stops_at": stop or "last round",
+            "elimination": outcome.eliminated.mean(),
+            "resurgence": outcome.resurgent.mean(),
+            "undecided": (~outcome.eliminated & ~outcome.resurgent).mean(),
+        },
+    }
+
+
+def regimen_effects(drug: Regimen, members: dict[str, Floats]) -> dict[str, Floats]:
+    """Each member's efficacies for one regimen."""
+    worm, mf, months = (members[name] for name in EFFICACY_QUANTILES)
+    return {
+        "worm_kill": drug.worm_kill.share(worm),
+        "mf_kill": drug.mf_kill.share(mf),
+        "months_suppressed": drug.months_suppressed.duration(months),
+    }
+
+
+def _efficacies(site: Site, members: dict[str, Floats]) -> dict[str, Any]:
+    known = study_regimens(site.settings)
+    phases = [phase for s in site.settings.strategy for phase in (s, *s.then)]
+    used = [r.regimen for r in site.study.treatments] + [p.regimen for p in phases if p.regimen]
+    return {
+        name: {
+            effect: interval(values)
+            for effect, values in regimen_effects(known[name], members).items()
+        }
+        for name in dict.fromkeys(find_regimen(name, known) for name in used)
+    }
+
+
+def _outcome_warnings(
+    site: Site, fit: Fit, limits: Limits, outcomes: tuple[Outcome, ...]
+) -> list[str]:
+    warnings = []
+    if limits.failed:
+        warnings.append(
+            f"The thresholds of {limits.failed:,} members could not be solved, and were left out."
+        )
+    for outcome in outcomes if fit.is_posterior else ():
+        stopped = np.isfinite(outcome.months_to(outcome.breakpoint))
+        returns = np.mean(stopped & outcome.resurgent)
+        if outcome.future.stop_at == "breakpoint" and returns > 2 * (
+            1 - site.settings.elimination_probability
+        ):
+            warnings.append(
+                f"Under {outcome.future.name!r}, reaching the breakpoint is not enough: in "
+                f"{returns:.0%} of members treatment stops there and infection then returns."
+            )
+    return warnings
+
+
+def summarise(
+    site: Site,
+    fit: Fit,
+    seed: int,
+    members: dict[str, Floats],
+    limits: Limits,
+    projections: Projections,
+) -> dict[str, Any]:
+    """`members` and `limits` are the whole ensemble, or the best optimum alone."""
+    check, warnings = fit_warnings(site, fit)
+    informed = information(fit, site.priors) if fit.is_posterior else {}
+    breakpoints = {"at_abr": limits.breakpoint_at_abr, "at_tbr": limits.breakpoint_at_tbr}
+    proposed = projections.outcomes[1:]
+    warnings += _outcome_warnings(site, fit, limits, projections.outcomes)
+    quality = "poor" if not check["fits"] else "weak" if fit.warnings else "good"
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "name": site.settings.name,
+        "warnings": warnings,
+        "fit": {
+            "method": fit.method,
+            "draws": fit.draws,
+            "effective_draws": fit.effective_draws,
+            "distinct_members": fit.distinct_members,
+            "projected_members": len(projections.history),
+            "is_posterior": fit.is_posterior,
+            "quality": quality,
+            "details": fit.details,
+            "predictive_check": check,
+        },
+        "baseline_prevalence": interval(members["mf_prevalence"]),
+        "present_prevalence": interval(projections.outcomes[0].path[:, 0]),
+        "annual_biting_rate": interval(members["annual_biting_rate"]),
+        "threshold_biting_rate": interval(limits.threshold_biting_rate),
+        "breakpoints": {
+            kind: {
+                str(p): elimination_threshold(values, p / 100) if fit.is_posterior else None
+                for p in (50, 75, 95)
+            }
+            | ({} if fit.is_posterior else {"best_fit": values[0]})
+            for kind, values in breakpoints.items()
+        },
+        "strategies": {o.future.name: _strategy(o, fit.is_posterior) for o in proposed},
+        "no_further_treatment": _strategy(projections.outcomes[0], fit.is_posterior),
+        "comparisons": [
+            {"first": a.future.name, "second": b.future.name}
+            | compare_times(a.months_to(a.breakpoint), b.months_to(b.breakpoint))
+            for a, b in itertools.combinations(proposed if fit.is_posterior else (), 2)
+        ],
+        "efficacy": _efficacies(site, members),
+        "parameters": {
+            name: interval(members[name]) | informed.get(name, {}) for name in site.priors.free
+        },
+        "study": describe(site),
+        "seed": seed,
+        "versions": {"lfjax": __version__, "jax": jax.__version__, "numpy": np.__version__},
+    }
+    return dict(plain(summary))
+
+
+def _band(x: Floats, values: Any) -> Band:
+    median, lower, upper = np.quantile(values, list(LEVELS.values()), axis=0).astype(np.float64)
+    absent = np.full(len(x), np.nan)
+    return Band(x, median, lower, upper) if len(values) > 1 else Band(x, median, absent, absent)
+
+
+def curves(site: Site, limits: Limits, projections: Projections) -> Curves:
+    """Medians and 95% bands by month and by age."""
+    timeline = site.timeline
+    years = (
+        timeline.origin
+        + np.arange(-timeline.baseline_months, timeline.history_months + timeline.horizon + 1) / 12
+    )
+    paths = {}
+    for outcome in projections.outcomes:
+        path = np.concatenate([projections.history, outcome.path], axis=1)
+        paths[outcome.future.name] = _band(
+            years, np.pad(path, ((0, 0), (timeline.baseline_months, 0)), "edge")
+        )
+    ages = (np.arange(projections.age_profile.shape[1]) + 0.5) * PROFILE_YEARS
+    breakpoints = {"at_abr": limits.breakpoint_at_abr, "at_tbr": limits.breakpoint_at_tbr}
+    return Curves(paths, _band(ages, projections.age_profile), breakpoints)

@@ -1,0 +1,1 @@
+"""Arguments in, one call, text out. Commands import the rest of lfjax only when they run."""

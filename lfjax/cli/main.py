@@ -1,0 +1,52 @@
+"""The `lfjax` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from lfjax import __version__
+from lfjax.cli import study, sweep
+from lfjax.cli.terminal import say
+from lfjax.errors import FitError, InputError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"lfjax {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _lfjax(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """From a filariasis survey to thresholds, strategy timelines and a stop-treatment decision."""
+
+
+app.command()(study.example)
+app.command()(study.check)
+app.command()(study.run)
+app.command()(study.project)
+app.command()(study.plan)
+app.command()(study.efficacy)
+app.command()(sweep.sweep)
+
+
+def main() -> None:
+    """Run a command. Bad input exits with 2, and a fit that found nothing with 1."""
+    try:
+        app(prog_name="lfjax")
+    except (InputError, FitError) as error:
+        say(f"Error: {error}", error=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

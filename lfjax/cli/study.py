@@ -1,0 +1,174 @@
+"""The commands about one site: example, check, run, project, plan and efficacy."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from lfjax.cli.study_text import show_description, show_summary
+from lfjax.cli.terminal import AsJson, Seed, computing, say, say_table, warn
+from lfjax.errors import InputError
+from lfjax.report import words
+
+StudyFile = Annotated[Path, typer.Argument(help="The study file, STUDY.toml.")]
+Ensemble = Annotated[
+    Path, typer.Argument(help="The posterior.nc of an earlier run, or its folder.")
+]
+OutFolder = Annotated[Path, typer.Option(help="The folder for the four output files.")]
+
+
+def example(
+    name: Annotated[str | None, typer.Argument(help="The example to write.")] = None,
+    folder: Annotated[
+        Path | None, typer.Argument(help="Where to write it; by default ./NAME.")
+    ] = None,
+) -> None:
+    """List the bundled studies, or write one out as FOLDER/study.toml and its tables."""
+    from lfjax.io.examples import list_examples, write_example
+
+    if name is None:
+        say_table(list(list_examples().items()))
+    else:
+        say(f"Wrote {write_example(name, folder or Path(name))}")
+
+
+def check(study: StudyFile, as_json: AsJson = False) -> None:
+    """Show how a study's inputs are understood. Nothing is fitted."""
+    from lfjax.analysis.site.setup import describe, prepare
+    from lfjax.io.output import to_json
+    from lfjax.io.study_file import load_study
+
+    description = describe(prepare(load_study(study)))
+    if as_json:
+        say(to_json(description).rstrip())
+    else:
+        show_description(description)
+
+
+def run(study: StudyFile, out: OutFolder, seed: Seed = 0) -> None:
+    """Fit a study, project its strategies, and write the results and a report."""
+    from lfjax.io.output import check_writable
+    from lfjax.io.study_file import load_study
+
+    loaded = load_study(study)
+    from lfjax.analysis.site.study import OUTPUT_FILES, run_study
+
+    check_writable(out, OUTPUT_FILES)
+    with computing():
+        result = run_study(loaded, seed=seed)
+    result.save(out)
+    show_summary(result.summary, out)
+
+
+def project(
+    ensemble: Ensemble,
+    out: OutFolder,
+    strategies: Annotated[
+        Path | None,
+        typer.Argument(help="A TOML file of [[strategy]] entries; by default the study's own."),
+    ] = None,
+) -> None:
+    """Project new strategies on a stored ensemble, with no refit."""
+    from lfjax.analysis.site.study import OUTPUT_FILES, project_study
+    from lfjax.io.output import check_writable
+
+    check_writable(out, OUTPUT_FILES)
+    with computing():
+        result = project_study(ensemble, strategies)
+    result.save(out)
+    show_summary(result.summary, out)
+
+
+def plan(
+    ensemble: Ensemble,
+    regimen: Annotated[str, typer.Option(help="Such as DA, IDA or salt.")],
+    by_year: Annotated[
+        float | None, typer.Option(help="The deadline, on the study's calendar.")
+    ] = None,
+    within_years: Annotated[
+        float | None, typer.Option(help="The deadline, from the end of the history.")
+    ] = None,
+    target: Annotated[
+        str, typer.Option(help="A prevalence as a fraction, or 'breakpoint'.")
+    ] = "0.01",
+    probability: Annotated[
+        float, typer.Option(help="Of being under the target at the deadline.")
+    ] = 0.9,
+    coverage: Annotated[
+        float | None, typer.Option(help="Fix the coverage, and find the fewest rounds.")
+    ] = None,
+    every_months: Annotated[
+        int | None, typer.Option(help="By default the regimen's usual spacing.")
+    ] = None,
+    vector_control: Annotated[
+        float | None, typer.Option(help="A lasting cut in biting, as a fraction.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the lowest coverage, or the fewest rounds, that meets a target in time."""
+    from lfjax.analysis.site.planning import cheapest_plan
+    from lfjax.io.output import to_json
+
+    try:
+        goal: float | Literal["breakpoint"] = (
+            "breakpoint" if target == "breakpoint" else float(target)
+        )
+    except ValueError:
+        raise InputError(
+            f"--target is {target!r}; give a fraction, such as 0.01 for 1%, or breakpoint."
+        ) from None
+    with computing():
+        found = cheapest_plan(
+            ensemble,
+            regimen,
+            by_year=by_year,
+            within_years=within_years,
+            target=goal,
+            probability=probability,
+            coverage=coverage,
+            every_months=every_months,
+            vector_control=vector_control,
+        )
+    warn(found.warnings)
+    say(to_json(asdict(found)).rstrip() if as_json else found.message)
+
+
+def efficacy(
+    study: StudyFile,
+    method: Annotated[
+        Literal["smc", "rejection"], typer.Option(help="Jointly with the site, or as published.")
+    ] = "smc",
+    draws: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=20_000, help="Members; rejection tries as many efficacies on each."
+        ),
+    ] = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate a regimen's worm and mf kill from a trial's follow-up surveys."""
+    from lfjax.analysis.site.efficacy import estimate_efficacy
+    from lfjax.io.output import to_json
+
+    with computing():
+        found = estimate_efficacy(study, method=method, draws=draws, seed=seed)
+    warn(found.warnings)
+    count = len(found.samples["worm_kill"])
+    if as_json:
+        say(
+            to_json(
+                {k: v for k, v in asdict(found).items() if k != "samples"} | {"draws": count}
+            ).rstrip()
+        )
+    else:
+        say(
+            f"{found.regimen}, by {method}, from {count:,} draws: median (95% interval) for one round"
+        )
+        say_table(
+            [
+                ("Worms killed", words.spread(found.worm_kill)),
+                ("Mf killed", words.spread(found.mf_kill)),
+            ]
+        )

@@ -1,0 +1,56 @@
+"""A study and its results as text for the terminal."""
+
+from pathlib import Path
+from typing import Any
+
+from lfjax.cli.terminal import say, say_table, warn
+from lfjax.report import words
+
+
+def show_description(study: dict[str, Any]) -> None:
+    """What `lfjax check` prints."""
+    say(study["name"])
+    say_table(words.assumptions(study))
+    say("\nSurveys")
+    rows = [("year", "age", "read as", "examined", "positive", "prevalence", "used as")]
+    rows += [
+        (
+            words.year(row["year"]),
+            row["age"],
+            f"{row['min_age']:g} to under {row['max_age']:g}",
+            f"{row['examined']:g}",
+            f"{row['positive']:g}",
+            words.percent(row["positive"] / row["examined"] if row["examined"] else None),
+            "baseline" if row["baseline"] else "follow-up",
+        )
+        for row in study["surveys"]
+    ]
+    say_table(rows)
+    if study["treatments"]:
+        say("\nRounds already given")
+        say_table(
+            [
+                (words.year(r["year"]), r["regimen"], words.percent(r["coverage"]))
+                for r in study["treatments"]
+            ]
+        )
+    if study["strategies"]:
+        say(f"\nStrategies, from year {words.year(study['start_year'])}")
+        say_table(
+            [(strategy["name"], words.strategy(strategy)) for strategy in study["strategies"]]
+        )
+    for note in study["notes"]:
+        say(f"Note: {note}")
+
+
+def show_summary(summary: dict[str, Any], folder: Path) -> None:
+    """What `lfjax run` and `lfjax project` print."""
+    warn(summary["warnings"])
+    for note in summary["study"]["notes"]:
+        say(f"Note: {note}", error=True)
+    say(f"{summary['name']}: {words.fit_line(summary['fit'])}")
+    say_table(words.thresholds(summary))
+    if summary["strategies"]:
+        say("")
+        say_table(words.strategy_table(summary))
+    say(f"\nReport: {folder / 'report.html'}")

@@ -1,0 +1,116 @@
+"""The stored ensemble, `posterior.nc`: NetCDF that xarray and ArviZ open.
+
+The group `posterior` holds one variable a parameter, on (chain, draw). Optima go in the group
+`optima` instead. The root's attributes hold the format version, the study and the fit's record.
+"""
+
+import json
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
+
+import h5netcdf
+import numpy as np
+from pydantic import ValidationError
+
+from lfjax import __version__
+from lfjax.errors import InputError
+from lfjax.inference.fit import Fit
+from lfjax.io.output import plain
+from lfjax.io.schema import Study
+
+FORMAT_VERSION = 1
+_MEMBER, _OPTIMUM = ("chain", "draw"), ("start",)
+
+
+class Stored(NamedTuple):
+    """All that is needed to project again."""
+
+    study: Study
+    fit: Fit
+    seed: int
+
+
+def _without_folders(study: Study) -> dict[str, Any]:
+    """The study as JSON data. The file may be sent on, so it names no folder of this machine."""
+    content = study.model_dump(mode="json")
+    for record in (content, *content["surveys"], *content["treatments"]):
+        record["place"] = PurePath(record["place"]).name
+    for key in ("surveys", "treatments"):
+        content["settings"][key] = (
+            content["settings"][key] and PurePath(content["settings"][key]).name
+        )
+    return content
+
+
+def _add(group: Any, name: str, values: Any, leading: tuple[str, ...], *trailing: str) -> None:
+    values = np.asarray(values)[None] if leading == _MEMBER else np.asarray(values)
+    for dimension, size in zip(leading + trailing, values.shape, strict=True):
+        if dimension not in group.dimensions:
+            group.dimensions[dimension] = size
+            group.create_variable(dimension, (dimension,), data=np.arange(size))
+    group.create_variable(name, leading + trailing, data=values)
+
+
+def write_posterior(path: Path, stored: Stored, derived: dict[str, Any]) -> None:
+    """Store a fit. `derived` holds further values for each member, for users of the file."""
+    fit = stored.fit
+    leading = _MEMBER if fit.is_posterior else _OPTIMUM
+    record = {
+        key: getattr(fit, key) for key in ("method", "effective_draws", "warnings", "details")
+    }
+    with h5netcdf.File(path, "w") as file:
+        file.attrs.update(
+            format_version=FORMAT_VERSION,
+            lfjax_version=__version__,
+            study=json.dumps(_without_folders(stored.study)),
+            fit=json.dumps(plain(record | {"members": list(fit.members), "seed": stored.seed})),
+        )
+        members = file.create_group("posterior" if fit.is_posterior else "optima")
+        members.attrs["format_version"] = FORMAT_VERSION
+        for name, values in (derived | fit.members).items():
+            _add(members, name, values, leading)
+        statistics = file.create_group("sample_stats")
+        _add(statistics, "relative_log_likelihood", fit.log_likelihood, leading)
+        _add(statistics, "expected_share_positive", fit.predicted, leading, "survey_row")
+        if fit.loss_history is not None and fit.converged is not None:
+            _add(statistics, "loss", fit.loss_history, leading, "step")
+            _add(statistics, "converged", fit.converged.astype(np.int8), leading)
+
+
+def _read(file: Any) -> Stored:
+    record, statistics = json.loads(file.attrs["fit"]), file["sample_stats"]
+    is_posterior = record["effective_draws"] is not None
+    members = file["posterior" if is_posterior else "optima"]
+
+    def values(variable: Any) -> Any:
+        return np.asarray(variable[0] if is_posterior else variable[...])
+
+    fit = Fit(
+        method=record["method"],
+        members={name: values(members[name]) for name in record["members"]},
+        log_likelihood=values(statistics["relative_log_likelihood"]),
+        effective_draws=record["effective_draws"],
+        warnings=tuple(record["warnings"]),
+        details=record["details"],
+        loss_history=None if is_posterior else values(statistics["loss"]),
+        converged=None if is_posterior else values(statistics["converged"]).astype(bool),
+        predicted=values(statistics["expected_share_positive"]),
+    )
+    return Stored(Study.model_validate(json.loads(file.attrs["study"])), fit, record["seed"])
+
+
+def read_posterior(path: Path) -> Stored:
+    """Open a stored fit, written by this or any earlier release."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Give the posterior.nc of `lfjax run`.")
+    try:
+        with h5netcdf.File(path, "r") as file:
+            if (version := int(file.attrs["format_version"])) <= FORMAT_VERSION:
+                return _read(file)
+    except (OSError, KeyError, ValueError, ValidationError):
+        raise InputError(
+            f"{path}: is damaged, or is not an ensemble from `lfjax run`. Run the study again."
+        ) from None
+    raise InputError(
+        f"{path}: has format {version}, and this lfjax reads up to {FORMAT_VERSION}. Upgrade lfjax."
+    )

@@ -1,0 +1,181 @@
+"""The keys of a study file, and a study once its tables have been read."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StrictInt
+
+MAX_DRAWS = 500_000
+MAX_HORIZON_YEARS = 100
+MAX_STRATEGIES = 100
+LAST_YEAR = 2200
+
+
+def _fraction(value: float) -> float:
+    if not 0 <= value <= 1:
+        hint = f": write {value / 100:g} for {value:g}%" if 1 < value <= 100 else ""
+        raise ValueError(f"it must be a fraction from 0 to 1{hint}")
+    return value
+
+
+def _lower_case(value: Any) -> Any:
+    return value.strip().casefold() if isinstance(value, str) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _ordered(values: tuple[float, ...]) -> tuple[float, float]:
+    if len(values) not in (1, 2) or values[0] > values[-1]:
+        raise ValueError("give one number, or a range [lower, upper] with the lower one first")
+    return values[0], values[-1]
+
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Fraction = Annotated[Number, AfterValidator(_fraction)]
+Positive = Annotated[Number, Field(gt=0)]
+Year = Annotated[Number, Field(ge=0, le=LAST_YEAR)]
+Age = Annotated[Number, Field(ge=0, le=120)]
+Months = Annotated[Number, Field(ge=0, le=12 * MAX_HORIZON_YEARS)]
+Count = Annotated[StrictInt, Field(ge=1, le=12 * MAX_HORIZON_YEARS)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+_ONE_OR_MORE, _RANGE, _ANY_CASE = (
+    BeforeValidator(_as_list),
+    AfterValidator(_ordered),
+    BeforeValidator(_lower_case),
+)
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class FitSettings(_Section):
+    """`[fit]`."""
+
+    method: Annotated[Literal["smc", "melding", "rejection", "gradient"], _ANY_CASE] = "smc"
+    draws: Annotated[StrictInt, Field(ge=1, le=MAX_DRAWS)] | None = None
+    max_draws: Annotated[StrictInt, Field(ge=1, le=100_000_000)] | None = None
+    priors: Annotated[Literal["smith2017", "michael2018", "oncho"], _ANY_CASE] | None = None
+    age_shape: Annotated[Literal["none", "plateau", "convex", "pooled"], _ANY_CASE] = "none"
+    moves: Annotated[Literal["autoregressive", "hamiltonian"], _ANY_CASE] = "autoregressive"
+    precision: Annotated[Literal["single", "double"], _ANY_CASE] | None = None
+
+
+class CustomRegimen(_Section):
+    """`[regimens.NAME]`. A number is taken as exact, and a range as a uniform prior."""
+
+    worm_kill: Annotated[tuple[Fraction, ...], _ONE_OR_MORE, _RANGE]
+    mf_kill: Annotated[tuple[Fraction, ...], _ONE_OR_MORE, _RANGE]
+    months_suppressed: Annotated[tuple[Months, ...], _ONE_OR_MORE, _RANGE]
+    min_age: Age = 5.0
+    max_age: Age | None = None
+    every_months: Count = 12
+
+
+class VectorControl(_Section):
+    """Exactly one of `reduction`, `decline_per_year` and `net_coverage` chooses the kind."""
+
+    reduction: Fraction | None = None
+    decline_per_year: Positive | None = None
+    recovery_per_year: Annotated[Number, Field(ge=0)] | None = None
+    net_coverage: Fraction | None = None
+    replace_months: Count | None = None
+    years: Positive | None = None  # how long it runs; by default for ever
+
+
+class PastVectorControl(VectorControl):
+    """`[[vector_control]]`: control that began in the site's history."""
+
+    start: Year
+
+
+class Phase(_Section):
+    """Rounds of one regimen at one spacing."""
+
+    regimen: Name | None = None
+    coverage: Annotated[tuple[Fraction, ...], _ONE_OR_MORE] = ()
+    every_months: Count | None = None
+    rounds: Annotated[StrictInt, Field(ge=0, le=12 * MAX_HORIZON_YEARS)] | None = None
+    missed_rounds: Annotated[tuple[Count, ...], _ONE_OR_MORE] = ()
+    min_age: Age | None = None
+    max_age: Age | None = None
+
+
+def _as_reduction(value: Any) -> Any:
+    return {"reduction": value} if isinstance(value, int | float) else value
+
+
+class Strategy(Phase):
+    """`[[strategy]]`: a first phase, then any others."""
+
+    name: Name
+    then: Annotated[tuple[Phase, ...], _ONE_OR_MORE] = ()
+    vector_control: Annotated[VectorControl | None, BeforeValidator(_as_reduction)] = None
+    stop_at: Annotated[Literal["breakpoint", "1%"], _ANY_CASE] | None = None
+
+
+class Outlook(_Section):
+    """The keys that only concern the future, and so can change without a new fit."""
+
+    strategy: Annotated[tuple[Strategy, ...], Field(max_length=MAX_STRATEGIES)] = ()
+    regimens: dict[Name, CustomRegimen] = {}
+    start_year: Year | None = None
+    horizon_years: Annotated[StrictInt, Field(ge=1, le=MAX_HORIZON_YEARS)] | None = None
+    elimination_probability: Annotated[Fraction, Field(ge=0.5, le=0.99)] = 0.95
+    never_treated: Annotated[Fraction, Field(lt=1)] = 0.0
+    efficacy: Annotated[Literal["uncertain", "fixed"], _ANY_CASE] = "uncertain"
+
+
+class Settings(Outlook):
+    """All of a study file."""
+
+    name: Name = "Unnamed site"
+    source: Annotated[str, Field(max_length=1000)] | None = None
+    disease: Annotated[Literal["lf", "oncho"], _ANY_CASE] = "lf"
+    vector: Annotated[Literal["culex", "anopheles", "simulium"], _ANY_CASE] | None = None
+    country: Name | None = None
+    age_decay: Annotated[Number, Field(ge=0, le=0.2)] | None = None
+    annual_biting_rate: Annotated[tuple[Positive, ...], _ONE_OR_MORE, _RANGE] | None = None
+    blood_volume_ul: Positive = 1000.0
+    volume_correction: Annotated[Number, Field(ge=1, le=10)] | None = None
+    exposure: Annotated[Literal["linear", "exponential"], _ANY_CASE] = "linear"
+    max_age: Annotated[StrictInt, Field(ge=20, le=120)] | None = None
+    scheme: Annotated[Literal["fast", "reference"], _ANY_CASE] = "fast"
+    surveys: Annotated[str, Field(min_length=1)]
+    treatments: Annotated[str, Field(min_length=1)] | None = None
+    fit: FitSettings = Field(default_factory=FitSettings)
+    priors: dict[str, Annotated[tuple[Number, ...], _ONE_OR_MORE, _RANGE]] = {}
+    vector_control: Annotated[tuple[PastVectorControl, ...], _ONE_OR_MORE] = ()
+
+
+class Survey(_Section):
+    """One row of the survey table. It covers min_age ≤ age < max_age."""
+
+    year: float | None = None
+    age: str = "all"  # the label, as written
+    min_age: float = 0.0
+    max_age: float | None = None
+    examined: float
+    positive: float
+    blood_volume_ul: float | None = None  # if it differs from the study's
+    place: str = "the surveys"  # the file and row, for messages
+
+
+class Round(_Section):
+    """One round already given."""
+
+    year: float
+    regimen: str
+    coverage: float
+    place: str = "the treatments"
+
+
+class Study(_Section):
+    """A study file with its tables. Make one with `load_study`."""
+
+    settings: Settings
+    surveys: tuple[Survey, ...]
+    treatments: tuple[Round, ...] = ()
+    place: str = "the study"  # the file, for messages
+    notes: tuple[str, ...] = ()  # what the reader assumed or left out

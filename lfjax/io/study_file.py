@@ -1,0 +1,94 @@
+"""Reading a study file, with one plain message for whatever is wrong in it."""
+
+import difflib
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from lfjax.errors import InputError
+from lfjax.io import records
+from lfjax.io.schema import Settings, Study
+from lfjax.io.tables import Table, read_table, read_text
+
+Section = TypeVar("Section", bound=BaseModel)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's content."""
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}. Correct that line.") from None
+
+
+def _section_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
+
+
+def _keys_beside(section: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
+    for part in location[:-1]:
+        if part in section.model_fields:
+            section = _section_in(section.model_fields[part].annotation) or section
+    return list(section.model_fields)
+
+
+def _explain(section: type[BaseModel], error: Mapping[str, Any]) -> str:
+    location = error["loc"]
+    if isinstance(location[-1], int) and error["type"] != "model_type":
+        location = location[:-1]  # a place in a list of numbers, which may be a lone number
+    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
+    if error["type"] == "extra_forbidden":
+        known = _keys_beside(section, location)
+        if close := difflib.get_close_matches(str(location[-1]).casefold(), known, n=1):
+            return f"the key {key} is not known. Did you mean {close[0]}?"
+        if len(location) > 1 and location[-1] in section.model_fields:
+            return f"the key {key} is not known there. Move it above the first [section]."
+        return f"the key {key} is not known. The keys there are: {', '.join(known)}."
+    if error["type"] == "missing":
+        return f"the key {key} is missing. Add it."
+    if error["type"] == "tuple_type":
+        return f"{key} must be a list. Head each entry with [[{key}]], in double brackets."
+    if error["type"] in ("model_type", "dict_type"):
+        return f"{key} is {error['input']!r}; it must be a section of keys."
+    cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    return f"{key} is {str(error['input'])[:80]!r}; {cause}."
+
+
+def validate(section: type[Section], content: Mapping[str, Any], place: str) -> Section:
+    """Check keys and values. An unknown key is reported first, as it often explains the rest."""
+    try:
+        return section.model_validate(content)
+    except ValidationError as failure:
+        first = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        raise InputError(f"{place}: {_explain(section, first)}") from None
+
+
+def _unused_note(table: Table, known: tuple[str, ...]) -> tuple[str, ...]:
+    unused = table.unused(known)
+    return (
+        (f"{table.path.name}: these columns are not used: {', '.join(unused)}.",) if unused else ()
+    )
+
+
+def load_study(path: str | PathLike[str], **changes: Any) -> Study:
+    """Read a study file and its tables. Keyword arguments replace the file's top-level keys."""
+    path = Path(path)
+    settings = validate(Settings, read_toml(path) | changes, str(path))
+    table = read_table(path.parent / settings.surveys)
+    study = Study(
+        settings=settings,
+        surveys=records.read_surveys(table),
+        place=str(path),
+        notes=_unused_note(table, records.SURVEY_COLUMNS),
+    )
+    if settings.treatments is None:
+        return study
+    table = read_table(path.parent / settings.treatments)
+    notes = study.notes + _unused_note(table, records.TREATMENT_COLUMNS)
+    return study.model_copy(update={"treatments": records.read_treatments(table), "notes": notes})

@@ -1,0 +1,32 @@
+"""The self-contained HTML report."""
+
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from lfjax.report import words
+from lfjax.report.curves import Curves
+from lfjax.report.study_figures import study_figures
+from lfjax.report.style import data_address
+
+
+def render(template: str, **content: Any) -> str:
+    """Fill one of `templates/`. Every value is escaped."""
+    loader = FileSystemLoader(Path(__file__).parent / "templates")
+    environment = Environment(
+        loader=loader,
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(words=words, **content)
+
+
+def render_report(summary: dict[str, Any], curves: Curves) -> str:
+    """A study's page."""
+    figures = {
+        name: data_address(figure) for name, figure in study_figures(summary, curves).items()
+    }
+    return render("study.html", title=summary["name"], summary=summary, figures=figures)
