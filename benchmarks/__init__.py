@@ -1,0 +1,1 @@
+"""Speed, accuracy and calibration measurements. See docs/benchmarks.md."""

@@ -1,0 +1,194 @@
+"""Effective draws a second, and the cost of a gradient.
+
+Effective draws are measured from the spread between independent runs: the posterior variance of a
+quantity over the variance of its mean between runs. The worst of three quantities counts.
+"""
+
+import statistics
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import lfjax
+from benchmarks.age_speed import as_rows
+from benchmarks.measure import Row, Timing, alone, clock, peak_mb, time_baseline, time_ours
+
+RUNS, PUBLISHED_DRAWS, PUBLISHED_MEMBERS = 24, 200_000, 500
+QUANTITIES = ("mf_prevalence", "aggregation_slope", "exposure_age")
+
+# Kirare, Tanzania, in 2004, as compiled in the repository EdwinMichaelLab/EPIFIL_hindcast.
+_KIRARE_AGES = ("0-9", "10-19", "20-29", "30-39", "40-49", "50+")
+_KIRARE_COUNTS = ((281, 23), (206, 58), (111, 42), (115, 37), (74, 21), (132, 44))
+_KIRARE = {
+    "vector": "anopheles",
+    "country": "Tanzania",
+    "annual_biting_rate": 2091,
+    "blood_volume_ul": 100,
+}
+
+
+def load_site(name: str) -> Any:
+    """Pondicherry, Kirare's baseline, or any bundled example."""
+    from lfjax.analysis.site.setup import prepare
+
+    with tempfile.TemporaryDirectory() as folder:
+        if name != "kirare":
+            return prepare(lfjax.load_study(lfjax.write_example(name, folder)))
+        study = lfjax.write_example("pondicherry", folder)
+        rows = [
+            f"{age},{n},{x}\n" for age, (n, x) in zip(_KIRARE_AGES, _KIRARE_COUNTS, strict=True)
+        ]
+        Path(folder, "surveys.csv").write_text("age,examined,positive\n" + "".join(rows))
+        return prepare(lfjax.load_study(study, **_KIRARE))
+
+
+def effective_draws(fits: list[Any]) -> float:
+    """What one run is worth."""
+    runs = np.array([[fit.members[name] for name in QUANTITIES] for fit in fits])
+    return float(np.min(runs.var(axis=(0, 2)) / runs.mean(axis=2).var(axis=0, ddof=1)))
+
+
+def time_fits(name: str, runs: int = RUNS, **options: Any) -> Timing:
+    """The result is the effective draws from the runs' spread, and as the fits report them."""
+    from lfjax.analysis.site.problem import site_problem
+    from lfjax.inference.calibration import Options, solve
+
+    problem, chosen = site_problem(load_site(name)), Options(**options)
+    first = clock(lambda: solve(problem, chosen))[0]
+    times, fits = zip(
+        *(clock(lambda s=s: solve(problem, replace(chosen, seed=s))) for s in range(runs)),
+        strict=True,
+    )
+    seconds, memory = statistics.mean(times), peak_mb()
+    worth = effective_draws(list(fits)), statistics.mean(fit.effective_draws for fit in fits)
+    larger = (
+        clock(lambda: solve(problem, replace(chosen, draws=10_000)))[0] if not options else None
+    )
+    return Timing(seconds, first - seconds, worth, memory, larger)
+
+
+def _published_worth(name: str) -> float:
+    """The published method's spread between runs. It does not depend on who solves the equations."""
+    from lfjax.analysis.site.problem import site_problem
+    from lfjax.ensemble.draws import latin_hypercube
+    from lfjax.inference.fit import fit_from
+    from lfjax.inference.importance import resample, score
+
+    problem, fits = site_problem(load_site(name), direct=True), []
+    for seed in range(RUNS):
+        scores = score(
+            problem, latin_hypercube(PUBLISHED_DRAWS, len(problem.priors.free), seed), "single"
+        )
+        rows = resample(
+            np.asarray(scores.log_likelihood, float), PUBLISHED_MEMBERS, np.random.default_rng(seed)
+        )
+        fits.append(fit_from("melding", scores, rows, effective_draws=None))
+    return effective_draws(fits)
+
+
+def _published_melding(name: str) -> Timing:
+    from scipy.special import xlog1py, xlogy
+
+    from benchmarks.numba_baseline import group_prevalences
+    from lfjax.analysis.site.evidence import build_evidence
+
+    site = load_site(name)
+    model, count = site.model(), len(site.study.surveys)
+    seen = build_evidence(site, model)
+    shared = (
+        model.community.by_cell[0],
+        site.vector == "anopheles",
+        seen.baseline_groups.by_cell[:count],
+    )
+    examined, positive = seen.examined[:count], seen.positive[:count]
+
+    def meld(draws: int) -> Any:
+        expected = (
+            group_prevalences(as_rows(site.priors.sample(draws)), *shared) / seen.correction[:count]
+        )
+        scores = (xlogy(positive, expected + 1e-300) + xlog1py(examined - positive, -expected)).sum(
+            axis=1
+        )
+        weights = np.exp(scores - scores.max())
+        return np.random.default_rng(0).choice(draws, PUBLISHED_MEMBERS, p=weights / weights.sum())
+
+    return time_baseline(lambda: meld(2), lambda: meld(PUBLISHED_DRAWS))
+
+
+def fits() -> list[Row]:
+    """The default method against 200,000 Latin hypercube draws, of which 500 are resampled."""
+    rows = []
+    for name, title in (("pondicherry", "Pondicherry"), ("kirare", "Kirare's baseline")):
+        ours, theirs, worth = (
+            alone(time_fits, name),
+            alone(_published_melding, name),
+            alone(_published_worth, name),
+        )
+        measured, reported = ours.result
+        accuracy = f"{measured:.0f} effective draws (it reports {reported:.0f}) against {worth:.0f}"
+        ratio = measured / ours.seconds / (worth / theirs.seconds)
+        rows.append(
+            Row(
+                f"Fit of {title}, effective draws a second",
+                "published melding in Numba",
+                theirs,
+                ours,
+                "100×",
+                accuracy,
+                ratio,
+            )
+        )
+    return rows
+
+
+def _log_likelihood(unit: Any, problem: Any) -> Any:
+    return problem.evaluate(unit).log_likelihood
+
+
+def _with_gradient(unit: Any, problem: Any) -> Any:
+    import jax
+
+    return jax.value_and_grad(_log_likelihood)(unit, problem)
+
+
+def _time_likelihood(name: str, function: Any) -> Timing:
+    from lfjax.analysis.site.problem import site_problem
+    from lfjax.ensemble.draws import latin_hypercube
+
+    problem = site_problem(load_site(name), direct=True)
+    count = 40 * problem.cpu_chunk_size
+    unit = latin_hypercube(10 * count, len(problem.priors.free), 0)
+
+    def run(points: np.ndarray) -> None:
+        lfjax.run_ensemble(function, points, problem, cpu_chunk_size=problem.cpu_chunk_size)
+
+    return time_ours(lambda: run(unit[:count]), lambda: run(unit))
+
+
+def gradients() -> list[Row]:
+    """The likelihood as the gradient method sees it, with and without follow-up surveys."""
+    rows = []
+    for name, title in (
+        ("pondicherry", "Pondicherry"),
+        ("dokan-tofa", "Dokan Tofa, with follow-up"),
+    ):
+        value, slope = (
+            alone(_time_likelihood, name, function)
+            for function in (_log_likelihood, _with_gradient)
+        )
+        cost = slope.seconds / value.seconds
+        rows.append(
+            Row(
+                f"Gradient of the likelihood: {title}",
+                "one evaluation",
+                value,
+                slope,
+                "costs at most 5×",
+                "",
+                cost,
+            )
+        )
+    return rows

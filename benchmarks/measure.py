@@ -1,0 +1,70 @@
+"""Timing and memory, the same way for every workload."""
+
+import multiprocessing
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Timing:
+    """One side of a comparison."""
+
+    seconds: float
+    compile_seconds: float
+    result: Any = None
+    peak_mb: float = 0.0
+    seconds_at_ten_times: float | None = None
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the table."""
+
+    workload: str
+    baseline: str
+    theirs: Timing
+    ours: Timing
+    target: str
+    accuracy: str
+    ratio: float | None = None  # if it is not the ratio of the times
+
+
+def clock(run: Callable[[], Any]) -> tuple[float, Any]:
+    """The seconds that one call takes, and its result."""
+    start = time.perf_counter()
+    result = run()
+    return time.perf_counter() - start, result
+
+
+def peak_mb(who: int = resource.RUSAGE_SELF) -> float:
+    """The most memory that this process has held."""
+    return resource.getrusage(who).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def time_ours(
+    run: Callable[[], Any], larger: Callable[[], Any] | None = None, repeats: int = 5
+) -> Timing:
+    """The median of warm calls. What the first call takes beyond that is tracing and compiling."""
+    first, result = clock(run)
+    seconds = statistics.median(clock(run)[0] for _ in range(repeats))
+    memory = peak_mb()
+    return Timing(seconds, first - seconds, result, memory, larger and clock(larger)[0])
+
+
+def time_baseline(warm_up: Callable[[], Any], run: Callable[[], Any], repeats: int = 1) -> Timing:
+    """Compile on a tiny input, then time the real one."""
+    compiling = clock(warm_up)[0]
+    timings = [clock(run) for _ in range(repeats)]
+    return Timing(statistics.median(t for t, _ in timings), compiling, timings[0][1])
+
+
+def alone(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call in a new process, so that compile time and peak memory are that call's own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()

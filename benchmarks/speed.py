@@ -1,0 +1,78 @@
+"""Print the speed table: `python -m benchmarks.speed [WORKLOAD ...]`.
+
+Both sides of a row run on the same cores, one after the other, each in a process of its own.
+"""
+
+import os
+import platform
+import sys
+from importlib.metadata import version
+
+from benchmarks import age_speed, fit_speed
+from benchmarks.measure import Row, alone
+
+WORKLOADS = {
+    "equilibria": age_speed.equilibria,
+    "projections": age_speed.projections,
+    "fits": fit_speed.fits,
+    "gradients": fit_speed.gradients,
+    "demo": age_speed.demo,
+}
+_HEADER = (
+    "Workload",
+    "Baseline",
+    "Baseline s",
+    "lfjax s",
+    "Ratio",
+    "Target",
+    "Compile s, baseline / lfjax",
+    "Peak MB",
+    "Time at 10× the size",
+    "Accuracy",
+)
+
+
+def _machine() -> str:
+    import jax
+
+    from lfjax.ensemble.devices import cores
+
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("jax", "numba"))
+    return (
+        f"{cores()} cores, {jax.default_backend()}, Python {platform.python_version()}, {libraries}"
+    )
+
+
+def _cells(row: Row) -> tuple[str, ...]:
+    ours, theirs = row.ours, row.theirs
+    ratio = row.ratio or theirs.seconds / ours.seconds
+    larger = ours.seconds_at_ten_times
+    return (
+        row.workload,
+        row.baseline,
+        f"{theirs.seconds:.3g}",
+        f"{ours.seconds:.3g}",
+        f"{ratio:.1f}×" if ratio < 100 else f"{ratio:,.0f}×",
+        row.target,
+        f"{theirs.compile_seconds:.1f} / {ours.compile_seconds:.1f}",
+        f"{ours.peak_mb:.0f}",
+        "" if larger is None else f"{larger / ours.seconds:.1f}×",
+        row.accuracy,
+    )
+
+
+def main(names: list[str]) -> None:
+    """Run the named workloads, or all."""
+    if unknown := set(names) - set(WORKLOADS):
+        sys.exit(f"No workload {', '.join(unknown)}; choose from {', '.join(WORKLOADS)}.")
+    os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)  # compile times are of a cold start
+    print(alone(_machine), end="\n\n")
+    for cells in (_HEADER, ("---",) * len(_HEADER)):
+        print(f"| {' | '.join(cells)} |")
+    for name in names or WORKLOADS:
+        for row in WORKLOADS[name]():
+            print(f"| {' | '.join(_cells(row))} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
