@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench
+.PHONY: demo test test-slow bench
 
 demo: .venv/.core
 	$(BIN)/lfjax example pondicherry results/pondicherry
@@ -12,6 +12,9 @@ test: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+test-slow: .venv/.dev
+	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed

@@ -60,9 +60,10 @@ def equilibria() -> list[Row]:
         published_equilibria(),
         alone(_their_equilibria, False),
     )
-    endemic = searched.result > 0
+    endemic = (searched.result > 0) & (ours.result > 0)
+    differ = np.sum((searched.result > 0) != (ours.result > 0))
     error = np.abs(ours.result[endemic] / searched.result[endemic] - 1)
-    accuracy = f"prevalence within {error.max():.2%}; {np.sum((ours.result > 0) != endemic)} differ on being endemic"
+    accuracy = f"prevalence within {error.max():.2%}; {differ} differ on being endemic"
     off = np.abs(published.result - searched.result) > 0.005 * searched.result + 1e-4
     name = f"{EQUILIBRIA:,} LF equilibria"
     return [
@@ -72,7 +73,7 @@ def equilibria() -> list[Row]:
             published,
             ours,
             "50×",
-            f"the iteration is over 0.5% out in {off.mean():.2%}",
+            f"it is over 0.5% out in {off.mean():.2%}",
         ),
         Row(name, "Numba, our root finder", searched, ours, "6×", accuracy),
     ]

@@ -41,9 +41,12 @@ def grow(
     month: Array,
     age: Array,
     force: Array,
-    suppression: Array | float = 0.0,
+    fertile: Array | float = 1.0,
 ) -> Burden:
-    """Take cohorts through `month`, at whose end they are `age` months old."""
+    """Take cohorts through `month`, at whose end they are `age` months old.
+
+    `fertile` is the share of mf production that drugs leave: 1 − suppression.
+    """
     prepatent, adults, mf, immunity, maturing = burden
     worms = prepatent + adults
     # Cell 1 is never infected. A cohort at age 1.5 stands for cells 1 and 2.
@@ -58,7 +61,7 @@ def grow(
     return Burden(
         prepatent=jnp.maximum(prepatent + established - p.worm_mortality * prepatent - matured, 0),
         adults=adults + matured - p.worm_mortality * adults,
-        mf=mf + (1 - suppression) * equations.mf_output(p, adults) - p.mf_mortality * mf,
+        mf=mf + fertile * equations.mf_output(p, adults) - p.mf_mortality * mf,
         immunity=immunity + worms - p.immunity_waning * immunity,
         maturing=jnp.where(delays == slots, 0, maturing) + due * established,
     )

@@ -14,6 +14,7 @@ from lfjax.models.age import cohort, equations
 from lfjax.models.age.cohort import Burden
 from lfjax.models.age.model import AgeGroups, AgeModel
 from lfjax.models.age.parameters import AgeParameters, as_floats, in_domain
+from lfjax.models.compiling import jit
 from lfjax.models.status import Status, nan_if_failed
 
 
@@ -96,7 +97,13 @@ def _eligible(model: AgeModel, month: Array, min_age: Array, max_age: Array) -> 
     return jnp.maximum(overlap, 0) / model.cohort_months
 
 
-@jax.jit
+def _left(removed: Array) -> Array:
+    """1 − removed, which rounding must not take under 0."""
+    left = 1 - removed
+    return jnp.where(left < 0, 0, left)
+
+
+@jit
 def steady_state(
     model: AgeModel,
     parameters: AgeParameters,
@@ -133,13 +140,12 @@ def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Sc
     now = jax.tree.map(lambda value: jnp.asarray(value, burden.mf.dtype), inputs)
     # Coverage is of everyone eligible, so it all falls on the stratum that can be treated.
     reach = (jnp.arange(len(state.strata)) == 0)[:, None] / state.strata[0]
-    treated = jnp.minimum(now.coverage * reach, 1) * _eligible(
-        model, month, now.min_age, now.max_age
-    )
+    coverage = jnp.where(now.coverage > state.strata[0], state.strata[0], now.coverage)
+    treated = coverage * reach * _eligible(model, month, now.min_age, now.max_age)
     age = _ages(model, month + 1, burden.mf)
     born = (age > 1).astype(age.dtype)
-    worms_left = 1 - now.worm_kill * treated
-    mf = burden.mf * (1 - now.mf_kill * treated)
+    worms_left = _left(now.worm_kill * treated)
+    mf = burden.mf * _left(now.mf_kill * treated)
 
     uptake = _average(model, state, equations.uptake(p, mf, model.vector))
     mf_bitten: Array | float = 0.0
@@ -151,7 +157,7 @@ def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Sc
     force = equations.l3_per_vector(p, uptake, mf_bitten) * p.annual_biting_rate / 12 * now.biting
 
     fresh = _Suppression(
-        now.mf_kill * jnp.minimum(now.coverage, state.strata[0]),
+        now.mf_kill * coverage,
         now.months_suppressed,
         now.min_age,
         now.max_age,
@@ -169,7 +175,7 @@ def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Sc
         burden.immunity * born,
         burden.maturing * (worms_left * born),
     )
-    grown = cohort.grow(model, p, survivors, month, jnp.maximum(age, 0), force, suppression)
+    grown = cohort.grow(model, p, survivors, month, jnp.maximum(age, 0), force, _left(suppression))
     held = eqx.tree_at(lambda s: s.months, held, held.months - 1)
     return AgeState(month + 1, grown, state.strata, held)
 
@@ -206,7 +212,7 @@ class Projection(eqx.Module):
     status: Array  # a `Status`
 
 
-@jax.jit
+@jit
 def project(
     model: AgeModel,
     parameters: AgeParameters,

@@ -1,7 +1,6 @@
 """The endemic equilibrium: the largest root of B(F) = ABR."""
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -9,6 +8,7 @@ from lfjax.models import roots
 from lfjax.models.age.model import AgeGroups, AgeModel
 from lfjax.models.age.parameters import AgeParameters, as_floats
 from lfjax.models.age.steady import FAST_ERROR, SteadyCurve
+from lfjax.models.compiling import jit
 from lfjax.models.status import nan_if_failed
 
 _TOLERANCE = 0.005  # the relative error in L above which a member is called borderline
@@ -47,7 +47,7 @@ def is_borderline(search: roots.Search) -> Array:
     return flat | (search.closest < 4 * FAST_ERROR)
 
 
-@jax.jit
+@jit
 def equilibrium(
     model: AgeModel, parameters: AgeParameters, groups: AgeGroups | None = None
 ) -> Equilibrium:

@@ -10,6 +10,7 @@ from lfjax.models.age.equilibrium import log_ratio
 from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters, as_floats
 from lfjax.models.age.steady import FAST_ERROR, SteadyCurve
+from lfjax.models.compiling import jit
 from lfjax.models.status import Status, nan_if_failed
 
 _GRID = 40  # points in log F, about 0.5 apart; the dips of B are several times wider
@@ -64,7 +65,7 @@ def _lowest_point(curve: SteadyCurve) -> tuple[Array, Array, Array]:
     )
 
 
-@jax.jit
+@jit
 def thresholds(model: AgeModel, parameters: AgeParameters) -> Thresholds:
     """Solve one member's threshold biting rate and both breakpoints, with implicit gradients."""
     curve = SteadyCurve(model, as_floats(parameters))

@@ -1,0 +1,50 @@
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+# One compilation cache for the workers and their subprocesses, and not the user's own.
+if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+    _cache = tempfile.TemporaryDirectory(prefix="lfjax-tests-")
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = _cache.name
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of expected values from outside the project."""
+    folder = os.environ.get("LFJAX_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("LFJAX_REFERENCE_DATA does not name the folder of reference values")
+    return Path(folder)
+
+
+@pytest.fixture
+def double():
+    import jax
+
+    with jax.enable_x64(True):
+        yield
+
+
+class Finished(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Run the command line in this process."""
+    from lfjax.cli.main import main
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["lfjax", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return Finished(ending.value.code or 0, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,57 @@
+"""The package's shape: imports run one way, and the public names exist."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import lfjax
+
+LAYERS = [
+    {"cli"},
+    {"analysis"},
+    {"io", "report"},
+    {"inference"},
+    {"ensemble"},
+    {"models", "freedom"},
+    {"errors"},
+]
+RANK = {package: rank for rank, layer in enumerate(LAYERS) for package in layer}
+ROOT = Path(lfjax.__file__).parent
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_imports_run_down_the_layers_and_models_stay_pure():
+    for package in RANK:
+        for path in (ROOT / package).rglob("*.py"):
+            for first, *rest in imports(path):
+                if first == "lfjax" and rest[0] in RANK:
+                    assert RANK[rest[0]] >= RANK[package], f"{path.name} imports {rest[0]}"
+                if package in ("models", "freedom"):
+                    assert first not in ("pandas", "pathlib", "rich", "matplotlib"), path.name
+
+
+def test_every_public_name_exists_and_is_documented():
+    assert all(getattr(lfjax, name).__doc__ for name in lfjax.__all__)
+
+
+def test_help_does_not_import_jax():
+    command = [sys.executable, "-X", "importtime", "-m", "lfjax", "--help"]
+    ended = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "run" in ended.stdout
+    assert not [line for line in ended.stderr.splitlines() if line.endswith(" jax")]
+
+
+def test_importing_changes_no_jax_setting():
+    script = (
+        "import jax; before = dict(jax.config.values); from lfjax import *; "
+        "assert before.items() <= jax.config.values.items()"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
