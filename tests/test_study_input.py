@@ -9,6 +9,7 @@ import lfjax
 from lfjax.analysis.site.evidence import spread_over_age
 from lfjax.analysis.site.setup import prepare
 from lfjax.io.examples import list_examples
+from lfjax.io.study_file import load_sites
 
 BASE = 'vector = "culex"\ncountry = "India"\nsurveys = "surveys.csv"\n'
 SURVEYS = "year,age,examined,positive\n2000,0-9,100,5\n2000,10+,200,40\n"
@@ -89,7 +90,8 @@ def test_bad_input_gets_one_message_and_leaves_earlier_results_whole(files, caus
 def test_every_example_is_understood(tmp_path, cli):
     about = list_examples()
     assert [sum(word in text for text in about.values()) for word in ("India", "Uganda")] == [13, 8]
-    for name in about:
+    assert len(load_sites(lfjax.write_example("india", tmp_path / "india"))) == 13
+    for name in about.keys() - {"india"}:
         assert cli("example", name, tmp_path / name).code == 0
         assert json.loads(cli("check", tmp_path / name / "study.toml", "--json").out)["strategies"]
     assert "6 to under 11" in cli("check", tmp_path / "pondicherry" / "study.toml").out

@@ -21,19 +21,26 @@ _COLLECTIONS = {
 }
 
 
+def _rows(collection: str) -> list[dict[str, str]]:
+    return list(csv.DictReader(io.StringIO((FOLDER / f"{collection}.csv").read_text("utf-8"))))
+
+
+def _files(collection: str, title: str, rows: list[dict[str, str]], *omit: str) -> dict[str, str]:
+    table = io.StringIO()
+    columns = [name for name in rows[0] if name not in ("shape", *omit)]
+    writer = csv.DictWriter(table, columns, extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    template = (FOLDER / f"{collection}.toml").read_text("utf-8")
+    return {"study.toml": template.format(site=title), "surveys.csv": table.getvalue()}
+
+
 def _site_files(collection: str) -> dict[str, dict[str, str]]:
     """Split a table of many sites into one study a site."""
-    rows = list(csv.DictReader(io.StringIO((FOLDER / f"{collection}.csv").read_text("utf-8"))))
-    template = (FOLDER / f"{collection}.toml").read_text("utf-8")
-    columns = [name for name in rows[0] if name not in ("site", "shape")]
-    studies = {}
+    rows, studies = _rows(collection), {}
     for site in dict.fromkeys(row["site"] for row in rows):
-        lines = [columns, *([row[c] for c in columns] for row in rows if row["site"] == site)]
         name = "-".join(re.findall(r"\w+", site.casefold().partition("(")[0]))
-        studies[name] = {
-            "study.toml": template.format(site=site),
-            "surveys.csv": "".join(",".join(line) + "\n" for line in lines),
-        }
+        studies[name] = _files(collection, site, [r for r in rows if r["site"] == site], "site")
     return studies
 
 
@@ -42,6 +49,8 @@ def _examples() -> dict[str, tuple[str, dict[str, str]]]:
         name: (about, {path.name: path.read_text("utf-8") for path in (FOLDER / name).iterdir()})
         for name, about in _STUDIES.items()
     }
+    together = _files("india", "Sites in India", _rows("india"))
+    found["india"] = ("LF, many sites in one table: all 13 of the age profiles below", together)
     for collection, about in _COLLECTIONS.items():
         found |= {name: (about, files) for name, files in _site_files(collection).items()}
     return found

@@ -26,12 +26,21 @@ def _years(table: Table, *, optional: bool) -> NDArray[np.float64]:
     return years
 
 
+def split_sites(table: Table) -> dict[str, Table]:
+    """Each site's rows, by its name in lower case. Empty if no site is named."""
+    groups: dict[str, list[int]] = {}
+    for index, name in enumerate(table.texts("site")):
+        groups.setdefault(" ".join(name.casefold().split()), []).append(index)
+    if "" in groups and len(groups) > 1:
+        raise table.error(0, "the site is empty. Name it on the first row of each site's block.")
+    return {key: table.select(indices) for key, indices in groups.items() if key}
+
+
 def _one_site(table: Table) -> None:
-    names = [name for name in table.texts("site") if name]
-    if other := next((name for name in names if name != names[0]), None):
-        raise table.error(
-            list(table.texts("site")).index(other),
-            f"the site changes from {names[0]!r} to {other!r}. Keep one site in a study's table.",
+    if len(sites := list(split_sites(table).values())) > 1:
+        first, other = (site.texts("site")[0] for site in sites[:2])
+        raise sites[1].error(
+            0, f"the site changes from {first!r} to {other!r}. Keep one site in this table."
         )
 
 

@@ -69,26 +69,62 @@ def validate(section: type[Section], content: Mapping[str, Any], place: str) -> 
         raise InputError(f"{place}: {_explain(section, first)}") from None
 
 
-def _unused_note(table: Table, known: tuple[str, ...]) -> tuple[str, ...]:
+def _notes(table: Table, known: tuple[str, ...]) -> list[str]:
     unused = table.unused(known)
     return (
-        (f"{table.path.name}: these columns are not used: {', '.join(unused)}.",) if unused else ()
+        [f"{table.path.name}: these columns are not used: {', '.join(unused)}."] if unused else []
+    )
+
+
+def _open(path: Path, changes: Mapping[str, Any]) -> tuple[Settings, Table, Table | None]:
+    settings = validate(Settings, read_toml(path) | dict(changes), str(path))
+    surveys = read_table(path.parent / settings.surveys)
+    given = None if settings.treatments is None else read_table(path.parent / settings.treatments)
+    return settings, surveys, given
+
+
+def _study(path: Path, settings: Settings, surveys: Table, given: Table | None) -> Study:
+    notes = _notes(surveys, records.SURVEY_COLUMNS)
+    notes += [] if given is None else _notes(given, records.TREATMENT_COLUMNS)
+    return Study(
+        settings=settings,
+        surveys=records.read_surveys(surveys),
+        treatments=() if given is None else records.read_treatments(given),
+        place=str(path),
+        notes=tuple(notes),
     )
 
 
 def load_study(path: str | PathLike[str], **changes: Any) -> Study:
     """Read a study file and its tables. Keyword arguments replace the file's top-level keys."""
+    return _study(Path(path), *_open(Path(path), changes))
+
+
+def load_sites(path: str | PathLike[str]) -> dict[str, Study | InputError] | None:
+    """One study for each site in the survey table, or None if it holds only one site.
+
+    A site whose rows are wrong has its error in place of its study. A treatment table with no site
+    column applies to every site.
+    """
     path = Path(path)
-    settings = validate(Settings, read_toml(path) | changes, str(path))
-    table = read_table(path.parent / settings.surveys)
-    study = Study(
-        settings=settings,
-        surveys=records.read_surveys(table),
-        place=str(path),
-        notes=_unused_note(table, records.SURVEY_COLUMNS),
-    )
-    if settings.treatments is None:
-        return study
-    table = read_table(path.parent / settings.treatments)
-    notes = study.notes + _unused_note(table, records.TREATMENT_COLUMNS)
-    return study.model_copy(update={"treatments": records.read_treatments(table), "notes": notes})
+    settings, surveys, given = _open(path, {})
+    sites = records.split_sites(surveys)
+    if len(sites) < 2:
+        return None
+    treated = {} if given is None else records.split_sites(given)
+    for key, table in treated.items():
+        if key not in sites:  # most likely misspelt, and the site meant would seem untreated
+            raise table.error(
+                0,
+                f"the site {table.texts('site')[0]!r} is not in {surveys.path.name}. Spell it as it "
+                "is there, or remove its rows.",
+            )
+    studies: dict[str, Study | InputError] = {}
+    for key, table in sites.items():
+        name = table.texts("site")[0]
+        try:
+            own = settings.model_copy(update={"name": name[:200]})
+            studies[name] = _study(path, own, table, treated.get(key) if treated else given)
+        except InputError as error:
+            studies[name] = error
+    return studies

@@ -3,8 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -61,7 +62,15 @@ class Table:
     def texts(self, name: str) -> Sequence[str]:
         """A column's cells, or blanks if there is no such column."""
         keys = [_key(header) for header in self.headers]
-        return self.columns[keys.index(name)] if name in keys else [""] * len(self)
+        cells = self.columns[keys.index(name)] if name in keys else [""] * len(self)
+        return list(accumulate(cells, lambda above, own: own or above)) if name == "site" else cells
+
+    def select(self, indices: Iterable[int]) -> "Table":
+        """The rows at these indices, which keep their row numbers."""
+        chosen = list(indices)
+        columns = (self.texts(_key(header)) for header in self.headers)
+        kept = tuple([column[i] for i in chosen] for column in columns)
+        return Table(self.path, self.headers, kept, [self.rows[i] for i in chosen])
 
     def numbers(self, name: str, *, optional: bool = False) -> NDArray[np.float64]:
         """A column of finite numbers. If it is `optional`, a blank or absent cell is NaN."""
