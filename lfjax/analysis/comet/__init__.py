@@ -1,0 +1,1 @@
+"""The COMET-LF jobs: the fit, scenario ensembles, rounds, disease burden and migration."""

@@ -1,0 +1,173 @@
+"""COMET-LF for many parameter vectors: equilibria, projections and rounds, member by member."""
+
+import difflib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from lfjax.ensemble.runner import Precision, run_ensemble
+from lfjax.errors import InputError
+from lfjax.inference.priors import Priors, PriorSpec
+from lfjax.io.comet_tables import MAX_YEARS, read_members
+from lfjax.io.tables import Table
+from lfjax.models.comet import dynamics
+from lfjax.models.comet.equilibrium import comet_equilibrium, comet_r0
+from lfjax.models.comet.parameters import (
+    REGIMENS,
+    SAMPLED_RANGES,
+    CometParameters,
+    Cure,
+    allowed,
+    regimen_name,
+)
+
+Columns = dict[str, NDArray[Any]]
+
+TARGET = 0.01  # the mf prevalence under which the paper counts elimination
+MAX_ROUNDS = 30
+MAX_REFINEMENT = 256
+
+
+def comet_priors(**changes: PriorSpec) -> Priors:
+    """The five sampled parameters of COMET-LF. Any parameter can be given a range or a value."""
+    for name in changes:
+        if name not in CometParameters._fields:
+            close = difflib.get_close_matches(name, CometParameters._fields, n=1)
+            cure = f"Did you mean {close[0]}?" if close else ", ".join(CometParameters._fields)
+            raise InputError(
+                f"COMET-LF has no parameter {name}. {'' if close else 'It has: '}{cure}"
+            )
+    priors = Priors({**SAMPLED_RANGES, **changes})
+    for name in changes:
+        valid, rule = allowed(name, priors.bounds(name))
+        if not valid.all():
+            raise InputError(f"{name} is {changes[name]}; it must be {rule}.")
+    return priors
+
+
+def check_fraction(name: str, value: Any) -> None:
+    """Refuse a percentage, or anything else outside 0 to 1."""
+    if not np.all((np.asarray(value) >= 0) & (np.asarray(value) <= 1)):
+        raise InputError(f"{name} is {value}; it must be from 0 to 1: write 0.45 for 45%.")
+
+
+def check_years(name: str, value: int) -> None:
+    """Refuse a horizon that is empty or too long."""
+    if not 1 <= value <= MAX_YEARS:
+        raise InputError(f"{name} is {value}; it must be from 1 to {MAX_YEARS}.")
+
+
+def checked_members(members: Mapping[str, Any]) -> Columns:
+    """The parameters among `members`, as arrays of one length, or an error for an impossible one."""
+    CometParameters.from_mapping(members)
+    names = [name for name in CometParameters._fields if name in members]
+    try:
+        arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(members[n], float)) for n in names))
+    except (TypeError, ValueError):
+        raise InputError("Each parameter needs one number, or one for each member.") from None
+    for name, values in zip(names, arrays, strict=True):
+        valid, rule = allowed(name, values)
+        if not valid.all():
+            row = np.argwhere(~valid)[0]
+            raise InputError(
+                f"{name} of member {row[0]} is {values[tuple(row)]}; it must be {rule}."
+            )
+    return dict(zip(names, arrays, strict=True))
+
+
+def run_refined(function: Callable[..., Any], members: Any, *shared: Any, **options: Any) -> Any:
+    """`run_ensemble` of `function(member, refinement, *shared)`, which returns one array.
+
+    Members whose rates are too fast for the grid come back as NaN, and run again on a finer one.
+    """
+    result, refinement = run_ensemble(function, members, 1, *shared, **options), 1
+    while (again := np.isnan(result).reshape(len(result), -1).any(axis=1)).any():
+        if (refinement := 4 * refinement) > MAX_REFINEMENT:
+            raise InputError(
+                f"{again.sum():,} members change too fast to follow (over "
+                f"{dynamics.RATE_LIMIT * MAX_REFINEMENT:.0f} a week). Check that rates are per "
+                "week, and that migration does not empty a district."
+            )
+        rest = {name: values[again] for name, values in members.items()}
+        result[again] = run_ensemble(function, rest, refinement, *shared, **options)
+    return result
+
+
+def _equilibrium(values: Columns) -> dict[str, Array]:
+    p = CometParameters.from_mapping(values)
+    state = comet_equilibrium(p)
+    return {
+        "mf_prevalence": state.mf_prevalence,
+        "disease_prevalence": state.disease_prevalence,
+        "r0": comet_r0(p),
+    }
+
+
+def solve_comet_members(members: Mapping[str, Any], *, precision: Precision = "single") -> Columns:
+    """`mf_prevalence` and `disease_prevalence` at equilibrium, and `r0`, of each COMET-LF member."""
+    found = run_ensemble(
+        _equilibrium, checked_members(members), precision=precision, cpu_chunk_size=16384
+    )
+    return {name: found[name] for name in ("mf_prevalence", "disease_prevalence", "r0")}
+
+
+def sweep_comet_table(table: Table, *, precision: Precision = "single") -> Columns:
+    """The columns to append to a table of parameters, in its row order."""
+    return solve_comet_members(read_members(table), precision=precision)
+
+
+def _paths(values: Columns, refinement: int, coverage: Array, cure: Cure) -> Array:
+    p = CometParameters.from_mapping(values)
+    path = dynamics.comet_project(p, comet_equilibrium(p), coverage, cure, None, refinement)
+    return jnp.stack([path.mf_prevalence, path.disease_prevalence])
+
+
+def project_comet_members(
+    members: Mapping[str, Any],
+    coverage: Any,
+    *,
+    regimen: str = "DA",
+    precision: Precision = "single",
+) -> Columns:
+    """`mf_prevalence` and `disease_prevalence`, by member and every fourth week, from equilibrium.
+
+    `coverage` has one entry a year, 0 for a year without a round.
+    """
+    coverage = np.atleast_1d(np.asarray(coverage, float))
+    check_fraction("coverage", coverage)
+    check_years("The number of years", len(coverage))
+    cure = REGIMENS[regimen_name(regimen)]
+    paths = run_refined(_paths, checked_members(members), coverage, cure, precision=precision)
+    return {"mf_prevalence": paths[:, 0], "disease_prevalence": paths[:, 1]}
+
+
+def _after_stopping(values: Columns, refinement: int, coverage: Array, cure: Cure) -> Array:
+    p = CometParameters.from_mapping(values)
+    state = comet_equilibrium(p)
+    return dynamics.prevalence_after_stopping(p, state, coverage, cure, None, refinement)
+
+
+def prevalence_by_rounds(
+    members: Mapping[str, Any],
+    regimen: str,
+    coverage: float,
+    max_rounds: int = MAX_ROUNDS,
+    precision: Precision = "single",
+) -> NDArray[np.floating]:
+    """(member, n): mf prevalence a year after the last of n rounds, for n from 0 to `max_rounds`."""
+    check_fraction("coverage", coverage)
+    check_years("max_rounds", max_rounds)
+    shared = np.full(max_rounds + 1, float(coverage)), REGIMENS[regimen_name(regimen)]
+    return run_refined(_after_stopping, checked_members(members), *shared, precision=precision)
+
+
+def comet_strategy_outcomes(
+    members: Mapping[str, Any], *, regimen: str, coverage: float, precision: Precision = "single"
+) -> Columns:
+    """`rounds_to_1_percent` of each member: NaN if `MAX_ROUNDS` annual rounds are not enough."""
+    under = prevalence_by_rounds(members, regimen, coverage, precision=precision) < TARGET
+    return {"rounds_to_1_percent": np.where(under.any(axis=1), under.argmax(axis=1), np.nan)}

@@ -1,0 +1,81 @@
+"""One member's rates, the values they may take, and the drug regimens."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lfjax.errors import InputError
+
+WEEKS_A_YEAR = 52
+
+
+class CometParameters(NamedTuple):
+    """One COMET-LF member. Rates are per week, and the defaults are the paper's."""
+
+    transmission_to_human: Any  # θvh, probability per bite
+    larva_maturation: Any  # λE
+    larva_clearance: Any  # ωE
+    mf_onset: Any  # λW
+    worm_clearance: Any  # ωW
+    disease_from_worms: Any = 1.5642e-4  # α1
+    disease_from_mf: Any = 4.9382e-5  # α2
+    human_mortality: Any = 0.0067 / WEEKS_A_YEAR  # μ
+    immunity_waning: Any = 4e-6  # i
+    bites_per_vector: Any = 2.5  # β
+    transmission_to_vector: Any = 0.37  # θhv, probability per bite
+    vector_mortality: Any = 1.25  # μv
+    vector_incubation: Any = 7 / 11  # λv
+    vectors_per_human: Any = 3.0  # nv, for each of the N0 people
+    birth_rate: Any = None  # b, for each of the N0 people; None is μ, a constant population
+
+    @property
+    def births(self) -> Any:
+        """Births a week, as a share of N0."""
+        return self.human_mortality if self.birth_rate is None else self.birth_rate
+
+    @staticmethod
+    def from_mapping(values: Mapping[str, Any]) -> "CometParameters":
+        """From values by name, as in a dict or a DataFrame. Other names are ignored."""
+        if missing := [name for name in SAMPLED_RANGES if name not in values]:
+            raise InputError(f"COMET-LF needs a value of {', '.join(missing)}. Add it.")
+        return CometParameters(**{n: values[n] for n in CometParameters._fields if n in values})
+
+
+SAMPLED_RANGES = {
+    "transmission_to_human": (0.0, 0.37),
+    "larva_maturation": (0.0, 1.0),
+    "larva_clearance": (0.0, 1.0),
+    "mf_onset": (0.0, 1.0),
+    "worm_clearance": (0.0, 1.0),
+}
+_PROBABILITIES = ("transmission_to_human", "transmission_to_vector")
+_POSITIVE = ("human_mortality", "vector_mortality", "birth_rate")
+_LARGEST = 1e4
+
+
+def allowed(name: str, values: Any) -> tuple[Any, str]:
+    """Which values a parameter may take, with the rule in words."""
+    values = np.asarray(values)
+    if name in _PROBABILITIES:
+        return (values >= 0) & (values <= 1), "a probability from 0 to 1"
+    if name in _POSITIVE:
+        return (values >= 1e-8) & (values <= _LARGEST), f"from 1e-8 to {_LARGEST:,.0f} a week"
+    return (values >= 0) & (values <= _LARGEST), f"from 0 to {_LARGEST:,.0f}"
+
+
+class Cure(NamedTuple):
+    """The shares of treated people whom a regimen cures."""
+
+    with_mf: Any  # p1
+    with_worms: Any  # p2
+
+
+REGIMENS = {"DA": Cure(0.618, 0.15), "IDA": Cure(0.84, 0.15)}
+
+
+def regimen_name(name: str) -> str:
+    """The name as `REGIMENS` spells it."""
+    if (key := name.strip().upper()) not in REGIMENS:
+        raise InputError(f"COMET-LF has no regimen {name!r}; choose from {', '.join(REGIMENS)}.")
+    return key
