@@ -94,6 +94,7 @@ def test_default_settings_stay_within_half_a_percent_of_the_reference_scheme():
         ({"mf_production": -1.0}, lfjax.Status.INVALID_PARAMETERS),
         ({"max_l3": np.nan}, lfjax.Status.INVALID_PARAMETERS),
         ({"prepatency": 12.0}, lfjax.Status.INVALID_PARAMETERS),
+        ({"excess_vector_mortality": 1.0}, lfjax.Status.INVALID_PARAMETERS),
         ({"worm_mortality": 0.2}, lfjax.Status.NEEDS_REFERENCE_SCHEME),
     ],
 )
@@ -101,6 +102,16 @@ def test_a_failure_has_a_status_and_no_number(change, status):
     found = _equilibrium(CULEX | change, lfjax.AgeModel())
     assert found.status == status
     assert np.isnan(found.mf_prevalence)
+
+
+def test_a_large_ensemble_is_solved_in_stages_with_the_same_results():
+    members = lfjax.age_priors().sample(6000, seed=6)
+    whole = lfjax.solve_members(members, lfjax.AgeModel())
+    part = lfjax.solve_members(
+        {name: values[:1000] for name, values in members.items()}, lfjax.AgeModel()
+    )
+    for name, column in part.items():
+        np.testing.assert_allclose(whole[name][:1000], column, rtol=1e-4)
 
 
 def test_no_bites_means_no_infection():

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,7 +11,7 @@ from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import InputError
 from lfjax.io.tables import Table
 from lfjax.models.age.equations import Exposure
-from lfjax.models.age.equilibrium import equilibrium
+from lfjax.models.age.equilibrium import solve_within
 from lfjax.models.age.model import AGE_DECAY, AgeModel, Scheme
 from lfjax.models.age.parameters import (
     BLACKFLY_BITING,
@@ -20,6 +21,7 @@ from lfjax.models.age.parameters import (
     AgeParameters,
 )
 from lfjax.models.age.thresholds import thresholds as solve_thresholds
+from lfjax.models.roots import MAX_STEPS
 from lfjax.models.status import Status
 
 Columns = dict[str, NDArray[Any]]
@@ -29,17 +31,57 @@ DEFAULT_AGE_DECAY = {"lf": AGE_DECAY["India"], "oncho": AGE_DECAY["Uganda"]}
 EQUILIBRIUM_COLUMNS = ("l3_per_vector", "mf_prevalence")
 THRESHOLD_COLUMNS = ("threshold_biting_rate", "breakpoint_at_abr", "breakpoint_at_tbr")
 STATUS_COLUMN = "solver_status"
-_REFERENCE_CHUNK = 128
+_REFERENCE_CHUNK = 256
+# A chunk waits for its slowest member, which needs some 17 passes over age. Most need this many, so
+# a large ensemble gets only these at first, and the few that are left are then solved together.
+_FIRST_PASSES, _LARGE = 6, 4096
 
 
-def _equilibrium(p: AgeParameters, model: AgeModel) -> dict[str, Any]:
-    found = equilibrium(model, p)
+def _equilibrium(p: AgeParameters, model: AgeModel, passes: Any) -> dict[str, Any]:
+    found = solve_within(model, p, None, passes)
     return {name: getattr(found, name) for name in (*EQUILIBRIUM_COLUMNS, "status", "borderline")}
 
 
-def _thresholds(p: AgeParameters, model: AgeModel) -> dict[str, Any]:
+def _thresholds(p: AgeParameters, model: AgeModel, _passes: Any) -> dict[str, Any]:
     found = solve_thresholds(model, p)
     return {name: getattr(found, name) for name in (*THRESHOLD_COLUMNS, "status", "borderline")}
+
+
+def _solve(
+    function: Callable[..., Any],
+    p: AgeParameters,
+    model: AgeModel,
+    precision: Precision,
+    label: str,
+    first_passes: int,
+) -> Columns:
+    """Solve every member, then with more care those that need it."""
+
+    def run(members: AgeParameters, model: AgeModel, passes: int) -> Columns:
+        size = 512 if model.scheme == "fast" else _REFERENCE_CHUNK
+        found: Columns = run_ensemble(
+            function,
+            members,
+            model,
+            np.int32(passes),
+            precision=precision,
+            cpu_chunk_size=size,
+            label=label,
+        )
+        return found
+
+    def redo(rows: NDArray[np.bool_], model: AgeModel) -> None:
+        if rows.any():
+            for name, column in run(jax.tree.map(lambda x: x[rows], p), model, MAX_STEPS).items():
+                columns[name][rows] = column
+
+    columns = run(p, model, first_passes)
+    if first_passes < MAX_STEPS:
+        redo(columns["status"] == Status.NOT_CONVERGED, model)
+    if model.scheme == "fast":
+        unsolved = np.isin(columns["status"], [Status.NOT_CONVERGED, Status.NEEDS_REFERENCE_SCHEME])
+        redo(columns["borderline"] | unsolved, model.as_reference())
+    return columns
 
 
 def solve_members(
@@ -58,36 +100,16 @@ def solve_members(
         `l3_per_vector` and `mf_prevalence`; with `thresholds` also `threshold_biting_rate`,
         `breakpoint_at_abr` and `breakpoint_at_tbr`; and `solver_status`, a `Status` code.
     """
-    p = AgeParameters.from_mapping(members)
-    arrays: Any = np.broadcast_arrays(
-        *(np.atleast_1d(getattr(p, name)) for name in PARAMETER_NAMES)
-    )
-
-    def solve(function: Callable[..., Any], label: str) -> Columns:
-        found: Columns = run_ensemble(
-            function, AgeParameters(*arrays), model, precision=precision, label=label
-        )
-        again = found.pop("borderline") | np.isin(
-            found["status"], [Status.NOT_CONVERGED, Status.NEEDS_REFERENCE_SCHEME]
-        )
-        if model.scheme == "fast" and again.any():
-            exact = run_ensemble(
-                function,
-                AgeParameters(*(array[again] for array in arrays)),
-                model.as_reference(),
-                precision=precision,
-                cpu_chunk_size=_REFERENCE_CHUNK,
-                label=f"{label}, borderline members",
-            )
-            for name, column in found.items():
-                column[again] = exact[name]
-        return found
-
-    columns = solve(_equilibrium, "Equilibria")
-    status = columns.pop("status")
+    if model.vector == "simulium" and not all(name in members for name in ONCHO_ONLY):
+        raise InputError(f"Onchocerciasis also needs {' and '.join(ONCHO_ONLY)}.")
+    leaves, structure = jax.tree.flatten(AgeParameters.from_mapping(members))
+    p = jax.tree.unflatten(structure, np.broadcast_arrays(*map(np.atleast_1d, leaves)))
+    passes = _FIRST_PASSES if len(p.prepatency) > _LARGE else MAX_STEPS
+    columns = _solve(_equilibrium, p, model, precision, "Equilibria", passes)
+    status = columns["status"]
     if thresholds:
-        columns |= solve(_thresholds, "Thresholds")
-        status = np.maximum(status, columns.pop("status"))
+        columns |= _solve(_thresholds, p, model, precision, "Thresholds", MAX_STEPS)
+        status = np.maximum(status, columns["status"])
     names = EQUILIBRIUM_COLUMNS + (THRESHOLD_COLUMNS if thresholds else ())
     return {name: columns[name] for name in names} | {STATUS_COLUMN: status}
 

@@ -22,6 +22,7 @@ def _two_to_minus(n: Array) -> Array:
 
 
 @jax.custom_jvp
+@jax.jit
 def log1p(x: Array) -> Array:
     """log(1 + x), for −1 < x < 1e37."""
     if x.dtype != jnp.float32:
@@ -42,6 +43,7 @@ def _log1p_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Ar
 
 
 @jax.custom_jvp
+@jax.jit
 def one_minus_exp(x: Array) -> Array:
     """1 − exp(−x). For x < 0, down to −80, the relative error grows to 1e-7 |x|."""
     if x.dtype != jnp.float32:

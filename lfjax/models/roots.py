@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-_MAX_STEPS = 100
+MAX_STEPS = 100
 
 
 class Search(NamedTuple):
@@ -40,6 +40,7 @@ def first_root(
     *,
     steepest: float = 1.0,
     crosses: bool = False,
+    max_steps: Array | int = MAX_STEPS,
 ) -> Search:
     """The first zero of a function that is positive at `start`, on the way to `limit`.
 
@@ -82,7 +83,7 @@ def first_root(
             slope=slope,
             closest=jnp.minimum(walk.search.closest, lowest),
         )
-        steps = jnp.where(failed, _MAX_STEPS, walk.steps + 1)
+        steps = jnp.where(failed, max_steps, walk.steps + 1)
         proposal = jnp.where((proposal - limit) * direction > 0, limit, proposal)
         return _Walk(steps, proposal, x, value, above, below, search)
 
@@ -90,7 +91,7 @@ def first_root(
     nothing = Search(start, zero, zero, zero, zero + jnp.inf)
     walk = _Walk(zero, start, start, zero, start, limit if crosses else zero + jnp.nan, nothing)
     return lax.while_loop(
-        lambda walk: (walk.search.finished == 0) & (walk.steps < _MAX_STEPS), advance, walk
+        lambda walk: (walk.search.finished == 0) & (walk.steps < max_steps), advance, walk
     ).search
 
 

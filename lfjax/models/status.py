@@ -27,8 +27,8 @@ _MESSAGES = {
     Status.NOT_ENDEMIC: "The biting rate is under the threshold, so infection dies out.",
     Status.NOT_CONVERGED: "No root was found. Try double precision and the reference scheme.",
     Status.INVALID_PARAMETERS: (
-        "A parameter is not finite or is outside its possible range, or the pre-patent period "
-        "exceeds the model's max_prepatency."
+        "A parameter is not finite or is outside its possible range, the pre-patent period "
+        "exceeds the model's max_prepatency, or an LF member has onchocerciasis's death rates."
     ),
     Status.NEEDS_REFERENCE_SCHEME: (
         "A rate is too quick for the long age steps of the fast scheme. Use scheme='reference'."

@@ -9,6 +9,7 @@ from jax import Array, lax
 from lfjax.models.age import equations
 from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters
+from lfjax.models.compiling import jit
 
 
 class Burden(NamedTuple):
@@ -88,6 +89,7 @@ def profile(model: AgeModel, p: AgeParameters, force: Array, spacing: int, count
     return blocks._replace(maturing=blocks.maturing[jnp.arange(count), slots])
 
 
+@jit
 def steady_pass(model: AgeModel, p: AgeParameters, force: Array) -> equations.Steady:
     """One pass over every cell at a constant force of infection."""
 

@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from lfjax.models.age import cohort, equations
 from lfjax.models.age.cohort import Burden
 from lfjax.models.age.model import AgeGroups, AgeModel
-from lfjax.models.age.parameters import AgeParameters, as_floats, in_domain
+from lfjax.models.age.parameters import AgeParameters, as_floats
 from lfjax.models.compiling import jit
 from lfjax.models.status import Status, nan_if_failed
 
@@ -118,8 +118,7 @@ def steady_state(
     """
     p = as_floats(parameters)
     dtype = p.prepatency.dtype
-    valid = in_domain(p) & (p.prepatency <= model.max_prepatency)
-    force = jnp.where(valid, jnp.asarray(force_of_infection, dtype), jnp.nan)
+    force = jnp.where(model.accepts(p), jnp.asarray(force_of_infection, dtype), jnp.nan)
     share = None if never_treated is None else jnp.asarray(never_treated, dtype)
     strata = jnp.ones(1, dtype) if share is None else jnp.stack([1 - share, share])
     burden = jax.tree.map(
@@ -130,6 +129,7 @@ def steady_state(
     return AgeState(jnp.zeros((), jnp.int32), burden, strata, _Suppression(zero, zero, zero, zero))
 
 
+@jit
 def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Schedule) -> AgeState:
     """Advance one month: give the round, if there is one, infect the vectors, then grow.
 
@@ -180,6 +180,7 @@ def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Sc
     return AgeState(month + 1, grown, state.strata, held)
 
 
+@jit
 def prevalence(
     model: AgeModel, parameters: AgeParameters, state: AgeState, groups: AgeGroups | None = None
 ) -> Array:

@@ -34,11 +34,15 @@ def log_ratio(curve: SteadyCurve, log_force: Array) -> Array:
     return jnp.log(12 * jnp.exp(log_force) / (rate * curve.at(log_force).l3))
 
 
-def search_from_above(curve: SteadyCurve, limit: Array) -> roots.Search:
+def search_from_above(
+    curve: SteadyCurve, limit: Array, max_steps: Array | int = roots.MAX_STEPS
+) -> roots.Search:
     """Look for the largest equilibrium with log F above `limit`."""
     curve = curve.frozen()
     start = jnp.maximum(curve.highest_log_force(curve.p.annual_biting_rate) + 0.01, limit + 0.01)
-    return roots.first_root(lambda x: log_ratio(curve, x), start, limit, steepest=curve.steepest())
+    return roots.first_root(
+        lambda x: log_ratio(curve, x), start, limit, steepest=curve.steepest(), max_steps=max_steps
+    )
 
 
 def is_borderline(search: roots.Search) -> Array:
@@ -55,8 +59,15 @@ def equilibrium(
 
     Gradients come from the implicit function theorem, and are zero where infection dies out.
     """
+    return solve_within(model, parameters, groups, roots.MAX_STEPS)
+
+
+def solve_within(
+    model: AgeModel, parameters: AgeParameters, groups: AgeGroups | None, max_steps: Array | int
+) -> Equilibrium:
+    """`equilibrium`, giving up with NOT_CONVERGED after `max_steps` passes."""
     curve = SteadyCurve(model, as_floats(parameters))
-    search = search_from_above(curve, curve.lowest_log_force())
+    search = search_from_above(curve, curve.lowest_log_force(), max_steps)
     endemic = search.found > 0
     # Without a root, any harmless point keeps the discarded branch and its gradient finite.
     point = jnp.where(endemic, search.root, curve.log_force_for_worms(1.0))

@@ -9,9 +9,10 @@ differential equation behind it. Each long step therefore approximates a *sum* o
 and is exact when it spans a single month.
 """
 
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -119,6 +120,7 @@ class Rungs(NamedTuple):
     bitten: Array  # the same times h
 
 
+@partial(jax.jit, static_argnames=("cells", "form"))
 def rungs(p: AgeParameters, cells: int, form: Exposure, community: Array) -> Rungs:
     """Prepare for any number of passes. `community` is the weight of each node."""
     tables, dtype = _tables(cells), community.dtype
@@ -181,6 +183,7 @@ class _Climb(NamedTuple):
     mf_bitten: Array  # Σ π h M so far
 
 
+@partial(jax.jit, static_argnames=("vector", "form"))  # so that its many callers trace it once
 def climb(p: AgeParameters, steps: Rungs, vector: Vector, form: Exposure, force: Array) -> Steady:
     """One pass over the nodes at a constant force of infection."""
     survival = equations.prepatent_survival(p)

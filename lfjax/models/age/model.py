@@ -6,12 +6,13 @@ from typing import Literal, get_args
 
 import equinox as eqx
 import numpy as np
+from jax import Array
 from numpy.typing import NDArray
 
 from lfjax.errors import InputError
 from lfjax.models.age import ladder
 from lfjax.models.age.equations import Exposure, Vector
-from lfjax.models.age.parameters import MAX_PREPATENCY
+from lfjax.models.age.parameters import MAX_PREPATENCY, AgeParameters, in_domain
 
 Scheme = Literal["fast", "reference"]
 
@@ -90,6 +91,12 @@ class AgeModel(eqx.Module):
         self.cohort_months = 1 if scheme == "reference" else cohort_months
         share = np.exp(-age_decay * np.arange(1, self.cells + 1) / 12)
         self.community = self._weigh(share[None])
+
+    def accepts(self, p: AgeParameters) -> Array:
+        """Whether a member's parameters are possible, and fit these settings."""
+        only_lf = (p.larval_mortality == 0) & (p.excess_vector_mortality == 0)
+        fits = (p.prepatency <= self.max_prepatency) & (only_lf | (self.vector == "simulium"))
+        return in_domain(p) & fits
 
     def as_reference(self) -> "AgeModel":
         """The same model in the reference scheme."""

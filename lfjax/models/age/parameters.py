@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from lfjax.errors import InputError
@@ -58,7 +59,10 @@ class AgeParameters(eqx.Module):
         """
         names = [*PARAMETER_NAMES, *BLACKFLY_BITING]
         found = {name: values[name] for name in names if name in values}
-        found = {n: v.to_numpy(float) if hasattr(v, "to_numpy") else v for n, v in found.items()}
+        found = {
+            n: np.asarray(v, float) if isinstance(v, list | tuple) or hasattr(v, "to_numpy") else v
+            for n, v in found.items()
+        }
         index, cycle = (found.pop(name, None) for name in BLACKFLY_BITING)
         if "bites_per_vector" not in found and index is not None and cycle is not None:
             found["bites_per_vector"] = index / cycle

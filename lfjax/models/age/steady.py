@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from lfjax.models.age import cohort, equations, ladder
 from lfjax.models.age.model import AgeGroups, AgeModel
-from lfjax.models.age.parameters import AgeParameters, in_domain
+from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.status import Status
 
 # The fast scheme's error in log B stays under this for the published priors.
@@ -81,7 +81,7 @@ class SteadyCurve(eqx.Module):
 
     def status(self, finished: Array, endemic: Array) -> Array:
         """The status of a search along this curve."""
-        valid = in_domain(self.p) & (self.p.prepatency <= self.model.max_prepatency)
+        valid = self.model.accepts(self.p)
         resolved = ladder.is_accurate(self.p) | (self.rungs is None)
         return jnp.select(
             [~valid, ~resolved, ~finished, ~endemic],
