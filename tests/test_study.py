@@ -217,7 +217,7 @@ def test_rejection_keeps_only_members_within_every_interval(folder):
 
 
 def test_the_ten_percent_site_of_smith_2017(folder):
-    study = example(folder, "dec-salt", fit={"age_shape": "plateau"})
+    study = example(folder, "dec-salt", fit={"age_shape": "plateau", "draws": 1000})
     site = prepare(study)
     fit = fit_site(site, 0)
     expected = [

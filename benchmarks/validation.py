@@ -1,0 +1,147 @@
+"""The figures of docs/validation.md.
+
+python -m benchmarks.validation pondicherry | ten-percent | examples
+python -m benchmarks.validation seeds STUDY.toml
+python -m benchmarks.validation forecast STUDY.toml LAST_YEAR_FITTED
+"""
+
+import sys
+import tempfile
+from typing import Any
+
+import numpy as np
+
+import lfjax
+from lfjax.analysis.site.fitting import fit_site, fit_warnings
+from lfjax.analysis.site.futures import WHO_TARGET, Past, project_futures
+from lfjax.analysis.site.limits import solve_limits
+from lfjax.analysis.site.problem import PROJECTION_CHUNK
+from lfjax.analysis.site.setup import prepare
+from lfjax.analysis.statistics import interval
+from lfjax.ensemble.devices import use_compilation_cache
+from lfjax.io.examples import list_examples
+from lfjax.report.words import number, percent, spread
+
+
+def _example(name: str, **changes: Any) -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        return lfjax.load_study(lfjax.write_example(name, folder), **changes)
+
+
+def _fit(study: Any, seed: int = 0) -> tuple[Any, Any, Any]:
+    site = prepare(study)
+    fit = fit_site(site, seed)
+    return site, fit, solve_limits(fit.members, site.model(), "single")
+
+
+def _breakpoints(limits: Any) -> str:
+    pair = limits.breakpoint_at_abr, limits.breakpoint_at_tbr
+    at_abr, at_tbr = (
+        " / ".join(f"{100 * v:.3g}" for v in np.nanquantile(x, [0.5, 0.25, 0.05])) for x in pair
+    )
+    return f"at ABR {at_abr}%, at TBR {at_tbr}%"
+
+
+def pondicherry() -> None:
+    """Both samplers, with enough draws that their own error is small."""
+    for method in ("smc", "melding"):
+        _, fit, limits = _fit(_example("pondicherry", fit={"method": method, "draws": 5000}))
+        columns = fit.members | vars(limits)
+        names = "annual_biting_rate", "threshold_biting_rate", "aggregation_slope", "exposure_age"
+        print(
+            method,
+            f"{fit.effective_draws:.0f} effective:",
+            spread(interval(columns["mf_prevalence"])),
+        )
+        print(
+            "  ",
+            *(f"{name} {number(np.median(columns[name]))}," for name in names),
+            _breakpoints(limits),
+        )
+
+
+def ten_percent() -> None:
+    """A site at 10% with the plateau shape, by the number examined; then the months from 1%."""
+    study = _example("dec-salt", fit={"age_shape": "plateau", "draws": 3000})
+    for examined in (100, 200, 300, 500, 1000):
+        survey = study.surveys[0].model_copy(
+            update={"examined": examined, "positive": examined / 10}
+        )
+        print(
+            f"{examined} examined:",
+            _breakpoints(_fit(study.model_copy(update={"surveys": (survey,)}))[2]),
+        )
+    site, fit, limits = _fit(_example("dec-salt"))
+    for outcome in project_futures(site, fit.members, limits, "single").outcomes[1:7]:
+        months = outcome.months_to(0.00016) - outcome.months_to(WHO_TARGET)
+        print(f"{outcome.future.name}: {np.nanmedian(months):g} months from 1% to 0.016%")
+
+
+def examples() -> None:
+    """Every bundled site."""
+    for name in sorted(list_examples().keys() - {"india"}):
+        site = prepare(_example(name))
+        fit = fit_site(site, 0)
+        check, warnings = fit_warnings(site, fit)
+        figures = (
+            f"{spread(interval(fit.members['mf_prevalence']))}, {fit.effective_draws:.0f} effective"
+        )
+        print(
+            f"{name}: {figures}, p = {check['p_value']:.3f}.",
+            *(w.split(".")[0] for w in warnings),
+            flush=True,
+        )
+
+
+def seeds(path: str) -> None:
+    """The range over four seeds, as a share of the posterior standard deviation."""
+    runs = [_fit(lfjax.load_study(path), seed)[1:] for seed in range(4)]
+    print("distinct members:", *(fit.distinct_members for fit, _ in runs))
+    for name in ("mf_prevalence", "breakpoint_at_abr", "breakpoint_at_tbr"):
+        values = np.array([(fit.members | vars(limits))[name] for fit, limits in runs])
+        medians = np.median(values, axis=1)
+        print(f"{name}:", *map(percent, medians), f"range {np.ptp(medians) / values.std():.2f} SD")
+
+
+def _history(values: Any, past: Past) -> Any:
+    return past.run(values)[2]
+
+
+def forecast(path: str, last_year: str) -> None:
+    """Forecast the later all-age surveys from the earlier ones, and from the baseline alone."""
+    study = lfjax.load_study(path)
+    whole, rng = prepare(study), np.random.default_rng(0)
+    rows = list(zip(study.surveys, whole.timeline.survey_months, whole.corrections, strict=True))
+    early = tuple(s for s, month, _ in rows if not month or s.year <= float(last_year))
+    baseline = tuple(s for s, month, _ in rows if not month)
+    cases = {
+        f"to {last_year}": (early, "uncertain"),
+        "baseline": (baseline, "uncertain"),
+        "baseline, fixed efficacy": (baseline, "fixed"),
+    }
+    for title, (surveys, efficacy) in cases.items():
+        full = lfjax.load_study(path, efficacy=efficacy, start_year=whole.timeline.start_year + 1)
+        fit = fit_site(prepare(full.model_copy(update={"surveys": surveys})), 0)
+        paths = lfjax.run_ensemble(
+            _history, fit.members, Past.of(prepare(full)), cpu_chunk_size=PROJECTION_CHUNK
+        )
+        print(title)
+        for survey, month, correction in rows:
+            if survey not in early:
+                repeats = rng.binomial(
+                    round(survey.examined), np.tile(paths[:, month] / correction, 10)
+                )
+                seen = percent(survey.positive / survey.examined)
+                predicted = spread(interval(repeats / round(survey.examined)))
+                print(f"  {survey.year:g}: seen {seen}, forecast {predicted}")
+
+
+if __name__ == "__main__":
+    use_compilation_cache()
+    commands = {
+        f.__name__.replace("_", "-"): f
+        for f in (pondicherry, ten_percent, examples, seeds, forecast)
+    }
+    if len(sys.argv) < 2 or sys.argv[1] not in commands:
+        sys.exit(__doc__)
+    commands[sys.argv[1]](*sys.argv[2:])
