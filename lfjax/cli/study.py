@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from lfjax.cli.sites import Scheduler, check_many, run_many
 from lfjax.cli.study_text import show_description, show_summary
 from lfjax.cli.terminal import AsJson, Seed, computing, say, say_table, warn
 from lfjax.errors import InputError
@@ -37,8 +38,10 @@ def check(study: StudyFile, as_json: AsJson = False) -> None:
     """Show how a study's inputs are understood. Nothing is fitted."""
     from lfjax.analysis.site.setup import describe, prepare
     from lfjax.io.output import to_json
-    from lfjax.io.study_file import load_study
+    from lfjax.io.study_file import load_sites, load_study
 
+    if (sites := load_sites(study)) is not None:
+        return check_many(sites, as_json=as_json)
     description = describe(prepare(load_study(study)))
     if as_json:
         say(to_json(description).rstrip())
@@ -46,11 +49,18 @@ def check(study: StudyFile, as_json: AsJson = False) -> None:
         show_description(description)
 
 
-def run(study: StudyFile, out: OutFolder, seed: Seed = 0) -> None:
-    """Fit a study, project its strategies, and write the results and a report."""
-    from lfjax.io.output import check_writable
-    from lfjax.io.study_file import load_study
+def run(study: StudyFile, out: OutFolder, seed: Seed = 0, scheduler: Scheduler = None) -> None:
+    """Fit a study, project its strategies, and write the results and a report.
 
+    A survey table that names several sites is fitted site by site, and the sites are compared.
+    """
+    from lfjax.io.output import check_writable
+    from lfjax.io.study_file import load_sites, load_study
+
+    if scheduler is not None or load_sites(study) is not None:
+        return run_many(study, out, seed, scheduler)
+    if (out / "sites.json").exists():
+        raise InputError(f"{out}: holds the results of many sites. Choose another folder.")
     loaded = load_study(study)
     from lfjax.analysis.site.study import OUTPUT_FILES, run_study
 
@@ -172,3 +182,9 @@ def efficacy(
                 ("Mf killed", words.spread(found.mf_kill)),
             ]
         )
+
+
+def register(app: typer.Typer) -> None:
+    """Add these commands."""
+    for command in (example, check, run, project, plan, efficacy):
+        app.command()(command)

@@ -1,23 +1,80 @@
 """`lfjax sweep`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
-from lfjax.cli.terminal import computing, say, warn
+from lfjax.cli.devices import devices
+from lfjax.cli.sensitivity import sensitivity
+from lfjax.cli.sites import Scheduler
+from lfjax.cli.terminal import Seed, computing, say, warn
+from lfjax.errors import InputError
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _ranges(settings: list[str]) -> dict[str, Any]:
+    from lfjax.inference.priors import LogUniform
+
+    ranges: dict[str, Any] = {}
+    for setting in settings:
+        name, _, text = (piece.strip() for piece in setting.partition("="))
+        try:
+            numbers = [float(number) for number in text.removeprefix("log:").split(":")]
+        except ValueError:
+            numbers = []
+        if len(numbers) not in ((2,) if text.startswith("log:") else (1, 2)):
+            raise InputError(
+                f"--set is {setting!r}; write NAME=VALUE, NAME=LOW:HIGH or NAME=log:LOW:HIGH."
+            )
+        if name in ranges:
+            raise InputError(f"--set gives {name} twice. Remove one.")
+        ranges[name] = LogUniform(*numbers) if text.startswith("log:") else numbers
+    return ranges
+
+
+def _sweep_table(model: str, table: Path, out: Path, precision: Any, **options: Any) -> None:
+    from lfjax.io.output import check_table_path, write_table
+    from lfjax.io.tables import read_table
+
+    check_table_path(out)
+    source = read_table(table)
+    if model == "comet":
+        from lfjax.analysis.comet.sweep import sweep_comet_table
+        from lfjax.analysis.drawn.comet import refuse_options
+
+        refuse_options(options)
+        with computing():
+            columns = sweep_comet_table(source, precision=precision)
+        write_table(out, columns, source)
+    else:
+        from lfjax.analysis import age_sweep
+
+        with computing():
+            columns = age_sweep.sweep_table(source, model, precision=precision, **options)
+        codes = columns[age_sweep.STATUS_COLUMN]
+        write_table(out, columns | {age_sweep.STATUS_COLUMN: age_sweep.status_names(codes)}, source)
+        warn(age_sweep.failure_warnings(codes))
+    say(f"Wrote {len(source):,} rows to {out}")
 
 
 def sweep(
-    model: Annotated[Literal["lf", "oncho"], typer.Argument(help="The model.")],
-    table: Annotated[Path, typer.Argument(help="One parameter vector a row.")],
-    out: Annotated[Path, typer.Option(help="The table to write: .csv or .parquet.")],
+    model: Annotated[Literal["lf", "oncho", "comet"], typer.Argument(help="The model.")],
+    out: Annotated[
+        Path,
+        typer.Option(help="For a table, the .csv or .parquet to write; for --draws, a folder."),
+    ],
+    table: Annotated[Path | None, typer.Argument(help="One parameter vector a row.")] = None,
     age_decay: Annotated[
         float | None, typer.Option(help="Per year. By default India's for lf, Uganda's for oncho.")
     ] = None,
     exposure: Annotated[
-        Literal["linear", "exponential"], typer.Option(help="How biting rises with age.")
-    ] = "linear",
+        Literal["linear", "exponential"] | None,
+        typer.Option(help="How biting rises with age. By default linear."),
+    ] = None,
     thresholds: Annotated[
         bool, typer.Option("--thresholds", help="Add the threshold biting rate and breakpoints.")
     ] = False,
@@ -28,25 +85,81 @@ def sweep(
         Literal["fast", "reference"] | None,
         typer.Option(help="By default fast in single precision, reference in double."),
     ] = None,
+    draws: Annotated[
+        int | None,
+        typer.Option(help="Draw this many members, with no table. The options below need it."),
+    ] = None,
+    seed: Seed = 0,
+    design: Annotated[
+        Literal["lhs", "sobol", "grid", "saltelli"] | None,
+        typer.Option(help="By default lhs, a Latin hypercube. Sobol indices need saltelli."),
+    ] = None,
+    vector: Annotated[
+        Literal["culex", "anopheles", "simulium"] | None,
+        typer.Option(help="By default culex for lf."),
+    ] = None,
+    priors: Annotated[
+        str | None, typer.Option(help="For lf: smith2017, the default, or michael2018.")
+    ] = None,
+    ranges: Annotated[
+        list[str] | None,
+        typer.Option("--set", help="NAME=VALUE, NAME=LOW:HIGH or NAME=log:LOW:HIGH. Repeat it."),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Draw only these parameters and any --set ranges; fix the rest mid-prior."
+        ),
+    ] = None,
+    regimen: Annotated[
+        str | None, typer.Option(help="Add the outcomes of regular rounds, such as of DA.")
+    ] = None,
+    coverage: Annotated[float | None, typer.Option(help="Of each round, as a fraction.")] = None,
+    every_months: Annotated[
+        int | None, typer.Option(help="By default the regimen's usual spacing.")
+    ] = None,
+    years: Annotated[int | None, typer.Option(help="Of treatment. By default 20.")] = None,
+    scheduler: Scheduler = None,
+    part_size: Annotated[int | None, typer.Option(min=1, help="Members in one file.")] = None,
 ) -> None:
-    """Solve the equilibrium of every parameter vector in a table."""
-    from lfjax.analysis import age_sweep
-    from lfjax.io.output import check_table_path, write_table
-    from lfjax.io.tables import read_table
+    """Solve every parameter vector in a table, or draw them into a folder that can be resumed."""
+    if (table is None) == (draws is None):
+        raise InputError("Give either a table of parameters or --draws N, and not both.")
+    options = _given(
+        age_decay=age_decay, exposure=exposure, thresholds=thresholds or None, scheme=scheme
+    )
+    drawn = _given(
+        design=design,
+        vector=vector,
+        priors=priors,
+        set=ranges or None,
+        vary=[name.strip() for names in vary for name in names.split(",")] if vary else None,
+        regimen=regimen,
+        coverage=coverage,
+        every_months=every_months,
+        years=years,
+        scheduler=scheduler,
+        part_size=part_size,
+    )
+    if table is not None:
+        if drawn:
+            flag = next(iter(drawn)).replace("_", "-")
+            raise InputError(f"--{flag} only goes with --draws. Remove it, or the table.")
+        return _sweep_table(model, table, out, precision, **options)
 
-    check_table_path(out)
-    source = read_table(table)
+    from lfjax.analysis.drawn.sweep import sweep as draw
+
+    assert draws is not None
+    options["ranges"] = _ranges(drawn.pop("set", []))
     with computing():
-        columns = age_sweep.sweep_table(
-            source,
-            model,
-            age_decay=age_decay,
-            exposure=exposure,
-            thresholds=thresholds,
-            precision=precision,
-            scheme=scheme,
-        )
-    codes = columns[age_sweep.STATUS_COLUMN]
-    write_table(out, columns | {age_sweep.STATUS_COLUMN: age_sweep.status_names(codes)}, source)
-    warn(age_sweep.failure_warnings(codes))
-    say(f"Wrote {len(source):,} rows to {out}")
+        result = draw(model, draws, out, seed=seed, precision=precision, **options, **drawn)
+    warn(result.warnings)
+    kept = f" ({result.resumed:,} were there already)" if result.resumed else ""
+    ended = ", ".join(f"{count:,} {status}" for status, count in result.statuses.items())
+    say(f"Wrote {result.members:,} rows to {out}{kept}: {ended}")
+
+
+def register(app: typer.Typer) -> None:
+    """Add these commands."""
+    for command in (sweep, sensitivity, devices):
+        app.command()(command)

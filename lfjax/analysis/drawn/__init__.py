@@ -1,0 +1,1 @@
+"""Sweeps over drawn parameters, and what they say about each parameter."""

@@ -1,0 +1,191 @@
+"""What a drawn sweep of the age-structured model computes for each member."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lfjax.analysis import age_sweep
+from lfjax.analysis.age_priors import suit_fast_scheme
+from lfjax.analysis.age_sweep import STATUS_COLUMN, Columns
+from lfjax.analysis.site.futures import WHO_TARGET
+from lfjax.analysis.site.problem import PROJECTION_CHUNK
+from lfjax.analysis.site.timeline import cohort_spacing
+from lfjax.ensemble.runner import Precision, run_ensemble
+from lfjax.errors import InputError
+from lfjax.inference.priors import Priors
+from lfjax.inference.problem import Values
+from lfjax.io.schema import MAX_HORIZON_YEARS
+from lfjax.models.age import dynamics
+from lfjax.models.age.equations import Exposure, Vector
+from lfjax.models.age.equilibrium import equilibrium
+from lfjax.models.age.model import AgeModel, Scheme
+from lfjax.models.age.parameters import AgeParameters
+from lfjax.models.age.regimens import REGIMENS, find_regimen, schedule
+from lfjax.models.age.thresholds import thresholds
+from lfjax.models.status import Status
+
+FINAL_COLUMN = "final_mf_prevalence"
+
+
+def _path(
+    model: AgeModel, p: AgeParameters, force: Array, rounds: dynamics.Schedule
+) -> dynamics.Projection:
+    return dynamics.project(model, p, dynamics.steady_state(model, p, force), rounds)
+
+
+def strategy_outcome(
+    values: Values, model: AgeModel, rounds: dynamics.Schedule, readings: Array
+) -> Values:
+    """One solved member under regular rounds. A target that is not reached has NaN."""
+    p = AgeParameters.from_mapping(values)
+    lived = _path(model, p, values["l3_per_vector"] * p.annual_biting_rate / 12, rounds)
+
+    def months_to(target: Array | float) -> Array:
+        below = readings & (lived.mf_prevalence < target)
+        return jnp.where(below.any(), below.argmax().astype(p.prepatency.dtype), jnp.nan)
+
+    found = {"months_to_1_percent": months_to(WHO_TARGET)}
+    if "breakpoint_at_abr" in values:
+        dies_out = values["l3_per_vector"] == 0
+        target = jnp.where(dies_out, jnp.inf, values["breakpoint_at_abr"])
+        found["months_to_breakpoint"] = months_to(target)
+    return found | {FINAL_COLUMN: lived.mf_prevalence[-1], "status": lived.status}
+
+
+def _smooth(values: Values, model: AgeModel, rounds: dynamics.Schedule, output: str) -> Array:
+    p = AgeParameters.from_mapping(values)
+    if output == FINAL_COLUMN:
+        return _path(model, p, equilibrium(model, p).force_of_infection, rounds).mf_prevalence[-1]
+    solve: Any = thresholds if output in age_sweep.THRESHOLD_COLUMNS else equilibrium
+    return jnp.asarray(getattr(solve(model, p), output))
+
+
+@dataclass(frozen=True)
+class AgeOutcomes:
+    """The settings beside the priors, with every default filled in. They are JSON data."""
+
+    disease: str
+    vector: Vector
+    age_decay: float
+    exposure: Exposure
+    scheme: Scheme
+    max_prepatency: float
+    thresholds: bool
+    regimen: str | None
+    coverage: float
+    every_months: int
+    years: int
+
+    @staticmethod
+    def of(
+        disease: str,
+        priors: Priors,
+        precision: Precision,
+        regimen: str | None,
+        coverage: float,
+        *,
+        vector: Vector | None = None,
+        age_decay: float | None = None,
+        exposure: Exposure = "linear",
+        scheme: Scheme | None = None,
+        thresholds: bool = False,
+        every_months: int | None = None,
+        years: int | None = None,
+    ) -> "AgeOutcomes":
+        """Fill in the defaults, and refuse all that could not be solved."""
+        allowed: Any = age_sweep.VECTORS[disease]
+        if (vector := vector or allowed[0]) not in allowed:
+            raise InputError(
+                f"vector is {vector}; for {disease} it must be {' or '.join(allowed)}."
+            )
+        if regimen is None and (every_months, years) != (None, None):
+            raise InputError(
+                "every_months and years describe treatment. Add a regimen and coverage."
+            )
+        if regimen is not None:
+            regimen = find_regimen(regimen, REGIMENS[disease])
+            if every_months is None:
+                every_months = REGIMENS[disease][regimen].every_months
+            if not 1 <= (years := 20 if years is None else years) <= MAX_HORIZON_YEARS:
+                raise InputError(f"years is {years}; it must be from 1 to {MAX_HORIZON_YEARS}.")
+            if not 1 <= every_months <= 12 * years:
+                raise InputError(f"every_months is {every_months}; give from 1 to {12 * years}.")
+        fast = precision == "single" and suit_fast_scheme(priors)
+        found = AgeOutcomes(
+            disease,
+            vector,
+            age_sweep.DEFAULT_AGE_DECAY[disease] if age_decay is None else age_decay,
+            exposure,
+            scheme or ("fast" if fast else "reference"),
+            max(float(priors.bounds("prepatency")[1]), AgeModel(vector).max_prepatency),
+            thresholds,
+            regimen,
+            coverage,
+            every_months or 0,
+            years or 0,
+        )
+        found.model()
+        return found
+
+    @property
+    def part_size(self) -> int:
+        """Few enough members that a kill loses little work."""
+        size = 2**13 if self.regimen else 2**15 if self.thresholds else 2**16
+        return size if self.scheme == "fast" else size // 4
+
+    def model(self, *, treated: bool = False) -> AgeModel:
+        """If `treated`, with cohorts close enough for the rounds."""
+        given = {}
+        if treated and self.regimen:
+            drug = REGIMENS[self.disease][self.regimen]
+            given = dict.fromkeys(range(0, 12 * self.years, self.every_months), (drug, 1.0))
+        return AgeModel(
+            self.vector,
+            age_decay=self.age_decay,
+            exposure=self.exposure,
+            scheme=self.scheme,
+            max_prepatency=self.max_prepatency,
+            cohort_months=cohort_spacing((0, given)),
+        )
+
+    def rounds(self) -> dynamics.Schedule | None:
+        """The treatment, with the published efficacies."""
+        if self.regimen is None:
+            return None
+        return schedule(
+            12 * self.years,
+            self.regimen,
+            self.coverage,
+            every_months=self.every_months,
+            disease=self.disease,
+        )
+
+    def solve(self, members: Columns, precision: Precision) -> Columns:
+        """The columns of results, with `Status` codes last."""
+        found = age_sweep.solve_members(
+            members, self.model(), thresholds=self.thresholds, precision=precision
+        )
+        if self.regimen is None:
+            return found
+        status = found.pop(STATUS_COLUMN)
+        treated: Columns = run_ensemble(
+            strategy_outcome,
+            members | found,
+            self.model(treated=True),
+            self.rounds(),
+            np.arange(12 * self.years + 1) % self.every_months == 0,
+            precision=precision,
+            cpu_chunk_size=PROJECTION_CHUNK,
+        )
+        projected = treated.pop("status")
+        status = np.where(status < Status.NOT_CONVERGED, np.maximum(status, projected), status)
+        return found | dict(sorted(treated.items())) | {STATUS_COLUMN: status}
+
+    def differentiable(self, output: str) -> tuple[Any, ...] | None:
+        """A function of one member's values that gives `output`, and its other arguments."""
+        if output.startswith("months_to"):
+            return None
+        return _smooth, self.model(treated=output == FINAL_COLUMN), self.rounds(), output

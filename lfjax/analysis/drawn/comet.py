@@ -1,0 +1,63 @@
+"""What a drawn sweep of COMET-LF computes for each member."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lfjax.analysis.age_sweep import STATUS_COLUMN, Columns
+from lfjax.analysis.comet.sweep import comet_strategy_outcomes, solve_comet_members
+from lfjax.ensemble.runner import Precision
+from lfjax.errors import InputError
+from lfjax.inference.problem import Values
+from lfjax.models.comet.equilibrium import comet_equilibrium, comet_r0
+from lfjax.models.comet.parameters import CometParameters, regimen_name
+from lfjax.models.status import Status
+
+
+def _smooth(values: Values, output: str) -> Array:
+    p = CometParameters.from_mapping(values)
+    return comet_r0(p) if output == "r0" else jnp.asarray(getattr(comet_equilibrium(p), output))
+
+
+def refuse_options(options: dict[str, Any]) -> None:
+    """Refuse settings of the age-structured model."""
+    if options:
+        raise InputError(f"{next(iter(options))} is not a setting of comet. Leave it out.")
+
+
+@dataclass(frozen=True)
+class CometOutcomes:
+    """The counterpart of `AgeOutcomes`."""
+
+    regimen: str | None
+    coverage: float
+
+    @staticmethod
+    def of(regimen: str | None, coverage: float, **options: Any) -> "CometOutcomes":
+        """Refuse all that could not be solved."""
+        refuse_options(options)
+        return CometOutcomes(None if regimen is None else regimen_name(regimen), coverage)
+
+    @property
+    def part_size(self) -> int:
+        """Few enough members that a kill loses little work."""
+        return 2**15 if self.regimen else 2**17
+
+    def solve(self, members: Columns, precision: Precision) -> Columns:
+        """The columns of results, with `Status` codes last."""
+        found = solve_comet_members(members, precision=precision)
+        solved = np.all([np.isfinite(column) for column in found.values()], axis=0)
+        status = np.where(found["r0"] > 1, np.int8(Status.OK), np.int8(Status.NOT_ENDEMIC))
+        status[~solved] = Status.INVALID_PARAMETERS
+        if self.regimen is not None:
+            found |= comet_strategy_outcomes(
+                members, regimen=self.regimen, coverage=self.coverage, precision=precision
+            )
+        return found | {STATUS_COLUMN: status}
+
+    def differentiable(self, output: str) -> tuple[Any, ...] | None:
+        """A function of one member's values that gives `output`, and its other arguments."""
+        return None if output.startswith("rounds_to") else (_smooth, output)

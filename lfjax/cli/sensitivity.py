@@ -1,0 +1,55 @@
+"""`lfjax sensitivity`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lfjax.cli.terminal import AsJson, computing, say, say_table, warn
+from lfjax.report import words
+
+_MEASURES = {
+    "prcc": "rank correlation",
+    "sobol_first": "Sobol, first order",
+    "sobol_total": "Sobol, total",
+    "elasticity": "elasticity",
+}
+
+
+def _cell(figure: dict[str, Any] | None) -> str:
+    def show(value: float | None) -> str:
+        return words.ABSENT if value is None else f"{round(value, 2) + 0.0:.2f}"
+
+    return words.spread({"median": figure.get("value")} | figure, show) if figure else words.ABSENT
+
+
+def sensitivity(
+    folder: Annotated[Path, typer.Argument(help="The folder of `lfjax sweep --draws`.")],
+    output: Annotated[str, typer.Option(help="The column to explain.")] = "mf_prevalence",
+    elasticities: Annotated[
+        bool, typer.Option(help="Differentiate the model at the sweep's members.")
+    ] = True,
+    as_json: AsJson = False,
+) -> None:
+    """Rank a sweep's parameters by partial rank correlation, Sobol indices and elasticity."""
+    from lfjax.analysis.drawn.sensitivity import sensitivity as analyse
+    from lfjax.io.output import to_json
+
+    with computing():
+        found = analyse(folder, output, elasticities=elasticities)
+    warn(found["warnings"])
+    if as_json:
+        return say(to_json(found).rstrip())
+    parameters, members = found["parameters"], found["members"]
+    shown = [key for key in _MEASURES if any(own[key] for own in parameters.values())]
+    say(f"{output}, from {members['prcc']:,} independent members of {members['sweep']:,}")
+    rows = [(name, *(_cell(own[key]) for key in shown)) for name, own in parameters.items()]
+    say_table([("parameter", *(_MEASURES[key] for key in shown)), *rows])
+    say("\nBrackets give 95% intervals. Rank correlations are partial: other parameters held.")
+    if "elasticity" in shown:
+        say(
+            f"An elasticity is the % change in {output} for 1% more of the parameter: its median "
+            f"and spread over {members['elasticity']:,} members."
+        )
+    if found["design"] != "saltelli":
+        say("For Sobol indices, sweep with --design saltelli.")

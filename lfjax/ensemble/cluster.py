@@ -1,0 +1,127 @@
+"""Independent jobs, on this machine's threads or on the workers of a Dask scheduler.
+
+Results come back to the caller, so workers need no shared file system. Few jobs are in hand at any
+time, so memory does not grow with their number.
+"""
+
+import logging
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeVar
+
+from lfjax import __version__
+from lfjax.errors import InputError
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_LOOK_SECONDS = 2  # how often to look for workers that have joined
+
+
+def _on_threads(
+    function: Callable[[Job], Result], jobs: Iterable[Job], threads: int
+) -> Generator[Result, None, None]:
+    if threads == 1:
+        yield from map(function, jobs)
+        return
+    waiting = iter(jobs)
+    with ThreadPoolExecutor(threads) as pool:
+        # The first job runs alone, so that its code is compiled once.
+        running = {pool.submit(function, job) for job in islice(waiting, 1)}
+        while running:
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            running |= {pool.submit(function, j) for j in islice(waiting, threads - len(running))}
+            while done:
+                yield done.pop().result()
+
+
+def _on_worker(function: Callable[[Job], Result], job: Job, version: str) -> Result:
+    if version != __version__:
+        raise InputError(
+            f"A worker has lfjax {__version__}, and this machine has {version}. Install the same "
+            "version on all of them."
+        )
+    return function(job)
+
+
+def _connect(scheduler: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "A scheduler needs Dask. Install lfjax with its `cluster` extra, or leave the scheduler "
+            "out to use this machine."
+        ) from None
+    is_file = scheduler.endswith(".json")
+    if not scheduler.strip() or (is_file and not Path(scheduler).is_file()):
+        raise InputError(
+            f"The scheduler is {scheduler!r}; give its address, such as tcp://HOST:8786, or the "
+            ".json file that it has written."
+        )
+    try:
+        return Client(
+            **{"scheduler_file" if is_file else "address": scheduler}, set_as_default=False
+        )
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"{scheduler}: no Dask scheduler answers there ({error}). Start one with `dask "
+            "scheduler`, and give the address that it prints."
+        ) from None
+
+
+def _on_dask(
+    function: Callable[[Job], Result], jobs: Iterable[Job], scheduler: str
+) -> Generator[Result, None, None]:
+    with _connect(scheduler) as client:
+        import distributed
+
+        waiting, told = iter(jobs), False
+        running: set[Any] = set()
+        try:
+            while True:
+                threads = sum(client.nthreads().values())
+                if not threads and not told:
+                    told = True
+                    logging.getLogger(__name__).warning(
+                        "%s has no workers. Waiting for one; start it with `dask worker`.",
+                        scheduler,
+                    )
+                running |= {
+                    client.submit(_on_worker, function, job, __version__, pure=False)
+                    for job in islice(waiting, max(0, 2 * max(threads, 1) - len(running)))
+                }
+                if not running:
+                    return
+                with suppress(TimeoutError), client.as_current():
+                    distributed.wait(running, _LOOK_SECONDS, "FIRST_COMPLETED")
+                for future in [future for future in running if future.done()]:
+                    running.remove(future)
+                    yield future.result()
+                    future.release()
+        except distributed.KilledWorker:
+            cause = "one job killed several workers in turn. Give them more memory"
+        except (OSError, CancelledError, distributed.client.ClosedClientError) as error:
+            cause = f"the cluster failed ({type(error).__name__}: {error}). Start it again"
+        raise InputError(f"{scheduler}: {cause}, then run the same command. It will resume.")
+
+
+def run_jobs(
+    function: Callable[[Job], Result],
+    jobs: Iterable[Job],
+    *,
+    scheduler: str | None = None,
+    threads: int = 1,
+) -> Generator[Result, None, None]:
+    """Yield `function(job)` for every job, in the order in which they finish.
+
+    Args:
+        function: it may run twice on a job, because Dask repeats the work of a worker that dies.
+        scheduler: a Dask scheduler's address or its .json file. Without it Dask is not imported.
+        threads: how many jobs run at once on this machine, when there is no scheduler.
+    """
+    if scheduler is None:
+        return _on_threads(function, jobs, threads)
+    return _on_dask(function, jobs, scheduler)
