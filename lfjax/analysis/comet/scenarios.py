@@ -1,0 +1,176 @@
+"""Rounds to elimination and the disease burden, over baselines, regimens and coverages."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lfjax.analysis.comet.ensembles import CometEnsembles, new_summary
+from lfjax.analysis.comet.sweep import (
+    MAX_ROUNDS,
+    TARGET,
+    check_fraction,
+    check_years,
+    prevalence_by_rounds,
+    project_comet_members,
+)
+from lfjax.analysis.statistics import LEVELS, interval
+from lfjax.errors import InputError
+from lfjax.models.comet.dynamics import READING_WEEKS
+from lfjax.models.comet.parameters import REGIMENS, WEEKS_A_YEAR, regimen_name
+
+Data = dict[str, Any]
+Numbers = float | Sequence[float]
+Names = str | Sequence[str]
+
+# The paper's scenarios.
+BASELINES, COVERAGES, PROBABILITY = (0.015, 0.02, 0.05, 0.1), (0.45, 0.55, 0.65, 0.75, 0.85), 0.99
+READINGS_A_YEAR = WEEKS_A_YEAR // READING_WEEKS
+
+
+def fractions(name: str, values: Numbers) -> list[float]:
+    """One fraction or several, checked and without repeats."""
+    listed = list(dict.fromkeys(np.atleast_1d(np.asarray(values, float)).tolist()))
+    if not listed:
+        raise InputError(f"{name} is empty; give at least one value.")
+    for value in listed:
+        check_fraction(name, value)
+    return listed
+
+
+def regimen_names(names: Names) -> list[str]:
+    """One regimen or several, checked and without repeats."""
+    if not names:
+        raise InputError(f"regimen is empty; choose from {', '.join(REGIMENS)}.")
+    return list(dict.fromkeys(map(regimen_name, [names] if isinstance(names, str) else names)))
+
+
+def check_goal(target: float, probability: float, max_rounds: int) -> None:
+    """Refuse a goal that means nothing."""
+    check_years("max_rounds", max_rounds)
+    for name, value in (("target", target), ("probability", probability)):
+        check_fraction(name, value)
+        if value == 0:
+            raise InputError(f"{name} is 0; it must be above 0.")
+
+
+def required_rounds(prevalence: NDArray[np.floating], target: float, probability: float) -> Data:
+    """From prevalence by (member, rounds given): the fewest that suffice, or None, and each chance."""
+    shares = (prevalence < target).mean(axis=0)
+    enough = shares >= probability - 1e-9
+    rounds = int(enough.argmax()) if enough.any() else None
+    return {"rounds": rounds, "probability_by_round": shares.tolist()}
+
+
+def unreached_warnings(entries: Sequence[Data], max_rounds: int) -> list[str]:
+    """A warning if any entry has no number of rounds."""
+    count = sum(entry["rounds"] is None for entry in entries)
+    text = (
+        f"In {count} of {len(entries)} cases no number of rounds up to {max_rounds} meets the "
+        "target. Raise the coverage, or the most rounds to try."
+    )
+    return [text] if count else []
+
+
+def _bands(paths: NDArray[np.floating]) -> Data:
+    levels = LEVELS | {"first_quartile": 0.25, "third_quartile": 0.75}
+    return {name: np.quantile(paths, level, axis=0).tolist() for name, level in levels.items()}
+
+
+def _grid(baseline: Numbers, regimen: Names, coverage: Numbers) -> tuple[list[float], list[Data]]:
+    baselines = fractions("baseline", baseline)
+    cases = product(baselines, regimen_names(regimen), fractions("coverage", coverage))
+    return baselines, [{"baseline": b, "regimen": r, "coverage": c} for b, r, c in cases]
+
+
+def comet_rounds(
+    baseline: Numbers = BASELINES,
+    regimen: Names = tuple(REGIMENS),
+    coverage: Numbers = COVERAGES,
+    *,
+    ensembles: CometEnsembles | None = None,
+    target: float = TARGET,
+    probability: float = PROBABILITY,
+    max_rounds: int = MAX_ROUNDS,
+    compare: bool = False,
+) -> Data:
+    """The annual rounds after which `probability` of COMET-LF's members are under `target`.
+
+    Prevalence is read a year after the last round. `baseline`, `regimen` and `coverage` take one
+    value or several. With `compare`, the age-structured model answers the same questions.
+
+    Returns:
+        `scenarios`, each with its `rounds` (None if `max_rounds` are too few) and
+        `probability_by_round`, from 0 rounds; `rounds`, one number for one scenario and otherwise a
+        list; and `warnings`.
+    """
+    source, (baselines, cases) = ensembles or CometEnsembles(), _grid(baseline, regimen, coverage)
+    check_goal(target, probability, max_rounds)
+    warnings = source.warnings(baselines)
+
+    def answer(prevalence: Callable[..., Any], members: Any, case: Data) -> Data:
+        found = prevalence(members, case["regimen"], case["coverage"], max_rounds)
+        return {"members": len(found)} | required_rounds(found, target, probability)
+
+    for case in cases:
+        case |= answer(prevalence_by_rounds, source.members(case["baseline"]), case)
+    warnings += unreached_warnings(cases, max_rounds)
+    if compare:
+        from lfjax.analysis.comet.cross_check import age_ensemble, age_prevalence_by_rounds
+
+        others = {b: age_ensemble(b, source.tolerance, source.size, source.seed) for b in baselines}
+        warnings += [
+            f"Age-structured model: {w}" for _, fit in others.values() for w in fit.warnings
+        ]
+        for case in cases:
+            case["age_structured"] = answer(
+                age_prevalence_by_rounds, others[case["baseline"]], case
+            )
+    content: Data = {"rounds": [case["rounds"] for case in cases], "scenarios": cases}
+    if len(cases) == 1:
+        (case,) = cases
+        given = max_rounds if case["rounds"] is None else case["rounds"]
+        schedule = ([case["coverage"]] * given + [0.0] * 3)[:100]
+        members = source.members(case["baseline"])
+        mf = project_comet_members(members, schedule, regimen=case["regimen"])["mf_prevalence"]
+        years = (np.arange(mf.shape[1]) / READINGS_A_YEAR).tolist()
+        content |= {"rounds": case["rounds"], "projection": {"year": years} | _bands(mf)}
+    goal = {"target": target, "probability": probability, "max_rounds": max_rounds}
+    return new_summary("rounds", warnings, **content, **goal, ensembles=source.describe())
+
+
+def comet_burden(
+    baseline: Numbers = (0.1, 0.02),
+    regimen: Names = tuple(REGIMENS),
+    coverage: Numbers = (0.45, 0.65, 0.85),
+    *,
+    rounds: int = 5,
+    years: int = 20,
+    ensembles: CometEnsembles | None = None,
+) -> Data:
+    """COMET-LF's prevalence of lymphoedema and hydrocele, for `years` from the first of `rounds`.
+
+    Returns:
+        `scenarios`, each with `disease_at_baseline`, `disease_at_end`, the relative `fall` between
+        them and `disease_by_year`; and `warnings`.
+    """
+    source, (baselines, cases) = ensembles or CometEnsembles(), _grid(baseline, regimen, coverage)
+    check_years("years", years)
+    if not 0 <= rounds <= years:
+        raise InputError(f"rounds is {rounds}; it must be from 0 to the {years} years projected.")
+    warnings = source.warnings(baselines)
+    for case in cases:
+        schedule = case["coverage"] * (np.arange(years) < rounds)
+        members = source.members(case["baseline"])
+        paths = project_comet_members(members, schedule, regimen=case["regimen"])
+        disease = paths["disease_prevalence"][:, ::READINGS_A_YEAR].astype(float)
+        first, last = disease[:, 0], disease[:, -1]
+        fall = np.divide(first - last, first, out=np.zeros_like(first), where=first > 0)
+        figures = {"disease_at_baseline": first, "disease_at_end": last, "fall": fall}
+        case |= {name: interval(x) | {"mean": float(x.mean())} for name, x in figures.items()}
+        case |= {"members": len(disease), "disease_by_year": _bands(disease)}
+    return new_summary(
+        "burden", warnings, scenarios=cases, rounds=rounds, years=years, ensembles=source.describe()
+    )

@@ -1,0 +1,257 @@
+"""`lfjax comet`: fit, rounds, burden and migration."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from lfjax.cli.terminal import AsJson, Seed, computing, say, say_table, warn
+from lfjax.errors import InputError
+
+_SEVERAL = "Repeat it for several; by default the paper's."
+Baselines = Annotated[
+    list[float] | None,
+    typer.Option(help=f"Mf prevalence before treatment, as a fraction. {_SEVERAL}"),
+]
+Regimens = Annotated[list[str] | None, typer.Option(help=f"DA or IDA. {_SEVERAL}")]
+Coverages = Annotated[list[float] | None, typer.Option(help=f"A fraction. {_SEVERAL}")]
+Target = Annotated[float, typer.Option(help="The mf prevalence that counts as elimination.")]
+Probability = Annotated[float, typer.Option(help="The share of members that must be under it.")]
+MaxRounds = Annotated[int, typer.Option(help="The most rounds to try.")]
+Members = Annotated[Path | None, typer.Option(help="A table of members to use instead of draws.")]
+Size = Annotated[int, typer.Option(min=1, max=100_000, help="Members for each baseline.")]
+MaxDraws = Annotated[int, typer.Option(min=1, max=10**8, help="The most draws for each baseline.")]
+Tolerance = Annotated[float, typer.Option(help="How far a member may be from the baseline.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", help="NAME=VALUE fixes a parameter; NAME=LOW:HIGH gives it a range."),
+]
+Out = Annotated[Path | None, typer.Option(help="A folder for the JSON, tables and figures.")]
+
+
+def _changes(settings: list[str] | None) -> dict[str, Any]:
+    from lfjax.analysis.comet.sweep import comet_priors
+
+    changes: dict[str, Any] = {}
+    for setting in settings or ():
+        name, _, text = setting.partition("=")
+        try:
+            bounds = tuple(map(float, text.split(":")))
+        except ValueError:
+            raise InputError(f"--set is {setting!r}; write NAME=VALUE or NAME=LOW:HIGH.") from None
+        changes[name.strip()] = bounds[0] if len(bounds) == 1 else bounds
+    comet_priors(**changes)  # refuses a name that is no parameter
+    return changes
+
+
+def _ensembles(
+    members: Path | None,
+    settings: list[str] | None,
+    size: int,
+    max_draws: int,
+    tolerance: float,
+    seed: int,
+) -> Any:
+    from lfjax.analysis.comet.ensembles import CometEnsembles
+    from lfjax.analysis.comet.sweep import comet_priors
+
+    if members and settings:
+        raise InputError(
+            "--set changes the draws, and --members replaces them. Add a column to the table instead."
+        )
+    return CometEnsembles(
+        comet_priors(**_changes(settings)), size, max_draws, tolerance, seed, members
+    )
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value not in (None, [])}
+
+
+def _answer(job: Callable[..., Any], out: Path | None, as_json: bool, /, **options: Any) -> None:
+    from lfjax.io.output import check_writable, to_json
+    from lfjax.report.comet_text import text_blocks
+
+    if out:
+        check_writable(out)
+    with computing():
+        summary = job(**_given(**options))
+    if out:
+        from lfjax.analysis.comet.saving import save_summary
+
+        say(f"Wrote {', '.join(save_summary(summary, out))} to {out}", error=True)
+    if as_json:
+        say(to_json(summary).rstrip())
+    else:
+        for i, block in enumerate(text_blocks(summary)):
+            if i:
+                say("")
+            say(block) if isinstance(block, str) else say_table(block)
+    warn(summary["warnings"])
+
+
+def fit(
+    series: Annotated[
+        Path | None,
+        typer.Argument(
+            help="Columns year, mf_prevalence, disease_prevalence, coverage. By default Bihar."
+        ),
+    ] = None,
+    regimen: Annotated[str, typer.Option(help="Of the rounds in the column coverage.")] = "DA",
+    starts: Annotated[int, typer.Option(min=1, max=10_000, help="Of the optimiser.")] = 32,
+    steps: Annotated[int, typer.Option(min=1, max=100_000, help="Of Adam, and of L-BFGS.")] = 200,
+    settings: Changes = None,
+    seed: Seed = 0,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit the rates to yearly mf and disease prevalence, and say whether they are identified."""
+    from lfjax.analysis.comet.fitting import fit_comet
+
+    options = {"series": series, "regimen": regimen, "starts": starts, "steps": steps, "seed": seed}
+    _answer(fit_comet, out, as_json, **options, **_changes(settings))
+
+
+def rounds(
+    baseline: Baselines = None,
+    regimen: Regimens = None,
+    coverage: Coverages = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Ask the age-structured model too.")
+    ] = False,
+    target: Target = 0.01,
+    probability: Probability = 0.99,
+    max_rounds: MaxRounds = 30,
+    members: Members = None,
+    size: Size = 250,
+    max_draws: MaxDraws = 100_000,
+    tolerance: Tolerance = 0.005,
+    settings: Changes = None,
+    seed: Seed = 0,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """The annual rounds needed for elimination, and its probability after each."""
+    from lfjax.analysis.comet.scenarios import comet_rounds
+
+    source = _ensembles(members, settings, size, max_draws, tolerance, seed)
+    grid = {"baseline": baseline, "regimen": regimen, "coverage": coverage}
+    goal = {"target": target, "probability": probability, "max_rounds": max_rounds}
+    _answer(comet_rounds, out, as_json, **grid, **goal, ensembles=source, compare=compare)
+
+
+def burden(
+    baseline: Baselines = None,
+    regimen: Regimens = None,
+    coverage: Coverages = None,
+    rounds: Annotated[int, typer.Option(help="Annual rounds, from the start.")] = 5,
+    years: Annotated[int, typer.Option(help="To project.")] = 20,
+    members: Members = None,
+    size: Size = 250,
+    max_draws: MaxDraws = 100_000,
+    tolerance: Tolerance = 0.005,
+    settings: Changes = None,
+    seed: Seed = 0,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """The prevalence of lymphoedema and hydrocele during and after treatment."""
+    from lfjax.analysis.comet.scenarios import comet_burden
+
+    source = _ensembles(members, settings, size, max_draws, tolerance, seed)
+    grid = {"baseline": baseline, "regimen": regimen, "coverage": coverage}
+    _answer(comet_burden, out, as_json, **grid, rounds=rounds, years=years, ensembles=source)
+
+
+def migration(
+    districts: Annotated[
+        Path | None,
+        typer.Argument(
+            help="Columns district, population, baseline. Without it, two equal patches."
+        ),
+    ] = None,
+    flows: Annotated[
+        Path | None, typer.Argument(help="Columns from, to, and rate or else migrants and years.")
+    ] = None,
+    baseline: Baselines = None,
+    neighbour: Annotated[
+        list[float] | None, typer.Option(help=f"The other patch's baseline. {_SEVERAL}")
+    ] = None,
+    rate: Annotated[
+        list[float] | None, typer.Option(help=f"Of moving, per person per week. {_SEVERAL}")
+    ] = None,
+    census: Annotated[
+        tuple[float, float, float, float] | None,
+        typer.Option(metavar="IN OUT POPULATION YEARS", help="Take the rate from census counts."),
+    ] = None,
+    regimen: Regimens = None,
+    coverage: Annotated[float, typer.Option(help="A fraction.")] = 0.45,
+    stopping: Annotated[
+        Literal["own", "together"] | None,
+        typer.Option(
+            help="Whether other patches stop on their own schedule (the default for two patches), "
+            "or with the index patch (the default for a table)."
+        ),
+    ] = None,
+    index: Annotated[
+        list[str] | None, typer.Option(help="A district to report on; by default all.")
+    ] = None,
+    target: Target = 0.01,
+    probability: Probability = 0.99,
+    max_rounds: MaxRounds = 30,
+    members: Members = None,
+    size: Size = 250,
+    max_draws: MaxDraws = 100_000,
+    tolerance: Tolerance = 0.005,
+    settings: Changes = None,
+    seed: Seed = 0,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """The extra rounds that migration costs, and the risk of resurgence."""
+    from lfjax.analysis.comet import migration as jobs
+
+    pair = _given(baseline=baseline, neighbour=neighbour, rate=rate, census=census)
+    if districts is None:
+        if index:
+            raise InputError("--index names a district. Give the tables DISTRICTS and FLOWS too.")
+        if census and rate:
+            raise InputError("Give the migration rate once: either --rate or --census.")
+        if census:
+            pair["rate"] = jobs.census_migration_rate(*pair.pop("census"))
+        job: Callable[..., Any] = jobs.comet_migration
+        options = pair | {"regimen": regimen}
+    else:
+        if flows is None:
+            raise InputError("A table of districts needs a table of flows. Give it next.")
+        if pair:
+            raise InputError(
+                f"--{next(iter(pair))} is for two patches, and the tables replace it. Remove it."
+            )
+        if len(regimen or ()) > 1:
+            raise InputError("With tables, give --regimen once, or add a column regimen.")
+        job = jobs.comet_districts
+        options = {
+            "districts": districts,
+            "flows": flows,
+            "index": index,
+            "regimen": regimen[0] if regimen else None,
+        }
+    source = _ensembles(members, settings, size, max_draws, tolerance, seed)
+    goal = {"target": target, "probability": probability, "max_rounds": max_rounds}
+    _answer(
+        job, out, as_json, **options, **goal, coverage=coverage, stopping=stopping, ensembles=source
+    )
+
+
+def register(app: typer.Typer) -> None:
+    """Add these commands."""
+    group = typer.Typer(
+        help="COMET-LF: rounds to elimination, disease burden and migration.",
+        no_args_is_help=True,
+        rich_markup_mode=None,
+    )
+    for command in (fit, rounds, burden, migration):
+        group.command()(command)
+    app.add_typer(group, name="comet")

@@ -1,0 +1,234 @@
+"""Figures of a COMET-LF summary, after Figures 4 to 7 of the paper."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from lfjax.report.comet_text import distinct, extra_text, rounds_text, where
+from lfjax.report.style import COLOURS, GREY, as_percent, dress, label, new_axes, series_style
+from lfjax.report.words import Data, percent
+
+_MOST_DISTRICTS = 40  # in one figure
+
+
+def _panels(rows: int, columns: int, height: float = 2.7) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(max(6.4, 3.6 * columns), height * rows + 0.5), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def _whole_x(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _fit(summary: Data) -> dict[str, Figure]:
+    figure, panels = _panels(1, 2)
+    years = [row["year"] for row in summary["series"]]
+    for axes, name in zip(panels[0], ("mf", "disease"), strict=True):
+        seen, fitted = (
+            np.array([row[f"{kind}{name}_prevalence"] for row in summary["series"]], float)
+            for kind in ("", "fitted_")
+        )
+        axes.plot(years, fitted, color=COLOURS[0], label="model")
+        axes.plot(years, seen, "o", color=GREY, label="data")
+        dress(axes, "Year", f"{name.capitalize()} prevalence")
+        axes.set_ylim(0, 1.25 * np.nanmax([seen, fitted]) or None)
+        axes.yaxis.set_major_formatter(as_percent())
+        _whole_x(axes)
+    panels[0, 0].legend(frameon=False)
+    return {"fit": figure}
+
+
+def _heat(
+    axes: Axes, entries: list[Data], across: str, cell: Callable[[Data], tuple[Any, str]], top: int
+) -> None:
+    """Baselines upwards, with a number in each cell. A cell with no value is darkest."""
+    baselines, columns = distinct(entries, "baseline"), distinct(entries, across)
+    values = np.zeros((len(baselines), len(columns)))
+    for entry in entries:
+        (value, text), row, column = (
+            cell(entry),
+            baselines.index(entry["baseline"]),
+            columns.index(entry[across]),
+        )
+        values[row, column] = top if value is None else value
+        colour = "white" if values[row, column] > 0.55 * top else "black"
+        axes.text(column, row, text, ha="center", va="center", color=colour)
+    axes.imshow(values, cmap="Blues", vmin=0, vmax=top, origin="lower", aspect="auto")
+    axes.set_xticks(range(len(columns)), map(percent, columns))
+    axes.set_yticks(range(len(baselines)), map(percent, baselines))
+    axes.set(xlabel=across.capitalize(), ylabel="Baseline")
+
+
+def _rounds_grid(summary: Data) -> Figure:
+    cases = summary["scenarios"]
+    models = {"COMET-LF": cases}
+    if "age_structured" in cases[0]:
+        models["Age-structured"] = [case | case["age_structured"] for case in cases]
+    regimens = distinct(cases, "regimen")
+    top = max(case["rounds"] or 1 for own in models.values() for case in own)
+    figure, panels = _panels(len(models), len(regimens))
+    for row, (model, own) in zip(panels, models.items(), strict=True):
+        for axes, regimen in zip(row, regimens, strict=True):
+            entries = where(own, regimen=regimen)
+            _heat(
+                axes,
+                entries,
+                "coverage",
+                lambda x: (x["rounds"], rounds_text(x["rounds"], summary)),
+                top,
+            )
+            axes.set_title(f"{model}, {regimen}")
+    figure.suptitle(
+        f"Rounds for a {percent(summary['probability'])} chance of being under {percent(summary['target'])}"
+    )
+    return figure
+
+
+def _by_coverage(cases: list[Data], x: str, y: str, draw: Callable[..., None]) -> Figure:
+    """A panel for each baseline and regimen, with a line for each coverage."""
+    baselines, regimens = distinct(cases, "baseline"), distinct(cases, "regimen")
+    figure, panels = _panels(len(baselines), len(regimens), 2.4)
+    for row, baseline in zip(panels, baselines, strict=True):
+        for axes, regimen in zip(row, regimens, strict=True):
+            for i, case in enumerate(where(cases, baseline=baseline, regimen=regimen)):
+                draw(axes, case, label=f"{percent(case['coverage'])} coverage", **series_style(i))
+            dress(axes, x, y)
+            axes.set_title(f"{regimen}, baseline {percent(baseline)}")
+            axes.yaxis.set_major_formatter(as_percent())
+            _whole_x(axes)
+    figure.legend(
+        *panels[0, 0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=3,
+        frameon=False,
+    )
+    return figure
+
+
+def _rounds(summary: Data) -> dict[str, Figure]:
+    cases = summary["scenarios"]
+    last = max(summary["max_rounds"] if x["rounds"] is None else x["rounds"] for x in cases) + 2
+
+    def chances(axes: Axes, case: Data, **style: Any) -> None:
+        axes.plot(case["probability_by_round"][:last], marker="o", markersize=3, **style)
+
+    figures = {"probability": _by_coverage(cases, "Rounds", "Members under the target", chances)}
+    if len(cases) > 1:
+        return figures | {"rounds": _rounds_grid(summary)}
+    path, (case,) = summary["projection"], cases
+    figure, axes = new_axes("Years from the start of treatment", "Mf prevalence")
+    axes.fill_between(
+        path["year"],
+        path["lower"],
+        path["upper"],
+        color=COLOURS[0],
+        alpha=0.25,
+        linewidth=0,
+        label="95% of members",
+    )
+    axes.plot(path["year"], path["median"], color=COLOURS[0], label="median")
+    axes.axhline(summary["target"], color=COLOURS[1], linestyle=":", label="target")
+    axes.set_title(
+        f"{case['regimen']} at {percent(case['coverage'])} coverage; rounds needed: {rounds_text(case['rounds'], summary)}"
+    )
+    axes.set_ylim(0)
+    axes.yaxis.set_major_formatter(as_percent())
+    axes.legend(frameon=False)
+    return figures | {"projection": figure}
+
+
+def _burden(summary: Data) -> dict[str, Figure]:
+    def band(axes: Axes, case: Data, **style: Any) -> None:
+        path, years = case["disease_by_year"], range(summary["years"] + 1)
+        axes.plot(years, path["median"], **style)
+        axes.fill_between(
+            years,
+            path["first_quartile"],
+            path["third_quartile"],
+            color=style["color"],
+            alpha=0.12,
+            linewidth=0,
+        )
+
+    figure = _by_coverage(
+        summary["scenarios"], "Years from the first round", "Disease prevalence", band
+    )
+    figure.suptitle(f"{summary['rounds']} annual rounds: median and middle half of members")
+    return {"burden": figure}
+
+
+def _migration(summary: Data) -> dict[str, Figure]:
+    risks, cases = summary["resurgence"], summary["scenarios"]
+    figure, axes = new_axes(
+        "The neighbour's baseline", f"Risk of over {percent(summary['target'])} after five years"
+    )
+    neighbours, rates = distinct(risks, "neighbour"), distinct(risks, "rate")
+    width, places = 0.8 / len(rates), np.arange(len(neighbours))
+    for i, rate in enumerate(rates):
+        heights = [entry["risk"] for entry in where(risks, rate=rate)]
+        axes.bar(
+            places - 0.4 + (i + 0.5) * width,
+            heights,
+            width,
+            color=series_style(i)["color"],
+            label=f"{rate:.3g}",
+        )
+    axes.set_xticks(places, map(percent, neighbours))
+    axes.set_ylim(0, 1)
+    axes.yaxis.set_major_formatter(as_percent())
+    figure.legend(title="Migration a week", loc="outside right upper", frameon=False)
+    if not cases:
+        return {"resurgence": figure}
+    regimens, rates = distinct(cases, "regimen"), distinct(cases, "rate")
+    top = max(1, *(case["extra_rounds"] or 1 for case in cases))
+    grid, panels = _panels(len(rates), len(regimens))
+    for row, rate in zip(panels, rates, strict=True):
+        for axes, regimen in zip(row, regimens, strict=True):
+            entries = where(cases, regimen=regimen, rate=rate)
+            _heat(axes, entries, "neighbour", lambda x: (x["extra_rounds"], extra_text(x)), top)
+            axes.set_title(f"{regimen}, migration {rate:.3g} a week")
+    grid.suptitle("Extra rounds due to migration (-: the target is not met)")
+    return {"resurgence": figure, "extra_rounds": grid}
+
+
+def _districts(summary: Data) -> dict[str, Figure]:
+    shown = sorted(summary["districts"], key=lambda entry: -entry["risk"])[:_MOST_DISTRICTS][::-1]
+    figure, ((left, right),) = _panels(1, 2, 1.4 + 0.3 * len(shown))
+    places = np.arange(len(shown))
+    for shift, key, name, colour in (
+        (0.2, "rounds_alone", "alone", GREY),
+        (-0.2, "rounds", "with migration", COLOURS[0]),
+    ):
+        bars = left.barh(
+            places + shift, [entry[key] or 0 for entry in shown], 0.4, color=colour, label=name
+        )
+        left.bar_label(
+            bars, [rounds_text(entry[key], summary) for entry in shown], padding=2, size=8
+        )
+    right.barh(places, [entry["risk"] for entry in shown], 0.6, color=COLOURS[1])
+    dress(left, "Rounds needed", "")
+    dress(right, f"Risk of over {percent(summary['target'])} in year {summary['risk_year']}", "")
+    left.set_yticks(places, [label(entry["district"]) for entry in shown])
+    _whole_x(left)
+    right.set(xlim=(0, 1), ylim=left.get_ylim(), yticks=[])
+    right.xaxis.set_major_formatter(as_percent())
+    figure.legend(loc="outside lower left", ncols=2, frameon=False)
+    if len(shown) < len(summary["districts"]):
+        figure.suptitle(f"The {len(shown)} districts at most risk")
+    return {"districts": figure}
+
+
+def comet_figures(summary: Data) -> dict[str, Figure]:
+    """Matplotlib figures, by name, of what any of the COMET-LF analyses returned."""
+    painters = {
+        "fit": _fit,
+        "rounds": _rounds,
+        "burden": _burden,
+        "migration": _migration,
+        "districts": _districts,
+    }
+    return painters[summary["analysis"]](summary)
