@@ -8,6 +8,7 @@ import numpy as np
 
 from lfjax import __version__
 from lfjax.analysis.site.fitting import fit_warnings
+from lfjax.analysis.site.freedom import site_freedom
 from lfjax.analysis.site.futures import PROFILE_YEARS, WHO_TARGET, Outcome, Projections
 from lfjax.analysis.site.limits import Limits, elimination_threshold
 from lfjax.analysis.site.setup import Site, describe
@@ -112,7 +113,7 @@ def summarise(
     check, warnings = fit_warnings(site, fit)
     informed = information(fit, site.priors) if fit.is_posterior else {}
     breakpoints = {"at_abr": limits.breakpoint_at_abr, "at_tbr": limits.breakpoint_at_tbr}
-    proposed = projections.outcomes[1:]
+    present, *proposed = projections.outcomes
     warnings += _outcome_warnings(site, fit, limits, projections.outcomes)
     quality = "poor" if not check["fits"] else "weak" if fit.warnings else "good"
     summary = {
@@ -131,7 +132,7 @@ def summarise(
             "predictive_check": check,
         },
         "baseline_prevalence": interval(members["mf_prevalence"]),
-        "present_prevalence": interval(projections.outcomes[0].path[:, 0]),
+        "present_prevalence": interval(present.path[:, 0]),
         "annual_biting_rate": interval(members["annual_biting_rate"]),
         "threshold_biting_rate": interval(limits.threshold_biting_rate),
         "breakpoints": {
@@ -143,12 +144,19 @@ def summarise(
             for kind, values in breakpoints.items()
         },
         "strategies": {o.future.name: _strategy(o, fit.is_posterior) for o in proposed},
-        "no_further_treatment": _strategy(projections.outcomes[0], fit.is_posterior),
+        "no_further_treatment": _strategy(present, fit.is_posterior),
         "comparisons": [
             {"first": a.future.name, "second": b.future.name}
             | compare_times(a.months_to(a.breakpoint), b.months_to(b.breakpoint))
             for a, b in itertools.combinations(proposed if fit.is_posterior else (), 2)
         ],
+        "freedom": site_freedom(
+            site,
+            present.breakpoint_kind,
+            present.breakpoint,
+            breakpoints[present.breakpoint_kind],
+            fit.is_posterior,
+        ),
         "efficacy": _efficacies(site, members),
         "parameters": {
             name: interval(members[name]) | informed.get(name, {}) for name in site.priors.free

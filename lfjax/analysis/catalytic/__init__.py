@@ -1,0 +1,1 @@
+"""The past-exposure model, fitted to surveys of children."""

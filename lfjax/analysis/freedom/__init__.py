@@ -1,0 +1,1 @@
+"""Judging surveys, and designing one."""

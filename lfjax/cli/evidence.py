@@ -1,0 +1,198 @@
+"""`lfjax freedom`, `lfjax survey-size` and `lfjax catalytic`."""
+
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from lfjax.cli.catalytic import catalytic
+from lfjax.cli.terminal import AsJson, computing, say, say_table
+from lfjax.errors import InputError
+
+FORMAT_VERSION = 1
+
+Prevalence = Annotated[
+    float | None, typer.Option(help="The prevalence to rule out, as a fraction.")
+]
+Sensitivity = Annotated[float | None, typer.Option(help="Of the test, as a fraction.")]
+Specificity = Annotated[float | None, typer.Option(help="Of the test, as a fraction.")]
+Population = Annotated[int | None, typer.Option(help="The people that the sample is drawn from.")]
+Alpha = Annotated[
+    float, typer.Option(help="The accepted chance of passing an infected population.")
+]
+Beta = Annotated[float, typer.Option(help="The accepted chance of failing a free population.")]
+Posterior = Annotated[
+    Path | None,
+    typer.Option(help="A posterior.nc, or its folder, whose breakpoint is the design prevalence."),
+]
+Breakpoint = Annotated[
+    Literal["abr", "tbr"] | None,
+    typer.Option("--breakpoint", help="By default tbr under lasting vector control, else abr."),
+]
+Average = Annotated[
+    bool, typer.Option("--average", help="Average over every breakpoint of --posterior.")
+]
+Correction = Annotated[
+    float | None,
+    typer.Option(
+        help="With --posterior: prevalence per mL over that seen (1.95 for 20 µL, 1.15 for 60 or "
+        "100 µL, 1 for 1 mL). By default that of the study's latest survey."
+    ),
+]
+
+
+def _target(
+    prevalence: float | None,
+    posterior: Path | None,
+    kind: str | None,
+    average: bool,
+    correction: float | None,
+) -> tuple[Any, float, list[str]]:
+    """The design prevalence or its ensemble, what divides the sensitivity, and notes on both."""
+    if posterior is None:
+        if kind or average or correction is not None:
+            raise InputError("--breakpoint, --average and --volume-correction need --posterior.")
+        return prevalence, 1.0, []
+    if prevalence is not None:
+        raise InputError("Give --design-prevalence or --posterior, not both.")
+    if correction is not None and not 1 <= correction <= 10:
+        raise InputError(f"--volume-correction is {correction:g}; it must be from 1 to 10.")
+    from lfjax.analysis.freedom.target import fitted_target
+
+    return fitted_target(posterior, kind, average, correction)
+
+
+def _checked(given: dict[str, Any], cure: str) -> dict[str, Any]:
+    """Options that must all be there, and possible."""
+    from lfjax.analysis.freedom.checks import as_numbers, check_columns
+
+    if missing := [f"--{name.replace('_', '-')}" for name in given if given[name] is None]:
+        raise InputError(f"Missing: {', '.join(missing)}. {cure}")
+    check_columns({name: as_numbers(name, value) for name, value in given.items()})
+    return given
+
+
+def _print_json(result: dict[str, Any]) -> None:
+    from lfjax.io.output import to_json
+
+    say(to_json({"format_version": FORMAT_VERSION} | result).rstrip())
+
+
+def _notes(notes: list[str]) -> None:
+    for note in notes:
+        say(f"Note: {note}", error=True)
+
+
+def freedom(
+    table: Annotated[
+        Path | None, typer.Argument(help="One survey a row. Options fill the columns it lacks.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="The table to write: .csv or .parquet.")] = None,
+    design_prevalence: Prevalence = None,
+    sensitivity: Sensitivity = None,
+    specificity: Specificity = None,
+    population: Population = None,
+    sampled: Annotated[int | None, typer.Option(help="The people tested.")] = None,
+    positive: Annotated[int | None, typer.Option(help="Those who tested positive.")] = None,
+    alpha: Alpha = 0.05,
+    beta: Beta = 0.05,
+    rule: Annotated[
+        Literal["published", "freecalc"], typer.Option(help="How to decide.")
+    ] = "published",
+    posterior: Posterior = None,
+    kind: Breakpoint = None,
+    average: Average = False,
+    volume_correction: Correction = None,
+    as_json: AsJson = False,
+) -> None:
+    """Judge whether a survey, or each in a table, shows freedom from infection."""
+    from lfjax.analysis.freedom.assessment import assess_freedom
+    from lfjax.analysis.freedom.checks import COLUMNS
+    from lfjax.analysis.freedom.table import added_columns, read_surveys, row_notes
+    from lfjax.io.output import check_table_path, write_table
+    from lfjax.io.tables import read_table
+    from lfjax.report.freedom import verdict_rows
+
+    if table is None and out is not None:
+        raise InputError("--out is for a table of surveys. Give the table, or use --json.")
+    if table is not None and out is None and not as_json:
+        raise InputError("A table of surveys needs --out FILE, or --json. Give one.")
+    if out is not None:
+        check_table_path(out)
+    target, correction, notes = _target(
+        design_prevalence, posterior, kind, average, volume_correction
+    )
+    values = target.min() if average else target, sensitivity, specificity, population
+    given = dict(zip(COLUMNS, (*values, sampled, positive), strict=True))
+    source = None if table is None else read_table(table)
+    cure = "Give every figure of the survey, or a table of surveys."
+    survey = _checked(given, cure) if source is None else read_surveys(source, given)
+    survey["sensitivity"] = survey["sensitivity"] / correction
+    if average:
+        survey["design_prevalence"] = target
+    with computing():
+        found = assess_freedom(**survey, alpha=alpha, beta=beta, rule=rule, average=average)
+    notes += found.notes if source is None else row_notes(source, found)
+    result = survey | {"alpha": alpha, "beta": beta, "rule": rule} | found.record()
+    result |= {"notes": notes} | ({"design_prevalence": None} if average else {})
+    if out is not None:
+        write_table(out, added_columns(found), source)
+    _notes(notes)
+    if as_json:
+        _print_json(result)
+    elif source is None:
+        say_table(verdict_rows(result))
+    else:
+        counts = ", ".join(f"{n:,} {name}" for name, n in Counter(result["decision"]).items())
+        say(f"Wrote {len(source):,} rows to {out}: {counts}")
+
+
+def survey_size(
+    design_prevalence: Prevalence = None,
+    sensitivity: Sensitivity = None,
+    specificity: Specificity = None,
+    population: Population = None,
+    alpha: Alpha = 0.05,
+    beta: Beta = 0.05,
+    posterior: Posterior = None,
+    kind: Breakpoint = None,
+    average: Average = False,
+    volume_correction: Correction = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the power curve: .csv or .parquet.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the smallest survey, and its cut-off, that can show freedom from infection."""
+    from lfjax.analysis.freedom.checks import COLUMNS
+    from lfjax.analysis.freedom.design import design_survey
+    from lfjax.io.output import check_table_path, write_table
+    from lfjax.report.freedom import curve_rows, design_line
+
+    if out is not None:
+        check_table_path(out)
+    target, correction, notes = _target(
+        design_prevalence, posterior, kind, average, volume_correction
+    )
+    values = target, sensitivity, specificity, population
+    given = _checked(dict(zip(COLUMNS, values, strict=False)), "A design needs all four figures.")
+    given |= {"sensitivity": given["sensitivity"] / correction, "alpha": alpha, "beta": beta}
+    with computing():
+        design = design_survey(**given)
+    result = given | asdict(design) | {"notes": [*notes, *design.notes]}
+    if out is not None:
+        write_table(out, design.curve)
+    _notes(result["notes"])
+    if as_json:
+        _print_json(result | ({"design_prevalence": None} if average else {}))
+    else:
+        say(design_line(result) + "\n")
+        say_table(curve_rows(design.curve))
+
+
+def register(app: typer.Typer) -> None:
+    """Add these commands."""
+    for command in (freedom, survey_size, catalytic):
+        app.command()(command)
