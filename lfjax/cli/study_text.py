@@ -18,8 +18,8 @@ def show_description(study: dict[str, Any]) -> None:
             words.year(row["year"]),
             row["age"],
             f"{row['min_age']:g} to under {row['max_age']:g}",
-            f"{row['examined']:g}",
-            f"{row['positive']:g}",
+            f"{row['examined']:.10g}",
+            f"{row['positive']:.10g}",
             words.percent(row["positive"] / row["examined"] if row["examined"] else None),
             "baseline" if row["baseline"] else "follow-up",
         )

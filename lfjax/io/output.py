@@ -3,18 +3,24 @@
 import json
 import math
 import os
+import re
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lfjax.errors import InputError
+from lfjax.io.headers import key
+from lfjax.io.numerals import readings
 from lfjax.io.tables import Table
 
 Writer = Callable[[Path], object]
 TABLE_SUFFIXES = (".csv", ".parquet")
+_FORMULA_SIGNS = ("=", "+", "-", "@")
+_FORMULA = re.compile(r"\n[ \t\r]*(?:[=@]|[+-](?![\d.]+(?:[eE][+-]?\d+)?(?:\n|\Z)))")
 
 
 def check_writable(folder: Path, names: tuple[str, ...] = ()) -> None:
@@ -76,21 +82,52 @@ def check_table_path(path: Path) -> None:
     check_writable(path.parent, (path.name,))
 
 
+def spreadsheet_safe(cell: str) -> str:
+    """Text that a spreadsheet will show, and not run as a formula. Numbers stay as they are."""
+    is_formula = len(cell) > 1 and cell.lstrip().startswith(_FORMULA_SIGNS) and not readings(cell)
+    return f"'{cell}" if is_formula else cell
+
+
+def _safe_column(cells: Any) -> Any:
+    if not isinstance(cells, list | tuple | np.ndarray) or (
+        isinstance(cells, np.ndarray) and cells.dtype.kind not in "UO"
+    ):
+        return cells
+    with suppress(TypeError):  # not all of them are text
+        text = "\n" + "\n".join(cells.tolist() if isinstance(cells, np.ndarray) else cells)
+        if not _FORMULA.search(text):
+            return cells
+    return [spreadsheet_safe(cell) if isinstance(cell, str) else cell for cell in cells]
+
+
+def _kept_columns(source: Table) -> dict[str, Sequence[str]]:
+    """A table's columns. Numbers read from 0,5 or 65% are written plainly, like the new ones."""
+    kept: dict[str, Sequence[str]] = {}
+    for place, (header, cells) in enumerate(zip(source.headers, source.columns, strict=True)):
+        if place in source.converted:
+            values = source.converted[place].tolist()
+            cells = ["" if math.isnan(v) else repr(v).removesuffix(".0") for v in values]
+        kept[f"{header} ({place + 1})" if header in kept else header] = cells
+    return kept
+
+
 def write_table(path: Path, added: Mapping[str, Any], source: Table | None = None) -> None:
     """Write the columns of `source`, if any, and then `added`, as CSV or Parquet."""
     import pandas as pd
 
     check_table_path(path)
-    kept = {} if source is None else dict(zip(source.headers, source.columns, strict=True))
-    if source is not None and (clash := [name for name in added if name in source]):
+    kept = {} if source is None else _kept_columns(source)
+    if source is not None and (clash := [name for name in added if key(name) in map(key, kept)]):
         raise InputError(
             f"{source.path}: already has a column {clash[0]}, which would be overwritten. Rename "
             "or remove it."
         )
-    frame = pd.DataFrame({**kept, **added})
+    columns = {**kept, **added}
     if path.suffix.lower() == ".csv":
-        write_files(path.parent, {path.name: lambda aside: frame.to_csv(aside, index=False)})
+        safe = pd.DataFrame({spreadsheet_safe(h): _safe_column(c) for h, c in columns.items()})
+        write_files(path.parent, {path.name: lambda aside: safe.to_csv(aside, index=False)})
         return
+    frame = pd.DataFrame(columns)
     for name in kept:
         numbers = pd.to_numeric(frame[name], errors="coerce")
         is_code = frame[name].str.match(r"0\d").any()  # such as 007, which is not the number 7

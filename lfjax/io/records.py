@@ -1,92 +1,247 @@
 """The rows of a study's two tables: surveys, and rounds already given."""
 
 import math
+import re
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from lfjax.errors import InputError
+from lfjax.io import headers
 from lfjax.io.ages import parse_age
+from lfjax.io.numerals import MISSING, tidy
 from lfjax.io.schema import LAST_YEAR, Round, Survey
-from lfjax.io.tables import Table
+from lfjax.io.survey_rows import Rows, fill_years, without_totals
+from lfjax.io.tables import TOTAL, Floats, Table, quote
 
 SURVEY_COLUMNS = ("year", "age", "examined", "positive", "blood_volume_ul", "site")
 TREATMENT_COLUMNS = ("year", "regimen", "coverage", "rounds", "every_months", "site")
 MAX_AGE = 120
 MAX_EXAMINED = 1e8
 MAX_ROUNDS = 1200
+MAX_STUDY_ROWS = 100_000  # in a table of many sites
+MAX_SITE_ROWS = 2000
+
+# These columns are optional, so a header that was meant as one must not pass as an unused column.
+_NEAR_MISSES = {
+    "year": r"\b(?:years?|yr|date|ann[ée]e|a[ñn]o)\b",
+    "age": r"\b(?:[aâ]ges?|edad|idade)\b",
+    "blood_volume_ul": r"\bvol(?:ume)?\b",
+}
 
 
 def _optional(value: float) -> float | None:
-    return None if math.isnan(value) else float(value)
+    return float(value) if math.isfinite(value) else None
 
 
-def _years(table: Table, *, optional: bool) -> NDArray[np.float64]:
+def _years(table: Table, *, optional: bool) -> Floats:
     years = table.numbers("year", optional=optional)
     table.check("year", ~((years < 0) | (years > LAST_YEAR)), f"a year from 0 to {LAST_YEAR}")
     return years
 
 
+def _totals(table: Table) -> list[bool]:
+    """Which rows are labelled as totals. A column that says so on every row tells none apart."""
+    labels = np.array([[bool(TOTAL.fullmatch(cell)) for cell in cells] for cells in table.columns])
+    return list(labels[~labels.all(axis=1)].any(axis=0))
+
+
 def split_sites(table: Table) -> dict[str, Table]:
     """Each site's rows, by its name in lower case. Empty if no site is named."""
+    if (place := table.place("site")) is None:
+        return {}
     groups: dict[str, list[int]] = {}
-    for index, name in enumerate(table.texts("site")):
+    totals = [i for i, cell in enumerate(table.columns[place]) if TOTAL.fullmatch(cell)]
+    for index in sorted(set(range(len(table))) - set(totals)):
+        name = tidy(table.sites[index])
         groups.setdefault(" ".join(name.casefold().split()), []).append(index)
     if "" in groups and len(groups) > 1:
-        raise table.error(0, "the site is empty. Name it on the first row of each site's block.")
+        raise table.error(
+            groups[""][0], "the site is empty. Name it on the first row of each site's block."
+        )
+    table.note(totals if groups else (), "left out, as a total of other rows.")
     return {key: table.select(indices) for key, indices in groups.items() if key}
 
 
-def _one_site(table: Table) -> None:
+def _one_site(table: Table) -> Table:
+    """The rows of the table's only site. Notes about them go to the same list."""
     if len(sites := list(split_sites(table).values())) > 1:
-        first, other = (site.texts("site")[0] for site in sites[:2])
+        first, other = (quote(site.texts("site")[0]) for site in sites[:2])
         raise sites[1].error(
-            0, f"the site changes from {first!r} to {other!r}. Keep one site in this table."
+            0, f"the site changes from {first} to {other}. Keep one site in this table."
         )
+    own = replace(sites[0], notes=table.notes) if sites else table
+    if len(own) > MAX_SITE_ROWS:
+        raise InputError(
+            f"{table.path}: has over {MAX_SITE_ROWS:,} rows for one site, which is the limit. Add "
+            "up the rows of each year and age group."
+        )
+    return own
+
+
+def _only(table: Table, indices: list[int]) -> Table:
+    return replace(table.select(indices), notes=table.notes)
+
+
+def _blanked(table: Table, name: str, words: re.Pattern[str]) -> Table:
+    """The table with these words taken out of one column."""
+    place = table.place(name)
+    columns = tuple(
+        ["" if words.fullmatch(cell) else cell for cell in cells] if n == place else cells
+        for n, cells in enumerate(table.columns)
+    )
+    return replace(table, columns=columns)
+
+
+def _note_columns(table: Table, used: list[str]) -> None:
+    places = {name: place for name in used if (place := table.place(name)) is not None}
+    if read_as := [
+        f"{quote(table.headers[place])} as {name}"
+        for name, place in places.items()
+        if headers.key(name) not in headers.key(table.headers[place])
+    ]:
+        table.notes.append(f"{table.path.name}: read the column {', '.join(read_as)}.")
+    if unused := table.unused(used):
+        table.notes.append(f"{table.path.name}: these columns are not used: {', '.join(unused)}.")
+
+
+def _survey_columns(table: Table) -> list[str]:
+    """The columns to read."""
+    used = list(SURVEY_COLUMNS)
+    if "age" not in table and ("age_start" in table or "age_end" in table):
+        table.require(["age_start", "age_end"])
+        used[1:2] = ["age_start", "age_end"]
+    if "positive" not in table and "prevalence" in table:
+        used[used.index("positive")] = "prevalence"
+    elif "positive" not in table and headers.find("positive", table.headers, percent=True):
+        raise InputError(
+            f"{table.path}: gives the positives as a percentage. Head that column prevalence (%), "
+            "or add a column positive with the number of people."
+        )
+    table.require([name for name in used if name in ("examined", "positive")])
+    for header in table.unused(used):
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header).casefold()
+        meant = [name for name, pattern in _NEAR_MISSES.items() if re.search(pattern, words)]
+        if meant and meant[-1] in used and meant[-1] not in table:
+            raise InputError(
+                f"{table.path}: the column {quote(header)} is not understood. If it holds the "
+                f"{meant[-1]}, head it {meant[-1]}; if not, remove it."
+            )
+    return used
+
+
+def _ages(table: Table) -> tuple[list[str], Floats, Floats]:
+    labels = list(table.texts("age"))
+    if "age" not in table and "age_start" in table:
+        ends = zip(table.texts("age_start"), table.texts("age_end"), strict=True)
+        for i, (start, end) in enumerate(ends):
+            if end.casefold() not in MISSING | {"+", "inf"}:
+                labels[i] = start if TOTAL.fullmatch(start) else f"{start or 0}-{end}"
+            else:
+                labels[i] = f"{start}+" if start[-1:].isdigit() else start
+    lower, upper = np.zeros(len(table)), np.full(len(table), np.inf)
+    for i, label in enumerate(labels):
+        try:
+            lower[i], end_age = parse_age("" if TOTAL.fullmatch(label) else label)
+        except ValueError as cause:
+            raise table.error(i, f"age is {quote(label)}; {cause}.") from None
+        if lower[i] >= MAX_AGE:
+            raise table.error(i, f"age is {quote(label)}; give ages in years, under {MAX_AGE}.")
+        upper[i] = np.inf if end_age is None or end_age > MAX_AGE else end_age
+    return labels, lower, upper
+
+
+def _from_prevalence(table: Table, examined: Floats) -> Floats:
+    shares = table.numbers("prevalence")
+    if "%" not in headers.key(table.headers[table.place("prevalence") or 0]):
+        marked = np.array(["%" in tidy(cell) for cell in table.texts("prevalence")])
+        rule = "written with a % sign, here or in the header, since there is no column positive"
+        table.check("prevalence", marked | (shares == 0), rule)
+    table.check("prevalence", (shares >= 0) & (shares <= 1), "from 0 to 100%")
+    table.notes.append(f"{table.path.name}: the positives are the prevalence times the examined.")
+    return np.round(shares * examined, 9)
+
+
+def _counts(table: Table) -> tuple[Floats, Floats]:
+    examined = table.numbers("examined")
+    table.check("examined", (examined >= 0) & (examined <= MAX_EXAMINED), "from 0 to 100 million")
+    table.note(np.flatnonzero(examined % 1), "the number examined is not a whole number.")
+    if "positive" not in table:
+        return examined, _from_prevalence(table, examined)
+    positive = table.numbers("positive", at_most=examined)
+    table.check("positive", positive >= 0, "0 or more")
+    if (over := positive > examined).any():
+        i = int(np.argmax(over))
+        raise table.error(
+            i,
+            f"{positive[i]:g} positive is more than the {examined[i]:g} examined. "
+            "Correct the counts; the two columns may be swapped.",
+        )
+    if positive.max() < 1:
+        rule = "a number of people, and this column seems to hold prevalences"
+        table.check("positive", positive == 0, rule)
+    table.note(
+        np.flatnonzero(positive % 1),
+        "the positives are not whole numbers. They were taken as numbers of people, not as percent.",
+    )
+    return examined, positive
+
+
+def _volumes(table: Table, rows: Rows, kept: list[int]) -> Floats:
+    volumes = table.numbers("blood_volume_ul", optional=True)
+    table.check("blood_volume_ul", ~(volumes <= 0), "above 0")
+    given = ~np.isnan(volumes)
+    for i in kept:
+        if not given[i] and (given & rows.same_year(i)).any():
+            raise table.error(
+                i, "blood_volume_ul is empty, but other rows of that year have one. Fill it in."
+            )
+    return volumes
 
 
 def read_surveys(table: Table) -> tuple[Survey, ...]:
-    """The surveys of one site."""
-    table.require(["examined", "positive"])
-    _one_site(table)
-    years = _years(table, optional=True)
-    examined, positive = table.numbers("examined"), table.numbers("positive")
-    volumes = table.numbers("blood_volume_ul", optional=True)
-    table.check("examined", (examined >= 0) & (examined <= MAX_EXAMINED), "from 0 to 100 million")
-    table.check("positive", positive >= 0, "0 or more")
-    table.check("blood_volume_ul", ~(volumes <= 0), "above 0")
-    surveys = []
-    for i, label in enumerate(table.texts("age")):
-        if positive[i] > examined[i]:
-            raise table.error(
-                i,
-                f"{positive[i]:g} positive is more than the {examined[i]:g} examined. "
-                "Correct the counts; the two columns may be swapped.",
-            )
-        try:
-            lower, upper = parse_age(label)
-        except ValueError as cause:
-            raise table.error(i, f"age is {label!r}; {cause}.") from None
-        if lower >= MAX_AGE:
-            raise table.error(i, f"age is {label!r}; give ages in years, under {MAX_AGE}.")
-        surveys.append(
-            Survey(
-                year=_optional(years[i]),
-                age=label or "all",
-                min_age=lower,
-                max_age=upper,
-                examined=examined[i],
-                positive=positive[i],
-                blood_volume_ul=_optional(volumes[i]),
-                place=f"{table.path}, row {table.rows[i]}",
-            )
+    """The surveys of one site. What was assumed or left out is added to `table.notes`."""
+    _note_columns(table, _survey_columns(table))
+    table = _one_site(table)
+    counts = zip(_totals(table), table.texts("examined"), strict=True)
+    bare = {i for i, (is_total, examined) in enumerate(counts) if is_total and not examined}
+    if 0 < len(bare) < len(table):
+        table.note(bare, "left out, as a total of other rows.")
+        table = _only(table, [i for i in range(len(table)) if i not in bare])
+    is_total = np.array(_totals(table))
+    blank = np.array(
+        [c.casefold() in MISSING or bool(TOTAL.fullmatch(c)) for c in table.texts("year")]
+    )
+    undated = _blanked(table, "year", re.compile(f"baseline|{TOTAL.pattern}", re.IGNORECASE))
+    labels, lower, upper = _ages(table)
+    rows = Rows(_years(undated, optional=True), lower, upper, *_counts(table), is_total)
+    fill_years(table, rows, blank)
+    kept = without_totals(table, rows)
+    volumes = _volumes(table, rows, kept)
+    return tuple(
+        Survey(
+            year=_optional(rows.year[i]),
+            age=" ".join(labels[i].split()) or "all",
+            min_age=lower[i],
+            max_age=_optional(upper[i]),
+            examined=rows.examined[i],
+            positive=rows.positive[i],
+            blood_volume_ul=_optional(volumes[i]),
+            place=f"{table.path}, row {table.rows[i]}",
         )
-    return tuple(surveys)
+        for i in kept
+    )
 
 
 def read_treatments(table: Table) -> tuple[Round, ...]:
     """The rounds given at one site. A row with `rounds` and `every_months` stands for several."""
     table.require(["year", "regimen", "coverage"])
-    _one_site(table)
+    _note_columns(table, list(TREATMENT_COLUMNS))
+    table = _one_site(table)
+    labels = zip(table.texts("year"), table.texts("regimen"), strict=True)
+    totals = [any(map(TOTAL.fullmatch, pair)) for pair in labels]
+    table.note(np.flatnonzero(totals), "left out, as a total of other rows.")
+    table = _only(table, [i for i, is_total in enumerate(totals) if not is_total])
     years, coverage = _years(table, optional=False), table.numbers("coverage")
     table.check("coverage", (coverage >= 0) & (coverage <= 1), "from 0 to 1: write 0.65 for 65%")
     repeats = np.nan_to_num(table.numbers("rounds", optional=True), nan=1)
@@ -96,10 +251,13 @@ def read_treatments(table: Table) -> tuple[Round, ...]:
     table.check("rounds", (repeats == 1) | ~np.isnan(spacing), "1, unless every_months is given")
     spacing = np.nan_to_num(spacing, nan=1)
     table.check("every_months", np.isin(spacing, whole), f"a whole number from 1 to {MAX_ROUNDS}")
+    if repeats.sum() > MAX_ROUNDS:
+        index = int(np.argmax(repeats.cumsum() > MAX_ROUNDS))
+        raise table.error(index, f"this makes over {MAX_ROUNDS:,} rounds, the limit. Give fewer.")
     return tuple(
         Round(
             year=years[i] + n * spacing[i] / 12,
-            regimen=regimen,
+            regimen=tidy(regimen),
             coverage=coverage[i],
             place=f"{table.path}, row {table.rows[i]}",
         )

@@ -1,6 +1,7 @@
 """Reading a study file, with one plain message for whatever is wrong in it."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Mapping
 from os import PathLike
@@ -16,13 +17,29 @@ from lfjax.io.tables import Table, read_table, read_text
 
 Section = TypeVar("Section", bound=BaseModel)
 
+_CURES = {  # by what the faulty line holds
+    "[“”‘’]": 'Replace the curly quotation marks with straight ones (")',
+    "\u00a0": "Replace the non-breaking spaces with ordinary ones",
+    r"\\": "Write paths with / in place of \\",
+    r"=\s*[\d.]+\s*%": "Write a fraction, such as 0.65 for 65%",
+    r"=\s*\d+,\d": "Write numbers with a decimal point and no commas",
+}
+
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file's content."""
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}. Correct that line.") from None
+        at = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(at[1]) - 1 if at else -1]
+        cure = next((c for sign, c in _CURES.items() if re.search(sign, line)), "Correct that line")
+        raise InputError(f"{path}: is not valid TOML: {error}. {cure}.") from None
+    except (RecursionError, ValueError):
+        raise InputError(
+            f"{path}: has a value too long or too deeply nested. Correct it."
+        ) from None
 
 
 def _section_in(annotation: Any) -> type[BaseModel] | None:
@@ -69,35 +86,47 @@ def validate(section: type[Section], content: Mapping[str, Any], place: str) -> 
         raise InputError(f"{place}: {_explain(section, first)}") from None
 
 
-def _notes(table: Table, known: tuple[str, ...]) -> list[str]:
-    unused = table.unused(known)
-    return (
-        [f"{table.path.name}: these columns are not used: {', '.join(unused)}."] if unused else []
-    )
+def _beside(study: Path, name: str, needs: str) -> Table:
+    path = study.parent / name.replace("\\", "/")  # a study written on Windows opens anywhere
+    return read_table(path, needs=needs, max_rows=records.MAX_STUDY_ROWS)
 
 
 def _open(path: Path, changes: Mapping[str, Any]) -> tuple[Settings, Table, Table | None]:
     settings = validate(Settings, read_toml(path) | dict(changes), str(path))
-    surveys = read_table(path.parent / settings.surveys)
-    given = None if settings.treatments is None else read_table(path.parent / settings.treatments)
+    surveys = _beside(path, settings.surveys, "examined")
+    given = None if settings.treatments is None else _beside(path, settings.treatments, "regimen")
     return settings, surveys, given
 
 
 def _study(path: Path, settings: Settings, surveys: Table, given: Table | None) -> Study:
-    notes = _notes(surveys, records.SURVEY_COLUMNS)
-    notes += [] if given is None else _notes(given, records.TREATMENT_COLUMNS)
+    found = records.read_surveys(surveys)
+    rounds = () if given is None else records.read_treatments(given)
+    notes = dict.fromkeys(surveys.notes + ([] if given is None else given.notes))
     return Study(
-        settings=settings,
-        surveys=records.read_surveys(surveys),
-        treatments=() if given is None else records.read_treatments(given),
-        place=str(path),
-        notes=tuple(notes),
+        settings=settings, surveys=found, treatments=rounds, place=str(path), notes=tuple(notes)
     )
+
+
+def _match_sites(
+    surveys: Table, sites: Mapping[str, Table], given: Table | None
+) -> dict[str, Table]:
+    """The treatments by site. An unknown one may be misspelt, and the site meant seem untreated."""
+    treated = {} if given is None else records.split_sites(given)
+    for key, table in treated.items() if sites else ():
+        if key not in sites:
+            raise table.error(
+                0,
+                f"the site {table.texts('site')[0]!r} is not in {surveys.path.name}. Spell it as it "
+                "is there, or remove its rows.",
+            )
+    return treated
 
 
 def load_study(path: str | PathLike[str], **changes: Any) -> Study:
     """Read a study file and its tables. Keyword arguments replace the file's top-level keys."""
-    return _study(Path(path), *_open(Path(path), changes))
+    settings, surveys, given = _open(Path(path), changes)
+    _match_sites(surveys, records.split_sites(surveys), given)
+    return _study(Path(path), settings, surveys, given)
 
 
 def load_sites(path: str | PathLike[str]) -> dict[str, Study | InputError] | None:
@@ -111,17 +140,14 @@ def load_sites(path: str | PathLike[str]) -> dict[str, Study | InputError] | Non
     sites = records.split_sites(surveys)
     if len(sites) < 2:
         return None
-    treated = {} if given is None else records.split_sites(given)
-    for key, table in treated.items():
-        if key not in sites:  # most likely misspelt, and the site meant would seem untreated
-            raise table.error(
-                0,
-                f"the site {table.texts('site')[0]!r} is not in {surveys.path.name}. Spell it as it "
-                "is there, or remove its rows.",
-            )
+    treated = _match_sites(surveys, sites, given)
     studies: dict[str, Study | InputError] = {}
     for key, table in sites.items():
         name = table.texts("site")[0]
+        if treated and key not in treated:
+            table.notes.append(
+                f"The treatment table has no row for {name}: it is taken as untreated."
+            )
         try:
             own = settings.model_copy(update={"name": name[:200]})
             studies[name] = _study(path, own, table, treated.get(key) if treated else given)

@@ -18,7 +18,7 @@ from lfjax.analysis.site.summary import curves, summarise
 from lfjax.analysis.site.timeline import build_timeline
 from lfjax.errors import InputError
 from lfjax.inference.fit import Fit, Floats
-from lfjax.io.output import text_writer, to_json, write_files
+from lfjax.io.output import spreadsheet_safe, text_writer, to_json, write_files
 from lfjax.io.posterior import Stored, read_posterior, write_posterior
 from lfjax.io.schema import Outlook, Study
 from lfjax.io.study_file import load_study, read_toml, validate
@@ -64,9 +64,8 @@ class StudyResult:
         writer = csv.writer(table, lineterminator="\n")
         writer.writerow(Curves.COLUMNS)
         for name, year, *values in self._curves.projection_rows():
-            writer.writerow(
-                [name, round(year, 6), *("" if np.isnan(v) else f"{v:.6g}" for v in values)]
-            )
+            cells = ("" if np.isnan(v) else f"{v:.6g}" for v in values)
+            writer.writerow([spreadsheet_safe(name), round(year, 6), *cells])
         names = "threshold_biting_rate", "breakpoint_at_abr", "breakpoint_at_tbr"
         derived = {name: getattr(self._limits, name) for name in names if self.fit.is_posterior}
         stored = Stored(self.study, self.fit, self.summary["seed"])

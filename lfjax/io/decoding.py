@@ -1,0 +1,82 @@
+"""A file's bytes, and its text in whatever encoding it was saved."""
+
+import codecs
+import re
+from pathlib import Path
+
+from lfjax.errors import InputError
+
+MEGABYTE = 1_000_000
+_MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CODE_PAGES = [
+    "cp874",
+    "cp932",
+    "cp949",
+    "cp950",
+    "gb18030",
+    *(f"cp{n}" for n in range(1250, 1259)),
+]
+_SAMPLE = 200_000  # bytes
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """A file's content, unless it is larger than `limit` bytes."""
+    try:
+        if path.stat().st_size <= limit:
+            with path.open("rb") as file:
+                if len(data := file.read(limit + 1)) <= limit:  # a pipe has no size
+                    return data
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({cause}). Check the path.") from None
+    raise InputError(
+        f"{path}: is over the limit of {limit // MEGABYTE:,} MB. Check that it is the right file, "
+        "or split it."
+    )
+
+
+def _unicode_form(data: bytes) -> str | None:
+    if marked := next((name for mark, name in _MARKS if data.startswith(mark)), None):
+        return marked
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) // 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _code_page(data: bytes) -> str:
+    """Western text has lone accents, and too few for a statistical guess. Other scripts have runs."""
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data[:_SAMPLE]):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    lines = [line for line in data[:_SAMPLE].splitlines() if not line.isascii()]
+    best = from_bytes(b"\n".join(lines), cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
+def decode(data: bytes, path: Path) -> tuple[str, list[str]]:
+    """The text, and a note if its encoding had to be guessed."""
+    form, notes = _unicode_form(data), []
+    try:
+        try:
+            text = data.decode(form or "utf-8")
+        except UnicodeDecodeError:
+            if form:
+                raise
+            text = data.decode(page := _code_page(data))
+            notes.append(
+                f"{path.name}: is not UTF-8, and was read as the code page {page}. If a name looks "
+                "wrong, save the file as UTF-8."
+            )
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path}: is not text, or is damaged. Save it again as UTF-8 text.")
+    return text.lstrip("\ufeff").rstrip("\x1a"), notes

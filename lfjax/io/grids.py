@@ -1,0 +1,198 @@
+"""From a text file or a workbook to a grid of cells, and where in that grid the table lies."""
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from lfjax.errors import InputError
+from lfjax.io.decoding import MEGABYTE
+from lfjax.io.headers import is_known
+from lfjax.io.numerals import AMBIGUOUS, readings
+
+MAX_TABLE_BYTES = 1000 * MEGABYTE  # of a text file, or of a workbook once unpacked
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 1000
+MAX_TITLE_ROWS = 50
+
+Grid = list[list[str]]  # every row, so that row n of the spreadsheet is at n - 1
+_FOOTNOTE = re.compile(
+    r"[*†‡§¹²³]|# |(?:foot)?notes?\b|(?:data )?sources?\b|n\.?b\b", re.IGNORECASE
+)
+
+
+class Layout(NamedTuple):
+    """A table cut out of its grid."""
+
+    headers: tuple[str, ...]
+    columns: tuple[Sequence[str], ...]
+    rows: Sequence[int]
+    skipped: list[int]  # the numbers of title rows, repeated headers and footnotes
+
+
+def _filled(row: Sequence[str]) -> list[str]:
+    return [cell for cell in map(str.strip, row) if cell]
+
+
+def _count_numbers(row: Sequence[str]) -> int:
+    return sum(bool(readings(cell)) for cell in row[:40])
+
+
+def _header(rows: Grid) -> tuple[tuple[int, bool, int, bool], int]:
+    """The likeliest header among the first of these non-empty rows: its score, and its place."""
+    scores = []
+    for i, row in enumerate(rows[: min(MAX_TITLE_ROWS + 1, len(rows) - 1)]):
+        known = sum(map(is_known, row[:MAX_COLUMNS]))
+        if known > 1 or not _count_numbers(row):
+            fits = len(rows[i + 1]) >= len(row) > 1
+            under = [_count_numbers(other) > 0 for other in rows[i + 1 : i + 3]]
+            score = known if known > 1 else 0, fits and any(under), len(_filled(row)), under[0]
+            scores.append((score, -i))
+    score, place = max(scores, default=((0, False, 0, False), 0))
+    return score, -place
+
+
+def _delimiter(text: str) -> str:
+    def score(delimiter: str) -> tuple[int, bool, int, bool]:
+        lines = io.StringIO(text[:100_000], newline="")
+        rows = filter(_filled, csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+        return _header(list(islice(rows, MAX_TITLE_ROWS + 2)))[0]
+
+    return max(",;\t|", key=score)
+
+
+def _too_long(path: Path, limit: int) -> InputError:
+    return InputError(f"{path}: has over {limit:,} rows, which is the limit. Split it.")
+
+
+def text_grid(text: str, path: Path, max_rows: int) -> tuple[Grid, str]:
+    """The cells of delimited text, and its delimiter."""
+    content = text.rstrip(",;\t\r\n ")  # spreadsheets can add any number of empty rows
+    if max(content.count("\n"), content.count("\r")) > max_rows + MAX_TITLE_ROWS:
+        raise _too_long(path, max_rows)
+    text = content + re.split("[\r\n]", text[len(content) :], maxsplit=1)[0]
+    if declared := re.match(
+        r'"?sep=([,;\t|])"?[,;\t]*(?:\r\n?|\n)', text
+    ):  # a line that Excel hides
+        text = text[declared.end() :]
+    delimiter = declared[1] if declared else _delimiter(text)
+    if '" ' in text:
+        text = re.sub(rf'(?<=[^"{delimiter}\n])" +(?=[{delimiter}\r\n]|\Z)', '"', text)
+    # Strictly, or a quotation mark left open would swallow the rows under it.
+    lines = io.StringIO(text, newline="")
+    grid: Grid = []
+    try:
+        grid.extend(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error as error:
+        raise InputError(
+            f"{path}, row {len(grid) + 1}: is not valid CSV ({error}). Look for a stray quotation mark."
+        ) from None
+    return grid, delimiter
+
+
+def is_workbook(data: bytes) -> bool:
+    """Whether these bytes begin as xlsx, ods or xls do."""
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def _cell_text(value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    text = f"{value:.15g}" if value.is_integer() else repr(value)
+    return text + "0" if AMBIGUOUS.match(text) else text  # a stored 1.056 is no thousand
+
+
+def workbook_grids(data: bytes, path: Path, max_rows: int) -> dict[str, Grid]:
+    """The cells of each visible sheet, by its name."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        if data.startswith(b"PK"):
+            parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+            if sum(part.file_size for part in parts) > MAX_TABLE_BYTES:
+                raise InputError(
+                    f"{path}: unpacks to over {MAX_TABLE_BYTES // MEGABYTE:,} MB, which is the "
+                    "limit. Save the table alone, as CSV."
+                )
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        grids = {}
+        for about in book.sheets_metadata:
+            if about.visible == SheetVisibleEnum.Visible:
+                sheet = book.get_sheet_by_name(about.name)
+                if sheet.height > max_rows + MAX_TITLE_ROWS:
+                    raise _too_long(path, max_rows)
+                rows = sheet.to_python(skip_empty_area=False)
+                grids[about.name] = [list(map(_cell_text, row)) for row in rows]
+    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+        raise InputError(
+            f"{path}: cannot be opened as a workbook ({error}). Remove any password, and save it "
+            "again as xlsx or CSV."
+        ) from None
+    return grids
+
+
+def _is_footnote(row: list[str], width: int, after_gap: bool) -> bool:
+    cells, numbers = _filled(row), _count_numbers(row)
+    if width == 1 or not re.search(r"[^\W\d]{2}", cells[0]):
+        return False
+    if _FOOTNOTE.match(cells[0]):
+        return numbers < 2
+    is_prose = " " in cells[0] or after_gap
+    return is_prose and not numbers and (len(cells) == 1 or len(row) != width)
+
+
+def _even_out(path: Path, rows: Grid, numbers: list[int], width: int) -> None:
+    """Refuse rows whose cells may have slipped. Delimiters at the end of a row do no harm."""
+    lengths = set(map(len, rows))
+    for number, row in zip(numbers, rows, strict=True) if lengths != {width} else ():
+        split = len(row) > width and re.search(r"(?:^|,)\d{1,3},\d{3}(?:,|$)", ",".join(row))
+        if len(row) < width or _filled(row[width:]) or (split and len(lengths) > 1):
+            cure = "; write numbers without commas" if len(row) > width else ""
+            raise InputError(
+                f"{path}, row {number}: has {len(row)} cells under {width} headers. Give every row "
+                f"one cell for each column{cure}."
+            )
+
+
+def lay_out(grid: Grid, path: Path, max_rows: int) -> Layout:
+    """Find the header and the rows of data, between any titles and footnotes."""
+    numbers = [n for n, row in enumerate(grid, 1) if row and (row[0].strip() or _filled(row))]
+    rows = [grid[n - 1] for n in numbers]
+    empty = InputError(f"{path}: has no data. It needs a header row and a row under it.")
+    if len(rows) < 2:
+        raise empty
+    if len(rows[0]) > MAX_COLUMNS:
+        raise InputError(f"{path}: has over {MAX_COLUMNS:,} columns, the limit. Remove some.")
+    top, end = _header(rows)[1], len(rows)
+    header = rows[top]
+    for number, row in zip(numbers[:top], rows, strict=False):
+        if _count_numbers(row) > 1 and len(_filled(row)) >= len(_filled(header)):
+            raise InputError(
+                f"{path}, row {number}: holds data, but the header seems to be row {numbers[top]}. "
+                "Put one header row above all the data."
+            )
+    while end > top + 1 and _is_footnote(
+        rows[end - 1], len(header), numbers[end - 1] - numbers[end - 2] > 1
+    ):
+        end -= 1
+    repeats = [i for i in range(top + 1, end) if rows[i] == header]
+    skipped = numbers[:top] + [numbers[i] for i in repeats] + numbers[end:]
+    for i in reversed(repeats):
+        del rows[i], numbers[i]
+    body = slice(top + 1, end - len(repeats))
+    rows, numbers = rows[body], numbers[body]
+    if not rows:
+        raise empty
+    if len(rows) > max_rows:
+        raise _too_long(path, max_rows)
+    headers = [" ".join(cell.split()) for cell in header]
+    while not headers[-1] and len(headers) > len(rows[0]):
+        headers.pop()
+    _even_out(path, rows, numbers, len(headers))
+    columns = (list(map(str.strip, cells)) for cells in zip(*rows, strict=False))
+    kept = [pair for pair in zip(headers, columns, strict=False) if pair[0] or any(pair[1])]
+    return Layout(tuple(h for h, _ in kept), tuple(c for _, c in kept), numbers, skipped)

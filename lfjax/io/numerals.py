@@ -1,0 +1,71 @@
+"""Numbers as people write them: decimal commas, thousands separators and percent signs."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+# 1,056 and 1.056 are each a thousand and fifty-six in one country, and about one in another.
+AMBIGUOUS = re.compile(r"^[+-]?[1-9]\d{0,2}([.,])\d{3}$", re.MULTILINE)
+MISSING = frozenset({"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null"})
+OTHER_MARK = {".": ",", ",": "."}
+
+
+def _pattern(mark: str) -> str:
+    """A number with this decimal mark. Digits are grouped in threes, or as in India: 1,00,000."""
+    groups = "|".join(
+        rf"[1-9]\d{{0,2}}(?:{s}\d{{3}})+|[1-9]\d?(?:{s}\d\d)+{s}\d{{3}}"
+        for s in (f"[{OTHER_MARK[mark]}]", "[ '’]")
+    )
+    return rf"[+-]?(?:(?:{groups}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+
+
+_NUMBER = {mark: re.compile(_pattern(mark)) for mark in ".,"}
+_EVIDENCE = {  # a whole line that is a number with this mark, and is none with the other
+    mark: re.compile(rf"^(?!(?:{_pattern(other)}) ?%?$)(?:{_pattern(mark)}) ?%?$", re.MULTILINE)
+    for mark, other in OTHER_MARK.items()
+}
+
+
+def tidy(cell: str) -> str:
+    """A cell with ordinary spaces and minus signs. A footnote's ¹ does not become a digit."""
+    if cell.isascii():
+        return cell.strip()
+    kept = (c for c in cell if unicodedata.category(c) != "Cf")  # which are invisible
+    plain = (
+        c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in kept
+    )
+    return "".join(plain).replace("−", "-").strip()
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that makes it a number. "65%" is 0.65."""
+    text = tidy(cell)
+    percent = text.endswith("%")
+    text = text.removesuffix("%").rstrip()
+    found = {}
+    for mark, pattern in _NUMBER.items():
+        if len(text) < 400 and pattern.fullmatch(text):
+            digits = re.sub(f"[ '’{OTHER_MARK[mark]}]", "", text).replace(mark, ".")
+            if math.isfinite(value := float(digits)):
+                found[mark] = from_percent(value) if percent else value
+    return found
+
+
+def from_percent(value: float) -> float:
+    """A percentage as the very fraction that would have been typed: 74.9 / 100 is not 0.749."""
+    digits, _, power = repr(float(value)).partition("e")
+    return float(f"{digits}e{int(power or 0) - 2}")
+
+
+def proves(mark: str, text: str) -> bool:
+    """Whether some line of `text` is a number only if this is the decimal mark."""
+    return bool(_EVIDENCE[mark].search(text))
+
+
+def decimal_marks(columns: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell proves. Each column is its cells, one a line."""
+    found: set[str] = set()
+    for text in columns:
+        found |= {mark for mark in {".", ","} - found if mark in text and proves(mark, text)}
+    return found
