@@ -66,7 +66,8 @@ SAME = {
     "repeated header": HEADER + GROUPS + HEADER + LATER,
     "synonyms": "SurveyYear,Age group (years),No. Examined,No. mf Positive\n" + GROUPS + LATER,
     "more synonyms": " YEAR ,AGE,# tested,Mf +ve\n" + GROUPS + LATER,
-    "two age columns": "Year,Age_start,Age_end,N,Pos\n2002,1,4,1056,30\n2002,5,14,3515,168\n2002,15,,900,81\n2005,,,236,7",
+    "two age columns": "Year,Age_start,Age_end,N,Pos\n"
+    "2002,1,4,1056,30\n2002,5,14,3515,168\n2002,15,,900,81\n2005,,,236,7",
     "percent beside counts": with_column("Positive (%)", "2.8", "4.8", "9", "3"),
     "site on its first row": with_column("Village", "A", "", "", ""),
     "year on its first row": CLEAN.replace("\n2002,5", "\n,5").replace("\n2002,15", "\n,15"),

@@ -7,7 +7,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from lfjax.report import words
 from lfjax.report.curves import Curves
-from lfjax.report.study_figures import study_figures
+from lfjax.report.study_figures import MOST_BANDS, MOST_PATHS, study_figures
 from lfjax.report.style import data_address
 
 
@@ -29,4 +29,5 @@ def render_report(summary: dict[str, Any], curves: Curves) -> str:
     figures = {
         name: data_address(figure) for name, figure in study_figures(summary, curves).items()
     }
-    return render("study.html", title=summary["name"], summary=summary, figures=figures)
+    limits = {"most_paths": MOST_PATHS, "most_bands": MOST_BANDS}
+    return render("study.html", title=summary["name"], summary=summary, figures=figures, **limits)

@@ -14,6 +14,8 @@ def percent(fraction: float | None) -> str:
     value = 100 * fraction
     if 0 < value < 1e-4:
         return f"{value:.1e}%"
+    if value < 100 <= float(f"{value:.3g}"):  # nearly all is not all
+        return ">99.9%" if value > 99.99 else f"{value:.2f}%"
     return f"{float(f'{value:.3g}' if value >= 1 else f'{value:.2g}'):g}%"
 
 
@@ -47,11 +49,13 @@ def years_to(figure: Data, horizon: int) -> str:
     """A time in months as years, with what is past the horizon said to be so."""
 
     def show(months: float | None) -> str:
-        return f"over {horizon}" if months is None else f"{round(months / 12, 1):g}"
+        if months is None:
+            return f"over {horizon}"
+        return f"{round(months / 12, 2 if months < 12 else 1):g}"  # so that each month differs
 
     if figure["median"] is None:
         reached = figure["share_reached"]
-        return f"not reached in {horizon}" + (f" ({chance(reached)} do)" if reached else "")
+        return f"not reached in {horizon}" + (f" ({chance(reached)} chance)" if reached else "")
     return spread(figure, show)
 
 
@@ -133,6 +137,7 @@ def _phase(phase: Data) -> str:
     }
     text += "".join(form.format(phase[key]) for key, form in parts.items() if key in phase)
     missed = ", ".join(map(str, phase.get("missed_rounds", ())))
+    text = text.replace("every 1 months", "every month").replace(", 1 rounds", ", 1 round")
     return text + (f", missing round {missed}" if missed else "")
 
 
@@ -185,31 +190,77 @@ def assumptions(study: Data) -> list[tuple[str, str]]:
     ]
 
 
+def _duration(figure: Data, horizon: int) -> str:
+    """A time that was reached, for a sentence."""
+    in_months = max(figure["median"], figure["upper"] or 0) < 24
+    unit, size = ("month", 1) if in_months else ("year", 12)
+
+    def show(months: float | None) -> str:
+        return f"over {horizon * 12 // size}" if months is None else f"{round(months / size, 1):g}"
+
+    text = f"about {show(figure['median'])} {unit}{'s' * (show(figure['median']) != '1')}"
+    if figure["lower"] == figure["upper"]:
+        return text
+    return f"{text} ({show(figure['lower'])} to {show(figure['upper'])})"
+
+
+def _quickest(summary: Data) -> str:
+    strategies, horizon = summary["strategies"], summary["study"]["horizon_years"]
+    times = {name: entry["months_to_breakpoint"] for name, entry in strategies.items()}
+    reached = {name: time for name, time in times.items() if time["median"] is not None}
+    if not reached:
+        return f"No strategy is likely to reach its breakpoint within {horizon} years."
+    best = min(reached, key=lambda n: (reached[n]["median"], -reached[n]["share_reached"]))
+    entry, median = strategies[best], reached[best]["median"]
+    ties = sum(time["median"] == median for time in reached.values()) - 1
+    text = f"“{best}”"
+    if len(times) > 1:
+        text = f"Of the {len(times)} strategies, {text} is the quickest"
+        text += f", level with {ties} other{'s' * (ties > 1)}. It" if ties else ". It"
+    if median == 0:
+        text += " starts with prevalence most likely under its breakpoint already"
+    else:
+        to_one = entry["months_to_1_percent"]
+        first = f"1% in {_duration(to_one, horizon)}, and " if to_one["median"] else ""
+        text += f" reaches {first}its breakpoint in {_duration(reached[best], horizon)}"
+    return (
+        f"{text}. The chance of elimination after it stops is "
+        f"{chance(entry['after_stopping']['elimination'])}."
+    )
+
+
+def caution(summary: Data) -> str:
+    """What a reader must know before the answer, if anything."""
+    if not summary["fit"]["is_posterior"]:
+        return "These figures are from one best-fitting set of parameters. Fit by smc first."
+    if summary["fit"]["quality"] == "poor":
+        return "The model does not fit these surveys. Do not plan on these figures alone."
+    if summary["fit"]["quality"] == "weak":
+        return "The fit is weak, so these figures are rough. Read the warnings under them."
+    return "Read the warnings under this answer before acting on it." if summary["warnings"] else ""
+
+
 def answer(summary: Data) -> list[str]:
     """The main findings, as sentences."""
-    study, horizon = summary["study"], summary["study"]["horizon_years"]
+    study = summary["study"]
     before, now = spread(summary["baseline_prevalence"]), spread(summary["present_prevalence"])
-    lines = [f"Before treatment, {before} of people carried microfilariae."]
+    place = "blood" if study["disease"] == "lf" else "skin"
+    lines = [
+        f"Before treatment, {before} of people had young worms (microfilariae) in their {place}."
+    ]
     if study["treatments"]:
-        lines.append(f"In {year(study['start_year'])}, after the rounds given, {now} do.")
+        lines[0] += f" In {year(study['start_year'])}, after the rounds given, {now} do."
     if not summary["fit"]["is_posterior"]:
-        caution = "These figures are from one best-fitting set of parameters. Fit by smc first."
-        return [*lines, caution]
-    nothing, strategies = summary["no_further_treatment"], summary["strategies"]
+        return lines
+    nothing = summary["no_further_treatment"]
+    kinds = {e["breakpoint"]["kind"]: e["breakpoint"] for e in summary["strategies"].values()}
+    eased = ""
+    if "at_tbr" in kinds and nothing["breakpoint"]["kind"] != "at_tbr":
+        eased = f" Lasting vector control can raise it to {percent(kinds['at_tbr']['prevalence'])} at most."
     lines.append(
-        f"For a {study['elimination_probability']:.0%} chance that transmission stops by itself, "
+        f"For a {percent(study['elimination_probability'])} chance that transmission stops by itself, "
         f"prevalence must fall under {percent(nothing['breakpoint']['prevalence'])}: the "
-        "breakpoint. With no further treatment, the chance of elimination is "
+        f"breakpoint.{eased} With no further treatment, the chance of elimination is "
         f"{chance(nothing['after_stopping']['elimination'])}."
     )
-    times = {name: entry["months_to_breakpoint"] for name, entry in strategies.items()}
-    if reached := {name: time for name, time in times.items() if time["median"] is not None}:
-        best = min(reached, key=lambda n: (reached[n]["median"], -reached[n]["share_reached"]))
-        lines.append(
-            f"The quickest strategy to its breakpoint is “{best}”: "
-            f"{years_to(reached[best], horizon)} years. The chance of elimination after it stops "
-            f"is {chance(strategies[best]['after_stopping']['elimination'])}."
-        )
-    elif times:
-        lines.append(f"No strategy is likely to reach its breakpoint within {horizon} years.")
-    return lines
+    return [*lines, _quickest(summary)] if summary["strategies"] else lines
