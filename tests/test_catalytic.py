@@ -49,7 +49,7 @@ def test_the_papers_p_values_follow_from_its_deviances():
 def test_the_papers_fall_under_vector_control():
     assert 1 - plateau(0.6 * 0.71, 1) / plateau(0.71, 1) == pytest.approx(0.28, abs=0.001)
     # dI/da = λ (1 − I) − μ I
-    value, slope = jax.value_and_grad(reversible_prevalence)(3.0, 0.1, 0.2)
+    value, slope = map(float, jax.value_and_grad(reversible_prevalence)(3.0, 0.1, 0.2))
     assert slope == pytest.approx(0.1 * (1 - value) - 0.2 * value, rel=1e-5)
 
 
