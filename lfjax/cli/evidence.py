@@ -145,7 +145,7 @@ def freedom(
     elif source is None:
         say_table(verdict_rows(result))
     else:
-        counts = ", ".join(f"{n:,} {name}" for name, n in Counter(result["decision"]).items())
+        counts = ", ".join(f"{n:,} {name}" for name, n in Counter(found.decision).items())
         say(f"Wrote {len(source):,} rows to {out}: {counts}")
 
 

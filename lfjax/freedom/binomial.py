@@ -44,7 +44,7 @@ def tails(count: Array, trials: Array, chance: Array) -> tuple[Array, Array, Arr
     first = log_mass(count, trials, chance)
     possible = first > -jnp.inf
 
-    def add(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def add(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         left, term, total = state
         term = jnp.where(possible & (left > 0), term * odds * left / (trials - left + 1), 0.0)
         return left - 1, term, total + term

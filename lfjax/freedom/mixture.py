@@ -56,7 +56,7 @@ def _direct_ratio(s: _Sampling, z: Array, needed: Array) -> Array:
     fewest = jnp.maximum(-spare, 0)
     first = jnp.maximum(fewest, jnp.floor(mode - _SPREADS * jnp.sqrt(abs(mode - fewest)) - 10))
 
-    def add(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def add(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         m, share, mean = state
         term = share * s.miss * (people - m) * (carriers - m) / ((m + 1) * (spare + m + 1))
         share = term / (1 + term)

@@ -20,7 +20,7 @@ class FreedomProbabilities(NamedTuple):
     confidence: Array  # of freedom: 1 − p_null
 
 
-def whole_carriers(prevalence: Any, population: Any, rounding: float = 2.0**-52) -> Any:
+def whole_carriers(prevalence: Any, population: Any, rounding: Any = 2.0**-52) -> Any:
     """floor(p·N), allowing for the rounding of p: 0.29 of 100 is 29. For NumPy or JAX arrays."""
     return prevalence * population * (1 + 2 * rounding) // 1
 

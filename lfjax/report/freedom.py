@@ -48,7 +48,7 @@ def design_line(design: dict[str, Any]) -> str:
     )
 
 
-def curve_rows(curve: dict[str, Any]) -> list[tuple[str, ...]]:
+def curve_rows(curve: dict[str, Any]) -> list[tuple[str, str, str, str]]:
     """A header, and a few points of the power curve."""
     points = list(zip(*curve.values(), strict=True))
     shown = points[:: -max(1, len(points) // _CURVE_ROWS)][:_CURVE_ROWS]

@@ -42,7 +42,7 @@ def row_notes(table: Table, found: Assessment) -> list[str]:
     """Each note once, with the rows that it applies to."""
     notes = []
     for name, applies in found.flags.items():
-        if rows := [str(table.rows[index]) for index in np.flatnonzero(applies)]:
+        if rows := [str(table.rows[index]) for index in np.flatnonzero(applies).tolist()]:
             more = f" and {len(rows) - _ROWS_NAMED:,} more" if len(rows) > _ROWS_NAMED else ""
             where = f"Row{'s' * (len(rows) > 1)} {', '.join(rows[:_ROWS_NAMED])}{more}"
             notes.append(f"{where} ({name}): {NOTES[name]}")
