@@ -1,0 +1,176 @@
+"""Every hot function lowers for CUDA, with no GPU present. Nothing here runs on one."""
+
+import json
+import re
+from types import SimpleNamespace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import lfjax
+from lfjax.analysis.comet import sweep as comet
+from lfjax.analysis.comet.migration import Patches
+from lfjax.analysis.drawn.age import AgeOutcomes, strategy_outcome
+from lfjax.analysis.drawn.sensitivity import log_slopes
+from lfjax.analysis.site.futures import project_futures
+from lfjax.analysis.site.limits import Limits, solve_limits
+from lfjax.analysis.site.problem import site_problem
+from lfjax.analysis.site.setup import prepare
+from lfjax.ensemble import devices, runner
+from lfjax.freedom.probabilities import freedom_probabilities
+from lfjax.inference import gradient, moves
+from lfjax.inference.importance import score
+
+slow = pytest.mark.slow
+
+
+class Lowered(Exception):
+    """Carries a chunk's CUDA module out of the runner."""
+
+
+def for_cuda(function, *arguments):
+    exported = jax.export.export(function, platforms=["cuda"])(*arguments)
+    assert exported.platforms == ("cuda",)
+    return exported.mlir_module()
+
+
+def faults(module):
+    """Calls back to the host, doubles, and products that a GPU would round to 10 bits."""
+    found = set(re.findall(r"@\w*callback\w*|stablehlo\.(?:infeed|outfeed|send|recv)\b", module))
+    found |= set(re.findall(r"(?<=[<x])f64(?=>)", module))
+    products = re.findall(r"stablehlo\.dot_general.*xf32>.*", module)
+    return found | {"rough product" for line in products if "HIGHEST" not in line}
+
+
+@pytest.fixture
+def lower(monkeypatch, double):
+    """The module of the first chunk that a call gives the runner, in a program that uses doubles."""
+    compiled = runner._compiled
+
+    def intercept(*arguments):
+        def chunk(*inputs):
+            raise Lowered(for_cuda(compiled(*arguments[:-1], "gpu"), *inputs))
+
+        return chunk
+
+    monkeypatch.setattr(runner, "_compiled", intercept)
+
+    def run(function, *arguments, **options):
+        with pytest.raises(Lowered) as caught:
+            function(*arguments, **options)
+        return caught.value.args[0]
+
+    return run
+
+
+@pytest.fixture
+def site(tmp_path):
+    """It has a history and follow-up surveys, so its likelihood holds a projection."""
+    return prepare(lfjax.load_study(lfjax.write_example("dokan-tofa", tmp_path)))
+
+
+def test_the_check_sees_each_fault(lower):
+    assert faults(lower(lfjax.run_ensemble, jnp.exp, np.ones(4))) == set()
+    assert faults(lower(lfjax.run_ensemble, jnp.exp, np.ones(4), precision="double")) == {"f64"}
+    assert faults(lower(lfjax.run_ensemble, lambda x: x @ x, np.ones((4, 2, 2)))) == {
+        "rough product"
+    }
+    # A callback cannot be exported at all.
+    with pytest.raises((ValueError, NotImplementedError), match=r"callback|lowering platform"):
+        lfjax.run_ensemble(
+            lambda x: jax.pure_callback(abs, x, x, vmap_method="sequential"), np.ones(4)
+        )
+
+
+@pytest.mark.parametrize(
+    ("vector", "scheme"),
+    [
+        ("culex", "fast"),
+        ("simulium", "reference"),
+        pytest.param("anopheles", "reference", marks=slow),
+        pytest.param("simulium", "fast", marks=slow),
+    ],
+)
+def test_equilibria(vector, scheme, lower):
+    members = lfjax.age_priors("oncho" if vector == "simulium" else "smith2017").sample(16)
+    assert not faults(lower(lfjax.solve_members, members, lfjax.AgeModel(vector, scheme=scheme)))
+
+
+@slow
+@pytest.mark.parametrize("scheme", ["fast", "reference"])
+def test_thresholds(scheme, lower):
+    members = lfjax.age_priors().sample(16)
+    assert not faults(lower(solve_limits, members, lfjax.AgeModel(scheme=scheme), "single"))
+
+
+def test_projections(lower):
+    outcomes = AgeOutcomes.of("lf", lfjax.age_priors(), "single", "DA", 0.65)
+    members = lfjax.age_priors().sample(16) | {"l3_per_vector": np.ones(16)}
+    shared = outcomes.model(treated=True), outcomes.rounds(), np.ones(241, bool)
+    assert not faults(lower(lfjax.run_ensemble, strategy_outcome, members, *shared))
+
+
+@slow
+def test_gradients_through_an_equilibrium_and_a_projection(lower):
+    outcomes = AgeOutcomes.of("lf", lfjax.age_priors(), "single", "DA", 0.65)
+    smooth, members = outcomes.differentiable("final_mf_prevalence"), lfjax.age_priors().sample(16)
+    assert not faults(lower(lfjax.run_ensemble, log_slopes, members, *smooth))
+
+
+@slow
+def test_a_sites_likelihood_and_futures(site, lower):
+    unit = np.full((16, len(site.priors.free)), 0.5)
+    assert not faults(lower(score, site_problem(site), unit, "single"))
+    members = site.priors.sample(16) | {"force_of_infection": np.ones(16)}
+    limits = Limits(*np.full((4, 16), 0.01), 0)
+    assert not faults(lower(project_futures, site, members, limits, "single"))
+
+
+@slow
+@pytest.mark.parametrize("kernel", moves.KERNELS)
+def test_the_smc_move(kernel, site, lower):
+    problem, size = site_problem(site), len(site.priors.free)
+
+    def start_and_move(member, problem, setting):
+        words, z = member
+        return moves.move((words, moves.particle_at(z, problem)), problem, setting, kernel)
+
+    setting = moves.Setting(1.0, np.zeros(size), np.eye(size), np.eye(size), 0.5, np.int32(4))
+    members = np.zeros((16, 2), np.uint32), np.zeros((16, size))
+    assert not faults(lower(lfjax.run_ensemble, start_and_move, members, problem, setting))
+
+
+@slow
+def test_gradient_descent(site, lower):
+    starts, optimizers = np.zeros((16, len(site.priors.free))), (gradient._ADAM, gradient._LBFGS)
+    problem = site_problem(site, direct=True)
+    assert not faults(lower(lfjax.run_ensemble, gradient._optimise, starts, problem, optimizers, 5))
+
+
+def test_comet_equilibria_rounds_and_migration(lower):
+    members = comet.comet_priors().sample(16)
+    assert not faults(lower(comet.solve_comet_members, members))
+    assert not faults(lower(comet.project_comet_members, members, [0.5, 0.5]))
+    assert not faults(lower(comet.comet_strategy_outcomes, members, regimen="DA", coverage=0.5))
+    rates, ones = 1e-3 * (1 - np.eye(2)), np.ones(2)
+    patches = Patches([members] * 2, [True, False], rates, ones, ["DA", "IDA"], ones / 2)
+    assert not faults(lower(patches.after_stopping, np.array([3, 3]), np.array([True, False]), 5))
+
+
+def test_freedom_lowers_in_the_double_precision_that_it_always_uses(double):
+    survey = (np.full(16, value) for value in (0.01, 0.95, 0.999, 5000.0, 300.0, 1.0))
+    assert faults(for_cuda(jax.jit(freedom_probabilities), *survey)) == {"f64"}
+
+
+def test_a_gpu_gets_larger_chunks_two_threads_and_no_cpu_options(monkeypatch, cli):
+    here = json.loads(cli("devices", "--json").out)
+    assert (here["platform"], here["cores"]) == (jax.default_backend(), devices.cores())
+    cards = [SimpleNamespace(id=i, platform="gpu", device_kind="Mock card") for i in range(2)]
+    monkeypatch.setattr(jax, "local_devices", lambda: cards)
+    there = json.loads(cli("devices", "--json").out)
+    assert (there["platform"], there["threads"]) == ("gpu", 4)
+    assert there["chunk_size"] >= 2**14
+    assert devices.compiler_options("gpu") == {}
+    assert "0: Mock card, 1: Mock card" in cli("devices").out
