@@ -38,7 +38,7 @@ def _fit(summary: Data) -> dict[str, Figure]:
         axes.set_ylim(0, 1.25 * np.nanmax([seen, fitted]) or None)
         axes.yaxis.set_major_formatter(as_percent())
         _whole_x(axes)
-    panels[0, 0].legend(frameon=False)
+    panels[0, 0].legend(frameon=False, loc="lower right")
     return {"fit": figure}
 
 
@@ -133,7 +133,8 @@ def _rounds(summary: Data) -> dict[str, Figure]:
     axes.plot(path["year"], path["median"], color=COLOURS[0], label="median")
     axes.axhline(summary["target"], color=COLOURS[1], linestyle=":", label="target")
     axes.set_title(
-        f"{case['regimen']} at {percent(case['coverage'])} coverage; rounds needed: {rounds_text(case['rounds'], summary)}"
+        f"{case['regimen']} at {percent(case['coverage'])} coverage; "
+        f"rounds needed: {rounds_text(case['rounds'], summary)}"
     )
     axes.set_ylim(0)
     axes.yaxis.set_major_formatter(as_percent())

@@ -142,9 +142,12 @@ class CometEnsembles:
                 f"{about} has only {len(mf):,} members, so probabilities near 99% are rough. Allow "
                 "more members and draws, or widen the tolerance."
             )
-        if baseline < 2 * self.tolerance or np.abs(mf - baseline).max() > 1.01 * self.tolerance:
+        span = f"runs from {mf.min():.2%} to {mf.max():.2%}"
+        if outside := int((np.abs(mf - baseline) > 1.01 * self.tolerance).sum()):
             doubts.append(
-                f"{about} runs from {mf.min():.2%} to {mf.max():.2%}, which is wide for that "
-                "baseline. Narrow the tolerance, or check the members."
+                f"{about} {span}: {outside:,} of its {len(mf):,} members lie outside the tolerance. "
+                "They were kept; remove their rows to leave them out."
             )
+        elif baseline < 2 * self.tolerance:
+            doubts.append(f"{about} {span}, which is wide for it. Narrow the tolerance.")
         return doubts

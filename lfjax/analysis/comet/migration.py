@@ -50,6 +50,7 @@ Stopping = Literal["own", "together"]
 RATES, RESURGENCE_YEARS = (8e-5, 5e-4, 1e-3), 5  # the paper's
 _PATCHES_A_CHUNK = 2048  # members × patches, which bounds the working memory
 _NOTABLE_DRIFT = 0.2
+_TAIL = 0.04
 
 
 def census_migration_rate(
@@ -144,6 +145,21 @@ class _Goal:
         return {"members": len(prevalence), "rounds_alone": alone, "extra_rounds": extra} | found
 
 
+def _tail_warnings(entries: Sequence[Data], goal: _Goal) -> list[str]:
+    """Say when the last few members, and so the chance pairing of members, decide an answer."""
+    most, gaps = goal.probability - _TAIL, []
+    for entry in entries:
+        enough = np.flatnonzero(np.array(entry["probability_by_round"]) >= most)
+        if len(enough):
+            gaps.append(goal.given([entry["rounds"]])[0] - enough[0])
+    text = (
+        f"In {sum(gap > 1 for gap in gaps)} of {len(entries)} cases a few members decide the rounds: "
+        f"{most:.0%} of members need up to {max(gaps, default=0)} fewer. Such a figure can move by "
+        "a few rounds with the seed; more members steady it."
+    )
+    return [text] if most > 0 and max(gaps, default=0) > 1 else []
+
+
 def _rates(values: Numbers) -> list[float]:
     rates = list(dict.fromkeys(np.atleast_1d(np.asarray(values, float)).tolist()))
     if not rates or not all(0 <= rate <= MAX_MIGRATION for rate in rates):
@@ -222,7 +238,7 @@ def comet_migration(
         }
         for b, m in product(neighbours, rates)
     ]
-    warnings += unreached_warnings(cases, max_rounds)
+    warnings += unreached_warnings(cases, max_rounds) + _tail_warnings(cases, goal)
     return new_summary(
         "migration",
         warnings,
@@ -341,7 +357,7 @@ def comet_districts(
     risk_year = int(given.max()) + RESURGENCE_YEARS
     years = max(risk_year, *goal.given([entry["rounds"] for entry in entries]))
     warnings = [*network.notes, *source.warnings(baselines), *_drift_warnings(network, years)]
-    warnings += unreached_warnings(entries, max_rounds)
+    warnings += unreached_warnings(entries, max_rounds) + _tail_warnings(entries, goal)
     return new_summary(
         "districts",
         warnings,

@@ -30,6 +30,7 @@ Columns = dict[str, NDArray[Any]]
 TARGET = 0.01  # the mf prevalence under which the paper counts elimination
 MAX_ROUNDS = 30
 MAX_REFINEMENT = 256
+_CHUNK = 1024
 
 
 def comet_priors(**changes: PriorSpec) -> Priors:
@@ -141,7 +142,9 @@ def project_comet_members(
     check_fraction("coverage", coverage)
     check_years("The number of years", len(coverage))
     cure = REGIMENS[regimen_name(regimen)]
-    paths = run_refined(_paths, checked_members(members), coverage, cure, precision=precision)
+    paths = run_refined(
+        _paths, checked_members(members), coverage, cure, precision=precision, cpu_chunk_size=_CHUNK
+    )
     return {"mf_prevalence": paths[:, 0], "disease_prevalence": paths[:, 1]}
 
 
@@ -162,7 +165,13 @@ def prevalence_by_rounds(
     check_fraction("coverage", coverage)
     check_years("max_rounds", max_rounds)
     shared = np.full(max_rounds + 1, float(coverage)), REGIMENS[regimen_name(regimen)]
-    return run_refined(_after_stopping, checked_members(members), *shared, precision=precision)
+    return run_refined(
+        _after_stopping,
+        checked_members(members),
+        *shared,
+        precision=precision,
+        cpu_chunk_size=_CHUNK,
+    )
 
 
 def comet_strategy_outcomes(
