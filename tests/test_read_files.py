@@ -167,6 +167,11 @@ def test_check_shows_what_was_assumed(tmp_path, cli):
         ("examined,positive\n1056,30.624\n", [(None, 0, None, 1056, 30.624)], "not whole"),
         (HEADER + ",,90,9\n" + LATER, [(None, 0, None, 90, 9), EXPECTED[3]], ""),
         (HEADER + LATER + "Baseline,,90,9\n", [EXPECTED[3], (None, 0, None, 90, 9)], ""),
+        (
+            "age,examined,positive\n0-5,9,1\n5-10,8,2\n10+,7,3\n",
+            [(None, 0, 6, 9, 1), (None, 5, 11, 8, 2), (None, 10, None, 7, 3)],
+            "rows 3, 4: these ages start where another group ends",
+        ),
         (HEADER + LATER * 2, EXPECTED[3:] * 2, "taken as different people"),
         (
             "sex,examined,positive\nM,50,4\nF,40,5\nBoth,90,9\n",
@@ -275,6 +280,14 @@ def test_a_written_table_keeps_its_order_and_holds_no_formula(tmp_path):
         "'@a,-1.25,-3,-2.5,b",
         "Total,2,'-a,4.0,c",
     ]
+
+
+def test_another_column_alone_does_not_turn_a_usual_decimal_into_thousands(tmp_path):
+    (tmp_path / "in.csv").write_text('wards,x\n"1,2",4.406\nSource Road,3.125\n')
+    table = read_table(tmp_path / "in.csv")
+    assert len(table) == 2
+    with pytest.raises(InputError, match=r"row 2: x is '4\.406'"):
+        table.numbers("x")
 
 
 def test_control_characters_do_not_reach_the_terminal(tmp_path, cli):

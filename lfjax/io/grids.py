@@ -140,7 +140,7 @@ def _is_footnote(row: list[str], width: int, after_gap: bool) -> bool:
     if width == 1 or not re.search(r"[^\W\d]{2}", cells[0]):
         return False
     if _FOOTNOTE.match(cells[0]):
-        return numbers < 2
+        return numbers < 2 and (not numbers or len(cells) != width or ":" in cells[0])
     is_prose = " " in cells[0] or after_gap
     return is_prose and not numbers and (len(cells) == 1 or len(row) != width)
 

@@ -43,7 +43,7 @@ def _years(table: Table, *, optional: bool) -> Floats:
 def _totals(table: Table) -> list[bool]:
     """Which rows are labelled as totals. A column that says so on every row tells none apart."""
     labels = np.array([[bool(TOTAL.fullmatch(cell)) for cell in cells] for cells in table.columns])
-    return list(labels[~labels.all(axis=1)].any(axis=0))
+    return [bool(row.any()) for row in labels[~labels.all(axis=1)].T]
 
 
 def split_sites(table: Table) -> dict[str, Table]:

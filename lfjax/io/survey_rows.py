@@ -112,4 +112,13 @@ def without_totals(table: Table, rows: Rows) -> list[int]:
         "the same year and ages appear more than once, and were taken as different people. If they "
         "are the same people, keep one set of rows.",
     )
+    wide = kept & (rows.upper - rows.lower > 1)
+    edges = [
+        i for i in indices if (wide & rows.same_year(i) & (rows.upper == rows.lower[i] + 1)).any()
+    ]
+    table.note(
+        edges if len(edges) > 1 and not doubled else (),
+        "these ages start where another group ends, as in 0-5 and 5-10. Each group was taken to "
+        "include its last year; if it does not, write 0-4 and 5-9.",
+    )
     return indices

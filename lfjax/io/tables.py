@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -108,8 +107,10 @@ class Table:
         cells = [""] * len(self) if place is None else self.columns[place]
         if name != "site":
             return cells
-        names = ("" if TOTAL.fullmatch(cell) else cell for cell in cells)
-        return list(accumulate(names, lambda above, own: own or above))
+        names = ["" if TOTAL.fullmatch(cell) else cell for cell in cells]
+        for index in range(1, len(names)):
+            names[index] = names[index] or names[index - 1]
+        return names
 
     def select(self, indices: Iterable[int]) -> "Table":
         """The rows at these indices, which keep their row numbers."""
@@ -137,10 +138,12 @@ class Table:
 
     def _mark(self, name: str, text: str, separator: str) -> str | None:
         """The decimal mark of cells like 1,056 or 1.056 in a column, or None if nothing settles it."""
-        proven = numerals.decimal_marks([text]) or self._marks
-        if proven:
-            return next(iter(proven)) if len(proven) == 1 else None
         usual = "," if self.delimiter == ";" else "."
+        own = numerals.decimal_marks([text])
+        if proven := own or self._marks:
+            # A stray "1,2" in a column of remarks must not multiply 4.406 by a thousand.
+            weak = not own and separator == usual and usual not in proven and self.delimiter in ",;"
+            return next(iter(proven)) if len(proven) == 1 and not weak else None
         if name in _PEOPLE:  # people come in thousands far more often than in thousandths
             return usual if separator != usual else None
         return "." if separator == usual == "." else None

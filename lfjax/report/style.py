@@ -60,7 +60,8 @@ def stacked_axes(
     Margins are worked out here, in inches, since a layout engine would draw everything twice.
     """
     blocks = [_BELOW + height + legend_size(names)[1] for names in legends]
-    figure = Figure(figsize=(WIDTH, total := sum(blocks)), layout="none")
+    figure = Figure(figsize=(WIDTH, total := sum(blocks)))
+    figure.set_layout_engine("none")
     plots = []
     for end in itertools.accumulate(blocks):
         bottom = (total - end + _BELOW) / total
