@@ -224,7 +224,7 @@ def test_strategy_outcomes_are_those_of_one_member_followed_alone(model, regimen
         for name, target in (("months_to_1_percent", 0.01), ("months_to_breakpoint", own)):
             first = next((6 * i for i, seen in enumerate(readings) if seen < target), np.nan)
             np.testing.assert_equal(member[name], first)
-    assert table.months_to_1_percent.max() > 0
+    assert (table.months_to_1_percent > 0).any() == (model == "lf")  # ivermectin takes far longer
     assert table.months_to_breakpoint.isna().any()
 
 

@@ -74,7 +74,7 @@ def prevalence_figure(sites: list[Data]) -> Figure:
         axes.set_yticks(rank, [style.label(site["site"]) for site in ordered], fontsize=8)
     axes.set_xlim(left=0)
     axes.xaxis.set_major_formatter(style.as_percent())
-    axes.legend(loc="lower right", frameon=False, fontsize=8)
+    axes.legend(loc="lower right", framealpha=1, fontsize=8)
     return figure
 
 
