@@ -327,8 +327,8 @@ def comet_districts(
         np.where(np.isnan(network.coverage), coverage, network.coverage),
     )
     alone = [
-        goal.alone(*own) if infected else 0
-        for infected, *own in zip(
+        goal.alone(members, drug, share) if infected else 0
+        for infected, members, drug, share in zip(
             endemic, patches.ensembles, patches.regimens, patches.coverage, strict=True
         )
     ]
@@ -337,14 +337,14 @@ def comet_districts(
     shared = (
         patches.after_stopping(given, given > 0, max_rounds) if stopping == "together" else None
     )
-    entries = []
+    entries: list[Data] = []
     for i in chosen:
         found = (
             patches.after_stopping(given, np.arange(len(given)) == i, max_rounds)
             if shared is None
             else shared
         )
-        entry = {
+        entry: Data = {
             "district": network.names[i],
             "population": float(network.populations[i]),
             "baseline": float(network.baselines[i]),

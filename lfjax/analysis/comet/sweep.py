@@ -83,7 +83,8 @@ def checked_members(members: Mapping[str, Any]) -> Columns:
 def run_refined(function: Callable[..., Any], members: Any, *shared: Any, **options: Any) -> Any:
     """`run_ensemble` of `function(member, refinement, *shared)`, which returns one array.
 
-    Members whose rates are too fast for the grid come back as NaN, and run again on a finer one.
+    Members whose rates are too fast for the grid come back as NaN, and run again on a finer one,
+    in double precision: over so many steps, single precision's rounding would add up.
     """
     result, refinement = run_ensemble(function, members, 1, *shared, **options), 1
     while (again := np.isnan(result).reshape(len(result), -1).any(axis=1)).any():
@@ -94,7 +95,8 @@ def run_refined(function: Callable[..., Any], members: Any, *shared: Any, **opti
                 "week, and that migration does not empty a district."
             )
         rest = {name: values[again] for name, values in members.items()}
-        result[again] = run_ensemble(function, rest, refinement, *shared, **options)
+        exact: dict[str, Any] = options | {"precision": "double"}
+        result[again] = run_ensemble(function, rest, refinement, *shared, **exact)
     return result
 
 
