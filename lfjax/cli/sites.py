@@ -31,7 +31,9 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
         common = [set(words.assumptions(site)) for site in sound.values()]
         say_table([row for row in words.assumptions(first) if all(row in own for own in common)])
         say_table([(f"Strategy {s['name']}", words.strategy(s)) for s in first["strategies"]])
-        rows = [("site", "rows", "examined", "positive", "rounds given", "strategies start")]
+        rows: list[tuple[str, ...]] = [
+            ("site", "rows", "examined", "positive", "rounds given", "strategies start")
+        ]
         for name, site in sound.items():
             totals = (sum(row[key] for row in site["surveys"]) for key in ("examined", "positive"))
             counts = len(site["surveys"]), *totals, len(site["treatments"])

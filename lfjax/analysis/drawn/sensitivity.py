@@ -84,7 +84,7 @@ def _indices(design: Design, values: Floats, output: str) -> tuple[Any, Any, lis
         return absent, absent, []
     blocks = values.reshape(-1, design.block)
     whole = np.isfinite(blocks).all(axis=1)
-    gaps = f"{np.sum(~whole):,} of {len(whole):,} blocks hold a member with no {output}"
+    gaps = f"{np.sum(~whole):,} of {len(blocks):,} blocks hold a member with no {output}"
     if np.mean(~whole) > _MOST_DROPPED:
         cure = "Narrow the ranges, or choose another output."
         return absent, absent, [f"There are no Sobol indices: {gaps}. {cure}"]
