@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from lfjax import __version__
-from lfjax.cli import study, sweep
+from lfjax.cli import comet, evidence, study, sweep
 from lfjax.cli.terminal import say
 from lfjax.errors import FitError, InputError
 
@@ -34,13 +34,8 @@ def _lfjax(
     """From a filariasis survey to thresholds, strategy timelines and a stop-treatment decision."""
 
 
-app.command()(study.example)
-app.command()(study.check)
-app.command()(study.run)
-app.command()(study.project)
-app.command()(study.plan)
-app.command()(study.efficacy)
-app.command()(sweep.sweep)
+for commands in (study, sweep, comet, evidence):
+    commands.register(app)
 
 
 def main() -> None:

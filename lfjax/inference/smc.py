@@ -28,7 +28,7 @@ _MAX_STAGES = 150
 _MOVES_A_CALL = 4
 # Moves end when no direction keeps this correlation with its start, or at the limit.
 _MIXED, _MAX_MOVES = 0.6, 60
-_MIXED_AT_END, _MAX_MOVES_AT_END = 0.25, 300
+_MIXED_AT_END, _MAX_MOVES_AT_END = 0.12, 300
 
 
 def _next_temperature(evidence: Floats, now: float, wanted: float) -> float:
@@ -69,14 +69,14 @@ def _effective_draws(particles: moves.Particle, parents: NDArray[np.intp], memor
     """The particle count, less what copies still share.
 
     Siblings from the last resampling give a design effect, for which the worst axis counts. Moves
-    that failed to mix leave older kinship too, which the factor (1 − memory²) stands for.
+    that failed to mix leave older kinship too, which the factor (1 − memory) stands for.
     """
     z = np.column_stack([particles.z, _evidence(particles)]).astype(np.float64)
     z = z - z.mean(axis=0)
     families = np.zeros((parents.max() + 1, z.shape[1]))
     np.add.at(families, parents, z)
     effect = np.max((families**2).sum(axis=0) / np.maximum((z**2).sum(axis=0), 1e-300))
-    return float(max(1.0, len(z) * (1 - max(memory, 0) ** 2) / max(effect, 1)))
+    return float(max(1.0, len(z) * (1 - max(memory, 0)) / max(effect, 1)))
 
 
 @dataclass
@@ -99,7 +99,7 @@ class _Mover:
             (_MIXED_AT_END, _MAX_MOVES_AT_END) if temperature == 1 else (_MIXED, _MAX_MOVES)
         )
         root, count = np.linalg.cholesky(covariance), len(particles.z)
-        start, memory = self._axes(particles), 1.0
+        start, memory = np.asarray(particles.z, np.float64), 1.0
         for _ in range(limit // _MOVES_A_CALL):
             shape: Any = (
                 temperature,
@@ -125,14 +125,10 @@ class _Mover:
             self.acceptance = float(moved.accepted.mean()) / _MOVES_A_CALL
             error = self.acceptance - moves.TARGET_ACCEPTANCE[self.kernel]
             self.step_size = min(self.step_size * float(np.exp(2 * error)), 2.0)
-            memory = _memory(start, self._axes(particles))
+            memory = _memory(start, np.asarray(particles.z, np.float64))
             if memory < mixed:
                 break
         return particles, memory
-
-    @staticmethod
-    def _axes(particles: moves.Particle) -> Floats:
-        return np.asarray(particles.z, np.float64)
 
 
 def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel: str) -> Fit:
@@ -168,7 +164,8 @@ def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel
             stuck += memory > 0.95
             report(temperature**0.3)
 
-    effective = min(_effective_draws(particles, parents, memory), float(draws))
+    # Keeping only `draws` of the particles adds the variance of that choice.
+    effective = 1 / (1 / _effective_draws(particles, parents, memory) + 1 / draws - 1 / count)
     evaluations = len(unit) + mover.proposals
     warnings = weak_fit_warnings(effective, mover.failed, evaluations, "Raise draws.")
     if memory > _MIXED or stuck:

@@ -115,6 +115,17 @@ class Strategy(Phase):
     stop_at: Annotated[Literal["breakpoint", "1%"], _ANY_CASE] | None = None
 
 
+class FreedomSettings(_Section):
+    """`[freedom]`: the survey that would prove freedom from infection."""
+
+    population: Annotated[StrictInt, Field(ge=1, le=2_000_000_000)] | None = None
+    sensitivity: Annotated[Fraction, Field(gt=0)] = 0.95
+    specificity: Annotated[Fraction, Field(gt=0)] = 1.0
+    alpha: Annotated[Fraction, Field(gt=0, lt=0.5)] = 0.05
+    beta: Annotated[Fraction, Field(gt=0, lt=0.5)] = 0.05
+    rule: Annotated[Literal["published", "freecalc"], _ANY_CASE] = "published"
+
+
 class Outlook(_Section):
     """The keys that only concern the future, and so can change without a new fit."""
 
@@ -125,6 +136,7 @@ class Outlook(_Section):
     elimination_probability: Annotated[Fraction, Field(ge=0.5, le=0.99)] = 0.95
     never_treated: Annotated[Fraction, Field(lt=1)] = 0.0
     efficacy: Annotated[Literal["uncertain", "fixed"], _ANY_CASE] = "uncertain"
+    freedom: FreedomSettings = Field(default_factory=FreedomSettings)
 
 
 class Settings(Outlook):

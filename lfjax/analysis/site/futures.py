@@ -109,6 +109,7 @@ class Outcome:
     future: Future
     breakpoint_kind: str  # "at_abr", or "at_tbr" under lasting vector control
     breakpoint: float
+    controlled_breakpoint: float  # at the biting rate that is left; infinite if nothing can last
     path: NDArray[np.floating]  # (member, month 0 to the horizon)
     eliminated: NDArray[np.bool_]
     resurgent: NDArray[np.bool_]
@@ -195,5 +196,6 @@ def project_futures(
         below = (prevalence < mf_edge) & (worms < worm_edge) & (worms <= before)
         above = (prevalence > mf_edge) & (worms > worm_edge) & (worms > 0.999 * before)
         doomed = np.isinf(mf_edge)  # too few bites for any level of infection to last
-        outcomes.append(Outcome(future, kind, value, paths[:, i], below | doomed, above))
+        exact = elimination_threshold(edge.breakpoint_at_abr, site.settings.elimination_probability)
+        outcomes.append(Outcome(future, kind, value, exact, paths[:, i], below | doomed, above))
     return Projections(profile, history, tuple(outcomes))

@@ -58,5 +58,9 @@ def solve_limits(
 
 
 def elimination_threshold(breakpoints: Floats, probability: float) -> float:
-    """The prevalence that is under the breakpoint in this share of the members."""
-    return float(np.nanquantile(breakpoints, 1 - probability))
+    """The prevalence that is under the breakpoint in this share of the members.
+
+    It is infinite if that many members have no breakpoint, because infection cannot last in them.
+    """
+    value = float(np.nanquantile(np.minimum(breakpoints, 1e9), 1 - probability))
+    return value if value <= 1 else np.inf

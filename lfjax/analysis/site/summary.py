@@ -12,12 +12,13 @@ from lfjax.analysis.site.freedom import site_freedom
 from lfjax.analysis.site.futures import PROFILE_YEARS, WHO_TARGET, Outcome, Projections
 from lfjax.analysis.site.limits import Limits, elimination_threshold
 from lfjax.analysis.site.setup import Site, describe
-from lfjax.analysis.site.timeline import study_regimens
+from lfjax.analysis.site.timeline import NO_STRATEGY, study_regimens
 from lfjax.analysis.statistics import LEVELS, compare_times, interval, time_to_target
 from lfjax.inference.fit import Fit, Floats, information
 from lfjax.io.output import plain
 from lfjax.models.age.regimens import EFFICACY_QUANTILES, Regimen, find_regimen
 from lfjax.report.curves import Band, Curves
+from lfjax.report.words import percent
 
 FORMAT_VERSION = 1
 
@@ -37,7 +38,11 @@ def _strategy(outcome: Outcome, is_posterior: bool) -> dict[str, Any]:
         "rounds_to_breakpoint": outcome.rounds_before(to_break),
     }
     entry = {name: time_to_target(values) for name, values in times.items()}
-    entry["breakpoint"] = {"kind": outcome.breakpoint_kind, "prevalence": outcome.breakpoint}
+    entry["breakpoint"] = {
+        "kind": outcome.breakpoint_kind,
+        "prevalence": outcome.breakpoint,
+        "under_this_control": outcome.controlled_breakpoint,
+    }
     if not is_posterior:
         for name in times:
             entry[name]["share_reached"] = None
@@ -88,15 +93,24 @@ def _outcome_warnings(
         warnings.append(
             f"The thresholds of {limits.failed:,} members could not be solved, and were left out."
         )
-    for outcome in outcomes if fit.is_posterior else ():
+    if not fit.is_posterior:
+        return warnings
+    usual = 2 * (1 - site.settings.elimination_probability)
+    for outcome in outcomes:
+        name = outcome.future.name
         stopped = np.isfinite(outcome.months_to(outcome.breakpoint))
         returns = np.mean(stopped & outcome.resurgent)
-        if outcome.future.stop_at == "breakpoint" and returns > 2 * (
-            1 - site.settings.elimination_probability
-        ):
+        if outcome.controlled_breakpoint < outcome.breakpoint / 2:
+            whose = "The vector control " + ("in place" if name == NO_STRATEGY else f"of {name!r}")
             warnings.append(
-                f"Under {outcome.future.name!r}, reaching the breakpoint is not enough: in "
-                f"{returns:.0%} of members treatment stops there and infection then returns."
+                f"{whose} does not cut biting to the threshold, so the breakpoint at the TBR, "
+                f"{percent(outcome.breakpoint)}, is too high to stop at. At the biting rate that is "
+                f"left, the breakpoint is {percent(outcome.controlled_breakpoint)}."
+            )
+        elif outcome.future.stop_at == "breakpoint" and returns > usual:
+            warnings.append(
+                f"Under {name!r}, reaching the breakpoint is not enough: there is a {returns:.0%} "
+                "chance that treatment stops there and infection then returns."
             )
     return warnings
 
