@@ -6,9 +6,11 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -116,12 +118,33 @@ def _their_projections(start: Any) -> Timing:
     )
 
 
+def _our_grid() -> Timing:
+    """The result is the member-months simulated, and how often the batch was traced."""
+    from benchmarks.fit_speed import load_site
+    from lfjax.analysis.site import futures
+    from lfjax.analysis.site.fitting import fit_site
+    from lfjax.analysis.site.limits import solve_limits
+
+    site = load_site("dec-salt")
+    members = fit_site(site, 0).members
+    limits = solve_limits(members, site.model(), "single")
+    with mock.patch.object(futures, "_ending", wraps=futures._ending) as traced:
+        timing = time_ours(
+            lambda: futures.project_futures(site, members, limits, "single"), repeats=1
+        )
+    horizon = site.timeline.horizon
+    months = sum(len(f.biting) + horizon * (f.stop_at is not None) for f in site.timeline.futures)
+    return replace(timing, result=(months * len(members["mf_prevalence"]), traced.call_count))
+
+
 def projections() -> list[Row]:
-    """Endemic members under annual DA at 65%, with prevalence in every month."""
+    """Endemic members under annual DA at 65%, with prevalence in every month; then a whole grid."""
     start = alone(_endemic_members)
     ours, theirs = alone(_our_projections, start), alone(_their_projections, start)
     error = np.abs(ours.result / theirs.result - 1)[theirs.result > 1e-5].max()
     name = f"{PROJECTIONS:,} members × {MONTHS // 12} years of treatment"
+    grid = alone(_our_grid)
+    scaled = replace(theirs, seconds=theirs.seconds * grid.result[0] / (PROJECTIONS * MONTHS))
     return [
         Row(
             name,
@@ -130,7 +153,15 @@ def projections() -> list[Row]:
             ours,
             "15×",
             f"within {error:.2%}, down to a prevalence of 0.001%",
-        )
+        ),
+        Row(
+            "18 strategies × 500 members",
+            "that Numba time, scaled by months",
+            scaled,
+            grid,
+            "15×",
+            f"compilations: {grid.result[1]}",
+        ),
     ]
 
 

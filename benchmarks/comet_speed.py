@@ -58,6 +58,8 @@ def _theirs(name: str, inputs: Any, exact: np.ndarray) -> tuple[Timing, float]:
     from benchmarks import comet_baselines
 
     solve, (rates, starts), few = getattr(comet_baselines, name), inputs, len(exact)
+    if name == "numba_rk4":  # a fixed step can be unstable for a few members, so check them all
+        exact, few = solve(rates, starts, 16), len(rates)
     for setting in _BASELINES[name][2]:
         if np.abs(solve(rates[:few], starts[:few], setting) - exact).max() <= ACCURACY:
             break

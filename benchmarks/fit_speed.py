@@ -157,13 +157,18 @@ def _with_gradient(unit: Any, problem: Any) -> Any:
 def _time_likelihood(name: str, function: Any) -> Timing:
     from lfjax.analysis.site.problem import site_problem
     from lfjax.ensemble.draws import latin_hypercube
+    from lfjax.inference.gradient import GRADIENT_CHUNK
 
     problem = site_problem(load_site(name), direct=True)
-    count = 40 * problem.cpu_chunk_size
+    count = 16 * problem.cpu_chunk_size
     unit = latin_hypercube(10 * count, len(problem.priors.free), 0)
 
+    # A gradient through time keeps every month's state, so the gradient method takes small chunks.
+    small = function is _with_gradient and problem.history is not None
+    size = GRADIENT_CHUNK if small else problem.cpu_chunk_size
+
     def run(points: np.ndarray) -> None:
-        lfjax.run_ensemble(function, points, problem, cpu_chunk_size=problem.cpu_chunk_size)
+        lfjax.run_ensemble(function, points, problem, cpu_chunk_size=size)
 
     return time_ours(lambda: run(unit[:count]), lambda: run(unit))
 

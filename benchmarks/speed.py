@@ -8,15 +8,17 @@ import platform
 import sys
 from importlib.metadata import version
 
-from benchmarks import age_speed, fit_speed
+from benchmarks import age_speed, comet_speed, fit_speed, freedom_speed
 from benchmarks.measure import Row, alone
 
 WORKLOADS = {
     "equilibria": age_speed.equilibria,
     "projections": age_speed.projections,
     "fits": fit_speed.fits,
+    "comet": comet_speed.comet,
     "gradients": fit_speed.gradients,
     "demo": age_speed.demo,
+    "freedom": freedom_speed.freedom,
 }
 _HEADER = (
     "Workload",

@@ -13,7 +13,7 @@ from lfjax.analysis.catalytic.study import fit_catalytic
 from lfjax.io.exposure import EXAMPLE, read_groups
 from lfjax.models.catalytic import CatalyticModel, plateau, reversible_prevalence
 
-GROUPS = read_groups(*EXAMPLE)
+GROUPS = read_groups(*EXAMPLE)[0]
 EXPOSED = GROUPS.where(GROUPS.exposure > 0)
 
 

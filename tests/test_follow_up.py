@@ -37,6 +37,7 @@ def trial(tmp_path_factory):
     return folder / "study.toml", truth
 
 
+@pytest.mark.slow
 def test_both_methods_recover_a_trials_kill_rates(trial):
     for method, draws in (("smc", None), ("rejection", 250)):
         found = lfjax.estimate_efficacy(trial[0], method=method, draws=draws)
@@ -57,6 +58,7 @@ def test_follow_up_surveys_update_the_default_efficacy(trial):
     assert not fit_warnings(fixed, fit_site(fixed, 0))[0]["fits"]
 
 
+@pytest.mark.slow
 def test_a_site_with_no_survey_before_treatment_is_hindcast(trial):
     study = lfjax.load_study(
         trial[0], regimens={"salt": TRUE_KILLS | {"months_suppressed": 10, "min_age": 0}}
@@ -67,6 +69,7 @@ def test_a_site_with_no_survey_before_treatment_is_hindcast(trial):
     assert lower < trial[1][0] < upper < 1.4 * lower
 
 
+@pytest.mark.slow
 def test_solving_for_establishment_gives_the_same_posterior_as_direct_draws(tmp_path):
     study = lfjax.load_study(lfjax.write_example("bubungi", tmp_path), annual_biting_rate=1500)
     site = prepare(study)
@@ -81,6 +84,7 @@ def test_solving_for_establishment_gives_the_same_posterior_as_direct_draws(tmp_
         )
 
 
+@pytest.mark.slow
 def test_optima_are_never_shown_as_a_posterior(tmp_path):
     study = lfjax.write_example("pondicherry", tmp_path)
     result = lfjax.run_study(

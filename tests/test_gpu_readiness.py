@@ -139,9 +139,7 @@ def test_the_smc_move(kernel, site, lower):
 
     setting = moves.Setting(1.0, np.zeros(size), np.eye(size), np.eye(size), 0.5, np.int32(4))
     members = np.zeros((16, 2), np.uint32), np.zeros((16, size))
-    # blackjax's kinetic energy is a dot product at the device's default precision.
-    known = {"rough product"} if kernel == "hamiltonian" else set()
-    assert faults(lower(lfjax.run_ensemble, start_and_move, members, problem, setting)) <= known
+    assert not faults(lower(lfjax.run_ensemble, start_and_move, members, problem, setting))
 
 
 @slow

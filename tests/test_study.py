@@ -144,6 +144,7 @@ def _at_end(values, model, schedule):
     return lfjax.project(model, p, state, schedule).mf_prevalence[-1]
 
 
+@pytest.mark.slow
 def test_the_verdict_after_stopping_agrees_with_a_long_simulation(demo):
     strategies = [
         {"name": f"{n} rounds", "regimen": "DA", "coverage": 0.8, "rounds": n} for n in (2, 7, 12)
@@ -170,6 +171,7 @@ def test_the_verdict_after_stopping_agrees_with_a_long_simulation(demo):
     assert fates["12 rounds"]["elimination"] > 0.9
 
 
+@pytest.mark.slow
 def test_a_plan_meets_its_target_and_a_cheaper_one_does_not(demo):
     def chance(plan, **less):
         strategies = [plan.strategy | {"name": "plan"}, plan.strategy | {"name": "less"} | less]

@@ -134,7 +134,7 @@ def freedom(
         survey["design_prevalence"] = target
     with computing():
         found = assess_freedom(**survey, alpha=alpha, beta=beta, rule=rule, average=average)
-    notes += found.notes if source is None else row_notes(source, found)
+    notes += found.notes if source is None else [*source.notes, *row_notes(source, found)]
     result = survey | {"alpha": alpha, "beta": beta, "rule": rule} | found.record()
     result |= {"notes": notes} | ({"design_prevalence": None} if average else {})
     if out is not None:

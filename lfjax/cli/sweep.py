@@ -58,6 +58,7 @@ def _sweep_table(model: str, table: Path, out: Path, precision: Any, **options: 
         codes = columns[age_sweep.STATUS_COLUMN]
         write_table(out, columns | {age_sweep.STATUS_COLUMN: age_sweep.status_names(codes)}, source)
         warn(age_sweep.failure_warnings(codes))
+    warn(source.notes)
     say(f"Wrote {len(source):,} rows to {out}")
 
 

@@ -1,6 +1,7 @@
 """Which devices run an ensemble, and how much each takes at a time."""
 
 import os
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +36,26 @@ def default_chunk_size(on_cpu: int, device: Any) -> int:
 
 
 def compiler_options(platform: str) -> dict[str, Any]:
-    """Let XLA use the widest vector registers that the CPU has."""
-    return {"xla_cpu_prefer_vector_width": 512} if platform == "cpu" else {}
+    """On a CPU, use the widest vector registers, and XLA's own kernels for sums.
+
+    The library kernels that it prefers make a projection's gradient about four times slower.
+    """
+    options = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
+    return (
+        {name: value for name, value in options.items() if _is_known(name, value)}
+        if platform == "cpu"
+        else {}
+    )
+
+
+@cache
+def _is_known(name: str, value: Any) -> bool:
+    """Options come and go between JAX releases. They only affect speed, so any can be left out."""
+    try:
+        jax.jit(abs, compiler_options={name: value}).lower(1.0).compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
 
 
 def use_compilation_cache() -> None:

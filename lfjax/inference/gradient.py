@@ -20,6 +20,7 @@ from lfjax.inference.problem import Problem, evaluate
 _SCREENED = 200  # prior draws scored for each start; the best become the starts
 _SETTLED = 1e-4  # the most that a converged loss may fall, relative to its size, in its last steps
 _LAST_STEPS = 10
+GRADIENT_CHUNK = 16  # starts on one core at a time
 
 # Built once: the runner keeps compiled code for as long as it is given the same optimiser.
 _ADAM = optax.adam(0.05)
@@ -93,7 +94,7 @@ def optimise(
         optimizers,
         steps,
         precision=precision,
-        cpu_chunk_size=16,
+        cpu_chunk_size=GRADIENT_CHUNK,
         label="Optimising",
     )
     order = np.argsort(losses)

@@ -86,6 +86,7 @@ def _autoregressive(key: Array, particle: Particle, problem: Problem, setting: S
     return Moved(state.position, info.is_accepted, proposals[0].evaluation.failed)
 
 
+@jax.default_matmul_precision("highest")  # for blackjax's own products, which a GPU would round
 def _hamiltonian(key: Array, particle: Particle, problem: Problem, setting: Setting) -> Moved:
     """A short Hamiltonian trajectory in whitened coordinates. It needs the evidence's gradient."""
 

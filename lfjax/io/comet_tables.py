@@ -30,9 +30,10 @@ def _fractions(table: Table, name: str, *, optional: bool = True) -> Floats:
     return values
 
 
-def _unused(table: Table, known: tuple[str, ...]) -> tuple[str, ...]:
+def _notes(table: Table, known: tuple[str, ...]) -> tuple[str, ...]:
     unused = ", ".join(table.unused(known))
-    return (f"{table.path.name}: these columns are not used: {unused}.",) if unused else ()
+    ignored = [f"{table.path.name}: these columns are not used: {unused}."] if unused else []
+    return *table.notes, *ignored
 
 
 def read_members(table: Table) -> dict[str, Floats]:
@@ -74,7 +75,7 @@ def read_series(path: Path) -> Series:
         raise InputError(
             f"{path}: no mf_prevalence is above 0, so there is nothing to fit. Add one."
         )
-    notes = _unused(table, ("year", *names))
+    notes = _notes(table, ("year", *names))
     return Series(year.astype(np.int64), mf, disease, np.nan_to_num(coverage), notes)
 
 
@@ -163,8 +164,6 @@ def read_network(districts_path: Path, flows_path: Path) -> Network:
         _fractions(table, "coverage"),
         regimens,
         _rate_matrix(flows, table, places, sizes),
-        _unused(table, ("district", "population", "baseline", "coverage", "regimen"))
-        + _unused(
-            flows, ("from", "to", *(("rate",) if "rate" in flows else ("migrants", "years")))
-        ),
+        _notes(table, ("district", "population", "baseline", "coverage", "regimen"))
+        + _notes(flows, ("from", "to", *(("rate",) if "rate" in flows else ("migrants", "years")))),
     )

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lfjax.io.examples import FOLDER
 from lfjax.io.schema import LAST_YEAR
-from lfjax.io.tables import Table, read_table
+from lfjax.io.tables import TOTAL, Table, read_table
 from lfjax.models.catalytic import cumulative_exposure, risk_index
 
 Floats = NDArray[np.float64]
@@ -43,8 +43,7 @@ def _amount(table: Table, name: str) -> Floats:
     return values
 
 
-def _read_risk(path: Path) -> tuple[Floats, Floats]:
-    table = read_table(path)
+def _read_risk(table: Table) -> tuple[Floats, Floats]:
     years = _whole(table, "year", LAST_YEAR)
     first = np.isin(np.arange(len(table)), np.unique(years, return_index=True)[1])
     table.check("year", first, "in one row only")
@@ -55,14 +54,18 @@ def _read_risk(path: Path) -> tuple[Floats, Floats]:
     return years, risk_index(*factors)
 
 
-def read_groups(surveys: Path, risk: Path) -> Groups:
-    """The survey rows, each with its cumulative exposure."""
-    table = read_table(surveys)
+def read_groups(surveys: Path, risk: Path) -> tuple[Groups, list[str]]:
+    """The survey rows, each with its cumulative exposure; and what was assumed in reading them."""
+    table, risk_table = read_table(surveys), read_table(risk)
     table.require(Groups._fields[:4])
+    labels = zip(table.texts("year"), table.texts("age"), strict=True)
+    totals = [i for i, cells in enumerate(labels) if any(map(TOTAL.fullmatch, cells))]
+    table.note(totals, "left out, as a total.")
+    table = table.select(sorted(set(range(len(table))) - set(totals)))
     year, age = _whole(table, "year", LAST_YEAR), _whole(table, "age", _OLDEST)
     examined, positive = _amount(table, "examined"), _amount(table, "positive")
     table.check("positive", positive <= examined, "at most examined")
-    years, index = _read_risk(risk)
+    years, index = _read_risk(risk_table)
     known = set(years.tolist())
     for row, (when, old) in enumerate(zip(year.astype(int), age.astype(int), strict=True)):
         if missing := [str(y) for y in range(when - old + 1, when) if y not in known]:
@@ -73,4 +76,4 @@ def read_groups(surveys: Path, risk: Path) -> Groups:
             )
     # Rounded, so that 0.005 + 0.004 is not above a threshold of 0.009.
     exposure = [float(f"{x:.12g}") for x in cumulative_exposure(year, age, years, index)]
-    return Groups(year, age, examined, positive, np.array(exposure))
+    return Groups(year, age, examined, positive, np.array(exposure)), table.notes + risk_table.notes

@@ -1,4 +1,4 @@
-"""`jax.jit` for the functions that users call with a model."""
+"""How model functions are handed to the compiler."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -28,3 +28,17 @@ def jit(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         return result
 
     return call
+
+
+def as_one_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Ask XLA to compile a loop of small array operations as one CPU function.
+
+    Otherwise it dispatches each operation of each step, which doubles COMET-LF's time. The request
+    is experimental, so it is made only of the JAX releases that it was tested on. It changes no
+    result. `function` must hold no matrix product.
+    """
+    if jax.__version_info__[:2] not in ((0, 10), (0, 12)) or jax.default_backend() != "cpu":
+        return function
+    from jax.experimental.scheduling_groups import xla_metadata_call
+
+    return xla_metadata_call(function, xla_cpu_small_call="true", inlineable="false")

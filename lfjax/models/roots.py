@@ -5,8 +5,10 @@ Optimistix's only bracketed solver is bisection, which needs both ends and some 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -95,12 +97,20 @@ def first_root(
     ).search
 
 
-def with_gradient(function: Callable[[Array], Array], root: Array) -> Array:
-    """The same root, differentiable in whatever `function` closes over. Free unless differentiated."""
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def with_gradient(function: Callable[[Any, Array], Array], inputs: Any, root: Array) -> Array:
+    """The same root of `function(inputs, ·)`, differentiable in `inputs`.
 
-    def divide(linear: Callable[[Array], Array], value: Array) -> Array:
-        slope = linear(jnp.ones_like(value))
-        return value / jnp.where(slope == 0, 1, slope)
+    Unlike `lax.custom_root`, it costs nothing, not even tracing, until it is differentiated.
+    """
+    return root
 
-    result: Array = lax.custom_root(function, lax.stop_gradient(root), lambda _, x: x, divide)
-    return result
+
+@with_gradient.defjvp
+def _implicit_jvp(
+    function: Callable[[Any, Array], Array], primals: tuple[Any, Array], tangents: tuple[Any, Array]
+) -> tuple[Array, Array]:
+    inputs, root = primals[0], with_gradient(function, *primals)
+    slope = jax.jvp(partial(function, inputs), (root,), (jnp.ones_like(root),))[1]
+    change = jax.jvp(lambda inputs: function(inputs, root), (inputs,), (tangents[0],))[1]
+    return root, -change / jnp.where(slope == 0, 1, slope)

@@ -168,7 +168,7 @@ def fit_catalytic(
         infection_rate: per year before control. By default the constant fit's, times the risk index.
     """
     _check_control(reduction, loss_rate, infection_rate)
-    groups = read_groups(Path(surveys), Path(risk))
+    groups, notes = read_groups(Path(surveys), Path(risk))
     if not groups.positive.any():
         raise InputError(f"{surveys}: nobody is positive, so there is no curve to fit.")
     rule, lowest = _threshold(groups, threshold)
@@ -220,6 +220,6 @@ def fit_catalytic(
         ],
     }
     warnings = [text for form, c in curves.items() for text in _curve_warnings(form, c, used)]
-    summary["warnings"] = warnings + _data_warnings(summary, used, groups.where(~kept))
+    summary["warnings"] = warnings + _data_warnings(summary, used, groups.where(~kept)) + notes
     models = {form: CatalyticModel(c.coefficients, c.threshold) for form, c in curves.items()}
     return CatalyticResult(plain(summary), models)

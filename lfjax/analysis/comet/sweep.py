@@ -15,6 +15,7 @@ from lfjax.inference.priors import Priors, PriorSpec
 from lfjax.io.comet_tables import MAX_YEARS, read_members
 from lfjax.io.tables import Table
 from lfjax.models.comet import dynamics
+from lfjax.models.comet.equations import CometState
 from lfjax.models.comet.equilibrium import comet_equilibrium, comet_r0
 from lfjax.models.comet.parameters import (
     REGIMENS,
@@ -24,13 +25,14 @@ from lfjax.models.comet.parameters import (
     allowed,
     regimen_name,
 )
+from lfjax.models.compiling import as_one_kernel
 
 Columns = dict[str, NDArray[Any]]
 
 TARGET = 0.01  # the mf prevalence under which the paper counts elimination
 MAX_ROUNDS = 30
 MAX_REFINEMENT = 256
-_CHUNK = 1024
+_CHUNK, _ONE_KERNEL_CHUNK = 1024, 256
 
 
 def comet_priors(**changes: PriorSpec) -> Priors:
@@ -124,8 +126,12 @@ def sweep_comet_table(table: Table, *, precision: Precision = "single") -> Colum
 
 
 def _paths(values: Columns, refinement: int, coverage: Array, cure: Cure) -> Array:
+    @as_one_kernel
+    def project(p: CometParameters, start: CometState) -> dynamics.CometProjection:
+        return dynamics.comet_project(p, start, coverage, cure, None, refinement)
+
     p = CometParameters.from_mapping(values)
-    path = dynamics.comet_project(p, comet_equilibrium(p), coverage, cure, None, refinement)
+    path = project(p, comet_equilibrium(p))
     return jnp.stack([path.mf_prevalence, path.disease_prevalence])
 
 
@@ -145,7 +151,12 @@ def project_comet_members(
     check_years("The number of years", len(coverage))
     cure = REGIMENS[regimen_name(regimen)]
     paths = run_refined(
-        _paths, checked_members(members), coverage, cure, precision=precision, cpu_chunk_size=_CHUNK
+        _paths,
+        checked_members(members),
+        coverage,
+        cure,
+        precision=precision,
+        cpu_chunk_size=_ONE_KERNEL_CHUNK,
     )
     return {"mf_prevalence": paths[:, 0], "disease_prevalence": paths[:, 1]}
 

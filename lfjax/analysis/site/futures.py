@@ -24,7 +24,7 @@ from lfjax.models.age.regimens import Plan
 
 WHO_TARGET = 0.01
 PROFILE_YEARS = 2  # the width of the groups in the baseline age profile
-_LOOK_MONTHS = 12  # after stopping, the worms are counted this often
+_LOOK_MONTHS = 12  # the last stretch, over which worms are seen to rise or fall
 
 
 class Past(NamedTuple):
@@ -64,20 +64,25 @@ class _Ending(NamedTuple):
 
 
 def _ending(
-    model: AgeModel, p: AgeParameters, state: dynamics.AgeState, schedule: dynamics.Schedule
+    model: AgeModel,
+    p: AgeParameters,
+    state: dynamics.AgeState,
+    schedule: dynamics.Schedule,
+    first: Array,
 ) -> _Ending:
-    def one_look(
-        state: dynamics.AgeState, months: dynamics.Schedule
-    ) -> tuple[dynamics.AgeState, Array]:
-        state, _ = lax.scan(
-            lambda now, month: (dynamics.step(model, p, now, month), None), state, months
-        )
+    """Run `schedule` from its month `first`, which is that of `state`, to its end."""
+    months = len(schedule.coverage)  # type: ignore[arg-type]
+
+    def advance(month: Array, state: dynamics.AgeState) -> dynamics.AgeState:
+        return dynamics.step(model, p, state, jax.tree.map(lambda x: x[month], schedule))
+
+    def stretch(state: dynamics.AgeState, span: Array) -> tuple[dynamics.AgeState, Array]:
+        state = lax.fori_loop(span[0], span[1], advance, state)
         return state, dynamics.mean_worms(model, state)
 
-    end, worms = lax.scan(
-        one_look, state, jax.tree.map(lambda x: x.reshape(-1, _LOOK_MONTHS), schedule)
-    )
-    return _Ending(dynamics.prevalence(model, p, end), worms[-1], worms[-2])
+    spans = jnp.array([[first, months - _LOOK_MONTHS], [months - _LOOK_MONTHS, months]])
+    end, (before, worms) = lax.scan(stretch, state, spans)
+    return _Ending(dynamics.prevalence(model, p, end), worms, before)
 
 
 def _member_futures(
@@ -88,15 +93,17 @@ def _member_futures(
 
     def follow(option: _Option) -> tuple[Array, _Ending]:
         schedule, horizon = member_schedule(option.plan, values), len(option.readings) - 1
-        path = dynamics.project(
-            model, p, present, jax.tree.map(lambda x: x[:horizon], schedule)
-        ).mf_prevalence
+        whole = dynamics.project(model, p, present, jax.tree.map(lambda x: x[:horizon], schedule))
+        path = whole.mf_prevalence
         months = jnp.arange(len(option.plan.coverage))  # type: ignore[arg-type]
         stop = jnp.where(
             option.readings & (path < option.stop_below), months[: horizon + 1], horizon
         ).min()
         stopped = replace(schedule, coverage=jnp.where(months < stop, schedule.coverage, 0))
-        return path, _ending(model, p, present, stopped)
+        # Where no reading can end treatment, the run so far stands, and only needs continuing.
+        stands = option.stop_below == 0
+        start = jax.tree.map(lambda a, b: jnp.where(stands, a, b), whole.state, present)
+        return path, _ending(model, p, start, stopped, jnp.where(stands, horizon, 0))
 
     paths, endings = lax.map(follow, options)
     return dynamics.prevalence(model, p, baseline, profile), history, paths, endings

@@ -71,7 +71,7 @@ def solve_within(
     endemic = search.found > 0
     # Without a root, any harmless point keeps the discarded branch and its gradient finite.
     point = jnp.where(endemic, search.root, curve.log_force_for_worms(1.0))
-    log_force = roots.with_gradient(lambda x: log_ratio(curve, x), point)
+    log_force = roots.with_gradient(log_ratio, curve, point)
     l3, mf, adults = curve.at(log_force)
     status = curve.status(search.finished > 0, endemic)
 

@@ -71,7 +71,7 @@ def thresholds(model: AgeModel, parameters: AgeParameters) -> Thresholds:
     curve = SteadyCurve(model, as_floats(parameters))
     frozen = curve.frozen()
     lowest, found, flat_minimum = _lowest_point(frozen)
-    at_tbr = roots.with_gradient(lambda x: _value_and_slope(curve, x)[1], lowest)
+    at_tbr = roots.with_gradient(lambda c, x: _value_and_slope(c, x)[1], curve, lowest)
     l3, mf_at_tbr, _ = curve.at(at_tbr)
     threshold = 12 * jnp.exp(at_tbr) / l3
     margin = lax.stop_gradient(jnp.log(curve.p.annual_biting_rate / threshold))
@@ -81,7 +81,7 @@ def thresholds(model: AgeModel, parameters: AgeParameters) -> Thresholds:
     start = frozen.lowest_log_force() - jnp.maximum(margin, 0)
     search = roots.first_root(lambda x: log_ratio(frozen, x), start, lowest, steepest=3.0)
     point = jnp.where(endemic, search.root, lowest - 1)
-    at_abr = roots.with_gradient(lambda x: log_ratio(curve, x), point)
+    at_abr = roots.with_gradient(log_ratio, curve, point)
     unstable = curve.at(at_abr)
 
     status = curve.status(found & (~endemic | (search.found > 0)), endemic)
