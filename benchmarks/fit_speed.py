@@ -109,9 +109,8 @@ def _published_melding(name: str) -> Timing:
         expected = (
             group_prevalences(as_rows(site.priors.sample(draws)), *shared) / seen.correction[:count]
         )
-        scores = (xlogy(positive, expected + 1e-300) + xlog1py(examined - positive, -expected)).sum(
-            axis=1
-        )
+        expected = np.clip(expected, 1e-300, 1 - 1e-12)
+        scores = (xlogy(positive, expected) + xlog1py(examined - positive, -expected)).sum(axis=1)
         weights = np.exp(scores - scores.max())
         return np.random.default_rng(0).choice(draws, PUBLISHED_MEMBERS, p=weights / weights.sum())
 
