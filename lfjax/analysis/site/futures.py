@@ -81,8 +81,8 @@ def _ending(
         return state, dynamics.mean_worms(model, state)
 
     spans = jnp.array([[first, months - _LOOK_MONTHS], [months - _LOOK_MONTHS, months]])
-    end, (before, worms) = lax.scan(stretch, state, spans)
-    return _Ending(dynamics.prevalence(model, p, end), worms, before)
+    end, worms = lax.scan(stretch, state, spans)
+    return _Ending(dynamics.prevalence(model, p, end), worms[1], worms[0])
 
 
 def _member_futures(
