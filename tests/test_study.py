@@ -237,7 +237,10 @@ def test_the_ten_percent_site_of_smith_2017(folder):
             _path, fit.members, lfjax.AgeModel(), schedule, cpu_chunk_size=32
         )[:, ::spacing]
         taken = spacing * ((at_rounds < 0.00016).argmax(axis=1) - (at_rounds < 0.01).argmax(axis=1))
-        assert np.median(taken) == months
+        # Both figures are sample medians of whole rounds, so they get the breakpoints' criterion.
+        error = 0.5 * np.sqrt(1 / fit.effective_draws + 1 / 800)
+        assert np.mean(taken < months) - 3 * error < 0.5 < np.mean(taken <= months) + 3 * error
+        assert abs(np.median(taken) - months) <= (regimen == "salt")
 
 
 def _path(values, model, schedule):
