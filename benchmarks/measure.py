@@ -1,13 +1,17 @@
 """Timing and memory, the same way for every workload."""
 
 import multiprocessing
+import os
+import platform
 import resource
 import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.metadata import version
 from typing import Any
 
 
@@ -64,7 +68,45 @@ def time_baseline(warm_up: Callable[[], Any], run: Callable[[], Any], repeats: i
     return Timing(statistics.median(t for t, _ in timings), compiling, timings[0][1])
 
 
+def _keep_to(cores: Sequence[int] | None) -> None:
+    """Threads inherit this, and JAX has started none yet."""
+    if cores:
+        os.sched_setaffinity(0, cores)
+
+
+@contextmanager
+def own_process(cores: Sequence[int] | None = None) -> Iterator[Callable[..., Any]]:
+    """A way to call functions in one new process, on these cores or on all."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _keep_to, (cores,)) as pool:
+        yield lambda function, *arguments: pool.submit(function, *arguments).result()
+
+
 def alone(function: Callable[..., Any], *arguments: Any) -> Any:
     """Call in a new process, so that compile time and peak memory are that call's own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+    with own_process() as call:
+        return call(function, *arguments)
+
+
+def _hardware() -> str:
+    import jax
+
+    from lfjax.ensemble.devices import cores
+
+    return f"{cores()} cores, {jax.default_backend()}"
+
+
+def machine(*libraries: str) -> str:
+    """What a table is measured on."""
+    versions = ", ".join(f"{name} {version(name)}" for name in ("jax", *libraries))
+    return f"{alone(_hardware)}, Python {platform.python_version()}, {versions}"
+
+
+def print_row(cells: Sequence[str]) -> None:
+    """One line of a Markdown table."""
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_header(cells: Sequence[str]) -> None:
+    """The top of a Markdown table."""
+    print_row(cells)
+    print_row(["---"] * len(cells))

@@ -1,17 +1,21 @@
 """Print the scaling table: `python -m benchmarks.scaling [SHARE]`.
 
-Each sweep runs from draws to Parquet on disk, in a process of its own, after a small sweep that
-compiles. SHARE scales the sizes, for a quick trial. Set TMPDIR to choose the disk.
+Each sweep runs from draws to Parquet on disk. The sweeps that are compared take turns, each in a
+process of its own that has already compiled, so that a busy moment on the machine slows them alike.
+SHARE scales the sizes, for a quick trial. Set TMPDIR to choose the disk.
 """
 
 import os
+import statistics
 import sys
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks.measure import alone, clock, peak_mb
+from benchmarks.measure import clock, machine, own_process, peak_mb, print_header, print_row
 
 MEMBERS = {"lf": 2_000_000, "comet": 10_000_000}
+ROUNDS = 5
 _HEADER = (
     "Model",
     "Members",
@@ -19,51 +23,65 @@ _HEADER = (
     "Peak MB (under 2,000)",
     "Over a tenth of the size (at most 11×)",
     "Two cores over one (at least 1.7×)",
-    "Devices",
 )
 
 
-def _time(model: str, members: int) -> tuple[float, float, str]:
-    """The better of two runs, the process's peak memory, and what it ran on."""
+def _seconds(model: str, members: int, repeats: int = 1) -> float:
+    from lfjax.analysis.drawn.sweep import sweep
+
+    def once() -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            return clock(lambda: sweep(model, members, Path(folder)))[0]
+
+    return statistics.mean(once() for _ in range(repeats))
+
+
+def _on_cpu() -> bool:
     import jax
 
-    from lfjax.analysis.drawn.sweep import sweep
-    from lfjax.ensemble.devices import cores, use_compilation_cache
-
-    def once(draws: int) -> float:
-        with tempfile.TemporaryDirectory() as folder:
-            return clock(lambda: sweep(model, draws, Path(folder)))[0]
-
-    use_compilation_cache()
-    once(min(members, 2**18))
-    seconds = min(once(members) for _ in range(2))
-    return seconds, peak_mb(), f"{jax.default_backend()}, {cores()} cores"
+    return jax.default_backend() == "cpu"
 
 
-def _seconds_on(cores: list[int], model: str, members: int) -> float:
-    """A child inherits the affinity, so all of its threads keep to these cores."""
-    allowed = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, cores)
-    try:
-        return alone(_time, model, members)[0]
-    finally:
-        os.sched_setaffinity(0, allowed)
+def _ratio(above: list[float], below: list[float], digits: int) -> str:
+    """The median of the rounds' ratios, and their range."""
+    ratios = [a / b for a, b in zip(above, below, strict=True)]
+    middle, least, most = (f"{f(ratios):.{digits}f}" for f in (statistics.median, min, max))
+    return f"{middle}× ({least} to {most})"
+
+
+def _row(model: str, members: int) -> tuple[str, ...]:
+    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    with ExitStack() as stack:
+        whole = stack.enter_context(own_process())
+        sweeps = {"whole": (whole, members, 1), "tenth": (whole, members // 10, 5)}
+        if len(cores) > 1 and whole(_on_cpu):
+            sweeps["one"] = stack.enter_context(own_process(cores[:1])), members, 1
+            if len(cores) > 2:
+                sweeps["two"] = stack.enter_context(own_process(cores[:2])), members, 1
+        times: dict[str, list[float]] = {name: [] for name in sweeps}
+        for call, *_ in sweeps.values():
+            call(_seconds, model, members // 10)
+        for _ in range(ROUNDS):
+            for name, (call, size, repeats) in sweeps.items():
+                times[name].append(call(_seconds, model, size, repeats))
+        memory = whole(peak_mb)
+    two = times.get("two", times["whole"])
+    return (
+        model,
+        f"{members:,}",
+        f"{statistics.median(times['whole']):.3g}",
+        f"{memory:.0f}",
+        _ratio(times["whole"], times["tenth"], 1),
+        _ratio(times["one"], two, 2) if "one" in times else "not measured",
+    )
 
 
 def main(share: float = 1.0) -> None:
     """Time both models."""
-    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
-    for cells in (_HEADER, ("---",) * len(_HEADER)):
-        print(f"| {' | '.join(cells)} |")
+    print(machine(), end="\n\n")
+    print_header(_HEADER)
     for model, size in MEMBERS.items():
-        members = max(10, round(size * share))
-        seconds, memory, where = alone(_time, model, members)
-        tenth, gain = alone(_time, model, members // 10)[0], "not measured"
-        if len(cores) > 1 and where.startswith("cpu"):
-            two = seconds if len(cores) == 2 else _seconds_on(cores[:2], model, members)
-            gain = f"{_seconds_on(cores[:1], model, members) / two:.2f}×"
-        figures = f"{members:,}", f"{seconds:.3g}", f"{memory:.0f}", f"{seconds / tenth:.1f}×"
-        print(f"| {' | '.join((model, *figures, gain, where))} |", flush=True)
+        print_row(_row(model, max(10, round(size * share))))
 
 
 if __name__ == "__main__":

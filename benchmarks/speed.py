@@ -4,12 +4,10 @@ Both sides of a row run on the same cores, one after the other, each in a proces
 """
 
 import os
-import platform
 import sys
-from importlib.metadata import version
 
 from benchmarks import age_speed, comet_speed, fit_speed, freedom_speed
-from benchmarks.measure import Row, alone
+from benchmarks.measure import Row, machine, print_header, print_row
 
 WORKLOADS = {
     "equilibria": age_speed.equilibria,
@@ -32,17 +30,6 @@ _HEADER = (
     "Time at 10× the size",
     "Accuracy",
 )
-
-
-def _machine() -> str:
-    import jax
-
-    from lfjax.ensemble.devices import cores
-
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("jax", "numba"))
-    return (
-        f"{cores()} cores, {jax.default_backend()}, Python {platform.python_version()}, {libraries}"
-    )
 
 
 def _cells(row: Row) -> tuple[str, ...]:
@@ -68,12 +55,11 @@ def main(names: list[str]) -> None:
     if unknown := set(names) - set(WORKLOADS):
         sys.exit(f"No workload {', '.join(unknown)}; choose from {', '.join(WORKLOADS)}.")
     os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)  # compile times are of a cold start
-    print(alone(_machine), end="\n\n")
-    for cells in (_HEADER, ("---",) * len(_HEADER)):
-        print(f"| {' | '.join(cells)} |")
+    print(machine("numba"), end="\n\n")
+    print_header(_HEADER)
     for name in names or WORKLOADS:
         for row in WORKLOADS[name]():
-            print(f"| {' | '.join(_cells(row))} |", flush=True)
+            print_row(_cells(row))
 
 
 if __name__ == "__main__":

@@ -15,12 +15,12 @@ from tests.test_sites import write_sites
 from tests.test_sweep_folder import command, content, wait_for
 
 
-@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("threads", [0, 1, 3])
 def test_every_job_runs_once_and_few_are_taken_ahead(threads):
     taken, found = [], []
     for result in run_jobs(abs, (taken.append(i) or -i for i in range(50)), threads=threads):
         found.append(result)
-        assert len(taken) - len(found) < 2 * threads
+        assert len(taken) - len(found) <= threads + 1
     assert sorted(found) == list(range(50))
 
 

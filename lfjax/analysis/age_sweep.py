@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from lfjax.ensemble.devices import CPU_CHUNK
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import InputError
 from lfjax.io.tables import Table
@@ -58,7 +59,7 @@ def _solve(
     """Solve every member, then with more care those that need it."""
 
     def run(members: AgeParameters, model: AgeModel, passes: int) -> Columns:
-        size = 512 if model.scheme == "fast" else _REFERENCE_CHUNK
+        size = CPU_CHUNK if model.scheme == "fast" else _REFERENCE_CHUNK
         found: Columns = run_ensemble(
             function,
             members,

@@ -21,7 +21,7 @@ def devices(as_json: AsJson = False) -> None:
             f"JAX could not start ({error or 'no such platform here'}). Check JAX_PLATFORMS, or "
             "for a GPU install lfjax with its `cuda` extra."
         ) from None
-    platform, chunk = lanes[0].platform, hardware.default_chunk_size(512, lanes[0])
+    platform, chunk = lanes[0].platform, hardware.default_chunk_size(hardware.CPU_CHUNK, lanes[0])
     cache, has_dask = jax.config.values["jax_compilation_cache_dir"], bool(find_spec("distributed"))
     found = {
         "platform": platform,

@@ -24,18 +24,17 @@ _LOOK_SECONDS = 2  # how often to look for workers that have joined
 def _on_threads(
     function: Callable[[Job], Result], jobs: Iterable[Job], threads: int
 ) -> Generator[Result, None, None]:
-    if threads == 1:
-        yield from map(function, jobs)
-        return
-    waiting = iter(jobs)
-    with ThreadPoolExecutor(threads) as pool:
-        # The first job runs alone, so that its code is compiled once.
-        running = {pool.submit(function, job) for job in islice(waiting, 1)}
+    waiting, pool = iter(jobs), ThreadPoolExecutor(threads)
+    try:
+        # One more job than threads, so that none is idle while the caller deals with a result.
+        running = {pool.submit(function, job) for job in islice(waiting, threads + 1)}
         while running:
-            done, running = wait(running, return_when=FIRST_COMPLETED)
-            running |= {pool.submit(function, j) for j in islice(waiting, threads - len(running))}
-            while done:
-                yield done.pop().result()
+            finished = wait(running, return_when=FIRST_COMPLETED).done.pop()
+            running.remove(finished)
+            running |= {pool.submit(function, job) for job in islice(waiting, 1)}
+            yield finished.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _on_worker(function: Callable[[Job], Result], job: Job, version: str) -> Result:
@@ -113,15 +112,16 @@ def run_jobs(
     jobs: Iterable[Job],
     *,
     scheduler: str | None = None,
-    threads: int = 1,
+    threads: int = 0,
 ) -> Generator[Result, None, None]:
     """Yield `function(job)` for every job, in the order in which they finish.
 
     Args:
         function: it may run twice on a job, because Dask repeats the work of a worker that dies.
         scheduler: a Dask scheduler's address or its .json file. Without it Dask is not imported.
-        threads: how many jobs run at once on this machine, when there is no scheduler.
+        threads: how many jobs run at once on this machine, beside the caller, when there is no
+            scheduler. With none, the caller's own thread runs them in turn.
     """
-    if scheduler is None:
-        return _on_threads(function, jobs, threads)
-    return _on_dask(function, jobs, scheduler)
+    if scheduler is not None:
+        return _on_dask(function, jobs, scheduler)
+    return _on_threads(function, jobs, threads) if threads else (function(job) for job in jobs)

@@ -1,6 +1,7 @@
 """Map a function of one member over many, a chunk at a time, on every core or GPU."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
@@ -58,7 +59,7 @@ def run_ensemble(
     *shared: Any,
     precision: Precision = "single",
     chunk_size: int | None = None,
-    cpu_chunk_size: int = 512,
+    cpu_chunk_size: int = devices.CPU_CHUNK,
     label: str | None = None,
 ) -> Any:
     """Return `function(member, *shared)` for every member, stacked in NumPy arrays.
@@ -99,28 +100,33 @@ def run_ensemble(
 
     def store(start: int, chunk: Any) -> None:
         nonlocal results, done
-        if results is None:
-            results = jax.tree.map(lambda x: np.empty((count, *x.shape[1:]), x.dtype), chunk)
-        for whole, part in zip(jax.tree.leaves(results), jax.tree.leaves(chunk), strict=True):
-            whole[start : start + size] = part[: count - start]
-        done += size
-        report(min(done / count, 1))
+        chunk = jax.tree.map(np.asarray, chunk)
+        with lock:
+            if results is None:
+                results = jax.tree.map(lambda x: np.empty((count, *x.shape[1:]), x.dtype), chunk)
+            for whole, part in zip(jax.tree.leaves(results), jax.tree.leaves(chunk), strict=True):
+                whole[start : start + size] = part[: count - start]
+            done += size
+            report(min(done / count, 1))
 
     def work(device: Any) -> None:
+        # A call returns before its chunk is done. The next is queued behind it at once, so that the
+        # device does not wait for Python, nor for a sleeping thread to wake.
+        queued: deque[tuple[int, Any]] = deque()
         with jax.enable_x64(precision == "double"), jax.default_device(device):
-            first = True
             while not stop.is_set():
                 with lock:
                     start = next(starts, None)
                 if start is None:
-                    return
+                    break
                 chunk = jax.tree.map(partial(take, start=start), members)
                 # One thread compiles while the others wait, so that it happens once.
-                with compiling if first else nullcontext():
-                    chunk, first = compiled(chunk, data), False
-                chunk = jax.tree.map(np.asarray, chunk)
-                with lock:
-                    store(start, chunk)
+                with nullcontext() if queued else compiling:
+                    queued.append((start, compiled(chunk, data)))
+                if len(queued) > 1:
+                    store(*queued.popleft())
+        for item in queued:
+            store(*item)
 
     with task(label) as report, ThreadPoolExecutor(len(lanes)) as pool:
         try:

@@ -8,6 +8,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
+from lfjax.ensemble.devices import CPU_CHUNK
 from lfjax.inference.priors import Priors
 
 Values = dict[str, Array]
@@ -38,7 +39,7 @@ class Problem(eqx.Module):
     @property
     def cpu_chunk_size(self) -> int:
         """How many evaluations fit in one core's cache."""
-        return 512
+        return CPU_CHUNK
 
 
 class FunctionProblem(Problem):

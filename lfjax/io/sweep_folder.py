@@ -15,6 +15,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -40,6 +41,13 @@ def _write(folder: Path, name: str, content: bytes) -> None:
         raise InputError(
             f"{error} Finished parts are kept, and the same command resumes."
         ) from None
+
+
+def _as_arrow(column: Any) -> Any:
+    if isinstance(column, tuple):
+        return pa.DictionaryArray.from_arrays(*column)
+    missing = np.isnan(column)
+    return pa.array(column, mask=missing if missing.any() else None)
 
 
 def _visible(folder: Path) -> set[str]:
@@ -75,12 +83,7 @@ class SweepFolder:
         """A part's file. A column is an array, or (codes, labels). `counts` go in its footer."""
         labelled = [name for name, column in columns.items() if isinstance(column, tuple)]
         table = pa.table(
-            {
-                name: pa.DictionaryArray.from_arrays(*column)
-                if name in labelled
-                else pa.array(column, from_pandas=True)  # NaN becomes null
-                for name, column in columns.items()
-            },
+            {name: _as_arrow(column) for name, column in columns.items()},
             metadata={
                 _KEY: json.dumps(
                     {"sweep": self._fingerprint, "span": self.span(part), "counts": counts}

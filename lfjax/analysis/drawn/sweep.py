@@ -29,7 +29,6 @@ from lfjax.io.sweep_folder import SweepFolder, open_folder
 from lfjax.models.status import Status
 
 MODELS = ("lf", "oncho", "comet")
-CPU_CHUNK = 512  # equilibria that the runner gives one core at a time
 _MAX_PARTS = 100_000
 _MAX_THREADS = 8  # parts in hand at once: drawing and encoding one overlaps with solving others
 
@@ -145,7 +144,7 @@ def _part_size(recipe: Recipe, asked: int | None, scheduler: str | None) -> int:
     size = asked or max(recipe.outcomes.part_size, fewest)
     if asked is None and scheduler is None:
         lanes = devices.lanes()  # one part must be able to keep them all busy
-        size = max(size, len(lanes) * devices.default_chunk_size(CPU_CHUNK, lanes[0]))
+        size = max(size, len(lanes) * devices.default_chunk_size(devices.CPU_CHUNK, lanes[0]))
     return -(-size // block) * block
 
 

@@ -69,7 +69,7 @@ class SiteProblem(Problem):
 
     @property
     def cpu_chunk_size(self) -> int:
-        return 512 if self.history is None else 2 * PROJECTION_CHUNK
+        return super().cpu_chunk_size if self.history is None else 2 * PROJECTION_CHUNK
 
     def evaluate(self, unit: Array) -> Evaluation:
         values = self.priors.transform(unit)
