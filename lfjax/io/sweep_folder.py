@@ -27,8 +27,10 @@ DESCRIPTION = "_sweep.json"
 FINISHED = "_SUCCESS"
 _KEY = b"lfjax"
 
+Content = Any  # bytes, or an Arrow buffer, which spares copying them
 
-def _write(folder: Path, name: str, content: bytes) -> None:
+
+def _write(folder: Path, name: str, content: Content) -> None:
     def to_disk(path: Path) -> None:
         with path.open("wb") as file:
             file.write(content)
@@ -79,7 +81,7 @@ class SweepFolder:
         """Names sort in the order of the members."""
         return f"part-{part:0{max(5, len(str(self.parts)))}d}.parquet"
 
-    def encode(self, part: int, columns: Mapping[str, Any], counts: list[int]) -> bytes:
+    def encode(self, part: int, columns: Mapping[str, Any], counts: list[int]) -> Content:
         """A part's file. A column is an array, or (codes, labels). `counts` go in its footer."""
         labelled = [name for name, column in columns.items() if isinstance(column, tuple)]
         table = pa.table(
@@ -92,9 +94,9 @@ class SweepFolder:
         )
         sink = pa.BufferOutputStream()
         pq.write_table(table, sink, use_dictionary=labelled)
-        return bytes(sink.getvalue().to_pybytes())
+        return sink.getvalue()
 
-    def store(self, part: int, content: bytes) -> None:
+    def store(self, part: int, content: Content) -> None:
         """Put a part in place."""
         _write(self.path, self.name(part), content)
 

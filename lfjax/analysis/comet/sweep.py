@@ -64,12 +64,17 @@ def check_years(name: str, value: int) -> None:
         raise InputError(f"{name} is {value}; it must be from 1 to {MAX_YEARS}.")
 
 
+def _as_floats(values: Any) -> NDArray[np.floating]:
+    array = np.atleast_1d(values)
+    return array if array.dtype == np.float32 else array.astype(float, copy=False)
+
+
 def checked_members(members: Mapping[str, Any]) -> Columns:
     """The parameters among `members`, as arrays of one length, or an error for an impossible one."""
     CometParameters.from_mapping(members)
     names = [name for name in CometParameters._fields if name in members]
     try:
-        arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(members[n], float)) for n in names))
+        arrays = np.broadcast_arrays(*(_as_floats(members[name]) for name in names))
     except (TypeError, ValueError):
         raise InputError("Each parameter needs one number, or one for each member.") from None
     for name, values in zip(names, arrays, strict=True):
@@ -115,7 +120,7 @@ def _equilibrium(values: Columns) -> dict[str, Array]:
 def solve_comet_members(members: Mapping[str, Any], *, precision: Precision = "single") -> Columns:
     """`mf_prevalence` and `disease_prevalence` at equilibrium, and `r0`, of each COMET-LF member."""
     found = run_ensemble(
-        _equilibrium, checked_members(members), precision=precision, cpu_chunk_size=16384
+        _equilibrium, checked_members(members), precision=precision, cpu_chunk_size=2**16
     )
     return {name: found[name] for name in ("mf_prevalence", "disease_prevalence", "r0")}
 

@@ -44,7 +44,7 @@ class CometOutcomes:
     @property
     def part_size(self) -> int:
         """Few enough members that a kill loses little work."""
-        return 2**15 if self.regimen else 2**17
+        return 2**15 if self.regimen else 2**19
 
     def solve(self, members: Columns, precision: Precision) -> Columns:
         """The columns of results, with `Status` codes last."""

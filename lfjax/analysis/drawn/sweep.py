@@ -25,7 +25,7 @@ from lfjax.ensemble.progress import task
 from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
-from lfjax.io.sweep_folder import SweepFolder, open_folder
+from lfjax.io.sweep_folder import Content, SweepFolder, open_folder
 from lfjax.models.status import Status
 
 MODELS = ("lf", "oncho", "comet")
@@ -88,7 +88,7 @@ class Recipe:
         return Recipe(settings["model"], design, settings["precision"], priors, outcomes)
 
 
-def _solve_part(folder: SweepFolder, part: int) -> tuple[int, bytes, list[int]]:
+def _solve_part(folder: SweepFolder, part: int) -> tuple[int, Content, list[int]]:
     recipe, (start, stop) = Recipe.from_settings(folder.settings), folder.span(part)
     if recipe.to_settings()["design_checksum"] != folder.settings["design_checksum"]:
         raise InputError(
