@@ -2,7 +2,10 @@
 
 The reference scheme for Culex with linear exposure, or Anopheles, in double precision, on all
 cores. Constants are hoisted, nothing is allocated inside a pass, and prevalence is computed only
-when it is wanted. A member is a row of `lfjax.AgeParameters`' first 19 fields.
+when it is wanted. Logarithms have loops of their own, and use `log` and `exp`, which double
+precision can afford: together that halves the time of one loop with `log1p` and `expm1`.
+
+A member is a row of `lfjax.AgeParameters`' first 19 fields.
 """
 
 import math
@@ -21,7 +24,7 @@ _parallel = njit(fastmath=True, error_model="numpy", parallel=True)
 @_fast
 def _miss(mf: float, k: float, z: float) -> float:
     """1 − q(M, z)."""
-    return -math.expm1(-k * math.log1p(mf * z / k))
+    return 1 - math.exp(-k * math.log(1 + mf * z / k))
 
 
 @_fast
@@ -32,7 +35,7 @@ def _uptake(mf: float, k: float, z: float, anopheles: bool) -> float:
 
 @_fast
 def _mf_output(alpha: float, worms: float, k: float) -> float:
-    return -0.5 * alpha * math.expm1(-(1 + k) * math.log1p(worms / (2 * k))) * worms
+    return 0.5 * alpha * (1 - math.exp(-(1 + k) * math.log(1 + worms / (2 * k)))) * worms
 
 
 @_fast
@@ -58,10 +61,15 @@ def _age_pass(x: Floats, force: float, share: Floats, anopheles: bool, profile: 
         g *= (1 + ic * sc * (p + w)) / ((1 + sc * (p + w)) * (1 + c * i))
         matured = early * profile[4, max(a - whole, 0)] + late * profile[4, max(a - whole - 1, 0)]
         i += p + w - delta * i
-        m += _mf_output(alpha, w, k0 + k1 * w) - gamma * m
         p = max(0.0, p + g - mu * p - matured)
         w += matured - mu * w
-        profile[0, a], profile[1, a], profile[2, a], profile[3, a], profile[4, a] = p, w, m, i, g
+        profile[0, a], profile[1, a], profile[3, a], profile[4, a] = p, w, i, g
+    for a in range(1, CELLS):
+        w = profile[1, a - 1]
+        m += _mf_output(alpha, w, k0 + k1 * w) - gamma * m
+        profile[2, a] = m
+    for a in range(1, CELLS):
+        m = profile[2, a]
         uptake += share[a] * _uptake(m, k0 + k1 * m, z, anopheles)
     return lam * kappa * b * uptake / (sigma + lam * psi1)
 
@@ -167,13 +175,15 @@ def _project(
         arriving = psi1 * psi2 * x[18] / 12 * lam * kappa * b * uptake / (sigma + lam * psi1)
         now, first, second = gs[t % ring], gs[(t - whole) % ring], gs[(t - whole - 1) % ring]
         for a in range(CELLS - 1, 0, -1):
-            p, w, m, i = ps[a - 1], ws[a - 1], ms[a - 1], immunity[a - 1]
+            w, m = ws[a - 1], ms[a - 1]
+            active = 1 - suppression if t < until and a > min_cell else 1.0
+            ms[a] = m + active * _mf_output(alpha, w, k0 + k1 * w) - gamma * m
+        for a in range(CELLS - 1, 0, -1):
+            p, w, i = ps[a - 1], ws[a - 1], immunity[a - 1]
             g = min((a + 1) / age, 1.0) * arriving
             g *= (1 + ic * sc * (p + w)) / ((1 + sc * (p + w)) * (1 + c * i))
             matured = early * first[max(a - whole, 0)] + late * second[max(a - whole - 1, 0)]
-            active = 1 - suppression if t < until and a > min_cell else 1.0
             now[a], ps[a], ws[a] = g, max(0.0, p + g - mu * p - matured), w + matured - mu * w
-            ms[a] = m + active * _mf_output(alpha, w, k0 + k1 * w) - gamma * m
             immunity[a] = i + p + w - delta * i
     path[-1] = _prevalence(x, share, ms)
 

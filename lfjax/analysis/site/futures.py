@@ -73,11 +73,8 @@ def _ending(
     """Run `schedule` from its month `first`, which is that of `state`, to its end."""
     months = len(schedule.coverage)  # type: ignore[arg-type]
 
-    def advance(month: Array, state: dynamics.AgeState) -> dynamics.AgeState:
-        return dynamics.step(model, p, state, jax.tree.map(lambda x: x[month], schedule))
-
     def stretch(state: dynamics.AgeState, span: Array) -> tuple[dynamics.AgeState, Array]:
-        state = lax.fori_loop(span[0], span[1], advance, state)
+        state = dynamics.run_between(model, p, state, schedule, span[0], span[1])
         return state, dynamics.mean_worms(model, state)
 
     spans = jnp.array([[first, months - _LOOK_MONTHS], [months - _LOOK_MONTHS, months]])

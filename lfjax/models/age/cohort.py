@@ -2,37 +2,45 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from lfjax.models.age import equations
 from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.compiling import jit
+from lfjax.models.recurrence import State, iterate
 
 
 class Burden(NamedTuple):
-    """Mean infection per person, in one cohort or in an array of them."""
+    """Mean infection per person, in an array of cohorts."""
 
     prepatent: Array  # P
     adults: Array  # W
     mf: Array  # M, per mL
     immunity: Array  # I, worm-months
-    # The delay line, on a leading axis: slot s holds the worms that mature in the next month t with
-    # t mod max_prepatency = s.
+    # The delay line, on a leading axis: slot t mod max_prepatency holds the worms that mature in
+    # month t. Last month's larvae have yet to join it, and last month's slot is yet to be emptied.
     maturing: Array
+    established: Array  # g, last month's larvae
 
 
-_Sums = tuple[Burden, Array, Array]  # a cell's burden, with Σ π·uptake and Σ π h M up to it
+def _exposure(model: AgeModel, p: AgeParameters, age: Array) -> Array:
+    # Cell 1 is never infected. A cohort at age 1.5 stands for cells 1 and 2.
+    return equations.relative_exposure(p, age, model.exposure) * jnp.clip(age - 1, 0, 1)
 
 
-def uninfected(model: AgeModel, like: Array) -> Burden:
-    """No infection, in the shape and precision of `like`."""
-    zero = jnp.zeros_like(like)
-    return Burden(
-        zero, zero, zero, zero, jnp.zeros((model.max_prepatency, *like.shape), like.dtype)
-    )
+def _maturing_after(model: AgeModel, p: AgeParameters, delays: Array) -> Array:
+    """The share of a month's larvae that become adults after each whole delay."""
+    weights = equations.delay_weights(p.prepatency, delays, model.max_prepatency)
+    return weights * equations.prepatent_survival(p)
+
+
+def due(model: AgeModel, p: AgeParameters, month: Array) -> Array:
+    """The share of last month's larvae that goes to each slot of the delay line."""
+    slots = model.max_prepatency + 1
+    return _maturing_after(model, p, (jnp.arange(slots) - month + 1) % slots)
 
 
 def grow(
@@ -40,32 +48,83 @@ def grow(
     p: AgeParameters,
     burden: Burden,
     month: Array,
+    shares: Array,
     age: Array,
     force: Array,
-    fertile: Array | float = 1.0,
+    left: Array,
+    fertile: Array,
 ) -> Burden:
     """Take cohorts through `month`, at whose end they are `age` months old.
 
-    `fertile` is the share of mf production that drugs leave: 1 − suppression.
+    Drugs leave the share `left` of the worms at its start, and `fertile` of their mf production.
     """
-    prepatent, adults, mf, immunity, maturing = burden
-    worms = prepatent + adults
-    # Cell 1 is never infected. A cohort at age 1.5 stands for cells 1 and 2.
-    exposure = equations.relative_exposure(p, age, model.exposure) * jnp.clip(age - 1, 0, 1)
-    established = equations.new_worms(p, force, exposure, worms, immunity)
-
-    slots = model.max_prepatency
-    delays = ((jnp.arange(slots) - month - 1) % slots + 1).reshape(-1, *(1,) * adults.ndim)
-    due = equations.delay_weights(p.prepatency, delays, slots) * equations.prepatent_survival(p)
+    slots = len(shares)
+    maturing = (burden.maturing + shares[:, None, None] * burden.established) * left
+    # Emptying a slot between the writing and the reading lets XLA update the line in place.
+    maturing = lax.dynamic_update_index_in_dim(
+        maturing, jnp.zeros_like(left), (month - 1) % slots, 0
+    )
     matured = lax.dynamic_index_in_dim(maturing, month % slots, keepdims=False)
 
+    prepatent, adults = burden.prepatent * left, burden.adults * left
+    worms, mf, immunity = prepatent + adults, burden.mf, burden.immunity
+    established = equations.new_worms(p, force, _exposure(model, p, age), worms, immunity)
     return Burden(
         prepatent=jnp.maximum(prepatent + established - p.worm_mortality * prepatent - matured, 0),
         adults=adults + matured - p.worm_mortality * adults,
         mf=mf + fertile * equations.mf_output(p, adults) - p.mf_mortality * mf,
         immunity=immunity + worms - p.immunity_waning * immunity,
-        maturing=jnp.where(delays == slots, 0, maturing) + due * established,
+        maturing=maturing,
+        established=established,
     )
+
+
+def _next_worms(fixed: tuple[AgeParameters, Array], state: State, exposure: Array) -> State:
+    (p, force), (worms, immunity) = fixed, state
+    established = equations.new_worms(p, force, exposure, worms, immunity)
+    return (
+        worms + established - p.worm_mortality * worms,
+        immunity + worms - p.immunity_waning * immunity,
+    )
+
+
+def _decay(survival: Array, state: State, gain: Array) -> State:
+    return (survival * state[0] + gain,)
+
+
+def _earlier(by_month: Array, months: int = 1) -> Array:
+    return jnp.pad(by_month[: len(by_month) - months], (months, 0))
+
+
+class _Life(NamedTuple):
+    """At the end of each month of a life."""
+
+    worms: Array  # P + W
+    immunity: Array
+    adults: Array
+    mf: Array  # only at the end of each block of months
+
+
+def _life(model: AgeModel, p: AgeParameters, force: Array, exposure: Array, block: int) -> _Life:
+    """`grow` from birth at a constant force of infection, with no drugs.
+
+    Then the delay drops out. P + W and I obey two equations without it, and W is P + W moved along
+    in age. So only those two are stepped month by month, and the costly mf output is not.
+    """
+    zero, slots = jnp.zeros_like(force), model.max_prepatency
+    worms, immunity = iterate(_next_worms, (p, force), (zero, zero), exposure)
+    whole = jnp.minimum(jnp.floor(p.prepatency), slots - 1)
+    early, late = _maturing_after(model, p, whole + jnp.arange(2, dtype=whole.dtype))
+    start = slots - 1 - whole.astype(jnp.int32)
+    moved = lax.dynamic_slice_in_dim(jnp.pad(worms, (slots + 1, 0)), start, len(worms) + 2)
+    adults = early * moved[1:] + late * moved[:-1]  # from the month before the first
+
+    survival = 1 - p.mf_mortality
+    output = equations.mf_output(p, adults[:-1]).reshape(-1, block)
+    gain = output[:, 0]
+    for month in range(1, block):
+        gain = gain * survival + output[:, month]
+    return _Life(worms, immunity, adults[1:], *iterate(_decay, survival**block, (zero,), gain))
 
 
 def profile(model: AgeModel, p: AgeParameters, force: Array, spacing: int, count: int) -> Burden:
@@ -73,41 +132,34 @@ def profile(model: AgeModel, p: AgeParameters, force: Array, spacing: int, count
 
     It has `count` cohorts, each in the middle of `spacing` consecutive cells, along the last axis.
     """
-    middles = jnp.arange(count, dtype=jnp.int32) * spacing
-
-    def next_block(burden: Burden, start: Array) -> tuple[Burden, Burden]:
-        def next_month(burden: Burden, month: Array) -> tuple[Burden, None]:
-            age = month.astype(force.dtype) + (3 - spacing) / 2
-            return grow(model, p, burden, month, age, force), None
-
-        months = start + jnp.arange(spacing, dtype=jnp.int32)
-        burden, _ = lax.scan(next_month, burden, months)
-        return burden, burden
-
-    _, blocks = lax.scan(next_block, uninfected(model, force), middles)
-    slots = (jnp.arange(model.max_prepatency)[:, None] + middles + spacing) % model.max_prepatency
-    return blocks._replace(maturing=blocks.maturing[jnp.arange(count), slots])
+    ages = jnp.arange(count * spacing, dtype=force.dtype) + (3 - spacing) / 2
+    exposure = _exposure(model, p, jnp.maximum(ages, 0))
+    life, ends = _life(model, p, force, exposure, spacing), slice(spacing - 1, None, spacing)
+    established = equations.new_worms(
+        p, force, exposure, _earlier(life.worms), _earlier(life.immunity)
+    )
+    # Larvae from `lag` months before the last mature in month t after a delay of lag + t + 1.
+    lags = np.arange(1, model.max_prepatency + 2)
+    history = jnp.stack([_earlier(established, lag)[ends] for lag in lags.tolist()])
+    due = _maturing_after(model, p, jnp.asarray(lags[:, None] + lags))
+    return Burden(
+        jnp.maximum(life.worms - life.adults, 0)[ends],
+        life.adults[ends],
+        life.mf,
+        life.immunity[ends],
+        jnp.dot(due, history, precision="highest"),
+        established[ends],
+    )
 
 
 @jit
 def steady_pass(model: AgeModel, p: AgeParameters, force: Array) -> equations.Steady:
     """One pass over every cell at a constant force of infection."""
-
-    @jax.checkpoint
-    def next_cell(carry: _Sums, cell: tuple[Array, Array]) -> tuple[_Sums, tuple[Array, Array]]:
-        (burden, uptake, mf_bitten), (month, share) = carry, cell
-        age = (month + 1).astype(force.dtype)
-        burden = grow(model, p, burden, month, age, force)
-        uptake += share * equations.uptake(p, burden.mf, model.vector)
-        mf_bitten += share * equations.relative_exposure(p, age, model.exposure) * burden.mf
-        return (burden, uptake, mf_bitten), (burden.mf, burden.adults)
-
-    zero = jnp.zeros_like(force)
-    cells = (
-        jnp.arange(model.cells, dtype=jnp.int32),
-        jnp.asarray(model.community.by_cell[0], force.dtype),
+    exposure = _exposure(model, p, jnp.arange(1, model.cells + 1, dtype=force.dtype))
+    life = _life(model, p, force, exposure, 1)
+    share = jnp.asarray(model.community.by_cell[0], force.dtype)
+    uptake, mf_bitten = (
+        jnp.dot(values, share, precision="highest")
+        for values in (equations.uptake(p, life.mf, model.vector), exposure * life.mf)
     )
-    (_, uptake, mf_bitten), profiles = lax.scan(
-        next_cell, (uninfected(model, force), zero, zero), cells
-    )
-    return equations.Steady(equations.l3_per_vector(p, uptake, mf_bitten), *profiles)
+    return equations.Steady(equations.l3_per_vector(p, uptake, mf_bitten), life.mf, life.adults)

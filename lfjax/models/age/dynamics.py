@@ -4,6 +4,9 @@ Cohorts keep their place in the arrays and grow older; one that passes the maxim
 the newborn. The fast scheme follows one cohort for each block of `cohort_months` cells.
 """
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -58,10 +61,9 @@ def _cohorts(model: AgeModel) -> int:
 def _youngest_cells(model: AgeModel, month: Array) -> Array:
     """The first cell of each cohort's block. It is under 1 while the block is still being born."""
     spacing, count = model.cohort_months, _cohorts(model)
-    position = (jnp.arange(count, dtype=jnp.int32) * spacing + month + spacing - 1) % (
-        count * spacing
-    )
-    return position + 2 - spacing
+    span = spacing * count
+    position = jnp.arange(0, span, spacing, jnp.int32) + (month + spacing - 1) % span
+    return jnp.where(position < span, position, position - span) + (2 - spacing)
 
 
 def _ages(model: AgeModel, month: Array, like: Array) -> Array:
@@ -77,16 +79,21 @@ def _weights(model: AgeModel, groups: AgeGroups, month: Array, like: Array) -> A
     return blocks[:, _youngest_cells(model, month) + spacing - 2]
 
 
+def _mean(state: AgeState, values: Array, weights: Array) -> Array:
+    """The mean of (stratum, cohort) values under one row of weights, or under each of several."""
+    # A product, not a sum: XLA's CPU backend would fuse `values` into a slower kernel with a sum.
+    by_stratum = jnp.dot(values, weights.T, precision="highest")
+    return jnp.asarray(
+        sum(share * mean for share, mean in zip(state.strata, by_stratum, strict=True))
+    )
+
+
 def _average(
     model: AgeModel, state: AgeState, values: Array, groups: AgeGroups | None = None
 ) -> Array:
     """The mean of (stratum, cohort) values over the community, or over each group."""
     weights = _weights(model, model.community if groups is None else groups, state.month, values)
-    # A product, not a sum: XLA's CPU backend would fuse `values` into a slower kernel with a sum.
-    by_stratum = jnp.dot(values, (weights[0] if groups is None else weights).T, precision="highest")
-    return jnp.asarray(
-        sum(share * mean for share, mean in zip(state.strata, by_stratum, strict=True))
-    )
+    return _mean(state, values, weights[0] if groups is None else weights)
 
 
 def _eligible(model: AgeModel, month: Array, min_age: Array, max_age: Array) -> Array:
@@ -129,24 +136,51 @@ def steady_state(
     return AgeState(jnp.zeros((), jnp.int32), burden, strata, _Suppression(zero, zero, zero, zero))
 
 
-@jit
-def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Schedule) -> AgeState:
-    """Advance one month: give the round, if there is one, infect the vectors, then grow.
+class _Month(NamedTuple):
+    """All that a month needs and that does not depend on the burden.
 
-    A round with age limits must fall in a month that `model.cohort_months` divides. `project`
-    checks this; `step` alone does not.
+    A loop prepares it a month ahead and carries it. If it were prepared where it is used, XLA would
+    work it out again inside every kernel, for every member, at twice the cost of the model itself.
     """
-    p, month, burden = as_floats(parameters), state.month, state.burden
-    now = jax.tree.map(lambda value: jnp.asarray(value, burden.mf.dtype), inputs)
+
+    age: Array  # of each cohort, at the month's end
+    eligible: Array  # the share of each cohort, for the month's round
+    suppressed: Array  # the same, for the latest round
+    worms_killed: Array  # (stratum, 1): the share, where all are eligible
+    mf_killed: Array
+    mf_stopped: Array
+    biting: Array
+    due: Array  # `cohort.due`
+    suppression: _Suppression  # as the month leaves it
+
+
+@jit
+def _prepare(model: AgeModel, p: AgeParameters, state: AgeState, inputs: Schedule) -> _Month:
+    month, like = state.month, state.burden.mf
+    now = jax.tree.map(lambda value: jnp.asarray(value, like.dtype), inputs)
     # Coverage is of everyone eligible, so it all falls on the stratum that can be treated.
     reach = (jnp.arange(len(state.strata)) == 0)[:, None] / state.strata[0]
     coverage = jnp.where(now.coverage > state.strata[0], state.strata[0], now.coverage)
-    treated = coverage * reach * _eligible(model, month, now.min_age, now.max_age)
-    age = _ages(model, month + 1, burden.mf)
-    born = (age > 1).astype(age.dtype)
-    worms_left = _left(now.worm_kill * treated)
-    mf = burden.mf * _left(now.mf_kill * treated)
+    fresh = _Suppression(now.mf_kill * coverage, now.months_suppressed, now.min_age, now.max_age)
+    held = jax.tree.map(
+        lambda new, old: jnp.where(now.coverage > 0, new, old), fresh, state.suppression
+    )
+    return _Month(
+        age=jnp.maximum(_ages(model, month + 1, like), 0),
+        eligible=_eligible(model, month, now.min_age, now.max_age),
+        suppressed=_eligible(model, month, held.min_age, held.max_age),
+        worms_killed=now.worm_kill * coverage * reach,
+        mf_killed=fresh.level * reach,
+        mf_stopped=held.level * jnp.clip(held.months, 0, 1) * reach,
+        biting=now.biting,
+        due=cohort.due(model, p, month),
+        suppression=replace(held, months=held.months - 1),
+    )
 
+
+def _advance(model: AgeModel, p: AgeParameters, state: AgeState, now: _Month) -> AgeState:
+    month, burden = state.month, state.burden
+    mf = burden.mf * _left(now.mf_killed * now.eligible)
     uptake = _average(model, state, equations.uptake(p, mf, model.vector))
     mf_bitten: Array | float = 0.0
     if model.vector == "simulium":
@@ -156,28 +190,54 @@ def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Sc
         mf_bitten = _average(model, state, exposure * mf)
     force = equations.l3_per_vector(p, uptake, mf_bitten) * p.annual_biting_rate / 12 * now.biting
 
-    fresh = _Suppression(
-        now.mf_kill * coverage,
-        now.months_suppressed,
-        now.min_age,
-        now.max_age,
-    )
-    held = jax.tree.map(
-        lambda new, old: jnp.where(now.coverage > 0, new, old), fresh, state.suppression
-    )
-    suppression = held.level * jnp.clip(held.months, 0, 1) * reach
-    suppression *= _eligible(model, month, held.min_age, held.max_age)
+    born = (now.age > 1).astype(mf.dtype)
+    alive = burden._replace(mf=mf * born, immunity=burden.immunity * born)
+    left = _left(now.worms_killed * now.eligible) * born
+    fertile = _left(now.mf_stopped * now.suppressed)
+    grown = cohort.grow(model, p, alive, month, now.due, now.age, force, left, fertile)
+    return AgeState(month + 1, grown, state.strata, now.suppression)
 
-    survivors = Burden(
-        burden.prepatent * (worms_left * born),
-        burden.adults * (worms_left * born),
-        mf * born,
-        burden.immunity * born,
-        burden.maturing * (worms_left * born),
-    )
-    grown = cohort.grow(model, p, survivors, month, jnp.maximum(age, 0), force, _left(suppression))
-    held = eqx.tree_at(lambda s: s.months, held, held.months - 1)
-    return AgeState(month + 1, grown, state.strata, held)
+
+@jit
+def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Schedule) -> AgeState:
+    """Advance one month: give the round, if there is one, infect the vectors, then grow.
+
+    A round with age limits must fall in a month that `model.cohort_months` divides. `project`
+    checks this; `step` alone does not.
+    """
+    p = as_floats(parameters)
+    return _advance(model, p, state, _prepare(model, p, state, inputs))
+
+
+_Carry = tuple[AgeState, _Month]
+
+
+@jit  # so that its many callers trace it once
+def _turn(model: AgeModel, p: AgeParameters, carry: _Carry, following: Schedule) -> _Carry:
+    state = _advance(model, p, *carry)
+    return state, _prepare(model, p, state, following)
+
+
+def _look_ahead(
+    model: AgeModel, p: AgeParameters, state: AgeState, schedule: Schedule, first: Array | int
+) -> tuple[_Carry, Schedule]:
+    """What a loop of `_turn` starts from in a schedule's month `first`, and each month's next."""
+    longer = jax.tree.map(lambda x: jnp.append(jnp.asarray(x), 0), schedule)
+    now = _prepare(model, p, state, jax.tree.map(lambda x: x[first], longer))
+    return (state, now), jax.tree.map(lambda x: x[1:], longer)
+
+
+def run_between(
+    model: AgeModel, p: AgeParameters, state: AgeState, schedule: Schedule, first: Array, end: Array
+) -> AgeState:
+    """Run `step` over a schedule's months from `first` to before `end`, which need not be static."""
+    opening, following = _look_ahead(model, p, state, schedule, first)
+
+    def advance(month: Array, carry: _Carry) -> _Carry:
+        return _turn(model, p, carry, jax.tree.map(lambda x: x[month], following))
+
+    last: _Carry = lax.fori_loop(first, end, advance, opening)
+    return last[0]
 
 
 @jit
@@ -223,12 +283,15 @@ def project(
 ) -> Projection:
     """Run `step` over a schedule. Reverse-mode gradients keep one state a month."""
 
-    @jax.checkpoint
-    def advance(state: AgeState, inputs: Schedule) -> tuple[AgeState, Array]:
-        state = step(model, parameters, state, inputs)
-        return state, prevalence(model, parameters, state, groups)
+    p = as_floats(parameters)
+    opening, following = _look_ahead(model, p, state, schedule, 0)
 
-    end, path = lax.scan(advance, state, schedule)
+    @jax.checkpoint
+    def advance(carry: _Carry, inputs: Schedule) -> tuple[_Carry, Array]:
+        carry = _turn(model, p, carry, inputs)
+        return carry, prevalence(model, p, carry[0], groups)
+
+    (end, _), path = lax.scan(advance, opening, following)
     first = prevalence(model, parameters, state, groups)
     path = jnp.concatenate([first[None], path])
     status = jnp.select(
