@@ -18,7 +18,7 @@ from lfjax.analysis.site.limits import solve_limits
 from lfjax.analysis.site.problem import PROJECTION_CHUNK
 from lfjax.analysis.site.setup import prepare
 from lfjax.analysis.statistics import interval
-from lfjax.ensemble.devices import use_compilation_cache
+from lfjax.ensemble.cache import use_compilation_cache
 from lfjax.io.examples import list_examples
 from lfjax.report.words import number, percent, spread
 

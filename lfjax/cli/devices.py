@@ -11,9 +11,10 @@ def devices(as_json: AsJson = False) -> None:
     import jax
 
     from lfjax.ensemble import devices as hardware
+    from lfjax.ensemble.cache import use_compilation_cache
     from lfjax.io.output import to_json
 
-    hardware.use_compilation_cache()
+    use_compilation_cache()
     try:
         lanes, local = hardware.lanes(), jax.local_devices()
     except (RuntimeError, AssertionError) as error:

@@ -1,5 +1,6 @@
 """The `lfjax` command."""
 
+import atexit
 import gc
 import sys
 from typing import Annotated
@@ -41,8 +42,10 @@ for commands in (study, sweep, comet, evidence):
 
 def main() -> None:
     """Run a command. Bad input exits with 2, and a fit that found nothing with 1."""
-    # Importing and tracing JAX make millions of lasting objects, which need not be swept so often.
+    # Importing and tracing JAX make millions of lasting objects, which need not be swept so often,
+    # nor at all on the way out.
     gc.set_threshold(200_000, 20, 20)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="lfjax")
     except (InputError, FitError) as error:

@@ -8,7 +8,7 @@ import typer
 
 from lfjax.cli.sites import Scheduler, check_many, run_many
 from lfjax.cli.study_text import show_description, show_summary
-from lfjax.cli.terminal import AsJson, Seed, computing, say, say_table, warn
+from lfjax.cli.terminal import AsJson, Seed, computing, importing, say, say_table, warn
 from lfjax.errors import InputError
 from lfjax.report import words
 
@@ -65,7 +65,7 @@ def run(study: StudyFile, out: OutFolder, seed: Seed = 0, scheduler: Scheduler =
     from lfjax.analysis.site.study import OUTPUT_FILES, run_study
 
     check_writable(out, OUTPUT_FILES)
-    with computing():
+    with computing(), importing("lfjax.report.page"):
         result = run_study(loaded, seed=seed)
     result.save(out)
     show_summary(result.summary, out)

@@ -3,7 +3,9 @@
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Annotated
 
 import typer
@@ -40,9 +42,17 @@ def say_table(rows: Sequence[Sequence[str]]) -> None:
 @contextmanager
 def computing() -> Iterator[None]:
     """Use the persistent compilation cache, and show progress."""
-    from lfjax.ensemble.devices import use_compilation_cache
+    from lfjax.ensemble.cache import use_compilation_cache
     from lfjax.ensemble.progress import show_progress
 
     use_compilation_cache()
     with show_progress():
+        yield
+
+
+@contextmanager
+def importing(module: str) -> Iterator[None]:
+    """Import a slow module meanwhile. A failure is met again where the module is needed."""
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(import_module, module)
         yield

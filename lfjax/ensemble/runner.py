@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from lfjax.ensemble import devices
+from lfjax.ensemble.cache import with_kept_traces
 from lfjax.ensemble.progress import task
 from lfjax.errors import InputError
 
@@ -87,7 +88,8 @@ def run_ensemble(
     leaves, structure = jax.tree.flatten(shared)
     fixed = tuple(None if _is_data(leaf) else leaf for leaf in leaves)
     data = [_cast(leaf, precision) if _is_data(leaf) else None for leaf in leaves]
-    compiled = _compiled(function, structure, fixed, lanes[0].platform)
+    recipe = function, structure, fixed, lanes[0].platform
+    compiled = with_kept_traces(_compiled(*recipe), *recipe)
 
     starts: Iterator[int] = iter(range(0, count, size))
     lock, compiling, stop = threading.Lock(), threading.Lock(), threading.Event()

@@ -4,11 +4,10 @@ Particles live in z = Φ⁻¹(unit), where the prior is a standard normal and ha
 are shaped by the mean and covariance of the particles.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from blackjax.mcmc import hmc, random_walk
 from jax import Array, lax
 from jax.scipy.special import ndtr
 
@@ -40,6 +39,13 @@ class Moved(NamedTuple):
     failed: Array  # how many proposals the model gave no number for
 
 
+def _blackjax() -> Any:
+    """Its kernels. The import is slow, and a command that finds its traces on disk needs none."""
+    with jax.ensure_compile_time_eval():
+        from blackjax import mcmc
+    return mcmc
+
+
 def particle_at(z: Array, problem: Problem) -> Particle:
     """Score a position."""
     edge = jnp.finfo(z.dtype).eps
@@ -61,7 +67,7 @@ def _autoregressive(key: Array, particle: Particle, problem: Problem, setting: S
     It leaves a Student t with the particles' shape invariant, so directions that the evidence does
     not touch cost nothing, and only the target's departure from that t decides acceptance.
     """
-    size = len(particle.z)
+    size, random_walk = len(particle.z), _blackjax().random_walk
 
     def distance(z: Array) -> Array:
         return jnp.sum(_times(setting.whiten, z - setting.mean) ** 2)
@@ -96,6 +102,7 @@ def _hamiltonian(key: Array, particle: Particle, problem: Problem, setting: Sett
     def log_target(offset: Array) -> Array:
         return _log_target(particle_at(position(offset), problem), setting)
 
+    hmc = _blackjax().hmc
     jitter, key = jax.random.split(key)
     step = setting.step_size * jax.random.uniform(jitter, (), particle.z.dtype, 0.5, 1.5)
     start = hmc.init(jnp.zeros_like(particle.z), log_target)
