@@ -12,6 +12,7 @@ from jax import Array, lax
 from jax.scipy.special import ndtr
 
 from lfjax.inference.problem import Evaluation, Problem, evaluate
+from lfjax.models.compiling import once
 
 _TAIL_DEGREES = 10  # of the Student t that shapes autoregressive moves
 LEAPFROG_STEPS = 4
@@ -49,7 +50,7 @@ def _blackjax() -> Any:
 def particle_at(z: Array, problem: Problem) -> Particle:
     """Score a position."""
     edge = jnp.finfo(z.dtype).eps
-    return Particle(z, evaluate(jnp.clip(ndtr(z), edge, 1 - edge), problem))
+    return Particle(z, evaluate(once(jnp.clip(ndtr(z), edge, 1 - edge)), problem))
 
 
 def _log_target(particle: Particle, setting: Setting) -> Array:
@@ -122,10 +123,10 @@ def move(member: tuple[Array, Particle], problem: Problem, setting: Setting, ker
     words, particle = member
     key = jax.random.wrap_key_data(words, impl="threefry2x32")
 
-    def once(i: Array, so_far: Moved) -> Moved:
+    def another(i: Array, so_far: Moved) -> Moved:
         now = KERNELS[kernel](jax.random.fold_in(key, i), so_far.particle, problem, setting)
         return Moved(now.particle, so_far.accepted + now.accepted, so_far.failed + now.failed)
 
     none = jnp.zeros((), jnp.int32)
-    result: Moved = lax.fori_loop(0, setting.moves, once, Moved(particle, none, none))
+    result: Moved = lax.fori_loop(0, setting.moves, another, Moved(particle, none, none))
     return result

@@ -5,7 +5,9 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -28,6 +30,15 @@ def jit(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         return result
 
     return call
+
+
+def once(x: Array) -> Array:
+    """The same array, computed once however many kernels read it.
+
+    XLA repeats cheap work in every kernel that needs its result, but never a division. So this
+    divides by a 1 that the compiler cannot see, which is exact.
+    """
+    return x / jnp.where(jnp.isnan(x), 2, 1).astype(x.dtype)
 
 
 def as_one_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

@@ -55,6 +55,7 @@ class _Option(NamedTuple):
     plan: Plan
     readings: Any
     stop_below: Any  # treatment ends at the first reading under this prevalence
+    at_rest: Any  # nothing is ever done, so that each member stays at its equilibrium
 
 
 class _Ending(NamedTuple):
@@ -102,7 +103,14 @@ def _member_futures(
         start = jax.tree.map(lambda a, b: jnp.where(stands, a, b), whole.state, present)
         return path, _ending(model, p, start, stopped, jnp.where(stands, horizon, 0))
 
-    paths, endings = lax.map(follow, options)
+    def rest(option: _Option) -> tuple[Array, _Ending]:
+        prevalence, worms = (
+            dynamics.prevalence(model, p, present),
+            dynamics.mean_worms(model, present),
+        )
+        return jnp.full(len(option.readings), prevalence), _Ending(prevalence, worms, worms)
+
+    paths, endings = lax.map(lambda option: lax.cond(option.at_rest, rest, follow, option), options)
     return dynamics.prevalence(model, p, baseline, profile), history, paths, endings
 
 
@@ -164,6 +172,7 @@ def project_futures(
             future.plan,
             future.readings,
             {"breakpoint": value, "1%": WHO_TARGET, None: 0.0}[future.stop_at],
+            np.bool_(past.history is None and not future.rounds and (future.biting == 1).all()),
         )
         for future, (_, value) in zip(futures, breakpoints, strict=True)
     ]

@@ -42,7 +42,7 @@ def new_worms(
     load = p.suppression_slope * worms
     arriving = exposure * (p.l3_transfer * p.establishment * force)
     resistance = (1 + load) * (1 + p.immunity_strength * immunity)
-    return arriving * ((1 + p.suppression_strength * load) / resistance)
+    return arriving * (1 + p.suppression_strength * load) / resistance
 
 
 def prepatent_survival(p: AgeParameters) -> Array:

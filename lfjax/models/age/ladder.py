@@ -81,7 +81,8 @@ def at_prepatency(by_delay: NDArray[np.float64] | Array, prepatency: Array) -> A
 def is_accurate(p: AgeParameters) -> Array:
     """Whether the long steps resolve this member's rates. All published priors are well inside."""
     return (
-        (jnp.maximum(p.worm_mortality, p.immunity_waning) <= 0.025)
+        (p.worm_mortality <= 0.025)
+        & (p.immunity_waning <= 0.025)
         & (p.mf_mortality <= 0.5)
         & (p.suppression_strength <= 8)
         & (p.suppression_strength >= 0.25)

@@ -55,12 +55,11 @@ class SteadyCurve(eqx.Module):
         """The mean over the community, or over each group, of a value that is 0 without worms."""
         if self.rungs is None:
             cells = self.model.community.by_cell[0] if groups is None else groups.by_cell
-            weights = jnp.asarray(cells, by_age.dtype)
-        elif groups is None:
-            weights = self.rungs.weight
-        else:
-            weights = ladder.at_prepatency(groups.by_node, self.p.prepatency)
-        return (weights * by_age).sum(axis=-1)
+            return jnp.dot(jnp.asarray(cells, by_age.dtype), by_age, precision="highest")
+        if groups is None:
+            return (self.rungs.weight * by_age).sum()
+        by_delay = jnp.dot(jnp.asarray(groups.by_node, by_age.dtype), by_age, precision="highest")
+        return ladder.at_prepatency(by_delay, self.p.prepatency)
 
     def log_force_for_worms(self, worms: Array | float) -> Array:
         """The log F that would give an adult this many worms, with no immunity or suppression."""
