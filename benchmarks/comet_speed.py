@@ -94,7 +94,7 @@ def comet(members: int = MEMBERS, checked: int = CHECKED) -> list[Row]:
 
 
 def _patches(count: int) -> Timing:
-    from lfjax.analysis.comet.migration import comet_districts
+    from lfjax.analysis.comet.districts import comet_districts
 
     rng = np.random.default_rng(0)
     sizes, baselines = rng.integers(5e5, 3e6, count), rng.choice([0, 0.015, 0.02, 0.05, 0.1], count)

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lfjax.analysis.comet.districts import comet_districts
 from lfjax.analysis.comet.ensembles import CometEnsembles
 from lfjax.analysis.comet.fitting import fit_comet
-from lfjax.analysis.comet.migration import census_migration_rate, comet_districts, comet_migration
+from lfjax.analysis.comet.migration import census_migration_rate, comet_migration
 from lfjax.analysis.comet.scenarios import BASELINES, comet_burden, comet_rounds
 from lfjax.analysis.comet.sweep import solve_comet_members
 from lfjax.io.comet_tables import read_network

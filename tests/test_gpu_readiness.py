@@ -11,7 +11,7 @@ import pytest
 
 import lfjax
 from lfjax.analysis.comet import sweep as comet
-from lfjax.analysis.comet.migration import Patches
+from lfjax.analysis.comet.patches import Patches
 from lfjax.analysis.drawn.age import AgeOutcomes, strategy_outcome
 from lfjax.analysis.drawn.sensitivity import log_slopes
 from lfjax.analysis.site.futures import project_futures

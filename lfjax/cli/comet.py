@@ -210,7 +210,8 @@ def migration(
     as_json: AsJson = False,
 ) -> None:
     """The extra rounds that migration costs, and the risk of resurgence."""
-    from lfjax.analysis.comet import migration as jobs
+    from lfjax.analysis.comet.districts import comet_districts
+    from lfjax.analysis.comet.migration import census_migration_rate, comet_migration
 
     pair = _given(baseline=baseline, neighbour=neighbour, rate=rate, census=census)
     if districts is None:
@@ -219,8 +220,8 @@ def migration(
         if census and rate:
             raise InputError("Give the migration rate once: either --rate or --census.")
         if census:
-            pair["rate"] = jobs.census_migration_rate(*pair.pop("census"))
-        job: Callable[..., Any] = jobs.comet_migration
+            pair["rate"] = census_migration_rate(*pair.pop("census"))
+        job: Callable[..., Any] = comet_migration
         options = pair | {"regimen": regimen}
     else:
         if flows is None:
@@ -231,7 +232,7 @@ def migration(
             )
         if len(regimen or ()) > 1:
             raise InputError("With tables, give --regimen once, or add a column regimen.")
-        job = jobs.comet_districts
+        job = comet_districts
         options = {
             "districts": districts,
             "flows": flows,
