@@ -69,3 +69,12 @@ def test_a_fit_is_the_same_on_three_devices():
         [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
     )
     assert printed.stdout.strip() == str(eval(fit).tolist())
+
+
+def test_a_seed_keeps_its_draws():
+    """A stopped sweep can resume only if it does."""
+    found = latin_hypercube(10_000_000, 2, 7, 5_000_000, 5_000_002)
+    assert found.tolist() == [
+        [0.7158510473923206, 0.16828156771788597],
+        [0.13568266383452415, 0.8373072806791783],
+    ]

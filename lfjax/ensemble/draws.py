@@ -4,7 +4,6 @@ Any slice of the design can be made without the rest. So a seed gives the same d
 chunk size or device count, and memory does not grow with the design.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,29 +23,30 @@ def _hash(x: Words, bits: int) -> Words:
     return x
 
 
-def _shuffle(total: int, keys: Words) -> Callable[[Words], Words]:
-    """A keyed shuffle of range(total): a Feistel network, repeated on results that fall outside.
+def _rounds(total: int, keys: Words) -> list[tuple[int, Words]]:
+    """A Feistel network for each axis, from (axis, round) keys.
 
     A round moves the low half of the bits up, and mixes their hash into the other half. The halves
-    are short, so all that depends on the low one is looked up.
+    are short, so all that depends on the low one goes in a table of (axis, low half).
     """
     bits, rounds = max(2, (total - 1).bit_length()), []
-    for i, key in enumerate(keys):
+    for i in range(_ROUNDS):
         low_bits = bits // 2 if i % 2 else bits - bits // 2
         lows = np.arange(2**low_bits, dtype=np.uint64)
-        table = (lows << np.uint64(bits - low_bits)) | _hash(lows + key, bits - low_bits)
+        table = (lows << np.uint64(bits - low_bits)) | _hash(lows + keys[:, [i]], bits - low_bits)
         rounds.append((low_bits, table.astype(np.int64)))
+    return rounds
 
-    def shuffled(x: Words) -> Words:
-        for low_bits, table in rounds:
-            moved = table.take(x & (len(table) - 1), mode="wrap")
-            moved ^= x >> low_bits
-            x = moved
-        if len(outside := np.flatnonzero(x >= total)):
-            x[outside] = shuffled(x[outside])
-        return x
 
-    return shuffled
+def _shuffle(x: Words, total: int, rounds: list[tuple[int, Words]]) -> Words:
+    """A shuffle of range(total): the network, repeated on results that fall outside."""
+    for low_bits, table in rounds:
+        moved = table.take(x & (2**low_bits - 1), mode="clip")
+        moved ^= x >> low_bits
+        x = moved
+    if len(outside := np.flatnonzero(x >= total)):
+        x[outside] = _shuffle(x[outside], total, rounds)
+    return x
 
 
 def latin_hypercube(
@@ -59,11 +59,12 @@ def latin_hypercube(
     """Rows `start` to `stop` of a design of `total` points, strictly inside the unit cube."""
     rows = np.arange(start, total if stop is None else min(stop, total), dtype=np.int64)
     keys = np.random.SeedSequence(seed).generate_state(dimensions * (_ROUNDS + 1), np.uint64)
-    design = np.empty((dimensions, len(rows)))
-    for column, own in zip(design, keys.reshape(dimensions, _ROUNDS + 1), strict=True):
+    keys = keys.reshape(dimensions, _ROUNDS + 1)
+    rounds, design = _rounds(total, keys[:, 1:]), np.empty((dimensions, len(rows)))
+    for axis, column in enumerate(design):
         # The point is the middle of one of the 2²⁰ steps in its stratum.
-        np.add(_hash(rows.view(np.uint64) + own[0], 20).view(np.int64), 0.5, out=column)
+        np.add(_hash(rows.view(np.uint64) + keys[axis, 0], 20).view(np.int64), 0.5, out=column)
         column *= 2.0**-20
-        column += _shuffle(total, own[1:])(rows)
+        column += _shuffle(rows, total, [(n, table[axis]) for n, table in rounds])
         column /= total
     return design.T
