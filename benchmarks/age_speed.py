@@ -6,18 +6,28 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from contextlib import ExitStack
 from dataclasses import replace
-from functools import cache
-from pathlib import Path
+from functools import cache, partial
 from typing import Any
 from unittest import mock
 
 import numpy as np
 
 import lfjax
-from benchmarks.measure import Row, Timing, alone, clock, peak_mb, time_baseline, time_ours
+from benchmarks.measure import (
+    Row,
+    Timing,
+    alone,
+    clock,
+    own_process,
+    peak_mb,
+    time_baseline,
+    time_ours,
+)
 
 EQUILIBRIA, PROJECTIONS, MONTHS = 200_000, 1000, 240
+TURNS = 10
 
 
 def as_rows(members: dict[str, Any]) -> np.ndarray:
@@ -27,41 +37,77 @@ def as_rows(members: dict[str, Any]) -> np.ndarray:
     return np.column_stack([members[name] for name in PARAMETER_NAMES[:19]])
 
 
-def _our_equilibria() -> Timing:
-    model, members = lfjax.AgeModel("culex"), lfjax.age_priors().sample(EQUILIBRIA)
-
-    def larger() -> None:
-        lfjax.solve_members({name: np.tile(values, 10) for name, values in members.items()}, model)
-
-    return time_ours(lambda: lfjax.solve_members(members, model)["mf_prevalence"], larger)
+@cache
+def _members(copies: int = 1) -> dict[str, Any]:
+    drawn = lfjax.age_priors().sample(EQUILIBRIA)
+    return {name: np.tile(values, copies) for name, values in drawn.items()}
 
 
-def _their_equilibria(published: bool) -> Timing:
+def _our_equilibria(copies: int = 1) -> tuple[float, np.ndarray]:
+    members, model = _members(copies), lfjax.AgeModel("culex")
+    return clock(lambda: lfjax.solve_members(members, model)["mf_prevalence"])
+
+
+def _their_equilibria(published: bool, rows: slice) -> tuple[float, np.ndarray]:
     from benchmarks.numba_baseline import equilibria
 
-    rows, share = (
-        as_rows(lfjax.age_priors().sample(EQUILIBRIA)),
-        lfjax.AgeModel().community.by_cell[0],
-    )
-    return time_baseline(
-        lambda: equilibria(rows[:2], share, False, published),
-        lambda: equilibria(rows, share, False, published)[:, 1],
-    )
+    members, share = as_rows(_members())[rows].copy(), lfjax.AgeModel().community.by_cell[0]
+    return clock(lambda: equilibria(members, share, False, published)[:, 1])
+
+
+def _our_demo(folder: str, settings: str = "") -> tuple[float, None]:
+    with tempfile.TemporaryDirectory() as out:
+        study = lfjax.write_example("pondicherry", out)
+        study.write_text(study.read_text("utf-8") + settings, "utf-8")
+        command = [sys.executable, "-m", "lfjax", "run", str(study), "--out", out]
+        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": folder}
+        run = partial(subprocess.run, command, env=environment, check=True, capture_output=True)
+        return clock(run)[0], None
 
 
 @cache
-def published_equilibria() -> Timing:
-    """Timed once, for two rows."""
-    return alone(_their_equilibria, True)
+def _in_turns() -> dict[str, Timing]:
+    """Each baseline solves a part of the members, then lfjax solves all and runs the demo; and again.
+
+    These rows have the least room over their targets, and the machine's speed drifts by the minute.
+    """
+    with (
+        own_process() as numba,
+        own_process() as ours,
+        own_process() as shell,
+        ExitStack() as stack,
+    ):
+        folder, size = stack.enter_context(tempfile.TemporaryDirectory()), EQUILIBRIA // TURNS
+        sides = {
+            "published": lambda rows: numba(_their_equilibria, True, rows),
+            "ours": lambda _: ours(_our_equilibria),
+            "demo": lambda _: shell(_our_demo, folder),
+            "searched": lambda rows: numba(_their_equilibria, False, rows),
+        }
+        first = {name: side(slice(2))[0] for name, side in sides.items()}
+        turns = [
+            {name: side(slice(start, start + size)) for name, side in sides.items()}
+            for start in range(0, EQUILIBRIA, size)
+        ]
+        memory = ours(peak_mb), shell(peak_mb, resource.RUSAGE_CHILDREN)
+        larger = (
+            statistics.median(ours(_our_equilibria, 10)[0] for _ in range(3)),
+            [shell(_our_demo, folder, "[fit]\ndraws = 10_000\n")[0] for _ in range(2)][-1],
+        )
+    total = {name: sum(turn[name][0] for turn in turns) for name in sides}
+    timings = {
+        name: Timing(total[name], first["published"], np.concatenate([t[name][1] for t in turns]))
+        for name in ("published", "searched")
+    }
+    for name, *more in zip(("ours", "demo"), memory, larger, strict=True):
+        seconds = total[name] / TURNS
+        timings[name] = Timing(seconds, first[name] - seconds, turns[0][name][1], *more)
+    return timings
 
 
 def equilibria() -> list[Row]:
     """200,000 draws from the `smith2017` priors, through the call that `lfjax sweep` makes."""
-    ours, published, searched = (
-        alone(_our_equilibria),
-        published_equilibria(),
-        alone(_their_equilibria, False),
-    )
+    ours, published, searched = (_in_turns()[name] for name in ("ours", "published", "searched"))
     endemic = (searched.result > 0) & (ours.result > 0)
     differ = np.sum((searched.result > 0) != (ours.result > 0))
     error = np.abs(ours.result[endemic] / searched.result[endemic] - 1)
@@ -75,7 +121,7 @@ def equilibria() -> list[Row]:
             published,
             ours,
             "50×",
-            f"it is over 0.5% out in {off.mean():.2%}",
+            f"the iteration is over 0.5% out in {off.mean():.2%} of members",
         ),
         Row(name, "Numba, our root finder", searched, ours, "6×", accuracy),
     ]
@@ -128,12 +174,19 @@ def _our_grid() -> Timing:
     site = load_site("dec-salt")
     members = fit_site(site, 0).members
     limits = solve_limits(members, site.model(), "single")
+    many = {name: np.tile(values, 10) for name, values in members.items()}
+    larger = partial(
+        futures.project_futures, site, many, solve_limits(many, site.model(), "single")
+    )
     with mock.patch.object(futures, "_ending", wraps=futures._ending) as traced:
         timing = time_ours(
-            lambda: futures.project_futures(site, members, limits, "single"), repeats=1
+            lambda: futures.project_futures(site, members, limits, "single"),
+            lambda: larger("single"),
+            repeats=1,
         )
     horizon = site.timeline.horizon
-    months = sum(len(f.biting) + horizon * (f.stop_at is not None) for f in site.timeline.futures)
+    strategies = site.timeline.futures[1:]
+    months = sum(len(f.biting) + horizon * (f.stop_at is not None) for f in strategies)
     return replace(timing, result=(months * len(members["mf_prevalence"]), traced.call_count))
 
 
@@ -165,31 +218,8 @@ def projections() -> list[Row]:
     ]
 
 
-def _our_demo() -> Timing:
-    with tempfile.TemporaryDirectory() as folder:
-        study = lfjax.write_example("pondicherry", folder)
-        command = [sys.executable, "-m", "lfjax", "run", str(study), "--out", folder]
-        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(Path(folder) / "cache")}
-        cold, *warm = (
-            clock(
-                lambda: subprocess.run(command, env=environment, check=True, capture_output=True)
-            )[0]
-            for _ in range(4)
-        )
-    seconds = statistics.median(warm)
-    return Timing(seconds, cold - seconds, peak_mb=peak_mb(resource.RUSAGE_CHILDREN))
-
-
 def demo() -> list[Row]:
     """`lfjax run` on Pondicherry as a process, with its compilation cache warm."""
-    baseline = "Numba's 200,000 equilibria alone"
-    return [
-        Row(
-            "The whole demo, as a process",
-            baseline,
-            published_equilibria(),
-            alone(_our_demo),
-            "10×",
-            "",
-        )
-    ]
+    baseline, timings = "Numba's 200,000 equilibria alone", _in_turns()
+    sides = timings["published"], timings["demo"]
+    return [Row("The whole demo, as a process", baseline, *sides, "10×", "")]

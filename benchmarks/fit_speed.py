@@ -64,9 +64,9 @@ def time_fits(name: str, runs: int = RUNS, **options: Any) -> Timing:
     )
     seconds, memory = statistics.mean(times), peak_mb()
     worth = effective_draws(list(fits)), statistics.mean(fit.effective_draws for fit in fits)
-    larger = (
-        clock(lambda: solve(problem, replace(chosen, draws=10_000)))[0] if not options else None
-    )
+    ten_times = [replace(chosen, draws=10_000, seed=seed) for seed in range(0 if options else 3)]
+    large = [clock(lambda own=own: solve(problem, own))[0] for own in ten_times]
+    larger = statistics.median(large) if large else None
     return Timing(seconds, first - seconds, worth, memory, larger)
 
 

@@ -52,13 +52,21 @@ def peak_mb(who: int = resource.RUSAGE_SELF) -> float:
 
 
 def time_ours(
-    run: Callable[[], Any], larger: Callable[[], Any] | None = None, repeats: int = 5
+    run: Callable[[], Any], larger: Callable[[], Any] | None = None, repeats: int = 3
 ) -> Timing:
-    """The median of warm calls. What the first call takes beyond that is tracing and compiling."""
+    """The median of warm calls. What the first call takes beyond that is tracing and compiling.
+
+    The two sizes take turns, so that a busy moment on the machine slows both.
+    """
     first, result = clock(run)
-    seconds = statistics.median(clock(run)[0] for _ in range(repeats))
-    memory = peak_mb()
-    return Timing(seconds, first - seconds, result, memory, larger and clock(larger)[0])
+    times, memory, large = [clock(run)[0]], peak_mb(), []
+    for _ in range(repeats):
+        large += [clock(larger)[0]] if larger else []
+        times += [clock(run)[0] for _ in range(2)]
+    seconds = statistics.median(times)
+    return Timing(
+        seconds, first - seconds, result, memory, statistics.median(large) if large else None
+    )
 
 
 def time_baseline(warm_up: Callable[[], Any], run: Callable[[], Any], repeats: int = 1) -> Timing:
