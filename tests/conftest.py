@@ -36,6 +36,14 @@ class Finished(NamedTuple):
     err: str
 
 
+@pytest.fixture(autouse=True)
+def _no_traces_left_on():
+    """A command turns the folder of traces on for its process, which here has other tests to run."""
+    yield
+    if cache := sys.modules.get("lfjax.ensemble.cache"):
+        cache._traces = None
+
+
 @pytest.fixture
 def cli(capsys, monkeypatch):
     """Run the command line in this process."""

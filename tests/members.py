@@ -19,13 +19,17 @@ def parameters(values):
     return lfjax.AgeParameters.from_mapping(values)
 
 
-def path(values, model, schedule, force=None, never_treated=None):
-    """Monthly prevalence, from equilibrium unless a force is given."""
+def projection(values, model, schedule, force=None, never_treated=None):
+    """From the force given, or a fitted member's own, or else the equilibrium."""
     p = parameters(values)
+    force = values.get("force_of_infection") if force is None else force
     force = lfjax.equilibrium(model, p).force_of_infection if force is None else force
-    return lfjax.project(
-        model, p, lfjax.steady_state(model, p, force, never_treated), schedule
-    ).mf_prevalence
+    return lfjax.project(model, p, lfjax.steady_state(model, p, force, never_treated), schedule)
+
+
+def path(*arguments, **options):
+    """A `projection`'s monthly prevalence."""
+    return projection(*arguments, **options).mf_prevalence
 
 
 CULEX = middle(annual_biting_rate=12_000.0, prepatency=7.3, exposure_age=100.5)

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import lfjax
+from lfjax.models.age.dynamics import run_between
 from tests import oracle
-from tests.members import CULEX, parameters, path
+from tests.members import CULEX, parameters, path, projection
 
 MODEL = lfjax.AgeModel("culex")
 
@@ -42,9 +43,7 @@ def _solve(values, model):
 
 
 def _from_force(member, model, schedule, never_treated=None):
-    values, force = member
-    p = parameters(values)
-    return lfjax.project(model, p, lfjax.steady_state(model, p, force, never_treated), schedule)
+    return projection(member[0], model, schedule, member[1], never_treated)
 
 
 @pytest.fixture(scope="module")
@@ -136,3 +135,29 @@ def test_age_limits_spare_the_others():
         MODEL, p, lfjax.step(MODEL, p, state, month), groups
     ) / lfjax.prevalence(MODEL, p, state, groups)
     np.testing.assert_allclose(ratio, [1, 0, 1], atol=0.03)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("disease", ["lf", "oncho"])
+def test_a_steady_state_is_left_unchanged_by_the_monthly_step(disease, seed, double):
+    """The two take different routes through the delay: one shifts worms in age, one queues them."""
+    priors = lfjax.age_priors("michael2018" if disease == "lf" else "oncho")
+    values = {name: column[0] for name, column in priors.sample(1, seed).items()}
+    model = lfjax.AgeModel("culex" if disease == "lf" else "simulium", scheme="reference")
+    values["prepatency"] = [1.0, values["prepatency"], float(model.max_prepatency)][seed]
+    values["annual_biting_rate"] = 2e5
+    found = path(values, model, lfjax.schedule(60))
+    assert found[0] > 0.01
+    np.testing.assert_allclose(found, found[0], rtol=1e-8)
+
+
+def test_single_steps_and_a_run_between_months_equal_a_projection(double):
+    p, schedule = parameters(CULEX), lfjax.schedule(30, "IDA", 0.6, every_months=6, biting=0.7)
+    state = start = lfjax.steady_state(MODEL, p, 150.0, 0.1)
+    for month in range(30):
+        state = lfjax.step(MODEL, p, state, jax.tree.map(lambda x, t=month: x[t], schedule))
+    for first, end in ((0, 7), (7, 7), (7, 30)):
+        start = run_between(MODEL, p, start, schedule, first, end)
+    whole = projection(CULEX, MODEL, schedule, 150.0, 0.1).state
+    for other in (state, start):
+        jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-12), other, whole)

@@ -16,7 +16,7 @@ from lfjax.analysis.site.limits import solve_limits
 from lfjax.analysis.site.setup import prepare
 from lfjax.analysis.statistics import compare_times, f_test_p, time_to_target
 from lfjax.io.posterior import read_posterior
-from tests.members import parameters
+from tests.members import path
 
 # Pondicherry by importance sampling with 1,600 effective draws, as (column, quantile, value).
 PONDICHERRY = [
@@ -139,9 +139,7 @@ def test_format_1_still_opens():
 
 
 def _at_end(values, model, schedule):
-    p = parameters(values)
-    state = lfjax.steady_state(model, p, values["force_of_infection"])
-    return lfjax.project(model, p, state, schedule).mf_prevalence[-1]
+    return path(values, model, schedule)[-1]
 
 
 @pytest.mark.slow
@@ -234,20 +232,13 @@ def test_the_ten_percent_site_of_smith_2017(folder):
     for (regimen, coverage, spacing), months in published.items():
         schedule = lfjax.schedule(240, regimen, coverage, every_months=spacing)
         at_rounds = lfjax.run_ensemble(
-            _path, fit.members, lfjax.AgeModel(), schedule, cpu_chunk_size=32
+            path, fit.members, lfjax.AgeModel(), schedule, cpu_chunk_size=32
         )[:, ::spacing]
         taken = spacing * ((at_rounds < 0.00016).argmax(axis=1) - (at_rounds < 0.01).argmax(axis=1))
         # Both figures are sample medians of whole rounds, so they get the breakpoints' criterion.
         error = 0.5 * np.sqrt(1 / fit.effective_draws + 1 / 800)
         assert np.mean(taken < months) - 3 * error < 0.5 < np.mean(taken <= months) + 3 * error
         assert abs(np.median(taken) - months) <= (regimen == "salt")
-
-
-def _path(values, model, schedule):
-    p = parameters(values)
-    return lfjax.project(
-        model, p, lfjax.steady_state(model, p, values["force_of_infection"]), schedule
-    ).mf_prevalence
 
 
 def test_the_f_test_of_table_s4():

@@ -16,7 +16,6 @@ from typing import Any
 
 import jax
 
-import lfjax
 from lfjax.ensemble.traces import Traces
 
 _LIBRARIES = ("blackjax", "equinox", "jax", "jaxlib", "numpy", "optax", "scipy")
@@ -55,7 +54,7 @@ def _installation() -> str:
         if item[0].startswith(("JAX_", "EQX_")) and item[0] != "JAX_COMPILATION_CACHE_DIR"
     ]
     digest = hashlib.sha256(repr((sys.version, *map(version, _LIBRARIES), settings)).encode())
-    package = Path(lfjax.__file__).parent
+    package = Path(__file__).parents[1]
     for path in (package / "__init__.py", *sorted(package.rglob("*.py"))):  # the first must exist
         digest.update(hashlib.sha256(path.read_bytes()).digest())
     return digest.hexdigest()[:32]

@@ -43,6 +43,12 @@ def _compiled(
     return jax.jit(chunk, compiler_options=devices.compiler_options(platform))
 
 
+@lru_cache(maxsize=128)
+def _compile_lock(function: Callable[..., Any]) -> threading.Lock:
+    """One thread compiles a function while the others wait, so that it happens once."""
+    return threading.Lock()
+
+
 def _count(members: Any) -> int:
     shapes = {np.shape(leaf)[:1] for leaf in jax.tree.leaves(members)}
     if len(shapes) != 1 or shapes & {(), (0,)}:
@@ -92,7 +98,7 @@ def run_ensemble(
     compiled = with_kept_traces(_compiled(*recipe), *recipe)
 
     starts: Iterator[int] = iter(range(0, count, size))
-    lock, compiling, stop = threading.Lock(), threading.Lock(), threading.Event()
+    lock, stop = threading.Lock(), threading.Event()
     results: Any = None
     done = 0
 
@@ -122,8 +128,7 @@ def run_ensemble(
                 if start is None:
                     break
                 chunk = jax.tree.map(partial(take, start=start), members)
-                # One thread compiles while the others wait, so that it happens once.
-                with nullcontext() if queued else compiling:
+                with nullcontext() if queued else _compile_lock(function):
                     queued.append((start, compiled(chunk, data)))
                 if len(queued) > 1:
                     store(*queued.popleft())

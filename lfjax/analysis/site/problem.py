@@ -31,7 +31,7 @@ from lfjax.models.age.regimens import EFFICACY_QUANTILES, Plan
 from lfjax.models.age.steady import SteadyCurve
 from lfjax.models.status import Status
 
-PROJECTION_CHUNK = 64  # members whose cohorts fit in one core's cache
+PROJECTION_CHUNK = 64  # members whose cohorts about fill one core's cache
 _TYPICAL_AGE = 240.0  # months; sets the rough map from the level of infection to F
 _OWN_ROOT = 0.05  # a root within this of a member's log F is taken to be its own
 

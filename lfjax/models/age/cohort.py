@@ -20,8 +20,8 @@ class Burden(NamedTuple):
     adults: Array  # W
     mf: Array  # M, per mL
     immunity: Array  # I, worm-months
-    # The delay line, on a leading axis: slot t mod max_prepatency holds the worms that mature in
-    # month t. Last month's larvae have yet to join it, and last month's slot is yet to be emptied.
+    # The delay line, on a leading axis: slot t mod (max_prepatency + 1) holds the worms that mature
+    # in month t. Last month's larvae have yet to join it, and last month's slot is yet to be emptied.
     maturing: Array
     established: Array  # g, last month's larvae
 
@@ -56,7 +56,8 @@ def grow(
 ) -> Burden:
     """Take cohorts through `month`, at whose end they are `age` months old.
 
-    Drugs leave the share `left` of the worms at its start, and `fertile` of their mf production.
+    `shares` is the month's `due`. Drugs leave the share `left` of the worms at its start, and
+    `fertile` of their mf production. The arrays of `burden` are of (stratum, cohort).
     """
     slots = len(shares)
     maturing = (burden.maturing + shares[:, None, None] * burden.established) * left
@@ -109,7 +110,8 @@ def _life(model: AgeModel, p: AgeParameters, force: Array, exposure: Array, bloc
     """`grow` from birth at a constant force of infection, with no drugs.
 
     Then the delay drops out. P + W and I obey two equations without it, and W is P + W moved along
-    in age. So only those two are stepped month by month, and the costly mf output is not.
+    in age. So only those two are stepped month by month, and the costly mf output is not. This takes
+    P never to reach its floor of 0, which it does only if new worms all but cease within a life.
     """
     zero, slots = jnp.zeros_like(force), model.max_prepatency
     worms, immunity = iterate(_next_worms, (p, force), (zero, zero), exposure)

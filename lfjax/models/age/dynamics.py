@@ -1,10 +1,7 @@
-"""The model through time: the monthly step, and projections under a schedule.
-
-Cohorts keep their place in the arrays and grow older; one that passes the maximum age is reused for
-the newborn. The fast scheme follows one cohort for each block of `cohort_months` cells.
-"""
+"""The model through time: the monthly step, and projections under a schedule."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
@@ -13,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from lfjax.models.age import cohort, equations
+from lfjax.models.age import blocks, cohort, equations
 from lfjax.models.age.cohort import Burden
 from lfjax.models.age.model import AgeGroups, AgeModel
 from lfjax.models.age.parameters import AgeParameters, as_floats
@@ -53,55 +50,18 @@ class AgeState(eqx.Module):
     suppression: _Suppression
 
 
-def _cohorts(model: AgeModel) -> int:
-    """Enough for every age, rounded up to whole vector registers. The spare ones have no weight."""
-    return -(-(model.cells // model.cohort_months + 1) // 16) * 16
-
-
-def _youngest_cells(model: AgeModel, month: Array) -> Array:
-    """The first cell of each cohort's block. It is under 1 while the block is still being born."""
-    spacing, count = model.cohort_months, _cohorts(model)
-    span = spacing * count
-    position = jnp.arange(0, span, spacing, jnp.int32) + (month + spacing - 1) % span
-    return jnp.where(position < span, position, position - span) + (2 - spacing)
-
-
-def _ages(model: AgeModel, month: Array, like: Array) -> Array:
-    return _youngest_cells(model, month).astype(like.dtype) + (model.cohort_months - 1) / 2
-
-
-def _weights(model: AgeModel, groups: AgeGroups, month: Array, like: Array) -> Array:
-    """(group, cohort): the share of each group that each cohort stands for."""
-    spacing, span = model.cohort_months, model.cohort_months * _cohorts(model)
-    edges = (0, 0), (spacing - 1, span - model.cells)
-    padded = jnp.pad(jnp.asarray(groups.by_cell, like.dtype), edges)
-    blocks = jnp.asarray(sum(padded[:, i : i + span] for i in range(spacing)))
-    return blocks[:, _youngest_cells(model, month) + spacing - 2]
-
-
-def _mean(state: AgeState, values: Array, weights: Array) -> Array:
-    """The mean of (stratum, cohort) values under one row of weights, or under each of several."""
-    # A product, not a sum: XLA's CPU backend would fuse `values` into a slower kernel with a sum.
-    by_stratum = jnp.dot(values, weights.T, precision="highest")
-    return jnp.asarray(
-        sum(share * mean for share, mean in zip(state.strata, by_stratum, strict=True))
-    )
-
-
 def _average(
     model: AgeModel, state: AgeState, values: Array, groups: AgeGroups | None = None
 ) -> Array:
     """The mean of (stratum, cohort) values over the community, or over each group."""
-    weights = _weights(model, model.community if groups is None else groups, state.month, values)
-    return _mean(state, values, weights[0] if groups is None else weights)
-
-
-def _eligible(model: AgeModel, month: Array, min_age: Array, max_age: Array) -> Array:
-    """The share of each cohort's block that is older than `min_age` and at most `max_age`."""
-    before = _youngest_cells(model, month).astype(min_age.dtype) - 1
-    lower, upper = jnp.round(12 * min_age), jnp.round(12 * max_age)
-    overlap = jnp.minimum(before + model.cohort_months, upper) - jnp.maximum(before, lower)
-    return jnp.maximum(overlap, 0) / model.cohort_months
+    weights = blocks.weights(
+        model, model.community if groups is None else groups, state.month, values
+    )
+    # A product, not a sum: XLA's CPU backend would fuse `values` into a slower kernel with a sum.
+    by_stratum = jnp.dot(values, (weights[0] if groups is None else weights).T, precision="highest")
+    return jnp.asarray(
+        sum(share * mean for share, mean in zip(state.strata, by_stratum, strict=True))
+    )
 
 
 def _left(removed: Array) -> Array:
@@ -130,7 +90,7 @@ def steady_state(
     strata = jnp.ones(1, dtype) if share is None else jnp.stack([1 - share, share])
     burden = jax.tree.map(
         lambda x: jnp.repeat(x[..., None, :], len(strata), axis=-2),
-        cohort.profile(model, p, force, model.cohort_months, _cohorts(model)),
+        cohort.profile(model, p, force, model.cohort_months, blocks.count(model)),
     )
     zero = jnp.zeros((), dtype)
     return AgeState(jnp.zeros((), jnp.int32), burden, strata, _Suppression(zero, zero, zero, zero))
@@ -166,9 +126,9 @@ def _prepare(model: AgeModel, p: AgeParameters, state: AgeState, inputs: Schedul
         lambda new, old: jnp.where(now.coverage > 0, new, old), fresh, state.suppression
     )
     return _Month(
-        age=jnp.maximum(_ages(model, month + 1, like), 0),
-        eligible=_eligible(model, month, now.min_age, now.max_age),
-        suppressed=_eligible(model, month, held.min_age, held.max_age),
+        age=jnp.maximum(blocks.ages(model, month + 1, like), 0),
+        eligible=blocks.eligible(model, month, now.min_age, now.max_age),
+        suppressed=blocks.eligible(model, month, held.min_age, held.max_age),
         worms_killed=now.worm_kill * coverage * reach,
         mf_killed=fresh.level * reach,
         mf_stopped=held.level * jnp.clip(held.months, 0, 1) * reach,
@@ -185,7 +145,7 @@ def _advance(model: AgeModel, p: AgeParameters, state: AgeState, now: _Month) ->
     mf_bitten: Array | float = 0.0
     if model.vector == "simulium":
         exposure = equations.relative_exposure(
-            p, jnp.maximum(_ages(model, month, mf), 0), model.exposure
+            p, jnp.maximum(blocks.ages(model, month, mf), 0), model.exposure
         )
         mf_bitten = _average(model, state, exposure * mf)
     force = equations.l3_per_vector(p, uptake, mf_bitten) * p.annual_biting_rate / 12 * now.biting
@@ -286,7 +246,7 @@ def project(
     p = as_floats(parameters)
     opening, following = _look_ahead(model, p, state, schedule, 0)
 
-    @jax.checkpoint
+    @partial(jax.checkpoint, prevent_cse=False)  # the scan prevents it
     def advance(carry: _Carry, inputs: Schedule) -> tuple[_Carry, Array]:
         carry = _turn(model, p, carry, inputs)
         return carry, prevalence(model, p, carry[0], groups)
