@@ -8,10 +8,12 @@ import pytest
 
 import lfjax
 from lfjax.models.age.dynamics import run_between
+from lfjax.models.age.model import cell_by_cell
 from tests import oracle
 from tests.members import CULEX, parameters, path, projection
 
 MODEL = lfjax.AgeModel("culex")
+NO_DRUG = 0, 0, 0, 0
 
 
 @pytest.mark.parametrize("never_treated", [None, 0.2])
@@ -137,18 +139,36 @@ def test_age_limits_spare_the_others():
     np.testing.assert_allclose(ratio, [1, 0, 1], atol=0.03)
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("disease", ["lf", "oncho"])
-def test_a_steady_state_is_left_unchanged_by_the_monthly_step(disease, seed, double):
-    """The two take different routes through the delay: one shifts worms in age, one queues them."""
-    priors = lfjax.age_priors("michael2018" if disease == "lf" else "oncho")
-    values = {name: column[0] for name, column in priors.sample(1, seed).items()}
-    model = lfjax.AgeModel("culex" if disease == "lf" else "simulium", scheme="reference")
-    values["prepatency"] = [1.0, values["prepatency"], float(model.max_prepatency)][seed]
-    values["annual_biting_rate"] = 2e5
-    found = path(values, model, lfjax.schedule(60))
-    assert found[0] > 0.01
-    np.testing.assert_allclose(found, found[0], rtol=1e-8)
+@pytest.mark.parametrize("scheme", ["reference", "fast"])
+@pytest.mark.parametrize(
+    "changes",
+    [{"prepatency": 1.0}, {"prepatency": 9.0, "immunity_waning": 0.01}, {"prepatency": 4.6}],
+)
+def test_a_steady_state_equals_an_independent_implementation(changes, scheme, double):
+    """One scheme queues the larvae, and one shifts the worms in age; a projection has a third way."""
+    values, model = CULEX | changes, lfjax.AgeModel(scheme=scheme, cohort_months=1)
+    expected = oracle.project(
+        [oracle.Community(values, "culex").settle(150.0)], [1.0], 12, {}, NO_DRUG
+    )
+    np.testing.assert_allclose(path(values, model, lfjax.schedule(12), 150.0), expected, rtol=1e-9)
+
+
+def test_the_reference_scheme_keeps_the_floor_under_the_prepatent_worms(double):
+    values = CULEX | {"worm_mortality": 0.15, "immunity_strength": 1.0, "exposure_age": 2.0}
+    expected = oracle.Community(values, "culex").settle(1e6).state
+    assert (expected[0, 1:] == 0).any()
+    found = lfjax.steady_state(lfjax.AgeModel(scheme="reference"), parameters(values), 1e6).burden
+    np.testing.assert_allclose(np.array(found[:4])[:, 0, :828], expected, rtol=1e-8, atol=1e-9)
+
+
+def test_borderline_members_lose_nothing_by_the_cheaper_pass():
+    members = lfjax.age_priors("michael2018").sample(64, seed=2)
+    cheap, exact = (
+        lfjax.solve_members(members, model, precision="double")
+        for model in (cell_by_cell(MODEL), MODEL.as_reference())
+    )
+    assert (exact["l3_per_vector"] > 0).any()
+    np.testing.assert_allclose(cheap["l3_per_vector"], exact["l3_per_vector"], rtol=1e-8)
 
 
 def test_single_steps_and_a_run_between_months_equal_a_projection(double):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -63,6 +64,13 @@ def test_a_folder_that_cannot_be_written_costs_only_time(tmp_path, doubling):
     (tmp_path / "file").touch()
     found = Traces(tmp_path / "file" / "traces").call("f", doubling, {"x": ONES})
     assert found["x"].tolist() == [2, 2, 2]
+
+
+def test_a_program_that_cannot_be_exported_still_runs(tmp_path):
+    def with_callback(x):
+        return jax.pure_callback(np.negative, x, x)
+
+    assert Traces(tmp_path).call("f", with_callback, ONES).tolist() == [-1, -1, -1]
 
 
 def test_a_users_function_is_never_kept(tmp_path, monkeypatch):

@@ -13,7 +13,7 @@ from lfjax.errors import InputError
 from lfjax.io.tables import Table
 from lfjax.models.age.equations import Exposure
 from lfjax.models.age.equilibrium import solve_within
-from lfjax.models.age.model import AGE_DECAY, AgeModel, Scheme
+from lfjax.models.age.model import AGE_DECAY, AgeModel, Scheme, cell_by_cell
 from lfjax.models.age.parameters import (
     BLACKFLY_BITING,
     DOMAINS,
@@ -81,7 +81,8 @@ def _solve(
         redo(columns["status"] == Status.NOT_CONVERGED, model)
     if model.scheme == "fast":
         unsolved = np.isin(columns["status"], [Status.NOT_CONVERGED, Status.NEEDS_REFERENCE_SCHEME])
-        redo(columns["borderline"] | unsolved, model.as_reference())
+        redo(columns["borderline"] & ~unsolved, cell_by_cell(model))
+        redo(unsolved, model.as_reference())
     return columns
 
 

@@ -18,7 +18,7 @@ import jax
 
 from lfjax.ensemble.traces import Traces
 
-_LIBRARIES = ("blackjax", "equinox", "jax", "jaxlib", "numpy", "optax", "scipy")
+_LIBRARIES = ("blackjax", "equinox", "flatbuffers", "jax", "jaxlib", "numpy", "optax", "scipy")
 
 _traces: Traces | None = None  # until a command asks for them
 

@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import lru_cache, partial
@@ -97,7 +97,7 @@ def run_ensemble(
     recipe = function, structure, fixed, lanes[0].platform
     compiled = with_kept_traces(_compiled(*recipe), *recipe)
 
-    starts: Iterator[int] = iter(range(0, count, size))
+    starts = deque(range(0, count, size))
     lock, stop = threading.Lock(), threading.Event()
     results: Any = None
     done = 0
@@ -121,17 +121,20 @@ def run_ensemble(
         # A call returns before its chunk is done. The next is queued behind it at once, so that the
         # device does not wait for Python, nor for a sleeping thread to wake.
         queued: deque[tuple[int, Any]] = deque()
+        first = True
         with jax.enable_x64(precision == "double"), jax.default_device(device):
             while not stop.is_set():
-                with lock:
-                    start = next(starts, None)
-                if start is None:
-                    break
-                chunk = jax.tree.map(partial(take, start=start), members)
-                with nullcontext() if queued else _compile_lock(function):
-                    queued.append((start, compiled(chunk, data)))
-                if len(queued) > 1:
+                # The last few chunks are left for whichever threads are free first.
+                while len(queued) > (1 if len(starts) >= len(lanes) else 0):
                     store(*queued.popleft())
+                with lock:
+                    if not starts:
+                        break
+                    start = starts.popleft()
+                chunk = jax.tree.map(partial(take, start=start), members)
+                with _compile_lock(function) if first else nullcontext():
+                    queued.append((start, compiled(chunk, data)))
+                first = False
         for item in queued:
             store(*item)
 

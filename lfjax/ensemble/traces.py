@@ -67,6 +67,14 @@ def _load(trace: _Trace) -> Callable[..., Any]:
     return lambda *leaves: jax.tree.unflatten(result, jitted(*leaves))
 
 
+def _plain(function: Callable[..., Any], structure: Any) -> Callable[..., Any]:
+    """The same, by tracing in each process."""
+    options = devices.compiler_options(devices.lanes()[0].platform)
+    return jax.jit(
+        lambda *leaves: function(*jax.tree.unflatten(structure, leaves)), compiler_options=options
+    )
+
+
 class Traces:
     """A folder of programs. All that they depend on must be in its name, or in theirs.
 
@@ -89,8 +97,9 @@ class Traces:
         if kind not in self._by_kind:
             key = hashlib.sha256(repr(kind).encode()).hexdigest()[:32]
             self._note(key)
-            self._open(key, lambda: _trace(function, structure, leaves))
-            self._by_kind[kind] = self._loaded[key]
+            with suppress(ValueError, NotImplementedError):  # `jax.export` refuses some programs
+                self._open(key, lambda: _trace(function, structure, leaves))
+            self._by_kind[kind] = self._loaded.get(key) or _plain(function, structure)
         return self._by_kind[kind](*leaves)
 
     def _open(self, key: str, make: Callable[[], _Trace] | None = None) -> None:

@@ -37,6 +37,17 @@ def _maturing_after(model: AgeModel, p: AgeParameters, delays: Array) -> Array:
     return weights * equations.prepatent_survival(p)
 
 
+def _age_worms(
+    p: AgeParameters, prepatent: Array, adults: Array, immunity: Array, new: Array, matured: Array
+) -> tuple[Array, Array, Array]:
+    """P, W and I a month later."""
+    return (
+        jnp.maximum(prepatent + new - p.worm_mortality * prepatent - matured, 0),
+        adults + matured - p.worm_mortality * adults,
+        immunity + (prepatent + adults) - p.immunity_waning * immunity,
+    )
+
+
 def due(model: AgeModel, p: AgeParameters, month: Array) -> Array:
     """The share of last month's larvae that goes to each slot of the delay line."""
     slots = model.max_prepatency + 1
@@ -68,16 +79,11 @@ def grow(
     matured = lax.dynamic_index_in_dim(maturing, month % slots, keepdims=False)
 
     prepatent, adults = burden.prepatent * left, burden.adults * left
-    worms, mf, immunity = prepatent + adults, burden.mf, burden.immunity
-    established = equations.new_worms(p, force, _exposure(model, p, age), worms, immunity)
-    return Burden(
-        prepatent=jnp.maximum(prepatent + established - p.worm_mortality * prepatent - matured, 0),
-        adults=adults + matured - p.worm_mortality * adults,
-        mf=mf + fertile * equations.mf_output(p, adults) - p.mf_mortality * mf,
-        immunity=immunity + worms - p.immunity_waning * immunity,
-        maturing=maturing,
-        established=established,
-    )
+    exposure, immunity = _exposure(model, p, age), burden.immunity
+    established = equations.new_worms(p, force, exposure, prepatent + adults, immunity)
+    mf = burden.mf + fertile * equations.mf_output(p, adults) - p.mf_mortality * burden.mf
+    prepatent, adults, immunity = _age_worms(p, prepatent, adults, immunity, established, matured)
+    return Burden(prepatent, adults, mf, immunity, maturing, established)
 
 
 def _next_worms(fixed: tuple[AgeParameters, Array], state: State, exposure: Array) -> State:
@@ -106,27 +112,50 @@ class _Life(NamedTuple):
     mf: Array  # only at the end of each block of months
 
 
-def _life(model: AgeModel, p: AgeParameters, force: Array, exposure: Array, block: int) -> _Life:
-    """`grow` from birth at a constant force of infection, with no drugs.
+def _queued_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Array) -> State:
+    """P + W, I and W after each month of a life, with the larvae in a queue."""
+    shares = _maturing_after(model, p, jnp.arange(1, model.max_prepatency + 1))
 
-    Then the delay drops out. P + W and I obey two equations without it, and W is P + W moved along
-    in age. So only those two are stepped month by month, and the costly mf output is not. This takes
-    P never to reach its floor of 0, which it does only if new worms all but cease within a life.
+    def advance(state: State, exposure: Array) -> tuple[State, State]:
+        prepatent, adults, immunity, queue = state
+        new = equations.new_worms(p, force, exposure, prepatent + adults, immunity)
+        prepatent, adults, immunity = _age_worms(p, prepatent, adults, immunity, new, queue[0])
+        queue = jnp.append(queue[1:], 0) + shares * new
+        return (prepatent, adults, immunity, queue), (prepatent + adults, immunity, adults)
+
+    zero = jnp.zeros_like(force)
+    newborn: State = zero, zero, zero, jnp.zeros_like(shares)
+    return lax.scan(advance, newborn, exposure)[1]
+
+
+def _shifted_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Array) -> State:
+    """The same without the delay: P + W and I need none, and W is P + W moved along in age.
+
+    That is exact unless P reaches its floor of 0, which takes rates beyond `ladder.is_accurate`.
     """
     zero, slots = jnp.zeros_like(force), model.max_prepatency
     worms, immunity = iterate(_next_worms, (p, force), (zero, zero), exposure)
     whole = jnp.minimum(jnp.floor(p.prepatency), slots - 1)
     early, late = _maturing_after(model, p, whole + jnp.arange(2, dtype=whole.dtype))
-    start = slots - 1 - whole.astype(jnp.int32)
-    moved = lax.dynamic_slice_in_dim(jnp.pad(worms, (slots + 1, 0)), start, len(worms) + 2)
-    adults = early * moved[1:] + late * moved[:-1]  # from the month before the first
+    start = slots - whole.astype(jnp.int32)
+    moved = lax.dynamic_slice_in_dim(jnp.pad(worms, (slots + 1, 0)), start, len(worms) + 1)
+    return worms, immunity, early * moved[1:] + late * moved[:-1]
 
+
+def _life(model: AgeModel, p: AgeParameters, force: Array, exposure: Array, block: int) -> _Life:
+    """`grow` from birth at a constant force of infection, with no drugs.
+
+    Worms do not depend on mf, so they go first, and the costly mf output is then taken all at once.
+    """
+    follow = _shifted_worms if model.shifts_worms else _queued_worms
+    worms, immunity, adults = follow(model, p, force, exposure)
     survival = 1 - p.mf_mortality
-    output = equations.mf_output(p, adults[:-1]).reshape(-1, block)
+    output = equations.mf_output(p, _earlier(adults)).reshape(-1, block)
     gain = output[:, 0]
     for month in range(1, block):
         gain = gain * survival + output[:, month]
-    return _Life(worms, immunity, adults[1:], *iterate(_decay, survival**block, (zero,), gain))
+    (mf,) = iterate(_decay, survival**block, (jnp.zeros_like(force),), gain)
+    return _Life(worms, immunity, adults, mf)
 
 
 def profile(model: AgeModel, p: AgeParameters, force: Array, spacing: int, count: int) -> Burden:

@@ -61,6 +61,8 @@ class AgeModel(eqx.Module):
     cells: int = eqx.field(static=True)
     max_prepatency: int = eqx.field(static=True)
     cohort_months: int = eqx.field(static=True)
+    # Whether a steady pass may shift worms in age in place of queueing larvae, at half the cost.
+    shifts_worms: bool = eqx.field(static=True)
     community: AgeGroups
 
     def __init__(
@@ -89,6 +91,7 @@ class AgeModel(eqx.Module):
         self.cells = 12 * int(max_age)
         self.max_prepatency = math.ceil(max_prepatency)
         self.cohort_months = 1 if scheme == "reference" else cohort_months
+        self.shifts_worms = scheme == "fast"
         share = np.exp(-age_decay * np.arange(1, self.cells + 1) / 12)
         self.community = self._weigh(share[None])
 
@@ -125,6 +128,13 @@ class AgeModel(eqx.Module):
     def _weigh(self, share: NDArray[np.float64]) -> AgeGroups:
         by_cell = share / share.sum(axis=1, keepdims=True)
         return AgeGroups(by_cell, ladder.node_weights(by_cell, self.max_prepatency))
+
+
+def cell_by_cell(model: AgeModel) -> AgeModel:
+    """The reference scheme at less cost, for members within `ladder.is_accurate` alone."""
+    reference = model.as_reference()
+    object.__setattr__(reference, "shifts_worms", True)
+    return reference
 
 
 def _one_of(name: str, value: object, choices: Sequence[object]) -> None:
