@@ -35,6 +35,7 @@ _HEADER = (
 def _cells(row: Row) -> tuple[str, ...]:
     ours, theirs = row.ours, row.theirs
     ratio = row.ratio or theirs.seconds / ours.seconds
+    compiling = f"{theirs.compile_seconds:.1f}" if theirs.compile_seconds else "-"
     larger = ours.seconds_at_ten_times
     return (
         row.workload,
@@ -43,7 +44,7 @@ def _cells(row: Row) -> tuple[str, ...]:
         f"{ours.seconds:.3g}",
         f"{ratio:.1f}×" if ratio < 100 else f"{ratio:,.0f}×",
         row.target,
-        f"{theirs.compile_seconds:.1f} / {ours.compile_seconds:.1f}",
+        f"{compiling} / {ours.compile_seconds:.1f}",
         f"{ours.peak_mb:.0f}",
         "" if larger is None else f"{larger / ours.seconds:.1f}×",
         row.accuracy,
