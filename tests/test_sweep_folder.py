@@ -185,7 +185,8 @@ def test_bad_options_are_refused_before_anything_is_written(arguments, cause, tm
 
 
 def test_memory_does_not_grow_with_the_draws(tmp_path, monkeypatch):
-    monkeypatch.setattr("lfjax.analysis.drawn.sweep._MAX_THREADS", 2)
+    # With more threads, the peak would depend on which parts happen to overlap.
+    monkeypatch.setattr("lfjax.analysis.drawn.sweep._MAX_THREADS", 1)
 
     def peak(parts):
         tracemalloc.start()
@@ -196,7 +197,7 @@ def test_memory_does_not_grow_with_the_draws(tmp_path, monkeypatch):
             tracemalloc.stop()
 
     _, small, large = peak(1), peak(6), peak(60)
-    assert large < 2 * small
+    assert large < 1.25 * small
 
 
 def test_an_lf_sweep_holds_what_the_solver_gives(tmp_path):
