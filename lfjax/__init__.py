@@ -6,7 +6,7 @@ The public API is `__all__`. Names load on first use, so that importing lfjax do
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _EXPORTS = {
     "errors": ("FitError", "InputError"),

@@ -68,8 +68,8 @@ class Community:
             self.step(force)
         return self
 
-    def treat(self, coverage, worm_kill, mf_kill, min_age):
-        taken = coverage * (12 * min_age < AGE)
+    def treat(self, coverage, worm_kill, mf_kill, min_age, max_age=200):
+        taken = coverage * (12 * min_age < AGE) * (12 * max_age >= AGE)
         self.state[:2] *= 1 - worm_kill * taken
         self.past *= 1 - worm_kill * taken
         self.state[2] *= 1 - mf_kill * taken
@@ -77,16 +77,21 @@ class Community:
 
 
 def project(strata, shares, months, rounds, drug, biting=1.0):
-    """Monthly prevalence. `rounds` maps a month to its coverage; only the first stratum takes it."""
-    worm_kill, mf_kill, suppressed, min_age = drug
-    path, suppression, until = [], 0.0, 0
+    """Monthly prevalence. `rounds` maps a month to its coverage, and `drug` may do so too.
+
+    Only the first stratum takes the drug.
+    """
+    path, given = [], []
     for month in range(months + 1):
         path.append(sum(share * s.prevalence() for share, s in zip(shares, strata, strict=True)))
         if month in rounds:
-            suppression = strata[0].treat(rounds[month] / shares[0], worm_kill, mf_kill, min_age)
-            until = month + suppressed
+            worm_kill, mf_kill, lasts, *ages = drug[month] if isinstance(drug, dict) else drug
+            level = strata[0].treat(rounds[month] / shares[0], worm_kill, mf_kill, *ages)
+            given.append((level, month + lasts))
+        running = [level * np.clip(until - month, 0, 1) for level, until in given]
+        suppression = np.max(running, axis=0) if running else 0.0
         l3 = sum(share * s.l3() for share, s in zip(shares, strata, strict=True))
         for stratum in strata:
-            held = suppression if stratum is strata[0] and month < until else 0.0
+            held = suppression if stratum is strata[0] else 0.0
             stratum.step(l3 * stratum.v["annual_biting_rate"] / 12 * biting, held)
     return np.array(path)

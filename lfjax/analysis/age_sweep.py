@@ -22,6 +22,7 @@ from lfjax.models.age.parameters import (
     AgeParameters,
 )
 from lfjax.models.age.thresholds import thresholds as solve_thresholds
+from lfjax.models.domains import as_array
 from lfjax.models.roots import MAX_STEPS
 from lfjax.models.status import Status
 
@@ -86,6 +87,30 @@ def _solve(
     return columns
 
 
+def _refuse_other_settings(members: Any, model: AgeModel) -> None:
+    """A column that names a setting must agree with the model, or each row would mean another."""
+    settings = {
+        "vector": model.vector,
+        "exposure": model.exposure,
+        "age_decay": model.age_decay,
+        "max_age": model.cells / 12,
+    }
+    for name, own in settings.items():
+        if name not in members:
+            continue
+        values = np.atleast_1d(members[name])
+        if isinstance(own, str):
+            same = np.char.lower(np.char.strip(values.astype(str))) == own
+        else:
+            same = np.isclose(as_array(name, values), own, rtol=1e-5)
+        if not same.all():
+            shown = own if isinstance(own, str) else f"{own:g}"
+            raise InputError(
+                f"The members' {name} is {values[np.argmin(same)]}, but the model's is {shown}. "
+                f"Solve those of each {name} with that setting, or remove the column."
+            )
+
+
 def solve_members(
     members: Any,
     model: AgeModel,
@@ -102,6 +127,7 @@ def solve_members(
         `l3_per_vector` and `mf_prevalence`; with `thresholds` also `threshold_biting_rate`,
         `breakpoint_at_abr` and `breakpoint_at_tbr`; and `solver_status`, a `Status` code.
     """
+    _refuse_other_settings(members, model)
     if model.vector == "simulium" and not all(name in members for name in ONCHO_ONLY):
         raise InputError(f"Onchocerciasis also needs {' and '.join(ONCHO_ONLY)}.")
     leaves, structure = jax.tree.flatten(AgeParameters.from_mapping(members))
@@ -121,6 +147,9 @@ def _read_members(table: Table, disease: str) -> Columns:
     if "bites_per_vector" not in table and disease == "oncho" and BLACKFLY_BITING[0] in table:
         names = [*BLACKFLY_BITING, *names[1:]]
     table.require(names if disease == "oncho" else ["vector", *names])
+    for name in ONCHO_ONLY if disease == "lf" else ():
+        unused = ~(abs(table.numbers(name, optional=True)) > 0)
+        table.check(name, unused, "0 or empty for lf, as it belongs to onchocerciasis")
     members = {name: table.numbers(name) for name in names}
     for name, values in members.items():
         table.check(name, DOMAINS[name].contains(values), str(DOMAINS[name]))
@@ -151,6 +180,9 @@ def sweep_table(
         else allowed * len(table)
     )
     table.check("vector", np.isin(vectors, allowed), f"{' or '.join(allowed)} for {disease}")
+    settings = {name: table.numbers(name) for name in ("age_decay", "max_age") if name in table}
+    if "exposure" in table:
+        settings["exposure"] = np.array(table.texts("exposure"))
     columns: Columns = {}
     for vector in np.unique(vectors).tolist():
         rows = vectors == vector
@@ -161,7 +193,7 @@ def sweep_table(
             scheme=scheme or ("reference" if precision == "double" else "fast"),
             max_prepatency=max(members["prepatency"].max(), AgeModel(vector).max_prepatency),
         )
-        own = {name: values[rows] for name, values in members.items()}
+        own = {name: values[rows] for name, values in (members | settings).items()}
         for name, values in solve_members(
             own, model, thresholds=thresholds, precision=precision
         ).items():

@@ -15,6 +15,7 @@ from lfjax.ensemble import devices
 from lfjax.ensemble.cache import with_kept_traces
 from lfjax.ensemble.progress import task
 from lfjax.errors import InputError
+from lfjax.models.domains import POSITIVE_COUNT, setting
 
 Precision = Literal["single", "double"]
 
@@ -84,8 +85,9 @@ def run_ensemble(
     """
     if precision not in _DTYPES:
         raise InputError(f"precision is {precision!r}; choose single or double.")
-    if chunk_size is not None and chunk_size < 1:
-        raise InputError(f"chunk_size is {chunk_size}; it must be at least 1.")
+    if chunk_size is not None:
+        chunk_size = setting("chunk_size", chunk_size, POSITIVE_COUNT)
+    cpu_chunk_size = setting("cpu_chunk_size", cpu_chunk_size, POSITIVE_COUNT)
     members = jax.tree.map(np.asarray, members)
     count, lanes = _count(members), devices.lanes()
     size = chunk_size or devices.default_chunk_size(cpu_chunk_size, lanes[0])

@@ -12,6 +12,7 @@ from lfjax.inference.fit import Fit
 from lfjax.inference.importance import importance_sample
 from lfjax.inference.priors import Priors, PriorSpec
 from lfjax.inference.problem import FunctionProblem, Problem, Values
+from lfjax.models.domains import Domain, setting
 
 Method = Literal["smc", "melding", "rejection", "gradient"]
 Moves = Literal["autoregressive", "hamiltonian"]
@@ -39,8 +40,8 @@ class Options:
                     f"{name} is {getattr(self, name)!r}; choose from {', '.join(choices)}."
                 )
         for name, least in (("draws", 1), ("max_draws", 1), ("steps", 1), ("seed", 0)):
-            if (value := getattr(self, name)) is not None and value < least:
-                raise InputError(f"{name} is {value}; it must be at least {least}.")
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, setting(name, value, Domain(least, whole=True)))
 
 
 def solve(problem: Problem, options: Options) -> Fit:

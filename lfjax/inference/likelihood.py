@@ -1,11 +1,29 @@
 """The evidence in counts of positives."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 from numpy.typing import NDArray
 from scipy.special import betaincinv
+
+from lfjax.models.domains import FRACTION, NON_NEGATIVE, as_array, each, nan_unless
+
+_ROUNDING = 1e-5  # how far a sum of weights may pass 1
+
+
+def _checked(probability: Any, examined: Any, positive: Any) -> tuple[Array, Array, Array]:
+    """As arrays. In a traced row that is impossible, the probability becomes NaN."""
+    p = as_array("probability", probability)
+    n, x = as_array("examined", examined), as_array("positive", positive)
+    rounded = p - (abs(p - 0.5) <= 0.5 + _ROUNDING) * (p - 0.5)
+    valid = each("probability", rounded, FRACTION, allow_nan=True) & each(
+        "positive", x, NON_NEGATIVE
+    )
+    valid = each("examined − positive", n * (1 + _ROUNDING) - x, NON_NEGATIVE) & valid
+    return nan_unless(valid, jnp.asarray(p)), jnp.asarray(n), jnp.asarray(x)
 
 
 def binomial_log_likelihood(
@@ -16,7 +34,7 @@ def binomial_log_likelihood(
     Counts may be fractional. Leaving out the constant keeps the digits that matter in single
     precision. A probability of 0 or 1 gives a very low value, not an infinite one.
     """
-    p, n, x = jnp.asarray(probability), jnp.asarray(examined), jnp.asarray(positive)
+    p, n, x = _checked(probability, examined, positive)
     edge = jnp.finfo(jnp.result_type(float, p)).eps
     p = jnp.clip(p, edge * edge, 1 - edge)
     seen = x / jnp.where(n > 0, n, 1)

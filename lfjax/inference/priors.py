@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.errors import InputError
+from lfjax.models.domains import COUNT, setting
 
 
 class LogUniform(NamedTuple):
@@ -93,6 +94,7 @@ class Priors(eqx.Module):
 
     def sample(self, draws: int, seed: int = 0) -> dict[str, NDArray[np.float64]]:
         """A Latin hypercube of values, by name."""
+        draws, seed = setting("draws", draws, COUNT), setting("seed", seed, COUNT)
         return self.transform(latin_hypercube(draws, len(self.free), seed))
 
     def quantile_of(self, name: str, value: NDArray[np.floating]) -> NDArray[np.floating]:

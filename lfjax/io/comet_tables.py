@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from lfjax.errors import InputError
 from lfjax.io.tables import Table, read_table
 from lfjax.models.comet.parameters import (
+    DOMAINS,
     REGIMENS,
     SAMPLED_RANGES,
     WEEKS_A_YEAR,
     CometParameters,
-    allowed,
 )
 
 Floats = NDArray[np.float64]
@@ -47,7 +47,7 @@ def read_members(table: Table) -> dict[str, Floats]:
         if name == "birth_rate":
             default = members.get("human_mortality", defaults["human_mortality"])
         members[name] = values if default is None else np.where(np.isnan(values), default, values)
-        table.check(name, *allowed(name, members[name]))
+        table.check(name, DOMAINS[name].contains(members[name]), str(DOMAINS[name]))
     return members
 
 

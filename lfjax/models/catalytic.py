@@ -11,6 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from lfjax.models.domains import NON_NEGATIVE, each, nan_unless
+
 FORMS = ("constant", "linear", "quadratic")  # of λ; the form at index k has k + 1 coefficients
 
 
@@ -44,11 +46,12 @@ class CatalyticModel(eqx.Module):
 
     def prevalence(self, exposure: ArrayLike) -> Array:
         """1 − exp(−∫ λ). Where a falling λ would make the integral negative, it is zero."""
+        valid = each("exposure", exposure, NON_NEGATIVE)
         terms = (
             coefficient * hazard_term(jnp.asarray(exposure), self.threshold, power)
             for power, coefficient in enumerate(self.coefficients)
         )
-        return -jnp.expm1(-jnp.maximum(sum(terms), 0))
+        return nan_unless(valid, -jnp.expm1(-jnp.maximum(sum(terms), 0)))
 
 
 def plateau(infection_rate: Any, loss_rate: Any) -> Any:

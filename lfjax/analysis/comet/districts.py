@@ -17,7 +17,6 @@ from lfjax.analysis.comet.scenarios import (
 from lfjax.analysis.comet.sweep import (
     MAX_ROUNDS,
     TARGET,
-    check_fraction,
 )
 from lfjax.errors import InputError
 from lfjax.io.comet_tables import Network, read_network
@@ -25,6 +24,7 @@ from lfjax.models.comet.parameters import (
     WEEKS_A_YEAR,
     regimen_name,
 )
+from lfjax.models.domains import FRACTION, check
 
 _NOTABLE_DRIFT = 0.2
 
@@ -87,7 +87,7 @@ def comet_districts(
         the target in `risk_year` if every district gets only its `rounds_alone`; and `warnings`.
     """
     source, goal = ensembles or CometEnsembles(), Goal(target, probability, max_rounds, stopping)
-    check_fraction("coverage", coverage)
+    check("coverage", coverage, FRACTION)
     network, default = read_network(Path(districts), Path(flows)), regimen_name(regimen)
     chosen, lenders = _chosen(network, index), _parameter_sources(network)
     endemic, baselines = network.baselines > 0, network.baselines[lenders].tolist()

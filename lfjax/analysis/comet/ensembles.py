@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from lfjax import __version__
-from lfjax.analysis.comet.sweep import Columns, check_fraction, comet_priors, solve_comet_members
+from lfjax.analysis.comet.sweep import Columns, comet_priors, solve_comet_members
 from lfjax.errors import FitError, InputError
 from lfjax.inference.calibration import Options, solve
 from lfjax.inference.priors import Priors
@@ -20,6 +20,7 @@ from lfjax.io.comet_tables import read_members
 from lfjax.io.tables import read_table
 from lfjax.models.comet.equilibrium import comet_equilibrium
 from lfjax.models.comet.parameters import CometParameters
+from lfjax.models.domains import FRACTION, check
 
 FORMAT_VERSION = 1
 MEMBERS, DRAWS, TOLERANCE = 250, 100_000, 0.005  # the paper's
@@ -77,12 +78,14 @@ class CometEnsembles:
                 f"tolerance is {self.tolerance:g}; it must be above 0 and at most 0.1: write 0.005 "
                 "for half a percentage point."
             )
+        for name in self.priors.names:
+            comet_priors(**{name: self.priors.bounds(name)})  # refuses what is not possible
         if self.table is None and not self.priors.free:
             raise InputError("Every parameter is fixed, so nothing can be drawn. Give one a range.")
 
     def members(self, baseline: float) -> Columns:
         """Each parameter's values, by name."""
-        check_fraction("baseline", baseline)
+        check("baseline", baseline, FRACTION)
         if baseline == 0:
             raise InputError("baseline is 0; an endemic ensemble needs a prevalence above 0.")
         if baseline not in self._found:

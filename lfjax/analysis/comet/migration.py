@@ -19,13 +19,13 @@ from lfjax.analysis.comet.scenarios import (
 from lfjax.analysis.comet.sweep import (
     MAX_ROUNDS,
     TARGET,
-    check_fraction,
 )
 from lfjax.errors import InputError
 from lfjax.io.comet_tables import MAX_MIGRATION, weekly_rate
 from lfjax.models.comet.parameters import (
     REGIMENS,
 )
+from lfjax.models.domains import FRACTION, check
 
 RATES = 8e-5, 5e-4, 1e-3  # the paper's
 
@@ -81,7 +81,7 @@ def comet_migration(
     baselines = [value for value in fractions("baseline", baseline) if value > 0]
     neighbours, regimens = fractions("neighbour", neighbour), regimen_names(regimen)
     rates = _rates(RATES if rate is None else rate)
-    check_fraction("coverage", coverage)
+    check("coverage", coverage, FRACTION)
     warnings = source.warnings(baselines + neighbours)
 
     def pair(first: float, second: float, endemic: bool, moving: float, drug: str) -> Patches:

@@ -11,7 +11,6 @@ from lfjax.analysis.comet.ensembles import CometEnsembles, new_summary
 from lfjax.analysis.comet.sweep import (
     MAX_ROUNDS,
     TARGET,
-    check_fraction,
     check_years,
     prevalence_by_rounds,
     project_comet_members,
@@ -20,6 +19,14 @@ from lfjax.analysis.statistics import LEVELS, interval
 from lfjax.errors import InputError
 from lfjax.models.comet.dynamics import READING_WEEKS
 from lfjax.models.comet.parameters import REGIMENS, WEEKS_A_YEAR, regimen_name
+from lfjax.models.domains import (
+    COUNT,
+    FRACTION,
+    POSITIVE_FRACTION,
+    as_array,
+    check,
+    setting,
+)
 
 Data = dict[str, Any]
 Numbers = float | Sequence[float]
@@ -32,11 +39,11 @@ READINGS_A_YEAR = WEEKS_A_YEAR // READING_WEEKS
 
 def fractions(name: str, values: Numbers) -> list[float]:
     """One fraction or several, checked and without repeats."""
-    listed = list(dict.fromkeys(np.atleast_1d(np.asarray(values, float)).tolist()))
+    listed = list(dict.fromkeys(np.atleast_1d(as_array(name, values)).astype(float).tolist()))
     if not listed:
         raise InputError(f"{name} is empty; give at least one value.")
     for value in listed:
-        check_fraction(name, value)
+        check(name, value, FRACTION)
     return listed
 
 
@@ -50,10 +57,8 @@ def regimen_names(names: Names) -> list[str]:
 def check_goal(target: float, probability: float, max_rounds: int) -> None:
     """Refuse a goal that means nothing."""
     check_years("max_rounds", max_rounds)
-    for name, value in (("target", target), ("probability", probability)):
-        check_fraction(name, value)
-        if value == 0:
-            raise InputError(f"{name} is 0; it must be above 0.")
+    setting("target", target, POSITIVE_FRACTION)
+    setting("probability", probability, POSITIVE_FRACTION)
 
 
 def required_rounds(prevalence: NDArray[np.floating], target: float, probability: float) -> Data:
@@ -157,8 +162,8 @@ def comet_burden(
         them and `disease_by_year`; and `warnings`.
     """
     source, (baselines, cases) = ensembles or CometEnsembles(), _grid(baseline, regimen, coverage)
-    check_years("years", years)
-    if not 0 <= rounds <= years:
+    years, rounds = check_years("years", years), setting("rounds", rounds, COUNT)
+    if rounds > years:
         raise InputError(f"rounds is {rounds}; it must be from 0 to the {years} years projected.")
     warnings = source.warnings(baselines)
     for case in cases:

@@ -18,14 +18,15 @@ from lfjax.models.comet import dynamics
 from lfjax.models.comet.equations import CometState
 from lfjax.models.comet.equilibrium import comet_equilibrium, comet_r0
 from lfjax.models.comet.parameters import (
+    DOMAINS,
     REGIMENS,
     SAMPLED_RANGES,
     CometParameters,
     Cure,
-    allowed,
     regimen_name,
 )
 from lfjax.models.compiling import as_one_kernel
+from lfjax.models.domains import FRACTION, Domain, as_array, check, setting
 
 Columns = dict[str, NDArray[Any]]
 
@@ -46,22 +47,15 @@ def comet_priors(**changes: PriorSpec) -> Priors:
             )
     priors = Priors({**SAMPLED_RANGES, **changes})
     for name in changes:
-        valid, rule = allowed(name, priors.bounds(name))
-        if not valid.all():
-            raise InputError(f"{name} is {changes[name]}; it must be {rule}.")
+        for bound in priors.bounds(name):
+            check(name, bound, DOMAINS[name])
     return priors
 
 
-def check_fraction(name: str, value: Any) -> None:
-    """Refuse a percentage, or anything else outside 0 to 1."""
-    if not np.all((np.asarray(value) >= 0) & (np.asarray(value) <= 1)):
-        raise InputError(f"{name} is {value}; it must be from 0 to 1: write 0.45 for 45%.")
-
-
-def check_years(name: str, value: int) -> None:
+def check_years(name: str, value: int) -> int:
     """Refuse a horizon that is empty or too long."""
-    if not 1 <= value <= MAX_YEARS:
-        raise InputError(f"{name} is {value}; it must be from 1 to {MAX_YEARS}.")
+    years: int = setting(name, value, Domain(1, MAX_YEARS, whole=True))
+    return years
 
 
 def _as_floats(values: Any) -> NDArray[np.floating]:
@@ -78,12 +72,7 @@ def checked_members(members: Mapping[str, Any]) -> Columns:
     except (TypeError, ValueError):
         raise InputError("Each parameter needs one number, or one for each member.") from None
     for name, values in zip(names, arrays, strict=True):
-        valid, rule = allowed(name, values)
-        if not valid.all():
-            row = np.argwhere(~valid)[0]
-            raise InputError(
-                f"{name} of member {row[0]} is {values[tuple(row)]}; it must be {rule}."
-            )
+        check(name, values, DOMAINS[name])
     return dict(zip(names, arrays, strict=True))
 
 
@@ -151,8 +140,10 @@ def project_comet_members(
 
     `coverage` has one entry a year, 0 for a year without a round.
     """
-    coverage = np.atleast_1d(np.asarray(coverage, float))
-    check_fraction("coverage", coverage)
+    coverage = np.atleast_1d(as_array("coverage", coverage)).astype(float)
+    if coverage.ndim > 1:
+        raise InputError(f"coverage has the shape {coverage.shape}; give one entry a year.")
+    check("coverage", coverage, FRACTION)
     check_years("The number of years", len(coverage))
     cure = REGIMENS[regimen_name(regimen)]
     paths = run_refined(
@@ -180,7 +171,7 @@ def prevalence_by_rounds(
     precision: Precision = "single",
 ) -> NDArray[np.floating]:
     """(member, n): mf prevalence a year after the last of n rounds, for n from 0 to `max_rounds`."""
-    check_fraction("coverage", coverage)
+    check("coverage", coverage, FRACTION)
     check_years("max_rounds", max_rounds)
     shared = np.full(max_rounds + 1, float(coverage)), REGIMENS[regimen_name(regimen)]
     return run_refined(

@@ -7,6 +7,7 @@ import numpy as np
 
 from lfjax.analysis.freedom.batches import Floats
 from lfjax.errors import InputError
+from lfjax.models.domains import POSITIVE_FRACTION
 
 FRACTIONS = ("design_prevalence", "sensitivity", "specificity")
 COLUMNS = (*FRACTIONS, "population", "sampled", "positive")
@@ -23,10 +24,6 @@ def as_numbers(name: str, value: Any) -> Floats:
         raise InputError(f"{name} is not a number or an array of numbers. Give one.") from None
 
 
-def _percent_hint(value: float) -> str:
-    return f": write {value / 100:g} for {value:g}%" if 1 < value <= 100 else ""
-
-
 def check_columns(columns: Mapping[str, Floats], refuse: Refusal | None = None) -> None:
     """Refuse the first impossible entry of these equally long columns."""
 
@@ -40,9 +37,9 @@ def check_columns(columns: Mapping[str, Floats], refuse: Refusal | None = None) 
 
     def check(name: str, values: Floats) -> None:
         if name in FRACTIONS:
-            rule = "a fraction above 0 and at most 1"
+            share = POSITIVE_FRACTION
             demand(
-                name, (values > 0) & (values <= 1), lambda i: rule + _percent_hint(values.flat[i])
+                name, share.contains(values), lambda i: f"a fraction {share.rule(values.flat[i])}"
             )
             return
         least = 0 if name == "positive" else 1

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from lfjax.analysis.age_priors import age_priors, suit_fast_scheme
-from lfjax.analysis.site.timeline import Timeline, build_timeline, cohort_spacing, located
+from lfjax.analysis.site.timeline import (
+    Timeline,
+    build_timeline,
+    cohort_spacing,
+    located,
+    overlap_room,
+)
 from lfjax.errors import InputError
 from lfjax.inference.priors import Priors
 from lfjax.io.schema import Settings, Study, Survey
@@ -54,6 +60,7 @@ class Site:
             scheme=self.scheme,
             max_prepatency=self.priors.bounds("prepatency")[1],
             cohort_months=cohort_spacing((0, timeline.rounds), *ahead),
+            max_overlap=max(overlap_room(timeline.rounds, own) for _, own in [(0, {}), *ahead]),
         )
 
 

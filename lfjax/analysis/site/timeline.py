@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from lfjax.errors import InputError
 from lfjax.io.schema import MAX_HORIZON_YEARS, Phase, Settings, Strategy, Study, VectorControl
 from lfjax.models.age import vector_control
+from lfjax.models.age.model import DEFAULT_MAX_OVERLAP
 from lfjax.models.age.regimens import NO_AGE_LIMIT, REGIMENS, Effect, Plan, Regimen, find_regimen
 
 Rounds = dict[int, tuple[Regimen, float]]  # regimen and coverage by month
@@ -84,6 +85,12 @@ def cohort_spacing(*parts: tuple[int, Rounds]) -> int:
                 if coverage > 0 and 0 < age < NO_AGE_LIMIT:
                     spacing = math.gcd(spacing, round(12 * age) - start - month)
     return spacing
+
+
+def overlap_room(*parts: Rounds) -> int:
+    """Room for every kind of round to be running at once. A repeat takes its forerunner's place."""
+    kinds = len({dose for rounds in parts for dose in rounds.values()})
+    return max(1, -(-kinds // DEFAULT_MAX_OVERLAP)) * DEFAULT_MAX_OVERLAP
 
 
 def study_regimens(settings: Settings) -> dict[str, Regimen]:

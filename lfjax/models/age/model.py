@@ -13,6 +13,7 @@ from lfjax.errors import InputError
 from lfjax.models.age import ladder
 from lfjax.models.age.equations import Exposure, Vector
 from lfjax.models.age.parameters import MAX_PREPATENCY, AgeParameters, in_domain
+from lfjax.models.domains import POSITIVE_COUNT, Domain, as_array, setting
 
 Scheme = Literal["fast", "reference"]
 
@@ -20,6 +21,7 @@ DEFAULT_MAX_AGE = 69
 MAX_AGE_LIMITS = (20, 120)
 MAX_AGE_DECAY = 0.2
 COHORT_MONTHS = (1, 2, 3, 6, 12)
+DEFAULT_MAX_OVERLAP = 32
 
 AGE_DECAY = {
     "India": 0.0304,
@@ -53,6 +55,8 @@ class AgeModel(eqx.Module):
         max_prepatency: the longest pre-patent period that a member may have, in months. It sizes
             the delay line; the default covers the published priors.
         cohort_months: the spacing of cohorts in the fast scheme: 1, 2, 3, 6 or 12 months.
+        max_overlap: how many rounds can suppress mf production at once. A round that another
+            matches in strength, end and ages does not count.
     """
 
     vector: Vector = eqx.field(static=True)
@@ -61,6 +65,7 @@ class AgeModel(eqx.Module):
     cells: int = eqx.field(static=True)
     max_prepatency: int = eqx.field(static=True)
     cohort_months: int = eqx.field(static=True)
+    max_overlap: int = eqx.field(static=True)
     # Whether a steady pass may shift worms in age in place of queueing larvae, at half the cost.
     shifts_worms: bool = eqx.field(static=True)
     community: AgeGroups
@@ -75,6 +80,7 @@ class AgeModel(eqx.Module):
         scheme: Scheme = "fast",
         max_prepatency: float | None = None,
         cohort_months: int = 6,
+        max_overlap: int = DEFAULT_MAX_OVERLAP,
     ) -> None:
         if max_prepatency is None:
             max_prepatency = 26 if vector == "simulium" else 9
@@ -82,18 +88,22 @@ class AgeModel(eqx.Module):
         _one_of("exposure", exposure, get_args(Exposure))
         _one_of("scheme", scheme, get_args(Scheme))
         _one_of("cohort_months", cohort_months, COHORT_MONTHS)
-        _between("age_decay", age_decay, 0, MAX_AGE_DECAY)
-        _between("max_age", max_age, *MAX_AGE_LIMITS)
-        _between("max_prepatency", max_prepatency, 1, MAX_PREPATENCY)
-        if max_age != int(max_age):
-            raise InputError(f"max_age is {max_age}; give a whole number of years.")
+        age_decay = setting("age_decay", age_decay, Domain(0, MAX_AGE_DECAY))
+        longest = setting("max_prepatency", max_prepatency, Domain(1, MAX_PREPATENCY))
         self.vector, self.exposure, self.scheme = vector, exposure, scheme
-        self.cells = 12 * int(max_age)
-        self.max_prepatency = math.ceil(max_prepatency)
-        self.cohort_months = 1 if scheme == "reference" else cohort_months
+        self.cells = 12 * setting("max_age", max_age, Domain(*MAX_AGE_LIMITS, whole=True))
+        self.max_prepatency = math.ceil(longest)
+        self.cohort_months = 1 if scheme == "reference" else int(cohort_months)
+        self.max_overlap = setting("max_overlap", max_overlap, POSITIVE_COUNT)
         self.shifts_worms = scheme == "fast"
         share = np.exp(-age_decay * np.arange(1, self.cells + 1) / 12)
         self.community = self._weigh(share[None])
+
+    @property
+    def age_decay(self) -> float:
+        """B, per year."""
+        share = self.community.by_cell[0]
+        return min(12 * math.log(share[0] / share[1]), MAX_AGE_DECAY)
 
     def accepts(self, p: AgeParameters) -> Array:
         """Whether a member's parameters are possible, and fit these settings."""
@@ -103,21 +113,23 @@ class AgeModel(eqx.Module):
 
     def as_reference(self) -> "AgeModel":
         """The same model in the reference scheme."""
-        share = self.community.by_cell[0]
         return AgeModel(
             self.vector,
-            age_decay=min(12 * math.log(share[0] / share[1]), MAX_AGE_DECAY),
+            age_decay=self.age_decay,
             exposure=self.exposure,
             max_age=self.cells // 12,
             scheme="reference",
             max_prepatency=self.max_prepatency,
+            max_overlap=self.max_overlap,
         )
 
     def age_groups(self, bounds: Sequence[tuple[float, float]]) -> AgeGroups:
         """Groups with lower ≤ age < upper, in years. A group is cut at the maximum age."""
-        age = np.arange(1, self.cells + 1)
-        inside = np.array([(age >= 12 * low) & (age < 12 * high) for low, high in bounds])
-        for (low, high), cells in zip(bounds, inside, strict=True):
+        pairs, age = as_array("bounds", bounds), np.arange(1, self.cells + 1)
+        if pairs.ndim != 2 or pairs.shape[1] != 2 or not (pairs >= 0).all():
+            raise InputError("bounds must be a list of (lower, upper) ages, each at least 0.")
+        inside = (age >= 12.0 * pairs[:, :1]) & (age < 12.0 * pairs[:, 1:])
+        for (low, high), cells in zip(pairs, inside, strict=True):
             if not cells.any():
                 raise InputError(
                     f"The ages {low:g} to {high:g} hold none of the model's monthly cells, which "
@@ -140,8 +152,3 @@ def cell_by_cell(model: AgeModel) -> AgeModel:
 def _one_of(name: str, value: object, choices: Sequence[object]) -> None:
     if value not in choices:
         raise InputError(f"{name} is {value!r}; choose from {', '.join(map(str, choices))}.")
-
-
-def _between(name: str, value: float, lower: float, upper: float) -> None:
-    if not lower <= value <= upper:
-        raise InputError(f"{name} is {value}; it must be from {lower} to {upper}.")

@@ -1,8 +1,7 @@
 """The parameters of one member, and the values that each can take."""
 
 import dataclasses
-import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -11,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from lfjax.errors import InputError
+from lfjax.models.domains import FRACTION, NON_NEGATIVE, POSITIVE, POSITIVE_FRACTION, Domain
 
 ONCHO_ONLY = ("larval_mortality", "excess_vector_mortality")
 BLACKFLY_BITING = ("blood_index", "gonotrophic_cycle")  # their ratio is bites_per_vector
@@ -71,54 +71,35 @@ class AgeParameters(eqx.Module):
         return cls(**found)
 
 
-class Domain(NamedTuple):
-    """The values that make sense for a parameter."""
-
-    lower: float
-    upper: float = math.inf
-    includes_lower: bool = True
-
-    def contains(self, value: Any) -> Any:
-        """Test a number, or a NumPy or JAX array element by element. NaN is outside."""
-        above = value >= self.lower if self.includes_lower else value > self.lower
-        return above & (value <= self.upper) & (value < math.inf)
-
-    def __str__(self) -> str:
-        low = f"at least {self.lower:g}" if self.includes_lower else f"above {self.lower:g}"
-        return low if self.upper == math.inf else f"{low} and at most {self.upper:g}"
-
-
 MAX_PREPATENCY = 60
-_POSITIVE = Domain(0, includes_lower=False)
-_SHARE = Domain(0, 1, includes_lower=False)
 
 PARAMETER_NAMES = tuple(field.name for field in dataclasses.fields(AgeParameters))
 
 # The monthly step removes the share μ, γ or δ of a state, so none of the three can exceed 1.
 DOMAINS: dict[str, Domain] = {
-    "bites_per_vector": _POSITIVE,
-    "mf_production": _POSITIVE,
-    "aggregation_base": _POSITIVE,
-    "aggregation_slope": Domain(0),
-    "max_l3": _POSITIVE,
-    "uptake_gradient": _POSITIVE,
-    "vector_mortality": Domain(0),
-    "l3_transfer": _SHARE,
-    "establishment": _SHARE,
-    "worm_mortality": _SHARE,
-    "mf_mortality": _SHARE,
-    "vector_infection": _SHARE,
-    "immunity_strength": Domain(0),
-    "exposure_age": _POSITIVE,
-    "suppression_strength": Domain(0),
-    "suppression_slope": Domain(0),
+    "bites_per_vector": POSITIVE,
+    "mf_production": POSITIVE,
+    "aggregation_base": POSITIVE,
+    "aggregation_slope": NON_NEGATIVE,
+    "max_l3": POSITIVE,
+    "uptake_gradient": POSITIVE,
+    "vector_mortality": NON_NEGATIVE,
+    "l3_transfer": POSITIVE_FRACTION,
+    "establishment": POSITIVE_FRACTION,
+    "worm_mortality": POSITIVE_FRACTION,
+    "mf_mortality": POSITIVE_FRACTION,
+    "vector_infection": POSITIVE_FRACTION,
+    "immunity_strength": NON_NEGATIVE,
+    "exposure_age": POSITIVE,
+    "suppression_strength": NON_NEGATIVE,
+    "suppression_slope": NON_NEGATIVE,
     "prepatency": Domain(1, MAX_PREPATENCY),
-    "immunity_waning": Domain(0, 1),
-    "annual_biting_rate": Domain(0),
-    "larval_mortality": Domain(0),
-    "excess_vector_mortality": Domain(0),
-    "blood_index": _SHARE,
-    "gonotrophic_cycle": _POSITIVE,
+    "immunity_waning": FRACTION,
+    "annual_biting_rate": NON_NEGATIVE,
+    "larval_mortality": NON_NEGATIVE,
+    "excess_vector_mortality": NON_NEGATIVE,
+    "blood_index": POSITIVE_FRACTION,
+    "gonotrophic_cycle": POSITIVE,
 }
 
 

@@ -13,6 +13,17 @@ from scipy import special
 
 from lfjax.errors import InputError
 from lfjax.models.age.dynamics import Schedule
+from lfjax.models.domains import (
+    COUNT,
+    FRACTION,
+    NON_NEGATIVE,
+    POSITIVE_COUNT,
+    Domain,
+    as_array,
+    check,
+    nan_unless,
+    setting,
+)
 
 NO_AGE_LIMIT = 200.0  # years
 
@@ -40,7 +51,8 @@ class Effect(NamedTuple):
         """A quantile of a share killed: logit-normal about the median."""
         value, odds = self._scaled(quantile)
         value -= ((self.spread > 0) & (value > _HIGHEST_MEDIAN)) * (value - _HIGHEST_MEDIAN)
-        return value * odds / (1 - value + value * odds)
+        share = value * odds / (1 - value + value * odds)
+        return share - (share > 1) * (share - 1)  # which only rounding can bring about
 
     def duration(self, quantile: Any) -> Any:
         """A quantile of a number of months: log-normal about the median."""
@@ -172,17 +184,24 @@ def schedule(
     if disease not in REGIMENS:
         raise InputError(f"disease is {disease!r}; choose from {', '.join(REGIMENS)}.")
     drug = REGIMENS[disease][find_regimen(regimen, REGIMENS[disease])].without_spread()
+    months = setting("months", months, COUNT)
     spacing = drug.every_months if every_months is None else every_months
-    if spacing < 1 or (rounds or 0) < 0:
-        raise InputError("every_months must be at least 1, and rounds at least 0.")
-    if isinstance(coverage, int | float | np.ndarray) and not np.all(
-        (coverage >= 0) & (coverage <= 1)
-    ):
-        raise InputError("coverage must be a fraction from 0 to 1: write 0.65 for 65%.")
+    spacing = setting("every_months", spacing, POSITIVE_COUNT)
+    rounds = None if rounds is None else setting("rounds", rounds, COUNT)
     given = dict.fromkeys(range(0, months, spacing)[:rounds], (drug, 1.0))
     whole = Plan.of(given, np.ones(months)).for_member(0.5, 0.5, 0.5)
+
+    def monthly(name: str, value: ArrayLike, domain: Domain) -> Any:
+        array = as_array(name, value)
+        if array.shape[-1:] not in ((), (1,), (months,)):
+            raise InputError(
+                f"{name} has the shape {array.shape}; give one number, or one for each of the "
+                f"{months} months."
+            )
+        return nan_unless(check(name, array, domain), array) * np.asarray(getattr(whole, name))
+
     return replace(
         whole,
-        coverage=coverage * np.asarray(whole.coverage),
-        biting=biting * np.asarray(whole.biting),
+        coverage=monthly("coverage", coverage, FRACTION),
+        biting=monthly("biting", biting, NON_NEGATIVE),
     )

@@ -12,8 +12,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from lfjax.errors import InputError
 from lfjax.models.comet.equations import NO_TREATMENT, CometState, derivative, exit_rates
-from lfjax.models.comet.parameters import REGIMENS, CometParameters, Cure
+from lfjax.models.comet.parameters import REGIMENS, CometParameters, Cure, check_parameters
+from lfjax.models.domains import (
+    FRACTION,
+    NON_NEGATIVE,
+    POSITIVE_COUNT,
+    Domain,
+    as_array,
+    check,
+    check_fields,
+    everywhere,
+    nan_unless,
+    setting,
+)
+from lfjax.models.status import Status
 
 READING_WEEKS = 4  # `comet_project` reads prevalence this often
 ROUND_WEEKS = 4  # a round takes weeks 4 to 8 of its year
@@ -22,6 +36,7 @@ RATE_LIMIT = 2.25  # per week: the most that the unrefined grid is trusted with
 # The steps of a year, in weeks: shorter during a round and just after it.
 _BEFORE, _DURING, _AFTER = (2.0,) * 2, (1.0,) * 4, (1.0,) * 2 + (2.0,) * 21
 _TRANSMISSION_MARGIN = 5  # infection grows as well as decays, so it needs shorter steps
+_COMPARTMENT = Domain(-1e-6)  # rounding can leave an empty one just under 0
 
 
 class CometProjection(NamedTuple):
@@ -30,6 +45,12 @@ class CometProjection(NamedTuple):
     mf_prevalence: Array
     disease_prevalence: Array
     state: CometState
+
+    @property
+    def status(self) -> Array:
+        """A `Status`: invalid parameters if an argument is impossible, or the steps too long."""
+        solved = jnp.isfinite(self.state.with_mf)
+        return jnp.where(solved, Status.OK.value, Status.INVALID_PARAMETERS.value)
 
 
 def fastest_rate(p: CometParameters, people: Any = 1.0, migration: Any = None) -> Array:
@@ -90,14 +111,26 @@ class _Stepper(NamedTuple):
         end, path = lax.scan(advance, state, (weeks.astype(dtype), in_round.astype(dtype)))
         rate = fastest_rate(self.p, jnp.minimum(state.people, end.people), self.migration)
         trusted = jnp.all((rate <= RATE_LIMIT * self.refinement) & (end.people > 0))
-        return jax.tree.map(
-            lambda x: jnp.where(trusted, x, jnp.nan), (end, (path[0][readings], path[1][readings]))
-        )
+        return nan_unless(trusted, (end, (path[0][readings], path[1][readings])))
 
 
 def _as_carry(p: CometParameters, state: CometState, *others: Any) -> CometState:
     dtype = jnp.result_type(float, *jax.tree.leaves((p, state, others)))
     return CometState(*(jnp.asarray(x, dtype) for x in jnp.broadcast_arrays(*state)))
+
+
+def _check(p: CometParameters, state: CometState, coverage: Any, cure: Cure, moves: Any) -> Any:
+    if not as_array("coverage", coverage).ndim:
+        raise InputError("coverage is one number; give one for each year, such as [0.65] * 5.")
+    shares = dict.fromkeys(CometState._fields, _COMPARTMENT)
+    valid = check_parameters(p, at_equilibrium=False) & check("coverage", coverage, FRACTION)
+    valid = check_fields(state, shares, allow_nan=True) & valid
+    valid = check_fields(cure, dict.fromkeys(Cure._fields, FRACTION)) & valid
+    if moves is not None:
+        moves = as_array("migration", moves)
+        rates = moves * (1 - 2 * np.eye(moves.shape[-1], dtype=int))  # the diagonal is of leaving
+        valid = check("the rate in migration", rates, NON_NEGATIVE) & valid
+    return everywhere(valid)
 
 
 def comet_project(
@@ -119,8 +152,10 @@ def comet_project(
         refinement: divides every step; a constant under `jit`. 1 serves the paper's priors. The
             results are NaN unless it is at least `fastest_rate` / `RATE_LIMIT`.
     """
-    stepper, coverage = _Stepper(p, cure, migration, refinement), jnp.asarray(coverage)
-    state = _as_carry(p, state, coverage, cure, migration)
+    valid = _check(p, state, coverage, cure, migration)
+    stepper = _Stepper(p, cure, migration, setting("refinement", refinement, POSITIVE_COUNT))
+    coverage = jnp.asarray(as_array("coverage", coverage))
+    state = nan_unless(valid, _as_carry(p, state, coverage, cure, migration))
 
     @jax.checkpoint
     def year(x: CometState, share: Array) -> tuple[CometState, tuple[Array, Array]]:

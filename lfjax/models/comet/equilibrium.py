@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from lfjax.models.comet.equations import CometState, derivative, exit_rates
-from lfjax.models.comet.parameters import CometParameters
+from lfjax.models.comet.parameters import CometParameters, check_parameters
+from lfjax.models.domains import nan_unless
 
 
 def _r0_squared(p: CometParameters) -> Any:
@@ -21,7 +22,8 @@ def _r0_squared(p: CometParameters) -> Any:
 
 def comet_r0(p: CometParameters) -> Array:
     """The spectral radius of the next-generation matrix. From person to person it is squared."""
-    return jnp.sqrt(_r0_squared(p))
+    valid = check_parameters(p, at_equilibrium=True)
+    return nan_unless(valid, jnp.sqrt(_r0_squared(p)))
 
 
 def _at_rest(p: CometParameters, infections: Any) -> CometState:
@@ -50,11 +52,12 @@ def comet_equilibrium(p: CometParameters, endemic: Any = True) -> CometState:
     M/N = (R0² − 1) / (R0² T + β θhv / μv), where T is all who were ever infected, for each one with
     mf. It is computed through the weekly infections, so that no rate that may be 0 divides.
     """
+    valid = check_parameters(p, at_equilibrium=True)
     people, each = p.births / p.human_mortality, _at_rest(p, 1.0)
     ever_infected = sum(each[1:6]) / people
     saturation = p.bites_per_vector * p.transmission_to_vector / p.vector_mortality
     saturation = saturation * each.with_mf / people
-    r2 = jnp.where(endemic, jnp.maximum(_r0_squared(p), 1), 1)
+    r2 = nan_unless(valid, jnp.where(endemic, jnp.maximum(_r0_squared(p), 1), 1))
     infections = (r2 - 1) / (r2 * ever_infected + saturation)
     # Not as 1 − the rest, which loses every digit when R0 is large.
     susceptible = people * (1 + saturation * infections) / r2

@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from lfjax.errors import InputError
+from lfjax.models.domains import FRACTION, Domain, check_fields
 
 WEEKS_A_YEAR = 52
 
@@ -49,19 +48,20 @@ SAMPLED_RANGES = {
     "mf_onset": (0.0, 1.0),
     "worm_clearance": (0.0, 1.0),
 }
-_PROBABILITIES = ("transmission_to_human", "transmission_to_vector")
-_POSITIVE = ("human_mortality", "vector_mortality", "birth_rate")
 _LARGEST = 1e4
+_POSSIBLE = dict.fromkeys(CometParameters._fields, Domain(0, _LARGEST)) | {
+    "transmission_to_human": FRACTION,
+    "transmission_to_vector": FRACTION,
+}
+# An equilibrium also needs births and deaths.
+DOMAINS = _POSSIBLE | dict.fromkeys(
+    ("human_mortality", "vector_mortality", "birth_rate"), Domain(1e-8, _LARGEST)
+)
 
 
-def allowed(name: str, values: Any) -> tuple[Any, str]:
-    """Which values a parameter may take, with the rule in words."""
-    values = np.asarray(values)
-    if name in _PROBABILITIES:
-        return (values >= 0) & (values <= 1), "a probability from 0 to 1"
-    if name in _POSITIVE:
-        return (values >= 1e-8) & (values <= _LARGEST), f"from 1e-8 to {_LARGEST:,.0f} a week"
-    return (values >= 0) & (values <= _LARGEST), f"from 0 to {_LARGEST:,.0f}"
+def check_parameters(p: CometParameters, *, at_equilibrium: bool) -> Any:
+    """`domains.check` every parameter."""
+    return check_fields(p, DOMAINS if at_equilibrium else _POSSIBLE)
 
 
 class Cure(NamedTuple):
