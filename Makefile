@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test test-slow bench
+.PHONY: demo test test-slow bench lowest
 
 demo: .venv/.core
 	$(BIN)/lfjax example pondicherry results/pondicherry
@@ -18,6 +19,15 @@ test-slow: .venv/.dev
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed
+
+# The demo on the oldest version of each library that pyproject.toml allows. Use Python 3.11, as
+# they have no wheels for the newest.
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install -q uv
+	$(LOWEST)/bin/uv pip install -q --python $(LOWEST) --resolution lowest-direct -e ".[cluster]"
+	$(LOWEST)/bin/lfjax example pondicherry results/lowest
+	$(LOWEST)/bin/lfjax run results/lowest/study.toml --out results/lowest
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
