@@ -10,6 +10,7 @@ import pytest
 
 import lfjax
 from lfjax.report import style, words
+from lfjax.report.rendering import data_address
 
 HOSTILE_SITE = '<img src=x onerror="document.title=1"></h1>{{ 7 * 7 }} ' + "W" * 100
 HOSTILE_NAMES = ["=1+1", "</td><script>alert(1)</script>", r"_$\frac$ & 年間", "W" * 150 + " end"]
@@ -80,6 +81,33 @@ def test_nearly_all_is_not_shown_as_all():
     assert list(map(words.percent, (0.9997, 0.999999, 1))) == ["99.97%", ">99.9%", "100%"]
 
 
+@pytest.mark.parametrize(
+    ("fraction", "text"),
+    [
+        (0, "0%"),
+        (-0.0, "0%"),
+        (4.5e-9, "<0.001%"),
+        (9.99e-6, "<0.001%"),
+        (1e-5, "0.001%"),
+        (1.26e-5, "0.0013%"),
+        (-4.5e-9, ">-0.001%"),
+        (-0.1234, "-12.3%"),
+        (0.5, "50%"),
+        (123456.0, "12,300,000%"),
+    ],
+)
+def test_a_percentage_has_no_exponent(fraction, text):
+    assert words.percent(fraction) == text
+
+
+def test_a_tiny_limit_does_not_read_as_a_larger_one():
+    assert words.under(5e-7) == "under a level that is itself <0.001%"
+
+
+def test_tiny_ticks_stay_apart():
+    assert list(map(style.as_percent(), (1e-7, 1e-6, 1e-18))) == ["0.00001%", "0.0001%", "0%"]
+
+
 def drawn_text(address):
     svg = ElementTree.fromstring(base64.b64decode(address.partition(",")[2]))
     return [node.text.strip() for node in svg.iter("{http://www.w3.org/2000/svg}text") if node.text]
@@ -91,7 +119,7 @@ def test_a_users_words_stay_text_in_a_figure():
     for text in labels:
         axes.plot([0, 1], label=text)
     style.add_legend(axes)
-    shown = drawn_text(style.data_address(drawing))
+    shown = drawn_text(data_address(drawing))
     assert {*HOSTILE_NAMES[:3], "a  b"} <= set(shown)
     assert any(re.fullmatch("W+…W+ end", text) for text in shown)
 

@@ -9,7 +9,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lfjax.report.comet_text import distinct, extra_text, rounds_text, where
-from lfjax.report.style import COLOURS, GREY, as_percent, dress, label, new_axes, series_style
+from lfjax.report.rendering import can_draw
+from lfjax.report.style import (
+    COLOURS,
+    GREY,
+    as_percent,
+    dress,
+    label,
+    name_ticks,
+    new_axes,
+    series_style,
+)
 from lfjax.report.words import Data, percent
 
 _MOST_DISTRICTS = 40  # in one figure
@@ -58,8 +68,8 @@ def _heat(
         colour = "white" if values[row, column] > 0.55 * top else "black"
         axes.text(column, row, text, ha="center", va="center", color=colour)
     axes.imshow(values, cmap="Blues", vmin=0, vmax=top, origin="lower", aspect="auto")
-    axes.set_xticks(range(len(columns)), map(percent, columns))
-    axes.set_yticks(range(len(baselines)), map(percent, baselines))
+    name_ticks(axes.xaxis, range(len(columns)), map(percent, columns))
+    name_ticks(axes.yaxis, range(len(baselines)), map(percent, baselines))
     axes.set(xlabel=across.capitalize(), ylabel="Baseline")
 
 
@@ -178,7 +188,7 @@ def _migration(summary: Data) -> dict[str, Figure]:
             color=series_style(i)["color"],
             label=f"{rate:.3g}",
         )
-    axes.set_xticks(places, map(percent, neighbours))
+    name_ticks(axes.xaxis, places, map(percent, neighbours))
     axes.set_ylim(0, 1)
     axes.yaxis.set_major_formatter(as_percent())
     figure.legend(title="Migration a week", loc="outside right upper", frameon=False)
@@ -196,8 +206,30 @@ def _migration(summary: Data) -> dict[str, Figure]:
     return {"resurgence": figure, "extra_rounds": grid}
 
 
+def _shown_districts(summary: Data) -> list[Data]:
+    """Those most at risk, each with its `place` in the results and whether its name is `drawn`."""
+    entries = [
+        entry | {"place": place, "drawn": can_draw(label(entry["district"]))}
+        for place, entry in enumerate(summary["districts"], 1)
+    ]
+    return sorted(entries, key=lambda entry: -entry["risk"])[:_MOST_DISTRICTS]
+
+
+def figure_notes(summary: Data) -> list[str]:
+    """What a reader must be told about the figures."""
+    shown = _shown_districts(summary) if summary["analysis"] == "districts" else []
+    if not (numbered := [entry for entry in shown if not entry["drawn"]]):
+        return []
+    first = min(numbered, key=lambda entry: entry["place"])
+    return [
+        f"The figure's font lacks the letters of {len(numbered)} of the names, so it numbers those "
+        f"districts in the order of the results: #{first['place']} is {first['district']}. To draw "
+        "them, add a font that has them to font.family in your matplotlibrc."
+    ]
+
+
 def _districts(summary: Data) -> dict[str, Figure]:
-    shown = sorted(summary["districts"], key=lambda entry: -entry["risk"])[:_MOST_DISTRICTS][::-1]
+    shown = _shown_districts(summary)[::-1]
     figure, ((left, right),) = _panels(1, 2, 1.4 + 0.3 * len(shown))
     places = np.arange(len(shown))
     for shift, key, name, colour in (
@@ -213,7 +245,10 @@ def _districts(summary: Data) -> dict[str, Figure]:
     right.barh(places, [entry["risk"] for entry in shown], 0.6, color=COLOURS[1])
     dress(left, "Rounds needed", "")
     dress(right, f"Risk of over {percent(summary['target'])} in year {summary['risk_year']}", "")
-    left.set_yticks(places, [label(entry["district"]) for entry in shown])
+    names = [label(x["district"]) if x["drawn"] else f"#{x['place']}" for x in shown]
+    name_ticks(left.yaxis, places, names)
+    if not all(entry["drawn"] for entry in shown):
+        left.set_title("#: the district's place in the table of results", size=8, color=GREY)
     _whole_x(left)
     right.set(xlim=(0, 1), ylim=left.get_ylim(), yticks=[])
     right.xaxis.set_major_formatter(as_percent())

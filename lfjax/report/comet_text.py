@@ -96,7 +96,7 @@ def _rounds(summary: Data) -> list[Block]:
         f"Baseline {percent(case['baseline'])}, {case['regimen']} at {percent(case['coverage'])} "
         f"coverage, {case['members']:,} members. Rounds needed: {cell(case)}",
         [["rounds", "COMET-LF members under the target"]]
-        + [[str(n), f"{share:.1%}"] for n, share in enumerate(shares)],
+        + [[str(n), percent(share)] for n, share in enumerate(shares)],
     ]
 
 
@@ -120,7 +120,7 @@ def _burden(summary: Data) -> list[Block]:
                 case["regimen"],
                 percent(case["coverage"]),
                 *(spread(case[name]) for name in ("disease_at_baseline", "disease_at_end", "fall")),
-                f"{case['fall']['mean']:.1%}",
+                percent(case["fall"]["mean"]),
             ]
             for case in summary["scenarios"]
         ],

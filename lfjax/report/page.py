@@ -7,8 +7,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from lfjax.report import words
 from lfjax.report.curves import Curves
-from lfjax.report.study_figures import MOST_BANDS, MOST_PATHS, study_figures
-from lfjax.report.style import data_address
+from lfjax.report.rendering import data_address
+from lfjax.report.study_figures import MOST_BANDS, MOST_PATHS, study_figures, wide_groups
 
 
 def render(template: str, **content: Any) -> str:
@@ -29,5 +29,9 @@ def render_report(summary: dict[str, Any], curves: Curves) -> str:
     figures = {
         name: data_address(figure) for name, figure in study_figures(summary, curves).items()
     }
-    limits = {"most_paths": MOST_PATHS, "most_bands": MOST_BANDS}
+    limits = {
+        "most_paths": MOST_PATHS,
+        "most_bands": MOST_BANDS,
+        "wide": bool(wide_groups(summary)),
+    }
     return render("study.html", title=summary["name"], summary=summary, figures=figures, **limits)

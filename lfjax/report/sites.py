@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from lfjax.report import style, words
 from lfjax.report.page import render
+from lfjax.report.rendering import data_address
 
 Data = dict[str, Any]
 _MOST_NAMED = 40  # sites; with more, a figure shows their ranks
@@ -71,7 +72,8 @@ def prevalence_figure(sites: list[Data]) -> Figure:
             size = 4 if named else 1.5
             axes.plot(median[chosen], rank[chosen], marker, color=colour, ms=size, label=name)
     if named:
-        axes.set_yticks(rank, [style.label(site["site"]) for site in ordered], fontsize=8)
+        style.name_ticks(axes.yaxis, rank, [style.label(site["site"]) for site in ordered])
+        axes.tick_params("y", labelsize=8)
     axes.set_xlim(left=0)
     axes.xaxis.set_major_formatter(style.as_percent())
     axes.legend(loc="lower right", framealpha=1, fontsize=8)
@@ -90,5 +92,5 @@ def render_sites(comparison: Data) -> str:
         fitted=sorted(fitted, key=lambda site: site["baseline_prevalence"]["median"]),
         overview=overview(sites),
         times={name: _times(fitted, key) for name, key in targets.items() if has_strategies},
-        figures={"prevalence": style.data_address(prevalence_figure(sites))} if fitted else {},
+        figures={"prevalence": data_address(prevalence_figure(sites))} if fitted else {},
     )

@@ -16,6 +16,9 @@ from lfjax.report.style import (
     add_legend,
     as_percent,
     label,
+    literal,
+    name_ticks,
+    shortened,
     stacked_axes,
     text_width,
 )
@@ -24,6 +27,7 @@ Data = dict[str, Any]
 MOST_BANDS = 3  # more overlapping bands than this cannot be told apart
 MOST_LINES = len(COLOURS)  # in one plot
 MOST_PATHS = 4 * MOST_LINES  # in all the plots of the projection
+_WIDE_YEARS = 15  # over so many years of age, the mean may be far from the value at mid-age
 _DASHES = ("-", (0, (4, 1.2)), (0, (1, 1)))  # so that lines differ on paper in black and white
 _PREVALENCE = "Mf prevalence"
 _UNTREATED = "no further treatment"
@@ -50,7 +54,7 @@ def _surveys(axes: Axes, x: Any, rows: list[Data], floor: float = 0.0, **bars: A
     points, _, _ = axes.errorbar(
         x,
         seen,
-        [seen - lower, upper - seen],
+        np.array([seen - lower, upper - seen]),
         fmt="o",
         color="black",
         markersize=4,
@@ -61,14 +65,53 @@ def _surveys(axes: Axes, x: Any, rows: list[Data], floor: float = 0.0, **bars: A
     points.set_clip_on(False)
 
 
+def _is_wide(row: Data) -> bool:
+    return bool(row["max_age"] - row["min_age"] >= _WIDE_YEARS)
+
+
+def wide_groups(summary: Data) -> dict[tuple[float, float], Data]:
+    """A baseline survey for each wide span of ages."""
+    rows = summary["fit"]["predictive_check"]["surveys"]
+    return {(r["min_age"], r["max_age"]): r for r in rows if r["baseline"] and _is_wide(r)}
+
+
+def _group_mean(row: Data) -> list[float]:
+    """The model's prevalence per mL over a row's ages: the median, lower and upper."""
+    values = np.array([row["expected"][key] for key in ("median", "lower", "upper")], float)
+    return list(values * row["volume_correction"])
+
+
+def _typical_age(row: Data, profile: Band) -> float:
+    """Where a row's point goes, so that its distance from the curve is the model's true miss."""
+    middle = (row["min_age"] + row["max_age"]) / 2
+    if not _is_wide(row):
+        return float(middle)
+    ages, mean = np.linspace(row["min_age"], row["max_age"], 201), _group_mean(row)[0]
+    gaps = np.abs(np.interp(ages, profile.x, profile.median) - mean)
+    level = ages[gaps <= gaps.min() + 0.005 * mean]
+    return float(min(level, key=lambda age: abs(age - middle), default=middle))
+
+
 def age_fit(summary: Data, curves: Curves) -> Figure:
-    """Baseline prevalence by age, against the baseline surveys."""
-    figure, (axes,) = stacked_axes("Age (years)", _PREVALENCE, [["model", "survey"]])
+    """Baseline prevalence by age, against the baseline surveys.
+
+    A survey of many ages measures their mean, so the model's mean for those ages is drawn too.
+    """
+    rows = [row for row in summary["fit"]["predictive_check"]["surveys"] if row["baseline"]]
+    wide = wide_groups(summary)
+    whole = set(wide) == {(0, summary["study"]["max_age"])}
+    mean_name = "model, all ages" if whole else "model, group mean"
+    legend = ["model", *[mean_name] * bool(wide), "survey"]
+    figure, (axes,) = stacked_axes("Age (years)", _PREVALENCE, [legend])
     _band(axes, curves.age_profile, "model", color=COLOURS[0])
+    for i, (ages, row) in enumerate(wide.items()):
+        mean = Band(np.array(ages), *(np.full(2, value) for value in _group_mean(row)))
+        _band(axes, mean, "" if i else mean_name, **_line(1))
     top = 1.05 * np.nanmax([curves.age_profile.median, curves.age_profile.upper])
-    if rows := [row for row in summary["fit"]["predictive_check"]["surveys"] if row["baseline"]]:
+    if rows:
         low, high = (np.array([row[key] for row in rows]) for key in ("min_age", "max_age"))
-        _surveys(axes, (low + high) / 2, rows, xerr=(high - low) / 2)
+        x = np.array([_typical_age(row, curves.age_profile) for row in rows])
+        _surveys(axes, x, rows, xerr=np.array([x - low, high - x]))
         seen = max(min(row["observed"]["value"] * row["volume_correction"], 1) for row in rows)
         top = min(axes.get_ylim()[1], 2 * max(top, seen))  # a tiny group must not flatten the rest
     axes.set(xlim=(0, None), ylim=(0, top))
@@ -137,7 +180,7 @@ def projection(summary: Data, curves: Curves) -> Figure:
 def _by_strategy(summary: Data, legend: list[str]) -> tuple[Figure, Axes]:
     """A plot over years with one row a strategy."""
     names = []
-    for name in map(label, summary["strategies"]):
+    for name in map(shortened, summary["strategies"]):
         half = len(name) // 2
         lines = [name] if text_width(name) <= 26 else textwrap.wrap(name, half + 4)
         names.append(lines if len(lines) < 3 else [name[:half], name[half:]])
@@ -146,7 +189,7 @@ def _by_strategy(summary: Data, legend: list[str]) -> tuple[Figure, Axes]:
     figure, (axes,) = stacked_axes(
         "Years from the start", "", [legend], height, 0.3 + 0.08 * widest
     )
-    axes.set_yticks(range(len(names)), ["\n".join(lines) for lines in names])
+    name_ticks(axes.yaxis, range(len(names)), [literal("\n".join(lines)) for lines in names])
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     return figure, axes

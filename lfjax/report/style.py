@@ -1,18 +1,17 @@
 """The look that all figures share. Nothing here changes Matplotlib's global settings."""
 
-import base64
-import io
 import itertools
 import math
 import unicodedata
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FixedFormatter, FuncFormatter
+
+from lfjax.report.words import exact_percent
 
 # The Okabe–Ito colours, which stay apart in the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -31,13 +30,23 @@ def series_style(index: int) -> dict[str, Any]:
     }
 
 
-def label(text: str) -> str:
-    """A user's words as a label: short, on one line, and never read as mathematics."""
+def shortened(text: str) -> str:
+    """A user's words, short and on one line."""
     text = "".join(c if c.isprintable() else " " for c in text)
     if text_width(text) > _LONGEST_LABEL:  # both ends stay, as names often differ only at one
         keep = max(n for n in range(20) if text_width(text[:n] + text[-n - 1 :]) < _LONGEST_LABEL)
         text = f"{text[:keep]}…{text[-keep - 1 :]}"
+    return text
+
+
+def literal(text: str) -> str:
+    """Text that Matplotlib neither reads as mathematics nor leaves out of a legend."""
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def label(text: str) -> str:
+    """A user's words as a label."""
+    return literal(shortened(text))
 
 
 def text_width(text: str) -> float:
@@ -110,16 +119,10 @@ def dress(axes: Axes, x: str, y: str) -> None:
 
 def as_percent() -> FuncFormatter:
     """Tick labels for an axis of fractions."""
-    return FuncFormatter(lambda value, _: f"{100 * value:g}%")
+    return FuncFormatter(lambda value, _: exact_percent(round(value, 15)))
 
 
-def data_address(figure: Figure) -> str:
-    """The figure as an SVG inside a `data:` address. The browser draws the text, in any script."""
-    buffer = io.BytesIO()
-    with (
-        mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "lfjax"}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+def name_ticks(axis: Axis, places: Any, names: Iterable[str]) -> None:
+    """Ticks with words. Given them, `set_ticks` would swap the warning filters of all threads."""
+    axis.set_ticks(places)
+    axis.set_major_formatter(FixedFormatter(list(names)))

@@ -1,22 +1,40 @@
 """Results in words, for the terminal and the page alike. Fractions become percent here."""
 
+import math
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 
 Data = dict[str, Any]
 ABSENT = "-"
 
 
+def _digits(value: float, count: int) -> str:
+    """So many significant digits, and never an exponent."""
+    return f"{Decimal(f'{value + 0.0:.{count}g}'):,f}"
+
+
 def percent(fraction: float | None) -> str:
-    """Three significant digits, or two under 1%."""
-    if fraction is None:
+    """Three significant digits, or two under 1%. Only nothing at all is 0%."""
+    if fraction is None or not math.isfinite(fraction):
         return ABSENT
+    if 0 < abs(fraction) < 1e-5:
+        return "<0.001%" if fraction > 0 else ">-0.001%"
     value = 100 * fraction
-    if 0 < value < 1e-4:
-        return f"{value:.1e}%"
     if value < 100 <= float(f"{value:.3g}"):  # nearly all is not all
         return ">99.9%" if value > 99.99 else f"{value:.2f}%"
-    return f"{float(f'{value:.3g}' if value >= 1 else f'{value:.2g}'):g}%"
+    return f"{_digits(value, 3 if abs(value) >= 1 else 2)}%"
+
+
+def under(fraction: float | None) -> str:
+    """A limit, for a sentence. One too small to show must not read as a limit of 0.001%."""
+    text = percent(fraction)
+    return f"under a level that is itself {text}" if text.startswith("<") else f"under {text}"
+
+
+def exact_percent(fraction: float) -> str:
+    """A setting or an axis's tick, which must not be rounded to its neighbour."""
+    return f"{_digits(100 * fraction, 6)}%"
 
 
 def chance(share: float | None) -> str:
@@ -259,7 +277,7 @@ def answer(summary: Data) -> list[str]:
         eased = f" Lasting vector control can raise it to {percent(kinds['at_tbr']['prevalence'])} at most."
     lines.append(
         f"For a {percent(study['elimination_probability'])} chance that transmission stops by itself, "
-        f"prevalence must fall under {percent(nothing['breakpoint']['prevalence'])}: the "
+        f"prevalence must fall {under(nothing['breakpoint']['prevalence'])}: the "
         f"breakpoint.{eased} With no further treatment, the chance of elimination is "
         f"{chance(nothing['after_stopping']['elimination'])}."
     )
