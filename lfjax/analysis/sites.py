@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-import tempfile
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -19,9 +18,11 @@ from lfjax.analysis.site.study import OUTPUT_FILES, run_study
 from lfjax.ensemble.cluster import run_jobs
 from lfjax.ensemble.progress import task
 from lfjax.errors import FitError, InputError
-from lfjax.io.output import check_writable, text_writer, to_json, write_files, write_table
+from lfjax.io.csv_writer import as_columns, to_csv
+from lfjax.io.output import to_json
 from lfjax.io.schema import Study
 from lfjax.io.study_file import load_sites, read_toml
+from lfjax.io.writing import check_writable, write_files
 
 FORMAT_VERSION = 1
 COMPARISON_FILES = ("sites.csv", "sites.json", "report.html")
@@ -112,9 +113,7 @@ def _fit(job: _Job) -> tuple[_Job, dict[str, bytes] | str]:
         return job, str(error)
     except (ArithmeticError, ValueError) as error:
         return job, f"The fit broke down ({type(error).__name__}: {error}). Run this site alone."
-    with tempfile.TemporaryDirectory(prefix="lfjax-") as aside:
-        result.save(aside)
-        return job, {name: (Path(aside) / name).read_bytes() for name in OUTPUT_FILES}
+    return job, result.files()
 
 
 def _earlier_summary(job: _Job, folder: Path) -> bytes | None:
@@ -127,8 +126,7 @@ def _earlier_summary(job: _Job, folder: Path) -> bytes | None:
 
 
 def _store(job: _Job, files: dict[str, bytes], folder: Path) -> None:
-    files = files | {_STAMP: job.stamp(files["summary.json"])}
-    write_files(folder, {name: lambda path: path.write_bytes(files[path.name]) for name in files})
+    write_files(folder, files | {_STAMP: job.stamp(files["summary.json"])})
 
 
 def _entry(site: str, folder: str, content: bytes) -> Data:
@@ -172,17 +170,15 @@ def _row(entry: Data) -> Data:
 def _write_comparison(out: Path, title: str, entries: list[Data], seed: int) -> None:
     from lfjax.report.sites import render_sites
 
-    rows = [_row(entry) for entry in entries]
-    names = dict.fromkeys(name for row in rows for name in row)
-    columns = {name: [row.get(name) for row in rows] for name in names}
+    columns = as_columns([_row(entry) for entry in entries])
     columns["warnings"] = [" ".join(entry["warnings"]) for entry in entries]
     data = {"format_version": FORMAT_VERSION, "name": title, "seed": seed, "lfjax": __version__}
-    writers = (
-        lambda path: write_table(path, columns),
-        text_writer(to_json(data | {"sites": entries})),
-        text_writer(render_sites(data | {"sites": entries})),
+    contents = (
+        to_csv(columns),
+        to_json(data | {"sites": entries}).encode(),
+        render_sites(data | {"sites": entries}).encode(),
     )
-    write_files(out, dict(zip(COMPARISON_FILES, writers, strict=True)))
+    write_files(out, dict(zip(COMPARISON_FILES, contents, strict=True)))
 
 
 def run_sites(

@@ -44,7 +44,8 @@ def catalytic(
     """Fit children's prevalence to their past exposure to infective bites."""
     from lfjax.analysis.catalytic.study import fit_catalytic
     from lfjax.io import exposure
-    from lfjax.io.output import check_writable, to_json
+    from lfjax.io.output import to_json
+    from lfjax.io.writing import check_writable
     from lfjax.report import catalytic as text
 
     if example and surveys is None:

@@ -70,7 +70,8 @@ def _given(**options: Any) -> dict[str, Any]:
 
 
 def _answer(job: Callable[..., Any], out: Path | None, as_json: bool, /, **options: Any) -> None:
-    from lfjax.io.output import check_writable, to_json
+    from lfjax.io.output import to_json
+    from lfjax.io.writing import check_writable
     from lfjax.report.comet_text import text_blocks
 
     if out:
@@ -79,8 +80,11 @@ def _answer(job: Callable[..., Any], out: Path | None, as_json: bool, /, **optio
         summary = job(**_given(**options))
     if out:
         from lfjax.analysis.comet.saving import save_summary
+        from lfjax.report.comet_figures import figure_notes
 
         say(f"Wrote {', '.join(save_summary(summary, out))} to {out}", error=True)
+        for note in figure_notes(summary):
+            say(f"Note: {note}", error=True)
     if as_json:
         say(to_json(summary).rstrip())
     else:

@@ -7,7 +7,8 @@ from os import PathLike
 from pathlib import Path
 
 from lfjax.errors import InputError
-from lfjax.io.output import text_writer, write_files
+from lfjax.io.csv_writer import as_columns, to_csv
+from lfjax.io.writing import write_files
 
 FOLDER = Path(__file__).parent.parent / "examples"
 
@@ -26,13 +27,9 @@ def _rows(collection: str) -> list[dict[str, str]]:
 
 
 def _files(collection: str, title: str, rows: list[dict[str, str]], *omit: str) -> dict[str, str]:
-    table = io.StringIO()
-    columns = [name for name in rows[0] if name not in ("shape", *omit)]
-    writer = csv.DictWriter(table, columns, extrasaction="ignore", lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
+    columns = {name: c for name, c in as_columns(rows).items() if name not in ("shape", *omit)}
     template = (FOLDER / f"{collection}.toml").read_text("utf-8")
-    return {"study.toml": template.format(site=title), "surveys.csv": table.getvalue()}
+    return {"study.toml": template.format(site=title), "surveys.csv": to_csv(columns).decode()}
 
 
 def _site_files(collection: str) -> dict[str, dict[str, str]]:
@@ -73,5 +70,5 @@ def write_example(name: str, folder: str | PathLike[str]) -> Path:
                 f"{folder / file}: exists and differs from the example. Choose another folder, or "
                 "remove the file."
             )
-    write_files(folder, {file: text_writer(text) for file, text in files.items()})
+    write_files(folder, {file: text.encode() for file, text in files.items()})
     return folder / "study.toml"

@@ -4,8 +4,9 @@ The group `posterior` holds one variable a parameter, on (chain, draw). Optima g
 `optima` instead. The root's attributes hold the format version, the study and the fit's record.
 """
 
+import io
 import json
-from pathlib import Path, PurePath
+from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
 import h5netcdf
@@ -17,6 +18,7 @@ from lfjax.errors import InputError
 from lfjax.inference.fit import Fit
 from lfjax.io.output import plain
 from lfjax.io.schema import Study
+from lfjax.io.writing import write_files
 
 FORMAT_VERSION = 1
 _MEMBER, _OPTIMUM = ("chain", "draw"), ("start",)
@@ -33,11 +35,12 @@ class Stored(NamedTuple):
 def _without_folders(study: Study) -> dict[str, Any]:
     """The study as JSON data. The file may be sent on, so it names no folder of this machine."""
     content = study.model_dump(mode="json")
+    # This kind of path takes either slash, as a Linux worker must for a study sent from Windows.
     for record in (content, *content["surveys"], *content["treatments"]):
-        record["place"] = PurePath(record["place"]).name
+        record["place"] = PureWindowsPath(record["place"]).name
     for key in ("surveys", "treatments"):
         content["settings"][key] = (
-            content["settings"][key] and PurePath(content["settings"][key]).name
+            content["settings"][key] and PureWindowsPath(content["settings"][key]).name
         )
     return content
 
@@ -51,14 +54,15 @@ def _add(group: Any, name: str, values: Any, leading: tuple[str, ...], *trailing
     group.create_variable(name, leading + trailing, data=values)
 
 
-def write_posterior(path: Path, stored: Stored, derived: dict[str, Any]) -> None:
-    """Store a fit. `derived` holds further values for each member, for users of the file."""
+def to_netcdf(stored: Stored, derived: dict[str, Any]) -> bytes:
+    """A fit's file. `derived` holds further values for each member, for users of the file."""
     fit = stored.fit
     leading = _MEMBER if fit.is_posterior else _OPTIMUM
     record = {
         key: getattr(fit, key) for key in ("method", "effective_draws", "warnings", "details")
     }
-    with h5netcdf.File(path, "w") as file:
+    memory = io.BytesIO()
+    with h5netcdf.File(memory, "w") as file:
         file.attrs.update(
             format_version=FORMAT_VERSION,
             lfjax_version=__version__,
@@ -75,6 +79,12 @@ def write_posterior(path: Path, stored: Stored, derived: dict[str, Any]) -> None
         if fit.loss_history is not None and fit.converged is not None:
             _add(statistics, "loss", fit.loss_history, leading, "step")
             _add(statistics, "converged", fit.converged.astype(np.int8), leading)
+    return memory.getvalue()
+
+
+def write_posterior(path: Path, stored: Stored, derived: dict[str, Any]) -> None:
+    """Store a fit by itself."""
+    write_files(path.parent, {path.name: to_netcdf(stored, derived)})
 
 
 def _read(file: Any) -> Stored:

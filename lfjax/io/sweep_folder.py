@@ -20,7 +20,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lfjax.errors import InputError
-from lfjax.io.output import check_writable, to_json, write_files
+from lfjax.io.output import to_json
+from lfjax.io.writing import check_writable, making, write_files
 
 FORMAT_VERSION = 1
 DESCRIPTION = "_sweep.json"
@@ -31,14 +32,8 @@ Content = Any  # bytes, or an Arrow buffer, which spares copying them
 
 
 def _write(folder: Path, name: str, content: Content) -> None:
-    def to_disk(path: Path) -> None:
-        with path.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())  # or a power cut could leave the name without the content
-
     try:
-        write_files(folder, {name: to_disk})
+        write_files(folder, {name: content})
     except InputError as error:
         raise InputError(
             f"{error} Finished parts are kept, and the same command resumes."
@@ -57,10 +52,9 @@ def _visible(folder: Path) -> set[str]:
 
 
 @dataclass(frozen=True)
-class SweepFolder:
-    """`settings` is JSON data: all that decides the table's content."""
+class SweepLayout:
+    """A sweep's parts, wherever they are kept. `settings` is JSON data: all that decides them."""
 
-    path: Path
     settings: dict[str, Any]
     members: int
     part_size: int
@@ -95,6 +89,18 @@ class SweepFolder:
         sink = pa.BufferOutputStream()
         pq.write_table(table, sink, use_dictionary=labelled)
         return sink.getvalue()
+
+
+@dataclass(frozen=True)
+class SweepFolder(SweepLayout):
+    """The parts in a folder of this machine."""
+
+    path: Path
+
+    @property
+    def layout(self) -> SweepLayout:
+        """What a worker is sent. It may run another system, which cannot unpickle our paths."""
+        return SweepLayout(self.settings, self.members, self.part_size)
 
     def store(self, part: int, content: Content) -> None:
         """Put a part in place."""
@@ -136,7 +142,7 @@ def read_folder(path: Path) -> SweepFolder:
         stored = json.loads((path / DESCRIPTION).read_text("utf-8"))
         if (version := stored["format_version"]) == FORMAT_VERSION:
             sizes = int(stored["members"]), int(stored["part_size"])
-            return SweepFolder(path, dict(stored["settings"]), *sizes)
+            return SweepFolder(dict(stored["settings"]), *sizes, path)
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(
             f"{path}: holds no sweep, as its {DESCRIPTION} is missing or damaged. Name a folder "
@@ -184,9 +190,8 @@ def open_folder(
 ) -> Iterator[SweepFolder]:
     """Start a sweep in an empty folder, or take up the same sweep with the part size it began with."""
     check_writable(path)
-    write_files(path, {})
-    with _locked(path):
-        folder = SweepFolder(path, json.loads(to_json(settings)), members, part_size)
+    with making(path), _locked(path):
+        folder = SweepFolder(json.loads(to_json(settings)), members, part_size, path)
         expected: set[str] = set()
         if started := (path / DESCRIPTION).exists():
             asked, folder = folder, read_folder(path)

@@ -3,7 +3,6 @@
 import itertools
 import math
 from dataclasses import dataclass
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,8 @@ from lfjax.analysis.catalytic import likelihood
 from lfjax.analysis.catalytic.likelihood import Curve, chi_square_test
 from lfjax.errors import InputError
 from lfjax.io.exposure import EXAMPLE, Groups, read_groups
-from lfjax.io.output import Writer, plain, text_writer, to_json, write_files
+from lfjax.io.output import plain, to_json
+from lfjax.io.writing import write_files
 from lfjax.models.catalytic import FORMS, CatalyticModel, plateau
 
 FORMAT_VERSION = 1
@@ -42,12 +42,13 @@ class CatalyticResult:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write `catalytic.json` and the figures, and the tables too if they are the example's."""
-        writers: dict[str, Writer] = {"catalytic.json": text_writer(to_json(self.summary))}
-        for name, figure in self.figures().items():
-            writers[f"{name}.png"] = partial(figure.savefig, dpi=150)
+        from lfjax.report.rendering import to_png
+
+        files = {"catalytic.json": to_json(self.summary).encode()}
+        files |= {f"{name}.png": to_png(figure) for name, figure in self.figures().items()}
         for path in EXAMPLE if self.summary["simulated"] else ():
-            writers[path.name] = text_writer(path.read_text("utf-8"))
-        write_files(Path(folder), writers)
+            files[path.name] = path.read_text("utf-8").encode()
+        write_files(Path(folder), files)
 
 
 def _threshold(groups: Groups, choice: float | str) -> tuple[str, float]:

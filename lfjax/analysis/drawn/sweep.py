@@ -25,7 +25,7 @@ from lfjax.ensemble.progress import task
 from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
-from lfjax.io.sweep_folder import Content, SweepFolder, open_folder
+from lfjax.io.sweep_folder import Content, SweepLayout, open_folder
 from lfjax.models.status import Status
 
 MODELS = ("lf", "oncho", "comet")
@@ -88,9 +88,9 @@ class Recipe:
         return Recipe(settings["model"], design, settings["precision"], priors, outcomes)
 
 
-def _solve_part(folder: SweepFolder, part: int) -> tuple[int, Content, list[int]]:
-    recipe, (start, stop) = Recipe.from_settings(folder.settings), folder.span(part)
-    if recipe.to_settings()["design_checksum"] != folder.settings["design_checksum"]:
+def _solve_part(layout: SweepLayout, part: int) -> tuple[int, Content, list[int]]:
+    recipe, (start, stop) = Recipe.from_settings(layout.settings), layout.span(part)
+    if recipe.to_settings()["design_checksum"] != layout.settings["design_checksum"]:
         raise InputError(
             "A worker draws other points from the same seed. Install the same NumPy and SciPy on "
             "every machine."
@@ -106,7 +106,7 @@ def _solve_part(folder: SweepFolder, part: int) -> tuple[int, Content, list[int]
     columns |= members | found
     columns[STATUS_COLUMN] = codes, status_names(np.arange(len(Status))).tolist()
     counts = np.bincount(codes, minlength=len(Status)).tolist()
-    return part, folder.encode(part, columns, counts), counts
+    return part, layout.encode(part, columns, counts), counts
 
 
 def _priors(
@@ -210,7 +210,7 @@ def sweep(
             folder.mark(finished=False)
             threads = min(devices.cores(), _MAX_THREADS)
             jobs = run_jobs(
-                partial(_solve_part, folder), missing, scheduler=scheduler, threads=threads
+                partial(_solve_part, folder.layout), missing, scheduler=scheduler, threads=threads
             )
             with task(f"Sweeping {points.total:,} members") as report, closing(jobs):
                 for part, content, own in jobs:

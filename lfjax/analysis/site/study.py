@@ -1,7 +1,5 @@
 """The main job: fit a study, or take a stored fit, and answer its questions."""
 
-import csv
-import io
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -18,10 +16,12 @@ from lfjax.analysis.site.summary import curves, summarise
 from lfjax.analysis.site.timeline import build_timeline
 from lfjax.errors import InputError
 from lfjax.inference.fit import Fit, Floats
-from lfjax.io.output import spreadsheet_safe, text_writer, to_json, write_files
-from lfjax.io.posterior import Stored, read_posterior, write_posterior
+from lfjax.io.csv_writer import to_csv
+from lfjax.io.output import to_json
+from lfjax.io.posterior import Stored, read_posterior, to_netcdf
 from lfjax.io.schema import Outlook, Study
 from lfjax.io.study_file import load_study, read_toml, validate
+from lfjax.io.writing import write_files
 from lfjax.report.curves import Curves
 
 OUTPUT_FILES = ("summary.json", "projection.csv", "posterior.nc", "report.html")
@@ -56,26 +56,28 @@ class StudyResult:
 
         return study_figures(self.summary, self._curves)
 
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write the four output files. Earlier ones stay whole unless all four can be written."""
+    def files(self) -> dict[str, bytes]:
+        """The content of the four output files, by name."""
         from lfjax.report.page import render_report
 
-        table = io.StringIO()
-        writer = csv.writer(table, lineterminator="\n")
-        writer.writerow(Curves.COLUMNS)
-        for name, year, *values in self._curves.projection_rows():
-            cells = ("" if np.isnan(v) else f"{v:.6g}" for v in values)
-            writer.writerow([spreadsheet_safe(name), round(year, 6), *cells])
+        rows = [
+            (name, round(year, 6), *("" if np.isnan(v) else f"{v:.6g}" for v in values))
+            for name, year, *values in self._curves.projection_rows()
+        ]
         names = "threshold_biting_rate", "breakpoint_at_abr", "breakpoint_at_tbr"
         derived = {name: getattr(self._limits, name) for name in names if self.fit.is_posterior}
         stored = Stored(self.study, self.fit, self.summary["seed"])
-        writers = (
-            text_writer(to_json(self.summary)),
-            text_writer(table.getvalue()),
-            lambda path: write_posterior(path, stored, derived),
-            text_writer(render_report(self.summary, self._curves)),
+        contents = (
+            to_json(self.summary).encode(),
+            to_csv(dict(zip(Curves.COLUMNS, zip(*rows, strict=True), strict=True))),
+            to_netcdf(stored, derived),
+            render_report(self.summary, self._curves).encode(),
         )
-        write_files(Path(folder), dict(zip(OUTPUT_FILES, writers, strict=True)))
+        return dict(zip(OUTPUT_FILES, contents, strict=True))
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the four output files. Earlier ones stay whole unless all four can be written."""
+        write_files(Path(folder), self.files())
 
 
 def first_members(members: dict[str, Floats], count: int) -> dict[str, Floats]:
