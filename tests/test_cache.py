@@ -1,19 +1,25 @@
 """Traces kept between processes: they spare the tracing, and never change an answer."""
 
+import errno
+import json
 import os
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
+from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 import lfjax
+from lfjax.cli.terminal import computing
 from lfjax.ensemble import cache
-from lfjax.ensemble.traces import Traces
+from lfjax.ensemble.traces import Traces, stable_repr
+from lfjax.ensemble.upkeep import damaged_files
 
 ONES = np.ones(3, np.float32)
 
@@ -99,3 +105,93 @@ def test_a_command_repeats_its_answer_and_sees_a_change_to_the_source(tmp_path):
     source = package / "analysis" / "comet" / "sweep.py"
     source.write_text(source.read_text("utf-8").replace("comet_r0(p)", "2 * comet_r0(p)"), "utf-8")
     assert r0("changed")[0] == pytest.approx(2 * np.array(first[0]))
+
+
+def test_a_traces_name_does_not_depend_on_the_hash_seed():
+    script = (
+        "import jax; from lfjax import LogUniform, Priors; "
+        "from lfjax.ensemble.traces import stable_repr; "
+        "priors = Priors({name: LogUniform(1, 2) for name in 'abcdefgh'}); "
+        "print(stable_repr((jax.tree.structure({'x': [priors]}), {frozenset('abcd'), 'e', 'f'})))"
+    )
+    names = {
+        subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed}
+        )
+        for seed in "12"
+    }
+    assert len(names) == 1
+
+
+def test_a_traces_name_tells_static_fields_apart():
+    logarithmic = lfjax.LogUniform(1, 2)
+    specs = [{"a": logarithmic, "b": (1, 2)}, {"a": (1, 2), "b": logarithmic}, {"a": 1, "b": 2}]
+    trees = [*map(lfjax.Priors, specs), (1, 2), [1, 2], (1, None, 2), ((1,), 2)]
+    assert len({stable_repr(jax.tree.structure(tree)) for tree in trees}) == len(trees)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """A cache for this test alone."""
+    names = "jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs"
+    before = {name: jax.config.values[name] for name in names}
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path / "cache"))
+    yield tmp_path / "cache"
+    for name, value in before.items():
+        jax.config.update(name, value)
+    reset_cache()
+
+
+@pytest.fixture
+def run(capsys):
+    """Compile two tiny programs as a new command would, and return what it says."""
+
+    def command():
+        reset_cache()
+        with warnings.catch_warnings(record=True) as raw, computing():
+            assert jax.jit(lambda x: x + 1)(ONES).tolist() == [2, 2, 2]
+            assert jax.jit(lambda x: x + 2)(ONES).tolist() == [3, 3, 3]
+        assert not raw
+        return capsys.readouterr().err
+
+    return command
+
+
+def test_compiled_code_that_was_cut_short_is_made_again(folder, run, cli):
+    run()
+    cut, other = folder.glob("jit__lambda*-cache")
+    cut.write_bytes(cut.read_bytes()[:100])
+    untouched = other.stat().st_mtime_ns
+    assert "damaged files: 1" in cli("devices").out
+    assert run() == ""
+    assert cut.stat().st_size > 100
+    assert not damaged_files(folder)
+    assert other.stat().st_mtime_ns == untouched
+
+
+def test_a_cache_that_cannot_be_made_is_reported_once(folder, run, cli):
+    folder.touch()
+    (said,) = run().splitlines()
+    assert str(folder) in said
+    assert "set JAX_COMPILATION_CACHE_DIR" in said
+    found = json.loads(cli("devices", "--json").out)
+    assert found["compilation_cache"] is None
+    assert found["compilation_cache_fault"] in said
+
+
+@pytest.mark.parametrize(("code", "messages"), [(errno.ENOSPC, 1), (errno.EFBIG, 0)])
+def test_a_disk_that_fills_leaves_no_half_file(folder, run, monkeypatch, code, messages):
+    write = Path.write_bytes
+
+    def fill_up(path, content):
+        write(path, content[:100])
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(Path, "write_bytes", fill_up)
+    assert len(run().splitlines()) == messages
+    assert not list(folder.glob("*-cache"))
+
+
+def test_other_warnings_are_still_shown(folder):
+    with pytest.warns(UserWarning, match="mine"), computing():
+        warnings.warn("mine", stacklevel=1)

@@ -45,9 +45,10 @@ def computing() -> Iterator[None]:
     from lfjax.ensemble.cache import use_compilation_cache
     from lfjax.ensemble.progress import show_progress
 
-    use_compilation_cache()
+    cache = use_compilation_cache()
     with show_progress():
         yield
+    warn(filter(None, [cache.advice()]))
 
 
 @contextmanager

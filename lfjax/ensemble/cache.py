@@ -5,44 +5,76 @@ than a fit. So the trace is kept too, under a name that covers all that it can d
 """
 
 import hashlib
+import math
 import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 
-from lfjax.ensemble.traces import Traces
+from lfjax.ensemble.traces import Traces, stable_repr
+from lfjax.ensemble.upkeep import Upkeep, why_unwritable
 
 _LIBRARIES = ("blackjax", "equinox", "flatbuffers", "jax", "jaxlib", "numpy", "optax", "scipy")
 
 _traces: Traces | None = None  # until a command asks for them
 
 
-def use_compilation_cache() -> None:
-    """Keep traces and compiled code. This changes global JAX settings: commands only.
+class CacheState(NamedTuple):
+    """Where compiled code is kept, if anywhere, and what hinders that."""
+
+    folder: str | None
+    fault: str | None = None
+    upkeep: Upkeep | None = None
+
+    def advice(self) -> str | None:
+        """What has gone wrong so far, if anything, and its cure."""
+        if not (fault := self.fault or (self.upkeep and self.upkeep.fault)):
+            return None
+        return (
+            f"Compiled code cannot be kept{f' in {self.folder}' if self.folder else ''} ({fault}). "
+            "Results are not affected, but runs are slower. Free some space, delete that folder, or "
+            "set JAX_COMPILATION_CACHE_DIR to one that you can write to."
+        )
+
+
+def use_compilation_cache(room: int = 1) -> CacheState:
+    """Keep traces and compiled code. This changes global settings: commands only.
 
     The folder is JAX_COMPILATION_CACHE_DIR if set, else `lfjax` in the user's cache folder. Where
-    that cannot be written, each process compiles for itself.
+    that cannot take a file of `room` bytes it is only read, and each process compiles the rest.
     """
     global _traces
-    if not (folder := os.environ.get("JAX_COMPILATION_CACHE_DIR")):
-        try:
-            own = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lfjax"
-            own.mkdir(parents=True, exist_ok=True)
-        except (OSError, RuntimeError):
-            return
-        if not os.access(own, os.W_OK):
-            return
-        jax.config.update("jax_compilation_cache_dir", folder := str(own))
+    if not jax.config.values["jax_enable_compilation_cache"]:
+        return CacheState(None)
+    try:
+        folder = os.environ.get("JAX_COMPILATION_CACHE_DIR") or str(
+            Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lfjax"
+        )
+    except RuntimeError:
+        return CacheState(None, "there is no home folder")
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
-    if "://" not in folder and jax.config.values["jax_enable_compilation_cache"]:
-        with suppress(OSError, ImportError):  # the source or the versions cannot be read
-            _traces = _traces or Traces(Path(folder) / "traces" / _installation())
+    if "://" in folder:
+        return CacheState(folder)
+    fault, usable = why_unwritable(Path(folder), room), os.path.isdir(folder)
+    if jax.config.values["jax_compilation_cache_max_size"] != -1 and not find_spec("filelock"):
+        fault, usable = "JAX_COMPILATION_CACHE_MAX_SIZE needs `pip install filelock`", False
+    jax.config.update("jax_compilation_cache_dir", folder if usable else None)
+    if not usable:
+        return CacheState(folder, fault)
+    if fault:
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", math.inf)
+    with suppress(OSError, ImportError):  # the source or the versions cannot be read
+        _traces = _traces or Traces(Path(folder) / "traces" / _installation())
+    upkeep = Upkeep(Path(folder))
+    upkeep.start()
+    return CacheState(folder, fault, upkeep)
 
 
 @cache
@@ -76,5 +108,5 @@ def with_kept_traces(
     """What to call in place of `jitted`, which the runner made from the other arguments alone."""
     if _traces is None or not _can_name(function, fixed):
         return jitted  # type: ignore[no-any-return]
-    name = repr((function.__module__, function.__name__, structure, fixed, platform))
+    name = stable_repr((function.__module__, function.__name__, structure, fixed, platform))
     return partial(_traces.call, name, jitted.__wrapped__)
