@@ -1,14 +1,19 @@
 """Jobs on threads, and on a real Dask scheduler and workers at 127.0.0.1."""
 
+import io
 import os
+import pickle
 import socket
 import subprocess
 import sys
 from contextlib import ExitStack
+from pathlib import PurePath
 
 import pytest
 
 import lfjax
+from lfjax.analysis import sites
+from lfjax.analysis.drawn import sweep
 from lfjax.ensemble import cluster
 from lfjax.ensemble.cluster import run_jobs
 from tests.test_sites import write_sites
@@ -32,6 +37,32 @@ def test_an_error_in_a_job_reaches_the_caller():
 def test_a_worker_of_another_version_is_refused():
     with pytest.raises(lfjax.InputError, match="Install the same version"):
         cluster._on_worker(abs, 1, "0.0.0")
+
+
+class _ForAnotherSystem(pickle.Pickler):
+    def persistent_id(self, value):
+        assert not isinstance(value, PurePath)
+
+
+def test_jobs_and_their_results_hold_no_path(tmp_path, monkeypatch):
+    sent = []
+
+    def send(function, jobs, **_):
+        for job in jobs:
+            result = function(job)
+            _ForAnotherSystem(io.BytesIO()).dump((function, job, result))
+            sent.append(job)
+            yield result
+
+    def no_fit(*_, **__):
+        raise lfjax.FitError("no member")
+
+    for module in (sweep, sites):
+        monkeypatch.setattr(module, "run_jobs", send)
+    monkeypatch.setattr(sites, "run_study", no_fit)
+    lfjax.sweep("comet", 256, tmp_path / "sweep", part_size=128)
+    lfjax.run_sites(write_sites(tmp_path, "A,all,900,90", "B,all,700,70"), tmp_path / "sites")
+    assert len(sent) == 4
 
 
 def test_a_scheduler_without_dask_names_the_extra(tmp_path, cli, monkeypatch):
@@ -90,7 +121,7 @@ def dask_cluster(tmp_path, start):
     local += ["--scheduler-file", file]
     scheduler = start([*dask, "scheduler", "--port", 0, *local])
     wait_for(lambda: file.exists() and file.stat().st_size, scheduler)
-    alone = ["--nthreads", 1, "--no-nanny", "--local-directory", tmp_path]
+    alone = ["--nthreads", 1, "--memory-limit", "4GB", "--no-nanny", "--local-directory", tmp_path]
     workers = {name: start([*dask, "worker", "--name", name, *alone, *local]) for name in "ab"}
     with Client(scheduler_file=str(file), set_as_default=False) as client:
         client.wait_for_workers(2, timeout=120)

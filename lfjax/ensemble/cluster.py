@@ -101,7 +101,10 @@ def _on_dask(
                     yield future.result()
                     future.release()
         except distributed.KilledWorker:
-            cause = "one job killed several workers in turn. Give them more memory"
+            cause = (
+                "one job killed several workers in turn. Dask allows a worker only its threads' "
+                "share of the machine's memory, so start them with a higher --memory-limit"
+            )
         except (OSError, CancelledError, distributed.client.ClosedClientError) as error:
             cause = f"the cluster failed ({type(error).__name__}: {error}). Start it again"
         raise InputError(f"{scheduler}: {cause}, then run the same command. It will resume.")
