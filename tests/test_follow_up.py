@@ -104,3 +104,18 @@ def test_optima_are_never_shown_as_a_posterior(tmp_path):
     result.save(tmp_path)
     assert "not a posterior" in (tmp_path / "report.html").read_text("utf-8")
     assert not read_posterior(tmp_path / "posterior.nc").fit.is_posterior
+
+
+@pytest.mark.slow
+def test_no_strategy_lies_above_no_further_treatment(tmp_path):
+    (tmp_path / "given.csv").write_text("year,regimen,coverage\n2020,IDA,0.8\n2021,IDA,0.8\n")
+    (tmp_path / "seen.csv").write_text("year,examined,positive\n2020,1000,100\n")
+    (tmp_path / "study.toml").write_text(
+        'vector = "culex"\ncountry = "India"\nsurveys = "seen.csv"\ntreatments = "given.csv"\n'
+        'strategy = [{name = "a trace", regimen = "IDA", coverage = 0.01, rounds = 1},\n'
+        '  {name = "weaker", regimen = "DA", coverage = 0.65, rounds = 2}]\n'
+    )
+    table = lfjax.run_study(tmp_path / "study.toml").projection()
+    paths = table.pivot(index="year", columns="strategy", values="median")
+    assert paths.le(paths["none"] * (1 + 1e-5), axis=0).all(axis=None)
+    np.testing.assert_allclose(paths["a trace"], paths["none"], rtol=0.03)

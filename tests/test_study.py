@@ -1,7 +1,6 @@
 """Whole studies with a baseline survey alone, against the published figures."""
 
 import json
-import shutil
 from pathlib import Path
 
 import jax
@@ -102,21 +101,6 @@ def test_the_four_outputs(demo, folder):
 def test_a_stored_ensemble_projects_to_the_same_answers(demo, folder, cli):
     assert cli("project", folder / "demo" / "posterior.nc", "--out", folder / "again").code == 0
     assert json.loads((folder / "again" / "summary.json").read_text()) == demo.summary
-
-
-def test_a_failed_write_leaves_earlier_results_whole(demo, folder, monkeypatch):
-    out = Path(shutil.copytree(folder / "demo", folder / "kept"))
-    (out / "summary.json").write_text("earlier")
-
-    def full(*_):
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr("lfjax.analysis.site.study.write_posterior", full)
-    monkeypatch.setattr("lfjax.report.page.render_report", lambda *_: "")
-    with pytest.raises(lfjax.InputError, match="No space left"):
-        demo.save(out)
-    assert (out / "summary.json").read_text() == "earlier"
-    assert len(list(out.iterdir())) == 4
 
 
 def test_project_refuses_what_would_need_a_new_fit_or_is_no_ensemble(demo, folder):

@@ -21,6 +21,7 @@ from lfjax.io.schema import Study
 from lfjax.io.writing import write_files
 
 FORMAT_VERSION = 1
+LATEST_ROUND_VERSION = "0.1.0"  # in which each round replaced the suppression of earlier ones
 _MEMBER, _OPTIMUM = ("chain", "draw"), ("start",)
 
 
@@ -95,6 +96,8 @@ def _read(file: Any) -> Stored:
     def values(variable: Any) -> Any:
         return np.asarray(variable[0] if is_posterior else variable[...])
 
+    if file.attrs["lfjax_version"] == LATEST_ROUND_VERSION:  # it stays marked when stored again
+        record["details"]["fitted_by"] = LATEST_ROUND_VERSION
     fit = Fit(
         method=record["method"],
         members={name: values(members[name]) for name in record["members"]},

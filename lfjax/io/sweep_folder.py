@@ -27,6 +27,9 @@ FORMAT_VERSION = 1
 DESCRIPTION = "_sweep.json"
 FINISHED = "_SUCCESS"
 _KEY = b"lfjax"
+# Earlier versions whose sweeps give this one's numbers, and so can be taken up. The rule for
+# overlapping rounds differs in 0.1.0, but not for a sweep's regular rounds at one coverage.
+_SAME_RESULTS = ("0.1.0",)
 
 Content = Any  # bytes, or an Arrow buffer, which spares copying them
 
@@ -195,9 +198,12 @@ def open_folder(
         expected: set[str] = set()
         if started := (path / DESCRIPTION).exists():
             asked, folder = folder, read_folder(path)
-            if folder.settings != asked.settings:
+            wanted = asked.settings
+            if folder.settings.get("lfjax") in _SAME_RESULTS:
+                wanted = wanted | {"lfjax": folder.settings["lfjax"]}
+            if folder.settings != wanted:
                 raise InputError(
-                    f"{path}: holds a different sweep: {_difference(folder.settings, asked.settings)}"
+                    f"{path}: holds a different sweep: {_difference(folder.settings, wanted)}"
                     ". Repeat its settings to resume it, or choose another folder."
                 )
             expected = set(map(folder.name, range(folder.parts)))

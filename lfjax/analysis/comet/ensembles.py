@@ -21,6 +21,7 @@ from lfjax.io.tables import read_table
 from lfjax.models.comet.equilibrium import comet_equilibrium
 from lfjax.models.comet.parameters import CometParameters
 from lfjax.models.domains import FRACTION, check
+from lfjax.report.words import percent
 
 FORMAT_VERSION = 1
 MEMBERS, DRAWS, TOLERANCE = 250, 100_000, 0.005  # the paper's
@@ -117,8 +118,8 @@ class CometEnsembles:
             reach = solve_comet_members(tried)["mf_prevalence"]
             raise InputError(
                 f"No member has an equilibrium within {100 * self.tolerance:g} points of the "
-                f"baseline {100 * baseline:g}%, in {self.max_draws:,} draws. These priors reach "
-                f"{reach.min():.1%} to {reach.max():.1%}. Check the baseline (0.05 is 5%), widen "
+                f"baseline {percent(baseline)}, in {self.max_draws:,} draws. These priors reach "
+                f"{percent(reach.min())} to {percent(reach.max())}. Check the baseline (0.05 is 5%), widen "
                 "the priors or the tolerance, or allow more draws."
             ) from None
 
@@ -139,13 +140,13 @@ class CometEnsembles:
 
     def _doubts(self, baseline: float, members: Mapping[str, Any]) -> list[str]:
         mf = solve_comet_members(members)["mf_prevalence"]
-        about, doubts = f"The ensemble for the baseline {100 * baseline:g}%", []
+        about, doubts = f"The ensemble for the baseline {percent(baseline)}", []
         if len(mf) < _FEW_MEMBERS or (self.table is None and len(mf) < self.size):
             doubts.append(
                 f"{about} has only {len(mf):,} members, so probabilities near 99% are rough. Allow "
                 "more members and draws, or widen the tolerance."
             )
-        span = f"runs from {mf.min():.2%} to {mf.max():.2%}"
+        span = f"runs from {percent(mf.min())} to {percent(mf.max())}"
         if outside := int((np.abs(mf - baseline) > 1.01 * self.tolerance).sum()):
             doubts.append(
                 f"{about} {span}: {outside:,} of its {len(mf):,} members lie outside the tolerance. "

@@ -72,7 +72,9 @@ def checked_members(members: Mapping[str, Any]) -> Columns:
     except (TypeError, ValueError):
         raise InputError("Each parameter needs one number, or one for each member.") from None
     for name, values in zip(names, arrays, strict=True):
-        check(name, values, DOMAINS[name])
+        if not (valid := DOMAINS[name].contains(values)).all():
+            row = tuple(np.argwhere(~valid)[0])
+            check(f"{name} of member {row[0]}", values[row], DOMAINS[name])
     return dict(zip(names, arrays, strict=True))
 
 

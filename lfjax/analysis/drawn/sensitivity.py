@@ -22,6 +22,7 @@ from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.io.output import plain
 from lfjax.io.sweep_folder import SweepFolder, read_folder
+from lfjax.report.words import percent
 
 FORMAT_VERSION = 1
 MAX_MEMBERS = 2**19  # read from a sweep; with more, no figure that is shown would change
@@ -70,7 +71,7 @@ def _elasticities(recipe: Recipe, frame: Any, output: str) -> tuple[list[Any], i
     warnings = []
     if len(positive) < len(frame):
         warnings.append(
-            f"Elasticities describe the {len(positive) / len(frame):.1%} of members in which "
+            f"Elasticities describe the {percent(len(positive) / len(frame))} of members in which "
             f"{output} is above 0."
         )
     if lost := len(chosen) - len(slopes):
@@ -146,7 +147,7 @@ def sensitivity(
             "The correlations describe the rest."
         )
     if (late := np.isinf(values[used])).any():
-        warnings.append(f"{late.mean():.1%} of members never reach the target, and rank last.")
+        warnings.append(f"{percent(late.mean())} of members never reach the target, and rank last.")
     prcc = partial_rank_correlations(frame.loc[used, list(free)].to_numpy(float), values[used])
     first, total, about_indices = _indices(design, values, output)
     slopes, differentiated, about_slopes = (

@@ -13,12 +13,15 @@ from lfjax.errors import FitError
 from lfjax.inference.calibration import DEFAULT_DRAWS, DEFAULT_MAX_DRAWS, Options, solve
 from lfjax.inference.fit import Fit, Floats
 from lfjax.inference.likelihood import binomial_interval
+from lfjax.io.posterior import LATEST_ROUND_VERSION
 from lfjax.models.age.regimens import EFFICACY_QUANTILES
+from lfjax.report.words import percent
 
 _MAX_DRAWS_WITH_FOLLOW_UP = 200_000  # each costs a projection
 POOR_FIT = 0.01  # the posterior predictive p-value under which the model is said not to fit
 _REPLICATES = 4000
 _EXTREME_QUANTILE = 0.025
+_NOTABLE_SUPPRESSION = 0.005  # of mf production, on average over the months and members
 
 
 def _fit_shape(site: Site, age_shape: str, options: Options) -> Fit:
@@ -131,10 +134,31 @@ def _poor_fit_warning(check: dict[str, Any]) -> str:
     ages = "all ages" if worst["age"] == "all" else f"ages {worst['age']}"
     return (
         f"The model does not fit these surveys (posterior predictive p under {POOR_FIT}). The worst "
-        f"row is {ages}{when}: {worst['observed']['value']:.1%} seen, "
-        f"{worst['expected']['median']:.1%} expected. The intervals are too narrow and the forecasts "
+        f"row is {ages}{when}: {percent(worst['observed']['value'])} seen, "
+        f"{percent(worst['expected']['median'])} expected. The intervals are too narrow and the forecasts "
         "may be biased. Check the data, and any treatment or vector control that the study leaves out."
     )
+
+
+def _outdated_warnings(site: Site, fit: Fit) -> list[str]:
+    """Say if the rule for overlapping rounds that a stored fit was made with matters to it."""
+    last = max(site.timeline.survey_months)
+    if fit.details.get("fitted_by") != LATEST_ROUND_VERSION or not last:
+        return []
+    months = np.arange(last)
+    latest = strongest = np.zeros((fit.draws, last))
+    for month, (drug, coverage) in sorted(site.timeline.rounds.items()):
+        level = coverage * drug.mf_kill.share(fit.members["mf_kill_quantile"])[:, None]
+        end = month + drug.months_suppressed.duration(fit.members["suppression_quantile"])[:, None]
+        own = level * np.clip(end - months, 0, 1) * (months >= month)
+        latest = np.where((months >= month) & (coverage > 0), own, latest)
+        strongest = np.maximum(strongest, own)
+    text = (
+        f"This ensemble was fitted by lfjax {LATEST_ROUND_VERSION}, which let a later round end the "
+        "effect of a stronger one. That happens in this history, so the fit does not match the "
+        "corrected projections. Fit the study again with `lfjax run`."
+    )
+    return [text] if np.mean(strongest - latest) > _NOTABLE_SUPPRESSION else []
 
 
 def fit_warnings(site: Site, fit: Fit) -> tuple[dict[str, Any], list[str]]:
@@ -142,6 +166,7 @@ def fit_warnings(site: Site, fit: Fit) -> tuple[dict[str, Any], list[str]]:
     assert fit.predicted is not None
     check = _predictive_check(site, fit.predicted if fit.is_posterior else fit.predicted[:1])
     warnings = ([] if check["fits"] else [_poor_fit_warning(check)]) + list(fit.warnings)
+    warnings += _outdated_warnings(site, fit)
     free = [name for name in EFFICACY_QUANTILES if name in site.priors.free]
     ranks = [np.median(site.priors.quantile_of(name, fit.members[name])) for name in free]
     if (

@@ -23,6 +23,7 @@ from lfjax.io.schema import MAX_HORIZON_YEARS
 from lfjax.models.age import dynamics
 from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.age.regimens import Plan
+from lfjax.report.words import under
 
 _GRID = 1000  # coverage is found to a tenth of a percentage point
 _MARGIN = 1e-4  # in log prevalence, so that rounding cannot undo a plan when it is run again
@@ -200,7 +201,7 @@ def cheapest_plan(
         rounds = _fewest_rounds(trial, highest, rounds)
     reached, year = trial(best, rounds)[2], site.timeline.start_year + months / 12
 
-    goal = f"under {100 * target:.3g}% in year {year:g}"
+    goal = f"{under(target)} in year {year:g}"
     doses = f"{rounds} round{'s' * (rounds != 1)} of {regimen} at {best:.1%} coverage"
     if gap >= 0:
         message = (
