@@ -204,7 +204,7 @@ def sweep(
             if (stored := folder.counts(part)) is None:
                 missing.append(part)
             else:
-                counts += stored
+                counts[: len(stored)] += stored  # an earlier version knew fewer statuses
         resumed = int(counts.sum())
         if missing:
             folder.mark(finished=False)
