@@ -1,18 +1,17 @@
-"""From a text file or a workbook to a grid of cells, and where in that grid the table lies."""
+"""From a text file to a grid of cells, and where in a grid the table lies."""
 
 import csv
 import io
 import re
-import zipfile
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lfjax.errors import InputError
 from lfjax.io.decoding import MEGABYTE
 from lfjax.io.headers import is_known
-from lfjax.io.numerals import AMBIGUOUS, readings
+from lfjax.io.numerals import readings
 
 MAX_TABLE_BYTES = 1000 * MEGABYTE  # of a text file, or of a workbook once unpacked
 MAX_ROWS = 2_000_000
@@ -32,6 +31,8 @@ class Layout(NamedTuple):
     columns: tuple[Sequence[str], ...]
     rows: Sequence[int]
     skipped: list[int]  # the numbers of title rows, repeated headers and footnotes
+    places: Sequence[int]  # of each column in the file, from 0
+    header_row: int
 
 
 def _filled(row: Sequence[str]) -> list[str]:
@@ -65,7 +66,13 @@ def _delimiter(text: str) -> str:
     return max(",;\t|", key=score)
 
 
-def _too_long(path: Path, limit: int) -> InputError:
+def too_wide(path: Path) -> InputError:
+    """The refusal of a table with too many columns."""
+    return InputError(f"{path}: has over {MAX_COLUMNS:,} columns, the limit. Remove some.")
+
+
+def too_long(path: Path, limit: int) -> InputError:
+    """The refusal of a table with too many rows."""
     return InputError(f"{path}: has over {limit:,} rows, which is the limit. Split it.")
 
 
@@ -73,7 +80,7 @@ def text_grid(text: str, path: Path, max_rows: int) -> tuple[Grid, str]:
     """The cells of delimited text, and its delimiter."""
     content = text.rstrip(",;\t\r\n ")  # spreadsheets can add any number of empty rows
     if max(content.count("\n"), content.count("\r")) > max_rows + MAX_TITLE_ROWS:
-        raise _too_long(path, max_rows)
+        raise too_long(path, max_rows)
     text = content + re.split("[\r\n]", text[len(content) :], maxsplit=1)[0]
     if declared := re.match(
         r'"?sep=([,;\t|])"?[,;\t]*(?:\r\n?|\n)', text
@@ -92,47 +99,6 @@ def text_grid(text: str, path: Path, max_rows: int) -> tuple[Grid, str]:
             f"{path}, row {len(grid) + 1}: is not valid CSV ({error}). Look for a stray quotation mark."
         ) from None
     return grid, delimiter
-
-
-def is_workbook(data: bytes) -> bool:
-    """Whether these bytes begin as xlsx, ods or xls do."""
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-
-
-def _cell_text(value: Any) -> str:
-    if not isinstance(value, float):
-        return str(value)
-    text = f"{value:.15g}" if value.is_integer() else repr(value)
-    return text + "0" if AMBIGUOUS.match(text) else text  # a stored 1.056 is no thousand
-
-
-def workbook_grids(data: bytes, path: Path, max_rows: int) -> dict[str, Grid]:
-    """The cells of each visible sheet, by its name."""
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
-
-    try:
-        if data.startswith(b"PK"):
-            parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
-            if sum(part.file_size for part in parts) > MAX_TABLE_BYTES:
-                raise InputError(
-                    f"{path}: unpacks to over {MAX_TABLE_BYTES // MEGABYTE:,} MB, which is the "
-                    "limit. Save the table alone, as CSV."
-                )
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        grids = {}
-        for about in book.sheets_metadata:
-            if about.visible == SheetVisibleEnum.Visible:
-                sheet = book.get_sheet_by_name(about.name)
-                if sheet.height > max_rows + MAX_TITLE_ROWS:
-                    raise _too_long(path, max_rows)
-                rows = sheet.to_python(skip_empty_area=False)
-                grids[about.name] = [list(map(_cell_text, row)) for row in rows]
-    except (CalamineError, zipfile.BadZipFile, OSError) as error:
-        raise InputError(
-            f"{path}: cannot be opened as a workbook ({error}). Remove any password, and save it "
-            "again as xlsx or CSV."
-        ) from None
-    return grids
 
 
 def _is_footnote(row: list[str], width: int, after_gap: bool) -> bool:
@@ -166,9 +132,9 @@ def lay_out(grid: Grid, path: Path, max_rows: int) -> Layout:
     if len(rows) < 2:
         raise empty
     if len(rows[0]) > MAX_COLUMNS:
-        raise InputError(f"{path}: has over {MAX_COLUMNS:,} columns, the limit. Remove some.")
+        raise too_wide(path)
     top, end = _header(rows)[1], len(rows)
-    header = rows[top]
+    header, header_row = rows[top], numbers[top]
     for number, row in zip(numbers[:top], rows, strict=False):
         if _count_numbers(row) > 1 and len(_filled(row)) >= len(_filled(header)):
             raise InputError(
@@ -188,11 +154,12 @@ def lay_out(grid: Grid, path: Path, max_rows: int) -> Layout:
     if not rows:
         raise empty
     if len(rows) > max_rows:
-        raise _too_long(path, max_rows)
+        raise too_long(path, max_rows)
     headers = [" ".join(cell.split()) for cell in header]
     while not headers[-1] and len(headers) > len(rows[0]):
         headers.pop()
     _even_out(path, rows, numbers, len(headers))
-    columns = (list(map(str.strip, cells)) for cells in zip(*rows, strict=False))
-    kept = [pair for pair in zip(headers, columns, strict=False) if pair[0] or any(pair[1])]
-    return Layout(tuple(h for h, _ in kept), tuple(c for _, c in kept), numbers, skipped)
+    columns = [list(map(str.strip, cells)) for cells in zip(*rows, strict=False)]
+    kept = [n for n, header in enumerate(headers) if header or any(columns[n])]
+    named, cells = tuple(headers[n] for n in kept), tuple(columns[n] for n in kept)
+    return Layout(named, cells, numbers, skipped, kept, header_row)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 # 1,056 and 1.056 are each a thousand and fifty-six in one country, and about one in another.
 AMBIGUOUS = re.compile(r"^[+-]?[1-9]\d{0,2}([.,])\d{3}$", re.MULTILINE)
-MISSING = frozenset({"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null"})
+MISSING = frozenset({"", "-", "–", "—", "na", "n/a", "nan", "null"})
 OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -48,14 +48,23 @@ def readings(cell: str) -> dict[str, float]:
         if len(text) < 400 and pattern.fullmatch(text):
             digits = re.sub(f"[ '’{OTHER_MARK[mark]}]", "", text).replace(mark, ".")
             if math.isfinite(value := float(digits)):
-                found[mark] = from_percent(value) if percent else value
+                found[mark] = _hundredth(digits) if percent else value
     return found
+
+
+def _hundredth(number: str) -> float:
+    digits, _, power = number.lower().partition("e")
+    return float(f"{digits}e{int(power or 0) - 2}")
 
 
 def from_percent(value: float) -> float:
     """A percentage as the very fraction that would have been typed: 74.9 / 100 is not 0.749."""
-    digits, _, power = repr(float(value)).partition("e")
-    return float(f"{digits}e{int(power or 0) - 2}")
+    return _hundredth(repr(float(value)))
+
+
+def unambiguous(number: str) -> str:
+    """The text of a number that was stored as one: 1.056 is no thousand, so it becomes 1.0560."""
+    return number + "0" if AMBIGUOUS.match(number) else number
 
 
 def proves(mark: str, text: str) -> bool:

@@ -1,26 +1,19 @@
-"""The one reader of tables. Cells stay text until a caller asks for a column as numbers."""
+"""The one reader of tables: text, workbooks and Parquet."""
 
+import os
 import re
-from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lfjax.errors import InputError
-from lfjax.io import grids, headers, numerals
+from lfjax.io import error_cells, grids, headers, numerals, workbooks
+from lfjax.io.columns import TOTAL, Floats, Table, name_rows, quote
 from lfjax.io.decoding import MEGABYTE, decode, read_bytes
 
-Floats = NDArray[np.float64]
+__all__ = ["TOTAL", "Floats", "Table", "name_rows", "quote", "read_table", "read_text"]
 
-TOTAL = re.compile(
-    r"(?:grand |sub[ -]?)?totals?(?: ?\(.*\)| all ages)?[:*]?|overall|sum", re.IGNORECASE
-)
-_PEOPLE = frozenset({"examined", "positive", "sampled", "population"})
-_NEVER_PERCENT = _PEOPLE | {"year", "age", "rounds", "every_months", "blood_volume_ul"}
 _MAX_TEXT_BYTES = MEGABYTE
 
 
@@ -29,262 +22,86 @@ def read_text(path: Path) -> str:
     return re.sub("\r\n?", "\n", decode(read_bytes(path, _MAX_TEXT_BYTES), path)[0])
 
 
-def quote(cell: str) -> str:
-    """A cell for a message: quoted, on one line, and short."""
-    return repr(cell if len(cell) <= 60 else cell[:59] + "…")
-
-
-def name_rows(numbers: Sequence[int]) -> str:
-    """ "row 3", or "rows 3, 4", with a long list cut short."""
-    more = f" and {len(numbers) - 8:,} more" if len(numbers) > 8 else ""
-    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"
-
-
-def _plain_numbers(cells: Sequence[str]) -> Floats | None:
-    try:
-        values = np.fromiter(map(float, cells), np.float64, len(cells))
-    except ValueError:
-        return None
-    return values if np.isfinite(values).all() else None
-
-
-@dataclass(frozen=True)
-class Table:
-    """A table's cells by column. Columns are found by name or synonym, in any case or spacing."""
-
-    path: Path
-    headers: tuple[str, ...]  # as written
-    columns: tuple[Sequence[str], ...]
-    rows: Sequence[int]  # the number of each row in the file, as a spreadsheet shows it
-    delimiter: str = ","
-    notes: list[str] = field(default_factory=list)  # what was assumed or left out in reading it
-    # By place, the columns that were read as numbers but not written plainly, such as 0,5 or 65%.
-    converted: dict[int, Floats] = field(default_factory=dict, compare=False, repr=False)
-    whole: "Table | None" = field(default=None, compare=False, repr=False)  # of a selection
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def __contains__(self, name: str) -> bool:
-        return self.place(name) is not None
-
-    def place(self, name: str) -> int | None:
-        """Which column has this name, if any."""
-        found = headers.find(name, self.headers, percent=name not in _NEVER_PERCENT)
-        if len(found) > 1:
-            first, second = (quote(self.headers[i]) for i in found[:2])
-            raise InputError(
-                f"{self.path}: two columns, {first} and {second}, have the same name or meaning: "
-                f"{name}. Rename or remove one."
-            )
-        return found[0] if found else None
-
-    def error(self, index: int, message: str) -> InputError:
-        """An error about the row at `index`, which names the file and the row."""
-        return InputError(f"{self.path}, row {self.rows[index]}: {message}")
-
-    def note(self, indices: Iterable[int], message: str) -> None:
-        """Record something assumed about these rows, if there are any."""
-        if numbers := sorted(self.rows[i] for i in indices):
-            self.notes.append(f"{self.path.name}, {name_rows(numbers)}: {message}")
-
-    def require(self, names: Sequence[str]) -> None:
-        """Refuse a table that lacks any of these columns."""
-        if missing := [name for name in names if name not in self]:
-            raise InputError(
-                f"{self.path}: has no column {', '.join(missing)}. Its columns are: "
-                f"{', '.join(h[:60] for h in self.headers[:60])}. Add or rename the missing ones."
-            )
-
-    def unused(self, names: Sequence[str]) -> list[str]:
-        """The headers that are none of these columns."""
-        used = set(map(self.place, names))
-        return [h or "one with no header" for i, h in enumerate(self.headers) if i not in used]
-
-    def texts(self, name: str) -> Sequence[str]:
-        """A column's cells, or blanks if there is no such column. A site's name is filled down."""
-        place = self.place(name)
-        cells = [""] * len(self) if place is None else self.columns[place]
-        if name != "site":
-            return cells
-        names = ["" if TOTAL.fullmatch(cell) else cell for cell in cells]
-        for index in range(1, len(names)):
-            names[index] = names[index] or names[index - 1]
-        return names
-
-    def select(self, indices: Iterable[int]) -> "Table":
-        """The rows at these indices, which keep their row numbers."""
-        chosen, columns = list(indices), list(self.columns)
-        if (place := self.place("site")) is not None:
-            columns[place] = self.sites
-        kept = tuple([column[i] for i in chosen] for column in columns)
-        rows = [self.rows[i] for i in chosen]
-        whole = self if self.whole is None else self.whole
-        return Table(
-            self.path, self.headers, kept, rows, self.delimiter, [*self.notes], whole=whole
-        )
-
-    @cached_property
-    def sites(self) -> Sequence[str]:
-        """Each row's site."""
-        return self.texts("site")
-
-    @cached_property
-    def _marks(self) -> set[str]:
-        """The decimal marks that the file's cells prove."""
-        if self.whole is not None:
-            return self.whole._marks
-        return numerals.decimal_marks(map("\n".join, self.columns))
-
-    def _mark(self, name: str, text: str, separator: str) -> str | None:
-        """The decimal mark of cells like 1,056 or 1.056 in a column, or None if nothing settles it."""
-        usual = "," if self.delimiter == ";" else "."
-        own = numerals.decimal_marks([text])
-        if proven := own or self._marks:
-            # A stray "1,2" in a column of remarks must not multiply 4.406 by a thousand.
-            weak = not own and separator == usual and usual not in proven and self.delimiter in ",;"
-            return next(iter(proven)) if len(proven) == 1 and not weak else None
-        if name in _PEOPLE:  # people come in thousands far more often than in thousandths
-            return usual if separator != usual else None
-        return "." if separator == usual == "." else None
-
-    def _quickly(self, name: str, cells: Sequence[str], text: str) -> Floats | None:
-        """A whole column at once, if every cell is a bare number that can mean only one thing."""
-        if "_" in text or ("," in text and "." in text):
-            return None
-        mark = "," if "," in text else "."
-        values = _plain_numbers([c.replace(",", ".") for c in cells] if mark == "," else cells)
-        if values is None or mark not in text:
-            return values
-        if name not in _PEOPLE and numerals.proves(mark, text):
-            return values
-        return None if numerals.AMBIGUOUS.search(text) else values
-
-    def _carefully(self, name: str, text: str, optional: bool, at_most: Floats | None) -> Floats:
-        values = np.full(len(self), np.nan)
-        marks: dict[str, str | None] = {}
-        for index, cell in enumerate(self.texts(name)):
-            if optional and cell.casefold() in numerals.MISSING:
-                continue
-            found = numerals.readings(cell)
-            if not found:
-                shown = quote(cell) if cell else "empty"
-                raise self.error(index, f"{name} is {shown}; write a number there.")
-            if "%" in numerals.tidy(cell) and name in _NEVER_PERCENT:
-                wanted = "a number of people" if name in _PEOPLE else "a plain number"
-                raise self.error(index, f"{name} is {quote(cell)}, a percentage; write {wanted}.")
-            small, large = min(found.values()), max(found.values())
-            if small == large:
-                values[index] = small
-                continue
-            separator = "," if "," in numerals.tidy(cell) else "."
-            if separator not in marks:
-                marks[separator] = self._mark(name, text, separator)
-            mark = marks[separator]
-            if mark is None and at_most is not None and large > at_most[index]:
-                mark = separator
-            whole = name in _PEOPLE and name != "positive"
-            if mark is None or (whole and not found[mark].is_integer()):
-                raise self.error(
-                    index,
-                    f"{name} is {quote(cell)}, which is {large:g} if the {separator!r} separates "
-                    f"thousands and {small:g} if it is a decimal mark. Write {large:g}, or add a "
-                    f"zero: {cell}0.",
-                )
-            values[index] = found[mark]
-        return values
-
-    def _under_percent(self, name: str, values: Floats) -> Floats:
-        """Under a header such as "Coverage (%)", 65 is 65%. But 0.65 may well be 65% too."""
-        bare = np.array(["%" not in numerals.tidy(cell) for cell in self.texts(name)])
-        doubtful = bare & (values > 0) & (values <= 1)
-        if doubtful.any() and (name == "coverage" or not (values[bare] > 1).any()):
-            index = int(np.argmax(doubtful))
-            raise self.error(
-                index,
-                f"{name} is {values[index]:g} under a header in percent, so it may mean "
-                f"{values[index]:g}% or {100 * values[index]:g}%. Write the % sign in each cell, or "
-                "take it out of the header and give fractions.",
-            )
-        scaled = [v if np.isnan(v) else numerals.from_percent(v) for v in values]
-        return np.where(bare, scaled, values)
-
-    def numbers(
-        self, name: str, *, optional: bool = False, at_most: Floats | None = None
-    ) -> Floats:
-        """A column of finite numbers. If it is `optional`, a blank or absent cell is NaN.
-
-        `at_most` is each row's highest possible value, which can settle what 1.056 means.
-        """
-        if not optional:
-            self.require([name])
-        if (place := self.place(name)) is None:
-            return np.full(len(self), np.nan)
-        text = "\n".join(self.columns[place])
-        values = quick = self._quickly(name, self.columns[place], text)
-        if values is None:
-            values = self._carefully(name, text, optional, at_most)
-        if "%" in headers.key(self.headers[place]):
-            return self._under_percent(name, values)
-        if "," in text or (quick is None and not self._reads_plainly(place, values)):
-            self.converted[place] = values.copy()
-        return values
-
-    def _reads_plainly(self, place: int, values: Floats) -> bool:
-        plain = _plain_numbers([cell for cell in self.columns[place] if cell])
-        return plain is not None and np.array_equal(plain, values[~np.isnan(values)])
-
-    def check(self, name: str, valid: NDArray[np.bool_], rule: str) -> None:
-        """Refuse the first row that is not `valid`. `rule` completes "it must be ..."."""
-        if not valid.all():
-            index = int(np.argmin(valid))
-            shown = " ".join(self.texts(name)[index][:60].split()) or "empty"
-            raise self.error(index, f"{name} is {shown}; it must be {rule}.")
-
-
-def _table(grid: grids.Grid, path: Path, max_rows: int, delimiter: str, notes: list[str]) -> Table:
-    found = grids.lay_out(grid, path, max_rows)
+def _table(found: grids.Layout, path: Path, delimiter: str, notes: list[str]) -> Table:
     if found.skipped:
         notes = [*notes, f"{path.name}, {name_rows(found.skipped)}: left out, as titles or notes."]
-    return Table(path, found.headers, found.columns, found.rows, delimiter, notes)
+    return Table(
+        path, found.headers, found.columns, found.rows, delimiter, [*notes], places=found.places
+    )
+
+
+def _check_headers(found: grids.Layout, path: Path) -> None:
+    """A column whose header is an error could be any column, such as the year."""
+    for header, cells, place in zip(found.headers, found.columns, found.places, strict=True):
+        if error_cells.is_error(header) and any(c and not error_cells.is_error(c) for c in cells):
+            cause = error_cells.explain("a header", header, found.header_row, place)
+            raise InputError(f"{path}, row {found.header_row}: {cause}")
+
+
+def _from_sheet(sheet: workbooks.Sheet, found: grids.Layout, path: Path) -> Table:
+    _check_headers(found, path)
+    table = _table(found, path, ",", sheet.notes)
+    places = {column: place for place, column in enumerate(found.places)}
+    for (row, column), error in sheet.strays.items():
+        if row >= found.header_row and column in places:
+            table.strays.setdefault(places[column], (error, row + 1))
+    for place in (places[column] for column in sheet.percent_columns if column in places):
+        # So that the column is written out as the fractions that it holds, even if it is not used.
+        values = [numerals.readings(c).get(".") if c else np.nan for c in table.columns[place]]
+        if None not in values and "%" not in headers.key(table.headers[place]):
+            table.converted[place] = np.array(values)
+    return table
 
 
 def _from_workbook(data: bytes, path: Path, sheet: str, needs: str | None, max_rows: int) -> Table:
-    sheets = grids.workbook_grids(data, path, max_rows)
+    sheets = workbooks.read_sheets(data, path, max_rows)
     if sheet or len(sheets) == 1:
-        for name, grid in sheets.items():
+        for name, own in sheets.items():
             if not sheet or name.casefold() == sheet.casefold():
-                return _table(grid, Path(f"{path}#{sheet}") if sheet else path, max_rows, ",", [])
+                place = Path(f"{path}#{sheet}") if sheet else path
+                return _from_sheet(own, grids.lay_out(own.grid, place, max_rows), place)
         raise InputError(f"{path}: has no sheet {sheet!r}. Its sheets are: {', '.join(sheets)}.")
     tables = []
-    for name, grid in sheets.items():
+    for name, own in sheets.items():
         with suppress(InputError):  # an empty sheet, or one of notes
-            table = _table(grid, Path(f"{path}#{name}"), max_rows, ",", [])
-            has_numbers = any(numerals.readings(column[0]) for column in table.columns)
-            if has_numbers if needs is None else headers.find(needs, table.headers, percent=False):
-                tables.append(table)
+            found = grids.lay_out(own.grid, place := Path(f"{path}#{name}"), max_rows)
+            has_numbers = any(numerals.readings(column[0]) for column in found.columns)
+            if has_numbers if needs is None else headers.find(needs, found.headers, percent=False):
+                tables.append((own, found, place))
     if len(tables) != 1:
         raise InputError(
             f"{path}: has the sheets {', '.join(sheets)}, and it is not clear which to read. Name "
             f"one after the file, like {path.name}#{next(iter(sheets), 'Sheet1')}."
         )
-    if sum(map(bool, sheets.values())) > 1:
-        tables[0].notes.append(f"{tables[0].path.name}: only this sheet was read for this table.")
-    return tables[0]
+    table = _from_sheet(*tables[0])
+    if sum(bool(own.grid) for own in sheets.values()) > 1:
+        table.notes.append(f"{table.path.name}: only this sheet was read for this table.")
+    return table
+
+
+def _from_parquet(path: Path, data: bytes | None, max_rows: int) -> Table:
+    from lfjax.io import parquet
+
+    return _table(parquet.lay_out(path, data, max_rows), path, ",", [])
 
 
 def read_table(path: Path, *, needs: str | None = None, max_rows: int = grids.MAX_ROWS) -> Table:
-    """Read delimited text or a workbook, with a header row and at least one row under it.
+    """Read delimited text, a workbook or Parquet, with a header row and at least one row under it.
 
     A workbook's sheet is named as in `data.xlsx#Surveys`. Otherwise it is the only one that holds a
-    table, or the only one with the column `needs`.
+    table, or the only one with the column `needs`. A folder of Parquet parts is one table.
     """
     sheet = ""
     if named := re.fullmatch(r"(.+\.(?:xls[xmb]?|ods))#(.+)", path.name, re.IGNORECASE):
         path, sheet = path.with_name(named[1]), named[2]
+    if os.path.isdir(path) and any(path.glob("*.parquet")):
+        return _from_parquet(path, None, max_rows)
     data = read_bytes(path, grids.MAX_TABLE_BYTES)
-    if grids.is_workbook(data):
+    if workbooks.is_workbook(data):
         return _from_workbook(data, path, sheet, needs, max_rows)
+    if data.startswith(b"PAR1") and (b"\0" in data or path.suffix.lower() == ".parquet"):
+        return _from_parquet(path, data, max_rows)
     text, notes = decode(data, path)
     grid, delimiter = grids.text_grid(text, path, max_rows)
-    return _table(grid, path, max_rows, delimiter, notes)
+    _check_headers(found := grids.lay_out(grid, path, max_rows), path)
+    return _table(found, path, delimiter, notes)
