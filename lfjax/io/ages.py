@@ -2,6 +2,7 @@
 
 import re
 
+from lfjax.errors import InputError
 from lfjax.io.numerals import tidy
 
 _NUMBER = r"(\d{1,3}(?:\.\d{1,6})?)"
@@ -13,19 +14,21 @@ _MONTH = (
     r"|d[eéi][czs]"
 )
 _DATE = re.compile(
-    rf"[\d./,-]*(?:{_MONTH})[a-zé]*[\d./,-]*|\d+[./-]\d+[./-]\d[\d:t.]*(?:[ap]m)?|\d+/\d+"
+    rf"[\d./,-]*(?:{_MONTH})[a-zé]*[\d./,-]*|\d+([./-])\d+\1\d[\d:t.]*(?:[ap]m)?|\d+/\d+"
     r"|[2-5]\d{4}(?:\.0+)?|\d+月\d+日"
 )
 _ALL = ("", "all", "allages", "allage", "allagegroups", "any")
 
 
 def parse_age(label: str) -> tuple[float, float | None]:
-    """Read a label in completed years: "6-10" is 6 ≤ a < 11. Raises ValueError with the cause."""
+    """Read a label in completed years: "6-10" is 6 ≤ a < 11. Raises InputError with the cause."""
     text = re.sub("[‐-―]", "-", "".join(tidy(label[:200]).casefold().split()))
+    if not _DATE.fullmatch(text):
+        text = re.sub(r"(?<=\d),(00?)(?!\d)", r".\1", text)  # a whole age with a decimal comma
     if text in _ALL:
         return 0.0, None
     if _DATE.fullmatch(text):
-        raise ValueError(
+        raise InputError(
             "it looks like a date: a spreadsheet turns 1-4 and 5-9 into dates. Format the column "
             "as text and type the ages again, or write them like 1 to 4"
         )
@@ -33,7 +36,11 @@ def parse_age(label: str) -> tuple[float, float | None]:
     if match := re.fullmatch(rf"{_NUMBER}(?:(?:--?|to|~|à|a){_NUMBER})?", text):
         lower, upper = float(match[1]), float(match[2] or match[1])
         if upper < lower:
-            raise ValueError("it ends before it starts. Put the younger age first")
+            raise InputError("it ends before it starts. Put the younger age first")
+        if match[2] and upper % 1:
+            raise InputError(
+                "it ends within a year of age. Give completed years, like 0-4, or write 0-<4.5"
+            )
         return lower, upper + 1
     match = re.fullmatch(rf"(?:{_NUMBER}(?:-|to))?(?:<|under|below|lessthan){_NUMBER}", text)
     if match and float(match[2]) > float(match[1] or 0):
@@ -48,5 +55,5 @@ def parse_age(label: str) -> tuple[float, float | None]:
     if match := re.fullmatch(rf"(?:>|over|above){_NUMBER}", text):
         return float(match[1]) + 1, None
     if re.search(r"\d(?:m|mo|mos|mths?|months?)\b", text):
-        raise ValueError("it is in months. Give ages in completed years, like <1 or 1-4")
-    raise ValueError("it is not an age group. Write it like 5-9, <1, 50+ or all")
+        raise InputError("it is in months. Give ages in completed years, like <1 or 1-4")
+    raise InputError("it is not an age group. Write it like 5-9, <1, 50+ or all")

@@ -23,6 +23,14 @@ _CODE_PAGES = [
     *(f"cp{n}" for n in range(1250, 1259)),
 ]
 _SAMPLE = 200_000  # bytes
+_ACCENT = "[àáâãäçèéêëìíîïñòóôõöùúûüœßÀÁÂÃÄÇÈÉÊËÌÍÎÏÑÒÓÔÕÖÙÚÛÜŒ]"
+_SIGN = "[\xa0–—‘’“”„…•€«»°ºª¿¡µ±×§†‡²³½®©™·´]"
+_WESTERN_RUN = re.compile(
+    rf"{_ACCENT}{{0,2}}{_SIGN}+{_ACCENT}{{0,2}}|{_ACCENT}{{3}}"
+    rf"|{_SIGN}*[\xa0«“]{_ACCENT}[\xa0»”]{_SIGN}*"
+)
+_TYPOGRAPHY = re.compile("[\xa0–—‘’“”…•€†‡]|^[a-zA-Z]|[a-zA-Z]$")
+_POLISH = re.compile(r"[a-zA-Zóêæñœ][³¹¿][a-zóê]|£[a-zó]{2}")  # ł, ą, ż and Ł, read as Western
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -50,10 +58,21 @@ def _unicode_form(data: bytes) -> str | None:
     return None
 
 
+def _has_western_runs(text: str) -> bool:
+    """Whether every run of characters outside ASCII is only accents and punctuation, as "é – à"."""
+    return not re.search("[øØðÐþÞý]", text) and all(
+        _WESTERN_RUN.fullmatch(run[0])
+        and _TYPOGRAPHY.search(text[max(run.start() - 1, 0) : run.end() + 1])
+        for run in re.finditer("[^\0-\x7f]{3,}", text)
+    )
+
+
 def _code_page(data: bytes) -> str:
     """Western text has lone accents, and too few for a statistical guess. Other scripts have runs."""
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data[:_SAMPLE]):
-        return "cp1252"
+    text = data[:_SAMPLE].decode("cp1252", "replace")
+    has_runs = re.search("[^\0-\x7f]{3}", text)
+    if "\ufffd" not in text and (not has_runs or _has_western_runs(text)):
+        return "cp1250" if _POLISH.search(text) and not re.search("[ãõàç]", text) else "cp1252"
     from charset_normalizer import from_bytes
 
     lines = [line for line in data[:_SAMPLE].splitlines() if not line.isascii()]
