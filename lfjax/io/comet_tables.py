@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.errors import InputError
+from lfjax.io import qualifiers, row_tests
 from lfjax.io.tables import Table, read_table
 from lfjax.models.comet.parameters import (
     REGIMENS,
@@ -60,6 +61,20 @@ class Series:
     disease_prevalence: Floats
     coverage: Floats
     notes: tuple[str, ...]
+    has_coverage: bool = False  # whether the table has that column
+
+
+def _untreated_note(table: Table, year: Floats, coverage: Floats) -> tuple[str, ...]:
+    """The years before the last survey whose round the table leaves unsaid."""
+    unsaid = np.setdiff1d(np.arange(year[0], year[-1]), year[~np.isnan(coverage)])
+    if "coverage" not in table or not unsaid.size:
+        return ()
+    more = f" and {unsaid.size - 12} more years" if unsaid.size > 12 else ""
+    return (
+        f"{table.path.name}: gives no coverage for {', '.join(f'{y:g}' for y in unsaid[:12])}{more}"
+        ", taken as untreated. Give each year a row with its coverage, or 0 for no round, and leave "
+        "mf_prevalence empty where it was not measured.",
+    )
 
 
 def read_series(path: Path) -> Series:
@@ -75,8 +90,14 @@ def read_series(path: Path) -> Series:
         raise InputError(
             f"{path}: no mf_prevalence is above 0, so there is nothing to fit. Add one."
         )
-    notes = _notes(table, ("year", *names))
-    return Series(year.astype(np.int64), mf, disease, np.nan_to_num(coverage), notes)
+    used = ("year", *names)
+    tests = row_tests.read_tests(table, used)
+    measured = np.flatnonzero(~np.isnan(mf)).tolist()
+    row_tests.require_modelled(table.select(measured), [tests[i] for i in measured])
+    qualifiers.check_given(table, used, coverage)
+    notes = _notes(table, used) + _untreated_note(table, year, coverage)
+    given = np.nan_to_num(coverage)
+    return Series(year.astype(np.int64), mf, disease, given, notes, "coverage" in table)
 
 
 @dataclass(frozen=True)
@@ -117,7 +138,8 @@ def _flow_rates(flows: Table, origin_populations: Floats) -> Floats:
     migrants, years = flows.numbers("migrants"), flows.numbers("years")
     flows.check("migrants", migrants >= 0, "at least 0")
     flows.check("years", years > 0, "above 0")
-    return weekly_rate(migrants, origin_populations, years)
+    with np.errstate(over="ignore"):  # an infinite rate is refused with the other high ones
+        return weekly_rate(migrants, origin_populations, years)
 
 
 def _rate_matrix(flows: Table, districts: Table, places: dict[str, int], sizes: Floats) -> Floats:
@@ -138,7 +160,7 @@ def _rate_matrix(flows: Table, districts: Table, places: dict[str, int], sizes: 
         if (leaving := rates[origin[row]].sum()) > MAX_MIGRATION:
             raise flows.error(
                 row,
-                f"{leaving:.1%} of {flows.texts('from')[row]} would leave each week, and the most "
+                f"{float(leaving):.1%} of {flows.texts('from')[row]} would leave each week, and the most "
                 f"is {MAX_MIGRATION:.0%}. A rate is per person per week; for a count of people, "
                 "use the columns migrants and years.",
             )

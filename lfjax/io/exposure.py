@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.io.examples import FOLDER
+from lfjax.io.row_tests import read_tests
 from lfjax.io.schema import LAST_YEAR
-from lfjax.io.tables import TOTAL, Table, read_table
+from lfjax.io.tables import TOTAL, Table, quote, read_table
 from lfjax.models.catalytic import cumulative_exposure, risk_index
 
 Floats = NDArray[np.float64]
@@ -54,6 +55,16 @@ def _read_risk(table: Table) -> tuple[Floats, Floats]:
     return years, risk_index(*factors)
 
 
+def _require_one_test(table: Table) -> None:
+    tests = read_tests(table, Groups._fields[:4])
+    for index, test in enumerate(tests):
+        if test.kind != tests[0].kind:
+            first, other = (quote(each.name or "mf") for each in (tests[0], test))
+            raise table.error(
+                index, f"the test changes from {first} to {other}. Keep one test in this table."
+            )
+
+
 def read_groups(surveys: Path, risk: Path) -> tuple[Groups, list[str]]:
     """The survey rows, each with its cumulative exposure; and what was assumed in reading them."""
     table, risk_table = read_table(surveys), read_table(risk)
@@ -62,6 +73,7 @@ def read_groups(surveys: Path, risk: Path) -> tuple[Groups, list[str]]:
     totals = [i for i, cells in enumerate(labels) if any(map(TOTAL.fullmatch, cells))]
     table.note(totals, "left out, as a total.")
     table = table.select(sorted(set(range(len(table))) - set(totals)))
+    _require_one_test(table)
     year, age = _whole(table, "year", LAST_YEAR), _whole(table, "age", _OLDEST)
     examined, positive = _amount(table, "examined"), _amount(table, "positive")
     table.check("positive", positive <= examined, "at most examined")

@@ -38,7 +38,7 @@ _ANY = re.compile("|".join([*_SYNONYMS.values(), "vector"]))
 @lru_cache(maxsize=4096)
 def key(header: str) -> str:
     """A header without its case, spacing and punctuation. A percent sign stays, as "%"."""
-    text = unicodedata.normalize("NFKC", header).casefold()
+    text = unicodedata.normalize("NFKC", header).casefold().replace("‰", "permille")
     text = re.sub(r"(?:\bin )?(?:per ?cent(?:age)?|(?<![a-z])pct(?![a-z]))|\bin %", "%", text)
     return re.sub(r"[^\w%]|_", "", re.sub(r"\+(?:ve)?", "positive", text).replace("nº", "no"))
 

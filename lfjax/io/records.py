@@ -2,13 +2,16 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lfjax.errors import InputError
-from lfjax.io import headers
+from lfjax.io import headers, qualifiers, row_tests
 from lfjax.io.ages import parse_age
+from lfjax.io.error_cells import is_error
 from lfjax.io.numerals import MISSING, tidy
 from lfjax.io.schema import LAST_YEAR, Round, Survey
 from lfjax.io.survey_rows import Rows, fill_years, without_totals
@@ -50,6 +53,7 @@ def split_sites(table: Table) -> dict[str, Table]:
     """Each site's rows, by its name in lower case. Empty if no site is named."""
     if (place := table.place("site")) is None:
         return {}
+    table.refuse_errors(place, "site")
     groups: dict[str, list[int]] = {}
     totals = [i for i, cell in enumerate(table.columns[place]) if TOTAL.fullmatch(cell)]
     for index in sorted(set(range(len(table))) - set(totals)):
@@ -93,7 +97,7 @@ def _blanked(table: Table, name: str, words: re.Pattern[str]) -> Table:
     return replace(table, columns=columns)
 
 
-def _note_columns(table: Table, used: list[str]) -> None:
+def _note_columns(table: Table, used: list[str], also: Sequence[str] = ()) -> None:
     places = {name: place for name in used if (place := table.place(name)) is not None}
     if read_as := [
         f"{quote(table.headers[place])} as {name}"
@@ -101,12 +105,13 @@ def _note_columns(table: Table, used: list[str]) -> None:
         if headers.key(name) not in headers.key(table.headers[place])
     ]:
         table.notes.append(f"{table.path.name}: read the column {', '.join(read_as)}.")
-    if unused := table.unused(used):
+    if unused := [header for header in table.unused(used) if header not in also]:
         table.notes.append(f"{table.path.name}: these columns are not used: {', '.join(unused)}.")
 
 
 def _survey_columns(table: Table) -> list[str]:
     """The columns to read."""
+    row_tests.require_modelled_header(table)
     used = list(SURVEY_COLUMNS)
     if "age" not in table and ("age_start" in table or "age_end" in table):
         table.require(["age_start", "age_end"])
@@ -134,7 +139,8 @@ def _ages(table: Table) -> tuple[list[str], Floats, Floats]:
     labels = list(table.texts("age"))
     if "age" not in table and "age_start" in table:
         ends = zip(table.texts("age_start"), table.texts("age_end"), strict=True)
-        for i, (start, end) in enumerate(ends):
+        for i, cells in enumerate(ends):
+            start, end = (re.sub(r"(?<=\d)[.,]00?$", "", cell) for cell in cells)
             if end.casefold() not in MISSING | {"+", "inf"}:
                 labels[i] = start if TOTAL.fullmatch(start) else f"{start or 0}-{end}"
             else:
@@ -143,7 +149,7 @@ def _ages(table: Table) -> tuple[list[str], Floats, Floats]:
     for i, label in enumerate(labels):
         try:
             lower[i], end_age = parse_age("" if TOTAL.fullmatch(label) else label)
-        except ValueError as cause:
+        except InputError as cause:
             raise table.error(i, f"age is {quote(label)}; {cause}.") from None
         if lower[i] >= MAX_AGE:
             raise table.error(i, f"age is {quote(label)}; give ages in years, under {MAX_AGE}.")
@@ -162,10 +168,22 @@ def _from_prevalence(table: Table, examined: Floats) -> Floats:
     return np.round(shares * examined, 9)
 
 
+def _zero_where(table: Table, name: str, nobody: NDArray[np.bool_]) -> Table:
+    """Where nobody was examined, the result is often empty or #DIV/0!, and does not matter."""
+    place, columns = table.place(name), list(table.columns)
+    if place is not None and nobody.any():
+        columns[place] = [
+            "0" if none and (cell.casefold() in MISSING or is_error(cell)) else cell
+            for none, cell in zip(nobody, columns[place], strict=True)
+        ]
+    return replace(table, columns=tuple(columns))
+
+
 def _counts(table: Table) -> tuple[Floats, Floats]:
     examined = table.numbers("examined")
     table.check("examined", (examined >= 0) & (examined <= MAX_EXAMINED), "from 0 to 100 million")
     table.note(np.flatnonzero(examined % 1), "the number examined is not a whole number.")
+    table = _zero_where(table, "positive" if "positive" in table else "prevalence", examined == 0)
     if "positive" not in table:
         return examined, _from_prevalence(table, examined)
     positive = table.numbers("positive", at_most=examined)
@@ -199,10 +217,19 @@ def _volumes(table: Table, rows: Rows, kept: list[int]) -> Floats:
     return volumes
 
 
-def read_surveys(table: Table) -> tuple[Survey, ...]:
-    """The surveys of one site. What was assumed or left out is added to `table.notes`."""
-    _note_columns(table, _survey_columns(table))
+def read_surveys(
+    table: Table, disease: str | None = None, vector: str | None = None
+) -> tuple[Survey, ...]:
+    """The surveys of one site. What was assumed or left out is added to `table.notes`.
+
+    A row that says it is of another `disease` or `vector` is refused.
+    """
+    used = _survey_columns(table)
+    _note_columns(table, used, [table.headers[n] for n in row_tests.naming_columns(table)])
     table = _one_site(table)
+    tests = row_tests.read_tests(table, used, disease)
+    row_tests.require_modelled(table, tests)
+    qualifiers.check_surveys(table, used, tests, disease, vector)
     counts = zip(_totals(table), table.texts("examined"), strict=True)
     bare = {i for i, (is_total, examined) in enumerate(counts) if is_total and not examined}
     if 0 < len(bare) < len(table):
@@ -217,6 +244,8 @@ def read_surveys(table: Table) -> tuple[Survey, ...]:
     rows = Rows(_years(undated, optional=True), lower, upper, *_counts(table), is_total)
     fill_years(table, rows, blank)
     kept = without_totals(table, rows)
+    if not kept:
+        raise table.error(0, "nobody was examined, here or in any other row. Add a survey.")
     volumes = _volumes(table, rows, kept)
     return tuple(
         Survey(
@@ -233,7 +262,7 @@ def read_surveys(table: Table) -> tuple[Survey, ...]:
     )
 
 
-def read_treatments(table: Table) -> tuple[Round, ...]:
+def read_treatments(table: Table, disease: str | None = None) -> tuple[Round, ...]:
     """The rounds given at one site. A row with `rounds` and `every_months` stands for several."""
     table.require(["year", "regimen", "coverage"])
     _note_columns(table, list(TREATMENT_COLUMNS))
@@ -244,6 +273,7 @@ def read_treatments(table: Table) -> tuple[Round, ...]:
     table = _only(table, [i for i, is_total in enumerate(totals) if not is_total])
     years, coverage = _years(table, optional=False), table.numbers("coverage")
     table.check("coverage", (coverage >= 0) & (coverage <= 1), "from 0 to 1: write 0.65 for 65%")
+    qualifiers.check_rounds(table, TREATMENT_COLUMNS, years, coverage, disease)
     repeats = np.nan_to_num(table.numbers("rounds", optional=True), nan=1)
     spacing = table.numbers("every_months", optional=True)
     whole = np.arange(1, MAX_ROUNDS + 1)

@@ -30,7 +30,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file's content."""
     text = read_text(path)
     try:
-        return tomllib.loads(text)
+        content = tomllib.loads(text)
+        repr(content)  # fails on a number too long to show, as any later message about it would
+        return content
     except tomllib.TOMLDecodeError as error:
         at = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(at[1]) - 1 if at else -1]
@@ -99,8 +101,8 @@ def _open(path: Path, changes: Mapping[str, Any]) -> tuple[Settings, Table, Tabl
 
 
 def _study(path: Path, settings: Settings, surveys: Table, given: Table | None) -> Study:
-    found = records.read_surveys(surveys)
-    rounds = () if given is None else records.read_treatments(given)
+    found = records.read_surveys(surveys, settings.disease, settings.vector)
+    rounds = () if given is None else records.read_treatments(given, settings.disease)
     notes = dict.fromkeys(surveys.notes + ([] if given is None else given.notes))
     return Study(
         settings=settings, surveys=found, treatments=rounds, place=str(path), notes=tuple(notes)

@@ -99,6 +99,8 @@ def without_totals(table: Table, rows: Rows) -> list[int]:
     for i in np.argsort(rows.upper - rows.lower, kind="stable").tolist():  # subtotals first
         kept[i] = not (rows.examined[i] > 0 and _repeats_others(table, rows, i, kept))
     table.note(np.flatnonzero(~kept), "left out, as a total of other rows.")
+    table.note(np.flatnonzero(rows.examined == 0), "left out, as nobody was examined.")
+    kept &= rows.examined > 0
     indices = np.flatnonzero(kept).tolist()
     doubled = []
     for i in indices:

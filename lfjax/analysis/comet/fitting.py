@@ -167,9 +167,14 @@ def fit_comet(
         np.sum(measured * (best - problem.observed) ** 2, axis=1) * measured.sum(axis=1)
     )
     if (errors > _POOR_FIT * problem.observed.sum(axis=1)).any():
+        advice = (
+            "Check that every year with a round has a row with its coverage, and check the regimen."
+            if data.has_coverage
+            else "Without rounds it can only give a level line; if there was treatment, add a "
+            "column coverage."
+        )
         warnings.append(
-            "The fit is poor: the model misses the data by over a quarter of their mean. Without "
-            "rounds it can only give a level line; if there was treatment, add a column coverage."
+            f"The fit is poor: the model misses the data by over a quarter of their mean. {advice}"
         )
     rows = {
         "year": data.year,

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from lfjax.analysis.freedom.assessment import NOTES, Assessment
-from lfjax.analysis.freedom.checks import as_numbers, check_columns
+from lfjax.analysis.freedom.checks import COLUMNS, as_numbers, check_columns
 from lfjax.errors import InputError
+from lfjax.io.row_tests import naming_columns, read_tests
 from lfjax.io.tables import Table
 
 _ROWS_NAMED = 5
@@ -27,6 +28,12 @@ def read_surveys(table: Table, shared: Mapping[str, Any]) -> dict[str, Any]:
         for name in shared
     }
     check_columns(columns, table.error)
+    if naming_columns(table):
+        table.note(
+            (i for i, test in enumerate(read_tests(table, COLUMNS)) if test.kind != "mf"),
+            "the test is not mf. The verdict holds only if the design prevalence, sensitivity and "
+            "specificity are that test's; a breakpoint from a fit is a prevalence of mf.",
+        )
     return columns
 
 
