@@ -142,7 +142,7 @@ def _path(member: Any, model: Any, schedule: Any) -> Any:
 def _our_projections(start: Any) -> Timing:
     import jax
 
-    from lfjax.analysis.site.problem import PROJECTION_CHUNK
+    from lfjax.ensemble.devices import PROJECTION_CHUNK
 
     shared = lfjax.AgeModel("culex"), lfjax.schedule(MONTHS, "DA", 0.65)
     many = jax.tree.map(lambda values: np.tile(values, 10), start)
@@ -167,16 +167,16 @@ def _their_projections(start: Any) -> Timing:
 def _our_grid() -> Timing:
     """The result is the member-months simulated, and how often the batch was traced."""
     from benchmarks.fit_speed import load_site
-    from lfjax.analysis.site import futures
-    from lfjax.analysis.site.fitting import fit_site
-    from lfjax.analysis.site.limits import solve_limits
+    from lfjax.analysis.study import futures
+    from lfjax.analysis.study.fitting import fit_site
+    from lfjax.analysis.study.thresholds import solve_thresholds
 
     site = load_site("dec-salt")
     members = fit_site(site, 0).members
-    limits = solve_limits(members, site.model(), "single")
+    limits = solve_thresholds(members, site.model, "single")
     many = {name: np.tile(values, 10) for name, values in members.items()}
     larger = partial(
-        futures.project_futures, site, many, solve_limits(many, site.model(), "single")
+        futures.project_futures, site, many, solve_thresholds(many, site.model, "single")
     )
     with mock.patch.object(futures, "_ending", wraps=futures._ending) as traced:
         timing = time_ours(

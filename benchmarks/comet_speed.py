@@ -23,7 +23,7 @@ _BASELINES = {
 
 
 def _members(count: int) -> dict[str, np.ndarray]:
-    from lfjax.analysis.comet.sweep import comet_priors
+    from lfjax.analysis.priors import comet_priors
 
     return comet_priors().sample(count)
 
@@ -42,7 +42,7 @@ def _inputs(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _ours(count: int, years: int, coverage: float) -> Timing:
-    from lfjax.analysis.comet.sweep import project_comet_members
+    from lfjax.analysis.sweeps.comet_members import project_comet_members
 
     def run(members: Any) -> np.ndarray:
         paths = project_comet_members(members, np.full(years, coverage))

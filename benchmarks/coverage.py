@@ -9,12 +9,12 @@ import sys
 
 import numpy as np
 
-from lfjax.analysis.age_sweep import solve_members
-from lfjax.analysis.site.fitting import fit_site
-from lfjax.analysis.site.limits import solve_limits
-from lfjax.analysis.site.problem import site_problem
-from lfjax.analysis.site.setup import prepare
-from lfjax.analysis.site.summary import regimen_effects
+from lfjax.analysis.study.fitting import fit_site
+from lfjax.analysis.study.problem import site_problem
+from lfjax.analysis.study.resolve import resolve
+from lfjax.analysis.study.thresholds import solve_thresholds
+from lfjax.analysis.study.treatment import regimen_effects
+from lfjax.analysis.sweeps.age_members import solve_members
 from lfjax.inference.importance import score
 from lfjax.io.schema import Round, Settings, Study, Survey
 from lfjax.models.age.regimens import REGIMENS
@@ -36,7 +36,7 @@ def _study(positive: np.ndarray, scheme: str = "fast") -> Study:
 
 def _quantities(members: dict[str, np.ndarray], model: object) -> dict[str, np.ndarray]:
     limits, drug = (
-        solve_limits(members, model, "single"),
+        solve_thresholds(members, model, "single"),
         regimen_effects(REGIMENS["lf"]["DA"], members),
     )
     return {
@@ -50,8 +50,8 @@ def _quantities(members: dict[str, np.ndarray], model: object) -> dict[str, np.n
 
 def main(count: int) -> None:
     """Fit `count` simulated sites by the default method."""
-    rng, template = np.random.default_rng(0), prepare(_study(EXAMINED / 10, "reference"))
-    model = prepare(_study(EXAMINED / 10)).model()
+    rng, template = np.random.default_rng(0), resolve(_study(EXAMINED / 10, "reference"))
+    model = resolve(_study(EXAMINED / 10)).model
     unit = rng.random((80 * count, len(template.priors.free)))
     # Only to save time: no member outside these limits could be seen at 3 to 50%.
     rough = solve_members(template.priors.transform(unit), model)["mf_prevalence"]
@@ -64,7 +64,7 @@ def main(count: int) -> None:
     true = _quantities({name: values[sites] for name, values in truth.values.items()}, model)
     ranks = {name: [] for name in true}
     for i, site in enumerate(sites):
-        fit = fit_site(prepare(_study(positive[site])), seed=i)
+        fit = fit_site(resolve(_study(positive[site])), seed=i)
         for name, values in _quantities(fit.members, model).items():
             ranks[name].append(np.mean(values < true[name][i]))
     print(f"{len(sites)} simulated sites; one standard error is {np.sqrt(0.09 / len(sites)):.1%}")

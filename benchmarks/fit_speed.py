@@ -32,17 +32,17 @@ _KIRARE = {
 
 def load_site(name: str) -> Any:
     """Pondicherry, Kirare's baseline, or any bundled example."""
-    from lfjax.analysis.site.setup import prepare
+    from lfjax.analysis.study.resolve import resolve
 
     with tempfile.TemporaryDirectory() as folder:
         if name != "kirare":
-            return prepare(lfjax.load_study(lfjax.write_example(name, folder)))
+            return resolve(lfjax.load_study(lfjax.write_example(name, folder)))
         study = lfjax.write_example("pondicherry", folder)
         rows = [
             f"{age},{n},{x}\n" for age, (n, x) in zip(_KIRARE_AGES, _KIRARE_COUNTS, strict=True)
         ]
         Path(folder, "surveys.csv").write_text("age,examined,positive\n" + "".join(rows))
-        return prepare(lfjax.load_study(study, **_KIRARE))
+        return resolve(lfjax.load_study(study, **_KIRARE))
 
 
 def effective_draws(fits: list[Any]) -> float:
@@ -53,7 +53,7 @@ def effective_draws(fits: list[Any]) -> float:
 
 def time_fits(name: str, runs: int = RUNS, **options: Any) -> Timing:
     """The result is the effective draws from the runs' spread, and as the fits report them."""
-    from lfjax.analysis.site.problem import site_problem
+    from lfjax.analysis.study.problem import site_problem
     from lfjax.inference.calibration import Options, solve
 
     problem, chosen = site_problem(load_site(name)), Options(**options)
@@ -72,7 +72,7 @@ def time_fits(name: str, runs: int = RUNS, **options: Any) -> Timing:
 
 def _published_worth(name: str) -> float:
     """The published method's spread between runs. It does not depend on who solves the equations."""
-    from lfjax.analysis.site.problem import site_problem
+    from lfjax.analysis.study.problem import site_problem
     from lfjax.ensemble.draws import latin_hypercube
     from lfjax.inference.fit import fit_from
     from lfjax.inference.importance import resample, score
@@ -93,14 +93,14 @@ def _published_melding(name: str) -> Timing:
     from scipy.special import xlog1py, xlogy
 
     from benchmarks.numba_baseline import group_prevalences
-    from lfjax.analysis.site.evidence import build_evidence
+    from lfjax.analysis.study.observation import Observations
 
     site = load_site(name)
-    model, count = site.model(), len(site.study.surveys)
-    seen = build_evidence(site, model)
+    model, count = site.model, len(site.study.surveys)
+    seen = Observations.of(site.rows, model)
     shared = (
         model.community.by_cell[0],
-        site.vector == "anopheles",
+        model.vector == "anopheles",
         seen.baseline_groups.by_cell[:count],
     )
     examined, positive = seen.examined[:count], seen.positive[:count]
@@ -154,7 +154,7 @@ def _with_gradient(unit: Any, problem: Any) -> Any:
 
 
 def _time_likelihood(name: str, function: Any) -> Timing:
-    from lfjax.analysis.site.problem import site_problem
+    from lfjax.analysis.study.problem import site_problem
     from lfjax.ensemble.draws import latin_hypercube
     from lfjax.inference.gradient import GRADIENT_CHUNK
 

@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 import lfjax
-from lfjax.analysis.site.fitting import fit_site, fit_warnings
-from lfjax.analysis.site.futures import WHO_TARGET, Past, project_futures
-from lfjax.analysis.site.limits import solve_limits
-from lfjax.analysis.site.problem import PROJECTION_CHUNK
-from lfjax.analysis.site.setup import prepare
-from lfjax.analysis.statistics import interval
+from lfjax.analysis.statistics import WHO_TARGET, interval
+from lfjax.analysis.study.diagnostics import fit_warnings
+from lfjax.analysis.study.fitting import fit_site
+from lfjax.analysis.study.resolve import resolve
+from lfjax.analysis.study.strategies import Past, project_futures
+from lfjax.analysis.study.thresholds import solve_thresholds
 from lfjax.ensemble.cache import use_compilation_cache
+from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.io.examples import list_examples
 from lfjax.report.words import number, percent, spread
 
@@ -29,9 +30,9 @@ def _example(name: str, **changes: Any) -> Any:
 
 
 def _fit(study: Any, seed: int = 0) -> tuple[Any, Any, Any]:
-    site = prepare(study)
+    site = resolve(study)
     fit = fit_site(site, seed)
-    return site, fit, solve_limits(fit.members, site.model(), "single")
+    return site, fit, solve_thresholds(fit.members, site.model, "single")
 
 
 def _breakpoints(limits: Any) -> str:
@@ -80,7 +81,7 @@ def ten_percent() -> None:
 def examples() -> None:
     """Every bundled site."""
     for name in sorted(list_examples().keys() - {"india"}):
-        site = prepare(_example(name))
+        site = resolve(_example(name))
         fit = fit_site(site, 0)
         check, warnings = fit_warnings(site, fit)
         figures = (
@@ -110,8 +111,15 @@ def _history(values: Any, past: Past) -> Any:
 def forecast(path: str, last_year: str) -> None:
     """Forecast the later all-age surveys from the earlier ones, and from the baseline alone."""
     study = lfjax.load_study(path)
-    whole, rng = prepare(study), np.random.default_rng(0)
-    rows = list(zip(study.surveys, whole.timeline.survey_months, whole.corrections, strict=True))
+    whole, rng = resolve(study), np.random.default_rng(0)
+    rows = list(
+        zip(
+            study.surveys,
+            whole.timeline.survey_months,
+            [row.correction for row in whole.rows],
+            strict=True,
+        )
+    )
     early = tuple(s for s, month, _ in rows if not month or s.year <= float(last_year))
     baseline = tuple(s for s, month, _ in rows if not month)
     cases = {
@@ -121,9 +129,9 @@ def forecast(path: str, last_year: str) -> None:
     }
     for title, (surveys, efficacy) in cases.items():
         full = lfjax.load_study(path, efficacy=efficacy, start_year=whole.timeline.start_year + 1)
-        fit = fit_site(prepare(full.model_copy(update={"surveys": surveys})), 0)
+        fit = fit_site(resolve(full.model_copy(update={"surveys": surveys})), 0)
         paths = lfjax.run_ensemble(
-            _history, fit.members, Past.of(prepare(full)), cpu_chunk_size=PROJECTION_CHUNK
+            _history, fit.members, Past.of(resolve(full)), cpu_chunk_size=PROJECTION_CHUNK
         )
         print(title)
         for survey, month, correction in rows:

@@ -12,8 +12,8 @@ from pathlib import PurePath
 import pytest
 
 import lfjax
-from lfjax.analysis import sites
-from lfjax.analysis.drawn import sweep
+from lfjax.analysis.many_sites import run as sites
+from lfjax.analysis.sweeps import sweep
 from lfjax.ensemble import cluster
 from lfjax.ensemble.cluster import run_jobs
 from tests.test_sites import write_sites

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lfjax.analysis.comet.sweep import (
-    comet_priors,
+from lfjax.analysis.priors import comet_priors
+from lfjax.analysis.sweeps.comet import sweep_table as sweep_comet_table
+from lfjax.analysis.sweeps.comet_members import (
     comet_strategy_outcomes,
     prevalence_by_rounds,
     project_comet_members,
     solve_comet_members,
-    sweep_comet_table,
 )
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import InputError

@@ -11,7 +11,7 @@ from lfjax.analysis.comet.ensembles import CometEnsembles
 from lfjax.analysis.comet.fitting import fit_comet
 from lfjax.analysis.comet.migration import census_migration_rate, comet_migration
 from lfjax.analysis.comet.scenarios import BASELINES, comet_burden, comet_rounds
-from lfjax.analysis.comet.sweep import solve_comet_members
+from lfjax.analysis.sweeps.comet_members import solve_comet_members
 from lfjax.io.comet_tables import read_network
 from lfjax.models.comet.equilibrium import comet_equilibrium
 from lfjax.models.comet.parameters import CometParameters

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import lfjax
-from lfjax.analysis.site.fitting import fit_site, fit_warnings
-from lfjax.analysis.site.problem import site_problem
-from lfjax.analysis.site.setup import prepare
+from lfjax.analysis.study.diagnostics import fit_warnings
+from lfjax.analysis.study.fitting import fit_site
+from lfjax.analysis.study.problem import site_problem
+from lfjax.analysis.study.resolve import resolve
 from lfjax.inference.calibration import Options, solve
 from lfjax.io.posterior import read_posterior
 from tests import oracle
@@ -47,14 +48,14 @@ def test_both_methods_recover_a_trials_kill_rates(trial):
 
 
 def test_follow_up_surveys_update_the_default_efficacy(trial):
-    site = prepare(lfjax.load_study(trial[0]))
+    site = resolve(lfjax.load_study(trial[0]))
     fit = fit_site(site, 0)
     assert (
         np.quantile(fit.members["mf_kill_quantile"], 0.95) < 0.35
     )  # the published 0.86 is too high
     assert np.median(fit.members["mf_prevalence"]) == pytest.approx(trial[1][0], rel=0.05)
     assert fit_warnings(site, fit)[0]["fits"]
-    fixed = prepare(lfjax.load_study(trial[0], efficacy="fixed"))
+    fixed = resolve(lfjax.load_study(trial[0], efficacy="fixed"))
     assert not fit_warnings(fixed, fit_site(fixed, 0))[0]["fits"]
 
 
@@ -63,7 +64,7 @@ def test_a_site_with_no_survey_before_treatment_is_hindcast(trial):
     study = lfjax.load_study(
         trial[0], regimens={"salt": TRUE_KILLS | {"months_suppressed": 10, "min_age": 0}}
     )
-    site = prepare(study.model_copy(update={"surveys": study.surveys[1:]}))
+    site = resolve(study.model_copy(update={"surveys": study.surveys[1:]}))
     assert "hindcast" in site.notes[-1]
     lower, upper = np.quantile(fit_site(site, 0).members["mf_prevalence"], [0.025, 0.975])
     assert lower < trial[1][0] < upper < 1.4 * lower
@@ -72,7 +73,7 @@ def test_a_site_with_no_survey_before_treatment_is_hindcast(trial):
 @pytest.mark.slow
 def test_solving_for_establishment_gives_the_same_posterior_as_direct_draws(tmp_path):
     study = lfjax.load_study(lfjax.write_example("bubungi", tmp_path), annual_biting_rate=1500)
-    site = prepare(study)
+    site = resolve(study)
     aimed, direct = site_problem(site), site_problem(site, direct=True)
     assert aimed.pivot == "establishment"
     first, second = (

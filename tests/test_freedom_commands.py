@@ -8,8 +8,8 @@ import pytest
 
 from lfjax.analysis.freedom.assessment import assess_freedom
 from lfjax.analysis.freedom.design import design_survey
-from lfjax.analysis.site.freedom import site_freedom
-from lfjax.analysis.site.setup import prepare
+from lfjax.analysis.study.freedom import site_freedom
+from lfjax.analysis.study.resolve import resolve
 from lfjax.inference.fit import Fit
 from lfjax.io.output import plain
 from lfjax.io.posterior import Stored, write_posterior
@@ -77,7 +77,7 @@ def make_site(folder, rows, settings=""):
     text = f'vector = "culex"\ncountry = "India"\nsurveys = "surveys.csv"\n{settings}\n'
     (folder / "treatments.csv").write_text("year,regimen,coverage\n2001,DA,0.8\n")
     (folder / "study.toml").write_text('treatments = "treatments.csv"\n' + text)
-    return prepare(load_study(folder / "study.toml"))
+    return resolve(load_study(folder / "study.toml"))
 
 
 def link(folder, rows, settings="", is_posterior=True):

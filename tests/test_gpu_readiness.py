@@ -12,12 +12,12 @@ import pytest
 import lfjax
 from lfjax.analysis.comet import sweep as comet
 from lfjax.analysis.comet.patches import Patches
-from lfjax.analysis.drawn.age import AgeOutcomes, strategy_outcome
-from lfjax.analysis.drawn.sensitivity import log_slopes
-from lfjax.analysis.site.futures import project_futures
-from lfjax.analysis.site.limits import Limits, solve_limits
-from lfjax.analysis.site.problem import site_problem
-from lfjax.analysis.site.setup import prepare
+from lfjax.analysis.study.problem import site_problem
+from lfjax.analysis.study.resolve import resolve
+from lfjax.analysis.study.strategies import project_futures
+from lfjax.analysis.study.thresholds import SiteThresholds, solve_thresholds
+from lfjax.analysis.sweeps.age import AgeOutcomes, strategy_outcome
+from lfjax.analysis.sweeps.sensitivity import log_slopes
 from lfjax.ensemble import devices, runner
 from lfjax.freedom.probabilities import freedom_probabilities
 from lfjax.inference import gradient, moves
@@ -68,7 +68,7 @@ def lower(monkeypatch, double):
 @pytest.fixture
 def site(tmp_path):
     """It has a history and follow-up surveys, so its likelihood holds a projection."""
-    return prepare(lfjax.load_study(lfjax.write_example("dokan-tofa", tmp_path)))
+    return resolve(lfjax.load_study(lfjax.write_example("dokan-tofa", tmp_path)))
 
 
 def test_the_check_sees_each_fault(lower):
@@ -102,7 +102,7 @@ def test_equilibria(vector, scheme, lower):
 @pytest.mark.parametrize("scheme", ["fast", "reference"])
 def test_thresholds(scheme, lower):
     members = lfjax.age_priors().sample(16)
-    assert not faults(lower(solve_limits, members, lfjax.AgeModel(scheme=scheme), "single"))
+    assert not faults(lower(solve_thresholds, members, lfjax.AgeModel(scheme=scheme), "single"))
 
 
 def test_projections(lower):
@@ -124,7 +124,7 @@ def test_a_sites_likelihood_and_futures(site, lower):
     unit = np.full((16, len(site.priors.free)), 0.5)
     assert not faults(lower(score, site_problem(site), unit, "single"))
     members = site.priors.sample(16) | {"force_of_infection": np.ones(16)}
-    limits = Limits(*np.full((4, 16), 0.01), 0)
+    limits = SiteThresholds(*np.full((4, 16), 0.01), 0)
     assert not faults(lower(project_futures, site, members, limits, "single"))
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import lfjax
-from lfjax.analysis.site.fitting import fit_warnings
-from lfjax.analysis.site.setup import prepare
+from lfjax.analysis.study.diagnostics import fit_warnings
+from lfjax.analysis.study.resolve import resolve
 from lfjax.io.posterior import read_posterior
 
 DATA = Path(__file__).parent / "data"
@@ -71,7 +71,7 @@ def test_a_fit_that_the_old_rule_for_overlaps_shaped_says_so():
     study, fit, _ = read_posterior(DATA / "posterior-format-1.nc")
 
     def outdated(study, fit):
-        return any("0.1.0" in warning for warning in fit_warnings(prepare(study), fit)[1])
+        return any("0.1.0" in warning for warning in fit_warnings(resolve(study), fit)[1])
 
     first, *rest = study.treatments
     rounds = first.model_copy(update={"regimen": "IDA"}), *rest

@@ -55,26 +55,26 @@ def summary(quality="good", warnings=(), **times):
 
 def test_the_answer_names_the_quickest_strategy_in_a_fitting_unit():
     slow, quick = (figure(60, 36, 96), figure(120, 96)), (figure(1, 1, 1), figure(7, 6, 9))
-    first, second, last = words.answer(summary(slow=slow, quick=quick, same=quick))
+    first, second, last = findings.answer(summary(slow=slow, quick=quick, same=quick))
     assert "15.6% (14% to 17.5%)" in first
     assert "under 0.02%" in second
     assert "“quick” is the quickest, level with 1 other." in last
     assert "1% in about 1 month, and its breakpoint in about 7 months (6 to 9)" in last
     assert last.endswith("is >99%.")
-    assert "about 10 years (8 to over 20)" in words.answer(summary(slow=slow))[-1]
+    assert "about 10 years (8 to over 20)" in findings.answer(summary(slow=slow))[-1]
 
 
 def test_a_target_that_is_not_reached_is_never_given_the_horizon():
     never = figure(None, 200)
-    assert words.answer(summary(a=(never, never)))[-1].startswith("No strategy is likely")
+    assert findings.answer(summary(a=(never, never)))[-1].startswith("No strategy is likely")
     assert words.years_to(never, 20) == "not reached in 20 (30% chance)"
 
 
 def test_a_doubtful_result_opens_with_a_caution():
-    assert words.caution(summary()) == ""
-    assert "does not fit" in words.caution(summary("poor", ["x"]))
-    assert "weak" in words.caution(summary("weak", ["x"]))
-    assert "warnings" in words.caution(summary("good", ["x"]))
+    assert findings.caution(summary()) == ""
+    assert "does not fit" in findings.caution(summary("poor", ["x"]))
+    assert "weak" in findings.caution(summary("weak", ["x"]))
+    assert "warnings" in findings.caution(summary("good", ["x"]))
 
 
 def test_nearly_all_is_not_shown_as_all():

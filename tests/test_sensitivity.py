@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import lfjax
-from lfjax.analysis.drawn import sensitivity as module
-from lfjax.analysis.drawn.indices import partial_rank_correlations, sobol_indices
-from lfjax.analysis.drawn.sensitivity import sensitivity
-from lfjax.analysis.drawn.sweep import sweep
+from lfjax.analysis.sweeps import sensitivity as module
+from lfjax.analysis.sweeps.drawn import sweep
+from lfjax.analysis.sweeps.indices import partial_rank_correlations, sobol_indices
+from lfjax.analysis.sweeps.sensitivity import sensitivity
 from lfjax.ensemble.designs import Design
 
 

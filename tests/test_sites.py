@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import lfjax
-from lfjax.analysis import sites as module
-from lfjax.analysis.sites import folder_names, run_sites
+from lfjax.analysis.many_sites import run as module
+from lfjax.analysis.many_sites.run import folder_names, run_sites
 
 STUDY = """
 name = "Made-up sites"

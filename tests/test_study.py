@@ -10,10 +10,11 @@ import pytest
 import xarray as xr
 
 import lfjax
-from lfjax.analysis.site.fitting import fit_site, fit_warnings
-from lfjax.analysis.site.limits import solve_limits
-from lfjax.analysis.site.setup import prepare
 from lfjax.analysis.statistics import compare_times, f_test_p, time_to_target
+from lfjax.analysis.study.diagnostics import fit_warnings
+from lfjax.analysis.study.fitting import fit_site
+from lfjax.analysis.study.resolve import resolve
+from lfjax.analysis.study.thresholds import solve_thresholds
 from lfjax.io.posterior import read_posterior
 from tests.members import path
 
@@ -31,7 +32,7 @@ PONDICHERRY = [
 
 def assert_quantiles(site, fit, expected, their_draws):
     """Each value must sit at its quantile, within three standard errors of the two samples."""
-    columns = fit.members | vars(solve_limits(fit.members, site.model(), "single"))
+    columns = fit.members | vars(solve_thresholds(fit.members, site.model, "single"))
     for name, level, value in expected:
         error = np.sqrt(level * (1 - level) * (1 / fit.effective_draws + 1 / their_draws))
         assert np.mean(columns[name] < value) == pytest.approx(level, abs=3 * error), name
@@ -56,14 +57,14 @@ def demo(folder):
 def test_smc_meets_the_pondicherry_figures(demo):
     assert demo.fit.effective_draws >= 500
     assert (demo.summary["fit"]["quality"], demo.summary["warnings"]) == ("good", [])
-    assert_quantiles(prepare(demo.study), demo.fit, PONDICHERRY, 1600)
+    assert_quantiles(resolve(demo.study), demo.fit, PONDICHERRY, 1600)
     informed = {name for name, row in demo.summary["parameters"].items() if row["informed"]}
     assert "exposure_age" in informed
     assert not informed & {"mf_kill_quantile", "max_l3"}
 
 
 def test_melding_meets_them_too(folder):
-    site = prepare(example(folder, fit={"method": "melding", "draws": 700}))
+    site = resolve(example(folder, fit={"method": "melding", "draws": 700}))
     fit = fit_site(site, 0)
     assert fit.effective_draws >= 500
     assert_quantiles(site, fit, PONDICHERRY, 1600)
@@ -119,7 +120,7 @@ def test_format_1_still_opens():
         5,
     )
     assert fit.predicted.shape == (20, 15)
-    assert set(prepare(study).priors.names) <= set(fit.members)
+    assert set(resolve(study).priors.names) <= set(fit.members)
 
 
 def _at_end(values, model, schedule):
@@ -141,7 +142,7 @@ def test_the_verdict_after_stopping_agrees_with_a_long_simulation(demo):
         lfjax.schedule(2400, "DA", 0.8, rounds=7),
         cpu_chunk_size=32,
     )
-    gone = np.mean(end < solve_limits(members, lfjax.AgeModel(), "single").breakpoint_at_abr)
+    gone = np.mean(end < solve_thresholds(members, lfjax.AgeModel(), "single").breakpoint_at_abr)
     assert 0.2 < gone < 0.8
     assert (
         fates["7 rounds"]["elimination"] - 0.01
@@ -178,18 +179,18 @@ def test_a_plan_meets_its_target_and_a_cheaper_one_does_not(demo):
 
 
 def test_a_site_that_the_model_cannot_fit_says_so_first(folder):
-    site = prepare(example(folder, "bhagalpur"))
+    site = resolve(example(folder, "bhagalpur"))
     assert fit_warnings(site, fit_site(site, 0))[1][0].startswith("The model does not fit")
 
 
 def test_an_overall_prevalence_pooled_over_both_shapes(folder):
-    fit = fit_site(prepare(example(folder, "dec-salt", fit={"age_shape": "pooled"})), 0)
+    fit = fit_site(resolve(example(folder, "dec-salt", fit={"age_shape": "pooled"})), 0)
     assert np.median(fit.members["mf_prevalence"]) == pytest.approx(0.1, abs=0.005)
     assert (fit.draws, set(fit.details)) == (1000, {"plateau", "convex"})
 
 
 def test_rejection_keeps_only_members_within_every_interval(folder):
-    site = prepare(example(folder, fit={"method": "rejection", "draws": 50}))
+    site = resolve(example(folder, fit={"method": "rejection", "draws": 50}))
     fit = fit_site(site, 0)
     for row, expected in zip(fit_warnings(site, fit)[0]["surveys"], fit.predicted.T, strict=True):
         assert (
@@ -202,7 +203,7 @@ def test_rejection_keeps_only_members_within_every_interval(folder):
 
 def test_the_ten_percent_site_of_smith_2017(folder):
     study = example(folder, "dec-salt", fit={"age_shape": "plateau", "draws": 1000})
-    site = prepare(study)
+    site = resolve(study)
     fit = fit_site(site, 0)
     expected = [
         *(

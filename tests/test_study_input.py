@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import lfjax
-from lfjax.analysis.site.evidence import spread_over_age
-from lfjax.analysis.site.setup import prepare
+from lfjax.analysis.study.observation import spread_over_age
+from lfjax.analysis.study.resolve import resolve
 from lfjax.io.examples import list_examples
 from lfjax.io.study_file import load_sites
 
@@ -106,7 +106,7 @@ def test_an_example_does_not_overwrite_a_users_changes(tmp_path, cli):
 
 
 def site(tmp_path, *arguments, **files):
-    return prepare(lfjax.load_study(write(tmp_path, *arguments, **files)))
+    return resolve(lfjax.load_study(write(tmp_path, *arguments, **files)))
 
 
 def test_surveys_up_to_the_first_round_are_baseline_and_strategies_follow_the_history(tmp_path):
@@ -130,7 +130,7 @@ def test_a_schedule_with_missed_rounds_and_a_switch(tmp_path):
         57: 0.7,
     }
     assert rounds[48][0].months_suppressed.lower == 120
-    assert (found.model().cohort_months, found.model(futures=True).cohort_months) == (6, 3)
+    assert (found.model.cohort_months, found.future_model.cohort_months) == (6, 3)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ import pytest
 from scipy.stats import qmc
 
 import lfjax
-from lfjax.analysis.drawn.sweep import sweep
+from lfjax.analysis.sweeps.drawn import sweep
 from lfjax.ensemble.designs import Design
 from lfjax.io.sweep_folder import open_folder
 from tests.members import path
@@ -186,7 +186,7 @@ def test_bad_options_are_refused_before_anything_is_written(arguments, cause, tm
 
 def test_memory_does_not_grow_with_the_draws(tmp_path, monkeypatch):
     # With more threads, the peak would depend on which parts happen to overlap.
-    monkeypatch.setattr("lfjax.analysis.drawn.sweep._MAX_THREADS", 1)
+    monkeypatch.setattr("lfjax.analysis.sweeps.drawn._MAX_THREADS", 1)
 
     def peak(parts):
         tracemalloc.start()

@@ -1,34 +1,39 @@
 """Summaries of an ensemble's values."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtr
 
+from lfjax.results.figures import Interval, TimeToTarget
+from lfjax.results.study import TimesCompared
+
 LEVELS = {"median": 0.5, "lower": 0.025, "upper": 0.975}
 _MOSTLY_REACHED = 0.95
+WHO_TARGET = 0.01
 
 
-def interval(values: NDArray[np.floating]) -> dict[str, Any]:
+def interval(values: NDArray[np.floating]) -> Interval:
     """The median and the central 95%. Members with NaN are left out; one value has no interval."""
     if len(values) == 1:
         return {"median": float(values[0]), "lower": None, "upper": None}
-    return {name: float(np.nanquantile(values, level)) for name, level in LEVELS.items()}
+    median, lower, upper = (float(np.nanquantile(values, level)) for level in LEVELS.values())
+    return {"median": median, "lower": lower, "upper": upper}
 
 
-def time_to_target(times: NDArray[np.floating]) -> dict[str, Any]:
+def time_to_target(times: NDArray[np.floating]) -> TimeToTarget:
     """The same for times, which are infinite where the target is not reached.
 
     A quantile that falls among those members is None: it is never replaced by the horizon.
     """
     ordered = np.sort(times)
-    summary: dict[str, Any] = {}
-    for name, level in LEVELS.items():
-        value = ordered[max(0, int(np.ceil(level * len(times) - 1e-9)) - 1)]
-        known = np.isfinite(value) and (len(times) > 1 or name == "median")
-        summary[name] = float(value) if known else None
-    return summary | {"share_reached": float(np.isfinite(times).mean())}
+
+    def quantile(name: str) -> float | None:
+        value = ordered[max(0, int(np.ceil(LEVELS[name] * len(times) - 1e-9)) - 1)]
+        return float(value) if np.isfinite(value) and (len(times) > 1 or name == "median") else None
+
+    median, lower, upper = map(quantile, LEVELS)
+    reached = float(np.isfinite(times).mean())
+    return {"median": median, "lower": lower, "upper": upper, "share_reached": reached}
 
 
 def f_test_p(ratio: float, degrees: int, other_degrees: int) -> float:
@@ -36,13 +41,13 @@ def f_test_p(ratio: float, degrees: int, other_degrees: int) -> float:
     return float(fdtr(degrees, other_degrees, ratio))
 
 
-def compare_times(first: NDArray[np.floating], second: NDArray[np.floating]) -> dict[str, Any]:
+def compare_times(first: NDArray[np.floating], second: NDArray[np.floating]) -> TimesCompared:
     """Two strategies' times on the same members: paired differences, and the F-test of variances.
 
     Both leave out members that miss the target, so they are None unless nearly all reach it.
     """
     both = np.isfinite(first) & np.isfinite(second)
-    result: dict[str, Any] = {
+    result: TimesCompared = {
         "share_first_sooner": float(np.mean(first < second)),
         "share_second_sooner": float(np.mean(second < first)),
         "share_both_reach": float(both.mean()),

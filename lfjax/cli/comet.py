@@ -31,7 +31,7 @@ Out = Annotated[Path | None, typer.Option(help="A folder for the JSON, tables an
 
 
 def _changes(settings: list[str] | None) -> dict[str, Any]:
-    from lfjax.analysis.comet.sweep import comet_priors
+    from lfjax.analysis.priors import comet_priors
 
     changes: dict[str, Any] = {}
     for setting in settings or ():
@@ -54,7 +54,7 @@ def _ensembles(
     seed: int,
 ) -> Any:
     from lfjax.analysis.comet.ensembles import CometEnsembles
-    from lfjax.analysis.comet.sweep import comet_priors
+    from lfjax.analysis.priors import comet_priors
 
     if members and settings:
         raise InputError(

@@ -20,7 +20,12 @@ def _cell(figure: dict[str, Any] | None) -> str:
     def show(value: float | None) -> str:
         return words.ABSENT if value is None else f"{round(value, 2) + 0.0:.2f}"
 
-    return words.spread({"median": figure.get("value")} | figure, show) if figure else words.ABSENT
+    if not figure:
+        return words.ABSENT
+    middle = figure["median" if "median" in figure else "value"]
+    return words.spread(
+        {"median": middle, "lower": figure["lower"], "upper": figure["upper"]}, show
+    )
 
 
 def sensitivity(
@@ -32,7 +37,7 @@ def sensitivity(
     as_json: AsJson = False,
 ) -> None:
     """Rank a sweep's parameters by partial rank correlation, Sobol indices and elasticity."""
-    from lfjax.analysis.drawn.sensitivity import sensitivity as analyse
+    from lfjax.analysis.sweeps.sensitivity import sensitivity as analyse
     from lfjax.io.output import to_json
 
     with computing():

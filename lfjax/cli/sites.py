@@ -8,7 +8,7 @@ import typer
 
 from lfjax.cli.terminal import computing, say, say_table, warn
 from lfjax.errors import FitError, InputError
-from lfjax.report import words
+from lfjax.report import assumptions, words
 
 Scheduler = Annotated[
     str | None,
@@ -18,24 +18,28 @@ Scheduler = Annotated[
 
 def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
     """Show every site, and then refuse the table if any cannot be fitted."""
-    from lfjax.analysis.sites import describe_sites
+    from lfjax.analysis.many_sites.run import describe_sites
     from lfjax.io.output import to_json
 
     found = describe_sites(sites)
-    sound = {name: site for name, site in found.items() if "error" not in site}
+    sound = {name: site for name, site in found.items() if not isinstance(site, str)}
     if as_json:
-        say(to_json({"sites": found}).rstrip())
+        say(
+            to_json({"sites": {n: sound.get(n) or {"error": s} for n, s in found.items()}}).rstrip()
+        )
     elif sound:
         say(f"{len(found):,} sites, each fitted by itself with these settings")
         first = next(iter(sound.values()))
-        common = [set(words.assumptions(site)) for site in sound.values()]
-        say_table([row for row in words.assumptions(first) if all(row in own for own in common)])
-        say_table([(f"Strategy {s['name']}", words.strategy(s)) for s in first["strategies"]])
+        common = [set(assumptions.table(site)) for site in sound.values()]
+        say_table([row for row in assumptions.table(first) if all(row in own for own in common)])
+        say_table([(f"Strategy {s['name']}", assumptions.strategy(s)) for s in first["strategies"]])
         rows: list[tuple[str, ...]] = [
             ("site", "rows", "examined", "positive", "rounds given", "strategies start")
         ]
         for name, site in sound.items():
-            totals = (sum(row[key] for row in site["surveys"]) for key in ("examined", "positive"))
+            totals = map(
+                sum, zip(*((r["examined"], r["positive"]) for r in site["surveys"]), strict=True)
+            )
             counts = len(site["surveys"]), *totals, len(site["treatments"])
             rows.append((name, *(f"{n:,.0f}" for n in counts), words.year(site["start_year"])))
         say("")
@@ -43,14 +47,14 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
         for note in dict.fromkeys(note for site in sound.values() for note in site["notes"]):
             named = [name for name, site in sound.items() if note in site["notes"]]
             say(f"Note ({'all sites' if len(named) == len(sound) else '; '.join(named)}): {note}")
-    if faults := [f"{name}: {site['error']}" for name, site in found.items() if name not in sound]:
+    if faults := [f"{name}: {site}" for name, site in found.items() if name not in sound]:
         heading = f"{len(faults):,} of {len(found):,} sites cannot be fitted."
         raise InputError("\n".join([heading, *faults]))
 
 
 def run_many(study: Path, out: Path, seed: int, scheduler: str | None) -> None:
     """Fit every site. If one fails, the others are still written, and the exit code is 1."""
-    from lfjax.analysis.sites import run_sites
+    from lfjax.analysis.many_sites.run import run_sites
     from lfjax.report.sites import overview
 
     with computing():

@@ -36,13 +36,14 @@ def example(
 
 def check(study: StudyFile, as_json: AsJson = False) -> None:
     """Show how a study's inputs are understood. Nothing is fitted."""
-    from lfjax.analysis.site.setup import describe, prepare
+    from lfjax.analysis.study.description import describe
+    from lfjax.analysis.study.resolve import resolve
     from lfjax.io.output import to_json
     from lfjax.io.study_file import load_sites, load_study
 
     if (sites := load_sites(study)) is not None:
         return check_many(sites, as_json=as_json)
-    description = describe(prepare(load_study(study)))
+    description = describe(resolve(load_study(study)))
     if as_json:
         say(to_json(description).rstrip())
     else:
@@ -62,7 +63,7 @@ def run(study: StudyFile, out: OutFolder, seed: Seed = 0, scheduler: Scheduler =
     if (out / "sites.json").exists():
         raise InputError(f"{out}: holds the results of many sites. Choose another folder.")
     loaded = load_study(study)
-    from lfjax.analysis.site.study import OUTPUT_FILES, run_study
+    from lfjax.analysis.study.results import OUTPUT_FILES, run_study
 
     check_writable(out, OUTPUT_FILES)
     with computing(), importing("lfjax.report.page"):
@@ -80,7 +81,7 @@ def project(
     ] = None,
 ) -> None:
     """Project new strategies on a stored ensemble, with no refit."""
-    from lfjax.analysis.site.study import OUTPUT_FILES, project_study
+    from lfjax.analysis.study.results import OUTPUT_FILES, project_study
     from lfjax.io.output import check_writable
 
     check_writable(out, OUTPUT_FILES)
@@ -117,7 +118,7 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Find the lowest coverage, or the fewest rounds, that meets a target in time."""
-    from lfjax.analysis.site.planning import cheapest_plan
+    from lfjax.analysis.study.planning import cheapest_plan
     from lfjax.io.output import to_json
 
     try:
@@ -159,7 +160,7 @@ def efficacy(
     as_json: AsJson = False,
 ) -> None:
     """Estimate a regimen's worm and mf kill from a trial's follow-up surveys."""
-    from lfjax.analysis.site.efficacy import estimate_efficacy
+    from lfjax.analysis.study.efficacy import estimate_efficacy
     from lfjax.io.output import to_json
 
     with computing():

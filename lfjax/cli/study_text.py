@@ -1,16 +1,17 @@
 """A study and its results as text for the terminal."""
 
 from pathlib import Path
-from typing import Any
 
 from lfjax.cli.terminal import say, say_table, warn
-from lfjax.report import words
+from lfjax.report import assumptions, findings, words
+from lfjax.results.description import Description
+from lfjax.results.study import StudySummary
 
 
-def show_description(study: dict[str, Any]) -> None:
+def show_description(study: Description) -> None:
     """What `lfjax check` prints."""
     say(study["name"])
-    say_table(words.assumptions(study))
+    say_table(assumptions.table(study))
     say("\nSurveys")
     rows = [("year", "age", "read as", "examined", "positive", "prevalence", "used as")]
     rows += [
@@ -37,20 +38,20 @@ def show_description(study: dict[str, Any]) -> None:
     if study["strategies"]:
         say(f"\nStrategies, from year {words.year(study['start_year'])}")
         say_table(
-            [(strategy["name"], words.strategy(strategy)) for strategy in study["strategies"]]
+            [(strategy["name"], assumptions.strategy(strategy)) for strategy in study["strategies"]]
         )
     for note in study["notes"]:
         say(f"Note: {note}")
 
 
-def show_summary(summary: dict[str, Any], folder: Path) -> None:
+def show_summary(summary: StudySummary, folder: Path) -> None:
     """What `lfjax run` and `lfjax project` print."""
     warn(summary["warnings"])
     for note in summary["study"]["notes"]:
         say(f"Note: {note}", error=True)
-    say(f"{summary['name']}: {words.fit_line(summary['fit'])}")
-    say_table(words.thresholds(summary))
+    say(f"{summary['name']}: {findings.fit_line(summary['fit'])}")
+    say_table(findings.thresholds(summary))
     if summary["strategies"]:
         say("")
-        say_table(words.strategy_table(summary))
+        say_table(findings.strategy_table(summary))
     say(f"\nReport: {folder / 'report.html'}")

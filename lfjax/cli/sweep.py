@@ -36,32 +36,6 @@ def _ranges(settings: list[str]) -> dict[str, Any]:
     return ranges
 
 
-def _sweep_table(model: str, table: Path, out: Path, precision: Any, **options: Any) -> None:
-    from lfjax.io.output import check_table_path, write_table
-    from lfjax.io.tables import read_table
-
-    check_table_path(out)
-    source = read_table(table)
-    if model == "comet":
-        from lfjax.analysis.comet.sweep import sweep_comet_table
-        from lfjax.analysis.drawn.comet import refuse_options
-
-        refuse_options(options)
-        with computing():
-            columns = sweep_comet_table(source, precision=precision)
-        write_table(out, columns, source)
-    else:
-        from lfjax.analysis import age_sweep
-
-        with computing():
-            columns = age_sweep.sweep_table(source, model, precision=precision, **options)
-        codes = columns[age_sweep.STATUS_COLUMN]
-        write_table(out, columns | {age_sweep.STATUS_COLUMN: age_sweep.status_names(codes)}, source)
-        warn(age_sweep.failure_warnings(codes))
-    warn(source.notes)
-    say(f"Wrote {len(source):,} rows to {out}")
-
-
 def sweep(
     model: Annotated[Literal["lf", "oncho", "comet"], typer.Argument(help="The model.")],
     out: Annotated[
@@ -146,9 +120,14 @@ def sweep(
         if drawn:
             flag = next(iter(drawn)).replace("_", "-")
             raise InputError(f"--{flag} only goes with --draws. Remove it, or the table.")
-        return _sweep_table(model, table, out, precision, **options)
+        from lfjax.analysis.sweeps.table import sweep_table
 
-    from lfjax.analysis.drawn.sweep import sweep as draw
+        with computing():
+            count, warnings = sweep_table(model, table, out, precision=precision, **options)
+        warn(warnings)
+        return say(f"Wrote {count:,} rows to {out}")
+
+    from lfjax.analysis.sweeps.drawn import sweep as draw
 
     assert draws is not None
     options["ranges"] = _ranges(drawn.pop("set", []))

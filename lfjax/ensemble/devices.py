@@ -10,6 +10,7 @@ import jax
 # members at once to be busy.
 CPU_CHUNK = 512  # members that are each a few numbers, as at equilibrium
 ACCELERATOR_FACTOR = 64
+PROJECTION_CHUNK = 64  # members whose cohorts about fill one core's cache
 
 
 def cores() -> int:

@@ -1,7 +1,7 @@
 """The result of a calibration, and what to say about its quality."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -94,7 +94,12 @@ def weak_fit_warnings(
     return tuple(warnings)
 
 
-def information(fit: Fit, priors: Priors) -> dict[str, dict[str, Any]]:
+class Moved(NamedTuple):
+    shift: float
+    informed: bool
+
+
+def information(fit: Fit, priors: Priors) -> dict[str, Moved]:
     """How far the evidence moved each free parameter.
 
     `shift` is the largest gap between the prior's and the members' distribution functions. A
@@ -105,5 +110,5 @@ def information(fit: Fit, priors: Priors) -> dict[str, dict[str, Any]]:
     for name in priors.free:
         ranks = np.sort(priors.quantile_of(name, fit.members[name]))
         shift = float(np.abs(ranks - (np.arange(fit.draws) + 0.5) / fit.draws).max())
-        table[name] = {"shift": shift, "informed": bool(shift > 0.1 + noise)}
+        table[name] = Moved(shift, bool(shift > 0.1 + noise))
     return table

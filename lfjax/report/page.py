@@ -5,10 +5,11 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from lfjax.report import words
+from lfjax.report import assumptions, findings, words
 from lfjax.report.curves import Curves
 from lfjax.report.rendering import data_address
 from lfjax.report.study_figures import MOST_BANDS, MOST_PATHS, study_figures, wide_groups
+from lfjax.results.study import StudySummary
 
 
 def render(template: str, **content: Any) -> str:
@@ -21,10 +22,12 @@ def render(template: str, **content: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(template).render(words=words, **content)
+    return environment.get_template(template).render(
+        words=words, findings=findings, assumptions=assumptions, **content
+    )
 
 
-def render_report(summary: dict[str, Any], curves: Curves) -> str:
+def render_report(summary: StudySummary, curves: Curves) -> str:
     """A study's page."""
     figures = {
         name: data_address(figure) for name, figure in study_figures(summary, curves).items()

@@ -1,6 +1,6 @@
 """Many sites side by side, in words and on one page."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,16 +8,17 @@ from matplotlib.figure import Figure
 from lfjax.report import style, words
 from lfjax.report.page import render
 from lfjax.report.rendering import data_address
+from lfjax.results.sites import FittedSite, SiteEntry, SitesSummary
 
-Data = dict[str, Any]
+_Target = Literal["months_to_1_percent", "months_to_breakpoint"]
 _MOST_NAMED = 40  # sites; with more, a figure shows their ranks
 
 
-def _fitted(sites: list[Data]) -> list[Data]:
+def _fitted(sites: list[SiteEntry]) -> list[FittedSite]:
     return [site for site in sites if site["status"] != "failed"]
 
 
-def overview(sites: list[Data]) -> list[tuple[str, ...]]:
+def overview(sites: list[SiteEntry]) -> list[tuple[str, ...]]:
     """A header, and one row a site."""
     treated = any(site["treated"] for site in _fitted(sites))
     optima = any(not site["is_posterior"] for site in _fitted(sites))
@@ -37,7 +38,7 @@ def overview(sites: list[Data]) -> list[tuple[str, ...]]:
     return rows
 
 
-def _times(sites: list[Data], target: str) -> list[tuple[str, ...]]:
+def _times(sites: list[FittedSite], target: _Target) -> list[tuple[str, ...]]:
     names = list(sites[0]["strategies"])
     return [("Site", "Fit", *names)] + [
         (
@@ -49,7 +50,7 @@ def _times(sites: list[Data], target: str) -> list[tuple[str, ...]]:
     ]
 
 
-def prevalence_figure(sites: list[Data]) -> Figure:
+def prevalence_figure(sites: list[SiteEntry]) -> Figure:
     """The fitted sites in order of baseline prevalence, with doubtful fits set apart."""
     ordered = sorted(_fitted(sites), key=lambda site: site["baseline_prevalence"]["median"])
     named = len(ordered) <= _MOST_NAMED
@@ -80,10 +81,13 @@ def prevalence_figure(sites: list[Data]) -> Figure:
     return figure
 
 
-def render_sites(comparison: Data) -> str:
+def render_sites(comparison: SitesSummary) -> str:
     """The page, from the content of `sites.json`."""
     sites, fitted = comparison["sites"], _fitted(comparison["sites"])
-    targets = {"1%": "months_to_1_percent", "the breakpoint": "months_to_breakpoint"}
+    targets: dict[str, _Target] = {
+        "1%": "months_to_1_percent",
+        "the breakpoint": "months_to_breakpoint",
+    }
     has_strategies = bool(fitted and fitted[0]["strategies"])
     return render(
         "sites.html",

@@ -22,8 +22,8 @@ from lfjax.report.style import (
     stacked_axes,
     text_width,
 )
+from lfjax.results.study import CheckedRow, StudySummary
 
-Data = dict[str, Any]
 MOST_BANDS = 3  # more overlapping bands than this cannot be told apart
 MOST_LINES = len(COLOURS)  # in one plot
 MOST_PATHS = 4 * MOST_LINES  # in all the plots of the projection
@@ -45,7 +45,7 @@ def _band(axes: Axes, band: Band, name: str, *, shaded: bool = True, **style: An
         )
 
 
-def _surveys(axes: Axes, x: Any, rows: list[Data], floor: float = 0.0, **bars: Any) -> None:
+def _surveys(axes: Axes, x: Any, rows: list[CheckedRow], floor: float = 0.0, **bars: Any) -> None:
     """Survey results with their 95% intervals, scaled to 1 mL of blood like the model's curves."""
     seen, lower, upper = (
         np.clip([row["observed"][key] * row["volume_correction"] for row in rows], floor, 1)
@@ -65,23 +65,23 @@ def _surveys(axes: Axes, x: Any, rows: list[Data], floor: float = 0.0, **bars: A
     points.set_clip_on(False)
 
 
-def _is_wide(row: Data) -> bool:
+def _is_wide(row: CheckedRow) -> bool:
     return bool(row["max_age"] - row["min_age"] >= _WIDE_YEARS)
 
 
-def wide_groups(summary: Data) -> dict[tuple[float, float], Data]:
+def wide_groups(summary: StudySummary) -> dict[tuple[float, float], CheckedRow]:
     """A baseline survey for each wide span of ages."""
     rows = summary["fit"]["predictive_check"]["surveys"]
     return {(r["min_age"], r["max_age"]): r for r in rows if r["baseline"] and _is_wide(r)}
 
 
-def _group_mean(row: Data) -> list[float]:
+def _group_mean(row: CheckedRow) -> list[float]:
     """The model's prevalence per mL over a row's ages: the median, lower and upper."""
     values = np.array([row["expected"][key] for key in ("median", "lower", "upper")], float)
     return list(values * row["volume_correction"])
 
 
-def _typical_age(row: Data, profile: Band) -> float:
+def _typical_age(row: CheckedRow, profile: Band) -> float:
     """Where a row's point goes, so that its distance from the curve is the model's true miss."""
     middle = (row["min_age"] + row["max_age"]) / 2
     if not _is_wide(row):
@@ -92,7 +92,7 @@ def _typical_age(row: Data, profile: Band) -> float:
     return float(min(level, key=lambda age: abs(age - middle), default=middle))
 
 
-def age_fit(summary: Data, curves: Curves) -> Figure:
+def age_fit(summary: StudySummary, curves: Curves) -> Figure:
     """Baseline prevalence by age, against the baseline surveys.
 
     A survey of many ages measures their mean, so the model's mean for those ages is drawn too.
@@ -121,7 +121,9 @@ def age_fit(summary: Data, curves: Curves) -> Figure:
     return figure
 
 
-def _paths(axes: Axes, summary: Data, curves: Curves, names: list[str], later: list[Data]) -> None:
+def _paths(
+    axes: Axes, summary: StudySummary, curves: Curves, names: list[str], later: list[CheckedRow]
+) -> None:
     """One plot of the projection."""
     entries = [summary["strategies"][name] for name in names] or [summary["no_further_treatment"]]
     targets = {entry["breakpoint"]["kind"]: entry["breakpoint"]["prevalence"] for entry in entries}
@@ -161,7 +163,7 @@ def _decades(axis: Any, low: float, high: float) -> None:
     axis.set_ticks(10 ** powers[:: -(1 + len(powers) // 7)])
 
 
-def projection(summary: Data, curves: Curves) -> Figure:
+def projection(summary: StudySummary, curves: Curves) -> Figure:
     """Prevalence through the history and under each strategy, on a log scale, six to a plot."""
     names, everyone = list(summary["strategies"])[:MOST_PATHS], (0, summary["study"]["max_age"])
     groups = [names[i : i + MOST_LINES] for i in range(0, len(names), MOST_LINES)] or [[]]
@@ -177,7 +179,7 @@ def projection(summary: Data, curves: Curves) -> Figure:
     return figure
 
 
-def _by_strategy(summary: Data, legend: list[str]) -> tuple[Figure, Axes]:
+def _by_strategy(summary: StudySummary, legend: list[str]) -> tuple[Figure, Axes]:
     """A plot over years with one row a strategy."""
     names = []
     for name in map(shortened, summary["strategies"]):
@@ -195,19 +197,18 @@ def _by_strategy(summary: Data, legend: list[str]) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def timelines(summary: Data, curves: Curves) -> Figure:
+def timelines(summary: StudySummary, curves: Curves) -> Figure:
     """Years to 1% and to the breakpoint under each strategy."""
     entries, horizon = list(summary["strategies"].values()), summary["study"]["horizon_years"]
     targets = (
-        ("months_to_1_percent", "to 1%", "o", -0.17),
-        ("months_to_breakpoint", "to the breakpoint", "s", 0.17),
+        ([entry["months_to_1_percent"] for entry in entries], "to 1%", "o", -0.17),
+        ([entry["months_to_breakpoint"] for entry in entries], "to the breakpoint", "s", 0.17),
     )
     figure, axes = _by_strategy(summary, [target[1] for target in targets])
     longest = 1.0
-    for colour, (key, title, marker, shift) in zip(COLOURS, targets, strict=False):
+    for colour, (times, title, marker, shift) in zip(COLOURS, targets, strict=False):
         median, lower, upper = (
-            np.array([entry[key][k] for entry in entries], float) / 12
-            for k in ("median", "lower", "upper")
+            np.array([(t["median"], t["lower"], t["upper"]) for t in times], float).T / 12
         )
         y = np.arange(len(entries)) + shift
         beyond = np.isnan(upper) & summary["fit"]["is_posterior"] | np.isnan(median)
@@ -221,10 +222,12 @@ def timelines(summary: Data, curves: Curves) -> Figure:
     return figure
 
 
-def probability(summary: Data, curves: Curves) -> Figure:
+def probability(summary: StudySummary, curves: Curves) -> Figure:
     """The chance of having reached the breakpoint, by year: lines, or shades for many strategies."""
     names, horizon = list(summary["strategies"]), summary["study"]["horizon_years"]
-    by_year = [entry["probability_by_year"] for entry in summary["strategies"].values()]
+    by_year = [
+        one for each in summary["strategies"].values() if (one := each["probability_by_year"])
+    ]
     years, chances = by_year[0]["years_from_start"], [one["below_breakpoint"] for one in by_year]
     if len(names) > MOST_LINES:
         bands = {"under 50%": "#F0F0F0", "50 to 95%": "#8CC4E8", "95% or more": "#08508A"}
@@ -250,7 +253,7 @@ def probability(summary: Data, curves: Curves) -> Figure:
     return figure
 
 
-def breakpoints(summary: Data, curves: Curves) -> Figure:
+def breakpoints(summary: StudySummary, curves: Curves) -> Figure:
     """The chance that a prevalence is under the site's breakpoint."""
     names = {
         "at_abr": "at the site's biting rate (ABR)",
@@ -279,7 +282,7 @@ def breakpoints(summary: Data, curves: Curves) -> Figure:
     return figure
 
 
-def study_figures(summary: Data, curves: Curves) -> dict[str, Figure]:
+def study_figures(summary: StudySummary, curves: Curves) -> dict[str, Figure]:
     """Every figure that applies to this result, by name."""
     strategies, posterior = bool(summary["strategies"]), summary["fit"]["is_posterior"]
     wanted = {

@@ -6,9 +6,9 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from lfjax.analysis.site.fitting import fit_site
-from lfjax.analysis.site.problem import PROJECTION_CHUNK
-from lfjax.analysis.site.setup import prepare
+from lfjax.analysis.study.fitting import fit_site
+from lfjax.analysis.study.resolve import resolve
+from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.inference.fit import Fit
 from lfjax.inference.problem import Values
@@ -36,8 +36,8 @@ def age_ensemble(baseline: float, tolerance: float, size: int, seed: int) -> tup
         "fit": {"method": "rejection", "draws": size},
     }
     survey = Survey(examined=examined, positive=baseline * examined)
-    site = prepare(Study(settings=Settings.model_validate(settings), surveys=(survey,)))
-    return site.model(), fit_site(site, seed)
+    site = resolve(Study(settings=Settings.model_validate(settings), surveys=(survey,)))
+    return site.model, fit_site(site, seed)
 
 
 def _yearly(values: Values, model: AgeModel, rounds: dynamics.Schedule) -> Array:

@@ -14,7 +14,7 @@ from lfjax.analysis.comet.scenarios import (
     Names,
     unreached_warnings,
 )
-from lfjax.analysis.comet.sweep import (
+from lfjax.analysis.sweeps.comet_members import (
     MAX_ROUNDS,
     TARGET,
 )

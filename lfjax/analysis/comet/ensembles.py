@@ -11,7 +11,9 @@ import numpy as np
 from jax import Array
 
 from lfjax import __version__
-from lfjax.analysis.comet.sweep import Columns, comet_priors, solve_comet_members
+from lfjax.analysis.priors import comet_priors
+from lfjax.analysis.sweeps.columns import Columns
+from lfjax.analysis.sweeps.comet_members import solve_comet_members
 from lfjax.errors import FitError, InputError
 from lfjax.inference.calibration import Options, solve
 from lfjax.inference.priors import Priors

@@ -13,7 +13,8 @@ from jax import Array
 
 from lfjax.analysis.comet.ensembles import new_summary
 from lfjax.analysis.comet.scenarios import READINGS_A_YEAR, Data
-from lfjax.analysis.comet.sweep import MAX_REFINEMENT, comet_priors
+from lfjax.analysis.priors import comet_priors
+from lfjax.analysis.sweeps.comet_members import MAX_REFINEMENT
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import InputError
 from lfjax.inference.calibration import DEFAULT_STARTS, DEFAULT_STEPS, Options, solve

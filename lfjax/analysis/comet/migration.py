@@ -16,7 +16,7 @@ from lfjax.analysis.comet.scenarios import (
     regimen_names,
     unreached_warnings,
 )
-from lfjax.analysis.comet.sweep import (
+from lfjax.analysis.sweeps.comet_members import (
     MAX_ROUNDS,
     TARGET,
 )

@@ -12,8 +12,8 @@ from lfjax.analysis.comet.scenarios import (
     check_goal,
     required_rounds,
 )
-from lfjax.analysis.comet.sweep import (
-    Columns,
+from lfjax.analysis.sweeps.columns import Columns
+from lfjax.analysis.sweeps.comet_members import (
     prevalence_by_rounds,
     run_refined,
 )

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.analysis.comet.ensembles import CometEnsembles, new_summary
-from lfjax.analysis.comet.sweep import (
+from lfjax.analysis.statistics import LEVELS, interval
+from lfjax.analysis.sweeps.comet_members import (
     MAX_ROUNDS,
     TARGET,
     check_years,
     prevalence_by_rounds,
     project_comet_members,
 )
-from lfjax.analysis.statistics import LEVELS, interval
 from lfjax.errors import InputError
 from lfjax.models.comet.dynamics import READING_WEEKS
 from lfjax.models.comet.parameters import REGIMENS, WEEKS_A_YEAR, regimen_name

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lfjax.analysis.freedom.batches import Floats
-from lfjax.analysis.site.freedom import volume_correction
-from lfjax.analysis.site.limits import elimination_threshold
-from lfjax.analysis.site.setup import prepare
+from lfjax.analysis.study.freedom import volume_correction
+from lfjax.analysis.study.resolve import resolve
+from lfjax.analysis.study.thresholds import elimination_threshold
 from lfjax.io.breakpoints import read_breakpoints
 from lfjax.report.words import percent
 
@@ -24,7 +24,7 @@ class Target(NamedTuple):
 def fitted_target(path: Path, kind: str | None, average: bool, correction: float | None) -> Target:
     """By default the study report's own choice of breakpoint and blood volume."""
     study, warnings, breakpoints = read_breakpoints(path)
-    site = prepare(study)
+    site = resolve(study)
     kind = kind or ("tbr" if site.timeline.futures[0].long_run_biting < 1 else "abr")
     values, level = breakpoints[f"at_{kind}"], study.settings.elimination_probability
     if average:

@@ -1,5 +1,6 @@
 """Drug regimens, their uncertainty, and schedules made from them."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from scipy import special
 
 from lfjax.errors import InputError
 from lfjax.models.age.dynamics import Schedule
+from lfjax.models.age.model import DEFAULT_MAX_OVERLAP
 from lfjax.models.domains import (
     COUNT,
     FRACTION,
@@ -81,6 +83,9 @@ class Regimen:
         )
 
 
+Rounds = dict[int, tuple[Regimen, float]]  # regimen and coverage by month
+
+
 def _tablets(worm_kill: float, mf_kill: float, months: float) -> Regimen:
     return Regimen(
         Effect(worm_kill, worm_kill, WORM_KILL_SPREAD),
@@ -144,7 +149,7 @@ class Plan(eqx.Module):
     biting: ArrayLike
 
     @staticmethod
-    def of(rounds: dict[int, tuple[Regimen, float]], biting: np.ndarray) -> "Plan":
+    def of(rounds: Rounds, biting: np.ndarray) -> "Plan":
         """From each round's regimen and coverage by month, over the months of `biting`."""
         table = np.zeros((12, len(biting)))
         for month, (drug, coverage) in rounds.items():
@@ -205,3 +210,20 @@ def schedule(
         coverage=monthly("coverage", coverage, FRACTION),
         biting=monthly("biting", biting, NON_NEGATIVE),
     )
+
+
+def cohort_spacing(*parts: tuple[int, Rounds]) -> int:
+    """The widest spacing of cohorts that no round's age limit splits. Parts are (start, rounds)."""
+    spacing = 6
+    for start, rounds in parts:
+        for month, (drug, coverage) in rounds.items():
+            for age in (drug.min_age, drug.max_age):
+                if coverage > 0 and 0 < age < NO_AGE_LIMIT:
+                    spacing = math.gcd(spacing, round(12 * age) - start - month)
+    return spacing
+
+
+def overlap_room(*parts: Rounds) -> int:
+    """Room for every kind of round to be running at once. A repeat takes its forerunner's place."""
+    kinds = len({dose for rounds in parts for dose in rounds.values()})
+    return max(1, -(-kinds // DEFAULT_MAX_OVERLAP)) * DEFAULT_MAX_OVERLAP

@@ -9,10 +9,12 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from lfjax.analysis.site.limits import Limits, elimination_threshold, solve_limits
-from lfjax.analysis.site.problem import PROJECTION_CHUNK, member_schedule
-from lfjax.analysis.site.setup import Site
-from lfjax.analysis.site.timeline import Future
+from lfjax.analysis.statistics import WHO_TARGET
+from lfjax.analysis.study.futures import Future
+from lfjax.analysis.study.resolve import Site
+from lfjax.analysis.study.thresholds import SiteThresholds, elimination_threshold, solve_thresholds
+from lfjax.analysis.study.treatment import member_schedule
+from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import FitError
 from lfjax.inference.fit import Floats
@@ -22,7 +24,6 @@ from lfjax.models.age.model import AgeGroups, AgeModel
 from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.age.regimens import Plan
 
-WHO_TARGET = 0.01
 PROFILE_YEARS = 2  # the width of the groups in the baseline age profile
 _LOOK_MONTHS = 12  # the last stretch, over which worms are seen to rise or fall
 
@@ -37,7 +38,7 @@ class Past(NamedTuple):
     @staticmethod
     def of(site: Site) -> "Past":
         history = site.timeline.history() if site.timeline.history_months else None
-        return Past(site.model(futures=True), history, site.never_treated)
+        return Past(site.future_model, history, site.never_treated)
 
     def run(self, values: Values) -> tuple[dynamics.AgeState, dynamics.AgeState, Array]:
         """The baseline state, the present state, and the prevalence in each month between."""
@@ -147,17 +148,17 @@ class Projections:
     outcomes: tuple[Outcome, ...]
 
 
-def site_breakpoint(site: Site, limits: Limits, future: Future) -> tuple[str, float]:
+def site_breakpoint(site: Site, thresholds: SiteThresholds, future: Future) -> tuple[str, float]:
     """As in the papers: the breakpoint at the TBR under vector control, else at the site's ABR."""
     controlled = future.long_run_biting < 1
-    values = limits.breakpoint_at_tbr if controlled else limits.breakpoint_at_abr
+    values = thresholds.breakpoint_at_tbr if controlled else thresholds.breakpoint_at_abr
     return "at_tbr" if controlled else "at_abr", elimination_threshold(
         values, site.settings.elimination_probability
     )
 
 
 def project_futures(
-    site: Site, members: dict[str, Floats], limits: Limits, precision: Precision
+    site: Site, members: dict[str, Floats], thresholds: SiteThresholds, precision: Precision
 ) -> Projections:
     """Project each strategy to the horizon. Then stop it, and see what becomes of each member.
 
@@ -166,7 +167,7 @@ def project_futures(
     falling. Otherwise it is undecided.
     """
     futures, past = site.timeline.futures, Past.of(site)
-    breakpoints = [site_breakpoint(site, limits, future) for future in futures]
+    breakpoints = [site_breakpoint(site, thresholds, future) for future in futures]
     options = [
         _Option(
             future.plan,
@@ -194,12 +195,12 @@ def project_futures(
             "A projection gave no number. Check that the priors hold only plausible values."
         )
 
-    own = {1.0: limits}
+    own = {1.0: thresholds}
     outcomes = []
     for i, (future, (kind, value)) in enumerate(zip(futures, breakpoints, strict=True)):
         if future.long_run_biting not in own:
-            own[future.long_run_biting] = solve_limits(
-                members, site.model(), precision, future.long_run_biting
+            own[future.long_run_biting] = solve_thresholds(
+                members, site.model, precision, future.long_run_biting
             )
         edge = own[future.long_run_biting]
         mf_edge, worm_edge = (

@@ -20,7 +20,7 @@ def _member_thresholds(values: Values, model: AgeModel) -> Thresholds:
 
 
 @dataclass(frozen=True)
-class Limits:
+class SiteThresholds:
     """Each member's thresholds. A member that the solver failed on has NaN."""
 
     threshold_biting_rate: Floats
@@ -30,9 +30,9 @@ class Limits:
     failed: int
 
 
-def solve_limits(
+def solve_thresholds(
     members: dict[str, Floats], model: AgeModel, precision: Precision, biting: float = 1.0
-) -> Limits:
+) -> SiteThresholds:
     """The thresholds, at this share of each member's biting rate."""
     members = members | {"annual_biting_rate": members["annual_biting_rate"] * biting}
     found = run_ensemble(
@@ -54,7 +54,7 @@ def solve_limits(
         np.where(dies_out, np.inf, found.breakpoint_worms),
     )
     rate, at_abr, at_tbr, worms = (np.asarray(column, np.float64) for column in columns)
-    return Limits(rate, at_abr, at_tbr, worms, int(failed.sum()))
+    return SiteThresholds(rate, at_abr, at_tbr, worms, int(failed.sum()))
 
 
 def elimination_threshold(breakpoints: Floats, probability: float) -> float:

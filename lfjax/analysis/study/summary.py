@@ -1,79 +1,86 @@
 """The content of `summary.json`, and the curves behind `projection.csv` and the figures."""
 
 import itertools
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
 
 from lfjax import __version__
-from lfjax.analysis.site.fitting import fit_warnings
-from lfjax.analysis.site.freedom import site_freedom
-from lfjax.analysis.site.futures import PROFILE_YEARS, WHO_TARGET, Outcome, Projections
-from lfjax.analysis.site.limits import Limits, elimination_threshold
-from lfjax.analysis.site.setup import Site, describe
-from lfjax.analysis.site.timeline import NO_STRATEGY, study_regimens
-from lfjax.analysis.statistics import LEVELS, compare_times, interval, time_to_target
+from lfjax.analysis.statistics import LEVELS, WHO_TARGET, compare_times, interval, time_to_target
+from lfjax.analysis.study.description import describe
+from lfjax.analysis.study.diagnostics import fit_warnings
+from lfjax.analysis.study.freedom import site_freedom
+from lfjax.analysis.study.futures import NO_STRATEGY
+from lfjax.analysis.study.resolve import Site
+from lfjax.analysis.study.strategies import PROFILE_YEARS, Outcome, Projections
+from lfjax.analysis.study.thresholds import SiteThresholds, elimination_threshold
+from lfjax.analysis.study.treatment import regimen_effects
 from lfjax.inference.fit import Fit, Floats, information
 from lfjax.io.output import plain
-from lfjax.models.age.regimens import EFFICACY_QUANTILES, Regimen, find_regimen
+from lfjax.models.age.regimens import find_regimen
 from lfjax.report.curves import Band, Curves
 from lfjax.report.words import percent
+from lfjax.results.figures import Interval, TimeToTarget
+from lfjax.results.study import (
+    AfterStopping,
+    ChanceByYear,
+    Parameter,
+    Quality,
+    StrategySummary,
+    StudySummary,
+)
 
 FORMAT_VERSION = 1
 
 
-def _strategy(outcome: Outcome, is_posterior: bool) -> dict[str, Any]:
+def _strategy(outcome: Outcome, is_posterior: bool) -> StrategySummary:
     to_who, to_break = outcome.months_to(WHO_TARGET), outcome.months_to(outcome.breakpoint)
     between = np.full(len(to_who), np.inf)
     reached = np.isfinite(to_break)
     between[reached] = np.maximum(to_break[reached] - to_who[reached], 0)
     years = np.arange(outcome.path.shape[1] // 12 + 1)
-    stop = outcome.future.stop_at
-    times = {
-        "months_to_1_percent": to_who,
-        "months_to_breakpoint": to_break,
-        "months_from_1_percent_to_breakpoint": between,
-        "rounds_to_1_percent": outcome.rounds_before(to_who),
-        "rounds_to_breakpoint": outcome.rounds_before(to_break),
-    }
-    entry = {name: time_to_target(values) for name, values in times.items()}
-    entry["breakpoint"] = {
-        "kind": outcome.breakpoint_kind,
-        "prevalence": outcome.breakpoint,
-        "under_this_control": outcome.controlled_breakpoint,
-    }
-    if not is_posterior:
-        for name in times:
-            entry[name]["share_reached"] = None
-        return entry | {"probability_by_year": None, "after_stopping": None}
-    return entry | {
-        "probability_by_year": {
-            "years_from_start": years,
-            "below_1_percent": (to_who[:, None] <= 12 * years).mean(axis=0),
-            "below_breakpoint": (to_break[:, None] <= 12 * years).mean(axis=0),
-        },
-        "after_stopping": {
-            "stops_at": stop or "last round",
-            "elimination": outcome.eliminated.mean(),
-            "resurgence": outcome.resurgent.mean(),
-            "undecided": (~outcome.eliminated & ~outcome.resurgent).mean(),
-        },
-    }
 
+    def time(values: Floats) -> TimeToTarget:
+        found = time_to_target(values)
+        return found if is_posterior else {**found, "share_reached": None}
 
-def regimen_effects(drug: Regimen, members: dict[str, Floats]) -> dict[str, Floats]:
-    """Each member's efficacies for one regimen."""
-    worm, mf, months = (members[name] for name in EFFICACY_QUANTILES)
+    by_year: ChanceByYear = {
+        "years_from_start": years.tolist(),
+        "below_1_percent": (to_who[:, None] <= 12 * years).mean(axis=0).tolist(),
+        "below_breakpoint": (to_break[:, None] <= 12 * years).mean(axis=0).tolist(),
+    }
+    fates: AfterStopping = {
+        "stops_at": outcome.future.stop_at or "last round",
+        "elimination": outcome.eliminated.mean(),
+        "resurgence": outcome.resurgent.mean(),
+        "undecided": (~outcome.eliminated & ~outcome.resurgent).mean(),
+    }
     return {
-        "worm_kill": drug.worm_kill.share(worm),
-        "mf_kill": drug.mf_kill.share(mf),
-        "months_suppressed": drug.months_suppressed.duration(months),
+        "months_to_1_percent": time(to_who),
+        "months_to_breakpoint": time(to_break),
+        "months_from_1_percent_to_breakpoint": time(between),
+        "rounds_to_1_percent": time(outcome.rounds_before(to_who)),
+        "rounds_to_breakpoint": time(outcome.rounds_before(to_break)),
+        "breakpoint": {
+            "kind": outcome.breakpoint_kind,
+            "prevalence": outcome.breakpoint,
+            "under_this_control": outcome.controlled_breakpoint,
+        },
+        "probability_by_year": by_year if is_posterior else None,
+        "after_stopping": fates if is_posterior else None,
     }
 
 
-def _efficacies(site: Site, members: dict[str, Floats]) -> dict[str, Any]:
-    known = study_regimens(site.settings)
+def _parameters(site: Site, fit: Fit, members: dict[str, Floats]) -> dict[str, Parameter]:
+    found: dict[str, Parameter] = {name: {**interval(members[name])} for name in site.priors.free}
+    for name, moved in information(fit, site.priors).items() if fit.is_posterior else ():
+        found[name].update({"shift": moved.shift, "informed": moved.informed})
+    return found
+
+
+def _efficacies(site: Site, members: dict[str, Floats]) -> dict[str, dict[str, Interval]]:
+    known = site.regimens
     phases = [phase for s in site.settings.strategy for phase in (s, *s.then)]
     used = [r.regimen for r in site.study.treatments] + [p.regimen for p in phases if p.regimen]
     return {
@@ -86,12 +93,12 @@ def _efficacies(site: Site, members: dict[str, Floats]) -> dict[str, Any]:
 
 
 def _outcome_warnings(
-    site: Site, fit: Fit, limits: Limits, outcomes: tuple[Outcome, ...]
+    site: Site, fit: Fit, thresholds: SiteThresholds, outcomes: tuple[Outcome, ...]
 ) -> list[str]:
     warnings = []
-    if limits.failed:
+    if thresholds.failed:
         warnings.append(
-            f"The thresholds of {limits.failed:,} members could not be solved, and were left out."
+            f"The thresholds of {thresholds.failed:,} members could not be solved, and were left out."
         )
     if not fit.is_posterior:
         return warnings
@@ -120,17 +127,16 @@ def summarise(
     fit: Fit,
     seed: int,
     members: dict[str, Floats],
-    limits: Limits,
+    thresholds: SiteThresholds,
     projections: Projections,
-) -> dict[str, Any]:
-    """`members` and `limits` are the whole ensemble, or the best optimum alone."""
+) -> StudySummary:
+    """`members` and `thresholds` are the whole ensemble, or the best optimum alone."""
     check, warnings = fit_warnings(site, fit)
-    informed = information(fit, site.priors) if fit.is_posterior else {}
-    breakpoints = {"at_abr": limits.breakpoint_at_abr, "at_tbr": limits.breakpoint_at_tbr}
+    breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
     present, *proposed = projections.outcomes
-    warnings += _outcome_warnings(site, fit, limits, projections.outcomes)
-    quality = "poor" if not check["fits"] else "weak" if fit.warnings else "good"
-    summary = {
+    warnings += _outcome_warnings(site, fit, thresholds, projections.outcomes)
+    quality: Quality = "poor" if not check["fits"] else "weak" if fit.warnings else "good"
+    summary: StudySummary = {
         "format_version": FORMAT_VERSION,
         "name": site.settings.name,
         "warnings": warnings,
@@ -148,7 +154,7 @@ def summarise(
         "baseline_prevalence": interval(members["mf_prevalence"]),
         "present_prevalence": interval(present.path[:, 0]),
         "annual_biting_rate": interval(members["annual_biting_rate"]),
-        "threshold_biting_rate": interval(limits.threshold_biting_rate),
+        "threshold_biting_rate": interval(thresholds.threshold_biting_rate),
         "breakpoints": {
             kind: {
                 str(p): elimination_threshold(values, p / 100) if fit.is_posterior else None
@@ -160,8 +166,11 @@ def summarise(
         "strategies": {o.future.name: _strategy(o, fit.is_posterior) for o in proposed},
         "no_further_treatment": _strategy(present, fit.is_posterior),
         "comparisons": [
-            {"first": a.future.name, "second": b.future.name}
-            | compare_times(a.months_to(a.breakpoint), b.months_to(b.breakpoint))
+            {
+                "first": a.future.name,
+                "second": b.future.name,
+                **compare_times(a.months_to(a.breakpoint), b.months_to(b.breakpoint)),
+            }
             for a, b in itertools.combinations(proposed if fit.is_posterior else (), 2)
         ],
         "freedom": site_freedom(
@@ -172,14 +181,12 @@ def summarise(
             fit.is_posterior,
         ),
         "efficacy": _efficacies(site, members),
-        "parameters": {
-            name: interval(members[name]) | informed.get(name, {}) for name in site.priors.free
-        },
+        "parameters": _parameters(site, fit, members),
         "study": describe(site),
         "seed": seed,
         "versions": {"lfjax": __version__, "jax": jax.__version__, "numpy": np.__version__},
     }
-    return dict(plain(summary))
+    return cast(StudySummary, plain(summary))
 
 
 def _band(x: Floats, values: Any) -> Band:
@@ -188,7 +195,7 @@ def _band(x: Floats, values: Any) -> Band:
     return Band(x, median, lower, upper) if len(values) > 1 else Band(x, median, absent, absent)
 
 
-def curves(site: Site, limits: Limits, projections: Projections) -> Curves:
+def curves(site: Site, thresholds: SiteThresholds, projections: Projections) -> Curves:
     """Medians and 95% bands by month and by age."""
     timeline = site.timeline
     years = (
@@ -202,5 +209,5 @@ def curves(site: Site, limits: Limits, projections: Projections) -> Curves:
             years, np.pad(path, ((0, 0), (timeline.baseline_months, 0)), "edge")
         )
     ages = (np.arange(projections.age_profile.shape[1]) + 0.5) * PROFILE_YEARS
-    breakpoints = {"at_abr": limits.breakpoint_at_abr, "at_tbr": limits.breakpoint_at_tbr}
+    breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
     return Curves(paths, _band(ages, projections.age_profile), breakpoints)

@@ -7,18 +7,14 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from lfjax.analysis.sweeps.columns import STATUS_COLUMN, Columns
 from lfjax.ensemble.devices import CPU_CHUNK
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import InputError
-from lfjax.io.tables import Table
-from lfjax.models.age.equations import Exposure
 from lfjax.models.age.equilibrium import solve_within
-from lfjax.models.age.model import AGE_DECAY, AgeModel, Scheme, cell_by_cell
+from lfjax.models.age.model import AgeModel, cell_by_cell
 from lfjax.models.age.parameters import (
-    BLACKFLY_BITING,
-    DOMAINS,
     ONCHO_ONLY,
-    PARAMETER_NAMES,
     AgeParameters,
 )
 from lfjax.models.age.thresholds import thresholds as solve_thresholds
@@ -26,13 +22,8 @@ from lfjax.models.domains import as_array
 from lfjax.models.roots import MAX_STEPS
 from lfjax.models.status import Status
 
-Columns = dict[str, NDArray[Any]]
-
-VECTORS = {"lf": ("culex", "anopheles"), "oncho": ("simulium",)}
-DEFAULT_AGE_DECAY = {"lf": AGE_DECAY["India"], "oncho": AGE_DECAY["Uganda"]}
 EQUILIBRIUM_COLUMNS = ("l3_per_vector", "mf_prevalence")
 THRESHOLD_COLUMNS = ("threshold_biting_rate", "breakpoint_at_abr", "breakpoint_at_tbr")
-STATUS_COLUMN = "solver_status"
 _REFERENCE_CHUNK = 256
 # A chunk waits for its slowest member, which needs some 17 passes over age. Most need this many, so
 # a large ensemble gets only these at first, and the few that are left are then solved together.
@@ -140,77 +131,3 @@ def solve_members(
         status = np.maximum(status, columns["status"])
     names = EQUILIBRIUM_COLUMNS + (THRESHOLD_COLUMNS if thresholds else ())
     return {name: columns[name] for name in names} | {STATUS_COLUMN: status}
-
-
-def _read_members(table: Table, disease: str) -> Columns:
-    names = [name for name in PARAMETER_NAMES if disease == "oncho" or name not in ONCHO_ONLY]
-    if "bites_per_vector" not in table and disease == "oncho" and BLACKFLY_BITING[0] in table:
-        names = [*BLACKFLY_BITING, *names[1:]]
-    table.require(names if disease == "oncho" else ["vector", *names])
-    for name in ONCHO_ONLY if disease == "lf" else ():
-        unused = ~(abs(table.numbers(name, optional=True)) > 0)
-        table.check(name, unused, "0 or empty for lf, as it belongs to onchocerciasis")
-    members = {name: table.numbers(name) for name in names}
-    for name, values in members.items():
-        table.check(name, DOMAINS[name].contains(values), str(DOMAINS[name]))
-    return members
-
-
-def sweep_table(
-    table: Table,
-    disease: str,
-    *,
-    age_decay: float | None = None,
-    exposure: Exposure = "linear",
-    thresholds: bool = False,
-    precision: Precision = "single",
-    scheme: Scheme | None = None,
-) -> Columns:
-    """The columns to append to a table of parameters, in its row order.
-
-    Double precision means the reference scheme unless told otherwise: the fast scheme's own error
-    is far above that of single precision.
-    """
-    if disease not in VECTORS:
-        raise InputError(f"The model is {disease!r}; choose from {', '.join(VECTORS)}.")
-    members, allowed = _read_members(table, disease), VECTORS[disease]
-    vectors = np.array(
-        [name.casefold() for name in table.texts("vector")]
-        if "vector" in table
-        else allowed * len(table)
-    )
-    table.check("vector", np.isin(vectors, allowed), f"{' or '.join(allowed)} for {disease}")
-    settings = {name: table.numbers(name) for name in ("age_decay", "max_age") if name in table}
-    if "exposure" in table:
-        settings["exposure"] = np.array(table.texts("exposure"))
-    columns: Columns = {}
-    for vector in np.unique(vectors).tolist():
-        rows = vectors == vector
-        model = AgeModel(
-            vector,
-            age_decay=DEFAULT_AGE_DECAY[disease] if age_decay is None else age_decay,
-            exposure=exposure,
-            scheme=scheme or ("reference" if precision == "double" else "fast"),
-            max_prepatency=max(members["prepatency"].max(), AgeModel(vector).max_prepatency),
-        )
-        own = {name: values[rows] for name, values in (members | settings).items()}
-        for name, values in solve_members(
-            own, model, thresholds=thresholds, precision=precision
-        ).items():
-            columns.setdefault(name, np.empty(len(table), values.dtype))[rows] = values
-    return columns
-
-
-def status_names(codes: NDArray[np.integer]) -> NDArray[np.str_]:
-    """`Status` codes as the words that tables show."""
-    return np.array([status.name.lower() for status in Status])[codes]
-
-
-def failure_warnings(codes: NDArray[np.integer]) -> list[str]:
-    """One warning for each way in which members failed."""
-    counts = np.bincount(codes, minlength=len(Status))
-    return [
-        f"{counts[status]:,} members have no result ({status.name.lower()}). {status.message}"
-        for status in Status
-        if status >= Status.NOT_CONVERGED and counts[status]
-    ]

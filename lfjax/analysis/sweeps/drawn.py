@@ -13,11 +13,10 @@ from typing import Any, get_args
 import numpy as np
 
 from lfjax import __version__
-from lfjax.analysis.age_priors import age_priors
-from lfjax.analysis.age_sweep import STATUS_COLUMN, failure_warnings, status_names
-from lfjax.analysis.comet.sweep import comet_priors
-from lfjax.analysis.drawn.age import AgeOutcomes
-from lfjax.analysis.drawn.comet import CometOutcomes
+from lfjax.analysis.priors import age_priors, comet_priors
+from lfjax.analysis.sweeps.age import AgeOutcomes
+from lfjax.analysis.sweeps.columns import STATUS_COLUMN, failure_warnings, status_names
+from lfjax.analysis.sweeps.comet import CometOutcomes
 from lfjax.ensemble import devices
 from lfjax.ensemble.cluster import run_jobs
 from lfjax.ensemble.designs import Design, Kind

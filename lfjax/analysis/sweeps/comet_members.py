@@ -1,6 +1,5 @@
 """COMET-LF for many parameter vectors: equilibria, projections and rounds, member by member."""
 
-import difflib
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,18 +8,16 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from lfjax.analysis.sweeps.columns import Columns
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import InputError
-from lfjax.inference.priors import Priors, PriorSpec
-from lfjax.io.comet_tables import MAX_YEARS, read_members
-from lfjax.io.tables import Table
+from lfjax.io.comet_tables import MAX_YEARS
 from lfjax.models.comet import dynamics
 from lfjax.models.comet.equations import CometState
 from lfjax.models.comet.equilibrium import comet_equilibrium, comet_r0
 from lfjax.models.comet.parameters import (
     DOMAINS,
     REGIMENS,
-    SAMPLED_RANGES,
     CometParameters,
     Cure,
     regimen_name,
@@ -28,28 +25,10 @@ from lfjax.models.comet.parameters import (
 from lfjax.models.compiling import as_one_kernel
 from lfjax.models.domains import FRACTION, Domain, as_array, check, setting
 
-Columns = dict[str, NDArray[Any]]
-
 TARGET = 0.01  # the mf prevalence under which the paper counts elimination
 MAX_ROUNDS = 30
 MAX_REFINEMENT = 256
 _CHUNK, _ONE_KERNEL_CHUNK = 1024, 256
-
-
-def comet_priors(**changes: PriorSpec) -> Priors:
-    """The five sampled parameters of COMET-LF. Any parameter can be given a range or a value."""
-    for name in changes:
-        if name not in CometParameters._fields:
-            close = difflib.get_close_matches(name, CometParameters._fields, n=1)
-            cure = f"Did you mean {close[0]}?" if close else ", ".join(CometParameters._fields)
-            raise InputError(
-                f"COMET-LF has no parameter {name}. {'' if close else 'It has: '}{cure}"
-            )
-    priors = Priors({**SAMPLED_RANGES, **changes})
-    for name in changes:
-        for bound in priors.bounds(name):
-            check(name, bound, DOMAINS[name])
-    return priors
 
 
 def check_years(name: str, value: int) -> int:
@@ -114,11 +93,6 @@ def solve_comet_members(members: Mapping[str, Any], *, precision: Precision = "s
         _equilibrium, checked_members(members), precision=precision, cpu_chunk_size=2**16
     )
     return {name: found[name] for name in ("mf_prevalence", "disease_prevalence", "r0")}
-
-
-def sweep_comet_table(table: Table, *, precision: Precision = "single") -> Columns:
-    """The columns to append to a table of parameters, in its row order."""
-    return solve_comet_members(read_members(table), precision=precision)
 
 
 def _paths(values: Columns, refinement: int, coverage: Array, cure: Cure) -> Array:

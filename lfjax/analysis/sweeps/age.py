@@ -1,4 +1,4 @@
-"""What a drawn sweep of the age-structured model computes for each member."""
+"""What a sweep of the age-structured model computes for each member, drawn or in a table."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,27 +7,35 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lfjax.analysis import age_sweep
-from lfjax.analysis.age_priors import suit_fast_scheme
-from lfjax.analysis.age_sweep import STATUS_COLUMN, Columns
-from lfjax.analysis.site.futures import WHO_TARGET
-from lfjax.analysis.site.problem import PROJECTION_CHUNK
-from lfjax.analysis.site.timeline import cohort_spacing
+from lfjax.analysis.priors import suit_fast_scheme
+from lfjax.analysis.statistics import WHO_TARGET
+from lfjax.analysis.sweeps.age_members import THRESHOLD_COLUMNS, solve_members
+from lfjax.analysis.sweeps.columns import STATUS_COLUMN, Columns
+from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import InputError
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Values
 from lfjax.io.schema import MAX_HORIZON_YEARS
+from lfjax.io.tables import Table
 from lfjax.models.age import dynamics
 from lfjax.models.age.equations import Exposure, Vector
 from lfjax.models.age.equilibrium import equilibrium
-from lfjax.models.age.model import AgeModel, Scheme
-from lfjax.models.age.parameters import AgeParameters
-from lfjax.models.age.regimens import REGIMENS, find_regimen, schedule
+from lfjax.models.age.model import AGE_DECAY, AgeModel, Scheme
+from lfjax.models.age.parameters import (
+    BLACKFLY_BITING,
+    DOMAINS,
+    ONCHO_ONLY,
+    PARAMETER_NAMES,
+    AgeParameters,
+)
+from lfjax.models.age.regimens import REGIMENS, cohort_spacing, find_regimen, schedule
 from lfjax.models.age.thresholds import thresholds
 from lfjax.models.status import Status
 
 FINAL_COLUMN = "final_mf_prevalence"
+VECTORS = {"lf": ("culex", "anopheles"), "oncho": ("simulium",)}
+DEFAULT_AGE_DECAY = {"lf": AGE_DECAY["India"], "oncho": AGE_DECAY["Uganda"]}
 
 
 def _path(
@@ -59,7 +67,7 @@ def _smooth(values: Values, model: AgeModel, rounds: dynamics.Schedule, output: 
     p = AgeParameters.from_mapping(values)
     if output == FINAL_COLUMN:
         return _path(model, p, equilibrium(model, p).force_of_infection, rounds).mf_prevalence[-1]
-    solve: Any = thresholds if output in age_sweep.THRESHOLD_COLUMNS else equilibrium
+    solve: Any = thresholds if output in THRESHOLD_COLUMNS else equilibrium
     return jnp.asarray(getattr(solve(model, p), output))
 
 
@@ -96,7 +104,7 @@ class AgeOutcomes:
         years: int | None = None,
     ) -> "AgeOutcomes":
         """Fill in the defaults, and refuse all that could not be solved."""
-        allowed: Any = age_sweep.VECTORS[disease]
+        allowed: Any = VECTORS[disease]
         if (vector := vector or allowed[0]) not in allowed:
             raise InputError(
                 f"vector is {vector}; for {disease} it must be {' or '.join(allowed)}."
@@ -117,7 +125,7 @@ class AgeOutcomes:
         found = AgeOutcomes(
             disease,
             vector,
-            age_sweep.DEFAULT_AGE_DECAY[disease] if age_decay is None else age_decay,
+            DEFAULT_AGE_DECAY[disease] if age_decay is None else age_decay,
             exposure,
             scheme or ("fast" if fast else "reference"),
             max(float(priors.bounds("prepatency")[1]), AgeModel(vector).max_prepatency),
@@ -165,7 +173,7 @@ class AgeOutcomes:
 
     def solve(self, members: Columns, precision: Precision) -> Columns:
         """The columns of results, with `Status` codes last."""
-        found = age_sweep.solve_members(
+        found = solve_members(
             members, self.model(), thresholds=self.thresholds, precision=precision
         )
         if self.regimen is None:
@@ -189,3 +197,62 @@ class AgeOutcomes:
         if output.startswith("months_to"):
             return None
         return _smooth, self.model(treated=output == FINAL_COLUMN), self.rounds(), output
+
+
+def _read_members(table: Table, disease: str) -> Columns:
+    names = [name for name in PARAMETER_NAMES if disease == "oncho" or name not in ONCHO_ONLY]
+    if "bites_per_vector" not in table and disease == "oncho" and BLACKFLY_BITING[0] in table:
+        names = [*BLACKFLY_BITING, *names[1:]]
+    table.require(names if disease == "oncho" else ["vector", *names])
+    for name in ONCHO_ONLY if disease == "lf" else ():
+        unused = ~(abs(table.numbers(name, optional=True)) > 0)
+        table.check(name, unused, "0 or empty for lf, as it belongs to onchocerciasis")
+    members = {name: table.numbers(name) for name in names}
+    for name, values in members.items():
+        table.check(name, DOMAINS[name].contains(values), str(DOMAINS[name]))
+    return members
+
+
+def sweep_table(
+    table: Table,
+    disease: str,
+    *,
+    age_decay: float | None = None,
+    exposure: Exposure = "linear",
+    thresholds: bool = False,
+    precision: Precision = "single",
+    scheme: Scheme | None = None,
+) -> Columns:
+    """The columns to append to a table of parameters, in its row order.
+
+    Double precision means the reference scheme unless told otherwise: the fast scheme's own error
+    is far above that of single precision.
+    """
+    if disease not in VECTORS:
+        raise InputError(f"The model is {disease!r}; choose from {', '.join(VECTORS)}.")
+    members, allowed = _read_members(table, disease), VECTORS[disease]
+    vectors = np.array(
+        [name.casefold() for name in table.texts("vector")]
+        if "vector" in table
+        else allowed * len(table)
+    )
+    table.check("vector", np.isin(vectors, allowed), f"{' or '.join(allowed)} for {disease}")
+    settings = {name: table.numbers(name) for name in ("age_decay", "max_age") if name in table}
+    if "exposure" in table:
+        settings["exposure"] = np.array(table.texts("exposure"))
+    columns: Columns = {}
+    for vector in np.unique(vectors).tolist():
+        rows = vectors == vector
+        model = AgeModel(
+            vector,
+            age_decay=DEFAULT_AGE_DECAY[disease] if age_decay is None else age_decay,
+            exposure=exposure,
+            scheme=scheme or ("reference" if precision == "double" else "fast"),
+            max_prepatency=max(members["prepatency"].max(), AgeModel(vector).max_prepatency),
+        )
+        own = {name: values[rows] for name, values in (members | settings).items()}
+        for name, values in solve_members(
+            own, model, thresholds=thresholds, precision=precision
+        ).items():
+            columns.setdefault(name, np.empty(len(table), values.dtype))[rows] = values
+    return columns

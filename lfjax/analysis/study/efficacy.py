@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lfjax.analysis.site.fitting import fit_site, fit_warnings
-from lfjax.analysis.site.problem import SiteProblem, site_problem
-from lfjax.analysis.site.setup import Site, prepare
-from lfjax.analysis.site.summary import regimen_effects
-from lfjax.analysis.site.timeline import study_regimens
 from lfjax.analysis.statistics import interval
+from lfjax.analysis.study.diagnostics import fit_warnings
+from lfjax.analysis.study.fitting import fit_site
+from lfjax.analysis.study.problem import SiteProblem, site_problem
+from lfjax.analysis.study.resolve import Site, resolve
+from lfjax.analysis.study.treatment import regimen_effects
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import FitError, InputError
@@ -22,6 +22,7 @@ from lfjax.inference.problem import Values
 from lfjax.io.schema import CustomRegimen, Study
 from lfjax.io.study_file import load_study
 from lfjax.models.age.regimens import EFFICACY_QUANTILES, NO_AGE_LIMIT, find_regimen
+from lfjax.results.figures import Interval
 
 _BATCH = 100_000  # runs held in memory at once
 
@@ -37,15 +38,16 @@ class EfficacyEstimate:
 
     regimen: str
     method: str
-    worm_kill: dict[str, float]
-    mf_kill: dict[str, float]
+    worm_kill: Interval
+    mf_kill: Interval
     samples: dict[str, Floats]
     warnings: tuple[str, ...]
 
 
 def _trial_site(study: Study, draws: int | None) -> tuple[Site, str]:
     """The study with its regimen's kill rates uniform from 0 to 1, unless it sets them itself."""
-    site, known = prepare(study), study_regimens(study.settings)
+    site = resolve(study)
+    known = site.regimens
     used = {find_regimen(given.regimen, known) for given in study.treatments}
     if len(used) != 1 or not any(site.timeline.survey_months):
         raise InputError(
@@ -67,13 +69,13 @@ def _trial_site(study: Study, draws: int | None) -> tuple[Site, str]:
     )
     fit = settings.fit.model_copy(update={"method": "smc", "draws": draws})
     changes = {"regimens": {name: open_minded} | settings.regimens, "fit": fit}
-    return prepare(study.model_copy(update={"settings": settings.model_copy(update=changes)})), name
+    return resolve(study.model_copy(update={"settings": settings.model_copy(update=changes)})), name
 
 
 def _matches_follow_up(values: Values, problem: SiteProblem) -> Array:
-    seen = problem.evidence
-    expected = problem.with_follow_up(values, jnp.zeros_like(seen.lower)) / seen.correction
-    return ((seen.month == 0) | ((expected >= seen.lower) & (expected <= seen.upper))).all()
+    seen = problem.seen
+    expected = seen.expected(problem.with_follow_up(values, jnp.zeros_like(seen.lower)))
+    return ((seen.month == 0) | seen.matched(expected)).all()
 
 
 def _by_rejection(site: Site, draws: int, seed: int) -> tuple[dict[str, Floats], list[str]]:
@@ -87,7 +89,7 @@ def _by_rejection(site: Site, draws: int, seed: int) -> tuple[dict[str, Floats],
         raise InputError(
             f"{site.study.place}: rejection needs a survey from before treatment. Use smc."
         )
-    baseline_site = prepare(site.study.model_copy(update={"surveys": before}))
+    baseline_site = resolve(site.study.model_copy(update={"surveys": before}))
     baseline, problem = fit_site(baseline_site, seed), site_problem(site)
     total, kept = baseline.draws * draws, []
     for start in range(0, total, _BATCH):
@@ -141,7 +143,7 @@ def estimate_efficacy(
     else:
         fit = fit_site(site, seed)
         quantiles, warnings = fit.members, fit_warnings(site, fit)[1]
-    effects = regimen_effects(study_regimens(site.settings)[name], quantiles)
+    effects = regimen_effects(site.regimens[name], quantiles)
     worms, mf = effects["worm_kill"], effects["mf_kill"]
     return EfficacyEstimate(
         name,

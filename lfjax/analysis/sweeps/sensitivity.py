@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from lfjax.analysis.age_sweep import STATUS_COLUMN
-from lfjax.analysis.drawn.indices import partial_rank_correlations, sobol_indices
-from lfjax.analysis.drawn.sweep import Recipe
 from lfjax.analysis.statistics import interval
+from lfjax.analysis.sweeps.columns import STATUS_COLUMN
+from lfjax.analysis.sweeps.drawn import Recipe
+from lfjax.analysis.sweeps.indices import partial_rank_correlations, sobol_indices
 from lfjax.ensemble.designs import Design
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import InputError

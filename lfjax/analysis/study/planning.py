@@ -9,12 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lfjax.analysis.site.fitting import fit_warnings
-from lfjax.analysis.site.futures import Past, site_breakpoint
-from lfjax.analysis.site.limits import solve_limits
-from lfjax.analysis.site.problem import PROJECTION_CHUNK, member_schedule
-from lfjax.analysis.site.setup import Site, prepare
-from lfjax.analysis.site.study import MAX_PROJECTED, Fitted, first_members, open_fit, with_outlook
+from lfjax.analysis.study.diagnostics import fit_warnings
+from lfjax.analysis.study.outlook import with_outlook
+from lfjax.analysis.study.resolve import Site, resolve
+from lfjax.analysis.study.results import MAX_PROJECTED, Fitted, first_members, open_fit
+from lfjax.analysis.study.strategies import Past, site_breakpoint
+from lfjax.analysis.study.thresholds import solve_thresholds
+from lfjax.analysis.study.treatment import member_schedule
+from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
@@ -84,7 +86,7 @@ class _Trial:
             Past.of(self.site),
             Plan.of(given, future.biting[: self.months]),
             float(coverage),
-            precision=self.site.settings.fit.precision or "single",
+            precision=self.site.precision,
             cpu_chunk_size=PROJECTION_CHUNK,
             label="Trying a plan",
         )
@@ -171,7 +173,7 @@ def cheapest_plan(
         raise InputError(
             "A plan's probability needs a posterior, and this fit holds optima. Fit with smc."
         )
-    before = prepare(study)
+    before = resolve(study)
     months = _deadline(before.timeline.start_year, by_year, within_years)
     highest = (
         math.floor((1 - study.settings.never_treated) * _GRID + 1e-6) / _GRID
@@ -182,13 +184,11 @@ def cheapest_plan(
     strategy = {"name": "cheapest plan", "coverage": highest} | {
         k: v for k, v in options.items() if v is not None
     }
-    site = prepare(
-        with_outlook(study, {"strategy": [strategy], "horizon_years": -(-months // 12)}, "plan")
-    )
+    site = with_outlook(before, {"strategy": [strategy], "horizon_years": -(-months // 12)}, "plan")
     future = site.timeline.futures[1]
     if isinstance(target, str):
-        limits = solve_limits(fit.members, site.model(), site.settings.fit.precision or "single")
-        target = site_breakpoint(site, limits, future)[1]
+        thresholds = solve_thresholds(fit.members, site.model, site.precision)
+        target = site_breakpoint(site, thresholds, future)[1]
 
     trial = _Trial(site, first_members(fit.members, MAX_PROJECTED), months, target, probability)
     rounds, best = sum(month < months for month in future.rounds), highest

@@ -1,4 +1,4 @@
-"""What a drawn sweep of COMET-LF computes for each member."""
+"""What a sweep of COMET-LF computes for each member, drawn or in a table."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lfjax.analysis.age_sweep import STATUS_COLUMN, Columns
-from lfjax.analysis.comet.sweep import comet_strategy_outcomes, solve_comet_members
+from lfjax.analysis.sweeps.columns import STATUS_COLUMN, Columns
+from lfjax.analysis.sweeps.comet_members import comet_strategy_outcomes, solve_comet_members
 from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError
 from lfjax.inference.problem import Values
+from lfjax.io.comet_tables import read_members
+from lfjax.io.tables import Table
 from lfjax.models.comet.equilibrium import comet_equilibrium, comet_r0
 from lfjax.models.comet.parameters import CometParameters, regimen_name
 from lfjax.models.status import Status
@@ -22,10 +24,16 @@ def _smooth(values: Values, output: str) -> Array:
     return comet_r0(p) if output == "r0" else jnp.asarray(getattr(comet_equilibrium(p), output))
 
 
-def refuse_options(options: dict[str, Any]) -> None:
+def _refuse_options(options: dict[str, Any]) -> None:
     """Refuse settings of the age-structured model."""
     if options:
         raise InputError(f"{next(iter(options))} is not a setting of comet. Leave it out.")
+
+
+def sweep_table(table: Table, *, precision: Precision = "single", **options: Any) -> Columns:
+    """The columns to append to a table of parameters, in its row order."""
+    _refuse_options(options)
+    return solve_comet_members(read_members(table), precision=precision)
 
 
 @dataclass(frozen=True)
@@ -38,7 +46,7 @@ class CometOutcomes:
     @staticmethod
     def of(regimen: str | None, coverage: float, **options: Any) -> "CometOutcomes":
         """Refuse all that could not be solved."""
-        refuse_options(options)
+        _refuse_options(options)
         return CometOutcomes(None if regimen is None else regimen_name(regimen), coverage)
 
     @property

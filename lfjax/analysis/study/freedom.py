@@ -8,7 +8,7 @@ import numpy as np
 
 from lfjax.analysis.freedom.assessment import assess_freedom
 from lfjax.analysis.freedom.design import design_survey
-from lfjax.analysis.site.setup import Site
+from lfjax.analysis.study.resolve import Site
 from lfjax.inference.fit import Floats
 from lfjax.io.schema import Survey
 
@@ -18,9 +18,8 @@ _COMMUNITY_AGES = 6, 50  # a community sample starts by the first age and goes o
 
 def latest_rows(site: Site) -> list[tuple[Survey, float]]:
     """The rows of the latest survey, each with its correction for blood volume."""
-    rows = [
-        row for row in zip(site.study.surveys, site.corrections, strict=True) if row[0].examined
-    ]
+    pairs = zip(site.study.surveys, site.rows, strict=True)
+    rows = [(survey, row.correction) for survey, row in pairs if row.examined]
     year = max((survey.year for survey, _ in rows if survey.year is not None), default=None)
     rows = [row for row in rows if row[0].year == year]
     # Beside a row for all ages, the age groups may be the same people again.

@@ -18,27 +18,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lfjax.analysis.site.evidence import Evidence, build_evidence
-from lfjax.analysis.site.setup import Site
-from lfjax.inference.likelihood import binomial_log_likelihood
+from lfjax.analysis.study.observation import Observations, with_age_shape
+from lfjax.analysis.study.resolve import Site
+from lfjax.analysis.study.treatment import member_schedule
+from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Evaluation, Problem, Values
 from lfjax.models.age import dynamics, equations
 from lfjax.models.age.equilibrium import equilibrium, search_from_above
 from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters
-from lfjax.models.age.regimens import EFFICACY_QUANTILES, Plan
+from lfjax.models.age.regimens import Plan
 from lfjax.models.age.steady import SteadyCurve
 from lfjax.models.status import Status
 
-PROJECTION_CHUNK = 64  # members whose cohorts about fill one core's cache
 _TYPICAL_AGE = 240.0  # months; sets the rough map from the level of infection to F
 _OWN_ROOT = 0.05  # a root within this of a member's log F is taken to be its own
-
-
-def member_schedule(plan: Plan, values: Values) -> dynamics.Schedule:
-    """A plan with one member's drug efficacies."""
-    return plan.for_member(*(values[name] for name in EFFICACY_QUANTILES))
 
 
 def _rough_log_force(p: AgeParameters, log_hazard: Array) -> Array:
@@ -61,7 +56,7 @@ class SiteProblem(Problem):
     """Members carry `force_of_infection` and `mf_prevalence` at baseline beside their parameters."""
 
     model: AgeModel
-    evidence: Evidence
+    seen: Observations
     history: Plan | None  # up to the last survey, if any is later than the baseline
     never_treated: float | None
     pivot: str | None = eqx.field(static=True)
@@ -75,7 +70,7 @@ class SiteProblem(Problem):
         values = self.priors.transform(unit)
         if self.pivot is None:
             found = equilibrium(
-                self.model, AgeParameters.from_mapping(values), self.evidence.baseline_groups
+                self.model, AgeParameters.from_mapping(values), self.seen.baseline_groups
             )
             values |= {
                 "force_of_infection": found.force_of_infection,
@@ -87,11 +82,9 @@ class SiteProblem(Problem):
             share = unit[self.priors.free.index(self.pivot)]
             values, log_weight, baseline, failed = self._solve_for_pivot(self.pivot, values, share)
         assert baseline is not None
-        seen = self.evidence
-        expected = self.with_follow_up(values, baseline) / seen.correction
-        log_likelihood = binomial_log_likelihood(expected, seen.examined, seen.positive).sum()
-        accepted = ((expected >= seen.lower) & (expected <= seen.upper)).all()
-        accepted &= values["force_of_infection"] > 0
+        expected = self.seen.expected(self.with_follow_up(values, baseline))
+        log_likelihood = self.seen.log_likelihood(expected)
+        accepted = self.seen.matched(expected).all() & (values["force_of_infection"] > 0)
         return Evaluation(values, log_weight, log_likelihood, accepted, failed, expected)
 
     def _solve_for_pivot(
@@ -132,13 +125,13 @@ class SiteProblem(Problem):
             "mf_prevalence": curve.prevalence(mf),
         }
         failed = jnp.isnan(log_value) | (candidate & (larger.finished == 0))
-        return values, log_weight, curve.prevalence(mf, self.evidence.baseline_groups), failed
+        return values, log_weight, curve.prevalence(mf, self.seen.baseline_groups), failed
 
     def with_follow_up(self, values: Values, baseline: Array) -> Array:
         """The prevalence per mL in each row, given that of the baseline rows."""
         if self.history is None:
             return baseline
-        p, seen = AgeParameters.from_mapping(values), self.evidence
+        p, seen = AgeParameters.from_mapping(values), self.seen
         state = dynamics.steady_state(
             self.model, p, values["force_of_infection"], self.never_treated
         )
@@ -157,12 +150,12 @@ def _choose_pivot(priors: Priors) -> str | None:
     return "annual_biting_rate" if 3 * rate >= establishment else "establishment"
 
 
-def _level(evidence: Evidence) -> tuple[float, float]:
+def _level(seen: Observations) -> tuple[float, float]:
     """Aim near the baseline surveys, more loosely if they are small, partial or absent."""
-    baseline = evidence.month == 0
+    baseline = seen.month == 0
     examined, positive = (
-        evidence.examined[baseline].sum(),
-        (evidence.positive * evidence.correction)[baseline].sum(),
+        seen.examined[baseline].sum(),
+        (seen.positive * seen.correction)[baseline].sum(),
     )
     if positive < 1:
         return -1.0, 1.2
@@ -173,10 +166,10 @@ def _level(evidence: Evidence) -> tuple[float, float]:
 
 def site_problem(site: Site, age_shape: str = "none", *, direct: bool = False) -> SiteProblem:
     """With `direct`, the cube maps straight onto the priors and every point needs a root search."""
-    model = site.model()
-    evidence, last = build_evidence(site, model, age_shape), max(site.timeline.survey_months)
+    model, last = site.model, max(site.timeline.survey_months)
+    seen = Observations.of(
+        with_age_shape(site.rows, model, site.settings.disease, age_shape), model
+    )
     history = site.timeline.history(last) if last else None
     pivot = None if direct else _choose_pivot(site.priors)
-    return SiteProblem(
-        site.priors, model, evidence, history, site.never_treated, pivot, _level(evidence)
-    )
+    return SiteProblem(site.priors, model, seen, history, site.never_treated, pivot, _level(seen))

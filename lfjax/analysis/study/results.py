@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from lfjax.analysis.site.fitting import fit_site
-from lfjax.analysis.site.futures import project_futures
-from lfjax.analysis.site.limits import Limits, solve_limits
-from lfjax.analysis.site.setup import Site, prepare
-from lfjax.analysis.site.summary import curves, summarise
-from lfjax.analysis.site.timeline import build_timeline
-from lfjax.errors import InputError
+from lfjax.analysis.study.fitting import fit_site
+from lfjax.analysis.study.outlook import with_outlook
+from lfjax.analysis.study.resolve import Site, resolve
+from lfjax.analysis.study.strategies import project_futures
+from lfjax.analysis.study.summary import curves, summarise
+from lfjax.analysis.study.thresholds import SiteThresholds, solve_thresholds
 from lfjax.inference.fit import Fit, Floats
 from lfjax.io.csv_writer import to_csv
 from lfjax.io.output import to_json
 from lfjax.io.posterior import Stored, read_posterior, to_netcdf
-from lfjax.io.schema import Outlook, Study
-from lfjax.io.study_file import load_study, read_toml, validate
+from lfjax.io.schema import Study
+from lfjax.io.study_file import load_study, read_toml
 from lfjax.io.writing import write_files
 from lfjax.report.curves import Curves
+from lfjax.results.study import StudySummary
 
 OUTPUT_FILES = ("summary.json", "projection.csv", "posterior.nc", "report.html")
 MAX_PROJECTED = 5000  # members; more would add time and memory, and change no figure that is shown
@@ -40,9 +40,9 @@ class StudyResult:
 
     study: Study
     fit: Fit
-    summary: dict[str, Any]
+    summary: StudySummary
     _curves: Curves
-    _limits: Limits
+    _thresholds: SiteThresholds
 
     def projection(self) -> Any:
         """The table of `projection.csv`, as a pandas DataFrame."""
@@ -65,7 +65,7 @@ class StudyResult:
             for name, year, *values in self._curves.projection_rows()
         ]
         names = "threshold_biting_rate", "breakpoint_at_abr", "breakpoint_at_tbr"
-        derived = {name: getattr(self._limits, name) for name in names if self.fit.is_posterior}
+        derived = {name: getattr(self._thresholds, name) for name in names if self.fit.is_posterior}
         stored = Stored(self.study, self.fit, self.summary["seed"])
         contents = (
             to_json(self.summary).encode(),
@@ -87,17 +87,19 @@ def first_members(members: dict[str, Floats], count: int) -> dict[str, Floats]:
 
 def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
     """Thresholds, strategies and diagnostics for a fit. Of optima, only the best is used."""
-    precision = site.settings.fit.precision or "single"
+    precision = site.precision
     members = first_members(fit.members, fit.draws if fit.is_posterior else 1)
-    limits = solve_limits(members, site.model(), precision)
-    projections = project_futures(site, first_members(members, MAX_PROJECTED), limits, precision)
-    summary = summarise(site, fit, seed, members, limits, projections)
-    return StudyResult(site.study, fit, summary, curves(site, limits, projections), limits)
+    thresholds = solve_thresholds(members, site.model, precision)
+    projections = project_futures(
+        site, first_members(members, MAX_PROJECTED), thresholds, precision
+    )
+    summary = summarise(site, fit, seed, members, thresholds, projections)
+    return StudyResult(site.study, fit, summary, curves(site, thresholds, projections), thresholds)
 
 
 def run_study(study: Study | str | PathLike[str], *, seed: int = 0) -> StudyResult:
     """Fit a study, or the study file at a path, and project its strategies."""
-    site = prepare(study if isinstance(study, Study) else load_study(study))
+    site = resolve(study if isinstance(study, Study) else load_study(study))
     return answer(site, fit_site(site, seed), seed)
 
 
@@ -112,31 +114,6 @@ def open_fit(source: Fitted) -> Stored:
     return read_posterior(path / "posterior.nc" if path.is_dir() else path)
 
 
-def with_outlook(study: Study, content: Mapping[str, Any], place: str) -> Study:
-    """The study with new keys about the future. Whatever its fit depended on must stay."""
-    fitted = study.settings
-    fixed = set(type(fitted).model_fields) - set(Outlook.model_fields)
-    # A whole study file is welcome, so long as it still describes the same fit.
-    own = validate(type(fitted), fitted.model_dump(include=fixed) | dict(content), place)
-    for key in sorted(fixed - {"name", "source", "surveys", "treatments"}):
-        if getattr(own, key) != getattr(fitted, key):
-            raise InputError(
-                f"{place}: {key} differs from the stored fit's. Remove it, or fit again with `lfjax run`."
-            )
-    changes = {key: getattr(own, key) for key in content if key not in ("surveys", "treatments")}
-    settings = fitted.model_copy(update=changes | {"regimens": fitted.regimens | own.regimens})
-    changed = study.model_copy(update={"settings": settings, "place": place})
-    before, after = build_timeline(study), build_timeline(changed)
-    if any(before.survey_months) and (
-        before.rounds != after.rounds or fitted.never_treated != settings.never_treated
-    ):
-        raise InputError(
-            f"{place}: never_treated, efficacy and the regimens already given shaped the fit to the "
-            "follow-up surveys, so they cannot change now. Put them in the study and fit again."
-        )
-    return changed
-
-
 def project_study(
     source: Fitted, strategies: str | PathLike[str] | Mapping[str, Any] | None = None
 ) -> StudyResult:
@@ -149,8 +126,9 @@ def project_study(
             it lacks keep the study's values.
     """
     study, fit, seed = open_fit(source)
+    site = resolve(study)
     if isinstance(strategies, Mapping):
-        study = with_outlook(study, strategies, "strategies")
+        site = with_outlook(site, strategies, "strategies")
     elif strategies is not None:
-        study = with_outlook(study, read_toml(Path(strategies)), str(strategies))
-    return answer(prepare(study), fit, seed)
+        site = with_outlook(site, read_toml(Path(strategies)), str(strategies))
+    return answer(site, fit, seed)

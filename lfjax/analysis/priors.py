@@ -1,4 +1,4 @@
-"""Priors for the age-structured model: a published set, with the user's changes."""
+"""Each model's priors: a published set, with the user's changes."""
 
 import difflib
 
@@ -9,6 +9,9 @@ from lfjax.inference.priors import Priors, PriorSpec
 from lfjax.models.age import ladder
 from lfjax.models.age.parameters import BLACKFLY_BITING, DOMAINS, AgeParameters
 from lfjax.models.age.published import PRIOR_RANGES
+from lfjax.models.comet.parameters import DOMAINS as COMET_DOMAINS
+from lfjax.models.comet.parameters import SAMPLED_RANGES, CometParameters
+from lfjax.models.domains import check
 
 
 def age_priors(name: str = "smith2017", /, **changes: PriorSpec) -> Priors:
@@ -40,3 +43,19 @@ def suit_fast_scheme(priors: Priors) -> bool:
     """Whether the fast scheme is accurate for every value that the priors allow."""
     ends = {name: np.array(priors.bounds(name)) for name in priors.names}
     return bool(ladder.is_accurate(AgeParameters.from_mapping(ends)).all())
+
+
+def comet_priors(**changes: PriorSpec) -> Priors:
+    """The five sampled parameters of COMET-LF. Any parameter can be given a range or a value."""
+    for name in changes:
+        if name not in CometParameters._fields:
+            close = difflib.get_close_matches(name, CometParameters._fields, n=1)
+            cure = f"Did you mean {close[0]}?" if close else ", ".join(CometParameters._fields)
+            raise InputError(
+                f"COMET-LF has no parameter {name}. {'' if close else 'It has: '}{cure}"
+            )
+    priors = Priors({**SAMPLED_RANGES, **changes})
+    for name in changes:
+        for bound in priors.bounds(name):
+            check(name, bound, COMET_DOMAINS[name])
+    return priors

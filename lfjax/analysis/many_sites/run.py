@@ -1,4 +1,4 @@
-"""Every site of one survey table: a study each, and one comparison."""
+"""Fit every site that is not finished yet, here or on a cluster."""
 
 import hashlib
 import json
@@ -10,34 +10,30 @@ from contextlib import closing
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from lfjax import __version__
-from lfjax.analysis.site.setup import Site, describe, prepare
-from lfjax.analysis.site.study import OUTPUT_FILES, run_study
+from lfjax.analysis.many_sites.comparison import (
+    COMPARISON_FILES,
+    SITES_FOLDER,
+    failed_entry,
+    fitted_entry,
+    write_comparison,
+)
+from lfjax.analysis.study.description import describe
+from lfjax.analysis.study.resolve import Site, resolve
+from lfjax.analysis.study.results import OUTPUT_FILES, run_study
 from lfjax.ensemble.cluster import run_jobs
 from lfjax.ensemble.progress import task
 from lfjax.errors import FitError, InputError
-from lfjax.io.csv_writer import as_columns, to_csv
-from lfjax.io.output import to_json
 from lfjax.io.schema import Study
 from lfjax.io.study_file import load_sites, read_toml
 from lfjax.io.writing import check_writable, write_files
+from lfjax.results.description import Description
+from lfjax.results.sites import SiteEntry
 
-FORMAT_VERSION = 1
-COMPARISON_FILES = ("sites.csv", "sites.json", "report.html")
-SITES_FOLDER = "sites"
 _STAMP = ".finished"
-_FIGURES = (
-    "baseline_prevalence",
-    "present_prevalence",
-    "annual_biting_rate",
-    "threshold_biting_rate",
-)
-_TIMES = ("months_to_1_percent", "months_to_breakpoint")
 _DEVICE_NAMES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")  # Windows keeps them
-
-Data = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -51,7 +47,7 @@ class SitesResult:
     """
 
     folder: Path
-    sites: list[Data]
+    sites: list[SiteEntry]
     resumed: int
 
     @property
@@ -75,18 +71,18 @@ def folder_names(sites: Iterable[str]) -> dict[str, str]:
     }
 
 
-def _prepared(study: Study | InputError) -> Site | InputError:
+def _resolved(study: Study | InputError) -> Site | InputError:
     try:
-        return study if isinstance(study, InputError) else prepare(study)
+        return study if isinstance(study, InputError) else resolve(study)
     except InputError as error:
         return error
 
 
-def describe_sites(sites: Mapping[str, Study | InputError]) -> dict[str, Data]:
-    """How each site was understood or, under "error", why it cannot be fitted."""
+def describe_sites(sites: Mapping[str, Study | InputError]) -> dict[str, Description | str]:
+    """How each site was understood or, in words, why it cannot be fitted."""
     return {
-        name: {"error": str(site)} if isinstance(site, InputError) else describe(site)
-        for name, site in zip(sites, map(_prepared, sites.values()), strict=True)
+        name: str(site) if isinstance(site, InputError) else describe(site)
+        for name, site in zip(sites, map(_resolved, sites.values()), strict=True)
     }
 
 
@@ -129,58 +125,6 @@ def _store(job: _Job, files: dict[str, bytes], folder: Path) -> None:
     write_files(folder, files | {_STAMP: job.stamp(files["summary.json"])})
 
 
-def _entry(site: str, folder: str, content: bytes) -> Data:
-    summary = json.loads(content)
-    return {
-        "site": site,
-        "status": summary["fit"]["quality"],
-        "warnings": summary["warnings"],
-        "notes": summary["study"]["notes"],
-        "folder": f"{SITES_FOLDER}/{folder}",
-        "effective_draws": summary["fit"]["effective_draws"],
-        "is_posterior": summary["fit"]["is_posterior"],
-        "treated": bool(summary["study"]["treatments"]),
-        "start_year": summary["study"]["start_year"],
-        "horizon_years": summary["study"]["horizon_years"],
-        **{name: summary[name] for name in (*_FIGURES, "breakpoints")},
-        "strategies": {
-            name: {time: outcome[time] for time in _TIMES}
-            for name, outcome in summary["strategies"].items()
-        },
-    }
-
-
-def _failure(site: str, cause: object) -> Data:
-    return {"site": site, "status": "failed", "warnings": [str(cause)]}
-
-
-def _row(entry: Data) -> Data:
-    row = {"site": entry["site"], "status": entry["status"]}
-    if entry["status"] == "failed":
-        return row
-    figures = {name: entry[name] for name in _FIGURES}
-    figures |= {f"breakpoint_{kind}": values for kind, values in entry["breakpoints"].items()}
-    for name, times in entry["strategies"].items():
-        figures |= {f"{time}[{name}]": values for time, values in times.items()}
-    for name, values in figures.items():
-        row |= {name if key == "median" else f"{name}_{key}": v for key, v in values.items()}
-    return row | {key: entry[key] for key in ("start_year", "effective_draws", "folder")}
-
-
-def _write_comparison(out: Path, title: str, entries: list[Data], seed: int) -> None:
-    from lfjax.report.sites import render_sites
-
-    columns = as_columns([_row(entry) for entry in entries])
-    columns["warnings"] = [" ".join(entry["warnings"]) for entry in entries]
-    data = {"format_version": FORMAT_VERSION, "name": title, "seed": seed, "lfjax": __version__}
-    contents = (
-        to_csv(columns),
-        to_json(data | {"sites": entries}).encode(),
-        render_sites(data | {"sites": entries}).encode(),
-    )
-    write_files(out, dict(zip(COMPARISON_FILES, contents, strict=True)))
-
-
 def run_sites(
     study: str | PathLike[str],
     out: str | PathLike[str],
@@ -206,14 +150,18 @@ def run_sites(
     check_writable(out / SITES_FOLDER)
     if (out / "summary.json").exists():
         raise InputError(f"{out}: holds the results of a single site. Choose another folder.")
-    folders, entries, jobs, resumed = folder_names(sites), {}, [], 0
+    folders, jobs, resumed = folder_names(sites), [], 0
+    entries: dict[str, SiteEntry] = {}
     for name, own in sites.items():
-        if isinstance(site := _prepared(own), InputError):
-            entries[name] = _failure(name, site)
+        if isinstance(site := _resolved(own), InputError):
+            entries[name] = failed_entry(name, site)
             continue
         job = _Job(name, site.study, seed)
         if summary := _earlier_summary(job, out / SITES_FOLDER / folders[name]):
-            entries[name], resumed = _entry(name, folders[name], summary), resumed + 1
+            entries[name], resumed = (
+                fitted_entry(name, folders[name], json.loads(summary)),
+                resumed + 1,
+            )
         else:
             jobs.append(job)
     if not jobs and not resumed:
@@ -224,11 +172,13 @@ def run_sites(
     with task(f"Fitting {len(sites):,} sites") as report, closing(fitted):
         for job, files in fitted:
             if isinstance(files, str):
-                entries[job.site] = _failure(job.site, files)
+                entries[job.site] = failed_entry(job.site, files)
             else:
                 _store(job, files, out / SITES_FOLDER / folders[job.site])
-                entries[job.site] = _entry(job.site, folders[job.site], files["summary.json"])
+                entries[job.site] = fitted_entry(
+                    job.site, folders[job.site], json.loads(files["summary.json"])
+                )
             report(len(entries) / len(sites))
     ordered = [entries[name] for name in sites]
-    _write_comparison(out, read_toml(Path(study)).get("name", "Sites"), ordered, seed)
+    write_comparison(out, read_toml(Path(study)).get("name", "Sites"), ordered, seed)
     return SitesResult(out, ordered, resumed)

@@ -1,1 +1,0 @@
-"""Sweeps over drawn parameters, and what they say about each parameter."""

@@ -1,0 +1,1 @@
+"""Every site of one survey table: a study each, and one comparison."""

@@ -1,1 +1,0 @@
-"""A site study: from surveys to thresholds and strategy timelines."""

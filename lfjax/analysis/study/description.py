@@ -1,0 +1,65 @@
+"""How a study's inputs were understood."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import BaseModel
+
+from lfjax.analysis.study.resolve import Site
+from lfjax.results.description import Description, SurveyRow
+
+
+def survey_rows(site: Site) -> list[SurveyRow]:
+    """Each survey, as it was read."""
+    return [
+        {
+            "year": survey.year,
+            "age": survey.age,
+            "min_age": row.ages[0],
+            "max_age": min(row.ages[1], site.max_age),
+            "examined": row.examined,
+            "positive": row.positive,
+            "baseline": row.month == 0,
+            "volume_correction": row.correction,
+        }
+        for survey, row in zip(site.study.surveys, site.rows, strict=True)
+    ]
+
+
+def _keys(section: BaseModel, **options: Any) -> Any:
+    return section.model_dump(mode="json", **options)
+
+
+def describe(site: Site) -> Description:
+    """How the inputs were understood, as JSON data."""
+    settings, timeline = site.settings, site.timeline
+    priors: dict[str, float | list[float]] = {
+        name: list(spec) if isinstance(spec, Sequence) else spec
+        for name, spec in site.priors.to_dict().items()
+    }
+    return {
+        "elimination_probability": settings.elimination_probability,
+        "never_treated": settings.never_treated,
+        "efficacy": settings.efficacy,
+        "name": settings.name,
+        "source": settings.source,
+        "disease": settings.disease,
+        "country": settings.country,
+        "blood_volume_ul": settings.blood_volume_ul,
+        "exposure": settings.exposure,
+        "vector": site.model.vector,
+        "age_decay": site.age_decay,
+        "max_age": site.max_age,
+        "scheme": site.model.scheme,
+        "annual_biting_rate": priors["annual_biting_rate"],
+        "fit": _keys(settings.fit, exclude_none=True) | {"priors": site.priors_name},
+        "priors": priors,
+        "surveys": survey_rows(site),
+        "treatments": [_keys(given, exclude={"place"}) for given in site.study.treatments],
+        "vector_control": [_keys(each, exclude_none=True) for each in settings.vector_control],
+        "regimens": {name: _keys(drug) for name, drug in settings.regimens.items()},
+        "start_year": timeline.start_year,
+        "horizon_years": timeline.horizon // 12,
+        "strategies": [_keys(each, exclude_defaults=True) for each in settings.strategy],
+        "notes": list(site.notes),
+    }

@@ -1,0 +1,117 @@
+"""Each strategy, laid out month by month."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lfjax.analysis.study.treatment import (
+    biting_under,
+    check_ages,
+    check_coverage,
+    past_biting,
+)
+from lfjax.errors import InputError
+from lfjax.io.schema import Phase, Settings, Strategy
+from lfjax.models.age.regimens import Plan, Regimen, Rounds, find_regimen
+
+NO_STRATEGY = "none"
+MONTHS_AFTER_HORIZON = 120  # how long members are followed to see what stopping leads to
+_LONG_RUN = 12 * 1000 + np.arange(360.0)
+
+
+@dataclass(frozen=True)
+class Future:
+    """One strategy. Its months count from the end of the history."""
+
+    name: str
+    rounds: Rounds
+    biting: NDArray[np.float64]  # to the horizon, and MONTHS_AFTER_HORIZON more
+    long_run_biting: float
+    readings: NDArray[np.bool_]  # the months, 0 to the horizon, at which targets are judged
+    stop_at: str | None  # the target that ends treatment; None if the rounds are counted out
+
+    @property
+    def plan(self) -> Plan:
+        return Plan.of(self.rounds, self.biting)
+
+
+def _phase(
+    phase: Phase, settings: Settings, known: dict[str, Regimen], start: int, horizon: int
+) -> tuple[Rounds, int]:
+    """A phase's rounds, with a coverage of 0 where one is missed, and its spacing."""
+    if phase.regimen is None or not phase.coverage:
+        raise InputError("a regimen and a coverage are both needed. Add the missing one.")
+    drug = known[find_regimen(phase.regimen, known)]
+    ages = {key: age for key in ("min_age", "max_age") if (age := getattr(phase, key)) is not None}
+    drug = replace(drug, **ages)
+    check_ages(drug)
+    check_coverage(max(phase.coverage), settings.never_treated)
+    spacing = phase.every_months or drug.every_months
+    months = range(start, horizon, spacing)[: phase.rounds]
+    if len(months) < max(phase.rounds or 0, phase.rounds is None):
+        raise InputError(
+            f"its rounds run past the horizon of {horizon // 12} years. Give fewer, or raise "
+            "horizon_years."
+        )
+    if phase.rounds is not None and len(phase.coverage) > max(phase.rounds, 1):
+        raise InputError(
+            f"it has {len(phase.coverage)} coverages for {phase.rounds} rounds. Make them agree."
+        )
+    if max(phase.missed_rounds, default=0) > len(months):
+        raise InputError(
+            f"round {max(phase.missed_rounds)} cannot be missed: there are only {len(months)}."
+        )
+    coverages = [*phase.coverage, *[phase.coverage[-1]] * len(months)]
+    return {
+        month: (drug, 0.0 if i + 1 in phase.missed_rounds else coverages[i])
+        for i, month in enumerate(months)
+    }, spacing
+
+
+def build_future(
+    strategy: Strategy,
+    settings: Settings,
+    known: dict[str, Regimen],
+    origin: float,
+    start: int,
+    horizon: int,
+) -> Future:
+    """Lay out one strategy. Targets are read just before each round, and as often after the last."""
+    has_drugs = any(
+        getattr(strategy, key) not in (None, ()) for key in (*Phase.model_fields, "then")
+    )
+    phases = [strategy, *strategy.then] if has_drugs else []
+    if any(phase.rounds is None for phase in phases[:-1]):
+        raise InputError(
+            "a phase that is followed by `then` needs a number of rounds. Add `rounds`."
+        )
+    open_ended = bool(phases) and phases[-1].rounds is None
+    if strategy.stop_at and not open_ended:
+        raise InputError(
+            "stop_at is for rounds that go on until a target is met. Remove it, or remove `rounds`."
+        )
+    rounds: Rounds = {}
+    month, spacing = 0, 1
+    for phase in phases:
+        own, spacing = _phase(phase, settings, known, month, horizon)
+        rounds, month = rounds | own, month + spacing * len(own)
+    readings = np.zeros(horizon + 1, bool)
+    readings[list(rounds)] = readings[month::spacing] = True
+
+    def biting(months: NDArray[np.float64]) -> NDArray[np.float64]:
+        past = past_biting(settings, origin, months + start)
+        return (
+            past
+            if strategy.vector_control is None
+            else np.minimum(past, biting_under(strategy.vector_control, months))
+        )
+
+    return Future(
+        name=strategy.name,
+        rounds={month: dose for month, dose in rounds.items() if dose[1] > 0},
+        biting=biting(np.arange(horizon + MONTHS_AFTER_HORIZON, dtype=float)),
+        long_run_biting=float(biting(_LONG_RUN).mean()),
+        readings=readings,
+        stop_at=(strategy.stop_at or "breakpoint") if open_ended else None,
+    )

@@ -1,0 +1,34 @@
+"""New questions about the future, for a fit that stays as it is."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from lfjax.analysis.study.resolve import Site, resolve
+from lfjax.errors import InputError
+from lfjax.io.schema import Outlook
+from lfjax.io.study_file import validate
+
+
+def with_outlook(site: Site, content: Mapping[str, Any], place: str) -> Site:
+    """The study with new keys about the future. Whatever its fit depended on must stay."""
+    fitted = site.settings
+    fixed = set(type(fitted).model_fields) - set(Outlook.model_fields)
+    # A whole study file is welcome, so long as it still describes the same fit.
+    own = validate(type(fitted), fitted.model_dump(include=fixed) | dict(content), place)
+    for key in sorted(fixed - {"name", "source", "surveys", "treatments"}):
+        if getattr(own, key) != getattr(fitted, key):
+            raise InputError(
+                f"{place}: {key} differs from the stored fit's. Remove it, or fit again with `lfjax run`."
+            )
+    changes = {key: getattr(own, key) for key in content if key not in ("surveys", "treatments")}
+    settings = fitted.model_copy(update=changes | {"regimens": fitted.regimens | own.regimens})
+    changed = resolve(site.study.model_copy(update={"settings": settings, "place": place}))
+    before, after = site.timeline, changed.timeline
+    if any(before.survey_months) and (
+        before.rounds != after.rounds or fitted.never_treated != settings.never_treated
+    ):
+        raise InputError(
+            f"{place}: never_treated, efficacy and the regimens already given shaped the fit to the "
+            "follow-up surveys, so they cannot change now. Put them in the study and fit again."
+        )
+    return changed
