@@ -160,3 +160,8 @@ def test_a_damaged_or_boundless_sheet_is_refused(opened):
         opened(rewritten(xlsx(put(ROUNDS, "D2", "=1")), lambda xml: xml[:-150]))
     with pytest.raises(InputError, match="Delete the stray cells"):
         opened(rewritten(xlsx(ROUNDS), lambda xml: xml.replace(b"E2", b"XFD1000000")))
+
+
+def test_a_date_that_the_library_cannot_hold_is_refused(opened):
+    with pytest.raises(InputError):
+        read_treatments(opened(xlsx(put(ROUNDS, "A2", -1e308), {"A2": "d-mmm"})))
