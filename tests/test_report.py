@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import pytest
 
 import lfjax
-from lfjax.report import style, words
+from lfjax.report import findings, style, words
 from lfjax.report.rendering import data_address
 
 HOSTILE_SITE = '<img src=x onerror="document.title=1"></h1>{{ 7 * 7 }} ' + "W" * 100
