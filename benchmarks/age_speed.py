@@ -25,16 +25,10 @@ from benchmarks.measure import (
     time_baseline,
     time_ours,
 )
+from benchmarks.workloads import as_rows
 
 EQUILIBRIA, PROJECTIONS, MONTHS = 200_000, 1000, 240
 TURNS = 10
-
-
-def as_rows(members: dict[str, Any]) -> np.ndarray:
-    """The baseline's layout: one row a member."""
-    from lfjax.models.age.parameters import PARAMETER_NAMES
-
-    return np.column_stack([members[name] for name in PARAMETER_NAMES[:19]])
 
 
 @cache
@@ -166,7 +160,7 @@ def _their_projections(start: Any) -> Timing:
 
 def _our_grid() -> Timing:
     """The result is the member-months simulated, and how often the batch was traced."""
-    from benchmarks.fit_speed import load_site
+    from benchmarks.workloads import load_site
     from lfjax.analysis.study import futures
     from lfjax.analysis.study.fitting import fit_site
     from lfjax.analysis.study.thresholds import solve_thresholds

@@ -5,16 +5,14 @@ quantity over the variance of its mean between runs. The worst of three quantiti
 """
 
 import statistics
-import tempfile
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import lfjax
-from benchmarks.age_speed import as_rows
 from benchmarks.measure import Row, Timing, alone, clock, peak_mb, time_baseline, time_ours
+from benchmarks.workloads import as_rows, load_site
 
 RUNS, PUBLISHED_DRAWS, PUBLISHED_MEMBERS = 24, 200_000, 500
 QUANTITIES = ("mf_prevalence", "aggregation_slope", "exposure_age")
@@ -28,21 +26,6 @@ _KIRARE = {
     "annual_biting_rate": 2091,
     "blood_volume_ul": 100,
 }
-
-
-def load_site(name: str) -> Any:
-    """Pondicherry, Kirare's baseline, or any bundled example."""
-    from lfjax.analysis.study.resolve import resolve
-
-    with tempfile.TemporaryDirectory() as folder:
-        if name != "kirare":
-            return resolve(lfjax.load_study(lfjax.write_example(name, folder)))
-        study = lfjax.write_example("pondicherry", folder)
-        rows = [
-            f"{age},{n},{x}\n" for age, (n, x) in zip(_KIRARE_AGES, _KIRARE_COUNTS, strict=True)
-        ]
-        Path(folder, "surveys.csv").write_text("age,examined,positive\n" + "".join(rows))
-        return resolve(lfjax.load_study(study, **_KIRARE))
 
 
 def effective_draws(fits: list[Any]) -> float:

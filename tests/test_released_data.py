@@ -13,8 +13,8 @@ import lfjax
 from lfjax.analysis.study.diagnostics import fit_warnings
 from lfjax.analysis.study.resolve import resolve
 from lfjax.io.posterior import read_posterior
+from tests import DATA
 
-DATA = Path(__file__).parent / "data"
 SWEEPS = {
     "sweep-comet": ("comet", "--draws", 96),
     "sweep-lf": ("lf", "--draws", 32, "--regimen", "DA", "--coverage", 0.65, "--years", 2),

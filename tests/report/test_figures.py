@@ -12,7 +12,7 @@ from lfjax.report.curves import Band, Curves
 from lfjax.report.rendering import data_address
 from lfjax.report.sites import prevalence_figure
 from lfjax.report.study_figures import _by_strategy, age_fit
-from tests.test_report import drawn_text
+from tests.report.test_pages import drawn_text
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAMES = ["=1+1", "पटना", "年間", r"$\frac$", "Conceição"]

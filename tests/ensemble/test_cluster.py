@@ -16,8 +16,8 @@ from lfjax.analysis.many_sites import run as sites
 from lfjax.analysis.sweeps import sweep
 from lfjax.ensemble import cluster
 from lfjax.ensemble.cluster import run_jobs
-from tests.test_sites import write_sites
-from tests.test_sweep_folder import command, content, wait_for
+from tests.analysis.many_sites.test_run import write_sites
+from tests.analysis.sweeps.test_drawn import command, content, wait_for
 
 
 @pytest.mark.parametrize("threads", [0, 1, 3])

@@ -16,8 +16,9 @@ from lfjax.io.csv_writer import to_csv
 from lfjax.io.posterior import read_posterior, to_netcdf
 from lfjax.io.sweep_folder import open_folder
 from lfjax.io.writing import write_files
+from tests import DATA
 
-STORED = Path(__file__).parent / "data" / "posterior-format-1.nc"
+STORED = DATA / "posterior-format-1.nc"
 OLD = {"a": b"old a", "c": b"old c", "mine": b"notes"}
 NEW = {"a": b"new a", "b": b"new b", "c": b"new c"}
 

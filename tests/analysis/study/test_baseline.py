@@ -1,7 +1,6 @@
 """Whole studies with a baseline survey alone, against the published figures."""
 
 import json
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -16,6 +15,7 @@ from lfjax.analysis.study.fitting import fit_site
 from lfjax.analysis.study.resolve import resolve
 from lfjax.analysis.study.thresholds import solve_thresholds
 from lfjax.io.posterior import read_posterior
+from tests import DATA
 from tests.members import path
 
 # Pondicherry by importance sampling with 1,600 effective draws, as (column, quantile, value).
@@ -112,7 +112,7 @@ def test_project_refuses_what_would_need_a_new_fit_or_is_no_ensemble(demo, folde
 
 
 def test_format_1_still_opens():
-    study, fit, seed = read_posterior(Path(__file__).parent / "data" / "posterior-format-1.nc")
+    study, fit, seed = read_posterior(DATA / "posterior-format-1.nc")
     assert (study.settings.name, len(study.surveys), len(study.treatments), seed) == (
         "Dokan Tofa",
         15,

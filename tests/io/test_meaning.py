@@ -7,7 +7,7 @@ from lfjax.io.comet_tables import read_series
 from lfjax.io.diagnostics import classify
 from lfjax.io.exposure import read_groups
 from lfjax.io.study_file import load_sites, load_study
-from tests.test_read_files import HEADER, STUDY, rows, write
+from tests.io.test_files import HEADER, STUDY, rows, write
 
 NAMES = {
     "mf": "mf; Microfilaraemia; Night blood smear; thick film; Knott's; Goutte épaisse; skin snip; "

@@ -1,0 +1,32 @@
+"""Inputs that several benchmarks share."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import lfjax
+from benchmarks.fit_speed import _KIRARE, _KIRARE_AGES, _KIRARE_COUNTS
+
+
+def load_site(name: str) -> Any:
+    """Pondicherry, Kirare's baseline, or any bundled example."""
+    from lfjax.analysis.study.resolve import resolve
+
+    with tempfile.TemporaryDirectory() as folder:
+        if name != "kirare":
+            return resolve(lfjax.load_study(lfjax.write_example(name, folder)))
+        study = lfjax.write_example("pondicherry", folder)
+        rows = [
+            f"{age},{n},{x}\n" for age, (n, x) in zip(_KIRARE_AGES, _KIRARE_COUNTS, strict=True)
+        ]
+        Path(folder, "surveys.csv").write_text("age,examined,positive\n" + "".join(rows))
+        return resolve(lfjax.load_study(study, **_KIRARE))
+
+
+def as_rows(members: dict[str, Any]) -> np.ndarray:
+    """The baseline's layout: one row a member."""
+    from lfjax.models.age.parameters import PARAMETER_NAMES
+
+    return np.column_stack([members[name] for name in PARAMETER_NAMES[:19]])
