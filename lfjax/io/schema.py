@@ -2,12 +2,21 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StrictInt
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    StrictInt,
+)
 
 MAX_DRAWS = 500_000
 MAX_HORIZON_YEARS = 100
 MAX_STRATEGIES = 100
 LAST_YEAR = 2200
+MAX_OVERDISPERSION = 3
 
 
 def _fraction(value: float) -> float:
@@ -31,6 +40,24 @@ def _ordered(values: tuple[float, ...]) -> tuple[float, float]:
     return values[0], values[-1]
 
 
+def _flag_or_spread(value: Any) -> bool | float:
+    if isinstance(value, bool):
+        return value
+    if not (isinstance(value, int | float) and 0 <= value <= MAX_OVERDISPERSION):
+        raise ValueError(f"it must be true, false, or a σ from 0 to {MAX_OVERDISPERSION}")
+    return float(value) or False
+
+
+def _share_or_range(value: Any) -> float | tuple[float, float]:
+    ends = _as_list(value)
+    if not all(isinstance(end, int | float) and not isinstance(end, bool) for end in ends):
+        raise ValueError("it must be a number, or a range [lower, upper]")
+    lower, upper = _ordered(tuple(_fraction(float(end)) for end in ends))
+    if upper == 1:
+        raise ValueError("it must be less than 1")
+    return lower if lower == upper else (lower, upper)
+
+
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Fraction = Annotated[Number, AfterValidator(_fraction)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -38,6 +65,7 @@ Year = Annotated[Number, Field(ge=0, le=LAST_YEAR)]
 Age = Annotated[Number, Field(ge=0, le=120)]
 Months = Annotated[Number, Field(ge=0, le=12 * MAX_HORIZON_YEARS)]
 Count = Annotated[StrictInt, Field(ge=1, le=12 * MAX_HORIZON_YEARS)]
+Test = Literal["mf", "antigen"]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 _ONE_OR_MORE, _RANGE, _ANY_CASE = (
     BeforeValidator(_as_list),
@@ -60,6 +88,16 @@ class FitSettings(_Section):
     age_shape: Annotated[Literal["none", "plateau", "convex", "pooled"], _ANY_CASE] = "none"
     moves: Annotated[Literal["autoregressive", "hamiltonian"], _ANY_CASE] = "autoregressive"
     precision: Annotated[Literal["single", "double"], _ANY_CASE] | None = None
+    overdispersion: Annotated[bool | float, PlainValidator(_flag_or_spread)] | None = None
+    hold_out_after: Year | None = None
+
+
+class AntigenSettings(_Section):
+    """`[antigen]`: the test, and the prior of its four parameters."""
+
+    sensitivity: Annotated[Fraction, Field(gt=0)] = 0.97
+    specificity: Annotated[Fraction, Field(gt=0)] = 1.0
+    priors: Annotated[Literal["narrowed", "published"], _ANY_CASE] = "narrowed"
 
 
 class CustomRegimen(_Section):
@@ -112,7 +150,7 @@ class Strategy(Phase):
     name: Name
     then: Annotated[tuple[Phase, ...], _ONE_OR_MORE] = ()
     vector_control: Annotated[VectorControl | None, BeforeValidator(_as_reduction)] = None
-    stop_at: Annotated[Literal["breakpoint", "1%"], _ANY_CASE] | None = None
+    stop_at: Annotated[Literal["breakpoint", "1%", "tas"], _ANY_CASE] | None = None
 
 
 class FreedomSettings(_Section):
@@ -134,9 +172,11 @@ class Outlook(_Section):
     start_year: Year | None = None
     horizon_years: Annotated[StrictInt, Field(ge=1, le=MAX_HORIZON_YEARS)] | None = None
     elimination_probability: Annotated[Fraction, Field(ge=0.5, le=0.99)] = 0.95
-    never_treated: Annotated[Fraction, Field(lt=1)] = 0.0
+    never_treated: Annotated[float | tuple[float, float], PlainValidator(_share_or_range)] = 0.0
     efficacy: Annotated[Literal["uncertain", "fixed"], _ANY_CASE] = "uncertain"
     freedom: FreedomSettings = Field(default_factory=FreedomSettings)
+    antigen: AntigenSettings | None = None
+    population: Annotated[Number, Field(ge=1, le=2e9)] | None = None
 
 
 class Settings(Outlook):
@@ -156,6 +196,9 @@ class Settings(Outlook):
     scheme: Annotated[Literal["fast", "reference"], _ANY_CASE] = "fast"
     surveys: Annotated[str, Field(min_length=1)]
     treatments: Annotated[str, Field(min_length=1)] | None = None
+    sites: Annotated[str, Field(min_length=1)] | None = None  # a table of settings by site
+    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
     fit: FitSettings = Field(default_factory=FitSettings)
     priors: dict[str, Annotated[tuple[Number, ...], _ONE_OR_MORE, _RANGE]] = {}
     vector_control: Annotated[tuple[PastVectorControl, ...], _ONE_OR_MORE] = ()
@@ -170,6 +213,7 @@ class Survey(_Section):
     max_age: float | None = None
     examined: float
     positive: float
+    test: Test = "mf"
     blood_volume_ul: float | None = None  # if it differs from the study's
     place: str = "the surveys"  # the file and row, for messages
 
