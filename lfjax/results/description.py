@@ -1,0 +1,109 @@
+"""How a study's inputs were understood: what `lfjax check --json` prints."""
+
+from typing import NotRequired, TypedDict
+
+
+class SurveyRow(TypedDict):
+    """It covers min_age ≤ age < max_age."""
+
+    year: float | None
+    age: str
+    min_age: float
+    max_age: float
+    examined: float
+    positive: float
+    baseline: bool
+    volume_correction: float
+
+
+class RoundGiven(TypedDict):
+    """One round of the history."""
+
+    year: float
+    regimen: str
+    coverage: float
+
+
+class ControlKeys(TypedDict, total=False):
+    """Vector control, with the keys that were given."""
+
+    reduction: float
+    decline_per_year: float
+    recovery_per_year: float
+    net_coverage: float
+    replace_months: int
+    years: float
+    start: float
+
+
+class PhaseKeys(TypedDict, total=False):
+    """Rounds of one regimen, with the keys that were given."""
+
+    regimen: str
+    coverage: list[float]
+    every_months: int
+    rounds: int
+    missed_rounds: list[int]
+    min_age: float
+    max_age: float
+
+
+class StrategyKeys(PhaseKeys, total=False):
+    """A `[[strategy]]`, with the keys that were given."""
+
+    name: str
+    then: list[PhaseKeys]
+    vector_control: ControlKeys
+    stop_at: str
+
+
+class FitKeys(TypedDict):
+    """`[fit]`."""
+
+    method: str
+    priors: str
+    age_shape: str
+    moves: str
+    draws: NotRequired[int]
+    max_draws: NotRequired[int]
+    precision: NotRequired[str]
+
+
+class RegimenKeys(TypedDict):
+    """`[regimens.NAME]`. Each effect is a range."""
+
+    worm_kill: list[float]
+    mf_kill: list[float]
+    months_suppressed: list[float]
+    min_age: float
+    max_age: float | None
+    every_months: int
+
+
+class Description(TypedDict):
+    """A study with its defaults filled in."""
+
+    elimination_probability: float
+    never_treated: float
+    efficacy: str
+    name: str
+    source: str | None
+    disease: str
+    country: str | None
+    blood_volume_ul: float
+    exposure: str
+    vector: str
+    age_decay: float
+    max_age: int
+    scheme: str
+    annual_biting_rate: float | list[float]
+    fit: FitKeys
+    priors: dict[str, float | list[float]]
+    surveys: list[SurveyRow]
+    treatments: list[RoundGiven]
+    vector_control: list[ControlKeys]
+    regimens: dict[str, RegimenKeys]
+    start_year: float
+    horizon_years: int
+    strategies: list[StrategyKeys]
+    notes: list[str]
