@@ -8,6 +8,17 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the place, the cause and the cure."""
 
 
+class NothingToFit(InputError):
+    """Surveys that are sound, but show no infection. Among many sites that is no failure."""
+
+    def __init__(self, kind: str, message: str) -> None:
+        super().__init__(kind, message)
+        self.kind = kind  # "no survey" or "no positives"
+
+    def __str__(self) -> str:
+        return str(self.args[1])
+
+
 class FitError(RuntimeError):
     """A fit that found no member at all. A weak fit is returned, with warnings, instead."""
 
@@ -17,5 +28,7 @@ def located(place: str) -> Iterator[None]:
     """Put `place` in front of any `InputError` from this block."""
     try:
         yield
+    except NothingToFit as error:
+        raise NothingToFit(error.kind, f"{place}: {error}") from None
     except InputError as error:
         raise InputError(f"{place}: {error}") from None

@@ -8,21 +8,29 @@ from lfjax.errors import InputError
 from lfjax.inference.priors import Priors, PriorSpec
 from lfjax.models.age import ladder
 from lfjax.models.age.parameters import BLACKFLY_BITING, DOMAINS, AgeParameters
-from lfjax.models.age.published import PRIOR_RANGES
+from lfjax.models.age.published import ANTIGEN_RANGES, PRIOR_RANGES
 from lfjax.models.comet.parameters import DOMAINS as COMET_DOMAINS
 from lfjax.models.comet.parameters import SAMPLED_RANGES, CometParameters
 from lfjax.models.domains import check
 
 
-def age_priors(name: str = "smith2017", /, **changes: PriorSpec) -> Priors:
+def age_priors(
+    name: str = "smith2017", /, *, antigen: str | None = None, **changes: PriorSpec
+) -> Priors:
     """The priors "smith2017", "michael2018" or "oncho", with any narrowed, widened or fixed.
 
     Onchocerciasis draws `bites_per_vector` as `blood_index` / `gonotrophic_cycle`, unless it is
-    given a prior of its own.
+    given a prior of its own. With `antigen`, "narrowed" or "published", its four parameters are added.
     """
     if name not in PRIOR_RANGES:
         raise InputError(f"There are no priors {name!r}; choose from {', '.join(PRIOR_RANGES)}.")
     specs: dict[str, PriorSpec] = dict(PRIOR_RANGES[name])
+    if antigen is not None:
+        if name == "oncho":
+            raise InputError("antigen is modelled only for lymphatic filariasis. Remove it.")
+        if antigen not in ANTIGEN_RANGES:
+            raise InputError(f"antigen is {antigen!r}; choose {' or '.join(ANTIGEN_RANGES)}.")
+        specs |= ANTIGEN_RANGES[antigen]
     if "bites_per_vector" in changes:
         specs = {n: s for n, s in specs.items() if n not in BLACKFLY_BITING} | {
             "bites_per_vector": 1

@@ -16,8 +16,25 @@ def interval(values: NDArray[np.floating]) -> Interval:
     """The median and the central 95%. Members with NaN are left out; one value has no interval."""
     if len(values) == 1:
         return {"median": float(values[0]), "lower": None, "upper": None}
-    median, lower, upper = (float(np.nanquantile(values, level)) for level in LEVELS.values())
+    median, lower, upper = column_quantiles(values[~np.isnan(values), None])[:, 0].tolist()
     return {"median": median, "lower": lower, "upper": upper}
+
+
+def column_quantiles(values: NDArray[np.floating]) -> NDArray[np.float64]:
+    """(median, lower or upper; column): as `numpy.quantile` gives, in a fraction of its time."""
+    if not len(values):
+        return np.full((len(LEVELS), values.shape[1]), np.nan)
+    ordered = np.array(values.T, order="C")
+    ordered.sort(axis=1)
+    place, share = np.divmod(np.array(list(LEVELS.values())) * (len(values) - 1), 1)
+    low, high = (ordered[:, np.minimum(place.astype(int) + i, len(values) - 1)] for i in (0, 1))
+    return np.asarray(np.where(low == high, low, low + share * (high - low)).T, np.float64)
+
+
+def whole_interval(counts: NDArray[np.integer]) -> Interval:
+    """The same for counts, whose quantiles stay whole numbers."""
+    found = time_to_target(counts.astype(float))
+    return {"median": found["median"] or 0.0, "lower": found["lower"], "upper": found["upper"]}
 
 
 def time_to_target(times: NDArray[np.floating]) -> TimeToTarget:

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -101,7 +101,7 @@ def plan(
         float | None, typer.Option(help="The deadline, from the end of the history.")
     ] = None,
     target: Annotated[
-        str, typer.Option(help="A prevalence as a fraction, or 'breakpoint'.")
+        str, typer.Option(help="A prevalence as a fraction, 'breakpoint', or 'tas' to pass TAS 1.")
     ] = "0.01",
     probability: Annotated[
         float, typer.Option(help="Of being under the target at the deadline.")
@@ -122,12 +122,10 @@ def plan(
     from lfjax.io.output import to_json
 
     try:
-        goal: float | Literal["breakpoint"] = (
-            "breakpoint" if target == "breakpoint" else float(target)
-        )
+        goal: Any = target if target in ("breakpoint", "tas") else float(target)
     except ValueError:
         raise InputError(
-            f"--target is {target!r}; give a fraction, such as 0.01 for 1%, or breakpoint."
+            f"--target is {target!r}; give a fraction, such as 0.01 for 1%, breakpoint or tas."
         ) from None
     with computing():
         found = cheapest_plan(

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from lfjax.cli.terminal import say, say_table, warn
-from lfjax.report import assumptions, findings, words
+from lfjax.report import assumptions, findings, programmes, words
 from lfjax.results.description import Description
 from lfjax.results.study import StudySummary
 
@@ -13,16 +13,29 @@ def show_description(study: Description) -> None:
     say(study["name"])
     say_table(assumptions.table(study))
     say("\nSurveys")
-    rows = [("year", "age", "read as", "examined", "positive", "prevalence", "used as")]
+    tested = any(row["test"] != "mf" for row in study["surveys"])
+    rows = [
+        (
+            "year",
+            *["test"] * tested,
+            "age",
+            "read as",
+            "examined",
+            "positive",
+            "prevalence",
+            "used as",
+        )
+    ]
     rows += [
         (
             words.year(row["year"]),
+            *[row["test"]] * tested,
             row["age"],
             f"{row['min_age']:g} to under {row['max_age']:g}",
             f"{row['examined']:.10g}",
             f"{row['positive']:.10g}",
             words.percent(row["positive"] / row["examined"] if row["examined"] else None),
-            "baseline" if row["baseline"] else "follow-up",
+            "held out" if row["held_out"] else "baseline" if row["baseline"] else "follow-up",
         )
         for row in study["surveys"]
     ]
@@ -54,4 +67,9 @@ def show_summary(summary: StudySummary, folder: Path) -> None:
     if summary["strategies"]:
         say("")
         say_table(findings.strategy_table(summary))
+    for table in filter(None, (programmes.stopping_table(summary), programmes.cost_table(summary))):
+        say("")
+        say_table(table)
+    if "held_out" in summary:
+        say(f"\n{findings.held_out_line(summary['held_out'])}")
     say(f"\nReport: {folder / 'report.html'}")

@@ -9,6 +9,7 @@ import jax
 # A CPU is quickest when a chunk's working arrays stay in its cache. An accelerator needs far more
 # members at once to be busy.
 CPU_CHUNK = 512  # members that are each a few numbers, as at equilibrium
+SKETCH_CHUNK = 256  # members of a few dozen cohorts
 ACCELERATOR_FACTOR = 64
 PROJECTION_CHUNK = 64  # members whose cohorts about fill one core's cache
 

@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 from scipy.special import betaincinv
 
+from lfjax.models.counts import beta_binomial
 from lfjax.models.domains import FRACTION, NON_NEGATIVE, as_array, each, nan_unless
 
 _ROUNDING = 1e-5  # how far a sum of weights may pass 1
@@ -27,16 +28,26 @@ def _checked(probability: Any, examined: Any, positive: Any) -> tuple[Array, Arr
 
 
 def binomial_log_likelihood(
-    probability: ArrayLike, examined: ArrayLike, positive: ArrayLike
+    probability: ArrayLike,
+    examined: ArrayLike,
+    positive: ArrayLike,
+    overdispersion: ArrayLike | None = None,
 ) -> Array:
     """The binomial log likelihood of each count, less that of a perfect fit: −deviance / 2.
 
     Counts may be fractional. Leaving out the constant keeps the digits that matter in single
     precision. A probability of 0 or 1 gives a very low value, not an infinite one.
+
+    With `overdispersion` σ the count is beta-binomial, with a = 1/(σ²(1 − p)) and b = 1/(σ²p): the
+    mean is p, and σ is about the standard deviation of logit p. The same constant is left out.
     """
     p, n, x = _checked(probability, examined, positive)
     edge = jnp.finfo(jnp.result_type(float, p)).eps
     p = jnp.clip(p, edge * edge, 1 - edge)
+    if overdispersion is not None:
+        spread = as_array("overdispersion", overdispersion)
+        p = nan_unless(each("overdispersion", spread, NON_NEGATIVE), p)
+        return beta_binomial(p, n, x, jnp.asarray(spread, p.dtype))
     seen = x / jnp.where(n > 0, n, 1)
     hits = x * jnp.log(p / jnp.where(x > 0, seen, 1))
     misses = (n - x) * (jnp.log1p(-p) - jnp.log1p(-jnp.where(x < n, seen, 0)))

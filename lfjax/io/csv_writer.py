@@ -61,6 +61,11 @@ def to_csv(columns: Mapping[str, Any]) -> bytes:
     return file.getvalue()
 
 
+def significant(values: Iterable[float | None], digits: int) -> list[str]:
+    """Numbers as cells of so many significant digits, or empty where there is none."""
+    return ["" if v is None or v != v else f"{v:.{digits}g}" for v in values]
+
+
 def as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
     """Rows by column, with None where a row lacks one."""
     names = dict.fromkeys(name for row in rows for name in row)

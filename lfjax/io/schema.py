@@ -9,6 +9,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainValidator,
+    StrictBool,
     StrictInt,
 )
 
@@ -17,6 +18,7 @@ MAX_HORIZON_YEARS = 100
 MAX_STRATEGIES = 100
 LAST_YEAR = 2200
 MAX_OVERDISPERSION = 3
+MAX_SAMPLED = 10_000_000
 
 
 def _fraction(value: float) -> float:
@@ -65,6 +67,7 @@ Year = Annotated[Number, Field(ge=0, le=LAST_YEAR)]
 Age = Annotated[Number, Field(ge=0, le=120)]
 Months = Annotated[Number, Field(ge=0, le=12 * MAX_HORIZON_YEARS)]
 Count = Annotated[StrictInt, Field(ge=1, le=12 * MAX_HORIZON_YEARS)]
+People = Annotated[StrictInt, Field(ge=1, le=MAX_SAMPLED)]
 Test = Literal["mf", "antigen"]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 _ONE_OR_MORE, _RANGE, _ANY_CASE = (
@@ -164,6 +167,38 @@ class FreedomSettings(_Section):
     rule: Annotated[Literal["published", "freecalc"], _ANY_CASE] = "published"
 
 
+class TasSettings(_Section):
+    """`[tas]`: the surveys that stop treatment. The defaults are those of WHO's 2011 manual."""
+
+    min_rounds: Annotated[StrictInt, Field(ge=0, le=12 * MAX_HORIZON_YEARS)] = 5
+    effective_coverage: Fraction = 0.65
+    months_after_round: Count = 6
+    pre_tas: StrictBool = True
+    pre_tas_test: Annotated[Test, _ANY_CASE] = "mf"
+    pre_tas_ages: Name = "5+"
+    pre_tas_sites: Annotated[StrictInt, Field(ge=1, le=100)] = 2
+    pre_tas_sampled: People = 300
+    pre_tas_threshold: Annotated[Fraction, Field(gt=0)] | None = None
+    test: Annotated[Test, _ANY_CASE] = "antigen"
+    ages: Name = "6-7"
+    sampled: People | None = None
+    cutoff: Annotated[StrictInt, Field(ge=0, le=MAX_SAMPLED)] | None = None
+    children: Annotated[StrictInt, Field(ge=1, le=2_000_000_000)] | None = None
+    sampling: Annotated[Literal["cluster", "systematic"], _ANY_CASE] = "cluster"
+    surveys: Annotated[StrictInt, Field(ge=1, le=10)] = 3
+    months_between: Count = 24
+    extra_rounds: Count = 2
+
+
+class CostSettings(_Section):
+    """`[costs]`, in one currency. The defaults are US dollars."""
+
+    per_treatment: Annotated[Number, Field(ge=0)] = 0.5
+    per_tas: Annotated[Number, Field(ge=0)] = 21_170.0
+    per_pre_tas: Annotated[Number, Field(ge=0)] = 0.0
+    discount_rate: Fraction = 0.03
+
+
 class Outlook(_Section):
     """The keys that only concern the future, and so can change without a new fit."""
 
@@ -176,6 +211,8 @@ class Outlook(_Section):
     efficacy: Annotated[Literal["uncertain", "fixed"], _ANY_CASE] = "uncertain"
     freedom: FreedomSettings = Field(default_factory=FreedomSettings)
     antigen: AntigenSettings | None = None
+    tas: TasSettings = Field(default_factory=TasSettings)
+    costs: CostSettings | None = None
     population: Annotated[Number, Field(ge=1, le=2e9)] | None = None
 
 
@@ -202,6 +239,17 @@ class Settings(Outlook):
     fit: FitSettings = Field(default_factory=FitSettings)
     priors: dict[str, Annotated[tuple[Number, ...], _ONE_OR_MORE, _RANGE]] = {}
     vector_control: Annotated[tuple[PastVectorControl, ...], _ONE_OR_MORE] = ()
+
+    @property
+    def never_treated_range(self) -> tuple[float, float]:
+        """Its two ends, which are the same unless it is uncertain."""
+        share = self.never_treated
+        return share if isinstance(share, tuple) else (share, share)
+
+    @property
+    def people(self) -> float | None:
+        """The site's population, from either of the keys that can give it."""
+        return self.population or self.freedom.population
 
 
 class Survey(_Section):

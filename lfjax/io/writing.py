@@ -93,8 +93,12 @@ def _put_back(folder: Path, names: list[str], old: Path) -> list[str]:
     return stuck
 
 
-def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Write files by name. After a failure or Ctrl-C, the folder is as it was."""
+def write_files(folder: Path, files: Mapping[str, bytes | None]) -> None:
+    """Write files by name, and remove those whose content is None.
+
+    After a failure or Ctrl-C, the folder is as it was.
+    """
+    files = {n: data for n, data in files.items() if data is not None or (folder / n).is_file()}
     check_writable(folder, tuple(files))
     with making(folder):
         with _blaming(folder):
@@ -106,13 +110,15 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
                 old.mkdir()
             for name, content in files.items():
                 with _blaming(folder / name):
-                    _write(new / name, content)
+                    _write(new / name, b"" if content is None else content)
                     if len(files) > 1 and os.path.lexists(folder / name):
                         _keep(folder / name, old / name)
             ready = len(files) > 1  # one file is replaced in one step, which needs no undoing
-            for name in files:
+            for name, content in files.items():
                 with _blaming(folder / name):
                     os.replace(new / name, folder / name)
+                    if content is None:
+                        (folder / name).unlink()
         except BaseException as error:
             moved = [name for name in files if ready and not (new / name).exists()]
             if stuck := _put_back(folder, moved, old):

@@ -1,7 +1,7 @@
 """A study's settings, in words."""
 
-from lfjax.report.words import percent, year
-from lfjax.results.description import ControlKeys, Description, PhaseKeys, StrategyKeys
+from lfjax.report.words import exact_percent, percent, year
+from lfjax.results.description import ControlKeys, Description, PhaseKeys, StrategyKeys, TasKeys
 
 
 def vector_control(control: ControlKeys) -> str:
@@ -36,21 +36,37 @@ def strategy(entry: StrategyKeys) -> str:
     parts = ["; then ".join(map(_phase, phases))] if phases else []
     if "vector_control" in entry:
         parts.append(vector_control(entry["vector_control"]))
-    return ", with ".join(parts)
+    rules = {"tas": ", until WHO's surveys are passed", "1%": ", until under 1%"}
+    return ", with ".join(parts) + rules.get(entry.get("stop_at", ""), "")
+
+
+def _survey_rule(tas: TasKeys) -> str:
+    first = (
+        f"a pre-TAS for {tas['pre_tas_test']} in {tas['pre_tas_sampled']:,} people at each of "
+        f"{tas['pre_tas_sites']} sites, then "
+    )
+    return (
+        f"after {tas['min_rounds']} rounds at {percent(tas['effective_coverage'])} or more, "
+        f"{first * tas['pre_tas']}{tas['surveys']} TAS {tas['months_between']} months apart: "
+        f"{tas['test']} in {tas['sampled']:,} aged {tas['ages']}, with at most {tas['cutoff']:,} "
+        f"positive; {tas['extra_rounds']} more rounds after a failure"
+    )
 
 
 def table(study: Description) -> list[tuple[str, str]]:
     """The settings behind a result."""
-    rate = study["annual_biting_rate"]
-    corrections = sorted({row["volume_correction"] for row in study["surveys"]})
+    bites, share = study["annual_biting_rate"], study["never_treated"]
+    corrections = sorted(
+        {row["volume_correction"] for row in study["surveys"] if row["test"] == "mf"}
+    )
     rows = [
         ("Disease", "lymphatic filariasis" if study["disease"] == "lf" else "onchocerciasis"),
         ("Vector", study["vector"].capitalize()),
         (
             "Annual biting rate",
-            f"{rate:,.0f}, measured"
-            if isinstance(rate, float)
-            else f"{rate[0]:,.0f} to {rate[1]:,.0f}",
+            f"{bites[0]:,.0f} to {bites[1]:,.0f}"
+            if isinstance(bites, list)
+            else f"{bites:,.0f}, measured",
         ),
         ("Population", f"ages up to {study['max_age']}, thinning by {study['age_decay']:g} a year"),
         ("Exposure by age", study["exposure"]),
@@ -65,13 +81,29 @@ def table(study: Description) -> list[tuple[str, str]]:
             ),
         ),
         ("Drug efficacy", study["efficacy"]),
-        ("Never treated", percent(study["never_treated"])),
+        ("Never treated", " to ".join(map(percent, share if isinstance(share, list) else [share]))),
     ]
-    if corrections != [1]:
+    if (noise := study["priors"].get("overdispersion")) is not None:
+        rows.append(("Overdispersion", "fitted" if isinstance(noise, list) else f"σ = {noise:g}"))
+    if test := study["antigen"]:
+        accuracy = map(exact_percent, (test["sensitivity"], test["specificity"]))
+        text = "sensitivity {}, specificity {}".format(*accuracy)
+        rows.append(("Antigen", f"{text}, {test['priors']} prior"))
+    if study["population"]:
+        rows.append(("People", f"{study['population']:,.0f}"))
+    if study["tas"]:
+        rows.append(("WHO's surveys", _survey_rule(study["tas"])))
+    if prices := study["costs"]:
+        each = f"{prices['per_treatment']:,g} a treatment, {prices['per_tas']:,.0f} a TAS"
+        rate = exact_percent(prices["discount_rate"])
+        rows.append(
+            ("Costs", f"{each}, {prices['per_pre_tas']:,.0f} a pre-TAS; discounted at {rate}")
+        )
+    if corrections not in ([], [1]):
         rows.append(
             (
                 "Blood volume",
-                f"prevalence per mL is {' or '.join(f'{c:g}' for c in corrections)} times that seen",
+                f"prevalence per mL is {' or '.join(f'{c:.3g}' for c in corrections)} times that seen",
             )
         )
     return rows + [

@@ -2,7 +2,7 @@
 
 from lfjax.report.words import ABSENT, chance, number, percent, spread, under, year, years_to
 from lfjax.results.figures import TimeToTarget
-from lfjax.results.study import FitSummary, StrategySummary, StudySummary
+from lfjax.results.study import FitSummary, HeldOut, StrategySummary, StudySummary
 
 
 def fit_line(fit: FitSummary) -> str:
@@ -30,6 +30,19 @@ def thresholds(summary: StudySummary) -> list[tuple[str, str]]:
                 spread(summary["present_prevalence"]),
             ),
         )
+    if antigen := summary.get("antigen"):
+        when = f"in {year(summary['study']['start_year'])}"
+        for name, before, now in (
+            ("Antigen", antigen["baseline_prevalence"], antigen["present_prevalence"]),
+            (
+                "Antigen at ages 6 and 7",
+                antigen["baseline_in_children"],
+                antigen["present_in_children"],
+            ),
+        ):
+            rows.insert(-2, (f"{name}, baseline", spread(before)))
+            if summary["study"]["treatments"]:
+                rows.insert(-2, (f"{name} {when}", spread(now)))
     for kind, name in (("at_abr", "ABR"), ("at_tbr", "TBR")):
         values = summary["breakpoints"][kind]
         if "best_fit" in values:
@@ -38,6 +51,17 @@ def thresholds(summary: StudySummary) -> list[tuple[str, str]]:
             label = f"Breakpoint at the {name}, for 50 / 75 / 95% elimination"
             rows.append((label, " / ".join(map(percent, values.values()))))
     return rows
+
+
+def held_out_line(found: HeldOut) -> str:
+    """How the surveys that were not fitted were forecast."""
+    count = len(found["surveys"])
+    inside, above = round(count * found["inside_95"]), round(count * found["above_95"])
+    return (
+        f"Of {count:,} held-out survey{'s' * (count != 1)}, {inside:,} fell inside the forecast's 95% "
+        f"interval, {above:,} above it and {count - inside - above:,} below. The mean log probability "
+        f"is {found['mean_log_probability']:.2f}."
+    )
 
 
 def _fates(entry: StrategySummary) -> tuple[str, str]:

@@ -5,10 +5,11 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from lfjax.report import assumptions, findings, words
+from lfjax.report import assumptions, findings, programmes, words
 from lfjax.report.curves import Curves
+from lfjax.report.fit_figures import wide_groups
 from lfjax.report.rendering import data_address
-from lfjax.report.study_figures import MOST_BANDS, MOST_PATHS, study_figures, wide_groups
+from lfjax.report.study_figures import MOST_BANDS, MOST_PATHS, study_figures
 from lfjax.results.study import StudySummary
 
 
@@ -23,7 +24,7 @@ def render(template: str, **content: Any) -> str:
         lstrip_blocks=True,
     )
     return environment.get_template(template).render(
-        words=words, findings=findings, assumptions=assumptions, **content
+        words=words, findings=findings, assumptions=assumptions, programmes=programmes, **content
     )
 
 
@@ -35,6 +36,6 @@ def render_report(summary: StudySummary, curves: Curves) -> str:
     limits = {
         "most_paths": MOST_PATHS,
         "most_bands": MOST_BANDS,
-        "wide": bool(wide_groups(summary)),
+        "wide": bool(wide_groups(summary, "mf")),
     }
     return render("study.html", title=summary["name"], summary=summary, figures=figures, **limits)

@@ -7,6 +7,7 @@ class SurveyRow(TypedDict):
     """It covers min_age ≤ age < max_age."""
 
     year: float | None
+    test: str
     age: str
     min_age: float
     max_age: float
@@ -14,6 +15,7 @@ class SurveyRow(TypedDict):
     positive: float
     baseline: bool
     volume_correction: float
+    held_out: bool
 
 
 class RoundGiven(TypedDict):
@@ -67,6 +69,8 @@ class FitKeys(TypedDict):
     draws: NotRequired[int]
     max_draws: NotRequired[int]
     precision: NotRequired[str]
+    overdispersion: NotRequired[bool | float]
+    hold_out_after: NotRequired[float]
 
 
 class RegimenKeys(TypedDict):
@@ -80,11 +84,51 @@ class RegimenKeys(TypedDict):
     every_months: int
 
 
+class AntigenKeys(TypedDict):
+    """`[antigen]`."""
+
+    sensitivity: float
+    specificity: float
+    priors: str
+
+
+class TasKeys(TypedDict):
+    """`[tas]`, with the sample and cut-off that apply."""
+
+    min_rounds: int
+    effective_coverage: float
+    months_after_round: int
+    pre_tas: bool
+    pre_tas_test: str
+    pre_tas_ages: str
+    pre_tas_sites: int
+    pre_tas_sampled: int
+    pre_tas_threshold: float | None
+    test: str
+    ages: str
+    sampled: int
+    cutoff: int
+    children: int | None
+    sampling: str
+    surveys: int
+    months_between: int
+    extra_rounds: int
+
+
+class CostKeys(TypedDict):
+    """`[costs]`."""
+
+    per_treatment: float
+    per_tas: float
+    per_pre_tas: float
+    discount_rate: float
+
+
 class Description(TypedDict):
     """A study with its defaults filled in."""
 
     elimination_probability: float
-    never_treated: float
+    never_treated: float | list[float]
     efficacy: str
     name: str
     source: str | None
@@ -107,3 +151,9 @@ class Description(TypedDict):
     horizon_years: int
     strategies: list[StrategyKeys]
     notes: list[str]
+    population: float | None
+    latitude: float | None
+    longitude: float | None
+    antigen: AntigenKeys | None  # if it is modelled
+    tas: TasKeys | None  # if a strategy stops by surveys
+    costs: CostKeys | None

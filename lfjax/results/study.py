@@ -18,12 +18,55 @@ class CheckedRow(SurveyRow):
     inside_95: bool
 
 
+class Drift(TypedDict):
+    """A trend in what the surveys show over what the fit expects."""
+
+    p_value: float
+    rises: bool
+
+
 class PredictiveCheck(TypedDict):
     """`p_value` is the share of simulated surveys that stray further than the real ones."""
 
     p_value: float
     fits: bool
     surveys: list[CheckedRow]
+    # With overdispersion; None where the rows are too few to tell.
+    drift_with_time: NotRequired[Drift | None]
+    drift_with_age: NotRequired[Drift | None]
+
+
+class Forecast(TypedDict):
+    """A row of `held_out.csv`. The forecast is of the share positive, with sampling noise."""
+
+    year: float
+    test: str
+    age: str
+    examined: float
+    positive: float
+    median: float
+    lower: float
+    upper: float
+    log_probability: float
+
+
+class HeldOut(TypedDict):
+    """How the surveys that were not fitted were forecast."""
+
+    inside_95: float
+    above_95: float
+    mean_log_probability: float
+    surveys: list[Forecast]
+
+
+class AntigenSummary(TypedDict):
+    """True prevalences of antigen, in the community and in children aged 6 and 7."""
+
+    from_prior: bool
+    baseline_prevalence: Interval
+    present_prevalence: Interval
+    baseline_in_children: Interval
+    present_in_children: Interval
 
 
 class FitSummary(TypedDict):
@@ -65,6 +108,39 @@ class AfterStopping(TypedDict):
     undecided: float
 
 
+class ProgrammeByYear(TypedDict):
+    """The share of members that have passed the first TAS, and all of them."""
+
+    years_from_start: list[int]
+    stopped: list[float]
+    validated: list[float]
+
+
+class StoppedAtBreakpoint(TypedDict):
+    """The same rounds, ended when the true prevalence is under the breakpoint."""
+
+    rounds: Interval
+    elimination: float
+    resurgence: float
+    cost: Interval | None
+
+
+class Programme(TypedDict):
+    """A strategy that is run by WHO's surveys, to the horizon."""
+
+    rounds: Interval
+    stopped: float
+    validated: float
+    resurgent_after_validation: float
+    resurgent_if_validated: float | None
+    cost: Interval | None
+    still_treating: float
+    passed_in_history: int
+    failed: dict[str, float]  # at least once, by "pre_tas", "tas_1" and so on
+    by_year: ProgrammeByYear
+    at_breakpoint: StoppedAtBreakpoint
+
+
 class StrategySummary(TypedDict):
     """One strategy's results. Optima give no chances."""
 
@@ -76,6 +152,11 @@ class StrategySummary(TypedDict):
     breakpoint: StrategyBreakpoint
     probability_by_year: ChanceByYear | None
     after_stopping: AfterStopping | None
+    rounds_given: Interval  # before it stops, or the horizon
+    programme: NotRequired[Programme]
+    treatments: NotRequired[Interval]  # with a population
+    cost: NotRequired[Interval]  # with `[costs]`
+    unbeaten: NotRequired[bool]
 
 
 class FTest(TypedDict):
@@ -131,3 +212,5 @@ class StudySummary(TypedDict):
     study: Description
     seed: int
     versions: dict[str, str]
+    antigen: NotRequired[AntigenSummary]
+    held_out: NotRequired[HeldOut]

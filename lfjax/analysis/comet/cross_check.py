@@ -16,7 +16,9 @@ from lfjax.io.schema import Settings, Study, Survey
 from lfjax.models.age import dynamics
 from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters
+from lfjax.models.age.projection import project
 from lfjax.models.age.regimens import schedule
+from lfjax.models.age.schedules import Schedule
 
 _Z_95 = 1.959964
 
@@ -40,10 +42,10 @@ def age_ensemble(baseline: float, tolerance: float, size: int, seed: int) -> tup
     return site.model, fit_site(site, seed)
 
 
-def _yearly(values: Values, model: AgeModel, rounds: dynamics.Schedule) -> Array:
+def _yearly(values: Values, model: AgeModel, rounds: Schedule) -> Array:
     p = AgeParameters.from_mapping(values)
     state = dynamics.steady_state(model, p, values["force_of_infection"])
-    return dynamics.project(model, p, state, rounds).mf_prevalence[::12]
+    return project(model, p, state, rounds).mf_prevalence[::12]
 
 
 def age_prevalence_by_rounds(

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from lfjax.analysis.study.resolve import Site
+from lfjax.io.schema import AntigenSettings
 from lfjax.results.description import Description, SurveyRow
 
 
@@ -14,6 +15,7 @@ def survey_rows(site: Site) -> list[SurveyRow]:
     return [
         {
             "year": survey.year,
+            "test": row.test,
             "age": survey.age,
             "min_age": row.ages[0],
             "max_age": min(row.ages[1], site.max_age),
@@ -21,6 +23,7 @@ def survey_rows(site: Site) -> list[SurveyRow]:
             "positive": row.positive,
             "baseline": row.month == 0,
             "volume_correction": row.correction,
+            "held_out": row.held_out,
         }
         for survey, row in zip(site.study.surveys, site.rows, strict=True)
     ]
@@ -35,11 +38,13 @@ def describe(site: Site) -> Description:
     settings, timeline = site.settings, site.timeline
     priors: dict[str, float | list[float]] = {
         name: list(spec) if isinstance(spec, Sequence) else spec
-        for name, spec in site.priors.to_dict().items()
+        for name, spec in (site.priors.to_dict() | site.unfitted.to_dict()).items()
     }
+    share, rules = settings.never_treated, site.survey_rules
+    design = {} if rules is None else {"sampled": rules.sampled, "cutoff": rules.cutoff}
     return {
         "elimination_probability": settings.elimination_probability,
-        "never_treated": settings.never_treated,
+        "never_treated": list(share) if isinstance(share, tuple) else share,
         "efficacy": settings.efficacy,
         "name": settings.name,
         "source": settings.source,
@@ -62,4 +67,10 @@ def describe(site: Site) -> Description:
         "horizon_years": timeline.horizon // 12,
         "strategies": [_keys(each, exclude_defaults=True) for each in settings.strategy],
         "notes": list(site.notes),
+        "population": settings.people,
+        "latitude": settings.latitude,
+        "longitude": settings.longitude,
+        "antigen": _keys(settings.antigen or AntigenSettings()) if site.has_antigen else None,
+        "tas": _keys(settings.tas) | design if design else None,
+        "costs": None if settings.costs is None else _keys(settings.costs),
     }

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Literal
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -49,7 +48,7 @@ def _trial_site(study: Study, draws: int | None) -> tuple[Site, str]:
     site = resolve(study)
     known = site.regimens
     used = {find_regimen(given.regimen, known) for given in study.treatments}
-    if len(used) != 1 or not any(site.timeline.survey_months):
+    if len(used) != 1 or not site.last_fitted_month:
         raise InputError(
             f"{study.place}: a trial needs treatments with one regimen, and a survey after its first "
             "round. Add them, or split the table."
@@ -74,7 +73,7 @@ def _trial_site(study: Study, draws: int | None) -> tuple[Site, str]:
 
 def _matches_follow_up(values: Values, problem: SiteProblem) -> Array:
     seen = problem.seen
-    expected = seen.expected(problem.with_follow_up(values, jnp.zeros_like(seen.lower)))
+    expected = seen.expected(problem.later_prevalence(values))
     return ((seen.month == 0) | seen.matched(expected)).all()
 
 
@@ -91,11 +90,13 @@ def _by_rejection(site: Site, draws: int, seed: int) -> tuple[dict[str, Floats],
         )
     baseline_site = resolve(site.study.model_copy(update={"surveys": before}))
     baseline, problem = fit_site(baseline_site, seed), site_problem(site)
+    extra = site.priors.sample(baseline.draws, seed)  # for what only the follow-up needs
     total, kept = baseline.draws * draws, []
     for start in range(0, total, _BATCH):
         unit = latin_hypercube(total, len(EFFICACY_QUANTILES), seed, start, start + _BATCH)
         parents = np.arange(start, start + len(unit)) // draws
         runs = {name: values[parents] for name, values in baseline.members.items()}
+        runs |= {name: extra[name][parents] for name in site.priors.names if name not in runs}
         runs |= dict(zip(EFFICACY_QUANTILES, unit.T, strict=True))
         matched = run_ensemble(
             _matches_follow_up,

@@ -8,6 +8,7 @@ import numpy as np
 
 from lfjax.analysis.freedom.assessment import assess_freedom
 from lfjax.analysis.freedom.design import design_survey
+from lfjax.analysis.study.observation import accuracy_of
 from lfjax.analysis.study.resolve import Site
 from lfjax.inference.fit import Floats
 from lfjax.io.schema import Survey
@@ -17,9 +18,9 @@ _COMMUNITY_AGES = 6, 50  # a community sample starts by the first age and goes o
 
 
 def latest_rows(site: Site) -> list[tuple[Survey, float]]:
-    """The rows of the latest survey, each with its correction for blood volume."""
+    """The rows of the latest survey of mf, each with its correction for blood volume."""
     pairs = zip(site.study.surveys, site.rows, strict=True)
-    rows = [(survey, row.correction) for survey, row in pairs if row.examined]
+    rows = [(survey, row.correction) for survey, row in pairs if row.examined and row.test == "mf"]
     year = max((survey.year for survey, _ in rows if survey.year is not None), default=None)
     rows = [row for row in rows if row[0].year == year]
     # Beside a row for all ages, the age groups may be the same people again.
@@ -28,7 +29,8 @@ def latest_rows(site: Site) -> list[tuple[Survey, float]]:
 
 def volume_correction(site: Site) -> float:
     """That of the latest survey. Of several, the largest, which makes freedom hardest to show."""
-    return max(correction for _, correction in latest_rows(site))
+    usual = 1 / accuracy_of("mf", site.settings)[0]
+    return max((correction for _, correction in latest_rows(site)), default=usual)
 
 
 def volume_note(sensitivity: float, correction: float) -> list[str]:
@@ -86,11 +88,12 @@ def site_freedom(
     test = (
         settings.sensitivity / correction,
         settings.specificity,
-        settings.population or ASSUMED_POPULATION,
+        round(site.settings.freedom.population or site.settings.population or 0)
+        or ASSUMED_POPULATION,
     )
     entry = settings.model_dump() | {
         "population": test[2],
-        "population_assumed": settings.population is None,
+        "population_assumed": site.settings.people is None,
         "effective_sensitivity": test[0],
         "breakpoint": kind,
     }
@@ -107,7 +110,7 @@ def site_freedom(
     design = asdict(design_survey(prevalence, *test, alpha=settings.alpha, beta=settings.beta))
     del design["curve"]
     notes = [*design.pop("notes"), *volume_note(settings.sensitivity, correction)]
-    if settings.population is None:
+    if site.settings.people is None:
         notes.append(
             f"The population is not given, so {ASSUMED_POPULATION:,} is assumed. A village needs a "
             "smaller sample but a far larger share of its people, and there even a census may not "
@@ -116,7 +119,9 @@ def site_freedom(
     return entry | {
         "design_prevalence": prevalence,
         "design": design,
-        "latest_survey": _latest_survey(site, prevalence, breakpoints, test),
+        "latest_survey": _latest_survey(site, prevalence, breakpoints, test)
+        if latest_rows(site)
+        else None,
         "reason": None,
         "notes": notes,
     }

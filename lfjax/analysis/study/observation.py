@@ -8,19 +8,20 @@ import equinox as eqx
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
-from scipy.special import xlogy
+from scipy.special import betaln, gammaln, xlog1py, xlogy
 
 from lfjax.errors import InputError, located
 from lfjax.inference.fit import Floats
 from lfjax.inference.likelihood import binomial_interval, binomial_log_likelihood
-from lfjax.io.schema import Settings, Study, Survey
+from lfjax.io.schema import AntigenSettings, Settings, Study
+from lfjax.models.age.equations import Test
 from lfjax.models.age.model import DEFAULT_MAX_AGE, MAX_AGE_LIMITS, AgeGroups, AgeModel
 
 # The true prevalence per mL over that seen in a smaller sample of blood, by µL.
 VOLUME_CORRECTION = {20.0: 1.95, 60.0: 1.15, 100.0: 1.15, 1000.0: 1.0}
 EVERYONE = 0.0, math.inf
 _OPEN_GROUP_YEARS = 10  # the width given to a group such as "70+" when it raises the maximum age
-_PADDING = 16  # rows are padded to a multiple of this, so that most sites share compiled code
+_LEAST_VOLUME = 5  # µL; less is surely in another unit
 _SPREAD_YEARS = 10  # the width of the groups over which an overall prevalence is spread
 
 # The standard age profiles of Smith (2017) and Michael (2018). Ages are in years.
@@ -39,34 +40,64 @@ class Row(NamedTuple):
     month: int  # 0 at baseline
     examined: float
     positive: float
-    correction: float  # for blood volume
+    test: Test = "mf"
+    correction: float = 1.0  # for blood volume
+    sensitivity: float = 1.0  # which allows for that
+    specificity: float = 1.0
+    held_out: bool = False
 
 
-def _correction(survey: Survey, settings: Settings) -> float:
-    volume = survey.blood_volume_ul or settings.blood_volume_ul
+def _correction(volume: float, settings: Settings) -> float:
     if settings.volume_correction is not None and volume == settings.blood_volume_ul:
         return settings.volume_correction
     if settings.disease == "oncho" and volume != 1000:
         raise InputError(
             "blood_volume_ul is for LF; onchocerciasis is found in skin snips. Remove it."
         )
-    if volume not in VOLUME_CORRECTION:
+    if volume < _LEAST_VOLUME:
+        raise InputError(f"blood_volume_ul is {volume:g}. Give microlitres: 1 mL is 1000.")
+    known = np.log(list(VOLUME_CORRECTION)), list(VOLUME_CORRECTION.values())
+    return VOLUME_CORRECTION.get(volume) or float(np.interp(np.log(volume), *known))
+
+
+def accuracy_of(test: Test, settings: Settings, volume: float | None = None) -> tuple[float, float]:
+    """The sensitivity and specificity of a test. A small sample of blood misses some mf."""
+    if test == "mf":
+        return 1 / _correction(volume or settings.blood_volume_ul, settings), 1.0
+    antigen = settings.antigen or AntigenSettings()
+    if antigen.sensitivity + antigen.specificity <= 1:
         raise InputError(
-            f"blood_volume_ul is {volume:g}, and corrections are published only for 20, 60, 100 and "
-            "1000. Use one of those, or give the study's volume your own volume_correction."
+            "antigen.sensitivity and specificity must add up to more than 1, or the test is no "
+            "better than chance. Check both."
         )
-    return VOLUME_CORRECTION[volume]
+    return antigen.sensitivity, antigen.specificity
 
 
-def resolve_rows(study: Study, months: Sequence[int]) -> tuple[Row, ...]:
-    """One for each of the study's surveys, which fall in these months."""
-    rows = []
+def resolve_rows(study: Study, months: Sequence[int]) -> tuple[tuple[Row, ...], list[str]]:
+    """One for each of the study's surveys, which fall in these months; and what was assumed."""
+    settings, last, rows, interpolated = (
+        study.settings,
+        study.settings.fit.hold_out_after,
+        [],
+        set(),
+    )
     for survey, month in zip(study.surveys, months, strict=True):
+        volume = survey.blood_volume_ul or settings.blood_volume_ul
         with located(survey.place if survey.blood_volume_ul else study.place):
-            correction = _correction(survey, study.settings)
+            correction = _correction(volume, settings) if survey.test == "mf" else 1.0
+            accuracy = accuracy_of(survey.test, settings, volume)
+        is_own = settings.volume_correction is not None and volume == settings.blood_volume_ul
+        if survey.test == "mf" and volume not in VOLUME_CORRECTION and not is_own:
+            interpolated.add(f"{correction:.3g} for {volume:g} µL")
         ages = survey.min_age, survey.max_age or math.inf
-        rows.append(Row(ages, month, survey.examined, survey.positive, correction))
-    return tuple(rows)
+        later = last is not None and survey.year is not None and survey.year > last
+        counts = survey.examined, survey.positive
+        rows.append(Row(ages, month, *counts, survey.test, correction, *accuracy, later))
+    note = (
+        "Corrections for blood volume are published only for 20, 60, 100 and 1,000 µL. Others are "
+        f"interpolated in the logarithm of the volume: {', '.join(sorted(interpolated))}."
+    )
+    return tuple(rows), [note] * bool(interpolated)
 
 
 def oldest_age(study: Study) -> int:
@@ -100,11 +131,17 @@ def spread_over_age(
     return list(bounds), shares, np.minimum(np.interp(prevalence, means, scales) * profile, ceiling)
 
 
+def is_overall_baseline(row: Row) -> bool:
+    """Whether an age shape can be spread over this row. The shapes are those of mf."""
+    counted = row.examined > 0 and not row.held_out
+    return counted and (row.month, row.ages, row.test) == (0, EVERYONE, "mf")
+
+
 def with_age_shape(rows: Sequence[Row], model: AgeModel, disease: str, shape: str) -> list[Row]:
     """Baseline surveys of all ages lose their counts to further rows, spread over age."""
     own, spread = [], []
     for row in rows:
-        if shape != "none" and row.month == 0 and row.ages == EVERYONE and row.examined > 0:
+        if shape != "none" and is_overall_baseline(row):
             seen = row.positive / row.examined
             groups = spread_over_age(model, disease, shape, seen, 1 / row.correction)
             for ages, share, prevalence in zip(*groups, strict=True):
@@ -118,55 +155,86 @@ def with_age_shape(rows: Sequence[Row], model: AgeModel, disease: str, shape: st
 
 
 class Observations(eqx.Module):
-    """Rows as the arrays that a fit reads. Padding rows come last, and have no counts."""
+    """Rows as the arrays that a fit reads. Those held out have no counts, nor has the padding."""
 
-    baseline_groups: AgeGroups  # one a row
-    later_groups: AgeGroups | None  # the distinct groups of the follow-up rows
-    later_group: NDArray[np.int32]
+    groups: AgeGroups  # one a row
     month: NDArray[np.int32]
+    is_antigen: NDArray[np.bool_]
     examined: Floats
     positive: Floats
-    correction: Floats
+    sensitivity: Floats
+    specificity: Floats
     lower: Floats  # the 95% interval of the share positive
     upper: Floats
 
     @staticmethod
     def of(rows: Sequence[Row], model: AgeModel) -> "Observations":
-        rows = [*rows, *[Row(EVERYONE, 0, 0.0, 0.0, 1.0)] * (-len(rows) % _PADDING)]
-        ages_by_row, *columns = zip(*rows, strict=True)
-        months, examined, positive, corrections = map(np.array, columns)
-        later = sorted({row.ages for row in rows if row.month})
+        """Padded to one of a few sizes, so that most sites share compiled code."""
+        size = 32 if any(row.month for row in rows) or len(rows) > 16 else 16
+        while size < len(rows):
+            size *= 4
+        padded = [*rows, *[Row(EVERYONE, 0, 0.0, 0.0)] * (size - len(rows))]
+        columns = Row(*map(np.array, zip(*padded, strict=True)))  # type: ignore[arg-type]
+        counts = [np.where(columns.held_out, 0.0, x) for x in (columns.examined, columns.positive)]
         return Observations(
-            model.age_groups(ages_by_row),
-            model.age_groups(later) if later else None,
-            np.array([later.index(row.ages) if row.month else 0 for row in rows], np.int32),
-            months.astype(np.int32),
-            examined,
-            positive,
-            corrections,
-            *binomial_interval(examined, positive),
+            model.age_groups([row.ages for row in padded]),
+            np.asarray(columns.month, np.int32),
+            np.asarray(columns.test) == "antigen",
+            counts[0],
+            counts[1],
+            np.asarray(columns.sensitivity),
+            np.asarray(columns.specificity),
+            *binomial_interval(counts[0], counts[1]),
         )
 
     def expected(self, prevalence: Array) -> Array:
         """The share that should test positive in each row, from its true prevalence."""
-        return prevalence / self.correction
+        return prevalence * self.sensitivity + (1 - prevalence) * (1 - self.specificity)
 
-    def log_likelihood(self, expected: Array) -> Array:
-        return binomial_log_likelihood(expected, self.examined, self.positive).sum()
+    def log_likelihood(self, expected: Array, spread: Array | None) -> Array:
+        """Beta-binomial with an overdispersion, and else binomial."""
+        return binomial_log_likelihood(expected, self.examined, self.positive, spread).sum()
 
     def matched(self, expected: Array) -> Array:
         """For each row, whether the expected share lies in its 95% interval."""
         return (expected >= self.lower) & (expected <= self.upper)
 
 
-def repeat_surveys(rng: np.random.Generator, people: Floats, expected: Floats) -> Floats:
+def _shapes(expected: Floats, spread: Floats) -> tuple[Floats, Floats]:
+    p = np.clip(expected, 1e-12, 1 - 1e-12)
+    return 1 / (spread**2 * (1 - p)), 1 / (spread**2 * p)
+
+
+def repeat_surveys(
+    rng: np.random.Generator, people: Floats, expected: Floats, spread: Floats | None
+) -> Floats:
     """Simulated counts of positives, one for each expected share."""
-    return rng.binomial(people.astype(np.int64), expected).astype(float)
+    share = expected if spread is None else rng.beta(*_shapes(expected, spread))
+    return rng.binomial(people.astype(np.int64), share).astype(float)
 
 
-def deviance(positive: Floats, examined: Floats, expected: Floats) -> Floats:
-    """How far each count strays from its expected share."""
-    mean, negative = np.clip(expected, 1e-12, 1 - 1e-12) * examined, examined - positive
-    hits = xlogy(positive, positive) - xlogy(positive, mean)
-    misses = xlogy(negative, negative) - xlogy(negative, examined - mean)
-    return np.asarray(2 * (hits + misses))
+def log_probability(
+    positive: Floats, examined: Floats, expected: Floats, spread: Floats | None
+) -> Floats:
+    """The whole logarithm of each count's probability."""
+    negative = examined - positive
+    ways = gammaln(examined + 1) - gammaln(positive + 1) - gammaln(negative + 1)
+    if spread is None:
+        p = np.clip(expected, 1e-300, 1 - 1e-16)
+        return np.asarray(ways + xlogy(positive, p) + xlog1py(negative, -p))
+    a, b = _shapes(expected, spread)
+    return np.asarray(ways + betaln(a + positive, b + negative) - betaln(a, b))
+
+
+def deviance(positive: Floats, examined: Floats, expected: Floats, spread: Floats | None) -> Floats:
+    """How far each count strays from its expected share, in units of its own variation."""
+    p, negative = np.clip(expected, 1e-12, 1 - 1e-12), examined - positive
+    hits = xlogy(positive, positive) - xlogy(positive, p * examined)
+    misses = xlogy(negative, negative) - xlogy(negative, examined - p * examined)
+    if spread is None:
+        return np.asarray(2 * (hits + misses))
+    # With overdispersion, the survey's own share settles between the two, and both gaps count.
+    a, b = _shapes(p, spread)
+    own = (a + positive) / (a + b + examined)
+    prior = a * np.log(p / own) + b * (np.log1p(-p) - np.log1p(-own))
+    return np.asarray(deviance(positive, examined, own, None) + 2 * np.maximum(prior, 0))

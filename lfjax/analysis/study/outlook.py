@@ -5,8 +5,9 @@ from typing import Any
 
 from lfjax.analysis.study.resolve import Site, resolve
 from lfjax.errors import InputError
-from lfjax.io.schema import Outlook
+from lfjax.io.schema import AntigenSettings, Outlook
 from lfjax.io.study_file import validate
+from lfjax.models.age.parameters import ANTIGEN_NAMES
 
 
 def with_outlook(site: Site, content: Mapping[str, Any], place: str) -> Site:
@@ -24,6 +25,14 @@ def with_outlook(site: Site, content: Mapping[str, Any], place: str) -> Site:
     settings = fitted.model_copy(update=changes | {"regimens": fitted.regimens | own.regimens})
     changed = resolve(site.study.model_copy(update={"settings": settings, "place": place}))
     before, after = site.timeline, changed.timeline
+    usual = AntigenSettings()
+    if ANTIGEN_NAMES[0] in site.priors.names and (fitted.antigen or usual) != (
+        settings.antigen or usual
+    ):
+        raise InputError(
+            f"{place}: [antigen] shaped the fit to the antigen surveys, so it cannot change now. Put "
+            "it in the study and fit again."
+        )
     if any(before.survey_months) and (
         before.rounds != after.rounds or fitted.never_treated != settings.never_treated
     ):

@@ -11,19 +11,22 @@ from jax import Array
 
 from lfjax.analysis.study.diagnostics import fit_warnings
 from lfjax.analysis.study.outlook import with_outlook
-from lfjax.analysis.study.resolve import Site, resolve
+from lfjax.analysis.study.resolve import resolve
 from lfjax.analysis.study.results import MAX_PROJECTED, Fitted, first_members, open_fit
-from lfjax.analysis.study.strategies import Past, site_breakpoint
+from lfjax.analysis.study.running import Course, Population
+from lfjax.analysis.study.site_priors import completed
+from lfjax.analysis.study.strategies import site_breakpoint
 from lfjax.analysis.study.thresholds import solve_thresholds
 from lfjax.analysis.study.treatment import member_schedule
 from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import InputError
-from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.io.schema import MAX_HORIZON_YEARS
-from lfjax.models.age import dynamics
+from lfjax.models.age.dynamics import AgeState
+from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters
+from lfjax.models.age.projection import project
 from lfjax.models.age.regimens import Plan
 from lfjax.report.words import under
 
@@ -36,7 +39,8 @@ class CheapestPlan:
     """What `cheapest_plan` found. If `feasible` is false, the fields describe the most that can be done.
 
     Attributes:
-        probability: the share of members under `target` at the deadline.
+        probability: the share of members that meet the target at the deadline.
+        target: the prevalence to be under, or None where the target is to pass a survey.
         strategy: the plan, as a `[[strategy]]` entry for `project_study`.
         message: the answer in plain words.
     """
@@ -45,7 +49,7 @@ class CheapestPlan:
     coverage: float
     rounds: int
     probability: float
-    target: float
+    target: float | None
     year: float
     strategy: dict[str, Any]
     message: str
@@ -53,15 +57,16 @@ class CheapestPlan:
 
 
 def _log_prevalence_at_end(
-    values: Values, past: Past, plan: Plan, coverage: Array
+    member: tuple[Values, AgeState], model: AgeModel, month: Array, plan: Plan, coverage: Array
 ) -> tuple[Array, Array]:
     """With its derivative in coverage. `plan` has a coverage of 1 in each round."""
-    p, (_, present, _) = AgeParameters.from_mapping(values), past.run(values)
+    values, present = member[0], replace(member[1], month=month)
+    p = AgeParameters.from_mapping(values)
     schedule = member_schedule(plan, values)
 
     def at_end(coverage: Array) -> Array:
         scaled = replace(schedule, coverage=coverage * schedule.coverage)
-        return jnp.log(dynamics.project(past.model, p, present, scaled).mf_prevalence[-1] + 1e-30)
+        return jnp.log(project(model, p, present, scaled).mf_prevalence[-1] + 1e-30)
 
     return jax.jvp(at_end, (coverage,), (jnp.ones_like(coverage),))
 
@@ -70,29 +75,47 @@ def _log_prevalence_at_end(
 class _Trial:
     """Tries plans on an ensemble, and follows the member that decides whether one is enough."""
 
-    site: Site
-    members: dict[str, Floats]
+    present: Population
     months: int
     target: float
     probability: float
 
     def __call__(self, coverage: float, rounds: int) -> tuple[float, float, float]:
         """That member's log(prevalence / target), its slope in coverage, and the share that succeed."""
-        future = self.site.timeline.futures[1]
+        present, site = self.present, self.present.site
+        future = site.timeline.futures[1]
         given = {month: (future.rounds[month][0], 1.0) for month in sorted(future.rounds)[:rounds]}
         values, slopes = run_ensemble(
             _log_prevalence_at_end,
-            self.members,
-            Past.of(self.site),
+            (present.members, present.state),
+            site.future_model,
+            np.int32(present.month),
             Plan.of(given, future.biting[: self.months]),
             float(coverage),
-            precision=self.site.precision,
+            precision=site.precision,
             cpu_chunk_size=PROJECTION_CHUNK,
             label="Trying a plan",
         )
         gaps = values - math.log(self.target) + _MARGIN
         deciding = np.argsort(gaps)[math.ceil(self.probability * len(gaps) - 1e-9) - 1]
         return float(gaps[deciding]), float(slopes[deciding]), float(np.mean(gaps < 0))
+
+
+@dataclass(frozen=True)
+class _SurveyTrial(_Trial):
+    """The same, where the target is to have passed the first TAS. A chance has no slope to follow."""
+
+    def __call__(self, coverage: float, rounds: int) -> tuple[float, float, float]:
+        site = self.present.site
+        future = site.timeline.futures[1]
+        months = sorted(future.rounds)[:rounds]
+        given = {month: (future.rounds[month][0], coverage) for month in months}
+        judged = future.readings[: self.months + 1]
+        course = Course(given, future.biting, judged, judged, by_surveys=True)
+        held = self.present.run(course)[1].held
+        assert held is not None
+        share = float(np.mean((np.asarray(held.tas) == 1).any(axis=1) | (site.tas_passed > 0)))
+        return self.probability - share - 1e-9, 0.0, share
 
 
 def _lowest_coverage(trial: _Trial, rounds: int, highest: float, gap: float, slope: float) -> float:
@@ -134,7 +157,7 @@ def cheapest_plan(
     *,
     by_year: float | None = None,
     within_years: float | None = None,
-    target: float | Literal["breakpoint"] = 0.01,
+    target: float | Literal["breakpoint", "tas"] = 0.01,
     probability: float = 0.9,
     coverage: float | None = None,
     every_months: int | None = None,
@@ -150,7 +173,8 @@ def cheapest_plan(
         regimen: a built-in regimen, or one of the study's own.
         by_year: the deadline, on the study's calendar. Or give `within_years`.
         within_years: the deadline, from the end of the history.
-        target: a prevalence per mL, or "breakpoint" for the site's.
+        target: a prevalence per mL, "breakpoint" for the site's, or "tas" to have passed the first
+            transmission assessment survey under the study's `[tas]`.
         probability: the share of members that must meet the target.
         coverage: fix it, to find the fewest rounds.
         every_months: by default the regimen's usual spacing.
@@ -160,15 +184,15 @@ def cheapest_plan(
         raise InputError(
             f"probability is {probability:g}; it must be above 0 and at most 1: write 0.9 for 90%."
         )
-    if target != "breakpoint" and (isinstance(target, str) or not 0 < target < 1):
+    if target not in ("breakpoint", "tas") and (isinstance(target, str) or not 0 < target < 1):
         raise InputError(
-            f"target is {target}; give a fraction, such as 0.01 for 1%, or breakpoint."
+            f"target is {target}; give a fraction, such as 0.01 for 1%, breakpoint or tas."
         )
     if coverage == 0:
         raise InputError(
             "coverage is 0, at which no number of rounds does anything. Give a higher one."
         )
-    study, fit, _ = open_fit(source)
+    study, fit, seed = open_fit(source)
     if not fit.is_posterior:
         raise InputError(
             "A plan's probability needs a posterior, and this fit holds optima. Fit with smc."
@@ -176,21 +200,25 @@ def cheapest_plan(
     before = resolve(study)
     months = _deadline(before.timeline.start_year, by_year, within_years)
     highest = (
-        math.floor((1 - study.settings.never_treated) * _GRID + 1e-6) / _GRID
+        math.floor((1 - study.settings.never_treated_range[0]) * _GRID + 1e-6) / _GRID
         if coverage is None
         else coverage
     )
     options = {"regimen": regimen, "every_months": every_months, "vector_control": vector_control}
+    options["stop_at"] = "tas" if target == "tas" else None
     strategy = {"name": "cheapest plan", "coverage": highest} | {
         k: v for k, v in options.items() if v is not None
     }
     site = with_outlook(before, {"strategy": [strategy], "horizon_years": -(-months // 12)}, "plan")
     future = site.timeline.futures[1]
-    if isinstance(target, str):
-        thresholds = solve_thresholds(fit.members, site.model, site.precision)
+    members = completed(fit.members, site.priors, site.unfitted, seed, is_posterior=True)
+    if target == "breakpoint":
+        thresholds = solve_thresholds(members, site.model, site.precision)
         target = site_breakpoint(site, thresholds, future)[1]
-
-    trial = _Trial(site, first_members(fit.members, MAX_PROJECTED), months, target, probability)
+    level = None if isinstance(target, str) else target
+    start = Population.start(site, first_members(members, MAX_PROJECTED), seed)[0]
+    kind = _SurveyTrial if level is None else _Trial
+    trial = kind(start.through_history()[0], months, level or 0.0, probability)
     rounds, best = sum(month < months for month in future.rounds), highest
     gap, slope, _ = trial(highest, rounds)
     if trial(highest, 0)[0] < 0:
@@ -201,27 +229,30 @@ def cheapest_plan(
         rounds = _fewest_rounds(trial, highest, rounds)
     reached, year = trial(best, rounds)[2], site.timeline.start_year + months / 12
 
-    goal = f"{under(target)} in year {year:g}"
+    goal = f"prevalence {under(level)} in year {year:g}"
+    if level is None:
+        goal = f"the programme past TAS 1 by year {year:g}"
     doses = f"{rounds} round{'s' * (rounds != 1)} of {regimen} at {best:.1%} coverage"
+    doses = f"up to {doses}" if level is None else doses
     if gap >= 0:
         message = (
-            f"No such plan puts prevalence {goal} with probability {probability:.0%}. The most that "
+            f"No such plan puts {goal} with probability {probability:.0%}. The most that "
             f"can be done, {doses}, gives {reached:.1%}."
         )
     elif rounds == 0:
-        message = (
-            f"No further round is needed: prevalence is {goal} with probability {reached:.1%}."
-        )
+        message = f"No further round is needed: that leaves {goal} with probability {reached:.1%}."
     else:
         least = "lowest coverage" if coverage is None else "fewest rounds"
-        message = f"The {least}: {doses} put prevalence {goal} with probability {reached:.1%}."
+        message = f"The {least}: {doses} put {goal} with probability {reached:.1%}."
     strategy |= {"coverage": best, "rounds": rounds}
+    if level is None:  # the surveys decide how many are given
+        del strategy["rounds"]
     return CheapestPlan(
         gap < 0,
         best,
         rounds,
         reached,
-        target,
+        level,
         year,
         strategy,
         message,

@@ -11,6 +11,7 @@ the pivot: a measured biting rate costs no more than an unknown one.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -21,18 +22,22 @@ from jax import Array
 from lfjax.analysis.study.observation import Observations, with_age_shape
 from lfjax.analysis.study.resolve import Site
 from lfjax.analysis.study.treatment import member_schedule
-from lfjax.ensemble.devices import PROJECTION_CHUNK
+from lfjax.ensemble.devices import PROJECTION_CHUNK, SKETCH_CHUNK
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Evaluation, Problem, Values
-from lfjax.models.age import dynamics, equations
+from lfjax.models.age import blocks, dynamics, equations
 from lfjax.models.age.equilibrium import equilibrium, search_from_above
 from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters
+from lfjax.models.age.projection import Samples, sampled_prevalence
 from lfjax.models.age.regimens import Plan
+from lfjax.models.age.sketch import Sketch, sketched_prevalence
 from lfjax.models.age.steady import SteadyCurve
 from lfjax.models.status import Status
 
 _TYPICAL_AGE = 240.0  # months; sets the rough map from the level of infection to F
+_HISTORY_PADDING = 360  # months
+_ANTIGEN_FOR_EACH_MF = 3.0  # roughly; it only aims the draws
 _OWN_ROOT = 0.05  # a root within this of a member's log F is taken to be its own
 
 
@@ -52,44 +57,99 @@ def _rough_log_force(p: AgeParameters, log_hazard: Array) -> Array:
     return jnp.log(worms * (p.worm_mortality + 1 / _TYPICAL_AGE) / per_larva)
 
 
+class FollowUp(NamedTuple):
+    """The history up to the last survey, and the rows that fall in it."""
+
+    plan: Plan
+    samples: Samples
+    months: int | np.int32  # see `sampled_prevalence`
+
+
+class _Baseline(NamedTuple):
+    values: Values
+    log_weight: Array
+    failed: Array
+    curve: SteadyCurve
+    steady: equations.Steady
+
+
 class SiteProblem(Problem):
     """Members carry `force_of_infection` and `mf_prevalence` at baseline beside their parameters."""
 
     model: AgeModel
     seen: Observations
-    history: Plan | None  # up to the last survey, if any is later than the baseline
-    never_treated: float | None
+    follow_up: FollowUp | Sketch | None
     pivot: str | None = eqx.field(static=True)
     level: tuple[float, float]  # centre and scale of the logistic draw of the level of infection
 
     @property
     def cpu_chunk_size(self) -> int:
-        return super().cpu_chunk_size if self.history is None else PROJECTION_CHUNK
+        if self.follow_up is None:
+            return super().cpu_chunk_size
+        return SKETCH_CHUNK if self._is_sketch else PROJECTION_CHUNK
+
+    @property
+    def _is_sketch(self) -> bool:
+        return isinstance(self.follow_up, Sketch)
 
     def evaluate(self, unit: Array) -> Evaluation:
         values = self.priors.transform(unit)
         if self.pivot is None:
-            found = equilibrium(
-                self.model, AgeParameters.from_mapping(values), self.seen.baseline_groups
-            )
-            values |= {
-                "force_of_infection": found.force_of_infection,
-                "mf_prevalence": found.mf_prevalence,
-            }
-            log_weight, baseline = jnp.zeros((), unit.dtype), found.group_prevalence
-            failed = found.status >= Status.NOT_CONVERGED.value
+            start = self._solve_directly(values)
         else:
-            share = unit[self.priors.free.index(self.pivot)]
-            values, log_weight, baseline, failed = self._solve_for_pivot(self.pivot, values, share)
-        assert baseline is not None
-        expected = self.seen.expected(self.with_follow_up(values, baseline))
-        log_likelihood = self.seen.log_likelihood(expected)
-        accepted = self.seen.matched(expected).all() & (values["force_of_infection"] > 0)
-        return Evaluation(values, log_weight, log_likelihood, accepted, failed, expected)
+            start = self._solve_for_pivot(
+                self.pivot, values, unit[self.priors.free.index(self.pivot)]
+            )
+        values, curve, seen = start.values, start.curve, self.seen
+        endemic = values["force_of_infection"] > 0
+        true, antigen = curve.prevalence(start.steady.mf, seen.groups), None
+        if curve.p.has_antigen:
+            antigen = curve.antigen(start.steady.adults)
+            true = jnp.where(seen.is_antigen, curve.antigen_prevalence(antigen, seen.groups), true)
+        if isinstance(sketch := self.follow_up, Sketch):
+            later = sketched_prevalence(
+                self.model,
+                curve.p,
+                sketch,
+                member_schedule(sketch.plan, values),
+                values["force_of_infection"],
+                start.steady,
+                antigen,
+                values.get("never_treated"),
+                seen.is_antigen,
+            )
+        else:
+            later = self.later_prevalence(values)
+        expected = seen.expected(jnp.where(seen.month > 0, later, true) * endemic)
+        log_likelihood = seen.log_likelihood(expected, values.get("overdispersion"))
+        if self._is_sketch:  # of which only the scores are wanted
+            return Evaluation({}, start.log_weight, log_likelihood, endemic, start.failed)
+        accepted = seen.matched(expected).all() & endemic
+        return Evaluation(
+            values, start.log_weight, log_likelihood, accepted, start.failed, expected
+        )
 
-    def _solve_for_pivot(
-        self, pivot: str, values: Values, share: Array
-    ) -> tuple[Values, Array, Array, Array]:
+    def later_prevalence(self, values: Values) -> Array:
+        """The true prevalence in each follow-up row, and 0 in the others."""
+        force = values["force_of_infection"]
+        if not isinstance(self.follow_up, FollowUp):
+            return jnp.zeros(len(self.seen.month), force.dtype)
+        p, (plan, samples, months) = AgeParameters.from_mapping(values), self.follow_up
+        state = dynamics.steady_state(self.model, p, force, values.get("never_treated"))
+        return sampled_prevalence(
+            self.model, p, state, member_schedule(plan, values), samples, months
+        )
+
+    def _solve_directly(self, values: Values) -> _Baseline:
+        p = AgeParameters.from_mapping(values)
+        found, curve = equilibrium(self.model, p), SteadyCurve(self.model, p)
+        force = found.force_of_infection
+        values = values | {"force_of_infection": force, "mf_prevalence": found.mf_prevalence}
+        failed = found.status >= Status.NOT_CONVERGED.value
+        steady = curve.at(jnp.log(jnp.where(force > 0, force, 1)))
+        return _Baseline(values, jnp.zeros_like(force), failed, curve, steady)
+
+    def _solve_for_pivot(self, pivot: str, values: Values, share: Array) -> _Baseline:
         lower, upper = self.priors.bounds(pivot)
         p = AgeParameters.from_mapping(values | {pivot: upper})
         curve, one = SteadyCurve(self.model, p), jnp.ones_like(share)
@@ -98,12 +158,12 @@ class SiteProblem(Problem):
             level = self.level[0] + self.level[1] * jnp.log(share / (1 - share))
             return _rough_log_force(p, jnp.clip(level, -15, 8))
 
-        def log_pivot(x: Array) -> tuple[Array, Array]:
+        def log_pivot(x: Array) -> tuple[Array, equations.Steady]:
             steady = curve.at(x)
-            return jnp.log(upper * 12 / (steady.l3 * p.annual_biting_rate)) + x, steady.mf
+            return jnp.log(upper * 12 / (steady.l3 * p.annual_biting_rate)) + x, steady
 
         x, stretch = jax.jvp(log_force, (share,), (one,))
-        log_value, slope, mf = jax.jvp(log_pivot, (x,), (one,), has_aux=True)
+        log_value, slope, steady = jax.jvp(log_pivot, (x,), (one,), has_aux=True)
         value = jnp.clip(jnp.exp(log_value), lower, upper)
         if pivot == "establishment":
             x += jnp.log(upper / value)  # the pass depends on F only through ψ2 F
@@ -112,8 +172,13 @@ class SiteProblem(Problem):
         solved = eqx.tree_at(lambda c: c.p, curve, replace(p, **{pivot: value}))
         in_range = (log_value >= jnp.log(lower)) & (log_value <= jnp.log(upper))
         candidate = in_range & (slope > 0) & (stretch > 0)
-        larger = search_from_above(solved, jnp.where(candidate, x + _OWN_ROOT, x + 30))
-        allowed = candidate & (larger.found == 0)
+        allowed, failed = candidate, jnp.isnan(log_value)
+        if not self._is_sketch:
+            larger = search_from_above(solved, jnp.where(candidate, x + _OWN_ROOT, x + 30))
+            allowed, failed = (
+                candidate & (larger.found == 0),
+                failed | (candidate & (larger.finished == 0)),
+            )
         jacobian = jnp.log(jnp.where(allowed, slope * stretch, 1))
         log_weight = jnp.where(
             allowed, self.priors.log_density_of_log(pivot, value) + jacobian, -jnp.inf
@@ -122,22 +187,9 @@ class SiteProblem(Problem):
         values |= {
             pivot: value,
             "force_of_infection": jnp.exp(x),
-            "mf_prevalence": curve.prevalence(mf),
+            "mf_prevalence": curve.prevalence(steady.mf),
         }
-        failed = jnp.isnan(log_value) | (candidate & (larger.finished == 0))
-        return values, log_weight, curve.prevalence(mf, self.seen.baseline_groups), failed
-
-    def with_follow_up(self, values: Values, baseline: Array) -> Array:
-        """The prevalence per mL in each row, given that of the baseline rows."""
-        if self.history is None:
-            return baseline
-        p, seen = AgeParameters.from_mapping(values), self.seen
-        state = dynamics.steady_state(
-            self.model, p, values["force_of_infection"], self.never_treated
-        )
-        schedule = member_schedule(self.history, values)
-        path = dynamics.project(self.model, p, state, schedule, seen.later_groups).mf_prevalence
-        return jnp.where(seen.month > 0, path[seen.month, seen.later_group], baseline)
+        return _Baseline(values, log_weight, failed, solved, steady)
 
 
 def _choose_pivot(priors: Priors) -> str | None:
@@ -150,26 +202,54 @@ def _choose_pivot(priors: Priors) -> str | None:
     return "annual_biting_rate" if 3 * rate >= establishment else "establishment"
 
 
-def _level(seen: Observations) -> tuple[float, float]:
-    """Aim near the baseline surveys, more loosely if they are small, partial or absent."""
-    baseline = seen.month == 0
-    examined, positive = (
-        seen.examined[baseline].sum(),
-        (seen.positive * seen.correction)[baseline].sum(),
-    )
-    if positive < 1:
-        return -1.0, 1.2
-    prevalence = min(positive / examined, 0.97)
-    scale = 0.3 + 1 / np.sqrt(positive) + (0.7 if prevalence > 0.85 else 0.0)
-    return float(np.log(-np.log1p(-prevalence))), float(scale)
+def _level(seen: Observations, overdispersed: bool) -> tuple[float, float]:
+    """Aim near the baseline surveys, more loosely if they are small, noisy, of antigen or absent."""
+    for is_antigen, ratio, doubt in ((False, 1.0, 0.0), (True, _ANTIGEN_FOR_EACH_MF, 0.3)):
+        rows = (seen.month == 0) & (seen.is_antigen == is_antigen)
+        examined, positive = (
+            seen.examined[rows].sum(),
+            (seen.positive / seen.sensitivity)[rows].sum(),
+        )
+        if positive >= 1:
+            prevalence = min(positive / examined, 0.97)
+            scale = 0.3 + 1 / np.sqrt(positive) + (0.7 if prevalence > 0.85 else 0.0)
+            centre = np.log(-np.log1p(-prevalence) / ratio)
+            return float(centre), float(scale + doubt + 0.2 * overdispersed)
+    return -1.0, 1.2
 
 
-def site_problem(site: Site, age_shape: str = "none", *, direct: bool = False) -> SiteProblem:
-    """With `direct`, the cube maps straight onto the priors and every point needs a root search."""
+def site_problem(
+    site: Site, age_shape: str = "none", *, direct: bool = False, differentiable: bool = False
+) -> SiteProblem:
+    """With `direct`, the cube maps straight onto the priors and every point needs a root search.
+
+    Only a `differentiable` problem allows reverse mode, and it compiles for each length of history.
+    """
     model, last = site.model, max(site.timeline.survey_months)
     seen = Observations.of(
         with_age_shape(site.rows, model, site.settings.disease, age_shape), model
     )
-    history = site.timeline.history(last) if last else None
+    follow_up = None
+    if last:
+        rows = zip(seen.groups.by_cell, seen.month.tolist(), strict=True)
+        weights = np.array([blocks.weights_in(model, *row) for row in rows])
+        spare = 0 if differentiable else -last % _HISTORY_PADDING
+        plan = Plan.of(site.timeline.rounds, np.pad(site.timeline.biting[:last], (0, spare)))
+        samples = Samples(seen.month, seen.is_antigen, weights)
+        follow_up = FollowUp(plan, samples, last if differentiable else np.int32(last))
     pivot = None if direct else _choose_pivot(site.priors)
-    return SiteProblem(site.priors, model, seen, history, site.never_treated, pivot, _level(seen))
+    level = _level(seen, "overdispersion" in site.priors.names)
+    return SiteProblem(site.priors, model, seen, follow_up, pivot, level)
+
+
+def sketch_of(site: Site, problem: SiteProblem) -> SiteProblem | None:
+    """A cheap likeness of a problem with follow-up, where the fast scheme allows one."""
+    if problem.follow_up is None or problem.pivot is None or site.model.scheme != "fast":
+        return None
+    seen, timeline = problem.seen, site.timeline
+    months = np.where(seen.examined > 0, seen.month, 0).tolist()
+    delays = site.priors.bounds("prepatency")
+    sketch = Sketch.of(
+        site.model, timeline.rounds, timeline.biting, delays, months, seen.groups.by_cell
+    )
+    return replace(problem, follow_up=sketch)

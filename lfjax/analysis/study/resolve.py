@@ -1,20 +1,22 @@
 """A study with every default filled in and every contradiction refused. Nothing is fitted here."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from lfjax.analysis.priors import age_priors, suit_fast_scheme
-from lfjax.analysis.study.observation import Row, oldest_age, resolve_rows
+from lfjax.analysis.priors import suit_fast_scheme
+from lfjax.analysis.study.observation import Row, is_overall_baseline, oldest_age, resolve_rows
+from lfjax.analysis.study.site_priors import site_priors
+from lfjax.analysis.study.survey_rules import SurveyRules, survey_rules
 from lfjax.analysis.study.timeline import Timeline, build_timeline
 from lfjax.analysis.study.treatment import study_regimens
 from lfjax.ensemble.runner import Precision
-from lfjax.errors import InputError, located
+from lfjax.errors import InputError, NothingToFit, located
 from lfjax.inference.priors import Priors
+from lfjax.io.countries import find_country
 from lfjax.io.schema import Settings, Study
 from lfjax.models.age.equations import Vector
-from lfjax.models.age.model import AGE_DECAY, DEFAULT_MAX_AGE, AgeModel
+from lfjax.models.age.model import DEFAULT_MAX_AGE, AgeModel
+from lfjax.models.age.parameters import ANTIGEN_NAMES
 from lfjax.models.age.regimens import (
-    EFFICACY_QUANTILES,
     Regimen,
     Rounds,
     cohort_spacing,
@@ -29,12 +31,14 @@ class Site:
     study: Study
     timeline: Timeline
     priors_name: str
-    priors: Priors
+    priors: Priors  # of what is fitted
+    unfitted: Priors  # of what only the projections need, which is drawn after the fit
     age_decay: float
     model: AgeModel  # with cohorts close enough for the history's rounds
     future_model: AgeModel  # and for the strategies' too
     regimens: dict[str, Regimen]
     rows: tuple[Row, ...]  # one for each survey
+    survey_rules: SurveyRules | None
     notes: tuple[str, ...]
 
     @property
@@ -51,9 +55,23 @@ class Site:
         return self.settings.fit.precision or "single"
 
     @property
-    def never_treated(self) -> float | None:
-        """None when the share is zero, so that the model has a single stratum."""
-        return self.settings.never_treated or None
+    def model_parameters(self) -> list[str]:
+        """The names of all that a member's projection depends on, beside its force of infection."""
+        return sorted({*self.priors.names, *self.unfitted.names} - {"overdispersion"})
+
+    @property
+    def has_antigen(self) -> bool:
+        return ANTIGEN_NAMES[0] in self.model_parameters
+
+    @property
+    def tas_passed(self) -> int:
+        """The surveys passed in a row since the last round, where a strategy stops by them."""
+        return 0 if self.survey_rules is None else int(self.survey_rules.progress.passed)
+
+    @property
+    def last_fitted_month(self) -> int:
+        """0 if only baseline surveys shape the fit."""
+        return max(row.month for row in self.rows if not row.held_out)
 
 
 def _vector(settings: Settings) -> Vector:
@@ -70,51 +88,34 @@ def _vector(settings: Settings) -> Vector:
 def _age_decay(settings: Settings) -> float:
     if settings.age_decay is not None:
         return settings.age_decay
-    for country, decay in AGE_DECAY.items():
-        if country.casefold() == " ".join((settings.country or "").casefold().split()):
-            return decay
-    found = "missing" if settings.country is None else repr(settings.country)
-    raise InputError(f"country is {found}; choose from {', '.join(AGE_DECAY)}, or give age_decay.")
+    if settings.country is None:
+        raise InputError("country is missing. Give its name or ISO code, or give age_decay.")
+    return find_country(settings.country).age_decay
 
 
-def _priors(settings: Settings) -> tuple[str, Priors]:
-    name = settings.fit.priors or ("oncho" if settings.disease == "oncho" else "smith2017")
-    if (name == "oncho") != (settings.disease == "oncho"):
-        raise InputError(
-            f"the priors {name} are not for the disease {settings.disease}. Remove fit.priors."
+def _check_surveys(settings: Settings, rows: tuple[Row, ...]) -> None:
+    fitted = [row for row in rows if not row.held_out]
+    if not any(row.examined > 0 for row in rows):
+        raise NothingToFit(
+            "no survey", "nobody was examined in any survey. Correct the survey table."
         )
-    changes: dict[str, Any] = dict(settings.priors)
-    if settings.annual_biting_rate is not None:
-        if "annual_biting_rate" in changes:
-            raise InputError("annual_biting_rate is given twice. Remove the one under [priors].")
-        changes["annual_biting_rate"] = settings.annual_biting_rate
-    drugs = {key: changes.pop(key, (0.0, 1.0)) for key in EFFICACY_QUANTILES}
-    for key, (lower, upper) in drugs.items():
-        if lower < 0 or upper > 1:
-            raise InputError(f"the prior of {key} is a quantile, so it must be within 0 and 1.")
-    priors = age_priors(name, **changes)
-    if priors.bounds("annual_biting_rate")[0] <= 0:
-        raise InputError("the prior of annual_biting_rate must be above 0.")
-    return name, Priors(priors.to_dict() | drugs)
-
-
-def _check_surveys(study: Study, timeline: Timeline) -> None:
-    if not any(survey.examined > 0 for survey in study.surveys):
-        raise InputError("nobody was examined in any survey. Correct the survey table.")
-    if not any(survey.positive > 0 for survey in study.surveys):
-        raise InputError(
-            "no survey has a positive, so there is no endemic state to fit. Add an earlier survey, "
-            "or use `lfjax freedom` to judge a clean one."
+    if not any(row.examined > 0 for row in fitted):
+        raise NothingToFit(
+            "no survey",
+            "fit.hold_out_after leaves no survey to fit. Give a later year, or remove it.",
         )
-    baseline = [
-        s for s, month in zip(study.surveys, timeline.survey_months, strict=True) if month == 0
-    ]
-    overall = [s for s in baseline if (s.min_age, s.max_age) == (0, None)]
-    if study.settings.fit.age_shape != "none" and not overall:
-        raise InputError(
-            "fit.age_shape spreads a baseline survey of all ages, and there is none. Remove it."
+    if not any(row.positive > 0 for row in fitted):
+        which = "survey" if len(fitted) == len(rows) else "survey up to fit.hold_out_after"
+        raise NothingToFit(
+            "no positives",
+            f"no {which} has a positive, so there is no endemic state to fit. Add an earlier survey, "
+            "or use `lfjax freedom` to judge a clean one.",
         )
-    if study.settings.fit.age_shape == "pooled" and study.settings.fit.method == "gradient":
+    if settings.fit.age_shape != "none" and not any(map(is_overall_baseline, rows)):
+        raise InputError(
+            "fit.age_shape spreads a baseline survey of mf in all ages, and there is none. Remove it."
+        )
+    if settings.fit.age_shape == "pooled" and settings.fit.method == "gradient":
         raise InputError("optima cannot be pooled. Choose one age_shape, or another method.")
 
 
@@ -124,16 +125,22 @@ def resolve(study: Study) -> Site:
     with located(study.place):
         regimens = study_regimens(settings)
     timeline = build_timeline(study, regimens)
-    rows = resolve_rows(study, timeline.survey_months)
+    rows, row_notes = resolve_rows(study, timeline.survey_months)
     with located(study.place):
-        vector, age_decay, (name, priors) = (
-            _vector(settings),
-            _age_decay(settings),
-            _priors(settings),
-        )
-        _check_surveys(study, timeline)
-    notes, scheme, max_age = list(study.notes), settings.scheme, oldest_age(study)
-    if scheme == "fast" and not suit_fast_scheme(priors):
+        vector, age_decay = _vector(settings), _age_decay(settings)
+        name, priors, unfitted, prior_notes = site_priors(settings, rows)
+        _check_surveys(settings, rows)
+        if settings.costs is not None and settings.people is None:
+            raise InputError(
+                "costs need the site's population. Add population above the first [section], or "
+                "for many sites a column population to the table `sites`."
+            )
+    notes, scheme, max_age = (
+        [*study.notes, *row_notes, *prior_notes],
+        settings.scheme,
+        oldest_age(study),
+    )
+    if scheme == "fast" and not suit_fast_scheme(Priors(priors.to_dict() | unfitted.to_dict())):
         scheme = "reference"
         notes.append(
             "The priors reach beyond the fast scheme's range, so the slower reference scheme is used."
@@ -147,6 +154,8 @@ def resolve(study: Study) -> Site:
             "There is no survey from before treatment. The baseline is hindcast from later surveys, "
             "and depends strongly on the priors and on the recorded coverage."
         )
+    if settings.fit.hold_out_after is not None and not any(row.held_out for row in rows):
+        notes.append("No survey is later than fit.hold_out_after, so none is held out.")
     if study.treatments and any(survey.year is None for survey in study.surveys):
         notes.append("Survey rows with no year are taken as baseline, before the first round.")
 
@@ -164,4 +173,19 @@ def resolve(study: Study) -> Site:
         )
 
     models = model(), model(*(future.rounds for future in timeline.futures))
-    return Site(study, timeline, name, priors, age_decay, *models, regimens, rows, tuple(notes))
+    with located(study.place):
+        rules = survey_rules(settings, timeline, rows, models[1])
+    notes += rules.notes if rules else ()
+    return Site(
+        study,
+        timeline,
+        name,
+        priors,
+        unfitted,
+        age_decay,
+        *models,
+        regimens,
+        rows,
+        rules,
+        tuple(notes),
+    )

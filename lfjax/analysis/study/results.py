@@ -1,29 +1,38 @@
 """The main job: fit a study, or take a stored fit, and answer its questions."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lfjax.analysis.study.curves import curves
 from lfjax.analysis.study.fitting import fit_site
 from lfjax.analysis.study.outlook import with_outlook
 from lfjax.analysis.study.resolve import Site, resolve
+from lfjax.analysis.study.site_priors import completed
 from lfjax.analysis.study.strategies import project_futures
-from lfjax.analysis.study.summary import curves, summarise
+from lfjax.analysis.study.summary import summarise
 from lfjax.analysis.study.thresholds import SiteThresholds, solve_thresholds
+from lfjax.analysis.study.yearly import Yearly, yearly
 from lfjax.inference.fit import Fit, Floats
-from lfjax.io.csv_writer import to_csv
+from lfjax.io.csv_writer import as_columns, significant, to_csv
 from lfjax.io.output import to_json
 from lfjax.io.posterior import Stored, read_posterior, to_netcdf
 from lfjax.io.schema import Study
 from lfjax.io.study_file import load_study, read_toml
 from lfjax.io.writing import write_files
+from lfjax.models.age.programme import Reading
 from lfjax.report.curves import Curves
 from lfjax.results.study import StudySummary
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+HELD_OUT_FILE = "held_out.csv"
 OUTPUT_FILES = ("summary.json", "projection.csv", "posterior.nc", "report.html")
 MAX_PROJECTED = 5000  # members; more would add time and memory, and change no figure that is shown
 
@@ -42,42 +51,48 @@ class StudyResult:
     fit: Fit
     summary: StudySummary
     _curves: Curves
-    _thresholds: SiteThresholds
+    _derived: dict[str, Floats]  # further values of each member, for `posterior.nc`
+    _yearly: dict[str, Yearly]  # by strategy
 
-    def projection(self) -> Any:
-        """The table of `projection.csv`, as a pandas DataFrame."""
+    def projection(self) -> "pd.DataFrame":
+        """The table of `projection.csv`."""
         import pandas as pd
 
-        return pd.DataFrame(self._curves.projection_rows(), columns=list(Curves.COLUMNS))
+        return pd.DataFrame(self._curves.projection_columns())
 
-    def figures(self) -> dict[str, Any]:
-        """The report's figures, as Matplotlib figures by name."""
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures, by name."""
         from lfjax.report.study_figures import study_figures
 
         return study_figures(self.summary, self._curves)
 
     def files(self) -> dict[str, bytes]:
-        """The content of the four output files, by name."""
+        """The content of the output files, by name."""
         from lfjax.report.page import render_report
 
-        rows = [
-            (name, round(year, 6), *("" if np.isnan(v) else f"{v:.6g}" for v in values))
-            for name, year, *values in self._curves.projection_rows()
-        ]
-        names = "threshold_biting_rate", "breakpoint_at_abr", "breakpoint_at_tbr"
-        derived = {name: getattr(self._thresholds, name) for name in names if self.fit.is_posterior}
-        stored = Stored(self.study, self.fit, self.summary["seed"])
+        strategy, year, *levels = (columns := self._curves.projection_columns()).values()
+        rounded = strategy, year.round(6), *(significant(values, 6) for values in levels)
         contents = (
             to_json(self.summary).encode(),
-            to_csv(dict(zip(Curves.COLUMNS, zip(*rows, strict=True), strict=True))),
-            to_netcdf(stored, derived),
+            to_csv(dict(zip(columns, rounded, strict=True))),
+            to_netcdf(Stored(self.study, self.fit, self.summary["seed"]), self._derived),
             render_report(self.summary, self._curves).encode(),
         )
-        return dict(zip(OUTPUT_FILES, contents, strict=True))
+        files = dict(zip(OUTPUT_FILES, contents, strict=True))
+        if "held_out" in self.summary:
+            files[HELD_OUT_FILE] = held_out_csv(self.summary["held_out"]["surveys"])
+        return files
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the four output files. Earlier ones stay whole unless all four can be written."""
-        write_files(Path(folder), self.files())
+        """Write the output files. Earlier ones stay whole unless all can be written."""
+        write_files(Path(folder), {HELD_OUT_FILE: None, **self.files()})
+
+
+def held_out_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
+    """The bounds keep all their digits: a count that lies on one must stay inside it."""
+    columns = as_columns(rows)
+    digits = {"year": 8, "examined": 10, "positive": 10, "median": 4, "log_probability": 6}
+    return to_csv(columns | {name: significant(columns[name], n) for name, n in digits.items()})
 
 
 def first_members(members: dict[str, Floats], count: int) -> dict[str, Floats]:
@@ -85,16 +100,41 @@ def first_members(members: dict[str, Floats], count: int) -> dict[str, Floats]:
     return {name: values[:count] for name, values in members.items()}
 
 
+def _derived(
+    members: dict[str, Floats], thresholds: SiteThresholds, baseline: Reading
+) -> dict[str, Floats]:
+    found = {
+        "threshold_biting_rate": thresholds.threshold_biting_rate,
+        "breakpoint_at_abr": thresholds.breakpoint_at_abr,
+        "breakpoint_at_tbr": thresholds.breakpoint_at_tbr,
+    }
+    antigen = {
+        "antigen_prevalence": baseline.antigen,
+        "child_antigen_prevalence": baseline.child_antigen,
+    }
+    for name, values in antigen.items():
+        if values is not None:  # members past those that are projected have none
+            spare = 0, len(members["mf_prevalence"]) - len(values)
+            found[name] = np.pad(np.asarray(values, np.float64), spare, constant_values=np.nan)
+    return found
+
+
 def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
     """Thresholds, strategies and diagnostics for a fit. Of optima, only the best is used."""
-    precision = site.precision
-    members = first_members(fit.members, fit.draws if fit.is_posterior else 1)
-    thresholds = solve_thresholds(members, site.model, precision)
-    projections = project_futures(
-        site, first_members(members, MAX_PROJECTED), thresholds, precision
+    fit = replace(
+        fit, members=completed(fit.members, site.priors, site.unfitted, seed, fit.is_posterior)
     )
-    summary = summarise(site, fit, seed, members, thresholds, projections)
-    return StudyResult(site.study, fit, summary, curves(site, thresholds, projections), thresholds)
+    members = first_members(fit.members, fit.draws if fit.is_posterior else 1)
+    thresholds = solve_thresholds(members, site.model, site.precision)
+    projections = project_futures(site, first_members(members, MAX_PROJECTED), thresholds, seed)
+    return StudyResult(
+        site.study,
+        fit,
+        summarise(site, fit, seed, members, thresholds, projections),
+        curves(site, thresholds, projections),
+        _derived(members, thresholds, projections.baseline) if fit.is_posterior else {},
+        {each.future.name: yearly(site, members, each) for each in projections.outcomes},
+    )
 
 
 def run_study(study: Study | str | PathLike[str], *, seed: int = 0) -> StudyResult:

@@ -1,29 +1,39 @@
-"""The content of `summary.json`, and the curves behind `projection.csv` and the figures."""
+"""The content of `summary.json`."""
 
 import itertools
-from typing import Any, cast
+from typing import cast
 
 import jax
 import numpy as np
 
 from lfjax import __version__
-from lfjax.analysis.statistics import LEVELS, WHO_TARGET, compare_times, interval, time_to_target
+from lfjax.analysis.statistics import (
+    WHO_TARGET,
+    compare_times,
+    interval,
+    time_to_target,
+    whole_interval,
+)
+from lfjax.analysis.study.accounts import accounts
 from lfjax.analysis.study.description import describe
-from lfjax.analysis.study.diagnostics import fit_warnings
+from lfjax.analysis.study.diagnostics import drift_warnings, fit_warnings
 from lfjax.analysis.study.freedom import site_freedom
 from lfjax.analysis.study.futures import NO_STRATEGY
+from lfjax.analysis.study.predictive import held_out
+from lfjax.analysis.study.programmes import mark_unbeaten, programme, programme_warnings
 from lfjax.analysis.study.resolve import Site
-from lfjax.analysis.study.strategies import PROFILE_YEARS, Outcome, Projections
+from lfjax.analysis.study.strategies import Outcome, Projections
 from lfjax.analysis.study.thresholds import SiteThresholds, elimination_threshold
 from lfjax.analysis.study.treatment import regimen_effects
 from lfjax.inference.fit import Fit, Floats, information
+from lfjax.inference.priors import Priors
 from lfjax.io.output import plain
 from lfjax.models.age.regimens import find_regimen
-from lfjax.report.curves import Band, Curves
 from lfjax.report.words import percent
 from lfjax.results.figures import Interval, TimeToTarget
 from lfjax.results.study import (
     AfterStopping,
+    AntigenSummary,
     ChanceByYear,
     Parameter,
     Quality,
@@ -34,7 +44,9 @@ from lfjax.results.study import (
 FORMAT_VERSION = 1
 
 
-def _strategy(outcome: Outcome, is_posterior: bool) -> StrategySummary:
+def _strategy(
+    site: Site, members: dict[str, Floats], outcome: Outcome, is_posterior: bool
+) -> StrategySummary:
     to_who, to_break = outcome.months_to(WHO_TARGET), outcome.months_to(outcome.breakpoint)
     between = np.full(len(to_who), np.inf)
     reached = np.isfinite(to_break)
@@ -52,11 +64,11 @@ def _strategy(outcome: Outcome, is_posterior: bool) -> StrategySummary:
     }
     fates: AfterStopping = {
         "stops_at": outcome.future.stop_at or "last round",
-        "elimination": outcome.eliminated.mean(),
-        "resurgence": outcome.resurgent.mean(),
-        "undecided": (~outcome.eliminated & ~outcome.resurgent).mean(),
+        "elimination": outcome.ending.eliminated.mean(),
+        "resurgence": outcome.ending.resurgent.mean(),
+        "undecided": (~outcome.ending.eliminated & ~outcome.ending.resurgent).mean(),
     }
-    return {
+    entry: StrategySummary = {
         "months_to_1_percent": time(to_who),
         "months_to_breakpoint": time(to_break),
         "months_from_1_percent_to_breakpoint": time(between),
@@ -69,12 +81,32 @@ def _strategy(outcome: Outcome, is_posterior: bool) -> StrategySummary:
         },
         "probability_by_year": by_year if is_posterior else None,
         "after_stopping": fates if is_posterior else None,
+        "rounds_given": whole_interval(outcome.ending.given.sum(axis=1)),
+    }
+    if is_posterior and outcome.held is not None:
+        entry["programme"] = programme(site, members, outcome)
+    if books := accounts(site, members, outcome.future, outcome.ending.given, outcome.held):
+        entry["treatments"] = interval(books.treatments.sum(axis=1))
+        if books.cost is not None:
+            entry["cost"] = interval(books.cost)
+    return entry
+
+
+def _antigen(site: Site, projections: Projections) -> AntigenSummary:
+    before, now = projections.baseline, projections.outcomes[0].readings
+    return {
+        "from_prior": not any(row.test == "antigen" and not row.held_out for row in site.rows),
+        "baseline_prevalence": interval(np.asarray(before.antigen)),
+        "present_prevalence": interval(np.asarray(now.antigen)[:, 0]),
+        "baseline_in_children": interval(np.asarray(before.child_antigen)),
+        "present_in_children": interval(np.asarray(now.child_antigen)[:, 0]),
     }
 
 
 def _parameters(site: Site, fit: Fit, members: dict[str, Floats]) -> dict[str, Parameter]:
-    found: dict[str, Parameter] = {name: {**interval(members[name])} for name in site.priors.free}
-    for name, moved in information(fit, site.priors).items() if fit.is_posterior else ():
+    priors = Priors(site.priors.to_dict() | site.unfitted.to_dict())
+    found: dict[str, Parameter] = {name: {**interval(members[name])} for name in priors.free}
+    for name, moved in information(fit, priors).items() if fit.is_posterior else ():
         found[name].update({"shift": moved.shift, "informed": moved.informed})
     return found
 
@@ -106,7 +138,7 @@ def _outcome_warnings(
     for outcome in outcomes:
         name = outcome.future.name
         stopped = np.isfinite(outcome.months_to(outcome.breakpoint))
-        returns = np.mean(stopped & outcome.resurgent)
+        returns = np.mean(stopped & outcome.ending.resurgent)
         if outcome.controlled_breakpoint < outcome.breakpoint / 2:
             whose = "The vector control " + ("in place" if name == NO_STRATEGY else f"of {name!r}")
             warnings.append(
@@ -135,7 +167,13 @@ def summarise(
     breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
     present, *proposed = projections.outcomes
     warnings += _outcome_warnings(site, fit, thresholds, projections.outcomes)
-    quality: Quality = "poor" if not check["fits"] else "weak" if fit.warnings else "good"
+    doubtful = fit.warnings or drift_warnings(check)
+    quality: Quality = "poor" if not check["fits"] else "weak" if doubtful else "good"
+    entries = [_strategy(site, members, each, fit.is_posterior) for each in projections.outcomes]
+    mark_unbeaten(entries)
+    for outcome, entry in zip(projections.outcomes, entries, strict=True):
+        if "programme" in entry:
+            warnings += programme_warnings(site, outcome, entry["programme"])
     summary: StudySummary = {
         "format_version": FORMAT_VERSION,
         "name": site.settings.name,
@@ -145,7 +183,7 @@ def summarise(
             "draws": fit.draws,
             "effective_draws": fit.effective_draws,
             "distinct_members": fit.distinct_members,
-            "projected_members": len(projections.history),
+            "projected_members": len(present.path),
             "is_posterior": fit.is_posterior,
             "quality": quality,
             "details": fit.details,
@@ -163,8 +201,10 @@ def summarise(
             | ({} if fit.is_posterior else {"best_fit": values[0]})
             for kind, values in breakpoints.items()
         },
-        "strategies": {o.future.name: _strategy(o, fit.is_posterior) for o in proposed},
-        "no_further_treatment": _strategy(present, fit.is_posterior),
+        "strategies": {
+            o.future.name: entry for o, entry in zip(proposed, entries[1:], strict=True)
+        },
+        "no_further_treatment": entries[0],
         "comparisons": [
             {
                 "first": a.future.name,
@@ -186,28 +226,8 @@ def summarise(
         "seed": seed,
         "versions": {"lfjax": __version__, "jax": jax.__version__, "numpy": np.__version__},
     }
+    if site.has_antigen:
+        summary["antigen"] = _antigen(site, projections)
+    if forecasts := held_out(site, fit):
+        summary["held_out"] = forecasts
     return cast(StudySummary, plain(summary))
-
-
-def _band(x: Floats, values: Any) -> Band:
-    median, lower, upper = np.quantile(values, list(LEVELS.values()), axis=0).astype(np.float64)
-    absent = np.full(len(x), np.nan)
-    return Band(x, median, lower, upper) if len(values) > 1 else Band(x, median, absent, absent)
-
-
-def curves(site: Site, thresholds: SiteThresholds, projections: Projections) -> Curves:
-    """Medians and 95% bands by month and by age."""
-    timeline = site.timeline
-    years = (
-        timeline.origin
-        + np.arange(-timeline.baseline_months, timeline.history_months + timeline.horizon + 1) / 12
-    )
-    paths = {}
-    for outcome in projections.outcomes:
-        path = np.concatenate([projections.history, outcome.path], axis=1)
-        paths[outcome.future.name] = _band(
-            years, np.pad(path, ((0, 0), (timeline.baseline_months, 0)), "edge")
-        )
-    ages = (np.arange(projections.age_profile.shape[1]) + 0.5) * PROFILE_YEARS
-    breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
-    return Curves(paths, _band(ages, projections.age_profile), breakpoints)

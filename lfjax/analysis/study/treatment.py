@@ -9,7 +9,7 @@ from lfjax.errors import InputError, located
 from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.io.schema import Settings, VectorControl
-from lfjax.models.age import dynamics, vector_control
+from lfjax.models.age import vector_control
 from lfjax.models.age.regimens import (
     EFFICACY_QUANTILES,
     NO_AGE_LIMIT,
@@ -18,6 +18,7 @@ from lfjax.models.age.regimens import (
     Plan,
     Regimen,
 )
+from lfjax.models.age.schedules import Schedule
 
 
 def study_regimens(settings: Settings) -> dict[str, Regimen]:
@@ -44,8 +45,9 @@ def check_ages(drug: Regimen) -> None:
         )
 
 
-def check_coverage(coverage: float, never_treated: float) -> None:
-    if coverage > 1 - never_treated + 1e-9:
+def check_coverage(coverage: float, never_treated: float | tuple[float, float]) -> None:
+    """Where the never-treated share is a range, each member caps the coverage instead."""
+    if not isinstance(never_treated, tuple) and coverage > 1 - never_treated + 1e-9:
         raise InputError(
             f"a coverage of {coverage:g} is impossible when never_treated is {never_treated:g}. "
             f"The most that can be reached is {1 - never_treated:g}."
@@ -96,6 +98,6 @@ def regimen_effects(drug: Regimen, members: dict[str, Floats]) -> dict[str, Floa
     }
 
 
-def member_schedule(plan: Plan, values: Values) -> dynamics.Schedule:
+def member_schedule(plan: Plan, values: Values) -> Schedule:
     """A plan with one member's drug efficacies."""
     return plan.for_member(*(values[name] for name in EFFICACY_QUANTILES))

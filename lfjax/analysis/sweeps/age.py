@@ -29,7 +29,9 @@ from lfjax.models.age.parameters import (
     PARAMETER_NAMES,
     AgeParameters,
 )
+from lfjax.models.age.projection import Projection, project
 from lfjax.models.age.regimens import REGIMENS, cohort_spacing, find_regimen, schedule
+from lfjax.models.age.schedules import Schedule
 from lfjax.models.age.thresholds import thresholds
 from lfjax.models.status import Status
 
@@ -38,15 +40,11 @@ VECTORS = {"lf": ("culex", "anopheles"), "oncho": ("simulium",)}
 DEFAULT_AGE_DECAY = {"lf": AGE_DECAY["India"], "oncho": AGE_DECAY["Uganda"]}
 
 
-def _path(
-    model: AgeModel, p: AgeParameters, force: Array, rounds: dynamics.Schedule
-) -> dynamics.Projection:
-    return dynamics.project(model, p, dynamics.steady_state(model, p, force), rounds)
+def _path(model: AgeModel, p: AgeParameters, force: Array, rounds: Schedule) -> Projection:
+    return project(model, p, dynamics.steady_state(model, p, force), rounds)
 
 
-def strategy_outcome(
-    values: Values, model: AgeModel, rounds: dynamics.Schedule, readings: Array
-) -> Values:
+def strategy_outcome(values: Values, model: AgeModel, rounds: Schedule, readings: Array) -> Values:
     """One solved member under regular rounds. A target that is not reached has NaN."""
     p = AgeParameters.from_mapping(values)
     lived = _path(model, p, values["l3_per_vector"] * p.annual_biting_rate / 12, rounds)
@@ -63,7 +61,7 @@ def strategy_outcome(
     return found | {FINAL_COLUMN: lived.mf_prevalence[-1], "status": lived.status}
 
 
-def _smooth(values: Values, model: AgeModel, rounds: dynamics.Schedule, output: str) -> Array:
+def _smooth(values: Values, model: AgeModel, rounds: Schedule, output: str) -> Array:
     p = AgeParameters.from_mapping(values)
     if output == FINAL_COLUMN:
         return _path(model, p, equilibrium(model, p).force_of_infection, rounds).mf_prevalence[-1]
@@ -159,7 +157,7 @@ class AgeOutcomes:
             cohort_months=cohort_spacing((0, given)),
         )
 
-    def rounds(self) -> dynamics.Schedule | None:
+    def rounds(self) -> Schedule | None:
         """The treatment, with the published efficacies."""
         if self.regimen is None:
             return None

@@ -117,7 +117,9 @@ def _priors(
         priors = comet_priors(**changes)
     else:
         name = name or ("oncho" if model == "oncho" else "smith2017")
-        priors = age_priors(name, **changes)
+        if "antigen" in changes:
+            raise InputError("A sweep has no parameter antigen. Remove it.")
+        priors = age_priors(name, antigen=None, **changes)
         if (name == "oncho") != (model == "oncho"):
             raise InputError(f"The priors {name} are not for {model}. Leave them out.")
     if vary is None:

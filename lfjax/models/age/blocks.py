@@ -5,7 +5,9 @@ the newborn. The fast scheme follows one cohort for each block of `cohort_months
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from lfjax.models.age.model import AgeGroups, AgeModel
 
@@ -34,6 +36,13 @@ def weights(model: AgeModel, groups: AgeGroups, month: Array, like: Array) -> Ar
     padded = jnp.pad(jnp.asarray(groups.by_cell, like.dtype), edges)
     sums = jnp.asarray(sum(padded[:, i : i + span] for i in range(spacing)))
     return sums[:, _youngest_cells(model, month) + spacing - 2]
+
+
+def weights_in(model: AgeModel, by_cell: NDArray[np.float64], month: int) -> NDArray[np.float64]:
+    """One group's `weights` in a month that is known in advance."""
+    span = model.cohort_months * count(model)
+    cohorts = (np.arange(model.cells) - month) % span // model.cohort_months
+    return np.bincount(cohorts, by_cell, count(model)).astype(np.float64)
 
 
 def eligible(model: AgeModel, month: Array, min_age: Array, max_age: Array) -> Array:

@@ -103,6 +103,15 @@ def _earlier(by_month: Array, months: int = 1) -> Array:
     return jnp.pad(by_month[: len(by_month) - months], (months, 0))
 
 
+def _accumulated(output: Array, loss: Array, block: int) -> Array:
+    """What has gathered at the end of each block of months, if a share is lost every month."""
+    output, survival = output.reshape(-1, block), 1 - loss
+    gain = output[:, 0]
+    for month in range(1, block):
+        gain = gain * survival + output[:, month]
+    return iterate(_decay, survival**block, (jnp.zeros_like(gain[0]),), gain)[0]
+
+
 class _Life(NamedTuple):
     """At the end of each month of a life."""
 
@@ -149,17 +158,19 @@ def _life(model: AgeModel, p: AgeParameters, force: Array, exposure: Array, bloc
     """
     follow = _shifted_worms if model.shifts_worms else _queued_worms
     worms, immunity, adults = follow(model, p, force, exposure)
-    survival = 1 - p.mf_mortality
-    output = equations.mf_output(p, _earlier(adults)).reshape(-1, block)
-    gain = output[:, 0]
-    for month in range(1, block):
-        gain = gain * survival + output[:, month]
-    (mf,) = iterate(_decay, survival**block, (jnp.zeros_like(force),), gain)
+    mf = _accumulated(equations.mf_output(p, _earlier(adults)), p.mf_mortality, block)
     return _Life(worms, immunity, adults, mf)
 
 
-def profile(model: AgeModel, p: AgeParameters, force: Array, spacing: int, count: int) -> Burden:
-    """The steady age profile under a constant force of infection, ready for month 0.
+def steady_antigen(p: AgeParameters, adults: Array, block: int = 1) -> Array:
+    """C at the end of each block of months in a life, from W at the end of each month."""
+    return _accumulated(p.antigen.production * _earlier(adults), p.antigen.decay, block)
+
+
+def profile(
+    model: AgeModel, p: AgeParameters, force: Array, spacing: int, count: int
+) -> tuple[Burden, Array | None]:
+    """The steady age profile under a constant force of infection, ready for month 0; and any antigen.
 
     It has `count` cohorts, each in the middle of `spacing` consecutive cells, along the last axis.
     """
@@ -173,7 +184,7 @@ def profile(model: AgeModel, p: AgeParameters, force: Array, spacing: int, count
     lags = np.arange(1, model.max_prepatency + 2)
     history = jnp.stack([_earlier(established, lag)[ends] for lag in lags.tolist()])
     due = _maturing_after(model, p, jnp.asarray(lags[:, None] + lags))
-    return Burden(
+    burden = Burden(
         jnp.maximum(life.worms - life.adults, 0)[ends],
         life.adults[ends],
         life.mf,
@@ -181,6 +192,7 @@ def profile(model: AgeModel, p: AgeParameters, force: Array, spacing: int, count
         jnp.dot(due, history, precision="highest"),
         established[ends],
     )
+    return burden, steady_antigen(p, life.adults, spacing) if p.has_antigen else None
 
 
 @jit
@@ -193,4 +205,5 @@ def steady_pass(model: AgeModel, p: AgeParameters, force: Array) -> equations.St
         jnp.dot(values, share, precision="highest")
         for values in (equations.uptake(p, life.mf, model.vector), exposure * life.mf)
     )
-    return equations.Steady(equations.l3_per_vector(p, uptake, mf_bitten), life.mf, life.adults)
+    l3 = equations.l3_per_vector(p, uptake, mf_bitten)
+    return equations.Steady(l3, life.mf, life.adults, life.immunity)

@@ -8,10 +8,11 @@ from typing import Literal, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from lfjax.models.age.parameters import AgeParameters
+from lfjax.models.age.parameters import AgeParameters, Antigen
 from lfjax.models.elementary import log1p, one_minus_exp
 
 Vector = Literal["culex", "anopheles", "simulium"]
+Test = Literal["mf", "antigen"]
 Exposure = Literal["linear", "exponential"]
 
 FEMALE_SHARE = 0.5
@@ -23,6 +24,7 @@ class Steady(NamedTuple):
     l3: Array  # L
     mf: Array  # M at each of the scheme's ages
     adults: Array  # W at the same ages
+    immunity: Array  # I
 
 
 def relative_exposure(p: AgeParameters, age: Array, form: Exposure) -> Array:
@@ -66,10 +68,23 @@ def mf_output(p: AgeParameters, adults: Array) -> Array:
     return p.mf_production * FEMALE_SHARE * mating_probability(p, adults) * adults
 
 
+def _share_with_any(mean: Array, k: Array) -> Array:
+    return one_minus_exp(k * log1p(mean / k))
+
+
 def mf_prevalence(p: AgeParameters, mf: Array) -> Array:
     """1 − (1 + M/k)^−k: the share of people with mf in 1 mL of blood."""
-    k = aggregation(p, mf)
-    return one_minus_exp(k * log1p(mf / k))
+    return _share_with_any(mf, aggregation(p, mf))
+
+
+def next_antigen(rates: Antigen, antigen: Array, adults: Array) -> Array:
+    """C + α2 W − γ2 C. Sterile worms make antigen too, so drugs act on it only by killing."""
+    return antigen + rates.production * adults - rates.decay * antigen
+
+
+def antigen_prevalence(rates: Antigen, antigen: Array) -> Array:
+    """1 − (1 + C/k)^−k, with k = k0c + kLinc C: the share of people with antigen."""
+    return _share_with_any(antigen, rates.aggregation_base + rates.aggregation_slope * antigen)
 
 
 def uptake(p: AgeParameters, mf: Array, vector: Vector) -> Array:

@@ -26,6 +26,8 @@ class Equilibrium(eqx.Module):
     status: Array  # a `Status`
     # So close to a threshold that the fast scheme's small error may move L by over 0.5%.
     borderline: Array
+    antigen_prevalence: Array | None = None  # of the community, if the parameters have antigen
+    group_antigen_prevalence: Array | None = None
 
 
 def log_ratio(curve: SteadyCurve, log_force: Array) -> Array:
@@ -72,11 +74,16 @@ def solve_within(
     # Without a root, any harmless point keeps the discarded branch and its gradient finite.
     point = jnp.where(endemic, search.root, curve.log_force_for_worms(1.0))
     log_force = roots.with_gradient(log_ratio, curve, point)
-    l3, mf, adults = curve.at(log_force)
+    l3, mf, adults, _ = curve.at(log_force)
     status = curve.status(search.finished > 0, endemic)
 
     def report(value: Array) -> Array:
         return nan_if_failed(status, jnp.where(endemic, value, 0))
+
+    def with_antigen(groups: AgeGroups | None) -> Array | None:
+        if not curve.p.has_antigen:
+            return None
+        return report(curve.antigen_prevalence(curve.antigen(adults), groups))
 
     return Equilibrium(
         force_of_infection=report(jnp.exp(log_force)),
@@ -87,4 +94,6 @@ def solve_within(
         group_prevalence=None if groups is None else report(curve.prevalence(mf, groups)),
         status=status,
         borderline=is_borderline(search) & (model.scheme == "fast"),
+        antigen_prevalence=with_antigen(None),
+        group_antigen_prevalence=None if groups is None else with_antigen(groups),
     )

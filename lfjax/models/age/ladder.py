@@ -82,6 +82,7 @@ def is_accurate(p: AgeParameters) -> Array:
     """Whether the long steps resolve this member's rates. All published priors are well inside."""
     return (
         (p.worm_mortality <= 0.025)
+        & (p.antigen_decay is None or p.antigen_decay <= 0.5)
         & (p.immunity_waning <= 0.025)
         & (p.mf_mortality <= 0.5)
         & (p.suppression_strength <= 8)
@@ -121,14 +122,37 @@ class Rungs(NamedTuple):
     bitten: Array  # the same times h
 
 
+def _gains(tables: _Tables, log_survival: Array) -> tuple[Array, ...]:
+    """What an output at each of four nodes leaves at the end of each step, as it decays."""
+    dtype = log_survival.dtype
+    survival = jnp.exp(log_survival * jnp.arange(tables.lagged.shape[-1], dtype=dtype))
+    return tuple(jnp.dot(w.astype(dtype), survival, precision="highest") for w in tables.lagged)
+
+
+def steady_antigen(p: AgeParameters, cells: int, adults: Array) -> Array:
+    """C at each node, from W there."""
+    tables, log_survival = _tables(cells), jnp.log1p(-p.antigen.decay)
+    around = jnp.append(jnp.pad(adults, (2, 0)), 2 * adults[-1] - adults[-2])
+    gained = sum(
+        gain * around[i : i + len(adults)] for i, gain in enumerate(_gains(tables, log_survival))
+    )
+    kept = jnp.exp(log_survival * np.diff(tables.nodes, prepend=1).astype(adults.dtype))
+
+    def advance(antigen: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
+        antigen = jnp.maximum(antigen * step[0] + step[1], 0)
+        return antigen, antigen
+
+    steps = kept, p.antigen.production * gained
+    return lax.scan(advance, jnp.zeros_like(adults[0]), steps)[1]
+
+
 @partial(jax.jit, static_argnames=("cells", "form"))
 def rungs(p: AgeParameters, cells: int, form: Exposure, community: Array) -> Rungs:
     """Prepare for any number of passes. `community` is the weight of each node."""
     tables, dtype = _tables(cells), community.dtype
     months = np.diff(tables.nodes, prepend=1)
     log_survival = jnp.log1p(-p.mf_mortality)
-    survival = jnp.exp(log_survival * jnp.arange(tables.lagged.shape[-1], dtype=dtype))
-    gains = tuple(jnp.dot(w.astype(dtype), survival, precision="highest") for w in tables.lagged)
+    gains = _gains(tables, log_survival)
 
     def prepare(
         row: tuple[_Leap, Array, Array, Array],
@@ -189,17 +213,15 @@ def climb(p: AgeParameters, steps: Rungs, vector: Vector, form: Exposure, force:
     """One pass over the nodes at a constant force of infection."""
     survival = equations.prepatent_survival(p)
 
-    def advance(state: _Climb, rung: Rungs) -> tuple[_Climb, tuple[Array, Array]]:
+    def advance(state: _Climb, rung: Rungs) -> tuple[_Climb, tuple[Array, ...]]:
         worms, immunity = _leap_worms(p, force, rung, state.worms, state.immunity)
         outputs = (*state.outputs, equations.mf_output(p, survival * worms))
         gained = sum(gain * output for gain, output in zip(rung.mf_gain, outputs, strict=True))
         mf = jnp.maximum(state.mf * rung.mf_decay + gained, 0)
         uptake = state.uptake + rung.weight * equations.uptake(p, mf, vector)
         mf_bitten = state.mf_bitten + rung.bitten * mf
-        return _Climb(worms, immunity, outputs[1:], mf, uptake, mf_bitten), (
-            mf,
-            survival * state.worms,
-        )
+        profiles = mf, survival * state.worms, state.immunity
+        return _Climb(worms, immunity, outputs[1:], mf, uptake, mf_bitten), profiles
 
     zero = jnp.zeros_like(force)
     worms = equations.new_worms(

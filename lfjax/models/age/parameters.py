@@ -1,7 +1,7 @@
 """The parameters of one member, and the values that each can take."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -17,10 +17,22 @@ BLACKFLY_BITING = ("blood_index", "gonotrophic_cycle")  # their ratio is bites_p
 _ABSENT: Any = None
 
 
+class Antigen(NamedTuple):
+    """The four parameters of antigen."""
+
+    production: Array
+    decay: Array
+    aggregation_base: Array
+    aggregation_slope: Array
+
+
+ANTIGEN_NAMES = tuple(f"antigen_{name}" for name in Antigen._fields)
+
+
 class AgeParameters(eqx.Module):
     """One parameter vector, or under `vmap` a batch. Rates are per month.
 
-    Results have the precision of these values.
+    Results have the precision of these values. Antigen is modelled only if its four are given.
     """
 
     bites_per_vector: Array  # λ, per month
@@ -44,6 +56,10 @@ class AgeParameters(eqx.Module):
     annual_biting_rate: Array  # ABR, bites per person per year
     larval_mortality: Array = _ABSENT  # σL, per month; onchocerciasis only
     excess_vector_mortality: Array = _ABSENT  # σe, per mf per month; onchocerciasis only
+    antigen_production: Array | None = None  # α2, per adult worm per month
+    antigen_decay: Array | None = None  # γ2, per month
+    antigen_aggregation_base: Array | None = None  # k0c
+    antigen_aggregation_slope: Array | None = None  # kLinc
 
     def __post_init__(self) -> None:
         # Zeros with the batch's shape, so that `vmap` can map every field.
@@ -51,13 +67,28 @@ class AgeParameters(eqx.Module):
             if getattr(self, name) is _ABSENT:
                 object.__setattr__(self, name, 0 * self.prepatency)
 
+    @property
+    def has_antigen(self) -> bool:
+        """Whether any parameter of antigen is given."""
+        return any(getattr(self, name) is not None for name in ANTIGEN_NAMES)
+
+    @property
+    def antigen(self) -> Antigen:
+        """The parameters of antigen, which must all be there."""
+        if missing := [name for name in ANTIGEN_NAMES if getattr(self, name) is None]:
+            raise InputError(
+                f"Antigen needs these parameters: {', '.join(missing)}. Add them, or draw members "
+                "from age_priors(antigen='narrowed')."
+            )
+        return Antigen(*(getattr(self, name) for name in ANTIGEN_NAMES))
+
     @classmethod
     def from_mapping(cls, values: Any) -> "AgeParameters":
         """Pick the parameters out of a dict or a table by name, ignoring whatever else it holds.
 
         In place of `bites_per_vector` it may hold `blood_index` and `gonotrophic_cycle`.
         """
-        names = [*PARAMETER_NAMES, *BLACKFLY_BITING]
+        names = [*PARAMETER_NAMES, *ANTIGEN_NAMES, *BLACKFLY_BITING]
         found = {name: values[name] for name in names if name in values}
         found = {
             n: np.asarray(v, float) if isinstance(v, list | tuple) or hasattr(v, "to_numpy") else v
@@ -73,7 +104,9 @@ class AgeParameters(eqx.Module):
 
 MAX_PREPATENCY = 60
 
-PARAMETER_NAMES = tuple(field.name for field in dataclasses.fields(AgeParameters))
+PARAMETER_NAMES = tuple(
+    f.name for f in dataclasses.fields(AgeParameters) if f.name not in ANTIGEN_NAMES
+)
 
 # The monthly step removes the share μ, γ or δ of a state, so none of the three can exceed 1.
 DOMAINS: dict[str, Domain] = {
@@ -98,6 +131,10 @@ DOMAINS: dict[str, Domain] = {
     "annual_biting_rate": NON_NEGATIVE,
     "larval_mortality": NON_NEGATIVE,
     "excess_vector_mortality": NON_NEGATIVE,
+    "antigen_production": NON_NEGATIVE,
+    "antigen_decay": POSITIVE_FRACTION,
+    "antigen_aggregation_base": POSITIVE,
+    "antigen_aggregation_slope": NON_NEGATIVE,
     "blood_index": POSITIVE_FRACTION,
     "gonotrophic_cycle": POSITIVE,
 }
@@ -112,6 +149,7 @@ def as_floats(parameters: AgeParameters) -> AgeParameters:
 def in_domain(parameters: AgeParameters) -> Array:
     """Whether every parameter has a possible value."""
     valid = jnp.asarray(True)
-    for name in PARAMETER_NAMES:
-        valid &= DOMAINS[name].contains(getattr(parameters, name))
+    for name in (*PARAMETER_NAMES, *ANTIGEN_NAMES):
+        if (value := getattr(parameters, name)) is not None:
+            valid &= DOMAINS[name].contains(value)
     return valid

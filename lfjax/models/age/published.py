@@ -54,3 +54,18 @@ _ONCHO = {name: span for name, span in _SMITH_2017.items() if name != "bites_per
 }
 
 PRIOR_RANGES = {"smith2017": _SMITH_2017, "michael2018": _MICHAEL_2018, "oncho": _ONCHO}
+
+# The published ranges are those of Michael's group (EdwinMichaelLab/EPIFIL_hindcast). The narrowed
+# ones are read off fits to villages with both tests.
+_ANTIGEN = {
+    "antigen_production": (0.5, 9.37),
+    "antigen_decay": (0.0125, 0.2),
+    "antigen_aggregation_base": (3.6e-5, 1.5e-3),
+    "antigen_aggregation_slope": (2.4e-7, 0.564),
+}
+_NARROWED = _ANTIGEN | {
+    "antigen_production": (0.5, 3.0),
+    "antigen_decay": (0.1, 0.2),
+    "antigen_aggregation_slope": (0.05, 0.3),
+}
+ANTIGEN_RANGES = {"narrowed": _NARROWED, "published": _ANTIGEN}

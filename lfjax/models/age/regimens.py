@@ -13,8 +13,8 @@ from jax.typing import ArrayLike
 from scipy import special
 
 from lfjax.errors import InputError
-from lfjax.models.age.dynamics import Schedule
 from lfjax.models.age.model import DEFAULT_MAX_OVERLAP
+from lfjax.models.age.schedules import Schedule
 from lfjax.models.domains import (
     COUNT,
     FRACTION,

@@ -51,6 +51,17 @@ class SteadyCurve(eqx.Module):
         """The prevalence of the community, or of each group, from M at the scheme's ages."""
         return jnp.clip(self.mean(equations.mf_prevalence(self.p, mf), groups), 0, 1)
 
+    def antigen(self, adults: Array) -> Array:
+        """C at the scheme's ages, from W there."""
+        if self.rungs is None:
+            return cohort.steady_antigen(self.p, adults)
+        return ladder.steady_antigen(self.p, self.model.cells, adults)
+
+    def antigen_prevalence(self, antigen: Array, groups: AgeGroups | None = None) -> Array:
+        """Like `prevalence`, from C."""
+        by_age = equations.antigen_prevalence(self.p.antigen, antigen)
+        return jnp.clip(self.mean(by_age, groups), 0, 1)
+
     def mean(self, by_age: Array, groups: AgeGroups | None = None) -> Array:
         """The mean over the community, or over each group, of a value that is 0 without worms."""
         if self.rungs is None:

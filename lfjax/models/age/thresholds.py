@@ -72,7 +72,7 @@ def thresholds(model: AgeModel, parameters: AgeParameters) -> Thresholds:
     frozen = curve.frozen()
     lowest, found, flat_minimum = _lowest_point(frozen)
     at_tbr = roots.with_gradient(lambda c, x: _value_and_slope(c, x)[1], curve, lowest)
-    l3, mf_at_tbr, _ = curve.at(at_tbr)
+    l3, mf_at_tbr, *_ = curve.at(at_tbr)
     threshold = 12 * jnp.exp(at_tbr) / l3
     margin = lax.stop_gradient(jnp.log(curve.p.annual_biting_rate / threshold))
     endemic = margin > 0

@@ -1,0 +1,53 @@
+"""What each member's programme gives and costs, year by year."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lfjax.analysis.study.futures import Future
+from lfjax.analysis.study.resolve import Site
+from lfjax.analysis.study.running import Flags
+from lfjax.inference.fit import Floats
+from lfjax.models.age.assessment import Held
+from lfjax.models.age.regimens import Regimen
+
+
+class Accounts(NamedTuple):
+    """By (member, year from the start). The last year holds only a survey at the horizon."""
+
+    treatments: Floats
+    spending: Floats | None  # in each year's own money; None without `[costs]`
+    cost: Floats | None  # by member: all of it, discounted to the start
+
+
+def _eligible(site: Site, drug: Regimen) -> float:
+    age = np.arange(1, site.model.cells + 1)
+    treated = (age > round(12 * drug.min_age)) & (age <= round(12 * drug.max_age))
+    return float(site.model.community.by_cell[0][treated].sum())
+
+
+def _by_year(monthly: Floats) -> Floats:
+    return np.add.reduceat(monthly, np.arange(0, monthly.shape[1], 12), axis=1)
+
+
+def accounts(
+    site: Site, members: dict[str, Floats], future: Future, given: Flags, held: Held | None
+) -> Accounts | None:
+    """None without a population, which is taken to stay as it is."""
+    if (people := site.settings.people) is None:
+        return None
+    count, horizon = given.shape
+    reach = 1 - members.get("never_treated", np.zeros(count))[:count]
+    shares = {drug: _eligible(site, drug) for drug in {drug for drug, _ in future.rounds.values()}}
+    monthly = np.zeros((count, horizon + 1))
+    for month, (drug, coverage) in future.rounds.items():
+        monthly[:, month] = given[:, month] * np.minimum(coverage, reach) * shares[drug] * people
+    treatments = _by_year(monthly)
+    if (prices := site.settings.costs) is None:
+        return Accounts(treatments, None, None)
+    spending = treatments * prices.per_treatment
+    if held is not None:
+        pre_tas, tas = (np.asarray(kind) != 0 for kind in held)
+        spending = spending + _by_year(pre_tas * prices.per_pre_tas + tas * prices.per_tas)
+    discount = (1 + prices.discount_rate) ** -np.arange(spending.shape[1], dtype=float)
+    return Accounts(treatments, spending, spending @ discount)

@@ -1,0 +1,59 @@
+"""The sample and cut-off of WHO's transmission assessment survey (TAS)."""
+
+import math
+from typing import Literal
+
+from scipy.special import bdtr
+
+from lfjax.models.domains import Domain, setting
+
+Sampling = Literal["cluster", "systematic"]
+
+CENSUS_UNDER = 400  # children
+TARGET = 0.02
+
+# Table A.5.1 of WHO's 2011 manual on monitoring mass drug administration, for Anopheles and Culex:
+# by the children aged 6 and 7, the sample and cut-off of a systematic and of a cluster survey.
+_TABLE: dict[int, tuple[tuple[int, int], tuple[int, int] | None]] = {
+    400: ((284, 3), None),
+    600: ((365, 4), None),
+    800: ((438, 5), None),
+    1000: ((506, 6), (759, 9)),
+    1200: ((520, 6), (780, 9)),
+    1400: ((530, 6), (795, 9)),
+    1600: ((594, 7), (891, 11)),
+    2000: ((606, 7), (909, 11)),
+    2400: ((614, 7), (1228, 14)),
+    2800: ((678, 8), (1356, 16)),
+    3200: ((684, 8), (1368, 16)),
+    3600: ((688, 8), (1376, 16)),
+    4000: ((690, 8), (1380, 16)),
+    5000: ((696, 8), (1392, 16)),
+    6000: ((762, 9), (1524, 18)),
+    8000: ((766, 9), (1532, 18)),
+    10000: ((770, 9), (1540, 18)),
+    14000: ((774, 9), (1548, 18)),
+    18000: ((776, 9), (1552, 18)),
+    24000: ((778, 9), (1556, 18)),
+    30000: ((778, 9), (1556, 18)),
+    40000: ((842, 10), (1684, 20)),
+    50000: ((846, 10), (1692, 20)),
+}
+
+
+def tas_design(children: int, sampling: Sampling = "cluster") -> tuple[int, int]:
+    """The children to test, and the most that may be positive.
+
+    Between rows the lower applies. Under 1,000 children there is no cluster design, and under 400
+    all are tested.
+    """
+    children = setting("children", children, Domain(1, whole=True))
+    if children < CENSUS_UNDER:
+        return children, math.ceil(TARGET * children - 1e-9) - 1
+    systematic, cluster = _TABLE[max(row for row in _TABLE if row <= children)]
+    return cluster if cluster and sampling == "cluster" else systematic
+
+
+def chance_of_passing(sampled: int, cutoff: int, prevalence: float) -> float:
+    """For a simple random sample, where this share of children would test positive."""
+    return float(bdtr(cutoff, sampled, prevalence))
