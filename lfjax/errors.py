@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Literal
 
 
 class InputError(ValueError):
@@ -11,9 +12,9 @@ class InputError(ValueError):
 class NothingToFit(InputError):
     """Surveys that are sound, but show no infection. Among many sites that is no failure."""
 
-    def __init__(self, kind: str, message: str) -> None:
+    def __init__(self, kind: Literal["no survey", "no positives"], message: str) -> None:
         super().__init__(kind, message)
-        self.kind = kind  # "no survey" or "no positives"
+        self.kind = kind
 
     def __str__(self) -> str:
         return str(self.args[1])

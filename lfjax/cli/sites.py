@@ -8,46 +8,61 @@ import typer
 
 from lfjax.cli.terminal import computing, say, say_table, warn
 from lfjax.errors import FitError, InputError
-from lfjax.report import assumptions, words
+from lfjax.report import assumptions, findings, words
+from lfjax.report import sites as text
+from lfjax.results.description import Description
 
 Scheduler = Annotated[
     str | None,
     typer.Option(help="Use the workers of this Dask scheduler: its address, or its .json file."),
 ]
 
+_MOST_LISTED = 100  # sites in the terminal; the files have all
+
+
+def _show_sound(sound: Mapping[str, Description], total: int) -> None:
+    say(f"{total:,} sites, each fitted by itself with these settings")
+    first = next(iter(sound.values()))
+    common = [set(assumptions.table(site)) for site in sound.values()]
+    say_table([row for row in assumptions.table(first) if all(row in own for own in common)])
+    say_table([(f"Strategy {s['name']}", assumptions.strategy(s)) for s in first["strategies"]])
+    rows: list[tuple[str, ...]] = [
+        ("site", "rows", "examined", "positive", "rounds given", "strategies start")
+    ]
+    for name, site in sound.items():
+        totals = map(
+            sum, zip(*((r["examined"], r["positive"]) for r in site["surveys"]), strict=True)
+        )
+        counts = len(site["surveys"]), *totals, len(site["treatments"])
+        rows.append((name, *(f"{n:,.0f}" for n in counts), words.year(site["start_year"])))
+    say("")
+    say_table(rows)
+    for note in text.counted({name: site["notes"] for name, site in sound.items()}, len(sound)):
+        say(f"Note: {note}")
+
 
 def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
-    """Show every site, and then refuse the table if any cannot be fitted."""
+    """Show every site, and then refuse the table if the input of any is wrong."""
     from lfjax.analysis.many_sites.run import describe_sites
     from lfjax.io.output import to_json
 
     found = describe_sites(sites)
-    sound = {name: site for name, site in found.items() if not isinstance(site, str)}
+    sound = {name: site for name, site in found.items() if not isinstance(site, tuple)}
+    causes = {name: site for name, site in found.items() if isinstance(site, tuple)}
     if as_json:
-        say(
-            to_json({"sites": {n: sound.get(n) or {"error": s} for n, s in found.items()}}).rstrip()
-        )
+        rest = {
+            name: {"status": status, "error" if status == "failed" else "reason": cause}
+            for name, (status, cause) in causes.items()
+        }
+        say(to_json({"sites": {name: sound.get(name) or rest[name] for name in found}}).rstrip())
     elif sound:
-        say(f"{len(found):,} sites, each fitted by itself with these settings")
-        first = next(iter(sound.values()))
-        common = [set(assumptions.table(site)) for site in sound.values()]
-        say_table([row for row in assumptions.table(first) if all(row in own for own in common)])
-        say_table([(f"Strategy {s['name']}", assumptions.strategy(s)) for s in first["strategies"]])
-        rows: list[tuple[str, ...]] = [
-            ("site", "rows", "examined", "positive", "rounds given", "strategies start")
-        ]
-        for name, site in sound.items():
-            totals = map(
-                sum, zip(*((r["examined"], r["positive"]) for r in site["surveys"]), strict=True)
-            )
-            counts = len(site["surveys"]), *totals, len(site["treatments"])
-            rows.append((name, *(f"{n:,.0f}" for n in counts), words.year(site["start_year"])))
-        say("")
-        say_table(rows)
-        for note in dict.fromkeys(note for site in sound.values() for note in site["notes"]):
-            named = [name for name, site in sound.items() if note in site["notes"]]
-            say(f"Note ({'all sites' if len(named) == len(sound) else '; '.join(named)}): {note}")
-    if faults := [f"{name}: {site}" for name, site in found.items() if name not in sound]:
+        _show_sound(sound, len(found))
+        for status in ("no survey", "no positives"):
+            if names := [name for name, cause in causes.items() if cause[0] == status]:
+                say(f"Note: {len(names):,} with {status}, so not fitted: {text.listed(names)}.")
+    if faults := [
+        f"{n}: {cause}" for n, (status, cause) in causes.items() if status == "failed" or not sound
+    ]:
         heading = f"{len(faults):,} of {len(found):,} sites cannot be fitted."
         raise InputError("\n".join([heading, *faults]))
 
@@ -55,14 +70,22 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
 def run_many(study: Path, out: Path, seed: int, scheduler: str | None) -> None:
     """Fit every site. If one fails, the others are still written, and the exit code is 1."""
     from lfjax.analysis.many_sites.run import run_sites
-    from lfjax.report.sites import overview
 
     with computing():
         result = run_sites(study, out, seed=seed, scheduler=scheduler)
-    warn(f"{entry['site']}: {warning}" for entry in result.sites for warning in entry["warnings"])
+    warn(
+        text.counted(
+            {entry["site"]: entry["warnings"] for entry in result.sites}, len(result.sites)
+        )
+    )
     if result.resumed:
         say(f"Note: {result.resumed:,} sites were kept from an earlier run.", error=True)
-    say_table(overview(result.sites))
+    if len(result.sites) <= _MOST_LISTED:
+        say_table(text.overview(result.sites))
+        say("")
+    say("\n".join(text.answer(result.summary)))
+    if score := result.summary["held_out"]:
+        say(findings.held_out_line(score, score["surveys"]))
     say(f"\nTable: {out / 'sites.csv'}\nReport: {out / 'report.html'}")
     if result.failed:
         raise FitError(

@@ -71,5 +71,5 @@ def show_summary(summary: StudySummary, folder: Path) -> None:
         say("")
         say_table(table)
     if "held_out" in summary:
-        say(f"\n{findings.held_out_line(summary['held_out'])}")
+        say("\n" + findings.held_out_line(summary["held_out"], len(summary["held_out"]["surveys"])))
     say(f"\nReport: {folder / 'report.html'}")

@@ -45,8 +45,8 @@ def _compiled(
 
 
 @lru_cache(maxsize=128)
-def _compile_lock(function: Callable[..., Any]) -> threading.Lock:
-    """One thread compiles a function while the others wait, so that it happens once."""
+def _compile_lock(*recipe: Any) -> threading.Lock:
+    """One thread compiles a program while the others wait, so that it happens once."""
     return threading.Lock()
 
 
@@ -134,7 +134,7 @@ def run_ensemble(
                         break
                     start = starts.popleft()
                 chunk = jax.tree.map(partial(take, start=start), members)
-                with _compile_lock(function) if first else nullcontext():
+                with _compile_lock(*recipe) if first else nullcontext():
                     queued.append((start, compiled(chunk, data)))
                 first = False
         for item in queued:

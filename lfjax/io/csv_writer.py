@@ -63,7 +63,8 @@ def to_csv(columns: Mapping[str, Any]) -> bytes:
 
 def significant(values: Iterable[float | None], digits: int) -> list[str]:
     """Numbers as cells of so many significant digits, or empty where there is none."""
-    return ["" if v is None or v != v else f"{v:.{digits}g}" for v in values]
+    cells = ("" if v is None or v != v else f"{v:.{digits}g}" for v in values)
+    return [f"{float(cell):.0f}" if "e+" in cell else cell for cell in cells]
 
 
 def as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:

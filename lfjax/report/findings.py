@@ -2,6 +2,7 @@
 
 from lfjax.report.words import ABSENT, chance, number, percent, spread, under, year, years_to
 from lfjax.results.figures import TimeToTarget
+from lfjax.results.sites import ForecastScore
 from lfjax.results.study import FitSummary, HeldOut, StrategySummary, StudySummary
 
 
@@ -53,9 +54,8 @@ def thresholds(summary: StudySummary) -> list[tuple[str, str]]:
     return rows
 
 
-def held_out_line(found: HeldOut) -> str:
+def held_out_line(found: HeldOut | ForecastScore, count: int) -> str:
     """How the surveys that were not fitted were forecast."""
-    count = len(found["surveys"])
     inside, above = round(count * found["inside_95"]), round(count * found["above_95"])
     return (
         f"Of {count:,} held-out survey{'s' * (count != 1)}, {inside:,} fell inside the forecast's 95% "

@@ -53,6 +53,11 @@ def number(value: float | None) -> str:
     return f"{float(f'{value:.3g}'):,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+def whole(value: float | None) -> str:
+    """A count."""
+    return ABSENT if value is None else f"{value:,.0f}"
+
+
 def year(value: float | None) -> str:
     """A decimal year."""
     return ABSENT if value is None else f"{round(value, 2):g}"

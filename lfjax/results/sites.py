@@ -1,22 +1,45 @@
 """The content of `sites.json`."""
 
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict, TypeGuard, get_args
 
 from lfjax.results.figures import Interval, TimeToTarget
 from lfjax.results.study import Breakpoints, Quality
 
+NoFit = Literal["failed", "no survey", "no positives"]
 
-class SiteTimes(TypedDict):
+
+class SiteProgramme(TypedDict):
+    """The main figures of a strategy that stops by WHO's surveys."""
+
+    rounds: Interval
+    still_treating: float
+    stopped: float
+    validated: float
+    resurgent_after_validation: float
+
+
+class SiteStrategy(TypedDict):
     """One strategy at one site."""
 
     months_to_1_percent: TimeToTarget
     months_to_breakpoint: TimeToTarget
+    year_under_1_percent: float | None  # from which that is at least 90% likely, to the horizon
+    programme: NotRequired[SiteProgramme]
+    cost: NotRequired[Interval]
 
 
-class FittedSite(TypedDict):
-    """The main figures of a site's own summary."""
+class Place(TypedDict):
+    """Where a site is, and how many live there, as far as that is known."""
 
     site: str
+    population: float | None
+    latitude: float | None
+    longitude: float | None
+
+
+class FittedSite(Place):
+    """The main figures of a site's own summary."""
+
     status: Quality
     warnings: list[str]
     notes: list[str]
@@ -28,21 +51,56 @@ class FittedSite(TypedDict):
     horizon_years: int
     baseline_prevalence: Interval
     present_prevalence: Interval
+    chance_under_1_percent: float | None  # when the strategies start
     annual_biting_rate: Interval
     threshold_biting_rate: Interval
     breakpoints: Breakpoints
-    strategies: dict[str, SiteTimes]
+    strategies: dict[str, SiteStrategy]
 
 
-class UnfittedSite(TypedDict):
-    """A site with no result. `warnings` says why."""
+class UnfittedSite(Place):
+    """A site with no result. If it failed, `warnings` says why."""
 
-    site: str
-    status: Literal["failed"]
+    status: NoFit
     warnings: list[str]
 
 
 SiteEntry = FittedSite | UnfittedSite
+
+
+def is_fitted(site: SiteEntry) -> TypeGuard[FittedSite]:
+    """Whether a site has results."""
+    return site["status"] in get_args(Quality)
+
+
+class StrategyTotals(TypedDict):
+    """Over the fitted sites, with one entry a year. Prevalences are weighted by population."""
+
+    sites_under_1_percent: list[Interval]
+    mf_prevalence: NotRequired[list[Interval]]
+    antigen_prevalence: NotRequired[list[Interval]]
+    sites_stopped: NotRequired[list[Interval]]  # that have passed TAS 1
+    sites_expected_to_stop: NotRequired[list[float]]  # the first year holds those that already have
+    treatments: NotRequired[list[Interval]]
+    budget: NotRequired[list[Interval]]  # not discounted
+
+
+class SiteTotals(TypedDict):
+    """All strategies, with `none` first."""
+
+    years: list[float]
+    population: float  # of the sites that have one
+    sites_without_population: int
+    strategies: dict[str, StrategyTotals]
+
+
+class ForecastScore(TypedDict):
+    """Over all held-out surveys."""
+
+    surveys: int
+    inside_95: float
+    above_95: float
+    mean_log_probability: float
 
 
 class SitesSummary(TypedDict):
@@ -53,3 +111,6 @@ class SitesSummary(TypedDict):
     seed: int
     lfjax: str
     sites: list[SiteEntry]
+    source: str | None
+    totals: SiteTotals | None  # None unless the fitted sites are posteriors with one start year
+    held_out: ForecastScore | None

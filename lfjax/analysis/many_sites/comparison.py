@@ -1,88 +1,135 @@
-"""The sites side by side: `sites.json`, `sites.csv` and their page."""
+"""The sites side by side: the tables, `sites.json` and the page, built up one site at a time."""
 
-from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from lfjax import __version__
-from lfjax.io.csv_writer import as_columns, to_csv
+from lfjax.analysis.many_sites import by_year
+from lfjax.analysis.many_sites.entries import DIGITS, as_row, fitted_entry
+from lfjax.analysis.study.futures import NO_STRATEGY
+from lfjax.analysis.study.results import HELD_OUT_FILE, held_out_csv
+from lfjax.io.csv_writer import as_columns, significant, to_csv
 from lfjax.io.output import to_json
+from lfjax.io.schema import Settings
 from lfjax.io.writing import write_files
-from lfjax.results.sites import FittedSite, SiteEntry, SitesSummary, UnfittedSite
-from lfjax.results.study import StudySummary
+from lfjax.results.sites import ForecastScore, SiteEntry, SitesSummary, SiteTotals
+from lfjax.results.study import Forecast, StudySummary
 
 FORMAT_VERSION = 1
-COMPARISON_FILES = ("sites.csv", "sites.json", "report.html")
-SITES_FOLDER = "sites"
+COMPARISON_FILES = ("sites.csv", "sites.json", "report.html", "projection.csv", "totals.csv")
 
 
-def fitted_entry(site: str, folder: str, summary: StudySummary) -> FittedSite:
-    """A site's entry, from its own summary."""
-    return {
-        "site": site,
-        "status": summary["fit"]["quality"],
-        "warnings": summary["warnings"],
-        "notes": summary["study"]["notes"],
-        "folder": f"{SITES_FOLDER}/{folder}",
-        "effective_draws": summary["fit"]["effective_draws"],
-        "is_posterior": summary["fit"]["is_posterior"],
-        "treated": bool(summary["study"]["treatments"]),
-        "start_year": summary["study"]["start_year"],
-        "horizon_years": summary["study"]["horizon_years"],
-        "baseline_prevalence": summary["baseline_prevalence"],
-        "present_prevalence": summary["present_prevalence"],
-        "annual_biting_rate": summary["annual_biting_rate"],
-        "threshold_biting_rate": summary["threshold_biting_rate"],
-        "breakpoints": summary["breakpoints"],
-        "strategies": {
-            name: {
-                "months_to_1_percent": outcome["months_to_1_percent"],
-                "months_to_breakpoint": outcome["months_to_breakpoint"],
-            }
-            for name, outcome in summary["strategies"].items()
-        },
-    }
+def _totals_csv(totals: SiteTotals) -> bytes:
+    rows = []
+    for name, measures in totals["strategies"].items():
+        columns: dict[str, Any] = dict(measures)
+        for i, year in enumerate(totals["years"]):
+            figures: dict[str, float | None] = {}
+            for measure, values in columns.items():
+                levels = values[i] if isinstance(values[i], dict) else {"median": values[i]}
+                figures |= {f"{measure}_{k}".removesuffix("_median"): v for k, v in levels.items()}
+            cells = dict(zip(figures, significant(figures.values(), DIGITS), strict=True))
+            rows.append({"strategy": name, "year": f"{year:.6g}"} | cells)
+    return to_csv(as_columns(rows))
 
 
-def failed_entry(site: str, cause: object) -> UnfittedSite:
-    """The entry of a site that could not be fitted."""
-    return {"site": site, "status": "failed", "warnings": [str(cause)]}
+class Comparison:
+    """Add the sites in the table's order, so that sums do not depend on which finished first."""
 
+    def __init__(self) -> None:
+        self.entries: list[SiteEntry] = []
+        self._forecasts: list[tuple[str, Forecast]] = []
+        self._tables: list[tuple[str, str, float, Any]] = []  # site, strategy, start and columns
+        self._totals: dict[str, by_year.Totals] = {}
+        self._people: list[float | None] = []
+        self._are_posteriors = True
 
-def _row(entry: SiteEntry) -> dict[str, object]:
-    row: dict[str, object] = {"site": entry["site"], "status": entry["status"]}
-    if entry["status"] == "failed":
-        return row
-    figures: dict[str, Mapping[str, object]] = {
-        "baseline_prevalence": entry["baseline_prevalence"],
-        "present_prevalence": entry["present_prevalence"],
-        "annual_biting_rate": entry["annual_biting_rate"],
-        "threshold_biting_rate": entry["threshold_biting_rate"],
-    }
-    figures |= {f"breakpoint_{kind}": values for kind, values in entry["breakpoints"].items()}
-    for name, times in entry["strategies"].items():
-        figures[f"months_to_1_percent[{name}]"] = times["months_to_1_percent"]
-        figures[f"months_to_breakpoint[{name}]"] = times["months_to_breakpoint"]
-    for name, values in figures.items():
-        row |= {name if key == "median" else f"{name}_{key}": v for key, v in values.items()}
-    return row | {
-        "start_year": entry["start_year"],
-        "effective_draws": entry["effective_draws"],
-        "folder": entry["folder"],
-    }
+    def add_fitted(
+        self, site: str, settings: Settings, folder: str, summary: StudySummary, packed: bytes
+    ) -> None:
+        """A site's summary, and its `by_year.pack`."""
+        strategies, start = by_year.unpack(packed), summary["study"]["start_year"]
+        tables = [own["table"] for own in strategies]
+        self.entries.append(fitted_entry(site, settings, folder, summary, tables))
+        for name, own in zip((NO_STRATEGY, *summary["strategies"]), strategies, strict=True):
+            self._tables.append((site, name, start, own["table"]))
+            self._totals.setdefault(name, by_year.Totals()).add(own, settings.people)
+        self._people.append(settings.people)
+        self._are_posteriors &= summary["fit"]["is_posterior"]
+        if "held_out" in summary:
+            self._forecasts += [(site, row) for row in summary["held_out"]["surveys"]]
 
+    def _summed(self) -> SiteTotals | None:
+        starts = {round(start, 6) for _, _, start, _ in self._tables}
+        if len(starts) != 1 or not self._are_posteriors:
+            return None
+        return {
+            "years": (starts.pop() + np.arange(self._tables[0][3].shape[1])).tolist(),
+            "population": sum(filter(None, self._people)),
+            "sites_without_population": self._people.count(None),
+            "strategies": {name: totals.summary() for name, totals in self._totals.items()},
+        }
 
-def write_comparison(out: Path, title: str, entries: list[SiteEntry], seed: int) -> None:
-    """Write all three files, or none."""
-    from lfjax.report.sites import render_sites
+    def _score(self) -> ForecastScore | None:
+        if not (rows := [row for _, row in self._forecasts]):
+            return None
+        seen, lower, upper, scores = np.array(
+            [
+                (r["positive"] / r["examined"], r["lower"], r["upper"], r["log_probability"])
+                for r in rows
+            ]
+        ).T
+        return {
+            "surveys": len(rows),
+            "inside_95": float(np.mean((lower <= seen) & (seen <= upper))),
+            "above_95": float(np.mean(seen > upper)),
+            "mean_log_probability": float(scores.mean()),
+        }
 
-    columns = as_columns([_row(entry) for entry in entries])
-    columns["warnings"] = [" ".join(entry["warnings"]) for entry in entries]
-    summary: SitesSummary = {
-        "format_version": FORMAT_VERSION,
-        "name": title,
-        "seed": seed,
-        "lfjax": __version__,
-        "sites": entries,
-    }
-    contents = to_csv(columns), to_json(summary).encode(), render_sites(summary).encode()
-    write_files(out, dict(zip(COMPARISON_FILES, contents, strict=True)))
+    def _projection_csv(self) -> bytes | None:
+        if not self._tables:
+            return None
+        keys = [
+            (site, name, start + i)
+            for site, name, start, t in self._tables
+            for i in range(t.shape[1])
+        ]
+        sites, names, years = zip(*keys, strict=True)
+        values = np.concatenate([table for *_, table in self._tables], axis=1)
+        known = {
+            n: x for n, x in zip(by_year.COLUMNS, values, strict=True) if not np.isnan(x).all()
+        }
+        columns = {"site": sites, "strategy": names, "year": significant(years, 6)}
+        return to_csv(columns | {name: significant(x.tolist(), 3) for name, x in known.items()})
+
+    def summary(self, title: str, source: str | None, seed: int) -> SitesSummary:
+        """The content of `sites.json`."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": title,
+            "seed": seed,
+            "lfjax": __version__,
+            "sites": self.entries,
+            "source": source,
+            "totals": self._summed(),
+            "held_out": self._score(),
+        }
+
+    def write(self, out: Path, summary: SitesSummary) -> None:
+        """Write all the files, or none. Any that no longer applies is removed."""
+        from lfjax.report.sites_page import render_sites
+
+        columns = as_columns([as_row(entry) for entry in self.entries])
+        columns["warnings"] = [" ".join(entry["warnings"]) for entry in self.entries]
+        forecasts = [{"site": site, **row} for site, row in self._forecasts]
+        contents = (
+            to_csv(columns),
+            to_json(summary).encode(),
+            render_sites(summary).encode(),
+            self._projection_csv(),
+            None if summary["totals"] is None else _totals_csv(summary["totals"]),
+        )
+        files = dict(zip(COMPARISON_FILES, contents, strict=True))
+        write_files(out, files | {HELD_OUT_FILE: held_out_csv(forecasts) if forecasts else None})

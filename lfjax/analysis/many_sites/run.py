@@ -1,39 +1,31 @@
 """Fit every site that is not finished yet, here or on a cluster."""
 
-import hashlib
-import json
-import re
-import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
 
-from lfjax import __version__
-from lfjax.analysis.many_sites.comparison import (
-    COMPARISON_FILES,
-    SITES_FOLDER,
-    failed_entry,
-    fitted_entry,
-    write_comparison,
-)
+from lfjax.analysis.many_sites import by_year
+from lfjax.analysis.many_sites.comparison import COMPARISON_FILES, Comparison
+from lfjax.analysis.many_sites.entries import unfitted_entry
+from lfjax.analysis.many_sites.site_folder import BY_YEAR_FILE, SITES_FOLDER, Job, folder_names
 from lfjax.analysis.study.description import describe
-from lfjax.analysis.study.resolve import Site, resolve
-from lfjax.analysis.study.results import OUTPUT_FILES, run_study
+from lfjax.analysis.study.resolve import resolve
+from lfjax.analysis.study.results import run_study
+from lfjax.ensemble import devices
 from lfjax.ensemble.cluster import run_jobs
 from lfjax.ensemble.progress import task
-from lfjax.errors import FitError, InputError
+from lfjax.errors import FitError, InputError, NothingToFit
 from lfjax.io.schema import Study
 from lfjax.io.study_file import load_sites, read_toml
-from lfjax.io.writing import check_writable, write_files
+from lfjax.io.writing import check_writable
 from lfjax.results.description import Description
-from lfjax.results.sites import SiteEntry
+from lfjax.results.sites import NoFit, SiteEntry, SitesSummary
 
-_STAMP = ".finished"
-_DEVICE_NAMES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")  # Windows keeps them
+_MAX_THREADS = 4  # sites in hand at once: one's report is drawn while others are computed
+
+Cause = tuple[NoFit, str]
 
 
 @dataclass(frozen=True)
@@ -42,87 +34,69 @@ class SitesResult:
 
     Attributes:
         sites: the entries of `sites.json`, in the table's order. `status` is the fit's quality
-            (good, weak or poor), or "failed" with the cause in `warnings`.
+            (good, weak or poor); "no survey" or "no positives"; or "failed", with the cause in
+            `warnings`.
         resumed: the sites that an earlier run had already finished.
+        summary: all of `sites.json`, with the totals.
     """
 
     folder: Path
     sites: list[SiteEntry]
     resumed: int
+    summary: SitesSummary
 
     @property
     def failed(self) -> list[str]:
-        """The sites that have no result."""
+        """The sites whose input is wrong, or whose fit found nothing."""
         return [entry["site"] for entry in self.sites if entry["status"] == "failed"]
 
 
-def folder_names(sites: Iterable[str]) -> dict[str, str]:
-    """A name for each site that any file system takes. Where it could be another's, it has a hash."""
-    slugs = {}
-    for site in sites:
-        letters = unicodedata.normalize("NFKD", site.casefold()).encode("ascii", "ignore").decode()
-        slugs[site] = "-".join(re.findall(r"[a-z0-9]+", letters))[:60].rstrip("-")
-    uses = Counter(slugs.values())
-    return {
-        site: slug
-        if slug and uses[slug] == 1 and not _DEVICE_NAMES.fullmatch(slug)
-        else f"{slug or 'site'}_{hashlib.sha256(site.encode()).hexdigest()[:10]}"
-        for site, slug in slugs.items()
-    }
+def _cause(error: Exception) -> Cause:
+    return (error.kind if isinstance(error, NothingToFit) else "failed"), str(error)
 
 
-def _resolved(study: Study | InputError) -> Site | InputError:
+def _described(study: Study | InputError) -> Description | Cause:
     try:
-        return study if isinstance(study, InputError) else resolve(study)
+        return _cause(study) if isinstance(study, InputError) else describe(resolve(study))
     except InputError as error:
-        return error
+        return _cause(error)
 
 
-def describe_sites(sites: Mapping[str, Study | InputError]) -> dict[str, Description | str]:
-    """How each site was understood or, in words, why it cannot be fitted."""
-    return {
-        name: str(site) if isinstance(site, InputError) else describe(site)
-        for name, site in zip(sites, map(_resolved, sites.values()), strict=True)
-    }
+def describe_sites(sites: Mapping[str, Study | InputError]) -> dict[str, Description | Cause]:
+    """How each site was understood, or why it cannot be fitted."""
+    return {name: _described(study) for name, study in sites.items()}
 
 
-class _Job(NamedTuple):
-    site: str
-    study: Study
-    seed: int
-
-    def stamp(self, summary: bytes) -> bytes:
-        """Ties a summary to its inputs. Where the rows stand in the file is no part of them."""
-        places = {"__all__": {"place"}}
-        inputs = self.study.model_dump_json(
-            exclude={"place": True, "surveys": places, "treatments": places}
-        )
-        content = f"{__version__} {self.seed} {inputs}".encode() + summary
-        return hashlib.sha256(content).hexdigest().encode()
-
-
-def _fit(job: _Job) -> tuple[_Job, dict[str, bytes] | str]:
+def _fit(job: Job) -> tuple[Job, dict[str, bytes] | Cause]:
     """A site's files, or why it has none. They are returned, as this may be another machine."""
     try:
         result = run_study(job.study, seed=job.seed)
     except (InputError, FitError) as error:
-        return job, str(error)
+        return job, _cause(error)
     except (ArithmeticError, ValueError) as error:
-        return job, f"The fit broke down ({type(error).__name__}: {error}). Run this site alone."
-    return job, result.files()
+        cause = f"The fit broke down ({type(error).__name__}: {error}). Run this site alone."
+        return job, ("failed", cause)
+    years = by_year.pack(job.site, result._yearly, result.fit.is_posterior)
+    return job, result.files() | {BY_YEAR_FILE: years}
 
 
-def _earlier_summary(job: _Job, folder: Path) -> bytes | None:
-    try:
-        summary = (folder / "summary.json").read_bytes()
-        same = (folder / _STAMP).read_bytes() == job.stamp(summary)
-    except OSError:
-        return None
-    return summary if same and all((folder / name).is_file() for name in OUTPUT_FILES) else None
-
-
-def _store(job: _Job, files: dict[str, bytes], folder: Path) -> None:
-    write_files(folder, files | {_STAMP: job.stamp(files["summary.json"])})
+def _open(study: str | PathLike[str], out: Path) -> dict[str, Study | InputError]:
+    """The sites, if any of them can be fitted and written."""
+    if (sites := load_sites(study)) is None:
+        raise InputError(
+            f"{study}: its survey table does not name several sites in a site column. Run it as one "
+            "study, with no scheduler."
+        )
+    check_writable(out, COMPARISON_FILES)
+    check_writable(out / SITES_FOLDER)
+    if (out / "summary.json").exists():
+        raise InputError(f"{out}: holds the results of a single site. Choose another folder.")
+    causes = []
+    for name, own in sites.items():
+        if not isinstance(found := _described(own), tuple):
+            return sites
+        causes.append((found[0] != "failed", f"{name}: {found[1]}"))
+    raise InputError(f"No site can be fitted. {min(causes, key=lambda cause: cause[0])[1]}")
 
 
 def run_sites(
@@ -132,7 +106,7 @@ def run_sites(
     seed: int = 0,
     scheduler: str | None = None,
 ) -> SitesResult:
-    """Fit each site in a study file's survey table, and compare them.
+    """Fit each site in a study file's survey table, compare them, and add them up.
 
     A site that fails is reported, and the rest go on. A site that `out` already holds, from the same
     inputs and seed, is not fitted again. Each site's result is what it would be alone.
@@ -140,45 +114,34 @@ def run_sites(
     Args:
         scheduler: the address or .json file of a Dask scheduler, whose workers then do the fitting.
     """
-    out, sites = Path(out), load_sites(study)
-    if sites is None:
-        raise InputError(
-            f"{study}: its survey table does not name several sites in a site column. Run it as one "
-            "study, with no scheduler."
-        )
-    check_writable(out, COMPARISON_FILES)
-    check_writable(out / SITES_FOLDER)
-    if (out / "summary.json").exists():
-        raise InputError(f"{out}: holds the results of a single site. Choose another folder.")
-    folders, jobs, resumed = folder_names(sites), [], 0
-    entries: dict[str, SiteEntry] = {}
-    for name, own in sites.items():
-        if isinstance(site := _resolved(own), InputError):
-            entries[name] = failed_entry(name, site)
-            continue
-        job = _Job(name, site.study, seed)
-        if summary := _earlier_summary(job, out / SITES_FOLDER / folders[name]):
-            entries[name], resumed = (
-                fitted_entry(name, folders[name], json.loads(summary)),
-                resumed + 1,
-            )
-        else:
-            jobs.append(job)
-    if not jobs and not resumed:
-        first = next(iter(entries.values()))
-        raise InputError(f"No site can be fitted. {first['site']}: {first['warnings'][0]}")
+    sites = _open(study, out := Path(out))
+    folders = {name: f"{SITES_FOLDER}/{folder}" for name, folder in folder_names(sites).items()}
+    causes = {name: _cause(own) for name, own in sites.items() if isinstance(own, InputError)}
+    jobs = {name: Job(name, own, seed) for name, own in sites.items() if isinstance(own, Study)}
+    waiting = [job for name, job in jobs.items() if not job.finished(out / folders[name])]
 
-    fitted = run_jobs(_fit, jobs, scheduler=scheduler if jobs else None)
+    threads = min(devices.cores() + 1, _MAX_THREADS)
+    fitted = run_jobs(_fit, waiting, scheduler=scheduler if waiting else None, threads=threads)
     with task(f"Fitting {len(sites):,} sites") as report, closing(fitted):
-        for job, files in fitted:
-            if isinstance(files, str):
-                entries[job.site] = failed_entry(job.site, files)
+        for done, (job, files) in enumerate(fitted, len(sites) - len(waiting) + 1):
+            if isinstance(files, tuple):
+                causes[job.site] = files
             else:
-                _store(job, files, out / SITES_FOLDER / folders[job.site])
-                entries[job.site] = fitted_entry(
-                    job.site, folders[job.site], json.loads(files["summary.json"])
-                )
-            report(len(entries) / len(sites))
-    ordered = [entries[name] for name in sites]
-    write_comparison(out, read_toml(Path(study)).get("name", "Sites"), ordered, seed)
-    return SitesResult(out, ordered, resumed)
+                job.store(out / folders[job.site], files)
+            report(done / len(sites))
+
+    comparison = Comparison()
+    for name in sites:
+        settings = jobs[name].study.settings if name in jobs else None
+        if name in causes or settings is None:
+            comparison.entries.append(unfitted_entry(name, settings, *causes[name]))
+        elif kept := jobs[name].finished(out / folders[name]):
+            comparison.add_fitted(name, settings, folders[name], *kept)
+        else:
+            raise InputError(
+                f"{out / folders[name]}: changed during the run. Run the command again."
+            )
+    keys = read_toml(Path(study))
+    summary = comparison.summary(keys.get("name", "Sites"), keys.get("source"), seed)
+    comparison.write(out, summary)
+    return SitesResult(out, comparison.entries, len(jobs) - len(waiting), summary)

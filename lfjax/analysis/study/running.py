@@ -142,7 +142,7 @@ class Population:
     def run(self, course: Course) -> tuple["Population", Record]:
         """The population at the course's end, and each member's record by month."""
         model, count, rules = self.site.future_model, len(self.keys), self.site.survey_rules
-        progress = rules and jax.tree.map(lambda x: np.full(count, x), rules.progress)
+        progress = jax.tree.map(lambda x: np.full(count, x), rules and rules.progress)
         standing, records = Standing(self.state, np.zeros(count, bool), progress), []
         for start in range(0, max(len(course.read), 1), _STRETCH):
             standing, record = run_ensemble(
