@@ -82,6 +82,12 @@ def is_only_a_name(text: str) -> bool:
     return classify(text) != "unknown" and not _VOCABULARY.sub("", words(text)).strip()
 
 
+def without_antigen(header: str) -> str:
+    """A header less the name of its antigen test: "ICT card +ve" is "positive"."""
+    text = words(re.sub(r"\+(?:ve)?", " positive ", header))
+    return _whole_words(f"{_TERMS['antigen']}|{_FILLER}|for|with").sub("", text)
+
+
 def specimen(name: str) -> Literal["blood", "skin"] | None:
     """Where this test looks for microfilariae, if its name says."""
     blood, skin = (bool(re.search(rf"\b(?:{p})\b", words(name))) for p in (_BLOOD, _SKIN))

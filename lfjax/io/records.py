@@ -9,15 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.errors import InputError
-from lfjax.io import headers, qualifiers, row_tests
+from lfjax.io import headers, mixed_tests, qualifiers, row_tests
 from lfjax.io.ages import parse_age
 from lfjax.io.error_cells import is_error
+from lfjax.io.headed_counts import with_tests_in_rows
 from lfjax.io.numerals import MISSING, tidy
 from lfjax.io.schema import LAST_YEAR, Round, Survey
 from lfjax.io.survey_rows import Rows, fill_years, without_totals
 from lfjax.io.tables import TOTAL, Floats, Table, quote
 
-SURVEY_COLUMNS = ("year", "age", "examined", "positive", "blood_volume_ul", "site")
+APART = "different_people"
+SURVEY_COLUMNS = ("year", "age", "examined", "positive", "blood_volume_ul", "site", APART)
 TREATMENT_COLUMNS = ("year", "regimen", "coverage", "rounds", "every_months", "site")
 MAX_AGE = 120
 MAX_EXAMINED = 1e8
@@ -111,7 +113,6 @@ def _note_columns(table: Table, used: list[str], also: Sequence[str] = ()) -> No
 
 def _survey_columns(table: Table) -> list[str]:
     """The columns to read."""
-    row_tests.require_modelled_header(table)
     used = list(SURVEY_COLUMNS)
     if "age" not in table and ("age_start" in table or "age_end" in table):
         table.require(["age_start", "age_end"])
@@ -195,9 +196,6 @@ def _counts(table: Table) -> tuple[Floats, Floats]:
             f"{positive[i]:g} positive is more than the {examined[i]:g} examined. "
             "Correct the counts; the two columns may be swapped.",
         )
-    if positive.max() < 1:
-        rule = "a number of people, and this column seems to hold prevalences"
-        table.check("positive", positive == 0, rule)
     table.note(
         np.flatnonzero(positive % 1),
         "the positives are not whole numbers. They were taken as numbers of people, not as percent.",
@@ -205,16 +203,28 @@ def _counts(table: Table) -> tuple[Floats, Floats]:
     return examined, positive
 
 
+def _refuse_shares(table: Table, positive: Floats) -> None:
+    if "positive" in table and positive.max() < 1:
+        rule = "a number of people, and this column seems to hold prevalences"
+        table.check("positive", positive == 0, rule)
+
+
 def _volumes(table: Table, rows: Rows, kept: list[int]) -> Floats:
     volumes = table.numbers("blood_volume_ul", optional=True)
     table.check("blood_volume_ul", ~(volumes <= 0), "above 0")
     given = ~np.isnan(volumes)
     for i in kept:
-        if not given[i] and (given & rows.same_year(i)).any():
+        if not given[i] and not rows.is_apart[i] and (given & rows.same_year(i)).any():
             raise table.error(
                 i, "blood_volume_ul is empty, but other rows of that year have one. Fill it in."
             )
     return volumes
+
+
+def _apart(table: Table) -> NDArray[np.bool_]:
+    cells = [cell.casefold() for cell in table.texts(APART)]
+    table.check(APART, np.array([c in MISSING or c in ("yes", "no") for c in cells]), "yes or no")
+    return np.array([cell == "yes" for cell in cells])
 
 
 def read_surveys(
@@ -224,16 +234,20 @@ def read_surveys(
 
     A row that says it is of another `disease` or `vector` is refused.
     """
+    if table.whole is None:  # the headers of a table of many sites are settled before it is split
+        table = with_tests_in_rows(table)
     used = _survey_columns(table)
-    _note_columns(table, used, [table.headers[n] for n in row_tests.naming_columns(table)])
+    known = [table.headers[n] for n in row_tests.naming_columns(table)]
+    _note_columns(table, used, [*known, "row"] if APART in table else known)
     table = _one_site(table)
     tests = row_tests.read_tests(table, used, disease)
-    row_tests.require_modelled(table, tests)
+    row_tests.require_modelled(table, tests, antigen=disease != "oncho")
     qualifiers.check_surveys(table, used, tests, disease, vector)
     counts = zip(_totals(table), table.texts("examined"), strict=True)
     bare = {i for i, (is_total, examined) in enumerate(counts) if is_total and not examined}
     if 0 < len(bare) < len(table):
         table.note(bare, "left out, as a total of other rows.")
+        tests = [test for i, test in enumerate(tests) if i not in bare]
         table = _only(table, [i for i in range(len(table)) if i not in bare])
     is_total = np.array(_totals(table))
     blank = np.array(
@@ -241,12 +255,24 @@ def read_surveys(
     )
     undated = _blanked(table, "year", re.compile(f"baseline|{TOTAL.pattern}", re.IGNORECASE))
     labels, lower, upper = _ages(table)
-    rows = Rows(_years(undated, optional=True), lower, upper, *_counts(table), is_total)
-    fill_years(table, rows, blank)
-    kept = without_totals(table, rows)
+    years = _years(undated, optional=True)
+    rows = Rows(years.copy(), lower, upper, *_counts(table), is_total, _apart(table))
+    kinds, volumes = mixed_tests.row_kinds(table, tests, rows), np.full(len(table), np.nan)
+    kept: list[int] = []
+    for kind in ("mf", "antigen"):
+        if indices := np.flatnonzero(kinds == kind).tolist():
+            part = table if len(indices) == len(table) else _only(table, indices)
+            own = rows.select(indices)
+            _refuse_shares(part, own.positive)
+            fill_years(part, own, blank[indices])
+            counted = without_totals(part, own)
+            rows.year[indices] = own.year
+            kept += [indices[i] for i in counted]
+            if kind == "mf":
+                volumes[indices] = _volumes(part, own, counted)
     if not kept:
         raise table.error(0, "nobody was examined, here or in any other row. Add a survey.")
-    volumes = _volumes(table, rows, kept)
+    mixed_tests.check_kept(table, tests, years, rows.year, blank, kept)
     return tuple(
         Survey(
             year=_optional(rows.year[i]),
@@ -255,10 +281,11 @@ def read_surveys(
             max_age=_optional(upper[i]),
             examined=rows.examined[i],
             positive=rows.positive[i],
+            test="antigen" if kinds[i] == "antigen" else "mf",
             blood_volume_ul=_optional(volumes[i]),
             place=f"{table.path}, row {table.rows[i]}",
         )
-        for i in kept
+        for i in sorted(kept)
     )
 
 

@@ -45,6 +45,7 @@ class Tested(NamedTuple):
 
     kind: Kind
     name: str = ""  # as written; empty if the table does not say
+    is_hint: bool = False  # named only in a column that may mean something else
 
 
 def _key(header: str) -> str:
@@ -76,7 +77,8 @@ def _hints(header: str, cell: str) -> bool:
     return is_word and classify(cell) in ("antigen", "antibody") and is_only_a_name(cell)
 
 
-def _headed_mf(table: Table) -> bool:
+def headed_mf(table: Table) -> bool:
+    """Whether the header of the positives says that they are of mf."""
     place = table.place("positive") if "positive" in table else table.place("prevalence")
     return place is not None and bool(re.search("mf|microfil", headers.key(table.headers[place])))
 
@@ -110,8 +112,11 @@ def read_tests(table: Table, used: Sequence[str], disease: str | None = None) ->
         others = [n for n in others if not _TIME_HEADER.fullmatch(_key(table.headers[n]))]
     said = _cells(table, others, _says)
     hinted = _cells(table, others, _hints)
-    if any(hinted) and not _headed_mf(table):
-        said = [own or hints for own, hints in zip(said, hinted, strict=True)]
+    if any(hinted) and not headed_mf(table):
+        return [
+            _tested(own or hints)._replace(is_hint=bool(hints) and not own)
+            for own, hints in zip(said, hinted, strict=True)
+        ]
     return [_tested(cells) for cells in said]
 
 
@@ -133,9 +138,9 @@ def refuse_unnamed(table: Table, tests: Sequence[Tested]) -> None:
             )
 
 
-def _repeats_positives(table: Table, place: int) -> bool:
-    """Whether a column is the share positive, as a fraction or a percentage."""
-    rows = zip(table.texts("examined"), table.texts("positive"), table.columns[place], strict=True)
+def is_share_of(table: Table, positives: Sequence[str], place: int) -> bool:
+    """Whether a column is the share of these positives, as a fraction or a percentage."""
+    rows = zip(table.texts("examined"), positives, table.columns[place], strict=True)
     agree = []
     for cells in rows:
         n, x, other = (min(readings(cell).values(), default=0.0) for cell in cells)
@@ -146,28 +151,50 @@ def _repeats_positives(table: Table, place: int) -> bool:
     return bool(agree) and all(agree)
 
 
+def spaced(header: str) -> str:
+    """A header with its words apart: "AgPositive" and "ICTpos" have two."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[A-Z]{2})(?=[Pp])", " ", header)
+
+
+def header_kind(header: str) -> Kind:
+    """The test that a header names."""
+    return classify(spaced(header))
+
+
+def antigen_count_headers(table: Table) -> list[str]:
+    """The headers of counts or shares that name an antigen test."""
+    named = (header for header in table.headers if header_kind(header) == "antigen")
+    return [header for header in named if _COUNTS.search(headers.key(header))]
+
+
 def headed_test(table: Table) -> Tested | None:
     """The test that a header such as "ICT positive" gives to the counts, unless theirs says mf."""
-    if _headed_mf(table):
+    if headed_mf(table):
         return None
     has_own = "positive" in table or "prevalence" in table
     for place, header in enumerate(table.headers):
-        kind = classify(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[A-Z]{2})(?=[Pp])", " ", header))
+        kind = header_kind(header)
         counts = kind not in ("mf", "unknown") and _COUNTS.search(headers.key(header))
         beside = has_own and kind in ("clinical signs", "nodules")  # often noted with mf
-        if counts and not beside and ("positive" not in table or _repeats_positives(table, place)):
+        if (
+            counts
+            and not beside
+            and ("positive" not in table or is_share_of(table, table.texts("positive"), place))
+        ):
             return Tested(kind, header)
     return None
 
 
-def _cause(test: Tested) -> str | None:
+def _cause(test: Tested, *, antigen: bool) -> str | None:
     """Why rows of this test cannot be used, if they cannot."""
     if test.kind == "mf":
         return None
     if test.kind == "antigen":
-        return "an antigen test, and lfjax fits only microfilariae"
+        return None if antigen else "an antigen test, and only microfilariae can be fitted here"
     if test.kind == "unknown":
-        return "not a test that lfjax knows. If it finds microfilariae, write mf"
+        return "not a test that lfjax knows. If it finds microfilariae, write mf" + (
+            "; if antigen, write antigen" if antigen else ""
+        )
     if test.kind == "daytime smear":
         return "a daytime smear, which misses most mf. If they circulate by day there, write mf"
     return f"taken as {test.kind}, which lfjax cannot model"
@@ -175,18 +202,25 @@ def _cause(test: Tested) -> str | None:
 
 def require_modelled_header(table: Table) -> None:
     """Refuse a table whose counts are headed with a test that cannot be fitted."""
-    if (test := headed_test(table)) and (cause := _cause(test)):
+    if (test := headed_test(table)) and (cause := _cause(test, antigen=True)):
         raise InputError(
             f"{table.path}: the column {quote(test.name)} is {cause}. Give the people with "
-            "microfilariae, in a column headed mf positive."
+            "microfilariae or antigen, in a column headed mf positive or antigen positive."
         )
 
 
-def require_modelled(table: Table, tests: Sequence[Tested]) -> None:
-    """Refuse the first row of a test that cannot be fitted."""
+def require_modelled(table: Table, tests: Sequence[Tested], *, antigen: bool = False) -> None:
+    """Refuse the first row of a test that cannot be fitted: all but mf, and perhaps `antigen`."""
     for index, test in enumerate(tests):
-        if cause := _cause(test):
+        if cause := _cause(test, antigen=antigen):
+            kept = "mf and antigen" if antigen else "mf"
             raise table.error(
-                index, f"the test {quote(test.name)} is {cause}. Keep only the rows of mf."
+                index, f"the test {quote(test.name)} is {cause}. Keep only the rows of {kept}."
+            )
+        if test.is_hint:
+            raise table.error(
+                index,
+                f"{quote(test.name)} is an antigen test, in a column that is not headed as the "
+                "test. Add a column test, with mf or antigen on every row.",
             )
     refuse_unnamed(table, tests)

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from lfjax.errors import InputError
 from lfjax.io import records
+from lfjax.io.headed_counts import with_tests_in_rows
 from lfjax.io.schema import Settings, Study
 from lfjax.io.tables import Table, read_table, read_text
 
@@ -95,7 +96,7 @@ def _beside(study: Path, name: str, needs: str) -> Table:
 
 def _open(path: Path, changes: Mapping[str, Any]) -> tuple[Settings, Table, Table | None]:
     settings = validate(Settings, read_toml(path) | dict(changes), str(path))
-    surveys = _beside(path, settings.surveys, "examined")
+    surveys = with_tests_in_rows(_beside(path, settings.surveys, "examined"))
     given = None if settings.treatments is None else _beside(path, settings.treatments, "regimen")
     return settings, surveys, given
 

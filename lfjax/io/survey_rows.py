@@ -20,6 +20,11 @@ class Rows(NamedTuple):
     examined: Floats
     positive: Floats
     is_total: NDArray[np.bool_]  # labelled as one
+    is_apart: NDArray[np.bool_]  # said to be of other people than any other row
+
+    def select(self, indices: list[int]) -> "Rows":
+        """A copy of these rows."""
+        return self._make(column[indices] for column in self)
 
     def same_year(self, index: int) -> NDArray[np.bool_]:
         """The rows of this row's year, or the undated ones if it has none."""
@@ -97,13 +102,15 @@ def without_totals(table: Table, rows: Rows) -> list[int]:
     """The indices of the rows that count people once. Whatever else looks doubled gets a note."""
     kept = np.ones(len(table), bool)
     for i in np.argsort(rows.upper - rows.lower, kind="stable").tolist():  # subtotals first
-        kept[i] = not (rows.examined[i] > 0 and _repeats_others(table, rows, i, kept))
+        if rows.examined[i] > 0 and (rows.is_total[i] or not rows.is_apart[i]):
+            kept[i] = not _repeats_others(table, rows, i, kept)
     table.note(np.flatnonzero(~kept), "left out, as a total of other rows.")
     table.note(np.flatnonzero(rows.examined == 0), "left out, as nobody was examined.")
     kept &= rows.examined > 0
     indices = np.flatnonzero(kept).tolist()
-    doubled = []
-    for i in indices:
+    doubled, unsure = [], [i for i in indices if not rows.is_apart[i]]
+    kept &= ~rows.is_apart
+    for i in unsure:
         overlap = np.minimum(rows.upper, rows.upper[i]) - np.maximum(rows.lower, rows.lower[i])
         width = np.minimum(rows.upper - rows.lower, rows.upper[i] - rows.lower[i])
         # Published groups often share one year of age, as 41-50 and 50+ do.
@@ -116,7 +123,7 @@ def without_totals(table: Table, rows: Rows) -> list[int]:
     )
     wide = kept & (rows.upper - rows.lower > 1)
     edges = [
-        i for i in indices if (wide & rows.same_year(i) & (rows.upper == rows.lower[i] + 1)).any()
+        i for i in unsure if (wide & rows.same_year(i) & (rows.upper == rows.lower[i] + 1)).any()
     ]
     table.note(
         edges if len(edges) > 1 and not doubled else (),

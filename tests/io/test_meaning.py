@@ -37,13 +37,14 @@ def surveys(header, first, second):
     ("header", "first", "second", "cause"),
     [
         *(
-            (header, "mf", "antigen", "an antigen test")
+            (header, "mf", "Ov16", "antibody")
             for header in ("test", "Diagnostic", "Method_1", "Type of test", "Méthode", "Remarks")
         ),
+        ("Remarks", "mf", "antigen", "not headed as the test"),
         ("Test utilisé", "GE nocturne mf", "Wb123", "antibody"),
         ("marker", "mf", "new kit", "not a test that lfjax knows"),
         ("method", "smear", "new kit", "not a test that lfjax knows"),
-        ("Method_1,Method_2", "Parasitological,Blood smear", "Serological,FTS (Ag)", "antigen"),
+        ("Method_1,Method_2", "Parasitological,Blood smear", "Serological,Wb123", "antibody"),
         ("test,Timing", "smear,Night", "smear,Day", "daytime"),
         ("Survey type", "sentinel", "TAS 2", "serology"),
         ("test", "smear", "skin snip", "looks in the skin"),
@@ -93,15 +94,15 @@ def test_skin_is_snipped_by_day(tmp_path):
     ],
 )
 def test_a_header_may_name_the_test(table, tmp_path):
-    with pytest.raises(InputError, match=r"the column .* is an antigen test"):
-        load_study(write(tmp_path, table))
+    (survey,) = load_study(write(tmp_path, table)).surveys
+    assert (survey.test, survey.examined, survey.positive) == ("antigen", 400, 96)
 
 
 def test_an_empty_test_is_not_mf_among_other_tests(tmp_path):
     table = "site,test,examined,positive\nA,mf,50,1\nB,ICT,60,9\nC,,70,7\n"
     sites = load_sites(write(tmp_path, table))
     assert len(sites["A"].surveys) == 1
-    assert "antigen" in str(sites["B"])
+    assert sites["B"].surveys[0].test == "antigen"
     assert "row 4: 'test' names no test" in str(sites["C"])
 
 
