@@ -8,6 +8,7 @@ import typer
 
 from lfjax.cli.terminal import AsJson, Seed, computing, say, say_table, warn
 from lfjax.errors import InputError
+from lfjax.results.comet import CometSummary
 
 _SEVERAL = "Repeat it for several; by default the paper's."
 Baselines = Annotated[
@@ -69,7 +70,9 @@ def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value not in (None, [])}
 
 
-def _answer(job: Callable[..., Any], out: Path | None, as_json: bool, /, **options: Any) -> None:
+def _answer(
+    job: Callable[..., CometSummary], out: Path | None, as_json: bool, /, **options: Any
+) -> None:
     from lfjax.io.output import to_json
     from lfjax.io.writing import check_writable
     from lfjax.report.comet_text import text_blocks
@@ -225,7 +228,7 @@ def migration(
             raise InputError("Give the migration rate once: either --rate or --census.")
         if census:
             pair["rate"] = census_migration_rate(*pair.pop("census"))
-        job: Callable[..., Any] = comet_migration
+        job: Callable[..., CometSummary] = comet_migration
         options = pair | {"regimen": regimen}
     else:
         if flows is None:

@@ -1,7 +1,6 @@
 """`lfjax freedom`, `lfjax survey-size` and `lfjax catalytic`."""
 
 from collections import Counter
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -108,7 +107,7 @@ def freedom(
     as_json: AsJson = False,
 ) -> None:
     """Judge whether a survey, or each in a table, shows freedom from infection."""
-    from lfjax.analysis.freedom.assessment import assess_freedom
+    from lfjax.analysis.freedom.assessment import assess_freedom, only_verdict
     from lfjax.analysis.freedom.checks import COLUMNS
     from lfjax.analysis.freedom.table import added_columns, read_surveys, row_notes
     from lfjax.io.output import check_table_path, write_table
@@ -135,7 +134,7 @@ def freedom(
     with computing():
         found = assess_freedom(**survey, alpha=alpha, beta=beta, rule=rule, average=average)
     notes += found.notes if source is None else [*source.notes, *row_notes(source, found)]
-    result = survey | {"alpha": alpha, "beta": beta, "rule": rule} | found.record()
+    result = survey | {"alpha": alpha, "beta": beta, "rule": rule, **found.record()}
     result |= {"notes": notes} | ({"design_prevalence": None} if average else {})
     if out is not None:
         write_table(out, added_columns(found), source)
@@ -143,7 +142,7 @@ def freedom(
     if as_json:
         _print_json(result)
     elif source is None:
-        say_table(verdict_rows(result))
+        say_table(verdict_rows(only_verdict(found), rule))
     else:
         counts = ", ".join(f"{n:,} {name}" for name, n in Counter(found.decision).items())
         say(f"Wrote {len(source):,} rows to {out}: {counts}")
@@ -167,7 +166,7 @@ def survey_size(
 ) -> None:
     """Find the smallest survey, and its cut-off, that can show freedom from infection."""
     from lfjax.analysis.freedom.checks import COLUMNS
-    from lfjax.analysis.freedom.design import design_survey
+    from lfjax.analysis.freedom.design import design_record, design_survey
     from lfjax.io.output import check_table_path, write_table
     from lfjax.report.freedom import curve_rows, design_line
 
@@ -181,14 +180,15 @@ def survey_size(
     given |= {"sensitivity": given["sensitivity"] / correction, "alpha": alpha, "beta": beta}
     with computing():
         design = design_survey(**given)
-    result = given | asdict(design) | {"notes": [*notes, *design.notes]}
+    notes += design.notes
+    result = given | {**design_record(design), "curve": design.curve, "notes": notes}
     if out is not None:
         write_table(out, design.curve)
-    _notes(result["notes"])
+    _notes(notes)
     if as_json:
         _print_json(result | ({"design_prevalence": None} if average else {}))
     else:
-        say(design_line(result) + "\n")
+        say(design_line(design_record(design), given["population"], alpha) + "\n")
         say_table(curve_rows(design.curve))
 
 

@@ -1,14 +1,17 @@
 """`lfjax sensitivity`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Literal
 
 import typer
 
 from lfjax.cli.terminal import AsJson, computing, say, say_table, warn
 from lfjax.report import words
+from lfjax.results.figures import Interval
+from lfjax.results.sensitivity import Measures
 
-_MEASURES = {
+_Measure = Literal["prcc", "sobol_first", "sobol_total", "elasticity"]
+_MEASURES: dict[_Measure, str] = {
     "prcc": "rank correlation",
     "sobol_first": "Sobol, first order",
     "sobol_total": "Sobol, total",
@@ -16,16 +19,16 @@ _MEASURES = {
 }
 
 
-def _cell(figure: dict[str, Any] | None) -> str:
+def _cell(own: Measures, key: _Measure) -> str:
     def show(value: float | None) -> str:
         return words.ABSENT if value is None else f"{round(value, 2) + 0.0:.2f}"
 
-    if not figure:
-        return words.ABSENT
-    middle = figure["median" if "median" in figure else "value"]
-    return words.spread(
-        {"median": middle, "lower": figure["lower"], "upper": figure["upper"]}, show
-    )
+    figure: Interval | None = None
+    if key == "elasticity":
+        figure = own[key]
+    elif index := own[key]:
+        figure = {"median": index["value"], "lower": index["lower"], "upper": index["upper"]}
+    return words.spread(figure, show) if figure else words.ABSENT
 
 
 def sensitivity(
@@ -48,7 +51,7 @@ def sensitivity(
     parameters, members = found["parameters"], found["members"]
     shown = [key for key in _MEASURES if any(own[key] for own in parameters.values())]
     say(f"{output}, from {members['prcc']:,} independent members of {members['sweep']:,}")
-    rows = [(name, *(_cell(own[key]) for key in shown)) for name, own in parameters.items()]
+    rows = [(name, *(_cell(own, key) for key in shown)) for name, own in parameters.items()]
     say_table([("parameter", *(_MEASURES[key] for key in shown)), *rows])
     say("\nBrackets give 95% intervals. Rank correlations are partial: other parameters held.")
     if "elasticity" in shown:

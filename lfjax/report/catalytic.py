@@ -1,6 +1,7 @@
 """The past-exposure fits in words."""
 
-from lfjax.report.words import ABSENT, Data, percent
+from lfjax.report.words import ABSENT, percent
+from lfjax.results.catalytic import CatalyticSummary, ChiSquareTest, Fitted
 
 SIMULATED = "Simulated data, not a field survey"
 _RULES = {
@@ -10,7 +11,7 @@ _RULES = {
 }
 
 
-def _estimate(value: Data) -> str:
+def _estimate(value: Fitted) -> str:
     ends = "" if value["lower"] is None else f" ({value['lower']:.3g} to {value['upper']:.3g})"
     return f"{value['estimate']:.4g}{ends}"
 
@@ -19,11 +20,11 @@ def _p(value: float | None) -> str:
     return ABSENT if value is None else f"{value:.2g}"
 
 
-def _test(test: Data) -> str:
+def _test(test: ChiSquareTest) -> str:
     return f"deviance falls by {test['deviance']:.2f} on {test['df']} df, p = {_p(test['p_value'])}"
 
 
-def opening(summary: Data) -> list[str]:
+def opening(summary: CatalyticSummary) -> list[str]:
     """The threshold, and the groups that it leaves out."""
     lines = [f"{SIMULATED}."] if summary["simulated"] else []
     rule, x0 = summary["x0_rule"], summary["fits"]["constant"]["x0"]["estimate"]
@@ -40,7 +41,7 @@ def opening(summary: Data) -> list[str]:
     return lines
 
 
-def fit_table(summary: Data) -> list[tuple[str, ...]]:
+def fit_table(summary: CatalyticSummary) -> list[tuple[str, ...]]:
     """A header and one row a form, with 95% intervals."""
     fitted = summary["x0_rule"] == "fit"
     rows = [("Model", "α0", "α1", "α2", *["X0"] * fitted, "Deviance", "df", "P")]
@@ -52,15 +53,19 @@ def fit_table(summary: Data) -> list[tuple[str, ...]]:
     return rows
 
 
-def findings(summary: Data) -> list[str]:
+def findings(summary: CatalyticSummary) -> list[str]:
     """The tests, and the equilibrium under vector control."""
     lines = [
         f"{test['richer'].capitalize()} against {test['simpler']}: {_test(test)}."
         for test in summary["nested_tests"]
     ]
     lines.append(f"The simplest form that no richer one beats is {summary['preferred']}.")
-    for name, span in (("all", "all exposures"), ("common_range", "their common range")):
-        if test := summary["one_curve"][name]:
+    one_curve = summary["one_curve"]
+    for test, span in (
+        (one_curve["all"], "all exposures"),
+        (one_curve["common_range"], "their common range"),
+    ):
+        if test:
             lines.append(f"A curve for each survey year, over {span}: {_test(test)}.")
     control = summary["vector_control"]
     lines.append(

@@ -8,12 +8,16 @@ from matplotlib.figure import Figure
 from lfjax.models.catalytic import CatalyticModel, reversible_prevalence
 from lfjax.report import style
 from lfjax.report.catalytic import SIMULATED
-from lfjax.report.words import Data, percent
+from lfjax.report.words import percent
+from lfjax.results.catalytic import (
+    CatalyticSummary,
+    ControlEquilibrium,
+)
 
 _MARKERS = "so^Dv"
 
 
-def _exposure(summary: Data, models: Mapping[str, CatalyticModel]) -> Figure:
+def _exposure(summary: CatalyticSummary, models: Mapping[str, CatalyticModel]) -> Figure:
     figure = Figure(figsize=(9.6, 3.8), layout="constrained")
     by_age, by_exposure = figure.subplots(1, 2, sharey=True)
     style.dress(by_age, "Age (years)", "Prevalence of microfilariae")
@@ -40,7 +44,7 @@ def _exposure(summary: Data, models: Mapping[str, CatalyticModel]) -> Figure:
     return figure
 
 
-def _vector_control(control: Data) -> Figure:
+def _vector_control(control: ControlEquilibrium) -> Figure:
     figure, axes = style.new_axes("Age (years)", "Prevalence at equilibrium")
     ages, cut = np.linspace(0, 60, 300), control["reduction"]
     cases = {"before control": 1, f"{percent(cut)} fewer bites": 1 - cut}
@@ -54,7 +58,9 @@ def _vector_control(control: Data) -> Figure:
     return figure
 
 
-def catalytic_figures(summary: Data, models: Mapping[str, CatalyticModel]) -> dict[str, Figure]:
+def catalytic_figures(
+    summary: CatalyticSummary, models: Mapping[str, CatalyticModel]
+) -> dict[str, Figure]:
     """The figures by name."""
     figures = {
         "exposure": _exposure(summary, models),

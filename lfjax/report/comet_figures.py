@@ -1,14 +1,14 @@
 """Figures of a COMET-LF summary, after Figures 4 to 7 of the paper."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lfjax.report.comet_text import distinct, extra_text, rounds_text, where
+from lfjax.report.comet_text import distinct, extra_text, grouped, rounds_text
 from lfjax.report.rendering import can_draw
 from lfjax.report.style import (
     COLOURS,
@@ -20,9 +20,33 @@ from lfjax.report.style import (
     new_axes,
     series_style,
 )
-from lfjax.report.words import Data, percent
+from lfjax.report.words import percent
+from lfjax.results.comet import (
+    BurdenScenario,
+    Case,
+    CometBurden,
+    CometDistricts,
+    CometFit,
+    CometMigration,
+    CometRounds,
+    CometSummary,
+    District,
+    RoundsScenario,
+)
 
 _MOST_DISTRICTS = 40  # in one figure
+
+
+class _Cell(NamedTuple):
+    baseline: float
+    column: float
+    value: int | None
+    text: str
+
+
+class _Shown(District):
+    place: int  # in the results
+    drawn: bool  # whether the font can draw its name
 
 
 def _panels(rows: int, columns: int, height: float = 2.7) -> tuple[Figure, Any]:
@@ -34,14 +58,16 @@ def _whole_x(axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _fit(summary: Data) -> dict[str, Figure]:
+def _fit(summary: CometFit) -> dict[str, Figure]:
     figure, panels = _panels(1, 2)
-    years = [row["year"] for row in summary["series"]]
-    for axes, name in zip(panels[0], ("mf", "disease"), strict=True):
-        seen, fitted = (
-            np.array([row[f"{kind}{name}_prevalence"] for row in summary["series"]], float)
-            for kind in ("", "fitted_")
-        )
+    rows = summary["series"]
+    years = [row["year"] for row in rows]
+    pairs = {
+        "mf": [(row["mf_prevalence"], row["fitted_mf_prevalence"]) for row in rows],
+        "disease": [(row["disease_prevalence"], row["fitted_disease_prevalence"]) for row in rows],
+    }
+    for axes, name in zip(panels[0], pairs, strict=True):
+        seen, fitted = np.array(pairs[name], float).T
         axes.plot(years, fitted, color=COLOURS[0], label="model")
         axes.plot(years, seen, "o", color=GREY, label="data")
         dress(axes, "Year", f"{name.capitalize()} prevalence")
@@ -52,18 +78,12 @@ def _fit(summary: Data) -> dict[str, Figure]:
     return {"fit": figure}
 
 
-def _heat(
-    axes: Axes, entries: list[Data], across: str, cell: Callable[[Data], tuple[Any, str]], top: int
-) -> None:
+def _heat(axes: Axes, cells: list[_Cell], across: str, top: int) -> None:
     """Baselines upwards, with a number in each cell. A cell with no value is darkest."""
-    baselines, columns = distinct(entries, "baseline"), distinct(entries, across)
+    baselines, columns = distinct(c.baseline for c in cells), distinct(c.column for c in cells)
     values = np.zeros((len(baselines), len(columns)))
-    for entry in entries:
-        (value, text), row, column = (
-            cell(entry),
-            baselines.index(entry["baseline"]),
-            columns.index(entry[across]),
-        )
+    for baseline, heading, value, text in cells:
+        row, column = baselines.index(baseline), columns.index(heading)
         values[row, column] = top if value is None else value
         colour = "white" if values[row, column] > 0.55 * top else "black"
         axes.text(column, row, text, ha="center", va="center", color=colour)
@@ -73,24 +93,22 @@ def _heat(
     axes.set(xlabel=across.capitalize(), ylabel="Baseline")
 
 
-def _rounds_grid(summary: Data) -> Figure:
+def _rounds_grid(summary: CometRounds) -> Figure:
     cases = summary["scenarios"]
     models = {"COMET-LF": cases}
     if "age_structured" in cases[0]:
-        models["Age-structured"] = [case | case["age_structured"] for case in cases]
-    regimens = distinct(cases, "regimen")
+        models["Age-structured"] = [{**case, **case["age_structured"]} for case in cases]
+    regimens = distinct(case["regimen"] for case in cases)
     top = max(case["rounds"] or 1 for own in models.values() for case in own)
     figure, panels = _panels(len(models), len(regimens))
     for row, (model, own) in zip(panels, models.items(), strict=True):
         for axes, regimen in zip(row, regimens, strict=True):
-            entries = where(own, regimen=regimen)
-            _heat(
-                axes,
-                entries,
-                "coverage",
-                lambda x: (x["rounds"], rounds_text(x["rounds"], summary)),
-                top,
-            )
+            cells = [
+                _Cell(x["baseline"], x["coverage"], x["rounds"], rounds_text(x["rounds"], summary))
+                for x in own
+                if x["regimen"] == regimen
+            ]
+            _heat(axes, cells, "coverage", top)
             axes.set_title(f"{model}, {regimen}")
     figure.suptitle(
         f"Rounds for a {percent(summary['probability'])} chance of being under {percent(summary['target'])}"
@@ -98,13 +116,14 @@ def _rounds_grid(summary: Data) -> Figure:
     return figure
 
 
-def _by_coverage(cases: list[Data], x: str, y: str, draw: Callable[..., None]) -> Figure:
+def _by_coverage(cases: Sequence[Case], x: str, y: str, draw: Callable[..., None]) -> Figure:
     """A panel for each baseline and regimen, with a line for each coverage."""
-    baselines, regimens = distinct(cases, "baseline"), distinct(cases, "regimen")
+    groups = grouped(cases, lambda case: (case["baseline"], case["regimen"]))
+    baselines, regimens = distinct(b for b, _ in groups), distinct(r for _, r in groups)
     figure, panels = _panels(len(baselines), len(regimens), 2.4)
     for row, baseline in zip(panels, baselines, strict=True):
         for axes, regimen in zip(row, regimens, strict=True):
-            for i, case in enumerate(where(cases, baseline=baseline, regimen=regimen)):
+            for i, case in enumerate(groups.get((baseline, regimen), [])):
                 draw(axes, case, label=f"{percent(case['coverage'])} coverage", **series_style(i))
             dress(axes, x, y)
             axes.set_title(f"{regimen}, baseline {percent(baseline)}")
@@ -119,11 +138,11 @@ def _by_coverage(cases: list[Data], x: str, y: str, draw: Callable[..., None]) -
     return figure
 
 
-def _rounds(summary: Data) -> dict[str, Figure]:
+def _rounds(summary: CometRounds) -> dict[str, Figure]:
     cases = summary["scenarios"]
     last = max(summary["max_rounds"] if x["rounds"] is None else x["rounds"] for x in cases) + 2
 
-    def chances(axes: Axes, case: Data, **style: Any) -> None:
+    def chances(axes: Axes, case: RoundsScenario, **style: Any) -> None:
         axes.plot(case["probability_by_round"][:last], marker="o", markersize=3, **style)
 
     figures = {"probability": _by_coverage(cases, "Rounds", "Members under the target", chances)}
@@ -152,8 +171,8 @@ def _rounds(summary: Data) -> dict[str, Figure]:
     return figures | {"projection": figure}
 
 
-def _burden(summary: Data) -> dict[str, Figure]:
-    def band(axes: Axes, case: Data, **style: Any) -> None:
+def _burden(summary: CometBurden) -> dict[str, Figure]:
+    def band(axes: Axes, case: BurdenScenario, **style: Any) -> None:
         path, years = case["disease_by_year"], range(summary["years"] + 1)
         axes.plot(years, path["median"], **style)
         axes.fill_between(
@@ -172,15 +191,15 @@ def _burden(summary: Data) -> dict[str, Figure]:
     return {"burden": figure}
 
 
-def _migration(summary: Data) -> dict[str, Figure]:
+def _migration(summary: CometMigration) -> dict[str, Figure]:
     risks, cases = summary["resurgence"], summary["scenarios"]
     figure, axes = new_axes(
         "The neighbour's baseline", f"Risk of over {percent(summary['target'])} after five years"
     )
-    neighbours, rates = distinct(risks, "neighbour"), distinct(risks, "rate")
+    neighbours, rates = distinct(x["neighbour"] for x in risks), distinct(x["rate"] for x in risks)
     width, places = 0.8 / len(rates), np.arange(len(neighbours))
     for i, rate in enumerate(rates):
-        heights = [entry["risk"] for entry in where(risks, rate=rate)]
+        heights = [entry["risk"] for entry in risks if entry["rate"] == rate]
         axes.bar(
             places - 0.4 + (i + 0.5) * width,
             heights,
@@ -194,28 +213,32 @@ def _migration(summary: Data) -> dict[str, Figure]:
     figure.legend(title="Migration a week", loc="outside right upper", frameon=False)
     if not cases:
         return {"resurgence": figure}
-    regimens, rates = distinct(cases, "regimen"), distinct(cases, "rate")
+    regimens, rates = distinct(x["regimen"] for x in cases), distinct(x["rate"] for x in cases)
     top = max(1, *(case["extra_rounds"] or 1 for case in cases))
     grid, panels = _panels(len(rates), len(regimens))
     for row, rate in zip(panels, rates, strict=True):
         for axes, regimen in zip(row, regimens, strict=True):
-            entries = where(cases, regimen=regimen, rate=rate)
-            _heat(axes, entries, "neighbour", lambda x: (x["extra_rounds"], extra_text(x)), top)
+            cells = [
+                _Cell(x["baseline"], x["neighbour"], x["extra_rounds"], extra_text(x))
+                for x in cases
+                if (x["regimen"], x["rate"]) == (regimen, rate)
+            ]
+            _heat(axes, cells, "neighbour", top)
             axes.set_title(f"{regimen}, migration {rate:.3g} a week")
     grid.suptitle("Extra rounds due to migration (-: the target is not met)")
     return {"resurgence": figure, "extra_rounds": grid}
 
 
-def _shown_districts(summary: Data) -> list[Data]:
-    """Those most at risk, each with its `place` in the results and whether its name is `drawn`."""
-    entries = [
-        entry | {"place": place, "drawn": can_draw(label(entry["district"]))}
+def _shown_districts(summary: CometDistricts) -> list[_Shown]:
+    """Those most at risk."""
+    entries: list[_Shown] = [
+        {**entry, "place": place, "drawn": can_draw(label(entry["district"]))}
         for place, entry in enumerate(summary["districts"], 1)
     ]
     return sorted(entries, key=lambda entry: -entry["risk"])[:_MOST_DISTRICTS]
 
 
-def figure_notes(summary: Data) -> list[str]:
+def figure_notes(summary: CometSummary) -> list[str]:
     """What a reader must be told about the figures."""
     shown = _shown_districts(summary) if summary["analysis"] == "districts" else []
     if not (numbered := [entry for entry in shown if not entry["drawn"]]):
@@ -228,20 +251,16 @@ def figure_notes(summary: Data) -> list[str]:
     ]
 
 
-def _districts(summary: Data) -> dict[str, Figure]:
+def _districts(summary: CometDistricts) -> dict[str, Figure]:
     shown = _shown_districts(summary)[::-1]
     figure, ((left, right),) = _panels(1, 2, 1.4 + 0.3 * len(shown))
     places = np.arange(len(shown))
-    for shift, key, name, colour in (
-        (0.2, "rounds_alone", "alone", GREY),
-        (-0.2, "rounds", "with migration", COLOURS[0]),
+    for shift, rounds, name, colour in (
+        (0.2, [entry["rounds_alone"] for entry in shown], "alone", GREY),
+        (-0.2, [entry["rounds"] for entry in shown], "with migration", COLOURS[0]),
     ):
-        bars = left.barh(
-            places + shift, [entry[key] or 0 for entry in shown], 0.4, color=colour, label=name
-        )
-        left.bar_label(
-            bars, [rounds_text(entry[key], summary) for entry in shown], padding=2, size=8
-        )
+        bars = left.barh(places + shift, [n or 0 for n in rounds], 0.4, color=colour, label=name)
+        left.bar_label(bars, [rounds_text(n, summary) for n in rounds], padding=2, size=8)
     right.barh(places, [entry["risk"] for entry in shown], 0.6, color=COLOURS[1])
     dress(left, "Rounds needed", "")
     dress(right, f"Risk of over {percent(summary['target'])} in year {summary['risk_year']}", "")
@@ -258,13 +277,14 @@ def _districts(summary: Data) -> dict[str, Figure]:
     return {"districts": figure}
 
 
-def comet_figures(summary: Data) -> dict[str, Figure]:
+def comet_figures(summary: CometSummary) -> dict[str, Figure]:
     """Matplotlib figures, by name, of what any of the COMET-LF analyses returned."""
-    painters = {
-        "fit": _fit,
-        "rounds": _rounds,
-        "burden": _burden,
-        "migration": _migration,
-        "districts": _districts,
-    }
-    return painters[summary["analysis"]](summary)
+    if summary["analysis"] == "fit":
+        return _fit(summary)
+    if summary["analysis"] == "rounds":
+        return _rounds(summary)
+    if summary["analysis"] == "burden":
+        return _burden(summary)
+    if summary["analysis"] == "migration":
+        return _migration(summary)
+    return _districts(summary)

@@ -1,53 +1,71 @@
 """A COMET-LF summary as text for people, and as the rows of a table for programs."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Final, TypeVar
 
-from lfjax.report.words import ABSENT, Data, chance, number, percent, spread
+from lfjax.report.words import ABSENT, chance, number, percent, spread
+from lfjax.results.comet import (
+    CometBurden,
+    CometDistricts,
+    CometFit,
+    CometMigration,
+    CometRounds,
+    CometSummary,
+    GoalKeys,
+    JoinedRounds,
+    RoundsNeeded,
+    RoundsScenario,
+)
 
 Block = str | list[list[str]]  # a paragraph, or a table with its header
+Entry = TypeVar("Entry")
+Key = TypeVar("Key")
 
 
-def rounds_text(rounds: int | None, summary: Data) -> str:
+def rounds_text(rounds: int | None, summary: GoalKeys) -> str:
     """A number of rounds. One that was not found is never shown as the limit."""
     return f">{summary['max_rounds']}" if rounds is None else str(rounds)
 
 
-def extra_text(entry: Data) -> str:
+def extra_text(entry: JoinedRounds) -> str:
     """Extra rounds with their sign."""
     return ABSENT if entry["extra_rounds"] is None else f"{entry['extra_rounds']:+d}"
 
 
-def distinct(entries: list[Data], key: str) -> list[Any]:
-    """The values of one key, in order and without repeats."""
-    return list(dict.fromkeys(entry[key] for entry in entries))
+def distinct(values: Iterable[Key]) -> list[Key]:
+    """Values in order and without repeats."""
+    return list(dict.fromkeys(values))
 
 
-def where(entries: list[Data], **wanted: Any) -> list[Data]:
-    """The entries with these values."""
-    return [entry for entry in entries if all(entry[k] == v for k, v in wanted.items())]
+def grouped(entries: Iterable[Entry], key: Callable[[Entry], Key]) -> dict[Key, list[Entry]]:
+    """The entries that share each key, in order."""
+    groups: dict[Key, list[Entry]] = {}
+    for entry in entries:
+        groups.setdefault(key(entry), []).append(entry)
+    return groups
 
 
 def _cross(
-    entries: list[Data], down: str, across: str, cell: Callable[[Data], str], head: Any = percent
+    corner: str, cells: Sequence[tuple[float, float, str]], head: Callable[[float], str] = percent
 ) -> Block:
-    rows = [[f"{down} \\ {across}", *map(head, distinct(entries, across))]]
+    """A table from each cell's row, column and text."""
+    rows = [[corner, *map(head, distinct(column for _, column, _ in cells))]]
     return rows + [
-        [percent(value), *map(cell, where(entries, **{down: value}))]
-        for value in distinct(entries, down)
+        [percent(value), *(text for _, _, text in row)]
+        for value, row in grouped(cells, lambda cell: cell[0]).items()
     ]
 
 
-def _goal(summary: Data) -> str:
+def _goal(summary: GoalKeys) -> str:
     return (
         f"mf prevalence under {percent(summary['target'])} a year after the last round, in "
         f"{percent(summary['probability'])} of members"
     )
 
 
-def _fit(summary: Data) -> list[Block]:
+def _fit(summary: CometFit) -> list[Block]:
     estimates = summary["parameters"] | {"R0": summary["r0"]}
-    names = (
+    names: Final = (
         "mf_prevalence",
         "fitted_mf_prevalence",
         "disease_prevalence",
@@ -73,12 +91,12 @@ def _fit(summary: Data) -> list[Block]:
     ]
 
 
-def _rounds(summary: Data) -> list[Block]:
+def _rounds(summary: CometRounds) -> list[Block]:
     cases = summary["scenarios"]
     compared = "age_structured" in cases[0]
 
-    def cell(case: Data) -> str:
-        both = [case, case["age_structured"]] if compared else [case]
+    def cell(case: RoundsScenario) -> str:
+        both: list[RoundsNeeded] = [case, case["age_structured"]] if compared else [case]
         return " | ".join(rounds_text(each["rounds"], summary) for each in both)
 
     blocks: list[Block] = [
@@ -86,8 +104,9 @@ def _rounds(summary: Data) -> list[Block]:
         + "\nEach cell: COMET-LF | the age-structured model." * compared
     ]
     if len(cases) > 1:
-        for regimen in distinct(cases, "regimen"):
-            blocks += [regimen, _cross(where(cases, regimen=regimen), "baseline", "coverage", cell)]
+        for regimen, own in grouped(cases, lambda case: case["regimen"]).items():
+            cells = [(case["baseline"], case["coverage"], cell(case)) for case in own]
+            blocks += [regimen, _cross("baseline \\ coverage", cells)]
         return blocks
     (case,) = cases
     shares = case["probability_by_round"][: None if case["rounds"] is None else case["rounds"] + 2]
@@ -100,7 +119,7 @@ def _rounds(summary: Data) -> list[Block]:
     ]
 
 
-def _burden(summary: Data) -> list[Block]:
+def _burden(summary: CometBurden) -> list[Block]:
     header = [
         "baseline",
         "regimen",
@@ -119,7 +138,7 @@ def _burden(summary: Data) -> list[Block]:
                 percent(case["baseline"]),
                 case["regimen"],
                 percent(case["coverage"]),
-                *(spread(case[name]) for name in ("disease_at_baseline", "disease_at_end", "fall")),
+                *map(spread, (case["disease_at_baseline"], case["disease_at_end"], case["fall"])),
                 percent(case["fall"]["mean"]),
             ]
             for case in summary["scenarios"]
@@ -133,34 +152,36 @@ _STOPPING = {
 }
 
 
-def _migration(summary: Data) -> list[Block]:
+def _migration(summary: CometMigration) -> list[Block]:
     cases, blocks = summary["scenarios"], list[Block]()
     if cases:
         blocks.append(
             f"Annual rounds at {percent(summary['coverage'])} coverage for {_goal(summary)}.\n"
             f"In brackets, those due to migration. {_STOPPING[summary['stopping']]}"
         )
-    for regimen, rate in dict.fromkeys((case["regimen"], case["rate"]) for case in cases):
+    for (regimen, rate), own in grouped(cases, lambda x: (x["regimen"], x["rate"])).items():
+        cells = [
+            (
+                x["baseline"],
+                x["neighbour"],
+                f"{rounds_text(x['rounds'], summary)} ({extra_text(x)})",
+            )
+            for x in own
+        ]
         blocks += [
             f"{regimen}, migration {rate:.3g} a week",
-            _cross(
-                where(cases, regimen=regimen, rate=rate),
-                "baseline",
-                "neighbour",
-                lambda case: f"{rounds_text(case['rounds'], summary)} ({extra_text(case)})",
-            ),
+            _cross("baseline \\ neighbour", cells),
         ]
+    risks = [(x["neighbour"], x["rate"], chance(x["risk"])) for x in summary["resurgence"]]
     return [
         *blocks,
         f"Risk that a patch free of infection is above {percent(summary['target'])} five years "
         "after it is joined to an untreated neighbour.",
-        _cross(
-            summary["resurgence"], "neighbour", "rate", lambda x: chance(x["risk"]), "{:.3g}".format
-        ),
+        _cross("neighbour \\ rate", risks, "{:.3g}".format),
     ]
 
 
-def _districts(summary: Data) -> list[Block]:
+def _districts(summary: CometDistricts) -> list[Block]:
     return [
         f"Annual rounds for {_goal(summary)}.\n{_STOPPING[summary['stopping']]}\nRisk: of being above "
         f"the target in year {summary['risk_year']}, if each district gets only its rounds alone.",
@@ -192,20 +213,21 @@ def _districts(summary: Data) -> list[Block]:
     ]
 
 
-def text_blocks(summary: Data) -> list[Block]:
+def text_blocks(summary: CometSummary) -> list[Block]:
     """The paragraphs and tables that a command prints."""
-    writers = {
-        "fit": _fit,
-        "rounds": _rounds,
-        "burden": _burden,
-        "migration": _migration,
-        "districts": _districts,
-    }
-    return writers[summary["analysis"]](summary)
+    if summary["analysis"] == "fit":
+        return _fit(summary)
+    if summary["analysis"] == "rounds":
+        return _rounds(summary)
+    if summary["analysis"] == "burden":
+        return _burden(summary)
+    if summary["analysis"] == "migration":
+        return _migration(summary)
+    return _districts(summary)
 
 
-def _flat(entry: Data, prefix: str = "") -> Data:
-    row: Data = {}
+def _flat(entry: Mapping[str, object], prefix: str = "") -> dict[str, object]:
+    row: dict[str, object] = {}
     for key, value in entry.items():
         if isinstance(value, dict):
             row |= _flat(value, f"{prefix}{key}_")
@@ -214,7 +236,15 @@ def _flat(entry: Data, prefix: str = "") -> Data:
     return row
 
 
-def table_rows(summary: Data) -> dict[str, list[Data]]:
+def table_rows(summary: CometSummary) -> dict[str, list[dict[str, object]]]:
     """Each list of entries in a summary as flat rows, by name. Curves stay in the summary."""
-    names = "series", "scenarios", "resurgence", "districts"
-    return {name: list(map(_flat, summary[name])) for name in names if summary.get(name)}
+    tables: dict[str, Sequence[Mapping[str, object]]]
+    if summary["analysis"] == "fit":
+        tables = {"series": summary["series"]}
+    elif summary["analysis"] == "districts":
+        tables = {"districts": summary["districts"]}
+    elif summary["analysis"] == "migration":
+        tables = {"scenarios": summary["scenarios"], "resurgence": summary["resurgence"]}
+    else:
+        tables = {"scenarios": summary["scenarios"]}
+    return {name: list(map(_flat, entries)) for name, entries in tables.items() if entries}

@@ -1,8 +1,7 @@
 """Verdicts and survey designs in words."""
 
-from typing import Any
-
 from lfjax.report.words import percent
+from lfjax.results.freedom import DesignRecord, PowerCurve, Verdict
 
 _CURVE_ROWS = 10
 
@@ -16,10 +15,10 @@ def _people(count: float) -> str:
     return f"{count:,.0f}" if count % 1 == 0 else f"{count:,.1f} on average"
 
 
-def verdict_rows(result: dict[str, Any]) -> list[tuple[str, str]]:
+def verdict_rows(result: Verdict, chosen_rule: str) -> list[tuple[str, str]]:
     """One survey's result."""
     return [
-        (f"Decision ({result['rule']} rule)", result["decision"]),
+        (f"Decision ({chosen_rule} rule)", result["decision"]),
         ("Confidence of freedom", _probability(result["confidence"])),
         ("Infected at the design prevalence", _people(result["infected"])),
         ("P_null: this few positives, if so", _probability(result["p_null"])),
@@ -31,13 +30,13 @@ def verdict_rows(result: dict[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
-def design_line(design: dict[str, Any]) -> str:
+def design_line(design: DesignRecord, population: int, alpha: float) -> str:
     """The survey to do, or that there is none."""
-    power, people = _probability(design["power"]), f"{design['population']:,}"
+    power, people = _probability(design["power"]), f"{population:,}"
     if design["sampled"] is None:
         return (
             f"Not even a census of all {people} is enough: it detects the design prevalence with a "
-            f"chance of {power}, where over {percent(1 - design['alpha'])} is needed. Use a better "
+            f"chance of {power}, where over {percent(1 - alpha)} is needed. Use a better "
             "test, or a larger population or design prevalence."
         )
     allowed = f"at most {design['cutoff']:,}" if design["cutoff"] else "none"
@@ -48,9 +47,11 @@ def design_line(design: dict[str, Any]) -> str:
     )
 
 
-def curve_rows(curve: dict[str, Any]) -> list[tuple[str, str, str, str]]:
+def curve_rows(curve: PowerCurve) -> list[tuple[str, str, str, str]]:
     """A header, and a few points of the power curve."""
-    points = list(zip(*curve.values(), strict=True))
+    points = list(
+        zip(curve["sampled"], curve["cutoff"], curve["power"], curve["false_alarm"], strict=True)
+    )
     shown = points[:: -max(1, len(points) // _CURVE_ROWS)][:_CURVE_ROWS]
     return [("Sampled", "Cut-off", "Power", "False alarm")] + [
         (f"{size:,}", f"{cutoff:,}", _probability(power), _probability(alarm))

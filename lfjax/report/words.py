@@ -3,11 +3,9 @@
 import math
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Any
 
 from lfjax.results.figures import Interval, TimeToTarget
 
-Data = dict[str, Any]
 ABSENT = "-"
 
 

@@ -4,6 +4,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 
 from lfjax.results.description import Description, SurveyRow
 from lfjax.results.figures import Estimate, Interval, TimeToTarget
+from lfjax.results.freedom import SiteFreedom
 
 Quality = Literal["good", "weak", "poor"]
 Breakpoints = dict[str, dict[str, float | None]]  # by "at_abr" or "at_tbr", then by probability
@@ -206,7 +207,7 @@ class StudySummary(TypedDict):
     strategies: dict[str, StrategySummary]
     no_further_treatment: StrategySummary
     comparisons: list[Comparison]
-    freedom: dict[str, Any]
+    freedom: SiteFreedom
     efficacy: dict[str, dict[str, Interval]]
     parameters: dict[str, Parameter]
     study: Description

@@ -6,7 +6,7 @@ with no positives would pull its H under zero. It is given a fraction of a posit
 to nothing: an interior-point method, which keeps every prevalence within 0 and 1.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -14,6 +14,7 @@ from scipy.special import chdtrc, chdtri, ndtri, rel_entr
 
 from lfjax.io.exposure import Floats, Groups
 from lfjax.models.catalytic import hazard_term
+from lfjax.results.catalytic import ChiSquareTest, OneCurveTest
 
 _BARRIERS = 1e-2, 1e-4, 1e-6, 1e-8, 1e-10  # the positives lent to a group that has none
 _STEPS = 60
@@ -30,7 +31,7 @@ class Curve(NamedTuple):
     on_boundary: bool  # the likelihood alone would make some prevalence negative
 
 
-def chi_square_test(deviance: float, df: int) -> dict[str, Any]:
+def chi_square_test(deviance: float, df: int) -> ChiSquareTest:
     """A deviance, or a fall in one, against χ²."""
     p_value = float(chdtrc(df, max(deviance, 0))) if df > 0 else None
     return {"deviance": max(deviance, 0.0), "df": df, "p_value": p_value}
@@ -149,7 +150,7 @@ def coefficient_intervals(groups: Groups, curve: Curve, threshold_fitted: bool) 
     return np.asarray(values * np.exp(reach / values) if len(values) == 1 else values + reach)
 
 
-def one_curve_test(groups: Groups, threshold: float) -> dict[str, Any] | None:
+def one_curve_test(groups: Groups, threshold: float) -> OneCurveTest | None:
     """One constant λ for all survey years against one for each; None without two years."""
     groups = groups.where(groups.exposure > threshold)
     years = np.unique(groups.year)
@@ -158,4 +159,4 @@ def one_curve_test(groups: Groups, threshold: float) -> dict[str, Any] | None:
     own = {int(year): fit_curve(groups.where(groups.year == year), threshold, 1) for year in years}
     fall = fit_curve(groups, threshold, 1).deviance - sum(c.deviance for c in own.values())
     forces = {str(year): round(float(c.coefficients[0]), 9) for year, c in own.items()}
-    return chi_square_test(fall, len(years) - 1) | {"force_of_infection": forces}
+    return {**chi_square_test(fall, len(years) - 1), "force_of_infection": forces}

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +16,18 @@ from lfjax.io.exposure import EXAMPLE, Groups, read_groups
 from lfjax.io.output import plain, to_json
 from lfjax.io.writing import write_files
 from lfjax.models.catalytic import FORMS, CatalyticModel, plateau
+from lfjax.results.catalytic import (
+    CatalyticFindings,
+    CatalyticSummary,
+    ChiSquareTest,
+    ControlEquilibrium,
+    FormFit,
+    NestedTest,
+    ThresholdRule,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 _LEVEL = 0.05  # of the tests that choose a form or raise a warning
@@ -31,10 +43,10 @@ class CatalyticResult:
         models: each fitted form by name, whose `prevalence(exposure)` is pure JAX.
     """
 
-    summary: dict[str, Any]
+    summary: CatalyticSummary
     models: dict[str, CatalyticModel]
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self) -> dict[str, "Figure"]:
         """Matplotlib figures by name: `exposure` and `vector_control`."""
         from lfjax.report.catalytic_figures import catalytic_figures
 
@@ -51,7 +63,7 @@ class CatalyticResult:
         write_files(Path(folder), files)
 
 
-def _threshold(groups: Groups, choice: float | str) -> tuple[str, float]:
+def _threshold(groups: Groups, choice: float | str) -> tuple[ThresholdRule, float]:
     """How X0 is set, and the exposure up to which groups are left out."""
     if choice == "first":
         return "first", likelihood.first_positive(groups)
@@ -74,18 +86,22 @@ def _check_control(reduction: float, loss_rate: float, infection_rate: float | N
             raise InputError(f"{name} is {rate:g}; it must be a rate per year above 0.")
 
 
-def _entry(groups: Groups, curve: Curve, fitted: bool) -> dict[str, Any]:
+def _entry(groups: Groups, curve: Curve, fitted: bool) -> FormFit:
     lower, upper = likelihood.coefficient_intervals(groups, curve, fitted)
     ends = likelihood.threshold_interval(groups, curve) if fitted else (None, None)
-    keys = "estimate", "lower", "upper"
     return {
         "coefficients": [
-            dict(zip(keys, row, strict=True))
-            for row in zip(curve.coefficients, lower, upper, strict=True)
+            {"estimate": value, "lower": low, "upper": high}
+            for value, low, high in zip(curve.coefficients, lower, upper, strict=True)
         ],
-        "x0": dict(zip(keys, (curve.threshold, *ends), strict=True)),
+        "x0": {"estimate": curve.threshold, "lower": ends[0], "upper": ends[1]},
         "converged": curve.converged,
-    } | chi_square_test(curve.deviance, len(groups.age) - len(curve.coefficients) - fitted)
+        **chi_square_test(curve.deviance, len(groups.age) - len(curve.coefficients) - fitted),
+    }
+
+
+def _rejects(test: ChiSquareTest | None) -> bool:
+    return test is not None and test["p_value"] is not None and test["p_value"] < _LEVEL
 
 
 def _curve_warnings(form: str, curve: Curve, groups: Groups) -> list[str]:
@@ -101,7 +117,7 @@ def _curve_warnings(form: str, curve: Curve, groups: Groups) -> list[str]:
     return [f"The {form} fit {text}" for text, applies in problems.items() if applies]
 
 
-def _data_warnings(summary: dict[str, Any], used: Groups, left_out: Groups) -> list[str]:
+def _data_warnings(summary: CatalyticFindings, used: Groups, left_out: Groups) -> list[str]:
     warnings, form = [], summary["preferred"]
     # By the paper's rule the first positives are always left out, and that is no surprise.
     if summary["x0_rule"] != "first" and left_out.positive.any():
@@ -125,19 +141,19 @@ def _data_warnings(summary: dict[str, Any], used: Groups, left_out: Groups) -> l
     if p_value is None or p_value < _LEVEL:
         why = "cannot be tested on so few groups" if p_value is None else "does not fit the data"
         warnings.append(f"The preferred, {form} form {why}, so its intervals may be too narrow.")
-    if any(test and test["p_value"] < _LEVEL for test in summary["one_curve"].values()):
+    if _rejects(summary["one_curve"]["all"]) or _rejects(summary["one_curve"]["common_range"]):
         warnings.append("The survey years differ by more than their past exposure explains.")
     return warnings
 
 
 def _control(
     used: Groups, force: float, reduction: float, loss_rate: float, infection_rate: float | None
-) -> dict[str, Any]:
+) -> ControlEquilibrium:
     """By default, the risk before control is the mean behind the first survey's oldest group."""
     oldest = np.lexsort((-used.age, used.year))[0]
     risk = used.exposure[oldest] / (used.age[oldest] - 1)
     rate = infection_rate or force * risk
-    before, after = plateau(rate, loss_rate), plateau(rate * (1 - reduction), loss_rate)
+    before, after = (np.float64(plateau(r, loss_rate)) for r in (rate, rate * (1 - reduction)))
     return {
         "reduction": reduction,
         "risk_index": None if infection_rate else risk,
@@ -190,16 +206,21 @@ def fit_catalytic(
             if fitted
             else likelihood.fit_curve(used, lowest, count)
         )
-    nested: list[dict[str, Any]] = [
-        {"simpler": a, "richer": b}
-        | chi_square_test(curves[a].deviance - curves[b].deviance, FORMS.index(b) - FORMS.index(a))
+    nested: list[NestedTest] = [
+        {
+            "simpler": a,
+            "richer": b,
+            **chi_square_test(
+                curves[a].deviance - curves[b].deviance, FORMS.index(b) - FORMS.index(a)
+            ),
+        }
         for a, b in itertools.combinations(curves, 2)
     ]
-    beaten = {test["simpler"] for test in nested if test["p_value"] < _LEVEL}
+    beaten = {test["simpler"] for test in nested if _rejects(test)}
     constant = curves["constant"]
     shared_top = min(used.exposure[used.year == year].max() for year in np.unique(used.year))
-    ranges = {"all": used, "common_range": used.where(used.exposure <= shared_top)}
-    summary = {
+    shared = used.where(used.exposure <= shared_top)
+    findings: CatalyticFindings = {
         "format_version": FORMAT_VERSION,
         "simulated": Path(surveys).read_bytes() == EXAMPLE[0].read_bytes(),
         "x0_rule": rule,
@@ -207,20 +228,26 @@ def fit_catalytic(
         "nested_tests": nested,
         "preferred": next(form for form in curves if form not in beaten),
         "one_curve": {
-            name: likelihood.one_curve_test(part, constant.threshold)
-            for name, part in ranges.items()
+            "all": likelihood.one_curve_test(used, constant.threshold),
+            "common_range": likelihood.one_curve_test(shared, constant.threshold),
         },
         "vector_control": _control(
             used, constant.coefficients[0], reduction, loss_rate, infection_rate
         ),
         "groups": [
-            dict(zip((*Groups._fields, "used"), row, strict=True))
-            for row in zip(
-                groups.year.astype(int), groups.age.astype(int), *groups[2:], kept, strict=True
-            )
+            {
+                "year": int(year),
+                "age": int(age),
+                "examined": examined,
+                "positive": positive,
+                "exposure": exposure,
+                "used": is_used,
+            }
+            for year, age, examined, positive, exposure, is_used in zip(*groups, kept, strict=True)
         ],
     }
     warnings = [text for form, c in curves.items() for text in _curve_warnings(form, c, used)]
-    summary["warnings"] = warnings + _data_warnings(summary, used, groups.where(~kept)) + notes
+    warnings += _data_warnings(findings, used, groups.where(~kept)) + notes
+    summary: CatalyticSummary = {**findings, "warnings": warnings}
     models = {form: CatalyticModel(c.coefficients, c.threshold) for form, c in curves.items()}
     return CatalyticResult(plain(summary), models)

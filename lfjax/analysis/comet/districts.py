@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 from scipy.linalg import expm
 
-from lfjax.analysis.comet.ensembles import CometEnsembles, new_summary
-from lfjax.analysis.comet.patches import RESURGENCE_YEARS, Goal, Patches, Stopping, tail_warnings
+from lfjax.analysis.comet.ensembles import CometEnsembles, once_each, versions
+from lfjax.analysis.comet.patches import RESURGENCE_YEARS, Goal, Patches, tail_warnings
 from lfjax.analysis.comet.scenarios import (
     PROBABILITY,
-    Data,
     Names,
     unreached_warnings,
 )
@@ -25,6 +24,7 @@ from lfjax.models.comet.parameters import (
     regimen_name,
 )
 from lfjax.models.domains import FRACTION, check
+from lfjax.results.comet import CometDistricts, District, Stopping
 
 _NOTABLE_DRIFT = 0.2
 
@@ -73,7 +73,7 @@ def comet_districts(
     target: float = TARGET,
     probability: float = PROBABILITY,
     max_rounds: int = MAX_ROUNDS,
-) -> Data:
+) -> CometDistricts:
     """COMET-LF on any number of districts, from a table of them and a table of flows.
 
     Args:
@@ -116,14 +116,14 @@ def comet_districts(
     shared = (
         patches.after_stopping(given, given > 0, max_rounds) if stopping == "together" else None
     )
-    entries: list[Data] = []
+    entries: list[District] = []
     for i in chosen:
         found = (
             patches.after_stopping(given, np.arange(len(given)) == i, max_rounds)
             if shared is None
             else shared
         )
-        entry: Data = {
+        entry: District = {
             "district": network.names[i],
             "population": float(network.populations[i]),
             "baseline": float(network.baselines[i]),
@@ -131,17 +131,19 @@ def comet_districts(
             "coverage": float(patches.coverage[i]),
             "parameters_from": network.names[lenders[i]],
             "risk": float(risk[i]),
+            **goal.joined(found[:, :, i], alone[i]),
         }
-        entries.append(entry | goal.joined(found[:, :, i], alone[i]))
+        entries.append(entry)
     risk_year = int(given.max()) + RESURGENCE_YEARS
     years = max(risk_year, *goal.given([entry["rounds"] for entry in entries]))
     warnings = [*network.notes, *source.warnings(baselines), *_drift_warnings(network, years)]
     warnings += unreached_warnings(entries, max_rounds) + tail_warnings(entries, goal)
-    return new_summary(
-        "districts",
-        warnings,
-        districts=entries,
-        risk_year=risk_year,
-        **vars(goal),
-        ensembles=source.describe(),
-    )
+    return {
+        **versions(),
+        "analysis": "districts",
+        "districts": entries,
+        "risk_year": risk_year,
+        **goal.describe(),
+        "ensembles": source.describe(),
+        "warnings": once_each(warnings),
+    }

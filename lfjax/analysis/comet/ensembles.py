@@ -1,10 +1,9 @@
 """Scenario ensembles: the members whose equilibrium lies near a baseline prevalence."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -24,16 +23,21 @@ from lfjax.models.comet.equilibrium import comet_equilibrium
 from lfjax.models.comet.parameters import CometParameters
 from lfjax.models.domains import FRACTION, check
 from lfjax.report.words import percent
+from lfjax.results.comet import Ensembles, Versions
 
 FORMAT_VERSION = 1
 MEMBERS, DRAWS, TOLERANCE = 250, 100_000, 0.005  # the paper's
 _FEW_MEMBERS = 100  # fewer cannot show a probability of 99%
 
 
-def new_summary(analysis: str, warnings: Any, **content: Any) -> dict[str, Any]:
-    """The frame that every COMET-LF result shares."""
-    head = {"format_version": FORMAT_VERSION, "lfjax": __version__, "analysis": analysis}
-    return head | content | {"warnings": list(dict.fromkeys(warnings))}
+def versions() -> Versions:
+    """What every COMET-LF result begins with."""
+    return {"format_version": FORMAT_VERSION, "lfjax": __version__}
+
+
+def once_each(warnings: Iterable[str]) -> list[str]:
+    """Warnings in order, without repeats."""
+    return list(dict.fromkeys(warnings))
 
 
 class _NearBaseline(Problem):
@@ -96,18 +100,23 @@ class CometEnsembles:
             self._found[baseline] = members, self._doubts(baseline, members)
         return dict(self._found[baseline][0])
 
-    def warnings(self, baselines: Any) -> list[str]:
+    def warnings(self, baselines: Sequence[float]) -> list[str]:
         """What is weak about the ensembles of these baselines."""
         for baseline in baselines:
             self.members(baseline)
         return [warning for baseline in baselines for warning in self._found[baseline][1]]
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Ensembles:
         """The settings, for a summary."""
         if self.table is not None:
             return {"table": Path(self.table).name, "tolerance": self.tolerance}
-        names = "size", "max_draws", "tolerance", "seed"
-        return {name: getattr(self, name) for name in names} | {"priors": self.priors.to_dict()}
+        return {
+            "size": self.size,
+            "max_draws": self.max_draws,
+            "tolerance": self.tolerance,
+            "seed": self.seed,
+            "priors": self.priors.to_dict(),
+        }
 
     def _draw(self, baseline: float) -> Columns:
         problem = _NearBaseline(self.priors, float(baseline), float(self.tolerance))
@@ -140,7 +149,7 @@ class CometEnsembles:
             raise InputError(f"{table.path}: has no member for the baseline {baseline:g}. {cure}")
         return {name: values[rows] for name, values in members.items()}
 
-    def _doubts(self, baseline: float, members: Mapping[str, Any]) -> list[str]:
+    def _doubts(self, baseline: float, members: Columns) -> list[str]:
         mf = solve_comet_members(members)["mf_prevalence"]
         about, doubts = f"The ensemble for the baseline {percent(baseline)}", []
         if len(mf) < _FEW_MEMBERS or (self.table is None and len(mf) < self.size):

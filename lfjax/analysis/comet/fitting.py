@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lfjax.analysis.comet.ensembles import new_summary
-from lfjax.analysis.comet.scenarios import READINGS_A_YEAR, Data
+from lfjax.analysis.comet.ensembles import once_each, versions
+from lfjax.analysis.comet.scenarios import READINGS_A_YEAR
 from lfjax.analysis.priors import comet_priors
 from lfjax.analysis.sweeps.comet_members import MAX_REFINEMENT
 from lfjax.ensemble.runner import run_ensemble
@@ -25,6 +25,7 @@ from lfjax.io.comet_tables import BIHAR, read_series
 from lfjax.models.comet import dynamics
 from lfjax.models.comet.equilibrium import comet_equilibrium, comet_growth_rate, comet_r0
 from lfjax.models.comet.parameters import REGIMENS, CometParameters, Cure, regimen_name
+from lfjax.results.comet import CometFit, Identification, OptimaRange, SeriesRow
 
 _DISEASE_RATES = ("disease_from_worms", "disease_from_mf")
 _DISEASE_RANGE = LogUniform(1e-8, 1.0)  # the paper's (0, 1), searched on the scale of the answer
@@ -86,7 +87,7 @@ def _diagnose(values: Values, problem: _SeriesProblem) -> dict[str, Array]:
     }
 
 
-def _findings(fit: Fit, problem: _SeriesProblem) -> tuple[Data, list[str]]:
+def _findings(fit: Fit, problem: _SeriesProblem) -> tuple[Identification, list[str]]:
     losses = -fit.log_likelihood
     good = losses <= _AS_GOOD * losses[0] + 1e-10
     members = {name: values[good] for name, values in fit.members.items()}
@@ -94,14 +95,14 @@ def _findings(fit: Fit, problem: _SeriesProblem) -> tuple[Data, list[str]]:
     strengths = np.linalg.svd(found["sensitivity"][0], compute_uv=False)
     rank, free = int((strengths > _RANK_TOLERANCE * strengths[0]).sum()), problem.priors.free
 
-    def spread(values: Floats) -> Data:
+    def spread(values: Floats) -> OptimaRange:
         return {
             "best": float(values[0]),
             "lowest": float(values.min()),
             "highest": float(values.max()),
         }
 
-    content = {
+    content: Identification = {
         "identified": rank == len(free),
         "combinations_identified": rank,
         "equally_good_optima": int(good.sum()),
@@ -121,6 +122,10 @@ def _findings(fit: Fit, problem: _SeriesProblem) -> tuple[Data, list[str]]:
     return content, [] if content["identified"] else [doubt]
 
 
+def _known(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)
+
+
 def fit_comet(
     series: str | PathLike[str] | None = None,
     *,
@@ -129,7 +134,7 @@ def fit_comet(
     steps: int = DEFAULT_STEPS,
     seed: int = 0,
     **changes: PriorSpec,
-) -> Data:
+) -> CometFit:
     """Fit COMET-LF's rates to yearly prevalence by least squares, with optax from many starts.
 
     Args:
@@ -177,27 +182,25 @@ def fit_comet(
         warnings.append(
             f"The fit is poor: the model misses the data by over a quarter of their mean. {advice}"
         )
-    rows = {
-        "year": data.year,
-        "coverage": data.coverage,
-        "mf_prevalence": data.mf_prevalence,
-        "fitted_mf_prevalence": best[0],
-        "disease_prevalence": data.disease_prevalence,
-        "fitted_disease_prevalence": best[1],
-    }
-    return new_summary(
-        "fit",
-        [*warnings, *fit.warnings, *data.notes],
-        data=path.name,
-        sum_of_squares=loss / _PERCENT_SQUARED,
-        sum_of_squares_percent=loss,
+    rows: list[SeriesRow] = [
+        {
+            "year": year,
+            "coverage": _known(data.coverage[i]),
+            "mf_prevalence": _known(data.mf_prevalence[i]),
+            "fitted_mf_prevalence": _known(best[0, i]),
+            "disease_prevalence": _known(data.disease_prevalence[i]),
+            "fitted_disease_prevalence": _known(best[1, i]),
+        }
+        for i, year in enumerate(data.year.tolist())
+    ]
+    return {
+        **versions(),
+        "analysis": "fit",
+        "data": path.name,
+        "sum_of_squares": loss / _PERCENT_SQUARED,
+        "sum_of_squares_percent": loss,
         **content,
-        series=[
-            {
-                name: None if np.isnan(column[i]) else column[i].item()
-                for name, column in rows.items()
-            }
-            for i in range(len(years))
-        ],
-        optimiser=fit.details | {"seed": seed},
-    )
+        "series": rows,
+        "optimiser": fit.details | {"seed": seed},
+        "warnings": once_each([*warnings, *fit.warnings, *data.notes]),
+    }

@@ -4,12 +4,11 @@ from itertools import product
 
 import numpy as np
 
-from lfjax.analysis.comet.ensembles import CometEnsembles, new_summary
-from lfjax.analysis.comet.patches import Goal, Patches, Stopping, tail_warnings
+from lfjax.analysis.comet.ensembles import CometEnsembles, once_each, versions
+from lfjax.analysis.comet.patches import Goal, Patches, tail_warnings
 from lfjax.analysis.comet.scenarios import (
     BASELINES,
     PROBABILITY,
-    Data,
     Names,
     Numbers,
     fractions,
@@ -26,6 +25,7 @@ from lfjax.models.comet.parameters import (
     REGIMENS,
 )
 from lfjax.models.domains import FRACTION, check
+from lfjax.results.comet import CometMigration, MigrationScenario, Resurgence, Stopping
 
 RATES = 8e-5, 5e-4, 1e-3  # the paper's
 
@@ -61,7 +61,7 @@ def comet_migration(
     target: float = TARGET,
     probability: float = PROBABILITY,
     max_rounds: int = MAX_ROUNDS,
-) -> Data:
+) -> CometMigration:
     """Two COMET-LF patches of equal size: extra rounds, and the risk to a patch free of infection.
 
     Args:
@@ -99,7 +99,7 @@ def comet_migration(
         (b, drug): goal.alone(source.members(b), drug, coverage)
         for b, drug in product(dict.fromkeys(baselines + neighbours) if baselines else (), regimens)
     }
-    cases = []
+    cases: list[MigrationScenario] = []
     for drug, m, b, other in product(
         regimens, rates[-1:] if rate is None else rates, baselines, neighbours
     ):
@@ -107,9 +107,9 @@ def comet_migration(
         found = pair(b, other, True, m, drug).after_stopping(
             given, [True, stopping == "together"], max_rounds
         )
-        case = {"regimen": drug, "rate": m, "baseline": b, "neighbour": other}
-        cases.append(case | goal.joined(found[:, :, 0], alone[b, drug]))
-    risks = [
+        joined = goal.joined(found[:, :, 0], alone[b, drug])
+        cases.append({"regimen": drug, "rate": m, "baseline": b, "neighbour": other, **joined})
+    risks: list[Resurgence] = [
         {
             "neighbour": b,
             "rate": m,
@@ -118,12 +118,13 @@ def comet_migration(
         for b, m in product(neighbours, rates)
     ]
     warnings += unreached_warnings(cases, max_rounds) + tail_warnings(cases, goal)
-    return new_summary(
-        "migration",
-        warnings,
-        scenarios=cases,
-        resurgence=risks,
-        coverage=coverage,
-        **vars(goal),
-        ensembles=source.describe(),
-    )
+    return {
+        **versions(),
+        "analysis": "migration",
+        "scenarios": cases,
+        "resurgence": risks,
+        "coverage": coverage,
+        **goal.describe(),
+        "ensembles": source.describe(),
+        "warnings": once_each(warnings),
+    }

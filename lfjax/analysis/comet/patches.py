@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from jax import Array
 
 from lfjax.analysis.comet.scenarios import (
-    Data,
     check_goal,
     required_rounds,
 )
@@ -27,8 +26,7 @@ from lfjax.models.comet.parameters import (
     CometParameters,
     Cure,
 )
-
-Stopping = Literal["own", "together"]
+from lfjax.results.comet import JoinedGoalKeys, JoinedRounds, RoundsNeeded, Stopping
 
 RESURGENCE_YEARS = 5  # the paper's
 _PATCHES_A_CHUNK = 2048  # members × patches, which bounds the working memory
@@ -97,7 +95,7 @@ class Goal:
     target: float
     probability: float
     max_rounds: int
-    stopping: str
+    stopping: Stopping
 
     def __post_init__(self) -> None:
         check_goal(self.target, self.probability, self.max_rounds)
@@ -112,13 +110,27 @@ class Goal:
         """A patch that never meets the target alone is treated throughout."""
         return np.array([self.max_rounds if rounds is None else rounds for rounds in alone])
 
-    def joined(self, prevalence: Floats, alone: int | None) -> Data:
+    def joined(self, prevalence: Floats, alone: int | None) -> JoinedRounds:
         found = required_rounds(prevalence, self.target, self.probability)
-        extra = None if None in (alone, found["rounds"]) else found["rounds"] - alone
-        return {"members": len(prevalence), "rounds_alone": alone, "extra_rounds": extra} | found
+        rounds = found["rounds"]
+        return {
+            "members": found["members"],
+            "rounds_alone": alone,
+            "extra_rounds": None if alone is None or rounds is None else rounds - alone,
+            "rounds": rounds,
+            "probability_by_round": found["probability_by_round"],
+        }
+
+    def describe(self) -> JoinedGoalKeys:
+        return {
+            "target": self.target,
+            "probability": self.probability,
+            "max_rounds": self.max_rounds,
+            "stopping": self.stopping,
+        }
 
 
-def tail_warnings(entries: Sequence[Data], goal: Goal) -> list[str]:
+def tail_warnings(entries: Sequence[RoundsNeeded], goal: Goal) -> list[str]:
     """Say when the last few members, and so the chance pairing of members, decide an answer."""
     most, gaps = goal.probability - _TAIL, []
     for entry in entries:

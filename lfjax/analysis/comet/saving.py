@@ -1,7 +1,6 @@
 """Writing a COMET-LF result to a folder."""
 
 from pathlib import Path
-from typing import Any
 
 from lfjax.io.csv_writer import as_columns, to_csv
 from lfjax.io.output import to_json
@@ -9,9 +8,10 @@ from lfjax.io.writing import write_files
 from lfjax.report.comet_figures import comet_figures
 from lfjax.report.comet_text import table_rows
 from lfjax.report.rendering import to_png
+from lfjax.results.comet import CometSummary
 
 
-def save_summary(summary: dict[str, Any], folder: Path) -> list[str]:
+def save_summary(summary: CometSummary, folder: Path) -> list[str]:
     """Write the JSON, tables and figures, or none of them. Each analysis has names of its own."""
     analysis = summary["analysis"]
     files = {f"{analysis}.json": to_json(summary).encode()}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lfjax.analysis.comet.ensembles import CometEnsembles, new_summary
+from lfjax.analysis.comet.ensembles import CometEnsembles, once_each, versions
 from lfjax.analysis.statistics import LEVELS, interval
 from lfjax.analysis.sweeps.comet_members import (
     MAX_ROUNDS,
@@ -27,8 +27,18 @@ from lfjax.models.domains import (
     check,
     setting,
 )
+from lfjax.results.comet import (
+    Bands,
+    BurdenScenario,
+    Case,
+    CometBurden,
+    CometRounds,
+    IntervalAndMean,
+    RoundsFound,
+    RoundsNeeded,
+    RoundsScenario,
+)
 
-Data = dict[str, Any]
 Numbers = float | Sequence[float]
 Names = str | Sequence[str]
 
@@ -61,15 +71,17 @@ def check_goal(target: float, probability: float, max_rounds: int) -> None:
     setting("probability", probability, POSITIVE_FRACTION)
 
 
-def required_rounds(prevalence: NDArray[np.floating], target: float, probability: float) -> Data:
+def required_rounds(
+    prevalence: NDArray[np.floating], target: float, probability: float
+) -> RoundsNeeded:
     """From prevalence by (member, rounds given): the fewest that suffice, or None, and each chance."""
     shares = (prevalence < target).mean(axis=0)
     enough = shares >= probability - 1e-9
     rounds = int(enough.argmax()) if enough.any() else None
-    return {"rounds": rounds, "probability_by_round": shares.tolist()}
+    return {"members": len(prevalence), "rounds": rounds, "probability_by_round": shares.tolist()}
 
 
-def unreached_warnings(entries: Sequence[Data], max_rounds: int) -> list[str]:
+def unreached_warnings(entries: Sequence[RoundsNeeded], max_rounds: int) -> list[str]:
     """A warning if any entry has no number of rounds."""
     count = sum(entry["rounds"] is None for entry in entries)
     text = (
@@ -79,12 +91,24 @@ def unreached_warnings(entries: Sequence[Data], max_rounds: int) -> list[str]:
     return [text] if count else []
 
 
-def _bands(paths: NDArray[np.floating]) -> Data:
-    levels = LEVELS | {"first_quartile": 0.25, "third_quartile": 0.75}
-    return {name: np.quantile(paths, level, axis=0).tolist() for name, level in levels.items()}
+def _bands(paths: NDArray[np.floating]) -> Bands:
+    def at(level: float) -> list[float]:
+        return np.quantile(paths, level, axis=0).tolist()
+
+    return {
+        "median": at(LEVELS["median"]),
+        "lower": at(LEVELS["lower"]),
+        "upper": at(LEVELS["upper"]),
+        "first_quartile": at(0.25),
+        "third_quartile": at(0.75),
+    }
 
 
-def _grid(baseline: Numbers, regimen: Names, coverage: Numbers) -> tuple[list[float], list[Data]]:
+def _with_mean(values: NDArray[np.floating]) -> IntervalAndMean:
+    return {**interval(values), "mean": float(values.mean())}
+
+
+def _grid(baseline: Numbers, regimen: Names, coverage: Numbers) -> tuple[list[float], list[Case]]:
     baselines = fractions("baseline", baseline)
     cases = product(baselines, regimen_names(regimen), fractions("coverage", coverage))
     return baselines, [{"baseline": b, "regimen": r, "coverage": c} for b, r, c in cases]
@@ -100,7 +124,7 @@ def comet_rounds(
     probability: float = PROBABILITY,
     max_rounds: int = MAX_ROUNDS,
     compare: bool = False,
-) -> Data:
+) -> CometRounds:
     """The annual rounds after which `probability` of COMET-LF's members are under `target`.
 
     Prevalence is read a year after the last round. `baseline`, `regimen` and `coverage` take one
@@ -111,16 +135,18 @@ def comet_rounds(
         `probability_by_round`, from 0 rounds; `rounds`, one number for one scenario and otherwise a
         list; and `warnings`.
     """
-    source, (baselines, cases) = ensembles or CometEnsembles(), _grid(baseline, regimen, coverage)
+    source, (baselines, grid) = ensembles or CometEnsembles(), _grid(baseline, regimen, coverage)
     check_goal(target, probability, max_rounds)
     warnings = source.warnings(baselines)
 
-    def answer(prevalence: Callable[..., Any], members: Any, case: Data) -> Data:
+    def answer(prevalence: Callable[..., Any], members: Any, case: Case) -> RoundsNeeded:
         found = prevalence(members, case["regimen"], case["coverage"], max_rounds)
-        return {"members": len(found)} | required_rounds(found, target, probability)
+        return required_rounds(found, target, probability)
 
-    for case in cases:
-        case |= answer(prevalence_by_rounds, source.members(case["baseline"]), case)
+    cases: list[RoundsScenario] = [
+        {**case, **answer(prevalence_by_rounds, source.members(case["baseline"]), case)}
+        for case in grid
+    ]
     warnings += unreached_warnings(cases, max_rounds)
     if compare:
         from lfjax.analysis.comet.cross_check import age_ensemble, age_prevalence_by_rounds
@@ -133,7 +159,7 @@ def comet_rounds(
             case["age_structured"] = answer(
                 age_prevalence_by_rounds, others[case["baseline"]], case
             )
-    content: Data = {"rounds": [case["rounds"] for case in cases], "scenarios": cases}
+    content: RoundsFound = {"rounds": [case["rounds"] for case in cases], "scenarios": cases}
     if len(cases) == 1:
         (case,) = cases
         given = max_rounds if case["rounds"] is None else case["rounds"]
@@ -141,9 +167,17 @@ def comet_rounds(
         members = source.members(case["baseline"])
         mf = project_comet_members(members, schedule, regimen=case["regimen"])["mf_prevalence"]
         years = (np.arange(mf.shape[1]) / READINGS_A_YEAR).tolist()
-        content |= {"rounds": case["rounds"], "projection": {"year": years} | _bands(mf)}
-    goal = {"target": target, "probability": probability, "max_rounds": max_rounds}
-    return new_summary("rounds", warnings, **content, **goal, ensembles=source.describe())
+        content["rounds"], content["projection"] = case["rounds"], {"year": years, **_bands(mf)}
+    return {
+        **versions(),
+        "analysis": "rounds",
+        **content,
+        "target": target,
+        "probability": probability,
+        "max_rounds": max_rounds,
+        "ensembles": source.describe(),
+        "warnings": once_each(warnings),
+    }
 
 
 def comet_burden(
@@ -154,28 +188,42 @@ def comet_burden(
     rounds: int = 5,
     years: int = 20,
     ensembles: CometEnsembles | None = None,
-) -> Data:
+) -> CometBurden:
     """COMET-LF's prevalence of lymphoedema and hydrocele, for `years` from the first of `rounds`.
 
     Returns:
         `scenarios`, each with `disease_at_baseline`, `disease_at_end`, the relative `fall` between
         them and `disease_by_year`; and `warnings`.
     """
-    source, (baselines, cases) = ensembles or CometEnsembles(), _grid(baseline, regimen, coverage)
+    source, (baselines, grid) = ensembles or CometEnsembles(), _grid(baseline, regimen, coverage)
     years, rounds = check_years("years", years), setting("rounds", rounds, COUNT)
     if rounds > years:
         raise InputError(f"rounds is {rounds}; it must be from 0 to the {years} years projected.")
     warnings = source.warnings(baselines)
-    for case in cases:
+    cases: list[BurdenScenario] = []
+    for case in grid:
         schedule = case["coverage"] * (np.arange(years) < rounds)
         members = source.members(case["baseline"])
         paths = project_comet_members(members, schedule, regimen=case["regimen"])
         disease = paths["disease_prevalence"][:, ::READINGS_A_YEAR].astype(float)
         first, last = disease[:, 0], disease[:, -1]
         fall = np.divide(first - last, first, out=np.zeros_like(first), where=first > 0)
-        figures = {"disease_at_baseline": first, "disease_at_end": last, "fall": fall}
-        case |= {name: interval(x) | {"mean": float(x.mean())} for name, x in figures.items()}
-        case |= {"members": len(disease), "disease_by_year": _bands(disease)}
-    return new_summary(
-        "burden", warnings, scenarios=cases, rounds=rounds, years=years, ensembles=source.describe()
-    )
+        cases.append(
+            {
+                **case,
+                "disease_at_baseline": _with_mean(first),
+                "disease_at_end": _with_mean(last),
+                "fall": _with_mean(fall),
+                "members": len(disease),
+                "disease_by_year": _bands(disease),
+            }
+        )
+    return {
+        **versions(),
+        "analysis": "burden",
+        "scenarios": cases,
+        "rounds": rounds,
+        "years": years,
+        "ensembles": source.describe(),
+        "warnings": once_each(warnings),
+    }

@@ -11,6 +11,10 @@ from lfjax.analysis.freedom.batches import Floats, carriers, mean_tails, tails
 from lfjax.errors import InputError
 from lfjax.freedom.probabilities import whole_carriers
 from lfjax.freedom.rules import FREE, RULES, Rule, decide
+from lfjax.results.freedom import (
+    AssessmentRecord,
+    Verdict,
+)
 
 _IMPLAUSIBLE = 0.05  # so few positives in so few clean populations cast doubt on the specificity
 
@@ -62,13 +66,30 @@ class Assessment:
         """The cautions that apply to any of the surveys, in words."""
         return [NOTES[name] for name, applies in self.flags.items() if applies.any()]
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> AssessmentRecord:
         """The results as JSON data."""
-        names = "infected", "p_null", "p_alt", "confidence", "decision"
-        return {name: getattr(self, name).tolist() for name in names} | {
+        return {
+            "infected": self.infected.tolist(),
+            "p_null": self.p_null.tolist(),
+            "p_alt": self.p_alt.tolist(),
+            "confidence": self.confidence.tolist(),
+            "decision": self.decision.tolist(),
             "decisions": {rule: found.tolist() for rule, found in self.decisions.items()},
             "notes": self.notes,
         }
+
+
+def only_verdict(one: Assessment) -> Verdict:
+    """The record of an assessment of one survey."""
+    return {
+        "infected": one.infected.item(),
+        "p_null": one.p_null.item(),
+        "p_alt": one.p_alt.item(),
+        "confidence": one.confidence.item(),
+        "decision": one.decision.item(),
+        "decisions": {rule: found.item() for rule, found in one.decisions.items()},
+        "notes": one.notes,
+    }
 
 
 def assess_freedom(
@@ -117,7 +138,9 @@ def assess_freedom(
     else:
         infected = np.vectorize(lambda size: carriers(ensemble, size).mean())(people)
         p_null, p_alt = mean_tails(ensemble, *survey)
-    decisions: dict[str, Any] = {name: decide(p_null, p_alt, alpha, beta, name) for name in RULES}
+    decisions: dict[str, NDArray[np.str_]] = {
+        name: decide(p_null, p_alt, alpha, beta, name) for name in RULES
+    }
     # P(T ≤ x | 0) is at least 1 − P_alt, so only these surveys can have implausibly few positives.
     doubtful = np.array((decisions["freecalc"] == FREE) & (p_alt > 1 - _IMPLAUSIBLE))
     doubtful &= survey[1] < 1

@@ -20,6 +20,10 @@ from lfjax.analysis.freedom.batches import CPU_CHUNK, Floats, carriers, mean_tai
 from lfjax.errors import InputError
 from lfjax.freedom.probabilities import whole_carriers
 from lfjax.freedom.rules import under
+from lfjax.results.freedom import (
+    DesignRecord,
+    PowerCurve,
+)
 
 _CURVE_POINTS = CPU_CHUNK // 2 - 1
 
@@ -44,8 +48,19 @@ class SurveyDesign:
     infected: float
     power: float
     false_alarm: float
-    curve: dict[str, Any]
+    curve: PowerCurve
     notes: tuple[str, ...]
+
+
+def design_record(design: SurveyDesign) -> DesignRecord:
+    """A design's figures, as JSON data."""
+    return {
+        "sampled": design.sampled,
+        "cutoff": design.cutoff,
+        "infected": design.infected,
+        "power": design.power,
+        "false_alarm": design.false_alarm,
+    }
 
 
 @dataclass(frozen=True)
@@ -164,13 +179,18 @@ def design_survey(
     notes = [NOTES["one_carrier"]] if whole_carriers(prevalences.min(), people) < 1 else []
     if size is not None and cutoff is not None:
         notes += _published_note(search, size, cutoff)
-    curve = {"sampled": sizes.astype(np.int64), "cutoff": cutoffs.astype(np.int64)}
+    curve: PowerCurve = {
+        "sampled": sizes.astype(np.int64),
+        "cutoff": cutoffs.astype(np.int64),
+        "power": power,
+        "false_alarm": false_alarm,
+    }
     return SurveyDesign(
         size,
         cutoff,
         float(carriers(prevalences, people).mean()),
         float(power[at]),
         float(false_alarm[at]),
-        curve | {"power": power, "false_alarm": false_alarm},
+        curve,
         tuple(notes),
     )

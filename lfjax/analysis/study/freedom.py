@@ -1,17 +1,23 @@
 """From a fitted site's breakpoints to the survey that would prove freedom there."""
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from lfjax.analysis.freedom.assessment import assess_freedom
-from lfjax.analysis.freedom.design import design_survey
+from lfjax.analysis.freedom.assessment import assess_freedom, only_verdict
+from lfjax.analysis.freedom.design import design_record, design_survey
 from lfjax.analysis.study.observation import accuracy_of
 from lfjax.analysis.study.resolve import Site
 from lfjax.inference.fit import Floats
 from lfjax.io.schema import Survey
+from lfjax.results.freedom import (
+    FreedomKeys,
+    JudgedSurvey,
+    SiteFreedom,
+    SurveyCounts,
+    UnjudgedSurvey,
+)
 
 ASSUMED_POPULATION = 1_000_000
 _COMMUNITY_AGES = 6, 50  # a community sample starts by the first age and goes on past the second
@@ -54,12 +60,12 @@ def _is_community(surveys: list[Survey]) -> bool:
 
 def _latest_survey(
     site: Site, prevalence: float, breakpoints: Floats, test: tuple[float, float, int]
-) -> dict[str, Any]:
+) -> JudgedSurvey | UnjudgedSurvey:
     surveys, settings = [survey for survey, _ in latest_rows(site)], site.settings.freedom
     examined, seen = sum(s.examined for s in surveys), sum(s.positive for s in surveys)
     sampled = math.floor(round(examined, 6))
     positive = min(math.ceil(round(seen, 6)), sampled)
-    entry = {"year": surveys[0].year, "sampled": sampled, "positive": positive}
+    entry: SurveyCounts = {"year": surveys[0].year, "sampled": sampled, "positive": positive}
     reason = None
     if not _is_community(surveys):
         ages = ", ".join(dict.fromkeys(survey.age for survey in surveys))
@@ -69,20 +75,20 @@ def _latest_survey(
     elif sampled < 1:
         reason = "it examined less than one person"
     if reason:
-        return entry | {"decision": None, "reason": reason}
+        return {**entry, "decision": None, "reason": reason}
     rules: dict[str, Any] = settings.model_dump(include={"alpha", "beta", "rule"})
-    judged = assess_freedom(prevalence, *test, sampled, positive, **rules).record()
+    judged = only_verdict(assess_freedom(prevalence, *test, sampled, positive, **rules))
     averaged = assess_freedom(breakpoints, *test, sampled, positive, average=True)
     if len(surveys) > 1:
         judged["notes"].append("The survey's rows are pooled, as one random sample of all ages.")
     if (sampled, positive) != (round(examined, 6), round(seen, 6)):
         judged["notes"].append("Fractional counts are rounded: examined down, and positive up.")
-    return entry | judged | {"ensemble_confidence": float(averaged.confidence), "reason": None}
+    return {**entry, **judged, "ensemble_confidence": float(averaged.confidence), "reason": None}
 
 
 def site_freedom(
     site: Site, kind: str, prevalence: float, breakpoints: Floats, is_posterior: bool
-) -> dict[str, Any]:
+) -> SiteFreedom:
     """The entry `freedom` of a summary. `prevalence` is the chosen quantile of `breakpoints`."""
     settings, correction = site.settings.freedom, volume_correction(site)
     test = (
@@ -91,8 +97,13 @@ def site_freedom(
         round(site.settings.freedom.population or site.settings.population or 0)
         or ASSUMED_POPULATION,
     )
-    entry = settings.model_dump() | {
+    entry: FreedomKeys = {
         "population": test[2],
+        "sensitivity": settings.sensitivity,
+        "specificity": settings.specificity,
+        "alpha": settings.alpha,
+        "beta": settings.beta,
+        "rule": settings.rule,
         "population_assumed": site.settings.people is None,
         "effective_sensitivity": test[0],
         "breakpoint": kind,
@@ -105,23 +116,27 @@ def site_freedom(
     elif test[0] + test[1] <= 1:
         reason = "the test is no better than chance; check its sensitivity and specificity"
     if reason:
-        absent = dict.fromkeys(("design_prevalence", "design", "latest_survey"))
-        return entry | absent | {"reason": reason, "notes": []}
-    design = asdict(design_survey(prevalence, *test, alpha=settings.alpha, beta=settings.beta))
-    del design["curve"]
-    notes = [*design.pop("notes"), *volume_note(settings.sensitivity, correction)]
+        return {
+            **entry,
+            "design_prevalence": None,
+            "design": None,
+            "latest_survey": None,
+            "reason": reason,
+            "notes": [],
+        }
+    design = design_survey(prevalence, *test, alpha=settings.alpha, beta=settings.beta)
+    notes = [*design.notes, *volume_note(settings.sensitivity, correction)]
     if site.settings.people is None:
         notes.append(
             f"The population is not given, so {ASSUMED_POPULATION:,} is assumed. A village needs a "
             "smaller sample but a far larger share of its people, and there even a census may not "
             "be enough. Set population under [freedom] in the study file."
         )
-    return entry | {
+    return {
+        **entry,
         "design_prevalence": prevalence,
-        "design": design,
-        "latest_survey": _latest_survey(site, prevalence, breakpoints, test)
-        if latest_rows(site)
-        else None,
+        "design": design_record(design),
+        "latest_survey": _latest_survey(site, prevalence, breakpoints, test),
         "reason": None,
         "notes": notes,
     }

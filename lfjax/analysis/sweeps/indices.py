@@ -1,21 +1,20 @@
 """Measures of how much each input matters, from arrays of inputs and outputs."""
 
-from typing import Any
-
 import numpy as np
 from scipy.stats import rankdata
 
 from lfjax.inference.fit import Floats
+from lfjax.results.figures import Estimate
 
 _Z = 1.959964  # standard errors on each side of a 95% interval
 
 
-def _figure(value: Floats, lower: Floats, upper: Floats) -> list[dict[str, Any]]:
+def _figure(value: Floats, lower: Floats, upper: Floats) -> list[Estimate]:
     rows = np.column_stack([value, lower, upper]).tolist()
-    return [dict(zip(("value", "lower", "upper"), row, strict=True)) for row in rows]
+    return [{"value": middle, "lower": low, "upper": high} for middle, low, high in rows]
 
 
-def partial_rank_correlations(inputs: Floats, output: Floats) -> list[dict[str, Any]]:
+def partial_rank_correlations(inputs: Floats, output: Floats) -> list[Estimate]:
     """For each input, the correlation of its ranks with the output's, given all the other inputs.
 
     With P the inverse of the ranks' correlation matrix, it is −P_iy / √(P_ii P_yy). That is computed
@@ -35,7 +34,7 @@ def partial_rank_correlations(inputs: Floats, output: Floats) -> list[dict[str, 
     return _figure(value, np.tanh(centre - half), np.tanh(centre + half))
 
 
-def sobol_indices(blocks: Floats) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+def sobol_indices(blocks: Floats) -> tuple[list[Estimate], list[Estimate]]:
     """First-order and total indices, from the outputs of a Saltelli design as (block, row).
 
     First order (Saltelli 2010): mean(f_B (f_ABi − f_A)) / V.
@@ -46,7 +45,7 @@ def sobol_indices(blocks: Floats) -> tuple[list[dict[str, Any]], list[dict[str, 
     a, b, mixed = centred[:, :1], centred[:, 1:2], centred[:, 2:]
     variance = (a**2 + b**2) / 2
 
-    def ratio(terms: Floats) -> list[dict[str, Any]]:
+    def ratio(terms: Floats) -> list[Estimate]:
         value = terms.mean(axis=0) / variance.mean()
         error = (terms - value * variance).std(axis=0, ddof=1) / variance.mean() / len(a) ** 0.5
         return _figure(value, value - _Z * error, value + _Z * error)

@@ -1,6 +1,6 @@
 """Which parameters decide a result of a stored sweep."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,8 @@ from lfjax.inference.problem import Values
 from lfjax.io.output import plain
 from lfjax.io.sweep_folder import SweepFolder, read_folder
 from lfjax.report.words import percent
+from lfjax.results.figures import Estimate, Interval
+from lfjax.results.sensitivity import Measures, SensitivitySummary
 
 FORMAT_VERSION = 1
 MAX_MEMBERS = 2**19  # read from a sweep; with more, no figure that is shown would change
@@ -49,7 +51,9 @@ def log_slopes(values: Values, function: Callable[..., Array], *arguments: Any) 
     return {n: jnp.where(result > 0, slopes[n] * values[n] / result, jnp.nan) for n in values}
 
 
-def _elasticities(recipe: Recipe, frame: Any, output: str) -> tuple[list[Any], int, list[str]]:
+def _elasticities(
+    recipe: Recipe, frame: Any, output: str
+) -> tuple[Sequence[Interval | None], int, list[str]]:
     free, smooth = recipe.priors.free, recipe.outcomes.differentiable(output)
     if smooth is None:
         return [None] * len(free), 0, [f"{output} moves in steps, so it has no elasticities."]
@@ -79,7 +83,9 @@ def _elasticities(recipe: Recipe, frame: Any, output: str) -> tuple[list[Any], i
     return [interval(column) if len(column) else None for column in slopes.T], len(slopes), warnings
 
 
-def _indices(design: Design, values: Floats, output: str) -> tuple[Any, Any, list[str]]:
+def _indices(
+    design: Design, values: Floats, output: str
+) -> tuple[Sequence[Estimate | None], Sequence[Estimate | None], list[str]]:
     absent = [None] * design.dimensions
     if design.kind != "saltelli":
         return absent, absent, []
@@ -100,7 +106,7 @@ def _indices(design: Design, values: Floats, output: str) -> tuple[Any, Any, lis
 
 def sensitivity(
     folder: str | PathLike[str], output: str = "mf_prevalence", *, elasticities: bool = True
-) -> dict[str, Any]:
+) -> SensitivitySummary:
     """How much each drawn parameter matters to one column of a finished sweep.
 
     Returns:
@@ -155,8 +161,8 @@ def sensitivity(
         if elasticities
         else ([None] * len(free), 0, [])
     )
-    strength = np.abs([figure["value"] for figure in (total if total[0] else prcc)])
-    parameters = {
+    strength = np.abs([(index or own)["value"] for index, own in zip(total, prcc, strict=True)])
+    parameters: dict[str, Measures] = {
         free[i]: {
             "prcc": prcc[i],
             "sobol_first": first[i],
@@ -165,17 +171,17 @@ def sensitivity(
         }
         for i in np.argsort(-strength, kind="stable")
     }
-    found = {
+    found: SensitivitySummary = {
         "format_version": FORMAT_VERSION,
         "output": output,
         "warnings": warnings + about_indices + about_slopes,
         "design": design.kind,
         "members": {
             "sweep": stored.members,
-            "prcc": used.sum(),
+            "prcc": int(used.sum()),
             "sobol": len(frame) if total[0] else 0,
             "elasticity": differentiated,
         },
         "parameters": parameters,
     }
-    return dict(plain(found))
+    return plain(found)
