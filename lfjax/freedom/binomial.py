@@ -3,13 +3,17 @@
 import math
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 from jax.scipy.special import gammaln
+
+from lfjax.models.shapes import (
+    Batch,
+)
 
 NEGLIGIBLE = 1e-18  # a term this small beside its sum ends the sum
 
 
-def _stirling_remainder(count: Array) -> Array:
+def _stirling_remainder(count: Batch) -> Batch:
     """log(k!) less Stirling's formula. It is small, so differences of it lose nothing."""
     stirling = (count + 0.5) * jnp.log(count) - count + 0.5 * math.log(2 * math.pi)
     small = 1 / (count * count)
@@ -17,7 +21,7 @@ def _stirling_remainder(count: Array) -> Array:
     return jnp.where(count < 25, gammaln(count + 1) - stirling, series)
 
 
-def log_mass(count: Array, trials: Array, chance: Array) -> Array:
+def log_mass(count: Batch, trials: Batch, chance: Batch) -> Batch:
     """log P(Binomial(trials, chance) = count), by the saddle-point form of Loader (2000)."""
     rest, excess = trials - count, count - trials * chance
     remainders = _stirling_remainder(jnp.stack([trials, count, rest]))
@@ -34,7 +38,7 @@ def log_mass(count: Array, trials: Array, chance: Array) -> Array:
     return jnp.where((count < 0) | (rest < 0), -jnp.inf, value)
 
 
-def tails(count: Array, trials: Array, chance: Array) -> tuple[Array, Array, Array]:
+def tails(count: Batch, trials: Batch, chance: Batch) -> tuple[Batch, Batch, Batch]:
     """P(B ≤ count), P(B ≥ count) and log P(B = count), for B ~ Binomial(trials, chance).
 
     The tail that points away from the mean is summed, relative to its first term.
@@ -44,7 +48,7 @@ def tails(count: Array, trials: Array, chance: Array) -> tuple[Array, Array, Arr
     first = log_mass(count, trials, chance)
     possible = first > -jnp.inf
 
-    def add(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def add(state: tuple[Batch, Batch, Batch]) -> tuple[Batch, Batch, Batch]:
         left, term, total = state
         term = jnp.where(possible & (left > 0), term * odds * left / (trials - left + 1), 0.0)
         return left - 1, term, total + term

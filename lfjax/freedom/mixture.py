@@ -22,30 +22,34 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Bool
 
 from lfjax.freedom.binomial import NEGLIGIBLE, tails
+from lfjax.models.shapes import (
+    Batch,
+)
 
 _SPREADS = 9  # standard deviations, past which a count's probability is negligible
 
 
 class _Sampling(NamedTuple):
-    population: Array  # N
-    infected: Array  # d
-    sampled: Array  # n
-    detect: Array  # θ
-    miss: Array  # 1 − θ
+    population: Batch  # N
+    infected: Batch  # d
+    sampled: Batch  # n
+    detect: Batch  # θ
+    miss: Batch  # 1 − θ
 
 
 class _Pass(NamedTuple):
-    detected: Array  # z
-    rise: Array  # p[z+1] / p[z]
-    share: Array  # p[z] over the sum of p from z up
-    log_step: Array  # log P(Binomial(n − z, f) = x − z), once z ≤ x
-    below: Array  # P(Binomial(n − z, f) ≤ x − z)
-    mean: Array  # of `below` from z up, weighted by p
+    detected: Batch  # z
+    rise: Batch  # p[z+1] / p[z]
+    share: Batch  # p[z] over the sum of p from z up
+    log_step: Batch  # log P(Binomial(n − z, f) = x − z), once z ≤ x
+    below: Batch  # P(Binomial(n − z, f) ≤ x − z)
+    mean: Batch  # of `below` from z up, weighted by p
 
 
-def _direct_ratio(s: _Sampling, z: Array, needed: Array) -> Array:
+def _direct_ratio(s: _Sampling, z: Batch, needed: Bool[Array, "*#batch"]) -> Batch:
     """p[z] / p[z+1] = (z + 1)(1 − θ) / (θ E[m]), with m the carriers sampled but missed, given z."""
     people, carriers = s.sampled - z, s.infected - z
     spare = s.population - s.sampled - carriers
@@ -56,13 +60,13 @@ def _direct_ratio(s: _Sampling, z: Array, needed: Array) -> Array:
     fewest = jnp.maximum(-spare, 0)
     first = jnp.maximum(fewest, jnp.floor(mode - _SPREADS * jnp.sqrt(abs(mode - fewest)) - 10))
 
-    def add(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def add(state: tuple[Batch, Batch, Batch]) -> tuple[Batch, Batch, Batch]:
         m, share, mean = state
         term = share * s.miss * (people - m) * (carriers - m) / ((m + 1) * (spare + m + 1))
         share = term / (1 + term)
         return m + 1, share, mean + share * (m + 1 - mean)
 
-    def unfinished(state: tuple[Array, ...]) -> Array:
+    def unfinished(state: tuple[Batch, ...]) -> Batch:
         return jnp.any(state[1] > NEGLIGIBLE * jnp.minimum(state[2], 1))
 
     missed = lax.while_loop(unfinished, add, (first, needed.astype(z.dtype), first))[2]
@@ -70,13 +74,13 @@ def _direct_ratio(s: _Sampling, z: Array, needed: Array) -> Array:
 
 
 def survey_tails(
-    infected: Array,
-    sensitivity: Array,
-    specificity: Array,
-    population: Array,
-    sampled: Array,
-    positive: Array,
-) -> tuple[Array, Array]:
+    infected: Batch,
+    sensitivity: Batch,
+    specificity: Batch,
+    population: Batch,
+    sampled: Batch,
+    positive: Batch,
+) -> tuple[Batch, Batch]:
     """P(T ≤ x | d) and P(T ≥ x | 0), for double-precision arrays of one shape."""
     false = 1 - specificity
     # A test that is worse than chance detects the uninfected.
@@ -93,7 +97,7 @@ def survey_tails(
         jnp.stack([low, false]),
     )
 
-    def unfinished(state: _Pass) -> Array:
+    def unfinished(state: _Pass) -> Batch:
         return (state.detected > 0) & (state.share > NEGLIGIBLE * state.mean)
 
     def descend(state: _Pass) -> _Pass:

@@ -1,37 +1,43 @@
 """The probability of freedom from infection (Cameron and Baldock 1998; Michael et al. 2018)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+from jaxtyping import Real
 
 from lfjax.freedom.mixture import survey_tails
+from lfjax.models.shapes import Batch, BatchLike, ScalarLike
 
 
 class FreedomProbabilities(NamedTuple):
     """What a survey shows. T is the number that test positive, and x the number seen."""
 
-    infected: Array  # d, the people infected at the design prevalence
-    p_null: Array  # P(T ≤ x), were d people infected
-    p_alt: Array  # P(T ≥ x), were nobody infected
-    confidence: Array  # of freedom: 1 − p_null
+    infected: Batch  # d, the people infected at the design prevalence
+    p_null: Batch  # P(T ≤ x), were d people infected
+    p_alt: Batch  # P(T ≥ x), were nobody infected
+    confidence: Batch  # of freedom: 1 − p_null
 
 
-def whole_carriers(prevalence: Any, population: Any, rounding: Any = 2.0**-52) -> Any:
+def whole_carriers(
+    prevalence: BatchLike, population: BatchLike, rounding: ScalarLike = 2.0**-52
+) -> BatchLike:
     """floor(p·N), allowing for the rounding of p: 0.29 of 100 is 29. For NumPy or JAX arrays."""
     return prevalence * population * (1 + 2 * rounding) // 1
 
 
 @jax.custom_jvp
-def _tails(*survey: Array) -> tuple[Array, Array]:
+def _tails(*survey: Batch) -> tuple[Batch, Batch]:
     return survey_tails(*survey)
 
 
 @_tails.defjvp
-def _tails_jvp(survey: tuple[Array, ...], tangents: tuple[Array, ...]) -> Any:
+def _tails_jvp(
+    survey: tuple[Batch, ...], tangents: tuple[Batch, ...]
+) -> tuple[tuple[Batch, Batch], tuple[Batch, Batch]]:
     """One person's result matters only when the other n − 1 give exactly x positives."""
     with jax.enable_x64(True):
         infected, sensitivity, specificity, population, sampled, positive = survey
@@ -54,7 +60,7 @@ def _tails_jvp(survey: tuple[Array, ...], tangents: tuple[Array, ...]) -> Any:
 
 
 @jax.jit
-def _probabilities(rounding: Array, *columns: Array) -> FreedomProbabilities:
+def _probabilities(rounding: ScalarLike, *columns: Batch) -> FreedomProbabilities:
     p, sensitivity, specificity, population, sampled, positive = jnp.broadcast_arrays(*columns)
     fractions, counts = jnp.stack([p, sensitivity, specificity]), columns[3:]
     valid = jnp.all((fractions > 0) & (fractions <= 1), axis=0) & (population >= 1)
@@ -69,12 +75,12 @@ def _probabilities(rounding: Array, *columns: Array) -> FreedomProbabilities:
 
 
 def freedom_probabilities(
-    design_prevalence: ArrayLike,
-    sensitivity: ArrayLike,
-    specificity: ArrayLike,
-    population: ArrayLike,
-    sampled: ArrayLike,
-    positive: ArrayLike,
+    design_prevalence: Real[ArrayLike, "*#batch"],
+    sensitivity: Real[ArrayLike, "*#batch"],
+    specificity: Real[ArrayLike, "*#batch"],
+    population: Real[ArrayLike, "*#batch"],
+    sampled: Real[ArrayLike, "*#batch"],
+    positive: Real[ArrayLike, "*#batch"],
 ) -> FreedomProbabilities:
     """The exact probabilities of surveys, for use under `jit`, `vmap` and `grad`.
 

@@ -1,9 +1,14 @@
 """From a survey's two probabilities to a decision."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+from lfjax.models.shapes import (
+    BatchLike,
+    FlagsLike,
+)
 
 Rule = Literal["published", "freecalc"]
 RULES: tuple[Rule, ...] = ("published", "freecalc")
@@ -11,12 +16,14 @@ FREE, NOT_FREE, INSUFFICIENT = "free", "not free", "insufficient evidence"
 _TIE = 1e-11  # relative; probabilities this close are equal but for rounding
 
 
-def under(value: Any, limit: Any) -> Any:
+def under(value: BatchLike, limit: BatchLike) -> FlagsLike:
     """Strictly less, so that an exact tie is never settled by rounding."""
     return value < limit * (1 - _TIE)
 
 
-def decide(p_null: Any, p_alt: Any, alpha: float, beta: float, rule: Rule) -> NDArray[np.str_]:
+def decide(
+    p_null: BatchLike, p_alt: BatchLike, alpha: float, beta: float, rule: Rule
+) -> NDArray[np.str_]:
     """The first condition that holds decides. If none does, the evidence is insufficient."""
     rejected = under(p_null, alpha)
     if rule == "freecalc":

@@ -5,12 +5,14 @@ is an average of Euler steps a sixth as long. So it conserves people, keeps equi
 no compartment can go negative while step × fastest rate is at most 6.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int, Real
 
 from lfjax.errors import InputError
 from lfjax.models.comet.equations import NO_TREATMENT, CometState, derivative, exit_rates
@@ -27,6 +29,15 @@ from lfjax.models.domains import (
     nan_unless,
     setting,
 )
+from lfjax.models.shapes import (
+    AnyArray,
+    FlagsLike,
+    PatchMatrixLike,
+    PerPatch,
+    PerPatchLike,
+    Scalar,
+    ScalarLike,
+)
 from lfjax.models.status import Status
 
 READING_WEEKS = 4  # `comet_project` reads prevalence this often
@@ -38,22 +49,27 @@ _BEFORE, _DURING, _AFTER = (2.0,) * 2, (1.0,) * 4, (1.0,) * 2 + (2.0,) * 21
 _TRANSMISSION_MARGIN = 5  # infection grows as well as decays, so it needs shorter steps
 _COMPARTMENT = Domain(-1e-6)  # rounding can leave an empty one just under 0
 
+Yearly: TypeAlias = Real[AnyArray, "year *patch"] | Sequence[float] | Sequence[Sequence[float]]
+Readings: TypeAlias = Float[Array, "reading *patch"]
+
 
 class CometProjection(NamedTuple):
     """Prevalence at week 0 and every fourth week after it, and the last state."""
 
-    mf_prevalence: Array
-    disease_prevalence: Array
+    mf_prevalence: Readings
+    disease_prevalence: Readings
     state: CometState
 
     @property
-    def status(self) -> Array:
+    def status(self) -> Int[Array, "*patch"]:
         """A `Status`: invalid parameters if an argument is impossible, or the steps too long."""
         solved = jnp.isfinite(self.state.with_mf)
         return jnp.where(solved, Status.OK.value, Status.INVALID_PARAMETERS.value)
 
 
-def fastest_rate(p: CometParameters, people: Any = 1.0, migration: Any = None) -> Array:
+def fastest_rate(
+    p: CometParameters, people: PerPatchLike = 1.0, migration: PatchMatrixLike | None = None
+) -> PerPatch:
     """A bound on the weekly rate of leaving any compartment, which decides the step."""
     leave_exposed, leave_worms, leave_mf, leave_latency = exit_rates(p)
     uptake = p.bites_per_vector * p.transmission_to_vector
@@ -70,9 +86,9 @@ def fastest_rate(p: CometParameters, people: Any = 1.0, migration: Any = None) -
 def comet_step(
     p: CometParameters,
     state: CometState,
-    weeks: Any,
+    weeks: ScalarLike,
     cure_rate: Cure = NO_TREATMENT,
-    migration: Any = None,
+    migration: PatchMatrixLike | None = None,
 ) -> CometState:
     """One step, with treatment constant through it. The caller keeps `weeks` short enough."""
 
@@ -89,19 +105,21 @@ def comet_step(
 class _Stepper(NamedTuple):
     p: CometParameters
     cure: Cure
-    migration: Any
+    migration: PatchMatrixLike | None
     refinement: int
 
     def run(
-        self, state: CometState, coverage: Any, steps: tuple[float, ...], start: int
-    ) -> tuple[CometState, tuple[Array, Array]]:
+        self, state: CometState, coverage: PerPatchLike, steps: tuple[float, ...], start: int
+    ) -> tuple[CometState, tuple[Readings, Readings]]:
         """Take `steps` from week `start` of a year. Readings are NaN if the grid is too coarse."""
         weeks = np.repeat(steps, self.refinement) / self.refinement
         ends = start + np.cumsum(weeks)
         in_round = np.abs(ends - weeks / 2 - 1.5 * ROUND_WEEKS) < ROUND_WEEKS / 2
         readings = np.flatnonzero(np.abs((ends + 1) % READING_WEEKS - 1) < 1e-6)
 
-        def advance(x: CometState, now: tuple[Array, Array]) -> tuple[CometState, Any]:
+        def advance(
+            x: CometState, now: tuple[Scalar, Scalar]
+        ) -> tuple[CometState, tuple[PerPatch, PerPatch]]:
             treated = now[1] * coverage / ROUND_WEEKS  # γ
             cure_rate = Cure(self.cure.with_mf * treated, self.cure.with_worms * treated)
             x = comet_step(self.p, x, now[0], cure_rate, self.migration)
@@ -114,12 +132,18 @@ class _Stepper(NamedTuple):
         return nan_unless(trusted, (end, (path[0][readings], path[1][readings])))
 
 
-def _as_carry(p: CometParameters, state: CometState, *others: Any) -> CometState:
+def _as_carry(p: CometParameters, state: CometState, *others: object) -> CometState:
     dtype = jnp.result_type(float, *jax.tree.leaves((p, state, others)))
     return CometState(*(jnp.asarray(x, dtype) for x in jnp.broadcast_arrays(*state)))
 
 
-def _check(p: CometParameters, state: CometState, coverage: Any, cure: Cure, moves: Any) -> Any:
+def _check(
+    p: CometParameters,
+    state: CometState,
+    coverage: Yearly,
+    cure: Cure,
+    moves: PatchMatrixLike | None,
+) -> FlagsLike:
     if not as_array("coverage", coverage).ndim:
         raise InputError("coverage is one number; give one for each year, such as [0.65] * 5.")
     shares = dict.fromkeys(CometState._fields, _COMPARTMENT)
@@ -136,9 +160,9 @@ def _check(p: CometParameters, state: CometState, coverage: Any, cure: Cure, mov
 def comet_project(
     p: CometParameters,
     state: CometState,
-    coverage: Any,
+    coverage: Yearly,
     cure: Cure = REGIMENS["DA"],
-    migration: Any = None,
+    migration: PatchMatrixLike | None = None,
     refinement: int = 1,
 ) -> CometProjection:
     """Run one year for each entry of `coverage`, which is 0 in a year without a round.
@@ -158,7 +182,7 @@ def comet_project(
     state = nan_unless(valid, _as_carry(p, state, coverage, cure, migration))
 
     @jax.checkpoint
-    def year(x: CometState, share: Array) -> tuple[CometState, tuple[Array, Array]]:
+    def year(x: CometState, share: PerPatch) -> tuple[CometState, tuple[Readings, Readings]]:
         return stepper.run(x, share, _BEFORE + _DURING + _AFTER, 0)
 
     end, paths = lax.scan(year, state, coverage)
@@ -172,12 +196,12 @@ def comet_project(
 def prevalence_after_stopping(
     p: CometParameters,
     state: CometState,
-    coverage: Any,
+    coverage: Yearly,
     cure: Cure,
-    migration: Any = None,
+    migration: PatchMatrixLike | None = None,
     refinement: int = 1,
-    continuing: Any = 0.0,
-) -> Array:
+    continuing: PerPatchLike = 0.0,
+) -> Float[Array, "year *patch"]:
     """Entry n is M/N at week 52n + 8, had treatment stopped after the first n years of `coverage`.
 
     One pass gives every n: each year a copy of the state sits out the round. Patches where
@@ -185,7 +209,7 @@ def prevalence_after_stopping(
     """
     stepper, coverage = _Stepper(p, cure, migration, refinement), jnp.asarray(coverage)
 
-    def year(x: CometState, share: Array) -> tuple[CometState, Array]:
+    def year(x: CometState, share: PerPatch) -> tuple[CometState, PerPatch]:
         x, _ = stepper.run(x, share, _BEFORE, 0)
         stopped, _ = stepper.run(x, continuing * share, _DURING, ROUND_WEEKS)
         return stepper.run(x, share, _DURING + _AFTER, ROUND_WEEKS)[0], stopped.mf_prevalence

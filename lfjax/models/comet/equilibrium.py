@@ -1,17 +1,20 @@
 """R0, both equilibria in closed form, and their stability."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
-from jax import Array
 
 from lfjax.models.comet.equations import CometState, derivative, exit_rates
 from lfjax.models.comet.parameters import CometParameters, check_parameters
 from lfjax.models.domains import nan_unless
+from lfjax.models.shapes import (
+    FlagsLike,
+    PerPatch,
+    PerPatchLike,
+    Scalar,
+)
 
 
-def _r0_squared(p: CometParameters) -> Any:
+def _r0_squared(p: CometParameters) -> PerPatchLike:
     leave_exposed, leave_worms, leave_mf, leave_latency = exit_rates(p)
     vectors = p.vectors_per_human * (p.human_mortality / p.births)  # for each living person
     reaches_mf = (p.larva_maturation / leave_exposed) * (p.mf_onset / leave_worms)
@@ -20,13 +23,13 @@ def _r0_squared(p: CometParameters) -> Any:
     return reaches_mf * vectors_infected * (p.vector_incubation / leave_latency) * people_infected
 
 
-def comet_r0(p: CometParameters) -> Array:
+def comet_r0(p: CometParameters) -> PerPatch:
     """The spectral radius of the next-generation matrix. From person to person it is squared."""
     valid = check_parameters(p, at_equilibrium=True)
     return nan_unless(valid, jnp.sqrt(_r0_squared(p)))
 
 
-def _at_rest(p: CometParameters, infections: Any) -> CometState:
+def _at_rest(p: CometParameters, infections: PerPatchLike) -> CometState:
     """The state in which this share of the living is infected each week."""
     leave_exposed, leave_worms, leave_mf, leave_latency = exit_rates(p)
     exposed = infections / leave_exposed
@@ -46,7 +49,7 @@ def _at_rest(p: CometParameters, infections: Any) -> CometState:
     )
 
 
-def comet_equilibrium(p: CometParameters, endemic: Any = True) -> CometState:
+def comet_equilibrium(p: CometParameters, endemic: FlagsLike = True) -> CometState:
     """The endemic equilibrium; or the infection-free one, if R0 ≤ 1 or `endemic` is false.
 
     M/N = (R0² − 1) / (R0² T + β θhv / μv), where T is all who were ever infected, for each one with
@@ -61,10 +64,10 @@ def comet_equilibrium(p: CometParameters, endemic: Any = True) -> CometState:
     infections = (r2 - 1) / (r2 * ever_infected + saturation)
     # Not as 1 − the rest, which loses every digit when R0 is large.
     susceptible = people * (1 + saturation * infections) / r2
-    return _at_rest(p, infections)._replace(susceptible=susceptible)
+    return _at_rest(p, infections)._replace(susceptible=jnp.asarray(susceptible))
 
 
-def comet_growth_rate(p: CometParameters, state: CometState) -> Array:
+def comet_growth_rate(p: CometParameters, state: CometState) -> Scalar:
     """The largest real part of the Jacobian's eigenvalues, per week. Negative means stable."""
     jacobian = jax.jacfwd(lambda x: jnp.stack(derivative(p, CometState(*x))))(jnp.stack(state))
     return jnp.linalg.eigvals(jacobian).real.max()

@@ -5,6 +5,10 @@ from typing import Any, NamedTuple
 
 from lfjax.errors import InputError
 from lfjax.models.domains import FRACTION, Domain, check_fields
+from lfjax.models.shapes import (
+    FlagsLike,
+    PerPatchLike,
+)
 
 WEEKS_A_YEAR = 52
 
@@ -12,24 +16,26 @@ WEEKS_A_YEAR = 52
 class CometParameters(NamedTuple):
     """One COMET-LF member. Rates are per week, and the defaults are the paper's."""
 
-    transmission_to_human: Any  # θvh, probability per bite
-    larva_maturation: Any  # λE
-    larva_clearance: Any  # ωE
-    mf_onset: Any  # λW
-    worm_clearance: Any  # ωW
-    disease_from_worms: Any = 1.5642e-4  # α1
-    disease_from_mf: Any = 4.9382e-5  # α2
-    human_mortality: Any = 0.0067 / WEEKS_A_YEAR  # μ
-    immunity_waning: Any = 4e-6  # i
-    bites_per_vector: Any = 2.5  # β
-    transmission_to_vector: Any = 0.37  # θhv, probability per bite
-    vector_mortality: Any = 1.25  # μv
-    vector_incubation: Any = 7 / 11  # λv
-    vectors_per_human: Any = 3.0  # nv, for each of the N0 people
-    birth_rate: Any = None  # b, for each of the N0 people; None is μ, a constant population
+    transmission_to_human: PerPatchLike  # θvh, probability per bite
+    larva_maturation: PerPatchLike  # λE
+    larva_clearance: PerPatchLike  # ωE
+    mf_onset: PerPatchLike  # λW
+    worm_clearance: PerPatchLike  # ωW
+    disease_from_worms: PerPatchLike = 1.5642e-4  # α1
+    disease_from_mf: PerPatchLike = 4.9382e-5  # α2
+    human_mortality: PerPatchLike = 0.0067 / WEEKS_A_YEAR  # μ
+    immunity_waning: PerPatchLike = 4e-6  # i
+    bites_per_vector: PerPatchLike = 2.5  # β
+    transmission_to_vector: PerPatchLike = 0.37  # θhv, probability per bite
+    vector_mortality: PerPatchLike = 1.25  # μv
+    vector_incubation: PerPatchLike = 7 / 11  # λv
+    vectors_per_human: PerPatchLike = 3.0  # nv, for each of the N0 people
+    birth_rate: PerPatchLike | None = (
+        None  # b, for each of the N0 people; None is μ, a constant population
+    )
 
     @property
-    def births(self) -> Any:
+    def births(self) -> PerPatchLike:
         """Births a week, as a share of N0."""
         return self.human_mortality if self.birth_rate is None else self.birth_rate
 
@@ -59,7 +65,7 @@ DOMAINS = _POSSIBLE | dict.fromkeys(
 )
 
 
-def check_parameters(p: CometParameters, *, at_equilibrium: bool) -> Any:
+def check_parameters(p: CometParameters, *, at_equilibrium: bool) -> FlagsLike:
     """`domains.check` every parameter."""
     return check_fields(p, DOMAINS if at_equilibrium else _POSSIBLE)
 
@@ -67,8 +73,8 @@ def check_parameters(p: CometParameters, *, at_equilibrium: bool) -> Any:
 class Cure(NamedTuple):
     """The shares of treated people whom a regimen cures."""
 
-    with_mf: Any  # p1
-    with_worms: Any  # p2
+    with_mf: PerPatchLike  # p1
+    with_worms: PerPatchLike  # p2
 
 
 REGIMENS = {"DA": Cure(0.618, 0.15), "IDA": Cure(0.84, 0.15)}
