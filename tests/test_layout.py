@@ -42,6 +42,17 @@ def test_every_public_name_exists_and_is_documented():
     assert all(getattr(lfjax, name).__doc__ for name in lfjax.__all__)
 
 
+def test_the_stub_exports_each_name_that_it_imports():
+    nodes = ast.parse((ROOT / "__init__.pyi").read_text("utf-8")).body
+    aliases = [alias for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names]
+    assert sorted(alias.asname or "" for alias in aliases) == lfjax.__all__
+
+
+def test_importing_lfjax_does_not_import_jax():
+    script = "import sys, lfjax; dir(lfjax); assert 'jax' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_help_does_not_import_jax():
     command = [sys.executable, "-X", "importtime", "-m", "lfjax", "--help"]
     ended = subprocess.run(command, capture_output=True, text=True, check=True)

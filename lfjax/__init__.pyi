@@ -1,0 +1,54 @@
+# The public API. Tools read this file, and so does `__init__.py`. Write each as `name as name`.
+
+from lfjax.analysis.catalytic.study import fit_catalytic as fit_catalytic
+from lfjax.analysis.comet.districts import comet_districts as comet_districts
+from lfjax.analysis.comet.ensembles import CometEnsembles as CometEnsembles
+from lfjax.analysis.comet.fitting import fit_comet as fit_comet
+from lfjax.analysis.comet.migration import comet_migration as comet_migration
+from lfjax.analysis.comet.scenarios import comet_burden as comet_burden
+from lfjax.analysis.comet.scenarios import comet_rounds as comet_rounds
+from lfjax.analysis.freedom.assessment import assess_freedom as assess_freedom
+from lfjax.analysis.freedom.design import design_survey as design_survey
+from lfjax.analysis.many_sites.run import run_sites as run_sites
+from lfjax.analysis.priors import age_priors as age_priors
+from lfjax.analysis.priors import comet_priors as comet_priors
+from lfjax.analysis.study.efficacy import estimate_efficacy as estimate_efficacy
+from lfjax.analysis.study.planning import cheapest_plan as cheapest_plan
+from lfjax.analysis.study.results import StudyResult as StudyResult
+from lfjax.analysis.study.results import project_study as project_study
+from lfjax.analysis.study.results import run_study as run_study
+from lfjax.analysis.sweeps.age_members import solve_members as solve_members
+from lfjax.analysis.sweeps.comet_members import project_comet_members as project_comet_members
+from lfjax.analysis.sweeps.comet_members import solve_comet_members as solve_comet_members
+from lfjax.analysis.sweeps.drawn import sweep as sweep
+from lfjax.analysis.sweeps.sensitivity import sensitivity as sensitivity
+from lfjax.ensemble.progress import show_progress as show_progress
+from lfjax.ensemble.runner import run_ensemble as run_ensemble
+from lfjax.errors import FitError as FitError
+from lfjax.errors import InputError as InputError
+from lfjax.freedom.probabilities import freedom_probabilities as freedom_probabilities
+from lfjax.inference.calibration import calibrate as calibrate
+from lfjax.inference.fit import Fit as Fit
+from lfjax.inference.likelihood import binomial_log_likelihood as binomial_log_likelihood
+from lfjax.inference.priors import LogUniform as LogUniform
+from lfjax.inference.priors import Priors as Priors
+from lfjax.io.examples import write_example as write_example
+from lfjax.io.study_file import load_study as load_study
+from lfjax.models.age.dynamics import prevalence as prevalence
+from lfjax.models.age.dynamics import steady_state as steady_state
+from lfjax.models.age.dynamics import step as step
+from lfjax.models.age.equilibrium import equilibrium as equilibrium
+from lfjax.models.age.model import AgeModel as AgeModel
+from lfjax.models.age.parameters import AgeParameters as AgeParameters
+from lfjax.models.age.projection import project as project
+from lfjax.models.age.regimens import schedule as schedule
+from lfjax.models.age.schedules import Schedule as Schedule
+from lfjax.models.age.thresholds import thresholds as thresholds
+from lfjax.models.comet.dynamics import comet_project as comet_project
+from lfjax.models.comet.equilibrium import comet_equilibrium as comet_equilibrium
+from lfjax.models.comet.equilibrium import comet_r0 as comet_r0
+from lfjax.models.comet.parameters import CometParameters as CometParameters
+from lfjax.models.status import Status as Status
+from lfjax.report.comet_figures import comet_figures as comet_figures
+
+__version__: str
