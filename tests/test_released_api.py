@@ -1,0 +1,163 @@
+"""What lfjax 0.1.0 promised is still there. Anything may be added, and nothing taken or renamed."""
+
+import json
+import types
+import typing
+
+import pandas as pd
+import pytest
+
+from lfjax.analysis.many_sites.comparison import fitted_entry, write_comparison
+from lfjax.io.posterior import read_posterior
+from lfjax.report.curves import Curves
+from lfjax.results.sites import SitesSummary
+from lfjax.results.study import StudySummary
+from tests import DATA
+from tests.surface import surface
+
+RELEASE = DATA / "0.1.0"
+SITES = RELEASE / "sites"
+
+
+def read(path):
+    return json.loads(path.read_text("utf-8"))
+
+
+OLD = read(RELEASE / "api.json")
+# The stepper's record of running rounds, which has had other fields since overlaps were reworked.
+for path in "project().state.suppression", "steady_state().suppression", "step().suppression":
+    del OLD["attributes"][path]
+    OLD["tuples"].pop(path, None)
+
+
+@pytest.fixture(scope="module")
+def new():
+    return surface()
+
+
+@pytest.mark.parametrize("part", ["names", "study_keys"])
+def test_names_and_study_keys_remain(part, new):
+    assert set(OLD[part]) <= set(new[part])
+
+
+@pytest.mark.parametrize("part", ["status", "classes"])
+def test_status_codes_and_returned_classes_are_the_same(part, new):
+    assert {key: new[part].get(key, "gone") for key in OLD[part]} == OLD[part]
+
+
+@pytest.mark.parametrize("part", ["attributes", "flags"])
+def test_fields_methods_commands_and_flags_remain(part, new):
+    assert OLD[part].keys() <= new[part].keys()
+    lost = {path: set(names) - set(new[part][path]) for path, names in OLD[part].items()}
+    assert not {path: names for path, names in lost.items() if names}
+
+
+@pytest.mark.parametrize("part", ["tuples", "command_arguments"])
+def test_what_goes_by_position_keeps_its_place(part, new):
+    kept = {path: new[part].get(path, [])[: len(names)] for path, names in OLD[part].items()}
+    assert kept == OLD[part]
+
+
+def test_no_command_requires_more(new):
+    for path, required in OLD["required"].items():
+        assert set(new["required"][path]) <= set(required), path
+
+
+def still_callable(old, new):
+    """Whether every call that suited the old arguments means the same with the new."""
+
+    def positional(arguments):
+        return [argument for argument in arguments if "POSITIONAL" in argument.split()[1]]
+
+    def optional(argument):
+        _, kind, *default = argument.split()
+        return bool(default) or kind.startswith("VAR_")
+
+    return (
+        positional(new)[: len(positional(old))] == positional(old)
+        and set(old) <= set(new)
+        and all(map(optional, set(new) - set(old)))
+    )
+
+
+def test_calls_mean_the_same(new):
+    assert OLD["arguments"].keys() <= new["arguments"].keys()
+    pairs = {path: (old, new["arguments"][path]) for path, old in OLD["arguments"].items()}
+    assert not {path: pair for path, pair in pairs.items() if not still_callable(*pair)}
+
+
+def test_only_optional_arguments_may_be_added():
+    a, b, c = "a POSITIONAL_OR_KEYWORD", "b POSITIONAL_OR_KEYWORD 1", "c KEYWORD_ONLY 2"
+    assert still_callable([a], [a, b, c])
+    for changed in [a], [b, a], [a, c], [a, b.replace("1", "2")], [a, b, "c KEYWORD_ONLY"]:
+        assert not still_callable([a, b], changed)
+
+
+def undeclared(value, hint, path=""):
+    """The keys in JSON data that a type does not have."""
+    origin, parts = typing.get_origin(hint), typing.get_args(hint)
+    if hint is typing.Any or not isinstance(value, dict | list):
+        return []
+    if origin in (typing.Union, types.UnionType):
+        return min(
+            (undeclared(value, part, path) for part in parts if part is not type(None)), key=len
+        )
+    if isinstance(value, list):
+        items = (key for item in value for key in undeclared(item, parts[0], path))
+        return list(items) if origin is list else [path]
+    hints = dict.fromkeys(value, parts[1]) if origin is dict else typing.get_type_hints(hint)
+    return [
+        lost
+        for key, item in value.items()
+        for lost in (
+            undeclared(item, hints[key], f"{path}.{key}") if key in hints else [f"{path}.{key}"]
+        )
+    ]
+
+
+@pytest.mark.parametrize(
+    ("file", "hint"),
+    [
+        ("sites/north/summary.json", StudySummary),
+        ("sites/south/summary.json", StudySummary),
+        ("sites.json", SitesSummary),
+    ],
+)
+def test_released_keys_are_still_declared(file, hint):
+    assert undeclared(read(SITES / file), hint) == []
+
+
+def test_a_key_that_is_no_longer_declared_is_found():
+    summary = read(SITES / "sites/north/summary.json")
+    summary["freedom"]["gone"] = summary["study"]["surveys"][0]["gone"] = 1
+    assert undeclared(summary, StudySummary) == [".freedom.gone", ".study.surveys.gone"]
+
+
+def test_released_summaries_give_the_released_table_of_sites(tmp_path):
+    entries = [
+        fitted_entry(name.title(), name, read(SITES / "sites" / name / "summary.json"))
+        for name in ("north", "south")
+    ]
+    write_comparison(tmp_path, "Made-up sites", entries, 0)
+    old, new = (pd.read_csv(folder / "sites.csv") for folder in (SITES, tmp_path))
+    pd.testing.assert_frame_equal(new[old.columns], old)
+
+
+def test_the_projection_keeps_its_columns():
+    assert set(pd.read_csv(SITES / "sites/north/projection.csv")) <= set(Curves.COLUMNS)
+
+
+def test_a_released_study_file_and_its_fit_open(cli):
+    assert cli("check", SITES / "study.toml").code == 0
+    stored = read_posterior(SITES / "sites/north/posterior.nc")
+    assert stored.fit.draws == read(SITES / "sites/north/summary.json")["fit"]["draws"]
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [("comet", ()), ("lf", ("--regimen", "DA", "--coverage", 0.65, "--years", 2))],
+)
+def test_sweeps_keep_their_columns(model, options, tmp_path, cli):
+    assert cli("sweep", model, "--draws", 4, *options, "--out", tmp_path / "out").code == 0
+    old, new = pd.read_parquet(RELEASE / f"sweep-{model}"), pd.read_parquet(tmp_path / "out")
+    assert set(old) <= set(new)
