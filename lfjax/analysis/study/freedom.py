@@ -136,7 +136,9 @@ def site_freedom(
         **entry,
         "design_prevalence": prevalence,
         "design": design_record(design),
-        "latest_survey": _latest_survey(site, prevalence, breakpoints, test),
+        "latest_survey": _latest_survey(site, prevalence, breakpoints, test)
+        if latest_rows(site)
+        else None,
         "reason": None,
         "notes": notes,
     }
