@@ -4,12 +4,13 @@ import json
 import types
 import typing
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from lfjax.analysis.many_sites.comparison import fitted_entry, write_comparison
 from lfjax.io.posterior import read_posterior
-from lfjax.report.curves import Curves
+from lfjax.report.curves import Band, Curves
 from lfjax.results.sites import SitesSummary
 from lfjax.results.study import StudySummary
 from tests import DATA
@@ -144,7 +145,9 @@ def test_released_summaries_give_the_released_table_of_sites(tmp_path):
 
 
 def test_the_projection_keeps_its_columns():
-    assert set(pd.read_csv(SITES / "sites/north/projection.csv")) <= set(Curves.COLUMNS)
+    band = Band(*np.zeros((4, 2)))
+    columns = Curves({"IDA": band}, band, {}).projection_columns()
+    assert set(pd.read_csv(SITES / "sites/north/projection.csv")) <= set(columns)
 
 
 def test_a_released_study_file_and_its_fit_open(cli):
