@@ -63,7 +63,7 @@ def _our_demo(folder: str, settings: str = "") -> tuple[float, None]:
 def _in_turns() -> dict[str, Timing]:
     """Each baseline solves a part of the members, then lfjax solves all and runs the demo; and again.
 
-    These rows have the least room over their targets, and the machine's speed drifts by the minute.
+    The baselines are long and the machine's speed drifts by the minute, so both sides share the drift.
     """
     with (
         own_process() as numba,
@@ -114,10 +114,9 @@ def equilibria() -> list[Row]:
             "Numba, published iteration",
             published,
             ours,
-            "50×",
             f"the iteration is over 0.5% out in {off.mean():.2%} of members",
         ),
-        Row(name, "Numba, our root finder", searched, ours, "6×", accuracy),
+        Row(name, "Numba, our root finder", searched, ours, accuracy),
     ]
 
 
@@ -198,7 +197,6 @@ def projections() -> list[Row]:
             "Numba",
             theirs,
             ours,
-            "15×",
             f"within {error:.2%}, down to a prevalence of 0.001%",
         ),
         Row(
@@ -206,7 +204,6 @@ def projections() -> list[Row]:
             "that Numba time, scaled by months",
             scaled,
             grid,
-            "15×",
             f"compilations: {grid.result[1]}",
         ),
     ]
@@ -216,4 +213,4 @@ def demo() -> list[Row]:
     """`lfjax run` on Pondicherry as a process, with its compilation cache warm."""
     baseline, timings = "Numba's 200,000 equilibria alone", _in_turns()
     sides = timings["published"], timings["demo"]
-    return [Row("The whole demo, as a process", baseline, *sides, "10×", "")]
+    return [Row("The whole demo, as a process", baseline, *sides, "")]

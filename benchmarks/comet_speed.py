@@ -16,9 +16,9 @@ MEMBERS, SCIPY_MEMBERS, CHECKED = 10_000, 200, 64
 ACCURACY = 1e-5  # in prevalence. Each baseline gets the cheapest of its settings that meets it.
 _TOLERANCES = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7)
 _BASELINES = {
-    "scipy_loop": ("SciPy loop, LSODA", "tolerance", _TOLERANCES, "100×"),
-    "diffrax_vmap": ("Diffrax under vmap, Tsit5", "tolerance", _TOLERANCES, "3×"),
-    "numba_rk4": ("Numba, parallel RK4", "steps in four weeks", (2, 3, 4, 6, 8), "1.5×"),
+    "scipy_loop": ("SciPy loop, LSODA", "tolerance", _TOLERANCES),
+    "diffrax_vmap": ("Diffrax under vmap, Tsit5", "tolerance", _TOLERANCES),
+    "numba_rk4": ("Numba, parallel RK4", "steps in four weeks", (2, 3, 4, 6, 8)),
 }
 
 
@@ -82,14 +82,14 @@ def comet(members: int = MEMBERS, checked: int = CHECKED) -> list[Row]:
     inputs = alone(_inputs, members)
     exact = scipy_loop(inputs[0][:checked], inputs[1][:checked], 1e-10)
     ours, rows = alone(_ours, members, YEARS, COVERAGE), []
-    for name, (title, knob, _, target) in _BASELINES.items():
+    for name, (title, knob, _) in _BASELINES.items():
         theirs, setting = alone(_theirs, name, inputs, exact)
         errors = [np.abs(side.result[:checked] - exact).max() for side in (ours, theirs)]
         if name == "scipy_loop":
             title += f" ({min(SCIPY_MEMBERS, members)} members on one core, scaled up)"
         accuracy = f"prevalence within {errors[0]:.0e}; theirs {errors[1]:.0e} ({knob} {setting:g})"
         workload = f"{members:,} COMET-LF members × {YEARS} years of treatment"
-        rows.append(Row(workload, title, theirs, ours, target, accuracy))
+        rows.append(Row(workload, title, theirs, ours, accuracy))
     return rows
 
 
@@ -111,7 +111,7 @@ def _patches(count: int) -> Timing:
 
 
 def patch_memory(count: int = 100) -> Timing:
-    """A simulated network with every pair joined: 250 members, up to 30 rounds. The limit is 2 GB."""
+    """A simulated network with every pair joined: 250 members, up to 30 rounds."""
     return alone(_patches, count)
 
 

@@ -118,7 +118,6 @@ def fits() -> list[Row]:
                 "published melding in Numba",
                 theirs,
                 ours,
-                "100×",
                 accuracy,
                 ratio,
             )
@@ -173,7 +172,6 @@ def gradients() -> list[Row]:
                 "one evaluation",
                 value,
                 slope,
-                "costs at most 5×",
                 "",
                 cost,
             )

@@ -87,11 +87,11 @@ def freedom() -> list[Row]:
     from lfjax.ensemble.devices import cores
 
     rows = []
-    for name, surveys, target in (
-        (f"{SURVEYS:,} mixed freedom surveys", mixed_surveys(SURVEYS), "10×"),
-        ("One survey of 100,000 with 5,000 positives", list(np.array(LARGE)), "under 1 GB"),
+    for name, surveys in (
+        (f"{SURVEYS:,} mixed freedom surveys", mixed_surveys(SURVEYS)),
+        ("One survey of 100,000 with 5,000 positives", list(np.array(LARGE))),
     ):
         ours, theirs = alone(_ours, surveys), alone(_theirs, surveys, cores())
         accuracy = f"probabilities within {np.abs(ours.result - theirs.result).max():.0e}"
-        rows.append(Row(name, "SciPy, vectorised", theirs, ours, target, accuracy))
+        rows.append(Row(name, "SciPy, vectorised", theirs, ours, accuracy))
     return rows

@@ -34,7 +34,6 @@ class Row:
     baseline: str
     theirs: Timing
     ours: Timing
-    target: str
     accuracy: str
     ratio: float | None = None  # if it is not the ratio of the times
 

@@ -20,9 +20,9 @@ _HEADER = (
     "Model",
     "Members",
     "Seconds",
-    "Peak MB (under 2,000)",
-    "Over a tenth of the size (at most 11×)",
-    "Two cores over one (at least 1.7×)",
+    "Peak MB",
+    "Over a tenth of the size",
+    "Two cores over one",
 )
 
 
