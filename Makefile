@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
 
-.PHONY: demo test test-slow bench lowest
+.PHONY: demo test test-slow docs bench lowest
 
 demo: .venv/.core
 	$(BIN)/lfjax example pondicherry results/pondicherry
@@ -16,6 +16,9 @@ test: .venv/.dev
 
 test-slow: .venv/.dev
 	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
+
+docs: .venv/.docs
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed
