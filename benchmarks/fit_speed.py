@@ -17,16 +17,6 @@ from benchmarks.workloads import as_rows, load_site
 RUNS, PUBLISHED_DRAWS, PUBLISHED_MEMBERS = 24, 200_000, 500
 QUANTITIES = ("mf_prevalence", "aggregation_slope", "exposure_age")
 
-# Kirare, Tanzania, in 2004, as compiled in the repository EdwinMichaelLab/EPIFIL_hindcast.
-_KIRARE_AGES = ("0-9", "10-19", "20-29", "30-39", "40-49", "50+")
-_KIRARE_COUNTS = ((281, 23), (206, 58), (111, 42), (115, 37), (74, 21), (132, 44))
-_KIRARE = {
-    "vector": "anopheles",
-    "country": "Tanzania",
-    "annual_biting_rate": 2091,
-    "blood_volume_ul": 100,
-}
-
 
 def effective_draws(fits: list[Any]) -> float:
     """What one run is worth."""

@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 import lfjax
-from benchmarks.fit_speed import _KIRARE, _KIRARE_AGES, _KIRARE_COUNTS
+
+# Kirare, Tanzania, in 2004, as compiled in the repository EdwinMichaelLab/EPIFIL_hindcast.
+_KIRARE_AGES = ("0-9", "10-19", "20-29", "30-39", "40-49", "50+")
+_KIRARE_COUNTS = ((281, 23), (206, 58), (111, 42), (115, 37), (74, 21), (132, 44))
+_KIRARE = {
+    "vector": "anopheles",
+    "country": "Tanzania",
+    "annual_biting_rate": 2091,
+    "blood_volume_ul": 100,
+}
 
 
 def load_site(name: str) -> Any:
