@@ -158,25 +158,22 @@ def _their_projections(start: Any) -> Timing:
 
 
 def _our_grid() -> Timing:
-    """The result is the member-months simulated, and how often the batch was traced."""
+    """The result is the member-months simulated, and how often the loop was traced."""
     from benchmarks.workloads import load_site
-    from lfjax.analysis.study import futures
     from lfjax.analysis.study.fitting import fit_site
+    from lfjax.analysis.study.strategies import project_futures
     from lfjax.analysis.study.thresholds import solve_thresholds
+    from lfjax.models.age import programme
 
     site = load_site("dec-salt")
     members = fit_site(site, 0).members
-    limits = solve_thresholds(members, site.model, "single")
     many = {name: np.tile(values, 10) for name, values in members.items()}
-    larger = partial(
-        futures.project_futures, site, many, solve_thresholds(many, site.model, "single")
+    run, larger = (
+        partial(project_futures, site, own, solve_thresholds(own, site.model, "single"), 0)
+        for own in (members, many)
     )
-    with mock.patch.object(futures, "_ending", wraps=futures._ending) as traced:
-        timing = time_ours(
-            lambda: futures.project_futures(site, members, limits, "single"),
-            lambda: larger("single"),
-            repeats=1,
-        )
+    with mock.patch.object(programme, "follow", wraps=programme.follow) as traced:
+        timing = time_ours(run, larger, repeats=1)
     horizon = site.timeline.horizon
     strategies = site.timeline.futures[1:]
     months = sum(len(f.biting) + horizon * (f.stop_at is not None) for f in strategies)

@@ -74,13 +74,14 @@ def _published_melding(name: str) -> Timing:
     shared = (
         model.community.by_cell[0],
         model.vector == "anopheles",
-        seen.baseline_groups.by_cell[:count],
+        seen.groups.by_cell[:count],
     )
     examined, positive = seen.examined[:count], seen.positive[:count]
 
     def meld(draws: int) -> Any:
         expected = (
-            group_prevalences(as_rows(site.priors.sample(draws)), *shared) / seen.correction[:count]
+            group_prevalences(as_rows(site.priors.sample(draws)), *shared)
+            * seen.sensitivity[:count]
         )
         expected = np.clip(expected, 1e-300, 1 - 1e-12)
         scores = (xlogy(positive, expected) + xlog1py(examined - positive, -expected)).sum(axis=1)
@@ -130,12 +131,12 @@ def _time_likelihood(name: str, function: Any) -> Timing:
     from lfjax.ensemble.draws import latin_hypercube
     from lfjax.inference.gradient import GRADIENT_CHUNK
 
-    problem = site_problem(load_site(name), direct=True)
+    problem = site_problem(load_site(name), direct=True, differentiable=True)
     count = 16 * problem.cpu_chunk_size
     unit = latin_hypercube(10 * count, len(problem.priors.free), 0)
 
     # A gradient through time keeps every month's state, so the gradient method takes small chunks.
-    small = function is _with_gradient and problem.history is not None
+    small = function is _with_gradient and problem.follow_up is not None
     size = GRADIENT_CHUNK if small else problem.cpu_chunk_size
 
     def run(points: np.ndarray) -> None:

@@ -2,7 +2,6 @@
 
 python -m benchmarks.validation pondicherry | ten-percent | examples
 python -m benchmarks.validation seeds STUDY.toml
-python -m benchmarks.validation forecast STUDY.toml LAST_YEAR_FITTED
 """
 
 import sys
@@ -16,10 +15,9 @@ from lfjax.analysis.statistics import WHO_TARGET, interval
 from lfjax.analysis.study.diagnostics import fit_warnings
 from lfjax.analysis.study.fitting import fit_site
 from lfjax.analysis.study.resolve import resolve
-from lfjax.analysis.study.strategies import Past, project_futures
+from lfjax.analysis.study.strategies import project_futures
 from lfjax.analysis.study.thresholds import solve_thresholds
 from lfjax.ensemble.cache import use_compilation_cache
-from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.io.examples import list_examples
 from lfjax.report.words import number, percent, spread
 
@@ -73,14 +71,14 @@ def ten_percent() -> None:
             _breakpoints(_fit(study.model_copy(update={"surveys": (survey,)}))[2]),
         )
     site, fit, limits = _fit(_example("dec-salt"))
-    for outcome in project_futures(site, fit.members, limits, "single").outcomes[1:7]:
+    for outcome in project_futures(site, fit.members, limits, 0).outcomes[1:7]:
         months = outcome.months_to(0.00016) - outcome.months_to(WHO_TARGET)
         print(f"{outcome.future.name}: {np.nanmedian(months):g} months from 1% to 0.016%")
 
 
 def examples() -> None:
     """Every bundled site."""
-    for name in sorted(list_examples().keys() - {"india"}):
+    for name in sorted(list_examples().keys() - {"india", "burkina-faso"}):
         site = resolve(_example(name))
         fit = fit_site(site, 0)
         check, warnings = fit_warnings(site, fit)
@@ -104,51 +102,10 @@ def seeds(path: str) -> None:
         print(f"{name}:", *map(percent, medians), f"range {np.ptp(medians) / values.std():.2f} SD")
 
 
-def _history(values: Any, past: Past) -> Any:
-    return past.run(values)[2]
-
-
-def forecast(path: str, last_year: str) -> None:
-    """Forecast the later all-age surveys from the earlier ones, and from the baseline alone."""
-    study = lfjax.load_study(path)
-    whole, rng = resolve(study), np.random.default_rng(0)
-    rows = list(
-        zip(
-            study.surveys,
-            whole.timeline.survey_months,
-            [row.correction for row in whole.rows],
-            strict=True,
-        )
-    )
-    early = tuple(s for s, month, _ in rows if not month or s.year <= float(last_year))
-    baseline = tuple(s for s, month, _ in rows if not month)
-    cases = {
-        f"to {last_year}": (early, "uncertain"),
-        "baseline": (baseline, "uncertain"),
-        "baseline, fixed efficacy": (baseline, "fixed"),
-    }
-    for title, (surveys, efficacy) in cases.items():
-        full = lfjax.load_study(path, efficacy=efficacy, start_year=whole.timeline.start_year + 1)
-        fit = fit_site(resolve(full.model_copy(update={"surveys": surveys})), 0)
-        paths = lfjax.run_ensemble(
-            _history, fit.members, Past.of(resolve(full)), cpu_chunk_size=PROJECTION_CHUNK
-        )
-        print(title)
-        for survey, month, correction in rows:
-            if survey not in early:
-                repeats = rng.binomial(
-                    round(survey.examined), np.tile(paths[:, month] / correction, 10)
-                )
-                seen = percent(survey.positive / survey.examined)
-                predicted = spread(interval(repeats / round(survey.examined)))
-                print(f"  {survey.year:g}: seen {seen}, forecast {predicted}")
-
-
 if __name__ == "__main__":
     use_compilation_cache()
     commands = {
-        f.__name__.replace("_", "-"): f
-        for f in (pondicherry, ten_percent, examples, seeds, forecast)
+        f.__name__.replace("_", "-"): f for f in (pondicherry, ten_percent, examples, seeds)
     }
     if len(sys.argv) < 2 or sys.argv[1] not in commands:
         sys.exit(__doc__)

@@ -33,3 +33,9 @@ def path(*arguments, **options):
 
 
 CULEX = middle(annual_biting_rate=12_000.0, prepatency=7.3, exposure_age=100.5)
+ANTIGEN = {
+    "antigen_production": 1.6,
+    "antigen_decay": 0.15,
+    "antigen_aggregation_base": 7e-4,
+    "antigen_aggregation_slope": 0.12,
+}

@@ -14,6 +14,7 @@ class Community:
         scaled = AGE / v["exposure_age"]
         self.h = np.minimum(scaled, 1) if exposure == "linear" else 1 - np.exp(-scaled)
         self.state = np.zeros((4, CELLS))
+        self.antigen = np.zeros(CELLS)
         self.past = np.zeros((int(v["prepatency"]) + 1, CELLS))  # row j: g of j + 1 steps ago
 
     def _q(self, z):
@@ -23,6 +24,11 @@ class Community:
 
     def prevalence(self):
         return self.share @ (1 - self._q(1))
+
+    def antigen_prevalence(self, lower=0, upper=200):
+        k = self.v["antigen_aggregation_base"] + self.v["antigen_aggregation_slope"] * self.antigen
+        weights = self.share * (12 * lower <= AGE) * (12 * upper > AGE)
+        return np.average(1 - (1 + self.antigen / k) ** -k, weights=weights)
 
     def l3(self):
         v = self.v
@@ -60,6 +66,8 @@ class Community:
             m + (1 - suppression) * output - v["mf_mortality"] * m,
             i + p + w - v["immunity_waning"] * i,
         ]
+        made, lost = v.get("antigen_production", 0) * w, v.get("antigen_decay", 0) * self.antigen
+        self.antigen[1:] = (self.antigen + made - lost)[:-1]
         self.state[:, 1:] = np.array(new)[:, :-1]
         self.past[:, 1:] = np.vstack([g, self.past[:-1]])[:, :-1]
 
@@ -76,14 +84,14 @@ class Community:
         return mf_kill * taken
 
 
-def project(strata, shares, months, rounds, drug, biting=1.0):
+def project(strata, shares, months, rounds, drug, biting=1.0, read=Community.prevalence):
     """Monthly prevalence. `rounds` maps a month to its coverage, and `drug` may do so too.
 
     Only the first stratum takes the drug.
     """
     path, given = [], []
     for month in range(months + 1):
-        path.append(sum(share * s.prevalence() for share, s in zip(shares, strata, strict=True)))
+        path.append(sum(share * read(s) for share, s in zip(shares, strata, strict=True)))
         if month in rounds:
             worm_kill, mf_kill, lasts, *ages = drug[month] if isinstance(drug, dict) else drug
             level = strata[0].treat(rounds[month] / shares[0], worm_kill, mf_kill, *ages)

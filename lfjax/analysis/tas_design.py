@@ -1,16 +1,20 @@
 """The sample and cut-off of WHO's transmission assessment survey (TAS)."""
 
 import math
-from typing import Literal
+from typing import Literal, get_args
 
+import numpy as np
 from scipy.special import bdtr
 
+from lfjax.errors import InputError
 from lfjax.models.domains import Domain, setting
+from lfjax.results.freedom import TasDesign
 
 Sampling = Literal["cluster", "systematic"]
 
 CENSUS_UNDER = 400  # children
 TARGET = 0.02
+_SHOWN = (0.0025, 0.005, 0.0075, 0.01, 0.0125, 0.015, 0.02, 0.025, 0.03)
 
 # Table A.5.1 of WHO's 2011 manual on monitoring mass drug administration, for Anopheles and Culex:
 # by the children aged 6 and 7, the sample and cut-off of a systematic and of a cluster survey.
@@ -48,12 +52,34 @@ def tas_design(children: int, sampling: Sampling = "cluster") -> tuple[int, int]
     all are tested.
     """
     children = setting("children", children, Domain(1, whole=True))
+    if sampling not in get_args(Sampling):
+        raise InputError(f"sampling is {sampling!r}; it must be cluster or systematic.")
     if children < CENSUS_UNDER:
         return children, math.ceil(TARGET * children - 1e-9) - 1
     systematic, cluster = _TABLE[max(row for row in _TABLE if row <= children)]
     return cluster if cluster and sampling == "cluster" else systematic
 
 
-def chance_of_passing(sampled: int, cutoff: int, prevalence: float) -> float:
-    """For a simple random sample, where this share of children would test positive."""
-    return float(bdtr(cutoff, sampled, prevalence))
+def tas_designs(
+    children: int, sensitivity: float = 1.0, specificity: float = 1.0
+) -> list[TasDesign]:
+    """WHO's designs for so many children, and the chance that each passes, by true prevalence.
+
+    Children are taken to be infected independently, which flatters a sample of clusters.
+    """
+    true = np.array(_SHOWN)
+    seen = sensitivity * true + (1 - specificity) * (1 - true)
+    kinds: dict[tuple[int, int], str] = {}
+    for sampling in ("systematic", "cluster"):
+        name = "census" if children < CENSUS_UNDER else sampling
+        kinds.setdefault(tas_design(children, sampling), name)
+    return [
+        {
+            "sampling": name,
+            "sampled": sampled,
+            "cutoff": cutoff,
+            "prevalence": true.tolist(),
+            "chance_of_passing": bdtr(cutoff, sampled, seen).tolist(),
+        }
+        for (sampled, cutoff), name in kinds.items()
+    ]

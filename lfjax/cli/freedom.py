@@ -148,6 +148,25 @@ def freedom(
         say(f"Wrote {len(source):,} rows to {out}: {counts}")
 
 
+def _who_design(children: int, accuracy: dict[str, Any], out: Path | None, as_json: bool) -> None:
+    from lfjax.analysis.tas_design import tas_designs
+    from lfjax.io.output import write_table
+    from lfjax.report.freedom import tas_rows
+
+    test = _checked({name: 1.0 if x is None else x for name, x in accuracy.items()}, "")
+    designs = tas_designs(children, **test)
+    notes = ["The chances take children as independent. Infection that clusters blurs them."]
+    if out is not None:
+        chances = {f"passes_{d['sampling']}": d["chance_of_passing"] for d in designs}
+        write_table(out, {"prevalence": designs[0]["prevalence"], **chances})
+    _notes(notes)
+    if as_json:
+        _print_json({"children": children, **test, "designs": designs, "notes": notes})
+    else:
+        say(f"WHO's transmission assessment survey (2011) for {children:,} children aged 6 and 7\n")
+        say_table(tas_rows(designs))
+
+
 def survey_size(
     design_prevalence: Prevalence = None,
     sensitivity: Sensitivity = None,
@@ -159,6 +178,10 @@ def survey_size(
     kind: Breakpoint = None,
     average: Average = False,
     volume_correction: Correction = None,
+    children: Annotated[
+        int | None,
+        typer.Option(help="Give WHO's design (TAS) for this many children aged 6 and 7 instead."),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="Write the power curve: .csv or .parquet.")
     ] = None,
@@ -172,6 +195,15 @@ def survey_size(
 
     if out is not None:
         check_table_path(out)
+    if children is not None:
+        others = design_prevalence, population, posterior, kind, volume_correction
+        if average or (alpha, beta) != (0.05, 0.05) or any(x is not None for x in others):
+            raise InputError(
+                "--children takes the design from WHO's table, and goes only with --sensitivity and "
+                "--specificity. Remove it, or the other options."
+            )
+        accuracy = {"sensitivity": sensitivity, "specificity": specificity}
+        return _who_design(children, accuracy, out, as_json)
     target, correction, notes = _target(
         design_prevalence, posterior, kind, average, volume_correction
     )

@@ -1,7 +1,7 @@
 """Verdicts and survey designs in words."""
 
 from lfjax.report.words import percent
-from lfjax.results.freedom import DesignRecord, PowerCurve, Verdict
+from lfjax.results.freedom import DesignRecord, PowerCurve, TasDesign, Verdict
 
 _CURVE_ROWS = 10
 
@@ -56,4 +56,16 @@ def curve_rows(curve: PowerCurve) -> list[tuple[str, str, str, str]]:
     return [("Sampled", "Cut-off", "Power", "False alarm")] + [
         (f"{size:,}", f"{cutoff:,}", _probability(power), _probability(alarm))
         for size, cutoff, power, alarm in reversed(shown)
+    ]
+
+
+def tas_rows(designs: list[TasDesign]) -> list[tuple[str, ...]]:
+    """A column for each of WHO's designs."""
+    return [
+        ("", *(design["sampling"] for design in designs)),
+        ("Children to test", *(f"{design['sampled']:,}" for design in designs)),
+        ("Most that may be positive", *(str(design["cutoff"]) for design in designs)),
+    ] + [
+        (f"Passes at {level:.2%}", *(_probability(d["chance_of_passing"][i]) for d in designs))
+        for i, level in enumerate(designs[0]["prevalence"])
     ]

@@ -90,3 +90,13 @@ class SiteFreedom(FreedomKeys):
     latest_survey: JudgedSurvey | UnjudgedSurvey | None
     reason: str | None
     notes: list[str]
+
+
+class TasDesign(TypedDict):
+    """One of WHO's designs, with its chance of passing at each true prevalence."""
+
+    sampling: str
+    sampled: int
+    cutoff: int
+    prevalence: list[float]
+    chance_of_passing: list[float]

@@ -152,3 +152,24 @@ def test_the_design_prevalence_from_a_stored_fit(cli, tmp_path):
     assert run(*survey, "--average")["confidence"] == pytest.approx(each.mean())
     expected = design_survey(10 * BREAKPOINTS[:-1], 0.9 / 1.15, 0.99, 5000).sampled
     assert run("survey-size", "--average", "--breakpoint", "tbr")["sampled"] == expected
+
+
+def test_whos_design_for_a_number_of_children(cli, tmp_path):
+    def designs(children, *more):
+        return json.loads(cli("survey-size", "--children", children, "--json", *more).out)[
+            "designs"
+        ]
+
+    def sizes(children):
+        return [(d["sampling"], d["sampled"], d["cutoff"]) for d in designs(children)]
+
+    assert sizes(1100) == [("systematic", 506, 6), ("cluster", 759, 9)]
+    assert (sizes(999), sizes(350)) == ([("systematic", 438, 5)], [("census", 350, 6)])
+    largest = designs(80_000)[0]
+    chances = dict(zip(largest["prevalence"], largest["chance_of_passing"], strict=True))
+    assert (chances[0.01], chances[0.02]) == pytest.approx((0.77, 0.049), rel=0.01)
+    assert designs(80_000, "--sensitivity", 0.5)[0]["chance_of_passing"][6] == chances[0.01]
+    assert "1,692" in cli("survey-size", "--children", 80_000, "--out", tmp_path / "a.csv").out
+    assert (tmp_path / "a.csv").read_text().count("\n") == 10
+    assert "goes only with" in cli("survey-size", "--children", 900, "--population", 5000).err
+    assert "children" in cli("survey-size", "--children", 0).err

@@ -102,7 +102,7 @@ def test_a_command_repeats_its_answer_and_sees_a_change_to_the_source(tmp_path):
     first = r0("first")
     assert first[1]
     assert r0("second") == first
-    source = package / "analysis" / "comet" / "sweep.py"
+    source = package / "analysis" / "sweeps" / "comet_members.py"
     source.write_text(source.read_text("utf-8").replace("comet_r0(p)", "2 * comet_r0(p)"), "utf-8")
     assert r0("changed")[0] == pytest.approx(2 * np.array(first[0]))
 

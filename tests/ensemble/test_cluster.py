@@ -13,7 +13,7 @@ import pytest
 
 import lfjax
 from lfjax.analysis.many_sites import run as sites
-from lfjax.analysis.sweeps import sweep
+from lfjax.analysis.sweeps import drawn
 from lfjax.ensemble import cluster
 from lfjax.ensemble.cluster import run_jobs
 from tests.analysis.many_sites.test_run import write_sites
@@ -57,7 +57,7 @@ def test_jobs_and_their_results_hold_no_path(tmp_path, monkeypatch):
     def no_fit(*_, **__):
         raise lfjax.FitError("no member")
 
-    for module in (sweep, sites):
+    for module in (drawn, sites):
         monkeypatch.setattr(module, "run_jobs", send)
     monkeypatch.setattr(sites, "run_study", no_fit)
     lfjax.sweep("comet", 256, tmp_path / "sweep", part_size=128)

@@ -10,20 +10,20 @@ import numpy as np
 import pytest
 
 import lfjax
-from lfjax.analysis.comet import sweep as comet
 from lfjax.analysis.comet.patches import Patches
-from lfjax.analysis.study.problem import site_problem
+from lfjax.analysis.study.problem import site_problem, sketch_of
 from lfjax.analysis.study.resolve import resolve
-from lfjax.analysis.study.strategies import project_futures
-from lfjax.analysis.study.thresholds import SiteThresholds, solve_thresholds
+from lfjax.analysis.study.running import Population
+from lfjax.analysis.study.thresholds import solve_thresholds
 from lfjax.analysis.sweeps.age import AgeOutcomes, strategy_outcome
+from lfjax.analysis.sweeps.comet_members import comet_strategy_outcomes
 from lfjax.analysis.sweeps.sensitivity import log_slopes
 from lfjax.ensemble import devices, runner
 from lfjax.freedom.probabilities import freedom_probabilities
 from lfjax.inference import gradient, moves
 from lfjax.inference.importance import score
 
-slow = pytest.mark.slow
+slow, COMPILED = pytest.mark.slow, runner._compiled
 
 
 class Lowered(Exception):
@@ -47,11 +47,10 @@ def faults(module):
 @pytest.fixture
 def lower(monkeypatch, double):
     """The module of the first chunk that a call gives the runner, in a program that uses doubles."""
-    compiled = runner._compiled
 
     def intercept(*arguments):
         def chunk(*inputs):
-            raise Lowered(for_cuda(compiled(*arguments[:-1], "gpu"), *inputs))
+            raise Lowered(for_cuda(COMPILED(*arguments[:-1], "gpu"), *inputs))
 
         return chunk
 
@@ -67,8 +66,10 @@ def lower(monkeypatch, double):
 
 @pytest.fixture
 def site(tmp_path):
-    """It has a history and follow-up surveys, so its likelihood holds a projection."""
-    return resolve(lfjax.load_study(lfjax.write_example("dokan-tofa", tmp_path)))
+    """It has a history and follow-up surveys of both tests, so its likelihood holds a projection."""
+    who = {"name": "WHO", "regimen": "IA", "coverage": 0.7, "stop_at": "tas"}
+    study = lfjax.write_example("dokan-tofa-antigen", tmp_path)
+    return resolve(lfjax.load_study(study, strategy=[who]))
 
 
 def test_the_check_sees_each_fault(lower):
@@ -120,12 +121,21 @@ def test_gradients_through_an_equilibrium_and_a_projection(lower):
 
 
 @slow
-def test_a_sites_likelihood_and_futures(site, lower):
+def test_a_sites_likelihood_and_baseline(site, lower):
     unit = np.full((16, len(site.priors.free)), 0.5)
     assert not faults(lower(score, site_problem(site), unit, "single"))
     members = site.priors.sample(16) | {"force_of_infection": np.ones(16)}
-    limits = SiteThresholds(*np.full((4, 16), 0.01), 0)
-    assert not faults(lower(project_futures, site, members, limits, "single"))
+    assert not faults(lower(score, sketch_of(site, site_problem(site)), unit, "single"))
+    assert not faults(lower(Population.start, site, members, 0))
+
+
+@slow
+def test_a_programme_under_whos_surveys(site, lower, monkeypatch):
+    members = site.priors.sample(16) | {"force_of_infection": np.ones(16)}
+    with monkeypatch.context() as unpatched:
+        unpatched.setattr(runner, "_compiled", COMPILED)
+        present = Population.start(site, members, 0)[0]
+    assert not faults(lower(present.through_history))
 
 
 @slow
@@ -150,10 +160,10 @@ def test_gradient_descent(site, lower):
 
 
 def test_comet_equilibria_rounds_and_migration(lower):
-    members = comet.comet_priors().sample(16)
-    assert not faults(lower(comet.solve_comet_members, members))
-    assert not faults(lower(comet.project_comet_members, members, [0.5, 0.5]))
-    assert not faults(lower(comet.comet_strategy_outcomes, members, regimen="DA", coverage=0.5))
+    members = lfjax.comet_priors().sample(16)
+    assert not faults(lower(lfjax.solve_comet_members, members))
+    assert not faults(lower(lfjax.project_comet_members, members, [0.5, 0.5]))
+    assert not faults(lower(comet_strategy_outcomes, members, regimen="DA", coverage=0.5))
     rates, ones = 1e-3 * (1 - np.eye(2)), np.ones(2)
     patches = Patches([members] * 2, [True, False], rates, ones, ["DA", "IDA"], ones / 2)
     assert not faults(lower(patches.after_stopping, np.array([3, 3]), np.array([True, False]), 5))

@@ -28,7 +28,7 @@ def test_samplers_give_the_conjugate_posterior(options):
     assert (fit.members["fixed"] == 7).all()
     assert fit.effective_draws > 700
     assert not fit.warnings
-    assert {name: row["informed"] for name, row in information(fit, PRIORS).items()} == {
+    assert {name: row.informed for name, row in information(fit, PRIORS).items()} == {
         "a": True,
         "b": True,
         "idle": False,

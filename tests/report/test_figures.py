@@ -11,7 +11,7 @@ from lfjax.report.comet_figures import comet_figures
 from lfjax.report.curves import Band, Curves
 from lfjax.report.fit_figures import age_fit
 from lfjax.report.rendering import data_address
-from lfjax.report.sites import prevalence_figure
+from lfjax.report.sites_page import prevalence_figure
 from lfjax.report.study_figures import _by_strategy
 from tests.report.test_pages import drawn_text
 

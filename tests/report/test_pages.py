@@ -3,7 +3,6 @@
 import base64
 import csv
 import re
-import shutil
 from xml.etree import ElementTree
 
 import pytest
@@ -14,14 +13,6 @@ from lfjax.report.rendering import data_address
 
 HOSTILE_SITE = '<img src=x onerror="document.title=1"></h1>{{ 7 * 7 }} ' + "W" * 100
 HOSTILE_NAMES = ["=1+1", "</td><script>alert(1)</script>", r"_$\frac$ & 年間", "W" * 150 + " end"]
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 
 def figure(median, lower=None, upper=None):
@@ -34,7 +25,7 @@ def summary(quality="good", warnings=(), **times):
             "months_to_1_percent": to_one,
             "months_to_breakpoint": to_breakpoint,
             "breakpoint": {"kind": "at_abr", "prevalence": 0.0002},
-            "after_stopping": {"elimination": 1.0},
+            "after_stopping": {"elimination": 1.0, "resurgence": 0.0},
         }
 
     return {
@@ -122,17 +113,6 @@ def test_a_users_words_stay_text_in_a_figure():
     shown = drawn_text(data_address(drawing))
     assert {*HOSTILE_NAMES[:3], "a  b"} <= set(shown)
     assert any(re.fullmatch("W+…W+ end", text) for text in shown)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if found is None:
-        pytest.skip("there is no Chromium on PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found, args=FLAGS)
 
 
 @pytest.fixture(scope="module")

@@ -125,6 +125,6 @@ def as_row(entry: SiteEntry) -> dict[str, object]:
         for name, own in entry["strategies"].items():
             row[f"year_under_1_percent[{name}]"] = significant([own["year_under_1_percent"]], 6)[0]
         row["start_year"] = round(entry["start_year"], 6)
-        row["effective_draws"] = significant([entry["effective_draws"]], 3)[0]
+        row["effective_draws"] = significant([entry["effective_draws"]], DIGITS)[0]
         row["folder"] = entry["folder"]
     return row

@@ -10,7 +10,8 @@ import pytest
 
 import lfjax
 from lfjax.analysis.many_sites import run as module
-from lfjax.analysis.many_sites.run import folder_names, run_sites
+from lfjax.analysis.many_sites.run import run_sites
+from lfjax.analysis.many_sites.site_folder import folder_names
 
 STUDY = """
 name = "Made-up sites"
@@ -44,9 +45,11 @@ def test_check_shows_every_site_and_names_each_bad_one(tmp_path, cli):
     ended = cli("check", study)
     assert ended.code == 2
     assert "1,200" in ended.out
-    assert re.search(r"2 of 4 sites.*\nB: .*row 3.*\nC: .*no survey has a positive", ended.err)
+    assert re.search(r"1 of 4 sites.*\nB: .*row 3", ended.err)
+    assert "1 with no positives, so not fitted: C" in ended.out
     found = json.loads(cli("check", study, "--json").out)["sites"]
-    assert [name for name, site in found.items() if "error" in site] == ["B", "C"]
+    assert [name for name, site in found.items() if "error" in site] == ["B"]
+    assert found["C"]["status"] == "no positives"
     assert cli("check", lfjax.write_example("india", tmp_path / "india")).code == 0
 
 

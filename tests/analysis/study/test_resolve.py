@@ -36,13 +36,13 @@ REFUSED = [
     ({"keys": "annual_biting_rate = -5"}, "annual_biting_rate is '-5'"),
     ({"keys": "annual_biting_rate = [9000, 100]"}, "the lower one first"),
     ({"keys": "anual_biting_rate = 5"}, "Did you mean annual_biting_rate?"),
-    ({"keys": "blood_volume_ul = 50"}, "volume_correction"),
+    ({"keys": "blood_volume_ul = 0.1"}, "Give microlitres"),
     ({"keys": 'disease = "oncho"'}, "it must be simulium"),
     ({"keys": "name = "}, "not valid TOML"),
     ({"keys": "[priors]\nworm_mortality = [-0.1, 0.1]"}, "prior of worm_mortality"),
     ({"keys": "[priors]\nworm_mortalty = 0.01"}, "Did you mean worm_mortality?"),
     ({"keys": '[fit]\nmethod = "mcmc"'}, "fit.method is 'mcmc'"),
-    ({"base": 'vector = "culex"\ncountry = "Peru"\nsurveys = "surveys.csv"'}, "give age_decay"),
+    ({"base": 'vector = "culex"\ncountry = "Atlantis"\nsurveys = "surveys.csv"'}, "give age_decay"),
     ({"base": 'vector = "culex"\ncountry = "India"\nsurveys = "lost.csv"'}, "lost.csv"),
     ({"keys": DA + "coverage = 65"}, "write 0.65 for 65%"),
     ({"keys": DA + "coverage = 0.6\ncoverge = 1"}, "strategy[1].coverge is not known"),
@@ -178,7 +178,7 @@ def test_a_group_above_the_maximum_age_raises_it(tmp_path):
 
 
 def test_priors_beyond_the_fast_scheme_choose_the_reference_scheme(tmp_path):
-    assert site(tmp_path, "[priors]\nworm_mortality = [0.01, 0.1]").scheme == "reference"
+    assert site(tmp_path, "[priors]\nworm_mortality = [0.01, 0.1]").model.scheme == "reference"
 
 
 @pytest.mark.parametrize("prevalence", [0.001, 0.1, 0.9, 1.0])

@@ -175,7 +175,7 @@ def test_two_commands_cannot_write_to_one_folder(tmp_path, cli):
         ("lf --draws 99 --regimen DA --coverage 65", "0.65 for 65%"),
         ("oncho --draws 99 --regimen DA --coverage 0.6", "choose from IVM"),
         ("comet --draws 99 --thresholds", "not a setting of comet"),
-        ("comet --draws 99 --set transmission_to_human=0:2", "probability"),
+        ("comet --draws 99 --set transmission_to_human=0:2", "from 0 to 1"),
     ],
 )
 def test_bad_options_are_refused_before_anything_is_written(arguments, cause, tmp_path, cli):

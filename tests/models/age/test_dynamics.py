@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import lfjax
-from lfjax.models.age.dynamics import run_between
 from lfjax.models.age.model import cell_by_cell
 from tests import oracle
 from tests.members import CULEX, parameters, path, projection
@@ -171,13 +170,10 @@ def test_borderline_members_lose_nothing_by_the_cheaper_pass():
     np.testing.assert_allclose(cheap["l3_per_vector"], exact["l3_per_vector"], rtol=1e-8)
 
 
-def test_single_steps_and_a_run_between_months_equal_a_projection(double):
+def test_single_steps_equal_a_projection(double):
     p, schedule = parameters(CULEX), lfjax.schedule(30, "IDA", 0.6, every_months=6, biting=0.7)
-    state = start = lfjax.steady_state(MODEL, p, 150.0, 0.1)
+    state = lfjax.steady_state(MODEL, p, 150.0, 0.1)
     for month in range(30):
         state = lfjax.step(MODEL, p, state, jax.tree.map(lambda x, t=month: x[t], schedule))
-    for first, end in ((0, 7), (7, 7), (7, 30)):
-        start = run_between(MODEL, p, start, schedule, first, end)
     whole = projection(CULEX, MODEL, schedule, 150.0, 0.1).state
-    for other in (state, start):
-        jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-12), other, whole)
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-12), state, whole)
