@@ -44,7 +44,7 @@ def _spellings(name: str) -> tuple[str, str]:
 
 @cache
 def _countries() -> dict[str, Country]:
-    found = {}
+    found: dict[str, Country] = {}
     for row in csv.DictReader(_TABLE.read_text("utf-8").splitlines()):
         country = Country(row["name"], float(row["age_decay"]))
         for name in filter(

@@ -50,6 +50,11 @@ def is_known(header: str) -> bool:
 
 def find(name: str, headers: Sequence[str], *, percent: bool) -> list[int]:
     """The places of the headers that mean `name`. With `percent`, "Coverage (%)" is one."""
+    return list(_find(name, tuple(headers), percent))
+
+
+@lru_cache(maxsize=1024)  # each site of a table asks again
+def _find(name: str, headers: tuple[str, ...], percent: bool) -> list[int]:
     keys = [key(header) for header in headers]
     if exact := [i for i, own in enumerate(keys) if own == key(name)]:
         return exact

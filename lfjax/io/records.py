@@ -24,7 +24,7 @@ TREATMENT_COLUMNS = ("year", "regimen", "coverage", "rounds", "every_months", "s
 MAX_AGE = 120
 MAX_EXAMINED = 1e8
 MAX_ROUNDS = 1200
-MAX_STUDY_ROWS = 100_000  # in a table of many sites
+MAX_STUDY_ROWS = 1_000_000  # in a table of many sites
 MAX_SITE_ROWS = 2000
 
 # These columns are optional, so a header that was meant as one must not pass as an unused column.
@@ -51,6 +51,11 @@ def _totals(table: Table) -> list[bool]:
     return [bool(row.any()) for row in labels[~labels.all(axis=1)].T]
 
 
+def site_key(name: str) -> str:
+    """What the spellings of a site's name share, in any case or spacing."""
+    return " ".join(tidy(name).casefold().split())
+
+
 def split_sites(table: Table) -> dict[str, Table]:
     """Each site's rows, by its name in lower case. Empty if no site is named."""
     if (place := table.place("site")) is None:
@@ -59,8 +64,7 @@ def split_sites(table: Table) -> dict[str, Table]:
     groups: dict[str, list[int]] = {}
     totals = [i for i, cell in enumerate(table.columns[place]) if TOTAL.fullmatch(cell)]
     for index in sorted(set(range(len(table))) - set(totals)):
-        name = tidy(table.sites[index])
-        groups.setdefault(" ".join(name.casefold().split()), []).append(index)
+        groups.setdefault(site_key(table.sites[index]), []).append(index)
     if "" in groups and len(groups) > 1:
         raise table.error(
             groups[""][0], "the site is empty. Name it on the first row of each site's block."
@@ -289,6 +293,10 @@ def read_surveys(
     )
 
 
+def _is_count(values: Floats) -> NDArray[np.bool_]:
+    return (values % 1 == 0) & (values >= 1) & (values <= MAX_ROUNDS)
+
+
 def read_treatments(table: Table, disease: str | None = None) -> tuple[Round, ...]:
     """The rounds given at one site. A row with `rounds` and `every_months` stands for several."""
     table.require(["year", "regimen", "coverage"])
@@ -303,11 +311,10 @@ def read_treatments(table: Table, disease: str | None = None) -> tuple[Round, ..
     qualifiers.check_rounds(table, TREATMENT_COLUMNS, years, coverage, disease)
     repeats = np.nan_to_num(table.numbers("rounds", optional=True), nan=1)
     spacing = table.numbers("every_months", optional=True)
-    whole = np.arange(1, MAX_ROUNDS + 1)
-    table.check("rounds", np.isin(repeats, whole), f"a whole number from 1 to {MAX_ROUNDS}")
+    table.check("rounds", _is_count(repeats), f"a whole number from 1 to {MAX_ROUNDS}")
     table.check("rounds", (repeats == 1) | ~np.isnan(spacing), "1, unless every_months is given")
     spacing = np.nan_to_num(spacing, nan=1)
-    table.check("every_months", np.isin(spacing, whole), f"a whole number from 1 to {MAX_ROUNDS}")
+    table.check("every_months", _is_count(spacing), f"a whole number from 1 to {MAX_ROUNDS}")
     if repeats.sum() > MAX_ROUNDS:
         index = int(np.argmax(repeats.cumsum() > MAX_ROUNDS))
         raise table.error(index, f"this makes over {MAX_ROUNDS:,} rounds, the limit. Give fewer.")

@@ -4,16 +4,19 @@ import difflib
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from lfjax.errors import InputError
 from lfjax.io import records
+from lfjax.io.espen.layout import refuse_export, refuse_export_file
 from lfjax.io.headed_counts import with_tests_in_rows
-from lfjax.io.schema import Settings, Study
+from lfjax.io.schema import Settings, Study, Survey
+from lfjax.io.site_table import SiteSettings, read_site_table
 from lfjax.io.tables import Table, read_table, read_text
 
 Section = TypeVar("Section", bound=BaseModel)
@@ -89,71 +92,144 @@ def validate(section: type[Section], content: Mapping[str, Any], place: str) -> 
         raise InputError(f"{place}: {_explain(section, first)}") from None
 
 
+class _Files(NamedTuple):
+    """A study file and its tables, with their rows by the key of each site."""
+
+    path: Path
+    settings: Settings
+    surveys: Table
+    given: Table | None
+    surveyed: dict[str, Table]
+    treated: dict[str, Table]
+    listed: dict[str, SiteSettings]
+    notes: list[str]  # of the table of sites
+
+    def names(self) -> dict[str, str]:
+        """Of the sites with surveys, and then of the others."""
+        names = {key: table.texts("site")[0] for key, table in self.surveyed.items()}
+        return names | {key: site.name for key, site in self.listed.items() if key not in names}
+
+
 def _beside(study: Path, name: str, needs: str) -> Table:
     path = study.parent / name.replace("\\", "/")  # a study written on Windows opens anywhere
-    return read_table(path, needs=needs, max_rows=records.MAX_STUDY_ROWS)
+    table = read_table(path, needs=needs, max_rows=records.MAX_STUDY_ROWS)
+    refuse_export(table)
+    return table
 
 
-def _open(path: Path, changes: Mapping[str, Any]) -> tuple[Settings, Table, Table | None]:
-    settings = validate(Settings, read_toml(path) | dict(changes), str(path))
+def _settings(path: Path, changes: Mapping[str, Any]) -> Settings:
+    try:
+        content = read_toml(path)
+    except InputError:
+        refuse_export_file(path)
+        raise
+    return validate(Settings, content | dict(changes), str(path))
+
+
+def _check_sites(files: _Files) -> None:
+    """A treated site that is unknown may be misspelt, and the site meant would seem untreated."""
+    if len(files.listed) > 1 and not files.surveyed:
+        raise InputError(
+            f"{files.surveys.path}: names no site, but {files.settings.sites} has several. Add a "
+            "column site."
+        )
+    known = files.names()
+    tables = " or ".join(filter(None, [files.surveys.path.name, files.settings.sites]))
+    for key, table in files.treated.items() if known else ():
+        if key not in known:
+            raise table.error(
+                0,
+                f"the site {table.texts('site')[0]!r} is not in {tables}. Spell it as it is there, "
+                "or remove its rows.",
+            )
+
+
+def _open(path: Path, changes: Mapping[str, Any]) -> _Files:
+    settings = _settings(path, changes)
     surveys = with_tests_in_rows(_beside(path, settings.surveys, "examined"))
     given = None if settings.treatments is None else _beside(path, settings.treatments, "regimen")
-    return settings, surveys, given
+    sites = None if settings.sites is None else _beside(path, settings.sites, "site")
+    files = _Files(
+        path,
+        settings,
+        surveys,
+        given,
+        records.split_sites(surveys),
+        {} if given is None else records.split_sites(given),
+        {} if sites is None else read_site_table(sites, settings),
+        [] if sites is None else sites.notes,
+    )
+    _check_sites(files)
+    return files
 
 
-def _study(path: Path, settings: Settings, surveys: Table, given: Table | None) -> Study:
-    found = records.read_surveys(surveys, settings.disease, settings.vector)
+def _study(
+    files: _Files, settings: Settings, surveys: Table | None, given: Table | None, *notes: str
+) -> Study:
+    found: tuple[Survey, ...] = ()
+    if surveys is not None:
+        found = records.read_surveys(surveys, settings.disease, settings.vector)
     rounds = () if given is None else records.read_treatments(given, settings.disease)
-    notes = dict.fromkeys(surveys.notes + ([] if given is None else given.notes))
+    read = [note for table in (surveys, given) if table is not None for note in table.notes]
     return Study(
-        settings=settings, surveys=found, treatments=rounds, place=str(path), notes=tuple(notes)
+        settings=settings,
+        surveys=found,
+        treatments=rounds,
+        place=str(files.path),
+        notes=tuple(dict.fromkeys([*notes, *read, *files.notes])),
     )
 
 
-def _match_sites(
-    surveys: Table, sites: Mapping[str, Table], given: Table | None
-) -> dict[str, Table]:
-    """The treatments by site. An unknown one may be misspelt, and the site meant seem untreated."""
-    treated = {} if given is None else records.split_sites(given)
-    for key, table in treated.items() if sites else ():
-        if key not in sites:
-            raise table.error(
-                0,
-                f"the site {table.texts('site')[0]!r} is not in {surveys.path.name}. Spell it as it "
-                "is there, or remove its rows.",
-            )
-    return treated
-
-
 def load_study(path: str | PathLike[str], **changes: Any) -> Study:
-    """Read a study file and its tables. Keyword arguments replace the file's top-level keys."""
-    settings, surveys, given = _open(Path(path), changes)
-    _match_sites(surveys, records.split_sites(surveys), given)
-    return _study(Path(path), settings, surveys, given)
+    """Read a study file and its tables. Keyword arguments replace the file's top-level keys.
+
+    They also outrank the site's row in the table `sites`.
+    """
+    files = _open(Path(path), changes)
+    settings = files.settings
+    if files.listed:
+        if len(names := list(files.names().values())) > 1:
+            raise InputError(
+                f"{path}: has several sites, such as {names[0]!r} and {names[1]!r}. Keep one, or "
+                "run them all with `lfjax run` or `run_sites`."
+            )
+        kept = {*changes, *(["age_decay"] if "country" in changes else [])}
+        (site,) = files.listed.values()
+        settings = site.settings.model_copy(update={key: getattr(settings, key) for key in kept})
+    return _study(files, settings, files.surveys, files.given)
+
+
+def _site_study(files: _Files, key: str, name: str) -> Study:
+    notes, given = [], files.treated.get(key)
+    if files.treated and given is None:
+        notes.append("The treatment table has no row for this site: it is taken as untreated.")
+    elif not files.treated and files.given is not None:
+        given = replace(files.given, notes=[*files.given.notes])
+    if files.listed and key not in files.listed:
+        notes.append("The table of sites has no row for this site: it has the study's settings.")
+    settings = files.listed[key].settings if key in files.listed else files.settings
+    named = settings.model_copy(update={"name": name[:200]})
+    return _study(files, named, files.surveyed.get(key), given, *notes)
 
 
 def load_sites(path: str | PathLike[str]) -> dict[str, Study | InputError] | None:
-    """One study for each site in the survey table, or None if it holds only one site.
+    """One study for each site in the tables of surveys and of sites, or None if there is only one.
 
-    A site whose rows are wrong has its error in place of its study. A treatment table with no site
-    column applies to every site.
+    A site whose rows are wrong has its error in place of its study, and one that is only in the
+    table of sites has no surveys. A treatment table with no site column applies to every site.
     """
-    path = Path(path)
-    settings, surveys, given = _open(path, {})
-    sites = records.split_sites(surveys)
-    if len(sites) < 2:
+    files = _open(Path(path), {})
+    if len(names := files.names()) < 2:
         return None
-    treated = _match_sites(surveys, sites, given)
+    if files.settings.population is not None:
+        raise InputError(
+            f"{path}: population could be that of each site or of all {len(names):,}. Remove it, "
+            "and give each site's in a table named by the key sites."
+        )
     studies: dict[str, Study | InputError] = {}
-    for key, table in sites.items():
-        name = table.texts("site")[0]
-        if treated and key not in treated:
-            table.notes.append(
-                f"The treatment table has no row for {name}: it is taken as untreated."
-            )
+    for key, name in names.items():
         try:
-            own = settings.model_copy(update={"name": name[:200]})
-            studies[name] = _study(path, own, table, treated.get(key) if treated else given)
+            studies[name] = _site_study(files, key, name)
         except InputError as error:
             studies[name] = error
     return studies

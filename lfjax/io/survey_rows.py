@@ -24,7 +24,7 @@ class Rows(NamedTuple):
 
     def select(self, indices: list[int]) -> "Rows":
         """A copy of these rows."""
-        return self._make(column[indices] for column in self)
+        return Rows(*(np.take(np.asarray(column), indices) for column in self))
 
     def same_year(self, index: int) -> NDArray[np.bool_]:
         """The rows of this row's year, or the undated ones if it has none."""
