@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from lfjax import __version__
-from lfjax.cli import comet, freedom, study, sweep
+from lfjax.cli import comet, espen, freedom, study, sweep
 from lfjax.cli.terminal import say
 from lfjax.errors import FitError, InputError
 
@@ -36,7 +36,7 @@ def _lfjax(
     """From a filariasis survey to thresholds, strategy timelines and a stop-treatment decision."""
 
 
-for commands in (study, sweep, comet, freedom):
+for commands in (study, espen, sweep, comet, freedom):
     commands.register(app)
 
 

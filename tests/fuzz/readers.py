@@ -23,13 +23,21 @@ import pyarrow.parquet as pq
 from lfjax.errors import InputError
 from lfjax.io import comet_tables, exposure, records
 from lfjax.io.ages import parse_age
+from lfjax.io.espen.importer import import_espen
 from lfjax.io.numerals import readings
+from lfjax.io.schema import Settings
+from lfjax.io.site_table import read_site_table
 from lfjax.io.study_file import load_sites, load_study
 from lfjax.io.tables import read_table
 from lfjax.models.comet.parameters import SAMPLED_RANGES
+from tests.io.test_espen import SITES, UNITS
 from tests.workbooks import ods, rewritten, xlsx
 
 TABLES = {
+    "espen_sites": SITES.strip(),
+    "espen_units": UNITS.strip(),
+    "sites": "site,population,vector,latitude,longitude,country\nA,900,culex,1.5,2,Mali\nB,,,,,TD",
+    "both": "year,age,examined,mf positive,Ag positive\n2002,0-9,50,1,5\n,10+,70,9,20\n2005,,30,,2",
     "surveys": "site,year,age,examined,positive,test\nA,2002,0-9,50,1,mf\n,,10+,70,9,mf\n"
     "A,2002,Total,120,10,\nA,2005,all,30,2,smear",
     "shares": "site,Age_start,Age_end,N,Prevalence (%),blood_volume_ul\nA,0,9,50,4,60\nB,10,,70,9,60",
@@ -201,7 +209,7 @@ def numbers(rng, folder):
 
 
 def surveys(rng, folder):
-    table = read_table(table_file(rng, folder, rng.choice(["surveys", "shares"])))
+    table = read_table(table_file(rng, folder, rng.choice(["surveys", "shares", "both"])))
     for site in list(records.split_sites(table).values()) or [table]:
         assert all(0 <= s.positive <= s.examined + 1e-6 for s in records.read_surveys(site))
 
@@ -239,7 +247,22 @@ def study(rng, folder):
     rng.choice([load_study, load_sites])(folder / "study.toml")
 
 
-TARGETS = [ages, numbers, surveys, surveys, treatments, study, study]
+def espen(rng, folder):
+    paths = pair(rng, folder, "espen_sites", "espen_units")
+    with tempfile.TemporaryDirectory() as out:
+        done = import_espen(*paths[: rng.choice([1, 2, 2])], out=out)
+        try:
+            studies = (load_sites(done.study) or {"": load_study(done.study)}).values()
+        except InputError as error:
+            raise AssertionError("what was written is refused") from error
+        assert sum(len(own.surveys) for own in studies) == done.surveys
+
+
+def site_table(rng, folder):
+    read_site_table(read_table(table_file(rng, folder, "sites")), Settings(surveys="s.csv"))
+
+
+TARGETS = [espen, site_table, ages, numbers, surveys, surveys, treatments, study, study]
 TARGETS += [comet_series, comet_members, comet_network, past_exposure]
 
 

@@ -120,7 +120,7 @@ REFUSED = [
     (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is not text"),
     (b"PK\x03\x04 cut short", "cannot be opened as a workbook"),
     (HEADER + LATER * 2001, "over 2,000 rows for one site"),
-    (HEADER + LATER * 100_100, "over 100,000 rows"),
+    (HEADER + LATER * 1_000_100, "over 1,000,000 rows"),
     ("a," * 1001 + "\n1\n", "over 1,000 columns"),
 ]
 

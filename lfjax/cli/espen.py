@@ -1,0 +1,90 @@
+"""`lfjax espen`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lfjax.cli.terminal import AsJson, say, say_table, warn
+
+
+def espen(
+    sites: Annotated[Path, typer.Argument(help="ESPEN's site-level export: the surveys.")],
+    out: Annotated[Path, typer.Option(help="The folder for the study and its tables.")],
+    units: Annotated[
+        Path | None, typer.Argument(help="Its IU-level export: rounds and populations.")
+    ] = None,
+    disease: Annotated[
+        str | None, typer.Option(help="lf or oncho; by default, what the tests show.")
+    ] = None,
+    vector: Annotated[
+        str | None, typer.Option(help="For LF, anopheles (the default) or culex.")
+    ] = None,
+    earlier_coverage: Annotated[
+        float, typer.Option(help="Of the rounds before the unit table.")
+    ] = 0.8,
+    unreported_coverage: Annotated[
+        float, typer.Option(help="Of a year not reported during treatment; 0 for no round.")
+    ] = 0.8,
+    max_coverage: Annotated[float, typer.Option(help="The cap on reported coverage.")] = 0.95,
+    future_coverage: Annotated[float, typer.Option(help="Of the strategies.")] = 0.8,
+    extra_rounds: Annotated[
+        bool, typer.Option(help="Put earlier rounds beyond one a year at half years.")
+    ] = True,
+    earliest_year: Annotated[int, typer.Option(help="Older surveys are left out.")] = 1995,
+    first_year_surveys: Annotated[
+        str,
+        typer.Option(
+            help="Whether a post-treatment survey in the first round's year came before or after it."
+        ),
+    ] = "after",
+    blood_volume_ul: Annotated[float, typer.Option(help="Of a smear that gives none.")] = 60,
+    never_treated: Annotated[
+        tuple[float, float] | None,
+        typer.Option(
+            help="The range of the share never treated; by default 0 0.2 for LF, else none."
+        ),
+    ] = None,
+    start_year: Annotated[
+        int | None, typer.Option(help="Of the strategies; by default, when the data end.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Turn ESPEN's exports into a study with one site for each implementation unit."""
+    from lfjax.io.espen.importer import import_espen
+    from lfjax.io.output import to_json
+
+    done = import_espen(
+        sites,
+        units,
+        out=out,
+        disease=disease and disease.casefold(),
+        vector=vector and vector.casefold(),
+        earlier_coverage=earlier_coverage,
+        unreported_coverage=unreported_coverage,
+        max_coverage=max_coverage,
+        future_coverage=future_coverage,
+        extra_rounds=extra_rounds,
+        earliest_year=earliest_year,
+        first_year_surveys=first_year_surveys.casefold(),
+        blood_volume_ul=blood_volume_ul,
+        never_treated=never_treated,
+        start_year=start_year,
+    )
+    if as_json:
+        return say(to_json(asdict(done) | {"study": str(done.study)}).rstrip())
+    warn(done.notes)
+    say(f"Wrote {done.study}")
+    say(
+        f"Sites: {done.sites:,}, of which {done.sites_with_surveys:,} have surveys and "
+        f"{done.sites_with_positives:,} a positive. Surveys: {done.surveys:,}. Rounds: {done.rounds:,}."
+    )
+    if done.left_out:
+        say(f"Rows left out, each listed in {out / 'left_out.csv'}:")
+        say_table([(f"{count:,}", reason) for reason, count in done.left_out.items()])
+
+
+def register(app: typer.Typer) -> None:
+    """Add this command."""
+    app.command()(espen)

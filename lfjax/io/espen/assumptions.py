@@ -1,0 +1,53 @@
+"""What the exports do not say, and so is an option."""
+
+from dataclasses import dataclass
+
+from lfjax.errors import InputError
+from lfjax.io.schema import LAST_YEAR
+
+_CHOICES = {
+    "disease": (None, "lf", "oncho"),
+    "vector": (None, "anopheles", "culex", "simulium"),
+    "first_year_surveys": ("after", "before"),
+}
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The options of `lfjax espen`. None leaves the choice to the exports, or to the disease."""
+
+    disease: str | None = None
+    vector: str | None = None
+    earlier_coverage: float = 0.8
+    unreported_coverage: float = 0.8
+    max_coverage: float = 0.95
+    future_coverage: float = 0.8
+    extra_rounds: bool = True
+    earliest_year: int = 1995
+    first_year_surveys: str = "after"
+    blood_volume_ul: float = 60.0
+    never_treated: tuple[float, float] | None = None
+    start_year: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            self._check(name, getattr(self, name) in choices, " or ".join(filter(None, choices)))
+        for name in ("earlier_coverage", "unreported_coverage"):
+            self._check(name, 0 <= getattr(self, name) <= 1, "from 0 to 1: write 0.8 for 80%")
+        for name in ("max_coverage", "future_coverage"):
+            self._check(
+                name, 0 < getattr(self, name) <= 1, "above 0 and at most 1: write 0.8 for 80%"
+            )
+        for name in ("earliest_year", "start_year"):
+            self._check(name, 0 <= (getattr(self, name) or 0) <= LAST_YEAR, "a year")
+        self._check("blood_volume_ul", 0 < self.blood_volume_ul <= 1e5, "from above 0 to 100,000")
+        lower, upper = self.never_treated or (0, 0)
+        self._check(
+            "never_treated", 0 <= lower <= upper < 1, "two fractions under 1, the lower first"
+        )
+
+    def _check(self, name: str, valid: bool, rule: str) -> None:
+        if not valid:
+            raise InputError(
+                f"--{name.replace('_', '-')} is {getattr(self, name)}; it must be {rule}."
+            )
