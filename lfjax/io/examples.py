@@ -15,6 +15,8 @@ FOLDER = Path(__file__).parent.parent / "examples"
 _STUDIES = {
     "dec-salt": "LF, a made-up site at 10%: DEC salt against tablets, with vector control",
     "dokan-tofa": "LF, Nigeria: a baseline, seven rounds and follow-up surveys",
+    "dokan-tofa-antigen": "LF, Nigeria: the same with antigen too, and its last surveys forecast",
+    "burkina-faso": "LF, ten districts: mf, antigen and TAS, under WHO's rules for stopping",
 }
 _COLLECTIONS = {
     "india": "LF, India: an age profile",

@@ -3,6 +3,7 @@
 import pytest
 
 from lfjax.errors import InputError
+from lfjax.io.examples import write_example
 from lfjax.io.study_file import load_sites, load_study
 from tests.io.test_files import STUDY, write
 
@@ -82,3 +83,13 @@ def test_notes_about_a_whole_table_are_the_same_for_every_site(tmp_path):
     ).values()
     assert a.notes == b.notes
     assert len(a.notes) == 2
+
+
+def test_the_examples_of_field_data(tmp_path):
+    sites = load_sites(write_example("burkina-faso", tmp_path / "a"))
+    assert len(sites) == 10
+    assert all(
+        s.settings.population and s.settings.latitude and not s.notes for s in sites.values()
+    )
+    village = load_study(write_example("dokan-tofa-antigen", tmp_path / "b"))
+    assert ({s.test for s in village.surveys}, village.notes) == ({"mf", "antigen"}, ())
