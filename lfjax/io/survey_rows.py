@@ -1,7 +1,7 @@
 """Which year each survey row belongs to, and which rows only repeat the sum of others."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,8 @@ class Rows(NamedTuple):
 
     def select(self, indices: list[int]) -> "Rows":
         """A copy of these rows."""
-        return Rows(*(np.take(np.asarray(column), indices) for column in self))
+        columns: list[Any] = list(self)
+        return Rows(*(column[indices] for column in columns))
 
     def same_year(self, index: int) -> NDArray[np.bool_]:
         """The rows of this row's year, or the undated ones if it has none."""
