@@ -32,6 +32,7 @@ from lfjax.inference.fit import Fit as Fit
 from lfjax.inference.likelihood import binomial_log_likelihood as binomial_log_likelihood
 from lfjax.inference.priors import LogUniform as LogUniform
 from lfjax.inference.priors import Priors as Priors
+from lfjax.io.espen.importer import import_espen as import_espen
 from lfjax.io.examples import write_example as write_example
 from lfjax.io.study_file import load_study as load_study
 from lfjax.models.age.dynamics import prevalence as prevalence

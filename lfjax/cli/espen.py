@@ -38,7 +38,7 @@ def espen(
         typer.Option(
             help="Whether a post-treatment survey in the first round's year came before or after it."
         ),
-    ] = "after",
+    ] = "before",
     blood_volume_ul: Annotated[float, typer.Option(help="Of a smear that gives none.")] = 60,
     never_treated: Annotated[
         tuple[float, float] | None,

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from lfjax.ensemble.devices import CPU_CHUNK
 from lfjax.inference.priors import Priors
@@ -40,6 +42,10 @@ class Problem(eqx.Module):
     def cpu_chunk_size(self) -> int:
         """How many evaluations fit in one core's cache."""
         return CPU_CHUNK
+
+    def has_neck(self, unit: NDArray[np.floating]) -> bool:
+        """Whether these (point, axis) reach a funnel, where moves are slower than they seem."""
+        return False
 
 
 class FunctionProblem(Problem):

@@ -43,6 +43,7 @@ class _Goal(NamedTuple):
 
 
 _ON_THE_WAY, _AT_THE_END = _Goal(0.6, 60), _Goal(0.12, 300)
+_NECK_MOVES = 300  # the fewest at the last stage, where there is a neck
 _Shape = tuple[Floats, Floats, Floats]  # the mean, a square root of the covariance, and its inverse
 
 
@@ -143,10 +144,14 @@ class _Mover:
         self, particles: moves.Particle, temperature: float, shape: _Shape, goal: _Goal
     ) -> tuple[moves.Particle, float]:
         start, memory = particles.z, 1.0
-        for _ in range(goal.moves // _MOVES_A_CALL):
+        # Few particles enter a funnel's neck or leave it, so the memory of all hardly shows it.
+        in_neck = temperature == 1 and self.problem.has_neck(ndtr(np.asarray(start, float)))
+        least = _NECK_MOVES * in_neck
+        for call in range(max(goal.moves, least) // _MOVES_A_CALL):
             particles = self.move(particles, temperature, shape)
             self.tune()
-            if (memory := _memory(start, particles.z)) < goal.memory:
+            memory = _memory(start, particles.z)
+            if memory < goal.memory and (call + 1) * _MOVES_A_CALL >= least:
                 break
         return particles, memory
 

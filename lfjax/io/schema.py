@@ -207,7 +207,7 @@ class Outlook(_Section):
     start_year: Year | None = None
     horizon_years: Annotated[StrictInt, Field(ge=1, le=MAX_HORIZON_YEARS)] | None = None
     elimination_probability: Annotated[Fraction, Field(ge=0.5, le=0.99)] = 0.95
-    never_treated: Annotated[float | tuple[float, float], PlainValidator(_share_or_range)] = 0.0
+    never_treated: Annotated[float | tuple[float, float], BeforeValidator(_share_or_range)] = 0.0
     efficacy: Annotated[Literal["uncertain", "fixed"], _ANY_CASE] = "uncertain"
     freedom: FreedomSettings = Field(default_factory=FreedomSettings)
     antigen: AntigenSettings | None = None

@@ -69,7 +69,7 @@ def test_surveys_rounds_and_settings(tmp_path):
         (2009, "all", 100),
         (2009, "15+", 50),
         (2009, "15+", 50),
-        (2010.5, "5+", 301),
+        (2010, "5+", 301),
         (2016.5, "6-7", 1700),
     ]
     assert {given.year: given.coverage for given in north.treatments} == {
@@ -92,9 +92,9 @@ def test_surveys_rounds_and_settings(tmp_path):
 
 def test_the_options(tmp_path):
     options = {"earlier_coverage": 0.6, "unreported_coverage": 0, "extra_rounds": False}
-    north = load_sites(run(tmp_path, first_year_surveys="before", **options).study)["Aba (North)"]
+    north = load_sites(run(tmp_path, first_year_surveys="after", **options).study)["Aba (North)"]
     assert [given.year for given in north.treatments] == [2010, 2011, 2012, 2014, 2016]
-    assert (north.treatments[0].coverage, north.surveys[3].year) == (0.6, 2010)
+    assert (north.treatments[0].coverage, north.surveys[3].year) == (0.6, 2010.5)
     with pytest.raises(InputError, match="--max-coverage is 95"):
         run(tmp_path, max_coverage=95)
 

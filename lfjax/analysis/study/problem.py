@@ -18,6 +18,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from lfjax.analysis.study.observation import Observations, with_age_shape
 from lfjax.analysis.study.resolve import Site
@@ -38,6 +39,7 @@ from lfjax.models.status import Status
 _TYPICAL_AGE = 240.0  # months; sets the rough map from the level of infection to F
 _HISTORY_PADDING = 360  # months
 _ANTIGEN_FOR_EACH_MF = 3.0  # roughly; it only aims the draws
+_SMALL_SPREAD = 0.2
 _OWN_ROOT = 0.05  # a root within this of a member's log F is taken to be its own
 
 
@@ -87,6 +89,13 @@ class SiteProblem(Problem):
         if self.follow_up is None:
             return super().cpu_chunk_size
         return SKETCH_CHUNK if self._is_sketch else PROJECTION_CHUNK
+
+    def has_neck(self, unit: NDArray[np.floating]) -> bool:
+        """A small overdispersion leaves the other parameters far less room than a large one."""
+        if "overdispersion" not in self.priors.free:
+            return False
+        spreads = self.priors.transform(unit)["overdispersion"]
+        return bool(np.quantile(spreads, 0.05) < _SMALL_SPREAD)
 
     @property
     def _is_sketch(self) -> bool:

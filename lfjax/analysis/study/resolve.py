@@ -122,6 +122,8 @@ def _check_surveys(settings: Settings, rows: tuple[Row, ...]) -> None:
 def resolve(study: Study) -> Site:
     """Resolve a study. Raises `InputError` for anything that a run would later refuse."""
     settings = study.settings
+    if not study.surveys:
+        raise NothingToFit("no survey", f"{study.place}: there is no survey. Add one to the table.")
     with located(study.place):
         regimens = study_regimens(settings)
     timeline = build_timeline(study, regimens)

@@ -24,7 +24,7 @@ class Assumptions:
     future_coverage: float = 0.8
     extra_rounds: bool = True
     earliest_year: int = 1995
-    first_year_surveys: str = "after"
+    first_year_surveys: str = "before"
     blood_volume_ul: float = 60.0
     never_treated: tuple[float, float] | None = None
     start_year: int | None = None
