@@ -21,6 +21,9 @@ nav:
       - tables.md
       - calibration.md
       - strategies.md
+      - stopping.md
+      - many-sites.md
+      - espen.md
       - scaling.md
   - Models:
       - age-model.md

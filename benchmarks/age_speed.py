@@ -206,6 +206,37 @@ def projections() -> list[Row]:
     ]
 
 
+def _stopping_times() -> list[Timing]:
+    """An open-ended strategy with no antigen, and the same rounds under WHO's rules, in turns."""
+    from benchmarks.workloads import load_site
+    from lfjax.analysis.study.fitting import fit_site
+    from lfjax.analysis.study.outlook import with_outlook
+    from lfjax.analysis.study.site_priors import completed
+    from lfjax.analysis.study.strategies import project_futures
+    from lfjax.analysis.study.thresholds import solve_thresholds
+
+    fitted = load_site("pondicherry")
+    members = fit_site(fitted, 0).members
+    limits, runs = solve_thresholds(members, fitted.model, "single"), []
+    for stop_at in ("breakpoint", "tas"):
+        strategy = {"name": "DA", "regimen": "DA", "coverage": 0.65, "stop_at": stop_at}
+        site = with_outlook(fitted, {"strategy": [strategy]}, "benchmark")
+        own = completed(members, site.priors, site.unfitted, 0, is_posterior=True)
+        runs.append(partial(project_futures, site, own, limits, 0))
+    first, *turns = ([clock(run)[0] for run in runs] for _ in range(10))
+    return [
+        Timing(t, cold - t, None, peak_mb())
+        for t, cold in zip(np.median(turns, 0), first, strict=True)
+    ]
+
+
+def stopping() -> list[Row]:
+    """What WHO's surveys add to a strategy, antigen included. Each side makes two runs a member."""
+    plain, surveyed = alone(_stopping_times)
+    title = "A strategy stopped by WHO's surveys"
+    return [Row(title, "an open-ended one", plain, surveyed, "", surveyed.seconds / plain.seconds)]
+
+
 def demo() -> list[Row]:
     """`lfjax run` on Pondicherry as a process, with its compilation cache warm."""
     baseline, timings = "Numba's 200,000 equilibria alone", _in_turns()

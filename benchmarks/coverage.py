@@ -1,8 +1,9 @@
-"""Do 90% intervals hold the truth 90% of the time? `python -m benchmarks.coverage [SITES]`.
+"""Do 90% intervals hold the truth 90% of the time? `python -m benchmarks.coverage [SITES] [--antigen]`.
 
 Every site is simulated: true parameters and drug efficacies are drawn from the default priors, the
-reference scheme gives their prevalences, and the surveys are binomial samples of those. Sites are
-kept by their *observed* baseline, 3 to 50%, which leaves a correct posterior calibrated.
+reference scheme gives their prevalences, and the surveys are binomial samples of those. With
+`--antigen` each survey has both tests, and is overdispersed. Sites are kept by their *observed*
+baseline of mf, 3 to 50%, which leaves a correct posterior calibrated.
 """
 
 import sys
@@ -10,11 +11,13 @@ import sys
 import numpy as np
 
 from lfjax.analysis.study.fitting import fit_site
+from lfjax.analysis.study.observation import repeat_surveys
 from lfjax.analysis.study.problem import site_problem
 from lfjax.analysis.study.resolve import resolve
 from lfjax.analysis.study.thresholds import solve_thresholds
 from lfjax.analysis.study.treatment import regimen_effects
 from lfjax.analysis.sweeps.age_members import solve_members
+from lfjax.ensemble.cache import use_compilation_cache
 from lfjax.inference.importance import score
 from lfjax.io.schema import Round, Settings, Study, Survey
 from lfjax.models.age.regimens import REGIMENS
@@ -24,10 +27,12 @@ EXAMINED = np.array([200] * len(GROUPS) + [600] * len(FOLLOW_UP_YEARS))
 
 
 def _study(positive: np.ndarray, scheme: str = "fast") -> Study:
+    """A row of counts for mf, and perhaps another for antigen."""
     rows = [(0, *ages) for ages in GROUPS] + [(year, 0, None) for year in FOLLOW_UP_YEARS]
     surveys = [
-        Survey(year=year, min_age=low, max_age=high, examined=n, positive=x)
-        for (year, low, high), n, x in zip(rows, EXAMINED, positive, strict=True)
+        Survey(year=year, test=test, min_age=low, max_age=high, examined=n, positive=x)
+        for test, counts in zip(("mf", "antigen"), positive, strict=False)
+        for (year, low, high), n, x in zip(rows, EXAMINED, counts, strict=True)
     ]
     settings = Settings(vector="culex", country="India", surveys="simulated", scheme=scheme)
     rounds = [Round(year=year, regimen="DA", coverage=0.7) for year in range(3)]
@@ -45,21 +50,29 @@ def _quantities(members: dict[str, np.ndarray], model: object) -> dict[str, np.n
         "breakpoint at the ABR": limits.breakpoint_at_abr,
         "worm kill": drug["worm_kill"],
         "mf kill": drug["mf_kill"],
+    } | {
+        name: members[name] for name in ("overdispersion", "antigen_production") if name in members
     }
 
 
-def main(count: int) -> None:
+def main(count: int, tests: int) -> None:
     """Fit `count` simulated sites by the default method."""
-    rng, template = np.random.default_rng(0), resolve(_study(EXAMINED / 10, "reference"))
-    model = resolve(_study(EXAMINED / 10)).model
+    rng, examined = np.random.default_rng(0), np.tile(EXAMINED, (tests, 1))
+    template, model = (
+        resolve(_study(examined / 10, "reference")),
+        resolve(_study(examined / 10)).model,
+    )
     unit = rng.random((80 * count, len(template.priors.free)))
     # Only to save time: no member outside these limits could be seen at 3 to 50%.
     rough = solve_members(template.priors.transform(unit), model)["mf_prevalence"]
+    plausible = (rough > 0.005) & (rough < 0.7) if tests == 1 else rough > 0
     truth = score(
-        site_problem(template, direct=True), unit[(rough > 0.005) & (rough < 0.7)], "single"
+        site_problem(template, direct=True), unit[np.flatnonzero(plausible)[: 12 * count]], "single"
     )
-    positive = rng.binomial(EXAMINED, truth.predicted[:, : len(EXAMINED)].astype(float))
-    seen = positive[:, : len(GROUPS)].sum(axis=1) / EXAMINED[: len(GROUPS)].sum()
+    expected = truth.predicted[:, : examined.size].astype(float).reshape(-1, *examined.shape)
+    spread = truth.values["overdispersion"][:, None, None] if tests == 2 else None
+    positive = repeat_surveys(rng, examined, expected, spread)
+    seen = positive[:, 0, : len(GROUPS)].sum(axis=1) / EXAMINED[: len(GROUPS)].sum()
     sites = np.flatnonzero((seen > 0.03) & (seen < 0.5))[:count]
     true = _quantities({name: values[sites] for name, values in truth.values.items()}, model)
     ranks = {name: [] for name in true}
@@ -75,4 +88,5 @@ def main(count: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 100)
+    use_compilation_cache()
+    main(int(next(filter(str.isdigit, sys.argv), 100)), 1 + ("--antigen" in sys.argv))

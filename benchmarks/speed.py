@@ -12,6 +12,7 @@ from benchmarks.measure import Row, machine, print_header, print_row
 WORKLOADS = {
     "equilibria": age_speed.equilibria,
     "projections": age_speed.projections,
+    "stopping": age_speed.stopping,
     "fits": fit_speed.fits,
     "comet": comet_speed.comet,
     "gradients": fit_speed.gradients,

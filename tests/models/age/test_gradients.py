@@ -30,6 +30,7 @@ def limits(log_factors):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [projected, limits])
 def test_reverse_mode_matches_finite_differences_in_both_precisions(function):
     size, step = len(NAMES), 1e-5
@@ -43,6 +44,7 @@ def test_reverse_mode_matches_finite_differences_in_both_precisions(function):
         np.testing.assert_allclose(elasticities(np.zeros(size)), expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_gradients_are_finite_at_zero_infection():
     def outputs(values):
         p = parameters(values)

@@ -1,0 +1,126 @@
+"""Many districts as one command, from an empty cache, with every output written.
+
+python -m benchmarks.country speed STUDY.toml    beside release 0.1.0, which needs git
+python -m benchmarks.country scale [DISTRICTS]   simulated districts, and a tenth as many
+"""
+
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measure import machine
+
+RELEASE, TIMED_ON_RELEASE = "dfc4733", 3
+ROOT = Path(__file__).parents[1]
+_SIMULATED = """name = "Simulated districts"
+vector = "anopheles"
+country = "Ghana"
+population = 100000
+surveys = "surveys.csv"
+treatments = "treatments.csv"
+start_year = 2020
+horizon_years = 5
+strategy = [{name = "IA", regimen = "IA", coverage = 0.7, stop_at = "tas"}]
+fit = {method = "melding", draws = 32, max_draws = 2048}
+"""
+
+
+def _run(
+    tree: Path, study: Path, out: Path, stop_after: float | None = None
+) -> tuple[float, float]:
+    """The seconds and peak MB of `lfjax run`. Its cache lies beside `out`."""
+    own = {"PYTHONPATH": str(tree), "JAX_COMPILATION_CACHE_DIR": f"{out}-cache"}
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "lfjax", "run", study, "--out", out],
+        env=os.environ | own,
+        cwd=out.parent,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    if stop_after:
+        time.sleep(stop_after)
+        process.kill()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status and not stop_after:
+        sys.exit(f"lfjax run {study} failed.")
+    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def _first_sites(study: Path, folder: Path) -> Path:
+    """A copy of a study whose tables have `site` as their first column."""
+    shutil.copytree(study.parent, folder)
+    lines = (folder / "surveys.csv").read_text("utf-8").splitlines()
+    kept = list(dict.fromkeys(line.split(",")[0] for line in lines))[: TIMED_ON_RELEASE + 1]
+    for table in folder.glob("*.csv"):
+        rows = table.read_text("utf-8").splitlines(keepends=True)
+        table.write_text("".join(row for row in rows if row.split(",")[0] in kept), "utf-8")
+    return folder / study.name
+
+
+def speed(folder: Path, study: str) -> None:
+    """Districts a second, against the release on the first three."""
+    archive = subprocess.check_output(["git", "archive", RELEASE, "lfjax"], cwd=ROOT)
+    (folder / "release.tar").write_bytes(archive)
+    shutil.unpack_archive(folder / "release.tar", folder / "release")
+    few = _first_sites(Path(study), folder / "few")
+    theirs = _run(folder / "release", few, folder / "theirs")[0] / TIMED_ON_RELEASE
+    seconds, memory = _run(ROOT, Path(study).resolve(), folder / "ours")
+    sites = json.loads((folder / "ours" / "sites.json").read_text("utf-8"))["sites"]
+    worth = [site["effective_draws"] for site in sites if "effective_draws" in site]
+    print(
+        f"{len(worth)} districts in {seconds:.0f} s and {memory:.0f} MB: {seconds / len(worth):.2f} s "
+        f"each against {theirs:.1f}, or {theirs * len(worth) / seconds:.1f}×. Median effective "
+        f"draws: {statistics.median(worth):.0f}."
+    )
+
+
+def _simulate(folder: Path, count: int) -> Path:
+    rng, surveys, rounds = np.random.default_rng(0), [], []
+    for i in range(count):
+        first = rng.integers(2003, 2015)
+        surveys.append(f"D{i},{first},300,{rng.binomial(300, rng.uniform(0.05, 0.3))}\n")
+        rounds.append(f"D{i},{first},IA,{rng.uniform(0.6, 0.9):.2f},{rng.integers(1, 6)}\n")
+    folder.mkdir()
+    (folder / "surveys.csv").write_text("site,year,examined,positive\n" + "".join(surveys))
+    (folder / "treatments.csv").write_text("site,year,regimen,coverage,rounds\n" + "".join(rounds))
+    (folder / "study.toml").write_text(_SIMULATED)
+    return folder / "study.toml"
+
+
+def scale(folder: Path, districts: str = "1000") -> None:
+    """The fits are kept small, so that any cost that grows with the number of districts shows."""
+    few, many = (_simulate(folder / f"{n}", n) for n in (int(districts) // 10, int(districts)))
+    _run(ROOT, _simulate(folder / "warm", 2), folder / "out")
+    times = []
+    for study in (few, many):
+        seconds, memory = _run(ROOT, study, folder / "out")
+        print(f"{study.parent.name} districts: {seconds:.0f} s, {memory:.0f} MB", flush=True)
+        (folder / "out").rename(study.parent / "out")
+        times.append(seconds)
+    print(f"Ten times as many take {times[1] / times[0]:.1f}× as long, both with compiled code.")
+    _run(ROOT, few, folder / "out", stop_after=times[0] / 2)
+    kept = len(list(folder.glob("out/sites/*/summary.json")))
+    _run(ROOT, few, folder / "out")
+    tables = [
+        (folder / "out" / name).read_bytes() == (few.parent / "out" / name).read_bytes()
+        for name in ("sites.csv", "projection.csv", "totals.csv")
+    ]
+    print(f"Killed after {kept} districts, it resumed to the same tables: {all(tables)}")
+
+
+if __name__ == "__main__":
+    commands = {"speed": speed, "scale": scale}
+    if len(sys.argv) < 2 or sys.argv[1] not in commands:
+        sys.exit(__doc__)
+    print(machine())
+    with tempfile.TemporaryDirectory() as scratch:
+        commands[sys.argv[1]](Path(scratch), *sys.argv[2:])
