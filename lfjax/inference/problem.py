@@ -43,7 +43,7 @@ class Problem(eqx.Module):
         """How many evaluations fit in one core's cache."""
         return CPU_CHUNK
 
-    def has_neck(self, unit: NDArray[np.floating]) -> bool:
+    def has_neck(self, unit: NDArray[np.floating], log_likelihood: NDArray[np.floating]) -> bool:
         """Whether these (point, axis) reach a funnel, where moves are slower than they seem."""
         return False
 

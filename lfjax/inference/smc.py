@@ -26,7 +26,7 @@ from lfjax.errors import FitError
 from lfjax.inference import moves
 from lfjax.inference.fit import Fit, Floats, effective_sample_size, fit_from, weak_fit_warnings
 from lfjax.inference.importance import resample, score
-from lfjax.inference.problem import Problem
+from lfjax.inference.problem import Evaluation, Problem
 
 _MIN_PARTICLES = 1000  # enough to estimate a covariance in some twenty dimensions
 _FIRST_DRAWS = 8  # prior draws scored for each particle before the first resampling
@@ -43,6 +43,8 @@ class _Goal(NamedTuple):
 
 
 _ON_THE_WAY, _AT_THE_END = _Goal(0.6, 60), _Goal(0.12, 300)
+_AFTER_A_CLOSE_SKETCH = _Goal(0.45, 300)  # which only has to part the few copies
+_CLOSE = 0.7  # the share of its draws that a sketch's posterior is worth, if it is close
 _NECK_MOVES = 300  # the fewest at the last stage, where there is a neck
 _Shape = tuple[Floats, Floats, Floats]  # the mean, a square root of the covariance, and its inverse
 
@@ -118,9 +120,20 @@ class _Mover:
         self.failed += int(found.failed.sum())
         return moves.Particle(z, found)  # type: ignore[arg-type]
 
+    def score_sketch(self, z: Floats) -> moves.Particle:
+        """The same by a move of length 0 from no weight, which spares compiling another program."""
+        none, no, same = np.full(len(z), -np.inf), np.zeros(len(z), bool), np.eye(z.shape[1])
+        blank: Any = {}, none, none, no, no
+        start = moves.Particle(z, Evaluation(*blank))  # type: ignore[arg-type]
+        return self._moved(start, (1.0, 0 * z[0], same, same, 0.0, np.int32(1)))
+
     def move(self, particles: moves.Particle, temperature: float, shape: _Shape) -> moves.Particle:
-        count = len(particles.z)
-        setting: Any = temperature, *shape, self.step_size, np.int32(_MOVES_A_CALL)
+        return self._moved(
+            particles, (temperature, *shape, self.step_size, np.int32(_MOVES_A_CALL))
+        )
+
+    def _moved(self, particles: moves.Particle, setting: Any) -> moves.Particle:
+        count, made = len(particles.z), int(setting[-1])
         moved = run_ensemble(
             moves.move,
             (self.rng.integers(2**32, size=(count, 2), dtype=np.uint32), particles),
@@ -130,9 +143,9 @@ class _Mover:
             precision=self.precision,
             cpu_chunk_size=self.problem.cpu_chunk_size,
         )
-        self.evaluations += count * _MOVES_A_CALL
+        self.evaluations += count * made
         self.failed += int(moved.failed.sum())
-        self.acceptance = float(moved.accepted.mean()) / _MOVES_A_CALL
+        self.acceptance = float(moved.accepted.mean()) / made
         particle: moves.Particle = moved.particle
         return particle
 
@@ -145,7 +158,9 @@ class _Mover:
     ) -> tuple[moves.Particle, float]:
         start, memory = particles.z, 1.0
         # Few particles enter a funnel's neck or leave it, so the memory of all hardly shows it.
-        in_neck = temperature == 1 and self.problem.has_neck(ndtr(np.asarray(start, float)))
+        in_neck = temperature == 1 and self.problem.has_neck(
+            ndtr(np.asarray(start, float)), np.asarray(particles.evaluation.log_likelihood)
+        )
         least = _NECK_MOVES * in_neck
         for call in range(max(goal.moves, least) // _MOVES_A_CALL):
             particles = self.move(particles, temperature, shape)
@@ -256,18 +271,25 @@ def sample(
     true = _Mover(problem, kernel, precision, rng)
     mover = true if sketch is None else _Mover(sketch, kernel, precision, rng)
     unit = latin_hypercube(_FIRST_DRAWS * count, len(problem.priors.free), seed)
-    first = score(mover.problem, unit, precision)
-    mover.evaluations, mover.failed = len(unit), int(first.failed.sum())
-    particles = moves.Particle(ndtri(unit).astype(first.log_weight.dtype), first)
+    if sketch is None:
+        first = score(problem, unit, precision)
+        true.evaluations, true.failed = len(unit), int(first.failed.sum())
+        particles = moves.Particle(ndtri(unit).astype(first.log_weight.dtype), first)
+    else:
+        particles = mover.score_sketch(ndtri(unit))
     with task("Fitting") as report:
-        goal = _AT_THE_END if sketch is None else _ON_THE_WAY
         particles, parents, memory, stages, stuck = _climb(
-            particles, _evidence, mover.mix, count, goal, rng, report
+            particles, _evidence, mover.mix, count, _AT_THE_END, rng, report
         )
         if sketch is not None:
             pair, corrector = (particles, true.score(particles.z)), _Corrector(mover, true)  # type: ignore[arg-type]
-            end = _climb(pair, _correction, corrector.mix, count, _AT_THE_END, rng, report)
-            particles, parents, memory = end.population[1], end.parents, end.memory
+            close = effective_sample_size(_correction(pair)) > _CLOSE * count
+            goal = _AFTER_A_CLOSE_SKETCH if close else _AT_THE_END
+            end = _climb(pair, _correction, corrector.mix, count, goal, rng, report)
+            memory = (
+                memory + (1 - memory) * max(end.memory - goal.memory, 0) if close else end.memory
+            )
+            particles, parents = end.population[1], end.parents
             stages, stuck = stages + end.stages, stuck + end.stuck
 
     # Keeping only `draws` of the particles adds the variance of that choice.

@@ -39,7 +39,7 @@ from lfjax.models.status import Status
 _TYPICAL_AGE = 240.0  # months; sets the rough map from the level of infection to F
 _HISTORY_PADDING = 360  # months
 _ANTIGEN_FOR_EACH_MF = 3.0  # roughly; it only aims the draws
-_SMALL_SPREAD = 0.2
+_SMALL_SPREAD, _NECK_GAIN = 0.2, 2.0
 _OWN_ROOT = 0.05  # a root within this of a member's log F is taken to be its own
 
 
@@ -90,12 +90,14 @@ class SiteProblem(Problem):
             return super().cpu_chunk_size
         return SKETCH_CHUNK if self._is_sketch else PROJECTION_CHUNK
 
-    def has_neck(self, unit: NDArray[np.floating]) -> bool:
-        """A small overdispersion leaves the other parameters far less room than a large one."""
+    def has_neck(self, unit: NDArray[np.floating], log_likelihood: NDArray[np.floating]) -> bool:
+        """A small overdispersion that fits far better must leave the other parameters less room."""
         if "overdispersion" not in self.priors.free:
             return False
         spreads = self.priors.transform(unit)["overdispersion"]
-        return bool(np.quantile(spreads, 0.05) < _SMALL_SPREAD)
+        low, middle = np.quantile(spreads, [0.05, 0.5])
+        gain = log_likelihood[spreads <= low].mean() - log_likelihood[spreads >= middle].mean()
+        return bool(low < _SMALL_SPREAD and gain > _NECK_GAIN)
 
     @property
     def _is_sketch(self) -> bool:

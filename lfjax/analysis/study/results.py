@@ -16,6 +16,7 @@ from lfjax.analysis.study.site_priors import completed
 from lfjax.analysis.study.strategies import project_futures
 from lfjax.analysis.study.summary import summarise
 from lfjax.analysis.study.thresholds import SiteThresholds, solve_thresholds
+from lfjax.analysis.study.warm_up import warming_up
 from lfjax.analysis.study.yearly import Yearly, yearly
 from lfjax.inference.fit import Fit, Floats
 from lfjax.io.csv_writer import as_columns, significant, to_csv
@@ -140,7 +141,8 @@ def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
 def run_study(study: Study | str | PathLike[str], *, seed: int = 0) -> StudyResult:
     """Fit a study, or the study file at a path, and project its strategies."""
     site = resolve(study if isinstance(study, Study) else load_study(study))
-    return answer(site, fit_site(site, seed), seed)
+    with warming_up(site):
+        return answer(site, fit_site(site, seed), seed)
 
 
 Fitted = StudyResult | str | PathLike[str]

@@ -1,0 +1,61 @@
+"""Compile what follows a fit while the fit compiles, as each would leave a core idle."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from lfjax.analysis.study.problem import site_problem
+from lfjax.analysis.study.resolve import Site
+from lfjax.analysis.study.running import Course, Population
+from lfjax.analysis.study.site_priors import completed
+from lfjax.analysis.study.thresholds import solve_thresholds
+from lfjax.ensemble.devices import CPU_CHUNK, PROJECTION_CHUNK, lanes
+from lfjax.errors import FitError
+from lfjax.inference.calibration import DEFAULT_DRAWS
+from lfjax.inference.importance import score
+
+_first = threading.Lock()  # taken once in a process, and never given back
+
+
+def _steps(site: Site) -> Iterator[None]:
+    """Run each program on one chunk of made-up members, which has the shape of the real ones."""
+    chosen, one = site.settings.fit, np.ones(1)
+    if chosen.method == "gradient":
+        return
+    steered = chosen.method == "smc" and chosen.moves == "autoregressive"
+    if steered and any(site.timeline.survey_months) and chosen.age_shape == "none":
+        unit = np.full((PROJECTION_CHUNK, len(site.priors.free)), 0.5)
+        score(site_problem(site), unit, site.precision)
+        yield
+    count = min(chosen.draws or DEFAULT_DRAWS, CPU_CHUNK)
+    drawn = site.priors.sample(count) | dict.fromkeys(
+        ("force_of_infection", "mf_prevalence"), one.repeat(count)
+    )
+    members = completed(drawn, site.priors, site.unfitted, 0, is_posterior=True)
+    solve_thresholds(members, site.model, site.precision)
+    yield
+    start = Population.start(site, {n: x[:PROJECTION_CHUNK] for n, x in members.items()}, 0)[0]
+    yield
+    start.run(Course({}, one, one > 0))
+
+
+@contextmanager
+def warming_up(site: Site) -> Iterator[None]:
+    """For the first site of a process. Any fault is met again, and reported, by the real run."""
+    stop = threading.Event()
+
+    def work() -> None:
+        with suppress(FitError, ValueError, ArithmeticError):
+            for _ in _steps(site):
+                if stop.is_set():
+                    return
+
+    if lanes()[0].platform == "cpu" and len(lanes()) > 1 and _first.acquire(blocking=False):
+        threading.Thread(target=work).start()
+    try:
+        yield
+    except BaseException:
+        stop.set()
+        raise
