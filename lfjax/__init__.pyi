@@ -10,9 +10,11 @@ from lfjax.analysis.comet.scenarios import comet_rounds as comet_rounds
 from lfjax.analysis.freedom.assessment import assess_freedom as assess_freedom
 from lfjax.analysis.freedom.design import design_survey as design_survey
 from lfjax.analysis.many_sites.run import run_sites as run_sites
+from lfjax.analysis.members import run_ensemble as run_ensemble
 from lfjax.analysis.priors import age_priors as age_priors
 from lfjax.analysis.priors import comet_priors as comet_priors
 from lfjax.analysis.study.efficacy import estimate_efficacy as estimate_efficacy
+from lfjax.analysis.study.log_posterior import log_posterior as log_posterior
 from lfjax.analysis.study.planning import cheapest_plan as cheapest_plan
 from lfjax.analysis.study.results import StudyResult as StudyResult
 from lfjax.analysis.study.results import project_study as project_study
@@ -23,7 +25,6 @@ from lfjax.analysis.sweeps.comet_members import solve_comet_members as solve_com
 from lfjax.analysis.sweeps.drawn import sweep as sweep
 from lfjax.analysis.sweeps.sensitivity import sensitivity as sensitivity
 from lfjax.ensemble.progress import show_progress as show_progress
-from lfjax.ensemble.runner import run_ensemble as run_ensemble
 from lfjax.errors import FitError as FitError
 from lfjax.errors import InputError as InputError
 from lfjax.freedom.probabilities import freedom_probabilities as freedom_probabilities

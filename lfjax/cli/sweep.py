@@ -96,6 +96,12 @@ def sweep(
     years: Annotated[int | None, typer.Option(help="Of treatment. By default 20.")] = None,
     scheduler: Scheduler = None,
     part_size: Annotated[int | None, typer.Option(min=1, help="Members in one file.")] = None,
+    posterior: Annotated[
+        Path | None,
+        typer.Option(
+            help="Take members from this fit. --set then takes coverage, biting and never_treated."
+        ),
+    ] = None,
 ) -> None:
     """Solve every parameter vector in a table, or draw them into a folder that can be resumed."""
     if (table is None) == (draws is None):
@@ -115,6 +121,7 @@ def sweep(
         years=years,
         scheduler=scheduler,
         part_size=part_size,
+        posterior=posterior,
     )
     if table is not None:
         if drawn:
@@ -128,6 +135,7 @@ def sweep(
         return say(f"Wrote {count:,} rows to {out}")
 
     from lfjax.analysis.sweeps.drawn import sweep as draw
+    from lfjax.analysis.sweeps.grid_map import MAP_FILE
 
     assert draws is not None
     options["ranges"] = _ranges(drawn.pop("set", []))
@@ -137,6 +145,8 @@ def sweep(
     kept = f" ({result.resumed:,} were there already)" if result.resumed else ""
     ended = ", ".join(f"{count:,} {status}" for status, count in result.statuses.items())
     say(f"Wrote {result.members:,} rows to {out}{kept}: {ended}")
+    if (out / MAP_FILE).is_file():
+        say(f"Map: {out / MAP_FILE}")
 
 
 def register(app: typer.Typer) -> None:

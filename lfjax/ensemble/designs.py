@@ -62,9 +62,10 @@ class Design:
     total: int
     dimensions: int
     seed: int
+    last_levels: int = 0  # if not 0, a grid has so many cells on its last axis
 
     @staticmethod
-    def of(kind: Kind, draws: int, dimensions: int, seed: int) -> "Design":
+    def of(kind: Kind, draws: int, dimensions: int, seed: int, last_levels: int = 0) -> "Design":
         """The largest design of this kind with at most `draws` points."""
         if kind not in get_args(Kind):
             raise InputError(f"design is {kind!r}; choose from {', '.join(get_args(Kind))}.")
@@ -76,8 +77,9 @@ class Design:
             raise InputError("Every parameter is fixed, so there is nothing to draw. Give a range.")
         total, least = int(draws), 1
         if kind == "grid":
-            levels = round(total ** (1 / dimensions))
-            total, least = (levels - (levels**dimensions > total)) ** dimensions, 2**dimensions
+            axes, last = dimensions - bool(last_levels), last_levels or 1
+            levels = round((total // last) ** (1 / max(axes, 1)))
+            total, least = last * (levels - (last * levels**axes > total)) ** axes, last * 2**axes
         elif kind == "saltelli":
             total, least = total - total % (dimensions + 2), dimensions + 2
         if draws < least:
@@ -85,7 +87,7 @@ class Design:
                 f"A {kind} design in {dimensions} parameters needs at least {least:,} draws. Give "
                 "more, or name fewer parameters to vary."
             )
-        return Design(kind, total, dimensions, int(seed))
+        return Design(kind, total, dimensions, int(seed), last_levels)
 
     @property
     def block(self) -> int:
@@ -100,8 +102,9 @@ class Design:
         if self.kind == "sobol":
             return _sobol(self.total, size, self.seed, rows)
         if self.kind == "grid":
-            levels = round(self.total ** (1 / size))
-            return np.asarray((np.array(np.unravel_index(rows, (levels,) * size)).T + 0.5) / levels)
+            axes, last = size - bool(self.last_levels), self.last_levels or 1
+            shape = ([round((self.total // last) ** (1 / max(axes, 1)))] * axes + [last])[:size]
+            return np.asarray((np.array(np.unravel_index(rows, shape)).T + 0.5) / shape)
         block, place = np.divmod(rows, self.block)
         blocks, own = np.unique(block, return_inverse=True)
         pairs = _sobol(self.total // self.block, 2 * size, self.seed, blocks)[own]

@@ -70,19 +70,7 @@ def run_ensemble(
     cpu_chunk_size: int = devices.CPU_CHUNK,
     label: str | None = None,
 ) -> Any:
-    """Return `function(member, *shared)` for every member, stacked in NumPy arrays.
-
-    Args:
-        function: pure JAX for one member. Its compiled form is kept, so pass the same function
-            object each time, and anything that changes in `shared`.
-        members: a pytree of arrays with one entry a member along the first axis.
-        shared: what all members share. Arrays and floats can change without recompiling; other
-            leaves (integers, text, functions) are constants.
-        precision: floats are cast to it, whatever JAX's global setting.
-        chunk_size: members computed at once on one core or device. It bounds the working memory.
-        cpu_chunk_size: the default `chunk_size` on a CPU; an accelerator takes a multiple.
-        label: the name of the progress bar, inside `show_progress`.
-    """
+    """`lfjax.run_ensemble`, for members that are a pytree of arrays."""
     if precision not in _DTYPES:
         raise InputError(f"precision is {precision!r}; choose single or double.")
     if chunk_size is not None:

@@ -1,13 +1,16 @@
 """The result of a calibration, and what to say about its quality."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Evaluation
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Floats = NDArray[np.float64]
 
@@ -40,6 +43,17 @@ class Fit:
     loss_history: Floats | None = None
     converged: NDArray[np.bool_] | None = None
     predicted: Floats | None = None
+
+    def __repr__(self) -> str:
+        kind = f"members, worth {self.effective_draws:,.0f}" if self.effective_draws else "optima"
+        heading = f"Fit by {self.method}: {self.draws:,} {kind}, of {', '.join(self.members)}"
+        return "\n".join([heading, *(f"Warning: {text}" for text in self.warnings)])
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a member, with its `log_likelihood`."""
+        import pandas as pd
+
+        return pd.DataFrame(self.members | {"log_likelihood": self.log_likelihood})
 
     @property
     def is_posterior(self) -> bool:

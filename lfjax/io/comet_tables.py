@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from lfjax.errors import InputError
 from lfjax.io import qualifiers, row_tests
+from lfjax.io.frames import Source
 from lfjax.io.tables import Table, read_table
 from lfjax.models.comet.parameters import (
     DOMAINS,
@@ -77,7 +78,7 @@ def _untreated_note(table: Table, year: Floats, coverage: Floats) -> tuple[str, 
     )
 
 
-def read_series(path: Path) -> Series:
+def read_series(path: Source) -> Series:
     """Columns year and mf_prevalence, and optionally disease_prevalence and coverage."""
     table, names = read_table(path), ("mf_prevalence", "disease_prevalence", "coverage")
     table.require(["year", "mf_prevalence"])
@@ -167,7 +168,7 @@ def _rate_matrix(flows: Table, districts: Table, places: dict[str, int], sizes: 
     return rates
 
 
-def read_network(districts_path: Path, flows_path: Path) -> Network:
+def read_network(districts_path: Source, flows_path: Source) -> Network:
     """Districts (district, population, baseline; coverage, regimen) and one-way flows (from, to)."""
     table, flows = read_table(districts_path), read_table(flows_path)
     table.require(["district", "population", "baseline"])

@@ -1,12 +1,12 @@
 """The two tables of the past-exposure model: surveys of children, and the yearly risk index."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.io.examples import FOLDER
+from lfjax.io.frames import Source
 from lfjax.io.row_tests import read_tests
 from lfjax.io.schema import LAST_YEAR
 from lfjax.io.tables import TOTAL, Table, quote, read_table
@@ -65,7 +65,7 @@ def _require_one_test(table: Table) -> None:
             )
 
 
-def read_groups(surveys: Path, risk: Path) -> tuple[Groups, list[str]]:
+def read_groups(surveys: Source, risk: Source) -> tuple[Groups, list[str]]:
     """The survey rows, each with its cumulative exposure; and what was assumed in reading them."""
     table, risk_table = read_table(surveys), read_table(risk)
     table.require(Groups._fields[:4])

@@ -283,3 +283,10 @@ class Study(_Section):
     treatments: tuple[Round, ...] = ()
     place: str = "the study"  # the file, for messages
     notes: tuple[str, ...] = ()  # what the reader assumed or left out
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.surveys):,} survey rows, {len(self.treatments):,} rounds given"
+        heading = (
+            f"Study of {self.settings.name}: {sizes}, {len(self.settings.strategy)} strategies"
+        )
+        return "\n".join([heading, *(f"Note: {note}" for note in self.notes)])

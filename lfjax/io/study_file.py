@@ -14,6 +14,7 @@ from pydantic import BaseModel, ValidationError
 from lfjax.errors import InputError
 from lfjax.io import records
 from lfjax.io.espen.layout import refuse_export, refuse_export_file
+from lfjax.io.frames import Source, as_source
 from lfjax.io.headed_counts import with_tests_in_rows
 from lfjax.io.schema import Settings, Study, Survey
 from lfjax.io.site_table import SiteSettings, read_site_table
@@ -21,6 +22,9 @@ from lfjax.io.tables import Table, read_table, read_text
 
 Section = TypeVar("Section", bound=BaseModel)
 
+StudyFile = str | PathLike[str] | None
+
+_NEEDS = {"surveys": "examined", "treatments": "regimen", "sites": "site"}  # a column of each
 _CURES = {  # by what the faulty line holds
     "[“”‘’]": 'Replace the curly quotation marks with straight ones (")',
     "\u00a0": "Replace the non-breaking spaces with ordinary ones",
@@ -83,10 +87,22 @@ def _explain(section: type[BaseModel], error: Mapping[str, Any]) -> str:
     return f"{key} is {str(error['input'])[:80]!r}; {cause}."
 
 
+def _plain(value: Any) -> Any:
+    """NumPy's and pandas' values as Python's, and whole floats as integers."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: _plain(own) for key, own in value.items()}
+    if type(value) in (list, tuple):
+        return [_plain(own) for own in value]
+    return (
+        int(value) if isinstance(value, float) and abs(value) < 1e15 and value % 1 == 0 else value
+    )
+
+
 def validate(section: type[Section], content: Mapping[str, Any], place: str) -> Section:
     """Check keys and values. An unknown key is reported first, as it often explains the rest."""
     try:
-        return section.model_validate(content)
+        return section.model_validate(_plain(content))
     except ValidationError as failure:
         first = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
         raise InputError(f"{place}: {_explain(section, first)}") from None
@@ -110,20 +126,13 @@ class _Files(NamedTuple):
         return names | {key: site.name for key, site in self.listed.items() if key not in names}
 
 
-def _beside(study: Path, name: str, needs: str) -> Table:
-    path = study.parent / name.replace("\\", "/")  # a study written on Windows opens anywhere
-    table = read_table(path, needs=needs, max_rows=records.MAX_STUDY_ROWS)
-    refuse_export(table)
-    return table
-
-
-def _settings(path: Path, changes: Mapping[str, Any]) -> Settings:
+def _content(path: Path | None) -> dict[str, Any]:
     try:
-        content = read_toml(path)
+        return {} if path is None else read_toml(path)
     except InputError:
+        assert path is not None
         refuse_export_file(path)
         raise
-    return validate(Settings, content | dict(changes), str(path))
 
 
 def _check_sites(files: _Files) -> None:
@@ -144,11 +153,34 @@ def _check_sites(files: _Files) -> None:
             )
 
 
-def _open(path: Path, changes: Mapping[str, Any]) -> _Files:
-    settings = _settings(path, changes)
-    surveys = with_tests_in_rows(_beside(path, settings.surveys, "examined"))
-    given = None if settings.treatments is None else _beside(path, settings.treatments, "regimen")
-    sites = None if settings.sites is None else _beside(path, settings.sites, "site")
+def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
+    """Text names a table as the study file would. A `Path` is taken as it is."""
+    if not isinstance(source, str | PathLike | None):
+        raise InputError(
+            f"The study is of the type {type(source).__name__}. Give the path of a study file, or "
+            "build one with load_study(surveys=table, ...)."
+        )
+    path = Path("study" if source is None else source)
+    handed = {
+        key: as_source(key, changes[key])
+        for key in _NEEDS
+        if not isinstance(changes.get(key), str | None)
+    }
+    keys = _content(None if source is None else path) | dict(changes)
+    settings = validate(Settings, keys | {key: str(own) for key, own in handed.items()}, str(path))
+
+    def read(key: str) -> Table | None:
+        if (name := getattr(settings, key)) is None:
+            return None
+        beside = path.parent / name.replace("\\", "/")  # a study written on Windows opens anywhere
+        own: Source = handed.get(key, beside)
+        table = read_table(own, needs=_NEEDS[key], max_rows=records.MAX_STUDY_ROWS)
+        refuse_export(table)
+        return table
+
+    surveyed = read("surveys")
+    assert surveyed is not None
+    surveys, given, sites = with_tests_in_rows(surveyed), read("treatments"), read("sites")
     files = _Files(
         path,
         settings,
@@ -180,17 +212,18 @@ def _study(
     )
 
 
-def load_study(path: str | PathLike[str], **changes: Any) -> Study:
+def load_study(path: StudyFile = None, **changes: Any) -> Study:
     """Read a study file and its tables. Keyword arguments replace the file's top-level keys.
 
-    They also outrank the site's row in the table `sites`.
+    They also outrank the site's row in the table `sites`. `surveys`, `treatments` and `sites` may be
+    a DataFrame or a `Path`. With no file, the keywords are the whole study.
     """
-    files = _open(Path(path), changes)
+    files = _open(path, changes)
     settings = files.settings
     if files.listed:
         if len(names := list(files.names().values())) > 1:
             raise InputError(
-                f"{path}: has several sites, such as {names[0]!r} and {names[1]!r}. Keep one, or "
+                f"{files.path}: has several sites, such as {names[0]!r} and {names[1]!r}. Keep one, or "
                 "run them all with `lfjax run` or `run_sites`."
             )
         kept = {*changes, *(["age_decay"] if "country" in changes else [])}
@@ -212,18 +245,18 @@ def _site_study(files: _Files, key: str, name: str) -> Study:
     return _study(files, named, files.surveyed.get(key), given, *notes)
 
 
-def load_sites(path: str | PathLike[str]) -> dict[str, Study | InputError] | None:
+def load_sites(path: StudyFile, **changes: Any) -> dict[str, Study | InputError] | None:
     """One study for each site in the tables of surveys and of sites, or None if there is only one.
 
     A site whose rows are wrong has its error in place of its study, and one that is only in the
     table of sites has no surveys. A treatment table with no site column applies to every site.
     """
-    files = _open(Path(path), {})
+    files = _open(path, changes)
     if len(names := files.names()) < 2:
         return None
     if files.settings.population is not None:
         raise InputError(
-            f"{path}: population could be that of each site or of all {len(names):,}. Remove it, "
+            f"{files.path}: population could be that of each site or of all {len(names):,}. Remove it, "
             "and give each site's in a table named by the key sites."
         )
     studies: dict[str, Study | InputError] = {}

@@ -11,6 +11,7 @@ from lfjax.errors import InputError
 from lfjax.io import error_cells, grids, headers, numerals, workbooks
 from lfjax.io.columns import TOTAL, Floats, Table, name_rows, quote
 from lfjax.io.decoding import MEGABYTE, decode, read_bytes
+from lfjax.io.frames import Frame, Source
 
 __all__ = ["TOTAL", "Floats", "Table", "name_rows", "quote", "read_table", "read_text"]
 
@@ -85,12 +86,14 @@ def _from_parquet(path: Path, data: bytes | None, max_rows: int) -> Table:
     return _table(parquet.lay_out(path, data, max_rows), path, ",", [])
 
 
-def read_table(path: Path, *, needs: str | None = None, max_rows: int = grids.MAX_ROWS) -> Table:
+def read_table(path: Source, *, needs: str | None = None, max_rows: int = grids.MAX_ROWS) -> Table:
     """Read delimited text, a workbook or Parquet, with a header row and at least one row under it.
 
     A workbook's sheet is named as in `data.xlsx#Surveys`. Otherwise it is the only one that holds a
     table, or the only one with the column `needs`. A folder of Parquet parts is one table.
     """
+    if isinstance(path, Frame):
+        return _from_parquet(Path(path.name), path.content, max_rows)
     sheet = ""
     if named := re.fullmatch(r"(.+\.(?:xls[xmb]?|ods))#(.+)", path.name, re.IGNORECASE):
         path, sheet = path.with_name(named[1]), named[2]

@@ -77,6 +77,17 @@ def as_array(name: str, value: Any) -> Any:
     raise InputError(f"{name} is {str(value)[:60]!r}; give a number, or an array of numbers.")
 
 
+def as_float(value: Any) -> Any:
+    """A concrete number or column as NumPy's floats, which alone every kind of `grad` follows."""
+    if isinstance(value, bool) or is_traced(value):
+        return value
+    if isinstance(value, int | float | np.integer):
+        return np.float64(value)
+    if isinstance(value, np.ndarray | jax.Array):
+        return value.astype(float) if value.dtype.kind in "iu" else value
+    return np.asarray(value, float) if hasattr(value, "to_numpy") else value
+
+
 def each(name: str, value: Any, domain: Domain, *, allow_nan: bool = False) -> Any:
     """Which entries of a traced value are possible. For a concrete one True, or an error.
 

@@ -1,5 +1,6 @@
 """The whole analysis of Srividya et al. (1996), from two tables."""
 
+import filecmp
 import itertools
 import math
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from lfjax.analysis.catalytic import likelihood
 from lfjax.analysis.catalytic.likelihood import Curve, chi_square_test
 from lfjax.errors import InputError
 from lfjax.io.exposure import EXAMPLE, Groups, read_groups
+from lfjax.io.frames import Source, TableLike, as_source
 from lfjax.io.output import plain, to_json
 from lfjax.io.writing import write_files
 from lfjax.models.catalytic import FORMS, CatalyticModel, plateau
@@ -165,9 +167,13 @@ def _control(
     }
 
 
+def _is_example(source: Source) -> bool:
+    return isinstance(source, Path) and source.is_file() and filecmp.cmp(source, EXAMPLE[0], False)
+
+
 def fit_catalytic(
-    surveys: str | PathLike[str],
-    risk: str | PathLike[str],
+    surveys: TableLike,
+    risk: TableLike,
     *,
     threshold: float | str = "first",
     reduction: float = 0.4,
@@ -185,16 +191,17 @@ def fit_catalytic(
         infection_rate: per year before control. By default the constant fit's, times the risk index.
     """
     _check_control(reduction, loss_rate, infection_rate)
-    groups, notes = read_groups(Path(surveys), Path(risk))
+    source = as_source("surveys", surveys)
+    groups, notes = read_groups(source, as_source("risk", risk))
     if not groups.positive.any():
-        raise InputError(f"{surveys}: nobody is positive, so there is no curve to fit.")
+        raise InputError(f"{source}: nobody is positive, so there is no curve to fit.")
     rule, lowest = _threshold(groups, threshold)
     kept, fitted = (groups.exposure > lowest) & (groups.examined > 0), rule == "fit"
     used = groups.where(kept)
     distinct = len(np.unique(used.exposure)) - fitted
     if distinct < 1 or not 0 < used.positive.sum() < used.examined.sum():
         raise InputError(
-            f"{surveys}: too little is left above an exposure of {lowest:g}. A fit needs positives "
+            f"{source}: too little is left above an exposure of {lowest:g}. A fit needs positives "
             f"and negatives there{', at two exposures' * fitted}. Add groups, or give a lower X0."
         )
     curves: dict[str, Curve] = {}
@@ -222,7 +229,7 @@ def fit_catalytic(
     shared = used.where(used.exposure <= shared_top)
     findings: CatalyticFindings = {
         "format_version": FORMAT_VERSION,
-        "simulated": Path(surveys).read_bytes() == EXAMPLE[0].read_bytes(),
+        "simulated": _is_example(source),
         "x0_rule": rule,
         "fits": {form: _entry(used, curve, fitted) for form, curve in curves.items()},
         "nested_tests": nested,

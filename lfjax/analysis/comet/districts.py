@@ -1,8 +1,5 @@
 """Migration among any number of districts, from a table of them and a table of flows."""
 
-from os import PathLike
-from pathlib import Path
-
 import numpy as np
 from scipy.linalg import expm
 
@@ -19,6 +16,7 @@ from lfjax.analysis.sweeps.comet_members import (
 )
 from lfjax.errors import InputError
 from lfjax.io.comet_tables import Network, read_network
+from lfjax.io.frames import TableLike, as_source
 from lfjax.models.comet.parameters import (
     WEEKS_A_YEAR,
     regimen_name,
@@ -62,8 +60,8 @@ def _chosen(network: Network, index: Names | None) -> list[int]:
 
 
 def comet_districts(
-    districts: str | PathLike[str],
-    flows: str | PathLike[str],
+    districts: TableLike,
+    flows: TableLike,
     regimen: str = "DA",
     coverage: float = 0.45,
     *,
@@ -88,7 +86,8 @@ def comet_districts(
     """
     source, goal = ensembles or CometEnsembles(), Goal(target, probability, max_rounds, stopping)
     check("coverage", coverage, FRACTION)
-    network, default = read_network(Path(districts), Path(flows)), regimen_name(regimen)
+    network = read_network(as_source("districts", districts), as_source("flows", flows))
+    default = regimen_name(regimen)
     chosen, lenders = _chosen(network, index), _parameter_sources(network)
     endemic, baselines = network.baselines > 0, network.baselines[lenders].tolist()
     for name, baseline, infected in zip(network.names, baselines, endemic, strict=True):

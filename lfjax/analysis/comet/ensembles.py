@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from os import PathLike
-from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,6 +16,7 @@ from lfjax.inference.calibration import Options, solve
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Evaluation, Problem
 from lfjax.io.comet_tables import read_members
+from lfjax.io.frames import TableLike, as_source
 from lfjax.io.tables import read_table
 from lfjax.models.comet.equilibrium import comet_equilibrium
 from lfjax.models.comet.parameters import CometParameters
@@ -65,7 +64,7 @@ class CometEnsembles:
         max_draws: Latin hypercube draws stop once `size` are accepted, or at this many.
         tolerance: how far a member's equilibrium may be from the baseline.
         seed: of the draws.
-        table: a file of members to use instead of draws. A baseline takes all the rows that name it
+        table: members to use instead of draws. A baseline takes all the rows that name it
             in a column `baseline`; without that column, all those within the tolerance.
     """
 
@@ -74,7 +73,7 @@ class CometEnsembles:
     max_draws: int = DRAWS
     tolerance: float = TOLERANCE
     seed: int = 0
-    table: str | PathLike[str] | None = None
+    table: "TableLike | None" = None
     _found: dict[float, tuple[Columns, list[str]]] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
@@ -109,7 +108,7 @@ class CometEnsembles:
     def describe(self) -> Ensembles:
         """The settings, for a summary."""
         if self.table is not None:
-            return {"table": Path(self.table).name, "tolerance": self.tolerance}
+            return {"table": as_source("table", self.table).name, "tolerance": self.tolerance}
         return {
             "size": self.size,
             "max_draws": self.max_draws,
@@ -135,7 +134,8 @@ class CometEnsembles:
             ) from None
 
     def _read(self, baseline: float) -> Columns:
-        table = read_table(Path(self.table or ""))
+        assert self.table is not None
+        table = read_table(as_source("table", self.table))
         members = read_members(table)
         if "baseline" in table:
             listed = table.numbers("baseline")

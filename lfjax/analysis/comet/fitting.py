@@ -1,8 +1,6 @@
 """Least squares against a series of mf and disease prevalence, and what the series can identify."""
 
 import math
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import equinox as eqx
@@ -22,6 +20,7 @@ from lfjax.inference.fit import Fit, Floats
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
 from lfjax.inference.problem import Evaluation, Problem, Values
 from lfjax.io.comet_tables import BIHAR, read_series
+from lfjax.io.frames import TableLike, as_source
 from lfjax.models.comet import dynamics
 from lfjax.models.comet.equilibrium import comet_equilibrium, comet_growth_rate, comet_r0
 from lfjax.models.comet.parameters import REGIMENS, CometParameters, Cure, regimen_name
@@ -127,7 +126,7 @@ def _known(value: float) -> float | None:
 
 
 def fit_comet(
-    series: str | PathLike[str] | None = None,
+    series: "TableLike | None" = None,
     *,
     regimen: str = "DA",
     starts: int = DEFAULT_STARTS,
@@ -148,7 +147,7 @@ def fit_comet(
         `sum_of_squares` (of fractions) and `sum_of_squares_percent` (the paper's), `parameters`,
         `r0`, `identified`, the `series` with the model's values, and `warnings`.
     """
-    path = BIHAR if series is None else Path(series)
+    path = BIHAR if series is None else as_source("series", series)
     data, cure = read_series(path), REGIMENS[regimen_name(regimen)]
     observed = np.stack([data.mf_prevalence, data.disease_prevalence])
     measured, years = ~np.isnan(observed), data.year - data.year[0]

@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from lfjax.analysis.many_sites import by_year
 from lfjax.analysis.many_sites.comparison import COMPARISON_FILES, Comparison
@@ -18,8 +19,10 @@ from lfjax.ensemble.cluster import run_jobs
 from lfjax.ensemble.progress import task
 from lfjax.errors import FitError, InputError, NothingToFit
 from lfjax.io.schema import Study
-from lfjax.io.study_file import load_sites, read_toml
+from lfjax.io.study_file import StudyFile, load_sites, read_toml
 from lfjax.io.writing import check_writable
+from lfjax.models.domains import COUNT, setting
+from lfjax.report.sites import answer
 from lfjax.results.description import Description
 from lfjax.results.sites import NoFit, SiteEntry, SitesSummary
 
@@ -44,6 +47,9 @@ class SitesResult:
     sites: list[SiteEntry]
     resumed: int
     summary: SitesSummary
+
+    def __repr__(self) -> str:
+        return "\n".join([*answer(self.summary), f"Report: {self.folder / 'report.html'}"])
 
     @property
     def failed(self) -> list[str]:
@@ -80,12 +86,12 @@ def _fit(job: Job) -> tuple[Job, dict[str, bytes] | Cause]:
     return job, result.files() | {BY_YEAR_FILE: years}
 
 
-def _open(study: str | PathLike[str], out: Path) -> dict[str, Study | InputError]:
+def _open(study: StudyFile, out: Path, changes: Mapping[str, Any]) -> dict[str, Study | InputError]:
     """The sites, if any of them can be fitted and written."""
-    if (sites := load_sites(study)) is None:
+    if (sites := load_sites(study, **changes)) is None:
         raise InputError(
-            f"{study}: its survey table does not name several sites in a site column. Run it as one "
-            "study, with no scheduler."
+            f"{study or 'study'}: its survey table does not name several sites in a site column. "
+            "Run it as one study, with no scheduler."
         )
     check_writable(out, COMPARISON_FILES)
     check_writable(out / SITES_FOLDER)
@@ -100,11 +106,12 @@ def _open(study: str | PathLike[str], out: Path) -> dict[str, Study | InputError
 
 
 def run_sites(
-    study: str | PathLike[str],
+    study: StudyFile,
     out: str | PathLike[str],
     *,
     seed: int = 0,
     scheduler: str | None = None,
+    **changes: Any,
 ) -> SitesResult:
     """Fit each site in a study file's survey table, compare them, and add them up.
 
@@ -113,8 +120,10 @@ def run_sites(
 
     Args:
         scheduler: the address or .json file of a Dask scheduler, whose workers then do the fitting.
+        changes: keys that replace the file's, as for `load_study`. With them, `study` may be None.
     """
-    sites = _open(study, out := Path(out))
+    seed = setting("seed", seed, COUNT)
+    sites = _open(study, out := Path(out), changes)
     folders = {name: f"{SITES_FOLDER}/{folder}" for name, folder in folder_names(sites).items()}
     causes = {name: _cause(own) for name, own in sites.items() if isinstance(own, InputError)}
     jobs = {name: Job(name, own, seed) for name, own in sites.items() if isinstance(own, Study)}
@@ -141,7 +150,7 @@ def run_sites(
             raise InputError(
                 f"{out / folders[name]}: changed during the run. Run the command again."
             )
-    keys = read_toml(Path(study))
+    keys = ({} if study is None else read_toml(Path(study))) | changes
     summary = comparison.summary(keys.get("name", "Sites"), keys.get("source"), seed)
     comparison.write(out, summary)
     return SitesResult(out, comparison.entries, len(jobs) - len(waiting), summary)

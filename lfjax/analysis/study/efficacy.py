@@ -1,6 +1,6 @@
 """A regimen's kill rates from a community trial: a baseline survey, rounds and follow-up surveys."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from typing import Literal
 
@@ -39,7 +39,7 @@ class EfficacyEstimate:
     method: str
     worm_kill: Interval
     mf_kill: Interval
-    samples: dict[str, Floats]
+    samples: dict[str, Floats] = field(repr=False)
     warnings: tuple[str, ...]
 
 

@@ -36,6 +36,14 @@ class Future:
         return Plan.of(self.rounds, self.biting)
 
 
+def long_run_biting(
+    settings: Settings, origin: float, start: int, most: NDArray[np.floating]
+) -> NDArray[np.float64]:
+    """For each lasting limit on biting, the mean with the history's own control beside it."""
+    past = past_biting(settings, origin, _LONG_RUN + start)
+    return np.asarray(np.minimum(past, most[:, None]).mean(axis=1))
+
+
 def _phase(
     phase: Phase, settings: Settings, known: dict[str, Regimen], start: int, horizon: int
 ) -> tuple[Rounds, int]:

@@ -39,6 +39,7 @@ from lfjax.models.status import Status
 _TYPICAL_AGE = 240.0  # months; sets the rough map from the level of infection to F
 _HISTORY_PADDING = 360  # months
 _ANTIGEN_FOR_EACH_MF = 3.0  # roughly; it only aims the draws
+_EDGE_WIDTH, _FLAT, _PENALTY = 0.02, 0.01, 50.0  # of soft edges: in the log pivot, and in slope
 _SMALL_SPREAD, _NECK_GAIN = 0.2, 2.0
 _OWN_ROOT = 0.05  # a root within this of a member's log F is taken to be its own
 
@@ -57,6 +58,11 @@ def _rough_log_force(p: AgeParameters, log_hazard: Array) -> Array:
     exposure = _TYPICAL_AGE / (_TYPICAL_AGE + p.exposure_age / 2)
     per_larva = equations.new_worms(p, jnp.ones_like(worms), exposure, worms, immunity)
     return jnp.log(worms * (p.worm_mortality + 1 / _TYPICAL_AGE) / per_larva)
+
+
+def _soft_log(x: Array) -> Array:
+    """The logarithm, carried on as a straight line where it would plunge."""
+    return jnp.log(jnp.maximum(x, _FLAT)) + jnp.minimum(x / _FLAT - 1, 0)
 
 
 class FollowUp(NamedTuple):
@@ -83,6 +89,8 @@ class SiteProblem(Problem):
     follow_up: FollowUp | Sketch | None
     pivot: str | None = eqx.field(static=True)
     level: tuple[float, float]  # centre and scale of the logistic draw of the level of infection
+    # Whether a point that is not allowed gets a steep penalty, with a gradient, in place of −∞.
+    soft_edges: bool = eqx.field(static=True, default=False)
 
     @property
     def cpu_chunk_size(self) -> int:
@@ -186,14 +194,18 @@ class SiteProblem(Problem):
         allowed, failed = candidate, jnp.isnan(log_value)
         if not self._is_sketch:
             larger = search_from_above(solved, jnp.where(candidate, x + _OWN_ROOT, x + 30))
-            allowed, failed = (
-                candidate & (larger.found == 0),
-                failed | (candidate & (larger.finished == 0)),
-            )
+            allowed &= larger.found == 0
+            failed |= candidate & (larger.finished == 0)
         jacobian = jnp.log(jnp.where(allowed, slope * stretch, 1))
         log_weight = jnp.where(
             allowed, self.priors.log_density_of_log(pivot, value) + jacobian, -jnp.inf
         )
+
+        if self.soft_edges:
+            beyond = (log_value - jnp.clip(log_value, jnp.log(lower), jnp.log(upper))) / _EDGE_WIDTH
+            outranked = jax.lax.stop_gradient(candidate & ~allowed) * _PENALTY
+            log_weight = self.priors.log_density_of_log(pivot, value) - beyond**2 / 2 - outranked
+            log_weight += _soft_log(slope) + _soft_log(stretch)
 
         values |= {
             pivot: value,

@@ -18,6 +18,7 @@ from lfjax.analysis.study.summary import summarise
 from lfjax.analysis.study.thresholds import SiteThresholds, solve_thresholds
 from lfjax.analysis.study.warm_up import warming_up
 from lfjax.analysis.study.yearly import Yearly, yearly
+from lfjax.errors import InputError
 from lfjax.inference.fit import Fit, Floats
 from lfjax.io.csv_writer import as_columns, significant, to_csv
 from lfjax.io.output import to_json
@@ -26,11 +27,14 @@ from lfjax.io.schema import Study
 from lfjax.io.study_file import load_study, read_toml
 from lfjax.io.writing import write_files
 from lfjax.models.age.programme import Reading
+from lfjax.models.domains import COUNT, setting
+from lfjax.report import findings
 from lfjax.report.curves import Curves
 from lfjax.results.study import StudySummary
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.figure import Figure
 
 HELD_OUT_FILE = "held_out.csv"
@@ -54,6 +58,27 @@ class StudyResult:
     _curves: Curves
     _derived: dict[str, Floats]  # further values of each member, for `posterior.nc`
     _yearly: dict[str, Yearly]  # by strategy
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        warnings = [f"Warning: {text}" for text in summary["warnings"]]
+        heading = f"{summary['name']}: {findings.fit_line(summary['fit'])}"
+        return "\n".join([heading, *warnings, *findings.answer(summary)])
+
+    def members(self) -> "pd.DataFrame":
+        """One row a member: its parameters, baseline prevalence and thresholds."""
+        return self.fit.to_frame().assign(**self._derived)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The same on (chain, draw), which ArviZ plots. The members are one chain, in random order."""
+        import xarray as xr
+
+        if not self.fit.is_posterior:
+            raise InputError("This fit holds optima, which are no posterior. Use members().")
+        columns = {
+            n: (("chain", "draw"), x[None]) for n, x in (self.fit.members | self._derived).items()
+        }
+        return xr.Dataset(columns, {"chain": [0], "draw": np.arange(self.fit.draws)})
 
     def projection(self) -> "pd.DataFrame":
         """The table of `projection.csv`."""
@@ -141,6 +166,7 @@ def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
 def run_study(study: Study | str | PathLike[str], *, seed: int = 0) -> StudyResult:
     """Fit a study, or the study file at a path, and project its strategies."""
     site = resolve(study if isinstance(study, Study) else load_study(study))
+    seed = setting("seed", seed, COUNT)
     with warming_up(site):
         return answer(site, fit_site(site, seed), seed)
 
@@ -152,6 +178,11 @@ def open_fit(source: Fitted) -> Stored:
     """The fit in a result, a `posterior.nc`, or the folder that holds one."""
     if isinstance(source, StudyResult):
         return Stored(source.study, source.fit, source.summary["seed"])
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"The fit is of the type {type(source).__name__}. Give a StudyResult, or the path of a "
+            "posterior.nc."
+        )
     path = Path(source)
     return read_posterior(path / "posterior.nc" if path.is_dir() else path)
 

@@ -80,16 +80,16 @@ def site_breakpoint(site: Site, thresholds: SiteThresholds, future: Future) -> t
     )
 
 
-def _to_the_end(
+def to_the_end(
     future: Future, *, monthly: bool, stop_below: float = 0.0, by_surveys: bool = False
 ) -> Course:
-    """On past the horizon, with the readings that `_ending` needs."""
+    """On past the horizon, with the readings that `ending_of` needs."""
     read = np.pad(future.readings | monthly, (0, MONTHS_AFTER_HORIZON))
-    read[[-1, -1 - _LOOK_MONTHS]] = True
+    read[[len(future.readings) - 1, -1 - _LOOK_MONTHS, -1]] = True
     return Course(future.rounds, future.biting, read, future.readings, stop_below, by_surveys)
 
 
-def _ending(record: Record, edge: SiteThresholds, horizon: int) -> Ending:
+def ending_of(record: Record, edge: SiteThresholds, horizon: int) -> Ending:
     """What has become of each member, ten years past the horizon.
 
     It is eliminated if its worms are falling and both they and
@@ -116,21 +116,21 @@ def _outcome(
     exact = elimination_threshold(edge.breakpoint_at_abr, settings.elimination_probability)
 
     def stopped_below(target: float) -> Ending:
-        course = _to_the_end(future, monthly=False, stop_below=target)
-        return _ending(present.run(course)[1], edge, horizon)
+        course = to_the_end(future, monthly=False, stop_below=target)
+        return ending_of(present.run(course)[1], edge, horizon)
 
     if future.stop_at in ("breakpoint", "1%"):
         every_month = np.ones(horizon + 1, bool)
         record = present.run(Course(future.rounds, future.biting, every_month))[1]
         ending = stopped_below(WHO_TARGET if future.stop_at == "1%" else aim[1])
     else:
-        course = _to_the_end(future, monthly=True, by_surveys=future.stop_at == "tas")
+        course = to_the_end(future, monthly=True, by_surveys=future.stop_at == "tas")
         if present.month or future.rounds or (future.biting != 1).any():
             record = present.run(course)[1]
         else:  # nothing is ever done, so each member stays at its equilibrium
             level = jax.tree.map(lambda x: np.repeat(x[:, None], len(course.read), 1), baseline)
             record = Record(level, np.zeros(level.mf.shape, bool), None)  # type: ignore[arg-type]
-        ending = _ending(record, edge, horizon)
+        ending = ending_of(record, edge, horizon)
     kept = record.reading._replace(worms=None), record.held  # type: ignore[arg-type]
     readings, held = jax.tree.map(lambda x: np.array(x[:, : horizon + 1]), kept)
     if future.stop_at != "tas":

@@ -31,7 +31,7 @@ class SiteThresholds:
 
 
 def solve_thresholds(
-    members: dict[str, Floats], model: AgeModel, precision: Precision, biting: float = 1.0
+    members: dict[str, Floats], model: AgeModel, precision: Precision, biting: float | Floats = 1.0
 ) -> SiteThresholds:
     """The thresholds, at this share of each member's biting rate."""
     members = members | {"annual_biting_rate": members["annual_biting_rate"] * biting}
@@ -45,7 +45,7 @@ def solve_thresholds(
     # Fitted members are endemic at their own biting rate, so there this can only be rounding at the
     # very threshold, where the two breakpoints meet.
     at_abr = np.where(
-        dies_out, found.breakpoint_at_tbr if biting == 1 else np.inf, found.breakpoint_at_abr
+        dies_out, np.where(biting == 1, found.breakpoint_at_tbr, np.inf), found.breakpoint_at_abr
     )
     columns = (
         found.threshold_biting_rate,

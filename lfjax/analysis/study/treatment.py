@@ -1,7 +1,9 @@
 """A study's regimens and vector control, from its keys."""
 
 import math
+from dataclasses import replace
 
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
@@ -99,5 +101,9 @@ def regimen_effects(drug: Regimen, members: dict[str, Floats]) -> dict[str, Floa
 
 
 def member_schedule(plan: Plan, values: Values) -> Schedule:
-    """A plan with one member's drug efficacies."""
-    return plan.for_member(*(values[name] for name in EFFICACY_QUANTILES))
+    """A plan with one member's drug efficacies, and in a sweep with its own coverage and biting."""
+    own = plan.for_member(*(values[name] for name in EFFICACY_QUANTILES))
+    if "coverage" not in values:
+        return own
+    biting = jnp.minimum(own.biting, values["biting"])
+    return replace(own, coverage=values["coverage"] * own.coverage, biting=biting)

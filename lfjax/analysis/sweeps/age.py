@@ -33,6 +33,7 @@ from lfjax.models.age.projection import Projection, project
 from lfjax.models.age.regimens import REGIMENS, cohort_spacing, find_regimen, schedule
 from lfjax.models.age.schedules import Schedule
 from lfjax.models.age.thresholds import thresholds
+from lfjax.models.domains import COUNT, setting
 from lfjax.models.status import Status
 
 FINAL_COLUMN = "final_mf_prevalence"
@@ -115,7 +116,9 @@ class AgeOutcomes:
             regimen = find_regimen(regimen, REGIMENS[disease])
             if every_months is None:
                 every_months = REGIMENS[disease][regimen].every_months
-            if not 1 <= (years := 20 if years is None else years) <= MAX_HORIZON_YEARS:
+            every_months = setting("every_months", every_months, COUNT)
+            years = setting("years", 20 if years is None else years, COUNT)
+            if not 1 <= years <= MAX_HORIZON_YEARS:
                 raise InputError(f"years is {years}; it must be from 1 to {MAX_HORIZON_YEARS}.")
             if not 1 <= every_months <= 12 * years:
                 raise InputError(f"every_months is {every_months}; give from 1 to {12 * years}.")

@@ -1,12 +1,14 @@
 """Equilibria and thresholds of the age-structured model for many parameter vectors."""
 
 from collections.abc import Callable
+from os import PathLike
 from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from lfjax.analysis.members import as_members
 from lfjax.analysis.sweeps.columns import STATUS_COLUMN, Columns
 from lfjax.ensemble.devices import CPU_CHUNK
 from lfjax.ensemble.runner import Precision, run_ensemble
@@ -109,7 +111,7 @@ def solve_members(
     thresholds: bool = False,
     precision: Precision = "single",
 ) -> Columns:
-    """Solve many members, by name from a dict of arrays or a DataFrame.
+    """Solve many members, by name from a dict of arrays, a DataFrame or a table's path.
 
     Members that the fast scheme cannot vouch for, about 1% of the published priors, are solved
     again by the reference scheme.
@@ -118,6 +120,7 @@ def solve_members(
         `l3_per_vector` and `mf_prevalence`; with `thresholds` also `threshold_biting_rate`,
         `breakpoint_at_abr` and `breakpoint_at_tbr`; and `solver_status`, a `Status` code.
     """
+    members = as_members(members) if isinstance(members, str | PathLike) else members
     _refuse_other_settings(members, model)
     if model.vector == "simulium" and not all(name in members for name in ONCHO_ONLY):
         raise InputError(f"Onchocerciasis also needs {' and '.join(ONCHO_ONLY)}.")

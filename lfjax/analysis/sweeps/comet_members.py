@@ -1,6 +1,7 @@
 """COMET-LF for many parameter vectors: equilibria, projections and rounds, member by member."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from os import PathLike
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from lfjax.analysis.members import as_members
 from lfjax.analysis.sweeps.columns import Columns
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import InputError
@@ -42,8 +44,9 @@ def _as_floats(values: Any) -> NDArray[np.floating]:
     return array if array.dtype == np.float32 else array.astype(float, copy=False)
 
 
-def checked_members(members: Mapping[str, Any]) -> Columns:
+def checked_members(members: Any) -> Columns:
     """The parameters among `members`, as arrays of one length, or an error for an impossible one."""
+    members = as_members(members) if isinstance(members, str | PathLike) else members
     CometParameters.from_mapping(members)
     names = [name for name in CometParameters._fields if name in members]
     try:
@@ -87,7 +90,7 @@ def _equilibrium(values: Columns) -> dict[str, Array]:
     }
 
 
-def solve_comet_members(members: Mapping[str, Any], *, precision: Precision = "single") -> Columns:
+def solve_comet_members(members: Any, *, precision: Precision = "single") -> Columns:
     """`mf_prevalence` and `disease_prevalence` at equilibrium, and `r0`, of each COMET-LF member."""
     found = run_ensemble(
         _equilibrium, checked_members(members), precision=precision, cpu_chunk_size=2**16
@@ -106,7 +109,7 @@ def _paths(values: Columns, refinement: int, coverage: Array, cure: Cure) -> Arr
 
 
 def project_comet_members(
-    members: Mapping[str, Any],
+    members: Any,
     coverage: Any,
     *,
     regimen: str = "DA",
@@ -140,7 +143,7 @@ def _after_stopping(values: Columns, refinement: int, coverage: Array, cure: Cur
 
 
 def prevalence_by_rounds(
-    members: Mapping[str, Any],
+    members: Any,
     regimen: str,
     coverage: float,
     max_rounds: int = MAX_ROUNDS,
@@ -160,7 +163,7 @@ def prevalence_by_rounds(
 
 
 def comet_strategy_outcomes(
-    members: Mapping[str, Any], *, regimen: str, coverage: float, precision: Precision = "single"
+    members: Any, *, regimen: str, coverage: float, precision: Precision = "single"
 ) -> Columns:
     """`rounds_to_1_percent` of each member: NaN if `MAX_ROUNDS` annual rounds are not enough."""
     under = prevalence_by_rounds(members, regimen, coverage, precision=precision) < TARGET

@@ -14,9 +14,14 @@ import numpy as np
 
 from lfjax import __version__
 from lfjax.analysis.priors import age_priors, comet_priors
+from lfjax.analysis.study.diagnostics import fit_warnings
+from lfjax.analysis.study.resolve import resolve
+from lfjax.analysis.study.results import Fitted, open_fit
 from lfjax.analysis.sweeps.age import AgeOutcomes
 from lfjax.analysis.sweeps.columns import STATUS_COLUMN, failure_warnings, status_names
 from lfjax.analysis.sweeps.comet import CometOutcomes
+from lfjax.analysis.sweeps.grid_map import write_map
+from lfjax.analysis.sweeps.posterior import PosteriorOutcomes
 from lfjax.ensemble import devices
 from lfjax.ensemble.cluster import run_jobs
 from lfjax.ensemble.designs import Design, Kind
@@ -24,7 +29,9 @@ from lfjax.ensemble.progress import task
 from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
+from lfjax.io.posterior import Stored
 from lfjax.io.sweep_folder import Content, SweepLayout, open_folder
+from lfjax.models.domains import POSITIVE_COUNT, setting
 from lfjax.models.status import Status
 
 MODELS = ("lf", "oncho", "comet")
@@ -56,7 +63,7 @@ class Recipe:
     design: Design
     precision: Precision
     priors: Priors
-    outcomes: AgeOutcomes | CometOutcomes
+    outcomes: AgeOutcomes | CometOutcomes | PosteriorOutcomes
 
     def to_settings(self) -> dict[str, Any]:
         """As JSON data."""
@@ -81,13 +88,18 @@ class Recipe:
         """The inverse of `to_settings`."""
         logarithmic = {n: LogUniform(*settings["priors"][n]) for n in settings["logarithmic"]}
         priors = Priors(settings["priors"] | logarithmic)
-        design = Design(settings["design"], settings["draws"], len(priors.free), settings["seed"])
-        kind = CometOutcomes if settings["model"] == "comet" else AgeOutcomes
-        outcomes = kind(**settings["outcomes"])
+        own, axes = settings["outcomes"], len(priors.free)
+        design = Design(
+            settings["design"], settings["draws"], axes, settings["seed"], own.get("members", 0)
+        )
+        kind: Any = CometOutcomes if settings["model"] == "comet" else AgeOutcomes
+        outcomes = (PosteriorOutcomes if "fit_checksum" in own else kind)(**own)
         return Recipe(settings["model"], design, settings["precision"], priors, outcomes)
 
 
-def _solve_part(layout: SweepLayout, part: int) -> tuple[int, Content, list[int]]:
+def _solve_part(
+    layout: SweepLayout, fit: Stored | None, part: int
+) -> tuple[int, Content, list[int]]:
     recipe, (start, stop) = Recipe.from_settings(layout.settings), layout.span(part)
     if recipe.to_settings()["design_checksum"] != layout.settings["design_checksum"]:
         raise InputError(
@@ -97,7 +109,11 @@ def _solve_part(layout: SweepLayout, part: int) -> tuple[int, Content, list[int]
     dtype = np.float32 if recipe.precision == "single" else np.float64
     drawn = recipe.priors.transform(recipe.design.rows(start, stop))
     members = {name: drawn.pop(name).astype(dtype) for name in recipe.priors.names}
-    found = recipe.outcomes.solve(members, recipe.precision)
+    if isinstance(recipe.outcomes, PosteriorOutcomes):
+        assert fit is not None
+        found = recipe.outcomes.solve(members, recipe.precision, fit)
+    else:
+        found = recipe.outcomes.solve(members, recipe.precision)
     codes = found.pop(STATUS_COLUMN).astype(np.int8)
     columns: dict[str, Any] = {"member": np.arange(start, stop)}
     if isinstance(recipe.outcomes, AgeOutcomes):
@@ -164,6 +180,7 @@ def sweep(
     precision: Precision = "single",
     scheduler: str | None = None,
     part_size: int | None = None,
+    posterior: Fitted | None = None,
     **options: Any,
 ) -> SweepResult:
     """Solve `draws` members into a folder of Parquet parts. The same call resumes a stopped one.
@@ -178,6 +195,8 @@ def sweep(
         regimen: with `coverage`, add the outcomes of regular rounds.
         scheduler: the address or .json file of a Dask scheduler, whose workers then do the solving.
         part_size: members in one file. A resumed sweep keeps the size that it began with.
+        posterior: a `StudyResult` or a `posterior.nc`, whose members then replace the priors, from
+            the end of the site's history. `ranges` takes `coverage`, `biting` and `never_treated`.
         options: for lf and oncho: `thresholds`, `vector`, `age_decay`, `exposure`, `scheme`, and
             with a regimen `every_months` and `years`.
     """
@@ -185,17 +204,31 @@ def sweep(
         raise InputError(f"The model is {model!r}; choose from {', '.join(MODELS)}.")
     if precision not in get_args(Precision):
         raise InputError(f"precision is {precision!r}; choose single or double.")
-    if (regimen is None) != (coverage is None):
-        raise InputError("A regimen and a coverage go together. Add the missing one.")
-    if not 0 <= (coverage := coverage or 0.0) <= 1:
-        raise InputError(f"coverage is {coverage:g}; give a fraction from 0 to 1: 0.65 for 65%.")
-    chosen = _priors(model, priors, ranges or {}, [vary] if isinstance(vary, str) else vary)
-    outcomes = (
-        CometOutcomes.of(regimen, coverage, **options)
-        if model == "comet"
-        else AgeOutcomes.of(model, chosen, precision, regimen, coverage, **options)
-    )
-    points = Design.of(design, draws, len(chosen.free), seed)
+    fit, ranges = None if posterior is None else open_fit(posterior), dict(ranges or {})
+    outcomes: AgeOutcomes | CometOutcomes | PosteriorOutcomes
+    if fit is None:
+        if (regimen is None) != (coverage is None):
+            raise InputError("A regimen and a coverage go together. Add the missing one.")
+        if not 0 <= (coverage := float(coverage or 0)) <= 1:
+            raise InputError(
+                f"coverage is {coverage:g}; give a fraction from 0 to 1: 0.65 for 65%."
+            )
+        chosen = _priors(model, priors, ranges, [vary] if isinstance(vary, str) else vary)
+        outcomes = (
+            CometOutcomes.of(regimen, coverage, **options)
+            if model == "comet"
+            else AgeOutcomes.of(model, chosen, precision, regimen, coverage, **options)
+        )
+    else:
+        if coverage is not None and ranges.setdefault("coverage", coverage) is not coverage:
+            raise InputError("coverage is given twice. Keep the number or the range.")
+        unwanted = {"priors": priors, "vary": vary, "precision": precision != "single" or None}
+        options |= {name: value for name, value in unwanted.items() if value is not None}
+        chosen, outcomes = PosteriorOutcomes.of(model, fit, ranges, regimen, **options)
+        precision = fit.study.settings.fit.precision or "single"
+    if part_size is not None:
+        part_size = setting("part_size", part_size, POSITIVE_COUNT)
+    points = Design.of(design, draws, len(chosen.free), seed, getattr(outcomes, "members", 0))
     recipe = Recipe(model, points, precision, chosen, outcomes)
 
     size = _part_size(recipe, part_size, scheduler)
@@ -211,17 +244,24 @@ def sweep(
             folder.mark(finished=False)
             threads = min(devices.cores(), _MAX_THREADS)
             jobs = run_jobs(
-                partial(_solve_part, folder.layout), missing, scheduler=scheduler, threads=threads
+                partial(_solve_part, folder.layout, fit),
+                missing,
+                scheduler=scheduler,
+                threads=threads,
             )
             with task(f"Sweeping {points.total:,} members") as report, closing(jobs):
                 for part, content, own in jobs:
                     folder.store(part, content)
                     counts += own
                     report(counts.sum() / points.total)
+        if isinstance(outcomes, PosteriorOutcomes) and design == "grid" and len(chosen.free) == 3:
+            write_map(folder, outcomes, chosen.free[:2])
         folder.mark(finished=True)
 
     failed = np.arange(len(Status)) >= Status.NOT_CONVERGED
     warnings = failure_warnings(np.repeat(np.arange(len(Status), dtype=np.int8), counts * failed))
+    if fit is not None:
+        warnings += fit_warnings(resolve(fit.study), fit.fit)[1]
     if points.total < draws:
         warnings.append(
             f"The largest {design} design within {draws:,} has {points.total:,} members."

@@ -12,9 +12,11 @@ import pandas as pd
 from jax import Array
 
 from lfjax.analysis.statistics import interval
+from lfjax.analysis.sweeps.age import FINAL_COLUMN
 from lfjax.analysis.sweeps.columns import STATUS_COLUMN
 from lfjax.analysis.sweeps.drawn import Recipe
 from lfjax.analysis.sweeps.indices import partial_rank_correlations, sobol_indices
+from lfjax.analysis.sweeps.posterior import PosteriorOutcomes
 from lfjax.ensemble.designs import Design
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import InputError
@@ -54,8 +56,10 @@ def log_slopes(values: Values, function: Callable[..., Array], *arguments: Any) 
 def _elasticities(
     recipe: Recipe, frame: Any, output: str
 ) -> tuple[Sequence[Interval | None], int, list[str]]:
-    free, smooth = recipe.priors.free, recipe.outcomes.differentiable(output)
-    if smooth is None:
+    free = recipe.priors.free
+    if isinstance(recipe.outcomes, PosteriorOutcomes):
+        return [None] * len(free), 0, ["A sweep over a posterior has no elasticities."]
+    if (smooth := recipe.outcomes.differentiable(output)) is None:
         return [None] * len(free), 0, [f"{output} moves in steps, so it has no elasticities."]
     positive = frame[frame[output] > 0]
     if positive.empty:
@@ -127,6 +131,8 @@ def sensitivity(
     outputs = [
         c for c in frame if c not in ("member", "vector", STATUS_COLUMN, *recipe.priors.names)
     ]
+    if output == "mf_prevalence" and isinstance(recipe.outcomes, PosteriorOutcomes):
+        output = FINAL_COLUMN
     if output not in outputs:
         raise InputError(f"{folder}: has no result {output!r}; choose from {', '.join(outputs)}.")
 

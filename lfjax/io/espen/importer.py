@@ -19,6 +19,7 @@ from lfjax.io.espen.study_text import study_text
 from lfjax.io.espen.surveys import Row
 from lfjax.io.espen.unit_years import Report, read_reports
 from lfjax.io.espen.units import Register, Unit, place_units
+from lfjax.io.frames import TableLike, as_source
 from lfjax.io.records import APART
 
 Reports = dict[Unit, dict[int, Report]]
@@ -141,8 +142,8 @@ def _tables(
 
 
 def import_espen(
-    sites: str | PathLike[str],
-    units: str | PathLike[str] | None = None,
+    sites: TableLike,
+    units: "TableLike | None" = None,
     *,
     out: str | PathLike[str],
     **options: Any,
@@ -153,7 +154,9 @@ def import_espen(
     kept or listed in `left_out.csv`. A file that was edited since an earlier import is not replaced.
     """
     assume = Assumptions(**options)
-    survey_export, unit_export = read_exports([Path(p) for p in (sites, units) if p is not None])
+    given = {"sites": sites, "units": units}
+    sources = [as_source(name, table) for name, table in given.items() if table is not None]
+    survey_export, unit_export = read_exports(sources)
     disease, register = _disease(survey_export, unit_export, assume), Register()
     reports: Reports = {}
     if unit_export is not None:

@@ -9,6 +9,7 @@ from typing import Literal
 
 from lfjax.errors import InputError
 from lfjax.io import headers
+from lfjax.io.frames import Source
 from lfjax.io.numerals import MISSING, readings
 from lfjax.io.tables import Table, read_table
 
@@ -139,7 +140,7 @@ def refuse_export_file(path: Path) -> None:
         refuse_export(table)
 
 
-def read_exports(paths: Sequence[Path]) -> tuple[Export, Export | None]:
+def read_exports(paths: Sequence[Source]) -> tuple[Export, Export | None]:
     """The site-level export and that of units, if any, from files in either order."""
     found: dict[str, Export] = {}
     for path in paths:

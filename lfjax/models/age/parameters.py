@@ -10,7 +10,14 @@ import numpy as np
 from jax import Array
 
 from lfjax.errors import InputError
-from lfjax.models.domains import FRACTION, NON_NEGATIVE, POSITIVE, POSITIVE_FRACTION, Domain
+from lfjax.models.domains import (
+    FRACTION,
+    NON_NEGATIVE,
+    POSITIVE,
+    POSITIVE_FRACTION,
+    Domain,
+    as_float,
+)
 
 ONCHO_ONLY = ("larval_mortality", "excess_vector_mortality")
 BLACKFLY_BITING = ("blood_index", "gonotrophic_cycle")  # their ratio is bites_per_vector
@@ -62,6 +69,8 @@ class AgeParameters(eqx.Module):
     antigen_aggregation_slope: Array | None = None  # kLinc
 
     def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            object.__setattr__(self, name, value if value is _ABSENT else as_float(value))
         # Zeros with the batch's shape, so that `vmap` can map every field.
         for name in ONCHO_ONLY:
             if getattr(self, name) is _ABSENT:

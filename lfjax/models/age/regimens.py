@@ -184,7 +184,8 @@ def schedule(
 ) -> Schedule:
     """Regular rounds from month 0, with the published efficacies (the middle of a range).
 
-    `coverage` and `biting` may be traced, and may have one value a month.
+    `coverage` and `biting` may be traced, and may have one value a month. `coverage` may also
+    have one for each round.
     """
     if disease not in REGIMENS:
         raise InputError(f"disease is {disease!r}; choose from {', '.join(REGIMENS)}.")
@@ -198,10 +199,12 @@ def schedule(
 
     def monthly(name: str, value: ArrayLike, domain: Domain) -> Any:
         array = as_array(name, value)
+        if name == "coverage" and given and array.shape[-1:] == (len(given),) != (months,):
+            array = array[..., np.minimum(np.arange(months) // spacing, len(given) - 1)]
         if array.shape[-1:] not in ((), (1,), (months,)):
             raise InputError(
                 f"{name} has the shape {array.shape}; give one number, or one for each of the "
-                f"{months} months."
+                f"{months} months" + f" or {len(given)} rounds" * (name == "coverage") + "."
             )
         return nan_unless(check(name, array, domain), array) * np.asarray(getattr(whole, name))
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from lfjax.errors import InputError
-from lfjax.models.domains import FRACTION, Domain, check_fields
+from lfjax.models.domains import FRACTION, Domain, as_float, check_fields
 from lfjax.models.shapes import (
     FlagsLike,
     PerPatchLike,
@@ -44,7 +44,9 @@ class CometParameters(NamedTuple):
         """From values by name, as in a dict or a DataFrame. Other names are ignored."""
         if missing := [name for name in SAMPLED_RANGES if name not in values]:
             raise InputError(f"COMET-LF needs a value of {', '.join(missing)}. Add it.")
-        return CometParameters(**{n: values[n] for n in CometParameters._fields if n in values})
+        return CometParameters(
+            **{n: as_float(values[n]) for n in CometParameters._fields if n in values}
+        )
 
 
 SAMPLED_RANGES = {

@@ -1,0 +1,176 @@
+"""What a sweep over a fitted ensemble computes: each row is a member under its own settings."""
+
+import hashlib
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from lfjax.analysis.statistics import WHO_TARGET
+from lfjax.analysis.study.futures import long_run_biting
+from lfjax.analysis.study.outlook import with_outlook
+from lfjax.analysis.study.resolve import Site, resolve
+from lfjax.analysis.study.results import MAX_PROJECTED, first_members
+from lfjax.analysis.study.running import Population
+from lfjax.analysis.study.site_priors import completed
+from lfjax.analysis.study.strategies import ending_of, to_the_end
+from lfjax.analysis.study.thresholds import solve_thresholds
+from lfjax.analysis.sweeps.age import FINAL_COLUMN
+from lfjax.analysis.sweeps.columns import STATUS_COLUMN, Columns
+from lfjax.ensemble.runner import Precision
+from lfjax.errors import InputError
+from lfjax.inference.priors import Priors, PriorSpec
+from lfjax.io.posterior import Stored
+from lfjax.models.domains import FRACTION, POSITIVE_COUNT, POSITIVE_FRACTION, Domain, check, setting
+from lfjax.models.status import Status
+
+MEMBER = "fit_member"
+SETTINGS = {
+    "coverage": FRACTION,
+    "biting": POSITIVE_FRACTION,
+    "never_treated": Domain(0, 1, includes_upper=False),
+}
+
+_latest: dict[Any, Population] = {}  # so that a process takes the members through the history once
+_lock = threading.Lock()
+
+
+def _checksum(stored: Stored) -> str:
+    """Of the fit and its history, wherever their files were."""
+    study, members = stored.study, stored.fit.members
+    text = study.settings.model_dump_json(exclude={"surveys", "treatments", "sites"})
+    text += "".join(given.model_dump_json(exclude={"place"}) for given in study.treatments)
+    values = np.array([members[name] for name in sorted(members)], "<f8")
+    return hashlib.sha256(text.encode() + values.tobytes()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class PosteriorOutcomes:
+    """The settings beside the ranges. They are JSON data, and name the fit without holding it."""
+
+    site: str
+    fit_checksum: str
+    members: int
+    regimen: str
+    every_months: int
+    years: int
+    never_treated: list[float] | None  # its bounds, if the sweep sets it
+
+    part_size = 2**12
+
+    @staticmethod
+    def of(
+        model: str,
+        stored: Stored,
+        ranges: Mapping[str, PriorSpec],
+        regimen: str | None,
+        *,
+        every_months: int | None = None,
+        years: int | None = None,
+        **others: Any,
+    ) -> tuple[Priors, "PosteriorOutcomes"]:
+        """Refuse all that could not be run. The last axis of the priors chooses the member."""
+        settings, fit = stored.study.settings, stored.fit
+        if others or (wrong := [name for name in ranges if name not in SETTINGS]):
+            raise InputError(
+                f"{next(iter(others or wrong))} comes from the fit. A sweep over a posterior sets only "
+                f"{', '.join(SETTINGS)}, the regimen, every_months and years."
+            )
+        if model != settings.disease or not fit.is_posterior:
+            raise InputError(
+                f"posterior holds {'a fit' if fit.is_posterior else 'optima'} of {settings.disease}. "
+                f"Give a posterior of {model}, as `lfjax run` fits by default."
+            )
+        if regimen is None or "coverage" not in ranges:
+            raise InputError(
+                "A sweep over a posterior needs a regimen and a coverage, or its range."
+            )
+        count = min(fit.draws, MAX_PROJECTED)
+        given = {"biting": 1.0} | dict(ranges)
+        priors = Priors({n: given[n] for n in SETTINGS if n in given} | {MEMBER: (0, count)})
+        for name in priors.names[:-1]:
+            check(name, priors.bounds(name), SETTINGS[name])
+        site = resolve(stored.study)
+        spacing = every_months and setting("every_months", every_months, POSITIVE_COUNT)
+        trial = {
+            "name": "sweep",
+            "regimen": regimen,
+            "coverage": 1e-3,
+            "every_months": every_months,
+        }
+        years = (
+            site.timeline.horizon // 12
+            if years is None
+            else setting("years", years, POSITIVE_COUNT)
+        )
+        planned = with_outlook(site, {"strategy": [trial], "horizon_years": years}, "sweep")
+        found = PosteriorOutcomes(
+            settings.name,
+            _checksum(stored),
+            count,
+            regimen,
+            spacing or planned.timeline.futures[1].rounds[0][0].every_months,
+            years,
+            [*map(float, priors.bounds("never_treated"))] if "never_treated" in ranges else None,
+        )
+        found._site(stored)
+        return priors, found
+
+    def _site(self, stored: Stored) -> Site:
+        """Its one strategy has a token coverage, which each row replaces."""
+        strategy = {"name": "sweep", "regimen": self.regimen, "coverage": 1e-3}
+        strategy |= {"every_months": self.every_months}
+        keys: dict[str, Any] = {"strategy": [strategy], "horizon_years": self.years}
+        if self.never_treated is not None:  # a range, so that coverage is capped and not refused
+            keys["never_treated"] = self.never_treated[0], self.never_treated[1] + 1e-9
+        return with_outlook(resolve(stored.study), keys, "sweep")
+
+    def _present(self, stored: Stored, rows: Any, never_treated: Any) -> Population:
+        """Each row's member at the end of the history."""
+        site = self._site(stored)
+        members = completed(stored.fit.members, site.priors, site.unfitted, stored.seed, True)
+        if never_treated is not None:  # which the history feels too
+            own = {name: values[rows] for name, values in members.items()}
+            start = Population.start(site, own | {"never_treated": never_treated}, 0)[0]
+            return start.through_history()[0]
+        with _lock:
+            if (key := repr(self)) not in _latest:
+                _latest.clear()
+                start = Population.start(site, first_members(members, self.members), 0)[0]
+                _latest[key] = start.through_history()[0]
+            whole = _latest[key]
+        parts = jax.tree.map(lambda x: x[rows], (whole.members, whole.keys, whole.state))
+        return replace(whole, members=parts[0], keys=parts[1], state=parts[2])
+
+    def solve(self, members: Columns, precision: Precision, stored: Stored) -> Columns:
+        """The columns of results, with `Status` codes last."""
+        rows = np.minimum(members[MEMBER], self.members - 1).astype(np.int32)
+        present = self._present(stored, rows, members.get("never_treated"))
+        site, future = present.site, present.site.timeline.futures[1]
+        biting = long_run_biting(
+            site.settings, site.timeline.origin, present.month, members["biting"]
+        )
+        edge = solve_thresholds(present.members, site.model, precision, biting)
+        future = replace(future, rounds={m: (drug, 1.0) for m, (drug, _) in future.rounds.items()})
+        own = present.members | {name: members[name] for name in ("coverage", "biting")}
+        record = replace(present, members=own).run(to_the_end(future, monthly=False))[1]
+        ending, horizon = ending_of(record, edge, 12 * self.years), 12 * self.years
+        months = np.flatnonzero(future.readings)
+        read, failed = np.asarray(record.reading.mf)[:, months], np.isnan(edge.breakpoint_at_abr)
+
+        def months_to(target: Any) -> Any:
+            below = read < target
+            return np.where(below.any(axis=1), months[below.argmax(axis=1)], np.nan)
+
+        found = {
+            FINAL_COLUMN: np.asarray(record.reading.mf)[:, horizon],
+            "months_to_1_percent": months_to(WHO_TARGET),
+            "months_to_breakpoint": months_to(edge.breakpoint_at_abr[:, None]),
+            "eliminated": np.where(failed, np.nan, ending.eliminated),
+            "resurgent": np.where(failed, np.nan, ending.resurgent),
+        }
+        columns = {name: x.astype(members["coverage"].dtype) for name, x in found.items()}
+        return {MEMBER: rows} | columns | {STATUS_COLUMN: failed * Status.NOT_CONVERGED.value}

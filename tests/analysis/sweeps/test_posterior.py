@@ -1,0 +1,76 @@
+"""Sweeps over a fitted ensemble."""
+
+import pandas as pd
+import pytest
+
+import lfjax
+from tests import DATA
+
+FIT = DATA / "posterior-format-1.nc"
+PLAN = "--posterior", FIT, "--regimen", "DA", "--years", 6
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("", "needs a regimen and a coverage"),
+        ("--set coverage=40:90", "write 0.4 for 40%"),
+        ("--coverage 0.6 --set biting=0:1", "biting"),
+        ("--coverage 0.6 --set coverage=0.5", "given twice"),
+        ("--coverage 0.6 --set prepatency=7", "prepatency comes from the fit"),
+        ("--coverage 0.6 --vector culex", "vector comes from the fit"),
+        ("--set coverage=0.4:0.9 --design grid", "needs at least"),
+    ],
+)
+def test_bad_options_are_refused(options, message, cli, tmp_path):
+    ended = cli("sweep", "lf", *PLAN, "--draws", 10, "--out", tmp_path / "out", *options.split())
+    assert (ended.code, message in ended.err, (tmp_path / "out").exists()) == (2, True, False), (
+        ended.err
+    )
+
+
+@pytest.mark.slow
+def test_a_cell_agrees_with_a_projection_and_the_grid_resumes(cli, tmp_path):
+    members = lfjax.project_study(FIT).fit.draws
+    ranges = "--set", "coverage=0.5:0.9", "--set", "biting=0.6:1", "--design", "grid"
+    command = (
+        "sweep",
+        "lf",
+        *PLAN,
+        *ranges,
+        "--draws",
+        4 * members,
+        "--part-size",
+        members,
+        "--out",
+        tmp_path,
+    )
+    assert "_map.png" in cli(*command).out
+    table, cells = pd.read_parquet(tmp_path), pd.read_csv(tmp_path / "_map.csv")
+    plan = {"name": "cell", "regimen": "DA", "coverage": 0.6, "rounds": 6, "vector_control": 0.1}
+    projected = lfjax.project_study(FIT, {"strategy": [plan], "horizon_years": 6})
+    cell = table[members : 2 * members]
+    assert cell.fit_member.tolist() == list(range(members))
+    assert cell.final_mf_prevalence.median() == pytest.approx(
+        projected.projection()["median"].iloc[-1], rel=1e-4
+    )
+    chance = projected.summary["strategies"]["cell"]["after_stopping"]["elimination"]
+    assert cells.iloc[1].tolist() == pytest.approx([0.6, 0.9, chance], abs=1e-5)
+    assert (
+        cells.elimination[1]
+        == cells.elimination.min()
+        < cells.elimination.max()
+        == cells.elimination[2]
+    )
+    (tmp_path / "part-00002.parquet").unlink()
+    assert "were there already" in cli(*command).out
+    pd.testing.assert_frame_equal(pd.read_parquet(tmp_path), table)
+
+
+@pytest.mark.slow
+def test_the_never_treated_share_and_sensitivity(tmp_path):
+    ranges = {"coverage": (0.4, 0.8), "biting": (0.7, 1), "never_treated": (0, 0.3)}
+    lfjax.sweep("lf", 600, tmp_path, posterior=FIT, ranges=ranges, regimen="IA", years=8)
+    found = lfjax.sensitivity(tmp_path)["parameters"]
+    signs = [found[name]["prcc"]["value"] > 0 for name in ranges]
+    assert signs == [False, True, True]
