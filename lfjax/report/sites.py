@@ -45,9 +45,9 @@ def counted(messages: Mapping[str, Sequence[str]], total: int) -> list[str]:
     for site, own in messages.items():
         for text in own:
             kind = re.sub(r"[<>]?\d[\d.,]*(?: [\d.,]+)*", "#", text.replace(site, "#"))
-            kinds.setdefault(kind.split(". ")[0].replace("rows #", "row #"), {}).setdefault(
-                site, text
-            )
+            kind = kind.split(". ")[0].replace("rows #", "row #")
+            strategy = re.match("Under '.*?'|", text)  # whose name may differ only in a number
+            kinds.setdefault(f"{strategy and strategy[0]}{kind}", {}).setdefault(site, text)
     lines = []
     for texts in kinds.values():
         (first, text), same = next(iter(texts.items())), len(set(texts.values())) == 1
@@ -67,12 +67,13 @@ def _when(name: str, behind: list[FittedSite]) -> str:
     years = [site["strategies"][name]["year_under_1_percent"] for site in behind]
     reached = sorted(year for year in years if year is not None)
     if not reached:
-        return f"Under “{name}”, none of those gets there for good within the horizon."
+        return "none of those gets there for good within the horizon."
     first, last = words.year(reached[0]), words.year(reached[-1])
     span = f"in year {first}" if first == last else f"between the years {first} and {last}"
     late = len(years) - len(reached)
     who = f"{len(reached):,} of those" if late else "they"
-    return f"Under “{name}”, {who} get there for good {span}" + (
+    verb = "gets" if late and len(reached) == 1 else "get"
+    return f"{who} {verb} there for good {span}" + (
         f", and {late:,} not within the horizon." if late else "."
     )
 
@@ -111,7 +112,10 @@ def answer(summary: SitesSummary) -> list[str]:
     if names["unsure"]:
         text += f" It is in doubt in {len(names['unsure']):,}: {listed(names['unsure'])}."
     behind = [site for site in known if standing(site) != "under"]
-    whens = [_when(name, behind) for name in known[0]["strategies"] if behind]
+    own = {name: _when(name, behind) for name in known[0]["strategies"] if behind}
+    whens = [f"Under “{name}”, {when}" for name, when in own.items()]
+    if len(own) > 1 and len(alike := set(own.values())) == 1:
+        whens = [f"Under every strategy, {alike.pop()}"]
     return [*lines, text, *([" ".join(whens[:4])] if whens else [])]
 
 
