@@ -50,9 +50,8 @@ def sampler(study) -> None:
     seconds, (values, chains) = clock(
         lambda: lfjax.run_ensemble(_chain, members, density, chunk_size=CHAINS // 2)
     )
-    print(
-        f"{site.settings.name}: optax climbs from {np.median(values[:, 0]):.0f} to {np.median(values[:, -1]):.1f}"
-    )
+    first, last = np.median(values[:, [0, -1]], axis=0)
+    print(f"{site.settings.name}: optax climbs from {first:.0f} to {last:.1f}")
     smc = lfjax.run_study(study)
     chains = chains[:, DRAWS // 3 :]
     drawn = lfjax.run_ensemble(
