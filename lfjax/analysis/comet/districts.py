@@ -8,6 +8,7 @@ from lfjax.analysis.comet.patches import RESURGENCE_YEARS, Goal, Patches, tail_w
 from lfjax.analysis.comet.scenarios import (
     PROBABILITY,
     Names,
+    check_goal,
     unreached_warnings,
 )
 from lfjax.analysis.sweeps.comet_members import (
@@ -84,6 +85,7 @@ def comet_districts(
         `districts`, each with `rounds_alone`, `rounds`, `extra_rounds`, and the `risk` of being above
         the target in `risk_year` if every district gets only its `rounds_alone`; and `warnings`.
     """
+    target, probability, max_rounds = check_goal(target, probability, max_rounds)
     source, goal = ensembles or CometEnsembles(), Goal(target, probability, max_rounds, stopping)
     check("coverage", coverage, FRACTION)
     network = read_network(as_source("districts", districts), as_source("flows", flows))

@@ -20,7 +20,7 @@ from lfjax.io.frames import TableLike, as_source
 from lfjax.io.tables import read_table
 from lfjax.models.comet.equilibrium import comet_equilibrium
 from lfjax.models.comet.parameters import CometParameters
-from lfjax.models.domains import FRACTION, check
+from lfjax.models.domains import COUNT, FRACTION, POSITIVE_COUNT, check, setting
 from lfjax.report.words import percent
 from lfjax.results.comet import Ensembles, Versions
 
@@ -79,6 +79,12 @@ class CometEnsembles:
     )
 
     def __post_init__(self) -> None:
+        for name, domain in (
+            ("size", POSITIVE_COUNT),
+            ("max_draws", POSITIVE_COUNT),
+            ("seed", COUNT),
+        ):
+            object.__setattr__(self, name, setting(name, getattr(self, name), domain))
         if not 0 < self.tolerance <= 0.1:
             raise InputError(
                 f"tolerance is {self.tolerance:g}; it must be above 0 and at most 0.1: write 0.005 "

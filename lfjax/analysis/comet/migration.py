@@ -11,6 +11,7 @@ from lfjax.analysis.comet.scenarios import (
     PROBABILITY,
     Names,
     Numbers,
+    check_goal,
     fractions,
     regimen_names,
     unreached_warnings,
@@ -77,6 +78,7 @@ def comet_migration(
         the `risk` of being above the target five years after joining an untreated neighbour; and
         `warnings`.
     """
+    target, probability, max_rounds = check_goal(target, probability, max_rounds)
     source, goal = ensembles or CometEnsembles(), Goal(target, probability, max_rounds, stopping)
     baselines = [value for value in fractions("baseline", baseline) if value > 0]
     neighbours, regimens = fractions("neighbour", neighbour), regimen_names(regimen)

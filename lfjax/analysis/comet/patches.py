@@ -8,7 +8,6 @@ import numpy as np
 from jax import Array
 
 from lfjax.analysis.comet.scenarios import (
-    check_goal,
     required_rounds,
 )
 from lfjax.analysis.sweeps.columns import Columns
@@ -98,7 +97,6 @@ class Goal:
     stopping: Stopping
 
     def __post_init__(self) -> None:
-        check_goal(self.target, self.probability, self.max_rounds)
         if self.stopping not in ("own", "together"):
             raise InputError(f"stopping is {self.stopping!r}; choose own or together.")
 

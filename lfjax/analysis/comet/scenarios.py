@@ -59,16 +59,18 @@ def fractions(name: str, values: Numbers) -> list[float]:
 
 def regimen_names(names: Names) -> list[str]:
     """One regimen or several, checked and without repeats."""
-    if not names:
+    if not len(names):
         raise InputError(f"regimen is empty; choose from {', '.join(REGIMENS)}.")
     return list(dict.fromkeys(map(regimen_name, [names] if isinstance(names, str) else names)))
 
 
-def check_goal(target: float, probability: float, max_rounds: int) -> None:
-    """Refuse a goal that means nothing."""
-    check_years("max_rounds", max_rounds)
-    setting("target", target, POSITIVE_FRACTION)
-    setting("probability", probability, POSITIVE_FRACTION)
+def check_goal(target: float, probability: float, max_rounds: int) -> tuple[float, float, int]:
+    """As Python's numbers. A goal that means nothing is refused."""
+    return (
+        setting("target", target, POSITIVE_FRACTION),
+        setting("probability", probability, POSITIVE_FRACTION),
+        check_years("max_rounds", max_rounds),
+    )
 
 
 def required_rounds(
@@ -136,7 +138,7 @@ def comet_rounds(
         list; and `warnings`.
     """
     source, (baselines, grid) = ensembles or CometEnsembles(), _grid(baseline, regimen, coverage)
-    check_goal(target, probability, max_rounds)
+    target, probability, max_rounds = check_goal(target, probability, max_rounds)
     warnings = source.warnings(baselines)
 
     def answer(prevalence: Callable[..., Any], members: Any, case: Case) -> RoundsNeeded:

@@ -21,6 +21,7 @@ from lfjax.inference.problem import Values
 from lfjax.io.schema import CustomRegimen, Study
 from lfjax.io.study_file import load_study
 from lfjax.models.age.regimens import EFFICACY_QUANTILES, NO_AGE_LIMIT, find_regimen
+from lfjax.models.domains import COUNT, POSITIVE_COUNT, setting
 from lfjax.results.figures import Interval
 
 _BATCH = 100_000  # runs held in memory at once
@@ -138,6 +139,7 @@ def estimate_efficacy(
     if method not in ("smc", "rejection"):
         raise InputError(f"method is {method!r}; choose smc or rejection.")
     draws = (500 if method == "rejection" else 1000) if draws is None else draws
+    draws, seed = setting("draws", draws, POSITIVE_COUNT), setting("seed", seed, COUNT)
     site, name = _trial_site(study if isinstance(study, Study) else load_study(study), draws)
     if method == "rejection":
         quantiles, warnings = _by_rejection(site, draws, seed)

@@ -1,0 +1,155 @@
+"""Every public function, with NumPy's numbers, whole floats and pandas' columns for its arguments."""
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import lfjax
+from lfjax.analysis.catalytic.study import EXAMPLE
+from tests import DATA
+from tests.members import CULEX
+
+FIT = DATA / "posterior-format-1.nc"
+TWO, HALF, SHARES = np.float64(2), np.float32(0.5), pd.Series([0.5, 0.7], index=["a", "b"])
+MODEL, MEMBER = lfjax.AgeModel(), pd.Series(CULEX)
+SURVEYS = pd.DataFrame({"examined": [900.0], "positive": [90]})
+KEYS = {"vector": np.str_("culex"), "country": "India", "horizon_years": TWO}
+COMET = pd.DataFrame(lfjax.comet_priors().sample(4))
+TEST = np.float32(0.1), np.float64(0.9), np.int8(1), 5000.0
+
+
+def p():
+    return lfjax.AgeParameters.from_mapping(MEMBER)
+
+
+def state():
+    return lfjax.steady_state(MODEL, p(), np.int64(150))
+
+
+def comet():
+    return lfjax.CometParameters.from_mapping(COMET.iloc[0])
+
+
+def few():
+    return {"ensembles": lfjax.CometEnsembles(size=20.0, seed=np.int64(1), max_draws=1e4)}
+
+
+def study(**keys):
+    return lfjax.load_study(surveys=SURVEYS, **KEYS, **keys)
+
+
+def one_month():
+    values = vars(lfjax.schedule(1, "DA", HALF)).values()
+    return lfjax.Schedule(*(np.float32(x[0]) for x in values))
+
+
+def with_trial():
+    surveys = pd.concat([SURVEYS, SURVEYS.assign(positive=40)]).assign(year=[0, 1])
+    rounds = pd.DataFrame({"year": [0], "regimen": ["DA"], "coverage": [0.7]})
+    return lfjax.load_study(surveys=surveys, treatments=rounds, **KEYS)
+
+
+def swept(out):
+    return lfjax.sweep("comet", 256.0, out, seed=np.int64(1), part_size=128.0).folder
+
+
+EXPORT = {"IU_ID": [5312.0], "IU_NAME": ["A"], "Country": ["Ghana"], "SurveyYear": [2000.0]}
+EXPORT |= {"Method_2": ["ICT"], "PoT": ["pre"], "Examined": [50], "Positive": [9]}
+CALLS = {
+    "AgeModel": lambda _: lfjax.AgeModel(age_decay=HALF / 10, max_age=70.0, cohort_months=TWO),
+    "AgeParameters": lambda _: p(),
+    "CometEnsembles": lambda _: lfjax.CometEnsembles(table=COMET.assign(baseline=0.1)).members(0.1),
+    "CometParameters": lambda _: comet(),
+    "LogUniform": lambda _: lfjax.LogUniform(HALF, TWO),
+    "Priors": lambda _: lfjax.Priors({"a": SHARES, "b": TWO}).sample(TWO, np.int8(1)),
+    "Schedule": lambda _: one_month(),
+    "age_priors": lambda _: lfjax.age_priors(prepatency=np.array([6, 8])),
+    "assess_freedom": lambda _: lfjax.assess_freedom(*TEST, 400 * SHARES, np.int64(0)),
+    "binomial_log_likelihood": lambda _: lfjax.binomial_log_likelihood(
+        SHARES, 10 * TWO, 10 * SHARES, HALF
+    ),
+    "calibrate": lambda _: lfjax.calibrate(
+        {"a": SHARES}, lambda v: -v["a"], draws=50.0, method="melding"
+    ),
+    "cheapest_plan": lambda _: lfjax.cheapest_plan(
+        FIT, "DA", within_years=TWO, coverage=HALF, every_months=12.0
+    ),
+    "comet_burden": lambda _: lfjax.comet_burden(
+        HALF / 5, "DA", SHARES, rounds=TWO, years=5.0, **few()
+    ),
+    "comet_districts": lambda _: lfjax.comet_districts(
+        pd.DataFrame({"district": [1, 2], "population": 1e5, "baseline": [0.1, 0.02]}),
+        pd.DataFrame({"from": [1], "to": [2], "rate": [1e-3]}),
+        coverage=HALF,
+        max_rounds=30.0,
+        **few(),
+    ),
+    "comet_equilibrium": lambda _: lfjax.comet_equilibrium(
+        lfjax.CometParameters.from_mapping(COMET)
+    ),
+    "comet_figures": lambda _: lfjax.comet_figures(CALLS["comet_rounds"](_)),
+    "comet_migration": lambda _: lfjax.comet_migration(
+        np.array([0.02]), HALF / 5, "DA", HALF, rate=SHARES / 1e3, max_rounds=30.0, **few()
+    ),
+    "comet_priors": lambda _: lfjax.comet_priors(mf_onset=SHARES),
+    "comet_project": lambda _: lfjax.comet_project(
+        comet(), lfjax.comet_equilibrium(comet()), SHARES, refinement=TWO
+    ),
+    "comet_r0": lambda _: lfjax.comet_r0(lfjax.CometParameters.from_mapping(COMET)),
+    "comet_rounds": lambda _: lfjax.comet_rounds(
+        HALF / 5, pd.Series(["DA"]), SHARES, max_rounds=30.0, **few()
+    ),
+    "design_survey": lambda _: lfjax.design_survey(*TEST),
+    "equilibrium": lambda _: lfjax.equilibrium(
+        MODEL, p(), MODEL.age_groups(pd.DataFrame([[0, 9]]))
+    ),
+    "estimate_efficacy": lambda _: lfjax.estimate_efficacy(with_trial(), draws=100.0, seed=TWO),
+    "fit_catalytic": lambda _: lfjax.fit_catalytic(
+        *(pd.read_csv(f, comment="#") for f in EXAMPLE), reduction=HALF
+    ),
+    "fit_comet": lambda _: lfjax.fit_comet(
+        pd.DataFrame({"year": [1, 2, 3], "mf_prevalence": [0.02, 0.015, 0.01], "coverage": 0.5}),
+        starts=TWO,
+        steps=TWO,
+    ),
+    "freedom_probabilities": lambda _: lfjax.freedom_probabilities(
+        *TEST, 400 * SHARES, np.int64(0)
+    ),
+    "import_espen": lambda out: lfjax.import_espen(
+        pd.DataFrame(EXPORT), out=out, start_year=2020.0
+    ),
+    "load_study": lambda _: study(),
+    "log_posterior": lambda _: (f := lfjax.log_posterior(study()))(pd.Series(0, f.names)),
+    "prevalence": lambda _: lfjax.prevalence(MODEL, p(), state()),
+    "project": lambda _: lfjax.project(MODEL, p(), state(), lfjax.schedule(24.0, "DA", SHARES)),
+    "project_comet_members": lambda _: lfjax.project_comet_members(COMET, SHARES),
+    "project_study": lambda _: lfjax.project_study(FIT, {"horizon_years": TWO}),
+    "run_ensemble": lambda _: lfjax.run_ensemble(lambda x, y: x * y, SHARES, TWO, chunk_size=TWO),
+    "run_sites": lambda out: lfjax.run_sites(
+        None, out, seed=TWO, surveys=pd.concat([SURVEYS] * 2).assign(site=[1, 2]), **KEYS
+    ),
+    "run_study": lambda _: lfjax.run_study(study(), seed=TWO),
+    "schedule": lambda _: lfjax.schedule(TWO, "DA", HALF, every_months=np.int8(1), biting=SHARES),
+    "sensitivity": lambda out: lfjax.sensitivity(swept(out), np.str_("r0"), elasticities=np.False_),
+    "solve_comet_members": lambda _: lfjax.solve_comet_members(COMET),
+    "solve_members": lambda _: lfjax.solve_members(MEMBER.to_frame().T, MODEL),
+    "steady_state": lambda _: state(),
+    "step": lambda _: lfjax.step(MODEL, p(), state(), one_month()),
+    "sweep": swept,
+    "thresholds": lambda _: lfjax.thresholds(MODEL, p()),
+    "write_example": lambda out: lfjax.write_example(np.str_("pondicherry"), out),
+}
+
+
+def test_no_public_function_is_left_out():
+    only_returned = {"Fit", "FitError", "InputError", "Status", "StudyResult"}
+    assert set(lfjax.__all__) - set(CALLS) == only_returned | {"show_progress"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CALLS)
+def test_it_works_and_gives_numbers(name, tmp_path):
+    result = CALLS[name](tmp_path)
+    assert result is not None
+    assert all(np.isfinite(x).all() for x in jax.tree.leaves(result) if isinstance(x, jax.Array))
