@@ -76,6 +76,8 @@ def still_callable(old, new):
         _, kind, *default = argument.split()
         return bool(default) or kind.startswith("VAR_")
 
+    # An argument that was required may gain a default.
+    new = [bare if (bare := " ".join(own.split()[:2])) in old else own for own in new]
     return (
         positional(new)[: len(positional(old))] == positional(old)
         and set(old) <= set(new)

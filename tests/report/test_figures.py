@@ -10,9 +10,9 @@ import pytest
 from lfjax.report.comet_figures import comet_figures
 from lfjax.report.curves import Band, Curves
 from lfjax.report.fit_figures import age_fit
+from lfjax.report.plotting import by_strategy
 from lfjax.report.rendering import data_address
 from lfjax.report.sites_page import prevalence_figure
-from lfjax.report.study_figures import _by_strategy
 from tests.report.test_pages import drawn_text
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -43,7 +43,7 @@ def test_no_global_setting_changes_while_a_figure_is_drawn():
 
 
 def test_a_long_name_is_wrapped_with_its_dollar_signs_whole():
-    figure, _ = _by_strategy({"strategies": {"$" * 33: {}}}, [])
+    figure, _ = by_strategy({"strategies": {"$" * 33: {}}}, [])
     assert "$" * 33 in "".join(drawn_text(data_address(figure)))
 
 

@@ -56,7 +56,9 @@ def test_a_drug_that_kills_no_worms_leaves_antigen_as_it_is_for_months():
     sterilises = replace(usual, worm_kill=0 * ones, mf_kill=ones, min_age=0 * ones)
     found = projection(VALUES, lfjax.AgeModel(), sterilises)
     assert found.mf_prevalence[3] < 1e-6
-    assert found.antigen_prevalence[3] == pytest.approx(found.antigen_prevalence[0], rel=1e-3)
+    assert found.antigen_prevalence[3] == pytest.approx(
+        float(found.antigen_prevalence[0]), rel=1e-3
+    )
 
 
 @pytest.mark.slow
