@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from lfjax.errors import InputError
 from lfjax.io import error_cells, headers, numerals
+from lfjax.io.number_cells import NumberCells
 
 Floats = NDArray[np.float64]
 
@@ -237,11 +238,14 @@ class Table:
             return np.full(len(self), np.nan)
         if place in self.strays:
             self.refuse_errors(place, name)
-        text = "\n".join(self.columns[place])
-        values = quick = self._quickly(name, self.columns[place], text)
+        cells, in_percent = self.columns[place], "%" in headers.key(self.headers[place])
+        if isinstance(cells, NumberCells) and not in_percent and cells.are_certain(name in _PEOPLE):
+            return cells.values.copy()
+        text = "\n".join(cells)
+        values = quick = self._quickly(name, cells, text)
         if values is None:
             values = self._carefully(name, text, optional, at_most)
-        if "%" in headers.key(self.headers[place]):
+        if in_percent:
             return self._under_percent(name, values)
         if "," in text or (quick is None and not self._reads_plainly(place, values)):
             self.converted[place] = values.copy()

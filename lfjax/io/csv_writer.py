@@ -1,19 +1,20 @@
 """The one writer of CSV. No cell or header that it writes runs as a formula in a spreadsheet."""
 
-import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from types import SimpleNamespace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from lfjax.io.number_cells import NumberCells, joined
 from lfjax.io.numerals import readings
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
 _SUSPECT = re.compile(r"\n(?:[\t\r]|[^\S\n]*(?:[=@]|[+-](?![\d.]+(?:[eE][+-]?\d+)?(?:\n|\Z))))")
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
 _ROWS_AT_ONCE = 10_000
 
 
@@ -25,39 +26,45 @@ def _safe(cell: Any) -> Any:
     return f"'{cell}" if is_formula or cell.startswith(("\t", "\r")) else cell
 
 
-def _cells(column: Any) -> Sequence[Any]:
+def _quoted(cell: Any) -> str:
+    text = "" if cell is None else str(cell)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _cells(column: Any) -> Sequence[str]:
     """A column as it is to be written. Most need no look at each cell."""
     if isinstance(column, np.ndarray):
-        if column.dtype.kind == "f":
+        if column.dtype.kind in "fbiu":
             # As a double, a single would gain digits that mean nothing.
-            cells = (column if column.dtype == np.float64 else column.astype(str)).astype(object)
-            cells[np.isnan(column)] = None
-            return list(cells.tolist())
-        if column.dtype.kind in "biu":
-            return list(column.tolist())
+            is_short = column.dtype.kind == "f" and column.dtype != np.float64
+            cells = column.astype(str).tolist() if is_short else map(str, column.tolist())
+            return ["" if cell == "nan" else cell for cell in cells]
         column = column.tolist()
     with suppress(TypeError):  # not all of them are text
         text = "\n" + "\n".join(column)
-        if text.count("\n") == len(column) and not _SUSPECT.search(text):
+        if not _NEEDS_QUOTES.search("".join(column)) and not _SUSPECT.search(text):
             return list(column)
-    return list(map(_safe, column))
+    return [_quoted(_safe(cell)) for cell in column]
 
 
-def _lines(rows: Iterable[Sequence[Any]]) -> bytes:
-    lines: list[str] = []
-    # Told that lines end in \n alone, older Pythons leave a cell with \r unquoted, to start a row.
-    csv.writer(SimpleNamespace(write=lines.append), lineterminator="\r\n").writerows(rows)
-    return "".join([line[:-2] + "\n" for line in lines]).encode()
+def _lines(columns: Sequence[Any]) -> bytes:
+    parts: list[Sequence[str]] = []
+    for are_numbers, run in groupby(columns, lambda column: isinstance(column, NumberCells)):
+        together = list(run)
+        parts += [joined(together)] if are_numbers else map(_cells, together)
+    # A row of one empty cell must not be an empty line, which readers skip.
+    lines = [",".join(row) or '""' for row in zip(*parts, strict=True)]
+    return ("\n".join(lines) + "\n").encode()
 
 
 def to_csv(columns: Mapping[str, Any]) -> bytes:
     """A UTF-8 file of these equally long lists or arrays. None and NaN are empty cells."""
-    values = [c if isinstance(c, list | tuple) else np.asarray(c) for c in columns.values()]
+    kinds = list, tuple, NumberCells
+    values = [c if isinstance(c, kinds) else np.asarray(c) for c in columns.values()]
     file = io.BytesIO()
-    file.write(_lines([list(map(_safe, columns))]))
+    file.write(_lines([[name] for name in columns]))
     for start in range(0, max(map(len, values), default=0), _ROWS_AT_ONCE):
-        cells = (_cells(column[start : start + _ROWS_AT_ONCE]) for column in values)
-        file.write(_lines(zip(*cells, strict=True)))
+        file.write(_lines([column[start : start + _ROWS_AT_ONCE] for column in values]))
     return file.getvalue()
 
 

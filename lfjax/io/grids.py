@@ -17,6 +17,7 @@ MAX_TABLE_BYTES = 1000 * MEGABYTE  # of a text file, or of a workbook once unpac
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 1000
 MAX_TITLE_ROWS = 50
+COLUMNS_JUDGED = 40  # in telling a row of data from a title or a footnote
 
 Grid = list[list[str]]  # every row, so that row n of the spreadsheet is at n - 1
 _FOOTNOTE = re.compile(
@@ -40,7 +41,7 @@ def _filled(row: Sequence[str]) -> list[str]:
 
 
 def _count_numbers(row: Sequence[str]) -> int:
-    return sum(bool(readings(cell)) for cell in row[:40])
+    return sum(bool(readings(cell)) for cell in row[:COLUMNS_JUDGED])
 
 
 def _header(rows: Grid) -> tuple[tuple[int, bool, int, bool], int]:

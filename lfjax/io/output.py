@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,12 @@ import numpy as np
 from lfjax.errors import InputError
 from lfjax.io.csv_writer import to_csv
 from lfjax.io.headers import key
+from lfjax.io.number_cells import NumberCells
 from lfjax.io.tables import Table
 from lfjax.io.writing import check_writable, write_files
 
 TABLE_SUFFIXES = (".csv", ".parquet")
+_CODE = r"^0\d"
 
 
 def plain(value: Any) -> Any:
@@ -51,15 +54,26 @@ def _kept_columns(source: Table) -> dict[str, Sequence[str]]:
     return kept
 
 
+def _typed(cells: Sequence[str]) -> Any:
+    """A column as numbers, if each cell is one or is empty. A code such as 007 is not the number 7."""
+    import pandas as pd
+
+    if isinstance(cells, NumberCells) and cells.holds("[.eE]") and not cells.holds(_CODE):
+        return cells.values
+    text = pd.Series(list(cells))
+    numbers = pd.to_numeric(text, errors="coerce")
+    if text.str.match(_CODE).any() or not (numbers.notna() | (text == "")).all():
+        return text
+    if numbers.dtype.kind == "f":
+        with suppress(ValueError):  # pandas can miss the last digit
+            return np.array([float(cell or "nan") for cell in cells])
+    return numbers
+
+
 def _to_parquet(kept: Mapping[str, Sequence[str]], added: Mapping[str, Any]) -> bytes:
     import pandas as pd
 
-    frame = pd.DataFrame({**kept, **added})
-    for name in kept:
-        numbers = pd.to_numeric(frame[name], errors="coerce")
-        is_code = frame[name].str.match(r"0\d").any()  # such as 007, which is not the number 7
-        if not is_code and (numbers.notna() | (frame[name] == "")).all():
-            frame[name] = numbers
+    frame = pd.DataFrame({**{name: _typed(cells) for name, cells in kept.items()}, **added})
     return bytes(frame.to_parquet(index=False))
 
 

@@ -1,5 +1,6 @@
 """From a Parquet file, or a folder of parts, to the cells that a CSV of it would have."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pyarrow.parquet as pq
 from lfjax.errors import InputError
 from lfjax.io import grids
 from lfjax.io.decoding import MEGABYTE
+from lfjax.io.number_cells import NumberCells, as_cells
 from lfjax.io.numerals import AMBIGUOUS
 from lfjax.io.sweep_folder import DESCRIPTION, FINISHED
 
@@ -41,7 +43,11 @@ def _check_size(footers: list[Any], path: Path, max_rows: int) -> None:
         )
 
 
-def _cells(column: Any) -> list[str]:
+def _as_text(values: Iterable[Any]) -> Any:
+    return pa.array(list(map(str, values)), pa.large_string())
+
+
+def _cells(column: Any) -> Any:
     """Null and NaN are empty. A float has its shortest digits, so a float32 of 0.1 is 0.1."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
@@ -50,22 +56,22 @@ def _cells(column: Any) -> list[str]:
     try:
         text = column.cast(pa.large_string())
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # lists, records or raw bytes
-        return ["" if value is None else str(value) for value in column.to_pylist()]
+        return _as_text("" if value is None else value for value in column.to_pylist())
     if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
         text = pc.replace_substring_regex(text, AMBIGUOUS.pattern, r"\00")
         text = pc.replace_substring_regex(text, "^-?nan$", "")
     text.validate(full=True)
-    return list(pc.utf8_trim_whitespace(text.fill_null("")).to_numpy(zero_copy_only=False))
+    return pc.utf8_trim_whitespace(text.fill_null(""))
 
 
-def _columns(table: Any) -> list[tuple[str, list[str]]]:
+def _columns(table: Any) -> list[tuple[str, Any]]:
     """Headers and cells. An index of pandas is a column, unless it only numbers the rows."""
     found = []
     for index in (table.schema.pandas_metadata or {}).get("index_columns", ()):
         if isinstance(index, dict) and index.get("name") is not None:  # stored as a range alone
             values = range(index["start"], index["stop"], index["step"])
             if len(values) == len(table) and index["name"] not in table.column_names:
-                found.append((str(index["name"]), list(map(str, values))))
+                found.append((str(index["name"]), _as_text(values)))
     for name, column in zip(table.column_names, table.columns, strict=True):
         if not name.startswith("__index_level_"):
             found.append((name, _cells(column)))
@@ -74,10 +80,10 @@ def _columns(table: Any) -> list[tuple[str, list[str]]]:
     return [(" ".join(name.split()), cells) for name, cells in found]
 
 
-def _read(path: Path, data: bytes | None, max_rows: int) -> list[tuple[str, list[str]]]:
+def _read(path: Path, data: bytes | None, max_rows: int) -> list[tuple[str, Sequence[str]]]:
     sources = _parts(path) if data is None else [pa.BufferReader(data)]
     _check_size([pq.read_metadata(source) for source in sources], path, max_rows)
-    columns: list[tuple[str, list[str]]] = []
+    columns: list[tuple[str, list[Any]]] = []
     for n, source in enumerate(sources):
         with pq.ParquetFile(source, page_checksum_verification=True) as file:
             table = file.read(use_threads=False)
@@ -86,13 +92,12 @@ def _read(path: Path, data: bytes | None, max_rows: int) -> list[tuple[str, list
                 raise ValueError("rows are missing")
         part = _columns(table)
         if n == 0:
-            columns = part
+            columns = [(name, []) for name, _ in part]
         elif [name for name, _ in part] != [name for name, _ in columns]:
             raise InputError(f"{source}: has other columns than the first part. Move it.")
-        else:
-            for (_, cells), (_, more) in zip(columns, part, strict=True):
-                cells += more
-    return columns
+        for (_, chunks), (_, more) in zip(columns, part, strict=True):
+            chunks += more.chunks if isinstance(more, pa.ChunkedArray) else [more]
+    return [(name, as_cells(pa.chunked_array(x, pa.large_string()))) for name, x in columns]
 
 
 def lay_out(path: Path, data: bytes | None, max_rows: int) -> grids.Layout:
@@ -107,7 +112,10 @@ def lay_out(path: Path, data: bytes | None, max_rows: int) -> grids.Layout:
             "damaged or cut short: write or copy it again."
         ) from None
     columns = [cells for _, cells in found]
-    kept = [i for i, row in enumerate(zip(*columns, strict=True)) if any(row)]
+    if any(isinstance(cells, NumberCells) for cells in columns):  # so that no row is empty
+        kept = list(range(len(columns[0])))
+    else:
+        kept = [i for i, row in enumerate(zip(*columns, strict=True)) if any(row)]
     if not kept:
         raise InputError(f"{path}: has no data. It needs at least one row.")
     if len(kept) < len(columns[0]):

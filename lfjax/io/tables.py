@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from lfjax.errors import InputError
-from lfjax.io import error_cells, grids, headers, numerals, workbooks
+from lfjax.io import clean_csv, error_cells, grids, headers, numerals, workbooks
 from lfjax.io.columns import TOTAL, Floats, Table, name_rows, quote
 from lfjax.io.decoding import MEGABYTE, decode, read_bytes
 from lfjax.io.frames import Frame, Source
@@ -104,7 +104,11 @@ def read_table(path: Source, *, needs: str | None = None, max_rows: int = grids.
         return _from_workbook(data, path, sheet, needs, max_rows)
     if data.startswith(b"PAR1") and (b"\0" in data or path.suffix.lower() == ".parquet"):
         return _from_parquet(path, data, max_rows)
-    text, notes = decode(data, path)
-    grid, delimiter = grids.text_grid(text, path, max_rows)
-    _check_headers(found := grids.lay_out(grid, path, max_rows), path)
+    notes: list[str] = []
+    found, delimiter = clean_csv.lay_out(data, path, max_rows), ","
+    if found is None:
+        text, notes = decode(data, path)
+        grid, delimiter = grids.text_grid(text, path, max_rows)
+        found = grids.lay_out(grid, path, max_rows)
+    _check_headers(found, path)
     return _table(found, path, delimiter, notes)
