@@ -16,6 +16,7 @@ from lfjax.ensemble.cache import with_kept_traces
 from lfjax.ensemble.progress import task
 from lfjax.errors import InputError
 from lfjax.models.domains import POSITIVE_COUNT, setting
+from lfjax.models.loops import shaped_for
 
 Precision = Literal["single", "double"]
 
@@ -38,7 +39,8 @@ def _compiled(
     def chunk(members: Any, data: list[Any]) -> Any:
         leaves = [d if f is None else f for d, f in zip(data, fixed, strict=True)]
         shared = jax.tree.unflatten(structure, leaves)
-        return jax.vmap(lambda member: function(member, *shared))(members)
+        with shaped_for(platform):
+            return jax.vmap(lambda member: function(member, *shared))(members)
 
     chunk.__name__ = getattr(function, "__name__", "chunk")
     return jax.jit(chunk, compiler_options=devices.compiler_options(platform))

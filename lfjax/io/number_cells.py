@@ -65,5 +65,7 @@ def joined(columns: Sequence[NumberCells]) -> list[str]:
 
     table = pa.Table.from_arrays([cells.text for cells in columns], [""] * len(columns))
     sink = pa.BufferOutputStream()
-    pyarrow.csv.write_csv(table, sink, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none"))
+    pyarrow.csv.write_csv(
+        table, sink, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+    )
     return list(sink.getvalue().to_pybytes().decode().splitlines())

@@ -6,9 +6,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
+
+from lfjax.models import loops
 
 State = tuple[Array, ...]
+
+_FUSED = 32  # steps
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -26,7 +30,7 @@ def iterate(
         state = advance(fixed, state, value)
         return state, state
 
-    return lax.scan(step, start, inputs)[1]
+    return loops.scan(step, start, inputs, _FUSED)[1]
 
 
 @iterate.defjvp
@@ -52,4 +56,4 @@ def _iterate_jvp(
         )
         return change, change
 
-    return after, lax.scan(step, d_start, (direct, slopes))[1]
+    return after, loops.scan(step, d_start, (direct, slopes), _FUSED)[1]

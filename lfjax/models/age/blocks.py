@@ -45,9 +45,13 @@ def weights_in(model: AgeModel, by_cell: NDArray[np.float64], month: int) -> NDA
     return np.bincount(cohorts, by_cell, count(model)).astype(np.float64)
 
 
-def eligible(model: AgeModel, month: Array, min_age: Array, max_age: Array) -> Array:
+def months_lived(model: AgeModel, month: Array, like: Array) -> Array:
+    """In whole months, by the youngest of each cohort's block."""
+    return _youngest_cells(model, month).astype(like.dtype) - 1
+
+
+def eligible(model: AgeModel, lived: Array, min_age: Array, max_age: Array) -> Array:
     """The share of each cohort's block that is older than `min_age` and at most `max_age`."""
-    before = _youngest_cells(model, month).astype(min_age.dtype) - 1
     lower, upper = jnp.round(12 * min_age), jnp.round(12 * max_age)
-    overlap = jnp.minimum(before + model.cohort_months, upper) - jnp.maximum(before, lower)
+    overlap = jnp.minimum(lived + model.cohort_months, upper) - jnp.maximum(lived, lower)
     return jnp.maximum(overlap, 0) / model.cohort_months

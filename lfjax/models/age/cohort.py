@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from lfjax.models import loops
 from lfjax.models.age import equations
 from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters
@@ -72,10 +73,13 @@ def grow(
     """
     slots = len(shares)
     maturing = (burden.maturing + shares[:, None, None] * burden.established) * left
-    # Emptying a slot between the writing and the reading lets XLA update the line in place.
-    maturing = lax.dynamic_update_index_in_dim(
-        maturing, jnp.zeros_like(left), (month - 1) % slots, 0
-    )
+    if loops.for_accelerator():  # where an update in place is a kernel of its own
+        slot = jnp.arange(slots)[:, None, None]
+        maturing = jnp.where(slot == (month - 1) % slots, 0, maturing)
+    else:  # emptying a slot between the writing and the reading lets XLA update the line in place
+        maturing = lax.dynamic_update_index_in_dim(
+            maturing, jnp.zeros_like(left), (month - 1) % slots, 0
+        )
     matured = lax.dynamic_index_in_dim(maturing, month % slots, keepdims=False)
 
     prepatent, adults = burden.prepatent * left, burden.adults * left

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from lfjax.errors import InputError
+from lfjax.models import loops
 from lfjax.models.age import blocks, cohort, equations, suppression
 from lfjax.models.age.cohort import Burden
 from lfjax.models.age.equations import Test
@@ -36,8 +37,10 @@ class AgeState(eqx.Module):
 
 def weighted(state: AgeState, values: ByCohort, weights: Float[Array, "*group cohort"]) -> Array:
     """The mean of values over the strata, and over the cohorts by these weights."""
-    # A product, not a sum: XLA's CPU backend would fuse `values` into a slower kernel with a sum.
-    by_stratum = jnp.dot(values, weights.T, precision="highest")
+    if loops.for_accelerator():  # where a sum joins the kernel that uses it
+        by_stratum = jnp.stack([(own * weights).sum(axis=-1) for own in values])
+    else:  # a product, as XLA's CPU backend would fuse `values` into a slower kernel with a sum
+        by_stratum = jnp.dot(values, weights.T, precision="highest")
     return jnp.asarray(
         sum(share * mean for share, mean in zip(state.strata, by_stratum, strict=True))
     )
@@ -108,17 +111,20 @@ def _steady_state(
 class Month(NamedTuple):
     """All that a month needs and that does not depend on the burden.
 
-    A loop prepares it a month ahead and carries it. If it were prepared where it is used, XLA would
+    A loop has it ready beforehand; see `months.py`. If it were prepared where it is used, XLA would
     work it out again inside every kernel, for every member, at twice the cost of the model itself.
     """
 
     age: Array  # of each cohort, at the month's end
+    weights: Array  # the share of the community that each stands for, at its start
+    lived: Array  # `blocks.months_lived`
     eligible: Array  # the share of each cohort, for the month's round
     reach: Array  # (stratum, 1): what turns a share of everyone into a share of that stratum
     worms_killed: Array  # (stratum, 1): the share, where all are eligible
     mf_killed: Array
     biting: Array
     due: Array  # `cohort.due`
+    developing: Array  # `equations.developing`
     fresh: suppression.Rounds  # the month's own
 
     def only_if(self, given: Bool[Array, ""]) -> "Month":
@@ -138,15 +144,18 @@ def prepare(model: AgeModel, p: AgeParameters, state: AgeState, inputs: Schedule
     # Coverage is of everyone eligible, so it all falls on the stratum that can be treated.
     reach = (jnp.arange(len(state.strata)) == 0)[:, None] / state.strata[0]
     coverage = jnp.where(now.coverage > state.strata[0], state.strata[0], now.coverage)
-    end = month + now.months_suppressed
+    end, lived = month + now.months_suppressed, blocks.months_lived(model, month, like)
     return Month(
         age=jnp.maximum(blocks.ages(model, month + 1, like), 0),
-        eligible=blocks.eligible(model, month, now.min_age, now.max_age),
+        weights=blocks.weights(model, model.community, month, like)[0],
+        lived=lived,
+        eligible=blocks.eligible(model, lived, now.min_age, now.max_age),
         reach=reach,
         worms_killed=now.worm_kill * coverage * reach,
         mf_killed=now.mf_kill * coverage * reach,
         biting=now.biting,
         due=cohort.due(model, p, month),
+        developing=equations.developing(p),
         fresh=suppression.Rounds.of(coverage, now.mf_kill, end, now.min_age, now.max_age),
     )
 
@@ -156,20 +165,20 @@ def advance(model: AgeModel, p: AgeParameters, state: AgeState, now: Month) -> A
     """The second half of `step`."""
     month, burden = state.month, state.burden
     mf = burden.mf * _left(now.mf_killed * now.eligible)
-    uptake = average(model, state, equations.uptake(p, mf, model.vector))
+    uptake = weighted(state, equations.uptake(p, mf, model.vector, now.developing), now.weights)
     mf_bitten: Array | float = 0.0
     if model.vector == "simulium":
         exposure = equations.relative_exposure(
             p, jnp.maximum(blocks.ages(model, month, mf), 0), model.exposure
         )
-        mf_bitten = average(model, state, exposure * mf)
+        mf_bitten = weighted(state, exposure * mf, now.weights)
     force = equations.l3_per_vector(p, uptake, mf_bitten) * p.annual_biting_rate / 12 * now.biting
 
     born = (now.age > 1).astype(mf.dtype)
     alive = burden._replace(mf=mf * born, immunity=burden.immunity * born)
     left = _left(now.worms_killed * now.eligible) * born
     held = suppression.with_round(state.suppression, month, now.fresh)
-    fertile = _left(suppression.by_cohort(model, held, month) * now.reach)
+    fertile = _left(suppression.by_cohort(model, held, month, now.lived) * now.reach)
     grown = cohort.grow(model, p, alive, month, now.due, now.age, force, left, fertile)
     antigen = state.antigen
     if antigen is not None:

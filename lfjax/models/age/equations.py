@@ -87,16 +87,21 @@ def antigen_prevalence(rates: Antigen, antigen: Array) -> Array:
     return _share_with_any(antigen, rates.aggregation_base + rates.aggregation_slope * antigen)
 
 
-def uptake(p: AgeParameters, mf: Array, vector: Vector) -> Array:
+def developing(p: AgeParameters) -> Array:
+    """z = 1 − exp(−r/κ), which a loop can work out once and give to `uptake`."""
+    return one_minus_exp(p.uptake_gradient / p.max_l3)
+
+
+def uptake(p: AgeParameters, mf: Array, vector: Vector, z: Array | None = None) -> Array:
     """The larvae that develop from a meal, as a share of the most that can, κ.
 
-    With q(z) = (1 + Mz/k)^−k and z = 1 − exp(−r/κ), limitation is 1 − q(z), and facilitation is
+    With q(z) = (1 + Mz/k)^−k, limitation is 1 − q(z), and facilitation is
     1 − 2 q(z) + q(2z − z²). That difference cancels, so it is summed as two positive terms:
     (1 − q(z))² + q(z)² (q(2z − z²)/q(z)² − 1).
     """
     k = aggregation(p, mf)
     y = mf / k
-    z = one_minus_exp(p.uptake_gradient / p.max_l3)
+    z = developing(p) if z is None else z
     limited = one_minus_exp(k * log1p(y * z))
     if vector != "anopheles":
         return limited

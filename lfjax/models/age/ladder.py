@@ -15,15 +15,17 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from numpy.typing import NDArray
 
+from lfjax.models import loops
 from lfjax.models.age import equations
 from lfjax.models.age.equations import Exposure, Steady, Vector
 from lfjax.models.age.parameters import AgeParameters
 
 _GROWTH, _HEAD_START = 0.12, 8  # a step spans this share of the age reached plus these months
 _LONGEST_STEP = 34  # months
+_FUSED = 8  # steps
 
 
 class _Tables(NamedTuple):
@@ -143,7 +145,7 @@ def steady_antigen(p: AgeParameters, cells: int, adults: Array) -> Array:
         return antigen, antigen
 
     steps = kept, p.antigen.production * gained
-    return lax.scan(advance, jnp.zeros_like(adults[0]), steps)[1]
+    return loops.scan(advance, jnp.zeros_like(adults[0]), steps, len(adults))[1]
 
 
 @partial(jax.jit, static_argnames=("cells", "form"))
@@ -172,10 +174,10 @@ def rungs(p: AgeParameters, cells: int, form: Exposure, community: Array) -> Run
         return (first, middle, last), jnp.exp(log_survival * span), weight, bitten
 
     # A map, not array arithmetic: under vmap its results are stored step by step, as `climb` reads
-    # them. Otherwise every pass would transpose them first.
+    # them. Otherwise every pass on a CPU would transpose them first.
     leaps = _leaps(np.append(months[1:], months[-1]), dtype)
     rows = (leaps, tables.nodes.astype(dtype), months.astype(dtype), community)
-    exposure, decay, weight, bitten = lax.map(prepare, rows)
+    exposure, decay, weight, bitten = loops.each(prepare, rows)
     return Rungs(leaps, exposure, decay, gains, weight, bitten)
 
 
@@ -228,5 +230,6 @@ def climb(p: AgeParameters, steps: Rungs, vector: Vector, form: Exposure, force:
         p, force, equations.relative_exposure(p, 2 + zero, form), zero, zero
     )
     outputs = (zero, zero, equations.mf_output(p, survival * worms))
-    end, profiles = lax.scan(advance, _Climb(worms, zero, outputs, zero, zero, zero), steps)
+    start = _Climb(worms, zero, outputs, zero, zero, zero)
+    end, profiles = loops.scan(advance, start, steps, _FUSED)
     return Steady(equations.l3_per_vector(p, end.uptake, end.mf_bitten), *profiles)

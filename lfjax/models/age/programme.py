@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from lfjax.models import loops
 from lfjax.models.age import assessment, dynamics
 from lfjax.models.age.assessment import Held, Progress, SurveyRule
 from lfjax.models.age.dynamics import AgeState, Month
 from lfjax.models.age.model import AgeGroups, AgeModel
+from lfjax.models.age.months import Carry, Months
 from lfjax.models.age.parameters import AgeParameters
-from lfjax.models.age.schedules import Schedule, in_month
+from lfjax.models.age.schedules import Schedule
 from lfjax.models.domains import nan_unless
 
 
@@ -55,6 +56,9 @@ class Record(NamedTuple):
     held: Held | None
 
 
+_Carry = tuple[Standing, Month | None, Record]
+
+
 def read(model: AgeModel, p: AgeParameters, state: AgeState, children: AgeGroups) -> Reading:
     """The true prevalences and the mean worms. `children` holds one group."""
     mf = dynamics.average(model, state, dynamics.positive(p, state, "mf"))
@@ -78,15 +82,15 @@ def follow(
     spread: Array,
 ) -> tuple[Standing, Record]:
     """Each month: take any reading, hold any survey, give the round unless stopped, and step."""
-    following = in_month(schedule, slice(1, None))
+    months = Months(model, p, standing.state, schedule)
     zero = jnp.zeros((), p.prepatency.dtype)
     extra = None if standing.state.antigen is None else zero
     unread = Reading(zero, zero, extra, extra)
 
-    def advance(i: Array, carry: tuple[Standing, Month, Record]) -> tuple[Standing, Month, Record]:
+    def advance(i: Array, carry: _Carry) -> _Carry:
         (state, stopped, progress), now, record = carry
         is_read, judged, surveyed = (jnp.asarray(flags)[i] for flags in calendar[1:4])
-        reading = lax.cond(is_read, lambda: read(model, p, state, children), lambda: unread)
+        reading = loops.rarely(is_read, lambda: read(model, p, state, children), lambda: unread)
         stopped |= judged & (reading.mf < calendar.stop_below)
         coverage = jnp.asarray(schedule.coverage)[i]
         given, held = (coverage > 0) & ~stopped, None
@@ -97,8 +101,7 @@ def follow(
             given &= progress.treats | ~jnp.asarray(calendar.by_surveys)
             progress = assessment.after_round(rule, progress, state.month, given, coverage)
         record = jax.tree.map(lambda a, x: a.at[i].set(x), record, Record(reading, given, held))
-        state = dynamics.advance(model, p, state, now.only_if(given))
-        now = dynamics.prepare(model, p, state, jax.tree.map(lambda x: x[i], following))
+        state, now = months.turn(Carry(state, now), months.row(i), given)
         return Standing(state, stopped, progress), now, record
 
     none = None if rule is None else Held(*jnp.zeros(2, jnp.int8))
@@ -106,7 +109,7 @@ def follow(
         lambda x: jnp.zeros(jnp.shape(calendar.read), x.dtype),
         Record(unread, jnp.asarray(False), none),
     )
-    opening = standing, dynamics.prepare(model, p, standing.state, in_month(schedule, 0)), blank
-    end, _, record = lax.fori_loop(0, calendar.months, advance, opening)
+    opening = standing, months.opening.ready, blank
+    end, _, record = loops.repeat(calendar.months, advance, opening)
     reading = nan_unless(~end.state.suppression.overflowed, record.reading)
     return end, record._replace(reading=reading)

@@ -1,7 +1,7 @@
 """A member's path under a schedule that is fixed in advance."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -9,17 +9,17 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from lfjax.models import loops
 from lfjax.models.age import dynamics
-from lfjax.models.age.dynamics import AgeState, Month
+from lfjax.models.age.dynamics import AgeState
 from lfjax.models.age.equations import Test
 from lfjax.models.age.model import AgeGroups, AgeModel
+from lfjax.models.age.months import Carry, Months
 from lfjax.models.age.parameters import AgeParameters, as_floats
-from lfjax.models.age.schedules import Schedule, check_schedule, in_month
+from lfjax.models.age.schedules import Schedule, check_schedule
 from lfjax.models.compiling import jit
 from lfjax.models.domains import nan_unless
 from lfjax.models.status import Status, nan_if_failed
-
-_Carry = tuple[AgeState, Month]
 
 
 class Projection(eqx.Module):
@@ -36,11 +36,6 @@ class Projection(eqx.Module):
     state: AgeState
     status: Int[Array, ""]
     antigen_prevalence: Float[Array, " month *group"] | None = None
-
-
-def _turn(model: AgeModel, p: AgeParameters, carry: _Carry, following: Schedule) -> _Carry:
-    state = dynamics.advance(model, p, *carry)
-    return state, dynamics.prepare(model, p, state, following)
 
 
 def _splits_a_block(model: AgeModel, start: Array, schedule: Schedule) -> Array:
@@ -83,12 +78,12 @@ def _project(
         ]
 
     @partial(jax.checkpoint, prevent_cse=False)  # the scan prevents it
-    def advance(carry: _Carry, inputs: Schedule) -> tuple[_Carry, list[Array]]:
-        carry = _turn(model, p, carry, inputs)
-        return carry, read(carry[0])
+    def advance(carry: Carry, inputs: Any) -> tuple[Carry, list[Array]]:
+        carry = months.turn(carry, inputs)
+        return carry, read(carry.state)
 
-    opening = state, dynamics.prepare(model, p, state, in_month(schedule, 0))
-    (end, _), later = lax.scan(advance, opening, in_month(schedule, slice(1, None)))
+    months = Months(model, p, state, schedule)
+    (end, _), later = lax.scan(advance, months.opening, months.inputs)
     paths = [jnp.concatenate([a[None], b]) for a, b in zip(read(state), later, strict=True)]
     failures = {
         Status.INVALID_PARAMETERS: ~(valid & model.accepts(p) & jnp.isfinite(paths[0]).all()),
@@ -109,7 +104,7 @@ class Samples(NamedTuple):
     weights: Float[ArrayLike, "row cohort"]  # for the cohorts as they stand in that month
 
     def read(self, month: Array, p: AgeParameters, state: AgeState, so_far: Array) -> Array:
-        """Fill in the rows of this month. In most months there is none, and nothing is computed."""
+        """Fill in the rows of this month. In most there is none, and a CPU then computes nothing."""
         due, weights = jnp.asarray(self.month) == month, jnp.asarray(self.weights, so_far.dtype)
 
         def fill() -> Array:
@@ -119,8 +114,7 @@ class Samples(NamedTuple):
                 found = jnp.where(self.is_antigen, antigen, found)
             return jnp.where(due, found, so_far)
 
-        filled: Array = lax.cond(due.any(), fill, lambda: so_far)
-        return filled
+        return fill() if loops.for_accelerator() else lax.cond(due.any(), fill, lambda: so_far)
 
 
 def sampled_prevalence(
@@ -129,20 +123,19 @@ def sampled_prevalence(
     state: AgeState,
     schedule: Schedule,
     samples: Samples,
-    months: int | Int[ArrayLike, ""],
+    last: int | Int[ArrayLike, ""],
 ) -> Float[Array, " row"]:
-    """The prevalence in each row of months 1 to `months`, from a state at month 0.
+    """The prevalence in each row of months 1 to `last`, from a state at month 0.
 
-    An array for `months` lets one program serve any history. Reverse mode needs Python's `int`.
+    An array for `last` lets one program serve any history. Reverse mode needs Python's `int`.
     """
 
     @partial(jax.checkpoint, prevent_cse=False)
-    def advance(month: Array, carry: tuple[_Carry, Array]) -> tuple[_Carry, Array]:
-        turned = _turn(model, p, carry[0], jax.tree.map(lambda x: x[month], following))
-        return turned, samples.read(month + 1, p, turned[0], carry[1])
+    def advance(month: Array, carry: tuple[Carry, Array]) -> tuple[Carry, Array]:
+        turned = months.turn(carry[0], months.row(month))
+        return turned, samples.read(month + 1, p, turned.state, carry[1])
 
-    following = in_month(schedule, slice(1, None))
-    opening = state, dynamics.prepare(model, p, state, in_month(schedule, 0))
+    months = Months(model, p, state, schedule)
     nothing = jnp.zeros(jnp.shape(samples.month), p.prepatency.dtype)
-    (end, _), found = lax.fori_loop(0, months, advance, (opening, nothing))
+    (end, _), found = loops.repeat(last, advance, (months.opening, nothing), or_more=True)
     return nan_unless(~end.suppression.overflowed, jnp.asarray(found))

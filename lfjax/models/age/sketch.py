@@ -17,6 +17,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 from numpy.typing import NDArray
 
+from lfjax.models import loops
 from lfjax.models.age import equations
 from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters
@@ -235,7 +236,7 @@ def sketched_prevalence(
         worms = worms * worms_kept + new * ((1 - worms_kept) / p.worm_mortality)
         x = _Cohorts(worms, grown, later_mf, immunity, antigen)
         due = jnp.asarray(sketch.row_step) == step + 1
-        rows = lax.cond(due.any(), lambda: jnp.where(due, read(x), rows), lambda: rows)
+        rows = loops.rarely(due.any(), lambda: jnp.where(due, read(x), rows), lambda: rows)
         return x, held._replace(months=held.months - stride), rows
 
     start = first, _Held(*jnp.zeros((2, 2), dtype)), jnp.zeros(jnp.shape(sketch.row_step), dtype)

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from equinox.internal import unvmap_any
 from jax import Array, lax
 
+from lfjax.models import loops
 from lfjax.models.age import blocks
 from lfjax.models.age.model import AgeModel
 
@@ -59,36 +60,40 @@ def with_round(held: Suppression, month: Array, fresh: Rounds) -> Suppression:
     """Add the round of `month`. Most months have none for any member, and then cost nothing."""
     given = fresh.end > month
 
-    def add(held: Suppression) -> Suppression:
+    def add() -> Suppression:
         old, slots = held.rounds, jnp.arange(len(held.rounds.level))
         replaced = (old.end <= month) | fresh.outdoes(old)
         wanted = given & ~(old.outdoes(fresh) & ~replaced).any()
         taken = wanted & (slots == jnp.where(replaced, slots, len(slots)).min())
         left = old._replace(end=jnp.where(wanted & replaced, 0, old.end))
         new = Rounds(*(jnp.where(taken, a, b) for a, b in zip(fresh, left, strict=True)))
+        overflowed = held.overflowed | (wanted & ~replaced.any())
+        if loops.for_accelerator():  # which always looks at every round's ages
+            until = jnp.maximum(held.mixed_until, lax.stop_gradient(fresh.end))
+            return held._replace(rounds=new, mixed_until=until, overflowed=overflowed)
         youngest = jnp.where(wanted, fresh.min_age, held.min_age)
         oldest = jnp.where(wanted, fresh.max_age, held.max_age)
         others = (new.min_age != youngest) | (new.max_age != oldest)
         mixed_until = jnp.where(others, lax.stop_gradient(new.end), 0).max()
-        overflowed = held.overflowed | (wanted & ~replaced.any())
         return Suppression(new, youngest, oldest, mixed_until, overflowed)
 
-    added: Suppression = lax.cond(unvmap_any(given), add, lambda held: held, held)
-    return added
+    return add() if loops.for_accelerator() else lax.cond(unvmap_any(given), add, lambda: held)
 
 
-def by_cohort(model: AgeModel, held: Suppression, month: Array) -> Array:
-    """The share of each cohort's mf production that is stopped in `month`."""
+def by_cohort(model: AgeModel, held: Suppression, month: Array, lived: Array) -> Array:
+    """The share of each cohort's mf production that is stopped in `month`; see `months_lived`."""
 
     def same_ages(held: Suppression) -> Array:
         strongest = held.rounds.strength(month).max()
-        return strongest * blocks.eligible(model, month, held.min_age, held.max_age)
+        return strongest * blocks.eligible(model, lived, held.min_age, held.max_age)
 
     @jax.checkpoint  # or reverse mode would keep room for its large arrays in every month
     def any_ages(held: Suppression) -> Array:
         rounds = jax.tree.map(lambda x: x[:, None], held.rounds)
-        eligible = blocks.eligible(model, month, rounds.min_age, rounds.max_age)
+        eligible = blocks.eligible(model, lived, rounds.min_age, rounds.max_age)
         return jnp.max(rounds.strength(month) * eligible, axis=0)
 
+    if loops.for_accelerator():
+        return any_ages(held)  # type: ignore[no-any-return]
     stopped: Array = lax.cond(unvmap_any(month < held.mixed_until), any_ages, same_ages, held)
     return stopped

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lfjax.models import roots
+from lfjax.models import loops, roots
 from lfjax.models.age.equilibrium import log_ratio
 from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters, as_floats
@@ -40,7 +40,7 @@ def _lowest_point(curve: SteadyCurve) -> tuple[Array, Array, Array]:
     """
     any_rate = jnp.exp(curve.log_biting_rate(curve.log_force_for_worms(0.1)))
     grid = jnp.linspace(curve.lowest_log_force(), curve.highest_log_force(any_rate) + 1, _GRID)
-    values, slopes = lax.map(lambda x: _value_and_slope(curve, x), grid)
+    values, slopes = loops.each(lambda x: _value_and_slope(curve, x), grid)
     is_dip = (slopes[:-1] < 0) & (slopes[1:] >= 0)
     depth = jnp.where(is_dip, jnp.minimum(values[:-1], values[1:]), jnp.inf)
     best = jnp.argmin(depth)
@@ -54,7 +54,7 @@ def _lowest_point(curve: SteadyCurve) -> tuple[Array, Array, Array]:
         return search, curve.log_biting_rate(search.root)
 
     dips = jnp.stack([best, jnp.where(has_second, second, best)])
-    searches, minima = lax.map(refine, dips)
+    searches, minima = loops.each(refine, dips)
     lower = jnp.argmin(minima)
     curvature = (jnp.diff(slopes) / jnp.diff(grid))[dips[lower]]
     tied = has_second & (abs(minima[0] - minima[1]) < 2 * FAST_ERROR)
