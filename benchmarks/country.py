@@ -5,21 +5,18 @@ python -m benchmarks.country scale [DISTRICTS]   simulated districts, and a tent
 """
 
 import json
-import os
 import shutil
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.measure import machine
+from benchmarks.trees import ROOT, command, release
 
-RELEASE, TIMED_ON_RELEASE = "dfc4733", 3
-ROOT = Path(__file__).parents[1]
+TIMED_ON_RELEASE = 3
 _SIMULATED = """name = "Simulated districts"
 vector = "anopheles"
 country = "Ghana"
@@ -37,22 +34,8 @@ def _run(
     tree: Path, study: Path, out: Path, stop_after: float | None = None
 ) -> tuple[float, float]:
     """The seconds and peak MB of `lfjax run`. Its cache lies beside `out`."""
-    own = {"PYTHONPATH": str(tree), "JAX_COMPILATION_CACHE_DIR": f"{out}-cache"}
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "lfjax", "run", study, "--out", out],
-        env=os.environ | own,
-        cwd=out.parent,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    if stop_after:
-        time.sleep(stop_after)
-        process.kill()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status and not stop_after:
-        sys.exit(f"lfjax run {study} failed.")
-    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    timing = command(tree, Path(f"{out}-cache"), "run", study, "--out", out, stop_after=stop_after)
+    return timing.seconds, timing.peak_mb
 
 
 def _first_sites(study: Path, folder: Path) -> Path:
@@ -68,11 +51,8 @@ def _first_sites(study: Path, folder: Path) -> Path:
 
 def speed(folder: Path, study: str) -> None:
     """Districts a second, against the release on the first three."""
-    archive = subprocess.check_output(["git", "archive", RELEASE, "lfjax"], cwd=ROOT)
-    (folder / "release.tar").write_bytes(archive)
-    shutil.unpack_archive(folder / "release.tar", folder / "release")
     few = _first_sites(Path(study), folder / "few")
-    theirs = _run(folder / "release", few, folder / "theirs")[0] / TIMED_ON_RELEASE
+    theirs = _run(release(), few, folder / "theirs")[0] / TIMED_ON_RELEASE
     seconds, memory = _run(ROOT, Path(study).resolve(), folder / "ours")
     sites = json.loads((folder / "ours" / "sites.json").read_text("utf-8"))["sites"]
     worth = [site["effective_draws"] for site in sites if "effective_draws" in site]

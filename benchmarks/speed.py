@@ -6,7 +6,7 @@ Both sides of a row run on the same cores, one after the other, each in a proces
 import os
 import sys
 
-from benchmarks import age_speed, comet_speed, fit_speed, freedom_speed
+from benchmarks import age_speed, comet_speed, fit_speed, freedom_speed, waiting
 from benchmarks.measure import Row, machine, print_header, print_row
 
 WORKLOADS = {
@@ -18,6 +18,9 @@ WORKLOADS = {
     "gradients": fit_speed.gradients,
     "demo": age_speed.demo,
     "freedom": freedom_speed.freedom,
+    "first-run": waiting.first_run,
+    "table": waiting.table,
+    "release": waiting.kernels,
 }
 _HEADER = (
     "Workload",
@@ -35,16 +38,16 @@ _HEADER = (
 def _cells(row: Row) -> tuple[str, ...]:
     ours, theirs = row.ours, row.theirs
     ratio = row.ratio or theirs.seconds / ours.seconds
-    compiling = f"{theirs.compile_seconds:.1f}" if theirs.compile_seconds else "-"
+    compiling = [f"{t.compile_seconds:.1f}" if t.compile_seconds else "-" for t in (theirs, ours)]
     larger = ours.seconds_at_ten_times
     return (
         row.workload,
         row.baseline,
         f"{theirs.seconds:.3g}",
         f"{ours.seconds:.3g}",
-        f"{ratio:.1f}×" if ratio < 100 else f"{ratio:,.0f}×",
-        f"{compiling} / {ours.compile_seconds:.1f}",
-        f"{ours.peak_mb:.0f}",
+        f"{ratio:.3g}×" if ratio < 100 else f"{ratio:,.0f}×",
+        " / ".join(compiling),
+        f"{ours.peak_mb:.0f}" if ours.peak_mb else "",
         "" if larger is None else f"{larger / ours.seconds:.1f}×",
         row.accuracy,
     )

@@ -30,6 +30,15 @@ def double():
         yield
 
 
+@pytest.fixture(params=["cpu", pytest.param("gpu", marks=pytest.mark.slow)])
+def either_shape(request):
+    """Ensembles run on the CPU, in its own shape and then in a GPU's."""
+    from lfjax.ensemble import devices
+
+    with devices.using("cpu", request.param):
+        yield request.param
+
+
 class Finished(NamedTuple):
     code: int
     out: str

@@ -1,6 +1,9 @@
 """`lfjax devices`."""
 
 from pathlib import Path
+from typing import Annotated, Any
+
+import typer
 
 from lfjax.cli.terminal import AsJson, say, say_table, warn
 from lfjax.errors import InputError
@@ -8,18 +11,69 @@ from lfjax.errors import InputError
 _ROOM = 2**22  # bytes; about what the first run of a study keeps
 
 
-def devices(as_json: AsJson = False) -> None:
+_CHECKED = 8192  # members
+
+
+def _check(found: dict[str, Any], as_json: bool) -> None:
+    from lfjax import __version__
+    from lfjax.analysis import device_check
+    from lfjax.io.output import to_json
+
+    if found["platform"] == "cpu":
+        raise InputError(
+            "JAX sees no GPU to check. Install lfjax with its `cuda` extra, or `cuda12` for a V100, "
+            "and leave JAX_PLATFORMS unset."
+        )
+    checks = []
+    for check in device_check.compare(device_check.workloads(_CHECKED), found["platform"]):
+        say(f"{check.workload}: {'agrees' if check.agrees else 'DIFFERS'}", error=True)
+        checks.append(check)
+    kinds = ", ".join(device["kind"] for device in found["devices"])
+    if as_json:
+        say(to_json(found | {"checks": [check._asdict() for check in checks]}).rstrip())
+    else:
+        say(f"lfjax {__version__}, JAX {found['jax']}, {kinds}, {found['cores']} CPU cores")
+        rows = [
+            (
+                c.workload,
+                f"{c.members:,}",
+                f"{c.seconds:.3g}",
+                f"{c.cpu_seconds:.3g}",
+                f"{c.compile_seconds:.0f}",
+                f"{c.differing:.2%}",
+            )
+            for c in checks
+        ]
+        say_table(
+            [("Workload", "Members", "GPU s", "CPU s", "Compile s", "Values that differ"), *rows]
+        )
+    if not all(check.agrees for check in checks):
+        say(
+            "The GPU's results differ from the CPU's. Set JAX_PLATFORMS=cpu, and send us this table.",
+            error=True,
+        )
+        raise typer.Exit(1)
+    say("The GPU's results agree with the CPU's. Please send us this table.", error=True)
+
+
+def devices(
+    as_json: AsJson = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Compare a GPU's results and times with the CPU's.")
+    ] = False,
+) -> None:
     """Show the cores or GPUs that lfjax will use here."""
     from importlib.util import find_spec
 
     import jax
 
     from lfjax.ensemble import devices as hardware
-    from lfjax.ensemble.cache import use_compilation_cache
+    from lfjax.ensemble.cache import CacheState, use_compilation_cache
     from lfjax.ensemble.upkeep import damaged_files
     from lfjax.io.output import to_json
 
-    cache = use_compilation_cache(_ROOM)
+    # A check times compiling too, and kept traces are for one platform.
+    cache = CacheState(None) if check else use_compilation_cache(_ROOM)
     try:
         lanes, local = hardware.lanes(), jax.local_devices()
     except (RuntimeError, AssertionError) as error:
@@ -44,6 +98,8 @@ def devices(as_json: AsJson = False) -> None:
         "jax": jax.__version__,
     }
     warn(filter(None, [advice]))
+    if check:
+        return _check(found, as_json)
     if as_json:
         return say(to_json(found).rstrip())
     no_gpu = "; JAX sees no GPU (an NVIDIA one needs the `cuda` or `cuda12` extra)" * (

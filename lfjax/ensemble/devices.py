@@ -1,6 +1,8 @@
 """Which devices run an ensemble, and how much each takes at a time."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -10,8 +12,27 @@ import jax
 # members at once to be busy.
 CPU_CHUNK = 512  # members that are each a few numbers, as at equilibrium
 SKETCH_CHUNK = 256  # members of a few dozen cohorts
-ACCELERATOR_FACTOR = 64
 PROJECTION_CHUNK = 64  # members whose cohorts about fill one core's cache
+# An accelerator takes one CPU chunk for each so many bytes of its memory. That leaves room for the
+# four chunks that two threads hold, of all but the largest gradients, which the runner then halves.
+_BYTES_A_CPU_CHUNK, _USUAL_MEMORY = 2**27, 2**33
+
+_chosen: list[tuple[str, str]] = []
+
+
+@contextmanager
+def using(platform: str, shape: str | None = None) -> Iterator[None]:
+    """Run the whole process's ensembles on this platform, in its own shape or in another's."""
+    _chosen.append((platform, shape or platform))
+    try:
+        yield
+    finally:
+        _chosen.pop()
+
+
+def shape() -> str:
+    """The platform that programs are shaped for; see `models/loops.py`."""
+    return _chosen[-1][1] if _chosen else str(lanes()[0].platform)
 
 
 def cores() -> int:
@@ -27,14 +48,17 @@ def lanes() -> list[Any]:
     JAX shows all of a machine's cores as one device, which runs calls from several threads side by
     side. An accelerator gets two threads, so that one chunk is copied while another is computed.
     """
-    devices = jax.local_devices()
+    devices = jax.local_devices(backend=_chosen[-1][0]) if _chosen else jax.local_devices()
     count = max(cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices)
     return [devices[i % len(devices)] for i in range(count)]
 
 
 def default_chunk_size(on_cpu: int, device: Any) -> int:
     """Scale a chunk size that suits one CPU core to this device."""
-    return on_cpu if device.platform == "cpu" else on_cpu * ACCELERATOR_FACTOR
+    if device.platform == "cpu":
+        return on_cpu
+    memory: int = (device.memory_stats() or {}).get("bytes_limit", _USUAL_MEMORY)
+    return on_cpu << max((memory // _BYTES_A_CPU_CHUNK).bit_length() - 1, 0)
 
 
 def compiler_options(platform: str) -> dict[str, Any]:

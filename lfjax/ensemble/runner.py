@@ -5,13 +5,13 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, Literal
 
 import jax
 import numpy as np
 
-from lfjax.ensemble import devices
+from lfjax.ensemble import batches, devices
 from lfjax.ensemble.cache import with_kept_traces
 from lfjax.ensemble.progress import task
 from lfjax.errors import InputError
@@ -21,6 +21,9 @@ from lfjax.models.loops import shaped_for
 Precision = Literal["single", "double"]
 
 _DTYPES = {"single": np.float32, "double": np.float64}
+_SMALLEST_CHUNK = 16
+
+_fitted: dict[Any, int] = {}  # by program, a chunk size after a larger one ran out of memory
 
 
 def _is_data(leaf: object) -> bool:
@@ -47,6 +50,13 @@ def _compiled(
 
 
 @lru_cache(maxsize=128)
+def _stacked(*recipe: Any) -> Callable[..., Any]:
+    """The same program for a stack of chunks, each with shared data of its own."""
+    jitted = jax.jit(jax.vmap(_compiled(*recipe).__wrapped__))
+    return with_kept_traces(jitted, *recipe[:-1], f"{recipe[-1]}, stacked")
+
+
+@lru_cache(maxsize=128)
 def _compile_lock(*recipe: Any) -> threading.Lock:
     """One thread compiles a program while the others wait, so that it happens once."""
     return threading.Lock()
@@ -61,6 +71,16 @@ def _count(members: Any) -> int:
             f"their lengths are: {found or 'none'}."
         )
     return int(shapes.pop()[0])
+
+
+def _chunk(members: Any, start: int, size: int, precision: Precision) -> Any:
+    """A short one is filled with copies of its last member."""
+
+    def take(leaf: np.ndarray) -> np.ndarray:
+        part = _cast(leaf[start : start + size], precision)
+        return part if len(part) == size else part[np.minimum(np.arange(size), len(part) - 1)]
+
+    return jax.tree.map(take, members)
 
 
 def run_ensemble(
@@ -79,24 +99,36 @@ def run_ensemble(
         chunk_size = setting("chunk_size", chunk_size, POSITIVE_COUNT)
     cpu_chunk_size = setting("cpu_chunk_size", cpu_chunk_size, POSITIVE_COUNT)
     members = jax.tree.map(np.asarray, members)
-    count, lanes = _count(members), devices.lanes()
-    size = chunk_size or devices.default_chunk_size(cpu_chunk_size, lanes[0])
-    size = min(size, max(16, 1 << (count - 1).bit_length()))  # few sizes, so few compilations
-
     leaves, structure = jax.tree.flatten(shared)
     fixed = tuple(None if _is_data(leaf) else leaf for leaf in leaves)
     data = [_cast(leaf, precision) if _is_data(leaf) else None for leaf in leaves]
-    recipe = function, structure, fixed, lanes[0].platform
-    compiled = with_kept_traces(_compiled(*recipe), *recipe)
+    recipe, count = (function, structure, fixed, devices.shape()), _count(members)
+    device = devices.lanes()[0]
+    room = chunk_size or _fitted.get(recipe) or devices.default_chunk_size(cpu_chunk_size, device)
+    whole = max(_SMALLEST_CHUNK, 1 << (count - 1).bit_length())  # few sizes, so few compilations
+    if (stacks := batches.joined.get()) is not None and whole * batches.HEIGHT <= room:
+        chunk = _chunk(members, 0, whole, precision)
+        found = stacks.run(recipe, _stacked(*recipe), precision == "double", chunk, data)
+        return jax.tree.map(lambda x: x[:count], found)
+    while True:
+        size = min(room, whole)
+        try:
+            return _in_chunks(recipe, members, data, size, precision, label)
+        except jax.errors.JaxRuntimeError as error:
+            if chunk_size or size <= _SMALLEST_CHUNK or "RESOURCE_EXHAUSTED" not in str(error):
+                raise
+            room = _fitted[recipe] = size // 2
 
+
+def _in_chunks(
+    recipe: Any, members: Any, data: list[Any], size: int, precision: Precision, label: str | None
+) -> Any:
+    count, lanes = _count(members), devices.lanes()
+    compiled = with_kept_traces(_compiled(*recipe), *recipe)
     starts = deque(range(0, count, size))
     lock, stop = threading.Lock(), threading.Event()
     results: Any = None
     done = 0
-
-    def take(leaf: np.ndarray, start: int) -> np.ndarray:
-        part = _cast(leaf[start : start + size], precision)
-        return part if len(part) == size else part[np.minimum(np.arange(size), len(part) - 1)]
 
     def store(start: int, chunk: Any) -> None:
         nonlocal results, done
@@ -123,7 +155,7 @@ def run_ensemble(
                     if not starts:
                         break
                     start = starts.popleft()
-                chunk = jax.tree.map(partial(take, start=start), members)
+                chunk = _chunk(members, start, size, precision)
                 with _compile_lock(*recipe) if first else nullcontext():
                     queued.append((start, compiled(chunk, data)))
                 first = False

@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lfjax.models.loops import for_accelerator
+
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
@@ -48,7 +50,7 @@ def as_one_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, 
     is experimental, so it is made only of the JAX releases that it was tested on. It changes no
     result. `function` must hold no matrix product.
     """
-    if jax.__version_info__[:2] not in ((0, 10), (0, 12)) or jax.default_backend() != "cpu":
+    if jax.__version_info__[:2] not in ((0, 10), (0, 12)) or for_accelerator():
         return function
     from jax.experimental.scheduling_groups import xla_metadata_call
 

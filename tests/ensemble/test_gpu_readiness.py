@@ -177,7 +177,8 @@ def test_freedom_lowers_in_the_double_precision_that_it_always_uses(double):
 def test_a_gpu_gets_larger_chunks_two_threads_and_no_cpu_options(monkeypatch, cli):
     here = json.loads(cli("devices", "--json").out)
     assert (here["platform"], here["cores"]) == (jax.default_backend(), devices.cores())
-    cards = [SimpleNamespace(id=i, platform="gpu", device_kind="Mock card") for i in range(2)]
+    card = {"platform": "gpu", "device_kind": "Mock card", "memory_stats": lambda: None}
+    cards = [SimpleNamespace(id=i, **card) for i in range(2)]
     monkeypatch.setattr(jax, "local_devices", lambda: cards)
     there = json.loads(cli("devices", "--json").out)
     assert (there["platform"], there["threads"]) == ("gpu", 4)

@@ -1,6 +1,6 @@
 """Fit every site that is not finished yet, here or on a cluster."""
 
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from os import PathLike
@@ -15,6 +15,7 @@ from lfjax.analysis.study.description import describe
 from lfjax.analysis.study.resolve import resolve
 from lfjax.analysis.study.results import run_study
 from lfjax.ensemble import devices
+from lfjax.ensemble.batches import HEIGHT, Batches
 from lfjax.ensemble.cluster import run_jobs
 from lfjax.ensemble.progress import task
 from lfjax.errors import FitError, InputError, NothingToFit
@@ -86,6 +87,18 @@ def _fit(job: Job) -> tuple[Job, dict[str, bytes] | Cause]:
     return job, result.files() | {BY_YEAR_FILE: years}
 
 
+def _fit_all(
+    jobs: list[Job], scheduler: str | None
+) -> Generator[tuple[Job, dict[str, bytes] | Cause], None, None]:
+    if scheduler is not None or devices.shape() == "cpu":
+        threads = min(devices.cores() + 1, _MAX_THREADS)
+        yield from run_jobs(_fit, jobs, scheduler=scheduler, threads=threads)
+        return
+    cards = list(dict.fromkeys(devices.lanes()))
+    with Batches(cards) as batches:  # one stack gathers while another runs
+        yield from run_jobs(batches.sharing(_fit), jobs, threads=2 * HEIGHT * len(cards))
+
+
 def _open(study: StudyFile, out: Path, changes: Mapping[str, Any]) -> dict[str, Study | InputError]:
     """The sites, if any of them can be fitted and written."""
     if (sites := load_sites(study, **changes)) is None:
@@ -129,8 +142,7 @@ def run_sites(
     jobs = {name: Job(name, own, seed) for name, own in sites.items() if isinstance(own, Study)}
     waiting = [job for name, job in jobs.items() if not job.finished(out / folders[name])]
 
-    threads = min(devices.cores() + 1, _MAX_THREADS)
-    fitted = run_jobs(_fit, waiting, scheduler=scheduler if waiting else None, threads=threads)
+    fitted = _fit_all(waiting, scheduler if waiting else None)
     with task(f"Fitting {len(sites):,} sites") as report, closing(fitted):
         for done, (job, files) in enumerate(fitted, len(sites) - len(waiting) + 1):
             if isinstance(files, tuple):

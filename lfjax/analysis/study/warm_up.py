@@ -11,7 +11,7 @@ from lfjax.analysis.study.resolve import Site
 from lfjax.analysis.study.running import Course, Population
 from lfjax.analysis.study.site_priors import completed
 from lfjax.analysis.study.thresholds import solve_thresholds
-from lfjax.ensemble.devices import CPU_CHUNK, PROJECTION_CHUNK, lanes
+from lfjax.ensemble.devices import CPU_CHUNK, PROJECTION_CHUNK, lanes, shape
 from lfjax.errors import FitError
 from lfjax.inference.calibration import DEFAULT_DRAWS
 from lfjax.inference.importance import score
@@ -52,7 +52,7 @@ def warming_up(site: Site) -> Iterator[None]:
                 if stop.is_set():
                     return
 
-    if lanes()[0].platform == "cpu" and len(lanes()) > 1 and _first.acquire(blocking=False):
+    if shape() == "cpu" and len(lanes()) > 1 and _first.acquire(blocking=False):
         threading.Thread(target=work).start()
     try:
         yield

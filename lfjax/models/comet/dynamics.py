@@ -6,6 +6,7 @@ no compartment can go negative while step × fastest rate is at most 6.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import jax
@@ -29,6 +30,7 @@ from lfjax.models.domains import (
     nan_unless,
     setting,
 )
+from lfjax.models.loops import for_accelerator
 from lfjax.models.shapes import (
     AnyArray,
     FlagsLike,
@@ -97,8 +99,9 @@ def comet_step(
         slope = derivative(p, jax.tree.map(jnp.add, state, change), cure_rate, migration)
         return jax.tree.map(lambda d, s: d + weeks / 6 * s, change, slope), None
 
-    first, _ = lax.scan(euler, jax.tree.map(jnp.zeros_like, state), length=5)
-    second, _ = lax.scan(euler, jax.tree.map(lambda d: 0.4 * d, first), length=5)
+    stages = partial(lax.scan, euler, length=5, unroll=for_accelerator())
+    first, _ = stages(jax.tree.map(jnp.zeros_like, state))
+    second, _ = stages(jax.tree.map(lambda d: 0.4 * d, first))
     return jax.tree.map(lambda x, a, b: x + (0.36 * a + 0.6 * b), state, first, second)
 
 

@@ -16,7 +16,7 @@ FILES = {
 
 @pytest.mark.parametrize("precision", ["single", "double"])
 @pytest.mark.parametrize("name", FILES)
-def test_sweep_meets_the_reference(name, precision, reference, cli, tmp_path):
+def test_sweep_meets_the_reference(name, precision, either_shape, reference, cli, tmp_path):
     model, *flags = FILES[name]
     out = tmp_path / "out.parquet"
     assert (
@@ -66,7 +66,7 @@ PROGRAMMES = {
 @pytest.mark.parametrize(
     ("scheme", "precision", "tolerance"), [("reference", "double", 1e-5), ("fast", "single", 0.01)]
 )
-def test_projections_meet_the_reference(scheme, precision, tolerance, reference):
+def test_projections_meet_the_reference(scheme, precision, tolerance, either_shape, reference):
     members = pd.read_csv(reference / "age_thresholds_lf.csv")
     expected = pd.read_csv(reference / "age_projections_lf.csv").join(members.vector, on="row")
     for (vector, programme), wanted in expected.groupby(["vector", "programme"]):

@@ -1,0 +1,156 @@
+"""Compile the hot programs for an A100, with no GPU: `python -m benchmarks.gpu [PROGRAM ...]`.
+
+It needs the `cuda` extra. Nothing is run, so it counts work and measures no time but compiling.
+"""
+
+import importlib
+import itertools
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+MEMBERS = 1024  # a site's particles
+# An A100-SXM4-80GB, by NVIDIA's figures.
+_CARD = {
+    "core_count": 108,
+    "fpus_per_core": 64,
+    "clock_rate_ghz": 1.41,
+    "device_memory_size": 85_100_068_864,
+    "memory_bandwidth": 2_039_040_000_000,
+    "l2_cache_size": 40 << 20,
+    "threads_per_warp": 32,
+    "threads_per_block_limit": 1024,
+    "threads_per_core_limit": 2048,
+    "shared_memory_per_block": 48 << 10,
+    "shared_memory_per_block_optin": 163 << 10,
+    "shared_memory_per_core": 164 << 10,
+    "cuda_compute_capability": "{major: 8}",
+    **{f"registers_per_{part}_limit": 1 << 16 for part in ("core", "block")},
+    **{f"block_dim_limit_{a}": n for a, n in zip("xyz", (2**31 - 1, 65535, 65535), strict=True)},
+    **{f"thread_dim_limit_{a}": n for a, n in zip("xyz", (1024, 1024, 64), strict=True)},
+}
+_HEADER = "Program", "Launches", "Waits", "kB moved a member", "kB held a member", "Compile s"
+_IN_RELEASE = "equilibrium", "likelihood"
+
+
+class _Caught(Exception):
+    """Carries a program and its arguments out of the runner."""
+
+
+def _programs() -> dict[str, tuple[Any, dict[str, list[int]]]]:
+    """A call that reaches each program first, and the lengths of its open loops by file."""
+    import numpy as np
+
+    import lfjax
+
+    drawn, folder = lfjax.age_priors().sample(16), tempfile.TemporaryDirectory()
+    study = lfjax.load_study(lfjax.write_example("dokan-tofa", folder.name))
+    # A fit's search only has to show that no larger root lies near, which often takes one pass.
+    history = {"roots": [1], "loops": [8]}
+    found = {"equilibrium": (partial(lfjax.solve_members, drawn, lfjax.AgeModel()), {"roots": [8]})}
+    if not find_spec("lfjax.models.loops"):  # the release
+        return found | {"likelihood": (partial(lfjax.run_study, study), history)}
+
+    from benchmarks import age_speed, fit_speed
+    from lfjax.analysis.device_check import example_site
+    from lfjax.analysis.study import fitting, problem, resolve, running, strategies, thresholds
+    from lfjax.inference.importance import score
+
+    site, run = resolve.resolve(study), lfjax.run_ensemble
+    unit = np.full((16, len(site.priors.free)), 0.5)
+    exact, smooth = (problem.site_problem(site, differentiable=d) for d in (False, True))
+    who = example_site()
+    members = who.priors.sample(16) | {"force_of_infection": np.ones(16)}
+    start = partial(running.Population.start, who, members, 0)
+    course = strategies.to_the_end(who.timeline.futures[-1], monthly=True, by_surveys=True)
+    plan = lfjax.AgeModel(), lfjax.schedule(240, "DA", 0.65)
+    comet = lfjax.comet_priors().sample(16), [0.65] * 20
+    return found | {
+        "likelihood": (partial(score, exact, unit, "single"), history),
+        "likelihood of 8 sites": (partial(score, exact, unit, "single"), history),
+        "gradient": (partial(run, fit_speed._with_gradient, unit, smooth), history),
+        "4 moves on the sketch": (
+            partial(fitting.fit_site, site, 0),
+            {"moves": [4], "sketch": [16]},
+        ),
+        "thresholds": (
+            partial(thresholds.solve_thresholds, drawn, plan[0], "single"),
+            {"roots": [8]},
+        ),
+        "projection": (partial(run, age_speed._path, (drawn, np.ones(16)), *plan), {}),
+        "baseline": (start, {}),
+        "WHO's rules": (partial(start()[0].run, course), {"loops": [30, 1], "counts": [0]}),
+        "COMET-LF": (partial(lfjax.project_comet_members, *comet), {}),
+    }
+
+
+def _measure(names: list[str], suffix: str) -> None:
+    import jax
+    from jax.experimental.topologies import get_topology_desc
+
+    from benchmarks.measure import clock, print_row
+    from lfjax.ensemble import runner
+
+    launches = importlib.import_module("launches")  # from beside this file, in either tree
+    figures = " ".join(f"{name}: {value}" for name, value in _CARD.items())
+    card = f'gpu_device_info {{{figures}}} platform_name: "CUDA" device_description_str: "A100"'
+    (device,) = get_topology_desc(platform="cuda", target_config=card, topology="1x1x1").devices
+    programs, compiled = _programs(), runner._compiled
+
+    def catch(*recipe: Any) -> Any:
+        def chunk(*arguments: Any) -> None:
+            raise _Caught(compiled(*recipe[:-1], "gpu"), *arguments)
+
+        return chunk
+
+    def on_card(x: Any, lead: tuple[int, ...], skip: int) -> Any:
+        placed = jax.sharding.SingleDeviceSharding(device)
+        return jax.ShapeDtypeStruct((*lead, *x.shape[skip:]), x.dtype, sharding=placed)
+
+    runner._compiled = catch
+    for name, (call, trips) in programs.items():
+        if names and name not in names:
+            continue
+        try:
+            call()
+        except _Caught as caught:
+            program, members, data = caught.args
+        sites = (8,) if "8 sites" in name else ()
+        program, count = (jax.jit(jax.vmap(program)), 8 * MEMBERS) if sites else (program, MEMBERS)
+        members = jax.tree.map(partial(on_card, lead=(*sites, MEMBERS), skip=1), members)
+        data = jax.tree.map(partial(on_card, lead=sites, skip=0), data)
+        seconds, built = clock(program.lower(members, data).compile)
+        lengths = {file: itertools.cycle(counts) for file, counts in trips.items()}
+        cost, memory = launches.Program(built.as_text(), lengths).cost(), built.memory_analysis()
+        held = memory.temp_size_in_bytes + memory.output_size_in_bytes
+        sizes = (f"{size / count / 1e3:,.0f}" for size in (cost.moved, held))
+        print_row(
+            (name + suffix, f"{cost.launches:,}", f"{cost.waits:,}", *sizes, f"{seconds:.0f}")
+        )
+
+
+def main(names: list[str]) -> None:
+    """Each tree compiles in a process of its own, which keeps JAX to the CPU."""
+    from benchmarks.measure import print_header
+    from benchmarks.trees import RELEASE_NAME, ROOT, release
+
+    if not any(map(find_spec, ("jax_cuda13_plugin", "jax_cuda12_plugin"))):
+        return print('For the A100\'s figures, install the compiler: pip install -e ".[cuda]"')
+    print_header(_HEADER)
+    path = f"import sys; sys.path.append({str(Path(__file__).parent)!r})"
+    old = [name for name in _IN_RELEASE if name in names or not names]
+    for tree, own, suffix in [(release(), old, f", {RELEASE_NAME}")] * bool(old) + [
+        (ROOT, names, "")
+    ]:
+        script = f"{path}; import gpu; gpu._measure({own}, {suffix!r})"
+        environment = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_ENABLE_COMPILATION_CACHE": "0"}
+        subprocess.run([sys.executable, "-c", script], cwd=tree, env=environment, check=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,145 @@
+"""What a GPU would run, run on the CPU."""
+
+import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+
+import lfjax
+from lfjax.analysis import device_check
+from lfjax.ensemble import batches, devices, runner
+from lfjax.models import loops
+
+
+def _sum_of_steps(x, count):
+    return loops.repeat(count, lambda i, total: total + x * (i + 1), 0 * x), loops.for_accelerator()
+
+
+@pytest.mark.parametrize("shape", ["cpu", "gpu"])
+def test_a_loop_takes_exactly_its_steps(shape):
+    for count in (0, 1, 11, 12, 13, 40):
+        with devices.using("cpu", shape):
+            total, shaped = lfjax.run_ensemble(_sum_of_steps, np.ones(3), np.int32(count))
+        assert (total[0], shaped[0]) == (count * (count + 1) / 2, shape == "gpu")
+
+
+def test_chunks_follow_the_devices_memory():
+    def chunk(gigabytes):
+        card = SimpleNamespace(
+            platform="gpu", memory_stats=lambda: {"bytes_limit": gigabytes << 30}
+        )
+        return devices.default_chunk_size(64, card)
+
+    assert [chunk(0), chunk(11), chunk(60)] == [64, 4096, 16384]
+
+
+def test_a_chunk_that_runs_out_of_memory_is_halved_once_for_all():
+    sizes = []
+
+    def double(x):
+        return 2 * x
+
+    def limited(*recipe, compiled=runner._compiled):
+        def call(chunk, data):
+            sizes.append(len(chunk))
+            if len(chunk) > 128:
+                raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+            return compiled(*recipe)(chunk, data)
+
+        return call
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(runner, "_compiled", limited)
+        for _ in range(2):
+            sizes.clear()
+            assert lfjax.run_ensemble(double, np.arange(999.0)).tolist() == list(range(0, 1998, 2))
+        assert set(sizes) == {128}
+        with pytest.raises(jax.errors.JaxRuntimeError):
+            lfjax.run_ensemble(double, np.arange(999.0), chunk_size=256)
+
+
+def test_waiting_ensembles_run_as_one_and_each_gets_its_own_result(monkeypatch):
+    heights, gate, stacked = [], threading.Event(), runner._stacked
+
+    def counted(*recipe):
+        def call(chunk, data):
+            heights.append(len(set(data[0].tolist())))
+            return stacked(*recipe)(chunk, data)
+
+        return call
+
+    def site(count):
+        return lfjax.run_ensemble(_sum_of_steps, np.arange(5.0 + count), np.int32(count))[0]
+
+    monkeypatch.setattr(runner, "_stacked", counted)
+    with batches.Batches(jax.local_devices()[:1]) as stacks, ThreadPoolExecutor(11) as pool:
+        stacks.submit(gate.wait)  # the device is busy
+        found = pool.map(stacks.sharing(site), range(11))
+        while sum(map(len, list(stacks._waiting.values()))) < 11:
+            gate.wait(0.01)
+        gate.set()
+        for count, total in enumerate(found):
+            assert total.tolist() == (np.arange(5 + count) * count * (count + 1) / 2).tolist()
+        assert heights == [8, 3]
+        with pytest.raises(TypeError):
+            stacks.sharing(lambda x: lfjax.run_ensemble(jnp.dot, x, 1.0, 2.0))(np.ones(3))
+
+
+@pytest.mark.slow
+def test_every_hot_program_agrees_with_its_cpu_form():
+    checks = list(device_check.compare(device_check.workloads(64), "cpu", "gpu"))
+    assert len(checks) == 7
+    assert [check for check in checks if not check.agrees] == []
+
+
+@pytest.mark.slow
+def test_stacked_sites_do_not_depend_on_their_neighbours(tmp_path, monkeypatch):
+    monkeypatch.setattr(devices, "default_chunk_size", lambda *_: 2**16)
+    surveys = pd.DataFrame(
+        {"site": list("ABC"), "year": 2010, "examined": 300, "positive": [20, 40, 70]}
+    )
+    rounds = pd.DataFrame(
+        {"site": list("ABC"), "year": 2010, "regimen": "IA", "coverage": 0.7, "rounds": [1, 3, 6]}
+    )
+    study = {"vector": "anopheles", "country": "Ghana", "horizon_years": 3}
+    study["fit"] = {"method": "melding", "draws": 32, "max_draws": 2048}
+
+    def paths(names, shape):
+        tables = {
+            "surveys": surveys[surveys.site.isin(names)],
+            "treatments": rounds[rounds.site.isin(names)],
+        }
+        with devices.using("cpu", shape):
+            lfjax.run_sites(None, out := tmp_path / f"{shape}{len(names)}", **study, **tables)
+        return pd.read_csv(out / "sites" / "b" / "projection.csv").select_dtypes("number")
+
+    stacked = paths(list("ABC"), "gpu")
+    assert runner._stacked.cache_info().currsize
+    assert stacked.equals(paths(list("AB"), "gpu"))
+    np.testing.assert_allclose(stacked, paths(list("AB"), "cpu"), rtol=0.005)
+
+
+def test_the_check_needs_a_gpu_and_fails_on_a_wrong_result(cli, monkeypatch):
+    with devices.using("cpu"):
+        assert "sees no GPU" in cli("devices", "--check").err
+    card = SimpleNamespace(id=0, platform="gpu", device_kind="Mock card", memory_stats=dict)
+    monkeypatch.setattr(jax, "local_devices", lambda **_: [card])
+
+    def check(on_gpu, *flags):
+        job = device_check.Workload(
+            "Job", 2, lambda: on_gpu if devices.shape() == "gpu" else [1, 2], 0
+        )
+        monkeypatch.setattr(device_check, "workloads", lambda _: [job])
+        return cli("devices", "--check", *flags)
+
+    right, wrong = check([1.0001, 2]), check([1, np.nan], "--json")
+    assert (right.code, wrong.code) == (0, 1)
+    assert "Mock card" in right.out
+    assert "differ from the CPU's" in wrong.err
+    assert json.loads(wrong.out)["checks"][0]["differing"] == 0.5
