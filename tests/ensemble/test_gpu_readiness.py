@@ -141,7 +141,8 @@ def test_a_programme_under_whos_surveys(site, lower, monkeypatch):
 @slow
 @pytest.mark.parametrize("kernel", moves.KERNELS)
 def test_the_smc_move(kernel, site, lower):
-    problem, size = site_problem(site), len(site.priors.free)
+    problem = site_problem(site, differentiable=kernel == "hamiltonian")
+    size = len(site.priors.free)
 
     def start_and_move(member, problem, setting):
         words, z = member
@@ -155,7 +156,7 @@ def test_the_smc_move(kernel, site, lower):
 @slow
 def test_gradient_descent(site, lower):
     starts, optimizers = np.zeros((16, len(site.priors.free))), (gradient._ADAM, gradient._LBFGS)
-    problem = site_problem(site, direct=True)
+    problem = site_problem(site, direct=True, differentiable=True)
     assert not faults(lower(lfjax.run_ensemble, gradient._optimise, starts, problem, optimizers, 5))
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
+from lfjax.models.age.dynamics import AgeState
 import numpy as np
 
 from lfjax.analysis.statistics import WHO_TARGET
@@ -45,6 +46,13 @@ def _checksum(stored: Stored) -> str:
     text += "".join(given.model_dump_json(exclude={"place"}) for given in study.treatments)
     values = np.array([members[name] for name in sorted(members)], "<f8")
     return hashlib.sha256(text.encode() + values.tobytes()).hexdigest()[:16]
+
+
+def _in_two(state: AgeState, never_treated: Any) -> AgeState:
+    """Each member's one stratum as two alike, of which the second takes no drug from now on."""
+    burden, antigen = jax.tree.map(lambda x: np.repeat(x, 2, -2), (state.burden, state.antigen))
+    strata: Any = np.column_stack([1 - never_treated, never_treated])
+    return replace(state, burden=burden, antigen=antigen, strata=strata)
 
 
 @dataclass(frozen=True)
@@ -124,15 +132,19 @@ class PosteriorOutcomes:
         strategy = {"name": "sweep", "regimen": self.regimen, "coverage": 1e-3}
         strategy |= {"every_months": self.every_months}
         keys: dict[str, Any] = {"strategy": [strategy], "horizon_years": self.years}
-        if self.never_treated is not None:  # a range, so that coverage is capped and not refused
+        site = resolve(stored.study)
+        # A history that was fitted with everyone within reach stays so; see `_present`.
+        stays = any(site.timeline.survey_months) and not site.settings.never_treated
+        if self.never_treated is not None and not stays:
+            # A range, so that coverage is capped and not refused.
             keys["never_treated"] = self.never_treated[0], self.never_treated[1] + 1e-9
-        return with_outlook(resolve(stored.study), keys, "sweep")
+        return with_outlook(site, keys, "sweep")
 
     def _present(self, stored: Stored, rows: Any, never_treated: Any) -> Population:
         """Each row's member at the end of the history."""
         site = self._site(stored)
         members = completed(stored.fit.members, site.priors, site.unfitted, stored.seed, True)
-        if never_treated is not None:  # which the history feels too
+        if never_treated is not None and site.settings.never_treated:  # the history feels it too
             own = {name: values[rows] for name, values in members.items()}
             start = Population.start(site, own | {"never_treated": never_treated}, 0)[0]
             return start.through_history()[0]
@@ -143,7 +155,8 @@ class PosteriorOutcomes:
                 _latest[key] = start.through_history()[0]
             whole = _latest[key]
         parts = jax.tree.map(lambda x: x[rows], (whole.members, whole.keys, whole.state))
-        return replace(whole, members=parts[0], keys=parts[1], state=parts[2])
+        state = parts[2] if never_treated is None else _in_two(parts[2], never_treated)
+        return replace(whole, members=parts[0], keys=parts[1], state=state)
 
     def solve(self, members: Columns, precision: Precision, stored: Stored) -> Columns:
         """The columns of results, with `Status` codes last."""

@@ -25,10 +25,10 @@ def test_optax_climbs_a_site_with_follow_up_and_both_modes_agree(tmp_path):
     with_slope, state = jax.jit(jax.vmap(jax.value_and_grad(density))), adam.init(vectors)
     first, slopes = with_slope(vectors)
     direction = np.random.default_rng(0).normal(size=vectors.shape[1])
-    forward = jax.jvp(density, (vectors[0],), (direction,))[1]
+    forward = float(jax.jvp(density, (vectors[0],), (direction,))[1])
     up, down = (with_slope(vectors + h * direction)[0][0] for h in (2e-3, -2e-3))
-    assert forward == pytest.approx(slopes[0] @ direction, rel=2e-3)
-    assert forward == pytest.approx((up - down) / 4e-3, rel=0.03)
+    assert forward == pytest.approx(float(slopes[0] @ direction), rel=2e-3)
+    assert forward == pytest.approx(float(up - down) / 4e-3, rel=0.03)
     for _ in range(80):
         last, slopes = with_slope(vectors)
         updates, state = adam.update(-slopes, state)
