@@ -68,10 +68,12 @@ def _simulate(folder: Path, count: int) -> Path:
     for i in range(count):
         first = rng.integers(2003, 2015)
         surveys.append(f"D{i},{first},300,{rng.binomial(300, rng.uniform(0.05, 0.3))}\n")
-        rounds.append(f"D{i},{first},IA,{rng.uniform(0.6, 0.9):.2f},{rng.integers(1, 6)}\n")
+        rounds.append(f"D{i},{first},IA,{rng.uniform(0.6, 0.9):.2f},{rng.integers(1, 6)},12\n")
     folder.mkdir()
     (folder / "surveys.csv").write_text("site,year,examined,positive\n" + "".join(surveys))
-    (folder / "treatments.csv").write_text("site,year,regimen,coverage,rounds\n" + "".join(rounds))
+    (folder / "treatments.csv").write_text(
+        "site,year,regimen,coverage,rounds,every_months\n" + "".join(rounds)
+    )
     (folder / "study.toml").write_text(_SIMULATED)
     return folder / "study.toml"
 

@@ -25,7 +25,7 @@ strategy = [
 ]
 """,
     "surveys.csv": "year,examined,positive\n2004,400,60\n2008,350,17\n2011,500,9\n2015,450,2\n",
-    "treatments.csv": "year,regimen,coverage,rounds\n2005,IA,0.65,4\n2010,IA,0.8,5\n",
+    "treatments.csv": "year,regimen,coverage,rounds,every_months\n2005,IA,0.65,4,12\n2010,IA,0.8,5,12\n",
 }
 
 

@@ -107,6 +107,7 @@ def test_stacked_sites_do_not_depend_on_their_neighbours(tmp_path, monkeypatch):
     rounds = pd.DataFrame(
         {"site": list("ABC"), "year": 2010, "regimen": "IA", "coverage": 0.7, "rounds": [1, 3, 6]}
     )
+    rounds["every_months"] = 12
     study = {"vector": "anopheles", "country": "Ghana", "horizon_years": 3}
     study["fit"] = {"method": "melding", "draws": 32, "max_draws": 2048}
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
-from lfjax.models.age.dynamics import AgeState
 import numpy as np
 
 from lfjax.analysis.statistics import WHO_TARGET
@@ -25,6 +24,7 @@ from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError
 from lfjax.inference.priors import Priors, PriorSpec
 from lfjax.io.posterior import Stored
+from lfjax.models.age.dynamics import AgeState
 from lfjax.models.domains import FRACTION, POSITIVE_COUNT, POSITIVE_FRACTION, Domain, check, setting
 from lfjax.models.status import Status
 
