@@ -30,8 +30,16 @@ def double():
         yield
 
 
+@pytest.fixture
+def two_steps_fused(monkeypatch):
+    """XLA takes minutes to compile a GPU's unrolled loops for a CPU. Two steps take the same path."""
+    from lfjax.models import loops
+
+    monkeypatch.setattr(loops, "scan", lambda *arguments, scan=loops.scan: scan(*arguments[:3], 2))
+
+
 @pytest.fixture(params=["cpu", pytest.param("gpu", marks=pytest.mark.slow)])
-def either_shape(request):
+def either_shape(request, two_steps_fused):
     """Ensembles run on the CPU, in its own shape and then in a GPU's."""
     from lfjax.ensemble import devices
 

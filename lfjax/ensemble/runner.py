@@ -50,10 +50,12 @@ def _compiled(
 
 
 @lru_cache(maxsize=128)
-def _stacked(*recipe: Any) -> Callable[..., Any]:
+def _stacked(
+    function: Callable[..., Any], structure: Any, fixed: tuple[Any, ...], platform: str
+) -> Callable[..., Any]:
     """The same program for a stack of chunks, each with shared data of its own."""
-    jitted = jax.jit(jax.vmap(_compiled(*recipe).__wrapped__))
-    return with_kept_traces(jitted, *recipe[:-1], f"{recipe[-1]}, stacked")
+    jitted = jax.jit(jax.vmap(_compiled(function, structure, fixed, platform).__wrapped__))
+    return with_kept_traces(jitted, function, structure, fixed, f"{platform}, stacked")
 
 
 @lru_cache(maxsize=128)

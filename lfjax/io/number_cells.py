@@ -54,7 +54,7 @@ def as_cells(text: Any) -> Sequence[str]:
     except pa.ArrowInvalid:
         return list(text.to_pylist())
     # Arrow's own `to_numpy` imports pandas, which takes longer than the reading.
-    values = np.concatenate([np.zeros(0), *map(np.from_dlpack, parts)])
+    values = np.concatenate([np.zeros(0), *map(np.from_dlpack, parts)], dtype=np.float64)
     return NumberCells(text, values) if np.isfinite(values).all() else list(text.to_pylist())
 
 

@@ -111,10 +111,16 @@ def _duration(figure: TimeToTarget, horizon: int) -> str:
 def _quickest(summary: StudySummary) -> str:
     strategies, horizon = summary["strategies"], summary["study"]["horizon_years"]
     times = {name: entry["months_to_breakpoint"] for name, entry in strategies.items()}
+    # One that stops at 1% gets to its breakpoint only if it is kept on, so it loses a tie.
+    endings = {name: entry["after_stopping"] for name, entry in strategies.items()}
+    early = {name for name, after in endings.items() if after and after["stops_at"] == "1%"}
     reached = {name: time for name, time in times.items() if time["median"] is not None}
     if not reached:
         return f"No strategy is likely to reach its breakpoint within {horizon} years."
-    best = min(reached, key=lambda n: (reached[n]["median"], -(reached[n]["share_reached"] or 0)))
+    best = min(
+        reached,
+        key=lambda n: (reached[n]["median"], n in early, -(reached[n]["share_reached"] or 0)),
+    )
     entry, median = strategies[best], reached[best]["median"]
     ties = sum(time["median"] == median for time in reached.values()) - 1
     text = f"“{best}”"
@@ -127,6 +133,11 @@ def _quickest(summary: StudySummary) -> str:
         to_one = entry["months_to_1_percent"]
         first = f"1% in {_duration(to_one, horizon)}, and " if to_one["median"] else ""
         text += f" reaches {first}its breakpoint in {_duration(reached[best], horizon)}"
+        if best in early:
+            chance = _fates(entry)[0]
+            return (
+                f"{text}, if it is kept on. Stopped at 1%, it eliminates with a chance of {chance}."
+            )
     return f"{text}. The chance of elimination after it stops is {_fates(entry)[0]}."
 
 

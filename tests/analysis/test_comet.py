@@ -113,6 +113,7 @@ def test_rates_from_census_counts(tables):
     assert network.rates.tolist() == [[0, pytest.approx(1e-4)], [0, 0]]
 
 
+@pytest.mark.slow
 def test_the_bihar_fit(cli, tmp_path):
     ended = cli("comet", "fit", "--out", tmp_path)
     summary = json.loads((tmp_path / "fit.json").read_text())
@@ -147,6 +148,7 @@ def test_the_age_structured_model_tells_a_similar_story(cli):
     assert (np.diff(other.reshape(4, 2, 5), axis=0) >= 0).all()
 
 
+@pytest.mark.slow
 def test_rounds_command(cli, tmp_path):
     asked = "comet", "rounds", "--baseline", 0.1, "--regimen", "DA", "--coverage"
     assert abs(json.loads(cli(*asked, 0.45, "--json").out)["rounds"] - 10) <= 1

@@ -92,14 +92,14 @@ def test_waiting_ensembles_run_as_one_and_each_gets_its_own_result(monkeypatch):
 
 
 @pytest.mark.slow
-def test_every_hot_program_agrees_with_its_cpu_form():
+def test_every_hot_program_agrees_with_its_cpu_form(two_steps_fused):
     checks = list(device_check.compare(device_check.workloads(64), "cpu", "gpu"))
     assert len(checks) == 7
     assert [check for check in checks if not check.agrees] == []
 
 
 @pytest.mark.slow
-def test_stacked_sites_do_not_depend_on_their_neighbours(tmp_path, monkeypatch):
+def test_stacked_sites_do_not_depend_on_their_neighbours(tmp_path, monkeypatch, two_steps_fused):
     monkeypatch.setattr(devices, "default_chunk_size", lambda *_: 2**16)
     surveys = pd.DataFrame(
         {"site": list("ABC"), "year": 2010, "examined": 300, "positive": [20, 40, 70]}

@@ -30,6 +30,7 @@ def test_the_likelihood_is_scipys_at_any_prevalence(spread):
     )
 
 
+@pytest.mark.slow
 def test_no_overdispersion_is_the_binomial_and_slopes_match_finite_differences(double):
     plain = lfjax.binomial_log_likelihood(SHARES, 500, 7)
     np.testing.assert_allclose(lfjax.binomial_log_likelihood(SHARES, 500, 7, 0.0), plain, rtol=1e-6)

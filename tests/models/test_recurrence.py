@@ -16,6 +16,7 @@ def _run(rate, start, pushes):
     return iterate(_advance, rate, start, pushes)
 
 
+@pytest.mark.slow
 def test_values_and_two_orders_of_derivative_in_both_modes(double):
     pushes, start = np.random.default_rng(0).uniform(size=12), (jnp.array(0.3), jnp.array(0.1))
     state, expected = start, []

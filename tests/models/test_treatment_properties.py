@@ -108,6 +108,7 @@ def test_gradients_match_finite_differences_at_the_ends_of_coverage(scheme, edge
 
 
 @pytest.mark.parametrize("regimen", ["DA", "IDA"])
+@pytest.mark.slow
 def test_the_gradient_of_regular_rounds_at_coverage_zero_in_single_precision(regimen):
     def last(coverage):
         return path(CULEX, lfjax.AgeModel(), lfjax.schedule(60, regimen, coverage), 150.0)[-1]

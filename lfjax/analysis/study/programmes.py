@@ -94,8 +94,8 @@ def programme_warnings(site: Site, outcome: Outcome, found: Programme) -> list[s
         ]
     if found["resurgent_after_validation"] > _NOTABLE_RISK:
         return [
-            f"Under {name!r}, passing the surveys is not enough: there is a "
-            f"{chance(found['resurgent_after_validation'])} chance that all are passed and infection "
+            f"Under {name!r}, passing the surveys is not enough: with a chance of "
+            f"{chance(found['resurgent_after_validation'])}, all are passed and infection "
             "then returns."
         ]
     return []

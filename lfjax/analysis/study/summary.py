@@ -148,8 +148,8 @@ def _outcome_warnings(
             )
         elif outcome.future.stop_at == "breakpoint" and returns > usual:
             warnings.append(
-                f"Under {name!r}, reaching the breakpoint is not enough: there is a {returns:.0%} "
-                "chance that treatment stops there and infection then returns."
+                f"Under {name!r}, reaching the breakpoint is not enough: with a chance of "
+                f"{returns:.0%}, treatment stops there and infection then returns."
             )
     return warnings
 

@@ -47,6 +47,7 @@ def test_both_methods_recover_a_trials_kill_rates(trial):
             assert estimate["lower"] < truth < estimate["upper"] < estimate["lower"] + 0.45, method
 
 
+@pytest.mark.slow
 def test_follow_up_surveys_update_the_default_efficacy(trial):
     site = resolve(lfjax.load_study(trial[0]))
     fit = fit_site(site, 0)

@@ -105,6 +105,7 @@ def test_states_stay_non_negative(regimen, endemic):
     assert ((found.mf_prevalence >= 0) & (found.mf_prevalence <= 1)).all()
 
 
+@pytest.mark.slow
 def test_below_the_breakpoint_dies_out_and_above_it_recovers(endemic):
     members, equilibrium, edge = endemic
     centuries = lfjax.schedule(12 * 1500)

@@ -14,7 +14,7 @@ FILES = {
 }
 
 
-@pytest.mark.parametrize("precision", ["single", "double"])
+@pytest.mark.parametrize("precision", ["single", pytest.param("double", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", FILES)
 def test_sweep_meets_the_reference(name, precision, either_shape, reference, cli, tmp_path):
     model, *flags = FILES[name]

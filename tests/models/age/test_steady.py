@@ -50,6 +50,7 @@ def _scan(values, model):
     return grid, jax.lax.map(curve.log_biting_rate, grid)
 
 
+@pytest.mark.slow
 def test_roots_and_minimum_match_a_scan_even_just_above_the_threshold():
     model, members = lfjax.AgeModel("anopheles"), lfjax.age_priors().sample(256, seed=3)
     grid, log_rate = lfjax.run_ensemble(_scan, members, model)
