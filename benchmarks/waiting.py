@@ -18,6 +18,7 @@ country = "Ghana"
 annual_biting_rate = [2000, 50000]
 surveys = "surveys.csv"
 treatments = "treatments.csv"
+max_age = 80  # as in Dokan Tofa: another vector or maximum age is another model
 horizon_years = 15
 strategy = [
     {name = "IA twice a year", regimen = "IA", coverage = 0.7, every_months = 6},

@@ -16,7 +16,7 @@ from lfjax.analysis.study.site_priors import completed
 from lfjax.analysis.study.strategies import project_futures
 from lfjax.analysis.study.summary import summarise
 from lfjax.analysis.study.thresholds import SiteThresholds, solve_thresholds
-from lfjax.analysis.study.warm_up import warm_up
+from lfjax.analysis.study.warm_up import warming_up
 from lfjax.analysis.study.yearly import Yearly, yearly
 from lfjax.errors import InputError
 from lfjax.inference.fit import Fit, Floats
@@ -167,8 +167,8 @@ def run_study(study: Study | str | PathLike[str], *, seed: int = 0) -> StudyResu
     """Fit a study, or the study file at a path, and project its strategies."""
     site = resolve(study if isinstance(study, Study) else load_study(study))
     seed = setting("seed", seed, COUNT)
-    warm_up(site)
-    return answer(site, fit_site(site, seed), seed)
+    with warming_up(site):
+        return answer(site, fit_site(site, seed), seed)
 
 
 Fitted = StudyResult | str | PathLike[str]

@@ -1,8 +1,8 @@
 """Compile what follows a fit while the fit compiles, as each would leave a core idle."""
 
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -14,46 +14,48 @@ from lfjax.analysis.study.thresholds import solve_thresholds
 from lfjax.ensemble.devices import CPU_CHUNK, PROJECTION_CHUNK, lanes, shape
 from lfjax.errors import FitError
 from lfjax.inference.calibration import DEFAULT_DRAWS
-from lfjax.inference.fit import Floats
 from lfjax.inference.importance import score
 
 _first = threading.Lock()  # taken once in a process, and never given back
 
 
-def _exact_scores(site: Site) -> None:
-    chosen = site.settings.fit
+def _steps(site: Site) -> Iterator[None]:
+    """Run each program on one chunk of made-up members, which has the shape of the real ones."""
+    chosen, one = site.settings.fit, np.ones(1)
+    if chosen.method == "gradient":
+        return
     steered = chosen.method == "smc" and chosen.moves == "autoregressive"
     if steered and any(site.timeline.survey_months) and chosen.age_shape == "none":
         unit = np.full((PROJECTION_CHUNK, len(site.priors.free)), 0.5)
         score(site_problem(site), unit, site.precision)
-
-
-def _made_up(site: Site, chunk: int) -> dict[str, Floats]:
-    """One chunk of members, which has the shape of the real ones."""
-    count = min(site.settings.fit.draws or DEFAULT_DRAWS, chunk)
-    solved = dict.fromkeys(("force_of_infection", "mf_prevalence"), np.ones(count))
-    return completed(
-        site.priors.sample(count) | solved, site.priors, site.unfitted, 0, is_posterior=True
+        yield
+    count = min(chosen.draws or DEFAULT_DRAWS, CPU_CHUNK)
+    drawn = site.priors.sample(count) | dict.fromkeys(
+        ("force_of_infection", "mf_prevalence"), one.repeat(count)
     )
+    members = completed(drawn, site.priors, site.unfitted, 0, is_posterior=True)
+    solve_thresholds(members, site.model, site.precision)
+    yield
+    start = Population.start(site, {n: x[:PROJECTION_CHUNK] for n, x in members.items()}, 0)[0]
+    yield
+    start.run(Course({}, one, one > 0))
 
 
-def _thresholds(site: Site) -> None:
-    solve_thresholds(_made_up(site, CPU_CHUNK), site.model, site.precision)
-
-
-def _projections(site: Site) -> None:
-    start = Population.start(site, _made_up(site, PROJECTION_CHUNK), 0)[0]
-    start.run(Course({}, np.ones(1), np.ones(1, bool)))
-
-
-def _quietly(step: Callable[[Site], None], site: Site) -> None:
-    with suppress(FitError, ValueError, ArithmeticError):
-        step(site)
-
-
-def warm_up(site: Site) -> None:
+@contextmanager
+def warming_up(site: Site) -> Iterator[None]:
     """For the first site of a process. Any fault is met again, and reported, by the real run."""
-    worthwhile = site.settings.fit.method != "gradient" and shape() == "cpu" and len(lanes()) > 1
-    if worthwhile and _first.acquire(blocking=False):
-        for step in (_exact_scores, _thresholds, _projections):
-            threading.Thread(target=_quietly, args=(step, site)).start()
+    stop = threading.Event()
+
+    def work() -> None:
+        with suppress(FitError, ValueError, ArithmeticError):
+            for _ in _steps(site):
+                if stop.is_set():
+                    return
+
+    if shape() == "cpu" and len(lanes()) > 1 and _first.acquire(blocking=False):
+        threading.Thread(target=work).start()
+    try:
+        yield
+    except BaseException:
+        stop.set()
+        raise

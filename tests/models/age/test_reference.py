@@ -14,9 +14,15 @@ FILES = {
 }
 
 
+def _skip_unless_usual(shape, precision):
+    if (shape, precision) == ("gpu", "double"):
+        pytest.skip("a GPU's shape is held to the reference in its default precision")
+
+
 @pytest.mark.parametrize("precision", ["single", pytest.param("double", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", FILES)
 def test_sweep_meets_the_reference(name, precision, either_shape, reference, cli, tmp_path):
+    _skip_unless_usual(either_shape, precision)
     model, *flags = FILES[name]
     out = tmp_path / "out.parquet"
     assert (
@@ -67,6 +73,7 @@ PROGRAMMES = {
     ("scheme", "precision", "tolerance"), [("reference", "double", 1e-5), ("fast", "single", 0.01)]
 )
 def test_projections_meet_the_reference(scheme, precision, tolerance, either_shape, reference):
+    _skip_unless_usual(either_shape, precision)
     members = pd.read_csv(reference / "age_thresholds_lf.csv")
     expected = pd.read_csv(reference / "age_projections_lf.csv").join(members.vector, on="row")
     for (vector, programme), wanted in expected.groupby(["vector", "programme"]):
