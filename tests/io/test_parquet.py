@@ -58,7 +58,10 @@ def test_numbers_are_exact_and_never_ambiguous(path):
 def test_an_index_of_pandas_is_a_column_if_it_has_a_name(index, expected, path):
     pd.DataFrame({"x": [1, 2, 3]}, index).to_parquet(path)
     table = read_table(path)
-    assert dict(zip(table.headers, table.columns, strict=True)) == {"x": ["1", "2", "3"]} | expected
+    assert (
+        dict(zip(table.headers, map(list, table.columns), strict=True))
+        == {"x": ["1", "2", "3"]} | expected
+    )
 
 
 def test_a_damaged_empty_or_long_file_is_refused(path, monkeypatch):

@@ -140,4 +140,4 @@ def test_nothing_else_writes_csv():
     for path in Path(lfjax.__file__).parent.rglob("*.py"):
         source = path.read_text("utf-8")
         found = any(name in source for name in ("csv.writer", "DictWriter", ".to_csv("))
-        assert found == (path.name == "csv_writer.py"), path
+        assert not found, path  # `csv_writer.py` joins its cells itself

@@ -25,7 +25,7 @@ def summary(quality="good", warnings=(), **times):
             "months_to_1_percent": to_one,
             "months_to_breakpoint": to_breakpoint,
             "breakpoint": {"kind": "at_abr", "prevalence": 0.0002},
-            "after_stopping": {"elimination": 1.0, "resurgence": 0.0},
+            "after_stopping": {"stops_at": "breakpoint", "elimination": 1.0, "resurgence": 0.0},
         }
 
     return {
@@ -53,6 +53,9 @@ def test_the_answer_names_the_quickest_strategy_in_a_fitting_unit():
     assert "1% in about 1 month, and its breakpoint in about 7 months (6 to 9)" in last
     assert last.endswith("is >99%.")
     assert "about 10 years (8 to over 20)" in findings.answer(summary(slow=slow))[-1]
+    early = summary(slow=slow)
+    early["strategies"]["slow"]["after_stopping"]["stops_at"] = "1%"
+    assert "if it is kept on" in findings.answer(early)[-1]
 
 
 def test_a_target_that_is_not_reached_is_never_given_the_horizon():
