@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from lfjax.errors import InputError
+from lfjax.io.espen.assumptions import Assumptions
 from lfjax.io.espen.importer import import_espen
 from lfjax.io.study_file import load_sites, load_study
 from tests.io.test_files import write
@@ -190,3 +191,9 @@ def test_the_real_exports(reference, tmp_path):
 def test_a_row_that_is_no_new_sample(rest, reason, tmp_path):
     row = f"MLI,North,,Aba,1,Ko,,,99,Preintervention,2009,2010,Mapping,{rest}\n"
     assert reason in table(run(tmp_path, SITES + row), "left_out.csv")[-1]["reason"]
+
+
+def test_a_fraction_of_a_year_is_refused_and_not_cut():
+    assert Assumptions(start_year=2024.0).start_year == 2024
+    with pytest.raises(InputError, match="whole year"):
+        Assumptions(start_year=2024.5)

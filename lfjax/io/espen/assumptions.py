@@ -39,7 +39,8 @@ class Assumptions:
                 name, 0 < getattr(self, name) <= 1, "above 0 and at most 1: write 0.8 for 80%"
             )
         for name in ("earliest_year", "start_year"):
-            self._check(name, 0 <= (getattr(self, name) or 0) <= LAST_YEAR, "a year")
+            year = getattr(self, name) or 0
+            self._check(name, 0 <= year <= LAST_YEAR and year % 1 == 0, "a whole year")
             object.__setattr__(self, name, getattr(self, name) and int(getattr(self, name)))
         self._check("blood_volume_ul", 0 < self.blood_volume_ul <= 1e5, "from above 0 to 100,000")
         lower, upper = self.never_treated or (0, 0)
