@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from lfjax.models.comet.parameters import SAMPLED_RANGES
 from tests.io.test_espen import SITES, UNITS
@@ -114,7 +115,8 @@ def as_csv(rng, rows):
 
 def as_xlsx(rng, rows):
     formats = {f"{rng.choice('ABCDE')}{rng.randint(1, 4)}": rng.choice(FORMATS) for _ in range(2)}
-    data = xlsx([list(map(typed, row)) for row in rows], formats)
+    cells = [[typed(ILLEGAL_CHARACTERS_RE.sub("", cell)) for cell in row] for row in rows]
+    data = xlsx(cells, formats)
     part = rng.choice(["worksheets/sheet1.xml"] * 3 + ["styles.xml", "workbook.xml"] + [""] * 8)
     return rewritten(data, lambda xml: damaged(rng, xml), f"xl/{part}")
 
