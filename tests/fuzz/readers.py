@@ -14,13 +14,12 @@ import traceback
 import warnings
 from collections import Counter
 from pathlib import Path
-from unittest.mock import patch
 
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from lfjax.errors import InputError
-from lfjax.io import clean_csv, comet_tables, exposure, records
+from lfjax.io import comet_tables, exposure, records
 from lfjax.io.ages import parse_age
 from lfjax.io.espen.importer import import_espen
 from lfjax.io.numerals import readings
@@ -138,7 +137,7 @@ def site_table(rng, folder):
 
 
 def large_csv(rng, folder):
-    """The quick reader must also agree with the forgiving one."""
+    """The quick reader must agree with the forgiving one. A file that it leaves counts as refused."""
     lines = [test_clean_csv.HEADER, *test_clean_csv.rows()]
     for _ in range(rng.randint(1, 2)):
         cells = lines[n := rng.choice([0, 1, 150, 200])].split(",")
@@ -147,10 +146,8 @@ def large_csv(rng, folder):
     data = rng.choice(["\n", "\r\n"]).join(lines).encode()
     if rng.random() < 0.3:
         data = data[:-60] + damaged(rng, data[-60:])
-    (path := folder / "large.csv").write_bytes(data)
-    forgiving = test_clean_csv.everything(path)
-    with patch.object(clean_csv, "_TOP", 5000):
-        assert test_clean_csv.everything(path) == forgiving
+    if not test_clean_csv.both_ways(data, folder):
+        raise InputError("left to the forgiving reader")
 
 
 TARGETS = [espen, site_table, ages, numbers, surveys, treatments, study, large_csv]

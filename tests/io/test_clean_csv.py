@@ -2,6 +2,7 @@
 
 import csv
 import io
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from lfjax.io.output import write_table
 from lfjax.io.tables import read_table
 
 HEADER = "vector,rate,examined,tiny,level"
+TOP = 5000  # bytes
 ODD_CELLS = [
     *("", " ", "NA", "nan", "inf", "1e999", "#REF!", "=1+1", "@a", "1_000", "0x10", "65%", "007"),
     *("1.056", "+1.5", "-2", ".5", "5.", "1e5", "1E+05", " 3", "3 ", "\t3", "1,5", "é", "\xa03"),
@@ -37,7 +39,7 @@ ODD_ROWS = ["", ",,,,", HEADER, "Source: a survey", "Note: 1,2,3", "a,1,2", "a,1
 
 @pytest.fixture(autouse=True)
 def _small_files_count_as_large(monkeypatch):
-    monkeypatch.setattr(clean_csv, "_TOP", 5000)
+    monkeypatch.setattr(clean_csv, "_TOP", TOP)
 
 
 def rows(count=200):
@@ -74,38 +76,39 @@ def everything(path):
     )
 
 
-def both_ways(text, folder, monkeypatch):
-    """Whether the quick reader took the file."""
-    (path := folder / "table.csv").write_bytes(text.encode())
-    taken, quick = clean_csv.lay_out(text.encode(), path, 10**6) is not None, everything(path)
-    with monkeypatch.context() as patch:
-        patch.setattr(clean_csv, "lay_out", lambda *_: None)
+def both_ways(text, folder):
+    """Whether the quick reader took the file, for which a small one counts as large."""
+    data = text if isinstance(text, bytes) else text.encode()
+    (path := folder / "table.csv").write_bytes(data)
+    with patch.object(clean_csv, "_TOP", TOP):
+        taken, quick = clean_csv.lay_out(data, path, 10**6) is not None, everything(path)
+    with patch.object(clean_csv, "lay_out", lambda *_: None):
         assert quick == everything(path), text[-200:]
     return taken
 
 
-def test_what_pandas_r_and_excel_write_is_read_quickly(tmp_path, monkeypatch):
+def test_what_pandas_r_and_excel_write_is_read_quickly(tmp_path):
     plain = "\n".join([HEADER, *rows()]) + "\n"
     indexed = pd.read_csv(io.StringIO(plain)).to_csv(quoting=csv.QUOTE_NONNUMERIC)
     for text in (plain, plain.rstrip(), indexed, "\ufeff" + plain.replace("\n", "\r\n") + "\r\n"):
-        assert both_ways(text, tmp_path, monkeypatch)
+        assert both_ways(text, tmp_path)
     assert isinstance(read_table(tmp_path / "table.csv").columns[1], NumberCells)
 
 
 @pytest.mark.parametrize("column", [0, 4])
-def test_an_odd_cell_far_down_is_read_as_ever(column, tmp_path, monkeypatch):
+def test_an_odd_cell_far_down_is_read_as_ever(column, tmp_path):
     for cell in ODD_CELLS:
         cells = (lines := rows())[-1].split(",")
         lines[-1] = ",".join([*cells[:column], cell, *cells[column + 1 :]])
-        both_ways("\n".join([HEADER, *lines]), tmp_path, monkeypatch)
+        both_ways("\n".join([HEADER, *lines]), tmp_path)
 
 
-def test_odd_rows_are_left_to_the_forgiving_reader(tmp_path, monkeypatch):
+def test_odd_rows_are_left_to_the_forgiving_reader(tmp_path):
     for row in ODD_ROWS:
         for place in (0, 150, 199):
             (lines := [HEADER, *rows()]).insert(place, row)
-            assert not both_ways("\n".join(lines), tmp_path, monkeypatch)
-        both_ways("\n".join([HEADER, *rows(), row]), tmp_path, monkeypatch)
+            assert not both_ways("\n".join(lines), tmp_path)
+        both_ways("\n".join([HEADER, *rows(), row]), tmp_path)
 
 
 def test_any_text_is_written_so_that_it_reads_back():

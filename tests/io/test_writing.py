@@ -141,3 +141,4 @@ def test_nothing_else_writes_csv():
         source = path.read_text("utf-8")
         found = any(name in source for name in ("csv.writer", "DictWriter", ".to_csv("))
         assert not found, path  # `csv_writer.py` joins its cells itself
+        assert ("write_csv" in source) == (path.name == "number_cells.py"), path  # numbers alone
