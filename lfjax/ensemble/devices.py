@@ -62,11 +62,14 @@ def default_chunk_size(on_cpu: int, device: Any) -> int:
 
 
 def compiler_options(platform: str) -> dict[str, Any]:
-    """On a CPU, use the widest vector registers, and XLA's own kernels for sums.
-
-    The library kernels that it prefers make a projection's gradient about four times slower.
-    """
-    options = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
+    """What suits chunks that each have one CPU core."""
+    options = {
+        "xla_cpu_prefer_vector_width": 512,
+        # The library kernels for sums make a projection's gradient about four times slower.
+        "xla_cpu_experimental_ynn_fusion_type": "",
+        # Every core has a chunk already. Splitting each kernel among them too costs a quarter more.
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    }
     return (
         {name: value for name, value in options.items() if _is_known(name, value)}
         if platform == "cpu"
