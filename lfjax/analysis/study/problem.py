@@ -10,6 +10,7 @@ B(F) depends on the biting rate and on establishment only through their product,
 the pivot: a measured biting rate costs no more than an unknown one.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -34,6 +35,7 @@ from lfjax.models.age.projection import Samples, sampled_prevalence
 from lfjax.models.age.regimens import Plan
 from lfjax.models.age.sketch import Sketch, sketched_prevalence
 from lfjax.models.age.steady import SteadyCurve
+from lfjax.models.age.strides import LONGEST_STRIDE, strided_prevalence
 from lfjax.models.status import Status
 
 _TYPICAL_AGE = 240.0  # months; sets the rough map from the level of infection to F
@@ -70,7 +72,7 @@ class FollowUp(NamedTuple):
 
     plan: Plan
     samples: Samples
-    months: int | np.int32  # see `sampled_prevalence`
+    months: np.int32
 
 
 class _Baseline(NamedTuple):
@@ -91,6 +93,8 @@ class SiteProblem(Problem):
     level: tuple[float, float]  # centre and scale of the logistic draw of the level of infection
     # Whether a point that is not allowed gets a steep penalty, with a gradient, in place of −∞.
     soft_edges: bool = eqx.field(static=True, default=False)
+    # The months between the history's possible events, if it is to be differentiated in reverse.
+    stride: int | None = eqx.field(static=True, default=None)
 
     @property
     def cpu_chunk_size(self) -> int:
@@ -155,9 +159,10 @@ class SiteProblem(Problem):
             return jnp.zeros(len(self.seen.month), force.dtype)
         p, (plan, samples, months) = AgeParameters.from_mapping(values), self.follow_up
         state = dynamics.steady_state(self.model, p, force, values.get("never_treated"))
-        return sampled_prevalence(
-            self.model, p, state, member_schedule(plan, values), samples, months
-        )
+        history = self.model, p, state, member_schedule(plan, values), samples
+        if self.stride:
+            return strided_prevalence(*history, self.stride)
+        return sampled_prevalence(*history, months)
 
     def _solve_directly(self, values: Values) -> _Baseline:
         p = AgeParameters.from_mapping(values)
@@ -252,17 +257,20 @@ def site_problem(
     seen = Observations.of(
         with_age_shape(site.rows, model, site.settings.disease, age_shape), model
     )
-    follow_up = None
+    follow_up, stride = None, None
     if last:
         rows = zip(seen.groups.by_cell, seen.month.tolist(), strict=True)
         weights = np.array([blocks.weights_in(model, *row) for row in rows])
         spare = 0 if differentiable else -last % _HISTORY_PADDING
         plan = Plan.of(site.timeline.rounds, np.pad(site.timeline.biting[:last], (0, spare)))
         samples = Samples(seen.month, seen.is_antigen, weights)
-        follow_up = FollowUp(plan, samples, last if differentiable else np.int32(last))
+        follow_up = FollowUp(plan, samples, np.int32(last))
+        if differentiable:
+            rounds = [month for month in site.timeline.rounds if month < last]
+            stride = math.gcd(LONGEST_STRIDE, *rounds, *site.timeline.survey_months)
     pivot = None if direct else _choose_pivot(site.priors)
     level = _level(seen, "overdispersion" in site.priors.names)
-    return SiteProblem(site.priors, model, seen, follow_up, pivot, level)
+    return SiteProblem(site.priors, model, seen, follow_up, pivot, level, stride=stride)
 
 
 def sketch_of(site: Site, problem: SiteProblem) -> SiteProblem | None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.ad_checkpoint import checkpoint_name
 
 from lfjax.models import loops
 from lfjax.models.age import equations
@@ -12,6 +13,8 @@ from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.compiling import jit
 from lfjax.models.recurrence import State, iterate
+
+MATURED = "matured"  # by which reverse mode can keep this one row of the delay line
 
 
 class Burden(NamedTuple):
@@ -81,6 +84,7 @@ def grow(
             maturing, jnp.zeros_like(left), (month - 1) % slots, 0
         )
     matured = lax.dynamic_index_in_dim(maturing, month % slots, keepdims=False)
+    matured = checkpoint_name(matured, MATURED)
 
     prepatent, adults = burden.prepatent * left, burden.adults * left
     exposure, immunity = _exposure(model, p, age), burden.immunity

@@ -127,6 +127,10 @@ class Month(NamedTuple):
     developing: Array  # `equations.developing`
     fresh: suppression.Rounds  # the month's own
 
+    def left(self) -> tuple[Array, Array]:
+        """The shares of the worms and of the mf that outlive the round, by (stratum, cohort)."""
+        return _left(self.worms_killed * self.eligible), _left(self.mf_killed * self.eligible)
+
     def only_if(self, given: Bool[Array, ""]) -> "Month":
         """The same month, without its round unless that is given."""
         return self._replace(
@@ -163,8 +167,30 @@ def prepare(model: AgeModel, p: AgeParameters, state: AgeState, inputs: Schedule
 @jit
 def advance(model: AgeModel, p: AgeParameters, state: AgeState, now: Month) -> AgeState:
     """The second half of `step`."""
+    held = suppression.with_round(state.suppression, state.month, now.fresh)
+    fertile = still_fertile(model, held, state.month, now)
+    return live(model, p, replace(state, suppression=held), now, fertile, *now.left())
+
+
+def still_fertile(
+    model: AgeModel, held: suppression.Suppression, month: Array, now: Month
+) -> Array:
+    """The share of mf production that the rounds so far leave, by (stratum, cohort)."""
+    return _left(suppression.by_cohort(model, held, month, now.lived) * now.reach)
+
+
+def live(
+    model: AgeModel,
+    p: AgeParameters,
+    state: AgeState,
+    now: Month,
+    fertile: Array,
+    worms_left: Array | float = 1.0,
+    mf_left: Array | float = 1.0,
+) -> AgeState:
+    """The burden's part of `advance`."""
     month, burden = state.month, state.burden
-    mf = burden.mf * _left(now.mf_killed * now.eligible)
+    mf = burden.mf * mf_left
     uptake = weighted(state, equations.uptake(p, mf, model.vector, now.developing), now.weights)
     mf_bitten: Array | float = 0.0
     if model.vector == "simulium":
@@ -176,14 +202,12 @@ def advance(model: AgeModel, p: AgeParameters, state: AgeState, now: Month) -> A
 
     born = (now.age > 1).astype(mf.dtype)
     alive = burden._replace(mf=mf * born, immunity=burden.immunity * born)
-    left = _left(now.worms_killed * now.eligible) * born
-    held = suppression.with_round(state.suppression, month, now.fresh)
-    fertile = _left(suppression.by_cohort(model, held, month, now.lived) * now.reach)
+    left = jnp.broadcast_to(worms_left * born, mf.shape)
     grown = cohort.grow(model, p, alive, month, now.due, now.age, force, left, fertile)
     antigen = state.antigen
     if antigen is not None:
         antigen = equations.next_antigen(p.antigen, antigen * born, burden.adults * left)
-    return AgeState(month + 1, grown, state.strata, held, antigen)
+    return AgeState(month + 1, grown, state.strata, state.suppression, antigen)
 
 
 def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Schedule) -> AgeState:

@@ -123,14 +123,13 @@ def sampled_prevalence(
     state: AgeState,
     schedule: Schedule,
     samples: Samples,
-    last: int | Int[ArrayLike, ""],
+    last: Int[ArrayLike, ""],
 ) -> Float[Array, " row"]:
     """The prevalence in each row of months 1 to `last`, from a state at month 0.
 
-    An array for `last` lets one program serve any history. Reverse mode needs Python's `int`.
+    One program serves any history. Reverse mode needs `strides.strided_prevalence`.
     """
 
-    @partial(jax.checkpoint, prevent_cse=False)
     def advance(month: Array, carry: tuple[Carry, Array]) -> tuple[Carry, Array]:
         turned = months.turn(carry[0], months.row(month))
         return turned, samples.read(month + 1, p, turned.state, carry[1])
