@@ -89,6 +89,7 @@ def _negated(x):
     return -x
 
 
+@pytest.mark.slow
 def test_a_command_repeats_its_answer_and_sees_a_change_to_the_source(tmp_path):
     package = shutil.copytree(Path(lfjax.__file__).parent, tmp_path / "lfjax")
     environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "cache")}

@@ -17,7 +17,9 @@ DRUGS = [
     (drug.worm_kill.lower, drug.mf_kill.lower, drug.months_suppressed.lower)
     for drug in REGIMENS["lf"].values()
 ][:8]
-SCHEMES = pytest.mark.parametrize("scheme", ["fast", "reference"])
+SCHEMES = pytest.mark.parametrize(
+    "scheme", ["fast", pytest.param("reference", marks=pytest.mark.slow)]
+)
 
 
 def random_rounds(rng, grid=6):

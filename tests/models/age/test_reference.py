@@ -20,7 +20,10 @@ def _skip_unless_usual(shape, precision):
 
 
 @pytest.mark.parametrize("precision", ["single", pytest.param("double", marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * ("thresholds" in name)) for name in FILES],
+)
 def test_sweep_meets_the_reference(name, precision, either_shape, reference, cli, tmp_path):
     _skip_unless_usual(either_shape, precision)
     model, *flags = FILES[name]
@@ -70,7 +73,8 @@ PROGRAMMES = {
 
 
 @pytest.mark.parametrize(
-    ("scheme", "precision", "tolerance"), [("reference", "double", 1e-5), ("fast", "single", 0.01)]
+    ("scheme", "precision", "tolerance"),
+    [pytest.param("reference", "double", 1e-5, marks=pytest.mark.slow), ("fast", "single", 0.01)],
 )
 def test_projections_meet_the_reference(scheme, precision, tolerance, either_shape, reference):
     _skip_unless_usual(either_shape, precision)
