@@ -43,7 +43,8 @@ class _Goal(NamedTuple):
 
 
 _ON_THE_WAY, _AT_THE_END = _Goal(0.6, 60), _Goal(0.12, 300)
-_AFTER_A_CLOSE_SKETCH = _Goal(0.45, 300)  # which only has to part the few copies
+# The moves that end a sketch's climb and those that correct it share the last goal between them.
+_AT_A_SKETCHS_END, _AFTER_A_CLOSE_SKETCH = _Goal(0.25, 300), _Goal(0.45, 300)
 _CLOSE = 0.7  # the share of its draws that a sketch's posterior is worth, if it is close
 _NECK_MOVES = 300  # the fewest at the last stage, where there is a neck
 _Shape = tuple[Floats, Floats, Floats]  # the mean, a square root of the covariance, and its inverse
@@ -216,7 +217,9 @@ class _Corrector:
 class _Climbed(NamedTuple):
     population: Any
     parents: NDArray[np.intp]  # at the last resampling
-    memory: float  # that the last moves left
+    ancestors: NDArray[np.intp]  # in the population that was given
+    start: Floats  # the positions before the last moves
+    memory: float  # that those left
     stages: int
     stuck: int  # the stages at which the particles hardly moved
 
@@ -231,7 +234,8 @@ def _climb(
     report: Callable[[float], None],
 ) -> _Climbed:
     """Raise the evidence to the power 1. A population's first array is its positions."""
-    population = _select(population, np.isfinite(evidence_of(population)))
+    ancestors = np.flatnonzero(np.isfinite(evidence_of(population)))
+    population = _select(population, ancestors)
     found, dimensions = jax.tree.leaves(population)[0].shape
     if found <= 2 * dimensions:
         raise FitError(
@@ -247,11 +251,13 @@ def _climb(
         shape = _shape(jax.tree.leaves(population)[0], np.exp(log_weights))
         parents = resample(log_weights, count, rng)
         goal = last_goal if temperature == 1 else _ON_THE_WAY
-        population, memory = mix(_select(population, parents), temperature, shape, goal)
+        population, ancestors = _select((population, ancestors), parents)
+        start = jax.tree.leaves(population)[0]
+        population, memory = mix(population, temperature, shape, goal)
         stuck += memory > 0.95
         report(temperature**0.3)
         if temperature == 1:
-            return _Climbed(population, parents, memory, stage, stuck)
+            return _Climbed(population, parents, ancestors, start, memory, stage, stuck)
     raise FitError(
         f"SMC did not reach the posterior in {_MAX_STAGES} stages. The evidence is far from anything "
         "that the priors allow: check the data, or widen the priors."
@@ -278,18 +284,19 @@ def sample(
     else:
         particles = mover.score_sketch(ndtri(unit))
     with task("Fitting") as report:
-        particles, parents, memory, stages, stuck = _climb(
-            particles, _evidence, mover.mix, count, _AT_THE_END, rng, report
+        goal = _AT_THE_END if sketch is None else _AT_A_SKETCHS_END
+        particles, parents, _, start, memory, stages, stuck = _climb(
+            particles, _evidence, mover.mix, count, goal, rng, report
         )
         if sketch is not None:
             pair, corrector = (particles, true.score(particles.z)), _Corrector(mover, true)  # type: ignore[arg-type]
             close = effective_sample_size(_correction(pair)) > _CLOSE * count
             goal = _AFTER_A_CLOSE_SKETCH if close else _AT_THE_END
             end = _climb(pair, _correction, corrector.mix, count, goal, rng, report)
-            memory = (
-                memory + (1 - memory) * max(end.memory - goal.memory, 0) if close else end.memory
-            )
             particles, parents = end.population[1], end.parents
+            memory = _memory(start[end.ancestors], particles.z)
+            unparted = max(end.memory - goal.memory, 0)  # a close sketch leaves only a few copies
+            memory = memory + (1 - memory) * unparted if close else max(memory, end.memory)
             stages, stuck = stages + end.stages, stuck + end.stuck
 
     # Keeping only `draws` of the particles adds the variance of that choice.

@@ -12,18 +12,18 @@ from lfjax.report.rendering import data_address
 from lfjax.report.study_figures import MOST_BANDS, MOST_PATHS, study_figures
 from lfjax.results.study import StudySummary
 
+_TEMPLATES = Environment(
+    loader=FileSystemLoader(Path(__file__).parent / "templates"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
 
 def render(template: str, **content: Any) -> str:
     """Fill one of `templates/`. Every value is escaped."""
-    loader = FileSystemLoader(Path(__file__).parent / "templates")
-    environment = Environment(
-        loader=loader,
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template(template).render(
+    return _TEMPLATES.get_template(template).render(
         words=words, findings=findings, assumptions=assumptions, programmes=programmes, **content
     )
 
