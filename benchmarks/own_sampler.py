@@ -60,8 +60,9 @@ def sampler(study) -> None:
     drawn |= lfjax.solve_members(drawn, site.model, thresholds=True)
     worth = []
     for name in ("mf_prevalence", "threshold_biting_rate"):
-        own, theirs = np.log(drawn[name]).reshape(CHAINS, -1), np.log(smc.members()[name])
-        own[~np.isfinite(own)] = np.nan
+        # A draw in a soft edge may have no infection.
+        own = np.log(np.where(drawn[name] > 0, drawn[name], np.nan)).reshape(CHAINS, -1)
+        theirs = np.log(smc.members()[name])
         error = np.nanmean(own, axis=1).std(ddof=1) / np.sqrt(CHAINS)
         worth.append(np.nanvar(own) / error**2)
         error = np.hypot(error, theirs.std() / np.sqrt(smc.fit.effective_draws))
@@ -107,7 +108,7 @@ def sweep(study) -> None:
 if __name__ == "__main__":
     use_compilation_cache()
     print(machine("blackjax"))
-    for name in sys.argv[1:] or ("pondicherry", "dokan-tofa", "sweep"):
+    for name in sys.argv[1:] or ("sweep", "pondicherry", "dokan-tofa"):  # first, for its memory
         with tempfile.TemporaryDirectory() as folder:
             path = lfjax.write_example("pondicherry" if name == "sweep" else name, folder)
             (sweep if name == "sweep" else sampler)(lfjax.load_study(path))

@@ -1,6 +1,7 @@
 """Thresholds of a fitted ensemble."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,13 +11,28 @@ from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters
-from lfjax.models.age.thresholds import Thresholds, thresholds
+from lfjax.models.age.steady import SteadyCurve
+from lfjax.models.age.thresholds import Dip, Thresholds, around, lowest_point, thresholds
 from lfjax.models.status import Status
 
 
 def _member_thresholds(values: Values, model: AgeModel) -> Thresholds:
     result: Thresholds = thresholds(model, AgeParameters.from_mapping(values))
     return result
+
+
+def _member_dip(values: Values, model: AgeModel) -> Dip:
+    return lowest_point(SteadyCurve(model, AgeParameters.from_mapping(values)))
+
+
+def _around_dip(member: tuple[Values, Dip], model: AgeModel) -> Thresholds:
+    return around(SteadyCurve(model, AgeParameters.from_mapping(member[0])), member[1])
+
+
+def solve_dips(members: dict[str, Floats], model: AgeModel, precision: Precision) -> Dip:
+    """What `solve_thresholds` need not find again, for members that are solved at many rates."""
+    found: Dip = run_ensemble(_member_dip, members, model, precision=precision)
+    return found
 
 
 @dataclass(frozen=True)
@@ -31,13 +47,19 @@ class SiteThresholds:
 
 
 def solve_thresholds(
-    members: dict[str, Floats], model: AgeModel, precision: Precision, biting: float | Floats = 1.0
+    members: dict[str, Floats],
+    model: AgeModel,
+    precision: Precision,
+    biting: float | Floats = 1.0,
+    dips: Dip | None = None,
 ) -> SiteThresholds:
     """The thresholds, at this share of each member's biting rate."""
     members = members | {"annual_biting_rate": members["annual_biting_rate"] * biting}
-    found = run_ensemble(
-        _member_thresholds, members, model, precision=precision, label="Thresholds"
-    )
+    solve = partial(run_ensemble, precision=precision, label="Thresholds")
+    if dips is None:
+        found = solve(_member_thresholds, members, model)
+    else:
+        found = solve(_around_dip, (members, dips), model)
     failed = found.status >= Status.NOT_CONVERGED
     if failed.all():
         raise FitError(f"No member's thresholds could be solved. {Status(found.status[0]).message}")

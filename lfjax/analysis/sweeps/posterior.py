@@ -17,7 +17,7 @@ from lfjax.analysis.study.results import MAX_PROJECTED, first_members
 from lfjax.analysis.study.running import Population
 from lfjax.analysis.study.site_priors import completed
 from lfjax.analysis.study.strategies import ending_of, to_the_end
-from lfjax.analysis.study.thresholds import solve_thresholds
+from lfjax.analysis.study.thresholds import solve_dips, solve_thresholds
 from lfjax.analysis.sweeps.age import FINAL_COLUMN
 from lfjax.analysis.sweeps.columns import STATUS_COLUMN, Columns
 from lfjax.ensemble.runner import Precision
@@ -25,6 +25,7 @@ from lfjax.errors import InputError
 from lfjax.inference.priors import Priors, PriorSpec
 from lfjax.io.posterior import Stored
 from lfjax.models.age.dynamics import AgeState
+from lfjax.models.age.thresholds import Dip
 from lfjax.models.domains import FRACTION, POSITIVE_COUNT, POSITIVE_FRACTION, Domain, check, setting
 from lfjax.models.status import Status
 
@@ -35,7 +36,8 @@ SETTINGS = {
     "never_treated": Domain(0, 1, includes_upper=False),
 }
 
-_latest: dict[Any, Population] = {}  # so that a process takes the members through the history once
+# So that a process takes the fit's members through the history, and finds their minima, once.
+_latest: dict[str, tuple[Population, Dip]] = {}
 _lock = threading.Lock()
 
 
@@ -140,33 +142,35 @@ class PosteriorOutcomes:
             keys["never_treated"] = self.never_treated[0], self.never_treated[1] + 1e-9
         return with_outlook(site, keys, "sweep")
 
-    def _present(self, stored: Stored, rows: Any, never_treated: Any) -> Population:
-        """Each row's member at the end of the history."""
+    def _present(self, stored: Stored, rows: Any, never_treated: Any) -> tuple[Population, Dip]:
+        """Each row's member at the end of the history, and its minimum."""
         site = self._site(stored)
         members = completed(stored.fit.members, site.priors, site.unfitted, stored.seed, True)
-        if never_treated is not None and site.settings.never_treated:  # the history feels it too
-            own = {name: values[rows] for name, values in members.items()}
-            start = Population.start(site, own | {"never_treated": never_treated}, 0)[0]
-            return start.through_history()[0]
         with _lock:
             if (key := repr(self)) not in _latest:
                 _latest.clear()
                 start = Population.start(site, first_members(members, self.members), 0)[0]
-                _latest[key] = start.through_history()[0]
-            whole = _latest[key]
+                dips = solve_dips(start.members, site.model, site.precision)
+                _latest[key] = start.through_history()[0], dips
+            whole, dips = _latest[key]
+        dips = jax.tree.map(lambda x: x[rows], dips)
+        if never_treated is not None and site.settings.never_treated:  # the history feels it too
+            own = {name: values[rows] for name, values in members.items()}
+            start = Population.start(site, own | {"never_treated": never_treated}, 0)[0]
+            return start.through_history()[0], dips
         parts = jax.tree.map(lambda x: x[rows], (whole.members, whole.keys, whole.state))
         state = parts[2] if never_treated is None else _in_two(parts[2], never_treated)
-        return replace(whole, members=parts[0], keys=parts[1], state=state)
+        return replace(whole, members=parts[0], keys=parts[1], state=state), dips
 
     def solve(self, members: Columns, precision: Precision, stored: Stored) -> Columns:
         """The columns of results, with `Status` codes last."""
         rows = np.minimum(members[MEMBER], self.members - 1).astype(np.int32)
-        present = self._present(stored, rows, members.get("never_treated"))
+        present, dips = self._present(stored, rows, members.get("never_treated"))
         site, future = present.site, present.site.timeline.futures[1]
         biting = long_run_biting(
             site.settings, site.timeline.origin, present.month, members["biting"]
         )
-        edge = solve_thresholds(present.members, site.model, precision, biting)
+        edge = solve_thresholds(present.members, site.model, precision, biting, dips)
         future = replace(future, rounds={m: (drug, 1.0) for m, (drug, _) in future.rounds.items()})
         own = present.members | {name: members[name] for name in ("coverage", "biting")}
         record = replace(present, members=own).run(to_the_end(future, monthly=False))[1]

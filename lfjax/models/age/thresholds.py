@@ -1,5 +1,7 @@
 """The threshold biting rate, min B, and the breakpoints below which infection dies out."""
 
+from typing import NamedTuple
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -29,15 +31,20 @@ class Thresholds(eqx.Module):
     borderline: Array  # the fast scheme's small error may move a breakpoint by over 3%
 
 
+class Dip(NamedTuple):
+    """The global minimum of B. It is most of the work, and is the same at any biting rate."""
+
+    log_force: Array
+    found: Array
+    borderline: Array
+
+
 def _value_and_slope(curve: SteadyCurve, log_force: Array) -> tuple[Array, Array]:
     return jax.jvp(curve.log_biting_rate, (log_force,), (jnp.ones_like(log_force),))
 
 
-def _lowest_point(curve: SteadyCurve) -> tuple[Array, Array, Array]:
-    """The log F of the global minimum of B, whether it was found, and whether it is borderline.
-
-    B can have two dips. A grid brackets each, and the two lowest are refined on the slope.
-    """
+def lowest_point(curve: SteadyCurve) -> Dip:
+    """B can have two dips. A grid brackets each, and the two lowest are refined on the slope."""
     any_rate = jnp.exp(curve.log_biting_rate(curve.log_force_for_worms(0.1)))
     grid = jnp.linspace(curve.lowest_log_force(), curve.highest_log_force(any_rate) + 1, _GRID)
     values, slopes = loops.each(lambda x: _value_and_slope(curve, x), grid)
@@ -58,7 +65,7 @@ def _lowest_point(curve: SteadyCurve) -> tuple[Array, Array, Array]:
     lower = jnp.argmin(minima)
     curvature = (jnp.diff(slopes) / jnp.diff(grid))[dips[lower]]
     tied = has_second & (abs(minima[0] - minima[1]) < 2 * FAST_ERROR)
-    return (
+    return Dip(
         searches.root[lower],
         is_dip[best] & (searches.found > 0).all(),
         tied | (curvature < _FLAT),
@@ -69,8 +76,12 @@ def _lowest_point(curve: SteadyCurve) -> tuple[Array, Array, Array]:
 def thresholds(model: AgeModel, parameters: AgeParameters) -> Thresholds:
     """Solve one member's threshold biting rate and both breakpoints, with implicit gradients."""
     curve = SteadyCurve(model, as_floats(parameters))
-    frozen = curve.frozen()
-    lowest, found, flat_minimum = _lowest_point(frozen)
+    return around(curve, lowest_point(curve.frozen()))
+
+
+def around(curve: SteadyCurve, dip: Dip) -> Thresholds:
+    """`thresholds`, where the minimum is known."""
+    frozen, (lowest, found, flat_minimum) = curve.frozen(), dip
     at_tbr = roots.with_gradient(lambda c, x: _value_and_slope(c, x)[1], curve, lowest)
     l3, mf_at_tbr, *_ = curve.at(at_tbr)
     threshold = 12 * jnp.exp(at_tbr) / l3
@@ -98,5 +109,5 @@ def thresholds(model: AgeModel, parameters: AgeParameters) -> Thresholds:
         breakpoint_force=if_endemic(jnp.exp(at_abr)),
         breakpoint_worms=if_endemic(curve.mean(unstable.adults)),
         status=status,
-        borderline=borderline & (model.scheme == "fast"),
+        borderline=borderline & (curve.model.scheme == "fast"),
     )
