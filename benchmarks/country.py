@@ -20,7 +20,6 @@ TIMED_ON_RELEASE = 3
 _SIMULATED = """name = "Simulated districts"
 vector = "anopheles"
 country = "Ghana"
-population = 100000
 surveys = "surveys.csv"
 treatments = "treatments.csv"
 start_year = 2020
