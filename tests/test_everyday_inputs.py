@@ -106,7 +106,9 @@ def test_other_models_take_frames():
 @pytest.mark.slow
 def test_a_result_shows_a_summary_and_gives_its_members():
     result = lfjax.project_study(DATA / "posterior-format-1.nc", {"horizon_years": np.float64(5)})
-    assert all(50 < len(repr(shown)) < 3000 for shown in (result, result.fit, result.study))
+    for shown in (result, result.fit, result.study):
+        assert 50 < len(repr(shown)) < 3000
+        assert str(shown) == repr(shown)
     frame, dataset = result.members(), result.to_xarray()
     assert frame.threshold_biting_rate.median() == pytest.approx(
         result.summary["threshold_biting_rate"]["median"]

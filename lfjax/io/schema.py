@@ -290,3 +290,5 @@ class Study(_Section):
             f"Study of {self.settings.name}: {sizes}, {len(self.settings.strategy)} strategies"
         )
         return "\n".join([heading, *(f"Note: {note}" for note in self.notes)])
+
+    __str__ = __repr__

@@ -37,11 +37,6 @@ ODD_CELLS = [
 ODD_ROWS = ["", ",,,,", HEADER, "Source: a survey", "Note: 1,2,3", "a,1,2", "a,1,2,3,4,5"]
 
 
-@pytest.fixture(autouse=True)
-def _small_files_count_as_large(monkeypatch):
-    monkeypatch.setattr(clean_csv, "_TOP", TOP)
-
-
 def rows(count=200):
     rng = np.random.default_rng(0)
     return [
@@ -92,7 +87,8 @@ def test_what_pandas_r_and_excel_write_is_read_quickly(tmp_path):
     indexed = pd.read_csv(io.StringIO(plain)).to_csv(quoting=csv.QUOTE_NONNUMERIC)
     for text in (plain, plain.rstrip(), indexed, "\ufeff" + plain.replace("\n", "\r\n") + "\r\n"):
         assert both_ways(text, tmp_path)
-    assert isinstance(read_table(tmp_path / "table.csv").columns[1], NumberCells)
+    with patch.object(clean_csv, "_TOP", TOP):
+        assert isinstance(read_table(tmp_path / "table.csv").columns[1], NumberCells)
 
 
 @pytest.mark.parametrize("column", [0, 4])

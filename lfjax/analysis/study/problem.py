@@ -10,7 +10,6 @@ B(F) depends on the biting rate and on establishment only through their product,
 the pivot: a measured biting rate costs no more than an unknown one.
 """
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,7 +34,7 @@ from lfjax.models.age.projection import Samples, sampled_prevalence
 from lfjax.models.age.regimens import Plan
 from lfjax.models.age.sketch import Sketch, sketched_prevalence
 from lfjax.models.age.steady import SteadyCurve
-from lfjax.models.age.strides import LONGEST_STRIDE, strided_prevalence
+from lfjax.models.age.strides import longest_stride, strided_prevalence
 from lfjax.models.status import Status
 
 _TYPICAL_AGE = 240.0  # months; sets the rough map from the level of infection to F
@@ -266,8 +265,7 @@ def site_problem(
         samples = Samples(seen.month, seen.is_antigen, weights)
         follow_up = FollowUp(plan, samples, np.int32(last))
         if differentiable:
-            rounds = [month for month in site.timeline.rounds if month < last]
-            stride = math.gcd(LONGEST_STRIDE, *rounds, *site.timeline.survey_months)
+            stride = longest_stride(site.timeline.rounds, site.timeline.survey_months)
     pivot = None if direct else _choose_pivot(site.priors)
     level = _level(seen, "overdispersion" in site.priors.names)
     return SiteProblem(site.priors, model, seen, follow_up, pivot, level, stride=stride)

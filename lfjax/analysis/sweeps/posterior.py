@@ -2,7 +2,7 @@
 
 import hashlib
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,9 +36,19 @@ SETTINGS = {
     "never_treated": Domain(0, 1, includes_upper=False),
 }
 
-# So that a process takes the fit's members through the history, and finds their minima, once.
-_latest: dict[str, tuple[Population, Dip]] = {}
+_latest: dict[str, dict[str, Any]] = {}
 _lock = threading.Lock()
+
+
+def _once(sweep: str, name: str, work: Callable[[], Any]) -> Any:
+    """What all parts of a sweep share. A process keeps only the latest sweep's."""
+    with _lock:
+        if sweep not in _latest:
+            _latest.clear()
+        kept = _latest.setdefault(sweep, {})
+        if name not in kept:
+            kept[name] = work()
+        return kept[name]
 
 
 def _checksum(stored: Stored) -> str:
@@ -146,18 +156,17 @@ class PosteriorOutcomes:
         """Each row's member at the end of the history, and its minimum."""
         site = self._site(stored)
         members = completed(stored.fit.members, site.priors, site.unfitted, stored.seed, True)
-        with _lock:
-            if (key := repr(self)) not in _latest:
-                _latest.clear()
-                start = Population.start(site, first_members(members, self.members), 0)[0]
-                dips = solve_dips(start.members, site.model, site.precision)
-                _latest[key] = start.through_history()[0], dips
-            whole, dips = _latest[key]
+        fitted = first_members(members, self.members)
+        dips = _once(repr(self), "minima", lambda: solve_dips(fitted, site.model, site.precision))
         dips = jax.tree.map(lambda x: x[rows], dips)
+
+        def after_history(members: Columns) -> Population:
+            return Population.start(site, members, 0)[0].through_history()[0]
+
         if never_treated is not None and site.settings.never_treated:  # the history feels it too
-            own = {name: values[rows] for name, values in members.items()}
-            start = Population.start(site, own | {"never_treated": never_treated}, 0)[0]
-            return start.through_history()[0], dips
+            own = {name: values[rows] for name, values in fitted.items()}
+            return after_history(own | {"never_treated": never_treated}), dips
+        whole = _once(repr(self), "present", lambda: after_history(fitted))
         parts = jax.tree.map(lambda x: x[rows], (whole.members, whole.keys, whole.state))
         state = parts[2] if never_treated is None else _in_two(parts[2], never_treated)
         return replace(whole, members=parts[0], keys=parts[1], state=state), dips

@@ -4,6 +4,8 @@ Those months are linear in the delay line, which is ten of a state's fifteen arr
 keeps the line once a stride, and it does the work of rounds and surveys no more often.
 """
 
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -20,7 +22,12 @@ from lfjax.models.age.projection import Samples
 from lfjax.models.age.schedules import Schedule
 from lfjax.models.domains import nan_unless
 
-LONGEST_STRIDE = 12  # months
+_LONGEST = 12  # months
+
+
+def longest_stride(rounds: Iterable[int], surveys: Sequence[int]) -> int:
+    """The most months that can be taken at a time, for rounds and surveys in these."""
+    return math.gcd(_LONGEST, *surveys, *(month for month in rounds if month < max(surveys)))
 
 
 def _after_round(state: AgeState, now: Month) -> AgeState:
