@@ -132,7 +132,7 @@ def _time_likelihood(name: str, function: Any) -> Timing:
     from lfjax.inference.gradient import GRADIENT_CHUNK
 
     problem = site_problem(load_site(name), direct=True, differentiable=True)
-    count = 16 * problem.cpu_chunk_size
+    count = 8192 if problem.follow_up is None else 1024  # as the release's benchmark has them
     unit = latin_hypercube(10 * count, len(problem.priors.free), 0)
 
     # A gradient through time keeps every month's state, so the gradient method takes small chunks.
