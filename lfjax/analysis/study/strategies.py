@@ -1,5 +1,7 @@
 """Every member under every strategy, from the end of the history that they share."""
 
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +19,7 @@ from lfjax.models.age.assessment import Held
 from lfjax.models.age.programme import Reading, Record
 
 _LOOK_MONTHS = 12  # the last stretch, over which worms are seen to rise or fall
+_AT_ONCE = 2  # strategies, so that no core waits while a run's last chunk ends
 
 
 class Ending(NamedTuple):
@@ -143,13 +146,18 @@ def project_futures(
 ) -> Projections:
     """Project each strategy to the horizon. Then stop it, and see what becomes of each member."""
     futures, edges, outcomes = site.timeline.futures, {1.0: thresholds}, []
-    with task("Projecting") as report:
+    with task("Projecting") as report, ThreadPoolExecutor(_AT_ONCE) as pool:
         start, baseline, profiles = Population.start(site, members, seed)
         present, history = start.through_history()
-        for future in futures:
-            if (biting := future.long_run_biting) not in edges:
-                edges[biting] = solve_thresholds(members, site.model, site.precision, biting)
-            aim = site_breakpoint(site, thresholds, future)
-            outcomes.append(_outcome(present, baseline, future, aim, edges[biting]))
+        for biting in sorted({future.long_run_biting for future in futures} - set(edges)):
+            edges[biting] = solve_thresholds(members, site.model, site.precision, biting)
+        context = copy_context()
+
+        def project(future: Future) -> Outcome:
+            aim, edge = site_breakpoint(site, thresholds, future), edges[future.long_run_biting]
+            return context.copy().run(_outcome, present, baseline, future, aim, edge)
+
+        for outcome in pool.map(project, futures):
+            outcomes.append(outcome)
             report(len(outcomes) / len(futures))
     return Projections(baseline, profiles, history, tuple(outcomes))
