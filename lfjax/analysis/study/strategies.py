@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -92,6 +92,12 @@ def to_the_end(
     return Course(future.rounds, future.biting, read, future.readings, stop_below, by_surveys)
 
 
+def _first_below(path: Floats, judged: Flags, target: float) -> Flags:
+    """The months in which some member is first judged to be under the target."""
+    below = (path < path.dtype.type(target)) & judged
+    return np.isin(np.arange(len(judged)), below.argmax(axis=1)[below.any(axis=1)])
+
+
 def ending_of(record: Record, edge: SiteThresholds, horizon: int) -> Ending:
     """What has become of each member, ten years past the horizon.
 
@@ -118,14 +124,17 @@ def _outcome(
     horizon, settings = len(future.readings) - 1, present.site.settings
     exact = elimination_threshold(edge.breakpoint_at_abr, settings.elimination_probability)
 
-    def stopped_below(target: float) -> Ending:
-        course = to_the_end(future, monthly=False, stop_below=target)
+    def stopped_below(target: float, judged: Flags = future.readings) -> Ending:
+        course = to_the_end(replace(future, readings=judged), monthly=False, stop_below=target)
         return ending_of(present.run(course)[1], edge, horizon)
 
     if future.stop_at in ("breakpoint", "1%"):
         every_month = np.ones(horizon + 1, bool)
         record = present.run(Course(future.rounds, future.biting, every_month))[1]
-        ending = stopped_below(WHO_TARGET if future.stop_at == "1%" else aim[1])
+        # Until it stops, a member keeps to this path. So only a few months need a second reading.
+        target = WHO_TARGET if future.stop_at == "1%" else aim[1]
+        stops = _first_below(np.asarray(record.reading.mf), future.readings, target)
+        ending = stopped_below(target, stops)
     else:
         course = to_the_end(future, monthly=True, by_surveys=future.stop_at == "tas")
         if present.month or future.rounds or (future.biting != 1).any():
