@@ -120,23 +120,18 @@ def _log_likelihood(unit: Any, problem: Any) -> Any:
     return problem.evaluate(unit).log_likelihood
 
 
-def _with_gradient(unit: Any, problem: Any) -> Any:
-    import jax
-
-    return jax.value_and_grad(_log_likelihood)(unit, problem)
-
-
-def _time_likelihood(name: str, function: Any) -> Timing:
+def _time_likelihood(name: str, gradient: bool) -> Timing:
     from lfjax.analysis.study.problem import site_problem
     from lfjax.ensemble.draws import latin_hypercube
-    from lfjax.inference.gradient import GRADIENT_CHUNK
+    from lfjax.inference.gradient import GRADIENT_CHUNK, likelihood_and_slope
 
+    function = likelihood_and_slope if gradient else _log_likelihood
     problem = site_problem(load_site(name), direct=True, differentiable=True)
     count = 8192 if problem.follow_up is None else 1024  # as the release's benchmark has them
     unit = latin_hypercube(10 * count, len(problem.priors.free), 0)
 
     # A gradient through time keeps every month's state, so the gradient method takes small chunks.
-    small = function is _with_gradient and problem.follow_up is not None
+    small = gradient and problem.follow_up is not None
     size = GRADIENT_CHUNK if small else problem.cpu_chunk_size
 
     def run(points: np.ndarray) -> None:
@@ -152,10 +147,7 @@ def gradients() -> list[Row]:
         ("pondicherry", "Pondicherry"),
         ("dokan-tofa", "Dokan Tofa, with follow-up"),
     ):
-        value, slope = (
-            alone(_time_likelihood, name, function)
-            for function in (_log_likelihood, _with_gradient)
-        )
+        value, slope = (alone(_time_likelihood, name, gradient) for gradient in (False, True))
         cost = slope.seconds / value.seconds
         rows.append(
             Row(

@@ -56,9 +56,10 @@ def _programs() -> dict[str, tuple[Any, dict[str, list[int]]]]:
     if not find_spec("lfjax.models.loops"):  # the release
         return found | {"likelihood": (partial(lfjax.run_study, study), history)}
 
-    from benchmarks import age_speed, fit_speed
+    from benchmarks import age_speed
     from lfjax.analysis.device_check import example_site
     from lfjax.analysis.study import fitting, problem, resolve, running, strategies, thresholds
+    from lfjax.inference.gradient import likelihood_and_slope
     from lfjax.inference.importance import score
 
     site, run = resolve.resolve(study), lfjax.run_ensemble
@@ -73,7 +74,7 @@ def _programs() -> dict[str, tuple[Any, dict[str, list[int]]]]:
     return found | {
         "likelihood": (partial(score, exact, unit, "single"), history),
         "likelihood of 8 sites": (partial(score, exact, unit, "single"), history),
-        "gradient": (partial(run, fit_speed._with_gradient, unit, smooth), history),
+        "gradient": (partial(run, likelihood_and_slope, unit, smooth), history),
         "4 moves on the sketch": (
             partial(fitting.fit_site, site, 0),
             {"moves": [4], "sketch": [16]},

@@ -109,10 +109,11 @@ try:
     from lfjax.analysis.site.problem import site_problem as PROBLEM
 except ImportError:
     from lfjax.analysis.study.problem import site_problem as PROBLEM
+GRADIENT = getattr(fit_speed, "_with_gradient", True)
 for module in (age_speed, comet_speed, fit_speed, freedom_speed):
     module.time_ours = serve
 """
-_GRADIENT = "fit_speed._time_likelihood('{}', fit_speed._with_gradient)"
+_GRADIENT = "fit_speed._time_likelihood('{}', GRADIENT)"
 _KERNELS = {
     "Gradient of Dokan Tofa's likelihood, 1,024 points": _GRADIENT.format("dokan-tofa"),
     "Gradient of Pondicherry's likelihood": _GRADIENT.format("pondicherry"),

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 
 from lfjax.analysis.priors import age_priors, comet_priors
-from lfjax.analysis.study.problem import SiteProblem, site_problem, sketch_of
+from lfjax.analysis.study.problem import site_problem, sketch_of
 from lfjax.analysis.study.resolve import Site, resolve
 from lfjax.analysis.study.running import Population
 from lfjax.analysis.study.site_priors import completed
@@ -21,7 +20,7 @@ from lfjax.analysis.sweeps.comet_members import project_comet_members
 from lfjax.ensemble import devices
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.ensemble.runner import run_ensemble
-from lfjax.inference.gradient import GRADIENT_CHUNK
+from lfjax.inference.gradient import GRADIENT_CHUNK, likelihood_and_slope
 from lfjax.inference.importance import score
 from lfjax.io.examples import write_example
 from lfjax.io.study_file import load_study
@@ -59,11 +58,6 @@ def example_site() -> Site:
         return resolve(load_study(write_example("dokan-tofa-antigen", folder), strategy=[who]))
 
 
-def _slope(unit: Array, problem: SiteProblem) -> Array:
-    found: Array = jax.grad(lambda x: problem.evaluate(x).log_likelihood)(unit)
-    return found / abs(found).max()
-
-
 def workloads(size: int) -> list[Workload]:
     """`size` is the members of a projection. Cheaper jobs take more, and dearer ones fewer."""
     site, model = example_site(), AgeModel()
@@ -85,7 +79,10 @@ def workloads(size: int) -> list[Workload]:
         return present.run(course)[1].reading.mf[:, course.read]
 
     def gradient() -> Any:
-        return run_ensemble(_slope, unit[rows[:few]], smooth, cpu_chunk_size=GRADIENT_CHUNK)
+        _, slopes = run_ensemble(
+            likelihood_and_slope, unit[rows[:few]], smooth, cpu_chunk_size=GRADIENT_CHUNK
+        )
+        return slopes / abs(slopes).max(axis=1, keepdims=True)
 
     return [
         Workload("Equilibria", many, lambda: solve_members(drawn, model)["mf_prevalence"], 1e-6),

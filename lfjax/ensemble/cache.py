@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import jax
 
+from lfjax.ensemble import devices
 from lfjax.ensemble.traces import Traces, stable_repr
 from lfjax.ensemble.upkeep import Upkeep, why_unwritable
 
@@ -109,4 +110,5 @@ def with_kept_traces(
     if _traces is None or not _can_name(function, fixed):
         return jitted  # type: ignore[no-any-return]
     name = stable_repr((function.__module__, function.__name__, structure, fixed, platform))
-    return partial(_traces.call, name, jitted.__wrapped__)
+    short = devices.has_short_sums(function)
+    return partial(_traces.call, name, jitted.__wrapped__, short_sums=short)

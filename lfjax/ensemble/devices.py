@@ -1,10 +1,10 @@
 """Which devices run an ensemble, and how much each takes at a time."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 
@@ -17,6 +17,9 @@ PROJECTION_CHUNK = 128  # members of some 150 cohorts
 # four chunks that two threads hold, of all but the largest gradients, which the runner then halves.
 _BYTES_A_CPU_CHUNK, _USUAL_MEMORY = 2**27, 2**33
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_short: set[Callable[..., Any]] = set()
 _chosen: list[tuple[str, str]] = []
 
 
@@ -61,14 +64,30 @@ def default_chunk_size(on_cpu: int, device: Any) -> int:
     return on_cpu << max((memory // _BYTES_A_CPU_CHUNK).bit_length() - 1, 0)
 
 
-def compiler_options(platform: str) -> dict[str, Any]:
+def with_short_sums(function: Function) -> Function:
+    """Mark a function of one member whose sums have at most a few thousand terms.
+
+    XLA adds in a tree, which keeps a long sum accurate but takes several kernels. A gradient has a
+    sum for every parameter in every month, and is a fifth quicker with each in one pass.
+    """
+    _short.add(function)
+    return function
+
+
+def has_short_sums(function: Callable[..., Any]) -> bool:
+    """Whether `with_short_sums` has marked it."""
+    return function in _short
+
+
+def compiler_options(platform: str, short_sums: bool = False) -> dict[str, Any]:
     """What suits chunks that each have one CPU core."""
     options = {
         "xla_cpu_prefer_vector_width": 512,
         # The library kernels for sums make a projection's gradient about four times slower.
         "xla_cpu_experimental_ynn_fusion_type": "",
         # Every core has a chunk already. Splitting each kernel among them too costs a quarter more.
-        "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+        "xla_disable_hlo_passes": "cpu-parallel-task-assigner"
+        + ",tree_reduction_rewriter" * short_sums,
     }
     return (
         {name: value for name, value in options.items() if _is_known(name, value)}

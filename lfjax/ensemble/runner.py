@@ -46,7 +46,8 @@ def _compiled(
             return jax.vmap(lambda member: function(member, *shared))(members)
 
     chunk.__name__ = getattr(function, "__name__", "chunk")
-    return jax.jit(chunk, compiler_options=devices.compiler_options(platform))
+    options = devices.compiler_options(platform, devices.has_short_sums(function))
+    return jax.jit(chunk, compiler_options=options)
 
 
 @lru_cache(maxsize=128)

@@ -22,6 +22,7 @@ class _Trace(NamedTuple):
     program: bytes  # from `jax.export`; it takes and returns flat lists of arrays
     result: Any  # the result's pytree, with a number for each array
     x64: bool
+    short_sums: bool
 
 
 def _sets(value: Any) -> Iterator[set[Any] | frozenset[Any]]:
@@ -50,7 +51,9 @@ def stable_repr(value: Any) -> str:
     return text
 
 
-def _trace(function: Callable[..., Any], structure: Any, leaves: list[Any]) -> _Trace:
+def _trace(
+    function: Callable[..., Any], structure: Any, leaves: list[Any], short_sums: bool
+) -> _Trace:
     results = []
 
     def flat(*leaves: Any) -> list[Any]:
@@ -60,7 +63,7 @@ def _trace(function: Callable[..., Any], structure: Any, leaves: list[Any]) -> _
 
     flat.__name__ = function.__name__
     program = jax.export.export(jax.jit(flat))(*leaves).serialize()
-    return _Trace(bytes(program), results[0], jax.config.values["jax_enable_x64"])
+    return _Trace(bytes(program), results[0], jax.config.values["jax_enable_x64"], short_sums)
 
 
 def _read(path: Path) -> Any:
@@ -89,14 +92,15 @@ def _load(trace: _Trace) -> Callable[..., Any]:
     device, result = devices.lanes()[0], jax.tree.structure(trace.result)
     with jax.enable_x64(trace.x64), jax.default_device(device):
         program = jax.export.deserialize(bytearray(trace.program))
-        jitted = jax.jit(program.call, compiler_options=devices.compiler_options(device.platform))
+        options = devices.compiler_options(device.platform, trace.short_sums)
+        jitted = jax.jit(program.call, compiler_options=options)
         jitted.lower(*program.in_avals).compile()
     return lambda *leaves: jax.tree.unflatten(result, jitted(*leaves))
 
 
-def _plain(function: Callable[..., Any], structure: Any) -> Callable[..., Any]:
+def _plain(function: Callable[..., Any], structure: Any, short_sums: bool) -> Callable[..., Any]:
     """The same, by tracing in each process."""
-    options = devices.compiler_options(devices.lanes()[0].platform)
+    options = devices.compiler_options(devices.lanes()[0].platform, short_sums)
     return jax.jit(
         lambda *leaves: function(*jax.tree.unflatten(structure, leaves)), compiler_options=options
     )
@@ -116,7 +120,9 @@ class Traces:
         self._by_kind: dict[Any, Callable[..., Any]] = {}
         self._latest: str | None = None
 
-    def call(self, name: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    def call(
+        self, name: str, function: Callable[..., Any], *arguments: Any, short_sums: bool = False
+    ) -> Any:
         """`jax.jit(function)(*arguments)`, for a function that `name` pins down."""
         leaves, structure = jax.tree.flatten(arguments)
         shapes = ((leaf.shape, leaf.dtype) for leaf in leaves)
@@ -125,8 +131,8 @@ class Traces:
             key = hashlib.sha256(stable_repr(kind).encode()).hexdigest()[:32]
             self._note(key)
             with suppress(ValueError, NotImplementedError):  # `jax.export` refuses some programs
-                self._open(key, lambda: _trace(function, structure, leaves))
-            self._by_kind[kind] = self._loaded.get(key) or _plain(function, structure)
+                self._open(key, lambda: _trace(function, structure, leaves, short_sums))
+            self._by_kind[kind] = self._loaded.get(key) or _plain(function, structure, short_sums)
         return self._by_kind[kind](*leaves)
 
     def _open(self, key: str, make: Callable[[], _Trace] | None = None) -> None:

@@ -10,6 +10,7 @@ import optax
 from jax import Array, lax
 from scipy.special import logit
 
+from lfjax.ensemble.devices import with_short_sums
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import FitError
@@ -20,7 +21,7 @@ from lfjax.inference.problem import Problem, evaluate
 _SCREENED = 200  # prior draws scored for each start; the best become the starts
 _SETTLED = 1e-4  # the most that a converged loss may fall, relative to its size, in its last steps
 _LAST_STEPS = 10
-GRADIENT_CHUNK = 16  # starts on one core at a time
+GRADIENT_CHUNK = 32  # points on one core at a time; a few starts go in halves, to use more cores
 
 # Built once: the runner keeps compiled code for as long as it is given the same optimiser.
 _ADAM = optax.adam(0.05)
@@ -30,6 +31,13 @@ _LBFGS = optax.lbfgs(linesearch=optax.scale_by_backtracking_linesearch(20, incre
 class _Best(NamedTuple):
     position: Array
     loss: Array
+
+
+@with_short_sums
+def likelihood_and_slope(unit: Array, problem: Problem) -> tuple[Array, Array]:
+    """The log likelihood at one point of the unit cube, and its gradient there."""
+    value, slope = jax.value_and_grad(lambda x: problem.evaluate(x).log_likelihood)(unit)
+    return value, slope
 
 
 def _descend(
@@ -58,6 +66,7 @@ def _descend(
     return best, history
 
 
+@with_short_sums
 def _optimise(
     start: Array, problem: Problem, optimizers: tuple[optax.GradientTransformation, ...], steps: int
 ) -> tuple[Array, Array, Array]:
@@ -94,7 +103,7 @@ def optimise(
         optimizers,
         steps,
         precision=precision,
-        cpu_chunk_size=GRADIENT_CHUNK,
+        cpu_chunk_size=GRADIENT_CHUNK // (1 if len(chosen) >= 4 * GRADIENT_CHUNK else 2),
         label="Optimising",
     )
     order = np.argsort(losses)

@@ -34,7 +34,7 @@ from lfjax.models.age.projection import Samples, sampled_prevalence
 from lfjax.models.age.regimens import Plan
 from lfjax.models.age.sketch import Sketch, sketched_prevalence
 from lfjax.models.age.steady import SteadyCurve
-from lfjax.models.age.strides import longest_stride, strided_prevalence
+from lfjax.models.age.strides import Stride, strided_prevalence
 from lfjax.models.status import Status
 
 _TYPICAL_AGE = 240.0  # months; sets the rough map from the level of infection to F
@@ -92,8 +92,8 @@ class SiteProblem(Problem):
     level: tuple[float, float]  # centre and scale of the logistic draw of the level of infection
     # Whether a point that is not allowed gets a steep penalty, with a gradient, in place of −∞.
     soft_edges: bool = eqx.field(static=True, default=False)
-    # The months between the history's possible events, if it is to be differentiated in reverse.
-    stride: int | None = eqx.field(static=True, default=None)
+    # How the history is laid out, if it is to be differentiated in reverse.
+    stride: Stride | None = eqx.field(static=True, default=None)
 
     @property
     def cpu_chunk_size(self) -> int:
@@ -265,7 +265,8 @@ def site_problem(
         samples = Samples(seen.month, seen.is_antigen, weights)
         follow_up = FollowUp(plan, samples, np.int32(last))
         if differentiable:
-            stride = longest_stride(site.timeline.rounds, site.timeline.survey_months)
+            delays = site.priors.bounds("prepatency")
+            stride = Stride.longest(site.timeline.rounds, site.timeline.survey_months, delays)
     pivot = None if direct else _choose_pivot(site.priors)
     level = _level(seen, "overdispersion" in site.priors.names)
     return SiteProblem(site.priors, model, seen, follow_up, pivot, level, stride=stride)

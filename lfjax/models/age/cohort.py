@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.ad_checkpoint import checkpoint_name
 
 from lfjax.models import loops
 from lfjax.models.age import equations
@@ -13,8 +12,6 @@ from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.compiling import jit
 from lfjax.models.recurrence import State, iterate
-
-MATURED = "matured"  # by which reverse mode can keep this one row of the delay line
 
 
 class Burden(NamedTuple):
@@ -35,7 +32,7 @@ def _exposure(model: AgeModel, p: AgeParameters, age: Array) -> Array:
     return equations.relative_exposure(p, age, model.exposure) * jnp.clip(age - 1, 0, 1)
 
 
-def _maturing_after(model: AgeModel, p: AgeParameters, delays: Array) -> Array:
+def maturing_after(model: AgeModel, p: AgeParameters, delays: Array) -> Array:
     """The share of a month's larvae that become adults after each whole delay."""
     weights = equations.delay_weights(p.prepatency, delays, model.max_prepatency)
     return weights * equations.prepatent_survival(p)
@@ -55,25 +52,11 @@ def _age_worms(
 def due(model: AgeModel, p: AgeParameters, month: Array) -> Array:
     """The share of last month's larvae that goes to each slot of the delay line."""
     slots = model.max_prepatency + 1
-    return _maturing_after(model, p, (jnp.arange(slots) - month + 1) % slots)
+    return maturing_after(model, p, (jnp.arange(slots) - month + 1) % slots)
 
 
-def grow(
-    model: AgeModel,
-    p: AgeParameters,
-    burden: Burden,
-    month: Array,
-    shares: Array,
-    age: Array,
-    force: Array,
-    left: Array,
-    fertile: Array,
-) -> Burden:
-    """Take cohorts through `month`, at whose end they are `age` months old.
-
-    `shares` is the month's `due`. Drugs leave the share `left` of the worms at its start, and
-    `fertile` of their mf production. The arrays of `burden` are of (stratum, cohort).
-    """
+def mature(burden: Burden, month: Array, shares: Array, left: Array) -> tuple[Array, Array]:
+    """The delay line after `month`, and the worms that leave it. `shares` is the month's `due`."""
     slots = len(shares)
     maturing = (burden.maturing + shares[:, None, None] * burden.established) * left
     if loops.for_accelerator():  # where an update in place is a kernel of its own
@@ -83,15 +66,30 @@ def grow(
         maturing = lax.dynamic_update_index_in_dim(
             maturing, jnp.zeros_like(left), (month - 1) % slots, 0
         )
-    matured = lax.dynamic_index_in_dim(maturing, month % slots, keepdims=False)
-    matured = checkpoint_name(matured, MATURED)
+    return maturing, lax.dynamic_index_in_dim(maturing, month % slots, keepdims=False)
 
+
+def grow(
+    model: AgeModel,
+    p: AgeParameters,
+    burden: Burden,
+    matured: Array,
+    age: Array,
+    force: Array,
+    left: Array,
+    fertile: Array,
+) -> Burden:
+    """Take all but the delay line through a month, at whose end cohorts are `age` months old.
+
+    Drugs leave the share `left` of the worms at its start, and `fertile` of their mf production.
+    The arrays of `burden` are of (stratum, cohort).
+    """
     prepatent, adults = burden.prepatent * left, burden.adults * left
     exposure, immunity = _exposure(model, p, age), burden.immunity
     established = equations.new_worms(p, force, exposure, prepatent + adults, immunity)
     mf = burden.mf + fertile * equations.mf_output(p, adults) - p.mf_mortality * burden.mf
     prepatent, adults, immunity = _age_worms(p, prepatent, adults, immunity, established, matured)
-    return Burden(prepatent, adults, mf, immunity, maturing, established)
+    return Burden(prepatent, adults, mf, immunity, burden.maturing, established)
 
 
 def _next_worms(fixed: tuple[AgeParameters, Array], state: State, exposure: Array) -> State:
@@ -131,7 +129,7 @@ class _Life(NamedTuple):
 
 def _queued_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Array) -> State:
     """P + W, I and W after each month of a life, with the larvae in a queue."""
-    shares = _maturing_after(model, p, jnp.arange(1, model.max_prepatency + 1))
+    shares = maturing_after(model, p, jnp.arange(1, model.max_prepatency + 1))
 
     def advance(state: State, exposure: Array) -> tuple[State, State]:
         prepatent, adults, immunity, queue = state
@@ -153,7 +151,7 @@ def _shifted_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Ar
     zero, slots = jnp.zeros_like(force), model.max_prepatency
     worms, immunity = iterate(_next_worms, (p, force), (zero, zero), exposure)
     whole = jnp.minimum(jnp.floor(p.prepatency), slots - 1)
-    early, late = _maturing_after(model, p, whole + jnp.arange(2, dtype=whole.dtype))
+    early, late = maturing_after(model, p, whole + jnp.arange(2, dtype=whole.dtype))
     start = slots - whole.astype(jnp.int32)
     moved = lax.dynamic_slice_in_dim(jnp.pad(worms, (slots + 1, 0)), start, len(worms) + 1)
     return worms, immunity, early * moved[1:] + late * moved[:-1]
@@ -191,7 +189,7 @@ def profile(
     # Larvae from `lag` months before the last mature in month t after a delay of lag + t + 1.
     lags = np.arange(1, model.max_prepatency + 2)
     history = jnp.stack([_earlier(established, lag)[ends] for lag in lags.tolist()])
-    due = _maturing_after(model, p, jnp.asarray(lags[:, None] + lags))
+    due = maturing_after(model, p, jnp.asarray(lags[:, None] + lags))
     burden = Burden(
         jnp.maximum(life.worms - life.adults, 0)[ends],
         life.adults[ends],

@@ -131,6 +131,10 @@ class Month(NamedTuple):
         """The shares of the worms and of the mf that outlive the round, by (stratum, cohort)."""
         return _left(self.worms_killed * self.eligible), _left(self.mf_killed * self.eligible)
 
+    def born(self) -> Array:
+        """1 for each cohort, but 0 while its place is being cleared for the newborn."""
+        return (self.age > 1).astype(self.age.dtype)
+
     def only_if(self, given: Bool[Array, ""]) -> "Month":
         """The same month, without its round unless that is given."""
         return self._replace(
@@ -169,7 +173,10 @@ def advance(model: AgeModel, p: AgeParameters, state: AgeState, now: Month) -> A
     """The second half of `step`."""
     held = suppression.with_round(state.suppression, state.month, now.fresh)
     fertile = still_fertile(model, held, state.month, now)
-    return live(model, p, replace(state, suppression=held), now, fertile, *now.left())
+    worms_left, mf_left = now.left()
+    line, matured = cohort.mature(state.burden, state.month, now.due, worms_left * now.born())
+    state = replace(state, burden=state.burden._replace(maturing=line), suppression=held)
+    return live(model, p, state, now, fertile, matured, worms_left, mf_left)
 
 
 def still_fertile(
@@ -185,10 +192,11 @@ def live(
     state: AgeState,
     now: Month,
     fertile: Array,
+    matured: Array,
     worms_left: Array | float = 1.0,
     mf_left: Array | float = 1.0,
 ) -> AgeState:
-    """The burden's part of `advance`."""
+    """The burden's part of `advance`, but for the delay line."""
     month, burden = state.month, state.burden
     mf = burden.mf * mf_left
     uptake = weighted(state, equations.uptake(p, mf, model.vector, now.developing), now.weights)
@@ -200,10 +208,10 @@ def live(
         mf_bitten = weighted(state, exposure * mf, now.weights)
     force = equations.l3_per_vector(p, uptake, mf_bitten) * p.annual_biting_rate / 12 * now.biting
 
-    born = (now.age > 1).astype(mf.dtype)
+    born = now.born()
     alive = burden._replace(mf=mf * born, immunity=burden.immunity * born)
     left = jnp.broadcast_to(worms_left * born, mf.shape)
-    grown = cohort.grow(model, p, alive, month, now.due, now.age, force, left, fertile)
+    grown = cohort.grow(model, p, alive, matured, now.age, force, left, fertile)
     antigen = state.antigen
     if antigen is not None:
         antigen = equations.next_antigen(p.antigen, antigen * born, burden.adults * left)

@@ -29,8 +29,11 @@ def _forward(values, problem):
     return rows, slope
 
 
-@pytest.mark.parametrize(("later", "stride"), [(0, 12), (1 / 12, 1)])
-def test_values_and_slopes_agree_under_overlapping_and_lethal_rounds(later, stride):
+@pytest.mark.parametrize(
+    ("later", "prepatency", "stride"),
+    [(0, [6, 9], 6), (1 / 12, [6, 9], 1), (0, [4.5, 13.2], 4), (0, 12, 6), (0, [1, 2], 1)],
+)
+def test_values_and_slopes_agree_under_overlapping_and_lethal_rounds(later, prepatency, stride):
     surveys = pd.DataFrame(
         {"year": [2000, 2002, 2005 + later], "test": ["mf", "antigen", "mf"]}
         | {"examined": 400, "positive": [60, 50, 3]}
@@ -47,11 +50,12 @@ def test_values_and_slopes_agree_under_overlapping_and_lethal_rounds(later, stri
             treatments=rounds,
             regimens={"lethal": LETHAL},
             never_treated=[0, 0.1],
+            priors={"prepatency": prepatency},
             vector_control=[{"start": 2001.25, "reduction": 0.4}],
         )
     )
     strided, plain = (site_problem(site, differentiable=d) for d in (True, False))
-    assert strided.stride == stride
+    assert strided.stride.length == stride
     values = site.priors.sample(16) | {"force_of_infection": np.geomspace(20, 2000, 16)}
     found = lfjax.run_ensemble(_in_reverse, values, strided, precision="double")
     wanted = lfjax.run_ensemble(_forward, values, plain, precision="double")
