@@ -6,6 +6,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from lfjax.errors import InputError
@@ -22,6 +23,7 @@ from lfjax.models.domains import NON_NEGATIVE, Domain, check, nan_unless
 ByCohort = Float[Array, "stratum cohort"]
 
 NEVER_TREATED = Domain(0, 1, includes_upper=False)
+UPTAKE = "uptake"  # by which reverse mode can keep this one number, which is half a month's work
 
 
 class AgeState(eqx.Module):
@@ -200,6 +202,7 @@ def live(
     month, burden = state.month, state.burden
     mf = burden.mf * mf_left
     uptake = weighted(state, equations.uptake(p, mf, model.vector, now.developing), now.weights)
+    uptake = checkpoint_name(uptake, UPTAKE)
     mf_bitten: Array | float = 0.0
     if model.vector == "simulium":
         exposure = equations.relative_exposure(

@@ -84,7 +84,9 @@ def strided_prevalence(
         state = dynamics.live(model, p, state, *row)
         return state, state.burden.established
 
-    @partial(jax.checkpoint, prevent_cse=False)
+    keep = jax.checkpoint_policies.save_only_these_names(dynamics.UPTAKE)
+
+    @partial(jax.checkpoint, prevent_cse=False, policy=keep)
     def period(
         carry: tuple[AgeState, Array], rows: tuple[Array, Month]
     ) -> tuple[tuple[AgeState, Array], None]:
