@@ -114,3 +114,24 @@ def _implicit_jvp(
     slope = jax.jvp(partial(function, inputs), (root,), (jnp.ones_like(root),))[1]
     change = jax.jvp(lambda inputs: function(inputs, root), (inputs,), (tangents[0],))[1]
     return root, -change / jnp.where(slope == 0, 1, slope)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def with_results(
+    function: Callable[[Any, Array], tuple[Array, Any]], inputs: Any, root: Array
+) -> tuple[Array, Any]:
+    """`with_gradient`, and the second result of `function` there. One derivative serves both."""
+    return root, function(inputs, root)[1]
+
+
+@with_results.defjvp
+def _results_jvp(
+    function: Callable[[Any, Array], tuple[Array, Any]],
+    primals: tuple[Any, Array],
+    tangents: tuple[Any, Array],
+) -> tuple[tuple[Array, Any], tuple[Array, Any]]:
+    inputs, root = primals[0], with_gradient(lambda *x: function(*x)[0], *primals)
+    slope, along = jax.jvp(partial(function, inputs), (root,), (jnp.ones_like(root),))[1]
+    (_, results), (change, direct) = jax.jvp(lambda x: function(x, root), (inputs,), tangents[:1])
+    shift = -change / jnp.where(slope == 0, 1, slope)
+    return (root, results), (shift, jax.tree.map(lambda a, b: a + b * shift, direct, along))

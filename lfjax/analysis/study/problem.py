@@ -27,7 +27,7 @@ from lfjax.ensemble.devices import PROJECTION_CHUNK, SKETCH_CHUNK
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Evaluation, Problem, Values
 from lfjax.models.age import blocks, dynamics, equations
-from lfjax.models.age.equilibrium import equilibrium, search_from_above
+from lfjax.models.age.equilibrium import search_from_above, solve_along
 from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.age.projection import Samples, sampled_prevalence
@@ -164,12 +164,11 @@ class SiteProblem(Problem):
         return sampled_prevalence(*history, months)
 
     def _solve_directly(self, values: Values) -> _Baseline:
-        p = AgeParameters.from_mapping(values)
-        found, curve = equilibrium(self.model, p), SteadyCurve(self.model, p)
+        curve = SteadyCurve(self.model, AgeParameters.from_mapping(values))
+        found, steady = solve_along(curve)
         force = found.force_of_infection
         values = values | {"force_of_infection": force, "mf_prevalence": found.mf_prevalence}
         failed = found.status >= Status.NOT_CONVERGED.value
-        steady = curve.at(jnp.log(jnp.where(force > 0, force, 1)))
         return _Baseline(values, jnp.zeros_like(force), failed, curve, steady)
 
     def _solve_for_pivot(self, pivot: str, values: Values, share: Array) -> _Baseline:

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from lfjax.models import roots
+from lfjax.models.age.equations import Steady
 from lfjax.models.age.model import AgeGroups, AgeModel
 from lfjax.models.age.parameters import AgeParameters, as_floats
 from lfjax.models.age.steady import FAST_ERROR, SteadyCurve
@@ -30,10 +31,14 @@ class Equilibrium(eqx.Module):
     group_antigen_prevalence: Array | None = None
 
 
+def _balance(curve: SteadyCurve, log_force: Array) -> tuple[Array, Steady]:
+    rate, steady = jnp.maximum(curve.p.annual_biting_rate, 1e-3), curve.at(log_force)
+    return jnp.log(12 * jnp.exp(log_force) / (rate * steady.l3)), steady
+
+
 def log_ratio(curve: SteadyCurve, log_force: Array) -> Array:
     """log(B / ABR): positive where infection falls, negative where it grows."""
-    rate = jnp.maximum(curve.p.annual_biting_rate, 1e-3)
-    return jnp.log(12 * jnp.exp(log_force) / (rate * curve.at(log_force).l3))
+    return _balance(curve, log_force)[0]
 
 
 def search_from_above(
@@ -68,13 +73,19 @@ def solve_within(
     model: AgeModel, parameters: AgeParameters, groups: AgeGroups | None, max_steps: Array | int
 ) -> Equilibrium:
     """`equilibrium`, giving up with NOT_CONVERGED after `max_steps` passes."""
-    curve = SteadyCurve(model, as_floats(parameters))
+    return solve_along(SteadyCurve(model, as_floats(parameters)), groups, max_steps)[0]
+
+
+def solve_along(
+    curve: SteadyCurve, groups: AgeGroups | None = None, max_steps: Array | int = roots.MAX_STEPS
+) -> tuple[Equilibrium, Steady]:
+    """Also the profile over age, which means nothing if infection dies out."""
     search = search_from_above(curve, curve.lowest_log_force(), max_steps)
     endemic = search.found > 0
     # Without a root, any harmless point keeps the discarded branch and its gradient finite.
     point = jnp.where(endemic, search.root, curve.log_force_for_worms(1.0))
-    log_force = roots.with_gradient(log_ratio, curve, point)
-    l3, mf, adults, _ = curve.at(log_force)
+    log_force, steady = roots.with_results(_balance, curve, point)
+    l3, mf, adults, _ = steady
     status = curve.status(search.finished > 0, endemic)
 
     def report(value: Array) -> Array:
@@ -85,7 +96,7 @@ def solve_within(
             return None
         return report(curve.antigen_prevalence(curve.antigen(adults), groups))
 
-    return Equilibrium(
+    found = Equilibrium(
         force_of_infection=report(jnp.exp(log_force)),
         l3_per_vector=report(l3),
         mf_prevalence=report(curve.prevalence(mf)),
@@ -93,7 +104,8 @@ def solve_within(
         mean_mf=report(curve.mean(mf)),
         group_prevalence=None if groups is None else report(curve.prevalence(mf, groups)),
         status=status,
-        borderline=is_borderline(search) & (model.scheme == "fast"),
+        borderline=is_borderline(search) & (curve.model.scheme == "fast"),
         antigen_prevalence=with_antigen(None),
         group_antigen_prevalence=None if groups is None else with_antigen(groups),
     )
+    return found, steady
