@@ -78,3 +78,9 @@ def test_a_seed_keeps_its_draws():
         [0.7158510473923206, 0.16828156771788597],
         [0.13568266383452415, 0.8373072806791783],
     ]
+
+
+def test_a_long_sum_in_a_users_function_keeps_single_precision():
+    terms = np.full(2**22, 0.1)
+    found = lfjax.run_ensemble(lambda scale, terms: (scale * terms).sum(), np.ones(2), terms)
+    np.testing.assert_allclose(found, terms.sum(), rtol=1e-5)

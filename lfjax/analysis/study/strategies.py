@@ -93,9 +93,13 @@ def to_the_end(
 
 
 def _first_below(path: Floats, judged: Flags, target: float) -> Flags:
-    """The months in which some member is first judged to be under the target."""
-    below = (path < path.dtype.type(target)) & judged
-    return np.isin(np.arange(len(judged)), below.argmax(axis=1)[below.any(axis=1)])
+    """The judged months in which some member is first under the target, and the next after each.
+
+    The next catches a member that rounding puts on the other side of the target in a second run.
+    """
+    months, below = np.flatnonzero(judged), path[:, judged] < path.dtype.type(target)
+    first = below.argmax(axis=1)[below.any(axis=1)]
+    return np.isin(np.arange(len(judged)), months.take([first, first + 1], mode="clip"))
 
 
 def ending_of(record: Record, edge: SiteThresholds, horizon: int) -> Ending:
