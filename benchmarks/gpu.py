@@ -95,7 +95,7 @@ def _measure(names: list[str], suffix: str) -> None:
     from jax.experimental.topologies import get_topology_desc
 
     from benchmarks.measure import clock, print_row
-    from lfjax.ensemble import runner
+    from lfjax.ensemble import devices, runner
 
     launches = importlib.import_module("launches")  # from beside this file, in either tree
     figures = " ".join(f"{name}: {value}" for name, value in _CARD.items())
@@ -122,7 +122,10 @@ def _measure(names: list[str], suffix: str) -> None:
         except _Caught as caught:
             program, members, data = caught.args
         sites = (8,) if "8 sites" in name else ()
-        program, count = (jax.jit(jax.vmap(program)), 8 * MEMBERS) if sites else (program, MEMBERS)
+        count = 8 * MEMBERS if sites else MEMBERS
+        if sites:
+            options = devices.compiler_options("gpu")
+            program = jax.jit(jax.vmap(program.__wrapped__), compiler_options=options)
         members = jax.tree.map(partial(on_card, lead=(*sites, MEMBERS), skip=1), members)
         data = jax.tree.map(partial(on_card, lead=sites, skip=0), data)
         seconds, built = clock(program.lower(members, data).compile)

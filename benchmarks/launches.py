@@ -84,7 +84,8 @@ class Program:
                     turn = self.cost(step).plus(self.cost(test)).plus(Cost(waits=1))
                     total = total.plus(turn, next(self.trips[self._file(attributes)]))
             elif kind in ("conditional", "call"):
-                branches = map(self.cost, _names(attributes.split("metadata=")[0]))
+                named = re.split("control-predecessors=|metadata=", attributes)[0]
+                branches = map(self.cost, _names(named))
                 total = total.plus(min(branches)).plus(Cost(waits=kind == "conditional"))
             elif kind not in _FREE and not kind.endswith("-done"):
                 moved = self._moved(shape, [shapes[n] for n in _names(operands)], attributes)

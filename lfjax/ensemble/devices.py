@@ -80,8 +80,8 @@ def has_short_sums(function: Callable[..., Any]) -> bool:
 
 
 def compiler_options(platform: str, short_sums: bool = False) -> dict[str, Any]:
-    """What suits chunks that each have one CPU core."""
-    options = {
+    """What suits this platform. On a CPU, each chunk has one core."""
+    options: dict[str, Any] = {
         "xla_cpu_prefer_vector_width": 512,
         # The library kernels for sums make a projection's gradient about four times slower.
         "xla_cpu_experimental_ynn_fusion_type": "",
@@ -89,16 +89,15 @@ def compiler_options(platform: str, short_sums: bool = False) -> dict[str, Any]:
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner"
         + ",tree_reduction_rewriter" * short_sums,
     }
-    return (
-        {name: value for name, value in options.items() if _is_known(name, value)}
-        if platform == "cpu"
-        else {}
-    )
+    if platform != "cpu":
+        # Leave products to cuBLAS. XLA's own kernels fail to compile for some of our small ones.
+        options = {"xla_gpu_enable_triton_gemm": False}
+    return {name: value for name, value in options.items() if _is_known(name, value)}
 
 
 @cache
 def _is_known(name: str, value: Any) -> bool:
-    """Options come and go between JAX releases. They only affect speed, so any can be left out."""
+    """Options come and go between JAX releases. None changes a result, so any can be left out."""
     try:
         jax.jit(abs, compiler_options={name: value}).lower(1.0).compile()
     except jax.errors.JaxRuntimeError:

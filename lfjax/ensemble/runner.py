@@ -55,7 +55,8 @@ def _stacked(
     function: Callable[..., Any], structure: Any, fixed: tuple[Any, ...], platform: str
 ) -> Callable[..., Any]:
     """The same program for a stack of chunks, each with shared data of its own."""
-    jitted = jax.jit(jax.vmap(_compiled(function, structure, fixed, platform).__wrapped__))
+    chunk = _compiled(function, structure, fixed, platform).__wrapped__
+    jitted = jax.jit(jax.vmap(chunk), compiler_options=devices.compiler_options(platform))
     return with_kept_traces(jitted, function, structure, fixed, f"{platform}, stacked")
 
 

@@ -184,5 +184,5 @@ def test_a_gpu_gets_larger_chunks_two_threads_and_no_cpu_options(monkeypatch, cl
     there = json.loads(cli("devices", "--json").out)
     assert (there["platform"], there["threads"]) == ("gpu", 4)
     assert there["chunk_size"] >= 2**14
-    assert devices.compiler_options("gpu") == {}
+    assert devices.compiler_options("gpu") == {"xla_gpu_enable_triton_gemm": False}
     assert "0: Mock card, 1: Mock card" in cli("devices").out
