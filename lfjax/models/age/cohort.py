@@ -188,7 +188,8 @@ def profile(
     )
     # Larvae from `lag` months before the last mature in month t after a delay of lag + t + 1.
     lags = np.arange(1, model.max_prepatency + 2)
-    history = jnp.stack([_earlier(established, lag)[ends] for lag in lags.tolist()])
+    months = np.arange(len(ages))[ends] - lags[:, None]
+    history = jnp.pad(established, (len(lags), 0))[months + len(lags)]
     due = maturing_after(model, p, jnp.asarray(lags[:, None] + lags))
     burden = Burden(
         jnp.maximum(life.worms - life.adults, 0)[ends],

@@ -37,6 +37,11 @@ _HIGHEST_MEDIAN = 0.995  # a kill of exactly 1 has no logit, and so could not be
 EFFICACY_QUANTILES = ("worm_kill_quantile", "mf_kill_quantile", "suppression_quantile")
 
 
+def _normal_score(quantile: Any) -> Any:
+    xp, inverse = (jnp, ndtri) if isinstance(quantile, Array) else (np, special.ndtri)
+    return inverse(xp.clip(quantile, 1e-6, 1 - 1e-6))
+
+
 class Effect(NamedTuple):
     """The prior of one effect of a drug: uniform on a range, or spread about a median."""
 
@@ -44,21 +49,21 @@ class Effect(NamedTuple):
     upper: Any
     spread: Any = 0.0
 
-    def _scaled(self, quantile: Any) -> tuple[Any, Any]:
-        xp, inverse = (jnp, ndtri) if isinstance(quantile, Array) else (np, special.ndtri)
+    def _scaled(self, quantile: Any, score: Any) -> tuple[Any, Any]:
+        score = _normal_score(quantile) if score is None else score
         value = self.lower + quantile * (self.upper - self.lower)
-        return value, xp.exp(self.spread * inverse(xp.clip(quantile, 1e-6, 1 - 1e-6)))
+        return value, (jnp if isinstance(quantile, Array) else np).exp(self.spread * score)
 
-    def share(self, quantile: Any) -> Any:
-        """A quantile of a share killed: logit-normal about the median."""
-        value, odds = self._scaled(quantile)
+    def share(self, quantile: Any, score: Any = None) -> Any:
+        """A quantile of a share killed: logit-normal about the median. `score` is its z, if known."""
+        value, odds = self._scaled(quantile, score)
         value -= ((self.spread > 0) & (value > _HIGHEST_MEDIAN)) * (value - _HIGHEST_MEDIAN)
         share = value * odds / (1 - value + value * odds)
         return share - (share > 1) * (share - 1)  # which only rounding can bring about
 
-    def duration(self, quantile: Any) -> Any:
+    def duration(self, quantile: Any, score: Any = None) -> Any:
         """A quantile of a number of months: log-normal about the median."""
-        value, factor = self._scaled(quantile)
+        value, factor = self._scaled(quantile, score)
         return value * factor
 
 
@@ -161,11 +166,13 @@ class Plan(eqx.Module):
 
     def for_member(self, worm: ArrayLike, mf: ArrayLike, duration: ArrayLike) -> Schedule:
         """The schedule of a member with these `EFFICACY_QUANTILES`, which all regimens share."""
+        # All three at once, as each inverse would be eight kernels to compile.
+        scores = _normal_score((jnp if isinstance(worm, Array) else np).stack([worm, mf, duration]))
         return Schedule(
             self.coverage,
-            self.worm_kill.share(worm),
-            self.mf_kill.share(mf),
-            self.months_suppressed.duration(duration),
+            self.worm_kill.share(worm, scores[0]),
+            self.mf_kill.share(mf, scores[1]),
+            self.months_suppressed.duration(duration, scores[2]),
             self.min_age,
             self.max_age,
             self.biting,
