@@ -8,8 +8,8 @@ import hashlib
 import math
 import os
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -76,6 +76,19 @@ def use_compilation_cache(room: int = 1) -> CacheState:
     upkeep = Upkeep(Path(folder))
     upkeep.start()
     return CacheState(folder, fault, upkeep)
+
+
+@contextmanager
+def on_miss(action: Callable[[], None]) -> Iterator[None]:
+    """Call it whenever a program proves not to be kept; at once, if this process keeps none."""
+    if _traces is None:
+        action()
+    actions = _traces.on_miss if _traces else []
+    actions.append(action)
+    try:
+        yield
+    finally:
+        actions.remove(action)
 
 
 @cache

@@ -15,7 +15,7 @@ import jax
 from lfjax.ensemble import devices
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
-_LOADED_AHEAD = 3  # programs; a study runs four
+_LOADED_AHEAD = 4  # programs; a study runs five
 
 
 class _Trace(NamedTuple):
@@ -115,6 +115,7 @@ class Traces:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.on_miss: list[Callable[[], None]] = []  # called before a program is traced
         self._loaded: dict[str, Callable[..., Any]] = {}
         self._locks: dict[str, threading.Lock] = {}
         self._by_kind: dict[Any, Callable[..., Any]] = {}
@@ -140,6 +141,8 @@ class Traces:
             if key in self._loaded:
                 return
             if (trace := _read(self.folder / key)) is None and make is not None:
+                for action in tuple(self.on_miss):
+                    action()
                 _write(self.folder / key, trace := make())
             if trace is not None:
                 self._loaded[key] = _load(trace)

@@ -85,6 +85,18 @@ def test_a_users_function_is_never_kept(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_miss_is_told_only_where_a_program_must_be_traced(tmp_path, monkeypatch, doubling):
+    told = []
+    for process, name in enumerate("ffg"):
+        monkeypatch.setattr(cache, "_traces", traces := Traces(tmp_path))
+        with cache.on_miss(lambda process=process: told.append(process)):
+            traces.call(name, doubling, {"x": ONES})
+        traces.call(f"later {process}", doubling, {"x": ONES})
+    monkeypatch.setattr(cache, "_traces", None)
+    with cache.on_miss(lambda: told.append("nothing is kept")):
+        assert told == [0, 2, "nothing is kept"]
+
+
 def _negated(x):
     return -x
 

@@ -11,6 +11,7 @@ from lfjax.analysis.study.resolve import Site
 from lfjax.analysis.study.running import Course, Population
 from lfjax.analysis.study.site_priors import completed
 from lfjax.analysis.study.thresholds import solve_thresholds
+from lfjax.ensemble.cache import on_miss
 from lfjax.ensemble.devices import CPU_CHUNK, PROJECTION_CHUNK, lanes, shape
 from lfjax.errors import FitError
 from lfjax.inference.calibration import DEFAULT_DRAWS
@@ -43,7 +44,7 @@ def _steps(site: Site) -> Iterator[None]:
 
 @contextmanager
 def warming_up(site: Site) -> Iterator[None]:
-    """For the first site of a process. Any fault is met again, and reported, by the real run."""
+    """For the first site of a process that compiles. The real run meets any fault, and reports it."""
     stop = threading.Event()
 
     def work() -> None:
@@ -52,10 +53,13 @@ def warming_up(site: Site) -> Iterator[None]:
                 if stop.is_set():
                     return
 
-    if shape() == "cpu" and len(lanes()) > 1 and _first.acquire(blocking=False):
-        threading.Thread(target=work).start()
+    def start() -> None:
+        if shape() == "cpu" and len(lanes()) > 1 and _first.acquire(blocking=False):
+            threading.Thread(target=work).start()
+
     try:
-        yield
+        with on_miss(start):
+            yield
     except BaseException:
         stop.set()
         raise
