@@ -2,6 +2,7 @@
 
 import re
 import sys
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -55,5 +56,7 @@ def computing() -> Iterator[None]:
 def importing(module: str) -> Iterator[None]:
     """Import a slow module meanwhile. A failure is met again where the module is needed."""
     with ThreadPoolExecutor(1) as pool:
+        # The work needs the interpreter until it has handed its first programs to XLA.
+        pool.submit(time.sleep, 0.3)
         pool.submit(import_module, module)
         yield
