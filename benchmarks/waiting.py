@@ -2,6 +2,7 @@
 
 import statistics
 import tempfile
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -30,8 +31,13 @@ strategy = [
 }
 
 
-def first_run() -> list[Row]:
-    """`dokan-tofa` from an empty cache, and then another site on the cache that it left."""
+def _middle(turns: Iterable[Sequence[Timing]]) -> list[Timing]:
+    """Each side's median turn."""
+    sides = zip(*turns, strict=True)
+    return [sorted(side, key=lambda t: t.seconds)[len(side) // 2] for side in sides]
+
+
+def _first_runs() -> tuple[list[Timing], int]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         study, kept = lfjax.write_example("dokan-tofa", folder / "first"), folder / "cache"
@@ -41,7 +47,13 @@ def first_run() -> list[Row]:
         ours = command(ROOT, kept, "run", study, "--out", folder / "1")
         programs = set(kept.glob("jit_*"))
         second = command(ROOT, kept, "run", folder / "study.toml", "--out", folder / "2")
-        compiled = len(set(kept.glob("jit_*")) - programs)
+        return [theirs, ours, second], len(set(kept.glob("jit_*")) - programs)
+
+
+def first_run() -> list[Row]:
+    """`dokan-tofa` from an empty cache, and then another site on the cache that it left."""
+    turns, compiled = zip(*(_first_runs() for _ in range(TURNS)), strict=True)
+    theirs, ours, second = _middle(turns)
     return [
         Row("`dokan-tofa` as a process, empty cache", RELEASE_NAME, theirs, ours, ""),
         Row(
@@ -49,7 +61,7 @@ def first_run() -> list[Row]:
             "that first run of the release",
             theirs,
             second,
-            f"programs compiled: {compiled}",
+            f"programs compiled: {max(compiled)}",
         ),
     ]
 
@@ -67,11 +79,9 @@ def table() -> list[Row]:
                 command(tree, folder / side, "sweep", "lf", source, "--out", folder / f"{side}.csv")
                 for side, tree in trees.items()
             ]
-            for _ in range(4)
+            for _ in range(1 + TURNS)
         )
-        theirs, ours = (
-            sorted(side, key=lambda t: t.seconds)[1] for side in zip(*turns, strict=True)
-        )
+        theirs, ours = _middle(turns)
         found = [pd.read_csv(folder / f"{side}.csv")["mf_prevalence"] for side in trees]
     accuracy = f"prevalence within {np.abs(found[0] - found[1]).max():.0e}"
     return [
@@ -134,7 +144,7 @@ def _in_turns(call: str) -> list[Timing]:
 
     with python(release(), _SERVER + call) as theirs, python(ROOT, _SERVER + call) as ours:
         first, turns = [once(theirs), once(ours)], []
-        while len(turns) < TURNS or sum(map(sum, turns)) < 5:
+        while len(turns) < TURNS or sum(map(sum, turns)) < 20:
             turns.append([once(theirs), once(ours)])
     times = map(statistics.median, zip(*turns, strict=True))
     return [Timing(t, cold - t) for t, cold in zip(times, first, strict=True)]
