@@ -37,9 +37,13 @@ _HIGHEST_MEDIAN = 0.995  # a kill of exactly 1 has no logit, and so could not be
 EFFICACY_QUANTILES = ("worm_kill_quantile", "mf_kill_quantile", "suppression_quantile")
 
 
+def _library(*values: Any) -> Any:
+    return jnp if any(isinstance(value, Array) for value in values) else np
+
+
 def _normal_score(quantile: Any) -> Any:
-    xp, inverse = (jnp, ndtri) if isinstance(quantile, Array) else (np, special.ndtri)
-    return inverse(xp.clip(quantile, 1e-6, 1 - 1e-6))
+    xp = _library(quantile)
+    return (ndtri if xp is jnp else special.ndtri)(xp.clip(quantile, 1e-6, 1 - 1e-6))
 
 
 class Effect(NamedTuple):
@@ -52,7 +56,7 @@ class Effect(NamedTuple):
     def _scaled(self, quantile: Any, score: Any) -> tuple[Any, Any]:
         score = _normal_score(quantile) if score is None else score
         value = self.lower + quantile * (self.upper - self.lower)
-        return value, (jnp if isinstance(quantile, Array) else np).exp(self.spread * score)
+        return value, _library(score).exp(self.spread * score)
 
     def share(self, quantile: Any, score: Any = None) -> Any:
         """A quantile of a share killed: logit-normal about the median. `score` is its z, if known."""
@@ -167,7 +171,7 @@ class Plan(eqx.Module):
     def for_member(self, worm: ArrayLike, mf: ArrayLike, duration: ArrayLike) -> Schedule:
         """The schedule of a member with these `EFFICACY_QUANTILES`, which all regimens share."""
         # All three at once, as each inverse would be eight kernels to compile.
-        scores = _normal_score((jnp if isinstance(worm, Array) else np).stack([worm, mf, duration]))
+        scores = _normal_score(_library(worm, mf, duration).stack([worm, mf, duration]))
         return Schedule(
             self.coverage,
             self.worm_kill.share(worm, scores[0]),
