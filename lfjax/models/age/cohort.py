@@ -105,8 +105,8 @@ def _decay(survival: Array, state: State, gain: Array) -> State:
     return (survival * state[0] + gain,)
 
 
-def _earlier(by_month: Array, months: int = 1) -> Array:
-    return jnp.pad(by_month[: len(by_month) - months], (months, 0))
+def _earlier(by_month: Array) -> Array:
+    return jnp.pad(by_month[:-1], (1, 0))
 
 
 def _accumulated(output: Array, loss: Array, block: int) -> Array:
