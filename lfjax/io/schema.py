@@ -196,6 +196,7 @@ class CostSettings(_Section):
     per_treatment: Annotated[Number, Field(ge=0)] = 0.5
     per_tas: Annotated[Number, Field(ge=0)] = 21_170.0
     per_pre_tas: Annotated[Number, Field(ge=0)] = 0.0
+    per_person_year_of_control: Annotated[Number, Field(ge=0)] | None = None
     discount_rate: Fraction = 0.03
 
 
@@ -209,6 +210,7 @@ class Outlook(_Section):
     elimination_probability: Annotated[Fraction, Field(ge=0.5, le=0.99)] = 0.95
     never_treated: Annotated[float | tuple[float, float], BeforeValidator(_share_or_range)] = 0.0
     efficacy: Annotated[Literal["uncertain", "fixed"], _ANY_CASE] = "uncertain"
+    coverage_of: Annotated[Literal["eligible", "total"], _ANY_CASE] = "eligible"
     freedom: FreedomSettings = Field(default_factory=FreedomSettings)
     antigen: AntigenSettings | None = None
     tas: TasSettings = Field(default_factory=TasSettings)
