@@ -18,7 +18,9 @@ Floats = NDArray[np.float64]
 TOTAL = re.compile(
     r"(?:grand |sub[ -]?)?totals?(?: ?\(.*\)| all ages)?[:*]?|overall|sum", re.IGNORECASE
 )
-_PEOPLE = frozenset({"examined", "positive", "sampled", "population"})
+_PEOPLE = frozenset(
+    {"examined", "positive", "sampled", "population", "PopTot", "PopReq", "PopTreat"}
+)
 _NEVER_PERCENT = _PEOPLE | {"year", "age", "rounds", "every_months", "blood_volume_ul"}
 
 
@@ -232,6 +234,10 @@ class Table:
 
         `at_most` is each row's highest possible value, which can settle what 1.056 means.
         """
+        values = self._as_written(name, optional, at_most)
+        return numerals.without_residue(values, counts=name in _PEOPLE)
+
+    def _as_written(self, name: str, optional: bool, at_most: Floats | None) -> Floats:
         if not optional:
             self.require([name])
         if (place := self.place(name)) is None:
@@ -240,7 +246,7 @@ class Table:
             self.refuse_errors(place, name)
         cells, in_percent = self.columns[place], "%" in headers.key(self.headers[place])
         if isinstance(cells, NumberCells) and not in_percent and cells.are_certain(name in _PEOPLE):
-            return cells.values.copy()
+            return cells.values
         text = "\n".join(cells)
         values = quick = self._quickly(name, cells, text)
         if values is None:
@@ -248,7 +254,7 @@ class Table:
         if in_percent:
             return self._under_percent(name, values)
         if "," in text or (quick is None and not self._reads_plainly(place, values)):
-            self.converted[place] = values.copy()
+            self.converted[place] = values
         return values
 
     def _reads_plainly(self, place: int, values: Floats) -> bool:

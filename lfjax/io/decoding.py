@@ -36,10 +36,13 @@ _POLISH = re.compile(r"[a-zA-Zóêæñœ][³¹¿][a-zóê]|£[a-zó]{2}")  # ł,
 def read_bytes(path: Path, limit: int) -> bytes:
     """A file's content, unless it is larger than `limit` bytes."""
     try:
-        if path.stat().st_size <= limit:
+        if (size := path.stat().st_size) <= limit:
             with path.open("rb") as file:
-                if len(data := file.read(limit + 1)) <= limit:  # a pipe has no size
-                    return data
+                data = file.read(size + 1)  # as much memory is reserved as is asked for
+                if len(data) > size:  # a pipe has no size
+                    data += file.read(limit - size)
+            if len(data) <= limit:
+                return data
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read ({cause}). Check the path.") from None

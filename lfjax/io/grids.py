@@ -6,12 +6,12 @@ import re
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import AnyStr, NamedTuple
 
 from lfjax.errors import InputError
 from lfjax.io.decoding import MEGABYTE
 from lfjax.io.headers import is_known
-from lfjax.io.numerals import readings
+from lfjax.io.numerals import MISSING, readings
 
 MAX_TABLE_BYTES = 1000 * MEGABYTE  # of a text file, or of a workbook once unpacked
 MAX_ROWS = 2_000_000
@@ -46,14 +46,16 @@ def _count_numbers(row: Sequence[str]) -> int:
 
 def _header(rows: Grid) -> tuple[tuple[int, bool, int, bool], int]:
     """The likeliest header among the first of these non-empty rows: its score, and its place."""
-    scores = []
-    for i, row in enumerate(rows[: min(MAX_TITLE_ROWS + 1, len(rows) - 1)]):
+    rows, scores = rows[: MAX_TITLE_ROWS + 2], []
+    numeric = [i for i, row in enumerate(rows) if _count_numbers(row)]
+    for i, row in enumerate(rows[:-1]):
         known = sum(map(is_known, row[:MAX_COLUMNS]))
-        if known > 1 or not _count_numbers(row):
-            fits = len(rows[i + 1]) >= len(row) > 1
-            under = [_count_numbers(other) > 0 for other in rows[i + 1 : i + 3]]
-            score = known if known > 1 else 0, fits and any(under), len(_filled(row)), under[0]
-            scores.append((score, -i))
+        if known > 1 or i not in numeric:
+            # The first rows of data may hold no number, so the first that does can be far down.
+            below = next((n for n in numeric if n > i), i)
+            fits = min(map(len, rows[i + 1 : below + 1]), default=0) >= len(row) > 1
+            names = sum(cell.casefold() not in MISSING for cell in _filled(row))
+            scores.append(((known if known > 1 else 0, fits, names, below == i + 1), -i))
     score, place = max(scores, default=((0, False, 0, False), 0))
     return score, -place
 
@@ -77,12 +79,24 @@ def too_long(path: Path, limit: int) -> InputError:
     return InputError(f"{path}: has over {limit:,} rows, which is the limit. Split it.")
 
 
+def content_end(text: AnyStr, path: Path, max_rows: int) -> int:
+    """Where the last filled cell ends. Too many rows are refused, with no copy of the text."""
+    blank = b"\n\r,;\t " if isinstance(text, bytes) else "\n\r,;\t "
+    end = len(text)
+    while end:  # spreadsheets can add any number of empty rows
+        start = max(end - MEGABYTE, 0)
+        end = start + len(text[start:end].rstrip(blank))
+        if end > start:
+            break
+    if max(text.count(blank[n : n + 1], 0, end) for n in (0, 1)) > max_rows + MAX_TITLE_ROWS:
+        raise too_long(path, max_rows)
+    return end
+
+
 def text_grid(text: str, path: Path, max_rows: int) -> tuple[Grid, str]:
     """The cells of delimited text, and its delimiter."""
-    content = text.rstrip(",;\t\r\n ")  # spreadsheets can add any number of empty rows
-    if max(content.count("\n"), content.count("\r")) > max_rows + MAX_TITLE_ROWS:
-        raise too_long(path, max_rows)
-    text = content + re.split("[\r\n]", text[len(content) :], maxsplit=1)[0]
+    if last_break := re.compile("[\r\n]").search(text, content_end(text, path, max_rows)):
+        text = text[: last_break.start()]
     if declared := re.match(
         r'"?sep=([,;\t|])"?[,;\t]*(?:\r\n?|\n)', text
     ):  # a line that Excel hides

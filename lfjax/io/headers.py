@@ -32,7 +32,8 @@ _SYNONYMS = {
     "vector": r"vector(?:genus|species)",
 }
 _PATTERNS = {name: re.compile(pattern) for name, pattern in _SYNONYMS.items()}
-_ANY = re.compile("|".join([*_SYNONYMS.values(), "vector"]))
+_OF_SITES = "vector|country|population|latitude|longitude"
+_ANY = re.compile("|".join([*_SYNONYMS.values(), _OF_SITES]))
 
 
 @lru_cache(maxsize=4096)

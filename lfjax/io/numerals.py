@@ -5,6 +5,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+
 # 1,056 and 1.056 are each a thousand and fifty-six in one country, and about one in another.
 AMBIGUOUS = re.compile(r"^[+-]?[1-9]\d{0,2}([.,])\d{3}$", re.MULTILINE)
 MISSING = frozenset({"", "-", "–", "—", "na", "n/a", "nan", "null"})
@@ -60,6 +63,16 @@ def _hundredth(number: str) -> float:
 def from_percent(value: float) -> float:
     """A percentage as the very fraction that would have been typed: 74.9 / 100 is not 0.749."""
     return _hundredth(repr(float(value)))
+
+
+def without_residue(values: NDArray[np.float64], *, counts: bool) -> NDArray[np.float64]:
+    """Whole numbers where only rounding error is left over: 0.07 * 100 is 7.000000000000001.
+
+    Only among `counts` is a tiny number such an error, and no quantity of its own.
+    """
+    whole = np.round(values)
+    is_whole = np.isclose(values, whole, rtol=1e-14, atol=1e-9 if counts else 0)
+    return np.where(is_whole, whole + 0.0, values)  # the sum turns -0 into 0
 
 
 def unambiguous(number: str) -> str:

@@ -1,5 +1,6 @@
 """From a Parquet file, or a folder of parts, to the cells that a CSV of it would have."""
 
+import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -47,10 +48,33 @@ def _as_text(values: Iterable[Any]) -> Any:
     return pa.array(list(map(str, values)), pa.large_string())
 
 
-def _cells(column: Any) -> Any:
+def _period_frequency(field: Any) -> str | None:
+    """Arrow knows the type of pandas' Periods only once pandas has registered it."""
+    if getattr(field.type, "extension_name", None) == "pandas.period":
+        return str(field.type.freq)
+    marks = field.metadata or {}
+    if marks.get(b"ARROW:extension:name") == b"pandas.period":
+        return str(json.loads(marks[b"ARROW:extension:metadata"])["freq"])
+    return None
+
+
+def _periods(column: Any, frequency: str) -> Any:
+    """As 2012, 2012Q1 or 2012-03. They are stored as the number of periods since 1970."""
+    import pandas as pd
+
+    counts = column.cast(pa.int64()).to_pylist()
+    return _as_text("" if n is None else pd.Period(ordinal=n, freq=frequency) for n in counts)
+
+
+def _cells(column: Any, field: Any) -> Any:
     """Null and NaN are empty. A float has its shortest digits, so a float32 of 0.1 is 0.1."""
+    if frequency := _period_frequency(field):
+        return _periods(column, frequency)
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
+    if pa.types.is_duration(column.type):  # a bare count of its unit would pass for years or months
+        counts = column.cast(pa.int64()).to_pylist()
+        return _as_text("" if n is None else f"{n} {column.type.unit}" for n in counts)
     if pa.types.is_float16(column.type):
         column = pa.array(column.to_numpy().astype(str)).cast(pa.float64())
     try:
@@ -72,11 +96,11 @@ def _columns(table: Any) -> list[tuple[str, Any]]:
             values = range(index["start"], index["stop"], index["step"])
             if len(values) == len(table) and index["name"] not in table.column_names:
                 found.append((str(index["name"]), _as_text(values)))
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        if not name.startswith("__index_level_"):
-            found.append((name, _cells(column)))
-        elif not pa.types.is_integer(column.type):
-            found.append(("index", _cells(column)))
+    for field, column in zip(table.schema, table.columns, strict=True):
+        if not field.name.startswith("__index_level_"):
+            found.append((field.name, _cells(column, field)))
+        elif _period_frequency(field) or not pa.types.is_integer(column.type):
+            found.append(("index", _cells(column, field)))
     return [(" ".join(name.split()), cells) for name, cells in found]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.errors import InputError
-from lfjax.io import headers, mixed_tests, qualifiers, row_tests
+from lfjax.io import headers, mixed_tests, prevalences, qualifiers, row_tests
 from lfjax.io.ages import parse_age
 from lfjax.io.error_cells import is_error
 from lfjax.io.headed_counts import with_tests_in_rows
@@ -197,13 +197,14 @@ def _counts(table: Table) -> tuple[Floats, Floats]:
         i = int(np.argmax(over))
         raise table.error(
             i,
-            f"{positive[i]:g} positive is more than the {examined[i]:g} examined. "
+            f"{positive[i]:.15g} positive is more than the {examined[i]:.15g} examined. "
             "Correct the counts; the two columns may be swapped.",
         )
     table.note(
         np.flatnonzero(positive % 1),
         "the positives are not whole numbers. They were taken as numbers of people, not as percent.",
     )
+    prevalences.note_disagreements(table, examined, positive)
     return examined, positive
 
 

@@ -104,6 +104,8 @@ def read_table(path: Source, *, needs: str | None = None, max_rows: int = grids.
         return _from_workbook(data, path, sheet, needs, max_rows)
     if data.startswith(b"PAR1") and (b"\0" in data or path.suffix.lower() == ".parquet"):
         return _from_parquet(path, data, max_rows)
+    if b"\0" not in data[:400]:  # or it is UTF-16 or UTF-32, whose rows are counted once decoded
+        grids.content_end(data, path, max_rows)
     notes: list[str] = []
     found, delimiter = clean_csv.lay_out(data, path, max_rows), ","
     if found is None:

@@ -37,7 +37,8 @@ def is_workbook(data: bytes) -> bool:
 def _cell_text(value: Any) -> str:
     if not isinstance(value, float):
         return str(value)
-    return f"{value:.15g}" if value.is_integer() else unambiguous(repr(value))
+    shown = f"{value:.15g}"  # a spreadsheet's digits, in which =0.07*100 is 7
+    return shown if float(shown).is_integer() else unambiguous(repr(value))
 
 
 def _sheet(rows: list[list[Any]], marks: Marks, notes: list[str]) -> Sheet:

@@ -173,3 +173,15 @@ def test_whos_design_for_a_number_of_children(cli, tmp_path):
     assert (tmp_path / "a.csv").read_text().count("\n") == 10
     assert "goes only with" in cli("survey-size", "--children", 900, "--population", 5000).err
     assert "children" in cli("survey-size", "--children", 0).err
+
+
+def test_a_count_from_a_formula_is_whole_and_a_fraction_is_shown(cli, tmp_path):
+    source = tmp_path / "in.csv"
+    source.write_text(f"{HEADER}\n0.02,0.9,0.99,5000,600,{0.14 * 100}\n")
+    expected = assess_freedom(0.02, 0.9, 0.99, 5000, 600, 14).p_null
+    assert assess_freedom(0.02, 0.9, 0.99, 5000, 600, 0.14 * 100).p_null == expected
+    cli("freedom", source, "--out", tmp_path / "out.csv")
+    (row,) = csv.DictReader((tmp_path / "out.csv").read_text().splitlines())
+    assert float(row["p_null"]) == pytest.approx(float(expected))
+    source.write_text(f"{HEADER}\n0.02,0.9,0.99,5000,600,14.00000001\n")
+    assert "positive is 14.00000001;" in cli("freedom", source, "--json").err

@@ -40,7 +40,7 @@ def tails(*survey: Any) -> Floats:
     def work(lane: int) -> None:
         with jax.enable_x64(True), jax.default_device(lanes[lane]):
             for rows in chunks[lane :: len(lanes)]:
-                result[:, rows] = _chunk_tails(table[:, rows])
+                result[:, rows] = devices.fetch(_chunk_tails(table[:, rows]))
 
     if len(chunks) <= 1:
         work(0)

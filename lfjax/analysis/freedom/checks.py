@@ -7,10 +7,12 @@ import numpy as np
 
 from lfjax.analysis.freedom.batches import Floats
 from lfjax.errors import InputError
+from lfjax.io.numerals import without_residue
 from lfjax.models.domains import POSITIVE_FRACTION
 
 FRACTIONS = ("design_prevalence", "sensitivity", "specificity")
-COLUMNS = (*FRACTIONS, "population", "sampled", "positive")
+_COUNTS = ("population", "sampled", "positive")
+COLUMNS = (*FRACTIONS, *_COUNTS)
 MAX_POPULATION = 10**10
 Refusal = Callable[[int, str], InputError]
 
@@ -19,9 +21,10 @@ def as_numbers(name: str, value: Any) -> Floats:
     """An argument as doubles. A single-precision value is read as the decimal that it prints as."""
     try:
         array = np.asarray(value)
-        return (array.astype(str) if array.dtype == np.float32 else array).astype(np.float64)
+        values = (array.astype(str) if array.dtype == np.float32 else array).astype(np.float64)
     except (TypeError, ValueError):
         raise InputError(f"{name} is not a number or an array of numbers. Give one.") from None
+    return without_residue(values, counts=True) if name in _COUNTS else values
 
 
 def check_columns(columns: Mapping[str, Floats], refuse: Refusal | None = None) -> None:
@@ -30,7 +33,7 @@ def check_columns(columns: Mapping[str, Floats], refuse: Refusal | None = None) 
     def demand(name: str, valid: Any, rule: Callable[[int], str]) -> None:
         if not valid.all():
             index = int(np.argmin(valid))
-            message = f"{name} is {columns[name].flat[index]:.12g}; it must be {rule(index)}."
+            message = f"{name} is {columns[name].flat[index]:.15g}; it must be {rule(index)}."
             if refuse is not None:
                 raise refuse(index, message)
             raise InputError(message if valid.size == 1 else f"At index {index}: {message}")
