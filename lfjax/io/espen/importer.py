@@ -194,6 +194,9 @@ def import_espen(
     tally.update(g.assumed for rounds in histories.values() for g in rounds if g.assumed)
     tally["Units with no reliable coordinates"] += sum(not unit.points for unit in register.units)
     tally["Units with no population"] += sum(unit.population is None for unit in register.units)
+    tally["Units whose population is only the part that needs treatment (PopReq)"] += sum(
+        unit.share_in_need < 1 for unit in register.units
+    )
     in_use = Counter(rounds[-1].regimen for rounds in histories.values() if rounds)
     regimen = max(in_use, key=in_use.__getitem__, default=usual)
     tally[f"Units whose last regimen was not {regimen}, which the strategies use"] += (

@@ -11,14 +11,14 @@ from lfjax.errors import InputError
 from lfjax.io import headers
 from lfjax.io.frames import Source
 from lfjax.io.numerals import MISSING, readings
-from lfjax.io.tables import Table, read_table
+from lfjax.io.tables import TOTAL, Table, read_table
 
 # The keys of each column's headers, the best first.
 _HEADERS = {
     "IU_ID": "iuid iusid",
     "IU_NAME": "iuname iusname",
     "EU_NAME": "euname eusname",
-    "Country": "iso3 admin0iso3 countryiso3 countryiso iso2 admin0iso2 country admin0 admin0name",
+    "Country": "country admin0 admin0name iso3 admin0iso3 countryiso3 countryiso iso2 admin0iso2",
     "ADMIN1": "admin1name admin1",
     "LocationName": "locationname",
     "Latitude": "latitude lat",
@@ -40,7 +40,8 @@ _HEADERS = {
     "Year_MDA": "yearmda yearmda1",
     "Decision": "decision",
     "Year": "year",
-    "Population": "poptot",
+    "PopTot": "poptot",
+    "PopReq": "popreq",
     "PopTreat": "poptreat",
     "EpiCov": "epicov",
     "Cum_MDA": "cummda",
@@ -92,6 +93,10 @@ class Export:
             cells = [best or ("" if cell.casefold() in MISSING else cell) for best, cell in pairs]
         return cells
 
+    def alternatives(self, name: str) -> list[tuple[str, ...]]:
+        """On each row, the cells of every column that gives this, the best first."""
+        return list(zip(*(self.table.columns[n] for n in self._places(name)), strict=True))
+
     def codes(self, name: str) -> list[str]:
         """Identifiers, of which 5312.0 is 5312."""
         return [re.sub(r"(?<=\d)[.,]0+$", "", cell) for cell in self.texts(name)]
@@ -101,11 +106,13 @@ class Export:
         cells = self.texts(name)
         if name in ("EpiCov", "Prevalence"):
             cells = [cell.removesuffix("%").strip() for cell in cells]
+        if name in ("Latitude", "Longitude"):  # a spreadsheet may show -2.5 as (2.5) or 2.5-
+            cells = [re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", cell) for cell in cells]
         if not strict and (junk := {c for c in set(cells) if c and ("%" in c or not readings(c))}):
             if name not in ("Latitude", "Longitude", "Georeliability", "Prevalence"):
                 self.unreadable |= {i for i, cell in enumerate(cells) if cell in junk}
             cells = ["" if cell in junk else cell for cell in cells]
-        label = name.lower() if name in ("Examined", "Positive", "Population") else name
+        label = name.lower() if name in ("Examined", "Positive") else name
         places = [self.table.places[n] for n in self._places(name)[:1] if self.table.places]
         alone = replace(
             self.table,
@@ -140,6 +147,20 @@ def refuse_export_file(path: Path) -> None:
         refuse_export(table)
 
 
+def _without_totals(export: Export) -> Export:
+    """A spreadsheet's sum under the units has a label and no year."""
+    table = export.table
+    totals = {
+        i
+        for i, year in enumerate(export.texts("Year"))
+        if (not year or TOTAL.fullmatch(year)) and any(TOTAL.fullmatch(c[i]) for c in table.columns)
+    }
+    if not totals or len(totals) == len(table):
+        return export
+    table.note(totals, "left out, as a total of other rows.")
+    return Export(table.select(i for i in range(len(table)) if i not in totals))
+
+
 def read_exports(paths: Sequence[Source]) -> tuple[Export, Export | None]:
     """The site-level export and that of units, if any, from files in either order."""
     found: dict[str, Export] = {}
@@ -155,7 +176,7 @@ def read_exports(paths: Sequence[Source]) -> tuple[Export, Export | None]:
                 f"{path}: is a table of {export.level}, as the other file is. Give one site-level "
                 "export and one IU-level export."
             )
-        found[export.level] = export
+        found[export.level] = _without_totals(export) if export.level == "units" else export
     if "sites" not in found:
         raise InputError(f"{paths[0]}: holds units and no surveys. Give the site-level export too.")
     return found["sites"], found.get("units")

@@ -9,8 +9,10 @@ from difflib import SequenceMatcher
 from lfjax.errors import InputError
 from lfjax.io.diagnostics import classify, specimen, words
 from lfjax.io.espen.assumptions import Assumptions
+from lfjax.io.espen.country import countries
 from lfjax.io.espen.layout import Export
-from lfjax.io.espen.units import Unit, countries
+from lfjax.io.espen.units import Unit
+from lfjax.io.prevalences import DISAGREES, EITHER_SCALE, agrees
 from lfjax.io.records import MAX_AGE, MAX_EXAMINED
 
 NO_COUNTS = "no number examined, or no number positive"
@@ -137,13 +139,37 @@ def _prevalence_scale(rows: list[Row], shares: list[float]) -> float:
     return 100.0 if any(share > 1 for share in shares) else math.nan
 
 
-def _fill_positives(rows: list[Row], shares: list[float]) -> None:
-    scale = _prevalence_scale(rows, shares)
+def _fill_positives(rows: list[Row], shares: list[float], scale: float) -> None:
     for row, share in zip(rows, shares, strict=True):
         count = row.examined * (share and share / scale)
         if math.isnan(row.positive) and math.isfinite(count):
             row.positive = float(round(count))
             row.assumed += ("Surveys whose positives are worked out from the prevalence",)
+
+
+def _check_positives(rows: list[Row], shares: list[float], scale: float) -> list[int]:
+    """Leave out wrong copies and false zeros. Returns the other rows that Prevalence contradicts.
+
+    Those keep their counts, since a prevalence may have been standardised by age.
+    """
+    scales = EITHER_SCALE if math.isnan(scale) else (scale,)
+    sound: dict[tuple[object, ...], list[Row]] = {}
+    doubtful, kept = [], []
+    for i, (row, share) in enumerate(zip(rows, shares, strict=True)):
+        if not row.reason and row.has_counts and share >= 0:
+            key = row.unit, row.year, row.test, row.examined, round(share, 4)
+            if agrees(row.examined, row.positive, share, scales):
+                sound.setdefault(key, []).append(row)
+            else:
+                doubtful.append((i, row, key))
+    for i, row, key in doubtful:
+        if twin := next((r for r in sound.get(key, ()) if _is_same_survey(row, r)), None):
+            row.reason = f"a repeat whose Positive disagrees with Prevalence: see row {twin.number}"
+        elif row.positive == 0 and row.examined * shares[i] / scales[0] >= 1.5:
+            row.reason = "Positive is 0, but Prevalence is not"
+        else:
+            kept.append(i)
+    return kept
 
 
 def _flaw(row: Row, earliest: int) -> str:
@@ -202,9 +228,12 @@ def read_rows(
                 row.volume = _FILTERED_UL if "filtr" in words(method) else assume.blood_volume_ul
                 row.assumed += (f"Surveys with no blood volume, taken as {row.volume:g} µL",)
         rows.append(row)
-    _fill_positives(rows, export.numbers("Prevalence"))
+    shares = export.numbers("Prevalence")
+    scale = _prevalence_scale(rows, shares)
+    _fill_positives(rows, shares, scale)
     for row in rows:
         row.reason = row.reason or _flaw(row, assume.earliest_year)
+    export.table.note(_check_positives(rows, shares, scale), DISAGREES)
     return rows
 
 

@@ -19,6 +19,7 @@ _REGIMENS = {
     "dec": "DEC",
     "ivm": "IVM",
 }
+_NEARLY_ALL = 0.95  # a rounded EpiCov gives its denominator only roughly
 _SHORT = {"ia": "alb ivm", "da": "alb dec", "ida": "alb dec ivm"}
 _UNSAID = re.compile("not reported|no data|not available|no report")
 _NO_SCHEME = re.compile(rf"|not delivered|no mda|none|no|0|unknown|{_UNSAID.pattern}")
@@ -29,7 +30,7 @@ class Report(NamedTuple):
 
     state: Literal["treated", "missed", "stopped", "unreported"]
     regimen: str | None
-    coverage: float  # NaN if it is not given
+    coverage: float  # of the total population in need; NaN if it is not given
     twice: bool
     rounds_so_far: float  # this year's included; NaN if it is not given
 
@@ -42,19 +43,28 @@ def _regimen(scheme: str, disease: str) -> str | None:
     return _REGIMENS.get(" ".join(drugs))
 
 
-def _coverage(export: Export) -> list[float]:
-    percent = export.numbers("EpiCov", strict=True)
-    given = [value for value in percent if value > 0]
+def _check_percent(export: Export, coverage: list[float]) -> None:
+    given = [value for value in coverage if value > 0]
     if given and max(given) <= 1.5:
         raise InputError(
             f"{export.table.path}: EpiCov is never over {max(given):g}, so it seems to hold "
             "fractions. Give it in percent, as ESPEN does."
         )
-    treated, people = (export.numbers(name, strict=True) for name in ("PopTreat", "Population"))
-    return [
-        own / 100 if own > 0 else some / everyone if some > 0 and everyone > 0 else math.nan
-        for own, some, everyone in zip(percent, treated, people, strict=True)
-    ]
+
+
+def _in_need(unit: Unit, total: float, required: float, treated: float, percent: float) -> float:
+    """The year's population that needs treatment, of which EpiCov is a share, or NaN.
+
+    PopReq is 0 in a year with no report and after stopping, when the unit keeps its last share.
+    """
+    if not required > 0 and treated > 0 and percent > 0:
+        required = 100 * treated / percent
+        required = total if required > _NEARLY_ALL * total > 0 else required
+    if not required > 0:
+        return unit.share_in_need * total if total > 0 else math.nan
+    if total > 0:
+        unit.share_in_need = required / total
+    return required
 
 
 def read_reports(
@@ -62,13 +72,14 @@ def read_reports(
 ) -> dict[Unit, dict[int, Report]]:
     """Each unit's reports by year. Its population is set to that of its latest year."""
     export.require("Year", "EpiCov")
-    names = ("Year", "Population", "MDA", "Cum_MDA", "EpiCov")
-    years, people, delivered, so_far, written = (export.numbers(n, strict=True) for n in names)
-    schemes, statuses, coverage = (
-        export.texts("MDA_scheme"),
-        export.texts("Endemicity"),
-        _coverage(export),
+    years, delivered, so_far, written = (
+        export.numbers(name, strict=True) for name in ("Year", "MDA", "Cum_MDA", "EpiCov")
     )
+    total, required, treated = (
+        export.numbers(name, strict=True) for name in ("PopTot", "PopReq", "PopTreat")
+    )
+    _check_percent(export, written)
+    schemes, statuses = export.texts("MDA_scheme"), export.texts("Endemicity")
     reports: dict[Unit, dict[int, Report]] = defaultdict(dict)
     rows: dict[tuple[Unit, int], tuple[int, str]] = {}
     for i in sorted(range(len(units)), key=lambda i: years[i] if years[i] > 0 else 0):
@@ -80,9 +91,12 @@ def read_reports(
             raise export.table.error(i, "EpiCov or Cum_MDA is negative. Correct it, or empty it.")
         year, status, scheme = int(years[i]), words(statuses[i]), words(schemes[i])
         regimen = _regimen(scheme, disease)
+        people = _in_need(unit, total[i], required[i], treated[i], written[i])
+        coverage = written[i] / 100 if written[i] > 0 else treated[i] / people
+        coverage = coverage if coverage > 0 else math.nan
         state: Literal["treated", "missed", "stopped", "unreported"]
         if (
-            coverage[i] > 0
+            coverage > 0
             or delivered[i] > 0
             or (regimen and math.isnan(delivered[i]) and written[i] != 0)
         ):
@@ -107,11 +121,17 @@ def read_reports(
             and before.state != "unreported"
             and so_far[i] - before.rounds_so_far == 2
         )
-        report = reports[unit][year] = Report(state, regimen, coverage[i], twice, so_far[i])
+        report = reports[unit][year] = Report(state, regimen, coverage, twice, so_far[i])
         first, same = rows.setdefault((unit, year), (export.table.rows[i], repr(report)))
         if same != repr(report):
             raise export.table.error(
                 i, f"gives {unit.name} in {year} again, and differs from row {first}. Keep one."
             )
-        unit.population = round(people[i]) if 1 <= people[i] <= 2e9 else unit.population
+        unit.population = round(people) if 1 <= people <= 2e9 else unit.population
+    missed = any(r.state == "missed" for own in reports.values() for r in own.values())
+    if missed and not any(statuses):
+        export.table.notes.append(
+            f"{export.table.path.name}: has no Endemicity, which tells a year that was not reported "
+            "from one with no round. Every year marked as not delivered was given no round."
+        )
     return dict(reports)

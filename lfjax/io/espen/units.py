@@ -5,9 +5,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from statistics import median
 
-from lfjax.errors import InputError
-from lfjax.io.countries import find_country
 from lfjax.io.diagnostics import words
+from lfjax.io.espen.country import countries
 from lfjax.io.espen.layout import Export
 from lfjax.io.records import site_key
 from lfjax.io.tables import TOTAL
@@ -24,7 +23,8 @@ class Unit:
     name: str
     region: str
     site: str = ""  # its name in the study, which no other has
-    population: float | None = None
+    population: float | None = None  # of which its coverage is a share
+    share_in_need: float = 1.0  # that population, over the whole unit's
     points: set[tuple[float, float]] = field(default_factory=set)
 
     @property
@@ -34,22 +34,6 @@ class Unit:
             return None, None
         latitudes, longitudes = zip(*self.points, strict=True)
         return round(median(latitudes), 4), round(median(longitudes), 4)
-
-
-def countries(export: Export) -> list[str]:
-    """Each row's country. An empty cell is the export's only country, if it has only one."""
-    export.require("Country")
-    cells, names = export.texts("Country"), {}
-    for cell in filter(None, dict.fromkeys(cells)):
-        try:
-            names[cell] = find_country(cell).name
-        except InputError:
-            raise export.table.error(
-                cells.index(cell), f"the country {cell[:60]!r} is not known. Write its ISO code."
-            ) from None
-    if "" in cells and len(set(names.values())) != 1:
-        raise export.table.error(cells.index(""), "the country is empty. Write its ISO code.")
-    return [names.get(cell) or next(iter(names.values())) for cell in cells]
 
 
 def _readable(name: str) -> str:
