@@ -1,8 +1,14 @@
 """What lfjax raises and warns with."""
 
+import errno
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
+
+_FULL_DEVICE = re.compile("RESOURCE_EXHAUSTED|out of memory", re.IGNORECASE)
+# A thread's stack and a library's code need memory too, which `ulimit -v` can deny them.
+_NO_ROOM = re.compile("can't start new thread|failed to map segment|Cannot allocate memory")
 
 
 class InputError(ValueError):
@@ -22,6 +28,25 @@ class NothingToFit(InputError):
 
 class FitError(RuntimeError):
     """A fit that found no member at all. A weak fit is returned, with warnings, instead."""
+
+
+def device_is_full(error: BaseException) -> bool:
+    """Whether JAX could not allocate. It says so with a runtime error, or with a `ValueError`."""
+    return (
+        isinstance(error, RuntimeError | ValueError)
+        and not isinstance(error, InputError | FitError)  # which may quote a user's words
+        and bool(_FULL_DEVICE.search(str(error)))
+    )
+
+
+def lacks_memory(error: BaseException) -> bool:
+    """Whether this is any of the ways in which a lack of memory shows."""
+    return (
+        isinstance(error, MemoryError)
+        or device_is_full(error)
+        or (isinstance(error, OSError) and error.errno == errno.ENOMEM)
+        or (type(error) in (RuntimeError, ImportError) and bool(_NO_ROOM.search(str(error))))
+    )
 
 
 @contextmanager

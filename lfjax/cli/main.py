@@ -3,6 +3,7 @@
 import atexit
 import gc
 import sys
+import traceback
 from typing import Annotated
 
 import typer
@@ -10,7 +11,7 @@ import typer
 from lfjax import __version__
 from lfjax.cli import comet, espen, freedom, study, sweep
 from lfjax.cli.terminal import say
-from lfjax.errors import FitError, InputError
+from lfjax.errors import FitError, InputError, lacks_memory
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -41,7 +42,7 @@ for commands in (study, espen, sweep, comet, freedom):
 
 
 def main() -> None:
-    """Run a command. Bad input exits with 2, and a fit that found nothing with 1."""
+    """Run a command. Bad input exits with 2, and a fit that found nothing or a lack of memory with 1."""
     # Importing and tracing JAX make millions of lasting objects, which need not be swept so often,
     # nor at all on the way out.
     gc.set_threshold(200_000, 20, 20)
@@ -51,3 +52,14 @@ def main() -> None:
     except (InputError, FitError) as error:
         say(f"Error: {error}", error=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except Exception as error:
+        if not lacks_memory(error):
+            raise
+        traceback.clear_frames(error.__traceback__)  # they hold what filled the memory
+        say(
+            "Error: there is not enough memory. Results that were already written are kept. Close "
+            "other programs, raise any limit on memory (ulimit -v), or ask for less at once: fewer "
+            "rows or draws, or a smaller --part-size.",
+            error=True,
+        )
+        sys.exit(1)

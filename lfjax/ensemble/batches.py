@@ -2,6 +2,7 @@
 
 Each site has a thread. Calls of one program that wait for the device at the same time are stacked
 and run together. A stack is always padded to one height, so a result cannot depend on its neighbours.
+That height is halved for a program that runs out of memory.
 """
 
 import threading
@@ -14,12 +15,21 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from lfjax.ensemble.devices import fetch
+from lfjax.errors import device_is_full
+
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 HEIGHT = 8  # ensembles in a stack
 
 joined: ContextVar["Batches | None"] = ContextVar("batches", default=None)
+
+
+def _run_stack(stacked: Callable[..., Any], layers: list[Any], height: int) -> list[Any]:
+    padded = layers + layers[-1:] * (height - len(layers))
+    found = fetch(stacked(*jax.tree.map(lambda *x: np.stack(x), *padded)))
+    return [jax.tree.map(lambda x, i=i: x[i].copy(), found) for i in range(len(layers))]
 
 
 class Batches(ThreadPoolExecutor):
@@ -29,6 +39,7 @@ class Batches(ThreadPoolExecutor):
         super().__init__(len(devices))
         self._free: SimpleQueue[Any] = SimpleQueue()
         self._waiting: dict[Hashable, list[tuple[Any, Future[Any]]]] = {}
+        self._heights: dict[Hashable, int] = {}
         self._lock = threading.Lock()
         for device in devices:
             self._free.put(device)
@@ -55,6 +66,20 @@ class Batches(ThreadPoolExecutor):
         self.submit(self._serve, kind, stacked, x64)
         return result.result()
 
+    def _in_stacks(
+        self, kind: Hashable, stacked: Callable[..., Any], layers: list[Any]
+    ) -> list[Any]:
+        parts: list[Any] = []
+        while rest := layers[len(parts) :]:
+            height = self._heights.get(kind, HEIGHT)
+            try:
+                parts += _run_stack(stacked, rest[:height], height)
+            except Exception as error:
+                if height == 1 or not device_is_full(error):
+                    raise
+                self._heights[kind] = height // 2
+        return parts
+
     def _serve(self, kind: Hashable, stacked: Callable[..., Any], x64: bool) -> None:
         with self._lock:
             calls = self._waiting[kind][:HEIGHT]
@@ -63,10 +88,8 @@ class Batches(ThreadPoolExecutor):
             return
         device = self._free.get()
         try:
-            layers = [calls[min(i, len(calls) - 1)][0] for i in range(HEIGHT)]
             with jax.enable_x64(x64), jax.default_device(device):
-                found = jax.device_get(stacked(*jax.tree.map(lambda *x: np.stack(x), *layers)))
-            parts = [jax.tree.map(lambda x, i=i: x[i].copy(), found) for i in range(len(calls))]
+                parts = self._in_stacks(kind, stacked, [arguments for arguments, _ in calls])
         except BaseException as error:
             for _, result in calls:
                 result.set_exception(error)

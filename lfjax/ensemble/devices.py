@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 
 # A CPU is quickest when a chunk's working arrays stay in its cache. An accelerator needs far more
 # members at once to be busy.
@@ -62,6 +63,14 @@ def default_chunk_size(on_cpu: int, device: Any) -> int:
         return on_cpu
     memory: int = (device.memory_stats() or {}).get("bytes_limit", _USUAL_MEMORY)
     return on_cpu << max((memory // _BYTES_A_CPU_CHUNK).bit_length() - 1, 0)
+
+
+def fetch(outputs: Any) -> Any:
+    """A program's outputs as NumPy arrays.
+
+    Waiting raises if one could not be allocated. Reading it without waiting aborts the process.
+    """
+    return jax.tree.map(np.asarray, jax.block_until_ready(outputs))
 
 
 def with_short_sums(function: Function) -> Function:

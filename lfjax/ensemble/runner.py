@@ -14,7 +14,7 @@ import numpy as np
 from lfjax.ensemble import batches, devices
 from lfjax.ensemble.cache import with_kept_traces
 from lfjax.ensemble.progress import task
-from lfjax.errors import InputError
+from lfjax.errors import InputError, device_is_full
 from lfjax.models.domains import POSITIVE_COUNT, setting
 from lfjax.models.loops import shaped_for
 
@@ -112,14 +112,18 @@ def run_ensemble(
     whole = max(_SMALLEST_CHUNK, 1 << (count - 1).bit_length())  # few sizes, so few compilations
     if (stacks := batches.joined.get()) is not None and whole * batches.HEIGHT <= room:
         chunk = _chunk(members, 0, whole, precision)
-        found = stacks.run(recipe, _stacked(*recipe), precision == "double", chunk, data)
-        return jax.tree.map(lambda x: x[:count], found)
+        try:
+            found = stacks.run(recipe, _stacked(*recipe), precision == "double", chunk, data)
+            return jax.tree.map(lambda x: x[:count], found)
+        except Exception as error:
+            if not device_is_full(error):  # if even a stack of one is too much, chunks may fit
+                raise
     while True:
         size = min(room, whole)
         try:
             return _in_chunks(recipe, members, data, size, precision, label)
-        except jax.errors.JaxRuntimeError as error:
-            if chunk_size or size <= _SMALLEST_CHUNK or "RESOURCE_EXHAUSTED" not in str(error):
+        except Exception as error:
+            if chunk_size or size <= _SMALLEST_CHUNK or not device_is_full(error):
                 raise
             room = _fitted[recipe] = size // 2
 
@@ -136,7 +140,7 @@ def _in_chunks(
 
     def store(start: int, chunk: Any) -> None:
         nonlocal results, done
-        chunk = jax.tree.map(np.asarray, chunk)
+        chunk = devices.fetch(chunk)
         with lock:
             if results is None:
                 results = jax.tree.map(lambda x: np.empty((count, *x.shape[1:]), x.dtype), chunk)

@@ -39,7 +39,8 @@ def test_chunks_follow_the_devices_memory():
     assert [chunk(0), chunk(11), chunk(60)] == [64, 4096, 16384]
 
 
-def test_a_chunk_that_runs_out_of_memory_is_halved_once_for_all():
+@pytest.mark.parametrize("kind", [jax.errors.JaxRuntimeError, ValueError])
+def test_a_chunk_that_runs_out_of_memory_is_halved_once_for_all(kind):
     sizes = []
 
     def double(x):
@@ -49,7 +50,7 @@ def test_a_chunk_that_runs_out_of_memory_is_halved_once_for_all():
         def call(chunk, data):
             sizes.append(len(chunk))
             if len(chunk) > 128:
-                raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+                raise kind("RESOURCE_EXHAUSTED: Out of memory")
             return compiled(*recipe)(chunk, data)
 
         return call
@@ -60,7 +61,7 @@ def test_a_chunk_that_runs_out_of_memory_is_halved_once_for_all():
             sizes.clear()
             assert lfjax.run_ensemble(double, np.arange(999.0)).tolist() == list(range(0, 1998, 2))
         assert set(sizes) == {128}
-        with pytest.raises(jax.errors.JaxRuntimeError):
+        with pytest.raises(kind):
             lfjax.run_ensemble(double, np.arange(999.0), chunk_size=256)
 
 
@@ -89,6 +90,33 @@ def test_waiting_ensembles_run_as_one_and_each_gets_its_own_result(monkeypatch):
         assert heights == [8, 3]
         with pytest.raises(TypeError):
             stacks.sharing(lambda x: lfjax.run_ensemble(jnp.dot, x, 1.0, 2.0))(np.ones(3))
+
+
+@pytest.mark.parametrize(("room", "tried"), [(2, [8, 4, 2, 2, 2]), (0, [8, 4, 2, 1])])
+def test_a_stack_that_runs_out_of_memory_is_halved_and_then_given_up(room, tried, monkeypatch):
+    heights, gate, stacked = [], threading.Event(), runner._stacked
+
+    def limited(*recipe):
+        def call(chunk, data):
+            heights.append(len(chunk))
+            if len(chunk) > room:
+                raise ValueError("RESOURCE_EXHAUSTED: Out of memory")
+            return stacked(*recipe)(chunk, data)
+
+        return call
+
+    def site(factor):
+        return lfjax.run_ensemble(jnp.multiply, np.arange(3.0), float(factor)).tolist()
+
+    monkeypatch.setattr(runner, "_stacked", limited)
+    with batches.Batches(jax.local_devices()[:1]) as stacks, ThreadPoolExecutor(5) as pool:
+        stacks.submit(gate.wait)  # the device is busy
+        found = pool.map(stacks.sharing(site), range(5))
+        while sum(map(len, list(stacks._waiting.values()))) < 5:
+            gate.wait(0.01)
+        gate.set()
+        assert list(found) == [[0, factor, 2 * factor] for factor in range(5)]
+    assert heights == tried
 
 
 @pytest.mark.slow

@@ -13,7 +13,6 @@ from lfjax.analysis.study.site_priors import completed
 from lfjax.analysis.study.thresholds import solve_thresholds
 from lfjax.ensemble.cache import on_miss
 from lfjax.ensemble.devices import CPU_CHUNK, PROJECTION_CHUNK, lanes, shape
-from lfjax.errors import FitError
 from lfjax.inference.calibration import DEFAULT_DRAWS
 from lfjax.inference.importance import score
 
@@ -48,7 +47,7 @@ def warming_up(site: Site) -> Iterator[None]:
     stop = threading.Event()
 
     def work() -> None:
-        with suppress(FitError, ValueError, ArithmeticError):
+        with suppress(Exception):
             for _ in _steps(site):
                 if stop.is_set():
                     return
