@@ -20,7 +20,7 @@ import jax
 
 from lfjax.ensemble import devices
 from lfjax.ensemble.traces import Traces, stable_repr
-from lfjax.ensemble.upkeep import Upkeep, why_unwritable
+from lfjax.ensemble.upkeep import Upkeep, own_part, why_unwritable
 
 _LIBRARIES = ("blackjax", "equinox", "flatbuffers", "jax", "jaxlib", "numpy", "optax", "scipy")
 
@@ -63,6 +63,7 @@ def use_compilation_cache(room: int = 1) -> CacheState:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     if "://" in folder:
         return CacheState(folder)
+    folder = str(own_part(Path(folder)))
     fault, usable = why_unwritable(Path(folder), room), os.path.isdir(folder)
     if jax.config.values["jax_compilation_cache_max_size"] != -1 and not find_spec("filelock"):
         fault, usable = "JAX_COMPILATION_CACHE_MAX_SIZE needs `pip install filelock`", False

@@ -3,7 +3,6 @@
 import dataclasses
 import hashlib
 import pickle
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple
 import jax
 
 from lfjax.ensemble import devices
+from lfjax.ensemble.upkeep import scratch_file
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _LOADED_AHEAD = 4  # programs; a study runs five
@@ -81,8 +81,7 @@ def _write(path: Path, value: Any) -> None:
     content = pickle.dumps(value)
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as aside:
-            whole = Path(aside) / path.name
+        with scratch_file(path.parent) as whole:
             whole.write_bytes(hashlib.sha256(content).digest() + content)
             whole.replace(path)
 

@@ -6,21 +6,52 @@ would draw a warning, and a compilation, from every later run.
 
 import errno
 import re
-import tempfile
+import secrets
 import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 _COMPLAINT = re.compile(
     r"Error (reading|writing) persistent compilation cache entry for '(.*?)': (.*)", re.DOTALL
 )
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+
+
+def _module(name: str) -> Any:
+    with suppress(ImportError):
+        return import_module(name)
+    return None
+
+
+def own_part(folder: Path) -> Path:
+    """Where this Python keeps compiled code.
+
+    JAX packs it with zstd where Python has that built in, yet names the files as if it used zlib.
+    Neither kind of Python can read or replace the other's, so they must not meet.
+    """
+    return folder / "zstd" if _module("compression.zstd") else folder
+
+
+@contextmanager
+def scratch_file(folder: Path) -> Iterator[Path]:
+    """A free name, whose file is removed afterwards. See `io/writing.py` for why not `tempfile`."""
+    path = folder / f".lfjax-{secrets.token_hex(8)}"
+    try:
+        yield path
+    finally:
+        with suppress(OSError):
+            path.unlink()
 
 
 def why_unwritable(folder: Path, size: int = 1) -> str | None:
     """Make the folder and try a file of this size in it, as permissions alone do not tell."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder) as file:
+        with scratch_file(folder) as path, path.open("xb") as file:
             file.write(bytes(size))
     except OSError as error:
         return error.strerror or str(error)
@@ -28,10 +59,14 @@ def why_unwritable(folder: Path, size: int = 1) -> str | None:
 
 
 def _is_whole(path: Path) -> bool:
+    """A file that this Python has no means to unpack is another's, and is taken to be whole."""
     try:
-        from jax._src.compilation_cache import decompress_executable
-
-        return bool(decompress_executable(path.read_bytes()))
+        if not (content := path.read_bytes()).startswith(_ZSTD_MAGIC):
+            return bool(zlib.decompress(content))
+        zstd = _module("compression.zstd") or _module("zstandard")
+        return zstd is None or bool(zstd.decompress(content))
+    except MemoryError:
+        raise
     except Exception:  # each compressor has errors of its own
         return False
 

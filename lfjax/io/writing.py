@@ -7,9 +7,9 @@ crashes if it does.
 import errno
 import itertools
 import os
+import secrets
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -24,15 +24,29 @@ _CURES = {
 _ANY_CURE = "Free some space, close any program that has it open, or choose another folder"
 
 
+def _scratch(folder: Path) -> Path:
+    """A new hidden folder, with the permissions of the one that it is in.
+
+    `tempfile` will not do on Windows. Its folders are their owner's alone, as is any file moved out
+    of one, and where an access list forbids writing it retries almost without end.
+    """
+    (path := folder / f".lfjax-{secrets.token_hex(8)}").mkdir()
+    return path
+
+
 def check_writable(folder: Path, names: tuple[str, ...] = ()) -> None:
-    """Refuse, before any long work and without creating anything, a folder that cannot be used."""
-    existing = next(
-        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
-    )
+    """Refuse, before any long work and leaving nothing behind, a folder that cannot be used."""
+    existing = next(filter(os.path.exists, (folder.absolute(), *folder.absolute().parents)), None)
+    if existing is None:
+        raise InputError(f"{folder}: its drive cannot be reached. Choose another folder.")
     if not existing.is_dir():
         raise InputError(f"{existing}: is a file, so results cannot go inside it. Choose a folder.")
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"{existing}: cannot be written to. Choose another folder.")
+    try:  # only trying tells, as `os.access` ignores Windows' access lists
+        shutil.rmtree(_scratch(existing), ignore_errors=True)
+    except OSError as error:
+        raise InputError(
+            f"{existing}: cannot be written to ({error.strerror or error}). Choose another folder."
+        ) from None
     for name in names:
         if (folder / name).is_dir():
             raise InputError(f"{folder / name}: is a folder, where a file must go. Move it.")
@@ -98,11 +112,11 @@ def write_files(folder: Path, files: Mapping[str, bytes | None]) -> None:
 
     After a failure or Ctrl-C, the folder is as it was.
     """
-    files = {n: data for n, data in files.items() if data is not None or (folder / n).is_file()}
+    files = {n: data for n, data in files.items() if data is not None or os.path.isfile(folder / n)}
     check_writable(folder, tuple(files))
     with making(folder):
         with _blaming(folder):
-            aside = Path(tempfile.mkdtemp(prefix=".lfjax-", dir=folder))
+            aside = _scratch(folder)
         new, old, ready = aside / "new", aside / "old", False
         try:
             with _blaming(folder):

@@ -7,7 +7,9 @@ import shutil
 import subprocess
 import sys
 import warnings
+import zlib
 from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -17,7 +19,7 @@ from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 import lfjax
 from lfjax.cli.terminal import computing
-from lfjax.ensemble import cache
+from lfjax.ensemble import cache, upkeep
 from lfjax.ensemble.traces import Traces, stable_repr
 from lfjax.ensemble.upkeep import damaged_files
 
@@ -172,14 +174,40 @@ def run(capsys):
 
 def test_compiled_code_that_was_cut_short_is_made_again(folder, run, cli):
     run()
-    cut, other = folder.glob("jit__lambda*-cache")
+    cut, other = folder.rglob("jit__lambda*-cache")
     cut.write_bytes(cut.read_bytes()[:100])
     untouched = other.stat().st_mtime_ns
     assert "damaged files: 1" in cli("devices").out
     assert run() == ""
     assert cut.stat().st_size > 100
-    assert not damaged_files(folder)
+    assert not damaged_files(cut.parent)
     assert other.stat().st_mtime_ns == untouched
+
+
+def test_a_python_with_zstd_built_in_keeps_its_code_apart(folder, run, monkeypatch):
+    """JAX gives both Pythons' files the same names."""
+    for zstd in (None, zlib):  # any module will stand in
+        monkeypatch.setattr(upkeep, "_module", lambda name, zstd=zstd: zstd)
+        assert run() == ""
+    kept = sorted(path.parent for path in folder.rglob("jit__lambda*-cache"))
+    assert kept == [folder] * 2 + [folder / "zstd"] * 2
+
+
+def test_another_pythons_files_are_not_called_damaged(tmp_path, monkeypatch):
+    def unpack(content):
+        return zlib.decompress(content[4:])
+
+    whole, magic = zlib.compress(b"code"), bytes.fromhex("28b52ffd")
+    files = {"zlib": whole, "zlib-cut": whole[:-2], "empty": b""}
+    for name, content in (files | {"zstd": magic + whole, "zstd-cut": magic + whole[:-2]}).items():
+        (tmp_path / f"{name}-cache").write_bytes(content)
+
+    def damaged(zstd):
+        monkeypatch.setattr(upkeep, "_module", lambda name: zstd)
+        return {path.name.removesuffix("-cache") for path in damaged_files(tmp_path)}
+
+    assert damaged(None) == {"zlib-cut", "empty"}
+    assert damaged(SimpleNamespace(decompress=unpack)) == {"zlib-cut", "zstd-cut", "empty"}
 
 
 def test_a_cache_that_cannot_be_made_is_reported_once(folder, run, cli):
@@ -202,7 +230,7 @@ def test_a_disk_that_fills_leaves_no_half_file(folder, run, monkeypatch, code, m
 
     monkeypatch.setattr(Path, "write_bytes", fill_up)
     assert len(run().splitlines()) == messages
-    assert not list(folder.glob("*-cache"))
+    assert not list(folder.rglob("*-cache"))
 
 
 def test_other_warnings_are_still_shown(folder):

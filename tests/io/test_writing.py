@@ -12,10 +12,11 @@ import pandas as pd
 import pytest
 
 import lfjax
+from lfjax.ensemble.upkeep import why_unwritable
 from lfjax.io.csv_writer import to_csv
 from lfjax.io.posterior import read_posterior, to_netcdf
 from lfjax.io.sweep_folder import open_folder
-from lfjax.io.writing import write_files
+from lfjax.io.writing import check_writable, write_files
 from tests import DATA
 
 STORED = DATA / "posterior-format-1.nc"
@@ -100,6 +101,33 @@ def test_what_cannot_be_undone_is_said_and_the_earlier_file_kept(tmp_path, monke
     with pytest.raises(lfjax.InputError, match=r"New: a\. "):
         write_files(tmp_path, NEW)
     assert [path.read_bytes() for path in tmp_path.glob(".lfjax-*/old/a")] == [OLD["a"]]
+
+
+def test_results_pass_through_no_private_folder(tmp_path, monkeypatch):
+    """Windows makes a folder of mode 700 its owner's alone, and a file moved out of it stays so."""
+    modes, mkdir = [], os.mkdir
+    monkeypatch.setattr(os, "mkdir", lambda path, mode=0o777: modes.append(mode) or mkdir(path))
+    write_files(tmp_path / "out", NEW)
+    assert (set(modes), content(tmp_path / "out")) == ({0o777}, NEW)
+
+
+def test_a_folder_that_an_access_list_closes_is_refused_at_the_first_try(tmp_path, monkeypatch):
+    """As on Windows, `os.access` says that it is open."""
+    tries = []
+
+    def refuse(path, *arguments, **more):
+        tries.append(path)
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "mkdir", refuse)
+        with pytest.raises(lfjax.InputError, match=r"cannot be written to \(Access is denied"):
+            check_writable(tmp_path / "out")
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", refuse)
+        assert why_unwritable(tmp_path) == "Access is denied"
+    check_writable(tmp_path / "out")
+    assert (len(tries), why_unwritable(tmp_path), content(tmp_path)) == (2, None, {})
 
 
 def test_a_stored_fit_is_the_same_and_names_no_folder_of_any_system(tmp_path):
