@@ -6,6 +6,8 @@ The group `posterior` holds one variable a parameter, on (chain, draw). Optima g
 
 import io
 import json
+import math
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
@@ -15,13 +17,14 @@ from pydantic import ValidationError
 
 from lfjax import __version__
 from lfjax.errors import InputError
-from lfjax.inference.fit import Fit
+from lfjax.inference.fit import Fit, weak_fit_warnings
 from lfjax.io.output import plain
 from lfjax.io.schema import Study
 from lfjax.io.writing import write_files
 
 FORMAT_VERSION = 1
 LATEST_ROUND_VERSION = "0.1.0"  # in which each round replaced the suppression of earlier ones
+OUT_OF_DATE = "OUT-OF-DATE.txt"  # marks a folder whose fit the study no longer gives
 _MEMBER, _OPTIMUM = ("chain", "draw"), ("start",)
 
 
@@ -88,13 +91,28 @@ def write_posterior(path: Path, stored: Stored, derived: dict[str, Any]) -> None
     write_files(path.parent, {path.name: to_netcdf(stored, derived)})
 
 
+def _by_member(variable: Any, leading: tuple[str, ...], trailing: tuple[str, ...]) -> Any:
+    """One row a member. Dimensions go by name, as another program may have saved the file again.
+
+    Chains take turns, so that the first members come from all of them.
+    """
+    names = variable.dimensions
+    order = [name for name in reversed(leading) if name in names or name != "chain"]
+    array = np.transpose(variable[...], [names.index(name) for name in (*order, *trailing)])
+    return array.reshape(math.prod(array.shape[: len(order)]), *array.shape[len(order) :])
+
+
 def _read(file: Any) -> Stored:
     record, statistics = json.loads(file.attrs["fit"]), file["sample_stats"]
     is_posterior = record["effective_draws"] is not None
     members = file["posterior" if is_posterior else "optima"]
 
-    def values(variable: Any) -> Any:
-        return np.asarray(variable[0] if is_posterior else variable[...])
+    lengths = set()
+
+    def values(variable: Any, *trailing: str) -> Any:
+        found = _by_member(variable, _MEMBER if is_posterior else _OPTIMUM, trailing)
+        lengths.add(len(found))
+        return found
 
     if file.attrs["lfjax_version"] == LATEST_ROUND_VERSION:  # it stays marked when stored again
         record["details"]["fitted_by"] = LATEST_ROUND_VERSION
@@ -105,10 +123,15 @@ def _read(file: Any) -> Stored:
         effective_draws=record["effective_draws"],
         warnings=tuple(record["warnings"]),
         details=record["details"],
-        loss_history=None if is_posterior else values(statistics["loss"]),
+        loss_history=None if is_posterior else values(statistics["loss"], "step"),
         converged=None if is_posterior else values(statistics["converged"]).astype(bool),
-        predicted=values(statistics["expected_share_positive"]),
+        predicted=values(statistics["expected_share_positive"], "survey_row"),
     )
+    if len(lengths) != 1 or 0 in lengths:
+        raise ValueError("the variables do not hold the same members")
+    if is_posterior and record["effective_draws"] > fit.draws + 0.5:  # members were cut from it
+        weak = weak_fit_warnings(fit.draws, 0, 1, "Use the file with all its members.")
+        fit = replace(fit, effective_draws=float(fit.draws), warnings=fit.warnings or weak)
     return Stored(Study.model_validate(json.loads(file.attrs["study"])), fit, record["seed"])
 
 
@@ -116,6 +139,11 @@ def read_posterior(path: Path) -> Stored:
     """Open a stored fit, written by this or any earlier release."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Give the posterior.nc of `lfjax run`.")
+    if (mark := path.with_name(OUT_OF_DATE)).exists():
+        raise InputError(
+            f"{path}: is out of date, as a later run has no result for this site. Run the study "
+            f"again with the site in it, or delete {mark} to use the old fit all the same."
+        )
     try:
         with h5netcdf.File(path, "r") as file:
             if (version := int(file.attrs["format_version"])) <= FORMAT_VERSION:

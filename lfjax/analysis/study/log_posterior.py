@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Any, cast
 
 import equinox as eqx
 import jax
@@ -15,6 +15,7 @@ from lfjax.analysis.study.resolve import resolve
 from lfjax.analysis.study.results import StudyResult, answer
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import FitError, InputError
+from lfjax.inference.chains import judge_chains
 from lfjax.inference.fit import Floats, fit_from, weak_fit_warnings
 from lfjax.inference.moves import Particle, particle_at
 from lfjax.inference.problem import Values
@@ -24,7 +25,6 @@ from lfjax.models.domains import COUNT, POSITIVE_COUNT, as_array, setting
 
 _TRIES = 50  # batches of starting vectors
 _LOWEST_WEIGHT = -8.0  # a draw's log weight is under this only well beyond an edge
-_HIGHEST_R_HAT = 1.05
 
 
 @eqx.filter_jit
@@ -99,9 +99,10 @@ class LogPosterior:
         """Answer the study from a sampler's draws, of equal weight and with the warm-up left out.
 
         Give them in order, as (draw, axis) or (chain, draw, axis), so that their mixing is judged.
+        An xarray's `chain` and `draw` are found by name.
         """
-        from blackjax import diagnostics
-
+        if {"chain", "draw"} <= set(getattr(draws, "dims", ())):
+            draws = cast(Any, draws).transpose("chain", "draw", ...).values
         given = self._vectors("draws", draws, (2, 3), "Give (draw, axis) or (chain, draw, axis).")
         chains = np.asarray(given, float).reshape(-1, *given.shape[-2:])
         if chains.shape[1] < 4 or not np.isfinite(chains).all():
@@ -115,15 +116,9 @@ class LogPosterior:
                 f"draws has {np.sum(~usable):,} that the priors do not allow. Leave out the warm-up, "
                 "and check that they are vectors of this log posterior."
             )
-        halves = np.concatenate(np.split(chains[:, chains.shape[1] % 2 :], 2, axis=1))
-        r_hat = float(
-            np.nan_to_num(diagnostics.potential_scale_reduction(halves), nan=np.inf).max()
-        )
-        worth = np.nan_to_num(diagnostics.effective_sample_size(halves), nan=1.0)
-        effective = float(np.clip(worth.min(), 1, usable.sum()))
-        warnings = weak_fit_warnings(effective, 0, 1, "Run the sampler for longer.")
-        if r_hat > _HIGHEST_R_HAT:
-            warnings += (f"The chains disagree (split R-hat {r_hat:.3g}). Run them for longer.",)
+        r_hat, effective, doubts = judge_chains(chains)
+        effective = float(np.clip(effective, 1, usable.sum()))
+        warnings = weak_fit_warnings(effective, 0, 1, "Run the sampler for longer.") + doubts
         rows = np.random.default_rng(setting("seed", seed, COUNT)).permutation(
             np.flatnonzero(usable)
         )

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import optax
 import pytest
+import xarray as xr
 from scipy.special import ndtri
 
 import lfjax
@@ -65,6 +66,10 @@ def test_draws_from_the_density_give_the_result_of_smc(tmp_path):
 
     stuck = density.result(np.repeat(draws[:4, None], 250, axis=1) + 1e-3 * vectors[:250])
     assert stuck.summary["fit"]["quality"] == "weak"
+    swapped = draws.reshape(250, 4, -1)
+    assert density.result(swapped).summary["fit"]["quality"] == "weak"
+    named = density.result(xr.DataArray(swapped, dims=("draw", "chain", "axis")))
+    assert named.fit.details["chains"] == 4
     with pytest.raises(lfjax.InputError, match="warm-up"):
         density.result(vectors[:1000])
     with pytest.raises(lfjax.InputError, match="vmap for many"):
