@@ -60,6 +60,16 @@ def tas_design(children: int, sampling: Sampling = "cluster") -> tuple[int, int]
     return cluster if cluster and sampling == "cluster" else systematic
 
 
+def cutoff_for(examined: float) -> int:
+    """The most that may be positive in a sample of this size, by WHO's table.
+
+    It is interpolated between the table's samples, scaled outside them, and rounded down.
+    """
+    designs = sorted({design for row in _TABLE.values() for design in row if design})
+    sizes, cutoffs = np.array([(0, 0), *designs]).T
+    return math.floor(np.interp(examined, sizes, cutoffs) * max(1, examined / sizes[-1]) + 1e-9)
+
+
 def tas_designs(
     children: int, sensitivity: float = 1.0, specificity: float = 1.0
 ) -> list[TasDesign]:

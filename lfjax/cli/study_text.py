@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from lfjax.cli.terminal import say, say_table, warn
-from lfjax.report import assumptions, findings, programmes, words
+from lfjax.report import assumptions, findings, forecasts, programmes, words
 from lfjax.results.description import Description
 from lfjax.results.study import StudySummary
 
@@ -70,6 +70,7 @@ def show_summary(summary: StudySummary, folder: Path) -> None:
     for table in filter(None, (programmes.stopping_table(summary), programmes.cost_table(summary))):
         say("")
         say_table(table)
-    if "held_out" in summary:
-        say("\n" + findings.held_out_line(summary["held_out"], len(summary["held_out"]["surveys"])))
+    if score := summary.get("held_out"):
+        say("\n" + forecasts.score_line(score, len(score["surveys"])))
+        say_table(forecasts.positives_table(score["positives"]))
     say(f"\nReport: {folder / 'report.html'}")

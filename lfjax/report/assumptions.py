@@ -81,6 +81,12 @@ def table(study: Description) -> list[tuple[str, str]]:
             ),
         ),
         ("Drug efficacy", study["efficacy"]),
+        (
+            "Coverage",
+            "of the total population"
+            if study["coverage_of"] == "total"
+            else "of the eligible ages",
+        ),
         ("Never treated", " to ".join(map(percent, share if isinstance(share, list) else [share]))),
     ]
     if (noise := study["priors"].get("overdispersion")) is not None:
@@ -96,9 +102,10 @@ def table(study: Description) -> list[tuple[str, str]]:
     if prices := study["costs"]:
         each = f"{prices['per_treatment']:,g} a treatment, {prices['per_tas']:,.0f} a TAS"
         rate = exact_percent(prices["discount_rate"])
-        rows.append(
-            ("Costs", f"{each}, {prices['per_pre_tas']:,.0f} a pre-TAS; discounted at {rate}")
-        )
+        each += f", {prices['per_pre_tas']:,.0f} a pre-TAS"
+        if (control := prices["per_person_year_of_control"]) is not None:
+            each += f", {control:,g} a person a year of vector control"
+        rows.append(("Costs", f"{each}; discounted at {rate}"))
     if corrections not in ([], [1]):
         rows.append(
             (

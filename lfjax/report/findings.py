@@ -2,8 +2,7 @@
 
 from lfjax.report.words import ABSENT, chance, number, percent, spread, under, year, years_to
 from lfjax.results.figures import TimeToTarget
-from lfjax.results.sites import ForecastScore
-from lfjax.results.study import FitSummary, HeldOut, StrategySummary, StudySummary
+from lfjax.results.study import FitSummary, StrategySummary, StudySummary
 
 
 def fit_line(fit: FitSummary) -> str:
@@ -52,16 +51,6 @@ def thresholds(summary: StudySummary) -> list[tuple[str, str]]:
             label = f"Breakpoint at the {name}, for 50 / 75 / 95% elimination"
             rows.append((label, " / ".join(map(percent, values.values()))))
     return rows
-
-
-def held_out_line(found: HeldOut | ForecastScore, count: int) -> str:
-    """How the surveys that were not fitted were forecast."""
-    inside, above = round(count * found["inside_95"]), round(count * found["above_95"])
-    return (
-        f"Of {count:,} held-out survey{'s' * (count != 1)}, {inside:,} fell inside the forecast's 95% "
-        f"interval, {above:,} above it and {count - inside - above:,} below. The mean log probability "
-        f"is {found['mean_log_probability']:.2f}."
-    )
 
 
 def _fates(entry: StrategySummary) -> tuple[str, str]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from lfjax.report import assumptions, findings, programmes, words
+from lfjax.report import assumptions, findings, forecasts, programmes, words
 from lfjax.report.curves import Curves
 from lfjax.report.fit_figures import wide_groups
 from lfjax.report.rendering import data_address
@@ -24,7 +24,12 @@ _TEMPLATES = Environment(
 def render(template: str, **content: Any) -> str:
     """Fill one of `templates/`. Every value is escaped."""
     return _TEMPLATES.get_template(template).render(
-        words=words, findings=findings, assumptions=assumptions, programmes=programmes, **content
+        words=words,
+        findings=findings,
+        forecasts=forecasts,
+        assumptions=assumptions,
+        programmes=programmes,
+        **content,
     )
 
 

@@ -34,6 +34,8 @@ def costs(summary: StudySummary, curves: Curves) -> Figure:
     styles = {True: (COLOURS[0], COLOURS[0], legend[0]), False: (GREY, "white", legend[1])}
     entries = [summary["no_further_treatment"], *summary["strategies"].values()]
     for number, entry in enumerate(entries):
+        if "cost" not in entry:
+            continue
         assert entry["after_stopping"] is not None
         cost, odds = entry["cost"], entry["after_stopping"]["elimination"]
         colour, face, name = styles[entry["unbeaten"]]

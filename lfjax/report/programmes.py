@@ -67,12 +67,12 @@ def cost_table(summary: StudySummary) -> Rows:
         (
             f"{place}. {name}",
             spread(entry["treatments"], number),
-            spread(entry["cost"], number),
+            spread(entry["cost"], number) if "cost" in entry else "not priced",
             chance(after["elimination"]),
-            "yes" if entry["unbeaten"] else "no",
+            {True: "yes", False: "no", None: "not ranked"}[entry.get("unbeaten")],
         )
         for place, (name, entry) in enumerate(entries)
-        if "cost" in entry and (after := entry["after_stopping"])
+        if summary["study"]["costs"] and (after := entry["after_stopping"])
     ]
     header = "Strategy", "Treatments", "Discounted cost", "Eliminated", "Unbeaten"
     return [header, *rows] if rows else []

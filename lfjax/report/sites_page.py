@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from lfjax.report import findings, site_map, sites, style, words
+from lfjax.report import site_map, sites, style, words
 from lfjax.report.page import render
 from lfjax.report.programmes import rounds_needed
 from lfjax.report.rendering import data_address
@@ -116,8 +116,6 @@ def render_sites(summary: SitesSummary) -> str:
         listing=_table(entries),
         chart=site_map.site_map(entries),
         map_width=site_map.WIDTH,
-        forecasts=summary["held_out"]
-        and findings.held_out_line(summary["held_out"], summary["held_out"]["surveys"]),
         warned=sites.counted({s["site"]: s["warnings"] for s in known}, len(known)),
         failures=sites.counted({s["site"]: s["warnings"] for s in entries if not is_fitted(s)}, 0),
         notes=sites.counted({s["site"]: s["notes"] for s in known}, len(known)),

@@ -121,6 +121,7 @@ class CostKeys(TypedDict):
     per_treatment: float
     per_tas: float
     per_pre_tas: float
+    per_person_year_of_control: float | None
     discount_rate: float
 
 
@@ -130,6 +131,7 @@ class Description(TypedDict):
     elimination_probability: float
     never_treated: float | list[float]
     efficacy: str
+    coverage_of: str
     name: str
     source: str | None
     disease: str

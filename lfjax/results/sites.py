@@ -3,7 +3,7 @@
 from typing import Literal, NotRequired, TypedDict, TypeGuard, get_args
 
 from lfjax.results.figures import Interval, TimeToTarget
-from lfjax.results.study import Breakpoints, Quality
+from lfjax.results.study import Breakpoints, Quality, Tally
 
 NoFit = Literal["failed", "no survey", "no positives"]
 
@@ -101,6 +101,7 @@ class ForecastScore(TypedDict):
     inside_95: float
     above_95: float
     mean_log_probability: float
+    positives: dict[str, Tally]
 
 
 class SitesSummary(TypedDict):
@@ -110,6 +111,7 @@ class SitesSummary(TypedDict):
     name: str
     seed: int
     lfjax: str
+    warnings: list[str]  # about the sites together
     sites: list[SiteEntry]
     source: str | None
     totals: SiteTotals | None  # None unless the fitted sites are posteriors with one start year

@@ -49,6 +49,20 @@ class Forecast(TypedDict):
     lower: float
     upper: float
     log_probability: float
+    mean: float
+    mid_p: float  # the chance of a smaller count, plus half that of the same count
+    chance_over_cutoff: float | None  # that the TAS of which this is a row fails
+
+
+class Tally(TypedDict):
+    """The positives seen in some held-out rows, against those forecast."""
+
+    surveys: int
+    seen: float
+    forecast: float  # the mean
+    mid_p: float  # of the total seen; over many sites, the mean of theirs
+    p_value: float  # two-sided
+    lean: Literal["too high", "too low"] | None  # of the forecasts
 
 
 class HeldOut(TypedDict):
@@ -57,6 +71,7 @@ class HeldOut(TypedDict):
     inside_95: float
     above_95: float
     mean_log_probability: float
+    positives: dict[str, Tally]  # by "children" and "adults", where there are such rows
     surveys: list[Forecast]
 
 
@@ -156,7 +171,7 @@ class StrategySummary(TypedDict):
     rounds_given: Interval  # before it stops, or the horizon
     programme: NotRequired[Programme]
     treatments: NotRequired[Interval]  # with a population
-    cost: NotRequired[Interval]  # with `[costs]`
+    cost: NotRequired[Interval]  # with `[costs]`, unless its vector control has no price
     unbeaten: NotRequired[bool]
 
 

@@ -9,13 +9,15 @@ from lfjax import __version__
 from lfjax.analysis.many_sites import by_year
 from lfjax.analysis.many_sites.entries import DIGITS, as_row, fitted_entry
 from lfjax.analysis.study.futures import NO_STRATEGY
+from lfjax.analysis.study.lean import pooled
 from lfjax.analysis.study.results import HELD_OUT_FILE, held_out_csv
 from lfjax.io.csv_writer import as_columns, significant, to_csv
 from lfjax.io.output import to_json
 from lfjax.io.schema import Settings
 from lfjax.io.writing import write_files
+from lfjax.report.forecasts import lean_warnings
 from lfjax.results.sites import ForecastScore, SiteEntry, SitesSummary, SiteTotals
-from lfjax.results.study import Forecast, StudySummary
+from lfjax.results.study import Forecast, StudySummary, Tally
 
 FORMAT_VERSION = 1
 COMPARISON_FILES = ("sites.csv", "sites.json", "report.html", "projection.csv", "totals.csv")
@@ -41,6 +43,7 @@ class Comparison:
     def __init__(self) -> None:
         self.entries: list[SiteEntry] = []
         self._forecasts: list[tuple[str, Forecast]] = []
+        self._tallies: dict[str, list[Tally]] = {"children": [], "adults": []}
         self._tables: list[tuple[str, str, float, Any]] = []  # site, strategy, start and columns
         self._totals: dict[str, by_year.Totals] = {}
         self._people: list[float | None] = []
@@ -60,6 +63,8 @@ class Comparison:
         self._are_posteriors &= summary["fit"]["is_posterior"]
         if "held_out" in summary:
             self._forecasts += [(site, row) for row in summary["held_out"]["surveys"]]
+            for group, found in summary["held_out"]["positives"].items():
+                self._tallies[group].append(found)
 
     def _summed(self) -> SiteTotals | None:
         starts = {round(start, 6) for _, _, start, _ in self._tables}
@@ -86,6 +91,7 @@ class Comparison:
             "inside_95": float(np.mean((lower <= seen) & (seen <= upper))),
             "above_95": float(np.mean(seen > upper)),
             "mean_log_probability": float(scores.mean()),
+            "positives": {group: pooled(own) for group, own in self._tallies.items() if own},
         }
 
     def _projection_csv(self) -> bytes | None:
@@ -106,15 +112,17 @@ class Comparison:
 
     def summary(self, title: str, source: str | None, seed: int) -> SitesSummary:
         """The content of `sites.json`."""
+        score = self._score()
         return {
             "format_version": FORMAT_VERSION,
             "name": title,
             "seed": seed,
             "lfjax": __version__,
+            "warnings": lean_warnings(score["positives"]) if score else [],
             "sites": self.entries,
             "source": source,
             "totals": self._summed(),
-            "held_out": self._score(),
+            "held_out": score,
         }
 
     def write(self, out: Path, summary: SitesSummary) -> None:

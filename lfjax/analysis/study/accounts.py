@@ -9,21 +9,14 @@ from lfjax.analysis.study.resolve import Site
 from lfjax.analysis.study.running import Flags
 from lfjax.inference.fit import Floats
 from lfjax.models.age.assessment import Held
-from lfjax.models.age.regimens import Regimen
 
 
 class Accounts(NamedTuple):
     """By (member, year from the start). The last year holds only a survey at the horizon."""
 
     treatments: Floats
-    spending: Floats | None  # in each year's own money; None without `[costs]`
+    spending: Floats | None  # in each year's own money; None unless all of it has a price
     cost: Floats | None  # by member: all of it, discounted to the start
-
-
-def _eligible(site: Site, drug: Regimen) -> float:
-    age = np.arange(1, site.model.cells + 1)
-    treated = (age > round(12 * drug.min_age)) & (age <= round(12 * drug.max_age))
-    return float(site.model.community.by_cell[0][treated].sum())
 
 
 def _by_year(monthly: Floats) -> Floats:
@@ -38,14 +31,19 @@ def accounts(
         return None
     count, horizon = given.shape
     reach = 1 - members.get("never_treated", np.zeros(count))[:count]
-    shares = {drug: _eligible(site, drug) for drug in {drug for drug, _ in future.rounds.values()}}
+    drugs = {drug for drug, _ in future.rounds.values()}
+    shares = {drug: site.timeline.coverage.eligible(drug) for drug in drugs}
     monthly = np.zeros((count, horizon + 1))
     for month, (drug, coverage) in future.rounds.items():
         monthly[:, month] = given[:, month] * np.minimum(coverage, reach) * shares[drug] * people
     treatments = _by_year(monthly)
-    if (prices := site.settings.costs) is None:
+    prices = site.settings.costs
+    if prices is None or (future.control_months and prices.per_person_year_of_control is None):
         return Accounts(treatments, None, None)
-    spending = treatments * prices.per_treatment
+    protected = people * _by_year((np.arange(horizon + 1) < future.control_months)[None] / 12)
+    spending = treatments * prices.per_treatment + protected * (
+        prices.per_person_year_of_control or 0
+    )
     if held is not None:
         pre_tas, tas = (np.asarray(kind) != 0 for kind in held)
         spending = spending + _by_year(pre_tas * prices.per_pre_tas + tas * prices.per_tas)

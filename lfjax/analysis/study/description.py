@@ -46,6 +46,7 @@ def describe(site: Site) -> Description:
         "elimination_probability": settings.elimination_probability,
         "never_treated": list(share) if isinstance(share, tuple) else share,
         "efficacy": settings.efficacy,
+        "coverage_of": settings.coverage_of,
         "name": settings.name,
         "source": settings.source,
         "disease": settings.disease,

@@ -5,14 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from lfjax.analysis.study.treatment import (
-    biting_under,
-    check_ages,
-    check_coverage,
-    past_biting,
-)
+from lfjax.analysis.study.coverage import Coverage, Reported
+from lfjax.analysis.study.treatment import biting_under, check_ages, past_biting
 from lfjax.errors import InputError
-from lfjax.io.schema import Phase, Settings, Strategy
+from lfjax.io.schema import Phase, Settings, Strategy, VectorControl
 from lfjax.models.age.regimens import Plan, Regimen, Rounds, find_regimen
 
 NO_STRATEGY = "none"
@@ -25,7 +21,9 @@ class Future:
     """One strategy. Its months count from the end of the history."""
 
     name: str
-    rounds: Rounds
+    rounds: Rounds  # with coverages of the eligible
+    reported: Reported
+    control_months: int  # of the strategy's own vector control, within the horizon
     biting: NDArray[np.float64]  # to the horizon, and MONTHS_AFTER_HORIZON more
     long_run_biting: float
     readings: NDArray[np.bool_]  # the months, 0 to the horizon, at which targets are judged
@@ -45,7 +43,7 @@ def long_run_biting(
 
 
 def _phase(
-    phase: Phase, settings: Settings, known: dict[str, Regimen], start: int, horizon: int
+    phase: Phase, coverage: Coverage, known: dict[str, Regimen], start: int, horizon: int
 ) -> tuple[Rounds, int]:
     """A phase's rounds, with a coverage of 0 where one is missed, and its spacing."""
     if phase.regimen is None or not phase.coverage:
@@ -54,7 +52,7 @@ def _phase(
     ages = {key: age for key in ("min_age", "max_age") if (age := getattr(phase, key)) is not None}
     drug = replace(drug, **ages)
     check_ages(drug)
-    check_coverage(max(phase.coverage), settings.never_treated)
+    coverage.check(max(phase.coverage))
     spacing = phase.every_months or drug.every_months
     months = range(start, horizon, spacing)[: phase.rounds]
     if len(months) < max(phase.rounds or 0, phase.rounds is None):
@@ -77,9 +75,16 @@ def _phase(
     }, spacing
 
 
+def _control_months(control: VectorControl | None, horizon: int) -> int:
+    """Control that spares no bite, such as `vector_control = 0`, is none."""
+    if control is None or (biting_under(control, np.arange(horizon + 1.0)) == 1).all():
+        return 0
+    return horizon if control.years is None else min(round(12 * control.years), horizon)
+
+
 def build_future(
     strategy: Strategy,
-    settings: Settings,
+    coverage: Coverage,
     known: dict[str, Regimen],
     origin: float,
     start: int,
@@ -102,22 +107,25 @@ def build_future(
     rounds: Rounds = {}
     month, spacing = 0, 1
     for phase in phases:
-        own, spacing = _phase(phase, settings, known, month, horizon)
+        own, spacing = _phase(phase, coverage, known, month, horizon)
         rounds, month = rounds | own, month + spacing * len(own)
     readings = np.zeros(horizon + 1, bool)
     readings[list(rounds)] = readings[month::spacing] = True
 
     def biting(months: NDArray[np.float64]) -> NDArray[np.float64]:
-        past = past_biting(settings, origin, months + start)
+        past = past_biting(coverage.settings, origin, months + start)
         return (
             past
             if strategy.vector_control is None
             else np.minimum(past, biting_under(strategy.vector_control, months))
         )
 
+    given, reported = coverage.convert({m: dose for m, dose in rounds.items() if dose[1] > 0})
     return Future(
         name=strategy.name,
-        rounds={month: dose for month, dose in rounds.items() if dose[1] > 0},
+        rounds=given,
+        reported=reported,
+        control_months=_control_months(strategy.vector_control, horizon),
         biting=biting(np.arange(horizon + MONTHS_AFTER_HORIZON, dtype=float)),
         long_run_biting=float(biting(_LONG_RUN).mean()),
         readings=readings,

@@ -37,7 +37,8 @@ def with_outlook(site: Site, content: Mapping[str, Any], place: str) -> Site:
         before.rounds != after.rounds or fitted.never_treated != settings.never_treated
     ):
         raise InputError(
-            f"{place}: never_treated, efficacy and the regimens already given shaped the fit to the "
-            "follow-up surveys, so they cannot change now. Put them in the study and fit again."
+            f"{place}: never_treated, efficacy, coverage_of and the regimens already given shaped "
+            "the fit to the follow-up surveys, so they cannot change now. Put them in the study and "
+            "fit again."
         )
     return changed

@@ -20,14 +20,14 @@ from lfjax.analysis.study.thresholds import solve_thresholds
 from lfjax.analysis.study.treatment import member_schedule
 from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.ensemble.runner import run_ensemble
-from lfjax.errors import InputError
+from lfjax.errors import InputError, located
 from lfjax.inference.problem import Values
 from lfjax.io.schema import MAX_HORIZON_YEARS
 from lfjax.models.age.dynamics import AgeState
 from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.age.projection import project
-from lfjax.models.age.regimens import Plan
+from lfjax.models.age.regimens import Plan, find_regimen
 from lfjax.report.words import under
 
 _GRID = 1000  # coverage is found to a tenth of a percentage point
@@ -85,20 +85,22 @@ class _Trial:
         present, site = self.present, self.present.site
         future = site.timeline.futures[1]
         given = {month: (future.rounds[month][0], 1.0) for month in sorted(future.rounds)[:rounds]}
+        drug, meaning = future.rounds[0][0], site.timeline.coverage
         values, slopes = run_ensemble(
             _log_prevalence_at_end,
             (present.members, present.state),
             site.future_model,
             np.int32(present.month),
             Plan.of(given, future.biting[: self.months]),
-            float(coverage),
+            float(meaning.of_eligible(drug, coverage)),
             precision=site.precision,
             cpu_chunk_size=PROJECTION_CHUNK,
             label="Trying a plan",
         )
         gaps = values - math.log(self.target) + _MARGIN
         deciding = np.argsort(gaps)[math.ceil(self.probability * len(gaps) - 1e-9) - 1]
-        return float(gaps[deciding]), float(slopes[deciding]), float(np.mean(gaps < 0))
+        slope = float(slopes[deciding]) / meaning.scale(drug)
+        return float(gaps[deciding]), slope, float(np.mean(gaps < 0))
 
 
 @dataclass(frozen=True)
@@ -109,9 +111,10 @@ class _SurveyTrial(_Trial):
         site = self.present.site
         future = site.timeline.futures[1]
         months = sorted(future.rounds)[:rounds]
-        given = {month: (future.rounds[month][0], coverage) for month in months}
+        planned = {month: (future.rounds[month][0], coverage) for month in months}
+        given, reported = site.timeline.coverage.convert(planned)
         judged = future.readings[: self.months + 1]
-        course = Course(given, future.biting, judged, judged, by_surveys=True)
+        course = Course(given, future.biting, judged, judged, by_surveys=True, reported=reported)
         held = self.present.run(course)[1].held
         assert held is not None
         share = float(np.mean((np.asarray(held.tas) == 1).any(axis=1) | (site.tas_passed > 0)))
@@ -176,7 +179,8 @@ def cheapest_plan(
         target: a prevalence per mL, "breakpoint" for the site's, or "tas" to have passed the first
             transmission assessment survey under the study's `[tas]`.
         probability: the share of members that must meet the target.
-        coverage: fix it, to find the fewest rounds.
+        coverage: fix it, to find the fewest rounds. Like the answer, it is of the eligible or of
+            the total population, as the study's `coverage_of` says.
         every_months: by default the regimen's usual spacing.
         vector_control: as in a strategy.
     """
@@ -199,11 +203,11 @@ def cheapest_plan(
         )
     before = resolve(study)
     months = _deadline(before.timeline.start_year, by_year, within_years)
-    highest = (
-        math.floor((1 - study.settings.never_treated_range[0]) * _GRID + 1e-6) / _GRID
-        if coverage is None
-        else coverage
-    )
+    with located("plan"):
+        most = before.timeline.coverage.most(
+            before.regimens[find_regimen(regimen, before.regimens)]
+        )
+    highest = math.floor(most * _GRID + 1e-6) / _GRID if coverage is None else coverage
     options = {"regimen": regimen, "every_months": every_months, "vector_control": vector_control}
     options["stop_at"] = "tas" if target == "tas" else None
     strategy = {"name": "cheapest plan", "coverage": highest} | {
@@ -233,6 +237,7 @@ def cheapest_plan(
     if level is None:
         goal = f"the programme past TAS 1 by year {year:g}"
     doses = f"{rounds} round{'s' * (rounds != 1)} of {regimen} at {best:.1%} coverage"
+    doses += " of the total population" * site.timeline.coverage.of_total
     doses = f"up to {doses}" if level is None else doses
     if gap >= 0:
         message = (
@@ -256,5 +261,5 @@ def cheapest_plan(
         year,
         strategy,
         message,
-        tuple(fit_warnings(before, fit)[1]),
+        (*fit_warnings(before, fit)[1], *site.timeline.capped_notes()),
     )

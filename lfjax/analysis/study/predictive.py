@@ -7,8 +7,10 @@ from scipy.special import logsumexp
 
 from lfjax.analysis.statistics import LEVELS, interval
 from lfjax.analysis.study.description import survey_rows
+from lfjax.analysis.study.lean import age_group, mid_p, tally
 from lfjax.analysis.study.observation import deviance, log_probability, repeat_surveys
 from lfjax.analysis.study.resolve import Site
+from lfjax.analysis.study.survey_rules import tas_in_history
 from lfjax.inference.fit import Fit, Floats
 from lfjax.inference.likelihood import binomial_interval
 from lfjax.results.description import SurveyRow
@@ -22,6 +24,7 @@ _LEAST_VARIANCE = 0.1  # of a residual in log odds, so that one huge survey does
 class _Repeats(NamedTuple):
     """Some rows, and the same surveys simulated. Arrays are of (replicate, row), or of rows."""
 
+    places: list[int]  # among the site's rows
     rows: list[SurveyRow]
     examined: Floats
     positive: Floats
@@ -48,6 +51,7 @@ class _Repeats(NamedTuple):
         )
         repeated = repeat_surveys(np.random.default_rng(0), people, expected, spread)
         return _Repeats(
+            chosen,
             [rows[i] for i in chosen],
             examined,
             positive,
@@ -123,6 +127,17 @@ def predictive_check(site: Site, fit: Fit) -> PredictiveCheck:
     return check
 
 
+def _chances_over_cutoff(site: Site, found: _Repeats) -> dict[int, float]:
+    """By column, the chance that its whole TAS fails. Any fitted row of it counts as it was seen."""
+    chances: dict[int, float] = {}
+    for survey in tas_in_history(site.settings.tas, site.timeline, site.rows):
+        columns = [i for i, place in enumerate(found.places) if place in survey.rows]
+        known = round(sum(site.rows[i].positive for i in survey.rows if not site.rows[i].held_out))
+        over = known + found.repeated[:, columns].sum(axis=1) > survey.cutoff
+        chances |= dict.fromkeys(columns, float(over.mean()))
+    return chances
+
+
 def held_out(site: Site, fit: Fit) -> HeldOut | None:
     """The forecast of each survey that the fit did not see, with sampling noise, and its score."""
     if not any(row.held_out and row.examined > 0 for row in site.rows):
@@ -134,6 +149,18 @@ def held_out(site: Site, fit: Fit) -> HeldOut | None:
     scores = logsumexp(each, axis=0) - np.log(members)
     counts = np.quantile(found.repeated, list(LEVELS.values()), axis=0, method="inverted_cdf")
     (median, lower, upper), seen = counts / found.people, found.positive / found.examined
+    mean, over = found.predicted.mean(axis=0, dtype=float), _chances_over_cutoff(site, found)
+    groups = np.array([age_group(row["max_age"]) for row in found.rows])
+    positives = {
+        name: tally(
+            int(own.sum()),
+            float(found.positive[own].sum()),
+            float(mean[own] @ found.examined[own]),
+            [mid_p(found.repeated[:, own].sum(axis=1), found.positive[own].sum())],
+        )
+        for name in ("children", "adults")
+        if (own := groups == name).any()
+    }
     rows: list[Forecast] = [
         {
             "year": row["year"] or 0.0,
@@ -145,6 +172,9 @@ def held_out(site: Site, fit: Fit) -> HeldOut | None:
             "lower": lower[i],
             "upper": upper[i],
             "log_probability": scores[i],
+            "mean": mean[i],
+            "mid_p": mid_p(found.repeated[:, i], found.positive[i]),
+            "chance_over_cutoff": over.get(i),
         }
         for i, row in enumerate(found.rows)
     ]
@@ -152,5 +182,6 @@ def held_out(site: Site, fit: Fit) -> HeldOut | None:
         "inside_95": float(np.mean((lower <= seen) & (seen <= upper))),
         "above_95": float(np.mean(seen > upper)),
         "mean_log_probability": float(scores.mean()),
+        "positives": positives,
         "surveys": rows,
     }

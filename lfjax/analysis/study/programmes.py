@@ -85,7 +85,7 @@ def programme_warnings(site: Site, outcome: Outcome, found: Programme) -> list[s
     """A rule that can never begin, and surveys that pass while infection can return."""
     assert site.survey_rules is not None
     name, least = outcome.future.name, site.settings.tas.effective_coverage
-    effective = sum(coverage >= least - 1e-6 for _, coverage in outcome.future.rounds.values())
+    effective = sum(site.survey_rules.effective(outcome.future.reported))
     if effective < (owed := int(site.survey_rules.progress.effective_owed)):
         return [
             f"Under {name!r}, no survey is ever held: {owed} more rounds at {percent(least)} or more "

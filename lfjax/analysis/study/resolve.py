@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from lfjax.analysis.priors import suit_fast_scheme
+from lfjax.analysis.study.coverage import Coverage
 from lfjax.analysis.study.observation import Row, is_overall_baseline, oldest_age, resolve_rows
 from lfjax.analysis.study.site_priors import site_priors
 from lfjax.analysis.study.survey_rules import SurveyRules, survey_rules
@@ -119,6 +120,26 @@ def _check_surveys(settings: Settings, rows: tuple[Row, ...]) -> None:
         raise InputError("optima cannot be pooled. Choose one age_shape, or another method.")
 
 
+def _cost_notes(settings: Settings, timeline: Timeline) -> list[str]:
+    """The vector control that costs leave out."""
+    if settings.costs is None:
+        return []
+    notes = []
+    names = [repr(future.name) for future in timeline.futures if future.control_months]
+    if names and settings.costs.per_person_year_of_control is None:
+        notes.append(
+            "Vector control has no price, so a strategy with it has no total cost and is not "
+            f"ranked: {', '.join(names)}. Give per_person_year_of_control under [costs]."
+        )
+    past = settings.vector_control
+    if any(c.years is None or c.start + c.years > timeline.start_year for c in past):
+        notes.append(
+            "Vector control that began in the history goes on under every strategy, and is in no "
+            "strategy's cost."
+        )
+    return notes
+
+
 def resolve(study: Study) -> Site:
     """Resolve a study. Raises `InputError` for anything that a run would later refuse."""
     settings = study.settings
@@ -126,10 +147,11 @@ def resolve(study: Study) -> Site:
         raise NothingToFit("no survey", f"{study.place}: there is no survey. Add one to the table.")
     with located(study.place):
         regimens = study_regimens(settings)
-    timeline = build_timeline(study, regimens)
+        vector, age_decay = _vector(settings), _age_decay(settings)
+    max_age = oldest_age(study)
+    timeline = build_timeline(study, regimens, Coverage(settings, age_decay, max_age))
     rows, row_notes = resolve_rows(study, timeline.survey_months)
     with located(study.place):
-        vector, age_decay = _vector(settings), _age_decay(settings)
         name, priors, unfitted, prior_notes = site_priors(settings, rows)
         _check_surveys(settings, rows)
         if settings.costs is not None and settings.people is None:
@@ -137,11 +159,7 @@ def resolve(study: Study) -> Site:
                 "costs need the site's population. Add population above the first [section], or "
                 "for many sites a column population to the table `sites`."
             )
-    notes, scheme, max_age = (
-        [*study.notes, *row_notes, *prior_notes],
-        settings.scheme,
-        oldest_age(study),
-    )
+    notes, scheme = [*study.notes, *row_notes, *prior_notes], settings.scheme
     if scheme == "fast" and not suit_fast_scheme(Priors(priors.to_dict() | unfitted.to_dict())):
         scheme = "reference"
         notes.append(
@@ -177,6 +195,7 @@ def resolve(study: Study) -> Site:
     models = model(), model(*(future.rounds for future in timeline.futures))
     with located(study.place):
         rules = survey_rules(settings, timeline, rows, models[1])
+    notes += timeline.capped_notes() + _cost_notes(settings, timeline)
     notes += rules.notes if rules else ()
     return Site(
         study,

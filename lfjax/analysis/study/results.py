@@ -118,6 +118,7 @@ def held_out_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
     """The bounds keep all their digits: a count that lies on one must stay inside it."""
     columns = as_columns(rows)
     digits = {"year": 8, "examined": 10, "positive": 10, "median": 4, "log_probability": 6}
+    digits |= dict.fromkeys(("mean", "mid_p", "chance_over_cutoff"), 4)
     return to_csv(columns | {name: significant(columns[name], n) for name, n in digits.items()})
 
 
@@ -195,8 +196,8 @@ def project_study(
     Args:
         source: a `StudyResult`, or the path of a `posterior.nc`.
         strategies: a TOML file, or a dict of the same keys: `strategy`, `regimens`, `start_year`,
-            `horizon_years`, `elimination_probability`, `never_treated` and `efficacy`. Keys that
-            it lacks keep the study's values.
+            `horizon_years`, `elimination_probability`, `never_treated`, `efficacy` and
+            `coverage_of`. Keys that it lacks keep the study's values.
     """
     study, fit, seed = open_fit(source)
     site = resolve(study)

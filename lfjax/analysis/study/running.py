@@ -1,6 +1,6 @@
 """Taking a fitted ensemble through the months, on two programs that every study shares."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from lfjax.analysis.study.coverage import Reported
 from lfjax.analysis.study.resolve import Site
 from lfjax.analysis.study.treatment import member_schedule
 from lfjax.ensemble.devices import PROJECTION_CHUNK
@@ -90,6 +91,7 @@ class Course:
     judged: Flags | None = None  # to the horizon
     stop_below: float = 0.0
     by_surveys: bool = False
+    reported: Reported = field(default_factory=dict)  # needed with `by_surveys`
 
     def stretch(self, start: int) -> tuple[Plan, Calendar]:
         def part(values: Any) -> Any:
@@ -142,7 +144,10 @@ class Population:
     def run(self, course: Course) -> tuple["Population", Record]:
         """The population at the course's end, and each member's record by month."""
         model, count, rules = self.site.future_model, len(self.keys), self.site.survey_rules
-        progress = jax.tree.map(lambda x: np.full(count, x), rules and rules.progress)
+        reported = {month: course.reported[month] for month in course.rounds if course.by_surveys}
+        progress = jax.tree.map(
+            lambda x: np.full(count, x), rules and rules.progress_before(reported)
+        )
         standing, records = Standing(self.state, np.zeros(count, bool), progress), []
         for start in range(0, max(len(course.read), 1), _STRETCH):
             standing, record = run_ensemble(

@@ -89,7 +89,9 @@ def to_the_end(
     """On past the horizon, with the readings that `ending_of` needs."""
     read = np.pad(future.readings | monthly, (0, MONTHS_AFTER_HORIZON))
     read[[len(future.readings) - 1, -1 - _LOOK_MONTHS, -1]] = True
-    return Course(future.rounds, future.biting, read, future.readings, stop_below, by_surveys)
+    return Course(
+        future.rounds, future.biting, read, future.readings, stop_below, by_surveys, future.reported
+    )
 
 
 def _first_below(path: Floats, judged: Flags, target: float) -> Flags:

@@ -29,6 +29,7 @@ from lfjax.inference.fit import Fit, Floats, information
 from lfjax.inference.priors import Priors
 from lfjax.io.output import plain
 from lfjax.models.age.regimens import find_regimen
+from lfjax.report.forecasts import lean_warnings
 from lfjax.report.words import percent
 from lfjax.results.figures import Interval, TimeToTarget
 from lfjax.results.study import (
@@ -230,4 +231,5 @@ def summarise(
         summary["antigen"] = _antigen(site, projections)
     if forecasts := held_out(site, fit):
         summary["held_out"] = forecasts
+        summary["warnings"] += lean_warnings(forecasts["positives"])
     return cast(StudySummary, plain(summary))

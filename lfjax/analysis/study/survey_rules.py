@@ -1,14 +1,15 @@
 """A study's `[tas]` as the rule that the model follows, and where its history leaves that rule."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from lfjax.analysis.study.coverage import Reported
 from lfjax.analysis.study.observation import Row, accuracy_of
+from lfjax.analysis.study.past_tas import PastTas, past_tas
 from lfjax.analysis.study.timeline import Timeline
 from lfjax.analysis.tas_design import tas_design
 from lfjax.errors import InputError, located
@@ -19,8 +20,6 @@ from lfjax.models.age.model import AgeModel
 
 _LARGEST_DESIGN = 1692, 20  # WHO's, for 50,000 children or more
 _PRE_TAS_THRESHOLDS = {"mf": 0.01, "antigen": 0.02}
-_FEWEST_IN_A_PAST_TAS = 250  # people; WHO's smallest sample is 284
-_AGE_LEEWAY = 1  # years by which a past survey's ages may pass the rule's, as with school grades
 _ROUNDING = 1e-6
 
 
@@ -32,7 +31,22 @@ class SurveyRules:
     progress: Progress
     sampled: int
     cutoff: int
+    effective_coverage: float  # as reported
     notes: tuple[str, ...]
+
+    def effective(self, reported: Reported) -> list[bool]:
+        """Whether each round is effective, in order of time."""
+        return [reported[m] >= self.effective_coverage - _ROUNDING for m in sorted(reported)]
+
+    def progress_before(self, reported: Reported) -> Progress:
+        """Where these rounds start from, with the effective rounds owed as a count of all rounds.
+
+        The model does not see coverage as reported, so its rule counts every round. Every member
+        takes every round until the first survey, so their number is known here.
+        """
+        so_far = np.cumsum([0, *self.effective(reported)])
+        rounds: Any = np.int32(np.searchsorted(so_far, self.progress.effective_owed))
+        return self.progress._replace(effective_owed=rounds)
 
 
 def _design(tas: TasSettings) -> tuple[int, int]:
@@ -61,37 +75,36 @@ def _ages(key: str, label: str) -> tuple[float, float]:
     return lower, upper or math.inf
 
 
-def _past_surveys(
-    tas: TasSettings, rows: Sequence[Row], design: tuple[int, int]
-) -> dict[int, bool]:
-    """Whether each TAS in the history passed, by month. The cut-off is scaled to its sample."""
-    lower, upper = _ages("ages", tas.ages)
-    counts: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    for row in rows:
-        within = lower - _AGE_LEEWAY <= row.ages[0] and row.ages[1] <= upper + _AGE_LEEWAY
-        if row.month and row.test == tas.test and within:
-            counts[row.month] += row.examined, row.positive
-    return {
-        month: bool(positive <= examined * design[1] / design[0] + _ROUNDING)
-        for month, (examined, positive) in sorted(counts.items())
-        if examined >= min(design[0], _FEWEST_IN_A_PAST_TAS)
-    }
+def tas_in_history(
+    tas: TasSettings, timeline: Timeline, rows: Sequence[Row]
+) -> tuple[PastTas, ...]:
+    """Each TAS among the rows, under any strategy."""
+    treated = [month for month, coverage in timeline.reported.items() if coverage > 0]
+    return past_tas(tas, _ages("ages", tas.ages), _design(tas), rows, treated)
 
 
-def _progress(tas: TasSettings, timeline: Timeline, surveys: dict[int, bool]) -> Progress:
-    """Replay the history. A survey dated with a round came before it."""
-    passed, effective, extra, earliest = 0, tas.min_rounds, 0, 0
-    for month in sorted({*timeline.rounds, *surveys}):
-        if month in surveys:
+def _progress(
+    tas: TasSettings, timeline: Timeline, surveys: dict[int, bool]
+) -> tuple[Progress, int]:
+    """Replay the history, and count the passes since the last round that came too soon.
+
+    A survey dated with a round came before it. A failure counts whenever it comes.
+    """
+    passed, effective, extra, earliest, due, early = 0, tas.min_rounds, 0, 0, 0, 0
+    for month in sorted({*timeline.reported, *surveys}):
+        if surveys.get(month) and month < due:
+            early += 1
+        elif month in surveys:
             effective = 0  # whatever was counted, the programme had come as far as a TAS
             passed, extra = (passed + 1, 0) if surveys[month] else (0, tas.extra_rounds)
-            earliest = month + tas.months_between if passed else earliest
-        if (coverage := timeline.rounds.get(month, (None, 0.0))[1]) > 0:
+            due = month + tas.months_between
+            earliest = due if passed else earliest
+        if (coverage := timeline.reported.get(month, 0.0)) > 0:
             effective -= coverage >= tas.effective_coverage - _ROUNDING
             passed, extra, earliest = 0, max(extra - 1, 0), month + tas.months_after_round
-    return Progress(
-        *np.array([min(passed, tas.surveys), max(effective, 0), extra, earliest], np.int32)
-    )
+            due = early = 0
+    counts = [min(passed, tas.surveys), max(effective, 0), extra, earliest]
+    return Progress(*np.array(counts, np.int32)), early
 
 
 def survey_rules(
@@ -124,10 +137,10 @@ def survey_rules(
         np.int32(tas.months_between),
         np.int32(tas.months_after_round),
         np.int32(tas.extra_rounds),
-        tas.effective_coverage - _ROUNDING,
+        0.0,  # see SurveyRules.progress_before
     )
-    surveys = _past_surveys(tas, rows, (sampled, cutoff))
-    progress = _progress(tas, timeline, surveys)
+    surveys = {past.month: past.passed for past in tas_in_history(tas, timeline, rows)}
+    progress, early = _progress(tas, timeline, surveys)
     notes = []
     if progress.passed:
         notes.append(
@@ -136,4 +149,10 @@ def survey_rules(
         )
     elif progress.extra_owed:
         notes.append("The latest TAS counts as failed, so under WHO's rules more rounds are due.")
-    return SurveyRules(SurveyRule(*fields), progress, sampled, cutoff, tuple(notes))
+    if early and progress.passed < tas.surveys:
+        notes.append(
+            f"A pass less than {tas.months_between} months after the TAS before it does not count "
+            f"as the next TAS (months_between under [tas]). Passes not counted: {early}."
+        )
+    rule = SurveyRule(*fields)
+    return SurveyRules(rule, progress, sampled, cutoff, tas.effective_coverage, tuple(notes))

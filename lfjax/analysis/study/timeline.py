@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from lfjax.analysis.study.coverage import Coverage, Reported
 from lfjax.analysis.study.futures import NO_STRATEGY, Future, build_future
-from lfjax.analysis.study.treatment import check_coverage, past_biting
+from lfjax.analysis.study.treatment import past_biting
 from lfjax.errors import InputError, located
 from lfjax.io.schema import MAX_HORIZON_YEARS, Settings, Strategy, Study
 from lfjax.models.age.regimens import Plan, Regimen, Rounds, find_regimen
@@ -24,7 +25,9 @@ class Timeline:
 
     origin: float  # the year of month 0
     baseline_months: int  # from the first survey to month 0
-    rounds: Rounds
+    coverage: Coverage
+    rounds: Rounds  # with coverages of the eligible
+    reported: Reported
     biting: NDArray[np.float64]  # for each month of the history
     survey_months: tuple[int, ...]  # 0 for a baseline survey
     horizon: int  # months
@@ -42,21 +45,28 @@ class Timeline:
         """The plan of the history, or of its first months."""
         return Plan.of(self.rounds, self.biting[:months])
 
+    def capped_notes(self) -> list[str]:
+        parts = {repr(future.name): (future.rounds, future.reported) for future in self.futures}
+        return self.coverage.capped_notes({"the history": (self.rounds, self.reported)} | parts)
 
-def _past_rounds(study: Study, known: dict[str, Regimen], origin: float) -> Rounds:
+
+def _past_rounds(
+    study: Study, coverage: Coverage, known: dict[str, Regimen], origin: float
+) -> tuple[Rounds, Reported]:
     rounds: Rounds = {}
     for given in study.treatments:
         month = round(12 * (given.year - origin))
         with located(given.place):
             drug = known[find_regimen(given.regimen, known)]
-            check_coverage(given.coverage, study.settings.never_treated)
+            coverage.check(given.coverage)
             if month in rounds:
                 raise InputError(
                     f"there is already a round in the month of {given.year:g}. Give one row a "
                     "round, with decimal years (2004.5) for several in a year."
                 )
         rounds[month] = drug, given.coverage
-    return rounds
+    with located(study.place):
+        return coverage.convert(rounds)
 
 
 def _history_end(settings: Settings, origin: float, rounds: Rounds, last_event: int) -> int:
@@ -79,7 +89,7 @@ def _history_end(settings: Settings, origin: float, rounds: Rounds, last_event: 
     return max(last_event, months[-1] + min(gap, rounds[months[-1]][0].every_months))
 
 
-def build_timeline(study: Study, regimens: dict[str, Regimen]) -> Timeline:
+def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverage) -> Timeline:
     """Put a study's surveys, rounds and strategies on one clock, and refuse contradictions."""
     settings = study.settings
     dated = [survey.year for survey in study.surveys if survey.year is not None]
@@ -91,7 +101,7 @@ def build_timeline(study: Study, regimens: dict[str, Regimen]) -> Timeline:
             f"{study.place}: its years run from {min(years):g} to {max(years):g}, more than "
             f"{MAX_HORIZON_YEARS} apart. Use the same kind of year in every table."
         )
-    rounds = _past_rounds(study, regimens, origin)
+    rounds, reported = _past_rounds(study, coverage, regimens, origin)
     survey_months = [
         0 if s.year is None else max(0, round(12 * (s.year - origin))) for s in study.surveys
     ]
@@ -102,15 +112,23 @@ def build_timeline(study: Study, regimens: dict[str, Regimen]) -> Timeline:
     with located(study.place):
         end = _history_end(settings, origin, rounds, last_event)
         biting = past_biting(settings, origin, np.arange(end, dtype=float))
-    futures = [build_future(Strategy(name=NO_STRATEGY), settings, regimens, origin, end, horizon)]
+    futures = [build_future(Strategy(name=NO_STRATEGY), coverage, regimens, origin, end, horizon)]
     for strategy in settings.strategy:
         with located(f"{study.place}: strategy {strategy.name!r}"):
             if strategy.name in [future.name for future in futures]:
                 raise InputError(f"that name is taken ({NO_STRATEGY!r} always is). Choose another.")
             if strategy.regimen is None and strategy.vector_control is None:
                 raise InputError("it needs a regimen with a coverage, or vector_control.")
-            futures.append(build_future(strategy, settings, regimens, origin, end, horizon))
+            futures.append(build_future(strategy, coverage, regimens, origin, end, horizon))
     baseline_months = max(0, round(12 * (origin - min(dated, default=origin))))
     return Timeline(
-        origin, baseline_months, rounds, biting, tuple(survey_months), horizon, tuple(futures)
+        origin,
+        baseline_months,
+        coverage,
+        rounds,
+        reported,
+        biting,
+        tuple(survey_months),
+        horizon,
+        tuple(futures),
     )

@@ -47,15 +47,6 @@ def check_ages(drug: Regimen) -> None:
         )
 
 
-def check_coverage(coverage: float, never_treated: float | tuple[float, float]) -> None:
-    """Where the never-treated share is a range, each member caps the coverage instead."""
-    if not isinstance(never_treated, tuple) and coverage > 1 - never_treated + 1e-9:
-        raise InputError(
-            f"a coverage of {coverage:g} is impossible when never_treated is {never_treated:g}. "
-            f"The most that can be reached is {1 - never_treated:g}."
-        )
-
-
 def biting_under(control: VectorControl, months: NDArray[np.float64]) -> NDArray[np.float64]:
     kinds = [control.reduction, control.decline_per_year, control.net_coverage]
     if sum(kind is not None for kind in kinds) != 1:

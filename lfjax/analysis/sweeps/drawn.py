@@ -262,6 +262,8 @@ def sweep(
     warnings = failure_warnings(np.repeat(np.arange(len(Status), dtype=np.int8), counts * failed))
     if fit is not None:
         warnings += fit_warnings(resolve(fit.study), fit.fit)[1]
+        assert isinstance(outcomes, PosteriorOutcomes)
+        warnings += outcomes.capped_warnings(fit, chosen)
     if points.total < draws:
         warnings.append(
             f"The largest {design} design within {draws:,} has {points.total:,} members."

@@ -54,7 +54,11 @@ def _once(sweep: str, name: str, work: Callable[[], Any]) -> Any:
 def _checksum(stored: Stored) -> str:
     """Of the fit and its history, wherever their files were."""
     study, members = stored.study, stored.fit.members
-    text = study.settings.model_dump_json(exclude={"surveys", "treatments", "sites"})
+    unused: dict[str, Any] = dict.fromkeys(("surveys", "treatments", "sites"), True)
+    # Sweeps that were begun before these keys existed must still resume.
+    unused["costs"] = {"per_person_year_of_control"}
+    unused |= {"coverage_of": True} if study.settings.coverage_of == "eligible" else {}
+    text = study.settings.model_dump_json(exclude=unused)
     text += "".join(given.model_dump_json(exclude={"place"}) for given in study.treatments)
     values = np.array([members[name] for name in sorted(members)], "<f8")
     return hashlib.sha256(text.encode() + values.tobytes()).hexdigest()[:16]
@@ -152,6 +156,16 @@ class PosteriorOutcomes:
             keys["never_treated"] = self.never_treated[0], self.never_treated[1] + 1e-9
         return with_outlook(site, keys, "sweep")
 
+    def capped_warnings(self, stored: Stored, priors: Priors) -> list[str]:
+        """Say if the sweep's coverages go beyond what the eligible can supply."""
+        timeline = self._site(stored).timeline
+        drug = timeline.futures[1].rounds[0][0]
+        text = (
+            f"The eligible can supply a coverage of at most {timeline.coverage.most(drug):.1%} of "
+            "the total population, so higher ones are capped there."
+        )
+        return [text] * bool(timeline.coverage.is_capped(drug, priors.bounds("coverage")[1]))
+
     def _present(self, stored: Stored, rows: Any, never_treated: Any) -> tuple[Population, Dip]:
         """Each row's member at the end of the history, and its minimum."""
         site = self._site(stored)
@@ -181,7 +195,8 @@ class PosteriorOutcomes:
         )
         edge = solve_thresholds(present.members, site.model, precision, biting, dips)
         future = replace(future, rounds={m: (drug, 1.0) for m, (drug, _) in future.rounds.items()})
-        own = present.members | {name: members[name] for name in ("coverage", "biting")}
+        coverage = site.timeline.coverage.of_eligible(future.rounds[0][0], members["coverage"])
+        own = present.members | {"coverage": coverage, "biting": members["biting"]}
         record = replace(present, members=own).run(to_the_end(future, monthly=False))[1]
         ending, horizon = ending_of(record, edge, 12 * self.years), 12 * self.years
         months = np.flatnonzero(future.readings)

@@ -90,6 +90,9 @@ def test_held_out_surveys_are_scored_as_scipy_scores_them(both):
         "lower",
         "upper",
         "log_probability",
+        "mean",
+        "mid_p",
+        "chance_over_cutoff",
     ]
     later = [i for i, survey in enumerate(result.study.surveys) if survey.year > 2009]
     p, spread = (

@@ -57,7 +57,10 @@ def start(site, members, seed=0, spread=0.5):
 
 def record_of(present, strategy=-1):
     future = present.site.timeline.futures[strategy]
-    course = Course(future.rounds, future.biting, future.readings, future.readings, by_surveys=True)
+    read = future.readings
+    course = Course(
+        future.rounds, future.biting, read, read, by_surveys=True, reported=future.reported
+    )
     return present.run(course)[1]
 
 
@@ -170,6 +173,63 @@ def test_the_history_counts(site_with):
     assert standing(["2005,antigen,all,1600,3", "2005,antigen,6-7,40,0"], five) == (0, 0, 0)
 
 
+SIX = [(year, 0.8) for year in range(2000, 2006)]
+
+
+def passes(site_with, *surveys, rounds=SIX, **keys):
+    """TAS passed in a row, or −1 after a failure. Surveys are (year, examined, positive)."""
+    rows = [f"{year},antigen,6-7,{examined},{positive}" for year, examined, positive in surveys]
+    progress = site_with(rows, rounds, **keys).survey_rules.progress
+    return -1 if progress.extra_owed else int(progress.passed)
+
+
+WHOS = {284: 3, 506: 6, 759: 9, 842: 10, 909: 11, 1228: 14, 1540: 18, 1684: 20}
+OTHERS = {915: 11, 3384: 40}  # between two of WHO's samples, and twice its largest
+
+
+@pytest.mark.parametrize(("examined", "cutoff"), (WHOS | OTHERS).items())
+def test_a_past_tas_is_judged_by_whos_cutoff_for_its_size(examined, cutoff, site_with):
+    assert [passes(site_with, (2006, examined, cutoff + more)) for more in (0, 1)] == [1, -1]
+
+
+def test_a_cutoff_that_is_not_whos_is_scaled(site_with):
+    own = {"sampled": 1000, "cutoff": 4}
+    assert [passes(site_with, (2006, 500, count), tas=own) for count in (2, 3)] == [1, -1]
+
+
+def test_a_past_tas_is_one_survey_over_all_its_months(site_with):
+    assert passes(site_with, (2006, 500, 1), (2006.1, 600, 0), (2006.3, 500, 2)) == 1
+    assert passes(site_with, (2006, 700, 21), (2006.1, 900, 3)) == -1
+    assert passes(site_with, (2006, 300, 9), (2006.2, 1300, 1)) == 1
+    assert passes(site_with, *[(2006 + month / 4, 100, 0) for month in range(8)]) == 1
+    treated_between = [*SIX, (2006.25, 0.8)]
+    assert passes(site_with, (2006, 900, 40), (2006.75, 900, 1), rounds=treated_between) == 1
+
+
+def test_a_later_pass_counts_only_after_the_months_between(site_with):
+    first = 2006, 1600, 2
+    assert passes(site_with, first, (2007, 1600, 0)) == 1
+    assert passes(site_with, first, (2007, 1600, 0), (2008, 1600, 0)) == 2
+    assert passes(site_with, first, (2007, 1600, 0), tas={"months_between": 12}) == 2
+    assert passes(site_with, first, (2007, 1600, 50)) == -1
+    assert passes(site_with, (2006, 1600, 50), (2007, 1600, 0)) == -1
+    rows = [f"{year},antigen,6-7,1600,0" for year in (2006, 2007)]
+    assert "Passes not counted: 1." in site_with(rows, SIX).notes[-1]
+
+
+def test_a_round_is_effective_by_its_coverage_as_reported(site_with, endemic):
+    """60% of everyone is 70% of the eligible. Over age 30, 65% is capped, and still counts."""
+    total = {"coverage_of": "total", "tas": {"pre_tas": False, "sampled": 100, "cutoff": 100}}
+    site = site_with(rounds=[(2000, 0.6), (2001, 0.65)], **total)
+    assert site.survey_rules.progress.effective_owed == 4
+    later = {"regimen": "IA", "coverage": 0.65, "min_age": 30}
+    phases = WHO | {"coverage": [0.6, 0.7, 0.6], "rounds": 3, "then": [later]}
+    record = record_of(start(site_with(strategy=[phases], **total), endemic))
+    assert (record.given.sum(axis=1) == 7).all()
+    record = record_of(start(site_with(strategy=[WHO | {"coverage": 0.6}], **total), endemic))
+    assert (record.given.sum(axis=1) == YEARS).all()
+
+
 @pytest.mark.slow
 def test_a_district_that_has_passed_tas_1_goes_on_to_tas_2(site_with, endemic):
     five = [(year, 0.7) for year in range(2000, 2005)]
@@ -190,6 +250,24 @@ def test_costs_are_the_discounted_treatments_and_surveys(site_with, endemic):
         2e4 / 1.03**y for y in (5, 7, 9)
     )
     np.testing.assert_allclose(books.cost, expected, rtol=1e-6)
+
+
+def test_vector_control_is_priced_for_as_long_as_it_runs(site_with):
+    controls = {"net_coverage": 0.5, "years": 2.5}, 0.5, 0
+    strategies = [{"name": str(i), "vector_control": own} for i, own in enumerate(controls)]
+
+    def costs(**prices):
+        site = site_with(strategy=strategies, costs=prices, population=1000)
+        given = np.zeros((1, 12 * YEARS), bool)
+        found = [accounts(site, {}, future, given, None).cost for future in site.timeline.futures]
+        return [None if cost is None else cost[0] for cost in found[1:]], site.notes
+
+    annuity = (1 - 1.03**-YEARS) / (1 - 1 / 1.03)
+    expected = [2000 * (1 + 1 / 1.03 + 0.5 / 1.03**2), 2000 * annuity, 0]
+    assert costs(per_person_year_of_control=2) == (pytest.approx(expected), ())
+    unpriced, (note,) = costs()
+    assert unpriced == [None, None, 0]
+    assert "is not ranked: '0', '1'. Give per_person_year_of_control" in note
 
 
 def test_only_strategies_that_no_other_beats_on_both_are_marked():
