@@ -51,7 +51,10 @@ def espen(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Turn ESPEN's exports into a study with one site for each implementation unit."""
+    """Turn ESPEN's exports into a study with one site for each implementation unit.
+
+    Every coverage is a share of the total population that needs treatment, as EpiCov is.
+    """
     from lfjax.io.espen.importer import import_espen
     from lfjax.io.output import to_json
 

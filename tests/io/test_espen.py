@@ -89,6 +89,7 @@ def test_surveys_rounds_and_settings(tmp_path):
     )
     assert (east.surveys, east.settings.country, len(east.treatments)) == ((), "Chad", 1)
     assert {strategy.stop_at for strategy in own.strategy} == {"tas"}
+    assert own.coverage_of == "total"
 
 
 def test_the_options(tmp_path):

@@ -37,7 +37,7 @@ def _assumed(assume: Assumptions, disease: str, has_units: bool) -> list[str]:
             f"{assume.earlier_coverage:g} (--earlier-coverage).",
             "A year not reported during treatment had a round at "
             f"{assume.unreported_coverage:g} (--unreported-coverage).",
-            f"EpiCov is the coverage of the eligible, up to {assume.max_coverage:g} (--max-coverage).",
+            f"EpiCov is taken as reported, up to {assume.max_coverage:g} (--max-coverage).",
             "Earlier rounds beyond one a year "
             + (
                 "fell at half years (--no-extra-rounds)."
@@ -86,6 +86,7 @@ def study_text(
         )
     lines += [
         f"never_treated = [{lower:g}, {upper:g}]  # fitted within this range (--never-treated)",
+        'coverage_of = "total"  # EpiCov and WHO\'s 65% count all ages, as does every coverage here',
         f"start_year = {start_year}  # of the strategies, at every site (--start-year)",
         'surveys = "surveys.csv"',
         *(['treatments = "treatments.csv"'] if has_rounds else []),
