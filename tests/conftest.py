@@ -73,3 +73,9 @@ def cli(capsys, monkeypatch):
         return Finished(ending.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def release(request):
+    """The folder of what a release wrote, with the record of its public API."""
+    return Path(__file__).parent / "data" / request.param

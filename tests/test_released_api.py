@@ -1,4 +1,4 @@
-"""What lfjax 0.1.0 promised is still there. Anything may be added, and nothing taken or renamed."""
+"""What each release promised is still there. Anything may be added, and nothing taken or renamed."""
 
 import json
 import types
@@ -10,27 +10,29 @@ import pytest
 
 from lfjax.analysis.many_sites.by_year import pack
 from lfjax.analysis.many_sites.comparison import Comparison
+from lfjax.analysis.many_sites.site_folder import BY_YEAR_FILE
 from lfjax.io.posterior import read_posterior
 from lfjax.io.schema import Settings
 from lfjax.report.curves import Band, Curves
 from lfjax.results.sites import SitesSummary
 from lfjax.results.study import StudySummary
-from tests import DATA
 from tests.surface import surface
-
-RELEASE = DATA / "0.1.0"
-SITES = RELEASE / "sites"
 
 
 def read(path):
     return json.loads(path.read_text("utf-8"))
 
 
-OLD = read(RELEASE / "api.json")
-# The stepper's record of running rounds, which has had other fields since overlaps were reworked.
-for path in "project().state.suppression", "steady_state().suppression", "step().suppression":
-    del OLD["attributes"][path]
-    OLD["tuples"].pop(path, None)
+@pytest.fixture
+def old(release):
+    found = read(release / "api.json")
+    if release.name == "0.1.0":
+        # The stepper's record of running rounds, which has other fields since overlaps were reworked.
+        for state in "project().state", "steady_state()", "step()":
+            del found["attributes"][f"{state}.suppression"]
+            found["tuples"].pop(f"{state}.suppression", None)
+    assert all(found.values())
+    return found
 
 
 @pytest.fixture(scope="module")
@@ -39,30 +41,30 @@ def new():
 
 
 @pytest.mark.parametrize("part", ["names", "study_keys"])
-def test_names_and_study_keys_remain(part, new):
-    assert set(OLD[part]) <= set(new[part])
+def test_names_and_study_keys_remain(part, old, new):
+    assert set(old[part]) <= set(new[part])
 
 
 @pytest.mark.parametrize("part", ["status", "classes"])
-def test_status_codes_and_returned_classes_are_the_same(part, new):
-    assert {key: new[part].get(key, "gone") for key in OLD[part]} == OLD[part]
+def test_status_codes_and_returned_classes_are_the_same(part, old, new):
+    assert {key: new[part].get(key, "gone") for key in old[part]} == old[part]
 
 
 @pytest.mark.parametrize("part", ["attributes", "flags"])
-def test_fields_methods_commands_and_flags_remain(part, new):
-    assert OLD[part].keys() <= new[part].keys()
-    lost = {path: set(names) - set(new[part][path]) for path, names in OLD[part].items()}
+def test_fields_methods_commands_and_flags_remain(part, old, new):
+    assert old[part].keys() <= new[part].keys()
+    lost = {path: set(names) - set(new[part][path]) for path, names in old[part].items()}
     assert not {path: names for path, names in lost.items() if names}
 
 
 @pytest.mark.parametrize("part", ["tuples", "command_arguments"])
-def test_what_goes_by_position_keeps_its_place(part, new):
-    kept = {path: new[part].get(path, [])[: len(names)] for path, names in OLD[part].items()}
-    assert kept == OLD[part]
+def test_what_goes_by_position_keeps_its_place(part, old, new):
+    kept = {path: new[part].get(path, [])[: len(names)] for path, names in old[part].items()}
+    assert kept == old[part]
 
 
-def test_no_command_requires_more(new):
-    for path, required in OLD["required"].items():
+def test_no_command_requires_more(old, new):
+    for path, required in old["required"].items():
         assert set(new["required"][path]) <= set(required), path
 
 
@@ -85,9 +87,9 @@ def still_callable(old, new):
     )
 
 
-def test_calls_mean_the_same(new):
-    assert OLD["arguments"].keys() <= new["arguments"].keys()
-    pairs = {path: (old, new["arguments"][path]) for path, old in OLD["arguments"].items()}
+def test_calls_mean_the_same(old, new):
+    assert old["arguments"].keys() <= new["arguments"].keys()
+    pairs = {path: (was, new["arguments"][path]) for path, was in old["arguments"].items()}
     assert not {path: pair for path, pair in pairs.items() if not still_callable(*pair)}
 
 
@@ -128,44 +130,47 @@ def undeclared(value, hint, path=""):
         ("sites.json", SitesSummary),
     ],
 )
-def test_released_keys_are_still_declared(file, hint):
-    assert undeclared(read(SITES / file), hint) == []
+def test_released_keys_are_still_declared(file, hint, release):
+    assert undeclared(read(release / "sites" / file), hint) == []
 
 
-def test_a_key_that_is_no_longer_declared_is_found():
-    summary = read(SITES / "sites/north/summary.json")
+def test_a_key_that_is_no_longer_declared_is_found(release):
+    summary = read(release / "sites/sites/north/summary.json")
     summary["freedom"]["gone"] = summary["study"]["surveys"][0]["gone"] = 1
     assert undeclared(summary, StudySummary) == [".freedom.gone", ".study.surveys.gone"]
 
 
-def test_released_summaries_give_the_released_table_of_sites(tmp_path):
+def test_released_summaries_give_the_released_table_of_sites(release, tmp_path):
     comparison, settings = Comparison(), Settings(surveys="surveys.csv")
     for name in ("north", "south"):
-        summary = read(SITES / "sites" / name / "summary.json")
-        years = pack(name, {key: {"mf": np.zeros((20, 4))} for key in ("none", "IDA")}, True)
+        summary = read(release / "sites/sites" / name / "summary.json")
+        if release.name == "0.1.0":  # which kept no years
+            years = pack(name, {key: {"mf": np.zeros((20, 4))} for key in ("none", "IDA")}, True)
+        else:
+            years = (release / "sites/sites" / name / BY_YEAR_FILE).read_bytes()
         comparison.add_fitted(name.title(), settings, f"sites/{name}", summary, years)
     comparison.write(tmp_path, comparison.summary("Made-up sites", None, 0))
-    old, new = (pd.read_csv(folder / "sites.csv") for folder in (SITES, tmp_path))
+    old, new = (pd.read_csv(folder / "sites.csv") for folder in (release / "sites", tmp_path))
     pd.testing.assert_frame_equal(new[old.columns], old, check_dtype=False, rtol=5e-4, atol=0)
 
 
-def test_the_projection_keeps_its_columns():
+def test_the_projection_keeps_its_columns(release):
     band = Band(*np.zeros((4, 2)))
     columns = Curves({"IDA": band}, band, {}).projection_columns()
-    assert set(pd.read_csv(SITES / "sites/north/projection.csv")) <= set(columns)
+    assert set(pd.read_csv(release / "sites/sites/north/projection.csv")) <= set(columns)
 
 
-def test_a_released_study_file_and_its_fit_open(cli):
-    assert cli("check", SITES / "study.toml").code == 0
-    stored = read_posterior(SITES / "sites/north/posterior.nc")
-    assert stored.fit.draws == read(SITES / "sites/north/summary.json")["fit"]["draws"]
+def test_a_released_study_file_and_its_fit_open(release, cli):
+    assert cli("check", release / "sites/study.toml").code == 0
+    stored = read_posterior(release / "sites/sites/north/posterior.nc")
+    assert stored.fit.draws == read(release / "sites/sites/north/summary.json")["fit"]["draws"]
 
 
 @pytest.mark.parametrize(
     ("model", "options"),
     [("comet", ()), ("lf", ("--regimen", "DA", "--coverage", 0.65, "--years", 2))],
 )
-def test_sweeps_keep_their_columns(model, options, tmp_path, cli):
+def test_sweeps_keep_their_columns(model, options, release, tmp_path, cli):
     assert cli("sweep", model, "--draws", 4, *options, "--out", tmp_path / "out").code == 0
-    old, new = pd.read_parquet(RELEASE / f"sweep-{model}"), pd.read_parquet(tmp_path / "out")
+    old, new = pd.read_parquet(release / f"sweep-{model}"), pd.read_parquet(tmp_path / "out")
     assert set(old) <= set(new)

@@ -1,4 +1,4 @@
-"""Files written by lfjax 0.1.0 keep opening. Their surveys are made up, but for Dokan Tofa's."""
+"""Files written by each release keep opening. Their surveys are made up, but for Dokan Tofa's."""
 
 import json
 import shutil
@@ -26,37 +26,39 @@ def contents(folder):
 
 
 @pytest.mark.parametrize("name", SWEEPS)
-def test_repeating_a_finished_sweep_changes_nothing(name, tmp_path, cli):
-    out = Path(shutil.copytree(DATA / "0.1.0" / name, tmp_path / name))
+def test_repeating_a_finished_sweep_changes_nothing(name, release, tmp_path, cli):
+    out = Path(shutil.copytree(release / name, tmp_path / name))
     ended = cli("sweep", *SWEEPS[name], "--out", out)
     assert (ended.code, "were there already" in ended.out) == (0, True)
-    assert contents(out) == contents(DATA / "0.1.0" / name)
+    assert contents(out) == contents(release / name)
     assert "seed is 0 there" in cli("sweep", *SWEEPS[name], "--out", out, "--seed", 1).err
 
 
 @pytest.mark.parametrize("name", ["sweep-comet", pytest.param("sweep-lf", marks=pytest.mark.slow)])
-def test_an_unfinished_sweep_resumes_to_the_same_numbers(name, tmp_path, cli):
-    out = Path(shutil.copytree(DATA / "0.1.0" / name, tmp_path / name))
+def test_an_unfinished_sweep_resumes_to_the_same_numbers(name, release, tmp_path, cli):
+    out = Path(shutil.copytree(release / name, tmp_path / name))
     (out / "part-00001.parquet").unlink()
     assert cli("sweep", *SWEEPS[name], "--out", out).code == 0
-    new, old = (pd.read_parquet(folder) for folder in (out, DATA / "0.1.0" / name))
+    new, old = (pd.read_parquet(folder) for folder in (out, release / name))
     pd.testing.assert_frame_equal(new, old, rtol=1e-4, check_categorical=False)
 
 
-def test_a_sweep_feeds_sensitivity():
-    found = lfjax.sensitivity(DATA / "0.1.0" / "sweep-comet", elasticities=False)
+def test_a_sweep_feeds_sensitivity(release):
+    found = lfjax.sensitivity(release / "sweep-comet", elasticities=False)
     assert found["parameters"]["transmission_to_human"]["prcc"]["value"] > 0
 
 
-def test_a_sweep_of_an_unknown_version_is_not_added_to(tmp_path, cli):
-    out = Path(shutil.copytree(DATA / "0.1.0" / "sweep-comet", tmp_path / "out"))
-    (out / "_sweep.json").write_text((out / "_sweep.json").read_text().replace("0.1.0", "0.0.9"))
+def test_a_sweep_of_an_unknown_version_is_not_added_to(release, tmp_path, cli):
+    out = Path(shutil.copytree(release / "sweep-comet", tmp_path / "out"))
+    (out / "_sweep.json").write_text(
+        (out / "_sweep.json").read_text().replace(release.name, "0.0.9")
+    )
     assert "lfjax is" in cli("sweep", *SWEEPS["sweep-comet"], "--out", out).err
 
 
 @pytest.mark.slow
-def test_a_folder_of_sites_is_projected_from_and_fitted_again_as_a_whole(tmp_path):
-    out = Path(shutil.copytree(DATA / "0.1.0" / "sites", tmp_path / "sites"))
+def test_a_folder_of_sites_is_projected_from_and_fitted_again_as_a_whole(release, tmp_path):
+    out = Path(shutil.copytree(release / "sites", tmp_path / "sites"))
     old = json.loads((out / "sites" / "north" / "summary.json").read_text())
     new = lfjax.project_study(out / "sites" / "north").summary
     assert new["baseline_prevalence"] == old["baseline_prevalence"]
