@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from lfjax.analysis.many_sites import by_year
+from lfjax.analysis.many_sites import by_year, out_of_date
 from lfjax.analysis.many_sites.comparison import COMPARISON_FILES, Comparison
 from lfjax.analysis.many_sites.entries import unfitted_entry
 from lfjax.analysis.many_sites.site_folder import BY_YEAR_FILE, SITES_FOLDER, Job, folder_names
@@ -18,7 +18,7 @@ from lfjax.ensemble import devices
 from lfjax.ensemble.batches import HEIGHT, Batches
 from lfjax.ensemble.cluster import run_jobs
 from lfjax.ensemble.progress import task
-from lfjax.errors import FitError, InputError, NothingToFit
+from lfjax.errors import FitError, InputError, NothingToFit, lacks_memory
 from lfjax.io.schema import Study
 from lfjax.io.study_file import StudyFile, load_sites, read_toml
 from lfjax.io.writing import check_writable
@@ -42,15 +42,18 @@ class SitesResult:
             `warnings`.
         resumed: the sites that an earlier run had already finished.
         summary: all of `sites.json`, with the totals.
+        set_aside: where the earlier results now are of sites that are gone, or have no fit now.
     """
 
     folder: Path
     sites: list[SiteEntry]
     resumed: int
     summary: SitesSummary
+    set_aside: tuple[Path, ...] = ()
 
     def __repr__(self) -> str:
-        return "\n".join([*answer(self.summary), f"Report: {self.folder / 'report.html'}"])
+        notes = [f"Note: {out_of_date.note(self.set_aside)}"] if self.set_aside else []
+        return "\n".join([*notes, *answer(self.summary), f"Report: {self.folder / 'report.html'}"])
 
     @property
     def failed(self) -> list[str]:
@@ -81,6 +84,8 @@ def _fit(job: Job) -> tuple[Job, dict[str, bytes] | Cause]:
     except (InputError, FitError) as error:
         return job, _cause(error)
     except (ArithmeticError, ValueError) as error:
+        if lacks_memory(error):  # no fault of this site
+            raise
         cause = f"The fit broke down ({type(error).__name__}: {error}). Run this site alone."
         return job, ("failed", cause)
     years = by_year.pack(job.site, result._yearly, result.fit.is_posterior)
@@ -140,7 +145,12 @@ def run_sites(
     folders = {name: f"{SITES_FOLDER}/{folder}" for name, folder in folder_names(sites).items()}
     causes = {name: _cause(own) for name, own in sites.items() if isinstance(own, InputError)}
     jobs = {name: Job(name, own, seed) for name, own in sites.items() if isinstance(own, Study)}
-    waiting = [job for name, job in jobs.items() if not job.finished(out / folders[name])]
+    waiting = [
+        job
+        for name, job in jobs.items()
+        if not job.finished(out / folders[name])
+        and not out_of_date.take_back(out, out / folders[name], job)
+    ]
 
     fitted = _fit_all(waiting, scheduler if waiting else None)
     with task(f"Fitting {len(sites):,} sites") as report, closing(fitted):
@@ -165,4 +175,6 @@ def run_sites(
     keys = ({} if study is None else read_toml(Path(study))) | changes
     summary = comparison.summary(keys.get("name", "Sites"), keys.get("source"), seed)
     comparison.write(out, summary)
-    return SitesResult(out, comparison.entries, len(jobs) - len(waiting), summary)
+    # Only now, as until here the earlier tables and report still lead to those folders.
+    stale = out_of_date.set_aside(out, {out / folders[name] for name in jobs.keys() - causes})
+    return SitesResult(out, comparison.entries, len(jobs) - len(waiting), summary, stale)

@@ -17,7 +17,7 @@ from lfjax.results.study import StudySummary
 
 SITES_FOLDER = "sites"
 BY_YEAR_FILE = ".by_year.npz"
-_STAMP = ".finished"
+STAMP = ".finished"
 _DEVICE_NAMES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")  # Windows keeps them
 
 
@@ -54,7 +54,7 @@ class Job(NamedTuple):
 
     def store(self, folder: Path, files: dict[str, bytes]) -> None:
         stamp = self._stamp(files["summary.json"], files[BY_YEAR_FILE])
-        write_files(folder, {HELD_OUT_FILE: None, **files, _STAMP: stamp})
+        write_files(folder, {HELD_OUT_FILE: None, **files, STAMP: stamp})
 
     def finished(self, folder: Path) -> tuple[StudySummary, bytes] | None:
         """The summary and the years that this very job left in the folder, if it did."""
@@ -62,7 +62,7 @@ class Job(NamedTuple):
             summary, by_year = (
                 (folder / name).read_bytes() for name in ("summary.json", BY_YEAR_FILE)
             )
-            same = (folder / _STAMP).read_bytes() == self._stamp(summary, by_year)
+            same = (folder / STAMP).read_bytes() == self._stamp(summary, by_year)
         except OSError:
             return None
         whole = same and all((folder / name).is_file() for name in OUTPUT_FILES)
