@@ -1,9 +1,15 @@
 """Every public function, with NumPy's numbers, whole floats and pandas' columns for its arguments."""
 
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+
 import jax
 import numpy as np
 import pandas as pd
+import pydantic
 import pytest
+from matplotlib.figure import Figure
 
 import lfjax
 from lfjax.analysis.catalytic.study import EXAMPLE
@@ -147,9 +153,42 @@ def test_no_public_function_is_left_out():
     assert set(lfjax.__all__) - set(CALLS) == only_returned | {"show_progress"}
 
 
+def numbers(value, place=""):
+    """Each array of numbers that a user finds in a result, with the way to it."""
+    if isinstance(value, Mapping | pd.DataFrame):
+        parts = value.items()
+    elif hasattr(value, "_asdict"):
+        parts = value._asdict().items()
+    elif isinstance(value, list | tuple):
+        parts = (("", part) for part in value)
+    elif isinstance(value, Figure):
+        parts = (("", line.get_xydata()) for axes in value.axes for line in axes.lines)
+    elif dataclasses.is_dataclass(value) or isinstance(value, pydantic.BaseModel):
+        parts = ((name, part) for name, part in vars(value).items() if not name.startswith("_"))
+    else:
+        if isinstance(value, int | float | np.number | np.ndarray | jax.Array | pd.Series):
+            array = np.asarray(value)
+            if array.size and array.dtype.kind in "iuf":
+                yield place, array
+        return
+    for name, part in parts:
+        yield from numbers(part, f"{place}.{name}".strip("."))
+
+
+def test_numbers_are_found_in_every_kind_of_result():
+    table = pd.DataFrame({"x": [np.nan], "name": ["A"]})
+    result = {"a": [table, np.empty(0), None], "b": lfjax.LogUniform(1, 2), "c": 0.5, "d": True}
+    assert [place.split(".")[0] for place, _ in numbers(result)] == ["a", "b", "b", "c"]
+
+
+# How to read what a function leaves on disk.
+READERS = {"sweep": pd.read_parquet, "write_example": lfjax.load_study}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 def test_it_works_and_gives_numbers(name, tmp_path):
     result = CALLS[name](tmp_path)
-    assert result is not None
-    assert all(np.isfinite(x).all() for x in jax.tree.leaves(result) if isinstance(x, jax.Array))
+    found = list(numbers(READERS[name](result) if isinstance(result, Path) else result))
+    assert found
+    assert {place for place, array in found if not np.isfinite(array).all()} == set()

@@ -30,7 +30,9 @@ def imports(path):
 
 def test_imports_run_down_the_layers_and_models_stay_pure():
     for package in RANK:
-        for path in (ROOT / package).rglob("*.py"):
+        paths = [*(ROOT / package).rglob("*.py"), *ROOT.glob(f"{package}.py")]
+        assert paths, package
+        for path in paths:
             for first, *rest in imports(path):
                 if first == "lfjax" and rest[0] in RANK:
                     assert RANK[rest[0]] >= RANK[package], f"{path.name} imports {rest[0]}"
@@ -57,7 +59,8 @@ def test_help_does_not_import_jax():
     command = [sys.executable, "-X", "importtime", "-m", "lfjax", "--help"]
     ended = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "run" in ended.stdout
-    assert not [line for line in ended.stderr.splitlines() if line.endswith(" jax")]
+    imported = {line.split()[-1] for line in ended.stderr.splitlines()}
+    assert imported & {"typer", "jax"} == {"typer"}
 
 
 def test_importing_changes_no_jax_setting():

@@ -62,7 +62,9 @@ def blocks(page, *languages):
 
 
 def everywhere(*languages):
-    return [block for page in PAGES for block in blocks(page, *languages)]
+    found = [block for page in PAGES for block in blocks(page, *languages)]
+    assert found, languages
+    return found
 
 
 def commands(script):

@@ -89,7 +89,9 @@ def test_onchocerciasis_has_no_antigen(table, tmp_path):
 
 
 def test_the_villages(reference):
-    for path in (reference / "villages").glob("*/study.toml"):
+    paths = list((reference / "villages").glob("*/study.toml"))
+    assert paths
+    for path in paths:
         study = load_study(path)
         lines = path.with_name("surveys.csv").read_text().split()[1:]
         assert [s.test for s in study.surveys] == [line.split(",")[1] for line in lines]
