@@ -8,7 +8,7 @@ import typer
 
 from lfjax.cli.terminal import computing, say, say_table, warn
 from lfjax.errors import FitError, InputError
-from lfjax.report import assumptions, findings, words
+from lfjax.report import assumptions, forecasts, words
 from lfjax.report import sites as text
 from lfjax.results.description import Description
 
@@ -69,6 +69,7 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
 
 def run_many(study: Path, out: Path, seed: int, scheduler: str | None) -> None:
     """Fit every site. If one fails, the others are still written, and the exit code is 1."""
+    from lfjax.analysis.many_sites import out_of_date
     from lfjax.analysis.many_sites.run import run_sites
 
     with computing():
@@ -80,12 +81,16 @@ def run_many(study: Path, out: Path, seed: int, scheduler: str | None) -> None:
     )
     if result.resumed:
         say(f"Note: {result.resumed:,} sites were kept from an earlier run.", error=True)
+    if result.set_aside:
+        say(f"Note: {out_of_date.note(result.set_aside)}", error=True)
     if len(result.sites) <= _MOST_LISTED:
         say_table(text.overview(result.sites))
         say("")
     say("\n".join(text.answer(result.summary)))
     if score := result.summary["held_out"]:
-        say(findings.held_out_line(score, score["surveys"]))
+        say(forecasts.score_line(score, score["surveys"]))
+        say_table(forecasts.positives_table(score["positives"]))
+    warn([f"All sites together: {line}" for line in result.summary["warnings"]])
     say(f"\nTable: {out / 'sites.csv'}\nReport: {out / 'report.html'}")
     if result.failed:
         raise FitError(
