@@ -28,7 +28,8 @@ def score_line(found: HeldOut | ForecastScore, count: int) -> str:
 
 def positives_table(positives: Mapping[str, Tally]) -> list[tuple[str, ...]]:
     """A header, and a row each for children and adults."""
-    return [("Held out", "Surveys", "Positives seen", "Mean forecast", "Mid-P", "Lean")] + [
+    header = "Held out", "Surveys", "Positives seen", "Mean forecast", "Mid-P", "Lean"
+    rows: list[tuple[str, ...]] = [
         (
             group,
             whole(own["surveys"]),
@@ -39,6 +40,7 @@ def positives_table(positives: Mapping[str, Tally]) -> list[tuple[str, ...]]:
         )
         for group, own in positives.items()
     ]
+    return [header, *rows]
 
 
 def lean_warnings(positives: Mapping[str, Tally]) -> list[str]:

@@ -15,7 +15,9 @@ FIT = DATA / "posterior-format-1.nc"
 
 
 def share(decay, youngest=5, oldest=69):
-    return (math.exp(-decay * youngest) - math.exp(-decay * oldest)) / (1 - math.exp(-decay * 69))
+    """Of a population that ends at `oldest`."""
+    last = math.exp(-decay * oldest)
+    return (math.exp(-decay * youngest) - last) / (1 - last)
 
 
 def site_of(folder, **keys):
@@ -71,7 +73,8 @@ def test_a_sweep_begun_before_the_key_existed_still_names_its_fit():
 def restated(tmp_path):
     """The stored fit with the same history, in shares of the total; and the eligible share."""
     stored = read_posterior(FIT)
-    study, eligible = stored.study, share(resolve(stored.study).age_decay)
+    study, site = stored.study, resolve(stored.study)
+    eligible = share(site.age_decay, oldest=site.max_age)
     rounds = [r.model_copy(update={"coverage": r.coverage * eligible}) for r in study.treatments]
     settings = study.settings.model_copy(update={"coverage_of": "total"})
     study = study.model_copy(update={"settings": settings, "treatments": tuple(rounds)})

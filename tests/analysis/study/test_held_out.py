@@ -7,10 +7,12 @@ import pytest
 from scipy.stats import binom, norm
 
 import lfjax
+from lfjax.analysis.many_sites.comparison import Comparison
 from lfjax.analysis.study.lean import pooled, tally
 from lfjax.analysis.study.predictive import held_out
 from lfjax.analysis.study.resolve import resolve
 from lfjax.report.forecasts import lean_warnings
+from lfjax.report.sites_page import render_sites
 
 NOISE = 3 * 0.5 / np.sqrt(20_000)  # three standard errors of a simulated chance, at most
 
@@ -76,3 +78,14 @@ def test_sites_are_pooled_as_a_sum_of_uniform_numbers(mid_ps, expected):
 def test_sites_that_are_each_inside_their_intervals_can_lean_together():
     site = tally(1, 0, 8, [0.15])
     assert (site["lean"], pooled([site] * 10)["lean"]) == (None, "too high")
+
+
+def test_a_countrys_page_opens_with_the_lean(tmp_path):
+    found = forecast(tmp_path, ["2006,antigen,6-7,1600,1"], [[0.01]])
+    country = Comparison()
+    country._forecasts = [("a", row) for row in found["surveys"]]
+    country._tallies["children"] = [found["positives"]["children"]]
+    page = render_sites(country.summary("Country", None, 0))
+    alert = page.split('role="alert"')[1].split("</section>")[0]
+    assert "children is forecast too high" in alert
+    assert "found 1 positive, against a mean forecast of 16 " in alert
