@@ -37,12 +37,12 @@ from lfjax.io.espen.importer import import_espen as import_espen
 from lfjax.io.examples import write_example as write_example
 from lfjax.io.study_file import load_study as load_study
 from lfjax.models.age.dynamics import prevalence as prevalence
+from lfjax.models.age.dynamics import project as project
 from lfjax.models.age.dynamics import steady_state as steady_state
 from lfjax.models.age.dynamics import step as step
 from lfjax.models.age.equilibrium import equilibrium as equilibrium
 from lfjax.models.age.model import AgeModel as AgeModel
 from lfjax.models.age.parameters import AgeParameters as AgeParameters
-from lfjax.models.age.projection import project as project
 from lfjax.models.age.regimens import schedule as schedule
 from lfjax.models.age.schedules import Schedule as Schedule
 from lfjax.models.age.thresholds import thresholds as thresholds

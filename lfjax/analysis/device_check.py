@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from lfjax.analysis.priors import age_priors, comet_priors
-from lfjax.analysis.study.problem import site_problem, sketch_of
+from lfjax.analysis.study.problem import site_problem
 from lfjax.analysis.study.resolve import Site, resolve
 from lfjax.analysis.study.running import Population
 from lfjax.analysis.study.site_priors import completed
@@ -62,8 +62,7 @@ def workloads(size: int) -> list[Workload]:
     """`size` is the members of a projection. Cheaper jobs take more, and dearer ones fewer."""
     site, model = example_site(), AgeModel()
     problem, many, few = site_problem(site), 16 * size, max(size // 8, 16)
-    unit, rough = latin_hypercube(size, len(site.priors.free), 0), sketch_of(site, problem)
-    assert rough is not None
+    unit = latin_hypercube(size, len(site.priors.free), 0)
     drawn, comet = age_priors().sample(many), comet_priors().sample(many)
     some = {name: values[:size] for name, values in drawn.items()}
     with devices.using("cpu"):
@@ -93,7 +92,6 @@ def workloads(size: int) -> list[Workload]:
             0,
         ),
         Workload("Likelihood", size, lambda: score(problem, unit, "single").log_likelihood, 0.05),
-        Workload("Its sketch", size, lambda: score(rough, unit, "single").log_likelihood, 0.05),
         Workload("Its gradient", few, gradient, TOLERANCE),
         Workload("Strategy under WHO's rules", size, programme, 1e-6),
         Workload(

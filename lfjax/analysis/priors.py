@@ -6,9 +6,9 @@ import numpy as np
 
 from lfjax.errors import InputError
 from lfjax.inference.priors import Priors, PriorSpec
-from lfjax.models.age import ladder
 from lfjax.models.age.parameters import BLACKFLY_BITING, DOMAINS, AgeParameters
 from lfjax.models.age.published import ANTIGEN_RANGES, PRIOR_RANGES
+from lfjax.models.age.schemes import ladder
 from lfjax.models.comet.parameters import DOMAINS as COMET_DOMAINS
 from lfjax.models.comet.parameters import SAMPLED_RANGES, CometParameters
 from lfjax.models.domains import check

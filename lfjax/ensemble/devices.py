@@ -12,8 +12,7 @@ import numpy as np
 # A CPU is quickest when a chunk's working arrays stay in its cache. An accelerator needs far more
 # members at once to be busy.
 CPU_CHUNK = 512  # members that are each a few numbers, as at equilibrium
-SKETCH_CHUNK = 256  # members of a few dozen cohorts
-PROJECTION_CHUNK = 128  # members of some 150 cohorts
+PROJECTION_CHUNK = 128  # members of 50 to 150 cohorts
 # An accelerator takes one CPU chunk for each so many bytes of its memory. That leaves room for the
 # four chunks that two threads hold, of all but the largest gradients, which the runner then halves.
 _BYTES_A_CPU_CHUNK, _USUAL_MEMORY = 2**27, 2**33

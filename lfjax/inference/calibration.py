@@ -44,11 +44,8 @@ class Options:
                 object.__setattr__(self, name, setting(name, value, Domain(least, whole=True)))
 
 
-def solve(problem: Problem, options: Options, sketch: Problem | None = None) -> Fit:
-    """Run the chosen method. Each one's libraries load only when it is used.
-
-    A `sketch` is a cheap likeness of the problem, with which SMC does most of its work.
-    """
+def solve(problem: Problem, options: Options) -> Fit:
+    """Run the chosen method. Each one's libraries load only when it is used."""
     if not problem.priors.free:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a range.")
     if options.method == "gradient":
@@ -60,7 +57,7 @@ def solve(problem: Problem, options: Options, sketch: Problem | None = None) -> 
     if options.method == "smc":
         from lfjax.inference.smc import sample
 
-        return sample(problem, draws, options.seed, precision, options.moves, sketch)
+        return sample(problem, draws, options.seed, precision, options.moves)
     return importance_sample(
         problem, options.method, draws, options.max_draws, options.seed, precision
     )

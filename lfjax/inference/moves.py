@@ -16,11 +16,17 @@ from lfjax.models.compiling import once
 
 _TAIL_DEGREES = 10  # of the Student t that shapes autoregressive moves
 LEAPFROG_STEPS = 4
+MOST = 4  # moves in one call
 
 
 class Particle(NamedTuple):
-    z: Array
-    evaluation: Evaluation
+    z: Any
+    evidence: Any  # the sum of an `Evaluation`'s log weight and log likelihood
+    log_likelihood: Any
+
+    @staticmethod
+    def of(z: Any, scores: Evaluation) -> "Particle":
+        return Particle(z, scores.log_weight + scores.log_likelihood, scores.log_likelihood)
 
 
 class Setting(NamedTuple):
@@ -38,6 +44,7 @@ class Moved(NamedTuple):
     particle: Particle
     accepted: Array  # how many moves
     failed: Array  # how many proposals the model gave no number for
+    proposed: Evaluation  # of the last
 
 
 def _blackjax() -> Any:
@@ -47,15 +54,14 @@ def _blackjax() -> Any:
     return mcmc
 
 
-def particle_at(z: Array, problem: Problem) -> Particle:
+def scores_at(z: Array, problem: Problem) -> Evaluation:
     """Score a position."""
     edge = jnp.finfo(z.dtype).eps
-    return Particle(z, evaluate(once(jnp.clip(ndtr(z), edge, 1 - edge)), problem))
+    return evaluate(once(jnp.clip(ndtr(z), edge, 1 - edge)), problem)
 
 
 def _log_target(particle: Particle, setting: Setting) -> Array:
-    evidence = particle.evaluation.log_weight + particle.evaluation.log_likelihood
-    return setting.temperature * evidence - jnp.sum(particle.z**2) / 2
+    return setting.temperature * jnp.asarray(particle.evidence) - jnp.sum(particle.z**2) / 2
 
 
 def _times(matrix: Array, vector: Array) -> Array:
@@ -84,13 +90,13 @@ def _autoregressive(key: Array, particle: Particle, problem: Problem, setting: S
         scale = jnp.sqrt((_TAIL_DEGREES + distance(particle.z)) / jnp.sum(noise[size:-1] ** 2))
         kept = jnp.sqrt(1 - step**2) * (particle.z - setting.mean)
         z = setting.mean + kept + step * scale * _times(setting.root, noise[:size])
-        proposals.append(particle_at(z, problem))
-        return proposals[0]
+        proposals.append(scores_at(z, problem))
+        return Particle.of(z, proposals[0])
 
-    proposals: list[Particle] = []
+    proposals: list[Evaluation] = []
     state = random_walk.RWState(particle, log_departure(particle))
     state, info = random_walk.build_rmh()(key, state, log_departure, propose)
-    return Moved(state.position, info.is_accepted, proposals[0].evaluation.failed)
+    return Moved(state.position, info.is_accepted, proposals[0].failed, proposals[0])
 
 
 @jax.default_matmul_precision("highest")  # for blackjax's own products, which a GPU would round
@@ -101,7 +107,8 @@ def _hamiltonian(key: Array, particle: Particle, problem: Problem, setting: Sett
         return particle.z + _times(setting.root, offset)
 
     def log_target(offset: Array) -> Array:
-        return _log_target(particle_at(position(offset), problem), setting)
+        z = position(offset)
+        return _log_target(Particle.of(z, scores_at(z, problem)), setting)
 
     hmc = _blackjax().hmc
     jitter, key = jax.random.split(key)
@@ -110,8 +117,9 @@ def _hamiltonian(key: Array, particle: Particle, problem: Problem, setting: Sett
     end, info = hmc.build_kernel()(
         key, start, log_target, step, jnp.ones_like(particle.z), LEAPFROG_STEPS
     )
-    moved = particle_at(position(end.position), problem)
-    return Moved(moved, info.is_accepted, moved.evaluation.failed)
+    z = position(end.position)
+    scores = scores_at(z, problem)
+    return Moved(Particle.of(z, scores), info.is_accepted, scores.failed, scores)
 
 
 KERNELS = {"autoregressive": _autoregressive, "hamiltonian": _hamiltonian}
@@ -123,10 +131,17 @@ def move(member: tuple[Array, Particle], problem: Problem, setting: Setting, ker
     words, particle = member
     key = jax.random.wrap_key_data(words, impl="threefry2x32")
 
+    @jax.jit  # so that finding the shape of its results is the only trace
+    def one(i: Array, particle: Particle) -> Moved:
+        return KERNELS[kernel](jax.random.fold_in(key, i), particle, problem, setting)
+
     def another(i: Array, so_far: Moved) -> Moved:
-        now = KERNELS[kernel](jax.random.fold_in(key, i), so_far.particle, problem, setting)
-        return Moved(now.particle, so_far.accepted + now.accepted, so_far.failed + now.failed)
+        now: Moved = one(i, so_far.particle)
+        return now._replace(
+            accepted=so_far.accepted + now.accepted, failed=so_far.failed + now.failed
+        )
 
     none = jnp.zeros((), jnp.int32)
-    result: Moved = lax.fori_loop(0, setting.moves, another, Moved(particle, none, none))
+    blank = jax.tree.map(jnp.zeros_like, one.eval_shape(none, particle).proposed)
+    result: Moved = lax.fori_loop(none, setting.moves, another, Moved(particle, none, none, blank))
     return result

@@ -28,8 +28,9 @@ DESCRIPTION = "_sweep.json"
 FINISHED = "_SUCCESS"
 _KEY = b"lfjax"
 # Earlier versions whose sweeps give this one's numbers, and so can be taken up. The rule for
-# overlapping rounds differs in 0.1.0, but not for a sweep's regular rounds at one coverage.
-_SAME_RESULTS = ("0.1.0",)
+# overlapping rounds differs in 0.1.0, but not for a sweep's regular rounds at one coverage. Sweeps
+# over a posterior took monthly steps in both, which agree within the half-yearly scheme's error.
+_SAME_RESULTS = ("0.1.0", "0.2.0")
 
 Content = Any  # bytes, or an Arrow buffer, which spares copying them
 

@@ -7,12 +7,14 @@ So it is written in Stirling's form, as a sum of terms that are each small near 
 import math
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
 from lfjax.models.elementary import log1p
 
 _LEAST_SPREAD = 1e-5  # under it, the distribution is the binomial for any survey
+_TERMS = 32  # of a sum, that are taken at once
 _SHIFT = 4  # Stirling's series is exact to 1e-8 from here up
 
 
@@ -65,18 +67,25 @@ def beta_binomial(
     return jnp.asarray(widths / 2 + errors - fit - prior)
 
 
-def chance_of_at_most(cutoff: Array, n: Array, p: Array, spread: Array) -> Float[Array, ""]:
-    """P(x ≤ cutoff), summed term by term. With no spread the distribution is the binomial."""
-    edge = jnp.finfo(p.dtype).eps
-    p, n = jnp.clip(p, edge * edge, 1 - edge), n.astype(p.dtype)
-    variance = spread**2
+def terms_for(cutoff: int) -> int:
+    """How many terms `chance_of_at_most` needs: one of a few numbers, as each compiles anew."""
+    return _TERMS * 4 ** math.ceil(math.log(max(cutoff / _TERMS, 1), 4))
 
-    def add(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        odds = p * (1 + k * variance * (1 - p)) / ((1 - p) * (1 + (n - k - 1) * variance * p))
-        log_term = carry[0] + jnp.log((n - k) / (k + 1) * odds)
-        return log_term, carry[1] + jnp.exp(log_term)
+
+def chance_of_at_most(cutoff: Array, n: Array, p: Array, spread: Array, terms: int) -> Array:
+    """P(x ≤ cutoff), summed over so many terms. With no spread the distribution is the binomial."""
+    edge = jnp.finfo(p.dtype).eps
+    p, n = jnp.clip(p, edge * edge, 1 - edge), jnp.asarray(n, p.dtype)
+    running = np.triu(np.ones((_TERMS, _TERMS), p.dtype))
+
+    def add(block: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        k = _TERMS * block + np.arange(_TERMS, dtype=p.dtype)
+        q, rest, wanted = p[..., None], n[..., None] - k, k < jnp.minimum(cutoff, n)[..., None]
+        odds = q * (1 + k * spread**2 * (1 - q)) / ((1 - q) * (1 + (rest - 1) * spread**2 * q))
+        ratios = jnp.log(jnp.where(wanted, rest / (k + 1) * odds, 1))
+        logs = carry[0][..., None] + jnp.dot(ratios, running, precision="highest")
+        return logs[..., -1], carry[1] + jnp.where(wanted, jnp.exp(logs), 0).sum(axis=-1)
 
     first = beta_binomial(p, n, jnp.zeros_like(n), spread)
-    terms = jnp.where(cutoff < n, cutoff, 0)
-    total = lax.fori_loop(0, terms, add, (first, jnp.exp(first)))[1]
+    total = lax.fori_loop(0, terms // _TERMS, add, (first, jnp.exp(first)))[1]
     return jnp.where(cutoff < n, total, 1)

@@ -2,21 +2,23 @@
 
 A CPU starts a kernel for next to nothing, and gains from skipping work. A GPU pays microseconds for
 each launch, and more whenever the host must read a value to choose the next. So there, short steps
-are unrolled into one kernel, both sides of a branch are computed, and loops end only once a year.
+are unrolled into one kernel, both sides of a branch are computed, and loops seldom look for their end.
 """
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+from equinox.internal import unvmap_any
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 Carry = TypeVar("Carry")
 
-_STEPS_BETWEEN_LOOKS = 12
+_STEPS_BETWEEN_LOOKS = 8
 
 _platform = jax.make_user_context(None)  # which JAX counts in the key of every trace
 
@@ -48,7 +50,7 @@ def each(function: Callable[[Any], Any], inputs: Any) -> Any:
     return jax.vmap(function)(inputs) if for_accelerator() else lax.map(function, inputs)
 
 
-def rarely(needed: Array, work: Callable[[], Carry], otherwise: Callable[[], Carry]) -> Carry:
+def rarely(needed: ArrayLike, work: Callable[[], Carry], otherwise: Callable[[], Carry]) -> Carry:
     """`lax.cond`, for a branch that most steps skip."""
     chosen: Carry
     if for_accelerator():
@@ -58,19 +60,49 @@ def rarely(needed: Array, work: Callable[[], Carry], otherwise: Callable[[], Car
     return chosen
 
 
-def repeat(
-    count: ArrayLike, step: Callable[[Array, Carry], Carry], start: Carry, *, or_more: bool = False
-) -> Carry:
-    """`lax.fori_loop` from 0. With `or_more`, a few steps past `count` do no harm."""
-    if isinstance(count, int) or not for_accelerator():
-        return lax.fori_loop(0, count, step, start)  # type: ignore[no-any-return]
+def if_any(needed: Array, work: Callable[[], Carry], otherwise: Callable[[], Carry]) -> Carry:
+    """`work`, which changes nothing unless it is needed. A CPU skips it if no member needs it."""
+    chosen: Carry = work() if for_accelerator() else lax.cond(unvmap_any(needed), work, otherwise)
+    return chosen
 
-    def run(i: Array, carry: Carry) -> Carry:
-        first = i * _STEPS_BETWEEN_LOOKS
-        return repeat(
-            _STEPS_BETWEEN_LOOKS, lambda j, carry: step(first + j.astype(i.dtype), carry), carry
-        )
 
-    runs = (jnp.asarray(count) + or_more * (_STEPS_BETWEEN_LOOKS - 1)) // _STEPS_BETWEEN_LOOKS
-    carry: Carry = lax.fori_loop(0, runs, run, start)
-    return carry if or_more else lax.fori_loop(runs * _STEPS_BETWEEN_LOOKS, count, step, carry)
+def weighted(strata: Array, values: Array, weights: Any) -> Array:
+    """The mean of (stratum, cohort) values, by weights of (cohort,) or (group, cohort)."""
+    if for_accelerator():  # where a sum joins the kernel that uses it
+        return ((strata[:, None] * values) * weights[..., None, :]).sum(axis=(-2, -1))
+    # A product, as XLA's CPU backend would fuse `values` into a slower kernel with a sum.
+    by_stratum = jnp.dot(values, weights.T, precision="highest")
+    return jnp.asarray(sum(share * mean for share, mean in zip(strata, by_stratum, strict=True)))
+
+
+def run(
+    step: Callable[[Carry, Any], tuple[Carry, Any]],
+    start: Carry,
+    inputs: Any,
+    count: ArrayLike | None,
+) -> tuple[Carry, Any]:
+    """`lax.scan`, over only the first `count` inputs if that is given. The other outputs are 0."""
+    if count is None:
+        return lax.scan(step, start, inputs)
+    length, inputs = len(jax.tree.leaves(inputs)[0]), jax.tree.map(jnp.asarray, inputs)
+
+    def row(i: Any) -> Any:
+        return jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, i, keepdims=False), inputs)
+
+    def advance(i: Array, carry: tuple[Carry, Any]) -> tuple[Carry, Any]:
+        state, output = step(carry[0], row(i))
+        put = partial(lax.dynamic_update_index_in_dim, index=i, axis=0)
+        return state, jax.tree.map(put, carry[1], output)
+
+    def several(i: Array, carry: tuple[Carry, Any]) -> tuple[Carry, Any]:
+        def one(j: Array, carry: tuple[Carry, Any]) -> tuple[Carry, Any]:
+            return advance(i * _STEPS_BETWEEN_LOOKS + j.astype(i.dtype), carry)
+
+        return lax.fori_loop(0, _STEPS_BETWEEN_LOOKS, one, carry)  # type: ignore[no-any-return]
+
+    shapes = jax.eval_shape(step, start, row(0))[1]
+    carry = start, jax.tree.map(lambda x: jnp.zeros((length, *x.shape), x.dtype), shapes)
+    runs = jnp.asarray(count) // _STEPS_BETWEEN_LOOKS * for_accelerator()
+    if for_accelerator():
+        carry = lax.fori_loop(0, runs, several, carry)
+    return lax.fori_loop(runs * _STEPS_BETWEEN_LOOKS, count, advance, carry)  # type: ignore[no-any-return]

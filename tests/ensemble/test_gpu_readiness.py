@@ -11,7 +11,7 @@ import pytest
 
 import lfjax
 from lfjax.analysis.comet.patches import Patches
-from lfjax.analysis.study.problem import site_problem, sketch_of
+from lfjax.analysis.study.problem import site_problem
 from lfjax.analysis.study.resolve import resolve
 from lfjax.analysis.study.running import Population
 from lfjax.analysis.study.thresholds import solve_thresholds
@@ -125,7 +125,6 @@ def test_a_sites_likelihood_and_baseline(site, lower):
     unit = np.full((16, len(site.priors.free)), 0.5)
     assert not faults(lower(score, site_problem(site), unit, "single"))
     members = site.priors.sample(16) | {"force_of_infection": np.ones(16)}
-    assert not faults(lower(score, sketch_of(site, site_problem(site)), unit, "single"))
     assert not faults(lower(Population.start, site, members, 0))
 
 
@@ -143,14 +142,9 @@ def test_a_programme_under_whos_surveys(site, lower, monkeypatch):
 def test_the_smc_move(kernel, site, lower):
     problem = site_problem(site, differentiable=kernel == "hamiltonian")
     size = len(site.priors.free)
-
-    def start_and_move(member, problem, setting):
-        words, z = member
-        return moves.move((words, moves.particle_at(z, problem)), problem, setting, kernel)
-
     setting = moves.Setting(1.0, np.zeros(size), np.eye(size), np.eye(size), 0.5, np.int32(4))
-    members = np.zeros((16, 2), np.uint32), np.zeros((16, size))
-    assert not faults(lower(lfjax.run_ensemble, start_and_move, members, problem, setting))
+    members = np.zeros((16, 2), np.uint32), moves.Particle(np.zeros((16, size)), *np.zeros((2, 16)))
+    assert not faults(lower(lfjax.run_ensemble, moves.move, members, problem, setting, kernel))
 
 
 @slow

@@ -18,12 +18,13 @@ from lfjax.models import loops
 
 
 def _sum_of_steps(x, count):
-    return loops.repeat(count, lambda i, total: total + x * (i + 1), 0 * x), loops.for_accelerator()
+    total, _ = loops.run(lambda total, i: (total + x * i, None), 0 * x, np.arange(1, 49), count)
+    return total, loops.for_accelerator()
 
 
 @pytest.mark.parametrize("shape", ["cpu", "gpu"])
 def test_a_loop_takes_exactly_its_steps(shape):
-    for count in (0, 1, 11, 12, 13, 40):
+    for count in (0, 1, 7, 8, 9, 40):
         with devices.using("cpu", shape):
             total, shaped = lfjax.run_ensemble(_sum_of_steps, np.ones(3), np.int32(count))
         assert (total[0], shaped[0]) == (count * (count + 1) / 2, shape == "gpu")
@@ -122,7 +123,7 @@ def test_a_stack_that_runs_out_of_memory_is_halved_and_then_given_up(room, tried
 @pytest.mark.slow
 def test_every_hot_program_agrees_with_its_cpu_form(two_steps_fused):
     checks = list(device_check.compare(device_check.workloads(64), "cpu", "gpu"))
-    assert len(checks) == 7
+    assert len(checks) == 6
     assert [check for check in checks if not check.agrees] == []
 
 

@@ -1,5 +1,7 @@
 """The beta-binomial in single precision, against SciPy's in double."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from scipy.stats import betabinom, binom
 
 import lfjax
 from lfjax.analysis.study import observation
-from lfjax.models.counts import chance_of_at_most
+from lfjax.models.counts import chance_of_at_most, terms_for
 
 SHARES = np.array([1e-7, 1e-6, 1e-5, 1e-3, 0.02, 0.3, 0.8, 0.99])
 
@@ -46,7 +48,9 @@ def test_no_overdispersion_is_the_binomial_and_slopes_match_finite_differences(d
 
 
 def test_the_chance_of_a_count_within_a_cutoff_is_scipys():
-    chance = jax.jit(jax.vmap(chance_of_at_most, (None, None, 0, None)))
+    chance = jax.jit(
+        jax.vmap(partial(chance_of_at_most, terms=terms_for(600)), (None, None, 0, None))
+    )
     for n, cutoff in ((846, 10), (1692, 20), (300, 2), (300, 0), (50, 50), (5000, 600)):
         for spread in (0.0, 0.4, 1.5):
             found = chance(cutoff, n, np.float32(SHARES), spread)

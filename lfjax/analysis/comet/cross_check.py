@@ -14,9 +14,9 @@ from lfjax.inference.fit import Fit
 from lfjax.inference.problem import Values
 from lfjax.io.schema import Settings, Study, Survey
 from lfjax.models.age import dynamics
+from lfjax.models.age.dynamics import project
 from lfjax.models.age.model import AgeModel
 from lfjax.models.age.parameters import AgeParameters
-from lfjax.models.age.projection import project
 from lfjax.models.age.regimens import schedule
 from lfjax.models.age.schedules import Schedule
 

@@ -56,7 +56,7 @@ def describe(site: Site) -> Description:
         "vector": site.model.vector,
         "age_decay": site.age_decay,
         "max_age": site.max_age,
-        "scheme": site.model.scheme,
+        "scheme": site.scheme,
         "annual_biting_rate": priors["annual_biting_rate"],
         "fit": _keys(settings.fit, exclude_none=True) | {"priors": site.priors_name},
         "priors": priors,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lfjax.analysis.study.problem import site_problem, sketch_of
+from lfjax.analysis.study.problem import site_problem
 from lfjax.analysis.study.resolve import Site
 from lfjax.errors import FitError
 from lfjax.inference.calibration import DEFAULT_DRAWS, DEFAULT_MAX_DRAWS, Options, solve
@@ -18,7 +18,7 @@ def _fit_shape(site: Site, age_shape: str, options: Options) -> Fit:
     optimises = options.method == "gradient"
     slopes = optimises or (options.method == "smc" and options.moves == "hamiltonian")
     problem = site_problem(site, age_shape, direct=optimises, differentiable=slopes)
-    fit = solve(problem, options, None if slopes else sketch_of(site, problem))
+    fit = solve(problem, options)
     if not (
         fit.members["force_of_infection"][0 if not fit.is_posterior else slice(None)] > 0
     ).all():

@@ -17,8 +17,8 @@ from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import FitError, InputError
 from lfjax.inference.chains import judge_chains
 from lfjax.inference.fit import Floats, fit_from, weak_fit_warnings
-from lfjax.inference.moves import Particle, particle_at
-from lfjax.inference.problem import Values
+from lfjax.inference.moves import scores_at
+from lfjax.inference.problem import Evaluation, Values
 from lfjax.io.schema import Study
 from lfjax.io.study_file import load_study
 from lfjax.models.domains import COUNT, POSITIVE_COUNT, as_array, setting
@@ -28,9 +28,9 @@ _LOWEST_WEIGHT = -8.0  # a draw's log weight is under this only well beyond an e
 
 
 @eqx.filter_jit
-def _particle(vector: Array, problem: SiteProblem) -> Particle:
+def _scores_at(vector: Array, problem: SiteProblem) -> Evaluation:
     own = jax.tree.map(lambda x: x.astype(vector.dtype) if eqx.is_inexact_array(x) else x, problem)
-    return particle_at(vector, own)
+    return scores_at(vector, own)
 
 
 class LogPosterior:
@@ -60,27 +60,30 @@ class LogPosterior:
             )
         return array
 
-    def _at(self, vector: Any) -> Particle:
+    def _at(self, vector: Any) -> Evaluation:
         own = self._vectors("vector", vector, (1,), "Give one, and use jax.vmap for many.")
-        found: Particle = _particle(jnp.asarray(own, jnp.result_type(float, own)), self._problem)
+        found: Evaluation = _scores_at(jnp.asarray(own, jnp.result_type(float, own)), self._problem)
         return found
 
     def __call__(self, vector: Float[ArrayLike, " axis"]) -> Float[Array, ""]:
-        z, scores = self._at(vector)
-        return scores.log_weight + scores.log_likelihood - jnp.sum(z**2) / 2
+        scores = self._at(vector)
+        return (
+            scores.log_weight
+            + scores.log_likelihood
+            - jnp.sum(jnp.asarray(vector, scores.log_weight.dtype) ** 2) / 2
+        )
 
     def parameters(self, vector: Float[ArrayLike, "*draw axis"]) -> Values:
         """The values by name, with `force_of_infection` and the baseline `mf_prevalence`."""
         if (vector := as_array("vector", vector)).ndim > 1:
             return jax.vmap(self.parameters)(vector)
-        return self._at(vector).evaluation.values
+        return self._at(vector).values
 
     def _scores(self, vectors: Floats) -> Any:
         site, size = self._site, self._problem.cpu_chunk_size
-        found = run_ensemble(
-            particle_at, vectors, self._problem, precision=site.precision, chunk_size=size
+        return run_ensemble(
+            scores_at, vectors, self._problem, precision=site.precision, chunk_size=size
         )
-        return found.evaluation
 
     def sample_prior(self, count: int, seed: int = 0) -> Floats:
         """Starting vectors, as (count, axis): endemic prior draws, roughly at the surveys' level."""

@@ -13,8 +13,8 @@ from scipy.special import betaln, gammaln, xlog1py, xlogy
 from lfjax.errors import InputError, located
 from lfjax.inference.fit import Floats
 from lfjax.inference.likelihood import binomial_interval, binomial_log_likelihood
-from lfjax.io.schema import AntigenSettings, Settings, Study
-from lfjax.models.age.equations import Test
+from lfjax.io.schema import AntigenSettings, Settings, Study, Test
+from lfjax.models.age import markers
 from lfjax.models.age.model import DEFAULT_MAX_AGE, MAX_AGE_LIMITS, AgeGroups, AgeModel
 
 # The true prevalence per mL over that seen in a smaller sample of blood, by µL.
@@ -159,7 +159,7 @@ class Observations(eqx.Module):
 
     groups: AgeGroups  # one a row
     month: NDArray[np.int32]
-    is_antigen: NDArray[np.bool_]
+    test: NDArray[np.int32]  # `markers.place`
     examined: Floats
     positive: Floats
     sensitivity: Floats
@@ -179,7 +179,7 @@ class Observations(eqx.Module):
         return Observations(
             model.age_groups([row.ages for row in padded]),
             np.asarray(columns.month, np.int32),
-            np.asarray(columns.test) == "antigen",
+            np.array([markers.place(row.test) for row in padded], np.int32),
             counts[0],
             counts[1],
             np.asarray(columns.sensitivity),

@@ -1,13 +1,13 @@
 """The inverse question: the least treatment that meets a target in time."""
 
 import math
-from dataclasses import dataclass, replace
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from lfjax.analysis.study.diagnostics import fit_warnings
 from lfjax.analysis.study.outlook import with_outlook
@@ -17,21 +17,13 @@ from lfjax.analysis.study.running import Course, Population
 from lfjax.analysis.study.site_priors import completed
 from lfjax.analysis.study.strategies import site_breakpoint
 from lfjax.analysis.study.thresholds import solve_thresholds
-from lfjax.analysis.study.treatment import member_schedule
-from lfjax.ensemble.devices import PROJECTION_CHUNK
-from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import InputError, located
-from lfjax.inference.problem import Values
 from lfjax.io.schema import MAX_HORIZON_YEARS
-from lfjax.models.age.dynamics import AgeState
-from lfjax.models.age.model import AgeModel
-from lfjax.models.age.parameters import AgeParameters
-from lfjax.models.age.projection import project
-from lfjax.models.age.regimens import Plan, find_regimen
+from lfjax.models.age.regimens import find_regimen
 from lfjax.report.words import under
 
 _GRID = 1000  # coverage is found to a tenth of a percentage point
-_MARGIN = 1e-4  # in log prevalence, so that rounding cannot undo a plan when it is run again
+_MARGIN = 1e-4  # of the target, so that rounding cannot undo a plan when it is run again
 
 
 @dataclass(frozen=True)
@@ -56,90 +48,35 @@ class CheapestPlan:
     warnings: tuple[str, ...]
 
 
-def _log_prevalence_at_end(
-    member: tuple[Values, AgeState], model: AgeModel, month: Array, plan: Plan, coverage: Array
-) -> tuple[Array, Array]:
-    """With its derivative in coverage. `plan` has a coverage of 1 in each round."""
-    values, present = member[0], replace(member[1], month=month)
-    p = AgeParameters.from_mapping(values)
-    schedule = member_schedule(plan, values)
-
-    def at_end(coverage: Array) -> Array:
-        scaled = replace(schedule, coverage=coverage * schedule.coverage)
-        return jnp.log(project(model, p, present, scaled).mf_prevalence[-1] + 1e-30)
-
-    return jax.jvp(at_end, (coverage,), (jnp.ones_like(coverage),))
-
-
 @dataclass(frozen=True)
 class _Trial:
-    """Tries plans on an ensemble, and follows the member that decides whether one is enough."""
+    """Tries plans on an ensemble."""
 
     present: Population
     months: int
-    target: float
-    probability: float
+    target: float | None  # None to have passed the first TAS
 
-    def __call__(self, coverage: float, rounds: int) -> tuple[float, float, float]:
-        """That member's log(prevalence / target), its slope in coverage, and the share that succeed."""
-        present, site = self.present, self.present.site
-        future = site.timeline.futures[1]
-        given = {month: (future.rounds[month][0], 1.0) for month in sorted(future.rounds)[:rounds]}
-        drug, meaning = future.rounds[0][0], site.timeline.coverage
-        values, slopes = run_ensemble(
-            _log_prevalence_at_end,
-            (present.members, present.state),
-            site.future_model,
-            np.int32(present.month),
-            Plan.of(given, future.biting[: self.months]),
-            float(meaning.of_eligible(drug, coverage)),
-            precision=site.precision,
-            cpu_chunk_size=PROJECTION_CHUNK,
-            label="Trying a plan",
-        )
-        gaps = values - math.log(self.target) + _MARGIN
-        deciding = np.argsort(gaps)[math.ceil(self.probability * len(gaps) - 1e-9) - 1]
-        slope = float(slopes[deciding]) / meaning.scale(drug)
-        return float(gaps[deciding]), slope, float(np.mean(gaps < 0))
-
-
-@dataclass(frozen=True)
-class _SurveyTrial(_Trial):
-    """The same, where the target is to have passed the first TAS. A chance has no slope to follow."""
-
-    def __call__(self, coverage: float, rounds: int) -> tuple[float, float, float]:
+    def __call__(self, coverage: float, rounds: int) -> float:
+        """The share of members that meet the target."""
         site = self.present.site
         future = site.timeline.futures[1]
         months = sorted(future.rounds)[:rounds]
         planned = {month: (future.rounds[month][0], coverage) for month in months}
         given, reported = site.timeline.coverage.convert(planned)
-        judged = future.readings[: self.months + 1]
-        course = Course(given, future.biting, judged, judged, by_surveys=True, reported=reported)
-        held = self.present.run(course)[1].held
-        assert held is not None
-        share = float(np.mean((np.asarray(held.tas) == 1).any(axis=1) | (site.tas_passed > 0)))
-        return self.probability - share - 1e-9, 0.0, share
+        last, judged = np.arange(self.months + 1) == self.months, future.readings[: self.months + 1]
+        course = Course(given, future.biting, last, judged, 0.0, self.target is None, reported)
+        record = self.present.run(course)[1]
+        if self.target is not None:
+            return float(np.mean(record.reading.mf[:, -1] < self.target * (1 - _MARGIN)))
+        assert record.held is not None
+        return float(
+            np.mean((np.asarray(record.held.tas) == 1).any(axis=1) | (site.tas_passed > 0))
+        )
 
 
-def _lowest_coverage(trial: _Trial, rounds: int, highest: float, gap: float, slope: float) -> float:
-    """Newton steps on the deciding member, kept inside a bracket of grid points."""
-    fails, works = 0, round(highest * _GRID)
-    point = works
-    while works - fails > 1:
-        guess = point - _GRID * gap / slope if slope < 0 else math.inf
-        guess = math.ceil(guess) if fails < guess <= works else (fails + works) // 2
-        point = min(max(int(guess), fails + 1), works - 1)
-        gap, slope, _ = trial(point / _GRID, rounds)
-        fails, works = (fails, point) if gap < 0 else (point, works)
-    return works / _GRID
-
-
-def _fewest_rounds(trial: _Trial, coverage: float, most: int) -> int:
-    fails, works = 0, most
-    while works - fails > 1:
-        middle = (fails + works) // 2
-        fails, works = (fails, middle) if trial(coverage, middle)[0] < 0 else (middle, works)
-    return works
+def _least(is_enough: Callable[[int], bool], most: int) -> int:
+    """The smallest whole number that is enough, where 0 is not and `most` is."""
+    return bisect_left(range(most), True, lo=1, key=is_enough)
 
 
 def _deadline(start_year: float, by_year: float | None, within_years: float | None) -> int:
@@ -221,17 +158,21 @@ def cheapest_plan(
         target = site_breakpoint(site, thresholds, future)[1]
     level = None if isinstance(target, str) else target
     start = Population.start(site, first_members(members, MAX_PROJECTED), seed)[0]
-    kind = _SurveyTrial if level is None else _Trial
-    trial = kind(start.through_history()[0], months, level or 0.0, probability)
-    rounds, best = sum(month < months for month in future.rounds), highest
-    gap, slope, _ = trial(highest, rounds)
-    if trial(highest, 0)[0] < 0:
-        rounds, best, gap = 0, coverage or 0.0, -1.0
-    elif gap < 0 and coverage is None:
-        best = _lowest_coverage(trial, rounds, highest, gap, slope)
-    elif gap < 0:
-        rounds = _fewest_rounds(trial, highest, rounds)
-    reached, year = trial(best, rounds)[2], site.timeline.start_year + months / 12
+    trial = _Trial(start.through_history()[0], months, level)
+
+    def enough(coverage: float, rounds: int) -> bool:
+        return trial(coverage, rounds) >= probability - 1e-9
+
+    rounds, best, feasible = sum(month < months for month in future.rounds), highest, True
+    if enough(highest, 0):
+        rounds, best = 0, coverage or 0.0
+    elif not enough(highest, rounds):
+        feasible = False
+    elif coverage is None:
+        best = _least(lambda point: enough(point / _GRID, rounds), round(highest * _GRID)) / _GRID
+    else:
+        rounds = _least(partial(enough, highest), rounds)
+    reached, year = trial(best, rounds), site.timeline.start_year + months / 12
 
     goal = f"prevalence {under(level)} in year {year:g}"
     if level is None:
@@ -239,7 +180,7 @@ def cheapest_plan(
     doses = f"{rounds} round{'s' * (rounds != 1)} of {regimen} at {best:.1%} coverage"
     doses += " of the total population" * site.timeline.coverage.of_total
     doses = f"up to {doses}" if level is None else doses
-    if gap >= 0:
+    if not feasible:
         message = (
             f"No such plan puts {goal} with probability {probability:.0%}. The most that "
             f"can be done, {doses}, gives {reached:.1%}."
@@ -253,7 +194,7 @@ def cheapest_plan(
     if level is None:  # the surveys decide how many are given
         del strategy["rounds"]
     return CheapestPlan(
-        gap < 0,
+        feasible,
         best,
         rounds,
         reached,

@@ -23,18 +23,18 @@ from numpy.typing import NDArray
 from lfjax.analysis.study.observation import Observations, with_age_shape
 from lfjax.analysis.study.resolve import Site
 from lfjax.analysis.study.treatment import member_schedule
-from lfjax.ensemble.devices import PROJECTION_CHUNK, SKETCH_CHUNK
+from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Evaluation, Problem, Values
-from lfjax.models.age import blocks, dynamics, equations
+from lfjax.models.age import biology, markers
 from lfjax.models.age.equilibrium import search_from_above, solve_along
-from lfjax.models.age.model import AgeModel
+from lfjax.models.age.model import AgeModel, as_data, on_nodes
+from lfjax.models.age.observers import Samples
 from lfjax.models.age.parameters import AgeParameters
-from lfjax.models.age.projection import Samples, sampled_prevalence
 from lfjax.models.age.regimens import Plan
-from lfjax.models.age.sketch import Sketch, sketched_prevalence
+from lfjax.models.age.simulate import Scheme, Standing, simulate
 from lfjax.models.age.steady import SteadyCurve
-from lfjax.models.age.strides import Stride, strided_prevalence
+from lfjax.models.domains import nan_unless
 from lfjax.models.status import Status
 
 _TYPICAL_AGE = 240.0  # months; sets the rough map from the level of infection to F
@@ -53,11 +53,11 @@ def _rough_log_force(p: AgeParameters, log_hazard: Array) -> Array:
     slope = p.aggregation_slope + 1e-3
     mf = jnp.exp(log_hazard) / (slope * jnp.log1p(1 / slope))
     mated = 1 / (1 + 2 * slope)
-    output = equations.FEMALE_SHARE * p.mf_production * mated * equations.prepatent_survival(p)
+    output = biology.FEMALE_SHARE * p.mf_production * mated * biology.prepatent_survival(p)
     worms = mf * p.mf_mortality / output
     immunity = worms / (p.immunity_waning + 1 / _TYPICAL_AGE)
     exposure = _TYPICAL_AGE / (_TYPICAL_AGE + p.exposure_age / 2)
-    per_larva = equations.new_worms(p, jnp.ones_like(worms), exposure, worms, immunity)
+    per_larva = biology.new_worms(p, jnp.ones_like(worms), exposure, worms, immunity)
     return jnp.log(worms * (p.worm_mortality + 1 / _TYPICAL_AGE) / per_larva)
 
 
@@ -69,9 +69,26 @@ def _soft_log(x: Array) -> Array:
 class FollowUp(NamedTuple):
     """The history up to the last survey, and the rows that fall in it."""
 
+    scheme: Scheme
     plan: Plan
     samples: Samples
-    months: np.int32
+    steps: np.int32 | None  # that are run, of a longer plan; None for all, as reverse mode needs
+
+    @staticmethod
+    def of(site: Site, seen: Observations, differentiable: bool) -> "FollowUp":
+        stepping, timeline, last = site.fit_stepping, site.timeline, int(seen.month.max())
+        steps = stepping.count(last + (0 if differentiable else -last % _HISTORY_PADDING))
+        step, later = (seen.month - 1) // stepping.months, seen.month > 0
+        months = np.zeros(steps, np.int32)
+        months[step[later]] = (seen.month - stepping.months * step)[later]
+        weights = stepping.weights(seen.groups.by_cell[:, None], seen.month)[:, 0]
+        rounds = {month: dose for month, dose in timeline.rounds.items() if month < last}
+        return FollowUp(
+            stepping.scheme(0, steps, shared=not differentiable),
+            stepping.plan(rounds, timeline.biting, steps),
+            Samples(step, seen.test, weights, months),
+            None if differentiable else np.int32(stepping.count(last)),
+        )
 
 
 class _Baseline(NamedTuple):
@@ -79,7 +96,7 @@ class _Baseline(NamedTuple):
     log_weight: Array
     failed: Array
     curve: SteadyCurve
-    steady: equations.Steady
+    steady: biology.Steady
 
 
 class SiteProblem(Problem):
@@ -87,19 +104,15 @@ class SiteProblem(Problem):
 
     model: AgeModel
     seen: Observations
-    follow_up: FollowUp | Sketch | None
+    follow_up: FollowUp | None
     pivot: str | None = eqx.field(static=True)
     level: tuple[float, float]  # centre and scale of the logistic draw of the level of infection
     # Whether a point that is not allowed gets a steep penalty, with a gradient, in place of −∞.
     soft_edges: bool = eqx.field(static=True, default=False)
-    # How the history is laid out, if it is to be differentiated in reverse.
-    stride: Stride | None = eqx.field(static=True, default=None)
 
     @property
     def cpu_chunk_size(self) -> int:
-        if self.follow_up is None:
-            return super().cpu_chunk_size
-        return SKETCH_CHUNK if self._is_sketch else PROJECTION_CHUNK
+        return super().cpu_chunk_size if self.follow_up is None else PROJECTION_CHUNK
 
     def has_neck(self, unit: NDArray[np.floating], log_likelihood: NDArray[np.floating]) -> bool:
         """A small overdispersion that fits far better must leave the other parameters less room."""
@@ -109,10 +122,6 @@ class SiteProblem(Problem):
         low, middle = np.quantile(spreads, [0.05, 0.5])
         gain = log_likelihood[spreads <= low].mean() - log_likelihood[spreads >= middle].mean()
         return bool(low < _SMALL_SPREAD and gain > _NECK_GAIN)
-
-    @property
-    def _is_sketch(self) -> bool:
-        return isinstance(self.follow_up, Sketch)
 
     def evaluate(self, unit: Array) -> Evaluation:
         values = self.priors.transform(unit)
@@ -124,28 +133,13 @@ class SiteProblem(Problem):
             )
         values, curve, seen = start.values, start.curve, self.seen
         endemic = values["force_of_infection"] > 0
-        true, antigen = curve.prevalence(start.steady.mf, seen.groups), None
-        if curve.p.has_antigen:
-            antigen = curve.antigen(start.steady.adults)
-            true = jnp.where(seen.is_antigen, curve.antigen_prevalence(antigen, seen.groups), true)
-        if isinstance(sketch := self.follow_up, Sketch):
-            later = sketched_prevalence(
-                self.model,
-                curve.p,
-                sketch,
-                member_schedule(sketch.plan, values),
-                values["force_of_infection"],
-                start.steady,
-                antigen,
-                values.get("never_treated"),
-                seen.is_antigen,
-            )
-        else:
-            later = self.later_prevalence(values)
+        tests = "mf", *markers.carried(curve.p)
+        true = markers.by_row(
+            seen.test, {test: curve.prevalence(start.steady, seen.groups, test) for test in tests}
+        )
+        later = self.later_prevalence(values)
         expected = seen.expected(jnp.where(seen.month > 0, later, true) * endemic)
         log_likelihood = seen.log_likelihood(expected, values.get("overdispersion"))
-        if self._is_sketch:  # of which only the scores are wanted
-            return Evaluation({}, start.log_weight, log_likelihood, endemic, start.failed)
         accepted = seen.matched(expected).all() & endemic
         return Evaluation(
             values, start.log_weight, log_likelihood, accepted, start.failed, expected
@@ -154,14 +148,14 @@ class SiteProblem(Problem):
     def later_prevalence(self, values: Values) -> Array:
         """The true prevalence in each follow-up row, and 0 in the others."""
         force = values["force_of_infection"]
-        if not isinstance(self.follow_up, FollowUp):
-            return jnp.zeros(len(self.seen.month), force.dtype)
-        p, (plan, samples, months) = AgeParameters.from_mapping(values), self.follow_up
-        state = dynamics.steady_state(self.model, p, force, values.get("never_treated"))
-        history = self.model, p, state, member_schedule(plan, values), samples
-        if self.stride:
-            return strided_prevalence(*history, self.stride)
-        return sampled_prevalence(*history, months)
+        none = jnp.zeros(len(self.seen.month), force.dtype)
+        if self.follow_up is None:
+            return none
+        p, (scheme, plan, samples, steps) = AgeParameters.from_mapping(values), self.follow_up
+        start = Standing(scheme.start(p, force, values.get("never_treated")), none)
+        end = simulate(scheme, p, start, member_schedule(plan, values), samples, steps=steps)[0]
+        found: Array = nan_unless(~end.state.overflowed, end.seen)
+        return found
 
     def _solve_directly(self, values: Values) -> _Baseline:
         curve = SteadyCurve(self.model, AgeParameters.from_mapping(values))
@@ -180,7 +174,7 @@ class SiteProblem(Problem):
             level = self.level[0] + self.level[1] * jnp.log(share / (1 - share))
             return _rough_log_force(p, jnp.clip(level, -15, 8))
 
-        def log_pivot(x: Array) -> tuple[Array, equations.Steady]:
+        def log_pivot(x: Array) -> tuple[Array, biology.Steady]:
             steady = curve.at(x)
             return jnp.log(upper * 12 / (steady.l3 * p.annual_biting_rate)) + x, steady
 
@@ -194,11 +188,9 @@ class SiteProblem(Problem):
         solved = eqx.tree_at(lambda c: c.p, curve, replace(p, **{pivot: value}))
         in_range = (log_value >= jnp.log(lower)) & (log_value <= jnp.log(upper))
         candidate = in_range & (slope > 0) & (stretch > 0)
-        allowed, failed = candidate, jnp.isnan(log_value)
-        if not self._is_sketch:
-            larger = search_from_above(solved, jnp.where(candidate, x + _OWN_ROOT, x + 30))
-            allowed &= larger.found == 0
-            failed |= candidate & (larger.finished == 0)
+        larger = search_from_above(solved, jnp.where(candidate, x + _OWN_ROOT, x + 30))
+        allowed = candidate & (larger.found == 0)
+        failed = jnp.isnan(log_value) | (candidate & (larger.finished == 0))
         jacobian = jnp.log(jnp.where(allowed, slope * stretch, 1))
         log_weight = jnp.where(
             allowed, self.priors.log_density_of_log(pivot, value) + jacobian, -jnp.inf
@@ -213,7 +205,7 @@ class SiteProblem(Problem):
         values |= {
             pivot: value,
             "force_of_infection": jnp.exp(x),
-            "mf_prevalence": curve.prevalence(steady.mf),
+            "mf_prevalence": curve.prevalence(steady),
         }
         return _Baseline(values, log_weight, failed, solved, steady)
 
@@ -230,8 +222,8 @@ def _choose_pivot(priors: Priors) -> str | None:
 
 def _level(seen: Observations, overdispersed: bool) -> tuple[float, float]:
     """Aim near the baseline surveys, more loosely if they are small, noisy, of antigen or absent."""
-    for is_antigen, ratio, doubt in ((False, 1.0, 0.0), (True, _ANTIGEN_FOR_EACH_MF, 0.3)):
-        rows = (seen.month == 0) & (seen.is_antigen == is_antigen)
+    for test, ratio, doubt in (("mf", 1.0, 0.0), ("antigen", _ANTIGEN_FOR_EACH_MF, 0.3)):
+        rows = (seen.month == 0) & (seen.test == markers.place(test))
         examined, positive = (
             seen.examined[rows].sum(),
             (seen.positive / seen.sensitivity)[rows].sum(),
@@ -251,34 +243,13 @@ def site_problem(
 
     Only a `differentiable` problem allows reverse mode, and it compiles for each length of history.
     """
-    model, last = site.model, max(site.timeline.survey_months)
+    model = site.model
     seen = Observations.of(
         with_age_shape(site.rows, model, site.settings.disease, age_shape), model
     )
-    follow_up, stride = None, None
-    if last:
-        rows = zip(seen.groups.by_cell, seen.month.tolist(), strict=True)
-        weights = np.array([blocks.weights_in(model, *row) for row in rows])
-        spare = 0 if differentiable else -last % _HISTORY_PADDING
-        plan = Plan.of(site.timeline.rounds, np.pad(site.timeline.biting[:last], (0, spare)))
-        samples = Samples(seen.month, seen.is_antigen, weights)
-        follow_up = FollowUp(plan, samples, np.int32(last))
-        if differentiable:
-            delays = site.priors.bounds("prepatency")
-            stride = Stride.longest(site.timeline.rounds, site.timeline.survey_months, delays)
+    follow_up = FollowUp.of(site, seen, differentiable) if seen.month.any() else None
+    if model.scheme == "fast" and not differentiable:
+        model, seen = as_data(model), replace(seen, groups=on_nodes(seen.groups))
     pivot = None if direct else _choose_pivot(site.priors)
     level = _level(seen, "overdispersion" in site.priors.names)
-    return SiteProblem(site.priors, model, seen, follow_up, pivot, level, stride=stride)
-
-
-def sketch_of(site: Site, problem: SiteProblem) -> SiteProblem | None:
-    """A cheap likeness of a problem with follow-up, where the fast scheme allows one."""
-    if problem.follow_up is None or problem.pivot is None or site.model.scheme != "fast":
-        return None
-    seen, timeline = problem.seen, site.timeline
-    months = np.where(seen.examined > 0, seen.month, 0).tolist()
-    delays = site.priors.bounds("prepatency")
-    sketch = Sketch.of(
-        site.model, timeline.rounds, timeline.biting, delays, months, seen.groups.by_cell
-    )
-    return replace(problem, follow_up=sketch)
+    return SiteProblem(site.priors, model, seen, follow_up, pivot, level)

@@ -6,6 +6,7 @@ from lfjax.analysis.priors import suit_fast_scheme
 from lfjax.analysis.study.coverage import Coverage
 from lfjax.analysis.study.observation import Row, is_overall_baseline, oldest_age, resolve_rows
 from lfjax.analysis.study.site_priors import site_priors
+from lfjax.analysis.study.stepping import Stepping, crowds_a_step, needs_months
 from lfjax.analysis.study.survey_rules import SurveyRules, survey_rules
 from lfjax.analysis.study.timeline import Timeline, build_timeline
 from lfjax.analysis.study.treatment import study_regimens
@@ -14,7 +15,7 @@ from lfjax.errors import InputError, NothingToFit, located
 from lfjax.inference.priors import Priors
 from lfjax.io.countries import find_country
 from lfjax.io.schema import Settings, Study
-from lfjax.models.age.equations import Vector
+from lfjax.models.age.biology import Vector
 from lfjax.models.age.model import DEFAULT_MAX_AGE, AgeModel
 from lfjax.models.age.parameters import ANTIGEN_NAMES
 from lfjax.models.age.regimens import (
@@ -35,8 +36,8 @@ class Site:
     priors: Priors  # of what is fitted
     unfitted: Priors  # of what only the projections need, which is drawn after the fit
     age_decay: float
-    model: AgeModel  # with cohorts close enough for the history's rounds
-    future_model: AgeModel  # and for the strategies' too
+    fit_stepping: Stepping  # through the history, to the last survey
+    stepping: Stepping  # and on through the strategies
     regimens: dict[str, Regimen]
     rows: tuple[Row, ...]  # one for each survey
     survey_rules: SurveyRules | None
@@ -45,6 +46,16 @@ class Site:
     @property
     def settings(self) -> Settings:
         return self.study.settings
+
+    @property
+    def model(self) -> AgeModel:
+        return self.fit_stepping.model
+
+    @property
+    def scheme(self) -> str:
+        """Of the projections, by its name in a study file."""
+        monthly = self.model.scheme == "fast" and self.stepping.months == 1
+        return "monthly" if monthly else self.model.scheme
 
     @property
     def max_age(self) -> int:
@@ -160,7 +171,8 @@ def resolve(study: Study) -> Site:
                 "for many sites a column population to the table `sites`."
             )
     notes, scheme = [*study.notes, *row_notes, *prior_notes], settings.scheme
-    if scheme == "fast" and not suit_fast_scheme(Priors(priors.to_dict() | unfitted.to_dict())):
+    every_prior = Priors(priors.to_dict() | unfitted.to_dict())
+    if scheme != "reference" and not suit_fast_scheme(every_prior):
         scheme = "reference"
         notes.append(
             "The priors reach beyond the fast scheme's range, so the slower reference scheme is used."
@@ -186,17 +198,33 @@ def resolve(study: Study) -> Site:
             age_decay=age_decay,
             exposure=settings.exposure,
             max_age=max_age,
-            scheme=scheme,
+            scheme="reference" if scheme == "reference" else "fast",
             max_prepatency=priors.bounds("prepatency")[1],
             cohort_months=cohort_spacing((0, timeline.rounds), *later),
-            max_overlap=max(overlap_room(timeline.rounds, rounds) for rounds in ({}, *ahead)),
+            max_overlap=overlap_room(timeline.rounds, *ahead),
         )
 
-    models = model(), model(*(future.rounds for future in timeline.futures))
+    ahead = [future.rounds for future in timeline.futures]
+    models = model(), model(*ahead)
     with located(study.place):
         rules = survey_rules(settings, timeline, rows, models[1])
     notes += timeline.capped_notes() + _cost_notes(settings, timeline)
     notes += rules.notes if rules else ()
+    last, start = max(timeline.survey_months), timeline.history_months
+    fitted = [{month: dose for month, dose in timeline.rounds.items() if month < last}]
+    parts = fitted, [timeline.rounds, *ahead]
+    reasons = (
+        needs_months(fitted) or crowds_a_step(timeline.survey_months),
+        needs_months(parts[1], [start, *(rules.months_due(start) if rules else ())]),
+    )
+    steppings = [
+        Stepping.of(own, rounds, monthly=scheme != "fast" or reason is not None)
+        for own, rounds, reason in zip(models, parts, reasons, strict=True)
+    ]
+    if scheme == "fast" and any(reasons):
+        notes.append(
+            f"The model runs in monthly steps, which are slower, because {reasons[1] or reasons[0]}."
+        )
     return Site(
         study,
         timeline,
@@ -204,7 +232,8 @@ def resolve(study: Study) -> Site:
         priors,
         unfitted,
         age_decay,
-        *models,
+        steppings[0],
+        steppings[1],
         regimens,
         rows,
         rules,

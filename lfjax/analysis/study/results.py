@@ -12,6 +12,7 @@ from lfjax.analysis.study.curves import curves
 from lfjax.analysis.study.fitting import fit_site
 from lfjax.analysis.study.outlook import with_outlook
 from lfjax.analysis.study.resolve import Site, resolve
+from lfjax.analysis.study.running import Reading
 from lfjax.analysis.study.site_priors import completed
 from lfjax.analysis.study.strategies import project_futures
 from lfjax.analysis.study.summary import summarise
@@ -26,7 +27,6 @@ from lfjax.io.posterior import Stored, read_posterior, to_netcdf
 from lfjax.io.schema import Study
 from lfjax.io.study_file import load_study, read_toml
 from lfjax.io.writing import write_files
-from lfjax.models.age.programme import Reading
 from lfjax.models.domains import COUNT, setting
 from lfjax.report import findings
 from lfjax.report.curves import Curves

@@ -1,7 +1,7 @@
-"""Taking a fitted ensemble through the months, on two programs that every study shares."""
+"""Taking a fitted ensemble through time, on two programs that every study shares."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,16 +16,18 @@ from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import FitError
 from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
-from lfjax.models.age import dynamics, programme
-from lfjax.models.age.assessment import SurveyRule
-from lfjax.models.age.dynamics import AgeState
-from lfjax.models.age.model import AgeGroups, AgeModel
+from lfjax.models.age.assessment import Held, SurveyRule
+from lfjax.models.age.markers import Levels
+from lfjax.models.age.model import MAX_AGE_LIMITS
+from lfjax.models.age.observers import Watch, prevalences
 from lfjax.models.age.parameters import AgeParameters
-from lfjax.models.age.programme import Calendar, Reading, Record, Standing
+from lfjax.models.age.policies import CHILDREN, COMMUNITY, Calendar, Decided, Stopping
 from lfjax.models.age.regimens import Plan, Rounds
+from lfjax.models.age.simulate import Scheme, Standing, simulate
+from lfjax.models.domains import nan_unless
 
 PROFILE_YEARS = 2  # the width of the groups in the baseline age profile
-CHILDREN = 6.0, 8.0  # aged 6 and 7
+_WATCHED = (0.0, np.inf), (6.0, 8.0)  # the community, and children aged 6 and 7
 _STRETCH = 384  # months in one call: the default horizon, and ten years after it
 _SURVEY_STREAM = 17  # sets the surveys' random numbers apart from the fit's
 
@@ -33,46 +35,53 @@ Flags = NDArray[np.bool_]
 Profiles = dict[str, NDArray[np.floating]]  # (member, group of PROFILE_YEARS), by test
 
 
-def _undated(state: AgeState) -> AgeState:
-    """All members share the month. As one of their arrays, it would be worked out for each."""
-    return replace(state, month=None)  # type: ignore[arg-type]
+class Reading(NamedTuple):
+    """True prevalences, and the mean of adult worms. Antigen is there only if the study has it."""
+
+    mf: Any
+    worms: Any
+    antigen: Any
+    child_antigen: Any
+
+    @staticmethod
+    def of(seen: Levels) -> "Reading":
+        """From what an observer saw of each group."""
+        antigen = [seen["antigen"][..., g] if "antigen" in seen else None for g in (0, CHILDREN)]
+        return Reading(seen["mf"][..., COMMUNITY], seen["worms"][..., COMMUNITY], *antigen)
 
 
-def at_baseline(
-    values: Values, model: AgeModel, profile: AgeGroups, children: AgeGroups
-) -> tuple[AgeState, Reading, dict[str, Array]]:
-    """One member before any treatment."""
-    p, force = AgeParameters.from_mapping(values), values["force_of_infection"]
-    state = dynamics.steady_state(model, p, force, values.get("never_treated"))
-    by_age = {"mf": dynamics.prevalence(model, p, state, profile)}
-    if p.has_antigen:
-        by_age["antigen"] = dynamics.prevalence(model, p, state, profile, test="antigen")
-    return _undated(state), programme.read(model, p, state, children), by_age
+class Record(NamedTuple):
+    """What happened at the start of each month. A reading holds only where one was asked for."""
+
+    reading: Reading
+    given: Flags
+    held: Held | None
+
+
+def at_baseline(values: Values, scheme: Scheme, weights: Array) -> tuple[Any, Levels]:
+    """One member before any treatment: its state, and what is seen in the groups of these weights."""
+    p = AgeParameters.from_mapping(values)
+    state: Any = scheme.start(p, values["force_of_infection"], values.get("never_treated"))
+    return state, prevalences(p, state.strata, scheme.levels(p, state), weights)
 
 
 def over_stretch(
     member: tuple[Values, Array, Standing],
-    model: AgeModel,
-    month: Array,
+    scheme: Scheme,
+    steps: Array,
     plan: Plan,
-    calendar: Calendar,
-    children: AgeGroups,
-    rule: SurveyRule | None,
-) -> tuple[Standing, Record]:
-    """One member, with the words of its random key, from `month` on."""
-    values, words, standing = member
-    end, record = programme.follow(
-        model,
-        AgeParameters.from_mapping(values),
-        standing._replace(state=replace(standing.state, month=month)),
-        member_schedule(plan, values),
-        calendar,
-        children,
-        rule,
-        jax.random.wrap_key_data(words, impl="threefry2x32"),
-        values["overdispersion"],
+    watch: Watch,
+    rules: tuple[Calendar, Array, Array, SurveyRule | None],
+) -> tuple[Standing, Reading, Any]:
+    """One member, with the words of its random key: its end, its readings and its decisions."""
+    values, words, start = member
+    key = jax.random.wrap_key_data(words, impl="threefry2x32")
+    p, policy = AgeParameters.from_mapping(values), Stopping(*rules, key, values["overdispersion"])
+    end, seen, decided = simulate(
+        scheme, p, start, member_schedule(plan, values), watch, policy, steps
     )
-    return end._replace(state=_undated(end.state)), record
+    reading = nan_unless(~end.state.overflowed, Reading.of(seen))
+    return end, jax.tree.map(lambda x: x.ravel(), reading), decided
 
 
 def survey_keys(seed: int, count: int) -> NDArray[np.uint32]:
@@ -88,26 +97,10 @@ class Course:
     rounds: Rounds
     biting: Floats
     read: Flags  # its length is the months to run
-    judged: Flags | None = None  # to the horizon
+    judged: Flags = field(default_factory=lambda: np.zeros(0, bool))  # to the horizon
     stop_below: float = 0.0
     by_surveys: bool = False
     reported: Reported = field(default_factory=dict)  # needed with `by_surveys`
-
-    def stretch(self, start: int) -> tuple[Plan, Calendar]:
-        def part(values: Any) -> Any:
-            values = values[start : start + _STRETCH]
-            return np.pad(values, (0, _STRETCH - len(values)))
-
-        judged = np.zeros(0, bool) if self.judged is None else self.judged
-        rounds = {month - start: dose for month, dose in self.rounds.items() if month >= start}
-        return Plan.of(rounds, part(self.biting)), Calendar(
-            np.int32(min(len(self.read) - start, _STRETCH)),
-            part(self.read),
-            part(judged),
-            part(np.full(len(judged), self.by_surveys)),
-            float(self.stop_below),
-            np.bool_(self.by_surveys),
-        )
 
 
 @dataclass(frozen=True)
@@ -118,57 +111,98 @@ class Population:
     members: dict[str, Floats]
     keys: NDArray[np.uint32]
     month: int
-    state: AgeState
+    state: Any  # the scheme's
+    seen: Levels  # (member, group)
+    groups: Floats  # (group, cell): those that `policies` expects
+    _prepared: dict[int, Any] = field(default_factory=dict)  # what its runs share, by month
 
     @staticmethod
     def start(
         site: Site, members: dict[str, Floats], seed: int
     ) -> tuple["Population", Reading, Profiles]:
         """At equilibrium, with what is read there."""
-        model, count = site.future_model, len(members["force_of_infection"])
-        names = *site.model_parameters, "force_of_infection"
-        own = {name: members[name] for name in names}
+        stepping, count = site.stepping, len(members["force_of_infection"])
+        own = {name: members[name] for name in (*site.model_parameters, "force_of_infection")}
         own["overdispersion"] = members.get("overdispersion", np.zeros(count))
+        watched = [*_WATCHED, *(site.survey_rules.ages if site.survey_rules else ())]
         ages = [(age, age + PROFILE_YEARS) for age in range(0, site.max_age, PROFILE_YEARS)]
-        state, reading, profiles = run_ensemble(
+        groups, first = stepping.model.cell_weights(watched + ages), len(watched)
+        spare = MAX_AGE_LIMITS[1] // PROFILE_YEARS - len(ages)  # so that one program serves all
+        state, found = run_ensemble(
             at_baseline,
             own,
-            model,
-            model.age_groups(ages),
-            model.age_groups([CHILDREN]),
+            stepping.scheme(0, 1),
+            np.pad(stepping.weights(groups[None], [0])[0], ((0, spare), (0, 0))),
             precision=site.precision,
             cpu_chunk_size=PROJECTION_CHUNK,
         )
-        return Population(site, own, survey_keys(seed, count), 0, state), reading, profiles
+        seen = {name: x[:, :first] for name, x in found.items()}
+        profiles = {name: x[:, first : len(groups)] for name, x in found.items()}
+        population = Population(site, own, survey_keys(seed, count), 0, state, seen, groups[:first])
+        return population, Reading.of(seen), profiles
+
+    def only(self, rows: Any) -> "Population":
+        """These members."""
+        own = jax.tree.map(lambda x: x[rows], (self.members, self.keys, self.state, self.seen))
+        return replace(self, members=own[0], keys=own[1], state=own[2], seen=own[3])
+
+    def _inputs(self, course: Course, start: int) -> tuple[Any, ...]:
+        """The shared arguments of `over_stretch`, from so many months into the course."""
+        stepping, rules, month = self.site.stepping, self.site.survey_rules, self.month + start
+        steps = stepping.count(_STRETCH)
+        if month not in self._prepared:
+            weights = stepping.weights(self.groups[None], month + 1 + np.arange(_STRETCH))
+            weights = weights.reshape(steps, -1, *weights.shape[1:])
+            self._prepared[month] = stepping.scheme(month, steps), weights
+        scheme, weights = self._prepared[month]
+        rounds = {due - start: dose for due, dose in course.rounds.items()}
+        plan = stepping.plan(rounds, course.biting[start:], steps)
+        surveyed = np.full(len(course.judged), course.by_surveys)
+        flags = (stepping.cut(x[start:], steps)[:, 0] for x in (course.judged, surveyed))
+        months = (month + stepping.months * np.arange(steps)).astype(np.int32)
+        calendar = Calendar(months, np.asarray(plan.coverage) > 0, *flags)
+        # A step reads the months that it leads to. The course's end is always read.
+        read = stepping.cut(np.append(course.read, True)[start + 1 :], steps)
+        decides = stepping.cut((course.judged | surveyed)[start + 1 :], steps)[:, -1]
+        return (
+            scheme,
+            np.int32(min(stepping.count(len(course.read) - start), steps)),
+            plan,
+            Watch(read[:, -1] | decides, read[:, :-1].any(axis=1), weights),
+            (calendar, float(course.stop_below), np.bool_(course.by_surveys), rules and rules.rule),
+        )
 
     def run(self, course: Course) -> tuple["Population", Record]:
         """The population at the course's end, and each member's record by month."""
-        model, count, rules = self.site.future_model, len(self.keys), self.site.survey_rules
+        site, count, months = self.site, len(self.keys), len(course.read)
         reported = {month: course.reported[month] for month in course.rounds if course.by_surveys}
-        progress = jax.tree.map(
-            lambda x: np.full(count, x), rules and rules.progress_before(reported)
-        )
-        standing, records = Standing(self.state, np.zeros(count, bool), progress), []
-        for start in range(0, max(len(course.read), 1), _STRETCH):
-            standing, record = run_ensemble(
+        progress = site.survey_rules.progress_before(reported) if site.survey_rules else None
+        decided = jax.tree.map(lambda x: np.full(count, x), Decided(np.False_, progress))
+        now = Standing(self.state, self.seen, decided)
+        readings, decisions = [jax.tree.map(lambda x: x[:, None], Reading.of(self.seen))], []
+        for start in range(0, months, _STRETCH):
+            now, reading, decided = run_ensemble(
                 over_stretch,
-                (self.members, self.keys, standing),
-                model,
-                np.int32(self.month + start),
-                *course.stretch(start),
-                model.age_groups([CHILDREN]),
-                None if rules is None else rules.rule,
-                precision=self.site.precision,
+                (self.members, self.keys, now),
+                *self._inputs(course, start),
+                precision=site.precision,
                 cpu_chunk_size=PROJECTION_CHUNK,
             )
-            records.append(record)
-        months = len(course.read)
-        whole: Record = jax.tree.map(lambda *x: np.concatenate(x, axis=1)[:, :months], *records)
-        if not np.isfinite(whole.reading.mf).all():
+            readings.append(reading)
+            decisions.append(decided)
+
+        def by_month(*by_step: Any) -> Any:
+            whole, step = np.zeros((count, months), by_step[0].dtype), site.stepping.months
+            whole[:, ::step] = np.concatenate(by_step, axis=1)[:, : site.stepping.count(months)]
+            return whole
+
+        reading = jax.tree.map(lambda *x: np.concatenate(x, axis=1)[:, :months], *readings)
+        if not np.isfinite(reading.mf).all():
             raise FitError(
                 "A projection gave no number. Check that the priors hold only plausible values."
             )
-        return replace(self, month=self.month + months, state=standing.state), whole
+        later = replace(self, month=self.month + months, state=now.state, seen=now.seen)
+        return later, Record(reading, *jax.tree.map(by_month, *decisions))
 
     def through_history(self) -> tuple["Population", Reading | None]:
         """The population when the strategies start, and the readings of the months before."""

@@ -2,8 +2,8 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -11,12 +11,12 @@ import numpy as np
 from lfjax.analysis.statistics import WHO_TARGET
 from lfjax.analysis.study.futures import MONTHS_AFTER_HORIZON, Future
 from lfjax.analysis.study.resolve import Site
-from lfjax.analysis.study.running import Course, Flags, Population, Profiles
+from lfjax.analysis.study.running import Course, Flags, Population, Profiles, Reading, Record
 from lfjax.analysis.study.thresholds import SiteThresholds, elimination_threshold, solve_thresholds
+from lfjax.ensemble.devices import PROJECTION_CHUNK, default_chunk_size, lanes
 from lfjax.ensemble.progress import task
 from lfjax.inference.fit import Floats
 from lfjax.models.age.assessment import Held
-from lfjax.models.age.programme import Reading, Record
 
 _LOOK_MONTHS = 12  # the last stretch, over which worms are seen to rise or fall
 _AT_ONCE = 2  # strategies, so that no core waits while a run's last chunk ends
@@ -94,16 +94,6 @@ def to_the_end(
     )
 
 
-def _first_below(path: Floats, judged: Flags, target: float) -> Flags:
-    """The judged months in which some member is first under the target, and the next after each.
-
-    The next catches a member that rounding puts on the other side of the target in a second run.
-    """
-    months, below = np.flatnonzero(judged), path[:, judged] < path.dtype.type(target)
-    first = below.argmax(axis=1)[below.any(axis=1)]
-    return np.isin(np.arange(len(judged)), months.take([first, first + 1], mode="clip"))
-
-
 def ending_of(record: Record, edge: SiteThresholds, horizon: int) -> Ending:
     """What has become of each member, ten years past the horizon.
 
@@ -120,36 +110,60 @@ def ending_of(record: Record, edge: SiteThresholds, horizon: int) -> Ending:
     return Ending(np.array(record.given[:, :horizon]), below | doomed, above)
 
 
-def _outcome(
-    present: Population,
-    baseline: Reading,
-    future: Future,
-    aim: tuple[str, float],
-    edge: SiteThresholds,
-) -> Outcome:
-    horizon, settings = len(future.readings) - 1, present.site.settings
+@dataclass(frozen=True)
+class _Runs:
+    """Runs from the present. Members that a run would never treat take their untreated course."""
+
+    present: Population
+    untreated: Record  # with the surveys that follow, if the history has stopped by them
+
+    @staticmethod
+    def start(present: Population) -> "_Runs":
+        future, site = present.site.timeline.futures[0], present.site
+        course = to_the_end(future, monthly=True, by_surveys=site.tas_passed > 0)
+        if present.month or (future.biting != 1).any():
+            return _Runs(present, present.run(course)[1])
+        # Nothing is ever done, so each member stays at its equilibrium.
+        now = Reading.of(present.seen)
+        level = jax.tree.map(lambda x: np.repeat(x[:, None], len(course.read), 1), now)
+        nothing: Any = np.zeros(level.mf.shape, np.int8)
+        held = Held(nothing, nothing) if site.survey_rules else None
+        return _Runs(present, Record(level, nothing > 0, held))
+
+    def __call__(self, course: Course) -> Record:
+        site, known = self.present.site, self.untreated
+        idle = course.judged[0] & (known.reading.mf[:, 0] < course.stop_below) | (not course.rounds)
+        if course.by_surveys:
+            idle = (site.tas_passed > 0) & (np.asarray(known.held).min(axis=(0, 2)) >= 0)
+        idle &= np.array_equal(course.biting, site.timeline.futures[0].biting)
+        # Whole chunks, as a smaller one would be compiled anew.
+        chunk = default_chunk_size(PROJECTION_CHUNK, lanes()[0])
+        rows = np.argsort(idle, kind="stable")[: -(-np.sum(~idle) // chunk) * chunk]
+        if len(rows) == len(idle):
+            return self.present.run(course)[1]
+        record: Record = jax.tree.map(np.array, known)
+        if len(rows):
+            own = self.present.only(rows).run(course)[1]
+            for whole, part in zip(*map(jax.tree.leaves, (record, own)), strict=True):
+                whole[rows] = part
+        return record
+
+
+def _outcome(run: _Runs, future: Future, aim: tuple[str, float], edge: SiteThresholds) -> Outcome:
+    horizon, settings = len(future.readings) - 1, run.present.site.settings
     exact = elimination_threshold(edge.breakpoint_at_abr, settings.elimination_probability)
 
-    def stopped_below(target: float, judged: Flags = future.readings) -> Ending:
-        course = to_the_end(replace(future, readings=judged), monthly=False, stop_below=target)
-        return ending_of(present.run(course)[1], edge, horizon)
+    def stopped_below(target: float) -> Ending:
+        return ending_of(run(to_the_end(future, monthly=False, stop_below=target)), edge, horizon)
 
     if future.stop_at in ("breakpoint", "1%"):
         every_month = np.ones(horizon + 1, bool)
-        record = present.run(Course(future.rounds, future.biting, every_month))[1]
-        # Until it stops, a member keeps to this path. So only a few months need a second reading.
-        target = WHO_TARGET if future.stop_at == "1%" else aim[1]
-        stops = _first_below(np.asarray(record.reading.mf), future.readings, target)
-        ending = stopped_below(target, stops)
+        record = run.present.run(Course(future.rounds, future.biting, every_month))[1]
+        ending = stopped_below(WHO_TARGET if future.stop_at == "1%" else aim[1])
     else:
-        course = to_the_end(future, monthly=True, by_surveys=future.stop_at == "tas")
-        if present.month or future.rounds or (future.biting != 1).any():
-            record = present.run(course)[1]
-        else:  # nothing is ever done, so each member stays at its equilibrium
-            level = jax.tree.map(lambda x: np.repeat(x[:, None], len(course.read), 1), baseline)
-            record = Record(level, np.zeros(level.mf.shape, bool), None)  # type: ignore[arg-type]
+        record = run(to_the_end(future, monthly=True, by_surveys=future.stop_at == "tas"))
         ending = ending_of(record, edge, horizon)
-    kept = record.reading._replace(worms=None), record.held  # type: ignore[arg-type]
+    kept = record.reading._replace(worms=None), record.held
     readings, held = jax.tree.map(lambda x: np.array(x[:, : horizon + 1]), kept)
     if future.stop_at != "tas":
         return Outcome(future, *aim, exact, readings, ending)
@@ -166,11 +180,11 @@ def project_futures(
         present, history = start.through_history()
         for biting in sorted({future.long_run_biting for future in futures} - set(edges)):
             edges[biting] = solve_thresholds(members, site.model, site.precision, biting)
-        context = copy_context()
+        context, runs = copy_context(), _Runs.start(present)
 
         def project(future: Future) -> Outcome:
             aim, edge = site_breakpoint(site, thresholds, future), edges[future.long_run_biting]
-            return context.copy().run(_outcome, present, baseline, future, aim, edge)
+            return context.copy().run(_outcome, runs, future, aim, edge)
 
         for outcome in pool.map(project, futures):
             outcomes.append(outcome)

@@ -15,8 +15,10 @@ from lfjax.analysis.tas_design import tas_design
 from lfjax.errors import InputError, located
 from lfjax.io.ages import parse_age
 from lfjax.io.schema import Settings, TasSettings
+from lfjax.models.age import markers
 from lfjax.models.age.assessment import Progress, SurveyRule
 from lfjax.models.age.model import AgeModel
+from lfjax.models.counts import terms_for
 
 _LARGEST_DESIGN = 1692, 20  # WHO's, for 50,000 children or more
 _PRE_TAS_THRESHOLDS = {"mf": 0.01, "antigen": 0.02}
@@ -28,6 +30,7 @@ class SurveyRules:
     """The rule, and the progress that the history has made."""
 
     rule: SurveyRule
+    ages: list[tuple[float, float]]  # of each kind of survey
     progress: Progress
     sampled: int
     cutoff: int
@@ -47,6 +50,11 @@ class SurveyRules:
         so_far = np.cumsum([0, *self.effective(reported)])
         rounds: Any = np.int32(np.searchsorted(so_far, self.progress.effective_owed))
         return self.progress._replace(effective_owed=rounds)
+
+    def months_due(self, start: int) -> list[int]:
+        """The month of the first survey that could be held, and the waits between later ones."""
+        waits = self.rule.months_between, self.rule.months_after_round
+        return [max(int(self.progress.earliest), start), *map(int, waits)]
 
 
 def _design(tas: TasSettings) -> tuple[int, int]:
@@ -125,10 +133,9 @@ def survey_rules(
     threshold = tas.pre_tas_threshold or _PRE_TAS_THRESHOLDS[tas.pre_tas_test]
     pre_cutoff = max(math.ceil(threshold * tas.pre_tas_sampled - _ROUNDING) - 1, 0)
     with located("tas"):
-        groups = model.age_groups(ages)
+        model.cell_weights(ages)  # which refuses ages that it does not have
     fields: Any = (
-        groups,
-        np.array(tests) == "antigen",
+        np.array([markers.place(test) for test in tests], np.int32),
         *np.array([accuracy_of(test, settings) for test in tests]).T,
         np.array([tas.pre_tas_sampled, sampled], np.int32),
         np.array([pre_cutoff, cutoff], np.int32),
@@ -137,7 +144,7 @@ def survey_rules(
         np.int32(tas.months_between),
         np.int32(tas.months_after_round),
         np.int32(tas.extra_rounds),
-        0.0,  # see SurveyRules.progress_before
+        terms_for(max(pre_cutoff, cutoff)),
     )
     surveys = {past.month: past.passed for past in tas_in_history(tas, timeline, rows)}
     progress, early = _progress(tas, timeline, surveys)
@@ -155,4 +162,4 @@ def survey_rules(
             f"as the next TAS (months_between under [tas]). Passes not counted: {early}."
         )
     rule = SurveyRule(*fields)
-    return SurveyRules(rule, progress, sampled, cutoff, tas.effective_coverage, tuple(notes))
+    return SurveyRules(rule, ages, progress, sampled, cutoff, tas.effective_coverage, tuple(notes))

@@ -9,7 +9,7 @@ from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import FitError
 from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
-from lfjax.models.age.model import AgeModel
+from lfjax.models.age.model import AgeModel, as_data
 from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.age.steady import SteadyCurve
 from lfjax.models.age.thresholds import Dip, Thresholds, around, lowest_point, thresholds
@@ -31,7 +31,7 @@ def _around_dip(member: tuple[Values, Dip], model: AgeModel) -> Thresholds:
 
 def solve_dips(members: dict[str, Floats], model: AgeModel, precision: Precision) -> Dip:
     """What `solve_thresholds` need not find again, for members that are solved at many rates."""
-    found: Dip = run_ensemble(_member_dip, members, model, precision=precision)
+    found: Dip = run_ensemble(_member_dip, members, as_data(model), precision=precision)
     return found
 
 
@@ -57,9 +57,9 @@ def solve_thresholds(
     members = members | {"annual_biting_rate": members["annual_biting_rate"] * biting}
     solve = partial(run_ensemble, precision=precision, label="Thresholds")
     if dips is None:
-        found = solve(_member_thresholds, members, model)
+        found = solve(_member_thresholds, members, as_data(model))
     else:
-        found = solve(_around_dip, (members, dips), model)
+        found = solve(_around_dip, (members, dips), as_data(model))
     failed = found.status >= Status.NOT_CONVERGED
     if failed.all():
         raise FitError(f"No member's thresholds could be solved. {Status(found.status[0]).message}")

@@ -6,7 +6,6 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from lfjax.analysis.study.problem import site_problem
 from lfjax.analysis.study.resolve import Site
 from lfjax.analysis.study.running import Course, Population
 from lfjax.analysis.study.site_priors import completed
@@ -14,7 +13,6 @@ from lfjax.analysis.study.thresholds import solve_thresholds
 from lfjax.ensemble.cache import on_miss
 from lfjax.ensemble.devices import CPU_CHUNK, PROJECTION_CHUNK, lanes, shape
 from lfjax.inference.calibration import DEFAULT_DRAWS
-from lfjax.inference.importance import score
 
 _first = threading.Lock()  # taken once in a process, and never given back
 
@@ -24,11 +22,6 @@ def _steps(site: Site) -> Iterator[None]:
     chosen, one = site.settings.fit, np.ones(1)
     if chosen.method == "gradient":
         return
-    steered = chosen.method == "smc" and chosen.moves == "autoregressive"
-    if steered and any(site.timeline.survey_months) and chosen.age_shape == "none":
-        unit = np.full((PROJECTION_CHUNK, len(site.priors.free)), 0.5)
-        score(site_problem(site), unit, site.precision)
-        yield
     count = min(chosen.draws or DEFAULT_DRAWS, CPU_CHUNK)
     drawn = site.priors.sample(count) | dict.fromkeys(
         ("force_of_infection", "mf_prevalence"), one.repeat(count)

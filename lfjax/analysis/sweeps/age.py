@@ -19,7 +19,8 @@ from lfjax.inference.problem import Values
 from lfjax.io.schema import MAX_HORIZON_YEARS
 from lfjax.io.tables import Table
 from lfjax.models.age import dynamics
-from lfjax.models.age.equations import Exposure, Vector
+from lfjax.models.age.biology import Exposure, Vector
+from lfjax.models.age.dynamics import Projection, project
 from lfjax.models.age.equilibrium import equilibrium
 from lfjax.models.age.model import AGE_DECAY, AgeModel, Scheme
 from lfjax.models.age.parameters import (
@@ -29,7 +30,6 @@ from lfjax.models.age.parameters import (
     PARAMETER_NAMES,
     AgeParameters,
 )
-from lfjax.models.age.projection import Projection, project
 from lfjax.models.age.regimens import REGIMENS, cohort_spacing, find_regimen, schedule
 from lfjax.models.age.schedules import Schedule
 from lfjax.models.age.thresholds import thresholds

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 
@@ -24,7 +25,6 @@ from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError
 from lfjax.inference.priors import Priors, PriorSpec
 from lfjax.io.posterior import Stored
-from lfjax.models.age.dynamics import AgeState
 from lfjax.models.age.thresholds import Dip
 from lfjax.models.domains import FRACTION, POSITIVE_COUNT, POSITIVE_FRACTION, Domain, check, setting
 from lfjax.models.status import Status
@@ -64,11 +64,11 @@ def _checksum(stored: Stored) -> str:
     return hashlib.sha256(text.encode() + values.tobytes()).hexdigest()[:16]
 
 
-def _in_two(state: AgeState, never_treated: Any) -> AgeState:
+def _in_two(state: Any, never_treated: Any) -> Any:
     """Each member's one stratum as two alike, of which the second takes no drug from now on."""
-    burden, antigen = jax.tree.map(lambda x: np.repeat(x, 2, -2), (state.burden, state.antigen))
-    strata: Any = np.column_stack([1 - never_treated, never_treated])
-    return replace(state, burden=burden, antigen=antigen, strata=strata)
+    state = jax.tree.map(lambda x: np.repeat(x, 2, -2) if x.ndim > 2 else x, state)
+    strata = np.column_stack([1 - never_treated, never_treated])
+    return eqx.tree_at(lambda s: s.strata, state, strata)
 
 
 @dataclass(frozen=True)
@@ -181,9 +181,10 @@ class PosteriorOutcomes:
             own = {name: values[rows] for name, values in fitted.items()}
             return after_history(own | {"never_treated": never_treated}), dips
         whole = _once(repr(self), "present", lambda: after_history(fitted))
-        parts = jax.tree.map(lambda x: x[rows], (whole.members, whole.keys, whole.state))
-        state = parts[2] if never_treated is None else _in_two(parts[2], never_treated)
-        return replace(whole, members=parts[0], keys=parts[1], state=state), dips
+        some = whole.only(rows)
+        if never_treated is not None:
+            some = replace(some, state=_in_two(some.state, never_treated))
+        return some, dips
 
     def solve(self, members: Columns, precision: Precision, stored: Stored) -> Columns:
         """The columns of results, with `Status` codes last."""

@@ -1,73 +1,33 @@
-"""A community's state, and the step that takes it through one month."""
+"""The public functions of one member through time, which all use the monthly scheme."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
-from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from lfjax.errors import InputError
 from lfjax.models import loops
-from lfjax.models.age import blocks, cohort, equations, suppression
-from lfjax.models.age.cohort import Burden
-from lfjax.models.age.equations import Test
+from lfjax.models.age import markers
+from lfjax.models.age.markers import Levels
 from lfjax.models.age.model import AgeGroups, AgeModel
 from lfjax.models.age.parameters import AgeParameters, as_floats
 from lfjax.models.age.schedules import Schedule, check_schedule
+from lfjax.models.age.schemes import blocks, monthly
+from lfjax.models.age.schemes.monthly import AgeState, Monthly
+from lfjax.models.age.simulate import After, Standing, simulate
 from lfjax.models.compiling import jit
 from lfjax.models.domains import NON_NEGATIVE, Domain, check, nan_unless
-
-ByCohort = Float[Array, "stratum cohort"]
+from lfjax.models.status import Status, nan_if_failed
 
 NEVER_TREATED = Domain(0, 1, includes_upper=False)
-UPTAKE = "uptake"  # by which reverse mode can keep this one number, which is half a month's work
 
 
-class AgeState(eqx.Module):
-    """A community at the start of a month, before that month's round."""
-
-    month: Int[Array, ""]
-    burden: Burden
-    # Shares of the population: those who can be treated, then any who never are.
-    strata: Float[Array, " stratum"]
-    suppression: suppression.Suppression
-    antigen: ByCohort | None  # C; only if the parameters have antigen
-
-
-def weighted(state: AgeState, values: ByCohort, weights: Float[Array, "*group cohort"]) -> Array:
-    """The mean of values over the strata, and over the cohorts by these weights."""
-    if loops.for_accelerator():  # where a sum joins the kernel that uses it
-        by_stratum = jnp.stack([(own * weights).sum(axis=-1) for own in values])
-    else:  # a product, as XLA's CPU backend would fuse `values` into a slower kernel with a sum
-        by_stratum = jnp.dot(values, weights.T, precision="highest")
-    return jnp.asarray(
-        sum(share * mean for share, mean in zip(state.strata, by_stratum, strict=True))
-    )
-
-
-def average(
-    model: AgeModel, state: AgeState, values: ByCohort, groups: AgeGroups | None = None
-) -> Float[Array, "*group"]:
-    """The mean of values over the community, or over each group."""
-    weights = blocks.weights(
-        model, model.community if groups is None else groups, state.month, values
-    )
-    return weighted(state, values, weights[0] if groups is None else weights)
-
-
-def spoilt_unless(valid: Bool[Array, ""], state: AgeState) -> AgeState:
+def _spoilt_unless(valid: Bool[Array, ""], state: AgeState) -> AgeState:
     """So that whatever is read from a failed state, or continues from it, is NaN."""
-    burden, antigen = nan_unless(valid, (state.burden, state.antigen))
-    return replace(state, burden=burden, antigen=antigen)
-
-
-def _left(removed: Array) -> Array:
-    """1 − removed, which rounding must not take under 0."""
-    left = 1 - removed
-    return jnp.where(left < 0, 0, left)
+    burden, levels = nan_unless(valid, (state.burden, state.markers))
+    return replace(state, burden=burden, markers=levels)
 
 
 def steady_state(
@@ -91,134 +51,11 @@ def steady_state(
 
 @jit
 def _steady_state(
-    model: AgeModel,
-    parameters: AgeParameters,
-    force_of_infection: ArrayLike,
-    never_treated: ArrayLike | None,
-    valid: Array,
+    model: AgeModel, parameters: AgeParameters, force: ArrayLike, never_treated: Any, valid: Array
 ) -> AgeState:
     p = as_floats(parameters)
-    dtype = p.prepatency.dtype
-    force = nan_unless(valid & model.accepts(p), jnp.asarray(force_of_infection, dtype))
-    share = None if never_treated is None else jnp.asarray(never_treated, dtype)
-    strata = jnp.ones(1, dtype) if share is None else jnp.stack([1 - share, share])
-    burden, antigen = jax.tree.map(
-        lambda x: jnp.repeat(x[..., None, :], len(strata), axis=-2),
-        cohort.profile(model, p, force, model.cohort_months, blocks.count(model)),
-    )
-    held = suppression.none(model, force)
-    return AgeState(jnp.zeros((), jnp.int32), burden, strata, held, antigen)
-
-
-class Month(NamedTuple):
-    """All that a month needs and that does not depend on the burden.
-
-    A loop has it ready beforehand; see `months.py`. If it were prepared where it is used, XLA would
-    work it out again inside every kernel, for every member, at twice the cost of the model itself.
-    """
-
-    age: Array  # of each cohort, at the month's end
-    weights: Array  # the share of the community that each stands for, at its start
-    lived: Array  # `blocks.months_lived`
-    eligible: Array  # the share of each cohort, for the month's round
-    reach: Array  # (stratum, 1): what turns a share of everyone into a share of that stratum
-    worms_killed: Array  # (stratum, 1): the share, where all are eligible
-    mf_killed: Array
-    biting: Array
-    due: Array  # `cohort.due`
-    developing: Array  # `equations.developing`
-    fresh: suppression.Rounds  # the month's own
-
-    def left(self) -> tuple[Array, Array]:
-        """The shares of the worms and of the mf that outlive the round, by (stratum, cohort)."""
-        return _left(self.worms_killed * self.eligible), _left(self.mf_killed * self.eligible)
-
-    def born(self) -> Array:
-        """1 for each cohort, but 0 while its place is being cleared for the newborn."""
-        return (self.age > 1).astype(self.age.dtype)
-
-    def only_if(self, given: Bool[Array, ""]) -> "Month":
-        """The same month, without its round unless that is given."""
-        return self._replace(
-            worms_killed=self.worms_killed * given,
-            mf_killed=self.mf_killed * given,
-            fresh=self.fresh._replace(end=self.fresh.end * given),
-        )
-
-
-@jit  # like `advance`, so that its many callers trace it once
-def prepare(model: AgeModel, p: AgeParameters, state: AgeState, inputs: Schedule) -> Month:
-    """The first half of `step`."""
-    month, like = state.month, state.burden.mf
-    now = jax.tree.map(lambda value: jnp.asarray(value, like.dtype).reshape(()), inputs)
-    # Coverage is of everyone eligible, so it all falls on the stratum that can be treated.
-    reach = (jnp.arange(len(state.strata)) == 0)[:, None] / state.strata[0]
-    coverage = jnp.where(now.coverage > state.strata[0], state.strata[0], now.coverage)
-    end, lived = month + now.months_suppressed, blocks.months_lived(model, month, like)
-    return Month(
-        age=jnp.maximum(blocks.ages(model, month + 1, like), 0),
-        weights=blocks.weights(model, model.community, month, like)[0],
-        lived=lived,
-        eligible=blocks.eligible(model, lived, now.min_age, now.max_age),
-        reach=reach,
-        worms_killed=now.worm_kill * coverage * reach,
-        mf_killed=now.mf_kill * coverage * reach,
-        biting=now.biting,
-        due=cohort.due(model, p, month),
-        developing=equations.developing(p),
-        fresh=suppression.Rounds.of(coverage, now.mf_kill, end, now.min_age, now.max_age),
-    )
-
-
-@jit
-def advance(model: AgeModel, p: AgeParameters, state: AgeState, now: Month) -> AgeState:
-    """The second half of `step`."""
-    held = suppression.with_round(state.suppression, state.month, now.fresh)
-    fertile = still_fertile(model, held, state.month, now)
-    worms_left, mf_left = now.left()
-    line, matured = cohort.mature(state.burden, state.month, now.due, worms_left * now.born())
-    state = replace(state, burden=state.burden._replace(maturing=line), suppression=held)
-    return live(model, p, state, now, fertile, matured, worms_left, mf_left)
-
-
-def still_fertile(
-    model: AgeModel, held: suppression.Suppression, month: Array, now: Month
-) -> Array:
-    """The share of mf production that the rounds so far leave, by (stratum, cohort)."""
-    return _left(suppression.by_cohort(model, held, month, now.lived) * now.reach)
-
-
-def live(
-    model: AgeModel,
-    p: AgeParameters,
-    state: AgeState,
-    now: Month,
-    fertile: Array,
-    matured: Array,
-    worms_left: Array | float = 1.0,
-    mf_left: Array | float = 1.0,
-) -> AgeState:
-    """The burden's part of `advance`, but for the delay line."""
-    month, burden = state.month, state.burden
-    mf = burden.mf * mf_left
-    uptake = weighted(state, equations.uptake(p, mf, model.vector, now.developing), now.weights)
-    uptake = checkpoint_name(uptake, UPTAKE)
-    mf_bitten: Array | float = 0.0
-    if model.vector == "simulium":
-        exposure = equations.relative_exposure(
-            p, jnp.maximum(blocks.ages(model, month, mf), 0), model.exposure
-        )
-        mf_bitten = weighted(state, exposure * mf, now.weights)
-    force = equations.l3_per_vector(p, uptake, mf_bitten) * p.annual_biting_rate / 12 * now.biting
-
-    born = now.born()
-    alive = burden._replace(mf=mf * born, immunity=burden.immunity * born)
-    left = jnp.broadcast_to(worms_left * born, mf.shape)
-    grown = cohort.grow(model, p, alive, matured, now.age, force, left, fertile)
-    antigen = state.antigen
-    if antigen is not None:
-        antigen = equations.next_antigen(p.antigen, antigen * born, burden.adults * left)
-    return AgeState(month + 1, grown, state.strata, state.suppression, antigen)
+    force = nan_unless(valid, jnp.asarray(force, p.prepatency.dtype))
+    return Monthly(model, 0).start(p, force, never_treated)
 
 
 def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Schedule) -> AgeState:
@@ -235,20 +72,33 @@ def _step(
     model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Schedule, valid: Array
 ) -> AgeState:
     p = as_floats(parameters)
-    state = advance(model, p, state, prepare(model, p, state, inputs))
-    return spoilt_unless(valid & model.accepts(p) & ~state.suppression.overflowed, state)
+    state = monthly.advance(model, p, state, monthly.prepare(model, p, state, inputs))
+    return _spoilt_unless(valid & model.accepts(p) & ~state.overflowed, state)
 
 
-def positive(p: AgeParameters, state: AgeState, test: Test) -> ByCohort:
-    """The true prevalence in each cohort."""
-    if test == "mf":
-        return equations.mf_prevalence(p, state.burden.mf)
-    if test != "antigen":
-        raise InputError(f"test is {test!r}; choose mf or antigen.")
-    antigen = p.antigen
-    if state.antigen is None:
-        raise InputError("This state has no antigen. Start it from parameters that have.")
-    return equations.antigen_prevalence(antigen, state.antigen)
+class _Path(NamedTuple):
+    """Observes each test's prevalence in every month."""
+
+    model: AgeModel
+    groups: AgeGroups | None
+
+    def rows(self) -> None:
+        return None
+
+    def read(self, p: AgeParameters, strata: Array, levels: Levels, month: Array) -> Levels:
+        groups = self.model.community if self.groups is None else self.groups
+        weights = blocks.weights(self.model, groups, month, levels[next(iter(levels))])
+        weights = weights[0] if self.groups is None else weights
+        return {
+            test: loops.weighted(strata, markers.prevalence(p, test, level), weights)
+            for test, level in levels.items()
+            if test != "worms"
+        }
+
+    def look(
+        self, p: AgeParameters, strata: Array, after: After, month: Array, _: None
+    ) -> tuple[Array, Levels]:
+        return month + 1, self.read(p, strata, after(1), month + 1)
 
 
 def prevalence(
@@ -257,8 +107,75 @@ def prevalence(
     state: AgeState,
     groups: AgeGroups | None = None,
     *,
-    test: Test = "mf",
+    test: str = "mf",
 ) -> Float[Array, "*group"]:
     """The prevalence of mf per mL, or of antigen, in the community or in each age group."""
     p = as_floats(parameters)
-    return nan_unless(model.accepts(p), average(model, state, positive(p, state, test), groups))
+    if test not in state.levels:
+        markers.rates(p, test)  # which says if the test is unknown, or lacks its parameters
+        raise InputError(f"This state has no {test}. Start it from parameters that have.")
+    found = _Path(model, groups).read(p, state.strata, {test: state.levels[test]}, state.month)
+    return nan_unless(model.accepts(p), found[test])
+
+
+class Projection(eqx.Module):
+    """A member's path under a schedule of n months.
+
+    Attributes:
+        mf_prevalence: at months 0 to n, each before its round; by group if groups were given.
+        state: at month n.
+        status: a `Status`.
+        antigen_prevalence: like `mf_prevalence`, if the state holds antigen.
+    """
+
+    mf_prevalence: Float[Array, " month *group"]
+    state: AgeState
+    status: Int[Array, ""]
+    antigen_prevalence: Float[Array, " month *group"] | None = None
+
+
+def _splits_a_block(model: AgeModel, start: Array, schedule: Schedule) -> Array:
+    """Whether a round would treat part of a block, which would cost several percent in accuracy."""
+    coverage = jnp.asarray(schedule.coverage)
+    month = start + jnp.arange(len(coverage))
+    limits = jnp.round(
+        12 * jnp.stack([jnp.asarray(schedule.min_age), jnp.asarray(schedule.max_age)])
+    )
+    inside = (limits > 0) & (limits < model.cells) & ((limits - month) % model.cohort_months != 0)
+    return (inside & (coverage > 0)).any()
+
+
+def project(
+    model: AgeModel,
+    parameters: AgeParameters,
+    state: AgeState,
+    schedule: Schedule,
+    groups: AgeGroups | None = None,
+) -> Projection:
+    """Run `step` over a schedule. Reverse-mode gradients keep one state a month."""
+    return _project(model, parameters, state, schedule, groups, check_schedule(schedule, 1))
+
+
+@jit
+def _project(
+    model: AgeModel,
+    parameters: AgeParameters,
+    state: AgeState,
+    schedule: Schedule,
+    groups: AgeGroups | None,
+    valid: Array,
+) -> Projection:
+    p = as_floats(parameters)
+    observer, start = _Path(model, groups), Standing(state, state.month)
+    (end, *_), later, _ = simulate(Monthly(model, state.month), p, start, schedule, observer)
+    first = observer.read(p, state.strata, state.levels, state.month)
+    paths = {test: jnp.concatenate([first[test][None], later[test]]) for test in first}
+    failures = {
+        Status.INVALID_PARAMETERS: ~(valid & model.accepts(p) & jnp.isfinite(paths["mf"]).all()),
+        Status.ROUNDS_BETWEEN_COHORTS: _splits_a_block(model, state.month, schedule),
+        Status.TOO_MANY_OVERLAPS: end.overflowed,
+    }
+    codes = [failure.value for failure in failures]
+    status = jnp.select(list(failures.values()), codes, Status.OK.value).astype(jnp.int32)
+    paths = {test: nan_if_failed(status, path) for test, path in paths.items()}
+    return Projection(paths["mf"], _spoilt_unless(status == 0, end), status, paths.get("antigen"))

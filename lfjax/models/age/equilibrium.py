@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from lfjax.models import roots
-from lfjax.models.age.equations import Steady
+from lfjax.models.age.biology import Steady
 from lfjax.models.age.model import AgeGroups, AgeModel
 from lfjax.models.age.parameters import AgeParameters, as_floats
 from lfjax.models.age.steady import FAST_ERROR, SteadyCurve
@@ -94,15 +94,15 @@ def solve_along(
     def with_antigen(groups: AgeGroups | None) -> Array | None:
         if not curve.p.has_antigen:
             return None
-        return report(curve.antigen_prevalence(curve.antigen(adults), groups))
+        return report(curve.prevalence(steady, groups, "antigen"))
 
     found = Equilibrium(
         force_of_infection=report(jnp.exp(log_force)),
         l3_per_vector=report(l3),
-        mf_prevalence=report(curve.prevalence(mf)),
+        mf_prevalence=report(curve.prevalence(steady)),
         mean_worms=report(curve.mean(adults)),
         mean_mf=report(curve.mean(mf)),
-        group_prevalence=None if groups is None else report(curve.prevalence(mf, groups)),
+        group_prevalence=None if groups is None else report(curve.prevalence(steady, groups)),
         status=status,
         borderline=is_borderline(search) & (curve.model.scheme == "fast"),
         antigen_prevalence=with_antigen(None),

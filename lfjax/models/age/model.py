@@ -1,8 +1,10 @@
 """The settings that all members share: vector, population and numerical scheme."""
 
+import copy
 import math
 from collections.abc import Sequence
-from typing import Literal, get_args
+from functools import partial
+from typing import Any, Literal, get_args
 
 import equinox as eqx
 import numpy as np
@@ -10,9 +12,11 @@ from jax import Array
 from numpy.typing import NDArray
 
 from lfjax.errors import InputError
-from lfjax.models.age import ladder
-from lfjax.models.age.equations import Exposure, Vector
+from lfjax.models import loops
+from lfjax.models.age import biology
+from lfjax.models.age.biology import Exposure, Vector
 from lfjax.models.age.parameters import MAX_PREPATENCY, AgeParameters, in_domain
+from lfjax.models.age.schemes import ladder
 from lfjax.models.domains import POSITIVE_COUNT, Domain, as_array, setting
 
 Scheme = Literal["fast", "reference"]
@@ -69,6 +73,8 @@ class AgeModel(eqx.Module):
     # Whether a steady pass may shift worms in age in place of queueing larvae, at half the cost.
     shifts_worms: bool = eqx.field(static=True)
     community: AgeGroups
+    _ladder: ladder.Ladder
+    _facilitated: np.bool_ | None  # only where the vector is data
 
     def __init__(
         self,
@@ -96,6 +102,7 @@ class AgeModel(eqx.Module):
         self.cohort_months = 1 if scheme == "reference" else int(cohort_months)
         self.max_overlap = setting("max_overlap", max_overlap, POSITIVE_COUNT)
         self.shifts_worms = scheme == "fast"
+        self._ladder, self._facilitated = ladder.Ladder.up_to(self.cells), None
         share = np.exp(-age_decay * np.arange(1, self.cells + 1) / 12)
         self.community = self._weigh(share[None])
 
@@ -125,6 +132,10 @@ class AgeModel(eqx.Module):
 
     def age_groups(self, bounds: Sequence[tuple[float, float]]) -> AgeGroups:
         """Groups with lower ≤ age < upper, in years. A group is cut at the maximum age."""
+        return self._weigh(self.cell_weights(bounds))
+
+    def cell_weights(self, bounds: Sequence[tuple[float, float]]) -> NDArray[np.float64]:
+        """The `by_cell` of `age_groups`."""
         pairs, age = as_array("bounds", bounds), np.arange(1, self.cells + 1)
         if pairs.ndim != 2 or pairs.shape[1] != 2 or not (pairs >= 0).all():
             raise InputError("bounds must be a list of (lower, upper) ages, each at least 0.")
@@ -135,7 +146,8 @@ class AgeModel(eqx.Module):
                     f"The ages {low:g} to {high:g} hold none of the model's monthly cells, which "
                     f"end at {self.cells // 12} years. Widen the group or raise max_age."
                 )
-        return self._weigh(inside * np.asarray(self.community.by_cell[0]))
+        share = inside * np.asarray(self.community.by_cell[0])
+        return np.asarray(share / share.sum(axis=1, keepdims=True))
 
     def _weigh(self, share: NDArray[np.float64]) -> AgeGroups:
         by_cell = share / share.sum(axis=1, keepdims=True)
@@ -147,6 +159,38 @@ def cell_by_cell(model: AgeModel) -> AgeModel:
     reference = model.as_reference()
     object.__setattr__(reference, "shifts_worms", True)
     return reference
+
+
+def as_data(model: AgeModel) -> AgeModel:
+    """The model for the ladder and the half-yearly scheme alone, which then compile once for any
+    mosquito and maximum age. It has no monthly cells.
+    """
+    if model.scheme != "fast":
+        return model
+    changes: dict[str, Any] = {
+        "cells": 0,
+        "cohort_months": 0,
+        "community": on_nodes(model.community),
+    }
+    if model.vector != "simulium":
+        changes |= {"vector": "mosquito", "_facilitated": np.bool_(model.vector == "anopheles")}
+    shared = copy.copy(model)
+    for name, value in changes.items():
+        object.__setattr__(shared, name, value)
+    return shared
+
+
+def on_nodes(groups: AgeGroups) -> AgeGroups:
+    """The groups for a model that is `as_data`."""
+    return AgeGroups(groups.by_cell[:, :0], groups.by_node)
+
+
+def uptake(model: AgeModel, p: AgeParameters, mf: Array, z: Array | None = None) -> Array:
+    """`biology.uptake` in this model's vector."""
+    own = partial(biology.uptake, p, mf, biology.developing(p) if z is None else z)
+    if model._facilitated is None:
+        return own(model.vector == "anopheles")
+    return loops.rarely(model._facilitated, partial(own, True), partial(own, False))
 
 
 def _one_of(name: str, value: object, choices: Sequence[object]) -> None:

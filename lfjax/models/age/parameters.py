@@ -97,7 +97,7 @@ class AgeParameters(eqx.Module):
 
         In place of `bites_per_vector` it may hold `blood_index` and `gonotrophic_cycle`.
         """
-        names = [*PARAMETER_NAMES, *ANTIGEN_NAMES, *BLACKFLY_BITING]
+        names = [*ALL_NAMES, *BLACKFLY_BITING]
         found = {name: values[name] for name in names if name in values}
         found = {
             n: np.asarray(v, float) if isinstance(v, list | tuple) or hasattr(v, "to_numpy") else v
@@ -113,9 +113,8 @@ class AgeParameters(eqx.Module):
 
 MAX_PREPATENCY = 60
 
-PARAMETER_NAMES = tuple(
-    f.name for f in dataclasses.fields(AgeParameters) if f.name not in ANTIGEN_NAMES
-)
+ALL_NAMES = tuple(f.name for f in dataclasses.fields(AgeParameters))
+PARAMETER_NAMES = tuple(f.name for f in dataclasses.fields(AgeParameters) if f.default is not None)
 
 # The monthly step removes the share μ, γ or δ of a state, so none of the three can exceed 1.
 DOMAINS: dict[str, Domain] = {
@@ -158,7 +157,7 @@ def as_floats(parameters: AgeParameters) -> AgeParameters:
 def in_domain(parameters: AgeParameters) -> Array:
     """Whether every parameter has a possible value."""
     valid = jnp.asarray(True)
-    for name in (*PARAMETER_NAMES, *ANTIGEN_NAMES):
+    for name in ALL_NAMES:
         if (value := getattr(parameters, name)) is not None:
             valid &= DOMAINS[name].contains(value)
     return valid

@@ -28,6 +28,7 @@ from lfjax.models.domains import (
 )
 
 NO_AGE_LIMIT = 200.0  # years
+_LEAST_ROOM = 16  # for rounds that overlap, which is enough for nearly any history of tablets
 
 # Standard deviations of the default priors. The first two are on the logit scale, and are those
 # of the 11 site estimates in SALT_SITES. The third is on the log scale, and is a judgement.
@@ -237,7 +238,20 @@ def cohort_spacing(*parts: tuple[int, Rounds]) -> int:
     return spacing
 
 
-def overlap_room(*parts: Rounds) -> int:
-    """Room for every kind of round to be running at once. A repeat takes its forerunner's place."""
-    kinds = len({dose for rounds in parts for dose in rounds.values()})
-    return max(1, -(-kinds // DEFAULT_MAX_OVERLAP)) * DEFAULT_MAX_OVERLAP
+def overlap_room(past: Rounds, *futures: Rounds) -> int:
+    """Room for the most rounds that can suppress mf at once, in one of a few sizes.
+
+    A round gives way to a later one of its regimen with at least its coverage. Any of a future's
+    rounds may be left out, so each of their kinds is given room.
+    """
+    running: list[tuple[Regimen, float]] = []
+    most = 0
+    for _, (drug, coverage) in sorted(past.items()):
+        running = [(d, c) for d, c in running if d != drug or c > coverage] + [(drug, coverage)]
+        most = max(most, len(running))
+    most = max(most, len(running) + max((len(set(r.values())) for r in futures), default=0))
+    return (
+        _LEAST_ROOM
+        if most <= _LEAST_ROOM
+        else math.ceil(most / DEFAULT_MAX_OVERLAP) * DEFAULT_MAX_OVERLAP
+    )

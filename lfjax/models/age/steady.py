@@ -9,13 +9,21 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lfjax.models.age import cohort, equations, ladder
-from lfjax.models.age.model import AgeGroups, AgeModel
+from lfjax.models.age import biology, markers
+from lfjax.models.age.model import AgeGroups, AgeModel, uptake
 from lfjax.models.age.parameters import AgeParameters
+from lfjax.models.age.schemes import cohort, ladder
+from lfjax.models.compiling import jit
 from lfjax.models.status import Status
 
 # The fast scheme's error in log B stays under this for the published priors.
 FAST_ERROR = 5e-4
+
+
+@jit  # so that its many callers trace it once
+def _climb(model: AgeModel, p: AgeParameters, rungs: ladder.Rungs, force: Array) -> biology.Steady:
+    z = biology.developing(p)
+    return ladder.climb(p, rungs, lambda mf: uptake(model, p, mf, z), model.exposure, force)
 
 
 class SteadyCurve(eqx.Module):
@@ -29,38 +37,35 @@ class SteadyCurve(eqx.Module):
         self.model, self.p, self.rungs = model, p, None
         if model.scheme == "fast":
             community = ladder.at_prepatency(model.community.by_node[:, 0], p.prepatency)
-            self.rungs = ladder.rungs(p, model.cells, model.exposure, community)
+            self.rungs = ladder.rungs(p, model._ladder, model.exposure, community)
 
     def frozen(self) -> "SteadyCurve":
         """The same curve with no gradient, for the trial points of a search."""
         curve: SteadyCurve = jax.tree.map(lax.stop_gradient, self)
         return curve
 
-    def at(self, log_force: Array) -> equations.Steady:
+    def at(self, log_force: Array) -> biology.Steady:
         """One pass over age."""
         force = jnp.exp(log_force)
         if self.rungs is None:
             return cohort.steady_pass(self.model, self.p, force)
-        return ladder.climb(self.p, self.rungs, self.model.vector, self.model.exposure, force)
+        return _climb(self.model, self.p, self.rungs, force)
 
     def log_biting_rate(self, log_force: Array) -> Array:
         """log B."""
         return jnp.log(12 * jnp.exp(log_force) / self.at(log_force).l3)
 
-    def prevalence(self, mf: Array, groups: AgeGroups | None = None) -> Array:
-        """The prevalence of the community, or of each group, from M at the scheme's ages."""
-        return jnp.clip(self.mean(equations.mf_prevalence(self.p, mf), groups), 0, 1)
-
-    def antigen(self, adults: Array) -> Array:
-        """C at the scheme's ages, from W there."""
-        if self.rungs is None:
-            return cohort.steady_antigen(self.p, adults)
-        return ladder.steady_antigen(self.p, self.model.cells, adults)
-
-    def antigen_prevalence(self, antigen: Array, groups: AgeGroups | None = None) -> Array:
-        """Like `prevalence`, from C."""
-        by_age = equations.antigen_prevalence(self.p.antigen, antigen)
-        return jnp.clip(self.mean(by_age, groups), 0, 1)
+    def prevalence(
+        self, steady: biology.Steady, groups: AgeGroups | None = None, test: str = "mf"
+    ) -> Array:
+        """The prevalence of the community, or of each group, after a pass."""
+        level = steady.mf
+        if test != "mf" and self.rungs is None:
+            level = cohort.steady_level(self.p, test, steady.adults)
+        elif test != "mf":
+            rates = markers.rates(self.p, test)
+            level = ladder.steady_level(self.model._ladder, *rates, steady.adults)
+        return jnp.clip(self.mean(markers.prevalence(self.p, test, level), groups), 0, 1)
 
     def mean(self, by_age: Array, groups: AgeGroups | None = None) -> Array:
         """The mean over the community, or over each group, of a value that is 0 without worms."""
@@ -83,7 +88,7 @@ class SteadyCurve(eqx.Module):
 
     def highest_log_force(self, biting_rate: Array) -> Array:
         """The log F when every vector is saturated. Above it, B exceeds `biting_rate`."""
-        return jnp.log(biting_rate / 12 * equations.l3_per_vector(self.p, 1.0, 0.0))
+        return jnp.log(biting_rate / 12 * biology.l3_per_vector(self.p, 1.0, 0.0))
 
     def steepest(self) -> float:
         """A bound on d log B / d log F. It exceeds 1 only where heavy infection kills vectors."""

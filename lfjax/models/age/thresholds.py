@@ -83,8 +83,8 @@ def around(curve: SteadyCurve, dip: Dip) -> Thresholds:
     """`thresholds`, where the minimum is known."""
     frozen, (lowest, found, flat_minimum) = curve.frozen(), dip
     at_tbr = roots.with_gradient(lambda c, x: _value_and_slope(c, x)[1], curve, lowest)
-    l3, mf_at_tbr, *_ = curve.at(at_tbr)
-    threshold = 12 * jnp.exp(at_tbr) / l3
+    lowest_state = curve.at(at_tbr)
+    threshold = 12 * jnp.exp(at_tbr) / lowest_state.l3
     margin = lax.stop_gradient(jnp.log(curve.p.annual_biting_rate / threshold))
     endemic = margin > 0
 
@@ -104,8 +104,8 @@ def around(curve: SteadyCurve, dip: Dip) -> Thresholds:
 
     return Thresholds(
         threshold_biting_rate=nan_if_failed(status, threshold),
-        breakpoint_at_abr=if_endemic(curve.prevalence(unstable.mf)),
-        breakpoint_at_tbr=nan_if_failed(status, curve.prevalence(mf_at_tbr)),
+        breakpoint_at_abr=if_endemic(curve.prevalence(unstable)),
+        breakpoint_at_tbr=nan_if_failed(status, curve.prevalence(lowest_state)),
         breakpoint_force=if_endemic(jnp.exp(at_abr)),
         breakpoint_worms=if_endemic(curve.mean(unstable.adults)),
         status=status,

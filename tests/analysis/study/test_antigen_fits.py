@@ -147,15 +147,14 @@ def test_a_fit_stored_by_the_release_gets_antigen_from_its_prior():
 
 
 @slow
-def test_the_sketch_leaves_the_posterior_as_it_is(tmp_path, monkeypatch):
+def test_half_year_steps_leave_the_posterior_as_it_is(tmp_path):
     site = resolve(example("dokan-tofa", tmp_path))
-    steered = fitting.fit_site(site, 0)
-    monkeypatch.setattr(fitting, "sketch_of", lambda *_: None)
-    plain = fitting.fit_site(site, 1)
-    assert steered.details["evaluations"] < plain.details["evaluations"] / 5
+    monthly = resolve(example("dokan-tofa", tmp_path / "again", scheme="monthly"))
+    assert (site.fit_stepping.months, monthly.fit_stepping.months) == (6, 1)
+    quick, plain = fitting.fit_site(site, 0), fitting.fit_site(monthly, 1)
     for name in site.priors.free:
         ranks = np.mean(
-            steered.members[name][:, None] < np.quantile(plain.members[name], [0.1, 0.5, 0.9]), 0
+            quick.members[name][:, None] < np.quantile(plain.members[name], [0.1, 0.5, 0.9]), 0
         )
         np.testing.assert_allclose(ranks, [0.1, 0.5, 0.9], atol=0.085, err_msg=name)
 

@@ -66,7 +66,7 @@ def record_of(present, strategy=-1):
 
 def plain_loop(site, values, key):
     """WHO's rules as the manual words them: rounds and surveys by month."""
-    model, p, spread = site.future_model, parameters(values), values["overdispersion"]
+    model, p, spread = site.stepping.model, parameters(values), values["overdispersion"]
     state = lfjax.steady_state(model, p, values["force_of_infection"])
     schedule = jax.tree.map(np.asarray, member_schedule(site.timeline.futures[1].plan, values))
     over_five, children = model.age_groups([(5, 200)]), model.age_groups([(6, 8)])
@@ -102,7 +102,7 @@ def plain_loop(site, values, key):
 
 @pytest.mark.slow
 def test_the_compiled_loop_agrees_with_a_plain_one_member_by_member(site_with, endemic):
-    present = start(site := site_with(), endemic)
+    present = start(site := site_with(scheme="monthly"), endemic)
     record, seen = record_of(present), set()
     for i, key in enumerate(present.keys):
         rounds, surveys = plain_loop(site, {n: x[i] for n, x in present.members.items()}, key)

@@ -131,7 +131,7 @@ def test_a_schedule_with_missed_rounds_and_a_switch(tmp_path):
         57: 0.7,
     }
     assert rounds[48][0].months_suppressed.lower == 120
-    assert (found.model.cohort_months, found.future_model.cohort_months) == (6, 3)
+    assert (found.model.cohort_months, found.stepping.model.cohort_months) == (6, 3)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lfjax
-from lfjax.models.age import equations
+from lfjax.models.age import biology
 from lfjax.models.age.steady import SteadyCurve
 from lfjax.models.elementary import log1p, one_minus_exp
 from tests import oracle
@@ -132,4 +132,6 @@ def test_facilitation_is_accurate_in_single_precision_down_to_nothing():
     z1, z2 = (-np.expm1(-n * CULEX["uptake_gradient"] / CULEX["max_l3"]) for n in (1, 2))
     exact = np.expm1(-k * np.log1p(mf * z2 / k)) - 2 * np.expm1(-k * np.log1p(mf * z1 / k))
     p = jax.tree.map(jnp.float32, parameters(CULEX))
-    np.testing.assert_allclose(equations.uptake(p, jnp.float32(mf), "anopheles"), exact, rtol=5e-6)
+    np.testing.assert_allclose(
+        biology.uptake(p, jnp.float32(mf), biology.developing(p), True), exact, rtol=5e-6
+    )

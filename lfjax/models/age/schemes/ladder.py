@@ -9,8 +9,9 @@ differential equation behind it. Each long step therefore approximates a *sum* o
 and is exact when it spans a single month.
 """
 
+from collections.abc import Callable
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,12 +20,15 @@ from jax import Array
 from numpy.typing import NDArray
 
 from lfjax.models import loops
-from lfjax.models.age import equations
-from lfjax.models.age.equations import Exposure, Steady, Vector
+from lfjax.models.age import biology
+from lfjax.models.age.biology import Exposure, Steady
 from lfjax.models.age.parameters import AgeParameters
+from lfjax.models.compiling import as_one_kernel
 
 _GROWTH, _HEAD_START = 0.12, 8  # a step spans this share of the age reached plus these months
 _LONGEST_STEP = 34  # months
+# Up to this many cells there are always as many steps, so that sites share compiled code.
+_SHARED_CELLS, _STEPS, _LAGS = 12 * 90, 47, 56
 _FUSED = 8  # steps
 
 
@@ -36,7 +40,7 @@ class _Tables(NamedTuple):
     lagged: NDArray[np.float64]  # (4, step, lag): the same for nodes n − 2 … n + 1, inside step n
 
 
-def _lagrange(points: NDArray[np.int64], ages: NDArray[np.int64]) -> NDArray[np.float64]:
+def lagrange(points: NDArray[np.int64], ages: NDArray[np.int64]) -> NDArray[np.float64]:
     """(point, age): the weight of each point in the polynomial through all of them."""
     others = [np.delete(points, i) for i in range(len(points))]
     return np.array(
@@ -47,22 +51,30 @@ def _lagrange(points: NDArray[np.int64], ages: NDArray[np.int64]) -> NDArray[np.
     )
 
 
-@cache
-def _tables(cells: int) -> _Tables:
+def _ages(cells: int, growth: float, longest: float) -> list[int]:
     ages = [0, 1]
     while ages[-1] < cells:
         left = cells - ages[-1]
-        size = min(round(_GROWTH * (ages[-1] + _HEAD_START)), _LONGEST_STEP)
+        size = min(max(round(growth * (ages[-1] + _HEAD_START)), 1), longest)
         ages.append(ages[-1] + round(left / max(1, round(left / size))))
+    return ages
+
+
+@cache
+def _tables(cells: int) -> _Tables:
+    ages = _ages(cells, _GROWTH, _LONGEST_STEP)
+    if cells <= _SHARED_CELLS and len(ages) != _STEPS + 2:
+        trials = (_ages(cells, _GROWTH, longest) for longest in np.arange(2, _LAGS, 0.125))
+        ages = next(ages for ages in trials if len(ages) == _STEPS + 2)
     points = np.array([*ages, 2 * ages[-1] - ages[-2]])  # one beyond, for the last step's cubic
     steps = len(points) - 3
     basis = np.zeros((cells, steps + 2))
-    lagged = np.zeros((4, steps, np.diff(points).max()))
+    lagged = np.zeros((4, steps, _LAGS))
     for n in range(steps):
         inside = np.arange(points[n + 1], points[n + 2])
-        lagged[:, n, : len(inside)] = _lagrange(points[n : n + 4], inside[::-1])
+        lagged[:, n, : len(inside)] = lagrange(points[n : n + 4], inside[::-1])
         first = min(n, steps - 2)
-        basis[inside, first : first + 4] = _lagrange(points[first : first + 4], inside + 1).T
+        basis[inside, first : first + 4] = lagrange(points[first : first + 4], inside + 1).T
     return _Tables(points[2:-1], basis[:, 2:], lagged)
 
 
@@ -76,7 +88,7 @@ def node_weights(by_cell: NDArray[np.float64], max_prepatency: int) -> NDArray[n
 def at_prepatency(by_delay: NDArray[np.float64] | Array, prepatency: Array) -> Array:
     """Interpolate a table whose first axis is whole months of delay."""
     table = jnp.asarray(by_delay, prepatency.dtype)
-    weights = equations.delay_weights(prepatency, jnp.arange(len(table)), len(table) - 1)
+    weights = biology.delay_weights(prepatency, jnp.arange(len(table)), len(table) - 1)
     return jnp.tensordot(weights, table, axes=1, precision="highest")
 
 
@@ -103,11 +115,27 @@ class _Leap(NamedTuple):
     middle_months: Array  # weight of the second stage; the other two share the rest equally
 
 
-def _leaps(months: NDArray[np.int64], dtype: np.dtype) -> _Leap:
+def _leaps(months: NDArray[np.int64]) -> _Leap:
     m = months.astype(float)
     turn = 2 * (m - 2) * (m - 1) / (m + 1)
     middle_months = np.where(m > 1, 2 * m * (m - 2) / (3 * np.maximum(m - 1, 1)), 1)
-    return _Leap(*(jnp.asarray(x, dtype) for x in (m, (m - 1) / 2, turn, middle_months)))
+    fields: Any = m, (m - 1) / 2, turn, middle_months
+    return _Leap(*fields)
+
+
+class Ladder(NamedTuple):
+    """The steps up to one maximum age, as data."""
+
+    leaps: _Leap
+    nodes: Any
+    months: Any  # since the node before
+    lagged: Any
+
+    @staticmethod
+    def up_to(cells: int) -> "Ladder":
+        nodes, _, lagged = _tables(cells)
+        months = np.diff(nodes, prepend=1)
+        return Ladder(_leaps(np.append(months[1:], months[-1])), 1.0 * nodes, 1.0 * months, lagged)
 
 
 class Rungs(NamedTuple):
@@ -124,35 +152,34 @@ class Rungs(NamedTuple):
     bitten: Array  # the same times h
 
 
-def _gains(tables: _Tables, log_survival: Array) -> tuple[Array, ...]:
+def _gains(tables: Ladder, log_survival: Array) -> tuple[Array, ...]:
     """What an output at each of four nodes leaves at the end of each step, as it decays."""
     dtype = log_survival.dtype
     survival = jnp.exp(log_survival * jnp.arange(tables.lagged.shape[-1], dtype=dtype))
     return tuple(jnp.dot(w.astype(dtype), survival, precision="highest") for w in tables.lagged)
 
 
-def steady_antigen(p: AgeParameters, cells: int, adults: Array) -> Array:
-    """C at each node, from W there."""
-    tables, log_survival = _tables(cells), jnp.log1p(-p.antigen.decay)
+def steady_level(tables: Ladder, production: Array, decay: Array, adults: Array) -> Array:
+    """A marker at each node, from W there."""
+    log_survival = jnp.log1p(-decay)
     around = jnp.append(jnp.pad(adults, (2, 0)), 2 * adults[-1] - adults[-2])
     gained = sum(
         gain * around[i : i + len(adults)] for i, gain in enumerate(_gains(tables, log_survival))
     )
-    kept = jnp.exp(log_survival * np.diff(tables.nodes, prepend=1).astype(adults.dtype))
+    kept = jnp.exp(log_survival * tables.months.astype(adults.dtype))
 
-    def advance(antigen: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
-        antigen = jnp.maximum(antigen * step[0] + step[1], 0)
-        return antigen, antigen
+    def advance(level: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
+        level = jnp.maximum(level * step[0] + step[1], 0)
+        return level, level
 
-    steps = kept, p.antigen.production * gained
+    steps = kept, production * gained
     return loops.scan(advance, jnp.zeros_like(adults[0]), steps, len(adults))[1]
 
 
-@partial(jax.jit, static_argnames=("cells", "form"))
-def rungs(p: AgeParameters, cells: int, form: Exposure, community: Array) -> Rungs:
+@partial(jax.jit, static_argnames="form")
+def rungs(p: AgeParameters, tables: Ladder, form: Exposure, community: Array) -> Rungs:
     """Prepare for any number of passes. `community` is the weight of each node."""
-    tables, dtype = _tables(cells), community.dtype
-    months = np.diff(tables.nodes, prepend=1)
+    tables = jax.tree.map(lambda x: x.astype(community.dtype), tables)
     log_survival = jnp.log1p(-p.mf_mortality)
     gains = _gains(tables, log_survival)
 
@@ -161,8 +188,7 @@ def rungs(p: AgeParameters, cells: int, form: Exposure, community: Array) -> Run
     ) -> tuple[tuple[Array, ...], Array, Array, Array]:
         leap, node, span, weight = row
         first, middle, last = (
-            equations.relative_exposure(p, node + 1 + stage * leap.middle, form)
-            for stage in range(3)
+            biology.relative_exposure(p, node + 1 + stage * leap.middle, form) for stage in range(3)
         )
         if form == "linear":
             # h has a corner at H. The middle stage takes the value that makes the sum exact.
@@ -170,22 +196,20 @@ def rungs(p: AgeParameters, cells: int, form: Exposure, community: Array) -> Run
             total = rising * (node + (rising + 1) / 2) / p.exposure_age + (leap.months - rising)
             outer = (leap.months - leap.middle_months) / 2 * (first + last)
             middle = (total - outer) / jnp.where(leap.middle_months > 0, leap.middle_months, 1)
-        bitten = weight * equations.relative_exposure(p, node + p.prepatency, form)
+        bitten = weight * biology.relative_exposure(p, node + p.prepatency, form)
         return (first, middle, last), jnp.exp(log_survival * span), weight, bitten
 
     # A map, not array arithmetic: under vmap its results are stored step by step, as `climb` reads
     # them. Otherwise every pass on a CPU would transpose them first.
-    leaps = _leaps(np.append(months[1:], months[-1]), dtype)
-    rows = (leaps, tables.nodes.astype(dtype), months.astype(dtype), community)
-    exposure, decay, weight, bitten = loops.each(prepare, rows)
-    return Rungs(leaps, exposure, decay, gains, weight, bitten)
+    exposure, decay, weight, bitten = loops.each(prepare, (*tables[:3], community))
+    return Rungs(tables.leaps, exposure, decay, gains, weight, bitten)
 
 
 def _leap_worms(
     p: AgeParameters, force: Array, rung: Rungs, worms: Array, immunity: Array
 ) -> tuple[Array, Array]:
     def change(worms: Array, immunity: Array, stage: int) -> tuple[Array, Array]:
-        gained = equations.new_worms(p, force, rung.exposure[stage], worms, immunity)
+        gained = biology.new_worms(p, force, rung.exposure[stage], worms, immunity)
         return gained - p.worm_mortality * worms, worms - p.immunity_waning * immunity
 
     months, middle, turn, middle_months = rung.leap
@@ -210,26 +234,25 @@ class _Climb(NamedTuple):
     mf_bitten: Array  # Σ π h M so far
 
 
-@partial(jax.jit, static_argnames=("vector", "form"))  # so that its many callers trace it once
-def climb(p: AgeParameters, steps: Rungs, vector: Vector, form: Exposure, force: Array) -> Steady:
+def climb(
+    p: AgeParameters, steps: Rungs, uptake: Callable[[Array], Array], form: Exposure, force: Array
+) -> Steady:
     """One pass over the nodes at a constant force of infection."""
-    survival = equations.prepatent_survival(p)
+    survival = biology.prepatent_survival(p)
 
     def advance(state: _Climb, rung: Rungs) -> tuple[_Climb, tuple[Array, ...]]:
         worms, immunity = _leap_worms(p, force, rung, state.worms, state.immunity)
-        outputs = (*state.outputs, equations.mf_output(p, survival * worms))
+        outputs = (*state.outputs, biology.mf_output(p, survival * worms))
         gained = sum(gain * output for gain, output in zip(rung.mf_gain, outputs, strict=True))
         mf = jnp.maximum(state.mf * rung.mf_decay + gained, 0)
-        uptake = state.uptake + rung.weight * equations.uptake(p, mf, vector)
+        taken = state.uptake + rung.weight * uptake(mf)
         mf_bitten = state.mf_bitten + rung.bitten * mf
         profiles = mf, survival * state.worms, state.immunity
-        return _Climb(worms, immunity, outputs[1:], mf, uptake, mf_bitten), profiles
+        return _Climb(worms, immunity, outputs[1:], mf, taken, mf_bitten), profiles
 
     zero = jnp.zeros_like(force)
-    worms = equations.new_worms(
-        p, force, equations.relative_exposure(p, 2 + zero, form), zero, zero
-    )
-    outputs = (zero, zero, equations.mf_output(p, survival * worms))
+    worms = biology.new_worms(p, force, biology.relative_exposure(p, 2 + zero, form), zero, zero)
+    outputs = (zero, zero, biology.mf_output(p, survival * worms))
     start = _Climb(worms, zero, outputs, zero, zero, zero)
-    end, profiles = loops.scan(advance, start, steps, _FUSED)
-    return Steady(equations.l3_per_vector(p, end.uptake, end.mf_bitten), *profiles)
+    end, profiles = as_one_kernel(lambda: loops.scan(advance, start, steps, _FUSED))()
+    return Steady(biology.l3_per_vector(p, end.uptake, end.mf_bitten), *profiles)

@@ -4,6 +4,8 @@ Cohorts keep their place in the arrays and grow older; one that passes the maxim
 the newborn. The fast scheme follows one cohort for each block of `cohort_months` cells.
 """
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -38,11 +40,13 @@ def weights(model: AgeModel, groups: AgeGroups, month: Array, like: Array) -> Ar
     return sums[:, _youngest_cells(model, month) + spacing - 2]
 
 
-def weights_in(model: AgeModel, by_cell: NDArray[np.float64], month: int) -> NDArray[np.float64]:
-    """One group's `weights` in a month that is known in advance."""
-    span = model.cohort_months * count(model)
-    cohorts = (np.arange(model.cells) - month) % span // model.cohort_months
-    return np.bincount(cohorts, by_cell, count(model)).astype(np.float64)
+def weights_in(model: AgeModel, by_cell: NDArray[np.float64], months: Any) -> NDArray[np.float64]:
+    """`weights` in months that are known in advance, from those of (month or 1, group, cell)."""
+    spacing, span = model.cohort_months, model.cohort_months * count(model)
+    padded = np.pad(by_cell, ((0, 0), (0, 0), (spacing - 1, span - model.cells)))
+    sums = np.asarray(sum(padded[..., i : i + span] for i in range(spacing)))
+    places = (np.arange(0, span, spacing) + months[:, None] + spacing - 1) % span
+    return np.take_along_axis(sums, places[:, None], -1)
 
 
 def months_lived(model: AgeModel, month: Array, like: Array) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array, lax
 
 from lfjax.models import loops
-from lfjax.models.age import equations
-from lfjax.models.age.model import AgeModel
+from lfjax.models.age import biology, markers
+from lfjax.models.age.model import AgeModel, uptake
 from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.compiling import jit
 from lfjax.models.recurrence import State, iterate
@@ -29,13 +29,13 @@ class Burden(NamedTuple):
 
 def _exposure(model: AgeModel, p: AgeParameters, age: Array) -> Array:
     # Cell 1 is never infected. A cohort at age 1.5 stands for cells 1 and 2.
-    return equations.relative_exposure(p, age, model.exposure) * jnp.clip(age - 1, 0, 1)
+    return biology.relative_exposure(p, age, model.exposure) * jnp.clip(age - 1, 0, 1)
 
 
 def maturing_after(model: AgeModel, p: AgeParameters, delays: Array) -> Array:
     """The share of a month's larvae that become adults after each whole delay."""
-    weights = equations.delay_weights(p.prepatency, delays, model.max_prepatency)
-    return weights * equations.prepatent_survival(p)
+    weights = biology.delay_weights(p.prepatency, delays, model.max_prepatency)
+    return weights * biology.prepatent_survival(p)
 
 
 def _age_worms(
@@ -86,15 +86,15 @@ def grow(
     """
     prepatent, adults = burden.prepatent * left, burden.adults * left
     exposure, immunity = _exposure(model, p, age), burden.immunity
-    established = equations.new_worms(p, force, exposure, prepatent + adults, immunity)
-    mf = burden.mf + fertile * equations.mf_output(p, adults) - p.mf_mortality * burden.mf
+    established = biology.new_worms(p, force, exposure, prepatent + adults, immunity)
+    mf = burden.mf + fertile * biology.mf_output(p, adults) - p.mf_mortality * burden.mf
     prepatent, adults, immunity = _age_worms(p, prepatent, adults, immunity, established, matured)
     return Burden(prepatent, adults, mf, immunity, burden.maturing, established)
 
 
 def _next_worms(fixed: tuple[AgeParameters, Array], state: State, exposure: Array) -> State:
     (p, force), (worms, immunity) = fixed, state
-    established = equations.new_worms(p, force, exposure, worms, immunity)
+    established = biology.new_worms(p, force, exposure, worms, immunity)
     return (
         worms + established - p.worm_mortality * worms,
         immunity + worms - p.immunity_waning * immunity,
@@ -133,7 +133,7 @@ def _queued_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Arr
 
     def advance(state: State, exposure: Array) -> tuple[State, State]:
         prepatent, adults, immunity, queue = state
-        new = equations.new_worms(p, force, exposure, prepatent + adults, immunity)
+        new = biology.new_worms(p, force, exposure, prepatent + adults, immunity)
         prepatent, adults, immunity = _age_worms(p, prepatent, adults, immunity, new, queue[0])
         queue = jnp.append(queue[1:], 0) + shares * new
         return (prepatent, adults, immunity, queue), (prepatent + adults, immunity, adults)
@@ -164,26 +164,27 @@ def _life(model: AgeModel, p: AgeParameters, force: Array, exposure: Array, bloc
     """
     follow = _shifted_worms if model.shifts_worms else _queued_worms
     worms, immunity, adults = follow(model, p, force, exposure)
-    mf = _accumulated(equations.mf_output(p, _earlier(adults)), p.mf_mortality, block)
+    mf = _accumulated(biology.mf_output(p, _earlier(adults)), p.mf_mortality, block)
     return _Life(worms, immunity, adults, mf)
 
 
-def steady_antigen(p: AgeParameters, adults: Array, block: int = 1) -> Array:
-    """C at the end of each block of months in a life, from W at the end of each month."""
-    return _accumulated(p.antigen.production * _earlier(adults), p.antigen.decay, block)
+def steady_level(p: AgeParameters, test: str, adults: Array, block: int = 1) -> Array:
+    """A marker at the end of each block of months in a life, from W at the end of each month."""
+    production, decay = markers.rates(p, test)
+    return _accumulated(production * _earlier(adults), decay, block)
 
 
 def profile(
     model: AgeModel, p: AgeParameters, force: Array, spacing: int, count: int
-) -> tuple[Burden, Array | None]:
-    """The steady age profile under a constant force of infection, ready for month 0; and any antigen.
+) -> tuple[Burden, markers.Levels]:
+    """The steady age profile under a constant force of infection, ready for month 0; and its markers.
 
     It has `count` cohorts, each in the middle of `spacing` consecutive cells, along the last axis.
     """
     ages = jnp.arange(count * spacing, dtype=force.dtype) + (3 - spacing) / 2
     exposure = _exposure(model, p, jnp.maximum(ages, 0))
     life, ends = _life(model, p, force, exposure, spacing), slice(spacing - 1, None, spacing)
-    established = equations.new_worms(
+    established = biology.new_worms(
         p, force, exposure, _earlier(life.worms), _earlier(life.immunity)
     )
     # Larvae from `lag` months before the last mature in month t after a delay of lag + t + 1.
@@ -199,18 +200,18 @@ def profile(
         jnp.dot(due, history, precision="highest"),
         established[ends],
     )
-    return burden, steady_antigen(p, life.adults, spacing) if p.has_antigen else None
+    return burden, {t: steady_level(p, t, life.adults, spacing) for t in markers.carried(p)}
 
 
 @jit
-def steady_pass(model: AgeModel, p: AgeParameters, force: Array) -> equations.Steady:
+def steady_pass(model: AgeModel, p: AgeParameters, force: Array) -> biology.Steady:
     """One pass over every cell at a constant force of infection."""
     exposure = _exposure(model, p, jnp.arange(1, model.cells + 1, dtype=force.dtype))
     life = _life(model, p, force, exposure, 1)
     share = jnp.asarray(model.community.by_cell[0], force.dtype)
-    uptake, mf_bitten = (
+    taken, mf_bitten = (
         jnp.dot(values, share, precision="highest")
-        for values in (equations.uptake(p, life.mf, model.vector), exposure * life.mf)
+        for values in (uptake(model, p, life.mf), exposure * life.mf)
     )
-    l3 = equations.l3_per_vector(p, uptake, mf_bitten)
-    return equations.Steady(l3, life.mf, life.adults, life.immunity)
+    l3 = biology.l3_per_vector(p, taken, mf_bitten)
+    return biology.Steady(l3, life.mf, life.adults, life.immunity)

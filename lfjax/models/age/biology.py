@@ -7,12 +7,12 @@ from typing import Literal, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
-from lfjax.models.age.parameters import AgeParameters, Antigen
+from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.elementary import log1p, one_minus_exp
 
 Vector = Literal["culex", "anopheles", "simulium"]
-Test = Literal["mf", "antigen"]
 Exposure = Literal["linear", "exponential"]
 
 FEMALE_SHARE = 0.5
@@ -63,28 +63,19 @@ def mating_probability(p: AgeParameters, adults: Array) -> Array:
     return one_minus_exp((1 + k) * log1p(adults / (2 * k)))
 
 
+def fecundity(p: AgeParameters, adults: Array) -> Array:
+    """α s φ(W): the mf per mL that each adult worm produces in a month."""
+    return p.mf_production * FEMALE_SHARE * mating_probability(p, adults)
+
+
 def mf_output(p: AgeParameters, adults: Array) -> Array:
-    """α s φ(W) W: the mf per mL produced in a month."""
-    return p.mf_production * FEMALE_SHARE * mating_probability(p, adults) * adults
+    """α s φ(W) W: what all of them produce."""
+    return fecundity(p, adults) * adults
 
 
-def _share_with_any(mean: Array, k: Array) -> Array:
+def share_with_any(mean: Array, k: Array) -> Array:
+    """1 − (1 + mean/k)^−k: the share of a negative binomial that is above zero."""
     return one_minus_exp(k * log1p(mean / k))
-
-
-def mf_prevalence(p: AgeParameters, mf: Array) -> Array:
-    """1 − (1 + M/k)^−k: the share of people with mf in 1 mL of blood."""
-    return _share_with_any(mf, aggregation(p, mf))
-
-
-def next_antigen(rates: Antigen, antigen: Array, adults: Array) -> Array:
-    """C + α2 W − γ2 C. Sterile worms make antigen too, so drugs act on it only by killing."""
-    return antigen + rates.production * adults - rates.decay * antigen
-
-
-def antigen_prevalence(rates: Antigen, antigen: Array) -> Array:
-    """1 − (1 + C/k)^−k, with k = k0c + kLinc C: the share of people with antigen."""
-    return _share_with_any(antigen, rates.aggregation_base + rates.aggregation_slope * antigen)
 
 
 def developing(p: AgeParameters) -> Array:
@@ -92,18 +83,17 @@ def developing(p: AgeParameters) -> Array:
     return one_minus_exp(p.uptake_gradient / p.max_l3)
 
 
-def uptake(p: AgeParameters, mf: Array, vector: Vector, z: Array | None = None) -> Array:
+def uptake(p: AgeParameters, mf: Array, z: Array, facilitated: bool) -> Array:
     """The larvae that develop from a meal, as a share of the most that can, κ.
 
-    With q(z) = (1 + Mz/k)^−k, limitation is 1 − q(z), and facilitation is
+    With q(z) = (1 + Mz/k)^−k, limitation is 1 − q(z), and facilitation, as in Anopheles, is
     1 − 2 q(z) + q(2z − z²). That difference cancels, so it is summed as two positive terms:
     (1 − q(z))² + q(z)² (q(2z − z²)/q(z)² − 1).
     """
     k = aggregation(p, mf)
     y = mf / k
-    z = developing(p) if z is None else z
     limited = one_minus_exp(k * log1p(y * z))
-    if vector != "anopheles":
+    if not facilitated:
         return limited
     log_ratio = k * log1p(y * z * z * ((1 + y) / (1 + y * z * (2 - z))))
     # The ratio is at most 1/q(z): past the cap its term is under exp(−15), and would overflow.
@@ -115,6 +105,34 @@ def l3_per_vector(p: AgeParameters, mean_uptake: Array | float, mf_bitten: Array
     gain = p.bites_per_vector * p.max_l3 * p.vector_infection * mean_uptake
     loss = p.vector_mortality + p.bites_per_vector * p.l3_transfer
     return gain / (loss + p.larval_mortality + p.excess_vector_mortality * mf_bitten)
+
+
+def force_of_infection(p: AgeParameters, mean_uptake: Array, mf_bitten: Array | float) -> Array:
+    """F: the infective larvae that an adult receives in a month, at the baseline biting rate."""
+    return l3_per_vector(p, mean_uptake, mf_bitten) * p.annual_biting_rate / 12
+
+
+def strata(never_treated: ArrayLike | None, like: Array) -> Array:
+    """The shares of the population: those who can be treated, then any who never are."""
+    if never_treated is None:
+        return jnp.ones(1, like.dtype)
+    share = jnp.asarray(never_treated, like.dtype)
+    return jnp.stack([1 - share, share])
+
+
+def reached(coverage: ArrayLike, strata: Array) -> Array:
+    """A coverage of everyone eligible, capped at the share that can be treated."""
+    return jnp.where(coverage > strata[0], strata[0], coverage)
+
+
+def reach(strata: Array) -> Array:
+    """(stratum, 1): turns a share of everyone into one of each stratum. The first takes all drugs."""
+    return (jnp.arange(len(strata)) == 0)[:, None] / strata[0]
+
+
+def left(removed: Array) -> Array:
+    """1 − removed, which rounding must not take under 0."""
+    return jnp.where(removed > 1, 0, 1 - removed)
 
 
 def delay_weights(prepatency: Array, delays: Array, longest: int) -> Array:
