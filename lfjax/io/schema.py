@@ -232,7 +232,7 @@ class Settings(Outlook):
     volume_correction: Annotated[Number, Field(ge=1, le=10)] | None = None
     exposure: Annotated[Literal["linear", "exponential"], _ANY_CASE] = "linear"
     max_age: Annotated[StrictInt, Field(ge=20, le=120)] | None = None
-    scheme: Annotated[Literal["fast", "reference"], _ANY_CASE] = "fast"
+    scheme: Annotated[Literal["fast", "monthly", "reference"], _ANY_CASE] = "fast"
     surveys: Annotated[str, Field(min_length=1)]
     treatments: Annotated[str, Field(min_length=1)] | None = None
     sites: Annotated[str, Field(min_length=1)] | None = None  # a table of settings by site
