@@ -1,12 +1,22 @@
 """Results in words, for the terminal and the page alike. Fractions become percent here."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 
 from lfjax.results.figures import Interval, TimeToTarget
 
 ABSENT = "-"
+
+
+def fill(template: str, /, **values: object) -> str:
+    """A whole sentence or label, with its named places filled in."""
+    return template.format(**values)
+
+
+def quoted(names: Iterable[str]) -> str:
+    """A user's names, for a sentence."""
+    return ", ".join(fill("“{name}”", name=name) for name in names)
 
 
 def _digits(value: float, count: int) -> str:

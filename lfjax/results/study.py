@@ -8,6 +8,7 @@ from lfjax.results.freedom import SiteFreedom
 
 Quality = Literal["good", "weak", "poor"]
 Breakpoints = dict[str, dict[str, float | None]]  # by "at_abr" or "at_tbr", then by probability
+BackOver = dict[str, float | None]  # within "5", "10" and "20" years of the last round
 
 
 class CheckedRow(SurveyRow):
@@ -122,6 +123,16 @@ class AfterStopping(TypedDict):
     elimination: float
     resurgence: float
     undecided: float
+    stopped_under_1_percent: float
+    back_over_1_percent: BackOver  # among those
+
+
+class NextSurvey(TypedDict):
+    """Under the first strategy that stops by surveys. All is None if no survey is to come."""
+
+    survey: str | None  # "pre-TAS", "TAS 1" and so on
+    year: float | None
+    chance_of_passing: float | None
 
 
 class ProgrammeByYear(TypedDict):
@@ -169,6 +180,7 @@ class StrategySummary(TypedDict):
     probability_by_year: ChanceByYear | None
     after_stopping: AfterStopping | None
     rounds_given: Interval  # before it stops, or the horizon
+    back_over_1_percent: NotRequired[BackOver]  # of `no_further_treatment`, as in `after_stopping`
     programme: NotRequired[Programme]
     treatments: NotRequired[Interval]  # with a population
     cost: NotRequired[Interval]  # with `[costs]`, unless its vector control has no price
@@ -213,6 +225,7 @@ class StudySummary(TypedDict):
     format_version: int
     name: str
     warnings: list[str]
+    next_survey: NextSurvey
     fit: FitSummary
     baseline_prevalence: Interval
     present_prevalence: Interval

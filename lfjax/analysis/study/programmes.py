@@ -1,16 +1,15 @@
 """What comes of running a strategy by WHO's surveys, and which strategies are worth their cost."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from lfjax.analysis.statistics import interval, whole_interval
 from lfjax.analysis.study.accounts import accounts
 from lfjax.analysis.study.resolve import Site
-from lfjax.analysis.study.strategies import Outcome
+from lfjax.analysis.study.strategies import Outcome, has_stopped
 from lfjax.inference.fit import Floats
-from lfjax.report.words import chance, percent
-from lfjax.results.study import Programme, StrategySummary
-
-_NOTABLE_RISK = 0.1  # of resurgence after validation
+from lfjax.results.study import NextSurvey, Programme, StrategySummary
 
 
 def month_passed(site: Site, outcome: Outcome, number: int) -> Floats:
@@ -31,10 +30,6 @@ def programme(site: Site, members: dict[str, Floats], outcome: Outcome) -> Progr
     surveys, years = site.settings.tas.surveys, np.arange(site.timeline.horizon // 12 + 1)
     stopped, validated = (month_passed(site, outcome, number) for number in (1, surveys))
     is_validated = np.isfinite(validated)
-    # Whether the latest survey, the history's if there was none since, is a pass.
-    results = np.where(tas != 0, tas, np.minimum(pre_tas, 0))
-    latest = results[np.arange(len(tas)), -1 - (results != 0)[:, ::-1].argmax(axis=1)]
-    is_stopped = np.where((results != 0).any(axis=1), latest > 0, site.tas_passed > 0)
     own, other = (
         accounts(site, members, outcome.future, run.given, held)
         for run, held in ((ending, outcome.held), (twin, None))
@@ -50,7 +45,7 @@ def programme(site: Site, members: dict[str, Floats], outcome: Outcome) -> Progr
         if is_validated.any()
         else None,
         "cost": None if own is None or own.cost is None else interval(own.cost),
-        "still_treating": float(1 - is_stopped.mean()),
+        "still_treating": float(1 - has_stopped(site, outcome.held).mean()),
         "passed_in_history": site.tas_passed,
         "failed": failed,
         "by_year": {
@@ -81,21 +76,16 @@ def mark_unbeaten(entries: list[StrategySummary]) -> None:
         )
 
 
-def programme_warnings(site: Site, outcome: Outcome, found: Programme) -> list[str]:
-    """A rule that can never begin, and surveys that pass while infection can return."""
-    assert site.survey_rules is not None
-    name, least = outcome.future.name, site.settings.tas.effective_coverage
-    effective = sum(site.survey_rules.effective(outcome.future.reported))
-    if effective < (owed := int(site.survey_rules.progress.effective_owed)):
-        return [
-            f"Under {name!r}, no survey is ever held: {owed} more rounds at {percent(least)} or more "
-            f"must come first, and it has {effective}. Raise its coverage or the horizon, or change "
-            "min_rounds or effective_coverage under [tas]."
-        ]
-    if found["resurgent_after_validation"] > _NOTABLE_RISK:
-        return [
-            f"Under {name!r}, passing the surveys is not enough: with a chance of "
-            f"{chance(found['resurgent_after_validation'])}, all are passed and infection "
-            "then returns."
-        ]
-    return []
+def next_survey(site: Site, outcomes: Sequence[Outcome], is_posterior: bool) -> NextSurvey:
+    """Until its first survey every member does the same, so all hold the same one in one month."""
+    held = next((each.held for each in outcomes if each.held is not None), None)
+    if held is None or not np.any(held):
+        return {"survey": None, "year": None, "chance_of_passing": None}
+    month = int(np.any(held, axis=(0, 1)).argmax())
+    pre_tas, tas = (np.asarray(kind)[:, month] for kind in held)
+    name, results = ("pre-TAS", pre_tas) if pre_tas.any() else (f"TAS {abs(tas[0])}", tas)
+    return {
+        "survey": name,
+        "year": site.timeline.start_year + month / 12,
+        "chance_of_passing": float((results > 0).mean()) if is_posterior else None,
+    }

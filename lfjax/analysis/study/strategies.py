@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from lfjax.analysis.statistics import WHO_TARGET
+from lfjax.analysis.study.comeback import Comeback, comeback
 from lfjax.analysis.study.futures import MONTHS_AFTER_HORIZON, Future
 from lfjax.analysis.study.resolve import Site
 from lfjax.analysis.study.running import Course, Flags, Population, Profiles, Reading, Record
@@ -40,6 +41,7 @@ class Outcome:
     controlled_breakpoint: float  # at the biting rate that is left; infinite if nothing can last
     readings: Reading  # (member, month 0 to the horizon)
     ending: Ending
+    comeback: Comeback
     # Under WHO's rules: the surveys by (member, month), and the same rounds ended by the truth.
     held: Held | None = None
     at_breakpoint: Ending | None = None
@@ -86,9 +88,9 @@ def site_breakpoint(site: Site, thresholds: SiteThresholds, future: Future) -> t
 def to_the_end(
     future: Future, *, monthly: bool, stop_below: float = 0.0, by_surveys: bool = False
 ) -> Course:
-    """On past the horizon, with the readings that `ending_of` needs."""
+    """On past the horizon, with the readings that `ending_of` and `comeback` need."""
     read = np.pad(future.readings | monthly, (0, MONTHS_AFTER_HORIZON))
-    read[[len(future.readings) - 1, -1 - _LOOK_MONTHS, -1]] = True
+    read[len(future.readings) - 1 :: 12] = read[[-1 - _LOOK_MONTHS, -1]] = True
     return Course(
         future.rounds, future.biting, read, future.readings, stop_below, by_surveys, future.reported
     )
@@ -110,25 +112,34 @@ def ending_of(record: Record, edge: SiteThresholds, horizon: int) -> Ending:
     return Ending(np.array(record.given[:, :horizon]), below | doomed, above)
 
 
+def has_stopped(site: Site, held: Held) -> Flags:
+    """Whether each member's latest survey, the history's if there was none since, is a pass."""
+    pre_tas, tas = map(np.asarray, held)
+    results = np.where(tas != 0, tas, np.minimum(pre_tas, 0))
+    latest = results[np.arange(len(tas)), -1 - (results != 0)[:, ::-1].argmax(axis=1)]
+    return np.where((results != 0).any(axis=1), latest > 0, site.tas_passed > 0)
+
+
 @dataclass(frozen=True)
 class _Runs:
     """Runs from the present. Members that a run would never treat take their untreated course."""
 
     present: Population
+    history: Reading | None
     untreated: Record  # with the surveys that follow, if the history has stopped by them
 
     @staticmethod
-    def start(present: Population) -> "_Runs":
+    def start(present: Population, history: Reading | None) -> "_Runs":
         future, site = present.site.timeline.futures[0], present.site
         course = to_the_end(future, monthly=True, by_surveys=site.tas_passed > 0)
         if present.month or (future.biting != 1).any():
-            return _Runs(present, present.run(course)[1])
+            return _Runs(present, history, present.run(course)[1])
         # Nothing is ever done, so each member stays at its equilibrium.
         now = Reading.of(present.seen)
         level = jax.tree.map(lambda x: np.repeat(x[:, None], len(course.read), 1), now)
         nothing: Any = np.zeros(level.mf.shape, np.int8)
         held = Held(nothing, nothing) if site.survey_rules else None
-        return _Runs(present, Record(level, nothing > 0, held))
+        return _Runs(present, history, Record(level, nothing > 0, held))
 
     def __call__(self, course: Course) -> Record:
         site, known = self.present.site, self.untreated
@@ -150,24 +161,25 @@ class _Runs:
 
 
 def _outcome(run: _Runs, future: Future, aim: tuple[str, float], edge: SiteThresholds) -> Outcome:
-    horizon, settings = len(future.readings) - 1, run.present.site.settings
-    exact = elimination_threshold(edge.breakpoint_at_abr, settings.elimination_probability)
-
-    def stopped_below(target: float) -> Ending:
-        return ending_of(run(to_the_end(future, monthly=False, stop_below=target)), edge, horizon)
-
+    horizon, site = len(future.readings) - 1, run.present.site
+    exact = elimination_threshold(edge.breakpoint_at_abr, site.settings.elimination_probability)
     if future.stop_at in ("breakpoint", "1%"):
         every_month = np.ones(horizon + 1, bool)
         record = run.present.run(Course(future.rounds, future.biting, every_month))[1]
-        ending = stopped_below(WHO_TARGET if future.stop_at == "1%" else aim[1])
+        target = WHO_TARGET if future.stop_at == "1%" else aim[1]
+        stopped = run(course := to_the_end(future, monthly=False, stop_below=target))
     else:
-        record = run(to_the_end(future, monthly=True, by_surveys=future.stop_at == "tas"))
-        ending = ending_of(record, edge, horizon)
+        course = to_the_end(future, monthly=True, by_surveys=future.stop_at == "tas")
+        stopped = record = run(course)
+    ending = ending_of(stopped, edge, horizon)
+    back = comeback(site.timeline, run.history, future, stopped, course.read)
     kept = record.reading._replace(worms=None), record.held
     readings, held = jax.tree.map(lambda x: np.array(x[:, : horizon + 1]), kept)
     if future.stop_at != "tas":
-        return Outcome(future, *aim, exact, readings, ending)
-    return Outcome(future, *aim, exact, readings, ending, held, stopped_below(aim[1]))
+        return Outcome(future, *aim, exact, readings, ending, back)
+    twin = ending_of(run(to_the_end(future, monthly=False, stop_below=aim[1])), edge, horizon)
+    back = back._replace(stopped_under=back.stopped_under & has_stopped(site, held))
+    return Outcome(future, *aim, exact, readings, ending, back, held, twin)
 
 
 def project_futures(
@@ -180,7 +192,7 @@ def project_futures(
         present, history = start.through_history()
         for biting in sorted({future.long_run_biting for future in futures} - set(edges)):
             edges[biting] = solve_thresholds(members, site.model, site.precision, biting)
-        context, runs = copy_context(), _Runs.start(present)
+        context, runs = copy_context(), _Runs.start(present, history)
 
         def project(future: Future) -> Outcome:
             aim, edge = site_breakpoint(site, thresholds, future), edges[future.long_run_biting]

@@ -15,12 +15,13 @@ from lfjax.analysis.statistics import (
     whole_interval,
 )
 from lfjax.analysis.study.accounts import accounts
+from lfjax.analysis.study.comeback import back_over_1_percent
 from lfjax.analysis.study.description import describe
 from lfjax.analysis.study.diagnostics import drift_warnings, fit_warnings
 from lfjax.analysis.study.freedom import site_freedom
-from lfjax.analysis.study.futures import NO_STRATEGY
+from lfjax.analysis.study.outcome_warnings import outcome_warnings
 from lfjax.analysis.study.predictive import held_out
-from lfjax.analysis.study.programmes import mark_unbeaten, programme, programme_warnings
+from lfjax.analysis.study.programmes import mark_unbeaten, next_survey, programme
 from lfjax.analysis.study.resolve import Site
 from lfjax.analysis.study.strategies import Outcome, Projections
 from lfjax.analysis.study.thresholds import SiteThresholds, elimination_threshold
@@ -30,7 +31,7 @@ from lfjax.inference.priors import Priors
 from lfjax.io.output import plain
 from lfjax.models.age.regimens import find_regimen
 from lfjax.report.forecasts import lean_warnings
-from lfjax.report.words import percent
+from lfjax.report.words import fill, whole
 from lfjax.results.figures import Interval, TimeToTarget
 from lfjax.results.study import (
     AfterStopping,
@@ -68,6 +69,8 @@ def _strategy(
         "elimination": outcome.ending.eliminated.mean(),
         "resurgence": outcome.ending.resurgent.mean(),
         "undecided": (~outcome.ending.eliminated & ~outcome.ending.resurgent).mean(),
+        "stopped_under_1_percent": outcome.comeback.stopped_under.mean(),
+        "back_over_1_percent": back_over_1_percent(outcome.comeback),
     }
     entry: StrategySummary = {
         "months_to_1_percent": time(to_who),
@@ -125,36 +128,6 @@ def _efficacies(site: Site, members: dict[str, Floats]) -> dict[str, dict[str, I
     }
 
 
-def _outcome_warnings(
-    site: Site, fit: Fit, thresholds: SiteThresholds, outcomes: tuple[Outcome, ...]
-) -> list[str]:
-    warnings = []
-    if thresholds.failed:
-        warnings.append(
-            f"The thresholds of {thresholds.failed:,} members could not be solved, and were left out."
-        )
-    if not fit.is_posterior:
-        return warnings
-    usual = 2 * (1 - site.settings.elimination_probability)
-    for outcome in outcomes:
-        name = outcome.future.name
-        stopped = np.isfinite(outcome.months_to(outcome.breakpoint))
-        returns = np.mean(stopped & outcome.ending.resurgent)
-        if outcome.controlled_breakpoint < outcome.breakpoint / 2:
-            whose = "The vector control " + ("in place" if name == NO_STRATEGY else f"of {name!r}")
-            warnings.append(
-                f"{whose} does not cut biting to the threshold, so the breakpoint at the TBR, "
-                f"{percent(outcome.breakpoint)}, is too high to stop at. At the biting rate that is "
-                f"left, the breakpoint is {percent(outcome.controlled_breakpoint)}."
-            )
-        elif outcome.future.stop_at == "breakpoint" and returns > usual:
-            warnings.append(
-                f"Under {name!r}, reaching the breakpoint is not enough: with a chance of "
-                f"{returns:.0%}, treatment stops there and infection then returns."
-            )
-    return warnings
-
-
 def summarise(
     site: Site,
     fit: Fit,
@@ -167,18 +140,26 @@ def summarise(
     check, warnings = fit_warnings(site, fit)
     breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
     present, *proposed = projections.outcomes
-    warnings += _outcome_warnings(site, fit, thresholds, projections.outcomes)
+    if thresholds.failed:
+        warnings.append(
+            fill(
+                "The thresholds of {count} members could not be solved, and were left out. Check "
+                "that the priors hold only plausible values.",
+                count=whole(thresholds.failed),
+            )
+        )
     doubtful = fit.warnings or drift_warnings(check)
     quality: Quality = "poor" if not check["fits"] else "weak" if doubtful else "good"
     entries = [_strategy(site, members, each, fit.is_posterior) for each in projections.outcomes]
     mark_unbeaten(entries)
-    for outcome, entry in zip(projections.outcomes, entries, strict=True):
-        if "programme" in entry:
-            warnings += programme_warnings(site, outcome, entry["programme"])
+    if untreated := entries[0]["after_stopping"]:
+        entries[0]["back_over_1_percent"] = untreated["back_over_1_percent"]
+        warnings += outcome_warnings(site, projections.outcomes, entries)
     summary: StudySummary = {
         "format_version": FORMAT_VERSION,
         "name": site.settings.name,
         "warnings": warnings,
+        "next_survey": next_survey(site, proposed, fit.is_posterior),
         "fit": {
             "method": fit.method,
             "draws": fit.draws,
