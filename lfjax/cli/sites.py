@@ -8,9 +8,10 @@ import typer
 
 from lfjax.cli.terminal import computing, say, say_table, warn
 from lfjax.errors import FitError, InputError
-from lfjax.report import assumptions, forecasts, words
+from lfjax.report import assumptions, forecasts, next_steps, sites_answer, words
 from lfjax.report import sites as text
 from lfjax.results.description import Description
+from lfjax.results.sites import SitesSummary
 
 Scheduler = Annotated[
     str | None,
@@ -18,6 +19,7 @@ Scheduler = Annotated[
 ]
 
 _MOST_LISTED = 100  # sites in the terminal; the files have all
+_MOST_COLUMNS = 5  # between a site's name and its fit
 
 
 def _show_sound(sound: Mapping[str, Description], total: int) -> None:
@@ -37,15 +39,17 @@ def _show_sound(sound: Mapping[str, Description], total: int) -> None:
         rows.append((name, *(f"{n:,.0f}" for n in counts), words.year(site["start_year"])))
     say("")
     say_table(rows)
-    for note in text.counted({name: site["notes"] for name, site in sound.items()}, len(sound)):
+    for note in text.counted({name: site["notes"] for name, site in sound.items()}, len(sound), 3):
         say(f"Note: {note}")
 
 
 def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
     """Show every site, and then refuse the table if the input of any is wrong."""
+    from lfjax.analysis.many_sites.outlines import read_outlines, unmatched
     from lfjax.analysis.many_sites.run import describe_sites
     from lfjax.io.output import to_json
 
+    left_over = text.unmatched(unmatched(read_outlines(sites), sites))
     found = describe_sites(sites)
     sound = {name: site for name, site in found.items() if not isinstance(site, tuple)}
     causes = {name: site for name, site in found.items() if isinstance(site, tuple)}
@@ -60,11 +64,37 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
         for status in ("no survey", "no positives"):
             if names := [name for name, cause in causes.items() if cause[0] == status]:
                 say(f"Note: {len(names):,} with {status}, so not fitted: {text.listed(names)}.")
+        for note in left_over:
+            say(f"Note: {note}")
     if faults := [
         f"{n}: {cause}" for n, (status, cause) in causes.items() if status == "failed" or not sound
     ]:
         heading = f"{len(faults):,} of {len(found):,} sites cannot be fitted."
         raise InputError("\n".join([heading, *faults]))
+
+
+def _show(summary: SitesSummary) -> None:
+    """In the order of the page."""
+    say("\n".join(sites_answer.as_lines(summary)))
+    warn(text.alerts(summary))
+    for note in text.unmatched(summary["boundaries"]):
+        say(f"Note: {note}", error=True)
+    if totals := summary["totals"]:
+        say("")
+        say_table(text.strategies_table(totals, summary["costs"]))
+    if len(sites := next_steps.in_order(summary["sites"])) <= _MOST_LISTED:
+        headers, cells = next_steps.listing(sites)
+        rows = [
+            (site["site"], *(cell.text for cell in own[:_MOST_COLUMNS]), site["status"])
+            for site, own in zip(sites, cells, strict=True)
+        ]
+        say("")
+        say_table([("District", *headers[:_MOST_COLUMNS], "Fit"), *rows])
+        say("Prevalences are those of the surveyed (sentinel) villages.")
+    warn(text.site_warnings(summary))
+    if score := summary["held_out"]:
+        say(forecasts.score_line(score, score["surveys"]))
+        say_table(forecasts.positives_table(score["positives"]))
 
 
 def run_many(study: Path, out: Path, seed: int, scheduler: str | None) -> None:
@@ -74,23 +104,11 @@ def run_many(study: Path, out: Path, seed: int, scheduler: str | None) -> None:
 
     with computing():
         result = run_sites(study, out, seed=seed, scheduler=scheduler)
-    warn(
-        text.counted(
-            {entry["site"]: entry["warnings"] for entry in result.sites}, len(result.sites)
-        )
-    )
+    _show(result.summary)
     if result.resumed:
         say(f"Note: {result.resumed:,} sites were kept from an earlier run.", error=True)
     if result.set_aside:
         say(f"Note: {out_of_date.note(result.set_aside)}", error=True)
-    if len(result.sites) <= _MOST_LISTED:
-        say_table(text.overview(result.sites))
-        say("")
-    say("\n".join(text.answer(result.summary)))
-    if score := result.summary["held_out"]:
-        say(forecasts.score_line(score, score["surveys"]))
-        say_table(forecasts.positives_table(score["positives"]))
-    warn([f"All sites together: {line}" for line in result.summary["warnings"]])
     say(f"\nTable: {out / 'sites.csv'}\nReport: {out / 'report.html'}")
     if result.failed:
         raise FitError(

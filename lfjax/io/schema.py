@@ -236,6 +236,9 @@ class Settings(Outlook):
     surveys: Annotated[str, Field(min_length=1)]
     treatments: Annotated[str, Field(min_length=1)] | None = None
     sites: Annotated[str, Field(min_length=1)] | None = None  # a table of settings by site
+    # Only the map reads these two. They are never stored, so that no fit depends on them.
+    boundaries: Annotated[str | None, Field(min_length=1, exclude=True)] = None
+    identifier: Annotated[str | None, Field(exclude=True)] = None
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
     longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
     fit: FitSettings = Field(default_factory=FitSettings)

@@ -26,9 +26,10 @@ _LIMITS = {
         (math.ulp(0), math.inf, "above 0"),
     ),
 }
-_COLUMNS = ("site", "vector", "country", *_LIMITS)
+_COLUMNS = ("site", "identifier", "vector", "country", *_LIMITS)
 _ALSO_HEADED = {
     "population": r"(?:total)?pop(?:ulation)?(?:tot|total|size)?",
+    "identifier": "ius?id|pcode",
     "latitude": "lat",
     "longitude": "lon|long|lng",
     "country": "pays",
@@ -87,7 +88,7 @@ def _changes(table: Table, study: Settings) -> list[dict[str, Any]]:
     vectors = [cell.casefold() for cell in table.texts("vector")]
     allowed = _VECTORS[study.disease]
     table.check("vector", np.isin(vectors, [*allowed, *MISSING]), " or ".join(allowed))
-    rows = []
+    rows, codes = [], table.texts("identifier")
     for i, (vector, country) in enumerate(zip(vectors, table.texts("country"), strict=True)):
         own: dict[str, Any] = {n: v[i] for n, v in numbers.items() if not math.isnan(v[i])}
         if _RATE in own or f"{_RATE}_lower" in own:
@@ -95,6 +96,8 @@ def _changes(table: Table, study: Settings) -> list[dict[str, Any]]:
                 own.pop(f"{_RATE}_{end}", own.get(_RATE)) for end in ("lower", "upper")
             )
             own["priors"] = {name: ends for name, ends in study.priors.items() if name != _RATE}
+        if codes[i].casefold() not in MISSING:
+            own["identifier"] = codes[i]
         if vector in allowed:
             own["vector"] = vector
         if country.casefold() not in MISSING - {"na"}:

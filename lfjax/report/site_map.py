@@ -1,88 +1,161 @@
-"""Where the sites lie on a page: a plain projection of their coordinates, with no map under it."""
+"""Where the sites lie on a page: their shapes or their points, over the countries' borders."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from lfjax.report import words
-from lfjax.report.sites import Standing, standing
-from lfjax.results.sites import SiteEntry, is_fitted
+import numpy as np
+from matplotlib.path import Path
 
-WIDTH, MOST_HEIGHT = 600, 560
-_MARGIN = 42  # for the labels of the grid
-_LEAST_SPAN = 0.5  # degrees
-_ORDER = ("unknown", "under", "unsure", "over")  # what matters most is drawn on top
+from lfjax.inference.fit import Floats
+from lfjax.report import borders
+from lfjax.results.sites import SiteEntry
+
+WIDTH, _MOST_HEIGHT, _LEAST_HEIGHT = 1500, 1350, 600  # whole units, finer than a screen's pixels
+_LEAST_SPAN = 1.0  # degrees
+_MOST_POINTS = 1_000_000  # in all outlines; more are put on a coarser grid
+_LETTER, _LINE = 25, 46  # the room that a label takes on a phone
+_MOST_LABELS = 15
+
+Rings = list[Floats]
 
 
-class Dot(NamedTuple):
-    x: float
-    y: float
-    standing: Standing
-    site: str
-    text: str
+class Outlines(NamedTuple):
+    """A file of boundaries, matched to the sites."""
+
+    file: str
+    sites: dict[str, Rings]
+    others: list[tuple[str, Rings]]  # the shapes of no site, with their names
+
+
+class Mark(NamedTuple):
+    """A site's shape, or a dot if it has none that can be seen."""
+
+    site: SiteEntry
+    x: int
+    y: int
+    path: str
 
 
 class SiteMap(NamedTuple):
     """In the units of an SVG that is `WIDTH` wide."""
 
     height: int
-    radius: float
-    dots: list[Dot]
-    meridians: list[tuple[float, str]]
-    parallels: list[tuple[float, str]]
-    unplaced: int
+    radius: int
+    countries: list[tuple[str, bool]]  # each one's path, and whether it has a site
+    others: str
+    marks: list[Mark]
+    labels: list[tuple[int, int, str]]
+    unplaced: list[SiteEntry]
 
 
-def _degrees(low: float, high: float, span: float) -> list[float]:
-    step = next(s for s in (0.1, 0.25, 0.5, 1, 2, 5, 10, 20, 30, 60) if span / s <= 7)
-    return [i * step for i in range(math.ceil(low / step), math.floor(high / step) + 1)]
+def _corners(rings: Sequence[Floats]) -> Floats:
+    points = np.concatenate(rings)
+    return np.array([points.min(axis=0), points.max(axis=0)])
 
 
-def _describe(site: SiteEntry) -> str:
-    if not is_fitted(site):
-        return f"{site['site']}: {site['status']}"
-    return f"{site['site']}: {words.spread(site['present_prevalence'])}"
+def _near(ring: Floats, east: float) -> Floats:
+    """On this meridian's side of the date line, which keeps the Pacific's islands together."""
+    turns = round((east - (ring[:, 0].min() + ring[:, 0].max()) / 2) / 360)
+    return ring + np.array([360 * turns, 0]) if turns else ring
 
 
-def site_map(sites: list[SiteEntry]) -> SiteMap | None:
-    """None if no site has coordinates."""
-    placed = [
-        (site, east, north)
+class _View:
+    """An equirectangular projection that holds these corners, true to scale at its middle."""
+
+    def __init__(self, corners: Floats) -> None:
+        self.middle = corners.mean(axis=0)
+        squeeze = max(math.cos(math.radians(self.middle[1])), 0.1)
+        across, up = 1.12 * np.maximum(corners[1] - corners[0], _LEAST_SPAN)
+        scale = min(WIDTH / (across * squeeze), _MOST_HEIGHT / up)
+        self.size = np.array([WIDTH, max(round(up * scale), _LEAST_HEIGHT)])
+        self.scale = np.array([scale * squeeze, -scale])
+
+    def place(self, ring: Floats) -> Floats:
+        return (_near(ring, self.middle[0]) - self.middle) * self.scale + self.size / 2
+
+    def path(self, rings: Rings, grid: int = 1) -> str:
+        """Points are snapped to a grid, so that neighbours still share their border."""
+        parts = []
+        for ring in map(self.place, rings):
+            if (ring.max(axis=0) < 0).any() or (ring.min(axis=0) > self.size).any():
+                continue
+            points = grid * np.rint(np.clip(ring, -self.size, 2 * self.size) / grid).astype(int)
+            steps = np.diff(points, axis=0)
+            if len(steps := steps[steps.any(axis=1)]) > 1:
+                moves = " ".join(map(str, steps.ravel().tolist())).replace(" -", "-")
+                parts.append(f"M{points[0, 0]} {points[0, 1]}l{moves}z")
+        return "".join(parts)
+
+
+def _hosts(points: Floats) -> dict[int, Rings]:
+    """By country, the land masses on which these points lie."""
+    found: dict[int, Rings] = {}
+    for i, rings in enumerate(borders.countries()):
+        for ring in rings:
+            inside = ((points >= ring.min(axis=0)) & (points <= ring.max(axis=0))).all(axis=1)
+            if inside.any() and Path(ring).contains_points(points[inside]).any():
+                found.setdefault(i, []).append(ring)
+    return found
+
+
+def _labels(marks: list[Mark], radius: int, height: int) -> list[tuple[int, int, str]]:
+    """Names above or below their marks, in this order for as long as there is room."""
+    placed: list[tuple[int, int, str]] = []
+    for mark in marks[:_MOST_LABELS]:
+        name = mark.site["site"]
+        if (half := _LETTER * len(name) // 2) > WIDTH / 5:
+            continue
+        x = min(max(mark.x, half), WIDTH - half)
+        for y in (mark.y - radius - 10, mark.y + radius + _LINE - 10):
+            if _LINE < y < height and all(
+                abs(y - b) > _LINE or abs(x - a) > half + _LETTER * len(other) / 2
+                for a, b, other in placed
+            ):
+                placed.append((x, y, name))
+                break
+    return placed
+
+
+def site_map(sites: list[SiteEntry], outlines: Outlines | None, named: set[str]) -> SiteMap | None:
+    """The first sites are drawn on top. None if no site has a shape or coordinates."""
+    shapes = outlines.sites if outlines else {}
+    places = {
+        site["site"]: [np.array([[site["longitude"], site["latitude"]]], float)]
         for site in sites
-        if (east := site["longitude"]) is not None and (north := site["latitude"]) is not None
-    ]
-    if not placed:
+        if site["longitude"] is not None and site["latitude"] is not None
+    } | shapes
+    if not places:
         return None
-    _, easts, norths = zip(*placed, strict=True)
-    turned = [east % 360 for east in easts]  # which keeps the Pacific's islands together
-    easts = min(easts, tuple(turned), key=lambda values: round(max(values) - min(values), 6))
-    middle = (min(easts) + max(easts)) / 2, (min(norths) + max(norths)) / 2
-    squeeze = max(math.cos(math.radians(middle[1])), 0.1)
-    across, up = (1.1 * max(max(v) - min(v), _LEAST_SPAN) for v in (easts, norths))
-    scale = min((WIDTH - _MARGIN) / (across * squeeze), (MOST_HEIGHT - _MARGIN) / up)
-    height = max(round(up * scale) + _MARGIN, 200)
-    across, up = (WIDTH - _MARGIN) / (scale * squeeze), (height - _MARGIN / 2) / scale
+    boxes = {name: _corners([max(rings, key=len)]) for name, rings in places.items()}
+    centres = np.array([box.mean(axis=0) for box in boxes.values()])
+    east = 180 * (np.ptp(centres[:, 0] % 360) < np.ptp(centres[:, 0]) - 1e-6)
+    corners = _corners([_near(ring, east) for rings in places.values() for ring in rings])
+    hosts = _hosts(centres)
+    whole = _corners([corners, *(_near(ring, east) for own in hosts.values() for ring in own)])
+    is_spread = np.ptp(corners, axis=0).max() > np.ptp(whole, axis=0).max() / 4
+    view = _View(whole if is_spread and len(hosts) < 3 else corners)
 
-    def x(east: float) -> float:
-        return round((WIDTH + _MARGIN) / 2 + (east - middle[0]) * scale * squeeze, 1)
-
-    def y(north: float) -> float:
-        return round((height - _MARGIN / 2) / 2 - (north - middle[1]) * scale, 1)
-
-    dots = [
-        Dot(x(east), y(north), standing(site), site["site"], _describe(site))
-        for (site, _, north), east in zip(placed, easts, strict=True)
-    ]
-    span = max(across, up)
-    meridians = _degrees(middle[0] - 0.47 * across, middle[0] + 0.47 * across, span)
-    parallels = _degrees(middle[1] - 0.47 * up, middle[1] + 0.47 * up, span)
+    others = [ring for _, rings in (outlines.others if outlines else ()) for ring in rings]
+    for grid in (1, 2, 4, 8, 16):
+        paths = {name: view.path(rings, grid) for name, rings in shapes.items()}
+        rest = view.path(others, grid)
+        if len(rest) + sum(map(len, paths.values())) < 4 * _MOST_POINTS:
+            break
+    radius, marks = round(min(18, max(4, 150 / math.sqrt(len(places))))), []
+    for site in sites:
+        if (name := site["site"]) in places:
+            box = view.place(boxes[name])
+            x, y = np.rint(box.mean(axis=0)).astype(int).tolist()
+            is_seen = np.ptp(box, axis=0).max() >= radius
+            marks.append(Mark(site, x, y, paths.get(name, "") if is_seen else ""))
+    height = int(view.size[1])
     return SiteMap(
         height,
-        round(min(8, max(2, 70 / math.sqrt(len(dots)))), 1),
-        sorted(dots, key=lambda dot: _ORDER.index(dot.standing)),
-        [
-            (x(v), f"{abs((v + 180) % 360 - 180):g}°{'E' if v % 360 < 180 else 'W'}")
-            for v in meridians
-        ],
-        [(y(v), f"{abs(v):g}°{'S' if v < 0 else 'N'}") for v in parallels],
-        len(sites) - len(dots),
+        radius,
+        [(d, i in hosts) for i, own in enumerate(borders.countries()) if (d := view.path(own))],
+        rest,
+        sorted(marks, key=lambda mark: bool(mark.path))[::-1],  # dots over shapes
+        _labels([mark for mark in marks if mark.site["site"] in named], radius, height),
+        [site for site in sites if site["site"] not in places],
     )

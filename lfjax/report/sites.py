@@ -1,153 +1,142 @@
-"""Many sites in words, for the terminal and the page alike. What many share is counted."""
+"""Many sites' totals and warnings in words, for the terminal and the page alike."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Literal
+from collections.abc import Callable, Mapping, Sequence
 
 from lfjax.report import words
+from lfjax.report.next_steps import fitted
 from lfjax.report.programmes import rounds_needed
-from lfjax.results.sites import FittedSite, SiteEntry, SitesSummary, SiteTotals, is_fitted
+from lfjax.results.description import CostKeys
+from lfjax.results.sites import FittedSite, SitesSummary, SiteTotals, StrategyTotals, Unmatched
 
-LIKELY = 0.9  # the chance at which a site is said to be under 1%
-Standing = Literal["under", "unsure", "over", "unknown"]
+FIRST_YEARS = 5  # of a budget
 Rows = list[tuple[str, ...]]
 
 _NAMED = 8  # sites in a sentence
-_REPEATED = 3  # a message is given in full for so many sites, and then counted
-_MOST_AT_RISK = 10
-
-
-def fitted(sites: Iterable[SiteEntry]) -> list[FittedSite]:
-    """Those that have results."""
-    return [site for site in sites if is_fitted(site)]
-
-
-def standing(site: SiteEntry) -> Standing:
-    """Whether mf prevalence is under 1% when the strategies start."""
-    if not is_fitted(site) or (chance := site["chance_under_1_percent"]) is None:
-        return "unknown"
-    return "under" if chance >= LIKELY else "unsure" if chance >= 0.5 else "over"
-
-
-def _count(number: int) -> str:
-    return f"{number:,} site{'s' * (number != 1)}"
+_MOST_ROWS = 10  # of failures, and of sites at risk
+_DOLLAR_PRICES = {"per_treatment": 0.5, "per_tas": 21_170}  # the defaults
+_NAMES = re.compile(r"every strategy|(?:(?<!\w)['“\"].*?['”\"](?!\w)(?:, | and | or )?)+")
 
 
 def listed(names: Sequence[str], most: int = _NAMED) -> str:
     """The first few, and how many more."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")
+    if len(names) <= most + 1:
+        return ", ".join(names)
+    return words.fill(
+        "{names} and {count} more",
+        names=", ".join(names[:most]),
+        count=words.whole(len(names) - most),
+    )
 
 
-def counted(messages: Mapping[str, Sequence[str]], total: int) -> list[str]:
-    """Each kind of message once, with its sites. Kinds differ in more than names and numbers."""
+def money(prices: CostKeys | None) -> Callable[[float | None], str]:
+    """How to show a sum. A study names no currency, but the default prices are in dollars."""
+    if prices and _DOLLAR_PRICES.items() <= prices.items():
+        return lambda value: words.fill("US${amount}", amount=words.amount(value))
+    return words.amount
+
+
+def counted(messages: Mapping[str, Sequence[str]], total: int, in_full: int = 1) -> list[str]:
+    """Each kind of message once, with its sites. Kinds differ in more than names and numbers.
+
+    A kind that no more than `in_full` sites have is given for each of them.
+    """
     kinds: dict[str, dict[str, str]] = {}
     for site, own in messages.items():
         for text in own:
-            kind = re.sub(r"[<>]?\d[\d.,]*(?: [\d.,]+)*", "#", text.replace(site, "#"))
-            kind = kind.split(". ")[0].replace("rows #", "row #")
-            strategy = re.match("Under '.*?'|", text)  # whose name may differ only in a number
-            kinds.setdefault(f"{strategy and strategy[0]}{kind}", {}).setdefault(site, text)
+            kind = _NAMES.sub("#", text).replace(site, "#")
+            kind = re.sub(r"[<>]?\d[\d.,]*(?: [\d.,]+)*", "#", kind)
+            kind = re.split(r"[.:] ", kind)[0].replace("rows #", "row #")
+            kinds.setdefault(kind, {}).setdefault(site, text)
     lines = []
     for texts in kinds.values():
         (first, text), same = next(iter(texts.items())), len(set(texts.values())) == 1
-        if same and len(texts) == total > _REPEATED:
-            lines.append(f"All sites: {text}")
-        elif len(texts) <= _REPEATED:
+        if len(texts) <= in_full:
             lines += [f"{site}: {own}" for site, own in texts.items()]
-        else:
-            example = "" if same else f"; for {first}"
-            lines.append(
-                f"{_count(len(texts))} ({listed(list(texts), _REPEATED)}){example}: {text}"
-            )
+            continue
+        form = "{names}: {text}" if same else "{names}. For example, in {first}: {text}"
+        if same and len(texts) == total:
+            form = "All sites: {text}"
+        lines.append(words.fill(form, names=listed(list(texts), 5), first=first, text=text))
     return lines
 
 
-def _when(name: str, behind: list[FittedSite]) -> str:
-    years = [site["strategies"][name]["year_under_1_percent"] for site in behind]
-    reached = sorted(year for year in years if year is not None)
-    if not reached:
-        return "none of those gets there for good within the horizon."
-    first, last = words.year(reached[0]), words.year(reached[-1])
-    span = f"in year {first}" if first == last else f"between the years {first} and {last}"
-    late = len(years) - len(reached)
-    who = f"{len(reached):,} of those" if late else "they"
-    verb = "gets" if late and len(reached) == 1 else "get"
-    return f"{who} {verb} there for good {span}" + (
-        f", and {late:,} not within the horizon." if late else "."
-    )
-
-
-def answer(summary: SitesSummary) -> list[str]:
-    """Which sites are under 1%, which are not, and when they will be."""
-    sites, known = summary["sites"], fitted(summary["sites"])
-    statuses = Counter(site["status"] for site in sites)
-    absent = {"no positives": "had no positive", "no survey": "had no survey", "failed": "failed"}
-    rest = [f"{n:,} {absent[status]}" for status, n in statuses.items() if status in absent]
+def alerts(summary: SitesSummary) -> list[str]:
+    """What bears on the answer as a whole: a lean, and the sites that failed."""
+    failed = [site for site in summary["sites"] if site["status"] == "failed"]
+    causes = counted({site["site"]: site["warnings"] for site in failed}, 0, _MOST_ROWS)
     lines = [
-        f"{len(known):,} of {_count(len(sites))} were fitted"
-        + "".join(f"; {r}" for r in rest)
-        + "."
+        *summary["warnings"],
+        *(words.fill("No result. {cause}", cause=c) for c in causes[:_MOST_ROWS]),
     ]
-    if not known:
-        return lines
-    if not known[0]["is_posterior"]:
-        return [
-            *lines,
-            "These figures are from one best-fitting set of parameters a site. Fit by smc first.",
-        ]
-    starts = {site["start_year"] for site in known}
-    now = f"In {words.year(*starts)}" if len(starts) == 1 and any(starts) else "At their latest"
-    ordered = sorted(
-        known, key=lambda s: (s["chance_under_1_percent"], -s["present_prevalence"]["median"])
+    return lines + ["sites.csv gives the cause of every other failure."] * (
+        len(causes) > _MOST_ROWS
     )
-    names = {
-        kind: [site["site"] for site in ordered if standing(site) == kind]
-        for kind in ("under", "unsure", "over")
-    }
-    text = f"{now}, mf prevalence is under 1% in {_count(len(names['under']))}"
-    text += f", with a chance of {LIKELY:.0%} or more."
-    if names["over"]:
-        text += f" It is more likely over 1% in {len(names['over']):,}: {listed(names['over'])}."
-    if names["unsure"]:
-        text += f" It is in doubt in {len(names['unsure']):,}: {listed(names['unsure'])}."
-    behind = [site for site in known if standing(site) != "under"]
-    own = {name: _when(name, behind) for name in known[0]["strategies"] if behind}
-    whens = [f"Under “{name}”, {when}" for name, when in own.items()]
-    if len(own) > 1 and len(alike := set(own.values())) == 1:
-        whens = [f"Under every strategy, {alike.pop()}"]
-    return [*lines, text, *([" ".join(whens[:4])] if whens else [])]
 
 
-def overview(sites: list[SiteEntry]) -> Rows:
-    """A header, and one row a site."""
-    known = fitted(sites)
-    treated = any(site["treated"] for site in known)
-    optima = any(not site["is_posterior"] for site in known)
-    key, claim = ("best_fit", "best fit") if optima else ("95", "for 95% elimination")
-    header = "Site", "Fit", "Baseline prevalence", *["After the rounds given"] * treated
-    rows = [(*header, "Threshold biting rate", f"Breakpoint at the ABR, {claim}")]
-    for site in sites:
-        cells = [words.ABSENT] * (len(rows[0]) - 2)
-        if is_fitted(site):
-            cells = [
-                words.spread(site["baseline_prevalence"]),
-                *[words.spread(site["present_prevalence"])] * treated,
-                words.spread(site["threshold_biting_rate"], words.number),
-                words.percent(site["breakpoints"]["at_abr"][key]),
-            ]
-        rows.append((site["site"], site["status"], *cells))
-    return rows
+def site_warnings(summary: SitesSummary) -> list[str]:
+    """The fitted sites' own warnings, each kind once."""
+    known = fitted(summary["sites"])
+    return counted({site["site"]: site["warnings"] for site in known}, len(known))
 
 
-def totals_table(totals: SiteTotals, strategy: str) -> Rows:
+def unmatched(found: Unmatched | None) -> list[str]:
+    """The sites and the shapes of the study's boundaries that did not find each other."""
+    if found is None:
+        return []
+    sites, shapes = found["sites_without_shape"], found["shapes_without_site"]
+    no_shape = words.plural(
+        "{count} district has no shape in {file}: {names}. Give its code as identifier in the "
+        "table of sites.",
+        "{count} districts have no shape in {file}: {names}. Give their codes as identifier in "
+        "the table of sites.",
+        len(sites),
+        file=found["file"],
+        names=listed(sites),
+    )
+    no_site = words.plural(
+        "{count} shape in {file} is of no district in this study: {names}.",
+        "{count} shapes in {file} are of no district in this study: {names}.",
+        len(shapes),
+        file=found["file"],
+        names=listed(shapes),
+    )
+    return [text for text, names in ((no_shape, sites), (no_site, shapes)) if names]
+
+
+def strategies(totals: SiteTotals) -> dict[str, StrategyTotals]:
+    """By the names that people read, with no further treatment last."""
+    idle, *others = totals["strategies"].items()
+    return dict(others) | {"no further treatment": idle[1]}
+
+
+def strategies_table(totals: SiteTotals, prices: CostKeys | None) -> Rows:
+    """A header, and a row for each strategy."""
+    last = len(totals["years"]) - 1
+    first, named = min(FIRST_YEARS, last), strategies(totals)
+    under = [own["sites_under_1_percent"] for own in named.values()]
+    stopped = [own.get("sites_stopped") for own in named.values()]
+    spent = [own.get("budget_to_date") for own in named.values()]
+    columns = {"Strategy": list(named)}
+    for title, years, figures, at, show in (
+        ("Districts under 1% after {count} years", first, under, first, words.whole),
+        ("Past TAS 1 after {count} years", first, stopped, first, words.whole),
+        ("Cost of {count} years", first, spent, first - 1, money(prices)),
+        ("Cost of {count} years", last, spent, last, money(prices)),
+    ):
+        if any(figures):
+            cells = [words.spread(own[at], show) if own else words.ABSENT for own in figures]
+            columns[words.fill(title, count=years)] = cells
+    return [tuple(columns), *zip(*columns.values(), strict=True)]
+
+
+def totals_table(years: list[float], own: StrategyTotals) -> Rows:
     """A header, and a row for each of the first ten years and for every fifth after."""
-    own, years = totals["strategies"][strategy], totals["years"]
     columns = {"Year": list(map(words.year, years))}
     for title, figures, show in (
         ("Mf prevalence", own.get("mf_prevalence"), words.percent),
-        ("Sites under 1%", own["sites_under_1_percent"], words.whole),
-        ("Sites past TAS 1", own.get("sites_stopped"), words.whole),
+        ("Districts under 1%", own["sites_under_1_percent"], words.whole),
+        ("Districts past TAS 1", own.get("sites_stopped"), words.whole),
         ("Treatments", own.get("treatments"), words.number),
         ("Budget", own.get("budget"), words.number),
     ):
@@ -169,7 +158,7 @@ def false_passes(sites: list[FittedSite], strategy: str) -> Rows:
             words.chance(own["validated"]),
             words.chance(own["resurgent_after_validation"]),
         )
-        for site, own in found[:_MOST_AT_RISK]
+        for site, own in found[:_MOST_ROWS]
     ]
-    header = "Site", "Fit", "Rounds to come", "Validated", "Validated, then resurgent"
+    header = "District", "Fit", "Rounds to come", "Validated", "Validated, then resurgent"
     return [header, *rows] if rows else []

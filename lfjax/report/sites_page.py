@@ -2,125 +2,64 @@
 
 import base64
 import hashlib
+from collections import Counter
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
-from matplotlib.figure import Figure
-
-from lfjax.report import site_map, sites, style, words
+from lfjax.report import next_steps, site_map, sites, sites_answer, sites_figures, words
 from lfjax.report.page import render
-from lfjax.report.programmes import rounds_needed
 from lfjax.report.rendering import data_address
-from lfjax.results.figures import Interval
-from lfjax.results.sites import FittedSite, SiteEntry, SitesSummary, is_fitted
+from lfjax.results.sites import RETURN_YEARS, FittedSite, SitesSummary
 
-_MOST_NAMED = 40  # sites; with more, a figure shows their ranks
-_MOST_STRATEGIES = 3  # in the table of sites; `sites.csv` has all
-_NEVER = 1e9  # sorts a year that is not reached last
+_MOST_BY_STRATEGY = 200  # sites in the tables by strategy; `sites.csv` has all
 
 
-class Cell(NamedTuple):
-    text: str
-    key: float | None = None  # by which it sorts
+def _by_strategy(known: list[FittedSite]) -> tuple[sites.Rows, sites.Rows] | None:
+    """The years from which each site is under 1%, and its years to the breakpoint."""
+    if not 0 < len(known) <= _MOST_BY_STRATEGY or not (names := list(known[0]["strategies"])):
+        return None
+    under: sites.Rows = [("District", *names)]
+    times = under.copy()
+    for site in known:
+        months = (own["months_to_breakpoint"] for own in site["strategies"].values())
+        under.append((site["site"], *(next_steps.under_for_good(site, n).text for n in names)))
+        times.append((site["site"], *(words.years_to(m, site["horizon_years"]) for m in months)))
+    return under, times
 
 
-def _spread(figure: Interval) -> Cell:
-    return Cell(words.spread(figure), figure["median"])
+def _figures(summary: SitesSummary, plan: str | None) -> dict[str, str]:
+    drawn = {}
+    if next_steps.fitted(summary["sites"]):
+        drawn["prevalence"] = sites_figures.prevalence_figure(summary["sites"])
+    if totals := summary["totals"]:
+        drawn["course"] = sites_figures.course_figure(totals, plan)
+        if plan and summary["costs"] and "budget" in totals["strategies"][plan]:
+            drawn["budget"] = sites_figures.budget_figure(totals, plan, summary["costs"])
+    return {name: data_address(figure) for name, figure in drawn.items()}
 
 
-def _cells(site: FittedSite, treated: bool) -> dict[str, Cell]:
-    chance = site["chance_under_1_percent"]
-    cells = {"Before treatment": _spread(site["baseline_prevalence"])}
-    if treated:
-        cells["After the rounds given"] = _spread(site["present_prevalence"])
-    cells["Chance under 1%"] = Cell(words.chance(chance), chance)
-    for name, own in list(site["strategies"].items())[:_MOST_STRATEGIES]:
-        year = own["year_under_1_percent"]
-        when = "now" if year == site["start_year"] else words.year(year) if year else "not in time"
-        if chance is not None:
-            cells[f"Under 1% for good: {name}"] = Cell(when, _NEVER if year is None else year)
-        if run := own.get("programme"):
-            rounds = rounds_needed(run["rounds"], run["still_treating"])
-            cells[f"Rounds to come: {name}"] = Cell(rounds, run["rounds"]["median"])
-    level = site["breakpoints"]["at_abr"]["95" if site["is_posterior"] else "best_fit"]
-    return cells | {"Breakpoint": Cell(words.percent(level), level)}
-
-
-def _table(entries: list[SiteEntry]) -> tuple[list[str], list[tuple[SiteEntry, list[Cell]]]]:
-    known = sites.fitted(entries)
-    treated = any(site["treated"] for site in known)
-    headers = list(_cells(known[0], treated)) if known else []
-    absent = [Cell(words.ABSENT)] * len(headers)
-    return headers, [
-        (s, list(_cells(s, treated).values()) if is_fitted(s) else absent) for s in entries
-    ]
-
-
-def _times(known: list[FittedSite]) -> sites.Rows:
-    return [("Site", "Fit", *known[0]["strategies"])] + [
-        (
-            site["site"],
-            site["status"],
-            *(
-                words.years_to(own["months_to_breakpoint"], site["horizon_years"])
-                for own in site["strategies"].values()
-            ),
-        )
-        for site in known
-    ]
-
-
-def prevalence_figure(entries: list[SiteEntry]) -> Figure:
-    """The fitted sites in order of baseline prevalence, with doubtful fits set apart."""
-    ordered = sorted(sites.fitted(entries), key=lambda site: site["baseline_prevalence"]["median"])
-    named = len(ordered) <= _MOST_NAMED
-    figure, axes = style.new_axes(
-        "Mf prevalence before treatment",
-        "" if named else "Sites, from the lowest",
-        1.3 + 0.22 * len(ordered) if named else 4.5,
-    )
-    median, lower, upper = (
-        np.array([site["baseline_prevalence"][key] for site in ordered], float)
-        for key in ("median", "lower", "upper")
-    )
-    rank, good = np.arange(1, len(ordered) + 1), np.array([s["status"] == "good" for s in ordered])
-    for chosen, colour, marker, name in (
-        (good, style.COLOURS[0], "o", "good fit"),
-        (~good, style.COLOURS[1], "D", "weak or poor fit"),
-    ):
-        if chosen.any():
-            axes.hlines(rank[chosen], lower[chosen], upper[chosen], color=colour, linewidth=1.2)
-            size = 4 if named else 1.5
-            axes.plot(median[chosen], rank[chosen], marker, color=colour, ms=size, label=name)
-    if named:
-        style.name_ticks(axes.yaxis, rank, [style.label(site["site"]) for site in ordered])
-        axes.tick_params("y", labelsize=8)
-    axes.set_xlim(left=0)
-    axes.xaxis.set_major_formatter(style.as_percent())
-    axes.legend(loc="lower right", framealpha=1, fontsize=8)
-    return figure
-
-
-def render_sites(summary: SitesSummary) -> str:
+def render_sites(summary: SitesSummary, outlines: site_map.Outlines | None = None) -> str:
     """The page, from the content of `sites.json`. Its one script only sorts and filters."""
-    entries, known = summary["sites"], sites.fitted(summary["sites"])
+    entries, known = next_steps.in_order(summary["sites"]), next_steps.fitted(summary["sites"])
+    plan = next_steps.plan(entries)
+    pressing = {s["site"] for s in entries if next_steps.kind(s) in ("look", "treat", "ready")}
     script = (Path(__file__).parent / "templates" / "sites.js").read_text("utf-8")
-    few = 0 < len(known) <= _MOST_NAMED
     return render(
         "sites.html",
         title=summary["name"],
         summary=summary,
         sites=sites,
+        steps=next_steps,
+        answer=sites_answer,
         fitted=known,
-        listing=_table(entries),
-        chart=site_map.site_map(entries),
+        plan=plan,
+        entries=entries,
+        kinds=Counter(map(next_steps.kind, entries)),
+        return_years=RETURN_YEARS,
+        chart=site_map.site_map(entries, outlines, pressing),
         map_width=site_map.WIDTH,
-        warned=sites.counted({s["site"]: s["warnings"] for s in known}, len(known)),
-        failures=sites.counted({s["site"]: s["warnings"] for s in entries if not is_fitted(s)}, 0),
-        notes=sites.counted({s["site"]: s["notes"] for s in known}, len(known)),
-        times=_times(known) if few and known[0]["strategies"] else None,
-        figures={"prevalence": data_address(prevalence_figure(entries))} if known else {},
+        notes=sites.counted({site["site"]: site["notes"] for site in known}, len(known)),
+        by_strategy=_by_strategy(known),
+        figures=_figures(summary, plan),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

@@ -14,6 +14,11 @@ def fill(template: str, /, **values: object) -> str:
     return template.format(**values)
 
 
+def plural(one: str, many: str, count: int, /, **values: object) -> str:
+    """A whole sentence about `count` things, in the form that this number takes."""
+    return fill(one if count == 1 else many, count=whole(count), **values)
+
+
 def quoted(names: Iterable[str]) -> str:
     """A user's names, for a sentence."""
     return ", ".join(fill("“{name}”", name=name) for name in names)
@@ -61,6 +66,13 @@ def number(value: float | None) -> str:
     return f"{float(f'{value:.3g}'):,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+def amount(value: float | None) -> str:
+    """A sum of money, to three significant digits."""
+    if value is None or float(f"{value:.3g}") < 1e6:
+        return number(value)
+    return fill("{count} million", count=number(value / 1e6))
+
+
 def whole(value: float | None) -> str:
     """A count."""
     return ABSENT if value is None else f"{value:,.0f}"
@@ -76,6 +88,12 @@ def spread(figure: Interval | TimeToTarget, show: Callable[[float | None], str] 
     if figure["lower"] is None or figure["lower"] == figure["upper"]:
         return show(figure["median"])
     return f"{show(figure['median'])} ({show(figure['lower'])} to {show(figure['upper'])})"
+
+
+def span(low: float, high: float, show: Callable[[float | None], str]) -> str:
+    """The two ends of a range, or its one value."""
+    ends = {"low": show(low), "high": show(high)}
+    return ends["low"] if ends["low"] == ends["high"] else fill("{low} to {high}", **ends)
 
 
 def years_to(figure: TimeToTarget, horizon: int) -> str:

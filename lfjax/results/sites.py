@@ -2,9 +2,12 @@
 
 from typing import Literal, NotRequired, TypedDict, TypeGuard, get_args
 
+from lfjax.results.description import CostKeys
 from lfjax.results.figures import Interval, TimeToTarget
-from lfjax.results.study import Breakpoints, Quality, Tally
+from lfjax.results.study import BackOver, Breakpoints, NextSurvey, Quality, Tally
 
+LIKELY = 0.9  # the chance at which a site is said to be under 1%
+RETURN_YEARS = "10"  # the key of `back_over_1_percent` that decides a next step, and is shown
 NoFit = Literal["failed", "no survey", "no positives"]
 
 
@@ -24,8 +27,17 @@ class SiteStrategy(TypedDict):
     months_to_1_percent: TimeToTarget
     months_to_breakpoint: TimeToTarget
     year_under_1_percent: float | None  # from which that is at least 90% likely, to the horizon
+    under_1_percent_at_horizon: float | None
     programme: NotRequired[SiteProgramme]
     cost: NotRequired[Interval]
+
+
+class NextStep(TypedDict):
+    """What a site should do, and the figures that this rests on. The manual lists the steps."""
+
+    next_step: str
+    next_survey: NextSurvey
+    back_over_1_percent: BackOver
 
 
 class Place(TypedDict):
@@ -37,7 +49,7 @@ class Place(TypedDict):
     longitude: float | None
 
 
-class FittedSite(Place):
+class FittedSite(Place, NextStep):
     """The main figures of a site's own summary."""
 
     status: Quality
@@ -58,7 +70,7 @@ class FittedSite(Place):
     strategies: dict[str, SiteStrategy]
 
 
-class UnfittedSite(Place):
+class UnfittedSite(Place, NextStep):
     """A site with no result. If it failed, `warnings` says why."""
 
     status: NoFit
@@ -83,6 +95,7 @@ class StrategyTotals(TypedDict):
     sites_expected_to_stop: NotRequired[list[float]]  # the first year holds those that already have
     treatments: NotRequired[list[Interval]]
     budget: NotRequired[list[Interval]]  # not discounted
+    budget_to_date: NotRequired[list[Interval]]  # to the end of that year
 
 
 class SiteTotals(TypedDict):
@@ -104,6 +117,14 @@ class ForecastScore(TypedDict):
     positives: dict[str, Tally]
 
 
+class Unmatched(TypedDict):
+    """What the study's `boundaries` and its sites do not have in common."""
+
+    file: str
+    sites_without_shape: list[str]
+    shapes_without_site: list[str]
+
+
 class SitesSummary(TypedDict):
     """All sites, in the table's order."""
 
@@ -116,3 +137,5 @@ class SitesSummary(TypedDict):
     source: str | None
     totals: SiteTotals | None  # None unless the fitted sites are posteriors with one start year
     held_out: ForecastScore | None
+    costs: CostKeys | None
+    boundaries: Unmatched | None

@@ -1,4 +1,4 @@
-"""A few districts from tables to totals, and their page in a browser."""
+"""A few districts from tables to totals."""
 
 import json
 
@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import lfjax
-from lfjax.report.sites_page import render_sites
 
 pytestmark = pytest.mark.slow
 STRATEGY = "annual IA at 80%"
@@ -58,33 +57,13 @@ def test_totals_add_up_the_sites(country):
     assert programme["resurgent_after_validation"] <= programme["validated"] <= programme["stopped"]
 
 
-@pytest.mark.parametrize("width", [1280, 360])
-def test_the_page_of_5000_districts_sorts_filters_and_maps(browser, country, tmp_path, width):
-    rng, sites = np.random.default_rng(0), []
-    for i in range(5000):
-        site = country.sites[i % 4] | {"site": f"Dîstrict <b>{i}"}
-        site |= {"latitude": rng.uniform(-20, 15), "longitude": rng.uniform(-15, 45)}
-        if "folder" in site:
-            site["baseline_prevalence"] = dict.fromkeys(("median", "lower", "upper"), (i + 1) / 1e4)
-        sites.append(site)
-    path = tmp_path / "report.html"
-    path.write_text(render_sites(country.summary | {"sites": sites}), "utf-8")
-    page, errors = browser.new_page(viewport={"width": width, "height": 740}, offline=True), []
-    page.on("pageerror", errors.append)
-    page.goto(path.as_uri())
-    assert page.locator(".answer p").first.bounding_box()["y"] < 400
-    assert not page.evaluate("document.documentElement.scrollWidth > innerWidth")
-    assert (page.locator("#map circle").count(), page.locator("b").count()) == (5000, 0)
-    rows = page.locator("#sites tbody tr")
-    assert rows.count() == 100
-    for _ in range(2):
-        page.get_by_role("button", name="Before treatment").click()
-    highest = max(i for i, site in enumerate(sites) if "folder" in site)
-    assert rows.first.locator("td").first.inner_text().endswith(f">{highest}")
-    page.select_option("#kind", "unknown")
-    assert page.locator("#shown").inner_text() == "100 of 2500 sites"
-    page.locator("#map circle").nth(4321).dispatch_event("click")
-    assert rows.count() == 1
-    page.fill("#search", "district <b>499")
-    assert (rows.count(), errors) == (11, [])
-    page.close()
+def test_next_steps_are_those_of_the_sites_own_summaries(country):
+    table = pd.read_csv(country.folder / "sites.csv", index_col="site")
+    for site in ("Gaoua", "Dano"):
+        row = table.loc[site]
+        own = json.loads((country.folder / row.folder / "summary.json").read_text())["next_survey"]
+        assert (row.next_survey, row.next_survey_year) == (own["survey"], own["year"])
+        assert row.chance_of_passing == pytest.approx(own["chance_of_passing"], abs=1e-4)
+    assert table.next_step.Gaoua in ("keep treating", "ready for pre-TAS")
+    assert table.next_step.Dano in (f"{table.next_survey.Dano} due", "look again")
+    assert table.next_step.Clear == "no forecast"

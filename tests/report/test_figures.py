@@ -12,7 +12,7 @@ from lfjax.report.curves import Band, Curves
 from lfjax.report.fit_figures import age_fit
 from lfjax.report.plotting import by_strategy
 from lfjax.report.rendering import data_address
-from lfjax.report.sites_page import prevalence_figure
+from lfjax.report.sites_figures import prevalence_figure
 from tests.report.test_pages import drawn_text
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -99,4 +99,5 @@ class Totals:
             found["treatments"] = _intervals(sums["treatments"])
         if "spending" in sums:
             found["budget"] = _intervals(sums["spending"])
+            found["budget_to_date"] = _intervals(sums["spending"].cumsum(axis=1))
         return found

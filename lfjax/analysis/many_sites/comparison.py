@@ -8,6 +8,7 @@ import numpy as np
 from lfjax import __version__
 from lfjax.analysis.many_sites import by_year
 from lfjax.analysis.many_sites.entries import DIGITS, as_row, fitted_entry
+from lfjax.analysis.many_sites.outlines import unmatched
 from lfjax.analysis.study.futures import NO_STRATEGY
 from lfjax.analysis.study.lean import pooled
 from lfjax.analysis.study.results import HELD_OUT_FILE, held_out_csv
@@ -16,6 +17,8 @@ from lfjax.io.output import to_json
 from lfjax.io.schema import Settings
 from lfjax.io.writing import write_files
 from lfjax.report.forecasts import lean_warnings
+from lfjax.report.site_map import Outlines
+from lfjax.results.description import CostKeys
 from lfjax.results.sites import ForecastScore, SiteEntry, SitesSummary, SiteTotals
 from lfjax.results.study import Forecast, StudySummary, Tally
 
@@ -40,7 +43,9 @@ def _totals_csv(totals: SiteTotals) -> bytes:
 class Comparison:
     """Add the sites in the table's order, so that sums do not depend on which finished first."""
 
-    def __init__(self) -> None:
+    def __init__(self, outlines: Outlines | None = None) -> None:
+        self._outlines = outlines
+        self._costs: CostKeys | None = None
         self.entries: list[SiteEntry] = []
         self._forecasts: list[tuple[str, Forecast]] = []
         self._tallies: dict[str, list[Tally]] = {"children": [], "adults": []}
@@ -59,6 +64,7 @@ class Comparison:
         for name, own in zip((NO_STRATEGY, *summary["strategies"]), strategies, strict=True):
             self._tables.append((site, name, start, own["table"]))
             self._totals.setdefault(name, by_year.Totals()).add(own, settings.people)
+        self._costs = summary["study"].get("costs") or self._costs
         self._people.append(settings.people)
         self._are_posteriors &= summary["fit"]["is_posterior"]
         if "held_out" in summary:
@@ -123,6 +129,8 @@ class Comparison:
             "source": source,
             "totals": self._summed(),
             "held_out": score,
+            "costs": self._costs,
+            "boundaries": unmatched(self._outlines, [entry["site"] for entry in self.entries]),
         }
 
     def write(self, out: Path, summary: SitesSummary) -> None:
@@ -135,7 +143,7 @@ class Comparison:
         contents = (
             to_csv(columns),
             to_json(summary).encode(),
-            render_sites(summary).encode(),
+            render_sites(summary, self._outlines).encode(),
             self._projection_csv(),
             None if summary["totals"] is None else _totals_csv(summary["totals"]),
         )

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from lfjax.analysis.many_sites.by_year import COLUMNS
+from lfjax.analysis.many_sites.next_step import NO_FORECAST, next_step
 from lfjax.inference.fit import Floats
 from lfjax.io.csv_writer import significant
 from lfjax.io.schema import Settings
-from lfjax.report.sites import LIKELY
 from lfjax.results.sites import (
+    LIKELY,
     FittedSite,
     NoFit,
     Place,
@@ -38,6 +39,7 @@ def _strategy(outcome: StrategySummary, chances: Floats, start: float) -> SiteSt
         "months_to_1_percent": outcome["months_to_1_percent"],
         "months_to_breakpoint": outcome["months_to_breakpoint"],
         "year_under_1_percent": float(start + first) if first < len(chances) else None,
+        "under_1_percent_at_horizon": None if np.isnan(chances[-1]) else float(chances[-1]),
     }
     if own := outcome.get("programme"):
         entry["programme"] = {
@@ -59,8 +61,10 @@ def fitted_entry(
     study, is_posterior = summary["study"], summary["fit"]["is_posterior"]
     untreated, *treated = (table[COLUMNS.index("under_1_percent")] for table in tables)
     outcomes = zip(summary["strategies"].items(), treated, strict=True)
+    chance = float(untreated[0]) if is_posterior else None
     return {
         **_place(site, settings),
+        **next_step(summary, chance),
         "status": summary["fit"]["quality"],
         "warnings": summary["warnings"],
         "notes": study["notes"],
@@ -72,7 +76,7 @@ def fitted_entry(
         "horizon_years": study["horizon_years"],
         "baseline_prevalence": summary["baseline_prevalence"],
         "present_prevalence": summary["present_prevalence"],
-        "chance_under_1_percent": float(untreated[0]) if is_posterior else None,
+        "chance_under_1_percent": chance,
         "annual_biting_rate": summary["annual_biting_rate"],
         "threshold_biting_rate": summary["threshold_biting_rate"],
         "breakpoints": summary["breakpoints"],
@@ -85,7 +89,12 @@ def fitted_entry(
 
 def unfitted_entry(site: str, settings: Settings | None, status: NoFit, cause: str) -> UnfittedSite:
     """Only a failure is warned of."""
-    return {**_place(site, settings), "status": status, "warnings": [cause] * (status == "failed")}
+    return {
+        **_place(site, settings),
+        **NO_FORECAST,
+        "status": status,
+        "warnings": [cause] * (status == "failed"),
+    }
 
 
 def _figures(entry: FittedSite) -> dict[str, float | None]:
@@ -97,6 +106,7 @@ def _figures(entry: FittedSite) -> dict[str, float | None]:
     }
     spreads |= {f"breakpoint_{kind}": values for kind, values in entry["breakpoints"].items()}
     single = {"chance_under_1_percent": entry["chance_under_1_percent"]}
+    single |= {f"back_over_1_percent_{n}": x for n, x in entry["back_over_1_percent"].items()}
     for name, own in entry["strategies"].items():
         spreads[f"months_to_1_percent[{name}]"] = own["months_to_1_percent"]
         spreads[f"months_to_breakpoint[{name}]"] = own["months_to_breakpoint"]
@@ -118,7 +128,15 @@ def _figures(entry: FittedSite) -> dict[str, float | None]:
 
 def as_row(entry: SiteEntry) -> dict[str, object]:
     """A plain name is the median, and `_lower` and `_upper` bound 95%."""
-    row: dict[str, object] = {"site": entry["site"], "status": entry["status"]}
+    survey = entry["next_survey"]
+    row: dict[str, object] = {
+        "site": entry["site"],
+        "status": entry["status"],
+        "next_step": entry["next_step"],
+        "next_survey": survey["survey"],
+        "next_survey_year": significant([survey["year"]], 6)[0],
+        "chance_of_passing": significant([survey["chance_of_passing"]], DIGITS)[0],
+    }
     if is_fitted(entry):
         figures = _figures(entry)
         row |= zip(figures, significant(figures.values(), DIGITS), strict=True)

@@ -10,6 +10,7 @@ from typing import Any
 from lfjax.analysis.many_sites import by_year, out_of_date
 from lfjax.analysis.many_sites.comparison import COMPARISON_FILES, Comparison
 from lfjax.analysis.many_sites.entries import unfitted_entry
+from lfjax.analysis.many_sites.outlines import read_outlines
 from lfjax.analysis.many_sites.site_folder import BY_YEAR_FILE, SITES_FOLDER, Job, folder_names
 from lfjax.analysis.study.description import describe
 from lfjax.analysis.study.resolve import resolve
@@ -23,7 +24,7 @@ from lfjax.io.schema import Study
 from lfjax.io.study_file import StudyFile, load_sites, read_toml
 from lfjax.io.writing import check_writable
 from lfjax.models.domains import COUNT, setting
-from lfjax.report.sites import answer
+from lfjax.report.sites_answer import as_lines
 from lfjax.results.description import Description
 from lfjax.results.sites import NoFit, SiteEntry, SitesSummary
 
@@ -53,7 +54,9 @@ class SitesResult:
 
     def __repr__(self) -> str:
         notes = [f"Note: {out_of_date.note(self.set_aside)}"] if self.set_aside else []
-        return "\n".join([*notes, *answer(self.summary), f"Report: {self.folder / 'report.html'}"])
+        return "\n".join(
+            [*notes, *as_lines(self.summary), f"Report: {self.folder / 'report.html'}"]
+        )
 
     @property
     def failed(self) -> list[str]:
@@ -142,6 +145,7 @@ def run_sites(
     """
     seed = setting("seed", seed, COUNT)
     sites = _open(study, out := Path(out), changes)
+    comparison = Comparison(read_outlines(sites))  # a bad file is refused before any fit
     folders = {name: f"{SITES_FOLDER}/{folder}" for name, folder in folder_names(sites).items()}
     causes = {name: _cause(own) for name, own in sites.items() if isinstance(own, InputError)}
     jobs = {name: Job(name, own, seed) for name, own in sites.items() if isinstance(own, Study)}
@@ -161,7 +165,6 @@ def run_sites(
                 job.store(out / folders[job.site], files)
             report(done / len(sites))
 
-    comparison = Comparison()
     for name in sites:
         settings = jobs[name].study.settings if name in jobs else None
         if name in causes or settings is None:

@@ -16,7 +16,9 @@ def with_outlook(site: Site, content: Mapping[str, Any], place: str) -> Site:
     fixed = set(type(fitted).model_fields) - set(Outlook.model_fields)
     # A whole study file is welcome, so long as it still describes the same fit.
     own = validate(type(fitted), fitted.model_dump(include=fixed) | dict(content), place)
-    for key in sorted(fixed - {"name", "source", "surveys", "treatments"}):
+    for key in sorted(
+        fixed - {"name", "source", "surveys", "treatments", "boundaries", "identifier"}
+    ):
         if getattr(own, key) != getattr(fitted, key):
             raise InputError(
                 f"{place}: {key} differs from the stored fit's. Remove it, or fit again with `lfjax run`."

@@ -128,13 +128,13 @@ def _tables(
         if not r.reason
     ]
     given = [(unit.site, *given[:3]) for unit in units for given in histories.get(unit, [])]
-    sites = [(unit.site, unit.country, unit.population, *unit.centre) for unit in units]
+    sites = [(u.site, u.country, u.population, *u.centre, u.code) for u in units]
     return {
         "surveys.csv": _csv(
             f"site year test age examined positive blood_volume_ul {APART} row", kept
         ),
         "treatments.csv": _csv("site year regimen coverage", given),
-        "site_settings.csv": _csv("site country population latitude longitude", sites),
+        "site_settings.csv": _csv("site country population latitude longitude identifier", sites),
         "left_out.csv": _csv(
             "row reason", list({r.number: (r.number, r.reason) for r in rows}.values())
         ),

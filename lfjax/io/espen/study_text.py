@@ -6,6 +6,12 @@ import textwrap
 from lfjax.io.espen.assumptions import Assumptions
 
 _WHO_COVERAGE = 0.65
+_COSTS = (
+    "",
+    "[costs]  # US dollars: the usual benchmark, and the median of Brady and others (2017)",
+    "per_treatment = 0.5",
+    "per_tas = 21170",
+)
 
 
 def _comment(text: str) -> list[str]:
@@ -92,6 +98,7 @@ def study_text(
         *(['treatments = "treatments.csv"'] if has_rounds else []),
         'sites = "site_settings.csv"',
         *_strategies(disease, regimen, assume.future_coverage),
+        *(_COSTS if is_lf else []),
         "",
         "[fit]",
         "overdispersion = true  # the villages of a district differ by more than chance",

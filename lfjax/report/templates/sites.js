@@ -3,16 +3,18 @@ const table = document.getElementById("sites"), body = table.tBodies[0], rows = 
 const [search, kind, more, shown] = ["search", "kind", "more", "shown"].map(id => document.getElementById(id));
 const plain = text => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 const names = new Map(rows.map(row => [row, plain(row.cells[0].textContent)]));
+const count = number => number.toLocaleString(document.documentElement.lang);
 const PAGE = 100;
-let limit = PAGE;
+let limit = PAGE, chosen = "";  // on the map
 
 function show() {
   const words = plain(search.value.trim());
-  const matches = rows.filter(row => names.get(row).includes(words)
+  const matches = rows.filter(row => (chosen ? row.cells[0].textContent === chosen : names.get(row).includes(words))
     && (!kind.value || row.classList.contains(kind.value)));
   body.replaceChildren(...matches.slice(0, limit));
   more.hidden = matches.length <= limit;
-  shown.textContent = `${Math.min(limit, matches.length)} of ${matches.length} sites`;
+  shown.textContent = shown.dataset.text
+    .replace("{shown}", count(Math.min(limit, matches.length))).replace("{total}", count(matches.length));
 }
 
 function sortBy(header) {
@@ -21,7 +23,7 @@ function sortBy(header) {
   header.ariaSort = sign > 0 ? "ascending" : "descending";
   const keys = new Map(rows.map(row => {
     const cell = row.cells[column];
-    return [row, column < 2 ? plain(cell.textContent) : parseFloat(cell.dataset.key)];
+    return [row, "text" in header.dataset ? plain(cell.textContent) : parseFloat(cell.dataset.key)];
   }));
   const order = (a, b) => (Number.isNaN(a) - Number.isNaN(b)) || sign * ((a > b) - (a < b));
   rows.sort((a, b) => order(keys.get(a), keys.get(b)));
@@ -29,11 +31,11 @@ function sortBy(header) {
 }
 
 for (const header of table.tHead.rows[0].cells) header.addEventListener("click", () => sortBy(header));
-for (const input of [search, kind]) input.addEventListener("input", () => { limit = PAGE; show(); });
+for (const input of [search, kind]) input.addEventListener("input", () => { limit = PAGE; chosen = ""; show(); });
 more.addEventListener("click", () => { limit *= 5; show(); });
 document.getElementById("map")?.addEventListener("click", event => {
   if (!event.target.dataset.site) return;
-  search.value = event.target.dataset.site;
+  search.value = chosen = event.target.dataset.site;
   kind.value = "";
   show();
   search.scrollIntoView();
