@@ -14,7 +14,7 @@ LAYERS = [
     {"inference"},
     {"ensemble"},
     {"models", "freedom"},
-    {"errors", "results"},
+    {"errors", "language", "results"},
 ]
 RANK = {package: rank for rank, layer in enumerate(LAYERS) for package in layer}
 ROOT = Path(lfjax.__file__).parent

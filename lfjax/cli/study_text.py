@@ -1,9 +1,10 @@
 """A study and its results as text for the terminal."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from lfjax.cli.terminal import say, say_table, warn
-from lfjax.report import assumptions, findings, forecasts, programmes, words
+from lfjax.report import assumptions, decision, findings, forecasts, programmes, words
 from lfjax.results.description import Description
 from lfjax.results.study import StudySummary
 
@@ -59,18 +60,31 @@ def show_description(study: Description) -> None:
 
 def show_summary(summary: StudySummary, folder: Path) -> None:
     """What `lfjax run` and `lfjax project` print."""
+    say(summary["name"])
+    if caution := findings.caution(summary):
+        say(caution)
+    for question, lines in decision.answers(summary).items():
+        say(f"\n{question} {lines[0]}")
+        for line in lines[1:]:
+            say(f"  {line}")
+    say(f"\n{decision.scope(summary)}")
     warn(summary["warnings"])
-    for note in summary["study"]["notes"]:
-        say(f"Note: {note}", error=True)
-    say(f"{summary['name']}: {findings.fit_line(summary['fit'])}")
-    say_table(findings.thresholds(summary))
-    if summary["strategies"]:
-        say("")
-        say_table(findings.strategy_table(summary))
-    for table in filter(None, (programmes.stopping_table(summary), programmes.cost_table(summary))):
+    tables: list[Sequence[Sequence[str]]] = [
+        programmes.return_table(summary),
+        findings.strategy_table(summary) if summary["strategies"] else [],
+        programmes.stopping_table(summary),
+        programmes.cost_table(summary),
+        findings.thresholds(summary),
+    ]
+    for table in filter(None, tables):
         say("")
         say_table(table)
+    for caveat in findings.antigen_caveat(summary):
+        say(caveat)
+    say(f"\nFit: {findings.fit_line(summary['fit'])}")
     if score := summary.get("held_out"):
         say("\n" + forecasts.score_line(score, len(score["surveys"])))
         say_table(forecasts.positives_table(score["positives"]))
+    for note in summary["study"]["notes"]:
+        say(f"Note: {note}", error=True)
     say(f"\nReport: {folder / 'report.html'}")

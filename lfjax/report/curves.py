@@ -32,6 +32,8 @@ class Curves:
     age_profile: Band  # at baseline, over ages in years
     breakpoints: dict[str, NDArray[np.float64]]  # each member's, "at_abr" and "at_tbr"
     antigen: AntigenCurves | None = None
+    # Years and shares, under the history's vector control, if it has any of a known effect.
+    bites_prevented: tuple[NDArray[np.float64], NDArray[np.float64]] | None = None
 
     def projection_columns(self) -> dict[str, Any]:
         """One row for each strategy and month."""

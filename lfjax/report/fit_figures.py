@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from lfjax.language import fill
 from lfjax.report import words
 from lfjax.report.curves import Band, Curves
 from lfjax.report.plotting import PREVALENCE, draw_band, draw_surveys, line_style
@@ -60,10 +61,10 @@ def _by_age(summary: StudySummary, profile: Band, test: str) -> Figure:
     """
     rows, wide = baseline_rows(summary, test), wide_groups(summary, test)
     whole = set(wide) == {(0, summary["study"]["max_age"])}
-    mean_name = "model, all ages" if whole else "model, group mean"
-    legend = ["model", *[mean_name] * bool(wide), "survey"]
-    figure, (axes,) = stacked_axes("Age (years)", PREVALENCE[test], [legend])
-    draw_band(axes, profile, "model", color=COLOURS[0])
+    mean_name = fill("model, all ages") if whole else fill("model, group mean")
+    legend = [fill("model"), *[mean_name] * bool(wide), fill("survey")]
+    figure, (axes,) = stacked_axes(fill("Age (years)"), fill(PREVALENCE[test]), [legend])
+    draw_band(axes, profile, fill("model"), color=COLOURS[0])
     for i, (ages, row) in enumerate(wide.items()):
         mean = Band(np.array(ages), *(np.full(2, value) for value in _group_mean(row)))
         draw_band(axes, mean, "" if i else mean_name, **line_style(1))
@@ -98,9 +99,12 @@ def held_out(summary: StudySummary, curves: Curves) -> Figure:
     seen, median, lower, upper = np.sqrt(
         [(r["positive"] / r["examined"], r["median"], r["lower"], r["upper"]) for r in rows]
     ).T
-    names, y = ["forecast, with 95%", "seen", "seen, outside"], np.arange(len(rows))
+    names, y = (
+        [fill("forecast, with 95%"), fill("seen"), fill("seen, outside")],
+        np.arange(len(rows)),
+    )
     height = min(max(0.9, 0.2 * len(rows)), 6.0)
-    figure, (axes,) = stacked_axes("Share positive", "", [names], height, 1.7)
+    figure, (axes,) = stacked_axes(fill("Share positive"), "", [names], height, 1.7)
     axes.hlines(
         y, lower, upper, color=COLOURS[0], alpha=0.3, linewidth=min(7, 50 * height / len(y))
     )
@@ -115,7 +119,8 @@ def held_out(summary: StudySummary, curves: Curves) -> Figure:
                 seen[chosen], y[chosen], marker, color=colour, ms=4, label=name, clip_on=False
             )
     every = -(-len(rows) // 30)
-    labels = [f"{words.year(r['year'])} {r['test']}, {shortened(r['age'])[:7]}" for r in rows]
+    ages = (words.ages(shortened(row["age"])[:7]) for row in rows)
+    labels = [f"{words.year(row['year'])} {words.test(row['test'])}, {next(ages)}" for row in rows]
     name_ticks(axes.yaxis, y[::every], map(literal, labels[::every]))
     top = 1.05 * max(upper.max(), seen.max(), 0.05)
     marks = [x for x in (0, 0.001, 0.01, 0.03, 0.1, 0.25, 0.5, 1) if not 0 < x**0.5 < top / 8]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from lfjax.language import fill, mark
 from lfjax.report.curves import Band
 from lfjax.report.style import (
     COLOURS,
@@ -20,7 +21,9 @@ from lfjax.report.style import (
 )
 from lfjax.results.study import CheckedRow, StudySummary
 
-PREVALENCE = {"mf": "Mf prevalence", "antigen": "Antigen prevalence"}
+MOST_BANDS = 3  # more overlapping bands than this cannot be told apart
+MOST_LINES = len(COLOURS)  # in one plot
+PREVALENCE = {"mf": mark("Mf prevalence"), "antigen": mark("Antigen prevalence")}
 _DASHES = ("-", (0, (4, 1.2)), (0, (1, 1)))  # so that lines differ on paper in black and white
 
 
@@ -54,7 +57,7 @@ def draw_surveys(
         color="black",
         markersize=4,
         linewidth=0.9,
-        label="survey",
+        label=fill("survey"),
         **bars,
     )
     points.set_clip_on(False)
@@ -77,7 +80,7 @@ def by_strategy(summary: StudySummary, legend: list[str]) -> tuple[Figure, Axes]
     widest = max(text_width(line) for lines in names for line in lines or [""])
     height = max(0.8, len(names) * (0.25 if max(map(len, names)) < 2 else 0.36))
     figure, (axes,) = stacked_axes(
-        "Years from the start", "", [legend], height, 0.3 + 0.08 * widest
+        fill("Years from the start"), "", [legend], height, 0.3 + 0.08 * widest
     )
     name_ticks(axes.yaxis, range(len(names)), [literal("\n".join(lines)) for lines in names])
     axes.set_ylim(len(names) - 0.5, -0.5)

@@ -3,6 +3,7 @@
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from lfjax.language import fill
 from lfjax.report import words
 from lfjax.report.curves import Curves
 from lfjax.report.style import COLOURS, GREY, add_legend, as_percent, label, stacked_axes
@@ -14,12 +15,14 @@ def stopping(summary: StudySummary, curves: Curves) -> Figure:
     entries = summary["strategies"].items()
     run = [(name, entry["programme"]["by_year"]) for name, entry in entries if "programme" in entry]
     names = [label(name) for name, _ in run[: len(COLOURS)]]
-    figure, (axes,) = stacked_axes("Years from the start", "Chance", [[*names, "validated"]])
+    figure, (axes,) = stacked_axes(
+        fill("Years from the start"), fill("Chance"), [[*names, fill("validated")]]
+    )
     for name, (_, own), colour in zip(names, run, COLOURS, strict=False):
         years = own["years_from_start"]
         axes.plot(years, own["stopped"], color=colour, label=name, clip_on=False)
         axes.plot(years, own["validated"], color=colour, linestyle=":", clip_on=False)
-    axes.plot([], [], color=GREY, linestyle=":", label="validated")
+    axes.plot([], [], color=GREY, linestyle=":", label=fill("validated"))
     axes.set(xlim=(0, summary["study"]["horizon_years"]), ylim=(0, 1.02))
     axes.yaxis.set_major_formatter(as_percent())
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
@@ -29,8 +32,8 @@ def stopping(summary: StudySummary, curves: Curves) -> Figure:
 
 def costs(summary: StudySummary, curves: Curves) -> Figure:
     """Cost against the chance of elimination. Points are numbered as in the table of costs."""
-    legend = ["no other is better on both", "beaten"]
-    figure, (axes,) = stacked_axes("Discounted cost", "Chance of elimination", [legend])
+    legend = [fill("no other is better on both"), fill("beaten")]
+    figure, (axes,) = stacked_axes(fill("Discounted cost"), fill("Chance of elimination"), [legend])
     styles = {True: (COLOURS[0], COLOURS[0], legend[0]), False: (GREY, "white", legend[1])}
     entries = [summary["no_further_treatment"], *summary["strategies"].values()]
     for number, entry in enumerate(entries):

@@ -1,5 +1,6 @@
 """The figures of a site study."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from lfjax.language import fill
 from lfjax.report import fit_figures, programme_figures, words
+from lfjax.report.course import course
 from lfjax.report.curves import Band, Curves
 from lfjax.report.plotting import (
+    MOST_BANDS,
+    MOST_LINES,
     PREVALENCE,
     by_strategy,
     draw_band,
@@ -27,11 +32,8 @@ from lfjax.report.style import (
 )
 from lfjax.results.study import CheckedRow, StudySummary
 
-MOST_BANDS = 3  # more overlapping bands than this cannot be told apart
-MOST_LINES = len(COLOURS)  # in one plot
 MOST_PATHS = 4 * MOST_LINES  # in all the plots of the projection
 _COMMUNITY_FROM = 6  # years; a survey that leaves out only younger children is still drawn
-_UNTREATED = "no further treatment"
 
 
 def _draw_paths(
@@ -42,7 +44,7 @@ def _draw_paths(
     later: list[CheckedRow],
     floor: float,
 ) -> None:
-    draw_band(axes, next(iter(paths.values())), _UNTREATED, color=GREY)
+    draw_band(axes, next(iter(paths.values())), fill("no further treatment"), color=GREY)
     for i, name in enumerate(names):
         ahead = Band(*(column[paths[name].x >= start - 1e-6] for column in paths[name]))
         draw_band(axes, ahead, label(name), shaded=len(names) <= MOST_BANDS, **line_style(i))
@@ -68,7 +70,9 @@ def _paths(
     """One plot of the projection."""
     entries = [summary["strategies"][name] for name in names] or [summary["no_further_treatment"]]
     targets = {entry["breakpoint"]["kind"]: entry["breakpoint"]["prevalence"] for entry in entries}
-    lines = {"1%": 0.01} | {f"breakpoint at {k[3:].upper()}": v for k, v in targets.items() if v}
+    lines = {"1%": 0.01} | {
+        fill("breakpoint at {rate}", rate=k[3:].upper()): v for k, v in targets.items() if v
+    }
     floor, start = min(lines.values()) / 10, summary["study"]["start_year"]
     _draw_paths(axes, curves.paths, names, start, later, floor)
     for name, value in lines.items():
@@ -98,9 +102,12 @@ def projection(summary: StudySummary, curves: Curves) -> Figure:
     """Prevalence through the history and under each strategy, on a log scale, six to a plot."""
     names, later = list(summary["strategies"])[:MOST_PATHS], _follow_up(summary, "mf")
     groups = [names[i : i + MOST_LINES] for i in range(0, len(names), MOST_LINES)] or [[]]
-    legends = [[_UNTREATED, *map(label, group), *["survey"] * bool(later)] for group in groups]
+    legends = [
+        [fill("no further treatment"), *map(label, group), *[fill("survey")] * bool(later)]
+        for group in groups
+    ]
     figure, plots = stacked_axes(
-        "Year", PREVALENCE["mf"], legends, 2.7 if len(groups) == 1 else 1.9, 1
+        fill("Year"), fill(PREVALENCE["mf"]), legends, 2.7 if len(groups) == 1 else 1.9, 1
     )
     for axes, group in zip(plots, groups, strict=True):
         _paths(axes, summary, curves, group, later)
@@ -113,12 +120,12 @@ def antigen(summary: StudySummary, curves: Curves) -> Figure:
     assert curves.antigen is not None
     names, floor = list(summary["strategies"])[:MOST_LINES], 1e-4
     later = _follow_up(summary, "antigen"), _follow_up(summary, "antigen", children=True)
-    legend = [_UNTREATED, *map(label, names), *["survey"] * any(later)]
-    figure, plots = stacked_axes("Year", "Antigen, all ages", [legend, []], 1.9, 1)
+    legend = [fill("no further treatment"), *map(label, names), *[fill("survey")] * any(later)]
+    figure, plots = stacked_axes(fill("Year"), fill("Antigen, all ages"), [legend, []], 1.9, 1)
     for axes, paths, rows in zip(plots, curves.antigen[:2], later, strict=True):
         _draw_paths(axes, paths, names, summary["study"]["start_year"], rows, floor)
         _log_scale(axes, floor)
-    plots[1].set_ylabel("Antigen, ages 6 and 7")
+    plots[1].set_ylabel(fill("Antigen, ages 6 and 7"))
     add_legend(plots[0])
     return figure
 
@@ -127,8 +134,13 @@ def timelines(summary: StudySummary, curves: Curves) -> Figure:
     """Years to 1% and to the breakpoint under each strategy."""
     entries, horizon = list(summary["strategies"].values()), summary["study"]["horizon_years"]
     targets = (
-        ([entry["months_to_1_percent"] for entry in entries], "to 1%", "o", -0.17),
-        ([entry["months_to_breakpoint"] for entry in entries], "to the breakpoint", "s", 0.17),
+        ([entry["months_to_1_percent"] for entry in entries], fill("to 1%"), "o", -0.17),
+        (
+            [entry["months_to_breakpoint"] for entry in entries],
+            fill("to the breakpoint"),
+            "s",
+            0.17,
+        ),
     )
     figure, axes = by_strategy(summary, [target[1] for target in targets])
     longest = 1.0
@@ -156,7 +168,11 @@ def probability(summary: StudySummary, curves: Curves) -> Figure:
     ]
     years, chances = by_year[0]["years_from_start"], [one["below_breakpoint"] for one in by_year]
     if len(names) > MOST_LINES:
-        bands = {"under 50%": "#F0F0F0", "50 to 95%": "#8CC4E8", "95% or more": "#08508A"}
+        bands = {
+            fill("under 50%"): "#F0F0F0",
+            fill("50 to 95%"): "#8CC4E8",
+            fill("95% or more"): "#08508A",
+        }
         figure, axes = by_strategy(summary, list(bands))
         levels = np.digitize(chances, [0.5, 0.95])
         for level, (name, colour) in enumerate(bands.items()):
@@ -167,7 +183,7 @@ def probability(summary: StudySummary, curves: Curves) -> Figure:
     else:
         legend = list(map(label, names))
         figure, (axes,) = stacked_axes(
-            "Years from the start", "Chance of having reached it", [legend]
+            fill("Years from the start"), fill("Chance of having reached it"), [legend]
         )
         for i, name in enumerate(legend):
             axes.plot(years, chances[i], label=name, **line_style(i))
@@ -182,11 +198,11 @@ def probability(summary: StudySummary, curves: Curves) -> Figure:
 def breakpoints(summary: StudySummary, curves: Curves) -> Figure:
     """The chance that a prevalence is under the site's breakpoint."""
     names = {
-        "at_abr": "at the site's biting rate (ABR)",
-        "at_tbr": "at the threshold biting rate (TBR)",
+        "at_abr": fill("at the site's biting rate (ABR)"),
+        "at_tbr": fill("at the threshold biting rate (TBR)"),
     }
     figure, (axes,) = stacked_axes(
-        PREVALENCE["mf"], "Chance of being under it", [list(names.values())]
+        fill(PREVALENCE["mf"]), fill("Chance of being under it"), [list(names.values())]
     )
     chances = np.linspace(0.005, 0.995, 199)
     for i, (kind, name) in enumerate(names.items()):
@@ -213,11 +229,14 @@ def breakpoints(summary: StudySummary, curves: Curves) -> Figure:
     return figure
 
 
-def study_figures(summary: StudySummary, curves: Curves) -> dict[str, Figure]:
-    """Every figure that applies to this result, by name."""
+def drawers(
+    summary: StudySummary, curves: Curves
+) -> dict[str, Callable[[StudySummary, Curves], Figure]]:
+    """What draws each figure that applies to this result, by name."""
     strategies, posterior = bool(summary["strategies"]), summary["fit"]["is_posterior"]
     entries = summary["strategies"].values()
     wanted = {
+        course: True,
         fit_figures.age_fit: True,
         fit_figures.antigen_age_fit: bool(fit_figures.baseline_rows(summary, "antigen")),
         fit_figures.held_out: "held_out" in summary,
@@ -229,4 +248,9 @@ def study_figures(summary: StudySummary, curves: Curves) -> dict[str, Figure]:
         programme_figures.stopping: any("programme" in entry for entry in entries),
         programme_figures.costs: any("unbeaten" in entry for entry in entries),
     }
-    return {draw.__name__: draw(summary, curves) for draw, applies in wanted.items() if applies}
+    return {draw.__name__: draw for draw, applies in wanted.items() if applies}
+
+
+def study_figures(summary: StudySummary, curves: Curves) -> dict[str, Figure]:
+    """Every figure that applies to this result, by name."""
+    return {name: draw(summary, curves) for name, draw in drawers(summary, curves).items()}

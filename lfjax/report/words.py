@@ -4,19 +4,10 @@ import math
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 
+from lfjax.language import fill, localised, plural
 from lfjax.results.figures import Interval, TimeToTarget
 
 ABSENT = "-"
-
-
-def fill(template: str, /, **values: object) -> str:
-    """A whole sentence or label, with its named places filled in."""
-    return template.format(**values)
-
-
-def plural(one: str, many: str, count: int, /, **values: object) -> str:
-    """A whole sentence about `count` things, in the form that this number takes."""
-    return fill(one if count == 1 else many, count=whole(count), **values)
 
 
 def quoted(names: Iterable[str]) -> str:
@@ -29,41 +20,48 @@ def _digits(value: float, count: int) -> str:
     return f"{Decimal(f'{value + 0.0:.{count}g}'):,f}"
 
 
+def plain(value: float, form: str = "g") -> str:
+    """A number in one of Python's formats."""
+    return localised(format(value, form))
+
+
 def percent(fraction: float | None) -> str:
     """Three significant digits, or two under 1%. Only nothing at all is 0%."""
     if fraction is None or not math.isfinite(fraction):
         return ABSENT
     if 0 < abs(fraction) < 1e-5:
-        return "<0.001%" if fraction > 0 else ">-0.001%"
+        return localised("<0.001%" if fraction > 0 else ">-0.001%")
     value = 100 * fraction
     if value < 100 <= float(f"{value:.3g}"):  # nearly all is not all
-        return ">99.9%" if value > 99.99 else f"{value:.2f}%"
-    return f"{_digits(value, 3 if abs(value) >= 1 else 2)}%"
+        return localised(">99.9%" if value > 99.99 else f"{value:.2f}%")
+    return localised(f"{_digits(value, 3 if abs(value) >= 1 else 2)}%")
 
 
 def under(fraction: float | None) -> str:
     """A limit, for a sentence. One too small to show must not read as a limit of 0.001%."""
     text = percent(fraction)
-    return f"under a level that is itself {text}" if text.startswith("<") else f"under {text}"
+    if text.startswith("<"):
+        return fill("under a level that is itself {level}", level=text)
+    return fill("under {level}", level=text)
 
 
 def exact_percent(fraction: float) -> str:
     """A setting or an axis's tick, which must not be rounded to its neighbour."""
-    return f"{_digits(100 * fraction, 6)}%"
+    return localised(f"{_digits(100 * fraction, 6)}%")
 
 
 def chance(share: float | None) -> str:
     """A share of the ensemble. A finite ensemble never shows certainty."""
     if share is None:
         return ABSENT
-    return ">99%" if share > 0.99 else "<1%" if share < 0.01 else f"{share:.0%}"
+    return localised(">99%" if share > 0.99 else "<1%" if share < 0.01 else f"{share:.0%}")
 
 
 def number(value: float | None) -> str:
     """Three significant digits."""
     if value is None:
         return ABSENT
-    return f"{float(f'{value:.3g}'):,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return whole(float(f"{value:.3g}")) if abs(value) >= 100 else plain(value, ".3g")
 
 
 def amount(value: float | None) -> str:
@@ -75,19 +73,34 @@ def amount(value: float | None) -> str:
 
 def whole(value: float | None) -> str:
     """A count."""
-    return ABSENT if value is None else f"{value:,.0f}"
+    return ABSENT if value is None else plain(value, ",.0f")
 
 
 def year(value: float | None) -> str:
     """A decimal year."""
-    return ABSENT if value is None else f"{round(value, 2):g}"
+    return ABSENT if value is None else plain(round(value, 2))
+
+
+def test(name: str) -> str:
+    """A survey's test."""
+    return fill("antigen") if name == "antigen" else name
+
+
+def ages(written: str) -> str:
+    """A survey's ages, as its table gave them."""
+    return fill("all") if written == "all" else written
+
+
+def ranged(value: str, low: str, high: str) -> str:
+    """A figure with its interval."""
+    return fill("{value} ({low} to {high})", value=value, low=low, high=high)
 
 
 def spread(figure: Interval | TimeToTarget, show: Callable[[float | None], str] = percent) -> str:
     """A median with its 95% interval, if it has one."""
     if figure["lower"] is None or figure["lower"] == figure["upper"]:
         return show(figure["median"])
-    return f"{show(figure['median'])} ({show(figure['lower'])} to {show(figure['upper'])})"
+    return ranged(show(figure["median"]), show(figure["lower"]), show(figure["upper"]))
 
 
 def span(low: float, high: float, show: Callable[[float | None], str]) -> str:
@@ -101,10 +114,33 @@ def years_to(figure: TimeToTarget, horizon: int) -> str:
 
     def show(months: float | None) -> str:
         if months is None:
-            return f"over {horizon}"
-        return f"{round(months / 12, 2 if months < 12 else 1):g}"  # so that each month differs
+            return fill("over {limit}", limit=horizon)
+        return plain(round(months / 12, 2 if months < 12 else 1))  # so that each month differs
 
     if figure["median"] is None:
-        reached = figure["share_reached"]
-        return f"not reached in {horizon}" + (f" ({chance(reached)} chance)" if reached else "")
+        if share := figure["share_reached"]:
+            return fill(
+                "not reached in {years} ({chance} chance)", years=horizon, chance=chance(share)
+            )
+        return fill("not reached in {years}", years=horizon)
     return spread(figure, show)
+
+
+def duration(figure: TimeToTarget, horizon: int) -> str:
+    """A time that was reached, for a sentence."""
+    in_months = max(figure["median"] or 0, figure["upper"] or 0) < 24
+    size = 1 if in_months else 12
+
+    def show(months: float | None) -> str:
+        if months is None:
+            return fill("over {limit}", limit=horizon * 12 // size)
+        return plain(round(months / size, 1))
+
+    count = round((figure["median"] or 0) / size, 1)
+    if in_months:
+        text = plural("about {count} month", "about {count} months", count)
+    else:
+        text = plural("about {count} year", "about {count} years", count)
+    if figure["lower"] == figure["upper"]:
+        return text
+    return ranged(text, show(figure["lower"]), show(figure["upper"]))

@@ -35,7 +35,11 @@ def summary(quality="good", warnings=(), **times):
             "treatments": [],
             "elimination_probability": 0.95,
         },
-        "fit": {"is_posterior": True, "quality": quality},
+        "fit": {
+            "is_posterior": True,
+            "quality": quality,
+            "predictive_check": {"surveys": [{"test": "mf"}]},
+        },
         "warnings": warnings,
         "baseline_prevalence": figure(0.156, 0.14, 0.175),
         "present_prevalence": figure(0.156, 0.14, 0.175),
@@ -140,9 +144,9 @@ def test_the_page_in_a_browser(browser, reports, kind, width):
     address = (reports / kind / "report.html").as_uri()
     page.goto(address)
     assert [url for url in requests if not url.startswith("data:")] == [address]
-    assert (
-        page.evaluate("[...document.images].map(i => i.naturalWidth > 0 && !!i.alt)") == [True] * 5
-    )
+    assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0 && !!i.alt)") == [
+        True
+    ] * (6 if kind == "hostile" else 5)
     too_wide = (
         "[...document.querySelectorAll('html, .scroll')].some(e => e.scrollWidth > e.clientWidth)"
     )

@@ -42,4 +42,8 @@ def curves(site: Site, thresholds: SiteThresholds, projections: Projections) -> 
     if site.has_antigen:
         antigen = AntigenCurves(paths("antigen"), paths("child_antigen"), profile("antigen"))
     breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
-    return Curves(paths("mf"), profile("mf"), breakpoints, antigen)
+    biting = np.append(timeline.biting, timeline.futures[0].biting[: timeline.horizon])
+    prevented = timeline.origin + np.arange(len(biting)) / 12, 1 - biting
+    return Curves(
+        paths("mf"), profile("mf"), breakpoints, antigen, prevented if biting.min() < 1 else None
+    )

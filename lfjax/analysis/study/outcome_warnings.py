@@ -7,8 +7,9 @@ import numpy as np
 from lfjax.analysis.study.futures import NO_STRATEGY
 from lfjax.analysis.study.resolve import Site
 from lfjax.analysis.study.strategies import Outcome
+from lfjax.language import fill
 from lfjax.report.decision import NOTABLE_RISK, longest_span
-from lfjax.report.words import chance, fill, percent, quoted
+from lfjax.report.words import chance, percent, quoted
 from lfjax.results.study import StrategySummary
 
 

@@ -28,7 +28,7 @@ from lfjax.io.schema import Study
 from lfjax.io.study_file import load_study, read_toml
 from lfjax.io.writing import write_files
 from lfjax.models.domains import COUNT, setting
-from lfjax.report import findings
+from lfjax.report import decision, findings
 from lfjax.report.curves import Curves
 from lfjax.results.study import StudySummary
 
@@ -63,7 +63,8 @@ class StudyResult:
         summary = self.summary
         warnings = [f"Warning: {text}" for text in summary["warnings"]]
         heading = f"{summary['name']}: {findings.fit_line(summary['fit'])}"
-        return "\n".join([heading, *warnings, *findings.answer(summary)])
+        answers = [" ".join([asked, *said]) for asked, said in decision.answers(summary).items()]
+        return "\n".join([heading, *answers, *warnings, *findings.answer(summary)])
 
     def members(self) -> "pd.DataFrame":
         """One row a member: its parameters, baseline prevalence and thresholds."""
@@ -92,8 +93,8 @@ class StudyResult:
 
         return study_figures(self.summary, self._curves)
 
-    def files(self) -> dict[str, bytes]:
-        """The content of the output files, by name."""
+    def files(self, *, brief: bool = False) -> dict[str, bytes]:
+        """The content of the output files, by name. A `brief` page has only its opening figure."""
         from lfjax.report.page import render_report
 
         strategy, year, *levels = (columns := self._curves.projection_columns()).values()
@@ -102,7 +103,7 @@ class StudyResult:
             to_json(self.summary).encode(),
             to_csv(dict(zip(columns, rounded, strict=True))),
             to_netcdf(Stored(self.study, self.fit, self.summary["seed"]), self._derived),
-            render_report(self.summary, self._curves).encode(),
+            render_report(self.summary, self._curves, brief=brief).encode(),
         )
         files = dict(zip(OUTPUT_FILES, contents, strict=True))
         if "held_out" in self.summary:

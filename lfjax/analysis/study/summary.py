@@ -29,9 +29,10 @@ from lfjax.analysis.study.treatment import regimen_effects
 from lfjax.inference.fit import Fit, Floats, information
 from lfjax.inference.priors import Priors
 from lfjax.io.output import plain
+from lfjax.language import fill
 from lfjax.models.age.regimens import find_regimen
 from lfjax.report.forecasts import lean_warnings
-from lfjax.report.words import fill, whole
+from lfjax.report.words import whole
 from lfjax.results.figures import Interval, TimeToTarget
 from lfjax.results.study import (
     AfterStopping,

@@ -1,0 +1,102 @@
+"""The three answers and the opening picture, from a stored summary that each test alters."""
+
+import copy
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from lfjax.cli.study_text import show_summary
+from lfjax.report import decision, findings
+from lfjax.report.course import course
+from lfjax.report.curves import AntigenCurves, Band, Curves
+from lfjax.report.page import render_report
+from lfjax.report.rendering import data_address
+from tests.report.test_pages import drawn_text
+
+STORED = json.loads((Path(__file__).parent / "district.json").read_text("utf-8"))
+
+
+def district(passed=1, passing=0.9, back=0.05, under=0.95, rounds=(0, 0, 4), going_on=0.0):
+    """A district's summary, with the figures that decide its verdict set."""
+    summary = copy.deepcopy(STORED)
+    summary["next_survey"] = {"survey": "TAS 2" if passed else "pre-TAS", "year": 2025.5}
+    summary["next_survey"]["chance_of_passing"] = passing
+    summary["no_further_treatment"]["probability_by_year"]["below_1_percent"][0] = under
+    for own in (summary["no_further_treatment"], *summary["strategies"].values()):
+        own["after_stopping"]["back_over_1_percent"]["10"] = back
+        if run := own.get("programme"):
+            run["rounds"] = dict(zip(("median", "lower", "upper"), rounds, strict=True))
+            run |= {"passed_in_history": passed, "still_treating": going_on}
+    return summary
+
+
+def curves(summary):
+    x = np.arange(2000, 2029.0)
+    band = Band(x, *(0.3 * level ** (x - 2000) for level in (0.8, 0.7, 0.9)))
+    paths = dict.fromkeys(["none", *summary["strategies"]], band)
+    profile = band._replace(x=2 * (x - 2000))
+    edges = dict.fromkeys(("at_abr", "at_tbr"), np.geomspace(1e-4, 1e-2, 50))
+    return Curves(paths, profile, edges, AntigenCurves(paths, paths, profile))
+
+
+@pytest.mark.parametrize(
+    ("figures", "stop", "more"),
+    [
+        ({}, "can stay stopped", "could add up to 4"),
+        ({"passed": 3}, "every TAS is passed", "Keep watch"),
+        ({"passing": 0.49}, "may have to start again", "survey the adults"),
+        ({"passing": 0.497}, "can stay stopped", "Keep surveying"),
+        ({"back": 0.6}, "may have to start again", "of the last round is 60%"),
+        ({"passed": 3, "under": 0.3}, "may have to start again", "survey the adults"),
+        ({"passed": 0}, "once the surveys are passed", "Survey first"),
+        ({"passed": 0, "rounds": (3, 2, 9)}, "Not yet", "Expect 3 (2 to 9) more rounds"),
+        ({"passed": 0, "rounds": (1, 1, 1)}, "Not yet", "Expect 1 more round of"),
+        ({"passed": 0, "passing": 0.1, "going_on": 0.7}, "Not yet", "still going on in 5 years"),
+    ],
+)
+def test_the_verdicts_follow_from_the_figures_beside_them(figures, stop, more):
+    first, second, _ = map(" ".join, decision.answers(district(**figures)).values())
+    assert (stop in first, more in second) == (True, True)
+    assert "in 2025. The chance of passing it is" in first
+
+
+def test_a_cost_that_cannot_be_given_says_what_to_add():
+    summary = district()
+    own = decision.plan(summary)[1]
+    for lacking, cure in (("cost", "per_person_year_of_control"), ("treatments", "population")):
+        del own[lacking]
+        assert cure in decision.answers(summary)["What will it cost?"][1]
+
+
+def test_a_baseline_from_antigen_alone_says_that_it_runs_low():
+    summary = district()
+    assert "about half" not in findings.answer(summary)[0]
+    for row in summary["fit"]["predictive_check"]["surveys"]:
+        row["test"] = "antigen"
+    assert "about half" in findings.answer(summary)[0]
+
+
+def test_nets_and_samples_of_the_district_are_shown_apart():
+    summary = district()
+    summary["study"]["net_use"] = [[2005, 0.1], [2015, 0.6]]
+    summary["study"]["surveys"][-1]["scope"] = "district"
+    summary["study"]["priors"]["district_ratio"] = 0.4
+    drawn = drawn_text(data_address(course(summary, curves(summary))))
+    assert {"people under a net", "district-wide, children", "village surveys"} <= set(drawn)
+    assert {"1% target", "0.01%", "round's coverage", *summary["strategies"]} <= set(drawn)
+    assert "expects 40% of it" in decision.scope(summary)
+
+
+def test_the_page_and_the_terminal_keep_one_order_and_warn_once(capsys):
+    summary = district() | {"warnings": ["Mind the gap."]}
+    page = render_report(summary, curves(summary), brief=True)
+    show_summary(summary, Path())
+    printed = capsys.readouterr()
+    order = (
+        "Can we stop.*Must we do more.*will it cost.*Back over 1% in 5.*Threshold biting.*members"
+    )
+    assert all(re.search(order, text, re.DOTALL) for text in (page, printed.out))
+    assert page.count("<img") == page.count("Mind the gap.") == printed.err.count("Mind") == 1
