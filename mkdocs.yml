@@ -18,6 +18,7 @@ nav:
   - Studies:
       - first-study.md
       - study.md
+      - report.md
       - tables.md
       - calibration.md
       - strategies.md

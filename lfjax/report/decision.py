@@ -94,7 +94,7 @@ def next_survey(summary: StudySummary) -> list[str]:
     return [fill(text, survey=due["survey"], year=when, chance=passing)]
 
 
-def _present(summary: StudySummary) -> str:
+def _present(summary: StudySummary) -> list[str]:
     start = summary["study"]["start_year"]
     text = (
         mark("In {year}, {share} of people carry young worms (mf).")
@@ -102,10 +102,8 @@ def _present(summary: StudySummary) -> str:
         else mark("Today, {share} of people carry young worms (mf).")
     )
     level = fill(text, year=year(start // 1), share=spread(summary["present_prevalence"]))
-    odds = chance(_chance_under(summary))
-    return (
-        f"{level} {fill('The chance that this is under the 1% target is {chance}.', chance=odds)}"
-    )
+    text = mark("The chance that this is under the 1% target is {chance}.")
+    return [level, fill(text, chance=chance(_chance_under(summary)))]
 
 
 def _expect(name: str, rounds: Interval, going_on: float) -> list[str]:
@@ -130,6 +128,9 @@ def _rounds(summary: StudySummary) -> list[str]:
             return [fill(text, name=name, years=horizon)]
         text = mark("Under “{name}”, mf falls under 1% in {time}.")
         falls = [fill(text, name=name, time=duration(time, horizon))] if time["median"] else []
+        if falls and own["after_stopping"] and own["after_stopping"]["stops_at"] == "breakpoint":
+            text = mark("It goes on to {level}, under which infection dies out by itself.")
+            falls.append(fill(text, level=percent(own["breakpoint"]["prevalence"])))
         return falls + _expect(name, own["rounds_given"], still_treating(own))
     if run["still_treating"] >= 0.5:
         text = mark("Under “{name}”, treatment is likely to be still going on in {years} years.")
@@ -203,7 +204,7 @@ def answers(summary: StudySummary) -> dict[str, list[str]]:
     stop, more = map(fill, _VERDICTS[now := stage(summary)])
     sooner = _sooner(summary) if now == "treat" else []
     return {
-        fill("Can we stop?"): [stop, *next_survey(summary), _present(summary)],
+        fill("Can we stop?"): [stop, *next_survey(summary), *_present(summary)],
         fill("Must we do more?"): [more, *_rounds(summary), *_risk(summary), *sooner],
         fill("What will it cost?"): _cost(summary),
     }

@@ -46,7 +46,9 @@ def _shown(summary: StudySummary, curves: Curves, brief: bool) -> dict[str, str]
         del wanted["projection"]
     if not baseline_rows(summary, "mf") and "antigen_age_fit" in wanted:
         del wanted["age_fit"]
-    if not any(own["months_to_breakpoint"]["share_reached"] for own in summary["strategies"].values()):
+    if not any(
+        own["months_to_breakpoint"]["share_reached"] for own in summary["strategies"].values()
+    ):
         wanted.pop("probability", None)
     names = ["course"] if brief else wanted
     return {name: data_address(wanted[name](summary, curves)) for name in names}
