@@ -56,8 +56,14 @@ def _read(path: Path) -> bytes:
     return path.read_bytes()
 
 
+def _text(value: object) -> str:
+    """On one line, and safe for a terminal."""
+    text = "" if value is None else str(value)
+    return "".join(c if c.isprintable() else " " for c in text).strip()
+
+
 def _shape(fields: Mapping[str, Any], rings: list[Any]) -> Shape:
-    texts = {key: "" if value is None else str(value).strip() for key, value in fields.items()}
+    texts = {key: _text(value) for key, value in fields.items()}
     return Shape(texts, [np.array(ring, float)[:, [0, 1]] for ring in rings if len(ring) > 2])
 
 

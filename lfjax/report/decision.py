@@ -41,7 +41,7 @@ def _chance_under(summary: StudySummary) -> float:
     return by_year["below_1_percent"][0]
 
 
-def _returns(summary: StudySummary) -> dict[str, float | None]:
+def returns(summary: StudySummary) -> dict[str, float | None]:
     """Left alone if treatment has stopped, and otherwise after the plan."""
     own = summary["no_further_treatment"] if _passed(summary) else plan(summary)[1]
     return own["after_stopping"]["back_over_1_percent"] if own["after_stopping"] else {}
@@ -57,7 +57,7 @@ def stage(summary: StudySummary) -> str:
         return "ready" if programme["rounds"]["lower"] == 0 and _reaches(passing, 0.5) else "treat"
     if (
         _chance_under(summary) < 0.5
-        or _reaches(_returns(summary).get(RETURN_YEARS), 0.5)
+        or _reaches(returns(summary).get(RETURN_YEARS), 0.5)
         or (passing is not None and not _reaches(passing, 0.5))
     ):
         return "look"
@@ -157,7 +157,7 @@ def _sooner(summary: StudySummary) -> list[str]:
 
 
 def _risk(summary: StudySummary) -> list[str]:
-    if (share := _returns(summary).get(RETURN_YEARS)) is None:
+    if (share := returns(summary).get(RETURN_YEARS)) is None:
         return []
     text = (
         mark(

@@ -14,8 +14,8 @@ from lfjax.results.sites import SiteEntry
 WIDTH, _MOST_HEIGHT, _LEAST_HEIGHT = 1500, 1350, 600  # whole units, finer than a screen's pixels
 _LEAST_SPAN = 1.0  # degrees
 _MOST_POINTS = 1_000_000  # in all outlines; more are put on a coarser grid
-_LETTER, _LINE = 25, 46  # the room that a label takes on a phone
-_MOST_LABELS = 15
+_LETTER, _LINE = 25, 40  # the room that a label takes on a phone
+_MOST_LABELS = 25  # with more to name, none is
 
 Rings = list[Floats]
 
@@ -37,6 +37,13 @@ class Mark(NamedTuple):
     path: str
 
 
+class Label(NamedTuple):
+    x: int
+    y: int
+    anchor: str
+    text: str
+
+
 class SiteMap(NamedTuple):
     """In the units of an SVG that is `WIDTH` wide."""
 
@@ -45,7 +52,7 @@ class SiteMap(NamedTuple):
     countries: list[tuple[str, bool]]  # each one's path, and whether it has a site
     others: str
     marks: list[Mark]
-    labels: list[tuple[int, int, str]]
+    labels: list[Label]
     unplaced: list[SiteEntry]
 
 
@@ -99,20 +106,26 @@ def _hosts(points: Floats) -> dict[int, Rings]:
     return found
 
 
-def _labels(marks: list[Mark], radius: int, height: int) -> list[tuple[int, int, str]]:
-    """Names above or below their marks, in this order for as long as there is room."""
-    placed: list[tuple[int, int, str]] = []
-    for mark in marks[:_MOST_LABELS]:
-        name = mark.site["site"]
-        if (half := _LETTER * len(name) // 2) > WIDTH / 5:
-            continue
-        x = min(max(mark.x, half), WIDTH - half)
-        for y in (mark.y - radius - 10, mark.y + radius + _LINE - 10):
-            if _LINE < y < height and all(
-                abs(y - b) > _LINE or abs(x - a) > half + _LETTER * len(other) / 2
-                for a, b, other in placed
-            ):
-                placed.append((x, y, name))
+def _labels(marks: list[Mark], radius: int, height: int) -> list[Label]:
+    """Each name on its shape or beside its dot, if it can be clear of the other names and dots."""
+    if len(marks) > _MOST_LABELS:
+        return []
+    taken = [(m.x - radius, m.x + radius, m.y) for m in marks if not m.path]
+    placed, gap = [], radius + 6
+    for mark in marks:
+        width = _LETTER * len(name := mark.site["site"])
+        for x, y, anchor, share in (
+            (mark.x, mark.y, "middle", 0.5),
+            (mark.x + gap, mark.y, "start", 0),
+            (mark.x - gap, mark.y, "end", 1),
+            (mark.x, mark.y - _LINE, "middle", 0.5),
+            (mark.x, mark.y + _LINE, "middle", 0.5),
+        ):
+            left, right = round(x - share * width), round(x + (1 - share) * width)
+            is_inside = left > 0 and right < WIDTH and _LINE < 2 * y < 2 * height - _LINE
+            if is_inside and all(abs(y - c) >= _LINE or left > b or right < a for a, b, c in taken):
+                taken.append((left, right, y))
+                placed.append(Label(x, y, anchor, name))
                 break
     return placed
 

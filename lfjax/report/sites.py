@@ -54,10 +54,22 @@ def counted(messages: Mapping[str, Sequence[str]], total: int, in_full: int = 1)
         if len(texts) <= in_full:
             lines += [f"{site}: {own}" for site, own in texts.items()]
             continue
-        form = "{names}: {text}" if same else "{names}. For example, in {first}: {text}"
+        form = (
+            "{names}: {text}"
+            if same
+            else "{count} districts ({names}). For example, {first}: {text}"
+        )
         if same and len(texts) == total:
             form = "All sites: {text}"
-        lines.append(words.fill(form, names=listed(list(texts), 5), first=first, text=text))
+        lines.append(
+            words.fill(
+                form,
+                count=words.whole(len(texts)),
+                names=listed(list(texts), 5),
+                first=first,
+                text=text,
+            )
+        )
     return lines
 
 

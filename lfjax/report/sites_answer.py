@@ -1,28 +1,44 @@
 """A country's three questions, answered in sentences, for the terminal and the page alike."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 from lfjax.report import next_steps, words
 from lfjax.report.sites import FIRST_YEARS, listed, money
 from lfjax.results.sites import LIKELY, FittedSite, SiteEntry, SitesSummary
 
-_NAMED = 6  # sites in a sentence
+_ROOM = 60  # letters of names in a sentence, so that all three answers fit a phone's screen
+_ROOM_IN_PASSING = 24  # where there is nothing to decide
 
 
-def _about(sites: Sequence[SiteEntry], one: str, many: str, **values: str) -> list[str]:
+def _about(
+    sites: Sequence[SiteEntry], one: str, many: str, room: int = _ROOM, **values: str
+) -> list[str]:
     """A sentence with their `count` and `names`, or nothing if there are none."""
-    names = listed([site["site"] for site in sites], _NAMED)
+    ends = accumulate(len(site["site"]) + 2 for site in sites)
+    names = listed([site["site"] for site in sites], max(sum(end <= room for end in ends), 1))
     return [words.plural(one, many, len(sites), names=names, **values)] if sites else []
+
+
+def _owes_rounds(site: FittedSite) -> bool:
+    """Whether more rounds are likely under the plan, counting those after a failed survey."""
+    runs = (own["programme"] for own in site["strategies"].values() if "programme" in own)
+    return next((run["rounds"]["median"] != 0 for run in runs), False)
 
 
 def _stop(kinds: dict[str, list[FittedSite]]) -> list[str]:
     ready = sorted(kinds["ready"], key=lambda s: -(s["next_survey"]["chance_of_passing"] or 0))
     due, done = kinds["due"], kinds["validated"]
+    surveyed = [site for site in ready if site["next_survey"]["survey"]]
     lines = _about(
-        [site for site in ready if site["next_survey"]["survey"]],
-        "{count} district can stop if it passes its surveys, and is likely to pass the first: {names}.",
-        "{count} districts can stop if they pass their surveys, and are likely to pass the first: "
-        "{names}.",
+        surveyed,
+        "{count} district is ready for the surveys that stop treatment: {names}.",
+        "{count} districts are ready for the surveys that stop treatment: {names}.",
+    )
+    lines += _about(
+        [site for site in surveyed if not _owes_rounds(site)],
+        "{count} is likely to pass them all: {names}.",
+        "{count} are likely to pass them all: {names}.",
     )
     lines += _about(
         [site for site in ready if not site["next_survey"]["survey"]],
@@ -38,11 +54,13 @@ def _stop(kinds: dict[str, list[FittedSite]]) -> list[str]:
         due,
         "{count} district has stopped, and has another TAS to pass: {names}.",
         "{count} districts have stopped, and have another TAS to pass: {names}.",
+        _ROOM_IN_PASSING,
     )
     return lines + _about(
         done,
         "{count} district has stopped and passed every TAS: {names}.",
         "{count} districts have stopped and passed every TAS: {names}.",
+        _ROOM_IN_PASSING,
     ) or ["No district is safe to leave yet."]
 
 
@@ -95,8 +113,15 @@ def _more(kinds: dict[str, list[FittedSite]], strategy: str | None) -> list[str]
         "{count} district needs more treatment: {names}.",
         "{count} districts need more treatment: {names}.",
     )
-    if treating and strategy:
-        lines += _outlook(treating, strategy)
+    failing = [site for site in kinds["ready"] if _owes_rounds(site)]
+    lines += _about(
+        failing,
+        "{count} district that is ready for surveys is likely to fail one and treat again: {names}.",
+        "{count} districts that are ready for surveys are likely to fail one and treat again: "
+        "{names}.",
+    )
+    if lines and strategy:
+        lines += _outlook(treating + failing, strategy)
     return lines + _about(
         doubted,
         "{count} district has stopped, but is likely to fail its next TAS or to be over 1%, now or "

@@ -71,6 +71,7 @@ def budget_figure(totals: SiteTotals, plan: str, prices: CostKeys | None) -> Fig
                 axes.vlines(years, lower, upper, color="black", linewidth=0.8)
             else:
                 axes.plot(years, median, ".-", lw=1, label=labels[i], color=style.COLOURS[i])
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.set_ylim(0, max(axes.get_ylim()[1], 1))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: style.literal(show(value))))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))

@@ -82,6 +82,12 @@ def test_other_json_is_refused(content, tmp_path):
         read_boundaries(tmp_path / "a.json")
 
 
+def test_a_name_holds_only_what_can_be_shown(tmp_path):
+    path = write_geojson(tmp_path / "a.json", SHAPES)
+    path.write_bytes(path.read_bytes().replace(b"Holed", rb"A\nB\u001b\ud800"))
+    assert read_boundaries(path)[1].fields["name"] == "A B"
+
+
 def test_missing_and_oversized_files_are_refused(tmp_path, monkeypatch):
     zipped = write_shapefile(tmp_path / "a.zip", SHAPES * 100)
     (tmp_path / "a.dbf").unlink()

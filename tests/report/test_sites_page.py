@@ -41,6 +41,14 @@ def test_the_three_questions_are_answered_with_names_and_counts():
     assert "first 5 years cost about US$2 million (US$1 million to US$4 million)" in cost
 
 
+def test_a_district_that_is_ready_but_likely_to_fail_later_is_not_promised_a_stop():
+    doubtful = district("F", "ready for pre-TAS")
+    doubtful["strategies"]["IA"]["programme"]["rounds"]["median"] = 2
+    stop, more, _ = map(" ".join, answers(country([*FIVE, doubtful])).values())
+    assert "stop treatment: B, F. 1 is likely to pass them all: B." in stop
+    assert "treat again: F. Rounds needed to stop, under “IA”: about 2 to 4." in more
+
+
 def test_a_district_that_no_strategy_brings_under_is_named():
     stuck = district("Stuck")
     stuck["strategies"]["IA"]["under_1_percent_at_horizon"] = 0.2
@@ -69,7 +77,7 @@ def test_each_warning_is_given_once_and_the_terminal_keeps_the_pages_order(capsy
         for i, site in enumerate(FIVE)
     ]
     (line,) = sites.site_warnings(summary := country(entries))
-    assert line.startswith("A, B, C, D, E")
+    assert line.startswith("5 districts (A, B, C, D, E)")
     _show(summary)
     shown, page = capsys.readouterr(), render_sites(summary)
     assert (page.count("Keep surveying"), shown.err.count("Keep surveying")) == (1, 1)
@@ -95,6 +103,12 @@ def test_names_stay_text_and_a_district_with_no_place_is_listed():
     page = drawn([district(MARKUP), lost], shapes, MARKUP)
     assert "<b " not in page
     assert lost["site"] in html.unescape(re.search(r'id="unplaced".*', page)[0])
+
+
+def test_a_name_on_the_map_does_not_cover_another_named_dot():
+    entries = [district("Western"), district("Eastern", longitude=-0.7)]
+    chart = site_map([*entries, district("Far", longitude=-5)], None, {"Western", "Eastern"})
+    assert {own.text: own.anchor for own in chart.labels} == {"Western": "end", "Eastern": "start"}
 
 
 def test_islands_on_both_sides_of_the_date_line_stay_together():

@@ -61,10 +61,9 @@ def fitted_entry(
     study, is_posterior = summary["study"], summary["fit"]["is_posterior"]
     untreated, *treated = (table[COLUMNS.index("under_1_percent")] for table in tables)
     outcomes = zip(summary["strategies"].items(), treated, strict=True)
-    chance = float(untreated[0]) if is_posterior else None
     return {
         **_place(site, settings),
-        **next_step(summary, chance),
+        **next_step(summary),
         "status": summary["fit"]["quality"],
         "warnings": summary["warnings"],
         "notes": study["notes"],
@@ -76,7 +75,7 @@ def fitted_entry(
         "horizon_years": study["horizon_years"],
         "baseline_prevalence": summary["baseline_prevalence"],
         "present_prevalence": summary["present_prevalence"],
-        "chance_under_1_percent": chance,
+        "chance_under_1_percent": float(untreated[0]) if is_posterior else None,
         "annual_biting_rate": summary["annual_biting_rate"],
         "threshold_biting_rate": summary["threshold_biting_rate"],
         "breakpoints": summary["breakpoints"],

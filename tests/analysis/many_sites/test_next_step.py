@@ -11,15 +11,17 @@ from tests.districts import district
 def step(survey=None, passing=None, passed=0, rounds=0, under=0.95, back=0.0, treated=True):
     """With `passed` None, no strategy stops by surveys."""
     idle = {"after_stopping": {"back_over_1_percent": {"10": back}}}
+    idle |= {"probability_by_year": {"below_1_percent": [under]}}
     programme = {"passed_in_history": passed, "rounds": {"lower": rounds}}
     by_surveys = {} if passed is None else {"WHO": idle | {"programme": programme}}
     summary = {
+        "fit": {"is_posterior": under is not None},
         "study": {"tas": {"surveys": 3}, "treatments": [{}] * treated},
         "no_further_treatment": idle,
         "strategies": {"fixed": idle} | by_surveys,
         "next_survey": {"survey": survey, "year": 2023, "chance_of_passing": passing},
     }
-    return next_step(summary, under)["next_step"]
+    return next_step(summary)["next_step"]
 
 
 @pytest.mark.parametrize(
