@@ -1,4 +1,73 @@
-"""Text for people. Each message is a whole sentence or label, with named places for its values."""
+"""Text for people. Each message is a whole sentence or label, with named places for its values.
+
+Text is English except within `speaking`, which only the pages use. The catalogues are gettext's,
+in `languages/`, and are read as they are, so nothing is compiled at install.
+"""
+
+import gettext
+import io
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+Language = Literal["en", "fr"]
+CATALOGUES = Path(__file__).parent / "languages"
+STORED_FLAG = "stored"  # of the catalogue's entries that `retold` looks for
+
+_NARROW = "\u202f"
+_FIGURES = {"en": {}, "fr": str.maketrans({",": _NARROW, ".": ",", "%": f"{_NARROW}%"})}
+_NUMBER = r"[<>]?-?\d[\d,]*(?:\.\d+)?(?:e[+-]\d+)?%?"
+_SPOKEN: ContextVar[Language] = ContextVar("language", default="en")
+
+
+class _Catalogue(NamedTuple):
+    messages: gettext.NullTranslations
+    stored: list[tuple[re.Pattern[str], str]]  # with their messages, the most particular first
+
+
+def _pattern(message: str) -> re.Pattern[str]:
+    """What a message may have become. A `count` is a number."""
+    parts = re.split(r"\{(\w+)\}", message)
+    parts[::2] = map(re.escape, parts[::2])
+    parts[1::2] = (f"(?P<{name}>{_NUMBER if name == 'count' else '.+?'})" for name in parts[1::2])
+    return re.compile("".join(parts), re.DOTALL)
+
+
+@cache
+def _catalogue(language: Language) -> _Catalogue:
+    if language == "en":
+        return _Catalogue(gettext.NullTranslations(), [])
+    import polib
+
+    entries = polib.pofile(str(CATALOGUES / f"{language}.po"))
+    kept = [entry.msgid for entry in entries if STORED_FLAG in entry.flags]
+    kept.sort(key=lambda message: -len(re.sub(r"\{\w+\}", "", message)))
+    messages = gettext.GNUTranslations(io.BytesIO(entries.to_binary()))
+    return _Catalogue(messages, [(_pattern(message), message) for message in kept])
+
+
+@contextmanager
+def speaking(language: Language) -> Iterator[None]:
+    """Write in this language meanwhile, on this thread alone."""
+    token = _SPOKEN.set(language)
+    try:
+        yield
+    finally:
+        _SPOKEN.reset(token)
+
+
+def spoken() -> Language:
+    """The language of the moment."""
+    return _SPOKEN.get()
+
+
+def localised(figure: str) -> str:
+    """A number or a percentage, from its English form."""
+    return figure.translate(_FIGURES[spoken()])
 
 
 def mark(message: str) -> str:
@@ -8,14 +77,40 @@ def mark(message: str) -> str:
 
 def fill(message: str, /, **values: object) -> str:
     """A message with its places filled in."""
-    return message.format(**values)
+    return _catalogue(spoken()).messages.gettext(message).format(**values)
 
 
 def plural(one: str, many: str, count: float, /, **values: object) -> str:
     """The form that goes with `count`, which fills the place of that name unless a value does."""
-    return (one if count == 1 else many).format(**{"count": localised(f"{count:,.10g}")} | values)
+    # gettext counts whole things. English has "1.5 years", and French "1,5 an".
+    counted = int(count) if spoken() != "en" or count % 1 == 0 else 2
+    message = _catalogue(spoken()).messages.ngettext(one, many, counted)
+    return message.format(**{"count": localised(f"{count:,.10g}")} | values)
 
 
-def localised(figure: str) -> str:
-    """A number or a percentage."""
-    return figure
+def stored(message: str, /, **values: object) -> str:
+    """A warning or a note. Files hold it in English, and a page passes it through `retold`."""
+    return message.format(**values)
+
+
+def retold(text: str) -> str:
+    """A `stored` message in the language of the moment. Any other text stays as it is.
+
+    Its values may be numbers, quoted names or such messages. `items` is several, parted by "; ".
+    """
+    for pattern, message in _catalogue(spoken()).stored:
+        if found := pattern.fullmatch(text):
+            values = {
+                name: fill("; ").join(map(_value, own.split("; ") if name == "items" else [own]))
+                for name, own in found.groupdict().items()
+            }
+            return fill(message, **values)
+    return text
+
+
+def _value(text: str) -> str:
+    if re.fullmatch(_NUMBER, text):
+        return localised(text)
+    if text.startswith("“"):
+        return re.sub("“(.*?)”", lambda name: fill("“{name}”", name=name[1]), text)
+    return retold(text)

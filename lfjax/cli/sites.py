@@ -97,13 +97,13 @@ def _show(summary: SitesSummary) -> None:
         say_table(forecasts.positives_table(score["positives"]))
 
 
-def run_many(study: Path, out: Path, seed: int, scheduler: str | None) -> None:
+def run_many(study: Path, out: Path, seed: int, scheduler: str | None, **changes: Any) -> None:
     """Fit every site. If one fails, the others are still written, and the exit code is 1."""
     from lfjax.analysis.many_sites import out_of_date
     from lfjax.analysis.many_sites.run import run_sites
 
     with computing():
-        result = run_sites(study, out, seed=seed, scheduler=scheduler)
+        result = run_sites(study, out, seed=seed, scheduler=scheduler, **changes)
     _show(result.summary)
     if result.resumed:
         say(f"Note: {result.resumed:,} sites were kept from an earlier run.", error=True)

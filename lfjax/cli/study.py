@@ -10,6 +10,7 @@ from lfjax.cli.sites import Scheduler, check_many, run_many
 from lfjax.cli.study_text import show_description, show_summary
 from lfjax.cli.terminal import AsJson, Seed, computing, importing, say, say_table, warn
 from lfjax.errors import InputError
+from lfjax.language import Language
 from lfjax.report import words
 
 StudyFile = Annotated[Path, typer.Argument(help="The study file, STUDY.toml.")]
@@ -17,6 +18,9 @@ Ensemble = Annotated[
     Path, typer.Argument(help="The posterior.nc of an earlier run, or its folder.")
 ]
 OutFolder = Annotated[Path, typer.Option(help="The folder for the four output files.")]
+PageLanguage = Annotated[
+    Language | None, typer.Option(help="Of the pages; by default the file's language, or English.")
+]
 
 
 def example(
@@ -50,7 +54,13 @@ def check(study: StudyFile, as_json: AsJson = False) -> None:
         show_description(description)
 
 
-def run(study: StudyFile, out: OutFolder, seed: Seed = 0, scheduler: Scheduler = None) -> None:
+def run(
+    study: StudyFile,
+    out: OutFolder,
+    seed: Seed = 0,
+    scheduler: Scheduler = None,
+    language: PageLanguage = None,
+) -> None:
     """Fit a study, project its strategies, and write the results and a report.
 
     A survey table that names several sites is fitted site by site, and the sites are compared.
@@ -58,11 +68,12 @@ def run(study: StudyFile, out: OutFolder, seed: Seed = 0, scheduler: Scheduler =
     from lfjax.io.output import check_writable
     from lfjax.io.study_file import load_sites, load_study
 
+    changes = {} if language is None else {"language": language}
     if scheduler is not None or load_sites(study) is not None:
-        return run_many(study, out, seed, scheduler)
+        return run_many(study, out, seed, scheduler, **changes)
     if (out / "sites.json").exists():
         raise InputError(f"{out}: holds the results of many sites. Choose another folder.")
-    loaded = load_study(study)
+    loaded = load_study(study, **changes)
     from lfjax.analysis.study.results import OUTPUT_FILES, run_study
 
     check_writable(out, OUTPUT_FILES)
@@ -79,6 +90,7 @@ def project(
         Path | None,
         typer.Argument(help="A TOML file of [[strategy]] entries; by default the study's own."),
     ] = None,
+    language: PageLanguage = None,
 ) -> None:
     """Project new strategies on a stored ensemble, with no refit."""
     from lfjax.analysis.study.results import OUTPUT_FILES, project_study
@@ -86,7 +98,7 @@ def project(
 
     check_writable(out, OUTPUT_FILES)
     with computing():
-        result = project_study(ensemble, strategies)
+        result = project_study(ensemble, strategies, language=language)
     result.save(out)
     show_summary(result.summary, out)
 

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 
 from lfjax.inference.fit import Floats
+from lfjax.language import stored
 
 _HIGHEST_R_HAT = 1.05
 _MANY_CHAINS = 32  # so many could be draws, and are enough for a steady R-hat if read as such
@@ -37,5 +38,10 @@ def judge_chains(chains: Floats) -> tuple[float, float, tuple[str, ...]]:
                 "with more draws than chains.",
             )
     if r_hat > _HIGHEST_R_HAT:
-        warnings += (f"The chains disagree (split R-hat {r_hat:.3g}). Run them for longer.",)
+        warnings += (
+            stored(
+                "The chains disagree (split R-hat {r_hat}). Run them for longer.",
+                r_hat=f"{r_hat:.3g}",
+            ),
+        )
     return r_hat, effective, warnings

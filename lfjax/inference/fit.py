@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Evaluation
+from lfjax.language import stored
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,13 +98,21 @@ def weak_fit_warnings(
     warnings = []
     if effective < FEW_EFFECTIVE_DRAWS:
         warnings.append(
-            f"The fit is weak: it has only {effective:.0f} effective draws, so its intervals and "
-            f"thresholds are unreliable. {cure}"
+            stored(
+                "The fit is weak: it has only {count} effective draws, so its intervals and "
+                "thresholds are unreliable. {cure}",
+                count=f"{effective:.0f}",
+                cure=cure,
+            )
         )
     if failed > 0.001 * evaluations:
         warnings.append(
-            f"The model gave no number for {failed:,} of {evaluations:,} draws, which were left "
-            "out. Check that the priors hold only possible values."
+            stored(
+                "The model gave no number for {count} of {total} draws, which were left out. Check "
+                "that the priors hold only possible values.",
+                count=f"{failed:,}",
+                total=f"{evaluations:,}",
+            )
         )
     return tuple(warnings)
 

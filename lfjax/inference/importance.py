@@ -10,6 +10,7 @@ from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import FitError
 from lfjax.inference.fit import Fit, Floats, effective_sample_size, fit_from, weak_fit_warnings
 from lfjax.inference.problem import Evaluation, Problem, evaluate
+from lfjax.language import stored
 
 _BATCH = 100_000  # draws in each Latin hypercube
 _NEGLIGIBLE = 25.0  # a draw this far under the best log weight is forgotten
@@ -73,14 +74,21 @@ def importance_sample(
     count = min(draws, len(log_weights)) if method == "rejection" else draws
     rows = resample(log_weights, count, np.random.default_rng(seed))
     effective = min(worth, count**2 / float((np.bincount(rows) ** 2).sum()))
-    warnings = weak_fit_warnings(effective, failed, tried, "Raise draws or max_draws, or use smc.")
+    warnings = weak_fit_warnings(
+        effective, failed, tried, stored("Raise draws or max_draws, or use smc.")
+    )
     details = {"evaluations": tried, "failed": failed, "effective_sample_size_of_weights": worth}
     if method == "rejection":
         details["accepted"] = accepted
         if count < draws:
             warnings += (
-                f"Only {count:,} of the {draws:,} members asked for were accepted, in the limit of "
-                f"{tried:,} draws. Raise max_draws for more.",
+                stored(
+                    "Only {count} of the {draws} members asked for were accepted, in the limit of {tried} "
+                    "draws. Raise max_draws for more.",
+                    count=f"{count:,}",
+                    draws=f"{draws:,}",
+                    tried=f"{tried:,}",
+                ),
             )
     return fit_from(
         method, pool, rows, effective_draws=effective, warnings=warnings, details=details

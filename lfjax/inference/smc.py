@@ -20,6 +20,7 @@ from lfjax.inference import moves
 from lfjax.inference.fit import Fit, Floats, effective_sample_size, fit_from, weak_fit_warnings
 from lfjax.inference.importance import resample, score
 from lfjax.inference.problem import Evaluation, Problem
+from lfjax.language import stored
 
 _MIN_PARTICLES = 1000  # enough to estimate a covariance in some twenty dimensions
 _FIRST_DRAWS = 8  # prior draws scored for each particle before the first resampling
@@ -184,11 +185,13 @@ def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel
 
     # Keeping only `draws` of the particles adds the variance of that choice.
     effective = 1 / (1 / _effective_draws(particles, parents, memory) + 1 / draws - 1 / count)
-    warnings = weak_fit_warnings(effective, mover.failed, mover.evaluations, "Raise draws.")
+    warnings = weak_fit_warnings(effective, mover.failed, mover.evaluations, stored("Raise draws."))
     if memory > _ON_THE_WAY.memory or stuck:
         warnings += (
-            "The sampler mixed poorly, so the ensemble may be too narrow. Run it with another seed "
-            "and compare the answers.",
+            stored(
+                "The sampler mixed poorly, so the ensemble may be too narrow. Run it with another "
+                "seed and compare the answers."
+            ),
         )
     details = {
         "evaluations": mover.evaluations,

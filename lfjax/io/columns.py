@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from lfjax.errors import InputError
 from lfjax.io import error_cells, headers, numerals
 from lfjax.io.number_cells import NumberCells
+from lfjax.language import stored
 
 Floats = NDArray[np.float64]
 
@@ -31,8 +32,15 @@ def quote(cell: str) -> str:
 
 def name_rows(numbers: Sequence[int]) -> str:
     """ "row 3", or "rows 3, 4", with a long list cut short."""
-    more = f" and {len(numbers) - 8:,} more" if len(numbers) > 8 else ""
-    return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:8]))}{more}"
+    first = ", ".join(map(str, numbers[:8]))
+    if len(numbers) > 8:
+        return stored("rows {rows} and {count} more", rows=first, count=f"{len(numbers) - 8:,}")
+    return stored("rows {rows}" if len(numbers) > 1 else "row {rows}", rows=first)
+
+
+def row_note(path: Path, numbers: Sequence[int], message: str) -> str:
+    """What was assumed about these rows of a file."""
+    return stored("{file}, {rows}: {text}", file=path.name, rows=name_rows(numbers), text=message)
 
 
 def _plain_numbers(cells: Sequence[str]) -> Floats | None:
@@ -84,7 +92,7 @@ class Table:
     def note(self, indices: Iterable[int], message: str) -> None:
         """Record something assumed about these rows, if there are any."""
         if numbers := sorted(self.rows[i] for i in indices):
-            self.notes.append(f"{self.path.name}, {name_rows(numbers)}: {message}")
+            self.notes.append(row_note(self.path, numbers, message))
 
     def require(self, names: Sequence[str]) -> None:
         """Refuse a table that lacks any of these columns."""

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from lfjax.errors import InputError
+from lfjax.language import stored
 
 MEGABYTE = 1_000_000
 _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
@@ -94,8 +95,12 @@ def decode(data: bytes, path: Path) -> tuple[str, list[str]]:
                 raise
             text = data.decode(page := _code_page(data))
             notes.append(
-                f"{path.name}: is not UTF-8, and was read as the code page {page}. If a name looks "
-                "wrong, save the file as UTF-8."
+                stored(
+                    "{file}: is not UTF-8, and was read as the code page {page}. If a name looks wrong, "
+                    "save the file as UTF-8.",
+                    file=path.name,
+                    page=page,
+                )
             )
     except UnicodeDecodeError:
         text = "\0"

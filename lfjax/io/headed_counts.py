@@ -8,6 +8,7 @@ from lfjax.io import headers, row_tests
 from lfjax.io.diagnostics import without_antigen
 from lfjax.io.numerals import MISSING
 from lfjax.io.tables import Table, quote
+from lfjax.language import stored
 
 _COUNTS = ("examined", "positive", "prevalence")
 _ADDED = "test "  # no header that was read ends in a space
@@ -54,7 +55,13 @@ def _antigen_only(table: Table, columns: dict[str, int], header: str) -> Table:
             f"{table.path}: the column {quote(header)} is not understood. Give the number of people "
             "with antigen, in a column headed antigen positive."
         )
-    table.notes.append(f"{table.path.name}: the counts are of antigen, as {quote(header)} says.")
+    table.notes.append(
+        stored(
+            "{file}: the counts are of antigen, as {header} says.",
+            file=table.path.name,
+            header=quote(header),
+        )
+    )
     return _with_test(renamed, ["antigen"] * len(table))
 
 
@@ -96,11 +103,15 @@ def _stacked(table: Table, columns: dict[str, int]) -> Table:
         [table.columns[n if test == "mf" else other.get(n, n)][i] for i, test in picks]
         for n in kept
     )
-    table.notes.append(
-        f"{table.path.name}: read {quote(table.headers[positive])} and "
-        f"{quote(table.headers[columns['positive']])} as two surveys"
-        + (", each of all the people examined." if shared else ".")
+    note = stored(
+        "{file}: read {first} and {second} as two surveys, each of all the people examined."
+        if shared
+        else "{file}: read {first} and {second} as two surveys.",
+        file=table.path.name,
+        first=quote(table.headers[positive]),
+        second=quote(table.headers[columns["positive"]]),
     )
+    table.notes.append(note)
     long = replace(
         table,
         headers=tuple(names),
@@ -141,7 +152,11 @@ def with_tests_in_rows(table: Table) -> Table:
             _require_one_test(table, columns)
         return _antigen_only(table, columns, headed.name)
     table.notes.append(
-        f"{table.path.name}: the antigen results in {quote(named[0])} are not fitted. To fit them, "
-        "give numbers of people under mf positive and antigen positive, or a row for each test."
+        stored(
+            "{file}: the antigen results in {header} are not fitted. To fit them, give numbers of "
+            "people under mf positive and antigen positive, or a row for each test.",
+            file=table.path.name,
+            header=quote(named[0]),
+        )
     )
     return table

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from lfjax.io.row_tests import Tested
 from lfjax.io.survey_rows import Rows
 from lfjax.io.tables import Floats, Table
+from lfjax.language import stored
 
 
 def row_kinds(table: Table, tests: list[Tested], rows: Rows) -> NDArray[np.str_]:
@@ -24,7 +25,7 @@ def row_kinds(table: Table, tests: list[Tested], rows: Rows) -> NDArray[np.str_]
                 if len(set(kinds[parts])) > 1 and all(rows.sum_to(i, parts)):
                     kinds[i] = ""
         last = i
-    table.note(np.flatnonzero(kinds == ""), "left out, as a total of other rows.")
+    table.note(np.flatnonzero(kinds == ""), stored("left out, as a total of other rows."))
     return kinds
 
 

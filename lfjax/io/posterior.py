@@ -21,6 +21,7 @@ from lfjax.inference.fit import Fit, weak_fit_warnings
 from lfjax.io.output import plain
 from lfjax.io.schema import Study
 from lfjax.io.writing import write_files
+from lfjax.language import stored
 
 FORMAT_VERSION = 1
 LATEST_ROUND_VERSION = "0.1.0"  # in which each round replaced the suppression of earlier ones
@@ -130,7 +131,7 @@ def _read(file: Any) -> Stored:
     if len(lengths) != 1 or 0 in lengths:
         raise ValueError("the variables do not hold the same members")
     if is_posterior and record["effective_draws"] > fit.draws + 0.5:  # members were cut from it
-        weak = weak_fit_warnings(fit.draws, 0, 1, "Use the file with all its members.")
+        weak = weak_fit_warnings(fit.draws, 0, 1, stored("Use the file with all its members."))
         fit = replace(fit, effective_draws=float(fit.draws), warnings=fit.warnings or weak)
     return Stored(Study.model_validate(json.loads(file.attrs["study"])), fit, record["seed"])
 

@@ -6,9 +6,12 @@ from decimal import Decimal
 from lfjax.io import headers
 from lfjax.io.numerals import readings
 from lfjax.io.tables import Floats, Table
+from lfjax.language import stored
 
 EITHER_SCALE = (1.0, 100.0)  # a fraction, or percent
-DISAGREES = "the number positive disagrees with the prevalence. The number was used: check it."
+DISAGREES = stored(
+    "the number positive disagrees with the prevalence. The number was used: check it."
+)
 
 
 def agrees(examined: float, positive: float, written: float, scales: Sequence[float]) -> bool:

@@ -13,6 +13,8 @@ from pydantic import (
     StrictInt,
 )
 
+from lfjax.language import Language
+
 MAX_DRAWS = 500_000
 MAX_HORIZON_YEARS = 100
 MAX_STRATEGIES = 100
@@ -239,6 +241,7 @@ class Settings(Outlook):
     # Only the map reads these two. They are never stored, so that no fit depends on them.
     boundaries: Annotated[str | None, Field(min_length=1, exclude=True)] = None
     identifier: Annotated[str | None, Field(exclude=True)] = None
+    language: Annotated[Language, _ANY_CASE, Field(exclude=True)] = "en"  # of the pages; the same
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
     longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
     fit: FitSettings = Field(default_factory=FitSettings)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.io.tables import Floats, Table
+from lfjax.language import stored
 
 _TOGETHER = re.compile(r"all(?: \w+)?|both(?: sexes)?|combined", re.IGNORECASE)
 
@@ -64,7 +65,7 @@ def fill_years(table: Table, rows: Rows, blank: NDArray[np.bool_]) -> None:
                 )
             rows.year[i], above = rows.year[first], i
             filled += [] if rows.is_total[i] else [i]
-    table.note(filled, "the year is empty, and was taken from the row above.")
+    table.note(filled, stored("the year is empty, and was taken from the row above."))
 
 
 def _repeats_others(table: Table, rows: Rows, i: int, kept: NDArray[np.bool_]) -> bool:
@@ -105,8 +106,8 @@ def without_totals(table: Table, rows: Rows) -> list[int]:
     for i in np.argsort(rows.upper - rows.lower, kind="stable").tolist():  # subtotals first
         if rows.examined[i] > 0 and (rows.is_total[i] or not rows.is_apart[i]):
             kept[i] = not _repeats_others(table, rows, i, kept)
-    table.note(np.flatnonzero(~kept), "left out, as a total of other rows.")
-    table.note(np.flatnonzero(rows.examined == 0), "left out, as nobody was examined.")
+    table.note(np.flatnonzero(~kept), stored("left out, as a total of other rows."))
+    table.note(np.flatnonzero(rows.examined == 0), stored("left out, as nobody was examined."))
     kept &= rows.examined > 0
     indices = np.flatnonzero(kept).tolist()
     doubled, unsure = [], [i for i in indices if not rows.is_apart[i]]
@@ -119,8 +120,10 @@ def without_totals(table: Table, rows: Rows) -> list[int]:
         doubled += [i] if shared.sum() > 1 else []
     table.note(
         doubled,
-        "the same year and ages appear more than once, and were taken as different people. If they "
-        "are the same people, keep one set of rows.",
+        stored(
+            "the same year and ages appear more than once, and were taken as different people. If "
+            "they are the same people, keep one set of rows."
+        ),
     )
     wide = kept & (rows.upper - rows.lower > 1)
     edges = [
@@ -128,7 +131,9 @@ def without_totals(table: Table, rows: Rows) -> list[int]:
     ]
     table.note(
         edges if len(edges) > 1 and not doubled else (),
-        "these ages start where another group ends, as in 0-5 and 5-10. Each group was taken to "
-        "include its last year; if it does not, write 0-4 and 5-9.",
+        stored(
+            "these ages start where another group ends, as in 0-5 and 5-10. Each group was taken "
+            "to include its last year; if it does not, write 0-4 and 5-9."
+        ),
     )
     return indices

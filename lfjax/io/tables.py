@@ -9,11 +9,12 @@ import numpy as np
 
 from lfjax.errors import InputError
 from lfjax.io import clean_csv, error_cells, grids, headers, numerals, workbooks
-from lfjax.io.columns import TOTAL, Floats, Table, name_rows, quote
+from lfjax.io.columns import TOTAL, Floats, Table, quote, row_note
 from lfjax.io.decoding import MEGABYTE, decode, read_bytes
 from lfjax.io.frames import Frame, Source
+from lfjax.language import stored
 
-__all__ = ["TOTAL", "Floats", "Table", "name_rows", "quote", "read_table", "read_text"]
+__all__ = ["TOTAL", "Floats", "Table", "quote", "read_table", "read_text", "row_note"]
 
 _MAX_TEXT_BYTES = MEGABYTE
 
@@ -25,7 +26,7 @@ def read_text(path: Path) -> str:
 
 def _table(found: grids.Layout, path: Path, delimiter: str, notes: list[str]) -> Table:
     if found.skipped:
-        notes = [*notes, f"{path.name}, {name_rows(found.skipped)}: left out, as titles or notes."]
+        notes = [*notes, row_note(path, found.skipped, stored("left out, as titles or notes."))]
     return Table(
         path, found.headers, found.columns, found.rows, delimiter, [*notes], places=found.places
     )
@@ -76,7 +77,9 @@ def _from_workbook(data: bytes, path: Path, sheet: str, needs: str | None, max_r
         )
     table = _from_sheet(*tables[0])
     if sum(bool(own.grid) for own in sheets.values()) > 1:
-        table.notes.append(f"{table.path.name}: only this sheet was read for this table.")
+        table.notes.append(
+            stored("{file}: only this sheet was read for this table.", file=table.path.name)
+        )
     return table
 
 

@@ -12,11 +12,12 @@ from lfjax.io.decoding import MEGABYTE
 from lfjax.io.numerals import unambiguous
 from lfjax.io.percent_formats import as_shown
 from lfjax.io.sheet_marks import ERROR_TYPE, MAX_AREA, Marks, Place, find_marks
+from lfjax.language import stored
 
 _CLASSIC_ERRORS = {"#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"}
-_BINARY = (
-    "in an xls or xlsb file, an error such as #REF! looks like an empty cell, and 8% like 0.08. If "
-    "the table may hold either, save it as xlsx."
+_BINARY = stored(
+    "in an xls or xlsb file, an error such as #REF! looks like an empty cell, and 8% like "
+    "0.08. If the table may hold either, save it as xlsx."
 )
 
 
@@ -117,7 +118,7 @@ def read_sheets(data: bytes, path: Path, max_rows: int) -> dict[str, Sheet]:
             f"{path}: cannot be opened as a workbook ({' '.join(str(error).split())[:200]}). Remove "
             "any password, and save it again as xlsx or CSV."
         ) from None
-    notes = [f"{path.name}: {_BINARY}"] if marks is None else []
+    notes = [stored("{file}: {note}", file=path.name, note=_BINARY)] if marks is None else []
     return {
         name: _sheet(rows, (marks or {}).get(name, Marks()), notes) for name, rows in found.items()
     }

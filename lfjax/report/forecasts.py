@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from lfjax.language import fill, mark, plural
+from lfjax.language import fill, mark, plural, stored
 from lfjax.report.words import number, plain, whole
 from lfjax.results.sites import ForecastScore
 from lfjax.results.study import HeldOut, Tally
 
 LEAN_LEVEL = 0.05  # the two-sided p-value under which forecasts are said to lean
 OLDEST_CHILD = 15
-GROUPS = {"children": mark("children"), "adults": mark("adults")}
+GROUPS = {"children": stored("children"), "adults": stored("adults")}
 _LEANS = {"too high": mark("too high"), "too low": mark("too low"), None: mark("none shown")}
 
 
@@ -71,7 +71,7 @@ def positives_table(positives: Mapping[str, Tally]) -> list[tuple[str, ...]]:
 def lean_warnings(positives: Mapping[str, Tally]) -> list[str]:
     """One for each group whose forecasts lean."""
     return [
-        fill(
+        stored(
             "Infection in {group} is forecast too high. Their held-out surveys found {seen} "
             "positive, against a mean forecast of {forecast} (mid-P {mid_p}, where 0.5 is no lean; "
             "two-sided p under {level}). The projections may be too gloomy as well: survey before "
@@ -81,7 +81,7 @@ def lean_warnings(positives: Mapping[str, Tally]) -> list[str]:
             "positive, against a mean forecast of {forecast} (mid-P {mid_p}, where 0.5 is no lean; "
             "two-sided p under {level}). The projections may be too hopeful as well: survey before "
             "stopping.",
-            group=fill(GROUPS[group]),
+            group=group,
             seen=whole(own["seen"]),
             forecast=number(own["forecast"]),
             mid_p=plain(own["mid_p"], ".2f"),

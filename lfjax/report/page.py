@@ -5,7 +5,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from lfjax.language import fill, plural
+from lfjax.language import fill, plural, retold, spoken
 from lfjax.report import assumptions, checks, decision, findings, forecasts, programmes, words
 from lfjax.report.curves import Curves
 from lfjax.report.fit_figures import baseline_rows, wide_groups
@@ -21,13 +21,13 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.globals.update(fill=fill, plural=plural, retold=retold)  # which macros also see
 
 
 def render(template: str, **content: Any) -> str:
     """Fill one of `templates/`. Every value is escaped."""
     return _TEMPLATES.get_template(template).render(
-        fill=fill,
-        plural=plural,
+        language=spoken(),
         words=words,
         decision=decision,
         checks=checks,

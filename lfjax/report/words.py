@@ -68,7 +68,7 @@ def amount(value: float | None) -> str:
     """A sum of money, to three significant digits."""
     if value is None or float(f"{value:.3g}") < 1e6:
         return number(value)
-    return fill("{count} million", count=number(value / 1e6))
+    return plural("{count} million", "{count} million", value / 1e6, count=number(value / 1e6))
 
 
 def whole(value: float | None) -> str:

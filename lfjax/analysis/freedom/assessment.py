@@ -11,6 +11,7 @@ from lfjax.analysis.freedom.batches import Floats, carriers, mean_tails, tails
 from lfjax.errors import InputError
 from lfjax.freedom.probabilities import whole_carriers
 from lfjax.freedom.rules import FREE, RULES, Rule, decide
+from lfjax.language import stored
 from lfjax.results.freedom import (
     AssessmentRecord,
     Verdict,
@@ -20,21 +21,30 @@ _IMPLAUSIBLE = 0.05  # so few positives in so few clean populations cast doubt o
 
 NOTES = {
     "one_carrier": (
-        "The design prevalence is less than one person in this population, so the test is for one "
-        "infected person."
+        stored(
+            "The design prevalence is less than one person in this population, so the test is for "
+            "one infected person."
+        )
     ),
     "rules_disagree": (
-        "The published and freecalc rules disagree. The published rule says “not free” unless the "
-        "positives are unusually few even for a population with no infection; freecalc asks only "
-        "that they are too few for the design prevalence."
+        stored(
+            "The published and freecalc rules disagree. The published rule says “not free” unless "
+            "the positives are unusually few even for a population with no infection; freecalc "
+            "asks only that they are too few for the design prevalence."
+        )
     ),
     "doubtful_specificity": (
-        "There are far fewer positives than the false positives alone that this specificity "
-        "predicts. “Free” then rests on a specificity that is probably too low; try a higher one."
+        stored(
+            "There are far fewer positives than the false positives alone that this specificity "
+            "predicts. “Free” then rests on a specificity that is probably too low; try a higher "
+            "one."
+        )
     ),
     "uninformative_test": (
-        "Sensitivity and specificity add up to 1 or less, so the test is no better than chance and "
-        "the decision means nothing. Check both."
+        stored(
+            "Sensitivity and specificity add up to 1 or less, so the test is no better than "
+            "chance and the decision means nothing. Check both."
+        )
     ),
 }
 

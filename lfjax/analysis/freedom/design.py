@@ -20,6 +20,7 @@ from lfjax.analysis.freedom.batches import CPU_CHUNK, Floats, carriers, mean_tai
 from lfjax.errors import InputError
 from lfjax.freedom.probabilities import whole_carriers
 from lfjax.freedom.rules import under
+from lfjax.language import stored
 from lfjax.results.freedom import (
     DesignRecord,
     PowerCurve,
@@ -134,8 +135,12 @@ def _published_note(search: _Search, size: int, cutoff: int) -> list[str]:
     if most >= cutoff:
         return []
     return [
-        f"The cut-off is that of the freecalc rule. The published rule calls this survey free only "
-        f"with at most {most:,} positives, and so would usually fail a population that is free."
+        stored(
+            "The cut-off is that of the freecalc rule. The published rule calls this survey free "
+            "only with at most {count} positives, and so would usually fail a population that is "
+            "free.",
+            count=f"{most:,}",
+        )
     ]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from lfjax.errors import InputError
 from lfjax.io.schema import Settings
+from lfjax.language import stored
 from lfjax.models.age.regimens import Regimen, Rounds
 
 _ROUNDING = 1e-9
@@ -75,12 +76,18 @@ class Coverage:
     def capped_notes(self, parts: Mapping[str, tuple[Rounds, Reported]]) -> list[str]:
         """One note that counts the capped rounds of each named part, if there are any."""
         counts = [
-            f"{count:,} of {len(rounds):,} in {name}"
+            stored(
+                "{count} of {total} in {part}",
+                count=f"{count:,}",
+                total=f"{len(rounds):,}",
+                part=name,
+            )
             for name, (rounds, reported) in parts.items()
             if (count := sum(self.is_capped(rounds[m][0], c) for m, c in reported.items()))
         ]
-        note = (
+        note = stored(
             "A coverage of the total population that the eligible cannot supply is capped at all "
-            f"of them who take drugs. Rounds capped: {'; '.join(counts)}."
+            "of them who take drugs. Rounds capped: {items}.",
+            items="; ".join(counts),
         )
         return [note] * bool(counts)

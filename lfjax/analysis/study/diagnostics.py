@@ -6,6 +6,7 @@ from lfjax.analysis.study.predictive import POOR_FIT, predictive_check
 from lfjax.analysis.study.resolve import Site
 from lfjax.inference.fit import Fit
 from lfjax.io.posterior import LATEST_ROUND_VERSION
+from lfjax.language import stored
 from lfjax.models.age.regimens import EFFICACY_QUANTILES
 from lfjax.report.words import percent
 from lfjax.results.study import PredictiveCheck
@@ -17,41 +18,57 @@ _NOTABLE_SUPPRESSION = 0.005  # of mf production, on average over the months and
 def _poor_fit_warning(check: PredictiveCheck, overdispersed: bool) -> str:
     """Say that the model does not fit, and where it is furthest out."""
     worst = max(check["surveys"], key=lambda row: row["deviance"])
-    when = "" if worst["year"] is None else f" in {worst['year']:g}"
-    ages = "all ages" if worst["age"] == "all" else f"ages {worst['age']}"
-    test = "antigen in " * (worst["test"] == "antigen")
-    cure = (
-        " If the surveys differ by more than counting explains, as those of different villages do, "
-        "set overdispersion = true under [fit]."
+    row = stored("all ages") if worst["age"] == "all" else stored("ages {ages}", ages=worst["age"])
+    if worst["test"] == "antigen":
+        row = stored("antigen in {row}", row=row)
+    if worst["year"] is not None:
+        row = stored("{row} in {count}", row=row, count=f"{worst['year']:g}")
+    text = stored(
+        "The model does not fit these surveys (posterior predictive p under {level}). The worst "
+        "row is {row}: {seen} seen, {expected} expected. The intervals are too narrow and the "
+        "forecasts may be biased. Check the data, and any treatment or vector control that the "
+        "study leaves out.",
+        level=POOR_FIT,
+        row=row,
+        seen=percent(worst["observed"]["value"]),
+        expected=percent(worst["expected"]["median"]),
     )
-    return (
-        f"The model does not fit these surveys (posterior predictive p under {POOR_FIT}). The worst "
-        f"row is {test}{ages}{when}: {percent(worst['observed']['value'])} seen, "
-        f"{percent(worst['expected']['median'])} expected. The intervals are too narrow and the forecasts "
-        "may be biased. Check the data, and any treatment or vector control that the study leaves out."
-    ) + cure * (not overdispersed)
+    if overdispersed:
+        return text
+    return stored(
+        "{warning} If the surveys differ by more than counting explains, as those of different "
+        "villages do, set overdispersion = true under [fit].",
+        warning=text,
+    )
 
 
 def drift_warnings(check: PredictiveCheck) -> list[str]:
     """Misses that follow a trend are no noise, though overdispersion takes them for it."""
     warnings = []
     if (time := check.get("drift_with_time")) and time["p_value"] < POOR_FIT:
-        cause = (
-            "Recorded rounds may not have been given, or infection may be coming in."
+        text = stored(
+            "The surveys drift above the model with time (p under {level}), and overdispersion is "
+            "taking that trend for noise. Recorded rounds may not have been given, or infection may "
+            "be coming in. Check the history before using the forecasts."
             if time["rises"]
-            else "The study may be leaving out rounds of treatment, or vector control."
+            else "The surveys drift below the model with time (p under {level}), and overdispersion "
+            "is taking that trend for noise. The study may be leaving out rounds of treatment, or "
+            "vector control. Check the history before using the forecasts.",
+            level=POOR_FIT,
         )
-        warnings.append(
-            f"The surveys drift {'above' if time['rises'] else 'below'} the model with time (p under "
-            f"{POOR_FIT}), and overdispersion is taking that trend for noise. {cause} Check the "
-            "history before using the forecasts."
-        )
+        warnings.append(text)
     if (age := check.get("drift_with_age")) and age["p_value"] < POOR_FIT:
-        warnings.append(
-            f"The surveys drift {'above' if age['rises'] else 'below'} the model with age (p under "
-            f"{POOR_FIT}), and overdispersion is taking that trend for noise. Figures for one age "
-            "group, such as children, may be biased. Check the ages."
+        text = stored(
+            "The surveys drift above the model with age (p under {level}), and overdispersion is "
+            "taking that trend for noise. Figures for one age group, such as children, may be "
+            "biased. Check the ages."
+            if age["rises"]
+            else "The surveys drift below the model with age (p under {level}), and overdispersion "
+            "is taking that trend for noise. Figures for one age group, such as children, may be "
+            "biased. Check the ages.",
+            level=POOR_FIT,
         )
+        warnings.append(text)
     return warnings
 
 
@@ -68,10 +85,11 @@ def _outdated_warnings(site: Site, fit: Fit) -> list[str]:
         own = level * np.clip(end - months, 0, 1) * (months >= month)
         latest = np.where((months >= month) & (coverage > 0), own, latest)
         strongest = np.maximum(strongest, own)
-    text = (
-        f"This ensemble was fitted by lfjax {LATEST_ROUND_VERSION}, which let a later round end the "
-        "effect of a stronger one. That happens in this history, so the fit does not match the "
-        "corrected projections. Fit the study again with `lfjax run`."
+    text = stored(
+        "This ensemble was fitted by lfjax {release}, which let a later round end the effect "
+        "of a stronger one. That happens in this history, so the fit does not match the "
+        "corrected projections. Fit the study again with `lfjax run`.",
+        release=LATEST_ROUND_VERSION,
     )
     return [text] if np.mean(strongest - latest) > _NOTABLE_SUPPRESSION else []
 
@@ -90,8 +108,10 @@ def fit_warnings(site: Site, fit: Fit) -> tuple[PredictiveCheck, list[str]]:
         and any(min(r, 1 - r) < _EXTREME_QUANTILE for r in ranks)
     ):
         warnings.append(
-            "The follow-up surveys are explained only by a drug efficacy at the edge of its prior. "
-            "Recorded coverage may be wrong, or something that the study leaves out, such as bed "
-            "nets, may be at work."
+            stored(
+                "The follow-up surveys are explained only by a drug efficacy at the edge of its "
+                "prior. Recorded coverage may be wrong, or something that the study leaves out, such "
+                "as bed nets, may be at work. Check the coverage, and add any vector control."
+            )
         )
     return check, warnings

@@ -11,6 +11,7 @@ from lfjax.analysis.study.observation import accuracy_of
 from lfjax.analysis.study.resolve import Site
 from lfjax.inference.fit import Floats
 from lfjax.io.schema import Survey
+from lfjax.language import stored
 from lfjax.results.freedom import (
     FreedomKeys,
     JudgedSurvey,
@@ -44,9 +45,14 @@ def volume_note(sensitivity: float, correction: float) -> list[str]:
     if correction == 1:
         return []
     return [
-        f"Breakpoints are per mL of blood, and a smaller sample misses carriers. For the site's "
-        f"volume, the sensitivity of {sensitivity:.1%} is divided by {correction:g}, to "
-        f"{sensitivity / correction:.1%}."
+        stored(
+            "Breakpoints are per mL of blood, and a smaller sample misses carriers. For the "
+            "site's volume, the sensitivity of {sensitivity} is divided by {correction}, to "
+            "{result}.",
+            sensitivity=f"{sensitivity:.1%}",
+            correction=f"{correction:g}",
+            result=f"{sensitivity / correction:.1%}",
+        )
     ]
 
 
@@ -69,20 +75,30 @@ def _latest_survey(
     reason = None
     if not _is_community(surveys):
         ages = ", ".join(dict.fromkeys(survey.age for survey in surveys))
-        reason = f"its ages ({ages}) are not one sample of the community, whose breakpoint this is"
+        reason = stored(
+            "its ages ({ages}) are not one sample of the community, whose breakpoint this is",
+            ages=ages,
+        )
     elif sampled > test[2]:
-        reason = f"it examined more than the population of {test[2]:,}; correct freedom.population"
+        reason = stored(
+            "it examined more than the population of {count}; correct freedom.population",
+            count=f"{test[2]:,}",
+        )
     elif sampled < 1:
-        reason = "it examined less than one person"
+        reason = stored("it examined less than one person")
     if reason:
         return {**entry, "decision": None, "reason": reason}
     rules: dict[str, Any] = settings.model_dump(include={"alpha", "beta", "rule"})
     judged = only_verdict(assess_freedom(prevalence, *test, sampled, positive, **rules))
     averaged = assess_freedom(breakpoints, *test, sampled, positive, average=True)
     if len(surveys) > 1:
-        judged["notes"].append("The survey's rows are pooled, as one random sample of all ages.")
+        judged["notes"].append(
+            stored("The survey's rows are pooled, as one random sample of all ages.")
+        )
     if (sampled, positive) != (round(examined, 6), round(seen, 6)):
-        judged["notes"].append("Fractional counts are rounded: examined down, and positive up.")
+        judged["notes"].append(
+            stored("Fractional counts are rounded: examined down, and positive up.")
+        )
     return {**entry, **judged, "ensemble_confidence": float(averaged.confidence), "reason": None}
 
 
@@ -110,11 +126,11 @@ def site_freedom(
     }
     breakpoints, reason = breakpoints[breakpoints > 0], None  # which drops the failures' NaN too
     if not is_posterior:
-        reason = "optima give no breakpoint with a known chance of elimination; fit by smc"
+        reason = stored("optima give no breakpoint with a known chance of elimination; fit by smc")
     elif not (0 < prevalence <= 1 and np.all(breakpoints <= 1)):
-        reason = "the fit gives no usable breakpoint"
+        reason = stored("the fit gives no usable breakpoint")
     elif test[0] + test[1] <= 1:
-        reason = "the test is no better than chance; check its sensitivity and specificity"
+        reason = stored("the test is no better than chance; check its sensitivity and specificity")
     if reason:
         return {
             **entry,
@@ -128,9 +144,12 @@ def site_freedom(
     notes = [*design.notes, *volume_note(settings.sensitivity, correction)]
     if site.settings.people is None:
         notes.append(
-            f"The population is not given, so {ASSUMED_POPULATION:,} is assumed. A village needs a "
-            "smaller sample but a far larger share of its people, and there even a census may not "
-            "be enough. Set population under [freedom] in the study file."
+            stored(
+                "The population is not given, so {count} is assumed. A village needs a smaller sample "
+                "but a far larger share of its people, and there even a census may not be enough. "
+                "Set population under [freedom] in the study file.",
+                count=f"{ASSUMED_POPULATION:,}",
+            )
         )
     return {
         **entry,

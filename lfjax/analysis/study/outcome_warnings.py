@@ -7,7 +7,7 @@ import numpy as np
 from lfjax.analysis.study.futures import NO_STRATEGY
 from lfjax.analysis.study.resolve import Site
 from lfjax.analysis.study.strategies import Outcome
-from lfjax.language import fill
+from lfjax.language import stored
 from lfjax.report.decision import NOTABLE_RISK, longest_span
 from lfjax.report.words import chance, percent, quoted
 from lfjax.results.study import StrategySummary
@@ -17,7 +17,7 @@ def _weak_control(outcomes: Sequence[Outcome]) -> Iterator[str]:
     weak = [each for each in outcomes if each.controlled_breakpoint < each.breakpoint / 2]
     if not weak:
         return
-    yield fill(
+    yield stored(
         "The vector control in place does not cut biting to the threshold, so the breakpoint at the "
         "TBR, {aim}, is too high to stop at. Aim for {left}, the breakpoint at the biting rate that "
         "is left, or strengthen the control."
@@ -41,7 +41,7 @@ def _worms_outlast(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
         if each.future.stop_at == "breakpoint" and each.controlled_breakpoint >= each.breakpoint / 2
     }
     if risks := {name: risk for name, risk in risks.items() if risk > usual}:
-        yield fill(
+        yield stored(
             "Under {names}, reaching the breakpoint is not enough: with a chance of up to {risk}, "
             "treatment stops there and infection then returns. Plan some more rounds after it.",
             names=quoted(risks),
@@ -58,7 +58,7 @@ def _never_surveyed(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
         for each in outcomes
         if each.held is not None and sum(rules.effective(each.future.reported)) < owed
     ]:
-        yield fill(
+        yield stored(
             "Under {names}, no survey is ever held: {owed} more rounds at {least} or more must come "
             "first. Raise the coverage or the horizon, or change min_rounds or effective_coverage "
             "under [tas].",
@@ -72,7 +72,7 @@ def _false_pass(entries: dict[str, StrategySummary]) -> Iterator[str]:
     spans = {name: longest_span(entry) for name, entry in entries.items() if "programme" in entry}
     if risks := {name: span for name, span in spans.items() if span and span[0] > NOTABLE_RISK}:
         risk, years = max(risks.values())
-        yield fill(
+        yield stored(
             "Under {names}, passing the surveys is not enough: with a chance of up to {risk}, mf is "
             "back over 1% within {years} years of the last round. Keep surveying the sentinel "
             "villages after treatment stops, and be ready to treat again.",

@@ -17,7 +17,7 @@ def with_outlook(site: Site, content: Mapping[str, Any], place: str) -> Site:
     # A whole study file is welcome, so long as it still describes the same fit.
     own = validate(type(fitted), fitted.model_dump(include=fixed) | dict(content), place)
     for key in sorted(
-        fixed - {"name", "source", "surveys", "treatments", "boundaries", "identifier"}
+        fixed - {"name", "source", "surveys", "treatments", "boundaries", "identifier", "language"}
     ):
         if getattr(own, key) != getattr(fitted, key):
             raise InputError(

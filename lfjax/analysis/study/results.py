@@ -27,6 +27,7 @@ from lfjax.io.posterior import Stored, read_posterior, to_netcdf
 from lfjax.io.schema import Study
 from lfjax.io.study_file import load_study, read_toml
 from lfjax.io.writing import write_files
+from lfjax.language import Language, speaking
 from lfjax.models.domains import COUNT, setting
 from lfjax.report import decision, findings
 from lfjax.report.curves import Curves
@@ -93,17 +94,22 @@ class StudyResult:
 
         return study_figures(self.summary, self._curves)
 
-    def files(self, *, brief: bool = False) -> dict[str, bytes]:
-        """The content of the output files, by name. A `brief` page has only its opening figure."""
+    def page(self, *, brief: bool = False) -> bytes:
+        """`report.html`, in the study's language. A `brief` one has only its opening figure."""
         from lfjax.report.page import render_report
 
+        with speaking(self.study.settings.language):
+            return render_report(self.summary, self._curves, brief=brief).encode()
+
+    def files(self, *, brief: bool = False) -> dict[str, bytes]:
+        """The content of the output files, by name."""
         strategy, year, *levels = (columns := self._curves.projection_columns()).values()
         rounded = strategy, year.round(6), *(significant(values, 6) for values in levels)
         contents = (
             to_json(self.summary).encode(),
             to_csv(dict(zip(columns, rounded, strict=True))),
             to_netcdf(Stored(self.study, self.fit, self.summary["seed"]), self._derived),
-            render_report(self.summary, self._curves, brief=brief).encode(),
+            self.page(brief=brief),
         )
         files = dict(zip(OUTPUT_FILES, contents, strict=True))
         if "held_out" in self.summary:
@@ -190,7 +196,10 @@ def open_fit(source: Fitted) -> Stored:
 
 
 def project_study(
-    source: Fitted, strategies: str | PathLike[str] | Mapping[str, Any] | None = None
+    source: Fitted,
+    strategies: str | PathLike[str] | Mapping[str, Any] | None = None,
+    *,
+    language: Language | None = None,
 ) -> StudyResult:
     """Project new strategies on an existing fit, with no refit.
 
@@ -199,6 +208,7 @@ def project_study(
         strategies: a TOML file, or a dict of the same keys: `strategy`, `regimens`, `start_year`,
             `horizon_years`, `elimination_probability`, `never_treated`, `efficacy` and
             `coverage_of`. Keys that it lacks keep the study's values.
+        language: of the page, "en" or "fr". A `posterior.nc` does not hold its study's.
     """
     study, fit, seed = open_fit(source)
     site = resolve(study)
@@ -206,4 +216,6 @@ def project_study(
         site = with_outlook(site, strategies, "strategies")
     elif strategies is not None:
         site = with_outlook(site, read_toml(Path(strategies)), str(strategies))
+    if language is not None:
+        site = with_outlook(site, {"language": language}, site.study.place)
     return answer(site, fit, seed)

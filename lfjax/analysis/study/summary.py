@@ -29,7 +29,7 @@ from lfjax.analysis.study.treatment import regimen_effects
 from lfjax.inference.fit import Fit, Floats, information
 from lfjax.inference.priors import Priors
 from lfjax.io.output import plain
-from lfjax.language import fill
+from lfjax.language import stored
 from lfjax.models.age.regimens import find_regimen
 from lfjax.report.forecasts import lean_warnings
 from lfjax.report.words import whole
@@ -143,7 +143,7 @@ def summarise(
     present, *proposed = projections.outcomes
     if thresholds.failed:
         warnings.append(
-            fill(
+            stored(
                 "The thresholds of {count} members could not be solved, and were left out. Check "
                 "that the priors hold only plausible values.",
                 count=whole(thresholds.failed),

@@ -1,0 +1,103 @@
+"""French: its catalogue, its numbers, and the stored warnings that a page retells."""
+
+import re
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import polib
+import pytest
+
+import lfjax
+from lfjax.analysis.many_sites.site_folder import Job
+from lfjax.analysis.study.diagnostics import _poor_fit_warning
+from lfjax.io.columns import row_note
+from lfjax.language import CATALOGUES, STORED_FLAG, retold, speaking
+from lfjax.report import words
+from lfjax.report.page import render_report
+from tests.catalogue import marked
+from tests.report.test_decision import curves, district
+from tests.report.test_pages import drawn_text
+
+FRENCH = polib.pofile(str(CATALOGUES / "fr.po"))
+ENGLISH = re.compile(r"\b(?:the|of|and|is|with|under|from|to|years?|rounds?|surveys?)\b(?![._=])")
+
+
+def places(message):
+    return set(re.findall(r"\{(\w*)\}", message))
+
+
+def spaced(text):
+    return re.sub("[\u202f\xa0]", "_", text)
+
+
+def english_in(page):
+    """The lines of a page, and of its figures, that still have common English words."""
+    drawn = [text for src in re.findall(r'src="(data:[^"]+)"', page) for text in drawn_text(src)]
+    labels = re.findall(r'(?:alt|aria-label|placeholder|data-text)="([^"]*)"', page)
+    prose = re.sub(r"(?s)<(style|script)>.*?</\1>|<[^>]*>", "\n", page).splitlines()
+    return [line for line in prose + labels + drawn if ENGLISH.search(line)]
+
+
+def test_every_marked_message_is_translated_with_the_same_places():
+    """If this fails, run `python -m tests.catalogue`, and translate what it lists."""
+    wanted = marked()
+    assert {entry.msgid for entry in FRENCH.translated_entries()} == set(wanted)
+    for entry in FRENCH:
+        own = wanted[entry.msgid]
+        assert (entry.msgid_plural, entry.flags) == (own.msgid_plural, own.flags)
+        forms = [entry.msgstr] if entry.msgstr else entry.msgstr_plural.values()
+        for english, french in zip(filter(None, (own.msgid, own.msgid_plural)), forms, strict=True):
+            assert places(english) == places(french), english
+    assert "Model-made" in FRENCH.header
+
+
+def test_numbers_and_plurals_are_french_on_this_thread_alone():
+    time = {"median": 18, "lower": 12, "upper": 30}
+    with speaking("fr"), ThreadPoolExecutor(1) as pool:
+        shown = words.percent(0.125), words.whole(471357), words.year(2011.5), words.chance(0.999)
+        assert list(map(spaced, shown)) == ["12,5_%", "471_357", "2011,5", ">99_%"]
+        assert (words.amount(1.5e6), words.amount(2e6)) == ("1,5 million", "2 millions")
+        assert words.duration(time, 20) == "1,5 an environ (1 à 2,5)"
+        assert pool.submit(words.percent, 0.125).result() == "12.5%"
+    assert words.duration(time, 20) == "about 1.5 years (1 to 2.5)"
+
+
+@pytest.mark.parametrize(
+    "entry", [e for e in FRENCH if STORED_FLAG in e.flags], ids=lambda e: e.msgid[:30]
+)
+def test_a_stored_message_is_found_again_from_its_text(entry):
+    values = {name: str(11 + i) for i, name in enumerate(sorted(places(entry.msgid)))}
+    with speaking("fr"):
+        assert retold(entry.msgid.format(**values)) == entry.msgstr.format(**values)
+
+
+def test_a_retold_message_has_french_parts_and_keeps_a_users_words():
+    row = {"year": 2011.5, "age": "all", "test": "antigen", "deviance": 9}
+    row |= {"observed": {"value": 0.125}, "expected": {"median": 0.02}}
+    misfit = _poor_fit_warning({"surveys": [row]}, overdispersed=False)
+    note = row_note(Path("1.5 {x}.csv"), [3, 1400], "left out, as nobody was examined.")
+    with speaking("fr"):
+        assert "(antigène, tous âges en 2011,5) donne 12,5_%" in spaced(retold(misfit))
+        assert not ENGLISH.search(retold(misfit))
+        assert spaced(retold(note)).startswith("1.5 {x}.csv, lignes 3, 1400_: non pris")
+        assert retold("Something {else}.") == "Something {else}."
+
+
+def test_a_sites_page_is_french_throughout():
+    summary = district()
+    summary["study"]["source"] = None
+    with speaking("fr"):
+        page = render_report(summary, curves(summary))
+    assert '<html lang="fr">' in page
+    assert "modèle de langage" in page
+    assert not english_in(page.partition("Hypothèses")[0])
+
+
+def test_the_language_is_no_part_of_what_is_stored(tmp_path):
+    path = lfjax.write_example("pondicherry", tmp_path)
+    english, french = lfjax.load_study(path), lfjax.load_study(path, language="FR")
+    assert french.settings.language == "fr"
+    assert english.model_dump_json() == french.model_dump_json()
+    assert Job("a", english, 0)._stamp(b"", b"") == Job("a", french, 0)._stamp(b"", b"")
+    with pytest.raises(lfjax.InputError, match="'en' or 'fr'"):
+        lfjax.load_study(path, language="de")
