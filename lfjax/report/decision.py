@@ -202,6 +202,9 @@ def answers(summary: StudySummary) -> dict[str, list[str]]:
     if not summary["fit"]["is_posterior"]:
         return {}
     stop, more = map(fill, _VERDICTS[now := stage(summary)])
+    if now == "ready" and plan(summary)[1]["programme"]["rounds"]["median"]:
+        stop = fill("Probably not yet: surveys can begin, but one is likely to fail.")
+        more = fill("Survey first, and budget for more rounds.")
     sooner = _sooner(summary) if now == "treat" else []
     return {
         fill("Can we stop?"): [stop, *next_survey(summary), *_present(summary)],

@@ -25,9 +25,6 @@ def lean_test() -> str:
     )
 
 
-TEST = lean_test()
-
-
 def score_line(found: HeldOut | ForecastScore, count: int) -> str:
     """The surveys against their intervals, and the score."""
     inside, above = round(count * found["inside_95"]), round(count * found["above_95"])

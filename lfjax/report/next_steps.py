@@ -3,28 +3,37 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from lfjax.language import fill, mark
 from lfjax.report import words
 from lfjax.report.programmes import rounds_needed
 from lfjax.results.figures import Interval
 from lfjax.results.sites import RETURN_YEARS, FittedSite, SiteEntry, is_fitted
 
 KINDS = {  # the most pressing first
-    "look": "Stopped, but look again",
-    "treat": "Treatment needed",
-    "ready": "Ready for a survey",
-    "due": "Stopped, next TAS due",
-    "validated": "Validated: passed every TAS",
-    "unknown": "No forecast",
+    "look": mark("Stopped, but look again"),
+    "treat": mark("Treatment needed"),
+    "ready": mark("Ready for a survey"),
+    "due": mark("Stopped, next TAS due"),
+    "validated": mark("Validated: passed every TAS"),
+    "unknown": mark("No forecast"),
 }
 _STEPS = {  # each one's kind and label
-    "look again": ("look", "look again"),
-    "keep treating": ("treat", "keep treating"),
-    "start treating": ("treat", "start treating"),
-    "ready for pre-TAS": ("ready", "ready for pre-TAS"),
-    "ready for TAS 1": ("ready", "ready for TAS 1"),
-    "survey to confirm": ("ready", "survey to confirm"),
-    "validated": ("validated", "validated"),
-    "no forecast": ("unknown", "no forecast"),
+    "look again": ("look", mark("look again")),
+    "keep treating": ("treat", mark("keep treating")),
+    "start treating": ("treat", mark("start treating")),
+    "ready for pre-TAS": ("ready", mark("ready for pre-TAS")),
+    "ready for TAS 1": ("ready", mark("ready for TAS 1")),
+    "survey to confirm": ("ready", mark("survey to confirm")),
+    "validated": ("validated", mark("validated")),
+    "no forecast": ("unknown", mark("no forecast")),
+}
+_STATUSES = {
+    "good": mark("good"),
+    "weak": mark("weak"),
+    "poor": mark("poor"),
+    "failed": mark("failed"),
+    "no survey": mark("no survey"),
+    "no positives": mark("no positives"),
 }
 _NEVER = 1e9  # sorts a year that is not reached last
 
@@ -58,24 +67,30 @@ def in_order(sites: Iterable[SiteEntry]) -> list[SiteEntry]:
 def label(site: SiteEntry) -> str:
     """The next step, for people."""
     if (step := site["next_step"]) in _STEPS:
-        return _STEPS[step][1]
-    return words.fill("{survey} due", survey=step.removesuffix(" due"))
+        return fill(_STEPS[step][1])
+    return fill("{survey} due", survey=step.removesuffix(" due"))
+
+
+def status(site: SiteEntry) -> str:
+    """Its fit, or why it has none, for people."""
+    return fill(_STATUSES[site["status"]])
 
 
 def _survey(site: SiteEntry) -> Cell:
     survey, year = site["next_survey"]["survey"], site["next_survey"]["year"]
     if survey is None or year is None:
         return Cell()
-    return Cell(words.fill("{survey} in {year}", survey=survey, year=words.year(year // 1)), year)
+    survey = fill("pre-TAS") if survey == "pre-TAS" else survey
+    return Cell(fill("{survey} in {year}", survey=survey, year=words.year(year // 1)), year)
 
 
 def caption(site: SiteEntry) -> str:
     """A site on the map."""
     chance = site["next_survey"]["chance_of_passing"]
-    text = "{site}: {step}"
+    text = mark("{site}: {step}")
     if chance is not None:
-        text = "{site}: {step}. Next survey: {survey}. Chance of passing: {chance}."
-    return words.fill(
+        text = mark("{site}: {step}. Next survey: {survey}. Chance of passing: {chance}.")
+    return fill(
         text,
         site=site["site"],
         step=label(site),
@@ -97,27 +112,27 @@ def under_for_good(site: FittedSite, strategy: str) -> Cell:
     if site["chance_under_1_percent"] is None:
         return Cell()
     if (year := site["strategies"][strategy]["year_under_1_percent"]) is None:
-        return Cell("not in time", _NEVER)
-    return Cell("now" if year == site["start_year"] else words.year(year), year)
+        return Cell(fill("not in time"), _NEVER)
+    return Cell(fill("now") if year == site["start_year"] else words.year(year), year)
 
 
 def _cells(site: SiteEntry, strategy: str | None) -> dict[str, Cell]:
-    cells = {"Next step": Cell(label(site), list(KINDS).index(kind(site)))}
+    cells = {fill("Next step"): Cell(label(site), list(KINDS).index(kind(site)))}
     if not is_fitted(site):
         return cells
-    cells["Next survey"] = _survey(site)
-    cells["Chance of passing"] = _chance(site["next_survey"]["chance_of_passing"])
-    cells["Mf now"] = _spread(site["present_prevalence"])
+    cells[fill("Next survey")] = _survey(site)
+    cells[fill("Chance of passing")] = _chance(site["next_survey"]["chance_of_passing"])
+    cells[fill("Mf now")] = _spread(site["present_prevalence"])
     if strategy and (run := site["strategies"][strategy].get("programme")):
         rounds = rounds_needed(run["rounds"], run["still_treating"])
-        cells["Rounds to come"] = Cell(rounds, run["rounds"]["median"])
+        cells[fill("Rounds to come")] = Cell(rounds, run["rounds"]["median"])
     else:
         level = site["breakpoints"]["at_abr"]["95" if site["is_posterior"] else "best_fit"]
-        cells["Chance under 1%"] = _chance(site["chance_under_1_percent"])
-        cells["Under 1% for good"] = under_for_good(site, strategy) if strategy else Cell()
-        cells["Breakpoint"] = Cell(words.percent(level), level)
-    cells["Back over 1%"] = _chance(site["back_over_1_percent"].get(RETURN_YEARS))
-    cells["Mf before treatment"] = _spread(site["baseline_prevalence"])
+        cells[fill("Chance under 1%")] = _chance(site["chance_under_1_percent"])
+        cells[fill("Under 1% for good")] = under_for_good(site, strategy) if strategy else Cell()
+        cells[fill("Breakpoint")] = Cell(words.percent(level), level)
+    cells[fill("Back over 1%")] = _chance(site["back_over_1_percent"].get(RETURN_YEARS))
+    cells[fill("Mf before treatment")] = _spread(site["baseline_prevalence"])
     return cells
 
 

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 
+from lfjax.language import fill, mark, plural, retold
 from lfjax.report import words
-from lfjax.report.next_steps import fitted
+from lfjax.report.next_steps import fitted, status
 from lfjax.report.programmes import rounds_needed
 from lfjax.results.description import CostKeys
 from lfjax.results.sites import FittedSite, SitesSummary, SiteTotals, StrategyTotals, Unmatched
@@ -22,7 +23,7 @@ def listed(names: Sequence[str], most: int = _NAMED) -> str:
     """The first few, and how many more."""
     if len(names) <= most + 1:
         return ", ".join(names)
-    return words.fill(
+    return fill(
         "{names} and {count} more",
         names=", ".join(names[:most]),
         count=words.whole(len(names) - most),
@@ -32,7 +33,7 @@ def listed(names: Sequence[str], most: int = _NAMED) -> str:
 def money(prices: CostKeys | None) -> Callable[[float | None], str]:
     """How to show a sum. A study names no currency, but the default prices are in dollars."""
     if prices and _DOLLAR_PRICES.items() <= prices.items():
-        return lambda value: words.fill("US${amount}", amount=words.amount(value))
+        return lambda value: fill("US${amount}", amount=words.amount(value))
     return words.amount
 
 
@@ -52,22 +53,24 @@ def counted(messages: Mapping[str, Sequence[str]], total: int, in_full: int = 1)
     for texts in kinds.values():
         (first, text), same = next(iter(texts.items())), len(set(texts.values())) == 1
         if len(texts) <= in_full:
-            lines += [f"{site}: {own}" for site, own in texts.items()]
+            lines += [
+                fill("{names}: {text}", names=site, text=retold(own)) for site, own in texts.items()
+            ]
             continue
         form = (
-            "{names}: {text}"
+            mark("{names}: {text}")
             if same
-            else "{count} districts ({names}). For example, {first}: {text}"
+            else mark("{count} districts ({names}). For example, {first}: {text}")
         )
         if same and len(texts) == total:
-            form = "All sites: {text}"
+            form = mark("All sites: {text}")
         lines.append(
-            words.fill(
+            fill(
                 form,
                 count=words.whole(len(texts)),
                 names=listed(list(texts), 5),
                 first=first,
-                text=text,
+                text=retold(text),
             )
         )
     return lines
@@ -78,10 +81,10 @@ def alerts(summary: SitesSummary) -> list[str]:
     failed = [site for site in summary["sites"] if site["status"] == "failed"]
     causes = counted({site["site"]: site["warnings"] for site in failed}, 0, _MOST_ROWS)
     lines = [
-        *summary["warnings"],
-        *(words.fill("No result. {cause}", cause=c) for c in causes[:_MOST_ROWS]),
+        *map(retold, summary["warnings"]),
+        *(fill("No result. {cause}", cause=c) for c in causes[:_MOST_ROWS]),
     ]
-    return lines + ["sites.csv gives the cause of every other failure."] * (
+    return lines + [fill("sites.csv gives the cause of every other failure.")] * (
         len(causes) > _MOST_ROWS
     )
 
@@ -97,7 +100,7 @@ def unmatched(found: Unmatched | None) -> list[str]:
     if found is None:
         return []
     sites, shapes = found["sites_without_shape"], found["shapes_without_site"]
-    no_shape = words.plural(
+    no_shape = plural(
         "{count} district has no shape in {file}: {names}. Give its code as identifier in the "
         "table of sites.",
         "{count} districts have no shape in {file}: {names}. Give their codes as identifier in "
@@ -106,7 +109,7 @@ def unmatched(found: Unmatched | None) -> list[str]:
         file=found["file"],
         names=listed(sites),
     )
-    no_site = words.plural(
+    no_site = plural(
         "{count} shape in {file} is of no district in this study: {names}.",
         "{count} shapes in {file} are of no district in this study: {names}.",
         len(shapes),
@@ -119,7 +122,7 @@ def unmatched(found: Unmatched | None) -> list[str]:
 def strategies(totals: SiteTotals) -> dict[str, StrategyTotals]:
     """By the names that people read, with no further treatment last."""
     idle, *others = totals["strategies"].items()
-    return dict(others) | {"no further treatment": idle[1]}
+    return dict(others) | {fill("no further treatment"): idle[1]}
 
 
 def strategies_table(totals: SiteTotals, prices: CostKeys | None) -> Rows:
@@ -129,28 +132,28 @@ def strategies_table(totals: SiteTotals, prices: CostKeys | None) -> Rows:
     under = [own["sites_under_1_percent"] for own in named.values()]
     stopped = [own.get("sites_stopped") for own in named.values()]
     spent = [own.get("budget_to_date") for own in named.values()]
-    columns = {"Strategy": list(named)}
+    columns = {fill("Strategy"): list(named)}
     for title, years, figures, at, show in (
-        ("Districts under 1% after {count} years", first, under, first, words.whole),
-        ("Past TAS 1 after {count} years", first, stopped, first, words.whole),
-        ("Cost of {count} years", first, spent, first - 1, money(prices)),
-        ("Cost of {count} years", last, spent, last, money(prices)),
+        (mark("Districts under 1% after {count} years"), first, under, first, words.whole),
+        (mark("Past TAS 1 after {count} years"), first, stopped, first, words.whole),
+        (mark("Cost of {count} years"), first, spent, first - 1, money(prices)),
+        (mark("Cost of {count} years"), last, spent, last, money(prices)),
     ):
         if any(figures):
             cells = [words.spread(own[at], show) if own else words.ABSENT for own in figures]
-            columns[words.fill(title, count=years)] = cells
+            columns[fill(title, count=years)] = cells
     return [tuple(columns), *zip(*columns.values(), strict=True)]
 
 
 def totals_table(years: list[float], own: StrategyTotals) -> Rows:
     """A header, and a row for each of the first ten years and for every fifth after."""
-    columns = {"Year": list(map(words.year, years))}
+    columns = {fill("Year"): list(map(words.year, years))}
     for title, figures, show in (
-        ("Mf prevalence", own.get("mf_prevalence"), words.percent),
-        ("Districts under 1%", own["sites_under_1_percent"], words.whole),
-        ("Districts past TAS 1", own.get("sites_stopped"), words.whole),
-        ("Treatments", own.get("treatments"), words.number),
-        ("Budget", own.get("budget"), words.number),
+        (fill("Mf prevalence"), own.get("mf_prevalence"), words.percent),
+        (fill("Districts under 1%"), own["sites_under_1_percent"], words.whole),
+        (fill("Districts past TAS 1"), own.get("sites_stopped"), words.whole),
+        (fill("Treatments"), own.get("treatments"), words.number),
+        (fill("Budget"), own.get("budget"), words.number),
     ):
         if figures is not None:
             columns[title] = [words.spread(figure, show) for figure in figures]
@@ -165,12 +168,18 @@ def false_passes(sites: list[FittedSite], strategy: str) -> Rows:
     rows: Rows = [
         (
             site["site"],
-            site["status"],
+            status(site),
             rounds_needed(own["rounds"], own["still_treating"]),
             words.chance(own["validated"]),
             words.chance(own["resurgent_after_validation"]),
         )
         for site, own in found[:_MOST_ROWS]
     ]
-    header = "District", "Fit", "Rounds to come", "Validated", "Validated, then resurgent"
+    header = (
+        fill("District"),
+        fill("Fit"),
+        fill("Rounds to come"),
+        fill("Validated"),
+        fill("Validated, then resurgent"),
+    )
     return [header, *rows] if rows else []

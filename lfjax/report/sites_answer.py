@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
+from lfjax.language import fill, mark, plural
 from lfjax.report import next_steps, words
 from lfjax.report.sites import FIRST_YEARS, listed, money
 from lfjax.results.sites import LIKELY, FittedSite, SiteEntry, SitesSummary
@@ -17,7 +18,7 @@ def _about(
     """A sentence with their `count` and `names`, or nothing if there are none."""
     ends = accumulate(len(site["site"]) + 2 for site in sites)
     names = listed([site["site"] for site in sites], max(sum(end <= room for end in ends), 1))
-    return [words.plural(one, many, len(sites), names=names, **values)] if sites else []
+    return [plural(one, many, len(sites), names=names, **values)] if sites else []
 
 
 def _owes_rounds(site: FittedSite) -> bool:
@@ -49,7 +50,7 @@ def _stop(kinds: dict[str, list[FittedSite]]) -> list[str]:
         chance=words.chance(LIKELY),
     )
     if not ready and kinds["treat"]:
-        lines = ["No district that needs treatment today is ready to stop."]
+        lines = [fill("No district that needs treatment today is ready to stop.")]
     lines += _about(
         due,
         "{count} district has stopped, and has another TAS to pass: {names}.",
@@ -61,7 +62,7 @@ def _stop(kinds: dict[str, list[FittedSite]]) -> list[str]:
         "{count} district has stopped and passed every TAS: {names}.",
         "{count} districts have stopped and passed every TAS: {names}.",
         _ROOM_IN_PASSING,
-    ) or ["No district is safe to leave yet."]
+    ) or [fill("No district is safe to leave yet.")]
 
 
 def _outlook(treating: list[FittedSite], strategy: str) -> list[str]:
@@ -72,9 +73,9 @@ def _outlook(treating: list[FittedSite], strategy: str) -> list[str]:
     ]
     horizon = words.whole(treating[0]["horizon_years"])
     if rounds := [run["rounds"]["median"] or 0 for _, run in runs if run["still_treating"] < 0.5]:
-        text = "Rounds needed to stop, under “{strategy}”: about {span}."
+        text = mark("Rounds needed to stop, under “{strategy}”: about {span}.")
         span = words.span(min(rounds), max(rounds), words.whole)
-        lines.append(words.fill(text, strategy=strategy, span=span))
+        lines.append(fill(text, strategy=strategy, span=span))
     lines += _about(
         [site for site, run in runs if run["still_treating"] >= 0.5],
         "{count} district is likely to be still treating in {years} years: {names}.",
@@ -83,7 +84,7 @@ def _outlook(treating: list[FittedSite], strategy: str) -> list[str]:
     )
     years = [year for own in plans if (year := own["year_under_1_percent"]) is not None]
     if years and not runs:
-        text = words.plural(
+        text = plural(
             "Under “{strategy}”, {count} district gets under 1% for good, by year {year}.",
             "Under “{strategy}”, {count} districts get under 1% for good, the last by year {year}.",
             len(years),
@@ -128,20 +129,22 @@ def _more(kinds: dict[str, list[FittedSite]], strategy: str | None) -> list[str]
         "later. Survey its adults again: {names}.",
         "{count} districts have stopped, but are likely to fail their next TAS or to be over 1%, "
         "now or later. Survey their adults again: {names}.",
-    ) or ["No district with a forecast needs more rounds now."]
+    ) or [fill("No district with a forecast needs more rounds now.")]
 
 
 def _cost(summary: SitesSummary, strategy: str | None) -> list[str]:
     totals, prices = summary["totals"], summary["costs"]
     if strategy is None:
-        return ["There is no plan to price. Add a [[strategy]] to the study file."]
+        return [fill("There is no plan to price. Add a [[strategy]] to the study file.")]
     if totals is None:
-        return ["The districts' plans start in different years. Give the study one start_year."]
+        return [
+            fill("The districts' plans start in different years. Give the study one start_year.")
+        ]
     if not totals["population"]:
-        return ["No cost can be given without populations. Add them to the table of sites."]
+        return [fill("No cost can be given without populations. Add them to the table of sites.")]
     if prices is None:
         return [
-            words.fill(
+            fill(
                 "Under “{strategy}”, the first year takes about {count} treatments. For a budget, "
                 "add [costs] to the study file.",
                 strategy=strategy,
@@ -149,11 +152,11 @@ def _cost(summary: SitesSummary, strategy: str | None) -> list[str]:
             )
         ]
     if (spent := totals["strategies"][strategy].get("budget_to_date")) is None:
-        return ["Vector control has no price. Add per_person_year_of_control under [costs]."]
+        return [fill("Vector control has no price. Add per_person_year_of_control under [costs].")]
     years, show = totals["years"], money(prices)
     first = min(FIRST_YEARS, len(years) - 1)
     lines = [
-        words.plural(
+        plural(
             "Under “{strategy}”, the first year costs about {cost}.",
             "Under “{strategy}”, the first {count} years cost about {cost}.",
             first,
@@ -162,7 +165,7 @@ def _cost(summary: SitesSummary, strategy: str | None) -> list[str]:
         )
     ]
     if first < len(years) - 1:
-        text = words.fill(
+        text = fill(
             "The first year takes {first}, and all {count} years take {cost}.",
             first=show(spent[0]["median"]),
             count=len(years) - 1,
@@ -172,7 +175,7 @@ def _cost(summary: SitesSummary, strategy: str | None) -> list[str]:
     if left_out := len(summary["sites"]) - sum(
         site["population"] is not None for site in next_steps.fitted(summary["sites"])
     ):
-        text = words.plural(
+        text = plural(
             "This leaves out {count} district with no forecast or no population.",
             "This leaves out {count} districts with no forecast or no population.",
             left_out,
@@ -185,17 +188,19 @@ def answers(summary: SitesSummary) -> dict[str, list[str]]:
     """Each question with its sentences. The sites with most infection are named first."""
     known = next_steps.fitted(summary["sites"])
     if not known:
-        return {"No forecast": ["No district could be fitted."]}
+        return {fill("No forecast"): [fill("No district could be fitted.")]}
     if not known[0]["is_posterior"]:
-        text = "These figures are from one best-fitting set of parameters a site. Fit by smc first."
-        return {"No forecast": [text]}
+        text = fill(
+            "These figures are from one best-fitting set of parameters a site. Fit by smc first."
+        )
+        return {fill("No forecast"): [text]}
     known.sort(key=lambda site: -(site["present_prevalence"]["median"] or 0))
     kinds = {k: [site for site in known if next_steps.kind(site) == k] for k in next_steps.KINDS}
     strategy = next_steps.plan(known)
     return {
-        "Where can we stop?": _stop(kinds),
-        "Where must we do more?": _more(kinds, strategy),
-        "What will it cost?": _cost(summary, strategy),
+        fill("Where can we stop?"): _stop(kinds),
+        fill("Where must we do more?"): _more(kinds, strategy),
+        fill("What will it cost?"): _cost(summary, strategy),
     }
 
 

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from lfjax.inference.fit import Floats
+from lfjax.language import fill
 from lfjax.report import sites, style
 from lfjax.report.next_steps import fitted
 from lfjax.results.description import CostKeys
@@ -35,9 +36,9 @@ def course_figure(totals: SiteTotals, plan: str | None) -> Figure:
         for i, name in enumerate(_shown(totals, plan))
     ]
     idle = {"color": style.GREY, "linestyle": "--"}
-    lines.append(("no further treatment", next(iter(totals["strategies"].values())), idle))
-    title = "Mf prevalence" if totals["population"] else "Districts under 1%"
-    figure, (axes,) = style.stacked_axes("Year", title, [[name for name, *_ in lines]])
+    lines.append((fill("no further treatment"), next(iter(totals["strategies"].values())), idle))
+    title = fill("Mf prevalence") if totals["population"] else fill("Districts under 1%")
+    figure, (axes,) = style.stacked_axes(fill("Year"), title, [[name for name, *_ in lines]])
     for i, (name, own, look) in enumerate(lines):
         median, lower, upper = _levels(own.get("mf_prevalence", own["sites_under_1_percent"]))
         axes.plot(totals["years"], median, label=name, zorder=2 + (i == 0), **look)
@@ -62,7 +63,7 @@ def budget_figure(totals: SiteTotals, plan: str, prices: CostKeys | None) -> Fig
     """The plan's budget as bars, and the other strategies' as lines."""
     names, years = _shown(totals, plan), totals["years"][:-1]
     labels, show = [style.label(name) for name in names], sites.money(prices)
-    figure, (axes,) = style.stacked_axes("Year", "", [labels], left=1.25)
+    figure, (axes,) = style.stacked_axes(fill("Year"), "", [labels], left=1.25)
     for i, name in enumerate(names):
         if budget := totals["strategies"][name].get("budget"):
             median, lower, upper = _levels(budget[:-1])
@@ -84,8 +85,8 @@ def prevalence_figure(entries: list[SiteEntry]) -> Figure:
     ordered = sorted(fitted(entries), key=lambda site: site["baseline_prevalence"]["median"])
     named = len(ordered) <= MOST_NAMED
     figure, axes = style.new_axes(
-        "Mf prevalence before treatment",
-        "" if named else "Districts, from the lowest",
+        fill("Mf prevalence before treatment"),
+        "" if named else fill("Districts, from the lowest"),
         1.3 + 0.22 * len(ordered) if named else 4.5,
     )
     median, lower, upper = (
@@ -94,8 +95,8 @@ def prevalence_figure(entries: list[SiteEntry]) -> Figure:
     )
     rank, good = np.arange(1, len(ordered) + 1), np.array([s["status"] == "good" for s in ordered])
     for chosen, colour, marker, name in (
-        (good, style.COLOURS[0], "o", "good fit"),
-        (~good, style.COLOURS[1], "D", "weak or poor fit"),
+        (good, style.COLOURS[0], "o", fill("good fit")),
+        (~good, style.COLOURS[1], "D", fill("weak or poor fit")),
     ):
         if chosen.any():
             axes.hlines(rank[chosen], lower[chosen], upper[chosen], color=colour, linewidth=1.2)

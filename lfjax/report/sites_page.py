@@ -5,6 +5,7 @@ import hashlib
 from collections import Counter
 from pathlib import Path
 
+from lfjax.language import fill
 from lfjax.report import next_steps, site_map, sites, sites_answer, sites_figures, words
 from lfjax.report.page import render
 from lfjax.report.rendering import data_address
@@ -17,7 +18,7 @@ def _by_strategy(known: list[FittedSite]) -> tuple[sites.Rows, sites.Rows] | Non
     """The years from which each site is under 1%, and its years to the breakpoint."""
     if not 0 < len(known) <= _MOST_BY_STRATEGY or not (names := list(known[0]["strategies"])):
         return None
-    under: sites.Rows = [("District", *names)]
+    under: sites.Rows = [(fill("District"), *names)]
     times = under.copy()
     for site in known:
         months = (own["months_to_breakpoint"] for own in site["strategies"].values())

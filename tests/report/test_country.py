@@ -1,6 +1,8 @@
 """A few districts from tables to totals."""
 
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -67,3 +69,15 @@ def test_next_steps_are_those_of_the_sites_own_summaries(country):
     assert table.next_step.Gaoua in ("keep treating", "ready for pre-TAS")
     assert table.next_step.Dano in (f"{table.next_survey.Dano} due", "look again")
     assert table.next_step.Clear == "no forecast"
+
+
+def test_another_language_writes_the_pages_again_with_no_refit(country, tmp_path, cli):
+    out = shutil.copytree(country.folder, tmp_path / "out")
+    study = country.folder.parent / "study.toml"
+    assert "2 sites were kept" in cli("run", study, "--out", out, "--language", "fr").err
+    for path in filter(Path.is_file, country.folder.rglob("*")):
+        now = (out / path.relative_to(country.folder)).read_bytes()
+        assert b'lang="fr"' in now if path.suffix == ".html" else now == path.read_bytes()
+    lfjax.run_sites(study, out)
+    page = Path("sites", "dano", "report.html")
+    assert (out / page).read_bytes() == (country.folder / page).read_bytes()

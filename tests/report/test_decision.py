@@ -52,6 +52,7 @@ def curves(summary):
         ({"back": 0.6}, "may have to start again", "of the last round is 60%"),
         ({"passed": 3, "under": 0.3}, "may have to start again", "survey the adults"),
         ({"passed": 0}, "once the surveys are passed", "Survey first"),
+        ({"passed": 0, "rounds": (2, 0, 6)}, "one is likely to fail", "Expect 2 (0 to 6) more"),
         ({"passed": 0, "rounds": (3, 2, 9)}, "Not yet", "Expect 3 (2 to 9) more rounds"),
         ({"passed": 0, "rounds": (1, 1, 1)}, "Not yet", "Expect 1 more round of"),
         ({"passed": 0, "passing": 0.1, "going_on": 0.7}, "Not yet", "still going on in 5 years"),

@@ -14,9 +14,12 @@ from lfjax.io.columns import row_note
 from lfjax.language import CATALOGUES, STORED_FLAG, retold, speaking
 from lfjax.report import words
 from lfjax.report.page import render_report
+from lfjax.report.sites_page import render_sites
 from tests.catalogue import marked
+from tests.districts import country
 from tests.report.test_decision import curves, district
 from tests.report.test_pages import drawn_text
+from tests.report.test_sites_page import FIVE
 
 FRENCH = polib.pofile(str(CATALOGUES / "fr.po"))
 ENGLISH = re.compile(r"\b(?:the|of|and|is|with|under|from|to|years?|rounds?|surveys?)\b(?![._=])")
@@ -91,6 +94,15 @@ def test_a_sites_page_is_french_throughout():
     assert '<html lang="fr">' in page
     assert "modèle de langage" in page
     assert not english_in(page.partition("Hypothèses")[0])
+
+
+def test_a_countrys_page_is_french_throughout():
+    warning = "The best start had not converged. Raise steps, or check the gradient."
+    entries = [site | {"warnings": [warning], "notes": ["Raise draws."]} for site in FIVE]
+    with speaking("fr"):
+        page = render_sites(country(entries))
+    assert "Tous les sites" in page
+    assert not english_in(page)
 
 
 def test_the_language_is_no_part_of_what_is_stored(tmp_path):

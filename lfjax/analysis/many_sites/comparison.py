@@ -16,6 +16,7 @@ from lfjax.io.csv_writer import as_columns, significant, to_csv
 from lfjax.io.output import to_json
 from lfjax.io.schema import Settings
 from lfjax.io.writing import write_files
+from lfjax.language import Language, speaking
 from lfjax.report.forecasts import lean_warnings
 from lfjax.report.site_map import Outlines
 from lfjax.results.description import CostKeys
@@ -133,17 +134,19 @@ class Comparison:
             "boundaries": unmatched(self._outlines, [entry["site"] for entry in self.entries]),
         }
 
-    def write(self, out: Path, summary: SitesSummary) -> None:
+    def write(self, out: Path, summary: SitesSummary, language: Language = "en") -> None:
         """Write all the files, or none. Any that no longer applies is removed."""
         from lfjax.report.sites_page import render_sites
 
         columns = as_columns([as_row(entry) for entry in self.entries])
         columns["warnings"] = [" ".join(entry["warnings"]) for entry in self.entries]
         forecasts = [{"site": site, **row} for site, row in self._forecasts]
+        with speaking(language):
+            page = render_sites(summary, self._outlines)
         contents = (
             to_csv(columns),
             to_json(summary).encode(),
-            render_sites(summary, self._outlines).encode(),
+            page.encode(),
             self._projection_csv(),
             None if summary["totals"] is None else _totals_csv(summary["totals"]),
         )

@@ -92,7 +92,7 @@ def _fit(job: Job) -> tuple[Job, dict[str, bytes] | Cause]:
         cause = f"The fit broke down ({type(error).__name__}: {error}). Run this site alone."
         return job, ("failed", cause)
     years = by_year.pack(job.site, result._yearly, result.fit.is_posterior)
-    return job, result.files() | {BY_YEAR_FILE: years}
+    return job, result.files(brief=True) | {BY_YEAR_FILE: years}
 
 
 def _fit_all(
@@ -165,6 +165,16 @@ def run_sites(
                 job.store(out / folders[job.site], files)
             report(done / len(sites))
 
+    reworded = [
+        job
+        for name, job in jobs.items()
+        if name not in causes and not job.speaks(out / folders[name])
+    ]
+    with task("Writing pages in another language") as report:
+        for done, job in enumerate(reworded, 1):
+            job.redraw(out / folders[job.site])
+            report(done / len(reworded))
+
     for name in sites:
         settings = jobs[name].study.settings if name in jobs else None
         if name in causes or settings is None:
@@ -177,7 +187,7 @@ def run_sites(
             )
     keys = ({} if study is None else read_toml(Path(study))) | changes
     summary = comparison.summary(keys.get("name", "Sites"), keys.get("source"), seed)
-    comparison.write(out, summary)
+    comparison.write(out, summary, next(iter(jobs.values())).study.settings.language)
     # Only now, as until here the earlier tables and report still lead to those folders.
     stale = out_of_date.set_aside(out, {out / folders[name] for name in jobs.keys() - causes})
     return SitesResult(out, comparison.entries, len(jobs) - len(waiting), summary, stale)

@@ -6,11 +6,13 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from lfjax import __version__
-from lfjax.analysis.study.results import HELD_OUT_FILE, OUTPUT_FILES
+from lfjax.analysis.study.resolve import resolve
+from lfjax.analysis.study.results import HELD_OUT_FILE, OUTPUT_FILES, answer, open_fit
 from lfjax.io.schema import Study
 from lfjax.io.writing import write_files
 from lfjax.results.study import StudySummary
@@ -55,6 +57,18 @@ class Job(NamedTuple):
     def store(self, folder: Path, files: dict[str, bytes]) -> None:
         stamp = self._stamp(files["summary.json"], files[BY_YEAR_FILE])
         write_files(folder, {HELD_OUT_FILE: None, **files, STAMP: stamp})
+
+    def speaks(self, folder: Path) -> bool:
+        """Whether the page in the folder, if it has one, is in the study's language."""
+        with suppress(OSError), (folder / "report.html").open("rb") as page:
+            if found := re.search(rb'<html lang="(\w+)"', page.read(100)):
+                return found[1].decode() == self.study.settings.language
+        return True
+
+    def redraw(self, folder: Path) -> None:
+        """Write the page again from the stored fit."""
+        result = answer(resolve(self.study), open_fit(folder).fit, self.seed)
+        write_files(folder, {"report.html": result.page(brief=True)})
 
     def finished(self, folder: Path) -> tuple[StudySummary, bytes] | None:
         """The summary and the years that this very job left in the folder, if it did."""
