@@ -160,10 +160,10 @@ def _their_projections(start: Any) -> Timing:
 def _our_grid() -> Timing:
     """The result is the member-months simulated, and how often the loop was traced."""
     from benchmarks.workloads import load_site
+    from lfjax.analysis.study import running
     from lfjax.analysis.study.fitting import fit_site
     from lfjax.analysis.study.strategies import project_futures
     from lfjax.analysis.study.thresholds import solve_thresholds
-    from lfjax.models.age import programme
 
     site = load_site("dec-salt")
     members = fit_site(site, 0).members
@@ -172,7 +172,7 @@ def _our_grid() -> Timing:
         partial(project_futures, site, own, solve_thresholds(own, site.model, "single"), 0)
         for own in (members, many)
     )
-    with mock.patch.object(programme, "follow", wraps=programme.follow) as traced:
+    with mock.patch.object(running, "simulate", wraps=running.simulate) as traced:
         timing = time_ours(run, larger, repeats=1)
     horizon = site.timeline.horizon
     strategies = site.timeline.futures[1:]

@@ -1,11 +1,10 @@
 """Many districts as one command, from an empty cache, with every output written.
 
-python -m benchmarks.country speed STUDY.toml    beside release 0.1.0, which needs git
-python -m benchmarks.country scale [DISTRICTS]   simulated districts, and a tenth as many
+python -m benchmarks.country speed EXPORT EXPORT   ESPEN's, beside the last release, which needs git
+python -m benchmarks.country scale [DISTRICTS]     simulated districts, and a tenth as many
 """
 
 import json
-import shutil
 import statistics
 import sys
 import tempfile
@@ -14,9 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import machine
-from benchmarks.trees import ROOT, command, release
+from benchmarks.trees import RELEASE_NAME, ROOT, command, release
 
-TIMED_ON_RELEASE = 3
 _SIMULATED = """name = "Simulated districts"
 vector = "anopheles"
 country = "Ghana"
@@ -37,29 +35,18 @@ def _run(
     return timing.seconds, timing.peak_mb
 
 
-def _first_sites(study: Path, folder: Path) -> Path:
-    """A copy of a study whose tables have `site` as their first column."""
-    shutil.copytree(study.parent, folder)
-    lines = (folder / "surveys.csv").read_text("utf-8").splitlines()
-    kept = list(dict.fromkeys(line.split(",")[0] for line in lines))[: TIMED_ON_RELEASE + 1]
-    for table in folder.glob("*.csv"):
-        rows = table.read_text("utf-8").splitlines(keepends=True)
-        table.write_text("".join(row for row in rows if row.split(",")[0] in kept), "utf-8")
-    return folder / study.name
-
-
-def speed(folder: Path, study: str) -> None:
-    """Districts a second, against the release on the first three."""
-    few = _first_sites(Path(study), folder / "few")
-    theirs = _run(release(), few, folder / "theirs")[0] / TIMED_ON_RELEASE
-    seconds, memory = _run(ROOT, Path(study).resolve(), folder / "ours")
-    sites = json.loads((folder / "ours" / "sites.json").read_text("utf-8"))["sites"]
-    worth = [site["effective_draws"] for site in sites if "effective_draws" in site]
-    print(
-        f"{len(worth)} districts in {seconds:.0f} s and {memory:.0f} MB: {seconds / len(worth):.2f} s "
-        f"each against {theirs:.1f}, or {theirs * len(worth) / seconds:.1f}×. Median effective "
-        f"draws: {statistics.median(worth):.0f}."
-    )
+def speed(folder: Path, *exports: str) -> None:
+    """Each tree imports the exports with its own defaults, and runs all their districts."""
+    for name, tree in (RELEASE_NAME, release()), ("now", ROOT):
+        own, files = folder / name, (Path(export).resolve() for export in exports)
+        command(tree, folder / "cache", "espen", *files, "--out", own)
+        seconds, memory = _run(tree, own / "study.toml", own / "out")
+        sites = json.loads((own / "out" / "sites.json").read_text("utf-8"))["sites"]
+        worth = [site["effective_draws"] for site in sites if "effective_draws" in site]
+        print(
+            f"{name}: {len(worth)} districts in {seconds:.0f} s and {memory:.0f} MB. Median "
+            f"effective draws: {statistics.median(worth):.0f}."
+        )
 
 
 def _simulate(folder: Path, count: int) -> Path:

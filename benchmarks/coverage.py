@@ -1,8 +1,11 @@
-"""Do 90% intervals hold the truth 90% of the time? `python -m benchmarks.coverage [SITES] [--antigen]`.
+"""Do 90% intervals hold the truth 90% of the time?
+
+python -m benchmarks.coverage [SITES] [--antigen | --districts]
 
 Every site is simulated: true parameters and drug efficacies are drawn from the default priors, the
 reference scheme gives their prevalences, and the surveys are binomial samples of those. With
-`--antigen` each survey has both tests, and is overdispersed. Sites are kept by their *observed*
+`--antigen` each survey has both tests, and is overdispersed. With `--districts` there are also nets
+and importation, and the last two surveys are of the whole district. Sites are kept by their *observed*
 baseline of mf, 3 to 50%, which leaves a correct posterior calibrated.
 """
 
@@ -24,6 +27,13 @@ from lfjax.models.age.regimens import REGIMENS
 
 GROUPS, FOLLOW_UP_YEARS = ((0, 10), (10, 20), (20, 30), (30, 45), (45, None)), (1, 2, 3)
 EXAMINED = np.array([200] * len(GROUPS) + [600] * len(FOLLOW_UP_YEARS))
+DISTRICTS = "--districts" in sys.argv
+_OF_A_DISTRICT = {
+    "vector_control": [{"net_use": "simulated"}],
+    "importation": [1e-6, 1e-4],
+    "district_ratio": [0.05, 1],
+}
+_ALSO_RANKED = "overdispersion", "antigen_production", "net_effect", "district_ratio", "importation"
 
 
 def _study(positive: np.ndarray, scheme: str = "fast") -> Study:
@@ -34,9 +44,13 @@ def _study(positive: np.ndarray, scheme: str = "fast") -> Study:
         for test, counts in zip(("mf", "antigen"), positive, strict=False)
         for (year, low, high), n, x in zip(rows, EXAMINED, counts, strict=True)
     ]
-    settings = Settings(vector="culex", country="India", surveys="simulated", scheme=scheme)
+    keys = {"vector": "culex", "country": "India", "surveys": "simulated", "scheme": scheme}
+    if DISTRICTS:
+        keys |= _OF_A_DISTRICT
+        surveys = [s.model_copy(update={"scope": "district"}) if s.year > 1 else s for s in surveys]
     rounds = [Round(year=year, regimen="DA", coverage=0.7) for year in range(3)]
-    return Study(settings=settings, surveys=tuple(surveys), treatments=tuple(rounds))
+    nets = [(0, 0.3), (1, 0.7)] * DISTRICTS
+    return Study(settings=Settings(**keys), surveys=surveys, treatments=rounds, net_use=nets)
 
 
 def _quantities(members: dict[str, np.ndarray], model: object) -> dict[str, np.ndarray]:
@@ -50,9 +64,7 @@ def _quantities(members: dict[str, np.ndarray], model: object) -> dict[str, np.n
         "breakpoint at the ABR": limits.breakpoint_at_abr,
         "worm kill": drug["worm_kill"],
         "mf kill": drug["mf_kill"],
-    } | {
-        name: members[name] for name in ("overdispersion", "antigen_production") if name in members
-    }
+    } | {name: members[name] for name in _ALSO_RANKED if name in members}
 
 
 def main(count: int, tests: int) -> None:

@@ -1,68 +1,134 @@
 """How well held-out surveys are forecast, beside a trend: `python -m benchmarks.forecasts STUDY...`.
 
-Each study needs `hold_out_after`, and may have many sites. With `--from-antigen`, its mf surveys
-are forecast from its antigen surveys alone.
+Each study needs `hold_out_after`, and may have many sites. A folder stands for the studies in it.
 """
 
-import sys
+import argparse
+import tomllib
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import lfjax
 from benchmarks import trend
 from lfjax.analysis.study.fitting import fit_site
+from lfjax.analysis.study.lean import age_group
 from lfjax.analysis.study.predictive import held_out
 from lfjax.analysis.study.resolve import Site, resolve
+from lfjax.analysis.study.survey_rules import tas_in_history
 from lfjax.ensemble.cache import use_compilation_cache
 from lfjax.errors import NothingToFit
-from lfjax.io.schema import Study
+from lfjax.io.espen.assumptions import Assumptions
+from lfjax.io.espen.study_text import forecast_settings
 from lfjax.io.study_file import load_sites
 
-
-def _forecast(site: Site) -> np.ndarray:
-    """As `trend.forecast` gives."""
-    rows = held_out(site, fit_site(site, 0))["surveys"]
-    shares = [row["positive"] / row["examined"] for row in rows]
-    pairs = zip(rows, shares, strict=True)
-    return np.array([(r["log_probability"], x < r["lower"], x > r["upper"]) for r, x in pairs])
+STOPPED_MONTHS = 24  # since the last round, from which a survey is one after stopping
 
 
-def _line(scores: np.ndarray) -> str:
-    score, under, over = scores.mean(axis=0)
-    return f"{score:.3f}, {1 - under - over:.1%} inside, {over:.1%} above"
+def _sites(path: Path, changes: dict, from_antigen: bool) -> Iterator[Site]:
+    """Those with something to fit, and something to forecast."""
+    for file in sorted(path.rglob("study.toml")) if path.is_dir() else [path]:
+        studies = load_sites(file, **changes) or {file: lfjax.load_study(file, **changes)}
+        for study in studies.values():
+            try:
+                site = resolve(study)
+            except NothingToFit:
+                continue
+            if from_antigen:
+                rows = tuple(row._replace(held_out=row.test == "mf") for row in site.rows)
+                site = replace(site, rows=rows)
+            if len({row.held_out for row in site.rows}) == 2:
+                yield site
 
 
-def _site(study: Study, from_antigen: bool) -> Site | None:
-    """None if there is nothing to fit, or nothing to forecast."""
-    try:
-        site = resolve(study)
-    except NothingToFit:
-        return None
-    if from_antigen:
-        rows = tuple(row._replace(held_out=row.test == "mf") for row in site.rows)
-        site = replace(site, rows=rows)
-    return site if len({row.held_out for row in site.rows}) == 2 else None
+def _forecasts(site: Site, with_trend: bool, seed: int) -> pd.DataFrame:
+    """One line for each held-out row. A TAS's failure is counted on the first of its rows."""
+    places = [i for i, row in enumerate(site.rows) if row.held_out and row.examined]
+    table = pd.DataFrame(held_out(site, fit_site(site, seed))["surveys"], places)
+    last = max((m for m, (_, coverage) in site.timeline.rounds.items() if coverage), default=0)
+    table["group"] = [age_group(min(site.rows[i].ages[1], site.max_age)) for i in places]
+    table["stopped"] = [site.rows[i].month - last >= STOPPED_MONTHS for i in places]
+    table[["failed", "expected_to_fail"]] = 0.0
+    for survey in tas_in_history(site.settings, site.timeline, site.rows):
+        if own := [i for i in survey.rows if i in places]:
+            chance = table.loc[own[0], "chance_over_cutoff"]
+            table.loc[own[0], ["failed", "expected_to_fail"]] = 1.0 - survey.passed, chance
+    return table.assign(site=site.settings.name, trend=trend.scores(site) if with_trend else np.nan)
 
 
-def main(*arguments: str) -> None:
+def _scores(rows: pd.DataFrame) -> dict[str, str]:
+    seen = rows.positive / rows.examined
+    return {
+        "Rows": f"{len(rows)}",
+        "Score": f"{rows.log_probability.mean():.3f}",
+        "Trend's": f"{rows.trend.mean():.3f}",
+        "Mean mid-P": f"{rows.mid_p.mean():.2f}",
+        "Under, over the 95%": f"{(seen < rows.lower).sum()}, {(seen > rows.upper).sum()}",
+        "Positives seen": f"{rows.positive.sum():.0f}",
+        "Sum of medians": f"{rows['median'] @ rows.examined:.0f}",
+        "Sum of means": f"{rows['mean'] @ rows.examined:.0f}",
+        "Failed TAS": f"{rows.failed.sum():.0f}",
+        "Expected": f"{rows.expected_to_fail.sum():.1f}",
+    }
+
+
+def scoreboard(rows: pd.DataFrame) -> pd.DataFrame:
+    """For each of the arguments: all its rows, and its adults and children apart."""
+    lines = {}
+    for name, own in rows.groupby("data", sort=False):
+        children = own[own.group == "children"]
+        parts = {"all": own, "adults": own[own.group == "adults"], "children": children}
+        parts["children, after stopping"] = children[children.stopped]
+        lines |= {(name, part): _scores(some) for part, some in parts.items() if len(some)}
+    return pd.DataFrame(lines).T
+
+
+def calibration_plot(rows: pd.DataFrame, path: Path) -> None:
+    """The distribution of mid-P, which for true forecasts of large counts is the diagonal."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(5, 4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot([0, 1], [0, 1], ":", color="grey", label="No lean")
+    for group, own in rows.groupby("group"):
+        axes.ecdf(own.mid_p, label=f"{group.capitalize()}, {len(own)} rows")
+    axes.set(xlabel="Mid-P (low where fewer were found than forecast)", ylabel="Share of rows")
+    axes.legend(loc="lower right", frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("studies", nargs="+", type=Path)
+    add("--as-espen", action="store_true", help="add the settings that `lfjax espen` writes")
+    add("--set", action="append", default=[], help="a line of TOML that replaces a study's key")
+    add("--from-antigen", action="store_true", help="forecast mf from the antigen surveys alone")
+    add("--no-trend", action="store_true")
+    add("--seed", type=int, default=0)
+    add("--csv", type=Path, help="write every forecast here")
+    add("--plot", type=Path, help="write the calibration plot here")
+    options = parser.parse_args()
     use_compilation_cache()
-    from_antigen, studies = "--from-antigen" in arguments, []
-    for path in (argument for argument in arguments if not argument.startswith("--")):
-        studies += (load_sites(path) or {path: lfjax.load_study(path)}).values()
-    found: dict[str, list[np.ndarray]] = {"lfjax": []} | ({} if from_antigen else {"trend": []})
-    for study in studies:
-        if site := _site(study, from_antigen):
-            found["lfjax"].append(_forecast(site))
-            if not from_antigen:
-                found["trend"].append(trend.forecast(study))
-            print(
-                study.settings.name, *(f"{n}: {_line(x[-1])}" for n, x in found.items()), sep=" | "
-            )
-    print(f"\n{sum(map(len, found['lfjax']))} rows of {len(found['lfjax'])} sites")
-    for name, scores in found.items():
-        print(f"{name}: {_line(np.concatenate(scores))}")
+    changes = tomllib.loads("\n".join(forecast_settings(Assumptions()) * options.as_espen))
+    changes |= tomllib.loads("\n".join(options.set))
+    with_trend, tables = not (options.no_trend or options.from_antigen), []
+    with ThreadPoolExecutor(2) as pool:
+        for path in options.studies:
+            sites = _sites(path, changes, options.from_antigen)
+            found = pool.map(lambda site: _forecasts(site, with_trend, options.seed), sites)
+            tables.append(pd.concat(found).assign(data=path.name))
+    rows = pd.concat(tables)
+    print(scoreboard(rows).to_string())
+    if options.csv:
+        rows.to_csv(options.csv, index=False)
+    if options.plot:
+        calibration_plot(rows, options.plot)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -3,15 +3,12 @@
 It needs the `cuda` extra. Nothing is run, so it counts work and measures no time but compiling.
 """
 
-import importlib
 import itertools
 import os
-import subprocess
 import sys
 import tempfile
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 MEMBERS = 1024  # a site's particles
@@ -35,7 +32,6 @@ _CARD = {
     **{f"thread_dim_limit_{a}": n for a, n in zip("xyz", (1024, 1024, 64), strict=True)},
 }
 _HEADER = "Program", "Launches", "Waits", "kB moved a member", "kB held a member", "Compile s"
-_IN_RELEASE = "equilibrium", "likelihood"
 
 
 class _Caught(Exception):
@@ -50,11 +46,6 @@ def _programs() -> dict[str, tuple[Any, dict[str, list[int]]]]:
 
     drawn, folder = lfjax.age_priors().sample(16), tempfile.TemporaryDirectory()
     study = lfjax.load_study(lfjax.write_example("dokan-tofa", folder.name))
-    # A fit's search only has to show that no larger root lies near, which often takes one pass.
-    history = {"roots": [1], "loops": [8]}
-    found = {"equilibrium": (partial(lfjax.solve_members, drawn, lfjax.AgeModel()), {"roots": [8]})}
-    if not find_spec("lfjax.models.loops"):  # the release
-        return found | {"likelihood": (partial(lfjax.run_study, study), history)}
 
     from benchmarks import age_speed
     from lfjax.analysis.device_check import example_site
@@ -71,33 +62,36 @@ def _programs() -> dict[str, tuple[Any, dict[str, list[int]]]]:
     course = strategies.to_the_end(who.timeline.futures[-1], monthly=True, by_surveys=True)
     plan = lfjax.AgeModel(), lfjax.schedule(240, "DA", 0.65)
     comet = lfjax.comet_priors().sample(16), [0.65] * 20
-    return found | {
+    # A fit's search only has to show that no larger root lies near, which often takes one pass.
+    history = {"roots": [1], "loops": divmod(int(exact.follow_up.steps), 8)}
+    ahead = divmod(who.stepping.count(len(course.read)), 8)
+    return {
+        "equilibrium": (partial(lfjax.solve_members, drawn, plan[0]), {"roots": [8]}),
         "likelihood": (partial(score, exact, unit, "single"), history),
         "likelihood of 8 sites": (partial(score, exact, unit, "single"), history),
         "gradient": (partial(run, likelihood_and_slope, unit, smooth), history),
-        "4 moves on the sketch": (
-            partial(fitting.fit_site, site, 0),
-            {"moves": [4], "sketch": [16]},
-        ),
-        "thresholds": (
-            partial(thresholds.solve_thresholds, drawn, plan[0], "single"),
-            {"roots": [8]},
-        ),
+        "4 moves": (partial(fitting.fit_site, site, 0), history | {"moves": [4]}),
+        "thresholds": (partial(thresholds.solve_dips, drawn, plan[0], "single"), {"roots": [8]}),
         "projection": (partial(run, age_speed._path, (drawn, np.ones(16)), *plan), {}),
         "baseline": (start, {}),
-        "WHO's rules": (partial(start()[0].run, course), {"loops": [30, 1], "counts": [0]}),
+        "WHO's rules": (partial(start()[0].run, course), {"loops": ahead, "counts": [0]}),
         "COMET-LF": (partial(lfjax.project_comet_members, *comet), {}),
     }
 
 
-def _measure(names: list[str], suffix: str) -> None:
+def main(names: list[str]) -> None:
+    """Print the counts of the named programs, or of all."""
+    if not any(map(find_spec, ("jax_cuda13_plugin", "jax_cuda12_plugin"))):
+        return print('For the A100\'s figures, install the compiler: pip install -e ".[cuda]"')
+    os.environ.update(JAX_PLATFORMS="cpu", JAX_ENABLE_COMPILATION_CACHE="0")
     import jax
     from jax.experimental.topologies import get_topology_desc
 
-    from benchmarks.measure import clock, print_row
+    from benchmarks import launches
+    from benchmarks.measure import clock, print_header, print_row
     from lfjax.ensemble import devices, runner
 
-    launches = importlib.import_module("launches")  # from beside this file, in either tree
+    print_header(_HEADER)
     figures = " ".join(f"{name}: {value}" for name, value in _CARD.items())
     card = f'gpu_device_info {{{figures}}} platform_name: "CUDA" device_description_str: "A100"'
     (device,) = get_topology_desc(platform="cuda", target_config=card, topology="1x1x1").devices
@@ -133,27 +127,7 @@ def _measure(names: list[str], suffix: str) -> None:
         cost, memory = launches.Program(built.as_text(), lengths).cost(), built.memory_analysis()
         held = memory.temp_size_in_bytes + memory.output_size_in_bytes
         sizes = (f"{size / count / 1e3:,.0f}" for size in (cost.moved, held))
-        print_row(
-            (name + suffix, f"{cost.launches:,}", f"{cost.waits:,}", *sizes, f"{seconds:.0f}")
-        )
-
-
-def main(names: list[str]) -> None:
-    """Each tree compiles in a process of its own, which keeps JAX to the CPU."""
-    from benchmarks.measure import print_header
-    from benchmarks.trees import RELEASE_NAME, ROOT, release
-
-    if not any(map(find_spec, ("jax_cuda13_plugin", "jax_cuda12_plugin"))):
-        return print('For the A100\'s figures, install the compiler: pip install -e ".[cuda]"')
-    print_header(_HEADER)
-    path = f"import sys; sys.path.append({str(Path(__file__).parent)!r})"
-    old = [name for name in _IN_RELEASE if name in names or not names]
-    for tree, own, suffix in [(release(), old, f", {RELEASE_NAME}")] * bool(old) + [
-        (ROOT, names, "")
-    ]:
-        script = f"{path}; import gpu; gpu._measure({own}, {suffix!r})"
-        environment = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_ENABLE_COMPILATION_CACHE": "0"}
-        subprocess.run([sys.executable, "-c", script], cwd=tree, env=environment, check=True)
+        print_row((name, f"{cost.launches:,}", f"{cost.waits:,}", *sizes, f"{seconds:.0f}"))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from typing import Any
 
 from benchmarks.measure import Timing
 
-RELEASE, RELEASE_NAME = "dfc4733", "release 0.1.0"
+RELEASE, RELEASE_NAME = "fbf12bc", "release 0.2.0"
 ROOT = Path(__file__).parents[1]
 
 

@@ -14,12 +14,12 @@ from benchmarks.trees import RELEASE_NAME, ROOT, command, python, release
 MEMBERS, TURNS = 200_000, 5
 _OTHER_SITE = {
     "study.toml": """name = "A simulated site"
-vector = "anopheles"
+vector = "culex"
 country = "Ghana"
 annual_biting_rate = [2000, 50000]
 surveys = "surveys.csv"
 treatments = "treatments.csv"
-max_age = 80  # as in Dokan Tofa: another vector or maximum age is another model
+max_age = 75
 horizon_years = 15
 strategy = [
     {name = "IA twice a year", regimen = "IA", coverage = 0.7, every_months = 6},
@@ -57,7 +57,7 @@ def first_run() -> list[Row]:
     return [
         Row("`dokan-tofa` as a process, empty cache", RELEASE_NAME, theirs, ours, ""),
         Row(
-            "Then another site, history and strategies",
+            "Then another vector, country, maximum age and history",
             "that first run of the release",
             theirs,
             second,
@@ -107,7 +107,8 @@ def serve(run, *_, **__):
 
 def fit():
     from lfjax.inference.calibration import Options, solve
-    problem = PROBLEM(fit_speed.load_site("pondicherry"))
+    from lfjax.analysis.study.problem import site_problem
+    problem = site_problem(fit_speed.load_site("pondicherry"))
     serve(lambda: [solve(problem, Options(seed=seed)) for seed in range(3)])
 
 def demo():
@@ -115,15 +116,10 @@ def demo():
     folder = tempfile.TemporaryDirectory()
     serve(lambda: age_speed._our_demo(folder.name))
 
-try:
-    from lfjax.analysis.site.problem import site_problem as PROBLEM
-except ImportError:
-    from lfjax.analysis.study.problem import site_problem as PROBLEM
-GRADIENT = getattr(fit_speed, "_with_gradient", True)
 for module in (age_speed, comet_speed, fit_speed, freedom_speed):
     module.time_ours = serve
 """
-_GRADIENT = "fit_speed._time_likelihood('{}', GRADIENT)"
+_GRADIENT = "fit_speed._time_likelihood('{}', True)"
 _KERNELS = {
     "Gradient of Dokan Tofa's likelihood, 1,024 points": _GRADIENT.format("dokan-tofa"),
     "Gradient of Pondicherry's likelihood": _GRADIENT.format("pondicherry"),

@@ -12,7 +12,7 @@ from lfjax.results.freedom import TasDesign
 
 Sampling = Literal["cluster", "systematic"]
 
-CENSUS_UNDER = 400  # children
+CENSUS_UNDER, _AEDES_CENSUS_UNDER = 400, 1000  # children
 TARGET = 0.02
 _SHOWN = (0.0025, 0.005, 0.0075, 0.01, 0.0125, 0.015, 0.02, 0.025, 0.03)
 
@@ -45,19 +45,26 @@ _TABLE: dict[int, tuple[tuple[int, int], tuple[int, int] | None]] = {
 }
 
 
-def tas_design(children: int, sampling: Sampling = "cluster") -> tuple[int, int]:
+def tas_design(
+    children: int, sampling: Sampling = "cluster", *, aedes: bool = False
+) -> tuple[int, int]:
     """The children to test, and the most that may be positive.
 
     Between rows the lower applies. Under 1,000 children there is no cluster design, and under 400
-    all are tested.
+    all are tested. Where the vector is `aedes` the threshold is halved, so the design is the usual
+    one for half the children, with twice the sample; all are tested under 1,000.
     """
     children = setting("children", children, Domain(1, whole=True))
     if sampling not in get_args(Sampling):
         raise InputError(f"sampling is {sampling!r}; it must be cluster or systematic.")
-    if children < CENSUS_UNDER:
-        return children, math.ceil(TARGET * children - 1e-9) - 1
-    systematic, cluster = _TABLE[max(row for row in _TABLE if row <= children)]
-    return cluster if cluster and sampling == "cluster" else systematic
+    if children < (_AEDES_CENSUS_UNDER if aedes else CENSUS_UNDER):
+        return children, math.ceil(TARGET / (1 + aedes) * children - 1e-9) - 1
+    row = max(row for row in _TABLE if row <= children)
+    if aedes:  # the higher row, which errs towards a failure
+        row = min((row for row in _TABLE if 2 * row >= children), default=max(_TABLE))
+    systematic, cluster = _TABLE[row]
+    sampled, cutoff = cluster if cluster and sampling == "cluster" else systematic
+    return sampled * (1 + aedes), cutoff
 
 
 def cutoff_for(examined: float) -> int:

@@ -19,7 +19,7 @@ def espen(
         str | None, typer.Option(help="lf or oncho; by default, what the tests show.")
     ] = None,
     vector: Annotated[
-        str | None, typer.Option(help="For LF, anopheles (the default) or culex.")
+        str | None, typer.Option(help="For LF, anopheles (the default), culex or aedes.")
     ] = None,
     earlier_coverage: Annotated[
         float, typer.Option(help="Of the rounds before the unit table.")
@@ -49,6 +49,17 @@ def espen(
     start_year: Annotated[
         int | None, typer.Option(help="Of the strategies; by default, when the data end.")
     ] = None,
+    nets: Annotated[bool, typer.Option(help="For LF, count the country's bed nets.")] = True,
+    district_ratio: Annotated[
+        tuple[float, float],
+        typer.Option(help="For LF, the range of a district's prevalence over its villages'."),
+    ] = (0.05, 1),
+    exposure_age: Annotated[
+        tuple[float, float],
+        typer.Option(
+            help="For LF, the range of the age in months from which bites are an adult's."
+        ),
+    ] = (120, 360),
     as_json: AsJson = False,
 ) -> None:
     """Turn ESPEN's exports into a study with one site for each implementation unit.
@@ -74,6 +85,9 @@ def espen(
         blood_volume_ul=blood_volume_ul,
         never_treated=never_treated,
         start_year=start_year,
+        nets=nets,
+        district_ratio=district_ratio,
+        exposure_age=exposure_age,
     )
     if as_json:
         return say(to_json(asdict(done) | {"study": str(done.study)}).rstrip())

@@ -2,7 +2,8 @@
 
 In `countries.csv`, the decay gives an exponential distribution the country's mean age under 70 in
 2010, from the United Nations' World Population Prospects 2019, and is 0 where it would be negative.
-The seven countries of the published models keep their published values.
+The seven countries of the published models keep their published values. Small Pacific territories,
+which that source does not give by age, have the code of a neighbour whose value they borrow.
 """
 
 import csv
@@ -26,6 +27,7 @@ class Country(NamedTuple):
 
     name: str
     age_decay: float  # per year
+    borrowed_from: str | None = None  # the neighbour whose decay it has
 
 
 def _key(name: str) -> str:
@@ -45,8 +47,10 @@ def _spellings(name: str) -> tuple[str, str]:
 @cache
 def _countries() -> dict[str, Country]:
     found: dict[str, Country] = {}
-    for row in csv.DictReader(_TABLE.read_text("utf-8").splitlines()):
-        country = Country(row["name"], float(row["age_decay"]))
+    rows = {row["iso3"]: row for row in csv.DictReader(_TABLE.read_text("utf-8").splitlines())}
+    for row in rows.values():
+        lender = rows.get(row["age_decay"], {})
+        country = Country(row["name"], float((lender or row)["age_decay"]), lender.get("name"))
         for name in filter(
             None, [row["name"], row["iso2"], row["iso3"], *row["other_names"].split("|")]
         ):

@@ -20,7 +20,8 @@ _GENERA = {
     "culex": r"\b(?:culex|cx)\b",
     "anopheles": r"\b(?:anophel\w*|an)\b",
     "simulium": r"\b(?:simuli\w*|black ?fl\w+|damnosum|neavei)\b",
-    "other": r"\b(?:aedes|ae|mansonia|ochlerotatus)\b",
+    "aedes": r"\b(?:aedes|ae|ochlerotatus)\b",
+    "other": r"\bmansonia\b",
 }
 _YES, _NO = r"yes|y|true|oui|si|sim|1|1 0|x", r"no|n|false|non|nao|0|0 0"
 _DISEASE_HEADER = (

@@ -19,7 +19,7 @@ from lfjax.io.survey_rows import Rows, fill_years, without_totals
 from lfjax.io.tables import TOTAL, Floats, Table, quote
 
 APART = "different_people"
-SURVEY_COLUMNS = ("year", "age", "examined", "positive", "blood_volume_ul", "site", APART)
+SURVEY_COLUMNS = ("year", "age", "examined", "positive", "blood_volume_ul", "site", APART, "scope")
 TREATMENT_COLUMNS = ("year", "regimen", "coverage", "rounds", "every_months", "site")
 MAX_AGE = 120
 MAX_EXAMINED = 1e8
@@ -226,10 +226,12 @@ def _volumes(table: Table, rows: Rows, kept: list[int]) -> Floats:
     return volumes
 
 
-def _apart(table: Table) -> NDArray[np.bool_]:
-    cells = [cell.casefold() for cell in table.texts(APART)]
-    table.check(APART, np.array([c in MISSING or c in ("yes", "no") for c in cells]), "yes or no")
-    return np.array([cell == "yes" for cell in cells])
+def _says(table: Table, name: str, word: str, default: str) -> NDArray[np.bool_]:
+    """Which rows have the first of the two words that a column allows."""
+    cells = np.array([cell.casefold() for cell in table.texts(name)])
+    known = np.isin(cells, [word, default, *MISSING]) | _totals(table)
+    table.check(name, known, f"{word} or {default}")
+    return np.asarray(cells == word)
 
 
 def read_surveys(
@@ -261,7 +263,10 @@ def read_surveys(
     undated = _blanked(table, "year", re.compile(f"baseline|{TOTAL.pattern}", re.IGNORECASE))
     labels, lower, upper = _ages(table)
     years = _years(undated, optional=True)
-    rows = Rows(years.copy(), lower, upper, *_counts(table), is_total, _apart(table))
+    district = _says(table, "scope", "district", "village")
+    # Where both are sampled, a district's sample is of other people than its villages'.
+    apart = _says(table, APART, "yes", "no") | (district & ~district.all())
+    rows = Rows(years.copy(), lower, upper, *_counts(table), is_total, apart)
     kinds, volumes = mixed_tests.row_kinds(table, tests, rows), np.full(len(table), np.nan)
     kept: list[int] = []
     for kind in ("mf", "antigen"):
@@ -287,6 +292,7 @@ def read_surveys(
             examined=rows.examined[i],
             positive=rows.positive[i],
             test="antigen" if kinds[i] == "antigen" else "mf",
+            scope="district" if district[i] else "village",
             blood_volume_ul=_optional(volumes[i]),
             place=f"{table.path}, row {table.rows[i]}",
         )

@@ -1,6 +1,6 @@
 """The keys of a study file, and a study once its tables have been read."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -11,6 +11,7 @@ from pydantic import (
     PlainValidator,
     StrictBool,
     StrictInt,
+    model_validator,
 )
 
 from lfjax.language import Language
@@ -21,6 +22,8 @@ MAX_STRATEGIES = 100
 LAST_YEAR = 2200
 MAX_OVERDISPERSION = 3
 MAX_SAMPLED = 10_000_000
+NATIONAL = "national"
+VECTORS = {"lf": ("culex", "anopheles", "aedes"), "oncho": ("simulium",)}
 
 
 def _fraction(value: float) -> float:
@@ -71,12 +74,15 @@ Months = Annotated[Number, Field(ge=0, le=12 * MAX_HORIZON_YEARS)]
 Count = Annotated[StrictInt, Field(ge=1, le=12 * MAX_HORIZON_YEARS)]
 People = Annotated[StrictInt, Field(ge=1, le=MAX_SAMPLED)]
 Test = Literal["mf", "antigen"]
+NetUse = tuple[tuple[float, float], ...]  # (year, share of people who slept under a net)
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 _ONE_OR_MORE, _RANGE, _ANY_CASE = (
     BeforeValidator(_as_list),
     AfterValidator(_ordered),
     BeforeValidator(_lower_case),
 )
+Share = Annotated[tuple[Annotated[Fraction, Field(gt=0)], ...], _ONE_OR_MORE, _RANGE]
+NetEffect = Annotated[tuple[Annotated[Number, Field(ge=0, le=20)], ...], _ONE_OR_MORE, _RANGE]
 
 
 class _Section(BaseModel):
@@ -128,9 +134,28 @@ class VectorControl(_Section):
 
 
 class PastVectorControl(VectorControl):
-    """`[[vector_control]]`: control that began in the site's history."""
+    """`[[vector_control]]`: control that began in the site's history, or its record of bed nets."""
 
-    start: Year
+    start: Year | None = None
+    net_use: Annotated[str, Field(min_length=1)] | None = None  # NATIONAL, or a table's file
+    net_effect: NetEffect | None = None
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        others = set(self.model_dump(exclude_none=True)) - {"net_use", "net_effect"}
+        if self.net_use is not None and others:
+            raise ValueError(f"net_use has its own years and effect, so remove {min(others)}")
+        if self.net_use is None and self.net_effect is not None:
+            raise ValueError("net_effect only goes with net_use. Add that, or remove net_effect")
+        if self.net_use is None and self.start is None:
+            raise ValueError("the key start is missing. Add it")
+        return self
+
+
+def _one_record(controls: tuple[PastVectorControl, ...]) -> tuple[PastVectorControl, ...]:
+    if sum(control.net_use is not None for control in controls) > 1:
+        raise ValueError("only one entry can have net_use")
+    return controls
 
 
 class Phase(_Section):
@@ -155,6 +180,7 @@ class Strategy(Phase):
     name: Name
     then: Annotated[tuple[Phase, ...], _ONE_OR_MORE] = ()
     vector_control: Annotated[VectorControl | None, BeforeValidator(_as_reduction)] = None
+    nets_lapse: StrictBool = False  # the nets of `net_use` go out of use when the strategy starts
     stop_at: Annotated[Literal["breakpoint", "1%", "tas"], _ANY_CASE] | None = None
 
 
@@ -226,7 +252,7 @@ class Settings(Outlook):
     name: Name = "Unnamed site"
     source: Annotated[str, Field(max_length=1000)] | None = None
     disease: Annotated[Literal["lf", "oncho"], _ANY_CASE] = "lf"
-    vector: Annotated[Literal["culex", "anopheles", "simulium"], _ANY_CASE] | None = None
+    vector: Annotated[Literal["culex", "anopheles", "aedes", "simulium"], _ANY_CASE] | None = None
     country: Name | None = None
     age_decay: Annotated[Number, Field(ge=0, le=0.2)] | None = None
     annual_biting_rate: Annotated[tuple[Positive, ...], _ONE_OR_MORE, _RANGE] | None = None
@@ -246,7 +272,24 @@ class Settings(Outlook):
     longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
     fit: FitSettings = Field(default_factory=FitSettings)
     priors: dict[str, Annotated[tuple[Number, ...], _ONE_OR_MORE, _RANGE]] = {}
-    vector_control: Annotated[tuple[PastVectorControl, ...], _ONE_OR_MORE] = ()
+    vector_control: Annotated[
+        tuple[PastVectorControl, ...], _ONE_OR_MORE, AfterValidator(_one_record)
+    ] = ()
+    importation: Annotated[
+        tuple[Annotated[Number, Field(ge=0, le=0.1)], ...], _ONE_OR_MORE, _RANGE
+    ] = (0.0, 0.0)
+    district_ratio: Share = (1.0, 1.0)
+    baseline_transmission: Share = (1.0, 1.0)
+
+    @property
+    def nets(self) -> PastVectorControl | None:
+        """The entry of `vector_control` that has `net_use`."""
+        return next((each for each in self.vector_control if each.net_use is not None), None)
+
+    @property
+    def dated_controls(self) -> list[tuple[float, PastVectorControl]]:
+        """The other entries, each with its start."""
+        return [(each.start, each) for each in self.vector_control if each.start is not None]
 
     @property
     def never_treated_range(self) -> tuple[float, float]:
@@ -270,6 +313,7 @@ class Survey(_Section):
     examined: float
     positive: float
     test: Test = "mf"
+    scope: Literal["village", "district"] = "village"
     blood_volume_ul: float | None = None  # if it differs from the study's
     place: str = "the surveys"  # the file and row, for messages
 
@@ -289,6 +333,7 @@ class Study(_Section):
     settings: Settings
     surveys: tuple[Survey, ...]
     treatments: tuple[Round, ...] = ()
+    net_use: NetUse = ()
     place: str = "the study"  # the file, for messages
     notes: tuple[str, ...] = ()  # what the reader assumed or left out
 

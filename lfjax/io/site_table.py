@@ -12,7 +12,7 @@ from lfjax.io import headers
 from lfjax.io.countries import find_country
 from lfjax.io.numerals import MISSING
 from lfjax.io.records import site_key
-from lfjax.io.schema import Settings
+from lfjax.io.schema import VECTORS, Settings
 from lfjax.io.tables import TOTAL, Floats, Table, quote
 
 _RATE = "annual_biting_rate"
@@ -37,7 +37,6 @@ _ALSO_HEADED = {
     f"{_RATE}_lower": r"(?:abr|annualbitingrate)(?:lower|low|min)",
     f"{_RATE}_upper": r"(?:abr|annualbitingrate)(?:upper|high|max)",
 }
-_VECTORS = {"lf": ("culex", "anopheles"), "oncho": ("simulium",)}
 
 
 class SiteSettings(NamedTuple):
@@ -86,7 +85,7 @@ def _country(table: Table, index: int, cell: str) -> str:
 def _changes(table: Table, study: Settings) -> list[dict[str, Any]]:
     numbers = {name: values.tolist() for name, values in _numbers(table).items()}
     vectors = [cell.casefold() for cell in table.texts("vector")]
-    allowed = _VECTORS[study.disease]
+    allowed = VECTORS[study.disease]
     table.check("vector", np.isin(vectors, [*allowed, *MISSING]), " or ".join(allowed))
     rows, codes = [], table.texts("identifier")
     for i, (vector, country) in enumerate(zip(vectors, table.texts("country"), strict=True)):

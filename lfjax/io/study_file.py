@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -16,7 +16,8 @@ from lfjax.io import records
 from lfjax.io.espen.layout import refuse_export, refuse_export_file
 from lfjax.io.frames import Source, as_source
 from lfjax.io.headed_counts import with_tests_in_rows
-from lfjax.io.schema import Settings, Study, Survey
+from lfjax.io.net_use import read_net_use
+from lfjax.io.schema import NATIONAL, NetUse, Settings, Study, Survey
 from lfjax.io.site_table import SiteSettings, read_site_table
 from lfjax.io.tables import Table, read_table, read_text
 
@@ -67,7 +68,8 @@ def _keys_beside(section: type[BaseModel], location: tuple[Any, ...]) -> list[st
 
 def _explain(section: type[BaseModel], error: Mapping[str, Any]) -> str:
     location = error["loc"]
-    if isinstance(location[-1], int) and error["type"] != "model_type":
+    of_section = error["type"] == "value_error" and isinstance(error["input"], dict)
+    if isinstance(location[-1], int) and error["type"] != "model_type" and not of_section:
         location = location[:-1]  # a place in a list of numbers, which may be a lone number
     key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
     if error["type"] == "extra_forbidden":
@@ -84,6 +86,8 @@ def _explain(section: type[BaseModel], error: Mapping[str, Any]) -> str:
     if error["type"] in ("model_type", "dict_type"):
         return f"{key} is {error['input']!r}; it must be a section of keys."
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    if of_section:
+        return f"{key}: {cause}."
     return f"{key} is {str(error['input'])[:80]!r}; {cause}."
 
 
@@ -118,7 +122,8 @@ class _Files(NamedTuple):
     surveyed: dict[str, Table]
     treated: dict[str, Table]
     listed: dict[str, SiteSettings]
-    notes: list[str]  # of the table of sites
+    notes: list[str]  # of the tables of sites and of nets
+    nets: dict[str, NetUse]  # under "" if they are every site's
 
     def names(self) -> dict[str, str]:
         """Of the sites with surveys, and then of the others."""
@@ -135,8 +140,8 @@ def _content(path: Path | None) -> dict[str, Any]:
         raise
 
 
-def _check_sites(files: _Files) -> None:
-    """A treated site that is unknown may be misspelt, and the site meant would seem untreated."""
+def _check_sites(files: _Files, named: dict[str, Table]) -> None:
+    """A site that is unknown may be misspelt, and the site meant would seem to have had nothing."""
     if len(files.listed) > 1 and not files.surveyed:
         raise InputError(
             f"{files.surveys.path}: names no site, but {files.settings.sites} has several. Add a "
@@ -144,13 +149,52 @@ def _check_sites(files: _Files) -> None:
         )
     known = files.names()
     tables = " or ".join(filter(None, [files.surveys.path.name, files.settings.sites]))
-    for key, table in files.treated.items() if known else ():
+    for key, table in named.items() if known else ():
         if key not in known:
             raise table.error(
                 0,
                 f"the site {table.texts('site')[0]!r} is not in {tables}. Spell it as it is there, "
                 "or remove its rows.",
             )
+
+
+def _net_entries(keys: dict[str, Any], folder: Path) -> Source | None:
+    """The table that `net_use` gives, if any. Only its name stays among the keys."""
+    entries: Any = keys.get("vector_control")
+    table: Source | None = None
+    entries = [entries] if isinstance(entries, Mapping) else entries
+    for i, entry in enumerate(entries if isinstance(entries, list | tuple) else ()):
+        given = entry.get("net_use") if isinstance(entry, Mapping) else None
+        if isinstance(given, str) and given.strip().casefold() == NATIONAL:
+            name = NATIONAL
+        elif isinstance(given, str):
+            table, written = folder / given.replace("\\", "/"), PureWindowsPath(given)
+            name = written.name if written.root else given
+        elif given is not None:
+            name = (table := as_source("net_use", given)).name
+        else:
+            continue
+        keys["vector_control"] = entries = [
+            *entries[:i],
+            {**entry, "net_use": name},
+            *entries[i + 1 :],
+        ]
+    return table
+
+
+def _nets(source: Source, files: _Files) -> dict[str, NetUse]:
+    table = read_table(source, needs="use", max_rows=records.MAX_STUDY_ROWS)
+    table.require(["year", "use"])
+    if not len(table):
+        raise InputError(f"{table.path}: has no rows. Add the net use of at least one year.")
+    by_site = records.split_sites(table)
+    if len(by_site) > 1 and not files.names():
+        raise InputError(f"{table.path}: has several sites, and the surveys name none. Keep one.")
+    _check_sites(files, by_site)
+    parts = by_site if by_site and files.names() else {"": table}
+    found = {key: read_net_use(part) for key, part in parts.items()}
+    files.notes.extend(note for part in (table, *parts.values()) for note in part.notes)
+    return found
 
 
 def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
@@ -167,6 +211,7 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
         if not isinstance(changes.get(key), str | None)
     }
     keys = _content(None if source is None else path) | dict(changes)
+    nets = _net_entries(keys, path.parent)
     settings = validate(Settings, keys | {key: str(own) for key, own in handed.items()}, str(path))
 
     def read(key: str) -> Table | None:
@@ -190,13 +235,19 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
         {} if given is None else records.split_sites(given),
         {} if sites is None else read_site_table(sites, settings),
         [] if sites is None else sites.notes,
+        {},
     )
-    _check_sites(files)
-    return files
+    _check_sites(files, files.treated)
+    return files if nets is None else files._replace(nets=_nets(nets, files))
 
 
 def _study(
-    files: _Files, settings: Settings, surveys: Table | None, given: Table | None, *notes: str
+    files: _Files,
+    key: str,
+    settings: Settings,
+    surveys: Table | None,
+    given: Table | None,
+    *notes: str,
 ) -> Study:
     found: tuple[Survey, ...] = ()
     if surveys is not None:
@@ -207,6 +258,7 @@ def _study(
         settings=settings,
         surveys=found,
         treatments=rounds,
+        net_use=files.nets.get(key) or files.nets.get("", ()),
         place=str(files.path),
         notes=tuple(dict.fromkeys([*notes, *read, *files.notes])),
     )
@@ -229,7 +281,7 @@ def load_study(path: StudyFile = None, **changes: Any) -> Study:
         kept = {*changes, *(["age_decay"] if "country" in changes else [])}
         (site,) = files.listed.values()
         settings = site.settings.model_copy(update={key: getattr(settings, key) for key in kept})
-    return _study(files, settings, files.surveys, files.given)
+    return _study(files, next(iter(files.names()), ""), settings, files.surveys, files.given)
 
 
 def _site_study(files: _Files, key: str, name: str) -> Study:
@@ -242,7 +294,7 @@ def _site_study(files: _Files, key: str, name: str) -> Study:
         notes.append("The table of sites has no row for this site: it has the study's settings.")
     settings = files.listed[key].settings if key in files.listed else files.settings
     named = settings.model_copy(update={"name": name[:200]})
-    return _study(files, named, files.surveyed.get(key), given, *notes)
+    return _study(files, key, named, files.surveyed.get(key), given, *notes)
 
 
 def load_sites(path: StudyFile, **changes: Any) -> dict[str, Study | InputError] | None:

@@ -3,10 +3,21 @@
 from lfjax.report.words import exact_percent, percent, year
 from lfjax.results.description import ControlKeys, Description, PhaseKeys, StrategyKeys, TasKeys
 
+_FURTHER = {
+    "net_effect": "Effect of nets on the log of biting",
+    "district_ratio": "District's prevalence over the villages'",
+    "importation": "Imported worms, a person a month",
+    "baseline_transmission": "Share of transmission left by earlier campaigns",
+}
+
 
 def vector_control(control: ControlKeys) -> str:
     """One measure against the vector."""
-    if "net_coverage" in control:
+    if control.get("net_use") == "national":
+        text = "bed nets, at the country's use as estimated by the Malaria Atlas Project"
+    elif "net_use" in control:
+        text = f"bed nets, at the use in {control['net_use']}"
+    elif "net_coverage" in control:
         text = f"bed nets at {percent(control['net_coverage'])}"
     elif "decline_per_year" in control:
         text = f"biting falling at {control['decline_per_year']:g} a year"
@@ -36,6 +47,8 @@ def strategy(entry: StrategyKeys) -> str:
     parts = ["; then ".join(map(_phase, phases))] if phases else []
     if "vector_control" in entry:
         parts.append(vector_control(entry["vector_control"]))
+    if entry.get("nets_lapse"):
+        parts.append("no more bed nets")
     rules = {"tas": ", until WHO's surveys are passed", "1%": ", until under 1%"}
     return ", with ".join(parts) + rules.get(entry.get("stop_at", ""), "")
 
@@ -91,6 +104,10 @@ def table(study: Description) -> list[tuple[str, str]]:
     ]
     if (noise := study["priors"].get("overdispersion")) is not None:
         rows.append(("Overdispersion", "fitted" if isinstance(noise, list) else f"σ = {noise:g}"))
+    for name, label in _FURTHER.items():
+        if (value := study["priors"].get(name)) is not None:
+            ends = value if isinstance(value, list) else [value]
+            rows.append((label, " to ".join(f"{end:g}" for end in ends)))
     if test := study["antigen"]:
         accuracy = map(exact_percent, (test["sensitivity"], test["specificity"]))
         text = "sensitivity {}, specificity {}".format(*accuracy)

@@ -8,6 +8,7 @@ class SurveyRow(TypedDict):
 
     year: float | None
     test: str
+    scope: str
     age: str
     min_age: float
     max_age: float
@@ -36,6 +37,8 @@ class ControlKeys(TypedDict, total=False):
     replace_months: int
     years: float
     start: float
+    net_use: str
+    net_effect: list[float]
 
 
 class PhaseKeys(TypedDict, total=False):
@@ -56,6 +59,7 @@ class StrategyKeys(PhaseKeys, total=False):
     name: str
     then: list[PhaseKeys]
     vector_control: ControlKeys
+    nets_lapse: bool
     stop_at: str
 
 
@@ -130,6 +134,9 @@ class Description(TypedDict):
 
     elimination_probability: float
     never_treated: float | list[float]
+    importation: float | list[float]
+    district_ratio: float | list[float]
+    baseline_transmission: float | list[float]
     efficacy: str
     coverage_of: str
     name: str
@@ -148,6 +155,7 @@ class Description(TypedDict):
     surveys: list[SurveyRow]
     treatments: list[RoundGiven]
     vector_control: list[ControlKeys]
+    net_use: list[list[float]]  # [year, share of people under a net]
     regimens: dict[str, RegimenKeys]
     start_year: float
     horizon_years: int

@@ -74,7 +74,7 @@ def _trial_site(study: Study, draws: int | None) -> tuple[Site, str]:
 
 def _matches_follow_up(values: Values, problem: SiteProblem) -> Array:
     seen = problem.seen
-    expected = seen.expected(problem.later_prevalence(values))
+    expected = seen.expected(problem.later_prevalence(values), values)
     return ((seen.month == 0) | seen.matched(expected)).all()
 
 

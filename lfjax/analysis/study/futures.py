@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from lfjax.analysis.study.coverage import Coverage, Reported
 from lfjax.analysis.study.treatment import biting_under, check_ages, past_biting
 from lfjax.errors import InputError
-from lfjax.io.schema import Phase, Settings, Strategy, VectorControl
-from lfjax.models.age.regimens import Plan, Regimen, Rounds, find_regimen
+from lfjax.inference.fit import Floats
+from lfjax.io.schema import Phase, Strategy, VectorControl
+from lfjax.models.age.regimens import Regimen, Rounds, find_regimen
 
 NO_STRATEGY = "none"
 MONTHS_AFTER_HORIZON = 120  # how long members are followed to see what stopping leads to
@@ -25,21 +26,22 @@ class Future:
     reported: Reported
     control_months: int  # of the strategy's own vector control, within the horizon
     biting: NDArray[np.float64]  # to the horizon, and MONTHS_AFTER_HORIZON more
-    long_run_biting: float
+    lasting_biting: NDArray[np.float64]  # over many months of the far future
+    nets_lapse: bool
+    lasting_net_use: float
     readings: NDArray[np.bool_]  # the months, 0 to the horizon, at which targets are judged
     stop_at: str | None  # the target that ends treatment; None if the rounds are counted out
 
     @property
-    def plan(self) -> Plan:
-        return Plan.of(self.rounds, self.biting)
+    def is_controlled(self) -> bool:
+        """Whether any vector control, other than the nets on record, goes on for ever."""
+        return bool(self.lasting_biting.mean() < 1)
 
-
-def long_run_biting(
-    settings: Settings, origin: float, start: int, most: NDArray[np.floating]
-) -> NDArray[np.float64]:
-    """For each lasting limit on biting, the mean with the history's own control beside it."""
-    past = past_biting(settings, origin, _LONG_RUN + start)
-    return np.asarray(np.minimum(past, most[:, None]).mean(axis=1))
+    def biting_left(self, members: dict[str, Floats]) -> Floats:
+        """Each member's share of its bites in the long run, under the strongest measure."""
+        effect = members.get("net_effect", np.zeros(len(members["annual_biting_rate"])))
+        most = np.minimum(members.get("biting", 1.0), np.exp(-effect * self.lasting_net_use))
+        return np.asarray(np.minimum(self.lasting_biting, most[:, None]).mean(axis=1))
 
 
 def _phase(
@@ -89,6 +91,7 @@ def build_future(
     origin: float,
     start: int,
     horizon: int,
+    lasting_net_use: float,
 ) -> Future:
     """Lay out one strategy. Targets are read just before each round, and as often after the last."""
     has_drugs = any(
@@ -127,7 +130,9 @@ def build_future(
         reported=reported,
         control_months=_control_months(strategy.vector_control, horizon),
         biting=biting(np.arange(horizon + MONTHS_AFTER_HORIZON, dtype=float)),
-        long_run_biting=float(biting(_LONG_RUN).mean()),
+        lasting_biting=biting(_LONG_RUN),
+        nets_lapse=strategy.nets_lapse,
+        lasting_net_use=0.0 if strategy.nets_lapse else lasting_net_use,
         readings=readings,
         stop_at=(strategy.stop_at or "breakpoint") if open_ended else None,
     )

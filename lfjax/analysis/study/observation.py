@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from scipy.special import betaln, gammaln, xlog1py, xlogy
 from lfjax.errors import InputError, located
 from lfjax.inference.fit import Floats
 from lfjax.inference.likelihood import binomial_interval, binomial_log_likelihood
+from lfjax.inference.problem import Values
 from lfjax.io.schema import AntigenSettings, Settings, Study, Test
 from lfjax.models.age import markers
 from lfjax.models.age.model import DEFAULT_MAX_AGE, MAX_AGE_LIMITS, AgeGroups, AgeModel
@@ -45,6 +47,7 @@ class Row(NamedTuple):
     sensitivity: float = 1.0  # which allows for that
     specificity: float = 1.0
     held_out: bool = False
+    district: bool = False  # a sample of the whole district, and not of its surveyed villages
 
 
 def _correction(volume: float, settings: Settings) -> float:
@@ -92,7 +95,8 @@ def resolve_rows(study: Study, months: Sequence[int]) -> tuple[tuple[Row, ...], 
         ages = survey.min_age, survey.max_age or math.inf
         later = last is not None and survey.year is not None and survey.year > last
         counts = survey.examined, survey.positive
-        rows.append(Row(ages, month, *counts, survey.test, correction, *accuracy, later))
+        flags = later, survey.scope == "district"
+        rows.append(Row(ages, month, *counts, survey.test, correction, *accuracy, *flags))
     note = (
         "Corrections for blood volume are published only for 20, 60, 100 and 1,000 µL. Others are "
         f"interpolated in the logarithm of the volume: {', '.join(sorted(interpolated))}."
@@ -160,6 +164,7 @@ class Observations(eqx.Module):
     groups: AgeGroups  # one a row
     month: NDArray[np.int32]
     test: NDArray[np.int32]  # `markers.place`
+    district: NDArray[np.bool_]
     examined: Floats
     positive: Floats
     sensitivity: Floats
@@ -180,6 +185,7 @@ class Observations(eqx.Module):
             model.age_groups([row.ages for row in padded]),
             np.asarray(columns.month, np.int32),
             np.array([markers.place(row.test) for row in padded], np.int32),
+            np.asarray(columns.district),
             counts[0],
             counts[1],
             np.asarray(columns.sensitivity),
@@ -187,8 +193,10 @@ class Observations(eqx.Module):
             *binomial_interval(counts[0], counts[1]),
         )
 
-    def expected(self, prevalence: Array) -> Array:
-        """The share that should test positive in each row, from its true prevalence."""
+    def expected(self, prevalence: Array, values: Values) -> Array:
+        """The share that should test positive in each row, from the villages' true prevalence."""
+        if "district_ratio" in values:
+            prevalence *= jnp.where(self.district, values["district_ratio"], 1)
         return prevalence * self.sensitivity + (1 - prevalence) * (1 - self.specificity)
 
     def log_likelihood(self, expected: Array, spread: Array | None) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lfjax.analysis.study.observation import Row
 from lfjax.analysis.tas_design import cutoff_for
-from lfjax.io.schema import TasSettings
+from lfjax.io.schema import Settings
 
 _FEWEST = 250  # people; WHO's smallest sample is 284
 _AGE_LEEWAY = 1  # years by which a past survey's ages may pass the rule's, as with school grades
@@ -22,22 +22,23 @@ class PastTas(NamedTuple):
     passed: bool
 
 
-def _cutoff(examined: float, design: tuple[int, int]) -> int:
+def _cutoff(examined: float, design: tuple[int, int], aedes: bool) -> int:
     """WHO's for a sample of this size. A design that is not WHO's is scaled to the size."""
     sampled, cutoff = design
-    if cutoff == cutoff_for(sampled):
-        return cutoff_for(examined)
+    if cutoff == cutoff_for(sampled / (1 + aedes)):
+        return cutoff_for(examined / (1 + aedes))
     return math.floor(examined * cutoff / sampled + 1e-6)
 
 
 def past_tas(
-    tas: TasSettings,
+    settings: Settings,
     ages: tuple[float, float],
     design: tuple[int, int],
     rows: Sequence[Row],
     treated: Collection[int],
 ) -> tuple[PastTas, ...]:
     """In order of time. A long break ends a survey, and so does a round in a `treated` month."""
+    tas, aedes = settings.tas, settings.vector == "aedes"
     lower, upper = ages[0] - _AGE_LEEWAY, ages[1] + _AGE_LEEWAY
     groups: list[list[int]] = []
     gap, last = min(_BREAK_MONTHS, tas.months_between), -math.inf
@@ -51,7 +52,10 @@ def past_tas(
     found = []
     for group in groups:
         if (examined := sum(rows[i].examined for i in group)) >= min(design[0], _FEWEST):
-            cutoff, positive = _cutoff(examined, design), sum(rows[i].positive for i in group)
+            cutoff, positive = (
+                _cutoff(examined, design, aedes),
+                sum(rows[i].positive for i in group),
+            )
             passed = round(positive) <= cutoff  # a count made from a percentage is not whole
             found.append(PastTas(rows[group[0]].month, tuple(group), cutoff, passed))
     return tuple(found)

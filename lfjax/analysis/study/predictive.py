@@ -130,7 +130,7 @@ def predictive_check(site: Site, fit: Fit) -> PredictiveCheck:
 def _chances_over_cutoff(site: Site, found: _Repeats) -> dict[int, float]:
     """By column, the chance that its whole TAS fails. Any fitted row of it counts as it was seen."""
     chances: dict[int, float] = {}
-    for survey in tas_in_history(site.settings.tas, site.timeline, site.rows):
+    for survey in tas_in_history(site.settings, site.timeline, site.rows):
         columns = [i for i, place in enumerate(found.places) if place in survey.rows]
         known = round(sum(site.rows[i].positive for i in survey.rows if not site.rows[i].held_out))
         over = known + found.repeated[:, columns].sum(axis=1) > survey.cutoff

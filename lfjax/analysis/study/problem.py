@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from lfjax.analysis.study.observation import Observations, with_age_shape
 from lfjax.analysis.study.resolve import Site
-from lfjax.analysis.study.treatment import member_schedule
+from lfjax.analysis.study.treatment import baseline_parameters, member_schedule
 from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Evaluation, Problem, Values
@@ -57,7 +57,7 @@ def _rough_log_force(p: AgeParameters, log_hazard: Array) -> Array:
     worms = mf * p.mf_mortality / output
     immunity = worms / (p.immunity_waning + 1 / _TYPICAL_AGE)
     exposure = _TYPICAL_AGE / (_TYPICAL_AGE + p.exposure_age / 2)
-    per_larva = biology.new_worms(p, jnp.ones_like(worms), exposure, worms, immunity)
+    per_larva = biology.new_worms(p.closed(), jnp.ones_like(worms), exposure, worms, immunity)
     return jnp.log(worms * (p.worm_mortality + 1 / _TYPICAL_AGE) / per_larva)
 
 
@@ -85,7 +85,9 @@ class FollowUp(NamedTuple):
         rounds = {month: dose for month, dose in timeline.rounds.items() if month < last}
         return FollowUp(
             stepping.scheme(0, steps, shared=not differentiable),
-            stepping.plan(rounds, timeline.biting, steps),
+            stepping.plan(
+                rounds, timeline.biting, timeline.net_use(0, steps * stepping.months), steps
+            ),
             Samples(step, seen.test, weights, months),
             None if differentiable else np.int32(stepping.count(last)),
         )
@@ -138,7 +140,7 @@ class SiteProblem(Problem):
             seen.test, {test: curve.prevalence(start.steady, seen.groups, test) for test in tests}
         )
         later = self.later_prevalence(values)
-        expected = seen.expected(jnp.where(seen.month > 0, later, true) * endemic)
+        expected = seen.expected(jnp.where(seen.month > 0, later, true) * endemic, values)
         log_likelihood = seen.log_likelihood(expected, values.get("overdispersion"))
         accepted = seen.matched(expected).all() & endemic
         return Evaluation(
@@ -152,13 +154,14 @@ class SiteProblem(Problem):
         if self.follow_up is None:
             return none
         p, (scheme, plan, samples, steps) = AgeParameters.from_mapping(values), self.follow_up
-        start = Standing(scheme.start(p, force, values.get("never_treated")), none)
+        state = scheme.start(baseline_parameters(values), force, values.get("never_treated"))
+        start = Standing(state, none)
         end = simulate(scheme, p, start, member_schedule(plan, values), samples, steps=steps)[0]
         found: Array = nan_unless(~end.state.overflowed, end.seen)
         return found
 
     def _solve_directly(self, values: Values) -> _Baseline:
-        curve = SteadyCurve(self.model, AgeParameters.from_mapping(values))
+        curve = SteadyCurve(self.model, baseline_parameters(values))
         found, steady = solve_along(curve)
         force = found.force_of_infection
         values = values | {"force_of_infection": force, "mf_prevalence": found.mf_prevalence}
@@ -167,7 +170,7 @@ class SiteProblem(Problem):
 
     def _solve_for_pivot(self, pivot: str, values: Values, share: Array) -> _Baseline:
         lower, upper = self.priors.bounds(pivot)
-        p = AgeParameters.from_mapping(values | {pivot: upper})
+        p = baseline_parameters(values | {pivot: upper})
         curve, one = SteadyCurve(self.model, p), jnp.ones_like(share)
 
         def log_force(share: Array) -> Array:
@@ -185,7 +188,7 @@ class SiteProblem(Problem):
             x += jnp.log(upper / value)  # the pass depends on F only through ψ2 F
 
         # Only a stable equilibrium with no larger one above it is the member's endemic state.
-        solved = eqx.tree_at(lambda c: c.p, curve, replace(p, **{pivot: value}))
+        solved = eqx.tree_at(lambda c: c.p, curve, baseline_parameters(values | {pivot: value}))
         in_range = (log_value >= jnp.log(lower)) & (log_value <= jnp.log(upper))
         candidate = in_range & (slope > 0) & (stretch > 0)
         larger = search_from_above(solved, jnp.where(candidate, x + _OWN_ROOT, x + 30))

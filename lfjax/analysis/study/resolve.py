@@ -1,9 +1,11 @@
 """A study with every default filled in and every contradiction refused. Nothing is fitted here."""
 
+import math
 from dataclasses import dataclass
 
 from lfjax.analysis.priors import suit_fast_scheme
 from lfjax.analysis.study.coverage import Coverage
+from lfjax.analysis.study.nets import net_notes, with_nets
 from lfjax.analysis.study.observation import Row, is_overall_baseline, oldest_age, resolve_rows
 from lfjax.analysis.study.site_priors import site_priors
 from lfjax.analysis.study.stepping import Stepping, crowds_a_step, needs_months
@@ -14,7 +16,7 @@ from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError, NothingToFit, located
 from lfjax.inference.priors import Priors
 from lfjax.io.countries import find_country
-from lfjax.io.schema import Settings, Study
+from lfjax.io.schema import VECTORS, Settings, Study
 from lfjax.models.age.biology import Vector
 from lfjax.models.age.model import DEFAULT_MAX_AGE, AgeModel
 from lfjax.models.age.parameters import ANTIGEN_NAMES
@@ -87,22 +89,25 @@ class Site:
 
 
 def _vector(settings: Settings) -> Vector:
-    allowed = ("simulium",) if settings.disease == "oncho" else ("culex", "anopheles")
+    """The vector whose form of uptake is used."""
+    allowed = VECTORS[settings.disease]
     vector = settings.vector or ("simulium" if settings.disease == "oncho" else None)
     if vector is None or vector not in allowed:
         raise InputError(
             f"vector is {vector or 'missing'}; for the disease {settings.disease} it must be "
             f"{' or '.join(allowed)}."
         )
-    return vector
+    return "culex" if vector == "aedes" else vector
 
 
-def _age_decay(settings: Settings) -> float:
+def _age_decay(settings: Settings) -> tuple[float, list[str]]:
     if settings.age_decay is not None:
-        return settings.age_decay
+        return settings.age_decay, []
     if settings.country is None:
         raise InputError("country is missing. Give its name or ISO code, or give age_decay.")
-    return find_country(settings.country).age_decay
+    name, decay, lender = find_country(settings.country)
+    note = f"{name} is given the age distribution of {lender}. If you know its own, give age_decay."
+    return decay, [note] * bool(lender)
 
 
 def _check_surveys(settings: Settings, rows: tuple[Row, ...]) -> None:
@@ -142,8 +147,8 @@ def _cost_notes(settings: Settings, timeline: Timeline) -> list[str]:
             "Vector control has no price, so a strategy with it has no total cost and is not "
             f"ranked: {', '.join(names)}. Give per_person_year_of_control under [costs]."
         )
-    past = settings.vector_control
-    if any(c.years is None or c.start + c.years > timeline.start_year for c in past):
+    ends = [start + (each.years or math.inf) for start, each in settings.dated_controls]
+    if timeline.nets or max(ends, default=0) > timeline.start_year:
         notes.append(
             "Vector control that began in the history goes on under every strategy, and is in no "
             "strategy's cost."
@@ -158,12 +163,13 @@ def resolve(study: Study) -> Site:
         raise NothingToFit("no survey", f"{study.place}: there is no survey. Add one to the table.")
     with located(study.place):
         regimens = study_regimens(settings)
-        vector, age_decay = _vector(settings), _age_decay(settings)
+        vector, (age_decay, age_notes) = _vector(settings), _age_decay(settings)
+        study, nets_notes = with_nets(study)
     max_age = oldest_age(study)
     timeline = build_timeline(study, regimens, Coverage(settings, age_decay, max_age))
     rows, row_notes = resolve_rows(study, timeline.survey_months)
     with located(study.place):
-        name, priors, unfitted, prior_notes = site_priors(settings, rows)
+        name, priors, unfitted, prior_notes = site_priors(study, rows)
         _check_surveys(settings, rows)
         if settings.costs is not None and settings.people is None:
             raise InputError(
@@ -171,6 +177,12 @@ def resolve(study: Study) -> Site:
                 "for many sites a column population to the table `sites`."
             )
     notes, scheme = [*study.notes, *row_notes, *prior_notes], settings.scheme
+    notes += age_notes + nets_notes + net_notes(study, timeline)
+    if settings.vector == "aedes":
+        notes.append(
+            "Aedes takes up mf with limitation, as Culex does, so it has Culex's form and priors. "
+            "A TAS is held to WHO's stricter threshold, 1% antigen."
+        )
     every_prior = Priors(priors.to_dict() | unfitted.to_dict())
     if scheme != "reference" and not suit_fast_scheme(every_prior):
         scheme = "reference"
@@ -181,10 +193,15 @@ def resolve(study: Study) -> Site:
         notes.append(
             f"The maximum age is raised to {max_age} years to hold the oldest survey group."
         )
-    if all(timeline.survey_months):
+    if min(timeline.survey_months) > min(timeline.rounds, default=0) and study.treatments:
         notes.append(
             "There is no survey from before treatment. The baseline is hindcast from later surveys, "
             "and depends strongly on the priors and on the recorded coverage."
+        )
+    elif all(timeline.survey_months):
+        notes.append(
+            "There is no survey from before the nets or other vector control. The baseline is "
+            "hindcast from later surveys, and depends on the priors."
         )
     if settings.fit.hold_out_after is not None and not any(row.held_out for row in rows):
         notes.append("No survey is later than fit.hold_out_after, so none is held out.")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lfjax.analysis.study.coverage import Reported
 from lfjax.analysis.study.resolve import Site
-from lfjax.analysis.study.treatment import member_schedule
+from lfjax.analysis.study.treatment import baseline_parameters, member_schedule
 from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import FitError
@@ -60,7 +60,7 @@ class Record(NamedTuple):
 
 def at_baseline(values: Values, scheme: Scheme, weights: Array) -> tuple[Any, Levels]:
     """One member before any treatment: its state, and what is seen in the groups of these weights."""
-    p = AgeParameters.from_mapping(values)
+    p = baseline_parameters(values)
     state: Any = scheme.start(p, values["force_of_infection"], values.get("never_treated"))
     return state, prevalences(p, state.strata, scheme.levels(p, state), weights)
 
@@ -76,7 +76,8 @@ def over_stretch(
     """One member, with the words of its random key: its end, its readings and its decisions."""
     values, words, start = member
     key = jax.random.wrap_key_data(words, impl="threefry2x32")
-    p, policy = AgeParameters.from_mapping(values), Stopping(*rules, key, values["overdispersion"])
+    p = AgeParameters.from_mapping(values)
+    policy = Stopping(*rules, key, values["overdispersion"], values.get("district_ratio", 1.0))
     end, seen, decided = simulate(
         scheme, p, start, member_schedule(plan, values), watch, policy, steps
     )
@@ -101,6 +102,7 @@ class Course:
     stop_below: float = 0.0
     by_surveys: bool = False
     reported: Reported = field(default_factory=dict)  # needed with `by_surveys`
+    nets_lapse: bool = False
 
 
 @dataclass(frozen=True)
@@ -156,7 +158,8 @@ class Population:
             self._prepared[month] = stepping.scheme(month, steps), weights
         scheme, weights = self._prepared[month]
         rounds = {due - start: dose for due, dose in course.rounds.items()}
-        plan = stepping.plan(rounds, course.biting[start:], steps)
+        net_use = self.site.timeline.net_use(month, _STRETCH) * (not course.nets_lapse)
+        plan = stepping.plan(rounds, course.biting[start:], net_use, steps)
         surveyed = np.full(len(course.judged), course.by_surveys)
         flags = (stepping.cut(x[start:], steps)[:, 0] for x in (course.judged, surveyed))
         months = (month + stepping.months * np.arange(steps)).astype(np.int32)

@@ -9,12 +9,14 @@ from lfjax.analysis.priors import age_priors
 from lfjax.analysis.study.observation import Row
 from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
-from lfjax.inference.priors import Priors, PriorSpec
-from lfjax.io.schema import MAX_OVERDISPERSION, AntigenSettings, Settings
+from lfjax.inference.priors import LogUniform, Priors, PriorSpec
+from lfjax.io.schema import MAX_OVERDISPERSION, AntigenSettings, Settings, Study
 from lfjax.models.age.parameters import ANTIGEN_NAMES
 from lfjax.models.age.regimens import EFFICACY_QUANTILES
 
 OVERDISPERSION_RANGE = 0.01, 1.5
+NET_EFFECT_RANGE = 0.5, 4.0  # published effects are 1.4 to 4.1, and resistance lowers them
+_BEYOND_THE_PAPERS = "importation", "district_ratio", "baseline_transmission"
 _OPTIONAL = (*ANTIGEN_NAMES, "never_treated")
 _UNFITTED_STREAM = 29  # sets these draws apart from the fit's
 
@@ -58,16 +60,34 @@ def _asks_for_antigen(settings: Settings) -> bool:
     return settings.antigen is not None or has_prior or (tested and settings.disease == "lf")
 
 
-def site_priors(settings: Settings, rows: Sequence[Row]) -> SitePriors:
+def _further_priors(study: Study) -> dict[str, PriorSpec]:
+    """Of the settings that go beyond the papers. One that is off is no parameter."""
+    settings = study.settings
+    found: dict[str, PriorSpec] = settings.model_dump(
+        include=set(_BEYOND_THE_PAPERS), exclude_defaults=True
+    )
+    if settings.importation[0] > 0:  # it is known only to within orders of magnitude
+        found["importation"] = LogUniform(*settings.importation)
+    if study.net_use and settings.nets:
+        found["net_effect"] = settings.nets.net_effect or NET_EFFECT_RANGE
+    return found
+
+
+def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
     """Antigen is modelled only if a survey, a rule or `[antigen]` asks for it."""
+    settings = study.settings
     name = settings.fit.priors or ("oncho" if settings.disease == "oncho" else "smith2017")
     if (name == "oncho") != (settings.disease == "oncho"):
         raise InputError(
             f"the priors {name} are not for the disease {settings.disease}. Remove fit.priors."
         )
     changes: dict[str, PriorSpec] = dict(settings.priors)
-    if "never_treated" in changes:
-        raise InputError("never_treated goes above the first [section], and not under [priors].")
+    if misplaced := {"never_treated", *_BEYOND_THE_PAPERS} & set(changes):
+        raise InputError(
+            f"{min(misplaced)} goes above the first [section], and not under [priors]."
+        )
+    if "net_effect" in changes:
+        raise InputError("net_effect goes beside net_use, and not under [priors].")
     if "antigen" in changes:
         raise InputError("antigen is no parameter. Choose its priors under [antigen].")
     if settings.annual_biting_rate is not None:
@@ -87,6 +107,7 @@ def site_priors(settings: Settings, rows: Sequence[Row]) -> SitePriors:
         raise InputError("the prior of annual_biting_rate must be above 0.")
 
     fitted = priors.to_dict() | drugs | ({} if spread is None else {"overdispersion": spread})
+    fitted |= _further_priors(study)
     unfitted = {key: fitted.pop(key) for key in ANTIGEN_NAMES if wanted and not seen}
     if settings.never_treated:
         matters = any(row.month for row in rows)

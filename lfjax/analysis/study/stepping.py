@@ -1,7 +1,7 @@
 """Which scheme takes a site through time, and its months cut into that scheme's steps."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -76,12 +76,11 @@ class Stepping:
         size = steps * self.months
         return np.pad(by_month[:size], (0, max(size - len(by_month), 0)), fill).reshape(steps, -1)
 
-    def plan(self, rounds: Rounds, biting: Floats, steps: int) -> Plan:
-        """From rounds and biting by month."""
+    def plan(self, rounds: Rounds, biting: Floats, net_use: Floats, steps: int) -> Plan:
+        """From rounds, biting and net use by month."""
         by_step = {month // self.months: dose for month, dose in rounds.items() if month >= 0}
-        return Plan.of(
-            by_step, self.cut(np.append(biting, biting[-1:].sum()), steps, "edge").mean(1)
-        )
+        means = self.cut(np.append(biting, biting[-1:].sum()), steps, "edge").mean(1)
+        return replace(Plan.of(by_step, means), net_use=self.cut(net_use, steps).mean(1))
 
     def weights(self, by_cell: Floats, months: Any) -> Floats:
         """(month, group, cohort), for groups of (month or 1, group, cell)."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from lfjax.analysis.statistics import WHO_TARGET
 from lfjax.analysis.study.comeback import Comeback, comeback
-from lfjax.analysis.study.futures import MONTHS_AFTER_HORIZON, Future
+from lfjax.analysis.study.futures import MONTHS_AFTER_HORIZON, NO_STRATEGY, Future
 from lfjax.analysis.study.resolve import Site
 from lfjax.analysis.study.running import Course, Flags, Population, Profiles, Reading, Record
 from lfjax.analysis.study.thresholds import SiteThresholds, elimination_threshold, solve_thresholds
@@ -78,7 +78,7 @@ class Projections:
 
 def site_breakpoint(site: Site, thresholds: SiteThresholds, future: Future) -> tuple[str, float]:
     """As in the papers: the breakpoint at the TBR under vector control, else at the site's ABR."""
-    controlled = future.long_run_biting < 1
+    controlled = future.is_controlled
     values = thresholds.breakpoint_at_tbr if controlled else thresholds.breakpoint_at_abr
     return "at_tbr" if controlled else "at_abr", elimination_threshold(
         values, site.settings.elimination_probability
@@ -91,25 +91,27 @@ def to_the_end(
     """On past the horizon, with the readings that `ending_of` and `comeback` need."""
     read = np.pad(future.readings | monthly, (0, MONTHS_AFTER_HORIZON))
     read[len(future.readings) - 1 :: 12] = read[[-1 - _LOOK_MONTHS, -1]] = True
-    return Course(
-        future.rounds, future.biting, read, future.readings, stop_below, by_surveys, future.reported
-    )
+    rule = future.readings, stop_below, by_surveys, future.reported
+    return Course(future.rounds, future.biting, read, *rule, future.nets_lapse)
 
 
-def ending_of(record: Record, edge: SiteThresholds, horizon: int) -> Ending:
+def ending_of(record: Record, edge: SiteThresholds, site: Site) -> Ending:
     """What has become of each member, ten years past the horizon.
 
-    It is eliminated if its worms are falling and both they and
-    its mf are under its own breakpoint. It is resurgent if both are above and the worms are not
-    falling. Otherwise it is undecided.
+    It is eliminated if its worms are falling and both they and its mf are under its own breakpoint.
+    It is resurgent if both are above and the worms are not falling. Otherwise it is undecided.
+    Imported infection never dies out, so then only mf count, and resurgent means over 1%.
     """
     mf, path = np.asarray(record.reading.mf)[:, -1], np.asarray(record.reading.worms)
     worms, before = path[:, -1], path[:, -1 - _LOOK_MONTHS]
     mf_edge, worm_edge = edge.breakpoint_at_abr[: len(mf)], edge.breakpoint_worms[: len(mf)]
+    given = np.array(record.given[:, : site.timeline.horizon])
+    if "importation" in site.priors.names:
+        return Ending(given, mf < np.minimum(mf_edge, WHO_TARGET), mf > WHO_TARGET)
     below = (mf < mf_edge) & (worms < worm_edge) & (worms <= before)
     above = (mf > mf_edge) & (worms > worm_edge) & (worms > 0.999 * before)
     doomed = np.isinf(mf_edge)  # too few bites for any level of infection to last
-    return Ending(np.array(record.given[:, :horizon]), below | doomed, above)
+    return Ending(given, below | doomed, above)
 
 
 def has_stopped(site: Site, held: Held) -> Flags:
@@ -132,7 +134,8 @@ class _Runs:
     def start(present: Population, history: Reading | None) -> "_Runs":
         future, site = present.site.timeline.futures[0], present.site
         course = to_the_end(future, monthly=True, by_surveys=site.tas_passed > 0)
-        if present.month or (future.biting != 1).any():
+        unsettled = {"net_effect", "baseline_transmission"} & set(present.members)
+        if present.month or unsettled or (future.biting != 1).any():
             return _Runs(present, history, present.run(course)[1])
         # Nothing is ever done, so each member stays at its equilibrium.
         now = Reading.of(present.seen)
@@ -147,6 +150,7 @@ class _Runs:
         if course.by_surveys:
             idle = (site.tas_passed > 0) & (np.asarray(known.held).min(axis=(0, 2)) >= 0)
         idle &= np.array_equal(course.biting, site.timeline.futures[0].biting)
+        idle &= not course.nets_lapse
         # Whole chunks, as a smaller one would be compiled anew.
         chunk = default_chunk_size(PROJECTION_CHUNK, lanes()[0])
         rows = np.argsort(idle, kind="stable")[: -(-np.sum(~idle) // chunk) * chunk]
@@ -165,19 +169,20 @@ def _outcome(run: _Runs, future: Future, aim: tuple[str, float], edge: SiteThres
     exact = elimination_threshold(edge.breakpoint_at_abr, site.settings.elimination_probability)
     if future.stop_at in ("breakpoint", "1%"):
         every_month = np.ones(horizon + 1, bool)
-        record = run.present.run(Course(future.rounds, future.biting, every_month))[1]
+        whole = Course(future.rounds, future.biting, every_month, nets_lapse=future.nets_lapse)
+        record = run.present.run(whole)[1]
         target = WHO_TARGET if future.stop_at == "1%" else aim[1]
         stopped = run(course := to_the_end(future, monthly=False, stop_below=target))
     else:
         course = to_the_end(future, monthly=True, by_surveys=future.stop_at == "tas")
         stopped = record = run(course)
-    ending = ending_of(stopped, edge, horizon)
+    ending = ending_of(stopped, edge, site)
     back = comeback(site.timeline, run.history, future, stopped, course.read)
     kept = record.reading._replace(worms=None), record.held
     readings, held = jax.tree.map(lambda x: np.array(x[:, : horizon + 1]), kept)
     if future.stop_at != "tas":
         return Outcome(future, *aim, exact, readings, ending, back)
-    twin = ending_of(run(to_the_end(future, monthly=False, stop_below=aim[1])), edge, horizon)
+    twin = ending_of(run(to_the_end(future, monthly=False, stop_below=aim[1])), edge, site)
     back = back._replace(stopped_under=back.stopped_under & has_stopped(site, held))
     return Outcome(future, *aim, exact, readings, ending, back, held, twin)
 
@@ -186,16 +191,23 @@ def project_futures(
     site: Site, members: dict[str, Floats], thresholds: SiteThresholds, seed: int
 ) -> Projections:
     """Project each strategy to the horizon. Then stop it, and see what becomes of each member."""
-    futures, edges, outcomes = site.timeline.futures, {1.0: thresholds}, []
+    futures, outcomes = site.timeline.futures, []
+    left = {future.name: future.biting_left(members) for future in futures}
+    edges = {np.ones(len(left[NO_STRATEGY])).tobytes(): thresholds}
+    dips = jax.tree.map(lambda x: x[: len(left[NO_STRATEGY])], thresholds.dips)
     with task("Projecting") as report, ThreadPoolExecutor(_AT_ONCE) as pool:
         start, baseline, profiles = Population.start(site, members, seed)
         present, history = start.through_history()
-        for biting in sorted({future.long_run_biting for future in futures} - set(edges)):
-            edges[biting] = solve_thresholds(members, site.model, site.precision, biting)
+        for biting in left.values():
+            if (key := biting.tobytes()) not in edges:
+                edges[key] = solve_thresholds(members, site.model, site.precision, biting, dips)
         context, runs = copy_context(), _Runs.start(present, history)
 
         def project(future: Future) -> Outcome:
-            aim, edge = site_breakpoint(site, thresholds, future), edges[future.long_run_biting]
+            aim, edge = (
+                site_breakpoint(site, thresholds, future),
+                edges[left[future.name].tobytes()],
+            )
             return context.copy().run(_outcome, runs, future, aim, edge)
 
         for outcome in pool.map(project, futures):

@@ -20,7 +20,7 @@ from lfjax.models.age.assessment import Progress, SurveyRule
 from lfjax.models.age.model import AgeModel
 from lfjax.models.counts import terms_for
 
-_LARGEST_DESIGN = 1692, 20  # WHO's, for 50,000 children or more
+_MANY_CHILDREN = 100_000  # for whom WHO's design is its largest
 _PRE_TAS_THRESHOLDS = {"mf": 0.01, "antigen": 0.02}
 _ROUNDING = 1e-6
 
@@ -57,19 +57,21 @@ class SurveyRules:
         return [max(int(self.progress.earliest), start), *map(int, waits)]
 
 
-def _design(tas: TasSettings) -> tuple[int, int]:
+def _design(settings: Settings) -> tuple[int, int]:
+    tas, aedes = settings.tas, settings.vector == "aedes"
+    largest = tas_design(_MANY_CHILDREN, aedes=aedes)
     if tas.children is not None:
         if (tas.sampled, tas.cutoff) != (None, None):
             raise InputError(
                 "tas.children takes the sample and its cutoff from WHO's table. Remove it, or "
                 "remove sampled and cutoff."
             )
-        return tas_design(tas.children, tas.sampling)
+        return tas_design(tas.children, tas.sampling, aedes=aedes)
     if tas.sampled is None and tas.cutoff is None:
-        return _LARGEST_DESIGN
+        return largest
     if tas.cutoff is None:
         raise InputError("tas.sampled needs its cutoff. Add it, or give children in their place.")
-    sampled = tas.sampled or _LARGEST_DESIGN[0]
+    sampled = tas.sampled or largest[0]
     if tas.cutoff > sampled:
         raise InputError(
             f"tas.cutoff is {tas.cutoff:,}, more than the {sampled:,} sampled. Correct one of them."
@@ -84,11 +86,11 @@ def _ages(key: str, label: str) -> tuple[float, float]:
 
 
 def tas_in_history(
-    tas: TasSettings, timeline: Timeline, rows: Sequence[Row]
+    settings: Settings, timeline: Timeline, rows: Sequence[Row]
 ) -> tuple[PastTas, ...]:
     """Each TAS among the rows, under any strategy."""
     treated = [month for month, coverage in timeline.reported.items() if coverage > 0]
-    return past_tas(tas, _ages("ages", tas.ages), _design(tas), rows, treated)
+    return past_tas(settings, _ages("ages", settings.tas.ages), _design(settings), rows, treated)
 
 
 def _progress(
@@ -120,7 +122,7 @@ def survey_rules(
 ) -> SurveyRules | None:
     """None if no strategy stops by surveys. A contradictory rule is refused all the same."""
     tas = settings.tas
-    sampled, cutoff = _design(tas)
+    sampled, cutoff = _design(settings)
     ages = [_ages("pre_tas_ages", tas.pre_tas_ages), _ages("ages", tas.ages)]
     if not any(future.stop_at == "tas" for future in timeline.futures):
         return None
@@ -146,7 +148,7 @@ def survey_rules(
         np.int32(tas.extra_rounds),
         terms_for(max(pre_cutoff, cutoff)),
     )
-    surveys = {past.month: past.passed for past in tas_in_history(tas, timeline, rows)}
+    surveys = {past.month: past.passed for past in tas_in_history(settings, timeline, rows)}
     progress, early = _progress(tas, timeline, surveys)
     notes = []
     if progress.passed:

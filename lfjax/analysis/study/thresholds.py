@@ -1,7 +1,6 @@
 """Thresholds of a fitted ensemble."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -12,26 +11,23 @@ from lfjax.inference.problem import Values
 from lfjax.models.age.model import AgeModel, as_data
 from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.age.steady import SteadyCurve
-from lfjax.models.age.thresholds import Dip, Thresholds, around, lowest_point, thresholds
+from lfjax.models.age.thresholds import Dip, Thresholds, around, lowest_point
 from lfjax.models.status import Status
 
 
-def _member_thresholds(values: Values, model: AgeModel) -> Thresholds:
-    result: Thresholds = thresholds(model, AgeParameters.from_mapping(values))
-    return result
-
-
 def _member_dip(values: Values, model: AgeModel) -> Dip:
-    return lowest_point(SteadyCurve(model, AgeParameters.from_mapping(values)))
+    return lowest_point(SteadyCurve(model, AgeParameters.from_mapping(values).closed()))
 
 
 def _around_dip(member: tuple[Values, Dip], model: AgeModel) -> Thresholds:
-    return around(SteadyCurve(model, AgeParameters.from_mapping(member[0])), member[1])
+    return around(SteadyCurve(model, AgeParameters.from_mapping(member[0]).closed()), member[1])
 
 
 def solve_dips(members: dict[str, Floats], model: AgeModel, precision: Precision) -> Dip:
     """What `solve_thresholds` need not find again, for members that are solved at many rates."""
-    found: Dip = run_ensemble(_member_dip, members, as_data(model), precision=precision)
+    found: Dip = run_ensemble(
+        _member_dip, members, as_data(model), precision=precision, label="Thresholds"
+    )
     return found
 
 
@@ -44,6 +40,7 @@ class SiteThresholds:
     breakpoint_at_tbr: Floats
     breakpoint_worms: Floats
     failed: int
+    dips: Dip | None = None
 
 
 def solve_thresholds(
@@ -54,20 +51,18 @@ def solve_thresholds(
     dips: Dip | None = None,
 ) -> SiteThresholds:
     """The thresholds, at this share of each member's biting rate."""
+    dips = dips or solve_dips(members, model, precision)
     members = members | {"annual_biting_rate": members["annual_biting_rate"] * biting}
-    solve = partial(run_ensemble, precision=precision, label="Thresholds")
-    if dips is None:
-        found = solve(_member_thresholds, members, as_data(model))
-    else:
-        found = solve(_around_dip, (members, dips), as_data(model))
+    found = run_ensemble(_around_dip, (members, dips), as_data(model), precision=precision)
     failed = found.status >= Status.NOT_CONVERGED
     if failed.all():
         raise FitError(f"No member's thresholds could be solved. {Status(found.status[0]).message}")
     dies_out = found.status == Status.NOT_ENDEMIC
-    # Fitted members are endemic at their own biting rate, so there this can only be rounding at the
-    # very threshold, where the two breakpoints meet.
+    # A closed community was fitted as endemic at its own biting rate, so there this can only be
+    # rounding at the very threshold, where the two breakpoints meet.
+    rounded = (biting == 1) & ("importation" not in members)
     at_abr = np.where(
-        dies_out, np.where(biting == 1, found.breakpoint_at_tbr, np.inf), found.breakpoint_at_abr
+        dies_out, np.where(rounded, found.breakpoint_at_tbr, np.inf), found.breakpoint_at_abr
     )
     columns = (
         found.threshold_biting_rate,
@@ -76,7 +71,7 @@ def solve_thresholds(
         np.where(dies_out, np.inf, found.breakpoint_worms),
     )
     rate, at_abr, at_tbr, worms = (np.asarray(column, np.float64) for column in columns)
-    return SiteThresholds(rate, at_abr, at_tbr, worms, int(failed.sum()))
+    return SiteThresholds(rate, at_abr, at_tbr, worms, int(failed.sum()), dips)
 
 
 def elimination_threshold(breakpoints: Floats, probability: float) -> float:

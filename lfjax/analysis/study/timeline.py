@@ -1,9 +1,10 @@
 """What was done at a site and what is proposed, month by month.
 
-Month 0 is the first intervention or, without one, the start of the strategies. Until then the site
-is at equilibrium.
+Month 0 is the first intervention, nets included, or without one the start of the strategies. Until
+then the site is at equilibrium.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,8 @@ from lfjax.analysis.study.coverage import Coverage, Reported
 from lfjax.analysis.study.futures import NO_STRATEGY, Future, build_future
 from lfjax.analysis.study.treatment import past_biting
 from lfjax.errors import InputError, located
-from lfjax.io.schema import MAX_HORIZON_YEARS, Settings, Strategy, Study
-from lfjax.models.age.regimens import Plan, Regimen, Rounds, find_regimen
+from lfjax.io.schema import MAX_HORIZON_YEARS, NetUse, Settings, Strategy, Study
+from lfjax.models.age.regimens import Regimen, Rounds, find_regimen
 
 _DEFAULT_HORIZON_YEARS = {"lf": 20, "oncho": 30}
 
@@ -29,6 +30,7 @@ class Timeline:
     rounds: Rounds  # with coverages of the eligible
     reported: Reported
     biting: NDArray[np.float64]  # for each month of the history
+    nets: NetUse
     survey_months: tuple[int, ...]  # 0 for a baseline survey
     horizon: int  # months
     futures: tuple[Future, ...]  # the first is NO_STRATEGY
@@ -41,9 +43,11 @@ class Timeline:
     def start_year(self) -> float:
         return self.origin + self.history_months / 12
 
-    def history(self, months: int | None = None) -> Plan:
-        """The plan of the history, or of its first months."""
-        return Plan.of(self.rounds, self.biting[:months])
+    def net_use(self, month: int, count: int) -> NDArray[np.float64]:
+        """In so many months from this one on. Years that are missing are interpolated."""
+        years = np.floor(self.origin + (month + np.arange(count) + 0.5) / 12)
+        known, use = np.transpose(self.nets or [(0, 0)])
+        return np.asarray(np.interp(years, known, use, left=0))
 
     def capped_notes(self) -> list[str]:
         parts = {repr(future.name): (future.rounds, future.reported) for future in self.futures}
@@ -93,8 +97,12 @@ def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverag
     """Put a study's surveys, rounds and strategies on one clock, and refuse contradictions."""
     settings = study.settings
     dated = [survey.year for survey in study.surveys if survey.year is not None]
-    acts = [given.year for given in study.treatments] + [c.start for c in settings.vector_control]
+    starts = [start for start, _ in settings.dated_controls]
+    acts = [given.year for given in study.treatments] + starts
     origin = min(acts) if acts else max(dated, default=settings.start_year or 0.0)
+    first_act = origin
+    if any(use > 0 for _, use in study.net_use):  # whole half years keep the rounds on their steps
+        origin -= max(math.ceil(2 * (origin - study.net_use[0][0]) - 1e-9), 0) / 2
     years = dated + acts + ([] if settings.start_year is None else [settings.start_year])
     if years and max(years) - min(years) > MAX_HORIZON_YEARS:
         raise InputError(
@@ -105,21 +113,20 @@ def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverag
     survey_months = [
         0 if s.year is None else max(0, round(12 * (s.year - origin))) for s in study.surveys
     ]
-    last_event = max(
-        survey_months + [round(12 * (c.start - origin)) for c in settings.vector_control]
-    )
+    last_event = max(survey_months + [round(12 * (year - origin)) for year in (first_act, *starts)])
     horizon = 12 * (settings.horizon_years or _DEFAULT_HORIZON_YEARS[settings.disease])
     with located(study.place):
         end = _history_end(settings, origin, rounds, last_event)
         biting = past_biting(settings, origin, np.arange(end, dtype=float))
-    futures = [build_future(Strategy(name=NO_STRATEGY), coverage, regimens, origin, end, horizon)]
+    given = coverage, regimens, origin, end, horizon, study.net_use[-1][1] if study.net_use else 0.0
+    futures = [build_future(Strategy(name=NO_STRATEGY), *given)]
     for strategy in settings.strategy:
         with located(f"{study.place}: strategy {strategy.name!r}"):
             if strategy.name in [future.name for future in futures]:
                 raise InputError(f"that name is taken ({NO_STRATEGY!r} always is). Choose another.")
-            if strategy.regimen is None and strategy.vector_control is None:
+            if not (strategy.regimen or strategy.vector_control or strategy.nets_lapse):
                 raise InputError("it needs a regimen with a coverage, or vector_control.")
-            futures.append(build_future(strategy, coverage, regimens, origin, end, horizon))
+            futures.append(build_future(strategy, *given))
     baseline_months = max(0, round(12 * (origin - min(dated, default=origin))))
     return Timeline(
         origin,
@@ -128,6 +135,7 @@ def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverag
         rounds,
         reported,
         biting,
+        study.net_use,
         tuple(survey_months),
         horizon,
         tuple(futures),

@@ -1,4 +1,4 @@
-"""A study's regimens and vector control, from its keys."""
+"""A study's regimens and vector control, from its keys, and what they do to one member."""
 
 import math
 from dataclasses import replace
@@ -12,6 +12,7 @@ from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.io.schema import Settings, VectorControl
 from lfjax.models.age import vector_control
+from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.age.regimens import (
     EFFICACY_QUANTILES,
     NO_AGE_LIMIT,
@@ -74,10 +75,8 @@ def past_biting(
 ) -> NDArray[np.float64]:
     """Where two measures overlap, the stronger applies."""
     biting = np.ones(len(months))
-    for control in settings.vector_control:
-        biting = np.minimum(
-            biting, biting_under(control, months - round(12 * (control.start - origin)))
-        )
+    for start, control in settings.dated_controls:
+        biting = np.minimum(biting, biting_under(control, months - round(12 * (start - origin))))
     return biting
 
 
@@ -91,9 +90,18 @@ def regimen_effects(drug: Regimen, members: dict[str, Floats]) -> dict[str, Floa
     }
 
 
+def baseline_parameters(values: Values) -> AgeParameters:
+    """A member until month 0, when earlier campaigns may have held its transmission down."""
+    p, share = AgeParameters.from_mapping(values), values.get("baseline_transmission")
+    return p if share is None else replace(p, annual_biting_rate=share * p.annual_biting_rate)
+
+
 def member_schedule(plan: Plan, values: Values) -> Schedule:
-    """A plan with one member's drug efficacies, and in a sweep with its own coverage and biting."""
+    """A plan with one member's effects of drugs and nets, and in a sweep its coverage and biting."""
     own = plan.for_member(*(values[name] for name in EFFICACY_QUANTILES))
+    if "net_effect" in values:
+        under_nets = jnp.exp(-values["net_effect"] * plan.net_use)
+        own = replace(own, biting=jnp.where(under_nets <= own.biting, under_nets, own.biting))
     if "coverage" not in values:
         return own
     biting = jnp.minimum(own.biting, values["biting"])

@@ -11,7 +11,6 @@ import jax
 import numpy as np
 
 from lfjax.analysis.statistics import WHO_TARGET
-from lfjax.analysis.study.futures import long_run_biting
 from lfjax.analysis.study.outlook import with_outlook
 from lfjax.analysis.study.resolve import Site, resolve
 from lfjax.analysis.study.results import MAX_PROJECTED, first_members
@@ -57,8 +56,11 @@ def _checksum(stored: Stored) -> str:
     unused: dict[str, Any] = dict.fromkeys(("surveys", "treatments", "sites"), True)
     # Sweeps that were begun before these keys existed must still resume.
     unused["costs"] = {"per_person_year_of_control"}
-    unused |= {"coverage_of": True} if study.settings.coverage_of == "eligible" else {}
-    text = study.settings.model_dump_json(exclude=unused)
+    later = {"coverage_of", "importation", "district_ratio", "baseline_transmission"}
+    unused |= dict.fromkeys(later - set(study.settings.model_dump(exclude_defaults=True)), True)
+    unused["strategy"] = {"__all__": {"nets_lapse"}}
+    unused["vector_control"] = {"__all__": {"net_use", "net_effect"}}
+    text = study.settings.model_dump_json(exclude=unused) + str(study.net_use or "")
     text += "".join(given.model_dump_json(exclude={"place"}) for given in study.treatments)
     values = np.array([members[name] for name in sorted(members)], "<f8")
     return hashlib.sha256(text.encode() + values.tobytes()).hexdigest()[:16]
@@ -191,15 +193,13 @@ class PosteriorOutcomes:
         rows = np.minimum(members[MEMBER], self.members - 1).astype(np.int32)
         present, dips = self._present(stored, rows, members.get("never_treated"))
         site, future = present.site, present.site.timeline.futures[1]
-        biting = long_run_biting(
-            site.settings, site.timeline.origin, present.month, members["biting"]
-        )
+        biting = future.biting_left(present.members | {"biting": members["biting"]})
         edge = solve_thresholds(present.members, site.model, precision, biting, dips)
         future = replace(future, rounds={m: (drug, 1.0) for m, (drug, _) in future.rounds.items()})
         coverage = site.timeline.coverage.of_eligible(future.rounds[0][0], members["coverage"])
         own = present.members | {"coverage": coverage, "biting": members["biting"]}
         record = replace(present, members=own).run(to_the_end(future, monthly=False))[1]
-        ending, horizon = ending_of(record, edge, 12 * self.years), 12 * self.years
+        ending, horizon = ending_of(record, edge, site), 12 * self.years
         months = np.flatnonzero(future.readings)
         read, failed = np.asarray(record.reading.mf)[:, months], np.isnan(edge.breakpoint_at_abr)
 

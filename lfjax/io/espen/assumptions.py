@@ -7,7 +7,7 @@ from lfjax.io.schema import LAST_YEAR
 
 _CHOICES = {
     "disease": (None, "lf", "oncho"),
-    "vector": (None, "anopheles", "culex", "simulium"),
+    "vector": (None, "anopheles", "culex", "aedes", "simulium"),
     "first_year_surveys": ("after", "before"),
 }
 
@@ -28,6 +28,9 @@ class Assumptions:
     blood_volume_ul: float = 60.0
     never_treated: tuple[float, float] | None = None
     start_year: int | None = None
+    nets: bool = True
+    district_ratio: tuple[float, float] = (0.05, 1.0)
+    exposure_age: tuple[float, float] = (120.0, 360.0)
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -47,6 +50,10 @@ class Assumptions:
         self._check(
             "never_treated", 0 <= lower <= upper < 1, "two fractions under 1, the lower first"
         )
+        lower, upper = self.district_ratio
+        self._check("district_ratio", 0 < lower <= upper <= 1, "two fractions above 0, in order")
+        lower, upper = self.exposure_age
+        self._check("exposure_age", 6 <= lower <= upper <= 1200, "from 6 to 1,200 months, in order")
 
     def _check(self, name: str, valid: bool, rule: str) -> None:
         if not valid:

@@ -122,7 +122,18 @@ def _tables(
 ) -> dict[str, bytes]:
     units = sorted(units, key=lambda unit: (unit.country, unit.site.casefold()))
     kept = [
-        (unit.site, r.year, r.test, r.age, r.examined, r.positive, r.volume, "yes", r.number)
+        (
+            unit.site,
+            r.year,
+            r.test,
+            r.age,
+            r.examined,
+            r.positive,
+            r.volume,
+            "yes",
+            r.number,
+            r.scope,
+        )
         for unit in units
         for r in sorted(by_unit.get(unit, []), key=lambda row: row.year if not row.reason else 0)
         if not r.reason
@@ -131,7 +142,7 @@ def _tables(
     sites = [(u.site, u.country, u.population, *u.centre, u.code) for u in units]
     return {
         "surveys.csv": _csv(
-            f"site year test age examined positive blood_volume_ul {APART} row", kept
+            f"site year test age examined positive blood_volume_ul {APART} row scope", kept
         ),
         "treatments.csv": _csv("site year regimen coverage", given),
         "site_settings.csv": _csv("site country population latitude longitude identifier", sites),

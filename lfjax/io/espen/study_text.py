@@ -56,8 +56,27 @@ def _assumed(assume: Assumptions, disease: str, has_units: bool) -> list[str]:
     lines.append(
         f"Future rounds reach {assume.future_coverage:g} (--future-coverage), or WHO's minimum."
     )
-    control = "Bed nets are" if disease == "lf" else "Vector control is"
-    return [*lines, f"{control} not in the exports: add any as [[vector_control]]."]
+    return [*lines, "Vector control is not in the exports: add any as [[vector_control]]."]
+
+
+def forecast_settings(assume: Assumptions) -> list[str]:
+    """What LF needs beyond the papers to forecast the years after stopping. It ends in a section."""
+    lines = [
+        "",
+        "# Sentinel villages are chosen for their high risk, and a TAS samples the whole district.",
+        "district_ratio = [{:g}, {:g}]  # fitted (--district-ratio)".format(*assume.district_ratio),
+        "",
+        "[priors]",
+        "# Children are bitten less than adults. This is the age in months at which they catch up.",
+        "exposure_age = [{:g}, {:g}]  # fitted (--exposure-age)".format(*assume.exposure_age),
+    ]
+    nets = [
+        "",
+        "[[vector_control]]",
+        "# Bed nets cut biting, at the country's use by year, and stay at their latest use.",
+        'net_use = "national"  # or a table of year, use and site (--no-nets)',
+    ]
+    return lines + nets * assume.nets
 
 
 def study_text(
@@ -97,6 +116,7 @@ def study_text(
         'surveys = "surveys.csv"',
         *(['treatments = "treatments.csv"'] if has_rounds else []),
         'sites = "site_settings.csv"',
+        *(forecast_settings(assume) if is_lf else []),
         *_strategies(disease, regimen, assume.future_coverage),
         *(_COSTS if is_lf else []),
         "",

@@ -48,6 +48,10 @@ class Row:
     reason: str = ""  # why it is left out
 
     @property
+    def scope(self) -> str:
+        return "district" if self.tas else "village"
+
+    @property
     def has_counts(self) -> bool:
         return not math.isnan(self.examined + self.positive)
 

@@ -39,12 +39,13 @@ def new_worms(
     """g: the larvae that establish in a month, from F larvae received by an adult.
 
     `worms` counts the pre-patent and the adult. They suppress the host's defences, and the
-    experience of them, `immunity`, raises those defences.
+    experience of them, `immunity`, raises those defences. Imported worms come on top.
     """
     load = p.suppression_slope * worms
     arriving = exposure * (p.l3_transfer * p.establishment * force)
     resistance = (1 + load) * (1 + p.immunity_strength * immunity)
-    return arriving * (1 + p.suppression_strength * load) / resistance
+    local = arriving * (1 + p.suppression_strength * load) / resistance
+    return local if p.importation is None else local + exposure * p.importation
 
 
 def prepatent_survival(p: AgeParameters) -> Array:

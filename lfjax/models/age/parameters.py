@@ -67,6 +67,7 @@ class AgeParameters(eqx.Module):
     antigen_decay: Array | None = None  # γ2, per month
     antigen_aggregation_base: Array | None = None  # k0c
     antigen_aggregation_slope: Array | None = None  # kLinc
+    importation: Array | None = None  # new worms from outside, for each adult in a month
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -90,6 +91,10 @@ class AgeParameters(eqx.Module):
                 "from age_priors(antigen='narrowed')."
             )
         return Antigen(*(getattr(self, name) for name in ANTIGEN_NAMES))
+
+    def closed(self) -> "AgeParameters":
+        """The same community with no importation."""
+        return dataclasses.replace(self, importation=None)
 
     @classmethod
     def from_mapping(cls, values: Any) -> "AgeParameters":
@@ -143,6 +148,7 @@ DOMAINS: dict[str, Domain] = {
     "antigen_decay": POSITIVE_FRACTION,
     "antigen_aggregation_base": POSITIVE,
     "antigen_aggregation_slope": NON_NEGATIVE,
+    "importation": NON_NEGATIVE,
     "blood_index": POSITIVE_FRACTION,
     "gonotrophic_cycle": POSITIVE,
 }

@@ -40,6 +40,7 @@ class Stopping(NamedTuple):
     rule: SurveyRule | None
     key: Array  # of the member's surveys
     spread: Array  # their overdispersion
+    district_ratio: ArrayLike = 1.0  # a TAS samples the district, and a pre-TAS the villages
 
     def rows(self) -> Calendar:
         return self.calendar
@@ -56,6 +57,7 @@ class Stopping(NamedTuple):
         )
         if rule is not None and progress is not None:
             true = markers.by_row(rule.test, {name: x[SURVEYED:] for name, x in seen.items()})
+            true = true.at[assessment.TAS].multiply(self.district_ratio)
             progress, held = assessment.assess(rule, progress, row, true, self.key, self.spread)
             given &= progress.treats | ~self.by_surveys  # type: ignore[operator]
             progress = assessment.after_round(rule, progress, row.month, given)

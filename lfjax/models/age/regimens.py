@@ -157,6 +157,7 @@ class Plan(eqx.Module):
     min_age: ArrayLike
     max_age: ArrayLike
     biting: ArrayLike
+    net_use: ArrayLike = 0.0
 
     @staticmethod
     def of(rounds: Rounds, biting: np.ndarray) -> "Plan":

@@ -74,8 +74,11 @@ def lowest_point(curve: SteadyCurve) -> Dip:
 
 @jit
 def thresholds(model: AgeModel, parameters: AgeParameters) -> Thresholds:
-    """Solve one member's threshold biting rate and both breakpoints, with implicit gradients."""
-    curve = SteadyCurve(model, as_floats(parameters))
+    """Solve one member's threshold biting rate and both breakpoints, with implicit gradients.
+
+    They are those of a closed community, whatever its `importation`.
+    """
+    curve = SteadyCurve(model, as_floats(parameters).closed())
     return around(curve, lowest_point(curve.frozen()))
 
 

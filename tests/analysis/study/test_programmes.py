@@ -15,6 +15,7 @@ from lfjax.analysis.study.running import Course, Population, survey_keys
 from lfjax.analysis.study.site_priors import completed
 from lfjax.analysis.study.treatment import member_schedule
 from lfjax.models.age.assessment import uniforms
+from lfjax.models.age.regimens import Plan
 from tests.members import parameters
 
 BASELINE = "2000,mf,all,1000,120"
@@ -68,7 +69,9 @@ def plain_loop(site, values, key):
     """WHO's rules as the manual words them: rounds and surveys by month."""
     model, p, spread = site.stepping.model, parameters(values), values["overdispersion"]
     state = lfjax.steady_state(model, p, values["force_of_infection"])
-    schedule = jax.tree.map(np.asarray, member_schedule(site.timeline.futures[1].plan, values))
+    future = site.timeline.futures[1]
+    plan = Plan.of(future.rounds, future.biting)
+    schedule = jax.tree.map(np.asarray, member_schedule(plan, values))
     over_five, children = model.age_groups([(5, 200)]), model.age_groups([(6, 8)])
     rounds, surveys, owed, passes, next_tas = [], {}, 5, 0, None
 

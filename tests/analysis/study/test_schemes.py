@@ -62,10 +62,10 @@ def test_quantiles_and_fates_agree_with_the_reference(vector):
     assert [site.stepping.months for site in sites] == [1, 1, 6]
     members, changed = endemic(sites[-1]), {site.scheme: [] for site in sites[1:]}
     for (future, wanted), *others in zip(*(records(site, members) for site in sites), strict=True):
-        edge = solve_thresholds(members, sites[-1].model, "single", future.long_run_biting)
+        edge = solve_thresholds(members, sites[-1].model, "single", future.biting_left(members))
         for site, (_, found) in zip(sites[1:], others, strict=True):
             case = f"{future.name}, {site.scheme}"
-            fates = [np.array(ending_of(x, edge, 480)[1:]) for x in (found, wanted)]
+            fates = [np.array(ending_of(x, edge, site)[1:]) for x in (found, wanted)]
             assert (fates[0] != fates[1])[0].mean() <= 0.01, case  # in elimination
             changed[site.scheme].append((fates[0] != fates[1]).any(axis=0))
             # A member that stops a round apart is on another course.
