@@ -21,6 +21,7 @@ nav:
       - report.md
       - tables.md
       - calibration.md
+      - setting.md
       - strategies.md
       - stopping.md
       - many-sites.md

@@ -81,3 +81,8 @@ def compare_times(first: NDArray[np.floating], second: NDArray[np.floating]) -> 
                 "p": f_test_p(ratio, degrees, degrees),
             }
     return result
+
+
+def first_true(flags: NDArray[np.bool_], never: float = np.inf) -> NDArray[np.float64]:
+    """For each member, the first of its months or rounds at which a flag is set."""
+    return np.where(flags.any(axis=1), flags.argmax(axis=1), never)

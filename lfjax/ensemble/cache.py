@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import jax
 
 from lfjax.ensemble import devices
-from lfjax.ensemble.traces import Traces, stable_repr
+from lfjax.ensemble.traces import Traces
 from lfjax.ensemble.upkeep import Upkeep, own_part, why_unwritable
 
 _LIBRARIES = ("blackjax", "equinox", "flatbuffers", "jax", "jaxlib", "numpy", "optax", "scipy")
@@ -123,6 +123,6 @@ def with_kept_traces(
     """What to call in place of `jitted`, which the runner made from the other arguments alone."""
     if _traces is None or not _can_name(function, fixed):
         return jitted  # type: ignore[no-any-return]
-    name = stable_repr((function.__module__, function.__name__, structure, fixed, platform))
+    name = repr((function.__module__, function.__name__, structure, fixed, platform))
     short = devices.has_short_sums(function)
     return partial(_traces.call, name, jitted.__wrapped__, short_sums=short)

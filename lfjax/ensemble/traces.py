@@ -1,10 +1,9 @@
 """Traced programs on disk, so that a process need not trace what an earlier one did."""
 
-import dataclasses
 import hashlib
 import pickle
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,32 +22,6 @@ class _Trace(NamedTuple):
     result: Any  # the result's pytree, with a number for each array
     x64: bool
     short_sums: bool
-
-
-def _sets(value: Any) -> Iterator[set[Any] | frozenset[Any]]:
-    """The sets in a value or in a pytree's static fields, each before those inside it."""
-    parts: Any = ()
-    if isinstance(value, set | frozenset):
-        yield value
-    if isinstance(value, set | frozenset | tuple | list):
-        parts = value
-    elif isinstance(value, dict):
-        parts = value.items()
-    elif isinstance(value, jax.tree_util.PyTreeDef):
-        parts = value.node_data(), *value.children()
-    elif dataclasses.is_dataclass(value) and not isinstance(value, type):
-        parts = [getattr(value, field.name) for field in dataclasses.fields(value)]
-    for part in parts:
-        yield from _sets(part)
-
-
-def stable_repr(value: Any) -> str:
-    """The `repr`, with sets in order. Their own order changes with the hash seed."""
-    text = repr(value)
-    for found in _sets(value):
-        members = ", ".join(sorted(map(stable_repr, found)))
-        text = text.replace(repr(found), f"{type(found).__name__}({{{members}}})")
-    return text
 
 
 def _trace(
@@ -107,6 +80,7 @@ def _plain(function: Callable[..., Any], structure: Any, short_sums: bool) -> Ca
 
 class Traces:
     """A folder of programs. All that they depend on must be in its name, or in theirs.
+    Names hold the `repr` of static fields, so those must be no sets, whose order is not fixed.
 
     Loading one takes as long as running it, and only one core. So the folder notes which program
     followed which, and those that followed last time are loaded beside the work.
@@ -128,7 +102,7 @@ class Traces:
         shapes = ((leaf.shape, leaf.dtype) for leaf in leaves)
         kind = name, structure, jax.config.values["jax_enable_x64"], *shapes
         if kind not in self._by_kind:
-            key = hashlib.sha256(stable_repr(kind).encode()).hexdigest()[:32]
+            key = hashlib.sha256(repr(kind).encode()).hexdigest()[:32]
             self._note(key)
             with suppress(ValueError, NotImplementedError):  # `jax.export` refuses some programs
                 self._open(key, lambda: _trace(function, structure, leaves, short_sums))

@@ -47,15 +47,20 @@ class Priors(eqx.Module):
 
     names: tuple[str, ...] = eqx.field(static=True)
     free: tuple[str, ...] = eqx.field(static=True)  # the axes of the unit cube
-    logarithmic: frozenset[str] = eqx.field(static=True)
+    _logarithmic: tuple[str, ...] = eqx.field(static=True)
     limits: NDArray[np.float64]  # (name, 2)
 
     def __init__(self, specs: Mapping[str, PriorSpec]) -> None:
         bounds = {name: _bounds(name, spec) for name, spec in specs.items()}
         self.names = tuple(specs)
         self.free = tuple(name for name, (lower, upper) in bounds.items() if lower < upper)
-        self.logarithmic = frozenset(n for n in self.free if isinstance(specs[n], LogUniform))
+        self._logarithmic = tuple(n for n in self.free if isinstance(specs[n], LogUniform))
         self.limits = np.array(list(bounds.values())).reshape(-1, 2)
+
+    @property
+    def logarithmic(self) -> frozenset[str]:
+        """The free parameters that are log-uniform."""
+        return frozenset(self._logarithmic)
 
     def bounds(self, name: str) -> tuple[Any, Any]:
         """A parameter's lower and upper bound."""

@@ -11,9 +11,9 @@ from lfjax.language import stored
 
 def row_kinds(table: Table, tests: list[Tested], rows: Rows) -> NDArray[np.str_]:
     """Each row's test. A total that names none has that above it, or "" if it adds up both."""
-    kinds = np.array([test.kind for test in tests], dtype="U7")
+    kinds = np.array([test.kind for test in tests], dtype=object)
     named = np.array([bool(test.name) for test in tests])
-    if "antigen" not in kinds:
+    if (kinds == "mf").all():
         return kinds
     places, last = np.arange(len(table)), -1
     for i in np.flatnonzero(rows.is_total).tolist():

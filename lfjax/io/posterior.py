@@ -20,7 +20,6 @@ from lfjax.errors import InputError
 from lfjax.inference.fit import Fit, weak_fit_warnings
 from lfjax.io.output import plain
 from lfjax.io.schema import Study
-from lfjax.io.writing import write_files
 from lfjax.language import stored
 
 FORMAT_VERSION = 1
@@ -85,11 +84,6 @@ def to_netcdf(stored: Stored, derived: dict[str, Any]) -> bytes:
             _add(statistics, "loss", fit.loss_history, leading, "step")
             _add(statistics, "converged", fit.converged.astype(np.int8), leading)
     return memory.getvalue()
-
-
-def write_posterior(path: Path, stored: Stored, derived: dict[str, Any]) -> None:
-    """Store a fit by itself."""
-    write_files(path.parent, {path.name: to_netcdf(stored, derived)})
 
 
 def _by_member(variable: Any, leading: tuple[str, ...], trailing: tuple[str, ...]) -> Any:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from lfjax.io.ages import parse_age
 from lfjax.io.error_cells import is_error
 from lfjax.io.headed_counts import with_tests_in_rows
 from lfjax.io.numerals import MISSING, tidy
-from lfjax.io.schema import LAST_YEAR, Round, Survey
+from lfjax.io.schema import LAST_YEAR, Round, Survey, Test
 from lfjax.io.survey_rows import Rows, fill_years, without_totals
 from lfjax.io.tables import TOTAL, Floats, Table, quote
 
@@ -269,7 +270,7 @@ def read_surveys(
     rows = Rows(years.copy(), lower, upper, *_counts(table), is_total, apart)
     kinds, volumes = mixed_tests.row_kinds(table, tests, rows), np.full(len(table), np.nan)
     kept: list[int] = []
-    for kind in ("mf", "antigen"):
+    for kind in get_args(Test):
         if indices := np.flatnonzero(kinds == kind).tolist():
             part = table if len(indices) == len(table) else _only(table, indices)
             own = rows.select(indices)
@@ -291,7 +292,7 @@ def read_surveys(
             max_age=_optional(upper[i]),
             examined=rows.examined[i],
             positive=rows.positive[i],
-            test="antigen" if kinds[i] == "antigen" else "mf",
+            test=kinds[i],
             scope="district" if district[i] else "village",
             blood_volume_ul=_optional(volumes[i]),
             place=f"{table.path}, row {table.rows[i]}",

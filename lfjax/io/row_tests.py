@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from lfjax.errors import InputError
 from lfjax.io import headers
 from lfjax.io.diagnostics import Kind, classify, is_only_a_name, words
 from lfjax.io.numerals import MISSING, readings
+from lfjax.io.schema import Test
 from lfjax.io.tables import TOTAL, Table, quote
 
 _OF = r"(?:(?:type|tipo|kind|name|nom)(?:of|de|du|d)?)?"
@@ -189,7 +190,7 @@ def _cause(test: Tested, *, antigen: bool) -> str | None:
     """Why rows of this test cannot be used, if they cannot."""
     if test.kind == "mf":
         return None
-    if test.kind == "antigen":
+    if test.kind in get_args(Test):
         return None if antigen else "an antigen test, and only microfilariae can be fitted here"
     if test.kind == "unknown":
         return "not a test that lfjax knows. If it finds microfilariae, write mf" + (

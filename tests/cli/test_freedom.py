@@ -12,7 +12,7 @@ from lfjax.analysis.study.freedom import site_freedom
 from lfjax.analysis.study.resolve import resolve
 from lfjax.inference.fit import Fit
 from lfjax.io.output import plain
-from lfjax.io.posterior import Stored, write_posterior
+from lfjax.io.posterior import Stored, to_netcdf
 from lfjax.io.study_file import load_study
 from lfjax.report.page import render
 
@@ -138,7 +138,7 @@ def test_the_design_prevalence_from_a_stored_fit(cli, tmp_path):
         predicted=zeros[:, None],
     )
     derived = {"breakpoint_at_abr": BREAKPOINTS, "breakpoint_at_tbr": 10 * BREAKPOINTS}
-    write_posterior(tmp_path / "posterior.nc", Stored(study, fit, 0), derived)
+    (tmp_path / "posterior.nc").write_bytes(to_netcdf(Stored(study, fit, 0), derived))
 
     def run(*arguments):
         return json.loads(cli(*arguments, "--posterior", tmp_path, *TEST, "--json").out)

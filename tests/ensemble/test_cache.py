@@ -20,7 +20,7 @@ from jax.experimental.compilation_cache.compilation_cache import reset_cache
 import lfjax
 from lfjax.cli.terminal import computing
 from lfjax.ensemble import cache, upkeep
-from lfjax.ensemble.traces import Traces, stable_repr
+from lfjax.ensemble.traces import Traces
 from lfjax.ensemble.upkeep import damaged_files
 
 ONES = np.ones(3, np.float32)
@@ -125,9 +125,8 @@ def test_a_command_repeats_its_answer_and_sees_a_change_to_the_source(tmp_path):
 def test_a_traces_name_does_not_depend_on_the_hash_seed():
     script = (
         "import jax; from lfjax import LogUniform, Priors; "
-        "from lfjax.ensemble.traces import stable_repr; "
         "priors = Priors({name: LogUniform(1, 2) for name in 'abcdefgh'}); "
-        "print(stable_repr((jax.tree.structure({'x': [priors]}), {frozenset('abcd'), 'e', 'f'})))"
+        "print(jax.tree.structure({'x': [priors]}))"
     )
     names = {
         subprocess.check_output(
@@ -142,7 +141,7 @@ def test_a_traces_name_tells_static_fields_apart():
     logarithmic = lfjax.LogUniform(1, 2)
     specs = [{"a": logarithmic, "b": (1, 2)}, {"a": (1, 2), "b": logarithmic}, {"a": 1, "b": 2}]
     trees = [*map(lfjax.Priors, specs), (1, 2), [1, 2], (1, None, 2), ((1,), 2)]
-    assert len({stable_repr(jax.tree.structure(tree)) for tree in trees}) == len(trees)
+    assert len({repr(jax.tree.structure(tree)) for tree in trees}) == len(trees)
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lfjax.analysis.statistics import WHO_TARGET
+from lfjax.analysis.statistics import WHO_TARGET, first_true
 from lfjax.analysis.study.futures import Future
 from lfjax.analysis.study.running import Flags, Reading, Record
 from lfjax.analysis.study.timeline import Timeline
@@ -40,7 +40,7 @@ def comeback(
     over = (mf > WHO_TARGET) & later
     return Comeback(
         (treated | bool(past)) & (mf[np.arange(len(mf)), due] < WHO_TARGET),
-        np.where(over.any(axis=1), over.argmax(axis=1) - last, np.inf),
+        first_true(over) - last,
         mf.shape[1] - 1.0 - last,
     )
 

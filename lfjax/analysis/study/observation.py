@@ -15,7 +15,7 @@ from lfjax.errors import InputError, located
 from lfjax.inference.fit import Floats
 from lfjax.inference.likelihood import binomial_interval, binomial_log_likelihood
 from lfjax.inference.problem import Values
-from lfjax.io.schema import AntigenSettings, Settings, Study, Test
+from lfjax.io.schema import Settings, Study, Test
 from lfjax.models.age import markers
 from lfjax.models.age.model import DEFAULT_MAX_AGE, MAX_AGE_LIMITS, AgeGroups, AgeModel
 
@@ -67,7 +67,7 @@ def accuracy_of(test: Test, settings: Settings, volume: float | None = None) -> 
     """The sensitivity and specificity of a test. A small sample of blood misses some mf."""
     if test == "mf":
         return 1 / _correction(volume or settings.blood_volume_ul, settings), 1.0
-    antigen = settings.antigen or AntigenSettings()
+    antigen = (settings.antigen if test == "antigen" else None) or markers.MARKERS[test]
     if antigen.sensitivity + antigen.specificity <= 1:
         raise InputError(
             "antigen.sensitivity and specificity must add up to more than 1, or the test is no "

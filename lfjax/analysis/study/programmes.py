@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lfjax.analysis.statistics import interval, whole_interval
+from lfjax.analysis.statistics import first_true, interval, whole_interval
 from lfjax.analysis.study.accounts import accounts
 from lfjax.analysis.study.resolve import Site
 from lfjax.analysis.study.strategies import Outcome, has_stopped
@@ -18,7 +18,7 @@ def month_passed(site: Site, outcome: Outcome, number: int) -> Floats:
     passes = np.asarray(outcome.held.tas) == number
     if site.tas_passed >= number:
         return np.full(len(passes), -1.0)
-    return np.where(passes.any(axis=1), passes.argmax(axis=1), np.inf)
+    return first_true(passes)
 
 
 def programme(site: Site, members: dict[str, Floats], outcome: Outcome) -> Programme:

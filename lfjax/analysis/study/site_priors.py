@@ -11,6 +11,7 @@ from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
 from lfjax.io.schema import MAX_OVERDISPERSION, AntigenSettings, Settings, Study
+from lfjax.models.age import markers
 from lfjax.models.age.parameters import ANTIGEN_NAMES
 from lfjax.models.age.regimens import EFFICACY_QUANTILES
 
@@ -70,6 +71,14 @@ def _further_priors(study: Study) -> dict[str, PriorSpec]:
         found["importation"] = LogUniform(*settings.importation)
     if study.net_use and settings.nets:
         found["net_effect"] = settings.nets.net_effect or NET_EFFECT_RANGE
+    tests = {survey.test for survey in study.surveys} | {
+        settings.tas.test,
+        settings.tas.pre_tas_test,
+    }
+    for test in sorted(tests):
+        found |= dict(
+            zip(markers.parameter_names(test), markers.MARKERS[test].ranges, strict=False)
+        )
     return found
 
 

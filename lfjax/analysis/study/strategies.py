@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from lfjax.analysis.statistics import WHO_TARGET
+from lfjax.analysis.statistics import WHO_TARGET, first_true
 from lfjax.analysis.study.comeback import Comeback, comeback
 from lfjax.analysis.study.futures import MONTHS_AFTER_HORIZON, NO_STRATEGY, Future
 from lfjax.analysis.study.resolve import Site
@@ -53,8 +53,7 @@ class Outcome:
 
     def months_to(self, target: float) -> Floats:
         """The first reading under the target; infinite if there is none within the horizon."""
-        below = (self.path < target) & self.future.readings
-        return np.where(below.any(axis=1), below.argmax(axis=1), np.inf)
+        return first_true((self.path < target) & self.future.readings)
 
     def rounds_before(self, months: Floats) -> Floats:
         """The rounds given before each member's month."""

@@ -21,7 +21,6 @@ from lfjax.models.age.model import AgeModel
 from lfjax.models.counts import terms_for
 
 _MANY_CHILDREN = 100_000  # for whom WHO's design is its largest
-_PRE_TAS_THRESHOLDS = {"mf": 0.01, "antigen": 0.02}
 _ROUNDING = 1e-6
 
 
@@ -132,7 +131,7 @@ def survey_rules(
             "WHO's surveys for antigen are for LF, and onchocerciasis has none. Remove stop_at, or "
             'write a rule on skin snips under [tas], with test = "mf".'
         )
-    threshold = tas.pre_tas_threshold or _PRE_TAS_THRESHOLDS[tas.pre_tas_test]
+    threshold = tas.pre_tas_threshold or (0.01 if tas.pre_tas_test == "mf" else 0.02)
     pre_cutoff = max(math.ceil(threshold * tas.pre_tas_sampled - _ROUNDING) - 1, 0)
     with located("tas"):
         model.cell_weights(ages)  # which refuses ages that it does not have

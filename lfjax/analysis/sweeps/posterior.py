@@ -10,7 +10,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from lfjax.analysis.statistics import WHO_TARGET
+from lfjax.analysis.statistics import WHO_TARGET, first_true
 from lfjax.analysis.study.outlook import with_outlook
 from lfjax.analysis.study.resolve import Site, resolve
 from lfjax.analysis.study.results import MAX_PROJECTED, first_members
@@ -200,17 +200,12 @@ class PosteriorOutcomes:
         own = present.members | {"coverage": coverage, "biting": members["biting"]}
         record = replace(present, members=own).run(to_the_end(future, monthly=False))[1]
         ending, horizon = ending_of(record, edge, site), 12 * self.years
-        months = np.flatnonzero(future.readings)
-        read, failed = np.asarray(record.reading.mf)[:, months], np.isnan(edge.breakpoint_at_abr)
-
-        def months_to(target: Any) -> Any:
-            below = read < target
-            return np.where(below.any(axis=1), months[below.argmax(axis=1)], np.nan)
-
+        failed = np.isnan(edge.breakpoint_at_abr)
+        read = np.where(future.readings, record.reading.mf[:, : horizon + 1], np.nan)
         found = {
             FINAL_COLUMN: np.asarray(record.reading.mf)[:, horizon],
-            "months_to_1_percent": months_to(WHO_TARGET),
-            "months_to_breakpoint": months_to(edge.breakpoint_at_abr[:, None]),
+            "months_to_1_percent": first_true(read < WHO_TARGET, np.nan),
+            "months_to_breakpoint": first_true(read < edge.breakpoint_at_abr[:, None], np.nan),
             "eliminated": np.where(failed, np.nan, ending.eliminated),
             "resurgent": np.where(failed, np.nan, ending.resurgent),
         }

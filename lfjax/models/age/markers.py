@@ -24,6 +24,7 @@ class Marker(NamedTuple):
     prefix: str
     sensitivity: float = 1.0
     specificity: float = 1.0
+    ranges: tuple[tuple[float, float], ...] = ()  # of the four priors, unless a study chooses them
 
 
 MARKERS = {
