@@ -37,7 +37,7 @@ def test_no_name_leads_to_another_country():
 
 
 def test_the_published_values_stand():
-    assert dict(map(find_country, AGE_DECAY)) == AGE_DECAY
+    assert dict(find_country(name)[:2] for name in AGE_DECAY) == AGE_DECAY
     assert find_country("BFA").age_decay == 0.0404
 
 

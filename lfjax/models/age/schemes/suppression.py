@@ -28,9 +28,11 @@ class Rounds(NamedTuple):
     max_age: Any = None
 
     @staticmethod
-    def of(coverage: Array, mf_kill: Array, end: Array, *ages: Array) -> "Rounds":
+    def of(
+        coverage: Array, mf_kill: Array, end: Array, min_age: Any = None, max_age: Any = None
+    ) -> "Rounds":
         level = mf_kill * (coverage + _TRACE_OF_COVERAGE) + _TRACE_OF_LEVEL
-        return Rounds(level, end, *ages)
+        return Rounds(level, end, min_age, max_age)
 
     def strength(self, month: Array) -> Array:
         return self.level * jnp.clip(self.end - month, 0, 1)
