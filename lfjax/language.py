@@ -21,6 +21,8 @@ STORED_FLAG = "stored"  # of the catalogue's entries that `retold` looks for
 _NARROW = "\u202f"
 _FIGURES = {"en": {}, "fr": str.maketrans({",": _NARROW, ".": ",", "%": f"{_NARROW}%"})}
 _NUMBER = r"[<>]?-?\d[\d,]*(?:\.\d+)?(?:e[+-]\d+)?%?"
+_SHAPES = {"count": _NUMBER, "key": r"\w+"}
+_BETWEEN_ITEMS = re.compile(r"; |(?<=\w), (?=['\"])")
 _SPOKEN: ContextVar[Language] = ContextVar("language", default="en")
 
 
@@ -30,10 +32,10 @@ class _Catalogue(NamedTuple):
 
 
 def _pattern(message: str) -> re.Pattern[str]:
-    """What a message may have become. A `count` is a number."""
+    """What a message may have become. A `count` is a number, and a `key` one word."""
     parts = re.split(r"\{(\w+)\}", message)
     parts[::2] = map(re.escape, parts[::2])
-    parts[1::2] = (f"(?P<{name}>{_NUMBER if name == 'count' else '.+?'})" for name in parts[1::2])
+    parts[1::2] = (f"(?P<{name}>{_SHAPES.get(name, '.+?')})" for name in parts[1::2])
     return re.compile("".join(parts), re.DOTALL)
 
 
@@ -96,12 +98,14 @@ def stored(message: str, /, **values: object) -> str:
 def retold(text: str) -> str:
     """A `stored` message in the language of the moment. Any other text stays as it is.
 
-    Its values may be numbers, quoted names or such messages. `items` is several, parted by "; ".
+    Its values may be numbers, quoted names or such messages. `items` is a list of them.
     """
     for pattern, message in _catalogue(spoken()).stored:
         if found := pattern.fullmatch(text):
             values = {
-                name: fill("; ").join(map(_value, own.split("; ") if name == "items" else [own]))
+                name: fill("; ").join(
+                    map(_value, _BETWEEN_ITEMS.split(own) if name == "items" else [own])
+                )
                 for name, own in found.groupdict().items()
             }
             return fill(message, **values)

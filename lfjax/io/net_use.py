@@ -15,6 +15,7 @@ from lfjax.errors import InputError
 from lfjax.io.countries import find_country
 from lfjax.io.schema import LAST_YEAR, NetUse
 from lfjax.io.tables import Table
+from lfjax.language import stored
 
 _NOISE = 0.1  # national estimates under this cannot be told from no nets
 
@@ -41,7 +42,13 @@ def read_net_use(table: Table) -> NetUse:
     """One site's rows of a user's table, in order of time."""
     table.require(["year", "use"])
     if unused := table.unused(["year", "use", "site"]):
-        table.notes.append(f"{table.path.name}: these columns are not used: {', '.join(unused)}.")
+        table.notes.append(
+            stored(
+                "{file}: these columns are not used: {columns}.",
+                file=table.path.name,
+                columns=", ".join(unused),
+            )
+        )
     years, use = table.numbers("year"), table.numbers("use")
     table.check("year", (years % 1 == 0) & (years >= 0) & (years <= LAST_YEAR), "a whole year")
     table.check("use", (use >= 0) & (use <= 1), "from 0 to 1: write 0.65 for 65%")

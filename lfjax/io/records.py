@@ -18,6 +18,7 @@ from lfjax.io.numerals import MISSING, tidy
 from lfjax.io.schema import LAST_YEAR, Round, Survey, Test
 from lfjax.io.survey_rows import Rows, fill_years, without_totals
 from lfjax.io.tables import TOTAL, Floats, Table, quote
+from lfjax.language import stored
 
 APART = "different_people"
 SURVEY_COLUMNS = ("year", "age", "examined", "positive", "blood_volume_ul", "site", APART, "scope")
@@ -70,7 +71,7 @@ def split_sites(table: Table) -> dict[str, Table]:
         raise table.error(
             groups[""][0], "the site is empty. Name it on the first row of each site's block."
         )
-    table.note(totals if groups else (), "left out, as a total of other rows.")
+    table.note(totals if groups else (), stored("left out, as a total of other rows."))
     return {key: table.select(indices) for key, indices in groups.items() if key}
 
 
@@ -107,13 +108,23 @@ def _blanked(table: Table, name: str, words: re.Pattern[str]) -> Table:
 def _note_columns(table: Table, used: list[str], also: Sequence[str] = ()) -> None:
     places = {name: place for name in used if (place := table.place(name)) is not None}
     if read_as := [
-        f"{quote(table.headers[place])} as {name}"
+        stored("{header} as {key}", header=quote(table.headers[place]), key=name)
         for name, place in places.items()
         if headers.key(name) not in headers.key(table.headers[place])
     ]:
-        table.notes.append(f"{table.path.name}: read the column {', '.join(read_as)}.")
+        table.notes.append(
+            stored(
+                "{file}: read the column {items}.", file=table.path.name, items=", ".join(read_as)
+            )
+        )
     if unused := [header for header in table.unused(used) if header not in also]:
-        table.notes.append(f"{table.path.name}: these columns are not used: {', '.join(unused)}.")
+        table.notes.append(
+            stored(
+                "{file}: these columns are not used: {columns}.",
+                file=table.path.name,
+                columns=", ".join(unused),
+            )
+        )
 
 
 def _survey_columns(table: Table) -> list[str]:
@@ -170,7 +181,9 @@ def _from_prevalence(table: Table, examined: Floats) -> Floats:
         rule = "written with a % sign, here or in the header, since there is no column positive"
         table.check("prevalence", marked | (shares == 0), rule)
     table.check("prevalence", (shares >= 0) & (shares <= 1), "from 0 to 100%")
-    table.notes.append(f"{table.path.name}: the positives are the prevalence times the examined.")
+    table.notes.append(
+        stored("{file}: the positives are the prevalence times the examined.", file=table.path.name)
+    )
     return np.round(shares * examined, 9)
 
 
@@ -188,7 +201,7 @@ def _zero_where(table: Table, name: str, nobody: NDArray[np.bool_]) -> Table:
 def _counts(table: Table) -> tuple[Floats, Floats]:
     examined = table.numbers("examined")
     table.check("examined", (examined >= 0) & (examined <= MAX_EXAMINED), "from 0 to 100 million")
-    table.note(np.flatnonzero(examined % 1), "the number examined is not a whole number.")
+    table.note(np.flatnonzero(examined % 1), stored("the number examined is not a whole number."))
     table = _zero_where(table, "positive" if "positive" in table else "prevalence", examined == 0)
     if "positive" not in table:
         return examined, _from_prevalence(table, examined)
@@ -203,7 +216,10 @@ def _counts(table: Table) -> tuple[Floats, Floats]:
         )
     table.note(
         np.flatnonzero(positive % 1),
-        "the positives are not whole numbers. They were taken as numbers of people, not as percent.",
+        stored(
+            "the positives are not whole numbers. They were taken as numbers of people, not as "
+            "percent."
+        ),
     )
     prevalences.note_disagreements(table, examined, positive)
     return examined, positive
@@ -254,7 +270,7 @@ def read_surveys(
     counts = zip(_totals(table), table.texts("examined"), strict=True)
     bare = {i for i, (is_total, examined) in enumerate(counts) if is_total and not examined}
     if 0 < len(bare) < len(table):
-        table.note(bare, "left out, as a total of other rows.")
+        table.note(bare, stored("left out, as a total of other rows."))
         tests = [test for i, test in enumerate(tests) if i not in bare]
         table = _only(table, [i for i in range(len(table)) if i not in bare])
     is_total = np.array(_totals(table))
@@ -312,7 +328,7 @@ def read_treatments(table: Table, disease: str | None = None) -> tuple[Round, ..
     table = _one_site(table)
     labels = zip(table.texts("year"), table.texts("regimen"), strict=True)
     totals = [any(map(TOTAL.fullmatch, pair)) for pair in labels]
-    table.note(np.flatnonzero(totals), "left out, as a total of other rows.")
+    table.note(np.flatnonzero(totals), stored("left out, as a total of other rows."))
     table = _only(table, [i for i, is_total in enumerate(totals) if not is_total])
     years, coverage = _years(table, optional=False), table.numbers("coverage")
     table.check("coverage", (coverage >= 0) & (coverage <= 1), "from 0 to 1: write 0.65 for 65%")

@@ -14,6 +14,7 @@ from lfjax.io.numerals import MISSING
 from lfjax.io.records import site_key
 from lfjax.io.schema import VECTORS, Settings
 from lfjax.io.tables import TOTAL, Floats, Table, quote
+from lfjax.language import stored
 
 _RATE = "annual_biting_rate"
 _LIMITS = {
@@ -119,12 +120,18 @@ def read_site_table(table: Table, study: Settings) -> dict[str, SiteSettings]:
     table.require(["site"])
     table.refuse_errors(place := table.place("site") or 0, "site")
     if unused := table.unused(_COLUMNS):
-        table.notes.append(f"{table.path.name}: these columns are not used: {', '.join(unused)}.")
+        table.notes.append(
+            stored(
+                "{file}: these columns are not used: {columns}.",
+                file=table.path.name,
+                columns=", ".join(unused),
+            )
+        )
     names = table.columns[place]
     if "" in names:
         raise table.error(names.index(""), "the site is empty. Name it on every row.")
     totals = {i for i, name in enumerate(names) if TOTAL.fullmatch(name)}
-    table.note(totals, "left out, as a total of other rows.")
+    table.note(totals, stored("left out, as a total of other rows."))
     table = table.select(i for i in range(len(table)) if i not in totals)
     sites: dict[str, SiteSettings] = {}
     for i, (name, own) in enumerate(zip(table.texts("site"), _changes(table, study), strict=True)):

@@ -20,6 +20,7 @@ from lfjax.io.net_use import read_net_use
 from lfjax.io.schema import NATIONAL, NetUse, Settings, Study, Survey
 from lfjax.io.site_table import SiteSettings, read_site_table
 from lfjax.io.tables import Table, read_table, read_text
+from lfjax.language import stored
 
 Section = TypeVar("Section", bound=BaseModel)
 
@@ -287,11 +288,15 @@ def load_study(path: StudyFile = None, **changes: Any) -> Study:
 def _site_study(files: _Files, key: str, name: str) -> Study:
     notes, given = [], files.treated.get(key)
     if files.treated and given is None:
-        notes.append("The treatment table has no row for this site: it is taken as untreated.")
+        notes.append(
+            stored("The treatment table has no row for this site: it is taken as untreated.")
+        )
     elif not files.treated and files.given is not None:
         given = replace(files.given, notes=[*files.given.notes])
     if files.listed and key not in files.listed:
-        notes.append("The table of sites has no row for this site: it has the study's settings.")
+        notes.append(
+            stored("The table of sites has no row for this site: it has the study's settings.")
+        )
     settings = files.listed[key].settings if key in files.listed else files.settings
     named = settings.model_copy(update={"name": name[:200]})
     return _study(files, key, named, files.surveyed.get(key), given, *notes)

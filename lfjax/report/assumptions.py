@@ -1,135 +1,192 @@
-"""A study's settings, in words."""
+"""A study's settings, in words. Clauses are joined by commas, and each is a message."""
 
-from lfjax.report.words import exact_percent, percent, year
-from lfjax.results.description import ControlKeys, Description, PhaseKeys, StrategyKeys, TasKeys
+from collections.abc import Callable
+
+from lfjax.language import fill, mark, plural
+from lfjax.report.words import ages, exact_percent, percent, plain, span, test, whole, year
+from lfjax.results.description import (
+    ControlKeys,
+    CostKeys,
+    Description,
+    PhaseKeys,
+    StrategyKeys,
+    TasKeys,
+)
 
 _FURTHER = {
-    "net_effect": "Effect of nets on the log of biting",
-    "district_ratio": "District's prevalence over the villages'",
-    "importation": "Imported worms, a person a month",
-    "baseline_transmission": "Share of transmission left by earlier campaigns",
+    "net_effect": mark("Effect of nets on the log of biting"),
+    "district_ratio": mark("District's prevalence over the villages'"),
+    "importation": mark("Imported worms, a person a month"),
+    "baseline_transmission": mark("Share of transmission left by earlier campaigns"),
+}
+_CHOICES = {
+    "lf": mark("lymphatic filariasis"),
+    "oncho": mark("onchocerciasis"),
+    "linear": mark("linear"),
+    "exponential": mark("exponential"),
+    "uncertain": mark("uncertain"),
+    "fixed": mark("fixed"),
+    "total": mark("of the total population"),
+    "eligible": mark("of the eligible ages"),
+}
+_STOPS = {
+    "tas": mark("{rounds}, until WHO's surveys are passed"),
+    "1%": mark("{rounds}, until under 1%"),
 }
 
 
 def vector_control(control: ControlKeys) -> str:
     """One measure against the vector."""
     if control.get("net_use") == "national":
-        text = "bed nets, at the country's use as estimated by the Malaria Atlas Project"
+        text = fill("bed nets, at the country's use as estimated by the Malaria Atlas Project")
     elif "net_use" in control:
-        text = f"bed nets, at the use in {control['net_use']}"
+        text = fill("bed nets, at the use in {file}", file=control["net_use"])
     elif "net_coverage" in control:
-        text = f"bed nets at {percent(control['net_coverage'])}"
+        text = fill("bed nets at {share}", share=percent(control["net_coverage"]))
     elif "decline_per_year" in control:
-        text = f"biting falling at {control['decline_per_year']:g} a year"
+        text = fill("biting falling at {rate} a year", rate=plain(control["decline_per_year"]))
     else:
-        text = f"{percent(control['reduction'])} fewer bites"
-    text += f" from {year(control['start'])}" if "start" in control else ""
-    return text + (f" for {control['years']:g} years" if "years" in control else "")
+        text = fill("{share} fewer bites", share=percent(control["reduction"]))
+    if "start" in control:
+        text = fill("{control} from {year}", control=text, year=year(control["start"]))
+    if "years" in control:
+        text = plural(
+            "{control} for {count} year",
+            "{control} for {count} years",
+            control["years"],
+            control=text,
+        )
+    return text
 
 
 def _phase(phase: PhaseKeys) -> str:
-    text = f"{phase['regimen']} at {', '.join(map(percent, phase['coverage']))}"
-    parts = {
-        " every {} months": phase.get("every_months"),
-        ", {} rounds": phase.get("rounds"),
-        ", over age {:g}": phase.get("min_age"),
-        ", up to age {:g}": phase.get("max_age"),
-    }
-    text += "".join(form.format(value) for form, value in parts.items() if value is not None)
-    missed = ", ".join(map(str, phase.get("missed_rounds", ())))
-    text = text.replace("every 1 months", "every month").replace(", 1 rounds", ", 1 round")
-    return text + (f", missing round {missed}" if missed else "")
+    shares = ", ".join(map(percent, phase["coverage"]))
+    parts = [fill("{regimen} at {coverage}", regimen=phase["regimen"], coverage=shares)]
+    if (months := phase.get("every_months")) is not None:
+        parts[0] = plural(
+            "{drug} every month", "{drug} every {count} months", months, drug=parts[0]
+        )
+    if (rounds := phase.get("rounds")) is not None:
+        parts.append(plural("{count} round", "{count} rounds", rounds))
+    if (age := phase.get("min_age")) is not None:
+        parts.append(fill("over age {age}", age=plain(age)))
+    if (age := phase.get("max_age")) is not None:
+        parts.append(fill("up to age {age}", age=plain(age)))
+    if missed := phase.get("missed_rounds"):
+        parts.append(fill("missing round {numbers}", numbers=", ".join(map(str, missed))))
+    return ", ".join(parts)
 
 
 def strategy(entry: StrategyKeys) -> str:
     """A strategy as it was given."""
     phases = [entry, *entry.get("then", ())] if "regimen" in entry else []
-    parts = ["; then ".join(map(_phase, phases))] if phases else []
+    parts = [fill("; then ").join(map(_phase, phases))] if phases else []
     if "vector_control" in entry:
         parts.append(vector_control(entry["vector_control"]))
     if entry.get("nets_lapse"):
-        parts.append("no more bed nets")
-    rules = {"tas": ", until WHO's surveys are passed", "1%": ", until under 1%"}
-    return ", with ".join(parts) + rules.get(entry.get("stop_at", ""), "")
+        parts.append(fill("no more bed nets"))
+    text, rule = fill(", with ").join(parts), _STOPS.get(entry.get("stop_at", ""))
+    return fill(rule, rounds=text) if rule else text
 
 
 def _survey_rule(tas: TasKeys) -> str:
-    first = (
-        f"a pre-TAS for {tas['pre_tas_test']} in {tas['pre_tas_sampled']:,} people at each of "
-        f"{tas['pre_tas_sites']} sites, then "
+    surveys = fill(
+        "{count} TAS {months} months apart: {test} in {people} aged {ages}, with at most {cutoff} "
+        "positive",
+        count=tas["surveys"],
+        months=tas["months_between"],
+        test=test(tas["test"]),
+        people=whole(tas["sampled"]),
+        ages=ages(tas["ages"]),
+        cutoff=whole(tas["cutoff"]),
     )
-    return (
-        f"after {tas['min_rounds']} rounds at {percent(tas['effective_coverage'])} or more, "
-        f"{first * tas['pre_tas']}{tas['surveys']} TAS {tas['months_between']} months apart: "
-        f"{tas['test']} in {tas['sampled']:,} aged {tas['ages']}, with at most {tas['cutoff']:,} "
-        f"positive; {tas['extra_rounds']} more rounds after a failure"
+    if tas["pre_tas"]:
+        surveys = fill(
+            "a pre-TAS for {test} in {people} people at each of {count} sites, then {surveys}",
+            test=test(tas["pre_tas_test"]),
+            people=whole(tas["pre_tas_sampled"]),
+            count=tas["pre_tas_sites"],
+            surveys=surveys,
+        )
+    return fill(
+        "after {count} rounds at {coverage} or more, {surveys}; {extra} more rounds after a failure",
+        count=tas["min_rounds"],
+        coverage=percent(tas["effective_coverage"]),
+        surveys=surveys,
+        extra=tas["extra_rounds"],
     )
+
+
+def _prices(prices: CostKeys) -> str:
+    each = fill(
+        "{treatment} a treatment, {tas} a TAS, {pre_tas} a pre-TAS",
+        treatment=plain(prices["per_treatment"], ",g"),
+        tas=whole(prices["per_tas"]),
+        pre_tas=whole(prices["per_pre_tas"]),
+    )
+    if (control := prices["per_person_year_of_control"]) is not None:
+        text = mark("{prices}, {control} a person a year of vector control")
+        each = fill(text, prices=each, control=plain(control, ",g"))
+    return fill(
+        "{prices}; discounted at {rate}", prices=each, rate=exact_percent(prices["discount_rate"])
+    )
+
+
+def _range(value: float | list[float], show: Callable[[float], str]) -> str:
+    return span(value[0], value[-1], show) if isinstance(value, list) else show(value)
 
 
 def table(study: Description) -> list[tuple[str, str]]:
     """The settings behind a result."""
-    bites, share = study["annual_biting_rate"], study["never_treated"]
+    bites, method = _range(study["annual_biting_rate"], whole), study["fit"]["method"]
+    if not isinstance(study["annual_biting_rate"], list):
+        bites = fill("{bites}, measured", bites=bites)
+    if (shape := study["fit"]["age_shape"]) != "none":
+        method = fill("{method}, {shape} age shape", method=method, shape=shape)
+    people = mark("ages up to {age}, thinning by {rate} a year")
+    rows = [
+        (fill("Disease"), fill(_CHOICES[study["disease"]])),
+        (fill("Vector"), study["vector"].capitalize()),
+        (fill("Annual biting rate"), bites),
+        (fill("Population"), fill(people, age=study["max_age"], rate=plain(study["age_decay"]))),
+        (fill("Exposure by age"), fill(_CHOICES[study["exposure"]])),
+        (fill("Priors"), study["fit"]["priors"]),
+        (fill("Method"), method),
+        (fill("Drug efficacy"), fill(_CHOICES[study["efficacy"]])),
+        (fill("Coverage"), fill(_CHOICES[study["coverage_of"]])),
+        (fill("Never treated"), _range(study["never_treated"], percent)),
+    ]
+    if (noise := study["priors"].get("overdispersion")) is not None:
+        known = fill("fitted") if isinstance(noise, list) else f"σ = {plain(noise)}"
+        rows.append((fill("Overdispersion"), known))
+    for name, label in _FURTHER.items():
+        if (value := study["priors"].get(name)) is not None:
+            rows.append((fill(label), _range(value, plain)))
+    if antigen := study["antigen"]:
+        accuracy = fill(
+            "sensitivity {sensitivity}, specificity {specificity}, {prior} prior",
+            sensitivity=exact_percent(antigen["sensitivity"]),
+            specificity=exact_percent(antigen["specificity"]),
+            prior=antigen["priors"],
+        )
+        rows.append((fill("Antigen"), accuracy))
+    if study["population"]:
+        rows.append((fill("People"), whole(study["population"])))
+    if study["tas"]:
+        rows.append((fill("WHO's surveys"), _survey_rule(study["tas"])))
+    if study["costs"]:
+        rows.append((fill("Costs"), _prices(study["costs"])))
     corrections = sorted(
         {row["volume_correction"] for row in study["surveys"] if row["test"] == "mf"}
     )
-    rows = [
-        ("Disease", "lymphatic filariasis" if study["disease"] == "lf" else "onchocerciasis"),
-        ("Vector", study["vector"].capitalize()),
-        (
-            "Annual biting rate",
-            f"{bites[0]:,.0f} to {bites[1]:,.0f}"
-            if isinstance(bites, list)
-            else f"{bites:,.0f}, measured",
-        ),
-        ("Population", f"ages up to {study['max_age']}, thinning by {study['age_decay']:g} a year"),
-        ("Exposure by age", study["exposure"]),
-        ("Priors", study["fit"]["priors"]),
-        (
-            "Method",
-            study["fit"]["method"]
-            + (
-                ""
-                if study["fit"]["age_shape"] == "none"
-                else f", {study['fit']['age_shape']} age shape"
-            ),
-        ),
-        ("Drug efficacy", study["efficacy"]),
-        (
-            "Coverage",
-            "of the total population"
-            if study["coverage_of"] == "total"
-            else "of the eligible ages",
-        ),
-        ("Never treated", " to ".join(map(percent, share if isinstance(share, list) else [share]))),
-    ]
-    if (noise := study["priors"].get("overdispersion")) is not None:
-        rows.append(("Overdispersion", "fitted" if isinstance(noise, list) else f"σ = {noise:g}"))
-    for name, label in _FURTHER.items():
-        if (value := study["priors"].get(name)) is not None:
-            ends = value if isinstance(value, list) else [value]
-            rows.append((label, " to ".join(f"{end:g}" for end in ends)))
-    if test := study["antigen"]:
-        accuracy = map(exact_percent, (test["sensitivity"], test["specificity"]))
-        text = "sensitivity {}, specificity {}".format(*accuracy)
-        rows.append(("Antigen", f"{text}, {test['priors']} prior"))
-    if study["population"]:
-        rows.append(("People", f"{study['population']:,.0f}"))
-    if study["tas"]:
-        rows.append(("WHO's surveys", _survey_rule(study["tas"])))
-    if prices := study["costs"]:
-        each = f"{prices['per_treatment']:,g} a treatment, {prices['per_tas']:,.0f} a TAS"
-        rate = exact_percent(prices["discount_rate"])
-        each += f", {prices['per_pre_tas']:,.0f} a pre-TAS"
-        if (control := prices["per_person_year_of_control"]) is not None:
-            each += f", {control:,g} a person a year of vector control"
-        rows.append(("Costs", f"{each}; discounted at {rate}"))
     if corrections not in ([], [1]):
+        times = fill(" or ").join(plain(each, ".3g") for each in corrections)
         rows.append(
             (
-                "Blood volume",
-                f"prevalence per mL is {' or '.join(f'{c:.3g}' for c in corrections)} times that seen",
+                fill("Blood volume"),
+                fill("prevalence per mL is {times} times that seen", times=times),
             )
         )
     return rows + [
-        ("Vector control", vector_control(control)) for control in study["vector_control"]
+        (fill("Vector control"), vector_control(each)) for each in study["vector_control"]
     ]

@@ -103,7 +103,7 @@ def spread(figure: Interval | TimeToTarget, show: Callable[[float | None], str] 
     return ranged(show(figure["median"]), show(figure["lower"]), show(figure["upper"]))
 
 
-def span(low: float, high: float, show: Callable[[float | None], str]) -> str:
+def span(low: float, high: float, show: Callable[[float], str]) -> str:
     """The two ends of a range, or its one value."""
     ends = {"low": show(low), "high": show(high)}
     return ends["low"] if ends["low"] == ends["high"] else fill("{low} to {high}", **ends)

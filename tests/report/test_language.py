@@ -93,7 +93,7 @@ def test_a_sites_page_is_french_throughout():
         page = render_report(summary, curves(summary))
     assert '<html lang="fr">' in page
     assert "modèle de langage" in page
-    assert not english_in(page.partition("Hypothèses")[0])
+    assert not english_in(page)
 
 
 def test_a_countrys_page_is_french_throughout():

@@ -21,6 +21,7 @@ from lfjax.inference.moves import scores_at
 from lfjax.inference.problem import Evaluation, Values
 from lfjax.io.schema import Study
 from lfjax.io.study_file import load_study
+from lfjax.language import stored
 from lfjax.models.domains import COUNT, POSITIVE_COUNT, as_array, setting
 
 _TRIES = 50  # batches of starting vectors
@@ -121,7 +122,9 @@ class LogPosterior:
             )
         r_hat, effective, doubts = judge_chains(chains)
         effective = float(np.clip(effective, 1, usable.sum()))
-        warnings = weak_fit_warnings(effective, 0, 1, "Run the sampler for longer.") + doubts
+        warnings = (
+            weak_fit_warnings(effective, 0, 1, stored("Run the sampler for longer.")) + doubts
+        )
         rows = np.random.default_rng(setting("seed", seed, COUNT)).permutation(
             np.flatnonzero(usable)
         )

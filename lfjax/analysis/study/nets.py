@@ -4,6 +4,7 @@ from lfjax.analysis.study.timeline import Timeline
 from lfjax.errors import InputError
 from lfjax.io.net_use import national_net_use
 from lfjax.io.schema import NATIONAL, Study
+from lfjax.language import stored
 
 _FIRST_CALENDAR_YEAR = 1800  # smaller years are counted from some start of the study's own
 
@@ -25,14 +26,18 @@ def with_nets(study: Study) -> tuple[Study, list[str]]:
     notes = []
     if settings.vector == "aedes" and nets.net_effect is None:
         use = ()
-        notes.append("Nets are left out, as Aedes bites by day. To count them, give net_effect.")
+        notes.append(
+            stored("Nets are left out, as Aedes bites by day. To count them, give net_effect.")
+        )
     elif nets.net_use == NATIONAL and not (use := use or national_net_use(settings.country)):
         notes.append(
-            "No national net use is on record for this site's country, so it has no nets. If there "
-            "were any, give net_use a table of year and use."
+            stored(
+                "No national net use is on record for this site's country, so it has no nets. If "
+                "there were any, give net_use a table of year and use."
+            )
         )
     elif not use:
-        notes.append("The table of net use has no row for this site, so it has no nets.")
+        notes.append(stored("The table of net use has no row for this site, so it has no nets."))
     is_calendar = max(filter(None, years), default=0) > _FIRST_CALENDAR_YEAR
     if use and is_calendar != (use[0][0] > _FIRST_CALENDAR_YEAR):
         raise InputError(
@@ -51,17 +56,27 @@ def net_notes(study: Study, timeline: Timeline) -> list[str]:
         if not (could and known and known[0][0] < timeline.start_year):
             return []
         return [
-            f"Bed nets have been in use in this country since {known[0][0]:g}, and the study leaves "
-            'them out, so its forecasts may be too high. To add them, write net_use = "national" '
-            "under [[vector_control]]."
+            stored(
+                "Bed nets have been in use in this country since {year}, and the study leaves them "
+                'out, so its forecasts may be too high. To add them, write net_use = "national" under '
+                "[[vector_control]].",
+                year=f"{known[0][0]:g}",
+            )
         ]
     year, use = study.net_use[-1]
     notes = [
-        f"Net use stays at {use:.0%} after {year:g}. To see what happens if it does not, give a "
-        "strategy nets_lapse = true."
+        stored(
+            "Net use stays at {share} after {year}. To see what happens if it does not, give a "
+            "strategy nets_lapse = true.",
+            share=f"{use:.0%}",
+            year=f"{year:g}",
+        )
     ] * (use > 0 and not any(future.nets_lapse for future in timeline.futures))
     both = [f.name for f in timeline.futures if f.control_months and f.lasting_net_use]
     return notes + [
-        "Where a strategy's vector control meets the nets, only the stronger of the two applies: "
-        f"{', '.join(map(repr, both))}."
+        stored(
+            "Where a strategy's vector control meets the nets, only the stronger of the two "
+            "applies: {names}.",
+            names=", ".join(map(repr, both)),
+        )
     ] * bool(both)

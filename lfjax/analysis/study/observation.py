@@ -16,6 +16,7 @@ from lfjax.inference.fit import Floats
 from lfjax.inference.likelihood import binomial_interval, binomial_log_likelihood
 from lfjax.inference.problem import Values
 from lfjax.io.schema import Settings, Study, Test
+from lfjax.language import stored
 from lfjax.models.age import markers
 from lfjax.models.age.model import DEFAULT_MAX_AGE, MAX_AGE_LIMITS, AgeGroups, AgeModel
 
@@ -97,9 +98,10 @@ def resolve_rows(study: Study, months: Sequence[int]) -> tuple[tuple[Row, ...], 
         counts = survey.examined, survey.positive
         flags = later, survey.scope == "district"
         rows.append(Row(ages, month, *counts, survey.test, correction, *accuracy, *flags))
-    note = (
-        "Corrections for blood volume are published only for 20, 60, 100 and 1,000 µL. Others are "
-        f"interpolated in the logarithm of the volume: {', '.join(sorted(interpolated))}."
+    note = stored(
+        "Corrections for blood volume are published only for 20, 60, 100 and 1,000 µL. Others "
+        "are interpolated in the logarithm of the volume: {volumes}.",
+        volumes=", ".join(sorted(interpolated)),
     )
     return tuple(rows), [note] * bool(interpolated)
 

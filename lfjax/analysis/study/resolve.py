@@ -17,6 +17,7 @@ from lfjax.errors import InputError, NothingToFit, located
 from lfjax.inference.priors import Priors
 from lfjax.io.countries import find_country
 from lfjax.io.schema import VECTORS, Settings, Study
+from lfjax.language import stored
 from lfjax.models.age.biology import Vector
 from lfjax.models.age.model import DEFAULT_MAX_AGE, AgeModel
 from lfjax.models.age.parameters import ANTIGEN_NAMES
@@ -106,7 +107,11 @@ def _age_decay(settings: Settings) -> tuple[float, list[str]]:
     if settings.country is None:
         raise InputError("country is missing. Give its name or ISO code, or give age_decay.")
     name, decay, lender = find_country(settings.country)
-    note = f"{name} is given the age distribution of {lender}. If you know its own, give age_decay."
+    note = stored(
+        "{country} is given the age distribution of {other}. If you know its own, give age_decay.",
+        country=name,
+        other=lender,
+    )
     return decay, [note] * bool(lender)
 
 
@@ -144,14 +149,19 @@ def _cost_notes(settings: Settings, timeline: Timeline) -> list[str]:
     names = [repr(future.name) for future in timeline.futures if future.control_months]
     if names and settings.costs.per_person_year_of_control is None:
         notes.append(
-            "Vector control has no price, so a strategy with it has no total cost and is not "
-            f"ranked: {', '.join(names)}. Give per_person_year_of_control under [costs]."
+            stored(
+                "Vector control has no price, so a strategy with it has no total cost and is not "
+                "ranked: {names}. Give per_person_year_of_control under [costs].",
+                names=", ".join(names),
+            )
         )
     ends = [start + (each.years or math.inf) for start, each in settings.dated_controls]
     if timeline.nets or max(ends, default=0) > timeline.start_year:
         notes.append(
-            "Vector control that began in the history goes on under every strategy, and is in no "
-            "strategy's cost."
+            stored(
+                "Vector control that began in the history goes on under every strategy, and is in no "
+                "strategy's cost."
+            )
         )
     return notes
 
@@ -180,33 +190,46 @@ def resolve(study: Study) -> Site:
     notes += age_notes + nets_notes + net_notes(study, timeline)
     if settings.vector == "aedes":
         notes.append(
-            "Aedes takes up mf with limitation, as Culex does, so it has Culex's form and priors. "
-            "A TAS is held to WHO's stricter threshold, 1% antigen."
+            stored(
+                "Aedes takes up mf with limitation, as Culex does, so it has Culex's form and priors. "
+                "A TAS is held to WHO's stricter threshold, 1% antigen."
+            )
         )
     every_prior = Priors(priors.to_dict() | unfitted.to_dict())
     if scheme != "reference" and not suit_fast_scheme(every_prior):
         scheme = "reference"
         notes.append(
-            "The priors reach beyond the fast scheme's range, so the slower reference scheme is used."
+            stored(
+                "The priors reach beyond the fast scheme's range, so the slower reference scheme is used."
+            )
         )
     if max_age != (settings.max_age or DEFAULT_MAX_AGE):
         notes.append(
-            f"The maximum age is raised to {max_age} years to hold the oldest survey group."
+            stored(
+                "The maximum age is raised to {count} years to hold the oldest survey group.",
+                count=max_age,
+            )
         )
     if min(timeline.survey_months) > min(timeline.rounds, default=0) and study.treatments:
         notes.append(
-            "There is no survey from before treatment. The baseline is hindcast from later surveys, "
-            "and depends strongly on the priors and on the recorded coverage."
+            stored(
+                "There is no survey from before treatment. The baseline is hindcast from later "
+                "surveys, and depends strongly on the priors and on the recorded coverage."
+            )
         )
     elif all(timeline.survey_months):
         notes.append(
-            "There is no survey from before the nets or other vector control. The baseline is "
-            "hindcast from later surveys, and depends on the priors."
+            stored(
+                "There is no survey from before the nets or other vector control. The baseline is "
+                "hindcast from later surveys, and depends on the priors."
+            )
         )
     if settings.fit.hold_out_after is not None and not any(row.held_out for row in rows):
-        notes.append("No survey is later than fit.hold_out_after, so none is held out.")
+        notes.append(stored("No survey is later than fit.hold_out_after, so none is held out."))
     if study.treatments and any(survey.year is None for survey in study.surveys):
-        notes.append("Survey rows with no year are taken as baseline, before the first round.")
+        notes.append(
+            stored("Survey rows with no year are taken as baseline, before the first round.")
+        )
 
     def model(*ahead: Rounds) -> AgeModel:
         later = [(timeline.history_months, rounds) for rounds in ahead]
@@ -240,7 +263,10 @@ def resolve(study: Study) -> Site:
     ]
     if scheme == "fast" and any(reasons):
         notes.append(
-            f"The model runs in monthly steps, which are slower, because {reasons[1] or reasons[0]}."
+            stored(
+                "The model runs in monthly steps, which are slower, because {reason}.",
+                reason=reasons[1] or reasons[0],
+            )
         )
     return Site(
         study,

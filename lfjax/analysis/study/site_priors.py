@@ -11,6 +11,7 @@ from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
 from lfjax.io.schema import MAX_OVERDISPERSION, AntigenSettings, Settings, Study
+from lfjax.language import stored
 from lfjax.models.age import markers
 from lfjax.models.age.parameters import ANTIGEN_NAMES
 from lfjax.models.age.regimens import EFFICACY_QUANTILES
@@ -124,12 +125,18 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
     notes = []
     if wanted and not any(row.test == "antigen" and not row.held_out for row in rows):
         notes.append(
-            f"No antigen survey informs this fit, so antigen is projected from its {antigen} prior."
+            stored(
+                "No antigen survey informs this fit, so antigen is projected from its {prior} prior.",
+                prior=antigen,
+            )
         )
     if seen and not any(row.test == "mf" and not row.held_out for row in rows):
         notes.append(
-            "No survey counted mf, so their prevalence is inferred from antigen, and leans on the "
-            f"{antigen} prior of antigen."
+            stored(
+                "No survey counted mf, so their prevalence is inferred from antigen, and leans on the "
+                "{prior} prior of antigen.",
+                prior=antigen,
+            )
         )
     return SitePriors(name, Priors(fitted), Priors(unfitted), notes)
 

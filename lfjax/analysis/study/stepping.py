@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lfjax.inference.fit import Floats
+from lfjax.language import stored
 from lfjax.models.age.model import AgeModel
 from lfjax.models.age.regimens import NO_AGE_LIMIT, Plan, Rounds
 from lfjax.models.age.schemes import thinning
@@ -24,15 +25,15 @@ def _age_limits(parts: Sequence[Rounds]) -> set[tuple[float, float]]:
 def needs_months(parts: Sequence[Rounds], decisions: Iterable[int] = ()) -> str | None:
     """Why half-year steps cannot follow these rounds, and decide in these months; or None."""
     if any(month % _HALF_YEAR for rounds in parts for month in rounds):
-        return "some rounds are not a whole number of half years after the first"
+        return stored("some rounds are not a whole number of half years after the first")
     if any(month % _HALF_YEAR for month in decisions):
-        return "the strategies or their surveys start between two half years"
+        return stored("the strategies or their surveys start between two half years")
     limits = _age_limits(parts)
     if len(limits) > 1:
-        return "the rounds differ in the ages that they treat"
+        return stored("the rounds differ in the ages that they treat")
     ages = [round(12 * age) for pair in limits for age in pair if age < NO_AGE_LIMIT]
     if any(age % _HALF_YEAR or age > thinning.EVERY_COHORT_TO for age in ages):
-        return "the rounds have an age limit that its cohorts do not resolve"
+        return stored("the rounds have an age limit that its cohorts do not resolve")
     return None
 
 
@@ -40,7 +41,7 @@ def crowds_a_step(survey_months: Iterable[int]) -> str | None:
     """The same for a fit, which reads each step in one month."""
     months = set(survey_months) - {0}
     if len({(month - 1) // _HALF_YEAR for month in months}) < len(months):
-        return "some surveys fall in different months of one half year"
+        return stored("some surveys fall in different months of one half year")
     return None
 
 

@@ -15,6 +15,7 @@ from lfjax.analysis.tas_design import tas_design
 from lfjax.errors import InputError, located
 from lfjax.io.ages import parse_age
 from lfjax.io.schema import Settings, TasSettings
+from lfjax.language import stored
 from lfjax.models.age import markers
 from lfjax.models.age.assessment import Progress, SurveyRule
 from lfjax.models.age.model import AgeModel
@@ -152,15 +153,24 @@ def survey_rules(
     notes = []
     if progress.passed:
         notes.append(
-            f"The surveys since the last round count as TAS {progress.passed} passed, so under "
-            "WHO's rules treatment has stopped."
+            stored(
+                "The surveys since the last round count as TAS {count} passed, so under WHO's rules "
+                "treatment has stopped.",
+                count=progress.passed,
+            )
         )
     elif progress.extra_owed:
-        notes.append("The latest TAS counts as failed, so under WHO's rules more rounds are due.")
+        notes.append(
+            stored("The latest TAS counts as failed, so under WHO's rules more rounds are due.")
+        )
     if early and progress.passed < tas.surveys:
         notes.append(
-            f"A pass less than {tas.months_between} months after the TAS before it does not count "
-            f"as the next TAS (months_between under [tas]). Passes not counted: {early}."
+            stored(
+                "A pass less than {months} months after the TAS before it does not count as the next "
+                "TAS (months_between under [tas]). Passes not counted: {count}.",
+                months=tas.months_between,
+                count=early,
+            )
         )
     rule = SurveyRule(*fields)
     return SurveyRules(rule, ages, progress, sampled, cutoff, tas.effective_coverage, tuple(notes))

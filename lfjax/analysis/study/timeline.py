@@ -15,6 +15,7 @@ from lfjax.analysis.study.futures import NO_STRATEGY, Future, build_future
 from lfjax.analysis.study.treatment import past_biting
 from lfjax.errors import InputError, located
 from lfjax.io.schema import MAX_HORIZON_YEARS, NetUse, Settings, Strategy, Study
+from lfjax.language import stored
 from lfjax.models.age.regimens import Regimen, Rounds, find_regimen
 
 _DEFAULT_HORIZON_YEARS = {"lf": 20, "oncho": 30}
@@ -51,7 +52,9 @@ class Timeline:
 
     def capped_notes(self) -> list[str]:
         parts = {repr(future.name): (future.rounds, future.reported) for future in self.futures}
-        return self.coverage.capped_notes({"the history": (self.rounds, self.reported)} | parts)
+        return self.coverage.capped_notes(
+            {stored("the history"): (self.rounds, self.reported)} | parts
+        )
 
 
 def _past_rounds(
