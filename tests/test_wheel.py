@@ -51,6 +51,8 @@ def test_mypy_sees_the_api_of_an_installed_wheel(tmp_path):
     assert modules(site) == modules(project), "a wheel leaves out whatever .gitignore matches"
     imported = run("-c", "from lfjax import *; import lfjax; print(lfjax.__file__)")
     assert imported.stdout.startswith(str(site)), imported.stderr
+    french = "from lfjax.language import *\nwith speaking('fr'): print(fill('Not yet.'))"
+    assert run("-c", french).stdout == "Pas encore.\n"
     (tmp_path / "use.py").write_text(SNIPPET + "".join(f"lfjax.{n}\n" for n in lfjax.__all__))
     checked = run("-m", "mypy", "--config-file=", "--disallow-any-unimported", "use.py")
     errors = re.findall(r"^use\.py:(\d+): error: .*\[(.+)\]$", checked.stdout, re.MULTILINE)

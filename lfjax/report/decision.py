@@ -173,6 +173,18 @@ def _risk(summary: StudySummary) -> list[str]:
     return [fill(text, name=plan(summary)[0], years=RETURN_YEARS, chance=chance(share))]
 
 
+def _nets(summary: StudySummary) -> list[str]:
+    study, name = summary["study"], plan(summary)[0]
+    lapse = any(own.get("nets_lapse") for own in study["strategies"] if own["name"] == name)
+    if lapse or not (use := study.get("net_use")) or not use[-1][1]:
+        return []
+    return [
+        fill(
+            "This counts on {share} of people still sleeping under a net.", share=chance(use[-1][1])
+        )
+    ]
+
+
 def _cost(summary: StudySummary) -> list[str]:
     (name, own), study = plan(summary), summary["study"]
     if name is None:
@@ -183,11 +195,13 @@ def _cost(summary: StudySummary) -> list[str]:
     if "cost" in own:
         text = mark(
             "That is for “{name}” over {years} years, discounted: {doses} treatments, with any "
-            "surveys and vector control."
+            "surveys and new vector control."
         )
         return [
             fill("About {cost}.", cost=spread(own["cost"], money(study["costs"]))),
             fill(text, name=name, years=study["horizon_years"], doses=doses),
+            *[fill("Nets or other control already in place are not counted.")]
+            * bool(study["vector_control"]),
         ]
     return [
         fill("About {doses} treatments, under “{name}”.", doses=doses, name=name),
@@ -208,7 +222,13 @@ def answers(summary: StudySummary) -> dict[str, list[str]]:
     sooner = _sooner(summary) if now == "treat" else []
     return {
         fill("Can we stop?"): [stop, *next_survey(summary), *_present(summary)],
-        fill("Must we do more?"): [more, *_rounds(summary), *_risk(summary), *sooner],
+        fill("Must we do more?"): [
+            more,
+            *_rounds(summary),
+            *_risk(summary),
+            *_nets(summary),
+            *sooner,
+        ],
         fill("What will it cost?"): _cost(summary),
     }
 

@@ -109,9 +109,9 @@ def fit_warnings(site: Site, fit: Fit) -> tuple[PredictiveCheck, list[str]]:
     ):
         warnings.append(
             stored(
-                "The follow-up surveys are explained only by a drug efficacy at the edge of its "
-                "prior. Recorded coverage may be wrong, or something that the study leaves out, such "
-                "as bed nets, may be at work. Check the coverage, and add any vector control."
+                "The follow-up surveys are explained only by a drug efficacy at the edge of its prior. "
+                "Recorded coverage may be wrong, or something that the study leaves out may be at "
+                "work. Check the coverage, and that any bed nets or other vector control are included."
             )
         )
     return check, warnings
