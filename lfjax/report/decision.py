@@ -157,7 +157,10 @@ def _sooner(summary: StudySummary) -> list[str]:
 
 
 def _risk(summary: StudySummary) -> list[str]:
-    if (share := returns(summary).get(RETURN_YEARS)) is None:
+    """It is among the members that stop under 1%, so it would mislead where most do not."""
+    own = summary["no_further_treatment"] if _passed(summary) else plan(summary)[1]
+    after, share = own["after_stopping"], returns(summary).get(RETURN_YEARS)
+    if share is None or after is None or after["stopped_under_1_percent"] < 0.5:
         return []
     text = (
         mark(

@@ -102,3 +102,10 @@ def test_the_page_and_the_terminal_keep_one_order_and_warn_once(capsys):
     )
     assert all(re.search(order, text, re.DOTALL) for text in (page, printed.out))
     assert page.count("<img") == page.count("Mind the gap.") == printed.err.count("Mind") == 1
+
+
+def test_the_risk_of_return_is_no_answer_where_most_never_stop_under_1_percent():
+    summary = district()
+    assert "back over" in str(decision.answers(summary))
+    summary["no_further_treatment"]["after_stopping"]["stopped_under_1_percent"] = 0.3
+    assert "back over" not in str(decision.answers(summary))
