@@ -49,7 +49,10 @@ def espen(
     start_year: Annotated[
         int | None, typer.Option(help="Of the strategies; by default, when the data end.")
     ] = None,
-    nets: Annotated[bool, typer.Option(help="For LF, count the country's bed nets.")] = True,
+    net_effect: Annotated[
+        tuple[float, float],
+        typer.Option(help="For LF, the range of the effect of the country's nets; 0 0 for no nets."),
+    ] = (0.5, 2.5),
     district_ratio: Annotated[
         tuple[float, float],
         typer.Option(help="For LF, the range of a district's prevalence over its villages'."),
@@ -85,7 +88,7 @@ def espen(
         blood_volume_ul=blood_volume_ul,
         never_treated=never_treated,
         start_year=start_year,
-        nets=nets,
+        net_effect=net_effect,
         district_ratio=district_ratio,
         exposure_age=exposure_age,
     )

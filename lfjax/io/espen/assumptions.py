@@ -28,7 +28,7 @@ class Assumptions:
     blood_volume_ul: float = 60.0
     never_treated: tuple[float, float] | None = None
     start_year: int | None = None
-    nets: bool = True
+    net_effect: tuple[float, float] = (0.5, 2.5)
     district_ratio: tuple[float, float] = (0.05, 1.0)
     exposure_age: tuple[float, float] = (120.0, 360.0)
 
@@ -50,6 +50,8 @@ class Assumptions:
         self._check(
             "never_treated", 0 <= lower <= upper < 1, "two fractions under 1, the lower first"
         )
+        lower, upper = self.net_effect
+        self._check("net_effect", 0 <= lower <= upper <= 20, "two numbers from 0 to 20, in order")
         lower, upper = self.district_ratio
         self._check("district_ratio", 0 < lower <= upper <= 1, "two fractions above 0, in order")
         lower, upper = self.exposure_age

@@ -74,9 +74,11 @@ def forecast_settings(assume: Assumptions) -> list[str]:
         "",
         "[[vector_control]]",
         "# Bed nets cut biting, at the country's use by year, and stay at their latest use.",
-        'net_use = "national"  # or a table of year, use and site (--no-nets)',
+        'net_use = "national"  # or a table of year, use and site',
+        "# Most African vectors resist pyrethroids, so the strongest published effects are left out.",
+        "net_effect = [{:g}, {:g}]  # fitted (--net-effect)".format(*assume.net_effect),
     ]
-    return lines + nets * assume.nets
+    return lines + nets * any(assume.net_effect)
 
 
 def study_text(
