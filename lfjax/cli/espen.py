@@ -51,7 +51,9 @@ def espen(
     ] = None,
     net_effect: Annotated[
         tuple[float, float],
-        typer.Option(help="For LF, the range of the effect of the country's nets; 0 0 for no nets."),
+        typer.Option(
+            help="For LF, the range of the effect of the country's nets; 0 0 for no nets."
+        ),
     ] = (0.5, 2.5),
     district_ratio: Annotated[
         tuple[float, float],

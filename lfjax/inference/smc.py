@@ -36,7 +36,7 @@ class _Goal(NamedTuple):
 
 
 _ON_THE_WAY, _AT_THE_END = _Goal(0.6, 60), _Goal(0.12, 300)
-_NECK_MOVES = 300  # the fewest at the last stage, where there is a neck
+_NECK_MOVES = 64  # the fewest at the last stage, where there is a neck; it fills in about that many
 _Shape = tuple[Floats, Floats, Floats]  # the mean, a square root of the covariance, and its inverse
 
 

@@ -43,14 +43,16 @@ def once(x: Array) -> Array:
     return x / jnp.where(jnp.isnan(x), 2, 1).astype(x.dtype)
 
 
-def as_one_kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def as_one_kernel(
+    function: Callable[Arguments, Result], wanted: bool = True
+) -> Callable[Arguments, Result]:
     """Ask XLA to compile a loop of small array operations as one CPU function.
 
     Otherwise it dispatches each operation of each step, which doubles COMET-LF's time. The request
     is experimental, so it is made only of the JAX releases that it was tested on. It changes no
-    result. `function` must hold no matrix product.
+    result. `function` must hold no matrix product, and reverse mode cannot pass through it.
     """
-    if jax.__version_info__[:2] not in ((0, 10), (0, 12)) or for_accelerator():
+    if jax.__version_info__[:2] not in ((0, 10), (0, 12)) or for_accelerator() or not wanted:
         return function
     from jax.experimental.scheduling_groups import xla_metadata_call
 

@@ -163,7 +163,7 @@ def cell_by_cell(model: AgeModel) -> AgeModel:
 
 def as_data(model: AgeModel) -> AgeModel:
     """The model for the ladder and the half-yearly scheme alone, which then compile once for any
-    mosquito and maximum age. It has no monthly cells.
+    mosquito and maximum age. It has no monthly cells, and is not for reverse mode.
     """
     if model.scheme != "fast":
         return model
@@ -178,6 +178,11 @@ def as_data(model: AgeModel) -> AgeModel:
     for name, value in changes.items():
         object.__setattr__(shared, name, value)
     return shared
+
+
+def is_data(model: AgeModel) -> bool:
+    """Whether it comes from `as_data`."""
+    return not model.cells
 
 
 def on_nodes(groups: AgeGroups) -> AgeGroups:

@@ -4,13 +4,15 @@ Equilibria and thresholds all come from the curve B(F) = 12 F / L(F): the annual
 sustains F.
 """
 
+from functools import partial
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from lfjax.models.age import biology, markers
-from lfjax.models.age.model import AgeGroups, AgeModel, uptake
+from lfjax.models.age.model import AgeGroups, AgeModel, is_data, uptake
 from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.age.schemes import cohort, ladder
 from lfjax.models.compiling import jit
@@ -20,10 +22,15 @@ from lfjax.models.status import Status
 FAST_ERROR = 5e-4
 
 
-@jit  # so that its many callers trace it once
-def _climb(model: AgeModel, p: AgeParameters, rungs: ladder.Rungs, force: Array) -> biology.Steady:
+def _climb(
+    model: AgeModel, p: AgeParameters, rungs: ladder.Rungs, force: Array, fused: bool
+) -> biology.Steady:
     z = biology.developing(p)
-    return ladder.climb(p, rungs, lambda mf: uptake(model, p, mf, z), model.exposure, force)
+    return ladder.climb(p, rungs, lambda mf: uptake(model, p, mf, z), model.exposure, force, fused)
+
+
+# Compiled, so that its many callers trace it once.
+_CLIMBS = {fused: jit(partial(_climb, fused=fused)) for fused in (False, True)}
 
 
 class SteadyCurve(eqx.Module):
@@ -32,9 +39,10 @@ class SteadyCurve(eqx.Module):
     model: AgeModel
     p: AgeParameters
     rungs: ladder.Rungs | None
+    forward_only: bool = eqx.field(static=True)  # reverse mode never passes through it
 
     def __init__(self, model: AgeModel, p: AgeParameters) -> None:
-        self.model, self.p, self.rungs = model, p, None
+        self.model, self.p, self.rungs, self.forward_only = model, p, None, is_data(model)
         if model.scheme == "fast":
             community = ladder.at_prepatency(model.community.by_node[:, 0], p.prepatency)
             self.rungs = ladder.rungs(p, model._ladder, model.exposure, community)
@@ -42,6 +50,7 @@ class SteadyCurve(eqx.Module):
     def frozen(self) -> "SteadyCurve":
         """The same curve with no gradient, for the trial points of a search."""
         curve: SteadyCurve = jax.tree.map(lax.stop_gradient, self)
+        object.__setattr__(curve, "forward_only", True)
         return curve
 
     def at(self, log_force: Array) -> biology.Steady:
@@ -49,7 +58,7 @@ class SteadyCurve(eqx.Module):
         force = jnp.exp(log_force)
         if self.rungs is None:
             return cohort.steady_pass(self.model, self.p, force)
-        return _climb(self.model, self.p, self.rungs, force)
+        return _CLIMBS[self.forward_only](self.model, self.p, self.rungs, force)
 
     def log_biting_rate(self, log_force: Array) -> Array:
         """log B."""

@@ -17,7 +17,7 @@ from jaxtyping import Array, ArrayLike, Float
 from lfjax.models import loops
 from lfjax.models.age import biology, markers
 from lfjax.models.age.markers import Levels
-from lfjax.models.age.model import AgeModel, as_data, uptake
+from lfjax.models.age.model import AgeModel, as_data, is_data, uptake
 from lfjax.models.age.parameters import AgeParameters
 from lfjax.models.age.schedules import Schedule
 from lfjax.models.age.schemes import suppression, thinning
@@ -226,7 +226,8 @@ class HalfYearly(eqx.Module):
         ages = jnp.asarray(_exposed(np.arange(np.size(self.shares))), force.dtype)
         levels = dict.fromkeys(member.kept, zero)
         newborn = Cohorts((zero,) * member.slots, zero, levels)
-        life, mf = as_one_kernel(lambda: loops.scan(live, newborn, ages, _FUSED)[1])()
+        fused = is_data(self.model)
+        life, mf = as_one_kernel(lambda: loops.scan(live, newborn, ages, _FUSED)[1], fused)()
         own = member.force(mf, ages, lambda x: jnp.dot(x, self.shares, precision="highest"))
         close = abs(own - force) < _AT_EQUILIBRIUM * force
         balance = jnp.where(close, force / jnp.where(close, own, 1), 1)

@@ -235,9 +235,14 @@ class _Climb(NamedTuple):
 
 
 def climb(
-    p: AgeParameters, steps: Rungs, uptake: Callable[[Array], Array], form: Exposure, force: Array
+    p: AgeParameters,
+    steps: Rungs,
+    uptake: Callable[[Array], Array],
+    form: Exposure,
+    force: Array,
+    fused: bool,
 ) -> Steady:
-    """One pass over the nodes at a constant force of infection."""
+    """One pass over the nodes at a constant force of infection; if `fused`, `as_one_kernel`."""
     survival = biology.prepatent_survival(p)
 
     def advance(state: _Climb, rung: Rungs) -> tuple[_Climb, tuple[Array, ...]]:
@@ -254,5 +259,5 @@ def climb(
     worms = biology.new_worms(p, force, biology.relative_exposure(p, 2 + zero, form), zero, zero)
     outputs = (zero, zero, biology.mf_output(p, survival * worms))
     start = _Climb(worms, zero, outputs, zero, zero, zero)
-    end, profiles = as_one_kernel(lambda: loops.scan(advance, start, steps, _FUSED))()
+    end, profiles = as_one_kernel(lambda: loops.scan(advance, start, steps, _FUSED), fused)()
     return Steady(biology.l3_per_vector(p, end.uptake, end.mf_bitten), *profiles)
