@@ -160,10 +160,10 @@ def _their_projections(start: Any) -> Timing:
 def _our_grid() -> Timing:
     """The result is the member-months simulated, and how often the loop was traced."""
     from benchmarks.workloads import load_site
-    from lfjax.analysis.study import running
-    from lfjax.analysis.study.fitting import fit_site
-    from lfjax.analysis.study.strategies import project_futures
-    from lfjax.analysis.study.thresholds import solve_thresholds
+    from lfjax.study.fit.fitting import fit_site
+    from lfjax.study.forecast import running
+    from lfjax.study.forecast.strategies import project_futures
+    from lfjax.study.forecast.thresholds import solve_thresholds
 
     site = load_site("dec-salt")
     members = fit_site(site, 0).members
@@ -209,11 +209,11 @@ def projections() -> list[Row]:
 def _stopping_times() -> list[Timing]:
     """An open-ended strategy with no antigen, and the same rounds under WHO's rules, in turns."""
     from benchmarks.workloads import load_site
-    from lfjax.analysis.study.fitting import fit_site
-    from lfjax.analysis.study.outlook import with_outlook
-    from lfjax.analysis.study.site_priors import completed
-    from lfjax.analysis.study.strategies import project_futures
-    from lfjax.analysis.study.thresholds import solve_thresholds
+    from lfjax.study.fit.fitting import fit_site
+    from lfjax.study.forecast.strategies import project_futures
+    from lfjax.study.forecast.thresholds import solve_thresholds
+    from lfjax.study.new_strategies import with_outlook
+    from lfjax.study.site.priors import completed
 
     fitted = load_site("pondicherry")
     members = fit_site(fitted, 0).members

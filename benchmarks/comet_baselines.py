@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from lfjax.models.comet.parameters import REGIMENS, CometParameters
+from lfjax.comet.model.parameters import REGIMENS, CometParameters
 
 YEARS, COVERAGE = 20, 0.65
 MF_CURE, WORM_CURE = REGIMENS["DA"]

@@ -23,7 +23,7 @@ _BASELINES = {
 
 
 def _members(count: int) -> dict[str, np.ndarray]:
-    from lfjax.analysis.priors import comet_priors
+    from lfjax.comet.priors import comet_priors
 
     return comet_priors().sample(count)
 
@@ -32,8 +32,8 @@ def _inputs(count: int) -> tuple[np.ndarray, np.ndarray]:
     """The baselines are handed their equilibria, untimed."""
     import jax
 
-    from lfjax.models.comet.equilibrium import comet_equilibrium
-    from lfjax.models.comet.parameters import CometParameters
+    from lfjax.comet.model.equilibrium import comet_equilibrium
+    from lfjax.comet.model.parameters import CometParameters
 
     members = _members(count)
     with jax.enable_x64(True):
@@ -42,7 +42,7 @@ def _inputs(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _ours(count: int, years: int, coverage: float) -> Timing:
-    from lfjax.analysis.sweeps.comet_members import project_comet_members
+    from lfjax.comet.members import project_comet_members
 
     def run(members: Any) -> np.ndarray:
         paths = project_comet_members(members, np.full(years, coverage))
@@ -94,7 +94,7 @@ def comet(members: int = MEMBERS, checked: int = CHECKED) -> list[Row]:
 
 
 def _patches(count: int) -> Timing:
-    from lfjax.analysis.comet.districts import comet_districts
+    from lfjax.comet.districts import comet_districts
 
     rng = np.random.default_rng(0)
     sizes, baselines = rng.integers(5e5, 3e6, count), rng.choice([0, 0.015, 0.02, 0.05, 0.1], count)

@@ -13,17 +13,17 @@ import sys
 
 import numpy as np
 
-from lfjax.analysis.study.fitting import fit_site
-from lfjax.analysis.study.observation import repeat_surveys
-from lfjax.analysis.study.problem import site_problem
-from lfjax.analysis.study.resolve import resolve
-from lfjax.analysis.study.thresholds import solve_thresholds
-from lfjax.analysis.study.treatment import regimen_effects
-from lfjax.analysis.sweeps.age_members import solve_members
+from lfjax.age.regimens import REGIMENS
 from lfjax.ensemble.cache import use_compilation_cache
 from lfjax.inference.importance import score
-from lfjax.io.schema import Round, Settings, Study, Survey
-from lfjax.models.age.regimens import REGIMENS
+from lfjax.inputs.schema import Round, Settings, Study, Survey
+from lfjax.study.fit.fitting import fit_site
+from lfjax.study.fit.problem import site_problem
+from lfjax.study.forecast.thresholds import solve_thresholds
+from lfjax.study.site.observation import repeat_surveys
+from lfjax.study.site.resolve import resolve
+from lfjax.study.site.treatment import regimen_effects
+from lfjax.sweeps.age_members import solve_members
 
 GROUPS, FOLLOW_UP_YEARS = ((0, 10), (10, 20), (20, 30), (30, 45), (45, None)), (1, 2, 3)
 EXAMINED = np.array([200] * len(GROUPS) + [600] * len(FOLLOW_UP_YEARS))

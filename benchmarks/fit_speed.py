@@ -26,8 +26,8 @@ def effective_draws(fits: list[Any]) -> float:
 
 def time_fits(name: str, runs: int = RUNS, **options: Any) -> Timing:
     """The result is the effective draws from the runs' spread, and as the fits report them."""
-    from lfjax.analysis.study.problem import site_problem
     from lfjax.inference.calibration import Options, solve
+    from lfjax.study.fit.problem import site_problem
 
     problem, chosen = site_problem(load_site(name)), Options(**options)
     first = clock(lambda: solve(problem, chosen))[0]
@@ -45,10 +45,10 @@ def time_fits(name: str, runs: int = RUNS, **options: Any) -> Timing:
 
 def _published_worth(name: str) -> float:
     """The published method's spread between runs. It does not depend on who solves the equations."""
-    from lfjax.analysis.study.problem import site_problem
     from lfjax.ensemble.draws import latin_hypercube
     from lfjax.inference.fit import fit_from
     from lfjax.inference.importance import resample, score
+    from lfjax.study.fit.problem import site_problem
 
     problem, fits = site_problem(load_site(name), direct=True), []
     for seed in range(RUNS):
@@ -66,7 +66,7 @@ def _published_melding(name: str) -> Timing:
     from scipy.special import xlog1py, xlogy
 
     from benchmarks.numba_baseline import group_prevalences
-    from lfjax.analysis.study.observation import Observations
+    from lfjax.study.site.observation import Observations
 
     site = load_site(name)
     model, count = site.model, len(site.study.surveys)
@@ -121,9 +121,9 @@ def _log_likelihood(unit: Any, problem: Any) -> Any:
 
 
 def _time_likelihood(name: str, gradient: bool) -> Timing:
-    from lfjax.analysis.study.problem import site_problem
     from lfjax.ensemble.draws import latin_hypercube
     from lfjax.inference.gradient import GRADIENT_CHUNK, likelihood_and_slope
+    from lfjax.study.fit.problem import site_problem
 
     function = likelihood_and_slope if gradient else _log_likelihood
     problem = site_problem(load_site(name), direct=True, differentiable=True)

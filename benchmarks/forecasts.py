@@ -15,16 +15,16 @@ import pandas as pd
 
 import lfjax
 from benchmarks import trend
-from lfjax.analysis.study.fitting import fit_site
-from lfjax.analysis.study.lean import age_group
-from lfjax.analysis.study.predictive import held_out
-from lfjax.analysis.study.resolve import Site, resolve
-from lfjax.analysis.study.survey_rules import tas_in_history
+from lfjax.country.espen.assumptions import Assumptions
+from lfjax.country.espen.study_text import forecast_settings
 from lfjax.ensemble.cache import use_compilation_cache
 from lfjax.errors import NothingToFit
-from lfjax.io.espen.assumptions import Assumptions
-from lfjax.io.espen.study_text import forecast_settings
-from lfjax.io.study_file import load_sites
+from lfjax.inputs.study_file import load_sites
+from lfjax.study.fit.fitting import fit_site
+from lfjax.study.fit.forecast_bias import age_group
+from lfjax.study.fit.predictive import held_out
+from lfjax.study.site.resolve import Site, resolve
+from lfjax.study.site.survey_rules import tas_in_history
 
 STOPPED_MONTHS = 24  # since the last round, from which a survey is one after stopping
 

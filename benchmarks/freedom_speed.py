@@ -73,7 +73,7 @@ def _theirs(surveys: list[np.ndarray], threads: int) -> Timing:
 
 
 def _ours(surveys: list[np.ndarray]) -> Timing:
-    from lfjax.analysis.freedom.assessment import assess_freedom
+    from lfjax.freedom.assessment import assess_freedom
 
     def run() -> np.ndarray:
         found = assess_freedom(*surveys)

@@ -48,10 +48,12 @@ def _programs() -> dict[str, tuple[Any, dict[str, list[int]]]]:
     study = lfjax.load_study(lfjax.write_example("dokan-tofa", folder.name))
 
     from benchmarks import age_speed
-    from lfjax.analysis.device_check import example_site
-    from lfjax.analysis.study import fitting, problem, resolve, running, strategies, thresholds
+    from lfjax.cli.device_check import example_site
     from lfjax.inference.gradient import likelihood_and_slope
     from lfjax.inference.importance import score
+    from lfjax.study.fit import fitting, problem
+    from lfjax.study.forecast import running, strategies, thresholds
+    from lfjax.study.site import resolve
 
     site, run = resolve.resolve(study), lfjax.run_ensemble
     unit = np.full((16, len(site.priors.free)), 0.5)

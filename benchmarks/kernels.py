@@ -14,9 +14,9 @@ from jax import lax
 import lfjax
 from benchmarks.fit_speed import time_fits
 from benchmarks.measure import time_ours
-from lfjax.models.age.equilibrium import log_ratio, search_from_above
-from lfjax.models.age.steady import SteadyCurve
-from lfjax.models.elementary import log1p, one_minus_exp
+from lfjax.age.equilibrium import log_ratio, search_from_above
+from lfjax.age.steady import SteadyCurve
+from lfjax.numerics.elementary import log1p, one_minus_exp
 
 
 def _own_functions(x: Any) -> Any:

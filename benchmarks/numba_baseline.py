@@ -87,7 +87,7 @@ def _iterate(x: Floats, share: Floats, anopheles: bool, profile: Floats) -> floa
 
 @_fast
 def _search(x: Floats, share: Floats, anopheles: bool, profile: Floats) -> float:
-    """lfjax's root finder (`models/roots.py`), to the tolerance that it has in single precision."""
+    """lfjax's root finder (`numerics/roots.py`), to the tolerance that it has in single precision."""
     point = math.log(x[18] / 12 * x[0] * x[4] * x[11] / (x[6] + x[0] * x[7])) + 0.01
     limit = math.log(x[2] / 50 * x[9] / (x[7] * x[8]))
     above, below, bracketed, last_point, last_value = point, 0.0, False, 0.0, 0.0

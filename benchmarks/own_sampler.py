@@ -11,10 +11,10 @@ import numpy as np
 
 import lfjax
 from benchmarks.measure import clock, machine, peak_mb
-from lfjax.analysis.study.fitting import fit_site
-from lfjax.analysis.study.resolve import resolve
 from lfjax.ensemble.cache import use_compilation_cache
 from lfjax.ensemble.devices import PROJECTION_CHUNK
+from lfjax.study.fit.fitting import fit_site
+from lfjax.study.site.resolve import resolve
 
 CHAINS, CLIMB, DRAWS, LEAPS, SWEPT = 32, 100, 150, 12, 1_000_000
 

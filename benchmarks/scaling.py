@@ -27,7 +27,7 @@ _HEADER = (
 
 
 def _seconds(model: str, members: int, repeats: int = 1) -> float:
-    from lfjax.analysis.sweeps.drawn import sweep
+    from lfjax.sweeps.drawn import sweep
 
     def once() -> float:
         with tempfile.TemporaryDirectory() as folder:

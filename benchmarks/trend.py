@@ -12,10 +12,10 @@ from jax.scipy.special import ndtri
 from scipy.special import logsumexp
 
 import lfjax
-from lfjax.analysis.study.observation import log_probability
-from lfjax.analysis.study.resolve import Site
 from lfjax.inference.calibration import Options, solve
 from lfjax.inference.problem import Evaluation, Problem
+from lfjax.study.site.observation import log_probability
+from lfjax.study.site.resolve import Site
 
 # The mean and standard deviation of each coefficient's normal prior.
 NORMALS = np.array([(-2, 1.5), (-0.4, 0.25), (1.2, 0.7), (0.1, 0.1), (-2, 0.7), (-0.3, 0.3)])

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 import lfjax
-from lfjax.analysis.statistics import WHO_TARGET, interval
-from lfjax.analysis.study.diagnostics import fit_warnings
-from lfjax.analysis.study.fitting import fit_site
-from lfjax.analysis.study.resolve import resolve
-from lfjax.analysis.study.strategies import project_futures
-from lfjax.analysis.study.thresholds import solve_thresholds
 from lfjax.ensemble.cache import use_compilation_cache
-from lfjax.io.examples import list_examples
+from lfjax.ensemble.statistics import WHO_TARGET, interval
+from lfjax.inputs.examples import list_examples
 from lfjax.report.words import number, percent, spread
+from lfjax.study.fit.diagnostics import fit_warnings
+from lfjax.study.fit.fitting import fit_site
+from lfjax.study.forecast.strategies import project_futures
+from lfjax.study.forecast.thresholds import solve_thresholds
+from lfjax.study.site.resolve import resolve
 
 
 def _example(name: str, **changes: Any) -> Any:

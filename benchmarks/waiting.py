@@ -107,7 +107,10 @@ def serve(run, *_, **__):
 
 def fit():
     from lfjax.inference.calibration import Options, solve
-    from lfjax.analysis.study.problem import site_problem
+    try:
+        from lfjax.study.fit.problem import site_problem
+    except ImportError:  # the release
+        from lfjax.analysis.study.problem import site_problem
     problem = site_problem(fit_speed.load_site("pondicherry"))
     serve(lambda: [solve(problem, Options(seed=seed)) for seed in range(3)])
 

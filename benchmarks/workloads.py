@@ -21,7 +21,7 @@ _KIRARE = {
 
 def load_site(name: str) -> Any:
     """Pondicherry, Kirare's baseline, or any bundled example."""
-    from lfjax.analysis.study.resolve import resolve
+    from lfjax.study.site.resolve import resolve
 
     with tempfile.TemporaryDirectory() as folder:
         if name != "kirare":
@@ -36,6 +36,6 @@ def load_site(name: str) -> Any:
 
 def as_rows(members: dict[str, Any]) -> np.ndarray:
     """The baseline's layout: one row a member."""
-    from lfjax.models.age.parameters import PARAMETER_NAMES
+    from lfjax.age.parameters import PARAMETER_NAMES
 
     return np.column_stack([members[name] for name in PARAMETER_NAMES[:19]])

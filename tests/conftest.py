@@ -33,7 +33,7 @@ def double():
 @pytest.fixture
 def two_steps_fused(monkeypatch):
     """XLA takes minutes to compile a GPU's unrolled loops for a CPU. Two steps take the same path."""
-    from lfjax.models import loops
+    from lfjax.numerics import loops
 
     monkeypatch.setattr(loops, "scan", lambda *arguments, scan=loops.scan: scan(*arguments[:3], 2))
 

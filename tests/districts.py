@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 import shapefile
 
-from lfjax.io.boundaries import Shape
+from lfjax.country.boundaries import Shape
 
 MERCATOR = (
     'PROJCS["WGS_1984_Web_Mercator_Auxiliary_Sphere",GEOGCS["GCS_WGS_1984",DATUM["D_WGS_1984",'

@@ -14,7 +14,7 @@ import typer
 
 import lfjax
 from lfjax.cli.main import app
-from lfjax.io.schema import Settings
+from lfjax.inputs.schema import Settings
 
 
 def _default(value):

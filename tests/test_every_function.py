@@ -12,7 +12,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import lfjax
-from lfjax.analysis.catalytic.study import EXAMPLE
+from lfjax.catalytic.analysis import EXAMPLE
 from tests import DATA
 from tests.members import CULEX
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import lfjax
-from lfjax.analysis.catalytic.study import EXAMPLE
-from lfjax.io.study_file import load_sites
+from lfjax.catalytic.analysis import EXAMPLE
+from lfjax.inputs.study_file import load_sites
 from tests import DATA
 from tests.members import CULEX
 

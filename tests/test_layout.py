@@ -9,13 +9,19 @@ import lfjax
 
 LAYERS = [
     {"cli"},
-    {"analysis"},
-    {"io", "report"},
+    {"country", "sweeps"},
+    {"comet", "catalytic"},
+    {"study"},
+    {"freedom"},
+    {"inputs"},
+    {"tables", "report"},
     {"inference"},
     {"ensemble"},
-    {"models", "freedom"},
-    {"errors", "language", "results"},
+    {"age"},
+    {"numerics"},
+    {"errors", "estimates", "language"},
 ]
+PURE = "age", "numerics", "comet/model", "freedom/model", "catalytic/model"
 RANK = {package: rank for rank, layer in enumerate(LAYERS) for package in layer}
 ROOT = Path(lfjax.__file__).parent
 
@@ -34,10 +40,18 @@ def test_imports_run_down_the_layers_and_models_stay_pure():
         assert paths, package
         for path in paths:
             for first, *rest in imports(path):
-                if first == "lfjax" and rest[0] in RANK:
-                    assert RANK[rest[0]] >= RANK[package], f"{path.name} imports {rest[0]}"
-                if package in ("models", "freedom"):
+                if first == "lfjax" and rest[0] in RANK and rest[0] != package:
+                    assert RANK[rest[0]] > RANK[package], f"{path.name} imports {rest[0]}"
+                if path.relative_to(ROOT).as_posix().startswith(PURE):
                     assert first not in ("pandas", "pathlib", "rich", "matplotlib"), path.name
+
+
+def test_every_package_has_a_layer_a_docstring_and_few_modules():
+    packages = [path.parent for path in ROOT.rglob("__init__.py") if path.parent != ROOT]
+    assert {package.relative_to(ROOT).parts[0] for package in packages} <= set(RANK)
+    for package in packages:
+        assert ast.get_docstring(ast.parse((package / "__init__.py").read_text("utf-8"))), package
+        assert len(list(package.glob("[!_]*.py"))) <= 16, package
 
 
 def test_every_public_name_exists_and_is_documented():

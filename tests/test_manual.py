@@ -26,8 +26,8 @@ import typer
 
 import lfjax
 from lfjax.cli.main import app
-from lfjax.io.schema import Settings
-from lfjax.io.study_file import validate
+from lfjax.inputs.schema import Settings
+from lfjax.inputs.study_file import validate
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lfjax.analysis.many_sites.by_year import pack
-from lfjax.analysis.many_sites.comparison import Comparison
-from lfjax.analysis.many_sites.site_folder import BY_YEAR_FILE
-from lfjax.io.posterior import read_posterior
-from lfjax.io.schema import Settings
-from lfjax.report.curves import Band, Curves
-from lfjax.results.sites import SitesSummary
-from lfjax.results.study import StudySummary
+from lfjax.country.by_year import pack
+from lfjax.country.comparison import Comparison
+from lfjax.country.format import SitesSummary
+from lfjax.country.site_folder import BY_YEAR_FILE
+from lfjax.inputs.schema import Settings
+from lfjax.study.page.curves import Band, Curves
+from lfjax.study.posterior_file import read_posterior
+from lfjax.study.summary.format import StudySummary
 from tests.surface import surface
 
 

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import lfjax
-from lfjax.analysis.study.diagnostics import fit_warnings
-from lfjax.analysis.study.resolve import resolve
-from lfjax.io.posterior import read_posterior
+from lfjax.study.fit.diagnostics import fit_warnings
+from lfjax.study.posterior_file import read_posterior
+from lfjax.study.site.resolve import resolve
 from tests import DATA
 
 SWEEPS = {

@@ -42,14 +42,13 @@ def catalytic(
     as_json: AsJson = False,
 ) -> None:
     """Fit children's prevalence to their past exposure to infective bites."""
-    from lfjax.analysis.catalytic.study import fit_catalytic
-    from lfjax.io import exposure
-    from lfjax.io.output import to_json
-    from lfjax.io.writing import check_writable
-    from lfjax.report import catalytic as text
+    from lfjax.catalytic import tables, text
+    from lfjax.catalytic.analysis import fit_catalytic
+    from lfjax.tables.json_text import to_json
+    from lfjax.tables.writing import check_writable
 
     if example and surveys is None:
-        surveys, risk = exposure.EXAMPLE
+        surveys, risk = tables.EXAMPLE
     elif example or surveys is None or risk is None:
         raise InputError("Give either the two tables SURVEYS and RISK, or --example.")
     if out is not None:

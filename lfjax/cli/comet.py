@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 import typer
 
 from lfjax.cli.terminal import AsJson, Seed, computing, say, say_table, warn
+from lfjax.comet.format import CometSummary
 from lfjax.errors import InputError
-from lfjax.results.comet import CometSummary
 
 _SEVERAL = "Repeat it for several; by default the paper's."
 Baselines = Annotated[
@@ -32,7 +32,7 @@ Out = Annotated[Path | None, typer.Option(help="A folder for the JSON, tables an
 
 
 def _changes(settings: list[str] | None) -> dict[str, Any]:
-    from lfjax.analysis.priors import comet_priors
+    from lfjax.comet.priors import comet_priors
 
     changes: dict[str, Any] = {}
     for setting in settings or ():
@@ -54,8 +54,8 @@ def _ensembles(
     tolerance: float,
     seed: int,
 ) -> Any:
-    from lfjax.analysis.comet.ensembles import CometEnsembles
-    from lfjax.analysis.priors import comet_priors
+    from lfjax.comet.ensembles import CometEnsembles
+    from lfjax.comet.priors import comet_priors
 
     if members and settings:
         raise InputError(
@@ -73,17 +73,17 @@ def _given(**options: Any) -> dict[str, Any]:
 def _answer(
     job: Callable[..., CometSummary], out: Path | None, as_json: bool, /, **options: Any
 ) -> None:
-    from lfjax.io.output import to_json
-    from lfjax.io.writing import check_writable
-    from lfjax.report.comet_text import text_blocks
+    from lfjax.comet.text import text_blocks
+    from lfjax.tables.json_text import to_json
+    from lfjax.tables.writing import check_writable
 
     if out:
         check_writable(out)
     with computing():
         summary = job(**_given(**options))
     if out:
-        from lfjax.analysis.comet.saving import save_summary
-        from lfjax.report.comet_figures import figure_notes
+        from lfjax.comet.figures import figure_notes
+        from lfjax.comet.saving import save_summary
 
         say(f"Wrote {', '.join(save_summary(summary, out))} to {out}", error=True)
         for note in figure_notes(summary):
@@ -114,7 +114,7 @@ def fit(
     as_json: AsJson = False,
 ) -> None:
     """Fit the rates to yearly mf and disease prevalence, and say whether they are identified."""
-    from lfjax.analysis.comet.fitting import fit_comet
+    from lfjax.comet.fitting import fit_comet
 
     options = {"series": series, "regimen": regimen, "starts": starts, "steps": steps, "seed": seed}
     _answer(fit_comet, out, as_json, **options, **_changes(settings))
@@ -140,7 +140,7 @@ def rounds(
     as_json: AsJson = False,
 ) -> None:
     """The annual rounds needed for elimination, and its probability after each."""
-    from lfjax.analysis.comet.scenarios import comet_rounds
+    from lfjax.comet.scenarios import comet_rounds
 
     source = _ensembles(members, settings, size, max_draws, tolerance, seed)
     grid = {"baseline": baseline, "regimen": regimen, "coverage": coverage}
@@ -164,7 +164,7 @@ def burden(
     as_json: AsJson = False,
 ) -> None:
     """The prevalence of lymphoedema and hydrocele during and after treatment."""
-    from lfjax.analysis.comet.scenarios import comet_burden
+    from lfjax.comet.scenarios import comet_burden
 
     source = _ensembles(members, settings, size, max_draws, tolerance, seed)
     grid = {"baseline": baseline, "regimen": regimen, "coverage": coverage}
@@ -217,8 +217,8 @@ def migration(
     as_json: AsJson = False,
 ) -> None:
     """The extra rounds that migration costs, and the risk of resurgence."""
-    from lfjax.analysis.comet.districts import comet_districts
-    from lfjax.analysis.comet.migration import census_migration_rate, comet_migration
+    from lfjax.comet.districts import comet_districts
+    from lfjax.comet.migration import census_migration_rate, comet_migration
 
     pair = _given(baseline=baseline, neighbour=neighbour, rate=rate, census=census)
     if districts is None:

@@ -16,8 +16,8 @@ _CHECKED = 8192  # members
 
 def _check(found: dict[str, Any], as_json: bool) -> None:
     from lfjax import __version__
-    from lfjax.analysis import device_check
-    from lfjax.io.output import to_json
+    from lfjax.cli import device_check
+    from lfjax.tables.json_text import to_json
 
     if found["platform"] == "cpu":
         raise InputError(
@@ -69,8 +69,8 @@ def devices(
 
     from lfjax.ensemble import devices as hardware
     from lfjax.ensemble.cache import CacheState, use_compilation_cache
-    from lfjax.ensemble.upkeep import damaged_files
-    from lfjax.io.output import to_json
+    from lfjax.ensemble.cache_files import damaged_files
+    from lfjax.tables.json_text import to_json
 
     # A check times compiling too, and kept traces are for one platform.
     cache = CacheState(None) if check else use_compilation_cache(_ROOM)

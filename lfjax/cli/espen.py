@@ -71,8 +71,8 @@ def espen(
 
     Every coverage is a share of the total population that needs treatment, as EpiCov is.
     """
-    from lfjax.io.espen.importer import import_espen
-    from lfjax.io.output import to_json
+    from lfjax.country.espen.importer import import_espen
+    from lfjax.tables.json_text import to_json
 
     done = import_espen(
         sites,

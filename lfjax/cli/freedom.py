@@ -58,14 +58,14 @@ def _target(
         raise InputError("Give --design-prevalence or --posterior, not both.")
     if correction is not None and not 1 <= correction <= 10:
         raise InputError(f"--volume-correction is {correction:g}; it must be from 1 to 10.")
-    from lfjax.analysis.freedom.target import fitted_target
+    from lfjax.study.design_prevalence import fitted_target
 
     return fitted_target(posterior, kind, average, correction)
 
 
 def _checked(given: dict[str, Any], cure: str) -> dict[str, Any]:
     """Options that must all be there, and possible."""
-    from lfjax.analysis.freedom.checks import as_numbers, check_columns
+    from lfjax.freedom.checks import as_numbers, check_columns
 
     if missing := [f"--{name.replace('_', '-')}" for name in given if given[name] is None]:
         raise InputError(f"Missing: {', '.join(missing)}. {cure}")
@@ -74,7 +74,7 @@ def _checked(given: dict[str, Any], cure: str) -> dict[str, Any]:
 
 
 def _print_json(result: dict[str, Any]) -> None:
-    from lfjax.io.output import to_json
+    from lfjax.tables.json_text import to_json
 
     say(to_json({"format_version": FORMAT_VERSION} | result).rstrip())
 
@@ -107,12 +107,12 @@ def freedom(
     as_json: AsJson = False,
 ) -> None:
     """Judge whether a survey, or each in a table, shows freedom from infection."""
-    from lfjax.analysis.freedom.assessment import assess_freedom, only_verdict
-    from lfjax.analysis.freedom.checks import COLUMNS
-    from lfjax.analysis.freedom.table import added_columns, read_surveys, row_notes
-    from lfjax.io.output import check_table_path, write_table
-    from lfjax.io.tables import read_table
-    from lfjax.report.freedom import verdict_rows
+    from lfjax.freedom.assessment import assess_freedom, only_verdict
+    from lfjax.freedom.checks import COLUMNS
+    from lfjax.freedom.table import added_columns, read_surveys, row_notes
+    from lfjax.freedom.text import verdict_rows
+    from lfjax.tables.output import check_table_path, write_table
+    from lfjax.tables.reader import read_table
 
     if table is None and out is not None:
         raise InputError("--out is for a table of surveys. Give the table, or use --json.")
@@ -149,9 +149,9 @@ def freedom(
 
 
 def _who_design(children: int, accuracy: dict[str, Any], out: Path | None, as_json: bool) -> None:
-    from lfjax.analysis.tas_design import tas_designs
-    from lfjax.io.output import write_table
-    from lfjax.report.freedom import tas_rows
+    from lfjax.freedom.tas_design import tas_designs
+    from lfjax.freedom.text import tas_rows
+    from lfjax.tables.output import write_table
 
     test = _checked({name: 1.0 if x is None else x for name, x in accuracy.items()}, "")
     designs = tas_designs(children, **test)
@@ -188,10 +188,10 @@ def survey_size(
     as_json: AsJson = False,
 ) -> None:
     """Find the smallest survey, and its cut-off, that can show freedom from infection."""
-    from lfjax.analysis.freedom.checks import COLUMNS
-    from lfjax.analysis.freedom.design import design_record, design_survey
-    from lfjax.io.output import check_table_path, write_table
-    from lfjax.report.freedom import curve_rows, design_line
+    from lfjax.freedom.checks import COLUMNS
+    from lfjax.freedom.design import design_record, design_survey
+    from lfjax.freedom.text import curve_rows, design_line
+    from lfjax.tables.output import check_table_path, write_table
 
     if out is not None:
         check_table_path(out)

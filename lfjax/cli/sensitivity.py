@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 import typer
 
 from lfjax.cli.terminal import AsJson, computing, say, say_table, warn
+from lfjax.estimates import Interval
 from lfjax.report import words
-from lfjax.results.figures import Interval
-from lfjax.results.sensitivity import Measures
+from lfjax.sweeps.format import Measures
 
 _Measure = Literal["prcc", "sobol_first", "sobol_total", "elasticity"]
 _MEASURES: dict[_Measure, str] = {
@@ -40,8 +40,8 @@ def sensitivity(
     as_json: AsJson = False,
 ) -> None:
     """Rank a sweep's parameters by partial rank correlation, Sobol indices and elasticity."""
-    from lfjax.analysis.sweeps.sensitivity import sensitivity as analyse
-    from lfjax.io.output import to_json
+    from lfjax.sweeps.sensitivity import sensitivity as analyse
+    from lfjax.tables.json_text import to_json
 
     with computing():
         found = analyse(folder, output, elasticities=elasticities)

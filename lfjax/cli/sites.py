@@ -7,11 +7,12 @@ from typing import Annotated, Any
 import typer
 
 from lfjax.cli.terminal import computing, say, say_table, warn
+from lfjax.country.format import SitesSummary
+from lfjax.country.page import answer, next_steps, text
 from lfjax.errors import FitError, InputError
-from lfjax.report import assumptions, forecasts, next_steps, sites_answer, words
-from lfjax.report import sites as text
-from lfjax.results.description import Description
-from lfjax.results.sites import SitesSummary
+from lfjax.report import words
+from lfjax.study.page import assumptions, forecasts
+from lfjax.study.summary.description_format import Description
 
 Scheduler = Annotated[
     str | None,
@@ -45,9 +46,9 @@ def _show_sound(sound: Mapping[str, Description], total: int) -> None:
 
 def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
     """Show every site, and then refuse the table if the input of any is wrong."""
-    from lfjax.analysis.many_sites.outlines import read_outlines, unmatched
-    from lfjax.analysis.many_sites.run import describe_sites
-    from lfjax.io.output import to_json
+    from lfjax.country.outlines import read_outlines, unmatched
+    from lfjax.country.run import describe_sites
+    from lfjax.tables.json_text import to_json
 
     left_over = text.unmatched(unmatched(read_outlines(sites), sites))
     found = describe_sites(sites)
@@ -75,7 +76,7 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
 
 def _show(summary: SitesSummary) -> None:
     """In the order of the page."""
-    say("\n".join(sites_answer.as_lines(summary)))
+    say("\n".join(answer.as_lines(summary)))
     warn(text.alerts(summary))
     for note in text.unmatched(summary["boundaries"]):
         say(f"Note: {note}", error=True)
@@ -99,8 +100,8 @@ def _show(summary: SitesSummary) -> None:
 
 def run_many(study: Path, out: Path, seed: int, scheduler: str | None, **changes: Any) -> None:
     """Fit every site. If one fails, the others are still written, and the exit code is 1."""
-    from lfjax.analysis.many_sites import out_of_date
-    from lfjax.analysis.many_sites.run import run_sites
+    from lfjax.country import out_of_date
+    from lfjax.country.run import run_sites
 
     with computing():
         result = run_sites(study, out, seed=seed, scheduler=scheduler, **changes)

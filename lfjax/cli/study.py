@@ -30,7 +30,7 @@ def example(
     ] = None,
 ) -> None:
     """List the bundled studies, or write one out as FOLDER/study.toml and its tables."""
-    from lfjax.io.examples import list_examples, write_example
+    from lfjax.inputs.examples import list_examples, write_example
 
     if name is None:
         say_table(list(list_examples().items()))
@@ -40,10 +40,10 @@ def example(
 
 def check(study: StudyFile, as_json: AsJson = False) -> None:
     """Show how a study's inputs are understood. Nothing is fitted."""
-    from lfjax.analysis.study.description import describe
-    from lfjax.analysis.study.resolve import resolve
-    from lfjax.io.output import to_json
-    from lfjax.io.study_file import load_sites, load_study
+    from lfjax.inputs.study_file import load_sites, load_study
+    from lfjax.study.site.resolve import resolve
+    from lfjax.study.summary.description import describe
+    from lfjax.tables.json_text import to_json
 
     if (sites := load_sites(study)) is not None:
         return check_many(sites, as_json=as_json)
@@ -65,8 +65,8 @@ def run(
 
     A survey table that names several sites is fitted site by site, and the sites are compared.
     """
-    from lfjax.io.output import check_writable
-    from lfjax.io.study_file import load_sites, load_study
+    from lfjax.inputs.study_file import load_sites, load_study
+    from lfjax.tables.output import check_writable
 
     changes = {} if language is None else {"language": language}
     if scheduler is not None or load_sites(study) is not None:
@@ -74,10 +74,10 @@ def run(
     if (out / "sites.json").exists():
         raise InputError(f"{out}: holds the results of many sites. Choose another folder.")
     loaded = load_study(study, **changes)
-    from lfjax.analysis.study.results import OUTPUT_FILES, run_study
+    from lfjax.study.run import OUTPUT_FILES, run_study
 
     check_writable(out, OUTPUT_FILES)
-    with computing(), importing("lfjax.report.page"):
+    with computing(), importing("lfjax.study.page.render"):
         result = run_study(loaded, seed=seed)
     result.save(out)
     show_summary(result.summary, out)
@@ -93,8 +93,8 @@ def project(
     language: PageLanguage = None,
 ) -> None:
     """Project new strategies on a stored ensemble, with no refit."""
-    from lfjax.analysis.study.results import OUTPUT_FILES, project_study
-    from lfjax.io.output import check_writable
+    from lfjax.study.run import OUTPUT_FILES, project_study
+    from lfjax.tables.output import check_writable
 
     check_writable(out, OUTPUT_FILES)
     with computing():
@@ -130,8 +130,8 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Find the lowest coverage, or the fewest rounds, that meets a target in time."""
-    from lfjax.analysis.study.planning import cheapest_plan
-    from lfjax.io.output import to_json
+    from lfjax.study.planning import cheapest_plan
+    from lfjax.tables.json_text import to_json
 
     try:
         goal: Any = target if target in ("breakpoint", "tas") else float(target)
@@ -170,8 +170,8 @@ def efficacy(
     as_json: AsJson = False,
 ) -> None:
     """Estimate a regimen's worm and mf kill from a trial's follow-up surveys."""
-    from lfjax.analysis.study.efficacy import estimate_efficacy
-    from lfjax.io.output import to_json
+    from lfjax.study.efficacy import estimate_efficacy
+    from lfjax.tables.json_text import to_json
 
     with computing():
         found = estimate_efficacy(study, method=method, draws=draws, seed=seed)

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from lfjax.cli.terminal import say, say_table, warn
-from lfjax.report import assumptions, decision, findings, forecasts, programmes, words
-from lfjax.results.description import Description
-from lfjax.results.study import StudySummary
+from lfjax.report import words
+from lfjax.study.page import assumptions, decision, findings, forecasts, programmes
+from lfjax.study.summary.description_format import Description
+from lfjax.study.summary.format import StudySummary
 
 
 def show_description(study: Description) -> None:

@@ -127,15 +127,15 @@ def sweep(
         if drawn:
             flag = next(iter(drawn)).replace("_", "-")
             raise InputError(f"--{flag} only goes with --draws. Remove it, or the table.")
-        from lfjax.analysis.sweeps.table import sweep_table
+        from lfjax.sweeps.table import sweep_table
 
         with computing():
             count, warnings = sweep_table(model, table, out, precision=precision, **options)
         warn(warnings)
         return say(f"Wrote {count:,} rows to {out}")
 
-    from lfjax.analysis.sweeps.drawn import sweep as draw
-    from lfjax.analysis.sweeps.grid_map import MAP_FILE
+    from lfjax.sweeps.drawn import sweep as draw
+    from lfjax.sweeps.grid_map import MAP_FILE
 
     assert draws is not None
     options["ranges"] = _ranges(drawn.pop("set", []))

@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 import jax
 
 from lfjax.ensemble import devices
+from lfjax.ensemble.cache_files import Upkeep, own_part, why_unwritable
 from lfjax.ensemble.traces import Traces
-from lfjax.ensemble.upkeep import Upkeep, own_part, why_unwritable
 
 _LIBRARIES = ("blackjax", "equinox", "flatbuffers", "jax", "jaxlib", "numpy", "optax", "scipy")
 

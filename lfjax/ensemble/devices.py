@@ -34,7 +34,7 @@ def using(platform: str, shape: str | None = None) -> Iterator[None]:
 
 
 def shape() -> str:
-    """The platform that programs are shaped for; see `models/loops.py`."""
+    """The platform that programs are shaped for; see `numerics/loops.py`."""
     return _chosen[-1][1] if _chosen else str(lanes()[0].platform)
 
 

@@ -15,8 +15,8 @@ from lfjax.ensemble import batches, devices
 from lfjax.ensemble.cache import with_kept_traces
 from lfjax.ensemble.progress import task
 from lfjax.errors import InputError, device_is_full
-from lfjax.models.domains import POSITIVE_COUNT, setting
-from lfjax.models.loops import shaped_for
+from lfjax.numerics.domains import POSITIVE_COUNT, setting
+from lfjax.numerics.loops import shaped_for
 
 Precision = Literal["single", "double"]
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax
 
 from lfjax.ensemble import devices
-from lfjax.ensemble.upkeep import scratch_file
+from lfjax.ensemble.cache_files import scratch_file
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _LOADED_AHEAD = 4  # programs; a study runs five

@@ -1,1 +1,1 @@
-"""Freedom from infection: what a survey with an imperfect test shows. Pure JAX."""
+"""Freedom from infection: judging a survey, and designing one. The probabilities are in `model`."""

@@ -12,7 +12,7 @@ from lfjax.inference.fit import Fit
 from lfjax.inference.importance import importance_sample
 from lfjax.inference.priors import Priors, PriorSpec
 from lfjax.inference.problem import FunctionProblem, Problem, Values
-from lfjax.models.domains import Domain, setting
+from lfjax.numerics.domains import Domain, setting
 
 Method = Literal["smc", "melding", "rejection", "gradient"]
 Moves = Literal["autoregressive", "hamiltonian"]

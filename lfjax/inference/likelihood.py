@@ -9,8 +9,8 @@ from jax.typing import ArrayLike
 from numpy.typing import NDArray
 from scipy.special import betaincinv
 
-from lfjax.models.counts import beta_binomial
-from lfjax.models.domains import FRACTION, NON_NEGATIVE, as_array, each, nan_unless
+from lfjax.numerics.counts import beta_binomial
+from lfjax.numerics.domains import FRACTION, NON_NEGATIVE, as_array, each, nan_unless
 
 _ROUNDING = 1e-5  # how far a sum of weights may pass 1
 

@@ -12,7 +12,7 @@ from jax import Array, lax
 from jax.scipy.special import ndtr
 
 from lfjax.inference.problem import Evaluation, Problem, evaluate
-from lfjax.models.compiling import once
+from lfjax.numerics.compiling import once
 
 _TAIL_DEGREES = 10  # of the Student t that shapes autoregressive moves
 LEAPFROG_STEPS = 4

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.errors import InputError
-from lfjax.models.domains import COUNT, setting
+from lfjax.numerics.domains import COUNT, setting
 
 
 class LogUniform(NamedTuple):

@@ -1,1 +1,1 @@
-"""Figures and the HTML page."""
+"""What all pages and figures share: words for numbers, the style, and templates."""

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 
+from lfjax.estimates import Interval, TimeToTarget
 from lfjax.language import fill, localised, plural
-from lfjax.results.figures import Interval, TimeToTarget
 
 ABSENT = "-"
 

@@ -6,15 +6,15 @@ import json
 import numpy as np
 import pytest
 
-from lfjax.analysis.freedom.assessment import assess_freedom
-from lfjax.analysis.freedom.design import design_survey
-from lfjax.analysis.study.freedom import site_freedom
-from lfjax.analysis.study.resolve import resolve
+from lfjax.freedom.assessment import assess_freedom
+from lfjax.freedom.design import design_survey
 from lfjax.inference.fit import Fit
-from lfjax.io.output import plain
-from lfjax.io.posterior import Stored, to_netcdf
-from lfjax.io.study_file import load_study
-from lfjax.report.page import render
+from lfjax.inputs.study_file import load_study
+from lfjax.report.html import render
+from lfjax.study.posterior_file import Stored, to_netcdf
+from lfjax.study.site.resolve import resolve
+from lfjax.study.summary.freedom import site_freedom
+from lfjax.tables.json_text import plain
 
 HEADER = "design_prevalence,sensitivity,specificity,population,sampled,positive"
 TEST = "--sensitivity", 0.9, "--specificity", 0.99, "--population", 5000

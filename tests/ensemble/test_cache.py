@@ -19,9 +19,9 @@ from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 import lfjax
 from lfjax.cli.terminal import computing
-from lfjax.ensemble import cache, upkeep
+from lfjax.ensemble import cache, cache_files
+from lfjax.ensemble.cache_files import damaged_files
 from lfjax.ensemble.traces import Traces
-from lfjax.ensemble.upkeep import damaged_files
 
 ONES = np.ones(3, np.float32)
 
@@ -117,7 +117,7 @@ def test_a_command_repeats_its_answer_and_sees_a_change_to_the_source(tmp_path):
     first = r0("first")
     assert first[1]
     assert r0("second") == first
-    source = package / "analysis" / "sweeps" / "comet_members.py"
+    source = package / "comet" / "members.py"
     source.write_text(source.read_text("utf-8").replace("comet_r0(p)", "2 * comet_r0(p)"), "utf-8")
     assert r0("changed")[0] == pytest.approx(2 * np.array(first[0]))
 
@@ -186,7 +186,7 @@ def test_compiled_code_that_was_cut_short_is_made_again(folder, run, cli):
 def test_a_python_with_zstd_built_in_keeps_its_code_apart(folder, run, monkeypatch):
     """JAX gives both Pythons' files the same names."""
     for zstd in (None, zlib):  # any module will stand in
-        monkeypatch.setattr(upkeep, "_module", lambda name, zstd=zstd: zstd)
+        monkeypatch.setattr(cache_files, "_module", lambda name, zstd=zstd: zstd)
         assert run() == ""
     kept = sorted(path.parent for path in folder.rglob("jit__lambda*-cache"))
     assert kept == [folder] * 2 + [folder / "zstd"] * 2
@@ -202,7 +202,7 @@ def test_another_pythons_files_are_not_called_damaged(tmp_path, monkeypatch):
         (tmp_path / f"{name}-cache").write_bytes(content)
 
     def damaged(zstd):
-        monkeypatch.setattr(upkeep, "_module", lambda name: zstd)
+        monkeypatch.setattr(cache_files, "_module", lambda name: zstd)
         return {path.name.removesuffix("-cache") for path in damaged_files(tmp_path)}
 
     assert damaged(None) == {"zlib-cut", "empty"}

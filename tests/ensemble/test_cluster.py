@@ -12,12 +12,12 @@ from pathlib import PurePath
 import pytest
 
 import lfjax
-from lfjax.analysis.many_sites import run as sites
-from lfjax.analysis.sweeps import drawn
+from lfjax.country import run as sites
 from lfjax.ensemble import cluster
 from lfjax.ensemble.cluster import run_jobs
-from tests.analysis.many_sites.test_run import write_sites
-from tests.analysis.sweeps.test_drawn import command, content, wait_for
+from lfjax.sweeps import drawn
+from tests.country.test_run import write_sites
+from tests.sweeps.test_drawn import command, content, wait_for
 
 
 @pytest.mark.parametrize("threads", [0, 1, 3])

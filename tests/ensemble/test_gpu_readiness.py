@@ -10,18 +10,18 @@ import numpy as np
 import pytest
 
 import lfjax
-from lfjax.analysis.comet.patches import Patches
-from lfjax.analysis.study.problem import site_problem
-from lfjax.analysis.study.resolve import resolve
-from lfjax.analysis.study.running import Population
-from lfjax.analysis.study.thresholds import solve_thresholds
-from lfjax.analysis.sweeps.age import AgeOutcomes, strategy_outcome
-from lfjax.analysis.sweeps.comet_members import comet_strategy_outcomes
-from lfjax.analysis.sweeps.sensitivity import log_slopes
+from lfjax.comet.members import comet_strategy_outcomes
+from lfjax.comet.patches import Patches
 from lfjax.ensemble import devices, runner
-from lfjax.freedom.probabilities import freedom_probabilities
+from lfjax.freedom.model.probabilities import freedom_probabilities
 from lfjax.inference import gradient, moves
 from lfjax.inference.importance import score
+from lfjax.study.fit.problem import site_problem
+from lfjax.study.forecast.running import Population
+from lfjax.study.forecast.thresholds import solve_thresholds
+from lfjax.study.site.resolve import resolve
+from lfjax.sweeps.age import AgeOutcomes, strategy_outcome
+from lfjax.sweeps.sensitivity import log_slopes
 
 slow, COMPILED = pytest.mark.slow, runner._compiled
 

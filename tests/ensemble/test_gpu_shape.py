@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 import lfjax
-from lfjax.analysis import device_check
+from lfjax.cli import device_check
 from lfjax.ensemble import batches, devices, runner
-from lfjax.models import loops
+from lfjax.numerics import loops
 
 
 def _sum_of_steps(x, count):

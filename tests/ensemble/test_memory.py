@@ -7,8 +7,8 @@ import sys
 import jax
 import pytest
 
-from lfjax.analysis.many_sites import run as many_sites
-from tests.analysis.many_sites.test_run import write_sites
+from lfjax.country import run as many_sites
+from tests.country.test_run import write_sites
 
 # 16 members of 1 GB each, from a program that runs long enough for its call to return first.
 TOO_LARGE = """

@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lfjax.analysis.freedom.assessment import assess_freedom
-from lfjax.analysis.freedom.batches import _chunk_tails, tails
-from lfjax.analysis.freedom.checks import COLUMNS
 from lfjax.errors import InputError
-from lfjax.freedom.probabilities import freedom_probabilities
-from lfjax.freedom.rules import FREE, INSUFFICIENT, NOT_FREE, decide
+from lfjax.freedom.assessment import assess_freedom
+from lfjax.freedom.batches import _chunk_tails, tails
+from lfjax.freedom.checks import COLUMNS
+from lfjax.freedom.model.probabilities import freedom_probabilities
+from lfjax.freedom.model.rules import FREE, INSUFFICIENT, NOT_FREE, decide
 
 EXAMPLE = 0.005, 0.8, 0.95, 1500, 200, 1
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-from lfjax.models.comet.parameters import SAMPLED_RANGES
-from tests.io.test_espen import SITES, UNITS
+from lfjax.comet.model.parameters import SAMPLED_RANGES
+from tests.country.test_espen import SITES, UNITS
 from tests.workbooks import ods, rewritten, xlsx
 
 TABLES = {

@@ -18,17 +18,19 @@ from pathlib import Path
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from lfjax.catalytic import tables as exposure
+from lfjax.comet import tables
+from lfjax.country.espen.importer import import_espen
 from lfjax.errors import InputError
-from lfjax.io import comet_tables, exposure, records
-from lfjax.io.ages import parse_age
-from lfjax.io.espen.importer import import_espen
-from lfjax.io.numerals import readings
-from lfjax.io.schema import Settings
-from lfjax.io.site_table import read_site_table
-from lfjax.io.study_file import load_sites, load_study
-from lfjax.io.tables import read_table
+from lfjax.inputs.rows import records
+from lfjax.inputs.rows.ages import parse_age
+from lfjax.inputs.schema import Settings
+from lfjax.inputs.site_table import read_site_table
+from lfjax.inputs.study_file import load_sites, load_study
+from lfjax.tables.numerals import readings
+from lfjax.tables.reader import read_table
 from tests.fuzz.files import ENCODINGS, STUDY, VALUES, damaged, pair, table_file, text
-from tests.io import test_clean_csv
+from tests.tables import test_clean_csv
 
 
 class Drawn(random.Random):
@@ -94,15 +96,15 @@ def treatments(rng, folder):
 
 
 def comet_series(rng, folder):
-    comet_tables.read_series(table_file(rng, folder, "series"))
+    tables.read_series(table_file(rng, folder, "series"))
 
 
 def comet_members(rng, folder):
-    comet_tables.read_members(read_table(table_file(rng, folder, "members")))
+    tables.read_members(read_table(table_file(rng, folder, "members")))
 
 
 def comet_network(rng, folder):
-    assert comet_tables.read_network(*pair(rng, folder, "districts", "flows")).rates.sum() >= 0
+    assert tables.read_network(*pair(rng, folder, "districts", "flows")).rates.sum() >= 0
 
 
 def past_exposure(rng, folder):

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from lfjax.cli.study_text import show_summary
-from lfjax.report import decision, findings
-from lfjax.report.course import course
-from lfjax.report.curves import AntigenCurves, Band, Curves
-from lfjax.report.page import render_report
 from lfjax.report.rendering import data_address
+from lfjax.study.page import decision, findings
+from lfjax.study.page.course import course
+from lfjax.study.page.curves import AntigenCurves, Band, Curves
+from lfjax.study.page.render import render_report
 from tests.report.test_pages import drawn_text
 
 STORED = json.loads((Path(__file__).parent / "district.json").read_text("utf-8"))

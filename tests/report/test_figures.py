@@ -7,12 +7,12 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 
-from lfjax.report.comet_figures import comet_figures
-from lfjax.report.curves import Band, Curves
-from lfjax.report.fit_figures import age_fit
-from lfjax.report.plotting import by_strategy
+from lfjax.comet.figures import comet_figures
+from lfjax.country.page.figures import prevalence_figure
 from lfjax.report.rendering import data_address
-from lfjax.report.sites_figures import prevalence_figure
+from lfjax.study.page.curves import Band, Curves
+from lfjax.study.page.fit_figures import age_fit
+from lfjax.study.page.plotting import by_strategy
 from tests.report.test_pages import drawn_text
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -52,7 +52,7 @@ def test_districts_of_any_name_give_a_safe_table_and_one_note(tmp_path, cli, mon
     outcome |= {"rounds_alone": 5, "rounds": 6, "extra_rounds": 1}
     summary = {"analysis": "districts", "target": 0.01, "risk_year": 9, "warnings": []}
     summary["districts"] = [{"district": name} | outcome for name in NAMES]
-    monkeypatch.setattr("lfjax.analysis.comet.districts.comet_districts", lambda **_: summary)
+    monkeypatch.setattr("lfjax.comet.districts.comet_districts", lambda **_: summary)
     ended = cli("comet", "migration", "districts.csv", "flows.csv", "--json", "--out", tmp_path)
     _, note = ended.err.splitlines()
     assert "2 of the names" in note

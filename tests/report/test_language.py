@@ -8,13 +8,13 @@ import polib
 import pytest
 
 import lfjax
-from lfjax.analysis.many_sites.site_folder import Job
-from lfjax.analysis.study.diagnostics import _poor_fit_warning
-from lfjax.io.columns import row_note
+from lfjax.country.page.render import render_sites
+from lfjax.country.site_folder import Job
 from lfjax.language import CATALOGUES, STORED_FLAG, retold, speaking
 from lfjax.report import words
-from lfjax.report.page import render_report
-from lfjax.report.sites_page import render_sites
+from lfjax.study.fit.diagnostics import _poor_fit_warning
+from lfjax.study.page.render import render_report
+from lfjax.tables.columns import row_note
 from tests.catalogue import marked
 from tests.districts import country
 from tests.report.test_decision import curves, district

@@ -8,8 +8,9 @@ from xml.etree import ElementTree
 import pytest
 
 import lfjax
-from lfjax.report import findings, style, words
+from lfjax.report import style, words
 from lfjax.report.rendering import data_address
+from lfjax.study.page import findings
 
 HOSTILE_SITE = '<img src=x onerror="document.title=1"></h1>{{ 7 * 7 }} ' + "W" * 100
 HOSTILE_NAMES = ["=1+1", "</td><script>alert(1)</script>", r"_$\frac$ & 年間", "W" * 150 + " end"]

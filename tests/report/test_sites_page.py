@@ -6,13 +6,13 @@ import re
 import numpy as np
 import pytest
 
-from lfjax.analysis.many_sites.outlines import match, unmatched
 from lfjax.cli.sites import _show
-from lfjax.io.boundaries import read_boundaries
-from lfjax.report import sites
-from lfjax.report.site_map import WIDTH, site_map
-from lfjax.report.sites_answer import answers
-from lfjax.report.sites_page import render_sites
+from lfjax.country.boundaries import read_boundaries
+from lfjax.country.outlines import match, unmatched
+from lfjax.country.page.answer import answers
+from lfjax.country.page.render import render_sites
+from lfjax.country.page.site_map import WIDTH, site_map
+from lfjax.country.page.text import site_warnings
 from tests.districts import (
     MERCATOR,
     STEPS,
@@ -76,7 +76,7 @@ def test_each_warning_is_given_once_and_the_terminal_keeps_the_pages_order(capsy
         site | {"warnings": [warning.format("“a”, “b”" if i else "“a”", 20 + i)]}
         for i, site in enumerate(FIVE)
     ]
-    (line,) = sites.site_warnings(summary := country(entries))
+    (line,) = site_warnings(summary := country(entries))
     assert line.startswith("5 districts (A, B, C, D, E)")
     _show(summary)
     shown, page = capsys.readouterr(), render_sites(summary)

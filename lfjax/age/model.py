@@ -1,0 +1,203 @@
+"""The settings that all members share: vector, population and numerical scheme."""
+
+import copy
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, Literal, get_args
+
+import equinox as eqx
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from lfjax.age import biology
+from lfjax.age.biology import Exposure, Vector
+from lfjax.age.parameters import MAX_PREPATENCY, AgeParameters, in_domain
+from lfjax.age.schemes import ladder
+from lfjax.errors import InputError
+from lfjax.numerics import loops
+from lfjax.numerics.domains import POSITIVE_COUNT, Domain, as_array, setting
+
+Scheme = Literal["fast", "reference"]
+
+DEFAULT_MAX_AGE = 69
+MAX_AGE_LIMITS = (20, 120)
+MAX_AGE_DECAY = 0.2
+COHORT_MONTHS = (1, 2, 3, 6, 12)
+DEFAULT_MAX_OVERLAP = 32
+
+AGE_DECAY = {
+    "India": 0.0304,
+    "Papua New Guinea": 0.0304,
+    "Egypt": 0.02473,
+    "Nigeria": 0.03563,
+    "Kenya": 0.03815,
+    "Tanzania": 0.03906,
+    "Uganda": 0.04405,
+}
+
+
+class AgeGroups(eqx.Module):
+    """Weights that average over age groups. Make them with `AgeModel.age_groups`."""
+
+    by_cell: NDArray[np.float64]  # (group, cell); each row sums to 1
+    by_node: NDArray[np.float64]  # (whole months of pre-patency, group, node of the ladder)
+
+
+class AgeModel(eqx.Module):
+    """The age-structured model's settings. Every function takes one beside the parameters.
+
+    Args:
+        vector: "culex" or "anopheles" for lymphatic filariasis, "simulium" for onchocerciasis.
+        age_decay: B in the age distribution π(a) ∝ exp(−B a), per year. Changing it does not
+            recompile.
+        exposure: how biting rises with age: "linear" (the papers) or "exponential".
+        max_age: the oldest age, in whole years.
+        scheme: "reference" follows every monthly cell. "fast" takes long steps in age at
+            equilibrium, and follows one cohort in every `cohort_months` through time.
+        max_prepatency: the longest pre-patent period that a member may have, in months. It sizes
+            the delay line; the default covers the published priors.
+        cohort_months: the spacing of cohorts in the fast scheme: 1, 2, 3, 6 or 12 months.
+        max_overlap: how many rounds can suppress mf production at once. A round that another
+            matches in strength, end and ages does not count.
+    """
+
+    vector: Vector = eqx.field(static=True)
+    exposure: Exposure = eqx.field(static=True)
+    scheme: Scheme = eqx.field(static=True)
+    cells: int = eqx.field(static=True)
+    max_prepatency: int = eqx.field(static=True)
+    cohort_months: int = eqx.field(static=True)
+    max_overlap: int = eqx.field(static=True)
+    # Whether a steady pass may shift worms in age in place of queueing larvae, at half the cost.
+    shifts_worms: bool = eqx.field(static=True)
+    community: AgeGroups
+    _ladder: ladder.Ladder
+    _facilitated: np.bool_ | None  # only where the vector is data
+
+    def __init__(
+        self,
+        vector: Vector = "culex",
+        *,
+        age_decay: float = AGE_DECAY["India"],
+        exposure: Exposure = "linear",
+        max_age: int = DEFAULT_MAX_AGE,
+        scheme: Scheme = "fast",
+        max_prepatency: float | None = None,
+        cohort_months: int = 6,
+        max_overlap: int = DEFAULT_MAX_OVERLAP,
+    ) -> None:
+        if max_prepatency is None:
+            max_prepatency = 26 if vector == "simulium" else 9
+        _one_of("vector", vector, get_args(Vector))
+        _one_of("exposure", exposure, get_args(Exposure))
+        _one_of("scheme", scheme, get_args(Scheme))
+        _one_of("cohort_months", cohort_months, COHORT_MONTHS)
+        age_decay = setting("age_decay", age_decay, Domain(0, MAX_AGE_DECAY))
+        longest = setting("max_prepatency", max_prepatency, Domain(1, MAX_PREPATENCY))
+        self.vector, self.exposure, self.scheme = vector, exposure, scheme
+        self.cells = 12 * setting("max_age", max_age, Domain(*MAX_AGE_LIMITS, whole=True))
+        self.max_prepatency = math.ceil(longest)
+        self.cohort_months = 1 if scheme == "reference" else int(cohort_months)
+        self.max_overlap = setting("max_overlap", max_overlap, POSITIVE_COUNT)
+        self.shifts_worms = scheme == "fast"
+        self._ladder, self._facilitated = ladder.Ladder.up_to(self.cells), None
+        share = np.exp(-age_decay * np.arange(1, self.cells + 1) / 12)
+        self.community = self._weigh(share[None])
+
+    @property
+    def age_decay(self) -> float:
+        """B, per year."""
+        share = self.community.by_cell[0]
+        return min(12 * math.log(share[0] / share[1]), MAX_AGE_DECAY)
+
+    def accepts(self, p: AgeParameters) -> Array:
+        """Whether a member's parameters are possible, and fit these settings."""
+        only_lf = (p.larval_mortality == 0) & (p.excess_vector_mortality == 0)
+        fits = (p.prepatency <= self.max_prepatency) & (only_lf | (self.vector == "simulium"))
+        return in_domain(p) & fits
+
+    def as_reference(self) -> "AgeModel":
+        """The same model in the reference scheme."""
+        return AgeModel(
+            self.vector,
+            age_decay=self.age_decay,
+            exposure=self.exposure,
+            max_age=self.cells // 12,
+            scheme="reference",
+            max_prepatency=self.max_prepatency,
+            max_overlap=self.max_overlap,
+        )
+
+    def age_groups(self, bounds: Sequence[tuple[float, float]]) -> AgeGroups:
+        """Groups with lower ≤ age < upper, in years. A group is cut at the maximum age."""
+        return self._weigh(self.cell_weights(bounds))
+
+    def cell_weights(self, bounds: Sequence[tuple[float, float]]) -> NDArray[np.float64]:
+        """The `by_cell` of `age_groups`."""
+        pairs, age = as_array("bounds", bounds), np.arange(1, self.cells + 1)
+        if pairs.ndim != 2 or pairs.shape[1] != 2 or not (pairs >= 0).all():
+            raise InputError("bounds must be a list of (lower, upper) ages, each at least 0.")
+        inside = (age >= 12.0 * pairs[:, :1]) & (age < 12.0 * pairs[:, 1:])
+        for (low, high), cells in zip(pairs, inside, strict=True):
+            if not cells.any():
+                raise InputError(
+                    f"The ages {low:g} to {high:g} hold none of the model's monthly cells, which "
+                    f"end at {self.cells // 12} years. Widen the group or raise max_age."
+                )
+        share = inside * np.asarray(self.community.by_cell[0])
+        return np.asarray(share / share.sum(axis=1, keepdims=True))
+
+    def _weigh(self, share: NDArray[np.float64]) -> AgeGroups:
+        by_cell = share / share.sum(axis=1, keepdims=True)
+        return AgeGroups(by_cell, ladder.node_weights(by_cell, self.max_prepatency))
+
+
+def cell_by_cell(model: AgeModel) -> AgeModel:
+    """The reference scheme at less cost, for members within `ladder.is_accurate` alone."""
+    reference = model.as_reference()
+    object.__setattr__(reference, "shifts_worms", True)
+    return reference
+
+
+def as_data(model: AgeModel) -> AgeModel:
+    """The model for the ladder and the half-yearly scheme alone, which then compile once for any
+    mosquito and maximum age. It has no monthly cells, and is not for reverse mode.
+    """
+    if model.scheme != "fast":
+        return model
+    changes: dict[str, Any] = {
+        "cells": 0,
+        "cohort_months": 0,
+        "community": on_nodes(model.community),
+    }
+    if model.vector != "simulium":
+        changes |= {"vector": "mosquito", "_facilitated": np.bool_(model.vector == "anopheles")}
+    shared = copy.copy(model)
+    for name, value in changes.items():
+        object.__setattr__(shared, name, value)
+    return shared
+
+
+def is_data(model: AgeModel) -> bool:
+    """Whether it comes from `as_data`."""
+    return not model.cells
+
+
+def on_nodes(groups: AgeGroups) -> AgeGroups:
+    """The groups for a model that is `as_data`."""
+    return AgeGroups(groups.by_cell[:, :0], groups.by_node)
+
+
+def uptake(model: AgeModel, p: AgeParameters, mf: Array, z: Array | None = None) -> Array:
+    """`biology.uptake` in this model's vector."""
+    own = partial(biology.uptake, p, mf, biology.developing(p) if z is None else z)
+    if model._facilitated is None:
+        return own(model.vector == "anopheles")
+    return loops.rarely(model._facilitated, partial(own, True), partial(own, False))
+
+
+def _one_of(name: str, value: object, choices: Sequence[object]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}; choose from {', '.join(map(str, choices))}.")

@@ -1,0 +1,78 @@
+"""What a run of a study looks at: its survey rows, or the community month by month."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from lfjax.age import markers
+from lfjax.age.markers import Levels
+from lfjax.age.parameters import AgeParameters
+from lfjax.age.simulate import After
+from lfjax.numerics import loops
+
+
+def prevalences(p: AgeParameters, strata: Array, levels: Levels, weights: ArrayLike) -> Levels:
+    """By each test, in the groups of these (group, cohort) weights. "worms" stays a mean."""
+    found = {}
+    for name, level in levels.items():
+        values = level if name == "worms" else markers.prevalence(p, name, level)
+        found[name] = jnp.maximum(loops.weighted(strata, values, weights), 0)
+    return found
+
+
+class Samples(NamedTuple):
+    """Survey rows. What is seen is the true prevalence in each, or 0 until it is due."""
+
+    step: Int[ArrayLike, " row"]  # −1 for a row at baseline
+    test: Int[ArrayLike, " row"]  # `markers.place`
+    weights: Float[ArrayLike, "row cohort"]  # for the cohorts as they stand then
+    months: Int[ArrayLike, " step"]  # how far into each step its rows fall; 0 if it has none
+
+    def rows(self) -> Any:
+        return np.arange(np.size(self.months), dtype=np.int32), self.months
+
+    def look(
+        self, p: AgeParameters, strata: Array, after: After, seen: Array, row: Any
+    ) -> tuple[Array, None]:
+        step, months = row
+
+        def fill() -> Array:
+            levels = {name: x for name, x in after(months).items() if name != "worms"}
+            found = markers.by_row(self.test, prevalences(p, strata, levels, self.weights))
+            return jnp.where(self.step == step, found, seen)
+
+        return loops.rarely(months > 0, fill, lambda: seen), None
+
+
+class Watch(NamedTuple):
+    """Some age groups, at the end of each month. What is seen is the latest `prevalences`."""
+
+    at_end: Bool[
+        ArrayLike, " step"
+    ]  # whether a step's last month is read; else the last one stands
+    within: Bool[ArrayLike, " step"]  # and its earlier months
+    weights: Float[ArrayLike, "step month group cohort"]
+
+    def rows(self) -> Any:
+        return self
+
+    def look(
+        self, p: AgeParameters, strata: Array, after: After, seen: Levels, row: Any
+    ) -> tuple[Levels, Levels]:
+        def read(months: Any, weights: Array) -> Levels:
+            return prevalences(p, strata, after(months), weights)
+
+        months, earlier = len(row.weights), seen
+        seen = loops.rarely(row.at_end, lambda: read(months, row.weights[-1]), lambda: earlier)
+        last = {name: x[None] for name, x in seen.items()}
+        if months == 1:
+            return seen, last
+        within = loops.rarely(
+            row.within,
+            lambda: jax.vmap(read)(np.arange(1, months, dtype=np.int32), row.weights[:-1]),
+            lambda: {name: jnp.tile(x, (months - 1, 1)) for name, x in last.items()},
+        )
+        return seen, jax.tree.map(lambda *x: jnp.concatenate(x), within, last)

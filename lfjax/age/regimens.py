@@ -1,0 +1,258 @@
+"""Drug regimens, their uncertainty, and schedules made from them."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtri
+from jax.typing import ArrayLike
+from scipy import special
+
+from lfjax.age.model import DEFAULT_MAX_OVERLAP
+from lfjax.age.schedules import Schedule
+from lfjax.errors import InputError
+from lfjax.numerics.domains import (
+    COUNT,
+    FRACTION,
+    NON_NEGATIVE,
+    POSITIVE_COUNT,
+    Domain,
+    as_array,
+    check,
+    nan_unless,
+    setting,
+)
+
+NO_AGE_LIMIT = 200.0  # years
+_LEAST_ROOM = 16  # for rounds that overlap, which is enough for nearly any history of tablets
+
+# Standard deviations of the default priors. The first two are on the logit scale, and are those
+# of the 11 site estimates in SALT_SITES. The third is on the log scale, and is a judgement.
+WORM_KILL_SPREAD, MF_KILL_SPREAD, MONTHS_SPREAD = 1.0, 1.4, 0.5
+_HIGHEST_MEDIAN = 0.995  # a kill of exactly 1 has no logit, and so could not be uncertain
+
+EFFICACY_QUANTILES = ("worm_kill_quantile", "mf_kill_quantile", "suppression_quantile")
+
+
+def _library(*values: Any) -> Any:
+    return jnp if any(isinstance(value, Array) for value in values) else np
+
+
+def _normal_score(quantile: Any) -> Any:
+    xp = _library(quantile)
+    return (ndtri if xp is jnp else special.ndtri)(xp.clip(quantile, 1e-6, 1 - 1e-6))
+
+
+class Effect(NamedTuple):
+    """The prior of one effect of a drug: uniform on a range, or spread about a median."""
+
+    lower: Any  # numbers, NumPy arrays or JAX arrays; results are of the quantile's kind
+    upper: Any
+    spread: Any = 0.0
+
+    def _scaled(self, quantile: Any, score: Any) -> tuple[Any, Any]:
+        score = _normal_score(quantile) if score is None else score
+        value = self.lower + quantile * (self.upper - self.lower)
+        return value, _library(score).exp(self.spread * score)
+
+    def share(self, quantile: Any, score: Any = None) -> Any:
+        """A quantile of a share killed: logit-normal about the median. `score` is its z, if known."""
+        value, odds = self._scaled(quantile, score)
+        value -= ((self.spread > 0) & (value > _HIGHEST_MEDIAN)) * (value - _HIGHEST_MEDIAN)
+        share = value * odds / (1 - value + value * odds)
+        return share - (share > 1) * (share - 1)  # which only rounding can bring about
+
+    def duration(self, quantile: Any, score: Any = None) -> Any:
+        """A quantile of a number of months: log-normal about the median."""
+        value, factor = self._scaled(quantile, score)
+        return value * factor
+
+
+@dataclass(frozen=True)
+class Regimen:
+    """What one round does to those who take it."""
+
+    worm_kill: Effect  # ω
+    mf_kill: Effect  # ε
+    months_suppressed: Effect
+    min_age: float = 5.0
+    max_age: float = NO_AGE_LIMIT
+    every_months: int = 12  # the usual spacing
+
+    def without_spread(self) -> "Regimen":
+        """The published values, taken as exact. A published range stays a range."""
+        return replace(
+            self,
+            worm_kill=self.worm_kill._replace(spread=0.0),
+            mf_kill=self.mf_kill._replace(spread=0.0),
+            months_suppressed=self.months_suppressed._replace(spread=0.0),
+        )
+
+
+Rounds = dict[int, tuple[Regimen, float]]  # regimen and coverage by month
+
+
+def _tablets(worm_kill: float, mf_kill: float, months: float) -> Regimen:
+    return Regimen(
+        Effect(worm_kill, worm_kill, WORM_KILL_SPREAD),
+        Effect(mf_kill, mf_kill, MF_KILL_SPREAD),
+        Effect(months, months, MONTHS_SPREAD),
+    )
+
+
+def _salt(worm_kill: float, mf_kill: float) -> Regimen:
+    return replace(_tablets(worm_kill, mf_kill, 10), min_age=0.0, every_months=1)
+
+
+# Monthly worm and mf kill of DEC-medicated salt: Smith, Singh and Michael (2017), Table S1.
+SALT_SITES = {
+    "Yangwen 1st": (0.590, 0.895),
+    "Yangwen 2nd": (0.567, 0.888),
+    "Yangwen 3rd": (0.564, 0.876),
+    "Yangwen 4th": (0.546, 0.881),
+    "Sungisun": (0.703, 0.930),
+    "Hseihchuang": (0.506, 0.859),
+    "Lakshadweep": (0.528, 0.632),
+    "Karaikal": (0.935, 0.744),
+    "Little Kinmen": (0.963, 0.884),
+    "Kwemwale/Nkumba": (0.539, 0.185),
+    "Miton": (0.507, 0.236),
+}
+
+REGIMENS = {
+    "lf": {
+        "DA": _tablets(0.55, 0.95, 6),
+        "IA": _tablets(0.35, 0.99, 9),
+        "IDA": _tablets(0.55, 1.0, 120),
+        "IVM": _tablets(0.1, 0.99, 9),
+        "DEC": _tablets(0.35, 0.9, 3),
+        "DEC+IVM": _tablets(0.45, 0.99, 9),
+        "ALB": _tablets(0.35, 0.0, 0),
+        "salt": _salt(0.59, 0.86),
+        **{f"salt:{site}": _salt(*kills) for site, kills in SALT_SITES.items()},
+    },
+    "oncho": {"IVM": Regimen(Effect(0.05, 0.3), Effect(0.95, 0.99), Effect(9, 11))},
+}
+
+
+def find_regimen(name: str, known: dict[str, Regimen]) -> str:
+    """The name as `known` spells it. Case and spaces do not matter."""
+    for candidate in known:
+        if "".join(candidate.casefold().split()) == "".join(name.casefold().split()):
+            return candidate
+    raise InputError(f"the regimen {name!r} is not known; choose from {', '.join(known)}.")
+
+
+class Plan(eqx.Module):
+    """A schedule whose drug effects are still priors. Every array has one entry a month."""
+
+    coverage: ArrayLike
+    worm_kill: Effect
+    mf_kill: Effect
+    months_suppressed: Effect
+    min_age: ArrayLike
+    max_age: ArrayLike
+    biting: ArrayLike
+    net_use: ArrayLike = 0.0
+
+    @staticmethod
+    def of(rounds: Rounds, biting: np.ndarray) -> "Plan":
+        """From each round's regimen and coverage by month, over the months of `biting`."""
+        table = np.zeros((12, len(biting)))
+        for month, (drug, coverage) in rounds.items():
+            if month < len(biting):
+                effects = *drug.worm_kill, *drug.mf_kill, *drug.months_suppressed
+                table[:, month] = np.array([coverage, *effects, drug.min_age, drug.max_age])
+        worm_kill, mf_kill, months = (Effect(*table[i : i + 3]) for i in (1, 4, 7))
+        return Plan(table[0], worm_kill, mf_kill, months, table[10], table[11], biting)
+
+    def for_member(self, worm: ArrayLike, mf: ArrayLike, duration: ArrayLike) -> Schedule:
+        """The schedule of a member with these `EFFICACY_QUANTILES`, which all regimens share."""
+        # All three at once, as each inverse would be eight kernels to compile.
+        scores = _normal_score(_library(worm, mf, duration).stack([worm, mf, duration]))
+        return Schedule(
+            self.coverage,
+            self.worm_kill.share(worm, scores[0]),
+            self.mf_kill.share(mf, scores[1]),
+            self.months_suppressed.duration(duration, scores[2]),
+            self.min_age,
+            self.max_age,
+            self.biting,
+        )
+
+
+def schedule(
+    months: int,
+    regimen: str = "DA",
+    coverage: ArrayLike = 0.0,
+    *,
+    every_months: int | None = None,
+    rounds: int | None = None,
+    biting: ArrayLike = 1.0,
+    disease: str = "lf",
+) -> Schedule:
+    """Regular rounds from month 0, with the published efficacies (the middle of a range).
+
+    `coverage` and `biting` may be traced, and may have one value a month. `coverage` may also
+    have one for each round.
+    """
+    if disease not in REGIMENS:
+        raise InputError(f"disease is {disease!r}; choose from {', '.join(REGIMENS)}.")
+    drug = REGIMENS[disease][find_regimen(regimen, REGIMENS[disease])].without_spread()
+    months = setting("months", months, COUNT)
+    spacing = drug.every_months if every_months is None else every_months
+    spacing = setting("every_months", spacing, POSITIVE_COUNT)
+    rounds = None if rounds is None else setting("rounds", rounds, COUNT)
+    given = dict.fromkeys(range(0, months, spacing)[:rounds], (drug, 1.0))
+    whole = Plan.of(given, np.ones(months)).for_member(0.5, 0.5, 0.5)
+
+    def monthly(name: str, value: ArrayLike, domain: Domain) -> Any:
+        array = as_array(name, value)
+        if name == "coverage" and given and array.shape[-1:] == (len(given),) != (months,):
+            array = array[..., np.minimum(np.arange(months) // spacing, len(given) - 1)]
+        if array.shape[-1:] not in ((), (1,), (months,)):
+            raise InputError(
+                f"{name} has the shape {array.shape}; give one number, or one for each of the "
+                f"{months} months" + f" or {len(given)} rounds" * (name == "coverage") + "."
+            )
+        return nan_unless(check(name, array, domain), array) * np.asarray(getattr(whole, name))
+
+    return replace(
+        whole,
+        coverage=monthly("coverage", coverage, FRACTION),
+        biting=monthly("biting", biting, NON_NEGATIVE),
+    )
+
+
+def cohort_spacing(*parts: tuple[int, Rounds]) -> int:
+    """The widest spacing of cohorts that no round's age limit splits. Parts are (start, rounds)."""
+    spacing = 6
+    for start, rounds in parts:
+        for month, (drug, coverage) in rounds.items():
+            for age in (drug.min_age, drug.max_age):
+                if coverage > 0 and 0 < age < NO_AGE_LIMIT:
+                    spacing = math.gcd(spacing, round(12 * age) - start - month)
+    return spacing
+
+
+def overlap_room(past: Rounds, *futures: Rounds) -> int:
+    """Room for the most rounds that can suppress mf at once, in one of a few sizes.
+
+    A round gives way to a later one of its regimen with at least its coverage. Any of a future's
+    rounds may be left out, so each of their kinds is given room.
+    """
+    running: list[tuple[Regimen, float]] = []
+    most = 0
+    for _, (drug, coverage) in sorted(past.items()):
+        running = [(d, c) for d, c in running if d != drug or c > coverage] + [(drug, coverage)]
+        most = max(most, len(running))
+    most = max(most, len(running) + max((len(set(r.values())) for r in futures), default=0))
+    return (
+        _LEAST_ROOM
+        if most <= _LEAST_ROOM
+        else math.ceil(most / DEFAULT_MAX_OVERLAP) * DEFAULT_MAX_OVERLAP
+    )

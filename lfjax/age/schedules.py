@@ -1,0 +1,58 @@
+"""What is done to a community, month by month."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from lfjax.errors import InputError
+from lfjax.numerics import domains
+from lfjax.numerics.domains import FRACTION, NON_NEGATIVE
+
+Monthly = Float[ArrayLike, "*month"]
+
+_DOMAINS = {
+    "coverage": FRACTION,
+    "worm_kill": FRACTION,
+    "mf_kill": FRACTION,
+    "months_suppressed": NON_NEGATIVE,
+    "min_age": NON_NEGATIVE,
+    "biting": NON_NEGATIVE,
+}
+
+
+class Schedule(eqx.Module):
+    """What is done in one month, or with a leading axis in each month of a projection."""
+
+    coverage: Monthly  # C, of the eligible ages; 0 in a month with no round
+    worm_kill: Monthly  # ω
+    mf_kill: Monthly  # ε
+    months_suppressed: Monthly
+    min_age: Monthly  # years; only older people are treated
+    max_age: Monthly  # years
+    biting: Monthly  # the biting rate, as a share of the baseline
+
+
+def in_month(schedule: Schedule, month: Any) -> Schedule:
+    """One month of a schedule. Past its end nothing is done, and nothing bites."""
+    found: Schedule = jax.tree.map(lambda x: jnp.append(jnp.asarray(x), 0)[month], schedule)
+    return found
+
+
+def check_schedule(schedule: Schedule, axes: int) -> Any:
+    """`domains.check` a whole schedule, which has one axis, or one month of it, which has none."""
+    arrays = {name: domains.as_array(name, value) for name, value in vars(schedule).items()}
+    shapes = {name: np.shape(array) for name, array in arrays.items()}
+    distinct = set(shapes.values())
+    if not (len(distinct) == len(shapes["coverage"]) == 1 if axes else distinct <= {(), (1,)}):
+        wanted = "one entry for each month" if axes else "the one number of this month"
+        found = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(f"Each field of the schedule needs {wanted}; their shapes are: {found}.")
+    coverage, youngest, oldest = ages = [arrays[n] for n in ("coverage", "min_age", "max_age")]
+    xp = jnp if domains.is_traced(ages) else np
+    span = xp.where(coverage > 0, xp.minimum(oldest, 1e3) - youngest, 0)
+    valid = domains.everywhere(domains.check_fields(Schedule(**arrays), _DOMAINS))
+    return valid & domains.check("max_age − min_age", span, NON_NEGATIVE)

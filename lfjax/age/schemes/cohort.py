@@ -1,0 +1,217 @@
+"""The monthly recurrence along a birth cohort: the reference scheme."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from lfjax.age import biology, markers
+from lfjax.age.model import AgeModel, uptake
+from lfjax.age.parameters import AgeParameters
+from lfjax.numerics import loops
+from lfjax.numerics.compiling import jit
+from lfjax.numerics.recurrence import State, iterate
+
+
+class Burden(NamedTuple):
+    """Mean infection per person, in an array of cohorts."""
+
+    prepatent: Array  # P
+    adults: Array  # W
+    mf: Array  # M, per mL
+    immunity: Array  # I, worm-months
+    # The delay line, on a leading axis: slot t mod (max_prepatency + 1) holds the worms that mature
+    # in month t. Last month's larvae have yet to join it, and last month's slot is yet to be emptied.
+    maturing: Array
+    established: Array  # g, last month's larvae
+
+
+def _exposure(model: AgeModel, p: AgeParameters, age: Array) -> Array:
+    # Cell 1 is never infected. A cohort at age 1.5 stands for cells 1 and 2.
+    return biology.relative_exposure(p, age, model.exposure) * jnp.clip(age - 1, 0, 1)
+
+
+def maturing_after(model: AgeModel, p: AgeParameters, delays: Array) -> Array:
+    """The share of a month's larvae that become adults after each whole delay."""
+    weights = biology.delay_weights(p.prepatency, delays, model.max_prepatency)
+    return weights * biology.prepatent_survival(p)
+
+
+def _age_worms(
+    p: AgeParameters, prepatent: Array, adults: Array, immunity: Array, new: Array, matured: Array
+) -> tuple[Array, Array, Array]:
+    """P, W and I a month later."""
+    return (
+        jnp.maximum(prepatent + new - p.worm_mortality * prepatent - matured, 0),
+        adults + matured - p.worm_mortality * adults,
+        immunity + (prepatent + adults) - p.immunity_waning * immunity,
+    )
+
+
+def due(model: AgeModel, p: AgeParameters, month: Array) -> Array:
+    """The share of last month's larvae that goes to each slot of the delay line."""
+    slots = model.max_prepatency + 1
+    return maturing_after(model, p, (jnp.arange(slots) - month + 1) % slots)
+
+
+def mature(burden: Burden, month: Array, shares: Array, left: Array) -> tuple[Array, Array]:
+    """The delay line after `month`, and the worms that leave it. `shares` is the month's `due`."""
+    slots = len(shares)
+    maturing = (burden.maturing + shares[:, None, None] * burden.established) * left
+    if loops.for_accelerator():  # where an update in place is a kernel of its own
+        slot = jnp.arange(slots)[:, None, None]
+        maturing = jnp.where(slot == (month - 1) % slots, 0, maturing)
+    else:  # emptying a slot between the writing and the reading lets XLA update the line in place
+        maturing = lax.dynamic_update_index_in_dim(
+            maturing, jnp.zeros_like(left), (month - 1) % slots, 0
+        )
+    return maturing, lax.dynamic_index_in_dim(maturing, month % slots, keepdims=False)
+
+
+def grow(
+    model: AgeModel,
+    p: AgeParameters,
+    burden: Burden,
+    matured: Array,
+    age: Array,
+    force: Array,
+    left: Array,
+    fertile: Array,
+) -> Burden:
+    """Take all but the delay line through a month, at whose end cohorts are `age` months old.
+
+    Drugs leave the share `left` of the worms at its start, and `fertile` of their mf production.
+    The arrays of `burden` are of (stratum, cohort).
+    """
+    prepatent, adults = burden.prepatent * left, burden.adults * left
+    exposure, immunity = _exposure(model, p, age), burden.immunity
+    established = biology.new_worms(p, force, exposure, prepatent + adults, immunity)
+    mf = burden.mf + fertile * biology.mf_output(p, adults) - p.mf_mortality * burden.mf
+    prepatent, adults, immunity = _age_worms(p, prepatent, adults, immunity, established, matured)
+    return Burden(prepatent, adults, mf, immunity, burden.maturing, established)
+
+
+def _next_worms(fixed: tuple[AgeParameters, Array], state: State, exposure: Array) -> State:
+    (p, force), (worms, immunity) = fixed, state
+    established = biology.new_worms(p, force, exposure, worms, immunity)
+    return (
+        worms + established - p.worm_mortality * worms,
+        immunity + worms - p.immunity_waning * immunity,
+    )
+
+
+def _decay(survival: Array, state: State, gain: Array) -> State:
+    return (survival * state[0] + gain,)
+
+
+def _earlier(by_month: Array) -> Array:
+    return jnp.pad(by_month[:-1], (1, 0))
+
+
+def _accumulated(output: Array, loss: Array, block: int) -> Array:
+    """What has gathered at the end of each block of months, if a share is lost every month."""
+    output, survival = output.reshape(-1, block), 1 - loss
+    gain = output[:, 0]
+    for month in range(1, block):
+        gain = gain * survival + output[:, month]
+    return iterate(_decay, survival**block, (jnp.zeros_like(gain[0]),), gain)[0]
+
+
+class _Life(NamedTuple):
+    """At the end of each month of a life."""
+
+    worms: Array  # P + W
+    immunity: Array
+    adults: Array
+    mf: Array  # only at the end of each block of months
+
+
+def _queued_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Array) -> State:
+    """P + W, I and W after each month of a life, with the larvae in a queue."""
+    shares = maturing_after(model, p, jnp.arange(1, model.max_prepatency + 1))
+
+    def advance(state: State, exposure: Array) -> tuple[State, State]:
+        prepatent, adults, immunity, queue = state
+        new = biology.new_worms(p, force, exposure, prepatent + adults, immunity)
+        prepatent, adults, immunity = _age_worms(p, prepatent, adults, immunity, new, queue[0])
+        queue = jnp.append(queue[1:], 0) + shares * new
+        return (prepatent, adults, immunity, queue), (prepatent + adults, immunity, adults)
+
+    zero = jnp.zeros_like(force)
+    newborn: State = zero, zero, zero, jnp.zeros_like(shares)
+    return lax.scan(advance, newborn, exposure)[1]
+
+
+def _shifted_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Array) -> State:
+    """The same without the delay: P + W and I need none, and W is P + W moved along in age.
+
+    That is exact unless P reaches its floor of 0, which takes rates beyond `ladder.is_accurate`.
+    """
+    zero, slots = jnp.zeros_like(force), model.max_prepatency
+    worms, immunity = iterate(_next_worms, (p, force), (zero, zero), exposure)
+    whole = jnp.minimum(jnp.floor(p.prepatency), slots - 1)
+    early, late = maturing_after(model, p, whole + jnp.arange(2, dtype=whole.dtype))
+    start = slots - whole.astype(jnp.int32)
+    moved = lax.dynamic_slice_in_dim(jnp.pad(worms, (slots + 1, 0)), start, len(worms) + 1)
+    return worms, immunity, early * moved[1:] + late * moved[:-1]
+
+
+def _life(model: AgeModel, p: AgeParameters, force: Array, exposure: Array, block: int) -> _Life:
+    """`grow` from birth at a constant force of infection, with no drugs.
+
+    Worms do not depend on mf, so they go first, and the costly mf output is then taken all at once.
+    """
+    follow = _shifted_worms if model.shifts_worms else _queued_worms
+    worms, immunity, adults = follow(model, p, force, exposure)
+    mf = _accumulated(biology.mf_output(p, _earlier(adults)), p.mf_mortality, block)
+    return _Life(worms, immunity, adults, mf)
+
+
+def steady_level(p: AgeParameters, test: str, adults: Array, block: int = 1) -> Array:
+    """A marker at the end of each block of months in a life, from W at the end of each month."""
+    production, decay = markers.rates(p, test)
+    return _accumulated(production * _earlier(adults), decay, block)
+
+
+def profile(
+    model: AgeModel, p: AgeParameters, force: Array, spacing: int, count: int
+) -> tuple[Burden, markers.Levels]:
+    """The steady age profile under a constant force of infection, ready for month 0; and its markers.
+
+    It has `count` cohorts, each in the middle of `spacing` consecutive cells, along the last axis.
+    """
+    ages = jnp.arange(count * spacing, dtype=force.dtype) + (3 - spacing) / 2
+    exposure = _exposure(model, p, jnp.maximum(ages, 0))
+    life, ends = _life(model, p, force, exposure, spacing), slice(spacing - 1, None, spacing)
+    established = biology.new_worms(
+        p, force, exposure, _earlier(life.worms), _earlier(life.immunity)
+    )
+    # Larvae from `lag` months before the last mature in month t after a delay of lag + t + 1.
+    lags = np.arange(1, model.max_prepatency + 2)
+    months = np.arange(len(ages))[ends] - lags[:, None]
+    history = jnp.pad(established, (len(lags), 0))[months + len(lags)]
+    due = maturing_after(model, p, jnp.asarray(lags[:, None] + lags))
+    burden = Burden(
+        jnp.maximum(life.worms - life.adults, 0)[ends],
+        life.adults[ends],
+        life.mf,
+        life.immunity[ends],
+        jnp.dot(due, history, precision="highest"),
+        established[ends],
+    )
+    return burden, {t: steady_level(p, t, life.adults, spacing) for t in markers.carried(p)}
+
+
+@jit
+def steady_pass(model: AgeModel, p: AgeParameters, force: Array) -> biology.Steady:
+    """One pass over every cell at a constant force of infection."""
+    exposure = _exposure(model, p, jnp.arange(1, model.cells + 1, dtype=force.dtype))
+    life = _life(model, p, force, exposure, 1)
+    share = jnp.asarray(model.community.by_cell[0], force.dtype)
+    taken, mf_bitten = (
+        jnp.dot(values, share, precision="highest")
+        for values in (uptake(model, p, life.mf), exposure * life.mf)
+    )
+    l3 = biology.l3_per_vector(p, taken, mf_bitten)
+    return biology.Steady(l3, life.mf, life.adults, life.immunity)

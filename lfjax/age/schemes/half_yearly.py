@@ -1,0 +1,288 @@
+"""Six months in one step, for rounds that fall on half years and share their age limits.
+
+The monthly recurrences are linear in the worms, the mf and the markers, so six of them are summed in
+closed form. Mating, uptake and establishment are evaluated once, at the step's mean. The delay needs
+no queue: the adults are all worms of τ months ago that have survived, W(t) = exp(−μτ) (P + W)(t − τ).
+"""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from lfjax.age import biology, markers
+from lfjax.age.markers import Levels
+from lfjax.age.model import AgeModel, as_data, is_data, uptake
+from lfjax.age.parameters import AgeParameters
+from lfjax.age.schedules import Schedule
+from lfjax.age.schemes import suppression, thinning
+from lfjax.age.schemes.thinning import MONTHS, Floats
+from lfjax.numerics import loops
+from lfjax.numerics.compiling import as_one_kernel, once
+from lfjax.numerics.domains import nan_unless
+
+_MIDDLE = (MONTHS - 1) / (2 * MONTHS)  # of a step, as its monthly values average it
+_FUSED = 16  # steps of a life
+_AT_EQUILIBRIUM = 0.05  # the most by which this scheme's force could differ from the true one
+
+
+class Cohorts(NamedTuple):
+    """Means per person, in arrays of (stratum, cohort)."""
+
+    worms: tuple[
+        Array, ...
+    ]  # P + W now and at each earlier step, less those that drugs have killed
+    immunity: Array
+    levels: Levels
+
+
+class State(NamedTuple):
+    """A community at the start of a half year, before any round."""
+
+    cohorts: Cohorts
+    strata: Float[Array, " stratum"]
+    rounds: suppression.Rounds
+    overflowed: Array
+    # The factor on biting that makes the equilibrium this scheme's own, so that it does not drift.
+    balance: Array
+
+
+class _Ages(NamedTuple):
+    """Of each cohort in a step."""
+
+    exposed: Any  # its mean age, in months
+    weights: Any  # its mean share of the community
+    born: Any  # 0 if its place is being cleared for the newborn, and else 1
+    eligible: Any  # at the start of the step
+    eligible_after: Any  # and at its end
+
+
+def _exposed(classes: Any) -> Floats:
+    """The mean age over a step, to which the first month of life adds nothing."""
+    age = MONTHS * (classes[..., None] - 1) + (MONTHS + 3) / 2 + np.arange(MONTHS)
+    return np.asarray((age * np.clip(age - 1, 0, 1)).mean(axis=-1))
+
+
+class _Sums(NamedTuple):
+    """For a level that loses a share each month, after each of 0 to 6 months and on their mean."""
+
+    kept: Array  # (8,): what is left of it
+    gained: Array  # (8, month): what is left of a gain in each month
+
+    @staticmethod
+    def of(decay: Array) -> "_Sums":
+        waits = np.arange(MONTHS + 1)[:, None] - np.arange(MONTHS + 1)
+        powers = np.equal.outer(waits, np.arange(MONTHS + 1)).astype(float)
+        powers = np.concatenate([powers, powers[:MONTHS].mean(axis=0, keepdims=True)])
+        survival = jnp.exp(jnp.log1p(-decay) * np.arange(MONTHS + 1, dtype=decay.dtype))
+        sums = jnp.dot(powers.astype(decay.dtype), survival, precision="highest")
+        return _Sums(sums[:, 0], sums[:, 1:])
+
+
+_END, _MEAN = MONTHS, MONTHS + 1
+_LATE = np.arange(MONTHS) / MONTHS  # how far each month is from the step's start to its end
+_ENDS = np.stack([1 - _LATE, _LATE], axis=1)
+_PAIRS = np.stack([(1 - _LATE) ** 2, (1 - _LATE) * _LATE, _LATE**2])
+
+
+def _product(a: Array, b: Floats) -> Array:
+    return jnp.dot(a, b.astype(a.dtype), precision="highest")
+
+
+class _Member:
+    """One member's step, with all that its parameters alone decide worked out beforehand."""
+
+    def __init__(self, model: AgeModel, p: AgeParameters) -> None:
+        self.model, self.p, self.developing = model, p, biology.developing(p)
+        self.slots = -(-model.max_prepatency // MONTHS) + 1
+        rates = {test: markers.rates(p, test) for test in markers.carried(p)}
+        decays = {"mf": p.mf_mortality} | {test: decay for test, (_, decay) in rates.items()}
+        every = jnp.stack([p.worm_mortality, p.immunity_waning, *decays.values()])
+        sums = jax.vmap(_Sums.of)(every)
+        shares = _product(sums.gained, _ENDS)
+        self.survival, self.gathered = sums.kept[:2, _END], shares[:2, _END]
+        self.kept = dict(zip(decays, sums.kept[2:], strict=True))
+        self.shares = dict(zip(decays, shares[2:], strict=True))
+        self.mf_gained = sums.gained[2]
+        self.production = {test: production for test, (production, _) in rates.items()}
+        # The adults at each end of a step, from the worms of the next step and of each one so far.
+        lags = p.prepatency / MONTHS - np.arange(2, dtype=every.dtype)[:, None]
+        whole, slots = jnp.minimum(jnp.floor(lags), self.slots - 2), np.arange(-1, self.slots)
+        later = jnp.where(slots == whole + 1, lags - whole, 0)
+        self.delay = once(
+            jnp.where(slots == whole, 1 - (lags - whole), later) * biology.prepatent_survival(p)
+        )
+
+    def _expected(self, x: Cohorts) -> Array:
+        """The worms a step later, if larvae go on establishing as in the last."""
+        return x.worms[0] + self.survival[0] * (x.worms[0] - x.worms[1])
+
+    def adults(self, x: Cohorts) -> list[Any]:
+        """At the start of the step and at its end."""
+        worms = jnp.maximum(self._expected(x), 0), *x.worms
+        return [sum(w * own[i] for i, w in enumerate(worms)) for own in self.delay]
+
+    def during(
+        self, x: Cohorts, stopped: Array | None = None, reached: Any = None
+    ) -> Callable[[Any], Levels]:
+        """The levels and the adults after so many months.
+
+        Drugs stop these shares of each month's mf output, in those `reached` at the step's two ends.
+        """
+        first, last = self.adults(x)
+        fecundity = once(biology.fecundity(self.p, first + _MIDDLE * (last - first)))
+
+        def after(months: Any) -> Levels:
+            levels = {"worms": first + months / MONTHS * (last - first)}
+            for test, level in x.levels.items():
+                early, late = self.shares[test][months]
+                if test == "mf" and stopped is not None:
+                    a, b, c = (self.mf_gained[months] * stopped * _PAIRS.astype(early.dtype)).sum(
+                        axis=1
+                    )
+                    early = jnp.maximum(early - a * reached[0] - b * reached[1], 0)
+                    late = jnp.maximum(late - b * reached[0] - c * reached[1], 0)
+                rate = fecundity if test == "mf" else self.production[test]
+                levels[test] = self.kept[test][months] * level + rate * (
+                    early * first + late * last
+                )
+            return levels
+
+        return after
+
+    def exposure(self, age: Array) -> Array:
+        return biology.relative_exposure(self.p, age, self.model.exposure)
+
+    def force(self, mf: Array, age: Array, mean: Callable[[Array], Array]) -> Array:
+        """F at the baseline biting rate, from the cohorts' mf."""
+        bitten = mean(self.exposure(age) * mf) if self.model.vector == "simulium" else 0.0
+        taken = mean(uptake(self.model, self.p, mf, self.developing))
+        return biology.force_of_infection(self.p, taken, bitten)
+
+    def grown(self, x: Cohorts, levels: Levels, force: Array, age: Array) -> Cohorts:
+        """A step later, with these levels."""
+        p, now = self.p, x.worms[0]
+        worms = now + _MIDDLE * (self._expected(x) - now)
+        typical = now + _MIDDLE / 2 * (worms - now)
+        immunity = x.immunity + _MIDDLE * MONTHS * (typical - p.immunity_waning * x.immunity)
+        new = biology.new_worms(p, force, self.exposure(age), worms, jnp.maximum(immunity, 0))
+        later = self.survival[0] * now + self.gathered[0].sum() * new
+        immunity = self.survival[1] * x.immunity + self.gathered[1, 0] * now
+        immunity += self.gathered[1, 1] * later
+        return Cohorts((later, *x.worms[:-1]), immunity, {test: levels[test] for test in x.levels})
+
+
+class HalfYearly(eqx.Module):
+    """The scheme over a run of steps. All that differs between sites is data."""
+
+    months: ClassVar[int] = MONTHS
+
+    model: AgeModel
+    month: ArrayLike  # of the first step
+    ages: _Ages  # with a leading axis of steps
+    shares: Float[ArrayLike, " class"]  # of the community, in each half-year of a life
+
+    @staticmethod
+    def of(
+        model: AgeModel, month: int, steps: int, eligible: tuple[float, float], shared: bool = True
+    ) -> "HalfYearly":
+        """From this month on. Unless `shared`, it compiles for this vector alone."""
+        own = month // MONTHS + np.arange(steps)
+        classes = thinning.classes(own)
+        shares = thinning.by_class(model.community.by_cell[0])[:MONTHS].mean(axis=0)
+        weights = thinning.on_cohorts(shares[None, None], own)[:, 0]
+        youngest, oldest = (round(12 * age) // MONTHS for age in eligible)
+        treated = (1.0 * ((c > youngest) & (c <= oldest)) for c in (classes, classes + 1))
+        life = thinning.classes(np.zeros(1, int)).max() + 1
+        return HalfYearly(
+            as_data(model) if shared else model,
+            np.int32(month),
+            _Ages(_exposed(classes), weights, 1.0 * (classes > 0), *treated),
+            np.append(shares[: life - 1], shares[life - 1 :].sum()),
+        )
+
+    @staticmethod
+    def weights(model: AgeModel, by_cell: Floats, months: Any) -> Floats:
+        """(month, group, cohort), for weights of (month or 1, group, cell)."""
+        steps = np.maximum(months - 1, 0) // MONTHS
+        into = thinning.by_class(by_cell)
+        rows = np.arange(len(months)) % len(into)
+        return thinning.on_cohorts(into[rows, :, months - MONTHS * steps], steps)
+
+    def start(self, p: AgeParameters, force: Array, never_treated: Array | None) -> State:
+        """After a lifetime under a member's endemic force of infection."""
+        member, zero = _Member(self.model, p), jnp.zeros_like(force)
+        force = nan_unless(self.model.accepts(p), force)
+
+        def live(x: Cohorts, age: Array) -> tuple[Cohorts, tuple[Cohorts, Array]]:
+            after = member.during(x)
+            kept = x._replace(worms=x.worms[:1]), after(_MEAN)["mf"]
+            return member.grown(x, after(_END), force, age), kept
+
+        ages = jnp.asarray(_exposed(np.arange(np.size(self.shares))), force.dtype)
+        levels = dict.fromkeys(member.kept, zero)
+        newborn = Cohorts((zero,) * member.slots, zero, levels)
+        fused = is_data(self.model)
+        life, mf = as_one_kernel(lambda: loops.scan(live, newborn, ages, _FUSED)[1], fused)()
+        own = member.force(mf, ages, lambda x: jnp.dot(x, self.shares, precision="highest"))
+        close = abs(own - force) < _AT_EQUILIBRIUM * force
+        balance = jnp.where(close, force / jnp.where(close, own, 1), 1)
+
+        strata, classes = biology.strata(never_treated, force), thinning.classes(np.zeros(1, int))
+
+        def at(values: Array, earlier: int = 0) -> Array:
+            return jnp.tile(values[np.maximum(classes - earlier, 0)], (len(strata), 1))
+
+        worms = tuple(at(life.worms[0], slot) for slot in range(member.slots))
+        cohorts = Cohorts(worms, at(life.immunity), jax.tree.map(at, life.levels))
+        empty = jnp.zeros(self.model.max_overlap, force.dtype)
+        return State(cohorts, strata, suppression.Rounds(empty, empty), zero > 0, balance)
+
+    def levels(self, p: AgeParameters, state: State) -> Levels:
+        """Of each marker, and the adult "worms"."""
+        return state.cohorts.levels | {"worms": _Member(self.model, p).adults(state.cohorts)[0]}
+
+    def stepper(self, p: AgeParameters, state: State, schedule: Schedule) -> "_Stepper":
+        """For a schedule with one entry a step, whose biting is the step's mean."""
+        return _Stepper(self, _Member(self.model, p), state, schedule)
+
+
+class _Stepper:
+    def __init__(self, scheme: HalfYearly, member: _Member, state: State, plan: Schedule) -> None:
+        dtype, self.member, self.opening = state.balance.dtype, member, state
+        plan, ages = jax.tree.map(lambda x: jnp.asarray(x, dtype), (plan, scheme.ages))
+        months = (scheme.month + MONTHS * np.arange(len(ages.born))).astype(dtype)
+        coverage = biology.reached(plan.coverage, state.strata)
+        fresh = suppression.Rounds.of(coverage, plan.mf_kill, months + plan.months_suppressed)
+        own = plan.worm_kill * coverage, *fresh[:2], plan.biting * state.balance
+        self.inputs = months, ages, jnp.stack(own, axis=1)
+        self.reach = biology.reach(state.strata)
+
+    def state(self, carry: State) -> State:
+        return carry
+
+    def turn(self, state: State, row: Any, given: Array | None) -> tuple[State, Any]:
+        member, x, (month, ages, (killed, level, end, biting)) = self.member, state.cohorts, row
+        if given is not None:
+            killed, level, end = killed * given, level * given, end * given
+        rounds, overflowed = suppression.added(state.rounds, month, suppression.Rounds(level, end))
+        months = month + np.arange(MONTHS, dtype=month.dtype)
+        stopped = rounds.strength(months[:, None]).max(axis=1)
+
+        reached = self.reach * ages.eligible, self.reach * ages.eligible_after
+        worms_left, mf_left = (biology.left(k * reached[0]) * ages.born for k in (killed, level))
+        levels = {t: v * (mf_left if t == "mf" else ages.born) for t, v in x.levels.items()}
+        x = Cohorts(tuple(w * worms_left for w in x.worms), x.immunity * ages.born, levels)
+        after = member.during(x, stopped, reached)
+
+        def mean(values: Array) -> Array:
+            return loops.weighted(state.strata, values, ages.weights)
+
+        force = member.force(after(_MEAN)["mf"], ages.exposed, mean) * biting
+        cohorts = member.grown(x, after(_END), force, ages.exposed)
+        overflowed |= state.overflowed
+        return state._replace(cohorts=cohorts, rounds=rounds, overflowed=overflowed), after

@@ -1,0 +1,208 @@
+"""One month in a step, for any schedule.
+
+A CPU prepares the next month at the end of each step, and carries it. An accelerator prepares all of
+them at once, which leaves its loop only the kernels that must run in order.
+"""
+
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from numpy.typing import NDArray
+
+from lfjax.age import biology, markers
+from lfjax.age.markers import Levels
+from lfjax.age.model import AgeModel, uptake
+from lfjax.age.parameters import AgeParameters
+from lfjax.age.schedules import Schedule, in_month
+from lfjax.age.schemes import blocks, cohort, suppression
+from lfjax.age.schemes.cohort import Burden
+from lfjax.numerics import loops
+from lfjax.numerics.compiling import jit
+from lfjax.numerics.domains import nan_unless
+
+
+class AgeState(eqx.Module):
+    """A community at the start of a month, before that month's round."""
+
+    month: Int[Array, ""]
+    burden: Burden
+    # Shares of the population: those who can be treated, then any who never are.
+    strata: Float[Array, " stratum"]
+    suppression: suppression.Suppression
+    markers: Levels  # those other than mf that the parameters have
+
+    @property
+    def antigen(self) -> Float[Array, "stratum cohort"] | None:
+        """C, if the parameters have antigen."""
+        return self.markers.get("antigen")
+
+    @property
+    def levels(self) -> Levels:
+        """Of all markers, mf included."""
+        return {"mf": self.burden.mf} | self.markers
+
+    @property
+    def overflowed(self) -> Array:
+        """Whether more rounds have run at once than there was room for."""
+        return self.suppression.overflowed
+
+
+class Month(NamedTuple):
+    """All that a month needs and that does not depend on the burden.
+
+    If it were prepared where it is used, XLA would work it out again inside every kernel, for every
+    member, at twice the cost of the model itself.
+    """
+
+    age: Array  # of each cohort, at the month's end
+    weights: Array  # the share of the community that each stands for, at its start
+    lived: Array  # `blocks.months_lived`
+    eligible: Array  # the share of each cohort, for the month's round
+    reach: Array  # (stratum, 1): what turns a share of everyone into a share of that stratum
+    worms_killed: Array  # (stratum, 1): the share, where all are eligible
+    mf_killed: Array
+    biting: Array
+    due: Array  # `cohort.due`
+    developing: Array  # `biology.developing`
+    fresh: suppression.Rounds  # the month's own
+
+    def only_if(self, given: Bool[Array, ""]) -> "Month":
+        """The same month, without its round unless that is given."""
+        return self._replace(
+            worms_killed=self.worms_killed * given,
+            mf_killed=self.mf_killed * given,
+            fresh=self.fresh._replace(end=self.fresh.end * given),
+        )
+
+
+@jit  # like `advance`, so that its many callers trace it once
+def prepare(model: AgeModel, p: AgeParameters, state: AgeState, inputs: Schedule) -> Month:
+    """The first half of a step."""
+    month, like = state.month, state.burden.mf
+    now = jax.tree.map(lambda value: jnp.asarray(value, like.dtype).reshape(()), inputs)
+    reach, coverage = biology.reach(state.strata), biology.reached(now.coverage, state.strata)
+    end, lived = month + now.months_suppressed, blocks.months_lived(model, month, like)
+    return Month(
+        age=jnp.maximum(blocks.ages(model, month + 1, like), 0),
+        weights=blocks.weights(model, model.community, month, like)[0],
+        lived=lived,
+        eligible=blocks.eligible(model, lived, now.min_age, now.max_age),
+        reach=reach,
+        worms_killed=now.worm_kill * coverage * reach,
+        mf_killed=now.mf_kill * coverage * reach,
+        biting=now.biting,
+        due=cohort.due(model, p, month),
+        developing=biology.developing(p),
+        fresh=suppression.Rounds.of(coverage, now.mf_kill, end, now.min_age, now.max_age),
+    )
+
+
+@jit
+def advance(model: AgeModel, p: AgeParameters, state: AgeState, now: Month) -> AgeState:
+    """The second half: give the round, infect the vectors, then grow."""
+    month, burden = state.month, state.burden
+    held = suppression.with_round(state.suppression, month, now.fresh)
+    fertile = biology.left(suppression.by_cohort(model, held, month, now.lived) * now.reach)
+    born = (now.age > 1).astype(now.age.dtype)  # 0 while a place is being cleared for the newborn
+    left = biology.left(now.worms_killed * now.eligible) * born
+    line, matured = cohort.mature(burden, month, now.due, left)
+
+    mf, bitten = burden.mf * biology.left(now.mf_killed * now.eligible), jnp.zeros((), born.dtype)
+    taken = loops.weighted(state.strata, uptake(model, p, mf, now.developing), now.weights)
+    if model.vector == "simulium":
+        age = jnp.maximum(blocks.ages(model, month, mf), 0)
+        exposure = biology.relative_exposure(p, age, model.exposure)
+        bitten = loops.weighted(state.strata, exposure * mf, now.weights)
+    force = biology.force_of_infection(p, taken, bitten) * now.biting
+
+    alive = burden._replace(mf=mf * born, immunity=burden.immunity * born, maturing=line)
+    grown = cohort.grow(model, p, alive, matured, now.age, force, left, fertile)
+    levels = {}
+    for test, level in state.markers.items():
+        production, decay = markers.rates(p, test)
+        levels[test] = level * born + production * (burden.adults * left) - decay * (level * born)
+    return AgeState(month + 1, grown, state.strata, held, levels)
+
+
+class Monthly(eqx.Module):
+    """The scheme from one month on."""
+
+    months: ClassVar[int] = 1
+
+    model: AgeModel
+    month: ArrayLike  # of the first step. All members share it, which spares each working out ages.
+
+    @staticmethod
+    def of(model: AgeModel, month: int, *_: Any, **__: Any) -> "Monthly":
+        """Like `HalfYearly.of`. This scheme needs only the month."""
+        return Monthly(model, np.int32(month))
+
+    @staticmethod
+    def weights(model: AgeModel, by_cell: NDArray[np.float64], months: Any) -> NDArray[np.float64]:
+        """(month, group, cohort), for weights of (month or 1, group, cell)."""
+        return blocks.weights_in(model, by_cell, months)
+
+    def start(self, p: AgeParameters, force: Array, never_treated: Array | None) -> AgeState:
+        """After a lifetime under a constant force of infection."""
+        model, strata = self.model, biology.strata(never_treated, force)
+        force = nan_unless(model.accepts(p), force)
+        burden, levels = jax.tree.map(
+            lambda x: jnp.repeat(x[..., None, :], len(strata), axis=-2),
+            cohort.profile(model, p, force, model.cohort_months, blocks.count(model)),
+        )
+        held = suppression.none(model, force)
+        return AgeState(jnp.zeros((), jnp.int32), burden, strata, held, levels)
+
+    @staticmethod
+    def levels(p: AgeParameters, state: AgeState) -> Levels:
+        """Of each marker, and the adult "worms"."""
+        return state.levels | {"worms": state.burden.adults}
+
+    def stepper(self, p: AgeParameters, state: AgeState, schedule: Schedule) -> "_Stepper":
+        """For a schedule with one entry a month."""
+        return _Stepper(self.model, p, replace(state, month=jnp.asarray(self.month)), schedule)
+
+
+_Carry = tuple[AgeState, Month | None]
+
+
+class _Stepper:
+    def __init__(self, model: AgeModel, p: AgeParameters, state: AgeState, plan: Schedule) -> None:
+        self.model, self.p = model, p
+        self.inputs: Any = in_month(plan, slice(1, None))
+        first = prepare(model, p, state, in_month(plan, 0))
+        self.opening = state, None if loops.for_accelerator() else first
+        if not loops.for_accelerator():
+            return
+
+        def packed(later: Array, inputs: Schedule) -> list[Array]:
+            now = prepare(model, p, replace(state, month=state.month + later), inputs)
+            return [ravel_pytree(part)[0] for part in _parts(now)]
+
+        # Taking a row of an array is a kernel, so there are only two: the shared, and each member's.
+        steps = jnp.arange(jnp.size(plan.coverage), dtype=jnp.int32)
+        self.inputs = jax.vmap(packed)(steps, in_month(plan, slice(-1)))
+        self._unpack = [ravel_pytree(part)[1] for part in _parts(first)]
+
+    def state(self, carry: _Carry) -> AgeState:
+        return carry[0]
+
+    def turn(self, carry: _Carry, row: Any, given: Array | None) -> tuple[_Carry, Any]:
+        model, p, (state, now) = self.model, self.p, carry
+        if now is None:
+            shared, own = (unpack(x) for unpack, x in zip(self._unpack, row, strict=True))
+            now = Month(*shared, *own)
+        state = advance(model, p, state, now if given is None else now.only_if(given))
+        ready = carry[1] and prepare(model, p, state, row)
+        return (state, ready), lambda _: Monthly.levels(p, state)
+
+
+def _parts(now: Month) -> tuple[Any, Any]:
+    split = Month._fields.index("reach")
+    return now[:split], now[split:]

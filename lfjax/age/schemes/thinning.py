@@ -1,0 +1,73 @@
+"""Which birth cohorts the half-yearly scheme follows, and what share of people each stands for.
+
+A cohort is half a year's births. All are followed to the age of twelve, where treatment and surveys
+have their age limits. From there on only every third is, and then every ninth, and the ages
+between are interpolated. No state is moved between ages, so a step in the age profile stays sharp.
+The spacings are odd, so that yearly rounds meet both halves of the year equally.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lfjax.age.model import MAX_AGE_LIMITS
+from lfjax.age.schemes.ladder import lagrange
+
+Floats = NDArray[np.float64]
+
+MONTHS = 6  # in a step
+_COUNTS = 25, 15, 8  # of cohorts that are 1, 3 and 9 half-years apart
+EVERY_COHORT_TO = MONTHS * (_COUNTS[0] - 1)  # months of age
+_PERIOD = 3 ** (len(_COUNTS) - 1)  # steps, after which the same ages are followed again
+_CLASSES = 2 * MAX_AGE_LIMITS[1] + 1  # half-years of age, after the one that is being born
+
+
+@cache
+def _classes(steps: int) -> NDArray[np.int64]:
+    """(step, cohort): the half-year of age. It is 0 for the cohort that is born during the step."""
+    spacing = np.repeat(3 ** np.arange(len(_COUNTS)), _COUNTS)
+    ends = np.cumsum(spacing)[np.cumsum(_COUNTS) - 1]
+    born = -np.arange(ends[-1])
+    found = np.zeros((steps, sum(_COUNTS)), np.int64)
+    for step in range(steps):
+        age = np.arange(ends[-1])
+        followed = age[(born + step - ends[-2]) % 3 ** np.searchsorted(ends, age, "right") == 0]
+        older = found[step - 1] + 1
+        found[step] = np.where(np.isin(older, followed), older, 0) if step else followed
+    return found
+
+
+def classes(steps: NDArray[np.integer]) -> NDArray[np.int64]:
+    """(step, cohort): the half-year of age at the start of each of these steps."""
+    return _classes(256 * (int(np.max(steps)) // 256 + 1))[steps]
+
+
+@cache
+def _interpolation() -> Floats:
+    """(step, half-year of age, cohort in order of age): cubics, and level beyond the oldest."""
+    followed = np.sort(classes(np.arange(_PERIOD)))
+    basis = np.zeros((_PERIOD, _CLASSES, followed.shape[1]))
+    for own, points in zip(basis, followed, strict=True):
+        own[points[-1] :, -1] = 1
+        for i in range(len(points) - 1):
+            first, inside = np.clip(i - 1, 0, len(points) - 4), np.arange(*points[i : i + 2])
+            own[inside, first : first + 4] = lagrange(points[first : first + 4], inside).T
+    return basis
+
+
+def by_class(by_cell: Floats) -> Floats:
+    """(..., months into a step, half-year of age at its start), from weights of (..., cell)."""
+    sums = np.cumsum(by_cell, axis=-1)
+    ends = MONTHS * np.arange(_CLASSES) + np.arange(MONTHS + 1)[:, None]
+    below = np.where(ends > 0, sums[..., np.clip(ends - 1, 0, sums.shape[-1] - 1)], 0)
+    return np.diff(below, axis=-1, prepend=0)
+
+
+def on_cohorts(weights: Floats, steps: NDArray[np.integer]) -> Floats:
+    """Move weights of (step, group, half-year of age) to each step's cohorts."""
+    weights = np.broadcast_to(weights, (len(steps), *weights.shape[1:]))
+    by_age = np.empty((*weights.shape[:2], sum(_COUNTS)))
+    for phase, basis in enumerate(_interpolation()):
+        by_age[steps % _PERIOD == phase] = weights[steps % _PERIOD == phase] @ basis
+    return np.take_along_axis(by_age, classes(steps).argsort().argsort()[:, None], -1)

@@ -1,0 +1,116 @@
+"""The threshold biting rate, min B, and the breakpoints below which infection dies out."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lfjax.age.equilibrium import log_ratio
+from lfjax.age.model import AgeModel
+from lfjax.age.parameters import AgeParameters, as_floats
+from lfjax.age.steady import FAST_ERROR, SteadyCurve
+from lfjax.numerics import loops, roots
+from lfjax.numerics.compiling import jit
+from lfjax.numerics.status import Status, nan_if_failed
+
+_GRID = 40  # points in log F, about 0.5 apart; the dips of B are several times wider
+_FLAT = 0.005  # a slope or curvature of log B under which a breakpoint is borderline
+
+
+class Thresholds(eqx.Module):
+    """Where transmission breaks, for one member. Breakpoints are community prevalences per mL."""
+
+    threshold_biting_rate: Array  # TBR, bites per person per year
+    breakpoint_at_abr: Array  # NaN, with the status NOT_ENDEMIC, if the ABR is under the TBR
+    breakpoint_at_tbr: Array
+    breakpoint_force: Array  # F at the unstable equilibrium of `breakpoint_at_abr`
+    breakpoint_worms: Array  # adult worms per person there
+    status: Array  # a `Status`
+    borderline: Array  # the fast scheme's small error may move a breakpoint by over 3%
+
+
+class Dip(NamedTuple):
+    """The global minimum of B. It is most of the work, and is the same at any biting rate."""
+
+    log_force: Array
+    found: Array
+    borderline: Array
+
+
+def _value_and_slope(curve: SteadyCurve, log_force: Array) -> tuple[Array, Array]:
+    return jax.jvp(curve.log_biting_rate, (log_force,), (jnp.ones_like(log_force),))
+
+
+def lowest_point(curve: SteadyCurve) -> Dip:
+    """B can have two dips. A grid brackets each, and the two lowest are refined on the slope."""
+    any_rate = jnp.exp(curve.log_biting_rate(curve.log_force_for_worms(0.1)))
+    grid = jnp.linspace(curve.lowest_log_force(), curve.highest_log_force(any_rate) + 1, _GRID)
+    values, slopes = loops.each(lambda x: _value_and_slope(curve, x), grid)
+    is_dip = (slopes[:-1] < 0) & (slopes[1:] >= 0)
+    depth = jnp.where(is_dip, jnp.minimum(values[:-1], values[1:]), jnp.inf)
+    best = jnp.argmin(depth)
+    second = jnp.argmin(depth.at[best].set(jnp.inf))
+    has_second = is_dip[second] & (second != best)
+
+    def refine(i: Array) -> tuple[roots.Search, Array]:
+        search = roots.first_root(
+            lambda x: -_value_and_slope(curve, x)[1], grid[i], grid[i + 1], crosses=True
+        )
+        return search, curve.log_biting_rate(search.root)
+
+    dips = jnp.stack([best, jnp.where(has_second, second, best)])
+    searches, minima = loops.each(refine, dips)
+    lower = jnp.argmin(minima)
+    curvature = (jnp.diff(slopes) / jnp.diff(grid))[dips[lower]]
+    tied = has_second & (abs(minima[0] - minima[1]) < 2 * FAST_ERROR)
+    return Dip(
+        searches.root[lower],
+        is_dip[best] & (searches.found > 0).all(),
+        tied | (curvature < _FLAT),
+    )
+
+
+@jit
+def thresholds(model: AgeModel, parameters: AgeParameters) -> Thresholds:
+    """Solve one member's threshold biting rate and both breakpoints, with implicit gradients.
+
+    They are those of a closed community, whatever its `importation`.
+    """
+    curve = SteadyCurve(model, as_floats(parameters).closed())
+    return around(curve, lowest_point(curve.frozen()))
+
+
+def around(curve: SteadyCurve, dip: Dip) -> Thresholds:
+    """`thresholds`, where the minimum is known."""
+    frozen, (lowest, found, flat_minimum) = curve.frozen(), dip
+    at_tbr = roots.with_gradient(lambda c, x: _value_and_slope(c, x)[1], curve, lowest)
+    lowest_state = curve.at(at_tbr)
+    threshold = 12 * jnp.exp(at_tbr) / lowest_state.l3
+    margin = lax.stop_gradient(jnp.log(curve.p.annual_biting_rate / threshold))
+    endemic = margin > 0
+
+    # As F falls B rises at least as 1/F, so this far down it is above any ABR.
+    start = frozen.lowest_log_force() - jnp.maximum(margin, 0)
+    search = roots.first_root(lambda x: log_ratio(frozen, x), start, lowest, steepest=3.0)
+    point = jnp.where(endemic, search.root, lowest - 1)
+    at_abr = roots.with_gradient(log_ratio, curve, point)
+    unstable = curve.at(at_abr)
+
+    status = curve.status(found & (~endemic | (search.found > 0)), endemic)
+    flat_root = endemic & ((abs(search.slope) < _FLAT) | (search.closest < 4 * FAST_ERROR))
+    borderline = flat_minimum | flat_root | (abs(margin) < 4 * FAST_ERROR)
+
+    def if_endemic(value: Array) -> Array:
+        return jnp.where(status == Status.OK.value, value, jnp.nan)
+
+    return Thresholds(
+        threshold_biting_rate=nan_if_failed(status, threshold),
+        breakpoint_at_abr=if_endemic(curve.prevalence(unstable)),
+        breakpoint_at_tbr=nan_if_failed(status, curve.prevalence(lowest_state)),
+        breakpoint_force=if_endemic(jnp.exp(at_abr)),
+        breakpoint_worms=if_endemic(curve.mean(unstable.adults)),
+        status=status,
+        borderline=borderline & (curve.model.scheme == "fast"),
+    )

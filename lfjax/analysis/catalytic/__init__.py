@@ -1,1 +1,0 @@
-"""The past-exposure model, fitted to surveys of children."""

@@ -1,1 +1,0 @@
-"""Judging surveys, and designing one."""

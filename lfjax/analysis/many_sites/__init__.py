@@ -1,1 +1,0 @@
-"""Every site of one survey table: a study each, and one comparison."""

@@ -1,0 +1,78 @@
+"""Infection in young children as a function of their past exposure (Srividya et al. 1996).
+
+Exposure X is in the units of the risk index RI times years. The force of infection λ(X) is per unit
+of exposure, and X0 is the exposure up to which nobody is positive.
+"""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Real
+
+from lfjax.numerics.domains import NON_NEGATIVE, each, nan_unless
+from lfjax.numerics.shapes import AnyArray, Batch, BatchLike, FlagsLike, ScalarLike
+
+FORMS = ("constant", "linear", "quadratic")  # of λ; the form at index k has k + 1 coefficients
+_Kind = TypeVar("_Kind", Array, np.ndarray)
+
+
+def risk_index(
+    parous_per_man_hour: Float[_Kind, "year"],
+    l3_per_parous: Float[_Kind, "year"],
+    share_penetrating: Float[_Kind, "year"],
+) -> Float[_Kind, "year"]:
+    """RI: the infective larvae that enter a person in an hour."""
+    return parous_per_man_hour * l3_per_parous * share_penetrating
+
+
+def was_exposed(year: BatchLike, age: BatchLike, risk_year: BatchLike) -> FlagsLike:
+    """Whether a year's RI counts for a child: X(a, t) = Σ RI(t − j), j = 1 … a − 1."""
+    return (risk_year < year) & (risk_year > year - age)
+
+
+def cumulative_exposure(
+    year: Real[AnyArray, "*group"],
+    age: Real[AnyArray, "*group"],
+    risk_years: Real[AnyArray, "year"],
+    risk: Real[AnyArray, "year"],
+) -> Float[AnyArray, "*group"]:
+    """X for arrays of survey years and ages. NumPy or JAX arrays give the same kind back."""
+    return (was_exposed(year[..., None], age[..., None], risk_years) * risk).sum(axis=-1)
+
+
+def hazard_term(exposure: BatchLike, threshold: ScalarLike, power: int) -> BatchLike:
+    """∫ s^power ds from X0 to X, and zero up to X0."""
+    return (
+        (exposure > threshold) * (exposure ** (power + 1) - threshold ** (power + 1)) / (power + 1)
+    )
+
+
+class CatalyticModel(eqx.Module):
+    """λ(X) = α0 + α1 X + α2 X², with one, two or three `coefficients`, above the `threshold` X0."""
+
+    coefficients: Float[AnyArray, "power"] | Sequence[ScalarLike]
+    threshold: ScalarLike
+
+    def prevalence(self, exposure: BatchLike) -> Batch:
+        """1 − exp(−∫ λ). Where a falling λ would make the integral negative, it is zero."""
+        valid = each("exposure", exposure, NON_NEGATIVE)
+        terms = (
+            coefficient * hazard_term(jnp.asarray(exposure), self.threshold, power)
+            for power, coefficient in enumerate(self.coefficients)
+        )
+        return nan_unless(valid, -jnp.expm1(-jnp.maximum(sum(terms), 0)))
+
+
+def plateau(infection_rate: BatchLike, loss_rate: BatchLike) -> BatchLike:
+    """λ / (λ + μ): the prevalence that the reversible model tends to with age. Rates are per year."""
+    return infection_rate / (infection_rate + loss_rate)
+
+
+def reversible_prevalence(age: BatchLike, infection_rate: BatchLike, loss_rate: BatchLike) -> Batch:
+    """The equilibrium at an age in years, when infection is gained at λ and lost at μ a year."""
+    approach = -jnp.expm1(-(infection_rate + loss_rate) * jnp.asarray(age))
+    return jnp.asarray(plateau(infection_rate, loss_rate) * approach)

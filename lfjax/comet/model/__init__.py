@@ -1,0 +1,1 @@
+"""COMET-LF's differential equations in pure JAX, for one member."""

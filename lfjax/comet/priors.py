@@ -1,0 +1,24 @@
+"""COMET-LF's priors: the published ranges, with the user's changes."""
+
+import difflib
+
+from lfjax.comet.model.parameters import DOMAINS, SAMPLED_RANGES, CometParameters
+from lfjax.errors import InputError
+from lfjax.inference.priors import Priors, PriorSpec
+from lfjax.numerics.domains import check
+
+
+def comet_priors(**changes: PriorSpec) -> Priors:
+    """The five sampled parameters of COMET-LF. Any parameter can be given a range or a value."""
+    for name in changes:
+        if name not in CometParameters._fields:
+            close = difflib.get_close_matches(name, CometParameters._fields, n=1)
+            cure = f"Did you mean {close[0]}?" if close else ", ".join(CometParameters._fields)
+            raise InputError(
+                f"COMET-LF has no parameter {name}. {'' if close else 'It has: '}{cure}"
+            )
+    priors = Priors({**SAMPLED_RANGES, **changes})
+    for name in changes:
+        for bound in priors.bounds(name):
+            check(name, bound, DOMAINS[name])
+    return priors

@@ -1,0 +1,250 @@
+"""A COMET-LF summary as text for people, and as the rows of a table for programs."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Final, TypeVar
+
+from lfjax.comet.format import (
+    CometBurden,
+    CometDistricts,
+    CometFit,
+    CometMigration,
+    CometRounds,
+    CometSummary,
+    GoalKeys,
+    JoinedRounds,
+    RoundsNeeded,
+    RoundsScenario,
+)
+from lfjax.report.words import ABSENT, chance, number, percent, spread
+
+Block = str | list[list[str]]  # a paragraph, or a table with its header
+Entry = TypeVar("Entry")
+Key = TypeVar("Key")
+
+
+def rounds_text(rounds: int | None, summary: GoalKeys) -> str:
+    """A number of rounds. One that was not found is never shown as the limit."""
+    return f">{summary['max_rounds']}" if rounds is None else str(rounds)
+
+
+def extra_text(entry: JoinedRounds) -> str:
+    """Extra rounds with their sign."""
+    return ABSENT if entry["extra_rounds"] is None else f"{entry['extra_rounds']:+d}"
+
+
+def distinct(values: Iterable[Key]) -> list[Key]:
+    """Values in order and without repeats."""
+    return list(dict.fromkeys(values))
+
+
+def grouped(entries: Iterable[Entry], key: Callable[[Entry], Key]) -> dict[Key, list[Entry]]:
+    """The entries that share each key, in order."""
+    groups: dict[Key, list[Entry]] = {}
+    for entry in entries:
+        groups.setdefault(key(entry), []).append(entry)
+    return groups
+
+
+def _cross(
+    corner: str, cells: Sequence[tuple[float, float, str]], head: Callable[[float], str] = percent
+) -> Block:
+    """A table from each cell's row, column and text."""
+    rows = [[corner, *map(head, distinct(column for _, column, _ in cells))]]
+    return rows + [
+        [percent(value), *(text for _, _, text in row)]
+        for value, row in grouped(cells, lambda cell: cell[0]).items()
+    ]
+
+
+def _goal(summary: GoalKeys) -> str:
+    return (
+        f"mf prevalence under {percent(summary['target'])} a year after the last round, in "
+        f"{percent(summary['probability'])} of members"
+    )
+
+
+def _fit(summary: CometFit) -> list[Block]:
+    estimates = summary["parameters"] | {"R0": summary["r0"]}
+    names: Final = (
+        "mf_prevalence",
+        "fitted_mf_prevalence",
+        "disease_prevalence",
+        "fitted_disease_prevalence",
+    )
+    stability = [
+        f"the {name.replace('_', '-')} one is {'stable' if found['stable'] else 'unstable'}"
+        for name, found in summary["equilibria"].items()
+    ]
+    return [
+        f"Fit to {summary['data']}: sum of squares {summary['sum_of_squares_percent']:.4g} "
+        f"(percentage points squared). The rates are {'' if summary['identified'] else 'not '}identified.",
+        [["parameter", "best", f"range of {summary['equally_good_optima']} equally good optima"]]
+        + [
+            [name, number(x["best"]), f"{number(x['lowest'])} to {number(x['highest'])}"]
+            for name, x in estimates.items()
+        ],
+        [["year", "mf", "fitted", "disease", "fitted"]]
+        + [
+            [str(row["year"]), *(percent(row[name]) for name in names)] for row in summary["series"]
+        ],
+        f"Equilibria at the best fit: {', and '.join(stability)}.",
+    ]
+
+
+def _rounds(summary: CometRounds) -> list[Block]:
+    cases = summary["scenarios"]
+    compared = "age_structured" in cases[0]
+
+    def cell(case: RoundsScenario) -> str:
+        both: list[RoundsNeeded] = [case, case["age_structured"]] if compared else [case]
+        return " | ".join(rounds_text(each["rounds"], summary) for each in both)
+
+    blocks: list[Block] = [
+        f"Annual rounds for {_goal(summary)}."
+        + "\nEach cell: COMET-LF | the age-structured model." * compared
+    ]
+    if len(cases) > 1:
+        for regimen, own in grouped(cases, lambda case: case["regimen"]).items():
+            cells = [(case["baseline"], case["coverage"], cell(case)) for case in own]
+            blocks += [regimen, _cross("baseline \\ coverage", cells)]
+        return blocks
+    (case,) = cases
+    shares = case["probability_by_round"][: None if case["rounds"] is None else case["rounds"] + 2]
+    return [
+        *blocks,
+        f"Baseline {percent(case['baseline'])}, {case['regimen']} at {percent(case['coverage'])} "
+        f"coverage, {case['members']:,} members. Rounds needed: {cell(case)}",
+        [["rounds", "COMET-LF members under the target"]]
+        + [[str(n), percent(share)] for n, share in enumerate(shares)],
+    ]
+
+
+def _burden(summary: CometBurden) -> list[Block]:
+    header = [
+        "baseline",
+        "regimen",
+        "coverage",
+        "at the start",
+        f"year {summary['years']}",
+        "fall",
+        "mean fall",
+    ]
+    return [
+        f"Prevalence of lymphoedema and hydrocele, with {summary['rounds']} annual rounds from the "
+        "start: median (95% of members).",
+        [header]
+        + [
+            [
+                percent(case["baseline"]),
+                case["regimen"],
+                percent(case["coverage"]),
+                *map(spread, (case["disease_at_baseline"], case["disease_at_end"], case["fall"])),
+                percent(case["fall"]["mean"]),
+            ]
+            for case in summary["scenarios"]
+        ],
+    ]
+
+
+_STOPPING = {
+    "own": "Other patches get the rounds that they would need alone.",
+    "together": "Other patches that need treatment get the same number of rounds.",
+}
+
+
+def _migration(summary: CometMigration) -> list[Block]:
+    cases, blocks = summary["scenarios"], list[Block]()
+    if cases:
+        blocks.append(
+            f"Annual rounds at {percent(summary['coverage'])} coverage for {_goal(summary)}.\n"
+            f"In brackets, those due to migration. {_STOPPING[summary['stopping']]}"
+        )
+    for (regimen, rate), own in grouped(cases, lambda x: (x["regimen"], x["rate"])).items():
+        cells = [
+            (
+                x["baseline"],
+                x["neighbour"],
+                f"{rounds_text(x['rounds'], summary)} ({extra_text(x)})",
+            )
+            for x in own
+        ]
+        blocks += [
+            f"{regimen}, migration {rate:.3g} a week",
+            _cross("baseline \\ neighbour", cells),
+        ]
+    risks = [(x["neighbour"], x["rate"], chance(x["risk"])) for x in summary["resurgence"]]
+    return [
+        *blocks,
+        f"Risk that a patch free of infection is above {percent(summary['target'])} five years "
+        "after it is joined to an untreated neighbour.",
+        _cross("neighbour \\ rate", risks, "{:.3g}".format),
+    ]
+
+
+def _districts(summary: CometDistricts) -> list[Block]:
+    return [
+        f"Annual rounds for {_goal(summary)}.\n{_STOPPING[summary['stopping']]}\nRisk: of being above "
+        f"the target in year {summary['risk_year']}, if each district gets only its rounds alone.",
+        [
+            [
+                "district",
+                "baseline",
+                "regimen",
+                "coverage",
+                "alone",
+                "with migration",
+                "extra",
+                "risk",
+            ]
+        ]
+        + [
+            [
+                entry["district"],
+                percent(entry["baseline"]),
+                entry["regimen"],
+                percent(entry["coverage"]),
+                rounds_text(entry["rounds_alone"], summary),
+                rounds_text(entry["rounds"], summary),
+                extra_text(entry),
+                chance(entry["risk"]),
+            ]
+            for entry in summary["districts"]
+        ],
+    ]
+
+
+def text_blocks(summary: CometSummary) -> list[Block]:
+    """The paragraphs and tables that a command prints."""
+    if summary["analysis"] == "fit":
+        return _fit(summary)
+    if summary["analysis"] == "rounds":
+        return _rounds(summary)
+    if summary["analysis"] == "burden":
+        return _burden(summary)
+    if summary["analysis"] == "migration":
+        return _migration(summary)
+    return _districts(summary)
+
+
+def _flat(entry: Mapping[str, object], prefix: str = "") -> dict[str, object]:
+    row: dict[str, object] = {}
+    for key, value in entry.items():
+        if isinstance(value, dict):
+            row |= _flat(value, f"{prefix}{key}_")
+        elif not isinstance(value, list):
+            row[prefix + key] = value
+    return row
+
+
+def table_rows(summary: CometSummary) -> dict[str, list[dict[str, object]]]:
+    """Each list of entries in a summary as flat rows, by name. Curves stay in the summary."""
+    tables: dict[str, Sequence[Mapping[str, object]]]
+    if summary["analysis"] == "fit":
+        tables = {"series": summary["series"]}
+    elif summary["analysis"] == "districts":
+        tables = {"districts": summary["districts"]}
+    elif summary["analysis"] == "migration":
+        tables = {"scenarios": summary["scenarios"], "resurgence": summary["resurgence"]}
+    else:
+        tables = {"scenarios": summary["scenarios"]}
+    return {name: list(map(_flat, entries)) for name, entries in tables.items() if entries}

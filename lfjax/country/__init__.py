@@ -1,0 +1,1 @@
+"""Many sites as one study: running them, adding them up, and their next steps."""

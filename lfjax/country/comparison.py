@@ -1,0 +1,154 @@
+"""The sites side by side: the tables, `sites.json` and the page, built up one site at a time."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lfjax import __version__
+from lfjax.country import by_year
+from lfjax.country.entries import DIGITS, as_row, fitted_entry
+from lfjax.country.format import SiteEntry, SitesSummary, SiteTotals
+from lfjax.country.outlines import unmatched
+from lfjax.country.page.site_map import Outlines
+from lfjax.inputs.schema import Settings
+from lfjax.language import Language, speaking
+from lfjax.study.fit.forecast_bias import pooled
+from lfjax.study.page.forecasts import lean_warnings
+from lfjax.study.run import HELD_OUT_FILE, held_out_csv
+from lfjax.study.site.futures import NO_STRATEGY
+from lfjax.study.summary.description_format import CostKeys
+from lfjax.study.summary.format import Forecast, ForecastScore, StudySummary, Tally
+from lfjax.tables.csv_writer import as_columns, significant, to_csv
+from lfjax.tables.json_text import to_json
+from lfjax.tables.writing import write_files
+
+FORMAT_VERSION = 1
+COMPARISON_FILES = ("sites.csv", "sites.json", "report.html", "projection.csv", "totals.csv")
+
+
+def _totals_csv(totals: SiteTotals) -> bytes:
+    rows = []
+    for name, measures in totals["strategies"].items():
+        columns: dict[str, Any] = dict(measures)
+        for i, year in enumerate(totals["years"]):
+            figures: dict[str, float | None] = {}
+            for measure, values in columns.items():
+                levels = values[i] if isinstance(values[i], dict) else {"median": values[i]}
+                figures |= {f"{measure}_{k}".removesuffix("_median"): v for k, v in levels.items()}
+            cells = dict(zip(figures, significant(figures.values(), DIGITS), strict=True))
+            rows.append({"strategy": name, "year": f"{year:.6g}"} | cells)
+    return to_csv(as_columns(rows))
+
+
+class Comparison:
+    """Add the sites in the table's order, so that sums do not depend on which finished first."""
+
+    def __init__(self, outlines: Outlines | None = None) -> None:
+        self._outlines = outlines
+        self._costs: CostKeys | None = None
+        self.entries: list[SiteEntry] = []
+        self._forecasts: list[tuple[str, Forecast]] = []
+        self._tallies: dict[str, list[Tally]] = {"children": [], "adults": []}
+        self._tables: list[tuple[str, str, float, Any]] = []  # site, strategy, start and columns
+        self._totals: dict[str, by_year.Totals] = {}
+        self._people: list[float | None] = []
+        self._are_posteriors = True
+
+    def add_fitted(
+        self, site: str, settings: Settings, folder: str, summary: StudySummary, packed: bytes
+    ) -> None:
+        """A site's summary, and its `by_year.pack`."""
+        strategies, start = by_year.unpack(packed), summary["study"]["start_year"]
+        tables = [own["table"] for own in strategies]
+        self.entries.append(fitted_entry(site, settings, folder, summary, tables))
+        for name, own in zip((NO_STRATEGY, *summary["strategies"]), strategies, strict=True):
+            self._tables.append((site, name, start, own["table"]))
+            self._totals.setdefault(name, by_year.Totals()).add(own, settings.people)
+        self._costs = summary["study"].get("costs") or self._costs
+        self._people.append(settings.people)
+        self._are_posteriors &= summary["fit"]["is_posterior"]
+        if "held_out" in summary:
+            self._forecasts += [(site, row) for row in summary["held_out"]["surveys"]]
+            for group, found in summary["held_out"]["positives"].items():
+                self._tallies[group].append(found)
+
+    def _summed(self) -> SiteTotals | None:
+        starts = {round(start, 6) for _, _, start, _ in self._tables}
+        if len(starts) != 1 or not self._are_posteriors:
+            return None
+        return {
+            "years": (starts.pop() + np.arange(self._tables[0][3].shape[1])).tolist(),
+            "population": sum(filter(None, self._people)),
+            "sites_without_population": self._people.count(None),
+            "strategies": {name: totals.summary() for name, totals in self._totals.items()},
+        }
+
+    def _score(self) -> ForecastScore | None:
+        if not (rows := [row for _, row in self._forecasts]):
+            return None
+        seen, lower, upper, scores = np.array(
+            [
+                (r["positive"] / r["examined"], r["lower"], r["upper"], r["log_probability"])
+                for r in rows
+            ]
+        ).T
+        return {
+            "surveys": len(rows),
+            "inside_95": float(np.mean((lower <= seen) & (seen <= upper))),
+            "above_95": float(np.mean(seen > upper)),
+            "mean_log_probability": float(scores.mean()),
+            "positives": {group: pooled(own) for group, own in self._tallies.items() if own},
+        }
+
+    def _projection_csv(self) -> bytes | None:
+        if not self._tables:
+            return None
+        keys = [
+            (site, name, start + i)
+            for site, name, start, t in self._tables
+            for i in range(t.shape[1])
+        ]
+        sites, names, years = zip(*keys, strict=True)
+        values = np.concatenate([table for *_, table in self._tables], axis=1)
+        known = {
+            n: x for n, x in zip(by_year.COLUMNS, values, strict=True) if not np.isnan(x).all()
+        }
+        columns = {"site": sites, "strategy": names, "year": significant(years, 6)}
+        return to_csv(columns | {name: significant(x.tolist(), 3) for name, x in known.items()})
+
+    def summary(self, title: str, source: str | None, seed: int) -> SitesSummary:
+        """The content of `sites.json`."""
+        score = self._score()
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": title,
+            "seed": seed,
+            "lfjax": __version__,
+            "warnings": lean_warnings(score["positives"]) if score else [],
+            "sites": self.entries,
+            "source": source,
+            "totals": self._summed(),
+            "held_out": score,
+            "costs": self._costs,
+            "boundaries": unmatched(self._outlines, [entry["site"] for entry in self.entries]),
+        }
+
+    def write(self, out: Path, summary: SitesSummary, language: Language = "en") -> None:
+        """Write all the files, or none. Any that no longer applies is removed."""
+        from lfjax.country.page.render import render_sites
+
+        columns = as_columns([as_row(entry) for entry in self.entries])
+        columns["warnings"] = [" ".join(entry["warnings"]) for entry in self.entries]
+        forecasts = [{"site": site, **row} for site, row in self._forecasts]
+        with speaking(language):
+            page = render_sites(summary, self._outlines)
+        contents = (
+            to_csv(columns),
+            to_json(summary).encode(),
+            page.encode(),
+            self._projection_csv(),
+            None if summary["totals"] is None else _totals_csv(summary["totals"]),
+        )
+        files = dict(zip(COMPARISON_FILES, contents, strict=True))
+        write_files(out, files | {HELD_OUT_FILE: held_out_csv(forecasts) if forecasts else None})

@@ -1,0 +1,1 @@
+"""Turning ESPEN's exports into a study."""

@@ -1,0 +1,50 @@
+"""Where a unit's surveys fall among its rounds.
+
+A round is dated at the whole year, and a survey with the same date comes just before it.
+"""
+
+from lfjax.country.espen.assumptions import Assumptions
+from lfjax.country.espen.history import Given, first_round
+from lfjax.country.espen.surveys import Row
+
+
+def keep_untreated(rows: list[Row]) -> None:
+    """With no record of the rounds, only a survey from before them can be fitted."""
+    first = first_round(rows)
+    for row in rows:
+        if row.reason:
+            continue
+        if row.treated or (first is not None and row.year > first):
+            row.reason = "after treatment began, and there is no unit table to give the rounds"
+        elif row.treated is None and (first is None or row.year == first):
+            row.reason = "not known to be from before treatment, and there is no unit table"
+
+
+def date_surveys(rows: list[Row], rounds: list[Given], assume: Assumptions) -> None:
+    """Move a survey that followed its year's round to mid-year, and leave out contradictions."""
+    stated = first_round(rows)
+    for row in rows:
+        if row.reason:
+            continue
+        if not rounds or row.year < rounds[0].year:
+            if (
+                row.tas
+                or (stated is None and row.treated)
+                or (stated is not None and row.year > stated)
+            ):
+                row.reason = "after treatment began, but no earlier round is on record"
+            elif row.treated:
+                row.assumed += (
+                    "Post-treatment surveys that predate the first round, taken as baseline",
+                )
+        elif row.treated is False:
+            if row.year > rounds[0].year:
+                row.reason = "marked as before treatment, but dated after the first round"
+        elif row.tas and row.year == rounds[-1].year // 1:
+            row.year = rounds[-1].year + 0.5
+            row.assumed += ("TAS rows of the last round's year, dated half a year after it",)
+        elif row.treated and row.year == rounds[0].year:
+            after = assume.first_year_surveys == "after"
+            row.year += 0.5 * after
+            when = "half a year after" if after else "just before"
+            row.assumed += (f"Post-treatment surveys of the first round's year, dated {when} it",)

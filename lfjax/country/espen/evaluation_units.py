@@ -1,0 +1,87 @@
+"""One TAS can cover several IUs. Each member of its evaluation unit (EU) gets it, once."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from lfjax.country.espen.surveys import NO_COUNTS, NO_UNIT, Row
+from lfjax.country.espen.units import Register, Unit
+from lfjax.inputs.rows.assay_names import words
+
+_SHARED = "TAS rows with the counts of their whole evaluation unit"
+
+
+def _added_up(rows: list[Row]) -> Row | None:
+    """The first row with counts, now holding those of the others, such as a row for each school."""
+    parts: dict[tuple[object, ...], Row] = {}
+    for row in rows:
+        if row.has_counts:
+            same = parts.setdefault(
+                (row.village, row.sex, row.age, row.examined, row.positive), row
+            )
+            if same is not row:
+                row.reason = f"a repeat: see row {same.number}"
+    if not parts:
+        return None
+    first, *others = found = list(parts.values())
+    sums = sum(row.examined for row in found), sum(row.positive for row in found)
+    whole = [
+        row for row in found if not row.village and (2 * row.examined, 2 * row.positive) == sums
+    ]
+    if whole:  # a total beside its parts
+        first, others = whole[0], [row for row in found if row is not whole[0]]
+    else:
+        first.examined, first.positive = sums
+    for row in others:
+        row.reason = f"counted in the total of its TAS: see row {first.number}"
+    return first
+
+
+def _share(rows: list[Row], register: Register) -> list[Row]:
+    """Settle the rows of one TAS. Returns new rows, for members that have none of their own."""
+    members: dict[Unit | None, list[Row]] = defaultdict(list)
+    for row in rows:
+        members[row.unit].append(row)
+    unplaced = members.pop(None, [])
+    own = {unit: _added_up(listed) for unit, listed in members.items()}
+    source = whole = _added_up(unplaced)
+    counted = [row for row in own.values() if row]
+    if whole is None and len({(row.examined, row.positive) for row in counted}) == 1:
+        source = counted[0]
+    for unit, listed in members.items():
+        kept = own[unit]
+        if kept is None and source is not None:
+            kept = listed[0]
+            kept.examined, kept.positive, kept.age = source.examined, source.positive, source.age
+        if kept and source and len(members) > 1 and kept.examined == source.examined:
+            kept.assumed += (_SHARED,)
+        for row in listed:
+            if row is not kept and not row.reason:
+                row.reason = f"a repeat: see row {kept.number}" if kept else NO_COUNTS
+    added = []
+    if whole is not None and not members:
+        named = register.all_named(whole.country, whole.unit_name or whole.evaluation_unit)
+        added = [replace(whole, unit=unit, assumed=(*whole.assumed, _SHARED)) for unit in named]
+    for row in unplaced:
+        shared = source is not None and (members or added)
+        reason = "the TAS of an evaluation unit, which is kept under each of its IUs"
+        row.reason = row.reason or (reason if shared else NO_UNIT)
+    return added
+
+
+def share_tas(rows: list[Row], register: Register) -> list[Row]:
+    """The rows, with each TAS on one row of each of its IUs."""
+    groups = defaultdict(list)
+    for row in rows:
+        if row.tas and not row.reason:
+            name = (
+                words(row.evaluation_unit).replace(" ", "")
+                or row.unit
+                or row.unit_name
+                or row.number
+            )
+            groups[row.country, name, row.year, row.tas, row.test].append(row)
+    added = [row for group in groups.values() for row in _share(group, register)]
+    replaced = {row.number for row in added}
+    return sorted(
+        [row for row in rows if row.number not in replaced] + added, key=lambda r: r.number
+    )

@@ -1,0 +1,142 @@
+"""A unit's rounds: those reported, those of years not reported, and those before its first row."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from lfjax.country.espen.assumptions import Assumptions
+from lfjax.country.espen.surveys import Row
+from lfjax.country.espen.unit_years import Report
+
+_MAX_EARLIER_YEARS = 40
+
+
+class Given(NamedTuple):
+    """One round."""
+
+    year: float
+    regimen: str
+    coverage: float
+    assumed: str = ""  # what is assumed about it, to follow a count
+
+
+def first_round(rows: list[Row]) -> int | None:
+    """The Year_MDA that most of a unit's surveys give."""
+    years = Counter(int(row.first_round) for row in rows if 1950 <= row.first_round <= 2100)
+    return min(years, key=lambda year: (-years[year], year), default=None)
+
+
+def _stops(rows: list[Row]) -> list[int]:
+    """The years after which a TAS shows that there was no round, unless one is reported."""
+    return [int(r.year) - (r.tas > 1) for r in rows if r.tas and not r.failed and r.year >= 1950]
+
+
+def _unreported(reports: dict[int, Report], stops: list[int], last: int, begun: bool) -> list[int]:
+    """The years with no report in which treatment was under way."""
+    years, under_way, since = [], begun, min(reports)
+    for year in range(min(reports), last + 1):
+        state = reports[year].state if year in reports else "unreported"
+        if state != "unreported":
+            under_way, since = state == "treated" or (state == "missed" and under_way), year
+            continue
+        later = [r.state for y, r in reports.items() if y > year and r.state != "unreported"]
+        resumed = later[:1] in (["treated"], ["missed"])
+        if under_way and (resumed or not any(since <= stop < year for stop in stops)):
+            years.append(year)
+    return years
+
+
+def _spread(count: int, years: range) -> list[int]:
+    return [years[round(n * (len(years) - 1) / max(count - 1, 1))] for n in range(count)]
+
+
+def _earlier(
+    reports: dict[int, Report], rows: list[Row], assume: Assumptions, tally: Counter[str]
+) -> tuple[list[float], bool]:
+    """The dates of the rounds before the first report, and whether treatment went on from them."""
+    opens = min(reports)
+    known = min(
+        (y for y, r in reports.items() if r.state != "unreported"), default=max(reports) + 1
+    )
+    going = (
+        any(r.state == "treated" for r in reports.values()) and reports[known].state != "stopped"
+    )
+    stops = [year for year in _stops(rows) if year < known]
+    going = going or (known not in reports and not stops)
+    end = known - 1 if going else min([known - 1, *stops])
+    counted = reports[known if known in reports and reports[known].rounds_so_far > 0 else opens]
+    own = (counted.state == "treated") * (1 + counted.twice)
+    count = (
+        int(min(counted.rounds_so_far, 2 * _MAX_EARLIER_YEARS)) - own
+        if counted.rounds_so_far > 0
+        else 0
+    )
+    first = first_round(rows)
+    if first is None or (first > end and count > 0):
+        if count <= 0:
+            if counted.state == "stopped" and any(row.treated for row in rows):
+                tally[
+                    "Units with surveys from after treatment, but no record of earlier rounds"
+                ] += 1
+            return [], False
+        if first is None:
+            untreated = [int(r.year) for r in rows if r.treated is False and 0 < r.year <= end]
+            first = max([end + 1 - min(count, _MAX_EARLIER_YEARS), *untreated])
+            tally[
+                "Units with no Year_MDA, whose earlier rounds are counted back from the table"
+            ] += 1
+    years = range(first, end + 1)
+    if count <= 0 and years:  # as in a unit that was split from another, and counts anew
+        count = len(years)
+        tally["Units that count no earlier round, given one a year from their Year_MDA"] += 1
+    before = range(first, min(end + 1, opens))
+    dates: list[float] = [
+        *(_spread(count, before) if going and count < len(before) else years[:count])
+    ]
+    spare = max(count - len(years), 0)
+    halves = [year + 0.5 for year in years[-2::-1]][: spare if assume.extra_rounds else 0]
+    tally["Rounds that Cum_MDA counts beyond one a year, put at half years, the latest first"] += (
+        len(halves)
+    )
+    tally["Rounds of Cum_MDA that do not fit the years since Year_MDA, left out"] += spare - len(
+        halves
+    )
+    return dates + halves, going and bool(dates)
+
+
+def unit_rounds(
+    reports: dict[int, Report],
+    rows: list[Row],
+    usual: str,
+    last: int,
+    assume: Assumptions,
+    tally: Counter[str],
+) -> list[Given]:
+    """The rounds up to the year `last`. `usual` is the regimen of a unit that names none."""
+    named = {
+        year: report.regimen
+        for year, report in reports.items()
+        if report.state == "treated" and report.regimen
+    }
+
+    def regimen(year: float) -> str:
+        if before := [y for y in named if y <= year]:
+            return named[max(before)]
+        return next((name for name in named.values() if name != "IDA"), usual)
+
+    dates, going = _earlier(reports, rows, assume, tally)
+    earlier = f"Earlier rounds with no coverage on record, given {assume.earlier_coverage:.0%}"
+    unsaid = f"Rounds in years with no reported coverage, given {assume.unreported_coverage:.0%}"
+    rounds = {date: Given(date, regimen(date), assume.earlier_coverage, earlier) for date in dates}
+    for year in _unreported(reports, _stops(rows), last, going):
+        rounds[year] = Given(year, regimen(year), assume.unreported_coverage, unsaid)
+    for year, report in reports.items():
+        if report.state == "treated":
+            coverage, assumed = round(report.coverage, 4), ""
+            if not coverage > 0:
+                coverage, assumed = assume.unreported_coverage, unsaid
+            elif coverage > assume.max_coverage:
+                coverage = assume.max_coverage
+                assumed = f"Rounds whose coverage is capped at {coverage:.0%}"
+            for date in (year, year + 0.5)[: 1 + report.twice]:
+                rounds[date] = Given(date, regimen(year), coverage, assumed)
+    return [given for _, given in sorted(rounds.items()) if given.coverage > 0]

@@ -1,0 +1,245 @@
+"""The whole import, from the exports to a folder with a study."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from lfjax.country.espen import dating, surveys
+from lfjax.country.espen.assumptions import Assumptions
+from lfjax.country.espen.evaluation_units import share_tas
+from lfjax.country.espen.folder import write_import
+from lfjax.country.espen.history import Given, unit_rounds
+from lfjax.country.espen.study_text import study_text
+from lfjax.country.espen.surveys import Row
+from lfjax.country.espen.unit_years import Report, read_reports
+from lfjax.country.espen.units import Register, Unit, place_units
+from lfjax.errors import InputError
+from lfjax.inputs.espen_layout import Export, read_exports
+from lfjax.inputs.rows.records import APART
+from lfjax.tables.csv_writer import to_csv
+from lfjax.tables.frames import TableLike, as_source
+
+Reports = dict[Unit, dict[int, Report]]
+
+_NO_UNITS = (
+    "With no unit table, no round is known: every site is projected from its baseline as if it had "
+    "never been treated, which is not its state today. Give the IU-level export too."
+)
+
+
+@dataclass(frozen=True)
+class EspenImport:
+    """What `import_espen` wrote."""
+
+    study: Path
+    disease: str
+    sites: int
+    sites_with_surveys: int
+    sites_with_positives: int
+    surveys: int
+    rounds: int
+    left_out: dict[str, int]  # the number of the export's rows, by reason
+    notes: tuple[str, ...]  # what was assumed, counted
+
+
+def _disease(sites: Export, units: Export | None, assume: Assumptions) -> str:
+    disease = assume.disease or surveys.find_disease(sites)
+    if units is not None and surveys.disease_in_name(units) not in (None, disease):
+        raise InputError(
+            f"{units.table.path}: is named as of another disease than the surveys, which are of "
+            f"{disease}. Give that disease's IU-level export, or rename the file."
+        )
+    if assume.vector and (assume.vector == "simulium") != (disease == "oncho"):
+        raise InputError(
+            f"--vector is {assume.vector}, which does not carry {disease}. Leave it out."
+        )
+    return disease
+
+
+def _regimens(reports: Reports) -> dict[str, Counter[str]]:
+    """By country, how often each regimen was reported."""
+    found: dict[str, Counter[str]] = defaultdict(Counter)
+    for unit, years in reports.items():
+        found[unit.country].update(
+            r.regimen for r in years.values() if r.state == "treated" and r.regimen
+        )
+    return found
+
+
+def _histories(
+    reports: Reports,
+    by_unit: dict[Unit, list[Row]],
+    usual: str,
+    assume: Assumptions,
+    tally: Counter[str],
+) -> dict[Unit, list[Given]]:
+    latest: dict[str, int] = defaultdict(int)
+    for unit, years in reports.items():
+        latest[unit.country] = max(latest[unit.country], *years)
+    surveyed = [int(row.year) - 1 for rows in by_unit.values() for row in rows if not row.reason]
+    last, regimens = max([*latest.values(), *surveyed]), _regimens(reports)
+    histories = {}
+    for unit, years in reports.items():
+        used = regimens[unit.country]
+        earlier = next(
+            (name for name, _ in used.most_common() if name != "IDA"), "DA" if used else usual
+        )
+        ended = max(years) < latest[unit.country]
+        tally["Units that leave the table early, as when split, and get no later round"] += ended
+        rows = by_unit.get(unit, [])
+        histories[unit] = unit_rounds(
+            years, rows, earlier, max(years) if ended else last, assume, tally
+        )
+        dating.date_surveys(rows, histories[unit], assume)
+    return histories
+
+
+def _start_year(
+    kept: list[Row], histories: dict[Unit, list[Given]], reports: Reports, asked: int | None
+) -> int:
+    ends = [math.ceil(row.year) for row in kept] + [max(years) + 1 for years in reports.values()]
+    earliest = max(ends + [int(rounds[-1].year) + 1 for rounds in histories.values() if rounds])
+    if asked is not None and asked < earliest:
+        raise InputError(f"--start-year is {asked}, inside the history. Give {earliest} or later.")
+    return asked or earliest
+
+
+def _csv(header: str, rows: list[tuple[Any, ...]]) -> bytes:
+    def cell(value: Any) -> Any:
+        return f"{value:.10g}" if isinstance(value, float) else value
+
+    return to_csv({name: [cell(row[n]) for row in rows] for n, name in enumerate(header.split())})
+
+
+def _tables(
+    units: list[Unit],
+    by_unit: dict[Unit, list[Row]],
+    histories: dict[Unit, list[Given]],
+    rows: list[Row],
+) -> dict[str, bytes]:
+    units = sorted(units, key=lambda unit: (unit.country, unit.site.casefold()))
+    kept = [
+        (
+            unit.site,
+            r.year,
+            r.test,
+            r.age,
+            r.examined,
+            r.positive,
+            r.volume,
+            "yes",
+            r.number,
+            r.scope,
+        )
+        for unit in units
+        for r in sorted(by_unit.get(unit, []), key=lambda row: row.year if not row.reason else 0)
+        if not r.reason
+    ]
+    given = [(unit.site, *given[:3]) for unit in units for given in histories.get(unit, [])]
+    sites = [(u.site, u.country, u.population, *u.centre, u.code) for u in units]
+    return {
+        "surveys.csv": _csv(
+            f"site year test age examined positive blood_volume_ul {APART} row scope", kept
+        ),
+        "treatments.csv": _csv("site year regimen coverage", given),
+        "site_settings.csv": _csv("site country population latitude longitude identifier", sites),
+        "left_out.csv": _csv(
+            "row reason", list({r.number: (r.number, r.reason) for r in rows}.values())
+        ),
+    }
+
+
+def import_espen(
+    sites: TableLike,
+    units: "TableLike | None" = None,
+    *,
+    out: str | PathLike[str],
+    **options: Any,
+) -> EspenImport:
+    """Turn ESPEN's site-level and IU-level exports, in either order, into a study in `out`.
+
+    The `options` are those of `lfjax espen`, such as `earlier_coverage=0.7`. Every survey row is
+    kept or listed in `left_out.csv`. A file that was edited since an earlier import is not replaced.
+    """
+    assume = Assumptions(**options)
+    given = {"sites": sites, "units": units}
+    sources = [as_source(name, table) for name, table in given.items() if table is not None]
+    survey_export, unit_export = read_exports(sources)
+    disease, register = _disease(survey_export, unit_export, assume), Register()
+    reports: Reports = {}
+    if unit_export is not None:
+        reports = read_reports(unit_export, register.read(unit_export, add=True), disease)
+    row_units = register.read(survey_export, add=unit_export is None)
+    place_units(survey_export, row_units)
+    register.name_sites()
+    rows = share_tas(surveys.read_rows(survey_export, row_units, disease, assume), register)
+    surveys.leave_out_repeats(rows)
+    surveys.leave_out_confirmations(rows)
+    by_unit: dict[Unit, list[Row]] = defaultdict(list)
+    for row in rows:
+        if row.unit:
+            by_unit[row.unit].append(row)
+
+    tally: Counter[str] = Counter()
+    usual = "IA" if disease == "lf" else "IVM"
+    histories = _histories(reports, by_unit, usual, assume, tally) if reports else {}
+    for own in () if reports else by_unit.values():
+        dating.keep_untreated(own)
+    kept = [row for row in rows if not row.reason]
+    numbers = {row.number for row in kept}
+    left = [row for row in rows if row.number not in numbers]
+    reasons = dict(
+        Counter({r.number: r.reason.partition(": see")[0] for r in left}.values()).most_common()
+    )
+    if not kept:
+        causes = "; ".join(f"{reason} ({count:,})" for reason, count in list(reasons.items())[:4])
+        raise InputError(
+            f"{survey_export.table.path}: has no survey that can be used: {causes}. Give both exports "
+            "of one country and disease, or an earlier --earliest-year."
+        )
+
+    tally.update(text for row in kept for text in row.assumed)
+    tally.update(g.assumed for rounds in histories.values() for g in rounds if g.assumed)
+    tally["Units with no reliable coordinates"] += sum(not unit.points for unit in register.units)
+    tally["Units with no population"] += sum(unit.population is None for unit in register.units)
+    tally["Units whose population is only the part that needs treatment (PopReq)"] += sum(
+        unit.share_in_need < 1 for unit in register.units
+    )
+    in_use = Counter(rounds[-1].regimen for rounds in histories.values() if rounds)
+    regimen = max(in_use, key=in_use.__getitem__, default=usual)
+    tally[f"Units whose last regimen was not {regimen}, which the strategies use"] += (
+        in_use.total() - in_use[regimen]
+    )
+    notes = [] if reports else [_NO_UNITS]
+    notes += [f"{text}: {count:,}." for text, count in tally.items() if count]
+    text = study_text(
+        sorted({unit.country for unit in register.units}),
+        disease,
+        regimen,
+        _start_year(kept, histories, reports, assume.start_year),
+        assume,
+        notes,
+        has_units=bool(reports),
+        has_rounds=bool(in_use),
+    )
+    write_import(
+        Path(out),
+        {"study.toml": text.encode(), **_tables(register.units, by_unit, histories, left)},
+    )
+    read = [
+        note for export in (survey_export, unit_export) if export for note in export.table.notes
+    ]
+    return EspenImport(
+        study=Path(out) / "study.toml",
+        disease=disease,
+        sites=len(register.units),
+        sites_with_surveys=len({row.unit for row in kept}),
+        sites_with_positives=len({row.unit for row in kept if row.positive > 0}),
+        surveys=len(kept),
+        rounds=sum(map(len, histories.values())),
+        left_out=reasons,
+        notes=(*read, *notes),
+    )

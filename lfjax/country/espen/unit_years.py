@@ -1,0 +1,137 @@
+"""The rows of the IU-level export: each unit's population, and what it reported for each year."""
+
+import math
+import re
+from collections import defaultdict
+from typing import Literal, NamedTuple
+
+from lfjax.country.espen.units import Unit
+from lfjax.errors import InputError
+from lfjax.inputs.espen_layout import Export
+from lfjax.inputs.rows.assay_names import words
+
+_REGIMENS = {
+    "alb ivm": "IA",
+    "alb dec": "DA",
+    "alb dec ivm": "IDA",
+    "dec ivm": "DEC+IVM",
+    "alb": "ALB",
+    "dec": "DEC",
+    "ivm": "IVM",
+}
+_NEARLY_ALL = 0.95  # a rounded EpiCov gives its denominator only roughly
+_SHORT = {"ia": "alb ivm", "da": "alb dec", "ida": "alb dec ivm"}
+_UNSAID = re.compile("not reported|no data|not available|no report")
+_NO_SCHEME = re.compile(rf"|not delivered|no mda|none|no|0|unknown|{_UNSAID.pattern}")
+
+
+class Report(NamedTuple):
+    """One unit's year."""
+
+    state: Literal["treated", "missed", "stopped", "unreported"]
+    regimen: str | None
+    coverage: float  # of the total population in need; NaN if it is not given
+    twice: bool
+    rounds_so_far: float  # this year's included; NaN if it is not given
+
+
+def _regimen(scheme: str, disease: str) -> str | None:
+    text = " ".join(_SHORT.get(word, word) for word in words(scheme).split())
+    drugs = [drug for drug in ("alb", "dec", "ivm") if drug in text.replace("iverm", "ivm")]
+    if disease == "oncho":
+        return "IVM" if "ivm" in drugs else None
+    return _REGIMENS.get(" ".join(drugs))
+
+
+def _check_percent(export: Export, coverage: list[float]) -> None:
+    given = [value for value in coverage if value > 0]
+    if given and max(given) <= 1.5:
+        raise InputError(
+            f"{export.table.path}: EpiCov is never over {max(given):g}, so it seems to hold "
+            "fractions. Give it in percent, as ESPEN does."
+        )
+
+
+def _in_need(unit: Unit, total: float, required: float, treated: float, percent: float) -> float:
+    """The year's population that needs treatment, of which EpiCov is a share, or NaN.
+
+    PopReq is 0 in a year with no report and after stopping, when the unit keeps its last share.
+    """
+    if not required > 0 and treated > 0 and percent > 0:
+        required = 100 * treated / percent
+        required = total if required > _NEARLY_ALL * total > 0 else required
+    if not required > 0:
+        return unit.share_in_need * total if total > 0 else math.nan
+    if total > 0:
+        unit.share_in_need = required / total
+    return required
+
+
+def read_reports(
+    export: Export, units: list[Unit | None], disease: str
+) -> dict[Unit, dict[int, Report]]:
+    """Each unit's reports by year. Its population is set to that of its latest year."""
+    export.require("Year", "EpiCov")
+    years, delivered, so_far, written = (
+        export.numbers(name, strict=True) for name in ("Year", "MDA", "Cum_MDA", "EpiCov")
+    )
+    total, required, treated = (
+        export.numbers(name, strict=True) for name in ("PopTot", "PopReq", "PopTreat")
+    )
+    _check_percent(export, written)
+    schemes, statuses = export.texts("MDA_scheme"), export.texts("Endemicity")
+    reports: dict[Unit, dict[int, Report]] = defaultdict(dict)
+    rows: dict[tuple[Unit, int], tuple[int, str]] = {}
+    for i in sorted(range(len(units)), key=lambda i: years[i] if years[i] > 0 else 0):
+        if (unit := units[i]) is None:
+            raise export.table.error(i, "names no IU. Write its IU_ID, or remove the row.")
+        if not 1950 <= years[i] <= 2100 or years[i] % 1:
+            raise export.table.error(i, "Year is empty or impossible. Write a year such as 2016.")
+        if written[i] < 0 or so_far[i] < 0:
+            raise export.table.error(i, "EpiCov or Cum_MDA is negative. Correct it, or empty it.")
+        year, status, scheme = int(years[i]), words(statuses[i]), words(schemes[i])
+        regimen = _regimen(scheme, disease)
+        people = _in_need(unit, total[i], required[i], treated[i], written[i])
+        coverage = written[i] / 100 if written[i] > 0 else treated[i] / people
+        coverage = coverage if coverage > 0 else math.nan
+        state: Literal["treated", "missed", "stopped", "unreported"]
+        if (
+            coverage > 0
+            or delivered[i] > 0
+            or (regimen and math.isnan(delivered[i]) and written[i] != 0)
+        ):
+            state = "treated"
+            if regimen is None and not _NO_SCHEME.fullmatch(scheme):
+                raise export.table.error(
+                    i,
+                    f"MDA_scheme is {schemes[i][:60]!r}, which is no regimen that lfjax has for "
+                    f"{disease}. Give this disease's export, or write the drugs like ALB+IVM.",
+                )
+        elif re.search("surveillance|non endemic|not endemic|stopped|eliminat", status):
+            state = "stopped"
+        elif _UNSAID.search(f"{status} {scheme}") or not (
+            scheme or "not delivered" in status or 0 in (delivered[i], written[i])
+        ):
+            state = "unreported"
+        else:
+            state = "missed"
+        before = reports[unit].get(year - 1)
+        twice = bool(re.search(r"x ?2|2 ?x|biannual|twice", scheme)) or (
+            before is not None
+            and before.state != "unreported"
+            and so_far[i] - before.rounds_so_far == 2
+        )
+        report = reports[unit][year] = Report(state, regimen, coverage, twice, so_far[i])
+        first, same = rows.setdefault((unit, year), (export.table.rows[i], repr(report)))
+        if same != repr(report):
+            raise export.table.error(
+                i, f"gives {unit.name} in {year} again, and differs from row {first}. Keep one."
+            )
+        unit.population = round(people) if 1 <= people <= 2e9 else unit.population
+    missed = any(r.state == "missed" for own in reports.values() for r in own.values())
+    if missed and not any(statuses):
+        export.table.notes.append(
+            f"{export.table.path.name}: has no Endemicity, which tells a year that was not reported "
+            "from one with no round. Every year marked as not delivered was given no round."
+        )
+    return dict(reports)

@@ -1,0 +1,118 @@
+"""Implementation units (IUs): which one a row belongs to, its name as a site, and its place."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from statistics import median
+
+from lfjax.country.espen.country import countries
+from lfjax.inputs.espen_layout import Export
+from lfjax.inputs.rows.assay_names import words
+from lfjax.inputs.rows.records import site_key
+from lfjax.tables.reader import TOTAL
+
+_RELIABLE = (1, 2)  # of Georeliability; 3 is a rough position, and 99 none
+
+
+@dataclass(eq=False)
+class Unit:
+    """One IU."""
+
+    country: str
+    code: str
+    name: str
+    region: str
+    site: str = ""  # its name in the study, which no other has
+    population: float | None = None  # of which its coverage is a share
+    share_in_need: float = 1.0  # that population, over the whole unit's
+    points: set[tuple[float, float]] = field(default_factory=set)
+
+    @property
+    def centre(self) -> tuple[float, float] | tuple[None, None]:
+        """The median latitude and longitude, which one misplaced village does not move."""
+        if not self.points:
+            return None, None
+        latitudes, longitudes = zip(*self.points, strict=True)
+        return round(median(latitudes), 4), round(median(longitudes), 4)
+
+
+def _readable(name: str) -> str:
+    name = " ".join(name.split())[:80]
+    return name.title() if name.isupper() else name
+
+
+class Register:
+    """The units of the exports, by identifier and by name."""
+
+    def __init__(self) -> None:
+        self.units: list[Unit] = []
+        self._by_code: dict[tuple[str, str], Unit] = {}
+        self._by_name: dict[tuple[str, str], list[Unit]] = defaultdict(list)
+
+    def named(self, country: str, name: str, region: str = "") -> Unit | None:
+        """The only unit of this name in the country, or else in the region."""
+        found = self._by_name.get((country, words(name)), []) if name else []
+        if len(found) > 1:
+            found = [unit for unit in found if words(unit.region) == words(region)]
+        return found[0] if len(found) == 1 else None
+
+    def all_named(self, country: str, names: str) -> list[Unit]:
+        """The units of a list like "Leo-Sapouy", if every one of them is known."""
+        for separators in (r"[,;/+&]", r"[,;/+&-]"):
+            found = [self.named(country, part.strip()) for part in re.split(separators, names)]
+            if all(found):
+                return list(dict.fromkeys(filter(None, found)))
+        return []
+
+    def _add(self, unit: Unit, code: str) -> None:
+        if (unit.country, code) not in self._by_code:
+            self._by_code[unit.country, code] = unit
+            self._by_name[unit.country, words(unit.name)].append(unit)
+            self.units.append(unit)
+
+    def read(self, export: Export, *, add: bool) -> list[Unit | None]:
+        """Each row's unit. With `add`, those not yet known are registered."""
+        names, regions = export.texts("IU_NAME"), export.texts("ADMIN1")
+        codes = ["" if code == "0" else code for code in export.codes("IU_ID")]
+        rows = list(zip(countries(export), codes, names, regions, strict=True))
+        has_codes = any(codes)
+        for country, code, name, region in dict.fromkeys(rows) if add else ():
+            if code or (name and not has_codes):
+                unit = Unit(country, code, _readable(name) or f"IU {code}", _readable(region))
+                self._add(unit, code or f"{words(region)}/{words(name)}")
+        coded = any(unit.code for unit in self.units)
+        return [
+            self._by_code.get((country, code))
+            if code and coded
+            else self.named(country, name, region)
+            for country, code, name, region in rows
+        ]
+
+    def name_sites(self) -> None:
+        """Give each unit its name, with as much more as tells it from its namesakes."""
+        several = len({unit.country for unit in self.units}) > 1
+        options = {
+            unit: [
+                unit.name,
+                *([f"{unit.name} ({unit.country})"] if several else []),
+                f"{unit.name} ({unit.region or unit.code})",
+                f"{unit.name} ({unit.code or unit.region}, {unit.country})",
+            ]
+            for unit in self.units
+        }
+        uses = Counter(key for names in options.values() for key in set(map(site_key, names)))
+        for unit, names in options.items():
+            free = (
+                name for name in names if uses[site_key(name)] == 1 and not TOTAL.fullmatch(name)
+            )
+            unit.site = next(free, names[-1])
+
+
+def place_units(export: Export, units: list[Unit | None]) -> None:
+    """Give the units the reliable points of their surveys."""
+    columns = (export.numbers(name) for name in ("Latitude", "Longitude", "Georeliability"))
+    graded = "Georeliability" in export
+    for unit, latitude, longitude, grade in zip(units, *columns, strict=True):
+        is_point = abs(latitude) <= 90 and abs(longitude) <= 180 and (latitude or longitude)
+        if unit and is_point and (grade in _RELIABLE or not graded):
+            unit.points.add((latitude, longitude))

@@ -1,0 +1,135 @@
+"""The content of `sites.json`."""
+
+from typing import Literal, NotRequired, TypedDict, TypeGuard, get_args
+
+from lfjax.estimates import Interval, TimeToTarget
+from lfjax.study.summary.description_format import CostKeys
+from lfjax.study.summary.format import (
+    BackOver,
+    Breakpoints,
+    ForecastScore,
+    NextSurvey,
+    Quality,
+)
+
+NoFit = Literal["failed", "no survey", "no positives"]
+
+
+class SiteProgramme(TypedDict):
+    """The main figures of a strategy that stops by WHO's surveys."""
+
+    rounds: Interval
+    still_treating: float
+    stopped: float
+    validated: float
+    resurgent_after_validation: float
+
+
+class SiteStrategy(TypedDict):
+    """One strategy at one site."""
+
+    months_to_1_percent: TimeToTarget
+    months_to_breakpoint: TimeToTarget
+    year_under_1_percent: float | None  # from which that is at least 90% likely, to the horizon
+    under_1_percent_at_horizon: float | None
+    programme: NotRequired[SiteProgramme]
+    cost: NotRequired[Interval]
+
+
+class NextStep(TypedDict):
+    """What a site should do, and the figures that this rests on. The manual lists the steps."""
+
+    next_step: str
+    next_survey: NextSurvey
+    back_over_1_percent: BackOver
+
+
+class Place(TypedDict):
+    """Where a site is, and how many live there, as far as that is known."""
+
+    site: str
+    population: float | None
+    latitude: float | None
+    longitude: float | None
+
+
+class FittedSite(Place, NextStep):
+    """The main figures of a site's own summary."""
+
+    status: Quality
+    warnings: list[str]
+    notes: list[str]
+    folder: str
+    effective_draws: float | None
+    is_posterior: bool
+    treated: bool
+    start_year: float
+    horizon_years: int
+    baseline_prevalence: Interval
+    present_prevalence: Interval
+    chance_under_1_percent: float | None  # when the strategies start
+    annual_biting_rate: Interval
+    threshold_biting_rate: Interval
+    breakpoints: Breakpoints
+    strategies: dict[str, SiteStrategy]
+
+
+class UnfittedSite(Place, NextStep):
+    """A site with no result. If it failed, `warnings` says why."""
+
+    status: NoFit
+    warnings: list[str]
+
+
+SiteEntry = FittedSite | UnfittedSite
+
+
+def is_fitted(site: SiteEntry) -> TypeGuard[FittedSite]:
+    """Whether a site has results."""
+    return site["status"] in get_args(Quality)
+
+
+class StrategyTotals(TypedDict):
+    """Over the fitted sites, with one entry a year. Prevalences are weighted by population."""
+
+    sites_under_1_percent: list[Interval]
+    mf_prevalence: NotRequired[list[Interval]]
+    antigen_prevalence: NotRequired[list[Interval]]
+    sites_stopped: NotRequired[list[Interval]]  # that have passed TAS 1
+    sites_expected_to_stop: NotRequired[list[float]]  # the first year holds those that already have
+    treatments: NotRequired[list[Interval]]
+    budget: NotRequired[list[Interval]]  # not discounted
+    budget_to_date: NotRequired[list[Interval]]  # to the end of that year
+
+
+class SiteTotals(TypedDict):
+    """All strategies, with `none` first."""
+
+    years: list[float]
+    population: float  # of the sites that have one
+    sites_without_population: int
+    strategies: dict[str, StrategyTotals]
+
+
+class Unmatched(TypedDict):
+    """What the study's `boundaries` and its sites do not have in common."""
+
+    file: str
+    sites_without_shape: list[str]
+    shapes_without_site: list[str]
+
+
+class SitesSummary(TypedDict):
+    """All sites, in the table's order."""
+
+    format_version: int
+    name: str
+    seed: int
+    lfjax: str
+    warnings: list[str]  # about the sites together
+    sites: list[SiteEntry]
+    source: str | None
+    totals: SiteTotals | None  # None unless the fitted sites are posteriors with one start year
+    held_out: ForecastScore | None
+    costs: CostKeys | None
+    boundaries: Unmatched | None

@@ -1,0 +1,55 @@
+"""Folders of sites that a later run has no result for. They are set aside, and never removed."""
+
+import itertools
+from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path
+
+from lfjax.country.site_folder import SITES_FOLDER, STAMP, Job
+from lfjax.study.posterior_file import OUT_OF_DATE
+from lfjax.tables.writing import write_files
+
+ASIDE_FOLDER = "out-of-date"
+_MARK = b"""These results are out of date: a later run has no result for this site.
+lfjax does not answer from this folder while this file is in it. The folder is safe to delete.
+"""
+
+
+def set_aside(out: Path, current: Collection[Path]) -> tuple[Path, ...]:
+    """Mark and move every other folder that lfjax wrote. Returns where they now are."""
+    found = []
+    for folder in sorted(stamp.parent for stamp in (out / SITES_FOLDER).glob(f"*/{STAMP}")):
+        if folder in current:
+            if (folder / OUT_OF_DATE).exists():  # it was taken back
+                write_files(folder, {OUT_OF_DATE: None})
+            continue
+        write_files(folder, {OUT_OF_DATE: _MARK})
+        names = itertools.chain([folder.name], (f"{folder.name}.{n}" for n in itertools.count(2)))
+        target = next(path for name in names if not (path := out / ASIDE_FOLDER / name).exists())
+        with suppress(
+            OSError
+        ):  # Windows holds a folder with an open file in place, but it is marked
+            target.parent.mkdir(exist_ok=True)
+            folder = folder.rename(target)
+        found.append(folder)
+    return tuple(found)
+
+
+def take_back(out: Path, folder: Path, job: Job) -> bool:
+    """Put back in place what this very job once left, if that was set aside."""
+    aside = out / ASIDE_FOLDER
+    for old in filter(job.finished, (aside / folder.name, *aside.glob(f"{folder.name}.*"))):
+        with suppress(OSError):
+            old.rename(folder)
+            return True
+    return False
+
+
+def note(folders: Collection[Path]) -> str:
+    """What to tell of the folders that `set_aside` returned."""
+    listed = ", ".join(map(str, itertools.islice(folders, 3)))
+    more = f" and {len(folders) - 3:,} more" * (len(folders) > 3)
+    return (
+        "Earlier results of sites that are gone from the table, or have no fit now, are out of date. "
+        f"They are kept in {listed}{more}."
+    )

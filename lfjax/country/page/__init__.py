@@ -1,0 +1,1 @@
+"""The country's page: its sentences, map and figures."""

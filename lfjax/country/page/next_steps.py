@@ -1,0 +1,146 @@
+"""The kinds of next step, and the table that gives each site's."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from lfjax.country.format import FittedSite, SiteEntry, is_fitted
+from lfjax.estimates import Interval
+from lfjax.language import fill, mark
+from lfjax.report import words
+from lfjax.study.page.programmes import rounds_needed
+from lfjax.study.summary.format import RETURN_YEARS
+
+KINDS = {  # the most pressing first
+    "look": mark("Stopped, but look again"),
+    "treat": mark("Treatment needed"),
+    "ready": mark("Ready for a survey"),
+    "due": mark("Stopped, next TAS due"),
+    "validated": mark("Validated: passed every TAS"),
+    "unknown": mark("No forecast"),
+}
+_STEPS = {  # each one's kind and label
+    "look again": ("look", mark("look again")),
+    "keep treating": ("treat", mark("keep treating")),
+    "start treating": ("treat", mark("start treating")),
+    "ready for pre-TAS": ("ready", mark("ready for pre-TAS")),
+    "ready for TAS 1": ("ready", mark("ready for TAS 1")),
+    "survey to confirm": ("ready", mark("survey to confirm")),
+    "validated": ("validated", mark("validated")),
+    "no forecast": ("unknown", mark("no forecast")),
+}
+_STATUSES = {
+    "good": mark("good"),
+    "weak": mark("weak"),
+    "poor": mark("poor"),
+    "failed": mark("failed"),
+    "no survey": mark("no survey"),
+    "no positives": mark("no positives"),
+}
+_NEVER = 1e9  # sorts a year that is not reached last
+
+
+class Cell(NamedTuple):
+    text: str = words.ABSENT
+    key: float | None = None  # by which it sorts
+
+
+def fitted(sites: Iterable[SiteEntry]) -> list[FittedSite]:
+    """Those that have results."""
+    return [site for site in sites if is_fitted(site)]
+
+
+def plan(sites: Iterable[SiteEntry]) -> str | None:
+    """The strategy that next steps are under: the first that stops by surveys, or the first."""
+    strategies = next((site["strategies"] for site in sites if is_fitted(site)), {})
+    return min(strategies, key=lambda name: "programme" not in strategies[name], default=None)
+
+
+def kind(site: SiteEntry) -> str:
+    """A key of `KINDS`."""
+    return _STEPS[site["next_step"]][0] if site["next_step"] in _STEPS else "due"
+
+
+def in_order(sites: Iterable[SiteEntry]) -> list[SiteEntry]:
+    """The most pressing first."""
+    return sorted(sites, key=lambda site: list(KINDS).index(kind(site)))
+
+
+def label(site: SiteEntry) -> str:
+    """The next step, for people."""
+    if (step := site["next_step"]) in _STEPS:
+        return fill(_STEPS[step][1])
+    return fill("{survey} due", survey=step.removesuffix(" due"))
+
+
+def status(site: SiteEntry) -> str:
+    """Its fit, or why it has none, for people."""
+    return fill(_STATUSES[site["status"]])
+
+
+def _survey(site: SiteEntry) -> Cell:
+    survey, year = site["next_survey"]["survey"], site["next_survey"]["year"]
+    if survey is None or year is None:
+        return Cell()
+    survey = fill("pre-TAS") if survey == "pre-TAS" else survey
+    return Cell(fill("{survey} in {year}", survey=survey, year=words.year(year // 1)), year)
+
+
+def caption(site: SiteEntry) -> str:
+    """A site on the map."""
+    chance = site["next_survey"]["chance_of_passing"]
+    text = mark("{site}: {step}")
+    if chance is not None:
+        text = mark("{site}: {step}. Next survey: {survey}. Chance of passing: {chance}.")
+    return fill(
+        text,
+        site=site["site"],
+        step=label(site),
+        survey=_survey(site).text,
+        chance=words.chance(chance),
+    )
+
+
+def _chance(share: float | None) -> Cell:
+    return Cell(words.chance(share), share)
+
+
+def _spread(figure: Interval) -> Cell:
+    return Cell(words.spread(figure), figure["median"])
+
+
+def under_for_good(site: FittedSite, strategy: str) -> Cell:
+    """The year from which mf prevalence is very likely under 1%."""
+    if site["chance_under_1_percent"] is None:
+        return Cell()
+    if (year := site["strategies"][strategy]["year_under_1_percent"]) is None:
+        return Cell(fill("not in time"), _NEVER)
+    return Cell(fill("now") if year == site["start_year"] else words.year(year), year)
+
+
+def _cells(site: SiteEntry, strategy: str | None) -> dict[str, Cell]:
+    cells = {fill("Next step"): Cell(label(site), list(KINDS).index(kind(site)))}
+    if not is_fitted(site):
+        return cells
+    cells[fill("Next survey")] = _survey(site)
+    cells[fill("Chance of passing")] = _chance(site["next_survey"]["chance_of_passing"])
+    cells[fill("Mf now")] = _spread(site["present_prevalence"])
+    if strategy and (run := site["strategies"][strategy].get("programme")):
+        rounds = rounds_needed(run["rounds"], run["still_treating"])
+        cells[fill("Rounds to come")] = Cell(rounds, run["rounds"]["median"])
+    else:
+        level = site["breakpoints"]["at_abr"]["95" if site["is_posterior"] else "best_fit"]
+        cells[fill("Chance under 1%")] = _chance(site["chance_under_1_percent"])
+        cells[fill("Under 1% for good")] = under_for_good(site, strategy) if strategy else Cell()
+        cells[fill("Breakpoint")] = Cell(words.percent(level), level)
+    cells[fill("Back over 1%")] = _chance(site["back_over_1_percent"].get(RETURN_YEARS))
+    cells[fill("Mf before treatment")] = _spread(site["baseline_prevalence"])
+    return cells
+
+
+def listing(sites: list[SiteEntry]) -> tuple[list[str], list[list[Cell]]]:
+    """The headers and each site's cells, between its name and its fit. No column is empty."""
+    strategy = plan(sites)
+    rows = [_cells(site, strategy) for site in sites]
+    filled = {name for row in rows for name, cell in row.items() if cell.key is not None}
+    headers = [name for name in max(rows, key=len, default={}) if name in filled]
+    return headers, [[row.get(name, Cell()) for name in headers] for row in rows]

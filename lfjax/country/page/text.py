@@ -1,0 +1,178 @@
+"""Many sites' totals and warnings in words, for the terminal and the page alike."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from lfjax.country.format import FittedSite, SitesSummary, SiteTotals, StrategyTotals, Unmatched
+from lfjax.country.page.next_steps import fitted, status
+from lfjax.language import fill, mark, plural, retold
+from lfjax.report import words
+from lfjax.study.page.money import money
+from lfjax.study.page.programmes import rounds_needed
+from lfjax.study.summary.description_format import CostKeys
+
+FIRST_YEARS = 5  # of a budget
+Rows = list[tuple[str, ...]]
+
+_NAMED = 8  # sites in a sentence
+_MOST_ROWS = 10  # of failures, and of sites at risk
+_NAMES = re.compile(r"every strategy|(?:(?<!\w)['“\"].*?['”\"](?!\w)(?:, | and | or )?)+")
+
+
+def listed(names: Sequence[str], most: int = _NAMED) -> str:
+    """The first few, and how many more."""
+    if len(names) <= most + 1:
+        return ", ".join(names)
+    return fill(
+        "{names} and {count} more",
+        names=", ".join(names[:most]),
+        count=words.whole(len(names) - most),
+    )
+
+
+def counted(messages: Mapping[str, Sequence[str]], total: int, in_full: int = 1) -> list[str]:
+    """Each kind of message once, with its sites. Kinds differ in more than names and numbers.
+
+    A kind that no more than `in_full` sites have is given for each of them.
+    """
+    kinds: dict[str, dict[str, str]] = {}
+    for site, own in messages.items():
+        for text in own:
+            kind = _NAMES.sub("#", text).replace(site, "#")
+            kind = re.sub(r"[<>]?\d[\d.,]*(?: [\d.,]+)*", "#", kind)
+            kind = re.split(r"[.:] ", kind)[0].replace("rows #", "row #")
+            kinds.setdefault(kind, {}).setdefault(site, text)
+    lines = []
+    for texts in kinds.values():
+        (first, text), same = next(iter(texts.items())), len(set(texts.values())) == 1
+        if len(texts) <= in_full:
+            lines += [
+                fill("{names}: {text}", names=site, text=retold(own)) for site, own in texts.items()
+            ]
+            continue
+        form = (
+            mark("{names}: {text}")
+            if same
+            else mark("{count} districts ({names}). For example, {first}: {text}")
+        )
+        if same and len(texts) == total:
+            form = mark("All sites: {text}")
+        lines.append(
+            fill(
+                form,
+                count=words.whole(len(texts)),
+                names=listed(list(texts), 5),
+                first=first,
+                text=retold(text),
+            )
+        )
+    return lines
+
+
+def alerts(summary: SitesSummary) -> list[str]:
+    """What bears on the answer as a whole: a lean, and the sites that failed."""
+    failed = [site for site in summary["sites"] if site["status"] == "failed"]
+    causes = counted({site["site"]: site["warnings"] for site in failed}, 0, _MOST_ROWS)
+    lines = [
+        *map(retold, summary["warnings"]),
+        *(fill("No result. {cause}", cause=c) for c in causes[:_MOST_ROWS]),
+    ]
+    return lines + [fill("sites.csv gives the cause of every other failure.")] * (
+        len(causes) > _MOST_ROWS
+    )
+
+
+def site_warnings(summary: SitesSummary) -> list[str]:
+    """The fitted sites' own warnings, each kind once."""
+    known = fitted(summary["sites"])
+    return counted({site["site"]: site["warnings"] for site in known}, len(known))
+
+
+def unmatched(found: Unmatched | None) -> list[str]:
+    """The sites and the shapes of the study's boundaries that did not find each other."""
+    if found is None:
+        return []
+    sites, shapes = found["sites_without_shape"], found["shapes_without_site"]
+    no_shape = plural(
+        "{count} district has no shape in {file}: {names}. Give its code as identifier in the "
+        "table of sites.",
+        "{count} districts have no shape in {file}: {names}. Give their codes as identifier in "
+        "the table of sites.",
+        len(sites),
+        file=found["file"],
+        names=listed(sites),
+    )
+    no_site = plural(
+        "{count} shape in {file} is of no district in this study: {names}.",
+        "{count} shapes in {file} are of no district in this study: {names}.",
+        len(shapes),
+        file=found["file"],
+        names=listed(shapes),
+    )
+    return [text for text, names in ((no_shape, sites), (no_site, shapes)) if names]
+
+
+def strategies(totals: SiteTotals) -> dict[str, StrategyTotals]:
+    """By the names that people read, with no further treatment last."""
+    idle, *others = totals["strategies"].items()
+    return dict(others) | {fill("no further treatment"): idle[1]}
+
+
+def strategies_table(totals: SiteTotals, prices: CostKeys | None) -> Rows:
+    """A header, and a row for each strategy."""
+    last = len(totals["years"]) - 1
+    first, named = min(FIRST_YEARS, last), strategies(totals)
+    under = [own["sites_under_1_percent"] for own in named.values()]
+    stopped = [own.get("sites_stopped") for own in named.values()]
+    spent = [own.get("budget_to_date") for own in named.values()]
+    columns = {fill("Strategy"): list(named)}
+    for title, years, figures, at, show in (
+        (mark("Districts under 1% after {count} years"), first, under, first, words.whole),
+        (mark("Past TAS 1 after {count} years"), first, stopped, first, words.whole),
+        (mark("Cost of {count} years"), first, spent, first - 1, money(prices)),
+        (mark("Cost of {count} years"), last, spent, last, money(prices)),
+    ):
+        if any(figures):
+            cells = [words.spread(own[at], show) if own else words.ABSENT for own in figures]
+            columns[fill(title, count=years)] = cells
+    return [tuple(columns), *zip(*columns.values(), strict=True)]
+
+
+def totals_table(years: list[float], own: StrategyTotals) -> Rows:
+    """A header, and a row for each of the first ten years and for every fifth after."""
+    columns = {fill("Year"): list(map(words.year, years))}
+    for title, figures, show in (
+        (fill("Mf prevalence"), own.get("mf_prevalence"), words.percent),
+        (fill("Districts under 1%"), own["sites_under_1_percent"], words.whole),
+        (fill("Districts past TAS 1"), own.get("sites_stopped"), words.whole),
+        (fill("Treatments"), own.get("treatments"), words.number),
+        (fill("Budget"), own.get("budget"), words.number),
+    ):
+        if figures is not None:
+            columns[title] = [words.spread(figure, show) for figure in figures]
+    rows = list(zip(*columns.values(), strict=True))[:-1]  # the horizon's own year has no round
+    return [tuple(columns), *(row for i, row in enumerate(rows) if i <= 10 or i % 5 == 0)]
+
+
+def false_passes(sites: list[FittedSite], strategy: str) -> Rows:
+    """The sites most likely to pass all surveys and then see infection return; or nothing."""
+    found = [(s, own) for s in sites if (own := s["strategies"][strategy].get("programme"))]
+    found.sort(key=lambda pair: -pair[1]["resurgent_after_validation"])
+    rows: Rows = [
+        (
+            site["site"],
+            status(site),
+            rounds_needed(own["rounds"], own["still_treating"]),
+            words.chance(own["validated"]),
+            words.chance(own["resurgent_after_validation"]),
+        )
+        for site, own in found[:_MOST_ROWS]
+    ]
+    header = (
+        fill("District"),
+        fill("Fit"),
+        fill("Rounds to come"),
+        fill("Validated"),
+        fill("Validated, then resurgent"),
+    )
+    return [header, *rows] if rows else []

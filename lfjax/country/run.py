@@ -1,0 +1,193 @@
+"""Fit every site that is not finished yet, here or on a cluster."""
+
+from collections.abc import Generator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from lfjax.country import by_year, out_of_date
+from lfjax.country.comparison import COMPARISON_FILES, Comparison
+from lfjax.country.entries import unfitted_entry
+from lfjax.country.format import NoFit, SiteEntry, SitesSummary
+from lfjax.country.outlines import read_outlines
+from lfjax.country.page.answer import as_lines
+from lfjax.country.site_folder import BY_YEAR_FILE, SITES_FOLDER, Job, folder_names
+from lfjax.ensemble import devices
+from lfjax.ensemble.batches import HEIGHT, Batches
+from lfjax.ensemble.cluster import run_jobs
+from lfjax.ensemble.progress import task
+from lfjax.errors import FitError, InputError, NothingToFit, lacks_memory
+from lfjax.inputs.schema import Study
+from lfjax.inputs.study_file import StudyFile, load_sites, read_toml
+from lfjax.numerics.domains import COUNT, setting
+from lfjax.study.run import run_study
+from lfjax.study.site.resolve import resolve
+from lfjax.study.summary.description import describe
+from lfjax.study.summary.description_format import Description
+from lfjax.tables.writing import check_writable
+
+_MAX_THREADS = 4  # sites in hand at once: one's report is drawn while others are computed
+
+Cause = tuple[NoFit, str]
+
+
+@dataclass(frozen=True)
+class SitesResult:
+    """What `run_sites` wrote.
+
+    Attributes:
+        sites: the entries of `sites.json`, in the table's order. `status` is the fit's quality
+            (good, weak or poor); "no survey" or "no positives"; or "failed", with the cause in
+            `warnings`.
+        resumed: the sites that an earlier run had already finished.
+        summary: all of `sites.json`, with the totals.
+        set_aside: where the earlier results now are of sites that are gone, or have no fit now.
+    """
+
+    folder: Path
+    sites: list[SiteEntry]
+    resumed: int
+    summary: SitesSummary
+    set_aside: tuple[Path, ...] = ()
+
+    def __repr__(self) -> str:
+        notes = [f"Note: {out_of_date.note(self.set_aside)}"] if self.set_aside else []
+        return "\n".join(
+            [*notes, *as_lines(self.summary), f"Report: {self.folder / 'report.html'}"]
+        )
+
+    @property
+    def failed(self) -> list[str]:
+        """The sites whose input is wrong, or whose fit found nothing."""
+        return [entry["site"] for entry in self.sites if entry["status"] == "failed"]
+
+
+def _cause(error: Exception) -> Cause:
+    return (error.kind if isinstance(error, NothingToFit) else "failed"), str(error)
+
+
+def _described(study: Study | InputError) -> Description | Cause:
+    try:
+        return _cause(study) if isinstance(study, InputError) else describe(resolve(study))
+    except InputError as error:
+        return _cause(error)
+
+
+def describe_sites(sites: Mapping[str, Study | InputError]) -> dict[str, Description | Cause]:
+    """How each site was understood, or why it cannot be fitted."""
+    return {name: _described(study) for name, study in sites.items()}
+
+
+def _fit(job: Job) -> tuple[Job, dict[str, bytes] | Cause]:
+    """A site's files, or why it has none. They are returned, as this may be another machine."""
+    try:
+        result = run_study(job.study, seed=job.seed)
+    except (InputError, FitError) as error:
+        return job, _cause(error)
+    except (ArithmeticError, ValueError) as error:
+        if lacks_memory(error):  # no fault of this site
+            raise
+        cause = f"The fit broke down ({type(error).__name__}: {error}). Run this site alone."
+        return job, ("failed", cause)
+    years = by_year.pack(job.site, result._yearly, result.fit.is_posterior)
+    return job, result.files(brief=True) | {BY_YEAR_FILE: years}
+
+
+def _fit_all(
+    jobs: list[Job], scheduler: str | None
+) -> Generator[tuple[Job, dict[str, bytes] | Cause], None, None]:
+    if scheduler is not None or devices.shape() == "cpu":
+        threads = min(devices.cores() + 1, _MAX_THREADS)
+        yield from run_jobs(_fit, jobs, scheduler=scheduler, threads=threads)
+        return
+    cards = list(dict.fromkeys(devices.lanes()))
+    with Batches(cards) as batches:  # one stack gathers while another runs
+        yield from run_jobs(batches.sharing(_fit), jobs, threads=2 * HEIGHT * len(cards))
+
+
+def _open(study: StudyFile, out: Path, changes: Mapping[str, Any]) -> dict[str, Study | InputError]:
+    """The sites, if any of them can be fitted and written."""
+    if (sites := load_sites(study, **changes)) is None:
+        raise InputError(
+            f"{study or 'study'}: its survey table does not name several sites in a site column. "
+            "Run it as one study, with no scheduler."
+        )
+    check_writable(out, COMPARISON_FILES)
+    check_writable(out / SITES_FOLDER)
+    if (out / "summary.json").exists():
+        raise InputError(f"{out}: holds the results of a single site. Choose another folder.")
+    causes = []
+    for name, own in sites.items():
+        if not isinstance(found := _described(own), tuple):
+            return sites
+        causes.append((found[0] != "failed", f"{name}: {found[1]}"))
+    raise InputError(f"No site can be fitted. {min(causes, key=lambda cause: cause[0])[1]}")
+
+
+def run_sites(
+    study: StudyFile,
+    out: str | PathLike[str],
+    *,
+    seed: int = 0,
+    scheduler: str | None = None,
+    **changes: Any,
+) -> SitesResult:
+    """Fit each site in a study file's survey table, compare them, and add them up.
+
+    A site that fails is reported, and the rest go on. A site that `out` already holds, from the same
+    inputs and seed, is not fitted again. Each site's result is what it would be alone.
+
+    Args:
+        scheduler: the address or .json file of a Dask scheduler, whose workers then do the fitting.
+        changes: keys that replace the file's, as for `load_study`. With them, `study` may be None.
+    """
+    seed = setting("seed", seed, COUNT)
+    sites = _open(study, out := Path(out), changes)
+    comparison = Comparison(read_outlines(sites))  # a bad file is refused before any fit
+    folders = {name: f"{SITES_FOLDER}/{folder}" for name, folder in folder_names(sites).items()}
+    causes = {name: _cause(own) for name, own in sites.items() if isinstance(own, InputError)}
+    jobs = {name: Job(name, own, seed) for name, own in sites.items() if isinstance(own, Study)}
+    waiting = [
+        job
+        for name, job in jobs.items()
+        if not job.finished(out / folders[name])
+        and not out_of_date.take_back(out, out / folders[name], job)
+    ]
+
+    fitted = _fit_all(waiting, scheduler if waiting else None)
+    with task(f"Fitting {len(sites):,} sites") as report, closing(fitted):
+        for done, (job, files) in enumerate(fitted, len(sites) - len(waiting) + 1):
+            if isinstance(files, tuple):
+                causes[job.site] = files
+            else:
+                job.store(out / folders[job.site], files)
+            report(done / len(sites))
+
+    reworded = [
+        job
+        for name, job in jobs.items()
+        if name not in causes and not job.speaks(out / folders[name])
+    ]
+    with task("Writing pages in another language") as report:
+        for done, job in enumerate(reworded, 1):
+            job.redraw(out / folders[job.site])
+            report(done / len(reworded))
+
+    for name in sites:
+        settings = jobs[name].study.settings if name in jobs else None
+        if name in causes or settings is None:
+            comparison.entries.append(unfitted_entry(name, settings, *causes[name]))
+        elif kept := jobs[name].finished(out / folders[name]):
+            comparison.add_fitted(name, settings, folders[name], *kept)
+        else:
+            raise InputError(
+                f"{out / folders[name]}: changed during the run. Run the command again."
+            )
+    keys = ({} if study is None else read_toml(Path(study))) | changes
+    summary = comparison.summary(keys.get("name", "Sites"), keys.get("source"), seed)
+    comparison.write(out, summary, next(iter(jobs.values())).study.settings.language)
+    # Only now, as until here the earlier tables and report still lead to those folders.
+    stale = out_of_date.set_aside(out, {out / folders[name] for name in jobs.keys() - causes})
+    return SitesResult(out, comparison.entries, len(jobs) - len(waiting), summary, stale)

@@ -1,0 +1,117 @@
+"""Keeping JAX's folder of compiled code in order.
+
+JAX writes its files in place and never replaces one. So a file that a full disk or a kill cut short
+would draw a warning, and a compilation, from every later run.
+"""
+
+import errno
+import re
+import secrets
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+_COMPLAINT = re.compile(
+    r"Error (reading|writing) persistent compilation cache entry for '(.*?)': (.*)", re.DOTALL
+)
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+
+
+def _module(name: str) -> Any:
+    with suppress(ImportError):
+        return import_module(name)
+    return None
+
+
+def own_part(folder: Path) -> Path:
+    """Where this Python keeps compiled code.
+
+    JAX packs it with zstd where Python has that built in, yet names the files as if it used zlib.
+    Neither kind of Python can read or replace the other's, so they must not meet.
+    """
+    return folder / "zstd" if _module("compression.zstd") else folder
+
+
+@contextmanager
+def scratch_file(folder: Path) -> Iterator[Path]:
+    """A free name, whose file is removed afterwards. See `tables/writing.py` for why not `tempfile`."""
+    path = folder / f".lfjax-{secrets.token_hex(8)}"
+    try:
+        yield path
+    finally:
+        with suppress(OSError):
+            path.unlink()
+
+
+def why_unwritable(folder: Path, size: int = 1) -> str | None:
+    """Make the folder and try a file of this size in it, as permissions alone do not tell."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with scratch_file(folder) as path, path.open("xb") as file:
+            file.write(bytes(size))
+    except OSError as error:
+        return error.strerror or str(error)
+    return None
+
+
+def _is_whole(path: Path) -> bool:
+    """A file that this Python has no means to unpack is another's, and is taken to be whole."""
+    try:
+        if not (content := path.read_bytes()).startswith(_ZSTD_MAGIC):
+            return bool(zlib.decompress(content))
+        zstd = _module("compression.zstd") or _module("zstandard")
+        return zstd is None or bool(zstd.decompress(content))
+    except MemoryError:
+        raise
+    except Exception:  # each compressor has errors of its own
+        return False
+
+
+def damaged_files(folder: Path, program: str = "") -> list[Path]:
+    """The files of compiled code that cannot be read, of all programs or of those with one name."""
+    prefix = program and f"{program}-"
+    return [p for p in folder.glob("*-cache") if p.name.startswith(prefix) and not _is_whole(p)]
+
+
+class Upkeep:
+    """Stands in for `warnings.showwarning`, and acts on JAX's warnings about the folder.
+
+    JAX warns before it compiles, so a damaged file that is removed then is made again in that run.
+
+    Attributes:
+        fault: the first that could not be mended.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.fault: str | None = None
+        shown = warnings.showwarning
+        self._show: Any = shown._show if isinstance(shown, Upkeep) else shown
+
+    def start(self) -> None:
+        """Take over for the rest of the process. Other warnings are shown as before."""
+        warnings.filterwarnings("always", _COMPLAINT.pattern)
+        warnings.showwarning = self
+
+    def __call__(self, message: Warning | str, *details: Any, **more: Any) -> None:
+        if not (complaint := _COMPLAINT.match(str(message))):
+            self._show(message, *details, **more)
+            return
+        action, program, cause = complaint.groups()
+        try:
+            damaged = damaged_files(self.folder, program)
+            for path in damaged:
+                path.unlink(missing_ok=True)
+        except OSError as error:
+            self.fault = self.fault or f"a damaged file cannot be removed: {error.strerror}"
+            return
+        if action == "reading":  # with none damaged now, another process was still writing it
+            passing = bool(damaged) or "compress" in cause.lower()
+        else:  # a limit on the size of files is no fault of the folder, and the results meet it too
+            passing = f"[Errno {errno.EFBIG}]" in cause
+        if not passing:
+            self.fault = self.fault or cause

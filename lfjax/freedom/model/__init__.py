@@ -1,0 +1,1 @@
+"""The probabilities of freedom from infection in pure JAX, for one survey."""

@@ -1,0 +1,1 @@
+"""What users hand over: study files, their tables, priors and members."""

@@ -1,0 +1,57 @@
+"""The share of people who slept under an insecticide-treated net, by year.
+
+`net_use.csv` has the Malaria Atlas Project's estimates for African provinces, as kept in
+mrc-ide/RTSS-CE, averaged by population over each country.
+"""
+
+import csv
+import itertools
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from lfjax.errors import InputError
+from lfjax.inputs.countries import find_country
+from lfjax.inputs.schema import LAST_YEAR, NetUse
+from lfjax.language import stored
+from lfjax.tables.reader import Table
+
+_NOISE = 0.1  # national estimates under this cannot be told from no nets
+
+
+@cache
+def _national() -> dict[str, NetUse]:
+    (_, *years), *rows = csv.reader(Path(__file__).with_suffix(".csv").read_text().splitlines())
+    found = {}
+    for code, *shares in rows:
+        record = zip(map(float, years), map(float, shares), strict=True)
+        found[find_country(code).name] = tuple(itertools.dropwhile(lambda x: x[1] < _NOISE, record))
+    return found
+
+
+def national_net_use(country: str | None) -> NetUse:
+    """From the first year of real use. It is empty for a country that is not on record."""
+    try:
+        return _national().get(find_country(country or "").name, ())
+    except InputError:
+        return ()
+
+
+def read_net_use(table: Table) -> NetUse:
+    """One site's rows of a user's table, in order of time."""
+    table.require(["year", "use"])
+    if unused := table.unused(["year", "use", "site"]):
+        table.notes.append(
+            stored(
+                "{file}: these columns are not used: {columns}.",
+                file=table.path.name,
+                columns=", ".join(unused),
+            )
+        )
+    years, use = table.numbers("year"), table.numbers("use")
+    table.check("year", (years % 1 == 0) & (years >= 0) & (years <= LAST_YEAR), "a whole year")
+    table.check("use", (use >= 0) & (use <= 1), "from 0 to 1: write 0.65 for 65%")
+    first = np.unique(years, return_index=True)[1]
+    table.check("year", np.isin(np.arange(len(years)), first), "on one row only, for each site")
+    return tuple(zip(years[first].tolist(), use[first].tolist(), strict=True))

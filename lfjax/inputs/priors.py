@@ -1,0 +1,50 @@
+"""The age-structured model's priors: a published set, with the user's changes."""
+
+import difflib
+
+import numpy as np
+
+from lfjax.age.parameters import BLACKFLY_BITING, DOMAINS, AgeParameters
+from lfjax.age.published import ANTIGEN_RANGES, PRIOR_RANGES
+from lfjax.age.schemes import ladder
+from lfjax.errors import InputError
+from lfjax.inference.priors import Priors, PriorSpec
+
+
+def age_priors(
+    name: str = "smith2017", /, *, antigen: str | None = None, **changes: PriorSpec
+) -> Priors:
+    """The priors "smith2017", "michael2018" or "oncho", with any narrowed, widened or fixed.
+
+    Onchocerciasis draws `bites_per_vector` as `blood_index` / `gonotrophic_cycle`, unless it is
+    given a prior of its own. With `antigen`, "narrowed" or "published", its four parameters are added.
+    """
+    if name not in PRIOR_RANGES:
+        raise InputError(f"There are no priors {name!r}; choose from {', '.join(PRIOR_RANGES)}.")
+    specs: dict[str, PriorSpec] = dict(PRIOR_RANGES[name])
+    if antigen is not None:
+        if name == "oncho":
+            raise InputError("antigen is modelled only for lymphatic filariasis. Remove it.")
+        if antigen not in ANTIGEN_RANGES:
+            raise InputError(f"antigen is {antigen!r}; choose {' or '.join(ANTIGEN_RANGES)}.")
+        specs |= ANTIGEN_RANGES[antigen]
+    if "bites_per_vector" in changes:
+        specs = {n: s for n, s in specs.items() if n not in BLACKFLY_BITING} | {
+            "bites_per_vector": 1
+        }
+    for key in changes:
+        if key not in specs:
+            close = difflib.get_close_matches(key, list(specs), n=1)
+            cure = f"Did you mean {close[0]}?" if close else f"They have: {', '.join(specs)}."
+            raise InputError(f"the {name} priors have no parameter {key}. {cure}")
+    priors = Priors(specs | changes)
+    for key in changes:
+        if not all(DOMAINS[key].contains(bound) for bound in priors.bounds(key)):
+            raise InputError(f"the prior of {key} is {changes[key]}; it must be {DOMAINS[key]}.")
+    return priors
+
+
+def suit_fast_scheme(priors: Priors) -> bool:
+    """Whether the fast scheme is accurate for every value that the priors allow."""
+    ends = {name: np.array(priors.bounds(name)) for name in priors.names}
+    return bool(ladder.is_accurate(AgeParameters.from_mapping(ends)).all())

@@ -1,0 +1,1 @@
+"""What the rows of a survey table or a treatment table mean, however people write them."""

@@ -1,0 +1,52 @@
+"""What the rows of one test may not borrow from those of another: a year, or a total's test."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lfjax.inputs.rows.assays import Tested
+from lfjax.inputs.rows.survey_rows import Rows
+from lfjax.language import stored
+from lfjax.tables.reader import Floats, Table
+
+
+def row_kinds(table: Table, tests: list[Tested], rows: Rows) -> NDArray[np.str_]:
+    """Each row's test. A total that names none has that above it, or "" if it adds up both."""
+    kinds = np.array([test.kind for test in tests], dtype=object)
+    named = np.array([bool(test.name) for test in tests])
+    if (kinds == "mf").all():
+        return kinds
+    places, last = np.arange(len(table)), -1
+    for i in np.flatnonzero(rows.is_total).tolist():
+        if not named[i]:
+            above = kinds[:i][named[:i]]
+            kinds[i] = above[-1] if above.size else kinds[named][0]
+            for block in (rows.same_year(i), (places > last) & (places < i), places >= 0):
+                parts = block & ~rows.is_total
+                if len(set(kinds[parts])) > 1 and all(rows.sum_to(i, parts)):
+                    kinds[i] = ""
+        last = i
+    table.note(np.flatnonzero(kinds == ""), stored("left out, as a total of other rows."))
+    return kinds
+
+
+def check_kept(
+    table: Table,
+    tests: list[Tested],
+    written: Floats,
+    filled: Floats,
+    blank: NDArray[np.bool_],
+    kept: list[int],
+) -> None:
+    """Refuse a row whose test or year would be a guess, given the other test's rows."""
+    if all(test.kind == "mf" for test in tests):
+        return
+    for i in kept:
+        if not tests[i].name:
+            raise table.error(i, "this total names no test. Write mf or antigen, or remove it.")
+        above = written[:i][~blank[:i]] if blank[i] else written[:0]
+        if above.size and not np.array_equal(above[-1], filled[i], equal_nan=True):
+            raise table.error(
+                i,
+                "the year is empty, under a row of another test. Write the year, or the word "
+                "baseline.",
+            )

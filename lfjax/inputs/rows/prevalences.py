@@ -1,0 +1,40 @@
+"""Whether a number of positives agrees with the prevalence that is written beside it."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+from lfjax.language import stored
+from lfjax.tables import headers
+from lfjax.tables.numerals import readings
+from lfjax.tables.reader import Floats, Table
+
+EITHER_SCALE = (1.0, 100.0)  # a fraction, or percent
+DISAGREES = stored(
+    "the number positive disagrees with the prevalence. The number was used: check it."
+)
+
+
+def agrees(examined: float, positive: float, written: float, scales: Sequence[float]) -> bool:
+    """Either may have been rounded from the other, a prevalence to whole percent at the most."""
+    if positive == 0:
+        return written == 0
+    last_digit = 10.0 ** int(Decimal(f"{written:.12g}").as_tuple().exponent)
+    return any(
+        abs(positive - examined * written / scale)
+        <= max(0.5, examined * min(last_digit / scale, 0.01))
+        for scale in scales
+    )
+
+
+def note_disagreements(table: Table, examined: Floats, positive: Floats) -> None:
+    """Check a table's only column of prevalences, whose cells need not be numbers."""
+    if len(places := headers.find("prevalence", table.headers, percent=True)) == 1:
+        # A row with results of two tests is here twice, and its prevalence is of one of them.
+        wrong, right = {}, set()
+        for i, cell in enumerate(table.columns[places[0]]):
+            for value in readings(cell).values():
+                if agrees(examined[i], positive[i], value, EITHER_SCALE):
+                    right.add(table.rows[i])
+                else:
+                    wrong[table.rows[i]] = i
+        table.note((i for row, i in wrong.items() if row not in right), DISAGREES)

@@ -1,0 +1,189 @@
+"""Columns that lfjax does not use, but that would change what a row means. Such rows are refused."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from lfjax.inputs.rows.assay_names import specimen, words
+from lfjax.inputs.rows.assays import Tested
+from lfjax.tables.numerals import MISSING, readings
+from lfjax.tables.reader import TOTAL, Floats, Table, quote
+
+_DISEASES = {
+    "lf": r"\b(?:lf|fl|w ?b|b ?[mt])\b|lymphati|linfati|bancroft|wuchereria|brugia|malayi|timori"
+    r"|^filari[oa]s[ie]s?$",
+    "oncho": r"onch?o|volvulus|river blindness|\bo ?v\b",
+}
+_GENERA = {
+    "culex": r"\b(?:culex|cx)\b",
+    "anopheles": r"\b(?:anophel\w*|an)\b",
+    "simulium": r"\b(?:simuli\w*|black ?fl\w+|damnosum|neavei)\b",
+    "aedes": r"\b(?:aedes|ae|ochlerotatus)\b",
+    "other": r"\bmansonia\b",
+}
+_YES, _NO = r"yes|y|true|oui|si|sim|1|1 0|x", r"no|n|false|non|nao|0|0 0"
+_DISEASE_HEADER = (
+    r"(?:target)?(?:disease|maladie|enfermedad|doenca|ntd|parasite|pathogen|infection|organism"
+    r"|(?:parasite|filarial|mf)?(?:species|espece|especie))(?:name|type)?"
+)
+_VECTOR_HEADER = r"(?:main|primary)?(?:vect(?:o|eu)r|mosquito)s?(?:genus|species|spp?|type)?"
+_UNIT_HEADER = (
+    r"(?:count|measure(?:ment)?|prevalence|rate|positive|result)?unite?s?(?:(?:of|de)me\w+)?"
+    r"|denominator|per|scale|multiplier"
+)
+_NOT_PEOPLE = (
+    r"‰|\b(?:per|pour|por|x) ?(?:10{3,}|10* 000|mill?e?|thousand)\b|thousands|milliers|000s"
+    r"|^(?:mosquito\w*|moustiques|flies|pools|households|villages|schools)$"
+)
+_SHARES = r"^(?:%|per ?cent\w*|per 100|proportion|fraction)$"
+_NOT_GIVEN = (
+    r"plann?ed|planifiee?s?|prevue?s?|proposed|scheduled|projected|forecast|future|pending"
+    r"|cancell?ed|annulee?s?|postponed|suspended|missed|skipped|no mda|pas de tdm"
+    r"|(?:not|non) (?:yet )?(?:delivered|done|given|implemented|conducted|treated|started|held"
+    r"|realisee?|effectuee?|traitee?)"
+)
+_STATUS_HEADER = r"(?:mda|round|delivery|treatment|implementation)?(?:status|statut|etat|estado)"
+_REMARK_HEADER = (
+    r"(?:mda|round|data)?(?:remarks?|remarques?|notes?|comment\w*|observations?|type|kind|scheme"
+    r"|phase|scenario|source|)"
+)
+_GIVEN_HEADER = (
+    r"(?:mda|round)?(?:delivered|implemented|done|given|completed|conducted|realise)|mda"
+)
+_OFTEN = r"\b(?:(?:bi|semi) ?annu\w+|twice|semestr\w+|quarterly|(?:6|six) month\w*)\b"
+
+
+def _is_headed(written: str, pattern: str) -> bool:
+    return bool(re.fullmatch(pattern, words(written).replace(" ", "")))
+
+
+def _refuse(
+    table: Table,
+    used: Sequence[str],
+    header: str,
+    is_wrong: Callable[[str], object],
+    message: str,
+    rows: Sequence[bool] | None = None,
+) -> None:
+    """Refuse the first of `rows` whose words are wrong, in a column whose header is like this."""
+    taken = set(map(table.place, used))
+    for place, written in enumerate(table.headers):
+        if place in taken or not _is_headed(written, header):
+            continue
+        if header != _REMARK_HEADER:
+            table.refuse_errors(place, written)
+        cells = table.columns[place]
+        filled = (c for c in set(cells) if c.casefold() not in MISSING and not TOTAL.fullmatch(c))
+        wrong = {cell for cell in filled if is_wrong(words(cell))}
+        for index, cell in enumerate(cells if wrong else ()):
+            if cell in wrong and (rows is None or rows[index]):
+                raise table.error(index, f"{quote(written)} is {quote(cell)}, {message}")
+
+
+def _other_disease(disease: str | None) -> Callable[[str], bool]:
+    own = _DISEASES[disease] if disease else "|".join(_DISEASES.values())
+    silent = rf"{_YES}|{_NO}|[\d %]*|unknown|none|mf|microfil\w+|humans?"
+    return lambda text: not re.search(own, text) and not re.fullmatch(silent, text)
+
+
+def check_surveys(
+    table: Table,
+    used: Sequence[str],
+    tests: Sequence[Tested],
+    disease: str | None,
+    vector: str | None,
+) -> None:
+    """Refuse rows of another disease or vector than the study's, or that do not count people."""
+    ours = disease or "lf or oncho"
+    _refuse(
+        table,
+        used,
+        _DISEASE_HEADER,
+        _other_disease(disease),
+        f"and the study is of {ours}. Remove the row, or if it is of {ours}, write that.",
+    )
+    foreign = {"lf": "skin", "oncho": "blood"}.get(disease or "")
+    for index, test in enumerate(tests):
+        if foreign and test.name and specimen(test.name) == foreign:
+            raise table.error(
+                index,
+                f"the test {quote(test.name)} looks in the {foreign}, where the microfilariae of "
+                f"{disease} are not found. Remove the row, or correct the study's disease.",
+            )
+    if vector := vector or ("simulium" if disease == "oncho" else None):
+        own, any_genus = _GENERA[vector], "|".join(_GENERA.values())
+        _refuse(
+            table,
+            used,
+            _VECTOR_HEADER,
+            lambda text: re.search(any_genus, text) and not re.search(own, text),
+            f"and the study's vector is {vector}, for every row. Give each vector its own study, "
+            "or remove the column.",
+        )
+    percent = "" if "prevalence" in used else f"|{_SHARES}"
+    cure = "but the counts must be numbers of people. Convert them, and remove the column."
+    _refuse(table, used, _UNIT_HEADER, re.compile(_NOT_PEOPLE + percent).search, cure)
+    factor = r"10{3,}|10* 000" + ("|100" if percent else "")
+    _refuse(table, used, "per|scale|multiplier", re.compile(factor).fullmatch, cure)
+    _refuse(
+        table,
+        used,
+        r"ageunits?|unite?(?:of|d)?age",
+        re.compile(r"(?:months?|mois|m|weeks?|days?)").fullmatch,
+        "but ages must be in years. Convert them, and remove the column.",
+    )
+
+
+def check_given(table: Table, used: Sequence[str], coverage: Floats) -> None:
+    """Refuse rounds with some coverage that were only planned, or did not take place."""
+    rows = (coverage > 0).tolist()
+    cure = "but every row here counts as a round that was given. Remove the row, or correct it."
+    confirmed = any(_is_headed(h, f"{_GIVEN_HEADER}|{_STATUS_HEADER}") for h in table.headers)
+    for header, is_wrong in (
+        (_REMARK_HEADER, re.compile(rf"(?:mda |round )?(?:{_NOT_GIVEN})").fullmatch),
+        (
+            _STATUS_HEADER,
+            re.compile(rf"(?<!as )\b(?:{_NOT_GIVEN})\b|^(?:no|non)$").search,
+        ),
+        (_GIVEN_HEADER, re.compile(_NO).fullmatch),
+        ("cancell?ed" if confirmed else "planned|cancell?ed", re.compile(_YES).fullmatch),
+    ):
+        _refuse(table, used, header, is_wrong, cure, rows)
+
+
+def check_rounds(
+    table: Table, used: Sequence[str], years: Floats, coverage: Floats, disease: str | None
+) -> None:
+    """Refuse rows that are not what they would be read as: rounds given, as many as `rounds`."""
+    check_given(table, used, coverage)
+    _refuse(
+        table,
+        used,
+        _DISEASE_HEADER,
+        _other_disease(disease),
+        "which is not the study's disease. Remove the row, or if these people had the round, the "
+        "column.",
+    )
+    _refuse(
+        table,
+        used,
+        r"coverage(?:type|basis|kind)|typeofcoverage",
+        re.compile("geograph|^target$|planned").search,
+        "but coverage must be the share of people who were treated. Give that instead.",
+    )
+    in_year = Counter(np.floor(years).tolist())
+    single = [cell.casefold() in MISSING for cell in table.texts("rounds")]
+    alone = [one and in_year[year // 1] == 1 for one, year in zip(single, years, strict=True)]
+    cure = "but the row would count as one round. Give rounds and every_months, or a row a round."
+    often = re.compile(rf"{_OFTEN}|^(?:[2-9]|12)(?: 0| ?x)?$").search
+    _refuse(table, used, r"(?:rounds|times|treatments|mdas?)(?:per|a)?year", often, cure, alone)
+    _refuse(table, used, r"(?:mda)?(?:frequen\w+|schedule)", re.compile(_OFTEN).search, cure, alone)
+    for place, header in enumerate(table.headers):
+        if re.fullmatch(r"(?:end|last|final|to) year|year (?:end|to)|until", words(header)):
+            table.refuse_errors(place, header)
+            for index, cell in enumerate(table.columns[place]):
+                end = max(readings(cell).values(), default=0)
+                if single[index] and end >= years[index] + 1 and not in_year[years[index] // 1 + 1]:
+                    raise table.error(index, f"{quote(header)} is {quote(cell)}, {cure}")

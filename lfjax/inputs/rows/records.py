@@ -1,0 +1,355 @@
+"""The rows of a study's two tables: surveys, and rounds already given."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lfjax.errors import InputError
+from lfjax.inputs.rows import assays, mixed_assays, prevalences, qualifiers
+from lfjax.inputs.rows.ages import parse_age
+from lfjax.inputs.rows.headed_counts import with_tests_in_rows
+from lfjax.inputs.rows.survey_rows import Rows, fill_years, without_totals
+from lfjax.inputs.schema import LAST_YEAR, Round, Survey, Test
+from lfjax.language import stored
+from lfjax.tables import headers
+from lfjax.tables.error_cells import is_error
+from lfjax.tables.numerals import MISSING, tidy
+from lfjax.tables.reader import TOTAL, Floats, Table, quote
+
+APART = "different_people"
+SURVEY_COLUMNS = ("year", "age", "examined", "positive", "blood_volume_ul", "site", APART, "scope")
+TREATMENT_COLUMNS = ("year", "regimen", "coverage", "rounds", "every_months", "site")
+MAX_AGE = 120
+MAX_EXAMINED = 1e8
+MAX_ROUNDS = 1200
+MAX_STUDY_ROWS = 1_000_000  # in a table of many sites
+MAX_SITE_ROWS = 2000
+
+# These columns are optional, so a header that was meant as one must not pass as an unused column.
+_NEAR_MISSES = {
+    "year": r"\b(?:years?|yr|date|ann[ée]e|a[ñn]o)\b",
+    "age": r"\b(?:[aâ]ges?|edad|idade)\b",
+    "blood_volume_ul": r"\bvol(?:ume)?\b",
+}
+
+
+def _optional(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _years(table: Table, *, optional: bool) -> Floats:
+    years = table.numbers("year", optional=optional)
+    table.check("year", ~((years < 0) | (years > LAST_YEAR)), f"a year from 0 to {LAST_YEAR}")
+    return years
+
+
+def _totals(table: Table) -> list[bool]:
+    """Which rows are labelled as totals. A column that says so on every row tells none apart."""
+    labels = np.array([[bool(TOTAL.fullmatch(cell)) for cell in cells] for cells in table.columns])
+    return [bool(row.any()) for row in labels[~labels.all(axis=1)].T]
+
+
+def site_key(name: str) -> str:
+    """What the spellings of a site's name share, in any case or spacing."""
+    return " ".join(tidy(name).casefold().split())
+
+
+def split_sites(table: Table) -> dict[str, Table]:
+    """Each site's rows, by its name in lower case. Empty if no site is named."""
+    if (place := table.place("site")) is None:
+        return {}
+    table.refuse_errors(place, "site")
+    groups: dict[str, list[int]] = {}
+    totals = [i for i, cell in enumerate(table.columns[place]) if TOTAL.fullmatch(cell)]
+    for index in sorted(set(range(len(table))) - set(totals)):
+        groups.setdefault(site_key(table.sites[index]), []).append(index)
+    if "" in groups and len(groups) > 1:
+        raise table.error(
+            groups[""][0], "the site is empty. Name it on the first row of each site's block."
+        )
+    table.note(totals if groups else (), stored("left out, as a total of other rows."))
+    return {key: table.select(indices) for key, indices in groups.items() if key}
+
+
+def _one_site(table: Table) -> Table:
+    """The rows of the table's only site. Notes about them go to the same list."""
+    if len(sites := list(split_sites(table).values())) > 1:
+        first, other = (quote(site.texts("site")[0]) for site in sites[:2])
+        raise sites[1].error(
+            0, f"the site changes from {first} to {other}. Keep one site in this table."
+        )
+    own = replace(sites[0], notes=table.notes) if sites else table
+    if len(own) > MAX_SITE_ROWS:
+        raise InputError(
+            f"{table.path}: has over {MAX_SITE_ROWS:,} rows for one site, which is the limit. Add "
+            "up the rows of each year and age group."
+        )
+    return own
+
+
+def _only(table: Table, indices: list[int]) -> Table:
+    return replace(table.select(indices), notes=table.notes)
+
+
+def _blanked(table: Table, name: str, words: re.Pattern[str]) -> Table:
+    """The table with these words taken out of one column."""
+    place = table.place(name)
+    columns = tuple(
+        ["" if words.fullmatch(cell) else cell for cell in cells] if n == place else cells
+        for n, cells in enumerate(table.columns)
+    )
+    return replace(table, columns=columns)
+
+
+def _note_columns(table: Table, used: list[str], also: Sequence[str] = ()) -> None:
+    places = {name: place for name in used if (place := table.place(name)) is not None}
+    if read_as := [
+        stored("{header} as {key}", header=quote(table.headers[place]), key=name)
+        for name, place in places.items()
+        if headers.key(name) not in headers.key(table.headers[place])
+    ]:
+        table.notes.append(
+            stored(
+                "{file}: read the column {items}.", file=table.path.name, items=", ".join(read_as)
+            )
+        )
+    if unused := [header for header in table.unused(used) if header not in also]:
+        table.notes.append(
+            stored(
+                "{file}: these columns are not used: {columns}.",
+                file=table.path.name,
+                columns=", ".join(unused),
+            )
+        )
+
+
+def _survey_columns(table: Table) -> list[str]:
+    """The columns to read."""
+    used = list(SURVEY_COLUMNS)
+    if "age" not in table and ("age_start" in table or "age_end" in table):
+        table.require(["age_start", "age_end"])
+        used[1:2] = ["age_start", "age_end"]
+    if "positive" not in table and "prevalence" in table:
+        used[used.index("positive")] = "prevalence"
+    elif "positive" not in table and headers.find("positive", table.headers, percent=True):
+        raise InputError(
+            f"{table.path}: gives the positives as a percentage. Head that column prevalence (%), "
+            "or add a column positive with the number of people."
+        )
+    table.require([name for name in used if name in ("examined", "positive")])
+    for header in table.unused(used):
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header).casefold()
+        meant = [name for name, pattern in _NEAR_MISSES.items() if re.search(pattern, words)]
+        if meant and meant[-1] in used and meant[-1] not in table:
+            raise InputError(
+                f"{table.path}: the column {quote(header)} is not understood. If it holds the "
+                f"{meant[-1]}, head it {meant[-1]}; if not, remove it."
+            )
+    return used
+
+
+def _ages(table: Table) -> tuple[list[str], Floats, Floats]:
+    labels = list(table.texts("age"))
+    if "age" not in table and "age_start" in table:
+        ends = zip(table.texts("age_start"), table.texts("age_end"), strict=True)
+        for i, cells in enumerate(ends):
+            start, end = (re.sub(r"(?<=\d)[.,]00?$", "", cell) for cell in cells)
+            if end.casefold() not in MISSING | {"+", "inf"}:
+                labels[i] = start if TOTAL.fullmatch(start) else f"{start or 0}-{end}"
+            else:
+                labels[i] = f"{start}+" if start[-1:].isdigit() else start
+    lower, upper = np.zeros(len(table)), np.full(len(table), np.inf)
+    for i, label in enumerate(labels):
+        try:
+            lower[i], end_age = parse_age("" if TOTAL.fullmatch(label) else label)
+        except InputError as cause:
+            raise table.error(i, f"age is {quote(label)}; {cause}.") from None
+        if lower[i] >= MAX_AGE:
+            raise table.error(i, f"age is {quote(label)}; give ages in years, under {MAX_AGE}.")
+        upper[i] = np.inf if end_age is None or end_age > MAX_AGE else end_age
+    return labels, lower, upper
+
+
+def _from_prevalence(table: Table, examined: Floats) -> Floats:
+    shares = table.numbers("prevalence")
+    if "%" not in headers.key(table.headers[table.place("prevalence") or 0]):
+        marked = np.array(["%" in tidy(cell) for cell in table.texts("prevalence")])
+        rule = "written with a % sign, here or in the header, since there is no column positive"
+        table.check("prevalence", marked | (shares == 0), rule)
+    table.check("prevalence", (shares >= 0) & (shares <= 1), "from 0 to 100%")
+    table.notes.append(
+        stored("{file}: the positives are the prevalence times the examined.", file=table.path.name)
+    )
+    return np.round(shares * examined, 9)
+
+
+def _zero_where(table: Table, name: str, nobody: NDArray[np.bool_]) -> Table:
+    """Where nobody was examined, the result is often empty or #DIV/0!, and does not matter."""
+    place, columns = table.place(name), list(table.columns)
+    if place is not None and nobody.any():
+        columns[place] = [
+            "0" if none and (cell.casefold() in MISSING or is_error(cell)) else cell
+            for none, cell in zip(nobody, columns[place], strict=True)
+        ]
+    return replace(table, columns=tuple(columns))
+
+
+def _counts(table: Table) -> tuple[Floats, Floats]:
+    examined = table.numbers("examined")
+    table.check("examined", (examined >= 0) & (examined <= MAX_EXAMINED), "from 0 to 100 million")
+    table.note(np.flatnonzero(examined % 1), stored("the number examined is not a whole number."))
+    table = _zero_where(table, "positive" if "positive" in table else "prevalence", examined == 0)
+    if "positive" not in table:
+        return examined, _from_prevalence(table, examined)
+    positive = table.numbers("positive", at_most=examined)
+    table.check("positive", positive >= 0, "0 or more")
+    if (over := positive > examined).any():
+        i = int(np.argmax(over))
+        raise table.error(
+            i,
+            f"{positive[i]:.15g} positive is more than the {examined[i]:.15g} examined. "
+            "Correct the counts; the two columns may be swapped.",
+        )
+    table.note(
+        np.flatnonzero(positive % 1),
+        stored(
+            "the positives are not whole numbers. They were taken as numbers of people, not as "
+            "percent."
+        ),
+    )
+    prevalences.note_disagreements(table, examined, positive)
+    return examined, positive
+
+
+def _refuse_shares(table: Table, positive: Floats) -> None:
+    if "positive" in table and positive.max() < 1:
+        rule = "a number of people, and this column seems to hold prevalences"
+        table.check("positive", positive == 0, rule)
+
+
+def _volumes(table: Table, rows: Rows, kept: list[int]) -> Floats:
+    volumes = table.numbers("blood_volume_ul", optional=True)
+    table.check("blood_volume_ul", ~(volumes <= 0), "above 0")
+    given = ~np.isnan(volumes)
+    for i in kept:
+        if not given[i] and not rows.is_apart[i] and (given & rows.same_year(i)).any():
+            raise table.error(
+                i, "blood_volume_ul is empty, but other rows of that year have one. Fill it in."
+            )
+    return volumes
+
+
+def _says(table: Table, name: str, word: str, default: str) -> NDArray[np.bool_]:
+    """Which rows have the first of the two words that a column allows."""
+    cells = np.array([cell.casefold() for cell in table.texts(name)])
+    known = np.isin(cells, [word, default, *MISSING]) | _totals(table)
+    table.check(name, known, f"{word} or {default}")
+    return np.asarray(cells == word)
+
+
+def read_surveys(
+    table: Table, disease: str | None = None, vector: str | None = None
+) -> tuple[Survey, ...]:
+    """The surveys of one site. What was assumed or left out is added to `table.notes`.
+
+    A row that says it is of another `disease` or `vector` is refused.
+    """
+    if table.whole is None:  # the headers of a table of many sites are settled before it is split
+        table = with_tests_in_rows(table)
+    used = _survey_columns(table)
+    known = [table.headers[n] for n in assays.naming_columns(table)]
+    _note_columns(table, used, [*known, "row"] if APART in table else known)
+    table = _one_site(table)
+    tests = assays.read_tests(table, used, disease)
+    assays.require_modelled(table, tests, antigen=disease != "oncho")
+    qualifiers.check_surveys(table, used, tests, disease, vector)
+    counts = zip(_totals(table), table.texts("examined"), strict=True)
+    bare = {i for i, (is_total, examined) in enumerate(counts) if is_total and not examined}
+    if 0 < len(bare) < len(table):
+        table.note(bare, stored("left out, as a total of other rows."))
+        tests = [test for i, test in enumerate(tests) if i not in bare]
+        table = _only(table, [i for i in range(len(table)) if i not in bare])
+    is_total = np.array(_totals(table))
+    blank = np.array(
+        [c.casefold() in MISSING or bool(TOTAL.fullmatch(c)) for c in table.texts("year")]
+    )
+    undated = _blanked(table, "year", re.compile(f"baseline|{TOTAL.pattern}", re.IGNORECASE))
+    labels, lower, upper = _ages(table)
+    years = _years(undated, optional=True)
+    district = _says(table, "scope", "district", "village")
+    # Where both are sampled, a district's sample is of other people than its villages'.
+    apart = _says(table, APART, "yes", "no") | (district & ~district.all())
+    rows = Rows(years.copy(), lower, upper, *_counts(table), is_total, apart)
+    kinds, volumes = mixed_assays.row_kinds(table, tests, rows), np.full(len(table), np.nan)
+    kept: list[int] = []
+    for kind in get_args(Test):
+        if indices := np.flatnonzero(kinds == kind).tolist():
+            part = table if len(indices) == len(table) else _only(table, indices)
+            own = rows.select(indices)
+            _refuse_shares(part, own.positive)
+            fill_years(part, own, blank[indices])
+            counted = without_totals(part, own)
+            rows.year[indices] = own.year
+            kept += [indices[i] for i in counted]
+            if kind == "mf":
+                volumes[indices] = _volumes(part, own, counted)
+    if not kept:
+        raise table.error(0, "nobody was examined, here or in any other row. Add a survey.")
+    mixed_assays.check_kept(table, tests, years, rows.year, blank, kept)
+    return tuple(
+        Survey(
+            year=_optional(rows.year[i]),
+            age=" ".join(labels[i].split()) or "all",
+            min_age=lower[i],
+            max_age=_optional(upper[i]),
+            examined=rows.examined[i],
+            positive=rows.positive[i],
+            test=kinds[i],
+            scope="district" if district[i] else "village",
+            blood_volume_ul=_optional(volumes[i]),
+            place=f"{table.path}, row {table.rows[i]}",
+        )
+        for i in sorted(kept)
+    )
+
+
+def _is_count(values: Floats) -> NDArray[np.bool_]:
+    return (values % 1 == 0) & (values >= 1) & (values <= MAX_ROUNDS)
+
+
+def read_treatments(table: Table, disease: str | None = None) -> tuple[Round, ...]:
+    """The rounds given at one site. A row with `rounds` and `every_months` stands for several."""
+    table.require(["year", "regimen", "coverage"])
+    _note_columns(table, list(TREATMENT_COLUMNS))
+    table = _one_site(table)
+    labels = zip(table.texts("year"), table.texts("regimen"), strict=True)
+    totals = [any(map(TOTAL.fullmatch, pair)) for pair in labels]
+    table.note(np.flatnonzero(totals), stored("left out, as a total of other rows."))
+    table = _only(table, [i for i, is_total in enumerate(totals) if not is_total])
+    years, coverage = _years(table, optional=False), table.numbers("coverage")
+    table.check("coverage", (coverage >= 0) & (coverage <= 1), "from 0 to 1: write 0.65 for 65%")
+    qualifiers.check_rounds(table, TREATMENT_COLUMNS, years, coverage, disease)
+    repeats = np.nan_to_num(table.numbers("rounds", optional=True), nan=1)
+    spacing = table.numbers("every_months", optional=True)
+    table.check("rounds", _is_count(repeats), f"a whole number from 1 to {MAX_ROUNDS}")
+    table.check("rounds", (repeats == 1) | ~np.isnan(spacing), "1, unless every_months is given")
+    spacing = np.nan_to_num(spacing, nan=1)
+    table.check("every_months", _is_count(spacing), f"a whole number from 1 to {MAX_ROUNDS}")
+    if repeats.sum() > MAX_ROUNDS:
+        index = int(np.argmax(repeats.cumsum() > MAX_ROUNDS))
+        raise table.error(index, f"this makes over {MAX_ROUNDS:,} rounds, the limit. Give fewer.")
+    return tuple(
+        Round(
+            year=years[i] + n * spacing[i] / 12,
+            regimen=tidy(regimen),
+            coverage=coverage[i],
+            place=f"{table.path}, row {table.rows[i]}",
+        )
+        for i, regimen in enumerate(table.texts("regimen"))
+        for n in range(int(repeats[i]))
+    )

@@ -1,1 +1,0 @@
-"""Tables, study files and stored results."""

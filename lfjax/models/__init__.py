@@ -1,1 +1,0 @@
-"""Pure JAX for one member: no files, tables or printing."""

@@ -1,0 +1,59 @@
+"""How model functions are handed to the compiler."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lfjax.numerics.loops import for_accelerator
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def jit(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compile a function whose arguments may hold NumPy arrays that outlive a change of precision.
+
+    JAX remembers the precision in which it first traced a NumPy array, and fails if the same object
+    returns in the other. A model keeps its weights in NumPy, so each call passes fresh views.
+    """
+    compiled = jax.jit(function)
+
+    def fresh(leaf: Any) -> Any:
+        return leaf.view() if isinstance(leaf, np.ndarray) else leaf
+
+    @wraps(function)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        result: Result = compiled(*jax.tree.map(fresh, args), **jax.tree.map(fresh, kwargs))
+        return result
+
+    return call
+
+
+def once(x: Array) -> Array:
+    """The same array, computed once however many kernels read it.
+
+    XLA repeats cheap work in every kernel that needs its result, but never a division. So this
+    divides by a 1 that the compiler cannot see, which is exact.
+    """
+    return x / jnp.where(jnp.isnan(x), 2, 1).astype(x.dtype)
+
+
+def as_one_kernel(
+    function: Callable[Arguments, Result], wanted: bool = True
+) -> Callable[Arguments, Result]:
+    """Ask XLA to compile a loop of small array operations as one CPU function.
+
+    Otherwise it dispatches each operation of each step, which doubles COMET-LF's time. The request
+    is experimental, so it is made only of the JAX releases that it was tested on. It changes no
+    result. `function` must hold no matrix product, and reverse mode cannot pass through it.
+    """
+    if jax.__version_info__[:2] not in ((0, 10), (0, 12)) or for_accelerator() or not wanted:
+        return function
+    from jax.experimental.scheduling_groups import xla_metadata_call
+
+    return xla_metadata_call(function, xla_cpu_small_call="true", inlineable="false")

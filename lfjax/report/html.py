@@ -1,0 +1,29 @@
+"""Pages from templates. Every value is escaped."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from lfjax.language import fill, plural, retold, spoken
+from lfjax.report import words
+
+
+@cache
+def _environment(folder: Path) -> Environment:
+    found = Environment(
+        loader=FileSystemLoader([folder, Path(__file__).parent / "templates"]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    found.globals.update(fill=fill, plural=plural, retold=retold)  # which macros also see
+    return found
+
+
+def render(template: Path, **content: Any) -> str:
+    """Fill a template. It can use those beside it, and the shared ones in `templates/`."""
+    page = _environment(template.parent).get_template(template.name)
+    return page.render(language=spoken(), words=words, **content)

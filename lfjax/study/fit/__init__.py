@@ -1,0 +1,1 @@
+"""Fitting a site, and checking the fit against its surveys."""

@@ -1,0 +1,70 @@
+"""Fitting a site, and checking the fit against its surveys."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lfjax.errors import FitError
+from lfjax.inference.calibration import DEFAULT_DRAWS, DEFAULT_MAX_DRAWS, Options, solve
+from lfjax.inference.fit import Fit, Floats
+from lfjax.study.fit.problem import site_problem
+from lfjax.study.site.resolve import Site
+
+_MAX_DRAWS_WITH_FOLLOW_UP = 200_000  # each costs a projection
+
+
+def _fit_shape(site: Site, age_shape: str, options: Options) -> Fit:
+    optimises = options.method == "gradient"
+    slopes = optimises or (options.method == "smc" and options.moves == "hamiltonian")
+    problem = site_problem(site, age_shape, direct=optimises, differentiable=slopes)
+    fit = solve(problem, options)
+    if not (
+        fit.members["force_of_infection"][0 if not fit.is_posterior else slice(None)] > 0
+    ).all():
+        raise FitError(
+            "The priors allow no lasting infection that could explain these surveys. Check the "
+            "biting rate, or widen the priors."
+        )
+    assert fit.predicted is not None
+    return replace(fit, predicted=fit.predicted[:, : len(site.study.surveys)])
+
+
+def _pool(first: Fit, second: Fit) -> Fit:
+    """Two ensembles of equal standing. The weaker limits what the pair is worth."""
+    size = min(first.draws, second.draws)
+
+    def join(a: Any, b: Any) -> Floats:
+        return np.stack([a[:size], b[:size]], axis=1).reshape(2 * size, *a.shape[1:])
+
+    worth = [min(fit.effective_draws or 1, size) for fit in (first, second)]
+    return Fit(
+        first.method,
+        {name: join(values, second.members[name]) for name, values in first.members.items()},
+        join(first.log_likelihood, second.log_likelihood),
+        4 / (1 / worth[0] + 1 / worth[1]),
+        tuple(dict.fromkeys(first.warnings + second.warnings)),
+        {"plateau": first.details, "convex": second.details},
+        predicted=join(first.predicted, second.predicted),
+    )
+
+
+def fit_site(site: Site, seed: int) -> Fit:
+    """Calibrate by the study's method."""
+    chosen = site.settings.fit
+    limit = _MAX_DRAWS_WITH_FOLLOW_UP if any(site.timeline.survey_months) else DEFAULT_MAX_DRAWS
+    options = Options(
+        chosen.method,
+        chosen.draws,
+        seed,
+        chosen.max_draws or limit,
+        chosen.moves,
+        precision=chosen.precision,
+    )
+    if chosen.age_shape != "pooled":
+        return _fit_shape(site, chosen.age_shape, options)
+    half = replace(options, draws=-(-(chosen.draws or DEFAULT_DRAWS) // 2))
+    return _pool(
+        _fit_shape(site, "plateau", half),
+        _fit_shape(site, "convex", replace(half, seed=seed + 2**32)),
+    )

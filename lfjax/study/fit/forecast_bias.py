@@ -1,0 +1,55 @@
+"""Whether held-out forecasts lean one way. Intervals that begin at zero cannot show it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr
+
+from lfjax.inference.fit import Floats
+from lfjax.study.page.forecasts import LEAN_LEVEL, OLDEST_CHILD
+from lfjax.study.summary.format import Tally
+
+_MOST_EXACT = 30  # sites; with more, the exact sum loses digits and the normal is close
+
+
+def age_group(max_age: float) -> str:
+    """Of a row that ends under `max_age`. One of all ages is among the adults'."""
+    return "children" if max_age <= OLDEST_CHILD + 1 else "adults"
+
+
+def mid_p(repeated: Floats, seen: float) -> float:
+    """The share of repeated counts that are smaller than the one seen, plus half those the same."""
+    return float(np.mean(1 + np.sign(round(seen) - repeated)) / 2)
+
+
+def _two_sided(total: float, count: int) -> float:
+    """The chance that the sum of so many uniform numbers is as far from its mean (Irwin-Hall)."""
+    x = min(total, count - total)
+    if count > _MOST_EXACT:
+        return float(2 * ndtr((x - count / 2) / math.sqrt(count / 12)))
+    terms = ((-1) ** k * math.comb(count, k) * (x - k) ** count for k in range(int(x) + 1))
+    return min(2 * math.fsum(terms) / math.factorial(count), 1.0)
+
+
+def tally(surveys: int, seen: float, forecast: float, mid_ps: Sequence[float]) -> Tally:
+    """With the mid-P of each site's total, as the rows of one site share their errors."""
+    p_value, mean = _two_sided(sum(mid_ps), len(mid_ps)), sum(mid_ps) / len(mid_ps)
+    return {
+        "surveys": surveys,
+        "seen": seen,
+        "forecast": forecast,
+        "mid_p": mean,
+        "p_value": p_value,
+        "lean": None if p_value >= LEAN_LEVEL else "too high" if mean < 0.5 else "too low",
+    }
+
+
+def pooled(sites: Sequence[Tally]) -> Tally:
+    """Of many sites, taken as independent."""
+    return tally(
+        sum(site["surveys"] for site in sites),
+        sum(site["seen"] for site in sites),
+        sum(site["forecast"] for site in sites),
+        [site["mid_p"] for site in sites],
+    )

@@ -1,0 +1,187 @@
+"""Surveys repeated on each member: to check a fit, and to score forecasts of those held out."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from lfjax.ensemble.statistics import LEVELS, interval
+from lfjax.inference.fit import Fit, Floats
+from lfjax.inference.likelihood import binomial_interval
+from lfjax.study.fit.forecast_bias import age_group, mid_p, tally
+from lfjax.study.site.observation import deviance, log_probability, repeat_surveys
+from lfjax.study.site.resolve import Site
+from lfjax.study.site.survey_rules import tas_in_history
+from lfjax.study.summary.description import survey_rows
+from lfjax.study.summary.description_format import SurveyRow
+from lfjax.study.summary.format import CheckedRow, Drift, Forecast, HeldOut, PredictiveCheck
+
+POOR_FIT = 0.01  # the posterior predictive p-value under which a check fails
+_REPLICATES, _FORECAST_REPLICATES = 4000, 20_000
+_LEAST_VARIANCE = 0.1  # of a residual in log odds, so that one huge survey does not set a trend
+
+
+class _Repeats(NamedTuple):
+    """Some rows, and the same surveys simulated. Arrays are of (replicate, row), or of rows."""
+
+    places: list[int]  # among the site's rows
+    rows: list[SurveyRow]
+    examined: Floats
+    positive: Floats
+    predicted: Floats  # (member, row)
+    expected: Floats
+    spread: Floats | None  # (replicate, 1)
+    people: Floats  # whole numbers
+    repeated: Floats
+
+    @staticmethod
+    def of(site: Site, fit: Fit, held_out: bool, count: int) -> "_Repeats":
+        assert fit.predicted is not None
+        chosen = [
+            i for i, row in enumerate(site.rows) if row.examined > 0 and row.held_out == held_out
+        ]
+        rows, members = survey_rows(site), fit.draws if fit.is_posterior else 1
+        examined, positive = np.array(
+            [(site.rows[i].examined, site.rows[i].positive) for i in chosen]
+        ).T
+        predicted, whose = fit.predicted[:members, chosen], np.arange(count) % members
+        expected, people = np.clip(predicted[whose], 0, 1), np.maximum(np.round(examined), 1)
+        spread = (
+            fit.members["overdispersion"][whose, None] if "overdispersion" in fit.members else None
+        )
+        repeated = repeat_surveys(np.random.default_rng(0), people, expected, spread)
+        return _Repeats(
+            chosen,
+            [rows[i] for i in chosen],
+            examined,
+            positive,
+            predicted,
+            expected,
+            spread,
+            people,
+            repeated,
+        )
+
+
+def _slope(positive: Floats, examined: Floats, expected: Floats, x: Floats, sets: Floats) -> Floats:
+    """The t statistic of residual log odds against x, with a level of its own for each set of rows.
+
+    It is scaled by the scatter about the line, and not by the overdispersion that a trend inflates.
+    """
+    mean = expected * examined
+    residual = np.log((positive + 0.5) / (examined - positive + 0.5))
+    residual = residual - np.log((mean + 0.5) / (examined - mean + 0.5))
+    weight = 1 / (1 / (mean + 0.5) + 1 / (examined - mean + 0.5) + _LEAST_VARIANCE)
+    across, up = (v - ((weight * v) @ sets / (weight @ sets)) @ sets.T for v in (x, residual))
+    xx, xy, yy = (
+        (weight * a * b).sum(axis=1) for a, b in ((across, across), (across, up), (up, up))
+    )
+    scatter = (yy - xy**2 / xx) / (len(x) - sets.shape[1] - 1)
+    return np.asarray(xy / np.sqrt(xx * np.maximum(scatter, 1)))
+
+
+def _drift(found: _Repeats, values: list[float | None], labels: list[object]) -> Drift | None:
+    """Whether residuals rise or fall with a value, among rows with the same label."""
+    kept = [i for i, value in enumerate(values) if value is not None]
+    names = list(dict.fromkeys(labels[i] for i in kept))
+    varies = len({(labels[i], values[i]) for i in kept}) > len(names)
+    if not varies or len(kept) < len(names) + 3:
+        return None
+    x = np.array([values[i] for i in kept], float)
+    sets = np.array([[labels[i] == name for name in names] for i in kept], float)
+    expected = found.expected[:, kept]
+    real = _slope(found.positive[kept], found.examined[kept], expected, x, sets)
+    simulated = _slope(found.repeated[:, kept], found.people[kept], expected, x, sets)
+    return {"p_value": float(np.mean(abs(simulated) >= abs(real))), "rises": bool(real.mean() > 0)}
+
+
+def predictive_check(site: Site, fit: Fit) -> PredictiveCheck:
+    """How often the repeated surveys stray further than the real ones."""
+    found = _Repeats.of(site, fit, False, _REPLICATES)
+    real = deviance(found.positive, found.examined, found.expected, found.spread)
+    simulated = deviance(found.repeated, found.people, found.expected, found.spread)
+    lowest, highest = np.quantile(found.repeated / found.people, [0.025, 0.975], axis=0)
+    seen_lower, seen_upper = binomial_interval(found.examined, found.positive)
+
+    def checked(i: int, row: SurveyRow) -> CheckedRow:
+        seen, margin = found.positive[i] / found.examined[i], 0.5 / found.people[i]
+        return {
+            **row,
+            "observed": {"value": seen, "lower": seen_lower[i], "upper": seen_upper[i]},
+            "expected": interval(found.predicted[:, i]),
+            "deviance": real[:, i].mean(),
+            "inside_95": bool(lowest[i] - margin <= seen <= highest[i] + margin),
+        }
+
+    p_value, rows = float(np.mean(simulated.sum(axis=1) >= real.sum(axis=1))), found.rows
+    check: PredictiveCheck = {
+        "p_value": p_value,
+        "fits": p_value >= POOR_FIT,
+        "surveys": [checked(i, row) for i, row in enumerate(rows)],
+    }
+    if found.spread is not None:  # which can pass a wrong history off as noise
+        years = [row["year"] for row in rows]
+        ages: list[float | None] = [(row["min_age"] + row["max_age"]) / 2 for row in rows]
+        check["drift_with_time"] = _drift(found, years, [row["test"] for row in rows])
+        check["drift_with_age"] = _drift(found, ages, [(row["test"], row["year"]) for row in rows])
+    return check
+
+
+def _chances_over_cutoff(site: Site, found: _Repeats) -> dict[int, float]:
+    """By column, the chance that its whole TAS fails. Any fitted row of it counts as it was seen."""
+    chances: dict[int, float] = {}
+    for survey in tas_in_history(site.settings, site.timeline, site.rows):
+        columns = [i for i, place in enumerate(found.places) if place in survey.rows]
+        known = round(sum(site.rows[i].positive for i in survey.rows if not site.rows[i].held_out))
+        over = known + found.repeated[:, columns].sum(axis=1) > survey.cutoff
+        chances |= dict.fromkeys(columns, float(over.mean()))
+    return chances
+
+
+def held_out(site: Site, fit: Fit) -> HeldOut | None:
+    """The forecast of each survey that the fit did not see, with sampling noise, and its score."""
+    if not any(row.held_out and row.examined > 0 for row in site.rows):
+        return None
+    found = _Repeats.of(site, fit, True, _FORECAST_REPLICATES)
+    members = len(found.predicted)
+    spread = fit.members["overdispersion"][:members, None] if found.spread is not None else None
+    each = log_probability(found.positive, found.examined, np.clip(found.predicted, 0, 1), spread)
+    scores = logsumexp(each, axis=0) - np.log(members)
+    counts = np.quantile(found.repeated, list(LEVELS.values()), axis=0, method="inverted_cdf")
+    (median, lower, upper), seen = counts / found.people, found.positive / found.examined
+    mean, over = found.predicted.mean(axis=0, dtype=float), _chances_over_cutoff(site, found)
+    groups = np.array([age_group(row["max_age"]) for row in found.rows])
+    positives = {
+        name: tally(
+            int(own.sum()),
+            float(found.positive[own].sum()),
+            float(mean[own] @ found.examined[own]),
+            [mid_p(found.repeated[:, own].sum(axis=1), found.positive[own].sum())],
+        )
+        for name in ("children", "adults")
+        if (own := groups == name).any()
+    }
+    rows: list[Forecast] = [
+        {
+            "year": row["year"] or 0.0,
+            "test": row["test"],
+            "age": row["age"],
+            "examined": row["examined"],
+            "positive": row["positive"],
+            "median": median[i],
+            "lower": lower[i],
+            "upper": upper[i],
+            "log_probability": scores[i],
+            "mean": mean[i],
+            "mid_p": mid_p(found.repeated[:, i], found.positive[i]),
+            "chance_over_cutoff": over.get(i),
+        }
+        for i, row in enumerate(found.rows)
+    ]
+    return {
+        "inside_95": float(np.mean((lower <= seen) & (seen <= upper))),
+        "above_95": float(np.mean(seen > upper)),
+        "mean_log_probability": float(scores.mean()),
+        "positives": positives,
+        "surveys": rows,
+    }

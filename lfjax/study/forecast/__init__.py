@@ -1,0 +1,1 @@
+"""A fitted ensemble's thresholds, and its course and costs under each strategy."""

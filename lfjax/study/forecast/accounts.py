@@ -1,0 +1,51 @@
+"""What each member's programme gives and costs, year by year."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lfjax.age.who_surveys import Held
+from lfjax.inference.fit import Floats
+from lfjax.study.forecast.running import Flags
+from lfjax.study.site.futures import Future
+from lfjax.study.site.resolve import Site
+
+
+class Accounts(NamedTuple):
+    """By (member, year from the start). The last year holds only a survey at the horizon."""
+
+    treatments: Floats
+    spending: Floats | None  # in each year's own money; None unless all of it has a price
+    cost: Floats | None  # by member: all of it, discounted to the start
+
+
+def _by_year(monthly: Floats) -> Floats:
+    return np.add.reduceat(monthly, np.arange(0, monthly.shape[1], 12), axis=1)
+
+
+def accounts(
+    site: Site, members: dict[str, Floats], future: Future, given: Flags, held: Held | None
+) -> Accounts | None:
+    """None without a population, which is taken to stay as it is."""
+    if (people := site.settings.people) is None:
+        return None
+    count, horizon = given.shape
+    reach = 1 - members.get("never_treated", np.zeros(count))[:count]
+    drugs = {drug for drug, _ in future.rounds.values()}
+    shares = {drug: site.timeline.coverage.eligible(drug) for drug in drugs}
+    monthly = np.zeros((count, horizon + 1))
+    for month, (drug, coverage) in future.rounds.items():
+        monthly[:, month] = given[:, month] * np.minimum(coverage, reach) * shares[drug] * people
+    treatments = _by_year(monthly)
+    prices = site.settings.costs
+    if prices is None or (future.control_months and prices.per_person_year_of_control is None):
+        return Accounts(treatments, None, None)
+    protected = people * _by_year((np.arange(horizon + 1) < future.control_months)[None] / 12)
+    spending = treatments * prices.per_treatment + protected * (
+        prices.per_person_year_of_control or 0
+    )
+    if held is not None:
+        pre_tas, tas = (np.asarray(kind) != 0 for kind in held)
+        spending = spending + _by_year(pre_tas * prices.per_pre_tas + tas * prices.per_tas)
+    discount = (1 + prices.discount_rate) ** -np.arange(spending.shape[1], dtype=float)
+    return Accounts(treatments, spending, spending @ discount)

@@ -1,0 +1,91 @@
+"""What comes of running a strategy by WHO's surveys, and which strategies are worth their cost."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lfjax.ensemble.statistics import first_true, interval, whole_interval
+from lfjax.inference.fit import Floats
+from lfjax.study.forecast.accounts import accounts
+from lfjax.study.forecast.strategies import Outcome, has_stopped
+from lfjax.study.site.resolve import Site
+from lfjax.study.summary.format import NextSurvey, Programme, StrategySummary
+
+
+def month_passed(site: Site, outcome: Outcome, number: int) -> Floats:
+    """When each member first passes this TAS: infinite for never, and −1 if the history has."""
+    assert outcome.held is not None
+    passes = np.asarray(outcome.held.tas) == number
+    if site.tas_passed >= number:
+        return np.full(len(passes), -1.0)
+    return first_true(passes)
+
+
+def programme(site: Site, members: dict[str, Floats], outcome: Outcome) -> Programme:
+    """For a strategy that stops by surveys. Shares are of all members."""
+    twin, ending = outcome.at_breakpoint, outcome.ending
+    assert outcome.held is not None
+    assert twin is not None
+    pre_tas, tas = map(np.asarray, outcome.held)
+    surveys, years = site.settings.tas.surveys, np.arange(site.timeline.horizon // 12 + 1)
+    stopped, validated = (month_passed(site, outcome, number) for number in (1, surveys))
+    is_validated = np.isfinite(validated)
+    own, other = (
+        accounts(site, members, outcome.future, run.given, held)
+        for run, held in ((ending, outcome.held), (twin, None))
+    )
+    failed = {"pre_tas": float((pre_tas < 0).any(axis=1).mean())}
+    failed |= {f"tas_{n}": float((tas == -n).any(axis=1).mean()) for n in range(1, surveys + 1)}
+    return {
+        "rounds": whole_interval(ending.given.sum(axis=1)),
+        "stopped": float(np.isfinite(stopped).mean()),
+        "validated": float(is_validated.mean()),
+        "resurgent_after_validation": float((is_validated & ending.resurgent).mean()),
+        "resurgent_if_validated": float(ending.resurgent[is_validated].mean())
+        if is_validated.any()
+        else None,
+        "cost": None if own is None or own.cost is None else interval(own.cost),
+        "still_treating": float(1 - has_stopped(site, outcome.held).mean()),
+        "passed_in_history": site.tas_passed,
+        "failed": failed,
+        "by_year": {
+            "years_from_start": years.tolist(),
+            "stopped": (stopped[:, None] <= 12 * years).mean(axis=0).tolist(),
+            "validated": (validated[:, None] <= 12 * years).mean(axis=0).tolist(),
+        },
+        "at_breakpoint": {
+            "rounds": whole_interval(twin.given.sum(axis=1)),
+            "elimination": float(twin.eliminated.mean()),
+            "resurgence": float(twin.resurgent.mean()),
+            "cost": None if other is None or other.cost is None else interval(other.cost),
+        },
+    }
+
+
+def mark_unbeaten(entries: list[StrategySummary]) -> None:
+    """Mark those than which no other is both no dearer and no less likely to eliminate."""
+    scored = [
+        (entry, entry["cost"]["median"], entry["after_stopping"]["elimination"])
+        for entry in entries
+        if "cost" in entry and entry["after_stopping"] is not None
+    ]
+    for entry, cost, odds in scored:
+        entry["unbeaten"] = not any(
+            other_cost <= cost and other_odds >= odds and (other_cost, other_odds) != (cost, odds)
+            for _, other_cost, other_odds in scored
+        )
+
+
+def next_survey(site: Site, outcomes: Sequence[Outcome], is_posterior: bool) -> NextSurvey:
+    """Until its first survey every member does the same, so all hold the same one in one month."""
+    held = next((each.held for each in outcomes if each.held is not None), None)
+    if held is None or not np.any(held):
+        return {"survey": None, "year": None, "chance_of_passing": None}
+    month = int(np.any(held, axis=(0, 1)).argmax())
+    pre_tas, tas = (np.asarray(kind)[:, month] for kind in held)
+    name, results = ("pre-TAS", pre_tas) if pre_tas.any() else (f"TAS {abs(tas[0])}", tas)
+    return {
+        "survey": name,
+        "year": site.timeline.start_year + month / 12,
+        "chance_of_passing": float((results > 0).mean()) if is_posterior else None,
+    }

@@ -1,0 +1,217 @@
+"""Taking a fitted ensemble through time, on two programs that every study shares."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+from numpy.typing import NDArray
+
+from lfjax.age.markers import Levels
+from lfjax.age.model import MAX_AGE_LIMITS
+from lfjax.age.observers import Watch, prevalences
+from lfjax.age.parameters import AgeParameters
+from lfjax.age.policies import CHILDREN, COMMUNITY, Calendar, Decided, Stopping
+from lfjax.age.regimens import Plan, Rounds
+from lfjax.age.simulate import Scheme, Standing, simulate
+from lfjax.age.who_surveys import Held, SurveyRule
+from lfjax.ensemble.devices import PROJECTION_CHUNK
+from lfjax.ensemble.runner import run_ensemble
+from lfjax.errors import FitError
+from lfjax.inference.fit import Floats
+from lfjax.inference.problem import Values
+from lfjax.numerics.domains import nan_unless
+from lfjax.study.site.coverage import Reported
+from lfjax.study.site.resolve import Site
+from lfjax.study.site.treatment import baseline_parameters, member_schedule
+
+PROFILE_YEARS = 2  # the width of the groups in the baseline age profile
+_WATCHED = (0.0, np.inf), (6.0, 8.0)  # the community, and children aged 6 and 7
+_STRETCH = 384  # months in one call: the default horizon, and ten years after it
+_SURVEY_STREAM = 17  # sets the surveys' random numbers apart from the fit's
+
+Flags = NDArray[np.bool_]
+Profiles = dict[str, NDArray[np.floating]]  # (member, group of PROFILE_YEARS), by test
+
+
+class Reading(NamedTuple):
+    """True prevalences, and the mean of adult worms. Antigen is there only if the study has it."""
+
+    mf: Any
+    worms: Any
+    antigen: Any
+    child_antigen: Any
+
+    @staticmethod
+    def of(seen: Levels) -> "Reading":
+        """From what an observer saw of each group."""
+        antigen = [seen["antigen"][..., g] if "antigen" in seen else None for g in (0, CHILDREN)]
+        return Reading(seen["mf"][..., COMMUNITY], seen["worms"][..., COMMUNITY], *antigen)
+
+
+class Record(NamedTuple):
+    """What happened at the start of each month. A reading holds only where one was asked for."""
+
+    reading: Reading
+    given: Flags
+    held: Held | None
+
+
+def at_baseline(values: Values, scheme: Scheme, weights: Array) -> tuple[Any, Levels]:
+    """One member before any treatment: its state, and what is seen in the groups of these weights."""
+    p = baseline_parameters(values)
+    state: Any = scheme.start(p, values["force_of_infection"], values.get("never_treated"))
+    return state, prevalences(p, state.strata, scheme.levels(p, state), weights)
+
+
+def over_stretch(
+    member: tuple[Values, Array, Standing],
+    scheme: Scheme,
+    steps: Array,
+    plan: Plan,
+    watch: Watch,
+    rules: tuple[Calendar, Array, Array, SurveyRule | None],
+) -> tuple[Standing, Reading, Any]:
+    """One member, with the words of its random key: its end, its readings and its decisions."""
+    values, words, start = member
+    key = jax.random.wrap_key_data(words, impl="threefry2x32")
+    p = AgeParameters.from_mapping(values)
+    policy = Stopping(*rules, key, values["overdispersion"], values.get("district_ratio", 1.0))
+    end, seen, decided = simulate(
+        scheme, p, start, member_schedule(plan, values), watch, policy, steps
+    )
+    reading = nan_unless(~end.state.overflowed, Reading.of(seen))
+    return end, jax.tree.map(lambda x: x.ravel(), reading), decided
+
+
+def survey_keys(seed: int, count: int) -> NDArray[np.uint32]:
+    """Each member's key. It depends only on the seed and the member's place."""
+    rng = np.random.default_rng([seed, _SURVEY_STREAM])
+    return rng.integers(2**32, size=(count, 2), dtype=np.uint32)
+
+
+@dataclass(frozen=True)
+class Course:
+    """A run of months: what is planned, what is read, and what stops treatment."""
+
+    rounds: Rounds
+    biting: Floats
+    read: Flags  # its length is the months to run
+    judged: Flags = field(default_factory=lambda: np.zeros(0, bool))  # to the horizon
+    stop_below: float = 0.0
+    by_surveys: bool = False
+    reported: Reported = field(default_factory=dict)  # needed with `by_surveys`
+    nets_lapse: bool = False
+
+
+@dataclass(frozen=True)
+class Population:
+    """Every member's state in one month."""
+
+    site: Site
+    members: dict[str, Floats]
+    keys: NDArray[np.uint32]
+    month: int
+    state: Any  # the scheme's
+    seen: Levels  # (member, group)
+    groups: Floats  # (group, cell): those that `policies` expects
+    _prepared: dict[int, Any] = field(default_factory=dict)  # what its runs share, by month
+
+    @staticmethod
+    def start(
+        site: Site, members: dict[str, Floats], seed: int
+    ) -> tuple["Population", Reading, Profiles]:
+        """At equilibrium, with what is read there."""
+        stepping, count = site.stepping, len(members["force_of_infection"])
+        own = {name: members[name] for name in (*site.model_parameters, "force_of_infection")}
+        own["overdispersion"] = members.get("overdispersion", np.zeros(count))
+        watched = [*_WATCHED, *(site.survey_rules.ages if site.survey_rules else ())]
+        ages = [(age, age + PROFILE_YEARS) for age in range(0, site.max_age, PROFILE_YEARS)]
+        groups, first = stepping.model.cell_weights(watched + ages), len(watched)
+        spare = MAX_AGE_LIMITS[1] // PROFILE_YEARS - len(ages)  # so that one program serves all
+        state, found = run_ensemble(
+            at_baseline,
+            own,
+            stepping.scheme(0, 1),
+            np.pad(stepping.weights(groups[None], [0])[0], ((0, spare), (0, 0))),
+            precision=site.precision,
+            cpu_chunk_size=PROJECTION_CHUNK,
+        )
+        seen = {name: x[:, :first] for name, x in found.items()}
+        profiles = {name: x[:, first : len(groups)] for name, x in found.items()}
+        population = Population(site, own, survey_keys(seed, count), 0, state, seen, groups[:first])
+        return population, Reading.of(seen), profiles
+
+    def only(self, rows: Any) -> "Population":
+        """These members."""
+        own = jax.tree.map(lambda x: x[rows], (self.members, self.keys, self.state, self.seen))
+        return replace(self, members=own[0], keys=own[1], state=own[2], seen=own[3])
+
+    def _inputs(self, course: Course, start: int) -> tuple[Any, ...]:
+        """The shared arguments of `over_stretch`, from so many months into the course."""
+        stepping, rules, month = self.site.stepping, self.site.survey_rules, self.month + start
+        steps = stepping.count(_STRETCH)
+        if month not in self._prepared:
+            weights = stepping.weights(self.groups[None], month + 1 + np.arange(_STRETCH))
+            weights = weights.reshape(steps, -1, *weights.shape[1:])
+            self._prepared[month] = stepping.scheme(month, steps), weights
+        scheme, weights = self._prepared[month]
+        rounds = {due - start: dose for due, dose in course.rounds.items()}
+        net_use = self.site.timeline.net_use(month, _STRETCH) * (not course.nets_lapse)
+        plan = stepping.plan(rounds, course.biting[start:], net_use, steps)
+        surveyed = np.full(len(course.judged), course.by_surveys)
+        flags = (stepping.cut(x[start:], steps)[:, 0] for x in (course.judged, surveyed))
+        months = (month + stepping.months * np.arange(steps)).astype(np.int32)
+        calendar = Calendar(months, np.asarray(plan.coverage) > 0, *flags)
+        # A step reads the months that it leads to. The course's end is always read.
+        read = stepping.cut(np.append(course.read, True)[start + 1 :], steps)
+        decides = stepping.cut((course.judged | surveyed)[start + 1 :], steps)[:, -1]
+        return (
+            scheme,
+            np.int32(min(stepping.count(len(course.read) - start), steps)),
+            plan,
+            Watch(read[:, -1] | decides, read[:, :-1].any(axis=1), weights),
+            (calendar, float(course.stop_below), np.bool_(course.by_surveys), rules and rules.rule),
+        )
+
+    def run(self, course: Course) -> tuple["Population", Record]:
+        """The population at the course's end, and each member's record by month."""
+        site, count, months = self.site, len(self.keys), len(course.read)
+        reported = {month: course.reported[month] for month in course.rounds if course.by_surveys}
+        progress = site.survey_rules.progress_before(reported) if site.survey_rules else None
+        decided = jax.tree.map(lambda x: np.full(count, x), Decided(np.False_, progress))
+        now = Standing(self.state, self.seen, decided)
+        readings, decisions = [jax.tree.map(lambda x: x[:, None], Reading.of(self.seen))], []
+        for start in range(0, months, _STRETCH):
+            now, reading, decided = run_ensemble(
+                over_stretch,
+                (self.members, self.keys, now),
+                *self._inputs(course, start),
+                precision=site.precision,
+                cpu_chunk_size=PROJECTION_CHUNK,
+            )
+            readings.append(reading)
+            decisions.append(decided)
+
+        def by_month(*by_step: Any) -> Any:
+            whole, step = np.zeros((count, months), by_step[0].dtype), site.stepping.months
+            whole[:, ::step] = np.concatenate(by_step, axis=1)[:, : site.stepping.count(months)]
+            return whole
+
+        reading = jax.tree.map(lambda *x: np.concatenate(x, axis=1)[:, :months], *readings)
+        if not np.isfinite(reading.mf).all():
+            raise FitError(
+                "A projection gave no number. Check that the priors hold only plausible values."
+            )
+        later = replace(self, month=self.month + months, state=now.state, seen=now.seen)
+        return later, Record(reading, *jax.tree.map(by_month, *decisions))
+
+    def through_history(self) -> tuple["Population", Reading | None]:
+        """The population when the strategies start, and the readings of the months before."""
+        timeline = self.site.timeline
+        if not timeline.history_months:
+            return self, None
+        every_month = np.ones(timeline.history_months, bool)
+        present, record = self.run(Course(timeline.rounds, timeline.biting, every_month))
+        return present, record.reading

@@ -1,0 +1,215 @@
+"""Every member under every strategy, from the end of the history that they share."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from lfjax.age.who_surveys import Held
+from lfjax.ensemble.devices import PROJECTION_CHUNK, default_chunk_size, lanes
+from lfjax.ensemble.progress import task
+from lfjax.ensemble.statistics import WHO_TARGET, first_true
+from lfjax.inference.fit import Floats
+from lfjax.study.forecast.comeback import Comeback, comeback
+from lfjax.study.forecast.running import Course, Flags, Population, Profiles, Reading, Record
+from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshold, solve_thresholds
+from lfjax.study.site.futures import MONTHS_AFTER_HORIZON, NO_STRATEGY, Future
+from lfjax.study.site.resolve import Site
+
+_LOOK_MONTHS = 12  # the last stretch, over which worms are seen to rise or fall
+_AT_ONCE = 2  # strategies, so that no core waits while a run's last chunk ends
+
+
+class Ending(NamedTuple):
+    """What comes of a strategy that is stopped, by member."""
+
+    given: Flags  # (member, month before the horizon): the rounds given
+    eliminated: Flags
+    resurgent: Flags
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One strategy's results, by member."""
+
+    future: Future
+    breakpoint_kind: str  # "at_abr", or "at_tbr" under lasting vector control
+    breakpoint: float
+    controlled_breakpoint: float  # at the biting rate that is left; infinite if nothing can last
+    readings: Reading  # (member, month 0 to the horizon)
+    ending: Ending
+    comeback: Comeback
+    # Under WHO's rules: the surveys by (member, month), and the same rounds ended by the truth.
+    held: Held | None = None
+    at_breakpoint: Ending | None = None
+
+    @property
+    def path(self) -> Floats:
+        """The prevalence of mf."""
+        return np.asarray(self.readings.mf)
+
+    def months_to(self, target: float) -> Floats:
+        """The first reading under the target; infinite if there is none within the horizon."""
+        return first_true((self.path < target) & self.future.readings)
+
+    def rounds_before(self, months: Floats) -> Floats:
+        """The rounds given before each member's month."""
+        if self.held is None:
+            counts = np.searchsorted(sorted(self.future.rounds), months)
+        else:
+            given = self.ending.given
+            counts = (given & (np.arange(given.shape[1]) < months[:, None])).sum(axis=1)
+        return np.where(np.isfinite(months), counts, np.inf)
+
+
+@dataclass(frozen=True)
+class Projections:
+    """All that the runs give."""
+
+    baseline: Reading
+    age_profiles: Profiles
+    history: Reading | None  # (member, month), without the history's last month
+    outcomes: tuple[Outcome, ...]
+
+
+def site_breakpoint(site: Site, thresholds: SiteThresholds, future: Future) -> tuple[str, float]:
+    """As in the papers: the breakpoint at the TBR under vector control, else at the site's ABR."""
+    controlled = future.is_controlled
+    values = thresholds.breakpoint_at_tbr if controlled else thresholds.breakpoint_at_abr
+    return "at_tbr" if controlled else "at_abr", elimination_threshold(
+        values, site.settings.elimination_probability
+    )
+
+
+def to_the_end(
+    future: Future, *, monthly: bool, stop_below: float = 0.0, by_surveys: bool = False
+) -> Course:
+    """On past the horizon, with the readings that `ending_of` and `comeback` need."""
+    read = np.pad(future.readings | monthly, (0, MONTHS_AFTER_HORIZON))
+    read[len(future.readings) - 1 :: 12] = read[[-1 - _LOOK_MONTHS, -1]] = True
+    rule = future.readings, stop_below, by_surveys, future.reported
+    return Course(future.rounds, future.biting, read, *rule, future.nets_lapse)
+
+
+def ending_of(record: Record, edge: SiteThresholds, site: Site) -> Ending:
+    """What has become of each member, ten years past the horizon.
+
+    It is eliminated if its worms are falling and both they and its mf are under its own breakpoint.
+    It is resurgent if both are above and the worms are not falling. Otherwise it is undecided.
+    Imported infection never dies out, so then only mf count, and resurgent means over 1%.
+    """
+    mf, path = np.asarray(record.reading.mf)[:, -1], np.asarray(record.reading.worms)
+    worms, before = path[:, -1], path[:, -1 - _LOOK_MONTHS]
+    mf_edge, worm_edge = edge.breakpoint_at_abr[: len(mf)], edge.breakpoint_worms[: len(mf)]
+    given = np.array(record.given[:, : site.timeline.horizon])
+    if "importation" in site.priors.names:
+        return Ending(given, mf < np.minimum(mf_edge, WHO_TARGET), mf > WHO_TARGET)
+    below = (mf < mf_edge) & (worms < worm_edge) & (worms <= before)
+    above = (mf > mf_edge) & (worms > worm_edge) & (worms > 0.999 * before)
+    doomed = np.isinf(mf_edge)  # too few bites for any level of infection to last
+    return Ending(given, below | doomed, above)
+
+
+def has_stopped(site: Site, held: Held) -> Flags:
+    """Whether each member's latest survey, the history's if there was none since, is a pass."""
+    pre_tas, tas = map(np.asarray, held)
+    results = np.where(tas != 0, tas, np.minimum(pre_tas, 0))
+    latest = results[np.arange(len(tas)), -1 - (results != 0)[:, ::-1].argmax(axis=1)]
+    return np.where((results != 0).any(axis=1), latest > 0, site.tas_passed > 0)
+
+
+@dataclass(frozen=True)
+class _Runs:
+    """Runs from the present. Members that a run would never treat take their untreated course."""
+
+    present: Population
+    history: Reading | None
+    untreated: Record  # with the surveys that follow, if the history has stopped by them
+
+    @staticmethod
+    def start(present: Population, history: Reading | None) -> "_Runs":
+        future, site = present.site.timeline.futures[0], present.site
+        course = to_the_end(future, monthly=True, by_surveys=site.tas_passed > 0)
+        unsettled = {"net_effect", "baseline_transmission"} & set(present.members)
+        if present.month or unsettled or (future.biting != 1).any():
+            return _Runs(present, history, present.run(course)[1])
+        # Nothing is ever done, so each member stays at its equilibrium.
+        now = Reading.of(present.seen)
+        level = jax.tree.map(lambda x: np.repeat(x[:, None], len(course.read), 1), now)
+        nothing: Any = np.zeros(level.mf.shape, np.int8)
+        held = Held(nothing, nothing) if site.survey_rules else None
+        return _Runs(present, history, Record(level, nothing > 0, held))
+
+    def __call__(self, course: Course) -> Record:
+        site, known = self.present.site, self.untreated
+        idle = course.judged[0] & (known.reading.mf[:, 0] < course.stop_below) | (not course.rounds)
+        if course.by_surveys:
+            idle = (site.tas_passed > 0) & (np.asarray(known.held).min(axis=(0, 2)) >= 0)
+        idle &= np.array_equal(course.biting, site.timeline.futures[0].biting)
+        idle &= not course.nets_lapse
+        # Whole chunks, as a smaller one would be compiled anew.
+        chunk = default_chunk_size(PROJECTION_CHUNK, lanes()[0])
+        rows = np.argsort(idle, kind="stable")[: -(-np.sum(~idle) // chunk) * chunk]
+        if len(rows) == len(idle):
+            return self.present.run(course)[1]
+        record: Record = jax.tree.map(np.array, known)
+        if len(rows):
+            own = self.present.only(rows).run(course)[1]
+            for whole, part in zip(*map(jax.tree.leaves, (record, own)), strict=True):
+                whole[rows] = part
+        return record
+
+
+def _outcome(run: _Runs, future: Future, aim: tuple[str, float], edge: SiteThresholds) -> Outcome:
+    horizon, site = len(future.readings) - 1, run.present.site
+    exact = elimination_threshold(edge.breakpoint_at_abr, site.settings.elimination_probability)
+    if future.stop_at in ("breakpoint", "1%"):
+        every_month = np.ones(horizon + 1, bool)
+        whole = Course(future.rounds, future.biting, every_month, nets_lapse=future.nets_lapse)
+        record = run.present.run(whole)[1]
+        target = WHO_TARGET if future.stop_at == "1%" else aim[1]
+        stopped = run(course := to_the_end(future, monthly=False, stop_below=target))
+    else:
+        course = to_the_end(future, monthly=True, by_surveys=future.stop_at == "tas")
+        stopped = record = run(course)
+    ending = ending_of(stopped, edge, site)
+    back = comeback(site.timeline, run.history, future, stopped, course.read)
+    kept = record.reading._replace(worms=None), record.held
+    readings, held = jax.tree.map(lambda x: np.array(x[:, : horizon + 1]), kept)
+    if future.stop_at != "tas":
+        return Outcome(future, *aim, exact, readings, ending, back)
+    twin = ending_of(run(to_the_end(future, monthly=False, stop_below=aim[1])), edge, site)
+    back = back._replace(stopped_under=back.stopped_under & has_stopped(site, held))
+    return Outcome(future, *aim, exact, readings, ending, back, held, twin)
+
+
+def project_futures(
+    site: Site, members: dict[str, Floats], thresholds: SiteThresholds, seed: int
+) -> Projections:
+    """Project each strategy to the horizon. Then stop it, and see what becomes of each member."""
+    futures, outcomes = site.timeline.futures, []
+    left = {future.name: future.biting_left(members) for future in futures}
+    edges = {np.ones(len(left[NO_STRATEGY])).tobytes(): thresholds}
+    dips = jax.tree.map(lambda x: x[: len(left[NO_STRATEGY])], thresholds.dips)
+    with task("Projecting") as report, ThreadPoolExecutor(_AT_ONCE) as pool:
+        start, baseline, profiles = Population.start(site, members, seed)
+        present, history = start.through_history()
+        for biting in left.values():
+            if (key := biting.tobytes()) not in edges:
+                edges[key] = solve_thresholds(members, site.model, site.precision, biting, dips)
+        context, runs = copy_context(), _Runs.start(present, history)
+
+        def project(future: Future) -> Outcome:
+            aim, edge = (
+                site_breakpoint(site, thresholds, future),
+                edges[left[future.name].tobytes()],
+            )
+            return context.copy().run(_outcome, runs, future, aim, edge)
+
+        for outcome in pool.map(project, futures):
+            outcomes.append(outcome)
+            report(len(outcomes) / len(futures))
+    return Projections(baseline, profiles, history, tuple(outcomes))

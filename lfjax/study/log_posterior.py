@@ -1,0 +1,155 @@
+"""A study's posterior as a function, for a user's own optimiser or sampler."""
+
+from dataclasses import replace
+from os import PathLike
+from typing import Any, cast
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from lfjax.ensemble.runner import run_ensemble
+from lfjax.errors import FitError, InputError
+from lfjax.inference.chains import judge_chains
+from lfjax.inference.fit import Floats, fit_from, weak_fit_warnings
+from lfjax.inference.moves import scores_at
+from lfjax.inference.problem import Evaluation, Values
+from lfjax.inputs.schema import Study
+from lfjax.inputs.study_file import load_study
+from lfjax.language import stored
+from lfjax.numerics.domains import COUNT, POSITIVE_COUNT, as_array, setting
+from lfjax.study.fit.problem import SiteProblem, site_problem
+from lfjax.study.run import StudyResult, answer
+from lfjax.study.site.resolve import resolve
+
+_TRIES = 50  # batches of starting vectors
+_LOWEST_WEIGHT = -8.0  # a draw's log weight is under this only well beyond an edge
+
+
+@eqx.filter_jit
+def _scores_at(vector: Array, problem: SiteProblem) -> Evaluation:
+    own = jax.tree.map(lambda x: x.astype(vector.dtype) if eqx.is_inexact_array(x) else x, problem)
+    return scores_at(vector, own)
+
+
+class LogPosterior:
+    """What `log_posterior` gives. Call it on one vector for the log density, up to a constant.
+
+    Attributes:
+        names: the parameter behind each axis. One of them, `pivot`, is solved for: its axis is the
+            level of infection.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self._site = site = resolve(study)
+        if site.settings.fit.age_shape == "pooled":
+            raise InputError("fit.age_shape is pooled, which is two posteriors. Choose one shape.")
+        problem = site_problem(site, site.settings.fit.age_shape, differentiable=True)
+        self._problem = replace(problem, soft_edges=True)
+        self.names, self.pivot = site.priors.free, problem.pivot
+
+    def __repr__(self) -> str:
+        return f"<log posterior of {self._site.settings.name}, on vectors of {len(self.names)}>"
+
+    def _vectors(self, name: str, value: Any, axes: tuple[int, ...], advice: str) -> Any:
+        array = as_array(name, value)
+        if array.ndim not in axes or array.shape[-1] != len(self.names):
+            raise InputError(
+                f"{name} has the shape {array.shape}, and a vector has {len(self.names)} entries. {advice}"
+            )
+        return array
+
+    def _at(self, vector: Any) -> Evaluation:
+        own = self._vectors("vector", vector, (1,), "Give one, and use jax.vmap for many.")
+        found: Evaluation = _scores_at(jnp.asarray(own, jnp.result_type(float, own)), self._problem)
+        return found
+
+    def __call__(self, vector: Float[ArrayLike, " axis"]) -> Float[Array, ""]:
+        scores = self._at(vector)
+        return (
+            scores.log_weight
+            + scores.log_likelihood
+            - jnp.sum(jnp.asarray(vector, scores.log_weight.dtype) ** 2) / 2
+        )
+
+    def parameters(self, vector: Float[ArrayLike, "*draw axis"]) -> Values:
+        """The values by name, with `force_of_infection` and the baseline `mf_prevalence`."""
+        if (vector := as_array("vector", vector)).ndim > 1:
+            return jax.vmap(self.parameters)(vector)
+        return self._at(vector).values
+
+    def _scores(self, vectors: Floats) -> Any:
+        site, size = self._site, self._problem.cpu_chunk_size
+        return run_ensemble(
+            scores_at, vectors, self._problem, precision=site.precision, chunk_size=size
+        )
+
+    def sample_prior(self, count: int, seed: int = 0) -> Floats:
+        """Starting vectors, as (count, axis): endemic prior draws, roughly at the surveys' level."""
+        count = setting("count", count, POSITIVE_COUNT)
+        rng, kept = np.random.default_rng(setting("seed", seed, COUNT)), []
+        for _ in range(_TRIES):
+            drawn = rng.standard_normal((max(256, 2 * count), len(self.names)))
+            scores = self._scores(drawn)
+            inside = (scores.log_weight > _LOWEST_WEIGHT / 2) & (scores.values["mf_prevalence"] > 0)
+            kept += list(drawn[inside & np.isfinite(scores.log_likelihood)])
+            if len(kept) >= count:
+                return np.array(kept[:count])
+        raise FitError("Too few draws from the priors come near the surveys. Widen the priors.")
+
+    def result(self, draws: Float[ArrayLike, "*chain draw axis"], *, seed: int = 0) -> StudyResult:
+        """Answer the study from a sampler's draws, of equal weight and with the warm-up left out.
+
+        Give them in order, as (draw, axis) or (chain, draw, axis), so that their mixing is judged.
+        An xarray's `chain` and `draw` are found by name.
+        """
+        if {"chain", "draw"} <= set(getattr(draws, "dims", ())):
+            draws = cast(Any, draws).transpose("chain", "draw", ...).values
+        given = self._vectors("draws", draws, (2, 3), "Give (draw, axis) or (chain, draw, axis).")
+        chains = np.asarray(given, float).reshape(-1, *given.shape[-2:])
+        if chains.shape[1] < 4 or not np.isfinite(chains).all():
+            raise InputError(
+                "draws needs 4 or more in each chain, all finite. Run the sampler again."
+            )
+        scores = self._scores(chains.reshape(-1, len(self.names)))
+        usable = (scores.log_weight > 2 * _LOWEST_WEIGHT) & (scores.values["mf_prevalence"] > 0)
+        if usable.mean() < 0.95:
+            raise InputError(
+                f"draws has {np.sum(~usable):,} that the priors do not allow. Leave out the warm-up, "
+                "and check that they are vectors of this log posterior."
+            )
+        r_hat, effective, doubts = judge_chains(chains)
+        effective = float(np.clip(effective, 1, usable.sum()))
+        warnings = (
+            weak_fit_warnings(effective, 0, 1, stored("Run the sampler for longer.")) + doubts
+        )
+        rows = np.random.default_rng(setting("seed", seed, COUNT)).permutation(
+            np.flatnonzero(usable)
+        )
+        details = {
+            "chains": len(chains),
+            "r_hat": min(r_hat, 1e9),
+            "left_out": int(np.sum(~usable)),
+        }
+        scores = scores._replace(predicted=scores.predicted[:, : len(self._site.rows)])
+        fit = fit_from(
+            "own sampler",
+            scores,
+            rows,
+            effective_draws=effective,
+            warnings=warnings,
+            details=details,
+        )
+        return answer(self._site, fit, int(seed))
+
+
+def log_posterior(study: Study | str | PathLike[str]) -> LogPosterior:
+    """A study's posterior, with its history and both tests, as pure JAX on an unconstrained vector.
+
+    It works under `jit`, `vmap`, `grad` and forward mode, in the vector's precision. Each axis is
+    a parameter's normal score, so the prior is a standard normal. Where the pivot would leave its
+    prior's range, the density falls steeply but stays finite, so that a gradient leads back.
+    """
+    return LogPosterior(study if isinstance(study, Study) else load_study(study))

@@ -1,0 +1,46 @@
+"""New questions about the future, for a fit that stays as it is."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from lfjax.age.parameters import ANTIGEN_NAMES
+from lfjax.errors import InputError
+from lfjax.inputs.schema import AntigenSettings, Outlook
+from lfjax.inputs.study_file import validate
+from lfjax.study.site.resolve import Site, resolve
+
+
+def with_outlook(site: Site, content: Mapping[str, Any], place: str) -> Site:
+    """The study with new keys about the future. Whatever its fit depended on must stay."""
+    fitted = site.settings
+    fixed = set(type(fitted).model_fields) - set(Outlook.model_fields)
+    # A whole study file is welcome, so long as it still describes the same fit.
+    own = validate(type(fitted), fitted.model_dump(include=fixed) | dict(content), place)
+    for key in sorted(
+        fixed - {"name", "source", "surveys", "treatments", "boundaries", "identifier", "language"}
+    ):
+        if getattr(own, key) != getattr(fitted, key):
+            raise InputError(
+                f"{place}: {key} differs from the stored fit's. Remove it, or fit again with `lfjax run`."
+            )
+    changes = {key: getattr(own, key) for key in content if key not in ("surveys", "treatments")}
+    settings = fitted.model_copy(update=changes | {"regimens": fitted.regimens | own.regimens})
+    changed = resolve(site.study.model_copy(update={"settings": settings, "place": place}))
+    before, after = site.timeline, changed.timeline
+    usual = AntigenSettings()
+    if ANTIGEN_NAMES[0] in site.priors.names and (fitted.antigen or usual) != (
+        settings.antigen or usual
+    ):
+        raise InputError(
+            f"{place}: [antigen] shaped the fit to the antigen surveys, so it cannot change now. Put "
+            "it in the study and fit again."
+        )
+    if any(before.survey_months) and (
+        before.rounds != after.rounds or fitted.never_treated != settings.never_treated
+    ):
+        raise InputError(
+            f"{place}: never_treated, efficacy, coverage_of and the regimens already given shaped "
+            "the fit to the follow-up surveys, so they cannot change now. Put them in the study and "
+            "fit again."
+        )
+    return changed

@@ -1,0 +1,192 @@
+"""A study's settings, in words. Clauses are joined by commas, and each is a message."""
+
+from collections.abc import Callable
+
+from lfjax.language import fill, mark, plural
+from lfjax.report.words import ages, exact_percent, percent, plain, span, test, whole, year
+from lfjax.study.summary.description_format import (
+    ControlKeys,
+    CostKeys,
+    Description,
+    PhaseKeys,
+    StrategyKeys,
+    TasKeys,
+)
+
+_FURTHER = {
+    "net_effect": mark("Effect of nets on the log of biting"),
+    "district_ratio": mark("District's prevalence over the villages'"),
+    "importation": mark("Imported worms, a person a month"),
+    "baseline_transmission": mark("Share of transmission left by earlier campaigns"),
+}
+_CHOICES = {
+    "lf": mark("lymphatic filariasis"),
+    "oncho": mark("onchocerciasis"),
+    "linear": mark("linear"),
+    "exponential": mark("exponential"),
+    "uncertain": mark("uncertain"),
+    "fixed": mark("fixed"),
+    "total": mark("of the total population"),
+    "eligible": mark("of the eligible ages"),
+}
+_STOPS = {
+    "tas": mark("{rounds}, until WHO's surveys are passed"),
+    "1%": mark("{rounds}, until under 1%"),
+}
+
+
+def vector_control(control: ControlKeys) -> str:
+    """One measure against the vector."""
+    if control.get("net_use") == "national":
+        text = fill("bed nets, at the country's use as estimated by the Malaria Atlas Project")
+    elif "net_use" in control:
+        text = fill("bed nets, at the use in {file}", file=control["net_use"])
+    elif "net_coverage" in control:
+        text = fill("bed nets at {share}", share=percent(control["net_coverage"]))
+    elif "decline_per_year" in control:
+        text = fill("biting falling at {rate} a year", rate=plain(control["decline_per_year"]))
+    else:
+        text = fill("{share} fewer bites", share=percent(control["reduction"]))
+    if "start" in control:
+        text = fill("{control} from {year}", control=text, year=year(control["start"]))
+    if "years" in control:
+        text = plural(
+            "{control} for {count} year",
+            "{control} for {count} years",
+            control["years"],
+            control=text,
+        )
+    return text
+
+
+def _phase(phase: PhaseKeys) -> str:
+    shares = ", ".join(map(percent, phase["coverage"]))
+    parts = [fill("{regimen} at {coverage}", regimen=phase["regimen"], coverage=shares)]
+    if (months := phase.get("every_months")) is not None:
+        parts[0] = plural(
+            "{drug} every month", "{drug} every {count} months", months, drug=parts[0]
+        )
+    if (rounds := phase.get("rounds")) is not None:
+        parts.append(plural("{count} round", "{count} rounds", rounds))
+    if (age := phase.get("min_age")) is not None:
+        parts.append(fill("over age {age}", age=plain(age)))
+    if (age := phase.get("max_age")) is not None:
+        parts.append(fill("up to age {age}", age=plain(age)))
+    if missed := phase.get("missed_rounds"):
+        parts.append(fill("missing round {numbers}", numbers=", ".join(map(str, missed))))
+    return ", ".join(parts)
+
+
+def strategy(entry: StrategyKeys) -> str:
+    """A strategy as it was given."""
+    phases = [entry, *entry.get("then", ())] if "regimen" in entry else []
+    parts = [fill("; then ").join(map(_phase, phases))] if phases else []
+    if "vector_control" in entry:
+        parts.append(vector_control(entry["vector_control"]))
+    if entry.get("nets_lapse"):
+        parts.append(fill("no more bed nets"))
+    text, rule = fill(", with ").join(parts), _STOPS.get(entry.get("stop_at", ""))
+    return fill(rule, rounds=text) if rule else text
+
+
+def _survey_rule(tas: TasKeys) -> str:
+    surveys = fill(
+        "{count} TAS {months} months apart: {test} in {people} aged {ages}, with at most {cutoff} "
+        "positive",
+        count=tas["surveys"],
+        months=tas["months_between"],
+        test=test(tas["test"]),
+        people=whole(tas["sampled"]),
+        ages=ages(tas["ages"]),
+        cutoff=whole(tas["cutoff"]),
+    )
+    if tas["pre_tas"]:
+        surveys = fill(
+            "a pre-TAS for {test} in {people} people at each of {count} sites, then {surveys}",
+            test=test(tas["pre_tas_test"]),
+            people=whole(tas["pre_tas_sampled"]),
+            count=tas["pre_tas_sites"],
+            surveys=surveys,
+        )
+    return fill(
+        "after {count} rounds at {coverage} or more, {surveys}; {extra} more rounds after a failure",
+        count=tas["min_rounds"],
+        coverage=percent(tas["effective_coverage"]),
+        surveys=surveys,
+        extra=tas["extra_rounds"],
+    )
+
+
+def _prices(prices: CostKeys) -> str:
+    each = fill(
+        "{treatment} a treatment, {tas} a TAS, {pre_tas} a pre-TAS",
+        treatment=plain(prices["per_treatment"], ",g"),
+        tas=whole(prices["per_tas"]),
+        pre_tas=whole(prices["per_pre_tas"]),
+    )
+    if (control := prices["per_person_year_of_control"]) is not None:
+        text = mark("{prices}, {control} a person a year of vector control")
+        each = fill(text, prices=each, control=plain(control, ",g"))
+    return fill(
+        "{prices}; discounted at {rate}", prices=each, rate=exact_percent(prices["discount_rate"])
+    )
+
+
+def _range(value: float | list[float], show: Callable[[float], str]) -> str:
+    return span(value[0], value[-1], show) if isinstance(value, list) else show(value)
+
+
+def table(study: Description) -> list[tuple[str, str]]:
+    """The settings behind a result."""
+    bites, method = _range(study["annual_biting_rate"], whole), study["fit"]["method"]
+    if not isinstance(study["annual_biting_rate"], list):
+        bites = fill("{bites}, measured", bites=bites)
+    if (shape := study["fit"]["age_shape"]) != "none":
+        method = fill("{method}, {shape} age shape", method=method, shape=shape)
+    people = mark("ages up to {age}, thinning by {rate} a year")
+    rows = [
+        (fill("Disease"), fill(_CHOICES[study["disease"]])),
+        (fill("Vector"), study["vector"].capitalize()),
+        (fill("Annual biting rate"), bites),
+        (fill("Population"), fill(people, age=study["max_age"], rate=plain(study["age_decay"]))),
+        (fill("Exposure by age"), fill(_CHOICES[study["exposure"]])),
+        (fill("Priors"), study["fit"]["priors"]),
+        (fill("Method"), method),
+        (fill("Drug efficacy"), fill(_CHOICES[study["efficacy"]])),
+        (fill("Coverage"), fill(_CHOICES[study["coverage_of"]])),
+        (fill("Never treated"), _range(study["never_treated"], percent)),
+    ]
+    if (noise := study["priors"].get("overdispersion")) is not None:
+        known = fill("fitted") if isinstance(noise, list) else f"σ = {plain(noise)}"
+        rows.append((fill("Overdispersion"), known))
+    for name, label in _FURTHER.items():
+        if (value := study["priors"].get(name)) is not None:
+            rows.append((fill(label), _range(value, plain)))
+    if antigen := study["antigen"]:
+        accuracy = fill(
+            "sensitivity {sensitivity}, specificity {specificity}, {prior} prior",
+            sensitivity=exact_percent(antigen["sensitivity"]),
+            specificity=exact_percent(antigen["specificity"]),
+            prior=antigen["priors"],
+        )
+        rows.append((fill("Antigen"), accuracy))
+    if study["population"]:
+        rows.append((fill("People"), whole(study["population"])))
+    if study["tas"]:
+        rows.append((fill("WHO's surveys"), _survey_rule(study["tas"])))
+    if study["costs"]:
+        rows.append((fill("Costs"), _prices(study["costs"])))
+    corrections = sorted(
+        {row["volume_correction"] for row in study["surveys"] if row["test"] == "mf"}
+    )
+    if corrections not in ([], [1]):
+        times = fill(" or ").join(plain(each, ".3g") for each in corrections)
+        rows.append(
+            (
+                fill("Blood volume"),
+                fill("prevalence per mL is {times} times that seen", times=times),
+            )
+        )
+    return rows + [
+        (fill("Vector control"), vector_control(each)) for each in study["vector_control"]
+    ]

@@ -1,0 +1,248 @@
+"""What a programme manager asks of a site: can we stop, must we do more, and what will it cost?"""
+
+from lfjax.estimates import Interval
+from lfjax.language import fill, mark, plural
+from lfjax.report.words import chance, duration, number, percent, spread, year
+from lfjax.study.page.money import money
+from lfjax.study.page.programmes import rounds_needed, still_treating
+from lfjax.study.summary.format import LIKELY, RETURN_YEARS, StrategySummary, StudySummary
+
+NOTABLE_RISK = 0.1  # of being back over 1%
+
+
+def longest_span(entry: StrategySummary) -> tuple[float, int] | None:
+    """The chance of being back over 1% within the most years that can be judged, and those years."""
+    after = entry["after_stopping"]
+    shares = after["back_over_1_percent"].items() if after else ()
+    return max(((share, int(years)) for years, share in shares if share is not None), default=None)
+
+
+def plan(summary: StudySummary) -> tuple[str | None, StrategySummary]:
+    """The strategy that the answers are under: the first that stops by surveys, or the first."""
+    entries = summary["strategies"]
+    name = min(entries, key=lambda name: "programme" not in entries[name], default=None)
+    return name, summary["no_further_treatment"] if name is None else entries[name]
+
+
+def _reaches(share: float | None, level: float) -> bool:
+    """As the chance is shown, so that a verdict agrees with the number beside it."""
+    return share is not None and round(100 * share) >= round(100 * level)
+
+
+def _passed(summary: StudySummary) -> int:
+    own = plan(summary)[1]
+    return own["programme"]["passed_in_history"] if "programme" in own else 0
+
+
+def _chance_under(summary: StudySummary) -> float:
+    by_year = summary["no_further_treatment"]["probability_by_year"]
+    assert by_year is not None
+    return by_year["below_1_percent"][0]
+
+
+def returns(summary: StudySummary) -> dict[str, float | None]:
+    """Left alone if treatment has stopped, and otherwise after the plan."""
+    own = summary["no_further_treatment"] if _passed(summary) else plan(summary)[1]
+    return own["after_stopping"]["back_over_1_percent"] if own["after_stopping"] else {}
+
+
+def stage(summary: StudySummary) -> str:
+    """Where a site with a posterior stands: a key of `_VERDICTS`."""
+    programme, rules = plan(summary)[1].get("programme"), summary["study"]["tas"]
+    passing, passed = summary["next_survey"]["chance_of_passing"], _passed(summary)
+    if programme is None or rules is None:
+        return "confirm" if _reaches(_chance_under(summary), LIKELY) else "treat"
+    if not passed:
+        return "ready" if programme["rounds"]["lower"] == 0 and _reaches(passing, 0.5) else "treat"
+    if (
+        _chance_under(summary) < 0.5
+        or _reaches(returns(summary).get(RETURN_YEARS), 0.5)
+        or (passing is not None and not _reaches(passing, 0.5))
+    ):
+        return "look"
+    return "validated" if passed >= rules["surveys"] else "due"
+
+
+_VERDICTS = {  # to "can we stop?" and "must we do more?"
+    "treat": (mark("Not yet."), mark("Yes: more treatment is needed.")),
+    "confirm": (mark("Probably, if a survey confirms it."), mark("Survey first.")),
+    "ready": (mark("Probably, once the surveys are passed."), mark("Survey first.")),
+    "due": (mark("Treatment has stopped, and can stay stopped for now."), mark("Keep surveying.")),
+    "validated": (
+        mark("Treatment has stopped, and every TAS is passed."),
+        mark("No more rounds for now. Keep watch."),
+    ),
+    "look": (
+        mark("Treatment has stopped, but it may have to start again."),
+        mark("Yes: survey the adults again, and be ready to treat."),
+    ),
+}
+
+
+def next_survey(summary: StudySummary) -> list[str]:
+    """A sentence, if one is to come."""
+    due = summary["next_survey"]
+    if due["survey"] is None or due["year"] is None or due["chance_of_passing"] is None:
+        return []
+    text = (
+        mark("The next survey is a pre-TAS in {year}. The chance of passing it is {chance}.")
+        if due["survey"] == "pre-TAS"
+        else mark("The next survey is {survey} in {year}. The chance of passing it is {chance}.")
+    )
+    when, passing = year(due["year"] // 1), chance(due["chance_of_passing"])
+    return [fill(text, survey=due["survey"], year=when, chance=passing)]
+
+
+def _present(summary: StudySummary) -> list[str]:
+    start = summary["study"]["start_year"]
+    text = (
+        mark("In {year}, {share} of people carry young worms (mf).")
+        if start
+        else mark("Today, {share} of people carry young worms (mf).")
+    )
+    level = fill(text, year=year(start // 1), share=spread(summary["present_prevalence"]))
+    text = mark("The chance that this is under the 1% target is {chance}.")
+    return [level, fill(text, chance=chance(_chance_under(summary)))]
+
+
+def _expect(name: str, rounds: Interval, going_on: float) -> list[str]:
+    text = plural(
+        "Expect {count} more round of “{name}” before it stops.",
+        "Expect {count} more rounds of “{name}” before it stops.",
+        rounds["median"],
+        name=name,
+        count=rounds_needed(rounds, going_on),
+    )
+    return [text] if rounds["median"] else []
+
+
+def _rounds(summary: StudySummary) -> list[str]:
+    """What the plan takes."""
+    (name, own), horizon = plan(summary), summary["study"]["horizon_years"]
+    if name is None:
+        return []
+    if (run := own.get("programme")) is None:
+        if (time := own["months_to_1_percent"])["median"] is None:
+            text = mark("Under “{name}”, mf is likely to stay over 1% for {years} years.")
+            return [fill(text, name=name, years=horizon)]
+        text = mark("Under “{name}”, mf falls under 1% in {time}.")
+        falls = [fill(text, name=name, time=duration(time, horizon))] if time["median"] else []
+        if falls and own["after_stopping"] and own["after_stopping"]["stops_at"] == "breakpoint":
+            text = mark("It goes on to {level}, under which infection dies out by itself.")
+            falls.append(fill(text, level=percent(own["breakpoint"]["prevalence"])))
+        return falls + _expect(name, own["rounds_given"], still_treating(own))
+    if run["still_treating"] >= 0.5:
+        text = mark("Under “{name}”, treatment is likely to be still going on in {years} years.")
+        return [fill(text, name=name, years=horizon)]
+    if not run["rounds"]["upper"]:
+        return []
+    if not run["rounds"]["median"]:
+        text = mark(
+            "Most likely no more rounds are needed, but failed surveys could add up to {most}."
+        )
+        return [fill(text, most=number(run["rounds"]["upper"]))]
+    return _expect(name, run["rounds"], run["still_treating"])
+
+
+def _sooner(summary: StudySummary) -> list[str]:
+    """Another strategy that gets under 1% before the plan does."""
+    times = {name: own["months_to_1_percent"] for name, own in summary["strategies"].items()}
+    reached = {name: time["median"] for name, time in times.items() if time["median"] is not None}
+    best = min(reached, key=reached.__getitem__, default=None)
+    if best is None or reached[best] == plan(summary)[1]["months_to_1_percent"]["median"]:
+        return []
+    time = duration(times[best], summary["study"]["horizon_years"])
+    return [fill("“{name}” gets under 1% soonest, in {time}.", name=best, time=time)]
+
+
+def _risk(summary: StudySummary) -> list[str]:
+    """It is among the members that stop under 1%, so it would mislead where most do not."""
+    own = summary["no_further_treatment"] if _passed(summary) else plan(summary)[1]
+    after, share = own["after_stopping"], returns(summary).get(RETURN_YEARS)
+    if share is None or after is None or after["stopped_under_1_percent"] < 0.5:
+        return []
+    text = (
+        mark(
+            "With no more treatment, the chance that mf is back over 1% within {years} years of "
+            "the last round is {chance}."
+        )
+        if _passed(summary) or not summary["strategies"]
+        else mark(
+            "Once “{name}” stops, the chance that mf is back over 1% within {years} years is "
+            "{chance}."
+        )
+    )
+    return [fill(text, name=plan(summary)[0], years=RETURN_YEARS, chance=chance(share))]
+
+
+def _nets(summary: StudySummary) -> list[str]:
+    study, name = summary["study"], plan(summary)[0]
+    lapse = any(own.get("nets_lapse") for own in study["strategies"] if own["name"] == name)
+    if lapse or not (use := study.get("net_use")) or not use[-1][1]:
+        return []
+    return [
+        fill(
+            "This counts on {share} of people still sleeping under a net.", share=chance(use[-1][1])
+        )
+    ]
+
+
+def _cost(summary: StudySummary) -> list[str]:
+    (name, own), study = plan(summary), summary["study"]
+    if name is None:
+        return [fill("There is no plan to price."), fill("Add a [[strategy]] to the study file.")]
+    if "treatments" not in own:
+        return [fill("Not known."), fill("Add population and [costs] to the study file.")]
+    doses = spread(own["treatments"], number)
+    if "cost" in own:
+        text = mark(
+            "That is for “{name}” over {years} years, discounted: {doses} treatments, with any "
+            "surveys and new vector control."
+        )
+        return [
+            fill("About {cost}.", cost=spread(own["cost"], money(study["costs"]))),
+            fill(text, name=name, years=study["horizon_years"], doses=doses),
+            *[fill("Nets or other control already in place are not counted.")]
+            * bool(study["vector_control"]),
+        ]
+    return [
+        fill("About {doses} treatments, under “{name}”.", doses=doses, name=name),
+        fill("Vector control has no price. Add per_person_year_of_control under [costs].")
+        if study["costs"]
+        else fill("For a sum of money, add [costs] to the study file."),
+    ]
+
+
+def answers(summary: StudySummary) -> dict[str, list[str]]:
+    """Each question with its verdict, and then the reasons. Optima answer none."""
+    if not summary["fit"]["is_posterior"]:
+        return {}
+    stop, more = map(fill, _VERDICTS[now := stage(summary)])
+    if now == "ready" and plan(summary)[1]["programme"]["rounds"]["median"]:
+        stop = fill("Probably not yet: surveys can begin, but one is likely to fail.")
+        more = fill("Survey first, and budget for more rounds.")
+    sooner = _sooner(summary) if now == "treat" else []
+    return {
+        fill("Can we stop?"): [stop, *next_survey(summary), *_present(summary)],
+        fill("Must we do more?"): [
+            more,
+            *_rounds(summary),
+            *_risk(summary),
+            *_nets(summary),
+            *sooner,
+        ],
+        fill("What will it cost?"): _cost(summary),
+    }
+
+
+def scope(summary: StudySummary) -> str:
+    """Whose prevalence is modelled."""
+    text = fill("Prevalence is that of the surveyed (sentinel and spot-check) villages.")
+    fitted, given = summary["parameters"], summary["study"]["priors"].get("district_ratio", 1)
+    if given == 1:
+        return text
+    share = percent(given) if isinstance(given, int | float) else spread(fitted["district_ratio"])
+    ratio = fill(
+        "A sample of the whole district, such as a TAS, expects {share} of it.", share=share
+    )
+    return f"{text} {ratio}"

@@ -1,0 +1,203 @@
+"""A study's results, in words."""
+
+from lfjax.language import fill, mark, plural
+from lfjax.report.words import (
+    ABSENT,
+    chance,
+    duration,
+    number,
+    percent,
+    spread,
+    under,
+    whole,
+    year,
+    years_to,
+)
+from lfjax.study.summary.format import FitSummary, StrategySummary, StudySummary
+
+QUALITIES = {"good": mark("good fit"), "weak": mark("weak fit"), "poor": mark("poor fit")}
+
+
+def fit_line(fit: FitSummary) -> str:
+    """The method, and what its ensemble is worth."""
+    if not fit["is_posterior"]:
+        return fill(
+            "the best of {draws} optima by gradient descent, with no measure of uncertainty",
+            draws=whole(fit["draws"]),
+        )
+    return fill(
+        "{quality} by {method}, {draws} members ({distinct} distinct, {effective} effective)",
+        quality=fill(QUALITIES[fit["quality"]]),
+        method=fit["method"],
+        draws=whole(fit["draws"]),
+        distinct=whole(fit["distinct_members"]),
+        effective=whole(fit["effective_draws"]),
+    )
+
+
+def antigen_caveat(summary: StudySummary) -> list[str]:
+    """What must stand beside a baseline of mf that no survey of mf has informed."""
+    if any(row["test"] == "mf" for row in summary["fit"]["predictive_check"]["surveys"]):
+        return []
+    return [
+        fill(
+            "This site was fitted to antigen alone. From antigen alone, baseline mf tends to come "
+            "out at about half of what field surveys find."
+        )
+    ]
+
+
+def thresholds(summary: StudySummary) -> list[tuple[str, str]]:
+    """The headline figures of a fit."""
+    start, treated = year(summary["study"]["start_year"]), summary["study"]["treatments"]
+    before = [(fill("Baseline prevalence"), summary["baseline_prevalence"])]
+    if antigen_caveat(summary):
+        before = [(fill("Baseline mf, from antigen alone"), summary["baseline_prevalence"])]
+    now = [(fill("Prevalence in {year}", year=start), summary["present_prevalence"])]
+    if antigen := summary.get("antigen"):
+        before += [
+            (fill("Antigen, baseline"), antigen["baseline_prevalence"]),
+            (fill("Antigen at ages 6 and 7, baseline"), antigen["baseline_in_children"]),
+        ]
+        now += [
+            (fill("Antigen in {year}", year=start), antigen["present_prevalence"]),
+            (fill("Antigen at ages 6 and 7 in {year}", year=start), antigen["present_in_children"]),
+        ]
+    pairs = zip(before, now, strict=True)
+    rows = [(name, spread(x)) for pair in pairs for name, x in pair[: 2 if treated else 1]]
+    rows += [
+        (fill("Annual biting rate (ABR)"), spread(summary["annual_biting_rate"], number)),
+        (fill("Threshold biting rate (TBR)"), spread(summary["threshold_biting_rate"], number)),
+    ]
+    for kind, rate in (("at_abr", "ABR"), ("at_tbr", "TBR")):
+        values = summary["breakpoints"][kind]
+        if "best_fit" in values:
+            label = fill("Breakpoint at the {rate}, best fit", rate=rate)
+            rows.append((label, percent(values["best_fit"])))
+        else:
+            label = fill("Breakpoint at the {rate}, for 50 / 75 / 95% elimination", rate=rate)
+            rows.append((label, " / ".join(map(percent, values.values()))))
+    return rows
+
+
+def _fates(entry: StrategySummary) -> tuple[str, str]:
+    """The chances of elimination and of resurgence."""
+    if (after := entry["after_stopping"]) is None:
+        return ABSENT, ABSENT
+    return chance(after["elimination"]), chance(after["resurgence"])
+
+
+def strategy_table(summary: StudySummary) -> list[tuple[str, ...]]:
+    """A header and one row a strategy."""
+    horizon = summary["study"]["horizon_years"]
+    rows: list[tuple[str, ...]] = [
+        (
+            fill("Strategy"),
+            fill("Years to 1%"),
+            fill("Years to breakpoint"),
+            fill("Years between"),
+            fill("Eliminated after stopping"),
+            fill("Resurgent"),
+        )
+    ]
+    for name, entry in summary["strategies"].items():
+        times = (
+            entry["months_to_1_percent"],
+            entry["months_to_breakpoint"],
+            entry["months_from_1_percent_to_breakpoint"],
+        )
+        rows.append((name, *(years_to(time, horizon) for time in times), *_fates(entry)))
+    return rows
+
+
+def _quickest(summary: StudySummary) -> str:
+    strategies, horizon = summary["strategies"], summary["study"]["horizon_years"]
+    times = {name: entry["months_to_breakpoint"] for name, entry in strategies.items()}
+    # One that stops at 1% gets to its breakpoint only if it is kept on, so it loses a tie.
+    endings = {name: entry["after_stopping"] for name, entry in strategies.items()}
+    early = {name for name, after in endings.items() if after and after["stops_at"] == "1%"}
+    reached = {name: time for name, time in times.items() if time["median"] is not None}
+    if not reached:
+        return fill(
+            "No strategy is likely to reach its breakpoint within {years} years.", years=horizon
+        )
+    best = min(
+        reached,
+        key=lambda n: (reached[n]["median"], n in early, -(reached[n]["share_reached"] or 0)),
+    )
+    entry, median = strategies[best], reached[best]["median"]
+    ties = sum(time["median"] == median for time in reached.values()) - 1
+    to_one, lines = entry["months_to_1_percent"], []
+    if ties:
+        lines.append(
+            plural(
+                "Of the {total} strategies, “{name}” is the quickest, level with {count} other.",
+                "Of the {total} strategies, “{name}” is the quickest, level with {count} others.",
+                ties,
+                total=len(times),
+                name=best,
+            )
+        )
+    elif len(times) > 1:
+        text = mark("Of the {total} strategies, “{name}” is the quickest.")
+        lines.append(fill(text, total=len(times), name=best))
+    if median == 0:
+        text = mark("“{name}” starts with prevalence most likely under its breakpoint already.")
+    elif to_one["median"]:
+        text = mark("“{name}” reaches 1% in {first}, and its breakpoint in {time}.")
+    else:
+        text = mark("“{name}” reaches its breakpoint in {time}.")
+    first, time = duration(to_one, horizon), duration(reached[best], horizon)
+    lines.append(fill(text, name=best, first=first, time=time))
+    text = (
+        mark("That is if it is kept on. Stopped at 1%, it eliminates with a chance of {chance}.")
+        if median and best in early
+        else mark("The chance of elimination after it stops is {chance}.")
+    )
+    return " ".join([*lines, fill(text, chance=_fates(entry)[0])])
+
+
+def caution(summary: StudySummary) -> str:
+    """What a reader must know before the answer, if anything."""
+    if not summary["fit"]["is_posterior"]:
+        return fill("These figures are from one best-fitting set of parameters. Fit by smc first.")
+    if summary["fit"]["quality"] == "poor":
+        return fill("The model does not fit these surveys. Do not plan on these figures alone.")
+    if summary["fit"]["quality"] == "weak":
+        return fill("The fit is weak, so these figures are rough. Read the warnings below.")
+    return fill("Read the warnings below before acting.") if summary["warnings"] else ""
+
+
+def answer(summary: StudySummary) -> list[str]:
+    """How high infection was, how low it must go, and what gets there first."""
+    study = summary["study"]
+    before, now = spread(summary["baseline_prevalence"]), spread(summary["present_prevalence"])
+    text = (
+        mark("Before treatment, {share} of people had young worms (microfilariae) in their blood.")
+        if study["disease"] == "lf"
+        else mark(
+            "Before treatment, {share} of people had young worms (microfilariae) in their skin."
+        )
+    )
+    past = [fill(text, share=before), *antigen_caveat(summary)]
+    if study["treatments"]:
+        text = mark("In {year}, after the rounds given, mf prevalence is {share}.")
+        past.append(fill(text, year=year(study["start_year"]), share=now))
+    if not summary["fit"]["is_posterior"]:
+        return [" ".join(past)]
+    nothing = summary["no_further_treatment"]
+    kinds = {e["breakpoint"]["kind"]: e["breakpoint"] for e in summary["strategies"].values()}
+    aim = [
+        fill(
+            "For a {chance} chance that transmission stops by itself, prevalence must fall "
+            "{limit}: the breakpoint.",
+            chance=percent(study["elimination_probability"]),
+            limit=under(nothing["breakpoint"]["prevalence"]),
+        )
+    ]
+    if "at_tbr" in kinds and nothing["breakpoint"]["kind"] != "at_tbr":
+        text = mark("Lasting vector control can raise it to {level} at most.")
+        aim.append(fill(text, level=percent(kinds["at_tbr"]["prevalence"])))
+    text = mark("With no further treatment, the chance of elimination is {chance}.")
+    lines = [" ".join(past), " ".join([*aim, fill(text, chance=_fates(nothing)[0])])]
+    return [*lines, _quickest(summary)] if summary["strategies"] else lines

@@ -1,0 +1,88 @@
+"""How the surveys that were not fitted were forecast, in words."""
+
+from collections.abc import Mapping
+
+from lfjax.language import fill, mark, plural, stored
+from lfjax.report.words import number, plain, whole
+from lfjax.study.summary.format import ForecastScore, HeldOut, Tally
+
+LEAN_LEVEL = 0.05  # the two-sided p-value under which forecasts are said to lean
+OLDEST_CHILD = 15
+GROUPS = {"children": stored("children"), "adults": stored("adults")}
+_LEANS = {"too high": mark("too high"), "too low": mark("too low"), None: mark("none shown")}
+
+
+def lean_test() -> str:
+    """How to read `positives_table`."""
+    return fill(
+        "Children are aged {age} or under, and surveys of all ages count with the adults'. "
+        "Forecasts lean if a two-sided test of the mid-P gives p under {level}. Mid-P is the "
+        "forecast's chance of fewer positives than were seen at a site, plus half that of as many: "
+        "0.5 is no lean.",
+        age=OLDEST_CHILD,
+        level=plain(LEAN_LEVEL),
+    )
+
+
+def score_line(found: HeldOut | ForecastScore, count: int) -> str:
+    """The surveys against their intervals, and the score."""
+    inside, above = round(count * found["inside_95"]), round(count * found["above_95"])
+    return plural(
+        "Of {count} held-out survey, {inside} fell inside the forecast's 95% interval, {above} "
+        "above it and {below} below. The mean log probability is {score}.",
+        "Of {count} held-out surveys, {inside} fell inside the forecast's 95% interval, {above} "
+        "above it and {below} below. The mean log probability is {score}.",
+        count,
+        inside=whole(inside),
+        above=whole(above),
+        below=whole(count - inside - above),
+        score=plain(found["mean_log_probability"], ".2f"),
+    )
+
+
+def positives_table(positives: Mapping[str, Tally]) -> list[tuple[str, ...]]:
+    """A header, and a row each for children and adults."""
+    header = (
+        fill("Held out"),
+        fill("Surveys"),
+        fill("Positives seen"),
+        fill("Mean forecast"),
+        fill("Mid-P"),
+        fill("Lean"),
+    )
+    rows: list[tuple[str, ...]] = [
+        (
+            fill(GROUPS[group]),
+            whole(own["surveys"]),
+            whole(own["seen"]),
+            number(own["forecast"]),
+            plain(own["mid_p"], ".2f"),
+            fill(_LEANS[own["lean"]]),
+        )
+        for group, own in positives.items()
+    ]
+    return [header, *rows]
+
+
+def lean_warnings(positives: Mapping[str, Tally]) -> list[str]:
+    """One for each group whose forecasts lean."""
+    return [
+        stored(
+            "Infection in {group} is forecast too high. Their held-out surveys found {seen} "
+            "positive, against a mean forecast of {forecast} (mid-P {mid_p}, where 0.5 is no lean; "
+            "two-sided p under {level}). The projections may be too gloomy as well: survey before "
+            "adding rounds."
+            if own["lean"] == "too high"
+            else "Infection in {group} is forecast too low. Their held-out surveys found {seen} "
+            "positive, against a mean forecast of {forecast} (mid-P {mid_p}, where 0.5 is no lean; "
+            "two-sided p under {level}). The projections may be too hopeful as well: survey before "
+            "stopping.",
+            group=group,
+            seen=whole(own["seen"]),
+            forecast=number(own["forecast"]),
+            mid_p=plain(own["mid_p"], ".2f"),
+            level=plain(LEAN_LEVEL),
+        )
+        for group, own in positives.items()
+        if own["lean"]
+    ]

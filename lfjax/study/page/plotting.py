@@ -1,0 +1,88 @@
+"""Pieces that several of a study's figures draw."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from lfjax.language import fill, mark
+from lfjax.report.style import (
+    COLOURS,
+    as_percent,
+    literal,
+    name_ticks,
+    shortened,
+    stacked_axes,
+    text_width,
+)
+from lfjax.study.page.curves import Band
+from lfjax.study.summary.format import CheckedRow, StudySummary
+
+MOST_BANDS = 3  # more overlapping bands than this cannot be told apart
+MOST_LINES = len(COLOURS)  # in one plot
+PREVALENCE = {"mf": mark("Mf prevalence"), "antigen": mark("Antigen prevalence")}
+_DASHES = ("-", (0, (4, 1.2)), (0, (1, 1)))  # so that lines differ on paper in black and white
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """A colour and a dash pattern."""
+    return {"color": COLOURS[index], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def draw_band(axes: Axes, band: Band, name: str, *, shaded: bool = True, **style: Any) -> None:
+    """A median, and its interval if `shaded`."""
+    axes.plot(band.x, band.median, label=name, linewidth=1.5, **style)
+    if shaded:
+        axes.fill_between(
+            band.x, band.lower, band.upper, color=style["color"], alpha=0.15, linewidth=0
+        )
+
+
+def draw_surveys(
+    axes: Axes, x: Any, rows: list[CheckedRow], floor: float = 0.0, **bars: Any
+) -> None:
+    """Survey results with their 95% intervals, scaled to 1 mL of blood like the model's curves."""
+    seen, lower, upper = (
+        np.clip([row["observed"][key] * row["volume_correction"] for row in rows], floor, 1)
+        for key in ("value", "lower", "upper")
+    )
+    points, _, _ = axes.errorbar(
+        x,
+        seen,
+        np.array([seen - lower, upper - seen]),
+        fmt="o",
+        color="black",
+        markersize=4,
+        linewidth=0.9,
+        label=fill("survey"),
+        **bars,
+    )
+    points.set_clip_on(False)
+
+
+def mark_decades(axis: Any, low: float, high: float) -> None:
+    """Ticks at the powers of ten on a log axis of fractions."""
+    powers = np.arange(np.ceil(np.log10(low)), np.floor(np.log10(high)) + 1)
+    axis.set(major_formatter=as_percent(), minor_locator=NullLocator())
+    axis.set_ticks(10 ** powers[:: -(1 + len(powers) // 7)])
+
+
+def by_strategy(summary: StudySummary, legend: list[str]) -> tuple[Figure, Axes]:
+    """A plot over years with one row a strategy."""
+    names = []
+    for name in map(shortened, summary["strategies"]):
+        half = len(name) // 2
+        lines = [name] if text_width(name) <= 26 else textwrap.wrap(name, half + 4)
+        names.append(lines if len(lines) < 3 else [name[:half], name[half:]])
+    widest = max(text_width(line) for lines in names for line in lines or [""])
+    height = max(0.8, len(names) * (0.25 if max(map(len, names)) < 2 else 0.36))
+    figure, (axes,) = stacked_axes(
+        fill("Years from the start"), "", [legend], height, 0.3 + 0.08 * widest
+    )
+    name_ticks(axes.yaxis, range(len(names)), [literal("\n".join(lines)) for lines in names])
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    return figure, axes

@@ -1,0 +1,47 @@
+"""A site's page, as one self-contained HTML file."""
+
+from pathlib import Path
+
+from lfjax.report.html import render
+from lfjax.report.rendering import data_address
+from lfjax.study.page import assumptions, checks, decision, findings, forecasts, programmes
+from lfjax.study.page.curves import Curves
+from lfjax.study.page.figures import MOST_PATHS, drawers
+from lfjax.study.page.fit_figures import baseline_rows, wide_groups
+from lfjax.study.page.plotting import MOST_LINES
+from lfjax.study.summary.format import StudySummary
+
+
+def _shown(summary: StudySummary, curves: Curves, brief: bool) -> dict[str, str]:
+    """The page's figures. It leaves out those that the opening one repeats, or that are empty."""
+    wanted = drawers(summary, curves)
+    if len(summary["strategies"]) <= MOST_LINES:
+        del wanted["projection"]
+    if not baseline_rows(summary, "mf") and "antigen_age_fit" in wanted:
+        del wanted["age_fit"]
+    if not any(
+        own["months_to_breakpoint"]["share_reached"] for own in summary["strategies"].values()
+    ):
+        wanted.pop("probability", None)
+    names = ["course"] if brief else wanted
+    return {name: data_address(wanted[name](summary, curves)) for name in names}
+
+
+def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False) -> str:
+    """A study's page. A `brief` one has all the text and tables, but only the opening figure."""
+    return render(
+        Path(__file__).parent / "templates" / "study.html",
+        decision=decision,
+        checks=checks,
+        findings=findings,
+        forecasts=forecasts,
+        assumptions=assumptions,
+        programmes=programmes,
+        title=summary["name"],
+        summary=summary,
+        figures=_shown(summary, curves, brief),
+        brief=brief,
+        most_lines=MOST_LINES,
+        most_paths=MOST_PATHS,
+        wide=bool(wide_groups(summary, "mf") or wide_groups(summary, "antigen")),
+    )

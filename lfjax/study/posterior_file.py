@@ -1,0 +1,152 @@
+"""The stored ensemble, `posterior.nc`: NetCDF that xarray and ArviZ open.
+
+The group `posterior` holds one variable a parameter, on (chain, draw). Optima go in the group
+`optima` instead. The root's attributes hold the format version, the study and the fit's record.
+"""
+
+import io
+import json
+import math
+from dataclasses import replace
+from pathlib import Path, PureWindowsPath
+from typing import Any, NamedTuple
+
+import h5netcdf
+import numpy as np
+from pydantic import ValidationError
+
+from lfjax import __version__
+from lfjax.errors import InputError
+from lfjax.inference.fit import Fit, weak_fit_warnings
+from lfjax.inputs.schema import Study
+from lfjax.language import stored
+from lfjax.tables.json_text import plain
+
+FORMAT_VERSION = 1
+LATEST_ROUND_VERSION = "0.1.0"  # in which each round replaced the suppression of earlier ones
+OUT_OF_DATE = "OUT-OF-DATE.txt"  # marks a folder whose fit the study no longer gives
+_MEMBER, _OPTIMUM = ("chain", "draw"), ("start",)
+
+
+class Stored(NamedTuple):
+    """All that is needed to project again."""
+
+    study: Study
+    fit: Fit
+    seed: int
+
+
+def _without_folders(study: Study) -> dict[str, Any]:
+    """The study as JSON data. The file may be sent on, so it names no folder of this machine."""
+    content = study.model_dump(mode="json")
+    # This kind of path takes either slash, as a Linux worker must for a study sent from Windows.
+    for record in (content, *content["surveys"], *content["treatments"]):
+        record["place"] = PureWindowsPath(record["place"]).name
+    for key in ("surveys", "treatments"):
+        content["settings"][key] = (
+            content["settings"][key] and PureWindowsPath(content["settings"][key]).name
+        )
+    return content
+
+
+def _add(group: Any, name: str, values: Any, leading: tuple[str, ...], *trailing: str) -> None:
+    values = np.asarray(values)[None] if leading == _MEMBER else np.asarray(values)
+    for dimension, size in zip(leading + trailing, values.shape, strict=True):
+        if dimension not in group.dimensions:
+            group.dimensions[dimension] = size
+            group.create_variable(dimension, (dimension,), data=np.arange(size))
+    group.create_variable(name, leading + trailing, data=values)
+
+
+def to_netcdf(stored: Stored, derived: dict[str, Any]) -> bytes:
+    """A fit's file. `derived` holds further values for each member, for users of the file."""
+    fit = stored.fit
+    leading = _MEMBER if fit.is_posterior else _OPTIMUM
+    record = {
+        key: getattr(fit, key) for key in ("method", "effective_draws", "warnings", "details")
+    }
+    memory = io.BytesIO()
+    with h5netcdf.File(memory, "w") as file:
+        file.attrs.update(
+            format_version=FORMAT_VERSION,
+            lfjax_version=__version__,
+            study=json.dumps(_without_folders(stored.study)),
+            fit=json.dumps(plain(record | {"members": list(fit.members), "seed": stored.seed})),
+        )
+        members = file.create_group("posterior" if fit.is_posterior else "optima")
+        members.attrs["format_version"] = FORMAT_VERSION
+        for name, values in (derived | fit.members).items():
+            _add(members, name, values, leading)
+        statistics = file.create_group("sample_stats")
+        _add(statistics, "relative_log_likelihood", fit.log_likelihood, leading)
+        _add(statistics, "expected_share_positive", fit.predicted, leading, "survey_row")
+        if fit.loss_history is not None and fit.converged is not None:
+            _add(statistics, "loss", fit.loss_history, leading, "step")
+            _add(statistics, "converged", fit.converged.astype(np.int8), leading)
+    return memory.getvalue()
+
+
+def _by_member(variable: Any, leading: tuple[str, ...], trailing: tuple[str, ...]) -> Any:
+    """One row a member. Dimensions go by name, as another program may have saved the file again.
+
+    Chains take turns, so that the first members come from all of them.
+    """
+    names = variable.dimensions
+    order = [name for name in reversed(leading) if name in names or name != "chain"]
+    array = np.transpose(variable[...], [names.index(name) for name in (*order, *trailing)])
+    return array.reshape(math.prod(array.shape[: len(order)]), *array.shape[len(order) :])
+
+
+def _read(file: Any) -> Stored:
+    record, statistics = json.loads(file.attrs["fit"]), file["sample_stats"]
+    is_posterior = record["effective_draws"] is not None
+    members = file["posterior" if is_posterior else "optima"]
+
+    lengths = set()
+
+    def values(variable: Any, *trailing: str) -> Any:
+        found = _by_member(variable, _MEMBER if is_posterior else _OPTIMUM, trailing)
+        lengths.add(len(found))
+        return found
+
+    if file.attrs["lfjax_version"] == LATEST_ROUND_VERSION:  # it stays marked when stored again
+        record["details"]["fitted_by"] = LATEST_ROUND_VERSION
+    fit = Fit(
+        method=record["method"],
+        members={name: values(members[name]) for name in record["members"]},
+        log_likelihood=values(statistics["relative_log_likelihood"]),
+        effective_draws=record["effective_draws"],
+        warnings=tuple(record["warnings"]),
+        details=record["details"],
+        loss_history=None if is_posterior else values(statistics["loss"], "step"),
+        converged=None if is_posterior else values(statistics["converged"]).astype(bool),
+        predicted=values(statistics["expected_share_positive"], "survey_row"),
+    )
+    if len(lengths) != 1 or 0 in lengths:
+        raise ValueError("the variables do not hold the same members")
+    if is_posterior and record["effective_draws"] > fit.draws + 0.5:  # members were cut from it
+        weak = weak_fit_warnings(fit.draws, 0, 1, stored("Use the file with all its members."))
+        fit = replace(fit, effective_draws=float(fit.draws), warnings=fit.warnings or weak)
+    return Stored(Study.model_validate(json.loads(file.attrs["study"])), fit, record["seed"])
+
+
+def read_posterior(path: Path) -> Stored:
+    """Open a stored fit, written by this or any earlier release."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Give the posterior.nc of `lfjax run`.")
+    if (mark := path.with_name(OUT_OF_DATE)).exists():
+        raise InputError(
+            f"{path}: is out of date, as a later run has no result for this site. Run the study "
+            f"again with the site in it, or delete {mark} to use the old fit all the same."
+        )
+    try:
+        with h5netcdf.File(path, "r") as file:
+            if (version := int(file.attrs["format_version"])) <= FORMAT_VERSION:
+                return _read(file)
+    except (OSError, KeyError, ValueError, ValidationError):
+        raise InputError(
+            f"{path}: is damaged, or is not an ensemble from `lfjax run`. Run the study again."
+        ) from None
+    raise InputError(
+        f"{path}: has format {version}, and this lfjax reads up to {FORMAT_VERSION}. Upgrade lfjax."
+    )

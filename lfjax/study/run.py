@@ -1,0 +1,221 @@
+"""The main job: fit a study, or take a stored fit, and answer its questions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lfjax.errors import InputError
+from lfjax.inference.fit import Fit, Floats
+from lfjax.inputs.schema import Study
+from lfjax.inputs.study_file import load_study, read_toml
+from lfjax.language import Language, speaking
+from lfjax.numerics.domains import COUNT, setting
+from lfjax.study.fit.fitting import fit_site
+from lfjax.study.forecast.running import Reading
+from lfjax.study.forecast.strategies import project_futures
+from lfjax.study.forecast.thresholds import SiteThresholds, solve_thresholds
+from lfjax.study.forecast.yearly import Yearly, yearly
+from lfjax.study.new_strategies import with_outlook
+from lfjax.study.page import decision, findings
+from lfjax.study.page.curves import Curves
+from lfjax.study.posterior_file import Stored, read_posterior, to_netcdf
+from lfjax.study.site.priors import completed
+from lfjax.study.site.resolve import Site, resolve
+from lfjax.study.summary.curves import curves
+from lfjax.study.summary.format import StudySummary
+from lfjax.study.summary.summarise import summarise
+from lfjax.study.warm_up import warming_up
+from lfjax.tables.csv_writer import as_columns, significant, to_csv
+from lfjax.tables.json_text import to_json
+from lfjax.tables.writing import write_files
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+HELD_OUT_FILE = "held_out.csv"
+OUTPUT_FILES = ("summary.json", "projection.csv", "posterior.nc", "report.html")
+MAX_PROJECTED = 5000  # members; more would add time and memory, and change no figure that is shown
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    """A fitted study and its answers.
+
+    Attributes:
+        study: the inputs.
+        fit: the ensemble.
+        summary: the content of `summary.json`. Read its `warnings` first.
+    """
+
+    study: Study
+    fit: Fit
+    summary: StudySummary
+    _curves: Curves
+    _derived: dict[str, Floats]  # further values of each member, for `posterior.nc`
+    _yearly: dict[str, Yearly]  # by strategy
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        warnings = [f"Warning: {text}" for text in summary["warnings"]]
+        heading = f"{summary['name']}: {findings.fit_line(summary['fit'])}"
+        answers = [" ".join([asked, *said]) for asked, said in decision.answers(summary).items()]
+        return "\n".join([heading, *answers, *warnings, *findings.answer(summary)])
+
+    def members(self) -> "pd.DataFrame":
+        """One row a member: its parameters, baseline prevalence and thresholds."""
+        return self.fit.to_frame().assign(**self._derived)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The same on (chain, draw), which ArviZ plots. The members are one chain, in random order."""
+        import xarray as xr
+
+        if not self.fit.is_posterior:
+            raise InputError("This fit holds optima, which are no posterior. Use members().")
+        columns = {
+            n: (("chain", "draw"), x[None]) for n, x in (self.fit.members | self._derived).items()
+        }
+        return xr.Dataset(columns, {"chain": [0], "draw": np.arange(self.fit.draws)})
+
+    def projection(self) -> "pd.DataFrame":
+        """The table of `projection.csv`."""
+        import pandas as pd
+
+        return pd.DataFrame(self._curves.projection_columns())
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures, by name."""
+        from lfjax.study.page.figures import study_figures
+
+        return study_figures(self.summary, self._curves)
+
+    def page(self, *, brief: bool = False) -> bytes:
+        """`report.html`, in the study's language. A `brief` one has only its opening figure."""
+        from lfjax.study.page.render import render_report
+
+        with speaking(self.study.settings.language):
+            return render_report(self.summary, self._curves, brief=brief).encode()
+
+    def files(self, *, brief: bool = False) -> dict[str, bytes]:
+        """The content of the output files, by name."""
+        strategy, year, *levels = (columns := self._curves.projection_columns()).values()
+        rounded = strategy, year.round(6), *(significant(values, 6) for values in levels)
+        contents = (
+            to_json(self.summary).encode(),
+            to_csv(dict(zip(columns, rounded, strict=True))),
+            to_netcdf(Stored(self.study, self.fit, self.summary["seed"]), self._derived),
+            self.page(brief=brief),
+        )
+        files = dict(zip(OUTPUT_FILES, contents, strict=True))
+        if "held_out" in self.summary:
+            files[HELD_OUT_FILE] = held_out_csv(self.summary["held_out"]["surveys"])
+        return files
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the output files. Earlier ones stay whole unless all can be written."""
+        write_files(Path(folder), {HELD_OUT_FILE: None, **self.files()})
+
+
+def held_out_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
+    """The bounds keep all their digits: a count that lies on one must stay inside it."""
+    columns = as_columns(rows)
+    digits = {"year": 8, "examined": 10, "positive": 10, "median": 4, "log_probability": 6}
+    digits |= dict.fromkeys(("mean", "mid_p", "chance_over_cutoff"), 4)
+    return to_csv(columns | {name: significant(columns[name], n) for name, n in digits.items()})
+
+
+def first_members(members: dict[str, Floats], count: int) -> dict[str, Floats]:
+    """Members are stored in random order, and optima with the best first."""
+    return {name: values[:count] for name, values in members.items()}
+
+
+def _derived(
+    members: dict[str, Floats], thresholds: SiteThresholds, baseline: Reading
+) -> dict[str, Floats]:
+    found = {
+        "threshold_biting_rate": thresholds.threshold_biting_rate,
+        "breakpoint_at_abr": thresholds.breakpoint_at_abr,
+        "breakpoint_at_tbr": thresholds.breakpoint_at_tbr,
+    }
+    antigen = {
+        "antigen_prevalence": baseline.antigen,
+        "child_antigen_prevalence": baseline.child_antigen,
+    }
+    for name, values in antigen.items():
+        if values is not None:  # members past those that are projected have none
+            spare = 0, len(members["mf_prevalence"]) - len(values)
+            found[name] = np.pad(np.asarray(values, np.float64), spare, constant_values=np.nan)
+    return found
+
+
+def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
+    """Thresholds, strategies and diagnostics for a fit. Of optima, only the best is used."""
+    fit = replace(
+        fit, members=completed(fit.members, site.priors, site.unfitted, seed, fit.is_posterior)
+    )
+    members = first_members(fit.members, fit.draws if fit.is_posterior else 1)
+    thresholds = solve_thresholds(members, site.model, site.precision)
+    projections = project_futures(site, first_members(members, MAX_PROJECTED), thresholds, seed)
+    return StudyResult(
+        site.study,
+        fit,
+        summarise(site, fit, seed, members, thresholds, projections),
+        curves(site, thresholds, projections),
+        _derived(members, thresholds, projections.baseline) if fit.is_posterior else {},
+        {each.future.name: yearly(site, members, each) for each in projections.outcomes},
+    )
+
+
+def run_study(study: Study | str | PathLike[str], *, seed: int = 0) -> StudyResult:
+    """Fit a study, or the study file at a path, and project its strategies."""
+    site = resolve(study if isinstance(study, Study) else load_study(study))
+    seed = setting("seed", seed, COUNT)
+    with warming_up(site):
+        return answer(site, fit_site(site, seed), seed)
+
+
+Fitted = StudyResult | str | PathLike[str]
+
+
+def open_fit(source: Fitted) -> Stored:
+    """The fit in a result, a `posterior.nc`, or the folder that holds one."""
+    if isinstance(source, StudyResult):
+        return Stored(source.study, source.fit, source.summary["seed"])
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"The fit is of the type {type(source).__name__}. Give a StudyResult, or the path of a "
+            "posterior.nc."
+        )
+    path = Path(source)
+    return read_posterior(path / "posterior.nc" if path.is_dir() else path)
+
+
+def project_study(
+    source: Fitted,
+    strategies: str | PathLike[str] | Mapping[str, Any] | None = None,
+    *,
+    language: Language | None = None,
+) -> StudyResult:
+    """Project new strategies on an existing fit, with no refit.
+
+    Args:
+        source: a `StudyResult`, or the path of a `posterior.nc`.
+        strategies: a TOML file, or a dict of the same keys: `strategy`, `regimens`, `start_year`,
+            `horizon_years`, `elimination_probability`, `never_treated`, `efficacy`, `coverage_of`,
+            `freedom`, `antigen`, `tas`, `costs` and `population`. Keys that it lacks keep the
+            study's values.
+    """
+    study, fit, seed = open_fit(source)
+    site = resolve(study)
+    if isinstance(strategies, Mapping):
+        site = with_outlook(site, strategies, "strategies")
+    elif strategies is not None:
+        site = with_outlook(site, read_toml(Path(strategies)), str(strategies))
+    if language is not None:
+        site = with_outlook(site, {"language": language}, site.study.place)
+    return answer(site, fit, seed)

@@ -1,0 +1,93 @@
+"""From coverage as a study reports it to coverage of the eligible ages, which the model takes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lfjax.age.regimens import Regimen, Rounds
+from lfjax.errors import InputError
+from lfjax.inputs.schema import Settings
+from lfjax.language import stored
+
+_ROUNDING = 1e-9
+
+Reported = dict[int, float]  # each round's coverage in the study's own terms, by month
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """What a coverage means at one site."""
+
+    settings: Settings
+    age_decay: float
+    max_age: int
+
+    @property
+    def of_total(self) -> bool:
+        return self.settings.coverage_of == "total"
+
+    @property
+    def _reach(self) -> float:
+        """Where the never-treated share is a range, each member caps the coverage further."""
+        return 1 - self.settings.never_treated_range[0]
+
+    def eligible(self, drug: Regimen) -> float:
+        """The share of the population that is of an age to take the drug."""
+        age = np.arange(1, 12 * self.max_age + 1)
+        treated = (age > round(12 * drug.min_age)) & (age <= round(12 * drug.max_age))
+        return float(np.average(treated, weights=np.exp(-self.age_decay * age / 12)))
+
+    def scale(self, drug: Regimen) -> float:
+        """The coverage that is reported when all the eligible are treated."""
+        if not (share := self.eligible(drug) if self.of_total else 1.0):
+            raise InputError(
+                f"nobody is eligible: the ages treated begin at {drug.min_age:g}, and the "
+                f"population's end at {self.max_age}. Correct min_age or max_age."
+            )
+        return share
+
+    def most(self, drug: Regimen) -> float:
+        """The highest reported coverage that the eligible can supply."""
+        return self._reach * self.scale(drug)
+
+    def is_capped(self, drug: Regimen, reported: float) -> bool:
+        return self.of_total and reported > self.most(drug) + _ROUNDING
+
+    def check(self, reported: float) -> None:
+        """A share of the eligible that cannot be reached is refused. One of the total is capped."""
+        never = self.settings.never_treated
+        if not (self.of_total or isinstance(never, tuple)) and reported > self._reach + _ROUNDING:
+            raise InputError(
+                f"a coverage of {reported:g} is impossible when never_treated is {never:g}. "
+                f"The most that can be reached is {self._reach:g}."
+            )
+
+    def of_eligible(self, drug: Regimen, reported: Any) -> Any:
+        """For one reported coverage, or an array of them."""
+        return np.minimum(reported / self.scale(drug), self._reach) if self.of_total else reported
+
+    def convert(self, rounds: Rounds) -> tuple[Rounds, Reported]:
+        """Rounds as reported become the model's rounds, with what was reported beside them."""
+        converted = {m: (drug, float(self.of_eligible(drug, c))) for m, (drug, c) in rounds.items()}
+        return converted, {month: coverage for month, (_, coverage) in rounds.items()}
+
+    def capped_notes(self, parts: Mapping[str, tuple[Rounds, Reported]]) -> list[str]:
+        """One note that counts the capped rounds of each named part, if there are any."""
+        counts = [
+            stored(
+                "{count} of {total} in {part}",
+                count=f"{count:,}",
+                total=f"{len(rounds):,}",
+                part=name,
+            )
+            for name, (rounds, reported) in parts.items()
+            if (count := sum(self.is_capped(rounds[m][0], c) for m, c in reported.items()))
+        ]
+        note = stored(
+            "A coverage of the total population that the eligible cannot supply is capped at all "
+            "of them who take drugs. Rounds capped: {items}.",
+            items="; ".join(counts),
+        )
+        return [note] * bool(counts)

@@ -1,0 +1,279 @@
+"""A study with every default filled in and every contradiction refused. Nothing is fitted here."""
+
+import math
+from dataclasses import dataclass
+
+from lfjax.age.biology import Vector
+from lfjax.age.model import DEFAULT_MAX_AGE, AgeModel
+from lfjax.age.parameters import ANTIGEN_NAMES
+from lfjax.age.regimens import Regimen, Rounds, cohort_spacing, overlap_room
+from lfjax.ensemble.runner import Precision
+from lfjax.errors import InputError, NothingToFit, located
+from lfjax.inference.priors import Priors
+from lfjax.inputs.countries import find_country
+from lfjax.inputs.priors import suit_fast_scheme
+from lfjax.inputs.schema import VECTORS, Settings, Study
+from lfjax.language import stored
+from lfjax.study.site.coverage import Coverage
+from lfjax.study.site.nets import net_notes, with_nets
+from lfjax.study.site.observation import Row, is_overall_baseline, oldest_age, resolve_rows
+from lfjax.study.site.priors import site_priors
+from lfjax.study.site.stepping import Stepping, crowds_a_step, needs_months
+from lfjax.study.site.survey_rules import SurveyRules, survey_rules
+from lfjax.study.site.timeline import Timeline, build_timeline
+from lfjax.study.site.treatment import study_regimens
+
+
+@dataclass(frozen=True)
+class Site:
+    """Everything that a fit and its projections need."""
+
+    study: Study
+    timeline: Timeline
+    priors_name: str
+    priors: Priors  # of what is fitted
+    unfitted: Priors  # of what only the projections need, which is drawn after the fit
+    age_decay: float
+    fit_stepping: Stepping  # through the history, to the last survey
+    stepping: Stepping  # and on through the strategies
+    regimens: dict[str, Regimen]
+    rows: tuple[Row, ...]  # one for each survey
+    survey_rules: SurveyRules | None
+    notes: tuple[str, ...]
+
+    @property
+    def settings(self) -> Settings:
+        return self.study.settings
+
+    @property
+    def model(self) -> AgeModel:
+        return self.fit_stepping.model
+
+    @property
+    def scheme(self) -> str:
+        """Of the projections, by its name in a study file."""
+        monthly = self.model.scheme == "fast" and self.stepping.months == 1
+        return "monthly" if monthly else self.model.scheme
+
+    @property
+    def max_age(self) -> int:
+        return self.model.cells // 12
+
+    @property
+    def precision(self) -> Precision:
+        """Of all that follows the fit."""
+        return self.settings.fit.precision or "single"
+
+    @property
+    def model_parameters(self) -> list[str]:
+        """The names of all that a member's projection depends on, beside its force of infection."""
+        return sorted({*self.priors.names, *self.unfitted.names} - {"overdispersion"})
+
+    @property
+    def has_antigen(self) -> bool:
+        return ANTIGEN_NAMES[0] in self.model_parameters
+
+    @property
+    def tas_passed(self) -> int:
+        """The surveys passed in a row since the last round, where a strategy stops by them."""
+        return 0 if self.survey_rules is None else int(self.survey_rules.progress.passed)
+
+    @property
+    def last_fitted_month(self) -> int:
+        """0 if only baseline surveys shape the fit."""
+        return max(row.month for row in self.rows if not row.held_out)
+
+
+def _vector(settings: Settings) -> Vector:
+    """The vector whose form of uptake is used."""
+    allowed = VECTORS[settings.disease]
+    vector = settings.vector or ("simulium" if settings.disease == "oncho" else None)
+    if vector is None or vector not in allowed:
+        raise InputError(
+            f"vector is {vector or 'missing'}; for the disease {settings.disease} it must be "
+            f"{' or '.join(allowed)}."
+        )
+    return "culex" if vector == "aedes" else vector
+
+
+def _age_decay(settings: Settings) -> tuple[float, list[str]]:
+    if settings.age_decay is not None:
+        return settings.age_decay, []
+    if settings.country is None:
+        raise InputError("country is missing. Give its name or ISO code, or give age_decay.")
+    name, decay, lender = find_country(settings.country)
+    note = stored(
+        "{country} is given the age distribution of {other}. If you know its own, give age_decay.",
+        country=name,
+        other=lender,
+    )
+    return decay, [note] * bool(lender)
+
+
+def _check_surveys(settings: Settings, rows: tuple[Row, ...]) -> None:
+    fitted = [row for row in rows if not row.held_out]
+    if not any(row.examined > 0 for row in rows):
+        raise NothingToFit(
+            "no survey", "nobody was examined in any survey. Correct the survey table."
+        )
+    if not any(row.examined > 0 for row in fitted):
+        raise NothingToFit(
+            "no survey",
+            "fit.hold_out_after leaves no survey to fit. Give a later year, or remove it.",
+        )
+    if not any(row.positive > 0 for row in fitted):
+        which = "survey" if len(fitted) == len(rows) else "survey up to fit.hold_out_after"
+        raise NothingToFit(
+            "no positives",
+            f"no {which} has a positive, so there is no endemic state to fit. Add an earlier survey, "
+            "or use `lfjax freedom` to judge a clean one.",
+        )
+    if settings.fit.age_shape != "none" and not any(map(is_overall_baseline, rows)):
+        raise InputError(
+            "fit.age_shape spreads a baseline survey of mf in all ages, and there is none. Remove it."
+        )
+    if settings.fit.age_shape == "pooled" and settings.fit.method == "gradient":
+        raise InputError("optima cannot be pooled. Choose one age_shape, or another method.")
+
+
+def _cost_notes(settings: Settings, timeline: Timeline) -> list[str]:
+    """The vector control that costs leave out."""
+    if settings.costs is None:
+        return []
+    notes = []
+    names = [repr(future.name) for future in timeline.futures if future.control_months]
+    if names and settings.costs.per_person_year_of_control is None:
+        notes.append(
+            stored(
+                "Vector control has no price, so a strategy with it has no total cost and is not "
+                "ranked: {names}. Give per_person_year_of_control under [costs].",
+                names=", ".join(names),
+            )
+        )
+    ends = [start + (each.years or math.inf) for start, each in settings.dated_controls]
+    if timeline.nets or max(ends, default=0) > timeline.start_year:
+        notes.append(
+            stored(
+                "Vector control that began in the history goes on under every strategy, and is in no "
+                "strategy's cost."
+            )
+        )
+    return notes
+
+
+def resolve(study: Study) -> Site:
+    """Resolve a study. Raises `InputError` for anything that a run would later refuse."""
+    settings = study.settings
+    if not study.surveys:
+        raise NothingToFit("no survey", f"{study.place}: there is no survey. Add one to the table.")
+    with located(study.place):
+        regimens = study_regimens(settings)
+        vector, (age_decay, age_notes) = _vector(settings), _age_decay(settings)
+        study, nets_notes = with_nets(study)
+    max_age = oldest_age(study)
+    timeline = build_timeline(study, regimens, Coverage(settings, age_decay, max_age))
+    rows, row_notes = resolve_rows(study, timeline.survey_months)
+    with located(study.place):
+        name, priors, unfitted, prior_notes = site_priors(study, rows)
+        _check_surveys(settings, rows)
+        if settings.costs is not None and settings.people is None:
+            raise InputError(
+                "costs need the site's population. Add population above the first [section], or "
+                "for many sites a column population to the table `sites`."
+            )
+    notes, scheme = [*study.notes, *row_notes, *prior_notes], settings.scheme
+    notes += age_notes + nets_notes + net_notes(study, timeline)
+    if settings.vector == "aedes":
+        notes.append(
+            stored(
+                "Aedes takes up mf with limitation, as Culex does, so it has Culex's form and priors. "
+                "A TAS is held to WHO's stricter threshold, 1% antigen."
+            )
+        )
+    every_prior = Priors(priors.to_dict() | unfitted.to_dict())
+    if scheme != "reference" and not suit_fast_scheme(every_prior):
+        scheme = "reference"
+        notes.append(
+            stored(
+                "The priors reach beyond the fast scheme's range, so the slower reference scheme is used."
+            )
+        )
+    if max_age != (settings.max_age or DEFAULT_MAX_AGE):
+        notes.append(
+            stored(
+                "The maximum age is raised to {count} years to hold the oldest survey group.",
+                count=max_age,
+            )
+        )
+    if min(timeline.survey_months) > min(timeline.rounds, default=0) and study.treatments:
+        notes.append(
+            stored(
+                "There is no survey from before treatment. The baseline is hindcast from later "
+                "surveys, and depends strongly on the priors and on the recorded coverage."
+            )
+        )
+    elif all(timeline.survey_months):
+        notes.append(
+            stored(
+                "There is no survey from before the nets or other vector control. The baseline is "
+                "hindcast from later surveys, and depends on the priors."
+            )
+        )
+    if settings.fit.hold_out_after is not None and not any(row.held_out for row in rows):
+        notes.append(stored("No survey is later than fit.hold_out_after, so none is held out."))
+    if study.treatments and any(survey.year is None for survey in study.surveys):
+        notes.append(
+            stored("Survey rows with no year are taken as baseline, before the first round.")
+        )
+
+    def model(*ahead: Rounds) -> AgeModel:
+        later = [(timeline.history_months, rounds) for rounds in ahead]
+        return AgeModel(
+            vector,
+            age_decay=age_decay,
+            exposure=settings.exposure,
+            max_age=max_age,
+            scheme="reference" if scheme == "reference" else "fast",
+            max_prepatency=priors.bounds("prepatency")[1],
+            cohort_months=cohort_spacing((0, timeline.rounds), *later),
+            max_overlap=overlap_room(timeline.rounds, *ahead),
+        )
+
+    ahead = [future.rounds for future in timeline.futures]
+    models = model(), model(*ahead)
+    with located(study.place):
+        rules = survey_rules(settings, timeline, rows, models[1])
+    notes += timeline.capped_notes() + _cost_notes(settings, timeline)
+    notes += rules.notes if rules else ()
+    last, start = max(timeline.survey_months), timeline.history_months
+    fitted = [{month: dose for month, dose in timeline.rounds.items() if month < last}]
+    parts = fitted, [timeline.rounds, *ahead]
+    reasons = (
+        needs_months(fitted) or crowds_a_step(timeline.survey_months),
+        needs_months(parts[1], [start, *(rules.months_due(start) if rules else ())]),
+    )
+    steppings = [
+        Stepping.of(own, rounds, monthly=scheme != "fast" or reason is not None)
+        for own, rounds, reason in zip(models, parts, reasons, strict=True)
+    ]
+    if scheme == "fast" and any(reasons):
+        notes.append(
+            stored(
+                "The model runs in monthly steps, which are slower, because {reason}.",
+                reason=reasons[1] or reasons[0],
+            )
+        )
+    return Site(
+        study,
+        timeline,
+        name,
+        priors,
+        unfitted,
+        age_decay,
+        steppings[0],
+        steppings[1],
+        regimens,
+        rows,
+        rules,
+        tuple(notes),
+    )

@@ -1,0 +1,88 @@
+"""Which scheme takes a site through time, and its months cut into that scheme's steps."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lfjax.age.model import AgeModel
+from lfjax.age.regimens import NO_AGE_LIMIT, Plan, Rounds
+from lfjax.age.schemes import thinning
+from lfjax.age.schemes.half_yearly import HalfYearly
+from lfjax.age.schemes.monthly import Monthly
+from lfjax.age.simulate import Scheme
+from lfjax.inference.fit import Floats
+from lfjax.language import stored
+
+_HALF_YEAR = HalfYearly.months
+
+
+def _age_limits(parts: Sequence[Rounds]) -> set[tuple[float, float]]:
+    return {(d.min_age, d.max_age) for rounds in parts for d, cover in rounds.values() if cover > 0}
+
+
+def needs_months(parts: Sequence[Rounds], decisions: Iterable[int] = ()) -> str | None:
+    """Why half-year steps cannot follow these rounds, and decide in these months; or None."""
+    if any(month % _HALF_YEAR for rounds in parts for month in rounds):
+        return stored("some rounds are not a whole number of half years after the first")
+    if any(month % _HALF_YEAR for month in decisions):
+        return stored("the strategies or their surveys start between two half years")
+    limits = _age_limits(parts)
+    if len(limits) > 1:
+        return stored("the rounds differ in the ages that they treat")
+    ages = [round(12 * age) for pair in limits for age in pair if age < NO_AGE_LIMIT]
+    if any(age % _HALF_YEAR or age > thinning.EVERY_COHORT_TO for age in ages):
+        return stored("the rounds have an age limit that its cohorts do not resolve")
+    return None
+
+
+def crowds_a_step(survey_months: Iterable[int]) -> str | None:
+    """The same for a fit, which reads each step in one month."""
+    months = set(survey_months) - {0}
+    if len({(month - 1) // _HALF_YEAR for month in months}) < len(months):
+        return stored("some surveys fall in different months of one half year")
+    return None
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """A scheme, with the model that it steps."""
+
+    kind: type[Monthly] | type[HalfYearly]
+    model: AgeModel
+    eligible: tuple[float, float]  # the ages that half-yearly rounds treat
+
+    @staticmethod
+    def of(model: AgeModel, parts: Sequence[Rounds], monthly: bool) -> "Stepping":
+        """For these rounds."""
+        eligible = min(_age_limits(parts), default=(0.0, NO_AGE_LIMIT))
+        return Stepping(Monthly if monthly else HalfYearly, model, eligible)
+
+    @property
+    def months(self) -> int:
+        """In a step."""
+        return self.kind.months
+
+    def count(self, months: int) -> int:
+        """The steps that cover so many months."""
+        return -(-months // self.months)
+
+    def scheme(self, month: int, steps: int, shared: bool = True) -> Scheme:
+        """From this month on."""
+        return self.kind.of(self.model, month, steps, self.eligible, shared)
+
+    def cut(self, by_month: Any, steps: int, fill: Any = "constant") -> Any:
+        """(step, month), filled up with zeros."""
+        size = steps * self.months
+        return np.pad(by_month[:size], (0, max(size - len(by_month), 0)), fill).reshape(steps, -1)
+
+    def plan(self, rounds: Rounds, biting: Floats, net_use: Floats, steps: int) -> Plan:
+        """From rounds, biting and net use by month."""
+        by_step = {month // self.months: dose for month, dose in rounds.items() if month >= 0}
+        means = self.cut(np.append(biting, biting[-1:].sum()), steps, "edge").mean(1)
+        return replace(Plan.of(by_step, means), net_use=self.cut(net_use, steps).mean(1))
+
+    def weights(self, by_cell: Floats, months: Any) -> Floats:
+        """(month, group, cohort), for groups of (month or 1, group, cell)."""
+        return self.kind.weights(self.model, by_cell, np.asarray(months))

@@ -1,0 +1,145 @@
+"""What was done at a site and what is proposed, month by month.
+
+Month 0 is the first intervention, nets included, or without one the start of the strategies. Until
+then the site is at equilibrium.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lfjax.age.regimens import Regimen, Rounds, find_regimen
+from lfjax.errors import InputError, located
+from lfjax.inputs.schema import MAX_HORIZON_YEARS, NetUse, Settings, Strategy, Study
+from lfjax.language import stored
+from lfjax.study.site.coverage import Coverage, Reported
+from lfjax.study.site.futures import NO_STRATEGY, Future, build_future
+from lfjax.study.site.treatment import past_biting
+
+_DEFAULT_HORIZON_YEARS = {"lf": 20, "oncho": 30}
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A site's history and its possible futures."""
+
+    origin: float  # the year of month 0
+    baseline_months: int  # from the first survey to month 0
+    coverage: Coverage
+    rounds: Rounds  # with coverages of the eligible
+    reported: Reported
+    biting: NDArray[np.float64]  # for each month of the history
+    nets: NetUse
+    survey_months: tuple[int, ...]  # 0 for a baseline survey
+    horizon: int  # months
+    futures: tuple[Future, ...]  # the first is NO_STRATEGY
+
+    @property
+    def history_months(self) -> int:
+        return len(self.biting)
+
+    @property
+    def start_year(self) -> float:
+        return self.origin + self.history_months / 12
+
+    def net_use(self, month: int, count: int) -> NDArray[np.float64]:
+        """In so many months from this one on. Years that are missing are interpolated."""
+        years = np.floor(self.origin + (month + np.arange(count) + 0.5) / 12)
+        known, use = np.transpose(self.nets or [(0, 0)])
+        return np.asarray(np.interp(years, known, use, left=0))
+
+    def capped_notes(self) -> list[str]:
+        parts = {repr(future.name): (future.rounds, future.reported) for future in self.futures}
+        return self.coverage.capped_notes(
+            {stored("the history"): (self.rounds, self.reported)} | parts
+        )
+
+
+def _past_rounds(
+    study: Study, coverage: Coverage, known: dict[str, Regimen], origin: float
+) -> tuple[Rounds, Reported]:
+    rounds: Rounds = {}
+    for given in study.treatments:
+        month = round(12 * (given.year - origin))
+        with located(given.place):
+            drug = known[find_regimen(given.regimen, known)]
+            coverage.check(given.coverage)
+            if month in rounds:
+                raise InputError(
+                    f"there is already a round in the month of {given.year:g}. Give one row a "
+                    "round, with decimal years (2004.5) for several in a year."
+                )
+        rounds[month] = drug, given.coverage
+    with located(study.place):
+        return coverage.convert(rounds)
+
+
+def _history_end(settings: Settings, origin: float, rounds: Rounds, last_event: int) -> int:
+    """The last survey or, if that is later, when the next round would be due."""
+    months = sorted(rounds)
+    if settings.start_year is not None:
+        end, earliest = (
+            round(12 * (settings.start_year - origin)),
+            max([last_event, *(m + 1 for m in months)]),
+        )
+        if end < earliest:
+            raise InputError(
+                f"start_year {settings.start_year:g} is inside the history. The earliest possible "
+                f"is {origin + earliest / 12:.2f}."
+            )
+        return end
+    if not months:
+        return last_event
+    gap = months[-1] - months[-2] if len(months) > 1 else 12
+    return max(last_event, months[-1] + min(gap, rounds[months[-1]][0].every_months))
+
+
+def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverage) -> Timeline:
+    """Put a study's surveys, rounds and strategies on one clock, and refuse contradictions."""
+    settings = study.settings
+    dated = [survey.year for survey in study.surveys if survey.year is not None]
+    starts = [start for start, _ in settings.dated_controls]
+    acts = [given.year for given in study.treatments] + starts
+    origin = min(acts) if acts else max(dated, default=settings.start_year or 0.0)
+    first_act = origin
+    if any(use > 0 for _, use in study.net_use):  # whole half years keep the rounds on their steps
+        origin -= max(math.ceil(2 * (origin - study.net_use[0][0]) - 1e-9), 0) / 2
+    years = dated + acts + ([] if settings.start_year is None else [settings.start_year])
+    if years and max(years) - min(years) > MAX_HORIZON_YEARS:
+        raise InputError(
+            f"{study.place}: its years run from {min(years):g} to {max(years):g}, more than "
+            f"{MAX_HORIZON_YEARS} apart. Use the same kind of year in every table."
+        )
+    rounds, reported = _past_rounds(study, coverage, regimens, origin)
+    survey_months = [
+        0 if s.year is None else max(0, round(12 * (s.year - origin))) for s in study.surveys
+    ]
+    last_event = max(survey_months + [round(12 * (year - origin)) for year in (first_act, *starts)])
+    horizon = 12 * (settings.horizon_years or _DEFAULT_HORIZON_YEARS[settings.disease])
+    with located(study.place):
+        end = _history_end(settings, origin, rounds, last_event)
+        biting = past_biting(settings, origin, np.arange(end, dtype=float))
+    given = coverage, regimens, origin, end, horizon, study.net_use[-1][1] if study.net_use else 0.0
+    futures = [build_future(Strategy(name=NO_STRATEGY), *given)]
+    for strategy in settings.strategy:
+        with located(f"{study.place}: strategy {strategy.name!r}"):
+            if strategy.name in [future.name for future in futures]:
+                raise InputError(f"that name is taken ({NO_STRATEGY!r} always is). Choose another.")
+            if not (strategy.regimen or strategy.vector_control or strategy.nets_lapse):
+                raise InputError("it needs a regimen with a coverage, or vector_control.")
+            futures.append(build_future(strategy, *given))
+    baseline_months = max(0, round(12 * (origin - min(dated, default=origin))))
+    return Timeline(
+        origin,
+        baseline_months,
+        coverage,
+        rounds,
+        reported,
+        biting,
+        study.net_use,
+        tuple(survey_months),
+        horizon,
+        tuple(futures),
+    )

@@ -1,0 +1,101 @@
+"""A study's regimens and vector control, from its keys, and what they do to one member."""
+
+import math
+from dataclasses import replace
+
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from lfjax.age import vector_control
+from lfjax.age.parameters import AgeParameters
+from lfjax.age.regimens import EFFICACY_QUANTILES, NO_AGE_LIMIT, REGIMENS, Effect, Plan, Regimen
+from lfjax.age.schedules import Schedule
+from lfjax.errors import InputError, located
+from lfjax.inference.fit import Floats
+from lfjax.inference.problem import Values
+from lfjax.inputs.schema import Settings, VectorControl
+
+
+def study_regimens(settings: Settings) -> dict[str, Regimen]:
+    """The built-in regimens, and the study's own, which replace any of the same name."""
+    known = dict(REGIMENS[settings.disease])
+    if settings.efficacy == "fixed":
+        known = {name: drug.without_spread() for name, drug in known.items()}
+    own = {}
+    for name, drug in settings.regimens.items():
+        worms, mf = Effect(*drug.worm_kill), Effect(*drug.mf_kill)
+        months = Effect(*drug.months_suppressed)
+        oldest = NO_AGE_LIMIT if drug.max_age is None else drug.max_age
+        own[name] = Regimen(worms, mf, months, drug.min_age, oldest, drug.every_months)
+        with located(f"regimens.{name}"):
+            check_ages(own[name])
+    return own | {name: drug for name, drug in known.items() if name not in own}
+
+
+def check_ages(drug: Regimen) -> None:
+    if drug.min_age >= drug.max_age:
+        raise InputError(
+            f"min_age {drug.min_age:g} is not under max_age {drug.max_age:g}, so nobody would be "
+            "treated. Correct the ages."
+        )
+
+
+def biting_under(control: VectorControl, months: NDArray[np.float64]) -> NDArray[np.float64]:
+    kinds = [control.reduction, control.decline_per_year, control.net_coverage]
+    if sum(kind is not None for kind in kinds) != 1:
+        raise InputError(
+            "vector control needs exactly one of reduction, decline_per_year and net_coverage."
+        )
+    if control.recovery_per_year is not None and control.decline_per_year is None:
+        raise InputError("recovery_per_year only goes with decline_per_year. Remove it.")
+    if control.replace_months is not None and control.net_coverage is None:
+        raise InputError("replace_months only goes with net_coverage. Remove it.")
+    duration = math.inf if control.years is None else round(12 * control.years)
+    if control.decline_per_year is not None:
+        rate, recovery = control.decline_per_year, control.recovery_per_year
+        return vector_control.exponential_decline(
+            months, duration, rate, rate if recovery is None else recovery
+        )
+    if control.net_coverage is not None:
+        interval = control.replace_months or vector_control.NET_REPLACEMENT_MONTHS
+        return vector_control.bed_nets(months, duration, control.net_coverage, interval)
+    return vector_control.fixed_reduction(months, duration, control.reduction or 0.0)
+
+
+def past_biting(
+    settings: Settings, origin: float, months: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Where two measures overlap, the stronger applies."""
+    biting = np.ones(len(months))
+    for start, control in settings.dated_controls:
+        biting = np.minimum(biting, biting_under(control, months - round(12 * (start - origin))))
+    return biting
+
+
+def regimen_effects(drug: Regimen, members: dict[str, Floats]) -> dict[str, Floats]:
+    """Each member's efficacies for one regimen."""
+    worm, mf, months = (members[name] for name in EFFICACY_QUANTILES)
+    return {
+        "worm_kill": drug.worm_kill.share(worm),
+        "mf_kill": drug.mf_kill.share(mf),
+        "months_suppressed": drug.months_suppressed.duration(months),
+    }
+
+
+def baseline_parameters(values: Values) -> AgeParameters:
+    """A member until month 0, when earlier campaigns may have held its transmission down."""
+    p, share = AgeParameters.from_mapping(values), values.get("baseline_transmission")
+    return p if share is None else replace(p, annual_biting_rate=share * p.annual_biting_rate)
+
+
+def member_schedule(plan: Plan, values: Values) -> Schedule:
+    """A plan with one member's effects of drugs and nets, and in a sweep its coverage and biting."""
+    own = plan.for_member(*(values[name] for name in EFFICACY_QUANTILES))
+    if "net_effect" in values:
+        under_nets = jnp.exp(-values["net_effect"] * plan.net_use)
+        own = replace(own, biting=jnp.where(under_nets <= own.biting, under_nets, own.biting))
+    if "coverage" not in values:
+        return own
+    biting = jnp.minimum(own.biting, values["biting"])
+    return replace(own, coverage=values["coverage"] * own.coverage, biting=biting)

@@ -1,0 +1,239 @@
+"""The content of `summary.json`. The manual describes each key."""
+
+from typing import Any, Literal, NotRequired, TypedDict
+
+from lfjax.estimates import Estimate, Interval, TimesCompared, TimeToTarget
+from lfjax.freedom.format import SiteFreedom
+from lfjax.study.summary.description_format import Description, SurveyRow
+
+LIKELY = 0.9  # the chance at which a site is said to be under 1%
+RETURN_YEARS = "10"  # the key of `back_over_1_percent` that decides a next step, and is shown
+Quality = Literal["good", "weak", "poor"]
+Breakpoints = dict[str, dict[str, float | None]]  # by "at_abr" or "at_tbr", then by probability
+BackOver = dict[str, float | None]  # within "5", "10" and "20" years of the last round
+
+
+class CheckedRow(SurveyRow):
+    """A survey row beside what the fit expects of it."""
+
+    observed: Estimate
+    expected: Interval
+    deviance: float
+    inside_95: bool
+
+
+class Drift(TypedDict):
+    """A trend in what the surveys show over what the fit expects."""
+
+    p_value: float
+    rises: bool
+
+
+class PredictiveCheck(TypedDict):
+    """`p_value` is the share of simulated surveys that stray further than the real ones."""
+
+    p_value: float
+    fits: bool
+    surveys: list[CheckedRow]
+    # With overdispersion; None where the rows are too few to tell.
+    drift_with_time: NotRequired[Drift | None]
+    drift_with_age: NotRequired[Drift | None]
+
+
+class Forecast(TypedDict):
+    """A row of `held_out.csv`. The forecast is of the share positive, with sampling noise."""
+
+    year: float
+    test: str
+    age: str
+    examined: float
+    positive: float
+    median: float
+    lower: float
+    upper: float
+    log_probability: float
+    mean: float
+    mid_p: float  # the chance of a smaller count, plus half that of the same count
+    chance_over_cutoff: float | None  # that the TAS of which this is a row fails
+
+
+class Tally(TypedDict):
+    """The positives seen in some held-out rows, against those forecast."""
+
+    surveys: int
+    seen: float
+    forecast: float  # the mean
+    mid_p: float  # of the total seen; over many sites, the mean of theirs
+    p_value: float  # two-sided
+    lean: Literal["too high", "too low"] | None  # of the forecasts
+
+
+class HeldOut(TypedDict):
+    """How the surveys that were not fitted were forecast."""
+
+    inside_95: float
+    above_95: float
+    mean_log_probability: float
+    positives: dict[str, Tally]  # by "children" and "adults", where there are such rows
+    surveys: list[Forecast]
+
+
+class AntigenSummary(TypedDict):
+    """True prevalences of antigen, in the community and in children aged 6 and 7."""
+
+    from_prior: bool
+    baseline_prevalence: Interval
+    present_prevalence: Interval
+    baseline_in_children: Interval
+    present_in_children: Interval
+
+
+class FitSummary(TypedDict):
+    """What the ensemble is worth."""
+
+    method: str
+    draws: int
+    effective_draws: float | None
+    distinct_members: int
+    projected_members: int
+    is_posterior: bool
+    quality: Quality
+    details: dict[str, Any]  # each method's own counts
+    predictive_check: PredictiveCheck
+
+
+class StrategyBreakpoint(TypedDict):
+    """The breakpoint that a strategy aims at."""
+
+    kind: str
+    prevalence: float
+    under_this_control: float | None
+
+
+class ChanceByYear(TypedDict):
+    """The share of members that have reached each target."""
+
+    years_from_start: list[int]
+    below_1_percent: list[float]
+    below_breakpoint: list[float]
+
+
+class AfterStopping(TypedDict):
+    """The shares of members, by what becomes of them."""
+
+    stops_at: str
+    elimination: float
+    resurgence: float
+    undecided: float
+    stopped_under_1_percent: float
+    back_over_1_percent: BackOver  # among those
+
+
+class NextSurvey(TypedDict):
+    """Under the first strategy that stops by surveys. All is None if no survey is to come."""
+
+    survey: str | None  # "pre-TAS", "TAS 1" and so on
+    year: float | None
+    chance_of_passing: float | None
+
+
+class ProgrammeByYear(TypedDict):
+    """The share of members that have passed the first TAS, and all of them."""
+
+    years_from_start: list[int]
+    stopped: list[float]
+    validated: list[float]
+
+
+class StoppedAtBreakpoint(TypedDict):
+    """The same rounds, ended when the true prevalence is under the breakpoint."""
+
+    rounds: Interval
+    elimination: float
+    resurgence: float
+    cost: Interval | None
+
+
+class Programme(TypedDict):
+    """A strategy that is run by WHO's surveys, to the horizon."""
+
+    rounds: Interval
+    stopped: float
+    validated: float
+    resurgent_after_validation: float
+    resurgent_if_validated: float | None
+    cost: Interval | None
+    still_treating: float
+    passed_in_history: int
+    failed: dict[str, float]  # at least once, by "pre_tas", "tas_1" and so on
+    by_year: ProgrammeByYear
+    at_breakpoint: StoppedAtBreakpoint
+
+
+class StrategySummary(TypedDict):
+    """One strategy's results. Optima give no chances."""
+
+    months_to_1_percent: TimeToTarget
+    months_to_breakpoint: TimeToTarget
+    months_from_1_percent_to_breakpoint: TimeToTarget
+    rounds_to_1_percent: TimeToTarget
+    rounds_to_breakpoint: TimeToTarget
+    breakpoint: StrategyBreakpoint
+    probability_by_year: ChanceByYear | None
+    after_stopping: AfterStopping | None
+    rounds_given: Interval  # before it stops, or the horizon
+    back_over_1_percent: NotRequired[BackOver]  # of `no_further_treatment`, as in `after_stopping`
+    programme: NotRequired[Programme]
+    treatments: NotRequired[Interval]  # with a population
+    cost: NotRequired[Interval]  # with `[costs]`, unless its vector control has no price
+    unbeaten: NotRequired[bool]
+
+
+class Comparison(TimesCompared):
+    """The same, with their names."""
+
+    first: str
+    second: str
+
+
+class Parameter(Interval):
+    """A fitted parameter, and for a posterior how far the surveys moved it."""
+
+    shift: NotRequired[float]
+    informed: NotRequired[bool]
+
+
+class StudySummary(TypedDict):
+    """Read `warnings` first."""
+
+    format_version: int
+    name: str
+    warnings: list[str]
+    next_survey: NextSurvey
+    fit: FitSummary
+    baseline_prevalence: Interval
+    present_prevalence: Interval
+    annual_biting_rate: Interval
+    threshold_biting_rate: Interval
+    breakpoints: Breakpoints
+    strategies: dict[str, StrategySummary]
+    no_further_treatment: StrategySummary
+    comparisons: list[Comparison]
+    freedom: SiteFreedom
+    efficacy: dict[str, dict[str, Interval]]
+    parameters: dict[str, Parameter]
+    study: Description
+    seed: int
+    versions: dict[str, str]
+    antigen: NotRequired[AntigenSummary]
+    held_out: NotRequired[HeldOut]
+
+
+class ForecastScore(TypedDict):
+    """Over all held-out surveys."""
+
+    surveys: int
+    inside_95: float
+    above_95: float
+    mean_log_probability: float
+    positives: dict[str, Tally]

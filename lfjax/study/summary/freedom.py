@@ -1,0 +1,163 @@
+"""From a fitted site's breakpoints to the survey that would prove freedom there."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lfjax.freedom.assessment import assess_freedom, only_verdict
+from lfjax.freedom.design import design_record, design_survey
+from lfjax.freedom.format import (
+    FreedomKeys,
+    JudgedSurvey,
+    SiteFreedom,
+    SurveyCounts,
+    UnjudgedSurvey,
+)
+from lfjax.inference.fit import Floats
+from lfjax.inputs.schema import Survey
+from lfjax.language import stored
+from lfjax.study.site.observation import accuracy_of
+from lfjax.study.site.resolve import Site
+
+ASSUMED_POPULATION = 1_000_000
+_COMMUNITY_AGES = 6, 50  # a community sample starts by the first age and goes on past the second
+
+
+def latest_rows(site: Site) -> list[tuple[Survey, float]]:
+    """The rows of the latest survey of mf, each with its correction for blood volume."""
+    pairs = zip(site.study.surveys, site.rows, strict=True)
+    rows = [(survey, row.correction) for survey, row in pairs if row.examined and row.test == "mf"]
+    year = max((survey.year for survey, _ in rows if survey.year is not None), default=None)
+    rows = [row for row in rows if row[0].year == year]
+    # Beside a row for all ages, the age groups may be the same people again.
+    return [row for row in rows if (row[0].min_age, row[0].max_age) == (0, None)] or rows
+
+
+def volume_correction(site: Site) -> float:
+    """That of the latest survey. Of several, the largest, which makes freedom hardest to show."""
+    usual = 1 / accuracy_of("mf", site.settings)[0]
+    return max((correction for _, correction in latest_rows(site)), default=usual)
+
+
+def volume_note(sensitivity: float, correction: float) -> list[str]:
+    """Breakpoints are per mL. A smaller sample misses carriers, as a less sensitive test would."""
+    if correction == 1:
+        return []
+    return [
+        stored(
+            "Breakpoints are per mL of blood, and a smaller sample misses carriers. For the "
+            "site's volume, the sensitivity of {sensitivity} is divided by {correction}, to "
+            "{result}.",
+            sensitivity=f"{sensitivity:.1%}",
+            correction=f"{correction:g}",
+            result=f"{sensitivity / correction:.1%}",
+        )
+    ]
+
+
+def _is_community(surveys: list[Survey]) -> bool:
+    """Whether the age groups follow one another, with no gap or overlap, from child to adult."""
+    spans = sorted({(survey.min_age, survey.max_age or math.inf) for survey in surveys})
+    starts, ends = zip(*spans, strict=True)
+    youngest, oldest = _COMMUNITY_AGES
+    return starts[1:] == ends[:-1] and starts[0] <= youngest and ends[-1] > oldest
+
+
+def _latest_survey(
+    site: Site, prevalence: float, breakpoints: Floats, test: tuple[float, float, int]
+) -> JudgedSurvey | UnjudgedSurvey:
+    surveys, settings = [survey for survey, _ in latest_rows(site)], site.settings.freedom
+    examined, seen = sum(s.examined for s in surveys), sum(s.positive for s in surveys)
+    sampled = math.floor(round(examined, 6))
+    positive = min(math.ceil(round(seen, 6)), sampled)
+    entry: SurveyCounts = {"year": surveys[0].year, "sampled": sampled, "positive": positive}
+    reason = None
+    if not _is_community(surveys):
+        ages = ", ".join(dict.fromkeys(survey.age for survey in surveys))
+        reason = stored(
+            "its ages ({ages}) are not one sample of the community, whose breakpoint this is",
+            ages=ages,
+        )
+    elif sampled > test[2]:
+        reason = stored(
+            "it examined more than the population of {count}; correct freedom.population",
+            count=f"{test[2]:,}",
+        )
+    elif sampled < 1:
+        reason = stored("it examined less than one person")
+    if reason:
+        return {**entry, "decision": None, "reason": reason}
+    rules: dict[str, Any] = settings.model_dump(include={"alpha", "beta", "rule"})
+    judged = only_verdict(assess_freedom(prevalence, *test, sampled, positive, **rules))
+    averaged = assess_freedom(breakpoints, *test, sampled, positive, average=True)
+    if len(surveys) > 1:
+        judged["notes"].append(
+            stored("The survey's rows are pooled, as one random sample of all ages.")
+        )
+    if (sampled, positive) != (round(examined, 6), round(seen, 6)):
+        judged["notes"].append(
+            stored("Fractional counts are rounded: examined down, and positive up.")
+        )
+    return {**entry, **judged, "ensemble_confidence": float(averaged.confidence), "reason": None}
+
+
+def site_freedom(
+    site: Site, kind: str, prevalence: float, breakpoints: Floats, is_posterior: bool
+) -> SiteFreedom:
+    """The entry `freedom` of a summary. `prevalence` is the chosen quantile of `breakpoints`."""
+    settings, correction = site.settings.freedom, volume_correction(site)
+    test = (
+        settings.sensitivity / correction,
+        settings.specificity,
+        round(site.settings.freedom.population or site.settings.population or 0)
+        or ASSUMED_POPULATION,
+    )
+    entry: FreedomKeys = {
+        "population": test[2],
+        "sensitivity": settings.sensitivity,
+        "specificity": settings.specificity,
+        "alpha": settings.alpha,
+        "beta": settings.beta,
+        "rule": settings.rule,
+        "population_assumed": site.settings.people is None,
+        "effective_sensitivity": test[0],
+        "breakpoint": kind,
+    }
+    breakpoints, reason = breakpoints[breakpoints > 0], None  # which drops the failures' NaN too
+    if not is_posterior:
+        reason = stored("optima give no breakpoint with a known chance of elimination; fit by smc")
+    elif not (0 < prevalence <= 1 and np.all(breakpoints <= 1)):
+        reason = stored("the fit gives no usable breakpoint")
+    elif test[0] + test[1] <= 1:
+        reason = stored("the test is no better than chance; check its sensitivity and specificity")
+    if reason:
+        return {
+            **entry,
+            "design_prevalence": None,
+            "design": None,
+            "latest_survey": None,
+            "reason": reason,
+            "notes": [],
+        }
+    design = design_survey(prevalence, *test, alpha=settings.alpha, beta=settings.beta)
+    notes = [*design.notes, *volume_note(settings.sensitivity, correction)]
+    if site.settings.people is None:
+        notes.append(
+            stored(
+                "The population is not given, so {count} is assumed. A village needs a smaller sample "
+                "but a far larger share of its people, and there even a census may not be enough. "
+                "Set population under [freedom] in the study file.",
+                count=f"{ASSUMED_POPULATION:,}",
+            )
+        )
+    return {
+        **entry,
+        "design_prevalence": prevalence,
+        "design": design_record(design),
+        "latest_survey": _latest_survey(site, prevalence, breakpoints, test)
+        if latest_rows(site)
+        else None,
+        "reason": None,
+        "notes": notes,
+    }

@@ -1,0 +1,95 @@
+"""What may go wrong under the strategies. Each warning is given once, for all that it concerns."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lfjax.language import stored
+from lfjax.report.words import chance, percent, quoted
+from lfjax.study.forecast.strategies import Outcome
+from lfjax.study.page.decision import NOTABLE_RISK, longest_span
+from lfjax.study.site.futures import NO_STRATEGY
+from lfjax.study.site.resolve import Site
+from lfjax.study.summary.format import StrategySummary
+
+
+def _weak_control(outcomes: Sequence[Outcome]) -> Iterator[str]:
+    weak = [each for each in outcomes if each.controlled_breakpoint < each.breakpoint / 2]
+    if not weak:
+        return
+    yield stored(
+        "The vector control in place does not cut biting to the threshold, so the breakpoint at the "
+        "TBR, {aim}, is too high to stop at. Aim for {left}, the breakpoint at the biting rate that "
+        "is left, or strengthen the control."
+        if weak[0].future.name == NO_STRATEGY
+        else "The vector control of {names} does not cut biting to the threshold, so the breakpoint "
+        "at the TBR, {aim}, is too high to stop at. Aim for {left}, the breakpoint at the biting "
+        "rate that is left, or strengthen the control.",
+        names=quoted(each.future.name for each in weak),
+        aim=percent(weak[0].breakpoint),
+        left=percent(min(each.controlled_breakpoint for each in weak)),
+    )
+
+
+def _worms_outlast(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
+    usual = 2 * (1 - site.settings.elimination_probability)
+    risks = {
+        each.future.name: float(
+            np.mean(np.isfinite(each.months_to(each.breakpoint)) & each.ending.resurgent)
+        )
+        for each in outcomes
+        if each.future.stop_at == "breakpoint" and each.controlled_breakpoint >= each.breakpoint / 2
+    }
+    if risks := {name: risk for name, risk in risks.items() if risk > usual}:
+        yield stored(
+            "Under {names}, reaching the breakpoint is not enough: with a chance of up to {risk}, "
+            "treatment stops there and infection then returns. Plan some more rounds after it.",
+            names=quoted(risks),
+            risk=chance(max(risks.values())),
+        )
+
+
+def _never_surveyed(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
+    if (rules := site.survey_rules) is None:
+        return
+    owed = int(rules.progress.effective_owed)
+    if names := [
+        each.future.name
+        for each in outcomes
+        if each.held is not None and sum(rules.effective(each.future.reported)) < owed
+    ]:
+        yield stored(
+            "Under {names}, no survey is ever held: {owed} more rounds at {least} or more must come "
+            "first. Raise the coverage or the horizon, or change min_rounds or effective_coverage "
+            "under [tas].",
+            names=quoted(names),
+            owed=owed,
+            least=percent(rules.effective_coverage),
+        )
+
+
+def _false_pass(entries: dict[str, StrategySummary]) -> Iterator[str]:
+    spans = {name: longest_span(entry) for name, entry in entries.items() if "programme" in entry}
+    if risks := {name: span for name, span in spans.items() if span and span[0] > NOTABLE_RISK}:
+        risk, years = max(risks.values())
+        yield stored(
+            "Under {names}, passing the surveys is not enough: with a chance of up to {risk}, mf is "
+            "back over 1% within {years} years of the last round. Keep surveying the sentinel "
+            "villages after treatment stops, and be ready to treat again.",
+            names=quoted(risks),
+            risk=chance(risk),
+            years=years,
+        )
+
+
+def outcome_warnings(
+    site: Site, outcomes: Sequence[Outcome], entries: Sequence[StrategySummary]
+) -> list[str]:
+    """For a posterior. The risk that a programme would see comes first."""
+    named = {each.future.name: entry for each, entry in zip(outcomes, entries, strict=True)}
+    return [
+        *_false_pass(named),
+        *_never_surveyed(site, outcomes),
+        *_weak_control(outcomes),
+        *_worms_outlast(site, outcomes),
+    ]

@@ -1,0 +1,217 @@
+"""The content of `summary.json`."""
+
+import itertools
+from typing import cast
+
+import jax
+import numpy as np
+
+from lfjax import __version__
+from lfjax.age.regimens import find_regimen
+from lfjax.ensemble.statistics import (
+    WHO_TARGET,
+    compare_times,
+    interval,
+    time_to_target,
+    whole_interval,
+)
+from lfjax.estimates import Interval, TimeToTarget
+from lfjax.inference.fit import Fit, Floats, information
+from lfjax.inference.priors import Priors
+from lfjax.language import stored
+from lfjax.report.words import whole
+from lfjax.study.fit.diagnostics import drift_warnings, fit_warnings
+from lfjax.study.fit.predictive import held_out
+from lfjax.study.forecast.accounts import accounts
+from lfjax.study.forecast.comeback import back_over_1_percent
+from lfjax.study.forecast.programmes import mark_unbeaten, next_survey, programme
+from lfjax.study.forecast.strategies import Outcome, Projections
+from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshold
+from lfjax.study.page.forecasts import lean_warnings
+from lfjax.study.site.resolve import Site
+from lfjax.study.site.treatment import regimen_effects
+from lfjax.study.summary.description import describe
+from lfjax.study.summary.format import (
+    AfterStopping,
+    AntigenSummary,
+    ChanceByYear,
+    Parameter,
+    Quality,
+    StrategySummary,
+    StudySummary,
+)
+from lfjax.study.summary.freedom import site_freedom
+from lfjax.study.summary.outcome_warnings import outcome_warnings
+from lfjax.tables.json_text import plain
+
+FORMAT_VERSION = 1
+
+
+def _strategy(
+    site: Site, members: dict[str, Floats], outcome: Outcome, is_posterior: bool
+) -> StrategySummary:
+    to_who, to_break = outcome.months_to(WHO_TARGET), outcome.months_to(outcome.breakpoint)
+    between = np.full(len(to_who), np.inf)
+    reached = np.isfinite(to_break)
+    between[reached] = np.maximum(to_break[reached] - to_who[reached], 0)
+    years = np.arange(outcome.path.shape[1] // 12 + 1)
+
+    def time(values: Floats) -> TimeToTarget:
+        found = time_to_target(values)
+        return found if is_posterior else {**found, "share_reached": None}
+
+    by_year: ChanceByYear = {
+        "years_from_start": years.tolist(),
+        "below_1_percent": (to_who[:, None] <= 12 * years).mean(axis=0).tolist(),
+        "below_breakpoint": (to_break[:, None] <= 12 * years).mean(axis=0).tolist(),
+    }
+    fates: AfterStopping = {
+        "stops_at": outcome.future.stop_at or "last round",
+        "elimination": outcome.ending.eliminated.mean(),
+        "resurgence": outcome.ending.resurgent.mean(),
+        "undecided": (~outcome.ending.eliminated & ~outcome.ending.resurgent).mean(),
+        "stopped_under_1_percent": outcome.comeback.stopped_under.mean(),
+        "back_over_1_percent": back_over_1_percent(outcome.comeback),
+    }
+    entry: StrategySummary = {
+        "months_to_1_percent": time(to_who),
+        "months_to_breakpoint": time(to_break),
+        "months_from_1_percent_to_breakpoint": time(between),
+        "rounds_to_1_percent": time(outcome.rounds_before(to_who)),
+        "rounds_to_breakpoint": time(outcome.rounds_before(to_break)),
+        "breakpoint": {
+            "kind": outcome.breakpoint_kind,
+            "prevalence": outcome.breakpoint,
+            "under_this_control": outcome.controlled_breakpoint,
+        },
+        "probability_by_year": by_year if is_posterior else None,
+        "after_stopping": fates if is_posterior else None,
+        "rounds_given": whole_interval(outcome.ending.given.sum(axis=1)),
+    }
+    if is_posterior and outcome.held is not None:
+        entry["programme"] = programme(site, members, outcome)
+    if books := accounts(site, members, outcome.future, outcome.ending.given, outcome.held):
+        entry["treatments"] = interval(books.treatments.sum(axis=1))
+        if books.cost is not None:
+            entry["cost"] = interval(books.cost)
+    return entry
+
+
+def _antigen(site: Site, projections: Projections) -> AntigenSummary:
+    before, now = projections.baseline, projections.outcomes[0].readings
+    return {
+        "from_prior": not any(row.test == "antigen" and not row.held_out for row in site.rows),
+        "baseline_prevalence": interval(np.asarray(before.antigen)),
+        "present_prevalence": interval(np.asarray(now.antigen)[:, 0]),
+        "baseline_in_children": interval(np.asarray(before.child_antigen)),
+        "present_in_children": interval(np.asarray(now.child_antigen)[:, 0]),
+    }
+
+
+def _parameters(site: Site, fit: Fit, members: dict[str, Floats]) -> dict[str, Parameter]:
+    priors = Priors(site.priors.to_dict() | site.unfitted.to_dict())
+    found: dict[str, Parameter] = {name: {**interval(members[name])} for name in priors.free}
+    for name, moved in information(fit, priors).items() if fit.is_posterior else ():
+        found[name].update({"shift": moved.shift, "informed": moved.informed})
+    return found
+
+
+def _efficacies(site: Site, members: dict[str, Floats]) -> dict[str, dict[str, Interval]]:
+    known = site.regimens
+    phases = [phase for s in site.settings.strategy for phase in (s, *s.then)]
+    used = [r.regimen for r in site.study.treatments] + [p.regimen for p in phases if p.regimen]
+    return {
+        name: {
+            effect: interval(values)
+            for effect, values in regimen_effects(known[name], members).items()
+        }
+        for name in dict.fromkeys(find_regimen(name, known) for name in used)
+    }
+
+
+def summarise(
+    site: Site,
+    fit: Fit,
+    seed: int,
+    members: dict[str, Floats],
+    thresholds: SiteThresholds,
+    projections: Projections,
+) -> StudySummary:
+    """`members` and `thresholds` are the whole ensemble, or the best optimum alone."""
+    check, warnings = fit_warnings(site, fit)
+    breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
+    present, *proposed = projections.outcomes
+    if thresholds.failed:
+        warnings.append(
+            stored(
+                "The thresholds of {count} members could not be solved, and were left out. Check "
+                "that the priors hold only plausible values.",
+                count=whole(thresholds.failed),
+            )
+        )
+    doubtful = fit.warnings or drift_warnings(check)
+    quality: Quality = "poor" if not check["fits"] else "weak" if doubtful else "good"
+    entries = [_strategy(site, members, each, fit.is_posterior) for each in projections.outcomes]
+    mark_unbeaten(entries)
+    if untreated := entries[0]["after_stopping"]:
+        entries[0]["back_over_1_percent"] = untreated["back_over_1_percent"]
+        warnings += outcome_warnings(site, projections.outcomes, entries)
+    summary: StudySummary = {
+        "format_version": FORMAT_VERSION,
+        "name": site.settings.name,
+        "warnings": warnings,
+        "next_survey": next_survey(site, proposed, fit.is_posterior),
+        "fit": {
+            "method": fit.method,
+            "draws": fit.draws,
+            "effective_draws": fit.effective_draws,
+            "distinct_members": fit.distinct_members,
+            "projected_members": len(present.path),
+            "is_posterior": fit.is_posterior,
+            "quality": quality,
+            "details": fit.details,
+            "predictive_check": check,
+        },
+        "baseline_prevalence": interval(members["mf_prevalence"]),
+        "present_prevalence": interval(present.path[:, 0]),
+        "annual_biting_rate": interval(members["annual_biting_rate"]),
+        "threshold_biting_rate": interval(thresholds.threshold_biting_rate),
+        "breakpoints": {
+            kind: {
+                str(p): elimination_threshold(values, p / 100) if fit.is_posterior else None
+                for p in (50, 75, 95)
+            }
+            | ({} if fit.is_posterior else {"best_fit": values[0]})
+            for kind, values in breakpoints.items()
+        },
+        "strategies": {
+            o.future.name: entry for o, entry in zip(proposed, entries[1:], strict=True)
+        },
+        "no_further_treatment": entries[0],
+        "comparisons": [
+            {
+                "first": a.future.name,
+                "second": b.future.name,
+                **compare_times(a.months_to(a.breakpoint), b.months_to(b.breakpoint)),
+            }
+            for a, b in itertools.combinations(proposed if fit.is_posterior else (), 2)
+        ],
+        "freedom": site_freedom(
+            site,
+            present.breakpoint_kind,
+            present.breakpoint,
+            breakpoints[present.breakpoint_kind],
+            fit.is_posterior,
+        ),
+        "efficacy": _efficacies(site, members),
+        "parameters": _parameters(site, fit, members),
+        "study": describe(site),
+        "seed": seed,
+        "versions": {"lfjax": __version__, "jax": jax.__version__, "numpy": np.__version__},
+    }
+    if site.has_antigen:
+        summary["antigen"] = _antigen(site, projections)
+    if forecasts := held_out(site, fit):
+        summary["held_out"] = forecasts
+        summary["warnings"] += lean_warnings(forecasts["positives"])
+    return cast(StudySummary, plain(summary))

@@ -1,0 +1,133 @@
+"""Equilibria and thresholds of the age-structured model for many parameter vectors."""
+
+from collections.abc import Callable
+from os import PathLike
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from lfjax.age.equilibrium import solve_within
+from lfjax.age.model import AgeModel, cell_by_cell
+from lfjax.age.parameters import ONCHO_ONLY, AgeParameters
+from lfjax.age.thresholds import thresholds as solve_thresholds
+from lfjax.ensemble.columns import STATUS_COLUMN, Columns
+from lfjax.ensemble.devices import CPU_CHUNK
+from lfjax.ensemble.runner import Precision, run_ensemble
+from lfjax.errors import InputError
+from lfjax.inputs.members import as_members
+from lfjax.numerics.domains import as_array
+from lfjax.numerics.roots import MAX_STEPS
+from lfjax.numerics.status import Status
+
+EQUILIBRIUM_COLUMNS = ("l3_per_vector", "mf_prevalence")
+THRESHOLD_COLUMNS = ("threshold_biting_rate", "breakpoint_at_abr", "breakpoint_at_tbr")
+_REFERENCE_CHUNK = 256
+# A chunk waits for its slowest member, which needs some 17 passes over age. Most need this many, so
+# a large ensemble gets only these at first, and the few that are left are then solved together.
+_FIRST_PASSES, _LARGE = 6, 4096
+
+
+def _equilibrium(p: AgeParameters, model: AgeModel, passes: Any) -> dict[str, Any]:
+    found = solve_within(model, p, None, passes)
+    return {name: getattr(found, name) for name in (*EQUILIBRIUM_COLUMNS, "status", "borderline")}
+
+
+def _thresholds(p: AgeParameters, model: AgeModel, _passes: Any) -> dict[str, Any]:
+    found = solve_thresholds(model, p)
+    return {name: getattr(found, name) for name in (*THRESHOLD_COLUMNS, "status", "borderline")}
+
+
+def _solve(
+    function: Callable[..., Any],
+    p: AgeParameters,
+    model: AgeModel,
+    precision: Precision,
+    label: str,
+    first_passes: int,
+) -> Columns:
+    """Solve every member, then with more care those that need it."""
+
+    def run(members: AgeParameters, model: AgeModel, passes: int) -> Columns:
+        size = CPU_CHUNK if model.scheme == "fast" else _REFERENCE_CHUNK
+        found: Columns = run_ensemble(
+            function,
+            members,
+            model,
+            np.int32(passes),
+            precision=precision,
+            cpu_chunk_size=size,
+            label=label,
+        )
+        return found
+
+    def redo(rows: NDArray[np.bool_], model: AgeModel) -> None:
+        if rows.any():
+            for name, column in run(jax.tree.map(lambda x: x[rows], p), model, MAX_STEPS).items():
+                columns[name][rows] = column
+
+    columns = run(p, model, first_passes)
+    if first_passes < MAX_STEPS:
+        redo(columns["status"] == Status.NOT_CONVERGED, model)
+    if model.scheme == "fast":
+        unsolved = np.isin(columns["status"], [Status.NOT_CONVERGED, Status.NEEDS_REFERENCE_SCHEME])
+        redo(columns["borderline"] & ~unsolved, cell_by_cell(model))
+        redo(unsolved, model.as_reference())
+    return columns
+
+
+def _refuse_other_settings(members: Any, model: AgeModel) -> None:
+    """A column that names a setting must agree with the model, or each row would mean another."""
+    settings = {
+        "vector": model.vector,
+        "exposure": model.exposure,
+        "age_decay": model.age_decay,
+        "max_age": model.cells / 12,
+    }
+    for name, own in settings.items():
+        if name not in members:
+            continue
+        values = np.atleast_1d(members[name])
+        if isinstance(own, str):
+            same = np.char.lower(np.char.strip(values.astype(str))) == own
+        else:
+            same = np.isclose(as_array(name, values), own, rtol=1e-5)
+        if not same.all():
+            shown = own if isinstance(own, str) else f"{own:g}"
+            raise InputError(
+                f"The members' {name} is {values[np.argmin(same)]}, but the model's is {shown}. "
+                f"Solve those of each {name} with that setting, or remove the column."
+            )
+
+
+def solve_members(
+    members: Any,
+    model: AgeModel,
+    *,
+    thresholds: bool = False,
+    precision: Precision = "single",
+) -> Columns:
+    """Solve many members, by name from a dict of arrays, a DataFrame or a table's path.
+
+    Members that the fast scheme cannot vouch for, about 1% of the published priors, are solved
+    again by the reference scheme.
+
+    Returns:
+        `l3_per_vector` and `mf_prevalence`; with `thresholds` also `threshold_biting_rate`,
+        `breakpoint_at_abr` and `breakpoint_at_tbr`; and `solver_status`, a `Status` code.
+    """
+    members = as_members(members) if isinstance(members, str | PathLike) else members
+    _refuse_other_settings(members, model)
+    if model.vector == "simulium" and not all(name in members for name in ONCHO_ONLY):
+        raise InputError(f"Onchocerciasis also needs {' and '.join(ONCHO_ONLY)}.")
+    leaves, structure = jax.tree.flatten(AgeParameters.from_mapping(members))
+    p = jax.tree.unflatten(structure, np.broadcast_arrays(*map(np.atleast_1d, leaves)))
+    passes = _FIRST_PASSES if len(p.prepatency) > _LARGE else MAX_STEPS
+    columns = _solve(_equilibrium, p, model, precision, "Equilibria", passes)
+    status = columns["status"]
+    if thresholds:
+        columns |= _solve(_thresholds, p, model, precision, "Thresholds", MAX_STEPS)
+        status = np.maximum(status, columns["status"])
+    names = EQUILIBRIUM_COLUMNS + (THRESHOLD_COLUMNS if thresholds else ())
+    return {name: columns[name] for name in names} | {STATUS_COLUMN: status}

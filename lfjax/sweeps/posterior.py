@@ -1,0 +1,220 @@
+"""What a sweep over a fitted ensemble computes: each row is a member under its own settings."""
+
+import hashlib
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from lfjax.age.thresholds import Dip
+from lfjax.ensemble.columns import STATUS_COLUMN, Columns
+from lfjax.ensemble.runner import Precision
+from lfjax.ensemble.statistics import WHO_TARGET, first_true
+from lfjax.errors import InputError
+from lfjax.inference.priors import Priors, PriorSpec
+from lfjax.numerics.domains import (
+    FRACTION,
+    POSITIVE_COUNT,
+    POSITIVE_FRACTION,
+    Domain,
+    check,
+    setting,
+)
+from lfjax.numerics.status import Status
+from lfjax.study.forecast.running import Population
+from lfjax.study.forecast.strategies import ending_of, to_the_end
+from lfjax.study.forecast.thresholds import solve_dips, solve_thresholds
+from lfjax.study.new_strategies import with_outlook
+from lfjax.study.posterior_file import Stored
+from lfjax.study.run import MAX_PROJECTED, first_members
+from lfjax.study.site.priors import completed
+from lfjax.study.site.resolve import Site, resolve
+from lfjax.sweeps.age import FINAL_COLUMN
+
+MEMBER = "fit_member"
+SETTINGS = {
+    "coverage": FRACTION,
+    "biting": POSITIVE_FRACTION,
+    "never_treated": Domain(0, 1, includes_upper=False),
+}
+
+_latest: dict[str, dict[str, Any]] = {}
+_lock = threading.Lock()
+
+
+def _once(sweep: str, name: str, work: Callable[[], Any]) -> Any:
+    """What all parts of a sweep share. A process keeps only the latest sweep's."""
+    with _lock:
+        if sweep not in _latest:
+            _latest.clear()
+        kept = _latest.setdefault(sweep, {})
+        if name not in kept:
+            kept[name] = work()
+        return kept[name]
+
+
+def _checksum(stored: Stored) -> str:
+    """Of the fit and its history, wherever their files were."""
+    study, members = stored.study, stored.fit.members
+    unused: dict[str, Any] = dict.fromkeys(("surveys", "treatments", "sites"), True)
+    # Sweeps that were begun before these keys existed must still resume.
+    unused["costs"] = {"per_person_year_of_control"}
+    later = {"coverage_of", "importation", "district_ratio", "baseline_transmission"}
+    unused |= dict.fromkeys(later - set(study.settings.model_dump(exclude_defaults=True)), True)
+    unused["strategy"] = {"__all__": {"nets_lapse"}}
+    unused["vector_control"] = {"__all__": {"net_use", "net_effect"}}
+    text = study.settings.model_dump_json(exclude=unused) + str(study.net_use or "")
+    text += "".join(given.model_dump_json(exclude={"place"}) for given in study.treatments)
+    values = np.array([members[name] for name in sorted(members)], "<f8")
+    return hashlib.sha256(text.encode() + values.tobytes()).hexdigest()[:16]
+
+
+def _in_two(state: Any, never_treated: Any) -> Any:
+    """Each member's one stratum as two alike, of which the second takes no drug from now on."""
+    state = jax.tree.map(lambda x: np.repeat(x, 2, -2) if x.ndim > 2 else x, state)
+    strata = np.column_stack([1 - never_treated, never_treated])
+    return eqx.tree_at(lambda s: s.strata, state, strata)
+
+
+@dataclass(frozen=True)
+class PosteriorOutcomes:
+    """The settings beside the ranges. They are JSON data, and name the fit without holding it."""
+
+    site: str
+    fit_checksum: str
+    members: int
+    regimen: str
+    every_months: int
+    years: int
+    never_treated: list[float] | None  # its bounds, if the sweep sets it
+
+    part_size = 2**12
+
+    @staticmethod
+    def of(
+        model: str,
+        stored: Stored,
+        ranges: Mapping[str, PriorSpec],
+        regimen: str | None,
+        *,
+        every_months: int | None = None,
+        years: int | None = None,
+        **others: Any,
+    ) -> tuple[Priors, "PosteriorOutcomes"]:
+        """Refuse all that could not be run. The last axis of the priors chooses the member."""
+        settings, fit = stored.study.settings, stored.fit
+        if others or (wrong := [name for name in ranges if name not in SETTINGS]):
+            raise InputError(
+                f"{next(iter(others or wrong))} comes from the fit. A sweep over a posterior sets only "
+                f"{', '.join(SETTINGS)}, the regimen, every_months and years."
+            )
+        if model != settings.disease or not fit.is_posterior:
+            raise InputError(
+                f"posterior holds {'a fit' if fit.is_posterior else 'optima'} of {settings.disease}. "
+                f"Give a posterior of {model}, as `lfjax run` fits by default."
+            )
+        if regimen is None or "coverage" not in ranges:
+            raise InputError(
+                "A sweep over a posterior needs a regimen and a coverage, or its range."
+            )
+        count = min(fit.draws, MAX_PROJECTED)
+        given = {"biting": 1.0} | dict(ranges)
+        priors = Priors({n: given[n] for n in SETTINGS if n in given} | {MEMBER: (0, count)})
+        for name in priors.names[:-1]:
+            check(name, priors.bounds(name), SETTINGS[name])
+        site = resolve(stored.study)
+        spacing = every_months and setting("every_months", every_months, POSITIVE_COUNT)
+        trial = {
+            "name": "sweep",
+            "regimen": regimen,
+            "coverage": 1e-3,
+            "every_months": every_months,
+        }
+        years = (
+            site.timeline.horizon // 12
+            if years is None
+            else setting("years", years, POSITIVE_COUNT)
+        )
+        planned = with_outlook(site, {"strategy": [trial], "horizon_years": years}, "sweep")
+        found = PosteriorOutcomes(
+            settings.name,
+            _checksum(stored),
+            count,
+            regimen,
+            spacing or planned.timeline.futures[1].rounds[0][0].every_months,
+            years,
+            [*map(float, priors.bounds("never_treated"))] if "never_treated" in ranges else None,
+        )
+        found._site(stored)
+        return priors, found
+
+    def _site(self, stored: Stored) -> Site:
+        """Its one strategy has a token coverage, which each row replaces."""
+        strategy = {"name": "sweep", "regimen": self.regimen, "coverage": 1e-3}
+        strategy |= {"every_months": self.every_months}
+        keys: dict[str, Any] = {"strategy": [strategy], "horizon_years": self.years}
+        site = resolve(stored.study)
+        # A history that was fitted with everyone within reach stays so; see `_present`.
+        stays = any(site.timeline.survey_months) and not site.settings.never_treated
+        if self.never_treated is not None and not stays:
+            # A range, so that coverage is capped and not refused.
+            keys["never_treated"] = self.never_treated[0], self.never_treated[1] + 1e-9
+        return with_outlook(site, keys, "sweep")
+
+    def capped_warnings(self, stored: Stored, priors: Priors) -> list[str]:
+        """Say if the sweep's coverages go beyond what the eligible can supply."""
+        timeline = self._site(stored).timeline
+        drug = timeline.futures[1].rounds[0][0]
+        text = (
+            f"The eligible can supply a coverage of at most {timeline.coverage.most(drug):.1%} of "
+            "the total population, so higher ones are capped there."
+        )
+        return [text] * bool(timeline.coverage.is_capped(drug, priors.bounds("coverage")[1]))
+
+    def _present(self, stored: Stored, rows: Any, never_treated: Any) -> tuple[Population, Dip]:
+        """Each row's member at the end of the history, and its minimum."""
+        site = self._site(stored)
+        members = completed(stored.fit.members, site.priors, site.unfitted, stored.seed, True)
+        fitted = first_members(members, self.members)
+        dips = _once(repr(self), "minima", lambda: solve_dips(fitted, site.model, site.precision))
+        dips = jax.tree.map(lambda x: x[rows], dips)
+
+        def after_history(members: Columns) -> Population:
+            return Population.start(site, members, 0)[0].through_history()[0]
+
+        if never_treated is not None and site.settings.never_treated:  # the history feels it too
+            own = {name: values[rows] for name, values in fitted.items()}
+            return after_history(own | {"never_treated": never_treated}), dips
+        whole = _once(repr(self), "present", lambda: after_history(fitted))
+        some = whole.only(rows)
+        if never_treated is not None:
+            some = replace(some, state=_in_two(some.state, never_treated))
+        return some, dips
+
+    def solve(self, members: Columns, precision: Precision, stored: Stored) -> Columns:
+        """The columns of results, with `Status` codes last."""
+        rows = np.minimum(members[MEMBER], self.members - 1).astype(np.int32)
+        present, dips = self._present(stored, rows, members.get("never_treated"))
+        site, future = present.site, present.site.timeline.futures[1]
+        biting = future.biting_left(present.members | {"biting": members["biting"]})
+        edge = solve_thresholds(present.members, site.model, precision, biting, dips)
+        future = replace(future, rounds={m: (drug, 1.0) for m, (drug, _) in future.rounds.items()})
+        coverage = site.timeline.coverage.of_eligible(future.rounds[0][0], members["coverage"])
+        own = present.members | {"coverage": coverage, "biting": members["biting"]}
+        record = replace(present, members=own).run(to_the_end(future, monthly=False))[1]
+        ending, horizon = ending_of(record, edge, site), 12 * self.years
+        failed = np.isnan(edge.breakpoint_at_abr)
+        read = np.where(future.readings, record.reading.mf[:, : horizon + 1], np.nan)
+        found = {
+            FINAL_COLUMN: np.asarray(record.reading.mf)[:, horizon],
+            "months_to_1_percent": first_true(read < WHO_TARGET, np.nan),
+            "months_to_breakpoint": first_true(read < edge.breakpoint_at_abr[:, None], np.nan),
+            "eliminated": np.where(failed, np.nan, ending.eliminated),
+            "resurgent": np.where(failed, np.nan, ending.resurgent),
+        }
+        columns = {name: x.astype(members["coverage"].dtype) for name, x in found.items()}
+        return {MEMBER: rows} | columns | {STATUS_COLUMN: failed * Status.NOT_CONVERGED.value}

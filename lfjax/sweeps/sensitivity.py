@@ -1,0 +1,193 @@
+"""Which parameters decide a result of a stored sweep."""
+
+from collections.abc import Callable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from lfjax.ensemble.columns import STATUS_COLUMN
+from lfjax.ensemble.designs import Design
+from lfjax.ensemble.runner import run_ensemble
+from lfjax.ensemble.statistics import interval
+from lfjax.errors import InputError
+from lfjax.estimates import Estimate, Interval
+from lfjax.inference.fit import Floats
+from lfjax.inference.problem import Values
+from lfjax.report.words import percent
+from lfjax.sweeps.age import FINAL_COLUMN
+from lfjax.sweeps.drawn import Recipe
+from lfjax.sweeps.format import Measures, SensitivitySummary
+from lfjax.sweeps.indices import partial_rank_correlations, sobol_indices
+from lfjax.sweeps.posterior import PosteriorOutcomes
+from lfjax.tables.json_text import plain
+from lfjax.tables.sweep_folder import SweepFolder, read_folder
+
+FORMAT_VERSION = 1
+MAX_MEMBERS = 2**19  # read from a sweep; with more, no figure that is shown would change
+MAX_DIFFERENTIATED = 1024
+_FEWEST = 30  # members or blocks, beyond one for each parameter
+_MOST_DROPPED = 0.01  # the share of blocks that may lack a value before Sobol indices are withheld
+_SOLVED = ("ok", "not_endemic")
+
+
+def _sample(folder: SweepFolder, design: Design) -> Any:
+    """The first members, which are a design in themselves; of a large grid, a random choice."""
+    count = min(folder.members, MAX_MEMBERS - MAX_MEMBERS % design.block)
+    rows = np.arange(count)
+    if design.kind == "grid":
+        rows = np.sort(np.random.default_rng(0).choice(folder.members, count, replace=False))
+    parts, places = np.divmod(rows, folder.part_size)
+    frames = [folder.read(part).iloc[places[parts == part]] for part in np.unique(parts).tolist()]
+    return pd.concat(frames, ignore_index=True)
+
+
+def log_slopes(values: Values, function: Callable[..., Array], *arguments: Any) -> Values:
+    """d log(result) / d log(parameter), for every parameter in one reverse pass."""
+    result, slopes = jax.value_and_grad(function)(values, *arguments)
+    return {n: jnp.where(result > 0, slopes[n] * values[n] / result, jnp.nan) for n in values}
+
+
+def _elasticities(
+    recipe: Recipe, frame: Any, output: str
+) -> tuple[Sequence[Interval | None], int, list[str]]:
+    free = recipe.priors.free
+    if isinstance(recipe.outcomes, PosteriorOutcomes):
+        return [None] * len(free), 0, ["A sweep over a posterior has no elasticities."]
+    if (smooth := recipe.outcomes.differentiable(output)) is None:
+        return [None] * len(free), 0, [f"{output} moves in steps, so it has no elasticities."]
+    positive = frame[frame[output] > 0]
+    if positive.empty:
+        return [None] * len(free), 0, [f"{output} is never above 0, so it has no elasticities."]
+    chosen = positive.sample(min(len(positive), MAX_DIFFERENTIATED), random_state=0)
+    members = {name: chosen[name].to_numpy() for name in recipe.priors.names}
+    found = run_ensemble(
+        log_slopes,
+        members,
+        *smooth,
+        precision=recipe.precision,
+        cpu_chunk_size=32,
+        label="Elasticities",
+    )
+    slopes = np.column_stack([found[name] for name in free])
+    slopes = slopes[np.isfinite(slopes).all(axis=1)]
+    warnings = []
+    if len(positive) < len(frame):
+        warnings.append(
+            f"Elasticities describe the {percent(len(positive) / len(frame))} of members in which "
+            f"{output} is above 0."
+        )
+    if lost := len(chosen) - len(slopes):
+        warnings.append(f"{lost:,} of {len(chosen):,} members had no gradient, and were left out.")
+    return [interval(column) if len(column) else None for column in slopes.T], len(slopes), warnings
+
+
+def _indices(
+    design: Design, values: Floats, output: str
+) -> tuple[Sequence[Estimate | None], Sequence[Estimate | None], list[str]]:
+    absent = [None] * design.dimensions
+    if design.kind != "saltelli":
+        return absent, absent, []
+    blocks = values.reshape(-1, design.block)
+    whole = np.isfinite(blocks).all(axis=1)
+    gaps = f"{np.sum(~whole):,} of {len(blocks):,} blocks hold a member with no {output}"
+    if np.mean(~whole) > _MOST_DROPPED:
+        cure = "Narrow the ranges, or choose another output."
+        return absent, absent, [f"There are no Sobol indices: {gaps}. {cure}"]
+    if whole.sum() < _FEWEST or np.ptp(blocks[whole, :2]) == 0:
+        return absent, absent, ["There are too few members for Sobol indices. Draw more."]
+    first, total = sobol_indices(blocks[whole])
+    warnings = [] if whole.all() else [f"{gaps}, and are left out of the Sobol indices."]
+    if max(index["upper"] - index["lower"] for index in first + total) > 0.2:
+        warnings.append("Some Sobol indices are uncertain by more than 0.1. Draw more members.")
+    return first, total, warnings
+
+
+def sensitivity(
+    folder: str | PathLike[str], output: str = "mf_prevalence", *, elasticities: bool = True
+) -> SensitivitySummary:
+    """How much each drawn parameter matters to one column of a finished sweep.
+
+    Returns:
+        JSON data. `parameters[NAME]`, strongest first, holds `prcc`, `sobol_first` and
+        `sobol_total` as {"value", "lower", "upper"} (95% of sampling error), and `elasticity` as
+        {"median", "lower", "upper"} (95% of members). What does not apply is None: Sobol indices
+        need the design "saltelli". Read `warnings` first.
+    """
+    stored = read_folder(Path(folder))
+    if missing := sum(stored.counts(part) is None for part in range(stored.parts)):
+        raise InputError(
+            f"{folder}: {missing:,} of its {stored.parts:,} parts are missing. Run the sweep's "
+            "command again to finish it."
+        )
+    recipe = Recipe.from_settings(stored.settings)
+    design, free = recipe.design, recipe.priors.free
+    frame = _sample(stored, design)
+    outputs = [
+        c for c in frame if c not in ("member", "vector", STATUS_COLUMN, *recipe.priors.names)
+    ]
+    if output == "mf_prevalence" and isinstance(recipe.outcomes, PosteriorOutcomes):
+        output = FINAL_COLUMN
+    if output not in outputs:
+        raise InputError(f"{folder}: has no result {output!r}; choose from {', '.join(outputs)}.")
+
+    values = np.array(frame[output], np.float64)
+    if output.startswith(("months_to", "rounds_to")):
+        values[np.isnan(values) & frame[STATUS_COLUMN].isin(_SOLVED).to_numpy()] = np.inf
+    # In a Saltelli block, only A and B are independent draws.
+    independent = np.arange(len(frame)) % design.block < 2
+    used = independent & ~np.isnan(values)
+    if used.sum() < len(free) + _FEWEST:
+        raise InputError(
+            f"{folder}: only {used.sum():,} independent members have a value of {output}, and "
+            f"{len(free) + _FEWEST} are needed. Draw more."
+        )
+    if (values[used] == values[used][0]).all():
+        raise InputError(
+            f"{folder}: {output} is the same in every member, so nothing can be said to change it. "
+            "Widen the ranges, or choose another output."
+        )
+    warnings = []
+    if used.sum() < independent.sum():
+        warnings.append(
+            f"{independent.sum() - used.sum():,} of {independent.sum():,} members have no {output}. "
+            "The correlations describe the rest."
+        )
+    if (late := np.isinf(values[used])).any():
+        warnings.append(f"{percent(late.mean())} of members never reach the target, and rank last.")
+    prcc = partial_rank_correlations(frame.loc[used, list(free)].to_numpy(float), values[used])
+    first, total, about_indices = _indices(design, values, output)
+    slopes, differentiated, about_slopes = (
+        _elasticities(recipe, frame[independent], output)
+        if elasticities
+        else ([None] * len(free), 0, [])
+    )
+    strength = np.abs([(index or own)["value"] for index, own in zip(total, prcc, strict=True)])
+    parameters: dict[str, Measures] = {
+        free[i]: {
+            "prcc": prcc[i],
+            "sobol_first": first[i],
+            "sobol_total": total[i],
+            "elasticity": slopes[i],
+        }
+        for i in np.argsort(-strength, kind="stable")
+    }
+    found: SensitivitySummary = {
+        "format_version": FORMAT_VERSION,
+        "output": output,
+        "warnings": warnings + about_indices + about_slopes,
+        "design": design.kind,
+        "members": {
+            "sweep": stored.members,
+            "prcc": int(used.sum()),
+            "sobol": len(frame) if total[0] else 0,
+            "elasticity": differentiated,
+        },
+        "parameters": parameters,
+    }
+    return plain(found)

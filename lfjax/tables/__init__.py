@@ -1,0 +1,1 @@
+"""Any table in and out, and writing files whole. It knows nothing of filariasis."""

@@ -1,0 +1,277 @@
+"""A table's columns. Cells stay text until a caller asks for a column as numbers."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lfjax.errors import InputError
+from lfjax.language import stored
+from lfjax.tables import error_cells, headers, numerals
+from lfjax.tables.number_cells import NumberCells
+
+Floats = NDArray[np.float64]
+
+TOTAL = re.compile(
+    r"(?:grand |sub[ -]?)?totals?(?: ?\(.*\)| all ages)?[:*]?|overall|sum", re.IGNORECASE
+)
+_PEOPLE = frozenset(
+    {"examined", "positive", "sampled", "population", "PopTot", "PopReq", "PopTreat"}
+)
+_NEVER_PERCENT = _PEOPLE | {"year", "age", "rounds", "every_months", "blood_volume_ul"}
+
+
+def quote(cell: str) -> str:
+    """A cell for a message: quoted, on one line, and short."""
+    return repr(cell if len(cell) <= 60 else cell[:59] + "…")
+
+
+def name_rows(numbers: Sequence[int]) -> str:
+    """ "row 3", or "rows 3, 4", with a long list cut short."""
+    first = ", ".join(map(str, numbers[:8]))
+    if len(numbers) > 8:
+        return stored("rows {rows} and {count} more", rows=first, count=f"{len(numbers) - 8:,}")
+    return stored("rows {rows}" if len(numbers) > 1 else "row {rows}", rows=first)
+
+
+def row_note(path: Path, numbers: Sequence[int], message: str) -> str:
+    """What was assumed about these rows of a file."""
+    return stored("{file}, {rows}: {text}", file=path.name, rows=name_rows(numbers), text=message)
+
+
+def _plain_numbers(cells: Sequence[str]) -> Floats | None:
+    try:
+        values = np.fromiter(map(float, cells), np.float64, len(cells))
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() else None
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table's cells by column. Columns are found by name or synonym, in any case or spacing."""
+
+    path: Path
+    headers: tuple[str, ...]  # as written
+    columns: tuple[Sequence[str], ...]
+    rows: Sequence[int]  # the number of each row in the file, as a spreadsheet shows it
+    delimiter: str = ","
+    notes: list[str] = field(default_factory=list)  # what was assumed or left out in reading it
+    # By place, the columns that were read as numbers but not written plainly, such as 0,5 or 65%.
+    converted: dict[int, Floats] = field(default_factory=dict, compare=False, repr=False)
+    whole: "Table | None" = field(default=None, compare=False, repr=False)  # of a selection
+    places: Sequence[int] = ()  # of each column in the file, if empty ones were dropped
+    # By place, an error and its row's number, in a row that was dropped as it held nothing else.
+    strays: dict[int, tuple[str, int]] = field(default_factory=dict, compare=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, name: str) -> bool:
+        return self.place(name) is not None
+
+    def place(self, name: str) -> int | None:
+        """Which column has this name, if any."""
+        found = headers.find(name, self.headers, percent=name not in _NEVER_PERCENT)
+        if len(found) > 1:
+            first, second = (quote(self.headers[i]) for i in found[:2])
+            raise InputError(
+                f"{self.path}: two columns, {first} and {second}, have the same name or meaning: "
+                f"{name}. Rename or remove one."
+            )
+        return found[0] if found else None
+
+    def error(self, index: int, message: str) -> InputError:
+        """An error about the row at `index`, which names the file and the row."""
+        return InputError(f"{self.path}, row {self.rows[index]}: {message}")
+
+    def note(self, indices: Iterable[int], message: str) -> None:
+        """Record something assumed about these rows, if there are any."""
+        if numbers := sorted(self.rows[i] for i in indices):
+            self.notes.append(row_note(self.path, numbers, message))
+
+    def require(self, names: Sequence[str]) -> None:
+        """Refuse a table that lacks any of these columns."""
+        if missing := [name for name in names if name not in self]:
+            raise InputError(
+                f"{self.path}: has no column {', '.join(missing)}. Its columns are: "
+                f"{', '.join(h[:60] for h in self.headers[:60])}. Add or rename the missing ones."
+            )
+
+    def unused(self, names: Sequence[str]) -> list[str]:
+        """The headers that are none of these columns."""
+        used = set(map(self.place, names))
+        return [h or "one with no header" for i, h in enumerate(self.headers) if i not in used]
+
+    def refuse_errors(self, place: int, name: str) -> None:
+        """Refuse a column that is about to be used, if it holds an error such as #REF!."""
+        if (index := error_cells.first_error(self.columns[place])) is not None:
+            cell, row = self.columns[place][index], self.rows[index]
+        elif place in self.strays:
+            cell, row = self.strays[place]
+        else:
+            return
+        cause = error_cells.explain(name, cell, row, self.places[place] if self.places else place)
+        raise InputError(f"{self.path}, row {row}: {cause}")
+
+    def texts(self, name: str) -> Sequence[str]:
+        """A column's cells, or blanks if there is no such column. A site's name is filled down."""
+        if (place := self.place(name)) is None:
+            return [""] * len(self)
+        self.refuse_errors(place, name)
+        return self.sites if name == "site" else self.columns[place]
+
+    def distinct(self, place: int) -> Sequence[str]:
+        """The different cells of a column, in the whole file."""
+        return (self if self.whole is None else self.whole)._distinct[place]
+
+    @cached_property
+    def _distinct(self) -> list[list[str]]:
+        return [list(dict.fromkeys(cells)) for cells in self.columns]
+
+    def select(self, indices: Iterable[int]) -> "Table":
+        """The rows at these indices, which keep their row numbers."""
+        chosen, columns = list(indices), list(self.columns)
+        if (place := self.place("site")) is not None:
+            columns[place] = self.sites
+        kept = tuple([column[i] for i in chosen] for column in columns)
+        rows = [self.rows[i] for i in chosen]
+        whole = self if self.whole is None else self.whole
+        return replace(
+            self, columns=kept, rows=rows, notes=[*self.notes], converted={}, whole=whole
+        )
+
+    @cached_property
+    def sites(self) -> Sequence[str]:
+        """Each row's site."""
+        place = self.place("site")
+        cells = [""] * len(self) if place is None else self.columns[place]
+        names = ["" if TOTAL.fullmatch(cell) else cell for cell in cells]
+        for index in range(1, len(names)):
+            names[index] = names[index] or names[index - 1]
+        return names
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks that the file's cells prove."""
+        if self.whole is not None:
+            return self.whole._marks
+        return numerals.decimal_marks(map("\n".join, self.columns))
+
+    def _mark(self, name: str, text: str, separator: str) -> str | None:
+        """The decimal mark of cells like 1,056 or 1.056 in a column, or None if nothing settles it."""
+        usual = "," if self.delimiter == ";" else "."
+        own = numerals.decimal_marks([text])
+        if proven := own or self._marks:
+            # A stray "1,2" in a column of remarks must not multiply 4.406 by a thousand.
+            weak = not own and separator == usual and usual not in proven and self.delimiter in ",;"
+            return next(iter(proven)) if len(proven) == 1 and not weak else None
+        if name in _PEOPLE:  # people come in thousands far more often than in thousandths
+            return usual if separator != usual else None
+        return "." if separator == usual == "." else None
+
+    def _quickly(self, name: str, cells: Sequence[str], text: str) -> Floats | None:
+        """A whole column at once, if every cell is a bare number that can mean only one thing."""
+        if "_" in text or ("," in text and "." in text):
+            return None
+        mark = "," if "," in text else "."
+        values = _plain_numbers([c.replace(",", ".") for c in cells] if mark == "," else cells)
+        if values is None or mark not in text:
+            return values
+        if name not in _PEOPLE and numerals.proves(mark, text):
+            return values
+        return None if numerals.AMBIGUOUS.search(text) else values
+
+    def _carefully(self, name: str, text: str, optional: bool, at_most: Floats | None) -> Floats:
+        values = np.full(len(self), np.nan)
+        marks: dict[str, str | None] = {}
+        for index, cell in enumerate(self.texts(name)):
+            if optional and cell.casefold() in numerals.MISSING:
+                continue
+            found = numerals.readings(cell)
+            if not found:
+                shown = quote(cell) if cell else "empty"
+                raise self.error(index, f"{name} is {shown}; write a number there.")
+            if "%" in numerals.tidy(cell) and name in _NEVER_PERCENT:
+                wanted = "a number of people" if name in _PEOPLE else "a plain number"
+                raise self.error(index, f"{name} is {quote(cell)}, a percentage; write {wanted}.")
+            small, large = min(found.values()), max(found.values())
+            if small == large:
+                values[index] = small
+                continue
+            separator = "," if "," in numerals.tidy(cell) else "."
+            if separator not in marks:
+                marks[separator] = self._mark(name, text, separator)
+            mark = marks[separator]
+            if mark is None and at_most is not None and large > at_most[index]:
+                mark = separator
+            whole = name in _PEOPLE and name != "positive"
+            if mark is None or (whole and not found[mark].is_integer()):
+                raise self.error(
+                    index,
+                    f"{name} is {quote(cell)}, which is {large:g} if the {separator!r} separates "
+                    f"thousands and {small:g} if it is a decimal mark. Write {large:g}, or add a "
+                    f"zero: {cell}0.",
+                )
+            values[index] = found[mark]
+        return values
+
+    def _under_percent(self, name: str, values: Floats) -> Floats:
+        """Under a header such as "Coverage (%)", 65 is 65%. But 0.65 may well be 65% too."""
+        bare = np.array(["%" not in numerals.tidy(cell) for cell in self.texts(name)])
+        doubtful = bare & (values > 0) & (values <= 1)
+        if doubtful.any() and (name == "coverage" or not (values[bare] > 1).any()):
+            index = int(np.argmax(doubtful))
+            raise self.error(
+                index,
+                f"{name} is {values[index]:g} under a header in percent, so it may mean "
+                f"{values[index]:g}% or {100 * values[index]:g}%. Write the % sign in each cell, or "
+                "take it out of the header and give fractions.",
+            )
+        scaled = [v if np.isnan(v) else numerals.from_percent(v) for v in values]
+        return np.where(bare, scaled, values)
+
+    def numbers(
+        self, name: str, *, optional: bool = False, at_most: Floats | None = None
+    ) -> Floats:
+        """A column of finite numbers. If it is `optional`, a blank or absent cell is NaN.
+
+        `at_most` is each row's highest possible value, which can settle what 1.056 means.
+        """
+        values = self._as_written(name, optional, at_most)
+        return numerals.without_residue(values, counts=name in _PEOPLE)
+
+    def _as_written(self, name: str, optional: bool, at_most: Floats | None) -> Floats:
+        if not optional:
+            self.require([name])
+        if (place := self.place(name)) is None:
+            return np.full(len(self), np.nan)
+        if place in self.strays:
+            self.refuse_errors(place, name)
+        cells, in_percent = self.columns[place], "%" in headers.key(self.headers[place])
+        if isinstance(cells, NumberCells) and not in_percent and cells.are_certain(name in _PEOPLE):
+            return cells.values
+        text = "\n".join(cells)
+        values = quick = self._quickly(name, cells, text)
+        if values is None:
+            values = self._carefully(name, text, optional, at_most)
+        if in_percent:
+            return self._under_percent(name, values)
+        if "," in text or (quick is None and not self._reads_plainly(place, values)):
+            self.converted[place] = values
+        return values
+
+    def _reads_plainly(self, place: int, values: Floats) -> bool:
+        plain = _plain_numbers([cell for cell in self.columns[place] if cell])
+        return plain is not None and np.array_equal(plain, values[~np.isnan(values)])
+
+    def check(self, name: str, valid: NDArray[np.bool_], rule: str) -> None:
+        """Refuse the first row that is not `valid`. `rule` completes "it must be ..."."""
+        if not valid.all():
+            index = int(np.argmin(valid))
+            shown = " ".join(self.texts(name)[index][:60].split()) or "empty"
+            raise self.error(index, f"{name} is {shown}; it must be {rule}.")

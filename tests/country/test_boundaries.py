@@ -1,0 +1,104 @@
+"""Boundary files. All shapes are made up."""
+
+import json
+
+import numpy as np
+import pytest
+
+from lfjax import InputError
+from lfjax.country import boundaries
+from lfjax.country.boundaries import Shape, read_boundaries
+from tests.districts import MERCATOR, area, in_metres, write_geojson, write_shapefile
+
+SHAPES = [
+    area(-1.5, 12.3, name="Léo"),
+    Shape({"name": "Holed"}, [*area(30, -25).rings, area(30, -25, 0.1).rings[0][::-1]]),
+]
+METRES = in_metres(SHAPES)
+DEGREES = MERCATOR[MERCATOR.index("GEOGCS") : MERCATOR.index(",PROJECTION")]
+UTM = f'PROJCS["WGS_1984_UTM_Zone_30N",{DEGREES},PROJECTION["Transverse_Mercator"]]'
+
+
+@pytest.mark.parametrize(
+    ("write", "name", "arguments"),
+    [
+        (write_geojson, "a.geojson", [SHAPES]),
+        (write_geojson, "a.json", [SHAPES, "urn:ogc:def:crs:OGC:1.3:CRS84"]),
+        (write_geojson, "a.json", [METRES, "urn:ogc:def:crs:EPSG::3857"]),
+        (write_shapefile, "a.shp", [SHAPES]),
+        (write_shapefile, "a.shp", [SHAPES, DEGREES, "cp1252"]),
+        (write_shapefile, "a.shp", [METRES, MERCATOR]),
+        (write_shapefile, "a.zip", [METRES, MERCATOR]),
+    ],
+)
+def test_every_form_gives_the_same_shapes(write, name, arguments, tmp_path):
+    found = read_boundaries(write(tmp_path / name, *arguments))
+    for shape, expected in zip(found, SHAPES, strict=True):
+        assert shape.fields["name"] == expected.fields["name"]
+        np.testing.assert_allclose(shape.rings, expected.rings, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("write", "name", "arguments", "complaint"),
+    [
+        (write_shapefile, "a.shp", [METRES, UTM], "projection 'WGS_1984_UTM_Zone_30N'"),
+        (write_geojson, "a.json", [METRES, "EPSG:3395"], "projection 'EPSG:3395'"),
+        (write_shapefile, "a.shp", [METRES], "not degrees"),
+        (write_geojson, "a.json", [[area(np.nan, 0)]], "not degrees"),
+        (write_geojson, "a.json", [[]], "no polygon"),
+    ],
+)
+def test_other_coordinates_are_refused(write, name, arguments, complaint, tmp_path):
+    with pytest.raises(InputError, match=f"{name}: .*{complaint}"):
+        read_boundaries(write(tmp_path / name, *arguments))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("part", ["a.json", "a.zip", "a.shp", "a.dbf"])
+def test_a_damaged_file_is_refused_and_never_crashes(part, tmp_path):
+    write = write_geojson if part == "a.json" else write_shapefile
+    path, rng = write(tmp_path / part.replace("dbf", "shp"), SHAPES), np.random.default_rng(0)
+    whole = (tmp_path / part).read_bytes()
+    for length in (0, 20, len(whole) // 2, len(whole) - 9):
+        (tmp_path / part).write_bytes(whole[:length])
+        with pytest.raises(InputError, match="damaged"):
+            read_boundaries(path)
+    refused = 0
+    for _ in range(200):
+        changed = np.frombuffer(whole, np.uint8).copy()
+        changed[rng.integers(len(whole), size=3)] = rng.integers(256, size=3)
+        (tmp_path / part).write_bytes(changed.tobytes())
+        try:
+            read_boundaries(path)
+        except InputError:
+            refused += 1
+    assert refused
+
+
+@pytest.mark.parametrize("content", [[], {"type": "Topology"}, {"type": "Feature", "geometry": 1}])
+def test_other_json_is_refused(content, tmp_path):
+    (tmp_path / "a.json").write_text(json.dumps(content))
+    with pytest.raises(InputError, match="neither GeoJSON nor a shapefile"):
+        read_boundaries(tmp_path / "a.json")
+
+
+def test_a_name_holds_only_what_can_be_shown(tmp_path):
+    path = write_geojson(tmp_path / "a.json", SHAPES)
+    path.write_bytes(path.read_bytes().replace(b"Holed", rb"A\nB\u001b\ud800"))
+    assert read_boundaries(path)[1].fields["name"] == "A B"
+
+
+def test_missing_and_oversized_files_are_refused(tmp_path, monkeypatch):
+    zipped = write_shapefile(tmp_path / "a.zip", SHAPES * 100)
+    (tmp_path / "a.dbf").unlink()
+    with pytest.raises(InputError, match=r"no \.dbf file"):
+        read_boundaries(tmp_path / "a.shp")
+    with pytest.raises(InputError, match="no such file"):
+        read_boundaries(tmp_path / "b.shp")
+    monkeypatch.setattr(boundaries, "MAX_SHAPES", 199)
+    with pytest.raises(InputError, match="over 199 shapes"):
+        read_boundaries(zipped)
+    monkeypatch.setattr(boundaries, "MAX_BYTES", zipped.stat().st_size)
+    for path in (zipped, tmp_path / "a.shp"):
+        with pytest.raises(InputError, match="simplify"):
+            read_boundaries(path)

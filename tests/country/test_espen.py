@@ -1,0 +1,200 @@
+"""From ESPEN's exports to a study that the readers take back whole."""
+
+import csv
+import subprocess
+import sys
+
+import pytest
+
+from lfjax.country.espen.assumptions import Assumptions
+from lfjax.country.espen.importer import import_espen
+from lfjax.errors import InputError
+from lfjax.inputs.study_file import load_sites, load_study
+from tests.inputs.test_files import write
+
+SITES = """\
+ISO3,ADMIN1_NAME,EU_NAME,IU_NAME,IU_ID,LocationName,Latitude,Longitude,Georeliability,PoT,\
+SurveyYear,Year_MDA,Method_0,Method_2,Timing,Age_start,Age_end,Examined,Positive
+MLI,North,null,Aba,1.0,Ko,12.5,-3.25,1,Preintervention,2009,2010,Mapping,ICT (Ag),Day,0,99,100,20
+MLI,North,null,Aba,1.0,Lo,12.5,-3.25,1,Preintervention,2009,2010,Mapping,ICT (Ag),Day,15,99,50,10
+MLI,North,null,Aba,1.0,Mo,40,40,99,Preintervention,2009,2010,Mapping,ICT (Ag),Day,15,99,50,10
+MLI,North,null,Aba,1.0,Mo,40,40,99,Preintervention,2009,2010,Mapping,ICT (Ag),Day,15,99,50,10
+MLI,North,null,Aba,1.0,Ko,NA,NA,99,Postintervention,2010,2010,Sentinel,Blood smear,Night,5,90,301,9
+MLI,North,null,Aba,1.0,Ko,NA,NA,99,Preintervention,2012,2010,Sentinel,Blood smear,Night,5,90,311,1
+MLI,North,null,Aba,1.0,Ko,NA,NA,99,Postintervention,2012,2010,Sentinel,Blood smear,Day,5,90,321,1
+MLI,North,null,Aba,1.0,,NA,NA,99,Postintervention,2012,,Case detection,Hydrocele,,,,,
+MLI,North,EU 1,,null,,NA,NA,99,Postintervention,2016,,TAS1,FTS (Ag),Day,,,1700,3
+MLI,North,EU 1,Aba,1.0,,NA,NA,99,Postintervention,2016,2010,TAS1,FTS (Ag),Day,,,,
+MLI,South,EU 1,Aba,2.0,,NA,NA,99,Postintervention,2016,2010,TAS1,FTS (Ag),Day,,,,
+"""
+UNITS = """\
+ADMIN0ISO3,ADMIN1,IUs_NAME,IU_ID,Year,PopTot,Endemicity,Cum_MDA,MDA,EpiCov,MDA_scheme
+MLI,NORTH,ABA,1,2013,1000,Not reported,5,0,0.0,Not delivered
+MLI,NORTH,ABA,1,2014,1100,Endemic (under MDA),6,1,104.5,ALB+IVM
+MLI,NORTH,ABA,1,2015,1200,Not reported,6,0,0.0,Not delivered
+MLI,NORTH,ABA,1,2016,1300,Endemic (under MDA),7,1,70.25,ALB+IVM
+MLI,NORTH,ABA,1,2017,1400,Endemic (under post-intervention surveillance),7,0,0.0,Not delivered
+MLI,SOUTH,ABA,2,2017,500,Endemic (under post-intervention surveillance),0,0,0.0,Not delivered
+TCD,EAST,BÉRÉ,3,2016,700,Endemic (MDA not delivered),0,0,0.0,Not delivered
+TCD,EAST,BÉRÉ,3,2017,800,Endemic (under MDA),1,1,66,ALB+IVM
+"""
+
+
+def run(folder, sites=SITES, units=UNITS, encoding="utf-8", **options):
+    paths = []
+    for name, text in {"units.csv": units, "sites.csv": sites}.items():
+        if text:
+            (folder / name).write_text(text, encoding)
+            paths.append(folder / name)
+    return import_espen(*paths, out=folder / "out", **options)
+
+
+def table(done, name):
+    return list(csv.DictReader(done.study.with_name(name).read_text("utf-8").splitlines()))
+
+
+def read_back(done, rows):
+    """The sites, once it is shown that no row was lost on the way."""
+    kept, left = ([int(r["row"]) for r in table(done, n)] for n in ("surveys.csv", "left_out.csv"))
+    assert sorted([*set(kept), *left]) == list(range(2, rows + 2))
+    sites = load_sites(done.study)
+    assert sum(len(study.surveys) for study in sites.values()) == len(kept) == done.surveys
+    assert not [note for study in sites.values() for note in study.notes]
+    return sites
+
+
+def test_surveys_rounds_and_settings(tmp_path):
+    sites = read_back(run(tmp_path), 11)
+    north, south, east = sites["Aba (North)"], sites["Aba (South)"], sites["Béré"]
+    assert [(s.year, s.age, s.examined) for s in north.surveys] == [
+        (2009, "all", 100),
+        (2009, "15+", 50),
+        (2009, "15+", 50),
+        (2010, "5+", 301),
+        (2016.5, "6-7", 1700),
+    ]
+    assert {given.year: given.coverage for given in north.treatments} == {
+        **dict.fromkeys((2010, 2011, 2012, 2012.5, 2013, 2015), 0.8),
+        2014: 0.95,
+        2016: 0.7025,
+    }
+    assert [given.year for given in south.treatments] == list(range(2010, 2017))
+    assert [(s.year, s.positive) for s in south.surveys] == [(2016.5, 3)]
+    own = north.settings
+    assert (own.population, own.latitude, own.longitude, own.start_year) == (
+        1400,
+        12.5,
+        -3.25,
+        2018,
+    )
+    assert (east.surveys, east.settings.country, len(east.treatments)) == ((), "Chad", 1)
+    assert {strategy.stop_at for strategy in own.strategy} == {"tas"}
+    assert own.coverage_of == "total"
+
+
+def test_the_options(tmp_path):
+    options = {"earlier_coverage": 0.6, "unreported_coverage": 0, "extra_rounds": False}
+    north = load_sites(run(tmp_path, first_year_surveys="after", **options).study)["Aba (North)"]
+    assert [given.year for given in north.treatments] == [2010, 2011, 2012, 2014, 2016]
+    assert (north.treatments[0].coverage, north.surveys[3].year) == (0.6, 2010.5)
+    with pytest.raises(InputError, match="--max-coverage is 95"):
+        run(tmp_path, max_coverage=95)
+
+
+def test_with_no_unit_table_only_baselines_are_kept(tmp_path):
+    sites = read_back(run(tmp_path, units=None), 11)
+    assert [s.year for study in sites.values() for s in study.surveys] == [2009] * 3
+
+
+def test_the_older_layout(tmp_path):
+    sites = (
+        "Country_ISO,IUs_NAME,SurveyYear,Method_0,Method_2,Examined,Positive,Prevalence\n"
+        "CM,Ébolowa,2001,Mapping,Skin biopsy,200,NA,12.5\n"
+        "CM,Ébolowa,2001,Mapping,Nodule palpation,50,10,20\n"
+        "CM,Kribi,2002,Mapping,Skin biopsy,200,1,0.5\n"
+    )
+    study = read_back(run(tmp_path, sites, None, "cp1252"), 3)["Ébolowa"]
+    assert (study.settings.disease, study.surveys[0].positive) == ("oncho", 25)
+    assert {(s.regimen, s.stop_at) for s in study.settings.strategy} == {("IVM", None)}
+
+
+def test_a_workbook(tmp_path):
+    from openpyxl import Workbook
+
+    book = Workbook()
+    for row in csv.reader(SITES.splitlines()):
+        book.active.append(
+            [float(c) if c[-1:].isdigit() and c[0] in "-0123456789" else c for c in row]
+        )
+    book.save(tmp_path / "sites.xlsx")
+    expected = run(tmp_path)
+    done = import_espen(tmp_path / "sites.xlsx", tmp_path / "units.csv", out=tmp_path / "other")
+    assert table(done, "surveys.csv") == table(expected, "surveys.csv")
+
+
+def test_only_unedited_files_are_replaced(tmp_path):
+    run(tmp_path)
+    done = run(tmp_path, earlier_coverage=0.5)
+    done.study.write_text(done.study.read_text("utf-8") + "hold_out_after = 2013\n", "utf-8")
+    with pytest.raises(InputError, match=r"study\.toml: was edited"):
+        run(tmp_path)
+    own = load_sites(done.study)["Aba (North)"]
+    assert (own.settings.fit.hold_out_after, own.treatments[0].coverage) == (2013, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("ABA,1,2015", "ABA,1,2014", "row 4: gives Aba in 2014 again"),
+        ("66,ALB+IVM", "66,PZQ", "row 9: MDA_scheme"),
+        ("70.25", "high", "row 5: EpiCov"),
+        ("MLI", "SEN", "no survey that can be used"),
+    ],
+)
+def test_a_unit_table_that_cannot_be_trusted(old, new, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        run(tmp_path, units=UNITS.replace(old, new))
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("export", [SITES, UNITS])
+def test_an_export_is_no_study(export, tmp_path):
+    for path in (write(tmp_path, export), tmp_path / "s.csv"):
+        with pytest.raises(InputError, match="lfjax espen"):
+            load_study(path)
+
+
+def test_the_command_needs_no_jax(tmp_path):
+    run(tmp_path)
+    command = [sys.executable, "-X", "importtime", "-m", "lfjax", "espen", tmp_path / "sites.csv"]
+    ended = subprocess.run([*command, "--out", tmp_path / "b"], capture_output=True, text=True)
+    assert "Wrote" in ended.stdout
+    assert not [line for line in ended.stderr.splitlines() if line.endswith(" jax")]
+
+
+def test_the_real_exports(reference, tmp_path):
+    folder = reference / "espen"
+    done = import_espen(*folder.glob("data-BF-*"), out=tmp_path / "bf")
+    assert len(read_back(done, 1791)) == done.sites_with_positives == 70
+    done = import_espen(*folder.glob("data-GH-*"), out=tmp_path / "gh")
+    assert read_back(done, 1150)
+
+
+@pytest.mark.parametrize(
+    ("rest", "reason"),
+    [
+        ("ICT (Ag),Day,5,99,100,20", "a repeat: see row 2"),
+        ("Blood smear,Night,5,99,18,9", "seem to have had antigen: see row 2"),
+        ("ICT (Ag),Day,5,3,90,2", "ages are impossible"),
+        ("ICT (Ag),Day,5,99,ninety,2", "text where a number should be"),
+    ],
+)
+def test_a_row_that_is_no_new_sample(rest, reason, tmp_path):
+    row = f"MLI,North,,Aba,1,Ko,,,99,Preintervention,2009,2010,Mapping,{rest}\n"
+    assert reason in table(run(tmp_path, SITES + row), "left_out.csv")[-1]["reason"]
+
+
+def test_a_fraction_of_a_year_is_refused_and_not_cut():
+    assert Assumptions(start_year=2024.0).start_year == 2024
+    with pytest.raises(InputError, match="whole year"):
+        Assumptions(start_year=2024.5)

@@ -1,0 +1,130 @@
+"""Sensitivity measures against closed forms, regression residuals and finite differences."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import lfjax
+from lfjax.ensemble.designs import Design
+from lfjax.sweeps import sensitivity as module
+from lfjax.sweeps.drawn import sweep
+from lfjax.sweeps.indices import partial_rank_correlations, sobol_indices
+from lfjax.sweeps.sensitivity import sensitivity
+
+
+def values(figures, key="value"):
+    return np.array([figure[key] for figure in figures])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_prcc_is_the_correlation_of_rank_residuals(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(300, 4)) @ rng.normal(size=(4, 4))
+    y = np.maximum(x[:, 0] - x[:, 1] ** 3 + rng.normal(size=300), 0)  # with ties
+    ranks, expected = stats.rankdata(np.column_stack([x, y]), axis=0), []
+    for i in range(4):
+        others = np.column_stack([np.ones(300), np.delete(ranks[:, :4], i, axis=1)])
+        left = ranks[:, [i, 4]] - others @ np.linalg.lstsq(others, ranks[:, [i, 4]])[0]
+        expected.append(stats.pearsonr(*left.T).statistic)
+    np.testing.assert_allclose(values(partial_rank_correlations(x, y)), expected, atol=1e-10)
+
+
+def test_prcc_of_an_output_that_one_input_decides():
+    x = np.random.default_rng(0).random((200, 3))
+    found = partial_rank_correlations(x, -np.exp(x[:, 1]))
+    np.testing.assert_allclose(values(found), [0, -1, 0], atol=1e-6)
+
+
+def test_sobol_indices_of_the_ishigami_function():
+    design, a, b = Design.of("saltelli", 5 * 2**16, 3, 1), 7, 0.1
+    x, y, z = np.pi * (2 * design.rows(0, design.total).T - 1)
+    outputs = 1000 + np.sin(x) + a * np.sin(y) ** 2 + b * z**4 * np.sin(x)
+    own = np.array([(1 + b * np.pi**4 / 5) ** 2 / 2, a**2 / 8, 0])
+    joint = 8 * b**2 * np.pi**8 / 225
+    exact = np.array([own, own + joint * np.array([1, 0, 1])]) / (own.sum() + joint)
+    for found, expected in zip(sobol_indices(outputs.reshape(-1, 5)), exact, strict=True):
+        np.testing.assert_allclose(values(found), expected, atol=0.01)
+        assert (values(found, "lower") < expected).all()
+        assert (values(found, "upper") > expected).all()
+    a, b, *mixed = outputs.reshape(-1, 5)[:256].T
+    given = {"f_A": a[None], "f_B": b[None], "f_AB": np.array(mixed)[:, None]}
+    first, total = sobol_indices(outputs.reshape(-1, 5)[:256])
+    scipys = stats.sobol_indices(func=given, n=256)
+    np.testing.assert_allclose(values(first), scipys.first_order, atol=1e-10)
+    np.testing.assert_allclose(values(total), scipys.total_order, atol=1e-10)
+
+
+def test_r0_has_the_sensitivities_of_its_formula(tmp_path, cli):
+    """R0 is a constant times β √θ, so its variance splits in closed form."""
+    ranges = {"bites_per_vector": (1, 3)}
+    options = {"design": "saltelli", "vary": ["transmission_to_human"], "part_size": 1001}
+    sweep("comet", 8192, tmp_path, ranges=ranges, **options)
+    found = json.loads(cli("sensitivity", tmp_path, "--output", "r0", "--json").out)
+    assert (found["warnings"], found["members"]["prcc"]) == ([], 4096)
+    assert list(found["parameters"]) == ["transmission_to_human", "bites_per_vector"]
+    spreads = np.array([1 / 8, 1 / 12])  # each factor's variance over its squared mean
+    first = spreads / (spreads.sum() + spreads.prod())
+    for own, power, alone, other in zip(
+        found["parameters"].values(), (0.5, 1), first, first[::-1], strict=True
+    ):
+        assert list(own["elasticity"].values()) == pytest.approx([power] * 3, abs=1e-5)
+        assert own["sobol_first"]["value"] == pytest.approx(alone, abs=0.01)
+        assert own["sobol_total"]["value"] == pytest.approx(1 - other, abs=0.01)
+        assert own["prcc"]["lower"] > 0.8
+    assert "0.50 (0.50 to 0.50)" in cli("sensitivity", tmp_path, "--output", "r0").out
+
+
+def test_a_large_grid_is_sampled_across_its_whole_range(tmp_path, monkeypatch):
+    monkeypatch.setattr(module, "MAX_MEMBERS", 1000)
+    sweep("comet", 6**5, tmp_path, design="grid", part_size=1000)
+    found = sensitivity(tmp_path, "r0", elasticities=False)
+    assert found["members"]["prcc"] == 1000
+    assert found["parameters"]["transmission_to_human"]["prcc"]["value"] > 0.8
+    assert found["parameters"]["transmission_to_human"]["sobol_total"] is None
+
+
+def test_what_cannot_be_analysed_is_refused(tmp_path, cli):
+    sweep("comet", 20, tmp_path / "few")
+    sweep("comet", 128, tmp_path / "clean", ranges={"transmission_to_human": (0, 1e-9)})
+    for arguments, cause in (
+        ((tmp_path,), "holds no sweep"),
+        ((tmp_path / "few",), "35 are needed"),
+        ((tmp_path / "few", "--output", "mf_onset"), "choose from mf_prevalence"),
+        ((tmp_path / "clean",), "the same in every member"),
+    ):
+        ended = cli("sensitivity", *arguments)
+        assert ended.code == 2
+        assert cause in ended.err
+
+
+@pytest.mark.slow
+def test_members_that_never_reach_the_target_rank_last(tmp_path):
+    sweep("comet", 7 * 128, tmp_path, design="saltelli", regimen="DA", coverage=0.3)
+    found = sensitivity(tmp_path, "rounds_to_1_percent")
+    assert found["members"] == {"sweep": 896, "prcc": 256, "sobol": 0, "elasticity": 0}
+    assert found["parameters"]["transmission_to_human"]["prcc"]["lower"] > 0
+    assert all(w in " ".join(found["warnings"]) for w in ("rank last", "no Sobol", "in steps"))
+
+
+@pytest.mark.slow
+def test_lf_elasticities_match_finite_differences(tmp_path):
+    names = ["annual_biting_rate", "worm_mortality"]
+    sweep("lf", 64, tmp_path, vary=names)
+    table, found = pd.read_parquet(tmp_path).query("mf_prevalence > 0"), sensitivity(tmp_path)
+    model = lfjax.AgeModel(scheme="reference")
+    for name in names:
+        up, down = (
+            lfjax.solve_members(
+                table.assign(**{name: table[name].astype(float) * np.exp(step)}),
+                model,
+                precision="double",
+            )["mf_prevalence"]
+            for step in (1e-5, -1e-5)
+        )
+        expected = np.median(np.log(up / down) / 2e-5)
+        assert found["parameters"][name]["elasticity"]["median"] == pytest.approx(
+            expected, rel=0.01
+        )
