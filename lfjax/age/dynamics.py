@@ -42,6 +42,20 @@ def steady_state(
     population is a second stratum, which shares the vectors and takes no drug. Coverage is of
     everyone eligible, and is capped at the share that can be treated. The state holds antigen if
     the parameters do. A member with impossible parameters gets NaN.
+
+    Args:
+        model: the model's settings.
+        parameters: one member.
+        force_of_infection: the infective larvae that reach an adult in a month.
+        never_treated: the share of people who take no drug.
+
+    Returns:
+        A state for `step`, `project` and `prevalence`.
+
+    Examples:
+        >>> model, drawn = lfjax.AgeModel("culex"), lfjax.age_priors().sample(1)
+        >>> p = lfjax.AgeParameters.from_mapping({name: x[0] for name, x in drawn.items()})
+        >>> lfjax.steady_state(model, p, lfjax.equilibrium(model, p).force_of_infection)
     """
     valid = check("force_of_infection", force_of_infection, NON_NEGATIVE, allow_nan=True)
     if never_treated is not None:
@@ -63,6 +77,20 @@ def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Sc
 
     A round with age limits must fall in a month that `model.cohort_months` divides. `project`
     checks this; `step` alone does not.
+
+    Args:
+        model: the model's settings.
+        parameters: one member.
+        state: at the start of the month.
+        inputs: a `Schedule` of one month.
+
+    Returns:
+        The state at the start of the next month.
+
+    Examples:
+        >>> model, drawn = lfjax.AgeModel("culex"), lfjax.age_priors().sample(1)
+        >>> p = lfjax.AgeParameters.from_mapping({name: x[0] for name, x in drawn.items()})
+        >>> lfjax.step(model, p, lfjax.steady_state(model, p, 10.0), lfjax.schedule(1, "DA", 0.65))
     """
     return _step(model, parameters, state, inputs, check_schedule(inputs, 0))
 
@@ -109,7 +137,23 @@ def prevalence(
     *,
     test: str = "mf",
 ) -> Float[Array, "*group"]:
-    """The prevalence of mf per mL, or of antigen, in the community or in each age group."""
+    """The prevalence of mf per mL, or of antigen, in the community or in each age group.
+
+    Args:
+        model: the model's settings.
+        parameters: one member.
+        state: from `steady_state`, `step` or a projection.
+        groups: from `model.age_groups`; by default the whole community.
+        test: "mf", or "antigen" if the state holds it.
+
+    Returns:
+        The true prevalence, one value for each group if there are groups.
+
+    Examples:
+        >>> model, drawn = lfjax.AgeModel("culex"), lfjax.age_priors().sample(1)
+        >>> p = lfjax.AgeParameters.from_mapping({name: x[0] for name, x in drawn.items()})
+        >>> lfjax.prevalence(model, p, lfjax.steady_state(model, p, 10.0))
+    """
     p = as_floats(parameters)
     if test not in state.levels:
         markers.rates(p, test)  # which says if the test is unknown, or lacks its parameters
@@ -152,7 +196,25 @@ def project(
     schedule: Schedule,
     groups: AgeGroups | None = None,
 ) -> Projection:
-    """Run `step` over a schedule. Reverse-mode gradients keep one state a month."""
+    """Run `step` over a schedule. Reverse-mode gradients keep one state a month.
+
+    Args:
+        model: the model's settings.
+        parameters: one member.
+        state: at the start, such as a `steady_state`.
+        schedule: the rounds and biting of each month, such as from `schedule`.
+        groups: from `model.age_groups`; by default the whole community.
+
+    Returns:
+        `mf_prevalence` at the start and after each month, and `antigen_prevalence` if the state holds
+        antigen; the last `state`; and a `status`.
+
+    Examples:
+        >>> model, drawn = lfjax.AgeModel("culex"), lfjax.age_priors().sample(1)
+        >>> p = lfjax.AgeParameters.from_mapping({name: x[0] for name, x in drawn.items()})
+        >>> start = lfjax.steady_state(model, p, lfjax.equilibrium(model, p).force_of_infection)
+        >>> lfjax.project(model, p, start, lfjax.schedule(60, "DA", 0.65)).mf_prevalence[-1]
+    """
     return _project(model, parameters, state, schedule, groups, check_schedule(schedule, 1))
 
 

@@ -65,6 +65,20 @@ def equilibrium(
     """Solve one member's endemic equilibrium. Use `jax.vmap` or `run_ensemble` for many.
 
     Gradients come from the implicit function theorem, and are zero where infection dies out.
+
+    Args:
+        model: the model's settings.
+        parameters: one member.
+        groups: from `model.age_groups`, for `group_prevalence`.
+
+    Returns:
+        `mf_prevalence`, `force_of_infection`, `l3_per_vector`, the mean burdens and a `status`. The
+        values are zero if infection dies out.
+
+    Examples:
+        >>> model, drawn = lfjax.AgeModel("culex"), lfjax.age_priors().sample(1)
+        >>> p = lfjax.AgeParameters.from_mapping({name: x[0] for name, x in drawn.items()})
+        >>> lfjax.equilibrium(model, p).mf_prevalence
     """
     return solve_within(model, parameters, groups, roots.MAX_STEPS)
 

@@ -199,6 +199,21 @@ def schedule(
 
     `coverage` and `biting` may be traced, and may have one value a month. `coverage` may also
     have one for each round.
+
+    Args:
+        months: the schedule's length.
+        regimen: the name of a built-in regimen.
+        coverage: the share of the eligible ages that each round treats.
+        every_months: by default the regimen's usual spacing.
+        rounds: the most that are given; by default they go on to the end.
+        biting: the biting rate, as a share of the baseline.
+        disease: "lf" or "oncho".
+
+    Returns:
+        A `Schedule` for `project`, with one entry a month in each field.
+
+    Examples:
+        >>> lfjax.schedule(120, "IDA", [0.5, 0.65, 0.8], rounds=3)
     """
     if disease not in REGIMENS:
         raise InputError(f"disease is {disease!r}; choose from {', '.join(REGIMENS)}.")

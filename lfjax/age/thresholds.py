@@ -77,6 +77,19 @@ def thresholds(model: AgeModel, parameters: AgeParameters) -> Thresholds:
     """Solve one member's threshold biting rate and both breakpoints, with implicit gradients.
 
     They are those of a closed community, whatever its `importation`.
+
+    Args:
+        model: the model's settings.
+        parameters: one member.
+
+    Returns:
+        `threshold_biting_rate`, the mf prevalences `breakpoint_at_abr` and `breakpoint_at_tbr`, and a
+        `status`.
+
+    Examples:
+        >>> model, drawn = lfjax.AgeModel("culex"), lfjax.age_priors().sample(1)
+        >>> p = lfjax.AgeParameters.from_mapping({name: x[0] for name, x in drawn.items()})
+        >>> lfjax.thresholds(model, p).threshold_biting_rate
     """
     curve = SteadyCurve(model, as_floats(parameters).closed())
     return around(curve, lowest_point(curve.frozen()))

@@ -189,6 +189,14 @@ def fit_catalytic(
         reduction: the share of bites that vector control removes, for its equilibrium.
         loss_rate: of infection, per year, for that equilibrium.
         infection_rate: per year before control. By default the constant fit's, times the risk index.
+
+    Returns:
+        The `summary` that `lfjax catalytic --json` prints, and the fitted `models` by form.
+
+    Examples:
+        >>> surveys = {"year": [2000] * 3, "age": [2, 3, 4], "examined": [99] * 3, "positive": [2, 5, 7]}
+        >>> risk = {"year": [1997, 1998, 1999], "risk_index": [0.03, 0.04, 0.03]}
+        >>> lfjax.fit_catalytic(surveys, risk, threshold=0).summary["preferred"]
     """
     _check_control(reduction, loss_rate, infection_rate)
     source = as_source("surveys", surveys)

@@ -65,14 +65,24 @@ def comet_districts(
     """COMET-LF on any number of districts, from a table of them and a table of flows.
 
     Args:
+        districts: a table of `district`, `population`, `baseline`, and optionally `regimen` and
+            `coverage`.
+        flows: a table of `from`, `to`, and either `rate` or `migrants` and `years`.
         regimen, coverage: for districts whose rows give none.
         stopping: "together" if every district that needs treatment gets the same number of rounds;
             "own" if the others get what they would need alone, which takes one run a district.
         index: the districts to report on; by default all.
+        ensembles: where each baseline's members come from; by default `CometEnsembles()`.
+        target, probability, max_rounds: as for `comet_rounds`.
 
     Returns:
         `districts`, each with `rounds_alone`, `rounds`, `extra_rounds`, and the `risk` of being above
         the target in `risk_year` if every district gets only its `rounds_alone`; and `warnings`.
+
+    Examples:
+        >>> districts = {"district": ["A", "B"], "population": [9000, 9000], "baseline": [0.1, 0.02]}
+        >>> flows = {"from": ["A", "B"], "to": ["B", "A"], "rate": [0.001, 0.001]}
+        >>> lfjax.comet_districts(districts, flows)["districts"]
     """
     target, probability, max_rounds = check_goal(target, probability, max_rounds)
     source, goal = ensembles or CometEnsembles(), Goal(target, probability, max_rounds, stopping)

@@ -278,7 +278,18 @@ def _districts(summary: CometDistricts) -> dict[str, Figure]:
 
 
 def comet_figures(summary: CometSummary) -> dict[str, Figure]:
-    """Matplotlib figures, by name, of what any of the COMET-LF analyses returned."""
+    """Matplotlib figures, by name, of what any of the COMET-LF analyses returned.
+
+    Args:
+        summary: from `fit_comet`, `comet_rounds`, `comet_burden`, `comet_migration` or
+            `comet_districts`.
+
+    Returns:
+        The figures that the command's `--out` saves.
+
+    Examples:
+        >>> lfjax.comet_figures(lfjax.comet_rounds(0.05, "DA", 0.65))["projection"].savefig("rounds.png")
+    """
     if summary["analysis"] == "fit":
         return _fit(summary)
     if summary["analysis"] == "rounds":

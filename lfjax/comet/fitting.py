@@ -141,11 +141,16 @@ def fit_comet(
             `coverage`; by default Bihar, 2008 to 2013. The first year is at equilibrium, and each
             survey precedes its year's round.
         regimen: of the rounds in `coverage`.
+        starts, steps: the optimiser's starting points, and its steps from each.
+        seed: of the starting points.
         changes: a range or a fixed value for any parameter.
 
     Returns:
         `sum_of_squares` (of fractions) and `sum_of_squares_percent` (the paper's), `parameters`,
         `r0`, `identified`, the `series` with the model's values, and `warnings`.
+
+    Examples:
+        >>> lfjax.fit_comet()["sum_of_squares"]
     """
     path = BIHAR if series is None else as_source("series", series)
     data, cure = read_series(path), REGIMENS[regimen_name(regimen)]

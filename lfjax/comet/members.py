@@ -85,7 +85,18 @@ def _equilibrium(values: Columns) -> dict[str, Array]:
 
 
 def solve_comet_members(members: Any, *, precision: Precision = "single") -> Columns:
-    """`mf_prevalence` and `disease_prevalence` at equilibrium, and `r0`, of each COMET-LF member."""
+    """Solve the equilibria of many COMET-LF members.
+
+    Args:
+        members: arrays of parameters by name, with one entry a member.
+        precision: "single" or "double".
+
+    Returns:
+        `mf_prevalence`, `disease_prevalence` and `r0`, with one entry a member.
+
+    Examples:
+        >>> lfjax.solve_comet_members(lfjax.comet_priors().sample(100))["r0"]
+    """
     found = run_ensemble(
         _equilibrium, checked_members(members), precision=precision, cpu_chunk_size=2**16
     )
@@ -109,9 +120,19 @@ def project_comet_members(
     regimen: str = "DA",
     precision: Precision = "single",
 ) -> Columns:
-    """`mf_prevalence` and `disease_prevalence`, by member and every fourth week, from equilibrium.
+    """Project many COMET-LF members from their equilibria, under annual rounds.
 
-    `coverage` has one entry a year, 0 for a year without a round.
+    Args:
+        members: arrays of parameters by name, with one entry a member.
+        coverage: one entry a year, 0 for a year without a round.
+        regimen: "DA" or "IDA".
+        precision: "single" or "double".
+
+    Returns:
+        `mf_prevalence` and `disease_prevalence`, by member and every fourth week.
+
+    Examples:
+        >>> lfjax.project_comet_members(lfjax.comet_priors().sample(100), [0.65, 0.65, 0])
     """
     coverage = np.atleast_1d(as_array("coverage", coverage)).astype(float)
     if coverage.ndim > 1:

@@ -63,15 +63,21 @@ def comet_migration(
     Args:
         baseline: of the index patch. 0 asks only for the risk.
         neighbour: the other patch's baseline.
+        regimen, coverage: of the annual rounds in both patches.
         rate: of moving, per person per week, each way. By default the paper's: 0.001 for the extra
             rounds, and also 0.00008 and 0.0005 for the risk.
         stopping: "own" if the neighbour gets the rounds it would need alone; "together" if it is
             treated for as long as the index patch.
+        ensembles: where each baseline's members come from; by default `CometEnsembles()`.
+        target, probability, max_rounds: as for `comet_rounds`.
 
     Returns:
         `scenarios`, each with `rounds_alone`, `rounds` and `extra_rounds`; `resurgence`, each with
         the `risk` of being above the target five years after joining an untreated neighbour; and
         `warnings`.
+
+    Examples:
+        >>> lfjax.comet_migration(0.02, 0.1, "DA", rate=0.001)["scenarios"]
     """
     target, probability, max_rounds = check_goal(target, probability, max_rounds)
     source, goal = ensembles or CometEnsembles(), Goal(target, probability, max_rounds, stopping)

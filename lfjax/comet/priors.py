@@ -9,7 +9,17 @@ from lfjax.numerics.domains import check
 
 
 def comet_priors(**changes: PriorSpec) -> Priors:
-    """The five sampled parameters of COMET-LF. Any parameter can be given a range or a value."""
+    """The five sampled parameters of COMET-LF. Any parameter can be given a range or a value.
+
+    Args:
+        changes: a number, `(lower, upper)` or a `LogUniform`, by the name of a `CometParameters` field.
+
+    Returns:
+        The paper's priors, with those changes.
+
+    Examples:
+        >>> lfjax.comet_priors(bites_per_vector=(2, 4)).sample(100)
+    """
     for name in changes:
         if name not in CometParameters._fields:
             close = difflib.get_close_matches(name, CometParameters._fields, n=1)

@@ -122,13 +122,21 @@ def comet_rounds(
 ) -> CometRounds:
     """The annual rounds after which `probability` of COMET-LF's members are under `target`.
 
-    Prevalence is read a year after the last round. `baseline`, `regimen` and `coverage` take one
-    value or several. With `compare`, the age-structured model answers the same questions.
+    Args:
+        baseline, regimen, coverage: one value or several. Each combination is a scenario.
+        ensembles: where each baseline's members come from; by default `CometEnsembles()`.
+        target: an mf prevalence, read a year after the last round.
+        probability: the share of members that must be under it.
+        max_rounds: the most rounds that are tried.
+        compare: whether the age-structured model answers the same questions too.
 
     Returns:
         `scenarios`, each with its `rounds` (None if `max_rounds` are too few) and
         `probability_by_round`, from 0 rounds; `rounds`, one number for one scenario and otherwise a
         list; and `warnings`.
+
+    Examples:
+        >>> lfjax.comet_rounds(0.05, "DA", 0.65)["rounds"]
     """
     source, (baselines, grid) = ensembles or CometEnsembles(), _grid(baseline, regimen, coverage)
     target, probability, max_rounds = check_goal(target, probability, max_rounds)
@@ -186,9 +194,18 @@ def comet_burden(
 ) -> CometBurden:
     """COMET-LF's prevalence of lymphoedema and hydrocele, for `years` from the first of `rounds`.
 
+    Args:
+        baseline, regimen, coverage: one value or several. Each combination is a scenario.
+        rounds: the annual rounds given.
+        years: the length of the projection.
+        ensembles: where each baseline's members come from; by default `CometEnsembles()`.
+
     Returns:
         `scenarios`, each with `disease_at_baseline`, `disease_at_end`, the relative `fall` between
         them and `disease_by_year`; and `warnings`.
+
+    Examples:
+        >>> lfjax.comet_burden(0.05, "DA", 0.65)["scenarios"][0]["fall"]
     """
     source, (baselines, grid) = ensembles or CometEnsembles(), _grid(baseline, regimen, coverage)
     years, rounds = check_years("years", years), setting("rounds", rounds, COUNT)

@@ -140,8 +140,18 @@ def run_sites(
     inputs and seed, is not fitted again. Each site's result is what it would be alone.
 
     Args:
+        study: the path of the study file.
+        out: the folder for the country's page, its tables and each site's results.
+        seed: of all draws.
         scheduler: the address or .json file of a Dask scheduler, whose workers then do the fitting.
         changes: keys that replace the file's, as for `load_study`. With them, `study` may be None.
+
+    Returns:
+        The `summary` that `sites.json` holds, its `sites`, and those that `failed`.
+
+    Examples:
+        >>> surveys = {"site": ["A", "B"], "examined": [300, 400], "positive": [20, 60]}
+        >>> lfjax.run_sites(None, "results", surveys=surveys, vector="culex", country="India").sites
     """
     seed = setting("seed", seed, COUNT)
     sites = _open(study, out := Path(out), changes)

@@ -13,7 +13,15 @@ _display: ContextVar["Progress | None"] = ContextVar("progress", default=None)
 
 @contextmanager
 def show_progress() -> Iterator[None]:
-    """Show a bar for each long step inside this block, on a terminal or in a notebook."""
+    """Show a bar for each long step inside this block, on a terminal or in a notebook.
+
+    Returns:
+        A context manager, which gives no value.
+
+    Examples:
+        >>> with lfjax.show_progress():
+        ...     lfjax.solve_comet_members(lfjax.comet_priors().sample(100))
+    """
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 

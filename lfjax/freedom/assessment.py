@@ -116,11 +116,19 @@ def assess_freedom(
 
     Args:
         design_prevalence: the prevalence to rule out.
+        sensitivity, specificity: of the test.
+        population, sampled, positive: the people who live there, were tested, and tested positive.
         alpha: the accepted chance of calling an infected population free.
         beta: the accepted chance of failing a population that is free.
         rule: "published" (Michael et al. 2018) or "freecalc".
         average: take `design_prevalence` as an ensemble, such as a site's breakpoints, and average
             each survey's probabilities over it.
+
+    Returns:
+        Each survey's `p_null`, `p_alt`, `confidence` and `decision`; and `notes` of caution.
+
+    Examples:
+        >>> lfjax.assess_freedom(0.02, 0.9, 0.99, population=5000, sampled=598, positive=2).decision
     """
     checks.check_errors(alpha, beta)
     if rule not in RULES:

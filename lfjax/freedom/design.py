@@ -154,8 +154,18 @@ def design_survey(
 
     Args:
         design_prevalence: the prevalence to rule out, or an ensemble of them to average over.
+        sensitivity, specificity: of the test.
+        population: the people from whom the sample is drawn.
         alpha: the chance of calling an infected population free must be under this.
         beta: the chance of failing a population that is free must be at most this.
+
+    Returns:
+        `sampled` and `cutoff`, which are None if not even a census is enough; the `power` and its
+        `curve`; and `notes`.
+
+    Examples:
+        >>> lfjax.design_survey(0.02, 0.9, 0.99, population=5000).sampled
+        598
     """
     checks.check_errors(alpha, beta)
     prevalences = checks.check_ensemble(design_prevalence)

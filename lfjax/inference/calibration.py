@@ -94,8 +94,14 @@ def calibrate(
         optimizer: an optax optimiser, in place of Adam followed by L-BFGS.
         precision: "single", or "double", which is the gradient method's default.
 
+    Returns:
+        A `Fit`, with the `members` by parameter, their `effective_draws`, and `warnings`.
+
     Raises:
         FitError: if no draw can explain the evidence.
+
+    Examples:
+        >>> lfjax.calibrate({"p": (0, 1)}, lambda v: lfjax.binomial_log_likelihood(v["p"], 400, 40))
     """
     options = Options(method, draws, seed, max_draws, moves, steps, optimizer, precision)
     if method == "rejection" and accept is None:

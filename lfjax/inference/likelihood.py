@@ -40,6 +40,17 @@ def binomial_log_likelihood(
 
     With `overdispersion` σ the count is beta-binomial, with a = 1/(σ²(1 − p)) and b = 1/(σ²p): the
     mean is p, and σ is about the standard deviation of logit p. The same constant is left out.
+
+    Args:
+        probability: that one person tests positive.
+        examined, positive: the counts, which broadcast with `probability`.
+        overdispersion: σ, or None for the binomial.
+
+    Returns:
+        One value for each count, not their sum.
+
+    Examples:
+        >>> lfjax.binomial_log_likelihood(0.1, examined=[400, 250], positive=[40, 31]).sum()
     """
     p, n, x = _checked(probability, examined, positive)
     edge = jnp.finfo(jnp.result_type(float, p)).eps

@@ -61,7 +61,18 @@ def list_examples() -> dict[str, str]:
 
 
 def write_example(name: str, folder: str | PathLike[str]) -> Path:
-    """Write a bundled study and its tables to a folder, and return the study file's path."""
+    """Write a bundled study and its tables to a folder.
+
+    Args:
+        name: one of those that `lfjax example` lists.
+        folder: where to write. A file there that differs from the example's is not replaced.
+
+    Returns:
+        The study file's path.
+
+    Examples:
+        >>> lfjax.write_example("pondicherry", "pondicherry")
+    """
     folder, examples = Path(folder), _examples()
     if name.casefold() not in examples:
         raise InputError(f"There is no example {name!r}; choose from {', '.join(examples)}.")

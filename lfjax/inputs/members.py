@@ -55,6 +55,13 @@ def run_ensemble(
         chunk_size: members computed at once on one core or device. It bounds the working memory.
         cpu_chunk_size: the default `chunk_size` on a CPU; an accelerator takes a multiple.
         label: the name of the progress bar, inside `show_progress`.
+
+    Returns:
+        What `function` returns, with a leading axis of members on each array.
+
+    Examples:
+        >>> members = lfjax.comet_priors().sample(100)
+        >>> lfjax.run_ensemble(lambda m: lfjax.comet_r0(lfjax.CometParameters.from_mapping(m)), members)
     """
     return runner.run_ensemble(
         function,

@@ -14,10 +14,21 @@ from lfjax.inference.priors import Priors, PriorSpec
 def age_priors(
     name: str = "smith2017", /, *, antigen: str | None = None, **changes: PriorSpec
 ) -> Priors:
-    """The priors "smith2017", "michael2018" or "oncho", with any narrowed, widened or fixed.
+    """The published priors of the age-structured model, with any narrowed, widened or fixed.
 
     Onchocerciasis draws `bites_per_vector` as `blood_index` / `gonotrophic_cycle`, unless it is
-    given a prior of its own. With `antigen`, "narrowed" or "published", its four parameters are added.
+    given a prior of its own.
+
+    Args:
+        name: "smith2017" or "michael2018" for lymphatic filariasis, or "oncho".
+        antigen: "narrowed" or "published", to add antigen's four parameters.
+        changes: a number, `(lower, upper)` or a `LogUniform`, by the parameter's name.
+
+    Returns:
+        `Priors`, whose `sample` draws members.
+
+    Examples:
+        >>> lfjax.age_priors("smith2017", annual_biting_rate=(5_000, 20_000)).sample(100)
     """
     if name not in PRIOR_RANGES:
         raise InputError(f"There are no priors {name!r}; choose from {', '.join(PRIOR_RANGES)}.")

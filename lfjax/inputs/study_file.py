@@ -266,10 +266,18 @@ def _study(
 
 
 def load_study(path: StudyFile = None, **changes: Any) -> Study:
-    """Read a study file and its tables. Keyword arguments replace the file's top-level keys.
+    """Read the study file and tables of one site.
 
-    They also outrank the site's row in the table `sites`. `surveys`, `treatments` and `sites` may be
-    a DataFrame or a `Path`. With no file, the keywords are the whole study.
+    Args:
+        path: the study file. With none, `changes` are the whole study.
+        changes: top-level keys, which outrank the file and the site's row in the table `sites`.
+            `surveys`, `treatments` and `sites` may be a DataFrame or a `Path`.
+
+    Returns:
+        A study for `run_study`, `log_posterior` or `estimate_efficacy`.
+
+    Examples:
+        >>> lfjax.load_study(lfjax.write_example("pondicherry", "pondicherry"), horizon_years=15)
     """
     files = _open(path, changes)
     settings = files.settings

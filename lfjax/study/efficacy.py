@@ -135,6 +135,12 @@ def estimate_efficacy(
         draws: the members of smc (1,000); or for rejection both the baseline members and the
             efficacies tried on each (500).
         seed: of all draws.
+
+    Returns:
+        `worm_kill` and `mf_kill`, each a median with its 95% interval; their `samples`; and `warnings`.
+
+    Examples:
+        >>> lfjax.estimate_efficacy(lfjax.write_example("dokan-tofa", "tofa")).worm_kill
     """
     if method not in ("smc", "rejection"):
         raise InputError(f"method is {method!r}; choose smc or rejection.")

@@ -151,5 +151,16 @@ def log_posterior(study: Study | str | PathLike[str]) -> LogPosterior:
     It works under `jit`, `vmap`, `grad` and forward mode, in the vector's precision. Each axis is
     a parameter's normal score, so the prior is a standard normal. Where the pivot would leave its
     prior's range, the density falls steeply but stays finite, so that a gradient leads back.
+
+    Args:
+        study: a study, or the path of its file.
+
+    Returns:
+        A function from one vector to its log density, up to a constant. Its methods draw from the prior
+        (`sample_prior`), name a vector's values (`parameters`) and make a `result` of draws.
+
+    Examples:
+        >>> density = lfjax.log_posterior(lfjax.write_example("pondicherry", "pondicherry"))
+        >>> density(density.sample_prior(1, seed=0)[0])
     """
     return LogPosterior(study if isinstance(study, Study) else load_study(study))

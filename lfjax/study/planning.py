@@ -120,6 +120,14 @@ def cheapest_plan(
             the total population, as the study's `coverage_of` says.
         every_months: by default the regimen's usual spacing.
         vector_control: as in a strategy.
+
+    Returns:
+        The plan's `coverage`, `rounds` and `probability`, also as a `strategy` and a `message`. If it
+        is not `feasible`, they describe the most that can be done.
+
+    Examples:
+        >>> result = lfjax.run_study(lfjax.write_example("pondicherry", "pondicherry"))
+        >>> lfjax.cheapest_plan(result, "IDA", within_years=8).message
     """
     if not 0 < probability <= 1:
         raise InputError(

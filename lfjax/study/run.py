@@ -172,7 +172,18 @@ def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
 
 
 def run_study(study: Study | str | PathLike[str], *, seed: int = 0) -> StudyResult:
-    """Fit a study, or the study file at a path, and project its strategies."""
+    """Fit one site's surveys, and project its strategies.
+
+    Args:
+        study: from `load_study`, or the path of a study file.
+        seed: of all draws.
+
+    Returns:
+        A `StudyResult`. Read `summary["warnings"]` first. Nothing is written until you call `save`.
+
+    Examples:
+        >>> lfjax.run_study(lfjax.write_example("pondicherry", "pondicherry")).save("results")
+    """
     site = resolve(study if isinstance(study, Study) else load_study(study))
     seed = setting("seed", seed, COUNT)
     with warming_up(site):
@@ -209,6 +220,14 @@ def project_study(
             `horizon_years`, `elimination_probability`, `never_treated`, `efficacy`, `coverage_of`,
             `freedom`, `antigen`, `tas`, `costs` and `population`. Keys that it lacks keep the
             study's values.
+        language: of the page, "en" or "fr".
+
+    Returns:
+        A `StudyResult` with the same fit and the new forecasts.
+
+    Examples:
+        >>> result = lfjax.run_study(lfjax.write_example("pondicherry", "pondicherry"))
+        >>> lfjax.project_study(result, {"strategy": [{"name": "IA", "regimen": "IA", "coverage": 0.8}]})
     """
     study, fit, seed = open_fit(source)
     site = resolve(study)

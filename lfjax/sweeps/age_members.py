@@ -108,14 +108,23 @@ def solve_members(
     thresholds: bool = False,
     precision: Precision = "single",
 ) -> Columns:
-    """Solve many members, by name from a dict of arrays, a DataFrame or a table's path.
+    """Solve the equilibria of many members of the age-structured model.
 
     Members that the fast scheme cannot vouch for, about 1% of the published priors, are solved
     again by the reference scheme.
 
+    Args:
+        members: parameters by name, in a dict of arrays, a DataFrame or a table's path.
+        model: the model's settings.
+        thresholds: whether to solve the threshold biting rate and the breakpoints too.
+        precision: "single" or "double".
+
     Returns:
         `l3_per_vector` and `mf_prevalence`; with `thresholds` also `threshold_biting_rate`,
         `breakpoint_at_abr` and `breakpoint_at_tbr`; and `solver_status`, a `Status` code.
+
+    Examples:
+        >>> lfjax.solve_members(lfjax.age_priors().sample(100), lfjax.AgeModel("culex"))["mf_prevalence"]
     """
     members = as_members(members) if isinstance(members, str | PathLike) else members
     _refuse_other_settings(members, model)

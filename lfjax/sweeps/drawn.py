@@ -188,18 +188,30 @@ def sweep(
 
     Args:
         model: "lf", "oncho" or "comet".
+        draws: the members to solve.
+        out: the folder.
+        seed: of the draws.
         design: "lhs", "sobol", "grid", or "saltelli" for Sobol indices. The last two round `draws`
             down to a whole design.
         priors: for lf, "smith2017" or "michael2018".
         ranges: changes to the priors: a number, `(lower, upper)` or a `LogUniform`, by name.
         vary: draw only these and any in `ranges`, and hold the rest at the middle of their priors.
         regimen: with `coverage`, add the outcomes of regular rounds.
+        coverage: of those rounds.
+        precision: "single" or "double".
         scheduler: the address or .json file of a Dask scheduler, whose workers then do the solving.
         part_size: members in one file. A resumed sweep keeps the size that it began with.
         posterior: a `StudyResult` or a `posterior.nc`, whose members then replace the priors, from
             the end of the site's history. `ranges` takes `coverage`, `biting` and `never_treated`.
         options: for lf and oncho: `thresholds`, `vector`, `age_decay`, `exposure`, `scheme`, and
             with a regimen `every_months` and `years`.
+
+    Returns:
+        The `folder`, which `pandas.read_parquet` opens; the count of each of the `statuses`; and
+        `warnings`.
+
+    Examples:
+        >>> lfjax.sweep("comet", 1000, "sweep", ranges={"bites_per_vector": (1, 4)}).statuses
     """
     if model not in MODELS:
         raise InputError(f"The model is {model!r}; choose from {', '.join(MODELS)}.")

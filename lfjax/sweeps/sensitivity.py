@@ -113,11 +113,19 @@ def sensitivity(
 ) -> SensitivitySummary:
     """How much each drawn parameter matters to one column of a finished sweep.
 
+    Args:
+        folder: where `sweep` wrote its parts.
+        output: the column of results to explain.
+        elasticities: whether to compute them, which compiles the model's gradient.
+
     Returns:
         JSON data. `parameters[NAME]`, strongest first, holds `prcc`, `sobol_first` and
         `sobol_total` as {"value", "lower", "upper"} (95% of sampling error), and `elasticity` as
         {"median", "lower", "upper"} (95% of members). What does not apply is None: Sobol indices
         need the design "saltelli". Read `warnings` first.
+
+    Examples:
+        >>> lfjax.sensitivity(lfjax.sweep("comet", 1000, "sweep").folder, "r0")["parameters"]
     """
     stored = read_folder(Path(folder))
     if missing := sum(stored.counts(part) is None for part in range(stored.parts)):

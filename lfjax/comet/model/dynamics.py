@@ -178,6 +178,13 @@ def comet_project(
         migration: a `migration_matrix`.
         refinement: divides every step; a constant under `jit`. 1 serves the paper's priors. The
             results are NaN unless it is at least `fastest_rate` / `RATE_LIMIT`.
+
+    Returns:
+        `mf_prevalence` and `disease_prevalence` at week 0 and every fourth week, and the last `state`.
+
+    Examples:
+        >>> p = lfjax.CometParameters(0.31, 0.39, 0.92, 0.039, 0.81)
+        >>> lfjax.comet_project(p, lfjax.comet_equilibrium(p), [0.65, 0.65, 0]).mf_prevalence[-1]
     """
     valid = _check(p, state, coverage, cure, migration)
     stepper = _Stepper(p, cure, migration, setting("refinement", refinement, POSITIVE_COUNT))

@@ -19,7 +19,17 @@ def _r0_squared(p: CometParameters) -> PerPatchLike:
 
 
 def comet_r0(p: CometParameters) -> PerPatch:
-    """The spectral radius of the next-generation matrix. From person to person it is squared."""
+    """The spectral radius of the next-generation matrix. From person to person it is squared.
+
+    Args:
+        p: one member.
+
+    Returns:
+        The basic reproduction number, R0. Infection is endemic if it is above 1.
+
+    Examples:
+        >>> lfjax.comet_r0(lfjax.CometParameters(0.31, 0.39, 0.92, 0.039, 0.81))
+    """
     valid = check_parameters(p, at_equilibrium=True)
     return nan_unless(valid, jnp.sqrt(_r0_squared(p)))
 
@@ -49,6 +59,18 @@ def comet_equilibrium(p: CometParameters, endemic: FlagsLike = True) -> CometSta
 
     M/N = (R0² − 1) / (R0² T + β θhv / μv), where T is all who were ever infected, for each one with
     mf. It is computed through the weekly infections, so that no rate that may be 0 divides.
+
+    Args:
+        p: one member.
+        endemic: false for the state with no infection. It may have one entry a patch.
+
+    Returns:
+        Each compartment as a share of the nominal population, with the properties `mf_prevalence` and
+        `disease_prevalence`.
+
+    Examples:
+        >>> p = lfjax.CometParameters(0.31, 0.39, 0.92, 0.039, 0.81)
+        >>> lfjax.comet_equilibrium(p).mf_prevalence
     """
     valid = check_parameters(p, at_equilibrium=True)
     people, each = p.births / p.human_mortality, _at_rest(p, 1.0)

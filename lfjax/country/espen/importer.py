@@ -159,10 +159,22 @@ def import_espen(
     out: str | PathLike[str],
     **options: Any,
 ) -> EspenImport:
-    """Turn ESPEN's site-level and IU-level exports, in either order, into a study in `out`.
+    """Turn ESPEN's two exports, in either order, into a study.
 
-    The `options` are those of `lfjax espen`, such as `earlier_coverage=0.7`. Every survey row is
-    kept or listed in `left_out.csv`. A file that was edited since an earlier import is not replaced.
+    Every survey row is kept or listed in `left_out.csv`. A file that was edited since an earlier
+    import is not replaced.
+
+    Args:
+        sites: the site-level export, which has the surveys.
+        units: the IU-level export, which has the rounds and populations.
+        out: the folder for the study file and its tables.
+        options: those of `lfjax espen`, such as `earlier_coverage=0.7`.
+
+    Returns:
+        The `study` file's path, counts of what was kept and `left_out`, and `notes`.
+
+    Examples:
+        >>> lfjax.import_espen("data-BF-LF-sitelevel.csv", "data-BF-LF-iu.csv", out="burkina").notes
     """
     assume = Assumptions(**options)
     given = {"sites": sites, "units": units}

@@ -90,6 +90,17 @@ def freedom_probabilities(
 
     The arithmetic is always in double precision. Results are doubles too, except inside a JAX
     transformation, where they take the precision that the caller has set.
+
+    Args:
+        design_prevalence: the prevalence to rule out.
+        sensitivity, specificity: of the test.
+        population, sampled, positive: the people who live there, were tested, and tested positive.
+
+    Returns:
+        `infected` (d), `p_null`, `p_alt` and `confidence`, as in `assess_freedom`.
+
+    Examples:
+        >>> lfjax.freedom_probabilities(0.02, 0.9, 0.99, 5000, 598, 10).confidence
     """
     given = design_prevalence, sensitivity, specificity, population, sampled, positive
     arrays = [value if isinstance(value, Array) else np.asarray(value) for value in given]
