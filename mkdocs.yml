@@ -15,30 +15,32 @@ extra_css: [site/pygments.css, site/manual.css]
 
 nav:
   - Home: index.md
-  - Studies:
+  - Tutorials:
       - first-study.md
-      - study.md
-      - report.md
-      - tables.md
-      - calibration.md
-      - setting.md
+      - first-country.md
+  - How-to guides:
       - strategies.md
       - stopping.md
+      - setting.md
       - many-sites.md
       - espen.md
       - scaling.md
-  - Models:
+      - python.md
+  - Reference:
+      - study.md
+      - tables.md
+      - report.md
+      - glossary.md
+      - reference/index.md
+      - benchmarks.md
+      - architecture.md
+  - Methods:
       - age-model.md
+      - calibration.md
       - comet.md
       - freedom.md
       - past-exposure.md
-  - Python:
-      - python.md
-      - reference/index.md
-  - The project:
       - validation.md
-      - benchmarks.md
-      - architecture.md
 not_in_nav: /reference/
 
 validation:
@@ -59,6 +61,7 @@ plugins:
           options:
             docstring_style: google
             docstring_options:
+              returns_multiple_items: false  # or each line of a result would be an item
               warn_missing_types: false
               warn_unknown_params: false  # one entry may describe two arguments
             docstring_section_style: list

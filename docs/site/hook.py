@@ -22,7 +22,8 @@ def _reference() -> Iterator[tuple[str, str]]:
     """A page for each public name, then their index."""
     index = [
         "# API reference\n",
-        "Import each name from `lfjax` itself. [The Python API](../python.md) shows them at work.\n",
+        "Import each name from `lfjax` itself. [The Python API](../python.md) shows them at work.",
+        "The functions' examples assume `import lfjax`.\n",
         "| Name | Summary |\n|---|---|",
     ]
     for name in lfjax.__all__:
