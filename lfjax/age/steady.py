@@ -92,8 +92,12 @@ class SteadyCurve(eqx.Module):
         return jnp.log(worms * p.worm_mortality / (p.l3_transfer * p.establishment))
 
     def lowest_log_force(self) -> Array:
-        """A log F below every minimum of B: far fewer worms than k0, so that few find a mate."""
-        return self.log_force_for_worms(self.p.aggregation_base / 50)
+        """A log F below every minimum of B: far fewer worms than k0, so that few find a mate.
+
+        Imported worms sustain some transmission however few the bites, so with them it is far lower.
+        """
+        lowest = self.log_force_for_worms(self.p.aggregation_base / 50)
+        return lowest if self.p.importation is None else lowest - 25 * (self.p.importation > 0)
 
     def highest_log_force(self, biting_rate: Array) -> Array:
         """The log F when every vector is saturated. Above it, B exceeds `biting_rate`."""

@@ -135,3 +135,16 @@ def test_facilitation_is_accurate_in_single_precision_down_to_nothing():
     np.testing.assert_allclose(
         biology.uptake(p, jnp.float32(mf), biology.developing(p), True), exact, rtol=5e-6
     )
+
+
+def test_reverse_mode_passes_through_equilibria_and_thresholds():
+    """It is only traced here. The slow tests compare its values with finite differences."""
+    drawn = {name: x[0] for name, x in lfjax.age_priors().sample(1).items()}
+    model, p = lfjax.AgeModel(), lfjax.AgeParameters.from_mapping(drawn)
+
+    def both(p):
+        return (
+            lfjax.equilibrium(model, p).mf_prevalence + lfjax.thresholds(model, p).breakpoint_at_tbr
+        )
+
+    assert jax.eval_shape(jax.grad(both), p).establishment.shape == ()

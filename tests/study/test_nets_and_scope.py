@@ -189,6 +189,15 @@ def test_imported_worms_alone_have_their_closed_form():
     assert worms == pytest.approx(1e-4 / loss * (1 - (1 - loss) ** 599), rel=1e-3)
 
 
+def test_with_importation_no_biting_rate_is_free_of_infection():
+    drawn = lfjax.age_priors(annual_biting_rate=50).sample(64) | {"importation": np.full(64, 1e-6)}
+    model, p = lfjax.AgeModel("anopheles"), lfjax.AgeParameters.from_mapping(drawn)
+    found = jax.vmap(lambda p: lfjax.equilibrium(model, p))(p)
+    assert (found.status == lfjax.Status.OK).all()
+    most = 1e-6 / drawn["worm_mortality"]
+    assert ((found.mean_worms > most / 10) & (found.mean_worms < most)).all()
+
+
 def test_the_district_ratio_eases_the_tas_and_leaves_the_pre_tas(site, endemic):
     whole, half = (outcomes(site, endemic, **OFF | {"district_ratio": r})[2] for r in (1.0, 0.05))
     assert (whole.held.pre_tas[:, 0] == half.held.pre_tas[:, 0]).all()

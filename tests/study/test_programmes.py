@@ -152,10 +152,7 @@ def test_a_seed_gives_one_result_whatever_the_chunks_or_other_strategies(site_wi
     others = site_with(strategy=[WHO | {"name": "IDA", "regimen": "IDA"}, WHO])
     np.testing.assert_array_equal(record_of(start(others, endemic)).held.tas, whole.held.tas)
     rows = slice(41, 4, -1)  # so that each member has other neighbours, in another chunk
-    members, keys, state = jax.tree.map(
-        lambda x: x[rows], (present.members, present.keys, present.state)
-    )
-    part = record_of(replace(present, members=members, keys=keys, state=state))
+    part = record_of(present.only(rows))
     np.testing.assert_array_equal(part.held.tas, whole.held.tas[rows])
     assert (survey_keys(0, 10) == survey_keys(0, 500)[:10]).all()
     assert (record_of(start(site_with(), endemic, seed=1)).held.tas != whole.held.tas).any()

@@ -130,7 +130,7 @@ def _cells(site: SiteEntry, strategy: str | None) -> dict[str, Cell]:
     else:
         level = site["breakpoints"]["at_abr"]["95" if site["is_posterior"] else "best_fit"]
         cells[fill("Chance under 1%")] = _chance(site["chance_under_1_percent"])
-        cells[fill("Under 1% for good")] = under_for_good(site, strategy) if strategy else Cell()
+        cells[fill("Stays under 1% from")] = under_for_good(site, strategy) if strategy else Cell()
         cells[fill("Breakpoint")] = Cell(words.percent(level), level)
     cells[fill("Back over 1%")] = _chance(site["back_over_1_percent"].get(RETURN_YEARS))
     cells[fill("Mf before treatment")] = _spread(site["baseline_prevalence"])
