@@ -119,7 +119,7 @@ class AgeParameters(eqx.Module):
 MAX_PREPATENCY = 60
 
 ALL_NAMES = tuple(f.name for f in dataclasses.fields(AgeParameters))
-PARAMETER_NAMES = tuple(f.name for f in dataclasses.fields(AgeParameters) if f.default is not None)
+PARAMETER_NAMES = ALL_NAMES[: ALL_NAMES.index(ONCHO_ONLY[-1]) + 1]  # the rest are optional
 
 # The monthly step removes the share μ, γ or δ of a state, so none of the three can exceed 1.
 DOMAINS: dict[str, Domain] = {
