@@ -59,6 +59,12 @@ def espen(
         tuple[float, float],
         typer.Option(help="For LF, the range of a district's prevalence over its villages'."),
     ] = (0.05, 1),
+    baseline_transmission: Annotated[
+        tuple[float, float],
+        typer.Option(
+            help="For LF, the range of the share of transmission left by earlier campaigns."
+        ),
+    ] = (0.6, 1),
     exposure_age: Annotated[
         tuple[float, float],
         typer.Option(
@@ -92,6 +98,7 @@ def espen(
         start_year=start_year,
         net_effect=net_effect,
         district_ratio=district_ratio,
+        baseline_transmission=baseline_transmission,
         exposure_age=exposure_age,
     )
     if as_json:

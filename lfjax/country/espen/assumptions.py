@@ -30,6 +30,7 @@ class Assumptions:
     start_year: int | None = None
     net_effect: tuple[float, float] = (0.5, 2.5)
     district_ratio: tuple[float, float] = (0.05, 1.0)
+    baseline_transmission: tuple[float, float] = (0.6, 1.0)
     exposure_age: tuple[float, float] = (120.0, 360.0)
 
     def __post_init__(self) -> None:
@@ -52,8 +53,9 @@ class Assumptions:
         )
         lower, upper = self.net_effect
         self._check("net_effect", 0 <= lower <= upper <= 20, "two numbers from 0 to 20, in order")
-        lower, upper = self.district_ratio
-        self._check("district_ratio", 0 < lower <= upper <= 1, "two fractions above 0, in order")
+        for name in ("district_ratio", "baseline_transmission"):
+            lower, upper = getattr(self, name)
+            self._check(name, 0 < lower <= upper <= 1, "two fractions above 0, in order")
         lower, upper = self.exposure_age
         self._check("exposure_age", 6 <= lower <= upper <= 1200, "from 6 to 1,200 months, in order")
 

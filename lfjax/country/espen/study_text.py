@@ -65,6 +65,10 @@ def forecast_settings(assume: Assumptions) -> list[str]:
         "",
         "# Sentinel villages are chosen for their high risk, and a TAS samples the whole district.",
         "district_ratio = [{:g}, {:g}]  # fitted (--district-ratio)".format(*assume.district_ratio),
+        "# Ivermectin against onchocerciasis, or older campaigns, may have lowered the first survey.",
+        "baseline_transmission = [{:g}, {:g}]  # fitted (--baseline-transmission)".format(
+            *assume.baseline_transmission
+        ),
         "",
         "[priors]",
         "# Children are bitten less than adults. This is the age in months at which they catch up.",
