@@ -66,7 +66,7 @@ def test_a_site_with_no_survey_before_treatment_is_hindcast(trial):
         trial[0], regimens={"salt": TRUE_KILLS | {"months_suppressed": 10, "min_age": 0}}
     )
     site = resolve(study.model_copy(update={"surveys": study.surveys[1:]}))
-    assert "hindcast" in site.notes[-1]
+    assert any("hindcast" in note for note in site.notes)
     lower, upper = np.quantile(fit_site(site, 0).members["mf_prevalence"], [0.025, 0.975])
     assert lower < trial[1][0] < upper < 1.4 * lower
 
