@@ -23,6 +23,8 @@ from lfjax.inputs.study_file import load_sites
 from lfjax.study.fit.fitting import fit_site
 from lfjax.study.fit.forecast_bias import age_group
 from lfjax.study.fit.predictive import held_out
+from lfjax.study.forecast.running import Course, Population
+from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
 from lfjax.study.site.survey_rules import tas_in_history
 
@@ -58,6 +60,14 @@ def _forecasts(site: Site, with_trend: bool, seed: int) -> pd.DataFrame:
             chance = table.loc[own[0], "chance_over_cutoff"]
             table.loc[own[0], ["failed", "expected_to_fail"]] = 1.0 - survey.passed, chance
     return table.assign(site=site.settings.name, trend=trend.scores(site) if with_trend else np.nan)
+
+
+def _over_1_percent(site: Site, seed: int) -> float:
+    """The chance of it ten years after the last round, with no further treatment."""
+    members = completed(fit_site(site, seed).members, site.priors, site.unfitted, seed, True)
+    months = np.ones(max(site.timeline.rounds) + 121)
+    course = Course(site.timeline.rounds, months, months > 0)
+    return np.mean(Population.start(site, members, seed)[0].run(course)[1].reading.mf[:, -1] > 0.01)
 
 
 def _scores(rows: pd.DataFrame) -> dict[str, str]:
@@ -108,6 +118,7 @@ def main() -> None:
     add("--as-espen", action="store_true", help="add the settings that `lfjax espen` writes")
     add("--set", action="append", default=[], help="a line of TOML that replaces a study's key")
     add("--from-antigen", action="store_true", help="forecast mf from the antigen surveys alone")
+    add("--ten-years", action="store_true", help="only give each site's chance of being over 1%%")
     add("--no-trend", action="store_true")
     add("--seed", type=int, default=0)
     add("--csv", type=Path, help="write every forecast here")
@@ -116,6 +127,10 @@ def main() -> None:
     use_compilation_cache()
     changes = tomllib.loads("\n".join(forecast_settings(Assumptions()) * options.as_espen))
     changes |= tomllib.loads("\n".join(options.set))
+    if options.ten_years:
+        for site in (site for path in options.studies for site in _sites(path, changes, False)):
+            print(f"{site.settings.name}: {_over_1_percent(site, options.seed):.0%}")
+        return
     with_trend, tables = not (options.no_trend or options.from_antigen), []
     with ThreadPoolExecutor(2) as pool:
         for path in options.studies:
