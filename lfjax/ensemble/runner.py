@@ -31,7 +31,7 @@ def _is_data(leaf: object) -> bool:
 
 
 def _cast(leaf: Any, precision: Precision) -> np.ndarray:
-    array = np.asarray(leaf)
+    array = np.asarray(leaf).view()  # a fresh object, for the reason in `compiling.jit`
     return array.astype(_DTYPES[precision], copy=False) if array.dtype.kind == "f" else array
 
 

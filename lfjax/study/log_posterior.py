@@ -19,6 +19,7 @@ from lfjax.inference.problem import Evaluation, Values
 from lfjax.inputs.schema import Study
 from lfjax.inputs.study_file import load_study
 from lfjax.language import stored
+from lfjax.numerics.compiling import jit
 from lfjax.numerics.domains import COUNT, POSITIVE_COUNT, as_array, setting
 from lfjax.study.fit.problem import SiteProblem, site_problem
 from lfjax.study.run import StudyResult, answer
@@ -28,7 +29,7 @@ _TRIES = 50  # batches of starting vectors
 _LOWEST_WEIGHT = -8.0  # a draw's log weight is under this only well beyond an edge
 
 
-@eqx.filter_jit
+@jit
 def _scores_at(vector: Array, problem: SiteProblem) -> Evaluation:
     own = jax.tree.map(lambda x: x.astype(vector.dtype) if eqx.is_inexact_array(x) else x, problem)
     return scores_at(vector, own)

@@ -148,3 +148,9 @@ def test_reverse_mode_passes_through_equilibria_and_thresholds():
         )
 
     assert jax.eval_shape(jax.grad(both), p).establishment.shape == ()
+
+
+def test_models_share_no_array_whose_precision_jax_could_remember():
+    first, second = (jax.tree.leaves(lfjax.AgeModel()) for _ in range(2))
+    assert first
+    assert not {*map(id, first)} & {*map(id, second)}

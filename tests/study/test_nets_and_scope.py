@@ -227,6 +227,6 @@ def test_the_log_posterior_has_slopes_in_the_new_parameters(site, double):
     vector, steps = np.zeros(len(density.names)), 1e-5 * np.eye(len(density.names))
     with_slope = jax.jit(jax.value_and_grad(density))
     for axis in map(density.names.index, OFF):
-        up, down = (with_slope(vector + sign * steps[axis])[0] for sign in (1, -1))
+        up, down = (float(with_slope(vector + sign * steps[axis])[0]) for sign in (1, -1))
         assert up != down
-        assert with_slope(vector)[1][axis] == pytest.approx((up - down) / 2e-5, rel=1e-3)
+        assert float(with_slope(vector)[1][axis]) == pytest.approx((up - down) / 2e-5, rel=1e-3)

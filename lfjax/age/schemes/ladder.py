@@ -135,7 +135,9 @@ class Ladder(NamedTuple):
     def up_to(cells: int) -> "Ladder":
         nodes, _, lagged = _tables(cells)
         months = np.diff(nodes, prepend=1)
-        return Ladder(_leaps(np.append(months[1:], months[-1])), 1.0 * nodes, 1.0 * months, lagged)
+        leaps = _leaps(np.append(months[1:], months[-1]))
+        # Copies, as JAX remembers the precision in which it first saw an array: see `compiling.jit`.
+        return Ladder(leaps, 1.0 * nodes, 1.0 * months, lagged.copy())
 
 
 class Rungs(NamedTuple):
