@@ -97,6 +97,11 @@ def compiler_options(platform: str, short_sums: bool = False) -> dict[str, Any]:
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner"
         + ",tree_reduction_rewriter" * short_sums,
     }
+    if not short_sums:  # those are gradients, which these two would slow by half
+        # LLVM's higher levels take a fifth longer to compile other kernels, and run them no faster.
+        options["xla_backend_optimization_level"] = 1
+        # Kernels run one after another, so order them to reuse memory, which stays in the cache.
+        options["xla_cpu_enable_concurrency_optimized_scheduler"] = False
     if platform != "cpu":
         # Leave products to cuBLAS. XLA's own kernels fail to compile for some of our small ones.
         options = {"xla_gpu_enable_triton_gemm": False}
