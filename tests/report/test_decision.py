@@ -89,7 +89,7 @@ def test_nets_and_samples_of_the_district_are_shown_apart():
     assert {"people under a net", "district-wide, children", "village surveys"} <= set(drawn)
     assert {"1% target", "0.01%", "round's coverage", *summary["strategies"]} <= set(drawn)
     assert "60% of people still sleeping" in decision.answers(summary)["Must we do more?"][-1]
-    assert "expects 40% of it" in decision.scope(summary)
+    assert "is 40% as high" in decision.scope(summary)
 
 
 def test_the_page_and_the_terminal_keep_one_order_and_warn_once(capsys):

@@ -45,7 +45,7 @@ def test_a_district_that_is_ready_but_likely_to_fail_later_is_not_promised_a_sto
     doubtful = district("F", "ready for pre-TAS")
     doubtful["strategies"]["IA"]["programme"]["rounds"]["median"] = 2
     stop, more, _ = map(" ".join, answers(country([*FIVE, doubtful])).values())
-    assert "stop treatment: B, F. 1 is likely to pass them all: B." in stop
+    assert "stop treatment: B, F. Of these, 1 is more likely than not to pass them all: B." in stop
     assert "treat again: F. Rounds needed to stop, under “IA”: about 2 to 4." in more
 
 

@@ -41,8 +41,8 @@ def _stop(kinds: dict[str, list[FittedSite]]) -> list[str]:
     )
     lines += _about(
         [site for site in surveyed if not _owes_rounds(site)],
-        "{count} is likely to pass them all: {names}.",
-        "{count} are likely to pass them all: {names}.",
+        "Of these, {count} is more likely than not to pass them all: {names}.",
+        "Of these, {count} are more likely than not to pass them all: {names}.",
     )
     lines += _about(
         [site for site in ready if not site["next_survey"]["survey"]],
@@ -175,6 +175,11 @@ def _cost(summary: SitesSummary, strategy: str | None) -> list[str]:
             cost=words.spread(spent[-1], show),
         )
         lines.append(text)
+    lines.append(
+        fill(
+            "That pays for the plan's surveys, rounds and new vector control, if any. It is not discounted."
+        )
+    )
     if left_out := len(summary["sites"]) - sum(
         site["population"] is not None for site in next_steps.fitted(summary["sites"])
     ):

@@ -195,9 +195,15 @@ def _cost(summary: StudySummary) -> list[str]:
         return [fill("Not known."), fill("Add population and [costs] to the study file.")]
     doses = spread(own["treatments"], number)
     if "cost" in own:
-        text = mark(
-            "That is for “{name}” over {years} years, discounted: {doses} treatments, with any "
-            "surveys and new vector control."
+        controls = (
+            "vector_control" in each for each in study["strategies"] if each["name"] == name
+        )
+        text = (
+            mark(
+                "That is the discounted cost of “{name}” over {years} years, with {doses} treatments."
+            )
+            if own["treatments"]["upper"] or "programme" not in own or any(controls)
+            else mark("That is the discounted cost of the surveys. No more treatment is expected.")
         )
         return [
             fill("About {cost}.", cost=spread(own["cost"], money(study["costs"]))),
@@ -243,6 +249,6 @@ def scope(summary: StudySummary) -> str:
         return text
     share = percent(given) if isinstance(given, int | float) else spread(fitted["district_ratio"])
     ratio = fill(
-        "A sample of the whole district, such as a TAS, expects {share} of it.", share=share
+        "Prevalence in the whole district, which a TAS samples, is {share} as high.", share=share
     )
     return f"{text} {ratio}"
