@@ -2,6 +2,7 @@
 
 import csv
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from lfjax.freedom.design import design_survey
 from lfjax.inference.fit import Fit
 from lfjax.inputs.study_file import load_study
 from lfjax.report.html import render
+from lfjax.study import page as pages
 from lfjax.study.posterior_file import Stored, to_netcdf
 from lfjax.study.site.resolve import resolve
 from lfjax.study.summary.freedom import site_freedom
@@ -84,7 +86,9 @@ def link(folder, rows, settings="", is_posterior=True):
     site = make_site(folder, rows, settings)
     entry = plain(site_freedom(site, "at_abr", 0.002, BREAKPOINTS, is_posterior))
     summary = {"freedom": entry, "study": {"elimination_probability": 0.95}}
-    return entry, render("freedom.html", summary=summary)
+    return entry, render(
+        Path(pages.__file__).parent / "templates" / "freedom.html", summary=summary
+    )
 
 
 def test_a_small_blood_volume_lowers_the_sensitivity(tmp_path):
