@@ -162,20 +162,20 @@ def _our_grid() -> Timing:
     from benchmarks.workloads import load_site
     from lfjax.study.fit.fitting import fit_site
     from lfjax.study.forecast import running
-    from lfjax.study.forecast.strategies import project_futures
+    from lfjax.study.forecast.outcomes import project_strategies
     from lfjax.study.forecast.thresholds import solve_thresholds
 
     site = load_site("dec-salt")
     members = fit_site(site, 0).members
     many = {name: np.tile(values, 10) for name, values in members.items()}
     run, larger = (
-        partial(project_futures, site, own, solve_thresholds(own, site.model, "single"), 0)
+        partial(project_strategies, site, own, solve_thresholds(own, site.model, "single"), 0)
         for own in (members, many)
     )
     with mock.patch.object(running, "simulate", wraps=running.simulate) as traced:
         timing = time_ours(run, larger, repeats=1)
     horizon = site.timeline.horizon
-    strategies = site.timeline.futures[1:]
+    strategies = site.timeline.strategies[1:]
     months = sum(len(f.biting) + horizon * (f.stop_at is not None) for f in strategies)
     return replace(timing, result=(months * len(members["mf_prevalence"]), traced.call_count))
 
@@ -210,9 +210,9 @@ def _stopping_times() -> list[Timing]:
     """An open-ended strategy with no antigen, and the same rounds under WHO's rules, in turns."""
     from benchmarks.workloads import load_site
     from lfjax.study.fit.fitting import fit_site
-    from lfjax.study.forecast.strategies import project_futures
+    from lfjax.study.forecast.outcomes import project_strategies
     from lfjax.study.forecast.thresholds import solve_thresholds
-    from lfjax.study.new_strategies import with_outlook
+    from lfjax.study.new_strategies import with_forecast_settings
     from lfjax.study.site.priors import completed
 
     fitted = load_site("pondicherry")
@@ -220,9 +220,9 @@ def _stopping_times() -> list[Timing]:
     limits, runs = solve_thresholds(members, fitted.model, "single"), []
     for stop_at in ("breakpoint", "tas"):
         strategy = {"name": "DA", "regimen": "DA", "coverage": 0.65, "stop_at": stop_at}
-        site = with_outlook(fitted, {"strategy": [strategy]}, "benchmark")
+        site = with_forecast_settings(fitted, {"strategy": [strategy]}, "benchmark")
         own = completed(members, site.priors, site.unfitted, 0, is_posterior=True)
-        runs.append(partial(project_futures, site, own, limits, 0))
+        runs.append(partial(project_strategies, site, own, limits, 0))
     first, *turns = ([clock(run)[0] for run in runs] for _ in range(10))
     return [
         Timing(t, cold - t, None, peak_mb())

@@ -23,7 +23,7 @@ from lfjax.inputs.study_file import load_sites
 from lfjax.study.fit.fitting import fit_site
 from lfjax.study.fit.forecast_bias import age_group
 from lfjax.study.fit.predictive import held_out
-from lfjax.study.forecast.running import Course, Population
+from lfjax.study.forecast.running import Population, Run
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
 from lfjax.study.site.survey_rules import tas_in_history
@@ -66,7 +66,7 @@ def _over_1_percent(site: Site, seed: int) -> float:
     """The chance of it ten years after the last round, with no further treatment."""
     members = completed(fit_site(site, seed).members, site.priors, site.unfitted, seed, True)
     months = np.ones(max(site.timeline.rounds) + 121)
-    course = Course(site.timeline.rounds, months, months > 0)
+    course = Run(site.timeline.rounds, months, months > 0)
     return np.mean(Population.start(site, members, seed)[0].run(course)[1].reading.mf[:, -1] > 0.01)
 
 

@@ -52,7 +52,7 @@ def _programs() -> dict[str, tuple[Any, dict[str, list[int]]]]:
     from lfjax.inference.gradient import likelihood_and_slope
     from lfjax.inference.importance import score
     from lfjax.study.fit import fitting, problem
-    from lfjax.study.forecast import running, strategies, thresholds
+    from lfjax.study.forecast import outcomes, running, thresholds
     from lfjax.study.site import resolve
 
     site, run = resolve.resolve(study), lfjax.run_ensemble
@@ -61,12 +61,12 @@ def _programs() -> dict[str, tuple[Any, dict[str, list[int]]]]:
     who = example_site()
     members = who.priors.sample(16) | {"force_of_infection": np.ones(16)}
     start = partial(running.Population.start, who, members, 0)
-    course = strategies.to_the_end(who.timeline.futures[-1], monthly=True, by_surveys=True)
+    to_the_end = outcomes.to_the_end(who.timeline.strategies[-1], monthly=True, by_surveys=True)
     plan = lfjax.AgeModel(), lfjax.schedule(240, "DA", 0.65)
     comet = lfjax.comet_priors().sample(16), [0.65] * 20
     # A fit's search only has to show that no larger root lies near, which often takes one pass.
     history = {"roots": [1], "loops": divmod(int(exact.follow_up.steps), 8)}
-    ahead = divmod(who.stepping.count(len(course.read)), 8)
+    ahead = divmod(who.stepping.count(len(to_the_end.read)), 8)
     return {
         "equilibrium": (partial(lfjax.solve_members, drawn, plan[0]), {"roots": [8]}),
         "likelihood": (partial(score, exact, unit, "single"), history),
@@ -76,7 +76,7 @@ def _programs() -> dict[str, tuple[Any, dict[str, list[int]]]]:
         "thresholds": (partial(thresholds.solve_dips, drawn, plan[0], "single"), {"roots": [8]}),
         "projection": (partial(run, age_speed._path, (drawn, np.ones(16)), *plan), {}),
         "baseline": (start, {}),
-        "WHO's rules": (partial(start()[0].run, course), {"loops": ahead, "counts": [0]}),
+        "WHO's rules": (partial(start()[0].run, to_the_end), {"loops": ahead, "counts": [0]}),
         "COMET-LF": (partial(lfjax.project_comet_members, *comet), {}),
     }
 

@@ -17,7 +17,7 @@ from lfjax.inputs.examples import list_examples
 from lfjax.report.words import number, percent, spread
 from lfjax.study.fit.diagnostics import fit_warnings
 from lfjax.study.fit.fitting import fit_site
-from lfjax.study.forecast.strategies import project_futures
+from lfjax.study.forecast.outcomes import project_strategies
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.site.resolve import resolve
 
@@ -71,9 +71,9 @@ def ten_percent() -> None:
             _breakpoints(_fit(study.model_copy(update={"surveys": (survey,)}))[2]),
         )
     site, fit, limits = _fit(_example("dec-salt"))
-    for outcome in project_futures(site, fit.members, limits, 0).outcomes[1:7]:
+    for outcome in project_strategies(site, fit.members, limits, 0).outcomes[1:7]:
         months = outcome.months_to(0.00016) - outcome.months_to(WHO_TARGET)
-        print(f"{outcome.future.name}: {np.nanmedian(months):g} months from 1% to 0.016%")
+        print(f"{outcome.strategy.name}: {np.nanmedian(months):g} months from 1% to 0.016%")
 
 
 def examples() -> None:

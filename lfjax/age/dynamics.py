@@ -12,7 +12,7 @@ from lfjax.age.markers import Levels
 from lfjax.age.model import AgeGroups, AgeModel
 from lfjax.age.parameters import AgeParameters, as_floats
 from lfjax.age.schedules import Schedule, check_schedule
-from lfjax.age.schemes import blocks, monthly
+from lfjax.age.schemes import age_classes, monthly
 from lfjax.age.schemes.monthly import AgeState, Monthly
 from lfjax.age.simulate import After, Standing, simulate
 from lfjax.errors import InputError
@@ -115,7 +115,7 @@ class _Path(NamedTuple):
 
     def read(self, p: AgeParameters, strata: Array, levels: Levels, month: Array) -> Levels:
         groups = self.model.community if self.groups is None else self.groups
-        weights = blocks.weights(self.model, groups, month, levels[next(iter(levels))])
+        weights = age_classes.weights(self.model, groups, month, levels[next(iter(levels))])
         weights = weights[0] if self.groups is None else weights
         return {
             test: loops.weighted(strata, markers.prevalence(p, test, level), weights)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from lfjax.age import biology
 from lfjax.age.biology import Exposure, Vector
 from lfjax.age.parameters import MAX_PREPATENCY, AgeParameters, in_domain
-from lfjax.age.schemes import ladder
+from lfjax.age.schemes import age_grid
 from lfjax.errors import InputError
 from lfjax.numerics import loops
 from lfjax.numerics.domains import POSITIVE_COUNT, Domain, as_array, setting
@@ -42,7 +42,7 @@ class AgeGroups(eqx.Module):
     """Weights that average over age groups. Make them with `AgeModel.age_groups`."""
 
     by_cell: NDArray[np.float64]  # (group, cell); each row sums to 1
-    by_node: NDArray[np.float64]  # (whole months of pre-patency, group, node of the ladder)
+    by_node: NDArray[np.float64]  # (whole months of pre-patency, group, node of the age grid)
 
 
 class AgeModel(eqx.Module):
@@ -73,7 +73,7 @@ class AgeModel(eqx.Module):
     # Whether a steady pass may shift worms in age in place of queueing larvae, at half the cost.
     shifts_worms: bool = eqx.field(static=True)
     community: AgeGroups
-    _ladder: ladder.Ladder
+    _grid: age_grid.AgeGrid
     _facilitated: np.bool_ | None  # only where the vector is data
 
     def __init__(
@@ -102,7 +102,7 @@ class AgeModel(eqx.Module):
         self.cohort_months = 1 if scheme == "reference" else int(cohort_months)
         self.max_overlap = setting("max_overlap", max_overlap, POSITIVE_COUNT)
         self.shifts_worms = scheme == "fast"
-        self._ladder, self._facilitated = ladder.Ladder.up_to(self.cells), None
+        self._grid, self._facilitated = age_grid.AgeGrid.up_to(self.cells), None
         share = np.exp(-age_decay * np.arange(1, self.cells + 1) / 12)
         self.community = self._weigh(share[None])
 
@@ -151,18 +151,18 @@ class AgeModel(eqx.Module):
 
     def _weigh(self, share: NDArray[np.float64]) -> AgeGroups:
         by_cell = share / share.sum(axis=1, keepdims=True)
-        return AgeGroups(by_cell, ladder.node_weights(by_cell, self.max_prepatency))
+        return AgeGroups(by_cell, age_grid.node_weights(by_cell, self.max_prepatency))
 
 
 def cell_by_cell(model: AgeModel) -> AgeModel:
-    """The reference scheme at less cost, for members within `ladder.is_accurate` alone."""
+    """The reference scheme at less cost, for members within `age_grid.is_accurate` alone."""
     reference = model.as_reference()
     object.__setattr__(reference, "shifts_worms", True)
     return reference
 
 
 def as_data(model: AgeModel) -> AgeModel:
-    """The model for the ladder and the half-yearly scheme alone, which then compile once for any
+    """The model for the age grid and the half-yearly scheme alone, which then compile once for any
     mosquito and maximum age. It has no monthly cells, and is not for reverse mode.
     """
     if model.scheme != "fast":

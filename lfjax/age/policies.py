@@ -15,7 +15,7 @@ from lfjax.age.who_surveys import Held, Progress, SurveyRule
 COMMUNITY, CHILDREN, SURVEYED = 0, 1, 2
 
 
-class Calendar(NamedTuple):
+class DecisionTimes(NamedTuple):
     """What may be decided at the start of each step."""
 
     month: Int[ArrayLike, " step"]
@@ -34,7 +34,7 @@ class Decided(NamedTuple):
 class Stopping(NamedTuple):
     """Planned rounds are given until a rule stops them."""
 
-    calendar: Calendar
+    times: DecisionTimes
     stop_below: Float[ArrayLike, ""]  # a true mf prevalence that ends treatment for good
     by_surveys: Bool[ArrayLike, ""]  # whether the survey rule governs the rounds
     rule: SurveyRule | None
@@ -42,8 +42,8 @@ class Stopping(NamedTuple):
     spread: Array  # their overdispersion
     district_ratio: ArrayLike = 1.0  # a TAS samples the district, and a pre-TAS the villages
 
-    def rows(self) -> Calendar:
-        return self.calendar
+    def rows(self) -> DecisionTimes:
+        return self.times
 
     def decide(
         self, standing: Decided, seen: Levels, row: Any

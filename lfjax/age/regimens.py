@@ -147,8 +147,8 @@ def find_regimen(name: str, known: dict[str, Regimen]) -> str:
     raise InputError(f"the regimen {name!r} is not known; choose from {', '.join(known)}.")
 
 
-class Plan(eqx.Module):
-    """A schedule whose drug effects are still priors. Every array has one entry a month."""
+class SchedulePrior(eqx.Module):
+    """A `Schedule` whose drug effects are still priors. Every array has one entry a month."""
 
     coverage: ArrayLike
     worm_kill: Effect
@@ -160,7 +160,7 @@ class Plan(eqx.Module):
     net_use: ArrayLike = 0.0
 
     @staticmethod
-    def of(rounds: Rounds, biting: np.ndarray) -> "Plan":
+    def of(rounds: Rounds, biting: np.ndarray) -> "SchedulePrior":
         """From each round's regimen and coverage by month, over the months of `biting`."""
         table = np.zeros((12, len(biting)))
         for month, (drug, coverage) in rounds.items():
@@ -168,7 +168,7 @@ class Plan(eqx.Module):
                 effects = *drug.worm_kill, *drug.mf_kill, *drug.months_suppressed
                 table[:, month] = np.array([coverage, *effects, drug.min_age, drug.max_age])
         worm_kill, mf_kill, months = (Effect(*table[i : i + 3]) for i in (1, 4, 7))
-        return Plan(table[0], worm_kill, mf_kill, months, table[10], table[11], biting)
+        return SchedulePrior(table[0], worm_kill, mf_kill, months, table[10], table[11], biting)
 
     def for_member(self, worm: ArrayLike, mf: ArrayLike, duration: ArrayLike) -> Schedule:
         """The schedule of a member with these `EFFICACY_QUANTILES`, which all regimens share."""
@@ -223,7 +223,7 @@ def schedule(
     spacing = setting("every_months", spacing, POSITIVE_COUNT)
     rounds = None if rounds is None else setting("rounds", rounds, COUNT)
     given = dict.fromkeys(range(0, months, spacing)[:rounds], (drug, 1.0))
-    whole = Plan.of(given, np.ones(months)).for_member(0.5, 0.5, 0.5)
+    whole = SchedulePrior.of(given, np.ones(months)).for_member(0.5, 0.5, 0.5)
 
     def monthly(name: str, value: ArrayLike, domain: Domain) -> Any:
         array = as_array(name, value)
@@ -254,10 +254,10 @@ def cohort_spacing(*parts: tuple[int, Rounds]) -> int:
     return spacing
 
 
-def overlap_room(past: Rounds, *futures: Rounds) -> int:
+def overlap_room(past: Rounds, *strategies: Rounds) -> int:
     """Room for the most rounds that can suppress mf at once, in one of a few sizes.
 
-    A round gives way to a later one of its regimen with at least its coverage. Any of a future's
+    A round gives way to a later one of its regimen with at least its coverage. Any of a strategy's
     rounds may be left out, so each of their kinds is given room.
     """
     running: list[tuple[Regimen, float]] = []
@@ -265,7 +265,7 @@ def overlap_room(past: Rounds, *futures: Rounds) -> int:
     for _, (drug, coverage) in sorted(past.items()):
         running = [(d, c) for d, c in running if d != drug or c > coverage] + [(drug, coverage)]
         most = max(most, len(running))
-    most = max(most, len(running) + max((len(set(r.values())) for r in futures), default=0))
+    most = max(most, len(running) + max((len(set(r.values())) for r in strategies), default=0))
     return (
         _LEAST_ROOM
         if most <= _LEAST_ROOM

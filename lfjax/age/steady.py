@@ -14,7 +14,7 @@ from jax import Array, lax
 from lfjax.age import biology, markers
 from lfjax.age.model import AgeGroups, AgeModel, is_data, uptake
 from lfjax.age.parameters import AgeParameters
-from lfjax.age.schemes import cohort, ladder
+from lfjax.age.schemes import age_grid, cohort
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.status import Status
 
@@ -22,15 +22,17 @@ from lfjax.numerics.status import Status
 FAST_ERROR = 5e-4
 
 
-def _climb(
-    model: AgeModel, p: AgeParameters, rungs: ladder.Rungs, force: Array, fused: bool
+def _integrate(
+    model: AgeModel, p: AgeParameters, grid_steps: age_grid.GridSteps, force: Array, fused: bool
 ) -> biology.Steady:
     z = biology.developing(p)
-    return ladder.climb(p, rungs, lambda mf: uptake(model, p, mf, z), model.exposure, force, fused)
+    return age_grid.integrate(
+        p, grid_steps, lambda mf: uptake(model, p, mf, z), model.exposure, force, fused
+    )
 
 
 # Compiled, so that its many callers trace it once.
-_CLIMBS = {fused: jit(partial(_climb, fused=fused)) for fused in (False, True)}
+_PASSES = {fused: jit(partial(_integrate, fused=fused)) for fused in (False, True)}
 
 
 class SteadyCurve(eqx.Module):
@@ -38,14 +40,14 @@ class SteadyCurve(eqx.Module):
 
     model: AgeModel
     p: AgeParameters
-    rungs: ladder.Rungs | None
+    grid_steps: age_grid.GridSteps | None
     forward_only: bool = eqx.field(static=True)  # reverse mode never passes through it
 
     def __init__(self, model: AgeModel, p: AgeParameters) -> None:
-        self.model, self.p, self.rungs, self.forward_only = model, p, None, is_data(model)
+        self.model, self.p, self.grid_steps, self.forward_only = model, p, None, is_data(model)
         if model.scheme == "fast":
-            community = ladder.at_prepatency(model.community.by_node[:, 0], p.prepatency)
-            self.rungs = ladder.rungs(p, model._ladder, model.exposure, community)
+            community = age_grid.at_prepatency(model.community.by_node[:, 0], p.prepatency)
+            self.grid_steps = age_grid.grid_steps(p, model._grid, model.exposure, community)
 
     def frozen(self) -> "SteadyCurve":
         """The same curve with no gradient, for the trial points of a search."""
@@ -56,9 +58,9 @@ class SteadyCurve(eqx.Module):
     def at(self, log_force: Array) -> biology.Steady:
         """One pass over age."""
         force = jnp.exp(log_force)
-        if self.rungs is None:
+        if self.grid_steps is None:
             return cohort.steady_pass(self.model, self.p, force)
-        return _CLIMBS[self.forward_only](self.model, self.p, self.rungs, force)
+        return _PASSES[self.forward_only](self.model, self.p, self.grid_steps, force)
 
     def log_biting_rate(self, log_force: Array) -> Array:
         """log B."""
@@ -69,22 +71,22 @@ class SteadyCurve(eqx.Module):
     ) -> Array:
         """The prevalence of the community, or of each group, after a pass."""
         level = steady.mf
-        if test != "mf" and self.rungs is None:
+        if test != "mf" and self.grid_steps is None:
             level = cohort.steady_level(self.p, test, steady.adults)
         elif test != "mf":
             rates = markers.rates(self.p, test)
-            level = ladder.steady_level(self.model._ladder, *rates, steady.adults)
+            level = age_grid.steady_level(self.model._grid, *rates, steady.adults)
         return jnp.clip(self.mean(markers.prevalence(self.p, test, level), groups), 0, 1)
 
     def mean(self, by_age: Array, groups: AgeGroups | None = None) -> Array:
         """The mean over the community, or over each group, of a value that is 0 without worms."""
-        if self.rungs is None:
+        if self.grid_steps is None:
             cells = self.model.community.by_cell[0] if groups is None else groups.by_cell
             return jnp.dot(jnp.asarray(cells, by_age.dtype), by_age, precision="highest")
         if groups is None:
-            return (self.rungs.weight * by_age).sum()
+            return (self.grid_steps.weight * by_age).sum()
         by_delay = jnp.dot(jnp.asarray(groups.by_node, by_age.dtype), by_age, precision="highest")
-        return ladder.at_prepatency(by_delay, self.p.prepatency)
+        return age_grid.at_prepatency(by_delay, self.p.prepatency)
 
     def log_force_for_worms(self, worms: Array | float) -> Array:
         """The log F that would give an adult this many worms, with no immunity or suppression."""
@@ -110,7 +112,7 @@ class SteadyCurve(eqx.Module):
     def status(self, finished: Array, endemic: Array) -> Array:
         """The status of a search along this curve."""
         valid = self.model.accepts(self.p)
-        resolved = ladder.is_accurate(self.p) | (self.rungs is None)
+        resolved = age_grid.is_accurate(self.p) | (self.grid_steps is None)
         return jnp.select(
             [~valid, ~resolved, ~finished, ~endemic],
             [

@@ -65,7 +65,7 @@ def assess(
 ) -> tuple[Progress, Held]:
     """Hold any survey that is due at the start of a step, at each kind's `true` prevalence.
 
-    `now` is the step's `policies.Calendar`. The first survey waits for a step that is judged.
+    `now` is the step's `policies.DecisionTimes`. The first survey waits for a step that is judged.
     """
     first = progress.passed == 0
     due = now.surveyed & (now.month >= progress.earliest) & (progress.passed < rule.surveys)

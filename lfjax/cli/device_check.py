@@ -20,8 +20,8 @@ from lfjax.inputs.examples import write_example
 from lfjax.inputs.priors import age_priors
 from lfjax.inputs.study_file import load_study
 from lfjax.study.fit.problem import site_problem
+from lfjax.study.forecast.outcomes import to_the_end
 from lfjax.study.forecast.running import Population
-from lfjax.study.forecast.strategies import to_the_end
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
@@ -75,8 +75,8 @@ def workloads(size: int) -> list[Workload]:
 
     def programme() -> Any:
         present = Population.start(site, fitted, 0)[0].through_history()[0]
-        course = to_the_end(site.timeline.futures[-1], monthly=False, by_surveys=True)
-        return present.run(course)[1].reading.mf[:, course.read]
+        run = to_the_end(site.timeline.strategies[-1], monthly=False, by_surveys=True)
+        return present.run(run)[1].reading.mf[:, run.read]
 
     def gradient() -> Any:
         _, slopes = run_ensemble(

@@ -16,7 +16,7 @@ from lfjax.language import Language, speaking
 from lfjax.study.fit.forecast_bias import pooled
 from lfjax.study.page.forecasts import lean_warnings
 from lfjax.study.run import HELD_OUT_FILE, held_out_csv
-from lfjax.study.site.futures import NO_STRATEGY
+from lfjax.study.site.strategies import NO_STRATEGY
 from lfjax.study.summary.description_format import CostKeys
 from lfjax.study.summary.format import Forecast, ForecastScore, StudySummary, Tally
 from lfjax.tables.csv_writer import as_columns, significant, to_csv

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import jax
 
 from lfjax.ensemble import devices
-from lfjax.ensemble.cache_files import Upkeep, own_part, why_unwritable
+from lfjax.ensemble.cache_files import CacheRepair, own_part, why_unwritable
 from lfjax.ensemble.traces import Traces
 
 _LIBRARIES = ("blackjax", "equinox", "flatbuffers", "jax", "jaxlib", "numpy", "optax", "scipy")
@@ -32,11 +32,11 @@ class CacheState(NamedTuple):
 
     folder: str | None
     fault: str | None = None
-    upkeep: Upkeep | None = None
+    repair: CacheRepair | None = None
 
     def advice(self) -> str | None:
         """What has gone wrong so far, if anything, and its cure."""
-        if not (fault := self.fault or (self.upkeep and self.upkeep.fault)):
+        if not (fault := self.fault or (self.repair and self.repair.fault)):
             return None
         return (
             f"Compiled code cannot be kept{f' in {self.folder}' if self.folder else ''} ({fault}). "
@@ -74,9 +74,9 @@ def use_compilation_cache(room: int = 1) -> CacheState:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", math.inf)
     with suppress(OSError, ImportError):  # the source or the versions cannot be read
         _traces = _traces or Traces(Path(folder) / "traces" / _installation())
-    upkeep = Upkeep(Path(folder))
-    upkeep.start()
-    return CacheState(folder, fault, upkeep)
+    repair = CacheRepair(Path(folder))
+    repair.start()
+    return CacheState(folder, fault, repair)
 
 
 @contextmanager

@@ -77,7 +77,7 @@ def damaged_files(folder: Path, program: str = "") -> list[Path]:
     return [p for p in folder.glob("*-cache") if p.name.startswith(prefix) and not _is_whole(p)]
 
 
-class Upkeep:
+class CacheRepair:
     """Stands in for `warnings.showwarning`, and acts on JAX's warnings about the folder.
 
     JAX warns before it compiles, so a damaged file that is removed then is made again in that run.
@@ -90,7 +90,7 @@ class Upkeep:
         self.folder = folder
         self.fault: str | None = None
         shown = warnings.showwarning
-        self._show: Any = shown._show if isinstance(shown, Upkeep) else shown
+        self._show: Any = shown._show if isinstance(shown, CacheRepair) else shown
 
     def start(self) -> None:
         """Take over for the rest of the process. Other warnings are shown as before."""

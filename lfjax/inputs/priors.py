@@ -6,7 +6,7 @@ import numpy as np
 
 from lfjax.age.parameters import BLACKFLY_BITING, DOMAINS, AgeParameters
 from lfjax.age.published import ANTIGEN_RANGES, PRIOR_RANGES
-from lfjax.age.schemes import ladder
+from lfjax.age.schemes import age_grid
 from lfjax.errors import InputError
 from lfjax.inference.priors import Priors, PriorSpec
 
@@ -58,4 +58,4 @@ def age_priors(
 def suit_fast_scheme(priors: Priors) -> bool:
     """Whether the fast scheme is accurate for every value that the priors allow."""
     ends = {name: np.array(priors.bounds(name)) for name in priors.names}
-    return bool(ladder.is_accurate(AgeParameters.from_mapping(ends)).all())
+    return bool(age_grid.is_accurate(AgeParameters.from_mapping(ends)).all())

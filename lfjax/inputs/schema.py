@@ -174,7 +174,7 @@ def _as_reduction(value: Any) -> Any:
     return {"reduction": value} if isinstance(value, int | float) else value
 
 
-class Strategy(Phase):
+class StrategySettings(Phase):
     """`[[strategy]]`: a first phase, then any others."""
 
     name: Name
@@ -228,10 +228,10 @@ class CostSettings(_Section):
     discount_rate: Fraction = 0.03
 
 
-class Outlook(_Section):
+class ForecastSettings(_Section):
     """The keys that only concern the future, and so can change without a new fit."""
 
-    strategy: Annotated[tuple[Strategy, ...], Field(max_length=MAX_STRATEGIES)] = ()
+    strategy: Annotated[tuple[StrategySettings, ...], Field(max_length=MAX_STRATEGIES)] = ()
     regimens: dict[Name, CustomRegimen] = {}
     start_year: Year | None = None
     horizon_years: Annotated[StrictInt, Field(ge=1, le=MAX_HORIZON_YEARS)] | None = None
@@ -246,7 +246,7 @@ class Outlook(_Section):
     population: Annotated[Number, Field(ge=1, le=2e9)] | None = None
 
 
-class Settings(Outlook):
+class Settings(ForecastSettings):
     """All of a study file."""
 
     name: Name = "Unnamed site"

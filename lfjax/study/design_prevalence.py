@@ -25,7 +25,7 @@ def fitted_target(path: Path, kind: str | None, average: bool, correction: float
     """By default the study report's own choice of breakpoint and blood volume."""
     study, warnings, breakpoints = read_breakpoints(path)
     site = resolve(study)
-    kind = kind or ("tbr" if site.timeline.futures[0].is_controlled else "abr")
+    kind = kind or ("tbr" if site.timeline.strategies[0].is_controlled else "abr")
     values, level = breakpoints[f"at_{kind}"], study.settings.elimination_probability
     if average:
         what = f"each of {len(values):,} members' own breakpoint at the {kind.upper()}, averaged"

@@ -5,15 +5,15 @@ from typing import Any
 
 from lfjax.age.parameters import ANTIGEN_NAMES
 from lfjax.errors import InputError
-from lfjax.inputs.schema import AntigenSettings, Outlook
+from lfjax.inputs.schema import AntigenSettings, ForecastSettings
 from lfjax.inputs.study_file import validate
 from lfjax.study.site.resolve import Site, resolve
 
 
-def with_outlook(site: Site, content: Mapping[str, Any], place: str) -> Site:
+def with_forecast_settings(site: Site, content: Mapping[str, Any], place: str) -> Site:
     """The study with new keys about the future. Whatever its fit depended on must stay."""
     fitted = site.settings
-    fixed = set(type(fitted).model_fields) - set(Outlook.model_fields)
+    fixed = set(type(fitted).model_fields) - set(ForecastSettings.model_fields)
     # A whole study file is welcome, so long as it still describes the same fit.
     own = validate(type(fitted), fitted.model_dump(include=fixed) | dict(content), place)
     for key in sorted(

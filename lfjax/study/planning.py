@@ -14,10 +14,10 @@ from lfjax.errors import InputError, located
 from lfjax.inputs.schema import MAX_HORIZON_YEARS
 from lfjax.report.words import under
 from lfjax.study.fit.diagnostics import fit_warnings
-from lfjax.study.forecast.running import Course, Population
-from lfjax.study.forecast.strategies import site_breakpoint
+from lfjax.study.forecast.outcomes import site_breakpoint
+from lfjax.study.forecast.running import Population, Run
 from lfjax.study.forecast.thresholds import solve_thresholds
-from lfjax.study.new_strategies import with_outlook
+from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.run import MAX_PROJECTED, Fitted, first_members, open_fit
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import resolve
@@ -59,13 +59,16 @@ class _Trial:
     def __call__(self, coverage: float, rounds: int) -> float:
         """The share of members that meet the target."""
         site = self.present.site
-        future = site.timeline.futures[1]
-        months = sorted(future.rounds)[:rounds]
-        planned = {month: (future.rounds[month][0], coverage) for month in months}
+        strategy = site.timeline.strategies[1]
+        months = sorted(strategy.rounds)[:rounds]
+        planned = {month: (strategy.rounds[month][0], coverage) for month in months}
         given, reported = site.timeline.coverage.convert(planned)
-        last, judged = np.arange(self.months + 1) == self.months, future.readings[: self.months + 1]
-        course = Course(given, future.biting, last, judged, 0.0, self.target is None, reported)
-        record = self.present.run(course)[1]
+        last, judged = (
+            np.arange(self.months + 1) == self.months,
+            strategy.readings[: self.months + 1],
+        )
+        run = Run(given, strategy.biting, last, judged, 0.0, self.target is None, reported)
+        record = self.present.run(run)[1]
         if self.target is not None:
             return float(np.mean(record.reading.mf[:, -1] < self.target * (1 - _MARGIN)))
         assert record.held is not None
@@ -155,15 +158,17 @@ def cheapest_plan(
     highest = math.floor(most * _GRID + 1e-6) / _GRID if coverage is None else coverage
     options = {"regimen": regimen, "every_months": every_months, "vector_control": vector_control}
     options["stop_at"] = "tas" if target == "tas" else None
-    strategy = {"name": "cheapest plan", "coverage": highest} | {
+    keys = {"name": "cheapest plan", "coverage": highest} | {
         k: v for k, v in options.items() if v is not None
     }
-    site = with_outlook(before, {"strategy": [strategy], "horizon_years": -(-months // 12)}, "plan")
-    future = site.timeline.futures[1]
+    site = with_forecast_settings(
+        before, {"strategy": [keys], "horizon_years": -(-months // 12)}, "plan"
+    )
+    strategy = site.timeline.strategies[1]
     members = completed(fit.members, site.priors, site.unfitted, seed, is_posterior=True)
     if target == "breakpoint":
         thresholds = solve_thresholds(members, site.model, site.precision)
-        target = site_breakpoint(site, thresholds, future)[1]
+        target = site_breakpoint(site, thresholds, strategy)[1]
     level = None if isinstance(target, str) else target
     start = Population.start(site, first_members(members, MAX_PROJECTED), seed)[0]
     trial = _Trial(start.through_history()[0], months, level)
@@ -171,7 +176,7 @@ def cheapest_plan(
     def enough(coverage: float, rounds: int) -> bool:
         return trial(coverage, rounds) >= probability - 1e-9
 
-    rounds, best, feasible = sum(month < months for month in future.rounds), highest, True
+    rounds, best, feasible = sum(month < months for month in strategy.rounds), highest, True
     if enough(highest, 0):
         rounds, best = 0, coverage or 0.0
     elif not enough(highest, rounds):
@@ -198,9 +203,9 @@ def cheapest_plan(
     else:
         least = "lowest coverage" if coverage is None else "fewest rounds"
         message = f"The {least}: {doses} put {goal} with probability {reached:.1%}."
-    strategy |= {"coverage": best, "rounds": rounds}
+    keys |= {"coverage": best, "rounds": rounds}
     if level is None:  # the surveys decide how many are given
-        del strategy["rounds"]
+        del keys["rounds"]
     return CheapestPlan(
         feasible,
         best,
@@ -208,7 +213,7 @@ def cheapest_plan(
         reached,
         level,
         year,
-        strategy,
+        keys,
         message,
         (*fit_warnings(before, fit)[1], *site.timeline.capped_notes()),
     )

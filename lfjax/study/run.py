@@ -15,11 +15,11 @@ from lfjax.inputs.study_file import load_study, read_toml
 from lfjax.language import Language, speaking
 from lfjax.numerics.domains import COUNT, setting
 from lfjax.study.fit.fitting import fit_site
+from lfjax.study.forecast.outcomes import project_strategies
 from lfjax.study.forecast.running import Reading
-from lfjax.study.forecast.strategies import project_futures
 from lfjax.study.forecast.thresholds import SiteThresholds, solve_thresholds
 from lfjax.study.forecast.yearly import Yearly, yearly
-from lfjax.study.new_strategies import with_outlook
+from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.page import decision, findings
 from lfjax.study.page.curves import Curves
 from lfjax.study.posterior_file import Stored, read_posterior, to_netcdf
@@ -160,14 +160,14 @@ def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
     )
     members = first_members(fit.members, fit.draws if fit.is_posterior else 1)
     thresholds = solve_thresholds(members, site.model, site.precision)
-    projections = project_futures(site, first_members(members, MAX_PROJECTED), thresholds, seed)
+    projections = project_strategies(site, first_members(members, MAX_PROJECTED), thresholds, seed)
     return StudyResult(
         site.study,
         fit,
         summarise(site, fit, seed, members, thresholds, projections),
         curves(site, thresholds, projections),
         _derived(members, thresholds, projections.baseline) if fit.is_posterior else {},
-        {each.future.name: yearly(site, members, each) for each in projections.outcomes},
+        {each.strategy.name: yearly(site, members, each) for each in projections.outcomes},
     )
 
 
@@ -232,9 +232,9 @@ def project_study(
     study, fit, seed = open_fit(source)
     site = resolve(study)
     if isinstance(strategies, Mapping):
-        site = with_outlook(site, strategies, "strategies")
+        site = with_forecast_settings(site, strategies, "strategies")
     elif strategies is not None:
-        site = with_outlook(site, read_toml(Path(strategies)), str(strategies))
+        site = with_forecast_settings(site, read_toml(Path(strategies)), str(strategies))
     if language is not None:
-        site = with_outlook(site, {"language": language}, site.study.place)
+        site = with_forecast_settings(site, {"language": language}, site.study.place)
     return answer(site, fit, seed)

@@ -9,7 +9,7 @@ import numpy as np
 from lfjax.ensemble.cache import on_miss
 from lfjax.ensemble.devices import CPU_CHUNK, PROJECTION_CHUNK, lanes, shape
 from lfjax.inference.calibration import DEFAULT_DRAWS
-from lfjax.study.forecast.running import Course, Population
+from lfjax.study.forecast.running import Population, Run
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site
@@ -31,7 +31,7 @@ def _steps(site: Site) -> Iterator[None]:
     yield
     start = Population.start(site, {n: x[:PROJECTION_CHUNK] for n, x in members.items()}, 0)[0]
     yield
-    start.run(Course({}, one, one > 0))
+    start.run(Run({}, one, one > 0))
 
 
 @contextmanager

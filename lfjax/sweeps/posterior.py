@@ -25,10 +25,10 @@ from lfjax.numerics.domains import (
     setting,
 )
 from lfjax.numerics.status import Status
+from lfjax.study.forecast.outcomes import ending_of, to_the_end
 from lfjax.study.forecast.running import Population
-from lfjax.study.forecast.strategies import ending_of, to_the_end
 from lfjax.study.forecast.thresholds import solve_dips, solve_thresholds
-from lfjax.study.new_strategies import with_outlook
+from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.posterior_file import Stored
 from lfjax.study.run import MAX_PROJECTED, first_members
 from lfjax.study.site.priors import completed
@@ -139,13 +139,15 @@ class PosteriorOutcomes:
             if years is None
             else setting("years", years, POSITIVE_COUNT)
         )
-        planned = with_outlook(site, {"strategy": [trial], "horizon_years": years}, "sweep")
+        planned = with_forecast_settings(
+            site, {"strategy": [trial], "horizon_years": years}, "sweep"
+        )
         found = PosteriorOutcomes(
             settings.name,
             _checksum(stored),
             count,
             regimen,
-            spacing or planned.timeline.futures[1].rounds[0][0].every_months,
+            spacing or planned.timeline.strategies[1].rounds[0][0].every_months,
             years,
             [*map(float, priors.bounds("never_treated"))] if "never_treated" in ranges else None,
         )
@@ -163,12 +165,12 @@ class PosteriorOutcomes:
         if self.never_treated is not None and not stays:
             # A range, so that coverage is capped and not refused.
             keys["never_treated"] = self.never_treated[0], self.never_treated[1] + 1e-9
-        return with_outlook(site, keys, "sweep")
+        return with_forecast_settings(site, keys, "sweep")
 
     def capped_warnings(self, stored: Stored, priors: Priors) -> list[str]:
         """Say if the sweep's coverages go beyond what the eligible can supply."""
         timeline = self._site(stored).timeline
-        drug = timeline.futures[1].rounds[0][0]
+        drug = timeline.strategies[1].rounds[0][0]
         text = (
             f"The eligible can supply a coverage of at most {timeline.coverage.most(drug):.1%} of "
             "the total population, so higher ones are capped there."
@@ -199,16 +201,18 @@ class PosteriorOutcomes:
         """The columns of results, with `Status` codes last."""
         rows = np.minimum(members[MEMBER], self.members - 1).astype(np.int32)
         present, dips = self._present(stored, rows, members.get("never_treated"))
-        site, future = present.site, present.site.timeline.futures[1]
-        biting = future.biting_left(present.members | {"biting": members["biting"]})
+        site, strategy = present.site, present.site.timeline.strategies[1]
+        biting = strategy.biting_left(present.members | {"biting": members["biting"]})
         edge = solve_thresholds(present.members, site.model, precision, biting, dips)
-        future = replace(future, rounds={m: (drug, 1.0) for m, (drug, _) in future.rounds.items()})
-        coverage = site.timeline.coverage.of_eligible(future.rounds[0][0], members["coverage"])
+        strategy = replace(
+            strategy, rounds={m: (drug, 1.0) for m, (drug, _) in strategy.rounds.items()}
+        )
+        coverage = site.timeline.coverage.of_eligible(strategy.rounds[0][0], members["coverage"])
         own = present.members | {"coverage": coverage, "biting": members["biting"]}
-        record = replace(present, members=own).run(to_the_end(future, monthly=False))[1]
+        record = replace(present, members=own).run(to_the_end(strategy, monthly=False))[1]
         ending, horizon = ending_of(record, edge, site), 12 * self.years
         failed = np.isnan(edge.breakpoint_at_abr)
-        read = np.where(future.readings, record.reading.mf[:, : horizon + 1], np.nan)
+        read = np.where(strategy.readings, record.reading.mf[:, : horizon + 1], np.nan)
         found = {
             FINAL_COLUMN: np.asarray(record.reading.mf)[:, horizon],
             "months_to_1_percent": first_true(read < WHO_TARGET, np.nan),

@@ -4,12 +4,12 @@ import jax
 import numpy as np
 import pytest
 
-from lfjax.age.regimens import REGIMENS, Plan
+from lfjax.age.regimens import REGIMENS, SchedulePrior
 
 
 @pytest.mark.parametrize("place", range(3))
 def test_any_one_quantile_can_be_traced_beside_plain_numbers(place):
-    plan = Plan.of({0: (next(iter(REGIMENS.values()))["DA"], 0.65)}, np.ones(2))
+    plan = SchedulePrior.of({0: (next(iter(REGIMENS.values()))["DA"], 0.65)}, np.ones(2))
 
     def effects(quantile):
         own = plan.for_member(*(quantile if i == place else 0.4 for i in range(3)))

@@ -130,8 +130,8 @@ def test_a_plan_can_aim_at_the_first_tas(both):
     assert plan.feasible
 
     def passed(coverage):
-        outlook = {"strategy": [plan.strategy | {"coverage": coverage}], "horizon_years": 8}
-        found = lfjax.project_study(both[0], outlook).summary["strategies"]["cheapest plan"]
+        keys = {"strategy": [plan.strategy | {"coverage": coverage}], "horizon_years": 8}
+        found = lfjax.project_study(both[0], keys).summary["strategies"]["cheapest plan"]
         return found["programme"]["stopped"]
 
     assert passed(plan.coverage) == pytest.approx(plan.probability)

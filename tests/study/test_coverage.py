@@ -39,7 +39,7 @@ def test_each_round_is_converted_by_its_own_ages_and_the_capped_are_counted(tmp_
     strategy = phase | {"name": "mixed", "min_age": 15, "then": later}
     site = site_of(tmp_path, coverage_of="total", strategy=[strategy])
     assert coverages(site.timeline) == pytest.approx([0.65 / share(0.03), 1])
-    assert coverages(site.timeline.futures[1]) == pytest.approx([0.4 / share(0.03, 15), 0.4, 1])
+    assert coverages(site.timeline.strategies[1]) == pytest.approx([0.4 / share(0.03, 15), 0.4, 1])
     note, scheme = site.notes
     assert "monthly steps" in scheme
     assert note.endswith("1 of 2 in the history; 1 of 3 in 'mixed'.")

@@ -11,8 +11,8 @@ from lfjax.freedom.tas_design import tas_design
 from lfjax.inference.importance import score
 from lfjax.inputs.study_file import load_sites
 from lfjax.study.fit.problem import site_problem
+from lfjax.study.forecast.outcomes import project_strategies
 from lfjax.study.forecast.running import Population
-from lfjax.study.forecast.strategies import project_futures
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import resolve
@@ -49,7 +49,7 @@ def outcomes(site, members, **values):
     members = members | {n: np.full(len(members["prepatency"]), x) for n, x in values.items()}
     members["overdispersion"] = 0 * members["prepatency"]
     members = completed(members, site.priors, site.unfitted, 0, is_posterior=True)
-    found = project_futures(site, members, solve_thresholds(members, site.model, "single"), 0)
+    found = project_strategies(site, members, solve_thresholds(members, site.model, "single"), 0)
     return found.history, *found.outcomes
 
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import binom
 
 from lfjax.study.forecast.comeback import Comeback, back_over_1_percent
+from lfjax.study.forecast.outcomes import project_strategies
 from lfjax.study.forecast.programmes import next_survey
-from lfjax.study.forecast.running import Course, Population
-from lfjax.study.forecast.strategies import project_futures
+from lfjax.study.forecast.running import Population, Run
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.site.priors import completed
 from lfjax.study.summary.outcome_warnings import outcome_warnings
@@ -23,7 +23,7 @@ def project(site, members):
     members = members | {"overdispersion": np.zeros(len(members["prepatency"]))}
     members = completed(members, site.priors, site.unfitted, 0, is_posterior=True)
     thresholds = solve_thresholds(members, site.model, site.precision)
-    return members, project_futures(site, members, thresholds, 0).outcomes
+    return members, project_strategies(site, members, thresholds, 0).outcomes
 
 
 def recount(site, members, outcome):
@@ -31,8 +31,8 @@ def recount(site, members, outcome):
     present, history = Population.start(site, members, 0)[0].through_history()
     schedules, years_to_return = [tuple(np.flatnonzero(row)) for row in outcome.ending.given], []
     for months in set(schedules):
-        rounds = {month: outcome.future.rounds[month] for month in months}
-        record = present.run(Course(rounds, np.ones(720), np.ones(720, bool)))[1]
+        rounds = {month: outcome.strategy.rounds[month] for month in months}
+        record = present.run(Run(rounds, np.ones(720), np.ones(720, bool)))[1]
         last = present.month + max(months) if months else max(site.timeline.rounds)
         for own, path in zip(schedules, np.hstack([history.mf, record.reading.mf]), strict=True):
             yearly = path[last::12]

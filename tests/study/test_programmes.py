@@ -8,11 +8,11 @@ import pytest
 from scipy.stats import betabinom, binom
 
 import lfjax
-from lfjax.age.regimens import Plan
+from lfjax.age.regimens import SchedulePrior
 from lfjax.age.who_surveys import uniforms
 from lfjax.study.forecast.accounts import accounts
 from lfjax.study.forecast.programmes import mark_unbeaten
-from lfjax.study.forecast.running import Course, Population, survey_keys
+from lfjax.study.forecast.running import Population, Run, survey_keys
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import resolve
 from lfjax.study.site.treatment import member_schedule
@@ -56,11 +56,11 @@ def start(site, members, seed=0, spread=0.5):
     return Population.start(site, members, seed)[0].through_history()[0]
 
 
-def record_of(present, strategy=-1):
-    future = present.site.timeline.futures[strategy]
-    read = future.readings
-    course = Course(
-        future.rounds, future.biting, read, read, by_surveys=True, reported=future.reported
+def record_of(present, place=-1):
+    strategy = present.site.timeline.strategies[place]
+    read = strategy.readings
+    course = Run(
+        strategy.rounds, strategy.biting, read, read, by_surveys=True, reported=strategy.reported
     )
     return present.run(course)[1]
 
@@ -69,8 +69,8 @@ def plain_loop(site, values, key):
     """WHO's rules as the manual words them: rounds and surveys by month."""
     model, p, spread = site.stepping.model, parameters(values), values["overdispersion"]
     state = lfjax.steady_state(model, p, values["force_of_infection"])
-    future = site.timeline.futures[1]
-    plan = Plan.of(future.rounds, future.biting)
+    strategy = site.timeline.strategies[1]
+    plan = SchedulePrior.of(strategy.rounds, strategy.biting)
     schedule = jax.tree.map(np.asarray, member_schedule(plan, values))
     over_five, children = model.age_groups([(5, 200)]), model.age_groups([(6, 8)])
     rounds, surveys, owed, passes, next_tas = [], {}, 5, 0, None
@@ -243,7 +243,7 @@ def test_costs_are_the_discounted_treatments_and_surveys(site_with, endemic):
     prices = {"per_treatment": 0.5, "per_tas": 20_000, "discount_rate": 0.03}
     site = site_with(tas={"pre_tas": False, "cutoff": 1692}, costs=prices, population=100_000)
     record = record_of(start(site, endemic))
-    books = accounts(site, endemic, site.timeline.futures[1], record.given[:, :-1], record.held)
+    books = accounts(site, endemic, site.timeline.strategies[1], record.given[:, :-1], record.held)
     ages = np.exp(-site.age_decay * np.array([0, 5, 69]))
     treated = 100_000 * 0.7 * (ages[1] - ages[2]) / (ages[0] - ages[2])
     expected = sum(0.5 * treated / 1.03**y for y in range(5)) + sum(
@@ -259,7 +259,9 @@ def test_vector_control_is_priced_for_as_long_as_it_runs(site_with):
     def costs(**prices):
         site = site_with(strategy=strategies, costs=prices, population=1000)
         given = np.zeros((1, 12 * YEARS), bool)
-        found = [accounts(site, {}, future, given, None).cost for future in site.timeline.futures]
+        found = [
+            accounts(site, {}, strategy, given, None).cost for strategy in site.timeline.strategies
+        ]
         return [None if cost is None else cost[0] for cost in found[1:]], site.notes
 
     annuity = (1 - 1.03**-YEARS) / (1 - 1 / 1.03)

@@ -122,7 +122,7 @@ def test_a_schedule_with_missed_rounds_and_a_switch(tmp_path):
     found = site(
         tmp_path, keys + 'then = [{regimen = "IDA", coverage = 0.7, every_months = 9, rounds = 2}]'
     )
-    rounds = found.timeline.futures[1].rounds
+    rounds = found.timeline.strategies[1].rounds
     assert {month: dose[1] for month, dose in rounds.items()} == {
         0: 0.4,
         12: 0.5,
@@ -156,7 +156,7 @@ def test_a_schedule_with_missed_rounds_and_a_switch(tmp_path):
 def test_vector_control(control, expected, tmp_path):
     biting = (
         site(tmp_path, f'[[strategy]]\nname = "v"\nvector_control = {control}')
-        .timeline.futures[1]
+        .timeline.strategies[1]
         .biting
     )
     assert {month: biting[month] for month in expected} == pytest.approx(expected)
@@ -170,7 +170,7 @@ def test_vector_control_in_the_history_carries_on(tmp_path):
     )
     assert found.timeline.survey_months[-1] == 36
     assert found.timeline.biting == pytest.approx(0.4)
-    assert found.timeline.futures[0].biting[[23, 24]] == pytest.approx([0.4, 1])
+    assert found.timeline.strategies[0].biting[[23, 24]] == pytest.approx([0.4, 1])
 
 
 def test_a_group_above_the_maximum_age_raises_it(tmp_path):

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import lfjax
+from lfjax.study.forecast.outcomes import ending_of, to_the_end
 from lfjax.study.forecast.running import Population
-from lfjax.study.forecast.strategies import ending_of, to_the_end
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import resolve
@@ -51,9 +51,9 @@ def endemic(site):
 
 def records(site, members):
     present = Population.start(site, members, 0)[0]
-    for future in site.timeline.futures:
-        stop = 0.01 * (future.stop_at == "1%")
-        yield future, present.run(to_the_end(future, monthly=True, stop_below=stop))[1]
+    for strategy in site.timeline.strategies:
+        stop = 0.01 * (strategy.stop_at == "1%")
+        yield strategy, present.run(to_the_end(strategy, monthly=True, stop_below=stop))[1]
 
 
 @pytest.mark.parametrize("vector", ["culex", "anopheles", "simulium"])
@@ -61,10 +61,12 @@ def test_quantiles_and_fates_agree_with_the_reference(vector):
     sites = [site_for(vector, scheme=s, horizon_years=40) for s in ("reference", "monthly", "fast")]
     assert [site.stepping.months for site in sites] == [1, 1, 6]
     members, changed = endemic(sites[-1]), {site.scheme: [] for site in sites[1:]}
-    for (future, wanted), *others in zip(*(records(site, members) for site in sites), strict=True):
-        edge = solve_thresholds(members, sites[-1].model, "single", future.biting_left(members))
+    for (strategy, wanted), *others in zip(
+        *(records(site, members) for site in sites), strict=True
+    ):
+        edge = solve_thresholds(members, sites[-1].model, "single", strategy.biting_left(members))
         for site, (_, found) in zip(sites[1:], others, strict=True):
-            case = f"{future.name}, {site.scheme}"
+            case = f"{strategy.name}, {site.scheme}"
             fates = [np.array(ending_of(x, edge, site)[1:]) for x in (found, wanted)]
             assert (fates[0] != fates[1])[0].mean() <= 0.01, case  # in elimination
             changed[site.scheme].append((fates[0] != fates[1]).any(axis=0))

@@ -6,7 +6,7 @@ import pytest
 
 import lfjax
 from lfjax.study.fit.fitting import fit_site
-from lfjax.study.forecast import strategies
+from lfjax.study.forecast.outcomes import project_strategies
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.site.resolve import resolve
 
@@ -27,11 +27,11 @@ def test_each_member_gets_the_rounds_before_its_first_reading_under_the_target()
     site = resolve(study)
     members = fit_site(site, 0).members
     thresholds = solve_thresholds(members, site.model, site.precision)
-    outcomes = strategies.project_futures(site, members, thresholds, 0).outcomes
-    assert [outcome.future for outcome in outcomes] == list(site.timeline.futures)
+    outcomes = project_strategies(site, members, thresholds, 0).outcomes
+    assert [outcome.strategy for outcome in outcomes] == list(site.timeline.strategies)
     for outcome, target in zip(outcomes[1:], (None, 0.01, None), strict=True):
         wanted = outcome.rounds_before(outcome.months_to(target or outcome.breakpoint))
-        assert (len(set(wanted)) > 3) == (outcome.future.name != "too little")
+        assert (len(set(wanted)) > 3) == (outcome.strategy.name != "too little")
         np.testing.assert_array_equal(
-            outcome.ending.given.sum(axis=1), np.minimum(wanted, len(outcome.future.rounds))
+            outcome.ending.given.sum(axis=1), np.minimum(wanted, len(outcome.strategy.rounds))
         )

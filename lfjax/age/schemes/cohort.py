@@ -146,7 +146,7 @@ def _queued_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Arr
 def _shifted_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Array) -> State:
     """The same without the delay: P + W and I need none, and W is P + W moved along in age.
 
-    That is exact unless P reaches its floor of 0, which takes rates beyond `ladder.is_accurate`.
+    That is exact unless P reaches its floor of 0, which takes rates beyond `age_grid.is_accurate`.
     """
     zero, slots = jnp.zeros_like(force), model.max_prepatency
     worms, immunity = iterate(_next_worms, (p, force), (zero, zero), exposure)

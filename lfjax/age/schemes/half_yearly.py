@@ -45,7 +45,7 @@ class State(NamedTuple):
 
     cohorts: Cohorts
     strata: Float[Array, " stratum"]
-    rounds: suppression.Rounds
+    rounds: suppression.Slots
     overflowed: Array
     # The factor on biting that makes the equilibrium this scheme's own, so that it does not drift.
     balance: Array
@@ -240,7 +240,7 @@ class HalfYearly(eqx.Module):
         worms = tuple(at(life.worms[0], slot) for slot in range(member.slots))
         cohorts = Cohorts(worms, at(life.immunity), jax.tree.map(at, life.levels))
         empty = jnp.zeros(self.model.max_overlap, force.dtype)
-        return State(cohorts, strata, suppression.Rounds(empty, empty), zero > 0, balance)
+        return State(cohorts, strata, suppression.Slots(empty, empty), zero > 0, balance)
 
     def levels(self, p: AgeParameters, state: State) -> Levels:
         """Of each marker, and the adult "worms"."""
@@ -252,13 +252,17 @@ class HalfYearly(eqx.Module):
 
 
 class _Stepper:
-    def __init__(self, scheme: HalfYearly, member: _Member, state: State, plan: Schedule) -> None:
+    def __init__(
+        self, scheme: HalfYearly, member: _Member, state: State, schedule: Schedule
+    ) -> None:
         dtype, self.member, self.opening = state.balance.dtype, member, state
-        plan, ages = jax.tree.map(lambda x: jnp.asarray(x, dtype), (plan, scheme.ages))
+        schedule, ages = jax.tree.map(lambda x: jnp.asarray(x, dtype), (schedule, scheme.ages))
         months = (scheme.month + MONTHS * np.arange(len(ages.born))).astype(dtype)
-        coverage = biology.reached(plan.coverage, state.strata)
-        fresh = suppression.Rounds.of(coverage, plan.mf_kill, months + plan.months_suppressed)
-        own = plan.worm_kill * coverage, *fresh[:2], plan.biting * state.balance
+        coverage = biology.reached(schedule.coverage, state.strata)
+        fresh = suppression.Slots.of(
+            coverage, schedule.mf_kill, months + schedule.months_suppressed
+        )
+        own = schedule.worm_kill * coverage, *fresh[:2], schedule.biting * state.balance
         self.inputs = months, ages, jnp.stack(own, axis=1)
         self.reach = biology.reach(state.strata)
 
@@ -269,7 +273,7 @@ class _Stepper:
         member, x, (month, ages, (killed, level, end, biting)) = self.member, state.cohorts, row
         if given is not None:
             killed, level, end = killed * given, level * given, end * given
-        rounds, overflowed = suppression.added(state.rounds, month, suppression.Rounds(level, end))
+        rounds, overflowed = suppression.added(state.rounds, month, suppression.Slots(level, end))
         months = month + np.arange(MONTHS, dtype=month.dtype)
         stopped = rounds.strength(months[:, None]).max(axis=1)
 

@@ -20,7 +20,7 @@ from lfjax.age.markers import Levels
 from lfjax.age.model import AgeModel, uptake
 from lfjax.age.parameters import AgeParameters
 from lfjax.age.schedules import Schedule, in_month
-from lfjax.age.schemes import blocks, cohort, suppression
+from lfjax.age.schemes import age_classes, cohort, suppression
 from lfjax.age.schemes.cohort import Burden
 from lfjax.numerics import loops
 from lfjax.numerics.compiling import jit
@@ -62,7 +62,7 @@ class Month(NamedTuple):
 
     age: Array  # of each cohort, at the month's end
     weights: Array  # the share of the community that each stands for, at its start
-    lived: Array  # `blocks.months_lived`
+    lived: Array  # `age_classes.months_lived`
     eligible: Array  # the share of each cohort, for the month's round
     reach: Array  # (stratum, 1): what turns a share of everyone into a share of that stratum
     worms_killed: Array  # (stratum, 1): the share, where all are eligible
@@ -70,7 +70,7 @@ class Month(NamedTuple):
     biting: Array
     due: Array  # `cohort.due`
     developing: Array  # `biology.developing`
-    fresh: suppression.Rounds  # the month's own
+    fresh: suppression.Slots  # the month's own
 
     def only_if(self, given: Bool[Array, ""]) -> "Month":
         """The same month, without its round unless that is given."""
@@ -87,19 +87,19 @@ def prepare(model: AgeModel, p: AgeParameters, state: AgeState, inputs: Schedule
     month, like = state.month, state.burden.mf
     now = jax.tree.map(lambda value: jnp.asarray(value, like.dtype).reshape(()), inputs)
     reach, coverage = biology.reach(state.strata), biology.reached(now.coverage, state.strata)
-    end, lived = month + now.months_suppressed, blocks.months_lived(model, month, like)
+    end, lived = month + now.months_suppressed, age_classes.months_lived(model, month, like)
     return Month(
-        age=jnp.maximum(blocks.ages(model, month + 1, like), 0),
-        weights=blocks.weights(model, model.community, month, like)[0],
+        age=jnp.maximum(age_classes.ages(model, month + 1, like), 0),
+        weights=age_classes.weights(model, model.community, month, like)[0],
         lived=lived,
-        eligible=blocks.eligible(model, lived, now.min_age, now.max_age),
+        eligible=age_classes.eligible(model, lived, now.min_age, now.max_age),
         reach=reach,
         worms_killed=now.worm_kill * coverage * reach,
         mf_killed=now.mf_kill * coverage * reach,
         biting=now.biting,
         due=cohort.due(model, p, month),
         developing=biology.developing(p),
-        fresh=suppression.Rounds.of(coverage, now.mf_kill, end, now.min_age, now.max_age),
+        fresh=suppression.Slots.of(coverage, now.mf_kill, end, now.min_age, now.max_age),
     )
 
 
@@ -116,7 +116,7 @@ def advance(model: AgeModel, p: AgeParameters, state: AgeState, now: Month) -> A
     mf, bitten = burden.mf * biology.left(now.mf_killed * now.eligible), jnp.zeros((), born.dtype)
     taken = loops.weighted(state.strata, uptake(model, p, mf, now.developing), now.weights)
     if model.vector == "simulium":
-        age = jnp.maximum(blocks.ages(model, month, mf), 0)
+        age = jnp.maximum(age_classes.ages(model, month, mf), 0)
         exposure = biology.relative_exposure(p, age, model.exposure)
         bitten = loops.weighted(state.strata, exposure * mf, now.weights)
     force = biology.force_of_infection(p, taken, bitten) * now.biting
@@ -146,7 +146,7 @@ class Monthly(eqx.Module):
     @staticmethod
     def weights(model: AgeModel, by_cell: NDArray[np.float64], months: Any) -> NDArray[np.float64]:
         """(month, group, cohort), for weights of (month or 1, group, cell)."""
-        return blocks.weights_in(model, by_cell, months)
+        return age_classes.weights_in(model, by_cell, months)
 
     def start(self, p: AgeParameters, force: Array, never_treated: Array | None) -> AgeState:
         """After a lifetime under a constant force of infection."""
@@ -154,7 +154,7 @@ class Monthly(eqx.Module):
         force = nan_unless(model.accepts(p), force)
         burden, levels = jax.tree.map(
             lambda x: jnp.repeat(x[..., None, :], len(strata), axis=-2),
-            cohort.profile(model, p, force, model.cohort_months, blocks.count(model)),
+            cohort.profile(model, p, force, model.cohort_months, age_classes.count(model)),
         )
         held = suppression.none(model, force)
         return AgeState(jnp.zeros((), jnp.int32), burden, strata, held, levels)
@@ -173,10 +173,12 @@ _Carry = tuple[AgeState, Month | None]
 
 
 class _Stepper:
-    def __init__(self, model: AgeModel, p: AgeParameters, state: AgeState, plan: Schedule) -> None:
+    def __init__(
+        self, model: AgeModel, p: AgeParameters, state: AgeState, schedule: Schedule
+    ) -> None:
         self.model, self.p = model, p
-        self.inputs: Any = in_month(plan, slice(1, None))
-        first = prepare(model, p, state, in_month(plan, 0))
+        self.inputs: Any = in_month(schedule, slice(1, None))
+        first = prepare(model, p, state, in_month(schedule, 0))
         self.opening = state, None if loops.for_accelerator() else first
         if not loops.for_accelerator():
             return
@@ -186,8 +188,8 @@ class _Stepper:
             return [ravel_pytree(part)[0] for part in _parts(now)]
 
         # Taking a row of an array is a kernel, so there are only two: the shared, and each member's.
-        steps = jnp.arange(jnp.size(plan.coverage), dtype=jnp.int32)
-        self.inputs = jax.vmap(packed)(steps, in_month(plan, slice(-1)))
+        steps = jnp.arange(jnp.size(schedule.coverage), dtype=jnp.int32)
+        self.inputs = jax.vmap(packed)(steps, in_month(schedule, slice(-1)))
         self._unpack = [ravel_pytree(part)[1] for part in _parts(first)]
 
     def state(self, carry: _Carry) -> AgeState:

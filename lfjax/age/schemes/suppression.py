@@ -12,14 +12,14 @@ from equinox.internal import unvmap_any
 from jax import Array, lax
 
 from lfjax.age.model import AgeModel
-from lfjax.age.schemes import blocks
+from lfjax.age.schemes import age_classes
 from lfjax.numerics import loops
 
 # These change no result, but make a round of no strength outrank no round, and so keep its gradient.
 _TRACE_OF_COVERAGE, _TRACE_OF_LEVEL = 1e-20, 1e-30
 
 
-class Rounds(NamedTuple):
+class Slots(NamedTuple):
     """One round, or one in each slot."""
 
     level: Array  # εC
@@ -30,14 +30,14 @@ class Rounds(NamedTuple):
     @staticmethod
     def of(
         coverage: Array, mf_kill: Array, end: Array, min_age: Any = None, max_age: Any = None
-    ) -> "Rounds":
+    ) -> "Slots":
         level = mf_kill * (coverage + _TRACE_OF_COVERAGE) + _TRACE_OF_LEVEL
-        return Rounds(level, end, min_age, max_age)
+        return Slots(level, end, min_age, max_age)
 
     def strength(self, month: Array) -> Array:
         return self.level * jnp.clip(self.end - month, 0, 1)
 
-    def outdoes(self, other: "Rounds") -> Array:
+    def outdoes(self, other: "Slots") -> Array:
         more = (self.level >= other.level) & (self.end >= other.end)
         if self.min_age is None:
             return more
@@ -47,7 +47,7 @@ class Rounds(NamedTuple):
 class Suppression(NamedTuple):
     """The rounds that still matter."""
 
-    rounds: Rounds  # of (slot,)
+    rounds: Slots  # of (slot,)
     min_age: Array  # of the latest round
     max_age: Array
     mixed_until: Array  # when the last round with other ages than those ends
@@ -57,10 +57,10 @@ class Suppression(NamedTuple):
 def none(model: AgeModel, like: Array) -> Suppression:
     """Before any round."""
     zero, empty = jnp.zeros((), like.dtype), jnp.zeros(model.max_overlap, like.dtype)
-    return Suppression(Rounds(empty, empty, empty, empty), zero, zero, zero, jnp.asarray(False))
+    return Suppression(Slots(empty, empty, empty, empty), zero, zero, zero, jnp.asarray(False))
 
 
-def added(old: Rounds, month: Array, fresh: Rounds) -> tuple[Rounds, Array]:
+def added(old: Slots, month: Array, fresh: Slots) -> tuple[Slots, Array]:
     """With the round of `month`, if there is one; and whether it found no slot."""
     slots, given = jnp.arange(len(old.level)), fresh.end > month
     replaced = (old.end <= month) | fresh.outdoes(old)
@@ -72,7 +72,7 @@ def added(old: Rounds, month: Array, fresh: Rounds) -> tuple[Rounds, Array]:
     return new, given & (free == len(slots))
 
 
-def with_round(held: Suppression, month: Array, fresh: Rounds) -> Suppression:
+def with_round(held: Suppression, month: Array, fresh: Slots) -> Suppression:
     """Add the round of `month`. Most months have none for any member, and then cost nothing."""
     given = fresh.end > month
 
@@ -96,12 +96,12 @@ def by_cohort(model: AgeModel, held: Suppression, month: Array, lived: Array) ->
 
     def same_ages(held: Suppression) -> Array:
         strongest = held.rounds.strength(month).max()
-        return strongest * blocks.eligible(model, lived, held.min_age, held.max_age)
+        return strongest * age_classes.eligible(model, lived, held.min_age, held.max_age)
 
     @jax.checkpoint  # or reverse mode would keep room for its large arrays in every month
     def any_ages(held: Suppression) -> Array:
         rounds = jax.tree.map(lambda x: x[:, None], held.rounds)
-        eligible = blocks.eligible(model, lived, rounds.min_age, rounds.max_age)
+        eligible = age_classes.eligible(model, lived, rounds.min_age, rounds.max_age)
         return jnp.max(rounds.strength(month) * eligible, axis=0)
 
     if loops.for_accelerator():

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.age.model import MAX_AGE_LIMITS
-from lfjax.age.schemes.ladder import lagrange
+from lfjax.age.schemes.age_grid import lagrange
 
 Floats = NDArray[np.float64]
 

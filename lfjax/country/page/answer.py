@@ -68,7 +68,7 @@ def _stop(kinds: dict[str, list[FittedSite]]) -> list[str]:
     ) or [fill("No district is safe to leave yet.")]
 
 
-def _outlook(treating: list[FittedSite], strategy: str) -> list[str]:
+def _rounds_to_come(treating: list[FittedSite], strategy: str) -> list[str]:
     """How long treatment goes on, and where it is not enough."""
     plans, lines = [site["strategies"][strategy] for site in treating], []
     runs = [
@@ -125,7 +125,7 @@ def _more(kinds: dict[str, list[FittedSite]], strategy: str | None) -> list[str]
         "{names}.",
     )
     if lines and strategy:
-        lines += _outlook(treating + failing, strategy)
+        lines += _rounds_to_come(treating + failing, strategy)
     return lines + _about(
         doubted,
         "{count} district has stopped, but is likely to fail its next TAS or to be over 1%, now or "

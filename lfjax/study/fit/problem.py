@@ -25,7 +25,7 @@ from lfjax.age.equilibrium import search_from_above, solve_along
 from lfjax.age.model import AgeModel, as_data, on_nodes
 from lfjax.age.observers import Samples
 from lfjax.age.parameters import AgeParameters
-from lfjax.age.regimens import Plan
+from lfjax.age.regimens import SchedulePrior
 from lfjax.age.simulate import Scheme, Standing, simulate
 from lfjax.age.steady import SteadyCurve
 from lfjax.ensemble.devices import PROJECTION_CHUNK
@@ -70,7 +70,7 @@ class FollowUp(NamedTuple):
     """The history up to the last survey, and the rows that fall in it."""
 
     scheme: Scheme
-    plan: Plan
+    schedule: SchedulePrior
     samples: Samples
     steps: np.int32 | None  # that are run, of a longer plan; None for all, as reverse mode needs
 
@@ -85,7 +85,7 @@ class FollowUp(NamedTuple):
         rounds = {month: dose for month, dose in timeline.rounds.items() if month < last}
         return FollowUp(
             stepping.scheme(0, steps, shared=not differentiable),
-            stepping.plan(
+            stepping.schedule(
                 rounds, timeline.biting, timeline.net_use(0, steps * stepping.months), steps
             ),
             Samples(step, seen.test, weights, months),
@@ -153,10 +153,10 @@ class SiteProblem(Problem):
         none = jnp.zeros(len(self.seen.month), force.dtype)
         if self.follow_up is None:
             return none
-        p, (scheme, plan, samples, steps) = AgeParameters.from_mapping(values), self.follow_up
+        p, (scheme, schedule, samples, steps) = AgeParameters.from_mapping(values), self.follow_up
         state = scheme.start(baseline_parameters(values), force, values.get("never_treated"))
         start = Standing(state, none)
-        end = simulate(scheme, p, start, member_schedule(plan, values), samples, steps=steps)[0]
+        end = simulate(scheme, p, start, member_schedule(schedule, values), samples, steps=steps)[0]
         found: Array = nan_unless(~end.state.overflowed, end.seen)
         return found
 

@@ -7,8 +7,8 @@ import numpy as np
 from lfjax.age.who_surveys import Held
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.running import Flags
-from lfjax.study.site.futures import Future
 from lfjax.study.site.resolve import Site
+from lfjax.study.site.strategies import Strategy
 
 
 class Accounts(NamedTuple):
@@ -24,23 +24,23 @@ def _by_year(monthly: Floats) -> Floats:
 
 
 def accounts(
-    site: Site, members: dict[str, Floats], future: Future, given: Flags, held: Held | None
+    site: Site, members: dict[str, Floats], strategy: Strategy, given: Flags, held: Held | None
 ) -> Accounts | None:
     """None without a population, which is taken to stay as it is."""
     if (people := site.settings.people) is None:
         return None
     count, horizon = given.shape
     reach = 1 - members.get("never_treated", np.zeros(count))[:count]
-    drugs = {drug for drug, _ in future.rounds.values()}
+    drugs = {drug for drug, _ in strategy.rounds.values()}
     shares = {drug: site.timeline.coverage.eligible(drug) for drug in drugs}
     monthly = np.zeros((count, horizon + 1))
-    for month, (drug, coverage) in future.rounds.items():
+    for month, (drug, coverage) in strategy.rounds.items():
         monthly[:, month] = given[:, month] * np.minimum(coverage, reach) * shares[drug] * people
     treatments = _by_year(monthly)
     prices = site.settings.costs
-    if prices is None or (future.control_months and prices.per_person_year_of_control is None):
+    if prices is None or (strategy.control_months and prices.per_person_year_of_control is None):
         return Accounts(treatments, None, None)
-    protected = people * _by_year((np.arange(horizon + 1) < future.control_months)[None] / 12)
+    protected = people * _by_year((np.arange(horizon + 1) < strategy.control_months)[None] / 12)
     spending = treatments * prices.per_treatment + protected * (
         prices.per_person_year_of_control or 0
     )

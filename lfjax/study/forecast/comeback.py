@@ -7,7 +7,7 @@ import numpy as np
 from lfjax.ensemble.statistics import WHO_TARGET, first_true
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.running import Flags, Reading, Record
-from lfjax.study.site.futures import Future
+from lfjax.study.site.strategies import Strategy
 from lfjax.study.site.timeline import Timeline
 from lfjax.study.summary.format import BackOver
 
@@ -23,7 +23,7 @@ class Comeback(NamedTuple):
 
 
 def comeback(
-    timeline: Timeline, history: Reading | None, future: Future, record: Record, read: Flags
+    timeline: Timeline, history: Reading | None, strategy: Strategy, record: Record, read: Flags
 ) -> Comeback:
     """From a run that starts where the history ends, and was `read` in these months."""
     now, given = timeline.history_months, record.given
@@ -32,7 +32,7 @@ def comeback(
     last_past = max(past, default=0)
     due_past = min(last_past + timeline.rounds[last_past][0].every_months, now) if past else 0
     treated, last_own = given.any(axis=1), given.shape[1] - 1 - given[:, ::-1].argmax(axis=1)
-    dates = np.append(np.flatnonzero(future.readings), timeline.horizon)
+    dates = np.append(np.flatnonzero(strategy.readings), timeline.horizon)
     due_own = dates[np.searchsorted(dates[:-1], last_own, "right")]
     last = np.where(treated, now + last_own, last_past)
     due = np.where(treated, now + due_own, due_past)

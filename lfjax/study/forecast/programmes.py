@@ -7,7 +7,7 @@ import numpy as np
 from lfjax.ensemble.statistics import first_true, interval, whole_interval
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.accounts import accounts
-from lfjax.study.forecast.strategies import Outcome, has_stopped
+from lfjax.study.forecast.outcomes import Outcome, has_stopped
 from lfjax.study.site.resolve import Site
 from lfjax.study.summary.format import NextSurvey, Programme, StrategySummary
 
@@ -31,7 +31,7 @@ def programme(site: Site, members: dict[str, Floats], outcome: Outcome) -> Progr
     stopped, validated = (month_passed(site, outcome, number) for number in (1, surveys))
     is_validated = np.isfinite(validated)
     own, other = (
-        accounts(site, members, outcome.future, run.given, held)
+        accounts(site, members, outcome.strategy, run.given, held)
         for run, held in ((ending, outcome.held), (twin, None))
     )
     failed = {"pre_tas": float((pre_tas < 0).any(axis=1).mean())}

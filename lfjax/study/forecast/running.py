@@ -12,8 +12,8 @@ from lfjax.age.markers import Levels
 from lfjax.age.model import MAX_AGE_LIMITS
 from lfjax.age.observers import Watch, prevalences
 from lfjax.age.parameters import AgeParameters
-from lfjax.age.policies import CHILDREN, COMMUNITY, Calendar, Decided, Stopping
-from lfjax.age.regimens import Plan, Rounds
+from lfjax.age.policies import CHILDREN, COMMUNITY, Decided, DecisionTimes, Stopping
+from lfjax.age.regimens import Rounds, SchedulePrior
 from lfjax.age.simulate import Scheme, Standing, simulate
 from lfjax.age.who_surveys import Held, SurveyRule
 from lfjax.ensemble.devices import PROJECTION_CHUNK
@@ -69,9 +69,9 @@ def over_stretch(
     member: tuple[Values, Array, Standing],
     scheme: Scheme,
     steps: Array,
-    plan: Plan,
+    schedule: SchedulePrior,
     watch: Watch,
-    rules: tuple[Calendar, Array, Array, SurveyRule | None],
+    rules: tuple[DecisionTimes, Array, Array, SurveyRule | None],
 ) -> tuple[Standing, Reading, Any]:
     """One member, with the words of its random key: its end, its readings and its decisions."""
     values, words, start = member
@@ -79,7 +79,7 @@ def over_stretch(
     p = AgeParameters.from_mapping(values)
     policy = Stopping(*rules, key, values["overdispersion"], values.get("district_ratio", 1.0))
     end, seen, decided = simulate(
-        scheme, p, start, member_schedule(plan, values), watch, policy, steps
+        scheme, p, start, member_schedule(schedule, values), watch, policy, steps
     )
     reading = nan_unless(~end.state.overflowed, Reading.of(seen))
     return end, jax.tree.map(lambda x: x.ravel(), reading), decided
@@ -92,7 +92,7 @@ def survey_keys(seed: int, count: int) -> NDArray[np.uint32]:
 
 
 @dataclass(frozen=True)
-class Course:
+class Run:
     """A run of months: what is planned, what is read, and what stops treatment."""
 
     rounds: Rounds
@@ -148,8 +148,8 @@ class Population:
         own = jax.tree.map(lambda x: x[rows], (self.members, self.keys, self.state, self.seen))
         return replace(self, members=own[0], keys=own[1], state=own[2], seen=own[3])
 
-    def _inputs(self, course: Course, start: int) -> tuple[Any, ...]:
-        """The shared arguments of `over_stretch`, from so many months into the course."""
+    def _inputs(self, run: Run, start: int) -> tuple[Any, ...]:
+        """The shared arguments of `over_stretch`, from so many months into the run."""
         stepping, rules, month = self.site.stepping, self.site.survey_rules, self.month + start
         steps = stepping.count(_STRETCH)
         if month not in self._prepared:
@@ -157,28 +157,28 @@ class Population:
             weights = weights.reshape(steps, -1, *weights.shape[1:])
             self._prepared[month] = stepping.scheme(month, steps), weights
         scheme, weights = self._prepared[month]
-        rounds = {due - start: dose for due, dose in course.rounds.items()}
-        net_use = self.site.timeline.net_use(month, _STRETCH) * (not course.nets_lapse)
-        plan = stepping.plan(rounds, course.biting[start:], net_use, steps)
-        surveyed = np.full(len(course.judged), course.by_surveys)
-        flags = (stepping.cut(x[start:], steps)[:, 0] for x in (course.judged, surveyed))
+        rounds = {due - start: dose for due, dose in run.rounds.items()}
+        net_use = self.site.timeline.net_use(month, _STRETCH) * (not run.nets_lapse)
+        schedule = stepping.schedule(rounds, run.biting[start:], net_use, steps)
+        surveyed = np.full(len(run.judged), run.by_surveys)
+        flags = (stepping.cut(x[start:], steps)[:, 0] for x in (run.judged, surveyed))
         months = (month + stepping.months * np.arange(steps)).astype(np.int32)
-        calendar = Calendar(months, np.asarray(plan.coverage) > 0, *flags)
-        # A step reads the months that it leads to. The course's end is always read.
-        read = stepping.cut(np.append(course.read, True)[start + 1 :], steps)
-        decides = stepping.cut((course.judged | surveyed)[start + 1 :], steps)[:, -1]
+        times = DecisionTimes(months, np.asarray(schedule.coverage) > 0, *flags)
+        # A step reads the months that it leads to. The run's end is always read.
+        read = stepping.cut(np.append(run.read, True)[start + 1 :], steps)
+        decides = stepping.cut((run.judged | surveyed)[start + 1 :], steps)[:, -1]
         return (
             scheme,
-            np.int32(min(stepping.count(len(course.read) - start), steps)),
-            plan,
+            np.int32(min(stepping.count(len(run.read) - start), steps)),
+            schedule,
             Watch(read[:, -1] | decides, read[:, :-1].any(axis=1), weights),
-            (calendar, float(course.stop_below), np.bool_(course.by_surveys), rules and rules.rule),
+            (times, float(run.stop_below), np.bool_(run.by_surveys), rules and rules.rule),
         )
 
-    def run(self, course: Course) -> tuple["Population", Record]:
-        """The population at the course's end, and each member's record by month."""
-        site, count, months = self.site, len(self.keys), len(course.read)
-        reported = {month: course.reported[month] for month in course.rounds if course.by_surveys}
+    def run(self, run: Run) -> tuple["Population", Record]:
+        """The population at the run's end, and each member's record by month."""
+        site, count, months = self.site, len(self.keys), len(run.read)
+        reported = {month: run.reported[month] for month in run.rounds if run.by_surveys}
         progress = site.survey_rules.progress_before(reported) if site.survey_rules else None
         decided = jax.tree.map(lambda x: np.full(count, x), Decided(np.False_, progress))
         now = Standing(self.state, self.seen, decided)
@@ -187,7 +187,7 @@ class Population:
             now, reading, decided = run_ensemble(
                 over_stretch,
                 (self.members, self.keys, now),
-                *self._inputs(course, start),
+                *self._inputs(run, start),
                 precision=site.precision,
                 cpu_chunk_size=PROJECTION_CHUNK,
             )
@@ -213,5 +213,5 @@ class Population:
         if not timeline.history_months:
             return self, None
         every_month = np.ones(timeline.history_months, bool)
-        present, record = self.run(Course(timeline.rounds, timeline.biting, every_month))
+        present, record = self.run(Run(timeline.rounds, timeline.biting, every_month))
         return present, record.reading

@@ -4,8 +4,8 @@ import numpy as np
 
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.accounts import accounts
+from lfjax.study.forecast.outcomes import Outcome
 from lfjax.study.forecast.programmes import month_passed
-from lfjax.study.forecast.strategies import Outcome
 from lfjax.study.site.resolve import Site
 
 Yearly = dict[str, Floats]  # (member, year), by measure
@@ -21,7 +21,7 @@ def yearly(site: Site, members: dict[str, Floats], outcome: Outcome) -> Yearly:
     if outcome.held is not None:
         months = np.arange(0, site.timeline.horizon + 1, 12)
         found["stopped"] = month_passed(site, outcome, 1)[:, None] <= months
-    if books := accounts(site, members, outcome.future, outcome.ending.given, outcome.held):
+    if books := accounts(site, members, outcome.strategy, outcome.ending.given, outcome.held):
         found["treatments"] = books.treatments
         found |= {} if books.spending is None else {"spending": books.spending}
     return {name: np.array(values, np.float32) for name, values in found.items()}

@@ -71,8 +71,8 @@ def net_notes(study: Study, timeline: Timeline) -> list[str]:
             share=f"{use:.0%}",
             year=f"{year:g}",
         )
-    ] * (use > 0 and not any(future.nets_lapse for future in timeline.futures))
-    both = [f.name for f in timeline.futures if f.control_months and f.lasting_net_use]
+    ] * (use > 0 and not any(strategy.nets_lapse for strategy in timeline.strategies))
+    both = [f.name for f in timeline.strategies if f.control_months and f.lasting_net_use]
     return notes + [
         stored(
             "Where a strategy's vector control meets the nets, only the stronger of the two "

@@ -144,7 +144,7 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
 def completed(
     members: dict[str, Floats], fitted: Priors, unfitted: Priors, seed: int, is_posterior: bool
 ) -> dict[str, Floats]:
-    """A fit's members, with all else that this study needs, and nothing left from another outlook."""
+    """A fit's members, with all else that this study needs, and nothing left from other strategies."""
     count = len(members["force_of_infection"])
     kept = {n: v for n, v in members.items() if n in fitted.names or n not in _OPTIONAL}
     absent = {name: spec for name, spec in fitted.to_dict().items() if name not in members}

@@ -141,7 +141,7 @@ def _cost_notes(settings: Settings, timeline: Timeline) -> list[str]:
     if settings.costs is None:
         return []
     notes = []
-    names = [repr(future.name) for future in timeline.futures if future.control_months]
+    names = [repr(strategy.name) for strategy in timeline.strategies if strategy.control_months]
     if names and settings.costs.per_person_year_of_control is None:
         notes.append(
             stored(
@@ -239,7 +239,7 @@ def resolve(study: Study) -> Site:
             max_overlap=overlap_room(timeline.rounds, *ahead),
         )
 
-    ahead = [future.rounds for future in timeline.futures]
+    ahead = [strategy.rounds for strategy in timeline.strategies]
     models = model(), model(*ahead)
     with located(study.place):
         rules = survey_rules(settings, timeline, rows, models[1])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lfjax.age.model import AgeModel
-from lfjax.age.regimens import NO_AGE_LIMIT, Plan, Rounds
+from lfjax.age.regimens import NO_AGE_LIMIT, Rounds, SchedulePrior
 from lfjax.age.schemes import thinning
 from lfjax.age.schemes.half_yearly import HalfYearly
 from lfjax.age.schemes.monthly import Monthly
@@ -77,11 +77,13 @@ class Stepping:
         size = steps * self.months
         return np.pad(by_month[:size], (0, max(size - len(by_month), 0)), fill).reshape(steps, -1)
 
-    def plan(self, rounds: Rounds, biting: Floats, net_use: Floats, steps: int) -> Plan:
+    def schedule(
+        self, rounds: Rounds, biting: Floats, net_use: Floats, steps: int
+    ) -> SchedulePrior:
         """From rounds, biting and net use by month."""
         by_step = {month // self.months: dose for month, dose in rounds.items() if month >= 0}
         means = self.cut(np.append(biting, biting[-1:].sum()), steps, "edge").mean(1)
-        return replace(Plan.of(by_step, means), net_use=self.cut(net_use, steps).mean(1))
+        return replace(SchedulePrior.of(by_step, means), net_use=self.cut(net_use, steps).mean(1))
 
     def weights(self, by_cell: Floats, months: Any) -> Floats:
         """(month, group, cohort), for groups of (month or 1, group, cell)."""

@@ -124,7 +124,7 @@ def survey_rules(
     tas = settings.tas
     sampled, cutoff = _design(settings)
     ages = [_ages("pre_tas_ages", tas.pre_tas_ages), _ages("ages", tas.ages)]
-    if not any(future.stop_at == "tas" for future in timeline.futures):
+    if not any(strategy.stop_at == "tas" for strategy in timeline.strategies):
         return None
     tests = tas.pre_tas_test, tas.test
     if settings.disease == "oncho" and "antigen" in tests:

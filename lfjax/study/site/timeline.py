@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from lfjax.age.regimens import Regimen, Rounds, find_regimen
 from lfjax.errors import InputError, located
-from lfjax.inputs.schema import MAX_HORIZON_YEARS, NetUse, Settings, Strategy, Study
+from lfjax.inputs.schema import MAX_HORIZON_YEARS, NetUse, Settings, StrategySettings, Study
 from lfjax.language import stored
 from lfjax.study.site.coverage import Coverage, Reported
-from lfjax.study.site.futures import NO_STRATEGY, Future, build_future
+from lfjax.study.site.strategies import NO_STRATEGY, Strategy, build_strategy
 from lfjax.study.site.treatment import past_biting
 
 _DEFAULT_HORIZON_YEARS = {"lf": 20, "oncho": 30}
@@ -23,7 +23,7 @@ _DEFAULT_HORIZON_YEARS = {"lf": 20, "oncho": 30}
 
 @dataclass(frozen=True)
 class Timeline:
-    """A site's history and its possible futures."""
+    """A site's history and its strategies."""
 
     origin: float  # the year of month 0
     baseline_months: int  # from the first survey to month 0
@@ -34,7 +34,7 @@ class Timeline:
     nets: NetUse
     survey_months: tuple[int, ...]  # 0 for a baseline survey
     horizon: int  # months
-    futures: tuple[Future, ...]  # the first is NO_STRATEGY
+    strategies: tuple[Strategy, ...]  # the first is NO_STRATEGY
 
     @property
     def history_months(self) -> int:
@@ -51,7 +51,10 @@ class Timeline:
         return np.asarray(np.interp(years, known, use, left=0))
 
     def capped_notes(self) -> list[str]:
-        parts = {repr(future.name): (future.rounds, future.reported) for future in self.futures}
+        parts = {
+            repr(strategy.name): (strategy.rounds, strategy.reported)
+            for strategy in self.strategies
+        }
         return self.coverage.capped_notes(
             {stored("the history"): (self.rounds, self.reported)} | parts
         )
@@ -122,14 +125,14 @@ def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverag
         end = _history_end(settings, origin, rounds, last_event)
         biting = past_biting(settings, origin, np.arange(end, dtype=float))
     given = coverage, regimens, origin, end, horizon, study.net_use[-1][1] if study.net_use else 0.0
-    futures = [build_future(Strategy(name=NO_STRATEGY), *given)]
-    for strategy in settings.strategy:
-        with located(f"{study.place}: strategy {strategy.name!r}"):
-            if strategy.name in [future.name for future in futures]:
+    strategies = [build_strategy(StrategySettings(name=NO_STRATEGY), *given)]
+    for keys in settings.strategy:
+        with located(f"{study.place}: strategy {keys.name!r}"):
+            if keys.name in [strategy.name for strategy in strategies]:
                 raise InputError(f"that name is taken ({NO_STRATEGY!r} always is). Choose another.")
-            if not (strategy.regimen or strategy.vector_control or strategy.nets_lapse):
+            if not (keys.regimen or keys.vector_control or keys.nets_lapse):
                 raise InputError("it needs a regimen with a coverage, or vector_control.")
-            futures.append(build_future(strategy, *given))
+            strategies.append(build_strategy(keys, *given))
     baseline_months = max(0, round(12 * (origin - min(dated, default=origin))))
     return Timeline(
         origin,
@@ -141,5 +144,5 @@ def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverag
         study.net_use,
         tuple(survey_months),
         horizon,
-        tuple(futures),
+        tuple(strategies),
     )

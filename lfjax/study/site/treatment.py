@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 
 from lfjax.age import vector_control
 from lfjax.age.parameters import AgeParameters
-from lfjax.age.regimens import EFFICACY_QUANTILES, NO_AGE_LIMIT, REGIMENS, Effect, Plan, Regimen
+from lfjax.age.regimens import (
+    EFFICACY_QUANTILES,
+    NO_AGE_LIMIT,
+    REGIMENS,
+    Effect,
+    Regimen,
+    SchedulePrior,
+)
 from lfjax.age.schedules import Schedule
 from lfjax.errors import InputError, located
 from lfjax.inference.fit import Floats
@@ -89,11 +96,11 @@ def baseline_parameters(values: Values) -> AgeParameters:
     return p if share is None else replace(p, annual_biting_rate=share * p.annual_biting_rate)
 
 
-def member_schedule(plan: Plan, values: Values) -> Schedule:
-    """A plan with one member's effects of drugs and nets, and in a sweep its coverage and biting."""
-    own = plan.for_member(*(values[name] for name in EFFICACY_QUANTILES))
+def member_schedule(schedule: SchedulePrior, values: Values) -> Schedule:
+    """A schedule with one member's effects of drugs and nets, and in a sweep its coverage and biting."""
+    own = schedule.for_member(*(values[name] for name in EFFICACY_QUANTILES))
     if "net_effect" in values:
-        under_nets = jnp.exp(-values["net_effect"] * plan.net_use)
+        under_nets = jnp.exp(-values["net_effect"] * schedule.net_use)
         own = replace(own, biting=jnp.where(under_nets <= own.biting, under_nets, own.biting))
     if "coverage" not in values:
         return own

@@ -6,8 +6,8 @@ import numpy as np
 
 from lfjax.ensemble.statistics import column_quantiles
 from lfjax.inference.fit import Floats
+from lfjax.study.forecast.outcomes import Projections
 from lfjax.study.forecast.running import PROFILE_YEARS
-from lfjax.study.forecast.strategies import Projections
 from lfjax.study.forecast.thresholds import SiteThresholds
 from lfjax.study.page.curves import AntigenCurves, Band, Curves
 from lfjax.study.site.resolve import Site
@@ -31,7 +31,7 @@ def curves(site: Site, thresholds: SiteThresholds, projections: Projections) -> 
         for outcome in projections.outcomes:
             levels = np.concatenate([*past, _levels(getattr(outcome.readings, measure))], axis=1)
             levels = np.pad(levels, ((0, 0), (timeline.baseline_months, 0)), "edge")
-            found[outcome.future.name] = Band(timeline.origin + months / 12, *levels)
+            found[outcome.strategy.name] = Band(timeline.origin + months / 12, *levels)
         return found
 
     def profile(test: str) -> Band:
@@ -42,7 +42,7 @@ def curves(site: Site, thresholds: SiteThresholds, projections: Projections) -> 
     if site.has_antigen:
         antigen = AntigenCurves(paths("antigen"), paths("child_antigen"), profile("antigen"))
     breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
-    biting = np.append(timeline.biting, timeline.futures[0].biting[: timeline.horizon])
+    biting = np.append(timeline.biting, timeline.strategies[0].biting[: timeline.horizon])
     prevented = timeline.origin + np.arange(len(biting)) / 12, 1 - biting
     return Curves(
         paths("mf"), profile("mf"), breakpoints, antigen, prevented if biting.min() < 1 else None

@@ -6,10 +6,10 @@ import numpy as np
 
 from lfjax.language import stored
 from lfjax.report.words import chance, percent, quoted
-from lfjax.study.forecast.strategies import Outcome
+from lfjax.study.forecast.outcomes import Outcome
 from lfjax.study.page.decision import NOTABLE_RISK, longest_span
-from lfjax.study.site.futures import NO_STRATEGY
 from lfjax.study.site.resolve import Site
+from lfjax.study.site.strategies import NO_STRATEGY
 from lfjax.study.summary.format import StrategySummary
 
 
@@ -21,11 +21,11 @@ def _weak_control(outcomes: Sequence[Outcome]) -> Iterator[str]:
         "The vector control in place does not cut biting to the threshold, so the breakpoint at the "
         "TBR, {aim}, is too high to stop at. Aim for {left}, the breakpoint at the biting rate that "
         "is left, or strengthen the control."
-        if weak[0].future.name == NO_STRATEGY
+        if weak[0].strategy.name == NO_STRATEGY
         else "The vector control of {names} does not cut biting to the threshold, so the breakpoint "
         "at the TBR, {aim}, is too high to stop at. Aim for {left}, the breakpoint at the biting "
         "rate that is left, or strengthen the control.",
-        names=quoted(each.future.name for each in weak),
+        names=quoted(each.strategy.name for each in weak),
         aim=percent(weak[0].breakpoint),
         left=percent(min(each.controlled_breakpoint for each in weak)),
     )
@@ -34,11 +34,12 @@ def _weak_control(outcomes: Sequence[Outcome]) -> Iterator[str]:
 def _worms_outlast(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
     usual = 2 * (1 - site.settings.elimination_probability)
     risks = {
-        each.future.name: float(
+        each.strategy.name: float(
             np.mean(np.isfinite(each.months_to(each.breakpoint)) & each.ending.resurgent)
         )
         for each in outcomes
-        if each.future.stop_at == "breakpoint" and each.controlled_breakpoint >= each.breakpoint / 2
+        if each.strategy.stop_at == "breakpoint"
+        and each.controlled_breakpoint >= each.breakpoint / 2
     }
     if risks := {name: risk for name, risk in risks.items() if risk > usual}:
         yield stored(
@@ -54,9 +55,9 @@ def _never_surveyed(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
         return
     owed = int(rules.progress.effective_owed)
     if names := [
-        each.future.name
+        each.strategy.name
         for each in outcomes
-        if each.held is not None and sum(rules.effective(each.future.reported)) < owed
+        if each.held is not None and sum(rules.effective(each.strategy.reported)) < owed
     ]:
         yield stored(
             "Under {names}, no survey is ever held: {owed} more rounds at {least} or more must come "
@@ -86,7 +87,7 @@ def outcome_warnings(
     site: Site, outcomes: Sequence[Outcome], entries: Sequence[StrategySummary]
 ) -> list[str]:
     """For a posterior. The risk that a programme would see comes first."""
-    named = {each.future.name: entry for each, entry in zip(outcomes, entries, strict=True)}
+    named = {each.strategy.name: entry for each, entry in zip(outcomes, entries, strict=True)}
     return [
         *_false_pass(named),
         *_never_surveyed(site, outcomes),

@@ -24,8 +24,8 @@ from lfjax.study.fit.diagnostics import drift_warnings, fit_warnings
 from lfjax.study.fit.predictive import held_out
 from lfjax.study.forecast.accounts import accounts
 from lfjax.study.forecast.comeback import back_over_1_percent
+from lfjax.study.forecast.outcomes import Outcome, Projections
 from lfjax.study.forecast.programmes import mark_unbeaten, next_survey, programme
-from lfjax.study.forecast.strategies import Outcome, Projections
 from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshold
 from lfjax.study.page.forecasts import lean_warnings
 from lfjax.study.site.resolve import Site
@@ -66,7 +66,7 @@ def _strategy(
         "below_breakpoint": (to_break[:, None] <= 12 * years).mean(axis=0).tolist(),
     }
     fates: AfterStopping = {
-        "stops_at": outcome.future.stop_at or "last round",
+        "stops_at": outcome.strategy.stop_at or "last round",
         "elimination": outcome.ending.eliminated.mean(),
         "resurgence": outcome.ending.resurgent.mean(),
         "undecided": (~outcome.ending.eliminated & ~outcome.ending.resurgent).mean(),
@@ -90,7 +90,7 @@ def _strategy(
     }
     if is_posterior and outcome.held is not None:
         entry["programme"] = programme(site, members, outcome)
-    if books := accounts(site, members, outcome.future, outcome.ending.given, outcome.held):
+    if books := accounts(site, members, outcome.strategy, outcome.ending.given, outcome.held):
         entry["treatments"] = interval(books.treatments.sum(axis=1))
         if books.cost is not None:
             entry["cost"] = interval(books.cost)
@@ -185,13 +185,13 @@ def summarise(
             for kind, values in breakpoints.items()
         },
         "strategies": {
-            o.future.name: entry for o, entry in zip(proposed, entries[1:], strict=True)
+            o.strategy.name: entry for o, entry in zip(proposed, entries[1:], strict=True)
         },
         "no_further_treatment": entries[0],
         "comparisons": [
             {
-                "first": a.future.name,
-                "second": b.future.name,
+                "first": a.strategy.name,
+                "second": b.strategy.name,
                 **compare_times(a.months_to(a.breakpoint), b.months_to(b.breakpoint)),
             }
             for a, b in itertools.combinations(proposed if fit.is_posterior else (), 2)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from lfjax.age.regimens import Regimen, Rounds, find_regimen
 from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
-from lfjax.inputs.schema import Phase, Strategy, VectorControl
+from lfjax.inputs.schema import Phase, StrategySettings, VectorControl
 from lfjax.study.site.coverage import Coverage, Reported
 from lfjax.study.site.treatment import biting_under, check_ages, past_biting
 
@@ -18,7 +18,7 @@ _LONG_RUN = 12 * 1000 + np.arange(360.0)
 
 
 @dataclass(frozen=True)
-class Future:
+class Strategy:
     """One strategy. Its months count from the end of the history."""
 
     name: str
@@ -84,26 +84,24 @@ def _control_months(control: VectorControl | None, horizon: int) -> int:
     return horizon if control.years is None else min(round(12 * control.years), horizon)
 
 
-def build_future(
-    strategy: Strategy,
+def build_strategy(
+    keys: StrategySettings,
     coverage: Coverage,
     known: dict[str, Regimen],
     origin: float,
     start: int,
     horizon: int,
     lasting_net_use: float,
-) -> Future:
+) -> Strategy:
     """Lay out one strategy. Targets are read just before each round, and as often after the last."""
-    has_drugs = any(
-        getattr(strategy, key) not in (None, ()) for key in (*Phase.model_fields, "then")
-    )
-    phases = [strategy, *strategy.then] if has_drugs else []
+    has_drugs = any(getattr(keys, key) not in (None, ()) for key in (*Phase.model_fields, "then"))
+    phases = [keys, *keys.then] if has_drugs else []
     if any(phase.rounds is None for phase in phases[:-1]):
         raise InputError(
             "a phase that is followed by `then` needs a number of rounds. Add `rounds`."
         )
     open_ended = bool(phases) and phases[-1].rounds is None
-    if strategy.stop_at and not open_ended:
+    if keys.stop_at and not open_ended:
         raise InputError(
             "stop_at is for rounds that go on until a target is met. Remove it, or remove `rounds`."
         )
@@ -119,20 +117,20 @@ def build_future(
         past = past_biting(coverage.settings, origin, months + start)
         return (
             past
-            if strategy.vector_control is None
-            else np.minimum(past, biting_under(strategy.vector_control, months))
+            if keys.vector_control is None
+            else np.minimum(past, biting_under(keys.vector_control, months))
         )
 
     given, reported = coverage.convert({m: dose for m, dose in rounds.items() if dose[1] > 0})
-    return Future(
-        name=strategy.name,
+    return Strategy(
+        name=keys.name,
         rounds=given,
         reported=reported,
-        control_months=_control_months(strategy.vector_control, horizon),
+        control_months=_control_months(keys.vector_control, horizon),
         biting=biting(np.arange(horizon + MONTHS_AFTER_HORIZON, dtype=float)),
         lasting_biting=biting(_LONG_RUN),
-        nets_lapse=strategy.nets_lapse,
-        lasting_net_use=0.0 if strategy.nets_lapse else lasting_net_use,
+        nets_lapse=keys.nets_lapse,
+        lasting_net_use=0.0 if keys.nets_lapse else lasting_net_use,
         readings=readings,
-        stop_at=(strategy.stop_at or "breakpoint") if open_ended else None,
+        stop_at=(keys.stop_at or "breakpoint") if open_ended else None,
     )

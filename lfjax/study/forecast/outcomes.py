@@ -14,10 +14,10 @@ from lfjax.ensemble.progress import task
 from lfjax.ensemble.statistics import WHO_TARGET, first_true
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.comeback import Comeback, comeback
-from lfjax.study.forecast.running import Course, Flags, Population, Profiles, Reading, Record
+from lfjax.study.forecast.running import Flags, Population, Profiles, Reading, Record, Run
 from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshold, solve_thresholds
-from lfjax.study.site.futures import MONTHS_AFTER_HORIZON, NO_STRATEGY, Future
 from lfjax.study.site.resolve import Site
+from lfjax.study.site.strategies import MONTHS_AFTER_HORIZON, NO_STRATEGY, Strategy
 
 _LOOK_MONTHS = 12  # the last stretch, over which worms are seen to rise or fall
 _AT_ONCE = 2  # strategies, so that no core waits while a run's last chunk ends
@@ -35,7 +35,7 @@ class Ending(NamedTuple):
 class Outcome:
     """One strategy's results, by member."""
 
-    future: Future
+    strategy: Strategy
     breakpoint_kind: str  # "at_abr", or "at_tbr" under lasting vector control
     breakpoint: float
     controlled_breakpoint: float  # at the biting rate that is left; infinite if nothing can last
@@ -53,12 +53,12 @@ class Outcome:
 
     def months_to(self, target: float) -> Floats:
         """The first reading under the target; infinite if there is none within the horizon."""
-        return first_true((self.path < target) & self.future.readings)
+        return first_true((self.path < target) & self.strategy.readings)
 
     def rounds_before(self, months: Floats) -> Floats:
         """The rounds given before each member's month."""
         if self.held is None:
-            counts = np.searchsorted(sorted(self.future.rounds), months)
+            counts = np.searchsorted(sorted(self.strategy.rounds), months)
         else:
             given = self.ending.given
             counts = (given & (np.arange(given.shape[1]) < months[:, None])).sum(axis=1)
@@ -75,9 +75,11 @@ class Projections:
     outcomes: tuple[Outcome, ...]
 
 
-def site_breakpoint(site: Site, thresholds: SiteThresholds, future: Future) -> tuple[str, float]:
+def site_breakpoint(
+    site: Site, thresholds: SiteThresholds, strategy: Strategy
+) -> tuple[str, float]:
     """As in the papers: the breakpoint at the TBR under vector control, else at the site's ABR."""
-    controlled = future.is_controlled
+    controlled = strategy.is_controlled
     values = thresholds.breakpoint_at_tbr if controlled else thresholds.breakpoint_at_abr
     return "at_tbr" if controlled else "at_abr", elimination_threshold(
         values, site.settings.elimination_probability
@@ -85,13 +87,13 @@ def site_breakpoint(site: Site, thresholds: SiteThresholds, future: Future) -> t
 
 
 def to_the_end(
-    future: Future, *, monthly: bool, stop_below: float = 0.0, by_surveys: bool = False
-) -> Course:
+    strategy: Strategy, *, monthly: bool, stop_below: float = 0.0, by_surveys: bool = False
+) -> Run:
     """On past the horizon, with the readings that `ending_of` and `comeback` need."""
-    read = np.pad(future.readings | monthly, (0, MONTHS_AFTER_HORIZON))
-    read[len(future.readings) - 1 :: 12] = read[[-1 - _LOOK_MONTHS, -1]] = True
-    rule = future.readings, stop_below, by_surveys, future.reported
-    return Course(future.rounds, future.biting, read, *rule, future.nets_lapse)
+    read = np.pad(strategy.readings | monthly, (0, MONTHS_AFTER_HORIZON))
+    read[len(strategy.readings) - 1 :: 12] = read[[-1 - _LOOK_MONTHS, -1]] = True
+    rule = strategy.readings, stop_below, by_surveys, strategy.reported
+    return Run(strategy.rounds, strategy.biting, read, *rule, strategy.nets_lapse)
 
 
 def ending_of(record: Record, edge: SiteThresholds, site: Site) -> Ending:
@@ -131,67 +133,69 @@ class _Runs:
 
     @staticmethod
     def start(present: Population, history: Reading | None) -> "_Runs":
-        future, site = present.site.timeline.futures[0], present.site
-        course = to_the_end(future, monthly=True, by_surveys=site.tas_passed > 0)
+        strategy, site = present.site.timeline.strategies[0], present.site
+        run = to_the_end(strategy, monthly=True, by_surveys=site.tas_passed > 0)
         unsettled = {"net_effect", "baseline_transmission"} & set(present.members)
-        if present.month or unsettled or (future.biting != 1).any():
-            return _Runs(present, history, present.run(course)[1])
+        if present.month or unsettled or (strategy.biting != 1).any():
+            return _Runs(present, history, present.run(run)[1])
         # Nothing is ever done, so each member stays at its equilibrium.
         now = Reading.of(present.seen)
-        level = jax.tree.map(lambda x: np.repeat(x[:, None], len(course.read), 1), now)
+        level = jax.tree.map(lambda x: np.repeat(x[:, None], len(run.read), 1), now)
         nothing: Any = np.zeros(level.mf.shape, np.int8)
         held = Held(nothing, nothing) if site.survey_rules else None
         return _Runs(present, history, Record(level, nothing > 0, held))
 
-    def __call__(self, course: Course) -> Record:
+    def __call__(self, run: Run) -> Record:
         site, known = self.present.site, self.untreated
-        idle = course.judged[0] & (known.reading.mf[:, 0] < course.stop_below) | (not course.rounds)
-        if course.by_surveys:
+        idle = run.judged[0] & (known.reading.mf[:, 0] < run.stop_below) | (not run.rounds)
+        if run.by_surveys:
             idle = (site.tas_passed > 0) & (np.asarray(known.held).min(axis=(0, 2)) >= 0)
-        idle &= np.array_equal(course.biting, site.timeline.futures[0].biting)
-        idle &= not course.nets_lapse
+        idle &= np.array_equal(run.biting, site.timeline.strategies[0].biting)
+        idle &= not run.nets_lapse
         # Whole chunks, as a smaller one would be compiled anew.
         chunk = default_chunk_size(PROJECTION_CHUNK, lanes()[0])
         rows = np.argsort(idle, kind="stable")[: -(-np.sum(~idle) // chunk) * chunk]
         if len(rows) == len(idle):
-            return self.present.run(course)[1]
+            return self.present.run(run)[1]
         record: Record = jax.tree.map(np.array, known)
         if len(rows):
-            own = self.present.only(rows).run(course)[1]
+            own = self.present.only(rows).run(run)[1]
             for whole, part in zip(*map(jax.tree.leaves, (record, own)), strict=True):
                 whole[rows] = part
         return record
 
 
-def _outcome(run: _Runs, future: Future, aim: tuple[str, float], edge: SiteThresholds) -> Outcome:
-    horizon, site = len(future.readings) - 1, run.present.site
+def _outcome(
+    runs: _Runs, strategy: Strategy, aim: tuple[str, float], edge: SiteThresholds
+) -> Outcome:
+    horizon, site = len(strategy.readings) - 1, runs.present.site
     exact = elimination_threshold(edge.breakpoint_at_abr, site.settings.elimination_probability)
-    if future.stop_at in ("breakpoint", "1%"):
+    if strategy.stop_at in ("breakpoint", "1%"):
         every_month = np.ones(horizon + 1, bool)
-        whole = Course(future.rounds, future.biting, every_month, nets_lapse=future.nets_lapse)
-        record = run.present.run(whole)[1]
-        target = WHO_TARGET if future.stop_at == "1%" else aim[1]
-        stopped = run(course := to_the_end(future, monthly=False, stop_below=target))
+        whole = Run(strategy.rounds, strategy.biting, every_month, nets_lapse=strategy.nets_lapse)
+        record = runs.present.run(whole)[1]
+        target = WHO_TARGET if strategy.stop_at == "1%" else aim[1]
+        stopped = runs(run := to_the_end(strategy, monthly=False, stop_below=target))
     else:
-        course = to_the_end(future, monthly=True, by_surveys=future.stop_at == "tas")
-        stopped = record = run(course)
+        run = to_the_end(strategy, monthly=True, by_surveys=strategy.stop_at == "tas")
+        stopped = record = runs(run)
     ending = ending_of(stopped, edge, site)
-    back = comeback(site.timeline, run.history, future, stopped, course.read)
+    back = comeback(site.timeline, runs.history, strategy, stopped, run.read)
     kept = record.reading._replace(worms=None), record.held
     readings, held = jax.tree.map(lambda x: np.array(x[:, : horizon + 1]), kept)
-    if future.stop_at != "tas":
-        return Outcome(future, *aim, exact, readings, ending, back)
-    twin = ending_of(run(to_the_end(future, monthly=False, stop_below=aim[1])), edge, site)
+    if strategy.stop_at != "tas":
+        return Outcome(strategy, *aim, exact, readings, ending, back)
+    twin = ending_of(runs(to_the_end(strategy, monthly=False, stop_below=aim[1])), edge, site)
     back = back._replace(stopped_under=back.stopped_under & has_stopped(site, held))
-    return Outcome(future, *aim, exact, readings, ending, back, held, twin)
+    return Outcome(strategy, *aim, exact, readings, ending, back, held, twin)
 
 
-def project_futures(
+def project_strategies(
     site: Site, members: dict[str, Floats], thresholds: SiteThresholds, seed: int
 ) -> Projections:
     """Project each strategy to the horizon. Then stop it, and see what becomes of each member."""
-    futures, outcomes = site.timeline.futures, []
-    left = {future.name: future.biting_left(members) for future in futures}
+    strategies, outcomes = site.timeline.strategies, []
+    left = {strategy.name: strategy.biting_left(members) for strategy in strategies}
     edges = {np.ones(len(left[NO_STRATEGY])).tobytes(): thresholds}
     dips = jax.tree.map(lambda x: x[: len(left[NO_STRATEGY])], thresholds.dips)
     with task("Projecting") as report, ThreadPoolExecutor(_AT_ONCE) as pool:
@@ -202,14 +206,14 @@ def project_futures(
                 edges[key] = solve_thresholds(members, site.model, site.precision, biting, dips)
         context, runs = copy_context(), _Runs.start(present, history)
 
-        def project(future: Future) -> Outcome:
+        def project(strategy: Strategy) -> Outcome:
             aim, edge = (
-                site_breakpoint(site, thresholds, future),
-                edges[left[future.name].tobytes()],
+                site_breakpoint(site, thresholds, strategy),
+                edges[left[strategy.name].tobytes()],
             )
-            return context.copy().run(_outcome, runs, future, aim, edge)
+            return context.copy().run(_outcome, runs, strategy, aim, edge)
 
-        for outcome in pool.map(project, futures):
+        for outcome in pool.map(project, strategies):
             outcomes.append(outcome)
-            report(len(outcomes) / len(futures))
+            report(len(outcomes) / len(strategies))
     return Projections(baseline, profiles, history, tuple(outcomes))

@@ -123,7 +123,7 @@ def _leaps(months: NDArray[np.int64]) -> _Leap:
     return _Leap(*fields)
 
 
-class Ladder(NamedTuple):
+class AgeGrid(NamedTuple):
     """The steps up to one maximum age, as data."""
 
     leaps: _Leap
@@ -132,15 +132,15 @@ class Ladder(NamedTuple):
     lagged: Any
 
     @staticmethod
-    def up_to(cells: int) -> "Ladder":
+    def up_to(cells: int) -> "AgeGrid":
         nodes, _, lagged = _tables(cells)
         months = np.diff(nodes, prepend=1)
         leaps = _leaps(np.append(months[1:], months[-1]))
         # Copies, as JAX remembers the precision in which it first saw an array: see `compiling.jit`.
-        return Ladder(leaps, 1.0 * nodes, 1.0 * months, lagged.copy())
+        return AgeGrid(leaps, 1.0 * nodes, 1.0 * months, lagged.copy())
 
 
-class Rungs(NamedTuple):
+class GridSteps(NamedTuple):
     """What one member's pass needs at each step. None of it depends on the force of infection.
 
     The worms run one step ahead of the mf, because the cubic needs the output at the next node.
@@ -154,14 +154,14 @@ class Rungs(NamedTuple):
     bitten: Array  # the same times h
 
 
-def _gains(tables: Ladder, log_survival: Array) -> tuple[Array, ...]:
+def _gains(tables: AgeGrid, log_survival: Array) -> tuple[Array, ...]:
     """What an output at each of four nodes leaves at the end of each step, as it decays."""
     dtype = log_survival.dtype
     survival = jnp.exp(log_survival * jnp.arange(tables.lagged.shape[-1], dtype=dtype))
     return tuple(jnp.dot(w.astype(dtype), survival, precision="highest") for w in tables.lagged)
 
 
-def steady_level(tables: Ladder, production: Array, decay: Array, adults: Array) -> Array:
+def steady_level(tables: AgeGrid, production: Array, decay: Array, adults: Array) -> Array:
     """A marker at each node, from W there."""
     log_survival = jnp.log1p(-decay)
     around = jnp.append(jnp.pad(adults, (2, 0)), 2 * adults[-1] - adults[-2])
@@ -179,7 +179,7 @@ def steady_level(tables: Ladder, production: Array, decay: Array, adults: Array)
 
 
 @partial(jax.jit, static_argnames="form")
-def rungs(p: AgeParameters, tables: Ladder, form: Exposure, community: Array) -> Rungs:
+def grid_steps(p: AgeParameters, tables: AgeGrid, form: Exposure, community: Array) -> GridSteps:
     """Prepare for any number of passes. `community` is the weight of each node."""
     tables = jax.tree.map(lambda x: x.astype(community.dtype), tables)
     log_survival = jnp.log1p(-p.mf_mortality)
@@ -201,20 +201,20 @@ def rungs(p: AgeParameters, tables: Ladder, form: Exposure, community: Array) ->
         bitten = weight * biology.relative_exposure(p, node + p.prepatency, form)
         return (first, middle, last), jnp.exp(log_survival * span), weight, bitten
 
-    # A map, not array arithmetic: under vmap its results are stored step by step, as `climb` reads
+    # A map, not array arithmetic: under vmap its results are stored step by step, as `integrate` reads
     # them. Otherwise every pass on a CPU would transpose them first.
     exposure, decay, weight, bitten = loops.each(prepare, (*tables[:3], community))
-    return Rungs(tables.leaps, exposure, decay, gains, weight, bitten)
+    return GridSteps(tables.leaps, exposure, decay, gains, weight, bitten)
 
 
 def _leap_worms(
-    p: AgeParameters, force: Array, rung: Rungs, worms: Array, immunity: Array
+    p: AgeParameters, force: Array, step: GridSteps, worms: Array, immunity: Array
 ) -> tuple[Array, Array]:
     def change(worms: Array, immunity: Array, stage: int) -> tuple[Array, Array]:
-        gained = biology.new_worms(p, force, rung.exposure[stage], worms, immunity)
+        gained = biology.new_worms(p, force, step.exposure[stage], worms, immunity)
         return gained - p.worm_mortality * worms, worms - p.immunity_waning * immunity
 
-    months, middle, turn, middle_months = rung.leap
+    months, middle, turn, middle_months = step.leap
     straight, outer = 2 * middle - turn, (months - middle_months) / 2
     dw1, di1 = change(worms, immunity, 0)
     dw2, di2 = change(worms + middle * dw1, immunity + middle * di1, 1)
@@ -227,7 +227,7 @@ def _leap_worms(
     )
 
 
-class _Climb(NamedTuple):
+class _Node(NamedTuple):
     worms: Array
     immunity: Array
     outputs: tuple[Array, ...]  # mf output at the last three nodes
@@ -236,9 +236,9 @@ class _Climb(NamedTuple):
     mf_bitten: Array  # Σ π h M so far
 
 
-def climb(
+def integrate(
     p: AgeParameters,
-    steps: Rungs,
+    steps: GridSteps,
     uptake: Callable[[Array], Array],
     form: Exposure,
     force: Array,
@@ -247,19 +247,19 @@ def climb(
     """One pass over the nodes at a constant force of infection; if `fused`, `as_one_kernel`."""
     survival = biology.prepatent_survival(p)
 
-    def advance(state: _Climb, rung: Rungs) -> tuple[_Climb, tuple[Array, ...]]:
-        worms, immunity = _leap_worms(p, force, rung, state.worms, state.immunity)
+    def advance(state: _Node, step: GridSteps) -> tuple[_Node, tuple[Array, ...]]:
+        worms, immunity = _leap_worms(p, force, step, state.worms, state.immunity)
         outputs = (*state.outputs, biology.mf_output(p, survival * worms))
-        gained = sum(gain * output for gain, output in zip(rung.mf_gain, outputs, strict=True))
-        mf = jnp.maximum(state.mf * rung.mf_decay + gained, 0)
-        taken = state.uptake + rung.weight * uptake(mf)
-        mf_bitten = state.mf_bitten + rung.bitten * mf
+        gained = sum(gain * output for gain, output in zip(step.mf_gain, outputs, strict=True))
+        mf = jnp.maximum(state.mf * step.mf_decay + gained, 0)
+        taken = state.uptake + step.weight * uptake(mf)
+        mf_bitten = state.mf_bitten + step.bitten * mf
         profiles = mf, survival * state.worms, state.immunity
-        return _Climb(worms, immunity, outputs[1:], mf, taken, mf_bitten), profiles
+        return _Node(worms, immunity, outputs[1:], mf, taken, mf_bitten), profiles
 
     zero = jnp.zeros_like(force)
     worms = biology.new_worms(p, force, biology.relative_exposure(p, 2 + zero, form), zero, zero)
     outputs = (zero, zero, biology.mf_output(p, survival * worms))
-    start = _Climb(worms, zero, outputs, zero, zero, zero)
+    start = _Node(worms, zero, outputs, zero, zero, zero)
     end, profiles = as_one_kernel(lambda: loops.scan(advance, start, steps, _FUSED), fused)()
     return Steady(biology.l3_per_vector(p, end.uptake, end.mf_bitten), *profiles)
