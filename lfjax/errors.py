@@ -2,7 +2,7 @@
 
 import errno
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Literal
 
@@ -47,6 +47,14 @@ def lacks_memory(error: BaseException) -> bool:
         or (isinstance(error, OSError) and error.errno == errno.ENOMEM)
         or (type(error) in (RuntimeError, ImportError) and bool(_NO_ROOM.search(str(error))))
     )
+
+
+def one_of(name: str, value: object, choices: Collection[object]) -> None:
+    """Refuse a value that is none of the choices."""
+    if value not in tuple(choices):
+        texts = list(map(str, choices))
+        offer = " or ".join(texts) if len(texts) < 3 else f"from {', '.join(texts)}"
+        raise InputError(f"{name} is {value!r}; choose {offer}.")
 
 
 @contextmanager

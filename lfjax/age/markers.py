@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 
 from lfjax.age.biology import share_with_any
 from lfjax.age.parameters import AgeParameters
-from lfjax.errors import InputError
+from lfjax.errors import InputError, one_of
 
 Levels = dict[str, Array]  # the mean of each marker in each cohort, by the name of its test
 
@@ -45,8 +45,7 @@ def carried(p: AgeParameters) -> list[str]:
 
 
 def _parameter(p: AgeParameters, test: str, name: str) -> Array:
-    if test not in MARKERS:
-        raise InputError(f"test is {test!r}; choose {' or '.join(MARKERS)}.")
+    one_of("test", test, MARKERS)
     if missing := [n for n in parameter_names(test) if getattr(p, n) is None]:
         raise InputError(
             f"{test.capitalize()} needs these parameters: {', '.join(missing)}. Add them, or draw "

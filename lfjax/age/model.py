@@ -15,7 +15,7 @@ from lfjax.age import biology
 from lfjax.age.biology import Exposure, Vector
 from lfjax.age.parameters import MAX_PREPATENCY, AgeParameters, in_domain
 from lfjax.age.schemes import age_grid
-from lfjax.errors import InputError
+from lfjax.errors import InputError, one_of
 from lfjax.numerics import loops
 from lfjax.numerics.domains import POSITIVE_COUNT, Domain, as_array, setting
 
@@ -90,10 +90,10 @@ class AgeModel(eqx.Module):
     ) -> None:
         if max_prepatency is None:
             max_prepatency = 26 if vector == "simulium" else 9
-        _one_of("vector", vector, get_args(Vector))
-        _one_of("exposure", exposure, get_args(Exposure))
-        _one_of("scheme", scheme, get_args(Scheme))
-        _one_of("cohort_months", cohort_months, COHORT_MONTHS)
+        one_of("vector", vector, get_args(Vector))
+        one_of("exposure", exposure, get_args(Exposure))
+        one_of("scheme", scheme, get_args(Scheme))
+        one_of("cohort_months", cohort_months, COHORT_MONTHS)
         age_decay = setting("age_decay", age_decay, Domain(0, MAX_AGE_DECAY))
         longest = setting("max_prepatency", max_prepatency, Domain(1, MAX_PREPATENCY))
         self.vector, self.exposure, self.scheme = vector, exposure, scheme
@@ -196,8 +196,3 @@ def uptake(model: AgeModel, p: AgeParameters, mf: Array, z: Array | None = None)
     if model._facilitated is None:
         return own(model.vector == "anopheles")
     return loops.rarely(model._facilitated, partial(own, True), partial(own, False))
-
-
-def _one_of(name: str, value: object, choices: Sequence[object]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} is {value!r}; choose from {', '.join(map(str, choices))}.")

@@ -14,7 +14,7 @@ from scipy import special
 
 from lfjax.age.model import DEFAULT_MAX_OVERLAP
 from lfjax.age.schedules import Schedule
-from lfjax.errors import InputError
+from lfjax.errors import InputError, one_of
 from lfjax.numerics.domains import (
     COUNT,
     FRACTION,
@@ -215,8 +215,7 @@ def schedule(
     Examples:
         >>> lfjax.schedule(120, "IDA", [0.5, 0.65, 0.8], rounds=3)
     """
-    if disease not in REGIMENS:
-        raise InputError(f"disease is {disease!r}; choose from {', '.join(REGIMENS)}.")
+    one_of("disease", disease, REGIMENS)
     drug = REGIMENS[disease][find_regimen(regimen, REGIMENS[disease])].without_spread()
     months = setting("months", months, COUNT)
     spacing = drug.every_months if every_months is None else every_months

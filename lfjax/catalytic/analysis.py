@@ -24,6 +24,7 @@ from lfjax.catalytic.likelihood import Curve, chi_square_test
 from lfjax.catalytic.model import FORMS, CatalyticModel, plateau
 from lfjax.catalytic.tables import EXAMPLE, Groups, read_groups
 from lfjax.errors import InputError
+from lfjax.numerics.domains import FRACTION, POSITIVE, check
 from lfjax.tables.frames import Source, TableLike, as_source
 from lfjax.tables.json_text import plain, to_json
 from lfjax.tables.writing import write_files
@@ -78,14 +79,6 @@ def _threshold(groups: Groups, choice: float | str) -> tuple[ThresholdRule, floa
     if not 0 <= value < math.inf:
         raise InputError(f"X0 is {choice!r}; give an exposure of 0 or more, 'fit' or 'first'.")
     return "given", value
-
-
-def _check_control(reduction: float, loss_rate: float, infection_rate: float | None) -> None:
-    if not 0 <= reduction <= 1:
-        raise InputError(f"reduction is {reduction:g}; it must be a fraction: write 0.4 for 40%.")
-    for name, rate in (("loss_rate", loss_rate), ("infection_rate", infection_rate)):
-        if rate is not None and not 0 < rate < math.inf:
-            raise InputError(f"{name} is {rate:g}; it must be a rate per year above 0.")
 
 
 def _entry(groups: Groups, curve: Curve, fitted: bool) -> FormFit:
@@ -198,7 +191,10 @@ def fit_catalytic(
         >>> risk = {"year": [1997, 1998, 1999], "risk_index": [0.03, 0.04, 0.03]}
         >>> lfjax.fit_catalytic(surveys, risk, threshold=0).summary["preferred"]
     """
-    _check_control(reduction, loss_rate, infection_rate)
+    check("reduction", reduction, FRACTION)
+    check("loss_rate", loss_rate, POSITIVE)
+    if infection_rate is not None:
+        check("infection_rate", infection_rate, POSITIVE)
     source = as_source("surveys", surveys)
     groups, notes = read_groups(source, as_source("risk", risk))
     if not groups.positive.any():

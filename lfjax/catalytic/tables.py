@@ -9,8 +9,9 @@ from lfjax.catalytic.model import cumulative_exposure, risk_index
 from lfjax.inputs.examples import FOLDER
 from lfjax.inputs.rows.assays import read_tests
 from lfjax.inputs.schema import LAST_YEAR
+from lfjax.tables.columns import TOTAL, Table, quote
 from lfjax.tables.frames import Source
-from lfjax.tables.reader import TOTAL, Table, quote, read_table
+from lfjax.tables.reader import read_table
 
 Floats = NDArray[np.float64]
 EXAMPLE = tuple(FOLDER / "past-exposure" / f"simulated-{name}.csv" for name in ("surveys", "risk"))

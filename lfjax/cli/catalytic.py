@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lfjax.cli.terminal import AsJson, say, say_table, warn
+from lfjax.cli.terminal import AsJson, say, say_json, say_table, warn
 from lfjax.errors import InputError
 
 
@@ -44,7 +44,6 @@ def catalytic(
     """Fit children's prevalence to their past exposure to infective bites."""
     from lfjax.catalytic import tables, text
     from lfjax.catalytic.analysis import fit_catalytic
-    from lfjax.tables.json_text import to_json
     from lfjax.tables.writing import check_writable
 
     if example and surveys is None:
@@ -66,7 +65,7 @@ def catalytic(
         result.save(out)
     warn(summary["warnings"])
     if as_json:
-        say(to_json(summary).rstrip())
+        say_json(summary)
         return
     say("\n".join(text.opening(summary)) + "\n")
     say_table(text.fit_table(summary))

@@ -6,7 +6,19 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from lfjax.cli.terminal import AsJson, Seed, computing, say, say_table, warn
+from lfjax.cli.terminal import (
+    AsJson,
+    Ranges,
+    Seed,
+    computing,
+    given,
+    note,
+    ranges,
+    say,
+    say_json,
+    say_table,
+    warn,
+)
 from lfjax.comet.format import CometSummary
 from lfjax.errors import InputError
 
@@ -24,24 +36,14 @@ Members = Annotated[Path | None, typer.Option(help="A table of members to use in
 Size = Annotated[int, typer.Option(min=1, max=100_000, help="Members for each baseline.")]
 MaxDraws = Annotated[int, typer.Option(min=1, max=10**8, help="The most draws for each baseline.")]
 Tolerance = Annotated[float, typer.Option(help="How far a member may be from the baseline.")]
-Changes = Annotated[
-    list[str] | None,
-    typer.Option("--set", help="NAME=VALUE fixes a parameter; NAME=LOW:HIGH gives it a range."),
-]
+
 Out = Annotated[Path | None, typer.Option(help="A folder for the JSON, tables and figures.")]
 
 
 def _changes(settings: list[str] | None) -> dict[str, Any]:
     from lfjax.comet.priors import comet_priors
 
-    changes: dict[str, Any] = {}
-    for setting in settings or ():
-        name, _, text = setting.partition("=")
-        try:
-            bounds = tuple(map(float, text.split(":")))
-        except ValueError:
-            raise InputError(f"--set is {setting!r}; write NAME=VALUE or NAME=LOW:HIGH.") from None
-        changes[name.strip()] = bounds[0] if len(bounds) == 1 else bounds
+    changes = {name: x for setting in settings or () for name, x in ranges([setting]).items()}
     comet_priors(**changes)  # refuses a name that is no parameter
     return changes
 
@@ -66,30 +68,24 @@ def _ensembles(
     )
 
 
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value not in (None, [])}
-
-
 def _answer(
     job: Callable[..., CometSummary], out: Path | None, as_json: bool, /, **options: Any
 ) -> None:
     from lfjax.comet.text import text_blocks
-    from lfjax.tables.json_text import to_json
     from lfjax.tables.writing import check_writable
 
     if out:
         check_writable(out)
     with computing():
-        summary = job(**_given(**options))
+        summary = job(**given(**options))
     if out:
         from lfjax.comet.figures import figure_notes
         from lfjax.comet.saving import save_summary
 
         say(f"Wrote {', '.join(save_summary(summary, out))} to {out}", error=True)
-        for note in figure_notes(summary):
-            say(f"Note: {note}", error=True)
+        note(figure_notes(summary))
     if as_json:
-        say(to_json(summary).rstrip())
+        say_json(summary)
     else:
         for i, block in enumerate(text_blocks(summary)):
             if i:
@@ -108,7 +104,7 @@ def fit(
     regimen: Annotated[str, typer.Option(help="Of the rounds in the column coverage.")] = "DA",
     starts: Annotated[int, typer.Option(min=1, max=10_000, help="Of the optimiser.")] = 32,
     steps: Annotated[int, typer.Option(min=1, max=100_000, help="Of Adam, and of L-BFGS.")] = 200,
-    settings: Changes = None,
+    settings: Ranges = None,
     seed: Seed = 0,
     out: Out = None,
     as_json: AsJson = False,
@@ -134,7 +130,7 @@ def rounds(
     size: Size = 250,
     max_draws: MaxDraws = 100_000,
     tolerance: Tolerance = 0.005,
-    settings: Changes = None,
+    settings: Ranges = None,
     seed: Seed = 0,
     out: Out = None,
     as_json: AsJson = False,
@@ -158,7 +154,7 @@ def burden(
     size: Size = 250,
     max_draws: MaxDraws = 100_000,
     tolerance: Tolerance = 0.005,
-    settings: Changes = None,
+    settings: Ranges = None,
     seed: Seed = 0,
     out: Out = None,
     as_json: AsJson = False,
@@ -211,7 +207,7 @@ def migration(
     size: Size = 250,
     max_draws: MaxDraws = 100_000,
     tolerance: Tolerance = 0.005,
-    settings: Changes = None,
+    settings: Ranges = None,
     seed: Seed = 0,
     out: Out = None,
     as_json: AsJson = False,
@@ -220,7 +216,7 @@ def migration(
     from lfjax.comet.districts import comet_districts
     from lfjax.comet.migration import census_migration_rate, comet_migration
 
-    pair = _given(baseline=baseline, neighbour=neighbour, rate=rate, census=census)
+    pair = given(baseline=baseline, neighbour=neighbour, rate=rate, census=census)
     if districts is None:
         if index:
             raise InputError("--index names a district. Give the tables DISTRICTS and FLOWS too.")
@@ -251,15 +247,3 @@ def migration(
     _answer(
         job, out, as_json, **options, **goal, coverage=coverage, stopping=stopping, ensembles=source
     )
-
-
-def register(app: typer.Typer) -> None:
-    """Add these commands."""
-    group = typer.Typer(
-        help="COMET-LF: rounds to elimination, disease burden and migration.",
-        no_args_is_help=True,
-        rich_markup_mode=None,
-    )
-    for command in (fit, rounds, burden, migration):
-        group.command()(command)
-    app.add_typer(group, name="comet")

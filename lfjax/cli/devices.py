@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lfjax.cli.terminal import AsJson, say, say_table, warn
+from lfjax.cli.terminal import AsJson, say, say_json, say_table, warn
 from lfjax.errors import InputError
 
 _ROOM = 2**22  # bytes; about what the first run of a study keeps
@@ -17,7 +17,6 @@ _CHECKED = 8192  # members
 def _check(found: dict[str, Any], as_json: bool) -> None:
     from lfjax import __version__
     from lfjax.cli import device_check
-    from lfjax.tables.json_text import to_json
 
     if found["platform"] == "cpu":
         raise InputError(
@@ -30,7 +29,7 @@ def _check(found: dict[str, Any], as_json: bool) -> None:
         checks.append(check)
     kinds = ", ".join(device["kind"] for device in found["devices"])
     if as_json:
-        say(to_json(found | {"checks": [check._asdict() for check in checks]}).rstrip())
+        say_json(found | {"checks": [check._asdict() for check in checks]})
     else:
         say(f"lfjax {__version__}, JAX {found['jax']}, {kinds}, {found['cores']} CPU cores")
         rows = [
@@ -70,7 +69,6 @@ def devices(
     from lfjax.ensemble import devices as hardware
     from lfjax.ensemble.cache import CacheState, use_compilation_cache
     from lfjax.ensemble.cache_files import damaged_files
-    from lfjax.tables.json_text import to_json
 
     # A check times compiling too, and kept traces are for one platform.
     cache = CacheState(None) if check else use_compilation_cache(_ROOM)
@@ -101,7 +99,7 @@ def devices(
     if check:
         return _check(found, as_json)
     if as_json:
-        return say(to_json(found).rstrip())
+        return say_json(found)
     no_gpu = "; JAX sees no GPU (an NVIDIA one needs the `cuda` or `cuda12` extra)" * (
         platform == "cpu"
     )

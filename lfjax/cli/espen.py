@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from lfjax.cli.terminal import AsJson, say, say_table, warn
+from lfjax.cli.terminal import AsJson, say, say_json, say_table, warn
 
 
 def espen(
@@ -77,32 +77,12 @@ def espen(
 
     Every coverage is a share of the total population that needs treatment, as EpiCov is.
     """
+    options = {name: value for name, value in locals().items() if name != "as_json"}
     from lfjax.country.espen.importer import import_espen
-    from lfjax.tables.json_text import to_json
 
-    done = import_espen(
-        sites,
-        units,
-        out=out,
-        disease=disease and disease.casefold(),
-        vector=vector and vector.casefold(),
-        earlier_coverage=earlier_coverage,
-        unreported_coverage=unreported_coverage,
-        max_coverage=max_coverage,
-        future_coverage=future_coverage,
-        extra_rounds=extra_rounds,
-        earliest_year=earliest_year,
-        first_year_surveys=first_year_surveys.casefold(),
-        blood_volume_ul=blood_volume_ul,
-        never_treated=never_treated,
-        start_year=start_year,
-        net_effect=net_effect,
-        district_ratio=district_ratio,
-        baseline_transmission=baseline_transmission,
-        exposure_age=exposure_age,
-    )
+    done = import_espen(**options)
     if as_json:
-        return say(to_json(asdict(done) | {"study": str(done.study)}).rstrip())
+        return say_json(asdict(done) | {"study": str(done.study)})
     warn(done.notes)
     say(f"Wrote {done.study}")
     say(
@@ -112,8 +92,3 @@ def espen(
     if done.left_out:
         say(f"Rows left out, each listed in {out / 'left_out.csv'}:")
         say_table([(f"{count:,}", reason) for reason, count in done.left_out.items()])
-
-
-def register(app: typer.Typer) -> None:
-    """Add this command."""
-    app.command()(espen)

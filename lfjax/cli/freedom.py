@@ -1,4 +1,4 @@
-"""`lfjax freedom`, `lfjax survey-size` and `lfjax catalytic`."""
+"""`lfjax freedom` and `lfjax survey-size`."""
 
 from collections import Counter
 from pathlib import Path
@@ -6,11 +6,10 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from lfjax.cli.catalytic import catalytic
-from lfjax.cli.terminal import AsJson, computing, say, say_table
+from lfjax.cli.terminal import AsJson, computing, note, say, say_json, say_table
 from lfjax.errors import InputError
 
-FORMAT_VERSION = 1
+_VERSION = {"format_version": 1}
 
 Prevalence = Annotated[
     float | None, typer.Option(help="The prevalence to rule out, as a fraction.")
@@ -73,17 +72,6 @@ def _checked(given: dict[str, Any], cure: str) -> dict[str, Any]:
     return given
 
 
-def _print_json(result: dict[str, Any]) -> None:
-    from lfjax.tables.json_text import to_json
-
-    say(to_json({"format_version": FORMAT_VERSION} | result).rstrip())
-
-
-def _notes(notes: list[str]) -> None:
-    for note in notes:
-        say(f"Note: {note}", error=True)
-
-
 def freedom(
     table: Annotated[
         Path | None, typer.Argument(help="One survey a row. Options fill the columns it lacks.")
@@ -138,9 +126,9 @@ def freedom(
     result |= {"notes": notes} | ({"design_prevalence": None} if average else {})
     if out is not None:
         write_table(out, added_columns(found), source)
-    _notes(notes)
+    note(notes)
     if as_json:
-        _print_json(result)
+        say_json(_VERSION | result)
     elif source is None:
         say_table(verdict_rows(only_verdict(found), rule))
     else:
@@ -159,9 +147,9 @@ def _who_design(children: int, accuracy: dict[str, Any], out: Path | None, as_js
     if out is not None:
         chances = {f"passes_{d['sampling']}": d["chance_of_passing"] for d in designs}
         write_table(out, {"prevalence": designs[0]["prevalence"], **chances})
-    _notes(notes)
+    note(notes)
     if as_json:
-        _print_json({"children": children, **test, "designs": designs, "notes": notes})
+        say_json(_VERSION | {"children": children, **test, "designs": designs, "notes": notes})
     else:
         say(f"WHO's transmission assessment survey (2011) for {children:,} children aged 6 and 7\n")
         say_table(tas_rows(designs))
@@ -216,15 +204,9 @@ def survey_size(
     result = given | {**design_record(design), "curve": design.curve, "notes": notes}
     if out is not None:
         write_table(out, design.curve)
-    _notes(notes)
+    note(notes)
     if as_json:
-        _print_json(result | ({"design_prevalence": None} if average else {}))
+        say_json(_VERSION | result | ({"design_prevalence": None} if average else {}))
     else:
         say(design_line(design_record(design), given["population"], alpha) + "\n")
         say_table(curve_rows(design.curve))
-
-
-def register(app: typer.Typer) -> None:
-    """Add these commands."""
-    for command in (freedom, survey_size, catalytic):
-        app.command()(command)

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from lfjax import __version__
-from lfjax.cli import comet, espen, freedom, study, sweep
+from lfjax.cli import catalytic, comet, devices, espen, freedom, sensitivity, study, sweep
 from lfjax.cli.terminal import say
 from lfjax.errors import FitError, InputError, lacks_memory
 
@@ -37,8 +37,19 @@ def _lfjax(
     """From a filariasis survey to thresholds, strategy timelines and a stop-treatment decision."""
 
 
-for commands in (study, espen, sweep, comet, freedom):
-    commands.register(app)
+for command in (
+    *(study.example, study.check, study.run, study.project, study.plan, study.efficacy),
+    *(espen.espen, sweep.sweep, sensitivity.sensitivity, devices.devices),
+    *(freedom.freedom, freedom.survey_size, catalytic.catalytic),
+):
+    app.command()(command)
+
+_comet = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+for analysis in (comet.fit, comet.rounds, comet.burden, comet.migration):
+    _comet.command()(analysis)
+app.add_typer(
+    _comet, name="comet", help="COMET-LF: rounds to elimination, disease burden and migration."
+)
 
 
 def main() -> None:

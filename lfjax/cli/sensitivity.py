@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from lfjax.cli.terminal import AsJson, computing, say, say_table, warn
+from lfjax.cli.terminal import AsJson, computing, say, say_json, say_table, warn
 from lfjax.estimates import Interval
 from lfjax.report import words
 from lfjax.sweeps.format import Measures
@@ -41,13 +41,12 @@ def sensitivity(
 ) -> None:
     """Rank a sweep's parameters by partial rank correlation, Sobol indices and elasticity."""
     from lfjax.sweeps.sensitivity import sensitivity as analyse
-    from lfjax.tables.json_text import to_json
 
     with computing():
         found = analyse(folder, output, elasticities=elasticities)
     warn(found["warnings"])
     if as_json:
-        return say(to_json(found).rstrip())
+        return say_json(found)
     parameters, members = found["parameters"], found["members"]
     shown = [key for key in _MEASURES if any(own[key] for own in parameters.values())]
     say(f"{output}, from {members['prcc']:,} independent members of {members['sweep']:,}")

@@ -2,22 +2,15 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
-from lfjax.cli.terminal import computing, say, say_table, warn
+from lfjax.cli.terminal import computing, note, say, say_json, say_table, warn
 from lfjax.country.format import SitesSummary
 from lfjax.country.page import answer, next_steps, text
 from lfjax.errors import FitError, InputError
 from lfjax.report import words
 from lfjax.study.page import assumptions, forecasts
 from lfjax.study.summary.description_format import Description
-
-Scheduler = Annotated[
-    str | None,
-    typer.Option(help="Use the workers of this Dask scheduler: its address, or its .json file."),
-]
 
 _MOST_LISTED = 100  # sites in the terminal; the files have all
 _MOST_COLUMNS = 5  # between a site's name and its fit
@@ -40,15 +33,16 @@ def _show_sound(sound: Mapping[str, Description], total: int) -> None:
         rows.append((name, *(f"{n:,.0f}" for n in counts), words.year(site["start_year"])))
     say("")
     say_table(rows)
-    for note in text.counted({name: site["notes"] for name, site in sound.items()}, len(sound), 3):
-        say(f"Note: {note}")
+    note(
+        text.counted({name: site["notes"] for name, site in sound.items()}, len(sound), 3),
+        error=False,
+    )
 
 
 def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
     """Show every site, and then refuse the table if the input of any is wrong."""
     from lfjax.country.outlines import read_outlines, unmatched
     from lfjax.country.run import describe_sites
-    from lfjax.tables.json_text import to_json
 
     left_over = text.unmatched(unmatched(read_outlines(sites), sites))
     found = describe_sites(sites)
@@ -59,14 +53,13 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
             name: {"status": status, "error" if status == "failed" else "reason": cause}
             for name, (status, cause) in causes.items()
         }
-        say(to_json({"sites": {name: sound.get(name) or rest[name] for name in found}}).rstrip())
+        say_json({"sites": {name: sound.get(name) or rest[name] for name in found}})
     elif sound:
         _show_sound(sound, len(found))
         for status in ("no survey", "no positives"):
             if names := [name for name, cause in causes.items() if cause[0] == status]:
                 say(f"Note: {len(names):,} with {status}, so not fitted: {text.listed(names)}.")
-        for note in left_over:
-            say(f"Note: {note}")
+        note(left_over, error=False)
     if faults := [
         f"{n}: {cause}" for n, (status, cause) in causes.items() if status == "failed" or not sound
     ]:
@@ -78,8 +71,7 @@ def _show(summary: SitesSummary) -> None:
     """In the order of the page."""
     say("\n".join(answer.as_lines(summary)))
     warn(text.alerts(summary))
-    for note in text.unmatched(summary["boundaries"]):
-        say(f"Note: {note}", error=True)
+    note(text.unmatched(summary["boundaries"]))
     if totals := summary["totals"]:
         say("")
         say_table(text.strategies_table(totals, summary["costs"]))

@@ -6,9 +6,19 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from lfjax.cli.sites import Scheduler, check_many, run_many
+from lfjax.cli.sites import check_many, run_many
 from lfjax.cli.study_text import show_description, show_summary
-from lfjax.cli.terminal import AsJson, Seed, computing, importing, say, say_table, warn
+from lfjax.cli.terminal import (
+    AsJson,
+    Scheduler,
+    Seed,
+    computing,
+    importing,
+    say,
+    say_json,
+    say_table,
+    warn,
+)
 from lfjax.errors import InputError
 from lfjax.language import Language
 from lfjax.report import words
@@ -43,13 +53,12 @@ def check(study: StudyFile, as_json: AsJson = False) -> None:
     from lfjax.inputs.study_file import load_sites, load_study
     from lfjax.study.site.resolve import resolve
     from lfjax.study.summary.description import describe
-    from lfjax.tables.json_text import to_json
 
     if (sites := load_sites(study)) is not None:
         return check_many(sites, as_json=as_json)
     description = describe(resolve(load_study(study)))
     if as_json:
-        say(to_json(description).rstrip())
+        say_json(description)
     else:
         show_description(description)
 
@@ -66,17 +75,15 @@ def run(
     A survey table that names several sites is fitted site by site, and the sites are compared.
     """
     from lfjax.inputs.study_file import load_sites, load_study
-    from lfjax.tables.output import check_writable
 
     changes = {} if language is None else {"language": language}
     if scheduler is not None or load_sites(study) is not None:
         return run_many(study, out, seed, scheduler, **changes)
-    if (out / "sites.json").exists():
-        raise InputError(f"{out}: holds the results of many sites. Choose another folder.")
-    loaded = load_study(study, **changes)
-    from lfjax.study.run import OUTPUT_FILES, run_study
 
-    check_writable(out, OUTPUT_FILES)
+    loaded = load_study(study, **changes)
+    from lfjax.study.run import check_folder, run_study
+
+    check_folder(out)
     with computing(), importing("lfjax.study.page.render"):
         result = run_study(loaded, seed=seed)
     result.save(out)
@@ -93,10 +100,9 @@ def project(
     language: PageLanguage = None,
 ) -> None:
     """Project new strategies on a stored ensemble, with no refit."""
-    from lfjax.study.run import OUTPUT_FILES, project_study
-    from lfjax.tables.output import check_writable
+    from lfjax.study.run import check_folder, project_study
 
-    check_writable(out, OUTPUT_FILES)
+    check_folder(out)
     with computing():
         result = project_study(ensemble, strategies, language=language)
     result.save(out)
@@ -131,7 +137,6 @@ def plan(
 ) -> None:
     """Find the lowest coverage, or the fewest rounds, that meets a target in time."""
     from lfjax.study.planning import cheapest_plan
-    from lfjax.tables.json_text import to_json
 
     try:
         goal: Any = target if target in ("breakpoint", "tas") else float(target)
@@ -152,7 +157,7 @@ def plan(
             vector_control=vector_control,
         )
     warn(found.warnings)
-    say(to_json(asdict(found)).rstrip() if as_json else found.message)
+    say_json(asdict(found)) if as_json else say(found.message)
 
 
 def efficacy(
@@ -171,31 +176,16 @@ def efficacy(
 ) -> None:
     """Estimate a regimen's worm and mf kill from a trial's follow-up surveys."""
     from lfjax.study.efficacy import estimate_efficacy
-    from lfjax.tables.json_text import to_json
 
     with computing():
         found = estimate_efficacy(study, method=method, draws=draws, seed=seed)
     warn(found.warnings)
     count = len(found.samples["worm_kill"])
     if as_json:
-        say(
-            to_json(
-                {k: v for k, v in asdict(found).items() if k != "samples"} | {"draws": count}
-            ).rstrip()
-        )
+        say_json({k: v for k, v in asdict(found).items() if k != "samples"} | {"draws": count})
     else:
         say(
             f"{found.regimen}, by {method}, from {count:,} draws: median (95% interval) for one round"
         )
-        say_table(
-            [
-                ("Worms killed", words.spread(found.worm_kill)),
-                ("Mf killed", words.spread(found.mf_kill)),
-            ]
-        )
-
-
-def register(app: typer.Typer) -> None:
-    """Add these commands."""
-    for command in (example, check, run, project, plan, efficacy):
-        app.command()(command)
+        kills = {"Worms killed": found.worm_kill, "Mf killed": found.mf_kill}
+        say_table([(name, words.spread(kill)) for name, kill in kills.items()])

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from lfjax.cli.terminal import say, say_table, warn
+from lfjax.cli.terminal import note, say, say_table, warn
 from lfjax.report import words
 from lfjax.study.page import assumptions, decision, findings, forecasts, programmes
 from lfjax.study.summary.description_format import Description
@@ -55,8 +55,7 @@ def show_description(study: Description) -> None:
         say_table(
             [(strategy["name"], assumptions.strategy(strategy)) for strategy in study["strategies"]]
         )
-    for note in study["notes"]:
-        say(f"Note: {note}")
+    note(study["notes"], error=False)
 
 
 def show_summary(summary: StudySummary, folder: Path) -> None:
@@ -86,6 +85,5 @@ def show_summary(summary: StudySummary, folder: Path) -> None:
     if score := summary.get("held_out"):
         say("\n" + forecasts.score_line(score, len(score["surveys"])))
         say_table(forecasts.positives_table(score["positives"]))
-    for note in summary["study"]["notes"]:
-        say(f"Note: {note}", error=True)
+    note(summary["study"]["notes"])
     say(f"\nReport: {folder / 'report.html'}")

@@ -1,39 +1,12 @@
 """`lfjax sweep`."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from lfjax.cli.devices import devices
-from lfjax.cli.sensitivity import sensitivity
-from lfjax.cli.sites import Scheduler
-from lfjax.cli.terminal import Seed, computing, say, warn
+from lfjax.cli.terminal import Ranges, Scheduler, Seed, computing, given, ranges, say, warn
 from lfjax.errors import InputError
-
-
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
-
-
-def _ranges(settings: list[str]) -> dict[str, Any]:
-    from lfjax.inference.priors import LogUniform
-
-    ranges: dict[str, Any] = {}
-    for setting in settings:
-        name, _, text = (piece.strip() for piece in setting.partition("="))
-        try:
-            numbers = [float(number) for number in text.removeprefix("log:").split(":")]
-        except ValueError:
-            numbers = []
-        if len(numbers) not in ((2,) if text.startswith("log:") else (1, 2)):
-            raise InputError(
-                f"--set is {setting!r}; write NAME=VALUE, NAME=LOW:HIGH or NAME=log:LOW:HIGH."
-            )
-        if name in ranges:
-            raise InputError(f"--set gives {name} twice. Remove one.")
-        ranges[name] = LogUniform(*numbers) if text.startswith("log:") else numbers
-    return ranges
 
 
 def sweep(
@@ -76,10 +49,7 @@ def sweep(
     priors: Annotated[
         str | None, typer.Option(help="For lf: smith2017, the default, or michael2018.")
     ] = None,
-    ranges: Annotated[
-        list[str] | None,
-        typer.Option("--set", help="NAME=VALUE, NAME=LOW:HIGH or NAME=log:LOW:HIGH. Repeat it."),
-    ] = None,
+    settings: Ranges = None,
     vary: Annotated[
         list[str] | None,
         typer.Option(
@@ -106,14 +76,14 @@ def sweep(
     """Solve every parameter vector in a table, or draw them into a folder that can be resumed."""
     if (table is None) == (draws is None):
         raise InputError("Give either a table of parameters or --draws N, and not both.")
-    options = _given(
+    options = given(
         age_decay=age_decay, exposure=exposure, thresholds=thresholds or None, scheme=scheme
     )
-    drawn = _given(
+    drawn = given(
         design=design,
         vector=vector,
         priors=priors,
-        set=ranges or None,
+        set=settings,
         vary=[name.strip() for names in vary for name in names.split(",")] if vary else None,
         regimen=regimen,
         coverage=coverage,
@@ -138,7 +108,7 @@ def sweep(
     from lfjax.sweeps.grid_map import MAP_FILE
 
     assert draws is not None
-    options["ranges"] = _ranges(drawn.pop("set", []))
+    options["ranges"] = ranges(drawn.pop("set", None))
     with computing():
         result = draw(model, draws, out, seed=seed, precision=precision, **options, **drawn)
     warn(result.warnings)
@@ -147,9 +117,3 @@ def sweep(
     say(f"Wrote {result.members:,} rows to {out}{kept}: {ended}")
     if (out / MAP_FILE).is_file():
         say(f"Map: {out / MAP_FILE}")
-
-
-def register(app: typer.Typer) -> None:
-    """Add these commands."""
-    for command in (sweep, sensitivity, devices):
-        app.command()(command)

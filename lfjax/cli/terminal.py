@@ -1,4 +1,4 @@
-"""What every command shares: printing, and getting ready to compute."""
+"""What every command shares: options, printing, and getting ready to compute."""
 
 import re
 import sys
@@ -7,16 +7,53 @@ from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from lfjax.errors import InputError
 
 AsJson = Annotated[
     bool, typer.Option("--json", help="Print JSON, with fractions, instead of text.")
 ]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="The seed of all random draws.")]
 
+Ranges = Annotated[
+    list[str] | None,
+    typer.Option("--set", help="NAME=VALUE, NAME=LOW:HIGH or NAME=log:LOW:HIGH. Repeat it."),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(help="Use the workers of this Dask scheduler: its address, or its .json file."),
+]
+
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that were not left out."""
+    return {name: value for name, value in options.items() if value not in (None, [])}
+
+
+def ranges(settings: Iterable[str] | None) -> dict[str, Any]:
+    """The priors that `--set` gives, by name."""
+    from lfjax.inference.priors import LogUniform
+
+    found: dict[str, Any] = {}
+    for setting in settings or ():
+        name, _, text = (piece.strip() for piece in setting.partition("="))
+        try:
+            numbers = tuple(map(float, text.removeprefix("log:").split(":")))
+        except ValueError:
+            numbers = ()
+        if len(numbers) not in ((2,) if text.startswith("log:") else (1, 2)):
+            raise InputError(
+                f"--set is {setting!r}; write NAME=VALUE, NAME=LOW:HIGH or NAME=log:LOW:HIGH."
+            )
+        if name in found:
+            raise InputError(f"--set gives {name} twice. Remove one.")
+        found[name] = LogUniform(*numbers) if text.startswith("log:") else numbers
+    return found
 
 
 def say(text: str, *, error: bool = False) -> None:
@@ -30,6 +67,19 @@ def warn(warnings: Iterable[str]) -> None:
     """Print warnings to standard error."""
     for warning in warnings:
         say(f"Warning: {warning}", error=True)
+
+
+def note(notes: Iterable[str], *, error: bool = True) -> None:
+    """Print what was assumed or left out. It goes to standard error, unless it is the answer."""
+    for text in notes:
+        say(f"Note: {text}", error=error)
+
+
+def say_json(result: object) -> None:
+    """Print what `--json` asks for."""
+    from lfjax.tables.json_text import to_json
+
+    say(to_json(result).rstrip())
 
 
 def say_table(rows: Sequence[Sequence[str]]) -> None:

@@ -16,6 +16,7 @@ from lfjax.comet.model.parameters import DOMAINS, REGIMENS, CometParameters, Cur
 from lfjax.comet.tables import MAX_YEARS
 from lfjax.ensemble.columns import Columns
 from lfjax.ensemble.runner import Precision, run_ensemble
+from lfjax.ensemble.statistics import first_under
 from lfjax.errors import InputError
 from lfjax.inputs.members import as_members
 from lfjax.numerics.compiling import as_one_kernel
@@ -181,5 +182,5 @@ def comet_strategy_outcomes(
     members: Any, *, regimen: str, coverage: float, precision: Precision = "single"
 ) -> Columns:
     """`rounds_to_1_percent` of each member: NaN if `MAX_ROUNDS` annual rounds are not enough."""
-    under = prevalence_by_rounds(members, regimen, coverage, precision=precision) < TARGET
-    return {"rounds_to_1_percent": np.where(under.any(axis=1), under.argmax(axis=1), np.nan)}
+    by_rounds = prevalence_by_rounds(members, regimen, coverage, precision=precision)
+    return {"rounds_to_1_percent": first_under(by_rounds, TARGET, never=np.nan)}

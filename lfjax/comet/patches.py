@@ -16,7 +16,7 @@ from lfjax.comet.model.parameters import REGIMENS, CometParameters, Cure
 from lfjax.comet.scenarios import required_rounds
 from lfjax.comet.tables import Floats
 from lfjax.ensemble.columns import Columns
-from lfjax.errors import InputError
+from lfjax.errors import one_of
 
 RESURGENCE_YEARS = 5  # the paper's
 _PATCHES_A_CHUNK = 2048  # members × patches, which bounds the working memory
@@ -88,8 +88,7 @@ class Goal:
     stopping: Stopping
 
     def __post_init__(self) -> None:
-        if self.stopping not in ("own", "together"):
-            raise InputError(f"stopping is {self.stopping!r}; choose own or together.")
+        one_of("stopping", self.stopping, ("own", "together"))
 
     def alone(self, members: Columns, regimen: str, coverage: float) -> int | None:
         found = prevalence_by_rounds(members, regimen, coverage, self.max_rounds)

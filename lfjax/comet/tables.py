@@ -32,12 +32,6 @@ def _fractions(table: Table, name: str, *, optional: bool = True) -> Floats:
     return values
 
 
-def _notes(table: Table, known: tuple[str, ...]) -> tuple[str, ...]:
-    unused = ", ".join(table.unused(known))
-    ignored = [f"{table.path.name}: these columns are not used: {unused}."] if unused else []
-    return *table.notes, *ignored
-
-
 def read_members(table: Table) -> dict[str, Floats]:
     """The five sampled parameters, and any other that has a column. There a blank is the default."""
     table.require(list(SAMPLED_RANGES))
@@ -96,7 +90,8 @@ def read_series(path: Source) -> Series:
     measured = np.flatnonzero(~np.isnan(mf)).tolist()
     assays.require_modelled(table.select(measured), [tests[i] for i in measured])
     qualifiers.check_given(table, used, coverage)
-    notes = _notes(table, used) + _untreated_note(table, year, coverage)
+    table.note_unused(used)
+    notes = *table.notes, *_untreated_note(table, year, coverage)
     given = np.nan_to_num(coverage)
     return Series(year.astype(np.int64), mf, disease, given, notes, "coverage" in table)
 
@@ -180,13 +175,12 @@ def read_network(districts_path: Source, flows_path: Source) -> Network:
     table.check("population", (sizes >= 1) & (sizes <= 1e10), "a number of people, at least 1")
     regimens = tuple(name.upper() for name in table.texts("regimen"))
     table.check("regimen", np.isin(regimens, ["", *REGIMENS]), " or ".join(REGIMENS))
-    return Network(
-        tuple(table.texts("district")),
-        sizes,
+    baselines, coverage = (
         _fractions(table, "baseline", optional=False),
         _fractions(table, "coverage"),
-        regimens,
-        _rate_matrix(flows, table, places, sizes),
-        _notes(table, ("district", "population", "baseline", "coverage", "regimen"))
-        + _notes(flows, ("from", "to", *(("rate",) if "rate" in flows else ("migrants", "years")))),
     )
+    rates = _rate_matrix(flows, table, places, sizes)
+    table.note_unused(["district", "population", "baseline", "coverage", "regimen"])
+    flows.note_unused(["from", "to", *(["rate"] if "rate" in flows else ["migrants", "years"])])
+    names = tuple(table.texts("district"))
+    return Network(names, sizes, baselines, coverage, regimens, rates, (*table.notes, *flows.notes))

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.ensemble.draws import latin_hypercube
-from lfjax.errors import InputError
+from lfjax.errors import InputError, one_of
+from lfjax.numerics.domains import COUNT, Domain, setting
 
 Kind = Literal["lhs", "sobol", "grid", "saltelli"]
 
@@ -67,15 +68,12 @@ class Design:
     @staticmethod
     def of(kind: Kind, draws: int, dimensions: int, seed: int, last_levels: int = 0) -> "Design":
         """The largest design of this kind with at most `draws` points."""
-        if kind not in get_args(Kind):
-            raise InputError(f"design is {kind!r}; choose from {', '.join(get_args(Kind))}.")
-        if not 1 <= draws <= MAX_DRAWS or draws != int(draws):
-            raise InputError(f"draws is {draws}; give a whole number from 1 to {MAX_DRAWS:,}.")
-        if seed < 0 or seed != int(seed):
-            raise InputError(f"seed is {seed}; give a whole number, 0 or more.")
+        one_of("design", kind, get_args(Kind))
+        draws = setting("draws", draws, Domain(1, MAX_DRAWS, whole=True))
+        seed = setting("seed", seed, COUNT)
         if dimensions < 1:
             raise InputError("Every parameter is fixed, so there is nothing to draw. Give a range.")
-        total, least = int(draws), 1
+        total, least = draws, 1
         if kind == "grid":
             axes, last = dimensions - bool(last_levels), last_levels or 1
             levels = round((total // last) ** (1 / max(axes, 1)))
@@ -87,7 +85,7 @@ class Design:
                 f"A {kind} design in {dimensions} parameters needs at least {least:,} draws. Give "
                 "more, or name fewer parameters to vary."
             )
-        return Design(kind, total, dimensions, int(seed), last_levels)
+        return Design(kind, total, dimensions, seed, last_levels)
 
     @property
     def block(self) -> int:

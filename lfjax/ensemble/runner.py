@@ -14,7 +14,7 @@ import numpy as np
 from lfjax.ensemble import batches, devices
 from lfjax.ensemble.cache import with_kept_traces
 from lfjax.ensemble.progress import task
-from lfjax.errors import InputError, device_is_full
+from lfjax.errors import InputError, device_is_full, one_of
 from lfjax.numerics.domains import POSITIVE_COUNT, setting
 from lfjax.numerics.loops import shaped_for
 
@@ -97,8 +97,7 @@ def run_ensemble(
     label: str | None = None,
 ) -> Any:
     """`lfjax.run_ensemble`, for members that are a pytree of arrays."""
-    if precision not in _DTYPES:
-        raise InputError(f"precision is {precision!r}; choose single or double.")
+    one_of("precision", precision, _DTYPES)
     if chunk_size is not None:
         chunk_size = setting("chunk_size", chunk_size, POSITIVE_COUNT)
     cpu_chunk_size = setting("cpu_chunk_size", cpu_chunk_size, POSITIVE_COUNT)

@@ -1,5 +1,8 @@
 """Summaries of an ensemble's values."""
 
+from typing import Any
+
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtr
@@ -82,6 +85,12 @@ def compare_times(first: NDArray[np.floating], second: NDArray[np.floating]) -> 
     return result
 
 
-def first_true(flags: NDArray[np.bool_], never: float = np.inf) -> NDArray[np.float64]:
-    """For each member, the first of its months or rounds at which a flag is set."""
-    return np.where(flags.any(axis=1), flags.argmax(axis=1), never)
+def first_true(flags: Any, never: float = np.inf) -> Any:
+    """The first month or round, along the last axis, at which a flag is set. For NumPy or JAX."""
+    xp = np if isinstance(flags, np.ndarray) else jnp
+    return xp.where(flags.any(axis=-1), flags.argmax(axis=-1), never)
+
+
+def first_under(prevalence: Any, target: Any, read: Any = True, never: float = np.inf) -> Any:
+    """The time to a target: the first month or round that is `read`, and is under it."""
+    return first_true((prevalence < target) & read, never)

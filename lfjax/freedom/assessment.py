@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lfjax.errors import InputError
+from lfjax.errors import InputError, one_of
 from lfjax.freedom import checks
 from lfjax.freedom.batches import Floats, carriers, mean_tails, tails
 from lfjax.freedom.format import AssessmentRecord, Verdict
@@ -131,8 +131,7 @@ def assess_freedom(
         >>> lfjax.assess_freedom(0.02, 0.9, 0.99, population=5000, sampled=598, positive=2).decision
     """
     checks.check_errors(alpha, beta)
-    if rule not in RULES:
-        raise InputError(f"rule is {rule!r}; choose {' or '.join(RULES)}.")
+    one_of("rule", rule, RULES)
     ensemble = checks.check_ensemble(design_prevalence) if average else None
     lowest = design_prevalence if ensemble is None else ensemble.min()
     given = lowest, sensitivity, specificity, population, sampled, positive

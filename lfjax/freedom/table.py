@@ -9,7 +9,7 @@ from lfjax.errors import InputError
 from lfjax.freedom.assessment import NOTES, Assessment
 from lfjax.freedom.checks import COLUMNS, as_numbers, check_columns
 from lfjax.inputs.rows.assays import naming_columns, read_tests
-from lfjax.tables.reader import Table
+from lfjax.tables.columns import Table
 
 _ROWS_NAMED = 5
 

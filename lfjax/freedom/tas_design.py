@@ -6,7 +6,7 @@ from typing import Literal, get_args
 import numpy as np
 from scipy.special import bdtr
 
-from lfjax.errors import InputError
+from lfjax.errors import one_of
 from lfjax.freedom.format import TasDesign
 from lfjax.numerics.domains import Domain, setting
 
@@ -55,8 +55,7 @@ def tas_design(
     one for half the children, with twice the sample; all are tested under 1,000.
     """
     children = setting("children", children, Domain(1, whole=True))
-    if sampling not in get_args(Sampling):
-        raise InputError(f"sampling is {sampling!r}; it must be cluster or systematic.")
+    one_of("sampling", sampling, get_args(Sampling))
     if children < (_AEDES_CENSUS_UNDER if aedes else CENSUS_UNDER):
         return children, math.ceil(TARGET / (1 + aedes) * children - 1e-9) - 1
     row = max(row for row in _TABLE if row <= children)

@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 from jax import Array
 
 from lfjax.ensemble.runner import Precision
-from lfjax.errors import InputError
+from lfjax.errors import InputError, one_of
 from lfjax.inference.fit import Fit
 from lfjax.inference.importance import importance_sample
 from lfjax.inference.priors import Priors, PriorSpec
@@ -34,11 +34,8 @@ class Options:
     precision: Precision | None = None
 
     def __post_init__(self) -> None:
-        for name, choices in (("method", get_args(Method)), ("moves", get_args(Moves))):
-            if getattr(self, name) not in choices:
-                raise InputError(
-                    f"{name} is {getattr(self, name)!r}; choose from {', '.join(choices)}."
-                )
+        one_of("method", self.method, get_args(Method))
+        one_of("moves", self.moves, get_args(Moves))
         for name, least in (("draws", 1), ("max_draws", 1), ("steps", 1), ("seed", 0)):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, setting(name, value, Domain(least, whole=True)))

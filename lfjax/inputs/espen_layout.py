@@ -9,9 +9,10 @@ from typing import Literal
 
 from lfjax.errors import InputError
 from lfjax.tables import headers
+from lfjax.tables.columns import TOTAL, Table
 from lfjax.tables.frames import Source
 from lfjax.tables.numerals import MISSING, readings
-from lfjax.tables.reader import TOTAL, Table, read_table
+from lfjax.tables.reader import read_table
 
 # The keys of each column's headers, the best first.
 _HEADERS = {

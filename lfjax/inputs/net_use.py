@@ -14,8 +14,7 @@ import numpy as np
 from lfjax.errors import InputError
 from lfjax.inputs.countries import find_country
 from lfjax.inputs.schema import LAST_YEAR, NetUse
-from lfjax.language import stored
-from lfjax.tables.reader import Table
+from lfjax.tables.columns import Table
 
 _NOISE = 0.1  # national estimates under this cannot be told from no nets
 
@@ -41,14 +40,7 @@ def national_net_use(country: str | None) -> NetUse:
 def read_net_use(table: Table) -> NetUse:
     """One site's rows of a user's table, in order of time."""
     table.require(["year", "use"])
-    if unused := table.unused(["year", "use", "site"]):
-        table.notes.append(
-            stored(
-                "{file}: these columns are not used: {columns}.",
-                file=table.path.name,
-                columns=", ".join(unused),
-            )
-        )
+    table.note_unused(["year", "use", "site"])
     years, use = table.numbers("year"), table.numbers("use")
     table.check("year", (years % 1 == 0) & (years >= 0) & (years <= LAST_YEAR), "a whole year")
     table.check("use", (use >= 0) & (use <= 1), "from 0 to 1: write 0.65 for 65%")

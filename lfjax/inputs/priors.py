@@ -7,7 +7,7 @@ import numpy as np
 from lfjax.age.parameters import BLACKFLY_BITING, DOMAINS, AgeParameters
 from lfjax.age.published import ANTIGEN_RANGES, PRIOR_RANGES
 from lfjax.age.schemes import age_grid
-from lfjax.errors import InputError
+from lfjax.errors import InputError, one_of
 from lfjax.inference.priors import Priors, PriorSpec
 
 
@@ -36,8 +36,7 @@ def age_priors(
     if antigen is not None:
         if name == "oncho":
             raise InputError("antigen is modelled only for lymphatic filariasis. Remove it.")
-        if antigen not in ANTIGEN_RANGES:
-            raise InputError(f"antigen is {antigen!r}; choose {' or '.join(ANTIGEN_RANGES)}.")
+        one_of("antigen", antigen, ANTIGEN_RANGES)
         specs |= ANTIGEN_RANGES[antigen]
     if "bites_per_vector" in changes:
         specs = {n: s for n, s in specs.items() if n not in BLACKFLY_BITING} | {

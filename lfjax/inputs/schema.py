@@ -67,6 +67,7 @@ def _share_or_range(value: Any) -> float | tuple[float, float]:
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Fraction = Annotated[Number, AfterValidator(_fraction)]
+PositiveFraction = Annotated[Fraction, Field(gt=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Year = Annotated[Number, Field(ge=0, le=LAST_YEAR)]
 Age = Annotated[Number, Field(ge=0, le=120)]
@@ -76,53 +77,55 @@ People = Annotated[StrictInt, Field(ge=1, le=MAX_SAMPLED)]
 Test = Literal["mf", "antigen"]
 NetUse = tuple[tuple[float, float], ...]  # (year, share of people who slept under a net)
 Name = Annotated[str, Field(min_length=1, max_length=200)]
-_ONE_OR_MORE, _RANGE, _ANY_CASE = (
-    BeforeValidator(_as_list),
-    AfterValidator(_ordered),
-    BeforeValidator(_lower_case),
-)
-Share = Annotated[tuple[Annotated[Fraction, Field(gt=0)], ...], _ONE_OR_MORE, _RANGE]
-NetEffect = Annotated[tuple[Annotated[Number, Field(ge=0, le=20)], ...], _ONE_OR_MORE, _RANGE]
+ONE_OR_MORE = BeforeValidator(_as_list)
+RANGE = AfterValidator(_ordered)
+ANY_CASE = BeforeValidator(_lower_case)
+Disease = Annotated[Literal["lf", "oncho"], ANY_CASE]
+Vector = Annotated[Literal["culex", "anopheles", "aedes", "simulium"], ANY_CASE]
+Share = Annotated[tuple[PositiveFraction, ...], ONE_OR_MORE, RANGE]
+NetEffect = Annotated[tuple[Annotated[Number, Field(ge=0, le=20)], ...], ONE_OR_MORE, RANGE]
 
 
-class _Section(BaseModel):
+class Section(BaseModel):
+    """Keys that are checked, and then fixed. Any other key is refused."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
-class FitSettings(_Section):
+class FitSettings(Section):
     """`[fit]`."""
 
-    method: Annotated[Literal["smc", "melding", "rejection", "gradient"], _ANY_CASE] = "smc"
+    method: Annotated[Literal["smc", "melding", "rejection", "gradient"], ANY_CASE] = "smc"
     draws: Annotated[StrictInt, Field(ge=1, le=MAX_DRAWS)] | None = None
     max_draws: Annotated[StrictInt, Field(ge=1, le=100_000_000)] | None = None
-    priors: Annotated[Literal["smith2017", "michael2018", "oncho"], _ANY_CASE] | None = None
-    age_shape: Annotated[Literal["none", "plateau", "convex", "pooled"], _ANY_CASE] = "none"
-    moves: Annotated[Literal["autoregressive", "hamiltonian"], _ANY_CASE] = "autoregressive"
-    precision: Annotated[Literal["single", "double"], _ANY_CASE] | None = None
+    priors: Annotated[Literal["smith2017", "michael2018", "oncho"], ANY_CASE] | None = None
+    age_shape: Annotated[Literal["none", "plateau", "convex", "pooled"], ANY_CASE] = "none"
+    moves: Annotated[Literal["autoregressive", "hamiltonian"], ANY_CASE] = "autoregressive"
+    precision: Annotated[Literal["single", "double"], ANY_CASE] | None = None
     overdispersion: Annotated[bool | float, PlainValidator(_flag_or_spread)] | None = None
     hold_out_after: Year | None = None
 
 
-class AntigenSettings(_Section):
+class AntigenSettings(Section):
     """`[antigen]`: the test, and the prior of its four parameters."""
 
-    sensitivity: Annotated[Fraction, Field(gt=0)] = 0.97
-    specificity: Annotated[Fraction, Field(gt=0)] = 1.0
-    priors: Annotated[Literal["narrowed", "published"], _ANY_CASE] = "narrowed"
+    sensitivity: PositiveFraction = 0.97
+    specificity: PositiveFraction = 1.0
+    priors: Annotated[Literal["narrowed", "published"], ANY_CASE] = "narrowed"
 
 
-class CustomRegimen(_Section):
+class CustomRegimen(Section):
     """`[regimens.NAME]`. A number is taken as exact, and a range as a uniform prior."""
 
-    worm_kill: Annotated[tuple[Fraction, ...], _ONE_OR_MORE, _RANGE]
-    mf_kill: Annotated[tuple[Fraction, ...], _ONE_OR_MORE, _RANGE]
-    months_suppressed: Annotated[tuple[Months, ...], _ONE_OR_MORE, _RANGE]
+    worm_kill: Annotated[tuple[Fraction, ...], ONE_OR_MORE, RANGE]
+    mf_kill: Annotated[tuple[Fraction, ...], ONE_OR_MORE, RANGE]
+    months_suppressed: Annotated[tuple[Months, ...], ONE_OR_MORE, RANGE]
     min_age: Age = 5.0
     max_age: Age | None = None
     every_months: Count = 12
 
 
-class VectorControl(_Section):
+class VectorControl(Section):
     """Exactly one of `reduction`, `decline_per_year` and `net_coverage` chooses the kind."""
 
     reduction: Fraction | None = None
@@ -158,14 +161,14 @@ def _one_record(controls: tuple[PastVectorControl, ...]) -> tuple[PastVectorCont
     return controls
 
 
-class Phase(_Section):
+class Phase(Section):
     """Rounds of one regimen at one spacing."""
 
     regimen: Name | None = None
-    coverage: Annotated[tuple[Fraction, ...], _ONE_OR_MORE] = ()
+    coverage: Annotated[tuple[Fraction, ...], ONE_OR_MORE] = ()
     every_months: Count | None = None
     rounds: Annotated[StrictInt, Field(ge=0, le=12 * MAX_HORIZON_YEARS)] | None = None
-    missed_rounds: Annotated[tuple[Count, ...], _ONE_OR_MORE] = ()
+    missed_rounds: Annotated[tuple[Count, ...], ONE_OR_MORE] = ()
     min_age: Age | None = None
     max_age: Age | None = None
 
@@ -178,47 +181,47 @@ class StrategySettings(Phase):
     """`[[strategy]]`: a first phase, then any others."""
 
     name: Name
-    then: Annotated[tuple[Phase, ...], _ONE_OR_MORE] = ()
+    then: Annotated[tuple[Phase, ...], ONE_OR_MORE] = ()
     vector_control: Annotated[VectorControl | None, BeforeValidator(_as_reduction)] = None
     nets_lapse: StrictBool = False  # the nets of `net_use` go out of use when the strategy starts
-    stop_at: Annotated[Literal["breakpoint", "1%", "tas"], _ANY_CASE] | None = None
+    stop_at: Annotated[Literal["breakpoint", "1%", "tas"], ANY_CASE] | None = None
 
 
-class FreedomSettings(_Section):
+class FreedomSettings(Section):
     """`[freedom]`: the survey that would prove freedom from infection."""
 
     population: Annotated[StrictInt, Field(ge=1, le=2_000_000_000)] | None = None
-    sensitivity: Annotated[Fraction, Field(gt=0)] = 0.95
-    specificity: Annotated[Fraction, Field(gt=0)] = 1.0
+    sensitivity: PositiveFraction = 0.95
+    specificity: PositiveFraction = 1.0
     alpha: Annotated[Fraction, Field(gt=0, lt=0.5)] = 0.05
     beta: Annotated[Fraction, Field(gt=0, lt=0.5)] = 0.05
-    rule: Annotated[Literal["published", "freecalc"], _ANY_CASE] = "published"
+    rule: Annotated[Literal["published", "freecalc"], ANY_CASE] = "published"
 
 
-class TasSettings(_Section):
+class TasSettings(Section):
     """`[tas]`: the surveys that stop treatment. The defaults are those of WHO's 2011 manual."""
 
     min_rounds: Annotated[StrictInt, Field(ge=0, le=12 * MAX_HORIZON_YEARS)] = 5
     effective_coverage: Fraction = 0.65
     months_after_round: Count = 6
     pre_tas: StrictBool = True
-    pre_tas_test: Annotated[Test, _ANY_CASE] = "mf"
+    pre_tas_test: Annotated[Test, ANY_CASE] = "mf"
     pre_tas_ages: Name = "5+"
     pre_tas_sites: Annotated[StrictInt, Field(ge=1, le=100)] = 2
     pre_tas_sampled: People = 300
-    pre_tas_threshold: Annotated[Fraction, Field(gt=0)] | None = None
-    test: Annotated[Test, _ANY_CASE] = "antigen"
+    pre_tas_threshold: PositiveFraction | None = None
+    test: Annotated[Test, ANY_CASE] = "antigen"
     ages: Name = "6-7"
     sampled: People | None = None
     cutoff: Annotated[StrictInt, Field(ge=0, le=MAX_SAMPLED)] | None = None
     children: Annotated[StrictInt, Field(ge=1, le=2_000_000_000)] | None = None
-    sampling: Annotated[Literal["cluster", "systematic"], _ANY_CASE] = "cluster"
+    sampling: Annotated[Literal["cluster", "systematic"], ANY_CASE] = "cluster"
     surveys: Annotated[StrictInt, Field(ge=1, le=10)] = 3
     months_between: Count = 24
     extra_rounds: Count = 2
 
 
-class CostSettings(_Section):
+class CostSettings(Section):
     """`[costs]`, in one currency. The defaults are US dollars."""
 
     per_treatment: Annotated[Number, Field(ge=0)] = 0.5
@@ -228,7 +231,7 @@ class CostSettings(_Section):
     discount_rate: Fraction = 0.03
 
 
-class ForecastSettings(_Section):
+class ForecastSettings(Section):
     """The keys that only concern the future, and so can change without a new fit."""
 
     strategy: Annotated[tuple[StrategySettings, ...], Field(max_length=MAX_STRATEGIES)] = ()
@@ -237,8 +240,8 @@ class ForecastSettings(_Section):
     horizon_years: Annotated[StrictInt, Field(ge=1, le=MAX_HORIZON_YEARS)] | None = None
     elimination_probability: Annotated[Fraction, Field(ge=0.5, le=0.99)] = 0.95
     never_treated: Annotated[float | tuple[float, float], BeforeValidator(_share_or_range)] = 0.0
-    efficacy: Annotated[Literal["uncertain", "fixed"], _ANY_CASE] = "uncertain"
-    coverage_of: Annotated[Literal["eligible", "total"], _ANY_CASE] = "eligible"
+    efficacy: Annotated[Literal["uncertain", "fixed"], ANY_CASE] = "uncertain"
+    coverage_of: Annotated[Literal["eligible", "total"], ANY_CASE] = "eligible"
     freedom: FreedomSettings = Field(default_factory=FreedomSettings)
     antigen: AntigenSettings | None = None
     tas: TasSettings = Field(default_factory=TasSettings)
@@ -251,32 +254,32 @@ class Settings(ForecastSettings):
 
     name: Name = "Unnamed site"
     source: Annotated[str, Field(max_length=1000)] | None = None
-    disease: Annotated[Literal["lf", "oncho"], _ANY_CASE] = "lf"
-    vector: Annotated[Literal["culex", "anopheles", "aedes", "simulium"], _ANY_CASE] | None = None
+    disease: Disease = "lf"
+    vector: Vector | None = None
     country: Name | None = None
     age_decay: Annotated[Number, Field(ge=0, le=0.2)] | None = None
-    annual_biting_rate: Annotated[tuple[Positive, ...], _ONE_OR_MORE, _RANGE] | None = None
+    annual_biting_rate: Annotated[tuple[Positive, ...], ONE_OR_MORE, RANGE] | None = None
     blood_volume_ul: Positive = 1000.0
     volume_correction: Annotated[Number, Field(ge=1, le=10)] | None = None
-    exposure: Annotated[Literal["linear", "exponential"], _ANY_CASE] = "linear"
+    exposure: Annotated[Literal["linear", "exponential"], ANY_CASE] = "linear"
     max_age: Annotated[StrictInt, Field(ge=20, le=120)] | None = None
-    scheme: Annotated[Literal["fast", "monthly", "reference"], _ANY_CASE] = "fast"
+    scheme: Annotated[Literal["fast", "monthly", "reference"], ANY_CASE] = "fast"
     surveys: Annotated[str, Field(min_length=1)]
     treatments: Annotated[str, Field(min_length=1)] | None = None
     sites: Annotated[str, Field(min_length=1)] | None = None  # a table of settings by site
     # Only the map reads these two. They are never stored, so that no fit depends on them.
     boundaries: Annotated[str | None, Field(min_length=1, exclude=True)] = None
     identifier: Annotated[str | None, Field(exclude=True)] = None
-    language: Annotated[Language, _ANY_CASE, Field(exclude=True)] = "en"  # of the pages; the same
+    language: Annotated[Language, ANY_CASE, Field(exclude=True)] = "en"  # of the pages; the same
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
     longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
     fit: FitSettings = Field(default_factory=FitSettings)
-    priors: dict[str, Annotated[tuple[Number, ...], _ONE_OR_MORE, _RANGE]] = {}
+    priors: dict[str, Annotated[tuple[Number, ...], ONE_OR_MORE, RANGE]] = {}
     vector_control: Annotated[
-        tuple[PastVectorControl, ...], _ONE_OR_MORE, AfterValidator(_one_record)
+        tuple[PastVectorControl, ...], ONE_OR_MORE, AfterValidator(_one_record)
     ] = ()
     importation: Annotated[
-        tuple[Annotated[Number, Field(ge=0, le=0.1)], ...], _ONE_OR_MORE, _RANGE
+        tuple[Annotated[Number, Field(ge=0, le=0.1)], ...], ONE_OR_MORE, RANGE
     ] = (0.0, 0.0)
     district_ratio: Share = (1.0, 1.0)
     baseline_transmission: Share = (1.0, 1.0)
@@ -303,7 +306,7 @@ class Settings(ForecastSettings):
         return self.population or self.freedom.population
 
 
-class Survey(_Section):
+class Survey(Section):
     """One row of the survey table. It covers min_age ≤ age < max_age."""
 
     year: float | None = None
@@ -318,7 +321,7 @@ class Survey(_Section):
     place: str = "the surveys"  # the file and row, for messages
 
 
-class Round(_Section):
+class Round(Section):
     """One round already given."""
 
     year: float
@@ -327,7 +330,7 @@ class Round(_Section):
     place: str = "the treatments"
 
 
-class Study(_Section):
+class Study(Section):
     """A study file with its tables. Make one with `load_study`."""
 
     settings: Settings

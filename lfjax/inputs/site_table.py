@@ -13,8 +13,8 @@ from lfjax.inputs.rows.records import site_key
 from lfjax.inputs.schema import VECTORS, Settings
 from lfjax.language import stored
 from lfjax.tables import headers
+from lfjax.tables.columns import TOTAL, Floats, Table, quote
 from lfjax.tables.numerals import MISSING
-from lfjax.tables.reader import TOTAL, Floats, Table, quote
 
 _RATE = "annual_biting_rate"
 _LIMITS = {
@@ -119,14 +119,7 @@ def read_site_table(table: Table, study: Settings) -> dict[str, SiteSettings]:
     table = _plainly_headed(table)
     table.require(["site"])
     table.refuse_errors(place := table.place("site") or 0, "site")
-    if unused := table.unused(_COLUMNS):
-        table.notes.append(
-            stored(
-                "{file}: these columns are not used: {columns}.",
-                file=table.path.name,
-                columns=", ".join(unused),
-            )
-        )
+    table.note_unused(_COLUMNS)
     names = table.columns[place]
     if "" in names:
         raise table.error(names.index(""), "the site is empty. Name it on every row.")

@@ -64,7 +64,7 @@ def _keys_beside(section: type[BaseModel], location: tuple[Any, ...]) -> list[st
     for part in location[:-1]:
         if part in section.model_fields:
             section = _section_in(section.model_fields[part].annotation) or section
-    return list(section.model_fields)
+    return [field.alias or name for name, field in section.model_fields.items()]
 
 
 def _explain(section: type[BaseModel], error: Mapping[str, Any]) -> str:

@@ -11,7 +11,7 @@ from lfjax.age.regimens import EFFICACY_QUANTILES, NO_AGE_LIMIT, find_regimen
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.ensemble.statistics import interval
-from lfjax.errors import FitError, InputError
+from lfjax.errors import FitError, InputError, one_of
 from lfjax.estimates import Interval
 from lfjax.inference.fit import FEW_EFFECTIVE_DRAWS, Floats
 from lfjax.inference.problem import Values
@@ -142,8 +142,7 @@ def estimate_efficacy(
     Examples:
         >>> lfjax.estimate_efficacy(lfjax.write_example("dokan-tofa", "tofa")).worm_kill
     """
-    if method not in ("smc", "rejection"):
-        raise InputError(f"method is {method!r}; choose smc or rejection.")
+    one_of("method", method, ("smc", "rejection"))
     draws = (500 if method == "rejection" else 1000) if draws is None else draws
     draws, seed = setting("draws", draws, POSITIVE_COUNT), setting("seed", seed, COUNT)
     site, name = _trial_site(study if isinstance(study, Study) else load_study(study), draws)

@@ -12,6 +12,7 @@ import numpy as np
 from lfjax.age.regimens import find_regimen
 from lfjax.errors import InputError, located
 from lfjax.inputs.schema import MAX_HORIZON_YEARS
+from lfjax.numerics.domains import POSITIVE_FRACTION, check
 from lfjax.report.words import under
 from lfjax.study.fit.diagnostics import fit_warnings
 from lfjax.study.forecast.outcomes import site_breakpoint
@@ -132,10 +133,7 @@ def cheapest_plan(
         >>> result = lfjax.run_study(lfjax.write_example("pondicherry", "pondicherry"))
         >>> lfjax.cheapest_plan(result, "IDA", within_years=8).message
     """
-    if not 0 < probability <= 1:
-        raise InputError(
-            f"probability is {probability:g}; it must be above 0 and at most 1: write 0.9 for 90%."
-        )
+    check("probability", probability, POSITIVE_FRACTION)
     if target not in ("breakpoint", "tas") and (isinstance(target, str) or not 0 < target < 1):
         raise InputError(
             f"target is {target}; give a fraction, such as 0.01 for 1%, breakpoint or tas."
@@ -206,14 +204,5 @@ def cheapest_plan(
     keys |= {"coverage": best, "rounds": rounds}
     if level is None:  # the surveys decide how many are given
         del keys["rounds"]
-    return CheapestPlan(
-        feasible,
-        best,
-        rounds,
-        reached,
-        level,
-        year,
-        keys,
-        message,
-        (*fit_warnings(before, fit)[1], *site.timeline.capped_notes()),
-    )
+    warnings = (*fit_warnings(before, fit)[1], *site.timeline.capped_notes())
+    return CheapestPlan(feasible, best, rounds, reached, level, year, keys, message, warnings)

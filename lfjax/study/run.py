@@ -31,7 +31,7 @@ from lfjax.study.summary.summarise import summarise
 from lfjax.study.warm_up import warming_up
 from lfjax.tables.csv_writer import as_columns, significant, to_csv
 from lfjax.tables.json_text import to_json
-from lfjax.tables.writing import write_files
+from lfjax.tables.writing import check_writable, write_files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -119,6 +119,13 @@ class StudyResult:
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the output files. Earlier ones stay whole unless all can be written."""
         write_files(Path(folder), {HELD_OUT_FILE: None, **self.files()})
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a folder that cannot take one site's files, or in which they would replace a country's."""
+    if (folder / "sites.json").exists():
+        raise InputError(f"{folder}: holds the results of many sites. Choose another folder.")
+    check_writable(folder, OUTPUT_FILES)
 
 
 def held_out_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:

@@ -25,18 +25,19 @@ from lfjax.age.thresholds import thresholds
 from lfjax.ensemble.columns import STATUS_COLUMN, Columns
 from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.ensemble.runner import Precision, run_ensemble
-from lfjax.ensemble.statistics import WHO_TARGET
-from lfjax.errors import InputError
+from lfjax.ensemble.statistics import WHO_TARGET, first_under
+from lfjax.errors import InputError, one_of
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Values
 from lfjax.inputs.priors import suit_fast_scheme
 from lfjax.inputs.schema import MAX_HORIZON_YEARS
-from lfjax.numerics.domains import COUNT, setting
+from lfjax.numerics.domains import Domain, setting
 from lfjax.numerics.status import Status
 from lfjax.sweeps.age_members import THRESHOLD_COLUMNS, solve_members
-from lfjax.tables.reader import Table
+from lfjax.tables.columns import Table
 
 FINAL_COLUMN = "final_mf_prevalence"
+HORIZON = Domain(1, MAX_HORIZON_YEARS, whole=True)
 VECTORS = {"lf": ("culex", "anopheles"), "oncho": ("simulium",)}
 DEFAULT_AGE_DECAY = {"lf": AGE_DECAY["India"], "oncho": AGE_DECAY["Uganda"]}
 
@@ -51,8 +52,7 @@ def strategy_outcome(values: Values, model: AgeModel, rounds: Schedule, readings
     lived = _path(model, p, values["l3_per_vector"] * p.annual_biting_rate / 12, rounds)
 
     def months_to(target: Array | float) -> Array:
-        below = readings & (lived.mf_prevalence < target)
-        return jnp.where(below.any(), below.argmax().astype(p.prepatency.dtype), jnp.nan)
+        return first_under(lived.mf_prevalence, target, readings, jnp.nan)
 
     found = {"months_to_1_percent": months_to(WHO_TARGET)}
     if "breakpoint_at_abr" in values:
@@ -116,12 +116,8 @@ class AgeOutcomes:
             regimen = find_regimen(regimen, REGIMENS[disease])
             if every_months is None:
                 every_months = REGIMENS[disease][regimen].every_months
-            every_months = setting("every_months", every_months, COUNT)
-            years = setting("years", 20 if years is None else years, COUNT)
-            if not 1 <= years <= MAX_HORIZON_YEARS:
-                raise InputError(f"years is {years}; it must be from 1 to {MAX_HORIZON_YEARS}.")
-            if not 1 <= every_months <= 12 * years:
-                raise InputError(f"every_months is {every_months}; give from 1 to {12 * years}.")
+            years = setting("years", 20 if years is None else years, HORIZON)
+            every_months = setting("every_months", every_months, Domain(1, 12 * years, whole=True))
         fast = precision == "single" and suit_fast_scheme(priors)
         found = AgeOutcomes(
             disease,
@@ -229,8 +225,7 @@ def sweep_table(
     Double precision means the reference scheme unless told otherwise: the fast scheme's own error
     is far above that of single precision.
     """
-    if disease not in VECTORS:
-        raise InputError(f"The model is {disease!r}; choose from {', '.join(VECTORS)}.")
+    one_of("The model", disease, VECTORS)
     members, allowed = _read_members(table, disease), VECTORS[disease]
     vectors = np.array(
         [name.casefold() for name in table.texts("vector")]

@@ -16,7 +16,7 @@ from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError
 from lfjax.inference.problem import Values
 from lfjax.numerics.status import Status
-from lfjax.tables.reader import Table
+from lfjax.tables.columns import Table
 
 
 def _smooth(values: Values, output: str) -> Array:

@@ -20,10 +20,10 @@ from lfjax.ensemble.columns import STATUS_COLUMN, failure_warnings, status_names
 from lfjax.ensemble.designs import Design, Kind
 from lfjax.ensemble.progress import task
 from lfjax.ensemble.runner import Precision
-from lfjax.errors import InputError
+from lfjax.errors import InputError, one_of
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
 from lfjax.inputs.priors import age_priors
-from lfjax.numerics.domains import POSITIVE_COUNT, setting
+from lfjax.numerics.domains import FRACTION, POSITIVE_COUNT, setting
 from lfjax.numerics.status import Status
 from lfjax.study.fit.diagnostics import fit_warnings
 from lfjax.study.posterior_file import Stored
@@ -213,19 +213,14 @@ def sweep(
     Examples:
         >>> lfjax.sweep("comet", 1000, "sweep", ranges={"bites_per_vector": (1, 4)}).statuses
     """
-    if model not in MODELS:
-        raise InputError(f"The model is {model!r}; choose from {', '.join(MODELS)}.")
-    if precision not in get_args(Precision):
-        raise InputError(f"precision is {precision!r}; choose single or double.")
+    one_of("The model", model, MODELS)
+    one_of("precision", precision, get_args(Precision))
     fit, ranges = None if posterior is None else open_fit(posterior), dict(ranges or {})
     outcomes: AgeOutcomes | CometOutcomes | PosteriorOutcomes
     if fit is None:
         if (regimen is None) != (coverage is None):
             raise InputError("A regimen and a coverage go together. Add the missing one.")
-        if not 0 <= (coverage := float(coverage or 0)) <= 1:
-            raise InputError(
-                f"coverage is {coverage:g}; give a fraction from 0 to 1: 0.65 for 65%."
-            )
+        coverage = setting("coverage", coverage or 0, FRACTION)
         chosen = _priors(model, priors, ranges, [vary] if isinstance(vary, str) else vary)
         outcomes = (
             CometOutcomes.of(regimen, coverage, **options)

@@ -10,20 +10,15 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from lfjax.age.dynamics import NEVER_TREATED
+from lfjax.age.regimens import find_regimen
 from lfjax.age.thresholds import Dip
 from lfjax.ensemble.columns import STATUS_COLUMN, Columns
 from lfjax.ensemble.runner import Precision
-from lfjax.ensemble.statistics import WHO_TARGET, first_true
-from lfjax.errors import InputError
+from lfjax.ensemble.statistics import WHO_TARGET, first_under
+from lfjax.errors import InputError, located
 from lfjax.inference.priors import Priors, PriorSpec
-from lfjax.numerics.domains import (
-    FRACTION,
-    POSITIVE_COUNT,
-    POSITIVE_FRACTION,
-    Domain,
-    check,
-    setting,
-)
+from lfjax.numerics.domains import FRACTION, POSITIVE_COUNT, POSITIVE_FRACTION, check, setting
 from lfjax.numerics.status import Status
 from lfjax.study.forecast.outcomes import ending_of, to_the_end
 from lfjax.study.forecast.running import Population
@@ -33,13 +28,13 @@ from lfjax.study.posterior_file import Stored
 from lfjax.study.run import MAX_PROJECTED, first_members
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
-from lfjax.sweeps.age import FINAL_COLUMN
+from lfjax.sweeps.age import FINAL_COLUMN, HORIZON
 
 MEMBER = "fit_member"
 SETTINGS = {
     "coverage": FRACTION,
     "biting": POSITIVE_FRACTION,
-    "never_treated": Domain(0, 1, includes_upper=False),
+    "never_treated": NEVER_TREATED,
 }
 
 _latest: dict[str, dict[str, Any]] = {}
@@ -127,31 +122,15 @@ class PosteriorOutcomes:
         for name in priors.names[:-1]:
             check(name, priors.bounds(name), SETTINGS[name])
         site = resolve(stored.study)
-        spacing = every_months and setting("every_months", every_months, POSITIVE_COUNT)
-        trial = {
-            "name": "sweep",
-            "regimen": regimen,
-            "coverage": 1e-3,
-            "every_months": every_months,
-        }
-        years = (
-            site.timeline.horizon // 12
-            if years is None
-            else setting("years", years, POSITIVE_COUNT)
-        )
-        planned = with_forecast_settings(
-            site, {"strategy": [trial], "horizon_years": years}, "sweep"
-        )
-        found = PosteriorOutcomes(
-            settings.name,
-            _checksum(stored),
-            count,
-            regimen,
-            spacing or planned.timeline.strategies[1].rounds[0][0].every_months,
-            years,
-            [*map(float, priors.bounds("never_treated"))] if "never_treated" in ranges else None,
-        )
-        found._site(stored)
+        years = site.timeline.horizon // 12 if years is None else setting("years", years, HORIZON)
+        if every_months is None:
+            with located("sweep"):
+                every_months = site.regimens[find_regimen(regimen, site.regimens)].every_months
+        spacing = setting("every_months", every_months, POSITIVE_COUNT)
+        never = [*map(float, priors.bounds("never_treated"))] if "never_treated" in ranges else None
+        fitted = settings.name, _checksum(stored), count
+        found = PosteriorOutcomes(*fitted, regimen, spacing, years, never)
+        found._site(stored)  # which refuses a strategy that cannot be run
         return priors, found
 
     def _site(self, stored: Stored) -> Site:
@@ -212,11 +191,13 @@ class PosteriorOutcomes:
         record = replace(present, members=own).run(to_the_end(strategy, monthly=False))[1]
         ending, horizon = ending_of(record, edge, site), 12 * self.years
         failed = np.isnan(edge.breakpoint_at_abr)
-        read = np.where(strategy.readings, record.reading.mf[:, : horizon + 1], np.nan)
+        path, read = record.reading.mf[:, : horizon + 1], strategy.readings
         found = {
-            FINAL_COLUMN: np.asarray(record.reading.mf)[:, horizon],
-            "months_to_1_percent": first_true(read < WHO_TARGET, np.nan),
-            "months_to_breakpoint": first_true(read < edge.breakpoint_at_abr[:, None], np.nan),
+            FINAL_COLUMN: path[:, -1],
+            "months_to_1_percent": first_under(path, WHO_TARGET, read, np.nan),
+            "months_to_breakpoint": first_under(
+                path, edge.breakpoint_at_abr[:, None], read, np.nan
+            ),
             "eliminated": np.where(failed, np.nan, ending.eliminated),
             "resurgent": np.where(failed, np.nan, ending.resurgent),
         }

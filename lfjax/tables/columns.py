@@ -107,6 +107,16 @@ class Table:
         used = set(map(self.place, names))
         return [h or "one with no header" for i, h in enumerate(self.headers) if i not in used]
 
+    def note_unused(self, names: Sequence[str], also: Sequence[str] = ()) -> None:
+        """Record the headers that are none of these columns, nor among `also`."""
+        if unused := ", ".join(header for header in self.unused(names) if header not in also):
+            text = stored(
+                "{file}: these columns are not used: {columns}.",
+                file=self.path.name,
+                columns=unused,
+            )
+            self.notes.append(text)
+
     def refuse_errors(self, place: int, name: str) -> None:
         """Refuse a column that is about to be used, if it holds an error such as #REF!."""
         if (index := error_cells.first_error(self.columns[place])) is not None:

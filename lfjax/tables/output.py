@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from lfjax.errors import InputError
+from lfjax.tables.columns import Table
 from lfjax.tables.csv_writer import to_csv
 from lfjax.tables.headers import key
 from lfjax.tables.number_cells import NumberCells
-from lfjax.tables.reader import Table
 from lfjax.tables.writing import check_writable, write_files
 
 TABLE_SUFFIXES = (".csv", ".parquet")

@@ -10,12 +10,10 @@ import numpy as np
 from lfjax.errors import InputError
 from lfjax.language import stored
 from lfjax.tables import error_cells, headers, numerals
-from lfjax.tables.columns import TOTAL, Floats, Table, quote, row_note
+from lfjax.tables.columns import Table, row_note
 from lfjax.tables.formats import clean_csv, grids, workbooks
 from lfjax.tables.formats.decoding import MEGABYTE, decode, read_bytes
 from lfjax.tables.frames import Frame, Source
-
-__all__ = ["TOTAL", "Floats", "Table", "quote", "read_table", "read_text", "row_note"]
 
 _MAX_TEXT_BYTES = MEGABYTE
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from lfjax.errors import InputError
 from lfjax.inputs.rows.ages import parse_age
+from lfjax.tables.columns import Table
 from lfjax.tables.numerals import readings
-from lfjax.tables.reader import Table
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 

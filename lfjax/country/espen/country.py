@@ -5,8 +5,8 @@ from contextlib import suppress
 from lfjax.errors import InputError
 from lfjax.inputs.countries import find_country
 from lfjax.inputs.espen_layout import Export
+from lfjax.tables.columns import quote
 from lfjax.tables.numerals import MISSING
-from lfjax.tables.reader import quote
 
 _OWN_CODES = {"GB": "Gabon", "ZZ": "Tanzania", "TZZ": "Tanzania"}
 _LONGEST_CODE = 3

@@ -176,7 +176,7 @@ def import_espen(
     Examples:
         >>> lfjax.import_espen("data-BF-LF-sitelevel.csv", "data-BF-LF-iu.csv", out="burkina").notes
     """
-    assume = Assumptions(**options)
+    assume = Assumptions.of(options)
     given = {"sites": sites, "units": units}
     sources = [as_source(name, table) for name, table in given.items() if table is not None]
     survey_export, unit_export = read_exports(sources)

@@ -9,7 +9,7 @@ from lfjax.country.espen.country import countries
 from lfjax.inputs.espen_layout import Export
 from lfjax.inputs.rows.assay_names import words
 from lfjax.inputs.rows.records import site_key
-from lfjax.tables.reader import TOTAL
+from lfjax.tables.columns import TOTAL
 
 _RELIABLE = (1, 2)  # of Georeliability; 3 is a rough position, and 99 none
 

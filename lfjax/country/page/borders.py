@@ -3,7 +3,7 @@
 `borders.npz` is Natural Earth's "Admin 0 – Countries" at 1:50 million, which is in the public domain
 (naturalearthdata.com). Each ring is kept as steps of 0.01°. To make it again:
 
-    python -m lfjax.report.borders ne_50m_admin_0_countries.shp
+    python -m lfjax.country.page.borders ne_50m_admin_0_countries.shp
 """
 
 import sys

@@ -8,8 +8,8 @@ from lfjax.errors import InputError
 from lfjax.inputs.rows.assay_names import Kind, classify, is_only_a_name, words
 from lfjax.inputs.schema import Test
 from lfjax.tables import headers
+from lfjax.tables.columns import TOTAL, Table, quote
 from lfjax.tables.numerals import MISSING, readings
-from lfjax.tables.reader import TOTAL, Table, quote
 
 _OF = r"(?:(?:type|tipo|kind|name|nom)(?:of|de|du|d)?)?"
 _USED = r"(?:type|name|used|utilisee?|usado|kit|method|tool)*\d?"

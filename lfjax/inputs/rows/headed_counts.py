@@ -8,8 +8,8 @@ from lfjax.inputs.rows import assays
 from lfjax.inputs.rows.assay_names import without_antigen
 from lfjax.language import stored
 from lfjax.tables import headers
+from lfjax.tables.columns import Table, quote
 from lfjax.tables.numerals import MISSING
-from lfjax.tables.reader import Table, quote
 
 _COUNTS = ("examined", "positive", "prevalence")
 _ADDED = "test "  # no header that was read ends in a space

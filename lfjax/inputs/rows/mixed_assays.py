@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from lfjax.inputs.rows.assays import Tested
 from lfjax.inputs.rows.survey_rows import Rows
 from lfjax.language import stored
-from lfjax.tables.reader import Floats, Table
+from lfjax.tables.columns import Floats, Table
 
 
 def row_kinds(table: Table, tests: list[Tested], rows: Rows) -> NDArray[np.str_]:

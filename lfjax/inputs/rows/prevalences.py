@@ -5,8 +5,8 @@ from decimal import Decimal
 
 from lfjax.language import stored
 from lfjax.tables import headers
+from lfjax.tables.columns import Floats, Table
 from lfjax.tables.numerals import readings
-from lfjax.tables.reader import Floats, Table
 
 EITHER_SCALE = (1.0, 100.0)  # a fraction, or percent
 DISAGREES = stored(

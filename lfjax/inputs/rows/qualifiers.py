@@ -8,8 +8,8 @@ import numpy as np
 
 from lfjax.inputs.rows.assay_names import specimen, words
 from lfjax.inputs.rows.assays import Tested
+from lfjax.tables.columns import TOTAL, Floats, Table, quote
 from lfjax.tables.numerals import MISSING, readings
-from lfjax.tables.reader import TOTAL, Floats, Table, quote
 
 _DISEASES = {
     "lf": r"\b(?:lf|fl|w ?b|b ?[mt])\b|lymphati|linfati|bancroft|wuchereria|brugia|malayi|timori"

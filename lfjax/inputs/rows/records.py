@@ -17,9 +17,9 @@ from lfjax.inputs.rows.survey_rows import Rows, fill_years, without_totals
 from lfjax.inputs.schema import LAST_YEAR, Round, Survey, Test
 from lfjax.language import stored
 from lfjax.tables import headers
+from lfjax.tables.columns import TOTAL, Floats, Table, quote
 from lfjax.tables.error_cells import is_error
 from lfjax.tables.numerals import MISSING, tidy
-from lfjax.tables.reader import TOTAL, Floats, Table, quote
 
 APART = "different_people"
 SURVEY_COLUMNS = ("year", "age", "examined", "positive", "blood_volume_ul", "site", APART, "scope")
@@ -118,14 +118,7 @@ def _note_columns(table: Table, used: list[str], also: Sequence[str] = ()) -> No
                 "{file}: read the column {items}.", file=table.path.name, items=", ".join(read_as)
             )
         )
-    if unused := [header for header in table.unused(used) if header not in also]:
-        table.notes.append(
-            stored(
-                "{file}: these columns are not used: {columns}.",
-                file=table.path.name,
-                columns=", ".join(unused),
-            )
-        )
+    table.note_unused(used, also)
 
 
 def _survey_columns(table: Table) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.language import stored
-from lfjax.tables.reader import Floats, Table
+from lfjax.tables.columns import Floats, Table
 
 _TOGETHER = re.compile(r"all(?: \w+)?|both(?: sexes)?|combined", re.IGNORECASE)
 

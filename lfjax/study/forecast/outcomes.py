@@ -11,7 +11,7 @@ import numpy as np
 from lfjax.age.who_surveys import Held
 from lfjax.ensemble.devices import PROJECTION_CHUNK, default_chunk_size, lanes
 from lfjax.ensemble.progress import task
-from lfjax.ensemble.statistics import WHO_TARGET, first_true
+from lfjax.ensemble.statistics import WHO_TARGET, first_under
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.comeback import Comeback, comeback
 from lfjax.study.forecast.running import Flags, Population, Profiles, Reading, Record, Run
@@ -53,7 +53,7 @@ class Outcome:
 
     def months_to(self, target: float) -> Floats:
         """The first reading under the target; infinite if there is none within the horizon."""
-        return first_true((self.path < target) & self.strategy.readings)
+        return np.asarray(first_under(self.path, target, self.strategy.readings))
 
     def rounds_before(self, months: Floats) -> Floats:
         """The rounds given before each member's month."""
