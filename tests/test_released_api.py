@@ -13,8 +13,8 @@ from lfjax.country.comparison import Comparison
 from lfjax.country.format import SitesSummary
 from lfjax.country.site_folder import BY_YEAR_FILE
 from lfjax.inputs.schema import Settings
-from lfjax.study.page.curves import Band, Curves
 from lfjax.study.posterior_file import read_posterior
+from lfjax.study.summary.curves import Band, Curves
 from lfjax.study.summary.format import StudySummary
 from tests.surface import surface
 

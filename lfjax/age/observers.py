@@ -50,9 +50,8 @@ class Samples(NamedTuple):
 class Watch(NamedTuple):
     """Some age groups, at the end of each month. What is seen is the latest `prevalences`."""
 
-    at_end: Bool[
-        ArrayLike, " step"
-    ]  # whether a step's last month is read; else the last one stands
+    # Whether a step's last month is read. If it is not, the latest reading stands.
+    at_end: Bool[ArrayLike, " step"]
     within: Bool[ArrayLike, " step"]  # and its earlier months
     weights: Float[ArrayLike, "step month group cohort"]
 

@@ -49,12 +49,8 @@ class Stopping(NamedTuple):
         self, standing: Decided, seen: Levels, row: Any
     ) -> tuple[Decided, Array, tuple[Array, Held | None]]:
         stopped = standing.stopped | (row.judged & (seen["mf"][COMMUNITY] < self.stop_below))
-        given, rule, progress, held = (
-            row.planned & ~stopped,
-            self.rule,
-            standing.progress,
-            None,
-        )
+        given, held = row.planned & ~stopped, None
+        rule, progress = self.rule, standing.progress
         if rule is not None and progress is not None:
             true = markers.by_row(rule.test, {name: x[SURVEYED:] for name, x in seen.items()})
             true = true.at[who_surveys.TAS].multiply(self.district_ratio)

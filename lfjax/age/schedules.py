@@ -1,4 +1,4 @@
-"""What is done to a community, month by month."""
+"""What is done to a community, month by month: its rounds, and its biting under vector control."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import ArrayLike, Float
+from numpy.typing import NDArray
 
 from lfjax.errors import InputError
 from lfjax.numerics import domains
@@ -56,3 +57,31 @@ def check_schedule(schedule: Schedule, axes: int) -> Any:
     span = xp.where(coverage > 0, xp.minimum(oldest, 1e3) - youngest, 0)
     valid = domains.everywhere(domains.check_fields(Schedule(**arrays), _DOMAINS))
     return valid & domains.check("max_age − min_age", span, NON_NEGATIVE)
+
+
+# Each kind of control takes the months since it began and the months for which it runs, and gives
+# the biting rate as a share of the baseline.
+Months = NDArray[np.float64]
+
+NET_EFFECTS = (0.2, 0.9, 0.97)  # of a new net: deterrence, feeding inhibition, killing
+NET_DECAY = 0.26  # per year
+NET_REPLACEMENT_MONTHS = 36
+
+
+def fixed_reduction(months: Months, duration: float, reduction: float) -> Months:
+    """A constant cut while control runs."""
+    return np.where((months >= 0) & (months < duration), 1 - reduction, 1.0)
+
+
+def exponential_decline(months: Months, duration: float, decline: float, recovery: float) -> Months:
+    """exp(a₁t): falls while control runs, then recovers to at most the baseline. Rates per year."""
+    running = np.clip(months, 0, duration)
+    since = np.maximum(months - duration, 0)
+    return np.exp(np.minimum((recovery * since - decline * running) / 12, 0))
+
+
+def bed_nets(months: Months, duration: float, coverage: float, replace_months: float) -> Months:
+    """Π(1 − e · coverage · exp(−0.26 · years since replacement)) over the three effects e."""
+    strength = coverage * np.exp(-NET_DECAY * (months % replace_months) / 12)
+    biting = np.prod([1 - effect * strength for effect in NET_EFFECTS], axis=0)
+    return np.where((months >= 0) & (months < duration), biting, 1.0)

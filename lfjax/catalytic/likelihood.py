@@ -78,11 +78,8 @@ def fit_curve(groups: Groups, threshold: float, count: int) -> Curve:
     groups = groups.where(groups.exposure > threshold)
     terms = _terms(groups, threshold, count)
     scale = terms.max(axis=0)
-    examined, positive, negative = (
-        groups.examined,
-        groups.positive,
-        groups.examined - groups.positive,
-    )
+    examined, positive = groups.examined, groups.positive
+    negative = examined - positive
     point, converged = np.zeros(count), False
     point[0] = min((positive.sum() + 0.5) / (examined @ terms[:, 0] / scale[0]), 1)
     for lent in _BARRIERS if (positive == 0).any() else (0.0,):

@@ -46,9 +46,8 @@ def fit_table(summary: CatalyticSummary) -> list[tuple[str, ...]]:
     fitted = summary["x0_rule"] == "fit"
     rows = [("Model", "α0", "α1", "α2", *["X0"] * fitted, "Deviance", "df", "P")]
     for form, fit in summary["fits"].items():
-        values = [*map(_estimate, fit["coefficients"]), "", ""][:3] + [
-            _estimate(fit["x0"])
-        ] * fitted
+        values = [*map(_estimate, fit["coefficients"]), "", ""][:3]
+        values += [_estimate(fit["x0"])] * fitted
         rows.append((form, *values, f"{fit['deviance']:.2f}", str(fit["df"]), _p(fit["p_value"])))
     return rows
 

@@ -7,6 +7,7 @@ import typer
 
 from lfjax.cli.terminal import AsJson, say, say_json, say_table, warn
 from lfjax.errors import InputError
+from lfjax.report.words import as_table
 
 _ROOM = 2**22  # bytes; about what the first run of a study keeps
 
@@ -32,20 +33,18 @@ def _check(found: dict[str, Any], as_json: bool) -> None:
         say_json(found | {"checks": [check._asdict() for check in checks]})
     else:
         say(f"lfjax {__version__}, JAX {found['jax']}, {kinds}, {found['cores']} CPU cores")
-        rows = [
-            (
-                c.workload,
-                f"{c.members:,}",
-                f"{c.seconds:.3g}",
-                f"{c.cpu_seconds:.3g}",
-                f"{c.compile_seconds:.0f}",
-                f"{c.differing:.2%}",
-            )
+        rows = (
+            {
+                "Workload": c.workload,
+                "Members": f"{c.members:,}",
+                "GPU s": f"{c.seconds:.3g}",
+                "CPU s": f"{c.cpu_seconds:.3g}",
+                "Compile s": f"{c.compile_seconds:.0f}",
+                "Values that differ": f"{c.differing:.2%}",
+            }
             for c in checks
-        ]
-        say_table(
-            [("Workload", "Members", "GPU s", "CPU s", "Compile s", "Values that differ"), *rows]
         )
+        say_table(as_table(rows))
     if not all(check.agrees for check in checks):
         say(
             "The GPU's results differ from the CPU's. Set JAX_PLATFORMS=cpu, and send us this table.",
@@ -100,21 +99,17 @@ def devices(
         return _check(found, as_json)
     if as_json:
         return say_json(found)
-    no_gpu = "; JAX sees no GPU (an NVIDIA one needs the `cuda` or `cuda12` extra)" * (
-        platform == "cpu"
-    )
+    no_gpu = "; JAX sees no GPU (an NVIDIA one needs the `cuda` or `cuda12` extra)"
     kept = f"kept in {folder}" if folder else "not kept"
     kept += f"; damaged files: {damaged:,}, each made again when it is next needed" * bool(damaged)
+    cluster = "Dask is installed" if has_dask else "--scheduler needs the `cluster` extra"
     say_table(
         [
-            ("Platform", f"{platform}, with JAX {jax.__version__}{no_gpu}"),
+            ("Platform", f"{platform}, with JAX {jax.__version__}{no_gpu * (platform == 'cpu')}"),
             ("Devices", ", ".join(f"{device.id}: {device.device_kind}" for device in local)),
             ("CPU cores", str(found["cores"])),
             ("At once", f"{len(lanes)} chunks of {chunk:,} equilibria"),
             ("Compiled code", kept),
-            (
-                "Cluster",
-                "Dask is installed" if has_dask else "--scheduler needs the `cluster` extra",
-            ),
+            ("Cluster", cluster),
         ]
     )

@@ -22,17 +22,19 @@ def _show_sound(sound: Mapping[str, Description], total: int) -> None:
     common = [set(assumptions.table(site)) for site in sound.values()]
     say_table([row for row in assumptions.table(first) if all(row in own for own in common)])
     say_table([(f"Strategy {s['name']}", assumptions.strategy(s)) for s in first["strategies"]])
-    rows: list[tuple[str, ...]] = [
-        ("site", "rows", "examined", "positive", "rounds given", "strategies start")
-    ]
-    for name, site in sound.items():
-        totals = map(
-            sum, zip(*((r["examined"], r["positive"]) for r in site["surveys"]), strict=True)
-        )
-        counts = len(site["surveys"]), *totals, len(site["treatments"])
-        rows.append((name, *(f"{n:,.0f}" for n in counts), words.year(site["start_year"])))
+    rows = (
+        {
+            "site": name,
+            "rows": words.whole(len(site["surveys"])),
+            "examined": words.whole(sum(row["examined"] for row in site["surveys"])),
+            "positive": words.whole(sum(row["positive"] for row in site["surveys"])),
+            "rounds given": words.whole(len(site["treatments"])),
+            "strategies start": words.year(site["start_year"]),
+        }
+        for name, site in sound.items()
+    )
     say("")
-    say_table(rows)
+    say_table(words.as_table(rows))
     note(
         text.counted({name: site["notes"] for name, site in sound.items()}, len(sound), 3),
         error=False,

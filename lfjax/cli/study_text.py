@@ -16,45 +16,32 @@ def show_description(study: Description) -> None:
     say_table(assumptions.table(study))
     say("\nSurveys")
     tested = any(row["test"] != "mf" for row in study["surveys"])
-    rows = [
-        (
-            "year",
-            *["test"] * tested,
-            "age",
-            "read as",
-            "examined",
-            "positive",
-            "prevalence",
-            "used as",
-        )
-    ]
-    rows += [
-        (
-            words.year(row["year"]),
-            *[row["test"]] * tested,
-            row["age"],
-            f"{row['min_age']:g} to under {row['max_age']:g}",
-            f"{row['examined']:.10g}",
-            f"{row['positive']:.10g}",
-            words.percent(row["positive"] / row["examined"] if row["examined"] else None),
-            "held out" if row["held_out"] else "baseline" if row["baseline"] else "follow-up",
-        )
+    uses = {True: "baseline", False: "follow-up"}
+    rows = (
+        {
+            "year": words.year(row["year"]),
+            "test": row["test"] if tested else None,
+            "age": row["age"],
+            "read as": f"{row['min_age']:g} to under {row['max_age']:g}",
+            "examined": f"{row['examined']:.10g}",
+            "positive": f"{row['positive']:.10g}",
+            "prevalence": words.percent(
+                row["positive"] / row["examined"] if row["examined"] else None
+            ),
+            "used as": "held out" if row["held_out"] else uses[row["baseline"]],
+        }
         for row in study["surveys"]
-    ]
-    say_table(rows)
+    )
+    say_table(words.as_table(rows))
     if study["treatments"]:
         say("\nRounds already given")
+        past = study["treatments"]
         say_table(
-            [
-                (words.year(r["year"]), r["regimen"], words.percent(r["coverage"]))
-                for r in study["treatments"]
-            ]
+            [(words.year(r["year"]), r["regimen"], words.percent(r["coverage"])) for r in past]
         )
     if study["strategies"]:
         say(f"\nStrategies, from year {words.year(study['start_year'])}")
-        say_table(
-            [(strategy["name"], assumptions.strategy(strategy)) for strategy in study["strategies"]]
-        )
+        say_table([(own["name"], assumptions.strategy(own)) for own in study["strategies"]])
     note(study["notes"], error=False)
 
 
@@ -71,7 +58,7 @@ def show_summary(summary: StudySummary, folder: Path) -> None:
     warn(summary["warnings"])
     tables: list[Sequence[Sequence[str]]] = [
         programmes.return_table(summary),
-        findings.strategy_table(summary) if summary["strategies"] else [],
+        findings.strategy_table(summary),
         programmes.stopping_table(summary),
         programmes.cost_table(summary),
         findings.thresholds(summary),

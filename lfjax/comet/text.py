@@ -1,7 +1,7 @@
 """A COMET-LF summary as text for people, and as the rows of a table for programs."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Final, TypeVar
+from typing import Any, Final, TypeVar
 
 from lfjax.comet.format import (
     CometBurden,
@@ -15,9 +15,9 @@ from lfjax.comet.format import (
     RoundsNeeded,
     RoundsScenario,
 )
-from lfjax.report.words import ABSENT, chance, number, percent, spread
+from lfjax.report.words import ABSENT, as_table, chance, number, percent, spread
 
-Block = str | list[list[str]]  # a paragraph, or a table with its header
+Block = str | Sequence[Sequence[str]]  # a paragraph, or a table with its header
 Entry = TypeVar("Entry")
 Key = TypeVar("Key")
 
@@ -120,29 +120,22 @@ def _rounds(summary: CometRounds) -> list[Block]:
 
 
 def _burden(summary: CometBurden) -> list[Block]:
-    header = [
-        "baseline",
-        "regimen",
-        "coverage",
-        "at the start",
-        f"year {summary['years']}",
-        "fall",
-        "mean fall",
-    ]
+
     return [
         f"Prevalence of lymphoedema and hydrocele, with {summary['rounds']} annual rounds from the "
         "start: median (95% of members).",
-        [header]
-        + [
-            [
-                percent(case["baseline"]),
-                case["regimen"],
-                percent(case["coverage"]),
-                *map(spread, (case["disease_at_baseline"], case["disease_at_end"], case["fall"])),
-                percent(case["fall"]["mean"]),
-            ]
+        as_table(
+            {
+                "baseline": percent(case["baseline"]),
+                "regimen": case["regimen"],
+                "coverage": percent(case["coverage"]),
+                "at the start": spread(case["disease_at_baseline"]),
+                f"year {summary['years']}": spread(case["disease_at_end"]),
+                "fall": spread(case["fall"]),
+                "mean fall": percent(case["fall"]["mean"]),
+            }
             for case in summary["scenarios"]
-        ],
+        ),
     ]
 
 
@@ -153,6 +146,9 @@ _STOPPING = {
 
 
 def _migration(summary: CometMigration) -> list[Block]:
+    def cell(case: JoinedRounds) -> str:
+        return f"{rounds_text(case['rounds'], summary)} ({extra_text(case)})"
+
     cases, blocks = summary["scenarios"], list[Block]()
     if cases:
         blocks.append(
@@ -160,14 +156,7 @@ def _migration(summary: CometMigration) -> list[Block]:
             f"In brackets, those due to migration. {_STOPPING[summary['stopping']]}"
         )
     for (regimen, rate), own in grouped(cases, lambda x: (x["regimen"], x["rate"])).items():
-        cells = [
-            (
-                x["baseline"],
-                x["neighbour"],
-                f"{rounds_text(x['rounds'], summary)} ({extra_text(x)})",
-            )
-            for x in own
-        ]
+        cells = [(x["baseline"], x["neighbour"], cell(x)) for x in own]
         blocks += [
             f"{regimen}, migration {rate:.3g} a week",
             _cross("baseline \\ neighbour", cells),
@@ -185,31 +174,19 @@ def _districts(summary: CometDistricts) -> list[Block]:
     return [
         f"Annual rounds for {_goal(summary)}.\n{_STOPPING[summary['stopping']]}\nRisk: of being above "
         f"the target in year {summary['risk_year']}, if each district gets only its rounds alone.",
-        [
-            [
-                "district",
-                "baseline",
-                "regimen",
-                "coverage",
-                "alone",
-                "with migration",
-                "extra",
-                "risk",
-            ]
-        ]
-        + [
-            [
-                entry["district"],
-                percent(entry["baseline"]),
-                entry["regimen"],
-                percent(entry["coverage"]),
-                rounds_text(entry["rounds_alone"], summary),
-                rounds_text(entry["rounds"], summary),
-                extra_text(entry),
-                chance(entry["risk"]),
-            ]
+        as_table(
+            {
+                "district": entry["district"],
+                "baseline": percent(entry["baseline"]),
+                "regimen": entry["regimen"],
+                "coverage": percent(entry["coverage"]),
+                "alone": rounds_text(entry["rounds_alone"], summary),
+                "with migration": rounds_text(entry["rounds"], summary),
+                "extra": extra_text(entry),
+                "risk": chance(entry["risk"]),
+            }
             for entry in summary["districts"]
-        ],
+        ),
     ]
 
 
@@ -238,13 +215,6 @@ def _flat(entry: Mapping[str, object], prefix: str = "") -> dict[str, object]:
 
 def table_rows(summary: CometSummary) -> dict[str, list[dict[str, object]]]:
     """Each list of entries in a summary as flat rows, by name. Curves stay in the summary."""
-    tables: dict[str, Sequence[Mapping[str, object]]]
-    if summary["analysis"] == "fit":
-        tables = {"series": summary["series"]}
-    elif summary["analysis"] == "districts":
-        tables = {"districts": summary["districts"]}
-    elif summary["analysis"] == "migration":
-        tables = {"scenarios": summary["scenarios"], "resurgence": summary["resurgence"]}
-    else:
-        tables = {"scenarios": summary["scenarios"]}
-    return {name: list(map(_flat, entries)) for name, entries in tables.items() if entries}
+    content: Mapping[str, Any] = summary
+    names = "series", "districts", "scenarios", "resurgence"
+    return {name: list(map(_flat, content[name])) for name in names if content.get(name)}

@@ -13,7 +13,7 @@ from lfjax.country.outlines import unmatched
 from lfjax.country.page.site_map import Outlines
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language, speaking
-from lfjax.study.fit.forecast_bias import pooled
+from lfjax.study.fit.forecast_bias import pooled, score
 from lfjax.study.page.forecasts import lean_warnings
 from lfjax.study.run import HELD_OUT_FILE, held_out_csv
 from lfjax.study.site.strategies import NO_STRATEGY
@@ -87,19 +87,8 @@ class Comparison:
     def _score(self) -> ForecastScore | None:
         if not (rows := [row for _, row in self._forecasts]):
             return None
-        seen, lower, upper, scores = np.array(
-            [
-                (r["positive"] / r["examined"], r["lower"], r["upper"], r["log_probability"])
-                for r in rows
-            ]
-        ).T
-        return {
-            "surveys": len(rows),
-            "inside_95": float(np.mean((lower <= seen) & (seen <= upper))),
-            "above_95": float(np.mean(seen > upper)),
-            "mean_log_probability": float(scores.mean()),
-            "positives": {group: pooled(own) for group, own in self._tallies.items() if own},
-        }
+        positives = {group: pooled(own) for group, own in self._tallies.items() if own}
+        return {"surveys": len(rows), **score(rows, positives)}
 
     def _projection_csv(self) -> bytes | None:
         if not self._tables:
@@ -119,17 +108,17 @@ class Comparison:
 
     def summary(self, title: str, source: str | None, seed: int) -> SitesSummary:
         """The content of `sites.json`."""
-        score = self._score()
+        held_out = self._score()
         return {
             "format_version": FORMAT_VERSION,
             "name": title,
             "seed": seed,
             "lfjax": __version__,
-            "warnings": lean_warnings(score["positives"]) if score else [],
+            "warnings": lean_warnings(held_out["positives"]) if held_out else [],
             "sites": self.entries,
             "source": source,
             "totals": self._summed(),
-            "held_out": score,
+            "held_out": held_out,
             "costs": self._costs,
             "boundaries": unmatched(self._outlines, [entry["site"] for entry in self.entries]),
         }

@@ -1,12 +1,14 @@
-"""One site among many: its entry in `sites.json`, and its row in `sites.csv`."""
+"""One site among many: its next step, its entry in `sites.json`, and its row in `sites.csv`."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from lfjax.country.by_year import COLUMNS
 from lfjax.country.format import (
     FittedSite,
+    NextStep,
     NoFit,
     Place,
     SiteEntry,
@@ -14,11 +16,38 @@ from lfjax.country.format import (
     UnfittedSite,
     is_fitted,
 )
-from lfjax.country.next_step import NO_FORECAST, next_step
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Settings
+from lfjax.study.page import decision
 from lfjax.study.summary.format import LIKELY, StrategySummary, StudySummary
 from lfjax.tables.csv_writer import significant
+
+NO_FORECAST: NextStep = {
+    "next_step": "no forecast",
+    "next_survey": {"survey": None, "year": None, "chance_of_passing": None},
+    "back_over_1_percent": {},
+}
+
+
+def next_step(summary: StudySummary) -> NextStep:
+    """The verdict of the site's own page, as a label. Earlier releases stored no next survey."""
+    if not summary["fit"]["is_posterior"] or "next_survey" not in summary:
+        return NO_FORECAST
+    survey, programme = summary["next_survey"], decision.plan(summary)[1].get("programme")
+    steps = {
+        "treat": "keep treating" if summary["study"]["treatments"] else "start treating",
+        "confirm": "survey to confirm",
+        "ready": f"ready for {survey['survey']}",
+        "due": f"TAS {programme['passed_in_history'] + 1 if programme else 1} due",
+        "validated": "validated",
+        "look": "look again",
+    }
+    return {
+        "next_step": steps[decision.stage(summary)],
+        "next_survey": survey,
+        "back_over_1_percent": decision.returns(summary),
+    }
+
 
 DIGITS = 4  # an ensemble's figures mean no more
 
@@ -96,7 +125,7 @@ def unfitted_entry(site: str, settings: Settings | None, status: NoFit, cause: s
 
 
 def _figures(entry: FittedSite) -> dict[str, float | None]:
-    spreads: dict[str, Mapping[str, object]] = {
+    spreads: dict[str, Mapping[str, Any]] = {
         "baseline_prevalence": entry["baseline_prevalence"],
         "present_prevalence": entry["present_prevalence"],
         "annual_biting_rate": entry["annual_biting_rate"],
@@ -115,13 +144,12 @@ def _figures(entry: FittedSite) -> dict[str, float | None]:
             single[f"resurgent_after_validation[{name}]"] = programme["resurgent_after_validation"]
         if "cost" in own:
             spreads[f"cost[{name}]"] = own["cost"]
-    return {
+    figures = {
         name if key == "median" else f"{name}_{key}": value
-        if isinstance(value, int | float)
-        else None
         for name, values in spreads.items()
         for key, value in values.items()
-    } | single
+    }
+    return figures | single
 
 
 def as_row(entry: SiteEntry) -> dict[str, object]:

@@ -26,9 +26,8 @@ def set_aside(out: Path, current: Collection[Path]) -> tuple[Path, ...]:
         write_files(folder, {OUT_OF_DATE: _MARK})
         names = itertools.chain([folder.name], (f"{folder.name}.{n}" for n in itertools.count(2)))
         target = next(path for name in names if not (path := out / ASIDE_FOLDER / name).exists())
-        with suppress(
-            OSError
-        ):  # Windows holds a folder with an open file in place, but it is marked
+        # Windows will not move a folder with an open file in it, but the folder is marked.
+        with suppress(OSError):
             target.parent.mkdir(exist_ok=True)
             folder = folder.rename(target)
         found.append(folder)

@@ -20,9 +20,8 @@ def _checked(probability: Any, examined: Any, positive: Any) -> tuple[Array, Arr
     p = as_array("probability", probability)
     n, x = as_array("examined", examined), as_array("positive", positive)
     rounded = p - (abs(p - 0.5) <= 0.5 + _ROUNDING) * (p - 0.5)
-    valid = each("probability", rounded, FRACTION, allow_nan=True) & each(
-        "positive", x, NON_NEGATIVE
-    )
+    valid = each("probability", rounded, FRACTION, allow_nan=True)
+    valid = each("positive", x, NON_NEGATIVE) & valid
     valid = each("examined − positive", n * (1 + _ROUNDING) - x, NON_NEGATIVE) & valid
     return nan_unless(valid, jnp.asarray(p)), jnp.asarray(n), jnp.asarray(x)
 

@@ -39,9 +39,8 @@ def age_priors(
         one_of("antigen", antigen, ANTIGEN_RANGES)
         specs |= ANTIGEN_RANGES[antigen]
     if "bites_per_vector" in changes:
-        specs = {n: s for n, s in specs.items() if n not in BLACKFLY_BITING} | {
-            "bites_per_vector": 1
-        }
+        specs = {n: s for n, s in specs.items() if n not in BLACKFLY_BITING}
+        specs["bites_per_vector"] = 1
     for key in changes:
         if key not in specs:
             close = difflib.get_close_matches(key, list(specs), n=1)

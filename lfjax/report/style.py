@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedFormatter, FuncFormatter
+from matplotlib.ticker import FixedFormatter, FuncFormatter, MaxNLocator
 
 from lfjax.report.words import exact_percent
 
@@ -120,6 +120,11 @@ def dress(axes: Axes, x: str, y: str) -> None:
 def as_percent() -> FuncFormatter:
     """Tick labels for an axis of fractions."""
     return FuncFormatter(lambda value, _: exact_percent(round(value, 15)))
+
+
+def round_ticks(axis: Axis, most: int = 6, *, whole: bool = True) -> None:
+    """Ticks at multiples of 1, 2 or 5."""
+    axis.set_major_locator(MaxNLocator(most, integer=whole, steps=[1, 2, 5, 10]))
 
 
 def name_ticks(axis: Axis, places: Any, names: Iterable[str]) -> None:

@@ -1,13 +1,20 @@
 """Results in words, for the terminal and the page alike. Fractions become percent here."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 
 from lfjax.estimates import Interval, TimeToTarget
 from lfjax.language import fill, localised, plural
 
 ABSENT = "-"
+Rows = list[tuple[str, ...]]  # of a table, with its header first
+
+
+def as_table(rows: Iterable[Mapping[str, str | None]]) -> Rows:
+    """From each row's cells by header. A cell of None leaves its column out, and no rows give none."""
+    cells = [{name: cell for name, cell in row.items() if cell is not None} for row in rows]
+    return [tuple(cells[0]), *(tuple(row.values()) for row in cells)] if cells else []
 
 
 def quoted(names: Iterable[str]) -> str:

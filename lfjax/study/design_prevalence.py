@@ -1,16 +1,40 @@
-"""The prevalence that a survey must rule out, taken from a stored fit."""
+"""The prevalence that a survey must rule out, from the breakpoints that a fit has stored."""
 
 from pathlib import Path
 from typing import NamedTuple
 
+import h5netcdf
 import numpy as np
+from numpy.typing import NDArray
 
+from lfjax.errors import InputError
 from lfjax.freedom.batches import Floats
+from lfjax.inputs.schema import Study
 from lfjax.report.words import percent
-from lfjax.study.breakpoints import read_breakpoints
 from lfjax.study.forecast.thresholds import elimination_threshold
+from lfjax.study.posterior_file import read_posterior
 from lfjax.study.site.resolve import resolve
 from lfjax.study.summary.freedom import volume_correction
+
+
+def read_breakpoints(path: Path) -> tuple[Study, tuple[str, ...], dict[str, NDArray[np.float64]]]:
+    """The study, its fit's warnings, and the solved members' breakpoints `at_abr` and `at_tbr`."""
+    path = path / "posterior.nc" if path.is_dir() else path
+    study, fit, _ = read_posterior(path)
+    if not fit.is_posterior:
+        raise InputError(
+            f"{path}: holds optima, which give no breakpoint with a known chance of elimination. "
+            "Fit the study by smc."
+        )
+    found = {}
+    with h5netcdf.File(path, "r") as file:
+        for kind in ("at_abr", "at_tbr"):
+            stored = file["posterior"].variables.get(f"breakpoint_{kind}")
+            values = np.asarray([] if stored is None else stored[0], np.float64)
+            found[kind] = values[values > 0]
+            if not found[kind].size:
+                raise InputError(f"{path}: has no breakpoint_{kind}. Run the study again.")
+    return study, fit.warnings, found
 
 
 class Target(NamedTuple):

@@ -42,10 +42,9 @@ def _without_folders(study: Study) -> dict[str, Any]:
     # This kind of path takes either slash, as a Linux worker must for a study sent from Windows.
     for record in (content, *content["surveys"], *content["treatments"]):
         record["place"] = PureWindowsPath(record["place"]).name
+    settings = content["settings"]
     for key in ("surveys", "treatments"):
-        content["settings"][key] = (
-            content["settings"][key] and PureWindowsPath(content["settings"][key]).name
-        )
+        settings[key] = settings[key] and PureWindowsPath(settings[key]).name
     return content
 
 

@@ -21,11 +21,10 @@ from lfjax.study.forecast.thresholds import SiteThresholds, solve_thresholds
 from lfjax.study.forecast.yearly import Yearly, yearly
 from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.page import decision, findings
-from lfjax.study.page.curves import Curves
 from lfjax.study.posterior_file import Stored, read_posterior, to_netcdf
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
-from lfjax.study.summary.curves import curves
+from lfjax.study.summary.curves import Curves, curves
 from lfjax.study.summary.format import StudySummary
 from lfjax.study.summary.summarise import summarise
 from lfjax.study.warm_up import warming_up
@@ -174,7 +173,7 @@ def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
         summarise(site, fit, seed, members, thresholds, projections),
         curves(site, thresholds, projections),
         _derived(members, thresholds, projections.baseline) if fit.is_posterior else {},
-        {each.strategy.name: yearly(site, members, each) for each in projections.outcomes},
+        {each.strategy.name: yearly(site, each) for each in projections.outcomes},
     )
 
 

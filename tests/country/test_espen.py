@@ -97,7 +97,7 @@ def test_the_options(tmp_path):
     north = load_sites(run(tmp_path, first_year_surveys="after", **options).study)["Aba (North)"]
     assert [given.year for given in north.treatments] == [2010, 2011, 2012, 2014, 2016]
     assert (north.treatments[0].coverage, north.surveys[3].year) == (0.6, 2010.5)
-    with pytest.raises(InputError, match="--max-coverage is .95.*write 0.95"):
+    with pytest.raises(InputError, match=r"--max-coverage is .95.*write 0.95"):
         run(tmp_path, max_coverage=95)
 
 

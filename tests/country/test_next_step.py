@@ -2,8 +2,7 @@
 
 import pytest
 
-from lfjax.country.entries import as_row
-from lfjax.country.next_step import next_step
+from lfjax.country.entries import as_row, next_step
 from lfjax.country.page import next_steps
 from tests.districts import district
 

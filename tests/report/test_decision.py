@@ -12,8 +12,8 @@ from lfjax.cli.study_text import show_summary
 from lfjax.report.rendering import data_address
 from lfjax.study.page import decision, findings
 from lfjax.study.page.course import course
-from lfjax.study.page.curves import AntigenCurves, Band, Curves
 from lfjax.study.page.render import render_report
+from lfjax.study.summary.curves import AntigenCurves, Band, Curves
 from tests.report.test_pages import drawn_text
 
 STORED = json.loads((Path(__file__).parent / "district.json").read_text("utf-8"))

@@ -10,9 +10,9 @@ import pytest
 from lfjax.comet.figures import comet_figures
 from lfjax.country.page.figures import prevalence_figure
 from lfjax.report.rendering import data_address
-from lfjax.study.page.curves import Band, Curves
 from lfjax.study.page.fit_figures import age_fit
 from lfjax.study.page.plotting import by_strategy
+from lfjax.study.summary.curves import Band, Curves
 from tests.report.test_pages import drawn_text
 
 pytestmark = pytest.mark.filterwarnings("error")

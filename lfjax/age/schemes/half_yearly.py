@@ -33,9 +33,7 @@ _AT_EQUILIBRIUM = 0.05  # the most by which this scheme's force could differ fro
 class Cohorts(NamedTuple):
     """Means per person, in arrays of (stratum, cohort)."""
 
-    worms: tuple[
-        Array, ...
-    ]  # P + W now and at each earlier step, less those that drugs have killed
+    worms: tuple[Array, ...]  # P + W now and at each earlier step, less those killed by drugs
     immunity: Array
     levels: Levels
 
@@ -141,15 +139,13 @@ class _Member:
             for test, level in x.levels.items():
                 early, late = self.shares[test][months]
                 if test == "mf" and stopped is not None:
-                    a, b, c = (self.mf_gained[months] * stopped * _PAIRS.astype(early.dtype)).sum(
-                        axis=1
-                    )
+                    lost = self.mf_gained[months] * stopped * _PAIRS.astype(early.dtype)
+                    a, b, c = lost.sum(axis=1)
                     early = jnp.maximum(early - a * reached[0] - b * reached[1], 0)
                     late = jnp.maximum(late - b * reached[0] - c * reached[1], 0)
                 rate = fecundity if test == "mf" else self.production[test]
-                levels[test] = self.kept[test][months] * level + rate * (
-                    early * first + late * last
-                )
+                gained = rate * (early * first + late * last)
+                levels[test] = self.kept[test][months] * level + gained
             return levels
 
         return after

@@ -27,9 +27,8 @@ class CometParameters(NamedTuple):
     vector_mortality: PerPatchLike = 1.25  # μv
     vector_incubation: PerPatchLike = 7 / 11  # λv
     vectors_per_human: PerPatchLike = 3.0  # nv, for each of the N0 people
-    birth_rate: PerPatchLike | None = (
-        None  # b, for each of the N0 people; None is μ, a constant population
-    )
+    # b, for each of the N0 people. None is μ, which keeps the population constant.
+    birth_rate: PerPatchLike | None = None
 
     @property
     def births(self) -> PerPatchLike:

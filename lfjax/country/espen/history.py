@@ -8,6 +8,10 @@ from lfjax.country.espen.surveys import Row
 from lfjax.country.espen.unit_years import Report
 
 _MAX_EARLIER_YEARS = 40
+_NO_RECORD = "Units with surveys from after treatment, but no record of earlier rounds"
+_COUNTED_BACK = "Units with no Year_MDA, whose earlier rounds are counted back from the table"
+_AT_HALF_YEARS = "Rounds that Cum_MDA counts beyond one a year, put at half years, the latest first"
+_LEFT_OUT = "Rounds of Cum_MDA that do not fit the years since Year_MDA, left out"
 
 
 class Given(NamedTuple):
@@ -65,25 +69,18 @@ def _earlier(
     end = known - 1 if going else min([known - 1, *stops])
     counted = reports[known if known in reports and reports[known].rounds_so_far > 0 else opens]
     own = (counted.state == "treated") * (1 + counted.twice)
-    count = (
-        int(min(counted.rounds_so_far, 2 * _MAX_EARLIER_YEARS)) - own
-        if counted.rounds_so_far > 0
-        else 0
-    )
+    so_far = counted.rounds_so_far
+    count = int(min(so_far, 2 * _MAX_EARLIER_YEARS)) - own if so_far > 0 else 0
     first = first_round(rows)
     if first is None or (first > end and count > 0):
         if count <= 0:
             if counted.state == "stopped" and any(row.treated for row in rows):
-                tally[
-                    "Units with surveys from after treatment, but no record of earlier rounds"
-                ] += 1
+                tally[_NO_RECORD] += 1
             return [], False
         if first is None:
             untreated = [int(r.year) for r in rows if r.treated is False and 0 < r.year <= end]
             first = max([end + 1 - min(count, _MAX_EARLIER_YEARS), *untreated])
-            tally[
-                "Units with no Year_MDA, whose earlier rounds are counted back from the table"
-            ] += 1
+            tally[_COUNTED_BACK] += 1
     years = range(first, end + 1)
     if count <= 0 and years:  # as in a unit that was split from another, and counts anew
         count = len(years)
@@ -94,12 +91,8 @@ def _earlier(
     ]
     spare = max(count - len(years), 0)
     halves = [year + 0.5 for year in years[-2::-1]][: spare if assume.extra_rounds else 0]
-    tally["Rounds that Cum_MDA counts beyond one a year, put at half years, the latest first"] += (
-        len(halves)
-    )
-    tally["Rounds of Cum_MDA that do not fit the years since Year_MDA, left out"] += spare - len(
-        halves
-    )
+    tally[_AT_HALF_YEARS] += len(halves)
+    tally[_LEFT_OUT] += spare - len(halves)
     return dates + halves, going and bool(dates)
 
 

@@ -54,7 +54,7 @@ def course_figure(totals: SiteTotals, plan: str | None) -> Figure:
         axes.yaxis.set_minor_locator(NullLocator())
     else:
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    style.round_ticks(axes.xaxis, 5)
     axes.margins(x=0)
     style.add_legend(axes)
     return figure
@@ -73,10 +73,10 @@ def budget_figure(totals: SiteTotals, plan: str, prices: CostKeys | None) -> Fig
                 axes.vlines(years, lower, upper, color="black", linewidth=0.8)
             else:
                 axes.plot(years, median, ".-", lw=1, label=labels[i], color=style.COLOURS[i])
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    style.round_ticks(axes.yaxis, 5, whole=False)
     axes.set_ylim(0, max(axes.get_ylim()[1], 1))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: style.literal(show(value))))
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    style.round_ticks(axes.xaxis, 5)
     style.add_legend(axes)
     return figure
 

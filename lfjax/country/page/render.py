@@ -18,11 +18,11 @@ from lfjax.study.summary.format import RETURN_YEARS
 _MOST_BY_STRATEGY = 200  # sites in the tables by strategy; `sites.csv` has all
 
 
-def _by_strategy(known: list[FittedSite]) -> tuple[text.Rows, text.Rows] | None:
+def _by_strategy(known: list[FittedSite]) -> tuple[words.Rows, words.Rows] | None:
     """The years from which each site is under 1%, and its years to the breakpoint."""
     if not 0 < len(known) <= _MOST_BY_STRATEGY or not (names := list(known[0]["strategies"])):
         return None
-    under: text.Rows = [(fill("District"), *names)]
+    under: words.Rows = [(fill("District"), *names)]
     times = under.copy()
     for site in known:
         months = (own["months_to_breakpoint"] for own in site["strategies"].values())

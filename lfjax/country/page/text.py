@@ -7,12 +7,13 @@ from lfjax.country.format import FittedSite, SitesSummary, SiteTotals, StrategyT
 from lfjax.country.page.next_steps import fitted, status
 from lfjax.language import fill, mark, plural, retold
 from lfjax.report import words
+from lfjax.report.words import Rows, as_table
 from lfjax.study.page.money import money
 from lfjax.study.page.programmes import rounds_needed
 from lfjax.study.summary.description_format import CostKeys
 
 FIRST_YEARS = 5  # of a budget
-Rows = list[tuple[str, ...]]
+
 
 _NAMED = 8  # sites in a sentence
 _MOST_ROWS = 10  # of failures, and of sites at risk
@@ -158,21 +159,13 @@ def false_passes(sites: list[FittedSite], strategy: str) -> Rows:
     """The sites most likely to pass all surveys and then see infection return; or nothing."""
     found = [(s, own) for s in sites if (own := s["strategies"][strategy].get("programme"))]
     found.sort(key=lambda pair: -pair[1]["resurgent_after_validation"])
-    rows: Rows = [
-        (
-            site["site"],
-            status(site),
-            rounds_needed(own["rounds"], own["still_treating"]),
-            words.chance(own["validated"]),
-            words.chance(own["resurgent_after_validation"]),
-        )
+    return as_table(
+        {
+            fill("District"): site["site"],
+            fill("Fit"): status(site),
+            fill("Rounds to come"): rounds_needed(own["rounds"], own["still_treating"]),
+            fill("Validated"): words.chance(own["validated"]),
+            fill("Validated, then resurgent"): words.chance(own["resurgent_after_validation"]),
+        }
         for site, own in found[:_MOST_ROWS]
-    ]
-    header = (
-        fill("District"),
-        fill("Fit"),
-        fill("Rounds to come"),
-        fill("Validated"),
-        fill("Validated, then resurgent"),
     )
-    return [header, *rows] if rows else []

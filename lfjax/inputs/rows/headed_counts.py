@@ -95,9 +95,8 @@ def _stacked(table: Table, columns: dict[str, int]) -> Table:
     picks = []
     for i in range(len(table)):
         antigen = was_done(i, list(other.values()))
-        picks += [(i, "mf")] * (was_done(i, list(other)) or not antigen) + [
-            (i, "antigen")
-        ] * antigen
+        picks += [(i, "mf")] * (was_done(i, list(other)) or not antigen)
+        picks += [(i, "antigen")] * antigen
     kept = [n for n in range(len(table.headers)) if n in other or n not in other.values()]
     names = [{positive: "positive", examined: "examined"}.get(n, table.headers[n]) for n in kept]
     cells = tuple(

@@ -1,4 +1,4 @@
-"""Fitting a site, and checking the fit against its surveys."""
+"""Fitting a site by the method that its study names."""
 
 from dataclasses import replace
 from typing import Any
@@ -19,9 +19,8 @@ def _fit_shape(site: Site, age_shape: str, options: Options) -> Fit:
     slopes = optimises or (options.method == "smc" and options.moves == "hamiltonian")
     problem = site_problem(site, age_shape, direct=optimises, differentiable=slopes)
     fit = solve(problem, options)
-    if not (
-        fit.members["force_of_infection"][0 if not fit.is_posterior else slice(None)] > 0
-    ).all():
+    forces = fit.members["force_of_infection"][: None if fit.is_posterior else 1]
+    if not (forces > 0).all():
         raise FitError(
             "The priors allow no lasting infection that could explain these surveys. Check the "
             "biting rate, or widen the priors."

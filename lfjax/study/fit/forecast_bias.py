@@ -1,4 +1,4 @@
-"""Whether held-out forecasts lean one way. Intervals that begin at zero cannot show it."""
+"""How held-out forecasts score, and whether they lean one way, which intervals from zero hide."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from lfjax.inference.fit import Floats
 from lfjax.study.page.forecasts import LEAN_LEVEL, OLDEST_CHILD
-from lfjax.study.summary.format import Tally
+from lfjax.study.summary.format import Forecast, Score, Tally
 
 _MOST_EXACT = 30  # sites; with more, the exact sum loses digits and the normal is close
 
@@ -42,6 +42,18 @@ def tally(surveys: int, seen: float, forecast: float, mid_ps: Sequence[float]) -
         "mid_p": mean,
         "p_value": p_value,
         "lean": None if p_value >= LEAN_LEVEL else "too high" if mean < 0.5 else "too low",
+    }
+
+
+def score(rows: Sequence[Forecast], positives: dict[str, Tally]) -> Score:
+    """How these rows lie against their intervals, and their mean log probability."""
+    seen = np.array([row["positive"] / row["examined"] for row in rows])
+    lower, upper = np.array([(row["lower"], row["upper"]) for row in rows]).T
+    return {
+        "inside_95": float(np.mean((lower <= seen) & (seen <= upper))),
+        "above_95": float(np.mean(seen > upper)),
+        "mean_log_probability": float(np.mean([row["log_probability"] for row in rows])),
+        "positives": positives,
     }
 
 

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 from lfjax.ensemble.statistics import LEVELS, interval
 from lfjax.inference.fit import Fit, Floats
 from lfjax.inference.likelihood import binomial_interval
-from lfjax.study.fit.forecast_bias import age_group, mid_p, tally
+from lfjax.study.fit.forecast_bias import age_group, mid_p, score, tally
 from lfjax.study.site.observation import deviance, log_probability, repeat_surveys
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.survey_rules import tas_in_history
@@ -50,17 +50,8 @@ class _Repeats(NamedTuple):
             fit.members["overdispersion"][whose, None] if "overdispersion" in fit.members else None
         )
         repeated = repeat_surveys(np.random.default_rng(0), people, expected, spread)
-        return _Repeats(
-            chosen,
-            [rows[i] for i in chosen],
-            examined,
-            positive,
-            predicted,
-            expected,
-            spread,
-            people,
-            repeated,
-        )
+        surveyed = chosen, [rows[i] for i in chosen], examined, positive
+        return _Repeats(*surveyed, predicted, expected, spread, people, repeated)
 
 
 def _slope(positive: Floats, examined: Floats, expected: Floats, x: Floats, sets: Floats) -> Floats:
@@ -148,7 +139,7 @@ def held_out(site: Site, fit: Fit) -> HeldOut | None:
     each = log_probability(found.positive, found.examined, np.clip(found.predicted, 0, 1), spread)
     scores = logsumexp(each, axis=0) - np.log(members)
     counts = np.quantile(found.repeated, list(LEVELS.values()), axis=0, method="inverted_cdf")
-    (median, lower, upper), seen = counts / found.people, found.positive / found.examined
+    median, lower, upper = counts / found.people
     mean, over = found.predicted.mean(axis=0, dtype=float), _chances_over_cutoff(site, found)
     groups = np.array([age_group(row["max_age"]) for row in found.rows])
     positives = {
@@ -178,10 +169,4 @@ def held_out(site: Site, fit: Fit) -> HeldOut | None:
         }
         for i, row in enumerate(found.rows)
     ]
-    return {
-        "inside_95": float(np.mean((lower <= seen) & (seen <= upper))),
-        "above_95": float(np.mean(seen > upper)),
-        "mean_log_probability": float(scores.mean()),
-        "positives": positives,
-        "surveys": rows,
-    }
+    return {**score(rows, positives), "surveys": rows}

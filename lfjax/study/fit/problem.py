@@ -227,10 +227,8 @@ def _level(seen: Observations, overdispersed: bool) -> tuple[float, float]:
     """Aim near the baseline surveys, more loosely if they are small, noisy, of antigen or absent."""
     for test, ratio, doubt in (("mf", 1.0, 0.0), ("antigen", _ANTIGEN_FOR_EACH_MF, 0.3)):
         rows = (seen.month == 0) & (seen.test == markers.place(test))
-        examined, positive = (
-            seen.examined[rows].sum(),
-            (seen.positive / seen.sensitivity)[rows].sum(),
-        )
+        examined = seen.examined[rows].sum()
+        positive = (seen.positive / seen.sensitivity)[rows].sum()
         if positive >= 1:
             prevalence = min(positive / examined, 0.97)
             scale = 0.3 + 1 / np.sqrt(positive) + (0.7 if prevalence > 0.85 else 0.0)

@@ -13,6 +13,7 @@ from lfjax.ensemble.devices import PROJECTION_CHUNK, default_chunk_size, lanes
 from lfjax.ensemble.progress import task
 from lfjax.ensemble.statistics import WHO_TARGET, first_under
 from lfjax.inference.fit import Floats
+from lfjax.study.forecast.accounts import Accounts, accounts
 from lfjax.study.forecast.comeback import Comeback, comeback
 from lfjax.study.forecast.running import Flags, Population, Profiles, Reading, Record, Run
 from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshold, solve_thresholds
@@ -29,6 +30,7 @@ class Ending(NamedTuple):
     given: Flags  # (member, month before the horizon): the rounds given
     eliminated: Flags
     resurgent: Flags
+    accounts: Accounts | None = None  # if the site has a population
 
 
 @dataclass(frozen=True)
@@ -81,9 +83,8 @@ def site_breakpoint(
     """As in the papers: the breakpoint at the TBR under vector control, else at the site's ABR."""
     controlled = strategy.is_controlled
     values = thresholds.breakpoint_at_tbr if controlled else thresholds.breakpoint_at_abr
-    return "at_tbr" if controlled else "at_abr", elimination_threshold(
-        values, site.settings.elimination_probability
-    )
+    level = elimination_threshold(values, site.settings.elimination_probability)
+    return "at_tbr" if controlled else "at_abr", level
 
 
 def to_the_end(
@@ -179,15 +180,20 @@ def _outcome(
     else:
         run = to_the_end(strategy, monthly=True, by_surveys=strategy.stop_at == "tas")
         stopped = record = runs(run)
-    ending = ending_of(stopped, edge, site)
+
+    def costed(record: Record, held: Held | None) -> Ending:
+        ending = ending_of(record, edge, site)
+        books = accounts(site, runs.present.members, strategy, ending.given, held)
+        return ending._replace(accounts=books)
+
     back = comeback(site.timeline, runs.history, strategy, stopped, run.read)
     kept = record.reading._replace(worms=None), record.held
     readings, held = jax.tree.map(lambda x: np.array(x[:, : horizon + 1]), kept)
     if strategy.stop_at != "tas":
-        return Outcome(strategy, *aim, exact, readings, ending, back)
-    twin = ending_of(runs(to_the_end(strategy, monthly=False, stop_below=aim[1])), edge, site)
+        return Outcome(strategy, *aim, exact, readings, costed(stopped, None), back)
+    twin = costed(runs(to_the_end(strategy, monthly=False, stop_below=aim[1])), None)
     back = back._replace(stopped_under=back.stopped_under & has_stopped(site, held))
-    return Outcome(strategy, *aim, exact, readings, ending, back, held, twin)
+    return Outcome(strategy, *aim, exact, readings, costed(stopped, held), back, held, twin)
 
 
 def project_strategies(
@@ -207,10 +213,8 @@ def project_strategies(
         context, runs = copy_context(), _Runs.start(present, history)
 
         def project(strategy: Strategy) -> Outcome:
-            aim, edge = (
-                site_breakpoint(site, thresholds, strategy),
-                edges[left[strategy.name].tobytes()],
-            )
+            aim = site_breakpoint(site, thresholds, strategy)
+            edge = edges[left[strategy.name].tobytes()]
             return context.copy().run(_outcome, runs, strategy, aim, edge)
 
         for outcome in pool.map(project, strategies):

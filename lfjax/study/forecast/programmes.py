@@ -6,7 +6,6 @@ import numpy as np
 
 from lfjax.ensemble.statistics import first_true, interval, whole_interval
 from lfjax.inference.fit import Floats
-from lfjax.study.forecast.accounts import accounts
 from lfjax.study.forecast.outcomes import Outcome, has_stopped
 from lfjax.study.site.resolve import Site
 from lfjax.study.summary.format import NextSurvey, Programme, StrategySummary
@@ -21,7 +20,7 @@ def month_passed(site: Site, outcome: Outcome, number: int) -> Floats:
     return first_true(passes)
 
 
-def programme(site: Site, members: dict[str, Floats], outcome: Outcome) -> Programme:
+def programme(site: Site, outcome: Outcome) -> Programme:
     """For a strategy that stops by surveys. Shares are of all members."""
     twin, ending = outcome.at_breakpoint, outcome.ending
     assert outcome.held is not None
@@ -30,10 +29,7 @@ def programme(site: Site, members: dict[str, Floats], outcome: Outcome) -> Progr
     surveys, years = site.settings.tas.surveys, np.arange(site.timeline.horizon // 12 + 1)
     stopped, validated = (month_passed(site, outcome, number) for number in (1, surveys))
     is_validated = np.isfinite(validated)
-    own, other = (
-        accounts(site, members, outcome.strategy, run.given, held)
-        for run, held in ((ending, outcome.held), (twin, None))
-    )
+    own, other = ending.accounts, twin.accounts
     failed = {"pre_tas": float((pre_tas < 0).any(axis=1).mean())}
     failed |= {f"tas_{n}": float((tas == -n).any(axis=1).mean()) for n in range(1, surveys + 1)}
     return {

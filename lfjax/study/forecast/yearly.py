@@ -3,7 +3,6 @@
 import numpy as np
 
 from lfjax.inference.fit import Floats
-from lfjax.study.forecast.accounts import accounts
 from lfjax.study.forecast.outcomes import Outcome
 from lfjax.study.forecast.programmes import month_passed
 from lfjax.study.site.resolve import Site
@@ -11,7 +10,7 @@ from lfjax.study.site.resolve import Site
 Yearly = dict[str, Floats]  # (member, year), by measure
 
 
-def yearly(site: Site, members: dict[str, Floats], outcome: Outcome) -> Yearly:
+def yearly(site: Site, outcome: Outcome) -> Yearly:
     """`mf`, and whichever apply of `antigen`, `child_antigen`, `stopped`, `treatments`, `spending`."""
     found = {
         name: np.asarray(values)[:, ::12]
@@ -21,7 +20,7 @@ def yearly(site: Site, members: dict[str, Floats], outcome: Outcome) -> Yearly:
     if outcome.held is not None:
         months = np.arange(0, site.timeline.horizon + 1, 12)
         found["stopped"] = month_passed(site, outcome, 1)[:, None] <= months
-    if books := accounts(site, members, outcome.strategy, outcome.ending.given, outcome.held):
+    if books := outcome.ending.accounts:
         found["treatments"] = books.treatments
         found |= {} if books.spending is None else {"spending": books.spending}
     return {name: np.array(values, np.float32) for name, values in found.items()}

@@ -11,10 +11,10 @@ from matplotlib.ticker import MaxNLocator
 from lfjax.language import fill
 from lfjax.report import words
 from lfjax.report.style import GREY, WIDTH, label, legend_size, name_ticks
-from lfjax.study.page.curves import Band, Curves
 from lfjax.study.page.decision import plan
 from lfjax.study.page.forecasts import OLDEST_CHILD
 from lfjax.study.page.plotting import MOST_BANDS, MOST_LINES, line_style
+from lfjax.study.summary.curves import Band, Curves
 from lfjax.study.summary.description_format import Description, SurveyRow
 from lfjax.study.summary.format import StudySummary
 

@@ -6,14 +6,20 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from lfjax.language import fill
 from lfjax.report import words
-from lfjax.report.style import COLOURS, GREY, add_legend, as_percent, label, stacked_axes
+from lfjax.report.style import (
+    COLOURS,
+    GREY,
+    add_legend,
+    as_percent,
+    label,
+    round_ticks,
+    stacked_axes,
+)
 from lfjax.study.page import fit_figures, programme_figures
 from lfjax.study.page.course import course
-from lfjax.study.page.curves import Band, Curves
 from lfjax.study.page.plotting import (
     MOST_BANDS,
     MOST_LINES,
@@ -24,6 +30,7 @@ from lfjax.study.page.plotting import (
     line_style,
     mark_decades,
 )
+from lfjax.study.summary.curves import Band, Curves
 from lfjax.study.summary.format import CheckedRow, StudySummary
 
 MOST_PATHS = 4 * MOST_LINES  # in all the plots of the projection
@@ -88,7 +95,7 @@ def _log_scale(axes: Axes, floor: float) -> None:
     top = min(1.05, max(2 * axes.get_ylim()[1], 10 * floor))
     axes.set(yscale="log", ylim=(floor, top))
     mark_decades(axes.yaxis, floor, top)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    round_ticks(axes.xaxis)
     axes.margins(x=0)
 
 
@@ -183,7 +190,7 @@ def probability(summary: StudySummary, curves: Curves) -> Figure:
             axes.plot(years, chances[i], label=name, **line_style(i))
         axes.set(ylim=(0, 1.02), yticks=np.linspace(0, 1, 5))
         axes.yaxis.set_major_formatter(as_percent())
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        round_ticks(axes.xaxis)
     axes.set_xlim(0, horizon)
     add_legend(axes)
     return figure

@@ -1,18 +1,10 @@
 """A study's results, in words."""
 
+from functools import partial
+
 from lfjax.language import fill, mark, plural
-from lfjax.report.words import (
-    ABSENT,
-    chance,
-    duration,
-    number,
-    percent,
-    spread,
-    under,
-    whole,
-    year,
-    years_to,
-)
+from lfjax.report import words
+from lfjax.report.words import ABSENT, chance, duration, number, percent, spread, under, whole, year
 from lfjax.study.summary.format import FitSummary, StrategySummary, StudySummary
 
 QUALITIES = {"good": mark("good fit"), "weak": mark("weak fit"), "poor": mark("poor fit")}
@@ -87,27 +79,20 @@ def _fates(entry: StrategySummary) -> tuple[str, str]:
     return chance(after["elimination"]), chance(after["resurgence"])
 
 
-def strategy_table(summary: StudySummary) -> list[tuple[str, ...]]:
-    """A header and one row a strategy."""
-    horizon = summary["study"]["horizon_years"]
-    rows: list[tuple[str, ...]] = [
-        (
-            fill("Strategy"),
-            fill("Years to 1%"),
-            fill("Years to breakpoint"),
-            fill("Years between"),
-            fill("Eliminated after stopping"),
-            fill("Resurgent"),
-        )
-    ]
-    for name, entry in summary["strategies"].items():
-        times = (
-            entry["months_to_1_percent"],
-            entry["months_to_breakpoint"],
-            entry["months_from_1_percent_to_breakpoint"],
-        )
-        rows.append((name, *(years_to(time, horizon) for time in times), *_fates(entry)))
-    return rows
+def strategy_table(summary: StudySummary) -> words.Rows:
+    """A header and one row a strategy; or nothing."""
+    years = partial(words.years_to, horizon=summary["study"]["horizon_years"])
+    return words.as_table(
+        {
+            fill("Strategy"): name,
+            fill("Years to 1%"): years(own["months_to_1_percent"]),
+            fill("Years to breakpoint"): years(own["months_to_breakpoint"]),
+            fill("Years between"): years(own["months_from_1_percent_to_breakpoint"]),
+            fill("Eliminated after stopping"): _fates(own)[0],
+            fill("Resurgent"): _fates(own)[1],
+        }
+        for name, own in summary["strategies"].items()
+    )
 
 
 def _quickest(summary: StudySummary) -> str:

@@ -12,11 +12,12 @@ from lfjax.report.style import (
     as_percent,
     literal,
     name_ticks,
+    round_ticks,
     shortened,
     stacked_axes,
 )
-from lfjax.study.page.curves import Band, Curves
 from lfjax.study.page.plotting import PREVALENCE, draw_band, draw_surveys, line_style
+from lfjax.study.summary.curves import Band, Curves
 from lfjax.study.summary.format import CheckedRow, StudySummary
 
 _WIDE_YEARS = 15  # over so many years of age, the mean may be far from the value at mid-age
@@ -76,7 +77,7 @@ def _by_age(summary: StudySummary, profile: Band, test: str) -> Figure:
         seen = max(min(row["observed"]["value"] * row["volume_correction"], 1) for row in rows)
         top = min(axes.get_ylim()[1], 2 * max(top, seen))  # a tiny group must not flatten the rest
     axes.set(xlim=(0, None), ylim=(0, top))
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    round_ticks(axes.xaxis, 5, whole=False)
     axes.yaxis.set(major_formatter=as_percent(), major_locator=MaxNLocator(5, steps=[1, 2, 5, 10]))
     add_legend(axes)
     return figure
@@ -99,10 +100,8 @@ def held_out(summary: StudySummary, curves: Curves) -> Figure:
     seen, median, lower, upper = np.sqrt(
         [(r["positive"] / r["examined"], r["median"], r["lower"], r["upper"]) for r in rows]
     ).T
-    names, y = (
-        [fill("forecast, with 95%"), fill("seen"), fill("seen, outside")],
-        np.arange(len(rows)),
-    )
+    names = [fill("forecast, with 95%"), fill("seen"), fill("seen, outside")]
+    y = np.arange(len(rows))
     height = min(max(0.9, 0.2 * len(rows)), 6.0)
     figure, (axes,) = stacked_axes(fill("Share positive"), "", [names], height, 1.7)
     axes.hlines(

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from lfjax.language import fill, mark, plural, stored
-from lfjax.report.words import number, plain, whole
-from lfjax.study.summary.format import ForecastScore, HeldOut, Tally
+from lfjax.report.words import Rows, as_table, number, plain, whole
+from lfjax.study.summary.format import Score, Tally
 
 LEAN_LEVEL = 0.05  # the two-sided p-value under which forecasts are said to lean
 OLDEST_CHILD = 15
@@ -24,7 +24,7 @@ def lean_test() -> str:
     )
 
 
-def score_line(found: HeldOut | ForecastScore, count: int) -> str:
+def score_line(found: Score, count: int) -> str:
     """The surveys against their intervals, and the score."""
     inside, above = round(count * found["inside_95"]), round(count * found["above_95"])
     return plural(
@@ -40,28 +40,19 @@ def score_line(found: HeldOut | ForecastScore, count: int) -> str:
     )
 
 
-def positives_table(positives: Mapping[str, Tally]) -> list[tuple[str, ...]]:
+def positives_table(positives: Mapping[str, Tally]) -> Rows:
     """A header, and a row each for children and adults."""
-    header = (
-        fill("Held out"),
-        fill("Surveys"),
-        fill("Positives seen"),
-        fill("Mean forecast"),
-        fill("Mid-P"),
-        fill("Lean"),
-    )
-    rows: list[tuple[str, ...]] = [
-        (
-            fill(GROUPS[group]),
-            whole(own["surveys"]),
-            whole(own["seen"]),
-            number(own["forecast"]),
-            plain(own["mid_p"], ".2f"),
-            fill(_LEANS[own["lean"]]),
-        )
+    return as_table(
+        {
+            fill("Held out"): fill(GROUPS[group]),
+            fill("Surveys"): whole(own["surveys"]),
+            fill("Positives seen"): whole(own["seen"]),
+            fill("Mean forecast"): number(own["forecast"]),
+            fill("Mid-P"): plain(own["mid_p"], ".2f"),
+            fill("Lean"): fill(_LEANS[own["lean"]]),
+        }
         for group, own in positives.items()
-    ]
-    return [header, *rows]
+    )
 
 
 def lean_warnings(positives: Mapping[str, Tally]) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import NullLocator
 
 from lfjax.language import fill, mark
 from lfjax.report.style import (
@@ -14,11 +14,12 @@ from lfjax.report.style import (
     as_percent,
     literal,
     name_ticks,
+    round_ticks,
     shortened,
     stacked_axes,
     text_width,
 )
-from lfjax.study.page.curves import Band
+from lfjax.study.summary.curves import Band
 from lfjax.study.summary.format import CheckedRow, StudySummary
 
 MOST_BANDS = 3  # more overlapping bands than this cannot be told apart
@@ -84,5 +85,5 @@ def by_strategy(summary: StudySummary, legend: list[str]) -> tuple[Figure, Axes]
     )
     name_ticks(axes.yaxis, range(len(names)), [literal("\n".join(lines)) for lines in names])
     axes.set_ylim(len(names) - 0.5, -0.5)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    round_ticks(axes.xaxis)
     return figure, axes

@@ -5,8 +5,16 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from lfjax.language import fill
 from lfjax.report import words
-from lfjax.report.style import COLOURS, GREY, add_legend, as_percent, label, stacked_axes
-from lfjax.study.page.curves import Curves
+from lfjax.report.style import (
+    COLOURS,
+    GREY,
+    add_legend,
+    as_percent,
+    label,
+    round_ticks,
+    stacked_axes,
+)
+from lfjax.study.summary.curves import Curves
 from lfjax.study.summary.format import StudySummary
 
 
@@ -25,7 +33,7 @@ def stopping(summary: StudySummary, curves: Curves) -> Figure:
     axes.plot([], [], color=GREY, linestyle=":", label=fill("validated"))
     axes.set(xlim=(0, summary["study"]["horizon_years"]), ylim=(0, 1.02))
     axes.yaxis.set_major_formatter(as_percent())
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    round_ticks(axes.xaxis)
     add_legend(axes)
     return figure
 

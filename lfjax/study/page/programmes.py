@@ -1,11 +1,9 @@
 """WHO's surveys and the strategies' costs, in words."""
 
 from lfjax.estimates import Interval
-from lfjax.language import fill
-from lfjax.report.words import chance, number, ranged, spread
+from lfjax.language import fill, mark
+from lfjax.report.words import Rows, as_table, chance, number, ranged, spread
 from lfjax.study.summary.format import Programme, StrategySummary, StudySummary
-
-Rows = list[tuple[str, ...]]
 
 
 def _programmes(summary: StudySummary) -> dict[str, Programme]:
@@ -16,13 +14,11 @@ def _programmes(summary: StudySummary) -> dict[str, Programme]:
 
 def rounds_needed(rounds: Interval, still_treating: float) -> str:
     """A figure that the horizon cut short is marked as a least."""
-    median, upper = (
-        number(rounds["median"]) + "+" * (still_treating >= 0.5),
-        number(rounds["upper"]),
-    )
+    median = number(rounds["median"]) + "+" * (still_treating >= 0.5)
+    upper = number(rounds["upper"]) + "+" * (still_treating > 0.025)
     if rounds["lower"] == rounds["upper"]:
         return median
-    return ranged(median, number(rounds["lower"]), upper + "+" * (still_treating > 0.025))
+    return ranged(median, number(rounds["lower"]), upper)
 
 
 def still_treating(entry: StrategySummary) -> float:
@@ -36,24 +32,18 @@ def still_treating(entry: StrategySummary) -> float:
 
 def stopping_table(summary: StudySummary) -> Rows:
     """A header and a row for each strategy that stops by surveys; or nothing."""
-    header = (
-        fill("Under WHO's surveys"),
-        fill("Stopped"),
-        fill("Validated"),
-        fill("Validated, then resurgent"),
-        fill("Resurgent if stopped at the breakpoint"),
-    )
-    rows: Rows = [
-        (
-            name,
-            chance(own["stopped"]),
-            chance(own["validated"]),
-            chance(own["resurgent_after_validation"]),
-            chance(own["at_breakpoint"]["resurgence"]),
-        )
+    return as_table(
+        {
+            fill("Under WHO's surveys"): name,
+            fill("Stopped"): chance(own["stopped"]),
+            fill("Validated"): chance(own["validated"]),
+            fill("Validated, then resurgent"): chance(own["resurgent_after_validation"]),
+            fill("Resurgent if stopped at the breakpoint"): chance(
+                own["at_breakpoint"]["resurgence"]
+            ),
+        }
         for name, own in _programmes(summary).items()
-    ]
-    return [header, *rows] if rows else []
+    )
 
 
 def failure_table(summary: StudySummary) -> Rows:
@@ -67,48 +57,38 @@ def failure_table(summary: StudySummary) -> Rows:
 
 def cost_table(summary: StudySummary) -> Rows:
     """A header and a row for each strategy, if the study has costs."""
-    entries = [
-        (fill("no further treatment"), summary["no_further_treatment"]),
-        *summary["strategies"].items(),
-    ]
-    rows: Rows = [
-        (
-            f"{place}. {name}",
-            spread(entry["treatments"], number),
-            spread(entry["cost"], number) if "cost" in entry else fill("not priced"),
-            chance(after["elimination"]),
-            {True: fill("yes"), False: fill("no"), None: fill("not ranked")}[entry.get("unbeaten")],
-        )
-        for place, (name, entry) in enumerate(entries)
-        if summary["study"]["costs"] and (after := entry["after_stopping"])
-    ]
-    header = (
-        fill("Strategy"),
-        fill("Treatments"),
-        fill("Discounted cost"),
-        fill("Eliminated"),
-        fill("Unbeaten"),
+    idle = fill("no further treatment"), summary["no_further_treatment"]
+    ranks = {True: fill("yes"), False: fill("no"), None: fill("not ranked")}
+    return as_table(
+        {
+            fill("Strategy"): f"{place}. {name}",
+            fill("Treatments"): spread(own["treatments"], number),
+            fill("Discounted cost"): spread(own["cost"], number)
+            if "cost" in own
+            else fill("not priced"),
+            fill("Eliminated"): chance(after["elimination"]),
+            fill("Unbeaten"): ranks[own.get("unbeaten")],
+        }
+        for place, (name, own) in enumerate([idle, *summary["strategies"].items()])
+        if summary["study"]["costs"] and (after := own["after_stopping"])
     )
-    return [header, *rows] if rows else []
 
 
 def return_table(summary: StudySummary) -> Rows:
     """Each strategy's rounds, and the chance that mf is back over 1% after them; or nothing."""
     idle = fill("no further treatment"), summary["no_further_treatment"]
-    rows: Rows = []
-    for name, entry in (*summary["strategies"].items(), idle):
-        if (after := entry["after_stopping"]) is None:
-            return []
-        back = after["back_over_1_percent"]
-        rounds = rounds_needed(entry["rounds_given"], still_treating(entry))
-        stops = chance(after["stopped_under_1_percent"])
-        rows.append((name, rounds, stops, *map(chance, back.values())))
-    first, *later = back
-    header = (
-        fill("Strategy"),
-        fill("Rounds to come"),
-        fill("Stops under 1%"),
-        fill("Back over 1% in {years} years", years=first),
-        *(fill("In {years} years", years=years) for years in later),
-    )
-    return [header, *rows]
+    first, later = mark("Back over 1% in {years} years"), mark("In {years} years")
+    rows = [
+        {
+            fill("Strategy"): name,
+            fill("Rounds to come"): rounds_needed(own["rounds_given"], still_treating(own)),
+            fill("Stops under 1%"): chance(after["stopped_under_1_percent"]),
+        }
+        | {
+            fill(later if i else first, years=years): chance(share)
+            for i, (years, share) in enumerate(after["back_over_1_percent"].items())
+        }
+        for name, own in (*summary["strategies"].items(), idle)
+        if (after := own["after_stopping"])
+    ]
+    return as_table(rows)

@@ -5,10 +5,10 @@ from pathlib import Path
 from lfjax.report.html import render
 from lfjax.report.rendering import data_address
 from lfjax.study.page import assumptions, checks, decision, findings, forecasts, programmes
-from lfjax.study.page.curves import Curves
 from lfjax.study.page.figures import MOST_PATHS, drawers
 from lfjax.study.page.fit_figures import baseline_rows, wide_groups
 from lfjax.study.page.plotting import MOST_LINES
+from lfjax.study.summary.curves import Curves
 from lfjax.study.summary.format import StudySummary
 
 

@@ -79,12 +79,8 @@ def accuracy_of(test: Test, settings: Settings, volume: float | None = None) -> 
 
 def resolve_rows(study: Study, months: Sequence[int]) -> tuple[tuple[Row, ...], list[str]]:
     """One for each of the study's surveys, which fall in these months; and what was assumed."""
-    settings, last, rows, interpolated = (
-        study.settings,
-        study.settings.fit.hold_out_after,
-        [],
-        set(),
-    )
+    settings, last = study.settings, study.settings.fit.hold_out_after
+    rows, interpolated = [], set()
     for survey, month in zip(study.surveys, months, strict=True):
         volume = survey.blood_volume_ul or settings.blood_volume_ul
         with located(survey.place if survey.blood_volume_ul else study.place):

@@ -52,10 +52,8 @@ def past_tas(
     found = []
     for group in groups:
         if (examined := sum(rows[i].examined for i in group)) >= min(design[0], _FEWEST):
-            cutoff, positive = (
-                _cutoff(examined, design, aedes),
-                sum(rows[i].positive for i in group),
-            )
+            cutoff = _cutoff(examined, design, aedes)
+            positive = sum(rows[i].positive for i in group)
             passed = round(positive) <= cutoff  # a count made from a percentage is not whole
             found.append(PastTas(rows[group[0]].month, tuple(group), cutoff, passed))
     return tuple(found)

@@ -72,10 +72,7 @@ def _further_priors(study: Study) -> dict[str, PriorSpec]:
         found["importation"] = LogUniform(*settings.importation)
     if study.net_use and settings.nets:
         found["net_effect"] = settings.nets.net_effect or NET_EFFECT_RANGE
-    tests = {survey.test for survey in study.surveys} | {
-        settings.tas.test,
-        settings.tas.pre_tas_test,
-    }
+    tests = {settings.tas.test, settings.tas.pre_tas_test, *(row.test for row in study.surveys)}
     for test in sorted(tests):
         found |= dict(
             zip(markers.parameter_names(test), markers.MARKERS[test].ranges, strict=False)

@@ -83,10 +83,8 @@ def _history_end(settings: Settings, origin: float, rounds: Rounds, last_event: 
     """The last survey or, if that is later, when the next round would be due."""
     months = sorted(rounds)
     if settings.start_year is not None:
-        end, earliest = (
-            round(12 * (settings.start_year - origin)),
-            max([last_event, *(m + 1 for m in months)]),
-        )
+        end = round(12 * (settings.start_year - origin))
+        earliest = max([last_event, *(m + 1 for m in months)])
         if end < earliest:
             raise InputError(
                 f"start_year {settings.start_year:g} is inside the history. The earliest possible "

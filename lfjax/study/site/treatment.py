@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from lfjax.age import vector_control
+from lfjax.age import schedules
 from lfjax.age.parameters import AgeParameters
 from lfjax.age.regimens import (
     EFFICACY_QUANTILES,
@@ -61,13 +61,13 @@ def biting_under(control: VectorControl, months: NDArray[np.float64]) -> NDArray
     duration = math.inf if control.years is None else round(12 * control.years)
     if control.decline_per_year is not None:
         rate, recovery = control.decline_per_year, control.recovery_per_year
-        return vector_control.exponential_decline(
+        return schedules.exponential_decline(
             months, duration, rate, rate if recovery is None else recovery
         )
     if control.net_coverage is not None:
-        interval = control.replace_months or vector_control.NET_REPLACEMENT_MONTHS
-        return vector_control.bed_nets(months, duration, control.net_coverage, interval)
-    return vector_control.fixed_reduction(months, duration, control.reduction or 0.0)
+        interval = control.replace_months or schedules.NET_REPLACEMENT_MONTHS
+        return schedules.bed_nets(months, duration, control.net_coverage, interval)
+    return schedules.fixed_reduction(months, duration, control.reduction or 0.0)
 
 
 def past_biting(

@@ -68,13 +68,18 @@ class Tally(TypedDict):
     lean: Literal["too high", "too low"] | None  # of the forecasts
 
 
-class HeldOut(TypedDict):
+class Score(TypedDict):
     """How the surveys that were not fitted were forecast."""
 
     inside_95: float
     above_95: float
     mean_log_probability: float
     positives: dict[str, Tally]  # by "children" and "adults", where there are such rows
+
+
+class HeldOut(Score):
+    """At one site."""
+
     surveys: list[Forecast]
 
 
@@ -229,11 +234,7 @@ class StudySummary(TypedDict):
     held_out: NotRequired[HeldOut]
 
 
-class ForecastScore(TypedDict):
-    """Over all held-out surveys."""
+class ForecastScore(Score):
+    """Over many sites."""
 
     surveys: int
-    inside_95: float
-    above_95: float
-    mean_log_probability: float
-    positives: dict[str, Tally]

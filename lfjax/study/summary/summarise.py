@@ -22,7 +22,6 @@ from lfjax.language import stored
 from lfjax.report.words import whole
 from lfjax.study.fit.diagnostics import drift_warnings, fit_warnings
 from lfjax.study.fit.predictive import held_out
-from lfjax.study.forecast.accounts import accounts
 from lfjax.study.forecast.comeback import back_over_1_percent
 from lfjax.study.forecast.outcomes import Outcome, Projections
 from lfjax.study.forecast.programmes import mark_unbeaten, next_survey, programme
@@ -47,9 +46,7 @@ from lfjax.tables.json_text import plain
 FORMAT_VERSION = 1
 
 
-def _strategy(
-    site: Site, members: dict[str, Floats], outcome: Outcome, is_posterior: bool
-) -> StrategySummary:
+def _strategy(site: Site, outcome: Outcome, is_posterior: bool) -> StrategySummary:
     to_who, to_break = outcome.months_to(WHO_TARGET), outcome.months_to(outcome.breakpoint)
     between = np.full(len(to_who), np.inf)
     reached = np.isfinite(to_break)
@@ -89,8 +86,8 @@ def _strategy(
         "rounds_given": whole_interval(outcome.ending.given.sum(axis=1)),
     }
     if is_posterior and outcome.held is not None:
-        entry["programme"] = programme(site, members, outcome)
-    if books := accounts(site, members, outcome.strategy, outcome.ending.given, outcome.held):
+        entry["programme"] = programme(site, outcome)
+    if books := outcome.ending.accounts:
         entry["treatments"] = interval(books.treatments.sum(axis=1))
         if books.cost is not None:
             entry["cost"] = interval(books.cost)
@@ -151,7 +148,7 @@ def summarise(
         )
     doubtful = fit.warnings or drift_warnings(check)
     quality: Quality = "poor" if not check["fits"] else "weak" if doubtful else "good"
-    entries = [_strategy(site, members, each, fit.is_posterior) for each in projections.outcomes]
+    entries = [_strategy(site, each, fit.is_posterior) for each in projections.outcomes]
     mark_unbeaten(entries)
     if untreated := entries[0]["after_stopping"]:
         entries[0]["back_over_1_percent"] = untreated["back_over_1_percent"]
