@@ -51,7 +51,7 @@ def test_every_package_has_a_layer_a_docstring_and_few_modules():
     assert {package.relative_to(ROOT).parts[0] for package in packages} <= set(RANK)
     for package in packages:
         assert ast.get_docstring(ast.parse((package / "__init__.py").read_text("utf-8"))), package
-        assert len(list(package.glob("[!_]*.py"))) <= 16, package
+        assert len(list(package.glob("[!_]*.py"))) <= 15, package
 
 
 def test_every_public_name_exists_and_is_documented():
