@@ -67,7 +67,7 @@ def test_quantiles_and_fates_agree_with_the_reference(vector):
         edge = solve_thresholds(members, sites[-1].model, "single", strategy.biting_left(members))
         for site, (_, found) in zip(sites[1:], others, strict=True):
             case = f"{strategy.name}, {site.scheme}"
-            fates = [np.array(ending_of(x, edge, site)[1:]) for x in (found, wanted)]
+            fates = [np.array(ending_of(x, edge, site)[1:3]) for x in (found, wanted)]
             assert (fates[0] != fates[1])[0].mean() <= 0.01, case  # in elimination
             changed[site.scheme].append((fates[0] != fates[1]).any(axis=0))
             # A member that stops a round apart is on another course.
