@@ -71,6 +71,8 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
 
 def _show(summary: SitesSummary) -> None:
     """In the order of the page."""
+    if summary["held_out"]:
+        say(forecasts.ONLY_A_TEST)
     say("\n".join(answer.as_lines(summary)))
     warn(text.alerts(summary))
     note(text.unmatched(summary["boundaries"]))

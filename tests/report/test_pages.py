@@ -74,6 +74,7 @@ def test_a_doubtful_result_opens_with_a_caution():
     assert "does not fit" in findings.caution(summary("poor", ["x"]))
     assert "weak" in findings.caution(summary("weak", ["x"]))
     assert "warnings" in findings.caution(summary("good", ["x"]))
+    assert "tests the forecast" in findings.caution(summary() | {"held_out": {}})
 
 
 def test_nearly_all_is_not_shown_as_all():

@@ -87,5 +87,6 @@ def test_a_countrys_page_opens_with_the_lean(tmp_path):
     country._tallies["children"] = [found["positives"]["children"]]
     page = render_sites(country.summary("Country", None, 0))
     alert = page.split('role="alert"')[1].split("</section>")[0]
+    assert "tests the forecast" in page.split('class="answer questions"')[0]
     assert "children is forecast too high" in alert
     assert "found 1 positive, against a mean forecast of 16 " in alert

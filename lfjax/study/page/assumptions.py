@@ -30,6 +30,7 @@ _CHOICES = {
     "eligible": mark("of the eligible ages"),
 }
 _STOPS = {
+    "breakpoint": None,  # the default, which goes without saying
     "tas": mark("{rounds}, until WHO's surveys are passed"),
     "1%": mark("{rounds}, until under 1%"),
 }
@@ -85,7 +86,7 @@ def strategy(entry: StrategyKeys) -> str:
         parts.append(vector_control(entry["vector_control"]))
     if entry.get("nets_lapse"):
         parts.append(fill("no more bed nets"))
-    text, rule = fill(", with ").join(parts), _STOPS.get(entry.get("stop_at", ""))
+    text, rule = fill(", with ").join(parts), _STOPS[entry.get("stop_at", "breakpoint")]
     return fill(rule, rounds=text) if rule else text
 
 
@@ -143,7 +144,7 @@ def table(study: Description) -> list[tuple[str, str]]:
         bites = fill("{bites}, measured", bites=bites)
     if (shape := study["fit"]["age_shape"]) != "none":
         method = fill("{method}, {shape} age shape", method=method, shape=shape)
-    people = mark("ages up to {age}, thinning by {rate} a year")
+    people = mark("ages up to {age}, with numbers falling at a rate of {rate} per year of age")
     rows = [
         (fill("Disease"), fill(_CHOICES[study["disease"]])),
         (fill("Vector"), study["vector"].capitalize()),

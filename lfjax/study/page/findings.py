@@ -5,6 +5,7 @@ from functools import partial
 from lfjax.language import fill, mark, plural
 from lfjax.report import words
 from lfjax.report.words import ABSENT, chance, duration, number, percent, spread, under, whole, year
+from lfjax.study.page.forecasts import ONLY_A_TEST
 from lfjax.study.summary.format import FitSummary, StrategySummary, StudySummary
 
 QUALITIES = {"good": mark("good fit"), "weak": mark("weak fit"), "poor": mark("poor fit")}
@@ -148,6 +149,8 @@ def caution(summary: StudySummary) -> str:
         return fill("These figures are from one best-fitting set of parameters. Fit by smc first.")
     if summary["fit"]["quality"] == "poor":
         return fill("The model does not fit these surveys. Do not plan on these figures alone.")
+    if "held_out" in summary:
+        return fill(ONLY_A_TEST)
     if summary["fit"]["quality"] == "weak":
         return fill("The fit is weak, so these figures are rough. Read the warnings below.")
     return fill("Read the warnings below before acting.") if summary["warnings"] else ""

@@ -9,6 +9,9 @@ from lfjax.study.summary.format import Score, Tally
 LEAN_LEVEL = 0.05  # the two-sided p-value under which forecasts are said to lean
 OLDEST_CHILD = 15
 GROUPS = {"children": stored("children"), "adults": stored("adults")}
+ONLY_A_TEST = mark(
+    "This run tests the forecast, so its fit leaves out the later surveys. Plan on a fit of them all."
+)
 _LEANS = {"too high": mark("too high"), "too low": mark("too low"), None: mark("none shown")}
 
 

@@ -25,9 +25,10 @@ def still_treating(entry: StrategySummary) -> float:
     """The share of members whose rounds the horizon cuts short."""
     if "programme" in entry:
         return entry["programme"]["still_treating"]
+    if (after := entry["after_stopping"]) is None or after["stops_at"] == "last round":
+        return 0
     times = {"1%": entry["months_to_1_percent"], "breakpoint": entry["months_to_breakpoint"]}
-    time = times.get(entry["after_stopping"]["stops_at"]) if entry["after_stopping"] else None
-    return 1 - (time["share_reached"] or 0) if time else 0
+    return 1 - (times[after["stops_at"]]["share_reached"] or 0)
 
 
 def stopping_table(summary: StudySummary) -> Rows:
