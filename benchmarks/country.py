@@ -1,7 +1,7 @@
 """Many districts as one command, from an empty cache, with every output written.
 
-python -m benchmarks.country speed EXPORT EXPORT   ESPEN's, beside the last release, which needs git
-python -m benchmarks.country scale [DISTRICTS]     simulated districts, and a tenth as many
+python -m benchmarks.country speed EXPORT EXPORT [COMMIT]   ESPEN's, alone or beside a commit
+python -m benchmarks.country scale [DISTRICTS]              simulated districts, and a tenth as many
 """
 
 import json
@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import machine
-from benchmarks.trees import RELEASE_NAME, ROOT, command, release
+from benchmarks.trees import ROOT, command, tree_of
 
 _SIMULATED = """name = "Simulated districts"
 vector = "anopheles"
@@ -35,10 +35,12 @@ def _run(
     return timing.seconds, timing.peak_mb
 
 
-def speed(folder: Path, *exports: str) -> None:
+def speed(folder: Path, surveys: str, treatments: str, commit: str = "") -> None:
     """Each tree imports the exports with its own defaults, and runs all their districts."""
-    for name, tree in (RELEASE_NAME, release()), ("now", ROOT):
-        own, files = folder / name, (Path(export).resolve() for export in exports)
+    files = Path(surveys).resolve(), Path(treatments).resolve()
+    trees = {commit: tree_of(commit)} if commit else {}
+    for name, tree in (trees | {"now": ROOT}).items():
+        own = folder / name
         command(tree, folder / "cache", "espen", *files, "--out", own)
         seconds, memory = _run(tree, own / "study.toml", own / "out")
         sites = json.loads((own / "out" / "sites.json").read_text("utf-8"))["sites"]

@@ -7,12 +7,25 @@ import resource
 import statistics
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
+
+TURNS = 5
+_HEADER = (
+    "Workload",
+    "Baseline",
+    "Baseline s",
+    "lfjax s",
+    "Ratio",
+    "Compile s, baseline / lfjax",
+    "Peak MB",
+    "Time at 10× the size",
+    "Accuracy",
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +56,12 @@ def clock(run: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
     result = run()
     return time.perf_counter() - start, result
+
+
+def medians(turns: Iterable[Sequence[Timing]]) -> list[Timing]:
+    """Each side's median turn."""
+    sides = zip(*turns, strict=True)
+    return [sorted(side, key=lambda t: t.seconds)[len(side) // 2] for side in sides]
 
 
 def peak_mb(who: int = resource.RUSAGE_SELF) -> float:
@@ -117,3 +136,33 @@ def print_header(cells: Sequence[str]) -> None:
     """The top of a Markdown table."""
     print_row(cells)
     print_row(["---"] * len(cells))
+
+
+def _cells(row: Row) -> tuple[str, ...]:
+    ours, theirs = row.ours, row.theirs
+    ratio = row.ratio or theirs.seconds / ours.seconds
+    compiling = [f"{t.compile_seconds:.1f}" if t.compile_seconds else "-" for t in (theirs, ours)]
+    larger = ours.seconds_at_ten_times
+    return (
+        row.workload,
+        row.baseline,
+        f"{theirs.seconds:.3g}",
+        f"{ours.seconds:.3g}",
+        f"{ratio:.3g}×" if ratio < 100 else f"{ratio:,.0f}×",
+        " / ".join(compiling),
+        f"{ours.peak_mb:.0f}" if ours.peak_mb else "",
+        "" if larger is None else f"{larger / ours.seconds:.1f}×",
+        row.accuracy,
+    )
+
+
+def print_workloads(workloads: dict[str, Callable[[], list[Row]]], names: list[str]) -> None:
+    """Run the named workloads, or all."""
+    if unknown := set(names) - set(workloads):
+        sys.exit(f"No workload {', '.join(unknown)}; choose from {', '.join(workloads)}.")
+    os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)  # compile times are of a cold start
+    print(machine("numba"), end="\n\n")
+    print_header(_HEADER)
+    for name in names or workloads:
+        for row in workloads[name]():
+            print_row(_cells(row))

@@ -1,4 +1,4 @@
-"""Processes of this source tree, or of the release that it is compared with, which needs git."""
+"""Processes of this source tree, or of a commit that it is compared with, which needs git."""
 
 import os
 import shutil
@@ -12,22 +12,21 @@ from typing import Any
 
 from benchmarks.measure import Timing
 
-RELEASE, RELEASE_NAME = "fbf12bc", "release 0.2.0"
 ROOT = Path(__file__).parents[1]
 
 
 @cache
-def _unpacked() -> tempfile.TemporaryDirectory:
+def _unpacked(commit: str) -> tempfile.TemporaryDirectory:
     folder = tempfile.TemporaryDirectory()
-    archive = Path(folder.name) / "release.tar"
-    subprocess.run(["git", "archive", RELEASE, "-o", archive], cwd=ROOT, check=True)
+    archive = Path(folder.name) / "tree.tar"
+    subprocess.run(["git", "archive", commit, "-o", archive], cwd=ROOT, check=True)
     shutil.unpack_archive(archive, folder.name)
     return folder
 
 
-def release() -> Path:
-    """The release's tree."""
-    return Path(_unpacked().name)
+def tree_of(commit: str) -> Path:
+    """The commit's files, in a temporary folder."""
+    return Path(_unpacked(commit).name)
 
 
 def command(tree: Path, kept: Path, *arguments: Any, stop_after: float | None = None) -> Timing:

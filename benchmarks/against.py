@@ -1,77 +1,42 @@
-"""Where users wait, beside the release: first runs, tables, and the kernels of the speed table."""
+"""Time this tree beside a commit: `python -m benchmarks.against COMMIT [WORKLOAD ...]`.
+
+The two take turns on the same cores. The commit must be fbf12bc or later.
+"""
 
 import statistics
+import sys
 import tempfile
-from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import lfjax
-from benchmarks.measure import Row, Timing
-from benchmarks.trees import RELEASE_NAME, ROOT, command, python, release
+from benchmarks.first_run import two_sites
+from benchmarks.measure import TURNS, Row, Timing, medians, print_workloads
+from benchmarks.trees import ROOT, command, python, tree_of
 
-MEMBERS, TURNS = 200_000, 5
-_OTHER_SITE = {
-    "study.toml": """name = "A simulated site"
-vector = "culex"
-country = "Ghana"
-annual_biting_rate = [2000, 50000]
-surveys = "surveys.csv"
-treatments = "treatments.csv"
-max_age = 75
-horizon_years = 15
-strategy = [
-    {name = "IA twice a year", regimen = "IA", coverage = 0.7, every_months = 6},
-    {name = "DA to 1%", regimen = "DA", coverage = 0.8, stop_at = "1%"},
-]
-""",
-    "surveys.csv": "year,examined,positive\n2004,400,60\n2008,350,17\n2011,500,9\n2015,450,2\n",
-    "treatments.csv": "year,regimen,coverage,rounds,every_months\n2005,IA,0.65,4,12\n2010,IA,0.8,5,12\n",
-}
+MEMBERS = 200_000
 
 
-def _middle(turns: Iterable[Sequence[Timing]]) -> list[Timing]:
-    """Each side's median turn."""
-    sides = zip(*turns, strict=True)
-    return [sorted(side, key=lambda t: t.seconds)[len(side) // 2] for side in sides]
-
-
-def _first_runs() -> tuple[list[Timing], int]:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        study, kept = lfjax.write_example("dokan-tofa", folder / "first"), folder / "cache"
-        for file, text in _OTHER_SITE.items():
-            (folder / file).write_text(text)
-        theirs = command(release(), folder / "theirs", "run", study, "--out", folder / "0")
-        ours = command(ROOT, kept, "run", study, "--out", folder / "1")
-        programs = set(kept.glob("jit_*"))
-        second = command(ROOT, kept, "run", folder / "study.toml", "--out", folder / "2")
-        return [theirs, ours, second], len(set(kept.glob("jit_*")) - programs)
-
-
-def first_run() -> list[Row]:
-    """`dokan-tofa` from an empty cache, and then another site on the cache that it left."""
-    turns, compiled = zip(*(_first_runs() for _ in range(TURNS)), strict=True)
-    theirs, ours, second = _middle(turns)
+def first_run(commit: str) -> list[Row]:
+    """`dokan-tofa` from an empty cache, and then another site."""
+    times = medians((*two_sites(tree_of(commit)), *two_sites(ROOT)) for _ in range(TURNS))
+    compiled = f"programs compiled: {times[1].result} / {times[3].result}"
     return [
-        Row("`dokan-tofa` as a process, empty cache", RELEASE_NAME, theirs, ours, ""),
+        Row("`dokan-tofa` as a process, empty cache", commit, *times[::2], ""),
         Row(
-            "Then another vector, country, maximum age and history",
-            "that first run of the release",
-            theirs,
-            second,
-            f"programs compiled: {max(compiled)}",
+            "Then another vector, country, maximum age and history", commit, *times[1::2], compiled
         ),
     ]
 
 
-def table() -> list[Row]:
+def table(commit: str) -> list[Row]:
     """Parameters at full precision, as pandas writes them. Both caches are warm."""
     import pandas as pd
 
     with tempfile.TemporaryDirectory() as name:
-        folder, trees = Path(name), {"theirs": release(), "ours": ROOT}
+        folder, trees = Path(name), {"theirs": tree_of(commit), "ours": ROOT}
         members = pd.DataFrame({"vector": "culex"} | lfjax.age_priors().sample(MEMBERS))
         members.to_csv(source := folder / "members.csv", index=False)
         _, *turns = (
@@ -81,13 +46,13 @@ def table() -> list[Row]:
             ]
             for _ in range(1 + TURNS)
         )
-        theirs, ours = _middle(turns)
+        theirs, ours = medians(turns)
         found = [pd.read_csv(folder / f"{side}.csv")["mf_prevalence"] for side in trees]
     accuracy = f"prevalence within {np.abs(found[0] - found[1]).max():.0e}"
     return [
         Row(
             f"`lfjax sweep lf` on a CSV of {MEMBERS:,}, as a process",
-            RELEASE_NAME,
+            commit,
             theirs,
             ours,
             accuracy,
@@ -109,7 +74,7 @@ def fit():
     from lfjax.inference.calibration import Options, solve
     try:
         from lfjax.study.fit.problem import site_problem
-    except ImportError:  # the release
+    except ImportError:  # its place in earlier commits
         from lfjax.analysis.study.problem import site_problem
     problem = site_problem(fit_speed.load_site("pondicherry"))
     serve(lambda: [solve(problem, Options(seed=seed)) for seed in range(3)])
@@ -136,12 +101,12 @@ _KERNELS = {
 }
 
 
-def _in_turns(call: str) -> list[Timing]:
+def _in_turns(commit: str, call: str) -> list[Timing]:
     def once(side) -> float:
         print(file=side.stdin, flush=True)
         return float(side.stdout.readline())
 
-    with python(release(), _SERVER + call) as theirs, python(ROOT, _SERVER + call) as ours:
+    with python(tree_of(commit), _SERVER + call) as theirs, python(ROOT, _SERVER + call) as ours:
         first, turns = [once(theirs), once(ours)], []
         while len(turns) < TURNS or sum(map(sum, turns)) < 20:
             turns.append([once(theirs), once(ours)])
@@ -149,7 +114,13 @@ def _in_turns(call: str) -> list[Timing]:
     return [Timing(t, cold - t) for t, cold in zip(times, first, strict=True)]
 
 
-def kernels(only: str = "") -> list[Row]:
+def kernels(commit: str) -> list[Row]:
     """Warm calls, in turns."""
-    chosen = {name: call for name, call in _KERNELS.items() if only in name}
-    return [Row(name, RELEASE_NAME, *_in_turns(call), "") for name, call in chosen.items()]
+    return [Row(name, commit, *_in_turns(commit, call), "") for name, call in _KERNELS.items()]
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    workloads = {"first-run": first_run, "table": table, "kernels": kernels}
+    print_workloads({name: partial(w, sys.argv[1]) for name, w in workloads.items()}, sys.argv[2:])
