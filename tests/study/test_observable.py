@@ -45,7 +45,7 @@ def test_the_return_over_1_percent_agrees_with_a_recount(site_with, endemic):
     site = site_with(rounds=SIX, strategy=[TO_ONE, WHO, WHO | {"name": "twin"}], horizon_years=40)
     members, outcomes = project(site, endemic)
     rows = np.resize(np.flatnonzero(outcomes[1].comeback.followed >= 240), len(outcomes[1].path))
-    _, outcomes = project(site, {name: x[rows] for name, x in members.items()})
+    members, outcomes = project(site, {name: x[rows] for name, x in members.items()})
     entries = [_strategy(site, outcome, True) for outcome in outcomes]
     for outcome, entry in zip(outcomes[:2], entries, strict=False):
         years, after = recount(site, members, outcome), entry["after_stopping"]
