@@ -156,12 +156,14 @@ def _cells(row: Row) -> tuple[str, ...]:
     )
 
 
-def print_workloads(workloads: dict[str, Callable[[], list[Row]]], names: list[str]) -> None:
-    """Run the named workloads, or all."""
+def print_workloads(
+    workloads: dict[str, Callable[[], list[Row]]], names: list[str], *libraries: str
+) -> None:
+    """Run the named workloads, or all, under a line that gives the versions of `libraries`."""
     if unknown := set(names) - set(workloads):
         sys.exit(f"No workload {', '.join(unknown)}; choose from {', '.join(workloads)}.")
     os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)  # compile times are of a cold start
-    print(machine("numba"), end="\n\n")
+    print(machine(*libraries), end="\n\n")
     print_header(_HEADER)
     for name in names or workloads:
         for row in workloads[name]():

@@ -20,4 +20,4 @@ WORKLOADS = {
 }
 
 if __name__ == "__main__":
-    print_workloads(WORKLOADS, sys.argv[1:])
+    print_workloads(WORKLOADS, sys.argv[1:], "numba")
