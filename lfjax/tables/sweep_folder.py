@@ -29,8 +29,8 @@ FINISHED = "_SUCCESS"
 _KEY = b"lfjax"
 # Earlier versions whose sweeps give this one's numbers, and so can be taken up. The rule for
 # overlapping rounds differs in 0.1.0, but not for a sweep's regular rounds at one coverage. Sweeps
-# over a posterior took monthly steps in both, which agree within the half-yearly scheme's error.
-_SAME_RESULTS = ("0.1.0", "0.2.0")
+# over a posterior took monthly steps before 0.3.0, which agree within the half-yearly scheme's error.
+_SAME_RESULTS = ("0.1.0", "0.2.0", "0.3.0")
 
 Content = Any  # bytes, or an Arrow buffer, which spares copying them
 
