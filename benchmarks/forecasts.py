@@ -26,7 +26,6 @@ from lfjax.study.fit.predictive import held_out
 from lfjax.study.forecast.running import Population, Run
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
-from lfjax.study.site.survey_rules import tas_in_history
 
 STOPPED_MONTHS = 24  # since the last round, from which a survey is one after stopping
 
@@ -55,7 +54,7 @@ def _forecasts(site: Site, with_trend: bool, seed: int) -> pd.DataFrame:
     table["group"] = [age_group(min(site.rows[i].ages[1], site.max_age)) for i in places]
     table["stopped"] = [site.rows[i].month - last >= STOPPED_MONTHS for i in places]
     table[["failed", "expected_to_fail"]] = 0.0
-    for survey in tas_in_history(site.settings, site.timeline, site.rows):
+    for survey in site.past_tas:
         if own := [i for i in survey.rows if i in places]:
             chance = table.loc[own[0], "chance_over_cutoff"]
             table.loc[own[0], ["failed", "expected_to_fail"]] = 1.0 - survey.passed, chance

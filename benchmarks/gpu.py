@@ -61,7 +61,9 @@ def _programs() -> dict[str, tuple[Any, dict[str, list[int]]]]:
     who = example_site()
     members = who.priors.sample(16) | {"force_of_infection": np.ones(16)}
     start = partial(running.Population.start, who, members, 0)
-    to_the_end = outcomes.to_the_end(who.timeline.strategies[-1], monthly=True, by_surveys=True)
+    to_the_end = outcomes.to_the_end(
+        who, who.timeline.strategies[-1], monthly=True, by_surveys=True
+    )
     plan = lfjax.AgeModel(), lfjax.schedule(240, "DA", 0.65)
     comet = lfjax.comet_priors().sample(16), [0.65] * 20
     # A fit's search only has to show that no larger root lies near, which often takes one pass.

@@ -1,6 +1,8 @@
 """Drug regimens, their uncertainty, and schedules made from them."""
 
 import math
+import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -139,10 +141,34 @@ REGIMENS = {
 }
 
 
-def find_regimen(name: str, known: dict[str, Regimen]) -> str:
-    """The name as `known` spells it. Case and spaces do not matter."""
+_DRUGS = {
+    "ALB": "alb|albendazole?|albenza",
+    "DEC": "dec|di[eé]thylcarbamazin[ea]?",
+    "IVM": "ivm|iverm[eé]ctin[ea]?|mectizan",
+}
+_COMBINATIONS = {"DA": "ALB+DEC", "IA": "ALB+IVM", "IDA": "ALB+DEC+IVM"}
+
+
+def drugs_in(name: str) -> frozenset[str]:
+    """The drugs that a regimen's name lists or stands for. None, if it says anything else."""
+    found: set[str] = set()
+    for word in re.findall(r"[^\W_]+", name.upper()):
+        if drugs := [drug for drug, spelt in _DRUGS.items() if re.fullmatch(spelt, word.lower())]:
+            found |= set(drugs)
+        elif word in _COMBINATIONS:
+            found |= set(_COMBINATIONS[word].split("+"))
+        elif word not in ("AND", "ET", "PLUS"):
+            return frozenset()
+    return frozenset(found)
+
+
+def find_regimen(name: str, known: Collection[str]) -> str:
+    """The name as `known` spells it. Case and spaces do not matter, nor the order of its drugs."""
     for candidate in known:
         if "".join(candidate.casefold().split()) == "".join(name.casefold().split()):
+            return candidate
+    for candidate in known if (drugs := drugs_in(name)) else ():
+        if drugs_in(candidate) == drugs:
             return candidate
     raise InputError(f"the regimen {name!r} is not known; choose from {', '.join(known)}.")
 

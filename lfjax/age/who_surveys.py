@@ -41,6 +41,7 @@ class Progress(NamedTuple):
     effective_owed: Whole  # rounds still due before the first survey
     extra_owed: Whole  # rounds still due after a failure
     earliest: Whole  # month of the next survey
+    pre_tas_passed: Whole  # 1 if the history ends with one, so that TAS 1 comes next
 
     @property
     def treats(self) -> Bool[Array, ""]:
@@ -75,7 +76,7 @@ def assess(
         share = rule.sensitivity * true + (1 - rule.specificity) * (1 - true)
         chances = chance_of_at_most(rule.cutoff, rule.sampled, share, spread, rule.most_terms)
         drawn = uniforms(key, now.month)
-        pre_held = due & first & (rule.pre_tas_sites > 0)
+        pre_held = due & first & (rule.pre_tas_sites > 0) & (progress.pre_tas_passed == 0)
         pre_passed = drawn[PRE_TAS] < chances[PRE_TAS] ** rule.pre_tas_sites
         held = due & (pre_passed | ~pre_held)
         passed, number = held & (drawn[TAS] < chances[TAS]), progress.passed + 1
@@ -85,6 +86,7 @@ def assess(
             progress.effective_owed,
             jnp.where(failed, rule.extra_rounds, progress.extra_owed),
             jnp.where(passed, now.month + rule.months_between, progress.earliest),
+            jnp.where(due, 0, progress.pre_tas_passed),
         )
         pre_tas = pre_held * jnp.where(pre_passed, 1, -1)
         tas = held * jnp.where(passed, number, -number)
@@ -101,4 +103,5 @@ def after_round(rule: SurveyRule, progress: Progress, month: Array, given: Array
         jnp.maximum(progress.effective_owed - given, 0),
         jnp.maximum(progress.extra_owed - given, 0),
         jnp.where(given, month + rule.months_after_round, progress.earliest),
+        progress.pre_tas_passed,
     )

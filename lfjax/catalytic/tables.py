@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from lfjax.catalytic.model import cumulative_exposure, risk_index
 from lfjax.inputs.examples import FOLDER
 from lfjax.inputs.rows.assays import read_tests
-from lfjax.inputs.schema import LAST_YEAR
+from lfjax.inputs.values import LAST_YEAR
 from lfjax.tables.columns import TOTAL, Table, quote
 from lfjax.tables.frames import Source
 from lfjax.tables.reader import read_table

@@ -75,7 +75,7 @@ def workloads(size: int) -> list[Workload]:
 
     def programme() -> Any:
         present = Population.start(site, fitted, 0)[0].through_history()[0]
-        run = to_the_end(site.timeline.strategies[-1], monthly=False, by_surveys=True)
+        run = to_the_end(site, site.timeline.strategies[-1], monthly=False, by_surveys=True)
         return present.run(run)[1].reading.mf[:, run.read]
 
     def gradient() -> Any:

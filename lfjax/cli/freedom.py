@@ -136,13 +136,15 @@ def freedom(
         say(f"Wrote {len(source):,} rows to {out}: {counts}")
 
 
-def _who_design(children: int, accuracy: dict[str, Any], out: Path | None, as_json: bool) -> None:
+def _who_design(
+    children: int, aedes: bool, accuracy: dict[str, Any], out: Path | None, as_json: bool
+) -> None:
     from lfjax.freedom.tas_design import tas_designs
     from lfjax.freedom.text import tas_rows
     from lfjax.tables.output import write_table
 
     test = _checked({name: 1.0 if x is None else x for name, x in accuracy.items()}, "")
-    designs = tas_designs(children, **test)
+    designs = tas_designs(children, **test, aedes=aedes)
     notes = ["The chances take children as independent. Infection that clusters blurs them."]
     if out is not None:
         chances = {f"passes_{d['sampling']}": d["chance_of_passing"] for d in designs}
@@ -170,6 +172,12 @@ def survey_size(
         int | None,
         typer.Option(help="Give WHO's design (TAS) for this many children aged 6 and 7 instead."),
     ] = None,
+    vector: Annotated[
+        Literal["anopheles", "culex", "aedes"] | None,
+        typer.Option(
+            case_sensitive=False, help="With --children. The design for aedes is stricter."
+        ),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="Write the power curve: .csv or .parquet.")
     ] = None,
@@ -187,11 +195,13 @@ def survey_size(
         others = design_prevalence, population, posterior, kind, volume_correction
         if average or (alpha, beta) != (0.05, 0.05) or any(x is not None for x in others):
             raise InputError(
-                "--children takes the design from WHO's table, and goes only with --sensitivity and "
-                "--specificity. Remove it, or the other options."
+                "--children takes the design from WHO's table, and goes only with --vector, "
+                "--sensitivity and --specificity. Remove it, or the other options."
             )
         accuracy = {"sensitivity": sensitivity, "specificity": specificity}
-        return _who_design(children, accuracy, out, as_json)
+        return _who_design(children, vector == "aedes", accuracy, out, as_json)
+    if vector is not None:
+        raise InputError("--vector chooses among WHO's designs. Add --children, or remove it.")
     target, correction, notes = _target(
         design_prevalence, posterior, kind, average, volume_correction
     )

@@ -13,7 +13,7 @@ from lfjax.study.page import assumptions, forecasts
 from lfjax.study.summary.description_format import Description
 
 _MOST_LISTED = 100  # sites in the terminal; the files have all
-_MOST_COLUMNS = 5  # between a site's name and its fit
+_MOST_COLUMNS = 6  # between a site's name and its fit
 
 
 def _show_sound(sound: Mapping[str, Description], total: int) -> None:
@@ -35,6 +35,7 @@ def _show_sound(sound: Mapping[str, Description], total: int) -> None:
     )
     say("")
     say_table(words.as_table(rows))
+    warn(text.counted({name: site["warnings"] for name, site in sound.items()}, len(sound), 3))
     note(
         text.counted({name: site["notes"] for name, site in sound.items()}, len(sound), 3),
         error=False,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lfjax.cli.terminal import note, say, say_table, warn
 from lfjax.report import words
-from lfjax.study.page import assumptions, decision, findings, forecasts, programmes
+from lfjax.study.page import assumptions, decision, findings, forecasts, history, programmes
 from lfjax.study.summary.description_format import Description
 from lfjax.study.summary.format import StudySummary
 
@@ -39,9 +39,16 @@ def show_description(study: Description) -> None:
         say_table(
             [(words.year(r["year"]), r["regimen"], words.percent(r["coverage"])) for r in past]
         )
+    if (record := study["record"])["stated"] or study["tas"]:
+        if table := history.table(record):
+            say("")
+            say_table(table)
+        for line in history.last_survey(record)[1:] + history.overdue(record):
+            say(line)
     if study["strategies"]:
         say(f"\nStrategies, from year {words.year(study['start_year'])}")
         say_table([(own["name"], assumptions.strategy(own)) for own in study["strategies"]])
+    warn(study["warnings"])
     note(study["notes"], error=False)
 
 

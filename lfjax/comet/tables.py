@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from lfjax.age.regimens import drugs_in
 from lfjax.comet.model.parameters import (
     DOMAINS,
     REGIMENS,
@@ -173,7 +174,8 @@ def read_network(districts_path: Source, flows_path: Source) -> Network:
             raise table.error(row, f"district is {name!r}; give each row a name of its own.")
     sizes = table.numbers("population")
     table.check("population", (sizes >= 1) & (sizes <= 1e10), "a number of people, at least 1")
-    regimens = tuple(name.upper() for name in table.texts("regimen"))
+    by_drugs = {drugs_in(name): name for name in REGIMENS if drugs_in(name)}
+    regimens = tuple(by_drugs.get(drugs_in(name), name.upper()) for name in table.texts("regimen"))
     table.check("regimen", np.isin(regimens, ["", *REGIMENS]), " or ".join(REGIMENS))
     baselines, coverage = (
         _fractions(table, "baseline", optional=False),

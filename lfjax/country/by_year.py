@@ -74,7 +74,7 @@ class Totals:
     def add(self, draws: Mapping[str, Floats], population: float | None) -> None:
         """A site with no population counts as a site, and is left out of the rest."""
         parts: dict[str, Any] = {"under": draws["mf"] < WHO_TARGET}
-        parts |= {key: draws[key] for key in _MEANS if key in draws}
+        parts |= {key: draws[key] for key in (*_MEANS, "rounds") if key in draws}
         for key in ("mf", "antigen"):
             if population and key in draws:
                 parts[key] = population * draws[key].astype(np.float64)
@@ -95,7 +95,10 @@ class Totals:
             found["sites_expected_to_stop"] = np.diff(
                 sums["stopped"].mean(axis=0), prepend=0
             ).tolist()
+        if "rounds" in sums:
+            found["rounds_to_date"] = _intervals(sums["rounds"].cumsum(axis=1))
         if "treatments" in sums:
+            found["treatments_to_date"] = _intervals(sums["treatments"].cumsum(axis=1))
             found["treatments"] = _intervals(sums["treatments"])
         if "spending" in sums:
             found["budget"] = _intervals(sums["spending"])

@@ -11,12 +11,15 @@ from lfjax.country.entries import DIGITS, as_row, fitted_entry
 from lfjax.country.format import SiteEntry, SitesSummary, SiteTotals
 from lfjax.country.outlines import unmatched
 from lfjax.country.page.site_map import Outlines
+from lfjax.country.shared_surveys import Shares, pay_shares
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language, speaking
 from lfjax.study.fit.forecast_bias import pooled, score
 from lfjax.study.page.forecasts import lean_warnings
 from lfjax.study.run import HELD_OUT_FILE, held_out_csv
+from lfjax.study.site.safety import dec_warnings
 from lfjax.study.site.strategies import NO_STRATEGY
+from lfjax.study.site.treatment import study_regimens
 from lfjax.study.summary.description_format import CostKeys
 from lfjax.study.summary.format import Forecast, ForecastScore, StudySummary, Tally
 from lfjax.tables.csv_writer import as_columns, significant, to_csv
@@ -54,18 +57,28 @@ class Comparison:
         self._totals: dict[str, by_year.Totals] = {}
         self._people: list[float | None] = []
         self._are_posteriors = True
+        self._unsafe: list[str] = []
 
     def add_fitted(
-        self, site: str, settings: Settings, folder: str, summary: StudySummary, packed: bytes
+        self,
+        site: str,
+        settings: Settings,
+        folder: str,
+        summary: StudySummary,
+        packed: bytes,
+        shares: Shares | None = None,
     ) -> None:
-        """A site's summary, and its `by_year.pack`."""
+        """A site's summary, its `by_year.pack`, and its shares of its evaluation unit's surveys."""
         strategies, start = by_year.unpack(packed), summary["study"]["start_year"]
+        if shares and (prices := summary["study"]["costs"]):
+            pay_shares(summary, strategies, shares, prices)
         tables = [own["table"] for own in strategies]
         self.entries.append(fitted_entry(site, settings, folder, summary, tables))
         for name, own in zip((NO_STRATEGY, *summary["strategies"]), strategies, strict=True):
             self._tables.append((site, name, start, own["table"]))
             self._totals.setdefault(name, by_year.Totals()).add(own, settings.people)
         self._costs = summary["study"].get("costs") or self._costs
+        self._unsafe = self._unsafe or dec_warnings(settings, study_regimens(settings))
         self._people.append(settings.people)
         self._are_posteriors &= summary["fit"]["is_posterior"]
         if "held_out" in summary:
@@ -114,7 +127,7 @@ class Comparison:
             "name": title,
             "seed": seed,
             "lfjax": __version__,
-            "warnings": lean_warnings(held_out["positives"]) if held_out else [],
+            "warnings": self._unsafe + (lean_warnings(held_out["positives"]) if held_out else []),
             "sites": self.entries,
             "source": source,
             "totals": self._summed(),

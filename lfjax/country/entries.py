@@ -1,6 +1,7 @@
 """One site among many: its next step, its entry in `sites.json`, and its row in `sites.csv`."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,37 +17,66 @@ from lfjax.country.format import (
     UnfittedSite,
     is_fitted,
 )
+from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
-from lfjax.inputs.schema import Settings
-from lfjax.study.page import decision
+from lfjax.inputs.schema import Settings, Study
+from lfjax.study.page.findings import is_hindcast
+from lfjax.study.site.resolve import resolve_record
+from lfjax.study.summary import verdict
+from lfjax.study.summary.description import describe_record
+from lfjax.study.summary.description_format import ProgrammeRecord
 from lfjax.study.summary.format import LIKELY, StrategySummary, StudySummary
 from lfjax.tables.csv_writer import significant
 
-NO_FORECAST: NextStep = {
-    "next_step": "no forecast",
-    "next_survey": {"survey": None, "year": None, "chance_of_passing": None},
-    "back_over_1_percent": {},
-}
+
+def _label(now: verdict.Verdict, survey: str | None, treated: bool) -> str:
+    return {
+        "check": "check the record",
+        "treat": "keep treating" if treated else "start treating",
+        "confirm": "survey to confirm",
+        "ready": f"ready for {survey}",
+        "due": f"{survey} due",
+        "validated": "validated",
+        "look": "look again",
+    }[now]
+
+
+def _without_forecast(record: ProgrammeRecord | None, start: float, treated: bool) -> NextStep:
+    """As much as the record settles."""
+    now = verdict.by_record(record) if record else None
+    step: NextStep = {
+        "next_step": "no forecast",
+        "next_survey": {"survey": None, "year": None, "chance_of_passing": None},
+        "back_over_1_percent": {},
+        "look_again": [],
+        "record": record,
+        "pre_tas": None,
+    }
+    if record and now:
+        step["next_step"] = _label(now, record["next_survey"], treated)
+        if now != "check":
+            step["next_survey"]["survey"] = record["next_survey"]
+            step["next_survey"]["year"] = record["due_year"] and max(record["due_year"], start)
+    return step
 
 
 def next_step(summary: StudySummary) -> NextStep:
     """The verdict of the site's own page, as a label. Earlier releases stored no next survey."""
+    study, record = summary["study"], verdict.record_of(summary)
+    step = _without_forecast(record, study.get("start_year", 0), bool(study["treatments"]))
     if not summary["fit"]["is_posterior"] or "next_survey" not in summary:
-        return NO_FORECAST
-    survey, programme = summary["next_survey"], decision.plan(summary)[1].get("programme")
-    steps = {
-        "treat": "keep treating" if summary["study"]["treatments"] else "start treating",
-        "confirm": "survey to confirm",
-        "ready": f"ready for {survey['survey']}",
-        "due": f"TAS {programme['passed_in_history'] + 1 if programme else 1} due",
-        "validated": "validated",
-        "look": "look again",
-    }
-    return {
-        "next_step": steps[decision.stage(summary)],
-        "next_survey": survey,
-        "back_over_1_percent": decision.returns(summary),
-    }
+        return step
+    now, survey, rules = verdict.verdict(summary), summary["next_survey"], study["tas"]
+    if survey["survey"] and now != "check":
+        step["next_survey"] = survey
+    name = step["next_survey"]["survey"]
+    if name == "pre-TAS" and rules and "pre_tas_test" in rules:
+        step["pre_tas"] = {"test": rules["pre_tas_test"], "sites": rules["pre_tas_sites"]}
+    name = f"TAS {verdict.tas_passed(summary) + 1}" if now == "due" else name
+    step["next_step"] = _label(now, name, bool(study["treatments"]))
+    step["back_over_1_percent"] = verdict.returns(summary)
+    step["look_again"] = verdict.doubts(summary)
+    return step
 
 
 DIGITS = 4  # an ensemble's figures mean no more
@@ -55,6 +85,7 @@ DIGITS = 4  # an ensemble's figures mean no more
 def _place(site: str, settings: Settings | None) -> Place:
     return {
         "site": site,
+        "identifier": None if settings is None else settings.identifier,
         "population": None if settings is None else settings.people,
         "latitude": None if settings is None else settings.latitude,
         "longitude": None if settings is None else settings.longitude,
@@ -102,8 +133,11 @@ def fitted_entry(
         "start_year": study["start_year"],
         "horizon_years": study["horizon_years"],
         "baseline_prevalence": summary["baseline_prevalence"],
+        "hindcast": is_hindcast(summary),
         "present_prevalence": summary["present_prevalence"],
-        "chance_under_1_percent": float(untreated[0]) if is_posterior else None,
+        "chance_under_1_percent": summary.get("chance_under_1_percent", float(untreated[0]))
+        if is_posterior
+        else None,
         "annual_biting_rate": summary["annual_biting_rate"],
         "threshold_biting_rate": summary["threshold_biting_rate"],
         "breakpoints": summary["breakpoints"],
@@ -114,14 +148,18 @@ def fitted_entry(
     }
 
 
-def unfitted_entry(site: str, settings: Settings | None, status: NoFit, cause: str) -> UnfittedSite:
-    """Only a failure is warned of."""
-    return {
-        **_place(site, settings),
-        **NO_FORECAST,
-        "status": status,
-        "warnings": [cause] * (status == "failed"),
-    }
+def unfitted_entry(site: str, study: Study | None, status: NoFit, cause: str) -> UnfittedSite:
+    """Its record needs no fit. Only a failure, or a doubt about that record, is warned of."""
+    step, warnings = _without_forecast(None, 0, False), [cause] * (status == "failed")
+    with suppress(InputError):  # which `cause` gives, if it is the first fault
+        if study is not None:
+            study, record = resolve_record(study)
+            if record.is_stated or any(each.stop_at == "tas" for each in study.settings.strategy):
+                start, treated = record.timeline.start_year, bool(study.treatments)
+                step = _without_forecast(describe_record(study, record), start, treated)
+                warnings += record.warnings
+    place = _place(site, None if study is None else study.settings)
+    return {**place, **step, "status": status, "warnings": warnings}
 
 
 def _figures(entry: FittedSite) -> dict[str, float | None]:
@@ -163,7 +201,23 @@ def as_row(entry: SiteEntry) -> dict[str, object]:
         "next_survey_year": significant([survey["year"]], 6)[0],
         "chance_of_passing": significant([survey["chance_of_passing"]], DIGITS)[0],
     }
+    record = entry["record"]
+    last = record["surveys"][-1] if record and record["surveys"] else None
+    row |= {
+        "identifier": entry["identifier"],
+        "population": significant([entry["population"]], 10)[0],
+        "evaluation_unit": record and record["evaluation_unit"],
+        "last_survey": last and last["survey"],
+        "last_survey_year": last and int(last["year"]),
+        "last_survey_passed": last and last["passed"],
+        "overdue": record and record["overdue"],
+        "rounds_owed": record and record["rounds_owed"],
+        "pre_tas_test": entry["pre_tas"] and entry["pre_tas"]["test"],
+        "pre_tas_sites": entry["pre_tas"] and entry["pre_tas"]["sites"],
+        "look_again": "; ".join(entry["look_again"]),
+    }
     if is_fitted(entry):
+        row["baseline_is_hindcast"] = entry["hindcast"]
         figures = _figures(entry)
         row |= zip(figures, significant(figures.values(), DIGITS), strict=True)
         for name, own in entry["strategies"].items():

@@ -3,7 +3,7 @@
 from typing import Literal, NotRequired, TypedDict, TypeGuard, get_args
 
 from lfjax.estimates import Interval, TimeToTarget
-from lfjax.study.summary.description_format import CostKeys
+from lfjax.study.summary.description_format import CostKeys, ProgrammeRecord
 from lfjax.study.summary.format import (
     BackOver,
     Breakpoints,
@@ -11,6 +11,7 @@ from lfjax.study.summary.format import (
     NextSurvey,
     Quality,
 )
+from lfjax.study.summary.verdict import Doubt
 
 NoFit = Literal["failed", "no survey", "no positives"]
 
@@ -36,18 +37,29 @@ class SiteStrategy(TypedDict):
     cost: NotRequired[Interval]
 
 
+class PreTas(TypedDict):
+    """The survey that a chance of passing is for."""
+
+    test: str
+    sites: int
+
+
 class NextStep(TypedDict):
     """What a site should do, and the figures that this rests on. The manual lists the steps."""
 
     next_step: str
     next_survey: NextSurvey
     back_over_1_percent: BackOver
+    look_again: list[Doubt]  # the reasons, if that is the step
+    record: ProgrammeRecord | None
+    pre_tas: PreTas | None  # if that is the next survey
 
 
 class Place(TypedDict):
     """Where a site is, and how many live there, as far as that is known."""
 
     site: str
+    identifier: str | None
     population: float | None
     latitude: float | None
     longitude: float | None
@@ -66,6 +78,7 @@ class FittedSite(Place, NextStep):
     start_year: float
     horizon_years: int
     baseline_prevalence: Interval
+    hindcast: bool  # no survey is from before treatment
     present_prevalence: Interval
     chance_under_1_percent: float | None  # when the strategies start
     annual_biting_rate: Interval
@@ -75,7 +88,7 @@ class FittedSite(Place, NextStep):
 
 
 class UnfittedSite(Place, NextStep):
-    """A site with no result. If it failed, `warnings` says why."""
+    """A site with no forecast, whose record may still give a next step. `warnings` has any failure."""
 
     status: NoFit
     warnings: list[str]
@@ -97,7 +110,9 @@ class StrategyTotals(TypedDict):
     antigen_prevalence: NotRequired[list[Interval]]
     sites_stopped: NotRequired[list[Interval]]  # that have passed TAS 1
     sites_expected_to_stop: NotRequired[list[float]]  # the first year holds those that already have
+    rounds_to_date: NotRequired[list[Interval]]  # each district's round counts as one
     treatments: NotRequired[list[Interval]]
+    treatments_to_date: NotRequired[list[Interval]]
     budget: NotRequired[list[Interval]]  # not discounted
     budget_to_date: NotRequired[list[Interval]]  # to the end of that year
 

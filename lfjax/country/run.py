@@ -13,6 +13,7 @@ from lfjax.country.entries import unfitted_entry
 from lfjax.country.format import NoFit, SiteEntry, SitesSummary
 from lfjax.country.outlines import read_outlines
 from lfjax.country.page.answer import as_lines
+from lfjax.country.shared_surveys import tas_shares
 from lfjax.country.site_folder import BY_YEAR_FILE, SITES_FOLDER, Job, folder_names
 from lfjax.ensemble import devices
 from lfjax.ensemble.batches import HEIGHT, Batches
@@ -26,6 +27,7 @@ from lfjax.study.run import run_study
 from lfjax.study.site.resolve import resolve
 from lfjax.study.summary.description import describe
 from lfjax.study.summary.description_format import Description
+from lfjax.study.summary.format import StudySummary
 from lfjax.tables.writing import check_writable
 
 _MAX_THREADS = 4  # sites in hand at once: one's report is drawn while others are computed
@@ -185,16 +187,20 @@ def run_sites(
             job.redraw(out / folders[job.site])
             report(done / len(reworded))
 
+    def kept(name: str) -> tuple[StudySummary, bytes]:
+        if found := jobs[name].finished(out / folders[name]):
+            return found
+        raise InputError(f"{out / folders[name]}: changed during the run. Run the command again.")
+
+    done_with = {name: job.study.settings for name, job in jobs.items() if name not in causes}
+    shares = tas_shares(done_with, lambda name: kept(name)[1])
     for name in sites:
-        settings = jobs[name].study.settings if name in jobs else None
-        if name in causes or settings is None:
-            comparison.entries.append(unfitted_entry(name, settings, *causes[name]))
-        elif kept := jobs[name].finished(out / folders[name]):
-            comparison.add_fitted(name, settings, folders[name], *kept)
+        if name in done_with:
+            own = done_with[name], folders[name], *kept(name), shares.get(name)
+            comparison.add_fitted(name, *own)
         else:
-            raise InputError(
-                f"{out / folders[name]}: changed during the run. Run the command again."
-            )
+            given = jobs[name].study if name in jobs else None
+            comparison.entries.append(unfitted_entry(name, given, *causes[name]))
     keys = ({} if study is None else read_toml(Path(study))) | changes
     summary = comparison.summary(keys.get("name", "Sites"), keys.get("source"), seed)
     comparison.write(out, summary, next(iter(jobs.values())).study.settings.language)

@@ -51,7 +51,8 @@ class Job(NamedTuple):
         inputs = self.study.model_dump_json(
             exclude={"place": True, "surveys": places, "treatments": places}
         )
-        content = f"{__version__} {self.seed} {inputs}".encode() + summary + by_year
+        given = sorted(self.study.settings.tas.model_fields_set)  # the record fills in the rest
+        content = f"{__version__} {self.seed} {inputs} {given}".encode() + summary + by_year
         return hashlib.sha256(content).hexdigest().encode()
 
     def store(self, folder: Path, files: dict[str, bytes]) -> None:

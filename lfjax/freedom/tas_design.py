@@ -12,13 +12,14 @@ from lfjax.numerics.domains import Domain, setting
 
 Sampling = Literal["cluster", "systematic"]
 
-CENSUS_UNDER, _AEDES_CENSUS_UNDER = 400, 1000  # children
+_Table = dict[int, tuple[tuple[int, int], tuple[int, int] | None]]
+
 TARGET = 0.02
 _SHOWN = (0.0025, 0.005, 0.0075, 0.01, 0.0125, 0.015, 0.02, 0.025, 0.03)
 
 # Table A.5.1 of WHO's 2011 manual on monitoring mass drug administration, for Anopheles and Culex:
 # by the children aged 6 and 7, the sample and cut-off of a systematic and of a cluster survey.
-_TABLE: dict[int, tuple[tuple[int, int], tuple[int, int] | None]] = {
+_TABLE: _Table = {
     400: ((284, 3), None),
     600: ((365, 4), None),
     800: ((438, 5), None),
@@ -43,6 +44,33 @@ _TABLE: dict[int, tuple[tuple[int, int], tuple[int, int] | None]] = {
     40000: ((842, 10), (1684, 20)),
     50000: ((846, 10), (1692, 20)),
 }
+# The same for Aedes: Table 2 of Deming and Lee (2009), a draft of that manual.
+_AEDES_TABLE: _Table = {
+    1000: ((704, 4), None),
+    1200: ((730, 4), None),
+    1400: ((854, 5), None),
+    1600: ((876, 5), None),
+    1800: ((896, 5), (1344, 8)),
+    2000: ((1014, 6), (1521, 9)),
+    2400: ((1042, 6), (1563, 9)),
+    2800: ((1172, 7), (1758, 11)),
+    3200: ((1188, 7), (1782, 11)),
+    4000: ((1214, 7), (1821, 11)),
+    5000: ((1350, 8), (2700, 16)),
+    6000: ((1364, 8), (2728, 16)),
+    7000: ((1376, 8), (2752, 16)),
+    8000: ((1384, 8), (2768, 16)),
+    9000: ((1510, 9), (3020, 18)),
+    10000: ((1516, 9), (3032, 18)),
+    12000: ((1524, 9), (3048, 18)),
+    14000: ((1530, 9), (3060, 18)),
+    16000: ((1536, 9), (3072, 18)),
+    18000: ((1540, 9), (3080, 18)),
+}
+
+
+def _table(aedes: bool) -> _Table:
+    return _AEDES_TABLE if aedes else _TABLE
 
 
 def tas_design(
@@ -50,34 +78,29 @@ def tas_design(
 ) -> tuple[int, int]:
     """The children to test, and the most that may be positive.
 
-    Between rows the lower applies. Under 1,000 children there is no cluster design, and under 400
-    all are tested. Where the vector is `aedes` the threshold is halved, so the design is the usual
-    one for half the children, with twice the sample; all are tested under 1,000.
+    Between rows the lower applies. The first rows have no cluster design, and with fewer children
+    than the first, all are tested. Where the vector is `aedes` the threshold is halved.
     """
     children = setting("children", children, Domain(1, whole=True))
     one_of("sampling", sampling, get_args(Sampling))
-    if children < (_AEDES_CENSUS_UNDER if aedes else CENSUS_UNDER):
+    if children < min(table := _table(aedes)):
         return children, math.ceil(TARGET / (1 + aedes) * children - 1e-9) - 1
-    row = max(row for row in _TABLE if row <= children)
-    if aedes:  # the higher row, which errs towards a failure
-        row = min((row for row in _TABLE if 2 * row >= children), default=max(_TABLE))
-    systematic, cluster = _TABLE[row]
-    sampled, cutoff = cluster if cluster and sampling == "cluster" else systematic
-    return sampled * (1 + aedes), cutoff
+    systematic, cluster = table[max(row for row in table if row <= children)]
+    return cluster if cluster and sampling == "cluster" else systematic
 
 
-def cutoff_for(examined: float) -> int:
+def cutoff_for(examined: float, *, aedes: bool = False) -> int:
     """The most that may be positive in a sample of this size, by WHO's table.
 
     It is interpolated between the table's samples, scaled outside them, and rounded down.
     """
-    designs = sorted({design for row in _TABLE.values() for design in row if design})
+    designs = sorted({design for row in _table(aedes).values() for design in row if design})
     sizes, cutoffs = np.array([(0, 0), *designs]).T
     return math.floor(np.interp(examined, sizes, cutoffs) * max(1, examined / sizes[-1]) + 1e-9)
 
 
 def tas_designs(
-    children: int, sensitivity: float = 1.0, specificity: float = 1.0
+    children: int, sensitivity: float = 1.0, specificity: float = 1.0, *, aedes: bool = False
 ) -> list[TasDesign]:
     """WHO's designs for so many children, and the chance that each passes, by true prevalence.
 
@@ -87,8 +110,8 @@ def tas_designs(
     seen = sensitivity * true + (1 - specificity) * (1 - true)
     kinds: dict[tuple[int, int], str] = {}
     for sampling in ("systematic", "cluster"):
-        name = "census" if children < CENSUS_UNDER else sampling
-        kinds.setdefault(tas_design(children, sampling), name)
+        name = "census" if children < min(_table(aedes)) else sampling
+        kinds.setdefault(tas_design(children, sampling, aedes=aedes), name)
     return [
         {
             "sampling": name,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -13,15 +13,8 @@ from numpy.typing import NDArray
 
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.errors import InputError
+from lfjax.inference.distributions import LogUniform as LogUniform
 from lfjax.numerics.domains import COUNT, setting
-
-
-class LogUniform(NamedTuple):
-    """A prior that is uniform in the logarithm, between two positive bounds."""
-
-    lower: float
-    upper: float
-
 
 PriorSpec = float | Sequence[float]
 

@@ -26,6 +26,7 @@ _HEADERS = {
     "Longitude": "longitude long lon",
     "Georeliability": "georeliability",
     "SurveyYear": "surveyyear yearsurvey yearstart year",
+    "Month": "monthsurvey surveymonth month",
     "Method_0": "method0 surveytype",
     "Method_1": "method1",
     "Method_2": "method2 diagnostic diagnostictest method",
@@ -47,6 +48,7 @@ _HEADERS = {
     "EpiCov": "epicov",
     "Cum_MDA": "cummda",
     "MDA": "mda",
+    "MDA_n": "mdan",
     "MDA_scheme": "mdascheme",
     "Endemicity": "endemicity",
 }

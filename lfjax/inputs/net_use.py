@@ -13,7 +13,8 @@ import numpy as np
 
 from lfjax.errors import InputError
 from lfjax.inputs.countries import find_country
-from lfjax.inputs.schema import LAST_YEAR, NetUse
+from lfjax.inputs.schema import NetUse
+from lfjax.inputs.values import LAST_YEAR
 from lfjax.tables.columns import Table
 
 _NOISE = 0.1  # national estimates under this cannot be told from no nets
@@ -38,7 +39,7 @@ def national_net_use(country: str | None) -> NetUse:
 
 
 def read_net_use(table: Table) -> NetUse:
-    """One site's rows of a user's table, in order of time."""
+    """One site's rows of a user's table, in order of time, from the first year of any use."""
     table.require(["year", "use"])
     table.note_unused(["year", "use", "site"])
     years, use = table.numbers("year"), table.numbers("use")
@@ -46,4 +47,5 @@ def read_net_use(table: Table) -> NetUse:
     table.check("use", (use >= 0) & (use <= 1), "from 0 to 1: write 0.65 for 65%")
     first = np.unique(years, return_index=True)[1]
     table.check("year", np.isin(np.arange(len(years)), first), "on one row only, for each site")
-    return tuple(zip(years[first].tolist(), use[first].tolist(), strict=True))
+    record = zip(years[first].tolist(), use[first].tolist(), strict=True)
+    return tuple(itertools.dropwhile(lambda row: row[1] == 0, record))

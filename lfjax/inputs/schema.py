@@ -14,76 +14,41 @@ from pydantic import (
     model_validator,
 )
 
+from lfjax.inputs.rows.stages import last_stage
+from lfjax.inputs.values import (
+    ANY_CASE,
+    MAX_HORIZON_YEARS,
+    MAX_SAMPLED,
+    ONE_OR_MORE,
+    RANGE,
+    Age,
+    Count,
+    Disease,
+    Fraction,
+    Months,
+    Name,
+    NetEffect,
+    Number,
+    People,
+    Positive,
+    PositiveFraction,
+    Prior,
+    Share,
+    Vector,
+    Year,
+    flag_or_spread,
+    share_or_range,
+)
 from lfjax.language import Language
 
 MAX_DRAWS = 500_000
-MAX_HORIZON_YEARS = 100
 MAX_STRATEGIES = 100
-LAST_YEAR = 2200
-MAX_OVERDISPERSION = 3
-MAX_SAMPLED = 10_000_000
 NATIONAL = "national"
 VECTORS = {"lf": ("culex", "anopheles", "aedes"), "oncho": ("simulium",)}
 
 
-def _fraction(value: float) -> float:
-    if not 0 <= value <= 1:
-        hint = f": write {value / 100:g} for {value:g}%" if 1 < value <= 100 else ""
-        raise ValueError(f"it must be a fraction from 0 to 1{hint}")
-    return value
-
-
-def _lower_case(value: Any) -> Any:
-    return value.strip().casefold() if isinstance(value, str) else value
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _ordered(values: tuple[float, ...]) -> tuple[float, float]:
-    if len(values) not in (1, 2) or values[0] > values[-1]:
-        raise ValueError("give one number, or a range [lower, upper] with the lower one first")
-    return values[0], values[-1]
-
-
-def _flag_or_spread(value: Any) -> bool | float:
-    if isinstance(value, bool):
-        return value
-    if not (isinstance(value, int | float) and 0 <= value <= MAX_OVERDISPERSION):
-        raise ValueError(f"it must be true, false, or a σ from 0 to {MAX_OVERDISPERSION}")
-    return float(value) or False
-
-
-def _share_or_range(value: Any) -> float | tuple[float, float]:
-    ends = _as_list(value)
-    if not all(isinstance(end, int | float) and not isinstance(end, bool) for end in ends):
-        raise ValueError("it must be a number, or a range [lower, upper]")
-    lower, upper = _ordered(tuple(_fraction(float(end)) for end in ends))
-    if upper == 1:
-        raise ValueError("it must be less than 1")
-    return lower if lower == upper else (lower, upper)
-
-
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
-Fraction = Annotated[Number, AfterValidator(_fraction)]
-PositiveFraction = Annotated[Fraction, Field(gt=0)]
-Positive = Annotated[Number, Field(gt=0)]
-Year = Annotated[Number, Field(ge=0, le=LAST_YEAR)]
-Age = Annotated[Number, Field(ge=0, le=120)]
-Months = Annotated[Number, Field(ge=0, le=12 * MAX_HORIZON_YEARS)]
-Count = Annotated[StrictInt, Field(ge=1, le=12 * MAX_HORIZON_YEARS)]
-People = Annotated[StrictInt, Field(ge=1, le=MAX_SAMPLED)]
 Test = Literal["mf", "antigen"]
 NetUse = tuple[tuple[float, float], ...]  # (year, share of people who slept under a net)
-Name = Annotated[str, Field(min_length=1, max_length=200)]
-ONE_OR_MORE = BeforeValidator(_as_list)
-RANGE = AfterValidator(_ordered)
-ANY_CASE = BeforeValidator(_lower_case)
-Disease = Annotated[Literal["lf", "oncho"], ANY_CASE]
-Vector = Annotated[Literal["culex", "anopheles", "aedes", "simulium"], ANY_CASE]
-Share = Annotated[tuple[PositiveFraction, ...], ONE_OR_MORE, RANGE]
-NetEffect = Annotated[tuple[Annotated[Number, Field(ge=0, le=20)], ...], ONE_OR_MORE, RANGE]
 
 
 class Section(BaseModel):
@@ -102,7 +67,7 @@ class FitSettings(Section):
     age_shape: Annotated[Literal["none", "plateau", "convex", "pooled"], ANY_CASE] = "none"
     moves: Annotated[Literal["autoregressive", "hamiltonian"], ANY_CASE] = "autoregressive"
     precision: Annotated[Literal["single", "double"], ANY_CASE] | None = None
-    overdispersion: Annotated[bool | float, PlainValidator(_flag_or_spread)] | None = None
+    overdispersion: Annotated[bool | float, PlainValidator(flag_or_spread)] | None = None
     hold_out_after: Year | None = None
 
 
@@ -239,7 +204,7 @@ class ForecastSettings(Section):
     start_year: Year | None = None
     horizon_years: Annotated[StrictInt, Field(ge=1, le=MAX_HORIZON_YEARS)] | None = None
     elimination_probability: Annotated[Fraction, Field(ge=0.5, le=0.99)] = 0.95
-    never_treated: Annotated[float | tuple[float, float], BeforeValidator(_share_or_range)] = 0.0
+    never_treated: Annotated[float | tuple[float, float], BeforeValidator(share_or_range)] = 0.0
     efficacy: Annotated[Literal["uncertain", "fixed"], ANY_CASE] = "uncertain"
     coverage_of: Annotated[Literal["eligible", "total"], ANY_CASE] = "eligible"
     freedom: FreedomSettings = Field(default_factory=FreedomSettings)
@@ -247,6 +212,9 @@ class ForecastSettings(Section):
     tas: TasSettings = Field(default_factory=TasSettings)
     costs: CostSettings | None = None
     population: Annotated[Number, Field(ge=1, le=2e9)] | None = None
+    last_passed: Annotated[str, AfterValidator(last_stage)] | None = None  # outranks the surveys
+    stopped_since: Year | None = None  # from when the programme lists the site as not treating
+    evaluation_unit: Name | None = None  # sites with the same one hold one TAS together
 
 
 class Settings(ForecastSettings):
@@ -254,11 +222,12 @@ class Settings(ForecastSettings):
 
     name: Name = "Unnamed site"
     source: Annotated[str, Field(max_length=1000)] | None = None
+    note: Annotated[str, Field(max_length=1000)] | None = None  # for its page; | parts several
     disease: Disease = "lf"
     vector: Vector | None = None
     country: Name | None = None
     age_decay: Annotated[Number, Field(ge=0, le=0.2)] | None = None
-    annual_biting_rate: Annotated[tuple[Positive, ...], ONE_OR_MORE, RANGE] | None = None
+    annual_biting_rate: Prior[Positive] | None = None
     blood_volume_ul: Positive = 1000.0
     volume_correction: Annotated[Number, Field(ge=1, le=10)] | None = None
     exposure: Annotated[Literal["linear", "exponential"], ANY_CASE] = "linear"
@@ -274,13 +243,11 @@ class Settings(ForecastSettings):
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
     longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
     fit: FitSettings = Field(default_factory=FitSettings)
-    priors: dict[str, Annotated[tuple[Number, ...], ONE_OR_MORE, RANGE]] = {}
+    priors: dict[str, Prior[Number]] = {}
     vector_control: Annotated[
         tuple[PastVectorControl, ...], ONE_OR_MORE, AfterValidator(_one_record)
     ] = ()
-    importation: Annotated[
-        tuple[Annotated[Number, Field(ge=0, le=0.1)], ...], ONE_OR_MORE, RANGE
-    ] = (0.0, 0.0)
+    importation: Prior[Annotated[Number, Field(ge=0, le=0.1)]] = (0.0, 0.0)
     district_ratio: Share = (1.0, 1.0)
     baseline_transmission: Share = (1.0, 1.0)
 
@@ -291,8 +258,12 @@ class Settings(ForecastSettings):
 
     @property
     def dated_controls(self) -> list[tuple[float, PastVectorControl]]:
-        """The other entries, each with its start."""
-        return [(each.start, each) for each in self.vector_control if each.start is not None]
+        """The other entries, each with its start. One that spares no bite is none."""
+        return [
+            (each.start, each)
+            for each in self.vector_control
+            if each.start is not None and 0 not in (each.reduction, each.net_coverage)
+        ]
 
     @property
     def never_treated_range(self) -> tuple[float, float]:
@@ -317,6 +288,9 @@ class Survey(Section):
     positive: float
     test: Test = "mf"
     scope: Literal["village", "district"] = "village"
+    scope_is_given: bool = True  # if not, a TAS is of the district
+    stage: str | None = None  # as `stages.parse_stage` spells it; None if it is to be inferred
+    passed: bool | None = None  # the result on record, which outranks the counts
     blood_volume_ul: float | None = None  # if it differs from the study's
     place: str = "the surveys"  # the file and row, for messages
 

@@ -3,14 +3,17 @@
 import math
 import re
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
 from lfjax.errors import InputError
 from lfjax.inputs.countries import find_country
+from lfjax.inputs.rows.assay_names import classify
 from lfjax.inputs.rows.records import site_key
-from lfjax.inputs.schema import VECTORS, Settings
+from lfjax.inputs.rows.stages import last_stage
+from lfjax.inputs.schema import VECTORS, Settings, Test
+from lfjax.inputs.values import LAST_YEAR
 from lfjax.language import stored
 from lfjax.tables import headers
 from lfjax.tables.columns import TOTAL, Floats, Table, quote
@@ -21,16 +24,23 @@ _LIMITS = {
     "population": (1, 2e9, "a number of people, from 1 to 2,000 million"),
     "latitude": (-90, 90, "decimal degrees, from -90 to 90"),
     "longitude": (-180, 180, "decimal degrees, from -180 to 180"),
+    "pre_tas_sites": (1, 100, "a whole number from 1 to 100"),
+    **dict.fromkeys(
+        ("hold_out_after", "stopped_since"), (0, LAST_YEAR, f"a year from 0 to {LAST_YEAR}")
+    ),
     "age_decay": (0, 0.2, "from 0 to 0.2"),
     **dict.fromkeys(
         ("blood_volume_ul", _RATE, f"{_RATE}_lower", f"{_RATE}_upper"),
         (math.ulp(0), math.inf, "above 0"),
     ),
 }
-_COLUMNS = ("site", "identifier", "vector", "country", *_LIMITS)
+_TEXTS = {"identifier": None, "evaluation_unit": 200, "note": 1000}  # with their longest lengths
+_COLUMNS = ("site", "vector", "country", "pre_tas_test", "last_passed", *_TEXTS, *_LIMITS)
+_SECTIONS = {"pre_tas_test": "tas", "pre_tas_sites": "tas", "hold_out_after": "fit"}
 _ALSO_HEADED = {
     "population": r"(?:total)?pop(?:ulation)?(?:tot|total|size)?",
     "identifier": "ius?id|pcode",
+    "evaluation_unit": "eus?(?:name)?|evaluationunitname|unit[eé]d[eé]valuation",
     "latitude": "lat",
     "longitude": "lon|long|lng",
     "country": "pays",
@@ -63,6 +73,7 @@ def _numbers(table: Table) -> dict[str, Floats]:
             table.check(name, np.array(["%" not in cell for cell in table.texts(name)]), rule)
         values = found[name] = table.numbers(name, optional=True)
         table.check(name, ~((values < lowest) | (values > highest)), rule)
+    table.check("pre_tas_sites", ~(found["pre_tas_sites"] % 1 > 0), _LIMITS["pre_tas_sites"][2])
     lower, upper = f"{_RATE}_lower", f"{_RATE}_upper"
     for pair in (("latitude", "longitude"), (lower, upper)):
         for name, other in (pair, pair[::-1]):
@@ -83,12 +94,28 @@ def _country(table: Table, index: int, cell: str) -> str:
         raise table.error(index, str(error)) from None
 
 
+def _worded(table: Table, index: int) -> dict[str, Any]:
+    """A row's settings that are words."""
+    cells = {name: table.texts(name)[index] for name in (*_TEXTS, "pre_tas_test", "last_passed")}
+    own = {n: cell[: _TEXTS.get(n)] for n, cell in cells.items() if cell.casefold() not in MISSING}
+    if "pre_tas_test" in own:
+        own["pre_tas_test"] = classify(cell := own["pre_tas_test"])
+        if own["pre_tas_test"] not in get_args(Test):
+            raise table.error(index, f"pre_tas_test is {quote(cell)}; it must be mf or antigen.")
+    if "last_passed" in own:
+        try:
+            own["last_passed"] = last_stage(cell := cells["last_passed"])
+        except ValueError as cause:
+            raise table.error(index, f"last_passed is {quote(cell)}; {cause}.") from None
+    return own
+
+
 def _changes(table: Table, study: Settings) -> list[dict[str, Any]]:
     numbers = {name: values.tolist() for name, values in _numbers(table).items()}
     vectors = [cell.casefold() for cell in table.texts("vector")]
     allowed = VECTORS[study.disease]
     table.check("vector", np.isin(vectors, [*allowed, *MISSING]), " or ".join(allowed))
-    rows, codes = [], table.texts("identifier")
+    rows = []
     for i, (vector, country) in enumerate(zip(vectors, table.texts("country"), strict=True)):
         own: dict[str, Any] = {n: v[i] for n, v in numbers.items() if not math.isnan(v[i])}
         if _RATE in own or f"{_RATE}_lower" in own:
@@ -96,8 +123,11 @@ def _changes(table: Table, study: Settings) -> list[dict[str, Any]]:
                 own.pop(f"{_RATE}_{end}", own.get(_RATE)) for end in ("lower", "upper")
             )
             own["priors"] = {name: ends for name, ends in study.priors.items() if name != _RATE}
-        if codes[i].casefold() not in MISSING:
-            own["identifier"] = codes[i]
+        own |= _worded(table, i)
+        for key in _SECTIONS.keys() & own.keys():
+            value, section = own.pop(key), own.get(_SECTIONS[key], getattr(study, _SECTIONS[key]))
+            value = int(value) if key == "pre_tas_sites" else value
+            own[_SECTIONS[key]] = section.model_copy(update={key: value})
         if vector in allowed:
             own["vector"] = vector
         if country.casefold() not in MISSING - {"na"}:

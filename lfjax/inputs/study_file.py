@@ -16,6 +16,8 @@ from lfjax.inputs.espen_layout import refuse_export, refuse_export_file
 from lfjax.inputs.net_use import read_net_use
 from lfjax.inputs.rows import records
 from lfjax.inputs.rows.headed_counts import with_tests_in_rows
+from lfjax.inputs.rows.site_column import with_site_column
+from lfjax.inputs.rows.treatments import read_treatments
 from lfjax.inputs.schema import NATIONAL, NetUse, Settings, Study, Survey
 from lfjax.inputs.site_table import SiteSettings, read_site_table
 from lfjax.language import stored
@@ -185,6 +187,7 @@ def _net_entries(keys: dict[str, Any], folder: Path) -> Source | None:
 
 def _nets(source: Source, files: _Files) -> dict[str, NetUse]:
     table = read_table(source, needs="use", max_rows=records.MAX_STUDY_ROWS)
+    table = with_site_column(table, files.names())
     table.require(["year", "use"])
     if not len(table):
         raise InputError(f"{table.path}: has no rows. Add the net use of at least one year.")
@@ -226,13 +229,18 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
 
     surveyed = read("surveys")
     assert surveyed is not None
-    surveys, given, sites = with_tests_in_rows(surveyed), read("treatments"), read("sites")
+    surveys = with_tests_in_rows(with_site_column(surveyed))
+    by_site = records.split_sites(surveys)
+    given, sites = (
+        None if (table := read(key)) is None else with_site_column(table, by_site)
+        for key in ("treatments", "sites")
+    )
     files = _Files(
         path,
         settings,
         surveys,
         given,
-        records.split_sites(surveys),
+        by_site,
         {} if given is None else records.split_sites(given),
         {} if sites is None else read_site_table(sites, settings),
         [] if sites is None else sites.notes,
@@ -253,13 +261,13 @@ def _study(
     found: tuple[Survey, ...] = ()
     if surveys is not None:
         found = records.read_surveys(surveys, settings.disease, settings.vector)
-    rounds = () if given is None else records.read_treatments(given, settings.disease)
+    rounds = () if given is None else read_treatments(given, settings.disease)
     read = [note for table in (surveys, given) if table is not None for note in table.notes]
     return Study(
         settings=settings,
         surveys=found,
         treatments=rounds,
-        net_use=files.nets.get(key) or files.nets.get("", ()),
+        net_use=files.nets.get(key, files.nets.get("", ())),
         place=str(files.path),
         notes=tuple(dict.fromkeys([*notes, *read, *files.notes])),
     )

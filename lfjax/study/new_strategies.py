@@ -9,6 +9,17 @@ from lfjax.inputs.schema import AntigenSettings, ForecastSettings
 from lfjax.inputs.study_file import validate
 from lfjax.study.site.resolve import Site, resolve
 
+_LABELS = {
+    "name",
+    "source",
+    "note",
+    "surveys",
+    "treatments",
+    "boundaries",
+    "identifier",
+    "language",
+}
+
 
 def with_forecast_settings(site: Site, content: Mapping[str, Any], place: str) -> Site:
     """The study with new keys about the future. Whatever its fit depended on must stay."""
@@ -16,10 +27,8 @@ def with_forecast_settings(site: Site, content: Mapping[str, Any], place: str) -
     fixed = set(type(fitted).model_fields) - set(ForecastSettings.model_fields)
     # A whole study file is welcome, so long as it still describes the same fit.
     own = validate(type(fitted), fitted.model_dump(include=fixed) | dict(content), place)
-    for key in sorted(
-        fixed - {"name", "source", "surveys", "treatments", "boundaries", "identifier", "language"}
-    ):
-        if getattr(own, key) != getattr(fitted, key):
+    for key in sorted(fixed - _LABELS):
+        if own.model_dump(include={key}) != fitted.model_dump(include={key}):
             raise InputError(
                 f"{place}: {key} differs from the stored fit's. Remove it, or fit again with `lfjax run`."
             )

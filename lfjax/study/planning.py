@@ -11,7 +11,7 @@ import numpy as np
 
 from lfjax.age.regimens import find_regimen
 from lfjax.errors import InputError, located
-from lfjax.inputs.schema import MAX_HORIZON_YEARS
+from lfjax.inputs.values import MAX_HORIZON_YEARS
 from lfjax.numerics.domains import POSITIVE_FRACTION, check
 from lfjax.report.words import under
 from lfjax.study.fit.diagnostics import fit_warnings
@@ -204,5 +204,5 @@ def cheapest_plan(
     keys |= {"coverage": best, "rounds": rounds}
     if level is None:  # the surveys decide how many are given
         del keys["rounds"]
-    warnings = (*fit_warnings(before, fit)[1], *site.timeline.capped_notes())
+    warnings = (*site.warnings, *fit_warnings(before, fit)[1], *site.timeline.capped_notes())
     return CheapestPlan(feasible, best, rounds, reached, level, year, keys, message, warnings)

@@ -30,7 +30,7 @@ from lfjax.errors import InputError, one_of
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Values
 from lfjax.inputs.priors import suit_fast_scheme
-from lfjax.inputs.schema import MAX_HORIZON_YEARS
+from lfjax.inputs.values import MAX_HORIZON_YEARS
 from lfjax.numerics.domains import Domain, setting
 from lfjax.numerics.status import Status
 from lfjax.sweeps.age_members import THRESHOLD_COLUMNS, solve_members

@@ -188,7 +188,9 @@ class PosteriorOutcomes:
         )
         coverage = site.timeline.coverage.of_eligible(strategy.rounds[0][0], members["coverage"])
         own = present.members | {"coverage": coverage, "biting": members["biting"]}
-        record = replace(present, members=own).run(to_the_end(strategy, monthly=False))[1]
+        record = replace(present, members=own).run(
+            to_the_end(present.site, strategy, monthly=False)
+        )[1]
         ending, horizon = ending_of(record, edge, site), 12 * self.years
         failed = np.isnan(edge.breakpoint_at_abr)
         path, read = record.reading.mf[:, : horizon + 1], strategy.readings

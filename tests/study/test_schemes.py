@@ -53,7 +53,10 @@ def records(site, members):
     present = Population.start(site, members, 0)[0]
     for strategy in site.timeline.strategies:
         stop = 0.01 * (strategy.stop_at == "1%")
-        yield strategy, present.run(to_the_end(strategy, monthly=True, stop_below=stop))[1]
+        yield (
+            strategy,
+            present.run(to_the_end(present.site, strategy, monthly=True, stop_below=stop))[1],
+        )
 
 
 @pytest.mark.parametrize("vector", ["culex", "anopheles", "simulium"])

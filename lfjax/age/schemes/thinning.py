@@ -19,6 +19,7 @@ Floats = NDArray[np.float64]
 MONTHS = 6  # in a step
 _COUNTS = 25, 15, 8  # of cohorts that are 1, 3 and 9 half-years apart
 EVERY_COHORT_TO = MONTHS * (_COUNTS[0] - 1)  # months of age
+OLDEST = sum(count * 3**i for i, count in enumerate(_COUNTS)) * MONTHS // 12  # years
 _PERIOD = 3 ** (len(_COUNTS) - 1)  # steps, after which the same ages are followed again
 _CLASSES = 2 * MAX_AGE_LIMITS[1] + 1  # half-years of age, after the one that is being born
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from lfjax.age.regimens import find_regimen
 from lfjax.errors import InputError
 from lfjax.numerics.domains import FRACTION, Domain, as_float, check_fields
 from lfjax.numerics.shapes import FlagsLike, PerPatchLike
@@ -80,6 +81,9 @@ REGIMENS = {"DA": Cure(0.618, 0.15), "IDA": Cure(0.84, 0.15)}
 
 def regimen_name(name: str) -> str:
     """The name as `REGIMENS` spells it."""
-    if (key := name.strip().upper()) not in REGIMENS:
-        raise InputError(f"COMET-LF has no regimen {name!r}; choose from {', '.join(REGIMENS)}.")
-    return key
+    try:
+        return find_regimen(name, REGIMENS)
+    except InputError:
+        raise InputError(
+            f"COMET-LF has no regimen {name!r}; choose from {', '.join(REGIMENS)}."
+        ) from None

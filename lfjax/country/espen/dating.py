@@ -3,9 +3,23 @@
 A round is dated at the whole year, and a survey with the same date comes just before it.
 """
 
+import math
+from statistics import median
+
 from lfjax.country.espen.assumptions import Assumptions
 from lfjax.country.espen.history import Given, first_round
 from lfjax.country.espen.surveys import Row
+
+_MID_YEAR = 6  # the last month of the first half
+
+
+def _leave_out(row: Row, reason: str) -> None:
+    """The counts of a TAS cannot be fitted without its rounds, but its result is still on record."""
+    if row.passed is None:
+        row.reason = reason
+    else:
+        row.examined = row.positive = math.nan
+        row.assumed += ("TAS rows with no earlier round on record, kept as a result only",)
 
 
 def keep_untreated(rows: list[Row]) -> None:
@@ -15,13 +29,16 @@ def keep_untreated(rows: list[Row]) -> None:
         if row.reason:
             continue
         if row.treated or (first is not None and row.year > first):
-            row.reason = "after treatment began, and there is no unit table to give the rounds"
+            _leave_out(row, "after treatment began, and there is no unit table to give the rounds")
         elif row.treated is None and (first is None or row.year == first):
             row.reason = "not known to be from before treatment, and there is no unit table"
 
 
-def date_surveys(rows: list[Row], rounds: list[Given], assume: Assumptions) -> None:
-    """Move a survey that followed its year's round to mid-year, and leave out contradictions."""
+def date_surveys(rows: list[Row], rounds: list[Given], last: int, assume: Assumptions) -> None:
+    """Move a survey that followed its year's round to mid-year, and leave out contradictions.
+
+    `last` is the last year with rounds on record. The strategies start when it ends.
+    """
     stated = first_round(rows)
     for row in rows:
         if row.reason:
@@ -32,7 +49,7 @@ def date_surveys(rows: list[Row], rounds: list[Given], assume: Assumptions) -> N
                 or (stated is None and row.treated)
                 or (stated is not None and row.year > stated)
             ):
-                row.reason = "after treatment began, but no earlier round is on record"
+                _leave_out(row, "after treatment began, but no earlier round is on record")
             elif row.treated:
                 row.assumed += (
                     "Post-treatment surveys that predate the first round, taken as baseline",
@@ -43,8 +60,18 @@ def date_surveys(rows: list[Row], rounds: list[Given], assume: Assumptions) -> N
         elif row.tas and row.year == rounds[-1].year // 1:
             row.year = rounds[-1].year + 0.5
             row.assumed += ("TAS rows of the last round's year, dated half a year after it",)
+        elif row.tas and (row.month or 0) > _MID_YEAR and row.year <= last:
+            row.year += 0.5
         elif row.treated and row.year == rounds[0].year:
             after = assume.first_year_surveys == "after"
             row.year += 0.5 * after
             when = "half a year after" if after else "just before"
             row.assumed += (f"Post-treatment surveys of the first round's year, dated {when} it",)
+
+
+def date_together(rows: list[Row], last: int) -> None:
+    """The sites of one year's pre-TAS, in the half of the year in which most were surveyed."""
+    months = [row.month for row in rows if row.month]
+    late = bool(months) and median(months) > _MID_YEAR and rows[0].year // 1 <= last
+    for row in rows:
+        row.year = row.year // 1 + 0.5 * late

@@ -1,10 +1,12 @@
 """One TAS can cover several IUs. Each member of its evaluation unit (EU) gets it, once."""
 
+import math
 from collections import defaultdict
 from dataclasses import replace
 
 from lfjax.country.espen.surveys import NO_COUNTS, NO_UNIT, Row
 from lfjax.country.espen.units import Register, Unit
+from lfjax.freedom.tas_design import cutoff_for
 from lfjax.inputs.rows.assay_names import words
 
 _SHARED = "TAS rows with the counts of their whole evaluation unit"
@@ -36,7 +38,20 @@ def _added_up(rows: list[Row]) -> Row | None:
     return first
 
 
-def _share(rows: list[Row], register: Register) -> list[Row]:
+def passes(examined: float, positive: float, aedes: bool) -> bool:
+    return positive <= cutoff_for(examined, aedes=aedes)
+
+
+def _result(rows: list[Row], counted: list[Row], aedes: bool) -> bool | None:
+    """Of the whole unit. A TAS over its cut-off is failed, whatever was decided."""
+    said = {row.decision for row in rows} - {None}
+    totals = sum(row.examined for row in counted), sum(row.positive for row in counted)
+    if False in said or (counted and not passes(*totals, aedes)):
+        return False
+    return True if counted or said else None
+
+
+def _share(rows: list[Row], register: Register, aedes: bool) -> list[Row]:
     """Settle the rows of one TAS. Returns new rows, for members that have none of their own."""
     members: dict[Unit | None, list[Row]] = defaultdict(list)
     for row in rows:
@@ -47,8 +62,16 @@ def _share(rows: list[Row], register: Register) -> list[Row]:
     counted = [row for row in own.values() if row]
     if whole is None and len({(row.examined, row.positive) for row in counted}) == 1:
         source = counted[0]
+    passed = _result(rows, [source] if source else counted, aedes)
+    month = min((row.month for row in rows if row.month), default=None)
+    for row in rows:
+        row.passed, row.month = passed, month
     for unit, listed in members.items():
         kept = own[unit]
+        if kept is None and source is None and passed is not None:
+            kept = listed[0]
+            kept.examined = kept.positive = math.nan
+            kept.assumed += ("TAS rows with a decision and no counts, kept as a result only",)
         if kept is None and source is not None:
             kept = listed[0]
             kept.examined, kept.positive, kept.age = source.examined, source.positive, source.age
@@ -68,7 +91,7 @@ def _share(rows: list[Row], register: Register) -> list[Row]:
     return added
 
 
-def share_tas(rows: list[Row], register: Register) -> list[Row]:
+def share_tas(rows: list[Row], register: Register, aedes: bool) -> list[Row]:
     """The rows, with each TAS on one row of each of its IUs."""
     groups = defaultdict(list)
     for row in rows:
@@ -79,8 +102,8 @@ def share_tas(rows: list[Row], register: Register) -> list[Row]:
                 or row.unit_name
                 or row.number
             )
-            groups[row.country, name, row.year, row.tas, row.test].append(row)
-    added = [row for group in groups.values() for row in _share(group, register)]
+            groups[row.country, name, row.year, row.tas, row.is_repeat, row.test].append(row)
+    added = [row for group in groups.values() for row in _share(group, register, aedes)]
     replaced = {row.number for row in added}
     return sorted(
         [row for row in rows if row.number not in replaced] + added, key=lambda r: r.number

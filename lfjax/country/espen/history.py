@@ -1,6 +1,7 @@
 """A unit's rounds: those reported, those of years not reported, and those before its first row."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from lfjax.country.espen.assumptions import Assumptions
@@ -8,6 +9,7 @@ from lfjax.country.espen.surveys import Row
 from lfjax.country.espen.unit_years import Report
 
 _MAX_EARLIER_YEARS = 40
+_MDA_N_FROM = 2013  # the year from which MDA_n counts
 _NO_RECORD = "Units with surveys from after treatment, but no record of earlier rounds"
 _COUNTED_BACK = "Units with no Year_MDA, whose earlier rounds are counted back from the table"
 _AT_HALF_YEARS = "Rounds that Cum_MDA counts beyond one a year, put at half years, the latest first"
@@ -31,7 +33,7 @@ def first_round(rows: list[Row]) -> int | None:
 
 def _stops(rows: list[Row]) -> list[int]:
     """The years after which a TAS shows that there was no round, unless one is reported."""
-    return [int(r.year) - (r.tas > 1) for r in rows if r.tas and not r.failed and r.year >= 1950]
+    return [int(r.year) - (r.tas > 1) for r in rows if r.passed and r.year >= 1950]
 
 
 def _unreported(reports: dict[int, Report], stops: list[int], last: int, begun: bool) -> list[int]:
@@ -41,6 +43,7 @@ def _unreported(reports: dict[int, Report], stops: list[int], last: int, begun: 
         state = reports[year].state if year in reports else "unreported"
         if state != "unreported":
             under_way, since = state == "treated" or (state == "missed" and under_way), year
+            under_way &= not reports[year].is_watched
             continue
         later = [r.state for y, r in reports.items() if y > year and r.state != "unreported"]
         resumed = later[:1] in (["treated"], ["missed"])
@@ -51,6 +54,57 @@ def _unreported(reports: dict[int, Report], stops: list[int], last: int, begun: 
 
 def _spread(count: int, years: range) -> list[int]:
     return [years[round(n * (len(years) - 1) / max(count - 1, 1))] for n in range(count)]
+
+
+def _counted_back(count: int, end: int, rows: list[Row]) -> int:
+    """The year of the first of so many rounds, with no Year_MDA. A baseline survey comes no later.
+
+    A survey that is only labelled as mapping was no baseline if the rounds cannot all follow it.
+    """
+    first = end + 1 - min(count, _MAX_EARLIER_YEARS)
+    for row in rows:
+        can_be = row.is_period_given or count <= 2 * (end - row.year) + 1
+        if row.treated is False and 0 < row.year <= end and can_be:
+            first = max(first, int(row.year))
+    for row in rows:
+        if row.treated is False and not row.is_period_given and first < row.year <= end:
+            row.treated = None
+            row.assumed += ("Mapping surveys that the count of rounds shows to follow treatment",)
+    return first
+
+
+def _at_half_years(
+    years: Sequence[int], spare: int, assume: Assumptions, tally: Counter[str]
+) -> list[float]:
+    halves = [year + 0.5 for year in years[::-1]][: spare if assume.extra_rounds else 0]
+    tally[_AT_HALF_YEARS] += len(halves)
+    tally[_LEFT_OUT] += spare - len(halves)
+    return halves
+
+
+def _around_2013(
+    counts: tuple[int, int],
+    end: int,
+    has_stopped: bool,
+    rows: list[Row],
+    assume: Assumptions,
+    tally: Counter[str],
+) -> list[float]:
+    """So many rounds before 2013, and so many from then to `end`: the first years, or the last."""
+    (older, recent), first = counts, first_round(rows)
+    late = range(_MDA_N_FROM, end + 1)
+    if first is not None and first <= end:
+        late = range(max(first, _MDA_N_FROM), end + 1)
+    elif older:
+        first = _counted_back(older, _MDA_N_FROM - 1, rows)
+        tally[_COUNTED_BACK] += 1
+    early = range(first or _MDA_N_FROM, _MDA_N_FROM)
+    dates: list[float] = [
+        *(_spread(older, early) if recent and older < len(early) else early[:older])
+    ]
+    dates += _at_half_years(early[:-1], max(older - len(early), 0), assume, tally)
+    dates += late[:recent] if has_stopped else late[max(len(late) - recent, 0) :]
+    return dates + _at_half_years(late[:-1], max(recent - len(late), 0), assume, tally)
 
 
 def _earlier(
@@ -71,15 +125,21 @@ def _earlier(
     own = (counted.state == "treated") * (1 + counted.twice)
     so_far = counted.rounds_so_far
     count = int(min(so_far, 2 * _MAX_EARLIER_YEARS)) - own if so_far > 0 else 0
-    first = first_round(rows)
+    first, recent = first_round(rows), counted.since_2013 - own
+    has_stopped = counted.state == "stopped"
+    if min(opens, end + 1) > _MDA_N_FROM and recent >= 0:  # the table does not show those years
+        if count > 0:
+            counts = count - min(int(recent), count), min(int(recent), count)
+            dated = _around_2013(counts, end, has_stopped, rows, assume, tally)
+            return dated, going and bool(dated)
+        end = _MDA_N_FROM - 1 if has_stopped else end
     if first is None or (first > end and count > 0):
         if count <= 0:
             if counted.state == "stopped" and any(row.treated for row in rows):
                 tally[_NO_RECORD] += 1
             return [], False
         if first is None:
-            untreated = [int(r.year) for r in rows if r.treated is False and 0 < r.year <= end]
-            first = max([end + 1 - min(count, _MAX_EARLIER_YEARS), *untreated])
+            first = _counted_back(count, end, rows)
             tally[_COUNTED_BACK] += 1
     years = range(first, end + 1)
     if count <= 0 and years:  # as in a unit that was split from another, and counts anew
@@ -89,10 +149,7 @@ def _earlier(
     dates: list[float] = [
         *(_spread(count, before) if going and count < len(before) else years[:count])
     ]
-    spare = max(count - len(years), 0)
-    halves = [year + 0.5 for year in years[-2::-1]][: spare if assume.extra_rounds else 0]
-    tally[_AT_HALF_YEARS] += len(halves)
-    tally[_LEFT_OUT] += spare - len(halves)
+    halves = _at_half_years(years[:-1], max(count - len(years), 0), assume, tally)
     return dates + halves, going and bool(dates)
 
 

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from lfjax.country.espen import dating, surveys
+from lfjax.country.espen import dating, staging, surveys
 from lfjax.country.espen.assumptions import Assumptions
 from lfjax.country.espen.evaluation_units import share_tas
 from lfjax.country.espen.folder import write_import
@@ -93,7 +93,9 @@ def _histories(
         histories[unit] = unit_rounds(
             years, rows, earlier, max(years) if ended else last, assume, tally
         )
-        dating.date_surveys(rows, histories[unit], assume)
+        dating.date_surveys(rows, histories[unit], last, assume)
+        if usual != "IVM":
+            staging.stage_surveys(rows, histories[unit], last)
     return histories
 
 
@@ -109,7 +111,9 @@ def _start_year(
 
 def _csv(header: str, rows: list[tuple[Any, ...]]) -> bytes:
     def cell(value: Any) -> Any:
-        return f"{value:.10g}" if isinstance(value, float) else value
+        if not isinstance(value, float):
+            return value
+        return None if math.isnan(value) else f"{value:.10g}"
 
     return to_csv({name: [cell(row[n]) for row in rows] for n, name in enumerate(header.split())})
 
@@ -119,6 +123,7 @@ def _tables(
     by_unit: dict[Unit, list[Row]],
     histories: dict[Unit, list[Given]],
     rows: list[Row],
+    aedes: bool,
 ) -> dict[str, bytes]:
     units = sorted(units, key=lambda unit: (unit.country, unit.site.casefold()))
     kept = [
@@ -133,19 +138,37 @@ def _tables(
             "yes",
             r.number,
             r.scope,
+            r.stage,
+            staging.stated_result(r, by_unit[unit], aedes),
         )
         for unit in units
         for r in sorted(by_unit.get(unit, []), key=lambda row: row.year if not row.reason else 0)
         if not r.reason
     ]
     given = [(unit.site, *given[:3]) for unit in units for given in histories.get(unit, [])]
-    sites = [(u.site, u.country, u.population, *u.centre, u.code) for u in units]
+    sites = [
+        (
+            u.site,
+            u.country,
+            u.population,
+            *u.centre,
+            u.code,
+            u.evaluation_unit,
+            u.stopped_since,
+            " | ".join(u.notes),
+        )
+        for u in units
+    ]
     return {
         "surveys.csv": _csv(
-            f"site year test age examined positive blood_volume_ul {APART} row scope", kept
+            f"site year test age examined positive blood_volume_ul {APART} row scope stage passed",
+            kept,
         ),
         "treatments.csv": _csv("site year regimen coverage", given),
-        "site_settings.csv": _csv("site country population latitude longitude identifier", sites),
+        "site_settings.csv": _csv(
+            "site country population latitude longitude identifier evaluation_unit stopped_since note",
+            sites,
+        ),
         "left_out.csv": _csv(
             "row reason", list({r.number: (r.number, r.reason) for r in rows}.values())
         ),
@@ -187,7 +210,8 @@ def import_espen(
     row_units = register.read(survey_export, add=unit_export is None)
     place_units(survey_export, row_units)
     register.name_sites()
-    rows = share_tas(surveys.read_rows(survey_export, row_units, disease, assume), register)
+    aedes = assume.vector == "aedes"
+    rows = share_tas(surveys.read_rows(survey_export, row_units, disease, assume), register, aedes)
     surveys.leave_out_repeats(rows)
     surveys.leave_out_confirmations(rows)
     by_unit: dict[Unit, list[Row]] = defaultdict(list)
@@ -200,13 +224,17 @@ def import_espen(
     histories = _histories(reports, by_unit, usual, assume, tally) if reports else {}
     for own in () if reports else by_unit.values():
         dating.keep_untreated(own)
+        if disease == "lf":
+            staging.stage_surveys(own, [], 0)
+    for unit in register.units:
+        staging.describe_unit(unit, by_unit.get(unit, []), reports.get(unit, {}), disease == "lf")
     kept = [row for row in rows if not row.reason]
     numbers = {row.number for row in kept}
     left = [row for row in rows if row.number not in numbers]
     reasons = dict(
         Counter({r.number: r.reason.partition(": see")[0] for r in left}.values()).most_common()
     )
-    if not kept:
+    if not any(row.has_counts for row in kept):
         causes = "; ".join(f"{reason} ({count:,})" for reason, count in list(reasons.items())[:4])
         raise InputError(
             f"{survey_export.table.path}: has no survey that can be used: {causes}. Give both exports "
@@ -227,6 +255,7 @@ def import_espen(
     )
     notes = [] if reports else [_NO_UNITS]
     notes += [f"{text}: {count:,}." for text, count in tally.items() if count]
+    notes += [f"{unit.site}: {note}" for unit in register.units for note in unit.notes]
     text = study_text(
         sorted({unit.country for unit in register.units}),
         disease,
@@ -236,10 +265,11 @@ def import_espen(
         notes,
         has_units=bool(reports),
         has_rounds=bool(in_use),
+        has_people=any(unit.population for unit in register.units),
     )
     write_import(
         Path(out),
-        {"study.toml": text.encode(), **_tables(register.units, by_unit, histories, left)},
+        {"study.toml": text.encode(), **_tables(register.units, by_unit, histories, left, aedes)},
     )
     read = [
         note for export in (survey_export, unit_export) if export for note in export.table.notes

@@ -10,7 +10,8 @@ _COSTS = (
     "",
     "[costs]  # US dollars: the usual benchmark, and the median of Brady and others (2017)",
     "per_treatment = 0.5",
-    "per_tas = 21170",
+    "per_tas = 21170  # paid once for each evaluation unit",
+    "# per_pre_tas = 0  # no published price is known: give your own, or a pre-TAS counts as free",
 )
 
 
@@ -95,6 +96,7 @@ def study_text(
     *,
     has_units: bool,
     has_rounds: bool,
+    has_people: bool,
 ) -> str:
     """`[fit]` comes last, so that a line added at the end belongs to it."""
     is_lf, alone = disease == "lf", len(countries) == 1
@@ -124,7 +126,7 @@ def study_text(
         'sites = "site_settings.csv"',
         *(forecast_settings(assume) if is_lf else []),
         *_strategies(disease, regimen, assume.future_coverage),
-        *(_COSTS if is_lf else []),
+        *(_COSTS if is_lf and has_people else []),
         "",
         "[fit]",
         "overdispersion = true  # the villages of a district differ by more than chance",

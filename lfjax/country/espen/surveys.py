@@ -14,10 +14,25 @@ from lfjax.inputs.espen_layout import Export
 from lfjax.inputs.rows.assay_names import classify, specimen, words
 from lfjax.inputs.rows.prevalences import DISAGREES, EITHER_SCALE, agrees
 from lfjax.inputs.rows.records import MAX_AGE, MAX_EXAMINED
+from lfjax.inputs.rows.stages import OTHER, is_tas, parse_stage, stage_number
 
 NO_COUNTS = "no number examined, or no number positive"
 NO_UNIT = "no IU, or one that the unit table lacks"
 _OPEN_AGE = 60  # an Age_end from here on is only the oldest person who came
+_MONTHS = (
+    "jan",
+    "fe[bv]",
+    "mar",
+    "a[pv]r",
+    "ma[iy]",
+    "jui?n",
+    "jul|juil",
+    "aug|aou",
+    "sep",
+    "oct",
+    "nov",
+    "dec",
+)
 _LAST_YEAR = 2100
 _FILTERED_UL = 1000.0
 
@@ -37,11 +52,16 @@ class Row:
     year: float
     test: str
     tas: int  # which of the three it is, or 0
-    failed: bool  # whether the decision was to go on treating
+    decision: bool | None  # whether it was to stop or to stay stopped, if the row says
     treated: bool | None  # whether treatment had begun, if the row says
     first_round: float
     examined: float
     positive: float
+    design: str = ""  # the words of Method_0
+    month: int | None = None  # 1 to 12
+    is_period_given: bool = False  # whether `treated` is from PoT, and not from the design
+    passed: bool | None = None  # of a TAS, as its whole evaluation unit fared
+    stage: str = ""
     age: str = "all"
     volume: float | None = None
     assumed: tuple[str, ...] = ()
@@ -50,6 +70,11 @@ class Row:
     @property
     def scope(self) -> str:
         return "district" if self.tas else "village"
+
+    @property
+    def is_repeat(self) -> bool:
+        """Of a TAS that failed before."""
+        return bool(re.match("re", self.design) or "repe" in self.design)
 
     @property
     def has_counts(self) -> bool:
@@ -88,7 +113,7 @@ def _test(family: str, method: str, timing: str, tas: int, disease: str) -> tupl
     """The test, and why it cannot be used if it cannot."""
     name = method or family
     kind = classify(f"{name} {timing}" if disease == "lf" and classify(name) == "mf" else name)
-    if kind == "serology" and tas and disease == "lf":
+    if (kind == "serology" or not name) and tas and disease == "lf":
         kind = "antigen"
     if kind not in ("mf", "antigen"):
         return kind, f"a test that lfjax cannot model: {kind} ({name[:60] or 'none is named'})"
@@ -99,9 +124,31 @@ def _test(family: str, method: str, timing: str, tas: int, disease: str) -> tupl
 
 
 def _tas(design: str) -> int:
-    found = re.search(r"(?<!pre )\b(?:re|i)?tas ?([123]|i{1,3})?\b", words(design))
+    if (stage := parse_stage(design)) is not None and stage != OTHER:
+        return (stage_number(stage) or 1) * is_tas(stage)
+    found = re.search(
+        r"(?<!pre )(?<!post )(?<!mini )\b(?:re|i)?tas ?([123]|i{1,3})?\b", words(design)
+    )
     stage = (found[1] or "1") if found else "0"
     return int(stage) if stage.isdigit() else len(stage)
+
+
+def _decision(text: str) -> bool | None:
+    """Whether it says that a TAS was passed."""
+    treatment = r"(?:mda|pc|tdm|tmm|treat\w*|traitement)"
+    go_on = r"continu\w*|re ?start\w*|resum\w*|repr\w+|poursui\w+|extend\w*|additional|more"
+    if re.search(
+        rf"\b(?:{go_on}) (?:\w+ )?{treatment}|fail|echec|not pass|not stop", text := words(text)
+    ):
+        return False
+    return True if re.search("stop|arret|surveillance|pass|reussi", text) else None
+
+
+def _month(text: str) -> int | None:
+    """From its English or French name, or its number."""
+    if re.fullmatch(r"\d\d?(?:[.,]0+)?", text):
+        return month if 1 <= (month := int(re.split("[.,]", text)[0])) <= 12 else None
+    return next((n for n, name in enumerate(_MONTHS, 1) if re.match(name, words(text))), None)
 
 
 def _treated(period: str, design: str) -> bool | None:
@@ -198,7 +245,10 @@ def read_rows(
     """Every row, with a reason on those that are of no use whatever the other rows say."""
     export.require("SurveyYear")
     texts = ("IU_NAME", "EU_NAME", "LocationName", "Latitude", "Longitude", "Sex", "Timing", "PoT")
-    text = {n: export.texts(n) for n in (*texts, "Method_0", "Method_1", "Method_2", "Decision")}
+    text = {
+        n: export.texts(n)
+        for n in (*texts, "Method_0", "Method_1", "Method_2", "Decision", "Month")
+    }
     numbers = ("SurveyYear", "Year_MDA", "Examined", "Positive", "Age_start", "Age_end")
     number = {name: export.numbers(name) for name in (*numbers, "Blood_volume")}
     rows = []
@@ -218,7 +268,10 @@ def read_rows(
             year=number["SurveyYear"][i] // 1,
             test=test,
             tas=tas,
-            failed=bool(re.search("(?:continue|restart) mda|fail", words(text["Decision"][i]))),
+            decision=_decision(text["Decision"][i]),
+            design=words(design),
+            month=_month(text["Month"][i]),
+            is_period_given=bool(re.match("pre|post", words(text["PoT"][i]))),
             treated=True if tas else _treated(text["PoT"][i], design),
             first_round=number["Year_MDA"][i] // 1,
             examined=number["Examined"][i],

@@ -9,6 +9,7 @@ from lfjax.country.espen.units import Unit
 from lfjax.errors import InputError
 from lfjax.inputs.espen_layout import Export
 from lfjax.inputs.rows.assay_names import words
+from lfjax.tables.columns import quote
 
 _REGIMENS = {
     "alb ivm": "IA",
@@ -22,17 +23,29 @@ _REGIMENS = {
 _NEARLY_ALL = 0.95  # a rounded EpiCov gives its denominator only roughly
 _SHORT = {"ia": "alb ivm", "da": "alb dec", "ida": "alb dec ivm"}
 _UNSAID = re.compile("not reported|no data|not available|no report")
+_WATCHED = re.compile("surveillance|stopped|eliminat(?!ion mapping)|validat")
+_NOT_ENDEMIC = re.compile("non endemic|not endemic")
+_PAUSED = re.compile(r"pending|awaiting|paused|suspended")
+_UNDER_WAY = re.compile(
+    r"^(?:endemic)?$|under (?:\w+ )?(?:mda|pc)|not (?:delivered|started)|unknown"
+)
+_STATUSES = _WATCHED, _NOT_ENDEMIC, _PAUSED, _UNDER_WAY, _UNSAID
 _NO_SCHEME = re.compile(rf"|not delivered|no mda|none|no|0|unknown|{_UNSAID.pattern}")
+
+State = Literal["treated", "missed", "paused", "stopped", "unreported"]
 
 
 class Report(NamedTuple):
     """One unit's year."""
 
-    state: Literal["treated", "missed", "stopped", "unreported"]
+    state: State
     regimen: str | None
     coverage: float  # of the total population in need; NaN if it is not given
     twice: bool
     rounds_so_far: float  # this year's included; NaN if it is not given
+    since_2013: float = math.nan  # the part of those that fell from 2013 on
+    is_watched: bool = False  # under surveillance after stopping, whether or not anyone was treated
+    people: float = math.nan  # that need treatment
 
 
 def _regimen(scheme: str, disease: str) -> str | None:
@@ -78,6 +91,7 @@ def read_reports(
     total, required, treated = (
         export.numbers(name, strict=True) for name in ("PopTot", "PopReq", "PopTreat")
     )
+    recent = export.numbers("MDA_n", strict=True)
     _check_percent(export, written)
     schemes, statuses = export.texts("MDA_scheme"), export.texts("Endemicity")
     reports: dict[Unit, dict[int, Report]] = defaultdict(dict)
@@ -94,8 +108,13 @@ def read_reports(
         people = _in_need(unit, total[i], required[i], treated[i], written[i])
         coverage = written[i] / 100 if written[i] > 0 else treated[i] / people
         coverage = coverage if coverage > 0 else math.nan
-        state: Literal["treated", "missed", "stopped", "unreported"]
-        if (
+        state: State
+        is_watched = bool(_WATCHED.search(status))
+        # People go on being treated for the other disease, or after a positive test.
+        is_own_round = delivered[i] > 0 and regimen not in (None, "IVM" * (disease == "lf"))
+        if is_watched and not is_own_round:
+            state, coverage = "stopped", math.nan
+        elif (
             coverage > 0
             or delivered[i] > 0
             or (regimen and math.isnan(delivered[i]) and written[i] != 0)
@@ -107,8 +126,10 @@ def read_reports(
                     f"MDA_scheme is {schemes[i][:60]!r}, which is no regimen that lfjax has for "
                     f"{disease}. Give this disease's export, or write the drugs like ALB+IVM.",
                 )
-        elif re.search("surveillance|non endemic|not endemic|stopped|eliminat", status):
+        elif _NOT_ENDEMIC.search(status) or "elimination mapping" in status:
             state = "stopped"
+        elif _PAUSED.search(status):
+            state = "paused"
         elif _UNSAID.search(f"{status} {scheme}") or not (
             scheme or "not delivered" in status or 0 in (delivered[i], written[i])
         ):
@@ -121,13 +142,19 @@ def read_reports(
             and before.state != "unreported"
             and so_far[i] - before.rounds_so_far == 2
         )
-        report = reports[unit][year] = Report(state, regimen, coverage, twice, so_far[i])
+        report = Report(state, regimen, coverage, twice, so_far[i], recent[i], is_watched)
         first, same = rows.setdefault((unit, year), (export.table.rows[i], repr(report)))
         if same != repr(report):
             raise export.table.error(
                 i, f"gives {unit.name} in {year} again, and differs from row {first}. Keep one."
             )
+        reports[unit][year] = report._replace(people=people)
         unit.population = round(people) if 1 <= people <= 2e9 else unit.population
+    if unknown := {s for s in statuses if not any(p.search(words(s)) for p in _STATUSES)}:
+        export.table.notes.append(
+            f"{export.table.path.name}: lfjax does not know the Endemicity "
+            f"{', '.join(map(quote, sorted(unknown)))}. Those years were read from their treatment alone."
+        )
     missed = any(r.state == "missed" for own in reports.values() for r in own.values())
     if missed and not any(statuses):
         export.table.notes.append(

@@ -25,6 +25,9 @@ class Unit:
     site: str = ""  # its name in the study, which no other has
     population: float | None = None  # of which its coverage is a share
     share_in_need: float = 1.0  # that population, over the whole unit's
+    evaluation_unit: str = ""  # of its last TAS
+    stopped_since: int | None = None  # the year from which it is listed as not treating
+    notes: list[str] = field(default_factory=list)
     points: set[tuple[float, float]] = field(default_factory=set)
 
     @property

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
-from lfjax.country.format import FittedSite, SiteEntry, SitesSummary
+from lfjax.country.format import FittedSite, SiteEntry, SitesSummary, is_fitted
 from lfjax.country.page import next_steps
 from lfjax.country.page.text import FIRST_YEARS, listed
+from lfjax.country.shared_surveys import unit_key
 from lfjax.language import fill, mark, plural
 from lfjax.report import words
-from lfjax.study.page.money import money
+from lfjax.study.page.money import FREE_PRE_TAS, money
 from lfjax.study.summary.format import LIKELY
 
 _ROOM = 60  # letters of names in a sentence, so that all three answers fit a phone's screen
@@ -24,13 +25,14 @@ def _about(
     return [plural(one, many, len(sites), names=names, **values)] if sites else []
 
 
-def _owes_rounds(site: FittedSite) -> bool:
+def _owes_rounds(site: SiteEntry) -> bool:
     """Whether more rounds are likely under the plan, counting those after a failed survey."""
-    runs = (own["programme"] for own in site["strategies"].values() if "programme" in own)
+    plans = site["strategies"].values() if is_fitted(site) else ()
+    runs = (own["programme"] for own in plans if "programme" in own)
     return next((run["rounds"]["median"] != 0 for run in runs), False)
 
 
-def _stop(kinds: dict[str, list[FittedSite]]) -> list[str]:
+def _stop(kinds: dict[str, list[SiteEntry]]) -> list[str]:
     ready = sorted(kinds["ready"], key=lambda s: -(s["next_survey"]["chance_of_passing"] or 0))
     due, done = kinds["due"], kinds["validated"]
     surveyed = [site for site in ready if site["next_survey"]["survey"]]
@@ -40,7 +42,7 @@ def _stop(kinds: dict[str, list[FittedSite]]) -> list[str]:
         "{count} districts are ready for the surveys that stop treatment: {names}.",
     )
     lines += _about(
-        [site for site in surveyed if not _owes_rounds(site)],
+        [site for site in surveyed if is_fitted(site) and not _owes_rounds(site)],
         "Of these, {count} is more likely than not to pass them all: {names}.",
         "Of these, {count} are more likely than not to pass them all: {names}.",
     )
@@ -58,6 +60,12 @@ def _stop(kinds: dict[str, list[FittedSite]]) -> list[str]:
         due,
         "{count} district has stopped, and has another TAS to pass: {names}.",
         "{count} districts have stopped, and have another TAS to pass: {names}.",
+        _ROOM_IN_PASSING,
+    )
+    lines += _about(
+        [site for own in kinds.values() for site in own if next_steps.is_overdue(site)],
+        "The next survey is overdue in {count} district: {names}.",
+        "The next survey is overdue in {count} districts: {names}.",
         _ROOM_IN_PASSING,
     )
     return lines + _about(
@@ -110,7 +118,7 @@ def _rounds_to_come(treating: list[FittedSite], strategy: str) -> list[str]:
     )
 
 
-def _more(kinds: dict[str, list[FittedSite]], strategy: str | None) -> list[str]:
+def _more(kinds: dict[str, list[SiteEntry]], strategy: str | None) -> list[str]:
     treating, doubted = kinds["treat"], kinds["look"]
     lines = _about(
         treating,
@@ -124,8 +132,13 @@ def _more(kinds: dict[str, list[FittedSite]], strategy: str | None) -> list[str]
         "{count} districts that are ready for surveys are likely to fail one and treat again: "
         "{names}.",
     )
-    if lines and strategy:
-        lines += _rounds_to_come(treating + failing, strategy)
+    if strategy and (forecast := next_steps.fitted(treating + failing)):
+        lines += _rounds_to_come(forecast, strategy)
+    lines += _about(
+        kinds["check"],
+        "{count} district is listed as stopped with no passed TAS. Check its record: {names}.",
+        "{count} districts are listed as stopped with no passed TAS. Check their records: {names}.",
+    )
     return lines + _about(
         doubted,
         "{count} district has stopped, but is likely to fail its next TAS or to be over 1%, now or "
@@ -133,6 +146,49 @@ def _more(kinds: dict[str, list[FittedSite]], strategy: str | None) -> list[str]
         "{count} districts have stopped, but are likely to fail their next TAS or to be over 1%, "
         "now or later. Survey their adults again: {names}.",
     ) or [fill("No district with a forecast needs more rounds now.")]
+
+
+def _expected(summary: SitesSummary, strategy: str | None) -> list[str]:
+    """The rounds and treatments of all districts together."""
+    totals = summary["totals"]
+    own = totals["strategies"][strategy] if totals and strategy else None
+    if not (totals and own and "rounds_to_date" in own):
+        return []
+    first = min(FIRST_YEARS, len(totals["years"]) - 1)
+    if not (rounds := own["rounds_to_date"][first - 1])["upper"]:
+        return []
+    doses = own["treatments_to_date"][first - 1] if "treatments_to_date" in own else None
+    text = (
+        mark(
+            "Over {years} years, expect {rounds} district rounds and {doses} treatments in all, "
+            "counting those after a failed survey."
+        )
+        if doses
+        else mark(
+            "Over {years} years, expect {rounds} district rounds in all, counting those after a "
+            "failed survey."
+        )
+    )
+    shown = words.spread(doses, words.amount) if doses else ""
+    return [fill(text, years=first, rounds=words.spread(rounds, words.whole), doses=shown)]
+
+
+def _shared(summary: SitesSummary) -> list[str]:
+    """How many surveys the districts with a TAS to come make up."""
+    units = [
+        unit_key(record["evaluation_unit"] or site["site"])
+        for site in next_steps.fitted(summary["sites"])
+        if (record := site["record"]) and record["tas_passed"] and record["next_survey"]
+    ]
+    text = plural(
+        "The {districts} districts with another TAS to pass form {count} evaluation unit, and "
+        "each TAS is paid for once.",
+        "The {districts} districts with another TAS to pass form {count} evaluation units, and "
+        "each unit's TAS is paid for once.",
+        len(set(units)),
+        districts=words.whole(len(units)),
+    )
+    return [text] * (len(set(units)) < len(units))
 
 
 def _cost(summary: SitesSummary, strategy: str | None) -> list[str]:
@@ -180,6 +236,9 @@ def _cost(summary: SitesSummary, strategy: str | None) -> list[str]:
             "That pays for the plan's surveys, rounds and new vector control, if any. It is not discounted."
         )
     )
+    lines += _shared(summary)
+    if "sites_stopped" in totals["strategies"][strategy] and not prices["per_pre_tas"]:
+        lines.append(fill(FREE_PRE_TAS))
     if left_out := len(summary["sites"]) - sum(
         site["population"] is not None for site in next_steps.fitted(summary["sites"])
     ):
@@ -203,11 +262,12 @@ def answers(summary: SitesSummary) -> dict[str, list[str]]:
         )
         return {fill("No forecast"): [text]}
     known.sort(key=lambda site: -(site["present_prevalence"]["median"] or 0))
-    kinds = {k: [site for site in known if next_steps.kind(site) == k] for k in next_steps.KINDS}
+    every = [*known, *(site for site in summary["sites"] if not is_fitted(site))]
+    kinds = {k: [site for site in every if next_steps.kind(site) == k] for k in next_steps.KINDS}
     strategy = next_steps.plan(known)
     return {
         fill("Where can we stop?"): _stop(kinds),
-        fill("Where must we do more?"): _more(kinds, strategy),
+        fill("Where must we do more?"): _more(kinds, strategy) + _expected(summary, strategy),
         fill("What will it cost?"): _cost(summary, strategy),
     }
 

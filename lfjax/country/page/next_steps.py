@@ -7,12 +7,14 @@ from lfjax.country.format import FittedSite, SiteEntry, is_fitted
 from lfjax.estimates import Interval
 from lfjax.language import fill, mark
 from lfjax.report import words
+from lfjax.study.page import history
 from lfjax.study.page.programmes import rounds_needed
 from lfjax.study.summary.format import RETURN_YEARS
 
 KINDS = {  # the most pressing first
     "look": mark("Stopped, but look again"),
     "treat": mark("Treatment needed"),
+    "check": mark("Record to be checked"),
     "ready": mark("Ready for a survey"),
     "due": mark("Stopped, next TAS due"),
     "validated": mark("Validated: passed every TAS"),
@@ -20,6 +22,7 @@ KINDS = {  # the most pressing first
 }
 _STEPS = {  # each one's kind and label
     "look again": ("look", mark("look again")),
+    "check the record": ("check", mark("check the record")),
     "keep treating": ("treat", mark("keep treating")),
     "start treating": ("treat", mark("start treating")),
     "ready for pre-TAS": ("ready", mark("ready for pre-TAS")),
@@ -36,6 +39,12 @@ _STATUSES = {
     "no survey": mark("no survey"),
     "no positives": mark("no positives"),
 }
+_REASONS = {
+    "over 1% now": mark("likely over 1% now"),
+    "back over 1%": mark("likely back over 1%"),
+    "fails the next TAS": mark("likely to fail its next TAS"),
+}
+HINDCAST = " *"
 _NEVER = 1e9  # sorts a year that is not reached last
 
 
@@ -77,12 +86,37 @@ def status(site: SiteEntry) -> str:
     return fill(_STATUSES[site["status"]])
 
 
+def is_overdue(site: SiteEntry) -> bool:
+    return bool(site["record"] and site["record"]["overdue"])
+
+
+def _step(site: SiteEntry) -> Cell:
+    reasons = ", ".join(fill(_REASONS[reason]) for reason in site["look_again"])
+    text = f"{label(site)} ({reasons})" if reasons else label(site)
+    return Cell(text, list(KINDS).index(kind(site)))
+
+
+def _last_survey(site: SiteEntry) -> Cell:
+    held = site["record"]["surveys"] if site["record"] else []
+    return Cell(history.result(held[-1]), held[-1]["year"]) if held else Cell()
+
+
 def _survey(site: SiteEntry) -> Cell:
-    survey, year = site["next_survey"]["survey"], site["next_survey"]["year"]
+    survey, year, record = (
+        site["next_survey"]["survey"],
+        site["next_survey"]["year"],
+        site["record"],
+    )
     if survey is None or year is None:
         return Cell()
-    survey = fill("pre-TAS") if survey == "pre-TAS" else survey
-    return Cell(fill("{survey} in {year}", survey=survey, year=words.year(year // 1)), year)
+    text = mark("{survey} in {year}")
+    if record and record["overdue"] and record["due_year"]:
+        text, year = mark("{survey}, overdue since {year}"), record["due_year"]
+    text = fill(text, survey=history.survey_name(survey), year=words.year(year // 1))
+    design = site["pre_tas"]
+    return Cell(
+        f"{text} ({history.design(design['test'], design['sites'])})" if design else text, year
+    )
 
 
 def caption(site: SiteEntry) -> str:
@@ -118,22 +152,26 @@ def under_for_good(site: FittedSite, strategy: str) -> Cell:
 
 
 def _cells(site: SiteEntry, strategy: str | None) -> dict[str, Cell]:
-    cells = {fill("Next step"): Cell(label(site), list(KINDS).index(kind(site)))}
+    cells = {fill("Next step"): _step(site), fill("Last survey"): _last_survey(site)}
+    cells[fill("Next survey")] = _survey(site)
     if not is_fitted(site):
         return cells
-    cells[fill("Next survey")] = _survey(site)
     cells[fill("Chance of passing")] = _chance(site["next_survey"]["chance_of_passing"])
     cells[fill("Mf now")] = _spread(site["present_prevalence"])
     if strategy and (run := site["strategies"][strategy].get("programme")):
         rounds = rounds_needed(run["rounds"], run["still_treating"])
-        cells[fill("Rounds to come")] = Cell(rounds, run["rounds"]["median"])
+        known = kind(site) != "check"  # the forecast takes it as never having passed
+        cells[fill("Rounds to come")] = Cell(rounds, run["rounds"]["median"]) if known else Cell()
     else:
         level = site["breakpoints"]["at_abr"]["95" if site["is_posterior"] else "best_fit"]
         cells[fill("Chance under 1%")] = _chance(site["chance_under_1_percent"])
         cells[fill("Stays under 1% from")] = under_for_good(site, strategy) if strategy else Cell()
         cells[fill("Breakpoint")] = Cell(words.percent(level), level)
     cells[fill("Back over 1%")] = _chance(site["back_over_1_percent"].get(RETURN_YEARS))
-    cells[fill("Mf before treatment")] = _spread(site["baseline_prevalence"])
+    before = _spread(site["baseline_prevalence"])
+    cells[fill("Mf before treatment")] = before._replace(
+        text=before.text + HINDCAST * site["hindcast"]
+    )
     return cells
 
 

@@ -46,7 +46,9 @@ def render_sites(summary: SitesSummary, outlines: site_map.Outlines | None = Non
     """The page, from the content of `sites.json`. Its one script only sorts and filters."""
     entries, known = next_steps.in_order(summary["sites"]), next_steps.fitted(summary["sites"])
     plan = next_steps.plan(entries)
-    pressing = {s["site"] for s in entries if next_steps.kind(s) in ("look", "treat", "ready")}
+    pressing = {
+        s["site"] for s in entries if next_steps.kind(s) in ("look", "treat", "check", "ready")
+    }
     templates = Path(__file__).parent / "templates"
     script = (templates / "sites.js").read_text("utf-8")
     return render(

@@ -83,10 +83,19 @@ def alerts(summary: SitesSummary) -> list[str]:
     )
 
 
+def warned(summary: SitesSummary) -> dict[str, list[str]]:
+    """The sites that have warnings of their own."""
+    return {
+        site["site"]: own
+        for site in summary["sites"]
+        if site["status"] != "failed"
+        and (own := [text for text in site["warnings"] if text not in summary["warnings"]])
+    }
+
+
 def site_warnings(summary: SitesSummary) -> list[str]:
-    """The fitted sites' own warnings, each kind once."""
-    known = fitted(summary["sites"])
-    return counted({site["site"]: site["warnings"] for site in known}, len(known))
+    """The sites' own warnings, each kind once. `alerts` has the failures, and those of all sites."""
+    return counted(warned(summary), len(fitted(summary["sites"])))
 
 
 def unmatched(found: Unmatched | None) -> list[str]:

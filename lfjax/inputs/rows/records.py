@@ -1,4 +1,4 @@
-"""The rows of a study's two tables: surveys, and rounds already given."""
+"""The rows of a study's table of surveys, and how any table is split by site."""
 
 import math
 import re
@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.errors import InputError
-from lfjax.inputs.rows import assays, mixed_assays, prevalences, qualifiers
+from lfjax.inputs.rows import assays, mixed_assays, prevalences, qualifiers, stages
 from lfjax.inputs.rows.ages import parse_age
 from lfjax.inputs.rows.headed_counts import with_tests_in_rows
 from lfjax.inputs.rows.survey_rows import Rows, fill_years, without_totals
-from lfjax.inputs.schema import LAST_YEAR, Round, Survey, Test
+from lfjax.inputs.schema import Survey, Test
+from lfjax.inputs.values import LAST_YEAR
 from lfjax.language import stored
 from lfjax.tables import headers
 from lfjax.tables.columns import TOTAL, Floats, Table, quote
@@ -23,12 +24,12 @@ from lfjax.tables.numerals import MISSING, tidy
 
 APART = "different_people"
 SURVEY_COLUMNS = ("year", "age", "examined", "positive", "blood_volume_ul", "site", APART, "scope")
-TREATMENT_COLUMNS = ("year", "regimen", "coverage", "rounds", "every_months", "site")
 MAX_AGE = 120
 MAX_EXAMINED = 1e8
-MAX_ROUNDS = 1200
 MAX_STUDY_ROWS = 1_000_000  # in a table of many sites
 MAX_SITE_ROWS = 2000
+
+_Labels = dict[int, tuple[str | None, bool | None]]  # the stage and the result, by row number
 
 # These columns are optional, so a header that was meant as one must not pass as an unused column.
 _NEAR_MISSES = {
@@ -42,7 +43,7 @@ def _optional(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _years(table: Table, *, optional: bool) -> Floats:
+def read_years(table: Table, *, optional: bool) -> Floats:
     years = table.numbers("year", optional=optional)
     table.check("year", ~((years < 0) | (years > LAST_YEAR)), f"a year from 0 to {LAST_YEAR}")
     return years
@@ -76,7 +77,7 @@ def split_sites(table: Table) -> dict[str, Table]:
     return {key: table.select(indices) for key, indices in groups.items() if key}
 
 
-def _one_site(table: Table) -> Table:
+def one_site(table: Table) -> Table:
     """The rows of the table's only site. Notes about them go to the same list."""
     if len(sites := list(split_sites(table).values())) > 1:
         first, other = (quote(site.texts("site")[0]) for site in sites[:2])
@@ -92,7 +93,7 @@ def _one_site(table: Table) -> Table:
     return own
 
 
-def _only(table: Table, indices: list[int]) -> Table:
+def only_rows(table: Table, indices: list[int]) -> Table:
     return replace(table.select(indices), notes=table.notes)
 
 
@@ -106,7 +107,7 @@ def _blanked(table: Table, name: str, words: re.Pattern[str]) -> Table:
     return replace(table, columns=columns)
 
 
-def _note_columns(table: Table, used: list[str], also: Sequence[str] = ()) -> None:
+def note_columns(table: Table, used: list[str], also: Sequence[str] = ()) -> None:
     places = {name: place for name in used if (place := table.place(name)) is not None}
     if read_as := [
         stored("{header} as {key}", header=quote(table.headers[place]), key=name)
@@ -255,9 +256,47 @@ def read_surveys(
     if table.whole is None:  # the headers of a table of many sites are settled before it is split
         table = with_tests_in_rows(table)
     used = _survey_columns(table)
-    known = [table.headers[n] for n in assays.naming_columns(table)]
-    _note_columns(table, used, [*known, "row"] if APART in table else known)
-    table = _one_site(table)
+    known = [table.headers[n] for n in assays.naming_columns(table) + stages.stage_columns(table)]
+    note_columns(table, used, [*known, "row"] if APART in table else known)
+    table = one_site(table)
+    staged = stages.read_stages(table)
+    labels = dict(zip(table.rows, zip(*staged, strict=True), strict=True))
+    bare = [
+        i
+        for i, cell in enumerate(table.texts("examined"))
+        if staged.stage[i] not in (None, stages.OTHER) and cell.casefold() in MISSING | {"0"}
+    ]
+    table.note(
+        (i for i in bare if staged.passed[i] is None),
+        stored("left out, as nobody was examined."),
+    )
+    recorded = _results(only_rows(table, [i for i in bare if staged.passed[i] is not None]), labels)
+    if bare and len(bare) == len(table):
+        return recorded
+    counted = only_rows(table, [i for i in range(len(table)) if i not in bare]) if bare else table
+    return _counted(counted, used, labels, disease, vector) + recorded
+
+
+def _results(table: Table, staged: _Labels) -> tuple[Survey, ...]:
+    """Surveys that are on record with a result and no counts."""
+    years = read_years(table, optional=False) if len(table) else ()
+    return tuple(
+        Survey(
+            year=year,
+            examined=0,
+            positive=0,
+            stage=staged[row][0],
+            passed=staged[row][1],
+            scope_is_given=False,
+            place=f"{table.path}, row {row}",
+        )
+        for year, row in zip(years, table.rows, strict=True)
+    )
+
+
+def _counted(
+    table: Table, used: list[str], staged: _Labels, disease: str | None, vector: str | None
+) -> tuple[Survey, ...]:
     tests = assays.read_tests(table, used, disease)
     assays.require_modelled(table, tests, antigen=disease != "oncho")
     qualifiers.check_surveys(table, used, tests, disease, vector)
@@ -266,15 +305,17 @@ def read_surveys(
     if 0 < len(bare) < len(table):
         table.note(bare, stored("left out, as a total of other rows."))
         tests = [test for i, test in enumerate(tests) if i not in bare]
-        table = _only(table, [i for i in range(len(table)) if i not in bare])
+        table = only_rows(table, [i for i in range(len(table)) if i not in bare])
     is_total = np.array(_totals(table))
     blank = np.array(
         [c.casefold() in MISSING or bool(TOTAL.fullmatch(c)) for c in table.texts("year")]
     )
     undated = _blanked(table, "year", re.compile(f"baseline|{TOTAL.pattern}", re.IGNORECASE))
     labels, lower, upper = _ages(table)
-    years = _years(undated, optional=True)
+    years = read_years(undated, optional=True)
+    unsaid = np.array([cell.casefold() in MISSING for cell in table.texts("scope")])
     district = _says(table, "scope", "district", "village")
+    district |= unsaid & [stages.is_tas(staged[row][0]) for row in table.rows]
     # Where both are sampled, a district's sample is of other people than its villages'.
     apart = _says(table, APART, "yes", "no") | (district & ~district.all())
     rows = Rows(years.copy(), lower, upper, *_counts(table), is_total, apart)
@@ -282,7 +323,7 @@ def read_surveys(
     kept: list[int] = []
     for kind in get_args(Test):
         if indices := np.flatnonzero(kinds == kind).tolist():
-            part = table if len(indices) == len(table) else _only(table, indices)
+            part = table if len(indices) == len(table) else only_rows(table, indices)
             own = rows.select(indices)
             _refuse_shares(part, own.positive)
             fill_years(part, own, blank[indices])
@@ -293,6 +334,10 @@ def read_surveys(
                 volumes[indices] = _volumes(part, own, counted)
     if not kept:
         raise table.error(0, "nobody was examined, here or in any other row. Add a survey.")
+    dated = [
+        i not in kept or staged[row][0] in (None, stages.OTHER) for i, row in enumerate(table.rows)
+    ]
+    table.check("year", ~np.isnan(rows.year) | dated, "a year, on a row of a pre-TAS or a TAS")
     mixed_assays.check_kept(table, tests, years, rows.year, blank, kept)
     return tuple(
         Survey(
@@ -304,45 +349,11 @@ def read_surveys(
             positive=rows.positive[i],
             test=kinds[i],
             scope="district" if district[i] else "village",
+            scope_is_given=not unsaid[i],
+            stage=staged[table.rows[i]][0],
+            passed=staged[table.rows[i]][1],
             blood_volume_ul=_optional(volumes[i]),
             place=f"{table.path}, row {table.rows[i]}",
         )
         for i in sorted(kept)
-    )
-
-
-def _is_count(values: Floats) -> NDArray[np.bool_]:
-    return (values % 1 == 0) & (values >= 1) & (values <= MAX_ROUNDS)
-
-
-def read_treatments(table: Table, disease: str | None = None) -> tuple[Round, ...]:
-    """The rounds given at one site. A row with `rounds` and `every_months` stands for several."""
-    table.require(["year", "regimen", "coverage"])
-    _note_columns(table, list(TREATMENT_COLUMNS))
-    table = _one_site(table)
-    labels = zip(table.texts("year"), table.texts("regimen"), strict=True)
-    totals = [any(map(TOTAL.fullmatch, pair)) for pair in labels]
-    table.note(np.flatnonzero(totals), stored("left out, as a total of other rows."))
-    table = _only(table, [i for i, is_total in enumerate(totals) if not is_total])
-    years, coverage = _years(table, optional=False), table.numbers("coverage")
-    table.check("coverage", (coverage >= 0) & (coverage <= 1), "from 0 to 1: write 0.65 for 65%")
-    qualifiers.check_rounds(table, TREATMENT_COLUMNS, years, coverage, disease)
-    repeats = np.nan_to_num(table.numbers("rounds", optional=True), nan=1)
-    spacing = table.numbers("every_months", optional=True)
-    table.check("rounds", _is_count(repeats), f"a whole number from 1 to {MAX_ROUNDS}")
-    table.check("rounds", (repeats == 1) | ~np.isnan(spacing), "1, unless every_months is given")
-    spacing = np.nan_to_num(spacing, nan=1)
-    table.check("every_months", _is_count(spacing), f"a whole number from 1 to {MAX_ROUNDS}")
-    if repeats.sum() > MAX_ROUNDS:
-        index = int(np.argmax(repeats.cumsum() > MAX_ROUNDS))
-        raise table.error(index, f"this makes over {MAX_ROUNDS:,} rounds, the limit. Give fewer.")
-    return tuple(
-        Round(
-            year=years[i] + n * spacing[i] / 12,
-            regimen=tidy(regimen),
-            coverage=coverage[i],
-            place=f"{table.path}, row {table.rows[i]}",
-        )
-        for i, regimen in enumerate(table.texts("regimen"))
-        for n in range(int(repeats[i]))
     )

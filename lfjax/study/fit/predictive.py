@@ -11,7 +11,6 @@ from lfjax.inference.likelihood import binomial_interval
 from lfjax.study.fit.forecast_bias import age_group, mid_p, score, tally
 from lfjax.study.site.observation import deviance, log_probability, repeat_surveys
 from lfjax.study.site.resolve import Site
-from lfjax.study.site.survey_rules import tas_in_history
 from lfjax.study.summary.description import survey_rows
 from lfjax.study.summary.description_format import SurveyRow
 from lfjax.study.summary.format import CheckedRow, Drift, Forecast, HeldOut, PredictiveCheck
@@ -121,7 +120,7 @@ def predictive_check(site: Site, fit: Fit) -> PredictiveCheck:
 def _chances_over_cutoff(site: Site, found: _Repeats) -> dict[int, float]:
     """By column, the chance that its whole TAS fails. Any fitted row of it counts as it was seen."""
     chances: dict[int, float] = {}
-    for survey in tas_in_history(site.settings, site.timeline, site.rows):
+    for survey in site.past_tas:
         columns = [i for i, place in enumerate(found.places) if place in survey.rows]
         known = round(sum(site.rows[i].positive for i in survey.rows if not site.rows[i].held_out))
         over = known + found.repeated[:, columns].sum(axis=1) > survey.cutoff

@@ -19,7 +19,7 @@ class Accounts(NamedTuple):
     cost: Floats | None  # by member: all of it, discounted to the start
 
 
-def _by_year(monthly: Floats) -> Floats:
+def by_year(monthly: Floats) -> Floats:
     return np.add.reduceat(monthly, np.arange(0, monthly.shape[1], 12), axis=1)
 
 
@@ -36,16 +36,16 @@ def accounts(
     monthly = np.zeros((count, horizon + 1))
     for month, (drug, coverage) in strategy.rounds.items():
         monthly[:, month] = given[:, month] * np.minimum(coverage, reach) * shares[drug] * people
-    treatments = _by_year(monthly)
+    treatments = by_year(monthly)
     prices = site.settings.costs
     if prices is None or (strategy.control_months and prices.per_person_year_of_control is None):
         return Accounts(treatments, None, None)
-    protected = people * _by_year((np.arange(horizon + 1) < strategy.control_months)[None] / 12)
+    protected = people * by_year((np.arange(horizon + 1) < strategy.control_months)[None] / 12)
     spending = treatments * prices.per_treatment + protected * (
         prices.per_person_year_of_control or 0
     )
     if held is not None:
         pre_tas, tas = (np.asarray(kind) != 0 for kind in held)
-        spending = spending + _by_year(pre_tas * prices.per_pre_tas + tas * prices.per_tas)
+        spending = spending + by_year(pre_tas * prices.per_pre_tas + tas * prices.per_tas)
     discount = (1 + prices.discount_rate) ** -np.arange(spending.shape[1], dtype=float)
     return Accounts(treatments, spending, spending @ discount)

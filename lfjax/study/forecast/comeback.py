@@ -29,8 +29,8 @@ def comeback(
     now, given = timeline.history_months, record.given
     mf = np.concatenate([*([] if history is None else [history.mf]), record.reading.mf], axis=1)
     past = [month for month, (_, coverage) in timeline.rounds.items() if coverage > 0]
-    last_past = max(past, default=0)
-    due_past = min(last_past + timeline.rounds[last_past][0].every_months, now) if past else 0
+    last_past, settled = max(past, default=0), now + timeline.dip_months
+    due_past = min(last_past + timeline.rounds[last_past][0].every_months, settled) if past else 0
     treated, last_own = given.any(axis=1), given.shape[1] - 1 - given[:, ::-1].argmax(axis=1)
     dates = np.append(np.flatnonzero(strategy.readings), timeline.horizon)
     due_own = dates[np.searchsorted(dates[:-1], last_own, "right")]

@@ -44,6 +44,7 @@ class Outcome:
     readings: Reading  # (member, month 0 to the horizon)
     ending: Ending
     comeback: Comeback
+    judged: Flags  # the months at which a target may be met
     # Under WHO's rules: the surveys by (member, month), and the same rounds ended by the truth.
     held: Held | None = None
     at_breakpoint: Ending | None = None
@@ -55,7 +56,7 @@ class Outcome:
 
     def months_to(self, target: float) -> Floats:
         """The first reading under the target; infinite if there is none within the horizon."""
-        return np.asarray(first_under(self.path, target, self.strategy.readings))
+        return np.asarray(first_under(self.path, target, self.judged))
 
     def rounds_before(self, months: Floats) -> Floats:
         """The rounds given before each member's month."""
@@ -88,12 +89,19 @@ def site_breakpoint(
 
 
 def to_the_end(
-    strategy: Strategy, *, monthly: bool, stop_below: float = 0.0, by_surveys: bool = False
+    site: Site,
+    strategy: Strategy,
+    *,
+    monthly: bool,
+    stop_below: float = 0.0,
+    by_surveys: bool = False,
 ) -> Run:
     """On past the horizon, with the readings that `ending_of` and `comeback` need."""
     read = np.pad(strategy.readings | monthly, (0, MONTHS_AFTER_HORIZON))
     read[len(strategy.readings) - 1 :: 12] = read[[-1 - _LOOK_MONTHS, -1]] = True
-    rule = strategy.readings, stop_below, by_surveys, strategy.reported
+    # Surveys have their own wait after a round.
+    judged = strategy.readings if by_surveys else site.timeline.judged(strategy)
+    rule = judged, stop_below, by_surveys, strategy.reported
     return Run(strategy.rounds, strategy.biting, read, *rule, strategy.nets_lapse)
 
 
@@ -135,7 +143,7 @@ class _Runs:
     @staticmethod
     def start(present: Population, history: Reading | None) -> "_Runs":
         strategy, site = present.site.timeline.strategies[0], present.site
-        run = to_the_end(strategy, monthly=True, by_surveys=site.tas_passed > 0)
+        run = to_the_end(site, strategy, monthly=True, by_surveys=site.tas_passed > 0)
         unsettled = {"net_effect", "baseline_transmission"} & set(present.members)
         if present.month or unsettled or (strategy.biting != 1).any():
             return _Runs(present, history, present.run(run)[1])
@@ -176,9 +184,9 @@ def _outcome(
         whole = Run(strategy.rounds, strategy.biting, every_month, nets_lapse=strategy.nets_lapse)
         record = runs.present.run(whole)[1]
         target = WHO_TARGET if strategy.stop_at == "1%" else aim[1]
-        stopped = runs(run := to_the_end(strategy, monthly=False, stop_below=target))
+        stopped = runs(run := to_the_end(site, strategy, monthly=False, stop_below=target))
     else:
-        run = to_the_end(strategy, monthly=True, by_surveys=strategy.stop_at == "tas")
+        run = to_the_end(site, strategy, monthly=True, by_surveys=strategy.stop_at == "tas")
         stopped = record = runs(run)
 
     def costed(record: Record, held: Held | None) -> Ending:
@@ -186,14 +194,15 @@ def _outcome(
         books = accounts(site, runs.present.members, strategy, ending.given, held)
         return ending._replace(accounts=books)
 
+    judged = site.timeline.judged(strategy)
     back = comeback(site.timeline, runs.history, strategy, stopped, run.read)
     kept = record.reading._replace(worms=None), record.held
     readings, held = jax.tree.map(lambda x: np.array(x[:, : horizon + 1]), kept)
     if strategy.stop_at != "tas":
-        return Outcome(strategy, *aim, exact, readings, costed(stopped, None), back)
-    twin = costed(runs(to_the_end(strategy, monthly=False, stop_below=aim[1])), None)
+        return Outcome(strategy, *aim, exact, readings, costed(stopped, None), back, judged)
+    twin = costed(runs(to_the_end(site, strategy, monthly=False, stop_below=aim[1])), None)
     back = back._replace(stopped_under=back.stopped_under & has_stopped(site, held))
-    return Outcome(strategy, *aim, exact, readings, costed(stopped, held), back, held, twin)
+    return Outcome(strategy, *aim, exact, readings, costed(stopped, held), back, judged, held, twin)
 
 
 def project_strategies(

@@ -34,6 +34,7 @@ def programme(site: Site, outcome: Outcome) -> Programme:
     failed |= {f"tas_{n}": float((tas == -n).any(axis=1).mean()) for n in range(1, surveys + 1)}
     return {
         "rounds": whole_interval(ending.given.sum(axis=1)),
+        "mean_rounds": float(ending.given.sum(axis=1).mean()),
         "stopped": float(np.isfinite(stopped).mean()),
         "validated": float(is_validated.mean()),
         "resurgent_after_validation": float((is_validated & ending.resurgent).mean()),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lfjax.inference.fit import Floats
+from lfjax.study.forecast.accounts import by_year
 from lfjax.study.forecast.outcomes import Outcome
 from lfjax.study.forecast.programmes import month_passed
 from lfjax.study.site.resolve import Site
@@ -11,13 +12,17 @@ Yearly = dict[str, Floats]  # (member, year), by measure
 
 
 def yearly(site: Site, outcome: Outcome) -> Yearly:
-    """`mf`, and whichever apply of `antigen`, `child_antigen`, `stopped`, `treatments`, `spending`."""
+    """`mf` and `rounds`; and whichever apply of the two of antigen, `stopped`, `tas` (the number
+    held), `treatments` and `spending`.
+    """
     found = {
         name: np.asarray(values)[:, ::12]
         for name, values in outcome.readings._asdict().items()
         if values is not None
     }
+    found["rounds"] = by_year(np.pad(outcome.ending.given, ((0, 0), (0, 1))).astype(float))
     if outcome.held is not None:
+        found["tas"] = by_year((np.asarray(outcome.held.tas) != 0).astype(float))
         months = np.arange(0, site.timeline.horizon + 1, 12)
         found["stopped"] = month_passed(site, outcome, 1)[:, None] <= months
     if books := outcome.ending.accounts:

@@ -152,6 +152,11 @@ def table(study: Description) -> list[tuple[str, str]]:
         (fill("Population"), fill(people, age=study["max_age"], rate=plain(study["age_decay"]))),
         (fill("Exposure by age"), fill(_CHOICES[study["exposure"]])),
         (fill("Priors"), study["fit"]["priors"]),
+        *[
+            (fill("Log-uniform priors"), ", ".join(shapes))
+            for shapes in [study.get("prior_shapes")]
+            if shapes
+        ],
         (fill("Method"), method),
         (fill("Drug efficacy"), fill(_CHOICES[study["efficacy"]])),
         (fill("Coverage"), fill(_CHOICES[study["coverage_of"]])),

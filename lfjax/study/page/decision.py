@@ -3,67 +3,25 @@
 from lfjax.estimates import Interval
 from lfjax.language import fill, mark, plural
 from lfjax.report.words import chance, duration, number, percent, spread, year
-from lfjax.study.page.money import money
+from lfjax.study.page import history
+from lfjax.study.page.money import FREE_PRE_TAS, money
 from lfjax.study.page.programmes import rounds_needed, still_treating
-from lfjax.study.summary.format import LIKELY, RETURN_YEARS, StrategySummary, StudySummary
-
-NOTABLE_RISK = 0.1  # of being back over 1%
-
-
-def longest_span(entry: StrategySummary) -> tuple[float, int] | None:
-    """The chance of being back over 1% within the most years that can be judged, and those years."""
-    after = entry["after_stopping"]
-    shares = after["back_over_1_percent"].items() if after else ()
-    return max(((share, int(years)) for years, share in shares if share is not None), default=None)
-
-
-def plan(summary: StudySummary) -> tuple[str | None, StrategySummary]:
-    """The strategy that the answers are under: the first that stops by surveys, or the first."""
-    entries = summary["strategies"]
-    name = min(entries, key=lambda name: "programme" not in entries[name], default=None)
-    return name, summary["no_further_treatment"] if name is None else entries[name]
-
-
-def _reaches(share: float | None, level: float) -> bool:
-    """As the chance is shown, so that a verdict agrees with the number beside it."""
-    return share is not None and round(100 * share) >= round(100 * level)
-
-
-def _passed(summary: StudySummary) -> int:
-    own = plan(summary)[1]
-    return own["programme"]["passed_in_history"] if "programme" in own else 0
-
-
-def _chance_under(summary: StudySummary) -> float:
-    by_year = summary["no_further_treatment"]["probability_by_year"]
-    assert by_year is not None
-    return by_year["below_1_percent"][0]
-
-
-def returns(summary: StudySummary) -> dict[str, float | None]:
-    """Left alone if treatment has stopped, and otherwise after the plan."""
-    own = summary["no_further_treatment"] if _passed(summary) else plan(summary)[1]
-    return own["after_stopping"]["back_over_1_percent"] if own["after_stopping"] else {}
-
-
-def stage(summary: StudySummary) -> str:
-    """Where a site with a posterior stands: a key of `_VERDICTS`."""
-    programme, rules = plan(summary)[1].get("programme"), summary["study"]["tas"]
-    passing, passed = summary["next_survey"]["chance_of_passing"], _passed(summary)
-    if programme is None or rules is None:
-        return "confirm" if _reaches(_chance_under(summary), LIKELY) else "treat"
-    if not passed:
-        return "ready" if programme["rounds"]["lower"] == 0 and _reaches(passing, 0.5) else "treat"
-    if (
-        _chance_under(summary) < 0.5
-        or _reaches(returns(summary).get(RETURN_YEARS), 0.5)
-        or (passing is not None and not _reaches(passing, 0.5))
-    ):
-        return "look"
-    return "validated" if passed >= rules["surveys"] else "due"
-
+from lfjax.study.summary.format import RETURN_YEARS, StudySummary
+from lfjax.study.summary.verdict import (
+    chance_under,
+    doubts,
+    plan,
+    record_of,
+    returns,
+    tas_passed,
+    verdict,
+)
 
 _VERDICTS = {  # to "can we stop?" and "must we do more?"
+    "check": (
+        mark("Treatment is listed as stopped, but no passed TAS is on record."),
+        mark("Check the record first."),
+    ),
     "treat": (mark("Not yet."), mark("Yes: more treatment is needed.")),
     "confirm": (mark("Probably, if a survey confirms it."), mark("Survey first.")),
     "ready": (mark("Probably, once the surveys are passed."), mark("Survey first.")),
@@ -80,21 +38,30 @@ _VERDICTS = {  # to "can we stop?" and "must we do more?"
 
 
 def next_survey(summary: StudySummary) -> list[str]:
-    """A sentence, if one is to come."""
-    due = summary["next_survey"]
-    if due["survey"] is None or due["year"] is None or due["chance_of_passing"] is None:
+    """Some sentences, if one is to come."""
+    due, record, rules = summary["next_survey"], record_of(summary), summary["study"]["tas"]
+    if record and record["in_doubt"]:
         return []
+    late = history.overdue(record) if record else []
+    if due["survey"] is None or due["year"] is None or due["chance_of_passing"] is None:
+        return late
+    when, passing = year(due["year"] // 1), chance(due["chance_of_passing"])
+    if due["survey"] == "pre-TAS" and rules:
+        text = mark(
+            "The next survey is a pre-TAS in {year}, for {design}. The chance of passing it is {chance}."
+        )
+        design = history.design(rules["pre_tas_test"], rules["pre_tas_sites"])
+        return [*late, fill(text, year=when, design=design, chance=passing)]
     text = (
-        mark("The next survey is a pre-TAS in {year}. The chance of passing it is {chance}.")
-        if due["survey"] == "pre-TAS"
+        mark("If it is held in {year}, the chance of passing it is {chance}.")
+        if late
         else mark("The next survey is {survey} in {year}. The chance of passing it is {chance}.")
     )
-    when, passing = year(due["year"] // 1), chance(due["chance_of_passing"])
-    return [fill(text, survey=due["survey"], year=when, chance=passing)]
+    return [*late, fill(text, survey=due["survey"], year=when, chance=passing)]
 
 
 def _present(summary: StudySummary) -> list[str]:
-    start = summary["study"]["start_year"]
+    start = summary.get("present_year", summary["study"]["start_year"])
     text = (
         mark("In {year}, {share} of people carry young worms (mf).")
         if start
@@ -102,7 +69,7 @@ def _present(summary: StudySummary) -> list[str]:
     )
     level = fill(text, year=year(start // 1), share=spread(summary["present_prevalence"]))
     text = mark("The chance that this is under the 1% target is {chance}.")
-    return [level, fill(text, chance=chance(_chance_under(summary)))]
+    return [level, fill(text, chance=chance(chance_under(summary)))]
 
 
 def _expect(name: str, rounds: Interval, going_on: float) -> list[str]:
@@ -157,7 +124,7 @@ def _sooner(summary: StudySummary) -> list[str]:
 
 def _risk(summary: StudySummary) -> list[str]:
     """It is among the members that stop under 1%, so it would mislead where most do not."""
-    own = summary["no_further_treatment"] if _passed(summary) else plan(summary)[1]
+    own = summary["no_further_treatment"] if tas_passed(summary) else plan(summary)[1]
     after, share = own["after_stopping"], returns(summary).get(RETURN_YEARS)
     if share is None or after is None or after["stopped_under_1_percent"] < 0.5:
         return []
@@ -166,7 +133,7 @@ def _risk(summary: StudySummary) -> list[str]:
             "With no more treatment, the chance that mf is back over 1% within {years} years of "
             "the last round is {chance}."
         )
-        if _passed(summary) or not summary["strategies"]
+        if tas_passed(summary) or not summary["strategies"]
         else mark(
             "Once “{name}” stops, the chance that mf is back over 1% within {years} years is "
             "{chance}."
@@ -185,6 +152,20 @@ def _nets(summary: StudySummary) -> list[str]:
             "This counts on {share} of people still sleeping under a net.", share=chance(use[-1][1])
         )
     ]
+
+
+def _survey_prices(summary: StudySummary) -> list[str]:
+    """What a reader could wrongly assume about the surveys in a cost."""
+    study, record = summary["study"], record_of(summary)
+    if not (study["costs"] and study["tas"] and record and record["next_survey"]):
+        return []
+    lines = [fill(FREE_PRE_TAS)] * (study["tas"]["pre_tas"] and not study["costs"]["per_pre_tas"])
+    if unit := record["evaluation_unit"]:
+        text = mark(
+            "Each TAS is counted in full here. Any other district of “{unit}” shares its price."
+        )
+        lines.append(fill(text, unit=unit))
+    return lines
 
 
 def _cost(summary: StudySummary) -> list[str]:
@@ -210,6 +191,7 @@ def _cost(summary: StudySummary) -> list[str]:
             fill(text, name=name, years=study["horizon_years"], doses=doses),
             *[fill("Nets or other control already in place are not counted.")]
             * bool(study["vector_control"]),
+            *_survey_prices(summary),
         ]
     return [
         fill("About {doses} treatments, under “{name}”.", doses=doses, name=name),
@@ -223,16 +205,23 @@ def answers(summary: StudySummary) -> dict[str, list[str]]:
     """Each question with its verdict, and then the reasons. Optima answer none."""
     if not summary["fit"]["is_posterior"]:
         return {}
-    stop, more = map(fill, _VERDICTS[now := stage(summary)])
-    if now == "ready" and plan(summary)[1]["programme"]["rounds"]["median"]:
+    stop, more = map(fill, _VERDICTS[now := verdict(summary)])
+    run, record = plan(summary)[1].get("programme"), record_of(summary)
+    if now == "ready" and run and run["rounds"]["median"]:
         stop = fill("Probably not yet: surveys can begin, but one is likely to fail.")
         more = fill("Survey first, and budget for more rounds.")
     sooner = _sooner(summary) if now == "treat" else []
     return {
-        fill("Can we stop?"): [stop, *next_survey(summary), *_present(summary)],
+        fill("Can we stop?"): [
+            stop,
+            *(history.last_survey(record) if record else ()),
+            *next_survey(summary),
+            *_present(summary),
+        ],
         fill("Must we do more?"): [
             more,
-            *_rounds(summary),
+            *map(history.doubt, doubts(summary)),
+            *(_rounds(summary) if now != "check" else ()),
             *_risk(summary),
             *_nets(summary),
             *sooner,

@@ -40,10 +40,24 @@ def antigen_caveat(summary: StudySummary) -> list[str]:
     ]
 
 
+def is_hindcast(summary: StudySummary) -> bool:
+    """Whether no survey from before the first round stands behind the baseline."""
+    study = summary["study"]
+    first = min((given["year"] for given in study["treatments"]), default=None)
+    years = [row["year"] or 0 for row in study["surveys"] if row["examined"]]
+    return first is not None and min(years) > first + 0.04
+
+
 def thresholds(summary: StudySummary) -> list[tuple[str, str]]:
     """The headline figures of a fit."""
-    start, treated = year(summary["study"]["start_year"]), summary["study"]["treatments"]
-    before = [(fill("Baseline prevalence"), summary["baseline_prevalence"])]
+    start = year(summary.get("present_year", summary["study"]["start_year"]))
+    treated = summary["study"]["treatments"]
+    label = (
+        mark("Baseline prevalence, hindcast")
+        if is_hindcast(summary)
+        else mark("Baseline prevalence")
+    )
+    before = [(fill(label), summary["baseline_prevalence"])]
     if antigen_caveat(summary):
         before = [(fill("Baseline mf, from antigen alone"), summary["baseline_prevalence"])]
     now = [(fill("Prevalence in {year}", year=start), summary["present_prevalence"])]

@@ -4,12 +4,13 @@ from pathlib import Path
 
 from lfjax.report.html import render
 from lfjax.report.rendering import data_address
-from lfjax.study.page import assumptions, checks, decision, findings, forecasts, programmes
+from lfjax.study.page import assumptions, checks, decision, findings, forecasts, history, programmes
 from lfjax.study.page.figures import MOST_PATHS, drawers
 from lfjax.study.page.fit_figures import baseline_rows, wide_groups
 from lfjax.study.page.plotting import MOST_LINES
 from lfjax.study.summary.curves import Curves
 from lfjax.study.summary.format import StudySummary
+from lfjax.study.summary.verdict import record_of
 
 
 def _shown(summary: StudySummary, curves: Curves, brief: bool) -> dict[str, str]:
@@ -32,6 +33,7 @@ def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False)
     return render(
         Path(__file__).parent / "templates" / "study.html",
         decision=decision,
+        past_surveys=history.table(record_of(summary)),
         checks=checks,
         findings=findings,
         forecasts=forecasts,

@@ -37,7 +37,7 @@ def with_nets(study: Study) -> tuple[Study, list[str]]:
             )
         )
     elif not use:
-        notes.append(stored("The table of net use has no row for this site, so it has no nets."))
+        notes.append(stored("The table of net use shows no use at this site, so it has no nets."))
     is_calendar = max(filter(None, years), default=0) > _FIRST_CALENDAR_YEAR
     if use and is_calendar != (use[0][0] > _FIRST_CALENDAR_YEAR):
         raise InputError(

@@ -12,7 +12,8 @@ from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
 from lfjax.inputs.priors import age_priors
-from lfjax.inputs.schema import MAX_OVERDISPERSION, AntigenSettings, Settings, Study
+from lfjax.inputs.schema import AntigenSettings, Settings, Study
+from lfjax.inputs.values import MAX_OVERDISPERSION
 from lfjax.language import stored
 from lfjax.study.site.observation import Row
 
@@ -65,9 +66,11 @@ def _asks_for_antigen(settings: Settings) -> bool:
 def _further_priors(study: Study) -> dict[str, PriorSpec]:
     """Of the settings that go beyond the papers. One that is off is no parameter."""
     settings = study.settings
-    found: dict[str, PriorSpec] = settings.model_dump(
-        include=set(_BEYOND_THE_PAPERS), exclude_defaults=True
-    )
+    found: dict[str, PriorSpec] = {
+        name: spec
+        for name in _BEYOND_THE_PAPERS
+        if (spec := getattr(settings, name)) != Settings.model_fields[name].default
+    }
     if settings.importation[0] > 0:  # it is known only to within orders of magnitude
         found["importation"] = LogUniform(*settings.importation)
     if study.net_use and settings.nets:

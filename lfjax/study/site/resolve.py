@@ -17,8 +17,11 @@ from lfjax.language import stored
 from lfjax.study.site.coverage import Coverage
 from lfjax.study.site.nets import net_notes, with_nets
 from lfjax.study.site.observation import Row, is_overall_baseline, oldest_age, resolve_rows
+from lfjax.study.site.past_surveys import PastSurvey
 from lfjax.study.site.priors import site_priors
-from lfjax.study.site.stepping import Stepping, crowds_a_step, needs_months
+from lfjax.study.site.record import Record, read_record, with_record
+from lfjax.study.site.safety import dec_warnings
+from lfjax.study.site.stepping import Stepping, crowds_a_step, needs_months, outlives_the_cohorts
 from lfjax.study.site.survey_rules import SurveyRules, survey_rules
 from lfjax.study.site.timeline import Timeline, build_timeline
 from lfjax.study.site.treatment import study_regimens
@@ -38,6 +41,7 @@ class Site:
     stepping: Stepping  # and on through the strategies
     regimens: dict[str, Regimen]
     rows: tuple[Row, ...]  # one for each survey
+    record: Record
     survey_rules: SurveyRules | None
     notes: tuple[str, ...]
 
@@ -75,8 +79,18 @@ class Site:
 
     @property
     def tas_passed(self) -> int:
-        """The surveys passed in a row since the last round, where a strategy stops by them."""
+        """The surveys passed since any failure, where a strategy stops by them."""
         return 0 if self.survey_rules is None else int(self.survey_rules.progress.passed)
+
+    @property
+    def past_tas(self) -> list[PastSurvey]:
+        """Each TAS on record that has counts."""
+        return [each for each in self.record.surveys if each.number and each.by_counts is not None]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those that need no fit."""
+        return dec_warnings(self.settings, self.regimens) + self.record.warnings
 
     @property
     def last_fitted_month(self) -> int:
@@ -140,6 +154,8 @@ def _cost_notes(settings: Settings, timeline: Timeline) -> list[str]:
     """The vector control that costs leave out."""
     if settings.costs is None:
         return []
+    if settings.people is None:
+        return [stored("The table of sites gives no population, so nothing is priced.")]
     notes = []
     names = [repr(strategy.name) for strategy in timeline.strategies if strategy.control_months]
     if names and settings.costs.per_person_year_of_control is None:
@@ -161,28 +177,46 @@ def _cost_notes(settings: Settings, timeline: Timeline) -> list[str]:
     return notes
 
 
-def resolve(study: Study) -> Site:
-    """Resolve a study. Raises `InputError` for anything that a run would later refuse."""
+def _history(study: Study) -> tuple[Study, Record, dict[str, Regimen], float, list[str]]:
+    """The study as its record completes it; and its regimens, age distribution and notes."""
     settings = study.settings
-    if not study.surveys:
-        raise NothingToFit("no survey", f"{study.place}: there is no survey. Add one to the table.")
     with located(study.place):
         regimens = study_regimens(settings)
-        vector, (age_decay, age_notes) = _vector(settings), _age_decay(settings)
+        _vector(settings)
+        age_decay, age_notes = _age_decay(settings)
         study, nets_notes = with_nets(study)
-    max_age = oldest_age(study)
-    timeline = build_timeline(study, regimens, Coverage(settings, age_decay, max_age))
+    timeline = build_timeline(study, regimens, Coverage(settings, age_decay, oldest_age(study)))
+    with located(study.place):
+        record = read_record(study, timeline)
+    return with_record(study, record), record, regimens, age_decay, age_notes + nets_notes
+
+
+def resolve_record(study: Study) -> tuple[Study, Record]:
+    """As much as a site with nothing to fit has."""
+    return _history(study)[:2]
+
+
+def resolve(study: Study) -> Site:
+    """Resolve a study. Raises `InputError` for anything that a run would later refuse."""
+    if not study.surveys:
+        raise NothingToFit("no survey", f"{study.place}: there is no survey. Add one to the table.")
+    study, record, regimens, age_decay, history_notes = _history(study)
+    settings, timeline, max_age = study.settings, record.timeline, oldest_age(study)
     rows, row_notes = resolve_rows(study, timeline.survey_months)
     with located(study.place):
         name, priors, unfitted, prior_notes = site_priors(study, rows)
         _check_surveys(settings, rows)
-        if settings.costs is not None and settings.people is None:
+        if settings.costs is not None and settings.people is None and settings.sites is None:
             raise InputError(
                 "costs need the site's population. Add population above the first [section], or "
                 "for many sites a column population to the table `sites`."
             )
     notes, scheme = [*study.notes, *row_notes, *prior_notes], settings.scheme
-    notes += age_notes + nets_notes + net_notes(study, timeline)
+    notes += (
+        history_notes
+        + net_notes(study, timeline)
+        + (settings.note.split(" | ") if settings.note else [])
+    )
     if settings.vector == "aedes":
         notes.append(
             stored(
@@ -219,6 +253,14 @@ def resolve(study: Study) -> Site:
                 "hindcast from later surveys, and depends on the priors."
             )
         )
+    if timeline.dip_months:
+        notes.append(
+            stored(
+                "The strategies start soon after a round, while mf are still held down. Prevalence is "
+                "first judged {count} months later, when the next round would be due.",
+                count=timeline.dip_months,
+            )
+        )
     if settings.fit.hold_out_after is not None and not any(row.held_out for row in rows):
         notes.append(stored("No survey is later than fit.hold_out_after, so none is held out."))
     if study.treatments and any(survey.year is None for survey in study.surveys):
@@ -229,7 +271,7 @@ def resolve(study: Study) -> Site:
     def model(*ahead: Rounds) -> AgeModel:
         later = [(timeline.history_months, rounds) for rounds in ahead]
         return AgeModel(
-            vector,
+            _vector(settings),
             age_decay=age_decay,
             exposure=settings.exposure,
             max_age=max_age,
@@ -242,15 +284,16 @@ def resolve(study: Study) -> Site:
     ahead = [strategy.rounds for strategy in timeline.strategies]
     models = model(), model(*ahead)
     with located(study.place):
-        rules = survey_rules(settings, timeline, rows, models[1])
+        rules = survey_rules(settings, record, models[1])
     notes += timeline.capped_notes() + _cost_notes(settings, timeline)
-    notes += rules.notes if rules else ()
+    notes += record.notes
     last, start = max(timeline.survey_months), timeline.history_months
     fitted = [{month: dose for month, dose in timeline.rounds.items() if month < last}]
     parts = fitted, [timeline.rounds, *ahead]
+    too_old = outlives_the_cohorts(max_age)
     reasons = (
-        needs_months(fitted) or crowds_a_step(timeline.survey_months),
-        needs_months(parts[1], [start, *(rules.months_due(start) if rules else ())]),
+        too_old or needs_months(fitted) or crowds_a_step(timeline.survey_months),
+        too_old or needs_months(parts[1], [start, *(rules.months_due(start) if rules else ())]),
     )
     steppings = [
         Stepping.of(own, rounds, monthly=scheme != "fast" or reason is not None)
@@ -274,6 +317,7 @@ def resolve(study: Study) -> Site:
         steppings[1],
         regimens,
         rows,
+        record,
         rules,
         tuple(notes),
     )

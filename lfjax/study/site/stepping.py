@@ -37,6 +37,12 @@ def needs_months(parts: Sequence[Rounds], decisions: Iterable[int] = ()) -> str 
     return None
 
 
+def outlives_the_cohorts(max_age: int) -> str | None:
+    """The same for a population with ages that they do not follow."""
+    reason = stored("the maximum age is over {count} years", count=thinning.OLDEST)
+    return reason if max_age > thinning.OLDEST else None
+
+
 def crowds_a_step(survey_months: Iterable[int]) -> str | None:
     """The same for a fit, which reads each step in one month."""
     months = set(survey_months) - {0}

@@ -29,7 +29,9 @@ class Strategy:
     lasting_biting: NDArray[np.float64]  # over many months of the far future
     nets_lapse: bool
     lasting_net_use: float
-    readings: NDArray[np.bool_]  # the months, 0 to the horizon, at which targets are judged
+    readings: NDArray[
+        np.bool_
+    ]  # the months, 0 to the horizon, just before each round, given or not
     stop_at: str | None  # the target that ends treatment; None if the rounds are counted out
 
     @property

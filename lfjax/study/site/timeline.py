@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from lfjax.age.regimens import Regimen, Rounds, find_regimen
 from lfjax.errors import InputError, located
-from lfjax.inputs.schema import MAX_HORIZON_YEARS, NetUse, Settings, StrategySettings, Study
+from lfjax.inputs.schema import NetUse, Settings, StrategySettings, Study
+from lfjax.inputs.values import MAX_HORIZON_YEARS
 from lfjax.language import stored
 from lfjax.study.site.coverage import Coverage, Reported
 from lfjax.study.site.strategies import NO_STRATEGY, Strategy, build_strategy
-from lfjax.study.site.treatment import past_biting
+from lfjax.study.site.treatment import calendar_month, months_between, past_biting
 
 _DEFAULT_HORIZON_YEARS = {"lf": 20, "oncho": 30}
 
@@ -35,6 +36,9 @@ class Timeline:
     survey_months: tuple[int, ...]  # 0 for a baseline survey
     horizon: int  # months
     strategies: tuple[Strategy, ...]  # the first is NO_STRATEGY
+    # From the start of the strategies until the history's next round would be due. Mf are still
+    # held down by the last until then, so no target is judged sooner.
+    dip_months: int = 0
 
     @property
     def history_months(self) -> int:
@@ -42,13 +46,20 @@ class Timeline:
 
     @property
     def start_year(self) -> float:
-        return self.origin + self.history_months / 12
+        return self.year_of(self.history_months)
+
+    def year_of(self, month: int) -> float:
+        return (calendar_month(self.origin) + month) / 12
 
     def net_use(self, month: int, count: int) -> NDArray[np.float64]:
         """In so many months from this one on. Years that are missing are interpolated."""
         years = np.floor(self.origin + (month + np.arange(count) + 0.5) / 12)
         known, use = np.transpose(self.nets or [(0, 0)])
         return np.asarray(np.interp(years, known, use, left=0))
+
+    def judged(self, strategy: Strategy) -> NDArray[np.bool_]:
+        """The months, 0 to the horizon, at which a strategy's prevalence is set against a target."""
+        return strategy.readings & (np.arange(self.horizon + 1) >= self.dip_months)
 
     def capped_notes(self) -> list[str]:
         parts = {
@@ -65,7 +76,7 @@ def _past_rounds(
 ) -> tuple[Rounds, Reported]:
     rounds: Rounds = {}
     for given in study.treatments:
-        month = round(12 * (given.year - origin))
+        month = months_between(origin, given.year)
         with located(given.place):
             drug = known[find_regimen(given.regimen, known)]
             coverage.check(given.coverage)
@@ -79,22 +90,25 @@ def _past_rounds(
         return coverage.convert(rounds)
 
 
+def _next_round(rounds: Rounds) -> int:
+    """The month in which one would be due, at the latest spacing."""
+    if not (months := sorted(rounds)):
+        return 0
+    gap = months[-1] - months[-2] if len(months) > 1 else 12
+    return months[-1] + min(gap, rounds[months[-1]][0].every_months)
+
+
 def _history_end(settings: Settings, origin: float, rounds: Rounds, last_event: int) -> int:
     """The last survey or, if that is later, when the next round would be due."""
-    months = sorted(rounds)
-    if settings.start_year is not None:
-        end = round(12 * (settings.start_year - origin))
-        earliest = max([last_event, *(m + 1 for m in months)])
-        if end < earliest:
-            raise InputError(
-                f"start_year {settings.start_year:g} is inside the history. The earliest possible "
-                f"is {origin + earliest / 12:.2f}."
-            )
-        return end
-    if not months:
-        return last_event
-    gap = months[-1] - months[-2] if len(months) > 1 else 12
-    return max(last_event, months[-1] + min(gap, rounds[months[-1]][0].every_months))
+    if settings.start_year is None:
+        return max(last_event, _next_round(rounds))
+    end = months_between(origin, settings.start_year)
+    if end < (earliest := max([last_event, *(month + 1 for month in rounds)])):
+        raise InputError(
+            f"start_year {settings.start_year:g} is inside the history. The earliest possible "
+            f"is {origin + earliest / 12:.2f}."
+        )
+    return end
 
 
 def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverage) -> Timeline:
@@ -104,7 +118,7 @@ def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverag
     starts = [start for start, _ in settings.dated_controls]
     acts = [given.year for given in study.treatments] + starts
     origin = min(acts) if acts else max(dated, default=settings.start_year or 0.0)
-    first_act = origin
+    first_act = origin = calendar_month(origin) / 12
     if any(use > 0 for _, use in study.net_use):  # whole half years keep the rounds on their steps
         origin -= max(math.ceil(2 * (origin - study.net_use[0][0]) - 1e-9), 0) / 2
     years = dated + acts + ([] if settings.start_year is None else [settings.start_year])
@@ -115,9 +129,11 @@ def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverag
         )
     rounds, reported = _past_rounds(study, coverage, regimens, origin)
     survey_months = [
-        0 if s.year is None else max(0, round(12 * (s.year - origin))) for s in study.surveys
+        0 if s.year is None else max(0, months_between(origin, s.year)) for s in study.surveys
     ]
-    last_event = max(survey_months + [round(12 * (year - origin)) for year in (first_act, *starts)])
+    last_event = max(
+        survey_months + [months_between(origin, year) for year in (first_act, *starts)]
+    )
     horizon = 12 * (settings.horizon_years or _DEFAULT_HORIZON_YEARS[settings.disease])
     with located(study.place):
         end = _history_end(settings, origin, rounds, last_event)
@@ -131,7 +147,7 @@ def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverag
             if not (keys.regimen or keys.vector_control or keys.nets_lapse):
                 raise InputError("it needs a regimen with a coverage, or vector_control.")
             strategies.append(build_strategy(keys, *given))
-    baseline_months = max(0, round(12 * (origin - min(dated, default=origin))))
+    baseline_months = max(0, months_between(min(dated, default=origin), origin))
     return Timeline(
         origin,
         baseline_months,
@@ -143,4 +159,5 @@ def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverag
         tuple(survey_months),
         horizon,
         tuple(strategies),
+        min(max(_next_round(rounds) - end, 0), horizon),
     )

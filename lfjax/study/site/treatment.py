@@ -24,6 +24,15 @@ from lfjax.inference.problem import Values
 from lfjax.inputs.schema import Settings, VectorControl
 
 
+def calendar_month(year: float) -> int:
+    """The month whose start is nearest to a decimal year, counted from year 0."""
+    return math.floor(12 * year + 0.5 + 1e-6)
+
+
+def months_between(origin: float, year: float) -> int:
+    return calendar_month(year) - calendar_month(origin)
+
+
 def study_regimens(settings: Settings) -> dict[str, Regimen]:
     """The built-in regimens, and the study's own, which replace any of the same name."""
     known = dict(REGIMENS[settings.disease])
@@ -76,7 +85,7 @@ def past_biting(
     """Where two measures overlap, the stronger applies."""
     biting = np.ones(len(months))
     for start, control in settings.dated_controls:
-        biting = np.minimum(biting, biting_under(control, months - round(12 * (start - origin))))
+        biting = np.minimum(biting, biting_under(control, months - months_between(origin, start)))
     return biting
 
 

@@ -5,18 +5,27 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from lfjax.inputs.schema import AntigenSettings
+from lfjax.inputs.rows.stages import stage_name
+from lfjax.inputs.schema import AntigenSettings, Study
+from lfjax.study.site.record import Record
 from lfjax.study.site.resolve import Site
-from lfjax.study.summary.description_format import Description, SurveyRow
+from lfjax.study.summary.description_format import (
+    Description,
+    ProgrammeRecord,
+    SurveyHeld,
+    SurveyRow,
+)
 
 
 def survey_rows(site: Site) -> list[SurveyRow]:
     """Each survey, as it was read."""
+    stages = {i: stage_name(each.number or 0) for each in site.record.surveys for i in each.rows}
     return [
         {
             "year": survey.year,
             "test": row.test,
             "scope": survey.scope,
+            "stage": stages.get(i, survey.stage),
             "age": survey.age,
             "min_age": row.ages[0],
             "max_age": min(row.ages[1], site.max_age),
@@ -26,8 +35,39 @@ def survey_rows(site: Site) -> list[SurveyRow]:
             "volume_correction": row.correction,
             "held_out": row.held_out,
         }
-        for survey, row in zip(site.study.surveys, site.rows, strict=True)
+        for i, (survey, row) in enumerate(zip(site.study.surveys, site.rows, strict=True))
     ]
+
+
+def describe_record(study: Study, record: Record) -> ProgrammeRecord:
+    """A site's record, as JSON data."""
+    held: list[SurveyHeld] = []
+    for survey in record.surveys:
+        rows = [row for i in survey.rows if (row := study.surveys[i]).test == survey.test]
+        held.append(
+            {
+                "survey": stage_name(survey.number or 0),
+                "year": max(study.surveys[i].year or 0.0 for i in survey.rows),
+                "passed": survey.passed,
+                "inferred": not survey.is_stated,
+                "test": None if survey.by_counts is None else survey.test,
+                "sites": survey.sites or None,
+                "examined": sum(row.examined for row in rows),
+                "positive": sum(row.positive for row in rows),
+            }
+        )
+    return {
+        "surveys": held,
+        "stated": record.is_stated,
+        "last_passed": None if record.last_passed is None else stage_name(record.last_passed),
+        "tas_passed": record.tas_passed,
+        "rounds_owed": record.rounds_owed,
+        "next_survey": record.next_survey,
+        "due_year": record.due_year,
+        "overdue": record.overdue,
+        "in_doubt": record.in_doubt,
+        "evaluation_unit": study.settings.evaluation_unit,
+    }
 
 
 def _keys(section: BaseModel, **options: Any) -> Any:
@@ -64,6 +104,9 @@ def describe(site: Site) -> Description:
         "annual_biting_rate": priors["annual_biting_rate"],
         "fit": _keys(settings.fit, exclude_none=True) | {"priors": site.priors_name},
         "priors": priors,
+        "prior_shapes": dict.fromkeys(
+            sorted(site.priors.logarithmic | site.unfitted.logarithmic), "log_uniform"
+        ),
         "surveys": survey_rows(site),
         "treatments": [_keys(given, exclude={"place"}) for given in site.study.treatments],
         "vector_control": [_keys(each, exclude_none=True) for each in settings.vector_control],
@@ -72,6 +115,8 @@ def describe(site: Site) -> Description:
         "start_year": timeline.start_year,
         "horizon_years": timeline.horizon // 12,
         "strategies": [_keys(each, exclude_defaults=True) for each in settings.strategy],
+        "record": describe_record(site.study, site.record),
+        "warnings": site.warnings,
         "notes": list(site.notes),
         "population": settings.people,
         "latitude": settings.latitude,

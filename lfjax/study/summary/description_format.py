@@ -9,6 +9,7 @@ class SurveyRow(TypedDict):
     year: float | None
     test: str
     scope: str
+    stage: str | None  # as stated or inferred
     age: str
     min_age: float
     max_age: float
@@ -17,6 +18,34 @@ class SurveyRow(TypedDict):
     baseline: bool
     volume_correction: float
     held_out: bool
+
+
+class SurveyHeld(TypedDict):
+    """A pre-TAS or a TAS of the history, over all its rows."""
+
+    survey: str  # "pre-TAS", "TAS 1" and so on
+    year: float
+    passed: bool
+    inferred: bool  # as its rows give no stage
+    test: str | None  # None without counts
+    sites: int | None  # of a pre-TAS
+    examined: float
+    positive: float
+
+
+class ProgrammeRecord(TypedDict):
+    """Where the programme stands by its rounds and surveys, with no model."""
+
+    surveys: list[SurveyHeld]
+    stated: bool  # whether any stage or status was given, and not all inferred
+    last_passed: str | None  # the pass that is in force
+    tas_passed: int
+    rounds_owed: int  # before the next survey
+    next_survey: str | None  # None once every TAS is passed
+    due_year: float | None  # None while it waits for rounds
+    overdue: bool
+    in_doubt: bool  # listed as stopped, with no passed TAS
+    evaluation_unit: str | None
 
 
 class RoundGiven(TypedDict):
@@ -38,7 +67,7 @@ class ControlKeys(TypedDict, total=False):
     years: float
     start: float
     net_use: str
-    net_effect: list[float]
+    net_effect: list[float] | dict[str, list[float]]
 
 
 class PhaseKeys(TypedDict, total=False):
@@ -152,6 +181,7 @@ class Description(TypedDict):
     annual_biting_rate: float | list[float]
     fit: FitKeys
     priors: dict[str, float | list[float]]
+    prior_shapes: dict[str, str]  # of those that are not uniform
     surveys: list[SurveyRow]
     treatments: list[RoundGiven]
     vector_control: list[ControlKeys]
@@ -160,6 +190,8 @@ class Description(TypedDict):
     start_year: float
     horizon_years: int
     strategies: list[StrategyKeys]
+    record: ProgrammeRecord
+    warnings: list[str]  # those that need no fit
     notes: list[str]
     population: float | None
     latitude: float | None

@@ -163,6 +163,7 @@ class Programme(TypedDict):
     """A strategy that is run by WHO's surveys, to the horizon."""
 
     rounds: Interval
+    mean_rounds: float
     stopped: float
     validated: float
     resurgent_after_validation: float
@@ -218,6 +219,8 @@ class StudySummary(TypedDict):
     fit: FitSummary
     baseline_prevalence: Interval
     present_prevalence: Interval
+    present_year: float  # the start or, just after a round, when the next would be due
+    chance_under_1_percent: float | None  # then, with no further treatment
     annual_biting_rate: Interval
     threshold_biting_rate: Interval
     breakpoints: Breakpoints

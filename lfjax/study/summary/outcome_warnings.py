@@ -7,10 +7,10 @@ import numpy as np
 from lfjax.language import stored
 from lfjax.report.words import chance, percent, quoted
 from lfjax.study.forecast.outcomes import Outcome
-from lfjax.study.page.decision import NOTABLE_RISK, longest_span
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.strategies import NO_STRATEGY
 from lfjax.study.summary.format import StrategySummary
+from lfjax.study.summary.verdict import NOTABLE_RISK, longest_span
 
 
 def _weak_control(outcomes: Sequence[Outcome]) -> Iterator[str]:

@@ -99,9 +99,9 @@ def _antigen(site: Site, projections: Projections) -> AntigenSummary:
     return {
         "from_prior": not any(row.test == "antigen" and not row.held_out for row in site.rows),
         "baseline_prevalence": interval(np.asarray(before.antigen)),
-        "present_prevalence": interval(np.asarray(now.antigen)[:, 0]),
+        "present_prevalence": interval(np.asarray(now.antigen)[:, site.timeline.dip_months]),
         "baseline_in_children": interval(np.asarray(before.child_antigen)),
-        "present_in_children": interval(np.asarray(now.child_antigen)[:, 0]),
+        "present_in_children": interval(np.asarray(now.child_antigen)[:, site.timeline.dip_months]),
     }
 
 
@@ -137,7 +137,7 @@ def summarise(
     """`members` and `thresholds` are the whole ensemble, or the best optimum alone."""
     check, warnings = fit_warnings(site, fit)
     breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
-    present, *proposed = projections.outcomes
+    (present, *proposed), dip = projections.outcomes, site.timeline.dip_months
     if thresholds.failed:
         warnings.append(
             stored(
@@ -156,7 +156,7 @@ def summarise(
     summary: StudySummary = {
         "format_version": FORMAT_VERSION,
         "name": site.settings.name,
-        "warnings": warnings,
+        "warnings": site.warnings + warnings,
         "next_survey": next_survey(site, proposed, fit.is_posterior),
         "fit": {
             "method": fit.method,
@@ -170,7 +170,11 @@ def summarise(
             "predictive_check": check,
         },
         "baseline_prevalence": interval(members["mf_prevalence"]),
-        "present_prevalence": interval(present.path[:, 0]),
+        "present_prevalence": interval(present.path[:, dip]),
+        "present_year": site.timeline.year_of(site.timeline.history_months + dip),
+        "chance_under_1_percent": (present.path[:, dip] < WHO_TARGET).mean()
+        if fit.is_posterior
+        else None,
         "annual_biting_rate": interval(members["annual_biting_rate"]),
         "threshold_biting_rate": interval(thresholds.threshold_biting_rate),
         "breakpoints": {

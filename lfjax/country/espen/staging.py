@@ -1,0 +1,106 @@
+"""A unit's record: which of WHO's surveys each row is, and what its statuses and reports add."""
+
+import re
+from collections import defaultdict
+from itertools import pairwise
+
+from lfjax.country.espen.dating import date_together
+from lfjax.country.espen.evaluation_units import passes
+from lfjax.country.espen.history import Given
+from lfjax.country.espen.surveys import Row
+from lfjax.country.espen.unit_years import Report
+from lfjax.country.espen.units import Unit
+from lfjax.inputs.rows.stages import OTHER, PRE_TAS, parse_stage, stage_name
+from lfjax.inputs.schema import TasSettings
+from lfjax.language import stored
+
+_JUMP = 2  # times by which the population in need changes from one round to the next
+
+
+def _is_time_for_pre_tas(year: float, held: list[Row], rounds: list[Given]) -> bool:
+    """After enough effective rounds or a failed TAS; or after a pass, if treatment began again."""
+    who, given = TasSettings(), [each for each in rounds if each.year < year + 0.5]
+    last = max(
+        (row for row in held if row.year // 1 < year), key=lambda row: row.year, default=None
+    )
+    if last is not None:
+        return not last.passed or sum(each.year > last.year for each in given) >= who.extra_rounds
+    if any(row.tas > 1 and row.year // 1 <= year + 1 for row in held):
+        return False
+    return sum(each.coverage >= who.effective_coverage for each in given) >= who.min_rounds
+
+
+def stage_surveys(rows: list[Row], rounds: list[Given], last: int) -> None:
+    """Name each row's stage. The sentinel and spot-check surveys of one year may be a pre-TAS."""
+    kept = [row for row in rows if not row.reason]
+    held, villages = [row for row in kept if row.tas], defaultdict(list)
+    for row in kept:
+        if row.tas:
+            row.stage = stage_name(row.tas)
+        elif re.search("sentinel|spot", row.design) or parse_stage(row.design) == PRE_TAS:
+            villages[row.year // 1].append(row)
+        elif row.design and rounds and row.year > rounds[0].year:
+            row.stage = OTHER
+    for row in held:  # so that a TAS and its repeat in the same half year stay two surveys
+        if row.is_repeat and any(r.year == row.year and not r.is_repeat for r in held):
+            row.year += 0.5
+    for year, own in villages.items():
+        is_named = any(parse_stage(row.design) == PRE_TAS for row in own)
+        if is_named or _is_time_for_pre_tas(year, held, rounds):
+            date_together(own, last)
+            first_tas = min((row.year for row in held if row.year // 1 == year), default=year + 1)
+            for row in own:
+                row.stage, row.year = PRE_TAS, min(row.year, first_tas)
+        elif any(row.year // 1 <= year for row in held):
+            for row in own:
+                row.stage = OTHER
+
+
+def stated_result(row: Row, rows: list[Row], aedes: bool) -> str | None:
+    """The column `passed`, where the row's own counts would not give the same result."""
+    if row.passed is None:
+        return None
+    is_alone = not any(r.tas and not r.reason and r is not row and r.year == row.year for r in rows)
+    agrees = row.has_counts and passes(row.examined, row.positive, aedes) == row.passed
+    return None if agrees and (is_alone or row.passed) else "yes" if row.passed else "no"
+
+
+def _jump_note(reports: dict[int, Report]) -> list[str]:
+    """A population in need that falls sharply while as many are treated makes coverages look low."""
+    given = [
+        (y, r) for y, r in reports.items() if r.state == "treated" and r.people * r.coverage > 0
+    ]
+    return [
+        stored(
+            "The population that needs treatment (PopReq) is {times} times as large in {year} as in "
+            "{next}, with about as many people treated. The coverage of {coverage} in {year}, and "
+            "those before it, may be too low.",
+            times=f"{early.people / late.people:.1f}",
+            year=year,
+            next=later,
+            coverage=f"{early.coverage:.0%}",
+        )
+        for (year, early), (later, late) in pairwise(given)
+        if early.people >= _JUMP * late.people and _JUMP * early.coverage <= late.coverage
+    ][-1:]
+
+
+def describe_unit(unit: Unit, rows: list[Row], reports: dict[int, Report], is_lf: bool) -> None:
+    """Give a unit its evaluation unit, the year since which it has stopped, and its notes."""
+    held = sorted((row for row in rows if row.tas and not row.reason), key=lambda row: row.year)
+    unit.evaluation_unit = " ".join(held[-1].evaluation_unit.split()) if held else ""
+    was_endemic = any(row.positive > 0 for row in rows if not row.reason)
+    for year, report in reports.items() if is_lf else ():
+        if report.is_watched or (report.state == "stopped" and was_endemic):
+            unit.stopped_since = unit.stopped_since or year
+        elif report.state != "unreported":
+            unit.stopped_since = None
+    unit.notes = _jump_note(reports)
+    if overruled := [row for row in held if row.decision and row.passed is False]:
+        unit.notes.append(
+            stored(
+                "The TAS of {year} counts as failed, by the counts or decisions of its whole "
+                "evaluation unit, although the decision on this district's row is to stop.",
+                year=int(overruled[-1].year),
+            )
+        )

@@ -1,0 +1,57 @@
+"""The districts of an evaluation unit hold one TAS together, and it is paid for once."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from lfjax.country import by_year
+from lfjax.ensemble.statistics import interval
+from lfjax.inference.fit import Floats
+from lfjax.inputs.rows.assay_names import words
+from lfjax.inputs.schema import Settings
+from lfjax.study.summary.description_format import CostKeys
+from lfjax.study.summary.format import StudySummary
+
+Shares = dict[int, Floats]  # by strategy's place, the (draw, year) share of a TAS that a site pays
+
+
+def unit_key(name: str) -> str:
+    """What the spellings of an evaluation unit's name have in common."""
+    return words(name).replace(" ", "") or name
+
+
+def _units(sites: Mapping[str, Settings]) -> Iterator[list[str]]:
+    members = defaultdict(list)
+    for site, settings in sites.items():
+        if settings.evaluation_unit and settings.people:
+            members[settings.country, unit_key(settings.evaluation_unit)].append(site)
+    return (names for names in members.values() if len(names) > 1)
+
+
+def tas_shares(sites: Mapping[str, Settings], packed: Callable[[str], bytes]) -> dict[str, Shares]:
+    """In each draw, the members that hold a TAS in the same year split its price equally."""
+    found: dict[str, Shares] = {}
+    for names in _units(sites):
+        own = [by_year.unpack(packed(name)) for name in names]
+        shares = {}
+        for place, strategies in enumerate(zip(*own, strict=True)):
+            if all("tas" in draws for draws in strategies):
+                held = np.array([draws["tas"] for draws in strategies])
+                shares[place] = held.max(axis=0) / np.maximum(held.sum(axis=0), 1)
+        found |= dict.fromkeys(names, shares)
+    return found
+
+
+def pay_shares(
+    summary: StudySummary, strategies: Sequence[dict[str, Floats]], shares: Shares, prices: CostKeys
+) -> None:
+    """Take what the others pay out of a site's draws, its tidy table and its costs."""
+    entries = [summary["no_further_treatment"], *summary["strategies"].values()]
+    for place, share in shares.items():
+        if "spending" in (draws := strategies[place]):
+            saved = prices["per_tas"] * draws["tas"] * (1 - share)
+            draws["spending"] = draws["spending"] - saved
+            draws["table"][by_year.COLUMNS.index("spending")] = draws["spending"].mean(axis=0)
+            discount = (1 + prices["discount_rate"]) ** -np.arange(saved.shape[1], dtype=float)
+            entries[place]["cost"] = interval(draws["spending"] @ discount)

@@ -1,0 +1,54 @@
+"""The rows of a study's table of rounds already given."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lfjax.inputs.rows import qualifiers
+from lfjax.inputs.rows.records import note_columns, one_site, only_rows, read_years
+from lfjax.inputs.schema import Round
+from lfjax.language import stored
+from lfjax.tables.columns import TOTAL, Floats, Table
+from lfjax.tables.numerals import tidy
+
+TREATMENT_COLUMNS = ("year", "regimen", "coverage", "rounds", "every_months", "site")
+MAX_ROUNDS = 1200
+
+
+def _is_count(values: Floats) -> NDArray[np.bool_]:
+    return (values % 1 == 0) & (values >= 1) & (values <= MAX_ROUNDS)
+
+
+def read_treatments(table: Table, disease: str | None = None) -> tuple[Round, ...]:
+    """The rounds given at one site. A row with `rounds` and `every_months` stands for several.
+
+    One with no coverage stands for none, and so does not date the start or the end of treatment.
+    """
+    table.require(["year", "regimen", "coverage"])
+    note_columns(table, list(TREATMENT_COLUMNS))
+    table = one_site(table)
+    labels = zip(table.texts("year"), table.texts("regimen"), strict=True)
+    totals = [any(map(TOTAL.fullmatch, pair)) for pair in labels]
+    table.note(np.flatnonzero(totals), stored("left out, as a total of other rows."))
+    table = only_rows(table, [i for i, is_total in enumerate(totals) if not is_total])
+    years, coverage = read_years(table, optional=False), table.numbers("coverage")
+    table.check("coverage", (coverage >= 0) & (coverage <= 1), "from 0 to 1: write 0.65 for 65%")
+    qualifiers.check_rounds(table, TREATMENT_COLUMNS, years, coverage, disease)
+    repeats = np.nan_to_num(table.numbers("rounds", optional=True), nan=1)
+    spacing = table.numbers("every_months", optional=True)
+    table.check("rounds", _is_count(repeats), f"a whole number from 1 to {MAX_ROUNDS}")
+    table.check("rounds", (repeats == 1) | ~np.isnan(spacing), "1, unless every_months is given")
+    spacing = np.nan_to_num(spacing, nan=1)
+    table.check("every_months", _is_count(spacing), f"a whole number from 1 to {MAX_ROUNDS}")
+    if repeats.sum() > MAX_ROUNDS:
+        index = int(np.argmax(repeats.cumsum() > MAX_ROUNDS))
+        raise table.error(index, f"this makes over {MAX_ROUNDS:,} rounds, the limit. Give fewer.")
+    return tuple(
+        Round(
+            year=years[i] + n * spacing[i] / 12,
+            regimen=tidy(regimen),
+            coverage=coverage[i],
+            place=f"{table.path}, row {table.rows[i]}",
+        )
+        for i, regimen in enumerate(table.texts("regimen"))
+        for n in range(int(repeats[i]) if coverage[i] else 0)
+    )

@@ -1,0 +1,102 @@
+"""The kinds of value that a study's keys take, each with its check."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    StrictInt,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
+
+from lfjax.inference.distributions import LogUniform
+
+MAX_HORIZON_YEARS = 100
+LAST_YEAR = 2200
+MAX_OVERDISPERSION = 3
+MAX_SAMPLED = 10_000_000
+
+
+def _fraction(value: float) -> float:
+    if not 0 <= value <= 1:
+        hint = f": write {value / 100:g} for {value:g}%" if 1 < value <= 100 else ""
+        raise ValueError(f"it must be a fraction from 0 to 1{hint}")
+    return value
+
+
+def _lower_case(value: Any) -> Any:
+    return value.strip().casefold() if isinstance(value, str) else value
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, LogUniform):
+        raise ValueError("it cannot be log-uniform. Give a number, or a range [lower, upper]")
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _ordered(values: tuple[float, ...]) -> tuple[float, float]:
+    if len(values) not in (1, 2) or values[0] > values[-1]:
+        raise ValueError("give one number, or a range [lower, upper] with the lower one first")
+    return values[0], values[-1]
+
+
+def flag_or_spread(value: Any) -> bool | float:
+    if isinstance(value, bool):
+        return value
+    if not (isinstance(value, int | float) and 0 <= value <= MAX_OVERDISPERSION):
+        raise ValueError(f"it must be true, false, or a σ from 0 to {MAX_OVERDISPERSION}")
+    return float(value) or False
+
+
+def share_or_range(value: Any) -> float | tuple[float, float]:
+    ends = _as_list(value)
+    if not all(isinstance(end, int | float) and not isinstance(end, bool) for end in ends):
+        raise ValueError("it must be a number, or a range [lower, upper]")
+    lower, upper = _ordered(tuple(_fraction(float(end)) for end in ends))
+    if upper == 1:
+        raise ValueError("it must be less than 1")
+    return lower if lower == upper else (lower, upper)
+
+
+def _keep_shape(value: Any, as_range: ValidatorFunctionWrapHandler) -> Any:
+    """A prior's bounds are checked as a range's are."""
+    if isinstance(value, Mapping) and list(value) != ["log_uniform"]:
+        raise ValueError(
+            "give a number, a range [lower, upper], or { log_uniform = [lower, upper] }"
+        )
+    if not isinstance(value, Mapping | LogUniform):
+        return as_range(value)
+    bounds = as_range(value["log_uniform"] if isinstance(value, Mapping) else tuple(value))
+    if bounds[0] <= 0:
+        raise ValueError("the bounds of a log-uniform prior must be above 0")
+    return LogUniform(*bounds)
+
+
+def _written(value: Any) -> Any:
+    return {"log_uniform": list(value)} if isinstance(value, LogUniform) else value
+
+
+Bound = TypeVar("Bound")
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Fraction = Annotated[Number, AfterValidator(_fraction)]
+PositiveFraction = Annotated[Fraction, Field(gt=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Year = Annotated[Number, Field(ge=0, le=LAST_YEAR)]
+Age = Annotated[Number, Field(ge=0, le=120)]
+Months = Annotated[Number, Field(ge=0, le=12 * MAX_HORIZON_YEARS)]
+Count = Annotated[StrictInt, Field(ge=1, le=12 * MAX_HORIZON_YEARS)]
+People = Annotated[StrictInt, Field(ge=1, le=MAX_SAMPLED)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+ONE_OR_MORE = BeforeValidator(_as_list)
+RANGE = AfterValidator(_ordered)
+SHAPED, WRITTEN = WrapValidator(_keep_shape), PlainSerializer(_written)
+ANY_CASE = BeforeValidator(_lower_case)
+Disease = Annotated[Literal["lf", "oncho"], ANY_CASE]
+Vector = Annotated[Literal["culex", "anopheles", "aedes", "simulium"], ANY_CASE]
+Prior = Annotated[tuple[Bound, ...], ONE_OR_MORE, RANGE, SHAPED, WRITTEN]
+Share = Prior[PositiveFraction]
+NetEffect = Prior[Annotated[Number, Field(ge=0, le=20)]]

@@ -1,0 +1,77 @@
+"""A programme's record, in words."""
+
+from lfjax.language import fill, mark, plural
+from lfjax.report.words import Rows, as_table, whole, year
+from lfjax.study.page.assumptions import test
+from lfjax.study.summary.description_format import ProgrammeRecord, SurveyHeld
+from lfjax.study.summary.format import RETURN_YEARS
+from lfjax.study.summary.verdict import Doubt
+
+_DOUBTS = {
+    "over 1% now": mark("Mf is more likely than not to be over 1% now."),
+    "back over 1%": mark("Mf is likely to be back over 1% within {years} years of the last round."),
+    "fails the next TAS": mark("The next TAS is more likely than not to fail."),
+}
+
+
+def survey_name(survey: str) -> str:
+    return fill("pre-TAS") if survey == "pre-TAS" else survey
+
+
+def design(kind: str, sites: int) -> str:
+    """Of a pre-TAS."""
+    return plural("{test} at {count} site", "{test} at {count} sites", sites, test=test(kind))
+
+
+def result(held: SurveyHeld) -> str:
+    """A survey, its year and its result, as a label."""
+    text = (
+        mark("{survey} passed in {year}") if held["passed"] else mark("{survey} failed in {year}")
+    )
+    return fill(text, survey=survey_name(held["survey"]), year=year(held["year"] // 1))
+
+
+def last_survey(record: ProgrammeRecord) -> list[str]:
+    """With the rounds that it leaves owing."""
+    lines = [fill("Last survey: {result}.", result=result(held)) for held in record["surveys"][-1:]]
+    if lines and record["rounds_owed"] and not record["in_doubt"]:
+        text = plural(
+            "{count} more round is due before the next survey.",
+            "{count} more rounds are due before the next survey.",
+            record["rounds_owed"],
+        )
+        lines.append(text)
+    return lines
+
+
+def overdue(record: ProgrammeRecord) -> list[str]:
+    """A sentence, if the next survey is."""
+    if not (record["overdue"] and record["next_survey"] and record["due_year"]):
+        return []
+    text = mark("The next survey, {survey}, has been overdue since {year}.")
+    return [
+        fill(text, survey=survey_name(record["next_survey"]), year=year(record["due_year"] // 1))
+    ]
+
+
+def doubt(reason: Doubt) -> str:
+    """Why a site that has stopped should look again."""
+    return fill(_DOUBTS[reason], years=RETURN_YEARS)
+
+
+def table(record: ProgrammeRecord | None) -> Rows:
+    """A header and a row for each pre-TAS and TAS; or nothing."""
+    return as_table(
+        {
+            fill("Survey on record"): result(held)
+            + (fill(" (inferred)") if held["inferred"] else ""),
+            fill("Test"): design(held["test"], held["sites"])
+            if held["test"] and held["sites"]
+            else test(held["test"])
+            if held["test"]
+            else fill("no counts"),
+            fill("Examined"): whole(held["examined"]),
+            fill("Positive"): whole(held["positive"]),
+        }
+        for held in (record["surveys"] if record else ())
+    )

@@ -1,0 +1,94 @@
+"""Where a site stands, from its record and its forecasts. Pages only put this into words."""
+
+from typing import Literal
+
+from lfjax.study.summary.description_format import ProgrammeRecord
+from lfjax.study.summary.format import LIKELY, RETURN_YEARS, StrategySummary, StudySummary
+
+NOTABLE_RISK = 0.1  # of being back over 1%
+
+Verdict = Literal["check", "treat", "confirm", "ready", "due", "validated", "look"]
+Doubt = Literal["over 1% now", "back over 1%", "fails the next TAS"]
+
+
+def longest_span(entry: StrategySummary) -> tuple[float, int] | None:
+    """The chance of being back over 1% within the most years that can be judged, and those years."""
+    after = entry["after_stopping"]
+    shares = after["back_over_1_percent"].items() if after else ()
+    return max(((share, int(years)) for years, share in shares if share is not None), default=None)
+
+
+def plan(summary: StudySummary) -> tuple[str | None, StrategySummary]:
+    """The strategy that the answers are under: the first that stops by surveys, or the first."""
+    entries = summary["strategies"]
+    name = min(entries, key=lambda name: "programme" not in entries[name], default=None)
+    return name, summary["no_further_treatment"] if name is None else entries[name]
+
+
+def _reaches(share: float | None, level: float) -> bool:
+    """As the chance is shown, so that a verdict agrees with the number beside it."""
+    return share is not None and round(100 * share) >= round(100 * level)
+
+
+def record_of(summary: StudySummary) -> ProgrammeRecord | None:
+    """The record, where it was stated or a strategy stops by surveys. Older summaries have none."""
+    record = summary["study"].get("record")
+    return record if record and (record["stated"] or "programme" in plan(summary)[1]) else None
+
+
+def tas_passed(summary: StudySummary) -> int:
+    if programme := plan(summary)[1].get("programme"):
+        return programme["passed_in_history"]
+    return record["tas_passed"] if (record := record_of(summary)) else 0
+
+
+def chance_under(summary: StudySummary) -> float:
+    """That mf are under 1% now. Older summaries give it only by year."""
+    by_year = summary["no_further_treatment"]["probability_by_year"]
+    assert by_year is not None
+    chance = summary.get("chance_under_1_percent")
+    return by_year["below_1_percent"][0] if chance is None else chance
+
+
+def returns(summary: StudySummary) -> dict[str, float | None]:
+    """Left alone if treatment has stopped, and otherwise after the plan."""
+    own = summary["no_further_treatment"] if tas_passed(summary) else plan(summary)[1]
+    return own["after_stopping"]["back_over_1_percent"] if own["after_stopping"] else {}
+
+
+def doubts(summary: StudySummary) -> list[Doubt]:
+    """What is more likely than not at a site that has stopped. With no rounds, forecasts cannot say."""
+    passing = summary["next_survey"]["chance_of_passing"]
+    found: dict[Doubt, bool] = {
+        "over 1% now": chance_under(summary) < 0.5,
+        "back over 1%": _reaches(returns(summary).get(RETURN_YEARS), 0.5),
+        "fails the next TAS": passing is not None and not _reaches(passing, 0.5),
+    }
+    applies = tas_passed(summary) and summary["study"]["treatments"]
+    return [doubt for doubt, holds in found.items() if holds and applies]
+
+
+def by_record(record: ProgrammeRecord) -> Verdict | None:
+    """What the record settles with no forecast."""
+    if record["in_doubt"]:
+        return "check"
+    if record["tas_passed"]:
+        return "due" if record["next_survey"] else "validated"
+    if record["last_passed"]:
+        return "ready"
+    return "treat" if record["rounds_owed"] and record["surveys"] else None
+
+
+def verdict(summary: StudySummary) -> Verdict:
+    """For a posterior. A forecast outranks the record only to say that a stopped site needs a look."""
+    programme, rules = plan(summary)[1].get("programme"), summary["study"]["tas"]
+    if doubts(summary):
+        return "look"
+    if (record := record_of(summary)) and (settled := by_record(record)):
+        return settled
+    if programme is None or rules is None:
+        return "confirm" if _reaches(chance_under(summary), LIKELY) else "treat"
+    if passed := tas_passed(summary):
+        return "validated" if passed >= rules["surveys"] else "due"
+    passing = summary["next_survey"]["chance_of_passing"]
+    return "ready" if programme["rounds"]["lower"] == 0 and _reaches(passing, 0.5) else "treat"
