@@ -46,7 +46,7 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
     from lfjax.country.outlines import read_outlines, unmatched
     from lfjax.country.run import describe_sites
 
-    left_over = text.unmatched(unmatched(read_outlines(sites), sites))
+    left_over = unmatched(read_outlines(sites), sites)
     found = describe_sites(sites)
     sound = {name: site for name, site in found.items() if not isinstance(site, tuple)}
     causes = {name: site for name, site in found.items() if isinstance(site, tuple)}
@@ -55,13 +55,14 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
             name: {"status": status, "error" if status == "failed" else "reason": cause}
             for name, (status, cause) in causes.items()
         }
-        say_json({"sites": {name: sound.get(name) or rest[name] for name in found}})
+        shapes = {"boundaries": left_over} if left_over else {}
+        say_json({"sites": {name: sound.get(name) or rest[name] for name in found}, **shapes})
     elif sound:
         _show_sound(sound, len(found))
         for status in ("no survey", "no positives"):
             if names := [name for name, cause in causes.items() if cause[0] == status]:
                 say(f"Note: {len(names):,} with {status}, so not fitted: {text.listed(names)}.")
-        note(left_over, error=False)
+        note(text.unmatched(left_over), error=False)
     if faults := [
         f"{n}: {cause}" for n, (status, cause) in causes.items() if status == "failed" or not sound
     ]:

@@ -55,7 +55,7 @@ def _panels(rows: int, columns: int, height: float = 2.7) -> tuple[Figure, Any]:
 
 
 def _whole_x(axes: Axes) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
 def _fit(summary: CometFit) -> dict[str, Figure]:

@@ -1,5 +1,6 @@
 """The reader of districts' outlines: GeoJSON or a shapefile, in degrees or Web Mercator."""
 
+import codecs
 import io
 import json
 import re
@@ -7,7 +8,8 @@ import struct
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
@@ -20,12 +22,20 @@ from lfjax.tables.formats.decoding import MEGABYTE
 
 MAX_BYTES = 200 * MEGABYTE  # of any one file, unzipped
 MAX_SHAPES = 100_000
-_PARTS = (".shp", ".dbf", ".prj", ".cpg")
+_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _EARTH_RADIUS = 6_378_137  # metres, of Web Mercator's sphere
 _WEB_MERCATOR = re.compile(
-    r"(?i)auxiliary.sphere|(?:pseudo|web).mercator|popular.visualisation|:(?:3857|900913|102100)$"
+    r"(?i)mercator.auxiliary.sphere|(?:pseudo|web|global).mercator|popular.visualisation"
+    r"|[:/#](?:3857|3785|900913|102100|102113)$"
 )
-_DEGREES = re.compile(r"(?is)^\s*GEO[GD]C(?!.*UNIT\[.grad)|CRS:?84$|:(?:4326|4269|4258|4979)$")
+_GEOGRAPHIC = re.compile(r"(?i)GEO(?:G|GRAPHIC|D|DETIC)CR?S\s*\[|CRS:?(?:84h?|83|27)$")
+_NOT_FROM_GREENWICH_IN_DEGREES = re.compile(
+    r'(?i)PROJ(?:ECTED)?CR?S\s*\[|UNIT\s*\["(?:grad|gon|radian)|PRIMEM\s*\["[^"]*",\s*-?[0.]*[1-9]'
+)
+# EPSG's systems in degrees lie in this range, among projections whose coordinates give them away.
+_GEOGRAPHIC_CODES = range(3800, 20_100)
+_OTHER_MERIDIANS = {*range(4801, 4822), *range(4901, 4905), 5229, 8042, 8043}
+_LANGUAGE_DRIVERS = {1: "cp437", 2: "cp850"}  # byte 29 of a .dbf, which serves as a .cpg
 _DAMAGE = (
     *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, AssertionError),
     *(EOFError, RuntimeError, struct.error, zlib.error, zipfile.BadZipFile),
@@ -84,7 +94,77 @@ def _geojson(data: bytes) -> tuple[list[Shape], str]:
         _shape({"id": own.get("id")} | (own.get("properties") or {}), [*_rings(own["geometry"])])
         for own in ([content] if content["type"] == "Feature" else content["features"])
     ]
-    return shapes, str(content["crs"]["properties"]["name"]) if content.get("crs") else ""
+    if not content.get("crs"):
+        return shapes, ""
+    crs = content["crs"]["properties"]
+    return shapes, str(crs.get("name") or crs.get("href") or f"EPSG:{crs['code']}")
+
+
+def _code_page(parts: Mapping[str, bytes]) -> str:
+    """What the .cpg names, unless that is UTF-8. It may say 850, ANSI 1251, 88591 or GBK."""
+    name = parts.get(".cpg", b"").decode("ascii", "ignore").strip()
+    name = re.sub(r"(?i)^(?:iso)?[-_ ]?8859[-_ ]?", "iso8859-", name)
+    name = re.sub(r"(?i)^(?:ansi|oem|windows)?\W?(\d+)$", r"cp\1", name)
+    with suppress(LookupError, ValueError):
+        if b"name".decode(name) == "name" and not codecs.lookup(name).name.startswith("utf"):
+            return name
+    return ""
+
+
+def _as_utf8(text: bytes) -> str | None:
+    """Without a last character that the field's width has cut. None if it is not UTF-8."""
+    try:
+        return codecs.getincrementaldecoder("utf-8")().decode(text)
+    except UnicodeError:
+        return None
+
+
+def _decoder(parts: Mapping[str, bytes], texts: set[bytes]) -> Callable[[bytes], str]:
+    """By the .cpg, or else UTF-8 if most text is. Older programs write Windows' encoding."""
+    tried = [_as_utf8(text) for text in texts if not text.isascii()]
+    page, sound = _code_page(parts), sum(not text.isascii() for text in tried if text)
+    is_utf8 = not page and sound >= max(tried.count(None), 1)
+    page = page or _LANGUAGE_DRIVERS.get(parts[".dbf"][29], "cp1252")
+
+    def decode(text: bytes) -> str:
+        found = _as_utf8(text) if is_utf8 else None
+        return text.decode(page, "replace") if found is None else found
+
+    return decode
+
+
+def _records(parts: Mapping[str, bytes]) -> list[dict[str, str] | None]:
+    """The rows of the .dbf, with None for a deleted one."""
+
+    def as_bytes(value: object) -> bytes:
+        return ("" if value is None else str(value)).encode("ascii", "surrogateescape")
+
+    table = shapefile.Reader(
+        dbf=io.BytesIO(parts[".dbf"]), encoding="ascii", encodingErrors="surrogateescape"
+    )
+    rows = [
+        None if own is None else {as_bytes(k): as_bytes(v) for k, v in own.as_dict().items()}
+        for own in map(table.record, range(len(table)))
+    ]
+    decode = _decoder(parts, {text for row in rows if row for text in (*row, *row.values())})
+    return [None if row is None else {decode(k): decode(row[k]) for k in row} for row in rows]
+
+
+def _current(shp: bytes, shx: bytes, count: int) -> bytes:
+    """The .shp with only the records that its index lists, as an edit may leave old ones behind.
+
+    It stays as it is if the index is missing, or is not its own.
+    """
+    if len(shx) != 100 + 8 * count:
+        return shp
+    spans = [(2 * at, 8 + 2 * size) for at, size in struct.iter_unpack(">2I", shx[100:])]
+    length = 100 + sum(size for _, size in spans)
+    if length > len(shp) or any(
+        shp[at + 4 : at + 8] != shx[104 + 8 * i : 108 + 8 * i] for i, (at, _) in enumerate(spans)
+    ):
+        return shp
+    header = shp[:24] + (length // 2).to_bytes(4, "big") + shp[28:100]
+    return b"".join([header, *(shp[at : at + size] for at, size in spans)])
 
 
 def _shapefile(path: Path, parts: Mapping[str, bytes]) -> tuple[list[Shape], str]:
@@ -94,22 +174,13 @@ def _shapefile(path: Path, parts: Mapping[str, bytes]) -> tuple[list[Shape], str
         )
     if 2 * int.from_bytes(parts[".shp"][24:28], "big") != len(parts[".shp"]):
         raise ValueError("the file is not as long as its header says")
-    page = re.search(rb"125\d", parts.get(".cpg", b""))
-    try:
-        table = shapefile.Reader(
-            dbf=io.BytesIO(parts[".dbf"]), encoding=f"cp{page[0].decode()}" if page else "utf-8"
-        )
-        records = [table.record(i) for i in range(len(table))]
-    except (UnicodeError, shapefile.ShapefileException):  # older programs write Windows' encoding
-        table = shapefile.Reader(
-            dbf=io.BytesIO(parts[".dbf"]), encoding="cp1252", encodingErrors="replace"
-        )
-        records = [table.record(i) for i in range(len(table))]
-    shapes, outlines = [], shapefile.Reader(shp=io.BytesIO(parts[".shp"])).iterShapes()
+    records = _records(parts)
+    current = _current(parts[".shp"], parts.get(".shx", b""), len(records))
+    shapes, outlines = [], shapefile.Reader(shp=io.BytesIO(current)).iterShapes()
     for record, own in zip(records, outlines, strict=True):
         if record is not None and own is not None and own.shapeTypeName.startswith("POLYGON"):
             rings = np.split(np.array(own.points), list(own.parts)[1:])
-            shapes.append(_shape(record.as_dict(), rings))
+            shapes.append(_shape(record, rings))
     return shapes, parts.get(".prj", b"").decode("utf-8-sig", "replace")
 
 
@@ -138,6 +209,22 @@ def _open(path: Path) -> tuple[list[Shape], str]:
     return _shapefile(path, parts | {".shp": data})
 
 
+def _may_be_degrees(projection: str) -> bool:
+    """On any datum, as those differ by less than a map of districts can show."""
+    if code := re.search(r"(?i)EPSG.*[:/#](\d{1,9})$", projection):
+        return int(code[1]) in _GEOGRAPHIC_CODES and int(code[1]) not in {3857, *_OTHER_MERIDIANS}
+    is_geographic = _GEOGRAPHIC.search(projection) or not projection
+    return bool(is_geographic and not _NOT_FROM_GREENWICH_IN_DEGREES.search(projection))
+
+
+def _join_at_date_line(ring: Floats) -> None:
+    """A step from 179° to −179° becomes one to 181°, unless the ring goes round a pole."""
+    if np.ptp(ring[:, 0]) > 180:
+        east = np.unwrap(ring[:, 0], period=360)
+        if abs(east[-1] - east[0]) < 180:
+            ring[:, 0] = east
+
+
 def read_boundaries(path: Path) -> list[Shape]:
     """Every area of a .geojson, .shp or zipped shapefile, in degrees."""
     try:
@@ -157,18 +244,19 @@ def read_boundaries(path: Path) -> list[Shape]:
         raise InputError(f"{path}: holds no polygon. Give the districts' outlines, not points.")
     if len(shapes) > MAX_SHAPES:
         raise InputError(f"{path}: has over {MAX_SHAPES:,} shapes. Keep the study's districts.")
-    is_mercator = bool(_WEB_MERCATOR.search(projection))
-    if projection.strip() and not is_mercator and not _DEGREES.search(projection):
-        name = (projection.split('"')[1] if '"' in projection else projection)[:60]
+    rings, projection = [ring for shape in shapes for ring in shape.rings], projection.strip()
+    is_geographic = _may_be_degrees(projection)
+    is_mercator = not is_geographic and bool(_WEB_MERCATOR.search(projection))
+    for ring in rings if is_mercator else ():
+        ring /= _EARTH_RADIUS
+        ring[:, 1] = np.arctan(np.sinh(np.clip(ring[:, 1], -10, 10)))
+        np.degrees(ring, out=ring)
+    name = (projection.split('"')[1] if '"' in projection else projection)[:60]
+    if not (is_geographic or is_mercator):
         raise InputError(f"{path}: is in the projection {name!r}. {_REPROJECT}")
-    for ring in (ring for shape in shapes for ring in shape.rings):
-        if is_mercator:
-            ring /= _EARTH_RADIUS
-            ring[:, 1] = np.arctan(np.sinh(np.clip(ring[:, 1], -10, 10)))
-            np.degrees(ring, out=ring)
-        if not (np.abs(ring) <= (360, 90.001)).all():
-            raise InputError(
-                f"{path}: has coordinates that are not degrees, and names no projection that fits "
-                f"them. {_REPROJECT}"
-            )
+    if not all((np.abs(ring) <= (360, 90.001)).all() for ring in rings):
+        named = f"is in the projection {name!r}" if name else "names no projection that fits them"
+        raise InputError(f"{path}: has coordinates that are not degrees, and {named}. {_REPROJECT}")
+    for ring in rings:
+        _join_at_date_line(ring)
     return shapes

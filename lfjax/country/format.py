@@ -117,6 +117,8 @@ class Unmatched(TypedDict):
     file: str
     sites_without_shape: list[str]
     shapes_without_site: list[str]
+    identifiers_rejected: NotRequired[dict[str, str]]  # by site, the shape that has its identifier
+    identifiers_doubted: NotRequired[dict[str, str]]
 
 
 class SitesSummary(TypedDict):

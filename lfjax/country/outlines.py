@@ -3,24 +3,29 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.path import Path as Polygon
 
 from lfjax.country.boundaries import Shape, read_boundaries
 from lfjax.country.format import Unmatched
-from lfjax.country.page.site_map import Outlines
+from lfjax.country.page.site_map import Outlines, near
 from lfjax.errors import InputError
 from lfjax.inputs.rows.assay_names import words
 from lfjax.inputs.schema import Settings, Study
 from lfjax.tables import headers
 
 _SURE_IDENTIFIER = re.compile(r"identifier|ius?(?:id|code)")
-_IDENTIFIER = re.compile(r"(?!fid$|objectid$).*(?:id|code)|identifier")
+_IDENTIFIER = re.compile(r"(?!(?:fid|objectid)\d*$).*(?:id|code?)\d*|identifier")
 _COUNTRY = re.compile(r"country|pays|adm(?:in)?0(?:name|en|fr)?|name0")
-_LEEWAY = 0.5  # degrees by which a site's point may lie outside a shape of its name
+_LEEWAY = 0.5  # degrees by which a site's point may lie outside the box around its shape
+_MOST_WORDS = 8  # of a name that may hold another
 
 Found = dict[str, list[int]]  # each site's shapes, by their places in the file
+Sites = Mapping[str, Settings | None]
 
 
 def _code(text: str) -> str:
@@ -28,70 +33,187 @@ def _code(text: str) -> str:
     return re.sub(r"^0*(\d+)(?:\.0*)?$", r"\1", text.strip().casefold())
 
 
-def _look_up(
-    shapes: list[Shape], field: str, wanted: Mapping[str, str], plain: Callable[[str], str]
-) -> Found:
-    places = defaultdict(list)
-    for i, shape in enumerate(shapes):
-        places[plain(shape.fields.get(field, ""))].append(i)
-    return {site: places[key] for site, key in wanted.items() if key and key in places}
+def _letters(text: str) -> str:
+    """N'Dorola is Ndorola, but Ward 1-1 is not Ward 11."""
+    return re.sub(r"(?<!\d) | (?!\d)", "", words(text))
 
 
-def _could_be(shape: Shape, site: Settings | None, countries: set[str]) -> bool:
-    """Whether a shape is not plainly a namesake elsewhere."""
-    if site is None:
-        return True
-    if words(site.country or "") in countries - _countries(shape):
-        return False
-    if site.latitude is None or site.longitude is None:
-        return True
-    gaps = (np.concatenate(shape.rings) - (site.longitude, site.latitude) + 180) % 360 - 180
-    return bool((gaps.min(axis=0) <= _LEEWAY).all() and (gaps.max(axis=0) >= -_LEEWAY).all())
+def _phrases(text: str) -> set[str]:
+    """The `_letters` of each run of its words."""
+    own = words(text).split()[:_MOST_WORDS]
+    return {_letters(" ".join(own[i : j + 1])) for j in range(len(own)) for i in range(j + 1)}
+
+
+def _look_up(values: list[str], wanted: Mapping[str, str], plain: Callable[[str], str]) -> Found:
+    places, plain = defaultdict(list), cache(plain)
+    for i, value in enumerate(values):
+        places[plain(value)].append(i)
+    return {site: places[key] for site in wanted if (key := plain(wanted[site])) and key in places}
+
+
+def _alike(values: list[str], sites: Iterable[str]) -> Found:
+    """The shapes whose names hold a site's, or are held in it: Batié and DS de Batié."""
+    whole, holding = defaultdict(list), defaultdict(list)
+    for site in sites:
+        whole[_letters(site)].append(site)
+        for phrase in _phrases(site):
+            holding[phrase].append(site)
+
+    @cache
+    def sites_like(value: str) -> set[str]:
+        held = (site for phrase in _phrases(value) for site in whole.get(phrase, ()))
+        return {*held, *holding.get(_letters(value), ())}
+
+    found = defaultdict(list)
+    for i, value in enumerate(values):
+        for site in sites_like(value):
+            found[site].append(i)
+    return dict(found)
 
 
 def _countries(shape: Shape) -> set[str]:
     return {words(v) for k, v in shape.fields.items() if v and _COUNTRY.fullmatch(headers.key(k))}
 
 
-def match(file: str, shapes: list[Shape], sites: Mapping[str, Settings | None]) -> Outlines:
-    """The fields are those that fit the sites best. A name that two shapes could have gets neither."""
-    fields = list(dict.fromkeys(field for shape in shapes for field in shape.fields))
-    names = {site: words(site) for site in sites}
-    codes = {site: _code(own.identifier) for site, own in sites.items() if own and own.identifier}
-    by_name = {field: _look_up(shapes, field, names, words) for field in fields}
+class _Evidence:
+    """What names, countries and coordinates say of whose a shape is."""
 
-    def naming(field: str) -> tuple[int, int, bool]:
-        own = by_name[field].values()
-        return len(own), -sum(map(len, own)), "name" in field.casefold()
+    def __init__(self, shapes: list[Shape], columns: dict[str, list[str]], sites: Sites) -> None:
+        self.shapes, self.sites, names = shapes, sites, {site: site for site in sites}
+        named = {field: _look_up(values, names, _letters) for field, values in columns.items()}
+        most = max(map(len, named.values()), default=0)
+        alike = {
+            field: _alike(columns[field], sites) for field in named if len(named[field]) == most
+        }
 
-    label = max(fields, key=naming, default="")
-    named = by_name.get(label, {})
-    options: list[tuple[int, bool, int, Found]] = []
-    for field in filter(lambda field: _IDENTIFIER.fullmatch(headers.key(field)), fields):
-        own = _look_up(shapes, field, codes, _code)
-        both = [site for site in own if site in named]
-        agreed = sum(own[site][0] in named[site] for site in both)
-        is_sure = bool(_SURE_IDENTIFIER.fullmatch(headers.key(field)))
-        if own and (is_sure or 2 * agreed >= len(both)):  # or it is some other numbering
-            options.append((agreed, is_sure, len(own), own))
-    found = max(options, key=lambda option: option[:3])[3] if options else {}
-    taken = {i for places in found.values() for i in places}
-    countries = set().union(*map(_countries, shapes))
-    for site, places in named.items():
-        free = [
-            i for i in places if i not in taken and _could_be(shapes[i], sites[site], countries)
+        def naming(field: str) -> tuple[int, int, bool, int]:
+            is_name, shared = "name" in field.casefold(), sum(map(len, named[field].values()))
+            return -shared, len(alike[field]), is_name, len(set(columns[field]))
+
+        label = max(alike, key=naming, default="")
+        self.labels = columns.get(label, [""] * len(shapes))
+        self.spelt = _look_up(self.labels, names, words)
+        self.named, self.alike = named.get(label, {}), alike.get(label, {})
+        self.countries = [_countries(shape) for shape in shapes]
+        self.every_country = set().union(*self.countries)
+        joined = (np.concatenate([near(r, s.rings[0][0, 0]) for r in s.rings]) for s in shapes)
+        self.boxes = np.array([(points.min(axis=0), points.max(axis=0)) for points in joined])
+
+    def label(self, i: int) -> str:
+        return self.labels[i][:200] or f"#{i + 1}"
+
+    def _point(self, site: str) -> tuple[float, float] | None:
+        own = self.sites[site]
+        if own is None or own.latitude is None or own.longitude is None:
+            return None
+        return own.longitude, own.latitude
+
+    def _in_box(self, point: tuple[float, float], rows: int | slice, leeway: float) -> np.ndarray:
+        low, high = self.boxes[rows, 0], self.boxes[rows, 1]
+        gaps = ((low + high) / 2 - point + 180) % 360 - 180
+        return np.asarray((abs(gaps) <= (high - low) / 2 + leeway).all(axis=-1))
+
+    def could_be(self, site: str, i: int) -> bool:
+        """Whether a shape is not plainly elsewhere."""
+        own, point = self.sites[site], self._point(site)
+        country = words(own.country or "") if own else ""
+        if country in self.every_country and country not in self.countries[i]:
+            return False
+        return point is None or bool(self._in_box(point, i, _LEEWAY))
+
+    def around(self, site: str) -> list[int]:
+        """The shapes in which a site's coordinates lie."""
+        if (point := self._point(site)) is None:
+            return []
+        return [
+            i
+            for i in np.flatnonzero(self._in_box(point, slice(None), 0)).tolist()
+            if sum(Polygon(near(r, point[0])).contains_point(point) for r in self.shapes[i].rings)
+            % 2
         ]
-        if site not in found and len(free) == 1:
-            found[site] = free
-            taken.add(free[0])
+
+
+class _Checked(NamedTuple):
+    """The matches of one field of identifiers."""
+
+    worth: tuple[int, bool, int]
+    kept: Found
+    doubted: Found  # among those
+    rejected: Found
+
+
+def _check(found: Found, is_sure: bool, evidence: _Evidence) -> _Checked:
+    """A field that is not sure to hold the sites' identifiers may be some other numbering."""
+    owned = {i for places in evidence.named.values() for i in places}
+    agreed = {  # a part of a name counts only where the whole is no other's: Nord is not Nord-Est
+        site
+        for site, places in found.items()
+        if {*places} & ({*evidence.named.get(site, ())} or {*evidence.alike.get(site, ())} - owned)
+    }
+    settled = {i for site in agreed for i in found[site]}
+    confirmed, opposed, impossible = set(), set(), set()
+    for site, places in found.items():
+        is_far = not any(evidence.could_be(site, i) for i in places)
+        if site in agreed and not is_far:
+            confirmed.add(site)
+            continue
+        others = {*evidence.alike.get(site, ())} - settled - {*places}
+        has_namesake = any(evidence.could_be(site, i) for i in others)
+        around = evidence.around(site)
+        if is_far:  # if the name agrees, it may be the coordinates that are wrong
+            (impossible if has_namesake or site not in agreed else opposed).add(site)
+        elif {*places} & {*around}:
+            (opposed if {*places} & owned else confirmed).add(site)
+        elif around or has_namesake or {*places} & owned:
+            opposed.add(site)
+    if is_sure:
+        rejected, doubted = impossible, opposed
+    elif len(impossible | opposed - agreed) > len(confirmed):
+        rejected, doubted = found.keys() - confirmed - (opposed & agreed), opposed & agreed
+    else:
+        rejected = impossible | opposed - agreed
+        doubted = opposed & agreed if confirmed else found.keys() - rejected
+    kept, doubts, wrong = (
+        {site: found[site] for site in found if site in chosen}
+        for chosen in (found.keys() - rejected, doubted, rejected)
+    )
+    return _Checked((len(confirmed), is_sure, len(kept)), kept, doubts, wrong)
+
+
+def _by_identifier(columns: dict[str, list[str]], evidence: _Evidence) -> _Checked:
+    """A code with letters, such as BFA.1.2_1, may be in any field. A mere number needs one of codes."""
+    codes = {site: own.identifier for site, own in evidence.sites.items() if own and own.identifier}
+    options = []
+    for field, values in columns.items() if codes else ():
+        key, found = headers.key(field), _look_up(values, codes, _code)
+        has_letters = not any(_code(codes[site]).isdigit() for site in found)
+        if found and (has_letters or _IDENTIFIER.fullmatch(key)):
+            is_sure = has_letters or bool(_SURE_IDENTIFIER.fullmatch(key))
+            options.append(_check(found, is_sure, evidence))
+    return max(options, key=lambda own: own.worth, default=_Checked((0, False, 0), {}, {}, {}))
+
+
+def match(file: str, shapes: list[Shape], sites: Sites) -> Outlines:
+    """The fields are those that fit the sites best. A name that two shapes could have gets neither."""
+    fields = dict.fromkeys(field for shape in shapes for field in shape.fields)
+    columns = {field: [shape.fields.get(field, "") for shape in shapes] for field in fields}
+    evidence = _Evidence(shapes, columns, sites)
+    _, found, doubted, rejected = _by_identifier(columns, evidence)
+    taken = {i for places in found.values() for i in places}
+    for named in (evidence.spelt, evidence.named, evidence.alike):
+        for site in (site for site in named if site not in found):
+            free = [i for i in named[site] if i not in taken and evidence.could_be(site, i)]
+            if named is evidence.alike:  # a part of a name is not enough by itself
+                free = [i for i in evidence.around(site) if i in free]
+            if len(free) == 1:
+                found[site] = free
+                taken.add(free[0])
     return Outlines(
         file,
         {site: [ring for i in found[site] for ring in shapes[i].rings] for site in found},
-        [
-            (shape.fields.get(label, "")[:200] or f"#{i + 1}", shape.rings)
-            for i, shape in enumerate(shapes)
-            if i not in taken
-        ],
+        [(evidence.label(i), shape.rings) for i, shape in enumerate(shapes) if i not in taken],
+        {site: evidence.label(places[0]) for site, places in rejected.items()},
+        {site: evidence.label(places[0]) for site, places in doubted.items()},
     )
 
 
@@ -103,6 +225,8 @@ def unmatched(outlines: Outlines | None, sites: Iterable[str]) -> Unmatched | No
         "file": outlines.file,
         "sites_without_shape": [site for site in sites if site not in outlines.sites],
         "shapes_without_site": [name for name, _ in outlines.others],
+        "identifiers_rejected": outlines.rejected,
+        "identifiers_doubted": outlines.doubted,
     }
 
 
@@ -115,7 +239,7 @@ def read_outlines(sites: Mapping[str, Study | InputError]) -> Outlines | None:
     path = Path(first.place).parent / first.settings.boundaries.replace("\\", "/")
     settings = {name: studies[name].settings if name in studies else None for name in sites}
     found = match(path.name, read_boundaries(path), settings)
-    if not found.sites:
+    if not found.sites and not found.rejected:
         raise InputError(
             f"{path}: no shape has the identifier or the name of any site, such as "
             f"{next(iter(sites))!r}. Give the table of sites a column identifier with the file's "

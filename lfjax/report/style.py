@@ -124,7 +124,10 @@ def as_percent() -> FuncFormatter:
 
 def round_ticks(axis: Axis, most: int = 6, *, whole: bool = True) -> None:
     """Ticks at multiples of 1, 2 or 5."""
-    axis.set_major_locator(MaxNLocator(most, integer=whole, steps=[1, 2, 5, 10]))
+    fewest = 1 if whole else 2  # or a short axis would get fractions
+    axis.set_major_locator(
+        MaxNLocator(most, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=fewest)
+    )
 
 
 def name_ticks(axis: Axis, places: Any, names: Iterable[str]) -> None:

@@ -1,6 +1,7 @@
 """Boundary files. All shapes are made up."""
 
 import json
+import struct
 
 import numpy as np
 import pytest
@@ -16,6 +17,8 @@ SHAPES = [
 ]
 METRES = in_metres(SHAPES)
 DEGREES = MERCATOR[MERCATOR.index("GEOGCS") : MERCATOR.index(",PROJECTION")]
+SPHERE = DEGREES.replace("GCS_WGS_1984", "GCS_WGS_1984_Major_Auxiliary_Sphere")
+JAKARTA = DEGREES.replace('"Greenwich",0.0', '"Jakarta",106.8077')
 UTM = f'PROJCS["WGS_1984_UTM_Zone_30N",{DEGREES},PROJECTION["Transverse_Mercator"]]'
 
 
@@ -25,6 +28,13 @@ UTM = f'PROJCS["WGS_1984_UTM_Zone_30N",{DEGREES},PROJECTION["Transverse_Mercator
         (write_geojson, "a.geojson", [SHAPES]),
         (write_geojson, "a.json", [SHAPES, "urn:ogc:def:crs:OGC:1.3:CRS84"]),
         (write_geojson, "a.json", [METRES, "urn:ogc:def:crs:EPSG::3857"]),
+        (write_geojson, "a.json", [SHAPES, "EPSG:4263"]),
+        (write_geojson, "a.json", [SHAPES, "urn:ogc:def:crs:EPSG::4210"]),
+        (write_geojson, "a.json", [SHAPES, "EPSG:9470"]),
+        (write_geojson, "a.json", [SHAPES, "http://www.opengis.net/def/crs/EPSG/0/4326"]),
+        (write_geojson, "a.json", [SHAPES, "http://www.opengis.net/gml/srs/epsg.xml#4326"]),
+        (write_geojson, "a.json", [METRES, "http://www.opengis.net/def/crs/EPSG/0/3857"]),
+        (write_shapefile, "a.shp", [SHAPES, SPHERE]),
         (write_shapefile, "a.shp", [SHAPES]),
         (write_shapefile, "a.shp", [SHAPES, DEGREES, "cp1252"]),
         (write_shapefile, "a.shp", [METRES, MERCATOR]),
@@ -43,6 +53,10 @@ def test_every_form_gives_the_same_shapes(write, name, arguments, tmp_path):
     [
         (write_shapefile, "a.shp", [METRES, UTM], "projection 'WGS_1984_UTM_Zone_30N'"),
         (write_geojson, "a.json", [METRES, "EPSG:3395"], "projection 'EPSG:3395'"),
+        (write_geojson, "a.json", [METRES, "EPSG:4087"], "projection 'EPSG:4087'"),
+        (write_shapefile, "a.shp", [METRES, UTM.replace(DEGREES, SPHERE)], "UTM_Zone_30N"),
+        (write_geojson, "a.json", [SHAPES, "EPSG:4813"], "projection 'EPSG:4813'"),
+        (write_shapefile, "a.shp", [SHAPES, JAKARTA], "projection"),
         (write_shapefile, "a.shp", [METRES], "not degrees"),
         (write_geojson, "a.json", [[area(np.nan, 0)]], "not degrees"),
         (write_geojson, "a.json", [[]], "no polygon"),
@@ -102,3 +116,63 @@ def test_missing_and_oversized_files_are_refused(tmp_path, monkeypatch):
     for path in (zipped, tmp_path / "a.shp"):
         with pytest.raises(InputError, match="simplify"):
             read_boundaries(path)
+
+
+def names(path):
+    return [shape.fields["name"] for shape in read_boundaries(path)]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "page", "name"),
+    [
+        ("cp850", "850", "Kébili"),
+        ("cp850", "OEM 850\r\n", "Kébili"),
+        ("cp1251", "ANSI 1251", "Омск"),
+        ("iso8859-2", "88592", "Łódź"),
+        ("gbk", "GBK", "海南"),
+        ("utf-8", "65001", "Città"),
+        ("utf-8", "System", "Città"),
+        ("cp1252", "UTF-8", "Batié"),
+        ("cp1252", "", "Batié"),
+    ],
+)
+def test_names_are_read_in_their_code_page(encoding, page, name, tmp_path):
+    path = write_shapefile(tmp_path / "a.shp", [area(0, 0, name=name)], encoding=encoding)
+    path.with_suffix(".cpg").write_text(page)
+    assert names(path) == [name]
+
+
+@pytest.mark.parametrize("page", ["UTF-8", ""])
+@pytest.mark.parametrize("remark", [b"ab\xc3", b"a\xe9b"])
+def test_one_bad_character_spoils_no_other_name(page, remark, tmp_path):
+    shapes = [area(0, 0, name="Néma", remark=""), area(1, 0, name="Banda", remark="???")]
+    table = (path := write_shapefile(tmp_path / "a.shp", shapes)).with_suffix(".dbf")
+    table.write_bytes(table.read_bytes().replace(b"???", remark))
+    path.with_suffix(".cpg").write_text(page)
+    assert names(path) == ["Néma", "Banda"]
+
+
+def test_the_index_says_which_record_is_current(tmp_path):
+    new = write_shapefile(tmp_path / "new.shp", SHAPES[:1]).read_bytes()[100:]
+    path = write_shapefile(tmp_path / "a.shp", [area(9, 9, points=5, name="Léo"), SHAPES[1]])
+    shp, shx = (bytearray(path.with_suffix(end).read_bytes()) for end in (".shp", ".shx"))
+    struct.pack_into(">2i", shx, 100, len(shp) // 2, len(new) // 2 - 4)
+    struct.pack_into(">i", shp, 24, (len(shp) + len(new)) // 2)
+    path.write_bytes(shp + new)
+    path.with_suffix(".shx").write_bytes(shx)
+    for shape, expected in zip(read_boundaries(path), SHAPES, strict=True):
+        np.testing.assert_array_equal(shape.rings, expected.rings)
+
+
+@pytest.mark.parametrize("damage", [lambda b: b[:-3], lambda b: b[:100] + bytes(range(16))])
+def test_a_sound_file_needs_no_sound_index(damage, tmp_path):
+    index = (path := write_shapefile(tmp_path / "a.shp", SHAPES)).with_suffix(".shx")
+    index.write_bytes(damage(index.read_bytes()))
+    assert names(path) == ["Léo", "Holed"]
+
+
+def test_a_ring_across_the_date_line_is_one_island(tmp_path):
+    (whole,) = area(180, -17).rings
+    wrapped = Shape({}, [(whole + 180) % 360 - 180])
+    (found,) = read_boundaries(write_geojson(tmp_path / "a.json", [wrapped]))[0].rings
+    np.testing.assert_allclose(np.ptp(found, axis=0), np.ptp(whole, axis=0))

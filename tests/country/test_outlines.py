@@ -6,6 +6,7 @@ import pytest
 
 import lfjax
 from lfjax.country import run
+from lfjax.country.boundaries import Shape
 from lfjax.country.outlines import match, unmatched
 from lfjax.country.site_folder import Job
 from lfjax.inputs.schema import Settings
@@ -32,6 +33,8 @@ def test_an_identifier_comes_before_a_name_and_the_rest_is_listed():
         "file": "a.shp",
         "sites_without_shape": ["Lost"],
         "shapes_without_site": ["Dano", "Elsewhere"],
+        "identifiers_rejected": {},
+        "identifiers_doubted": {"Dano": "Old name"},
     }
 
 
@@ -48,6 +51,64 @@ def test_another_numbering_is_not_taken_for_the_identifier():
 def test_namesakes_are_told_apart_or_left_out(keys, place):
     shapes = [area(5 * i, 10, ADMIN0=land, NAME="Nord") for i, land in enumerate(["Ghana", "Togo"])]
     assert matched(shapes, {"Nord": keys})[0].get("Nord") == place
+
+
+def at(east, identifier=None):
+    return {"longitude": east, "latitude": 10, "identifier": identifier}
+
+
+@pytest.mark.parametrize("field", ["id", "IU_ID"])
+def test_an_identifier_that_leads_far_from_the_site_is_rejected(field):
+    names = "DS de Batié", "DS de Dano", "Fada N'Gourma"
+    shapes = [area(3 * i, 10, name=name, **{field: str(3 - i)}) for i, name in enumerate(names)]
+    places, found = matched(shapes, {"Batie": at(0, "1"), "Dano": at(3, "2"), "Fada": at(6, "3")})
+    assert places == {"Batie": 0, "Dano": 1, "Fada": 2}
+    assert (found.rejected, found.doubted) == ({"Batie": names[2], "Fada": names[0]}, {})
+
+
+@pytest.mark.parametrize(
+    ("field", "names", "easts", "places", "rejected", "doubted"),
+    [
+        ("id", "XY", (0, 0.7), {"A": 0, "B": 1}, "", ""),
+        ("id", "XY", (None, None), {"A": 0, "B": 1}, "", "AB"),  # nothing confirms it
+        ("IU_ID", "XY", (None, None), {"A": 0, "B": 1}, "", ""),
+        ("id", "XY", (0.7, 0), {}, "AB", ""),  # each lies in its neighbour
+        ("IU_ID", "XY", (0.7, 0), {"A": 0, "B": 1}, "", "AB"),
+        ("id", ("DS B", "DS A"), (None, None), {}, "AB", ""),
+        ("id", "BA", (None, None), {"A": 1, "B": 0}, "AB", ""),
+        ("id", ("A East", "A"), (None, None), {"A": 1}, "AB", ""),
+        ("id", "AB", (0, 40), {"A": 0, "B": 1}, "", "B"),  # its coordinates are wrong
+    ],
+)
+def test_an_identifier_is_weighed_against_names_and_coordinates(
+    field, names, easts, places, rejected, doubted
+):
+    shapes = [area(0.7 * i, 10, name=n, **{field: str(i + 1)}) for i, n in enumerate(names)]
+    own, found = matched(shapes, {"A": at(easts[0], "1"), "B": at(easts[1], "2")})
+    assert (own, "".join(found.rejected), "".join(found.doubted)) == (places, rejected, doubted)
+
+
+@pytest.mark.parametrize(
+    ("field", "code"),
+    [("GID_2", "BFA.1.{}_1"), ("admin2Pcod", "BF460{}"), ("HASC_2", "BF.B.{}"), ("ID_2", "{}")],
+)
+def test_the_usual_fields_of_identifiers_are_tried(field, code):
+    shapes = [area(i, 10, NAME_2=f"Other {i}", **{field: code.format(i)}) for i in range(3)]
+    places, found = matched(shapes, {"A": at(2, code.format(2)), "B": at(0, code.format(0))})
+    assert (places, found.rejected, found.doubted) == ({"A": 2, "B": 0}, {}, {})
+
+
+def test_spaces_and_apostrophes_count_only_where_they_tell_names_apart():
+    names = "Ndorola", "Sa Nga", "Sanga", "Ward 11", "Nord-Ouest"
+    shapes = [area(i, 10, name=name) for i, name in enumerate(names)]
+    sites = {name: {} for name in ("N'Dorola", "Sanga", "Sa-nga", "Ward 1-1", "Nord")}
+    assert matched(shapes, sites)[0] == {"N'Dorola": 0, "Sanga": 2, "Sa-nga": 1}
+
+
+def test_a_site_is_found_in_a_shape_on_both_sides_of_the_date_line():
+    islands = Shape({"name": "Lau Group"}, area(179, 10).rings + area(-179, 10).rings)
+    assert matched([islands], {"Lau": at(-179)})[0] == {"Lau": 0}
+    assert matched([islands], {"Lau Group": at(0)})[0] == {}
 
 
 @pytest.fixture
@@ -83,6 +144,22 @@ def test_check_and_run_list_what_did_not_match(study, cli, monkeypatch):
     assert note in (out / "report.html").read_text("utf-8")
     found = json.loads((out / "sites.json").read_text("utf-8"))["boundaries"]
     assert (found["sites_without_shape"], len(found["shapes_without_site"])) == (["B"], 1)
+
+
+@pytest.mark.parametrize(
+    ("field", "told", "verdict"),
+    [("id", "are not used", "rejected"), ("IU_ID", "leave them in doubt", "doubted")],
+)
+def test_check_and_run_name_a_suspect_identifier(field, told, verdict, study, cli, monkeypatch):
+    monkeypatch.setattr(run, "_fit", lambda job: (job, ("failed", "No member was found.")))
+    shapes = [area(0, 10, name="Z", **{field: 7}), area(1, 10, name="DS A", **{field: 8})]
+    write_geojson(study.parent / "a.geojson", shapes)
+    note, out = f"{told}: A = Z.", study.parent / "out"
+    assert note in cli("check", study).out
+    assert note in cli("run", study, "--out", out).err
+    assert note in (out / "report.html").read_text("utf-8")
+    for text in (cli("check", study, "--json").out, (out / "sites.json").read_text("utf-8")):
+        assert json.loads(text)["boundaries"][f"identifiers_{verdict}"] == {"A": "Z"}
 
 
 def test_adding_boundaries_needs_no_new_fit(study):

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from lfjax.cli.sites import _show
-from lfjax.country.boundaries import read_boundaries
+from lfjax.country.boundaries import Shape, read_boundaries
 from lfjax.country.outlines import match, unmatched
 from lfjax.country.page.answer import answers
+from lfjax.country.page.figures import course_figure
 from lfjax.country.page.render import render_sites
 from lfjax.country.page.site_map import WIDTH, site_map
 from lfjax.country.page.text import site_warnings
@@ -117,6 +118,28 @@ def test_islands_on_both_sides_of_the_date_line_stay_together():
     x = {mark.site["site"]: mark.x for mark in site_map(entries, None, set()).marks}
     assert 0 < x["West"] < x["East"] < WIDTH
     assert x["East"] - x["West"] > WIDTH / 4
+
+
+@pytest.mark.parametrize("beyond", [-179, 181])
+def test_a_district_with_an_islet_over_the_date_line_fills_the_map(beyond):
+    split = Shape({"name": "B"}, area(179.2, -16.6).rings + area(beyond, -18, 0.1, 9).rings)
+    outlines = match("a.shp", [area(178, -17.8, name="A"), split], dict.fromkeys("AB"))
+    chart = site_map([district("A"), district("B")], outlines, set())
+    marks = {mark.site["site"]: mark for mark in chart.marks}
+    assert marks["B"].x - marks["A"].x > WIDTH / 5
+    assert marks["B"].path.count("M") == 2
+    assert [is_host for _, is_host in chart.countries] == [True]
+
+
+@pytest.mark.parametrize("count", [0, 1, 70])
+def test_districts_are_counted_in_whole_numbers(count):
+    level = {"sites_under_1_percent": [dict.fromkeys(("median", "lower", "upper"), count)] * 11}
+    totals = country(FIVE)["totals"] | {"population": 0, "strategies": {"none": level}}
+    (axes,) = course_figure(totals, None).axes
+    low, high = axes.get_ylim()
+    ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
+    assert (ticks[0], len(ticks) > 1, high > count) == (0, True, True)
+    assert ticks == [round(tick) for tick in ticks]
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from lfjax.country.format import SiteEntry, SiteTotals
 from lfjax.country.page.next_steps import fitted
@@ -53,7 +53,9 @@ def course_figure(totals: SiteTotals, plan: str | None) -> Figure:
         axes.yaxis.set_major_formatter(style.as_percent())
         axes.yaxis.set_minor_locator(NullLocator())
     else:
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        top = max(np.ceil(axes.dataLim.y1), 1)
+        axes.set_ylim(-0.04 * top, 1.04 * top)
+        style.round_ticks(axes.yaxis)
     style.round_ticks(axes.xaxis, 5)
     axes.margins(x=0)
     style.add_legend(axes)

@@ -26,6 +26,9 @@ class Outlines(NamedTuple):
     file: str
     sites: dict[str, Rings]
     others: list[tuple[str, Rings]]  # the shapes of no site, with their names
+    # By site, the name of the shape that has its identifier, where other evidence is against it.
+    rejected: dict[str, str]
+    doubted: dict[str, str]
 
 
 class Mark(NamedTuple):
@@ -61,10 +64,17 @@ def _corners(rings: Sequence[Floats]) -> Floats:
     return np.array([points.min(axis=0), points.max(axis=0)])
 
 
-def _near(ring: Floats, east: float) -> Floats:
+def near(ring: Floats, east: float) -> Floats:
     """On this meridian's side of the date line, which keeps the Pacific's islands together."""
     turns = round((east - (ring[:, 0].min() + ring[:, 0].max()) / 2) / 360)
     return ring + np.array([360 * turns, 0]) if turns else ring
+
+
+def _middle_meridian(rings: Rings) -> float:
+    """Opposite the widest stretch of longitudes that has none of these rings."""
+    easts = np.sort([(ring[:, 0].min() + ring[:, 0].max()) / 2 % 360 for ring in rings])
+    gaps = np.diff(easts, append=easts[0] + 360)
+    return float((easts[gaps.argmax()] + gaps.max() / 2) % 360 - 180)
 
 
 class _View:
@@ -79,7 +89,7 @@ class _View:
         self.scale = np.array([scale * squeeze, -scale])
 
     def place(self, ring: Floats) -> Floats:
-        return (_near(ring, self.middle[0]) - self.middle) * self.scale + self.size / 2
+        return (near(ring, self.middle[0]) - self.middle) * self.scale + self.size / 2
 
     def path(self, rings: Rings, grid: int = 1) -> str:
         """Points are snapped to a grid, so that neighbours still share their border."""
@@ -142,10 +152,10 @@ def site_map(sites: list[SiteEntry], outlines: Outlines | None, named: set[str])
         return None
     boxes = {name: _corners([max(rings, key=len)]) for name, rings in places.items()}
     centres = np.array([box.mean(axis=0) for box in boxes.values()])
-    east = 180 * (np.ptp(centres[:, 0] % 360) < np.ptp(centres[:, 0]) - 1e-6)
-    corners = _corners([_near(ring, east) for rings in places.values() for ring in rings])
-    hosts = _hosts(centres)
-    whole = _corners([corners, *(_near(ring, east) for own in hosts.values() for ring in own)])
+    east = _middle_meridian(every := [ring for rings in places.values() for ring in rings])
+    corners = _corners([near(ring, east) for ring in every])
+    hosts = _hosts((centres + 180) % 360 - 180)
+    whole = _corners([corners, *(near(ring, east) for own in hosts.values() for ring in own)])
     is_spread = np.ptp(corners, axis=0).max() > np.ptp(whole, axis=0).max() / 4
     view = _View(whole if is_spread and len(hosts) < 3 else corners)
 

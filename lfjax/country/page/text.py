@@ -90,7 +90,7 @@ def site_warnings(summary: SitesSummary) -> list[str]:
 
 
 def unmatched(found: Unmatched | None) -> list[str]:
-    """The sites and the shapes of the study's boundaries that did not find each other."""
+    """The sites and the shapes of the study's boundaries that did not find each other, or may not have."""
     if found is None:
         return []
     sites, shapes = found["sites_without_shape"], found["shapes_without_site"]
@@ -110,7 +110,24 @@ def unmatched(found: Unmatched | None) -> list[str]:
         file=found["file"],
         names=listed(shapes),
     )
-    return [text for text, names in ((no_shape, sites), (no_site, shapes)) if names]
+    rejected, doubted = (
+        [f"{site} = {shape}" for site, shape in own.items()]
+        for own in (found.get("identifiers_rejected", {}), found.get("identifiers_doubted", {}))
+    )
+    not_used = fill(
+        "In {file}, these matches by identifier go against the districts' coordinates or names, "
+        "and are not used: {names}. Check identifier in the table of sites.",
+        file=found["file"],
+        names=listed(rejected),
+    )
+    used = fill(
+        "In {file}, these matches by identifier are used, but the districts' coordinates or names "
+        "leave them in doubt: {names}. Check them in the table of sites.",
+        file=found["file"],
+        names=listed(doubted),
+    )
+    lines = (not_used, rejected), (used, doubted), (no_shape, sites), (no_site, shapes)
+    return [text for text, names in lines if names]
 
 
 def strategies(totals: SiteTotals) -> dict[str, StrategyTotals]:
