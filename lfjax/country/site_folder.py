@@ -20,6 +20,7 @@ from lfjax.tables.writing import write_files
 SITES_FOLDER = "sites"
 BY_YEAR_FILE = ".by_year.npz"
 STAMP = ".finished"
+_STAMPED = (*OUTPUT_FILES, BY_YEAR_FILE, HELD_OUT_FILE)  # only the last may be absent
 _DEVICE_NAMES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")  # Windows keeps them
 
 
@@ -38,6 +39,11 @@ def folder_names(sites: Iterable[str]) -> dict[str, str]:
     }
 
 
+def _read(folder: Path) -> dict[str, bytes]:
+    held_out = (folder / HELD_OUT_FILE).is_file()
+    return {n: (folder / n).read_bytes() for n in _STAMPED if held_out or n != HELD_OUT_FILE}
+
+
 class Job(NamedTuple):
     """All that a site's results depend on. It holds no path, as it may go to another machine."""
 
@@ -45,18 +51,22 @@ class Job(NamedTuple):
     study: Study
     seed: int
 
-    def _stamp(self, summary: bytes, by_year: bytes) -> bytes:
+    def _stamp(self, *contents: bytes) -> bytes:
         """Ties results to their inputs. Where the rows stand in the file is no part of them."""
         places = {"__all__": {"place"}}
         inputs = self.study.model_dump_json(
             exclude={"place": True, "surveys": places, "treatments": places}
         )
-        content = f"{__version__} {self.seed} {inputs}".encode() + summary + by_year
-        return hashlib.sha256(content).hexdigest().encode()
+        digest = hashlib.sha256(f"{__version__} {self.seed} {inputs}".encode())
+        for content in contents:
+            digest.update(hashlib.sha256(content).digest())
+        return digest.hexdigest().encode()
+
+    def _stamp_of(self, files: dict[str, bytes]) -> bytes:
+        return self._stamp(*(files[name] for name in _STAMPED if name in files))
 
     def store(self, folder: Path, files: dict[str, bytes]) -> None:
-        stamp = self._stamp(files["summary.json"], files[BY_YEAR_FILE])
-        write_files(folder, {HELD_OUT_FILE: None, **files, STAMP: stamp})
+        write_files(folder, {HELD_OUT_FILE: None, **files, STAMP: self._stamp_of(files)})
 
     def speaks(self, folder: Path) -> bool:
         """Whether the page in the folder, if it has one, is in the study's language."""
@@ -68,16 +78,14 @@ class Job(NamedTuple):
     def redraw(self, folder: Path) -> None:
         """Write the page again from the stored fit."""
         result = answer(resolve(self.study), open_fit(folder).fit, self.seed)
-        write_files(folder, {"report.html": result.page(brief=True)})
+        page = {"report.html": result.page(brief=True)}
+        write_files(folder, page | {STAMP: self._stamp_of(_read(folder) | page)})
 
     def finished(self, folder: Path) -> tuple[StudySummary, bytes] | None:
-        """The summary and the years that this very job left in the folder, if it did."""
+        """The summary and the years that this very job left, if every file is as it left it."""
         try:
-            summary, by_year = (
-                (folder / name).read_bytes() for name in ("summary.json", BY_YEAR_FILE)
-            )
-            same = (folder / STAMP).read_bytes() == self._stamp(summary, by_year)
+            files = _read(folder)
+            same = (folder / STAMP).read_bytes() == self._stamp_of(files)
         except OSError:
             return None
-        whole = same and all((folder / name).is_file() for name in OUTPUT_FILES)
-        return (json.loads(summary), by_year) if whole else None
+        return (json.loads(files["summary.json"]), files[BY_YEAR_FILE]) if same else None
