@@ -51,7 +51,8 @@ class AgeModel(eqx.Module):
     Args:
         vector: "culex" or "anopheles" for lymphatic filariasis, "simulium" for onchocerciasis.
         age_decay: B in the age distribution π(a) ∝ exp(−B a), per year. Changing it does not
-            recompile.
+            recompile. The default is India's, 0.0304, for every vector, whereas `sweep("oncho")`
+            takes Uganda's, 0.04405.
         exposure: how biting rises with age: "linear" (the papers) or "exponential".
         max_age: the oldest age, in whole years.
         scheme: "reference" follows every monthly cell. "fast" takes long steps in age at

@@ -19,7 +19,7 @@ from lfjax.age.parameters import (
     PARAMETER_NAMES,
     AgeParameters,
 )
-from lfjax.age.regimens import REGIMENS, cohort_spacing, find_regimen, schedule
+from lfjax.age.regimens import REGIMENS, Rounds, SchedulePrior, cohort_spacing, find_regimen
 from lfjax.age.schedules import Schedule
 from lfjax.age.thresholds import thresholds
 from lfjax.ensemble.columns import STATUS_COLUMN, Columns
@@ -34,6 +34,7 @@ from lfjax.inputs.schema import MAX_HORIZON_YEARS
 from lfjax.numerics.domains import Domain, setting
 from lfjax.numerics.status import Status
 from lfjax.sweeps.age_members import THRESHOLD_COLUMNS, solve_members
+from lfjax.sweeps.own_regimen import NameOrTable, drug
 from lfjax.tables.columns import Table
 
 FINAL_COLUMN = "final_mf_prevalence"
@@ -81,7 +82,7 @@ class AgeOutcomes:
     scheme: Scheme
     max_prepatency: float
     thresholds: bool
-    regimen: str | None
+    regimen: NameOrTable | None
     coverage: float
     every_months: int
     years: int
@@ -91,7 +92,7 @@ class AgeOutcomes:
         disease: str,
         priors: Priors,
         precision: Precision,
-        regimen: str | None,
+        regimen: NameOrTable | None,
         coverage: float,
         *,
         vector: Vector | None = None,
@@ -112,10 +113,11 @@ class AgeOutcomes:
             raise InputError(
                 "every_months and years describe treatment. Add a regimen and coverage."
             )
-        if regimen is not None:
+        if isinstance(regimen, str):
             regimen = find_regimen(regimen, REGIMENS[disease])
-            if every_months is None:
-                every_months = REGIMENS[disease][regimen].every_months
+        if regimen is not None:
+            usual = drug(regimen, disease).every_months
+            every_months = usual if every_months is None else every_months
             years = setting("years", 20 if years is None else years, HORIZON)
             every_months = setting("every_months", every_months, Domain(1, 12 * years, whole=True))
         fast = precision == "single" and suit_fast_scheme(priors)
@@ -141,32 +143,29 @@ class AgeOutcomes:
         size = 2**13 if self.regimen else 2**15 if self.thresholds else 2**16
         return size if self.scheme == "fast" else size // 4
 
+    def _given(self, coverage: float) -> Rounds:
+        if self.regimen is None:
+            return {}
+        dose = drug(self.regimen, self.disease).without_spread(), coverage
+        return dict.fromkeys(range(0, 12 * self.years, self.every_months), dose)
+
     def model(self, *, treated: bool = False) -> AgeModel:
         """If `treated`, with cohorts close enough for the rounds."""
-        given = {}
-        if treated and self.regimen:
-            drug = REGIMENS[self.disease][self.regimen]
-            given = dict.fromkeys(range(0, 12 * self.years, self.every_months), (drug, 1.0))
         return AgeModel(
             self.vector,
             age_decay=self.age_decay,
             exposure=self.exposure,
             scheme=self.scheme,
             max_prepatency=self.max_prepatency,
-            cohort_months=cohort_spacing((0, given)),
+            cohort_months=cohort_spacing((0, self._given(1.0) if treated else {})),
         )
 
     def rounds(self) -> Schedule | None:
-        """The treatment, with the published efficacies."""
+        """The treatment, with its efficacies taken as exact, and a range at its middle."""
         if self.regimen is None:
             return None
-        return schedule(
-            12 * self.years,
-            self.regimen,
-            self.coverage,
-            every_months=self.every_months,
-            disease=self.disease,
-        )
+        prior = SchedulePrior.of(self._given(self.coverage), np.ones(12 * self.years))
+        return prior.for_member(0.5, 0.5, 0.5)
 
     def solve(self, members: Columns, precision: Precision) -> Columns:
         """The columns of results, with `Status` codes last."""

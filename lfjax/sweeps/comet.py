@@ -16,6 +16,7 @@ from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError
 from lfjax.inference.problem import Values
 from lfjax.numerics.status import Status
+from lfjax.sweeps.own_regimen import NameOrTable
 from lfjax.tables.columns import Table
 
 
@@ -44,9 +45,11 @@ class CometOutcomes:
     coverage: float
 
     @staticmethod
-    def of(regimen: str | None, coverage: float, **options: Any) -> "CometOutcomes":
+    def of(regimen: NameOrTable | None, coverage: float, **options: Any) -> "CometOutcomes":
         """Refuse all that could not be solved."""
         _refuse_options(options)
+        if isinstance(regimen, dict):
+            raise InputError("comet takes only its own regimens. Give the name of one, such as DA.")
         return CometOutcomes(None if regimen is None else regimen_name(regimen), coverage)
 
     @property

@@ -29,6 +29,7 @@ from lfjax.study.fit.diagnostics import fit_warnings
 from lfjax.study.posterior_file import Stored
 from lfjax.study.run import Fitted, open_fit
 from lfjax.study.site.resolve import resolve
+from lfjax.sweeps import own_regimen
 from lfjax.sweeps.age import AgeOutcomes
 from lfjax.sweeps.comet import CometOutcomes
 from lfjax.sweeps.grid_map import write_map
@@ -37,6 +38,7 @@ from lfjax.tables.sweep_folder import Content, SweepLayout, open_folder
 
 MODELS = ("lf", "oncho", "comet")
 _MAX_PARTS = 100_000
+_MAX_PART_OF_A_FIT = 2**17  # about as many projections as the host holds at once
 _MAX_THREADS = 8  # parts in hand at once: drawing and encoding one overlaps with solving others
 
 
@@ -163,6 +165,8 @@ def _part_size(recipe: Recipe, asked: int | None, scheduler: str | None) -> int:
     if asked is None and scheduler is None:
         lanes = devices.lanes()  # one part must be able to keep them all busy
         size = max(size, len(lanes) * devices.default_chunk_size(devices.CPU_CHUNK, lanes[0]))
+        if isinstance(recipe.outcomes, PosteriorOutcomes):
+            size = max(min(size, _MAX_PART_OF_A_FIT), fewest)
     return -(-size // block) * block
 
 
@@ -176,7 +180,7 @@ def sweep(
     priors: str | None = None,
     ranges: Mapping[str, PriorSpec] | None = None,
     vary: Sequence[str] | None = None,
-    regimen: str | None = None,
+    regimen: str | Mapping[str, Any] | None = None,
     coverage: float | None = None,
     precision: Precision = "single",
     scheduler: str | None = None,
@@ -196,7 +200,8 @@ def sweep(
         priors: for lf, "smith2017" or "michael2018".
         ranges: changes to the priors: a number, `(lower, upper)` or a `LogUniform`, by name.
         vary: draw only these and any in `ranges`, and hold the rest at the middle of their priors.
-        regimen: with `coverage`, add the outcomes of regular rounds.
+        regimen: with `coverage`, add the outcomes of regular rounds. It is a name or, for lf and
+            oncho, a dict with the keys of a study's `[regimens.NAME]`.
         coverage: of those rounds.
         precision: "single" or "double".
         scheduler: the address or .json file of a Dask scheduler, whose workers then do the solving.
@@ -204,7 +209,8 @@ def sweep(
         posterior: a `StudyResult` or a `posterior.nc`, whose members then replace the priors, from
             the end of the site's history. `ranges` takes `coverage`, `biting` and `never_treated`.
         options: for lf and oncho: `thresholds`, `vector`, `age_decay`, `exposure`, `scheme`, and
-            with a regimen `every_months` and `years`.
+            with a regimen `every_months` and `years`. `age_decay` is by default India's for lf and
+            Uganda's, 0.04405, for oncho, whereas `AgeModel("simulium")` takes India's, 0.0304.
 
     Returns:
         The `folder`, which `pandas.read_parquet` opens; the count of each of the `statuses`; and
@@ -216,6 +222,7 @@ def sweep(
     one_of("The model", model, MODELS)
     one_of("precision", precision, get_args(Precision))
     fit, ranges = None if posterior is None else open_fit(posterior), dict(ranges or {})
+    drug = own_regimen.checked(regimen)
     outcomes: AgeOutcomes | CometOutcomes | PosteriorOutcomes
     if fit is None:
         if (regimen is None) != (coverage is None):
@@ -223,16 +230,16 @@ def sweep(
         coverage = setting("coverage", coverage or 0, FRACTION)
         chosen = _priors(model, priors, ranges, [vary] if isinstance(vary, str) else vary)
         outcomes = (
-            CometOutcomes.of(regimen, coverage, **options)
+            CometOutcomes.of(drug, coverage, **options)
             if model == "comet"
-            else AgeOutcomes.of(model, chosen, precision, regimen, coverage, **options)
+            else AgeOutcomes.of(model, chosen, precision, drug, coverage, **options)
         )
     else:
         if coverage is not None and ranges.setdefault("coverage", coverage) is not coverage:
             raise InputError("coverage is given twice. Keep the number or the range.")
         unwanted = {"priors": priors, "vary": vary, "precision": precision != "single" or None}
         options |= {name: value for name, value in unwanted.items() if value is not None}
-        chosen, outcomes = PosteriorOutcomes.of(model, fit, ranges, regimen, **options)
+        chosen, outcomes = PosteriorOutcomes.of(model, fit, ranges, drug, **options)
         precision = fit.study.settings.fit.precision or "single"
     if part_size is not None:
         part_size = setting("part_size", part_size, POSITIVE_COUNT)

@@ -27,7 +27,7 @@ def write_map(folder: SweepFolder, outcomes: PosteriorOutcomes, names: Sequence[
         counts += [np.bincount(cell, frame["eliminated"], cells), np.bincount(cell, None, cells)]
     chances, shape = counts[0] / counts[1], (round(cells**0.5),) * 2
     across, up = (values.reshape(shape) for values in settings)
-    plan = f"{outcomes.regimen} every {outcomes.every_months} months for {outcomes.years} years"
+    plan = f"{outcomes.drug_name} every {outcomes.every_months} months for {outcomes.years} years"
     figure = elimination_map(
         f"{style.shortened(outcomes.site)}: {plan}",
         dict(zip(names, (across[:, 0], up[0]), strict=True)),

@@ -14,6 +14,7 @@ from lfjax.age.dynamics import NEVER_TREATED
 from lfjax.age.regimens import find_regimen
 from lfjax.age.thresholds import Dip
 from lfjax.ensemble.columns import STATUS_COLUMN, Columns
+from lfjax.ensemble.host_memory import MemoryBudget
 from lfjax.ensemble.runner import Precision
 from lfjax.ensemble.statistics import WHO_TARGET, first_under
 from lfjax.errors import InputError, located
@@ -21,14 +22,16 @@ from lfjax.inference.priors import Priors, PriorSpec
 from lfjax.numerics.domains import FRACTION, POSITIVE_COUNT, POSITIVE_FRACTION, check, setting
 from lfjax.numerics.status import Status
 from lfjax.study.forecast.outcomes import ending_of, to_the_end
-from lfjax.study.forecast.running import Population
+from lfjax.study.forecast.running import Population, Reading
 from lfjax.study.forecast.thresholds import solve_dips, solve_thresholds
 from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.posterior_file import Stored
 from lfjax.study.run import MAX_PROJECTED, first_members
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
+from lfjax.study.site.strategies import MONTHS_AFTER_HORIZON
 from lfjax.sweeps.age import FINAL_COLUMN, HORIZON
+from lfjax.sweeps.own_regimen import OWN_NAME, NameOrTable, drug
 
 MEMBER = "fit_member"
 SETTINGS = {
@@ -37,8 +40,13 @@ SETTINGS = {
     "never_treated": NEVER_TREATED,
 }
 
+_STATE_COPIES = 8  # at the start, before and after a stretch, and in transit; in up to two strata
+_PADDED_MONTHS = 384  # a run is recorded in whole stretches, which are then joined in a copy
+_DECISION_BYTES = 8  # in a month's record of rounds and surveys
+
 _latest: dict[str, dict[str, Any]] = {}
 _lock = threading.Lock()
+_host = MemoryBudget(2**32)  # for the projections of all parts in hand, whatever the devices
 
 
 def _once(sweep: str, name: str, work: Callable[[], Any]) -> Any:
@@ -82,7 +90,7 @@ class PosteriorOutcomes:
     site: str
     fit_checksum: str
     members: int
-    regimen: str
+    regimen: NameOrTable
     every_months: int
     years: int
     never_treated: list[float] | None  # its bounds, if the sweep sets it
@@ -94,7 +102,7 @@ class PosteriorOutcomes:
         model: str,
         stored: Stored,
         ranges: Mapping[str, PriorSpec],
-        regimen: str | None,
+        regimen: NameOrTable | None,
         *,
         every_months: int | None = None,
         years: int | None = None,
@@ -123,9 +131,12 @@ class PosteriorOutcomes:
             check(name, priors.bounds(name), SETTINGS[name])
         site = resolve(stored.study)
         years = site.timeline.horizon // 12 if years is None else setting("years", years, HORIZON)
-        if every_months is None:
+        if isinstance(regimen, str):
             with located("sweep"):
-                every_months = site.regimens[find_regimen(regimen, site.regimens)].every_months
+                usual = site.regimens[find_regimen(regimen, site.regimens)].every_months
+        else:
+            usual = drug(regimen, model).every_months
+        every_months = usual if every_months is None else every_months
         spacing = setting("every_months", every_months, POSITIVE_COUNT)
         never = [*map(float, priors.bounds("never_treated"))] if "never_treated" in ranges else None
         fitted = settings.name, _checksum(stored), count
@@ -133,11 +144,18 @@ class PosteriorOutcomes:
         found._site(stored)  # which refuses a strategy that cannot be run
         return priors, found
 
+    @property
+    def drug_name(self) -> str:
+        """A table has a name that leaves the regimens of the site's history as they are."""
+        return self.regimen if isinstance(self.regimen, str) else OWN_NAME
+
     def _site(self, stored: Stored) -> Site:
         """Its one strategy has a token coverage, which each row replaces."""
-        strategy = {"name": "sweep", "regimen": self.regimen, "coverage": 1e-3}
+        strategy = {"name": "sweep", "regimen": self.drug_name, "coverage": 1e-3}
         strategy |= {"every_months": self.every_months}
         keys: dict[str, Any] = {"strategy": [strategy], "horizon_years": self.years}
+        if not isinstance(self.regimen, str):
+            keys["regimens"] = {OWN_NAME: self.regimen}
         site = resolve(stored.study)
         # A history that was fitted with everyone within reach stays so; see `_present`.
         stays = any(site.timeline.survey_months) and not site.settings.never_treated
@@ -149,12 +167,12 @@ class PosteriorOutcomes:
     def capped_warnings(self, stored: Stored, priors: Priors) -> list[str]:
         """Say if the sweep's coverages go beyond what the eligible can supply."""
         timeline = self._site(stored).timeline
-        drug = timeline.strategies[1].rounds[0][0]
+        given = timeline.strategies[1].rounds[0][0]
         text = (
-            f"The eligible can supply a coverage of at most {timeline.coverage.most(drug):.1%} of "
+            f"The eligible can supply a coverage of at most {timeline.coverage.most(given):.1%} of "
             "the total population, so higher ones are capped there."
         )
-        return [text] * bool(timeline.coverage.is_capped(drug, priors.bounds("coverage")[1]))
+        return [text] * bool(timeline.coverage.is_capped(given, priors.bounds("coverage")[1]))
 
     def _present(self, stored: Stored, rows: Any, never_treated: Any) -> tuple[Population, Dip]:
         """Each row's member at the end of the history, and its minimum."""
@@ -176,15 +194,32 @@ class PosteriorOutcomes:
             some = replace(some, state=_in_two(some.state, never_treated))
         return some, dips
 
+    def _row_bytes(self, stored: Stored) -> int:
+        """What one row takes of the host's memory while it is projected, with some to spare."""
+        one = self._present(stored, np.zeros(1, np.int32), None)[0]
+        state = sum(x.nbytes for x in jax.tree.leaves(one.state))
+        months = max(12 * self.years + MONTHS_AFTER_HORIZON, one.site.timeline.history_months)
+        readings = jax.tree.leaves(Reading.of(one.seen))
+        month = sum(x.nbytes for x in readings) + _DECISION_BYTES
+        return int(_STATE_COPIES * state + 2 * month * (months + _PADDED_MONTHS))
+
     def solve(self, members: Columns, precision: Precision, stored: Stored) -> Columns:
         """The columns of results, with `Status` codes last."""
+        row_bytes, count, pieces = self._row_bytes(stored), len(members[MEMBER]), []
+        for start in range(0, count, step := _host.rows(row_bytes)):
+            some = {name: values[start : start + step] for name, values in members.items()}
+            with _host.taking(row_bytes * len(some[MEMBER])):
+                pieces.append(self._project(some, precision, stored))
+        return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+    def _project(self, members: Columns, precision: Precision, stored: Stored) -> Columns:
         rows = np.minimum(members[MEMBER], self.members - 1).astype(np.int32)
         present, dips = self._present(stored, rows, members.get("never_treated"))
         site, strategy = present.site, present.site.timeline.strategies[1]
         biting = strategy.biting_left(present.members | {"biting": members["biting"]})
         edge = solve_thresholds(present.members, site.model, precision, biting, dips)
         strategy = replace(
-            strategy, rounds={m: (drug, 1.0) for m, (drug, _) in strategy.rounds.items()}
+            strategy, rounds={m: (given, 1.0) for m, (given, _) in strategy.rounds.items()}
         )
         coverage = site.timeline.coverage.of_eligible(strategy.rounds[0][0], members["coverage"])
         own = present.members | {"coverage": coverage, "biting": members["biting"]}
