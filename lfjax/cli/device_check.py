@@ -2,20 +2,29 @@
 
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from scipy.special import ndtri
 
 from lfjax.age.model import AgeModel
 from lfjax.comet.members import project_comet_members
 from lfjax.comet.priors import comet_priors
 from lfjax.ensemble import devices
+from lfjax.ensemble.batches import HEIGHT, Batches
+from lfjax.ensemble.cache import keeping
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.ensemble.runner import run_ensemble
+from lfjax.ensemble.traces import Traces
+from lfjax.inference import moves
 from lfjax.inference.gradient import GRADIENT_CHUNK, likelihood_and_slope
 from lfjax.inference.importance import score
+from lfjax.inference.problem import Problem, evaluate
 from lfjax.inputs.examples import write_example
 from lfjax.inputs.priors import age_priors
 from lfjax.inputs.study_file import load_study
@@ -29,6 +38,7 @@ from lfjax.sweeps.age_members import solve_members
 
 TOLERANCE = 0.005  # the fast scheme's own error; rounding is far less, but for a few members
 ALLOWED = 0.002  # the share of values that may differ by more, as those of members on an edge do
+_TEMPERATURE = 0.001  # of SMC moves: so low that rounding seldom decides whether one is accepted
 
 
 class Workload(NamedTuple):
@@ -59,6 +69,58 @@ def example_site() -> Site:
         return resolve(load_study(write_example("dokan-tofa-antigen", folder), strategy=[who]))
 
 
+def stacked(function: Callable[..., Any], members: Any, sites: Sequence[Any]) -> list[Any]:
+    """The members with each site's data, as a country's run has them: on a GPU, in one stack."""
+    if devices.shape() == "cpu":
+        return [run_ensemble(function, members, site) for site in sites]
+    room = 2 * HEIGHT * max(len(members), 16)  # whatever the card's memory
+    with Batches(devices.lanes()[:1]) as stacks, ThreadPoolExecutor(len(sites)) as pool:
+        one = stacks.sharing(partial(run_ensemble, function, members, chunk_size=room))
+        return list(pool.map(one, sites))
+
+
+def from_kept_traces(run: Callable[[], Any]) -> Callable[[], Any]:
+    """On a GPU, as a second command runs it: from the files that a first one left."""
+
+    @cache
+    def read_back() -> Traces:
+        with tempfile.TemporaryDirectory() as folder:
+            for traces in (Traces(Path(folder)), Traces(Path(folder))):
+                with keeping(traces):
+                    run()
+        return traces
+
+    def again() -> Any:
+        if devices.shape() == "cpu":
+            return run()
+        with keeping(read_back()):
+            return run()
+
+    return again
+
+
+def _with_positives(site: Site, share: float) -> Problem:
+    """Another site of the same shape."""
+    surveys = tuple(
+        row.model_copy(update={"positive": float(round(share * row.positive))})
+        for row in site.study.surveys
+    )
+    return site_problem(resolve(site.study.model_copy(update={"surveys": surveys})))
+
+
+def _moved(problem: Problem, particles: moves.Particle) -> Any:
+    """Where one call of SMC's usual moves takes the particles, and their likelihood there."""
+    count, axes = particles.z.shape
+    words = np.random.default_rng(0).integers(2**32, size=(count, 2), dtype=np.uint32)
+    shape = np.zeros(axes), np.eye(axes), np.eye(axes)
+    setting: Any = _TEMPERATURE, *shape, 0.3, np.int32(moves.MOST)
+    shared = problem, moves.Setting(*setting), "autoregressive"
+    end = run_ensemble(
+        moves.move, (words, particles), *shared, cpu_chunk_size=problem.cpu_chunk_size
+    ).particle
+    return end.z, end.log_likelihood
+
+
 def workloads(size: int) -> list[Workload]:
     """`size` is the members of a projection. Cheaper jobs take more, and dearer ones fewer."""
     site, model = example_site(), AgeModel()
@@ -72,6 +134,17 @@ def workloads(size: int) -> list[Workload]:
     fitted = {name: np.asarray(values, float)[rows] for name, values in found.values.items()}
     fitted = completed(fitted, site.priors, site.unfitted, 0, is_posterior=True)
     smooth = site_problem(site, differentiable=True)
+    particles = moves.Particle.of(ndtri(unit[rows]), jax.tree.map(lambda x: x[rows], found))
+    others = [_with_positives(site, 1 - i / (2 * HEIGHT)) for i in range(HEIGHT)]
+
+    def likelihood() -> Any:
+        return score(problem, unit, "single").log_likelihood
+
+    def in_double() -> Any:
+        return score(problem, unit[rows[:few]], "double").log_likelihood
+
+    def sites() -> Any:
+        return [own.log_likelihood for own in stacked(evaluate, unit[rows[:few]], others)]
 
     def programme() -> Any:
         present = Population.start(site, fitted, 0)[0].through_history()[0]
@@ -92,8 +165,12 @@ def workloads(size: int) -> list[Workload]:
             lambda: solve_thresholds(some, model, "single").threshold_biting_rate,
             0,
         ),
-        Workload("Likelihood", size, lambda: score(problem, unit, "single").log_likelihood, 0.05),
+        Workload("Likelihood", size, likelihood, 0.05),
         Workload("Its gradient", few, gradient, TOLERANCE),
+        Workload("Likelihood in double precision", few, in_double, 1e-6),
+        Workload("Likelihood from a kept trace", size, from_kept_traces(likelihood), 0.05),
+        Workload("Likelihood of stacked sites", HEIGHT * few, sites, 0.05),
+        Workload("SMC moves", size, partial(_moved, problem, particles), 0.05),
         Workload("Strategy under WHO's rules", size, programme, 1e-6),
         Workload(
             "COMET-LF, 20 years", many, lambda: project_comet_members(comet, [0.65] * 20), 1e-6

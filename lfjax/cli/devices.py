@@ -66,9 +66,10 @@ def devices(
     import jax
 
     from lfjax.ensemble import devices as hardware
-    from lfjax.ensemble.cache import CacheState, use_compilation_cache
+    from lfjax.ensemble.cache import CacheState, leave_out_xla_caches, use_compilation_cache
     from lfjax.ensemble.cache_files import damaged_files
 
+    leave_out_xla_caches()
     # A check times compiling too, and kept traces are for one platform.
     cache = CacheState(None) if check else use_compilation_cache(_ROOM)
     try:

@@ -45,6 +45,16 @@ class CacheState(NamedTuple):
         )
 
 
+def leave_out_xla_caches() -> None:
+    """Keep XLA's own GPU caches out of JAX's folder, unless the user has asked for them.
+
+    If XLA cannot write there, as when the folder is read-only or shared, the compilation fails.
+    This changes a global setting: commands and workers only.
+    """
+    if "JAX_PERSISTENT_CACHE_ENABLE_XLA_CACHES" not in os.environ:
+        jax.config.update("jax_persistent_cache_enable_xla_caches", "none")
+
+
 def use_compilation_cache(room: int = 1) -> CacheState:
     """Keep traces and compiled code. This changes global settings: commands only.
 
@@ -52,6 +62,7 @@ def use_compilation_cache(room: int = 1) -> CacheState:
     that cannot take a file of `room` bytes it is only read, and each process compiles the rest.
     """
     global _traces
+    leave_out_xla_caches()
     if not jax.config.values["jax_enable_compilation_cache"]:
         return CacheState(None)
     try:
@@ -77,6 +88,17 @@ def use_compilation_cache(room: int = 1) -> CacheState:
     repair = CacheRepair(Path(folder))
     repair.start()
     return CacheState(folder, fault, repair)
+
+
+@contextmanager
+def keeping(traces: Traces) -> Iterator[None]:
+    """Take the whole process's programs from these traces for a while."""
+    global _traces
+    before, _traces = _traces, traces
+    try:
+        yield
+    finally:
+        _traces = before
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from lfjax import __version__
+from lfjax.ensemble.cache import leave_out_xla_caches
 from lfjax.errors import InputError
 
 Job = TypeVar("Job")
@@ -43,6 +44,7 @@ def _on_worker(function: Callable[[Job], Result], job: Job, version: str) -> Res
             f"A worker has lfjax {__version__}, and this machine has {version}. Install the same "
             "version on all of them."
         )
+    leave_out_xla_caches()
     return function(job)
 
 

@@ -19,7 +19,7 @@ from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 import lfjax
 from lfjax.cli.terminal import computing
-from lfjax.ensemble import cache, cache_files
+from lfjax.ensemble import cache, cache_files, cluster, devices
 from lfjax.ensemble.cache_files import damaged_files
 from lfjax.ensemble.traces import Traces
 
@@ -169,6 +169,28 @@ def run(capsys):
         return capsys.readouterr().err
 
     return command
+
+
+@pytest.mark.parametrize("asked", [None, "all"])
+@pytest.mark.parametrize("place", ["command", "check", "worker"])
+def test_xla_is_given_no_cache_of_its_own_unless_asked(place, asked, folder, run, cli, monkeypatch):
+    name = "jax_persistent_cache_enable_xla_caches"
+    before = jax.config.values[name]
+    monkeypatch.delenv(name.upper(), raising=False)
+    if asked:
+        monkeypatch.setenv(name.upper(), asked)
+    jax.config.update(name, "all")
+    try:
+        if place == "command":
+            run()
+        elif place == "check":
+            with devices.using("cpu"):
+                cli("devices", "--check")
+        else:
+            cluster._on_worker(abs, 1, lfjax.__version__)
+        assert jax.config.values[name] == (asked or "none")
+    finally:
+        jax.config.update(name, before)
 
 
 def test_compiled_code_that_was_cut_short_is_made_again(folder, run, cli):

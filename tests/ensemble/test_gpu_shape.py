@@ -1,8 +1,10 @@
 """What a GPU would run, run on the CPU."""
 
 import json
+import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from types import SimpleNamespace
 
 import jax
@@ -13,8 +15,9 @@ import pytest
 
 import lfjax
 from lfjax.cli import device_check
-from lfjax.ensemble import batches, devices, runner
+from lfjax.ensemble import batches, devices, runner, traces
 from lfjax.numerics import loops
+from lfjax.numerics.elementary import log1p
 
 
 def _sum_of_steps(x, count):
@@ -123,7 +126,7 @@ def test_a_stack_that_runs_out_of_memory_is_halved_and_then_given_up(room, tried
 @pytest.mark.slow
 def test_every_hot_program_agrees_with_its_cpu_form(two_steps_fused):
     checks = list(device_check.compare(device_check.workloads(64), "cpu", "gpu"))
-    assert len(checks) == 6
+    assert len(checks) == 10
     assert [check for check in checks if not check.agrees] == []
 
 
@@ -153,6 +156,33 @@ def test_stacked_sites_do_not_depend_on_their_neighbours(tmp_path, monkeypatch, 
     assert runner._stacked.cache_info().currsize
     assert stacked.equals(paths(list("AB"), "gpu"))
     np.testing.assert_allclose(stacked, paths(list("AB"), "cpu"), rtol=0.005)
+
+
+def test_the_manual_counts_the_checks_workloads():
+    manual = (Path(__file__).parents[2] / "docs" / "scaling.md").read_text("utf-8")
+    assert int(re.search(r"runs (\d+) workloads", manual)[1]) == len(device_check.workloads(16))
+
+
+@pytest.mark.parametrize(("shape", "layers"), [("cpu", 0), ("gpu", 3)])
+def test_the_check_stacks_sites_only_on_the_gpus_side(shape, layers, monkeypatch):
+    seen, run = [], batches._run_stack
+    monkeypatch.setattr(batches, "_run_stack", lambda *own: seen.extend(own[1]) or run(*own))
+    with devices.using("cpu", shape):
+        found = device_check.stacked(jnp.multiply, np.arange(600.0), [1.0, 2.0, 3.0])
+    np.testing.assert_array_equal(found, np.outer([1, 2, 3], np.arange(600)))
+    assert len(seen) == layers
+
+
+@pytest.mark.parametrize(("shape", "steps"), [("cpu", []), ("gpu", ["_trace", "_load", "_load"])])
+def test_the_check_reads_a_trace_back_only_on_the_gpus_side(shape, steps, monkeypatch):
+    seen = []
+    for name in ("_trace", "_load"):
+        real = getattr(traces, name)
+        monkeypatch.setattr(traces, name, lambda *x, n=name, f=real: seen.append(n) or f(*x))
+    run = device_check.from_kept_traces(lambda: lfjax.run_ensemble(log1p, np.ones(3)))
+    with devices.using("cpu", shape):
+        np.testing.assert_allclose([run(), run()], np.log(2), rtol=1e-6)
+    assert seen == steps
 
 
 def test_the_check_needs_a_gpu_and_fails_on_a_wrong_result(cli, monkeypatch):
