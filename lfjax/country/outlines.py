@@ -151,7 +151,7 @@ def _check(found: Found, is_sure: bool, evidence: _Evidence) -> _Checked:
         if {*places} & ({*evidence.named.get(site, ())} or {*evidence.alike.get(site, ())} - owned)
     }
     settled = {i for site in agreed for i in found[site]}
-    confirmed, opposed, impossible = set(), set(), set()
+    confirmed, opposed, impossible = set[str](), set[str](), set[str]()
     for site, places in found.items():
         is_far = not any(evidence.could_be(site, i) for i in places)
         if site in agreed and not is_far:
