@@ -35,7 +35,11 @@ def _pattern(message: str) -> re.Pattern[str]:
     """What a message may have become. A `count` is a number, and a `key` one word."""
     parts = re.split(r"\{(\w+)\}", message)
     parts[::2] = map(re.escape, parts[::2])
-    parts[1::2] = (f"(?P<{name}>{_SHAPES.get(name, '.+?')})" for name in parts[1::2])
+    names = parts[1::2]
+    parts[1::2] = (
+        f"(?P={name})" if name in names[:i] else f"(?P<{name}>{_SHAPES.get(name, '.+?')})"
+        for i, name in enumerate(names)
+    )
     return re.compile("".join(parts), re.DOTALL)
 
 

@@ -80,6 +80,11 @@ def district(name, step="keep treating", **changes):
     plan |= {"year_under_1_percent": 2026, "under_1_percent_at_horizon": 0.95}
     return {
         "site": name,
+        "identifier": None,
+        "record": None,
+        "pre_tas": None,
+        "look_again": [],
+        "hindcast": False,
         "population": 1e5,
         "latitude": 12,
         "longitude": -1,

@@ -3,6 +3,7 @@
 from typing import Literal, NotRequired, TypedDict, TypeGuard, get_args
 
 from lfjax.estimates import Interval, TimeToTarget
+from lfjax.inputs.rows.assay_names import words
 from lfjax.study.summary.description_format import CostKeys, ProgrammeRecord
 from lfjax.study.summary.format import (
     BackOver,
@@ -100,6 +101,11 @@ SiteEntry = FittedSite | UnfittedSite
 def is_fitted(site: SiteEntry) -> TypeGuard[FittedSite]:
     """Whether a site has results."""
     return site["status"] in get_args(Quality)
+
+
+def unit_key(name: str) -> str:
+    """What the spellings of an evaluation unit's name have in common."""
+    return words(name).replace(" ", "") or name
 
 
 class StrategyTotals(TypedDict):

@@ -6,19 +6,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from lfjax.country import by_year
+from lfjax.country.format import unit_key
 from lfjax.ensemble.statistics import interval
 from lfjax.inference.fit import Floats
-from lfjax.inputs.rows.assay_names import words
 from lfjax.inputs.schema import Settings
 from lfjax.study.summary.description_format import CostKeys
 from lfjax.study.summary.format import StudySummary
 
 Shares = dict[int, Floats]  # by strategy's place, the (draw, year) share of a TAS that a site pays
-
-
-def unit_key(name: str) -> str:
-    """What the spellings of an evaluation unit's name have in common."""
-    return words(name).replace(" ", "") or name
 
 
 def _units(sites: Mapping[str, Settings]) -> Iterator[list[str]]:

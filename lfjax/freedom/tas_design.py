@@ -8,69 +8,14 @@ from scipy.special import bdtr
 
 from lfjax.errors import one_of
 from lfjax.freedom.format import TasDesign
+from lfjax.freedom.tas_tables import who_table
 from lfjax.numerics.domains import Domain, setting
 
 Sampling = Literal["cluster", "systematic"]
 
-_Table = dict[int, tuple[tuple[int, int], tuple[int, int] | None]]
 
 TARGET = 0.02
 _SHOWN = (0.0025, 0.005, 0.0075, 0.01, 0.0125, 0.015, 0.02, 0.025, 0.03)
-
-# Table A.5.1 of WHO's 2011 manual on monitoring mass drug administration, for Anopheles and Culex:
-# by the children aged 6 and 7, the sample and cut-off of a systematic and of a cluster survey.
-_TABLE: _Table = {
-    400: ((284, 3), None),
-    600: ((365, 4), None),
-    800: ((438, 5), None),
-    1000: ((506, 6), (759, 9)),
-    1200: ((520, 6), (780, 9)),
-    1400: ((530, 6), (795, 9)),
-    1600: ((594, 7), (891, 11)),
-    2000: ((606, 7), (909, 11)),
-    2400: ((614, 7), (1228, 14)),
-    2800: ((678, 8), (1356, 16)),
-    3200: ((684, 8), (1368, 16)),
-    3600: ((688, 8), (1376, 16)),
-    4000: ((690, 8), (1380, 16)),
-    5000: ((696, 8), (1392, 16)),
-    6000: ((762, 9), (1524, 18)),
-    8000: ((766, 9), (1532, 18)),
-    10000: ((770, 9), (1540, 18)),
-    14000: ((774, 9), (1548, 18)),
-    18000: ((776, 9), (1552, 18)),
-    24000: ((778, 9), (1556, 18)),
-    30000: ((778, 9), (1556, 18)),
-    40000: ((842, 10), (1684, 20)),
-    50000: ((846, 10), (1692, 20)),
-}
-# The same for Aedes: Table 2 of Deming and Lee (2009), a draft of that manual.
-_AEDES_TABLE: _Table = {
-    1000: ((704, 4), None),
-    1200: ((730, 4), None),
-    1400: ((854, 5), None),
-    1600: ((876, 5), None),
-    1800: ((896, 5), (1344, 8)),
-    2000: ((1014, 6), (1521, 9)),
-    2400: ((1042, 6), (1563, 9)),
-    2800: ((1172, 7), (1758, 11)),
-    3200: ((1188, 7), (1782, 11)),
-    4000: ((1214, 7), (1821, 11)),
-    5000: ((1350, 8), (2700, 16)),
-    6000: ((1364, 8), (2728, 16)),
-    7000: ((1376, 8), (2752, 16)),
-    8000: ((1384, 8), (2768, 16)),
-    9000: ((1510, 9), (3020, 18)),
-    10000: ((1516, 9), (3032, 18)),
-    12000: ((1524, 9), (3048, 18)),
-    14000: ((1530, 9), (3060, 18)),
-    16000: ((1536, 9), (3072, 18)),
-    18000: ((1540, 9), (3080, 18)),
-}
-
-
-def _table(aedes: bool) -> _Table:
-    return _AEDES_TABLE if aedes else _TABLE
 
 
 def tas_design(
@@ -83,20 +28,10 @@ def tas_design(
     """
     children = setting("children", children, Domain(1, whole=True))
     one_of("sampling", sampling, get_args(Sampling))
-    if children < min(table := _table(aedes)):
+    if children < min(table := who_table(aedes)):
         return children, math.ceil(TARGET / (1 + aedes) * children - 1e-9) - 1
     systematic, cluster = table[max(row for row in table if row <= children)]
     return cluster if cluster and sampling == "cluster" else systematic
-
-
-def cutoff_for(examined: float, *, aedes: bool = False) -> int:
-    """The most that may be positive in a sample of this size, by WHO's table.
-
-    It is interpolated between the table's samples, scaled outside them, and rounded down.
-    """
-    designs = sorted({design for row in _table(aedes).values() for design in row if design})
-    sizes, cutoffs = np.array([(0, 0), *designs]).T
-    return math.floor(np.interp(examined, sizes, cutoffs) * max(1, examined / sizes[-1]) + 1e-9)
 
 
 def tas_designs(
@@ -110,7 +45,7 @@ def tas_designs(
     seen = sensitivity * true + (1 - specificity) * (1 - true)
     kinds: dict[tuple[int, int], str] = {}
     for sampling in ("systematic", "cluster"):
-        name = "census" if children < min(_table(aedes)) else sampling
+        name = "census" if children < min(who_table(aedes)) else sampling
         kinds.setdefault(tas_design(children, sampling, aedes=aedes), name)
     return [
         {

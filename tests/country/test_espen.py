@@ -103,7 +103,7 @@ def test_the_options(tmp_path):
 
 def test_with_no_unit_table_only_baselines_are_kept(tmp_path):
     sites = read_back(run(tmp_path, units=None), 11)
-    assert [s.year for study in sites.values() for s in study.surveys] == [2009] * 3
+    assert [s.year for study in sites.values() for s in study.surveys if s.examined] == [2009] * 3
 
 
 def test_the_older_layout(tmp_path):

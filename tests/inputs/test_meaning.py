@@ -135,7 +135,7 @@ def test_a_round_that_means_something_else_is_refused(header, harmless, wrong, t
 
 def test_a_round_that_reached_nobody_may_say_so(tmp_path):
     table = "year,regimen,coverage,status,Coverage survey\n2003,IA,0,missed,\n2004,IA,0.7,,not done"
-    assert len(load_study(write(tmp_path, treatments=table)).treatments) == 2
+    assert len(load_study(write(tmp_path, treatments=table)).treatments) == 1
 
 
 @pytest.mark.parametrize("positive", ["0", "", "#DIV/0!"])

@@ -14,6 +14,7 @@ from lfjax.study.page import decision, findings
 from lfjax.study.page.course import course
 from lfjax.study.page.render import render_report
 from lfjax.study.summary.curves import AntigenCurves, Band, Curves
+from lfjax.study.summary.verdict import plan
 from tests.report.test_pages import drawn_text
 
 STORED = json.loads((Path(__file__).parent / "district.json").read_text("utf-8"))
@@ -61,12 +62,12 @@ def curves(summary):
 def test_the_verdicts_follow_from_the_figures_beside_them(figures, stop, more):
     first, second, _ = map(" ".join, decision.answers(district(**figures)).values())
     assert (stop in first, more in second) == (True, True)
-    assert "in 2025. The chance of passing it is" in first
+    assert re.search(r"in 2025(, for mf at 2 sites)?\. The chance of passing it is", first)
 
 
 def test_a_cost_that_cannot_be_given_says_what_to_add():
     summary = district()
-    own = decision.plan(summary)[1]
+    own = plan(summary)[1]
     for lacking, cure in (("cost", "per_person_year_of_control"), ("treatments", "population")):
         del own[lacking]
         assert cure in decision.answers(summary)["What will it cost?"][1]

@@ -16,7 +16,6 @@ from lfjax.study.forecast.running import Population
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import resolve
-from lfjax.study.site.survey_rules import tas_in_history
 from tests.study.test_programmes import WHO, endemic  # noqa: F401
 
 # ruff: noqa: F811
@@ -135,7 +134,7 @@ def test_aedes_has_the_stricter_tas_in_its_history_too():
     tas = SURVEYS.assign(examined=[1000, 500, 643], positive=[120, 4, 5], scope="village")
     keys = {"surveys": tas, "country": "American Samoa", "strategy": [WHO]}
     culex, aedes = (resolve(study(vector=vector, **keys)) for vector in ("culex", "aedes"))
-    passes = [tas_in_history(s.settings, s.timeline, s.rows)[0].passed for s in (culex, aedes)]
+    passes = [s.past_tas[0].passed for s in (culex, aedes)]
     assert passes == [True, False]
     assert (aedes.model.vector, aedes.age_decay) == ("culex", 0.0281)
     half = aedes.survey_rules.cutoff // 2, aedes.survey_rules.sampled // 2  # a design effect of 2

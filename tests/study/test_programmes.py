@@ -169,7 +169,7 @@ def test_the_history_counts(site_with):
     assert standing([passed, "2007,antigen,6-7,1500,0"], five) == (2, 0, 0)
     assert standing([failed], five) == (0, 0, 2)
     assert standing([failed], [*five, (2005, 0.7)]) == (0, 0, 1)
-    assert standing([passed], [*five, (2005, 0.7)]) == (0, 0, 0)
+    assert standing([passed], [*five, (2005, 0.7)]) == (1, 0, 0)
     assert standing(["2005,antigen,all,1600,3", "2005,antigen,6-7,40,0"], five) == (0, 0, 0)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from lfjax.country.espen.surveys import NO_COUNTS, NO_UNIT, Row
 from lfjax.country.espen.units import Register, Unit
-from lfjax.freedom.tas_design import cutoff_for
+from lfjax.freedom.tas_tables import cutoff_for
 from lfjax.inputs.rows.assay_names import words
 
 _SHARED = "TAS rows with the counts of their whole evaluation unit"

@@ -63,11 +63,11 @@ def _counted_back(count: int, end: int, rows: list[Row]) -> int:
     """
     first = end + 1 - min(count, _MAX_EARLIER_YEARS)
     for row in rows:
-        can_be = row.is_period_given or count <= 2 * (end - row.year) + 1
+        can_be = row.is_period_given or count <= 2 * (end + 1 - row.year) + 1
         if row.treated is False and 0 < row.year <= end and can_be:
             first = max(first, int(row.year))
     for row in rows:
-        if row.treated is False and not row.is_period_given and first < row.year <= end:
+        if row.treated is False and not row.is_period_given and first < row.year:
             row.treated = None
             row.assumed += ("Mapping surveys that the count of rounds shows to follow treatment",)
     return first

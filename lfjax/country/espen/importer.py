@@ -227,7 +227,8 @@ def import_espen(
         if disease == "lf":
             staging.stage_surveys(own, [], 0)
     for unit in register.units:
-        staging.describe_unit(unit, by_unit.get(unit, []), reports.get(unit, {}), disease == "lf")
+        record = by_unit.get(unit, []), reports.get(unit, {}), histories.get(unit, [])
+        staging.describe_unit(unit, *record, disease == "lf")
     kept = [row for row in rows if not row.reason]
     numbers = {row.number for row in kept}
     left = [row for row in rows if row.number not in numbers]

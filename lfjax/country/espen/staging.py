@@ -85,7 +85,9 @@ def _jump_note(reports: dict[int, Report]) -> list[str]:
     ][-1:]
 
 
-def describe_unit(unit: Unit, rows: list[Row], reports: dict[int, Report], is_lf: bool) -> None:
+def describe_unit(
+    unit: Unit, rows: list[Row], reports: dict[int, Report], rounds: list[Given], is_lf: bool
+) -> None:
     """Give a unit its evaluation unit, the year since which it has stopped, and its notes."""
     held = sorted((row for row in rows if row.tas and not row.reason), key=lambda row: row.year)
     unit.evaluation_unit = " ".join(held[-1].evaluation_unit.split()) if held else ""
@@ -102,5 +104,16 @@ def describe_unit(unit: Unit, rows: list[Row], reports: dict[int, Report], is_lf
                 "The TAS of {year} counts as failed, by the counts or decisions of its whole "
                 "evaluation unit, although the decision on this district's row is to stop.",
                 year=int(overruled[-1].year),
+            )
+        )
+    reported = {year for year, report in reports.items() if report.state == "treated"}
+    since = [each for each in rounds if held and not held[-1].passed and each.year >= held[-1].year]
+    unreported = [each for each in since if int(each.year) not in reported]
+    if unreported and len(since) - len(unreported) < TasSettings().extra_rounds:
+        unit.notes.append(
+            stored(
+                "The rounds due after the failed TAS of {year} are assumed, and not all reported. "
+                "Confirm that they were given before the next survey.",
+                year=int(held[-1].year),
             )
         )

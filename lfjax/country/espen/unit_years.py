@@ -112,7 +112,8 @@ def read_reports(
         is_watched = bool(_WATCHED.search(status))
         # People go on being treated for the other disease, or after a positive test.
         is_own_round = delivered[i] > 0 and regimen not in (None, "IVM" * (disease == "lf"))
-        if is_watched and not is_own_round:
+        is_denied = delivered[i] == 0 and _NOT_ENDEMIC.search(status)
+        if is_denied or (is_watched and not is_own_round):
             state, coverage = "stopped", math.nan
         elif (
             coverage > 0

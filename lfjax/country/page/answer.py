@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
-from lfjax.country.format import FittedSite, SiteEntry, SitesSummary, is_fitted
+from lfjax.country.format import FittedSite, SiteEntry, SitesSummary, is_fitted, unit_key
 from lfjax.country.page import next_steps
 from lfjax.country.page.text import FIRST_YEARS, listed
-from lfjax.country.shared_surveys import unit_key
 from lfjax.language import fill, mark, plural
 from lfjax.report import words
 from lfjax.study.page.money import FREE_PRE_TAS, money
@@ -152,7 +151,7 @@ def _expected(summary: SitesSummary, strategy: str | None) -> list[str]:
     """The rounds and treatments of all districts together."""
     totals = summary["totals"]
     own = totals["strategies"][strategy] if totals and strategy else None
-    if not (totals and own and "rounds_to_date" in own):
+    if not (totals and own and "rounds_to_date" in own and "sites_stopped" in own):
         return []
     first = min(FIRST_YEARS, len(totals["years"]) - 1)
     if not (rounds := own["rounds_to_date"][first - 1])["upper"]:

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from lfjax.errors import InputError, located
-from lfjax.freedom.tas_design import cutoff_for, tas_design
+from lfjax.freedom.tas_design import tas_design
+from lfjax.freedom.tas_tables import cutoff_for
 from lfjax.inputs.rows.ages import parse_age
 from lfjax.inputs.rows.stages import PRE_TAS, is_tas, stage_number
 from lfjax.inputs.schema import Settings, Study, Survey, TasSettings, Test
