@@ -16,7 +16,8 @@ import numpy as np
 from lfjax.age.regimens import REGIMENS
 from lfjax.ensemble.cache import use_compilation_cache
 from lfjax.inference.importance import score
-from lfjax.inputs.schema import Round, Settings, Study, Survey
+from lfjax.inputs.schema import Settings
+from lfjax.inputs.study import Round, Study, Survey
 from lfjax.study.fit.fitting import fit_site
 from lfjax.study.fit.problem import site_problem
 from lfjax.study.forecast.thresholds import solve_thresholds

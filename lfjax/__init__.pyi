@@ -1,5 +1,7 @@
 # The public API. Tools read this file, and so does `__init__.py`. Write each as `name as name`.
 
+from lfjax.age.biology import Biology as Biology
+from lfjax.age.biology import Marker as Marker
 from lfjax.age.dynamics import prevalence as prevalence
 from lfjax.age.dynamics import project as project
 from lfjax.age.dynamics import steady_state as steady_state

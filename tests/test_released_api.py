@@ -14,7 +14,7 @@ from lfjax.country.format import SitesSummary
 from lfjax.country.site_folder import BY_YEAR_FILE
 from lfjax.inputs.schema import Settings
 from lfjax.study.posterior_file import read_posterior
-from lfjax.study.summary.curves import AntigenCurves, Band, Curves
+from lfjax.study.summary.curves import Band, Curves, MarkerCurves
 from lfjax.study.summary.format import StudySummary
 from tests.surface import surface
 
@@ -157,7 +157,9 @@ def test_released_summaries_give_the_released_table_of_sites(release, tmp_path):
 def test_the_projection_keeps_its_columns(release):
     band = Band(*np.zeros((4, 2)))
     paths = {"IDA": band}
-    columns = Curves(paths, band, {}, AntigenCurves(paths, paths, band)).projection_columns()
+    columns = Curves(
+        paths, band, {}, {"antigen": MarkerCurves(paths, paths, band)}
+    ).projection_columns()
     assert set(pd.read_csv(release / "sites/sites/north/projection.csv")) <= set(columns)
 
 

@@ -1,10 +1,14 @@
-"""Each equation of the age-structured model, once. Time and age are in months.
+"""Each equation of the age-structured model, once, and the class that lets a user replace some.
 
-Near elimination the burdens are tiny, so nothing here subtracts two numbers close to 1.
+Time and age are in months. Near elimination the burdens are tiny, so nothing here subtracts two
+numbers close to 1.
 """
 
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, NamedTuple
 
+import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -39,13 +43,23 @@ def new_worms(
     """g: the larvae that establish in a month, from F larvae received by an adult.
 
     `worms` counts the pre-patent and the adult. They suppress the host's defences, and the
-    experience of them, `immunity`, raises those defences. Imported worms come on top.
+    experience of them, `immunity`, raises those defences.
     """
     load = p.suppression_slope * worms
     arriving = exposure * (p.l3_transfer * p.establishment * force)
     resistance = (1 + load) * (1 + p.immunity_strength * immunity)
-    local = arriving * (1 + p.suppression_strength * load) / resistance
-    return local if p.importation is None else local + exposure * p.importation
+    return arriving * (1 + p.suppression_strength * load) / resistance
+
+
+def decays(p: AgeParameters) -> tuple[Array, Array]:
+    """μ and δ: the shares of the worms and of the immunity that are lost in a month."""
+    return p.worm_mortality, p.immunity_waning
+
+
+def changes(p: AgeParameters, new: Array, worms: Array, immunity: Array) -> tuple[Array, Array]:
+    """In a month, of all worms, P + W, and of the immunity that they raise."""
+    dying, waning = decays(p)
+    return new - dying * worms, worms - waning * immunity
 
 
 def prepatent_survival(p: AgeParameters) -> Array:
@@ -64,14 +78,9 @@ def mating_probability(p: AgeParameters, adults: Array) -> Array:
     return one_minus_exp((1 + k) * log1p(adults / (2 * k)))
 
 
-def fecundity(p: AgeParameters, adults: Array) -> Array:
-    """α s φ(W): the mf per mL that each adult worm produces in a month."""
-    return p.mf_production * FEMALE_SHARE * mating_probability(p, adults)
-
-
-def mf_output(p: AgeParameters, adults: Array) -> Array:
-    """α s φ(W) W: what all of them produce."""
-    return fecundity(p, adults) * adults
+def fecundity(p: AgeParameters, mated: Array) -> Array:
+    """α s φ: the mf per mL that each adult worm produces in a month."""
+    return p.mf_production * FEMALE_SHARE * mated
 
 
 def share_with_any(mean: Array, k: Array) -> Array:
@@ -108,9 +117,11 @@ def l3_per_vector(p: AgeParameters, mean_uptake: Array | float, mf_bitten: Array
     return gain / (loss + p.larval_mortality + p.excess_vector_mortality * mf_bitten)
 
 
-def force_of_infection(p: AgeParameters, mean_uptake: Array, mf_bitten: Array | float) -> Array:
-    """F: the infective larvae that an adult receives in a month, at the baseline biting rate."""
-    return l3_per_vector(p, mean_uptake, mf_bitten) * p.annual_biting_rate / 12
+def infective_flies(p: AgeParameters, l3: Array) -> Array:
+    """The share of blackflies with any infective larva, which are negative binomial among them."""
+    assert p.fly_aggregation_base is not None
+    assert p.fly_aggregation_slope is not None
+    return share_with_any(l3, p.fly_aggregation_base + p.fly_aggregation_slope * l3)
 
 
 def strata(never_treated: ArrayLike | None, like: Array) -> Array:
@@ -141,3 +152,82 @@ def delay_weights(prepatency: Array, delays: Array, longest: int) -> Array:
     whole = jnp.minimum(jnp.floor(prepatency), longest - 1)
     rest = prepatency - whole
     return jnp.where(delays == whole, 1 - rest, jnp.where(delays == whole + 1, rest, 0))
+
+
+@dataclass(frozen=True)
+class Marker:
+    """Something that adult worms put out, and that a test finds. Every scheme follows its mean level.
+
+    Rounds act on it only by killing worms. Each function is for one member at one age.
+
+    Args:
+        production: from `(p, adults)`, what each adult worm adds to the level in a month.
+        decay: from `(p)`, the share of the level that is lost in a month.
+        prevalence: from `(p, level)`, the share of people who have the marker. It must be 0 at 0.
+        sensitivity: of the test.
+        specificity: of the test.
+        source: with "new adults", each worm adds its `production` only once, as it matures. That
+            cannot depend on the other worms, so `adults` is then 0.
+
+    Examples:
+        >>> lfjax.Marker(lambda p, adults: 1.0, lambda p: 0.05, lambda p, level: level / (1 + level))
+    """
+
+    production: Callable[[AgeParameters, Array], Any]
+    decay: Callable[[AgeParameters], Any]
+    prevalence: Callable[[AgeParameters, Array], Any]
+    sensitivity: float = 1.0
+    specificity: float = 1.0
+    source: Literal["adults", "new adults"] = "adults"
+
+
+class Biology(eqx.Module):
+    """The papers' equations, as methods to override. Give an instance as `biology`.
+
+    Each method is for one member `p` at one age, takes single numbers and returns one. Fields are
+    data, so gradients reach them, a network's weights included. Time and age are in months.
+
+    Attributes:
+        priors: of the class's own parameters, by name. They are fitted like any other, and a method
+            reads one as an attribute of `p`.
+        markers: the class's own tests, by the name that survey rows give them; each is a `Marker`.
+
+    Examples:
+        >>> class Squared(lfjax.Biology):
+        ...     def exposure(self, p, age):
+        ...         return super().exposure(p, age) ** 2
+        >>> lfjax.AgeModel("culex", biology=Squared())
+    """
+
+    priors: ClassVar[Mapping[str, Any]] = {}
+    markers: ClassVar[Mapping[str, Marker]] = {}
+
+    # The model sets these two on its copy, so that the methods below have its forms.
+    _exposure: Exposure = eqx.field(static=True, default="linear", kw_only=True, repr=False)
+    _facilitated: bool = eqx.field(static=True, default=False, kw_only=True, repr=False)
+
+    def exposure(self, p: AgeParameters, age: Array) -> Array:
+        """h(a): the bites received at an age, relative to an adult's."""
+        return relative_exposure(p, age, self._exposure)
+
+    def new_worms(
+        self, p: AgeParameters, force: Array, exposure: Array, worms: Array, immunity: Array
+    ) -> Array:
+        """g: the larvae that establish in a month, where an adult receives `force` of them.
+
+        `worms` counts the pre-patent and the adult, and `immunity` is in worm-months. Imported worms
+        are added afterwards.
+        """
+        return new_worms(p, force, exposure, worms, immunity)
+
+    def mating_probability(self, p: AgeParameters, adults: Array) -> Array:
+        """φ(W): the chance that a female is mated, at a mean burden of adult worms."""
+        return mating_probability(p, adults)
+
+    def uptake(self, p: AgeParameters, mf: Array) -> Array:
+        """The larvae that develop from a meal at a mean of `mf` per mL, as a share of `max_l3`."""
+        return uptake(p, mf, developing(p), self._facilitated)
+
+    def l3_per_vector(self, p: AgeParameters, mean_uptake: Array, mf_bitten: Array) -> Array:
+        """L, from the community's mean of `uptake`, and its mean of exposure times mf."""
+        return l3_per_vector(p, mean_uptake, mf_bitten)

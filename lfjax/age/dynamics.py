@@ -1,4 +1,4 @@
-"""The public functions of one member through time, which all use the monthly scheme."""
+"""The public functions of one member through time."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,14 +12,16 @@ from lfjax.age.markers import Levels
 from lfjax.age.model import AgeGroups, AgeModel
 from lfjax.age.parameters import AgeParameters, as_floats
 from lfjax.age.schedules import Schedule, check_schedule
-from lfjax.age.schemes import age_classes, monthly
+from lfjax.age.schemes import age_classes, half_year_runs, monthly
+from lfjax.age.schemes.half_year_runs import HalfYearState
 from lfjax.age.schemes.monthly import AgeState, Monthly
-from lfjax.age.simulate import After, Standing, simulate
-from lfjax.errors import InputError
-from lfjax.numerics import loops
+from lfjax.age.simulate import Read, Standing, simulate
+from lfjax.errors import InputError, one_of
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.domains import NON_NEGATIVE, Domain, check, nan_unless
 from lfjax.numerics.status import Status, nan_if_failed
+
+AnyState = AgeState | HalfYearState
 
 NEVER_TREATED = Domain(0, 1, includes_upper=False)
 
@@ -35,7 +37,7 @@ def steady_state(
     parameters: AgeParameters,
     force_of_infection: Float[ArrayLike, ""],
     never_treated: Float[ArrayLike, ""] | None = None,
-) -> AgeState:
+) -> AnyState:
     """The state at month 0 after a lifetime under a constant force of infection.
 
     Pass an `Equilibrium`'s force to start at equilibrium. With `never_treated`, that share of the
@@ -66,9 +68,11 @@ def steady_state(
 @jit
 def _steady_state(
     model: AgeModel, parameters: AgeParameters, force: ArrayLike, never_treated: Any, valid: Array
-) -> AgeState:
+) -> AnyState:
     p = as_floats(parameters)
     force = nan_unless(valid, jnp.asarray(force, p.prepatency.dtype))
+    if model.scheme == "half-yearly":
+        return half_year_runs.start(model, p, force, never_treated)
     return Monthly(model, 0).start(p, force, never_treated)
 
 
@@ -92,6 +96,8 @@ def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Sc
         >>> p = lfjax.AgeParameters.from_mapping({name: x[0] for name, x in drawn.items()})
         >>> lfjax.step(model, p, lfjax.steady_state(model, p, 10.0), lfjax.schedule(1, "DA", 0.65))
     """
+    if model.scheme == "half-yearly" or isinstance(state, HalfYearState):
+        raise InputError("The half-yearly scheme has no step of one month. Use project.")
     return _step(model, parameters, state, inputs, check_schedule(inputs, 0))
 
 
@@ -99,7 +105,7 @@ def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Sc
 def _step(
     model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Schedule, valid: Array
 ) -> AgeState:
-    p = as_floats(parameters)
+    p, state = as_floats(parameters), monthly.with_room(state, inputs)
     state = monthly.advance(model, p, state, monthly.prepare(model, p, state, inputs))
     return _spoilt_unless(valid & model.accepts(p) & ~state.overflowed, state)
 
@@ -109,42 +115,54 @@ class _Path(NamedTuple):
 
     model: AgeModel
     groups: AgeGroups | None
+    like: Array  # in precision
 
     def rows(self) -> None:
         return None
 
-    def read(self, p: AgeParameters, strata: Array, levels: Levels, month: Array) -> Levels:
+    def weights(self, month: Array) -> Array:
         groups = self.model.community if self.groups is None else self.groups
-        weights = age_classes.weights(self.model, groups, month, levels[next(iter(levels))])
-        weights = weights[0] if self.groups is None else weights
-        return {
-            test: loops.weighted(strata, markers.prevalence(p, test, level), weights)
-            for test, level in levels.items()
-            if test != "worms"
-        }
+        weights = age_classes.weights(self.model, groups, month, self.like)
+        return weights[0] if self.groups is None else weights
 
-    def look(
-        self, p: AgeParameters, strata: Array, after: After, month: Array, _: None
-    ) -> tuple[Array, Levels]:
-        return month + 1, self.read(p, strata, after(1), month + 1)
+    def look(self, read: Read, month: Array, _: None) -> tuple[Array, Levels]:
+        return month + 1, _tests_only(read(1, self.weights(month + 1)))
+
+
+def _tests_only(found: Levels) -> Levels:
+    return {test: values for test, values in found.items() if test != markers.WORMS}
+
+
+def _now(model: AgeModel, p: AgeParameters, state: AnyState, groups: AgeGroups | None) -> Levels:
+    if isinstance(state, HalfYearState) != (model.scheme == "half-yearly"):
+        raise InputError(
+            "This state is of another scheme than the model's. Start it from this model."
+        )
+    if isinstance(state, HalfYearState):
+        return _tests_only(half_year_runs.read(model, p, state, groups))
+    weights = _Path(model, groups, p.prepatency).weights(state.month)
+    return _tests_only(
+        Monthly(model, state.month).snapshot(p, state).read(model, p, state.strata, weights)
+    )
 
 
 def prevalence(
     model: AgeModel,
     parameters: AgeParameters,
-    state: AgeState,
+    state: AnyState,
     groups: AgeGroups | None = None,
     *,
     test: str = "mf",
 ) -> Float[Array, "*group"]:
-    """The prevalence of mf per mL, or of antigen, in the community or in each age group.
+    """The prevalence of mf per mL, or by another test, in the community or in each age group.
 
     Args:
         model: the model's settings.
         parameters: one member.
         state: from `steady_state`, `step` or a projection.
         groups: from `model.age_groups`; by default the whole community.
-        test: "mf", or "antigen" if the state holds it.
+        test: "mf"; "antigen", "ov16" or "flies" if the member has its parameters; or one of the
+            biology's own. "flies" is the share that is infective, and takes no groups.
 
     Returns:
         The true prevalence, one value for each group if there are groups.
@@ -155,10 +173,11 @@ def prevalence(
         >>> lfjax.prevalence(model, p, lfjax.steady_state(model, p, 10.0))
     """
     p = as_floats(parameters)
-    if test not in state.levels:
-        markers.rates(p, test)  # which says if the test is unknown, or lacks its parameters
+    one_of("test", test, [*markers.TESTS, *model._equations.tests(p)])
+    if test in markers.TESTS:
+        markers.require(p, test)
+    if test not in (found := _now(model, p, state, None if test == markers.FLIES else groups)):
         raise InputError(f"This state has no {test}. Start it from parameters that have.")
-    found = _Path(model, groups).read(p, state.strata, {test: state.levels[test]}, state.month)
     return nan_unless(model.accepts(p), found[test])
 
 
@@ -169,13 +188,19 @@ class Projection(eqx.Module):
         mf_prevalence: at months 0 to n, each before its round; by group if groups were given.
         state: at month n.
         status: a `Status`.
-        antigen_prevalence: like `mf_prevalence`, if the state holds antigen.
+        by_test: like `mf_prevalence`, by each test that the state holds. Blackflies bite everyone,
+            so "flies" is there only without groups.
     """
 
     mf_prevalence: Float[Array, " month *group"]
-    state: AgeState
+    state: AnyState
     status: Int[Array, ""]
-    antigen_prevalence: Float[Array, " month *group"] | None = None
+    by_test: dict[str, Float[Array, " month *group"]]
+
+    @property
+    def antigen_prevalence(self) -> Float[Array, " month *group"] | None:
+        """Like `mf_prevalence`, if the state holds antigen."""
+        return self.by_test.get("antigen")
 
 
 def _splits_a_block(model: AgeModel, start: Array, schedule: Schedule) -> Array:
@@ -192,11 +217,14 @@ def _splits_a_block(model: AgeModel, start: Array, schedule: Schedule) -> Array:
 def project(
     model: AgeModel,
     parameters: AgeParameters,
-    state: AgeState,
+    state: AnyState,
     schedule: Schedule,
     groups: AgeGroups | None = None,
 ) -> Projection:
-    """Run `step` over a schedule. Reverse-mode gradients keep one state a month.
+    """Take a member through a schedule. Reverse-mode gradients keep one state a step.
+
+    In the half-yearly scheme the schedule must be whole half years, and each new length or starting
+    month compiles again.
 
     Args:
         model: the model's settings.
@@ -206,8 +234,8 @@ def project(
         groups: from `model.age_groups`; by default the whole community.
 
     Returns:
-        `mf_prevalence` at the start and after each month, and `antigen_prevalence` if the state holds
-        antigen; the last `state`; and a `status`.
+        `mf_prevalence` at the start and after each month, and the same `by_test`;
+        the last `state`; and a `status`.
 
     Examples:
         >>> model, drawn = lfjax.AgeModel("culex"), lfjax.age_priors().sample(1)
@@ -222,22 +250,29 @@ def project(
 def _project(
     model: AgeModel,
     parameters: AgeParameters,
-    state: AgeState,
+    state: AnyState,
     schedule: Schedule,
     groups: AgeGroups | None,
     valid: Array,
 ) -> Projection:
     p = as_floats(parameters)
-    observer, start = _Path(model, groups), Standing(state, state.month)
-    (end, *_), later, _ = simulate(Monthly(model, state.month), p, start, schedule, observer)
-    first = observer.read(p, state.strata, state.levels, state.month)
-    paths = {test: jnp.concatenate([first[test][None], later[test]]) for test in first}
+    first, end = _now(model, p, state, groups), state
+    if isinstance(state, HalfYearState):
+        end, later, misplaced = half_year_runs.run(model, p, state, schedule, groups)
+    else:
+        observer, start = _Path(model, groups, p.prepatency), Standing(state, state.month)
+        (end, *_), later, _ = simulate(Monthly(model, state.month), p, start, schedule, observer)
+        misplaced = _splits_a_block(model, state.month, schedule)
+    tests = [test for test in first if groups is None or test != markers.FLIES]
+    paths = {test: jnp.concatenate([first[test][None], later[test]]) for test in tests}
     failures = {
         Status.INVALID_PARAMETERS: ~(valid & model.accepts(p) & jnp.isfinite(paths["mf"]).all()),
-        Status.ROUNDS_BETWEEN_COHORTS: _splits_a_block(model, state.month, schedule),
+        Status.ROUNDS_BETWEEN_COHORTS: misplaced,
         Status.TOO_MANY_OVERLAPS: end.overflowed,
     }
     codes = [failure.value for failure in failures]
     status = jnp.select(list(failures.values()), codes, Status.OK.value).astype(jnp.int32)
     paths = {test: nan_if_failed(status, path) for test, path in paths.items()}
-    return Projection(paths["mf"], _spoilt_unless(status == 0, end), status, paths.get("antigen"))
+    is_ok = status == 0
+    end = end.spoilt_unless(is_ok) if isinstance(end, HalfYearState) else _spoilt_unless(is_ok, end)
+    return Projection(paths["mf"], end, status, paths)

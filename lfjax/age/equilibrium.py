@@ -1,13 +1,14 @@
 """The endemic equilibrium: the largest root of B(F) = ABR."""
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from lfjax.age.biology import Steady
 from lfjax.age.model import AgeGroups, AgeModel
 from lfjax.age.parameters import AgeParameters, as_floats
-from lfjax.age.steady import FAST_ERROR, SteadyCurve
+from lfjax.age.steady import FAST_ERROR, SteadyCurve, checked
 from lfjax.numerics import roots
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.status import nan_if_failed
@@ -27,8 +28,18 @@ class Equilibrium(eqx.Module):
     status: Array  # a `Status`
     # So close to a threshold that the fast scheme's small error may move L by over 0.5%.
     borderline: Array
-    antigen_prevalence: Array | None = None  # of the community, if the parameters have antigen
-    group_antigen_prevalence: Array | None = None
+    by_test: dict[str, Array]  # the community's prevalence by each test that the member has
+    group_by_test: dict[str, Array] | None
+
+    @property
+    def antigen_prevalence(self) -> Array | None:
+        """Of the community, if the parameters have antigen."""
+        return self.by_test.get("antigen")
+
+    @property
+    def group_antigen_prevalence(self) -> Array | None:
+        """The same of each age group, if groups were given."""
+        return (self.group_by_test or {}).get("antigen")
 
 
 def _balance(curve: SteadyCurve, log_force: Array) -> tuple[Array, Steady]:
@@ -73,14 +84,14 @@ def equilibrium(
 
     Returns:
         `mf_prevalence`, `force_of_infection`, `l3_per_vector`, the mean burdens and a `status`. The
-        values are zero if infection dies out.
+        values are zero if infection dies out. `by_test` has the prevalence by every test.
 
     Examples:
         >>> model, drawn = lfjax.AgeModel("culex"), lfjax.age_priors().sample(1)
         >>> p = lfjax.AgeParameters.from_mapping({name: x[0] for name, x in drawn.items()})
         >>> lfjax.equilibrium(model, p).mf_prevalence
     """
-    return solve_within(model, parameters, groups, roots.MAX_STEPS)
+    return checked(model, lambda own: solve_within(own, parameters, groups, roots.MAX_STEPS))
 
 
 def solve_within(
@@ -100,26 +111,23 @@ def solve_along(
     point = jnp.where(endemic, search.root, curve.log_force_for_worms(1.0))
     log_force, steady = roots.with_results(_balance, curve, point)
     l3, mf, adults, _ = steady
-    status = curve.status(search.finished > 0, endemic)
+    status = curve.status(search.finished > 0, endemic, point)
 
     def report(value: Array) -> Array:
         return nan_if_failed(status, jnp.where(endemic, value, 0))
 
-    def with_antigen(groups: AgeGroups | None) -> Array | None:
-        if not curve.p.has_antigen:
-            return None
-        return report(curve.prevalence(steady, groups, "antigen"))
-
+    whole = jax.tree.map(report, curve.prevalences(steady))
+    by_group = None if groups is None else jax.tree.map(report, curve.prevalences(steady, groups))
     found = Equilibrium(
         force_of_infection=report(jnp.exp(log_force)),
         l3_per_vector=report(l3),
-        mf_prevalence=report(curve.prevalence(steady)),
+        mf_prevalence=whole["mf"],
         mean_worms=report(curve.mean(adults)),
         mean_mf=report(curve.mean(mf)),
-        group_prevalence=None if groups is None else report(curve.prevalence(steady, groups)),
+        group_prevalence=by_group and by_group["mf"],
         status=status,
-        borderline=is_borderline(search) & (curve.model.scheme == "fast"),
-        antigen_prevalence=with_antigen(None),
-        group_antigen_prevalence=None if groups is None else with_antigen(groups),
+        borderline=is_borderline(search) & (curve.model.is_fast),
+        by_test=whole,
+        group_by_test=by_group,
     )
     return found, steady

@@ -1,80 +1,104 @@
-"""The tests that a survey can use, as a table. Each detects a marker that adult worms put out."""
+"""The tests that a survey can use, each declared once: its parameters, and the marker that it finds."""
 
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from lfjax.age.biology import share_with_any
-from lfjax.age.parameters import AgeParameters
-from lfjax.errors import InputError, one_of
+from lfjax.age.biology import Marker, fecundity, share_with_any
+from lfjax.age.parameters import ANTIGEN_NAMES, AgeParameters
+from lfjax.errors import InputError
 
-Levels = dict[str, Array]  # the mean of each marker in each cohort, by the name of its test
+Levels = dict[str, Array]  # by the name of a test: its marker in each cohort, or what it reads
+Mating = Callable[[AgeParameters, Array], Array]
 
-
-class Marker(NamedTuple):
-    """A test's usual accuracy, and the prefix of its four parameters' names.
-
-    Its level X gains `production` for each adult worm in a month, and loses the share `decay`. Among
-    people it is negative binomial, with k = `aggregation_base` + `aggregation_slope` X. Sterile
-    worms make it too, so drugs act on it only by killing. Only mf differ: see `biology.mf_output`.
-    """
-
-    prefix: str
-    sensitivity: float = 1.0
-    specificity: float = 1.0
-    ranges: tuple[tuple[float, float], ...] = ()  # of the four priors, unless a study chooses them
+MF, FLIES, WORMS = "mf", "flies", "worms"
 
 
-MARKERS = {
-    "mf": Marker(""),
-    "antigen": Marker("antigen_", sensitivity=0.97),
+def _mf_prevalence(p: AgeParameters, level: Array) -> Array:
+    """In 1 mL of blood, or in skin snips."""
+    return share_with_any(level, p.aggregation_base + p.aggregation_slope * level)
+
+
+def _mf(mating: Mating) -> Marker:
+    """Unlike any other marker, mf are also killed and suppressed by a round."""
+    return Marker(
+        lambda p, adults: fecundity(p, mating(p, adults)), lambda p: p.mf_mortality, _mf_prevalence
+    )
+
+
+def _antigen(_: Mating) -> Marker:
+    """Sterile and unmated worms make it too."""
+
+    def prevalence(p: AgeParameters, level: Array) -> Array:
+        own = p.antigen
+        return share_with_any(level, own.aggregation_base + own.aggregation_slope * level)
+
+    return Marker(lambda p, _: p.antigen.production, lambda p: p.antigen.decay, prevalence, 0.97)
+
+
+def _ov16(mating: Mating) -> Marker:
+    """Its level is the worms that have ever matured. Whoever they would give mf has the antibody."""
+
+    def decay(p: AgeParameters) -> Array:
+        assert p.ov16_waning is not None
+        return p.ov16_waning
+
+    def prevalence(p: AgeParameters, ever: Array) -> Array:
+        return _mf_prevalence(p, fecundity(p, mating(p, ever)) * ever / p.mf_mortality)
+
+    return Marker(lambda p, _: 1.0, decay, prevalence, 0.8, 0.99, "new adults")
+
+
+class Test(NamedTuple):
+    """It is modelled for a member that has its parameters."""
+
+    parameters: tuple[str, ...]
+    marker: Callable[[Mating], Marker] | None  # None for blackflies, which are read from L
+    priors: tuple[tuple[float, float], ...] = ()  # of the parameters, if no published set has them
+
+
+# The aggregation in blackflies, and Ov16's accuracy above, are those of EPIONCHO-IBM.
+TESTS = {
+    MF: Test((), _mf),
+    "antigen": Test(ANTIGEN_NAMES, _antigen),
+    "ov16": Test(("ov16_waning",), _ov16, ((0.0, 0.02),)),
+    FLIES: Test(
+        ("fly_aggregation_base", "fly_aggregation_slope"), None, ((0.0054,) * 2, (0.1459,) * 2)
+    ),
 }
-_PARAMETERS = "production", "decay", "aggregation_base", "aggregation_slope"
-
-
-def parameter_names(test: str) -> tuple[str, ...]:
-    """The parameters that a member needs for this test, beyond those that all have."""
-    return tuple(MARKERS[test].prefix + name for name in _PARAMETERS if test != "mf")
 
 
 def carried(p: AgeParameters) -> list[str]:
-    """The markers, other than mf, whose parameters a member has."""
-    return [t for t in MARKERS if any(getattr(p, n) is not None for n in parameter_names(t))]
+    """The built-in tests whose parameters a member has, with mf first."""
+    found = [MF]
+    for name, test in TESTS.items():
+        if any(getattr(p, key) is not None for key in test.parameters):
+            require(p, name)
+            found.append(name)
+    return found
 
 
-def _parameter(p: AgeParameters, test: str, name: str) -> Array:
-    one_of("test", test, MARKERS)
-    if missing := [n for n in parameter_names(test) if getattr(p, n) is None]:
+def require(p: AgeParameters, test: str) -> None:
+    """Refuse a member that lacks any parameter of a built-in test."""
+    if missing := [name for name in TESTS[test].parameters if getattr(p, name) is None]:
+        hint = ", or draw members from age_priors(antigen='narrowed')" * (test == "antigen")
         raise InputError(
-            f"{test.capitalize()} needs these parameters: {', '.join(missing)}. Add them, or draw "
-            f"members from age_priors({test}='narrowed')."
+            f"{test.capitalize()} needs these parameters: {', '.join(missing)}. Add them{hint}."
         )
-    value: Array = getattr(p, MARKERS[test].prefix + name)
-    return value
 
 
-def rates(p: AgeParameters, test: str) -> tuple[Array, Array]:
-    """A marker's production and decay, per month."""
-    return _parameter(p, test, "production"), _parameter(p, test, "decay")
+def place(test: str, declared: Collection[str] = ()) -> int:
+    """A test as the number that `by_row` takes. A biology's `declared` tests follow the built-in."""
+    return [*TESTS, *sorted(name for name in declared if name not in TESTS)].index(test)
 
 
-def prevalence(p: AgeParameters, test: str, level: Array) -> Array:
-    """1 − (1 + X/k)^−k: the share of people who have the marker. For mf, that is in 1 mL."""
-    base, slope = (_parameter(p, test, name) for name in _PARAMETERS[2:])
-    return share_with_any(level, base + slope * level)
-
-
-def by_row(tests: ArrayLike, values: dict[str, Array]) -> Array:
-    """For each survey row, the value of its own test. `tests` are places in the table."""
-    chosen = values["mf"]
-    for place, test in enumerate(MARKERS):
-        if place and test in values:
-            chosen = jnp.where(tests == place, values[test], chosen)
+def by_row(tests: ArrayLike, values: Levels) -> Array:
+    """For each survey row, the value of its own test. `tests` are places."""
+    chosen, named = values[MF], [name for name in values if name != WORMS]
+    for test in named:
+        if test != MF:
+            chosen = jnp.where(tests == place(test, named), values[test], chosen)
     return chosen
-
-
-def place(test: str) -> int:
-    """A test as the number that `by_row` takes."""
-    return list(MARKERS).index(test)

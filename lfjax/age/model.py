@@ -3,7 +3,6 @@
 import copy
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, Literal, get_args
 
 import equinox as eqx
@@ -11,18 +10,18 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from lfjax.age import biology
-from lfjax.age.biology import Exposure, Vector
+from lfjax.age.biology import Biology, Exposure, Vector
+from lfjax.age.equations import Equations
 from lfjax.age.parameters import MAX_PREPATENCY, AgeParameters, in_domain
 from lfjax.age.schemes import age_grid
 from lfjax.errors import InputError, one_of
-from lfjax.numerics import loops
 from lfjax.numerics.domains import POSITIVE_COUNT, Domain, as_array, setting
 
-Scheme = Literal["fast", "reference"]
+SchemeName = Literal["fast", "half-yearly", "monthly", "reference"]
 
 DEFAULT_MAX_AGE = 69
 MAX_AGE_LIMITS = (20, 120)
+OLDEST_HALF_YEARLY = 71  # the age at which that scheme's cohorts end
 MAX_AGE_DECAY = 0.2
 COHORT_MONTHS = (1, 2, 3, 6, 12)
 DEFAULT_MAX_OVERLAP = 32
@@ -55,18 +54,23 @@ class AgeModel(eqx.Module):
             takes Uganda's, 0.04405.
         exposure: how biting rises with age: "linear" (the papers) or "exponential".
         max_age: the oldest age, in whole years.
-        scheme: "reference" follows every monthly cell. "fast" takes long steps in age at
-            equilibrium, and follows one cohort in every `cohort_months` through time.
+        scheme: "reference" follows every monthly cell. The others take long steps in age at
+            equilibrium. Through time, "monthly" follows one cohort in every `cohort_months`, and
+            "fast" is another name for it. "half-yearly" takes six months in a step, for `project`
+            alone: rounds must fall on half years and share their age limits.
         max_prepatency: the longest pre-patent period that a member may have, in months. It sizes
             the delay line; the default covers the published priors.
         cohort_months: the spacing of cohorts in the fast scheme: 1, 2, 3, 6 or 12 months.
         max_overlap: how many rounds can suppress mf production at once. A round that another
             matches in strength, end and ages does not count.
+        biology: your own equations, as an instance of a subclass of `Biology`.
+        recovery: whether a state has room for drugs that wear off gradually. `project` makes the
+            room when it is needed, so only a `lax.scan` over `step` must ask for it.
     """
 
     vector: Vector = eqx.field(static=True)
     exposure: Exposure = eqx.field(static=True)
-    scheme: Scheme = eqx.field(static=True)
+    scheme: SchemeName = eqx.field(static=True)
     cells: int = eqx.field(static=True)
     max_prepatency: int = eqx.field(static=True)
     cohort_months: int = eqx.field(static=True)
@@ -75,7 +79,8 @@ class AgeModel(eqx.Module):
     shifts_worms: bool = eqx.field(static=True)
     community: AgeGroups
     _grid: age_grid.AgeGrid
-    _facilitated: np.bool_ | None  # only where the vector is data
+    _equations: Equations
+    recovery: bool = eqx.field(static=True)
 
     def __init__(
         self,
@@ -84,16 +89,18 @@ class AgeModel(eqx.Module):
         age_decay: float = AGE_DECAY["India"],
         exposure: Exposure = "linear",
         max_age: int = DEFAULT_MAX_AGE,
-        scheme: Scheme = "fast",
+        scheme: SchemeName = "fast",
         max_prepatency: float | None = None,
         cohort_months: int = 6,
         max_overlap: int = DEFAULT_MAX_OVERLAP,
+        biology: Biology | None = None,
+        recovery: bool = False,
     ) -> None:
         if max_prepatency is None:
             max_prepatency = 26 if vector == "simulium" else 9
         one_of("vector", vector, get_args(Vector))
         one_of("exposure", exposure, get_args(Exposure))
-        one_of("scheme", scheme, get_args(Scheme))
+        one_of("scheme", scheme, get_args(SchemeName))
         one_of("cohort_months", cohort_months, COHORT_MONTHS)
         age_decay = setting("age_decay", age_decay, Domain(0, MAX_AGE_DECAY))
         longest = setting("max_prepatency", max_prepatency, Domain(1, MAX_PREPATENCY))
@@ -102,8 +109,14 @@ class AgeModel(eqx.Module):
         self.max_prepatency = math.ceil(longest)
         self.cohort_months = 1 if scheme == "reference" else int(cohort_months)
         self.max_overlap = setting("max_overlap", max_overlap, POSITIVE_COUNT)
-        self.shifts_worms = scheme == "fast"
-        self._grid, self._facilitated = age_grid.AgeGrid.up_to(self.cells), None
+        if scheme == "half-yearly" and self.cells > 12 * OLDEST_HALF_YEARLY:
+            raise InputError(
+                f"The half-yearly scheme follows ages up to {OLDEST_HALF_YEARLY}, and max_age is "
+                f"{max_age}. Lower that, or use the monthly scheme."
+            )
+        self.shifts_worms, self.recovery = self.is_fast, bool(recovery)
+        self._grid = age_grid.AgeGrid.up_to(self.cells)
+        self._equations = Equations(vector, exposure, biology)
         share = np.exp(-age_decay * np.arange(1, self.cells + 1) / 12)
         self.community = self._weigh(share[None])
 
@@ -112,6 +125,20 @@ class AgeModel(eqx.Module):
         """B, per year."""
         share = self.community.by_cell[0]
         return min(12 * math.log(share[0] / share[1]), MAX_AGE_DECAY)
+
+    @property
+    def is_fast(self) -> bool:
+        """Whether equilibria take long steps in age, as in any scheme but the reference."""
+        return self.scheme != "reference"
+
+    @property
+    def biology(self) -> Biology | None:
+        """Your own, if you gave one."""
+        return self._equations.biology
+
+    def parameters(self, values: Any) -> AgeParameters:
+        """`AgeParameters.from_mapping`, with any that the biology declares."""
+        return AgeParameters.from_mapping(values, self.biology)
 
     def accepts(self, p: AgeParameters) -> Array:
         """Whether a member's parameters are possible, and fit these settings."""
@@ -129,6 +156,8 @@ class AgeModel(eqx.Module):
             scheme="reference",
             max_prepatency=self.max_prepatency,
             max_overlap=self.max_overlap,
+            biology=self.biology,
+            recovery=self.recovery,
         )
 
     def age_groups(self, bounds: Sequence[tuple[float, float]]) -> AgeGroups:
@@ -157,28 +186,36 @@ class AgeModel(eqx.Module):
 
 def cell_by_cell(model: AgeModel) -> AgeModel:
     """The reference scheme at less cost, for members within `age_grid.is_accurate` alone."""
-    reference = model.as_reference()
-    object.__setattr__(reference, "shifts_worms", True)
-    return reference
+    return _changed(model.as_reference(), {"shifts_worms": True})
+
+
+def every_cell(model: AgeModel) -> AgeModel:
+    """The reference scheme at equilibrium, for a model that may be traced."""
+    return _changed(model, {"scheme": "reference", "shifts_worms": False})
+
+
+def _changed(model: AgeModel, changes: dict[str, Any]) -> AgeModel:
+    own = copy.copy(model)
+    for name, value in changes.items():
+        object.__setattr__(own, name, value)
+    return own
 
 
 def as_data(model: AgeModel) -> AgeModel:
     """The model for the age grid and the half-yearly scheme alone, which then compile once for any
     mosquito and maximum age. It has no monthly cells, and is not for reverse mode.
     """
-    if model.scheme != "fast":
+    if not model.is_fast:
         return model
     changes: dict[str, Any] = {
+        "scheme": "fast",
         "cells": 0,
         "cohort_months": 0,
         "community": on_nodes(model.community),
     }
     if model.vector != "simulium":
-        changes |= {"vector": "mosquito", "_facilitated": np.bool_(model.vector == "anopheles")}
-    shared = copy.copy(model)
-    for name, value in changes.items():
-        object.__setattr__(shared, name, value)
-    return shared
+        changes |= {"vector": "mosquito", "_equations": model._equations.for_any_mosquito()}
+    return _changed(model, changes)
 
 
 def is_data(model: AgeModel) -> bool:
@@ -189,11 +226,3 @@ def is_data(model: AgeModel) -> bool:
 def on_nodes(groups: AgeGroups) -> AgeGroups:
     """The groups for a model that is `as_data`."""
     return AgeGroups(groups.by_cell[:, :0], groups.by_node)
-
-
-def uptake(model: AgeModel, p: AgeParameters, mf: Array, z: Array | None = None) -> Array:
-    """`biology.uptake` in this model's vector."""
-    own = partial(biology.uptake, p, mf, biology.developing(p) if z is None else z)
-    if model._facilitated is None:
-        return own(model.vector == "anopheles")
-    return loops.rarely(model._facilitated, partial(own, True), partial(own, False))

@@ -9,18 +9,8 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from lfjax.age import markers
 from lfjax.age.markers import Levels
-from lfjax.age.parameters import AgeParameters
-from lfjax.age.simulate import After
+from lfjax.age.simulate import Read
 from lfjax.numerics import loops
-
-
-def prevalences(p: AgeParameters, strata: Array, levels: Levels, weights: ArrayLike) -> Levels:
-    """By each test, in the groups of these (group, cohort) weights. "worms" stays a mean."""
-    found = {}
-    for name, level in levels.items():
-        values = level if name == "worms" else markers.prevalence(p, name, level)
-        found[name] = jnp.maximum(loops.weighted(strata, values, weights), 0)
-    return found
 
 
 class Samples(NamedTuple):
@@ -34,21 +24,18 @@ class Samples(NamedTuple):
     def rows(self) -> Any:
         return np.arange(np.size(self.months), dtype=np.int32), self.months
 
-    def look(
-        self, p: AgeParameters, strata: Array, after: After, seen: Array, row: Any
-    ) -> tuple[Array, None]:
+    def look(self, read: Read, seen: Array, row: Any) -> tuple[Array, None]:
         step, months = row
 
         def fill() -> Array:
-            levels = {name: x for name, x in after(months).items() if name != "worms"}
-            found = markers.by_row(self.test, prevalences(p, strata, levels, self.weights))
+            found = markers.by_row(self.test, read(months, self.weights))
             return jnp.where(self.step == step, found, seen)
 
         return loops.rarely(months > 0, fill, lambda: seen), None
 
 
 class Watch(NamedTuple):
-    """Some age groups, at the end of each month. What is seen is the latest `prevalences`."""
+    """Some age groups, at the end of each month. What is seen is the latest reading."""
 
     # Whether a step's last month is read. If it is not, the latest reading stands.
     at_end: Bool[ArrayLike, " step"]
@@ -58,12 +45,7 @@ class Watch(NamedTuple):
     def rows(self) -> Any:
         return self
 
-    def look(
-        self, p: AgeParameters, strata: Array, after: After, seen: Levels, row: Any
-    ) -> tuple[Levels, Levels]:
-        def read(months: Any, weights: Array) -> Levels:
-            return prevalences(p, strata, after(months), weights)
-
+    def look(self, read: Read, seen: Levels, row: Any) -> tuple[Levels, Levels]:
         months, earlier = len(row.weights), seen
         seen = loops.rarely(row.at_end, lambda: read(months, row.weights[-1]), lambda: earlier)
         last = {name: x[None] for name, x in seen.items()}
@@ -72,6 +54,6 @@ class Watch(NamedTuple):
         within = loops.rarely(
             row.within,
             lambda: jax.vmap(read)(np.arange(1, months, dtype=np.int32), row.weights[:-1]),
-            lambda: {name: jnp.tile(x, (months - 1, 1)) for name, x in last.items()},
+            lambda: {name: jnp.repeat(x, months - 1, axis=0) for name, x in last.items()},
         )
         return seen, jax.tree.map(lambda *x: jnp.concatenate(x), within, last)

@@ -1,7 +1,7 @@
 """The parameters of one member, and the values that each can take."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -68,14 +68,32 @@ class AgeParameters(eqx.Module):
     antigen_aggregation_base: Array | None = None  # k0c
     antigen_aggregation_slope: Array | None = None  # kLinc
     importation: Array | None = None  # new worms from outside, for each adult in a month
+    ov16_waning: Array | None = None  # of the antibody, per month; onchocerciasis only
+    fly_aggregation_base: Array | None = None  # of larvae among blackflies
+    fly_aggregation_slope: Array | None = None
+    extra: dict[str, Array] | None = None  # those that a `Biology` declares; also attributes
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
-            object.__setattr__(self, name, value if value is _ABSENT else as_float(value))
+            if name == "extra":
+                value = {key: as_float(own) for key, own in value.items()} if value else None
+            elif value is not _ABSENT:
+                value = as_float(value)
+            object.__setattr__(self, name, value)
         # Zeros with the batch's shape, so that `vmap` can map every field.
         for name in ONCHO_ONLY:
             if getattr(self, name) is _ABSENT:
                 object.__setattr__(self, name, 0 * self.prepatency)
+
+    if not TYPE_CHECKING:  # which would take any misspelt name for one of these
+
+        def __getattr__(self, name: str) -> Array:
+            if name in (extra := vars(self).get("extra") or {}):
+                return extra[name]
+            raise AttributeError(
+                f"There is no parameter {name}. If a biology declares it, read the member with "
+                "AgeParameters.from_mapping(values, biology)."
+            )
 
     @property
     def has_antigen(self) -> bool:
@@ -97,12 +115,14 @@ class AgeParameters(eqx.Module):
         return dataclasses.replace(self, importation=None)
 
     @classmethod
-    def from_mapping(cls, values: Any) -> "AgeParameters":
+    def from_mapping(cls, values: Any, biology: Any = None) -> "AgeParameters":
         """Pick the parameters out of a dict or a table by name, ignoring whatever else it holds.
 
-        In place of `bites_per_vector` it may hold `blood_index` and `gonotrophic_cycle`.
+        In place of `bites_per_vector` it may hold `blood_index` and `gonotrophic_cycle`. With a
+        `Biology`, the parameters that it declares are picked too.
         """
-        names = [*ALL_NAMES, *BLACKFLY_BITING]
+        declared = [] if biology is None else list(biology.priors)
+        names = [*ALL_NAMES, *BLACKFLY_BITING, *declared]
         found = {name: values[name] for name in names if name in values}
         found = {
             n: np.asarray(v, float) if isinstance(v, list | tuple) or hasattr(v, "to_numpy") else v
@@ -111,14 +131,16 @@ class AgeParameters(eqx.Module):
         index, cycle = (found.pop(name, None) for name in BLACKFLY_BITING)
         if "bites_per_vector" not in found and index is not None and cycle is not None:
             found["bites_per_vector"] = index / cycle
-        if missing := [n for n in PARAMETER_NAMES if n not in found and n not in ONCHO_ONLY]:
+        needed = [*PARAMETER_NAMES, *declared]
+        if missing := [n for n in needed if n not in found and n not in ONCHO_ONLY]:
             raise InputError(f"These parameters are missing: {', '.join(missing)}.")
-        return cls(**found)
+        extra = {name: found.pop(name) for name in declared}
+        return cls(**found, extra=extra)
 
 
 MAX_PREPATENCY = 60
 
-ALL_NAMES = tuple(f.name for f in dataclasses.fields(AgeParameters))
+ALL_NAMES = tuple(f.name for f in dataclasses.fields(AgeParameters) if f.name != "extra")
 PARAMETER_NAMES = ALL_NAMES[: ALL_NAMES.index(ONCHO_ONLY[-1]) + 1]  # the rest are optional
 
 # The monthly step removes the share μ, γ or δ of a state, so none of the three can exceed 1.
@@ -149,6 +171,9 @@ DOMAINS: dict[str, Domain] = {
     "antigen_aggregation_base": POSITIVE,
     "antigen_aggregation_slope": NON_NEGATIVE,
     "importation": NON_NEGATIVE,
+    "ov16_waning": FRACTION,
+    "fly_aggregation_base": POSITIVE,
+    "fly_aggregation_slope": NON_NEGATIVE,
     "blood_index": POSITIVE_FRACTION,
     "gonotrophic_cycle": POSITIVE,
 }

@@ -1,18 +1,94 @@
-"""Who decides the rounds: a calendar, a true prevalence, or WHO's surveys.
+"""Who decides the rounds: a calendar, a true prevalence, or a rule of surveys such as WHO's.
 
-The choice is data, so one compiled loop serves every history and strategy.
+The choice is data, so one compiled loop serves every history and strategy. A survey's count is
+drawn by inverting its distribution at a uniform number. So it passes exactly when that number is
+under the chance of a count within the cut-off.
 """
 
 from typing import Any, NamedTuple
 
+import equinox as eqx
+import jax
+import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from lfjax.age import markers, who_surveys
+from lfjax.age import markers
 from lfjax.age.markers import Levels
-from lfjax.age.who_surveys import Held, Progress, SurveyRule
+from lfjax.numerics import loops
+from lfjax.numerics.counts import chance_of_at_most
 
-# The age groups that a policy is shown, in this order. WHO's two surveys follow them.
+# The age groups that a policy is shown, in this order. Those of the rule's samples follow them.
 COMMUNITY, CHILDREN, SURVEYED = 0, 1, 2
+Whole = Int[Array, ""]
+
+
+class SurveyRule(eqx.Module):
+    """A list of stages, each of which takes some of a few samples.
+
+    Stage 0, such as a pre-TAS, comes just before stage 1 and may be empty. Passing stage 1 stops
+    treatment, and passing the last ends the surveys.
+    """
+
+    test: Int[Array, " sample"]  # `markers.place`
+    sensitivity: Float[Array, " sample"]
+    specificity: Float[Array, " sample"]
+    sampled: Int[Array, " sample"]
+    cutoff: Int[Array, " sample"]
+    of_district: Bool[Array, " sample"]  # and not of its surveyed villages
+    stages: Int[Array, "stage sample"]  # how many of each a stage takes, all of which must pass
+    surveys: Whole  # the number of the last stage
+    months_between: Whole
+    months_after_round: Whole
+    extra_rounds: Whole  # after a failure
+    most_terms: int = eqx.field(static=True)  # `counts.terms_for` the cut-offs
+
+
+class Progress(NamedTuple):
+    """Where a programme stands. Its methods take plain integers too, which is how a history is replayed."""
+
+    passed: Any  # the number of the stage whose pass is in force; treatment runs only at 0
+    effective_owed: Any  # rounds still due before the first survey
+    extra_owed: Any  # rounds still due after a failure
+    earliest: Any  # month of the next survey
+    pre_tas_passed: Any  # 1 if stage 0 is passed, and stage 1 is yet to be held
+
+    @property
+    def treats(self) -> Any:
+        """Whether a round that is due is given. None is while a survey is awaited."""
+        return (self.passed == 0) & (self.effective_owed + self.extra_owed > 0)
+
+    def after_survey(
+        self, rule: Any, month: Any, stage: Any, passed: Any, failed: Any
+    ) -> "Progress":
+        """With neither result, nothing was held. Only a failure undoes a pass."""
+        same, later = 1 - passed * 1 - failed * 1, month + rule.months_between * (stage > 0)
+        return Progress(
+            same * self.passed + passed * _most(stage, self.passed),
+            self.effective_owed * (same + failed * (stage == 0)),
+            same * self.extra_owed + failed * rule.extra_rounds,
+            self.earliest + passed * _most(later - self.earliest, 0),
+            same * self.pre_tas_passed + passed * (stage + self.passed == 0) * 1,
+        )
+
+    def after_round(self, rule: Any, month: Any, given: Any, effective: Any) -> "Progress":
+        """Count this month's round, if one was given."""
+        later = _most(month + rule.months_after_round - self.earliest, 0)
+        return self._replace(
+            effective_owed=_most(self.effective_owed - effective, 0),
+            extra_owed=_most(self.extra_owed - given, 0),
+            earliest=self.earliest + given * later,
+        )
+
+
+def _most(a: Any, b: Any) -> Any:
+    return b + (a > b) * (a - b)
+
+
+class Held(NamedTuple):
+    """The surveys of one month: 0 for none, positive for a pass and negative for a failure."""
+
+    pre_tas: Int[Array, ""]  # stage 0
+    tas: Int[Array, ""]  # any other; its size is the stage's number
 
 
 class DecisionTimes(NamedTuple):
@@ -27,8 +103,43 @@ class DecisionTimes(NamedTuple):
 class Decided(NamedTuple):
     """Where a member's programme stands."""
 
-    stopped: Bool[ArrayLike, ""]
+    stopped: Any
     progress: Progress | None
+
+
+def uniforms(key: Array, month: Array | int) -> Float[Array, " 2"]:
+    """A member's random numbers for stage 0 and for any other, which are the same under every strategy."""
+    return jax.random.uniform(jax.random.fold_in(key, month), (2,), jnp.float32)
+
+
+def assess(
+    rule: SurveyRule, progress: Progress, now: Any, true: Array, key: Array, spread: Array
+) -> tuple[Progress, Held]:
+    """Hold any survey that is due at the start of a step, at each sample's `true` prevalence.
+
+    `now` is the step's `DecisionTimes`. The first survey waits for a step that is judged.
+    """
+    first, stage = progress.passed == 0, progress.passed + 1
+    due = now.surveyed & (now.month >= progress.earliest) & (progress.passed < rule.surveys)
+    due &= ~first | (now.judged & ~progress.treats)
+
+    def hold() -> tuple[Progress, Held]:
+        share = rule.sensitivity * true + (1 - rule.specificity) * (1 - true)
+        chances = chance_of_at_most(rule.cutoff, rule.sampled, share, spread, rule.most_terms)
+        taken = (rule.stages * (jnp.arange(len(rule.stages)) == stage)[:, None]).sum(axis=0)
+        drawn = uniforms(key, jnp.asarray(now.month))
+        pre_held = due & first & rule.stages[0].any() & (progress.pre_tas_passed == 0)
+        pre_passed = drawn[0] < (chances ** rule.stages[0]).prod()
+        held = due & (pre_passed | ~pre_held)
+        passed = held & (drawn[1] < (chances**taken).prod())
+        after = progress.after_survey(rule, now.month, stage, passed, due & ~passed)
+        pre_tas = pre_held * jnp.where(pre_passed, 1, -1)
+        tas = held * jnp.where(passed, stage, -stage)
+        after = jax.tree.map(lambda x: x.astype(jnp.int32), after)
+        return after, Held(pre_tas.astype(jnp.int8), tas.astype(jnp.int8))
+
+    nothing = Held(*jnp.zeros(2, jnp.int8))
+    return loops.if_any(due, hold, lambda: (progress, nothing))
 
 
 class Stopping(NamedTuple):
@@ -36,7 +147,7 @@ class Stopping(NamedTuple):
 
     times: DecisionTimes
     stop_below: Float[ArrayLike, ""]  # a true mf prevalence that ends treatment for good
-    by_surveys: Bool[ArrayLike, ""]  # whether the survey rule governs the rounds
+    by_surveys: Any  # whether the survey rule governs the rounds
     rule: SurveyRule | None
     key: Array  # of the member's surveys
     spread: Array  # their overdispersion
@@ -53,8 +164,8 @@ class Stopping(NamedTuple):
         rule, progress = self.rule, standing.progress
         if rule is not None and progress is not None:
             true = markers.by_row(rule.test, {name: x[SURVEYED:] for name, x in seen.items()})
-            true = true.at[who_surveys.TAS].multiply(self.district_ratio)
-            progress, held = who_surveys.assess(rule, progress, row, true, self.key, self.spread)
-            given &= progress.treats | ~self.by_surveys  # type: ignore[operator]
-            progress = who_surveys.after_round(rule, progress, row.month, given)
+            true *= jnp.where(rule.of_district, self.district_ratio, 1)
+            progress, held = assess(rule, progress, row, true, self.key, self.spread)
+            given &= progress.treats | ~self.by_surveys
+            progress = progress.after_round(rule, row.month, given, given)
         return Decided(stopped, progress), given, (given, held)

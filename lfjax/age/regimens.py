@@ -74,6 +74,9 @@ class Effect(NamedTuple):
         return value * factor
 
 
+_AT_ONCE = Effect(0.0, 0.0)
+
+
 @dataclass(frozen=True)
 class Regimen:
     """What one round does to those who take it."""
@@ -84,6 +87,7 @@ class Regimen:
     min_age: float = 5.0
     max_age: float = NO_AGE_LIMIT
     every_months: int = 12  # the usual spacing
+    recovery_months: Effect = _AT_ONCE  # see `Schedule`
 
     def without_spread(self) -> "Regimen":
         """The published values, taken as exact. A published range stays a range."""
@@ -137,13 +141,20 @@ REGIMENS = {
         "salt": _salt(0.59, 0.86),
         **{f"salt:{site}": _salt(*kills) for site, kills in SALT_SITES.items()},
     },
-    "oncho": {"IVM": Regimen(Effect(0.05, 0.3), Effect(0.95, 0.99), Effect(9, 11))},
+    "oncho": {
+        "IVM": Regimen(Effect(0.05, 0.3), Effect(0.95, 0.99), Effect(9, 11)),
+        # Its timing matches the skin mf of EPIONCHO-IBM after one dose. It kills worms as ivermectin does.
+        "MOX": Regimen(
+            Effect(0.05, 0.3), Effect(1.0, 1.0), Effect(10, 10), recovery_months=Effect(13, 13)
+        ),
+    },
 }
 
 
 _DRUGS = {
     "ALB": "alb|albendazole?|albenza",
     "DEC": "dec|di[eé]thylcarbamazin[ea]?",
+    "MOX": "mox|moxidectin[ea]?",
     "IVM": "ivm|iverm[eé]ctin[ea]?|mectizan",
 }
 _COMBINATIONS = {"DA": "ALB+DEC", "IA": "ALB+IVM", "IDA": "ALB+DEC+IVM"}
@@ -184,17 +195,27 @@ class SchedulePrior(eqx.Module):
     max_age: ArrayLike
     biting: ArrayLike
     net_use: ArrayLike = 0.0
+    recovery_months: Effect | None = None
+    controlled: ArrayLike = (
+        0.0  # the share of the time under the vector control whose effect is fitted
+    )
 
     @staticmethod
-    def of(rounds: Rounds, biting: np.ndarray) -> "SchedulePrior":
-        """From each round's regimen and coverage by month, over the months of `biting`."""
-        table = np.zeros((12, len(biting)))
+    def of(rounds: Rounds, biting: np.ndarray, recovery: bool = False) -> "SchedulePrior":
+        """From each round's regimen and coverage by month, over the months of `biting`.
+
+        With `recovery` it has that field even if no round needs it, and so shares a program.
+        """
+        table = np.zeros((15, len(biting)))
         for month, (drug, coverage) in rounds.items():
             if month < len(biting):
                 effects = *drug.worm_kill, *drug.mf_kill, *drug.months_suppressed
-                table[:, month] = np.array([coverage, *effects, drug.min_age, drug.max_age])
-        worm_kill, mf_kill, months = (Effect(*table[i : i + 3]) for i in (1, 4, 7))
-        return SchedulePrior(table[0], worm_kill, mf_kill, months, table[10], table[11], biting)
+                rest = drug.min_age, drug.max_age, *drug.recovery_months
+                table[:, month] = np.array([coverage, *effects, *rest])
+        worm_kill, mf_kill, months, later = (Effect(*table[i : i + 3]) for i in (1, 4, 7, 12))
+        wanes = later if recovery or table[13].any() else None
+        own = table[0], worm_kill, mf_kill, months, table[10], table[11], biting
+        return SchedulePrior(*own, recovery_months=wanes)
 
     def for_member(self, worm: ArrayLike, mf: ArrayLike, duration: ArrayLike) -> Schedule:
         """The schedule of a member with these `EFFICACY_QUANTILES`, which all regimens share."""
@@ -208,6 +229,7 @@ class SchedulePrior(eqx.Module):
             self.min_age,
             self.max_age,
             self.biting,
+            self.recovery_months and self.recovery_months.duration(duration, scores[2]),
         )
 
 
@@ -220,6 +242,8 @@ def schedule(
     rounds: int | None = None,
     biting: ArrayLike = 1.0,
     disease: str = "lf",
+    months_suppressed: float | None = None,
+    recovery_months: float | None = None,
 ) -> Schedule:
     """Regular rounds from month 0, with the published efficacies (the middle of a range).
 
@@ -234,6 +258,8 @@ def schedule(
         rounds: the most that are given; by default they go on to the end.
         biting: the biting rate, as a share of the baseline.
         disease: "lf" or "oncho".
+        months_suppressed: in place of the regimen's own.
+        recovery_months: the same, for the time constant with which mf production then returns.
 
     Returns:
         A `Schedule` for `project`, with one entry a month in each field.
@@ -243,6 +269,12 @@ def schedule(
     """
     one_of("disease", disease, REGIMENS)
     drug = REGIMENS[disease][find_regimen(regimen, REGIMENS[disease])].without_spread()
+    for name, value in {
+        "months_suppressed": months_suppressed,
+        "recovery_months": recovery_months,
+    }.items():
+        if value is not None:
+            drug = replace(drug, **{name: Effect(*[setting(name, value, NON_NEGATIVE)] * 2)})  # type: ignore[arg-type]
     months = setting("months", months, COUNT)
     spacing = drug.every_months if every_months is None else every_months
     spacing = setting("every_months", spacing, POSITIVE_COUNT)
@@ -277,6 +309,11 @@ def cohort_spacing(*parts: tuple[int, Rounds]) -> int:
                 if coverage > 0 and 0 < age < NO_AGE_LIMIT:
                     spacing = math.gcd(spacing, round(12 * age) - start - month)
     return spacing
+
+
+def wears_off(*parts: Rounds) -> bool:
+    """Whether any of these rounds does so gradually."""
+    return any(drug.recovery_months.upper for rounds in parts for drug, _ in rounds.values())
 
 
 def overlap_room(past: Rounds, *strategies: Rounds) -> int:

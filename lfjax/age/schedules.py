@@ -13,7 +13,7 @@ from lfjax.errors import InputError
 from lfjax.numerics import domains
 from lfjax.numerics.domains import FRACTION, NON_NEGATIVE
 
-Monthly = Float[ArrayLike, "*month"]
+ByMonth = Float[ArrayLike, "*month"]
 
 _DOMAINS = {
     "coverage": FRACTION,
@@ -28,13 +28,15 @@ _DOMAINS = {
 class Schedule(eqx.Module):
     """What is done in one month, or with a leading axis in each month of a projection."""
 
-    coverage: Monthly  # C, of the eligible ages; 0 in a month with no round
-    worm_kill: Monthly  # ω
-    mf_kill: Monthly  # ε
-    months_suppressed: Monthly
-    min_age: Monthly  # years; only older people are treated
-    max_age: Monthly  # years
-    biting: Monthly  # the biting rate, as a share of the baseline
+    coverage: ByMonth  # C, of the eligible ages; 0 in a month with no round
+    worm_kill: ByMonth  # ω
+    mf_kill: ByMonth  # ε
+    months_suppressed: ByMonth
+    min_age: ByMonth  # years; only older people are treated
+    max_age: ByMonth  # years
+    biting: ByMonth  # the biting rate, as a share of the baseline
+    # After `months_suppressed`, the suppression falls as exp(−t / this). None or 0 ends it at once.
+    recovery_months: ByMonth | None = None
 
 
 def in_month(schedule: Schedule, month: Any) -> Schedule:
@@ -45,7 +47,12 @@ def in_month(schedule: Schedule, month: Any) -> Schedule:
 
 def check_schedule(schedule: Schedule, axes: int) -> Any:
     """`domains.check` a whole schedule, which has one axis, or one month of it, which has none."""
-    arrays = {name: domains.as_array(name, value) for name, value in vars(schedule).items()}
+    given = {
+        name: value
+        for name, value in vars(schedule).items()
+        if value is not None or name != "recovery_months"
+    }
+    arrays = {name: domains.as_array(name, value) for name, value in given.items()}
     shapes = {name: np.shape(array) for name, array in arrays.items()}
     distinct = set(shapes.values())
     if not (len(distinct) == len(shapes["coverage"]) == 1 if axes else distinct <= {(), (1,)}):
@@ -55,7 +62,8 @@ def check_schedule(schedule: Schedule, axes: int) -> Any:
     coverage, youngest, oldest = ages = [arrays[n] for n in ("coverage", "min_age", "max_age")]
     xp = jnp if domains.is_traced(ages) else np
     span = xp.where(coverage > 0, xp.minimum(oldest, 1e3) - youngest, 0)
-    valid = domains.everywhere(domains.check_fields(Schedule(**arrays), _DOMAINS))
+    checked = _DOMAINS | {name: NON_NEGATIVE for name in arrays if name == "recovery_months"}
+    valid = domains.everywhere(domains.check_fields(Schedule(**arrays), checked))
     return valid & domains.check("max_age − min_age", span, NON_NEGATIVE)
 
 

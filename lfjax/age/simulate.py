@@ -10,12 +10,11 @@ from jaxtyping import Array, ArrayLike, Int
 from lfjax.age.markers import Levels
 from lfjax.age.parameters import AgeParameters
 from lfjax.age.schedules import Schedule
-from lfjax.age.schemes.half_yearly import HalfYearly
-from lfjax.age.schemes.monthly import Monthly
+from lfjax.age.schemes import base
 from lfjax.numerics import loops
 
-Scheme = Monthly | HalfYearly
-After = Callable[[Any], Levels]  # the markers' levels, and "worms", so many months into a step
+Scheme = base.Scheme[Any]
+Read = Callable[[Any, Any], Levels]  # `Snapshot.read`, so many months into a step, by these weights
 
 
 class Policy(Protocol):
@@ -34,9 +33,7 @@ class Observer(Protocol):
     def rows(self) -> Any:
         """Its inputs, with a leading axis of steps."""
 
-    def look(
-        self, p: AgeParameters, strata: Array, after: After, seen: Any, row: Any
-    ) -> tuple[Any, Any]:
+    def look(self, read: Read, seen: Any, row: Any) -> tuple[Any, Any]:
         """What it keeps for the next step, and what it records of this one."""
 
 
@@ -62,7 +59,7 @@ def simulate(
     With no policy, every round is given. `steps` ends the run early, so that one program serves
     schedules of any length. Reverse mode needs it to be None, and keeps one state a step.
     """
-    stepper: Any = scheme.stepper(p, start.state, schedule)
+    stepper = scheme.stepper(p, start.state, schedule)
     strata = start.state.strata
 
     @partial(jax.checkpoint, prevent_cse=False)  # the loop prevents it
@@ -70,8 +67,12 @@ def simulate(
         decided, given, decision = (
             policy.decide(now.decided, now.seen, rows[2]) if policy else (None, None, None)
         )
-        carry, after = stepper.turn(now.state, rows[0], given)
-        seen, sight = observer.look(p, strata, after, now.seen, rows[1])
+        carry, after = stepper.step(now.state, rows[0], given)
+
+        def read(months: Any, weights: Any) -> Levels:
+            return after(months).read(scheme.model, p, strata, weights)
+
+        seen, sight = observer.look(read, now.seen, rows[1])
         return Standing(carry, seen, decided), (sight, decision)
 
     rows = stepper.inputs, observer.rows(), policy and policy.rows()

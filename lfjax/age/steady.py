@@ -4,35 +4,35 @@ Equilibria and thresholds all come from the curve B(F) = 12 F / L(F): the annual
 sustains F.
 """
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
+from equinox.internal import unvmap_any
 from jax import Array, lax
 
 from lfjax.age import biology, markers
-from lfjax.age.model import AgeGroups, AgeModel, is_data, uptake
+from lfjax.age.model import AgeGroups, AgeModel, every_cell, is_data
 from lfjax.age.parameters import AgeParameters
 from lfjax.age.schemes import age_grid, cohort
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.status import Status
 
+Solved = TypeVar("Solved")
+
 # The fast scheme's error in log B stays under this for the published priors.
 FAST_ERROR = 5e-4
-
-
-def _integrate(
-    model: AgeModel, p: AgeParameters, grid_steps: age_grid.GridSteps, force: Array, fused: bool
-) -> biology.Steady:
-    z = biology.developing(p)
-    return age_grid.integrate(
-        p, grid_steps, lambda mf: uptake(model, p, mf, z), model.exposure, force, fused
-    )
+OWN_ERROR = 4 * FAST_ERROR  # the most that a user's equations may have
+_FEW_WORMS = 1e-4  # that establish in a month
+_ANY_MF = np.geomspace(1e-2, 1e6, 33)  # per mL
 
 
 # Compiled, so that its many callers trace it once.
-_PASSES = {fused: jit(partial(_integrate, fused=fused)) for fused in (False, True)}
+_PASSES = {fused: jit(partial(age_grid.integrate, fused=fused)) for fused in (False, True)}
 
 
 class SteadyCurve(eqx.Module):
@@ -45,9 +45,9 @@ class SteadyCurve(eqx.Module):
 
     def __init__(self, model: AgeModel, p: AgeParameters) -> None:
         self.model, self.p, self.grid_steps, self.forward_only = model, p, None, is_data(model)
-        if model.scheme == "fast":
+        if model.is_fast:
             community = age_grid.at_prepatency(model.community.by_node[:, 0], p.prepatency)
-            self.grid_steps = age_grid.grid_steps(p, model._grid, model.exposure, community)
+            self.grid_steps = age_grid.grid_steps(p, model._grid, model._equations, community)
 
     def frozen(self) -> "SteadyCurve":
         """The same curve with no gradient, for the trial points of a search."""
@@ -60,7 +60,7 @@ class SteadyCurve(eqx.Module):
         force = jnp.exp(log_force)
         if self.grid_steps is None:
             return cohort.steady_pass(self.model, self.p, force)
-        return _PASSES[self.forward_only](self.model, self.p, self.grid_steps, force)
+        return _PASSES[self.forward_only](self.model._equations, self.p, self.grid_steps, force)
 
     def log_biting_rate(self, log_force: Array) -> Array:
         """log B."""
@@ -70,13 +70,22 @@ class SteadyCurve(eqx.Module):
         self, steady: biology.Steady, groups: AgeGroups | None = None, test: str = "mf"
     ) -> Array:
         """The prevalence of the community, or of each group, after a pass."""
-        level = steady.mf
-        if test != "mf" and self.grid_steps is None:
-            level = cohort.steady_level(self.p, test, steady.adults)
-        elif test != "mf":
-            rates = markers.rates(self.p, test)
-            level = age_grid.steady_level(self.model._grid, *rates, steady.adults)
-        return jnp.clip(self.mean(markers.prevalence(self.p, test, level), groups), 0, 1)
+        if test == markers.FLIES:
+            share = biology.infective_flies(self.p, steady.l3)
+            return share if groups is None else jnp.full(len(groups.by_cell), share)
+        level, marker = steady.mf, self.model._equations.markers(self.p)[test]
+        if test != markers.MF and self.grid_steps is None:
+            level = cohort.steady_level(self.p, marker, steady.adults)
+        elif test != markers.MF:
+            level = age_grid.steady_level(self.model._grid, self.p, marker, steady.adults)
+        return jnp.clip(self.mean(jnp.asarray(marker.prevalence(self.p, level)), groups), 0, 1)
+
+    def prevalences(
+        self, steady: biology.Steady, groups: AgeGroups | None = None
+    ) -> markers.Levels:
+        """The same by every test that the member has."""
+        tests = self.model._equations.tests(self.p)
+        return {test: self.prevalence(steady, groups, test) for test in tests}
 
     def mean(self, by_age: Array, groups: AgeGroups | None = None) -> Array:
         """The mean over the community, or over each group, of a value that is 0 without worms."""
@@ -90,29 +99,51 @@ class SteadyCurve(eqx.Module):
 
     def log_force_for_worms(self, worms: Array | float) -> Array:
         """The log F that would give an adult this many worms, with no immunity or suppression."""
-        p = self.p
-        return jnp.log(worms * p.worm_mortality / (p.l3_transfer * p.establishment))
+        p, per_larva = self.p, self.p.l3_transfer * self.p.establishment
+        if "new_worms" in self.model._equations.overridden:
+            few, none = _FEW_WORMS / per_larva, jnp.zeros_like(per_larva)
+            own = self.model._equations.new_worms(p.closed(), few, none + 1, none, none) / few
+            per_larva = jnp.where(own > 0, own, per_larva)
+        return jnp.log(worms * p.worm_mortality / per_larva)
+
+    @property
+    def is_general(self) -> bool:
+        """Whether the equations are a user's, for which the papers' bounds on B may not hold."""
+        return bool(self.model._equations.overridden)
 
     def lowest_log_force(self) -> Array:
         """A log F below every minimum of B: far fewer worms than k0, so that few find a mate.
 
         Imported worms sustain some transmission however few the bites, so with them it is far lower.
         """
-        lowest = self.log_force_for_worms(self.p.aggregation_base / 50)
+        lowest = self.log_force_for_worms(self.p.aggregation_base / 50) - 3 * self.is_general
         return lowest if self.p.importation is None else lowest - 25 * (self.p.importation > 0)
 
     def highest_log_force(self, biting_rate: Array) -> Array:
         """The log F when every vector is saturated. Above it, B exceeds `biting_rate`."""
-        return jnp.log(biting_rate / 12 * biology.l3_per_vector(self.p, 1.0, 0.0))
+        equations, p = self.model._equations, self.p
+        if not {"uptake", "l3_per_vector"} & set(equations.overridden):
+            return jnp.log(biting_rate / 12 * biology.l3_per_vector(p, 1.0, 0.0))
+        mf = jnp.asarray(_ANY_MF, p.prepatency.dtype)  # a user's forms may peak anywhere
+        l3 = equations.l3_per_vector(p, equations.uptake(p, mf)[:, None], jnp.append(mf, 0))
+        return jnp.log(biting_rate / 12 * jnp.nanmax(l3)) + 1
 
     def steepest(self) -> float:
         """A bound on d log B / d log F. It exceeds 1 only where heavy infection kills vectors."""
-        return 2.0 if self.model.vector == "simulium" else 1.0
+        return 4.0 if self.is_general else 2.0 if self.model.vector == "simulium" else 1.0
 
-    def status(self, finished: Array, endemic: Array) -> Array:
-        """The status of a search along this curve."""
+    def misses(self, log_force: Array) -> Array:
+        """Whether the long steps get a user's equations wrong here, by one pass over every cell."""
+        if not self.is_general or self.grid_steps is None or is_data(self.model):
+            return jnp.asarray(False)
+        curve, at = self.frozen(), lax.stop_gradient(log_force)
+        exact = cohort.steady_pass(curve.model, curve.p, jnp.exp(at)).l3
+        return ~(abs(jnp.log(curve.at(at).l3 / exact)) <= OWN_ERROR)
+
+    def status(self, finished: Array, endemic: Array, at: Array) -> Array:
+        """The status of a search along this curve, which ended at this log F."""
         valid = self.model.accepts(self.p)
-        resolved = age_grid.is_accurate(self.p) | (self.grid_steps is None)
+        resolved = (age_grid.is_accurate(self.p) | (self.grid_steps is None)) & ~self.misses(at)
         return jnp.select(
             [~valid, ~resolved, ~finished, ~endemic],
             [
@@ -123,3 +154,13 @@ class SteadyCurve(eqx.Module):
             ],
             Status.OK.value,
         ).astype(jnp.int32)
+
+
+def checked(model: AgeModel, solve: Callable[[AgeModel], Solved]) -> Solved:
+    """`solve`, but over every cell if the long steps miss the user's equations for any member."""
+    if not (model._equations.overridden and model.is_fast):
+        return solve(model)
+    first: Any = jax.tree.map(lax.stop_gradient, solve(model))
+    missed = unvmap_any(first.status == Status.NEEDS_REFERENCE_SCHEME.value)
+    chosen: Solved = lax.cond(missed, lambda: solve(every_cell(model)), lambda: solve(model))
+    return chosen

@@ -10,7 +10,7 @@ from jax import Array, lax
 from lfjax.age.equilibrium import log_ratio
 from lfjax.age.model import AgeModel
 from lfjax.age.parameters import AgeParameters, as_floats
-from lfjax.age.steady import FAST_ERROR, SteadyCurve
+from lfjax.age.steady import FAST_ERROR, SteadyCurve, checked
 from lfjax.numerics import loops, roots
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.status import Status, nan_if_failed
@@ -46,7 +46,8 @@ def _value_and_slope(curve: SteadyCurve, log_force: Array) -> tuple[Array, Array
 def lowest_point(curve: SteadyCurve) -> Dip:
     """B can have two dips. A grid brackets each, and the two lowest are refined on the slope."""
     any_rate = jnp.exp(curve.log_biting_rate(curve.log_force_for_worms(0.1)))
-    grid = jnp.linspace(curve.lowest_log_force(), curve.highest_log_force(any_rate) + 1, _GRID)
+    points = _GRID * (1 + curve.is_general)
+    grid = jnp.linspace(curve.lowest_log_force(), curve.highest_log_force(any_rate) + 1, points)
     values, slopes = loops.each(lambda x: _value_and_slope(curve, x), grid)
     is_dip = (slopes[:-1] < 0) & (slopes[1:] >= 0)
     depth = jnp.where(is_dip, jnp.minimum(values[:-1], values[1:]), jnp.inf)
@@ -65,10 +66,17 @@ def lowest_point(curve: SteadyCurve) -> Dip:
     lower = jnp.argmin(minima)
     curvature = (jnp.diff(slopes) / jnp.diff(grid))[dips[lower]]
     tied = has_second & (abs(minima[0] - minima[1]) < 2 * FAST_ERROR)
-    return Dip(
+    dip = Dip(
         searches.root[lower],
         is_dip[best] & (searches.found > 0).all(),
         tied | (curvature < _FLAT),
+    )
+    if not curve.is_general:
+        return dip
+    # If worms need no mate, B may be lowest as F goes to 0. The breakpoints are then next to 0.
+    at_edge = (slopes[0] > -_FLAT) & ~(is_dip[best] & (minima[lower] < values[0] - _FLAT))
+    return Dip(
+        jnp.where(at_edge, grid[0], dip.log_force), dip.found | at_edge, dip.borderline & ~at_edge
     )
 
 
@@ -91,14 +99,20 @@ def thresholds(model: AgeModel, parameters: AgeParameters) -> Thresholds:
         >>> p = lfjax.AgeParameters.from_mapping({name: x[0] for name, x in drawn.items()})
         >>> lfjax.thresholds(model, p).threshold_biting_rate
     """
-    curve = SteadyCurve(model, as_floats(parameters).closed())
-    return around(curve, lowest_point(curve.frozen()))
+
+    def solve(model: AgeModel) -> Thresholds:
+        curve = SteadyCurve(model, as_floats(parameters).closed())
+        return around(curve, lowest_point(curve.frozen()))
+
+    return checked(model, solve)
 
 
 def around(curve: SteadyCurve, dip: Dip) -> Thresholds:
     """`thresholds`, where the minimum is known."""
     frozen, (lowest, found, flat_minimum) = curve.frozen(), dip
     at_tbr = roots.with_gradient(lambda c, x: _value_and_slope(c, x)[1], curve, lowest)
+    at_edge = curve.is_general and lowest <= frozen.lowest_log_force() + 1e-3
+    at_tbr = jnp.where(at_edge, lowest, at_tbr) if curve.is_general else at_tbr
     lowest_state = curve.at(at_tbr)
     threshold = 12 * jnp.exp(at_tbr) / lowest_state.l3
     margin = lax.stop_gradient(jnp.log(curve.p.annual_biting_rate / threshold))
@@ -109,9 +123,10 @@ def around(curve: SteadyCurve, dip: Dip) -> Thresholds:
     search = roots.first_root(lambda x: log_ratio(frozen, x), start, lowest, steepest=3.0)
     point = jnp.where(endemic, search.root, lowest - 1)
     at_abr = roots.with_gradient(log_ratio, curve, point)
+    at_abr = jnp.where(at_edge, lowest, at_abr) if curve.is_general else at_abr
     unstable = curve.at(at_abr)
 
-    status = curve.status(found & (~endemic | (search.found > 0)), endemic)
+    status = curve.status(found & (~endemic | at_edge | (search.found > 0)), endemic, lowest)
     flat_root = endemic & ((abs(search.slope) < _FLAT) | (search.closest < 4 * FAST_ERROR))
     borderline = flat_minimum | flat_root | (abs(margin) < 4 * FAST_ERROR)
 
@@ -125,5 +140,5 @@ def around(curve: SteadyCurve, dip: Dip) -> Thresholds:
         breakpoint_force=if_endemic(jnp.exp(at_abr)),
         breakpoint_worms=if_endemic(curve.mean(unstable.adults)),
         status=status,
-        borderline=borderline & (curve.model.scheme == "fast"),
+        borderline=borderline & curve.model.is_fast,
     )

@@ -157,6 +157,53 @@ def _who_design(
         say_table(tas_rows(designs))
 
 
+def _oncho_designs(
+    threshold: float | None, alpha: float, accuracy: dict[str, Any], out: Path | None, as_json: bool
+) -> None:
+    from lfjax.freedom.stop_survey import THRESHOLDS, stop_designs
+    from lfjax.freedom.text import stop_rows
+    from lfjax.numerics.domains import Domain, setting
+    from lfjax.tables.output import write_table
+
+    usual = {"sensitivity": 0.8, "specificity": 1.0}
+    test = _checked({name: usual[name] if x is None else x for name, x in accuracy.items()}, "")
+    level = THRESHOLDS["ov16"] if threshold is None else threshold
+    level = setting("--design-prevalence", level, Domain(1e-6, 0.5))
+    confidence = 1 - setting("--alpha", alpha, Domain(1e-6, 0.5))
+    designs = {
+        "ov16": stop_designs("ov16", level, confidence, **test),
+        "flies": stop_designs("flies", THRESHOLDS["flies"], confidence, 1.0, 1.0),
+    }
+    notes = [
+        "The chances take children and flies as independent. Infection that clusters blurs them."
+    ]
+    if 1 - test["specificity"] >= level:
+        notes.append(
+            f"With a specificity of {test['specificity']:.2%}, false positives alone reach the threshold of "
+            f"{level:.2%}, so no survey of Ov16 can be expected to pass. Confirm the positives by PCR."
+        )
+    every = [design for own in designs.values() for design in own]
+    if out is not None:
+        rows = [
+            (d["test"], d["sampled"], d["cutoff"], *pair)
+            for d in every
+            for pair in zip(d["prevalence"], d["chance_of_passing"], strict=True)
+        ]
+        names = "test", "sampled", "cutoff", "prevalence", "chance_of_passing"
+        write_table(out, dict(zip(names, map(list, zip(*rows, strict=True)), strict=True)))
+    note(notes)
+    if as_json:
+        return say_json(
+            _VERSION | {"confidence": confidence, **test, "designs": every, "notes": notes}
+        )
+    say(
+        f"WHO's surveys for stopping treatment of onchocerciasis (2016), at {confidence:.0%} confidence"
+    )
+    for name, title in (("ov16", "Children under ten, for Ov16"), ("flies", "Blackflies")):
+        say("")
+        say_table(stop_rows(title, designs[name]))
+
+
 def survey_size(
     design_prevalence: Prevalence = None,
     sensitivity: Sensitivity = None,
@@ -178,6 +225,12 @@ def survey_size(
             case_sensitive=False, help="With --children. The design for aedes is stricter."
         ),
     ] = None,
+    disease: Annotated[
+        Literal["lf", "oncho"],
+        typer.Option(
+            case_sensitive=False, help="oncho gives WHO's surveys of Ov16 and blackflies instead."
+        ),
+    ] = "lf",
     out: Annotated[
         Path | None, typer.Option(help="Write the power curve: .csv or .parquet.")
     ] = None,
@@ -191,6 +244,15 @@ def survey_size(
 
     if out is not None:
         check_table_path(out)
+    accuracy = {"sensitivity": sensitivity, "specificity": specificity}
+    if disease == "oncho":
+        unused = children, vector, population, posterior, kind, volume_correction
+        if average or beta != 0.05 or any(x is not None for x in unused):
+            raise InputError(
+                "--disease oncho goes only with --alpha, and with --design-prevalence, --sensitivity "
+                "and --specificity, which are those of Ov16. Remove it, or the other options."
+            )
+        return _oncho_designs(design_prevalence, alpha, accuracy, out, as_json)
     if children is not None:
         others = design_prevalence, population, posterior, kind, volume_correction
         if average or (alpha, beta) != (0.05, 0.05) or any(x is not None for x in others):
@@ -198,7 +260,6 @@ def survey_size(
                 "--children takes the design from WHO's table, and goes only with --vector, "
                 "--sensitivity and --specificity. Remove it, or the other options."
             )
-        accuracy = {"sensitivity": sensitivity, "specificity": specificity}
         return _who_design(children, vector == "aedes", accuracy, out, as_json)
     if vector is not None:
         raise InputError("--vector chooses among WHO's designs. Add --children, or remove it.")

@@ -30,8 +30,11 @@ def sweep(
         Literal["single", "double"], typer.Option(help="Of the arithmetic.")
     ] = "single",
     scheme: Annotated[
-        Literal["fast", "reference"] | None,
-        typer.Option(help="By default fast in single precision, reference in double."),
+        Literal["fast", "half-yearly", "monthly", "reference"] | None,
+        typer.Option(
+            help="By default monthly, or fast, in single precision, and reference in double. "
+            "Rounds are quickest in half-yearly."
+        ),
     ] = None,
     draws: Annotated[
         int | None,

@@ -16,7 +16,8 @@ from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.inference.fit import Fit
 from lfjax.inference.problem import Values
-from lfjax.inputs.schema import Settings, Study, Survey
+from lfjax.inputs.schema import Settings
+from lfjax.inputs.study import Study, Survey
 from lfjax.study.fit.fitting import fit_site
 from lfjax.study.site.resolve import resolve
 

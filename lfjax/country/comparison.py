@@ -17,7 +17,7 @@ from lfjax.language import Language, speaking
 from lfjax.study.fit.forecast_bias import pooled, score
 from lfjax.study.page.forecasts import lean_warnings
 from lfjax.study.run import HELD_OUT_FILE, held_out_csv
-from lfjax.study.site.safety import dec_warnings
+from lfjax.study.site.cautions import dec_warnings
 from lfjax.study.site.strategies import NO_STRATEGY
 from lfjax.study.site.treatment import study_regimens
 from lfjax.study.summary.description_format import CostKeys

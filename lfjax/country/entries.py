@@ -19,7 +19,8 @@ from lfjax.country.format import (
 )
 from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
-from lfjax.inputs.schema import Settings, Study
+from lfjax.inputs.schema import Settings
+from lfjax.inputs.study import Study
 from lfjax.study.page.findings import is_hindcast
 from lfjax.study.site.resolve import resolve_record
 from lfjax.study.summary import verdict
@@ -72,7 +73,7 @@ def next_step(summary: StudySummary) -> NextStep:
     name = step["next_survey"]["survey"]
     if name == "pre-TAS" and rules and "pre_tas_test" in rules:
         step["pre_tas"] = {"test": rules["pre_tas_test"], "sites": rules["pre_tas_sites"]}
-    name = f"TAS {verdict.tas_passed(summary) + 1}" if now == "due" else name
+    name = f"TAS {verdict.tas_passed(summary) + 1}" if now == "due" and not record else name
     step["next_step"] = _label(now, name, bool(study["treatments"]))
     step["back_over_1_percent"] = verdict.returns(summary)
     step["look_again"] = verdict.doubts(summary)
@@ -154,7 +155,7 @@ def unfitted_entry(site: str, study: Study | None, status: NoFit, cause: str) ->
     with suppress(InputError):  # which `cause` gives, if it is the first fault
         if study is not None:
             study, record = resolve_record(study)
-            if record.is_stated or any(each.stop_at == "tas" for each in study.settings.strategy):
+            if record.is_stated or study.settings.rule:
                 start, treated = record.timeline.start_year, bool(study.treatments)
                 step = _without_forecast(describe_record(study, record), start, treated)
                 warnings += record.warnings

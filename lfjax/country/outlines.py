@@ -15,7 +15,8 @@ from lfjax.country.format import Unmatched
 from lfjax.country.page.site_map import Outlines, near
 from lfjax.errors import InputError
 from lfjax.inputs.rows.assay_names import words
-from lfjax.inputs.schema import Settings, Study
+from lfjax.inputs.schema import Settings
+from lfjax.inputs.study import Study
 from lfjax.tables import headers
 
 _SURE_IDENTIFIER = re.compile(r"identifier|ius?(?:id|code)")

@@ -20,7 +20,7 @@ from lfjax.ensemble.batches import HEIGHT, Batches
 from lfjax.ensemble.cluster import run_jobs
 from lfjax.ensemble.progress import task
 from lfjax.errors import FitError, InputError, NothingToFit, lacks_memory
-from lfjax.inputs.schema import Study
+from lfjax.inputs.study import Study
 from lfjax.inputs.study_file import StudyFile, load_sites, read_toml
 from lfjax.numerics.domains import COUNT, setting
 from lfjax.study.run import run_study

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lfjax import __version__
-from lfjax.inputs.schema import Study
+from lfjax.inputs.study import Study
 from lfjax.study.run import HELD_OUT_FILE, OUTPUT_FILES, answer, open_fit
 from lfjax.study.site.resolve import resolve
 from lfjax.study.summary.format import StudySummary

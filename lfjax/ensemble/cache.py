@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import jax
 
+from lfjax.age.equations import USERS_CODE
 from lfjax.ensemble import devices
 from lfjax.ensemble.cache_files import CacheRepair, own_part, why_unwritable
 from lfjax.ensemble.traces import Traces
@@ -143,7 +144,7 @@ def with_kept_traces(
     jitted: Any, function: Callable[..., Any], structure: Any, fixed: tuple[Any, ...], platform: str
 ) -> Callable[..., Any]:
     """What to call in place of `jitted`, which the runner made from the other arguments alone."""
-    if _traces is None or not _can_name(function, fixed):
+    if _traces is None or not _can_name(function, fixed) or USERS_CODE in repr(structure):
         return jitted  # type: ignore[no-any-return]
     name = repr((function.__module__, function.__name__, structure, fixed, platform))
     short = devices.has_short_sums(function)

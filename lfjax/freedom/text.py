@@ -1,6 +1,7 @@
 """Verdicts and survey designs in words."""
 
 from lfjax.freedom.format import DesignRecord, PowerCurve, TasDesign, Verdict
+from lfjax.freedom.stop_survey import StopDesign
 from lfjax.report.words import percent
 
 _CURVE_ROWS = 10
@@ -67,5 +68,22 @@ def tas_rows(designs: list[TasDesign]) -> list[tuple[str, ...]]:
         ("Most that may be positive", *(str(design["cutoff"]) for design in designs)),
     ] + [
         (f"Passes at {level:.2%}", *(_probability(d["chance_of_passing"][i]) for d in designs))
+        for i, level in enumerate(designs[0]["prevalence"])
+    ]
+
+
+def stop_rows(title: str, designs: list[StopDesign]) -> list[tuple[str, ...]]:
+    """A column for each design of one of the two surveys for onchocerciasis."""
+    return [
+        (
+            f"{title}, under {100 * designs[0]['threshold']:g}%",
+            *(f"{d['sampled']:,}" for d in designs),
+        ),
+        ("Most that may be positive", *(str(design["cutoff"]) for design in designs)),
+    ] + [
+        (
+            f"Passes at {100 * level:.3g}%",
+            *(_probability(d["chance_of_passing"][i]) for d in designs),
+        )
         for i, level in enumerate(designs[0]["prevalence"])
     ]

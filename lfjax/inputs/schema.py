@@ -1,4 +1,4 @@
-"""The keys of a study file, and a study once its tables have been read."""
+"""The keys of a study file."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -14,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from lfjax.inputs.diseases import DISEASES, DiseaseFacts
 from lfjax.inputs.rows.stages import last_stage
 from lfjax.inputs.values import (
     ANY_CASE,
@@ -37,6 +38,7 @@ from lfjax.inputs.values import (
     Vector,
     Year,
     flag_or_spread,
+    fraction_or_range,
     share_or_range,
 )
 from lfjax.language import Language
@@ -44,7 +46,6 @@ from lfjax.language import Language
 MAX_DRAWS = 500_000
 MAX_STRATEGIES = 100
 NATIONAL = "national"
-VECTORS = {"lf": ("culex", "anopheles", "aedes"), "oncho": ("simulium",)}
 
 
 Test = Literal["mf", "antigen"]
@@ -79,6 +80,27 @@ class AntigenSettings(Section):
     priors: Annotated[Literal["narrowed", "published"], ANY_CASE] = "narrowed"
 
 
+class Ov16Settings(Section):
+    """`[ov16]`: the surveys' test. The defaults are those of EPIONCHO-IBM."""
+
+    sensitivity: PositiveFraction = 0.8
+    specificity: PositiveFraction = 0.99
+
+
+class FlySettings(Section):
+    """`[flies]`: the test of one blackfly, or of one pool."""
+
+    sensitivity: PositiveFraction = 1.0
+    specificity: PositiveFraction = 1.0
+
+
+class NoduleSettings(Section):
+    """`[nodules]`. Nodules that are missed are part of `nodule_offset`."""
+
+    sensitivity: PositiveFraction = 1.0
+    specificity: PositiveFraction = 0.98
+
+
 class CustomRegimen(Section):
     """`[regimens.NAME]`. A number is taken as exact, and a range as a uniform prior."""
 
@@ -88,6 +110,7 @@ class CustomRegimen(Section):
     min_age: Age = 5.0
     max_age: Age | None = None
     every_months: Count = 12
+    recovery_months: Annotated[tuple[Months, ...], ONE_OR_MORE, RANGE] = (0.0, 0.0)
 
 
 class VectorControl(Section):
@@ -104,18 +127,25 @@ class VectorControl(Section):
 class PastVectorControl(VectorControl):
     """`[[vector_control]]`: control that began in the site's history, or its record of bed nets."""
 
+    reduction: Annotated[float | tuple[float, float], BeforeValidator(fraction_or_range)] | None = (
+        None  # type: ignore[assignment]
+    )
     start: Year | None = None
+    periods: Annotated[str, Field(min_length=1)] | None = None  # a table of start, end and site
+    spans: tuple[tuple[Year, Year | None], ...] = ()  # the site's rows of it
     net_use: Annotated[str, Field(min_length=1)] | None = None  # NATIONAL, or a table's file
     net_effect: NetEffect | None = None
 
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
-        others = set(self.model_dump(exclude_none=True)) - {"net_use", "net_effect"}
+        others = set(self.model_dump(exclude_defaults=True)) - {"net_use", "net_effect"}
         if self.net_use is not None and others:
             raise ValueError(f"net_use has its own years and effect, so remove {min(others)}")
         if self.net_use is None and self.net_effect is not None:
             raise ValueError("net_effect only goes with net_use. Add that, or remove net_effect")
-        if self.net_use is None and self.start is None:
+        if self.periods is not None and (self.start, self.years) != (None, None):
+            raise ValueError("periods gives the years, so remove start and years")
+        if self.net_use is None and self.start is None and self.periods is None:
             raise ValueError("the key start is missing. Add it")
         return self
 
@@ -123,6 +153,10 @@ class PastVectorControl(VectorControl):
 def _one_record(controls: tuple[PastVectorControl, ...]) -> tuple[PastVectorControl, ...]:
     if sum(control.net_use is not None for control in controls) > 1:
         raise ValueError("only one entry can have net_use")
+    if len({each.reduction for each in controls if isinstance(each.reduction, tuple)}) > 1:
+        raise ValueError(
+            "only one reduction can be fitted, so the entries with a range must share it"
+        )
     return controls
 
 
@@ -149,7 +183,7 @@ class StrategySettings(Phase):
     then: Annotated[tuple[Phase, ...], ONE_OR_MORE] = ()
     vector_control: Annotated[VectorControl | None, BeforeValidator(_as_reduction)] = None
     nets_lapse: StrictBool = False  # the nets of `net_use` go out of use when the strategy starts
-    stop_at: Annotated[Literal["breakpoint", "1%", "tas"], ANY_CASE] | None = None
+    stop_at: Annotated[Literal["breakpoint", "1%", "tas", "who"], ANY_CASE] | None = None
 
 
 class FreedomSettings(Section):
@@ -186,12 +220,32 @@ class TasSettings(Section):
     extra_rounds: Count = 2
 
 
+class StopSurveySettings(Section):
+    """`[stop_survey]`: the surveys that stop treatment for onchocerciasis, by WHO's guideline of 2016."""
+
+    min_years: Annotated[StrictInt, Field(ge=0, le=MAX_HORIZON_YEARS)] = 13
+    effective_coverage: Fraction = 0.0
+    months_after_round: Count = 6
+    ages: Name = "0-9"
+    children: People = 3000
+    ov16_threshold: Annotated[Fraction, Field(gt=0, lt=1)] = 0.001
+    sensitivity: PositiveFraction | None = None  # by default that of `[ov16]`
+    specificity: PositiveFraction = 1.0  # as positive children are tested again by PCR
+    flies: People = 6000
+    flies_threshold: Annotated[Fraction, Field(gt=0, lt=1)] = 0.0005
+    confidence: Annotated[Fraction, Field(ge=0.5, lt=1)] = 0.95
+    months_between: Count = 48
+    extra_rounds: Count = 2
+
+
 class CostSettings(Section):
     """`[costs]`, in one currency. The defaults are US dollars."""
 
     per_treatment: Annotated[Number, Field(ge=0)] = 0.5
     per_tas: Annotated[Number, Field(ge=0)] = 21_170.0
     per_pre_tas: Annotated[Number, Field(ge=0)] = 0.0
+    per_stop_survey: Annotated[Number, Field(ge=0)] = 0.0
+    per_surveillance_survey: Annotated[Number, Field(ge=0)] = 0.0
     per_person_year_of_control: Annotated[Number, Field(ge=0)] | None = None
     discount_rate: Fraction = 0.03
 
@@ -209,7 +263,11 @@ class ForecastSettings(Section):
     coverage_of: Annotated[Literal["eligible", "total"], ANY_CASE] = "eligible"
     freedom: FreedomSettings = Field(default_factory=FreedomSettings)
     antigen: AntigenSettings | None = None
+    ov16: Ov16Settings | None = None
+    flies: FlySettings | None = None
     tas: TasSettings = Field(default_factory=TasSettings)
+    stop_survey: StopSurveySettings = Field(default_factory=StopSurveySettings)
+    mf_target: Annotated[Fraction, Field(gt=0, lt=1)] | None = None
     costs: CostSettings | None = None
     population: Annotated[Number, Field(ge=1, le=2e9)] | None = None
     last_passed: Annotated[str, AfterValidator(last_stage)] | None = None  # outranks the surveys
@@ -232,7 +290,7 @@ class Settings(ForecastSettings):
     volume_correction: Annotated[Number, Field(ge=1, le=10)] | None = None
     exposure: Annotated[Literal["linear", "exponential"], ANY_CASE] = "linear"
     max_age: Annotated[StrictInt, Field(ge=20, le=120)] | None = None
-    scheme: Annotated[Literal["fast", "monthly", "reference"], ANY_CASE] = "fast"
+    scheme: Annotated[Literal["fast", "half-yearly", "monthly", "reference"], ANY_CASE] = "fast"
     surveys: Annotated[str, Field(min_length=1)]
     treatments: Annotated[str, Field(min_length=1)] | None = None
     sites: Annotated[str, Field(min_length=1)] | None = None  # a table of settings by site
@@ -242,6 +300,7 @@ class Settings(ForecastSettings):
     language: Annotated[Language, ANY_CASE, Field(exclude=True)] = "en"  # of the pages; the same
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
     longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    nodules: NoduleSettings = Field(default_factory=NoduleSettings)
     fit: FitSettings = Field(default_factory=FitSettings)
     priors: dict[str, Prior[Number]] = {}
     vector_control: Annotated[
@@ -259,11 +318,28 @@ class Settings(ForecastSettings):
     @property
     def dated_controls(self) -> list[tuple[float, PastVectorControl]]:
         """The other entries, each with its start. One that spares no bite is none."""
-        return [
-            (each.start, each)
+        dated = [(each.start, each) for each in self.vector_control if each.start is not None]
+        dated += [
+            (start, each.model_copy(update={"years": None if end is None else end - start}))
             for each in self.vector_control
-            if each.start is not None and 0 not in (each.reduction, each.net_coverage)
+            for start, end in each.spans
         ]
+        return [pair for pair in dated if 0 not in (pair[1].reduction, pair[1].net_coverage)]
+
+    @property
+    def facts(self) -> DiseaseFacts:
+        return DISEASES[self.disease]
+
+    @property
+    def rule(self) -> str | None:
+        """The name of the rule of surveys, "tas" or "who", if any strategy stops by one."""
+        asked = (each.stop_at for each in self.strategy if each.stop_at in ("tas", "who"))
+        return next((self.facts.rule if name == "who" else name for name in asked), None)
+
+    @property
+    def target(self) -> float:
+        """The mf prevalence that results are set against. Their keys call it 1%, as it is by default."""
+        return self.mf_target or (self.facts.target if self.rule == self.facts.rule else 0.01)
 
     @property
     def never_treated_range(self) -> tuple[float, float]:
@@ -275,50 +351,3 @@ class Settings(ForecastSettings):
     def people(self) -> float | None:
         """The site's population, from either of the keys that can give it."""
         return self.population or self.freedom.population
-
-
-class Survey(Section):
-    """One row of the survey table. It covers min_age ≤ age < max_age."""
-
-    year: float | None = None
-    age: str = "all"  # the label, as written
-    min_age: float = 0.0
-    max_age: float | None = None
-    examined: float
-    positive: float
-    test: Test = "mf"
-    scope: Literal["village", "district"] = "village"
-    scope_is_given: bool = True  # if not, a TAS is of the district
-    stage: str | None = None  # as `stages.parse_stage` spells it; None if it is to be inferred
-    passed: bool | None = None  # the result on record, which outranks the counts
-    blood_volume_ul: float | None = None  # if it differs from the study's
-    place: str = "the surveys"  # the file and row, for messages
-
-
-class Round(Section):
-    """One round already given."""
-
-    year: float
-    regimen: str
-    coverage: float
-    place: str = "the treatments"
-
-
-class Study(Section):
-    """A study file with its tables. Make one with `load_study`."""
-
-    settings: Settings
-    surveys: tuple[Survey, ...]
-    treatments: tuple[Round, ...] = ()
-    net_use: NetUse = ()
-    place: str = "the study"  # the file, for messages
-    notes: tuple[str, ...] = ()  # what the reader assumed or left out
-
-    def __repr__(self) -> str:
-        sizes = f"{len(self.surveys):,} survey rows, {len(self.treatments):,} rounds given"
-        heading = (
-            f"Study of {self.settings.name}: {sizes}, {len(self.settings.strategy)} strategies"
-        )
-        return "\n".join([heading, *(f"Note: {note}" for note in self.notes)])
-
-    __str__ = __repr__

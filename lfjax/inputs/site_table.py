@@ -10,9 +10,9 @@ import numpy as np
 from lfjax.errors import InputError
 from lfjax.inputs.countries import find_country
 from lfjax.inputs.rows.assay_names import classify
-from lfjax.inputs.rows.records import site_key
+from lfjax.inputs.rows.site_column import site_key
 from lfjax.inputs.rows.stages import last_stage
-from lfjax.inputs.schema import VECTORS, Settings, Test
+from lfjax.inputs.schema import Settings, Test
 from lfjax.inputs.values import LAST_YEAR
 from lfjax.language import stored
 from lfjax.tables import headers
@@ -113,7 +113,7 @@ def _worded(table: Table, index: int) -> dict[str, Any]:
 def _changes(table: Table, study: Settings) -> list[dict[str, Any]]:
     numbers = {name: values.tolist() for name, values in _numbers(table).items()}
     vectors = [cell.casefold() for cell in table.texts("vector")]
-    allowed = VECTORS[study.disease]
+    allowed = study.facts.vectors
     table.check("vector", np.isin(vectors, [*allowed, *MISSING]), " or ".join(allowed))
     rows = []
     for i, (vector, country) in enumerate(zip(vectors, table.texts("country"), strict=True)):

@@ -1,118 +1,33 @@
-"""Reading a study file, with one plain message for whatever is wrong in it."""
+"""Reading a study file with its tables, as one study or as one for each site."""
 
-import difflib
-import re
-import tomllib
-from collections.abc import Mapping
+import sys
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path, PureWindowsPath
-from typing import Any, NamedTuple, TypeVar, get_args
-
-from pydantic import BaseModel, ValidationError
+from typing import Any, NamedTuple, TypeVar
 
 from lfjax.errors import InputError
+from lfjax.inputs.control_periods import Spans, read_periods
 from lfjax.inputs.espen_layout import refuse_export, refuse_export_file
 from lfjax.inputs.net_use import read_net_use
 from lfjax.inputs.rows import records
 from lfjax.inputs.rows.headed_counts import with_tests_in_rows
-from lfjax.inputs.rows.site_column import with_site_column
+from lfjax.inputs.rows.site_column import split_sites, with_site_column
 from lfjax.inputs.rows.treatments import read_treatments
-from lfjax.inputs.schema import NATIONAL, NetUse, Settings, Study, Survey
+from lfjax.inputs.schema import NATIONAL, NetUse, Settings
 from lfjax.inputs.site_table import SiteSettings, read_site_table
+from lfjax.inputs.study import Study, Survey
+from lfjax.inputs.toml_keys import read_toml as read_toml
+from lfjax.inputs.toml_keys import validate as validate
 from lfjax.language import stored
 from lfjax.tables.frames import Source, as_source
-from lfjax.tables.reader import Table, read_table, read_text
+from lfjax.tables.reader import Table, read_table
 
-Section = TypeVar("Section", bound=BaseModel)
-
+Rows = TypeVar("Rows")
 StudyFile = str | PathLike[str] | None
 
 _NEEDS = {"surveys": "examined", "treatments": "regimen", "sites": "site"}  # a column of each
-_CURES = {  # by what the faulty line holds
-    "[“”‘’]": 'Replace the curly quotation marks with straight ones (")',
-    "\u00a0": "Replace the non-breaking spaces with ordinary ones",
-    r"\\": "Write paths with / in place of \\",
-    r"=\s*[\d.]+\s*%": "Write a fraction, such as 0.65 for 65%",
-    r"=\s*\d+,\d": "Write numbers with a decimal point and no commas",
-}
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file's content."""
-    text = read_text(path)
-    try:
-        content = tomllib.loads(text)
-        repr(content)  # fails on a number too long to show, as any later message about it would
-        return content
-    except tomllib.TOMLDecodeError as error:
-        at = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(at[1]) - 1 if at else -1]
-        cure = next((c for sign, c in _CURES.items() if re.search(sign, line)), "Correct that line")
-        raise InputError(f"{path}: is not valid TOML: {error}. {cure}.") from None
-    except (RecursionError, ValueError):
-        raise InputError(
-            f"{path}: has a value too long or too deeply nested. Correct it."
-        ) from None
-
-
-def _section_in(annotation: Any) -> type[BaseModel] | None:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_section_in, get_args(annotation))), None)
-
-
-def _keys_beside(section: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
-    for part in location[:-1]:
-        if part in section.model_fields:
-            section = _section_in(section.model_fields[part].annotation) or section
-    return [field.alias or name for name, field in section.model_fields.items()]
-
-
-def _explain(section: type[BaseModel], error: Mapping[str, Any]) -> str:
-    location = error["loc"]
-    of_section = error["type"] == "value_error" and isinstance(error["input"], dict)
-    if isinstance(location[-1], int) and error["type"] != "model_type" and not of_section:
-        location = location[:-1]  # a place in a list of numbers, which may be a lone number
-    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
-    if error["type"] == "extra_forbidden":
-        known = _keys_beside(section, location)
-        if close := difflib.get_close_matches(str(location[-1]).casefold(), known, n=1):
-            return f"the key {key} is not known. Did you mean {close[0]}?"
-        if len(location) > 1 and location[-1] in section.model_fields:
-            return f"the key {key} is not known there. Move it above the first [section]."
-        return f"the key {key} is not known. The keys there are: {', '.join(known)}."
-    if error["type"] == "missing":
-        return f"the key {key} is missing. Add it."
-    if error["type"] == "tuple_type":
-        return f"{key} must be a list. Head each entry with [[{key}]], in double brackets."
-    if error["type"] in ("model_type", "dict_type"):
-        return f"{key} is {error['input']!r}; it must be a section of keys."
-    cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
-    if of_section:
-        return f"{key}: {cause}."
-    return f"{key} is {str(error['input'])[:80]!r}; {cause}."
-
-
-def _plain(value: Any) -> Any:
-    """NumPy's and pandas' values as Python's, and whole floats as integers."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, Mapping):
-        return {key: _plain(own) for key, own in value.items()}
-    if type(value) in (list, tuple):
-        return [_plain(own) for own in value]
-    return (
-        int(value) if isinstance(value, float) and abs(value) < 1e15 and value % 1 == 0 else value
-    )
-
-
-def validate(section: type[Section], content: Mapping[str, Any], place: str) -> Section:
-    """Check keys and values. An unknown key is reported first, as it often explains the rest."""
-    try:
-        return section.model_validate(_plain(content))
-    except ValidationError as failure:
-        first = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-        raise InputError(f"{place}: {_explain(section, first)}") from None
 
 
 class _Files(NamedTuple):
@@ -127,6 +42,10 @@ class _Files(NamedTuple):
     listed: dict[str, SiteSettings]
     notes: list[str]  # of the tables of sites and of nets
     nets: dict[str, NetUse]  # under "" if they are every site's
+    periods: dict[
+        int, dict[str, Spans]
+    ]  # the same, by the place of their entry of `vector_control`
+    biology: Any
 
     def names(self) -> dict[str, str]:
         """Of the sites with surveys, and then of the others."""
@@ -161,44 +80,56 @@ def _check_sites(files: _Files, named: dict[str, Table]) -> None:
             )
 
 
-def _net_entries(keys: dict[str, Any], folder: Path) -> Source | None:
-    """The table that `net_use` gives, if any. Only its name stays among the keys."""
+def _control_tables(keys: dict[str, Any], folder: Path, key: str) -> dict[int, Source]:
+    """The tables that entries of `vector_control` give under a key. Only their names stay among the keys."""
     entries: Any = keys.get("vector_control")
-    table: Source | None = None
+    tables: dict[int, Source] = {}
     entries = [entries] if isinstance(entries, Mapping) else entries
     for i, entry in enumerate(entries if isinstance(entries, list | tuple) else ()):
-        given = entry.get("net_use") if isinstance(entry, Mapping) else None
-        if isinstance(given, str) and given.strip().casefold() == NATIONAL:
+        given = entry.get(key) if isinstance(entry, Mapping) else None
+        if key == "net_use" and isinstance(given, str) and given.strip().casefold() == NATIONAL:
             name = NATIONAL
         elif isinstance(given, str):
-            table, written = folder / given.replace("\\", "/"), PureWindowsPath(given)
+            tables[i], written = folder / given.replace("\\", "/"), PureWindowsPath(given)
             name = written.name if written.root else given
         elif given is not None:
-            name = (table := as_source("net_use", given)).name
+            tables[i] = as_source(key, given)
+            name = tables[i].name
         else:
             continue
-        keys["vector_control"] = entries = [
-            *entries[:i],
-            {**entry, "net_use": name},
-            *entries[i + 1 :],
-        ]
-    return table
+        keys["vector_control"] = entries = [*entries[:i], {**entry, key: name}, *entries[i + 1 :]]
+    return tables
 
 
-def _nets(source: Source, files: _Files) -> dict[str, NetUse]:
-    table = read_table(source, needs="use", max_rows=records.MAX_STUDY_ROWS)
+def _by_site(
+    source: Source, files: _Files, columns: list[str], read: Callable[[Table], Rows]
+) -> dict[str, Rows]:
+    """A table of nets or of periods, by the key of each site."""
+    table = read_table(source, needs=columns[-1], max_rows=records.MAX_STUDY_ROWS)
     table = with_site_column(table, files.names())
-    table.require(["year", "use"])
+    table.require(columns)
     if not len(table):
-        raise InputError(f"{table.path}: has no rows. Add the net use of at least one year.")
-    by_site = records.split_sites(table)
+        raise InputError(f"{table.path}: has no rows. Add at least one, with its {columns[0]}.")
+    by_site = split_sites(table)
     if len(by_site) > 1 and not files.names():
         raise InputError(f"{table.path}: has several sites, and the surveys name none. Keep one.")
     _check_sites(files, by_site)
     parts = by_site if by_site and files.names() else {"": table}
-    found = {key: read_net_use(part) for key, part in parts.items()}
+    found = {key: read(part) for key, part in parts.items()}
     files.notes.extend(note for part in (table, *parts.values()) for note in part.notes)
     return found
+
+
+def _declared_tests(biology: Any) -> tuple[str, ...]:
+    """Those of this biology. With none, those of any that is defined, as one may be given later."""
+    if biology is not None:
+        return tuple(getattr(biology, "markers", ()))
+    module, found = sys.modules.get("lfjax.age.biology"), set[str]()
+    kinds = [module.Biology] if module else []
+    while kinds:
+        kinds += (kind := kinds.pop()).__subclasses__()
+        found |= set(kind.markers if isinstance(kind.markers, Mapping) else ())
+    return tuple(sorted(found))
 
 
 def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
@@ -215,7 +146,8 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
         if not isinstance(changes.get(key), str | None)
     }
     keys = _content(None if source is None else path) | dict(changes)
-    nets = _net_entries(keys, path.parent)
+    biology = keys.pop("biology", None) if "biology" in changes else None
+    nets, periods = (_control_tables(keys, path.parent, key) for key in ("net_use", "periods"))
     settings = validate(Settings, keys | {key: str(own) for key, own in handed.items()}, str(path))
 
     def read(key: str) -> Table | None:
@@ -230,7 +162,7 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
     surveyed = read("surveys")
     assert surveyed is not None
     surveys = with_tests_in_rows(with_site_column(surveyed))
-    by_site = records.split_sites(surveys)
+    by_site = split_sites(surveys)
     given, sites = (
         None if (table := read(key)) is None else with_site_column(table, by_site)
         for key in ("treatments", "sites")
@@ -241,13 +173,20 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
         surveys,
         given,
         by_site,
-        {} if given is None else records.split_sites(given),
+        {} if given is None else split_sites(given),
         {} if sites is None else read_site_table(sites, settings),
         [] if sites is None else sites.notes,
         {},
+        {},
+        biology,
     )
     _check_sites(files, files.treated)
-    return files if nets is None else files._replace(nets=_nets(nets, files))
+    for table_of_nets in nets.values():
+        files.nets.update(_by_site(table_of_nets, files, ["year", "use"], read_net_use))
+    files.periods.update(
+        {i: _by_site(own, files, ["start"], read_periods) for i, own in periods.items()}
+    )
+    return files
 
 
 def _study(
@@ -260,11 +199,17 @@ def _study(
 ) -> Study:
     found: tuple[Survey, ...] = ()
     if surveys is not None:
-        found = records.read_surveys(surveys, settings.disease, settings.vector)
+        found = records.read_surveys(
+            surveys, settings.disease, settings.vector, _declared_tests(files.biology)
+        )
     rounds = () if given is None else read_treatments(given, settings.disease)
     read = [note for table in (surveys, given) if table is not None for note in table.notes]
+    controls = list(settings.vector_control)
+    for i, spans in files.periods.items():
+        controls[i] = controls[i].model_copy(update={"spans": spans.get(key, spans.get("", ()))})
     return Study(
-        settings=settings,
+        settings=settings.model_copy(update={"vector_control": tuple(controls)}),
+        biology=files.biology,
         surveys=found,
         treatments=rounds,
         net_use=files.nets.get(key, files.nets.get("", ())),
@@ -279,7 +224,8 @@ def load_study(path: StudyFile = None, **changes: Any) -> Study:
     Args:
         path: the study file. With none, `changes` are the whole study.
         changes: top-level keys, which outrank the file and the site's row in the table `sites`.
-            `surveys`, `treatments` and `sites` may be a DataFrame or a `Path`.
+            `surveys`, `treatments` and `sites` may be a DataFrame or a `Path`. `biology` may be
+            given here, or to the function that takes the study.
 
     Returns:
         A study for `run_study`, `log_posterior` or `estimate_efficacy`.
@@ -295,7 +241,7 @@ def load_study(path: StudyFile = None, **changes: Any) -> Study:
                 f"{files.path}: has several sites, such as {names[0]!r} and {names[1]!r}. Keep one, or "
                 "run them all with `lfjax run` or `run_sites`."
             )
-        kept = {*changes, *(["age_decay"] if "country" in changes else [])}
+        kept = {*changes} - {"biology"} | {*(["age_decay"] if "country" in changes else [])}
         (site,) = files.listed.values()
         settings = site.settings.model_copy(update={key: getattr(settings, key) for key in kept})
     return _study(files, next(iter(files.names()), ""), settings, files.surveys, files.given)

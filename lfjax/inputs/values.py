@@ -52,14 +52,19 @@ def flag_or_spread(value: Any) -> bool | float:
     return float(value) or False
 
 
-def share_or_range(value: Any) -> float | tuple[float, float]:
+def fraction_or_range(value: Any) -> float | tuple[float, float]:
     ends = _as_list(value)
     if not all(isinstance(end, int | float) and not isinstance(end, bool) for end in ends):
         raise ValueError("it must be a number, or a range [lower, upper]")
     lower, upper = _ordered(tuple(_fraction(float(end)) for end in ends))
-    if upper == 1:
-        raise ValueError("it must be less than 1")
     return lower if lower == upper else (lower, upper)
+
+
+def share_or_range(value: Any) -> float | tuple[float, float]:
+    found = fraction_or_range(value)
+    if max(_as_list(found)) == 1:
+        raise ValueError("it must be less than 1")
+    return found
 
 
 def _keep_shape(value: Any, as_range: ValidatorFunctionWrapHandler) -> Any:

@@ -17,6 +17,7 @@ class Status(IntEnum):
     NEEDS_REFERENCE_SCHEME = 4
     ROUNDS_BETWEEN_COHORTS = 5
     TOO_MANY_OVERLAPS = 6
+    NO_SUCH_EQUILIBRIUM = 7
 
     @property
     def message(self) -> str:
@@ -37,11 +38,16 @@ _MESSAGES = {
     ),
     Status.ROUNDS_BETWEEN_COHORTS: (
         "An age limit of a round falls inside a block of cohorts. Choose a cohort_months that "
-        "divides the month of every round; 1 always does."
+        "divides the month of every round; 1 always does. The half-yearly scheme needs rounds on "
+        "half years, with the same age limits, which are whole half years up to 12."
     ),
     Status.TOO_MANY_OVERLAPS: (
         "More rounds of falling strength run at once than the model has room for. Raise its "
         "max_overlap."
+    ),
+    Status.NO_SUCH_EQUILIBRIUM: (
+        "No biting rate holds these parameters at the prevalence that was drawn for them. The other "
+        "members are sound."
     ),
 }
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lfjax.errors import InputError
 from lfjax.freedom.batches import Floats
-from lfjax.inputs.schema import Study
+from lfjax.inputs.study import Study
 from lfjax.report.words import percent
 from lfjax.study.forecast.thresholds import elimination_threshold
 from lfjax.study.posterior_file import read_posterior

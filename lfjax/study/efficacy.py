@@ -15,7 +15,8 @@ from lfjax.errors import FitError, InputError, one_of
 from lfjax.estimates import Interval
 from lfjax.inference.fit import FEW_EFFECTIVE_DRAWS, Floats
 from lfjax.inference.problem import Values
-from lfjax.inputs.schema import CustomRegimen, Study
+from lfjax.inputs.schema import CustomRegimen
+from lfjax.inputs.study import Study
 from lfjax.inputs.study_file import load_study
 from lfjax.numerics.domains import COUNT, POSITIVE_COUNT, setting
 from lfjax.study.fit.diagnostics import fit_warnings
@@ -66,6 +67,7 @@ def _trial_site(study: Study, draws: int | None) -> tuple[Site, str]:
         min_age=drug.min_age,
         max_age=None if drug.max_age == NO_AGE_LIMIT else drug.max_age,
         every_months=drug.every_months,
+        recovery_months=(float(drug.recovery_months.lower), float(drug.recovery_months.upper)),
     )
     fit = settings.fit.model_copy(update={"method": "smc", "draws": draws})
     changes = {"regimens": {name: open_minded} | settings.regimens, "fit": fit}

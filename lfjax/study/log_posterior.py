@@ -16,7 +16,7 @@ from lfjax.inference.chains import judge_chains
 from lfjax.inference.fit import Floats, fit_from, weak_fit_warnings
 from lfjax.inference.moves import scores_at
 from lfjax.inference.problem import Evaluation, Values
-from lfjax.inputs.schema import Study
+from lfjax.inputs.study import Study
 from lfjax.inputs.study_file import load_study
 from lfjax.language import stored
 from lfjax.numerics.compiling import jit

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lfjax.age.parameters import ANTIGEN_NAMES
 from lfjax.errors import InputError
-from lfjax.inputs.schema import AntigenSettings, ForecastSettings
+from lfjax.inputs.schema import ForecastSettings
 from lfjax.inputs.study_file import validate
+from lfjax.study.site.observation import accuracy_section
 from lfjax.study.site.resolve import Site, resolve
 
+_FROM_TABLES: Any = {"vector_control": {"__all__": {"spans"}}}
 _LABELS = {
     "name",
     "source",
@@ -28,22 +29,25 @@ def with_forecast_settings(site: Site, content: Mapping[str, Any], place: str) -
     # A whole study file is welcome, so long as it still describes the same fit.
     own = validate(type(fitted), fitted.model_dump(include=fixed) | dict(content), place)
     for key in sorted(fixed - _LABELS):
-        if own.model_dump(include={key}) != fitted.model_dump(include={key}):
+        new, old = (each.model_dump(include={key}, exclude=_FROM_TABLES) for each in (own, fitted))
+        if new != old:
             raise InputError(
                 f"{place}: {key} differs from the stored fit's. Remove it, or fit again with `lfjax run`."
             )
-    changes = {key: getattr(own, key) for key in content if key not in ("surveys", "treatments")}
+    changes = {
+        key: getattr(own, key)
+        for key in content
+        if key not in ("surveys", "treatments", "vector_control")
+    }
     settings = fitted.model_copy(update=changes | {"regimens": fitted.regimens | own.regimens})
     changed = resolve(site.study.model_copy(update={"settings": settings, "place": place}))
     before, after = site.timeline, changed.timeline
-    usual = AntigenSettings()
-    if ANTIGEN_NAMES[0] in site.priors.names and (fitted.antigen or usual) != (
-        settings.antigen or usual
-    ):
-        raise InputError(
-            f"{place}: [antigen] shaped the fit to the antigen surveys, so it cannot change now. Put "
-            "it in the study and fit again."
-        )
+    for test in sorted({row.test for row in site.rows} & {"antigen", "ov16", "flies"}):
+        if accuracy_section(test, fitted) != accuracy_section(test, settings):
+            raise InputError(
+                f"{place}: [{test}] shaped the fit to the {test} surveys, so it cannot change now. Put "
+                "it in the study and fit again."
+            )
     if any(before.survey_months) and (
         before.rounds != after.rounds or fitted.never_treated != settings.never_treated
     ):

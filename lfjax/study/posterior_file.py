@@ -18,7 +18,7 @@ from pydantic import ValidationError
 from lfjax import __version__
 from lfjax.errors import InputError
 from lfjax.inference.fit import Fit, weak_fit_warnings
-from lfjax.inputs.schema import Study
+from lfjax.inputs.study import Study
 from lfjax.language import stored
 from lfjax.tables.json_text import plain
 

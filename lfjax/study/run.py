@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lfjax.age.biology import Biology
 from lfjax.errors import InputError
 from lfjax.inference.fit import Fit, Floats
-from lfjax.inputs.schema import Study
+from lfjax.inputs.study import Study
 from lfjax.inputs.study_file import load_study, read_toml
 from lfjax.language import Language, speaking
 from lfjax.numerics.domains import COUNT, setting
@@ -22,6 +23,7 @@ from lfjax.study.forecast.yearly import Yearly, yearly
 from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.page import decision, findings
 from lfjax.study.posterior_file import Stored, read_posterior, to_netcdf
+from lfjax.study.site.own_biology import with_biology
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
 from lfjax.study.summary.curves import Curves, curves
@@ -148,14 +150,11 @@ def _derived(
         "breakpoint_at_abr": thresholds.breakpoint_at_abr,
         "breakpoint_at_tbr": thresholds.breakpoint_at_tbr,
     }
-    antigen = {
-        "antigen_prevalence": baseline.antigen,
-        "child_antigen_prevalence": baseline.child_antigen,
-    }
-    for name, values in antigen.items():
-        if values is not None:  # members past those that are projected have none
-            spare = 0, len(members["mf_prevalence"]) - len(values)
-            found[name] = np.pad(np.asarray(values, np.float64), spare, constant_values=np.nan)
+    for name, values in baseline.others.items():  # members past those that are projected have none
+        spare = 0, len(members["mf_prevalence"]) - len(values)
+        found[f"{name}_prevalence"] = np.pad(
+            np.asarray(values, np.float64), spare, constant_values=np.nan
+        )
     return found
 
 
@@ -177,12 +176,22 @@ def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
     )
 
 
-def run_study(study: Study | str | PathLike[str], *, seed: int = 0) -> StudyResult:
+def open_study(study: Study | str | PathLike[str], biology: Biology | None = None) -> Study:
+    """A study, or the one in a file, with any biology of the user's."""
+    return with_biology(
+        study if isinstance(study, Study) else load_study(study, biology=biology), biology
+    )
+
+
+def run_study(
+    study: Study | str | PathLike[str], *, seed: int = 0, biology: Biology | None = None
+) -> StudyResult:
     """Fit one site's surveys, and project its strategies.
 
     Args:
         study: from `load_study`, or the path of a study file.
         seed: of all draws.
+        biology: your own equations, as an instance of a subclass of `Biology`.
 
     Returns:
         A `StudyResult`. Read `summary["warnings"]` first. Nothing is written until you call `save`.
@@ -190,7 +199,7 @@ def run_study(study: Study | str | PathLike[str], *, seed: int = 0) -> StudyResu
     Examples:
         >>> lfjax.run_study(lfjax.write_example("pondicherry", "pondicherry")).save("results")
     """
-    site = resolve(study if isinstance(study, Study) else load_study(study))
+    site = resolve(open_study(study, biology))
     seed = setting("seed", seed, COUNT)
     with warming_up(site):
         return answer(site, fit_site(site, seed), seed)
@@ -199,8 +208,13 @@ def run_study(study: Study | str | PathLike[str], *, seed: int = 0) -> StudyResu
 Fitted = StudyResult | str | PathLike[str]
 
 
-def open_fit(source: Fitted) -> Stored:
-    """The fit in a result, a `posterior.nc`, or the folder that holds one."""
+def open_fit(source: Fitted, biology: Biology | None = None) -> Stored:
+    """The fit in a result, a `posterior.nc`, or the folder that holds one; with its biology, if any."""
+    found = _stored(source)
+    return found._replace(study=with_biology(found.study, biology, is_fitted=True))
+
+
+def _stored(source: Fitted) -> Stored:
     if isinstance(source, StudyResult):
         return Stored(source.study, source.fit, source.summary["seed"])
     if not isinstance(source, str | PathLike):
@@ -217,6 +231,7 @@ def project_study(
     strategies: str | PathLike[str] | Mapping[str, Any] | None = None,
     *,
     language: Language | None = None,
+    biology: Biology | None = None,
 ) -> StudyResult:
     """Project new strategies on an existing fit, with no refit.
 
@@ -227,6 +242,7 @@ def project_study(
             `freedom`, `antigen`, `tas`, `costs` and `population`. Keys that it lacks keep the
             study's values.
         language: of the page, "en" or "fr".
+        biology: the one that a stored fit was made with, if any.
 
     Returns:
         A `StudyResult` with the same fit and the new forecasts.
@@ -235,7 +251,7 @@ def project_study(
         >>> result = lfjax.run_study(lfjax.write_example("pondicherry", "pondicherry"))
         >>> lfjax.project_study(result, {"strategy": [{"name": "IA", "regimen": "IA", "coverage": 0.8}]})
     """
-    study, fit, seed = open_fit(source)
+    study, fit, seed = open_fit(source, biology)
     site = resolve(study)
     if isinstance(strategies, Mapping):
         site = with_forecast_settings(site, strategies, "strategies")

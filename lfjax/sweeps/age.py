@@ -1,41 +1,44 @@
 """What a sweep of the age-structured model computes for each member, drawn or in a table."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from lfjax.age import dynamics
-from lfjax.age.biology import Exposure, Vector
+from lfjax.age.biology import Biology, Exposure, Vector
 from lfjax.age.dynamics import Projection, project
 from lfjax.age.equilibrium import equilibrium
-from lfjax.age.model import AGE_DECAY, AgeModel, Scheme
+from lfjax.age.model import AGE_DECAY, AgeModel, SchemeName
 from lfjax.age.parameters import (
-    BLACKFLY_BITING,
-    DOMAINS,
-    ONCHO_ONLY,
-    PARAMETER_NAMES,
     AgeParameters,
 )
 from lfjax.age.regimens import REGIMENS, Rounds, SchedulePrior, cohort_spacing, find_regimen
 from lfjax.age.schedules import Schedule
+from lfjax.age.schemes.half_year_runs import by_step
+from lfjax.age.schemes.half_yearly import HalfYearly
+from lfjax.age.schemes.thinning import MONTHS
+from lfjax.age.simulate import Read, Standing, simulate
 from lfjax.age.thresholds import thresholds
 from lfjax.ensemble.columns import STATUS_COLUMN, Columns
 from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.ensemble.statistics import WHO_TARGET, first_under
-from lfjax.errors import InputError, one_of
+from lfjax.errors import InputError
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Values
 from lfjax.inputs.priors import suit_fast_scheme
 from lfjax.inputs.values import MAX_HORIZON_YEARS
+from lfjax.numerics import loops
 from lfjax.numerics.domains import Domain, setting
 from lfjax.numerics.status import Status
+from lfjax.study.site.own_biology import accurate_scheme
+from lfjax.study.site.stepping import needs_months
 from lfjax.sweeps.age_members import THRESHOLD_COLUMNS, solve_members
+from lfjax.sweeps.by_prevalence import PREVALENCE, unless_other, with_biting_rates
 from lfjax.sweeps.own_regimen import NameOrTable, drug
-from lfjax.tables.columns import Table
 
 FINAL_COLUMN = "final_mf_prevalence"
 HORIZON = Domain(1, MAX_HORIZON_YEARS, whole=True)
@@ -49,22 +52,54 @@ def _path(model: AgeModel, p: AgeParameters, force: Array, rounds: Schedule) -> 
 
 def strategy_outcome(values: Values, model: AgeModel, rounds: Schedule, readings: Array) -> Values:
     """One solved member under regular rounds. A target that is not reached has NaN."""
-    p = AgeParameters.from_mapping(values)
+    p = model.parameters(values)
     lived = _path(model, p, values["l3_per_vector"] * p.annual_biting_rate / 12, rounds)
+    return _outcome(values, lived.mf_prevalence, readings, 1) | {"status": lived.status}
+
+
+class _HalfYears(NamedTuple):
+    """Observes the community at the end of the steps that are `wanted`."""
+
+    wanted: Any  # (step,)
+    weights: Any  # (step, cohort)
+
+    def rows(self) -> Any:
+        return self
+
+    def look(self, read: Read, seen: Array, row: Any) -> tuple[Array, Array]:
+        seen = loops.rarely(row.wanted, lambda: read(MONTHS, row.weights)["mf"], lambda: seen)
+        return seen, seen
+
+
+def half_yearly_outcome(
+    values: Values, scheme: HalfYearly, rounds: Schedule, weights: Array, readings: Array
+) -> Values:
+    """The same in steps of six months. `weights` and `readings` are for month 0 and each step's end."""
+    model, p = scheme.model, scheme.model.parameters(values)
+    state = scheme.start(p, values["l3_per_vector"] * p.annual_biting_rate / 12, None)
+    first = scheme.snapshot(p, state).read(model, p, state.strata, weights[0])["mf"]
+    observer = _HalfYears(readings[1:].at[-1].set(True), weights[1:])
+    path = jnp.append(first, simulate(scheme, p, Standing(state, first), rounds, observer)[1])
+    status = jnp.where(jnp.isfinite(path).all(), Status.OK.value, Status.INVALID_PARAMETERS.value)
+    return _outcome(values, path, readings, MONTHS) | {"status": status.astype(jnp.int32)}
+
+
+def _outcome(values: Values, path: Array, readings: Array, months: int) -> Values:
+    """From the prevalence every so many months."""
 
     def months_to(target: Array | float) -> Array:
-        return first_under(lived.mf_prevalence, target, readings, jnp.nan)
+        return months * first_under(path, target, readings, jnp.nan)
 
     found = {"months_to_1_percent": months_to(WHO_TARGET)}
     if "breakpoint_at_abr" in values:
         dies_out = values["l3_per_vector"] == 0
         target = jnp.where(dies_out, jnp.inf, values["breakpoint_at_abr"])
         found["months_to_breakpoint"] = months_to(target)
-    return found | {FINAL_COLUMN: lived.mf_prevalence[-1], "status": lived.status}
+    return found | {FINAL_COLUMN: path[-1]}
 
 
 def _smooth(values: Values, model: AgeModel, rounds: Schedule, output: str) -> Array:
-    p = AgeParameters.from_mapping(values)
+    p = model.parameters(values)
     if output == FINAL_COLUMN:
         return _path(model, p, equilibrium(model, p).force_of_infection, rounds).mf_prevalence[-1]
     solve: Any = thresholds if output in THRESHOLD_COLUMNS else equilibrium
@@ -79,7 +114,7 @@ class AgeOutcomes:
     vector: Vector
     age_decay: float
     exposure: Exposure
-    scheme: Scheme
+    scheme: SchemeName
     max_prepatency: float
     thresholds: bool
     regimen: NameOrTable | None
@@ -98,7 +133,7 @@ class AgeOutcomes:
         vector: Vector | None = None,
         age_decay: float | None = None,
         exposure: Exposure = "linear",
-        scheme: Scheme | None = None,
+        scheme: SchemeName | None = None,
         thresholds: bool = False,
         every_months: int | None = None,
         years: int | None = None,
@@ -135,13 +170,30 @@ class AgeOutcomes:
             years or 0,
         )
         found.model()
+        if scheme == "half-yearly" and (reason := needs_months([found._given(1.0)])):
+            raise InputError(f"The half-yearly scheme cannot be used, as {reason}. Use monthly.")
         return found
+
+    def suited_to(self, biology: Biology, priors: Priors) -> tuple["AgeOutcomes", list[str]]:
+        """In a slower scheme, with a warning, if this one would miss a user's equations in time."""
+        keys = {"age_decay": self.age_decay, "exposure": self.exposure, "biology": biology}
+        if (
+            self.regimen is None or self.scheme == "reference"
+        ):  # each equilibrium is checked by itself
+            return self, []
+        needed: Any = accurate_scheme(
+            priors, self.vector, keys | {"max_prepatency": self.max_prepatency}
+        )
+        if needed == "fast" or (needed == "monthly" and self.scheme != "half-yearly"):
+            return self, []
+        text = f"The {self.scheme} scheme misses its usual accuracy with this biology, so {needed} is used."
+        return replace(self, scheme=needed), [text]
 
     @property
     def part_size(self) -> int:
         """Few enough members that a kill loses little work."""
         size = 2**13 if self.regimen else 2**15 if self.thresholds else 2**16
-        return size if self.scheme == "fast" else size // 4
+        return size // 4 if self.scheme == "reference" else size
 
     def _given(self, coverage: float) -> Rounds:
         if self.regimen is None:
@@ -149,13 +201,14 @@ class AgeOutcomes:
         dose = drug(self.regimen, self.disease).without_spread(), coverage
         return dict.fromkeys(range(0, 12 * self.years, self.every_months), dose)
 
-    def model(self, *, treated: bool = False) -> AgeModel:
+    def model(self, biology: Biology | None = None, *, treated: bool = False) -> AgeModel:
         """If `treated`, with cohorts close enough for the rounds."""
         return AgeModel(
             self.vector,
             age_decay=self.age_decay,
             exposure=self.exposure,
-            scheme=self.scheme,
+            scheme=self.scheme if treated or self.scheme == "reference" else "fast",
+            biology=biology,
             max_prepatency=self.max_prepatency,
             cohort_months=cohort_spacing((0, self._given(1.0) if treated else {})),
         )
@@ -167,22 +220,32 @@ class AgeOutcomes:
         prior = SchedulePrior.of(self._given(self.coverage), np.ones(12 * self.years))
         return prior.for_member(0.5, 0.5, 0.5)
 
-    def solve(self, members: Columns, precision: Precision) -> Columns:
+    def _program(self, biology: Biology | None) -> tuple[Any, ...]:
+        """The function of one member under the rounds, and its shared arguments."""
+        model, rounds = self.model(biology, treated=True), self.rounds()
+        months = np.arange(12 * self.years + 1)
+        if self.scheme != "half-yearly":
+            return strategy_outcome, model, rounds, months % self.every_months == 0
+        assert rounds is not None
+        given, ends = self._given(1.0)[0][0], months[::MONTHS]
+        scheme = HalfYearly.of(model, 0, len(ends) - 1, (given.min_age, given.max_age))
+        weights = HalfYearly.weights(model, model.community.by_cell[None], ends)[:, 0]
+        return half_yearly_outcome, scheme, by_step(rounds), weights, ends % self.every_months == 0
+
+    def solve(
+        self, members: Columns, precision: Precision, biology: Biology | None = None
+    ) -> Columns:
         """The columns of results, with `Status` codes last."""
-        found = solve_members(
-            members, self.model(), thresholds=self.thresholds, precision=precision
-        )
+        model, wanted = self.model(biology), members.get(PREVALENCE)
+        rates = {} if wanted is None else with_biting_rates(members, model, precision)
+        members = members | rates
+        found = solve_members(members, model, thresholds=self.thresholds, precision=precision)
+        found = rates | (found if wanted is None else unless_other(found, wanted))
         if self.regimen is None:
             return found
-        status = found.pop(STATUS_COLUMN)
+        status, (function, *shared) = found.pop(STATUS_COLUMN), self._program(biology)
         treated: Columns = run_ensemble(
-            strategy_outcome,
-            members | found,
-            self.model(treated=True),
-            self.rounds(),
-            np.arange(12 * self.years + 1) % self.every_months == 0,
-            precision=precision,
-            cpu_chunk_size=PROJECTION_CHUNK,
+            function, members | found, *shared, precision=precision, cpu_chunk_size=PROJECTION_CHUNK
         )
         projected = treated.pop("status")
         status = np.where(status < Status.NOT_CONVERGED, np.maximum(status, projected), status)
@@ -193,61 +256,3 @@ class AgeOutcomes:
         if output.startswith("months_to"):
             return None
         return _smooth, self.model(treated=output == FINAL_COLUMN), self.rounds(), output
-
-
-def _read_members(table: Table, disease: str) -> Columns:
-    names = [name for name in PARAMETER_NAMES if disease == "oncho" or name not in ONCHO_ONLY]
-    if "bites_per_vector" not in table and disease == "oncho" and BLACKFLY_BITING[0] in table:
-        names = [*BLACKFLY_BITING, *names[1:]]
-    table.require(names if disease == "oncho" else ["vector", *names])
-    for name in ONCHO_ONLY if disease == "lf" else ():
-        unused = ~(abs(table.numbers(name, optional=True)) > 0)
-        table.check(name, unused, "0 or empty for lf, as it belongs to onchocerciasis")
-    members = {name: table.numbers(name) for name in names}
-    for name, values in members.items():
-        table.check(name, DOMAINS[name].contains(values), str(DOMAINS[name]))
-    return members
-
-
-def sweep_table(
-    table: Table,
-    disease: str,
-    *,
-    age_decay: float | None = None,
-    exposure: Exposure = "linear",
-    thresholds: bool = False,
-    precision: Precision = "single",
-    scheme: Scheme | None = None,
-) -> Columns:
-    """The columns to append to a table of parameters, in its row order.
-
-    Double precision means the reference scheme unless told otherwise: the fast scheme's own error
-    is far above that of single precision.
-    """
-    one_of("The model", disease, VECTORS)
-    members, allowed = _read_members(table, disease), VECTORS[disease]
-    vectors = np.array(
-        [name.casefold() for name in table.texts("vector")]
-        if "vector" in table
-        else allowed * len(table)
-    )
-    table.check("vector", np.isin(vectors, allowed), f"{' or '.join(allowed)} for {disease}")
-    settings = {name: table.numbers(name) for name in ("age_decay", "max_age") if name in table}
-    if "exposure" in table:
-        settings["exposure"] = np.array(table.texts("exposure"))
-    columns: Columns = {}
-    for vector in np.unique(vectors).tolist():
-        rows = vectors == vector
-        model = AgeModel(
-            vector,
-            age_decay=DEFAULT_AGE_DECAY[disease] if age_decay is None else age_decay,
-            exposure=exposure,
-            scheme=scheme or ("reference" if precision == "double" else "fast"),
-            max_prepatency=max(members["prepatency"].max(), AgeModel(vector).max_prepatency),
-        )
-        own = {name: values[rows] for name, values in (members | settings).items()}
-        for name, values in solve_members(
-            own, model, thresholds=thresholds, precision=precision
-        ).items():
-            columns.setdefault(name, np.empty(len(table), values.dtype))[rows] = values
-    return columns

@@ -50,7 +50,7 @@ def _solve(
     """Solve every member, then with more care those that need it."""
 
     def run(members: AgeParameters, model: AgeModel, passes: int) -> Columns:
-        size = CPU_CHUNK if model.scheme == "fast" else _REFERENCE_CHUNK
+        size = CPU_CHUNK if model.is_fast else _REFERENCE_CHUNK
         found: Columns = run_ensemble(
             function,
             members,
@@ -70,7 +70,7 @@ def _solve(
     columns = run(p, model, first_passes)
     if first_passes < MAX_STEPS:
         redo(columns["status"] == Status.NOT_CONVERGED, model)
-    if model.scheme == "fast":
+    if model.is_fast:
         unsolved = np.isin(columns["status"], [Status.NOT_CONVERGED, Status.NEEDS_REFERENCE_SCHEME])
         redo(columns["borderline"] & ~unsolved, cell_by_cell(model))
         redo(unsolved, model.as_reference())
@@ -130,7 +130,7 @@ def solve_members(
     _refuse_other_settings(members, model)
     if model.vector == "simulium" and not all(name in members for name in ONCHO_ONLY):
         raise InputError(f"Onchocerciasis also needs {' and '.join(ONCHO_ONLY)}.")
-    leaves, structure = jax.tree.flatten(AgeParameters.from_mapping(members))
+    leaves, structure = jax.tree.flatten(model.parameters(members))
     p = jax.tree.unflatten(structure, np.broadcast_arrays(*map(np.atleast_1d, leaves)))
     passes = _FIRST_PASSES if len(p.prepatency) > _LARGE else MAX_STEPS
     columns = _solve(_equilibrium, p, model, precision, "Equilibria", passes)

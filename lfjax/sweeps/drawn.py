@@ -4,7 +4,7 @@ import difflib
 import hashlib
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any, get_args
 import numpy as np
 
 from lfjax import __version__
+from lfjax.age.biology import Biology
 from lfjax.comet.priors import comet_priors
 from lfjax.ensemble import devices
 from lfjax.ensemble.cluster import run_jobs
@@ -23,14 +24,16 @@ from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError, one_of
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
 from lfjax.inputs.priors import age_priors
-from lfjax.numerics.domains import FRACTION, POSITIVE_COUNT, setting
+from lfjax.numerics.domains import FRACTION, POSITIVE_COUNT, Domain, check, setting
 from lfjax.numerics.status import Status
 from lfjax.study.fit.diagnostics import fit_warnings
 from lfjax.study.posterior_file import Stored
 from lfjax.study.run import Fitted, open_fit
+from lfjax.study.site.own_biology import biology_record
 from lfjax.study.site.resolve import resolve
 from lfjax.sweeps import own_regimen
 from lfjax.sweeps.age import AgeOutcomes
+from lfjax.sweeps.by_prevalence import PREVALENCE
 from lfjax.sweeps.comet import CometOutcomes
 from lfjax.sweeps.grid_map import write_map
 from lfjax.sweeps.posterior import PosteriorOutcomes
@@ -101,7 +104,7 @@ class Recipe:
 
 
 def _solve_part(
-    layout: SweepLayout, fit: Stored | None, part: int
+    layout: SweepLayout, fit: Stored | None, biology: Biology | None, part: int
 ) -> tuple[int, Content, list[int]]:
     recipe, (start, stop) = Recipe.from_settings(layout.settings), layout.span(part)
     if recipe.to_settings()["design_checksum"] != layout.settings["design_checksum"]:
@@ -115,6 +118,8 @@ def _solve_part(
     if isinstance(recipe.outcomes, PosteriorOutcomes):
         assert fit is not None
         found = recipe.outcomes.solve(members, recipe.precision, fit)
+    elif isinstance(recipe.outcomes, AgeOutcomes):
+        found = recipe.outcomes.solve(members, recipe.precision, biology)
     else:
         found = recipe.outcomes.solve(members, recipe.precision)
     codes = found.pop(STATUS_COLUMN).astype(np.int8)
@@ -128,17 +133,39 @@ def _solve_part(
 
 
 def _priors(
-    model: str, name: str | None, changes: Mapping[str, PriorSpec], vary: Sequence[str] | None
+    model: str,
+    name: str | None,
+    changes: Mapping[str, PriorSpec],
+    vary: Sequence[str] | None,
+    biology: Biology | None,
 ) -> Priors:
     if model == "comet":
         if name is not None:
             raise InputError("comet has one set of priors. Remove the name, and set their ranges.")
+        if biology is not None:
+            raise InputError(
+                "A biology is of the age-structured model, and not of comet. Remove it."
+            )
         priors = comet_priors(**changes)
     else:
         name = name or ("oncho" if model == "oncho" else "smith2017")
         if "antigen" in changes:
             raise InputError("A sweep has no parameter antigen. Remove it.")
-        priors = age_priors(name, antigen=None, **changes)
+        own = dict(biology.priors if biology else {})
+        own |= {key: changes[key] for key in changes if key in (*own, PREVALENCE)}
+        published = age_priors(
+            name, antigen=None, **{k: v for k, v in changes.items() if k not in own}
+        )
+        priors = Priors(published.to_dict() | own)
+        if PREVALENCE in changes:
+            if "annual_biting_rate" in changes:
+                raise InputError(f"{PREVALENCE} decides the biting rate. Remove one of the two.")
+            check(
+                PREVALENCE,
+                priors.bounds(PREVALENCE),
+                Domain(0, 1, includes_lower=False, includes_upper=False),
+            )
+            priors = priors.replace(annual_biting_rate=1.0)  # until it is solved for
         if (name == "oncho") != (model == "oncho"):
             raise InputError(f"The priors {name} are not for {model}. Leave them out.")
     if vary is None:
@@ -186,6 +213,7 @@ def sweep(
     scheduler: str | None = None,
     part_size: int | None = None,
     posterior: Fitted | None = None,
+    biology: Biology | None = None,
     **options: Any,
 ) -> SweepResult:
     """Solve `draws` members into a folder of Parquet parts. The same call resumes a stopped one.
@@ -198,7 +226,8 @@ def sweep(
         design: "lhs", "sobol", "grid", or "saltelli" for Sobol indices. The last two round `draws`
             down to a whole design.
         priors: for lf, "smith2017" or "michael2018".
-        ranges: changes to the priors: a number, `(lower, upper)` or a `LogUniform`, by name.
+        ranges: changes to the priors: a number, `(lower, upper)` or a `LogUniform`, by name. For lf
+            and oncho, `mf_prevalence` draws that, and solves for the biting rate.
         vary: draw only these and any in `ranges`, and hold the rest at the middle of their priors.
         regimen: with `coverage`, add the outcomes of regular rounds. It is a name or, for lf and
             oncho, a dict with the keys of a study's `[regimens.NAME]`.
@@ -208,6 +237,7 @@ def sweep(
         part_size: members in one file. A resumed sweep keeps the size that it began with.
         posterior: a `StudyResult` or a `posterior.nc`, whose members then replace the priors, from
             the end of the site's history. `ranges` takes `coverage`, `biting` and `never_treated`.
+        biology: your own equations, for lf and oncho. Its parameters are drawn too.
         options: for lf and oncho: `thresholds`, `vector`, `age_decay`, `exposure`, `scheme`, and
             with a regimen `every_months` and `years`. `age_decay` is by default India's for lf and
             Uganda's, 0.04405, for oncho, whereas `AgeModel("simulium")` takes India's, 0.0304.
@@ -221,14 +251,14 @@ def sweep(
     """
     one_of("The model", model, MODELS)
     one_of("precision", precision, get_args(Precision))
-    fit, ranges = None if posterior is None else open_fit(posterior), dict(ranges or {})
+    fit, ranges = None if posterior is None else open_fit(posterior, biology), dict(ranges or {})
     drug = own_regimen.checked(regimen)
     outcomes: AgeOutcomes | CometOutcomes | PosteriorOutcomes
     if fit is None:
         if (regimen is None) != (coverage is None):
             raise InputError("A regimen and a coverage go together. Add the missing one.")
         coverage = setting("coverage", coverage or 0, FRACTION)
-        chosen = _priors(model, priors, ranges, [vary] if isinstance(vary, str) else vary)
+        chosen = _priors(model, priors, ranges, [vary] if isinstance(vary, str) else vary, biology)
         outcomes = (
             CometOutcomes.of(drug, coverage, **options)
             if model == "comet"
@@ -247,7 +277,12 @@ def sweep(
     recipe = Recipe(model, points, precision, chosen, outcomes)
 
     size = _part_size(recipe, part_size, scheduler)
-    with open_folder(Path(out), recipe.to_settings(), points.total, size) as folder:
+    settings, doubts = recipe.to_settings(), list[str]()
+    if biology is not None and isinstance(outcomes, AgeOutcomes):
+        outcomes, doubts = outcomes.suited_to(biology, chosen)
+        settings = replace(recipe, outcomes=outcomes).to_settings()
+        settings["biology"] = biology_record(biology).model_dump(include={"name", "digest"})
+    with open_folder(Path(out), settings, points.total, size) as folder:
         counts, missing = np.zeros(len(Status), np.int64), []
         for part in range(folder.parts):
             if (stored := folder.counts(part)) is None:
@@ -259,7 +294,7 @@ def sweep(
             folder.mark(finished=False)
             threads = min(devices.cores(), _MAX_THREADS)
             jobs = run_jobs(
-                partial(_solve_part, folder.layout, fit),
+                partial(_solve_part, folder.layout, fit, biology),
                 missing,
                 scheduler=scheduler,
                 threads=threads,
@@ -275,6 +310,7 @@ def sweep(
 
     failed = np.arange(len(Status)) >= Status.NOT_CONVERGED
     warnings = failure_warnings(np.repeat(np.arange(len(Status), dtype=np.int8), counts * failed))
+    warnings += doubts
     if fit is not None:
         warnings += fit_warnings(resolve(fit.study), fit.fit)[1]
         assert isinstance(outcomes, PosteriorOutcomes)

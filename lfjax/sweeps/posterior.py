@@ -65,12 +65,17 @@ def _checksum(stored: Stored) -> str:
     study, members = stored.study, stored.fit.members
     unused: dict[str, Any] = dict.fromkeys(("surveys", "treatments", "sites"), True)
     # Sweeps that were begun before these keys existed must still resume.
-    unused["costs"] = {"per_person_year_of_control"}
-    later = {"coverage_of", "importation", "district_ratio", "baseline_transmission"}
+    unused["costs"] = {"per_person_year_of_control", "per_stop_survey", "per_surveillance_survey"}
+    later = {"coverage_of", "importation", "district_ratio", "baseline_transmission", "note"}
+    later |= {"last_passed", "stopped_since", "evaluation_unit", "mf_target"}
+    later |= {"ov16", "flies", "nodules", "stop_survey"}
     unused |= dict.fromkeys(later - set(study.settings.model_dump(exclude_defaults=True)), True)
     unused["strategy"] = {"__all__": {"nets_lapse"}}
-    unused["vector_control"] = {"__all__": {"net_use", "net_effect"}}
+    unused["vector_control"] = {"__all__": {"net_use", "net_effect", "periods", "spans"}}
+    if not any(drug.recovery_months[1] for drug in study.settings.regimens.values()):
+        unused["regimens"] = {"__all__": {"recovery_months"}}
     text = study.settings.model_dump_json(exclude=unused) + str(study.net_use or "")
+    text += "".join(str(each.spans) for each in study.settings.vector_control if each.spans)
     text += "".join(given.model_dump_json(exclude={"place"}) for given in study.treatments)
     values = np.array([members[name] for name in sorted(members)], "<f8")
     return hashlib.sha256(text.encode() + values.tobytes()).hexdigest()[:16]

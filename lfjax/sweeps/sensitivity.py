@@ -21,6 +21,7 @@ from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.report.words import percent
 from lfjax.sweeps.age import FINAL_COLUMN
+from lfjax.sweeps.by_prevalence import PREVALENCE
 from lfjax.sweeps.drawn import Recipe
 from lfjax.sweeps.format import Measures, SensitivitySummary
 from lfjax.sweeps.indices import partial_rank_correlations, sobol_indices
@@ -54,11 +55,14 @@ def log_slopes(values: Values, function: Callable[..., Array], *arguments: Any) 
 
 
 def _elasticities(
-    recipe: Recipe, frame: Any, output: str
+    recipe: Recipe, frame: Any, output: str, has_biology: bool
 ) -> tuple[Sequence[Interval | None], int, list[str]]:
     free = recipe.priors.free
     if isinstance(recipe.outcomes, PosteriorOutcomes):
         return [None] * len(free), 0, ["A sweep over a posterior has no elasticities."]
+    if has_biology or PREVALENCE in recipe.priors.names:
+        text = "A sweep with a biology of its own, or drawn by prevalence, has no elasticities."
+        return [None] * len(free), 0, [text]
     if (smooth := recipe.outcomes.differentiable(output)) is None:
         return [None] * len(free), 0, [f"{output} moves in steps, so it has no elasticities."]
     positive = frame[frame[output] > 0]
@@ -171,7 +175,7 @@ def sensitivity(
     prcc = partial_rank_correlations(frame.loc[used, list(free)].to_numpy(float), values[used])
     first, total, about_indices = _indices(design, values, output)
     slopes, differentiated, about_slopes = (
-        _elasticities(recipe, frame[independent], output)
+        _elasticities(recipe, frame[independent], output, "biology" in stored.settings)
         if elasticities
         else ([None] * len(free), 0, [])
     )

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from lfjax.ensemble.columns import STATUS_COLUMN, failure_warnings, status_names
-from lfjax.sweeps import age, comet
+from lfjax.sweeps import age_table, comet
 from lfjax.tables.output import check_table_path, write_table
 from lfjax.tables.reader import read_table
 
@@ -16,7 +16,7 @@ def sweep_table(model: str, table: Path, out: Path, **options: Any) -> tuple[int
     if model == "comet":
         columns = comet.sweep_table(source, **options)
     else:
-        columns = age.sweep_table(source, model, **options)
+        columns = age_table.sweep_table(source, model, **options)
         warnings = failure_warnings(columns[STATUS_COLUMN])
         columns[STATUS_COLUMN] = status_names(columns[STATUS_COLUMN])
     write_table(out, columns, source)

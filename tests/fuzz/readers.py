@@ -24,6 +24,8 @@ from lfjax.country.espen.importer import import_espen
 from lfjax.errors import InputError
 from lfjax.inputs.rows import records
 from lfjax.inputs.rows.ages import parse_age
+from lfjax.inputs.rows.site_column import split_sites
+from lfjax.inputs.rows.treatments import read_treatments
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.site_table import read_site_table
 from lfjax.inputs.study_file import load_sites, load_study
@@ -86,12 +88,12 @@ def numbers(rng, folder):
 
 def surveys(rng, folder):
     table = read_table(table_file(rng, folder, rng.choice(["surveys", "shares", "both"])))
-    for site in list(records.split_sites(table).values()) or [table]:
+    for site in list(split_sites(table).values()) or [table]:
         assert all(0 <= s.positive <= s.examined + 1e-6 for s in records.read_surveys(site))
 
 
 def treatments(rng, folder):
-    rounds = records.read_treatments(read_table(table_file(rng, folder, "treatments")))
+    rounds = read_treatments(read_table(table_file(rng, folder, "treatments")))
     assert all(0 <= given.coverage <= 1 for given in rounds)
 
 

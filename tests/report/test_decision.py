@@ -13,7 +13,7 @@ from lfjax.report.rendering import data_address
 from lfjax.study.page import decision, findings
 from lfjax.study.page.course import course
 from lfjax.study.page.render import render_report
-from lfjax.study.summary.curves import AntigenCurves, Band, Curves
+from lfjax.study.summary.curves import Band, Curves, MarkerCurves
 from lfjax.study.summary.verdict import plan
 from tests.report.test_pages import drawn_text
 
@@ -40,7 +40,7 @@ def curves(summary):
     paths = dict.fromkeys(["none", *summary["strategies"]], band)
     profile = band._replace(x=2 * (x - 2000))
     edges = dict.fromkeys(("at_abr", "at_tbr"), np.geomspace(1e-4, 1e-2, 50))
-    return Curves(paths, profile, edges, AntigenCurves(paths, paths, profile))
+    return Curves(paths, profile, edges, {"antigen": MarkerCurves(paths, paths, profile)})
 
 
 @pytest.mark.parametrize(

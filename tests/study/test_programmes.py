@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import betabinom, binom
 
 import lfjax
+from lfjax.age.policies import uniforms
 from lfjax.age.regimens import SchedulePrior
-from lfjax.age.who_surveys import uniforms
 from lfjax.study.forecast.accounts import accounts
 from lfjax.study.forecast.programmes import mark_unbeaten
 from lfjax.study.forecast.running import Population, Run, survey_keys

@@ -25,13 +25,16 @@ ONCHO = [
     {"name": "yearly", "regimen": "IVM", "coverage": 0.8, "rounds": 15},
     {"name": "control", "regimen": "IVM", "coverage": 0.7, "vector_control": {"reduction": 0.6}}
     | {"every_months": 6, "rounds": 30},
+    {"name": "MOX", "regimen": "MOX", "coverage": 0.7, "every_months": 18, "rounds": 8},
 ]
 
 
 def site_for(vector="culex", **keys):
     keys = {"surveys": SURVEY, "age_decay": 0.04, "never_treated": 0.05} | keys
     if vector == "simulium":
-        return resolve(lfjax.load_study(disease="oncho", **{"strategy": ONCHO} | keys))
+        return resolve(
+            lfjax.load_study(disease="oncho", ov16={}, flies={}, **{"strategy": ONCHO} | keys)
+        )
     return resolve(lfjax.load_study(vector=vector, antigen={}, **{"strategy": LF} | keys))
 
 
@@ -76,10 +79,18 @@ def test_quantiles_and_fates_agree_with_the_reference(vector):
             # A member that stops a round apart is on another course.
             same = (found.given == wanted.given).all(axis=1)
             assert same.mean() >= 0.97, case
-            for measure, tolerance in ("mf", 0.03), ("child_antigen", 0.05):
-                if getattr(wanted.reading, measure) is not None:
+            for measure, tolerance in (
+                ("mf", 0.03),
+                ("child_antigen", 0.05),
+                ("child_ov16", 0.05),
+                ("ov16", 0.03),
+                ("flies", 0.05),
+            ):
+                if measure in wanted.reading.prevalences:
                     ours, theirs = (
-                        np.quantile(getattr(x.reading, measure)[same, :481], [0.025, 0.5, 0.975], 0)
+                        np.quantile(
+                            x.reading.prevalences[measure][same, :481], [0.025, 0.5, 0.975], 0
+                        )
                         for x in (found, wanted)
                     )
                     error = abs(ours / np.maximum(theirs, 1e-30) - 1)[theirs > 1e-4]

@@ -9,8 +9,7 @@ differential equation behind it. Each long step therefore approximates a *sum* o
 and is exact when it spans a single month.
 """
 
-from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -20,7 +19,8 @@ from jax import Array
 from numpy.typing import NDArray
 
 from lfjax.age import biology
-from lfjax.age.biology import Exposure, Steady
+from lfjax.age.biology import Marker, Steady
+from lfjax.age.equations import Equations
 from lfjax.age.parameters import AgeParameters
 from lfjax.numerics import loops
 from lfjax.numerics.compiling import as_one_kernel
@@ -97,6 +97,7 @@ def is_accurate(p: AgeParameters) -> Array:
     return (
         (p.worm_mortality <= 0.025)
         & (p.antigen_decay is None or p.antigen_decay <= 0.5)
+        & (p.ov16_waning is None or p.ov16_waning <= 0.5)
         & (p.immunity_waning <= 0.025)
         & (p.mf_mortality <= 0.5)
         & (p.suppression_strength <= 8)
@@ -161,25 +162,50 @@ def _gains(tables: AgeGrid, log_survival: Array) -> tuple[Array, ...]:
     return tuple(jnp.dot(w.astype(dtype), survival, precision="highest") for w in tables.lagged)
 
 
-def steady_level(tables: AgeGrid, production: Array, decay: Array, adults: Array) -> Array:
+def steady_level(tables: AgeGrid, p: AgeParameters, marker: Marker, adults: Array) -> Array:
     """A marker at each node, from W there."""
+    decay = jnp.asarray(marker.decay(p), adults.dtype)
+    if marker.source == "adults":
+        return jnp.maximum(_gathered(tables, marker.production(p, adults) * adults, decay), 0)
+    # The worms that have matured are those alive, and those that have died, less what has waned.
+    dead = _gathered(tables, (p.worm_mortality - decay) * adults, decay)
+    return jnp.maximum(marker.production(p, jnp.zeros_like(decay)) * (adults + dead), 0)
+
+
+def _gathered(tables: AgeGrid, output: Array, decay: Array) -> Array:
     log_survival = jnp.log1p(-decay)
-    around = jnp.append(jnp.pad(adults, (2, 0)), 2 * adults[-1] - adults[-2])
+    around = jnp.append(jnp.pad(output, (2, 0)), 2 * output[-1] - output[-2])
     gained = sum(
-        gain * around[i : i + len(adults)] for i, gain in enumerate(_gains(tables, log_survival))
+        gain * around[i : i + len(output)] for i, gain in enumerate(_gains(tables, log_survival))
     )
-    kept = jnp.exp(log_survival * tables.months.astype(adults.dtype))
+    kept = jnp.exp(log_survival * tables.months.astype(output.dtype))
 
     def advance(level: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
-        level = jnp.maximum(level * step[0] + step[1], 0)
+        level = level * step[0] + step[1]
         return level, level
 
-    steps = kept, production * gained
-    return loops.scan(advance, jnp.zeros_like(adults[0]), steps, len(adults))[1]
+    return loops.scan(advance, jnp.zeros_like(output[0]), (kept, gained), len(output))[1]
 
 
-@partial(jax.jit, static_argnames="form")
-def grid_steps(p: AgeParameters, tables: AgeGrid, form: Exposure, community: Array) -> GridSteps:
+def _exposure_summed(
+    equations: Equations, p: AgeParameters, node: Array, months: Array
+) -> Array | None:
+    """Over the months of a leap, unless the curve is known to be smooth."""
+    if "exposure" in equations.overridden:
+        later = jnp.arange(_LAGS, dtype=node.dtype)
+        return (
+            equations.exposure(p, node + 1 + jnp.minimum(later, months)) * (later < months)
+        ).sum()
+    if equations.form != "linear":
+        return None
+    rising = jnp.clip(jnp.floor(p.exposure_age) - node, 0, months)
+    return rising * (node + (rising + 1) / 2) / p.exposure_age + (months - rising)
+
+
+@jax.jit
+def grid_steps(
+    p: AgeParameters, tables: AgeGrid, equations: Equations, community: Array
+) -> GridSteps:
     """Prepare for any number of passes. `community` is the weight of each node."""
     tables = jax.tree.map(lambda x: x.astype(community.dtype), tables)
     log_survival = jnp.log1p(-p.mf_mortality)
@@ -190,15 +216,13 @@ def grid_steps(p: AgeParameters, tables: AgeGrid, form: Exposure, community: Arr
     ) -> tuple[tuple[Array, ...], Array, Array, Array]:
         leap, node, span, weight = row
         first, middle, last = (
-            biology.relative_exposure(p, node + 1 + stage * leap.middle, form) for stage in range(3)
+            equations.exposure(p, node + 1 + stage * leap.middle) for stage in range(3)
         )
-        if form == "linear":
-            # h has a corner at H. The middle stage takes the value that makes the sum exact.
-            rising = jnp.clip(jnp.floor(p.exposure_age) - node, 0, leap.months)
-            total = rising * (node + (rising + 1) / 2) / p.exposure_age + (leap.months - rising)
+        if (total := _exposure_summed(equations, p, node, leap.months)) is not None:
+            # h may have a corner. The middle stage takes the value that makes the sum exact.
             outer = (leap.months - leap.middle_months) / 2 * (first + last)
             middle = (total - outer) / jnp.where(leap.middle_months > 0, leap.middle_months, 1)
-        bitten = weight * biology.relative_exposure(p, node + p.prepatency, form)
+        bitten = weight * equations.exposure(p, node + p.prepatency)
         return (first, middle, last), jnp.exp(log_survival * span), weight, bitten
 
     # A map, not array arithmetic: under vmap its results are stored step by step, as `integrate` reads
@@ -208,11 +232,16 @@ def grid_steps(p: AgeParameters, tables: AgeGrid, form: Exposure, community: Arr
 
 
 def _leap_worms(
-    p: AgeParameters, force: Array, step: GridSteps, worms: Array, immunity: Array
+    equations: Equations,
+    p: AgeParameters,
+    force: Array,
+    step: GridSteps,
+    worms: Array,
+    immunity: Array,
 ) -> tuple[Array, Array]:
     def change(worms: Array, immunity: Array, stage: int) -> tuple[Array, Array]:
-        gained = biology.new_worms(p, force, step.exposure[stage], worms, immunity)
-        return gained - p.worm_mortality * worms, worms - p.immunity_waning * immunity
+        gained = equations.new_worms(p, force, step.exposure[stage], worms, immunity)
+        return biology.changes(p, gained, worms, immunity)
 
     months, middle, turn, middle_months = step.leap
     straight, outer = 2 * middle - turn, (months - middle_months) / 2
@@ -237,29 +266,25 @@ class _Node(NamedTuple):
 
 
 def integrate(
-    p: AgeParameters,
-    steps: GridSteps,
-    uptake: Callable[[Array], Array],
-    form: Exposure,
-    force: Array,
-    fused: bool,
+    equations: Equations, p: AgeParameters, steps: GridSteps, force: Array, fused: bool
 ) -> Steady:
     """One pass over the nodes at a constant force of infection; if `fused`, `as_one_kernel`."""
-    survival = biology.prepatent_survival(p)
+    survival, z = biology.prepatent_survival(p), biology.developing(p)
 
     def advance(state: _Node, step: GridSteps) -> tuple[_Node, tuple[Array, ...]]:
-        worms, immunity = _leap_worms(p, force, step, state.worms, state.immunity)
-        outputs = (*state.outputs, biology.mf_output(p, survival * worms))
+        worms, immunity = _leap_worms(equations, p, force, step, state.worms, state.immunity)
+        outputs = (*state.outputs, equations.mf_output(p, survival * worms))
         gained = sum(gain * output for gain, output in zip(step.mf_gain, outputs, strict=True))
         mf = jnp.maximum(state.mf * step.mf_decay + gained, 0)
-        taken = state.uptake + step.weight * uptake(mf)
+        taken = state.uptake + step.weight * equations.uptake(p, mf, z)
         mf_bitten = state.mf_bitten + step.bitten * mf
         profiles = mf, survival * state.worms, state.immunity
         return _Node(worms, immunity, outputs[1:], mf, taken, mf_bitten), profiles
 
     zero = jnp.zeros_like(force)
-    worms = biology.new_worms(p, force, biology.relative_exposure(p, 2 + zero, form), zero, zero)
-    outputs = (zero, zero, biology.mf_output(p, survival * worms))
+    worms = equations.new_worms(p, force, equations.exposure(p, 2 + zero), zero, zero)
+    outputs = (zero, zero, equations.mf_output(p, survival * worms))
     start = _Node(worms, zero, outputs, zero, zero, zero)
+    fused &= not equations.overridden  # a user's method may hold a matrix product
     end, profiles = as_one_kernel(lambda: loops.scan(advance, start, steps, _FUSED), fused)()
-    return Steady(biology.l3_per_vector(p, end.uptake, end.mf_bitten), *profiles)
+    return Steady(equations.l3_per_vector(p, end.uptake, end.mf_bitten), *profiles)

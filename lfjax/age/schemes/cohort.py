@@ -7,7 +7,9 @@ import numpy as np
 from jax import Array, lax
 
 from lfjax.age import biology, markers
-from lfjax.age.model import AgeModel, uptake
+from lfjax.age.biology import Marker
+from lfjax.age.equations import Equations
+from lfjax.age.model import AgeModel
 from lfjax.age.parameters import AgeParameters
 from lfjax.numerics import loops
 from lfjax.numerics.compiling import jit
@@ -29,7 +31,7 @@ class Burden(NamedTuple):
 
 def _exposure(model: AgeModel, p: AgeParameters, age: Array) -> Array:
     # Cell 1 is never infected. A cohort at age 1.5 stands for cells 1 and 2.
-    return biology.relative_exposure(p, age, model.exposure) * jnp.clip(age - 1, 0, 1)
+    return model._equations.exposure(p, age) * jnp.clip(age - 1, 0, 1)
 
 
 def maturing_after(model: AgeModel, p: AgeParameters, delays: Array) -> Array:
@@ -42,10 +44,11 @@ def _age_worms(
     p: AgeParameters, prepatent: Array, adults: Array, immunity: Array, new: Array, matured: Array
 ) -> tuple[Array, Array, Array]:
     """P, W and I a month later."""
+    dying = biology.decays(p)[0]
     return (
-        jnp.maximum(prepatent + new - p.worm_mortality * prepatent - matured, 0),
-        adults + matured - p.worm_mortality * adults,
-        immunity + (prepatent + adults) - p.immunity_waning * immunity,
+        jnp.maximum(prepatent + new - dying * prepatent - matured, 0),
+        adults + matured - dying * adults,
+        immunity + biology.changes(p, new, prepatent + adults, immunity)[1],
     )
 
 
@@ -86,19 +89,26 @@ def grow(
     """
     prepatent, adults = burden.prepatent * left, burden.adults * left
     exposure, immunity = _exposure(model, p, age), burden.immunity
-    established = biology.new_worms(p, force, exposure, prepatent + adults, immunity)
-    mf = burden.mf + fertile * biology.mf_output(p, adults) - p.mf_mortality * burden.mf
+    established = model._equations.new_worms(p, force, exposure, prepatent + adults, immunity)
+    mf = burden.mf + fertile * model._equations.mf_output(p, adults) - p.mf_mortality * burden.mf
     prepatent, adults, immunity = _age_worms(p, prepatent, adults, immunity, established, matured)
     return Burden(prepatent, adults, mf, immunity, burden.maturing, established)
 
 
-def _next_worms(fixed: tuple[AgeParameters, Array], state: State, exposure: Array) -> State:
-    (p, force), (worms, immunity) = fixed, state
-    established = biology.new_worms(p, force, exposure, worms, immunity)
-    return (
-        worms + established - p.worm_mortality * worms,
-        immunity + worms - p.immunity_waning * immunity,
-    )
+def _next_worms(
+    fixed: tuple[Equations, AgeParameters, Array], state: State, exposure: Array
+) -> State:
+    (equations, p, force), (worms, immunity) = fixed, state
+    established = equations.new_worms(p, force, exposure, worms, immunity)
+    more_worms, more_immunity = biology.changes(p, established, worms, immunity)
+    return worms + more_worms, immunity + more_immunity
+
+
+def marker_gain(p: AgeParameters, marker: Marker, adults: Array, matured: Array) -> Array:
+    """In a month with these adults at its start, during which those mature."""
+    if marker.source == "adults":
+        return adults * jnp.asarray(marker.production(p, adults))
+    return matured * jnp.asarray(marker.production(p, jnp.zeros((), adults.dtype)))
 
 
 def _decay(survival: Array, state: State, gain: Array) -> State:
@@ -133,7 +143,7 @@ def _queued_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Arr
 
     def advance(state: State, exposure: Array) -> tuple[State, State]:
         prepatent, adults, immunity, queue = state
-        new = biology.new_worms(p, force, exposure, prepatent + adults, immunity)
+        new = model._equations.new_worms(p, force, exposure, prepatent + adults, immunity)
         prepatent, adults, immunity = _age_worms(p, prepatent, adults, immunity, new, queue[0])
         queue = jnp.append(queue[1:], 0) + shares * new
         return (prepatent, adults, immunity, queue), (prepatent + adults, immunity, adults)
@@ -149,7 +159,7 @@ def _shifted_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Ar
     That is exact unless P reaches its floor of 0, which takes rates beyond `age_grid.is_accurate`.
     """
     zero, slots = jnp.zeros_like(force), model.max_prepatency
-    worms, immunity = iterate(_next_worms, (p, force), (zero, zero), exposure)
+    worms, immunity = iterate(_next_worms, (model._equations, p, force), (zero, zero), exposure)
     whole = jnp.minimum(jnp.floor(p.prepatency), slots - 1)
     early, late = maturing_after(model, p, whole + jnp.arange(2, dtype=whole.dtype))
     start = slots - whole.astype(jnp.int32)
@@ -164,14 +174,17 @@ def _life(model: AgeModel, p: AgeParameters, force: Array, exposure: Array, bloc
     """
     follow = _shifted_worms if model.shifts_worms else _queued_worms
     worms, immunity, adults = follow(model, p, force, exposure)
-    mf = _accumulated(biology.mf_output(p, _earlier(adults)), p.mf_mortality, block)
+    mf = _accumulated(model._equations.mf_output(p, _earlier(adults)), p.mf_mortality, block)
     return _Life(worms, immunity, adults, mf)
 
 
-def steady_level(p: AgeParameters, test: str, adults: Array, block: int = 1) -> Array:
+def steady_level(p: AgeParameters, marker: Marker, adults: Array, block: int = 1) -> Array:
     """A marker at the end of each block of months in a life, from W at the end of each month."""
-    production, decay = markers.rates(p, test)
-    return _accumulated(production * _earlier(adults), decay, block)
+    before = _earlier(adults)
+    gain = marker_gain(
+        p, marker, before, jnp.maximum(adults - before + p.worm_mortality * before, 0)
+    )
+    return _accumulated(gain, jnp.asarray(marker.decay(p), adults.dtype), block)
 
 
 def profile(
@@ -184,7 +197,7 @@ def profile(
     ages = jnp.arange(count * spacing, dtype=force.dtype) + (3 - spacing) / 2
     exposure = _exposure(model, p, jnp.maximum(ages, 0))
     life, ends = _life(model, p, force, exposure, spacing), slice(spacing - 1, None, spacing)
-    established = biology.new_worms(
+    established = model._equations.new_worms(
         p, force, exposure, _earlier(life.worms), _earlier(life.immunity)
     )
     # Larvae from `lag` months before the last mature in month t after a delay of lag + t + 1.
@@ -200,7 +213,8 @@ def profile(
         jnp.dot(due, history, precision="highest"),
         established[ends],
     )
-    return burden, {t: steady_level(p, t, life.adults, spacing) for t in markers.carried(p)}
+    others = {t: own for t, own in model._equations.markers(p).items() if t != markers.MF}
+    return burden, {t: steady_level(p, own, life.adults, spacing) for t, own in others.items()}
 
 
 @jit
@@ -211,7 +225,7 @@ def steady_pass(model: AgeModel, p: AgeParameters, force: Array) -> biology.Stea
     share = jnp.asarray(model.community.by_cell[0], force.dtype)
     taken, mf_bitten = (
         jnp.dot(values, share, precision="highest")
-        for values in (uptake(model, p, life.mf), exposure * life.mf)
+        for values in (model._equations.uptake(p, life.mf), exposure * life.mf)
     )
-    l3 = biology.l3_per_vector(p, taken, mf_bitten)
+    l3 = model._equations.l3_per_vector(p, taken, mf_bitten)
     return biology.Steady(l3, life.mf, life.adults, life.immunity)

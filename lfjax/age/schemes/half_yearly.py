@@ -6,20 +6,21 @@ no queue: the adults are all worms of τ months ago that have survived, W(t) = e
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from lfjax.age import biology, markers
-from lfjax.age.markers import Levels
-from lfjax.age.model import AgeModel, as_data, is_data, uptake
+from lfjax.age import biology
+from lfjax.age.markers import MF, Levels
+from lfjax.age.model import AgeModel, as_data, is_data
 from lfjax.age.parameters import AgeParameters
 from lfjax.age.schedules import Schedule
 from lfjax.age.schemes import suppression, thinning
+from lfjax.age.schemes.base import After, Scheme, Snapshot, Stepper
 from lfjax.age.schemes.thinning import MONTHS, Floats
 from lfjax.numerics import loops
 from lfjax.numerics.compiling import as_one_kernel, once
@@ -65,6 +66,11 @@ def _exposed(classes: Any) -> Floats:
     return np.asarray((age * np.clip(age - 1, 0, 1)).mean(axis=-1))
 
 
+def _treated(classes: Any, youngest: Any, oldest: Any) -> tuple[Any, ...]:
+    """`eligible` and `eligible_after`, for limits in half years."""
+    return tuple(1.0 * ((c > youngest) & (c <= oldest)) for c in (classes, classes + 1))
+
+
 class _Sums(NamedTuple):
     """For a level that loses a share each month, after each of 0 to 6 months and on their mean."""
 
@@ -95,18 +101,17 @@ class _Member:
     """One member's step, with all that its parameters alone decide worked out beforehand."""
 
     def __init__(self, model: AgeModel, p: AgeParameters) -> None:
-        self.model, self.p, self.developing = model, p, biology.developing(p)
+        self.equations, self.p, self.developing = model._equations, p, biology.developing(p)
         self.slots = -(-model.max_prepatency // MONTHS) + 1
-        rates = {test: markers.rates(p, test) for test in markers.carried(p)}
-        decays = {"mf": p.mf_mortality} | {test: decay for test, (_, decay) in rates.items()}
-        every = jnp.stack([p.worm_mortality, p.immunity_waning, *decays.values()])
+        self.markers = self.equations.markers(p)
+        decays = {test: marker.decay(p) for test, marker in self.markers.items()}
+        every = jnp.stack([*biology.decays(p), *decays.values()])
         sums = jax.vmap(_Sums.of)(every)
         shares = _product(sums.gained, _ENDS)
         self.survival, self.gathered = sums.kept[:2, _END], shares[:2, _END]
         self.kept = dict(zip(decays, sums.kept[2:], strict=True))
         self.shares = dict(zip(decays, shares[2:], strict=True))
         self.mf_gained = sums.gained[2]
-        self.production = {test: production for test, (production, _) in rates.items()}
         # The adults at each end of a step, from the worms of the next step and of each one so far.
         lags = p.prepatency / MONTHS - np.arange(2, dtype=every.dtype)[:, None]
         whole, slots = jnp.minimum(jnp.floor(lags), self.slots - 2), np.arange(-1, self.slots)
@@ -125,104 +130,119 @@ class _Member:
         return [sum(w * own[i] for i, w in enumerate(worms)) for own in self.delay]
 
     def during(
-        self, x: Cohorts, stopped: Array | None = None, reached: Any = None
-    ) -> Callable[[Any], Levels]:
-        """The levels and the adults after so many months.
+        self, x: Cohorts, age: Array, stopped: Array | None = None, reached: Any = None
+    ) -> After:
+        """The cohorts after so many months, or with `_MEAN` on the step's mean.
 
         Drugs stop these shares of each month's mf output, in those `reached` at the step's two ends.
         """
-        first, last = self.adults(x)
-        fecundity = once(biology.fecundity(self.p, first + _MIDDLE * (last - first)))
+        p, (first, last) = self.p, self.adults(x)
+        middle, rates = first + _MIDDLE * (last - first), {}
+        for test in x.levels:
+            marker = self.markers[test]
+            if marker.source == "adults":
+                rate = jnp.asarray(marker.production(p, middle))
+                rates[test] = once(rate) if rate.ndim else rate
+            else:  # the same number mature in each month
+                matured = jnp.maximum(last - self.survival[0] * first, 0) / self.gathered[0].sum()
+                rates[test] = marker.production(p, jnp.zeros((), first.dtype)) * matured
 
-        def after(months: Any) -> Levels:
-            levels = {"worms": first + months / MONTHS * (last - first)}
+        def after(months: Any) -> Snapshot:
+            levels = {}
             for test, level in x.levels.items():
                 early, late = self.shares[test][months]
-                if test == "mf" and stopped is not None:
+                if test == MF and stopped is not None:
                     lost = self.mf_gained[months] * stopped * _PAIRS.astype(early.dtype)
                     a, b, c = lost.sum(axis=1)
                     early = jnp.maximum(early - a * reached[0] - b * reached[1], 0)
                     late = jnp.maximum(late - b * reached[0] - c * reached[1], 0)
-                rate = fecundity if test == "mf" else self.production[test]
-                gained = rate * (early * first + late * last)
+                each = early * first + late * last
+                gained = rates[test] * (
+                    each if self.markers[test].source == "adults" else early + late
+                )
                 levels[test] = self.kept[test][months] * level + gained
-            return levels
+            return Snapshot(levels, first + months / MONTHS * (last - first), age)
 
         return after
 
-    def exposure(self, age: Array) -> Array:
-        return biology.relative_exposure(self.p, age, self.model.exposure)
-
     def force(self, mf: Array, age: Array, mean: Callable[[Array], Array]) -> Array:
         """F at the baseline biting rate, from the cohorts' mf."""
-        bitten = mean(self.exposure(age) * mf) if self.model.vector == "simulium" else 0.0
-        taken = mean(uptake(self.model, self.p, mf, self.developing))
-        return biology.force_of_infection(self.p, taken, bitten)
+        l3 = self.equations.l3(self.p, mf, age, mean, self.developing)
+        return l3 * self.p.annual_biting_rate / 12
 
     def grown(self, x: Cohorts, levels: Levels, force: Array, age: Array) -> Cohorts:
         """A step later, with these levels."""
         p, now = self.p, x.worms[0]
         worms = now + _MIDDLE * (self._expected(x) - now)
         typical = now + _MIDDLE / 2 * (worms - now)
-        immunity = x.immunity + _MIDDLE * MONTHS * (typical - p.immunity_waning * x.immunity)
-        new = biology.new_worms(p, force, self.exposure(age), worms, jnp.maximum(immunity, 0))
+        immunity = x.immunity + _MIDDLE * MONTHS * biology.changes(p, now, typical, x.immunity)[1]
+        exposure = self.equations.exposure(p, age)
+        new = self.equations.new_worms(p, force, exposure, worms, jnp.maximum(immunity, 0))
         later = self.survival[0] * now + self.gathered[0].sum() * new
         immunity = self.survival[1] * x.immunity + self.gathered[1, 0] * now
         immunity += self.gathered[1, 1] * later
         return Cohorts((later, *x.worms[:-1]), immunity, {test: levels[test] for test in x.levels})
 
 
-class HalfYearly(eqx.Module):
+class HalfYearly(Scheme[State]):
     """The scheme over a run of steps. All that differs between sites is data."""
 
     months: ClassVar[int] = MONTHS
 
-    model: AgeModel
-    month: ArrayLike  # of the first step
     ages: _Ages  # with a leading axis of steps
     shares: Float[ArrayLike, " class"]  # of the community, in each half-year of a life
 
-    @staticmethod
+    @classmethod
     def of(
-        model: AgeModel, month: int, steps: int, eligible: tuple[float, float], shared: bool = True
+        cls,
+        model: AgeModel,
+        month: int,
+        steps: int,
+        eligible: tuple[float, float],
+        shared: bool = True,
     ) -> "HalfYearly":
-        """From this month on. Unless `shared`, it compiles for this vector alone."""
         own = month // MONTHS + np.arange(steps)
         classes = thinning.classes(own)
         shares = thinning.by_class(model.community.by_cell[0])[:MONTHS].mean(axis=0)
         weights = thinning.on_cohorts(shares[None, None], own)[:, 0]
         youngest, oldest = (round(12 * age) // MONTHS for age in eligible)
-        treated = (1.0 * ((c > youngest) & (c <= oldest)) for c in (classes, classes + 1))
+        treated = _treated(classes, youngest, oldest)
         life = thinning.classes(np.zeros(1, int)).max() + 1
-        return HalfYearly(
+        return cls(
             as_data(model) if shared else model,
             np.int32(month),
             _Ages(_exposed(classes), weights, 1.0 * (classes > 0), *treated),
-            np.append(shares[: life - 1], shares[life - 1 :].sum()),
+            (jnp if isinstance(shares, jax.Array) else np).append(
+                shares[: life - 1], shares[life - 1 :].sum()
+            ),
         )
 
     @staticmethod
     def weights(model: AgeModel, by_cell: Floats, months: Any) -> Floats:
-        """(month, group, cohort), for weights of (month or 1, group, cell)."""
         steps = np.maximum(months - 1, 0) // MONTHS
         into = thinning.by_class(by_cell)
         rows = np.arange(len(months)) % len(into)
         return thinning.on_cohorts(into[rows, :, months - MONTHS * steps], steps)
 
+    def treating(self, month: int, youngest: Array, oldest: Array) -> "HalfYearly":
+        """The same scheme, which starts in this month, for age limits in years that may be traced."""
+        classes = thinning.classes(month // MONTHS + np.arange(len(self.ages.born)))
+        now, later = _treated(classes, *(jnp.round(2 * age) for age in (youngest, oldest)))
+        return replace(self, ages=self.ages._replace(eligible=now, eligible_after=later))
+
     def start(self, p: AgeParameters, force: Array, never_treated: Array | None) -> State:
-        """After a lifetime under a member's endemic force of infection."""
         member, zero = _Member(self.model, p), jnp.zeros_like(force)
         force = nan_unless(self.model.accepts(p), force)
 
         def live(x: Cohorts, age: Array) -> tuple[Cohorts, tuple[Cohorts, Array]]:
-            after = member.during(x)
-            kept = x._replace(worms=x.worms[:1]), after(_MEAN)["mf"]
-            return member.grown(x, after(_END), force, age), kept
+            after = member.during(x, age)
+            kept = x._replace(worms=x.worms[:1]), after(_MEAN).levels[MF]
+            return member.grown(x, after(_END).levels, force, age), kept
 
         ages = jnp.asarray(_exposed(np.arange(np.size(self.shares))), force.dtype)
         levels = dict.fromkeys(member.kept, zero)
         newborn = Cohorts((zero,) * member.slots, zero, levels)
-        fused = is_data(self.model)
+        fused = is_data(self.model) and self.model.biology is None
         life, mf = as_one_kernel(lambda: loops.scan(live, newborn, ages, _FUSED)[1], fused)()
         own = member.force(mf, ages, lambda x: jnp.dot(x, self.shares, precision="highest"))
         close = abs(own - force) < _AT_EQUILIBRIUM * force
@@ -236,18 +256,21 @@ class HalfYearly(eqx.Module):
         worms = tuple(at(life.worms[0], slot) for slot in range(member.slots))
         cohorts = Cohorts(worms, at(life.immunity), jax.tree.map(at, life.levels))
         empty = jnp.zeros(self.model.max_overlap, force.dtype)
-        return State(cohorts, strata, suppression.Slots(empty, empty), zero > 0, balance)
+        rounds = suppression.Slots(empty, empty).with_recovery(self.model.recovery)
+        return State(cohorts, strata, rounds, zero > 0, balance)
 
-    def levels(self, p: AgeParameters, state: State) -> Levels:
-        """Of each marker, and the adult "worms"."""
-        return state.cohorts.levels | {"worms": _Member(self.model, p).adults(state.cohorts)[0]}
+    def snapshot(self, p: AgeParameters, state: State) -> Snapshot:
+        adults = _Member(self.model, p).adults(state.cohorts)[0]
+        return Snapshot(
+            state.cohorts.levels, adults, jnp.asarray(self.ages.exposed[0], adults.dtype)
+        )
 
     def stepper(self, p: AgeParameters, state: State, schedule: Schedule) -> "_Stepper":
-        """For a schedule with one entry a step, whose biting is the step's mean."""
-        return _Stepper(self, _Member(self.model, p), state, schedule)
+        rounds = state.rounds.with_recovery(schedule.recovery_months is not None)
+        return _Stepper(self, _Member(self.model, p), state._replace(rounds=rounds), schedule)
 
 
-class _Stepper:
+class _Stepper(Stepper[State]):
     def __init__(
         self, scheme: HalfYearly, member: _Member, state: State, schedule: Schedule
     ) -> None:
@@ -259,30 +282,33 @@ class _Stepper:
             coverage, schedule.mf_kill, months + schedule.months_suppressed
         )
         own = schedule.worm_kill * coverage, *fresh[:2], schedule.biting * state.balance
-        self.inputs = months, ages, jnp.stack(own, axis=1)
+        recovery = [] if schedule.recovery_months is None else [schedule.recovery_months]
+        self.inputs = months, ages, jnp.stack([*own, *recovery], axis=1)
         self.reach = biology.reach(state.strata)
 
-    def state(self, carry: State) -> State:
-        return carry
+    def state(self, carried: State) -> State:
+        return carried
 
-    def turn(self, state: State, row: Any, given: Array | None) -> tuple[State, Any]:
-        member, x, (month, ages, (killed, level, end, biting)) = self.member, state.cohorts, row
+    def step(self, carried: State, row: Any, given: Array | None) -> tuple[State, After]:
+        member, state, x = self.member, carried, carried.cohorts
+        month, ages, (killed, level, end, biting, *recovery) = row
+        fresh = suppression.Slots(level, end, None, None, *recovery)
         if given is not None:
-            killed, level, end = killed * given, level * given, end * given
-        rounds, overflowed = suppression.added(state.rounds, month, suppression.Slots(level, end))
+            killed, level, fresh = killed * given, level * given, fresh.only_if(given)
+        rounds, overflowed = suppression.added(state.rounds, month, fresh)
         months = month + np.arange(MONTHS, dtype=month.dtype)
         stopped = rounds.strength(months[:, None]).max(axis=1)
 
         reached = self.reach * ages.eligible, self.reach * ages.eligible_after
         worms_left, mf_left = (biology.left(k * reached[0]) * ages.born for k in (killed, level))
-        levels = {t: v * (mf_left if t == "mf" else ages.born) for t, v in x.levels.items()}
+        levels = {t: v * (mf_left if t == MF else ages.born) for t, v in x.levels.items()}
         x = Cohorts(tuple(w * worms_left for w in x.worms), x.immunity * ages.born, levels)
-        after = member.during(x, stopped, reached)
+        after = member.during(x, ages.exposed, stopped, reached)
 
         def mean(values: Array) -> Array:
             return loops.weighted(state.strata, values, ages.weights)
 
-        force = member.force(after(_MEAN)["mf"], ages.exposed, mean) * biting
-        cohorts = member.grown(x, after(_END), force, ages.exposed)
+        force = member.force(after(_MEAN).levels[MF], ages.exposed, mean) * biting
+        cohorts = member.grown(x, after(_END).levels, force, ages.exposed)
         overflowed |= state.overflowed
         return state._replace(cohorts=cohorts, rounds=rounds, overflowed=overflowed), after

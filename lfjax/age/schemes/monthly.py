@@ -5,6 +5,7 @@ them at once, which leaves its loop only the kernels that must run in order.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -12,16 +13,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
-from numpy.typing import NDArray
+from jaxtyping import Array, Bool, Float, Int
 
-from lfjax.age import biology, markers
+from lfjax.age import biology
 from lfjax.age.markers import Levels
-from lfjax.age.model import AgeModel, uptake
+from lfjax.age.model import AgeModel
 from lfjax.age.parameters import AgeParameters
 from lfjax.age.schedules import Schedule, in_month
 from lfjax.age.schemes import age_classes, cohort, suppression
+from lfjax.age.schemes.base import After, Floats, Scheme, Snapshot, Stepper
 from lfjax.age.schemes.cohort import Burden
+from lfjax.errors import InputError
 from lfjax.numerics import loops
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.domains import nan_unless
@@ -77,7 +79,7 @@ class Month(NamedTuple):
         return self._replace(
             worms_killed=self.worms_killed * given,
             mf_killed=self.mf_killed * given,
-            fresh=self.fresh._replace(end=self.fresh.end * given),
+            fresh=self.fresh.only_if(given),
         )
 
 
@@ -99,8 +101,16 @@ def prepare(model: AgeModel, p: AgeParameters, state: AgeState, inputs: Schedule
         biting=now.biting,
         due=cohort.due(model, p, month),
         developing=biology.developing(p),
-        fresh=suppression.Slots.of(coverage, now.mf_kill, end, now.min_age, now.max_age),
+        fresh=suppression.Slots.of(
+            coverage, now.mf_kill, end, now.min_age, now.max_age, recovery=now.recovery_months
+        ),
     )
+
+
+def with_room(state: AgeState, schedule: Schedule) -> AgeState:
+    """For any round of the schedule that wears off gradually."""
+    rounds = state.suppression.rounds.with_recovery(schedule.recovery_months is not None)
+    return replace(state, suppression=state.suppression._replace(rounds=rounds))
 
 
 @jit
@@ -113,43 +123,40 @@ def advance(model: AgeModel, p: AgeParameters, state: AgeState, now: Month) -> A
     left = biology.left(now.worms_killed * now.eligible) * born
     line, matured = cohort.mature(burden, month, now.due, left)
 
-    mf, bitten = burden.mf * biology.left(now.mf_killed * now.eligible), jnp.zeros((), born.dtype)
-    taken = loops.weighted(state.strata, uptake(model, p, mf, now.developing), now.weights)
-    if model.vector == "simulium":
-        age = jnp.maximum(age_classes.ages(model, month, mf), 0)
-        exposure = biology.relative_exposure(p, age, model.exposure)
-        bitten = loops.weighted(state.strata, exposure * mf, now.weights)
-    force = biology.force_of_infection(p, taken, bitten) * now.biting
+    mf = burden.mf * biology.left(now.mf_killed * now.eligible)
+    age = jnp.maximum(age_classes.ages(model, month, mf), 0)
+    mean = partial(loops.weighted, state.strata, weights=now.weights)
+    l3 = model._equations.l3(p, mf, age, mean, now.developing)
+    force = l3 * p.annual_biting_rate / 12 * now.biting
 
     alive = burden._replace(mf=mf * born, immunity=burden.immunity * born, maturing=line)
     grown = cohort.grow(model, p, alive, matured, now.age, force, left, fertile)
-    levels = {}
+    levels, declared = {}, model._equations.markers(p)
     for test, level in state.markers.items():
-        production, decay = markers.rates(p, test)
-        levels[test] = level * born + production * (burden.adults * left) - decay * (level * born)
+        if test not in declared:
+            raise InputError(
+                f"This state has {test}, so its parameters are needed to go on. Add them."
+            )
+        gain = cohort.marker_gain(p, declared[test], burden.adults * left, matured)
+        levels[test] = level * born + gain - declared[test].decay(p) * (level * born)
     return AgeState(month + 1, grown, state.strata, held, levels)
 
 
-class Monthly(eqx.Module):
+class Monthly(Scheme[AgeState]):
     """The scheme from one month on."""
 
     months: ClassVar[int] = 1
 
-    model: AgeModel
-    month: ArrayLike  # of the first step. All members share it, which spares each working out ages.
+    @classmethod
+    def of(cls, model: AgeModel, month: int, *_: Any, **__: Any) -> "Monthly":
+        """This scheme needs only the month."""
+        return cls(model, np.int32(month))
 
     @staticmethod
-    def of(model: AgeModel, month: int, *_: Any, **__: Any) -> "Monthly":
-        """Like `HalfYearly.of`. This scheme needs only the month."""
-        return Monthly(model, np.int32(month))
-
-    @staticmethod
-    def weights(model: AgeModel, by_cell: NDArray[np.float64], months: Any) -> NDArray[np.float64]:
-        """(month, group, cohort), for weights of (month or 1, group, cell)."""
+    def weights(model: AgeModel, by_cell: Floats, months: Any) -> Floats:
         return age_classes.weights_in(model, by_cell, months)
 
     def start(self, p: AgeParameters, force: Array, never_treated: Array | None) -> AgeState:
-        """After a lifetime under a constant force of infection."""
         model, strata = self.model, biology.strata(never_treated, force)
         force = nan_unless(model.accepts(p), force)
         burden, levels = jax.tree.map(
@@ -159,25 +166,28 @@ class Monthly(eqx.Module):
         held = suppression.none(model, force)
         return AgeState(jnp.zeros((), jnp.int32), burden, strata, held, levels)
 
-    @staticmethod
-    def levels(p: AgeParameters, state: AgeState) -> Levels:
-        """Of each marker, and the adult "worms"."""
-        return state.levels | {"worms": state.burden.adults}
+    def snapshot(self, p: AgeParameters, state: AgeState) -> Snapshot:
+        return _snapshot(self.model, replace(state, month=jnp.asarray(self.month)))
 
     def stepper(self, p: AgeParameters, state: AgeState, schedule: Schedule) -> "_Stepper":
-        """For a schedule with one entry a month."""
-        return _Stepper(self.model, p, replace(state, month=jnp.asarray(self.month)), schedule)
+        state = replace(with_room(state, schedule), month=jnp.asarray(self.month))
+        return _Stepper(self.model, p, state, schedule)
+
+
+def _snapshot(model: AgeModel, state: AgeState) -> Snapshot:
+    age = jnp.maximum(age_classes.ages(model, state.month, state.burden.mf), 0)
+    return Snapshot(state.levels, state.burden.adults, age)
 
 
 _Carry = tuple[AgeState, Month | None]
 
 
-class _Stepper:
+class _Stepper(Stepper[AgeState]):
     def __init__(
         self, model: AgeModel, p: AgeParameters, state: AgeState, schedule: Schedule
     ) -> None:
         self.model, self.p = model, p
-        self.inputs: Any = in_month(schedule, slice(1, None))
+        self.inputs = in_month(schedule, slice(1, None))
         first = prepare(model, p, state, in_month(schedule, 0))
         self.opening = state, None if loops.for_accelerator() else first
         if not loops.for_accelerator():
@@ -192,17 +202,17 @@ class _Stepper:
         self.inputs = jax.vmap(packed)(steps, in_month(schedule, slice(-1)))
         self._unpack = [ravel_pytree(part)[1] for part in _parts(first)]
 
-    def state(self, carry: _Carry) -> AgeState:
-        return carry[0]
+    def state(self, carried: _Carry) -> AgeState:
+        return carried[0]
 
-    def turn(self, carry: _Carry, row: Any, given: Array | None) -> tuple[_Carry, Any]:
-        model, p, (state, now) = self.model, self.p, carry
+    def step(self, carried: _Carry, row: Any, given: Array | None) -> tuple[_Carry, After]:
+        model, p, (state, now) = self.model, self.p, carried
         if now is None:
             shared, own = (unpack(x) for unpack, x in zip(self._unpack, row, strict=True))
             now = Month(*shared, *own)
         state = advance(model, p, state, now if given is None else now.only_if(given))
-        ready = carry[1] and prepare(model, p, state, row)
-        return (state, ready), lambda _: Monthly.levels(p, state)
+        ready = carried[1] and prepare(model, p, state, row)
+        return (state, ready), lambda _: _snapshot(model, state)
 
 
 def _parts(now: Month) -> tuple[Any, Any]:

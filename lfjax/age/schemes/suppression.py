@@ -2,6 +2,7 @@
 
 A round is kept until it ends, or until another makes it redundant by being at least as strong, for
 at least as long, in all of its ages. So regular rounds at one coverage need a single slot.
+A round that wears off gradually falls as exp(−t / recovery) from its end.
 """
 
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from lfjax.numerics import loops
 
 # These change no result, but make a round of no strength outrank no round, and so keep its gradient.
 _TRACE_OF_COVERAGE, _TRACE_OF_LEVEL = 1e-20, 1e-30
+_RECOVERIES = 16  # after which a round that wears off counts as ended
 
 
 class Slots(NamedTuple):
@@ -26,19 +28,43 @@ class Slots(NamedTuple):
     end: Array  # the month at which it stops; a fraction weakens the last month
     min_age: Any = None  # if all rounds have the same ages
     max_age: Any = None
+    recovery: Any = None  # months; None if no round can wear off gradually
 
     @staticmethod
     def of(
-        coverage: Array, mf_kill: Array, end: Array, min_age: Any = None, max_age: Any = None
+        coverage: Array, mf_kill: Array, end: Array, *ages: Any, recovery: Any = None
     ) -> "Slots":
         level = mf_kill * (coverage + _TRACE_OF_COVERAGE) + _TRACE_OF_LEVEL
-        return Slots(level, end, min_age, max_age)
+        return Slots(level, end, *ages)._replace(recovery=recovery)
+
+    @property
+    def until(self) -> Array:
+        """The month from which it has no effect."""
+        return self.end if self.recovery is None else self.end + _RECOVERIES * self.recovery
+
+    def with_recovery(self, wanted: bool = True) -> "Slots":
+        """The same rounds, with that field."""
+        lacks = wanted and self.recovery is None
+        return self._replace(recovery=jnp.zeros_like(self.end)) if lacks else self
+
+    def only_if(self, kept: Array) -> "Slots":
+        """Ended, where it is not kept."""
+        recovery = None if self.recovery is None else jnp.where(kept, self.recovery, 0)
+        return self._replace(end=jnp.where(kept, self.end, 0), recovery=recovery)
 
     def strength(self, month: Array) -> Array:
-        return self.level * jnp.clip(self.end - month, 0, 1)
+        """The mean over a month."""
+        whole = jnp.clip(self.end - month, 0, 1)
+        if self.recovery is None:
+            return self.level * whole
+        since = jnp.maximum(month - self.end, 0) + (1 - whole) / 2
+        left = jnp.exp(-since / jnp.maximum(self.recovery, 1e-6)) * (month < self.until)
+        return self.level * (whole + (1 - whole) * left)
 
     def outdoes(self, other: "Slots") -> Array:
         more = (self.level >= other.level) & (self.end >= other.end)
+        if self.recovery is not None:
+            more &= self.recovery >= other.recovery
         if self.min_age is None:
             return more
         return jnp.asarray(more & (self.min_age <= other.min_age) & (self.max_age >= other.max_age))
@@ -57,35 +83,40 @@ class Suppression(NamedTuple):
 def none(model: AgeModel, like: Array) -> Suppression:
     """Before any round."""
     zero, empty = jnp.zeros((), like.dtype), jnp.zeros(model.max_overlap, like.dtype)
-    return Suppression(Slots(empty, empty, empty, empty), zero, zero, zero, jnp.asarray(False))
+    rounds = Slots(empty, empty, empty, empty).with_recovery(model.recovery)
+    return Suppression(rounds, zero, zero, zero, jnp.asarray(False))
 
 
 def added(old: Slots, month: Array, fresh: Slots) -> tuple[Slots, Array]:
     """With the round of `month`, if there is one; and whether it found no slot."""
-    slots, given = jnp.arange(len(old.level)), fresh.end > month
-    replaced = (old.end <= month) | fresh.outdoes(old)
+    fresh = fresh.with_recovery(old.recovery is not None)
+    slots, given = jnp.arange(len(old.level)), fresh.until > month
+    replaced = (old.until <= month) | fresh.outdoes(old)
+    if old.recovery is not None:  # an earlier round may have fallen under this one since
+        fallen = old._replace(level=jnp.where(old.end < month, old.strength(month - 1), old.level))
+        replaced |= fresh.outdoes(fallen)
     # One reduction tells all: −1 if the round is redundant, and else the first slot that is free.
     free = jnp.where(replaced, slots, jnp.where(old.outdoes(fresh), -1, len(slots))).min()
     wanted = given & (free >= 0)
-    left = old._replace(end=jnp.where(wanted & replaced, 0, old.end))
+    left = old.only_if(~(wanted & replaced))
     new = jax.tree.map(lambda a, b: jnp.where(given & (slots == free), a, b), fresh, left)
     return new, given & (free == len(slots))
 
 
 def with_round(held: Suppression, month: Array, fresh: Slots) -> Suppression:
     """Add the round of `month`. Most months have none for any member, and then cost nothing."""
-    given = fresh.end > month
+    given = fresh.until > month
 
     def add() -> Suppression:
         new, overflowed = added(held.rounds, month, fresh)
         overflowed |= held.overflowed
         if loops.for_accelerator():  # which always looks at every round's ages
-            until = jnp.maximum(held.mixed_until, lax.stop_gradient(fresh.end))
+            until = jnp.maximum(held.mixed_until, lax.stop_gradient(fresh.until))
             return held._replace(rounds=new, mixed_until=until, overflowed=overflowed)
         youngest = jnp.where(given, fresh.min_age, held.min_age)
         oldest = jnp.where(given, fresh.max_age, held.max_age)
         others = (new.min_age != youngest) | (new.max_age != oldest)
-        mixed_until = jnp.where(others, lax.stop_gradient(new.end), 0).max()
+        mixed_until = jnp.where(others, lax.stop_gradient(new.until), 0).max()
         return Suppression(new, youngest, oldest, mixed_until, overflowed)
 
     return loops.if_any(given, add, lambda: held)

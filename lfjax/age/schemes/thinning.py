@@ -7,8 +7,11 @@ The spacings are odd, so that yearly rounds meet both halves of the year equally
 """
 
 from functools import cache
+from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.typing import NDArray
 
 from lfjax.age.model import MAX_AGE_LIMITS
@@ -19,7 +22,6 @@ Floats = NDArray[np.float64]
 MONTHS = 6  # in a step
 _COUNTS = 25, 15, 8  # of cohorts that are 1, 3 and 9 half-years apart
 EVERY_COHORT_TO = MONTHS * (_COUNTS[0] - 1)  # months of age
-OLDEST = sum(count * 3**i for i, count in enumerate(_COUNTS)) * MONTHS // 12  # years
 _PERIOD = 3 ** (len(_COUNTS) - 1)  # steps, after which the same ages are followed again
 _CLASSES = 2 * MAX_AGE_LIMITS[1] + 1  # half-years of age, after the one that is being born
 
@@ -57,8 +59,18 @@ def _interpolation() -> Floats:
     return basis
 
 
+def _library(weights: Any) -> Any:
+    """A study's weights are NumPy's, and those of a public function's model may be traced."""
+    return jnp if isinstance(weights, Array) else np
+
+
 def by_class(by_cell: Floats) -> Floats:
     """(..., months into a step, half-year of age at its start), from weights of (..., cell)."""
+    if _library(by_cell) is jnp:  # where differences of a running sum would lose single precision
+        cells = MONTHS * (np.arange(_CLASSES)[:, None] - 1) + np.arange(MONTHS)
+        cells = cells + np.arange(MONTHS + 1)[:, None, None]
+        inside = (cells >= 0) & (cells < by_cell.shape[-1])
+        return (by_cell[..., np.where(inside, cells, 0)] * inside).sum(axis=-1)  # type: ignore[no-any-return]
     sums = np.cumsum(by_cell, axis=-1)
     ends = MONTHS * np.arange(_CLASSES) + np.arange(MONTHS + 1)[:, None]
     below = np.where(ends > 0, sums[..., np.clip(ends - 1, 0, sums.shape[-1] - 1)], 0)
@@ -67,8 +79,13 @@ def by_class(by_cell: Floats) -> Floats:
 
 def on_cohorts(weights: Floats, steps: NDArray[np.integer]) -> Floats:
     """Move weights of (step, group, half-year of age) to each step's cohorts."""
-    weights = np.broadcast_to(weights, (len(steps), *weights.shape[1:]))
+    xp, places = _library(weights), classes(steps).argsort().argsort()[:, None]
+    weights = xp.broadcast_to(weights, (len(steps), *weights.shape[1:]))
+    if xp is jnp:
+        basis = jnp.asarray(_interpolation(), weights.dtype)
+        every = jnp.einsum("sga,pac->spgc", weights, basis, precision="highest")
+        return jnp.take_along_axis(every[np.arange(len(steps)), steps % _PERIOD], places, -1)  # type: ignore[return-value]
     by_age = np.empty((*weights.shape[:2], sum(_COUNTS)))
-    for phase, basis in enumerate(_interpolation()):
-        by_age[steps % _PERIOD == phase] = weights[steps % _PERIOD == phase] @ basis
-    return np.take_along_axis(by_age, classes(steps).argsort().argsort()[:, None], -1)
+    for phase, own in enumerate(_interpolation()):
+        by_age[steps % _PERIOD == phase] = weights[steps % _PERIOD == phase] @ own
+    return np.take_along_axis(by_age, places, -1)

@@ -54,6 +54,8 @@ def date_surveys(rows: list[Row], rounds: list[Given], last: int, assume: Assump
                 row.assumed += (
                     "Post-treatment surveys that predate the first round, taken as baseline",
                 )
+        elif row.test == "nodules" and row.year > rounds[0].year:
+            row.reason = "nodules after treatment began, when they outlast the fertile worms"
         elif row.treated is False:
             if row.year > rounds[0].year:
                 row.reason = "marked as before treatment, but dated after the first round"

@@ -12,7 +12,7 @@ from lfjax.country.espen.assumptions import Assumptions
 from lfjax.country.espen.evaluation_units import share_tas
 from lfjax.country.espen.folder import write_import
 from lfjax.country.espen.history import Given, unit_rounds
-from lfjax.country.espen.study_text import study_text
+from lfjax.country.espen.study_text import larviciding_note, study_text
 from lfjax.country.espen.surveys import Row
 from lfjax.country.espen.unit_years import Report, read_reports
 from lfjax.country.espen.units import Register, Unit, place_units
@@ -155,7 +155,8 @@ def _tables(
             u.code,
             u.evaluation_unit,
             u.stopped_since,
-            " | ".join(u.notes),
+            u.last_passed,
+            " | ".join(u.notes + u.population_note),
         )
         for u in units
     ]
@@ -166,7 +167,8 @@ def _tables(
         ),
         "treatments.csv": _csv("site year regimen coverage", given),
         "site_settings.csv": _csv(
-            "site country population latitude longitude identifier evaluation_unit stopped_since note",
+            "site country population latitude longitude identifier "
+            "evaluation_unit stopped_since last_passed note",
             sites,
         ),
         "left_out.csv": _csv(
@@ -257,8 +259,10 @@ def import_espen(
     notes = [] if reports else [_NO_UNITS]
     notes += [f"{text}: {count:,}." for text, count in tally.items() if count]
     notes += [f"{unit.site}: {note}" for unit in register.units for note in unit.notes]
+    countries = sorted({unit.country for unit in register.units})
+    notes += larviciding_note(countries) if disease == "oncho" else []
     text = study_text(
-        sorted({unit.country for unit in register.units}),
+        countries,
         disease,
         regimen,
         _start_year(kept, histories, reports, assume.start_year),

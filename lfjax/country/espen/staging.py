@@ -10,7 +10,7 @@ from lfjax.country.espen.history import Given
 from lfjax.country.espen.surveys import Row
 from lfjax.country.espen.unit_years import Report
 from lfjax.country.espen.units import Unit
-from lfjax.inputs.rows.stages import OTHER, PRE_TAS, parse_stage, stage_name
+from lfjax.inputs.rows.stages import ONCHO_STAGES, OTHER, PRE_TAS, parse_stage, stage_name
 from lfjax.inputs.schema import TasSettings
 from lfjax.language import stored
 
@@ -97,6 +97,11 @@ def describe_unit(
             unit.stopped_since = unit.stopped_since or year
         elif report.state != "unreported":
             unit.stopped_since = None
+    known = [report for report in reports.values() if report.state != "unreported"]
+    if (
+        not is_lf and known and known[-1].is_watched
+    ):  # the exports hold no stop survey, so the status stands for it
+        unit.last_passed = ONCHO_STAGES[0]
     unit.notes = _jump_note(reports)
     if overruled := [row for row in held if row.decision and row.passed is False]:
         unit.notes.append(

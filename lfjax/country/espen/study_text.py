@@ -4,6 +4,8 @@ import json
 import textwrap
 
 from lfjax.country.espen.assumptions import Assumptions
+from lfjax.inputs.countries import find_country
+from lfjax.inputs.diseases import DISEASES
 
 _WHO_COVERAGE = 0.65
 _COSTS = (
@@ -13,6 +15,45 @@ _COSTS = (
     "per_tas = 21170  # paid once for each evaluation unit",
     "# per_pre_tas = 0  # no published price is known: give your own, or a pre-TAS counts as free",
 )
+_ONCHO_COSTS = (
+    "",
+    "[costs]  # US dollars: a round in Ghana, from Turner and others (2013)",
+    "per_treatment = 0.45",
+    "# per_stop_survey = 0  # no published price is known for either survey: give your own",
+    "# per_surveillance_survey = 0",
+)
+# What onchocerciasis needs beyond the paper to forecast later surveys. It ends in a section.
+ONCHO_SETTINGS = (
+    "",
+    "[priors]",
+    "# Worms die of age, nearly all by 14 years. A constant rate must be higher to stand in for that.",
+    "worm_mortality = [0.0083, 0.02]  # fitted; a month",
+    "",
+    "[regimens.IVM]",
+    "worm_kill = [0.05, 0.3]  # as published",
+    "mf_kill = [0.95, 0.99]",
+    "# Mf production returns gradually. Stopped outright for ten months, as published, it would leave",
+    "# the worms unseen under two rounds a year.",
+    "months_suppressed = 0",
+    "recovery_months = 13",
+)
+_CONTROL_PROGRAMME = (  # the countries of the Onchocerciasis Control Programme, 1974 to 2002
+    "BEN BFA CIV GHA GIN GNB MLI NER SEN SLE TGO"
+)
+
+
+def larviciding_note(countries: list[str]) -> list[str]:
+    """For the countries whose rivers were treated."""
+    treated = {find_country(code).name for code in _CONTROL_PROGRAMME.split()}
+    text = (
+        f"Larviciding is missing from the exports. The Onchocerciasis Control Programme worked in "
+        f"{', '.join(sorted(treated & set(countries)))} from 1975 on, "
+        "and without it the fits credit ivermectin with its effect. List "
+        "each site's years in a table with the columns site, start and end, "
+        "and add a [[vector_control]] with periods = "
+        '"vector_control.csv" and reduction = [0.7, 0.99].'
+    )
+    return [text] * bool(treated & set(countries))
 
 
 def _comment(text: str) -> list[str]:
@@ -25,14 +66,16 @@ def _strategies(disease: str, regimen: str, coverage: float) -> list[str]:
     """DEC is proposed only where it is in use: it is unsafe with onchocerciasis or loiasis."""
     months = 6 if regimen == "ALB" else 12
     plans = [(regimen, coverage, months), (regimen, _WHO_COVERAGE, months)]
-    if regimen != "IDA":
+    if disease == "oncho":
+        plans = [("IVM", coverage, 12), ("IVM", coverage, 6), ("MOX", coverage, 12)]
+    elif regimen != "IDA":
         plans.append(("IDA", coverage, 12) if regimen == "DA" else (regimen, coverage, 6))
     lines = []
     for drug, share, every in dict.fromkeys(plans):
         name = f"{'annual' if every == 12 else 'twice-yearly'} {drug} at {100 * share:g}%"
         lines += ["", "[[strategy]]", f'name = "{name}"', f'regimen = "{drug}"']
         lines += [f"coverage = {share:g}", f"every_months = {every}"]
-        lines += ['stop_at = "tas"'] if disease == "lf" else []
+        lines += [f'stop_at = "{DISEASES[disease].rule}"']
     return lines
 
 
@@ -55,7 +98,8 @@ def _assumed(assume: Assumptions, disease: str, has_units: bool) -> list[str]:
             f"{assume.first_year_surveys} that round (--first-year-surveys).",
         ]
     lines.append(
-        f"Future rounds reach {assume.future_coverage:g} (--future-coverage), or WHO's minimum."
+        f"Future rounds reach {assume.future_coverage:g} (--future-coverage)"
+        + (", or WHO's minimum." if disease == "lf" else ". MOX is moxidectin.")
     )
     return [*lines, "Vector control is not in the exports: add any as [[vector_control]]."]
 
@@ -124,9 +168,9 @@ def study_text(
         'surveys = "surveys.csv"',
         *(['treatments = "treatments.csv"'] if has_rounds else []),
         'sites = "site_settings.csv"',
-        *(forecast_settings(assume) if is_lf else []),
+        *(forecast_settings(assume) if is_lf else ONCHO_SETTINGS),
         *_strategies(disease, regimen, assume.future_coverage),
-        *(_COSTS if is_lf and has_people else []),
+        *((_COSTS if is_lf else _ONCHO_COSTS) if has_people else []),
         "",
         "[fit]",
         "overdispersion = true  # the villages of a district differ by more than chance",

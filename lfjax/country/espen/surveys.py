@@ -10,8 +10,10 @@ from lfjax.country.espen.assumptions import Assumptions
 from lfjax.country.espen.country import countries
 from lfjax.country.espen.units import Unit
 from lfjax.errors import InputError
+from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.espen_layout import Export
 from lfjax.inputs.rows.assay_names import classify, specimen, words
+from lfjax.inputs.rows.assays import Tested, as_modelled
 from lfjax.inputs.rows.prevalences import DISAGREES, EITHER_SCALE, agrees
 from lfjax.inputs.rows.records import MAX_AGE, MAX_EXAMINED
 from lfjax.inputs.rows.stages import OTHER, is_tas, parse_stage, stage_number
@@ -112,10 +114,15 @@ def find_disease(export: Export) -> str:
 def _test(family: str, method: str, timing: str, tas: int, disease: str) -> tuple[str, str]:
     """The test, and why it cannot be used if it cannot."""
     name = method or family
-    kind = classify(f"{name} {timing}" if disease == "lf" and classify(name) == "mf" else name)
+    kind: str = classify(f"{name} {timing}" if disease == "lf" and classify(name) == "mf" else name)
     if (kind == "serology" or not name) and tas and disease == "lf":
         kind = "antigen"
-    if kind not in ("mf", "antigen"):
+    if disease == "oncho":
+        flies = "flies" if specimen(f"{family} {method}") != "skin" else kind
+        kind = as_modelled(
+            Tested(flies if kind.startswith("PCR") else kind, name), DISEASES[disease].tests
+        ).kind
+    if kind not in (*DISEASES[disease].tests, "antigen"):
         return kind, f"a test that lfjax cannot model: {kind} ({name[:60] or 'none is named'})"
     foreign = "skin" if disease == "lf" else "blood"
     if specimen(name) == foreign or (kind == "antigen" and disease == "oncho"):
@@ -167,6 +174,8 @@ def _set_age(row: Row, start: float, end: float) -> None:
             if (start, end) == (6, 7)
             else ("TAS rows with other ages or none, taken as of ages 6 and 7",)
         )
+    elif row.test in ("nodules", "flies"):  # whose ages the model does not use
+        return
     elif end < start or start < 0 or start >= MAX_AGE or end < 0:
         row.reason = row.reason or "the ages are impossible, or end before they start"
     elif math.isnan(start) and math.isnan(end):

@@ -1,7 +1,7 @@
 """Which diagnostic test each row of a table reports, from whatever columns say so."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple, get_args
 
 from lfjax.errors import InputError
@@ -37,6 +37,13 @@ _DESIGN = re.compile(
     r"|house|door|school|communit|systemati|purposive|stratifi|cross|cohort|volunt|baseline|impact"
     r"|follow|lqas|sampling|pre tas)"
 )
+_NARROWER = {
+    "ov16": (("antibody",), r"\bov ?16\b"),
+    "flies": (
+        ("PCR or xenomonitoring", "unknown"),
+        r"fl(?:y|ies)\b|simuli|pool ?screen|entomolog|dissect|xeno",
+    ),
+}
 _BY_DAY = ("day", "daytime", "day time", "diurnal", "jour")
 _COUNTS = re.compile(r"pos|prev|rate|%|infected|carriers|examined|tested|cases")
 
@@ -44,7 +51,7 @@ _COUNTS = re.compile(r"pos|prev|rate|%|infected|carriers|examined|tested|cases")
 class Tested(NamedTuple):
     """What one row tested."""
 
-    kind: Kind
+    kind: str  # a `Kind`, or the name of a test that the study models
     name: str = ""  # as written; empty if the table does not say
     is_hint: bool = False  # named only in a column that may mean something else
 
@@ -121,6 +128,22 @@ def read_tests(table: Table, used: Sequence[str], disease: str | None = None) ->
     return [_tested(cells) for cells in said]
 
 
+def as_modelled(test: Tested, modelled: Collection[str]) -> Tested:
+    """With the name by which the study knows it, where that is narrower than its kind."""
+    text = words(test.name)
+    if (own := test.name.casefold()) in modelled:
+        return test._replace(kind=own)
+    for name, (kinds, pattern) in _NARROWER.items():
+        if (
+            name in modelled
+            and test.kind in kinds
+            and re.search(pattern, text)
+            and "skin" not in text
+        ):
+            return test._replace(kind=name)
+    return test
+
+
 def refuse_unnamed(table: Table, tests: Sequence[Tested]) -> None:
     """An empty test means mf, but not in a column that names other tests: it may mean "as above"."""
     unnamed = [
@@ -191,7 +214,7 @@ def _cause(test: Tested, *, antigen: bool) -> str | None:
     if test.kind == "mf":
         return None
     if test.kind in get_args(Test):
-        return None if antigen else "an antigen test, and only microfilariae can be fitted here"
+        return None if antigen else "an antigen test, which cannot be fitted here"
     if test.kind == "unknown":
         return "not a test that lfjax knows. If it finds microfilariae, write mf" + (
             "; if antigen, write antigen" if antigen else ""
@@ -210,11 +233,13 @@ def require_modelled_header(table: Table) -> None:
         )
 
 
-def require_modelled(table: Table, tests: Sequence[Tested], *, antigen: bool = False) -> None:
-    """Refuse the first row of a test that cannot be fitted: all but mf, and perhaps `antigen`."""
+def require_modelled(
+    table: Table, tests: Sequence[Tested], modelled: Sequence[str] = ("mf",)
+) -> None:
+    """Refuse the first row of a test that cannot be fitted."""
     for index, test in enumerate(tests):
-        if cause := _cause(test, antigen=antigen):
-            kept = "mf and antigen" if antigen else "mf"
+        if test.kind not in modelled and (cause := _cause(test, antigen="antigen" in modelled)):
+            kept = " and ".join(filter(None, [", ".join(modelled[:-1]), modelled[-1]]))
             raise table.error(
                 index, f"the test {quote(test.name)} is {cause}. Keep only the rows of {kept}."
             )

@@ -1,20 +1,21 @@
-"""The rows of a study's table of surveys, and how any table is split by site."""
+"""The rows of a study's table of surveys."""
 
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.errors import InputError
+from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.rows import assays, mixed_assays, prevalences, qualifiers, stages
 from lfjax.inputs.rows.ages import parse_age
 from lfjax.inputs.rows.headed_counts import with_tests_in_rows
+from lfjax.inputs.rows.site_column import one_site
 from lfjax.inputs.rows.survey_rows import Rows, fill_years, without_totals
-from lfjax.inputs.schema import Survey, Test
+from lfjax.inputs.study import Survey
 from lfjax.inputs.values import LAST_YEAR
 from lfjax.language import stored
 from lfjax.tables import headers
@@ -23,11 +24,20 @@ from lfjax.tables.error_cells import is_error
 from lfjax.tables.numerals import MISSING, tidy
 
 APART = "different_people"
-SURVEY_COLUMNS = ("year", "age", "examined", "positive", "blood_volume_ul", "site", APART, "scope")
+SURVEY_COLUMNS = (
+    "year",
+    "age",
+    "examined",
+    "positive",
+    "blood_volume_ul",
+    "site",
+    APART,
+    "scope",
+    "pool_size",
+)
 MAX_AGE = 120
 MAX_EXAMINED = 1e8
 MAX_STUDY_ROWS = 1_000_000  # in a table of many sites
-MAX_SITE_ROWS = 2000
 
 _Labels = dict[int, tuple[str | None, bool | None]]  # the stage and the result, by row number
 
@@ -43,9 +53,9 @@ def _optional(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def read_years(table: Table, *, optional: bool) -> Floats:
-    years = table.numbers("year", optional=optional)
-    table.check("year", ~((years < 0) | (years > LAST_YEAR)), f"a year from 0 to {LAST_YEAR}")
+def read_years(table: Table, name: str = "year", *, optional: bool) -> Floats:
+    years = table.numbers(name, optional=optional)
+    table.check(name, ~((years < 0) | (years > LAST_YEAR)), f"a year from 0 to {LAST_YEAR}")
     return years
 
 
@@ -53,44 +63,6 @@ def _totals(table: Table) -> list[bool]:
     """Which rows are labelled as totals. A column that says so on every row tells none apart."""
     labels = np.array([[bool(TOTAL.fullmatch(cell)) for cell in cells] for cells in table.columns])
     return [bool(row.any()) for row in labels[~labels.all(axis=1)].T]
-
-
-def site_key(name: str) -> str:
-    """What the spellings of a site's name share, in any case or spacing."""
-    return " ".join(tidy(name).casefold().split())
-
-
-def split_sites(table: Table) -> dict[str, Table]:
-    """Each site's rows, by its name in lower case. Empty if no site is named."""
-    if (place := table.place("site")) is None:
-        return {}
-    table.refuse_errors(place, "site")
-    groups: dict[str, list[int]] = {}
-    totals = [i for i, cell in enumerate(table.columns[place]) if TOTAL.fullmatch(cell)]
-    for index in sorted(set(range(len(table))) - set(totals)):
-        groups.setdefault(site_key(table.sites[index]), []).append(index)
-    if "" in groups and len(groups) > 1:
-        raise table.error(
-            groups[""][0], "the site is empty. Name it on the first row of each site's block."
-        )
-    table.note(totals if groups else (), stored("left out, as a total of other rows."))
-    return {key: table.select(indices) for key, indices in groups.items() if key}
-
-
-def one_site(table: Table) -> Table:
-    """The rows of the table's only site. Notes about them go to the same list."""
-    if len(sites := list(split_sites(table).values())) > 1:
-        first, other = (quote(site.texts("site")[0]) for site in sites[:2])
-        raise sites[1].error(
-            0, f"the site changes from {first} to {other}. Keep one site in this table."
-        )
-    own = replace(sites[0], notes=table.notes) if sites else table
-    if len(own) > MAX_SITE_ROWS:
-        raise InputError(
-            f"{table.path}: has over {MAX_SITE_ROWS:,} rows for one site, which is the limit. Add "
-            "up the rows of each year and age group."
-        )
-    return own
 
 
 def only_rows(table: Table, indices: list[int]) -> Table:
@@ -247,11 +219,15 @@ def _says(table: Table, name: str, word: str, default: str) -> NDArray[np.bool_]
 
 
 def read_surveys(
-    table: Table, disease: str | None = None, vector: str | None = None
+    table: Table,
+    disease: str | None = None,
+    vector: str | None = None,
+    declared: Sequence[str] = (),
 ) -> tuple[Survey, ...]:
     """The surveys of one site. What was assumed or left out is added to `table.notes`.
 
-    A row that says it is of another `disease` or `vector` is refused.
+    A row that says it is of another `disease` or `vector` is refused. It may name one of the tests
+    that a biology has `declared`.
     """
     if table.whole is None:  # the headers of a table of many sites are settled before it is split
         table = with_tests_in_rows(table)
@@ -274,7 +250,11 @@ def read_surveys(
     if bare and len(bare) == len(table):
         return recorded
     counted = only_rows(table, [i for i in range(len(table)) if i not in bare]) if bare else table
-    return _counted(counted, used, labels, disease, vector) + recorded
+    modelled = [*DISEASES[disease or "lf"].tests, *declared]
+    tests = [assays.as_modelled(own, modelled) for own in assays.read_tests(counted, used, disease)]
+    assays.require_modelled(counted, tests, modelled)
+    qualifiers.check_surveys(counted, used, tests, disease, vector)
+    return _counted(counted, tests, labels) + recorded
 
 
 def _results(table: Table, staged: _Labels) -> tuple[Survey, ...]:
@@ -294,12 +274,7 @@ def _results(table: Table, staged: _Labels) -> tuple[Survey, ...]:
     )
 
 
-def _counted(
-    table: Table, used: list[str], staged: _Labels, disease: str | None, vector: str | None
-) -> tuple[Survey, ...]:
-    tests = assays.read_tests(table, used, disease)
-    assays.require_modelled(table, tests, antigen=disease != "oncho")
-    qualifiers.check_surveys(table, used, tests, disease, vector)
+def _counted(table: Table, tests: list[assays.Tested], staged: _Labels) -> tuple[Survey, ...]:
     counts = zip(_totals(table), table.texts("examined"), strict=True)
     bare = {i for i, (is_total, examined) in enumerate(counts) if is_total and not examined}
     if 0 < len(bare) < len(table):
@@ -321,7 +296,7 @@ def _counted(
     rows = Rows(years.copy(), lower, upper, *_counts(table), is_total, apart)
     kinds, volumes = mixed_assays.row_kinds(table, tests, rows), np.full(len(table), np.nan)
     kept: list[int] = []
-    for kind in get_args(Test):
+    for kind in sorted(set(kinds) - {""}, key=lambda kind: (kind != "mf", kind)):
         if indices := np.flatnonzero(kinds == kind).tolist():
             part = table if len(indices) == len(table) else only_rows(table, indices)
             own = rows.select(indices)
@@ -338,6 +313,11 @@ def _counted(
         i not in kept or staged[row][0] in (None, stages.OTHER) for i, row in enumerate(table.rows)
     ]
     table.check("year", ~np.isnan(rows.year) | dated, "a year, on a row of a pre-TAS or a TAS")
+    pools = np.nan_to_num(table.numbers("pool_size", optional=True), nan=1)
+    table.check(
+        "pool_size", (pools >= 1) & (pools <= 1e4) & (pools % 1 == 0), "a whole number of flies"
+    )
+    table.check("pool_size", (pools == 1) | (kinds == "flies"), "empty, except on a row of flies")
     mixed_assays.check_kept(table, tests, years, rows.year, blank, kept)
     return tuple(
         Survey(
@@ -348,6 +328,7 @@ def _counted(
             examined=rows.examined[i],
             positive=rows.positive[i],
             test=kinds[i],
+            pool_size=int(pools[i]),
             scope="district" if district[i] else "village",
             scope_is_given=not unsaid[i],
             stage=staged[table.rows[i]][0],

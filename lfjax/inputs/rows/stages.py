@@ -9,6 +9,7 @@ from lfjax.tables.columns import TOTAL, Table
 from lfjax.tables.numerals import MISSING
 
 PRE_TAS, ANY_TAS, OTHER, NONE = "pre-TAS", "TAS", "other", "none"
+ONCHO_STAGES = "stop survey", "surveillance survey"  # numbers 1 and 2
 
 _TAS = "(?:tas|eet|transmissionassessments?(?:surveys?)?)"
 _AGAIN = "(?:repeat(?:ed)?|repete?e?|re|repris?e?)?"
@@ -18,6 +19,10 @@ _NUMBERED = re.compile(
     rf"(?:no|n)?([1-9]|i{{1,3}})?{_AGAIN}(?:surveys?)?"
 )
 _PRE = re.compile(rf"{_AGAIN}pre{_AGAIN}i?{_TAS}\d?{_AGAIN}(?:surveys?)?")
+_ONCHO = (
+    re.compile("stop(?:ping)?(?:mda|treatment)?(?:survey|evaluation)?|enquetedarret"),
+    re.compile("(?:posttreatment)?surveillancesurvey|posttreatmentsurveillance|pts(?:survey)?"),
+)
 _VILLAGES = re.compile("sentinel|spot ?check|site de controle")
 _NO_STAGE = re.compile(
     rf"\b(?:other|autre|none|baseline|mapping|cartograph|mid ?term|impact|surveillance|research"
@@ -39,6 +44,9 @@ def parse_stage(text: str) -> str | None:
     for part in (spaced, words(re.sub(r"\(.*?\)", "", text)), words(text.partition(":")[0])):
         if _PRE.fullmatch(joined := part.replace(" ", "")):
             return PRE_TAS
+        for name, pattern in zip(ONCHO_STAGES, _ONCHO, strict=True):
+            if pattern.fullmatch(joined):
+                return name
         if found := _NUMBERED.fullmatch(joined):
             number = next(filter(None, found.groups()), "")
             return f"TAS {_NUMBERS.get(number, number)}".strip()
@@ -51,7 +59,9 @@ def stage_name(number: int) -> str:
 
 
 def stage_number(stage: str | None) -> int | None:
-    """None unless it is the pre-TAS or a TAS with a number."""
+    """None unless it is one of WHO's surveys, and has a number."""
+    if stage in ONCHO_STAGES:
+        return ONCHO_STAGES.index(stage) + 1
     return 0 if stage == PRE_TAS else int(stage[4:]) if stage and stage[:4] == "TAS " else None
 
 
@@ -63,9 +73,11 @@ def last_stage(text: str) -> str:
     """The value of `last_passed`."""
     if words(text) in (NONE, "aucun", "aucune"):
         return NONE
-    if (number := stage_number(parse_stage(text))) is None:
-        raise ValueError("it must be pre-TAS, TAS 1, TAS 2, TAS 3 or none")
-    return stage_name(number)
+    if (stage := parse_stage(text)) is None or stage_number(stage) is None:
+        raise ValueError(
+            "it must be pre-TAS, TAS 1, TAS 2, TAS 3, stop survey, surveillance survey or none"
+        )
+    return stage
 
 
 class Stages(NamedTuple):

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.inputs.rows import qualifiers
-from lfjax.inputs.rows.records import note_columns, one_site, only_rows, read_years
-from lfjax.inputs.schema import Round
+from lfjax.inputs.rows.records import note_columns, only_rows, read_years
+from lfjax.inputs.rows.site_column import one_site
+from lfjax.inputs.study import Round
 from lfjax.language import stored
 from lfjax.tables.columns import TOTAL, Floats, Table
 from lfjax.tables.numerals import tidy

@@ -45,7 +45,7 @@ _SMALL_SPREAD, _NECK_GAIN = 0.2, 2.0
 _OWN_ROOT = 0.05  # a root within this of a member's log F is taken to be its own
 
 
-def _rough_log_force(p: AgeParameters, log_hazard: Array) -> Array:
+def _rough_log_force(model: AgeModel, p: AgeParameters, log_hazard: Array) -> Array:
     """A log F that gives roughly this value of log(−log(1 − prevalence)).
 
     Any smooth rising function would be correct here. A closer one only wastes fewer draws.
@@ -57,7 +57,9 @@ def _rough_log_force(p: AgeParameters, log_hazard: Array) -> Array:
     worms = mf * p.mf_mortality / output
     immunity = worms / (p.immunity_waning + 1 / _TYPICAL_AGE)
     exposure = _TYPICAL_AGE / (_TYPICAL_AGE + p.exposure_age / 2)
-    per_larva = biology.new_worms(p.closed(), jnp.ones_like(worms), exposure, worms, immunity)
+    per_larva = model._equations.new_worms(
+        p.closed(), jnp.ones_like(worms), exposure, worms, immunity
+    )
     return jnp.log(worms * (p.worm_mortality + 1 / _TYPICAL_AGE) / per_larva)
 
 
@@ -86,7 +88,7 @@ class FollowUp(NamedTuple):
         return FollowUp(
             stepping.scheme(0, steps, shared=not differentiable),
             stepping.schedule(
-                rounds, timeline.biting, timeline.net_use(0, steps * stepping.months), steps
+                rounds, timeline.biting, *timeline.vector_control(0, steps * stepping.months), steps
             ),
             Samples(step, seen.test, weights, months),
             None if differentiable else np.int32(stepping.count(last)),
@@ -135,10 +137,7 @@ class SiteProblem(Problem):
             )
         values, curve, seen = start.values, start.curve, self.seen
         endemic = values["force_of_infection"] > 0
-        tests = "mf", *markers.carried(curve.p)
-        true = markers.by_row(
-            seen.test, {test: curve.prevalence(start.steady, seen.groups, test) for test in tests}
-        )
+        true = markers.by_row(seen.test, curve.prevalences(start.steady, seen.groups))
         later = self.later_prevalence(values)
         expected = seen.expected(jnp.where(seen.month > 0, later, true) * endemic, values)
         log_likelihood = seen.log_likelihood(expected, values.get("overdispersion"))
@@ -153,15 +152,17 @@ class SiteProblem(Problem):
         none = jnp.zeros(len(self.seen.month), force.dtype)
         if self.follow_up is None:
             return none
-        p, (scheme, schedule, samples, steps) = AgeParameters.from_mapping(values), self.follow_up
-        state = scheme.start(baseline_parameters(values), force, values.get("never_treated"))
+        p, (scheme, schedule, samples, steps) = self.model.parameters(values), self.follow_up
+        state = scheme.start(
+            baseline_parameters(values, self.model), force, values.get("never_treated")
+        )
         start = Standing(state, none)
         end = simulate(scheme, p, start, member_schedule(schedule, values), samples, steps=steps)[0]
         found: Array = nan_unless(~end.state.overflowed, end.seen)
         return found
 
     def _solve_directly(self, values: Values) -> _Baseline:
-        curve = SteadyCurve(self.model, baseline_parameters(values))
+        curve = SteadyCurve(self.model, baseline_parameters(values, self.model))
         found, steady = solve_along(curve)
         force = found.force_of_infection
         values = values | {"force_of_infection": force, "mf_prevalence": found.mf_prevalence}
@@ -170,12 +171,12 @@ class SiteProblem(Problem):
 
     def _solve_for_pivot(self, pivot: str, values: Values, share: Array) -> _Baseline:
         lower, upper = self.priors.bounds(pivot)
-        p = baseline_parameters(values | {pivot: upper})
+        p = baseline_parameters(values | {pivot: upper}, self.model)
         curve, one = SteadyCurve(self.model, p), jnp.ones_like(share)
 
         def log_force(share: Array) -> Array:
             level = self.level[0] + self.level[1] * jnp.log(share / (1 - share))
-            return _rough_log_force(p, jnp.clip(level, -15, 8))
+            return _rough_log_force(self.model, p, jnp.clip(level, -15, 8))
 
         def log_pivot(x: Array) -> tuple[Array, biology.Steady]:
             steady = curve.at(x)
@@ -188,7 +189,9 @@ class SiteProblem(Problem):
             x += jnp.log(upper / value)  # the pass depends on F only through ψ2 F
 
         # Only a stable equilibrium with no larger one above it is the member's endemic state.
-        solved = eqx.tree_at(lambda c: c.p, curve, baseline_parameters(values | {pivot: value}))
+        solved = eqx.tree_at(
+            lambda c: c.p, curve, baseline_parameters(values | {pivot: value}, self.model)
+        )
         in_range = (log_value >= jnp.log(lower)) & (log_value <= jnp.log(upper))
         candidate = in_range & (slope > 0) & (stretch > 0)
         larger = search_from_above(solved, jnp.where(candidate, x + _OWN_ROOT, x + 30))
@@ -213,10 +216,11 @@ class SiteProblem(Problem):
         return _Baseline(values, log_weight, failed, solved, steady)
 
 
-def _choose_pivot(priors: Priors) -> str | None:
+def _choose_pivot(priors: Priors, allowed: tuple[str, ...]) -> str | None:
     """The biting rate, unless it is measured or establishment has a far wider range."""
     rate, establishment = (
-        np.log(np.divide(*priors.bounds(n)[::-1])) for n in ("annual_biting_rate", "establishment")
+        np.log(np.divide(*priors.bounds(n)[::-1])) * (n in allowed)
+        for n in ("annual_biting_rate", "establishment")
     )
     if rate == establishment == 0:
         return None
@@ -251,6 +255,6 @@ def site_problem(
     follow_up = FollowUp.of(site, seen, differentiable) if seen.month.any() else None
     if model.scheme == "fast" and not differentiable:
         model, seen = as_data(model), replace(seen, groups=on_nodes(seen.groups))
-    pivot = None if direct else _choose_pivot(site.priors)
+    pivot = None if direct else _choose_pivot(site.priors, site.pivots)
     level = _level(seen, "overdispersion" in site.priors.names)
     return SiteProblem(site.priors, model, seen, follow_up, pivot, level)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lfjax.age.who_surveys import Held
+from lfjax.age.policies import Held
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.running import Flags
 from lfjax.study.site.resolve import Site
@@ -45,7 +45,11 @@ def accounts(
         prices.per_person_year_of_control or 0
     )
     if held is not None:
-        pre_tas, tas = (np.asarray(kind) != 0 for kind in held)
-        spending = spending + by_year(pre_tas * prices.per_pre_tas + tas * prices.per_tas)
+        pre_tas, number = (abs(np.asarray(kind)) for kind in held)
+        first, later = prices.per_stop_survey, prices.per_surveillance_survey
+        first, later = (prices.per_tas,) * 2 if site.record.rule.name == "tas" else (first, later)
+        spending = spending + by_year(
+            pre_tas * prices.per_pre_tas + (number == 1) * first + (number > 1) * later
+        )
     discount = (1 + prices.discount_rate) ** -np.arange(spending.shape[1], dtype=float)
     return Accounts(treatments, spending, spending @ discount)

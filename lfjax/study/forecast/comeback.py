@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lfjax.ensemble.statistics import WHO_TARGET, first_true
+from lfjax.ensemble.statistics import first_true
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.running import Flags, Reading, Record
 from lfjax.study.site.strategies import Strategy
@@ -26,7 +26,7 @@ def comeback(
     timeline: Timeline, history: Reading | None, strategy: Strategy, record: Record, read: Flags
 ) -> Comeback:
     """From a run that starts where the history ends, and was `read` in these months."""
-    now, given = timeline.history_months, record.given
+    now, given, target = timeline.history_months, record.given, timeline.coverage.settings.target
     mf = np.concatenate([*([] if history is None else [history.mf]), record.reading.mf], axis=1)
     past = [month for month, (_, coverage) in timeline.rounds.items() if coverage > 0]
     last_past, settled = max(past, default=0), now + timeline.dip_months
@@ -37,9 +37,9 @@ def comeback(
     last = np.where(treated, now + last_own, last_past)
     due = np.where(treated, now + due_own, due_past)
     later = (np.arange(mf.shape[1]) > due[:, None]) & np.append(np.ones(now, bool), read)
-    over = (mf > WHO_TARGET) & later
+    over = (mf > target) & later
     return Comeback(
-        (treated | bool(past)) & (mf[np.arange(len(mf)), due] < WHO_TARGET),
+        (treated | bool(past)) & (mf[np.arange(len(mf)), due] < target),
         first_true(over) - last,
         mf.shape[1] - 1.0 - last,
     )

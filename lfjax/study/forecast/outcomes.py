@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from lfjax.age.who_surveys import Held
+from lfjax.age.policies import Held
 from lfjax.ensemble.devices import PROJECTION_CHUNK, default_chunk_size, lanes
 from lfjax.ensemble.progress import task
 from lfjax.ensemble.statistics import WHO_TARGET, first_under
@@ -19,6 +19,7 @@ from lfjax.study.forecast.running import Flags, Population, Profiles, Reading, R
 from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshold, solve_thresholds
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.strategies import MONTHS_AFTER_HORIZON, NO_STRATEGY, Strategy
+from lfjax.study.site.treatment import CONTROL_BITING
 
 _LOOK_MONTHS = 12  # the last stretch, over which worms are seen to rise or fall
 _AT_ONCE = 2  # strategies, so that no core waits while a run's last chunk ends
@@ -117,7 +118,9 @@ def ending_of(record: Record, edge: SiteThresholds, site: Site) -> Ending:
     mf_edge, worm_edge = edge.breakpoint_at_abr[: len(mf)], edge.breakpoint_worms[: len(mf)]
     given = np.array(record.given[:, : site.timeline.horizon])
     if "importation" in site.priors.names:
-        return Ending(given, mf < np.minimum(mf_edge, WHO_TARGET), mf > WHO_TARGET)
+        return Ending(
+            given, mf < np.minimum(mf_edge, site.settings.target), mf > site.settings.target
+        )
     below = (mf < mf_edge) & (worms < worm_edge) & (worms <= before)
     above = (mf > mf_edge) & (worms > worm_edge) & (worms > 0.999 * before)
     doomed = np.isinf(mf_edge)  # too few bites for any level of infection to last
@@ -144,7 +147,7 @@ class _Runs:
     def start(present: Population, history: Reading | None) -> "_Runs":
         strategy, site = present.site.timeline.strategies[0], present.site
         run = to_the_end(site, strategy, monthly=True, by_surveys=site.tas_passed > 0)
-        unsettled = {"net_effect", "baseline_transmission"} & set(present.members)
+        unsettled = {"net_effect", "baseline_transmission", CONTROL_BITING} & set(present.members)
         if present.month or unsettled or (strategy.biting != 1).any():
             return _Runs(present, history, present.run(run)[1])
         # Nothing is ever done, so each member stays at its equilibrium.
@@ -186,7 +189,7 @@ def _outcome(
         target = WHO_TARGET if strategy.stop_at == "1%" else aim[1]
         stopped = runs(run := to_the_end(site, strategy, monthly=False, stop_below=target))
     else:
-        run = to_the_end(site, strategy, monthly=True, by_surveys=strategy.stop_at == "tas")
+        run = to_the_end(site, strategy, monthly=True, by_surveys=strategy.by_surveys)
         stopped = record = runs(run)
 
     def costed(record: Record, held: Held | None) -> Ending:
@@ -198,7 +201,7 @@ def _outcome(
     back = comeback(site.timeline, runs.history, strategy, stopped, run.read)
     kept = record.reading._replace(worms=None), record.held
     readings, held = jax.tree.map(lambda x: np.array(x[:, : horizon + 1]), kept)
-    if strategy.stop_at != "tas":
+    if not strategy.by_surveys:
         return Outcome(strategy, *aim, exact, readings, costed(stopped, None), back, judged)
     twin = costed(runs(to_the_end(site, strategy, monthly=False, stop_below=aim[1])), None)
     back = back._replace(stopped_under=back.stopped_under & has_stopped(site, held))

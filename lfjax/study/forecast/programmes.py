@@ -1,5 +1,6 @@
 """What comes of running a strategy by WHO's surveys, and which strategies are worth their cost."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,12 +27,16 @@ def programme(site: Site, outcome: Outcome) -> Programme:
     assert outcome.held is not None
     assert twin is not None
     pre_tas, tas = map(np.asarray, outcome.held)
-    surveys, years = site.settings.tas.surveys, np.arange(site.timeline.horizon // 12 + 1)
+    surveys, years = site.record.rule.surveys, np.arange(site.timeline.horizon // 12 + 1)
     stopped, validated = (month_passed(site, outcome, number) for number in (1, surveys))
     is_validated = np.isfinite(validated)
     own, other = ending.accounts, twin.accounts
-    failed = {"pre_tas": float((pre_tas < 0).any(axis=1).mean())}
-    failed |= {f"tas_{n}": float((tas == -n).any(axis=1).mean()) for n in range(1, surveys + 1)}
+    failures = [pre_tas < 0, *(tas == -n for n in range(1, surveys + 1))]
+    failed = {
+        re.sub(r"\W", "_", stage.name.lower()): float(months.any(axis=1).mean())
+        for stage, months in zip(site.record.rule.stages, failures, strict=True)
+        if stage.name
+    }
     return {
         "rounds": whole_interval(ending.given.sum(axis=1)),
         "mean_rounds": float(ending.given.sum(axis=1).mean()),
@@ -80,9 +85,9 @@ def next_survey(site: Site, outcomes: Sequence[Outcome], is_posterior: bool) -> 
         return {"survey": None, "year": None, "chance_of_passing": None}
     month = int(np.any(held, axis=(0, 1)).argmax())
     pre_tas, tas = (np.asarray(kind)[:, month] for kind in held)
-    name, results = ("pre-TAS", pre_tas) if pre_tas.any() else (f"TAS {abs(tas[0])}", tas)
+    number, results = (0, pre_tas) if pre_tas.any() else (abs(tas[0]), tas)
     return {
-        "survey": name,
+        "survey": site.record.rule.stage_name(number),
         "year": site.timeline.start_year + month / 12,
         "chance_of_passing": float((results > 0).mean()) if is_posterior else None,
     }

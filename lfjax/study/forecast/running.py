@@ -8,14 +8,20 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from lfjax.age.markers import Levels
+from lfjax.age.markers import FLIES, MF, WORMS, Levels
 from lfjax.age.model import MAX_AGE_LIMITS
-from lfjax.age.observers import Watch, prevalences
-from lfjax.age.parameters import AgeParameters
-from lfjax.age.policies import CHILDREN, COMMUNITY, Decided, DecisionTimes, Stopping
+from lfjax.age.observers import Watch
+from lfjax.age.policies import (
+    CHILDREN,
+    COMMUNITY,
+    Decided,
+    DecisionTimes,
+    Held,
+    Stopping,
+    SurveyRule,
+)
 from lfjax.age.regimens import Rounds, SchedulePrior
 from lfjax.age.simulate import Scheme, Standing, simulate
-from lfjax.age.who_surveys import Held, SurveyRule
 from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import FitError
@@ -23,11 +29,12 @@ from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.numerics.domains import nan_unless
 from lfjax.study.site.coverage import Reported
+from lfjax.study.site.observation import EVERYONE
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.treatment import baseline_parameters, member_schedule
 
 PROFILE_YEARS = 2  # the width of the groups in the baseline age profile
-_WATCHED = (0.0, np.inf), (6.0, 8.0)  # the community, and children aged 6 and 7
+CHILD = "child_"
 _STRETCH = 384  # months in one call: the default horizon, and ten years after it
 _SURVEY_STREAM = 17  # sets the surveys' random numbers apart from the fit's
 
@@ -36,18 +43,27 @@ Profiles = dict[str, NDArray[np.floating]]  # (member, group of PROFILE_YEARS), 
 
 
 class Reading(NamedTuple):
-    """True prevalences, and the mean of adult worms. Antigen is there only if the study has it."""
+    """The community's true prevalence of mf, its mean of adult worms, and any other test."""
 
     mf: Any
     worms: Any
-    antigen: Any
-    child_antigen: Any
+    others: dict[str, Any]  # by test; and for a test of people, by `child_` and its name
 
     @staticmethod
     def of(seen: Levels) -> "Reading":
         """From what an observer saw of each group."""
-        antigen = [seen["antigen"][..., g] if "antigen" in seen else None for g in (0, CHILDREN)]
-        return Reading(seen["mf"][..., COMMUNITY], seen["worms"][..., COMMUNITY], *antigen)
+        tests = [test for test in seen if test not in (MF, WORMS)]
+        others = {test: seen[test][..., COMMUNITY] for test in tests}
+        others |= {CHILD + test: seen[test][..., CHILDREN] for test in tests if test != FLIES}
+        return Reading(seen[MF][..., COMMUNITY], seen[WORMS][..., COMMUNITY], others)
+
+    @property
+    def prevalences(self) -> dict[str, Any]:
+        """Mf, and then the others."""
+        return {
+            MF: self.mf,
+            **dict(sorted(self.others.items(), key=lambda pair: pair[0].removeprefix(CHILD))),
+        }
 
 
 class Record(NamedTuple):
@@ -60,9 +76,9 @@ class Record(NamedTuple):
 
 def at_baseline(values: Values, scheme: Scheme, weights: Array) -> tuple[Any, Levels]:
     """One member before any treatment: its state, and what is seen in the groups of these weights."""
-    p = baseline_parameters(values)
+    p = baseline_parameters(values, scheme.model)
     state: Any = scheme.start(p, values["force_of_infection"], values.get("never_treated"))
-    return state, prevalences(p, state.strata, scheme.levels(p, state), weights)
+    return state, scheme.snapshot(p, state).read(scheme.model, p, state.strata, weights)
 
 
 def over_stretch(
@@ -76,7 +92,7 @@ def over_stretch(
     """One member, with the words of its random key: its end, its readings and its decisions."""
     values, words, start = member
     key = jax.random.wrap_key_data(words, impl="threefry2x32")
-    p = AgeParameters.from_mapping(values)
+    p = scheme.model.parameters(values)
     policy = Stopping(*rules, key, values["overdispersion"], values.get("district_ratio", 1.0))
     end, seen, decided = simulate(
         scheme, p, start, member_schedule(schedule, values), watch, policy, steps
@@ -126,7 +142,11 @@ class Population:
         stepping, count = site.stepping, len(members["force_of_infection"])
         own = {name: members[name] for name in (*site.model_parameters, "force_of_infection")}
         own["overdispersion"] = members.get("overdispersion", np.zeros(count))
-        watched = [*_WATCHED, *(site.survey_rules.ages if site.survey_rules else ())]
+        watched = [
+            EVERYONE,
+            site.settings.facts.children,
+            *(site.survey_rules.ages if site.survey_rules else ()),
+        ]
         ages = [(age, age + PROFILE_YEARS) for age in range(0, site.max_age, PROFILE_YEARS)]
         groups, first = stepping.model.cell_weights(watched + ages), len(watched)
         spare = MAX_AGE_LIMITS[1] // PROFILE_YEARS - len(ages)  # so that one program serves all
@@ -158,8 +178,9 @@ class Population:
             self._prepared[month] = stepping.scheme(month, steps), weights
         scheme, weights = self._prepared[month]
         rounds = {due - start: dose for due, dose in run.rounds.items()}
-        net_use = self.site.timeline.net_use(month, _STRETCH) * (not run.nets_lapse)
-        schedule = stepping.schedule(rounds, run.biting[start:], net_use, steps)
+        net_use, controlled = self.site.timeline.vector_control(month, _STRETCH)
+        net_use = net_use * (not run.nets_lapse)
+        schedule = stepping.schedule(rounds, run.biting[start:], net_use, controlled, steps)
         surveyed = np.full(len(run.judged), run.by_surveys)
         flags = (stepping.cut(x[start:], steps)[:, 0] for x in (run.judged, surveyed))
         months = (month + stepping.months * np.arange(steps)).astype(np.int32)

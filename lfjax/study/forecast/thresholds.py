@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from lfjax.age.model import AgeModel, as_data
-from lfjax.age.parameters import AgeParameters
 from lfjax.age.steady import SteadyCurve
 from lfjax.age.thresholds import Dip, Thresholds, around, lowest_point
 from lfjax.ensemble.runner import Precision, run_ensemble
@@ -16,11 +15,11 @@ from lfjax.numerics.status import Status
 
 
 def _member_dip(values: Values, model: AgeModel) -> Dip:
-    return lowest_point(SteadyCurve(model, AgeParameters.from_mapping(values).closed()))
+    return lowest_point(SteadyCurve(model, model.parameters(values).closed()))
 
 
 def _around_dip(member: tuple[Values, Dip], model: AgeModel) -> Thresholds:
-    return around(SteadyCurve(model, AgeParameters.from_mapping(member[0]).closed()), member[1])
+    return around(SteadyCurve(model, model.parameters(member[0]).closed()), member[1])
 
 
 def solve_dips(members: dict[str, Floats], model: AgeModel, precision: Precision) -> Dip:

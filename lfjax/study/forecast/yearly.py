@@ -12,17 +12,14 @@ Yearly = dict[str, Floats]  # (member, year), by measure
 
 
 def yearly(site: Site, outcome: Outcome) -> Yearly:
-    """`mf` and `rounds`; and whichever apply of the two of antigen, `stopped`, `tas` (the number
+    """`mf` and `rounds`; and whichever apply of the other tests, `stopped`, `tas` (the number
     held), `treatments` and `spending`.
     """
-    found = {
-        name: np.asarray(values)[:, ::12]
-        for name, values in outcome.readings._asdict().items()
-        if values is not None
-    }
+    found = {name: np.asarray(x)[:, ::12] for name, x in outcome.readings.prevalences.items()}
     found["rounds"] = by_year(np.pad(outcome.ending.given, ((0, 0), (0, 1))).astype(float))
     if outcome.held is not None:
-        found["tas"] = by_year((np.asarray(outcome.held.tas) != 0).astype(float))
+        if site.record.rule.name == "tas":
+            found["tas"] = by_year((np.asarray(outcome.held.tas) != 0).astype(float))
         months = np.arange(0, site.timeline.horizon + 1, 12)
         found["stopped"] = month_passed(site, outcome, 1)[:, None] <= months
     if books := outcome.ending.accounts:

@@ -31,7 +31,7 @@ _CHOICES = {
 }
 _STOPS = {
     "breakpoint": None,  # the default, which goes without saying
-    "tas": mark("{rounds}, until WHO's surveys are passed"),
+    **dict.fromkeys(("tas", "who"), mark("{rounds}, until WHO's surveys are passed")),
     "1%": mark("{rounds}, until under 1%"),
 }
 
@@ -47,7 +47,15 @@ def vector_control(control: ControlKeys) -> str:
     elif "decline_per_year" in control:
         text = fill("biting falling at {rate} a year", rate=plain(control["decline_per_year"]))
     else:
-        text = fill("{share} fewer bites", share=percent(control["reduction"]))
+        text = fill("{share} fewer bites", share=_range(control["reduction"], percent))
+    if "periods" in control:
+        spans = [
+            fill("from {year}", year=year(start)) if end is None else span(start or 0, end, year)
+            for start, end in control.get("spans", ())
+        ]
+        text = fill(
+            "{control}: {years}", control=text, years=", ".join(spans) or fill("never here")
+        )
     if "start" in control:
         text = fill("{control} from {year}", control=text, year=year(control["start"]))
     if "years" in control:

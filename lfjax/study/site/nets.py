@@ -2,7 +2,8 @@
 
 from lfjax.errors import InputError
 from lfjax.inputs.net_use import national_net_use
-from lfjax.inputs.schema import NATIONAL, Study
+from lfjax.inputs.schema import NATIONAL
+from lfjax.inputs.study import Study
 from lfjax.language import stored
 from lfjax.study.site.timeline import Timeline
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -12,17 +12,27 @@ from numpy.typing import NDArray
 from scipy.special import betaln, gammaln, xlog1py, xlogy
 
 from lfjax.age import markers
+from lfjax.age.biology import Biology
 from lfjax.age.model import DEFAULT_MAX_AGE, MAX_AGE_LIMITS, AgeGroups, AgeModel
 from lfjax.errors import InputError, located
 from lfjax.inference.fit import Floats
 from lfjax.inference.likelihood import binomial_interval, binomial_log_likelihood
 from lfjax.inference.problem import Values
-from lfjax.inputs.schema import Settings, Study, Test
+from lfjax.inputs.schema import AntigenSettings, FlySettings, NoduleSettings, Ov16Settings, Settings
+from lfjax.inputs.study import Study
 from lfjax.language import stored
 
 # The true prevalence per mL over that seen in a smaller sample of blood, by µL.
 VOLUME_CORRECTION = {20.0: 1.95, 60.0: 1.15, 100.0: 1.15, 1000.0: 1.0}
 EVERYONE = 0.0, math.inf
+NODULES = "nodules"
+_STAND_FOR = {NODULES: (5.0, math.inf), markers.FLIES: EVERYONE}  # the ages that a test is read in
+_SECTIONS = {
+    "antigen": AntigenSettings,
+    "ov16": Ov16Settings,
+    "flies": FlySettings,
+    NODULES: NoduleSettings,
+}
 _OPEN_GROUP_YEARS = 10  # the width given to a group such as "70+" when it raises the maximum age
 _LEAST_VOLUME = 5  # µL; less is surely in another unit
 _SPREAD_YEARS = 10  # the width of the groups over which an overall prevalence is spread
@@ -43,12 +53,13 @@ class Row(NamedTuple):
     month: int  # 0 at baseline
     examined: float
     positive: float
-    test: Test = "mf"
+    test: str = "mf"
     correction: float = 1.0  # for blood volume
     sensitivity: float = 1.0  # which allows for that
     specificity: float = 1.0
     held_out: bool = False
     district: bool = False  # a sample of the whole district, and not of its surveyed villages
+    pool_size: int = 1
 
 
 def _correction(volume: float, settings: Settings) -> float:
@@ -64,42 +75,67 @@ def _correction(volume: float, settings: Settings) -> float:
     return VOLUME_CORRECTION.get(volume) or float(np.interp(np.log(volume), *known))
 
 
-def accuracy_of(test: Test, settings: Settings, volume: float | None = None) -> tuple[float, float]:
+def accuracy_section(test: str, settings: Settings) -> Any:
+    """The section of a built-in test other than mf, or its defaults."""
+    return getattr(settings, test) or _SECTIONS[test]()
+
+
+def accuracy_of(
+    test: str, settings: Settings, volume: float | None = None, biology: Biology | None = None
+) -> tuple[float, float]:
     """The sensitivity and specificity of a test. A small sample of blood misses some mf."""
     if test == "mf":
         return 1 / _correction(volume or settings.blood_volume_ul, settings), 1.0
-    antigen = (settings.antigen if test == "antigen" else None) or markers.MARKERS[test]
-    if antigen.sensitivity + antigen.specificity <= 1:
+    if test not in _SECTIONS and (biology is None or test not in biology.markers):
         raise InputError(
-            "antigen.sensitivity and specificity must add up to more than 1, or the test is no "
+            f"the test {test} is the marker of a biology that this study does not have. Give that "
+            "as biology, or remove the rows."
+        )
+    own = (
+        biology.markers[test]
+        if biology and test not in _SECTIONS
+        else accuracy_section(test, settings)
+    )
+    if own.sensitivity + own.specificity <= 1:
+        raise InputError(
+            f"{test}.sensitivity and specificity must add up to more than 1, or the test is no "
             "better than chance. Check both."
         )
-    return antigen.sensitivity, antigen.specificity
+    return own.sensitivity, own.specificity
 
 
-def resolve_rows(study: Study, months: Sequence[int]) -> tuple[tuple[Row, ...], list[str]]:
+def resolve_rows(
+    study: Study, months: Sequence[int], first_round: float = math.inf
+) -> tuple[tuple[Row, ...], list[str]]:
     """One for each of the study's surveys, which fall in these months; and what was assumed."""
     settings, last = study.settings, study.settings.fit.hold_out_after
-    rows, interpolated = [], set()
+    rows, interpolated, late = [], set(), 0
     for survey, month in zip(study.surveys, months, strict=True):
         volume = survey.blood_volume_ul or settings.blood_volume_ul
         with located(survey.place if survey.blood_volume_ul else study.place):
             correction = _correction(volume, settings) if survey.test == "mf" else 1.0
-            accuracy = accuracy_of(survey.test, settings, volume)
+            accuracy = accuracy_of(survey.test, settings, volume, study.biology)
         is_own = settings.volume_correction is not None and volume == settings.blood_volume_ul
         if survey.test == "mf" and volume not in VOLUME_CORRECTION and not is_own:
             interpolated.add(f"{correction:.3g} for {volume:g} µL")
-        ages = survey.min_age, survey.max_age or math.inf
+        ages = _STAND_FOR.get(survey.test, (survey.min_age, survey.max_age or math.inf))
         later = last is not None and survey.year is not None and survey.year > last
         counts = survey.examined, survey.positive
-        flags = later, survey.scope == "district"
-        rows.append(Row(ages, month, *counts, survey.test, correction, *accuracy, *flags))
+        if survey.test == NODULES and survey.examined and month > first_round:
+            counts, late = (0.0, 0.0), late + 1
+        flags = later, survey.scope == "district", survey.pool_size
+        fields: Any = ages, month, *counts, survey.test, correction, *accuracy, *flags
+        rows.append(Row(*fields))
     note = stored(
         "Corrections for blood volume are published only for 20, 60, 100 and 1,000 µL. Others "
         "are interpolated in the logarithm of the volume: {volumes}.",
         volumes=", ".join(sorted(interpolated)),
     )
-    return tuple(rows), [note] * bool(interpolated)
+    left_out = stored(
+        "Nodules outlast fertile worms, so surveys of them from after the first round are left out: {count}.",
+        count=late,
+    )
+    return tuple(rows), [note] * bool(interpolated) + [left_out] * bool(late)
 
 
 def oldest_age(study: Study) -> int:
@@ -169,6 +205,8 @@ class Observations(eqx.Module):
     specificity: Floats
     lower: Floats  # the 95% interval of the share positive
     upper: Floats
+    nodules: NDArray[np.bool_]  # such a row's `test` is mf
+    pool_size: Floats
 
     @staticmethod
     def of(rows: Sequence[Row], model: AgeModel) -> "Observations":
@@ -179,22 +217,37 @@ class Observations(eqx.Module):
         padded = [*rows, *[Row(EVERYONE, 0, 0.0, 0.0)] * (size - len(rows))]
         columns = Row(*map(np.array, zip(*padded, strict=True)))  # type: ignore[arg-type]
         counts = [np.where(columns.held_out, 0.0, x) for x in (columns.examined, columns.positive)]
+        declared = () if model.biology is None else model.biology.markers
         return Observations(
             model.age_groups([row.ages for row in padded]),
             np.asarray(columns.month, np.int32),
-            np.array([markers.place(row.test) for row in padded], np.int32),
+            np.array(
+                [
+                    markers.place("mf" if row.test == NODULES else row.test, declared)
+                    for row in padded
+                ],
+                np.int32,
+            ),
             np.asarray(columns.district),
             counts[0],
             counts[1],
             np.asarray(columns.sensitivity),
             np.asarray(columns.specificity),
             *binomial_interval(counts[0], counts[1]),
+            np.asarray(columns.test) == NODULES,
+            np.asarray(columns.pool_size, float),
         )
 
     def expected(self, prevalence: Array, values: Values) -> Array:
         """The share that should test positive in each row, from the villages' true prevalence."""
         if "district_ratio" in values:
             prevalence *= jnp.where(self.district, values["district_ratio"], 1)
+        if "nodule_offset" in values:  # by which their log odds are under those of mf
+            against = (1 - prevalence) * jnp.exp(values["nodule_offset"] * self.nodules)
+            prevalence /= jnp.where(self.nodules, prevalence + against, 1)
+        if markers.TESTS[markers.FLIES].parameters[0] in values:
+            clear = self.pool_size * jnp.log1p(-jnp.where(self.pool_size > 1, prevalence, 0))
+            prevalence = jnp.where(self.pool_size > 1, -jnp.expm1(clear), prevalence)
         return prevalence * self.sensitivity + (1 - prevalence) * (1 - self.specificity)
 
     def log_likelihood(self, expected: Array, spread: Array | None) -> Array:

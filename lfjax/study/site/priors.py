@@ -6,21 +6,28 @@ from typing import NamedTuple
 import numpy as np
 
 from lfjax.age import markers
-from lfjax.age.parameters import ANTIGEN_NAMES
+from lfjax.age.parameters import DOMAINS
 from lfjax.age.regimens import EFFICACY_QUANTILES
 from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
 from lfjax.inputs.priors import age_priors
-from lfjax.inputs.schema import AntigenSettings, Settings, Study
+from lfjax.inputs.schema import AntigenSettings, Settings
+from lfjax.inputs.study import Study
 from lfjax.inputs.values import MAX_OVERDISPERSION
 from lfjax.language import stored
-from lfjax.study.site.observation import Row
+from lfjax.study.site.observation import NODULES, Row
+from lfjax.study.site.stopping import stopping_rule
+from lfjax.study.site.treatment import CONTROL_BITING
 
 OVERDISPERSION_RANGE = 0.01, 1.5
 NET_EFFECT_RANGE = 0.5, 4.0  # published effects are 1.4 to 4.1, and resistance lowers them
 _BEYOND_THE_PAPERS = "importation", "district_ratio", "baseline_transmission"
-_OPTIONAL = (*ANTIGEN_NAMES, "never_treated")
+NODULE_OFFSET_RANGE = 0.0, 1.5  # a judgement; the manual gives its grounds
+_OPTIONAL = (
+    *(name for test in markers.TESTS.values() for name in test.parameters),
+    "never_treated",
+)
 _UNFITTED_STREAM = 29  # sets these draws apart from the fit's
 
 
@@ -56,11 +63,27 @@ def _overdispersion(
     )
 
 
-def _asks_for_antigen(settings: Settings) -> bool:
-    by_surveys = any(strategy.stop_at == "tas" for strategy in settings.strategy)
-    tested = by_surveys and "antigen" in (settings.tas.test, settings.tas.pre_tas_test)
-    has_prior = any(name in settings.priors for name in ANTIGEN_NAMES)
-    return settings.antigen is not None or has_prior or (tested and settings.disease == "lf")
+def _wanted_tests(settings: Settings, rows: Sequence[Row]) -> list[str]:
+    """The built-in tests that a survey, a rule, a section or a prior asks for."""
+    asked = {row.test for row in rows if row.examined or row.test != NODULES}
+    if settings.rule is not None:
+        asked |= {sample.test for sample in stopping_rule(settings).samples} & {
+            *settings.facts.tests
+        }
+    for name, test in markers.TESTS.items():
+        if getattr(settings, name, None) is not None or {*test.parameters} & {*settings.priors}:
+            asked.add(name)
+    if foreign := asked & {*markers.TESTS} - {*settings.facts.tests, "antigen"}:
+        raise InputError(f"{min(foreign)} is modelled only for onchocerciasis. Remove it.")
+    return [name for name in (*markers.TESTS, NODULES) if name in asked]
+
+
+def _extra_priors(study: Study, tests: list[str]) -> dict[str, PriorSpec]:
+    """Those that no published set has, and that `[priors]` may change."""
+    found: dict[str, PriorSpec] = dict(study.biology.priors if study.biology else {})
+    for test in (markers.TESTS[name] for name in tests if name != NODULES):
+        found |= dict(zip(test.parameters, test.priors, strict=False))
+    return found | ({"nodule_offset": NODULE_OFFSET_RANGE} if NODULES in tests else {})
 
 
 def _further_priors(study: Study) -> dict[str, PriorSpec]:
@@ -75,19 +98,20 @@ def _further_priors(study: Study) -> dict[str, PriorSpec]:
         found["importation"] = LogUniform(*settings.importation)
     if study.net_use and settings.nets:
         found["net_effect"] = settings.nets.net_effect or NET_EFFECT_RANGE
-    tests = {settings.tas.test, settings.tas.pre_tas_test, *(row.test for row in study.surveys)}
-    for test in sorted(tests):
-        found |= dict(
-            zip(markers.parameter_names(test), markers.MARKERS[test].ranges, strict=False)
-        )
+    for _, control in settings.dated_controls:
+        if isinstance(
+            control.reduction, tuple
+        ):  # what is left of the biting may be any order of magnitude
+            left = 1 - control.reduction[1], 1 - control.reduction[0]
+            found[CONTROL_BITING] = LogUniform(*left) if left[0] > 0 else left
     return found
 
 
 def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
-    """Antigen is modelled only if a survey, a rule or `[antigen]` asks for it."""
+    """A test other than mf is modelled only if something asks for it."""
     settings = study.settings
-    name = settings.fit.priors or ("oncho" if settings.disease == "oncho" else "smith2017")
-    if (name == "oncho") != (settings.disease == "oncho"):
+    name = settings.fit.priors or settings.facts.priors[0]
+    if name not in settings.facts.priors:
         raise InputError(
             f"the priors {name} are not for the disease {settings.disease}. Remove fit.priors."
         )
@@ -111,14 +135,22 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
     seen = any(row.test == "antigen" for row in rows)
     spread = _overdispersion(settings, seen, changes.pop("overdispersion", None))
     antigen = (settings.antigen or AntigenSettings()).priors
-    wanted = seen or _asks_for_antigen(settings)
+    tests = _wanted_tests(settings, rows)
+    extra = {key: changes.pop(key, spec) for key, spec in _extra_priors(study, tests).items()}
+    for key in extra.keys() & DOMAINS.keys():
+        if not all(map(DOMAINS[key].contains, Priors({key: extra[key]}).bounds(key))):
+            raise InputError(f"the prior of {key} must be {DOMAINS[key]}.")
+    wanted = "antigen" in tests
     priors = age_priors(name, antigen=antigen if wanted else None, **changes)
     if priors.bounds("annual_biting_rate")[0] <= 0:
         raise InputError("the prior of annual_biting_rate must be above 0.")
 
     fitted = priors.to_dict() | drugs | ({} if spread is None else {"overdispersion": spread})
-    fitted |= _further_priors(study)
-    unfitted = {key: fitted.pop(key) for key in ANTIGEN_NAMES if wanted and not seen}
+    fitted |= _further_priors(study) | extra
+    unseen = (
+        markers.TESTS[t] for t in tests if t != NODULES and all(row.test != t for row in rows)
+    )
+    unfitted = {key: fitted.pop(key) for test in unseen for key in test.parameters}
     if settings.never_treated:
         matters = any(row.month for row in rows)
         (fitted if matters else unfitted)["never_treated"] = settings.never_treated_range
@@ -136,6 +168,19 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
                 "No survey counted mf, so their prevalence is inferred from antigen, and leans on the "
                 "{prior} prior of antigen.",
                 prior=antigen,
+            )
+        )
+    if "ov16" in tests and not any(row.test == "ov16" and not row.held_out for row in rows):
+        notes.append(
+            stored("No Ov16 survey informs this fit, so Ov16 is projected from its prior.")
+        )
+    if NODULES in tests and not any(
+        row.test == "mf" and row.examined and not row.month for row in rows
+    ):
+        notes.append(
+            stored(
+                "The baseline rests on nodules, and on no skin snip. Their relation to mf is a judgement, "
+                "which the prior of nodule_offset holds."
             )
         )
     return SitePriors(name, Priors(fitted), Priors(unfitted), notes)

@@ -2,26 +2,30 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from lfjax.age.biology import Vector
-from lfjax.age.model import DEFAULT_MAX_AGE, AgeModel
-from lfjax.age.parameters import ANTIGEN_NAMES
-from lfjax.age.regimens import Regimen, Rounds, cohort_spacing, overlap_room
+from lfjax.age.markers import TESTS
+from lfjax.age.model import AgeModel
+from lfjax.age.regimens import Regimen, Rounds, cohort_spacing, overlap_room, wears_off
 from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError, NothingToFit, located
 from lfjax.inference.priors import Priors
 from lfjax.inputs.countries import find_country
 from lfjax.inputs.priors import suit_fast_scheme
-from lfjax.inputs.schema import VECTORS, Settings, Study
+from lfjax.inputs.schema import Settings
+from lfjax.inputs.study import Study
 from lfjax.language import stored
+from lfjax.study.site.cautions import cost_notes, dec_warnings, hidden_worms, timing_notes
 from lfjax.study.site.coverage import Coverage
 from lfjax.study.site.nets import net_notes, with_nets
 from lfjax.study.site.observation import Row, is_overall_baseline, oldest_age, resolve_rows
+from lfjax.study.site.own_biology import fast_paths, with_biology
 from lfjax.study.site.past_surveys import PastSurvey
 from lfjax.study.site.priors import site_priors
 from lfjax.study.site.record import Record, read_record, with_record
-from lfjax.study.site.safety import dec_warnings
 from lfjax.study.site.stepping import Stepping, crowds_a_step, needs_months, outlives_the_cohorts
+from lfjax.study.site.stopping import cannot_pass
 from lfjax.study.site.survey_rules import SurveyRules, survey_rules
 from lfjax.study.site.timeline import Timeline, build_timeline
 from lfjax.study.site.treatment import study_regimens
@@ -44,6 +48,7 @@ class Site:
     record: Record
     survey_rules: SurveyRules | None
     notes: tuple[str, ...]
+    pivots: tuple[str, ...]  # the parameters that a fit may solve for
 
     @property
     def settings(self) -> Settings:
@@ -74,8 +79,10 @@ class Site:
         return sorted({*self.priors.names, *self.unfitted.names} - {"overdispersion"})
 
     @property
-    def has_antigen(self) -> bool:
-        return ANTIGEN_NAMES[0] in self.model_parameters
+    def tests(self) -> list[str]:
+        """Those that its members can be read by, beside mf."""
+        own = [n for n, test in TESTS.items() if {*test.parameters} & {*self.model_parameters}]
+        return own + list(self.study.biology.markers if self.study.biology else ())
 
     @property
     def tas_passed(self) -> int:
@@ -85,12 +92,22 @@ class Site:
     @property
     def past_tas(self) -> list[PastSurvey]:
         """Each TAS on record that has counts."""
-        return [each for each in self.record.surveys if each.number and each.by_counts is not None]
+        return [
+            each
+            for each in self.record.surveys
+            if each.number and each.by_counts is not None and self.record.rule.name == "tas"
+        ]
 
     @property
     def warnings(self) -> list[str]:
         """Those that need no fit."""
-        return dec_warnings(self.settings, self.regimens) + self.record.warnings
+        unpassable = cannot_pass(self.record.rule) if self.survey_rules else []
+        return [
+            *dec_warnings(self.settings, self.regimens),
+            *self.record.warnings,
+            *unpassable,
+            *hidden_worms(self.settings, self.timeline),
+        ]
 
     @property
     def last_fitted_month(self) -> int:
@@ -100,14 +117,15 @@ class Site:
 
 def _vector(settings: Settings) -> Vector:
     """The vector whose form of uptake is used."""
-    allowed = VECTORS[settings.disease]
-    vector = settings.vector or ("simulium" if settings.disease == "oncho" else None)
+    allowed = settings.facts.vectors
+    vector: Any = settings.vector or (allowed[0] if len(allowed) == 1 else None)
     if vector is None or vector not in allowed:
         raise InputError(
             f"vector is {vector or 'missing'}; for the disease {settings.disease} it must be "
             f"{' or '.join(allowed)}."
         )
-    return "culex" if vector == "aedes" else vector
+    form: Vector = "culex" if vector == "aedes" else vector
+    return form
 
 
 def _age_decay(settings: Settings) -> tuple[float, list[str]]:
@@ -150,33 +168,6 @@ def _check_surveys(settings: Settings, rows: tuple[Row, ...]) -> None:
         raise InputError("optima cannot be pooled. Choose one age_shape, or another method.")
 
 
-def _cost_notes(settings: Settings, timeline: Timeline) -> list[str]:
-    """The vector control that costs leave out."""
-    if settings.costs is None:
-        return []
-    if settings.people is None:
-        return [stored("The table of sites gives no population, so nothing is priced.")]
-    notes = []
-    names = [repr(strategy.name) for strategy in timeline.strategies if strategy.control_months]
-    if names and settings.costs.per_person_year_of_control is None:
-        notes.append(
-            stored(
-                "Vector control has no price, so a strategy with it has no total cost and is not "
-                "ranked: {names}. Give per_person_year_of_control under [costs].",
-                names=", ".join(names),
-            )
-        )
-    ends = [start + (each.years or math.inf) for start, each in settings.dated_controls]
-    if timeline.nets or max(ends, default=0) > timeline.start_year:
-        notes.append(
-            stored(
-                "Vector control that began in the history goes on under every strategy, and is in no "
-                "strategy's cost."
-            )
-        )
-    return notes
-
-
 def _history(study: Study) -> tuple[Study, Record, dict[str, Regimen], float, list[str]]:
     """The study as its record completes it; and its regimens, age distribution and notes."""
     settings = study.settings
@@ -200,9 +191,14 @@ def resolve(study: Study) -> Site:
     """Resolve a study. Raises `InputError` for anything that a run would later refuse."""
     if not study.surveys:
         raise NothingToFit("no survey", f"{study.place}: there is no survey. Add one to the table.")
-    study, record, regimens, age_decay, history_notes = _history(study)
+    is_known = study.biology is not None and study.biology_record is not None
+    study, record, regimens, age_decay, history_notes = _history(
+        study if is_known else with_biology(study)
+    )
     settings, timeline, max_age = study.settings, record.timeline, oldest_age(study)
-    rows, row_notes = resolve_rows(study, timeline.survey_months)
+    rows, row_notes = resolve_rows(
+        study, timeline.survey_months, min(timeline.rounds, default=math.inf)
+    )
     with located(study.place):
         name, priors, unfitted, prior_notes = site_priors(study, rows)
         _check_surveys(settings, rows)
@@ -211,7 +207,10 @@ def resolve(study: Study) -> Site:
                 "costs need the site's population. Add population above the first [section], or "
                 "for many sites a column population to the table `sites`."
             )
-    notes, scheme = [*study.notes, *row_notes, *prior_notes], settings.scheme
+    notes, scheme = (
+        [*study.notes, *row_notes, *prior_notes],
+        settings.scheme.replace("half-yearly", "fast"),
+    )
     notes += (
         history_notes
         + net_notes(study, timeline)
@@ -232,51 +231,25 @@ def resolve(study: Study) -> Site:
                 "The priors reach beyond the fast scheme's range, so the slower reference scheme is used."
             )
         )
-    if max_age != (settings.max_age or DEFAULT_MAX_AGE):
-        notes.append(
-            stored(
-                "The maximum age is raised to {count} years to hold the oldest survey group.",
-                count=max_age,
-            )
-        )
-    if min(timeline.survey_months) > min(timeline.rounds, default=0) and study.treatments:
-        notes.append(
-            stored(
-                "There is no survey from before treatment. The baseline is hindcast from later "
-                "surveys, and depends strongly on the priors and on the recorded coverage."
-            )
-        )
-    elif all(timeline.survey_months):
-        notes.append(
-            stored(
-                "There is no survey from before the nets or other vector control. The baseline is "
-                "hindcast from later surveys, and depends on the priors."
-            )
-        )
-    if timeline.dip_months:
-        notes.append(
-            stored(
-                "The strategies start soon after a round, while mf are still held down. Prevalence is "
-                "first judged {count} months later, when the next round would be due.",
-                count=timeline.dip_months,
-            )
-        )
-    if settings.fit.hold_out_after is not None and not any(row.held_out for row in rows):
-        notes.append(stored("No survey is later than fit.hold_out_after, so none is held out."))
-    if study.treatments and any(survey.year is None for survey in study.surveys):
-        notes.append(
-            stored("Survey rows with no year are taken as baseline, before the first round.")
-        )
+    longest = priors.bounds("prepatency")[1]
+    keys: dict[str, Any] = {
+        "age_decay": age_decay,
+        "exposure": settings.exposure,
+        "max_prepatency": longest,
+    }
+    paths = fast_paths(study, every_prior, _vector(settings), **keys)
+    scheme = max(scheme, paths.scheme, key=["fast", "monthly", "reference"].index)
+    notes += [*paths.notes, *timing_notes(study, timeline, rows, max_age)]
 
     def model(*ahead: Rounds) -> AgeModel:
         later = [(timeline.history_months, rounds) for rounds in ahead]
         return AgeModel(
             _vector(settings),
-            age_decay=age_decay,
-            exposure=settings.exposure,
             max_age=max_age,
             scheme="reference" if scheme == "reference" else "fast",
-            max_prepatency=priors.bounds("prepatency")[1],
+            biology=study.biology,
+            recovery=wears_off(timeline.rounds, *ahead),
+            **keys,
             cohort_months=cohort_spacing((0, timeline.rounds), *later),
             max_overlap=overlap_room(timeline.rounds, *ahead),
         )
@@ -285,7 +258,7 @@ def resolve(study: Study) -> Site:
     models = model(), model(*ahead)
     with located(study.place):
         rules = survey_rules(settings, record, models[1])
-    notes += timeline.capped_notes() + _cost_notes(settings, timeline)
+    notes += timeline.capped_notes() + cost_notes(settings, timeline)
     notes += record.notes
     last, start = max(timeline.survey_months), timeline.history_months
     fitted = [{month: dose for month, dose in timeline.rounds.items() if month < last}]
@@ -320,4 +293,5 @@ def resolve(study: Study) -> Site:
         record,
         rules,
         tuple(notes),
+        paths.pivots,
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lfjax.age.model import AgeModel
+from lfjax.age.model import OLDEST_HALF_YEARLY, AgeModel
 from lfjax.age.regimens import NO_AGE_LIMIT, Rounds, SchedulePrior
 from lfjax.age.schemes import thinning
 from lfjax.age.schemes.half_yearly import HalfYearly
@@ -39,8 +39,8 @@ def needs_months(parts: Sequence[Rounds], decisions: Iterable[int] = ()) -> str 
 
 def outlives_the_cohorts(max_age: int) -> str | None:
     """The same for a population with ages that they do not follow."""
-    reason = stored("the maximum age is over {count} years", count=thinning.OLDEST)
-    return reason if max_age > thinning.OLDEST else None
+    reason = stored("the maximum age is over {count} years", count=OLDEST_HALF_YEARLY)
+    return reason if max_age > OLDEST_HALF_YEARLY else None
 
 
 def crowds_a_step(survey_months: Iterable[int]) -> str | None:
@@ -84,12 +84,14 @@ class Stepping:
         return np.pad(by_month[:size], (0, max(size - len(by_month), 0)), fill).reshape(steps, -1)
 
     def schedule(
-        self, rounds: Rounds, biting: Floats, net_use: Floats, steps: int
+        self, rounds: Rounds, biting: Floats, net_use: Floats, controlled: Floats, steps: int
     ) -> SchedulePrior:
-        """From rounds, biting and net use by month."""
+        """From rounds and biting by month, and the two of `Timeline.vector_control`."""
         by_step = {month // self.months: dose for month, dose in rounds.items() if month >= 0}
         means = self.cut(np.append(biting, biting[-1:].sum()), steps, "edge").mean(1)
-        return replace(SchedulePrior.of(by_step, means), net_use=self.cut(net_use, steps).mean(1))
+        nets, control = (self.cut(by_month, steps).mean(1) for by_month in (net_use, controlled))
+        own = SchedulePrior.of(by_step, means, self.model.recovery)
+        return replace(own, net_use=nets, controlled=control)
 
     def weights(self, by_cell: Floats, months: Any) -> Floats:
         """(month, group, cohort), for groups of (month or 1, group, cell)."""

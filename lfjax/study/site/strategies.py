@@ -10,7 +10,13 @@ from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Phase, StrategySettings, VectorControl
 from lfjax.study.site.coverage import Coverage, Reported
-from lfjax.study.site.treatment import biting_under, check_ages, past_biting
+from lfjax.study.site.treatment import (
+    CONTROL_BITING,
+    biting_under,
+    check_ages,
+    past_biting,
+    under_fitted_control,
+)
 
 NO_STRATEGY = "none"
 MONTHS_AFTER_HORIZON = 120  # how long members are followed to see what stopping leads to
@@ -33,16 +39,24 @@ class Strategy:
         np.bool_
     ]  # the months, 0 to the horizon, just before each round, given or not
     stop_at: str | None  # the target that ends treatment; None if the rounds are counted out
+    lasting_control: bool = (
+        False  # whether the history's control of a fitted effect goes on for ever
+    )
+
+    @property
+    def by_surveys(self) -> bool:
+        return self.stop_at in ("tas", "who")
 
     @property
     def is_controlled(self) -> bool:
         """Whether any vector control, other than the nets on record, goes on for ever."""
-        return bool(self.lasting_biting.mean() < 1)
+        return bool(self.lasting_biting.mean() < 1) or self.lasting_control
 
     def biting_left(self, members: dict[str, Floats]) -> Floats:
         """Each member's share of its bites in the long run, under the strongest measure."""
         effect = members.get("net_effect", np.zeros(len(members["annual_biting_rate"])))
         most = np.minimum(members.get("biting", 1.0), np.exp(-effect * self.lasting_net_use))
+        most = np.minimum(most, members[CONTROL_BITING]) if self.lasting_control else most
         return np.asarray(np.minimum(self.lasting_biting, most[:, None]).mean(axis=1))
 
 
@@ -107,6 +121,11 @@ def build_strategy(
         raise InputError(
             "stop_at is for rounds that go on until a target is met. Remove it, or remove `rounds`."
         )
+    stop_at = coverage.settings.facts.rule if keys.stop_at == "who" else keys.stop_at
+    if stop_at in ("tas", "who") and stop_at != coverage.settings.rule:
+        raise InputError(
+            'a study follows one rule of surveys. Write stop_at = "who" in each strategy.'
+        )
     rounds: Rounds = {}
     month, spacing = 0, 1
     for phase in phases:
@@ -134,5 +153,6 @@ def build_strategy(
         nets_lapse=keys.nets_lapse,
         lasting_net_use=0.0 if keys.nets_lapse else lasting_net_use,
         readings=readings,
-        stop_at=(keys.stop_at or "breakpoint") if open_ended else None,
+        stop_at=(stop_at or "breakpoint") if open_ended else None,
+        lasting_control=bool(under_fitted_control(coverage.settings, origin, _LONG_RUN).any()),
     )

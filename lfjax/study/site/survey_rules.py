@@ -1,6 +1,5 @@
-"""A study's `[tas]` as the rule that the model follows."""
+"""A stopping rule and a record, as the arrays that the model follows."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,30 +7,33 @@ import numpy as np
 
 from lfjax.age import markers
 from lfjax.age.model import AgeModel
-from lfjax.age.who_surveys import Progress, SurveyRule
+from lfjax.age.policies import Progress, SurveyRule
 from lfjax.errors import InputError, located
 from lfjax.inputs.schema import Settings
 from lfjax.numerics.counts import terms_for
 from lfjax.study.site.coverage import Reported
-from lfjax.study.site.observation import accuracy_of
-from lfjax.study.site.past_surveys import pre_tas_threshold, surveyed_ages, tas_sample
-from lfjax.study.site.record import ROUNDING, Record
+from lfjax.study.site.record import Record
+from lfjax.study.site.stopping import StoppingRule
+
+_STAGES = 12  # more than any rule has, so that all share a program
 
 
 @dataclass(frozen=True)
 class SurveyRules:
     """The rule, and the progress that the history has made."""
 
+    stopping: StoppingRule
     rule: SurveyRule
-    ages: list[tuple[float, float]]  # of each kind of survey
     progress: Progress
-    sampled: int
-    cutoff: int
-    effective_coverage: float  # as reported
+
+    @property
+    def ages(self) -> list[tuple[float, float]]:
+        """Of each sample."""
+        return [sample.ages for sample in self.stopping.samples]
 
     def effective(self, reported: Reported) -> list[bool]:
         """Whether each round is effective, in order of time."""
-        return [reported[m] >= self.effective_coverage - ROUNDING for m in sorted(reported)]
+        return list(self.stopping.effective(reported).values())
 
     def progress_before(self, reported: Reported) -> Progress:
         """Where these rounds start from, with the effective rounds owed as a count of all rounds.
@@ -45,37 +47,35 @@ class SurveyRules:
 
     def months_due(self, start: int) -> list[int]:
         """The month of the first survey that could be held, and the waits between later ones."""
-        waits = self.rule.months_between, self.rule.months_after_round
-        return [max(int(self.progress.earliest), start), *map(int, waits)]
+        waits = self.stopping.months_between, self.stopping.months_after_round
+        return [max(int(self.progress.earliest), start), *waits]
 
 
 def survey_rules(settings: Settings, record: Record, model: AgeModel) -> SurveyRules | None:
-    """None if no strategy stops by surveys. A contradictory rule is refused all the same."""
-    tas = settings.tas
-    (sampled, cutoff), ages = tas_sample(settings), surveyed_ages(tas)
-    if not any(strategy.stop_at == "tas" for strategy in record.timeline.strategies):
+    """None if no strategy stops by surveys."""
+    if settings.rule is None:
         return None
-    tests = tas.pre_tas_test, tas.test
-    if settings.disease == "oncho" and "antigen" in tests:
+    own = record.rule
+    tests, ages, sampled, cutoffs, accuracies, of_district = zip(*own.samples, strict=True)
+    if not {*tests} <= {*settings.facts.tests}:
         raise InputError(
-            "WHO's surveys for antigen are for LF, and onchocerciasis has none. Remove stop_at, or "
-            'write a rule on skin snips under [tas], with test = "mf".'
+            'A TAS is the survey for LF. For onchocerciasis, write stop_at = "who", which follows '
+            "WHO's surveys of Ov16 and blackflies."
         )
-    threshold = pre_tas_threshold(tas, tas.pre_tas_test)
-    pre_cutoff = max(math.ceil(threshold * tas.pre_tas_sampled - ROUNDING) - 1, 0)
-    with located("tas"):
+    with located("tas" if own.name == "tas" else "stop_survey"):
         model.cell_weights(ages)  # which refuses ages that it does not have
+    stages = np.zeros((_STAGES, len(tests)), np.int32)
+    stages[: len(own.stages)] = [stage.samples for stage in own.stages]
+    counts = own.surveys, own.months_between, own.months_after_round, own.extra_rounds
     fields: Any = (
         np.array([markers.place(test) for test in tests], np.int32),
-        *np.array([accuracy_of(test, settings) for test in tests]).T,
-        np.array([tas.pre_tas_sampled, sampled], np.int32),
-        np.array([pre_cutoff, cutoff], np.int32),
-        np.int32(tas.pre_tas_sites * tas.pre_tas),
-        np.int32(tas.surveys),
-        np.int32(tas.months_between),
-        np.int32(tas.months_after_round),
-        np.int32(tas.extra_rounds),
-        terms_for(max(pre_cutoff, cutoff)),
+        *np.array(accuracies).T,
+        np.array(sampled, np.int32),
+        np.array(cutoffs, np.int32),
+        np.array(of_district),
+        stages,
+        *np.array(counts, np.int32),
+        terms_for(max(cutoffs)),
     )
-    rule = SurveyRule(*fields)
-    return SurveyRules(rule, ages, record.progress, sampled, cutoff, tas.effective_coverage)
+    progress = np.array(record.progress._replace(passed=record.tas_passed), np.int32)
+    return SurveyRules(own, SurveyRule(*fields), Progress(*progress))

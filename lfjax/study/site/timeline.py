@@ -12,14 +12,18 @@ from numpy.typing import NDArray
 
 from lfjax.age.regimens import Regimen, Rounds, find_regimen
 from lfjax.errors import InputError, located
-from lfjax.inputs.schema import NetUse, Settings, StrategySettings, Study
+from lfjax.inputs.schema import NetUse, Settings, StrategySettings
+from lfjax.inputs.study import Study
 from lfjax.inputs.values import MAX_HORIZON_YEARS
 from lfjax.language import stored
 from lfjax.study.site.coverage import Coverage, Reported
 from lfjax.study.site.strategies import NO_STRATEGY, Strategy, build_strategy
-from lfjax.study.site.treatment import calendar_month, months_between, past_biting
-
-_DEFAULT_HORIZON_YEARS = {"lf": 20, "oncho": 30}
+from lfjax.study.site.treatment import (
+    calendar_month,
+    months_between,
+    past_biting,
+    under_fitted_control,
+)
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,14 @@ class Timeline:
         years = np.floor(self.origin + (month + np.arange(count) + 0.5) / 12)
         known, use = np.transpose(self.nets or [(0, 0)])
         return np.asarray(np.interp(years, known, use, left=0))
+
+    def vector_control(
+        self, month: int, count: int
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The measures whose effects are fitted: `net_use`, and 1 while the one with a range runs."""
+        months = month + np.arange(count, dtype=float)
+        controlled = under_fitted_control(self.coverage.settings, self.origin, months)
+        return self.net_use(month, count), controlled
 
     def judged(self, strategy: Strategy) -> NDArray[np.bool_]:
         """The months, 0 to the horizon, at which a strategy's prevalence is set against a target."""
@@ -134,7 +146,7 @@ def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverag
     last_event = max(
         survey_months + [months_between(origin, year) for year in (first_act, *starts)]
     )
-    horizon = 12 * (settings.horizon_years or _DEFAULT_HORIZON_YEARS[settings.disease])
+    horizon = 12 * (settings.horizon_years or settings.facts.horizon_years)
     with located(study.place):
         end = _history_end(settings, origin, rounds, last_event)
         biting = past_biting(settings, origin, np.arange(end, dtype=float))

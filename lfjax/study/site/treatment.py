@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.age import schedules
+from lfjax.age.model import AgeModel
 from lfjax.age.parameters import AgeParameters
 from lfjax.age.regimens import (
     EFFICACY_QUANTILES,
@@ -22,6 +23,8 @@ from lfjax.errors import InputError, located
 from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.inputs.schema import Settings, VectorControl
+
+CONTROL_BITING = "biting_under_control"  # the share that is left, where a reduction is a range
 
 
 def calendar_month(year: float) -> int:
@@ -43,7 +46,15 @@ def study_regimens(settings: Settings) -> dict[str, Regimen]:
         worms, mf = Effect(*drug.worm_kill), Effect(*drug.mf_kill)
         months = Effect(*drug.months_suppressed)
         oldest = NO_AGE_LIMIT if drug.max_age is None else drug.max_age
-        own[name] = Regimen(worms, mf, months, drug.min_age, oldest, drug.every_months)
+        own[name] = Regimen(
+            worms,
+            mf,
+            months,
+            drug.min_age,
+            oldest,
+            drug.every_months,
+            Effect(*drug.recovery_months),
+        )
         with located(f"regimens.{name}"):
             check_ages(own[name])
     return own | {name: drug for name, drug in known.items() if name not in own}
@@ -82,11 +93,26 @@ def biting_under(control: VectorControl, months: NDArray[np.float64]) -> NDArray
 def past_biting(
     settings: Settings, origin: float, months: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    """Where two measures overlap, the stronger applies."""
+    """Under the measures of a known effect. Where two overlap, the stronger applies."""
     biting = np.ones(len(months))
     for start, control in settings.dated_controls:
-        biting = np.minimum(biting, biting_under(control, months - months_between(origin, start)))
+        if not isinstance(control.reduction, tuple):
+            biting = np.minimum(
+                biting, biting_under(control, months - months_between(origin, start))
+            )
     return biting
+
+
+def under_fitted_control(
+    settings: Settings, origin: float, months: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """1 in the months with the measure whose effect is fitted, and else 0."""
+    free = np.ones(len(months))
+    for start, control in settings.dated_controls:
+        if isinstance(control.reduction, tuple):
+            whole = control.model_copy(update={"reduction": 1.0})
+            free *= biting_under(whole, months - months_between(origin, start))
+    return 1 - free
 
 
 def regimen_effects(drug: Regimen, members: dict[str, Floats]) -> dict[str, Floats]:
@@ -99,9 +125,9 @@ def regimen_effects(drug: Regimen, members: dict[str, Floats]) -> dict[str, Floa
     }
 
 
-def baseline_parameters(values: Values) -> AgeParameters:
+def baseline_parameters(values: Values, model: AgeModel) -> AgeParameters:
     """A member until month 0, when earlier campaigns may have held its transmission down."""
-    p, share = AgeParameters.from_mapping(values), values.get("baseline_transmission")
+    p, share = model.parameters(values), values.get("baseline_transmission")
     return p if share is None else replace(p, annual_biting_rate=share * p.annual_biting_rate)
 
 
@@ -111,6 +137,9 @@ def member_schedule(schedule: SchedulePrior, values: Values) -> Schedule:
     if "net_effect" in values:
         under_nets = jnp.exp(-values["net_effect"] * schedule.net_use)
         own = replace(own, biting=jnp.where(under_nets <= own.biting, under_nets, own.biting))
+    if CONTROL_BITING in values:
+        left = 1 - schedule.controlled * (1 - values[CONTROL_BITING])
+        own = replace(own, biting=jnp.where(left <= own.biting, left, own.biting))
     if "coverage" not in values:
         return own
     biting = jnp.minimum(own.biting, values["biting"])

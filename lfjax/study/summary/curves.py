@@ -1,15 +1,16 @@
 """Medians and 95% bands by month and by age: what `projection.csv` and the figures show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lfjax.age.markers import FLIES
 from lfjax.ensemble.statistics import column_quantiles
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.outcomes import Projections
-from lfjax.study.forecast.running import PROFILE_YEARS
+from lfjax.study.forecast.running import CHILD, PROFILE_YEARS
 from lfjax.study.forecast.thresholds import SiteThresholds
 from lfjax.study.site.resolve import Site
 
@@ -23,11 +24,11 @@ class Band(NamedTuple):
     upper: NDArray[np.float64]
 
 
-class AntigenCurves(NamedTuple):
+class MarkerCurves(NamedTuple):
     """Like the curves of mf."""
 
     paths: dict[str, Band]
-    children: dict[str, Band]  # aged 6 and 7
+    children: dict[str, Band]  # of the ages that WHO's rule tests; empty for blackflies
     age_profile: Band
 
 
@@ -38,15 +39,21 @@ class Curves:
     paths: dict[str, Band]  # by strategy, over years
     age_profile: Band  # at baseline, over ages in years
     breakpoints: dict[str, NDArray[np.float64]]  # each member's, "at_abr" and "at_tbr"
-    antigen: AntigenCurves | None = None
+    others: dict[str, MarkerCurves] = field(default_factory=dict)  # by test
     # Years and shares, under the history's vector control, if it has any of a known effect.
     bites_prevented: tuple[NDArray[np.float64], NDArray[np.float64]] | None = None
+
+    @property
+    def antigen(self) -> MarkerCurves | None:
+        return self.others.get("antigen")
 
     def projection_columns(self) -> dict[str, Any]:
         """One row for each strategy and month."""
         measures = {"": self.paths}
-        if self.antigen is not None:
-            measures |= {"antigen_": self.antigen.paths, "child_antigen_": self.antigen.children}
+        for test, own in self.others.items():
+            measures |= {f"{test}_": own.paths} | (
+                {f"{CHILD}{test}_": own.children} if own.children else {}
+            )
         columns: dict[str, Any] = {
             "strategy": [name for name, band in self.paths.items() for _ in band.x],
             "year": np.concatenate([band.x for band in self.paths.values()]),
@@ -70,10 +77,10 @@ def curves(site: Site, thresholds: SiteThresholds, projections: Projections) -> 
     months = np.arange(-timeline.baseline_months, timeline.history_months + timeline.horizon + 1)
 
     def paths(measure: str) -> dict[str, Band]:
-        past = [] if history is None else [_levels(getattr(history, measure))]
+        past = [] if history is None else [_levels(history.prevalences[measure])]
         found = {}
         for outcome in projections.outcomes:
-            levels = np.concatenate([*past, _levels(getattr(outcome.readings, measure))], axis=1)
+            levels = np.concatenate([*past, _levels(outcome.readings.prevalences[measure])], axis=1)
             levels = np.pad(levels, ((0, 0), (timeline.baseline_months, 0)), "edge")
             found[outcome.strategy.name] = Band(timeline.origin + months / 12, *levels)
         return found
@@ -82,12 +89,13 @@ def curves(site: Site, thresholds: SiteThresholds, projections: Projections) -> 
         values = projections.age_profiles[test]
         return Band((np.arange(values.shape[1]) + 0.5) * PROFILE_YEARS, *_levels(values))
 
-    antigen = None
-    if site.has_antigen:
-        antigen = AntigenCurves(paths("antigen"), paths("child_antigen"), profile("antigen"))
+    others = {
+        test: MarkerCurves(paths(test), {} if test == FLIES else paths(CHILD + test), profile(test))
+        for test in site.tests
+    }
     breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
     biting = np.append(timeline.biting, timeline.strategies[0].biting[: timeline.horizon])
     prevented = timeline.origin + np.arange(len(biting)) / 12, 1 - biting
     return Curves(
-        paths("mf"), profile("mf"), breakpoints, antigen, prevented if biting.min() < 1 else None
+        paths("mf"), profile("mf"), breakpoints, others, prevented if biting.min() < 1 else None
     )

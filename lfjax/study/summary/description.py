@@ -5,8 +5,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from lfjax.inputs.rows.stages import stage_name
-from lfjax.inputs.schema import AntigenSettings, Study
+from lfjax.inputs.schema import AntigenSettings
+from lfjax.inputs.study import Study
+from lfjax.study.site.observation import accuracy_of
 from lfjax.study.site.record import Record
 from lfjax.study.site.resolve import Site
 from lfjax.study.summary.description_format import (
@@ -19,13 +20,14 @@ from lfjax.study.summary.description_format import (
 
 def survey_rows(site: Site) -> list[SurveyRow]:
     """Each survey, as it was read."""
-    stages = {i: stage_name(each.number or 0) for each in site.record.surveys for i in each.rows}
+    stages = {i: site.record.name(each) for each in site.record.surveys for i in each.rows}
     return [
         {
             "year": survey.year,
             "test": row.test,
             "scope": survey.scope,
             "stage": stages.get(i, survey.stage),
+            "pool_size": row.pool_size,
             "age": survey.age,
             "min_age": row.ages[0],
             "max_age": min(row.ages[1], site.max_age),
@@ -46,7 +48,7 @@ def describe_record(study: Study, record: Record) -> ProgrammeRecord:
         rows = [row for i in survey.rows if (row := study.surveys[i]).test == survey.test]
         held.append(
             {
-                "survey": stage_name(survey.number or 0),
+                "survey": record.name(survey),
                 "year": max(study.surveys[i].year or 0.0 for i in survey.rows),
                 "passed": survey.passed,
                 "inferred": not survey.is_stated,
@@ -59,7 +61,9 @@ def describe_record(study: Study, record: Record) -> ProgrammeRecord:
     return {
         "surveys": held,
         "stated": record.is_stated,
-        "last_passed": None if record.last_passed is None else stage_name(record.last_passed),
+        "last_passed": None
+        if record.last_passed is None
+        else record.rule.stage_name(record.last_passed),
         "tas_passed": record.tas_passed,
         "rounds_owed": record.rounds_owed,
         "next_survey": record.next_survey,
@@ -81,8 +85,12 @@ def describe(site: Site) -> Description:
         name: list(spec) if isinstance(spec, Sequence) else spec
         for name, spec in (site.priors.to_dict() | site.unfitted.to_dict()).items()
     }
-    share, rules = settings.never_treated, site.survey_rules
-    design = {} if rules is None else {"sampled": rules.sampled, "cutoff": rules.cutoff}
+    share, biology = settings.never_treated, site.study.biology_record
+    samples = site.record.rule.samples
+    design = {"sampled": samples[1].sampled, "cutoff": samples[1].cutoff}
+    cutoffs = {f"{each.test}_cutoff": each.cutoff for each in samples} | {
+        "sensitivity": samples[0].accuracy[0]
+    }
     return {
         "elimination_probability": settings.elimination_probability,
         "never_treated": list(share) if isinstance(share, tuple) else share,
@@ -109,7 +117,7 @@ def describe(site: Site) -> Description:
         ),
         "surveys": survey_rows(site),
         "treatments": [_keys(given, exclude={"place"}) for given in site.study.treatments],
-        "vector_control": [_keys(each, exclude_none=True) for each in settings.vector_control],
+        "vector_control": [_keys(each, exclude_defaults=True) for each in settings.vector_control],
         "net_use": [list(pair) for pair in timeline.nets],
         "regimens": {name: _keys(drug) for name, drug in settings.regimens.items()},
         "start_year": timeline.start_year,
@@ -121,7 +129,18 @@ def describe(site: Site) -> Description:
         "population": settings.people,
         "latitude": settings.latitude,
         "longitude": settings.longitude,
-        "antigen": _keys(settings.antigen or AntigenSettings()) if site.has_antigen else None,
-        "tas": _keys(settings.tas) | design if design else None,
+        "antigen": _keys(settings.antigen or AntigenSettings())
+        if "antigen" in site.tests
+        else None,
+        "tas": _keys(settings.tas) | design if settings.rule == "tas" else None,
+        "stop_survey": _keys(settings.stop_survey) | cutoffs if settings.rule == "who" else None,
+        "accuracy": {
+            test: list(accuracy_of(test, settings, biology=site.study.biology))
+            for test in dict.fromkeys(
+                [*site.tests, *(row.test for row in site.rows if row.test != "mf")]
+            )
+        },
+        "mf_target": settings.target,
+        "biology": biology.name if biology else None,
         "costs": None if settings.costs is None else _keys(settings.costs),
     }

@@ -10,6 +10,7 @@ class SurveyRow(TypedDict):
     test: str
     scope: str
     stage: str | None  # as stated or inferred
+    pool_size: int
     age: str
     min_age: float
     max_age: float
@@ -59,7 +60,9 @@ class RoundGiven(TypedDict):
 class ControlKeys(TypedDict, total=False):
     """Vector control, with the keys that were given."""
 
-    reduction: float
+    reduction: float | list[float]
+    periods: str
+    spans: list[list[float | None]]  # the start and the end of each
     decline_per_year: float
     recovery_per_year: float
     net_coverage: float
@@ -115,6 +118,7 @@ class RegimenKeys(TypedDict):
     min_age: float
     max_age: float | None
     every_months: int
+    recovery_months: list[float]
 
 
 class AntigenKeys(TypedDict):
@@ -148,12 +152,34 @@ class TasKeys(TypedDict):
     extra_rounds: int
 
 
+class StopSurveyKeys(TypedDict):
+    """`[stop_survey]`, with the most of each sample that may be positive."""
+
+    min_years: int
+    effective_coverage: float
+    months_after_round: int
+    ages: str
+    children: int
+    ov16_threshold: float
+    ov16_cutoff: int
+    sensitivity: float
+    specificity: float
+    flies: int
+    flies_threshold: float
+    flies_cutoff: int
+    confidence: float
+    months_between: int
+    extra_rounds: int
+
+
 class CostKeys(TypedDict):
     """`[costs]`."""
 
     per_treatment: float
     per_tas: float
     per_pre_tas: float
+    per_stop_survey: float
+    per_surveillance_survey: float
     per_person_year_of_control: float | None
     discount_rate: float
 
@@ -197,5 +223,9 @@ class Description(TypedDict):
     latitude: float | None
     longitude: float | None
     antigen: AntigenKeys | None  # if it is modelled
-    tas: TasKeys | None  # if a strategy stops by surveys
+    tas: TasKeys | None  # if a strategy stops by LF's surveys
+    stop_survey: StopSurveyKeys | None  # or by those of onchocerciasis
+    accuracy: dict[str, list[float]]  # the sensitivity and specificity of each test but mf
+    mf_target: float  # which the keys of results call 1%
+    biology: str | None  # the name of a user's class
     costs: CostKeys | None

@@ -83,14 +83,14 @@ class HeldOut(Score):
     surveys: list[Forecast]
 
 
-class AntigenSummary(TypedDict):
-    """True prevalences of antigen, in the community and in children aged 6 and 7."""
+class MarkerSummary(TypedDict):
+    """True prevalences by one test, in the community and in the children whom WHO's rule tests."""
 
     from_prior: bool
     baseline_prevalence: Interval
     present_prevalence: Interval
-    baseline_in_children: Interval
-    present_in_children: Interval
+    baseline_in_children: NotRequired[Interval]
+    present_in_children: NotRequired[Interval]
 
 
 class FitSummary(TypedDict):
@@ -233,7 +233,8 @@ class StudySummary(TypedDict):
     study: Description
     seed: int
     versions: dict[str, str]
-    antigen: NotRequired[AntigenSummary]
+    tests: dict[str, MarkerSummary]  # other than mf
+    antigen: NotRequired[MarkerSummary]  # as in `tests`
     held_out: NotRequired[HeldOut]
 
 

@@ -15,7 +15,7 @@ from lfjax.freedom.format import (
     UnjudgedSurvey,
 )
 from lfjax.inference.fit import Floats
-from lfjax.inputs.schema import Survey
+from lfjax.inputs.study import Survey
 from lfjax.language import stored
 from lfjax.study.site.observation import accuracy_of
 from lfjax.study.site.resolve import Site

@@ -65,7 +65,7 @@ def _never_surveyed(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
             "under [tas].",
             names=quoted(names),
             owed=owed,
-            least=percent(rules.effective_coverage),
+            least=percent(rules.stopping.effective_coverage),
         )
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from lfjax import __version__
 from lfjax.age.regimens import find_regimen
 from lfjax.ensemble.statistics import (
-    WHO_TARGET,
     compare_times,
     interval,
     time_to_target,
@@ -25,6 +24,7 @@ from lfjax.study.fit.predictive import held_out
 from lfjax.study.forecast.comeback import back_over_1_percent
 from lfjax.study.forecast.outcomes import Outcome, Projections
 from lfjax.study.forecast.programmes import mark_unbeaten, next_survey, programme
+from lfjax.study.forecast.running import CHILD
 from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshold
 from lfjax.study.page.forecasts import lean_warnings
 from lfjax.study.site.resolve import Site
@@ -32,8 +32,8 @@ from lfjax.study.site.treatment import regimen_effects
 from lfjax.study.summary.description import describe
 from lfjax.study.summary.format import (
     AfterStopping,
-    AntigenSummary,
     ChanceByYear,
+    MarkerSummary,
     Parameter,
     Quality,
     StrategySummary,
@@ -47,7 +47,10 @@ FORMAT_VERSION = 1
 
 
 def _strategy(site: Site, outcome: Outcome, is_posterior: bool) -> StrategySummary:
-    to_who, to_break = outcome.months_to(WHO_TARGET), outcome.months_to(outcome.breakpoint)
+    to_who, to_break = (
+        outcome.months_to(site.settings.target),
+        outcome.months_to(outcome.breakpoint),
+    )
     between = np.full(len(to_who), np.inf)
     reached = np.isfinite(to_break)
     between[reached] = np.maximum(to_break[reached] - to_who[reached], 0)
@@ -94,15 +97,17 @@ def _strategy(site: Site, outcome: Outcome, is_posterior: bool) -> StrategySumma
     return entry
 
 
-def _antigen(site: Site, projections: Projections) -> AntigenSummary:
-    before, now = projections.baseline, projections.outcomes[0].readings
-    return {
-        "from_prior": not any(row.test == "antigen" and not row.held_out for row in site.rows),
-        "baseline_prevalence": interval(np.asarray(before.antigen)),
-        "present_prevalence": interval(np.asarray(now.antigen)[:, site.timeline.dip_months]),
-        "baseline_in_children": interval(np.asarray(before.child_antigen)),
-        "present_in_children": interval(np.asarray(now.child_antigen)[:, site.timeline.dip_months]),
+def _by_test(site: Site, projections: Projections, test: str) -> MarkerSummary:
+    before, now = projections.baseline.others, projections.outcomes[0].readings.others
+    found: MarkerSummary = {
+        "from_prior": not any(row.test == test and not row.held_out for row in site.rows),
+        "baseline_prevalence": interval(np.asarray(before[test])),
+        "present_prevalence": interval(np.asarray(now[test])[:, site.timeline.dip_months]),
     }
+    if (young := CHILD + test) in before:
+        found["baseline_in_children"] = interval(np.asarray(before[young]))
+        found["present_in_children"] = interval(np.asarray(now[young])[:, site.timeline.dip_months])
+    return found
 
 
 def _parameters(site: Site, fit: Fit, members: dict[str, Floats]) -> dict[str, Parameter]:
@@ -172,7 +177,7 @@ def summarise(
         "baseline_prevalence": interval(members["mf_prevalence"]),
         "present_prevalence": interval(present.path[:, dip]),
         "present_year": site.timeline.year_of(site.timeline.history_months + dip),
-        "chance_under_1_percent": (present.path[:, dip] < WHO_TARGET).mean()
+        "chance_under_1_percent": (present.path[:, dip] < site.settings.target).mean()
         if fit.is_posterior
         else None,
         "annual_biting_rate": interval(members["annual_biting_rate"]),
@@ -204,14 +209,15 @@ def summarise(
             breakpoints[present.breakpoint_kind],
             fit.is_posterior,
         ),
+        "tests": {test: _by_test(site, projections, test) for test in site.tests},
         "efficacy": _efficacies(site, members),
         "parameters": _parameters(site, fit, members),
         "study": describe(site),
         "seed": seed,
         "versions": {"lfjax": __version__, "jax": jax.__version__, "numpy": np.__version__},
     }
-    if site.has_antigen:
-        summary["antigen"] = _antigen(site, projections)
+    if "antigen" in summary["tests"]:
+        summary["antigen"] = summary["tests"]["antigen"]
     if forecasts := held_out(site, fit):
         summary["held_out"] = forecasts
         summary["warnings"] += lean_warnings(forecasts["positives"])

@@ -86,9 +86,9 @@ def verdict(summary: StudySummary) -> Verdict:
         return "look"
     if (record := record_of(summary)) and (settled := by_record(record)):
         return settled
-    if programme is None or rules is None:
+    if programme is None:
         return "confirm" if _reaches(chance_under(summary), LIKELY) else "treat"
-    if passed := tas_passed(summary):
+    if rules and (passed := tas_passed(summary)):  # in a summary with no record
         return "validated" if passed >= rules["surveys"] else "due"
     passing = summary["next_survey"]["chance_of_passing"]
     return "ready" if programme["rounds"]["lower"] == 0 and _reaches(passing, 0.5) else "treat"

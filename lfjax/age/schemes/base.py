@@ -1,0 +1,131 @@
+"""What `simulate` asks of a scheme: a way of cutting age and time, for one member."""
+
+import abc
+from collections.abc import Callable
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from numpy.typing import NDArray
+
+from lfjax.age import biology
+from lfjax.age.markers import FLIES, MF, WORMS, Levels
+from lfjax.age.model import AgeModel
+from lfjax.age.parameters import AgeParameters
+from lfjax.age.schedules import Schedule
+from lfjax.numerics import loops
+
+Floats = NDArray[np.float64]
+
+
+class Community(Protocol):
+    """What every scheme's state has."""
+
+    @property
+    def strata(self) -> Float[Array, " stratum"]:
+        """The shares of the population: those who can be treated, then any who never are."""
+
+    @property
+    def overflowed(self) -> Array:
+        """Whether more rounds have run at once than there was room for."""
+
+
+State = TypeVar("State", bound=Community)
+
+
+class Snapshot(NamedTuple):
+    """The cohorts at one moment."""
+
+    levels: Levels  # of each marker, by (stratum, cohort)
+    adults: Float[Array, "stratum cohort"]
+    age: Float[Array, " cohort"]  # months
+
+    def read(self, model: AgeModel, p: AgeParameters, strata: Array, weights: Any) -> Levels:
+        """The true prevalence by each test, and the mean of adult `WORMS`.
+
+        `weights` are of (cohort,) or (group, cohort). Blackflies need those of the whole community.
+        """
+
+        def mean(values: Array) -> Array:
+            return loops.weighted(strata, values, weights)
+
+        equations, found = model._equations, {WORMS: mean(self.adults)}
+        for test, marker in equations.markers(p).items():
+            if test in self.levels:
+                found[test] = mean(jnp.asarray(marker.prevalence(p, self.levels[test])))
+        if FLIES in equations.tests(p):
+            l3 = equations.l3(p, self.levels[MF], self.age, mean)
+            found[FLIES] = biology.infective_flies(p, jnp.maximum(l3, 0))
+        return {name: jnp.maximum(values, 0) for name, values in found.items()}
+
+
+After = Callable[[Int[ArrayLike, ""]], Snapshot]
+
+
+class Stepper(abc.ABC, Generic[State]):
+    """One member's steps through one schedule.
+
+    Attributes:
+        opening: what the loop carries into the first step. It is the state, with anything that the
+            scheme prepares a step ahead.
+        inputs: a pytree with a leading axis of steps, whose rows `step` takes.
+    """
+
+    opening: Any
+    inputs: Any
+
+    @abc.abstractmethod
+    def step(self, carried: Any, row: Any, given: Bool[Array, ""] | None) -> tuple[Any, After]:
+        """Give the step's round, infect the vectors, and grow.
+
+        Args:
+            carried: `opening`, or what the last step returned.
+            row: this step's row of `inputs`.
+            given: whether its round, if it has one, is given. None is always.
+
+        Returns:
+            What to carry into the next step; and a function from the months into this step, 1 to
+            `Scheme.months`, to the cohorts then. A month that is not asked for costs nothing.
+        """
+
+    @abc.abstractmethod
+    def state(self, carried: Any) -> State:
+        """The scheme's state, out of what the loop carries."""
+
+
+class Scheme(eqx.Module, Generic[State]):
+    """A scheme over a run of steps. It follows the worms, the immunity and every declared marker."""
+
+    months: ClassVar[int]  # in a step
+
+    model: AgeModel
+    month: ArrayLike  # of the first step. All members share it, which spares each working out ages.
+
+    @classmethod
+    @abc.abstractmethod
+    def of(
+        cls, model: AgeModel, month: int, steps: int, eligible: tuple[float, float], shared: bool
+    ) -> Self:
+        """For so many steps from this month on, with rounds for these ages.
+
+        If `shared`, its programs may serve other vectors and ages, and are not for reverse mode.
+        """
+
+    @staticmethod
+    @abc.abstractmethod
+    def weights(model: AgeModel, by_cell: Floats, months: Any) -> Floats:
+        """(month, group, cohort), for weights of (month or 1, group, cell)."""
+
+    @abc.abstractmethod
+    def start(self, p: AgeParameters, force: Array, never_treated: Array | None) -> State:
+        """At month 0, after a lifetime under a constant force of infection."""
+
+    @abc.abstractmethod
+    def snapshot(self, p: AgeParameters, state: State) -> Snapshot:
+        """Of a state at the start of the first step."""
+
+    @abc.abstractmethod
+    def stepper(self, p: AgeParameters, state: State, schedule: Schedule) -> Stepper[State]:
+        """For a schedule with one entry a step, whose biting is the step's mean."""

@@ -1,0 +1,116 @@
+"""The half-yearly scheme for the public functions, whose schedules and groups may be traced."""
+
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from lfjax.age.markers import Levels
+from lfjax.age.model import OLDEST_HALF_YEARLY, AgeGroups, AgeModel
+from lfjax.age.observers import Watch
+from lfjax.age.parameters import AgeParameters
+from lfjax.age.schedules import Schedule
+from lfjax.age.schemes import thinning
+from lfjax.age.schemes.half_yearly import HalfYearly, State
+from lfjax.age.schemes.thinning import MONTHS
+from lfjax.age.simulate import Standing, simulate
+from lfjax.errors import InputError
+from lfjax.numerics.domains import nan_unless
+
+
+class HalfYearState(eqx.Module):
+    """A community at the start of a half year. Read it with `prevalence`."""
+
+    _state: State
+    _ages: Float[Array, " 2"]  # that its rounds have treated; zeros before the first
+    month: int = eqx.field(static=True)
+
+    @property
+    def overflowed(self) -> Array:
+        """Whether more rounds have run at once than there was room for."""
+        return self._state.overflowed
+
+    def spoilt_unless(self, valid: Array) -> "HalfYearState":
+        """So that whatever is read from a failed state, or continues from it, is NaN."""
+        cohorts = nan_unless(valid, self._state.cohorts)
+        return replace(self, _state=self._state._replace(cohorts=cohorts))
+
+
+def _scheme(model: AgeModel, month: int, steps: int) -> HalfYearly:
+    return HalfYearly.of(model, month, steps, (0.0, 0.0), shared=False)
+
+
+def start(model: AgeModel, p: AgeParameters, force: Array, never_treated: Any) -> HalfYearState:
+    state = _scheme(model, 0, 1).start(p, force, never_treated)
+    return HalfYearState(state, jnp.zeros(2, force.dtype), 0)
+
+
+def _weights(model: AgeModel, groups: AgeGroups | None, months: Any, like: Array) -> Array:
+    """(month, group, cohort); or with no groups, (month, cohort)."""
+    by_cell = jnp.asarray((groups or model.community).by_cell, like.dtype)
+    found = jnp.asarray(HalfYearly.weights(model, by_cell[None], months))  # type: ignore[arg-type]
+    return found[:, 0] if groups is None else found
+
+
+def read(
+    model: AgeModel, p: AgeParameters, state: HalfYearState, groups: AgeGroups | None
+) -> Levels:
+    # The cohorts still have the places of the step that led here.
+    scheme = _scheme(model, max(state.month - MONTHS, 0), 1)
+    weights = _weights(model, groups, np.array([state.month]), p.prepatency)[0]
+    return scheme.snapshot(p, state._state).read(model, p, state._state.strata, weights)
+
+
+def by_step(schedule: Schedule) -> Schedule:
+    """With each half year's first round, and its mean biting."""
+    if (months := jnp.size(schedule.coverage)) % MONTHS or not months:
+        raise InputError(
+            f"The schedule has {months} months, and the half-yearly scheme needs whole half years. "
+            "Lengthen it, or use the monthly scheme."
+        )
+    whole: Any = jax.tree.map(lambda x: x if isinstance(x, jax.Array) else np.asarray(x), schedule)
+    first: Schedule = jax.tree.map(lambda x: x[::MONTHS], whole)
+    return replace(first, biting=whole.biting.reshape(-1, MONTHS).mean(axis=1))
+
+
+def _age_limits(state: HalfYearState, schedule: Schedule) -> tuple[Array, Array]:
+    """Those that the rounds share, and whether any round is one that this scheme cannot give."""
+    limits = jnp.stack([jnp.asarray(schedule.min_age), jnp.asarray(schedule.max_age)], axis=1)
+    limits, given = jax.lax.stop_gradient(limits), jnp.asarray(schedule.coverage) > 0
+    own = limits[jnp.argmax(2 * given + (limits[:, 1] > 0))].astype(state._ages.dtype)
+    ages = jnp.where((state._ages[1] > 0) & ~given.any(), state._ages, own)
+    running = (state._state.rounds.until > state.month).any() & (state._ages != ages).any()
+    months = jnp.round(12 * ages)
+    unresolved = (months % MONTHS != 0) | (months > thinning.EVERY_COHORT_TO)
+    between = np.arange(len(given)) % MONTHS != 0
+    wrong = (
+        between
+        | (limits != ages).any(axis=1)
+        | (unresolved & (ages < OLDEST_HALF_YEARLY)).any()
+        | running
+    )
+    return ages, (given & wrong).any()
+
+
+def run(
+    model: AgeModel,
+    p: AgeParameters,
+    state: HalfYearState,
+    schedule: Schedule,
+    groups: AgeGroups | None,
+) -> tuple[HalfYearState, Levels, Array]:
+    """The state at the end, the readings after each month, and whether a round was misplaced."""
+    steps, (ages, misplaced) = by_step(schedule), _age_limits(state, schedule)
+    count = jnp.size(steps.coverage)
+    scheme = _scheme(model, state.month, count).treating(state.month, *ages)
+    weights = _weights(model, groups, state.month + 1 + np.arange(count * MONTHS), p.prepatency)
+    always = np.ones(count, bool)
+    watch = Watch(always, always, weights.reshape(count, MONTHS, *weights.shape[1:]))
+    seen = read(model, p, state, groups)
+    end, later, _ = simulate(scheme, p, Standing(state._state, seen), steps, watch)
+    paths = {name: x.reshape(-1, *x.shape[2:]) for name, x in later.items()}
+    return HalfYearState(end.state, ages, state.month + count * MONTHS), paths, misplaced

@@ -1,0 +1,65 @@
+"""A study once its tables have been read."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from lfjax.inputs.schema import NetUse, Section, Settings
+
+
+class Survey(Section):
+    """One row of the survey table. It covers min_age ≤ age < max_age."""
+
+    year: float | None = None
+    age: str = "all"  # the label, as written
+    min_age: float = 0.0
+    max_age: float | None = None
+    examined: float
+    positive: float
+    test: str = "mf"  # one of the disease's, or of a biology's markers
+    pool_size: int = 1  # of blackflies; `examined` and `positive` then count pools
+    scope: Literal["village", "district"] = "village"
+    scope_is_given: bool = True  # if not, a TAS is of the district
+    stage: str | None = None  # as `stages.parse_stage` spells it; None if it is to be inferred
+    passed: bool | None = None  # the result on record, which outranks the counts
+    blood_volume_ul: float | None = None  # if it differs from the study's
+    place: str = "the surveys"  # the file and row, for messages
+
+
+class Round(Section):
+    """One round already given."""
+
+    year: float
+    regimen: str
+    coverage: float
+    place: str = "the treatments"
+
+
+class BiologyRecord(Section):
+    """What a stored fit keeps of a user's biology. It holds no code."""
+
+    name: str
+    digest: str  # of what it computes, and of its fields
+    probes: tuple[float | None, ...]  # its values at some fixed points
+
+
+class Study(Section):
+    """A study file with its tables. Make one with `load_study`."""
+
+    settings: Settings
+    surveys: tuple[Survey, ...]
+    treatments: tuple[Round, ...] = ()
+    net_use: NetUse = ()
+    place: str = "the study"  # the file, for messages
+    notes: tuple[str, ...] = ()  # what the reader assumed or left out
+    biology: Any = Field(default=None, exclude=True)  # a `Biology`; see `own_biology.with_biology`
+    biology_record: BiologyRecord | None = None
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.surveys):,} survey rows, {len(self.treatments):,} rounds given"
+        heading = (
+            f"Study of {self.settings.name}: {sizes}, {len(self.settings.strategy)} strategies"
+        )
+        return "\n".join([heading, *(f"Note: {note}" for note in self.notes)])
+
+    __str__ = __repr__

@@ -1,0 +1,100 @@
+"""Reading TOML and checking its keys, with one plain message for whatever is wrong."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from lfjax.errors import InputError
+from lfjax.tables.reader import read_text
+
+Section = TypeVar("Section", bound=BaseModel)
+
+_CURES = {  # by what the faulty line holds
+    "[“”‘’]": 'Replace the curly quotation marks with straight ones (")',
+    "\u00a0": "Replace the non-breaking spaces with ordinary ones",
+    r"\\": "Write paths with / in place of \\",
+    r"=\s*[\d.]+\s*%": "Write a fraction, such as 0.65 for 65%",
+    r"=\s*\d+,\d": "Write numbers with a decimal point and no commas",
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file's content."""
+    text = read_text(path)
+    try:
+        content = tomllib.loads(text)
+        repr(content)  # fails on a number too long to show, as any later message about it would
+        return content
+    except tomllib.TOMLDecodeError as error:
+        at = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(at[1]) - 1 if at else -1]
+        cure = next((c for sign, c in _CURES.items() if re.search(sign, line)), "Correct that line")
+        raise InputError(f"{path}: is not valid TOML: {error}. {cure}.") from None
+    except (RecursionError, ValueError):
+        raise InputError(
+            f"{path}: has a value too long or too deeply nested. Correct it."
+        ) from None
+
+
+def _section_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
+
+
+def _keys_beside(section: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
+    for part in location[:-1]:
+        if part in section.model_fields:
+            section = _section_in(section.model_fields[part].annotation) or section
+    return [field.alias or name for name, field in section.model_fields.items()]
+
+
+def _explain(section: type[BaseModel], error: Mapping[str, Any]) -> str:
+    location = error["loc"]
+    of_section = error["type"] == "value_error" and isinstance(error["input"], dict)
+    if isinstance(location[-1], int) and error["type"] != "model_type" and not of_section:
+        location = location[:-1]  # a place in a list of numbers, which may be a lone number
+    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
+    if error["type"] == "extra_forbidden":
+        known = _keys_beside(section, location)
+        if close := difflib.get_close_matches(str(location[-1]).casefold(), known, n=1):
+            return f"the key {key} is not known. Did you mean {close[0]}?"
+        if len(location) > 1 and location[-1] in section.model_fields:
+            return f"the key {key} is not known there. Move it above the first [section]."
+        return f"the key {key} is not known. The keys there are: {', '.join(known)}."
+    if error["type"] == "missing":
+        return f"the key {key} is missing. Add it."
+    if error["type"] == "tuple_type":
+        return f"{key} must be a list. Head each entry with [[{key}]], in double brackets."
+    if error["type"] in ("model_type", "dict_type"):
+        return f"{key} is {error['input']!r}; it must be a section of keys."
+    cause = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    if of_section:
+        return f"{key}: {cause}."
+    return f"{key} is {str(error['input'])[:80]!r}; {cause}."
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's and pandas' values as Python's, and whole floats as integers."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: _plain(own) for key, own in value.items()}
+    if type(value) in (list, tuple):
+        return [_plain(own) for own in value]
+    return (
+        int(value) if isinstance(value, float) and abs(value) < 1e15 and value % 1 == 0 else value
+    )
+
+
+def validate(section: type[Section], content: Mapping[str, Any], place: str) -> Section:
+    """Check keys and values. An unknown key is reported first, as it often explains the rest."""
+    try:
+        return section.model_validate(_plain(content))
+    except ValidationError as failure:
+        first = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        raise InputError(f"{place}: {_explain(section, first)}") from None

@@ -1,0 +1,71 @@
+"""A user's table of members of the age-structured model, solved row by row."""
+
+import numpy as np
+
+from lfjax.age.biology import Exposure
+from lfjax.age.model import AgeModel, SchemeName
+from lfjax.age.parameters import BLACKFLY_BITING, DOMAINS, ONCHO_ONLY, PARAMETER_NAMES
+from lfjax.ensemble.columns import Columns
+from lfjax.ensemble.runner import Precision
+from lfjax.errors import one_of
+from lfjax.sweeps.age import DEFAULT_AGE_DECAY, VECTORS
+from lfjax.sweeps.age_members import solve_members
+from lfjax.tables.columns import Table
+
+
+def _read_members(table: Table, disease: str) -> Columns:
+    names = [name for name in PARAMETER_NAMES if disease == "oncho" or name not in ONCHO_ONLY]
+    if "bites_per_vector" not in table and disease == "oncho" and BLACKFLY_BITING[0] in table:
+        names = [*BLACKFLY_BITING, *names[1:]]
+    table.require(names if disease == "oncho" else ["vector", *names])
+    for name in ONCHO_ONLY if disease == "lf" else ():
+        unused = ~(abs(table.numbers(name, optional=True)) > 0)
+        table.check(name, unused, "0 or empty for lf, as it belongs to onchocerciasis")
+    members = {name: table.numbers(name) for name in names}
+    for name, values in members.items():
+        table.check(name, DOMAINS[name].contains(values), str(DOMAINS[name]))
+    return members
+
+
+def sweep_table(
+    table: Table,
+    disease: str,
+    *,
+    age_decay: float | None = None,
+    exposure: Exposure = "linear",
+    thresholds: bool = False,
+    precision: Precision = "single",
+    scheme: SchemeName | None = None,
+) -> Columns:
+    """The columns to append to a table of parameters, in its row order.
+
+    Double precision means the reference scheme unless told otherwise: the fast scheme's own error
+    is far above that of single precision.
+    """
+    one_of("The model", disease, VECTORS)
+    members, allowed = _read_members(table, disease), VECTORS[disease]
+    vectors = np.array(
+        [name.casefold() for name in table.texts("vector")]
+        if "vector" in table
+        else allowed * len(table)
+    )
+    table.check("vector", np.isin(vectors, allowed), f"{' or '.join(allowed)} for {disease}")
+    settings = {name: table.numbers(name) for name in ("age_decay", "max_age") if name in table}
+    if "exposure" in table:
+        settings["exposure"] = np.array(table.texts("exposure"))
+    columns: Columns = {}
+    for vector in np.unique(vectors).tolist():
+        rows = vectors == vector
+        model = AgeModel(
+            vector,
+            age_decay=DEFAULT_AGE_DECAY[disease] if age_decay is None else age_decay,
+            exposure=exposure,
+            scheme=scheme or ("reference" if precision == "double" else "fast"),
+            max_prepatency=max(members["prepatency"].max(), AgeModel(vector).max_prepatency),
+        )
+        own = {name: values[rows] for name, values in (members | settings).items()}
+        for name, values in solve_members(
+            own, model, thresholds=thresholds, precision=precision
+        ).items():
+            columns.setdefault(name, np.empty(len(table), values.dtype))[rows] = values
+    return columns

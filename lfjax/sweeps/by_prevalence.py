@@ -1,0 +1,45 @@
+"""Members that are drawn by their baseline prevalence, with the biting rate that sustains it."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lfjax.age.model import AgeModel
+from lfjax.age.steady import SteadyCurve
+from lfjax.ensemble.columns import STATUS_COLUMN, Columns
+from lfjax.ensemble.runner import Precision, run_ensemble
+from lfjax.inference.problem import Values
+from lfjax.numerics import roots
+from lfjax.numerics.status import Status
+
+PREVALENCE = "mf_prevalence"
+_CLOSE = 0.02  # in the logarithm, between the prevalence that is drawn and the one that is solved
+_MOST_WORMS = 1e5
+
+
+def _biting_rate(values: Values, model: AgeModel) -> Array:
+    """B at the force of infection that gives this prevalence; 0 if none does."""
+    curve = SteadyCurve(model, model.parameters(values)).frozen()
+
+    def shortfall(log_force: Array) -> Array:
+        own = curve.prevalence(curve.at(log_force))
+        return jnp.log(jnp.log1p(-values[PREVALENCE]) / jnp.log1p(-own))
+
+    start, limit = curve.lowest_log_force(), curve.log_force_for_worms(_MOST_WORMS)
+    search = roots.first_root(shortfall, start, limit, steepest=2.0)
+    return jnp.where(search.found > 0, jnp.exp(curve.log_biting_rate(search.root)), 0)
+
+
+def with_biting_rates(members: Columns, model: AgeModel, precision: Precision) -> Columns:
+    """The column that replaces the members' own."""
+    return {"annual_biting_rate": run_ensemble(_biting_rate, members, model, precision=precision)}
+
+
+def unless_other(solved: Columns, wanted: np.ndarray) -> Columns:
+    """Mark the members that settle elsewhere at that rate, as this prevalence is unstable for them."""
+    status = solved[STATUS_COLUMN]
+    missed = (status < Status.NOT_CONVERGED) & ~(abs(solved[PREVALENCE] / wanted - 1) <= _CLOSE)
+    found = {
+        name: np.where(missed, np.nan, x) for name, x in solved.items() if name != STATUS_COLUMN
+    }
+    return found | {STATUS_COLUMN: np.where(missed, Status.NO_SUCH_EQUILIBRIUM.value, status)}
