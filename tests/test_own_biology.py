@@ -17,11 +17,11 @@ MEMBER = {name: values[0] for name, values in DRAWN.items()}
 
 
 class Sigmoid(lfjax.Biology):
-    """Children are half exposed at `half_age`, and a test finds an antibody that adult worms raise."""
+    """Children are half exposed at `half_age`, and a test finds a trace that adult worms leave."""
 
     priors = {"half_age": (24, 240)}  # noqa: RUF012
     markers = {  # noqa: RUF012
-        "wb123": lfjax.Marker(
+        "trace": lfjax.Marker(
             production=lambda p, adults: 0.02,
             decay=lambda p: 0.03,
             prevalence=lambda p, level: level / (1 + level),
@@ -163,22 +163,22 @@ def test_from_a_survey_table_to_a_page(tmp_path):
     true = lfjax.equilibrium(model, p, model.age_groups(AGES)).group_by_test
     rows = [
         (f"{low}-{high - 1}", test, 2000, rng.binomial(2000, share * accuracy))
-        for test, accuracy in (("mf", 1.0), ("wb123", 0.9))
+        for test, accuracy in (("mf", 1.0), ("trace", 0.9))
         for (low, high), share in zip(AGES, true[test].tolist(), strict=True)
     ]
     surveys = pd.DataFrame(rows, columns=["age", "test", "examined", "positive"])
     plan = {"name": "DA", "regimen": "DA", "coverage": 0.7}
     study = lfjax.load_study(surveys=surveys, vector="culex", country="India", strategy=[plan])
-    with pytest.raises(lfjax.InputError, match="wb123 is the marker of a biology"):
+    with pytest.raises(lfjax.InputError, match="trace is the marker of a biology"):
         lfjax.run_study(study)
     result = lfjax.run_study(study, biology=Sigmoid())
     fitted = result.summary["parameters"]["half_age"]
     assert fitted["lower"] < 130 < fitted["upper"] < fitted["lower"] + 80
     assert result.summary["fit"]["predictive_check"]["fits"]
     result.save(tmp_path)
-    assert "wb123_median" in result.projection()
+    assert "trace_median" in result.projection()
     assert all(
-        word in (tmp_path / "report.html").read_text("utf-8") for word in ("Sigmoid", "wb123")
+        word in (tmp_path / "report.html").read_text("utf-8") for word in ("Sigmoid", "trace")
     )
 
     again = lfjax.project_study(tmp_path, biology=Sigmoid()).summary

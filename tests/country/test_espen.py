@@ -115,7 +115,10 @@ def test_the_older_layout(tmp_path):
     )
     study = read_back(run(tmp_path, sites, None, "cp1252"), 3)["Ébolowa"]
     assert (study.settings.disease, study.surveys[0].positive) == ("oncho", 25)
-    assert {(s.regimen, s.stop_at) for s in study.settings.strategy} == {("IVM", None)}
+    assert {(s.regimen, s.stop_at) for s in study.settings.strategy} == {
+        ("IVM", "who"),
+        ("MOX", "who"),
+    }
 
 
 def test_a_workbook(tmp_path):

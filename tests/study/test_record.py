@@ -89,7 +89,7 @@ def test_a_past_pre_tas_counts_and_the_next_is_like_it(stage):
     """One site at 2% fails it, though the three together are far under."""
     failed = site(*pre_tas(2005, 0, 6, 1, stage=stage))
     assert (failed.record.next_survey, failed.record.rounds_owed) == ("pre-TAS", 1)
-    assert (failed.settings.tas.pre_tas_test, int(failed.survey_rules.rule.pre_tas_sites)) == (
+    assert (failed.settings.tas.pre_tas_test, int(failed.survey_rules.rule.stages[0, 0])) == (
         "antigen",
         3,
     )
