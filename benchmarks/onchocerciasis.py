@@ -113,8 +113,9 @@ def years() -> None:
 def coverage(count: int = 60) -> None:
     """Simulated villages with all four tests: how often the 90% intervals hold the truth."""
     rows = pd.DataFrame(
-        [(2000, "mf", "5+", 200, None), (2000, "nodules", "all", 50, None)]
-        + [
+        [
+            (2000, "mf", "5+", 200, None),
+            (2000, "nodules", "all", 50, None),
             (2008, "mf", "5+", 300, None),
             (2008, "ov16", "0-9", 200, None),
             (2008, "flies", "all", 60, 100),

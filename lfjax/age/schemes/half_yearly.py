@@ -142,7 +142,7 @@ class _Member:
             marker = self.markers[test]
             if marker.source == "adults":
                 rate = jnp.asarray(marker.production(p, middle))
-                rates[test] = once(rate) if rate.ndim else rate
+                rates[test] = once(rate) if test == MF else rate
             else:  # the same number mature in each month
                 matured = jnp.maximum(last - self.survival[0] * first, 0) / self.gathered[0].sum()
                 rates[test] = marker.production(p, jnp.zeros((), first.dtype)) * matured

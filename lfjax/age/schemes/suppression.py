@@ -53,12 +53,12 @@ class Slots(NamedTuple):
         return self._replace(end=jnp.where(kept, self.end, 0), recovery=recovery)
 
     def strength(self, month: Array) -> Array:
-        """The mean over a month."""
+        """In a month. A round that is wearing off keeps the strength that it has at the month's start."""
         whole = jnp.clip(self.end - month, 0, 1)
         if self.recovery is None:
             return self.level * whole
-        since = jnp.maximum(month - self.end, 0) + (1 - whole) / 2
-        left = jnp.exp(-since / jnp.maximum(self.recovery, 1e-6)) * (month < self.until)
+        left = jnp.exp(-jnp.maximum(month - self.end, 0) / jnp.maximum(self.recovery, 1e-6))
+        left *= jnp.minimum(self.recovery, 1) * (month < self.until)  # so that it vanishes with it
         return self.level * (whole + (1 - whole) * left)
 
     def outdoes(self, other: "Slots") -> Array:
@@ -93,7 +93,7 @@ def added(old: Slots, month: Array, fresh: Slots) -> tuple[Slots, Array]:
     slots, given = jnp.arange(len(old.level)), fresh.until > month
     replaced = (old.until <= month) | fresh.outdoes(old)
     if old.recovery is not None:  # an earlier round may have fallen under this one since
-        fallen = old._replace(level=jnp.where(old.end < month, old.strength(month - 1), old.level))
+        fallen = old._replace(level=jnp.where(old.end < month, old.strength(month), old.level))
         replaced |= fresh.outdoes(fallen)
     # One reduction tells all: −1 if the round is redundant, and else the first slot that is free.
     free = jnp.where(replaced, slots, jnp.where(old.outdoes(fresh), -1, len(slots))).min()

@@ -34,7 +34,7 @@ ONCHO_SETTINGS = (
     "mf_kill = [0.95, 0.99]",
     "# Mf production returns gradually. Stopped outright for ten months, as published, it would leave",
     "# the worms unseen under two rounds a year.",
-    "months_suppressed = 0",
+    "months_suppressed = 1  # these two match the skin mf of EPIONCHO-IBM after one dose",
     "recovery_months = 13",
 )
 _CONTROL_PROGRAMME = (  # the countries of the Onchocerciasis Control Programme, 1974 to 2002
