@@ -62,6 +62,15 @@ class Fit:
         return self.effective_draws is not None
 
     @property
+    def log_evidence(self) -> float | None:
+        """The log of the likelihood's mean over the priors, from SMC or melding, and else None.
+
+        In a study, it is the log probability of the fitted counts, with every constant.
+        """
+        found: float | None = self.details.get("log_evidence")
+        return found
+
+    @property
     def draws(self) -> int:
         """The number of members."""
         return len(self.log_likelihood)

@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import logsumexp
 
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.ensemble.progress import task
@@ -78,6 +79,8 @@ def importance_sample(
         effective, failed, tried, stored("Raise draws or max_draws, or use smc.")
     )
     details = {"evaluations": tried, "failed": failed, "effective_sample_size_of_weights": worth}
+    if method == "melding":
+        details["log_evidence"] = float(logsumexp(log_weights) - np.log(tried))
     if method == "rejection":
         details["accepted"] = accepted
         if count < draws:

@@ -1,7 +1,8 @@
 """Tempered sequential Monte Carlo.
 
 The likelihood's temperature rises from 0 to 1. At each rise the particles are reweighted and
-resampled, and MCMC moves follow until their autocorrelation is small.
+resampled, and MCMC moves follow until their autocorrelation is small. The temperatures on the way
+need few particles: only the last resampling makes the whole ensemble.
 """
 
 from dataclasses import dataclass
@@ -10,8 +11,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
+from scipy.special import logsumexp, ndtr, ndtri
 
+from lfjax.ensemble.devices import default_chunk_size, lanes
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.ensemble.progress import task
 from lfjax.ensemble.runner import Precision, run_ensemble
@@ -20,10 +22,13 @@ from lfjax.inference import moves
 from lfjax.inference.fit import Fit, Floats, effective_sample_size, fit_from, weak_fit_warnings
 from lfjax.inference.importance import resample, score
 from lfjax.inference.problem import Evaluation, Problem
+from lfjax.inference.shape import Shape, shape_of
 from lfjax.language import stored
 
 _MIN_PARTICLES = 1000  # enough to estimate a covariance in some twenty dimensions
-_FIRST_DRAWS = 8  # prior draws scored for each particle before the first resampling
+_EARLY_SHARE = 4  # the last stage has about so many times the particles of the others
+_FIRST_DRAWS = 8  # prior draws scored for each early particle, before the first resampling
+_RESHAPED = 0, 1, 3, 7  # the calls of the last stage after which its many particles give the shape
 _KEPT_SHARE = 0.5  # of the effective sample size, at each rise
 _MAX_STAGES = 150
 
@@ -37,7 +42,6 @@ class _Goal(NamedTuple):
 
 _ON_THE_WAY, _AT_THE_END = _Goal(0.6, 60), _Goal(0.12, 300)
 _NECK_MOVES = 64  # the fewest at the last stage, where there is a neck; it fills in about that many
-_Shape = tuple[Floats, Floats, Floats]  # the mean, a square root of the covariance, and its inverse
 
 
 def _next_temperature(evidence: Floats, now: float, wanted: float) -> float:
@@ -54,13 +58,6 @@ def _next_temperature(evidence: Floats, now: float, wanted: float) -> float:
 
 def _select(population: Any, rows: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf[rows], population)
-
-
-def _shape(positions: Any, weights: Floats) -> _Shape:
-    z = np.asarray(positions, np.float64)
-    spread = np.atleast_2d(np.cov(z.T, aweights=weights, ddof=0))
-    root = np.asarray(np.linalg.cholesky(spread + np.diag(1e-6 * np.diag(spread) + 1e-14)), float)
-    return np.average(z, axis=0, weights=weights), root, np.asarray(np.linalg.inv(root), float)
 
 
 def _memory(start: Any, end: Any) -> float:
@@ -93,6 +90,7 @@ class _Mover:
     kernel: str
     precision: Precision
     rng: np.random.Generator
+    least: int  # particles in a call
     step_size: float = 0.5
     evaluations: int = 0
     failed: int = 0
@@ -107,7 +105,7 @@ class _Mover:
         still = 1.0, np.zeros(len(same)), same, same, 0.0, np.int32(1)
         return self._moved(np.zeros((len(z), 2), np.uint32), start, still).proposed
 
-    def move(self, particles: moves.Particle, temperature: float, shape: _Shape) -> moves.Particle:
+    def move(self, particles: moves.Particle, temperature: float, shape: Shape) -> moves.Particle:
         words = self.rng.integers(2**32, size=(len(particles.z), 2), dtype=np.uint32)
         setting = temperature, *shape, self.step_size, np.int32(moves.MOST)
         moved = self._moved(words, particles, setting)
@@ -117,23 +115,25 @@ class _Mover:
         return moved.particle
 
     def _moved(self, words: Any, particles: moves.Particle, setting: Any) -> moves.Moved:
-        moved: moves.Moved = run_ensemble(
+        rows = np.minimum(np.arange(max(len(words), self.least)), len(words) - 1)
+        moved = run_ensemble(
             moves.move,
-            (words, particles),
+            _select((words, particles), rows),
             self.problem,
             moves.Setting(*setting),
             self.kernel,
             precision=self.precision,
             cpu_chunk_size=self.problem.cpu_chunk_size,
         )
-        return moved
+        kept: moves.Moved = _select(moved, slice(len(words)))
+        return kept
 
     def tune(self) -> None:
         error = self.acceptance - moves.TARGET_ACCEPTANCE[self.kernel]
         self.step_size = min(self.step_size * float(np.exp(2 * error)), 2.0)
 
     def mix(
-        self, particles: moves.Particle, temperature: float, shape: _Shape
+        self, particles: moves.Particle, temperature: float, shape: Shape
     ) -> tuple[moves.Particle, float]:
         start, memory = particles.z, 1.0
         goal = _AT_THE_END if temperature == 1 else _ON_THE_WAY
@@ -148,14 +148,21 @@ class _Mover:
             memory = _memory(start, particles.z)
             if memory < goal.memory and (call + 1) * moves.MOST >= least:
                 break
+            if temperature == 1 and call in _RESHAPED:
+                shape = shape_of(particles.z, np.ones(len(start)))
         return particles, memory
 
 
 def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel: str) -> Fit:
     """Run SMC with at least `draws` particles, and return `draws` of them."""
     count, rng = max(draws, _MIN_PARTICLES), np.random.default_rng(seed)
-    mover, dimensions = _Mover(problem, kernel, precision, rng), len(problem.priors.free)
-    z = ndtri(latin_hypercube(_FIRST_DRAWS * count, dimensions, seed))
+    chunk, dimensions = problem.cpu_chunk_size, len(problem.priors.free)
+    few = min(-(-count // (_EARLY_SHARE * chunk)) * chunk, count)  # whole chunks of a CPU
+    # An accelerator's chunk is larger. Calls are filled up to it, so that no other size compiles.
+    mover = _Mover(
+        problem, kernel, precision, rng, min(default_chunk_size(chunk, lanes()[0]), count)
+    )
+    z = ndtri(latin_hypercube(_FIRST_DRAWS * few, dimensions, seed))
     first = mover.score(z)
     mover.evaluations, mover.failed = len(z), int(first.failed.sum())
     particles = moves.Particle.of(z.astype(first.log_weight.dtype), first)
@@ -165,7 +172,7 @@ def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel
             f"Only {len(particles.z)} draws from the priors can explain the evidence at all, too few "
             "to start from. Widen the priors, or raise draws."
         )
-    temperature, stages, stuck = 0.0, 0, 0
+    temperature, stages, stuck, log_evidence = 0.0, 0, 0, float(np.log(len(particles.z) / len(z)))
     with task("Fitting") as report:
         while temperature < 1:
             if (stages := stages + 1) > _MAX_STAGES:
@@ -174,11 +181,12 @@ def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel
                     "from anything that the priors allow: check the data, or widen the priors."
                 )
             evidence = np.asarray(particles.evidence, np.float64)
-            wanted = min(count, _KEPT_SHARE * len(evidence))
+            wanted = min(few, _KEPT_SHARE * len(evidence))
             previous, temperature = temperature, _next_temperature(evidence, temperature, wanted)
             log_weights = (temperature - previous) * (evidence - evidence.max())
-            shape = _shape(particles.z, np.exp(log_weights))
-            parents = resample(log_weights, count, rng)
+            shape = shape_of(particles.z, np.exp(log_weights))
+            log_evidence += logsumexp((temperature - previous) * evidence) - np.log(len(evidence))
+            parents = resample(log_weights, count if temperature == 1 else few, rng)
             particles, memory = mover.mix(_select(particles, parents), temperature, shape)
             stuck += memory > 0.95
             report(temperature**0.3)
@@ -200,6 +208,7 @@ def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel
         "moves": kernel,
         "acceptance_rate": mover.acceptance,
         "final_autocorrelation": memory,
+        "log_evidence": float(log_evidence),
     }
     scores, rows = mover.score(particles.z), slice(draws)
     return fit_from(

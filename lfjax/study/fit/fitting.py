@@ -9,9 +9,16 @@ from lfjax.errors import FitError
 from lfjax.inference.calibration import DEFAULT_DRAWS, DEFAULT_MAX_DRAWS, Options, solve
 from lfjax.inference.fit import Fit, Floats
 from lfjax.study.fit.problem import site_problem
+from lfjax.study.site.observation import Observations, log_probability
 from lfjax.study.site.resolve import Site
 
 _MAX_DRAWS_WITH_FOLLOW_UP = 200_000  # each costs a projection
+
+
+def _perfect_fit(seen: Observations) -> float:
+    """The constant that the likelihood leaves out."""
+    shares = seen.positive / np.where(seen.examined > 0, seen.examined, 1)
+    return float(log_probability(seen.positive, seen.examined, shares, None).sum())
 
 
 def _fit_shape(site: Site, age_shape: str, options: Options) -> Fit:
@@ -26,7 +33,10 @@ def _fit_shape(site: Site, age_shape: str, options: Options) -> Fit:
             "biting rate, or widen the priors."
         )
     assert fit.predicted is not None
-    return replace(fit, predicted=fit.predicted[:, : len(site.study.surveys)])
+    details = {key: value for key, value in fit.details.items() if key != "log_evidence"}
+    if fit.log_evidence is not None and age_shape == "none":  # a shape's counts were never seen
+        details["log_evidence"] = fit.log_evidence + _perfect_fit(problem.seen)
+    return replace(fit, predicted=fit.predicted[:, : len(site.study.surveys)], details=details)
 
 
 def _pool(first: Fit, second: Fit) -> Fit:
