@@ -8,6 +8,7 @@ import tomllib
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ from lfjax.inputs.study_file import load_sites
 from lfjax.study.fit.fitting import fit_site
 from lfjax.study.fit.forecast_bias import age_group
 from lfjax.study.fit.predictive import held_out
+from lfjax.study.fit.rolling import with_rolling_forecasts
 from lfjax.study.forecast.running import Population, Run
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
@@ -30,13 +32,16 @@ from lfjax.study.site.resolve import Site, resolve
 STOPPED_MONTHS = 24  # since the last round, from which a survey is one after stopping
 
 
-def _sites(path: Path, changes: dict, from_antigen: bool) -> Iterator[Site]:
+def _sites(path: Path, changes: dict, from_antigen: bool, fit: dict) -> Iterator[Site]:
     """Those with something to fit, and something to forecast."""
     for file in sorted(path.rglob("study.toml")) if path.is_dir() else [path]:
         studies = load_sites(file, **changes) or {file: lfjax.load_study(file, **changes)}
         for study in studies.values():
+            settings = study.settings.model_copy(
+                update={"fit": study.settings.fit.model_copy(update=fit)}
+            )
             try:
-                site = resolve(study)
+                site = resolve(study.model_copy(update={"settings": settings}))
             except NothingToFit:
                 continue
             if from_antigen:
@@ -46,19 +51,16 @@ def _sites(path: Path, changes: dict, from_antigen: bool) -> Iterator[Site]:
                 yield site
 
 
-def _forecasts(site: Site, with_trend: bool, seed: int) -> pd.DataFrame:
-    """One line for each held-out row. A TAS's failure is counted on the first of its rows."""
+def _forecasts(site: Site, with_trend: bool, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One line for each held-out row, and one for each held-out pre-TAS and TAS."""
     places = [i for i, row in enumerate(site.rows) if row.held_out and row.examined]
-    table = pd.DataFrame(held_out(site, fit_site(site, seed))["surveys"], places)
+    found = held_out(site, with_rolling_forecasts(site, fit_site(site, seed), seed))
+    table = pd.DataFrame(found["surveys"], places)
     last = max((m for m, (_, coverage) in site.timeline.rounds.items() if coverage), default=0)
     table["group"] = [age_group(min(site.rows[i].ages[1], site.max_age)) for i in places]
     table["stopped"] = [site.rows[i].month - last >= STOPPED_MONTHS for i in places]
-    table[["failed", "expected_to_fail"]] = 0.0
-    for survey in site.past_tas:
-        if own := [i for i in survey.rows if i in places]:
-            chance = table.loc[own[0], "chance_over_cutoff"]
-            table.loc[own[0], ["failed", "expected_to_fail"]] = 1.0 - survey.passed, chance
-    return table.assign(site=site.settings.name, trend=trend.scores(site) if with_trend else np.nan)
+    table["trend"], name = trend.scores(site) if with_trend else np.nan, site.settings.name
+    return table.assign(site=name), pd.DataFrame(found["decisions"]).assign(site=name)
 
 
 def _over_1_percent(site: Site, seed: int) -> float:
@@ -80,8 +82,6 @@ def _scores(rows: pd.DataFrame) -> dict[str, str]:
         "Positives seen": f"{rows.positive.sum():.0f}",
         "Sum of medians": f"{rows['median'] @ rows.examined:.0f}",
         "Sum of means": f"{rows['mean'] @ rows.examined:.0f}",
-        "Failed TAS": f"{rows.failed.sum():.0f}",
-        "Expected": f"{rows.expected_to_fail.sum():.1f}",
     }
 
 
@@ -93,6 +93,24 @@ def scoreboard(rows: pd.DataFrame) -> pd.DataFrame:
         parts = {"all": own, "adults": own[own.group == "adults"], "children": children}
         parts["children, after stopping"] = children[children.stopped]
         lines |= {(name, part): _scores(some) for part, some in parts.items() if len(some)}
+    return pd.DataFrame(lines).T
+
+
+def decision_board(surveys: pd.DataFrame) -> pd.DataFrame:
+    """The chances of passing against the record. A constant chance is the share that did pass."""
+    lines = {}
+    kinds = surveys.stage.where(surveys.stage == "pre-TAS", "TAS")
+    for key, own in surveys.groupby(["data", kinds], sort=False):
+        passed, chance = own.passed.astype(float), own.chance_of_passing
+        lines[key] = {
+            "Surveys": f"{len(own)}",
+            "Failed": f"{(1 - passed).sum():.0f}",
+            "Expected to fail": f"{(1 - chance).sum():.1f}",
+            "Mean chance of those that passed": f"{chance[passed > 0].mean():.2f}",
+            "Of those that failed": f"{chance[passed == 0].mean():.2f}",
+            "Brier score": f"{((chance - passed) ** 2).mean():.3f}",
+            "A constant's": f"{passed.var(ddof=0):.3f}",
+        }
     return pd.DataFrame(lines).T
 
 
@@ -118,6 +136,9 @@ def main() -> None:
     add("--set", action="append", default=[], help="a line of TOML that replaces a study's key")
     add("--from-antigen", action="store_true", help="forecast mf from the antigen surveys alone")
     add("--ten-years", action="store_true", help="only give each site's chance of being over 1%%")
+    add("--after", type=float, help="hold out the surveys after this year, at every site")
+    add("--rolling", action="store_true", help="forecast each year from all earlier ones; no trend")
+    add("--first", type=int, help="only so many sites of each study, for a quick look")
     add("--no-trend", action="store_true")
     add("--seed", type=int, default=0)
     add("--csv", type=Path, help="write every forecast here")
@@ -126,18 +147,26 @@ def main() -> None:
     use_compilation_cache()
     changes = tomllib.loads("\n".join(forecast_settings(Assumptions()) * options.as_espen))
     changes |= tomllib.loads("\n".join(options.set))
+    fit = {} if options.after is None else {"hold_out_after": options.after}
+    fit |= {"hold_out": "rolling"} if options.rolling else {}
     if options.ten_years:
-        for site in (site for path in options.studies for site in _sites(path, changes, False)):
+        for site in (
+            site for path in options.studies for site in _sites(path, changes, False, fit)
+        ):
             print(f"{site.settings.name}: {_over_1_percent(site, options.seed):.0%}")
         return
-    with_trend, tables = not (options.no_trend or options.from_antigen), []
+    with_trend = not (options.no_trend or options.from_antigen or options.rolling)
+    tables, surveys = [], []
     with ThreadPoolExecutor(2) as pool:
         for path in options.studies:
-            sites = _sites(path, changes, options.from_antigen)
+            sites = islice(_sites(path, changes, options.from_antigen, fit), options.first)
             found = pool.map(lambda site: _forecasts(site, with_trend, options.seed), sites)
-            tables.append(pd.concat(found).assign(data=path.name))
+            for whole, own in zip((tables, surveys), zip(*found, strict=True), strict=True):
+                whole.append(pd.concat(own).assign(data=path.name))
     rows = pd.concat(tables)
     print(scoreboard(rows).to_string())
+    if len(decided := pd.concat(surveys, ignore_index=True)):
+        print(decision_board(decided).to_string())
     if options.csv:
         rows.to_csv(options.csv, index=False)
     if options.plot:

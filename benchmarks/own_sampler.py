@@ -1,10 +1,11 @@
 """SMC beside a user's own sampler and loop: `python -m benchmarks.own_sampler [EXAMPLE...] [sweep]`.
 
-The sampler is blackjax's Hamiltonian Monte Carlo on `log_posterior`, started from optax's optima.
+The sampler is blackjax's NUTS on `log_posterior`. With `--quick`, its chains are a quarter as long.
 """
 
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import numpy as np
@@ -12,66 +13,62 @@ import numpy as np
 import lfjax
 from benchmarks.measure import clock, machine, peak_mb
 from lfjax.ensemble.cache import use_compilation_cache
-from lfjax.ensemble.devices import PROJECTION_CHUNK
+from lfjax.ensemble.devices import PROJECTION_CHUNK, cores
 from lfjax.study.fit.fitting import fit_site
 from lfjax.study.site.resolve import resolve
 
-CHAINS, CLIMB, DRAWS, LEAPS, SWEPT = 32, 100, 150, 12, 1_000_000
+CHAINS, STEPS, QUICK_STEPS, SWEPT = 4, 1000, 250, 1_000_000
 
 
-def _chain(member, density):
-    """Climb, and then sample with steps of mixed lengths."""
+def _chain(member, density, steps):
+    """The manual's recipe: NUTS, with blackjax's default tuning."""
     import blackjax
-    import optax
 
     seed, start = member
-    adam, slope = optax.adam(0.05), jax.value_and_grad(density)
-
-    def climb(carry, _):
-        value, gradient = slope(carry[0])
-        update, state = adam.update(-gradient, carry[1])
-        return (carry[0] + update, state), value
+    first, second = jax.random.split(jax.random.key(seed))
+    warm_up = blackjax.window_adaptation(blackjax.nuts, density)
+    (state, tuned), _ = warm_up.run(first, start, steps)
+    nuts = blackjax.nuts(density, **tuned)
 
     def step(state, key):
-        size = 0.15 * jax.random.uniform(jax.random.fold_in(key, 1), minval=0.2)
-        state = blackjax.hmc(density, size, jax.numpy.ones_like(start), LEAPS).step(key, state)[0]
-        return state, state.position
+        state, info = nuts.step(key, state)
+        return state, (state.position, info.is_divergent, info.num_integration_steps)
 
-    (top, _), values = jax.lax.scan(climb, (start, adam.init(start)), length=CLIMB)
-    keys = jax.random.split(jax.random.key(seed), DRAWS)
-    return values, jax.lax.scan(step, blackjax.hmc.init(top, density), keys)[1]
+    return jax.lax.scan(step, state, jax.random.split(second, steps))[1]
 
 
-def sampler(study) -> None:
-    """Means, with errors from the spread between chains. Times leave out compiling."""
+def sampler(study, steps: int) -> None:
+    """Means, with errors from the chains' effective draws. Times leave out compiling."""
+    from blackjax.diagnostics import effective_sample_size
+
     density, site = lfjax.log_posterior(study), resolve(study)
     members = np.arange(CHAINS), density.sample_prior(CHAINS)
-    lfjax.run_ensemble(_chain, members, density, chunk_size=CHAINS // 2)
-    seconds, (values, chains) = clock(
-        lambda: lfjax.run_ensemble(_chain, members, density, chunk_size=CHAINS // 2)
+    chain = jax.jit(lambda member: _chain(member, density, steps))
+    compiled = chain.lower(jax.tree.map(lambda x: x[0], members)).compile()
+    with ThreadPoolExecutor(cores()) as pool:
+        seconds, runs = clock(
+            lambda: list(
+                pool.map(lambda x: jax.device_get(compiled(x)), zip(*members, strict=True))
+            )
+        )
+    chains, divergent, leaps = map(np.stack, zip(*runs, strict=True))
+    print(
+        f"{site.settings.name}: {divergent.mean():.1%} of {divergent.size:,} transitions diverge; "
+        f"{leaps.mean():.0f} gradients each"
     )
-    first, last = np.median(values[:, [0, -1]], axis=0)
-    print(f"{site.settings.name}: optax climbs from {first:.0f} to {last:.1f}")
-    smc = lfjax.run_study(study)
-    chains = chains[:, DRAWS // 3 :]
     drawn = lfjax.run_ensemble(
         density.parameters, chains.reshape(-1, chains.shape[-1]), cpu_chunk_size=64
     )
-    drawn |= lfjax.solve_members(drawn, site.model, thresholds=True)
-    worth = []
-    for name in ("mf_prevalence", "threshold_biting_rate"):
-        # A draw in a soft edge may have no infection.
-        own = np.log(np.where(drawn[name] > 0, drawn[name], np.nan)).reshape(CHAINS, -1)
-        theirs = np.log(smc.members()[name])
-        error = np.nanmean(own, axis=1).std(ddof=1) / np.sqrt(CHAINS)
-        worth.append(np.nanvar(own) / error**2)
-        error = np.hypot(error, theirs.std() / np.sqrt(smc.fit.effective_draws))
-        print(
-            f"  log {name}: {np.nanmean(own):.3f} against SMC's {theirs.mean():.3f}, ± {error:.3f}"
-        )
-    ours = smc.fit.effective_draws / clock(lambda: fit_site(site, 1))[0]
+    smc, worth = fit_site(site, 0), []
+    for name in ("mf_prevalence", "annual_biting_rate", "establishment", "aggregation_slope"):
+        own, theirs = np.log(drawn[name]).reshape(CHAINS, -1), np.log(smc.members[name])
+        worth.append(float(effective_sample_size(own)))
+        error = np.sqrt(own.var() / worth[-1] + theirs.var() / smc.effective_draws)
+        print(f"  log {name}: {own.mean():.3f} against SMC's {theirs.mean():.3f}, ± {error:.3f}")
+    ours = smc.effective_draws / clock(lambda: fit_site(site, 1))[0]
     print(
-        f"  effective draws a second: {min(worth) / seconds:.3g} against SMC's {ours:.0f}",
+        f"  {min(worth):.0f} effective draws; a second, with the warm-up: "
+        f"{min(worth) / seconds:.3g} against SMC's {ours:.0f}",
         flush=True,
     )
 
@@ -108,7 +105,10 @@ def sweep(study) -> None:
 if __name__ == "__main__":
     use_compilation_cache()
     print(machine("blackjax"))
-    for name in sys.argv[1:] or ("sweep", "pondicherry", "dokan-tofa"):  # first, for its memory
+    names = [name for name in sys.argv[1:] if name != "--quick"]
+    steps = QUICK_STEPS if "--quick" in sys.argv else STEPS
+    for name in names or ("sweep", "pondicherry", "dokan-tofa"):  # first, for its memory
         with tempfile.TemporaryDirectory() as folder:
             path = lfjax.write_example("pondicherry" if name == "sweep" else name, folder)
-            (sweep if name == "sweep" else sampler)(lfjax.load_study(path))
+            study = lfjax.load_study(path)
+            sweep(study) if name == "sweep" else sampler(study, steps)

@@ -34,6 +34,9 @@ from lfjax.freedom.assessment import assess_freedom as assess_freedom
 from lfjax.freedom.design import design_survey as design_survey
 from lfjax.freedom.model.probabilities import freedom_probabilities as freedom_probabilities
 from lfjax.inference.calibration import calibrate as calibrate
+from lfjax.inference.distributions import Beta as Beta
+from lfjax.inference.distributions import LogNormal as LogNormal
+from lfjax.inference.distributions import Normal as Normal
 from lfjax.inference.fit import Fit as Fit
 from lfjax.inference.likelihood import binomial_log_likelihood as binomial_log_likelihood
 from lfjax.inference.priors import LogUniform as LogUniform
@@ -41,6 +44,7 @@ from lfjax.inference.priors import Priors as Priors
 from lfjax.inputs.examples import write_example as write_example
 from lfjax.inputs.members import run_ensemble as run_ensemble
 from lfjax.inputs.priors import age_priors as age_priors
+from lfjax.inputs.sites import load_sites as load_sites
 from lfjax.inputs.study_file import load_study as load_study
 from lfjax.numerics.status import Status as Status
 from lfjax.study.efficacy import estimate_efficacy as estimate_efficacy

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lfjax.errors import InputError
+from lfjax.errors import InputError, located
 
 AsJson = Annotated[
     bool, typer.Option("--json", help="Print JSON, with fractions, instead of text.")
@@ -20,7 +20,11 @@ Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="The seed of all r
 
 Ranges = Annotated[
     list[str] | None,
-    typer.Option("--set", help="NAME=VALUE, NAME=LOW:HIGH or NAME=log:LOW:HIGH. Repeat it."),
+    typer.Option(
+        "--set",
+        help="NAME=VALUE, NAME=LOW:HIGH, NAME=log:LOW:HIGH, or NAME=normal:MEAN:SD, "
+        "and likewise lognormal and beta. Repeat it.",
+    ),
 ]
 Scheduler = Annotated[
     str | None,
@@ -37,22 +41,27 @@ def given(**options: Any) -> dict[str, Any]:
 
 def ranges(settings: Iterable[str] | None) -> dict[str, Any]:
     """The priors that `--set` gives, by name."""
-    from lfjax.inference.priors import LogUniform
+    from lfjax.inference.distributions import SHAPES, LogUniform
 
+    kinds = {"log": (LogUniform, (2,))} | {key: (kind, (2, 4)) for key, kind in SHAPES.items()}
     found: dict[str, Any] = {}
     for setting in settings or ():
         name, _, text = (piece.strip() for piece in setting.partition("="))
+        parts = text.split(":")
+        kind, counts = kinds[parts.pop(0)] if parts[0] in kinds else (None, (1, 2))
         try:
-            numbers = tuple(map(float, text.removeprefix("log:").split(":")))
+            numbers = tuple(map(float, parts))
         except ValueError:
             numbers = ()
-        if len(numbers) not in ((2,) if text.startswith("log:") else (1, 2)):
+        if len(numbers) not in counts:
             raise InputError(
-                f"--set is {setting!r}; write NAME=VALUE, NAME=LOW:HIGH or NAME=log:LOW:HIGH."
+                f"--set is {setting!r}; write NAME=VALUE, NAME=LOW:HIGH or NAME=log:LOW:HIGH. Or give "
+                "normal:MEAN:SD, lognormal:MEDIAN:SD_OF_LOG or beta:A:B, with :LOW:HIGH if wanted."
             )
         if name in found:
             raise InputError(f"--set gives {name} twice. Remove one.")
-        found[name] = LogUniform(*numbers) if text.startswith("log:") else numbers
+        with located(f"--set {name}"):
+            found[name] = kind(*numbers) if kind else numbers
     return found
 
 

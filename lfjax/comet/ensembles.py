@@ -120,7 +120,7 @@ class CometEnsembles:
             "max_draws": self.max_draws,
             "tolerance": self.tolerance,
             "seed": self.seed,
-            "priors": self.priors.to_dict(),
+            "priors": self.priors.to_json(),
         }
 
     def _draw(self, baseline: float) -> Columns:

@@ -28,7 +28,7 @@ class DrawnEnsembles(TypedDict):
     max_draws: int
     tolerance: float
     seed: int
-    priors: dict[str, float | Sequence[float]]
+    priors: dict[str, float | Sequence[float] | dict[str, float | list[float]]]
 
 
 class ListedEnsembles(TypedDict):

@@ -4,7 +4,7 @@ import difflib
 
 from lfjax.comet.model.parameters import DOMAINS, SAMPLED_RANGES, CometParameters
 from lfjax.errors import InputError
-from lfjax.inference.priors import Priors, PriorSpec
+from lfjax.inference.priors import Priors, PriorSpec, check_reach
 from lfjax.numerics.domains import check
 
 
@@ -12,7 +12,7 @@ def comet_priors(**changes: PriorSpec) -> Priors:
     """The five sampled parameters of COMET-LF. Any parameter can be given a range or a value.
 
     Args:
-        changes: a number, `(lower, upper)` or a `LogUniform`, by the name of a `CometParameters` field.
+        changes: a number, `(lower, upper)` or a distribution, by the name of a `CometParameters` field.
 
     Returns:
         The paper's priors, with those changes.
@@ -29,6 +29,7 @@ def comet_priors(**changes: PriorSpec) -> Priors:
             )
     priors = Priors({**SAMPLED_RANGES, **changes})
     for name in changes:
+        check_reach(name, changes[name], DOMAINS[name])
         for bound in priors.bounds(name):
             check(name, bound, DOMAINS[name])
     return priors

@@ -13,17 +13,23 @@ from numpy.typing import NDArray
 
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.errors import InputError
+from lfjax.inference.distributions import SHAPES, Shaped, reach, written
 from lfjax.inference.distributions import LogUniform as LogUniform
-from lfjax.numerics.domains import COUNT, setting
+from lfjax.numerics.domains import COUNT, Domain, setting
 
-PriorSpec = float | Sequence[float]
+PriorSpec = float | Sequence[float] | Shaped
 
 
 def _bounds(name: str, spec: PriorSpec) -> tuple[float, float]:
+    if isinstance(spec, Shaped):
+        return spec.bounds
     try:
         lower, upper = np.broadcast_to(np.asarray(spec, float), 2).tolist()
     except (TypeError, ValueError):
-        raise InputError(f"The prior of {name} must be one number, or (lower, upper).") from None
+        raise InputError(
+            f"The prior of {name} must be one number, or (lower, upper), or a distribution such as "
+            "lfjax.Normal."
+        ) from None
     if not (math.isfinite(lower) and math.isfinite(upper) and lower <= upper):
         raise InputError(f"The prior of {name} is {spec}; give finite bounds, the lower one first.")
     if isinstance(spec, LogUniform) and lower <= 0:
@@ -31,17 +37,25 @@ def _bounds(name: str, spec: PriorSpec) -> tuple[float, float]:
     return lower, upper
 
 
+def check_reach(name: str, spec: PriorSpec, domain: Domain) -> None:
+    """Refuse a distribution whose tail leaves the parameter's domain, with the cure."""
+    if isinstance(spec, Shaped) and not all(map(domain.contains, spec.bounds)):
+        raise InputError(f"the prior of {name} is {spec}; it must be {domain}.{reach(spec)}")
+
+
 class Priors(eqx.Module):
     """The prior of each parameter, by name.
 
-    `(lower, upper)` is uniform, `LogUniform(lower, upper)` is uniform in the logarithm, and one
-    number fixes the parameter. New bounds do not recompile a fit.
+    `(lower, upper)` is uniform, and one number fixes the parameter. A prior can also be a `Normal`,
+    `LogNormal`, `Beta` or `LogUniform`. New numbers in the same shapes do not recompile a fit.
     """
 
     names: tuple[str, ...] = eqx.field(static=True)
     free: tuple[str, ...] = eqx.field(static=True)  # the axes of the unit cube
     _logarithmic: tuple[str, ...] = eqx.field(static=True)
+    _shapes: tuple[tuple[str, str], ...] = eqx.field(static=True)  # each name, and its key
     limits: NDArray[np.float64]  # (name, 2)
+    _numbers: dict[str, NDArray[np.float64]]  # of each of `_shapes`
 
     def __init__(self, specs: Mapping[str, PriorSpec]) -> None:
         bounds = {name: _bounds(name, spec) for name, spec in specs.items()}
@@ -49,6 +63,17 @@ class Priors(eqx.Module):
         self.free = tuple(name for name, (lower, upper) in bounds.items() if lower < upper)
         self._logarithmic = tuple(n for n in self.free if isinstance(specs[n], LogUniform))
         self.limits = np.array(list(bounds.values())).reshape(-1, 2)
+        shaped = {name: spec for name, spec in specs.items() if isinstance(spec, Shaped)}
+        self._shapes = tuple((name, spec.key) for name, spec in shaped.items())
+        self._numbers = {name: spec.numbers() for name, spec in shaped.items()}
+
+    def _shape(self, name: str) -> Any:
+        return SHAPES.get(dict(self._shapes).get(name, ""))
+
+    @property
+    def shapes(self) -> dict[str, str]:
+        """The kind of each prior that is not uniform, as a study file spells it."""
+        return dict.fromkeys(self._logarithmic, "log_uniform") | dict(self._shapes)
 
     @property
     def logarithmic(self) -> frozenset[str]:
@@ -60,13 +85,24 @@ class Priors(eqx.Module):
         row = self.names.index(name)
         return self.limits[row, 0], self.limits[row, 1]
 
+    def bulk(self, name: str) -> tuple[Any, Any]:
+        """The bounds of a flat prior, or the central 99% of one with tails."""
+        shape, ends = self._shape(name), np.array([0.005, 0.995])
+        return tuple(shape.quantile_from(self._numbers[name], ends)) if shape else self.bounds(name)
+
     def to_dict(self) -> dict[str, PriorSpec]:
         """The priors, in the form that the constructor takes."""
         specs: dict[str, PriorSpec] = {}
         for name, (lower, upper) in zip(self.names, self.limits.tolist(), strict=True):
             span = LogUniform(lower, upper) if name in self.logarithmic else (lower, upper)
             specs[name] = span if name in self.free else lower
+            if shape := self._shape(name):
+                specs[name] = shape(*self._numbers[name][:4].tolist())
         return specs
+
+    def to_json(self) -> dict[str, Any]:
+        """The same as JSON data. A log-uniform prior is its two bounds."""
+        return {n: written(s) if isinstance(s, Shaped) else s for n, s in self.to_dict().items()}
 
     def replace(self, **changes: PriorSpec) -> "Priors":
         """The same priors with some narrowed, widened or fixed."""
@@ -84,6 +120,10 @@ class Priors(eqx.Module):
             if name not in self.free:
                 xp = jnp if isinstance(unit, jax.Array) else np
                 values[name] = xp.full(unit.shape[:-1], lower, unit.dtype)
+            elif shape := self._shape(name):
+                values[name] = shape.quantile_from(
+                    self._numbers[name], unit[..., self.free.index(name)]
+                )
             elif name in self.logarithmic:
                 values[name] = lower * (upper / lower) ** unit[..., self.free.index(name)]
             else:
@@ -97,6 +137,8 @@ class Priors(eqx.Module):
 
     def quantile_of(self, name: str, value: NDArray[np.floating]) -> NDArray[np.floating]:
         """The prior probability of a free parameter being under `value`."""
+        if shape := self._shape(name):
+            return np.asarray(shape.cdf_from(self._numbers[name], value))
         lower, upper = self.bounds(name)
         if name in self.logarithmic:
             return np.asarray(np.log(value / lower) / np.log(upper / lower))
@@ -104,6 +146,8 @@ class Priors(eqx.Module):
 
     def log_density_of_log(self, name: str, value: Array) -> Array:
         """The log density of a free parameter's logarithm, at a value inside its bounds."""
+        if shape := self._shape(name):
+            return jnp.log(value) + jnp.asarray(shape.log_density_from(self._numbers[name], value))
         lower, upper = self.bounds(name)
         if name in self.logarithmic:
             return -jnp.log(jnp.log(upper / lower))

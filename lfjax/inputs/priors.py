@@ -8,6 +8,7 @@ from lfjax.age.parameters import BLACKFLY_BITING, DOMAINS, AgeParameters
 from lfjax.age.published import ANTIGEN_RANGES, PRIOR_RANGES
 from lfjax.age.schemes import age_grid
 from lfjax.errors import InputError, one_of
+from lfjax.inference.distributions import reach
 from lfjax.inference.priors import Priors, PriorSpec
 
 
@@ -22,7 +23,7 @@ def age_priors(
     Args:
         name: "smith2017" or "michael2018" for lymphatic filariasis, or "oncho".
         antigen: "narrowed" or "published", to add antigen's four parameters.
-        changes: a number, `(lower, upper)` or a `LogUniform`, by the parameter's name.
+        changes: a number, `(lower, upper)` or a distribution, by the parameter's name.
 
     Returns:
         `Priors`, whose `sample` draws members.
@@ -49,7 +50,10 @@ def age_priors(
     priors = Priors(specs | changes)
     for key in changes:
         if not all(DOMAINS[key].contains(bound) for bound in priors.bounds(key)):
-            raise InputError(f"the prior of {key} is {changes[key]}; it must be {DOMAINS[key]}.")
+            given = changes[key]
+            raise InputError(
+                f"the prior of {key} is {given}; it must be {DOMAINS[key]}.{reach(given)}"
+            )
     return priors
 
 

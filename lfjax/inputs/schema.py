@@ -14,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from lfjax.inference.distributions import bounds_of
 from lfjax.inputs.rows.stages import last_stage
 from lfjax.inputs.values import (
     ANY_CASE,
@@ -28,6 +29,7 @@ from lfjax.inputs.values import (
     Months,
     Name,
     NetEffect,
+    NeverTreated,
     Number,
     People,
     Positive,
@@ -37,7 +39,6 @@ from lfjax.inputs.values import (
     Vector,
     Year,
     flag_or_spread,
-    share_or_range,
 )
 from lfjax.language import Language
 
@@ -69,6 +70,8 @@ class FitSettings(Section):
     precision: Annotated[Literal["single", "double"], ANY_CASE] | None = None
     overdispersion: Annotated[bool | float, PlainValidator(flag_or_spread)] | None = None
     hold_out_after: Year | None = None
+    # Whether later surveys are forecast from that one year, or each from all before it.
+    hold_out: Annotated[Literal["fixed", "rolling"], ANY_CASE] | None = None
 
 
 class AntigenSettings(Section):
@@ -204,7 +207,7 @@ class ForecastSettings(Section):
     start_year: Year | None = None
     horizon_years: Annotated[StrictInt, Field(ge=1, le=MAX_HORIZON_YEARS)] | None = None
     elimination_probability: Annotated[Fraction, Field(ge=0.5, le=0.99)] = 0.95
-    never_treated: Annotated[float | tuple[float, float], BeforeValidator(share_or_range)] = 0.0
+    never_treated: NeverTreated = 0.0
     efficacy: Annotated[Literal["uncertain", "fixed"], ANY_CASE] = "uncertain"
     coverage_of: Annotated[Literal["eligible", "total"], ANY_CASE] = "eligible"
     freedom: FreedomSettings = Field(default_factory=FreedomSettings)
@@ -251,6 +254,12 @@ class Settings(ForecastSettings):
     district_ratio: Share = (1.0, 1.0)
     baseline_transmission: Share = (1.0, 1.0)
 
+    @model_validator(mode="after")
+    def _holds_some_out(self) -> Self:
+        if self.fit.hold_out and self.fit.hold_out_after is None and self.sites is None:
+            raise ValueError("fit.hold_out needs hold_out_after, the last year to fit. Add it")
+        return self
+
     @property
     def nets(self) -> PastVectorControl | None:
         """The entry of `vector_control` that has `net_use`."""
@@ -268,8 +277,7 @@ class Settings(ForecastSettings):
     @property
     def never_treated_range(self) -> tuple[float, float]:
         """Its two ends, which are the same unless it is uncertain."""
-        share = self.never_treated
-        return share if isinstance(share, tuple) else (share, share)
+        return bounds_of(self.never_treated)
 
     @property
     def people(self) -> float | None:

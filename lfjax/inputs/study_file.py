@@ -70,7 +70,8 @@ def _keys_beside(section: type[BaseModel], location: tuple[Any, ...]) -> list[st
 
 
 def _explain(section: type[BaseModel], error: Mapping[str, Any]) -> str:
-    location = error["loc"]
+    if not (location := error["loc"]):  # of the whole file
+        return f"{error['msg'].removeprefix('Value error, ')}."
     of_section = error["type"] == "value_error" and isinstance(error["input"], dict)
     if isinstance(location[-1], int) and error["type"] != "model_type" and not of_section:
         location = location[:-1]  # a place in a list of numbers, which may be a lone number

@@ -13,7 +13,8 @@ from pydantic import (
     WrapValidator,
 )
 
-from lfjax.inference.distributions import LogUniform
+from lfjax.errors import InputError
+from lfjax.inference.distributions import LogUniform, Shaped, from_table, reach, written
 
 MAX_HORIZON_YEARS = 100
 LAST_YEAR = 2200
@@ -35,6 +36,8 @@ def _lower_case(value: Any) -> Any:
 def _as_list(value: Any) -> Any:
     if isinstance(value, LogUniform):
         raise ValueError("it cannot be log-uniform. Give a number, or a range [lower, upper]")
+    if isinstance(value, Shaped):
+        raise ValueError("it takes no distribution. Give a number, or a range [lower, upper]")
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -64,20 +67,24 @@ def share_or_range(value: Any) -> float | tuple[float, float]:
 
 def _keep_shape(value: Any, as_range: ValidatorFunctionWrapHandler) -> Any:
     """A prior's bounds are checked as a range's are."""
-    if isinstance(value, Mapping) and list(value) != ["log_uniform"]:
-        raise ValueError(
-            "give a number, a range [lower, upper], or { log_uniform = [lower, upper] }"
-        )
-    if not isinstance(value, Mapping | LogUniform):
-        return as_range(value)
-    bounds = as_range(value["log_uniform"] if isinstance(value, Mapping) else tuple(value))
+    try:
+        prior = from_table(value) if isinstance(value, Mapping) else value
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    if isinstance(prior, Shaped):
+        try:
+            as_range(prior.bounds)
+        except ValueError:
+            raise ValueError(f"its prior reaches impossible values.{reach(prior)[:-1]}") from None
+        return prior
+    if not isinstance(prior, LogUniform):
+        return as_range(prior)
+    bounds = as_range(tuple(prior))
+    if isinstance(bounds, float):
+        return bounds
     if bounds[0] <= 0:
         raise ValueError("the bounds of a log-uniform prior must be above 0")
     return LogUniform(*bounds)
-
-
-def _written(value: Any) -> Any:
-    return {"log_uniform": list(value)} if isinstance(value, LogUniform) else value
 
 
 Bound = TypeVar("Bound")
@@ -93,10 +100,13 @@ People = Annotated[StrictInt, Field(ge=1, le=MAX_SAMPLED)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 ONE_OR_MORE = BeforeValidator(_as_list)
 RANGE = AfterValidator(_ordered)
-SHAPED, WRITTEN = WrapValidator(_keep_shape), PlainSerializer(_written)
+SHAPED, WRITTEN = WrapValidator(_keep_shape), PlainSerializer(written)
 ANY_CASE = BeforeValidator(_lower_case)
 Disease = Annotated[Literal["lf", "oncho"], ANY_CASE]
 Vector = Annotated[Literal["culex", "anopheles", "aedes", "simulium"], ANY_CASE]
 Prior = Annotated[tuple[Bound, ...], ONE_OR_MORE, RANGE, SHAPED, WRITTEN]
+NeverTreated = Annotated[
+    float | tuple[float, float], BeforeValidator(share_or_range), SHAPED, WRITTEN
+]
 Share = Prior[PositiveFraction]
 NetEffect = Prior[Annotated[Number, Field(ge=0, le=20)]]

@@ -1,17 +1,16 @@
 """A study's posterior as a function, for a user's own optimiser or sampler."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
-from typing import Any, cast
+from typing import Any, cast, overload
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from lfjax.ensemble.runner import run_ensemble
-from lfjax.errors import FitError, InputError
+from lfjax.errors import InputError
 from lfjax.inference.chains import judge_chains
 from lfjax.inference.fit import Floats, fit_from, weak_fit_warnings
 from lfjax.inference.moves import scores_at
@@ -21,18 +20,23 @@ from lfjax.inputs.study_file import load_study
 from lfjax.language import stored
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.domains import COUNT, POSITIVE_COUNT, as_array, setting
+from lfjax.study.fit.density import (
+    LOWEST_WEIGHT,
+    age_shape_of,
+    in_precision_of,
+    is_allowed,
+    scores_of,
+    starting_vectors,
+)
 from lfjax.study.fit.problem import SiteProblem, site_problem
+from lfjax.study.joint import JointPosterior
 from lfjax.study.run import StudyResult, answer
 from lfjax.study.site.resolve import resolve
-
-_TRIES = 50  # batches of starting vectors
-_LOWEST_WEIGHT = -8.0  # a draw's log weight is under this only well beyond an edge
 
 
 @jit
 def _scores_at(vector: Array, problem: SiteProblem) -> Evaluation:
-    own = jax.tree.map(lambda x: x.astype(vector.dtype) if eqx.is_inexact_array(x) else x, problem)
-    return scores_at(vector, own)
+    return scores_at(vector, in_precision_of(vector, problem))
 
 
 class LogPosterior:
@@ -45,9 +49,7 @@ class LogPosterior:
 
     def __init__(self, study: Study) -> None:
         self._site = site = resolve(study)
-        if site.settings.fit.age_shape == "pooled":
-            raise InputError("fit.age_shape is pooled, which is two posteriors. Choose one shape.")
-        problem = site_problem(site, site.settings.fit.age_shape, differentiable=True)
+        problem = site_problem(site, age_shape_of(site), differentiable=True)
         self._problem = replace(problem, soft_edges=True)
         self.names, self.pivot = site.priors.free, problem.pivot
 
@@ -81,24 +83,11 @@ class LogPosterior:
             return jax.vmap(self.parameters)(vector)
         return self._at(vector).values
 
-    def _scores(self, vectors: Floats) -> Any:
-        site, size = self._site, self._problem.cpu_chunk_size
-        return run_ensemble(
-            scores_at, vectors, self._problem, precision=site.precision, chunk_size=size
-        )
-
     def sample_prior(self, count: int, seed: int = 0) -> Floats:
         """Starting vectors, as (count, axis): endemic prior draws, roughly at the surveys' level."""
         count = setting("count", count, POSITIVE_COUNT)
-        rng, kept = np.random.default_rng(setting("seed", seed, COUNT)), []
-        for _ in range(_TRIES):
-            drawn = rng.standard_normal((max(256, 2 * count), len(self.names)))
-            scores = self._scores(drawn)
-            inside = (scores.log_weight > _LOWEST_WEIGHT / 2) & (scores.values["mf_prevalence"] > 0)
-            kept += list(drawn[inside & np.isfinite(scores.log_likelihood)])
-            if len(kept) >= count:
-                return np.array(kept[:count])
-        raise FitError("Too few draws from the priors come near the surveys. Widen the priors.")
+        rng = np.random.default_rng(setting("seed", seed, COUNT))
+        return starting_vectors(self._problem, count, rng, self._site.precision)
 
     def result(self, draws: Float[ArrayLike, "*chain draw axis"], *, seed: int = 0) -> StudyResult:
         """Answer the study from a sampler's draws, of equal weight and with the warm-up left out.
@@ -114,8 +103,9 @@ class LogPosterior:
             raise InputError(
                 "draws needs 4 or more in each chain, all finite. Run the sampler again."
             )
-        scores = self._scores(chains.reshape(-1, len(self.names)))
-        usable = (scores.log_weight > 2 * _LOWEST_WEIGHT) & (scores.values["mf_prevalence"] > 0)
+        vectors = chains.reshape(-1, len(self.names))
+        scores = scores_of(vectors, self._problem, self._site.precision)
+        usable = is_allowed(scores, 2 * LOWEST_WEIGHT)
         if usable.mean() < 0.95:
             raise InputError(
                 f"draws has {np.sum(~usable):,} that the priors do not allow. Leave out the warm-up, "
@@ -146,22 +136,32 @@ class LogPosterior:
         return answer(self._site, fit, int(seed))
 
 
-def log_posterior(study: Study | str | PathLike[str]) -> LogPosterior:
+@overload
+def log_posterior(study: Study | str | PathLike[str]) -> LogPosterior: ...
+@overload
+def log_posterior(study: Mapping[str, Study]) -> JointPosterior: ...
+def log_posterior(
+    study: Study | str | PathLike[str] | Mapping[str, Study],
+) -> JointPosterior | LogPosterior:
     """A study's posterior, with its history and both tests, as pure JAX on an unconstrained vector.
 
     It works under `jit`, `vmap`, `grad` and forward mode, in the vector's precision. Each axis is
-    a parameter's normal score, so the prior is a standard normal. Where the pivot would leave its
-    prior's range, the density falls steeply but stays finite, so that a gradient leads back.
+    a parameter's normal score, so the prior is a standard normal; but those of the biting rate and
+    `establishment` give the level of infection, and how the two share their product. Beyond the
+    priors' bounds the density falls steeply but stays finite, so that a gradient leads back.
 
     Args:
-        study: a study, or the path of its file.
+        study: a study, or the path of its file; or many sites' studies by name, from `load_sites`.
 
     Returns:
         A function from one vector to its log density, up to a constant. Its methods draw from the prior
-        (`sample_prior`), name a vector's values (`parameters`) and make a `result` of draws.
+        (`sample_prior`), name a vector's values (`parameters`) and make a `result` of draws. For many
+        sites it takes an array of (site, axis), and has each site's `log_evidence_terms` and no `result`.
 
     Examples:
         >>> density = lfjax.log_posterior(lfjax.write_example("pondicherry", "pondicherry"))
         >>> density(density.sample_prior(1, seed=0)[0])
     """
+    if isinstance(study, Mapping):
+        return JointPosterior(study)
     return LogPosterior(study if isinstance(study, Study) else load_study(study))

@@ -2,6 +2,7 @@
 
 The group `posterior` holds one variable a parameter, on (chain, draw). Optima go in the group
 `optima` instead. The root's attributes hold the format version, the study and the fit's record.
+ArviZ's groups for the counts, their likelihood and their repeats are for users, and are never read.
 """
 
 import io
@@ -20,6 +21,7 @@ from lfjax.errors import InputError
 from lfjax.inference.fit import Fit, weak_fit_warnings
 from lfjax.inputs.schema import Study
 from lfjax.language import stored
+from lfjax.study.fit.pointwise import Pointwise
 from lfjax.tables.json_text import plain
 
 FORMAT_VERSION = 1
@@ -57,7 +59,16 @@ def _add(group: Any, name: str, values: Any, leading: tuple[str, ...], *trailing
     group.create_variable(name, leading + trailing, data=values)
 
 
-def to_netcdf(stored: Stored, derived: dict[str, Any]) -> bytes:
+def _add_surveys(file: Any, surveys: Pointwise) -> None:
+    for title, variables in surveys.groups.items():
+        group = file.create_group(title)
+        group.dimensions["survey_row"] = len(surveys.rows)
+        group.create_variable("survey_row", ("survey_row",), data=surveys.rows)
+        for name, values in variables.items():
+            _add(group, name, values, _MEMBER if values.ndim > 1 else (), "survey_row")
+
+
+def to_netcdf(stored: Stored, derived: dict[str, Any], surveys: Pointwise | None = None) -> bytes:
     """A fit's file. `derived` holds further values for each member, for users of the file."""
     fit = stored.fit
     leading = _MEMBER if fit.is_posterior else _OPTIMUM
@@ -82,6 +93,8 @@ def to_netcdf(stored: Stored, derived: dict[str, Any]) -> bytes:
         if fit.loss_history is not None and fit.converged is not None:
             _add(statistics, "loss", fit.loss_history, leading, "step")
             _add(statistics, "converged", fit.converged.astype(np.int8), leading)
+        if surveys is not None:
+            _add_surveys(file, surveys)
     return memory.getvalue()
 
 

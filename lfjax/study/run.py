@@ -15,10 +15,13 @@ from lfjax.inputs.study_file import load_study, read_toml
 from lfjax.language import Language, speaking
 from lfjax.numerics.domains import COUNT, setting
 from lfjax.study.fit.fitting import fit_site
+from lfjax.study.fit.pointwise import pointwise
+from lfjax.study.fit.rolling import with_rolling_forecasts
 from lfjax.study.forecast.outcomes import project_strategies
 from lfjax.study.forecast.running import Reading
 from lfjax.study.forecast.thresholds import SiteThresholds, solve_thresholds
 from lfjax.study.forecast.yearly import Yearly, yearly
+from lfjax.study.forecaster import Forecaster
 from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.page import decision, findings
 from lfjax.study.posterior_file import Stored, read_posterior, to_netcdf
@@ -81,6 +84,22 @@ class StudyResult:
         }
         return xr.Dataset(columns, {"chain": [0], "draw": np.arange(self.fit.draws)})
 
+    def forecaster(
+        self,
+        regimen: str,
+        *,
+        years: int = 10,
+        members: int = 200,
+        every_months: int | None = None,
+        rounds: int | None = None,
+    ) -> Forecaster:
+        """The forecast of the first `members`, as a differentiable function of coverage and biting.
+
+        Each starts from its own state at the end of the history, with its own efficacies, nets and
+        never-treated share. By default the rounds have the regimen's spacing, and go on to the end.
+        """
+        return Forecaster(open_fit(self), regimen, years, members, every_months, rounds)
+
     def projection(self) -> "pd.DataFrame":
         """The table of `projection.csv`."""
         import pandas as pd
@@ -104,10 +123,12 @@ class StudyResult:
         """The content of the output files, by name."""
         strategy, year, *levels = (columns := self._curves.projection_columns()).values()
         rounded = strategy, year.round(6), *(significant(values, 6) for values in levels)
+        stored, held_out = open_fit(self), [r["held_out"] for r in self.summary["study"]["surveys"]]
+        surveys = pointwise(self.study, self.fit, held_out, stored.seed)
         contents = (
             to_json(self.summary).encode(),
             to_csv(dict(zip(columns, rounded, strict=True))),
-            to_netcdf(Stored(self.study, self.fit, self.summary["seed"]), self._derived),
+            to_netcdf(stored, self._derived, surveys),
             self.page(brief=brief),
         )
         files = dict(zip(OUTPUT_FILES, contents, strict=True))
@@ -161,6 +182,7 @@ def _derived(
 
 def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
     """Thresholds, strategies and diagnostics for a fit. Of optima, only the best is used."""
+    fit = with_rolling_forecasts(site, fit, seed)
     fit = replace(
         fit, members=completed(fit.members, site.priors, site.unfitted, seed, fit.is_posterior)
     )

@@ -21,6 +21,7 @@ from lfjax.ensemble.designs import Design, Kind
 from lfjax.ensemble.progress import task
 from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError, one_of
+from lfjax.inference.distributions import from_table
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
 from lfjax.inputs.priors import age_priors
 from lfjax.numerics.domains import FRACTION, POSITIVE_COUNT, setting
@@ -78,7 +79,7 @@ class Recipe:
             "draws": design.total,
             "seed": design.seed,
             "precision": self.precision,
-            "priors": self.priors.to_dict(),
+            "priors": self.priors.to_json(),
             "logarithmic": sorted(self.priors.logarithmic),
             "outcomes": asdict(self.outcomes),
             "lfjax": __version__,
@@ -90,7 +91,8 @@ class Recipe:
     def from_settings(settings: Mapping[str, Any]) -> "Recipe":
         """The inverse of `to_settings`."""
         logarithmic = {n: LogUniform(*settings["priors"][n]) for n in settings["logarithmic"]}
-        priors = Priors(settings["priors"] | logarithmic)
+        shaped = {n: from_table(s) for n, s in settings["priors"].items() if isinstance(s, Mapping)}
+        priors = Priors(settings["priors"] | logarithmic | shaped)
         own, axes = settings["outcomes"], len(priors.free)
         design = Design(
             settings["design"], settings["draws"], axes, settings["seed"], own.get("members", 0)
@@ -198,7 +200,7 @@ def sweep(
         design: "lhs", "sobol", "grid", or "saltelli" for Sobol indices. The last two round `draws`
             down to a whole design.
         priors: for lf, "smith2017" or "michael2018".
-        ranges: changes to the priors: a number, `(lower, upper)` or a `LogUniform`, by name.
+        ranges: changes to the priors: a number, `(lower, upper)` or a distribution, by name.
         vary: draw only these and any in `ranges`, and hold the rest at the middle of their priors.
         regimen: with `coverage`, add the outcomes of regular rounds. It is a name or, for lf and
             oncho, a dict with the keys of a study's `[regimens.NAME]`.

@@ -18,7 +18,7 @@ from lfjax.ensemble.host_memory import MemoryBudget
 from lfjax.ensemble.runner import Precision
 from lfjax.ensemble.statistics import WHO_TARGET, first_under
 from lfjax.errors import InputError, located
-from lfjax.inference.priors import Priors, PriorSpec
+from lfjax.inference.priors import Priors, PriorSpec, check_reach
 from lfjax.numerics.domains import FRACTION, POSITIVE_COUNT, POSITIVE_FRACTION, check, setting
 from lfjax.numerics.status import Status
 from lfjax.study.forecast.outcomes import ending_of, to_the_end
@@ -68,6 +68,8 @@ def _checksum(stored: Stored) -> str:
     unused["costs"] = {"per_person_year_of_control"}
     later = {"coverage_of", "importation", "district_ratio", "baseline_transmission"}
     unused |= dict.fromkeys(later - set(study.settings.model_dump(exclude_defaults=True)), True)
+    if study.settings.fit.hold_out is None:
+        unused["fit"] = {"hold_out"}
     unused["strategy"] = {"__all__": {"nets_lapse"}}
     unused["vector_control"] = {"__all__": {"net_use", "net_effect"}}
     text = study.settings.model_dump_json(exclude=unused) + str(study.net_use or "")
@@ -128,6 +130,7 @@ class PosteriorOutcomes:
         given = {"biting": 1.0} | dict(ranges)
         priors = Priors({n: given[n] for n in SETTINGS if n in given} | {MEMBER: (0, count)})
         for name in priors.names[:-1]:
+            check_reach(name, given[name], SETTINGS[name])
             check(name, priors.bounds(name), SETTINGS[name])
         site = resolve(stored.study)
         years = site.timeline.horizon // 12 if years is None else setting("years", years, HORIZON)

@@ -17,17 +17,20 @@ from lfjax.study.site.resolve import resolve
 NOISE = 3 * 0.5 / np.sqrt(20_000)  # three standard errors of a simulated chance, at most
 
 
-def forecast(folder, rows, predicted):
+def forecast(folder, rows, predicted, treated=(2000,)):
     """`predicted` is the share positive by (member, row)."""
     table = ["year,test,age,examined,positive", "2000,mf,all,500,60", *rows]
     (folder / "surveys.csv").write_text("\n".join(table))
-    (folder / "given.csv").write_text("year,regimen,coverage\n2000,IA,0.7\n")
+    given = "".join(f"{year},IA,0.7\n" for year in treated)
+    (folder / "given.csv").write_text("year,regimen,coverage\n" + given)
     (folder / "study.toml").write_text(
         'vector = "culex"\nage_decay = 0.03\nsurveys = "surveys.csv"\ntreatments = "given.csv"\n'
         "[fit]\nhold_out_after = 2005\n"
     )
     shares = np.pad(predicted, ((0, 0), (1, 0)))
-    fit = SimpleNamespace(predicted=shares, draws=len(shares), is_posterior=True, members={})
+    fit = SimpleNamespace(
+        predicted=shares, draws=len(shares), is_posterior=True, members={}, details={}
+    )
     return held_out(resolve(lfjax.load_study(folder / "study.toml")), fit)
 
 
@@ -49,6 +52,17 @@ def test_each_row_and_each_total_is_as_scipy_gives(tmp_path):
     assert (adults["seen"], adults["forecast"]) == pytest.approx((9, 9))
     assert children["mid_p"] == pytest.approx(mid_p(7, 909, shares[:, 0]), abs=NOISE)
     assert lean_warnings(found["positives"]) == []
+
+
+def test_a_pre_tas_passes_only_if_every_village_does(tmp_path):
+    rows = ["2006,mf,5+,300,1", "2006,mf,5+,400,4", "2008,antigen,6-7,909,3"]
+    shares = np.array([[0.004, 0.004, 0.005], [0.01, 0.01, 0.015]])
+    pre_tas, tas = forecast(tmp_path, rows, shares, range(2000, 2006))["decisions"]
+    both = binom.cdf([2, 3], [300, 400], shares[:, :2]).prod(axis=1).mean()  # each under 1%
+    assert (pre_tas["stage"], pre_tas["passed"], tas["passed"]) == ("pre-TAS", False, True)
+    assert pre_tas["chance_of_passing"] == pytest.approx(both, abs=NOISE)
+    chance = binom.cdf(11, 909, shares[:, 2]).mean()
+    assert tas["chance_of_passing"] == pytest.approx(chance, abs=NOISE)
 
 
 def test_children_and_adults_can_lean_opposite_ways(tmp_path):

@@ -1,6 +1,6 @@
 """Surveys repeated on each member: to check a fit, and to score forecasts of those held out."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import logsumexp
@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 from lfjax.ensemble.statistics import LEVELS, interval
 from lfjax.inference.fit import Fit, Floats
 from lfjax.inference.likelihood import binomial_interval
+from lfjax.study.fit.decisions import chance_of_passing, decisions
 from lfjax.study.fit.forecast_bias import age_group, mid_p, score, tally
 from lfjax.study.site.observation import deviance, log_probability, repeat_surveys
 from lfjax.study.site.resolve import Site
@@ -16,6 +17,7 @@ from lfjax.study.summary.description_format import SurveyRow
 from lfjax.study.summary.format import CheckedRow, Drift, Forecast, HeldOut, PredictiveCheck
 
 POOR_FIT = 0.01  # the posterior predictive p-value under which a check fails
+ROLLING = "rolling_forecasts"  # in a fit's details, their scores
 _REPLICATES, _FORECAST_REPLICATES = 4000, 20_000
 _LEAST_VARIANCE = 0.1  # of a residual in log odds, so that one huge survey does not set a trend
 
@@ -29,7 +31,7 @@ class _Repeats(NamedTuple):
     positive: Floats
     predicted: Floats  # (member, row)
     expected: Floats
-    spread: Floats | None  # (replicate, 1)
+    spread: Floats | None  # (replicate, row), whose rows repeat the members in turn
     people: Floats  # whole numbers
     repeated: Floats
 
@@ -45,9 +47,9 @@ class _Repeats(NamedTuple):
         ).T
         predicted, whose = fit.predicted[:members, chosen], np.arange(count) % members
         expected, people = np.clip(predicted[whose], 0, 1), np.maximum(np.round(examined), 1)
-        spread = (
-            fit.members["overdispersion"][whose, None] if "overdispersion" in fit.members else None
-        )
+        if (spread := fit.members.get("overdispersion")) is not None:  # rolling, it has rows too
+            spread = np.broadcast_to(spread.reshape(fit.draws, -1), fit.predicted.shape)
+            spread = spread[:, chosen][whose]
         repeated = repeat_surveys(np.random.default_rng(0), people, expected, spread)
         surveyed = chosen, [rows[i] for i in chosen], examined, positive
         return _Repeats(*surveyed, predicted, expected, spread, people, repeated)
@@ -117,29 +119,23 @@ def predictive_check(site: Site, fit: Fit) -> PredictiveCheck:
     return check
 
 
-def _chances_over_cutoff(site: Site, found: _Repeats) -> dict[int, float]:
-    """By column, the chance that its whole TAS fails. Any fitted row of it counts as it was seen."""
-    chances: dict[int, float] = {}
-    for survey in site.past_tas:
-        columns = [i for i, place in enumerate(found.places) if place in survey.rows]
-        known = round(sum(site.rows[i].positive for i in survey.rows if not site.rows[i].held_out))
-        over = known + found.repeated[:, columns].sum(axis=1) > survey.cutoff
-        chances |= dict.fromkeys(columns, float(over.mean()))
-    return chances
-
-
 def held_out(site: Site, fit: Fit) -> HeldOut | None:
     """The forecast of each survey that the fit did not see, with sampling noise, and its score."""
     if not any(row.held_out and row.examined > 0 for row in site.rows):
         return None
-    found = _Repeats.of(site, fit, True, _FORECAST_REPLICATES)
+    if ROLLING in fit.details:
+        return cast(HeldOut, fit.details[ROLLING])
+    found = _Repeats.of(site, fit, True, max(_FORECAST_REPLICATES, fit.draws))
     members = len(found.predicted)
-    spread = fit.members["overdispersion"][:members, None] if found.spread is not None else None
+    spread = None if found.spread is None else found.spread[:members]
     each = log_probability(found.positive, found.examined, np.clip(found.predicted, 0, 1), spread)
     scores = logsumexp(each, axis=0) - np.log(members)
     counts = np.quantile(found.repeated, list(LEVELS.values()), axis=0, method="inverted_cdf")
     median, lower, upper = counts / found.people
-    mean, over = found.predicted.mean(axis=0, dtype=float), _chances_over_cutoff(site, found)
+    mean = found.predicted.mean(axis=0, dtype=float)
+    repeated = dict(zip(found.places, found.repeated.T, strict=True))
+    passes = [(tas.rows, chance_of_passing(site, tas, repeated)) for tas in site.past_tas]
+    over = {place: 1 - chance for places, chance in passes for place in places}
     groups = np.array([age_group(row["max_age"]) for row in found.rows])
     positives = {
         name: tally(
@@ -164,8 +160,8 @@ def held_out(site: Site, fit: Fit) -> HeldOut | None:
             "log_probability": scores[i],
             "mean": mean[i],
             "mid_p": mid_p(found.repeated[:, i], found.positive[i]),
-            "chance_over_cutoff": over.get(i),
+            "chance_over_cutoff": over.get(found.places[i]),
         }
         for i, row in enumerate(found.rows)
     ]
-    return {**score(rows, positives), "surveys": rows}
+    return {**score(rows, positives), "surveys": rows, "decisions": decisions(site, repeated)}

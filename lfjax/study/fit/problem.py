@@ -33,6 +33,7 @@ from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Evaluation, Problem, Values
 from lfjax.numerics.domains import nan_unless
 from lfjax.numerics.status import Status
+from lfjax.study.fit import product
 from lfjax.study.site.observation import Observations, with_age_shape
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.treatment import baseline_parameters, member_schedule
@@ -75,9 +76,11 @@ class FollowUp(NamedTuple):
     steps: np.int32 | None  # that are run, of a longer plan; None for all, as reverse mode needs
 
     @staticmethod
-    def of(site: Site, seen: Observations, differentiable: bool) -> "FollowUp":
+    def of(site: Site, seen: Observations, differentiable: bool, length: int = 0) -> "FollowUp":
         stepping, timeline, last = site.fit_stepping, site.timeline, int(seen.month.max())
-        steps = stepping.count(last + (0 if differentiable else -last % _HISTORY_PADDING))
+        steps = stepping.count(
+            max(last, length) + (0 if differentiable else -last % _HISTORY_PADDING)
+        )
         step, later = (seen.month - 1) // stepping.months, seen.month > 0
         months = np.zeros(steps, np.int32)
         months[step[later]] = (seen.month - stepping.months * step)[later]
@@ -130,9 +133,7 @@ class SiteProblem(Problem):
         if self.pivot is None:
             start = self._solve_directly(values)
         else:
-            start = self._solve_for_pivot(
-                self.pivot, values, unit[self.priors.free.index(self.pivot)]
-            )
+            start = self._solve_for_pivot(self.pivot, values, unit)
         values, curve, seen = start.values, start.curve, self.seen
         endemic = values["force_of_infection"] > 0
         tests = "mf", *markers.carried(curve.p)
@@ -168,8 +169,8 @@ class SiteProblem(Problem):
         failed = found.status >= Status.NOT_CONVERGED.value
         return _Baseline(values, jnp.zeros_like(force), failed, curve, steady)
 
-    def _solve_for_pivot(self, pivot: str, values: Values, share: Array) -> _Baseline:
-        lower, upper = self.priors.bounds(pivot)
+    def _solve_for_pivot(self, pivot: str, values: Values, unit: Array) -> _Baseline:
+        (lower, upper), share = self.priors.bounds(pivot), unit[self.priors.free.index(pivot)]
         p = baseline_parameters(values | {pivot: upper})
         curve, one = SteadyCurve(self.model, p), jnp.ones_like(share)
 
@@ -183,6 +184,12 @@ class SiteProblem(Problem):
 
         x, stretch = jax.jvp(log_force, (share,), (one,))
         log_value, slope, steady = jax.jvp(log_pivot, (x,), (one,), has_aux=True)
+        weight = soft_weight = 0 * one
+        if product.is_shared(self.priors, pivot):
+            drawn = values["establishment"]
+            own, weight, soft_weight = product.split(self.priors, log_value + jnp.log(drawn), unit)
+            x, log_value = x + jnp.log(drawn / own), log_value + jnp.log(drawn / own)
+            values = values | {"establishment": own}
         value = jnp.clip(jnp.exp(log_value), lower, upper)
         if pivot == "establishment":
             x += jnp.log(upper / value)  # the pass depends on F only through ψ2 F
@@ -194,7 +201,7 @@ class SiteProblem(Problem):
         larger = search_from_above(solved, jnp.where(candidate, x + _OWN_ROOT, x + 30))
         allowed = candidate & (larger.found == 0)
         failed = jnp.isnan(log_value) | (candidate & (larger.finished == 0))
-        jacobian = jnp.log(jnp.where(allowed, slope * stretch, 1))
+        jacobian = jnp.log(jnp.where(allowed, slope * stretch, 1)) + weight
         log_weight = jnp.where(
             allowed, self.priors.log_density_of_log(pivot, value) + jacobian, -jnp.inf
         )
@@ -203,7 +210,7 @@ class SiteProblem(Problem):
             beyond = (log_value - jnp.clip(log_value, jnp.log(lower), jnp.log(upper))) / _EDGE_WIDTH
             outranked = jax.lax.stop_gradient(candidate & ~allowed) * _PENALTY
             log_weight = self.priors.log_density_of_log(pivot, value) - beyond**2 / 2 - outranked
-            log_weight += _soft_log(slope) + _soft_log(stretch)
+            log_weight += _soft_log(slope) + _soft_log(stretch) + soft_weight
 
         values |= {
             pivot: value,
@@ -216,7 +223,7 @@ class SiteProblem(Problem):
 def _choose_pivot(priors: Priors) -> str | None:
     """The biting rate, unless it is measured or establishment has a far wider range."""
     rate, establishment = (
-        np.log(np.divide(*priors.bounds(n)[::-1])) for n in ("annual_biting_rate", "establishment")
+        np.log(np.divide(*priors.bulk(n)[::-1])) for n in ("annual_biting_rate", "establishment")
     )
     if rate == establishment == 0:
         return None
@@ -238,17 +245,25 @@ def _level(seen: Observations, overdispersed: bool) -> tuple[float, float]:
 
 
 def site_problem(
-    site: Site, age_shape: str = "none", *, direct: bool = False, differentiable: bool = False
+    site: Site,
+    age_shape: str = "none",
+    *,
+    direct: bool = False,
+    differentiable: bool = False,
+    months: int = 0,
 ) -> SiteProblem:
     """With `direct`, the cube maps straight onto the priors and every point needs a root search.
 
     Only a `differentiable` problem allows reverse mode, and it compiles for each length of history.
+    That is padded to `months`.
     """
     model = site.model
     seen = Observations.of(
         with_age_shape(site.rows, model, site.settings.disease, age_shape), model
     )
-    follow_up = FollowUp.of(site, seen, differentiable) if seen.month.any() else None
+    follow_up = (
+        FollowUp.of(site, seen, differentiable, months) if months or seen.month.any() else None
+    )
     if model.scheme == "fast" and not differentiable:
         model, seen = as_data(model), replace(seen, groups=on_nodes(seen.groups))
     pivot = None if direct else _choose_pivot(site.priors)

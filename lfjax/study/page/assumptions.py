@@ -154,7 +154,9 @@ def table(study: Description) -> list[tuple[str, str]]:
         (fill("Priors"), study["fit"]["priors"]),
         *[
             (fill("Log-uniform priors"), ", ".join(shapes))
-            for shapes in [study.get("prior_shapes")]
+            for shapes in [
+                [n for n, s in study.get("prior_shapes", {}).items() if s == "log_uniform"]
+            ]
             if shapes
         ],
         (fill("Method"), method),

@@ -2,10 +2,16 @@
 
 from typing import Any
 
-from lfjax.language import fill
+from lfjax.language import fill, mark
 from lfjax.report import words
 from lfjax.report.words import Rows, as_table
 from lfjax.study.summary.format import CheckedRow, StudySummary
+
+_SHAPES = {
+    "normal": mark("normal, mean {first} and SD {second}; {span}"),
+    "lognormal": mark("log-normal, median {first} and SD of the log {second}; {span}"),
+    "beta": mark("beta, shapes {first} and {second}; {span}"),
+}
 
 
 def survey_table(summary: StudySummary) -> Rows:
@@ -30,14 +36,22 @@ def survey_table(summary: StudySummary) -> Rows:
     )
 
 
+def _prior(summary: StudySummary, name: str) -> str:
+    study: Any = summary["study"]  # a fitted parameter's prior is a range
+    span = words.span(study["priors"][name][0], study["priors"][name][1], words.number)
+    if (text := _SHAPES.get(study.get("prior_shapes", {}).get(name))) is None:
+        return span
+    first, second = map(words.number, study["prior_parameters"][name])
+    return fill(text, first=first, second=second, span=span)
+
+
 def parameter_table(summary: StudySummary) -> Rows:
     """Parameters go by their keys, in any language."""
-    priors: dict[str, Any] = summary["study"]["priors"]  # a fitted parameter's is a range
     informed = {True: fill("YES"), False: fill("no"), None: None}  # which optima do not say
     return as_table(
         {
             fill("Parameter"): name.replace("_", " "),
-            fill("Prior"): words.span(priors[name][0], priors[name][1], words.number),
+            fill("Prior"): _prior(summary, name),
             fill("Fitted"): words.spread(value, words.number),
             fill("Informed by the data"): informed[value.get("informed")],
         }

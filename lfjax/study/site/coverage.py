@@ -58,7 +58,7 @@ class Coverage:
     def check(self, reported: float) -> None:
         """A share of the eligible that cannot be reached is refused. One of the total is capped."""
         never = self.settings.never_treated
-        if not (self.of_total or isinstance(never, tuple)) and reported > self._reach + _ROUNDING:
+        if not self.of_total and isinstance(never, float) and reported > self._reach + _ROUNDING:
             raise InputError(
                 f"a coverage of {reported:g} is impossible when never_treated is {never:g}. "
                 f"The most that can be reached is {self._reach:g}."

@@ -9,6 +9,7 @@ from lfjax.age import markers
 from lfjax.age.parameters import ANTIGEN_NAMES
 from lfjax.age.regimens import EFFICACY_QUANTILES
 from lfjax.errors import InputError
+from lfjax.inference.distributions import bounds_of, reach
 from lfjax.inference.fit import Floats
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
 from lfjax.inputs.priors import age_priors
@@ -40,9 +41,10 @@ def _overdispersion(
     if own is not None:
         if asked not in (None, True) or isinstance(asked, float):
             raise InputError("overdispersion is given twice. Remove the one under [fit].")
-        if not 0 < np.min(own) <= np.max(own) <= MAX_OVERDISPERSION:
+        if not 0 < bounds_of(own)[0] <= bounds_of(own)[1] <= MAX_OVERDISPERSION:
             raise InputError(
                 f"the prior of overdispersion must be above 0 and at most {MAX_OVERDISPERSION}."
+                + reach(own)
             )
     if not can and (asked or own):
         raise InputError(
@@ -71,7 +73,8 @@ def _further_priors(study: Study) -> dict[str, PriorSpec]:
         for name in _BEYOND_THE_PAPERS
         if (spec := getattr(settings, name)) != Settings.model_fields[name].default
     }
-    if settings.importation[0] > 0:  # it is known only to within orders of magnitude
+    # It is known only to within orders of magnitude.
+    if isinstance(settings.importation, tuple) and settings.importation[0] > 0:
         found["importation"] = LogUniform(*settings.importation)
     if study.net_use and settings.nets:
         found["net_effect"] = settings.nets.net_effect or NET_EFFECT_RANGE
@@ -105,9 +108,11 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
             raise InputError("annual_biting_rate is given twice. Remove the one under [priors].")
         changes["annual_biting_rate"] = settings.annual_biting_rate
     drugs = {key: changes.pop(key, (0.0, 1.0)) for key in EFFICACY_QUANTILES}
-    for key, bounds in drugs.items():
-        if np.min(bounds) < 0 or np.max(bounds) > 1:
-            raise InputError(f"the prior of {key} is a quantile, so it must be within 0 and 1.")
+    for key, spec in drugs.items():
+        if bounds_of(spec)[0] < 0 or bounds_of(spec)[1] > 1:
+            raise InputError(
+                f"the prior of {key} is a quantile, so it must be within 0 and 1.{reach(spec)}"
+            )
     seen = any(row.test == "antigen" for row in rows)
     spread = _overdispersion(settings, seen, changes.pop("overdispersion", None))
     antigen = (settings.antigen or AntigenSettings()).priors
@@ -121,7 +126,7 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
     unfitted = {key: fitted.pop(key) for key in ANTIGEN_NAMES if wanted and not seen}
     if settings.never_treated:
         matters = any(row.month for row in rows)
-        (fitted if matters else unfitted)["never_treated"] = settings.never_treated_range
+        (fitted if matters else unfitted)["never_treated"] = settings.never_treated
     notes = []
     if wanted and not any(row.test == "antigen" and not row.held_out for row in rows):
         notes.append(

@@ -1,10 +1,10 @@
 """How a study's inputs were understood."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from pydantic import BaseModel
 
+from lfjax.inference.distributions import bounds_of, written
 from lfjax.inputs.rows.stages import stage_name
 from lfjax.inputs.schema import AntigenSettings, Study
 from lfjax.study.site.record import Record
@@ -77,15 +77,16 @@ def _keys(section: BaseModel, **options: Any) -> Any:
 def describe(site: Site) -> Description:
     """How the inputs were understood, as JSON data."""
     settings, timeline = site.settings, site.timeline
+    specs = site.priors.to_dict() | site.unfitted.to_dict()
     priors: dict[str, float | list[float]] = {
-        name: list(spec) if isinstance(spec, Sequence) else spec
-        for name, spec in (site.priors.to_dict() | site.unfitted.to_dict()).items()
+        name: spec if isinstance(spec, float) else list(bounds_of(spec))
+        for name, spec in specs.items()
     }
-    share, rules = settings.never_treated, site.survey_rules
+    shapes, rules = site.priors.shapes | site.unfitted.shapes, site.survey_rules
     design = {} if rules is None else {"sampled": rules.sampled, "cutoff": rules.cutoff}
     return {
         "elimination_probability": settings.elimination_probability,
-        "never_treated": list(share) if isinstance(share, tuple) else share,
+        "never_treated": priors.get("never_treated", 0.0),
         "importation": priors.get("importation", 0.0),
         "district_ratio": priors.get("district_ratio", 1.0),
         "baseline_transmission": priors.get("baseline_transmission", 1.0),
@@ -104,9 +105,8 @@ def describe(site: Site) -> Description:
         "annual_biting_rate": priors["annual_biting_rate"],
         "fit": _keys(settings.fit, exclude_none=True) | {"priors": site.priors_name},
         "priors": priors,
-        "prior_shapes": dict.fromkeys(
-            sorted(site.priors.logarithmic | site.unfitted.logarithmic), "log_uniform"
-        ),
+        "prior_shapes": dict(sorted(shapes.items())),
+        "prior_parameters": {name: written(specs[name])[shapes[name]] for name in sorted(shapes)},
         "surveys": survey_rows(site),
         "treatments": [_keys(given, exclude={"place"}) for given in site.study.treatments],
         "vector_control": [_keys(each, exclude_none=True) for each in settings.vector_control],

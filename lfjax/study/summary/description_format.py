@@ -67,7 +67,7 @@ class ControlKeys(TypedDict, total=False):
     years: float
     start: float
     net_use: str
-    net_effect: list[float] | dict[str, list[float]]
+    net_effect: list[float] | dict[str, list[float] | float]
 
 
 class PhaseKeys(TypedDict, total=False):
@@ -104,6 +104,7 @@ class FitKeys(TypedDict):
     precision: NotRequired[str]
     overdispersion: NotRequired[bool | float]
     hold_out_after: NotRequired[float]
+    hold_out: NotRequired[str]
 
 
 class RegimenKeys(TypedDict):
@@ -182,6 +183,7 @@ class Description(TypedDict):
     fit: FitKeys
     priors: dict[str, float | list[float]]
     prior_shapes: dict[str, str]  # of those that are not uniform
+    prior_parameters: dict[str, list[float]]  # the two numbers of each of those
     surveys: list[SurveyRow]
     treatments: list[RoundGiven]
     vector_control: list[ControlKeys]

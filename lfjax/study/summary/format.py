@@ -77,10 +77,20 @@ class Score(TypedDict):
     positives: dict[str, Tally]  # by "children" and "adults", where there are such rows
 
 
+class Decision(TypedDict):
+    """A held-out pre-TAS or TAS: its forecast, and its result on record."""
+
+    year: float
+    stage: str
+    chance_of_passing: float
+    passed: bool
+
+
 class HeldOut(Score):
     """At one site."""
 
     surveys: list[Forecast]
+    decisions: NotRequired[list[Decision]]
 
 
 class AntigenSummary(TypedDict):

@@ -21,7 +21,7 @@ from lfjax.inference.priors import Priors
 from lfjax.language import stored
 from lfjax.report.words import whole
 from lfjax.study.fit.diagnostics import drift_warnings, fit_warnings
-from lfjax.study.fit.predictive import held_out
+from lfjax.study.fit.predictive import ROLLING, held_out
 from lfjax.study.forecast.comeback import back_over_1_percent
 from lfjax.study.forecast.outcomes import Outcome, Projections
 from lfjax.study.forecast.programmes import mark_unbeaten, next_survey, programme
@@ -166,7 +166,7 @@ def summarise(
             "projected_members": len(present.path),
             "is_posterior": fit.is_posterior,
             "quality": quality,
-            "details": fit.details,
+            "details": {key: value for key, value in fit.details.items() if key != ROLLING},
             "predictive_check": check,
         },
         "baseline_prevalence": interval(members["mf_prevalence"]),

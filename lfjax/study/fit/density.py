@@ -1,0 +1,57 @@
+"""What the log posteriors of one site and of many share."""
+
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+
+from lfjax.ensemble.runner import Precision, run_ensemble
+from lfjax.errors import FitError, InputError
+from lfjax.inference.fit import Floats
+from lfjax.inference.moves import scores_at
+from lfjax.inference.problem import Evaluation
+from lfjax.study.fit.problem import SiteProblem
+from lfjax.study.site.resolve import Site
+
+_TRIES = 50  # batches of starting vectors
+LOWEST_WEIGHT = -8.0  # a draw's log weight is under this only well beyond an edge
+
+
+def age_shape_of(site: Site) -> str:
+    """That of its one posterior."""
+    if site.settings.fit.age_shape == "pooled":
+        raise InputError("fit.age_shape is pooled, which is two posteriors. Choose one shape.")
+    return site.settings.fit.age_shape
+
+
+def in_precision_of(array: Array, tree: Any) -> Any:
+    """A pytree with every float as precise as those of this array."""
+    return jax.tree.map(lambda x: x.astype(array.dtype) if eqx.is_inexact_array(x) else x, tree)
+
+
+def scores_of(vectors: Floats, problem: SiteProblem, precision: Precision) -> Any:
+    """The `Evaluation` of many vectors, as NumPy arrays."""
+    size = problem.cpu_chunk_size
+    return run_ensemble(scores_at, vectors, problem, precision=precision, chunk_size=size)
+
+
+def is_allowed(scores: Evaluation, lowest: float) -> Any:
+    """Whether each is endemic, and no further beyond an edge than this log weight."""
+    return (scores.log_weight > lowest) & (scores.values["mf_prevalence"] > 0)
+
+
+def starting_vectors(
+    problem: SiteProblem, count: int, rng: np.random.Generator, precision: Precision
+) -> Floats:
+    """Endemic prior draws, roughly at the surveys' level. That needs no history to be compiled."""
+    baseline, kept = replace(problem, follow_up=None), []
+    for _ in range(_TRIES):
+        drawn = rng.standard_normal((max(256, 2 * count), len(problem.priors.free)))
+        scores = scores_of(drawn, baseline, precision)
+        kept += list(drawn[is_allowed(scores, LOWEST_WEIGHT / 2) & ~scores.failed])
+        if len(kept) >= count:
+            return np.array(kept[:count])
+    raise FitError("Too few draws from the priors come near the surveys. Widen the priors.")

@@ -1,0 +1,162 @@
+"""A fitted ensemble's forecast, as a function of coverage and biting that has gradients."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+from numpy.typing import NDArray
+
+from lfjax.age.observers import Watch
+from lfjax.age.parameters import AgeParameters
+from lfjax.age.regimens import SchedulePrior, find_regimen
+from lfjax.age.simulate import Scheme, Standing, simulate
+from lfjax.errors import InputError, located
+from lfjax.inference.fit import Fit, Floats
+from lfjax.inference.problem import Values
+from lfjax.inputs.schema import Study
+from lfjax.inputs.values import MAX_HORIZON_YEARS
+from lfjax.numerics.compiling import jit
+from lfjax.numerics.domains import (
+    FRACTION,
+    POSITIVE_COUNT,
+    Domain,
+    as_array,
+    check,
+    nan_unless,
+    setting,
+)
+from lfjax.study.fit.density import in_precision_of
+from lfjax.study.forecast.running import Population, Reading
+from lfjax.study.new_strategies import with_forecast_settings
+from lfjax.study.site.priors import completed
+from lfjax.study.site.resolve import Site, resolve
+from lfjax.study.site.treatment import member_schedule
+
+_YEARS = Domain(1, MAX_HORIZON_YEARS, whole=True)
+
+
+class Paths(NamedTuple):
+    """True prevalences at the start of each month, before any round. Antigen's may be None."""
+
+    mf_prevalence: Float[Array, "member time"]
+    antigen_prevalence: Float[Array, "member time"] | None
+    child_antigen_prevalence: Float[Array, "member time"] | None  # at ages 6 and 7
+
+
+def _site(study: Study, regimen: str, years: int, every: int | None, rounds: int | None) -> Site:
+    """The study with this one strategy, whose coverages only stand in for the caller's."""
+    site = resolve(study)
+    with located("forecaster"):
+        usual = site.regimens[find_regimen(str(regimen), site.regimens)].every_months
+    spacing = setting("every_months", usual if every is None else every, POSITIVE_COUNT)
+    most = -(-12 * years // spacing)
+    rounds = setting("rounds", most if rounds is None else rounds, Domain(1, most, whole=True))
+    # They fall, so that the model makes room for every round's effect to outlast the next one's.
+    coverage = np.linspace(2e-3, 1e-3, rounds).tolist()
+    plan = {"regimen": regimen, "coverage": coverage, "every_months": spacing, "rounds": rounds}
+    keys: dict[str, Any] = {"strategy": [{"name": "forecast", **plan}], "horizon_years": years}
+    if site.has_antigen and site.settings.antigen is None:  # which the old strategies asked for
+        keys["antigen"] = {}
+    return with_forecast_settings(site, keys, "forecaster")
+
+
+@jit
+def _forecast(own: "Forecaster", coverage: Array, biting: Array) -> Paths:
+    own = in_precision_of(coverage, own)
+    plan = replace(own._schedule, coverage=own._schedule.coverage * coverage[own._round])
+    biting = biting[own._round]
+
+    def member(values: Values, start: Standing) -> Reading:
+        schedule = member_schedule(plan, values)
+        # The stronger measure applies. At a tie, the gradient is that of fewer bites.
+        bites = jnp.where(biting <= schedule.biting, biting, schedule.biting)
+        p, schedule = AgeParameters.from_mapping(values), replace(schedule, biting=bites)
+        end, seen, _ = simulate(own._scheme, p, start, schedule, own._watch)
+        path = jax.tree.map(jnp.append, Reading.of(start.seen), Reading.of(seen))
+        reading: Reading = nan_unless(~end.state.overflowed, path)
+        return reading
+
+    found = jax.vmap(member)(own._members, own._start)
+    return Paths(found.mf, found.antigen, found.child_antigen)
+
+
+class Forecaster(eqx.Module):
+    """What `StudyResult.forecaster` gives: a pytree, to call on coverages.
+
+    Attributes:
+        years: the date of each time, by month from the end of the history.
+        round_years: the date of each round.
+    """
+
+    years: Floats
+    round_years: Floats
+    _members: dict[str, Floats]
+    _start: Standing  # with a leading axis of members
+    _scheme: Scheme
+    _schedule: SchedulePrior  # whose coverages turn the study's kind into those of the eligible
+    _watch: Watch
+    _round: NDArray[np.intp]  # the latest at each step
+
+    def __init__(
+        self,
+        fitted: tuple[Study, Fit, int],
+        regimen: str,
+        years: int,
+        members: int,
+        every_months: int | None,
+        rounds: int | None,
+    ) -> None:
+        (study, fit, seed), years = fitted, setting("years", years, _YEARS)
+        count = setting("members", members, POSITIVE_COUNT) if fit.is_posterior else 1
+        site = _site(study, regimen, years, every_months, rounds)
+        whole = completed(fit.members, site.priors, site.unfitted, seed, fit.is_posterior)
+        first = {name: values[:count] for name, values in whole.items()}
+        present = Population.start(site, first, seed)[0].through_history()[0]
+
+        timeline, stepping, month = site.timeline, site.stepping, present.month
+        strategy, steps = timeline.strategies[1], stepping.count(12 * years)
+        due = np.array(sorted(strategy.rounds))
+        doses = {m: (d, 1 / timeline.coverage.scale(d)) for m, (d, _) in strategy.rounds.items()}
+        weights = stepping.weights(present.groups[None], month + 1 + np.arange(12 * years))
+        always = np.ones(steps, bool)
+        self.years = timeline.start_year + np.arange(12 * years + 1) / 12
+        self.round_years = self.years[due]
+        self._members, self._start = present.members, Standing(present.state, present.seen)
+        self._scheme = stepping.scheme(month, steps, shared=False)
+        net_use = timeline.net_use(month, 12 * years)
+        self._schedule = stepping.schedule(doses, strategy.biting, net_use, steps)
+        self._watch = Watch(always, always, weights.reshape(steps, -1, *weights.shape[1:]))
+        self._round = np.searchsorted(due, stepping.months * np.arange(steps), "right") - 1
+
+    def __repr__(self) -> str:
+        members = len(self._members["force_of_infection"])
+        return f"<forecaster of {members:,} members, for {len(self.round_years)} rounds>"
+
+    def __call__(
+        self, coverage: Float[ArrayLike, "*round"], biting: Float[ArrayLike, "*round"] = 1.0
+    ) -> Paths:
+        """Each argument is one number, or one for each round. An impossible traced one gives NaN.
+
+        Args:
+            coverage: as the study's `coverage_of` counts it. Each member caps it at those who can
+                be reached.
+            biting: the share of the baseline's bites that is left, from that round to the next.
+                Where the site's nets or other control leave fewer, they apply instead.
+        """
+        count, arrays, valid = len(self.round_years), [], True
+        for name, value in (("coverage", coverage), ("biting", biting)):
+            arrays.append(array := as_array(name, value))
+            if array.shape not in ((), (count,)):
+                raise InputError(
+                    f"{name} has the shape {array.shape}; give one number, or one for each of the "
+                    f"{count} rounds. Use jax.vmap for many plans."
+                )
+            valid &= check(name, array, FRACTION)
+        dtype = jnp.result_type(float, arrays[0])
+        plans = (jnp.broadcast_to(jnp.asarray(x, dtype), count) for x in arrays)
+        paths: Paths = nan_unless(valid, _forecast(self, *plans))
+        return paths
