@@ -65,9 +65,12 @@ EXPORT |= {"Method_2": ["ICT"], "PoT": ["pre"], "Examined": [50], "Positive": [9
 CALLS = {
     "AgeModel": lambda _: lfjax.AgeModel(age_decay=HALF / 10, max_age=70.0, cohort_months=TWO),
     "AgeParameters": lambda _: p(),
+    "Beta": lambda _: lfjax.Beta(HALF, TWO).quantile(SHARES),
     "CometEnsembles": lambda _: lfjax.CometEnsembles(table=COMET.assign(baseline=0.1)).members(0.1),
     "CometParameters": lambda _: comet(),
+    "LogNormal": lambda _: lfjax.LogNormal(TWO, HALF).quantile(SHARES),
     "LogUniform": lambda _: lfjax.LogUniform(HALF, TWO),
+    "Normal": lambda _: lfjax.Normal(TWO, HALF, upper=TWO).quantile(SHARES),
     "Priors": lambda _: lfjax.Priors({"a": SHARES, "b": TWO}).sample(TWO, np.int8(1)),
     "Schedule": lambda _: one_month(),
     "age_priors": lambda _: lfjax.age_priors(prepatency=np.array([6, 8])),
@@ -125,6 +128,7 @@ CALLS = {
     "import_espen": lambda out: lfjax.import_espen(
         pd.DataFrame(EXPORT), out=out, start_year=2020.0
     ),
+    "load_sites": lambda _: lfjax.load_sites(surveys=SURVEYS, **KEYS),
     "load_study": lambda _: study(),
     "log_posterior": lambda _: (f := lfjax.log_posterior(study()))(pd.Series(0, f.names)),
     "prevalence": lambda _: lfjax.prevalence(MODEL, p(), state()),

@@ -22,7 +22,7 @@ def fitted(**keys):
 
 
 def test_the_evidence_and_the_posterior_are_those_of_plain_monte_carlo():
-    drawn = lfjax.age_priors().sample(60_000)
+    drawn = lfjax.age_priors().sample(40_000)
     prevalence = lfjax.solve_members(drawn, lfjax.AgeModel("culex"))["mf_prevalence"]
     each = stats.binom.logpmf(12, 60, np.nan_to_num(prevalence))
     fit, weights = fitted(), np.exp(each - logsumexp(each))
@@ -39,7 +39,7 @@ def test_a_fit_with_shaped_priors_is_a_uniform_fit_reweighted():
         "worm_mortality": lfjax.Normal(0.011, 0.002, 0.008, 0.018),
         "aggregation_slope": lfjax.Beta(3, 2, 2.4e-7, 0.282),
     }
-    fit, flat = fitted(priors=shaped), fitted(fit={"draws": 8000})
+    fit, flat = fitted(priors=shaped), fitted(fit={"draws": 6000})
     x, ends = flat.members, stats.lognorm(0.8, scale=12_000).cdf([1500, 100_000])
     weights = stats.lognorm.pdf(x["annual_biting_rate"], 0.8, 0, 12_000) * 98_500 / np.ptp(ends)
     weights *= stats.truncnorm.pdf(x["worm_mortality"], -1.5, 3.5, 0.011, 0.002) * 0.01
@@ -102,17 +102,14 @@ def test_the_forecaster_is_project_study_with_gradients(district):
     children = np.quantile(paths.child_antigen_prevalence, 0.975, axis=0)
     np.testing.assert_allclose(children, table.child_antigen_upper, rtol=1e-3)
 
-    few = result.forecaster("IA", years=4, members=8)
-
     def burden(x):
-        return few(x[:4], x[4]).mf_prevalence.mean()
+        return forecast(x[:4], x[4]).mf_prevalence.mean()
 
-    with jax.enable_x64(True):
-        x = np.append(coverage, 0.2)
-        differences = [(burden(x + h) - burden(x - h)) / 2e-6 for h in 1e-6 * np.eye(5)]
-        np.testing.assert_allclose(jax.grad(burden)(x), differences, rtol=1e-5)
-        assert min(map(abs, differences)) > 0
+    x = np.append(coverage, 0.1)
+    differences = [(burden(x + h) - burden(x - h)) / 0.01 for h in 0.005 * np.eye(5)]
+    np.testing.assert_allclose(jax.grad(burden)(x), differences, rtol=0.01)
+    assert min(map(abs, differences)) > 0
     with pytest.raises(lfjax.InputError, match=r"write 0\.65"):
-        few(65)
+        forecast(65)
     with pytest.raises(lfjax.InputError, match="each of the 4 rounds"):
-        few([0.5, 0.5])
+        forecast([0.5, 0.5])

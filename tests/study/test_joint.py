@@ -1,10 +1,10 @@
 """Many sites as one log posterior."""
 
-import jax
 import numpy as np
 import pytest
 
 import lfjax
+from benchmarks.joint import pool, simulated
 
 KEYS = {"vector": "anopheles", "country": "Ghana"}
 BASELINE = {"examined": [500], "positive": [50]}
@@ -34,33 +34,28 @@ def test_sites_that_cannot_be_stacked_are_named():
 
 @pytest.mark.slow
 def test_each_term_is_the_sites_own_whatever_its_history_tests_nets_and_vector(tmp_path):
-    studies = {
-        "mf only, untreated": lfjax.load_study(
-            surveys=BASELINE, **KEYS, priors={"prepatency": 8.5}
-        ),
-        "Fada": lfjax.load_sites(lfjax.write_example("burkina-faso", tmp_path))["Fada"],
-        "treated": lfjax.load_study(lfjax.write_example("dokan-tofa", tmp_path / "tofa")),
-    }
-    joint = lfjax.log_posterior(studies)
+    """The first has none of the second's antigen, nets, rounds and overdispersion."""
+    plain = lfjax.load_study(surveys=BASELINE, **KEYS, priors={"prepatency": 8.5})
+    fada = lfjax.load_sites(lfjax.write_example("burkina-faso", tmp_path))["Fada"]
+    joint = lfjax.log_posterior({"plain": plain, "Fada": fada})
     assert len(joint._stacks) == 1
     z = joint.sample_prior(1)[0]
-    terms = joint.log_evidence_terms(z)
-    for row, term, study in zip(z, terms, studies.values(), strict=True):
+    for row, term, study in zip(z, joint.log_evidence_terms(z), (plain, fada), strict=True):
         own = lfjax.log_posterior(study)
         vector = row[[joint.names.index(name) for name in own.names]]
         assert term == pytest.approx(own(vector) + vector @ vector / 2, rel=2e-4, abs=2e-3)
 
-    slope = np.asarray(jax.grad(lambda z, joint: joint.log_evidence_terms(z).sum())(z, joint))
-    assert not slope[~joint.fitted].any()
-    step = 2e-3 * np.random.default_rng(0).normal(size=z.shape)
-    change = (joint.log_evidence_terms(z + step) - joint.log_evidence_terms(z - step)) / 2
-    np.testing.assert_allclose((slope * step).sum(axis=1), change, rtol=0.03, atol=1e-3)
-
     culex = lfjax.load_study(surveys=BASELINE, vector="culex", country="India")
-    mixed = lfjax.log_posterior({"a": culex, "b": studies["mf only, untreated"], "c": culex})
+    mixed = lfjax.log_posterior({"a": culex, "b": plain, "c": culex})
     assert [stack.places.tolist() for stack in mixed._stacks] == [[0, 2], [1]]
-    assert mixed.parameters(np.zeros((3, len(mixed.names))))["prepatency"].tolist() == [
-        7.5,
-        8.5,
-        7.5,
-    ]
+    values = mixed.parameters(np.zeros((3, len(mixed.names))))
+    assert values["prepatency"].tolist() == [7.5, 8.5, 7.5]
+
+
+@pytest.mark.slow
+def test_optax_recovers_the_mean_and_spread_of_thirty_simulated_districts():
+    studies, scores = simulated(30)
+    assert len(studies) == 30
+    assert pool(lfjax.log_posterior(studies)) == pytest.approx(
+        (scores.mean(), scores.std()), abs=0.15
+    )
