@@ -70,7 +70,7 @@ def simulated(count: int, seed: int = 0) -> tuple[dict, np.ndarray]:
     return {f"simulated {i}": _study(positive[i]) for i in kept}, scores[kept]
 
 
-def pool(joint: object, steps: int = 800) -> tuple[float, float]:
+def pool(joint: object, steps: int = 600) -> tuple[float, float]:
     """The mean and spread of the pooled axis, by variational inference, as in the notebook."""
     axis, start = joint.names.index(POOLED), joint.sample_prior(1)[0]
     others = np.arange(len(joint.names)) != axis

@@ -15,7 +15,6 @@ from lfjax.inference.fit import Floats
 from lfjax.inference.moves import scores_at
 from lfjax.inference.problem import Values
 from lfjax.inputs.schema import Study
-from lfjax.numerics import loops
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.domains import COUNT, POSITIVE_COUNT, as_array, setting
 from lfjax.study.fit.density import age_shape_of, in_precision_of, starting_vectors
@@ -63,7 +62,7 @@ def _at_site(row: Any) -> tuple[Array, Values]:
 
 def _evaluate(z: Array, stacks: tuple[Stack, ...], names: tuple[str, ...]) -> tuple[Array, Values]:
     parts = [
-        loops.each(_at_site, (z[s.places][:, _columns(names, s)], in_precision_of(z, s.problems)))
+        jax.vmap(_at_site)((z[s.places][:, _columns(names, s)], in_precision_of(z, s.problems)))
         for s in stacks
     ]
     order = jnp.argsort(jnp.concatenate([stack.places for stack in stacks]))

@@ -43,7 +43,9 @@ def test_each_term_is_the_sites_own_whatever_its_history_tests_nets_and_vector(t
     for row, term, study in zip(z, joint.log_evidence_terms(z), (plain, fada), strict=True):
         own = lfjax.log_posterior(study)
         vector = row[[joint.names.index(name) for name in own.names]]
-        assert term == pytest.approx(own(vector) + vector @ vector / 2, rel=2e-4, abs=2e-3)
+        assert float(term) == pytest.approx(
+            float(own(vector)) + vector @ vector / 2, rel=2e-4, abs=2e-3
+        )
 
     culex = lfjax.load_study(surveys=BASELINE, vector="culex", country="India")
     mixed = lfjax.log_posterior({"a": culex, "b": plain, "c": culex})
