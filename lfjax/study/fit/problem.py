@@ -185,7 +185,7 @@ class SiteProblem(Problem):
         x, stretch = jax.jvp(log_force, (share,), (one,))
         log_value, slope, steady = jax.jvp(log_pivot, (x,), (one,), has_aux=True)
         weight = soft_weight = 0 * one
-        if product.is_shared(self.priors, pivot):
+        if shared := product.is_shared(self.priors, pivot):
             drawn = values["establishment"]
             own, weight, soft_weight = product.split(self.priors, log_value + jnp.log(drawn), unit)
             x, log_value = x + jnp.log(drawn / own), log_value + jnp.log(drawn / own)
@@ -208,6 +208,7 @@ class SiteProblem(Problem):
 
         if self.soft_edges:
             beyond = (log_value - jnp.clip(log_value, jnp.log(lower), jnp.log(upper))) / _EDGE_WIDTH
+            beyond = 0 if shared else beyond  # whose soft weight has a gentler edge
             outranked = jax.lax.stop_gradient(candidate & ~allowed) * _PENALTY
             log_weight = self.priors.log_density_of_log(pivot, value) - beyond**2 / 2 - outranked
             log_weight += _soft_log(slope) + _soft_log(stretch) + soft_weight
