@@ -14,8 +14,8 @@ from jax import Array
 from lfjax.inference.priors import Priors
 
 RATE, PARTNER = "annual_biting_rate", "establishment"
-_NARROW = 0.3  # in the logarithm; the soft weight of a narrower range falls in a straight line
-_BEYOND = 0.1  # past the end, it falls by 1 more over each such length. A steeper edge diverges.
+# In the logarithm. The soft weight of a narrower range falls in a straight line, on past its closing.
+_NARROW = 0.1
 
 
 class Split(NamedTuple):
@@ -43,5 +43,4 @@ def split(priors: Priors, log_product: Array, unit: Array) -> Split:
     density = priors.log_density_of_log(PARTNER, value)
     narrow = jnp.minimum(_NARROW, jnp.minimum(upper - lower, most - fewest) / 2)
     soft = jnp.log(jnp.maximum(width, narrow)) + jnp.minimum(width / narrow - 1, 0)
-    soft -= jnp.sqrt(1 + (jnp.minimum(width, 0) / _BEYOND) ** 2) - 1
     return Split(value, density + jnp.log(jnp.maximum(width, 1e-30)), density + soft)
