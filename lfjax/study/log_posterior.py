@@ -33,6 +33,8 @@ from lfjax.study.joint import JointPosterior
 from lfjax.study.run import StudyResult, answer
 from lfjax.study.site.resolve import resolve
 
+_FAR_BELOW = 30.0  # in the log density
+
 
 @jit
 def _scores_at(vector: Array, problem: SiteProblem) -> Evaluation:
@@ -106,10 +108,13 @@ class LogPosterior:
         vectors = chains.reshape(-1, len(self.names))
         scores = scores_of(vectors, self._problem, self._site.precision)
         usable = is_allowed(scores, 2 * LOWEST_WEIGHT)
+        # A posterior's log density varies by about half its number of axes.
+        heights = scores.log_weight + scores.log_likelihood - (vectors**2).sum(axis=1) / 2
+        usable &= heights > heights.max() - 2 * len(self.names) - _FAR_BELOW
         if usable.mean() < 0.95:
             raise InputError(
-                f"draws has {np.sum(~usable):,} that the priors do not allow. Leave out the warm-up, "
-                "and check that they are vectors of this log posterior."
+                f"draws has {np.sum(~usable):,} that the priors or the surveys do not allow. Leave "
+                "out the warm-up, and check that they are vectors of this log posterior."
             )
         r_hat, effective, doubts = judge_chains(chains)
         effective = float(np.clip(effective, 1, usable.sum()))
