@@ -18,7 +18,7 @@ from lfjax.ensemble.host_memory import MemoryBudget
 from lfjax.ensemble.runner import Precision
 from lfjax.ensemble.statistics import WHO_TARGET, first_under
 from lfjax.errors import InputError, located
-from lfjax.inference.priors import Priors, PriorSpec
+from lfjax.inference.priors import Priors, PriorSpec, check_reach
 from lfjax.numerics.domains import FRACTION, POSITIVE_COUNT, POSITIVE_FRACTION, check, setting
 from lfjax.numerics.status import Status
 from lfjax.study.forecast.outcomes import ending_of, to_the_end
@@ -70,6 +70,8 @@ def _checksum(stored: Stored) -> str:
     later |= {"last_passed", "stopped_since", "evaluation_unit", "mf_target"}
     later |= {"ov16", "flies", "nodules", "stop_survey"}
     unused |= dict.fromkeys(later - set(study.settings.model_dump(exclude_defaults=True)), True)
+    if study.settings.fit.hold_out is None:
+        unused["fit"] = {"hold_out"}
     unused["strategy"] = {"__all__": {"nets_lapse"}}
     unused["vector_control"] = {"__all__": {"net_use", "net_effect", "periods", "spans"}}
     if not any(drug.recovery_months[1] for drug in study.settings.regimens.values()):
@@ -133,6 +135,7 @@ class PosteriorOutcomes:
         given = {"biting": 1.0} | dict(ranges)
         priors = Priors({n: given[n] for n in SETTINGS if n in given} | {MEMBER: (0, count)})
         for name in priors.names[:-1]:
+            check_reach(name, given[name], SETTINGS[name])
             check(name, priors.bounds(name), SETTINGS[name])
         site = resolve(stored.study)
         years = site.timeline.horizon // 12 if years is None else setting("years", years, HORIZON)

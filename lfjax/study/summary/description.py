@@ -1,10 +1,10 @@
 """How a study's inputs were understood."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from pydantic import BaseModel
 
+from lfjax.inference.distributions import bounds_of, written
 from lfjax.inputs.schema import AntigenSettings
 from lfjax.inputs.study import Study
 from lfjax.study.site.observation import accuracy_of
@@ -81,11 +81,12 @@ def _keys(section: BaseModel, **options: Any) -> Any:
 def describe(site: Site) -> Description:
     """How the inputs were understood, as JSON data."""
     settings, timeline = site.settings, site.timeline
+    specs = site.priors.to_dict() | site.unfitted.to_dict()
     priors: dict[str, float | list[float]] = {
-        name: list(spec) if isinstance(spec, Sequence) else spec
-        for name, spec in (site.priors.to_dict() | site.unfitted.to_dict()).items()
+        name: spec if isinstance(spec, float) else list(bounds_of(spec))
+        for name, spec in specs.items()
     }
-    share, biology = settings.never_treated, site.study.biology_record
+    shapes, biology = site.priors.shapes | site.unfitted.shapes, site.study.biology_record
     samples = site.record.rule.samples
     design = {"sampled": samples[1].sampled, "cutoff": samples[1].cutoff}
     cutoffs = {f"{each.test}_cutoff": each.cutoff for each in samples} | {
@@ -93,7 +94,7 @@ def describe(site: Site) -> Description:
     }
     return {
         "elimination_probability": settings.elimination_probability,
-        "never_treated": list(share) if isinstance(share, tuple) else share,
+        "never_treated": priors.get("never_treated", 0.0),
         "importation": priors.get("importation", 0.0),
         "district_ratio": priors.get("district_ratio", 1.0),
         "baseline_transmission": priors.get("baseline_transmission", 1.0),
@@ -112,9 +113,8 @@ def describe(site: Site) -> Description:
         "annual_biting_rate": priors["annual_biting_rate"],
         "fit": _keys(settings.fit, exclude_none=True) | {"priors": site.priors_name},
         "priors": priors,
-        "prior_shapes": dict.fromkeys(
-            sorted(site.priors.logarithmic | site.unfitted.logarithmic), "log_uniform"
-        ),
+        "prior_shapes": dict(sorted(shapes.items())),
+        "prior_parameters": {name: written(specs[name])[shapes[name]] for name in sorted(shapes)},
         "surveys": survey_rows(site),
         "treatments": [_keys(given, exclude={"place"}) for given in site.study.treatments],
         "vector_control": [_keys(each, exclude_defaults=True) for each in settings.vector_control],
