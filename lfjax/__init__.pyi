@@ -25,7 +25,10 @@ from lfjax.comet.model.parameters import CometParameters as CometParameters
 from lfjax.comet.priors import comet_priors as comet_priors
 from lfjax.comet.scenarios import comet_burden as comet_burden
 from lfjax.comet.scenarios import comet_rounds as comet_rounds
+from lfjax.country.budget.plan import BudgetPlan as BudgetPlan
+from lfjax.country.budget.plan import plan_budget as plan_budget
 from lfjax.country.espen.importer import import_espen as import_espen
+from lfjax.country.projection import project_sites as project_sites
 from lfjax.country.run import run_sites as run_sites
 from lfjax.ensemble.progress import show_progress as show_progress
 from lfjax.errors import FitError as FitError

@@ -99,6 +99,11 @@ def stored(message: str, /, **values: object) -> str:
     return message.format(**values)
 
 
+def mark_stored(message: str) -> str:
+    """The form of a text that files hold in English, and that is made somewhere else."""
+    return message
+
+
 def retold(text: str) -> str:
     """A `stored` message in the language of the moment. Any other text stays as it is.
 
@@ -120,5 +125,7 @@ def _value(text: str) -> str:
     if re.fullmatch(_NUMBER, text):
         return localised(text)
     if text.startswith("“"):
-        return re.sub("“(.*?)”", lambda name: fill("“{name}”", name=name[1]), text)
+        return re.sub("“(.*?)”", lambda name: fill("“{name}”", name=retold(name[1])), text)
+    if re.fullmatch(r"'[^']*'(?:, '[^']*')*", text):
+        return re.sub("'(.*?)'", lambda name: f"'{retold(name[1])}'", text)
     return retold(text)

@@ -10,7 +10,7 @@ import lfjax
 from lfjax.language import CATALOGUES, STORED_FLAG
 
 ROOT = Path(lfjax.__file__).parent
-SINGLE, PAIRED = ("fill", "mark", "stored"), ("plural", "_about")
+SINGLE, PAIRED = ("fill", "mark", "stored", "mark_stored"), ("plural", "_about")
 
 
 def _texts(node):
@@ -48,7 +48,7 @@ def marked():
                 new.flags = ["python-brace-format"] * ("{" in one + many)
                 entry = entries.setdefault(one, new)
                 assert entry.msgid_plural == many, f"{one!r} is marked in two ways"
-                if name == "stored" and STORED_FLAG not in entry.flags:
+                if name.endswith("stored") and STORED_FLAG not in entry.flags:
                     entry.flags.append(STORED_FLAG)
     return entries
 

@@ -1,16 +1,20 @@
-"""`lfjax check` and `lfjax run` for a survey table of many sites."""
+"""`lfjax check`, `run`, `project` and `plan` for many sites."""
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lfjax.cli.terminal import computing, note, say, say_json, say_table, warn
 from lfjax.country.format import SitesSummary
 from lfjax.country.page import answer, next_steps, text
 from lfjax.errors import FitError, InputError
+from lfjax.language import Language
 from lfjax.report import words
 from lfjax.study.page import assumptions, forecasts
 from lfjax.study.summary.description_format import Description
+
+if TYPE_CHECKING:
+    from lfjax.country.run import SitesResult
 
 _MOST_LISTED = 100  # sites in the terminal; the files have all
 _MOST_COLUMNS = 6  # between a site's name and its fit
@@ -44,10 +48,13 @@ def _show_sound(sound: Mapping[str, Description], total: int) -> None:
 
 def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
     """Show every site, and then refuse the table if the input of any is wrong."""
+    from lfjax.country.changes import with_later_start
     from lfjax.country.outlines import read_outlines, unmatched
     from lfjax.country.run import describe_sites
 
     left_over = unmatched(read_outlines(sites), sites)
+    sites, later = with_later_start(dict(sites))
+    warn(later)
     found = describe_sites(sites)
     sound = {name: site for name, site in found.items() if not isinstance(site, tuple)}
     causes = {name: site for name, site in found.items() if isinstance(site, tuple)}
@@ -75,6 +82,10 @@ def _show(summary: SitesSummary) -> None:
     """In the order of the page."""
     if summary["held_out"]:
         say(forecasts.ONLY_A_TEST)
+    if "changes" in summary:
+        from lfjax.country.page import changed
+
+        say("\n".join(changed.as_lines(summary["changes"])))
     say("\n".join(answer.as_lines(summary)))
     warn(text.alerts(summary))
     note(text.unmatched(summary["boundaries"]))
@@ -96,19 +107,60 @@ def _show(summary: SitesSummary) -> None:
         say_table(forecasts.positives_table(score["positives"]))
 
 
-def run_many(study: Path, out: Path, seed: int, scheduler: str | None, **changes: Any) -> None:
-    """Fit every site. If one fails, the others are still written, and the exit code is 1."""
+def _show_result(result: "SitesResult") -> None:
     from lfjax.country import out_of_date
+
+    _show(result.summary)
+    if result.resumed:
+        note([f"{result.resumed:,} sites were kept from an earlier run."])
+    if result.set_aside:
+        note([out_of_date.note(result.set_aside)])
+    if result.earlier:
+        text = f"The results from before the later rows are kept in {result.earlier}."
+        note([f"{text} To see what has changed, run again with that folder as --since."])
+    say(f"\nTable: {result.folder / 'sites.csv'}\nReport: {result.folder / 'report.html'}")
+
+
+def project_many(
+    source: Path, strategies: Path | None, out: Path, language: Language | None
+) -> None:
+    """Project every fitted site again."""
+    from lfjax.country.projection import project_sites
+
+    with computing():
+        result = project_sites(source, strategies, out=out, language=language)
+    _show_result(result)
+
+
+def plan_many(
+    source: Path, budget: float, years: Any, out: Path, language: Language | None, *, as_json: bool
+) -> None:
+    """Share out a budget."""
+    from lfjax.country.budget import text as told
+    from lfjax.country.budget.plan import plan_budget
+
+    with computing():
+        plan = plan_budget(source, budget, years, out=out, language=language).summary
+    warn(told.warnings(plan))
+    if as_json:
+        return say_json(plan)
+    say("\n".join(told.as_lines(plan)))
+    if len(plan["sites"]) <= _MOST_LISTED:
+        say("")
+        say_table(told.district_table(plan))
+    note(told.notes(plan))
+    return say(f"\nTable: {out / 'plan.csv'}\nReport: {out / 'report.html'}")
+
+
+def run_many(
+    study: Path, out: Path, seed: int, scheduler: str | None, since: Path | None, **changes: Any
+) -> None:
+    """Fit every site. If one fails, the others are still written, and the exit code is 1."""
     from lfjax.country.run import run_sites
 
     with computing():
-        result = run_sites(study, out, seed=seed, scheduler=scheduler, **changes)
-    _show(result.summary)
-    if result.resumed:
-        say(f"Note: {result.resumed:,} sites were kept from an earlier run.", error=True)
-    if result.set_aside:
-        say(f"Note: {out_of_date.note(result.set_aside)}", error=True)
-    say(f"\nTable: {out / 'sites.csv'}\nReport: {out / 'report.html'}")
+        result = run_sites(study, out, seed=seed, scheduler=scheduler, since=since, **changes)
+    _show_result(result)
     if result.failed:
         raise FitError(
             f"{len(result.failed):,} of {len(result.sites):,} sites have no result; the warnings "

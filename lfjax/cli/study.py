@@ -6,13 +6,14 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from lfjax.cli.sites import check_many, run_many
+from lfjax.cli.sites import check_many, plan_many, project_many, run_many
 from lfjax.cli.study_text import show_description, show_summary
 from lfjax.cli.terminal import (
     AsJson,
     Scheduler,
     Seed,
     computing,
+    given,
     importing,
     say,
     say_json,
@@ -25,9 +26,9 @@ from lfjax.report import words
 
 StudyFile = Annotated[Path, typer.Argument(help="The study file, STUDY.toml.")]
 Ensemble = Annotated[
-    Path, typer.Argument(help="The posterior.nc of an earlier run, or its folder.")
+    Path, typer.Argument(help="The folder of an earlier run, or one site's posterior.nc.")
 ]
-OutFolder = Annotated[Path, typer.Option(help="The folder for the four output files.")]
+OutFolder = Annotated[Path, typer.Option(help="The folder for the output files.")]
 PageLanguage = Annotated[
     Language | None, typer.Option(help="Of the pages; by default the file's language, or English.")
 ]
@@ -69,6 +70,10 @@ def run(
     seed: Seed = 0,
     scheduler: Scheduler = None,
     language: PageLanguage = None,
+    since: Annotated[
+        Path | None,
+        typer.Option(help="A country's earlier results, to say what has changed since."),
+    ] = None,
 ) -> None:
     """Fit a study, project its strategies, and write the results and a report.
 
@@ -77,8 +82,8 @@ def run(
     from lfjax.inputs.study_file import load_sites, load_study
 
     changes = {} if language is None else {"language": language}
-    if scheduler is not None or load_sites(study) is not None:
-        return run_many(study, out, seed, scheduler, **changes)
+    if scheduler is not None or since is not None or load_sites(study) is not None:
+        return run_many(study, out, seed, scheduler, since, **changes)
 
     loaded = load_study(study, **changes)
     from lfjax.study.run import check_folder, run_study
@@ -99,7 +104,10 @@ def project(
     ] = None,
     language: PageLanguage = None,
 ) -> None:
-    """Project new strategies on a stored ensemble, with no refit."""
+    """Project new strategies on the stored fit of a site or of a whole country, with no refit."""
+    if (ensemble / "sites.json").is_file():
+        return project_many(ensemble, strategies, out, language)
+
     from lfjax.study.run import check_folder, project_study
 
     check_folder(out)
@@ -111,12 +119,15 @@ def project(
 
 def plan(
     ensemble: Ensemble,
-    regimen: Annotated[str, typer.Option(help="Such as DA, IDA or salt.")],
+    regimen: Annotated[
+        str | None, typer.Option(help="For one site: such as DA, IDA or salt.")
+    ] = None,
     by_year: Annotated[
         float | None, typer.Option(help="The deadline, on the study's calendar.")
     ] = None,
     within_years: Annotated[
-        float | None, typer.Option(help="The deadline, from the end of the history.")
+        float | None,
+        typer.Option(help="The deadline, or the budget's years, from the end of the history."),
     ] = None,
     target: Annotated[
         str, typer.Option(help="A prevalence as a fraction, 'breakpoint', or 'tas' to pass TAS 1.")
@@ -133,9 +144,43 @@ def plan(
     vector_control: Annotated[
         float | None, typer.Option(help="A lasting cut in biting, as a fraction.")
     ] = None,
+    budget: Annotated[
+        float | None, typer.Option(help="For a country: the money for the years of --within-years.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="With --budget, the plan's folder.")] = None,
+    language: PageLanguage = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find the lowest coverage, or the fewest rounds, that meets a target in time."""
+    """Find the least treatment that meets a site's target, or the best use of a country's budget."""
+    if budget is not None:
+        of_one_site = given(
+            regimen=regimen,
+            by_year=by_year,
+            target=None if target == "0.01" else target,
+            probability=None if probability == 0.9 else probability,
+            coverage=coverage,
+            every_months=every_months,
+            vector_control=vector_control,
+        )
+        for name in of_one_site:
+            raise InputError(
+                f"--{name.replace('_', '-')} is for one site's target. Remove it: --budget chooses "
+                "among the strategies of the results."
+            )
+        if within_years is None or out is None:
+            raise InputError("--budget needs --within-years, the years that it is for, and --out.")
+        return plan_many(ensemble, budget, within_years, out, language, as_json=as_json)
+    if (ensemble / "sites.json").is_file():
+        raise InputError(
+            f"{ensemble}: holds the results of many sites. Give --budget, or one site's folder."
+        )
+    if regimen is None:
+        raise InputError(
+            "Missing option '--regimen'. Give it for a site, or --budget for a country."
+        )
+    for name in given(out=out, language=language):
+        raise InputError(f"--{name} goes with --budget. Remove it: one site's plan is printed.")
+
     from lfjax.study.planning import cheapest_plan
 
     try:

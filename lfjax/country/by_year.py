@@ -23,13 +23,15 @@ COLUMNS = (
 )
 
 
-def pack(site: str, yearly: Mapping[str, Yearly], is_posterior: bool) -> bytes:
-    """A site's tidy columns, from all its members, and some of its draws.
-
-    The draws are shuffled by the site's name, so that sites fitted with one seed are independent.
-    """
-    arrays: dict[str, Any] = {}
+def shuffled(site: str, count: int) -> Any:
+    """An order of draws that the site's name sets, so that sites of one seed are independent."""
     name = int.from_bytes(hashlib.sha256(site.encode()).digest()[:8], "little")
+    return np.random.default_rng(name).permutation(count)
+
+
+def pack(site: str, yearly: Mapping[str, Yearly], is_posterior: bool) -> bytes:
+    """A site's tidy columns, from all its members, and some of its draws."""
+    arrays: dict[str, Any] = {}
     for i, measures in enumerate(yearly.values()):
         count, years = measures["mf"].shape
         columns = {key: measures[key].mean(axis=0) for key in _MEANS if key in measures}
@@ -43,7 +45,7 @@ def pack(site: str, yearly: Mapping[str, Yearly], is_posterior: bool) -> bytes:
         arrays[f"{i} table"] = np.array(
             [columns.get(key, np.full(years, np.nan)) for key in COLUMNS]
         )
-        chosen = np.resize(np.random.default_rng(name).permutation(count), DRAWS)
+        chosen = np.resize(shuffled(site, count), DRAWS)
         arrays |= {f"{i} {key}": x[chosen] for key, x in measures.items() if key != "child_antigen"}
     file = io.BytesIO()
     np.savez(file, **arrays)

@@ -1,5 +1,6 @@
 """The sites side by side: the tables, `sites.json` and the page, built up one site at a time."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +9,14 @@ import numpy as np
 from lfjax import __version__
 from lfjax.country import by_year
 from lfjax.country.entries import DIGITS, as_row, fitted_entry
-from lfjax.country.format import SiteEntry, SitesSummary, SiteTotals
+from lfjax.country.format import FORMAT_VERSION, SiteEntry, SitesSummary, SiteTotals
 from lfjax.country.outlines import unmatched
+from lfjax.country.page import changed
 from lfjax.country.page.site_map import Outlines
+from lfjax.country.results import SHAPES_FILE, pack_shapes
 from lfjax.country.shared_surveys import Shares, pay_shares
+from lfjax.country.site_folder import SITES_FOLDER
+from lfjax.country.workbook import WORKBOOK_FILE, Columns, to_workbook
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language, speaking
 from lfjax.study.fit.forecast_bias import pooled, score
@@ -24,13 +29,15 @@ from lfjax.study.summary.description_format import CostKeys
 from lfjax.study.summary.format import Forecast, ForecastScore, StudySummary, Tally
 from lfjax.tables.csv_writer import as_columns, significant, to_csv
 from lfjax.tables.json_text import to_json
-from lfjax.tables.writing import write_files
+from lfjax.tables.writing import check_writable, write_files
 
-FORMAT_VERSION = 1
 COMPARISON_FILES = ("sites.csv", "sites.json", "report.html", "projection.csv", "totals.csv")
+CHANGES_FILE, FIGURES_FOLDER = "changes.csv", "figures"
+_OTHERS = HELD_OUT_FILE, CHANGES_FILE, WORKBOOK_FILE, SHAPES_FILE
+RESULT_NAMES = *COMPARISON_FILES, *_OTHERS, FIGURES_FOLDER, SITES_FOLDER
 
 
-def _totals_csv(totals: SiteTotals) -> bytes:
+def _totals_columns(totals: SiteTotals) -> Columns:
     rows = []
     for name, measures in totals["strategies"].items():
         columns: dict[str, Any] = dict(measures)
@@ -41,14 +48,14 @@ def _totals_csv(totals: SiteTotals) -> bytes:
                 figures |= {f"{measure}_{k}".removesuffix("_median"): v for k, v in levels.items()}
             cells = dict(zip(figures, significant(figures.values(), DIGITS), strict=True))
             rows.append({"strategy": name, "year": f"{year:.6g}"} | cells)
-    return to_csv(as_columns(rows))
+    return as_columns(rows)
 
 
 class Comparison:
     """Add the sites in the table's order, so that sums do not depend on which finished first."""
 
-    def __init__(self, outlines: Outlines | None = None) -> None:
-        self._outlines = outlines
+    def __init__(self, outlines: Outlines | None = None, warnings: Sequence[str] = ()) -> None:
+        self._outlines, self._warnings = outlines, list(warnings)
         self._costs: CostKeys | None = None
         self.entries: list[SiteEntry] = []
         self._forecasts: list[tuple[str, Forecast]] = []
@@ -103,7 +110,7 @@ class Comparison:
         positives = {group: pooled(own) for group, own in self._tallies.items() if own}
         return {"surveys": len(rows), **score(rows, positives)}
 
-    def _projection_csv(self) -> bytes | None:
+    def _projection_columns(self) -> Columns | None:
         if not self._tables:
             return None
         keys = [
@@ -116,8 +123,8 @@ class Comparison:
         known = {
             n: x for n, x in zip(by_year.COLUMNS, values, strict=True) if not np.isnan(x).all()
         }
-        columns = {"site": sites, "strategy": names, "year": significant(years, 6)}
-        return to_csv(columns | {name: significant(x.tolist(), 3) for name, x in known.items()})
+        columns: dict[str, Any] = {"site": sites, "strategy": names, "year": significant(years, 6)}
+        return columns | {name: significant(x.tolist(), 3) for name, x in known.items()}
 
     def summary(self, title: str, source: str | None, seed: int) -> SitesSummary:
         """The content of `sites.json`."""
@@ -127,7 +134,9 @@ class Comparison:
             "name": title,
             "seed": seed,
             "lfjax": __version__,
-            "warnings": self._unsafe + (lean_warnings(held_out["positives"]) if held_out else []),
+            "warnings": self._unsafe
+            + self._warnings
+            + (lean_warnings(held_out["positives"]) if held_out else []),
             "sites": self.entries,
             "source": source,
             "totals": self._summed(),
@@ -138,19 +147,29 @@ class Comparison:
 
     def write(self, out: Path, summary: SitesSummary, language: Language = "en") -> None:
         """Write all the files, or none. Any that no longer applies is removed."""
-        from lfjax.country.page.render import render_sites
+        from lfjax.country.page.render import page_and_figures
 
         columns = as_columns([as_row(entry) for entry in self.entries])
         columns["warnings"] = [" ".join(entry["warnings"]) for entry in self.entries]
         forecasts = [{"site": site, **row} for site, row in self._forecasts]
         with speaking(language):
-            page = render_sites(summary, self._outlines)
+            page, figures = page_and_figures(summary, self._outlines)
+        by_site = self._projection_columns()
+        totals = None if summary["totals"] is None else _totals_columns(summary["totals"])
+        changes = changed.columns(summary["changes"]) if "changes" in summary else None
+        sheets = {"Districts": columns, "Changes": changes, "Totals by year": totals}
+        sheets |= {"Districts by year": by_site, "Surveys held out": as_columns(forecasts)}
         contents = (
             to_csv(columns),
             to_json(summary).encode(),
             page.encode(),
-            self._projection_csv(),
-            None if summary["totals"] is None else _totals_csv(summary["totals"]),
+            to_csv(by_site) if by_site else None,
+            to_csv(totals) if totals else None,
+            held_out_csv(forecasts) if forecasts else None,
+            to_csv(changes) if changes else None,
+            to_workbook(sheets),
+            pack_shapes(self._outlines) if self._outlines else None,
         )
-        files = dict(zip(COMPARISON_FILES, contents, strict=True))
-        write_files(out, files | {HELD_OUT_FILE: held_out_csv(forecasts) if forecasts else None})
+        check_writable(out / FIGURES_FOLDER, tuple(figures))
+        write_files(out, dict(zip((*COMPARISON_FILES, *_OTHERS), contents, strict=True)))
+        write_files(out / FIGURES_FOLDER, figures)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lfjax.age.regimens import EFFICACY_QUANTILES
 from lfjax.country.by_year import COLUMNS
 from lfjax.country.format import (
     FittedSite,
@@ -17,6 +18,7 @@ from lfjax.country.format import (
     UnfittedSite,
     is_fitted,
 )
+from lfjax.country.places import is_doubted
 from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Settings, Study
@@ -89,6 +91,7 @@ def _place(site: str, settings: Settings | None) -> Place:
         "population": None if settings is None else settings.people,
         "latitude": None if settings is None else settings.latitude,
         "longitude": None if settings is None else settings.longitude,
+        "place_doubted": settings is not None and is_doubted(settings.note),
     }
 
 
@@ -119,6 +122,12 @@ def fitted_entry(
     """From a site's own summary, and its tidy table under no treatment and under each strategy."""
     study, is_posterior = summary["study"], summary["fit"]["is_posterior"]
     untreated, *treated = (table[COLUMNS.index("under_1_percent")] for table in tables)
+    planned = [own for own in summary["strategies"].values() if "programme" in own]
+    risks = [span[0] for span in map(verdict.longest_span, planned) if span]
+    fitted = [
+        own["median"] or 0 for n, own in summary["parameters"].items() if n in EFFICACY_QUANTILES
+    ]
+    edge = max(fitted, key=lambda quantile: abs(quantile - 0.5), default=None)
     outcomes = zip(summary["strategies"].items(), treated, strict=True)
     return {
         **_place(site, settings),
@@ -141,6 +150,9 @@ def fitted_entry(
         "annual_biting_rate": summary["annual_biting_rate"],
         "threshold_biting_rate": summary["threshold_biting_rate"],
         "breakpoints": summary["breakpoints"],
+        "last_round_year": verdict.last_round_year(summary, verdict.left_to(summary)),
+        "false_pass_risk": max(risks, default=None),
+        "efficacy_leans": None if edge is None else "high" if edge > 0.5 else "low",
         "strategies": {
             name: _strategy(outcome, chances, study["start_year"])
             for (name, outcome), chances in outcomes
@@ -222,6 +234,7 @@ def as_row(entry: SiteEntry) -> dict[str, object]:
         row |= zip(figures, significant(figures.values(), DIGITS), strict=True)
         for name, own in entry["strategies"].items():
             row[f"year_under_1_percent[{name}]"] = significant([own["year_under_1_percent"]], 6)[0]
+        row["last_round_year"] = significant([entry.get("last_round_year")], 6)[0]
         row["start_year"] = round(entry["start_year"], 6)
         row["effective_draws"] = significant([entry["effective_draws"]], DIGITS)[0]
         row["folder"] = entry["folder"]

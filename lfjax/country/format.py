@@ -4,7 +4,7 @@ from typing import Literal, NotRequired, TypedDict, TypeGuard, get_args
 
 from lfjax.estimates import Interval, TimeToTarget
 from lfjax.inputs.rows.assay_names import words
-from lfjax.study.summary.description_format import CostKeys, ProgrammeRecord
+from lfjax.study.summary.description_format import CostKeys, ProgrammeRecord, SurveyHeld
 from lfjax.study.summary.format import (
     BackOver,
     Breakpoints,
@@ -14,6 +14,7 @@ from lfjax.study.summary.format import (
 )
 from lfjax.study.summary.verdict import Doubt
 
+FORMAT_VERSION = 1
 NoFit = Literal["failed", "no survey", "no positives"]
 
 
@@ -64,6 +65,7 @@ class Place(TypedDict):
     population: float | None
     latitude: float | None
     longitude: float | None
+    place_doubted: NotRequired[bool]  # by its note
 
 
 class FittedSite(Place, NextStep):
@@ -86,6 +88,11 @@ class FittedSite(Place, NextStep):
     threshold_biting_rate: Interval
     breakpoints: Breakpoints
     strategies: dict[str, SiteStrategy]
+    last_round_year: NotRequired[float | None]  # None if more are likely
+    false_pass_risk: NotRequired[float | None]  # the figure of that warning
+    efficacy_leans: NotRequired[
+        Literal["high", "low"] | None
+    ]  # where it is furthest from its prior
 
 
 class UnfittedSite(Place, NextStep):
@@ -142,6 +149,47 @@ class Unmatched(TypedDict):
     identifiers_doubted: NotRequired[dict[str, str]]
 
 
+class State(TypedDict):
+    """What is compared from one run to the next."""
+
+    next_step: str
+    next_survey: str | None
+    next_survey_year: float | None
+    chance_of_passing: float | None
+    chance_under_1_percent: float | None
+
+
+class NewRow(TypedDict):
+    """A survey's row, with its counts, or a round's."""
+
+    place: str  # its file and number
+    year: float | None
+    test: NotRequired[str]
+    examined: NotRequired[float]
+    positive: NotRequired[float]
+    regimen: NotRequired[str]
+    coverage: NotRequired[float]
+
+
+class Change(TypedDict):
+    """One site, in the earlier results and now."""
+
+    site: str
+    before: State | None
+    now: State | None
+    cause: Literal["rows", "later start", "settings", "new district", "left out"]
+    new_surveys: list[SurveyHeld]
+    new_rows: list[NewRow]
+    removed_rows: list[NewRow]
+
+
+class Changes(TypedDict):
+    """Since the results of `--since`."""
+
+    start_year_before: float | None
+    sites: list[Change]
+
+
 class SitesSummary(TypedDict):
     """All sites, in the table's order."""
 
@@ -156,3 +204,4 @@ class SitesSummary(TypedDict):
     held_out: ForecastScore | None
     costs: CostKeys | None
     boundaries: Unmatched | None
+    changes: NotRequired[Changes]

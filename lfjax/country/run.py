@@ -7,14 +7,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from lfjax.country import by_year, out_of_date
+from lfjax.country import out_of_date, results
+from lfjax.country.changes import find_changes, has_its_fit, keep_earlier, with_later_start
 from lfjax.country.comparison import COMPARISON_FILES, Comparison
 from lfjax.country.entries import unfitted_entry
-from lfjax.country.format import NoFit, SiteEntry, SitesSummary
+from lfjax.country.format import NoFit, SiteEntry, SitesSummary, is_fitted
 from lfjax.country.outlines import read_outlines
 from lfjax.country.page.answer import as_lines
 from lfjax.country.shared_surveys import tas_shares
-from lfjax.country.site_folder import BY_YEAR_FILE, SITES_FOLDER, Job, folder_names
+from lfjax.country.site_folder import SITES_FOLDER, Job, folder_names, site_files
 from lfjax.ensemble import devices
 from lfjax.ensemble.batches import HEIGHT, Batches
 from lfjax.ensemble.cluster import run_jobs
@@ -30,8 +31,6 @@ from lfjax.study.summary.description_format import Description
 from lfjax.study.summary.format import StudySummary
 from lfjax.tables.writing import check_writable
 
-_MAX_THREADS = 4  # sites in hand at once: one's report is drawn while others are computed
-
 Cause = tuple[NoFit, str]
 
 
@@ -46,6 +45,7 @@ class SitesResult:
         resumed: the sites that an earlier run had already finished.
         summary: all of `sites.json`, with the totals.
         set_aside: where the earlier results now are of sites that are gone, or have no fit now.
+        earlier: the copy of the results that later surveys or rounds have replaced, if they have.
     """
 
     folder: Path
@@ -53,6 +53,7 @@ class SitesResult:
     resumed: int
     summary: SitesSummary
     set_aside: tuple[Path, ...] = ()
+    earlier: Path | None = None
 
     def __repr__(self) -> str:
         notes = [f"Note: {out_of_date.note(self.set_aside)}"] if self.set_aside else []
@@ -93,15 +94,14 @@ def _fit(job: Job) -> tuple[Job, dict[str, bytes] | Cause]:
             raise
         cause = f"The fit broke down ({type(error).__name__}: {error}). Run this site alone."
         return job, ("failed", cause)
-    years = by_year.pack(job.site, result._yearly, result.fit.is_posterior)
-    return job, result.files(brief=True) | {BY_YEAR_FILE: years}
+    return job, site_files(job.site, result)
 
 
 def _fit_all(
     jobs: list[Job], scheduler: str | None
 ) -> Generator[tuple[Job, dict[str, bytes] | Cause], None, None]:
     if scheduler is not None or devices.shape() == "cpu":
-        threads = min(devices.cores() + 1, _MAX_THREADS)
+        threads = min(devices.cores() + 1, results.MAX_THREADS)
         yield from run_jobs(_fit, jobs, scheduler=scheduler, threads=threads)
         return
     cards = list(dict.fromkeys(devices.lanes()))
@@ -109,23 +109,47 @@ def _fit_all(
         yield from run_jobs(batches.sharing(_fit), jobs, threads=2 * HEIGHT * len(cards))
 
 
-def _open(study: StudyFile, out: Path, changes: Mapping[str, Any]) -> dict[str, Study | InputError]:
-    """The sites, if any of them can be fitted and written."""
+def _open(
+    study: StudyFile, out: Path, changes: Mapping[str, Any]
+) -> tuple[dict[str, Study | InputError], list[str]]:
+    """The sites and any warning of a later start, if any of them can be fitted and written."""
     if (sites := load_sites(study, **changes)) is None:
         raise InputError(
             f"{study or 'study'}: its survey table does not name several sites in a site column. "
-            "Run it as one study, with no scheduler."
+            "Run it as one study, with no scheduler and nothing to compare it with."
         )
     check_writable(out, COMPARISON_FILES)
     check_writable(out / SITES_FOLDER)
     if (out / "summary.json").exists():
         raise InputError(f"{out}: holds the results of a single site. Choose another folder.")
+    sites, warnings = with_later_start(sites)
     causes = []
     for name, own in sites.items():
         if not isinstance(found := _described(own), tuple):
-            return sites
+            return sites, warnings
         causes.append((found[0] != "failed", f"{name}: {found[1]}"))
     raise InputError(f"No site can be fitted. {min(causes, key=lambda cause: cause[0])[1]}")
+
+
+def _take_over(waiting: list[Job], sources: Mapping[str, list[Path]]) -> list[Job]:
+    """Finish the jobs whose fit is in one of their folders, the last of which is their own."""
+    found = {
+        job.site: (job, folder)
+        for job in waiting
+        for folder in reversed(sources[job.site])
+        if job.finished(folder) or has_its_fit(job, folder)
+    }
+
+    def finish(own: tuple[Job, Path]) -> Job | None:
+        job, folder = own
+        try:
+            job.take_over(folder, sources[job.site][-1])
+        except (InputError, FitError):  # which fitting it will meet again, and report
+            return None
+        return job
+
+    done = {job.site for job in results.for_each(finish, [*found.values()], "Updating") if job}
+    return [job for job in waiting if job.site not in done]
 
 
 def run_sites(
@@ -134,6 +158,7 @@ def run_sites(
     *,
     seed: int = 0,
     scheduler: str | None = None,
+    since: str | PathLike[str] | None = None,
     **changes: Any,
 ) -> SitesResult:
     """Fit each site in a study file's survey table, compare them, and add them up.
@@ -146,6 +171,8 @@ def run_sites(
         out: the folder for the country's page, its tables and each site's results.
         seed: of all draws.
         scheduler: the address or .json file of a Dask scheduler, whose workers then do the fitting.
+        since: the folder of earlier results, to say what has changed. Its fits are used again for
+            the sites that have not.
         changes: keys that replace the file's, as for `load_study`. With them, `study` may be None.
 
     Returns:
@@ -156,8 +183,11 @@ def run_sites(
         >>> lfjax.run_sites(None, "results", surveys=surveys, vector="culex", country="India").sites
     """
     seed = setting("seed", seed, COUNT)
-    sites = _open(study, out := Path(out), changes)
-    comparison = Comparison(read_outlines(sites))  # a bad file is refused before any fit
+    before = None if since is None else results.read_results(Path(since))
+    if since is not None:
+        results.check_apart(Path(out), Path(since))
+    sites, warnings = _open(study, out := Path(out), changes)
+    comparison = Comparison(read_outlines(sites), warnings)  # a bad file is refused before any fit
     folders = {name: f"{SITES_FOLDER}/{folder}" for name, folder in folder_names(sites).items()}
     causes = {name: _cause(own) for name, own in sites.items() if isinstance(own, InputError)}
     jobs = {name: Job(name, own, seed) for name, own in sites.items() if isinstance(own, Study)}
@@ -167,6 +197,13 @@ def run_sites(
         if not job.finished(out / folders[name])
         and not out_of_date.take_back(out, out / folders[name], job)
     ]
+
+    earlier = keep_earlier(out, waiting)
+    sources = {name: [out / folder] for name, folder in folders.items()}
+    for entry in before["sites"] if before and since is not None else ():
+        if is_fitted(entry) and entry["site"] in sources:
+            sources[entry["site"]].insert(0, Path(since or "") / entry["folder"])
+    waiting = _take_over(waiting, sources)
 
     fitted = _fit_all(waiting, scheduler if waiting else None)
     with task(f"Fitting {len(sites):,} sites") as report, closing(fitted):
@@ -188,9 +225,7 @@ def run_sites(
             report(done / len(reworded))
 
     def kept(name: str) -> tuple[StudySummary, bytes]:
-        if found := jobs[name].finished(out / folders[name]):
-            return found
-        raise InputError(f"{out / folders[name]}: changed during the run. Run the command again.")
+        return jobs[name].kept(out / folders[name])
 
     done_with = {name: job.study.settings for name, job in jobs.items() if name not in causes}
     shares = tas_shares(done_with, lambda name: kept(name)[1])
@@ -203,7 +238,9 @@ def run_sites(
             comparison.entries.append(unfitted_entry(name, given, *causes[name]))
     keys = ({} if study is None else read_toml(Path(study))) | changes
     summary = comparison.summary(keys.get("name", "Sites"), keys.get("source"), seed)
+    if before and since is not None:
+        summary["changes"] = find_changes(before, Path(since), comparison.entries, jobs)
     comparison.write(out, summary, next(iter(jobs.values())).study.settings.language)
     # Only now, as until here the earlier tables and report still lead to those folders.
     stale = out_of_date.set_aside(out, {out / folders[name] for name in jobs.keys() - causes})
-    return SitesResult(out, comparison.entries, len(jobs) - len(waiting), summary, stale)
+    return SitesResult(out, comparison.entries, len(jobs) - len(waiting), summary, stale, earlier)

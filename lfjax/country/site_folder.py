@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lfjax import __version__
+from lfjax.country import by_year
+from lfjax.errors import InputError
 from lfjax.inputs.schema import Study
-from lfjax.study.run import HELD_OUT_FILE, OUTPUT_FILES, answer, open_fit
+from lfjax.study.run import HELD_OUT_FILE, OUTPUT_FILES, StudyResult, answer, open_fit
 from lfjax.study.site.resolve import resolve
 from lfjax.study.summary.format import StudySummary
 from lfjax.tables.writing import write_files
@@ -42,6 +44,12 @@ def folder_names(sites: Iterable[str]) -> dict[str, str]:
 def _read(folder: Path) -> dict[str, bytes]:
     held_out = (folder / HELD_OUT_FILE).is_file()
     return {n: (folder / n).read_bytes() for n in _STAMPED if held_out or n != HELD_OUT_FILE}
+
+
+def site_files(site: str, result: StudyResult) -> dict[str, bytes]:
+    """A study's files, with what the country's totals are added up from."""
+    years = by_year.pack(site, result._yearly, result.fit.is_posterior)
+    return result.files(brief=True) | {BY_YEAR_FILE: years}
 
 
 class Job(NamedTuple):
@@ -81,6 +89,19 @@ class Job(NamedTuple):
         result = answer(resolve(self.study), open_fit(folder).fit, self.seed)
         page = {"report.html": result.page(brief=True)}
         write_files(folder, page | {STAMP: self._stamp_of(_read(folder) | page)})
+
+    def take_over(self, source: Path, folder: Path) -> None:
+        """Use the fit in another folder, and all its results if they are this very job's."""
+        if self.finished(source):
+            return self.store(folder, _read(source))
+        result = answer(resolve(self.study), open_fit(source).fit, self.seed)
+        return self.store(folder, site_files(self.site, result))
+
+    def kept(self, folder: Path) -> tuple[StudySummary, bytes]:
+        """What this job has just left."""
+        if found := self.finished(folder):
+            return found
+        raise InputError(f"{folder}: changed during the run. Run the command again.")
 
     def finished(self, folder: Path) -> tuple[StudySummary, bytes] | None:
         """The summary and the years that this very job left, if every file is as it left it."""

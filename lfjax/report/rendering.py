@@ -63,8 +63,8 @@ class _Canvas(FigureCanvasBase):
         self.get_renderer = lambda: renderer
 
 
-def data_address(figure: Figure) -> str:
-    """The figure as an SVG inside a `data:` address. The browser draws the text, in any script."""
+def to_svg(figure: Figure) -> bytes:
+    """The figure as an SVG file. The browser draws the text, in any script."""
     file, canvas, dpi = io.StringIO(), figure.canvas, figure.dpi
     renderer = _TextRenderer(figure, file)
     try:
@@ -75,7 +75,22 @@ def data_address(figure: Figure) -> str:
         figure.set_canvas(canvas)
         figure.set_dpi(dpi)
     renderer.finalize()
-    return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue().encode()).decode()
+    return file.getvalue().encode()
+
+
+def svg_address(content: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(content).decode()
+
+
+def data_address(figure: Figure) -> str:
+    """The figure as an SVG inside a `data:` address."""
+    return svg_address(to_svg(figure))
+
+
+def as_files(name: str, figure: Figure) -> dict[str, bytes | None]:
+    """For slides: an SVG, and a PNG unless a letter in it cannot be drawn."""
+    svg = to_svg(figure)
+    return {f"{name}.svg": svg, f"{name}.png": to_png(figure) if can_draw(svg.decode()) else None}
 
 
 def to_png(figure: Figure) -> bytes:

@@ -1,14 +1,27 @@
 """Results in words, for the terminal and the page alike. Fractions become percent here."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 
 from lfjax.estimates import Interval, TimeToTarget
-from lfjax.language import fill, localised, plural
+from lfjax.language import fill, localised, mark, plural
 
 ABSENT = "-"
 Rows = list[tuple[str, ...]]  # of a table, with its header first
+
+_REGIMENS = {
+    "IA": mark("IA is ivermectin with albendazole."),
+    "DA": mark("DA is diethylcarbamazine (DEC) with albendazole."),
+    "IDA": mark("IDA is ivermectin, diethylcarbamazine (DEC) and albendazole."),
+}
+
+
+def regimens_in(names: Iterable[str]) -> str:
+    """A sentence for each regimen whose initials are in these names."""
+    used = set(re.findall(r"[A-Za-z]+", " ".join(names)))
+    return " ".join(fill(text) for name, text in _REGIMENS.items() if name in used)
 
 
 def as_table(rows: Iterable[Mapping[str, str | None]]) -> Rows:
@@ -75,7 +88,8 @@ def amount(value: float | None) -> str:
     """A sum of money, to three significant digits."""
     if value is None or float(f"{value:.3g}") < 1e6:
         return number(value)
-    return plural("{count} million", "{count} million", value / 1e6, count=number(value / 1e6))
+    millions = float(f"{value / 1e6:.3g}")  # as shown, since 1.999 reads as 2
+    return plural("{count} million", "{count} million", millions, count=number(millions))
 
 
 def whole(value: float | None) -> str:

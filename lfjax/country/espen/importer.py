@@ -16,6 +16,7 @@ from lfjax.country.espen.study_text import study_text
 from lfjax.country.espen.surveys import Row
 from lfjax.country.espen.unit_years import Report, read_reports
 from lfjax.country.espen.units import Register, Unit, place_units
+from lfjax.country.places import doubt_dots
 from lfjax.errors import InputError
 from lfjax.inputs.espen_layout import Export, read_exports
 from lfjax.inputs.rows.records import APART
@@ -244,6 +245,7 @@ def import_espen(
 
     tally.update(text for row in kept for text in row.assumed)
     tally.update(g.assumed for rounds in histories.values() for g in rounds if g.assumed)
+    doubt_dots(register.units)
     tally["Units with no reliable coordinates"] += sum(not unit.points for unit in register.units)
     tally["Units with no population"] += sum(unit.population is None for unit in register.units)
     tally["Units whose population is only the part that needs treatment (PopReq)"] += sum(

@@ -20,6 +20,15 @@ KINDS = {  # the most pressing first
     "validated": mark("Validated: passed every TAS"),
     "unknown": mark("No forecast"),
 }
+COLOURS = {  # Okabe and Ito's and a dark plum, which also differ in lightness
+    "look": "#4d1240",
+    "treat": "#D55E00",
+    "check": "#CC79A7",
+    "ready": "#F0E442",
+    "due": "#8fd0f5",
+    "validated": "#0072B2",
+    "unknown": "#a6a6a6",
+}
 _STEPS = {  # each one's kind and label
     "look again": ("look", mark("look again")),
     "check the record": ("check", mark("check the record")),
@@ -76,7 +85,11 @@ def in_order(sites: Iterable[SiteEntry]) -> list[SiteEntry]:
 
 def label(site: SiteEntry) -> str:
     """The next step, for people."""
-    if (step := site["next_step"]) in _STEPS:
+    return step_label(site["next_step"])
+
+
+def step_label(step: str) -> str:
+    if step in _STEPS:
         return fill(_STEPS[step][1])
     return fill("{survey} due", survey=step.removesuffix(" due"))
 
@@ -138,6 +151,18 @@ def _chance(share: float | None) -> Cell:
     return Cell(words.chance(share), share)
 
 
+def _back_over(site: FittedSite) -> Cell:
+    """With its year, where the last round is known. A year that is past gives way to a later one."""
+    shares, last = site["back_over_1_percent"], site.get("last_round_year")
+    if last is None:
+        return _chance(shares.get(RETURN_YEARS))
+    years = next((n for n in (RETURN_YEARS, "20") if last + int(n) > site["start_year"]), "")
+    if (share := shares.get(years)) is None:
+        return Cell()
+    year = words.year(last // 1 + int(years))
+    return Cell(fill("{chance} (by {year})", chance=words.chance(share), year=year), share)
+
+
 def _spread(figure: Interval) -> Cell:
     return Cell(words.spread(figure), figure["median"])
 
@@ -167,7 +192,7 @@ def _cells(site: SiteEntry, strategy: str | None) -> dict[str, Cell]:
         cells[fill("Chance under 1%")] = _chance(site["chance_under_1_percent"])
         cells[fill("Stays under 1% from")] = under_for_good(site, strategy) if strategy else Cell()
         cells[fill("Breakpoint")] = Cell(words.percent(level), level)
-    cells[fill("Back over 1%")] = _chance(site["back_over_1_percent"].get(RETURN_YEARS))
+    cells[fill("Back over 1%")] = _back_over(site)
     before = _spread(site["baseline_prevalence"])
     cells[fill("Mf before treatment")] = before._replace(
         text=before.text + HINDCAST * site["hindcast"]

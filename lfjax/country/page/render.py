@@ -3,18 +3,27 @@
 import base64
 import hashlib
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
-from lfjax.country.format import FittedSite, SitesSummary
-from lfjax.country.page import answer, figures, next_steps, site_map, text
-from lfjax.language import fill
+from matplotlib.figure import Figure
+
+from lfjax.country.format import FittedSite, SiteEntry, SitesSummary, unit_key
+from lfjax.country.page import answer, cautions, changed, figures, next_steps, site_map, text
+from lfjax.country.places import strays
+from lfjax.language import fill, retold
 from lfjax.report import words
 from lfjax.report.html import render
-from lfjax.report.rendering import data_address
+from lfjax.report.names import with_retold_names
+from lfjax.report.rendering import as_files, svg_address, to_svg
+from lfjax.report.style import shortened
 from lfjax.study.page import forecasts
 from lfjax.study.page.money import money
 from lfjax.study.summary.format import RETURN_YEARS
 
+_TEMPLATES = Path(__file__).parent / "templates"
+_CHARTS = "course", "budget", "prevalence"
 _MOST_BY_STRATEGY = 200  # sites in the tables by strategy; `sites.csv` has all
 
 
@@ -31,45 +40,98 @@ def _by_strategy(known: list[FittedSite]) -> tuple[words.Rows, words.Rows] | Non
     return under, times
 
 
-def _figures(summary: SitesSummary, plan: str | None) -> dict[str, str]:
-    drawn = {}
+def _in_language(summary: SitesSummary) -> SitesSummary:
+    known = next_steps.fitted(summary["sites"])
+    return with_retold_names(summary, known[0]["strategies"] if known else ())
+
+
+def _misplaced(entries: list[SiteEntry], outlines: site_map.Outlines | None) -> list[str]:
+    """The dots that a note doubts, or that lie far from the rest of their evaluation unit."""
+    dots = {
+        site["site"]: (site, (site["latitude"], site["longitude"]))
+        for site in entries
+        if site["latitude"] is not None
+        and site["longitude"] is not None
+        and not (outlines and site["site"] in outlines.sites)
+    }
+    far = strays(
+        (site["record"] and unit_key(site["record"]["evaluation_unit"] or ""), point)
+        for site, point in dots.values()
+    )
+    return [
+        n for i, (n, (site, _)) in enumerate(dots.items()) if i in far or site.get("place_doubted")
+    ]
+
+
+def _map(summary: SitesSummary, outlines: site_map.Outlines | None) -> dict[str, Any]:
+    """What the map's templates read."""
+    entries = next_steps.in_order(summary["sites"])
+    pressing = {
+        s["site"] for s in entries if next_steps.kind(s) in ("look", "treat", "check", "ready")
+    }
+    return {
+        "steps": next_steps,
+        "entries": entries,
+        "kinds": Counter(map(next_steps.kind, entries)),
+        "chart": site_map.site_map(entries, outlines, pressing),
+        "map_width": site_map.WIDTH,
+        "misplaced": _misplaced(entries, outlines),
+    }
+
+
+def _charts(summary: SitesSummary) -> dict[str, Figure]:
+    drawn, plan = {}, next_steps.plan(summary["sites"])
     if next_steps.fitted(summary["sites"]):
         drawn["prevalence"] = figures.prevalence_figure(summary["sites"])
     if totals := summary["totals"]:
         drawn["course"] = figures.course_figure(totals, plan)
         if plan and summary["costs"] and "budget" in totals["strategies"][plan]:
             drawn["budget"] = figures.budget_figure(totals, plan, summary["costs"])
-    return {name: data_address(figure) for name, figure in drawn.items()}
+    return drawn
+
+
+def _page(summary: SitesSummary, atlas: dict[str, Any], charts: Mapping[str, bytes | None]) -> str:
+    known, warnings = next_steps.fitted(summary["sites"]), cautions.cautions(summary)
+    script = (_TEMPLATES / "sites.js").read_text("utf-8")
+    return render(
+        _TEMPLATES / "sites.html",
+        forecasts=forecasts,
+        money=money,
+        title=retold(summary["name"]),
+        summary=summary,
+        sites=text,
+        answer=answer,
+        changed=changed,
+        cautions=warnings,
+        classes=cautions.classes(warnings),
+        fitted=known,
+        plan=next_steps.plan(known),
+        return_years=RETURN_YEARS,
+        notes=text.counted({site["site"]: site["notes"] for site in known}, len(known)),
+        by_strategy=_by_strategy(known),
+        figures={n: svg_address(svg) for n in _CHARTS if (svg := charts.get(f"{n}.svg"))},
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        **atlas,
+    )
 
 
 def render_sites(summary: SitesSummary, outlines: site_map.Outlines | None = None) -> str:
-    """The page, from the content of `sites.json`. Its one script only sorts and filters."""
-    entries, known = next_steps.in_order(summary["sites"]), next_steps.fitted(summary["sites"])
-    plan = next_steps.plan(entries)
-    pressing = {
-        s["site"] for s in entries if next_steps.kind(s) in ("look", "treat", "check", "ready")
-    }
-    templates = Path(__file__).parent / "templates"
-    script = (templates / "sites.js").read_text("utf-8")
-    return render(
-        templates / "sites.html",
-        forecasts=forecasts,
-        money=money,
-        title=summary["name"],
-        summary=summary,
-        sites=text,
-        steps=next_steps,
-        answer=answer,
-        fitted=known,
-        plan=plan,
-        entries=entries,
-        kinds=Counter(map(next_steps.kind, entries)),
-        return_years=RETURN_YEARS,
-        chart=site_map.site_map(entries, outlines, pressing),
-        map_width=site_map.WIDTH,
-        notes=text.counted({site["site"]: site["notes"] for site in known}, len(known)),
-        by_strategy=_by_strategy(known),
-        figures=_figures(summary, plan),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-    )
+    """The page, from the content of `sites.json`. Its one script only finds, sorts and filters."""
+    summary = _in_language(summary)
+    charts = {f"{name}.svg": to_svg(figure) for name, figure in _charts(summary).items()}
+    return _page(summary, _map(summary, outlines), charts)
+
+
+def page_and_figures(
+    summary: SitesSummary, outlines: site_map.Outlines | None
+) -> tuple[str, dict[str, bytes | None]]:
+    """The page, and its figures as files by name. One that does not apply is None."""
+    summary, files = _in_language(summary), dict[str, bytes | None]()
+    files |= {f"{name}.{kind}": None for name in _CHARTS for kind in ("svg", "png")}
+    for name, figure in _charts(summary).items():
+        files |= as_files(name, figure)
+    atlas, files["map.svg"] = _map(summary, outlines), None
+    if atlas["chart"]:
+        files["map.svg"] = render(_TEMPLATES / "map.svg", shortened=shortened, **atlas).encode()
+    return _page(summary, atlas, files), files

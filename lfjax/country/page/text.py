@@ -31,6 +31,13 @@ def listed(names: Sequence[str], most: int = _NAMED) -> str:
     )
 
 
+def message_kind(text: str, site: str) -> str:
+    """A message's opening, without its names and numbers."""
+    kind = _NAMES.sub("#", text).replace(site, "#")
+    kind = re.sub(r"[<>]?\d[\d.,]*(?: [\d.,]+)*", "#", kind)
+    return re.split(r"[.:] ", kind)[0].replace("rows #", "row #")
+
+
 def counted(messages: Mapping[str, Sequence[str]], total: int, in_full: int = 1) -> list[str]:
     """Each kind of message once, with its sites. Kinds differ in more than names and numbers.
 
@@ -39,10 +46,7 @@ def counted(messages: Mapping[str, Sequence[str]], total: int, in_full: int = 1)
     kinds: dict[str, dict[str, str]] = {}
     for site, own in messages.items():
         for text in own:
-            kind = _NAMES.sub("#", text).replace(site, "#")
-            kind = re.sub(r"[<>]?\d[\d.,]*(?: [\d.,]+)*", "#", kind)
-            kind = re.split(r"[.:] ", kind)[0].replace("rows #", "row #")
-            kinds.setdefault(kind, {}).setdefault(site, text)
+            kinds.setdefault(message_kind(text, site), {}).setdefault(site, text)
     lines = []
     for texts in kinds.values():
         (first, text), same = next(iter(texts.items())), len(set(texts.values())) == 1
@@ -84,10 +88,11 @@ def alerts(summary: SitesSummary) -> list[str]:
 
 
 def warned(summary: SitesSummary) -> dict[str, list[str]]:
-    """The sites that have warnings of their own."""
+    """The sites that have warnings of their own, those most at risk of a false pass first."""
+    risks = {site["site"]: site.get("false_pass_risk") or 0 for site in fitted(summary["sites"])}
     return {
         site["site"]: own
-        for site in summary["sites"]
+        for site in sorted(summary["sites"], key=lambda site: -risks.get(site["site"], 0))
         if site["status"] != "failed"
         and (own := [text for text in site["warnings"] if text not in summary["warnings"]])
     }

@@ -99,6 +99,7 @@ def predictive_check(site: Site, fit: Fit) -> PredictiveCheck:
             **row,
             "observed": {"value": seen, "lower": seen_lower[i], "upper": seen_upper[i]},
             "expected": interval(found.predicted[:, i]),
+            "repeated": [max(lowest[i] - margin, 0.0), min(highest[i] + margin, 1.0)],
             "deviance": real[:, i].mean(),
             "inside_95": bool(lowest[i] - margin <= seen <= highest[i] + margin),
         }

@@ -59,10 +59,30 @@ def programme(site: Site, outcome: Outcome) -> Programme:
     }
 
 
-def mark_unbeaten(entries: list[StrategySummary]) -> None:
-    """Mark those than which no other is both no dearer and no less likely to eliminate."""
+def surveys_due(site: Site, outcomes: Sequence[Outcome]) -> float:
+    """The median discounted cost of the surveys that come before any further round."""
+    own, prices = next((o for o in outcomes if o.held is not None), None), site.settings.costs
+    if own is None or own.held is None or prices is None:
+        return 0.0
+    pre_tas, tas = (np.asarray(kind) != 0 for kind in own.held)
+    months = np.arange(tas.shape[1])
+    spent = (pre_tas * prices.per_pre_tas + tas * prices.per_tas) * (
+        months <= first_true(own.ending.given)[:, None]
+    )
+    return float(np.median(spent @ (1 + prices.discount_rate) ** -(months // 12).astype(float)))
+
+
+def mark_unbeaten(entries: list[StrategySummary], due: float = 0.0) -> None:
+    """Mark those than which no other is both no dearer and no less likely to eliminate.
+
+    Those that hold no survey are ranked as if they paid for the surveys that are `due`.
+    """
     scored = [
-        (entry, entry["cost"]["median"], entry["after_stopping"]["elimination"])
+        (
+            entry,
+            round((entry["cost"]["median"] or 0) + due * ("programme" not in entry), 2),
+            entry["after_stopping"]["elimination"],
+        )
         for entry in entries
         if "cost" in entry and entry["after_stopping"] is not None
     ]

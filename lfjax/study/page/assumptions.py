@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from lfjax.language import fill, mark, plural
+from lfjax.language import fill, mark, mark_stored, plural, retold
 from lfjax.report.words import ages, exact_percent, percent, plain, span, test, whole, year
 from lfjax.study.summary.description_format import (
     ControlKeys,
@@ -29,6 +29,14 @@ _CHOICES = {
     "total": mark("of the total population"),
     "eligible": mark("of the eligible ages"),
 }
+KEYWORDS = (  # of a study file, which pages and notes show
+    mark_stored("narrowed"),
+    mark_stored("published"),
+    mark_stored("melding"),
+    mark_stored("rejection"),
+    mark_stored("convex"),
+    mark_stored("pooled"),
+)
 _STOPS = {
     "breakpoint": None,  # the default, which goes without saying
     "tas": mark("{rounds}, until WHO's surveys are passed"),
@@ -139,11 +147,11 @@ def _range(value: float | list[float], show: Callable[[float], str]) -> str:
 
 def table(study: Description) -> list[tuple[str, str]]:
     """The settings behind a result."""
-    bites, method = _range(study["annual_biting_rate"], whole), study["fit"]["method"]
+    bites, method = _range(study["annual_biting_rate"], whole), retold(study["fit"]["method"])
     if not isinstance(study["annual_biting_rate"], list):
         bites = fill("{bites}, measured", bites=bites)
     if (shape := study["fit"]["age_shape"]) != "none":
-        method = fill("{method}, {shape} age shape", method=method, shape=shape)
+        method = fill("{method}, {shape} age shape", method=method, shape=retold(shape))
     people = mark("ages up to {age}, with numbers falling at a rate of {rate} per year of age")
     rows = [
         (fill("Disease"), fill(_CHOICES[study["disease"]])),
@@ -173,7 +181,7 @@ def table(study: Description) -> list[tuple[str, str]]:
             "sensitivity {sensitivity}, specificity {specificity}, {prior} prior",
             sensitivity=exact_percent(antigen["sensitivity"]),
             specificity=exact_percent(antigen["specificity"]),
-            prior=antigen["priors"],
+            prior=retold(antigen["priors"]),
         )
         rows.append((fill("Antigen"), accuracy))
     if study["population"]:

@@ -2,10 +2,61 @@
 
 from typing import Any
 
-from lfjax.language import fill
+from lfjax.language import fill, mark
 from lfjax.report import words
 from lfjax.report.words import Rows, as_table
 from lfjax.study.summary.format import CheckedRow, StudySummary
+
+_PARAMETERS = {
+    "bites_per_vector": mark("bites per vector"),
+    "mf_production": mark("mf production"),
+    "aggregation_base": mark("aggregation base"),
+    "aggregation_slope": mark("aggregation slope"),
+    "max_l3": mark("max l3"),
+    "uptake_gradient": mark("uptake gradient"),
+    "vector_mortality": mark("vector mortality"),
+    "l3_transfer": mark("l3 transfer"),
+    "establishment": mark("establishment"),
+    "worm_mortality": mark("worm mortality"),
+    "mf_mortality": mark("mf mortality"),
+    "vector_infection": mark("vector infection"),
+    "immunity_strength": mark("immunity strength"),
+    "exposure_age": mark("exposure age"),
+    "suppression_strength": mark("suppression strength"),
+    "suppression_slope": mark("suppression slope"),
+    "prepatency": mark("prepatency"),
+    "immunity_waning": mark("immunity waning"),
+    "annual_biting_rate": mark("annual biting rate"),
+    "larval_mortality": mark("larval mortality"),
+    "excess_vector_mortality": mark("excess vector mortality"),
+    "antigen_production": mark("antigen production"),
+    "antigen_decay": mark("antigen decay"),
+    "antigen_aggregation_base": mark("antigen aggregation base"),
+    "antigen_aggregation_slope": mark("antigen aggregation slope"),
+    "importation": mark("importation"),
+    "blood_index": mark("blood index"),
+    "gonotrophic_cycle": mark("gonotrophic cycle"),
+    "worm_kill_quantile": mark("worm kill quantile"),
+    "mf_kill_quantile": mark("mf kill quantile"),
+    "suppression_quantile": mark("suppression quantile"),
+    "overdispersion": mark("overdispersion"),
+    "district_ratio": mark("district ratio"),
+    "baseline_transmission": mark("baseline transmission"),
+    "net_effect": mark("net effect"),
+    "never_treated": mark("never treated"),
+}
+
+
+def _parameter(key: str) -> str:
+    """A parameter of the user's own goes by its key."""
+    return fill(_PARAMETERS[key]) if key in _PARAMETERS else key.replace("_", " ")
+
+
+def _expected(row: CheckedRow) -> str:
+    """With the interval that decides whether it fits. Older summaries have only that of the mean."""
+    if "repeated" not in row:
+        return words.spread(row["expected"])
+    return words.ranged(*map(words.percent, (row["expected"]["median"], *row["repeated"])))
 
 
 def survey_table(summary: StudySummary) -> Rows:
@@ -23,7 +74,7 @@ def survey_table(summary: StudySummary) -> Rows:
             fill("Ages"): ages(row),
             fill("People"): words.whole(row["examined"]),
             fill("Seen"): words.percent(row["observed"]["value"]),
-            fill("Expected"): words.spread(row["expected"]),
+            fill("Expected"): _expected(row),
             fill("Fits"): fill("yes") if row["inside_95"] else fill("NO"),
         }
         for row in summary["fit"]["predictive_check"]["surveys"]
@@ -31,12 +82,12 @@ def survey_table(summary: StudySummary) -> Rows:
 
 
 def parameter_table(summary: StudySummary) -> Rows:
-    """Parameters go by their keys, in any language."""
+    """Each fitted parameter, beside its prior."""
     priors: dict[str, Any] = summary["study"]["priors"]  # a fitted parameter's is a range
     informed = {True: fill("YES"), False: fill("no"), None: None}  # which optima do not say
     return as_table(
         {
-            fill("Parameter"): name.replace("_", " "),
+            fill("Parameter"): _parameter(name),
             fill("Prior"): words.span(priors[name][0], priors[name][1], words.number),
             fill("Fitted"): words.spread(value, words.number),
             fill("Informed by the data"): informed[value.get("informed")],

@@ -10,6 +10,9 @@ from lfjax.study.summary.format import RETURN_YEARS, StudySummary
 from lfjax.study.summary.verdict import (
     chance_under,
     doubts,
+    is_past,
+    last_round_year,
+    left_to,
     plan,
     record_of,
     returns,
@@ -124,10 +127,17 @@ def _sooner(summary: StudySummary) -> list[str]:
 
 def _risk(summary: StudySummary) -> list[str]:
     """It is among the members that stop under 1%, so it would mislead where most do not."""
-    own = summary["no_further_treatment"] if tas_passed(summary) else plan(summary)[1]
-    after, share = own["after_stopping"], returns(summary).get(RETURN_YEARS)
+    own = left_to(summary)
+    years = next((n for n in (RETURN_YEARS, "20") if not is_past(summary, own, n)), "")
+    after, share = own["after_stopping"], returns(summary).get(years)
     if share is None or after is None or after["stopped_under_1_percent"] < 0.5:
         return []
+    if (last := last_round_year(summary, own)) and summary["study"]["start_year"]:
+        text = mark(
+            "With no more treatment, the chance that mf is back over 1% within {years} years of "
+            "the last round, by {year}, is {chance}."
+        )
+        return [fill(text, years=years, year=year(last // 1 + int(years)), chance=chance(share))]
     text = (
         mark(
             "With no more treatment, the chance that mf is back over 1% within {years} years of "
@@ -139,7 +149,7 @@ def _risk(summary: StudySummary) -> list[str]:
             "{chance}."
         )
     )
-    return [fill(text, name=plan(summary)[0], years=RETURN_YEARS, chance=chance(share))]
+    return [fill(text, name=plan(summary)[0], years=years, chance=chance(share))]
 
 
 def _nets(summary: StudySummary) -> list[str]:

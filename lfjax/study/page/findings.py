@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from lfjax.language import fill, mark, plural
+from lfjax.language import fill, mark, plural, retold
 from lfjax.report import words
 from lfjax.report.words import ABSENT, chance, duration, number, percent, spread, under, whole, year
 from lfjax.study.page.forecasts import ONLY_A_TEST
@@ -21,7 +21,7 @@ def fit_line(fit: FitSummary) -> str:
     return fill(
         "{quality} by {method}, {draws} members ({distinct} distinct, {effective} effective)",
         quality=fill(QUALITIES[fit["quality"]]),
-        method=fit["method"],
+        method=retold(fit["method"]),
         draws=whole(fit["draws"]),
         distinct=whole(fit["distinct_members"]),
         effective=whole(fit["effective_draws"]),

@@ -2,8 +2,9 @@
 
 from lfjax.estimates import Interval
 from lfjax.language import fill, mark
-from lfjax.report.words import Rows, as_table, chance, number, ranged, spread
+from lfjax.report.words import Rows, as_table, chance, number, ranged, spread, year
 from lfjax.study.summary.format import Programme, StrategySummary, StudySummary
+from lfjax.study.summary.verdict import is_past, last_round_year
 
 
 def _programmes(summary: StudySummary) -> dict[str, Programme]:
@@ -75,6 +76,14 @@ def cost_table(summary: StudySummary) -> Rows:
     )
 
 
+def _back(summary: StudySummary, entry: StrategySummary, years: str, share: float | None) -> str:
+    """With its year, where the last round is known."""
+    if share is None or (last := last_round_year(summary, entry)) is None:
+        return chance(share)
+    text = mark("past ({year})") if is_past(summary, entry, years) else mark("{chance} (by {year})")
+    return fill(text, chance=chance(share), year=year(last // 1 + int(years)))
+
+
 def return_table(summary: StudySummary) -> Rows:
     """Each strategy's rounds, and the chance that mf is back over 1% after them; or nothing."""
     idle = fill("no further treatment"), summary["no_further_treatment"]
@@ -86,7 +95,7 @@ def return_table(summary: StudySummary) -> Rows:
             fill("Stops under 1%"): chance(after["stopped_under_1_percent"]),
         }
         | {
-            fill(later if i else first, years=years): chance(share)
+            fill(later if i else first, years=years): _back(summary, own, years, share)
             for i, (years, share) in enumerate(after["back_over_1_percent"].items())
         }
         for name, own in (*summary["strategies"].items(), idle)

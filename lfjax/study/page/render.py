@@ -1,8 +1,11 @@
 """A site's page, as one self-contained HTML file."""
 
+from dataclasses import replace
 from pathlib import Path
 
+from lfjax.language import retold
 from lfjax.report.html import render
+from lfjax.report.names import with_retold_names
 from lfjax.report.rendering import data_address
 from lfjax.study.page import assumptions, checks, decision, findings, forecasts, history, programmes
 from lfjax.study.page.figures import MOST_PATHS, drawers
@@ -30,6 +33,11 @@ def _shown(summary: StudySummary, curves: Curves, brief: bool) -> dict[str, str]
 
 def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False) -> str:
     """A study's page. A `brief` one has all the text and tables, but only the opening figure."""
+    names, antigen = list(summary["strategies"]), curves.antigen
+    if antigen is not None:
+        antigen = antigen._make(with_retold_names(list(antigen), names))
+    curves = replace(curves, paths=with_retold_names(curves.paths, names), antigen=antigen)
+    summary = with_retold_names(summary, names)
     return render(
         Path(__file__).parent / "templates" / "study.html",
         decision=decision,
@@ -39,7 +47,7 @@ def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False)
         forecasts=forecasts,
         assumptions=assumptions,
         programmes=programmes,
-        title=summary["name"],
+        title=retold(summary["name"]),
         summary=summary,
         figures=_shown(summary, curves, brief),
         brief=brief,

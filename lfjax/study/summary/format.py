@@ -18,6 +18,7 @@ class CheckedRow(SurveyRow):
 
     observed: Estimate
     expected: Interval
+    repeated: NotRequired[list[float]]  # the ends of what `inside_95` tests, with sampling noise
     deviance: float
     inside_95: bool
 

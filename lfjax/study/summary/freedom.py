@@ -73,7 +73,13 @@ def _latest_survey(
     positive = min(math.ceil(round(seen, 6)), sampled)
     entry: SurveyCounts = {"year": surveys[0].year, "sampled": sampled, "positive": positive}
     reason = None
-    if not _is_community(surveys):
+    dated, rounds = surveys[0].year, [given.year for given in site.study.treatments]
+    if rounds and (dated is None or dated <= (max if site.tas_passed else min)(rounds)):
+        reason = stored(
+            "treatment has been given since, up to {year}, so it says nothing of freedom today",
+            year=f"{max(rounds) // 1:.0f}",
+        )
+    elif not _is_community(surveys):
         ages = ", ".join(dict.fromkeys(survey.age for survey in surveys))
         reason = stored(
             "its ages ({ages}) are not one sample of the community, whose breakpoint this is",

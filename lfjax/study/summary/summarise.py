@@ -24,7 +24,7 @@ from lfjax.study.fit.diagnostics import drift_warnings, fit_warnings
 from lfjax.study.fit.predictive import held_out
 from lfjax.study.forecast.comeback import back_over_1_percent
 from lfjax.study.forecast.outcomes import Outcome, Projections
-from lfjax.study.forecast.programmes import mark_unbeaten, next_survey, programme
+from lfjax.study.forecast.programmes import mark_unbeaten, next_survey, programme, surveys_due
 from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshold
 from lfjax.study.page.forecasts import lean_warnings
 from lfjax.study.site.resolve import Site
@@ -149,7 +149,7 @@ def summarise(
     doubtful = fit.warnings or drift_warnings(check)
     quality: Quality = "poor" if not check["fits"] else "weak" if doubtful else "good"
     entries = [_strategy(site, each, fit.is_posterior) for each in projections.outcomes]
-    mark_unbeaten(entries)
+    mark_unbeaten(entries, surveys_due(site, projections.outcomes))
     if untreated := entries[0]["after_stopping"]:
         entries[0]["back_over_1_percent"] = untreated["back_over_1_percent"]
         warnings += outcome_warnings(site, projections.outcomes, entries)

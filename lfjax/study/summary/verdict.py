@@ -50,9 +50,27 @@ def chance_under(summary: StudySummary) -> float:
     return by_year["below_1_percent"][0] if chance is None else chance
 
 
+def left_to(summary: StudySummary) -> StrategySummary:
+    """No further treatment if it has stopped, and otherwise the plan."""
+    return summary["no_further_treatment"] if tas_passed(summary) else plan(summary)[1]
+
+
+def last_round_year(summary: StudySummary, entry: StrategySummary) -> float | None:
+    """That of the history, if the strategy most likely gives no more."""
+    years = [given["year"] for given in summary["study"]["treatments"] if given["coverage"]]
+    is_over = "rounds_given" in entry and not entry["rounds_given"]["median"]
+    return max(years) if years and is_over else None
+
+
+def is_past(summary: StudySummary, entry: StrategySummary, years: str) -> bool:
+    """Whether so many years after the last round have gone by, so that a chance is no forecast."""
+    last = last_round_year(summary, entry)
+    return last is not None and last + int(years) <= summary["study"]["start_year"]
+
+
 def returns(summary: StudySummary) -> dict[str, float | None]:
-    """Left alone if treatment has stopped, and otherwise after the plan."""
-    own = summary["no_further_treatment"] if tas_passed(summary) else plan(summary)[1]
+    """The chances of being back over 1%."""
+    own = left_to(summary)
     return own["after_stopping"]["back_over_1_percent"] if own["after_stopping"] else {}
 
 
@@ -61,7 +79,8 @@ def doubts(summary: StudySummary) -> list[Doubt]:
     passing = summary["next_survey"]["chance_of_passing"]
     found: dict[Doubt, bool] = {
         "over 1% now": chance_under(summary) < 0.5,
-        "back over 1%": _reaches(returns(summary).get(RETURN_YEARS), 0.5),
+        "back over 1%": _reaches(returns(summary).get(RETURN_YEARS), 0.5)
+        and not is_past(summary, left_to(summary), RETURN_YEARS),
         "fails the next TAS": passing is not None and not _reaches(passing, 0.5),
     }
     applies = tas_passed(summary) and summary["study"]["treatments"]

@@ -1,45 +1,132 @@
 "use strict";
-const table = document.getElementById("sites"), body = table.tBodies[0], rows = [...body.rows];
-const [search, kind, more, shown] = ["search", "kind", "more", "shown"].map(id => document.getElementById(id));
+const byId = id => document.getElementById(id);
+const table = byId("sites"), body = table.tBodies[0], rows = [...body.rows], headers = [...table.tHead.rows[0].cells];
+const [find, search, kind, more, shown, map] = ["find", "search", "kind", "more", "shown", "map"].map(byId);
 const plain = text => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-const names = new Map(rows.map(row => [row, plain(row.cells[0].textContent)]));
+const bare = text => plain(text).replace(/[^\p{L}\p{N}]|\p{Lm}/gu, "");
+const nameOf = row => row.cells[0].textContent;
+const names = new Map(rows.map(row => [row, bare(nameOf(row))]));
+const marks = new Map([...map?.querySelectorAll("[data-site]") ?? []].map(mark => [mark.dataset.site, mark]));
 const count = number => number.toLocaleString(document.documentElement.lang);
-const PAGE = 100;
-let limit = PAGE, chosen = "";  // on the map
+const PAGE = 100, MOST_FOUND = 5, MOST_RINGS = 30, FINGER = 24;
+// `chosen` is a district's exact name, from the map. The browser keeps all this for Back.
+const view = { words: "", kind: "", chosen: "", column: -1, sign: 1, limit: PAGE, ...history.state };
+let ordered = rows;
+
+function line(row) {
+  const item = document.createElement("li"), caption = marks.get(nameOf(row))?.textContent;
+  const rest = caption?.slice(nameOf(row).length) ?? ` – ${row.cells[1].textContent}`;
+  item.className = `key ${row.classList[0]}`;
+  item.append(row.cells[0].firstChild.cloneNode(true), rest);
+  return item;
+}
+
+function ring(mark) {
+  const circle = document.createElementNS(map.namespaceURI, "circle");
+  for (const [key, value] of [["cx", mark.dataset.x], ["cy", mark.dataset.y], ["r", 44]]) circle.setAttribute(key, value);
+  return circle;
+}
 
 function show() {
-  const words = plain(search.value.trim());
-  const matches = rows.filter(row => (chosen ? row.cells[0].textContent === chosen : names.get(row).includes(words))
-    && (!kind.value || row.classList.contains(kind.value)));
-  body.replaceChildren(...matches.slice(0, limit));
-  more.hidden = matches.length <= limit;
+  const words = bare(view.words), isNamed = Boolean(view.chosen || words);
+  const named = ordered.filter(row => view.chosen ? nameOf(row) === view.chosen : names.get(row).includes(words));
+  const matches = named.filter(row => !view.kind || row.classList.contains(view.kind));
+  for (const input of [find, search]) if (input.value !== view.words) input.value = view.words;
+  kind.value = view.kind;
+  body.replaceChildren(...matches.slice(0, view.limit));
+  more.hidden = matches.length <= view.limit;
   shown.textContent = shown.dataset.text
-    .replace("{shown}", count(Math.min(limit, matches.length))).replace("{total}", count(matches.length));
+    .replace("{shown}", count(Math.min(view.limit, matches.length))).replace("{total}", count(rows.length));
+  const filter = [isNamed && view.words, view.kind && kind.selectedOptions[0].text].filter(Boolean);
+  byId("filtered").textContent = filter.length ? `${byId("filtered").dataset.text} ${filter.join(" + ")} (${shown.textContent})` : "";
+  byId("found").replaceChildren(...isNamed ? named.slice(0, MOST_FOUND).map(line) : []);
+  byId("none-found").hidden = !isNamed || named.length > 0;
+  if (map) {
+    const found = new Set(filter.length ? matches.map(row => marks.get(nameOf(row))).filter(Boolean) : []);
+    for (const mark of marks.values()) mark.classList.toggle("found", found.has(mark));
+    map.classList.toggle("filtered", filter.length > 0);
+    byId("rings").replaceChildren(...isNamed && found.size <= MOST_RINGS ? [...found].map(ring) : []);
+    byId("picked").replaceChildren(...isNamed && named.length === 1 ? named.map(line) : []);
+  }
 }
 
-function sortBy(header) {
-  const column = header.cellIndex, sign = header.ariaSort === "ascending" ? -1 : 1;
-  for (const other of header.parentNode.cells) other.ariaSort = null;
-  header.ariaSort = sign > 0 ? "ascending" : "descending";
+function change(changes) {
+  Object.assign(view, changes);
+  show();
+  try { history.replaceState(view, ""); } catch { /* a viewer of mail may forbid it */ }
+}
+
+function sort() {
+  const header = headers[view.column];
+  if (!header) return;
+  for (const other of headers) other.ariaSort = null;
+  header.ariaSort = view.sign > 0 ? "ascending" : "descending";
   const keys = new Map(rows.map(row => {
-    const cell = row.cells[column];
+    const cell = row.cells[view.column];
     return [row, "text" in header.dataset ? plain(cell.textContent) : parseFloat(cell.dataset.key)];
   }));
-  const order = (a, b) => (Number.isNaN(a) - Number.isNaN(b)) || sign * ((a > b) - (a < b));
-  rows.sort((a, b) => order(keys.get(a), keys.get(b)));
-  show();
+  const order = (a, b) => (Number.isNaN(a) - Number.isNaN(b)) || view.sign * ((a > b) - (a < b));
+  ordered = [...rows].sort((a, b) => order(keys.get(a), keys.get(b)));
 }
 
-for (const header of table.tHead.rows[0].cells) header.addEventListener("click", () => sortBy(header));
-for (const input of [search, kind]) input.addEventListener("input", () => { limit = PAGE; chosen = ""; show(); });
-more.addEventListener("click", () => { limit *= 5; show(); });
-document.getElementById("map")?.addEventListener("click", event => {
-  if (!event.target.dataset.site) return;
-  search.value = chosen = event.target.dataset.site;
-  kind.value = "";
-  show();
-  search.scrollIntoView();
+function choose(mark) {
+  const name = mark && mark.dataset.site !== view.chosen ? mark.dataset.site : "";
+  change({ words: name, chosen: name, kind: "" });
+}
+
+// The mark whose offset from a point scores least, among those that score under `most`.
+function nearest(x, y, score, most = Infinity) {
+  let best;
+  for (const mark of marks.values()) {
+    const own = score(mark.dataset.x - x, mark.dataset.y - y, mark);
+    if (own < most) [best, most] = [mark, own];
+  }
+  return best;
+}
+
+headers.forEach((header, column) => header.addEventListener("click", () => {
+  Object.assign(view, { column, sign: view.column === column ? -view.sign : 1 });
+  sort();
+  change({});
+}));
+for (const input of [find, search]) input.addEventListener("input", () => change({ words: input.value, chosen: "", limit: PAGE }));
+kind.addEventListener("input", () => change({ kind: kind.value, limit: PAGE }));
+more.addEventListener("click", () => change({ limit: 5 * view.limit }));
+for (const button of document.querySelectorAll("[data-filter]")) button.addEventListener("click", () => {
+  change({ kind: button.dataset.filter, words: "", chosen: "", limit: PAGE });
+  byId("districts").scrollIntoView();
+  kind.focus({ preventScroll: true });
 });
-addEventListener("beforeprint", () => { limit = Infinity; show(); });
-document.getElementById("controls").hidden = false;
+
+if (map) {
+  const every = [...marks.values()];
+  let current = every.at(-1);  // the most pressing, and the map's one stop for Tab
+  current.tabIndex = 0;
+  map.addEventListener("click", event => {
+    const toMap = map.getScreenCTM().inverse(), at = new DOMPoint(event.clientX, event.clientY).matrixTransform(toMap);
+    choose(event.target.dataset.site ? event.target : nearest(at.x, at.y, (x, y) => Math.hypot(x, y), FINGER * toMap.a));
+  });
+  for (const mark of every) mark.addEventListener("focus", () => {
+    current.tabIndex = -1;
+    (current = mark).tabIndex = 0;
+    byId("focused").replaceChildren(ring(mark));
+    byId("picked").replaceChildren(line(rows.find(row => nameOf(row) === mark.dataset.site)));
+  });
+  map.addEventListener("keydown", event => {
+    const way = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[event.key];
+    const step = { PageDown: -1, PageUp: 1 }[event.key];  // in the table's order, which misses none
+    if (way) nearest(current.dataset.x, current.dataset.y, (x, y) => {
+      const ahead = x * way[0] + y * way[1];
+      return ahead > 0 ? ahead + 2 * Math.abs(x * way[1] + y * way[0]) : Infinity;
+    })?.focus();
+    else if (step) every.at((every.indexOf(current) + step) % every.length).focus();
+    else if (event.key === "Enter" || event.key === " ") choose(current);
+    else if (event.key === "Escape") choose();
+    else return;
+    event.preventDefault();
+  });
+}
+addEventListener("beforeprint", () => { view.limit = rows.length; show(); });
+for (const control of document.querySelectorAll(".scripted")) control.hidden = false;
+sort();
 show();

@@ -1,0 +1,168 @@
+"""One option for each district, for the fewest carrier-years within a budget.
+
+This is a multiple-choice knapsack, but that the districts of an evaluation unit share each TAS. As
+they hold it together, a unit's chance of paying for one in a year is the highest of its districts'.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+
+from lfjax.errors import FitError
+from lfjax.inference.fit import Floats
+
+Chosen = NDArray[np.intp]  # each district's option
+_FIRST_CORE = 60  # options beyond those of the relaxed solution, among which the search begins
+_ROUNDING = 1e-12  # of a sum of money
+
+
+@dataclass(frozen=True)
+class Menu:
+    """Expected values by (district, option). Where two are as good, the earlier is chosen."""
+
+    cost: Floats  # without any TAS
+    carrier_years: Floats
+    tas_cost: Floats  # (district, option, year), if the district paid alone
+    unit: NDArray[np.intp]  # each district's evaluation unit, numbered from 0
+
+    def costs(self, chosen: Chosen) -> Floats:
+        """By district. A unit's TAS is split in proportion to what each would pay alone."""
+        rows = np.arange(len(chosen))
+        alone = self.tas_cost[rows, chosen]
+        most, total = np.zeros((2, self.unit.max() + 1, alone.shape[1]))
+        np.maximum.at(most, self.unit, alone)
+        np.add.at(total, self.unit, alone)
+        share = np.divide(most, total, out=np.zeros_like(most), where=total > 0)
+        return np.asarray(self.cost[rows, chosen] + (alone * share[self.unit]).sum(axis=1))
+
+    def outcomes(self, chosen: Chosen) -> Floats:
+        """Carrier-years by district."""
+        return np.asarray(self.carrier_years[np.arange(len(chosen)), chosen])
+
+    @cached_property
+    def _useful(self) -> NDArray[np.bool_]:
+        """The options that no other of the district matches in every respect."""
+        every = np.dstack([self.cost, self.carrier_years, self.tas_cost])
+        useful = np.ones(self.cost.shape, bool)
+        for k in range(useful.shape[1]):
+            matches, same = (every <= every[:, [k]]).all(2), (every == every[:, [k]]).all(2)
+            useful[:, k] = ~(matches & (~same | (np.arange(useful.shape[1]) < k))).any(axis=1)
+        return useful
+
+    @cached_property
+    def _programme(self) -> tuple[Any, Any, Floats, Floats]:
+        """The matrices that pick one option and that bound each shared TAS; costs; carrier-years.
+
+        The variables are the useful options, and then what each shared unit pays in each year.
+        """
+        district, option = np.nonzero(self._useful)
+        count, years = len(district), self.tas_cost.shape[2]
+        is_shared = np.bincount(self.unit)[self.unit] > 1
+        tas = self.tas_cost[district, option]
+        cost = self.cost[district, option] + tas.sum(axis=1) * ~is_shared[district]
+        column, year = np.nonzero(tas * is_shared[district, None])
+        pairs, row = np.unique(district[column] * years + year, return_inverse=True)
+        paid, payer = np.unique(
+            self.unit[pairs // years] * years + pairs % years, return_inverse=True
+        )
+        price, width = max(self.tas_cost.max(), _ROUNDING), count + len(paid)
+        entries = np.append(tas[column, year] / price, -np.ones(len(pairs)))
+        places = np.append(row, np.arange(len(pairs))), np.append(column, count + payer)
+        picks = np.ones(count), (district, np.arange(count))
+        gaps = self.carrier_years - self.carrier_years.min(axis=1, keepdims=True)
+        return (
+            sparse.csr_array(picks, shape=(len(self.unit), width)),
+            sparse.csr_array((entries, places), shape=(len(pairs), width)),
+            np.append(cost, np.full(len(paid), price)),
+            np.append(gaps[district, option], np.zeros(len(paid))),
+        )
+
+    def _solve(self, aim: Floats, budget: float | None) -> Chosen | None:
+        """The exact optimum; None if the budget allows no choice.
+
+        An option whose reduced cost in the relaxed problem is more than the gap to a known solution
+        is in no better one. That leaves `milp` a few districts to decide, however many there are.
+        """
+        picks, limits, cost, _ = self._programme
+        count, most = int(self._useful.sum()), np.zeros(limits.shape[0])
+        if budget is not None:
+            scale = max(cost.max(), _ROUNDING) / 1000
+            limits = sparse.vstack([limits, sparse.csr_array(cost[None] / scale)], format="csr")
+            most = np.append(most, budget / scale)
+        aim = aim * (1e5 / max(aim.max(), _ROUNDING))  # as the solver's tolerances are absolute
+        relaxed = linprog(aim, limits, most, picks, np.ones(picks.shape[0]), bounds=(0, None))
+        if relaxed.status == 2:
+            return None
+        if not relaxed.success:
+            raise FitError(f"The plan could not be solved: {relaxed.message}")
+        reduced = relaxed.lower.marginals[:count]
+        ranked, size = np.sort(reduced), len(self.unit) + _FIRST_CORE
+        while True:
+            kept = np.ones(len(aim), bool)
+            kept[:count] = reduced <= (reach := ranked[min(size, count) - 1]) + 1e-6
+            found = milp(
+                aim[kept],
+                integrality=np.flatnonzero(kept) < count,
+                bounds=Bounds(0, np.where(np.flatnonzero(kept) < count, 1, np.inf)),
+                constraints=[
+                    LinearConstraint(picks[:, kept], 1, 1),
+                    LinearConstraint(limits[:, kept], -np.inf, most),
+                ],
+                options={"mip_rel_gap": 0},
+            )
+            if kept.all() or (found.success and found.fun - relaxed.fun <= reach):
+                break
+            needed = np.searchsorted(ranked, found.fun - relaxed.fun) + 1 if found.success else 0
+            size = max(int(needed), size + 1) if needed else 2 * size
+        if found.status == 2:
+            return None
+        if not found.success:
+            raise FitError(f"The plan could not be solved: {found.message}")
+        values, weights = np.zeros(len(aim)), np.zeros(self.cost.shape)
+        values[kept] = found.x
+        weights[self._useful] = values[:count]
+        return np.asarray(weights.argmax(axis=1))
+
+    @cached_property
+    def cheapest(self) -> Chosen:
+        """The choice that costs least."""
+        found = self._solve(self._programme[2], None)
+        assert found is not None
+        return found
+
+    @cached_property
+    def unlimited(self) -> Chosen:
+        """The choice that leaves the fewest carrier-years, whatever it costs."""
+        return np.asarray(np.where(self._useful, self.carrier_years, np.inf).argmin(axis=1))
+
+    def affords(self, chosen: Chosen, budget: float) -> bool:
+        return bool(self.costs(chosen).sum() <= budget * (1 + _ROUNDING))
+
+    def best(self, budget: float) -> Chosen | None:
+        """None if even the cheapest choice costs more than the budget."""
+        if self.affords(self.unlimited, budget):
+            return self.unlimited
+        if not self.affords(self.cheapest, budget):
+            return None
+        margin = 0.0
+        while (found := self._solve(self._programme[3], budget - margin)) is not None:
+            if self.affords(found, budget):
+                return found
+            # The solver's tolerance let it spend a shade too much.
+            margin = 10 * max(margin, self.costs(found).sum() - budget)
+        return self.cheapest
+
+    def frontier(self, budgets: Sequence[float]) -> list[Chosen]:
+        """The best choice for each of these rising budgets, the first of which must do."""
+        found: list[Chosen] = []
+        for budget in budgets:
+            chosen = self.best(budget)
+            assert chosen is not None
+            found.append(min([*found[-1:], chosen], key=lambda own: self.outcomes(own).sum()))
+        return found

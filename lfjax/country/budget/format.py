@@ -1,0 +1,70 @@
+"""The content of `plan.json`. Sums of money are of the budget's years, and are not discounted."""
+
+from typing import TypedDict
+
+from lfjax.estimates import Interval
+from lfjax.study.summary.description_format import CostKeys
+
+FORMAT_VERSION = 1
+
+
+class Score(TypedDict):
+    """Means. Carrier-years run to the horizon."""
+
+    cost: float
+    carrier_years: float
+
+
+class Planned(TypedDict):
+    """A row of `plan.csv`. `cost` and `carrier_years` are on the draws that chose the plan."""
+
+    site: str
+    strategy: str
+    cost: float
+    carrier_years: float | None  # None for a district with no forecast
+    pause_years: int | None
+    then: str | None  # the study's strategy, which follows any pause
+    evaluation_unit: str | None
+    cost_other_draws: float
+    carrier_years_other_draws: float | None
+    # These are all on the other draws.
+    usual_cost: float  # under the usual strategy everywhere
+    extra_carrier_years: float | None  # over that
+    cost_nets_lapse: float | None
+    carrier_years_nets_lapse: float | None
+
+
+class FrontierPoint(Score):
+    """A row of `frontier.csv`: the best plan for a budget."""
+
+    budget: float
+    cost_other_draws: float
+    carrier_years_other_draws: float
+
+
+class PlanSummary(TypedDict):
+    """The plan, and what it is to be set against."""
+
+    format_version: int
+    lfjax: str
+    name: str
+    source: str | None
+    budget: float
+    within_years: int
+    start_year: float
+    horizon_years: int
+    costs: CostKeys
+    least_budget: float  # which pays for the surveys that are due
+    pays_for_surveys: bool  # whether any strategy stops by them
+    chosen: Score  # on the draws that chose the plan; all that follows is on the others
+    scored: Score
+    spending: Interval  # as draws differ
+    chance_over_budget: float
+    usual_strategy: str
+    usual: Score
+    nets_lapse: Score | None  # None if no district has nets
+    sites_with_ratio: int  # whose carrier-years are scaled from the villages to the district
+    left_out: dict[str, list[str]]  # strategies, by reason
+    doubtful: list[str]  # districts whose fit is poor or weak, or whose record is to be checked
+    sites: list[Planned]
+    frontier: list[FrontierPoint]

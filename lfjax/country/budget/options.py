@@ -1,0 +1,121 @@
+"""What each district could do, and what each option costs and leaves, draw by draw."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from lfjax.country import by_year
+from lfjax.country.format import SiteEntry
+from lfjax.errors import InputError
+from lfjax.inference.fit import Floats
+from lfjax.inputs.schema import Phase, Settings, StrategySettings
+from lfjax.study.forecast.outcomes import project_strategies
+from lfjax.study.forecast.thresholds import solve_thresholds
+from lfjax.study.forecast.yearly import yearly
+from lfjax.study.run import MAX_PROJECTED, first_members, open_fit
+from lfjax.study.site.resolve import resolve
+from lfjax.study.site.safety import dec_warnings
+from lfjax.study.site.treatment import study_regimens
+
+
+class Option(NamedTuple):
+    """One of the study's strategies, at once or after some years with no rounds."""
+
+    strategy: StrategySettings
+    pause: int = 0
+
+    def keys(self, name: str, nets_lapse: bool) -> StrategySettings:
+        """A pause is a phase whose rounds reach nobody, so the surveys that fall due are held."""
+        own = self.strategy.model_copy(update={"name": name, "nets_lapse": nets_lapse})
+        if not self.pause:
+            return own
+        first = Phase(**{key: getattr(own, key) for key in Phase.model_fields})
+        spacing = math.gcd(own.every_months or 12, 12)
+        idle = {"coverage": (0.0,), "every_months": spacing, "rounds": 12 * self.pause // spacing}
+        rest = {"missed_rounds": (), "vector_control": None, "then": (first, *own.then)}
+        return own.model_copy(update=idle | rest)
+
+
+class Draws(NamedTuple):
+    """One district's results by (option, draw), over the budget's years or to the horizon."""
+
+    cost: Floats  # without any TAS
+    carrier_years: Floats
+    tas_cost: Floats  # (option, draw, year), in full
+    is_scaled: bool = False  # by a district ratio
+    has_nets: bool = False
+
+
+def list_options(settings: Settings, years: int) -> tuple[list[Option], dict[str, list[str]]]:
+    """The usual strategy first and the longest pause last; and by reason, those left out."""
+    prices, known = settings.costs, study_regimens(settings)
+    left_out: dict[str, list[str]] = {"scenario": [], "unpriced": [], "unsafe": []}
+    usable = []
+    for each in sorted(settings.strategy, key=lambda each: each.stop_at != "tas"):
+        control = each.vector_control is not None and each.vector_control.reduction != 0
+        if each.nets_lapse:
+            left_out["scenario"].append(each.name)
+        elif control and prices and prices.per_person_year_of_control is None:
+            left_out["unpriced"].append(each.name)
+        elif dec_warnings(settings.model_copy(update={"strategy": (each,)}), known):
+            left_out["unsafe"].append(each.name)
+        else:
+            usable.append(each)
+    if (resumed := next((each for each in usable if each.regimen), None)) is None:
+        raise InputError(
+            "There is no strategy to plan with. Use `lfjax project` to add one that gives rounds, "
+            "has a price, keeps the nets, and has no DEC where that is unsafe."
+        )
+    pauses = [Option(resumed, pause) for pause in sorted({1, math.ceil(years / 2), years})]
+    return [*map(Option, usable), *pauses], {why: own for why, own in left_out.items() if own}
+
+
+def project_options(
+    site_name: str, path: Path, options: Sequence[Option], years: int, nets_lapse: bool = False
+) -> Draws:
+    """From a stored fit. The last option is the pause, whose only costs are the surveys due."""
+    study, fit, seed = open_fit(path)
+    has_nets = bool(study.net_use and study.net_use[-1][1])
+    keys = tuple(
+        own.keys(own.strategy.name + f" (option {i + 1})", nets_lapse and has_nets)
+        for i, own in enumerate(options)
+    )
+    settings = study.settings.model_copy(update={"strategy": keys})
+    site = resolve(study.model_copy(update={"settings": settings}))
+    assert settings.costs is not None
+    assert settings.people is not None
+    members = first_members(fit.members, MAX_PROJECTED)
+    thresholds = solve_thresholds(members, site.model, site.precision)
+    outcomes = project_strategies(site, members, thresholds, seed).outcomes[1:]
+    ratio, found = members.get("district_ratio", np.ones(1)), []
+    for outcome in outcomes:
+        own = {key: x[:, :years].astype(float) for key, x in yearly(site, outcome).items()}
+        tas = own.get("tas", 0 * own["spending"]) * settings.costs.per_tas
+        months = np.trapezoid(outcome.path.astype(float), axis=1)
+        # Spending is kept in single precision, which leaves less than a cent where it is all TAS.
+        cost = np.maximum((own["spending"] - tas).sum(axis=1), 0).round(2)
+        found.append([cost, settings.people * ratio * months / 12, tas])
+    for option, parts in zip(options, found, strict=True):
+        if option.strategy.stop_at != "tas":  # it holds no survey, but those that are due are paid
+            parts[0], parts[2] = parts[0] + found[-1][0], found[-1][2]
+    order = by_year.shuffled(site_name, len(found[0][0]))
+    cost, carriers, tas = (np.array(part)[:, order] for part in zip(*found, strict=True))
+    return Draws(cost, carriers, tas, bool((ratio != 1).any()), has_nets)
+
+
+def surveys_only(
+    entry: SiteEntry, settings: Settings, start: float, years: int, count: int
+) -> Draws:
+    """A district with no forecast or no population still holds its surveys, taken as passed."""
+    record, rules, prices = entry["record"], settings.tas, settings.costs
+    assert prices is not None
+    cost, tas = 0.0, np.zeros(years)
+    if record and record["due_year"] is not None and record["next_survey"]:
+        first = max(record["due_year"] - start, 0)
+        dates = first + np.arange(rules.surveys - record["tas_passed"]) * rules.months_between / 12
+        np.add.at(tas, (dates[dates < years] + 1e-6).astype(int).clip(0, years - 1), prices.per_tas)
+        cost = prices.per_pre_tas * (record["next_survey"] == "pre-TAS" and first < years)
+    return Draws(np.full((count, 2), cost), np.zeros((count, 2)), np.tile(tas, (count, 2, 1)))

@@ -1,0 +1,73 @@
+"""A plan's files: its tables, its chart and its page."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from lfjax.country.budget import text
+from lfjax.country.budget.format import PlanSummary
+from lfjax.country.comparison import FIGURES_FOLDER
+from lfjax.country.workbook import WORKBOOK_FILE, to_workbook
+from lfjax.language import Language, fill, retold, speaking
+from lfjax.report import style, words
+from lfjax.report.html import render
+from lfjax.report.rendering import as_files, svg_address
+from lfjax.study.page.money import money
+from lfjax.tables.csv_writer import as_columns, to_csv
+from lfjax.tables.json_text import to_json
+from lfjax.tables.writing import check_writable, write_files
+
+PLAN_FILES = "plan.csv", "frontier.csv", "plan.json", WORKBOOK_FILE, "report.html"
+
+
+def frontier_figure(plan: PlanSummary) -> Figure:
+    """The carrier-years of the best plan for each budget, on the draws that did not choose it."""
+    names = [fill("best plan for each budget"), fill("this plan")]
+    names.append(
+        style.label(fill("{strategy} everywhere", strategy=retold(plan["usual_strategy"])))
+    )
+    figure, (axes,) = style.stacked_axes(fill("Budget"), fill("Carrier-years"), [names], left=1.25)
+    points, usual, show = plan["frontier"], plan["usual"], money(plan["costs"])
+    left = [point["carrier_years_other_draws"] for point in points]
+    axes.plot([p["budget"] for p in points], left, ".-", color=style.COLOURS[0], label=names[0])
+    own = plan["budget"], plan["scored"]["carrier_years"]
+    axes.plot(*own, "o", color=style.COLOURS[1], ms=9, label=names[1])
+    axes.plot(usual["cost"], usual["carrier_years"], "s", color=style.GREY, label=names[2])
+    axes.set_ylim(0, max(1.08 * axes.dataLim.y1, 1))
+    axes.set_xlim(0, max(1.12 * axes.dataLim.x1, 1))
+    style.round_ticks(axes.xaxis, 3)
+    style.round_ticks(axes.yaxis, 5)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: style.literal(show(value))))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: words.amount(value)))
+    style.add_legend(axes)
+    return figure
+
+
+def _columns(rows: Any) -> dict[str, list[Any]]:
+    """To the cent, and with no column that applies to no row."""
+    return {
+        name: [round(cell, 2) + 0.0 if isinstance(cell, float) else cell for cell in cells]
+        for name, cells in as_columns(rows).items()
+        if any(cell is not None for cell in cells)
+    }
+
+
+def write_plan(out: Path, plan: PlanSummary, language: Language) -> None:
+    with speaking(language):
+        figures = as_files("frontier", frontier_figure(plan))
+        page = render(
+            Path(__file__).parent / "templates" / "plan.html",
+            title=fill("{name}: the best use of a budget", name=retold(plan["name"])),
+            plan=plan,
+            text=text,
+            drugs=words.regimens_in(row["then"] or "" for row in plan["sites"]),
+            figures={"frontier": svg_address(figures["frontier.svg"] or b"")},
+        )
+    sites, frontier = _columns(plan["sites"]), _columns(plan["frontier"])
+    book = to_workbook({"Plan": sites, "Frontier": frontier})
+    contents = to_csv(sites), to_csv(frontier), to_json(plan).encode(), book, page.encode()
+    check_writable(out / FIGURES_FOLDER, tuple(figures))
+    write_files(out, dict(zip(PLAN_FILES, contents, strict=True)))
+    write_files(out / FIGURES_FOLDER, figures)

@@ -1,0 +1,290 @@
+"""The best use of a budget, chosen on half of each district's draws and scored on the rest."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from lfjax import __version__
+from lfjax.country import by_year, results
+from lfjax.country.budget import text
+from lfjax.country.budget.choice import Chosen, Menu
+from lfjax.country.budget.format import FORMAT_VERSION, FrontierPoint, Planned, PlanSummary, Score
+from lfjax.country.budget.options import Draws, Option, list_options, project_options, surveys_only
+from lfjax.country.format import FittedSite, SiteEntry, SitesSummary, is_fitted, unit_key
+from lfjax.ensemble.statistics import interval
+from lfjax.errors import InputError
+from lfjax.inputs.schema import Settings
+from lfjax.language import Language
+from lfjax.study.run import open_fit
+from lfjax.study.summary.description_format import CostKeys
+from lfjax.tables.json_text import plain
+from lfjax.tables.writing import check_writable
+
+_FRONTIER_POINTS = 13
+_LEAST_DRAWS = 20
+_CHOOSING, _OTHER = slice(0, None, 2), slice(1, None, 2)
+
+
+@dataclass(frozen=True)
+class BudgetPlan:
+    """What `plan_budget` wrote.
+
+    Attributes:
+        summary: the content of `plan.json`, with the rows of `plan.csv` as `sites`, and those of
+            `frontier.csv` as `frontier`.
+    """
+
+    folder: Path
+    summary: PlanSummary
+
+    def __repr__(self) -> str:
+        return "\n".join([*text.as_lines(self.summary), f"Report: {self.folder / 'report.html'}"])
+
+
+def _menu(draws: Sequence[Draws], half: slice, units: Any) -> Menu:
+    means = (np.array([own[part][:, half].mean(axis=1) for own in draws]) for part in range(3))  # type: ignore[index]
+    cost, carrier_years, tas_cost = means
+    return Menu(cost, carrier_years, tas_cost, units)
+
+
+def _score(menu: Menu, chosen: Chosen) -> Score:
+    return {"cost": menu.costs(chosen).sum(), "carrier_years": menu.outcomes(chosen).sum()}
+
+
+def _spending(draws: Sequence[Draws], chosen: Chosen, units: Any) -> Any:
+    """The plan's cost in each of the other draws, added up as a country's totals are."""
+    total, tas = np.zeros(by_year.DRAWS), dict[int, Any]()
+    for own, option, unit in zip(draws, chosen, units, strict=True):
+        rows = np.resize(np.arange(own.cost.shape[1])[_OTHER], by_year.DRAWS)
+        total += own.cost[option, rows]
+        tas[unit] = np.maximum(tas.get(unit, 0), own.tas_cost[option, rows])
+    return total + sum(own.sum(axis=1) for own in tas.values())
+
+
+def _unit(entry: SiteEntry) -> str | None:
+    return entry["record"]["evaluation_unit"] if entry["record"] else None
+
+
+def _units(entries: Sequence[SiteEntry], countries: dict[str, str | None]) -> Any:
+    """A number for each district. One with no fit takes the country of its unit's first that has."""
+    names = [_unit(entry) and unit_key(_unit(entry) or "") for entry in entries]
+    pairs = list(zip(entries, names, strict=True))
+    usual = {name: countries[e["site"]] for e, name in pairs[::-1] if e["site"] in countries}
+    numbers: dict[Any, int] = {}
+    keys = [
+        (countries.get(e["site"], usual.get(name)), name) if name else e["site"]
+        for e, name in pairs
+    ]
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+
+
+def _checked(budget: Any, years: Any) -> tuple[float, int]:
+    def is_number(value: Any) -> bool:
+        return isinstance(value, int | float | np.number) and not isinstance(value, bool)
+
+    if not (is_number(budget) and 0 <= budget < math.inf):
+        raise InputError(f"budget is {budget!r}. Give a sum of 0 or more, in the study's currency.")
+    if not (is_number(years) and years >= 1 and years % 1 == 0):
+        raise InputError(
+            f"within_years is {years!r}. Give the whole number of years that the budget is for."
+        )
+    return float(budget), int(years)
+
+
+def _open(source: Path, country: SitesSummary, years: int) -> dict[str, Settings]:
+    """The settings of the districts that can be planned for."""
+    priced = [e for e in country["sites"] if is_fitted(e) and e["population"]]
+    if not (priced and country.get("costs")):
+        raise InputError(
+            f"{source}: has no costs. Give the table of sites a column population and the study "
+            "file [costs], and run it again."
+        )
+    if len({round(e["start_year"], 6) for e in priced}) > 1:
+        raise InputError(
+            f"{source}: its districts start in different years, so they have no common budget. "
+            "Give them one start_year, with `lfjax project`."
+        )
+    if years >= (horizon := priced[0]["horizon_years"]):
+        raise InputError(
+            f"within_years is {years}, and the forecasts end after {horizon}. Give fewer years, or "
+            "raise horizon_years with `lfjax project`."
+        )
+    found = {}
+    for entry in priced:
+        study, fit, _ = open_fit(results.stored_fit(source, entry))
+        if not fit.is_posterior or fit.draws < _LEAST_DRAWS:
+            raise InputError(
+                f"{source}: {entry['site']} has too few draws to choose a plan on some and score "
+                "it on others. Fit by smc first."
+            )
+        found[entry["site"]] = study.settings
+    return found
+
+
+def _frontier(choosing: Menu, other: Menu, budget: float) -> tuple[Chosen, list[FrontierPoint]]:
+    least, most = (choosing.costs(own).sum() for own in (choosing.cheapest, choosing.unlimited))
+    steps = least + (most - least) * np.linspace(0, 1, _FRONTIER_POINTS) ** 2  # it bends early
+    budgets = sorted({budget, *np.ceil(steps).tolist()})
+    plans = choosing.frontier(budgets)
+    points: list[FrontierPoint] = [
+        {
+            "budget": limit,
+            **_score(choosing, chosen),
+            "cost_other_draws": other.costs(chosen).sum(),
+            "carrier_years_other_draws": other.outcomes(chosen).sum(),
+        }
+        for limit, chosen in zip(budgets, plans, strict=True)
+    ]
+    return plans[budgets.index(budget)], points
+
+
+def _rows(
+    entries: Sequence[SiteEntry],
+    options: Sequence[Option | None],
+    chosen: Chosen,
+    menus: tuple[Menu, Menu, Menu | None],
+    start: float,
+) -> list[Planned]:
+    (choosing, other, lapsed), first = menus, np.zeros_like(chosen)
+    pairs = [(choosing, chosen), (other, chosen), (other, first), (lapsed or other, first)]
+    costs = np.transpose([menu.costs(own) for menu, own in pairs]).tolist()
+    carriers = np.transpose([menu.outcomes(own) for menu, own in pairs]).tolist()
+    rows: list[Planned] = []
+    for entry, option, cost, left in zip(entries, options, costs, carriers, strict=True):
+        then, pause = (option.strategy.name, option.pause) if option else (None, None)
+        rows.append(
+            {
+                "site": entry["site"],
+                "strategy": text.option_name(then, pause, start),
+                "cost": cost[0],
+                "carrier_years": left[0] if option else None,
+                "pause_years": pause,
+                "then": then,
+                "evaluation_unit": _unit(entry),
+                "cost_other_draws": cost[1],
+                "carrier_years_other_draws": left[1] if option else None,
+                "usual_cost": cost[2],
+                "extra_carrier_years": left[1] - left[2] if option else None,
+                "cost_nets_lapse": cost[3] if lapsed else None,
+                "carrier_years_nets_lapse": left[3] if lapsed and option else None,
+            }
+        )
+    return rows
+
+
+def plan_budget(
+    source: str | PathLike[str],
+    budget: float,
+    within_years: int,
+    *,
+    out: str | PathLike[str],
+    language: Language | None = None,
+) -> BudgetPlan:
+    """Choose a strategy or a pause for each district, for the fewest carrier-years within a budget.
+
+    Args:
+        source: the folder that `run_sites` or `project_sites` wrote. Its strategies are the options.
+        budget: for rounds, surveys and new vector control, in the currency of `[costs]`.
+        within_years: the years that the budget is for, from the start of the strategies.
+        out: another folder, for `plan.csv`, `frontier.csv`, `plan.json` and the page.
+        language: of the page, "en" or "fr"; by default that of the country's page.
+
+    Returns:
+        A `BudgetPlan`, whose `summary` is the content of `plan.json`.
+
+    Examples:
+        >>> surveys = {"site": ["A", "B"], "examined": [300, 400], "positive": [20, 60]}
+        >>> keys = {"vector": "culex", "country": "India", "population": 50000, "costs": {}}
+        >>> rounds = [{"name": "DA", "regimen": "DA", "coverage": 0.8}]
+        >>> lfjax.run_sites(None, "results", surveys=surveys, strategy=rounds, **keys)
+        >>> lfjax.plan_budget("results", 100000, 5, out="plan").summary["sites"]
+    """
+    from lfjax.country.budget.page import PLAN_FILES, write_plan
+
+    budget, years = _checked(budget, within_years)
+    if language not in (None, "en", "fr"):
+        raise InputError(f"language is {language!r}. Give 'en' or 'fr'.")
+    country = results.read_results(source := Path(source))
+    results.check_apart(out := Path(out), source)
+    if results.holds_country(out):
+        raise InputError(f"{out}: holds the results of many sites. Choose another folder.")
+    check_writable(out, PLAN_FILES)
+    settings, entries = _open(source, country, years), country["sites"]
+    known = {e["site"]: cast(FittedSite, e) for e in entries if e["site"] in settings}
+    # With several countries, a drug that is unsafe in any of them is left out in all.
+    lists = {own.country: own for own in settings.values()}.values()
+    options, left_out = min((list_options(own, years) for own in lists), key=lambda o: len(o[0]))
+    (first, common), surveyed = next(iter(settings.items())), options[-1].strategy.stop_at == "tas"
+    start = known[first]["start_year"]
+
+    def project(entry: SiteEntry, own: Sequence[Option], nets_lapse: bool = False) -> Draws:
+        if (name := entry["site"]) not in known:
+            entry = entry if surveyed else cast(SiteEntry, {**entry, "record": None})
+            return surveys_only(entry, common, start, years, len(own))
+        return project_options(name, source / known[name]["folder"], own, years, nets_lapse)
+
+    draws = results.for_each(
+        lambda entry: project(entry, options), entries, "Trying the options of"
+    )
+    units = _units(entries, {name: own.country for name, own in settings.items()})
+    choosing, other = (_menu(draws, half, units) for half in (_CHOOSING, _OTHER))
+    least = choosing.costs(choosing.cheapest).sum()
+    if not choosing.affords(choosing.cheapest, budget):
+        raise InputError(
+            f"A budget of {budget:,.0f} does not pay for the surveys that are due within {years} "
+            f"year{'s' * (years > 1)}, even with no rounds at all. The least that would do is "
+            f"{math.ceil(least):,}."
+        )
+    chosen, frontier = _frontier(choosing, other, budget)
+
+    def without_nets(i: int) -> Draws:
+        own = options[chosen[i]]
+        both = [own] if own.strategy.stop_at == "tas" else [own, options[-1]]
+        found = project(entries[i], both, True)
+        return Draws(found.cost[:1], found.carrier_years[:1], found.tas_cost[:1])
+
+    lapsed, usual = None, np.zeros_like(chosen)
+    if any(own.has_nets for own in draws):
+        again = results.for_each(without_nets, range(len(entries)), "Taking the nets from")
+        lapsed = _menu(again, _OTHER, units)
+    spending = _spending(draws, chosen, units)
+    picked = [
+        options[k] if e["site"] in known else None for e, k in zip(entries, chosen, strict=True)
+    ]
+    summary: PlanSummary = {
+        "format_version": FORMAT_VERSION,
+        "lfjax": __version__,
+        "name": country["name"],
+        "source": country.get("source"),
+        "budget": budget,
+        "within_years": years,
+        "start_year": start,
+        "horizon_years": known[first]["horizon_years"],
+        "costs": cast(CostKeys, country["costs"]),
+        "least_budget": math.ceil(least),
+        "pays_for_surveys": surveyed,
+        "chosen": _score(choosing, chosen),
+        "scored": _score(other, chosen),
+        "spending": interval(spending),
+        "chance_over_budget": float(np.mean(spending > budget + 0.005)),
+        "usual_strategy": options[0].strategy.name,
+        "usual": _score(other, usual),
+        "nets_lapse": _score(lapsed, usual) if lapsed else None,
+        "sites_with_ratio": sum(own.is_scaled for own in draws),
+        "left_out": left_out,
+        "doubtful": [
+            name
+            for name, entry in known.items()
+            if entry["status"] != "good" or entry["next_step"] == "check the record"
+        ],
+        "sites": _rows(entries, picked, chosen, (choosing, other, lapsed), start),
+        "frontier": frontier,
+    }
+    summary = cast(PlanSummary, plain(summary))
+    write_plan(out, summary, language or results.language_of(source))
+    return BudgetPlan(out, summary)

@@ -1,0 +1,243 @@
+"""A plan in words, for the terminal and the page alike."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from lfjax.country.budget.format import Planned, PlanSummary
+from lfjax.country.page.text import listed
+from lfjax.language import fill, mark, plural, retold
+from lfjax.report import words
+from lfjax.study.page.money import FREE_PRE_TAS, money
+
+_LEFT_OUT = {
+    "scenario": mark(
+        "Nets that lapse are a risk and no choice, so these are not options: {names}."
+    ),
+    "unpriced": mark("Vector control has no price, so these are not options: {names}."),
+    "unsafe": mark("DEC is unsafe in this country, so these are not options: {names}."),
+}
+_NOTABLE = 0.5  # carrier-years, or units of money: less is shown as 0
+
+
+def option_name(strategy: str | None, pause: int | None, start: float) -> str:
+    if strategy is None:
+        return fill("no forecast: surveys only")
+    if not pause:
+        return retold(strategy)
+    if not start:
+        return plural(
+            "pause for {count} year, then {strategy}",
+            "pause for {count} years, then {strategy}",
+            pause,
+            strategy=retold(strategy),
+        )
+    text = mark("pause until {year}, then {strategy}")
+    return fill(text, year=words.year(start + pause), strategy=retold(strategy))
+
+
+def _name(row: Planned, plan: PlanSummary) -> str:
+    return option_name(row["then"], row["pause_years"], plan["start_year"])
+
+
+def _count(value: float | None) -> str:
+    return words.ABSENT if value is None else words.amount(round(value))
+
+
+def _worst(rows: Sequence[tuple[str, float]]) -> str:
+    """Districts with their carrier-years, the most first."""
+    ranked = sorted((row for row in rows if row[1] >= _NOTABLE), key=lambda row: -row[1])
+    return listed([f"{site} (+{_count(more)})" for site, more in ranked], 4)
+
+
+def _bought(plan: PlanSummary) -> list[str]:
+    show, chosen = money(plan["costs"]), plan["chosen"]
+    lines = [
+        plural(
+            "The plan is expected to spend {cost} of the {budget} for {count} year.",
+            "The plan is expected to spend {cost} of the {budget} for {count} years.",
+            plan["within_years"],
+            cost=show(round(chosen["cost"])),
+            budget=show(plan["budget"]),
+        )
+    ]
+    if plan["least_budget"]:
+        text = mark("The surveys that are due are paid for first, and take {cost}.")
+        lines.append(fill(text, cost=show(plan["least_budget"])))
+    for name, count in Counter(_name(row, plan) for row in plan["sites"]).most_common():
+        lines.append(
+            plural(
+                "{count} district: {strategy}.",
+                "{count} districts: {strategy}.",
+                count,
+                strategy=name,
+            )
+        )
+    return lines
+
+
+def _cut(plan: PlanSummary) -> list[str]:
+    show, usual, own = money(plan["costs"]), plan["usual"], plan["scored"]
+    more = own["carrier_years"] - usual["carrier_years"]
+    lines = [
+        fill(
+            "The plan leaves about {count} carrier-years over {years} years.",
+            count=_count(own["carrier_years"]),
+            years=plan["horizon_years"],
+        ),
+        fill(
+            "“{strategy}” everywhere would cost {cost}, and leave {count}.",
+            strategy=retold(plan["usual_strategy"]),
+            cost=show(round(usual["cost"])),
+            count=_count(usual["carrier_years"]),
+        ),
+    ]
+    if abs(more) >= _NOTABLE:
+        text = mark(
+            "So the plan leaves {count} more." if more > 0 else "So the plan leaves {count} fewer."
+        )
+        lines.append(fill(text, count=_count(abs(more))))
+    if names := _worst([(row["site"], row["extra_carrier_years"] or 0) for row in plan["sites"]]):
+        lines.append(fill("The districts that lose most are: {names}.", names=names))
+    return lines
+
+
+def _risks(plan: PlanSummary) -> list[str]:
+    show, spending = money(plan["costs"]), plan["spending"]
+    lines = [
+        fill(
+            "Surveys decide how many rounds follow, so spending may be from {low} to {high}. The "
+            "chance that it is over the budget is {chance}.",
+            low=show(round(spending["lower"] or 0)),
+            high=show(round(spending["upper"] or 0)),
+            chance=words.chance(plan["chance_over_budget"]),
+        )
+    ] * (spending["lower"] != spending["upper"])
+    if (lapsed := plan["nets_lapse"]) is None:
+        return [*lines, fill("The study has no bed nets, so the plan does not count on any.")]
+    text = mark("If bed nets lapse, the same plan leaves {count} carrier-years and costs {cost}.")
+    lines.append(
+        fill(text, count=_count(lapsed["carrier_years"]), cost=show(round(lapsed["cost"])))
+    )
+    gaps = [
+        (
+            row["site"],
+            (row["carrier_years_nets_lapse"] or 0) - (row["carrier_years_other_draws"] or 0),
+        )
+        for row in plan["sites"]
+    ]
+    if names := _worst(gaps):
+        lines.append(fill("The districts that rely most on nets are: {names}.", names=names))
+    return lines
+
+
+def answers(plan: PlanSummary) -> dict[str, list[str]]:
+    """Each question with its sentences."""
+    return {
+        fill("What does the budget buy?"): _bought(plan),
+        fill("What does the cut cost?"): _cut(plan),
+        fill("What could go wrong?"): _risks(plan),
+    }
+
+
+def scope(plan: PlanSummary) -> str:
+    """What a carrier-year is, and whose."""
+    planned, scaled = (
+        sum(row["then"] is not None for row in plan["sites"]),
+        plan["sites_with_ratio"],
+    )
+    whose = (
+        mark("They are scaled from the surveyed villages to each district by its district ratio.")
+        if scaled == planned
+        else mark(
+            "They are those of the worst (sentinel) villages, as if the whole district were like "
+            "them, except in the {count} where a district ratio scales them."
+        )
+        if scaled
+        else mark(
+            "They are those of the worst (sentinel) villages, as if the whole district were like "
+            "them, so they are too high. Give district_ratio to scale them."
+        )
+    )
+    text = fill("A carrier-year is one person carrying microfilariae (mf) for a year.")
+    return f"{text} {fill(whose, count=words.whole(scaled))}"
+
+
+def warnings(plan: PlanSummary) -> list[str]:
+    lines = []
+    if names := plan["doubtful"]:
+        text = mark(
+            "The fit is poor or weak, or the record is to be checked, in: {names}. Read their "
+            "warnings before acting on their part of the plan."
+        )
+        lines.append(fill(text, names=listed(names)))
+    if names := [row["site"] for row in plan["sites"] if row["then"] is None]:
+        text = mark(
+            "These districts have no forecast or no population, so the plan pays only for their "
+            "surveys that are due, and for no rounds: {names}."
+        )
+        lines.append(fill(text, names=listed(names)))
+    return lines
+
+
+def notes(plan: PlanSummary) -> list[str]:
+    lines = [
+        fill(
+            "The plan was chosen on half of each district's draws, where it leaves {count} "
+            "carrier-years. The other half gives the carrier-years shown, so that luck in the "
+            "choice does not flatter it.",
+            count=_count(plan["chosen"]["carrier_years"]),
+        ),
+        fill(
+            "After the budget's years, every district is taken to get its strategy in full. A pause "
+            "puts rounds off, and their cost with them."
+        ),
+        fill(
+            "A pause gives no rounds, even after a failed survey. An evaluation unit's TAS is paid for once."
+            if plan["pays_for_surveys"]
+            else "No strategy stops by surveys, so the plan pays for none."
+        ),
+    ]
+    lines += [fill(FREE_PRE_TAS)] * (plan["pays_for_surveys"] and not plan["costs"]["per_pre_tas"])
+    return lines + [
+        fill(_LEFT_OUT[why], names=words.quoted(map(retold, names)))
+        for why, names in plan["left_out"].items()
+    ]
+
+
+def district_table(plan: PlanSummary) -> words.Rows:
+    """Those that lose most come first, and then the dearest."""
+    show = money(plan["costs"])
+    rows = sorted(
+        plan["sites"],
+        key=lambda row: (-max(round(row["extra_carrier_years"] or 0), 0), -row["cost"]),
+    )
+    return words.as_table(
+        {
+            fill("District"): row["site"],
+            fill("Strategy"): _name(row, plan),
+            fill("Cost"): show(round(row["cost"])),
+            fill("Carrier-years"): _count(row["carrier_years_other_draws"]),
+            fill("Added by the plan"): _count(row["extra_carrier_years"]),
+            fill("If nets lapse"): plan["nets_lapse"] and _count(row["carrier_years_nets_lapse"]),
+        }
+        for row in rows
+    )
+
+
+def frontier_table(plan: PlanSummary) -> words.Rows:
+    show = money(plan["costs"])
+    return words.as_table(
+        {
+            fill("Budget"): show(point["budget"]),
+            fill("Cost"): show(round(point["cost"])),
+            fill("Carrier-years"): _count(point["carrier_years_other_draws"]),
+        }
+        for point in plan["frontier"]
+    )
+
+
+def as_lines(plan: PlanSummary) -> list[str]:
+    """The answers as plain text."""
+    parts = answers(plan).items()
+    lines = [line for question, own in parts for line in (question, *(f"  {s}" for s in own))]
+    return [*lines, scope(plan)]

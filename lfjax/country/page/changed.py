@@ -1,0 +1,126 @@
+"""What has changed since earlier results: in words, and as the table of `changes.csv`."""
+
+from typing import Any, NamedTuple
+
+from lfjax.country.format import Change, Changes, NewRow, State
+from lfjax.country.page.next_steps import step_label
+from lfjax.language import fill, mark, plural
+from lfjax.report import words
+from lfjax.study.page import history
+from lfjax.tables.csv_writer import significant
+
+_MOST_ROWS = 4  # in words, for a district; `changes.csv` has all
+_CAUSES = {
+    "new district": mark("It is new to the study."),
+    "left out": mark("It is no longer in the study."),
+    "later start": mark("It has no new row. The forecast starts later."),
+    "settings": mark("No new row is known. The settings, the seed or lfjax's version differ."),
+}
+
+
+class Told(NamedTuple):
+    """One district's change."""
+
+    site: str
+    what: list[str]
+    why: list[str]
+
+
+def _row(row: NewRow) -> str:
+    file, _, number = row["place"].rpartition(", row ")
+    place = fill("{file}, row {number}", file=file, number=number) if file else row["place"]
+    year = words.year(row["year"])
+    if "regimen" in row:
+        text = mark("a round of {regimen} at {coverage} in {year} ({place})")
+        coverage = words.percent(row["coverage"])
+        return fill(text, regimen=row["regimen"], coverage=coverage, year=year, place=place)
+    if not row["examined"]:
+        return fill("a result with no counts in {year} ({place})", year=year, place=place)
+    return fill(
+        "{positive} of {examined} positive for {test} in {year} ({place})",
+        positive=words.whole(row["positive"]),
+        examined=words.whole(row["examined"]),
+        test=words.test(row["test"]),
+        year=year,
+        place=place,
+    )
+
+
+def _rows(rows: list[NewRow], most: int | None = None) -> str:
+    text = fill("; ").join(map(_row, rows[:most]))
+    if most is None or len(rows) <= most:
+        return text
+    return fill("{names} and {count} more", names=text, count=words.whole(len(rows) - most))
+
+
+def _survey(state: State) -> str:
+    if state["next_survey"] is None:
+        return fill("none")
+    name, year = history.survey_name(state["next_survey"]), state["next_survey_year"]
+    text = name if year is None else fill("{survey} in {year}", survey=name, year=int(year))
+    if (chance := state["chance_of_passing"]) is None:
+        return text
+    return fill("{survey} ({chance} chance of passing)", survey=text, chance=words.chance(chance))
+
+
+def _what(then: State | None, now: State | None) -> list[str]:
+    if then is None or now is None:
+        return [fill("Next step: {step}.", step=step_label(now["next_step"]))] if now else []
+    steps = step_label(then["next_step"]), step_label(now["next_step"])
+    under = (words.chance(each["chance_under_1_percent"]) for each in (then, now))
+    pairs = (
+        (mark("Next step: {now}. It was: {before}."), *steps),
+        (mark("Next survey: {now}. It was: {before}."), _survey(then), _survey(now)),
+        (mark("Chance that mf are under 1%: {now}. It was: {before}."), *under),
+    )
+    lines = [fill(text, before=a, now=b) for text, a, b in pairs if a != b]
+    return [fill("The next step is still: {step}.", step=steps[1])] * (steps[0] == steps[1]) + lines
+
+
+def _why(change: Change) -> list[str]:
+    lines = [
+        fill("New on record: {result}.", result=history.result(s)) for s in change["new_surveys"]
+    ]
+    if rows := change["new_rows"]:
+        lines.append(fill("New rows: {rows}.", rows=_rows(rows, _MOST_ROWS)))
+    if rows := change["removed_rows"]:
+        lines.append(fill("Rows that are gone: {rows}.", rows=_rows(rows, _MOST_ROWS)))
+    return lines + ([fill(_CAUSES[change["cause"]])] if change["cause"] in _CAUSES else [])
+
+
+def told(changes: Changes) -> list[Told]:
+    return [
+        Told(own["site"], _what(own["before"], own["now"]), _why(own)) for own in changes["sites"]
+    ]
+
+
+def headline(changes: Changes) -> str:
+    if not (count := len(changes["sites"])):
+        return fill("No district has new rows, another next step, or a clearly different chance.")
+    return plural(
+        "{count} district has changed since the earlier results.",
+        "{count} districts have changed since the earlier results.",
+        count,
+    )
+
+
+def as_lines(changes: Changes) -> list[str]:
+    """For the terminal."""
+    lines = [f"  {own.site}: {' '.join(own.what + own.why)}" for own in told(changes)]
+    return [fill("What has changed?"), f"  {headline(changes)}", *lines]
+
+
+def columns(changes: Changes) -> dict[str, list[Any]]:
+    """One row a district. With no change, the header still stands."""
+    sites: list[Any] = changes["sites"]
+    found = {"site": [own["site"] for own in sites]}
+    for key in State.__annotations__:
+        for state, name in (("before", f"{key}_before"), ("now", key)):
+            cells = [own[state] and own[state][key] for own in sites]
+            found[name] = cells if key in ("next_step", "next_survey") else significant(cells, 6)
+    return found | {
+        "cause": [own["cause"] for own in sites],
+        "new_surveys": ["; ".join(map(history.result, own["new_surveys"])) for own in sites],
+        "new_rows": [_rows(own["new_rows"]) for own in sites],
+        "removed_rows": [_rows(own["removed_rows"]) for own in sites],
+    }

@@ -1,0 +1,130 @@
+"""A country's finished results, read again by the commands that build on them."""
+
+import io
+import json
+import re
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from pathlib import Path, PurePosixPath
+from typing import Any, TypeVar, cast
+from zipfile import BadZipFile
+
+import numpy as np
+
+from lfjax.country.format import FORMAT_VERSION, FittedSite, SiteEntry, SitesSummary
+from lfjax.country.page.site_map import Outlines
+from lfjax.country.site_folder import SITES_FOLDER
+from lfjax.ensemble import devices
+from lfjax.ensemble.cluster import run_jobs
+from lfjax.ensemble.progress import task
+from lfjax.errors import InputError
+from lfjax.language import Language
+
+SHAPES_FILE = ".shapes.npz"
+MAX_THREADS = 4  # sites in hand at once: one's report is drawn while others are computed
+_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+
+
+def holds_country(folder: Path) -> bool:
+    return (folder / "sites.json").is_file()
+
+
+def completed(entry: SiteEntry) -> SiteEntry:
+    """With the keys that earlier releases did not write."""
+    later: dict[str, Any] = dict.fromkeys(
+        ("identifier", "population", "latitude", "longitude", "record", "pre_tas")
+    )
+    later |= {"next_step": "no forecast", "look_again": [], "back_over_1_percent": {}}
+    later["next_survey"] = dict.fromkeys(("survey", "year", "chance_of_passing"))
+    return cast(SiteEntry, {**entry, **{k: v for k, v in later.items() if k not in entry}})
+
+
+def read_results(folder: Path) -> SitesSummary:
+    """The content of `sites.json`, from this or an earlier release."""
+    if not holds_country(folder):
+        raise InputError(
+            f"{folder}: has no sites.json. Give the folder that `lfjax run` wrote for many sites."
+        )
+    path = folder / "sites.json"
+    try:
+        summary = json.loads(path.read_bytes())
+        if (version := summary["format_version"]) <= FORMAT_VERSION:
+            summary["sites"] = [completed(entry) for entry in summary["sites"]]
+            for entry in summary["sites"]:
+                own = PurePosixPath(entry.get("folder", f"{SITES_FOLDER}/a"))
+                is_inside = own.parent.name == str(own.parent) == SITES_FOLDER
+                if not (is_inside and re.fullmatch(r"[\w-]+", own.name)):
+                    raise ValueError(entry["site"])
+            return cast(SitesSummary, summary)
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path}: is damaged, or was not written by lfjax. Run the study again."
+        ) from None
+    raise InputError(
+        f"{path}: has format {version}, and this lfjax reads up to {FORMAT_VERSION}. Upgrade lfjax."
+    )
+
+
+def stored_fit(folder: Path, entry: FittedSite) -> Path:
+    """A site's `posterior.nc`, which must be there."""
+    if not (path := folder / entry["folder"] / "posterior.nc").is_file():
+        raise InputError(
+            f"{path}: is missing. Give the whole folder of results, or run the study again."
+        )
+    return path
+
+
+def check_apart(out: Path, source: Path) -> None:
+    """Refuse a folder in which new results would replace those that they are made from."""
+    new, old = out.resolve(), source.resolve()
+    if new == old or new.is_relative_to(old / SITES_FOLDER):
+        raise InputError(f"{out}: holds the results that are being read. Choose another folder.")
+    if (out / "summary.json").exists():
+        raise InputError(f"{out}: holds the results of a single site. Choose another folder.")
+
+
+def language_of(folder: Path) -> Language:
+    """That of the folder's page, since no fit holds one."""
+    with suppress(OSError), (folder / "report.html").open("rb") as page:
+        if b'<html lang="fr"' in page.read(100):
+            return "fr"
+    return "en"
+
+
+def pack_shapes(outlines: Outlines) -> bytes:
+    """The matched boundaries, so that a later map needs no file of them."""
+    shapes = [*outlines.sites.items(), *outlines.others]
+    index = [outlines.file, len(outlines.sites), outlines.rejected, outlines.doubted]
+    index.append([(name, [len(ring) for ring in rings]) for name, rings in shapes])
+    points = np.concatenate([ring for _, rings in shapes for ring in rings])
+    np.savez(file := io.BytesIO(), index=json.dumps(index), points=points)
+    return file.getvalue()
+
+
+def read_shapes(folder: Path) -> Outlines | None:
+    """What `pack_shapes` left with the results, if the study had boundaries."""
+    if not (path := folder / SHAPES_FILE).is_file():
+        return None
+    try:
+        with np.load(path) as arrays:
+            file, count, rejected, doubted, sizes = json.loads(arrays["index"].item())
+            ends = np.cumsum([size for _, own in sizes for size in own])
+            rings = iter(np.split(arrays["points"], ends))
+    except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+        raise InputError(f"{path}: is damaged. Run the study again, or delete it.") from None
+    shapes = [(name, [next(rings) for _ in own]) for name, own in sizes]
+    return Outlines(file, dict(shapes[:count]), shapes[count:], rejected, doubted)
+
+
+def for_each(work: Callable[[_Item], _Result], items: Sequence[_Item], doing: str) -> list[_Result]:
+    """Work on a few sites at once, and show progress. The results are in the items' order."""
+    found: dict[int, _Result] = {}
+    if not items:
+        return []
+    threads = min(devices.cores() + 1, MAX_THREADS)
+    done = run_jobs(lambda i: (i, work(items[i])), range(len(items)), threads=threads)
+    with task(f"{doing} {len(items):,} sites") as report, closing(done):
+        for i, result in done:
+            found[i] = result
+            report(len(found) / len(items))
+    return [found[i] for i in range(len(items))]

@@ -1,0 +1,104 @@
+"""A country's tables as one Excel workbook, with headers in words."""
+
+import datetime
+import io
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Columns = Mapping[str, Sequence[Any]]
+WORKBOOK_FILE = "tables.xlsx"
+_MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767  # Excel's, in a sheet and in a cell
+_TEXT = re.compile(
+    "site|strategy|then|status|identifier|evaluation_unit|folder|warnings|look_again|test|age|cause|"
+    "pre_tas_test|(next_step|next_survey|last_survey)(_before)?|new_surveys|(new|removed)_rows"
+)
+_SHARES = re.compile(
+    r"(median|lower|upper|(child_)?antigen_(median|lower|upper)|stopped|validated|under_1_percent)$|"
+    r"chance_|back_over_1_percent_\d+$|breakpoint_|resurgent_|.*prevalence"
+)
+_WORDS = {
+    "site": "District",
+    "status": "Fit",
+    "median": "Mf prevalence",
+    "antigen_median": "Antigen prevalence",
+    "child_antigen_median": "Antigen prevalence at ages 6 and 7",
+    "baseline_prevalence": "Mf prevalence before treatment",
+    "present_prevalence": "Mf prevalence now",
+    "under_1_percent": "Chance under 1%",
+    "stopped": "Chance of having stopped",
+    "validated": "Chance of being validated",
+    "look_again": "Reasons to look again",
+    "mid_p": "Mid-P",
+}
+_PHRASES = (
+    (r"1 percent (\d+)$", r"1% within \1 years of the last round"),
+    ("1 percent", "1%"),
+    ("pre tas", "pre-TAS"),
+    (r"^sites\b", "districts"),
+    (r"\b(abr|tbr)\b", lambda found: f"the {found[1].upper()}"),
+    (r"(breakpoint at the \w+) (\d+)$", r"\1, for \2% elimination"),
+    (r" (other draws|nets lapse|before)$", r" (\1)"),
+)
+_BOUNDS = {"lower": ", lower 95% bound", "upper": ", upper 95% bound"}
+
+
+def header(column: str, median: str = _WORDS["median"]) -> str:
+    """A column of a CSV file in words. A strategy's name stays as the user wrote it."""
+    name, _, rest = column.partition("[")
+    strategy, _, end = rest.rpartition("]")
+    stem, _, bound = (name + end).rpartition("_")
+    if bound in _BOUNDS:
+        name = f"{stem}_median".lstrip("_") if stem in ("", "antigen", "child_antigen") else stem
+    text = (_WORDS | {"median": median}).get(name, name.replace("_", " "))
+    for pattern, words in _PHRASES if name not in _WORDS else ():
+        text = re.sub(pattern, words, text)
+    return text[:1].upper() + text[1:] + f": {strategy}" * bool(rest) + _BOUNDS.get(bound, "")
+
+
+def _fill(sheet: Any, columns: Columns, looks: Mapping[str, Any], median: str) -> None:
+    for place, (name, cells) in enumerate(columns.items()):
+        sheet.write_string(0, place, header(name, median), looks["header"])
+        is_text = _TEXT.fullmatch(name)
+        look = looks["text"] if is_text else None
+        if not is_text and _SHARES.match(re.sub(r"\[.*\]", "", name)):
+            look = looks["share"]
+        longest = max((len(str(cell or "")) for cell in cells[:200]), default=0)
+        sheet.set_column(place, place, min(max(longest + 2, 16), 50))
+        for row, cell in enumerate(cells, 1):
+            if cell is None or cell == "":
+                continue
+            if is_text:  # so that it is never a formula, a link, a date or a number
+                sheet.write_string(row, place, str(cell)[:_MOST_LETTERS], look)
+            elif isinstance(cell, bool):
+                sheet.write_string(row, place, "yes" if cell else "no")
+            elif math.isfinite(number := float(cell)):
+                sheet.write_number(row, place, number, look)
+            elif not math.isnan(number):
+                sheet.write_string(row, place, str(cell))
+    sheet.set_row(0, 62)
+    sheet.freeze_panes(1, 1)
+    sheet.autofilter(0, 0, max(map(len, columns.values())), len(columns) - 1)
+
+
+def to_workbook(sheets: Mapping[str, Columns | None]) -> bytes:
+    """A sheet for each table that there is. The same tables give the same bytes."""
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(file := io.BytesIO(), {"in_memory": True}) as book:
+        book.set_properties({"created": datetime.datetime(2000, 1, 1), "author": "lfjax"})
+        looks = {
+            "header": book.add_format({"bold": True, "text_wrap": True, "valign": "top"}),
+            "text": book.add_format({"num_format": "@"}),
+            "share": book.add_format({"num_format": "0.0##%"}),
+        }
+        for title, columns in sheets.items():
+            if not columns:
+                continue
+            median = "Forecast share positive" if "mid_p" in columns else _WORDS["median"]
+            count = max(map(len, columns.values()))
+            for part, start in enumerate(range(0, max(count, 1), _MOST_ROWS), 1):
+                own = {name: cells[start : start + _MOST_ROWS] for name, cells in columns.items()}
+                _fill(book.add_worksheet(title + f" {part}" * (part > 1)), own, looks, median)
+    return file.getvalue()
