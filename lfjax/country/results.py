@@ -22,7 +22,8 @@ from lfjax.language import Language
 
 SHAPES_FILE = ".shapes.npz"
 MAX_THREADS = 4  # sites in hand at once: one's report is drawn while others are computed
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 def holds_country(folder: Path) -> bool:

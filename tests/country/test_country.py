@@ -78,7 +78,10 @@ def test_another_language_writes_the_pages_again_with_no_refit(country, tmp_path
     for path in filter(Path.is_file, country.folder.rglob("*")):
         now = (out / path.relative_to(country.folder)).read_bytes()
         is_same = (now == path.read_bytes()) != (path.name == ".finished")  # it covers the page
-        assert b'lang="fr"' in now if path.suffix == ".html" else is_same
+        if path.parent.name == "figures":
+            assert not is_same
+        else:
+            assert b'lang="fr"' in now if path.suffix == ".html" else is_same
     lfjax.run_sites(study, out)
     page = Path("sites", "dano", "report.html")
     assert (out / page).read_bytes() == (country.folder / page).read_bytes()

@@ -186,7 +186,11 @@ def test_the_keyboard_reaches_every_control_and_the_page_fits_a4(browser, tmp_pa
     (path := tmp_path / "report.html").write_text(render_sites(country(FIVE)), "utf-8")
     page = browser.new_page(viewport={"width": 657, "height": 900}, offline=True)  # 174 mm
     page.goto(path.as_uri())
-    controls = page.locator("a, button, input, select, summary").locator("visible=true").all()
+    controls = (
+        page.locator("a, button, input, select, summary, [tabindex='0']")
+        .locator("visible=true")
+        .all()
+    )
     assert len(controls) > 15
     for control in controls:
         page.keyboard.press("Tab")

@@ -50,9 +50,9 @@ class Menu:
         """The options that no other of the district matches in every respect."""
         every = np.dstack([self.cost, self.carrier_years, self.tas_cost])
         useful = np.ones(self.cost.shape, bool)
-        for k in range(useful.shape[1]):
+        for k in range(count := self.cost.shape[1]):
             matches, same = (every <= every[:, [k]]).all(2), (every == every[:, [k]]).all(2)
-            useful[:, k] = ~(matches & (~same | (np.arange(useful.shape[1]) < k))).any(axis=1)
+            useful[:, k] = ~(matches & (~same | (np.arange(count) < k))).any(axis=1)
         return useful
 
     @cached_property

@@ -24,6 +24,8 @@ class Planned(TypedDict):
     carrier_years: float | None  # None for a district with no forecast
     pause_years: int | None
     then: str | None  # the study's strategy, which follows any pause
+    next_step: str  # as in `sites.csv`
+    waits_for_a_failure: bool  # it has stopped, and gives rounds only if a survey fails
     evaluation_unit: str | None
     cost_other_draws: float
     carrier_years_other_draws: float | None
@@ -62,6 +64,8 @@ class PlanSummary(TypedDict):
     chance_over_budget: float
     usual_strategy: str
     usual: Score
+    later_cost: float  # of all but TAS, from the budget's end to the horizon
+    usual_later_cost: float
     nets_lapse: Score | None  # None if no district has nets
     sites_with_ratio: int  # whose carrier-years are scaled from the villages to the district
     left_out: dict[str, list[str]]  # strategies, by reason

@@ -45,6 +45,7 @@ class Draws(NamedTuple):
     cost: Floats  # without any TAS
     carrier_years: Floats
     tas_cost: Floats  # (option, draw, year), in full
+    later: Floats  # the cost of all but TAS, after the budget's years
     is_scaled: bool = False  # by a district ratio
     has_nets: bool = False
 
@@ -74,14 +75,24 @@ def list_options(settings: Settings, years: int) -> tuple[list[Option], dict[str
 
 
 def project_options(
-    site_name: str, path: Path, options: Sequence[Option], years: int, nets_lapse: bool = False
+    site_name: str,
+    path: Path,
+    options: Sequence[Option],
+    years: int,
+    *,
+    has_stopped: bool,
+    nets_lapse: bool,
 ) -> Draws:
-    """From a stored fit. The last option is the pause, whose only costs are the surveys due."""
+    """From a stored fit. The last option is the pause, whose only costs are the surveys due.
+
+    A district that has stopped has no rounds to put off, so a short pause is its first option again.
+    """
     study, fit, seed = open_fit(path)
     has_nets = bool(study.net_use and study.net_use[-1][1])
+    tried = [own for own in options if not (has_stopped and 0 < own.pause < years)]
     keys = tuple(
         own.keys(own.strategy.name + f" (option {i + 1})", nets_lapse and has_nets)
-        for i, own in enumerate(options)
+        for i, own in enumerate(tried)
     )
     settings = study.settings.model_copy(update={"strategy": keys})
     site = resolve(study.model_copy(update={"settings": settings}))
@@ -92,18 +103,20 @@ def project_options(
     outcomes = project_strategies(site, members, thresholds, seed).outcomes[1:]
     ratio, found = members.get("district_ratio", np.ones(1)), []
     for outcome in outcomes:
-        own = {key: x[:, :years].astype(float) for key, x in yearly(site, outcome).items()}
+        own = {key: x.astype(float) for key, x in yearly(site, outcome).items()}
         tas = own.get("tas", 0 * own["spending"]) * settings.costs.per_tas
         months = np.trapezoid(outcome.path.astype(float), axis=1)
         # Spending is kept in single precision, which leaves less than a cent where it is all TAS.
-        cost = np.maximum((own["spending"] - tas).sum(axis=1), 0).round(2)
-        found.append([cost, settings.people * ratio * months / 12, tas])
-    for option, parts in zip(options, found, strict=True):
+        rest = np.maximum(own["spending"] - tas, 0).round(2)
+        cost, later = rest[:, :years].sum(axis=1), rest[:, years:].sum(axis=1)
+        found.append([cost, settings.people * ratio * months / 12, tas[:, :years], later])
+    for option, parts in zip(tried, found, strict=True):
         if option.strategy.stop_at != "tas":  # it holds no survey, but those that are due are paid
             parts[0], parts[2] = parts[0] + found[-1][0], found[-1][2]
     order = by_year.shuffled(site_name, len(found[0][0]))
-    cost, carriers, tas = (np.array(part)[:, order] for part in zip(*found, strict=True))
-    return Draws(cost, carriers, tas, bool((ratio != 1).any()), has_nets)
+    found = [found[tried.index(own) if own in tried else 0] for own in options]
+    cost, carriers, tas, later = (np.array(part)[:, order] for part in zip(*found, strict=True))
+    return Draws(cost, carriers, tas, later, bool((ratio != 1).any()), has_nets)
 
 
 def surveys_only(
@@ -118,4 +131,5 @@ def surveys_only(
         dates = first + np.arange(rules.surveys - record["tas_passed"]) * rules.months_between / 12
         np.add.at(tas, (dates[dates < years] + 1e-6).astype(int).clip(0, years - 1), prices.per_tas)
         cost = prices.per_pre_tas * (record["next_survey"] == "pre-TAS" and first < years)
-    return Draws(np.full((count, 2), cost), np.zeros((count, 2)), np.tile(tas, (count, 2, 1)))
+    nothing = np.zeros((count, 2))
+    return Draws(nothing + cost, nothing, np.tile(tas, (count, 2, 1)), nothing)

@@ -70,6 +70,14 @@ def _unit(entry: SiteEntry) -> str | None:
     return entry["record"]["evaluation_unit"] if entry["record"] else None
 
 
+def _has_stopped(entry: SiteEntry) -> bool:
+    return bool(entry["record"] and entry["record"]["tas_passed"])
+
+
+def _later_cost(draws: Sequence[Draws], chosen: Chosen) -> float:
+    return sum(own.later[k, _OTHER].mean() for own, k in zip(draws, chosen, strict=True))
+
+
 def _units(entries: Sequence[SiteEntry], countries: dict[str, str | None]) -> Any:
     """A number for each district. One with no fit takes the country of its unit's first that has."""
     names = [_unit(entry) and unit_key(_unit(entry) or "") for entry in entries]
@@ -165,6 +173,10 @@ def _rows(
                 "carrier_years": left[0] if option else None,
                 "pause_years": pause,
                 "then": then,
+                "next_step": entry["next_step"],
+                "waits_for_a_failure": bool(
+                    option and option.strategy.stop_at == "tas" and _has_stopped(entry)
+                ),
                 "evaluation_unit": _unit(entry),
                 "cost_other_draws": cost[1],
                 "carrier_years_other_draws": left[1] if option else None,
@@ -226,7 +238,8 @@ def plan_budget(
         if (name := entry["site"]) not in known:
             entry = entry if surveyed else cast(SiteEntry, {**entry, "record": None})
             return surveys_only(entry, common, start, years, len(own))
-        return project_options(name, source / known[name]["folder"], own, years, nets_lapse)
+        path, stopped = source / known[name]["folder"], surveyed and _has_stopped(entry)
+        return project_options(name, path, own, years, has_stopped=stopped, nets_lapse=nets_lapse)
 
     draws = results.for_each(
         lambda entry: project(entry, options), entries, "Trying the options of"
@@ -246,7 +259,7 @@ def plan_budget(
         own = options[chosen[i]]
         both = [own] if own.strategy.stop_at == "tas" else [own, options[-1]]
         found = project(entries[i], both, True)
-        return Draws(found.cost[:1], found.carrier_years[:1], found.tas_cost[:1])
+        return Draws(found.cost[:1], found.carrier_years[:1], found.tas_cost[:1], found.later[:1])
 
     lapsed, usual = None, np.zeros_like(chosen)
     if any(own.has_nets for own in draws):
@@ -274,6 +287,8 @@ def plan_budget(
         "chance_over_budget": float(np.mean(spending > budget + 0.005)),
         "usual_strategy": options[0].strategy.name,
         "usual": _score(other, usual),
+        "later_cost": _later_cost(draws, chosen),
+        "usual_later_cost": _later_cost(draws, usual),
         "nets_lapse": _score(lapsed, usual) if lapsed else None,
         "sites_with_ratio": sum(own.is_scaled for own in draws),
         "left_out": left_out,

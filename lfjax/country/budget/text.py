@@ -36,7 +36,12 @@ def option_name(strategy: str | None, pause: int | None, start: float) -> str:
 
 
 def _name(row: Planned, plan: PlanSummary) -> str:
-    return option_name(row["then"], row["pause_years"], plan["start_year"])
+    name = option_name(row["then"], row["pause_years"], plan["start_year"])
+    if not row["waits_for_a_failure"]:
+        return name
+    if row["next_step"] == "validated":
+        return fill("validated, with no more rounds")
+    return fill("stopped; if a survey fails, {strategy}", strategy=name)
 
 
 def _count(value: float | None) -> str:
@@ -98,6 +103,17 @@ def _cut(plan: PlanSummary) -> list[str]:
         lines.append(fill(text, count=_count(abs(more))))
     if names := _worst([(row["site"], row["extra_carrier_years"] or 0) for row in plan["sites"]]):
         lines.append(fill("The districts that lose most are: {names}.", names=names))
+    if round(plan["later_cost"]) != round(plan["usual_later_cost"]):
+        text = mark(
+            "After the budget's years, the plan's rounds cost about {cost}, against {usual}."
+        )
+        lines.append(
+            fill(
+                text,
+                cost=show(round(plan["later_cost"])),
+                usual=show(round(plan["usual_later_cost"])),
+            )
+        )
     return lines
 
 
@@ -168,6 +184,14 @@ def warnings(plan: PlanSummary) -> list[str]:
         text = mark(
             "The fit is poor or weak, or the record is to be checked, in: {names}. Read their "
             "warnings before acting on their part of the plan."
+        )
+        lines.append(fill(text, names=listed(names)))
+    paused = [row for row in plan["sites"] if row["pause_years"] and not row["waits_for_a_failure"]]
+    if names := [row["site"] for row in paused if (row["extra_carrier_years"] or 0) <= -_NOTABLE]:
+        text = mark(
+            "A pause leaves fewer carrier-years than treating at once in: {names}. That is no "
+            "reason to delay if there is money: it counts on later rounds, which this budget does "
+            "not pay for, and it leaves out what comes back after the horizon."
         )
         lines.append(fill(text, names=listed(names)))
     if names := [row["site"] for row in plan["sites"] if row["then"] is None]:

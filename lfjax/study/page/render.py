@@ -35,7 +35,10 @@ def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False)
     """A study's page. A `brief` one has all the text and tables, but only the opening figure."""
     names, antigen = list(summary["strategies"]), curves.antigen
     if antigen is not None:
-        antigen = antigen._make(with_retold_names(list(antigen), names))
+        antigen = antigen._replace(
+            paths=with_retold_names(antigen.paths, names),
+            children=with_retold_names(antigen.children, names),
+        )
     curves = replace(curves, paths=with_retold_names(curves.paths, names), antigen=antigen)
     summary = with_retold_names(summary, names)
     return render(

@@ -36,9 +36,9 @@ function show() {
   body.replaceChildren(...matches.slice(0, view.limit));
   more.hidden = matches.length <= view.limit;
   shown.textContent = shown.dataset.text
-    .replace("{shown}", count(Math.min(view.limit, matches.length))).replace("{total}", count(rows.length));
+    .replace("{shown}", count(Math.min(view.limit, matches.length))).replace("{total}", count(matches.length));
   const filter = [isNamed && view.words, view.kind && kind.selectedOptions[0].text].filter(Boolean);
-  byId("filtered").textContent = filter.length ? `${byId("filtered").dataset.text} ${filter.join(" + ")} (${shown.textContent})` : "";
+  byId("filtered").textContent = filter.length ? `${byId("filtered").dataset.text} ${filter.join(" + ")} (${count(matches.length)} / ${count(rows.length)})` : "";
   byId("found").replaceChildren(...isNamed ? named.slice(0, MOST_FOUND).map(line) : []);
   byId("none-found").hidden = !isNamed || named.length > 0;
   if (map) {
