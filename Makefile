@@ -23,6 +23,7 @@ docs: .venv/.docs
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.first_run
+	$(BIN)/python -m benchmarks.plan
 	$(BIN)/python -m benchmarks.gpu
 
 # The demo on the oldest version of each library that pyproject.toml allows. Use Python 3.11, as

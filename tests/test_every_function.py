@@ -56,6 +56,13 @@ def with_trial():
     return lfjax.load_study(surveys=surveys, treatments=rounds, **KEYS)
 
 
+def two_sites(out):
+    keys = {"strategy": [{"name": "DA", "regimen": "DA", "coverage": 0.8}], "costs": {}}
+    keys |= {"population": 5e4, "fit": {"method": "melding", "draws": 100, "max_draws": 20000}}
+    surveys = pd.concat([SURVEYS] * 2).assign(site=[1, 2])
+    return lfjax.run_sites(None, out / "old", surveys=surveys, **KEYS, **keys).folder
+
+
 def swept(out):
     return lfjax.sweep("comet", 256.0, out, seed=np.int64(1), part_size=128.0).folder
 
@@ -132,6 +139,10 @@ CALLS = {
     "project_comet_members": lambda _: lfjax.project_comet_members(COMET, SHARES),
     "project_study": lambda _: lfjax.project_study(FIT, {"horizon_years": TWO}),
     "run_ensemble": lambda _: lfjax.run_ensemble(lambda x, y: x * y, SHARES, TWO, chunk_size=TWO),
+    "plan_budget": lambda out: lfjax.plan_budget(
+        two_sites(out), np.int64(9e4), HALF * 2, out=out / "new"
+    ),
+    "project_sites": lambda out: lfjax.project_sites(two_sites(out), out=out / "new"),
     "run_sites": lambda out: lfjax.run_sites(
         None, out, seed=TWO, surveys=pd.concat([SURVEYS] * 2).assign(site=[1, 2]), **KEYS
     ),

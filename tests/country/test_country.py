@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 import lfjax
+from lfjax.country.changes import starting
+from tests.report.test_language import english_in
 
 pytestmark = pytest.mark.slow
 STRATEGY = "annual IA at 80%"
@@ -85,3 +87,46 @@ def test_another_language_writes_the_pages_again_with_no_refit(country, tmp_path
     lfjax.run_sites(study, out)
     page = Path("sites", "dano", "report.html")
     assert (out / page).read_bytes() == (country.folder / page).read_bytes()
+
+
+def test_projecting_its_own_strategies_again_gives_its_own_tables(country, tmp_path, cli):
+    assert cli("project", country.folder, "--out", tmp_path).code == 0
+    for name in ("totals.csv", "projection.csv", "sites.csv", "tables.xlsx", "figures/map.svg"):
+        assert (tmp_path / name).read_bytes() == (country.folder / name).read_bytes(), name
+    assert "being read" in cli("project", tmp_path, "--out", tmp_path).err
+    with pytest.raises(lfjax.InputError, match="every site"):
+        lfjax.project_sites(country.folder, {"population": 5}, out=tmp_path)
+
+
+def test_a_plan_keeps_to_its_budget_and_agrees_with_the_countrys_totals(country, tmp_path):
+    plan = lfjax.plan_budget(country.folder, 100_000, 5, out=tmp_path, language="fr").summary
+    table, frontier = (pd.read_csv(tmp_path / name) for name in ("plan.csv", "frontier.csv"))
+    assert list(table)[:4] == ["site", "strategy", "cost", "carrier_years"]
+    assert table.cost.sum() == pytest.approx(frontier.set_index("budget").cost[100_000], abs=0.1)
+    assert (frontier.cost <= frontier.budget).all()
+    assert frontier.carrier_years.is_monotonic_decreasing
+    gaoua = table.set_index("site").loc["Gaoua"]
+    assert gaoua.strategy == f"pause until 2028, then {STRATEGY}"  # one round costs more
+    assert gaoua.carrier_years != gaoua.carrier_years_other_draws < gaoua.carrier_years_nets_lapse
+    tidy = pd.read_csv(country.folder / "projection.csv").query("strategy == @STRATEGY")
+    spent = tidy[tidy.year < 2028].spending.sum()
+    assert plan["usual"]["cost"] == pytest.approx(spent, rel=0.05)
+    assert not english_in((tmp_path / "report.html").read_text("utf-8"))
+
+
+def test_later_surveys_are_reported_and_the_earlier_results_are_kept(country, tmp_path, cli):
+    study = shutil.copytree(country.folder.parent, tmp_path / "copy") / "study.toml"
+    out = study.parent / "out"
+    with (study.parent / "surveys.csv").open("a") as table:
+        table.write("Gaoua,2024,antigen,5+,310,21,,yes,village,pre-TAS\n")
+    result = lfjax.run_sites(study, out, since=country.folder)
+    assert result.summary["totals"]["years"][0] == 2024
+    (change,) = pd.read_csv(out / "changes.csv").itertuples()
+    assert (change.site, change.new_surveys) == ("Gaoua", "pre-TAS failed in 2024")
+    assert change.new_rows.startswith("21 of 310 positive for antigen in 2024 (surveys.csv, row")
+    for name in ("sites.csv", "sites/gaoua/posterior.nc"):
+        assert (result.earlier / name).read_bytes() == (country.folder / name).read_bytes()
+    assert "being read" in cli("run", study, "--out", out, "--since", out).err
+    # Dano kept its fit, and has what a new one from the later start would give it.
+    fresh = lfjax.run_study(starting(lfjax.load_sites(study)["Dano"], 2024)).summary
+    assert json.loads((out / "sites" / "dano" / "summary.json").read_text("utf-8")) == fresh

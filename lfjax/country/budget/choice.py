@@ -19,6 +19,7 @@ from lfjax.inference.fit import Floats
 
 Chosen = NDArray[np.intp]  # each district's option
 _FIRST_CORE = 60  # options beyond those of the relaxed solution, among which the search begins
+_FRONTIER_POINTS = 13
 _ROUNDING = 1e-12  # of a sum of money
 
 
@@ -157,6 +158,12 @@ class Menu:
             # The solver's tolerance let it spend a shade too much.
             margin = 10 * max(margin, self.costs(found).sum() - budget)
         return self.cheapest
+
+    def budgets(self) -> list[float]:
+        """From the least that will do to the most that helps, closer where the frontier bends."""
+        least, most = (self.costs(own).sum() for own in (self.cheapest, self.unlimited))
+        steps = least + (most - least) * np.linspace(0, 1, _FRONTIER_POINTS) ** 2
+        return sorted(set(np.ceil(steps).tolist()))
 
     def frontier(self, budgets: Sequence[float]) -> list[Chosen]:
         """The best choice for each of these rising budgets, the first of which must do."""

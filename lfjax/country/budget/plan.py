@@ -25,7 +25,6 @@ from lfjax.study.summary.description_format import CostKeys
 from lfjax.tables.json_text import plain
 from lfjax.tables.writing import check_writable
 
-_FRONTIER_POINTS = 13
 _LEAST_DRAWS = 20
 _CHOOSING, _OTHER = slice(0, None, 2), slice(1, None, 2)
 
@@ -135,9 +134,7 @@ def _open(source: Path, country: SitesSummary, years: int) -> dict[str, Settings
 
 
 def _frontier(choosing: Menu, other: Menu, budget: float) -> tuple[Chosen, list[FrontierPoint]]:
-    least, most = (choosing.costs(own).sum() for own in (choosing.cheapest, choosing.unlimited))
-    steps = least + (most - least) * np.linspace(0, 1, _FRONTIER_POINTS) ** 2  # it bends early
-    budgets = sorted({budget, *np.ceil(steps).tolist()})
+    budgets = sorted({budget, *choosing.budgets()})
     plans = choosing.frontier(budgets)
     points: list[FrontierPoint] = [
         {

@@ -1,0 +1,94 @@
+"""The choice of options within a budget, against trying every combination. Districts are simulated."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import lfjax
+from benchmarks.plan import simulated_menu
+from lfjax.country.budget import choice
+from lfjax.country.budget.choice import Menu
+from lfjax.country.budget.options import list_options, surveys_only
+from lfjax.inputs.schema import Settings
+
+
+def every_plan(menu):
+    """The cost and the carrier-years of each combination, with each unit's TAS paid for once."""
+    districts, options = menu.cost.shape
+    for picks in itertools.product(range(options), repeat=districts):
+        units = {}
+        for i, k in enumerate(picks):
+            units[menu.unit[i]] = np.maximum(units.get(menu.unit[i], 0), menu.tas_cost[i, k])
+        cost = sum(menu.cost[i, k] for i, k in enumerate(picks)) + np.sum([*units.values()])
+        yield cost, sum(menu.carrier_years[i, k] for i, k in enumerate(picks))
+
+
+@pytest.mark.parametrize(("seed", "core"), [(0, 60), (1, 60), (2, 1), (3, 1)])
+def test_the_plan_of_six_districts_is_the_best_of_every_combination(seed, core, monkeypatch):
+    monkeypatch.setattr(choice, "_FIRST_CORE", core)  # with 1, the search must widen
+    menu = simulated_menu(6, seed, options=4)
+    costs, left = np.transpose([*every_plan(menu)])
+    assert menu.costs(menu.cheapest).sum() == pytest.approx(costs.min())
+    assert menu.best(costs.min() - 1) is None
+    found = []
+    for budget in sorted([*np.linspace(costs.min() + 0.01, costs.max(), 8), costs[99] - 0.01]):
+        chosen = menu.best(budget)
+        assert menu.costs(chosen).sum() <= budget
+        found.append(menu.outcomes(chosen).sum())
+        assert found[-1] == pytest.approx(left[costs <= budget].min(), rel=1e-12)
+    assert found == sorted(found, reverse=True)
+
+
+def test_a_shared_tas_is_paid_for_once_and_equal_options_give_the_first():
+    tas = np.full((3, 2, 1), 100.0)
+    menu = Menu(np.zeros((3, 2)), np.ones((3, 2)), tas, np.array([0, 0, 1]))
+    assert menu.costs(menu.best(200)).tolist() == [50, 50, 100]
+    assert (menu.best(200).tolist(), menu.best(199)) == ([0, 0, 0], None)
+
+
+def settings(*strategies):
+    rounds = [{"coverage": 0.8, "stop_at": "tas"} | own for own in strategies]
+    return Settings(surveys="a.csv", country="Ghana", strategy=rounds, costs={})
+
+
+def test_unsafe_unpriced_and_lapsed_strategies_are_no_options():
+    given = settings(
+        {"name": "three drugs", "regimen": "IDA"},
+        {"name": "no nets", "regimen": "IA", "nets_lapse": True},
+        {"name": "sprayed", "regimen": "IA", "vector_control": 0.5},
+        {"name": "usual", "regimen": "IA"},
+    )
+    options, left_out = list_options(given, 5)
+    assert [(own.strategy.name, own.pause) for own in options] == [
+        ("usual", n) for n in (0, 1, 3, 5)
+    ]
+    assert left_out == {"scenario": ["no nets"], "unpriced": ["sprayed"], "unsafe": ["three drugs"]}
+    with pytest.raises(lfjax.InputError, match="no strategy to plan with"):
+        list_options(settings({"name": "three drugs", "regimen": "IDA"}), 5)
+
+
+def test_a_district_with_no_forecast_still_pays_for_its_surveys():
+    record = {"due_year": 2020.5, "next_survey": "TAS 2", "tas_passed": 1}
+    draws = surveys_only({"record": record}, settings(), 2023, 5, 1)
+    assert draws.tas_cost[0, 0].tolist() == [21_170, 0, 21_170, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("flags", "complaint"),
+    [
+        ("--budget -1 --within-years 5 --out a", "0 or more"),
+        ("--budget nan --within-years 5 --out a", "0 or more"),
+        ("--budget 9 --within-years 2.5 --out a", "whole number of years"),
+        ("--budget 9 --out a", "needs --within-years"),
+        ("--budget 9 --within-years 5 --out a --regimen IA", "--regimen is for one site"),
+        ("--budget 9 --within-years 5 --out a", "is damaged"),
+        ("--regimen IA --within-years 5", "Give --budget"),
+    ],
+)
+def test_bad_requests_say_the_cure_and_write_nothing(flags, complaint, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "sites.json").write_text('{"format_version": 1, "sites": [{"folder": "../a"}]}')
+    ended = cli("plan", ".", *flags.split())
+    assert (ended.code, complaint in ended.err) == (2, True), ended.err
+    assert not (tmp_path / "a").exists()
