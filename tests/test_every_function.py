@@ -160,7 +160,7 @@ CALLS = {
 
 
 def test_no_public_function_is_left_out():
-    only_returned = {"Fit", "FitError", "InputError", "Status", "StudyResult"}
+    only_returned = {"BudgetPlan", "Fit", "FitError", "InputError", "Status", "StudyResult"}
     assert set(lfjax.__all__) - set(CALLS) == only_returned | {"show_progress"}
 
 

@@ -1,6 +1,9 @@
 """`lfjax check`, `run`, `project` and `plan` for many sites."""
 
-from collections.abc import Mapping
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -132,6 +135,20 @@ def project_many(
     _show_result(result)
 
 
+@contextmanager
+def _no_native_output() -> Iterator[None]:
+    """SciPy's solver may print a line of its own debugging, which would spoil `--json`."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
 def plan_many(
     source: Path, budget: float, years: Any, out: Path, language: Language | None, *, as_json: bool
 ) -> None:
@@ -139,7 +156,7 @@ def plan_many(
     from lfjax.country.budget import text as told
     from lfjax.country.budget.plan import plan_budget
 
-    with computing():
+    with computing(), _no_native_output():
         plan = plan_budget(source, budget, years, out=out, language=language).summary
     warn(told.warnings(plan))
     if as_json:

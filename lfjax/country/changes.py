@@ -150,15 +150,12 @@ def _state(entry: SiteEntry) -> State:
     }
 
 
-def _differs(before: State, now: State) -> bool:
+def _has_moved(before: State, now: State) -> bool:
     chances = (
         (before["chance_of_passing"], now["chance_of_passing"]),
         (before["chance_under_1_percent"], now["chance_under_1_percent"]),
     )
-    return (before["next_step"], before["next_survey"]) != (
-        now["next_step"],
-        now["next_survey"],
-    ) or any(a is not None and b is not None and abs(a - b) >= NOTABLE_CHANGE for a, b in chances)
+    return any(a is not None and b is not None and abs(a - b) >= NOTABLE_CHANGE for a, b in chances)
 
 
 def _change(old: SiteEntry | None, new: SiteEntry | None, job: Job | None, since: Path) -> Change:
@@ -198,19 +195,25 @@ def _change(old: SiteEntry | None, new: SiteEntry | None, job: Job | None, since
 def find_changes(
     before: SitesSummary, since: Path, entries: Sequence[SiteEntry], jobs: Mapping[str, Job]
 ) -> Changes:
-    """The sites whose rows, next step or chances differ. Those with a new step come first."""
+    """The sites whose rows, next step or chances differ. Those with new rows come first."""
     old, new = ({entry["site"]: entry for entry in each} for each in (before["sites"], entries))
-    found = []
+    found, drifted = [], []
     for name in new | old:
         change = _change(old.get(name), new.get(name), jobs.get(name), since)
         then, now = change["before"], change["now"]
-        if then is None or now is None or change["cause"] == "rows" or _differs(then, now):
+        if then is None or now is None or change["cause"] == "rows" or _has_new_step(change):
             found.append(change)
-    found.sort(key=lambda own: (own["cause"] != "rows", not has_new_step(own)))
+        elif _has_moved(then, now):
+            drifted.append(name) if change["cause"] == "later start" else found.append(change)
+    found.sort(key=lambda own: (own["cause"] != "rows", not _has_new_step(own)))
     totals = before.get("totals")
-    return {"start_year_before": totals["years"][0] if totals else None, "sites": found}
+    return {
+        "start_year_before": totals["years"][0] if totals else None,
+        "sites": found,
+        "drifted": drifted,
+    }
 
 
-def has_new_step(change: Change) -> bool:
+def _has_new_step(change: Change) -> bool:
     then, now = change["before"], change["now"]
     return then is None or now is None or then["next_step"] != now["next_step"]

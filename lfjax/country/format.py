@@ -188,6 +188,7 @@ class Changes(TypedDict):
 
     start_year_before: float | None
     sites: list[Change]
+    drifted: list[str]  # the others whose chances have moved, only as the forecast starts later
 
 
 class SitesSummary(TypedDict):

@@ -9,6 +9,7 @@ import lfjax
 from lfjax.country import places, results
 from lfjax.country.changes import with_later_start
 from lfjax.country.outlines import match
+from lfjax.inputs.study_file import load_sites
 from tests.districts import area
 
 
@@ -26,7 +27,7 @@ def test_a_later_row_moves_every_sites_start_unless_it_is_a_slip(file, row, star
     header = (tmp_path / file).read_text("utf-8").splitlines()[0]
     with (tmp_path / file).open("a") as table:
         table.write(row + "," * (header.count(",") - row.count(",")) + "\n")
-    sites, warnings = with_later_start(lfjax.load_sites(study))
+    sites, warnings = with_later_start(load_sites(study))
     assert {own.settings.start_year for own in sites.values()} == {start}
     assert [row.split(",")[0] in text for text in warnings] == [True] * (start > 2023)
 

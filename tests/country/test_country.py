@@ -10,6 +10,7 @@ import pytest
 
 import lfjax
 from lfjax.country.changes import starting
+from lfjax.inputs.study_file import load_sites
 from tests.report.test_language import english_in
 
 pytestmark = pytest.mark.slow
@@ -128,5 +129,5 @@ def test_later_surveys_are_reported_and_the_earlier_results_are_kept(country, tm
         assert (result.earlier / name).read_bytes() == (country.folder / name).read_bytes()
     assert "being read" in cli("run", study, "--out", out, "--since", out).err
     # Dano kept its fit, and has what a new one from the later start would give it.
-    fresh = lfjax.run_study(starting(lfjax.load_sites(study)["Dano"], 2024)).summary
+    fresh = lfjax.run_study(starting(load_sites(study)["Dano"], 2024)).summary
     assert json.loads((out / "sites" / "dano" / "summary.json").read_text("utf-8")) == fresh

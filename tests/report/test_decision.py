@@ -20,9 +20,12 @@ from tests.report.test_pages import drawn_text
 STORED = json.loads((Path(__file__).parent / "district.json").read_text("utf-8"))
 
 
-def district(passed=1, passing=0.9, back=0.05, under=0.95, rounds=(0, 0, 4), going_on=0.0):
+def district(
+    passed=1, passing=0.9, back=0.05, under=0.95, rounds=(0, 0, 4), going_on=0.0, last=2020.5
+):
     """A district's summary, with the figures that decide its verdict set."""
     summary = copy.deepcopy(STORED)
+    summary["study"]["treatments"][-1]["year"] = last
     summary["next_survey"] = {"survey": "TAS 2" if passed else "pre-TAS", "year": 2025.5}
     summary["next_survey"]["chance_of_passing"] = passing
     summary["no_further_treatment"]["probability_by_year"]["below_1_percent"][0] = under
@@ -50,7 +53,8 @@ def curves(summary):
         ({"passed": 3}, "every TAS is passed", "Keep watch"),
         ({"passing": 0.49}, "may have to start again", "survey the adults"),
         ({"passing": 0.497}, "can stay stopped", "Keep surveying"),
-        ({"back": 0.6}, "may have to start again", "of the last round is 60%"),
+        ({"back": 0.6}, "may have to start again", "of the last round, by 2030, is 60%"),
+        ({"back": 0.6, "last": 2012}, "can stay stopped", "Keep surveying"),
         ({"passed": 3, "under": 0.3}, "may have to start again", "survey the adults"),
         ({"passed": 0}, "once the surveys are passed", "Survey first"),
         ({"passed": 0, "rounds": (2, 0, 6)}, "one is likely to fail", "Expect 2 (0 to 6) more"),

@@ -119,6 +119,9 @@ def test_the_search_marks_the_map_which_works_by_keyboard_and_by_touch(page):
     assert "ready for pre-TAS" in page.inner_text("#picked")
     page.keyboard.press("Escape")
     assert len(listed(page)) == 12
+    page.locator("#map").scroll_into_view_if_needed()
     box = page.locator("#map [data-site='Place 3']").bounding_box()
-    page.touchscreen.tap(box["x"] - 10, box["y"])  # beside the dot, as a finger lands
+    page.touchscreen.tap(
+        box["x"] - 10, box["y"] + box["height"] / 2
+    )  # beside the dot, as a finger lands
     assert listed(page) == ["Place 3"]

@@ -105,30 +105,52 @@ class Menu:
         reduced = relaxed.lower.marginals[:count]
         ranked, size = np.sort(reduced), len(self.unit) + _FIRST_CORE
         while True:
-            kept = np.ones(len(aim), bool)
-            kept[:count] = reduced <= (reach := ranked[min(size, count) - 1]) + 1e-6
-            found = milp(
-                aim[kept],
-                integrality=np.flatnonzero(kept) < count,
-                bounds=Bounds(0, np.where(np.flatnonzero(kept) < count, 1, np.inf)),
-                constraints=[
-                    LinearConstraint(picks[:, kept], 1, 1),
-                    LinearConstraint(limits[:, kept], -np.inf, most),
-                ],
-                options={"mip_rel_gap": 0},
-            )
-            if kept.all() or (found.success and found.fun - relaxed.fun <= reach):
+            kept = reduced <= (reach := ranked[min(size, count) - 1]) + 1e-6
+            values = self._among(kept, aim, limits, most)
+            gap = np.inf if values is None else aim @ values - relaxed.fun
+            if kept.all() or gap <= reach:
                 break
-            needed = np.searchsorted(ranked, found.fun - relaxed.fun) + 1 if found.success else 0
-            size = max(int(needed), size + 1) if needed else 2 * size
+            size = max(
+                min(int(np.searchsorted(ranked, gap)) + 1, 2 * size - len(self.unit)), size + 1
+            )
+        if values is None:
+            return None
+        weights = np.zeros(self.cost.shape)
+        weights[self._useful] = values[:count]
+        return np.asarray(weights.argmax(axis=1))
+
+    def _among(self, kept: Any, aim: Floats, limits: Any, most: Floats) -> Floats | None:
+        """The best values of all variables with only these options; None if there are none.
+
+        A district with one option left is settled, and so is the least that its unit pays.
+        """
+        picks, shares, *_ = self._programme
+        count, district = len(kept), np.nonzero(self._useful)[0]
+        is_open = np.bincount(district[kept], minlength=len(self.unit)) > 1
+        is_open[0] = True  # so that there is always something to solve
+        values, free = np.zeros(len(aim)), np.zeros(len(aim), bool)
+        values[:count], free[:count] = kept & ~is_open[district], kept & is_open[district]
+        payer = count + shares[:, count:].indices  # of each row
+        touched = shares @ free.astype(float) > 0
+        np.maximum.at(values, payer, shares @ values)
+        free[payer[touched]] = True
+        rows = np.append(touched, np.ones(len(most) - len(touched), bool))
+        found = milp(
+            aim[free],
+            integrality=(is_option := np.flatnonzero(free) < count),
+            bounds=Bounds(0, np.where(is_option, 1, np.inf)),
+            constraints=[
+                LinearConstraint(picks[is_open][:, free], 1, 1),
+                LinearConstraint(limits[rows][:, free], -np.inf, (most - limits @ values)[rows]),
+            ],
+            options={"mip_rel_gap": 0, "presolve": False},
+        )
         if found.status == 2:
             return None
         if not found.success:
             raise FitError(f"The plan could not be solved: {found.message}")
-        values, weights = np.zeros(len(aim)), np.zeros(self.cost.shape)
-        values[kept] = found.x
-        weights[self._useful] = values[:count]
-        return np.asarray(weights.argmax(axis=1))
+        values[free] += found.x
+        return values
 
     @cached_property
     def cheapest(self) -> Chosen:

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from lfjax.country.format import Change, Changes, NewRow, State
 from lfjax.country.page.next_steps import step_label
+from lfjax.country.page.text import listed
 from lfjax.language import fill, mark, plural
 from lfjax.report import words
 from lfjax.study.page import history
@@ -104,10 +105,23 @@ def headline(changes: Changes) -> str:
     )
 
 
+def drift(changes: Changes) -> list[str]:
+    """A sentence, if time alone has moved any chances."""
+    text = mark(
+        "With no new row and the same next step, the later start has moved the chances of: {names}."
+    )
+    return [fill(text, names=listed(changes["drifted"]))] if changes["drifted"] else []
+
+
 def as_lines(changes: Changes) -> list[str]:
     """For the terminal."""
     lines = [f"  {own.site}: {' '.join(own.what + own.why)}" for own in told(changes)]
-    return [fill("What has changed?"), f"  {headline(changes)}", *lines]
+    return [
+        fill("What has changed?"),
+        f"  {headline(changes)}",
+        *lines,
+        *(f"  {s}" for s in drift(changes)),
+    ]
 
 
 def columns(changes: Changes) -> dict[str, list[Any]]:
