@@ -12,6 +12,7 @@ GENERATED = (  # by `lfjax espen` and in the examples
     mark_stored("twice-yearly {key} at {count}"),
     mark_stored("{place}, LF"),
     mark_stored("{place}, onchocerciasis"),
+    mark_stored("Ten districts of Burkina Faso"),
     mark_stored("{count} countries"),
     mark_stored("Data of the Ministry of Health of {place}, from WHO's ESPEN portal."),
     mark_stored("Data of {place}'s Ministry of Health, from WHO's ESPEN portal."),

@@ -19,7 +19,7 @@ from tests.districts import area
         ("surveys.csv", "Dano,2023,mf,5+,300,1", 2023),
         ("surveys.csv", "Dano,2024.5,mf,5+,300,1", 2025),
         ("treatments.csv", "Gaoua,2023,IA,0.8", 2024),
-        ("surveys.csv", "Dano,2204,mf,5+,300,1", 2023),
+        ("surveys.csv", "Dano,2042,mf,5+,300,1", 2023),
     ],
 )
 def test_a_later_row_moves_every_sites_start_unless_it_is_a_slip(file, row, start, tmp_path):

@@ -65,12 +65,12 @@ def test_totals_add_up_the_sites(country):
 def test_next_steps_are_those_of_the_sites_own_summaries(country):
     table = pd.read_csv(country.folder / "sites.csv", index_col="site")
     for site in ("Gaoua", "Dano"):
-        row = table.loc[site]
+        row = table.loc[site].replace({np.nan: None})
         own = json.loads((country.folder / row.folder / "summary.json").read_text())["next_survey"]
         assert (row.next_survey, row.next_survey_year) == (own["survey"], own["year"])
         assert row.chance_of_passing == pytest.approx(own["chance_of_passing"], abs=1e-4)
     assert table.next_step.Gaoua in ("keep treating", "ready for pre-TAS")
-    assert table.next_step.Dano in (f"{table.next_survey.Dano} due", "look again")
+    assert table.next_step.Dano in ("validated", "look again")
     assert table.next_step.Clear == "no forecast"
 
 

@@ -19,6 +19,8 @@ from lfjax.inference.fit import Floats
 
 Chosen = NDArray[np.intp]  # each district's option
 _FIRST_CORE = 60  # options beyond those of the relaxed solution, among which the search begins
+_MOST_EXACT = 500  # districts
+_TOLERANCE = 1e-4  # with more: the share by which a plan may miss the best, which is slow to prove
 _FRONTIER_POINTS = 13
 _ROUNDING = 1e-12  # of a sum of money
 
@@ -84,8 +86,12 @@ class Menu:
             np.append(gaps[district, option], np.zeros(len(paid))),
         )
 
+    @property
+    def _tolerance(self) -> float:
+        return _TOLERANCE if len(self.unit) > _MOST_EXACT else 0
+
     def _solve(self, aim: Floats, budget: float | None) -> Chosen | None:
-        """The exact optimum; None if the budget allows no choice.
+        """The optimum; None if the budget allows no choice.
 
         An option whose reduced cost in the relaxed problem is more than the gap to a known solution
         is in no better one. That leaves `milp` a few districts to decide, however many there are.
@@ -108,7 +114,7 @@ class Menu:
             kept = reduced <= (reach := ranked[min(size, count) - 1]) + 1e-6
             values = self._among(kept, aim, limits, most)
             gap = np.inf if values is None else aim @ values - relaxed.fun
-            if kept.all() or gap <= reach:
+            if kept.all() or gap <= max(reach, self._tolerance * relaxed.fun):
                 break
             size = max(
                 min(int(np.searchsorted(ranked, gap)) + 1, 2 * size - len(self.unit)), size + 1
@@ -143,7 +149,7 @@ class Menu:
                 LinearConstraint(picks[is_open][:, free], 1, 1),
                 LinearConstraint(limits[rows][:, free], -np.inf, (most - limits @ values)[rows]),
             ],
-            options={"mip_rel_gap": 0, "presolve": False},
+            options={"mip_rel_gap": self._tolerance, "presolve": False},
         )
         if found.status == 2:
             return None

@@ -35,7 +35,9 @@ def frontier_figure(plan: PlanSummary) -> Figure:
     own = plan["budget"], plan["scored"]["carrier_years"]
     axes.plot(*own, "o", color=style.COLOURS[1], ms=9, label=names[1])
     axes.plot(usual["cost"], usual["carrier_years"], "s", color=style.GREY, label=names[2])
-    axes.set_ylim(0, max(1.08 * axes.dataLim.y1, 1))
+    low, high = axes.dataLim.intervaly
+    margin = max(0.1 * (high - low), 0.02 * high, 1)  # so that ticks of three digits differ
+    axes.set_ylim(max(low - margin, 0), high + margin)
     axes.set_xlim(0, max(1.12 * axes.dataLim.x1, 1))
     style.round_ticks(axes.xaxis, 3)
     style.round_ticks(axes.yaxis, 5)

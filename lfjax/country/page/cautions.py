@@ -98,7 +98,14 @@ KINDS = (  # the gravest first
 _OTHER = Kind((), mark("Another warning"), _ON_RECORD, _EITHER)
 _BY_EFFICACY = {  # later rounds are forecast to do as much, or as little
     "high": Kind((), mark("Infection fell more than the rounds explain"), _ON_RECORD, _HOPEFUL),
-    "low": Kind((), mark("Infection fell less than the rounds explain"), _ON_RECORD, _GLOOMY),
+    "low": Kind(
+        (),
+        mark("Infection fell less than the rounds explain"),
+        _ON_RECORD,
+        mark(
+            "The forecast is too hopeful if infection is coming in, and too gloomy if coverage improves."
+        ),
+    ),
 }
 
 

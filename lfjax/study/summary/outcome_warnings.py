@@ -69,9 +69,17 @@ def _never_surveyed(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
         )
 
 
-def _false_pass(entries: dict[str, StrategySummary]) -> Iterator[str]:
-    spans = {name: longest_span(entry) for name, entry in entries.items() if "programme" in entry}
-    if risks := {name: span for name, span in spans.items() if span and span[0] > NOTABLE_RISK}:
+def _false_pass(site: Site, entries: dict[str, StrategySummary]) -> Iterator[str]:
+    """A span that ended before the strategies start is no forecast."""
+    idle = site.timeline.history_months - max(site.timeline.rounds, default=np.inf)
+    spans = {
+        name: span
+        for name, entry in entries.items()
+        if "programme" in entry
+        and (span := longest_span(entry))
+        and (entry["rounds_given"]["median"] or 12 * span[1] > idle)
+    }
+    if risks := {name: span for name, span in spans.items() if span[0] > NOTABLE_RISK}:
         risk, years = max(risks.values())
         yield stored(
             "Under {names}, passing the surveys is not enough: with a chance of up to {risk}, mf is "
@@ -89,7 +97,7 @@ def outcome_warnings(
     """For a posterior. The risk that a programme would see comes first."""
     named = {each.strategy.name: entry for each, entry in zip(outcomes, entries, strict=True)}
     return [
-        *_false_pass(named),
+        *_false_pass(site, named),
         *_never_surveyed(site, outcomes),
         *_weak_control(outcomes),
         *_worms_outlast(site, outcomes),
