@@ -23,6 +23,7 @@ nav:
       - stopping.md
       - setting.md
       - many-sites.md
+      - country-plan.md
       - espen.md
       - scaling.md
       - python.md

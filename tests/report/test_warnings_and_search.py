@@ -122,6 +122,6 @@ def test_the_search_marks_the_map_which_works_by_keyboard_and_by_touch(page):
     page.locator("#map").scroll_into_view_if_needed()
     box = page.locator("#map [data-site='Place 3']").bounding_box()
     page.touchscreen.tap(
-        box["x"] - 10, box["y"] + box["height"] / 2
+        box["x"] - 4, box["y"] + box["height"] / 2
     )  # beside the dot, as a finger lands
     assert listed(page) == ["Place 3"]
