@@ -5,8 +5,8 @@ from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lfjax.inference.fit import Floats
 from lfjax.language import stored
 
 Point = tuple[float, float]  # latitude and longitude
@@ -29,7 +29,7 @@ class Located(Protocol):
     def centre(self) -> Point | tuple[None, None]: ...
 
 
-def _kilometres(first: Collection[Point], second: Collection[Point]) -> Floats:
+def _kilometres(first: Collection[Point], second: Collection[Point]) -> NDArray[np.float64]:
     """Between each of the first and each of the second, over the globe."""
     a, b = np.radians(list(first))[:, None], np.radians(list(second))[None]
     halves = np.sin((a - b) / 2) ** 2

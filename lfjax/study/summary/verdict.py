@@ -57,9 +57,11 @@ def left_to(summary: StudySummary) -> StrategySummary:
 
 def last_round_year(summary: StudySummary, entry: StrategySummary) -> float | None:
     """That of the history, if the strategy most likely gives no more."""
-    years = [given["year"] for given in summary["study"]["treatments"] if given["coverage"]]
-    is_over = "rounds_given" in entry and not entry["rounds_given"]["median"]
-    return max(years) if years and is_over else None
+    if "rounds_given" not in entry or entry["rounds_given"]["median"]:
+        return None
+    return max(
+        (own["year"] for own in summary["study"]["treatments"] if own["coverage"]), default=None
+    )
 
 
 def is_past(summary: StudySummary, entry: StrategySummary, years: str) -> bool:
