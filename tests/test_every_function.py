@@ -58,7 +58,10 @@ def with_trial():
 
 def two_sites(out):
     keys = {"strategy": [{"name": "DA", "regimen": "DA", "coverage": 0.8}], "costs": {}}
-    keys |= {"population": 5e4, "fit": {"method": "melding", "draws": 100, "max_draws": 20000}}
+    keys |= {
+        "sites": {"site": [1, 2], "population": [5e4, 6e4]},
+        "fit": {"method": "melding", "draws": 100, "max_draws": 20000},
+    }
     surveys = pd.concat([SURVEYS] * 2).assign(site=[1, 2])
     return lfjax.run_sites(None, out / "old", surveys=surveys, **KEYS, **keys).folder
 

@@ -16,7 +16,7 @@ _TEXT = re.compile(
 )
 _SHARES = re.compile(
     r"(median|lower|upper|(child_)?antigen_(median|lower|upper)|stopped|validated|under_1_percent)$|"
-    r"chance_|back_over_1_percent_\d+$|breakpoint_|resurgent_|.*prevalence"
+    r"chance_|back_over_1_percent_\d+$|breakpoint_|resurgent_|.*prevalence|.*share_reached"
 )
 _WORDS = {
     "site": "District",
@@ -39,7 +39,7 @@ _PHRASES = (
     (r"^sites\b", "districts"),
     (r"\b(abr|tbr)\b", lambda found: f"the {found[1].upper()}"),
     (r"(breakpoint at the \w+) (\d+)$", r"\1, for \2% elimination"),
-    (r" (other draws|nets lapse|before)$", r" (\1)"),
+    (r" (other draws|nets lapse|before|share reached)$", r" (\1)"),
 )
 _BOUNDS = {"lower": ", lower 95% bound", "upper": ", upper 95% bound"}
 
@@ -48,7 +48,8 @@ def header(column: str, median: str = _WORDS["median"]) -> str:
     """A column of a CSV file in words. A strategy's name stays as the user wrote it."""
     name, _, rest = column.partition("[")
     strategy, _, end = rest.rpartition("]")
-    stem, _, bound = (name + end).rpartition("_")
+    name += end
+    stem, _, bound = name.rpartition("_")
     if bound in _BOUNDS:
         name = f"{stem}_median".lstrip("_") if stem in ("", "antigen", "child_antigen") else stem
     text = (_WORDS | {"median": median}).get(name, name.replace("_", " "))

@@ -39,6 +39,7 @@ def test_rows_beyond_a_sheet_go_on_in_another(monkeypatch):
     ("column", "expected"),
     [
         ("cost[my_plan [2]]_lower", "Cost: my_plan [2], lower 95% bound"),
+        ("months_to_1_percent[A]_share_reached", "Months to 1% (share reached): A"),
         ("antigen_upper", "Antigen prevalence, upper 95% bound"),
         ("breakpoint_at_abr_95", "Breakpoint at the ABR, for 95% elimination"),
         ("back_over_1_percent_10", "Back over 1% within 10 years of the last round"),

@@ -208,7 +208,8 @@ def plan_budget(
 
     Examples:
         >>> surveys = {"site": ["A", "B"], "examined": [300, 400], "positive": [20, 60]}
-        >>> keys = {"vector": "culex", "country": "India", "population": 50000, "costs": {}}
+        >>> keys = {"vector": "culex", "country": "India", "costs": {}}
+        >>> keys["sites"] = {"site": ["A", "B"], "population": [50000, 80000]}
         >>> rounds = [{"name": "DA", "regimen": "DA", "coverage": 0.8}]
         >>> lfjax.run_sites(None, "results", surveys=surveys, strategy=rounds, **keys)
         >>> lfjax.plan_budget("results", 100000, 5, out="plan").summary["sites"]
