@@ -116,6 +116,8 @@ class SiteProblem(Problem):
     level: tuple[float, float]  # centre and scale of the logistic draw of the level of infection
     # Whether a point that is not allowed gets a steep penalty, with a gradient, in place of −∞.
     soft_edges: bool = eqx.field(static=True, default=False)
+    # Whether the biting rate and establishment act only through their product, as in the papers.
+    has_product: bool = eqx.field(static=True, default=True)
 
     @property
     def cpu_chunk_size(self) -> int:
@@ -186,7 +188,7 @@ class SiteProblem(Problem):
         x, stretch = jax.jvp(log_force, (share,), (one,))
         log_value, slope, steady = jax.jvp(log_pivot, (x,), (one,), has_aux=True)
         weight = soft_weight = 0 * one
-        if shared := product.is_shared(self.priors, pivot):
+        if shared := self.has_product and product.is_shared(self.priors, pivot):
             drawn = values["establishment"]
             own, weight, soft_weight = product.split(self.priors, log_value + jnp.log(drawn), unit)
             x, log_value = x + jnp.log(drawn / own), log_value + jnp.log(drawn / own)
@@ -273,4 +275,4 @@ def site_problem(
         model, seen = as_data(model), replace(seen, groups=on_nodes(seen.groups))
     pivot = None if direct else _choose_pivot(site.priors, site.pivots)
     level = _level(seen, "overdispersion" in site.priors.names)
-    return SiteProblem(site.priors, model, seen, follow_up, pivot, level)
+    return SiteProblem(site.priors, model, seen, follow_up, pivot, level, has_product=product.PARTNER in site.pivots)

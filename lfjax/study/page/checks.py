@@ -13,6 +13,60 @@ _SHAPES = {
     "beta": mark("beta, shapes {first} and {second}; {span}"),
 }
 
+_PARAMETERS = {
+    "bites_per_vector": mark("bites per vector"),
+    "mf_production": mark("mf production"),
+    "aggregation_base": mark("aggregation base"),
+    "aggregation_slope": mark("aggregation slope"),
+    "max_l3": mark("max l3"),
+    "uptake_gradient": mark("uptake gradient"),
+    "vector_mortality": mark("vector mortality"),
+    "l3_transfer": mark("l3 transfer"),
+    "establishment": mark("establishment"),
+    "worm_mortality": mark("worm mortality"),
+    "mf_mortality": mark("mf mortality"),
+    "vector_infection": mark("vector infection"),
+    "immunity_strength": mark("immunity strength"),
+    "exposure_age": mark("exposure age"),
+    "suppression_strength": mark("suppression strength"),
+    "suppression_slope": mark("suppression slope"),
+    "prepatency": mark("prepatency"),
+    "immunity_waning": mark("immunity waning"),
+    "annual_biting_rate": mark("annual biting rate"),
+    "larval_mortality": mark("larval mortality"),
+    "excess_vector_mortality": mark("excess vector mortality"),
+    "antigen_production": mark("antigen production"),
+    "antigen_decay": mark("antigen decay"),
+    "antigen_aggregation_base": mark("antigen aggregation base"),
+    "antigen_aggregation_slope": mark("antigen aggregation slope"),
+    "importation": mark("importation"),
+    "blood_index": mark("blood index"),
+    "gonotrophic_cycle": mark("gonotrophic cycle"),
+    "worm_kill_quantile": mark("worm kill quantile"),
+    "mf_kill_quantile": mark("mf kill quantile"),
+    "suppression_quantile": mark("suppression quantile"),
+    "overdispersion": mark("overdispersion"),
+    "district_ratio": mark("district ratio"),
+    "baseline_transmission": mark("baseline transmission"),
+    "net_effect": mark("net effect"),
+    "never_treated": mark("never treated"),
+    "biting_under_control": mark("biting under control"),
+    "nodule_offset": mark("nodule offset"),
+    "ov16_waning": mark("Ov16 waning"),
+}
+
+
+def _parameter(key: str) -> str:
+    """A parameter of the user's own goes by its key."""
+    return fill(_PARAMETERS[key]) if key in _PARAMETERS else key.replace("_", " ")
+
+
+def _expected(row: CheckedRow) -> str:
+    """With the interval that decides whether it fits. Older summaries have only that of the mean."""
+    if "repeated" not in row:
+        return words.spread(row["expected"])
+    return words.ranged(*map(words.percent, (row["expected"]["median"], *row["repeated"])))
+
 
 def survey_table(summary: StudySummary) -> Rows:
     """Each fitted row, beside what the model expects of it."""
@@ -29,7 +83,7 @@ def survey_table(summary: StudySummary) -> Rows:
             fill("Ages"): ages(row),
             fill("People"): words.whole(row["examined"]),
             fill("Seen"): words.percent(row["observed"]["value"]),
-            fill("Expected"): words.spread(row["expected"]),
+            fill("Expected"): _expected(row),
             fill("Fits"): fill("yes") if row["inside_95"] else fill("NO"),
         }
         for row in summary["fit"]["predictive_check"]["surveys"]
@@ -46,11 +100,11 @@ def _prior(summary: StudySummary, name: str) -> str:
 
 
 def parameter_table(summary: StudySummary) -> Rows:
-    """Parameters go by their keys, in any language."""
+    """Each fitted parameter, beside its prior."""
     informed = {True: fill("YES"), False: fill("no"), None: None}  # which optima do not say
     return as_table(
         {
-            fill("Parameter"): name.replace("_", " "),
+            fill("Parameter"): _parameter(name),
             fill("Prior"): _prior(summary, name),
             fill("Fitted"): words.spread(value, words.number),
             fill("Informed by the data"): informed[value.get("informed")],
