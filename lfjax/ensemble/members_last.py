@@ -10,7 +10,7 @@ The result is not differentiated again: calls that only carry a rule for derivat
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache, partial, reduce
 from typing import Any
 
 import jax
@@ -254,6 +254,17 @@ def _dot(batch: _Batch, eqn: Any, bind: Bind, values: list[Any], has: Flags) -> 
     return [found.reshape(*eqn.outvars[0].aval.shape, batch.size)]
 
 
+def _reduce(batch: _Batch, eqn: Any, bind: Bind, values: list[Any], has: Flags) -> Any:
+    """Over a short axis, term by term. XLA would take one member at a time."""
+    axes, x = eqn.params["axes"], values[0]
+    if len(axes) != 1 or not 0 < x.shape[axes[0]] <= _SHORT:
+        return None
+    terms = (lax.index_in_dim(x, i, axes[0], keepdims=False) for i in range(x.shape[axes[0]]))
+    return [reduce(_COMBINED[eqn.primitive.name], terms)]
+
+
+_COMBINED = {"reduce_max": lax.max, "reduce_min": lax.min, "reduce_sum": lax.add}
+_SHORT = 32
 _FEW = 2  # such products, one for each stratum
 _RULES = {
     "elementwise": _elementwise,
@@ -264,6 +275,7 @@ _RULES = {
     "dynamic_slice": _slice,
     "dynamic_update_slice": _update,
     "dot_general": _dot,
+    **dict.fromkeys(_COMBINED, _reduce),
 }
 
 

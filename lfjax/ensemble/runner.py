@@ -18,7 +18,7 @@ from lfjax.ensemble.members_last import members_last
 from lfjax.ensemble.progress import task
 from lfjax.errors import InputError, device_is_full, one_of
 from lfjax.numerics.domains import POSITIVE_COUNT, setting
-from lfjax.numerics.loops import shaped_for
+from lfjax.numerics.loops import MEMBERS_LAST, shaped_for
 
 Precision = Literal["single", "double"]
 
@@ -50,9 +50,10 @@ def _compiled(
     def chunk(members: Any, data: list[Any]) -> Any:
         leaves = [d if f is None else f for d, f in zip(data, fixed, strict=True)]
         shared = jax.tree.unflatten(structure, leaves)
-        with shaped_for(platform):
-            if platform == "cpu" and _steps_through_time(shared):
+        if platform == "cpu" and _steps_through_time(shared):
+            with shaped_for(MEMBERS_LAST):
                 return members_last(lambda member: function(member, *shared), members)
+        with shaped_for(platform):
             return jax.vmap(lambda member: function(member, *shared))(members)
 
     chunk.__name__ = getattr(function, "__name__", "chunk")

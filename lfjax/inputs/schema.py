@@ -14,8 +14,8 @@ from pydantic import (
     model_validator,
 )
 
-from lfjax.inputs.diseases import DISEASES, DiseaseFacts
 from lfjax.inference.distributions import bounds_of
+from lfjax.inputs.diseases import DISEASES, DiseaseFacts
 from lfjax.inputs.rows.stages import last_stage
 from lfjax.inputs.values import (
     ANY_CASE,

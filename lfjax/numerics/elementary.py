@@ -15,6 +15,8 @@ _LOG_2 = math.log(2)
 _MANTISSA_BITS = 23
 _EXPONENT_BIAS = 127
 _BITS_OF_SQRT_HALF = 0x3F3504F3
+# Of f to f⁷ in log(1 + f) / f: a minimax fit from √½ − 1 to √2 − 1.
+_LOG_SERIES = (-0.50000323, 0.33334715, -0.24971227, 0.19906886, -0.17243243, 0.16180479, -0.10082285)
 
 
 def _two_to_minus(n: Array) -> Array:
@@ -27,13 +29,14 @@ def log1p(x: Array) -> Array:
     """log(1 + x), for −1 < x < 1e37."""
     if x.dtype != jnp.float32:
         return jnp.log1p(x)
-    # 1 + x = 2ⁿ (1 + f), with 1 + f between √½ and √2; then log(1 + f) = 2 atanh(f / (2 + f)).
+    # 1 + x = 2ⁿ (1 + f), with 1 + f between √½ and √2. A division would split the kernel in two.
     n = (lax.bitcast_convert_type(1 + x, jnp.int32) - _BITS_OF_SQRT_HALF) >> _MANTISSA_BITS
     scale = _two_to_minus(n)
     f = x * scale + (scale - 1)
-    s = f / (2 + f)
-    z = s * s
-    return n.astype(x.dtype) * _LOG_2 + s * (2 + z * (2 / 3 + z * (2 / 5 + z * (2 / 7))))
+    series = f * _LOG_SERIES[-1]
+    for coefficient in _LOG_SERIES[-2::-1]:
+        series = f * (coefficient + series)
+    return n.astype(x.dtype) * _LOG_2 + (f + f * series)
 
 
 @log1p.defjvp

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 from numpy.typing import NDArray
 
+from lfjax.age.markers import TESTS
 from lfjax.age.observers import Watch
 from lfjax.age.parameters import AgeParameters
 from lfjax.age.regimens import SchedulePrior, find_regimen
@@ -45,6 +46,7 @@ class Paths(NamedTuple):
     mf_prevalence: Float[Array, "member time"]
     antigen_prevalence: Float[Array, "member time"] | None
     child_antigen_prevalence: Float[Array, "member time"] | None  # at ages 6 and 7
+    by_test: dict[str, Float[Array, "member time"]]  # all of these, and any other test
 
 
 def _site(study: Study, regimen: str, years: int, every: int | None, rounds: int | None) -> Site:
@@ -59,8 +61,8 @@ def _site(study: Study, regimen: str, years: int, every: int | None, rounds: int
     coverage = np.linspace(2e-3, 1e-3, rounds).tolist()
     plan = {"regimen": regimen, "coverage": coverage, "every_months": spacing, "rounds": rounds}
     keys: dict[str, Any] = {"strategy": [{"name": "forecast", **plan}], "horizon_years": years}
-    if site.has_antigen and site.settings.antigen is None:  # which the old strategies asked for
-        keys["antigen"] = {}
+    for test in {*site.tests} & {*TESTS}:  # which the old strategies may have asked for
+        keys |= {} if getattr(site.settings, test) else {test: {}}
     return with_forecast_settings(site, keys, "forecaster")
 
 
@@ -74,14 +76,14 @@ def _forecast(own: "Forecaster", coverage: Array, biting: Array) -> Paths:
         schedule = member_schedule(plan, values)
         # The stronger measure applies. At a tie, the gradient is that of fewer bites.
         bites = jnp.where(biting <= schedule.biting, biting, schedule.biting)
-        p, schedule = AgeParameters.from_mapping(values), replace(schedule, biting=bites)
+        p, schedule = own._scheme.model.parameters(values), replace(schedule, biting=bites)
         end, seen, _ = simulate(own._scheme, p, start, schedule, own._watch)
         path = jax.tree.map(jnp.append, Reading.of(start.seen), Reading.of(seen))
         reading: Reading = nan_unless(~end.state.overflowed, path)
         return reading
 
     found = jax.vmap(member)(own._members, own._start)
-    return Paths(found.mf, found.antigen, found.child_antigen)
+    return Paths(found.mf, found.others.get("antigen"), found.others.get("child_antigen"), found.prevalences)
 
 
 class Forecaster(eqx.Module):
@@ -127,8 +129,8 @@ class Forecaster(eqx.Module):
         self.round_years = self.years[due]
         self._members, self._start = present.members, Standing(present.state, present.seen)
         self._scheme = stepping.scheme(month, steps, shared=False)
-        net_use = timeline.net_use(month, 12 * years)
-        self._schedule = stepping.schedule(doses, strategy.biting, net_use, steps)
+        net_use, controlled = timeline.vector_control(month, 12 * years)
+        self._schedule = stepping.schedule(doses, strategy.biting, net_use, controlled, steps)
         self._watch = Watch(always, always, weights.reshape(steps, -1, *weights.shape[1:]))
         self._round = np.searchsorted(due, stepping.months * np.arange(steps), "right") - 1
 

@@ -175,7 +175,7 @@ class _Member:
         p, now = self.p, x.worms[0]
         worms = now + _MIDDLE * (self._expected(x) - now)
         typical = now + _MIDDLE / 2 * (worms - now)
-        immunity = x.immunity + _MIDDLE * MONTHS * biology.changes(p, now, typical, x.immunity)[1]
+        immunity = x.immunity + _MIDDLE * MONTHS * (typical - biology.decays(p)[1] * x.immunity)
         exposure = self.equations.exposure(p, age)
         new = self.equations.new_worms(p, force, exposure, worms, jnp.maximum(immunity, 0))
         later = self.survival[0] * now + self.gathered[0].sum() * new

@@ -275,4 +275,12 @@ def site_problem(
         model, seen = as_data(model), replace(seen, groups=on_nodes(seen.groups))
     pivot = None if direct else _choose_pivot(site.priors, site.pivots)
     level = _level(seen, "overdispersion" in site.priors.names)
-    return SiteProblem(site.priors, model, seen, follow_up, pivot, level, has_product=product.PARTNER in site.pivots)
+    return SiteProblem(
+        site.priors,
+        model,
+        seen,
+        follow_up,
+        pivot,
+        level,
+        has_product=product.PARTNER in site.pivots,
+    )

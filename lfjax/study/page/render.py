@@ -33,13 +33,12 @@ def _shown(summary: StudySummary, curves: Curves, brief: bool) -> dict[str, str]
 
 def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False) -> str:
     """A study's page. A `brief` one has all the text and tables, but only the opening figure."""
-    names, antigen = list(summary["strategies"]), curves.antigen
-    if antigen is not None:
-        antigen = antigen._replace(
-            paths=with_retold_names(antigen.paths, names),
-            children=with_retold_names(antigen.children, names),
-        )
-    curves = replace(curves, paths=with_retold_names(curves.paths, names), antigen=antigen)
+    names = list(summary["strategies"])
+    others = {
+        test: own._replace(paths=with_retold_names(own.paths, names), children=with_retold_names(own.children, names))
+        for test, own in curves.others.items()
+    }
+    curves = replace(curves, paths=with_retold_names(curves.paths, names), others=others)
     summary = with_retold_names(summary, names)
     return render(
         Path(__file__).parent / "templates" / "study.html",
