@@ -27,6 +27,7 @@ nav:
       - espen.md
       - scaling.md
       - python.md
+      - own-biology.md
   - Reference:
       - study.md
       - tables.md

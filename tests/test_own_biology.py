@@ -201,3 +201,27 @@ def test_a_sweep_takes_a_biology_and_resumes_only_with_it(tmp_path):
     np.testing.assert_allclose(ours, theirs, rtol=2e-3)
     with pytest.raises(lfjax.InputError, match="biology"):
         run(2.0)
+
+
+@pytest.mark.slow
+def test_a_country_keeps_its_fits_only_for_the_same_biology(tmp_path):
+    surveys = {"site": ["A", "B"], "examined": [300, 400], "positive": [20, 60]}
+    keys = {"surveys": surveys, "vector": "culex", "country": "India", "fit": {"draws": 200}}
+
+    def run(scale):
+        return lfjax.run_sites(None, tmp_path / "a", biology=Scaled(jnp.array(scale)), **keys)
+
+    assert [(r.resumed, r.failed) for r in map(run, (1.0, 1.0, 2.0))] == [(0, []), (2, []), (0, [])]
+    with pytest.raises(lfjax.InputError, match="biology Scaled"):
+        lfjax.project_sites(tmp_path / "a", out=tmp_path / "b")
+    again = lfjax.project_sites(tmp_path / "a", out=tmp_path / "b", biology=Scaled(jnp.array(2.0)))
+    assert again.sites == run(2.0).sites
+
+
+def test_a_density_has_the_biologys_parameter():
+    surveys = {"site": ["A", "B"], "examined": [300, 400], "positive": [20, 60]}
+    sites = lfjax.load_sites(
+        None, surveys=surveys, vector="culex", country="India", scheme="reference"
+    )
+    for study in (sites, sites["A"]):
+        assert "half_age" in lfjax.log_posterior(study, biology=Sigmoid()).names

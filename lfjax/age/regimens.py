@@ -4,15 +4,11 @@ import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
-from scipy import special
 
 from lfjax.age.model import DEFAULT_MAX_OVERLAP
 from lfjax.age.schedules import Schedule
@@ -28,6 +24,7 @@ from lfjax.numerics.domains import (
     nan_unless,
     setting,
 )
+from lfjax.numerics.effects import Effect, normal_scores
 
 NO_AGE_LIMIT = 200.0  # years
 _LEAST_ROOM = 16  # for rounds that overlap, which is enough for nearly any history of tablets
@@ -35,43 +32,8 @@ _LEAST_ROOM = 16  # for rounds that overlap, which is enough for nearly any hist
 # Standard deviations of the default priors. The first two are on the logit scale, and are those
 # of the 11 site estimates in SALT_SITES. The third is on the log scale, and is a judgement.
 WORM_KILL_SPREAD, MF_KILL_SPREAD, MONTHS_SPREAD = 1.0, 1.4, 0.5
-_HIGHEST_MEDIAN = 0.995  # a kill of exactly 1 has no logit, and so could not be uncertain
 
 EFFICACY_QUANTILES = ("worm_kill_quantile", "mf_kill_quantile", "suppression_quantile")
-
-
-def _library(*values: Any) -> Any:
-    return jnp if any(isinstance(value, Array) for value in values) else np
-
-
-def _normal_score(quantile: Any) -> Any:
-    xp = _library(quantile)
-    return (ndtri if xp is jnp else special.ndtri)(xp.clip(quantile, 1e-6, 1 - 1e-6))
-
-
-class Effect(NamedTuple):
-    """The prior of one effect of a drug: uniform on a range, or spread about a median."""
-
-    lower: Any  # numbers, NumPy arrays or JAX arrays; results are of the quantile's kind
-    upper: Any
-    spread: Any = 0.0
-
-    def _scaled(self, quantile: Any, score: Any) -> tuple[Any, Any]:
-        score = _normal_score(quantile) if score is None else score
-        value = self.lower + quantile * (self.upper - self.lower)
-        return value, _library(score).exp(self.spread * score)
-
-    def share(self, quantile: Any, score: Any = None) -> Any:
-        """A quantile of a share killed: logit-normal about the median. `score` is its z, if known."""
-        value, odds = self._scaled(quantile, score)
-        value -= ((self.spread > 0) & (value > _HIGHEST_MEDIAN)) * (value - _HIGHEST_MEDIAN)
-        share = value * odds / (1 - value + value * odds)
-        return share - (share > 1) * (share - 1)  # which only rounding can bring about
-
-    def duration(self, quantile: Any, score: Any = None) -> Any:
-        """A quantile of a number of months: log-normal about the median."""
-        value, factor = self._scaled(quantile, score)
-        return value * factor
 
 
 _AT_ONCE = Effect(0.0, 0.0)
@@ -206,21 +168,22 @@ class SchedulePrior(eqx.Module):
 
         With `recovery` it has that field even if no round needs it, and so shares a program.
         """
-        table = np.zeros((15, len(biting)))
-        for month, (drug, coverage) in rounds.items():
-            if month < len(biting):
-                effects = *drug.worm_kill, *drug.mf_kill, *drug.months_suppressed
-                rest = drug.min_age, drug.max_age, *drug.recovery_months
-                table[:, month] = np.array([coverage, *effects, *rest])
-        worm_kill, mf_kill, months, later = (Effect(*table[i : i + 3]) for i in (1, 4, 7, 12))
-        wanes = later if recovery or table[13].any() else None
-        own = table[0], worm_kill, mf_kill, months, table[10], table[11], biting
+        size = len(biting)
+        drugs = {month: drug for month, (drug, _) in rounds.items() if month < size}
+        table = np.zeros((3, size))
+        for month, drug in drugs.items():
+            table[:, month] = rounds[month][1], drug.min_age, drug.max_age
+        worms, mf, months, later = (
+            Effect.by_month({month: getattr(drug, name) for month, drug in drugs.items()}, size)
+            for name in ("worm_kill", "mf_kill", "months_suppressed", "recovery_months")
+        )
+        wanes = later if recovery or later.upper.any() else None
+        own = table[0], worms, mf, months, table[1], table[2], biting
         return SchedulePrior(*own, recovery_months=wanes)
 
     def for_member(self, worm: ArrayLike, mf: ArrayLike, duration: ArrayLike) -> Schedule:
         """The schedule of a member with these `EFFICACY_QUANTILES`, which all regimens share."""
-        # All three at once, as each inverse would be eight kernels to compile.
-        scores = _normal_score(_library(worm, mf, duration).stack([worm, mf, duration]))
+        scores = normal_scores(worm, mf, duration)
         return Schedule(
             self.coverage,
             self.worm_kill.share(worm, scores[0]),

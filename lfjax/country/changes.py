@@ -18,7 +18,7 @@ from lfjax.country.site_folder import Job
 from lfjax.errors import InputError
 from lfjax.inputs.study import Round, Study, Survey
 from lfjax.language import stored
-from lfjax.study.run import open_fit
+from lfjax.study.run import read_fit
 from lfjax.study.site.treatment import months_between
 
 EARLIER_FOLDER = "earlier"
@@ -181,7 +181,7 @@ def _change(old: SiteEntry | None, new: SiteEntry | None, job: Job | None, since
     elif has_its_fit(job, since / old["folder"]):
         change["cause"] = "later start"
     else:
-        study = open_fit(since / old["folder"]).study
+        study = read_fit(since / old["folder"]).study
         earlier: list[Survey | Round] = [*study.surveys, *study.treatments]
         change["new_rows"], change["removed_rows"] = (
             _lacking(rows, earlier),

@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from lfjax.age.biology import Biology
 from lfjax.country import out_of_date, results
 from lfjax.country.comparison import COMPARISON_FILES, Comparison
 from lfjax.country.format import FittedSite, is_fitted
@@ -40,6 +41,7 @@ def project_sites(
     *,
     out: str | PathLike[str],
     language: Language | None = None,
+    biology: Biology | None = None,
 ) -> SitesResult:
     """Project new strategies at every site of a country, with no refit.
 
@@ -48,6 +50,7 @@ def project_sites(
         strategies: a TOML file or a dict, as for `project_study`; by default the country's own.
         out: another folder, which gets all that `run_sites` writes.
         language: of the pages, "en" or "fr"; by default that of the country's page.
+        biology: the one that the sites were fitted with, if any.
 
     Returns:
         The new `summary`, with its `sites` and totals.
@@ -78,7 +81,7 @@ def project_sites(
         results.stored_fit(source, entry)
 
     def project(entry: FittedSite) -> Job:
-        study, fit, seed = open_fit(source / entry["folder"])
+        study, fit, seed = open_fit(source / entry["folder"], biology)
         site = _for_site(entry, resolve(study), keys, f"{place}, for {entry['site']}")
         job = Job(entry["site"], site.study, seed)
         job.store(out / entry["folder"], site_files(job.site, answer(site, fit, seed)))

@@ -25,6 +25,7 @@ from lfjax.inputs.study import Study
 from lfjax.inputs.study_file import StudyFile, load_sites, read_toml
 from lfjax.numerics.domains import COUNT, setting
 from lfjax.study.run import run_study
+from lfjax.study.site.own_biology import each_with_biology
 from lfjax.study.site.resolve import resolve
 from lfjax.study.summary.description import describe
 from lfjax.study.summary.description_format import Description
@@ -122,7 +123,7 @@ def _open(
     check_writable(out / SITES_FOLDER)
     if (out / "summary.json").exists():
         raise InputError(f"{out}: holds the results of a single site. Choose another folder.")
-    sites, warnings = with_later_start(sites)
+    sites, warnings = with_later_start(each_with_biology(sites))
     causes = []
     for name, own in sites.items():
         if not isinstance(found := _described(own), tuple):
@@ -173,7 +174,8 @@ def run_sites(
         scheduler: the address or .json file of a Dask scheduler, whose workers then do the fitting.
         since: the folder of earlier results, to say what has changed. Its fits are used again for
             the sites that have not.
-        changes: keys that replace the file's, as for `load_study`. With them, `study` may be None.
+        changes: keys that replace the file's, as for `load_study`, and any `biology`. With keys,
+            `study` may be None.
 
     Returns:
         The `summary` that `sites.json` holds, its `sites`, and those that `failed`.

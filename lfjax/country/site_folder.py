@@ -14,7 +14,7 @@ from lfjax import __version__
 from lfjax.country import by_year
 from lfjax.errors import InputError
 from lfjax.inputs.study import Study
-from lfjax.study.run import HELD_OUT_FILE, OUTPUT_FILES, StudyResult, answer, open_fit
+from lfjax.study.run import HELD_OUT_FILE, OUTPUT_FILES, StudyResult, answer, read_fit
 from lfjax.study.site.resolve import resolve
 from lfjax.study.summary.format import StudySummary
 from lfjax.tables.writing import write_files
@@ -86,7 +86,7 @@ class Job(NamedTuple):
 
     def redraw(self, folder: Path) -> None:
         """Write the page again from the stored fit."""
-        result = answer(resolve(self.study), open_fit(folder).fit, self.seed)
+        result = answer(resolve(self.study), read_fit(folder).fit, self.seed)
         page = {"report.html": result.page(brief=True)}
         write_files(folder, page | {STAMP: self._stamp_of(_read(folder) | page)})
 
@@ -94,7 +94,7 @@ class Job(NamedTuple):
         """Use the fit in another folder, and all its results if they are this very job's."""
         if self.finished(source):
             return self.store(folder, _read(source))
-        result = answer(resolve(self.study), open_fit(source).fit, self.seed)
+        result = answer(resolve(self.study), read_fit(source).fit, self.seed)
         return self.store(folder, site_files(self.site, result))
 
     def kept(self, folder: Path) -> tuple[StudySummary, bytes]:

@@ -11,14 +11,12 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from lfjax.age.schemes.base import Scheme
 from lfjax.ensemble import batches, devices
 from lfjax.ensemble.cache import with_kept_traces
-from lfjax.ensemble.members_last import members_last
 from lfjax.ensemble.progress import task
 from lfjax.errors import InputError, device_is_full, one_of
 from lfjax.numerics.domains import POSITIVE_COUNT, setting
-from lfjax.numerics.loops import MEMBERS_LAST, shaped_for
+from lfjax.numerics.loops import shaped_for
 
 Precision = Literal["single", "double"]
 
@@ -37,12 +35,6 @@ def _cast(leaf: Any, precision: Precision) -> np.ndarray:
     return array.astype(_DTYPES[precision], copy=False) if array.dtype.kind == "f" else array
 
 
-def _steps_through_time(shared: Any) -> bool:
-    """Whether a function is given a scheme, and so spends its time on arrays of cohorts."""
-    parts = jax.tree.leaves(shared, is_leaf=lambda part: isinstance(part, Scheme))
-    return any(isinstance(part, Scheme) for part in parts)
-
-
 @lru_cache(maxsize=128)
 def _compiled(
     function: Callable[..., Any], structure: Any, fixed: tuple[Any, ...], platform: str
@@ -50,9 +42,6 @@ def _compiled(
     def chunk(members: Any, data: list[Any]) -> Any:
         leaves = [d if f is None else f for d, f in zip(data, fixed, strict=True)]
         shared = jax.tree.unflatten(structure, leaves)
-        if platform == "cpu" and _steps_through_time(shared):
-            with shaped_for(MEMBERS_LAST):
-                return members_last(lambda member: function(member, *shared), members)
         with shaped_for(platform):
             return jax.vmap(lambda member: function(member, *shared))(members)
 

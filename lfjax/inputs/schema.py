@@ -4,9 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     PlainValidator,
     StrictBool,
@@ -15,6 +13,7 @@ from pydantic import (
 )
 
 from lfjax.inference.distributions import bounds_of
+from lfjax.inputs.assays import AntigenSettings, FlySettings, NoduleSettings, Ov16Settings
 from lfjax.inputs.diseases import DISEASES, DiseaseFacts
 from lfjax.inputs.rows.stages import last_stage
 from lfjax.inputs.values import (
@@ -22,7 +21,6 @@ from lfjax.inputs.values import (
     MAX_HORIZON_YEARS,
     MAX_SAMPLED,
     ONE_OR_MORE,
-    RANGE,
     Age,
     Count,
     Disease,
@@ -36,6 +34,7 @@ from lfjax.inputs.values import (
     Positive,
     PositiveFraction,
     Prior,
+    Section,
     Share,
     Vector,
     Year,
@@ -51,12 +50,6 @@ NATIONAL = "national"
 
 Test = Literal["mf", "antigen"]
 NetUse = tuple[tuple[float, float], ...]  # (year, share of people who slept under a net)
-
-
-class Section(BaseModel):
-    """Keys that are checked, and then fixed. Any other key is refused."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
 class FitSettings(Section):
@@ -75,45 +68,16 @@ class FitSettings(Section):
     hold_out: Annotated[Literal["fixed", "rolling"], ANY_CASE] | None = None
 
 
-class AntigenSettings(Section):
-    """`[antigen]`: the test, and the prior of its four parameters."""
-
-    sensitivity: PositiveFraction = 0.97
-    specificity: PositiveFraction = 1.0
-    priors: Annotated[Literal["narrowed", "published"], ANY_CASE] = "narrowed"
-
-
-class Ov16Settings(Section):
-    """`[ov16]`: the surveys' test. The defaults are those of EPIONCHO-IBM."""
-
-    sensitivity: PositiveFraction = 0.8
-    specificity: PositiveFraction = 0.99
-
-
-class FlySettings(Section):
-    """`[flies]`: the test of one blackfly, or of one pool."""
-
-    sensitivity: PositiveFraction = 1.0
-    specificity: PositiveFraction = 1.0
-
-
-class NoduleSettings(Section):
-    """`[nodules]`. Nodules that are missed are part of `nodule_offset`."""
-
-    sensitivity: PositiveFraction = 1.0
-    specificity: PositiveFraction = 0.98
-
-
 class CustomRegimen(Section):
-    """`[regimens.NAME]`. A number is taken as exact, and a range as a uniform prior."""
+    """`[regimens.NAME]`. A number is taken as exact, a range as uniform, and a table as that prior."""
 
-    worm_kill: Annotated[tuple[Fraction, ...], ONE_OR_MORE, RANGE]
-    mf_kill: Annotated[tuple[Fraction, ...], ONE_OR_MORE, RANGE]
-    months_suppressed: Annotated[tuple[Months, ...], ONE_OR_MORE, RANGE]
+    worm_kill: Prior[Fraction]
+    mf_kill: Prior[Fraction]
+    months_suppressed: Prior[Months]
     min_age: Age = 5.0
     max_age: Age | None = None
     every_months: Count = 12
-    recovery_months: Annotated[tuple[Months, ...], ONE_OR_MORE, RANGE] = (0.0, 0.0)
+    recovery_months: Prior[Months] = (0.0, 0.0)
 
 
 class VectorControl(Section):
@@ -257,7 +221,7 @@ class ForecastSettings(Section):
     """The keys that only concern the future, and so can change without a new fit."""
 
     strategy: Annotated[tuple[StrategySettings, ...], Field(max_length=MAX_STRATEGIES)] = ()
-    regimens: dict[Name, CustomRegimen] = {}
+    regimens: dict[Name, CustomRegimen] = Field(default_factory=dict)
     start_year: Year | None = None
     horizon_years: Annotated[StrictInt, Field(ge=1, le=MAX_HORIZON_YEARS)] | None = None
     elimination_probability: Annotated[Fraction, Field(ge=0.5, le=0.99)] = 0.95
@@ -305,7 +269,7 @@ class Settings(ForecastSettings):
     longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
     nodules: NoduleSettings = Field(default_factory=NoduleSettings)
     fit: FitSettings = Field(default_factory=FitSettings)
-    priors: dict[str, Prior[Number]] = {}
+    priors: dict[str, Prior[Number]] = Field(default_factory=dict)
     vector_control: Annotated[
         tuple[PastVectorControl, ...], ONE_OR_MORE, AfterValidator(_one_record)
     ] = ()

@@ -4,7 +4,8 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from lfjax.inputs.schema import NetUse, Section, Settings
+from lfjax.inputs.schema import NetUse, Settings
+from lfjax.inputs.values import Section
 
 
 class Survey(Section):

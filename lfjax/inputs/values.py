@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
+    BaseModel,
     BeforeValidator,
+    ConfigDict,
     Field,
     PlainSerializer,
     StrictInt,
@@ -115,3 +117,9 @@ NeverTreated = Annotated[
 ]
 Share = Prior[PositiveFraction]
 NetEffect = Prior[Annotated[Number, Field(ge=0, le=20)]]
+
+
+class Section(BaseModel):
+    """Keys that are checked, and then fixed. Any other key is refused."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)

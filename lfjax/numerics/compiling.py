@@ -50,7 +50,8 @@ def as_one_kernel(
 
     Otherwise it dispatches each operation of each step, which doubles COMET-LF's time. The request
     is experimental, so it is made only of the JAX releases that it was tested on. It changes no
-    result. `function` must hold no matrix product, and reverse mode cannot pass through it.
+    result. `function` must hold no matrix product and capture no value that goes unused, as XLA
+    aborts on either. Reverse mode cannot pass through it.
     """
     if jax.__version_info__[:2] not in ((0, 10), (0, 12)) or for_accelerator() or not wanted:
         return function

@@ -16,7 +16,15 @@ _MANTISSA_BITS = 23
 _EXPONENT_BIAS = 127
 _BITS_OF_SQRT_HALF = 0x3F3504F3
 # Of f to f⁷ in log(1 + f) / f: a minimax fit from √½ − 1 to √2 − 1.
-_LOG_SERIES = (-0.50000323, 0.33334715, -0.24971227, 0.19906886, -0.17243243, 0.16180479, -0.10082285)
+_LOG_SERIES = (
+    -0.50000323,
+    0.33334715,
+    -0.24971227,
+    0.19906886,
+    -0.17243243,
+    0.16180479,
+    -0.10082285,
+)
 
 
 def _two_to_minus(n: Array) -> Array:

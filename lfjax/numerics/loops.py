@@ -18,7 +18,6 @@ from jax.typing import ArrayLike
 
 Carry = TypeVar("Carry")
 
-MEMBERS_LAST = "cpu, members last"  # the shape for `ensemble/members_last.py`
 _STEPS_BETWEEN_LOOKS = 8
 
 _platform = jax.make_user_context(None)  # which JAX counts in the key of every trace
@@ -32,7 +31,7 @@ def shaped_for(platform: str) -> AbstractContextManager[Any]:
 
 def for_accelerator() -> bool:
     """Whether the program being traced is for a GPU."""
-    return bool((_platform.value or jax.default_backend()) not in ("cpu", MEMBERS_LAST))
+    return bool((_platform.value or jax.default_backend()) != "cpu")
 
 
 def scan(
@@ -47,9 +46,8 @@ def scan(
 
 
 def each(function: Callable[[Any], Any], inputs: Any) -> Any:
-    """`lax.map`, which keeps a CPU's work in its cache. Other shapes do all at once."""
-    at_once = for_accelerator() or _platform.value == MEMBERS_LAST
-    return jax.vmap(function)(inputs) if at_once else lax.map(function, inputs)
+    """`lax.map`, which keeps a CPU's work in its cache. An accelerator does all at once."""
+    return jax.vmap(function)(inputs) if for_accelerator() else lax.map(function, inputs)
 
 
 def rarely(needed: ArrayLike, work: Callable[[], Carry], otherwise: Callable[[], Carry]) -> Carry:

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from lfjax.age.markers import TESTS
 from lfjax.age.observers import Watch
-from lfjax.age.parameters import AgeParameters
 from lfjax.age.regimens import SchedulePrior, find_regimen
 from lfjax.age.simulate import Scheme, Standing, simulate
 from lfjax.errors import InputError, located
@@ -83,7 +82,9 @@ def _forecast(own: "Forecaster", coverage: Array, biting: Array) -> Paths:
         return reading
 
     found = jax.vmap(member)(own._members, own._start)
-    return Paths(found.mf, found.others.get("antigen"), found.others.get("child_antigen"), found.prevalences)
+    return Paths(
+        found.mf, found.others.get("antigen"), found.others.get("child_antigen"), found.prevalences
+    )
 
 
 class Forecaster(eqx.Module):

@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from lfjax.age.biology import Biology
 from lfjax.errors import InputError
 from lfjax.inference.chains import judge_chains
 from lfjax.inference.fit import Floats, fit_from, weak_fit_warnings
 from lfjax.inference.moves import scores_at
 from lfjax.inference.problem import Evaluation, Values
 from lfjax.inputs.study import Study
-from lfjax.inputs.study_file import load_study
 from lfjax.language import stored
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.domains import COUNT, POSITIVE_COUNT, as_array, setting
@@ -30,7 +30,8 @@ from lfjax.study.fit.density import (
 )
 from lfjax.study.fit.problem import SiteProblem, site_problem
 from lfjax.study.joint import JointPosterior
-from lfjax.study.run import StudyResult, answer
+from lfjax.study.run import StudyResult, answer, open_study
+from lfjax.study.site.own_biology import each_with_biology
 from lfjax.study.site.resolve import resolve
 
 _FAR_BELOW = 30.0  # in the log density
@@ -142,11 +143,17 @@ class LogPosterior:
 
 
 @overload
-def log_posterior(study: Study | str | PathLike[str]) -> LogPosterior: ...
+def log_posterior(
+    study: Study | str | PathLike[str], *, biology: Biology | None = None
+) -> LogPosterior: ...
 @overload
-def log_posterior(study: Mapping[str, Study]) -> JointPosterior: ...
+def log_posterior(
+    study: Mapping[str, Study], *, biology: Biology | None = None
+) -> JointPosterior: ...
 def log_posterior(
     study: Study | str | PathLike[str] | Mapping[str, Study],
+    *,
+    biology: Biology | None = None,
 ) -> JointPosterior | LogPosterior:
     """A study's posterior, with its history and both tests, as pure JAX on an unconstrained vector.
 
@@ -157,6 +164,7 @@ def log_posterior(
 
     Args:
         study: a study, or the path of its file; or many sites' studies by name, from `load_sites`.
+        biology: your own equations, as for `run_study`.
 
     Returns:
         A function from one vector to its log density, up to a constant. Its methods draw from the prior
@@ -168,5 +176,5 @@ def log_posterior(
         >>> density(density.sample_prior(1, seed=0)[0])
     """
     if isinstance(study, Mapping):
-        return JointPosterior(study)
-    return LogPosterior(study if isinstance(study, Study) else load_study(study))
+        return JointPosterior(each_with_biology(study, biology))
+    return LogPosterior(open_study(study, biology))

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from lfjax.age.biology import Biology
 from lfjax.age.regimens import find_regimen
 from lfjax.errors import InputError, located
 from lfjax.inputs.values import MAX_HORIZON_YEARS
@@ -106,6 +107,7 @@ def cheapest_plan(
     coverage: float | None = None,
     every_months: int | None = None,
     vector_control: float | dict[str, float] | None = None,
+    biology: Biology | None = None,
 ) -> CheapestPlan:
     """The lowest coverage or, if `coverage` is given, the fewest rounds that meet a target.
 
@@ -124,6 +126,7 @@ def cheapest_plan(
             the total population, as the study's `coverage_of` says.
         every_months: by default the regimen's usual spacing.
         vector_control: as in a strategy.
+        biology: the one that a stored fit was made with, if any.
 
     Returns:
         The plan's `coverage`, `rounds` and `probability`, also as a `strategy` and a `message`. If it
@@ -142,7 +145,7 @@ def cheapest_plan(
         raise InputError(
             "coverage is 0, at which no number of rounds does anything. Give a higher one."
         )
-    study, fit, seed = open_fit(source)
+    study, fit, seed = open_fit(source, biology)
     if not fit.is_posterior:
         raise InputError(
             "A plan's probability needs a posterior, and this fit holds optima. Fit with smc."

@@ -232,11 +232,12 @@ Fitted = StudyResult | str | PathLike[str]
 
 def open_fit(source: Fitted, biology: Biology | None = None) -> Stored:
     """The fit in a result, a `posterior.nc`, or the folder that holds one; with its biology, if any."""
-    found = _stored(source)
+    found = read_fit(source)
     return found._replace(study=with_biology(found.study, biology, is_fitted=True))
 
 
-def _stored(source: Fitted) -> Stored:
+def read_fit(source: Fitted) -> Stored:
+    """As it was stored, for those who need its rows or members and not its equations."""
     if isinstance(source, StudyResult):
         return Stored(source.study, source.fit, source.summary["seed"])
     if not isinstance(source, str | PathLike):

@@ -18,6 +18,7 @@ from lfjax.ensemble.host_memory import MemoryBudget
 from lfjax.ensemble.runner import Precision
 from lfjax.ensemble.statistics import WHO_TARGET, first_under
 from lfjax.errors import InputError, located
+from lfjax.inference.distributions import bounds_of
 from lfjax.inference.priors import Priors, PriorSpec, check_reach
 from lfjax.numerics.domains import FRACTION, POSITIVE_COUNT, POSITIVE_FRACTION, check, setting
 from lfjax.numerics.status import Status
@@ -74,7 +75,7 @@ def _checksum(stored: Stored) -> str:
         unused["fit"] = {"hold_out"}
     unused["strategy"] = {"__all__": {"nets_lapse"}}
     unused["vector_control"] = {"__all__": {"net_use", "net_effect", "periods", "spans"}}
-    if not any(drug.recovery_months[1] for drug in study.settings.regimens.values()):
+    if not any(bounds_of(drug.recovery_months)[1] for drug in study.settings.regimens.values()):
         unused["regimens"] = {"__all__": {"recovery_months"}}
     text = study.settings.model_dump_json(exclude=unused) + str(study.net_use or "")
     text += "".join(str(each.spans) for each in study.settings.vector_control if each.spans)

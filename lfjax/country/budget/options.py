@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lfjax.age.biology import Biology
 from lfjax.country import by_year
 from lfjax.country.format import SiteEntry
 from lfjax.errors import InputError
@@ -82,12 +83,13 @@ def project_options(
     *,
     has_stopped: bool,
     nets_lapse: bool,
+    biology: Biology | None = None,
 ) -> Draws:
     """From a stored fit. The last option is the pause, whose only costs are the surveys due.
 
     A district that has stopped has no rounds to put off, so a short pause is its first option again.
     """
-    study, fit, seed = open_fit(path)
+    study, fit, seed = open_fit(path, biology)
     has_nets = bool(study.net_use and study.net_use[-1][1])
     tried = [own for own in options if not (has_stopped and 0 < own.pause < years)]
     keys = tuple(

@@ -10,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from lfjax import __version__
+from lfjax.age.biology import Biology
 from lfjax.country import by_year, results
 from lfjax.country.budget import text
 from lfjax.country.budget.choice import Chosen, Menu
@@ -20,7 +21,7 @@ from lfjax.ensemble.statistics import interval
 from lfjax.errors import InputError
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language
-from lfjax.study.run import open_fit
+from lfjax.study.run import read_fit
 from lfjax.study.summary.description_format import CostKeys
 from lfjax.tables.json_text import plain
 from lfjax.tables.writing import check_writable
@@ -123,7 +124,7 @@ def _open(source: Path, country: SitesSummary, years: int) -> dict[str, Settings
         )
     found = {}
     for entry in priced:
-        study, fit, _ = open_fit(results.stored_fit(source, entry))
+        study, fit, _ = read_fit(results.stored_fit(source, entry))
         if not fit.is_posterior or fit.draws < _LEAST_DRAWS:
             raise InputError(
                 f"{source}: {entry['site']} has too few draws to choose a plan on some and score "
@@ -193,6 +194,7 @@ def plan_budget(
     *,
     out: str | PathLike[str],
     language: Language | None = None,
+    biology: Biology | None = None,
 ) -> BudgetPlan:
     """Choose a strategy or a pause for each district, for the fewest carrier-years within a budget.
 
@@ -202,6 +204,7 @@ def plan_budget(
         within_years: the years that the budget is for, from the start of the strategies.
         out: another folder, for `plan.csv`, `frontier.csv`, `plan.json` and the page.
         language: of the page, "en" or "fr"; by default that of the country's page.
+        biology: the one that the sites were fitted with, if any.
 
     Returns:
         A `BudgetPlan`, whose `summary` is the content of `plan.json`.
@@ -237,7 +240,9 @@ def plan_budget(
             entry = entry if surveyed else cast(SiteEntry, {**entry, "record": None})
             return surveys_only(entry, common, start, years, len(own))
         path, stopped = source / known[name]["folder"], surveyed and _has_stopped(entry)
-        return project_options(name, path, own, years, has_stopped=stopped, nets_lapse=nets_lapse)
+        return project_options(
+            name, path, own, years, has_stopped=stopped, nets_lapse=nets_lapse, biology=biology
+        )
 
     draws = results.for_each(
         lambda entry: project(entry, options), entries, "Trying the options of"

@@ -35,7 +35,10 @@ def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False)
     """A study's page. A `brief` one has all the text and tables, but only the opening figure."""
     names = list(summary["strategies"])
     others = {
-        test: own._replace(paths=with_retold_names(own.paths, names), children=with_retold_names(own.children, names))
+        test: own._replace(
+            paths=with_retold_names(own.paths, names),
+            children=with_retold_names(own.children, names),
+        )
         for test, own in curves.others.items()
     }
     curves = replace(curves, paths=with_retold_names(curves.paths, names), others=others)

@@ -18,7 +18,8 @@ from lfjax.errors import InputError, located
 from lfjax.inference.fit import Floats
 from lfjax.inference.likelihood import binomial_interval, binomial_log_likelihood
 from lfjax.inference.problem import Values
-from lfjax.inputs.schema import AntigenSettings, FlySettings, NoduleSettings, Ov16Settings, Settings
+from lfjax.inputs.assays import AntigenSettings, FlySettings, NoduleSettings, Ov16Settings
+from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
 from lfjax.language import stored
 

@@ -1,8 +1,9 @@
 """A user's biology in a study: how a stored fit knows it again, and which fast paths it allows."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +28,7 @@ from lfjax.language import stored
 _POINTS = np.geomspace(0.01, 800, 24, dtype=np.float32)  # at which every argument is probed
 _MEMBERS, _WORMS = 32, (0.1, 3.0, 30.0)  # drawn to try the schemes, and the burdens that they get
 _MARKER_ERROR, _PATH_ERROR = 0.01, 0.03  # the tolerances of the built-in equations
+Own = TypeVar("Own")
 _checked: dict[Any, str] = {}
 
 
@@ -85,6 +87,19 @@ def with_biology(study: Study, biology: Biology | None = None, *, is_fitted: boo
                 "Give the biology of the fit, or fit again."
             )
     return study.model_copy(update={"biology": biology, "biology_record": own})
+
+
+def each_with_biology(sites: Mapping[str, Own], biology: Biology | None = None) -> dict[str, Own]:
+    """The same for many sites, each biology being probed once. What is no study stays as it is."""
+    found: dict[str, Any] = dict(sites)
+    known: dict[int, dict[str, Any]] = {}
+    for name, study in sites.items():
+        if isinstance(study, Study) and (own := biology or study.biology) is not None:
+            if id(own) not in known:
+                first = with_biology(study, own)
+                known[id(own)] = {"biology": first.biology, "biology_record": first.biology_record}
+            found[name] = study.model_copy(update=known[id(own)])
+    return found
 
 
 class FastPaths(NamedTuple):

@@ -12,8 +12,9 @@ from lfjax.errors import InputError
 from lfjax.inference.distributions import bounds_of, reach
 from lfjax.inference.fit import Floats
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
+from lfjax.inputs.assays import AntigenSettings
 from lfjax.inputs.priors import age_priors
-from lfjax.inputs.schema import AntigenSettings, Settings
+from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
 from lfjax.inputs.values import MAX_OVERDISPERSION
 from lfjax.language import stored

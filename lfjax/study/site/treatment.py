@@ -14,7 +14,6 @@ from lfjax.age.regimens import (
     EFFICACY_QUANTILES,
     NO_AGE_LIMIT,
     REGIMENS,
-    Effect,
     Regimen,
     SchedulePrior,
 )
@@ -23,6 +22,7 @@ from lfjax.errors import InputError, located
 from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.inputs.schema import Settings, VectorControl
+from lfjax.numerics.effects import Effect
 
 CONTROL_BITING = "biting_under_control"  # the share that is left, where a reduction is a range
 
@@ -43,8 +43,8 @@ def study_regimens(settings: Settings) -> dict[str, Regimen]:
         known = {name: drug.without_spread() for name, drug in known.items()}
     own = {}
     for name, drug in settings.regimens.items():
-        worms, mf = Effect(*drug.worm_kill), Effect(*drug.mf_kill)
-        months = Effect(*drug.months_suppressed)
+        worms, mf = Effect.of(drug.worm_kill), Effect.of(drug.mf_kill)
+        months = Effect.of(drug.months_suppressed)
         oldest = NO_AGE_LIMIT if drug.max_age is None else drug.max_age
         own[name] = Regimen(
             worms,
@@ -53,7 +53,7 @@ def study_regimens(settings: Settings) -> dict[str, Regimen]:
             drug.min_age,
             oldest,
             drug.every_months,
-            Effect(*drug.recovery_months),
+            Effect.of(drug.recovery_months),
         )
         with located(f"regimens.{name}"):
             check_ages(own[name])

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from lfjax.inference.distributions import bounds_of, written
-from lfjax.inputs.schema import AntigenSettings
+from lfjax.inputs.assays import AntigenSettings
 from lfjax.inputs.study import Study
 from lfjax.study.site.observation import accuracy_of
 from lfjax.study.site.record import Record

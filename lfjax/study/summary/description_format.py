@@ -111,15 +111,15 @@ class FitKeys(TypedDict):
 
 
 class RegimenKeys(TypedDict):
-    """`[regimens.NAME]`. Each effect is a range."""
+    """`[regimens.NAME]`. Each effect is a range, or the table of a prior of another shape."""
 
-    worm_kill: list[float]
-    mf_kill: list[float]
-    months_suppressed: list[float]
+    worm_kill: list[float] | dict[str, float | list[float]]
+    mf_kill: list[float] | dict[str, float | list[float]]
+    months_suppressed: list[float] | dict[str, float | list[float]]
     min_age: float
     max_age: float | None
     every_months: int
-    recovery_months: list[float]
+    recovery_months: list[float] | dict[str, float | list[float]]
 
 
 class AntigenKeys(TypedDict):
