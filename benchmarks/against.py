@@ -1,6 +1,6 @@
 """Time this tree beside a commit: `python -m benchmarks.against COMMIT [WORKLOAD ...]`.
 
-The two take turns on the same cores. The commit must be fbf12bc or later.
+The two take turns on the same cores. The commit must be 4939477 or later.
 """
 
 import statistics
@@ -72,12 +72,29 @@ def serve(run, *_, **__):
 
 def fit():
     from lfjax.inference.calibration import Options, solve
-    try:
-        from lfjax.study.fit.problem import site_problem
-    except ImportError:  # its place in earlier commits
-        from lfjax.analysis.study.problem import site_problem
+    from lfjax.study.fit.problem import site_problem
     problem = site_problem(fit_speed.load_site("pondicherry"))
     serve(lambda: [solve(problem, Options(seed=seed)) for seed in range(3)])
+
+def district():
+    import tempfile, numpy, lfjax
+    from lfjax.inference.problem import evaluate
+    from lfjax.inputs.study_file import load_sites
+    from lfjax.study.fit.problem import site_problem
+    from lfjax.study.site.resolve import resolve
+    with tempfile.TemporaryDirectory() as folder:
+        study = load_sites(lfjax.write_example("burkina-faso", folder))["Fada"]
+    problem = site_problem(resolve(study))
+    unit = numpy.random.default_rng(0).uniform(0.05, 0.95, (8192, len(problem.priors.free)))
+    serve(lambda: lfjax.run_ensemble(evaluate, unit, problem, cpu_chunk_size=problem.cpu_chunk_size))
+
+def sweep():
+    import tempfile, lfjax
+    keys = {"scheme": "half-yearly"} if hasattr(lfjax, "Biology") else {}
+    def run():
+        with tempfile.TemporaryDirectory() as folder:
+            lfjax.sweep("lf", 16384, folder, regimen="DA", coverage=0.65, **keys)
+    serve(run)
 
 def demo():
     import tempfile
@@ -89,6 +106,8 @@ for module in (age_speed, comet_speed, fit_speed, freedom_speed):
 """
 _GRADIENT = "fit_speed._time_likelihood('{}', True)"
 _KERNELS = {
+    "Fada's likelihood, 8,192 points": "district()",
+    "A sweep of 16,384 members under 20 years of treatment, half-yearly where that is public": "sweep()",
     "Gradient of Dokan Tofa's likelihood, 1,024 points": _GRADIENT.format("dokan-tofa"),
     "Gradient of Pondicherry's likelihood": _GRADIENT.format("pondicherry"),
     "200,000 LF equilibria": "serve(age_speed._our_equilibria)",

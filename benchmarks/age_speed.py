@@ -207,7 +207,7 @@ def projections() -> list[Row]:
 
 
 def _stopping_times() -> list[Timing]:
-    """An open-ended strategy with no antigen, and the same rounds under WHO's rules, in turns."""
+    """A strategy stopped at the breakpoint, with no antigen, and the same under WHO's rules, in turns."""
     from benchmarks.workloads import load_site
     from lfjax.study.fit.fitting import fit_site
     from lfjax.study.forecast.outcomes import project_strategies
@@ -234,7 +234,16 @@ def stopping() -> list[Row]:
     """What WHO's surveys add to a strategy, antigen included. Each side makes two runs a member."""
     plain, surveyed = alone(_stopping_times)
     title = "A strategy stopped by WHO's surveys"
-    return [Row(title, "an open-ended one", plain, surveyed, "", surveyed.seconds / plain.seconds)]
+    return [
+        Row(
+            title,
+            "one stopped at the breakpoint",
+            plain,
+            surveyed,
+            "",
+            surveyed.seconds / plain.seconds,
+        )
+    ]
 
 
 def demo() -> list[Row]:

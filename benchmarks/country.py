@@ -5,6 +5,7 @@ python -m benchmarks.country scale [DISTRICTS]              simulated districts,
 """
 
 import json
+import shutil
 import statistics
 import sys
 import tempfile
@@ -43,10 +44,13 @@ def speed(folder: Path, surveys: str, treatments: str, commit: str = "") -> None
         own = folder / name
         command(tree, folder / "cache", "espen", *files, "--out", own)
         seconds, memory = _run(tree, own / "study.toml", own / "out")
+        shutil.rmtree(own / "out")
+        warm = _run(tree, own / "study.toml", own / "out")[0]
         sites = json.loads((own / "out" / "sites.json").read_text("utf-8"))["sites"]
         worth = [site["effective_draws"] for site in sites if "effective_draws" in site]
         print(
-            f"{name}: {len(worth)} districts in {seconds:.0f} s and {memory:.0f} MB. Median "
+            f"{name}: {len(worth)} districts in {seconds:.0f} s and {memory:.0f} MB, and "
+            f"in {warm:.0f} s with a warm cache. Median "
             f"effective draws: {statistics.median(worth):.0f}."
         )
 

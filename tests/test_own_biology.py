@@ -11,7 +11,7 @@ import pytest
 
 import lfjax
 
-AGES = [(0, 5), (5, 10), (10, 15), (15, 25), (25, 69)]
+AGES = [(0, 5), (5, 8), (8, 11), (11, 15), (15, 20), (20, 30), (30, 69)]
 DRAWN = lfjax.age_priors(annual_biting_rate=60_000, establishment=2e-3).sample(4, seed=1)
 MEMBER = {name: values[0] for name, values in DRAWN.items()}
 
@@ -162,13 +162,15 @@ def test_from_a_survey_table_to_a_page(tmp_path):
     p = model.parameters(MEMBER | {"half_age": 130.0})
     true = lfjax.equilibrium(model, p, model.age_groups(AGES)).group_by_test
     rows = [
-        (f"{low}-{high - 1}", test, 2000, rng.binomial(2000, share * accuracy))
+        (f"{low}-{high - 1}", test, 8000, rng.binomial(8000, share * accuracy))
         for test, accuracy in (("mf", 1.0), ("trace", 0.9))
         for (low, high), share in zip(AGES, true[test].tolist(), strict=True)
     ]
     surveys = pd.DataFrame(rows, columns=["age", "test", "examined", "positive"])
     plan = {"name": "DA", "regimen": "DA", "coverage": 0.7}
-    study = lfjax.load_study(surveys=surveys, vector="culex", country="India", strategy=[plan])
+    known = {n: float(x) for n, x in MEMBER.items() if n.startswith(("immunity", "suppression"))}
+    keys = {"vector": "culex", "country": "India", "strategy": [plan], "priors": known}
+    study = lfjax.load_study(surveys=surveys, **keys)
     with pytest.raises(lfjax.InputError, match="trace is the marker of a biology"):
         lfjax.run_study(study)
     result = lfjax.run_study(study, biology=Sigmoid())

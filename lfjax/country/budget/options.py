@@ -17,8 +17,8 @@ from lfjax.study.forecast.outcomes import project_strategies
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.forecast.yearly import yearly
 from lfjax.study.run import MAX_PROJECTED, first_members, open_fit
-from lfjax.study.site.resolve import resolve
 from lfjax.study.site.cautions import dec_warnings
+from lfjax.study.site.resolve import resolve
 from lfjax.study.site.treatment import study_regimens
 
 
