@@ -84,7 +84,7 @@ def test_a_table_of_nets_is_read_by_site(tmp_path):
     assert first.timeline.nets == ((2008, 0.4), (2009, 0.5))
     assert first.settings.nets.net_use == "nets.csv"
     assert "net_effect" not in second.priors.names
-    assert any("no row for this site" in note for note in second.notes)
+    assert any("no use at this site" in note for note in second.notes)
     (tmp_path / "nets.csv").write_text("site,year,use\nC,2008,0.4\n")
     with pytest.raises(lfjax.InputError, match="the site 'C' is not in"):
         load_sites(None, **keys, vector_control=nets)
@@ -137,7 +137,8 @@ def test_aedes_has_the_stricter_tas_in_its_history_too():
     passes = [s.past_tas[0].passed for s in (culex, aedes)]
     assert passes == [True, False]
     assert (aedes.model.vector, aedes.age_decay) == ("culex", 0.0281)
-    half = aedes.survey_rules.cutoff // 2, aedes.survey_rules.sampled // 2  # a design effect of 2
+    children = aedes.survey_rules.stopping.samples[1]
+    half = children.cutoff // 2, children.sampled // 2  # a design effect of 2
     assert binom.cdf(*half, 0.01) < 0.055
     assert binom.cdf(*half, 0.005) > 0.75
     for children in (1000, 1700, 3000, 12_000, 60_000, 400_000):

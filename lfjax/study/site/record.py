@@ -257,7 +257,7 @@ def read_record(study: Study, timeline: Timeline) -> Record:
 def with_record(study: Study, record: Record) -> Study:
     """The study, with what it left open filled in from its record.
 
-    A TAS samples the whole district, and the next pre-TAS is like the last.
+    A TAS samples the whole district, and the next pre-TAS is like the last, in the record's rule too.
     """
     tas, surveys = study.settings.tas, list(study.surveys)
     for survey in record.surveys:
@@ -271,4 +271,5 @@ def with_record(study: Study, record: Record) -> Study:
             own |= {"pre_tas_test": last.test}
         tas = tas.model_copy(update={k: v for k, v in own.items() if k not in tas.model_fields_set})
     settings = study.settings.model_copy(update={"tas": tas})
+    record.rule = stopping_rule(settings)
     return study.model_copy(update={"settings": settings, "surveys": tuple(surveys)})
