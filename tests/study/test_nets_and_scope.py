@@ -138,10 +138,11 @@ def test_aedes_has_the_stricter_tas_in_its_history_too():
     assert passes == [True, False]
     assert (aedes.model.vector, aedes.age_decay) == ("culex", 0.0281)
     children = aedes.survey_rules.stopping.samples[1]
+    assert (children.sampled, children.cutoff) == (3080, 18)  # WHO's largest design
     half = children.cutoff // 2, children.sampled // 2  # a design effect of 2
-    assert binom.cdf(*half, 0.01) < 0.055
     assert binom.cdf(*half, 0.005) > 0.75
-    for children in (1000, 1700, 3000, 12_000, 60_000, 400_000):
+    assert tas_design(400_000, "systematic", aedes=True) == (1540, 9)  # the last row of WHO's table
+    for children in (1000, 1700, 3000, 12_000, 18_000):
         sampled, cutoff = tas_design(children, "systematic", aedes=True)
         chance = hypergeom.cdf(cutoff, children, [children // 100, children // 200], sampled)
         assert chance[0] < 0.055

@@ -58,7 +58,8 @@ class Snapshot(NamedTuple):
         if FLIES in equations.tests(p):
             l3 = equations.l3(p, self.levels[MF], self.age, mean)
             found[FLIES] = biology.infective_flies(p, jnp.maximum(l3, 0))
-        return {name: jnp.maximum(values, 0) for name, values in found.items()}
+        # `maximum` would halve the gradient at exactly 0.
+        return {name: jnp.where(values < 0, 0, values) for name, values in found.items()}
 
 
 After = Callable[[Int[ArrayLike, ""]], Snapshot]
