@@ -8,10 +8,10 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple, TypeVar
 
 from lfjax.errors import InputError
-from lfjax.inputs.control_periods import Spans, read_periods
 from lfjax.inputs.espen_layout import refuse_export, refuse_export_file
 from lfjax.inputs.net_use import read_net_use
 from lfjax.inputs.rows import records
+from lfjax.inputs.rows.control_periods import Spans, read_periods
 from lfjax.inputs.rows.headed_counts import with_tests_in_rows
 from lfjax.inputs.rows.site_column import split_sites, with_site_column
 from lfjax.inputs.rows.treatments import read_treatments
