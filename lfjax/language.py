@@ -2,12 +2,14 @@
 
 Text is English except within `speaking`, which only the pages use. The catalogues are gettext's,
 in `languages/`, and are read as they are, so nothing is compiled at install.
+
+Text is about LF and its target of 1% except within `discussing`.
 """
 
 import gettext
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -24,6 +26,18 @@ _NUMBER = r"[<>]?-?\d[\d,]*(?:\.\d+)?(?:e[+-]\d+)?%?"
 _SHAPES = {"count": _NUMBER, "key": r"\w+"}
 _BETWEEN_ITEMS = re.compile(r"; |(?<=\w), (?=['\"])")
 _SPOKEN: ContextVar[Language] = ContextVar("language", default="en")
+
+
+class Subject(NamedTuple):
+    """What the text is about."""
+
+    disease: str = "lf"
+    target: float = 0.01  # of mf prevalence, which fills the place `target` of any message
+    messages: Mapping[str, str] = {}  # the disease's own, by the one that each replaces
+
+
+_LF = Subject()
+_SUBJECT: ContextVar[Subject] = ContextVar("subject", default=_LF)
 
 
 class _Catalogue(NamedTuple):
@@ -71,6 +85,30 @@ def spoken() -> Language:
     return _SPOKEN.get()
 
 
+@contextmanager
+def discussing(new: Subject) -> Iterator[None]:
+    """Write about this meanwhile, on this thread alone."""
+    token = _SUBJECT.set(new)
+    try:
+        yield
+    finally:
+        _SUBJECT.reset(token)
+
+
+def subject() -> Subject:
+    """That of the moment."""
+    return _SUBJECT.get()
+
+
+def target_text() -> str:
+    """The subject's target, as a percentage."""
+    return localised(f"{100 * subject().target:.6g}%")
+
+
+def _reworded(message: str) -> str:
+    return subject().messages.get(message, message)
+
+
 def localised(figure: str) -> str:
     """A number or a percentage, from its English form."""
     return figure.translate(_FIGURES[spoken()])
@@ -81,17 +119,25 @@ def mark(message: str) -> str:
     return message
 
 
+def mark_plural(one: str, many: str) -> tuple[str, str]:
+    """The same, for the two forms that `plural` takes."""
+    return one, many
+
+
 def fill(message: str, /, **values: object) -> str:
     """A message with its places filled in."""
-    return _catalogue(spoken()).messages.gettext(message).format(**values)
+    text = _catalogue(spoken()).messages.gettext(_reworded(message))
+    return text.format(**{"target": target_text()} | values)
 
 
 def plural(one: str, many: str, count: float, /, **values: object) -> str:
     """The form that goes with `count`, which fills the place of that name unless a value does."""
     # gettext counts whole things. English has "1.5 years", and French "1,5 an".
     counted = int(count) if spoken() != "en" or count % 1 == 0 else 2
-    message = _catalogue(spoken()).messages.ngettext(one, many, counted)
-    return message.format(**{"count": localised(f"{count:,.10g}")} | values)
+    message = _catalogue(spoken()).messages.ngettext(_reworded(one), _reworded(many), counted)
+    return message.format(
+        **{"count": localised(f"{count:,.10g}"), "target": target_text()} | values
+    )
 
 
 def stored(message: str, /, **values: object) -> str:
@@ -118,7 +164,7 @@ def retold(text: str) -> str:
                 for name, own in found.groupdict().items()
             }
             return fill(message, **values)
-    return text
+    return _reworded(text)
 
 
 def _value(text: str) -> str:

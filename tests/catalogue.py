@@ -10,7 +10,7 @@ import lfjax
 from lfjax.language import CATALOGUES, STORED_FLAG
 
 ROOT = Path(lfjax.__file__).parent
-SINGLE, PAIRED = ("fill", "mark", "stored", "mark_stored"), ("plural", "_about")
+SINGLE, PAIRED = ("fill", "mark", "stored", "mark_stored"), ("plural", "mark_plural", "_about")
 
 
 def _texts(node):

@@ -13,6 +13,7 @@ from lfjax.country.page import answer, next_steps, text
 from lfjax.errors import FitError, InputError
 from lfjax.language import Language
 from lfjax.report import words
+from lfjax.report.diseases import about
 from lfjax.study.page import assumptions, forecasts
 from lfjax.study.summary.description_format import Description
 
@@ -69,7 +70,8 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
         shapes = {"boundaries": left_over} if left_over else {}
         say_json({"sites": {name: sound.get(name) or rest[name] for name in found}, **shapes})
     elif sound:
-        _show_sound(sound, len(found))
+        with about(next(iter(sound.values()))):
+            _show_sound(sound, len(found))
         for status in ("no survey", "no positives"):
             if names := [name for name, cause in causes.items() if cause[0] == status]:
                 say(f"Note: {len(names):,} with {status}, so not fitted: {text.listed(names)}.")
@@ -113,7 +115,8 @@ def _show(summary: SitesSummary) -> None:
 def _show_result(result: "SitesResult") -> None:
     from lfjax.country import out_of_date
 
-    _show(result.summary)
+    with about(result.summary):
+        _show(result.summary)
     if result.resumed:
         note([f"{result.resumed:,} sites were kept from an earlier run."])
     if result.set_aside:
@@ -161,11 +164,12 @@ def plan_many(
     warn(told.warnings(plan))
     if as_json:
         return say_json(plan)
-    say("\n".join(told.as_lines(plan)))
-    if len(plan["sites"]) <= _MOST_LISTED:
-        say("")
-        say_table(told.district_table(plan))
-    note(told.notes(plan))
+    with about(plan):
+        say("\n".join(told.as_lines(plan)))
+        if len(plan["sites"]) <= _MOST_LISTED:
+            say("")
+            say_table(told.district_table(plan))
+        note(told.notes(plan))
     return say(f"\nTable: {out / 'plan.csv'}\nReport: {out / 'report.html'}")
 
 

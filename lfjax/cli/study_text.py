@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from lfjax.cli.terminal import note, say, say_table, warn
+from lfjax.language import retold
 from lfjax.report import words
+from lfjax.report.diseases import about
 from lfjax.study.page import assumptions, decision, findings, forecasts, history, programmes
 from lfjax.study.summary.description_format import Description
 from lfjax.study.summary.format import StudySummary
@@ -12,6 +14,11 @@ from lfjax.study.summary.format import StudySummary
 
 def show_description(study: Description) -> None:
     """What `lfjax check` prints."""
+    with about(study):
+        _show_description(study)
+
+
+def _show_description(study: Description) -> None:
     say(study["name"])
     say_table(assumptions.table(study))
     say("\nSurveys")
@@ -39,7 +46,7 @@ def show_description(study: Description) -> None:
         say_table(
             [(words.year(r["year"]), r["regimen"], words.percent(r["coverage"])) for r in past]
         )
-    if (record := study["record"])["stated"] or study["tas"]:
+    if (record := study["record"])["stated"] or study["tas"] or study["stop_survey"]:
         if table := history.table(record):
             say("")
             say_table(table)
@@ -54,6 +61,11 @@ def show_description(study: Description) -> None:
 
 def show_summary(summary: StudySummary, folder: Path) -> None:
     """What `lfjax run` and `lfjax project` print."""
+    with about(summary["study"]):
+        _show_summary(summary, folder)
+
+
+def _show_summary(summary: StudySummary, folder: Path) -> None:
     say(summary["name"])
     if caution := findings.caution(summary):
         say(caution)
@@ -62,7 +74,7 @@ def show_summary(summary: StudySummary, folder: Path) -> None:
         for line in lines[1:]:
             say(f"  {line}")
     say(f"\n{decision.scope(summary)}")
-    warn(summary["warnings"])
+    warn(list(map(retold, summary["warnings"])))
     tables: list[Sequence[Sequence[str]]] = [
         programmes.return_table(summary),
         findings.strategy_table(summary),

@@ -29,7 +29,9 @@ def shuffled(site: str, count: int) -> Any:
     return np.random.default_rng(name).permutation(count)
 
 
-def pack(site: str, yearly: Mapping[str, Yearly], is_posterior: bool) -> bytes:
+def pack(
+    site: str, yearly: Mapping[str, Yearly], is_posterior: bool, target: float = WHO_TARGET
+) -> bytes:
     """A site's tidy columns, from all its members, and some of its draws."""
     arrays: dict[str, Any] = {}
     for i, measures in enumerate(yearly.values()):
@@ -41,12 +43,14 @@ def pack(site: str, yearly: Mapping[str, Yearly], is_posterior: bool) -> bytes:
                 _PREFIXES[measure] + k: v for k, v in levels if is_posterior or k == "median"
             }
         if is_posterior:
-            columns["under_1_percent"] = (measures["mf"] < WHO_TARGET).mean(axis=0)
+            columns["under_1_percent"] = (measures["mf"] < target).mean(axis=0)
         arrays[f"{i} table"] = np.array(
             [columns.get(key, np.full(years, np.nan)) for key in COLUMNS]
         )
         chosen = np.resize(shuffled(site, count), DRAWS)
-        arrays |= {f"{i} {key}": x[chosen] for key, x in measures.items() if key != "child_antigen"}
+        arrays |= {
+            f"{i} {key}": x[chosen] for key, x in measures.items() if not key.startswith("child_")
+        }
     file = io.BytesIO()
     np.savez(file, **arrays)
     return file.getvalue()
@@ -69,13 +73,14 @@ def _intervals(draws: Floats) -> list[Interval]:
 class Totals:
     """One strategy's sums over sites. Memory does not grow with their number."""
 
-    def __init__(self) -> None:
+    def __init__(self, target: float = WHO_TARGET) -> None:
+        self._target = target
         self._sums: dict[str, Any] = {}
         self._people: dict[str, float] = {}
 
     def add(self, draws: Mapping[str, Floats], population: float | None) -> None:
         """A site with no population counts as a site, and is left out of the rest."""
-        parts: dict[str, Any] = {"under": draws["mf"] < WHO_TARGET}
+        parts: dict[str, Any] = {"under": draws["mf"] < self._target}
         parts |= {key: draws[key] for key in (*_MEANS, "rounds") if key in draws}
         for key in ("mf", "antigen"):
             if population and key in draws:

@@ -17,8 +17,10 @@ from lfjax.country.results import SHAPES_FILE, pack_shapes
 from lfjax.country.shared_surveys import Shares, pay_shares
 from lfjax.country.site_folder import SITES_FOLDER
 from lfjax.country.workbook import WORKBOOK_FILE, Columns, to_workbook
+from lfjax.ensemble.statistics import WHO_TARGET
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language, speaking
+from lfjax.report.diseases import about
 from lfjax.study.fit.forecast_bias import pooled, score
 from lfjax.study.page.forecasts import lean_warnings
 from lfjax.study.run import HELD_OUT_FILE, held_out_csv
@@ -65,6 +67,7 @@ class Comparison:
         self._people: list[float | None] = []
         self._are_posteriors = True
         self._unsafe: list[str] = []
+        self._disease, self._target = "lf", WHO_TARGET
 
     def add_fitted(
         self,
@@ -83,10 +86,11 @@ class Comparison:
         self.entries.append(fitted_entry(site, settings, folder, summary, tables))
         for name, own in zip((NO_STRATEGY, *summary["strategies"]), strategies, strict=True):
             self._tables.append((site, name, start, own["table"]))
-            self._totals.setdefault(name, by_year.Totals()).add(own, settings.people)
+            self._totals.setdefault(name, by_year.Totals(settings.target)).add(own, settings.people)
         self._costs = summary["study"].get("costs") or self._costs
         self._unsafe = self._unsafe or dec_warnings(settings, study_regimens(settings))
         self._people.append(settings.people)
+        self._disease, self._target = settings.disease, settings.target
         self._are_posteriors &= summary["fit"]["is_posterior"]
         if "held_out" in summary:
             self._forecasts += [(site, row) for row in summary["held_out"]["surveys"]]
@@ -132,6 +136,8 @@ class Comparison:
         return {
             "format_version": FORMAT_VERSION,
             "name": title,
+            "disease": self._disease,
+            "mf_target": self._target,
             "seed": seed,
             "lfjax": __version__,
             "warnings": self._unsafe
@@ -157,8 +163,11 @@ class Comparison:
         by_site = self._projection_columns()
         totals = None if summary["totals"] is None else _totals_columns(summary["totals"])
         changes = changed.columns(summary["changes"]) if "changes" in summary else None
-        sheets = {"Districts": columns, "Changes": changes, "Totals by year": totals}
+        shown = {n: x for n, x in columns.items() if self._disease == "lf" or "pre_tas" not in n}
+        sheets = {"Districts": shown, "Changes": changes, "Totals by year": totals}
         sheets |= {"Districts by year": by_site, "Surveys held out": as_columns(forecasts)}
+        with about(summary):
+            book = to_workbook(sheets)
         contents = (
             to_csv(columns),
             to_json(summary).encode(),
@@ -167,7 +176,7 @@ class Comparison:
             to_csv(totals) if totals else None,
             held_out_csv(forecasts) if forecasts else None,
             to_csv(changes) if changes else None,
-            to_workbook(sheets),
+            book,
             pack_shapes(self._outlines) if self._outlines else None,
         )
         check_writable(out / FIGURES_FOLDER, tuple(figures))

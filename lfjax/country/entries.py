@@ -23,7 +23,7 @@ from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
-from lfjax.study.page.findings import is_hindcast
+from lfjax.study.page.findings import is_hindcast, rests_on_nodules
 from lfjax.study.site.resolve import resolve_record
 from lfjax.study.summary import verdict
 from lfjax.study.summary.description import describe_record
@@ -130,7 +130,7 @@ def fitted_entry(
     ]
     edge = max(fitted, key=lambda quantile: abs(quantile - 0.5), default=None)
     outcomes = zip(summary["strategies"].items(), treated, strict=True)
-    return {
+    entry: FittedSite = {
         **_place(site, settings),
         **next_step(summary),
         "status": summary["fit"]["quality"],
@@ -159,6 +159,9 @@ def fitted_entry(
             for (name, outcome), chances in outcomes
         },
     }
+    if settings.disease == "oncho":
+        entry["from_nodules"] = rests_on_nodules(summary)
+    return entry
 
 
 def unfitted_entry(site: str, study: Study | None, status: NoFit, cause: str) -> UnfittedSite:
@@ -231,6 +234,8 @@ def as_row(entry: SiteEntry) -> dict[str, object]:
     }
     if is_fitted(entry):
         row["baseline_is_hindcast"] = entry["hindcast"]
+        if "from_nodules" in entry:
+            row["baseline_from_nodules"] = entry["from_nodules"]
         figures = _figures(entry)
         row |= zip(figures, significant(figures.values(), DIGITS), strict=True)
         for name, own in entry["strategies"].items():

@@ -88,6 +88,7 @@ class FittedSite(Place, NextStep):
     threshold_biting_rate: Interval
     breakpoints: Breakpoints
     strategies: dict[str, SiteStrategy]
+    from_nodules: NotRequired[bool]  # the baseline; given for onchocerciasis
     last_round_year: NotRequired[float | None]  # None if more are likely
     false_pass_risk: NotRequired[float | None]  # the figure of that warning
     efficacy_leans: NotRequired[
@@ -205,4 +206,6 @@ class SitesSummary(TypedDict):
     held_out: ForecastScore | None
     costs: CostKeys | None
     boundaries: Unmatched | None
+    disease: NotRequired[str]
+    mf_target: NotRequired[float]  # which the keys call 1%
     changes: NotRequired[Changes]

@@ -48,7 +48,9 @@ def _read(folder: Path) -> dict[str, bytes]:
 
 def site_files(site: str, result: StudyResult) -> dict[str, bytes]:
     """A study's files, with what the country's totals are added up from."""
-    years = by_year.pack(site, result._yearly, result.fit.is_posterior)
+    years = by_year.pack(
+        site, result._yearly, result.fit.is_posterior, result.study.settings.target
+    )
     return result.files(brief=True) | {BY_YEAR_FILE: years}
 
 

@@ -7,6 +7,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from lfjax.language import target_text
+
 Columns = Mapping[str, Sequence[Any]]
 WORKBOOK_FILE = "tables.xlsx"
 _MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767  # Excel's, in a sheet and in a cell
@@ -55,6 +57,7 @@ def header(column: str, median: str = _WORDS["median"]) -> str:
     text = (_WORDS | {"median": median}).get(name, name.replace("_", " "))
     for pattern, words in _PHRASES if name not in _WORDS else ():
         text = re.sub(pattern, words, text)
+    text = text.replace("1%", target_text())
     return text[:1].upper() + text[1:] + f": {strategy}" * bool(rest) + _BOUNDS.get(bound, "")
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 
 from lfjax.estimates import Interval, TimeToTarget
-from lfjax.language import fill, localised, mark, plural
+from lfjax.language import fill, localised, mark, mark_stored, plural, subject
 
 ABSENT = "-"
 Rows = list[tuple[str, ...]]  # of a table, with its header first
@@ -15,12 +15,22 @@ _REGIMENS = {
     "IA": mark("IA is ivermectin with albendazole."),
     "DA": mark("DA is diethylcarbamazine (DEC) with albendazole."),
     "IDA": mark("IDA is ivermectin, diethylcarbamazine (DEC) and albendazole."),
+    "IVM": mark("IVM is ivermectin."),
+    "MOX": mark("MOX is moxidectin."),
+}
+_TESTS = {
+    "antigen": mark("antigen"),
+    "ov16": mark("Ov16"),
+    "flies": mark_stored("blackflies"),
+    "nodules": mark("nodules"),
 }
 
 
 def regimens_in(names: Iterable[str]) -> str:
     """A sentence for each regimen whose initials are in these names."""
     used = set(re.findall(r"[A-Za-z]+", " ".join(names)))
+    if subject().disease == "lf":
+        used -= {"IVM", "MOX"}
     return " ".join(fill(text) for name, text in _REGIMENS.items() if name in used)
 
 
@@ -103,8 +113,8 @@ def year(value: float | None) -> str:
 
 
 def test(name: str) -> str:
-    """A survey's test."""
-    return fill("antigen") if name == "antigen" else name
+    """A survey's test. A user's own goes by its name."""
+    return fill(_TESTS[name]) if name in _TESTS else name
 
 
 def ages(written: str) -> str:

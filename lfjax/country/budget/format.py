@@ -51,6 +51,8 @@ class PlanSummary(TypedDict):
     lfjax: str
     name: str
     source: str | None
+    disease: str
+    mf_target: float
     budget: float
     within_years: int
     start_year: float

@@ -16,8 +16,9 @@ from lfjax.study.forecast.outcomes import project_strategies
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.forecast.yearly import yearly
 from lfjax.study.run import MAX_PROJECTED, first_members, open_fit
+from lfjax.study.site.cautions import dec_warnings
 from lfjax.study.site.resolve import resolve
-from lfjax.study.site.safety import dec_warnings
+from lfjax.study.site.stopping import stopping_rule
 from lfjax.study.site.treatment import study_regimens
 
 
@@ -26,6 +27,10 @@ class Option(NamedTuple):
 
     strategy: StrategySettings
     pause: int = 0
+
+    @property
+    def by_surveys(self) -> bool:
+        return self.strategy.stop_at in ("tas", "who")
 
     def keys(self, name: str, nets_lapse: bool) -> StrategySettings:
         """A pause is a phase whose rounds reach nobody, so the surveys that fall due are held."""
@@ -55,7 +60,7 @@ def list_options(settings: Settings, years: int) -> tuple[list[Option], dict[str
     prices, known = settings.costs, study_regimens(settings)
     left_out: dict[str, list[str]] = {"scenario": [], "unpriced": [], "unsafe": []}
     usable = []
-    for each in sorted(settings.strategy, key=lambda each: each.stop_at != "tas"):
+    for each in sorted(settings.strategy, key=lambda each: not Option(each).by_surveys):
         control = each.vector_control is not None and each.vector_control.reduction != 0
         if each.nets_lapse:
             left_out["scenario"].append(each.name)
@@ -111,7 +116,7 @@ def project_options(
         cost, later = rest[:, :years].sum(axis=1), rest[:, years:].sum(axis=1)
         found.append([cost, settings.people * ratio * months / 12, tas[:, :years], later])
     for option, parts in zip(tried, found, strict=True):
-        if option.strategy.stop_at != "tas":  # it holds no survey, but those that are due are paid
+        if not option.by_surveys:  # it holds no survey, but those that are due are paid
             parts[0], parts[2] = parts[0] + found[-1][0], found[-1][2]
     order = by_year.shuffled(site_name, len(found[0][0]))
     found = [found[tried.index(own) if own in tried else 0] for own in options]
@@ -123,13 +128,19 @@ def surveys_only(
     entry: SiteEntry, settings: Settings, start: float, years: int, count: int
 ) -> Draws:
     """A district with no forecast or no population still holds its surveys, taken as passed."""
-    record, rules, prices = entry["record"], settings.tas, settings.costs
+    record, rule, prices = entry["record"], stopping_rule(settings), settings.costs
     assert prices is not None
     cost, tas = 0.0, np.zeros(years)
     if record and record["due_year"] is not None and record["next_survey"]:
         first = max(record["due_year"] - start, 0)
-        dates = first + np.arange(rules.surveys - record["tas_passed"]) * rules.months_between / 12
-        np.add.at(tas, (dates[dates < years] + 1e-6).astype(int).clip(0, years - 1), prices.per_tas)
-        cost = prices.per_pre_tas * (record["next_survey"] == "pre-TAS" and first < years)
+        dates = first + np.arange(rule.surveys - record["tas_passed"]) * rule.months_between / 12
+        if rule.name == "tas":
+            np.add.at(
+                tas, (dates[dates < years] + 1e-6).astype(int).clip(0, years - 1), prices.per_tas
+            )
+            cost = prices.per_pre_tas * (record["next_survey"] == "pre-TAS" and first < years)
+        else:
+            each = prices.per_stop_survey, prices.per_surveillance_survey
+            cost = float(np.dot(each[record["tas_passed"] :], dates < years))
     nothing = np.zeros((count, 2))
     return Draws(nothing + cost, nothing, np.tile(tas, (count, 2, 1)), nothing)

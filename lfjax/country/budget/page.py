@@ -12,6 +12,7 @@ from lfjax.country.comparison import FIGURES_FOLDER
 from lfjax.country.workbook import WORKBOOK_FILE, to_workbook
 from lfjax.language import Language, fill, retold, speaking
 from lfjax.report import style, words
+from lfjax.report.diseases import about
 from lfjax.report.html import render
 from lfjax.report.rendering import as_files, svg_address
 from lfjax.study.page.money import money
@@ -57,7 +58,7 @@ def _columns(rows: Any) -> dict[str, list[Any]]:
 
 
 def write_plan(out: Path, plan: PlanSummary, language: Language) -> None:
-    with speaking(language):
+    with speaking(language), about(plan):
         figures = as_files("frontier", frontier_figure(plan))
         page = render(
             Path(__file__).parent / "templates" / "plan.html",

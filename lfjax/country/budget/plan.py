@@ -20,6 +20,7 @@ from lfjax.ensemble.statistics import interval
 from lfjax.errors import InputError
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language
+from lfjax.report.diseases import about
 from lfjax.study.run import open_fit
 from lfjax.study.summary.description_format import CostKeys
 from lfjax.tables.json_text import plain
@@ -42,7 +43,10 @@ class BudgetPlan:
     summary: PlanSummary
 
     def __repr__(self) -> str:
-        return "\n".join([*text.as_lines(self.summary), f"Report: {self.folder / 'report.html'}"])
+        with about(self.summary):
+            return "\n".join(
+                [*text.as_lines(self.summary), f"Report: {self.folder / 'report.html'}"]
+            )
 
 
 def _menu(draws: Sequence[Draws], half: slice, units: Any) -> Menu:
@@ -171,9 +175,7 @@ def _rows(
                 "pause_years": pause,
                 "then": then,
                 "next_step": entry["next_step"],
-                "waits_for_a_failure": bool(
-                    option and option.strategy.stop_at == "tas" and _has_stopped(entry)
-                ),
+                "waits_for_a_failure": bool(option and option.by_surveys and _has_stopped(entry)),
                 "evaluation_unit": _unit(entry),
                 "cost_other_draws": cost[1],
                 "carrier_years_other_draws": left[1] if option else None,
@@ -229,7 +231,7 @@ def plan_budget(
     # With several countries, a drug that is unsafe in any of them is left out in all.
     lists = {own.country: own for own in settings.values()}.values()
     options, left_out = min((list_options(own, years) for own in lists), key=lambda o: len(o[0]))
-    (first, common), surveyed = next(iter(settings.items())), options[-1].strategy.stop_at == "tas"
+    (first, common), surveyed = next(iter(settings.items())), options[-1].by_surveys
     start = known[first]["start_year"]
 
     def project(entry: SiteEntry, own: Sequence[Option], nets_lapse: bool = False) -> Draws:
@@ -255,7 +257,7 @@ def plan_budget(
 
     def without_nets(i: int) -> Draws:
         own = options[chosen[i]]
-        both = [own] if own.strategy.stop_at == "tas" else [own, options[-1]]
+        both = [own] if own.by_surveys else [own, options[-1]]
         found = project(entries[i], both, True)
         return Draws(found.cost[:1], found.carrier_years[:1], found.tas_cost[:1], found.later[:1])
 
@@ -272,6 +274,8 @@ def plan_budget(
         "lfjax": __version__,
         "name": country["name"],
         "source": country.get("source"),
+        "disease": common.disease,
+        "mf_target": common.target,
         "budget": budget,
         "within_years": years,
         "start_year": start,

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from lfjax.country.budget.format import Planned, PlanSummary
 from lfjax.country.page.text import listed
-from lfjax.language import fill, mark, plural, retold
+from lfjax.language import fill, mark, plural, retold, subject
 from lfjax.report import words
-from lfjax.study.page.money import FREE_PRE_TAS, money
+from lfjax.study.page.money import money, unpriced_surveys
 
 _LEFT_OUT = {
     "scenario": mark(
@@ -129,7 +129,8 @@ def _risks(plan: PlanSummary) -> list[str]:
         )
     ] * (spending["lower"] != spending["upper"])
     if (lapsed := plan["nets_lapse"]) is None:
-        return [*lines, fill("The study has no bed nets, so the plan does not count on any.")]
+        no_nets = fill("The study has no bed nets, so the plan does not count on any.")
+        return [*lines, no_nets] if subject().disease == "lf" else lines
     text = mark("If bed nets lapse, the same plan leaves {count} carrier-years and costs {cost}.")
     lines.append(
         fill(text, count=_count(lapsed["carrier_years"]), cost=show(round(lapsed["cost"])))
@@ -221,7 +222,7 @@ def notes(plan: PlanSummary) -> list[str]:
             else "No strategy stops by surveys, so the plan pays for none."
         ),
     ]
-    lines += [fill(FREE_PRE_TAS)] * (plan["pays_for_surveys"] and not plan["costs"]["per_pre_tas"])
+    lines += unpriced_surveys(plan["costs"]) if plan["pays_for_surveys"] else []
     return lines + [
         fill(_LEFT_OUT[why], names=words.quoted(map(retold, names)))
         for why, names in plan["left_out"].items()

@@ -8,7 +8,8 @@ from lfjax.country.page import next_steps
 from lfjax.country.page.text import FIRST_YEARS, listed
 from lfjax.language import fill, mark, plural
 from lfjax.report import words
-from lfjax.study.page.money import FREE_PRE_TAS, money
+from lfjax.report.diseases import about
+from lfjax.study.page.money import money, unpriced_surveys
 from lfjax.study.summary.format import LIKELY
 
 _ROOM = 60  # letters of names in a sentence, so that all three answers fit a phone's screen
@@ -47,9 +48,9 @@ def _stop(kinds: dict[str, list[SiteEntry]]) -> list[str]:
     )
     lines += _about(
         [site for site in ready if not site["next_survey"]["survey"]],
-        "{count} district is under 1% with a chance of {chance} or more, which a survey should "
+        "{count} district is under {target} with a chance of {chance} or more, which a survey should "
         "confirm: {names}.",
-        "{count} districts are under 1% with a chance of {chance} or more, which a survey should "
+        "{count} districts are under {target} with a chance of {chance} or more, which a survey should "
         "confirm: {names}.",
         chance=words.chance(LIKELY),
     )
@@ -95,8 +96,8 @@ def _rounds_to_come(treating: list[FittedSite], strategy: str) -> list[str]:
     years = [year for own in plans if (year := own["year_under_1_percent"]) is not None]
     if years and not runs:
         text = plural(
-            "Under “{strategy}”, {count} district gets under 1% for good, by year {year}.",
-            "Under “{strategy}”, {count} districts get under 1% for good, the last by year {year}.",
+            "Under “{strategy}”, {count} district gets under {target} for good, by year {year}.",
+            "Under “{strategy}”, {count} districts get under {target} for good, the last by year {year}.",
             len(years),
             strategy=strategy,
             year=words.year(max(years)),
@@ -111,8 +112,8 @@ def _rounds_to_come(treating: list[FittedSite], strategy: str) -> list[str]:
     ]
     return lines + _about(
         stuck,
-        "{count} district is likely to be over 1% in {years} years under every strategy: {names}.",
-        "{count} districts are likely to be over 1% in {years} years under every strategy: {names}.",
+        "{count} district is likely to be over {target} in {years} years under every strategy: {names}.",
+        "{count} districts are likely to be over {target} in {years} years under every strategy: {names}.",
         years=horizon,
     )
 
@@ -140,9 +141,9 @@ def _more(kinds: dict[str, list[SiteEntry]], strategy: str | None) -> list[str]:
     )
     return lines + _about(
         doubted,
-        "{count} district has stopped, but is likely to fail its next TAS or to be over 1%, now or "
+        "{count} district has stopped, but is likely to fail its next TAS or to be over {target}, now or "
         "later. Survey its adults again: {names}.",
-        "{count} districts have stopped, but are likely to fail their next TAS or to be over 1%, "
+        "{count} districts have stopped, but are likely to fail their next TAS or to be over {target}, "
         "now or later. Survey their adults again: {names}.",
     ) or [fill("No district with a forecast needs more rounds now.")]
 
@@ -235,9 +236,21 @@ def _cost(summary: SitesSummary, strategy: str | None) -> list[str]:
             "That pays for the plan's surveys, rounds and new vector control, if any. It is not discounted."
         )
     )
-    lines += _shared(summary)
-    if "sites_stopped" in totals["strategies"][strategy] and not prices["per_pre_tas"]:
-        lines.append(fill(FREE_PRE_TAS))
+    lines.append(
+        fill(
+            "Treatments count only people whom the model can reach. Any who are never treated are "
+            "left out, so the number is under a programme's own count."
+        )
+    )
+    lines += _shared(summary) if summary.get("disease", "lf") == "lf" else []
+    if "sites_stopped" in totals["strategies"][strategy]:
+        lines += unpriced_surveys(prices)
+        if any(next_steps.kind(site) == "check" for site in next_steps.fitted(summary["sites"])):
+            lines.append(
+                fill(
+                    "A district whose record is to be checked is costed as if it had never passed."
+                )
+            )
     if left_out := len(summary["sites"]) - sum(
         site["population"] is not None for site in next_steps.fitted(summary["sites"])
     ):
@@ -272,12 +285,17 @@ def answers(summary: SitesSummary) -> dict[str, list[str]]:
 
 
 def unanswered(summary: SitesSummary) -> list[str]:
-    """The sites that had nothing to fit."""
+    """The sites that had nothing to fit, or only nodules for a baseline."""
     clear, unseen = (
         [site for site in summary["sites"] if site["status"] == status]
         for status in ("no positives", "no survey")
     )
     lines = _about(
+        [site for site in next_steps.fitted(summary["sites"]) if site.get("from_nodules")],
+        "{count} district's baseline rests on nodule surveys, and is rough: {names}.",
+        "{count} districts' baselines rest on nodule surveys, and are rough: {names}.",
+    )
+    lines += _about(
         clear,
         "{count} district has no forecast, as its surveys found no positive: {names}.",
         "{count} districts have no forecast, as their surveys found no positive: {names}.",
@@ -291,6 +309,7 @@ def unanswered(summary: SitesSummary) -> list[str]:
 
 def as_lines(summary: SitesSummary) -> list[str]:
     """All of it as plain text."""
-    parts = answers(summary).items()
-    lines = [line for question, own in parts for line in (question, *(f"  {s}" for s in own))]
-    return lines + unanswered(summary)
+    with about(summary):
+        parts = answers(summary).items()
+        lines = [line for question, own in parts for line in (question, *(f"  {s}" for s in own))]
+        return lines + unanswered(summary)

@@ -29,7 +29,19 @@ class Kind(NamedTuple):
 _EDGE = "drug efficacy at the edge of its prior"
 KINDS = (  # the gravest first
     Kind(("The model does not fit",), mark("The model does not fit"), _ON_RECORD, _EITHER),
-    Kind(("but no passed TAS is on record",), mark("Stopped with no passed TAS"), _CHECK, _GLOOMY),
+    Kind(
+        ("but no passed survey is on record", "but no passed TAS is on record"),
+        mark("Stopped with no passed TAS"),
+        _CHECK,
+        _GLOOMY,
+    ),
+    Kind(
+        ("is all but impossible to pass",),
+        mark("A survey cannot be passed with this test"),
+        _REPLAN,
+        mark("Rounds and costs run to the horizon, and may be too high."),
+    ),
+    Kind(("so it hides the worms",), mark("The drug hides the worms"), _ON_RECORD, _HOPEFUL),
     Kind(("but no round is on record",), mark("No round on record"), _CHECK, _GLOOMY),
     Kind(
         ("passing the surveys is not enough",),
@@ -38,7 +50,7 @@ KINDS = (  # the gravest first
         mark("The surveys may be too hopeful, and the forecast allows for that."),
     ),
     Kind(
-        ("although a site of the pre-TAS",),
+        ("although the last pre-TAS on record", "although a site of the pre-TAS"),
         mark("Stopped after a failed pre-TAS"),
         _STANDS_WATCHED,
         _HOPEFUL,

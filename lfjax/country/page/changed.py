@@ -72,7 +72,7 @@ def _what(then: State | None, now: State | None) -> list[str]:
     pairs = (
         (mark("Next step: {now}. It was: {before}."), *steps),
         (mark("Next survey: {now}. It was: {before}."), _survey(then), _survey(now)),
-        (mark("Chance that mf are under 1%: {now}. It was: {before}."), *under),
+        (mark("Chance that mf are under {target}: {now}. It was: {before}."), *under),
     )
     lines = [fill(text, before=a, now=b) for text, a, b in pairs if a != b]
     return [fill("The next step is still: {step}.", step=steps[1])] * (steps[0] == steps[1]) + lines

@@ -10,7 +10,7 @@ from lfjax.country.format import SiteEntry, SiteTotals
 from lfjax.country.page.next_steps import fitted
 from lfjax.estimates import Interval
 from lfjax.inference.fit import Floats
-from lfjax.language import fill
+from lfjax.language import fill, subject
 from lfjax.report import style
 from lfjax.study.page.money import money
 from lfjax.study.summary.description_format import CostKeys
@@ -38,7 +38,7 @@ def course_figure(totals: SiteTotals, plan: str | None) -> Figure:
     ]
     idle = {"color": style.GREY, "linestyle": "--"}
     lines.append((fill("no further treatment"), next(iter(totals["strategies"].values())), idle))
-    title = fill("Mf prevalence") if totals["population"] else fill("Districts under 1%")
+    title = fill("Mf prevalence") if totals["population"] else fill("Districts under {target}")
     figure, (axes,) = style.stacked_axes(fill("Year"), title, [[name for name, *_ in lines]])
     for i, (name, own, look) in enumerate(lines):
         median, lower, upper = _levels(own.get("mf_prevalence", own["sites_under_1_percent"]))
@@ -48,7 +48,7 @@ def course_figure(totals: SiteTotals, plan: str | None) -> Figure:
     if totals["population"]:
         top = max(axes.dataLim.y1 * 1.5, 0.02)
         axes.set(ylim=(min(max(axes.dataLim.y0 / 1.5, _FLOOR), 1e-3), top), yscale="log")
-        axes.axhline(0.01, color="black", linewidth=0.9, linestyle=":")
+        axes.axhline(subject().target, color="black", linewidth=0.9, linestyle=":")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.yaxis.set_major_formatter(style.as_percent())
         axes.yaxis.set_minor_locator(NullLocator())

@@ -36,6 +36,7 @@ _STEPS = {  # each one's kind and label
     "start treating": ("treat", mark("start treating")),
     "ready for pre-TAS": ("ready", mark("ready for pre-TAS")),
     "ready for TAS 1": ("ready", mark("ready for TAS 1")),
+    "ready for stop survey": ("ready", mark("ready for stop survey")),
     "survey to confirm": ("ready", mark("survey to confirm")),
     "validated": ("validated", mark("validated")),
     "no forecast": ("unknown", mark("no forecast")),
@@ -49,11 +50,11 @@ _STATUSES = {
     "no positives": mark("no positives"),
 }
 _REASONS = {
-    "over 1% now": mark("likely over 1% now"),
-    "back over 1%": mark("likely back over 1%"),
+    "over 1% now": mark("likely over {target} now"),
+    "back over 1%": mark("likely back over {target}"),
     "fails the next TAS": mark("likely to fail its next TAS"),
 }
-HINDCAST = " *"
+HINDCAST, NODULES = " *", " †"
 _NEVER = 1e9  # sorts a year that is not reached last
 
 
@@ -91,7 +92,7 @@ def label(site: SiteEntry) -> str:
 def step_label(step: str) -> str:
     if step in _STEPS:
         return fill(_STEPS[step][1])
-    return fill("{survey} due", survey=step.removesuffix(" due"))
+    return fill("{survey} due", survey=history.survey_name(step.removesuffix(" due")))
 
 
 def status(site: SiteEntry) -> str:
@@ -189,13 +190,15 @@ def _cells(site: SiteEntry, strategy: str | None) -> dict[str, Cell]:
         cells[fill("Rounds to come")] = Cell(rounds, run["rounds"]["median"]) if known else Cell()
     else:
         level = site["breakpoints"]["at_abr"]["95" if site["is_posterior"] else "best_fit"]
-        cells[fill("Chance under 1%")] = _chance(site["chance_under_1_percent"])
-        cells[fill("Stays under 1% from")] = under_for_good(site, strategy) if strategy else Cell()
+        cells[fill("Chance under {target}")] = _chance(site["chance_under_1_percent"])
+        cells[fill("Stays under {target} from")] = (
+            under_for_good(site, strategy) if strategy else Cell()
+        )
         cells[fill("Breakpoint")] = Cell(words.percent(level), level)
-    cells[fill("Back over 1%")] = _back_over(site)
+    cells[fill("Back over {target}")] = _back_over(site)
     before = _spread(site["baseline_prevalence"])
     cells[fill("Mf before treatment")] = before._replace(
-        text=before.text + HINDCAST * site["hindcast"]
+        text=before.text + HINDCAST * site["hindcast"] + NODULES * site.get("from_nodules", False)
     )
     return cells
 

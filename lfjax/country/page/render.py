@@ -14,12 +14,13 @@ from lfjax.country.page import answer, cautions, changed, figures, next_steps, s
 from lfjax.country.places import strays
 from lfjax.language import fill, retold
 from lfjax.report import words
+from lfjax.report.diseases import about
 from lfjax.report.html import render
 from lfjax.report.names import with_retold_names
 from lfjax.report.rendering import as_files, svg_address, to_svg
 from lfjax.report.style import shortened
 from lfjax.study.page import forecasts
-from lfjax.study.page.money import money
+from lfjax.study.page.money import money, survey_prices
 from lfjax.study.summary.format import RETURN_YEARS
 
 _TEMPLATES = Path(__file__).parent / "templates"
@@ -97,6 +98,7 @@ def _page(summary: SitesSummary, atlas: dict[str, Any], charts: Mapping[str, byt
         _TEMPLATES / "sites.html",
         forecasts=forecasts,
         money=money,
+        survey_prices=survey_prices,
         title=retold(summary["name"]),
         summary=summary,
         sites=text,
@@ -118,20 +120,22 @@ def _page(summary: SitesSummary, atlas: dict[str, Any], charts: Mapping[str, byt
 
 def render_sites(summary: SitesSummary, outlines: site_map.Outlines | None = None) -> str:
     """The page, from the content of `sites.json`. Its one script only finds, sorts and filters."""
-    summary = _in_language(summary)
-    charts = {f"{name}.svg": to_svg(figure) for name, figure in _charts(summary).items()}
-    return _page(summary, _map(summary, outlines), charts)
+    with about(summary):
+        summary = _in_language(summary)
+        charts = {f"{name}.svg": to_svg(figure) for name, figure in _charts(summary).items()}
+        return _page(summary, _map(summary, outlines), charts)
 
 
 def page_and_figures(
     summary: SitesSummary, outlines: site_map.Outlines | None
 ) -> tuple[str, dict[str, bytes | None]]:
     """The page, and its figures as files by name. One that does not apply is None."""
-    summary, files = _in_language(summary), dict[str, bytes | None]()
-    files |= {f"{name}.{kind}": None for name in _CHARTS for kind in ("svg", "png")}
-    for name, figure in _charts(summary).items():
-        files |= as_files(name, figure)
-    atlas, files["map.svg"] = _map(summary, outlines), None
-    if atlas["chart"]:
-        files["map.svg"] = render(_TEMPLATES / "map.svg", shortened=shortened, **atlas).encode()
-    return _page(summary, atlas, files), files
+    with about(summary):
+        summary, files = _in_language(summary), dict[str, bytes | None]()
+        files |= {f"{name}.{kind}": None for name in _CHARTS for kind in ("svg", "png")}
+        for name, figure in _charts(summary).items():
+            files |= as_files(name, figure)
+        atlas, files["map.svg"] = _map(summary, outlines), None
+        if atlas["chart"]:
+            files["map.svg"] = render(_TEMPLATES / "map.svg", shortened=shortened, **atlas).encode()
+        return _page(summary, atlas, files), files

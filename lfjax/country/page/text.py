@@ -159,7 +159,7 @@ def strategies_table(totals: SiteTotals, prices: CostKeys | None) -> Rows:
     spent = [own.get("budget_to_date") for own in named.values()]
     columns = {fill("Strategy"): list(named)}
     for title, years, figures, at, show in (
-        (mark("Districts under 1% after {count} years"), first, under, first, words.whole),
+        (mark("Districts under {target} after {count} years"), first, under, first, words.whole),
         (mark("Past TAS 1 after {count} years"), first, stopped, first, words.whole),
         (mark("Cost of {count} years"), first, spent, first - 1, money(prices)),
         (mark("Cost of {count} years"), last, spent, last, money(prices)),
@@ -175,7 +175,7 @@ def totals_table(years: list[float], own: StrategyTotals) -> Rows:
     columns = {fill("Year"): list(map(words.year, years))}
     for title, figures, show in (
         (fill("Mf prevalence"), own.get("mf_prevalence"), words.percent),
-        (fill("Districts under 1%"), own["sites_under_1_percent"], words.whole),
+        (fill("Districts under {target}"), own["sites_under_1_percent"], words.whole),
         (fill("Districts past TAS 1"), own.get("sites_stopped"), words.whole),
         (fill("Treatments"), own.get("treatments"), words.number),
         (fill("Budget"), own.get("budget"), words.number),

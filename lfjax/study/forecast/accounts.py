@@ -6,6 +6,7 @@ import numpy as np
 
 from lfjax.age.policies import Held
 from lfjax.inference.fit import Floats
+from lfjax.inputs.schema import CostSettings
 from lfjax.study.forecast.running import Flags
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.strategies import Strategy
@@ -21,6 +22,15 @@ class Accounts(NamedTuple):
 
 def by_year(monthly: Floats) -> Floats:
     return np.add.reduceat(monthly, np.arange(0, monthly.shape[1], 12), axis=1)
+
+
+def survey_spending(site: Site, prices: CostSettings, held: Held) -> Floats:
+    """By (member, month)."""
+    pre_tas, number = (abs(np.asarray(kind)) for kind in held)
+    first, later = prices.per_stop_survey, prices.per_surveillance_survey
+    first, later = (prices.per_tas,) * 2 if site.record.rule.name == "tas" else (first, later)
+    spent: Floats = pre_tas * prices.per_pre_tas + (number == 1) * first + (number > 1) * later
+    return spent
 
 
 def accounts(
@@ -45,11 +55,6 @@ def accounts(
         prices.per_person_year_of_control or 0
     )
     if held is not None:
-        pre_tas, number = (abs(np.asarray(kind)) for kind in held)
-        first, later = prices.per_stop_survey, prices.per_surveillance_survey
-        first, later = (prices.per_tas,) * 2 if site.record.rule.name == "tas" else (first, later)
-        spending = spending + by_year(
-            pre_tas * prices.per_pre_tas + (number == 1) * first + (number > 1) * later
-        )
+        spending = spending + by_year(survey_spending(site, prices, held))
     discount = (1 + prices.discount_rate) ** -np.arange(spending.shape[1], dtype=float)
     return Accounts(treatments, spending, spending @ discount)

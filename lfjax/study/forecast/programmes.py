@@ -7,6 +7,7 @@ import numpy as np
 
 from lfjax.ensemble.statistics import first_true, interval, whole_interval
 from lfjax.inference.fit import Floats
+from lfjax.study.forecast.accounts import survey_spending
 from lfjax.study.forecast.outcomes import Outcome, has_stopped
 from lfjax.study.site.resolve import Site
 from lfjax.study.summary.format import NextSurvey, Programme, StrategySummary
@@ -69,11 +70,9 @@ def surveys_due(site: Site, outcomes: Sequence[Outcome]) -> float:
     own, prices = next((o for o in outcomes if o.held is not None), None), site.settings.costs
     if own is None or own.held is None or prices is None:
         return 0.0
-    pre_tas, tas = (np.asarray(kind) != 0 for kind in own.held)
-    months = np.arange(tas.shape[1])
-    spent = (pre_tas * prices.per_pre_tas + tas * prices.per_tas) * (
-        months <= first_true(own.ending.given)[:, None]
-    )
+    monthly = survey_spending(site, prices, own.held)
+    months = np.arange(monthly.shape[1])
+    spent = monthly * (months <= first_true(own.ending.given)[:, None])
     return float(np.median(spent @ (1 + prices.discount_rate) ** -(months // 12).astype(float)))
 
 

@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 from lfjax.language import fill, mark, mark_stored, plural, retold
 from lfjax.report.words import ages, exact_percent, percent, plain, span, test, whole, year
+from lfjax.study.page.money import survey_prices
 from lfjax.study.summary.description_format import (
     ControlKeys,
     CostKeys,
     Description,
     PhaseKeys,
+    StopSurveyKeys,
     StrategyKeys,
     TasKeys,
 )
@@ -134,12 +136,46 @@ def _survey_rule(tas: TasKeys) -> str:
     )
 
 
+def _stop_rule(rule: StopSurveyKeys) -> str:
+    return fill(
+        "after {count} years of treatment, a stop survey: Ov16 in {children} children aged {ages}, "
+        "with at most {ov16_cutoff} positive (to show under {ov16}), and {flies} blackflies, with at "
+        "most {flies_cutoff} infective (to show under {infective}); {months} months later, a "
+        "surveillance survey of blackflies; {extra} more rounds after a failure",
+        count=rule["min_years"],
+        children=whole(rule["children"]),
+        ages=ages(rule["ages"]),
+        ov16_cutoff=whole(rule["ov16_cutoff"]),
+        ov16=exact_percent(rule["ov16_threshold"]),
+        flies=whole(rule["flies"]),
+        flies_cutoff=whole(rule["flies_cutoff"]),
+        infective=exact_percent(rule["flies_threshold"]),
+        months=rule["months_between"],
+        extra=rule["extra_rounds"],
+    )
+
+
+def _accuracies(study: Description) -> list[tuple[str, str]]:
+    """Of each test but mf and antigen, and of the stop survey's own."""
+    named = {
+        fill("Test: {test}", test=test(name)): pair
+        for name, pair in study.get("accuracy", {}).items()
+        if name != "antigen"
+    }
+    if rule := study.get("stop_survey"):
+        named[fill("Ov16 in the stop survey")] = [rule["sensitivity"], rule["specificity"]]
+    text = mark("sensitivity {sensitivity}, specificity {specificity}")
+    return [
+        (name, fill(text, sensitivity=exact_percent(first), specificity=exact_percent(second)))
+        for name, (first, second) in named.items()
+    ]
+
+
 def _prices(prices: CostKeys) -> str:
     each = fill(
         "{treatment} a treatment, {tas} a TAS, {pre_tas} a pre-TAS",
         treatment=plain(prices["per_treatment"], ",g"),
-        tas=whole(prices["per_tas"]),
-        pre_tas=whole(prices["per_pre_tas"]),
+        **survey_prices(prices, whole),
     )
     if (control := prices["per_person_year_of_control"]) is not None:
         text = mark("{prices}, {control} a person a year of vector control")
@@ -194,10 +230,15 @@ def table(study: Description) -> list[tuple[str, str]]:
             prior=retold(antigen["priors"]),
         )
         rows.append((fill("Antigen"), accuracy))
+    rows += _accuracies(study)
+    if biology := study.get("biology"):
+        rows.append((fill("Biology"), fill("your own, {name}", name=biology)))
     if study["population"]:
         rows.append((fill("People"), whole(study["population"])))
     if study["tas"]:
         rows.append((fill("WHO's surveys"), _survey_rule(study["tas"])))
+    if rule := study.get("stop_survey"):
+        rows.append((fill("WHO's surveys"), _stop_rule(rule)))
     if study["costs"]:
         rows.append((fill("Costs"), _prices(study["costs"])))
     corrections = sorted(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lfjax.language import fill, mark
+from lfjax.language import fill, mark, plural
 from lfjax.report import words
 from lfjax.report.words import Rows, as_table
 from lfjax.study.summary.format import CheckedRow, StudySummary
@@ -70,10 +70,19 @@ def _expected(row: CheckedRow) -> str:
 
 def survey_table(summary: StudySummary) -> Rows:
     """Each fitted row, beside what the model expects of it."""
-    tested = summary["study"]["antigen"] is not None
+    rows = summary["fit"]["predictive_check"]["surveys"]
+    tested = summary["study"]["antigen"] is not None or any(row["test"] != "mf" for row in rows)
+    counted = mark("Examined") if any(row["test"] == "flies" for row in rows) else mark("People")
+
+    def examined(row: CheckedRow) -> str:
+        if (size := row.get("pool_size", 1)) == 1:
+            return words.whole(row["examined"])
+        return plural(
+            "{count} pool of {size}", "{count} pools of {size}", row["examined"], size=size
+        )
 
     def ages(row: CheckedRow) -> str:
-        text = words.ages(row["age"])
+        text = words.ABSENT if row["test"] == "flies" else words.ages(row["age"])
         return fill("{ages} (district)", ages=text) if row.get("scope") == "district" else text
 
     return as_table(
@@ -81,12 +90,12 @@ def survey_table(summary: StudySummary) -> Rows:
             fill("Year"): fill("baseline") if row["year"] is None else words.year(row["year"]),
             fill("Test"): words.test(row["test"]) if tested else None,
             fill("Ages"): ages(row),
-            fill("People"): words.whole(row["examined"]),
+            fill(counted): examined(row),
             fill("Seen"): words.percent(row["observed"]["value"]),
             fill("Expected"): _expected(row),
             fill("Fits"): fill("yes") if row["inside_95"] else fill("NO"),
         }
-        for row in summary["fit"]["predictive_check"]["surveys"]
+        for row in rows
     )
 
 

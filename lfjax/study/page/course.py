@@ -8,13 +8,20 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from lfjax.language import fill
+from lfjax.language import fill, subject
 from lfjax.report import words
 from lfjax.report.style import GREY, WIDTH, label, legend_size, name_ticks
 from lfjax.study.page.decision import plan
 from lfjax.study.page.forecasts import OLDEST_CHILD
-from lfjax.study.page.plotting import MOST_BANDS, MOST_LINES, line_style
-from lfjax.study.summary.curves import Band, Curves
+from lfjax.study.page.plotting import (
+    MOST_BANDS,
+    MOST_LINES,
+    PREVALENCE,
+    line_style,
+    marker_floor,
+    unpooled,
+)
+from lfjax.study.summary.curves import Band, Curves, MarkerCurves
 from lfjax.study.summary.description_format import Description, SurveyRow
 from lfjax.study.summary.format import StudySummary
 
@@ -65,7 +72,10 @@ class _Panel:
         for (district, young), own in sorted(kinds.items()):
             x = np.array([first if row["year"] is None else row["year"] for row in own])
             people = np.array([row["examined"] for row in own])
-            found = np.array([row["positive"] * row["volume_correction"] for row in own])
+            found = np.array([row["positive"] * row["volume_correction"] for row in own], float)
+            for i, row in enumerate(own):
+                if row.get("pool_size", 1) > 1:
+                    found[i] = people[i] * unpooled(found[i] / people[i], row)
             years, of = np.unique(x, return_inverse=True)
             colour = _CHILDREN if young else "black"
             style: dict[str, Any] = {"color": colour, "linestyle": "", "markersize": 5}
@@ -99,12 +109,12 @@ def _mf(panel: _Panel, summary: StudySummary, curves: Curves) -> Keys:
         panel.band(curves.paths[name], (start, np.inf), len(names) <= MOST_BANDS, **line_style(i))
     keys[fill("no further treatment")] = untreated
     keys |= {label(name): line_style(i) for i, name in enumerate(names)}
-    panel.axes.axhline(target := panel.y(0.01), color=_TARGET, linewidth=1)
+    panel.axes.axhline(target := panel.y(subject().target), color=_TARGET, linewidth=1)
     corner = (0.01, "left", "top") if idle.x[0] < start else (0.99, "right", "bottom")
     panel.axes.text(
         corner[0],
         target + (0.03 if corner[2] == "bottom" else -0.03),
-        fill("1% target"),
+        fill("{target} target"),
         transform=panel.axes.get_yaxis_transform(),
         ha=corner[1],
         va=corner[2],
@@ -117,19 +127,19 @@ def _mf(panel: _Panel, summary: StudySummary, curves: Curves) -> Keys:
     return keys
 
 
-def _antigen(panel: _Panel, summary: StudySummary, curves: Curves) -> Keys:
+def _marker(panel: _Panel, summary: StudySummary, curves: MarkerCurves) -> Keys:
     """The fit, and then the plan alone."""
-    assert curves.antigen is not None
     past = -np.inf, summary["study"]["start_year"]
-    everyone, children = (next(iter(paths.values())) for paths in curves.antigen[:2])
     name, young = plan(summary)[0], {"color": _CHILDREN}
-    panel.band(everyone, past, True, color="black")
-    panel.band(children, past, True, **young)
+    panel.band(next(iter(curves.paths.values())), past, True, color="black")
+    if curves.children:
+        panel.band(next(iter(curves.children.values())), past, True, **young)
     if name in list(summary["strategies"])[:MOST_LINES]:
         style = line_style(list(summary["strategies"]).index(name))
-        panel.band(curves.antigen.paths[name], (past[1], np.inf), True, **style)
-        panel.band(curves.antigen.children[name], (past[1], np.inf), True, **young)
-    return {fill("model, ages 6 and 7"): young}
+        panel.band(curves.paths[name], (past[1], np.inf), True, **style)
+        if curves.children:
+            panel.band(curves.children[name], (past[1], np.inf), True, **young)
+    return {fill("model, ages 6 and 7"): young} if curves.children else {}
 
 
 def _done(panel: _Panel, study: Description, curves: Curves) -> Keys:
@@ -153,26 +163,30 @@ def _done(panel: _Panel, study: Description, curves: Curves) -> Keys:
 
 
 def course(summary: StudySummary, curves: Curves) -> Figure:
-    """Mf over time; under it antigen, if it was surveyed, and what was done, if anything."""
+    """Mf over time; under it each other test that was surveyed, and what was done, if anything."""
     study, figure = summary["study"], Figure()
     figure.set_layout_engine("none")
     axes, years = figure.add_axes((0, 0, 1, 1)), next(iter(curves.paths.values())).x
     rows = {
         test: [row for row in study["surveys"] if row["test"] == test and row["examined"]]
-        for test in ("mf", "antigen")
+        for test in ("mf", "nodules", *curves.others)
     }
     top, keys = -_TITLE + 0.05, []
     if study["treatments"] or study["vector_control"]:
         panel = _Panel(axes, fill("Rounds and vector control"), top + _TITLE, 0.42, 0)
         top, keys = panel.top + 0.08, [_done(panel, study, curves)]
-    if rows["antigen"] and curves.antigen is not None:
-        panel = _Panel(axes, fill("Antigen prevalence"), top + _TITLE, 1.05, 1e-4)
-        own = panel.surveys(rows["antigen"], years[0]) | _antigen(panel, summary, curves)
+    others = [test for test in rows if test != "mf" and rows[test]]
+    for test in reversed(others):
+        title = fill(PREVALENCE[test]) if test in PREVALENCE else label(test)
+        scale = (1.05, marker_floor(test)) if test in curves.others else (0.6, 0.0)
+        panel = _Panel(axes, title, top + _TITLE, *scale)
+        own = panel.surveys(rows[test], years[0])
+        own |= _marker(panel, summary, curves.others[test]) if test in curves.others else {}
         top, keys = panel.top + 0.08, [own, *keys]
     floor = (
         1e-5 if min(_aim(summary) or 1, summary["present_prevalence"]["median"]) < 2e-4 else 1e-4
     )
-    height = 1.9 if rows["antigen"] else 2.6
+    height = 1.9 if others else 2.6
     panel = _Panel(axes, fill("Mf prevalence"), top + _TITLE, height, floor)
     keys = [_mf(panel, summary, curves), panel.surveys(rows["mf"], years[0]), *keys]
     if years[0] < study["start_year"]:

@@ -4,7 +4,8 @@ from lfjax.estimates import Interval
 from lfjax.language import fill, mark, plural
 from lfjax.report.words import chance, duration, number, percent, spread, year
 from lfjax.study.page import history
-from lfjax.study.page.money import FREE_PRE_TAS, money
+from lfjax.study.page.findings import nodule_caveat
+from lfjax.study.page.money import money, unpriced_surveys
 from lfjax.study.page.programmes import rounds_needed, still_treating
 from lfjax.study.summary.format import RETURN_YEARS, StudySummary
 from lfjax.study.summary.verdict import (
@@ -60,7 +61,7 @@ def next_survey(summary: StudySummary) -> list[str]:
         if late
         else mark("The next survey is {survey} in {year}. The chance of passing it is {chance}.")
     )
-    return [*late, fill(text, survey=due["survey"], year=when, chance=passing)]
+    return [*late, fill(text, survey=history.survey_name(due["survey"]), year=when, chance=passing)]
 
 
 def _present(summary: StudySummary) -> list[str]:
@@ -71,7 +72,7 @@ def _present(summary: StudySummary) -> list[str]:
         else mark("Today, {share} of people carry young worms (mf).")
     )
     level = fill(text, year=year(start // 1), share=spread(summary["present_prevalence"]))
-    text = mark("The chance that this is under the 1% target is {chance}.")
+    text = mark("The chance that this is under the {target} target is {chance}.")
     return [level, fill(text, chance=chance(chance_under(summary)))]
 
 
@@ -93,9 +94,9 @@ def _rounds(summary: StudySummary) -> list[str]:
         return []
     if (run := own.get("programme")) is None:
         if (time := own["months_to_1_percent"])["median"] is None:
-            text = mark("Under “{name}”, mf is likely to stay over 1% for {years} years.")
+            text = mark("Under “{name}”, mf is likely to stay over {target} for {years} years.")
             return [fill(text, name=name, years=horizon)]
-        text = mark("Under “{name}”, mf falls under 1% in {time}.")
+        text = mark("Under “{name}”, mf falls under {target} in {time}.")
         falls = [fill(text, name=name, time=duration(time, horizon))] if time["median"] else []
         if falls and own["after_stopping"] and own["after_stopping"]["stops_at"] == "breakpoint":
             text = mark("It goes on to {level}, under which infection dies out by itself.")
@@ -122,7 +123,7 @@ def _sooner(summary: StudySummary) -> list[str]:
     if best is None or reached[best] == plan(summary)[1]["months_to_1_percent"]["median"]:
         return []
     time = duration(times[best], summary["study"]["horizon_years"])
-    return [fill("“{name}” gets under 1% soonest, in {time}.", name=best, time=time)]
+    return [fill("“{name}” gets under {target} soonest, in {time}.", name=best, time=time)]
 
 
 def _risk(summary: StudySummary) -> list[str]:
@@ -134,18 +135,18 @@ def _risk(summary: StudySummary) -> list[str]:
         return []
     if (last := last_round_year(summary, own)) and summary["study"]["start_year"]:
         text = mark(
-            "With no more treatment, the chance that mf is back over 1% within {years} years of "
+            "With no more treatment, the chance that mf is back over {target} within {years} years of "
             "the last round, by {year}, is {chance}."
         )
         return [fill(text, years=years, year=year(last // 1 + int(years)), chance=chance(share))]
     text = (
         mark(
-            "With no more treatment, the chance that mf is back over 1% within {years} years of "
+            "With no more treatment, the chance that mf is back over {target} within {years} years of "
             "the last round is {chance}."
         )
         if tas_passed(summary) or not summary["strategies"]
         else mark(
-            "Once “{name}” stops, the chance that mf is back over 1% within {years} years is "
+            "Once “{name}” stops, the chance that mf is back over {target} within {years} years is "
             "{chance}."
         )
     )
@@ -167,9 +168,11 @@ def _nets(summary: StudySummary) -> list[str]:
 def _survey_prices(summary: StudySummary) -> list[str]:
     """What a reader could wrongly assume about the surveys in a cost."""
     study, record = summary["study"], record_of(summary)
-    if not (study["costs"] and study["tas"] and record and record["next_survey"]):
+    if not (study["costs"] and record and record["next_survey"]):
         return []
-    lines = [fill(FREE_PRE_TAS)] * (study["tas"]["pre_tas"] and not study["costs"]["per_pre_tas"])
+    if not study["tas"]:
+        return unpriced_surveys(study["costs"]) if study.get("stop_survey") else []
+    lines = unpriced_surveys(study["costs"]) if study["tas"]["pre_tas"] else []
     if unit := record["evaluation_unit"]:
         text = mark(
             "Each TAS is counted in full here. Any other district of “{unit}” shares its price."
@@ -243,6 +246,7 @@ def answers(summary: StudySummary) -> dict[str, list[str]]:
 def scope(summary: StudySummary) -> str:
     """Whose prevalence is modelled."""
     text = fill("Prevalence is that of the surveyed (sentinel and spot-check) villages.")
+    text = " ".join([text, *nodule_caveat(summary)])
     fitted, given = summary["parameters"], summary["study"]["priors"].get("district_ratio", 1)
     if given == 1:
         return text

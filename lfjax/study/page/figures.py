@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lfjax.language import fill
+from lfjax.language import fill, mark, subject, target_text
 from lfjax.report import words
+from lfjax.report.diseases import about
 from lfjax.report.style import (
     COLOURS,
     GREY,
@@ -29,6 +30,7 @@ from lfjax.study.page.plotting import (
     draw_surveys,
     line_style,
     mark_decades,
+    marker_floor,
 )
 from lfjax.study.summary.curves import Band, Curves
 from lfjax.study.summary.format import CheckedRow, StudySummary
@@ -54,11 +56,12 @@ def _draw_paths(
 
 
 def _follow_up(summary: StudySummary, test: str, *, children: bool = False) -> list[CheckedRow]:
-    """The later surveys of the community, or of children of about 6 and 7."""
+    """The later surveys of the community, or of about the ages that WHO's rule tests."""
 
     def is_drawn(row: CheckedRow) -> bool:
         if children:
-            return row["min_age"] >= 5 and row["max_age"] <= 9
+            youngest, oldest = (5, 9) if test == "antigen" else (0, 11)
+            return row["min_age"] >= youngest and row["max_age"] <= oldest
         return row["min_age"] <= _COMMUNITY_FROM and row["max_age"] == summary["study"]["max_age"]
 
     rows = summary["fit"]["predictive_check"]["surveys"]
@@ -71,14 +74,14 @@ def _paths(
     """One plot of the projection."""
     entries = [summary["strategies"][name] for name in names] or [summary["no_further_treatment"]]
     targets = {entry["breakpoint"]["kind"]: entry["breakpoint"]["prevalence"] for entry in entries}
-    lines = {"1%": 0.01} | {
+    lines = {"": subject().target} | {
         fill("breakpoint at {rate}", rate=k[3:].upper()): v for k, v in targets.items() if v
     }
     floor, start = min(lines.values()) / 10, summary["study"]["start_year"]
     _draw_paths(axes, curves.paths, names, start, later, floor)
     for name, value in lines.items():
         axes.axhline(value, color="black", linewidth=0.7, linestyle=(0, (6, 3)))
-        if name != "1%":  # which the axis shows
+        if name := name or (target_text() if value != 0.01 else ""):  # the axis shows 1%
             axes.text(
                 0.99,
                 1.15 * value,
@@ -116,26 +119,43 @@ def projection(summary: StudySummary, curves: Curves) -> Figure:
     return figure
 
 
-def antigen(summary: StudySummary, curves: Curves) -> Figure:
-    """The same for antigen, in the community and in children, under the first six strategies."""
-    assert curves.antigen is not None
-    names, floor = list(summary["strategies"])[:MOST_LINES], 1e-4
-    later = _follow_up(summary, "antigen"), _follow_up(summary, "antigen", children=True)
+def _marker(summary: StudySummary, curves: Curves, test: str, *titles: str) -> Figure:
+    """The same by another test, in the community and any children, under the first six strategies."""
+    names, floor = list(summary["strategies"])[:MOST_LINES], marker_floor(test)
+    later = _follow_up(summary, test), _follow_up(summary, test, children=True)
     legend = [fill("no further treatment"), *map(label, names), *[fill("survey")] * any(later)]
-    figure, plots = stacked_axes(fill("Year"), fill("Antigen, all ages"), [legend, []], 1.9, 1)
-    for axes, paths, rows in zip(plots, curves.antigen[:2], later, strict=True):
+    figure, plots = stacked_axes(fill("Year"), fill(titles[0]), [legend, []][: len(titles)], 1.9, 1)
+    for axes, paths, rows in zip(plots, curves.others[test][:2], later, strict=False):
         _draw_paths(axes, paths, names, summary["study"]["start_year"], rows, floor)
         _log_scale(axes, floor)
-    plots[1].set_ylabel(fill("Antigen, ages 6 and 7"))
+    for axes, title in zip(plots[1:], titles[1:], strict=True):
+        axes.set_ylabel(fill(title))
     add_legend(plots[0])
     return figure
+
+
+def antigen(summary: StudySummary, curves: Curves) -> Figure:
+    """Antigen by year."""
+    return _marker(
+        summary, curves, "antigen", mark("Antigen, all ages"), mark("Antigen, ages 6 and 7")
+    )
+
+
+def ov16(summary: StudySummary, curves: Curves) -> Figure:
+    """Ov16 antibody by year."""
+    return _marker(summary, curves, "ov16", mark("Ov16, all ages"), mark("Ov16, under age 10"))
+
+
+def flies(summary: StudySummary, curves: Curves) -> Figure:
+    """Infective blackflies by year."""
+    return _marker(summary, curves, "flies", PREVALENCE["flies"])
 
 
 def timelines(summary: StudySummary, curves: Curves) -> Figure:
     """Years to 1% and to the breakpoint under each strategy."""
     entries, horizon = list(summary["strategies"].values()), summary["study"]["horizon_years"]
     targets = (
-        ([entry["months_to_1_percent"] for entry in entries], fill("to 1%"), "o", -0.17),
+        ([entry["months_to_1_percent"] for entry in entries], fill("to {target}"), "o", -0.17),
         (
             [entry["months_to_breakpoint"] for entry in entries],
             fill("to the breakpoint"),
@@ -244,6 +264,8 @@ def drawers(
         breakpoints: posterior,
         projection: True,
         antigen: curves.antigen is not None,
+        ov16: "ov16" in curves.others,
+        flies: "flies" in curves.others,
         timelines: strategies,
         probability: strategies and posterior,
         programme_figures.stopping: any("programme" in entry for entry in entries),
@@ -254,4 +276,5 @@ def drawers(
 
 def study_figures(summary: StudySummary, curves: Curves) -> dict[str, Figure]:
     """Every figure that applies to this result, by name."""
-    return {name: draw(summary, curves) for name, draw in drawers(summary, curves).items()}
+    with about(summary["study"]):
+        return {name: draw(summary, curves) for name, draw in drawers(summary, curves).items()}

@@ -1,13 +1,19 @@
 """A study's results, in words."""
 
+import math
+from collections.abc import Iterator
 from functools import partial
 
+from lfjax.estimates import Interval
+from lfjax.freedom.stop_survey import chance_of_passing
 from lfjax.language import fill, mark, plural, retold
 from lfjax.report import words
 from lfjax.report.words import ABSENT, chance, duration, number, percent, spread, under, whole, year
 from lfjax.study.page.forecasts import ONLY_A_TEST
+from lfjax.study.site.stopping import HOPELESS
 from lfjax.study.summary.format import FitSummary, StrategySummary, StudySummary
 
+_Row = tuple[str, Interval]
 QUALITIES = {"good": mark("good fit"), "weak": mark("weak fit"), "poor": mark("poor fit")}
 
 
@@ -30,7 +36,8 @@ def fit_line(fit: FitSummary) -> str:
 
 def antigen_caveat(summary: StudySummary) -> list[str]:
     """What must stand beside a baseline of mf that no survey of mf has informed."""
-    if any(row["test"] == "mf" for row in summary["fit"]["predictive_check"]["surveys"]):
+    tests = {row["test"] for row in summary["fit"]["predictive_check"]["surveys"]}
+    if "mf" in tests or "antigen" not in tests:
         return []
     return [
         fill(
@@ -38,6 +45,44 @@ def antigen_caveat(summary: StudySummary) -> list[str]:
             "out at about half of what field surveys find."
         )
     ]
+
+
+def rests_on_nodules(summary: StudySummary) -> bool:
+    """Whether nodules were fitted, and no skin snip from before treatment."""
+    study = summary["study"]
+    first = min((given["year"] for given in study["treatments"]), default=math.inf)
+    tests = {
+        row["test"]
+        for row in study["surveys"]
+        if row["examined"] and not row.get("held_out") and (row["year"] or 0) <= first + 0.04
+    }
+    return "nodules" in tests and "mf" not in tests
+
+
+def nodule_caveat(summary: StudySummary) -> list[str]:
+    """What must stand beside such a baseline."""
+    text = mark(
+        "The baseline rests on nodule surveys, with no skin snip from before treatment. Turning "
+        "nodules into mf is a judgement, so it is rough."
+    )
+    return [fill(text)] * rests_on_nodules(summary)
+
+
+def _marker_rows(summary: StudySummary, start: str) -> Iterator[tuple[_Row, _Row]]:
+    """Before treatment and now, by each test but mf and antigen."""
+    for test, own in summary.get("tests", {}).items():
+        if test == "antigen":
+            continue
+        name = fill("Infective blackflies") if test == "flies" else words.test(test)
+        levels = {name: (own["baseline_prevalence"], own["present_prevalence"])}
+        if "baseline_in_children" in own:
+            young = fill("{test} at ages 6 and 7", test=name)
+            levels[young] = own["baseline_in_children"], own["present_in_children"]
+        for name, (before, now) in levels.items():
+            yield (
+                (fill("{test}, baseline", test=name), before),
+                (fill("{test} in {year}", test=name, year=start), now),
+            )
 
 
 def is_hindcast(summary: StudySummary) -> bool:
@@ -60,6 +105,8 @@ def thresholds(summary: StudySummary) -> list[tuple[str, str]]:
     before = [(fill(label), summary["baseline_prevalence"])]
     if antigen_caveat(summary):
         before = [(fill("Baseline mf, from antigen alone"), summary["baseline_prevalence"])]
+    if rests_on_nodules(summary):
+        before = [(fill("Baseline mf, from nodules"), summary["baseline_prevalence"])]
     now = [(fill("Prevalence in {year}", year=start), summary["present_prevalence"])]
     if antigen := summary.get("antigen"):
         before += [
@@ -70,7 +117,7 @@ def thresholds(summary: StudySummary) -> list[tuple[str, str]]:
             (fill("Antigen in {year}", year=start), antigen["present_prevalence"]),
             (fill("Antigen at ages 6 and 7 in {year}", year=start), antigen["present_in_children"]),
         ]
-    pairs = zip(before, now, strict=True)
+    pairs = *zip(before, now, strict=True), *_marker_rows(summary, start)
     rows = [(name, spread(x)) for pair in pairs for name, x in pair[: 2 if treated else 1]]
     rows += [
         (fill("Annual biting rate (ABR)"), spread(summary["annual_biting_rate"], number)),
@@ -100,7 +147,7 @@ def strategy_table(summary: StudySummary) -> words.Rows:
     return words.as_table(
         {
             fill("Strategy"): name,
-            fill("Years to 1%"): years(own["months_to_1_percent"]),
+            fill("Years to {target}"): years(own["months_to_1_percent"]),
             fill("Years to breakpoint"): years(own["months_to_breakpoint"]),
             fill("Years between"): years(own["months_from_1_percent_to_breakpoint"]),
             fill("Eliminated after stopping"): _fates(own)[0],
@@ -144,7 +191,7 @@ def _quickest(summary: StudySummary) -> str:
     if median == 0:
         text = mark("“{name}” starts with prevalence most likely under its breakpoint already.")
     elif to_one["median"]:
-        text = mark("“{name}” reaches 1% in {first}, and its breakpoint in {time}.")
+        text = mark("“{name}” reaches {target} in {first}, and its breakpoint in {time}.")
     else:
         text = mark("“{name}” reaches its breakpoint in {time}.")
     first, time = duration(to_one, horizon), duration(reached[best], horizon)
@@ -157,6 +204,13 @@ def _quickest(summary: StudySummary) -> str:
     return " ".join([*lines, fill(text, chance=_fates(entry)[0])])
 
 
+def _cannot_pass(summary: StudySummary) -> bool:
+    if not (rule := summary["study"].get("stop_survey")):
+        return False
+    design = rule["children"], rule["ov16_cutoff"]
+    return chance_of_passing(*design, 0.0, rule["sensitivity"], rule["specificity"]) < HOPELESS
+
+
 def caution(summary: StudySummary) -> str:
     """What a reader must know before the answer, if anything."""
     if not summary["fit"]["is_posterior"]:
@@ -165,6 +219,10 @@ def caution(summary: StudySummary) -> str:
         return fill("The model does not fit these surveys. Do not plan on these figures alone.")
     if "held_out" in summary:
         return fill(ONLY_A_TEST)
+    if _cannot_pass(summary):
+        return fill(
+            "With this test, the stop survey is all but impossible to pass. Read the warnings below."
+        )
     if summary["fit"]["quality"] == "weak":
         return fill("The fit is weak, so these figures are rough. Read the warnings below.")
     return fill("Read the warnings below before acting.") if summary["warnings"] else ""
@@ -181,7 +239,7 @@ def answer(summary: StudySummary) -> list[str]:
             "Before treatment, {share} of people had young worms (microfilariae) in their skin."
         )
     )
-    past = [fill(text, share=before), *antigen_caveat(summary)]
+    past = [fill(text, share=before), *antigen_caveat(summary), *nodule_caveat(summary)]
     if study["treatments"]:
         text = mark("In {year}, after the rounds given, mf prevalence is {share}.")
         past.append(fill(text, year=year(study["start_year"]), share=now))

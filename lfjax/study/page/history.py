@@ -1,21 +1,28 @@
 """A programme's record, in words."""
 
-from lfjax.language import fill, mark, plural
+from lfjax.language import fill, mark, mark_stored, plural
 from lfjax.report.words import Rows, as_table, whole, year
 from lfjax.study.page.assumptions import test
 from lfjax.study.summary.description_format import ProgrammeRecord, SurveyHeld
 from lfjax.study.summary.format import RETURN_YEARS
 from lfjax.study.summary.verdict import Doubt
 
+_SURVEYS = {
+    "pre-TAS": mark("pre-TAS"),
+    "stop survey": mark_stored("stop survey"),
+    "surveillance survey": mark_stored("surveillance survey"),
+}
 _DOUBTS = {
-    "over 1% now": mark("Mf is more likely than not to be over 1% now."),
-    "back over 1%": mark("Mf is likely to be back over 1% within {years} years of the last round."),
+    "over 1% now": mark("Mf is more likely than not to be over {target} now."),
+    "back over 1%": mark(
+        "Mf is likely to be back over {target} within {years} years of the last round."
+    ),
     "fails the next TAS": mark("The next TAS is more likely than not to fail."),
 }
 
 
 def survey_name(survey: str) -> str:
-    return fill("pre-TAS") if survey == "pre-TAS" else survey
+    return fill(_SURVEYS[survey]) if survey in _SURVEYS else survey
 
 
 def design(kind: str, sites: int) -> str:
@@ -60,7 +67,7 @@ def doubt(reason: Doubt) -> str:
 
 
 def table(record: ProgrammeRecord | None) -> Rows:
-    """A header and a row for each pre-TAS and TAS; or nothing."""
+    """A header and a row for each of WHO's surveys; or nothing."""
     return as_table(
         {
             fill("Survey on record"): result(held)

@@ -2,16 +2,53 @@
 
 from collections.abc import Callable
 
-from lfjax.language import fill, mark
+from lfjax.language import fill, mark, subject
 from lfjax.report import words
 from lfjax.study.summary.description_format import CostKeys
 
 FREE_PRE_TAS = mark("A pre-TAS has no price here. Give per_pre_tas under [costs] to count it.")
 _DOLLAR_PRICES = {"per_treatment": 0.5, "per_tas": 21_170}  # the defaults
+_ONCHO_DOLLARS = 0.45  # a treatment, as `lfjax espen` writes it
+_FREE = {
+    (True, True): mark(
+        "The surveys have no price here. Give per_stop_survey and per_surveillance_survey under "
+        "[costs] to count them."
+    ),
+    (True, False): mark(
+        "A stop survey has no price here. Give per_stop_survey under [costs] to count it."
+    ),
+    (False, True): mark(
+        "A surveillance survey has no price here. Give per_surveillance_survey under [costs] to count it."
+    ),
+}
+
+
+def _is_in_dollars(prices: CostKeys) -> bool:
+    if subject().disease == "lf":
+        return _DOLLAR_PRICES.items() <= prices.items()
+    return prices["per_treatment"] in (_DOLLAR_PRICES["per_treatment"], _ONCHO_DOLLARS)
+
+
+def survey_prices(prices: CostKeys, show: Callable[[float], str]) -> dict[str, str]:
+    """By their places in a message. Older summaries have only LF's."""
+    return {
+        "tas": show(prices["per_tas"]),
+        "pre_tas": show(prices["per_pre_tas"]),
+        "stop": show(prices.get("per_stop_survey", 0)),
+        "surveillance": show(prices.get("per_surveillance_survey", 0)),
+    }
+
+
+def unpriced_surveys(prices: CostKeys) -> list[str]:
+    """A sentence for the surveys that a cost counts as free."""
+    if subject().disease == "lf":
+        return [fill(FREE_PRE_TAS)] * (not prices["per_pre_tas"])
+    free = not prices["per_stop_survey"], not prices["per_surveillance_survey"]
+    return [fill(_FREE[free])] if any(free) else []
 
 
 def money(prices: CostKeys | None) -> Callable[[float | None], str]:
     """How to show a sum. A study names no currency, but the default prices are in dollars."""
-    if prices and _DOLLAR_PRICES.items() <= prices.items():
+    if prices and _is_in_dollars(prices):
         return lambda value: fill("US${amount}", amount=words.amount(value))
     return words.amount

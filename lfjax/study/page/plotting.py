@@ -20,17 +20,35 @@ from lfjax.report.style import (
     text_width,
 )
 from lfjax.study.summary.curves import Band
+from lfjax.study.summary.description_format import SurveyRow
 from lfjax.study.summary.format import CheckedRow, StudySummary
 
 MOST_BANDS = 3  # more overlapping bands than this cannot be told apart
 MOST_LINES = len(COLOURS)  # in one plot
-PREVALENCE = {"mf": mark("Mf prevalence"), "antigen": mark("Antigen prevalence")}
+PREVALENCE = {
+    "mf": mark("Mf prevalence"),
+    "antigen": mark("Antigen prevalence"),
+    "ov16": mark("Ov16 prevalence"),
+    "flies": mark("Infective blackflies"),
+    "nodules": mark("Nodule prevalence"),
+}
 _DASHES = ("-", (0, (4, 1.2)), (0, (1, 1)))  # so that lines differ on paper in black and white
 
 
 def line_style(index: int) -> dict[str, Any]:
     """A colour and a dash pattern."""
     return {"color": COLOURS[index], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def marker_floor(test: str) -> float:
+    """The bottom of a log scale, under the threshold that WHO's rule has for that test."""
+    return 1e-5 if test == "flies" else 1e-4
+
+
+def unpooled(share: Any, row: SurveyRow) -> Any:
+    """The share of single flies that gives this share of positive pools."""
+    size = row.get("pool_size", 1)
+    return share if size == 1 else 1 - (1 - share) ** (1 / size)
 
 
 def draw_band(axes: Axes, band: Band, name: str, *, shaded: bool = True, **style: Any) -> None:
@@ -47,7 +65,11 @@ def draw_surveys(
 ) -> None:
     """Survey results with their 95% intervals, scaled to 1 mL of blood like the model's curves."""
     seen, lower, upper = (
-        np.clip([row["observed"][key] * row["volume_correction"] for row in rows], floor, 1)
+        np.clip(
+            [unpooled(row["observed"][key], row) * row["volume_correction"] for row in rows],
+            floor,
+            1,
+        )
         for key in ("value", "lower", "upper")
     )
     points, _, _ = axes.errorbar(

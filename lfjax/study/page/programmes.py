@@ -6,6 +6,12 @@ from lfjax.report.words import Rows, as_table, chance, number, ranged, spread, y
 from lfjax.study.summary.format import Programme, StrategySummary, StudySummary
 from lfjax.study.summary.verdict import is_past, last_round_year
 
+_SURVEYS = {
+    "pre_tas": mark("Pre-TAS"),
+    "stop_survey": mark("Stop survey"),
+    "surveillance_survey": mark("Surveillance survey"),
+}
+
 
 def _programmes(summary: StudySummary) -> dict[str, Programme]:
     return {
@@ -52,7 +58,9 @@ def failure_table(summary: StudySummary) -> Rows:
     """The chance of failing each survey at least once."""
     found = _programmes(summary)
     surveys = next(iter(found.values()))["failed"]
-    names = (name.replace("pre_tas", fill("Pre-TAS")).replace("tas_", "TAS ") for name in surveys)
+    names = (
+        fill(_SURVEYS[key]) if key in _SURVEYS else key.replace("tas_", "TAS ") for key in surveys
+    )
     rows = [(name, *map(chance, own["failed"].values())) for name, own in found.items()]
     return [(fill("Chance of failing"), *names), *rows]
 
@@ -87,12 +95,12 @@ def _back(summary: StudySummary, entry: StrategySummary, years: str, share: floa
 def return_table(summary: StudySummary) -> Rows:
     """Each strategy's rounds, and the chance that mf is back over 1% after them; or nothing."""
     idle = fill("no further treatment"), summary["no_further_treatment"]
-    first, later = mark("Back over 1% in {years} years"), mark("In {years} years")
+    first, later = mark("Back over {target} in {years} years"), mark("In {years} years")
     rows = [
         {
             fill("Strategy"): name,
             fill("Rounds to come"): rounds_needed(own["rounds_given"], still_treating(own)),
-            fill("Stops under 1%"): chance(after["stopped_under_1_percent"]),
+            fill("Stops under {target}"): chance(after["stopped_under_1_percent"]),
         }
         | {
             fill(later if i else first, years=years): _back(summary, own, years, share)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from lfjax.language import retold
+from lfjax.report.diseases import about
 from lfjax.report.html import render
 from lfjax.report.names import with_retold_names
 from lfjax.report.rendering import data_address
@@ -33,27 +34,31 @@ def _shown(summary: StudySummary, curves: Curves, brief: bool) -> dict[str, str]
 
 def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False) -> str:
     """A study's page. A `brief` one has all the text and tables, but only the opening figure."""
-    names = list(summary["strategies"])
-    others = {
-        test: own._replace(paths=with_retold_names(own.paths, names), children=with_retold_names(own.children, names))
-        for test, own in curves.others.items()
-    }
-    curves = replace(curves, paths=with_retold_names(curves.paths, names), others=others)
-    summary = with_retold_names(summary, names)
-    return render(
-        Path(__file__).parent / "templates" / "study.html",
-        decision=decision,
-        past_surveys=history.table(record_of(summary)),
-        checks=checks,
-        findings=findings,
-        forecasts=forecasts,
-        assumptions=assumptions,
-        programmes=programmes,
-        title=retold(summary["name"]),
-        summary=summary,
-        figures=_shown(summary, curves, brief),
-        brief=brief,
-        most_lines=MOST_LINES,
-        most_paths=MOST_PATHS,
-        wide=bool(wide_groups(summary, "mf") or wide_groups(summary, "antigen")),
-    )
+    with about(summary["study"]):
+        names = list(summary["strategies"])
+        others = {
+            test: own._replace(
+                paths=with_retold_names(own.paths, names),
+                children=with_retold_names(own.children, names),
+            )
+            for test, own in curves.others.items()
+        }
+        curves = replace(curves, paths=with_retold_names(curves.paths, names), others=others)
+        summary = with_retold_names(summary, names)
+        return render(
+            Path(__file__).parent / "templates" / "study.html",
+            decision=decision,
+            past_surveys=history.table(record_of(summary)),
+            checks=checks,
+            findings=findings,
+            forecasts=forecasts,
+            assumptions=assumptions,
+            programmes=programmes,
+            title=retold(summary["name"]),
+            summary=summary,
+            figures=_shown(summary, curves, brief),
+            brief=brief,
+            most_lines=MOST_LINES,
+            most_paths=MOST_PATHS,
+            wide=bool(wide_groups(summary, "mf") or wide_groups(summary, "antigen")),
+        )

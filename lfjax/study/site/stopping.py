@@ -14,12 +14,13 @@ from lfjax.inputs.rows.ages import parse_age
 from lfjax.inputs.rows.stages import ONCHO_STAGES, stage_name
 from lfjax.inputs.schema import Settings, TasSettings
 from lfjax.language import stored
-from lfjax.report.words import chance, exact_percent
+from lfjax.report.words import chance, exact_percent, test
 from lfjax.study.site.coverage import Reported
 from lfjax.study.site.observation import EVERYONE, accuracy_of
 
 ROUNDING = 1e-6  # of a coverage or a count
 PRE_TAS_THRESHOLDS = {"mf": 0.01, "antigen": 0.02}  # that every site must be under
+HOPELESS = 0.1  # a chance of passing, where nobody is infected
 _MANY_CHILDREN = 100_000  # for whom WHO's design is its largest
 
 
@@ -164,9 +165,10 @@ def cannot_pass(rule: StoppingRule) -> list[str]:
             "nobody is infected, false positives leave it a chance of {chance}. Confirm the positives with a "
             "second test, or raise the threshold.",
             specificity=exact_percent(sample.accuracy[1]),
-            test=sample.test,
+            test=test(sample.test),
             chance=chance(share),
         )
         for sample in rule.samples
-        if (share := chance_of_passing(sample.sampled, sample.cutoff, 0.0, *sample.accuracy)) < 0.1
+        if (share := chance_of_passing(sample.sampled, sample.cutoff, 0.0, *sample.accuracy))
+        < HOPELESS
     ]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lfjax.language import stored
-from lfjax.report.words import chance, percent, quoted
+from lfjax.report.words import chance, exact_percent, percent, quoted
 from lfjax.study.forecast.outcomes import Outcome
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.strategies import NO_STRATEGY
@@ -62,7 +62,11 @@ def _never_surveyed(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
         yield stored(
             "Under {names}, no survey is ever held: {owed} more rounds at {least} or more must come "
             "first. Raise the coverage or the horizon, or change min_rounds or effective_coverage "
-            "under [tas].",
+            "under [tas]."
+            if rules.stopping.name == "tas"
+            else "Under {names}, no survey is ever held: {owed} more years of treatment at {least} or "
+            "more must come first. Raise the coverage or the horizon, or change min_years or "
+            "effective_coverage under [stop_survey].",
             names=quoted(names),
             owed=owed,
             least=percent(rules.stopping.effective_coverage),
@@ -83,11 +87,12 @@ def _false_pass(site: Site, entries: dict[str, StrategySummary]) -> Iterator[str
         risk, years = max(risks.values())
         yield stored(
             "Under {names}, passing the surveys is not enough: with a chance of up to {risk}, mf is "
-            "back over 1% within {years} years of the last round. Keep surveying the sentinel "
+            "back over {target} within {years} years of the last round. Keep surveying the sentinel "
             "villages after treatment stops, and be ready to treat again.",
             names=quoted(risks),
             risk=chance(risk),
             years=years,
+            target=exact_percent(site.settings.target),
         )
 
 
