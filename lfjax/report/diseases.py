@@ -17,6 +17,24 @@ def _forms(old: tuple[str, str], new: tuple[str, str]) -> dict[str, str]:
 
 
 ONCHO = {
+    "last_passed says that {survey} is passed, and outranks the survey rows.": mark(
+        "last_passed says that the {survey} is passed, and outranks the survey rows."
+    ),
+    "The {survey} of {year} is recorded as passed, but its counts here are over the "
+    "cut-off. The recorded result stands.": mark(
+        "The {survey} of {year} is recorded as passed, but its counts here are over the limit. "
+        "The recorded result stands."
+    ),
+    "The {survey} of {year} is recorded as failed, but its counts here are within the "
+    "cut-off. The recorded result stands.": mark(
+        "The {survey} of {year} is recorded as failed, but its counts here are within the "
+        "limit. The recorded result stands."
+    ),
+    "A round is on record in {later}, after {survey} was passed in {year}. The pass stands,"
+    " since no later survey failed. If one did, add it to the surveys.": mark(
+        "A round is on record in {later}, after the {survey} was passed in {year}. The pass "
+        "stands, since no later survey failed. If one did, add it to the surveys."
+    ),
     "A TAS is WHO's transmission assessment survey.": _SURVEYS,
     "A TAS is WHO's transmission assessment survey, of young children; a pre-TAS comes "
     "before it, in the villages.": _SURVEYS,

@@ -30,7 +30,7 @@ _EDGE = "drug efficacy at the edge of its prior"
 KINDS = (  # the gravest first
     Kind(("The model does not fit",), mark("The model does not fit"), _ON_RECORD, _EITHER),
     Kind(
-        ("but no passed survey is on record", "but no passed TAS is on record"),
+        ("but no passed survey is on record",),
         mark("Stopped with no passed TAS"),
         _CHECK,
         _GLOOMY,
@@ -50,7 +50,7 @@ KINDS = (  # the gravest first
         mark("The surveys may be too hopeful, and the forecast allows for that."),
     ),
     Kind(
-        ("although the last pre-TAS on record", "although a site of the pre-TAS"),
+        ("although the last pre-TAS on record",),
         mark("Stopped after a failed pre-TAS"),
         _STANDS_WATCHED,
         _HOPEFUL,

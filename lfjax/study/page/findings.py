@@ -49,7 +49,8 @@ def antigen_caveat(summary: StudySummary) -> list[str]:
 
 def rests_on_nodules(summary: StudySummary) -> bool:
     """Whether nodules were fitted, and no skin snip from before treatment."""
-    study = summary["study"]
+    if (study := summary["study"])["disease"] == "lf":
+        return False
     first = min((given["year"] for given in study["treatments"]), default=math.inf)
     tests = {
         row["test"]

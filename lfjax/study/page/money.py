@@ -33,7 +33,7 @@ def survey_prices(prices: CostKeys, show: Callable[[float], str]) -> dict[str, s
     """By their places in a message. Older summaries have only LF's."""
     return {
         "tas": show(prices["per_tas"]),
-        "pre_tas": show(prices["per_pre_tas"]),
+        "pre_tas": show(prices.get("per_pre_tas", 0)),
         "stop": show(prices.get("per_stop_survey", 0)),
         "surveillance": show(prices.get("per_surveillance_survey", 0)),
     }
