@@ -5,12 +5,10 @@ from collections.abc import Iterator
 from functools import partial
 
 from lfjax.estimates import Interval
-from lfjax.freedom.stop_survey import chance_of_passing
 from lfjax.language import fill, mark, plural, retold
 from lfjax.report import words
 from lfjax.report.words import ABSENT, chance, duration, number, percent, spread, under, whole, year
 from lfjax.study.page.forecasts import ONLY_A_TEST
-from lfjax.study.site.stopping import HOPELESS
 from lfjax.study.summary.format import FitSummary, StrategySummary, StudySummary
 
 _Row = tuple[str, Interval]
@@ -208,6 +206,9 @@ def _quickest(summary: StudySummary) -> str:
 def _cannot_pass(summary: StudySummary) -> bool:
     if not (rule := summary["study"].get("stop_survey")):
         return False
+    from lfjax.freedom.stop_survey import chance_of_passing  # these are slow to import
+    from lfjax.study.site.stopping import HOPELESS
+
     design = rule["children"], rule["ov16_cutoff"]
     return chance_of_passing(*design, 0.0, rule["sensitivity"], rule["specificity"]) < HOPELESS
 
