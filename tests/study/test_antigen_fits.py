@@ -48,8 +48,8 @@ def test_any_blood_volume_is_interpolated_and_antigen_has_none(volume, divisor, 
 
 def test_antigen_and_overdispersion_are_on_only_where_asked_for(tmp_path):
     plain, mixed = (resolve(example(n, tmp_path / n)) for n in ("dokan-tofa", "dokan-tofa-antigen"))
-    assert (plain.has_antigen, "overdispersion" in plain.priors.names) == (False, False)
-    assert (mixed.has_antigen, mixed.priors.bounds("overdispersion")) == (True, (0.01, 1.5))
+    assert (plain.tests, "overdispersion" in plain.priors.names) == ([], False)
+    assert (mixed.tests, mixed.priors.bounds("overdispersion")) == (["antigen"], (0.01, 1.5))
     wide = resolve(example("dokan-tofa-antigen", tmp_path, antigen={"priors": "published"}))
     assert (
         wide.priors.bounds("antigen_production"),

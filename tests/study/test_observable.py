@@ -110,7 +110,7 @@ def test_the_next_survey_follows_from_the_history(
 def test_the_chance_of_passing_is_that_of_a_count_within_the_cutoff(site_with, endemic):
     site = site_with(rounds=SIX, tas={"pre_tas": False}, strategy=[TO_ONE, WHO])
     outcomes = project(site, {name: np.tile(x, 8) for name, x in endemic.items()})[1]
-    chances = binom.cdf(20, 1692, 0.97 * outcomes[-1].readings.child_antigen[:, 0])
+    chances = binom.cdf(20, 1692, 0.97 * outcomes[-1].readings.others["child_antigen"][:, 0])
     noise = np.sqrt(np.sum(chances * (1 - chances))) / len(chances)
     assert 0.05 < chances.mean() < 0.95
     found = next_survey(site, outcomes, True)["chance_of_passing"]

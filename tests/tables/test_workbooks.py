@@ -5,7 +5,8 @@ import re
 import pytest
 
 from lfjax.errors import InputError
-from lfjax.inputs.rows.records import read_surveys, read_treatments
+from lfjax.inputs.rows.records import read_surveys
+from lfjax.inputs.rows.treatments import read_treatments
 from lfjax.tables.formats import workbooks
 from lfjax.tables.output import write_table
 from lfjax.tables.reader import read_table
