@@ -11,7 +11,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from lfjax.age.model import DEFAULT_MAX_OVERLAP
-from lfjax.age.schedules import Schedule
+from lfjax.age.schedules import Schedule, WaningSchedule
 from lfjax.errors import InputError, one_of
 from lfjax.numerics.domains import (
     COUNT,
@@ -49,7 +49,7 @@ class Regimen:
     min_age: float = 5.0
     max_age: float = NO_AGE_LIMIT
     every_months: int = 12  # the usual spacing
-    recovery_months: Effect = _AT_ONCE  # see `Schedule`
+    recovery_months: Effect = _AT_ONCE  # see `WaningSchedule`
 
     def without_spread(self) -> "Regimen":
         """The published values, taken as exact. A published range stays a range."""
@@ -184,7 +184,7 @@ class SchedulePrior(eqx.Module):
     def for_member(self, worm: ArrayLike, mf: ArrayLike, duration: ArrayLike) -> Schedule:
         """The schedule of a member with these `EFFICACY_QUANTILES`, which all regimens share."""
         scores = normal_scores(worm, mf, duration)
-        return Schedule(
+        fields = (
             self.coverage,
             self.worm_kill.share(worm, scores[0]),
             self.mf_kill.share(mf, scores[1]),
@@ -192,8 +192,10 @@ class SchedulePrior(eqx.Module):
             self.min_age,
             self.max_age,
             self.biting,
-            self.recovery_months and self.recovery_months.duration(duration, scores[2]),
         )
+        if self.recovery_months is None:
+            return Schedule(*fields)
+        return WaningSchedule(*fields, self.recovery_months.duration(duration, scores[2]))
 
 
 def schedule(
@@ -225,7 +227,8 @@ def schedule(
         recovery_months: the same, for the time constant with which mf production then returns.
 
     Returns:
-        A `Schedule` for `project`, with one entry a month in each field.
+        A `Schedule` for `project`, with one entry a month in each field. It has the further field
+        `recovery_months` if the drug wears off gradually.
 
     Examples:
         >>> lfjax.schedule(120, "IDA", [0.5, 0.65, 0.8], rounds=3)

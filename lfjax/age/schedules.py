@@ -1,6 +1,6 @@
 """What is done to a community, month by month: its rounds, and its biting under vector control."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import jax
@@ -35,8 +35,17 @@ class Schedule(eqx.Module):
     min_age: ByMonth  # years; only older people are treated
     max_age: ByMonth  # years
     biting: ByMonth  # the biting rate, as a share of the baseline
-    # After `months_suppressed`, the suppression falls as exp(−t / this). None or 0 ends it at once.
-    recovery_months: ByMonth | None = None
+
+    if TYPE_CHECKING:
+        recovery_months: Any = eqx.field(init=False)
+    else:  # no field, so that every field is an array
+        recovery_months = None
+
+
+class WaningSchedule(Schedule):
+    """One whose drugs wear off. After `months_suppressed`, suppression falls as exp(−t / recovery)."""
+
+    recovery_months: ByMonth = 0.0  # which ends it at once
 
 
 def in_month(schedule: Schedule, month: Any) -> Schedule:
@@ -47,12 +56,7 @@ def in_month(schedule: Schedule, month: Any) -> Schedule:
 
 def check_schedule(schedule: Schedule, axes: int) -> Any:
     """`domains.check` a whole schedule, which has one axis, or one month of it, which has none."""
-    given = {
-        name: value
-        for name, value in vars(schedule).items()
-        if value is not None or name != "recovery_months"
-    }
-    arrays = {name: domains.as_array(name, value) for name, value in given.items()}
+    arrays = {name: domains.as_array(name, value) for name, value in vars(schedule).items()}
     shapes = {name: np.shape(array) for name, array in arrays.items()}
     distinct = set(shapes.values())
     if not (len(distinct) == len(shapes["coverage"]) == 1 if axes else distinct <= {(), (1,)}):
@@ -63,7 +67,7 @@ def check_schedule(schedule: Schedule, axes: int) -> Any:
     xp = jnp if domains.is_traced(ages) else np
     span = xp.where(coverage > 0, xp.minimum(oldest, 1e3) - youngest, 0)
     checked = _DOMAINS | {name: NON_NEGATIVE for name in arrays if name == "recovery_months"}
-    valid = domains.everywhere(domains.check_fields(Schedule(**arrays), checked))
+    valid = domains.everywhere(domains.check_fields(type(schedule)(**arrays), checked))
     return valid & domains.check("max_age − min_age", span, NON_NEGATIVE)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import lfjax
+from lfjax.age.schedules import WaningSchedule
 
 TESTS = {"ov16_waning": 0.01, "fly_aggregation_base": 0.0054, "fly_aggregation_slope": 0.1459}
 PRIORS = lfjax.age_priors("oncho")
@@ -67,7 +68,7 @@ def test_slower_recovery_and_more_larviciding_do_no_harm(force):
 
 def test_a_recovery_of_no_months_is_the_published_drug(force):
     published = lfjax.schedule(MONTHS, "IVM", 0.7, disease="oncho")
-    same = replace(published, recovery_months=np.zeros(MONTHS))
+    same = WaningSchedule(**vars(published), recovery_months=np.zeros(MONTHS))
     np.testing.assert_allclose(
         *(course(force, each).mf_prevalence for each in (same, published)), rtol=1e-5
     )
