@@ -49,7 +49,10 @@ def _fields(cls):
 
 
 def _describe(thing, path, found, above=()):
-    """Objects are filed under the way to them, as their classes' own names are not public."""
+    """Objects are filed under the way to them, as their classes' own names are not public.
+
+    Of a union, the last class is filed.
+    """
     if not inspect.isclass(thing):
         found["arguments"][path] = _arguments(thing)
         for cls in _classes_in(inspect.signature(thing).return_annotation):

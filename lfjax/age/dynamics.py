@@ -21,7 +21,7 @@ from lfjax.numerics.compiling import jit
 from lfjax.numerics.domains import NON_NEGATIVE, Domain, check, nan_unless
 from lfjax.numerics.status import Status, nan_if_failed
 
-AnyState = AgeState | HalfYearState
+AnyState = HalfYearState | AgeState
 
 NEVER_TREATED = Domain(0, 1, includes_upper=False)
 

@@ -32,10 +32,15 @@ class Slots(NamedTuple):
 
     @staticmethod
     def of(
-        coverage: Array, mf_kill: Array, end: Array, *ages: Any, recovery: Any = None
+        coverage: Array,
+        mf_kill: Array,
+        end: Array,
+        min_age: Any = None,
+        max_age: Any = None,
+        recovery: Any = None,
     ) -> "Slots":
         level = mf_kill * (coverage + _TRACE_OF_COVERAGE) + _TRACE_OF_LEVEL
-        return Slots(level, end, *ages)._replace(recovery=recovery)
+        return Slots(level, end, min_age, max_age, recovery)
 
     @property
     def until(self) -> Array:
