@@ -18,10 +18,12 @@ nav:
   - Tutorials:
       - first-study.md
       - first-country.md
+      - first-villages.md
   - How-to guides:
       - strategies.md
       - stopping.md
       - setting.md
+      - onchocerciasis.md
       - many-sites.md
       - country-plan.md
       - espen.md

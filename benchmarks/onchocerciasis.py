@@ -78,7 +78,9 @@ def togo() -> None:
     surveys["year"] += 0.01 * ~is_snip
     fit = {"overdispersion": True, "hold_out_after": 2015.005}
     rng, counts, seen = np.random.default_rng(0), {}, {}
-    for study in villages("togo", surveys, fit=fit).values():
+    for name, study in villages("togo", surveys, fit=fit).items():
+        if name not in set(surveys.site[~is_snip]):
+            continue
         site = resolve(study)
         found = fit_site(site, 0)
         for i, row in enumerate(site.rows):

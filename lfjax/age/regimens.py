@@ -145,7 +145,7 @@ REGIMENS = {
         "IVM": Regimen(Effect(0.05, 0.3), Effect(0.95, 0.99), Effect(9, 11)),
         # Its timing matches the skin mf of EPIONCHO-IBM after one dose. It kills worms as ivermectin does.
         "MOX": Regimen(
-            Effect(0.05, 0.3), Effect(1.0, 1.0), Effect(10, 10), recovery_months=Effect(13, 13)
+            Effect(0.05, 0.3), Effect(1.0, 1.0), Effect(9, 9), recovery_months=Effect(13, 13)
         ),
     },
 }

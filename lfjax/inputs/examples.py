@@ -17,6 +17,7 @@ _STUDIES = {
     "dokan-tofa": "LF, Nigeria: a baseline, seven rounds and follow-up surveys",
     "dokan-tofa-antigen": "LF, Nigeria: the same with antigen too, and its last surveys forecast",
     "burkina-faso": "LF, ten districts: mf, antigen and TAS, under WHO's rules for stopping",
+    "ghana-villages": "onchocerciasis, four villages: skin snips, larviciding and WHO's rule",
 }
 _COLLECTIONS = {
     "india": "LF, India: an age profile",

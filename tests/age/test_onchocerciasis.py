@@ -35,7 +35,7 @@ def course(force, schedule, scheme="monthly", groups=None):
 @pytest.mark.parametrize(
     ("regimen", "keys", "expected"),
     [
-        ("IVM", {"months_suppressed": 0, "recovery_months": 13}, [0.093, 0.25]),
+        ("IVM", {"months_suppressed": 1, "recovery_months": 13}, [0.093, 0.25]),
         ("MOX", {}, [0.002, 0.028]),
     ],
 )
@@ -51,17 +51,24 @@ def test_skin_mf_after_one_dose_are_those_of_epioncho(regimen, keys, expected, f
             model, MEMBER, state, jax.tree.map(lambda x, own=half: x[own], dose)
         ).state
         left.append(np.median(state.burden.mf) / before)
-    np.testing.assert_allclose(left, expected, atol=0.05)
+    np.testing.assert_allclose(left, expected, atol=0.02)
 
 
-def test_slower_recovery_and_more_larviciding_do_no_harm(force):
-    by_recovery = [
-        course(force, rounds(recovery=months)).mf_prevalence for months in (0, 3, 13, 40)
-    ]
-    by_biting = [course(force, rounds(biting=left)).mf_prevalence for left in (1, 0.3, 0.01)]
+def test_slower_recovery_and_more_larviciding_do_no_harm():
+    """At 73% mf. Over about 80%, loads of mf kill so many flies that fewer can mean more larvae."""
+    model, p = (
+        MODELS["monthly"],
+        lfjax.AgeParameters.from_mapping(MIDDLE | {"annual_biting_rate": 1e3}),
+    )
+    state = lfjax.steady_state(model, p, lfjax.equilibrium(model, p).force_of_infection)
+
+    def path(**keys):
+        return lfjax.project(model, p, state, rounds(**keys)).mf_prevalence
+
+    by_recovery = [path(recovery=months) for months in (0, 3, 13, 40)]
+    by_biting = [path(biting=left) for left in (1, 0.3, 0.01)]
     for paths in (by_recovery, by_biting):
-        # Decades later, less infection has left less immunity, and the order can turn by a hair.
-        assert (np.diff(paths, axis=0)[:, :180] <= 1e-6).all()
+        assert (np.diff(paths, axis=0) <= 1e-6).all()
         assert paths[-1][120] < 0.9 * paths[0][120]
 
 

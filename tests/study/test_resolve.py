@@ -91,8 +91,9 @@ def test_every_example_is_understood(tmp_path, cli):
     about = list_examples()
     assert [sum(word in text for text in about.values()) for word in ("India", "Uganda")] == [13, 8]
     assert len(load_sites(lfjax.write_example("india", tmp_path / "india"))) == 13
-    assert cli("check", lfjax.write_example("burkina-faso", tmp_path / "burkina-faso")).code == 0
-    for name in about.keys() - {"india", "burkina-faso"}:
+    for name in (many := {"burkina-faso", "ghana-villages"}):
+        assert cli("check", lfjax.write_example(name, tmp_path / name)).code == 0
+    for name in about.keys() - {"india", *many}:
         assert cli("example", name, tmp_path / name).code == 0
         assert json.loads(cli("check", tmp_path / name / "study.toml", "--json").out)["strategies"]
     assert "6 to under 11" in cli("check", tmp_path / "pondicherry" / "study.toml").out

@@ -19,9 +19,10 @@ from lfjax.study.fit.density import age_shape_of
 from lfjax.study.fit.problem import SiteProblem, site_problem
 from lfjax.study.site.observation import EVERYONE, Row, with_age_shape
 from lfjax.study.site.resolve import Site
+from lfjax.study.site.treatment import CONTROL_BITING
 
 # The value at which a parameter does nothing. Any other that a site lacks is read by no row of it.
-_NEUTRAL = {"district_ratio": 1.0, "baseline_transmission": 1.0}
+_NEUTRAL = dict.fromkeys(("district_ratio", "baseline_transmission", CONTROL_BITING), 1.0)
 _NEUTRAL |= dict.fromkeys(("never_treated", "importation", "overdispersion", "net_effect"), 0.0)
 _PIVOTS = product.RATE, product.PARTNER  # whether these are fixed decides how a site is solved
 _FEWEST_ROWS = 32  # to which a site with follow-up is padded anyway
