@@ -76,10 +76,10 @@ def togo() -> None:
     surveys = pd.read_csv(Path(os.environ["LFJAX_REFERENCE_DATA"]) / "oncho/togo/surveys.csv")
     is_snip = surveys.test == "skin snip"
     surveys["year"] += 0.01 * ~is_snip
-    fit = {"overdispersion": True, "hold_out_after": 2015.005}
+    fit = {"overdispersion": True, "hold_out_after": 2015.005, "draws": 300}
     rng, counts, seen = np.random.default_rng(0), {}, {}
     for name, study in villages("togo", surveys, fit=fit).items():
-        if name not in set(surveys.site[~is_snip]):
+        if name not in set(surveys.site[surveys.age == "5-10"]):
             continue
         site = resolve(study)
         found = fit_site(site, 0)
