@@ -314,6 +314,7 @@ def _counted(table: Table, tests: list[assays.Tested], staged: _Labels) -> tuple
     ]
     table.check("year", ~np.isnan(rows.year) | dated, "a year, on a row of a pre-TAS or a TAS")
     pools = np.nan_to_num(table.numbers("pool_size", optional=True), nan=1)
+    pools = np.where(np.isin(np.arange(len(table)), kept), pools, 1)  # a total may add them up
     table.check(
         "pool_size", (pools >= 1) & (pools <= 1e4) & (pools % 1 == 0), "a whole number of flies"
     )
