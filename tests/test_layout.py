@@ -46,6 +46,16 @@ def test_imports_run_down_the_layers_and_models_stay_pure():
                     assert first not in ("pandas", "pathlib", "rich", "matplotlib"), path.name
 
 
+def test_each_stage_of_a_study_imports_only_those_before_it():
+    stages = ["formats", "site", "fit", "forecast", "summary", "page"]
+    assert {path.parent.name for path in ROOT.glob("study/*/__init__.py")} == set(stages)
+    for place, stage in enumerate(stages):
+        for path in (ROOT / "study" / stage).glob("*.py"):
+            for name in imports(path):
+                if name[:2] == ["lfjax", "study"]:
+                    assert name[2] in stages[: place + 1], f"{stage}/{path.name} imports {name[2]}"
+
+
 def test_every_package_has_a_layer_a_docstring_and_few_modules():
     packages = [path.parent for path in ROOT.rglob("__init__.py") if path.parent != ROOT]
     assert {package.relative_to(ROOT).parts[0] for package in packages} <= set(RANK)

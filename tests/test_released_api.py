@@ -13,9 +13,9 @@ from lfjax.country.comparison import Comparison
 from lfjax.country.format import SitesSummary
 from lfjax.country.site_folder import BY_YEAR_FILE
 from lfjax.inputs.schema import Settings
+from lfjax.study.formats.summary import StudySummary
 from lfjax.study.posterior_file import read_posterior
 from lfjax.study.summary.curves import Band, Curves, MarkerCurves
-from lfjax.study.summary.format import StudySummary
 from tests.surface import surface
 
 

@@ -14,8 +14,8 @@ from lfjax.errors import FitError, InputError
 from lfjax.language import Language
 from lfjax.report import words
 from lfjax.report.diseases import about
+from lfjax.study.formats.description import Description
 from lfjax.study.page import assumptions, forecasts
-from lfjax.study.summary.description_format import Description
 
 if TYPE_CHECKING:
     from lfjax.country.run import SitesResult

@@ -7,9 +7,9 @@ from lfjax.cli.terminal import note, say, say_table, warn
 from lfjax.language import retold
 from lfjax.report import words
 from lfjax.report.diseases import about
+from lfjax.study.formats.description import Description
+from lfjax.study.formats.summary import StudySummary
 from lfjax.study.page import assumptions, decision, findings, forecasts, history, programmes
-from lfjax.study.summary.description_format import Description
-from lfjax.study.summary.format import StudySummary
 
 
 def show_description(study: Description) -> None:

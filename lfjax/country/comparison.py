@@ -21,14 +21,13 @@ from lfjax.ensemble.statistics import WHO_TARGET
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language, speaking
 from lfjax.report.diseases import about
-from lfjax.study.fit.forecast_bias import pooled, score
-from lfjax.study.page.forecasts import lean_warnings
+from lfjax.study.fit.forecast_bias import lean_warnings, pooled, score
+from lfjax.study.formats.description import CostKeys
+from lfjax.study.formats.summary import Forecast, ForecastScore, StudySummary, Tally
 from lfjax.study.run import HELD_OUT_FILE, held_out_csv
 from lfjax.study.site.cautions import dec_warnings
 from lfjax.study.site.strategies import NO_STRATEGY
 from lfjax.study.site.treatment import study_regimens
-from lfjax.study.summary.description_format import CostKeys
-from lfjax.study.summary.format import Forecast, ForecastScore, StudySummary, Tally
 from lfjax.tables.csv_writer import as_columns, significant, to_csv
 from lfjax.tables.json_text import to_json
 from lfjax.tables.writing import check_writable, write_files

@@ -23,12 +23,12 @@ from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
+from lfjax.study.formats.description import ProgrammeRecord
+from lfjax.study.formats.summary import LIKELY, StrategySummary, StudySummary
 from lfjax.study.page.findings import is_hindcast, rests_on_nodules
 from lfjax.study.site.resolve import resolve_record
 from lfjax.study.summary import verdict
 from lfjax.study.summary.description import describe_record
-from lfjax.study.summary.description_format import ProgrammeRecord
-from lfjax.study.summary.format import LIKELY, StrategySummary, StudySummary
 from lfjax.tables.csv_writer import significant
 
 

@@ -4,8 +4,8 @@ from typing import Literal, NotRequired, TypedDict, TypeGuard, get_args
 
 from lfjax.estimates import Interval, TimeToTarget
 from lfjax.inputs.rows.assay_names import words
-from lfjax.study.summary.description_format import CostKeys, ProgrammeRecord, SurveyHeld
-from lfjax.study.summary.format import (
+from lfjax.study.formats.description import CostKeys, ProgrammeRecord, SurveyHeld
+from lfjax.study.formats.summary import (
     BackOver,
     Breakpoints,
     ForecastScore,

@@ -24,12 +24,12 @@ from lfjax.errors import FitError, InputError, NothingToFit, lacks_memory
 from lfjax.inputs.study import Study
 from lfjax.inputs.study_file import StudyFile, load_sites, read_toml
 from lfjax.numerics.domains import COUNT, setting
+from lfjax.study.formats.description import Description
+from lfjax.study.formats.summary import StudySummary
 from lfjax.study.run import run_study
 from lfjax.study.site.own_biology import each_with_biology
 from lfjax.study.site.resolve import resolve
 from lfjax.study.summary.description import describe
-from lfjax.study.summary.description_format import Description
-from lfjax.study.summary.format import StudySummary
 from lfjax.tables.writing import check_writable
 
 Cause = tuple[NoFit, str]

@@ -10,8 +10,8 @@ from lfjax.country.format import unit_key
 from lfjax.ensemble.statistics import interval
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Settings
-from lfjax.study.summary.description_format import CostKeys
-from lfjax.study.summary.format import StudySummary
+from lfjax.study.formats.description import CostKeys
+from lfjax.study.formats.summary import StudySummary
 
 Shares = dict[int, Floats]  # by strategy's place, the (draw, year) share of a TAS that a site pays
 

@@ -14,9 +14,9 @@ from lfjax import __version__
 from lfjax.country import by_year
 from lfjax.errors import InputError
 from lfjax.inputs.study import Study
+from lfjax.study.formats.summary import StudySummary
 from lfjax.study.run import HELD_OUT_FILE, OUTPUT_FILES, StudyResult, answer, read_fit
 from lfjax.study.site.resolve import resolve
-from lfjax.study.summary.format import StudySummary
 from lfjax.tables.writing import write_files
 
 SITES_FOLDER = "sites"

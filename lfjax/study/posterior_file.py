@@ -21,11 +21,11 @@ from lfjax.errors import InputError
 from lfjax.inference.fit import Fit, weak_fit_warnings
 from lfjax.inputs.study import Study
 from lfjax.language import stored
+from lfjax.study.fit.diagnostics import LATEST_ROUND_VERSION
 from lfjax.study.fit.pointwise import Pointwise
 from lfjax.tables.json_text import plain
 
 FORMAT_VERSION = 1
-LATEST_ROUND_VERSION = "0.1.0"  # in which each round replaced the suppression of earlier ones
 OUT_OF_DATE = "OUT-OF-DATE.txt"  # marks a folder whose fit the study no longer gives
 _MEMBER, _OPTIMUM = ("chain", "draw"), ("start",)
 

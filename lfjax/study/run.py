@@ -24,6 +24,7 @@ from lfjax.study.forecast.running import Reading
 from lfjax.study.forecast.thresholds import SiteThresholds, solve_thresholds
 from lfjax.study.forecast.yearly import Yearly, yearly
 from lfjax.study.forecaster import Forecaster
+from lfjax.study.formats.summary import StudySummary
 from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.page import decision, findings
 from lfjax.study.posterior_file import Stored, read_posterior, to_netcdf
@@ -31,7 +32,6 @@ from lfjax.study.site.own_biology import with_biology
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
 from lfjax.study.summary.curves import Curves, curves
-from lfjax.study.summary.format import StudySummary
 from lfjax.study.summary.summarise import summarise
 from lfjax.study.warm_up import warming_up
 from lfjax.tables.csv_writer import as_columns, significant, to_csv

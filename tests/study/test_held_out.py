@@ -9,9 +9,8 @@ from scipy.stats import binom, norm
 import lfjax
 from lfjax.country.comparison import Comparison
 from lfjax.country.page.render import render_sites
-from lfjax.study.fit.forecast_bias import pooled, tally
+from lfjax.study.fit.forecast_bias import lean_warnings, pooled, tally
 from lfjax.study.fit.predictive import held_out
-from lfjax.study.page.forecasts import lean_warnings
 from lfjax.study.site.resolve import resolve
 
 NOISE = 3 * 0.5 / np.sqrt(20_000)  # three standard errors of a simulated chance, at most

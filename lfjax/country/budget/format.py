@@ -3,7 +3,7 @@
 from typing import TypedDict
 
 from lfjax.estimates import Interval
-from lfjax.study.summary.description_format import CostKeys
+from lfjax.study.formats.description import CostKeys
 
 FORMAT_VERSION = 1
 

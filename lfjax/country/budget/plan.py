@@ -22,8 +22,8 @@ from lfjax.errors import InputError
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language
 from lfjax.report.diseases import about
+from lfjax.study.formats.description import CostKeys
 from lfjax.study.run import read_fit
-from lfjax.study.summary.description_format import CostKeys
 from lfjax.tables.json_text import plain
 from lfjax.tables.writing import check_writable
 

@@ -9,8 +9,8 @@ from lfjax.country.page.text import FIRST_YEARS, listed
 from lfjax.language import fill, mark, plural
 from lfjax.report import words
 from lfjax.report.diseases import about
+from lfjax.study.formats.summary import LIKELY
 from lfjax.study.page.money import money, unpriced_surveys
-from lfjax.study.summary.format import LIKELY
 
 _ROOM = 60  # letters of names in a sentence, so that all three answers fit a phone's screen
 _ROOM_IN_PASSING = 24  # where there is nothing to decide

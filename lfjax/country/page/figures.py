@@ -12,8 +12,8 @@ from lfjax.estimates import Interval
 from lfjax.inference.fit import Floats
 from lfjax.language import fill, subject
 from lfjax.report import style
+from lfjax.study.formats.description import CostKeys
 from lfjax.study.page.money import money
-from lfjax.study.summary.description_format import CostKeys
 
 MOST_NAMED = 40  # sites; with more, a figure shows their ranks
 _MOST_STRATEGIES = 6

@@ -7,9 +7,9 @@ from lfjax.country.format import FittedSite, SiteEntry, is_fitted
 from lfjax.estimates import Interval
 from lfjax.language import fill, mark
 from lfjax.report import words
+from lfjax.study.formats.summary import RETURN_YEARS
 from lfjax.study.page import history
 from lfjax.study.page.programmes import rounds_needed
-from lfjax.study.summary.format import RETURN_YEARS
 
 KINDS = {  # the most pressing first
     "look": mark("Stopped, but look again"),

@@ -19,9 +19,9 @@ from lfjax.report.html import render
 from lfjax.report.names import with_retold_names
 from lfjax.report.rendering import as_files, svg_address, to_svg
 from lfjax.report.style import shortened
+from lfjax.study.formats.summary import RETURN_YEARS
 from lfjax.study.page import forecasts
 from lfjax.study.page.money import money, survey_prices
-from lfjax.study.summary.format import RETURN_YEARS
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _CHARTS = "course", "budget", "prevalence"

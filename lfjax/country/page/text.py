@@ -8,9 +8,9 @@ from lfjax.country.page.next_steps import fitted, status
 from lfjax.language import fill, mark, plural, retold
 from lfjax.report import words
 from lfjax.report.words import Rows, as_table
+from lfjax.study.formats.description import CostKeys
 from lfjax.study.page.money import money
 from lfjax.study.page.programmes import rounds_needed
-from lfjax.study.summary.description_format import CostKeys
 
 FIRST_YEARS = 5  # of a budget
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from lfjax.inference.fit import Floats
 from lfjax.inputs.rows.stages import stage_name
+from lfjax.study.formats.summary import Decision
 from lfjax.study.site.past_surveys import _FEWEST_A_SITE, PastSurvey, _villages, pre_tas_threshold
 from lfjax.study.site.resolve import Site
-from lfjax.study.summary.format import Decision
 
 Repeated = Mapping[int, Floats]  # simulated counts of positives, by the row's place in the study
 

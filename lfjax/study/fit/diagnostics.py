@@ -7,10 +7,10 @@ from lfjax.inference.fit import Fit
 from lfjax.language import stored
 from lfjax.report.words import percent
 from lfjax.study.fit.predictive import POOR_FIT, predictive_check
-from lfjax.study.posterior_file import LATEST_ROUND_VERSION
+from lfjax.study.formats.summary import PredictiveCheck
 from lfjax.study.site.resolve import Site
-from lfjax.study.summary.format import PredictiveCheck
 
+LATEST_ROUND_VERSION = "0.1.0"  # in which each round replaced the suppression of earlier ones
 _EXTREME_QUANTILE = 0.025
 _NOTABLE_SUPPRESSION = 0.005  # of mf production, on average over the months and members
 

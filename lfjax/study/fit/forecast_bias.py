@@ -1,14 +1,19 @@
 """How held-out forecasts score, and whether they lean one way, which intervals from zero hide."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.special import ndtr
 
 from lfjax.inference.fit import Floats
-from lfjax.study.page.forecasts import LEAN_LEVEL, OLDEST_CHILD
-from lfjax.study.summary.format import Forecast, Score, Tally
+from lfjax.language import stored
+from lfjax.report.words import number, plain, whole
+from lfjax.study.formats.summary import Forecast, Score, Tally
+
+LEAN_LEVEL = 0.05  # the two-sided p-value under which forecasts are said to lean
+OLDEST_CHILD = 15
+GROUPS = {"children": stored("children"), "adults": stored("adults")}
 
 _MOST_EXACT = 30  # sites; with more, the exact sum loses digits and the normal is close
 
@@ -65,3 +70,27 @@ def pooled(sites: Sequence[Tally]) -> Tally:
         sum(site["forecast"] for site in sites),
         [site["mid_p"] for site in sites],
     )
+
+
+def lean_warnings(positives: Mapping[str, Tally]) -> list[str]:
+    """One for each group whose forecasts lean."""
+    return [
+        stored(
+            "Infection in {group} is forecast too high. Their held-out surveys found {seen} "
+            "positive, against a mean forecast of {forecast} (mid-P {mid_p}, where 0.5 is no lean; "
+            "two-sided p under {level}). The projections may be too gloomy as well: survey before "
+            "adding rounds."
+            if own["lean"] == "too high"
+            else "Infection in {group} is forecast too low. Their held-out surveys found {seen} "
+            "positive, against a mean forecast of {forecast} (mid-P {mid_p}, where 0.5 is no lean; "
+            "two-sided p under {level}). The projections may be too hopeful as well: survey before "
+            "stopping.",
+            group=group,
+            seen=whole(own["seen"]),
+            forecast=number(own["forecast"]),
+            mid_p=plain(own["mid_p"], ".2f"),
+            level=plain(LEAN_LEVEL),
+        )
+        for group, own in positives.items()
+        if own["lean"]
+    ]

@@ -10,16 +10,38 @@ from lfjax.inference.fit import Fit, Floats
 from lfjax.inference.likelihood import binomial_interval
 from lfjax.study.fit.decisions import chance_of_passing, decisions
 from lfjax.study.fit.forecast_bias import age_group, mid_p, score, tally
+from lfjax.study.formats.description import SurveyRow
+from lfjax.study.formats.summary import CheckedRow, Drift, Forecast, HeldOut, PredictiveCheck
 from lfjax.study.site.observation import deviance, log_probability, repeat_surveys
 from lfjax.study.site.resolve import Site
-from lfjax.study.summary.description import survey_rows
-from lfjax.study.summary.description_format import SurveyRow
-from lfjax.study.summary.format import CheckedRow, Drift, Forecast, HeldOut, PredictiveCheck
 
 POOR_FIT = 0.01  # the posterior predictive p-value under which a check fails
 ROLLING = "rolling_forecasts"  # in a fit's details, their scores
 _REPLICATES, _FORECAST_REPLICATES = 4000, 20_000
 _LEAST_VARIANCE = 0.1  # of a residual in log odds, so that one huge survey does not set a trend
+
+
+def survey_rows(site: Site) -> list[SurveyRow]:
+    """Each survey, as it was read."""
+    stages = {i: site.record.name(each) for each in site.record.surveys for i in each.rows}
+    return [
+        {
+            "year": survey.year,
+            "test": row.test,
+            "scope": survey.scope,
+            "stage": stages.get(i, survey.stage),
+            "pool_size": row.pool_size,
+            "age": survey.age,
+            "min_age": row.ages[0],
+            "max_age": min(row.ages[1], site.max_age),
+            "examined": row.examined,
+            "positive": row.positive,
+            "baseline": row.month == 0,
+            "volume_correction": row.correction,
+            "held_out": row.held_out,
+        }
+        for i, (survey, row) in enumerate(zip(site.study.surveys, site.rows, strict=True))
+    ]
 
 
 class _Repeats(NamedTuple):

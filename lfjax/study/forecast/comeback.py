@@ -7,9 +7,9 @@ import numpy as np
 from lfjax.ensemble.statistics import first_true
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.running import Flags, Reading, Record
+from lfjax.study.formats.summary import BackOver
 from lfjax.study.site.strategies import Strategy
 from lfjax.study.site.timeline import Timeline
-from lfjax.study.summary.format import BackOver
 
 _YEARS = 5, 10, 20
 

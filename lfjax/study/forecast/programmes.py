@@ -9,8 +9,8 @@ from lfjax.ensemble.statistics import first_true, interval, whole_interval
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.accounts import survey_spending
 from lfjax.study.forecast.outcomes import Outcome, has_stopped
+from lfjax.study.formats.summary import NextSurvey, Programme, StrategySummary
 from lfjax.study.site.resolve import Site
-from lfjax.study.summary.format import NextSurvey, Programme, StrategySummary
 
 
 def month_passed(site: Site, outcome: Outcome, number: int) -> Floats:

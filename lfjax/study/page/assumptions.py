@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 from lfjax.language import fill, mark, mark_stored, plural, retold
 from lfjax.report.words import ages, exact_percent, percent, plain, span, test, whole, year
-from lfjax.study.page.money import survey_prices
-from lfjax.study.summary.description_format import (
+from lfjax.study.formats.description import (
     ControlKeys,
     CostKeys,
     Description,
@@ -14,6 +13,7 @@ from lfjax.study.summary.description_format import (
     StrategyKeys,
     TasKeys,
 )
+from lfjax.study.page.money import survey_prices
 
 _FURTHER = {
     "net_effect": mark("Effect of nets on the log of biting"),

@@ -5,7 +5,7 @@ from typing import Any
 from lfjax.language import fill, mark, plural
 from lfjax.report import words
 from lfjax.report.words import Rows, as_table
-from lfjax.study.summary.format import CheckedRow, StudySummary
+from lfjax.study.formats.summary import CheckedRow, StudySummary
 
 _SHAPES = {
     "normal": mark("normal, mean {first} and SD {second}; {span}"),

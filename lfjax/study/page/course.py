@@ -11,8 +11,10 @@ from matplotlib.ticker import MaxNLocator
 from lfjax.language import fill, subject
 from lfjax.report import words
 from lfjax.report.style import GREY, WIDTH, label, legend_size, name_ticks
+from lfjax.study.fit.forecast_bias import OLDEST_CHILD
+from lfjax.study.formats.description import Description, SurveyRow
+from lfjax.study.formats.summary import StudySummary
 from lfjax.study.page.decision import plan
-from lfjax.study.page.forecasts import OLDEST_CHILD
 from lfjax.study.page.plotting import (
     MOST_BANDS,
     MOST_LINES,
@@ -22,8 +24,6 @@ from lfjax.study.page.plotting import (
     unpooled,
 )
 from lfjax.study.summary.curves import Band, Curves, MarkerCurves
-from lfjax.study.summary.description_format import Description, SurveyRow
-from lfjax.study.summary.format import StudySummary
 
 _CHILDREN, _ROUNDS, _NETS, _TARGET = "#7B3294", "#8A8A8A", "#8C6D1F", "#B00020"
 _LEFT, _RIGHT, _BELOW, _TITLE = 0.62, 0.15, 0.3, 0.27  # inches

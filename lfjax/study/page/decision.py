@@ -3,11 +3,11 @@
 from lfjax.estimates import Interval
 from lfjax.language import fill, mark, plural
 from lfjax.report.words import chance, duration, number, percent, spread, year
+from lfjax.study.formats.summary import RETURN_YEARS, StudySummary
 from lfjax.study.page import history
 from lfjax.study.page.findings import nodule_caveat
 from lfjax.study.page.money import money, unpriced_surveys
 from lfjax.study.page.programmes import rounds_needed, still_treating
-from lfjax.study.summary.format import RETURN_YEARS, StudySummary
 from lfjax.study.summary.verdict import (
     chance_under,
     doubts,

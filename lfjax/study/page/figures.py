@@ -19,6 +19,7 @@ from lfjax.report.style import (
     round_ticks,
     stacked_axes,
 )
+from lfjax.study.formats.summary import CheckedRow, StudySummary
 from lfjax.study.page import fit_figures, programme_figures
 from lfjax.study.page.course import course
 from lfjax.study.page.plotting import (
@@ -33,7 +34,6 @@ from lfjax.study.page.plotting import (
     marker_floor,
 )
 from lfjax.study.summary.curves import Band, Curves
-from lfjax.study.summary.format import CheckedRow, StudySummary
 
 MOST_PATHS = 4 * MOST_LINES  # in all the plots of the projection
 _COMMUNITY_FROM = 6  # years; a survey that leaves out only younger children is still drawn

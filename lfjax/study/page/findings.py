@@ -8,8 +8,8 @@ from lfjax.estimates import Interval
 from lfjax.language import fill, mark, plural, retold
 from lfjax.report import words
 from lfjax.report.words import ABSENT, chance, duration, number, percent, spread, under, whole, year
+from lfjax.study.formats.summary import FitSummary, StrategySummary, StudySummary
 from lfjax.study.page.forecasts import ONLY_A_TEST
-from lfjax.study.summary.format import FitSummary, StrategySummary, StudySummary
 
 _Row = tuple[str, Interval]
 QUALITIES = {"good": mark("good fit"), "weak": mark("weak fit"), "poor": mark("poor fit")}

@@ -16,9 +16,9 @@ from lfjax.report.style import (
     shortened,
     stacked_axes,
 )
+from lfjax.study.formats.summary import CheckedRow, StudySummary
 from lfjax.study.page.plotting import PREVALENCE, draw_band, draw_surveys, line_style
 from lfjax.study.summary.curves import Band, Curves
-from lfjax.study.summary.format import CheckedRow, StudySummary
 
 _WIDE_YEARS = 15  # over so many years of age, the mean may be far from the value at mid-age
 

@@ -2,13 +2,11 @@
 
 from collections.abc import Mapping
 
-from lfjax.language import fill, mark, plural, stored
+from lfjax.language import fill, mark, plural
 from lfjax.report.words import Rows, as_table, number, plain, whole
-from lfjax.study.summary.format import Score, Tally
+from lfjax.study.fit.forecast_bias import GROUPS, LEAN_LEVEL, OLDEST_CHILD
+from lfjax.study.formats.summary import Score, Tally
 
-LEAN_LEVEL = 0.05  # the two-sided p-value under which forecasts are said to lean
-OLDEST_CHILD = 15
-GROUPS = {"children": stored("children"), "adults": stored("adults")}
 ONLY_A_TEST = mark(
     "This run tests the forecast, so its fit leaves out the later surveys. Plan on a fit of them all."
 )
@@ -56,27 +54,3 @@ def positives_table(positives: Mapping[str, Tally]) -> Rows:
         }
         for group, own in positives.items()
     )
-
-
-def lean_warnings(positives: Mapping[str, Tally]) -> list[str]:
-    """One for each group whose forecasts lean."""
-    return [
-        stored(
-            "Infection in {group} is forecast too high. Their held-out surveys found {seen} "
-            "positive, against a mean forecast of {forecast} (mid-P {mid_p}, where 0.5 is no lean; "
-            "two-sided p under {level}). The projections may be too gloomy as well: survey before "
-            "adding rounds."
-            if own["lean"] == "too high"
-            else "Infection in {group} is forecast too low. Their held-out surveys found {seen} "
-            "positive, against a mean forecast of {forecast} (mid-P {mid_p}, where 0.5 is no lean; "
-            "two-sided p under {level}). The projections may be too hopeful as well: survey before "
-            "stopping.",
-            group=group,
-            seen=whole(own["seen"]),
-            forecast=number(own["forecast"]),
-            mid_p=plain(own["mid_p"], ".2f"),
-            level=plain(LEAN_LEVEL),
-        )
-        for group, own in positives.items()
-        if own["lean"]
-    ]

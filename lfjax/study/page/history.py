@@ -2,9 +2,9 @@
 
 from lfjax.language import fill, mark, mark_stored, plural
 from lfjax.report.words import Rows, as_table, whole, year
+from lfjax.study.formats.description import ProgrammeRecord, SurveyHeld
+from lfjax.study.formats.summary import RETURN_YEARS
 from lfjax.study.page.assumptions import test
-from lfjax.study.summary.description_format import ProgrammeRecord, SurveyHeld
-from lfjax.study.summary.format import RETURN_YEARS
 from lfjax.study.summary.verdict import Doubt
 
 _SURVEYS = {

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from lfjax.language import fill, mark, subject
 from lfjax.report import words
-from lfjax.study.summary.description_format import CostKeys
+from lfjax.study.formats.description import CostKeys
 
 FREE_PRE_TAS = mark("A pre-TAS has no price here. Give per_pre_tas under [costs] to count it.")
 _DOLLAR_PRICES = {"per_treatment": 0.5, "per_tas": 21_170}  # the defaults

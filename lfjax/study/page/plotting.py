@@ -19,9 +19,9 @@ from lfjax.report.style import (
     stacked_axes,
     text_width,
 )
+from lfjax.study.formats.description import SurveyRow
+from lfjax.study.formats.summary import CheckedRow, StudySummary
 from lfjax.study.summary.curves import Band
-from lfjax.study.summary.description_format import SurveyRow
-from lfjax.study.summary.format import CheckedRow, StudySummary
 
 MOST_BANDS = 3  # more overlapping bands than this cannot be told apart
 MOST_LINES = len(COLOURS)  # in one plot

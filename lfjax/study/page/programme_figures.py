@@ -14,8 +14,8 @@ from lfjax.report.style import (
     round_ticks,
     stacked_axes,
 )
+from lfjax.study.formats.summary import StudySummary
 from lfjax.study.summary.curves import Curves
-from lfjax.study.summary.format import StudySummary
 
 
 def stopping(summary: StudySummary, curves: Curves) -> Figure:

@@ -3,7 +3,7 @@
 from lfjax.estimates import Interval
 from lfjax.language import fill, mark
 from lfjax.report.words import Rows, as_table, chance, number, ranged, spread, year
-from lfjax.study.summary.format import Programme, StrategySummary, StudySummary
+from lfjax.study.formats.summary import Programme, StrategySummary, StudySummary
 from lfjax.study.summary.verdict import is_past, last_round_year
 
 _SURVEYS = {

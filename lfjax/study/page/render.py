@@ -8,12 +8,12 @@ from lfjax.report.diseases import about
 from lfjax.report.html import render
 from lfjax.report.names import with_retold_names
 from lfjax.report.rendering import data_address
+from lfjax.study.formats.summary import StudySummary
 from lfjax.study.page import assumptions, checks, decision, findings, forecasts, history, programmes
 from lfjax.study.page.figures import MOST_PATHS, drawers
 from lfjax.study.page.fit_figures import baseline_rows, wide_groups
 from lfjax.study.page.plotting import MOST_LINES
 from lfjax.study.summary.curves import Curves
-from lfjax.study.summary.format import StudySummary
 from lfjax.study.summary.verdict import record_of
 
 

@@ -1,1 +1,1 @@
-"""The content of `summary.json` and `projection.csv`, and their formats."""
+"""The content of `summary.json` and `projection.csv`, with their verdicts and warnings."""

@@ -7,38 +7,15 @@ from pydantic import BaseModel
 from lfjax.inference.distributions import bounds_of, written
 from lfjax.inputs.assays import AntigenSettings
 from lfjax.inputs.study import Study
-from lfjax.study.site.observation import accuracy_of
-from lfjax.study.site.record import Record
-from lfjax.study.site.resolve import Site
-from lfjax.study.summary.description_format import (
+from lfjax.study.fit.predictive import survey_rows
+from lfjax.study.formats.description import (
     Description,
     ProgrammeRecord,
     SurveyHeld,
-    SurveyRow,
 )
-
-
-def survey_rows(site: Site) -> list[SurveyRow]:
-    """Each survey, as it was read."""
-    stages = {i: site.record.name(each) for each in site.record.surveys for i in each.rows}
-    return [
-        {
-            "year": survey.year,
-            "test": row.test,
-            "scope": survey.scope,
-            "stage": stages.get(i, survey.stage),
-            "pool_size": row.pool_size,
-            "age": survey.age,
-            "min_age": row.ages[0],
-            "max_age": min(row.ages[1], site.max_age),
-            "examined": row.examined,
-            "positive": row.positive,
-            "baseline": row.month == 0,
-            "volume_correction": row.correction,
-            "held_out": row.held_out,
-        }
-        for i, (survey, row) in enumerate(zip(site.study.surveys, site.rows, strict=True))
-    ]
+from lfjax.study.site.observation import accuracy_of
+from lfjax.study.site.record import Record
+from lfjax.study.site.resolve import Site
 
 
 def describe_record(study: Study, record: Record) -> ProgrammeRecord:

@@ -7,9 +7,9 @@ import numpy as np
 from lfjax.language import stored
 from lfjax.report.words import chance, exact_percent, percent, quoted
 from lfjax.study.forecast.outcomes import Outcome
+from lfjax.study.formats.summary import StrategySummary
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.strategies import NO_STRATEGY
-from lfjax.study.summary.format import StrategySummary
 from lfjax.study.summary.verdict import NOTABLE_RISK, longest_span
 
 

@@ -20,17 +20,14 @@ from lfjax.inference.priors import Priors
 from lfjax.language import stored
 from lfjax.report.words import whole
 from lfjax.study.fit.diagnostics import drift_warnings, fit_warnings
+from lfjax.study.fit.forecast_bias import lean_warnings
 from lfjax.study.fit.predictive import ROLLING, held_out
 from lfjax.study.forecast.comeback import back_over_1_percent
 from lfjax.study.forecast.outcomes import Outcome, Projections
 from lfjax.study.forecast.programmes import mark_unbeaten, next_survey, programme, surveys_due
 from lfjax.study.forecast.running import CHILD
 from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshold
-from lfjax.study.page.forecasts import lean_warnings
-from lfjax.study.site.resolve import Site
-from lfjax.study.site.treatment import regimen_effects
-from lfjax.study.summary.description import describe
-from lfjax.study.summary.format import (
+from lfjax.study.formats.summary import (
     AfterStopping,
     ChanceByYear,
     MarkerSummary,
@@ -39,6 +36,9 @@ from lfjax.study.summary.format import (
     StrategySummary,
     StudySummary,
 )
+from lfjax.study.site.resolve import Site
+from lfjax.study.site.treatment import regimen_effects
+from lfjax.study.summary.description import describe
 from lfjax.study.summary.freedom import site_freedom
 from lfjax.study.summary.outcome_warnings import outcome_warnings
 from lfjax.tables.json_text import plain

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from lfjax.study.summary.description_format import ProgrammeRecord
-from lfjax.study.summary.format import LIKELY, RETURN_YEARS, StrategySummary, StudySummary
+from lfjax.study.formats.description import ProgrammeRecord
+from lfjax.study.formats.summary import LIKELY, RETURN_YEARS, StrategySummary, StudySummary
 
 NOTABLE_RISK = 0.1  # of being back over 1%
 

@@ -4,7 +4,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 
 from lfjax.estimates import Estimate, Interval, TimesCompared, TimeToTarget
 from lfjax.freedom.format import SiteFreedom
-from lfjax.study.summary.description_format import Description, SurveyRow
+from lfjax.study.formats.description import Description, SurveyRow
 
 LIKELY = 0.9  # the chance at which a site is said to be under 1%
 RETURN_YEARS = "10"  # the key of `back_over_1_percent` that decides a next step, and is shown
