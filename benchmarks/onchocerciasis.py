@@ -105,7 +105,7 @@ def years() -> None:
     ]
     keys = SETTINGS | {"fit": {}, "never_treated": 0.02, "horizon_years": 50, "mf_target": 0.014}
     for baseline in (40, 60, 80):
-        surveys = {"age": ["5+"], "examined": [1000], "positive": [10 * baseline]}
+        surveys = {"age": ["all"], "examined": [1000], "positive": [10 * baseline]}
         study = lfjax.load_study(surveys=surveys, country="Cameroon", strategy=strategies, **keys)
         found = lfjax.run_study(study).summary["strategies"]
         medians = {name: own["months_to_1_percent"]["median"] for name, own in found.items()}
