@@ -21,7 +21,7 @@ SchemeName = Literal["fast", "half-yearly", "monthly", "reference"]
 
 DEFAULT_MAX_AGE = 69
 MAX_AGE_LIMITS = (20, 120)
-OLDEST_HALF_YEARLY = 71  # the age at which that scheme's cohorts end
+OLDEST_HALF_YEARLY = 80  # the greatest age that the cohorts of that scheme reach
 MAX_AGE_DECAY = 0.2
 COHORT_MONTHS = (1, 2, 3, 6, 12)
 DEFAULT_MAX_OVERLAP = 32

@@ -178,8 +178,10 @@ def test_no_target_is_judged_in_the_dip_after_a_round():
 
 
 def test_ages_past_the_half_yearly_cohorts_take_monthly_steps():
-    assert [site(max_age=age).scheme for age in (70, 80)] == ["fast", "monthly"]
-    assert "the maximum age is over 71 years" in site(max_age=100).notes[-1]
+    cases = (80, 0.035), (81, 0.035), (71, 0.025), (80, 0.025)
+    schemes = [site(max_age=age, age_decay=decay).scheme for age, decay in cases]
+    assert schemes == ["fast", "monthly"] * 2
+    assert "the maximum age is over 80 years" in site(max_age=81, age_decay=0.035).notes[-1]
 
 
 def test_dec_is_warned_of_where_onchocerciasis_or_loiasis_occurs():

@@ -62,9 +62,18 @@ def records(site, members):
         )
 
 
-@pytest.mark.parametrize("vector", ["culex", "anopheles", "simulium"])
-def test_quantiles_and_fates_agree_with_the_reference(vector):
-    sites = [site_for(vector, scheme=s, horizon_years=40) for s in ("reference", "monthly", "fast")]
+@pytest.mark.parametrize(
+    ("vector", "keys"),
+    [
+        ("culex", {}),
+        ("anopheles", {}),
+        ("simulium", {}),
+        pytest.param("anopheles", {"max_age": 80, "age_decay": 0.031}, marks=pytest.mark.slow),
+    ],
+)
+def test_quantiles_and_fates_agree_with_the_reference(vector, keys):
+    schemes = "reference", "monthly", "fast"
+    sites = [site_for(vector, scheme=s, horizon_years=40, **keys) for s in schemes]
     assert [site.stepping.months for site in sites] == [1, 1, 6]
     members, changed = endemic(sites[-1]), {site.scheme: [] for site in sites[1:]}
     for (strategy, wanted), *others in zip(

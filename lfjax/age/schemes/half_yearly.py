@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from lfjax.age import biology
 from lfjax.age.markers import MF, Levels
@@ -191,6 +191,7 @@ class HalfYearly(Scheme[State]):
 
     ages: _Ages  # with a leading axis of steps
     shares: Float[ArrayLike, " class"]  # of the community, in each half-year of a life
+    opening: Int[ArrayLike, " cohort"]  # the half-year of age of each, in month 0
 
     @classmethod
     def of(
@@ -202,12 +203,12 @@ class HalfYearly(Scheme[State]):
         shared: bool = True,
     ) -> "HalfYearly":
         own = month // MONTHS + np.arange(steps)
-        classes = thinning.classes(own)
+        classes = thinning.classes(model, own)
         shares = thinning.by_class(model.community.by_cell[0])[:MONTHS].mean(axis=0)
-        weights = thinning.on_cohorts(shares[None, None], own)[:, 0]
+        weights = thinning.on_cohorts(model, shares[None, None], own)[:, 0]
         youngest, oldest = (round(12 * age) // MONTHS for age in eligible)
         treated = _treated(classes, youngest, oldest)
-        life = thinning.classes(np.zeros(1, int)).max() + 1
+        life = thinning.LIFE
         return cls(
             as_data(model) if shared else model,
             np.int32(month),
@@ -215,6 +216,7 @@ class HalfYearly(Scheme[State]):
             (jnp if isinstance(shares, jax.Array) else np).append(
                 shares[: life - 1], shares[life - 1 :].sum()
             ),
+            thinning.classes(model, np.zeros(1, int))[0].astype(np.int32),
         )
 
     @staticmethod
@@ -222,11 +224,11 @@ class HalfYearly(Scheme[State]):
         steps = np.maximum(months - 1, 0) // MONTHS
         into = thinning.by_class(by_cell)
         rows = np.arange(len(months)) % len(into)
-        return thinning.on_cohorts(into[rows, :, months - MONTHS * steps], steps)
+        return thinning.on_cohorts(model, into[rows, :, months - MONTHS * steps], steps)
 
     def treating(self, month: int, youngest: Array, oldest: Array) -> "HalfYearly":
         """The same scheme, which starts in this month, for age limits in years that may be traced."""
-        classes = thinning.classes(month // MONTHS + np.arange(len(self.ages.born)))
+        classes = thinning.classes(self.model, month // MONTHS + np.arange(len(self.ages.born)))
         now, later = _treated(classes, *(jnp.round(2 * age) for age in (youngest, oldest)))
         return replace(self, ages=self.ages._replace(eligible=now, eligible_after=later))
 
@@ -248,10 +250,10 @@ class HalfYearly(Scheme[State]):
         close = abs(own - force) < _AT_EQUILIBRIUM * force
         balance = jnp.where(close, force / jnp.where(close, own, 1), 1)
 
-        strata, classes = biology.strata(never_treated, force), thinning.classes(np.zeros(1, int))
+        strata = biology.strata(never_treated, force)
 
         def at(values: Array, earlier: int = 0) -> Array:
-            return jnp.tile(values[np.maximum(classes - earlier, 0)], (len(strata), 1))
+            return jnp.tile(values[jnp.maximum(self.opening - earlier, 0)], (len(strata), 1))
 
         worms = tuple(at(life.worms[0], slot) for slot in range(member.slots))
         cohorts = Cohorts(worms, at(life.immunity), jax.tree.map(at, life.levels))

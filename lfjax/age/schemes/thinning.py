@@ -3,7 +3,8 @@
 A cohort is half a year's births. All are followed to the age of twelve, where treatment and surveys
 have their age limits. From there on only every third is, and then every ninth, and the ages
 between are interpolated. No state is moved between ages, so a step in the age profile stays sharp.
-The spacings are odd, so that yearly rounds meet both halves of the year equally.
+The spacings are odd, so that yearly rounds meet both halves of the year equally. A population
+that outlives the usual cohorts has as many, with the widest spacing from a younger age.
 """
 
 from functools import cache
@@ -14,25 +15,32 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from lfjax.age.model import MAX_AGE_LIMITS
+from lfjax.age.model import MAX_AGE_LIMITS, OLDEST_HALF_YEARLY, AgeModel
 from lfjax.age.schemes.age_grid import lagrange
 
 Floats = NDArray[np.float64]
 
 MONTHS = 6  # in a step
-_COUNTS = 25, 15, 8  # of cohorts that are 1, 3 and 9 half-years apart
+Counts = tuple[int, int, int]  # of cohorts that are 1, 3 and 9 half-years apart
+_COUNTS, _COUNTS_FOR_OLD = (25, 15, 8), (25, 12, 11)
+USUAL_END = 71  # the age in years at which the usual cohorts end
+LIFE = 2 * OLDEST_HALF_YEARLY  # the half-years of age at which any cohort is followed
 EVERY_COHORT_TO = MONTHS * (_COUNTS[0] - 1)  # months of age
 _PERIOD = 3 ** (len(_COUNTS) - 1)  # steps, after which the same ages are followed again
 _CLASSES = 2 * MAX_AGE_LIMITS[1] + 1  # half-years of age, after the one that is being born
 
 
+def _counts(model: AgeModel) -> Counts:
+    return _COUNTS if model.cells <= 12 * USUAL_END else _COUNTS_FOR_OLD
+
+
 @cache
-def _classes(steps: int) -> NDArray[np.int64]:
+def _classes(counts: Counts, steps: int) -> NDArray[np.int64]:
     """(step, cohort): the half-year of age. It is 0 for the cohort that is born during the step."""
-    spacing = np.repeat(3 ** np.arange(len(_COUNTS)), _COUNTS)
-    ends = np.cumsum(spacing)[np.cumsum(_COUNTS) - 1]
+    spacing = np.repeat(3 ** np.arange(len(counts)), counts)
+    ends = np.cumsum(spacing)[np.cumsum(counts) - 1]
     born = -np.arange(ends[-1])
-    found = np.zeros((steps, sum(_COUNTS)), np.int64)
+    found = np.zeros((steps, sum(counts)), np.int64)
     for step in range(steps):
         age = np.arange(ends[-1])
         followed = age[(born + step - ends[-2]) % 3 ** np.searchsorted(ends, age, "right") == 0]
@@ -41,15 +49,15 @@ def _classes(steps: int) -> NDArray[np.int64]:
     return found
 
 
-def classes(steps: NDArray[np.integer]) -> NDArray[np.int64]:
+def classes(model: AgeModel, steps: NDArray[np.integer]) -> NDArray[np.int64]:
     """(step, cohort): the half-year of age at the start of each of these steps."""
-    return _classes(256 * (int(np.max(steps)) // 256 + 1))[steps]
+    return _classes(_counts(model), 256 * (int(np.max(steps)) // 256 + 1))[steps]
 
 
 @cache
-def _interpolation() -> Floats:
+def _interpolation(counts: Counts) -> Floats:
     """(step, half-year of age, cohort in order of age): cubics, and level beyond the oldest."""
-    followed = np.sort(classes(np.arange(_PERIOD)))
+    followed = np.sort(_classes(counts, _PERIOD))
     basis = np.zeros((_PERIOD, _CLASSES, followed.shape[1]))
     for own, points in zip(basis, followed, strict=True):
         own[points[-1] :, -1] = 1
@@ -77,15 +85,15 @@ def by_class(by_cell: Floats) -> Floats:
     return np.diff(below, axis=-1, prepend=0)
 
 
-def on_cohorts(weights: Floats, steps: NDArray[np.integer]) -> Floats:
+def on_cohorts(model: AgeModel, weights: Floats, steps: NDArray[np.integer]) -> Floats:
     """Move weights of (step, group, half-year of age) to each step's cohorts."""
-    xp, places = _library(weights), classes(steps).argsort().argsort()[:, None]
+    xp, places = _library(weights), classes(model, steps).argsort().argsort()[:, None]
     weights = xp.broadcast_to(weights, (len(steps), *weights.shape[1:]))
     if xp is jnp:
-        basis = jnp.asarray(_interpolation(), weights.dtype)
+        basis = jnp.asarray(_interpolation(_counts(model)), weights.dtype)
         every = jnp.einsum("sga,pac->spgc", weights, basis, precision="highest")
         return jnp.take_along_axis(every[np.arange(len(steps)), steps % _PERIOD], places, -1)  # type: ignore[return-value]
     by_age = np.empty((*weights.shape[:2], sum(_COUNTS)))
-    for phase, own in enumerate(_interpolation()):
+    for phase, own in enumerate(_interpolation(_counts(model))):
         by_age[steps % _PERIOD == phase] = weights[steps % _PERIOD == phase] @ own
     return np.take_along_axis(by_age, places, -1)

@@ -4,9 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import ndtr
+from numpy.typing import NDArray
 
-from lfjax.inference.fit import Floats
 from lfjax.language import stored
 from lfjax.report.words import number, plain, whole
 from lfjax.study.formats.summary import Forecast, Score, Tally
@@ -23,7 +22,7 @@ def age_group(max_age: float) -> str:
     return "children" if max_age <= OLDEST_CHILD + 1 else "adults"
 
 
-def mid_p(repeated: Floats, seen: float) -> float:
+def mid_p(repeated: NDArray[np.float64], seen: float) -> float:
     """The share of repeated counts that are smaller than the one seen, plus half those the same."""
     return float(np.mean(1 + np.sign(round(seen) - repeated)) / 2)
 
@@ -32,7 +31,7 @@ def _two_sided(total: float, count: int) -> float:
     """The chance that the sum of so many uniform numbers is as far from its mean (Irwin-Hall)."""
     x = min(total, count - total)
     if count > _MOST_EXACT:
-        return float(2 * ndtr((x - count / 2) / math.sqrt(count / 12)))
+        return math.erfc((count / 2 - x) / math.sqrt(count / 6))
     terms = ((-1) ** k * math.comb(count, k) * (x - k) ** count for k in range(int(x) + 1))
     return min(2 * math.fsum(terms) / math.factorial(count), 1.0)
 

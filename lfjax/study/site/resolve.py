@@ -263,7 +263,7 @@ def resolve(study: Study) -> Site:
     last, start = max(timeline.survey_months), timeline.history_months
     fitted = [{month: dose for month, dose in timeline.rounds.items() if month < last}]
     parts = fitted, [timeline.rounds, *ahead]
-    too_old = outlives_the_cohorts(max_age)
+    too_old = outlives_the_cohorts(max_age, age_decay)
     reasons = (
         too_old or needs_months(fitted) or crowds_a_step(timeline.survey_months),
         too_old or needs_months(parts[1], [start, *(rules.months_due(start) if rules else ())]),

@@ -16,6 +16,7 @@ from lfjax.inference.fit import Floats
 from lfjax.language import stored
 
 _HALF_YEAR = HalfYearly.months
+_MOST_OLD = 0.03  # of people past the usual cohorts; from about 4%, mf can be over 3% out
 
 
 def _age_limits(parts: Sequence[Rounds]) -> set[tuple[float, float]]:
@@ -37,10 +38,13 @@ def needs_months(parts: Sequence[Rounds], decisions: Iterable[int] = ()) -> str 
     return None
 
 
-def outlives_the_cohorts(max_age: int) -> str | None:
-    """The same for a population with ages that they do not follow."""
-    reason = stored("the maximum age is over {count} years", count=OLDEST_HALF_YEARLY)
-    return reason if max_age > OLDEST_HALF_YEARLY else None
+def outlives_the_cohorts(max_age: int, age_decay: float) -> str | None:
+    """The same for a population with ages that they do not follow, or follow too coarsely."""
+    people = np.exp(-age_decay * np.arange(max_age))
+    many_old = people[thinning.USUAL_END :].sum() > _MOST_OLD * people.sum()
+    oldest = thinning.USUAL_END if many_old else OLDEST_HALF_YEARLY
+    reason = stored("the maximum age is over {count} years", count=oldest)
+    return reason if max_age > oldest else None
 
 
 def crowds_a_step(survey_months: Iterable[int]) -> str | None:
