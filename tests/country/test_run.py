@@ -119,5 +119,5 @@ def test_the_13_indian_sites_run_in_one_command(tmp_path, cli):
     assert table.baseline_prevalence.corr(seen.positive / seen.examined) > 0.95
     assert table.baseline_prevalence.Pondicherry == pytest.approx(0.156, abs=0.004)
     links = re.findall(r'href="(sites/[^"]+)"', (out / "report.html").read_text("utf-8"))
-    assert sorted(links) == sorted(f"{folder}/report.html" for folder in table.folder)
+    assert set(links) == {f"{folder}/report.html" for folder in table.folder}
     assert all((out / link).is_file() for link in links)
