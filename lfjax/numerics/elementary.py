@@ -15,16 +15,8 @@ _LOG_2 = math.log(2)
 _MANTISSA_BITS = 23
 _EXPONENT_BIAS = 127
 _BITS_OF_SQRT_HALF = 0x3F3504F3
-# Of f to f⁷ in log(1 + f) / f: a minimax fit from √½ − 1 to √2 − 1.
-_LOG_SERIES = (
-    -0.50000323,
-    0.33334715,
-    -0.24971227,
-    0.19906886,
-    -0.17243243,
-    0.16180479,
-    -0.10082285,
-)
+# Adding this leaves the nearest whole number in the last bits.
+_ROUNDER, _BITS_OF_ROUNDER = 1.5 * 2**_MANTISSA_BITS, 0x4B400000
 
 
 def _two_to_minus(n: Array) -> Array:
@@ -37,14 +29,13 @@ def log1p(x: Array) -> Array:
     """log(1 + x), for −1 < x < 1e37."""
     if x.dtype != jnp.float32:
         return jnp.log1p(x)
-    # 1 + x = 2ⁿ (1 + f), with 1 + f between √½ and √2. A division would split the kernel in two.
+    # 1 + x = 2ⁿ (1 + f), with 1 + f between √½ and √2; then log(1 + f) = 2 atanh(f / (2 + f)).
     n = (lax.bitcast_convert_type(1 + x, jnp.int32) - _BITS_OF_SQRT_HALF) >> _MANTISSA_BITS
     scale = _two_to_minus(n)
     f = x * scale + (scale - 1)
-    series = f * _LOG_SERIES[-1]
-    for coefficient in _LOG_SERIES[-2::-1]:
-        series = f * (coefficient + series)
-    return n.astype(x.dtype) * _LOG_2 + (f + f * series)
+    s = f / (2 + f)
+    z = s * s
+    return n.astype(x.dtype) * _LOG_2 + s * (2 + z * (2 / 3 + z * (2 / 5 + z * (2 / 7))))
 
 
 @log1p.defjvp
@@ -60,11 +51,13 @@ def one_minus_exp(x: Array) -> Array:
     if x.dtype != jnp.float32:
         return -jnp.expm1(-x)
     # exp(−x) = 2⁻ⁿ exp(r), with |r| at most log(2)/2.
-    x = jnp.minimum(x, 80)
-    n = jnp.floor(x * (1 / _LOG_2) + 0.5)
-    r = n * _LOG_2 - x
-    series = r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
-    scale = _two_to_minus(n.astype(jnp.int32))
+    x = jnp.where(x > 80, 80, x)
+    n = lax.bitcast_convert_type(x * (1 / _LOG_2) + _ROUNDER, jnp.int32) - _BITS_OF_ROUNDER
+    r = n.astype(x.dtype) * _LOG_2 - x
+    scale, square = _two_to_minus(n), r * r
+    # In two halves, which a core works on at once.
+    series = r + square * (1 / 2 + r * (1 / 6))
+    series += square * square * (1 / 24 + r * (1 / 120) + square * (1 / 720))
     return (1 - scale) - scale * series
 
 
