@@ -92,3 +92,13 @@ def test_bad_requests_say_the_cure_and_write_nothing(flags, complaint, cli, tmp_
     ended = cli("plan", ".", *flags.split())
     assert (ended.code, complaint in ended.err) == (2, True), ended.err
     assert not (tmp_path / "a").exists()
+
+
+@pytest.mark.parametrize("share", [0.1, 0.85])
+def test_a_large_countrys_plan_is_within_its_tolerance_of_the_best(share, monkeypatch):
+    menu = simulated_menu(520)
+    least, most = (menu.costs(own).sum() for own in (menu.cheapest, menu.unlimited))
+    found = menu.best(budget := least + share * (most - least))
+    monkeypatch.setattr("lfjax.country.budget.choice._MOST_EXACT", 520)
+    assert menu.affords(found, budget)
+    assert 1 <= menu.outcomes(found).sum() / menu.outcomes(menu.best(budget)).sum() < 1.0001

@@ -86,12 +86,8 @@ class Menu:
             np.append(gaps[district, option], np.zeros(len(paid))),
         )
 
-    @property
-    def _tolerance(self) -> float:
-        return _TOLERANCE if len(self.unit) > _MOST_EXACT else 0
-
-    def _solve(self, aim: Floats, budget: float | None) -> Chosen | None:
-        """The optimum; None if the budget allows no choice.
+    def _solve(self, aim: Floats, budget: float | None, floor: float = 0) -> Chosen | None:
+        """The optimum of `floor` plus the aim; None if the budget allows no choice.
 
         An option whose reduced cost in the relaxed problem is more than the gap to a known solution
         is in no better one. That leaves `milp` a few districts to decide, however many there are.
@@ -102,19 +98,22 @@ class Menu:
             scale = max(cost.max(), _ROUNDING) / 1000
             limits = sparse.vstack([limits, sparse.csr_array(cost[None] / scale)], format="csr")
             most = np.append(most, budget / scale)
-        aim = aim * (1e5 / max(aim.max(), _ROUNDING))  # as the solver's tolerances are absolute
-        relaxed = linprog(aim, limits, most, picks, np.ones(picks.shape[0]), bounds=(0, None))
+        stretch = 1e5 / max(aim.max(), _ROUNDING)  # as the solver's tolerances are absolute
+        aim, is_large = aim * stretch, len(self.unit) > _MOST_EXACT
+        method = "highs-ipm" if is_large else "highs"
+        relaxed = linprog(aim, limits, most, picks, np.ones(picks.shape[0]), (0, None), method)
         if relaxed.status == 2:
             return None
         if not relaxed.success:
             raise FitError(f"The plan could not be solved: {relaxed.message}")
+        slack = _TOLERANCE * (floor * stretch + relaxed.fun) * is_large
         reduced = relaxed.lower.marginals[:count]
         ranked, size = np.sort(reduced), len(self.unit) + _FIRST_CORE
         while True:
             kept = reduced <= (reach := ranked[min(size, count) - 1]) + 1e-6
-            values = self._among(kept, aim, limits, most)
+            values = self._among(kept, aim, limits, most, relaxed.fun, slack)
             gap = np.inf if values is None else aim @ values - relaxed.fun
-            if kept.all() or gap <= max(reach, self._tolerance * relaxed.fun):
+            if kept.all() or gap <= max(reach, slack):
                 break
             size = max(
                 min(int(np.searchsorted(ranked, gap)) + 1, 2 * size - len(self.unit)), size + 1
@@ -125,9 +124,12 @@ class Menu:
         weights[self._useful] = values[:count]
         return np.asarray(weights.argmax(axis=1))
 
-    def _among(self, kept: Any, aim: Floats, limits: Any, most: Floats) -> Floats | None:
+    def _among(
+        self, kept: Any, aim: Floats, limits: Any, most: Floats, bound: float, slack: float
+    ) -> Floats | None:
         """The best values of all variables with only these options; None if there are none.
 
+        The aim, which cannot be under `bound`, may miss its best by `slack`.
         A district with one option left is settled, and so is the least that its unit pays.
         """
         picks, shares, *_ = self._programme
@@ -141,6 +143,9 @@ class Menu:
         np.maximum.at(values, payer, shares @ values)
         free[payer[touched]] = True
         rows = np.append(touched, np.ones(len(most) - len(touched), bool))
+        rest = (
+            max(bound - float(aim @ values), 0) + slack
+        )  # the solver sees only the open part of the aim
         found = milp(
             aim[free],
             integrality=(is_option := np.flatnonzero(free) < count),
@@ -149,7 +154,7 @@ class Menu:
                 LinearConstraint(picks[is_open][:, free], 1, 1),
                 LinearConstraint(limits[rows][:, free], -np.inf, (most - limits @ values)[rows]),
             ],
-            options={"mip_rel_gap": self._tolerance, "presolve": False},
+            options={"mip_rel_gap": slack / max(rest, _ROUNDING), "presolve": False},
         )
         if found.status == 2:
             return None
@@ -179,8 +184,8 @@ class Menu:
             return self.unlimited
         if not self.affords(self.cheapest, budget):
             return None
-        margin = 0.0
-        while (found := self._solve(self._programme[3], budget - margin)) is not None:
+        margin, floor = 0.0, float(self.carrier_years.min(axis=1).sum())
+        while (found := self._solve(self._programme[3], budget - margin, floor)) is not None:
             if self.affords(found, budget):
                 return found
             # The solver's tolerance let it spend a shade too much.
