@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
 
-.PHONY: demo test test-slow docs bench lowest
+.PHONY: demo test test-slow test-long docs bench lowest
 
 demo: .venv/.core
 	$(BIN)/lfjax example pondicherry results/pondicherry
@@ -15,7 +15,10 @@ test: .venv/.dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 test-slow: .venv/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile -m slow
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "slow and not long"
+
+test-long: .venv/.dev
+	$(BIN)/pytest -q -n 2 --dist loadfile -m long
 
 docs: .venv/.docs
 	$(BIN)/mkdocs build --strict

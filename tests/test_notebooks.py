@@ -16,7 +16,10 @@ def test_the_notebooks_store_no_output():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(p, marks=[pytest.mark.long] * (p.stem[0] in "26"), id=p.stem) for p in NOTEBOOKS],
+)
 def test_a_notebook_runs_and_draws_its_figures(path, tmp_path, monkeypatch):
     import nbformat
     from nbclient import NotebookClient

@@ -206,6 +206,7 @@ def test_a_sweep_takes_a_biology_and_resumes_only_with_it(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_country_keeps_its_fits_only_for_the_same_biology(tmp_path):
     surveys = {"site": ["A", "B"], "examined": [300, 400], "positive": [20, 60]}
     keys = {"surveys": surveys, "vector": "culex", "country": "India", "fit": {"draws": 200}}

@@ -168,6 +168,7 @@ def test_losing_the_scheduler_ends_clearly_and_resumes_without_it(
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_sites_on_workers_equal_sites_here(tmp_path, cli, dask_cluster):
     study = write_sites(tmp_path, "North,all,900,90", "South,all,700,140")
     there, here = tmp_path / "there", tmp_path / "here"

@@ -124,6 +124,7 @@ def test_a_stack_that_runs_out_of_memory_is_halved_and_then_given_up(room, tried
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_every_hot_program_agrees_with_its_cpu_form(two_steps_fused):
     checks = list(device_check.compare(device_check.workloads(64), "cpu", "gpu"))
     assert len(checks) == 10
@@ -158,6 +159,7 @@ def test_stacked_sites_do_not_depend_on_their_neighbours(tmp_path, monkeypatch, 
     np.testing.assert_allclose(stacked, paths(list("AB"), "cpu"), rtol=0.005)
 
 
+@pytest.mark.slow
 def test_the_manual_counts_the_checks_workloads():
     manual = (Path(__file__).parents[2] / "docs" / "scaling.md").read_text("utf-8")
     assert int(re.search(r"runs (\d+) workloads", manual)[1]) == len(device_check.workloads(16))

@@ -55,6 +55,7 @@ def test_each_term_is_the_sites_own_whatever_its_history_tests_nets_and_vector(t
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_optax_recovers_the_mean_and_spread_of_thirty_simulated_districts():
     studies, scores = simulated(30)
     assert len(studies) == 30

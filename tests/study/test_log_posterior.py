@@ -20,6 +20,7 @@ def example(name, folder, **changes):
     return lfjax.load_study(lfjax.write_example(name, folder), **changes)
 
 
+@pytest.mark.long
 def test_optax_climbs_a_site_with_follow_up_and_both_modes_agree(tmp_path):
     density = lfjax.log_posterior(example("dokan-tofa-antigen", tmp_path))
     vectors, adam = density.sample_prior(4), optax.adam(0.05)

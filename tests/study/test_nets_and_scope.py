@@ -149,6 +149,7 @@ def test_aedes_has_the_stricter_tas_in_its_history_too():
         assert chance[1] > 0.74
 
 
+@pytest.mark.slow
 def test_with_the_settings_off_the_results_are_those_without_them(site, endemic):
     off, plain = outcomes(site, endemic, **OFF), outcomes(resolve(study(strategy=[WHO])), endemic)
     np.testing.assert_allclose(off[0].mf, plain[0].mf, rtol=1e-3)
@@ -223,6 +224,7 @@ def test_the_fit_sees_the_ratio_and_an_equilibrium_with_importation_and_earlier_
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_log_posterior_has_slopes_in_the_new_parameters(site, double):
     density = lfjax.log_posterior(site.study)
     vector, steps = np.zeros(len(density.names)), 1e-5 * np.eye(len(density.names))

@@ -67,7 +67,7 @@ def records(site, members):
     [
         ("culex", {}),
         ("anopheles", {}),
-        ("simulium", {}),
+        pytest.param("simulium", {}, marks=pytest.mark.slow),
         pytest.param("anopheles", {"max_age": 80, "age_decay": 0.031}, marks=pytest.mark.slow),
     ],
 )

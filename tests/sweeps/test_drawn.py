@@ -246,6 +246,7 @@ def test_a_killed_sweep_resumes_to_the_same_table(tmp_path, cli):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_one_two_and_four_devices_agree(tmp_path):
     tables = []
     for count in (1, 2, 4):

@@ -27,7 +27,7 @@ from lfjax.numerics.compiling import as_one_kernel, once
 from lfjax.numerics.domains import nan_unless
 
 _MIDDLE = (MONTHS - 1) / (2 * MONTHS)  # of a step, as its monthly values average it
-_FUSED = 16  # steps of a life
+_FUSED = 20  # steps of a life
 _AT_EQUILIBRIUM = 0.05  # the most by which this scheme's force could differ from the true one
 
 
