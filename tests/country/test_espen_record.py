@@ -5,6 +5,7 @@ import random
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from lfjax.country import by_year
@@ -218,3 +219,29 @@ def test_no_stopped_unit_has_a_round_that_its_count_denies(name, reference, tmp_
     stopped = [row for row in units if row["MDA"] == "0" and row["Endemicity"] != "Not reported"]
     assert len(stopped) > 100
     assert [row["IUs_NAME"] for row in stopped if given[row["IU_ID"]] > int(row["MDA_n"])] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "region", "is_matched"),
+    [
+        ("KPELE", "Plateau", True),
+        ("Kpele", "", True),
+        ("Kpele", "Savanes", False),
+        ("Kpele Sud", "Plateaux", False),
+        ("Agou", "Plateaux", False),  # which has surveys under its own identifier
+    ],
+)
+def test_a_renumbered_unit_keeps_its_surveys_or_is_named(name, region, is_matched, tmp_path):
+    shared = {"Country": "Togo", "IU_ID": [1, 7], "IU_NAME": ["Agou", name]}
+    sites = shared | {"ADMIN1": ["Plateaux", region], "SurveyYear": 2010, "Method_2": "Skin biopsy"}
+    units = shared | {"IU_ID": [1, 2], "IU_NAME": ["Agou", "Kpélé"], "ADMIN1": "Plateaux"}
+    done = import_espen(
+        pd.DataFrame(sites | {"Examined": [100, 120], "Positive": [50, 40]}),
+        pd.DataFrame(units | {"Year": 2020, "EpiCov": 80, "Cum_MDA": 3, "PopReq": 9000}),
+        out=tmp_path,
+    )
+    found = [(row["site"], row["positive"]) for row in table(done, "surveys.csv")]
+    assert found == [("Agou", "50")] + [("Kpélé", "40")] * is_matched
+    said = " ".join(done.notes)
+    assert ("Kpélé: Its surveys have an IU_ID" in said) == is_matched
+    assert (f"left out for {name}," in said) != is_matched

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from lfjax.country.espen import dating, staging, surveys
+from lfjax.country.espen import dating, renumbered, staging, surveys
 from lfjax.country.espen.assumptions import Assumptions
 from lfjax.country.espen.evaluation_units import share_tas
 from lfjax.country.espen.folder import write_import
@@ -210,7 +210,8 @@ def import_espen(
     reports: Reports = {}
     if unit_export is not None:
         reports = read_reports(unit_export, register.read(unit_export, add=True), disease)
-    row_units = register.read(survey_export, add=unit_export is None)
+    known = register.read(survey_export, add=unit_export is None)
+    row_units = renumbered.find_successors(survey_export, known, register)
     place_units(survey_export, row_units)
     register.name_sites()
     aedes = assume.vector == "aedes"
@@ -248,6 +249,7 @@ def import_espen(
     tally.update(text for row in kept for text in row.assumed)
     tally.update(g.assumed for rounds in histories.values() for g in rounds if g.assumed)
     doubt_dots(register.units)
+    renumbered.note_successors(kept, dict(zip(survey_export.table.rows, known, strict=True)))
     tally["Units with no reliable coordinates"] += sum(not unit.points for unit in register.units)
     tally["Units with no population"] += sum(unit.population is None for unit in register.units)
     tally["Units whose population is only the part that needs treatment (PopReq)"] += sum(
@@ -261,6 +263,7 @@ def import_espen(
     notes = [] if reports else [_NO_UNITS]
     notes += [f"{text}: {count:,}." for text, count in tally.items() if count]
     notes += [f"{unit.site}: {note}" for unit in register.units for note in unit.notes]
+    notes += renumbered.lost_note(left)
     countries = sorted({unit.country for unit in register.units})
     notes += larviciding_note(countries) if disease == "oncho" else []
     text = study_text(
