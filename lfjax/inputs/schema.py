@@ -247,7 +247,7 @@ class Settings(ForecastSettings):
 
     name: Name = "Unnamed site"
     source: Annotated[str, Field(max_length=1000)] | None = None
-    note: Annotated[str, Field(max_length=1000)] | None = None  # for its page; | parts several
+    note: Annotated[str, Field(max_length=4000)] | None = None  # for its page; | parts several
     disease: Disease = "lf"
     vector: Vector | None = None
     country: Name | None = None

@@ -245,3 +245,27 @@ def test_a_renumbered_unit_keeps_its_surveys_or_is_named(name, region, is_matche
     said = " ".join(done.notes)
     assert ("Kpélé: Its surveys have an IU_ID" in said) == is_matched
     assert (f"left out for {name}," in said) != is_matched
+
+
+@pytest.mark.parametrize(
+    ("status", "step", "said"),
+    [
+        ("Non-endemic", "check the record", "lists it as not endemic"),
+        ("Endemic (MDA not delivered)", "no forecast", "No round was delivered in 2020"),
+    ],
+)
+def test_a_unit_is_told_where_its_exports_say_more_than_its_study(status, step, said, tmp_path):
+    unit = {"Country": "Togo", "IU_ID": [1, 1, 2], "IU_NAME": ["Agou", "Agou", "Kloto"]}
+    sites = {"SurveyYear": [2010, None, 2010], "Examined": [100, 90, 80], "Positive": [50, 9, 20]}
+    units = {"Year": [2019, 2020, 2020], "EpiCov": [70, 0, 70], "MDA": [1, 0, 1]}
+    units |= {"Cum_MDA": [3, 3, 1], "Endemicity": [TREATING, status, TREATING]}
+    done = import_espen(
+        pd.DataFrame(unit | sites | {"Method_2": "Skin biopsy"}),
+        pd.DataFrame(unit | units),
+        out=tmp_path,
+    )
+    studies = load_sites(done.study)
+    assert standing(studies["Agou"])["next_step"] == step
+    for text in (said, "as the exports give none: 2 of 3.", "could not be used: 1."):
+        assert text in studies["Agou"].settings.note
+    assert studies["Kloto"].settings.note is None

@@ -119,7 +119,7 @@ def test_a_countrys_page(language):
 @pytest.mark.parametrize(
     ("start", "title"),
     [
-        ("The site is listed as having stopped", "Stopped with no passed TAS"),
+        ("The site is listed as needing no treatment", "Stopped with no passed TAS"),
         ("{survey} was passed in {year}, although", "Stopped after a failed pre-TAS"),
         ("With a specificity of", "A survey cannot be passed with this test"),
         ("The published ivermectin", "The drug hides the worms"),

@@ -23,6 +23,7 @@ class Given(NamedTuple):
     regimen: str
     coverage: float
     assumed: str = ""  # what is assumed about it, to follow a count
+    is_reported: bool = False  # its coverage
 
 
 def first_round(rows: list[Row]) -> int | None:
@@ -188,5 +189,5 @@ def unit_rounds(
                 coverage = assume.max_coverage
                 assumed = f"Rounds whose coverage is capped at {coverage:.0%}"
             for date in (year, year + 0.5)[: 1 + report.twice]:
-                rounds[date] = Given(date, regimen(year), coverage, assumed)
+                rounds[date] = Given(date, regimen(year), coverage, assumed, assumed != unsaid)
     return [given for _, given in sorted(rounds.items()) if given.coverage > 0]

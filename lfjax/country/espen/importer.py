@@ -9,6 +9,7 @@ from typing import Any
 
 from lfjax.country.espen import dating, renumbered, staging, surveys
 from lfjax.country.espen.assumptions import Assumptions
+from lfjax.country.espen.caveats import caveats, has_lapsed
 from lfjax.country.espen.evaluation_units import share_tas
 from lfjax.country.espen.folder import write_import
 from lfjax.country.espen.history import Given, unit_rounds
@@ -157,7 +158,7 @@ def _tables(
             u.evaluation_unit,
             u.stopped_since,
             u.last_passed,
-            " | ".join(u.notes + u.population_note),
+            " | ".join(u.notes + u.caveats),
         )
         for u in units
     ]
@@ -233,6 +234,8 @@ def import_espen(
     for unit in register.units:
         record = by_unit.get(unit, []), reports.get(unit, {}), histories.get(unit, [])
         staging.describe_unit(unit, *record, disease == "lf")
+        unit.caveats = caveats(unit, *record)
+        tally["Units that gave no round in the last year reported"] += has_lapsed(*record[1:])
     kept = [row for row in rows if not row.reason]
     numbers = {row.number for row in kept}
     left = [row for row in rows if row.number not in numbers]

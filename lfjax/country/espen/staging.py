@@ -92,17 +92,21 @@ def describe_unit(
     held = sorted((row for row in rows if row.tas and not row.reason), key=lambda row: row.year)
     unit.evaluation_unit = " ".join(held[-1].evaluation_unit.split()) if held else ""
     was_endemic = any(row.positive > 0 for row in rows if not row.reason)
-    for year, report in reports.items() if is_lf else ():
-        if report.is_watched or (report.state == "stopped" and was_endemic):
+    for year, report in reports.items():
+        is_dropped = report.state == "stopped" and was_endemic and (is_lf or report.is_free)
+        if is_dropped or (is_lf and report.is_watched):
             unit.stopped_since = unit.stopped_since or year
         elif report.state != "unreported":
             unit.stopped_since = None
     known = [report for report in reports.values() if report.state != "unreported"]
-    if (
-        not is_lf and known and known[-1].is_watched
-    ):  # the exports hold no stop survey, so the status stands for it
+    # The exports hold no stop survey for onchocerciasis, so the status stands for it.
+    if not is_lf and known and known[-1].is_watched:
         unit.last_passed = ONCHO_STAGES[0]
     unit.notes = _jump_note(reports)
+    if unit.stopped_since and was_endemic and known[-1].is_free and not held:
+        unit.notes.append(
+            stored("The unit table lists it as not endemic, although a survey has found positives.")
+        )
     if overruled := [row for row in held if row.decision and row.passed is False]:
         unit.notes.append(
             stored(

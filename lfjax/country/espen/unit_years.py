@@ -45,6 +45,7 @@ class Report(NamedTuple):
     rounds_so_far: float  # this year's included; NaN if it is not given
     since_2013: float = math.nan  # the part of those that fell from 2013 on
     is_watched: bool = False  # under surveillance after stopping, whether or not anyone was treated
+    is_free: bool = False  # listed as not endemic
     people: float = math.nan  # that need treatment
 
 
@@ -112,8 +113,8 @@ def read_reports(
         is_watched = bool(_WATCHED.search(status))
         # People go on being treated for the other disease, or after a positive test.
         is_own_round = delivered[i] > 0 and regimen not in (None, "IVM" * (disease == "lf"))
-        is_denied = delivered[i] == 0 and _NOT_ENDEMIC.search(status)
-        if is_denied or (is_watched and not is_own_round):
+        is_free = bool(_NOT_ENDEMIC.search(status))
+        if (is_free and delivered[i] == 0) or (is_watched and not is_own_round):
             state, coverage = "stopped", math.nan
         elif (
             coverage > 0
@@ -127,7 +128,7 @@ def read_reports(
                     f"MDA_scheme is {schemes[i][:60]!r}, which is no regimen that lfjax has for "
                     f"{disease}. Give this disease's export, or write the drugs like ALB+IVM.",
                 )
-        elif _NOT_ENDEMIC.search(status) or "elimination mapping" in status:
+        elif is_free or "elimination mapping" in status:
             state = "stopped"
         elif _PAUSED.search(status):
             state = "paused"
@@ -143,7 +144,7 @@ def read_reports(
             and before.state != "unreported"
             and so_far[i] - before.rounds_so_far == 2
         )
-        report = Report(state, regimen, coverage, twice, so_far[i], recent[i], is_watched)
+        report = Report(state, regimen, coverage, twice, so_far[i], recent[i], is_watched, is_free)
         first, same = rows.setdefault((unit, year), (export.table.rows[i], repr(report)))
         if same != repr(report):
             raise export.table.error(

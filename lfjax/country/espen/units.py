@@ -9,7 +9,6 @@ from lfjax.country.espen.country import countries
 from lfjax.inputs.espen_layout import Export
 from lfjax.inputs.rows.assay_names import words
 from lfjax.inputs.rows.site_column import site_key
-from lfjax.language import stored
 from lfjax.tables.columns import TOTAL
 
 _RELIABLE = (1, 2)  # of Georeliability; 3 is a rough position, and 99 none
@@ -30,15 +29,8 @@ class Unit:
     stopped_since: int | None = None  # the year from which it is listed as not treating
     last_passed: str = ""  # where only its status shows that
     notes: list[str] = field(default_factory=list)
+    caveats: list[str] = field(default_factory=list)  # notes that only its own page gives
     points: set[tuple[float, float]] = field(default_factory=set)
-
-    @property
-    def population_note(self) -> list[str]:
-        text = stored(
-            "The population is only the part that needs treatment (PopReq), {share} of the district's.",
-            share=f"{self.share_in_need:.0%}",
-        )
-        return [text] * (self.share_in_need < 0.995)
 
     @property
     def centre(self) -> tuple[float, float] | tuple[None, None]:

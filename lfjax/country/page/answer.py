@@ -297,13 +297,13 @@ def unanswered(summary: SitesSummary) -> list[str]:
     )
     lines += _about(
         clear,
-        "{count} district has no forecast, as its surveys found no positive: {names}.",
-        "{count} districts have no forecast, as their surveys found no positive: {names}.",
+        "{count} district has no forecast, as its usable surveys found no positive: {names}.",
+        "{count} districts have no forecast, as their usable surveys found no positive: {names}.",
     )
     return lines + _about(
         unseen,
-        "{count} district has no forecast until it has a survey: {names}.",
-        "{count} districts have no forecast until they have a survey: {names}.",
+        "{count} district has no forecast until it has a usable survey: {names}.",
+        "{count} districts have no forecast until they have a usable survey: {names}.",
     )
 
 

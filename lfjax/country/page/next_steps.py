@@ -121,6 +121,8 @@ def _survey(site: SiteEntry) -> Cell:
         site["next_survey"]["year"],
         site["record"],
     )
+    if survey is None and record and record["overdue"] and kind(site) == "unknown":
+        survey, year = record["next_survey"], record["due_year"]
     if survey is None or year is None:
         return Cell()
     text = mark("{survey} in {year}")

@@ -192,8 +192,8 @@ def _contradictions(record: Record, stopped_since: float | None) -> list[str]:
     if record.tas_passed and not rounds:
         found.append(
             stored(
-                "A survey is passed, but no round is on record, so the forecasts are those of a site that "
-                "was never treated. Add its rounds."
+                "The site counts as having passed a survey, but no round is on record, so any forecast "
+                "is that of a site that was never treated. Add its rounds."
             )
         )
     if stopped_since is None or record.tas_passed:
@@ -202,7 +202,7 @@ def _contradictions(record: Record, stopped_since: float | None) -> list[str]:
         record.in_doubt = record.is_stated = True
         found.append(
             stored(
-                "The site is listed as having stopped treatment since {year} or earlier, but no "
+                "The site is listed as needing no treatment since {year} or earlier, but no "
                 "passed survey is on record. Add that survey, or give last_passed.",
                 year=f"{stopped_since // 1:.0f}",
             )
