@@ -147,5 +147,4 @@ def with_kept_traces(
     if _traces is None or not _can_name(function, fixed) or USERS_CODE in repr(structure):
         return jitted  # type: ignore[no-any-return]
     name = repr((function.__module__, function.__name__, structure, fixed, platform))
-    short = devices.has_short_sums(function)
-    return partial(_traces.call, name, jitted.__wrapped__, short_sums=short)
+    return partial(_traces.call, name, jitted.__wrapped__, tuning=devices.tuning_of(function))

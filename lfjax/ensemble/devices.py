@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import jax
 import numpy as np
@@ -19,7 +19,12 @@ _BYTES_A_CPU_CHUNK, _USUAL_MEMORY = 2**27, 2**33
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_short: set[Callable[..., Any]] = set()
+# A gradient has a sum for every parameter in every month. XLA adds in a tree, which keeps a long sum
+# accurate but takes several kernels, and a gradient is a fifth quicker with each in one pass.
+# A brief program runs for far less time in a study than it takes to compile.
+Tuning = Literal["usual", "gradient", "brief"]
+
+_tunings: dict[Callable[..., Any], Tuning] = {}
 _chosen: list[tuple[str, str]] = []
 
 
@@ -72,22 +77,22 @@ def fetch(outputs: Any) -> Any:
     return jax.tree.map(np.asarray, jax.block_until_ready(outputs))
 
 
-def with_short_sums(function: Function) -> Function:
-    """Mark a function of one member whose sums have at most a few thousand terms.
+def tuned_as(tuning: Tuning) -> Callable[[Function], Function]:
+    """Mark a function of one member. A gradient's sums must have at most a few thousand terms."""
 
-    XLA adds in a tree, which keeps a long sum accurate but takes several kernels. A gradient has a
-    sum for every parameter in every month, and is a fifth quicker with each in one pass.
-    """
-    _short.add(function)
-    return function
+    def mark(function: Function) -> Function:
+        _tunings[function] = tuning
+        return function
 
-
-def has_short_sums(function: Callable[..., Any]) -> bool:
-    """Whether `with_short_sums` has marked it."""
-    return function in _short
+    return mark
 
 
-def compiler_options(platform: str, short_sums: bool = False) -> dict[str, Any]:
+def tuning_of(function: Callable[..., Any]) -> Tuning:
+    """As `tuned_as` has marked it."""
+    return _tunings.get(function, "usual")
+
+
+def compiler_options(platform: str, tuning: Tuning = "usual") -> dict[str, Any]:
     """What suits this platform. On a CPU, each chunk has one core."""
     options: dict[str, Any] = {
         "xla_cpu_prefer_vector_width": 512,
@@ -95,13 +100,15 @@ def compiler_options(platform: str, short_sums: bool = False) -> dict[str, Any]:
         "xla_cpu_experimental_ynn_fusion_type": "",
         # Every core has a chunk already. Splitting each kernel among them too costs a quarter more.
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner"
-        + ",tree_reduction_rewriter" * short_sums,
+        + ",tree_reduction_rewriter" * (tuning == "gradient"),
     }
-    if not short_sums:  # those are gradients, which these two would slow by half
+    if tuning != "gradient":  # which these two would slow by half
         # LLVM's higher levels take a fifth longer to compile other kernels, and run them no faster.
         options["xla_backend_optimization_level"] = 1
         # Kernels run one after another, so order them to reuse memory, which stays in the cache.
         options["xla_cpu_enable_concurrency_optimized_scheduler"] = False
+    if tuning == "brief":  # XLA's older emitters compile in a third less time, and run more slowly
+        options["xla_cpu_use_fusion_emitters"] = False
     if platform != "cpu":
         # Leave products to cuBLAS. XLA's own kernels fail to compile for some of our small ones.
         options = {"xla_gpu_enable_triton_gemm": False}

@@ -46,7 +46,7 @@ def _compiled(
             return jax.vmap(lambda member: function(member, *shared))(members)
 
     chunk.__name__ = getattr(function, "__name__", "chunk")
-    options = devices.compiler_options(platform, devices.has_short_sums(function))
+    options = devices.compiler_options(platform, devices.tuning_of(function))
     return jax.jit(chunk, compiler_options=options)
 
 

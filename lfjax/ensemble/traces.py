@@ -12,6 +12,7 @@ import jax
 
 from lfjax.ensemble import devices
 from lfjax.ensemble.cache_files import scratch_file
+from lfjax.ensemble.devices import Tuning
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _LOADED_AHEAD = 4  # programs; a study runs five
@@ -21,11 +22,11 @@ class _Trace(NamedTuple):
     program: bytes  # from `jax.export`; it takes and returns flat lists of arrays
     result: Any  # the result's pytree, with a number for each array
     x64: bool
-    short_sums: bool
+    tuning: Tuning
 
 
 def _trace(
-    function: Callable[..., Any], structure: Any, leaves: list[Any], short_sums: bool
+    function: Callable[..., Any], structure: Any, leaves: list[Any], tuning: Tuning
 ) -> _Trace:
     results = []
 
@@ -36,7 +37,7 @@ def _trace(
 
     flat.__name__ = function.__name__
     program = jax.export.export(jax.jit(flat))(*leaves).serialize()
-    return _Trace(bytes(program), results[0], jax.config.values["jax_enable_x64"], short_sums)
+    return _Trace(bytes(program), results[0], jax.config.values["jax_enable_x64"], tuning)
 
 
 def _read(path: Path) -> Any:
@@ -64,15 +65,15 @@ def _load(trace: _Trace) -> Callable[..., Any]:
     device, result = devices.lanes()[0], jax.tree.structure(trace.result)
     with jax.enable_x64(trace.x64), jax.default_device(device):
         program = jax.export.deserialize(bytearray(trace.program))
-        options = devices.compiler_options(device.platform, trace.short_sums)
+        options = devices.compiler_options(device.platform, trace.tuning)
         jitted = jax.jit(program.call, compiler_options=options)
         jitted.lower(*program.in_avals).compile()
     return lambda *leaves: jax.tree.unflatten(result, jitted(*leaves))
 
 
-def _plain(function: Callable[..., Any], structure: Any, short_sums: bool) -> Callable[..., Any]:
+def _plain(function: Callable[..., Any], structure: Any, tuning: Tuning) -> Callable[..., Any]:
     """The same, by tracing in each process."""
-    options = devices.compiler_options(devices.lanes()[0].platform, short_sums)
+    options = devices.compiler_options(devices.lanes()[0].platform, tuning)
     return jax.jit(
         lambda *leaves: function(*jax.tree.unflatten(structure, leaves)), compiler_options=options
     )
@@ -95,7 +96,7 @@ class Traces:
         self._latest: str | None = None
 
     def call(
-        self, name: str, function: Callable[..., Any], *arguments: Any, short_sums: bool = False
+        self, name: str, function: Callable[..., Any], *arguments: Any, tuning: Tuning = "usual"
     ) -> Any:
         """`jax.jit(function)(*arguments)`, for a function that `name` pins down."""
         leaves, structure = jax.tree.flatten(arguments)
@@ -105,8 +106,8 @@ class Traces:
             key = hashlib.sha256(repr(kind).encode()).hexdigest()[:32]
             self._note(key)
             with suppress(ValueError, NotImplementedError):  # `jax.export` refuses some programs
-                self._open(key, lambda: _trace(function, structure, leaves, short_sums))
-            self._by_kind[kind] = self._loaded.get(key) or _plain(function, structure, short_sums)
+                self._open(key, lambda: _trace(function, structure, leaves, tuning))
+            self._by_kind[kind] = self._loaded.get(key) or _plain(function, structure, tuning)
         return self._by_kind[kind](*leaves)
 
     def _open(self, key: str, make: Callable[[], _Trace] | None = None) -> None:

@@ -10,7 +10,7 @@ import optax
 from jax import Array, lax
 from scipy.special import logit
 
-from lfjax.ensemble.devices import with_short_sums
+from lfjax.ensemble.devices import tuned_as
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import FitError
@@ -34,7 +34,7 @@ class _Best(NamedTuple):
     loss: Array
 
 
-@with_short_sums
+@tuned_as("gradient")
 def likelihood_and_slope(unit: Array, problem: Problem) -> tuple[Array, Array]:
     """The log likelihood at one point of the unit cube, and its gradient there."""
     value, slope = jax.value_and_grad(lambda x: problem.evaluate(x).log_likelihood)(unit)
@@ -67,7 +67,7 @@ def _descend(
     return best, history
 
 
-@with_short_sums
+@tuned_as("gradient")
 def _optimise(
     start: Array, problem: Problem, optimizers: tuple[optax.GradientTransformation, ...], steps: int
 ) -> tuple[Array, Array, Array]:

@@ -22,7 +22,7 @@ from lfjax.age.policies import (
 )
 from lfjax.age.regimens import Rounds, SchedulePrior
 from lfjax.age.simulate import Scheme, Standing, simulate
-from lfjax.ensemble.devices import PROJECTION_CHUNK
+from lfjax.ensemble.devices import PROJECTION_CHUNK, tuned_as
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import FitError
 from lfjax.inference.fit import Floats
@@ -74,6 +74,7 @@ class Record(NamedTuple):
     held: Held | None
 
 
+@tuned_as("brief")
 def at_baseline(values: Values, scheme: Scheme, weights: Array) -> tuple[Any, Levels]:
     """One member before any treatment: its state, and what is seen in the groups of these weights."""
     p = baseline_parameters(values, scheme.model)

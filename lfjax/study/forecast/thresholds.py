@@ -7,6 +7,7 @@ import numpy as np
 from lfjax.age.model import AgeModel, as_data
 from lfjax.age.steady import SteadyCurve
 from lfjax.age.thresholds import Dip, Thresholds, around, lowest_point
+from lfjax.ensemble.devices import tuned_as
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import FitError
 from lfjax.inference.fit import Floats
@@ -14,10 +15,12 @@ from lfjax.inference.problem import Values
 from lfjax.numerics.status import Status
 
 
+@tuned_as("brief")
 def _member_dip(values: Values, model: AgeModel) -> Dip:
     return lowest_point(SteadyCurve(model, model.parameters(values).closed()))
 
 
+@tuned_as("brief")
 def _around_dip(member: tuple[Values, Dip], model: AgeModel) -> Thresholds:
     return around(SteadyCurve(model, model.parameters(member[0]).closed()), member[1])
 
