@@ -143,9 +143,8 @@ class Menu:
         np.maximum.at(values, payer, shares @ values)
         free[payer[touched]] = True
         rows = np.append(touched, np.ones(len(most) - len(touched), bool))
-        rest = (
-            max(bound - float(aim @ values), 0) + slack
-        )  # the solver sees only the open part of the aim
+        # The solver sees only the open part of the aim.
+        rest = max(bound - float(aim @ values), 0) + slack
         found = milp(
             aim[free],
             integrality=(is_option := np.flatnonzero(free) < count),

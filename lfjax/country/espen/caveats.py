@@ -1,4 +1,4 @@
-"""What a unit's own page says of its import. Many units share each, so the import only counts them."""
+"""What a unit's own page says of its import. Too many units share each for a warning apiece."""
 
 from lfjax.country.espen.history import Given
 from lfjax.country.espen.surveys import Row
