@@ -18,7 +18,9 @@ class InputError(ValueError):
 class NothingToFit(InputError):
     """Surveys that are sound, but show no infection. Among many sites that is no failure."""
 
-    def __init__(self, kind: Literal["no survey", "no positives"], message: str) -> None:
+    def __init__(
+        self, kind: Literal["no survey", "no positives", "not endemic"], message: str
+    ) -> None:
         super().__init__(kind, message)
         self.kind = kind
 

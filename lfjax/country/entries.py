@@ -41,6 +41,7 @@ def _label(now: verdict.Verdict, survey: str | None, treated: bool) -> str:
         "due": f"{survey} due",
         "validated": "validated",
         "look": "look again",
+        "not endemic": "not endemic",
     }[now]
 
 
@@ -57,7 +58,7 @@ def _without_forecast(record: ProgrammeRecord | None, start: float, treated: boo
     }
     if record and now:
         step["next_step"] = _label(now, record["next_survey"], treated)
-        if now != "check":
+        if now not in ("check", "not endemic"):
             step["next_survey"]["survey"] = record["next_survey"]
             step["next_survey"]["year"] = record["due_year"] and max(record["due_year"], start)
     return step

@@ -15,7 +15,7 @@ from lfjax.study.formats.summary import (
 from lfjax.study.summary.verdict import Doubt
 
 FORMAT_VERSION = 1
-NoFit = Literal["failed", "no survey", "no positives"]
+NoFit = Literal["failed", "no survey", "no positives", "not endemic"]
 
 
 class SiteProgramme(TypedDict):

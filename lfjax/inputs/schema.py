@@ -201,6 +201,7 @@ class StopSurveySettings(Section):
     flies: People = 6000
     flies_threshold: Annotated[Fraction, Field(gt=0, lt=1)] = 0.0005
     confidence: Annotated[Fraction, Field(ge=0.5, lt=1)] = 0.95
+    bound: Annotated[Literal["exact", "likelihood"], ANY_CASE] = "exact"
     months_between: Count = 48
     extra_rounds: Count = 2
 
@@ -238,6 +239,8 @@ class ForecastSettings(Section):
     costs: CostSettings | None = None
     population: Annotated[Number, Field(ge=1, le=2e9)] | None = None
     last_passed: Annotated[str, AfterValidator(last_stage)] | None = None  # outranks the surveys
+    pass_inferred: StrictBool = False  # `last_passed` rests on a status, and on no survey
+    endemic: StrictBool = True  # if not, the site is neither fitted nor costed
     stopped_since: Year | None = None  # from when the programme lists the site as not treating
     evaluation_unit: Name | None = None  # sites with the same one hold one TAS together
 

@@ -11,7 +11,7 @@ from lfjax.errors import InputError
 from lfjax.inputs.countries import find_country
 from lfjax.inputs.rows.assay_names import classify
 from lfjax.inputs.rows.site_column import site_key
-from lfjax.inputs.rows.stages import last_stage
+from lfjax.inputs.rows.stages import last_stage, yes_or_no
 from lfjax.inputs.schema import Settings, Test
 from lfjax.inputs.values import LAST_YEAR
 from lfjax.language import stored
@@ -35,7 +35,8 @@ _LIMITS = {
     ),
 }
 _TEXTS = {"identifier": None, "evaluation_unit": 200, "note": 1000}  # with their longest lengths
-_COLUMNS = ("site", "vector", "country", "pre_tas_test", "last_passed", *_TEXTS, *_LIMITS)
+_FLAGS = "endemic", "pass_inferred"
+_COLUMNS = ("site", "vector", "country", "pre_tas_test", "last_passed", *_FLAGS, *_TEXTS, *_LIMITS)
 _SECTIONS = {"pre_tas_test": "tas", "pre_tas_sites": "tas", "hold_out_after": "fit"}
 _ALSO_HEADED = {
     "population": r"(?:total)?pop(?:ulation)?(?:tot|total|size)?",
@@ -107,7 +108,8 @@ def _worded(table: Table, index: int) -> dict[str, Any]:
             own["last_passed"] = last_stage(cell := cells["last_passed"])
         except ValueError as cause:
             raise table.error(index, f"last_passed is {quote(cell)}; {cause}.") from None
-    return own
+    flags = {name: yes_or_no(table, index, name, table.texts(name)[index]) for name in _FLAGS}
+    return own | {name: flag for name, flag in flags.items() if flag is not None}
 
 
 def _changes(table: Table, study: Settings) -> list[dict[str, Any]]:

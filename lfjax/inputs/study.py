@@ -26,6 +26,11 @@ class Survey(Section):
     blood_volume_ul: float | None = None  # if it differs from the study's
     place: str = "the surveys"  # the file and row, for messages
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether the row has neither counts nor a result."""
+        return not self.examined and self.passed is None
+
 
 class Round(Section):
     """One round already given."""
@@ -49,6 +54,7 @@ class Study(Section):
 
     settings: Settings
     surveys: tuple[Survey, ...]
+    empty_surveys: tuple[Survey, ...] = ()  # rows with a stage, but neither counts nor a result
     treatments: tuple[Round, ...] = ()
     net_use: NetUse = ()
     place: str = "the study"  # the file, for messages

@@ -210,7 +210,8 @@ def _study(
     return Study(
         settings=settings.model_copy(update={"vector_control": tuple(controls)}),
         biology=files.biology,
-        surveys=found,
+        surveys=tuple(row for row in found if not row.is_empty),
+        empty_surveys=tuple(row for row in found if row.is_empty),
         treatments=rounds,
         net_use=files.nets.get(key, files.nets.get("", ())),
         place=str(files.path),

@@ -39,6 +39,7 @@ _STEPS = {  # each one's kind and label
     "ready for stop survey": ("ready", mark("ready for stop survey")),
     "survey to confirm": ("ready", mark("survey to confirm")),
     "validated": ("validated", mark("validated")),
+    "not endemic": ("unknown", mark("not endemic")),
     "no forecast": ("unknown", mark("no forecast")),
 }
 _STATUSES = {
@@ -48,6 +49,7 @@ _STATUSES = {
     "failed": mark("failed"),
     "no survey": mark("no survey"),
     "no positives": mark("no positives"),
+    "not endemic": mark("not endemic"),
 }
 _REASONS = {
     "over 1% now": mark("likely over {target} now"),

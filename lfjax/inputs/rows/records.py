@@ -237,16 +237,8 @@ def read_surveys(
     table = one_site(table)
     staged = stages.read_stages(table)
     labels = dict(zip(table.rows, zip(*staged, strict=True), strict=True))
-    bare = [
-        i
-        for i, cell in enumerate(table.texts("examined"))
-        if staged.stage[i] not in (None, stages.OTHER) and cell.casefold() in MISSING | {"0"}
-    ]
-    table.note(
-        (i for i in bare if staged.passed[i] is None),
-        stored("left out, as nobody was examined."),
-    )
-    recorded = _results(only_rows(table, [i for i in bare if staged.passed[i] is not None]), labels)
+    bare = _without_counts(table, staged)
+    recorded = _results(only_rows(table, bare), labels)
     if bare and len(bare) == len(table):
         return recorded
     counted = only_rows(table, [i for i in range(len(table)) if i not in bare]) if bare else table
@@ -257,12 +249,29 @@ def read_surveys(
     return _counted(counted, tests, labels) + recorded
 
 
+def _without_counts(table: Table, staged: stages.Stages) -> list[int]:
+    """The rows that give a stage or a result, and nobody examined."""
+    nothing = MISSING | {"0"}
+    cells = zip(table.texts("examined"), table.texts("positive"), *staged, strict=True)
+    return [
+        i
+        for i, (examined, positive, stage, passed) in enumerate(cells)
+        if examined.casefold() in nothing
+        and (
+            passed is not None
+            or (stage not in (None, stages.OTHER) and positive.casefold() in nothing)
+        )
+    ]
+
+
 def _results(table: Table, staged: _Labels) -> tuple[Survey, ...]:
-    """Surveys that are on record with a result and no counts."""
-    years = read_years(table, optional=False) if len(table) else ()
+    """Surveys that are on record with no counts. One with a result needs its year."""
+    years = read_years(table, optional=True) if len(table) else np.zeros(0)
+    has_result = np.array([staged[row][1] is not None for row in table.rows], bool)
+    table.check("year", ~(has_result & np.isnan(years)), "a year, on a row with a result")
     return tuple(
         Survey(
-            year=year,
+            year=_optional(year),
             examined=0,
             positive=0,
             stage=staged[row][0],
@@ -310,32 +319,57 @@ def _counted(table: Table, tests: list[assays.Tested], staged: _Labels) -> tuple
     if not kept:
         raise table.error(0, "nobody was examined, here or in any other row. Add a survey.")
     dated = [
-        i not in kept or staged[row][0] in (None, stages.OTHER) for i, row in enumerate(table.rows)
+        i not in kept or staged[row] in ((None, None), (stages.OTHER, None))
+        for i, row in enumerate(table.rows)
     ]
-    table.check("year", ~np.isnan(rows.year) | dated, "a year, on a row of a pre-TAS or a TAS")
+    table.check("year", ~np.isnan(rows.year) | dated, "a year, on a row with a stage or a result")
     pools = np.nan_to_num(table.numbers("pool_size", optional=True), nan=1)
     pools = np.where(np.isin(np.arange(len(table)), kept), pools, 1)  # a total may add them up
     table.check(
         "pool_size", (pools >= 1) & (pools <= 1e4) & (pools % 1 == 0), "a whole number of flies"
     )
     table.check("pool_size", (pools == 1) | (kinds == "flies"), "empty, except on a row of flies")
+    dropped = [i for i in np.flatnonzero(rows.examined > 0).tolist() if i not in kept]
+    verdicts = _verdicts_of_totals(table, rows, staged, dropped)
     mixed_assays.check_kept(table, tests, years, rows.year, blank, kept)
+    return (
+        tuple(
+            Survey(
+                year=_optional(rows.year[i]),
+                age=" ".join(labels[i].split()) or "all",
+                min_age=lower[i],
+                max_age=_optional(upper[i]),
+                examined=rows.examined[i],
+                positive=rows.positive[i],
+                test=kinds[i],
+                pool_size=int(pools[i]),
+                scope="district" if district[i] else "village",
+                scope_is_given=not unsaid[i],
+                stage=staged[table.rows[i]][0],
+                passed=staged[table.rows[i]][1],
+                blood_volume_ul=_optional(volumes[i]),
+                place=f"{table.path}, row {table.rows[i]}",
+            )
+            for i in sorted(kept)
+        )
+        + verdicts
+    )
+
+
+def _verdicts_of_totals(
+    table: Table, rows: Rows, staged: _Labels, totals: list[int]
+) -> tuple[Survey, ...]:
+    """A total's counts are left out, but a result that stands on its row is kept."""
     return tuple(
         Survey(
             year=_optional(rows.year[i]),
-            age=" ".join(labels[i].split()) or "all",
-            min_age=lower[i],
-            max_age=_optional(upper[i]),
-            examined=rows.examined[i],
-            positive=rows.positive[i],
-            test=kinds[i],
-            pool_size=int(pools[i]),
-            scope="district" if district[i] else "village",
-            scope_is_given=not unsaid[i],
+            examined=0,
+            positive=0,
             stage=staged[table.rows[i]][0],
             passed=staged[table.rows[i]][1],
-            blood_volume_ul=_optional(volumes[i]),
+            scope_is_given=False,
             place=f"{table.path}, row {table.rows[i]}",
         )
-        for i in sorted(kept)
+        for i in totals
+        if staged[table.rows[i]][1] is not None
     )

@@ -23,11 +23,12 @@ _ONCHO = (
     re.compile("stop(?:ping)?(?:mda|treatment)?(?:survey|evaluation)?|enquetedarret"),
     re.compile("(?:posttreatment)?surveillancesurvey|posttreatmentsurveillance|pts(?:survey)?"),
 )
-_VILLAGES = re.compile("sentinel|spot ?check|site de controle")
+_VILLAGES = re.compile("sentinel|spot ?check|site de controle|^surveillance$")
 _NO_STAGE = re.compile(
-    rf"\b(?:other|autre|none|baseline|mapping|cartograph|mid ?term|impact|surveillance|research"
+    rf"\b(?:other|autre|none|baseline|mapping|cartograph|mid ?term|impact|research"
     rf"|(?:post|mini) ?{_TAS})"
 )
+_NAMES_A_STAGE = re.compile(rf"(?<!post )(?<!mini )\b(?:{_TAS}\d?|stop)\b")
 _STAGE_HEADER = re.compile(
     r"(?:survey|tas|who)?stage|etape|tas(?:number|type)|surveytype|type(?:of|d)(?:survey|enquete)"
 )
@@ -50,7 +51,7 @@ def parse_stage(text: str) -> str | None:
         if found := _NUMBERED.fullmatch(joined):
             number = next(filter(None, found.groups()), "")
             return f"TAS {_NUMBERS.get(number, number)}".strip()
-    return OTHER if _NO_STAGE.search(spaced) else None
+    return OTHER if _NO_STAGE.search(spaced) and not _NAMES_A_STAGE.search(spaced) else None
 
 
 def stage_name(number: int) -> str:
@@ -105,32 +106,37 @@ def stage_columns(table: Table) -> list[int]:
         if any(parse_stage(cell) not in (None, OTHER) for cell in table.distinct(n))
         or words(table.headers[n]) == "stage"
     ]
-    return places[:1] + _column(table, _RESULT_HEADER)[:1] if places else []
+    return places[:1] + _column(table, _RESULT_HEADER)[:1]
+
+
+def yes_or_no(table: Table, index: int, name: str, cell: str) -> bool | None:
+    """What a cell of the column `name` says; None if it is empty."""
+    if not _is_filled(cell):
+        return None
+    for result, spelt in _RESULTS.items():
+        if re.fullmatch(spelt, words(cell)):
+            return result
+    raise table.error(index, f"{name} is {cell[:40]!r}; it must be yes, no or empty.")
 
 
 def read_stages(table: Table) -> Stages:
-    """A result counts only on a row with a stage."""
+    """Each row's stage and result. A row may give either without the other."""
     found = Stages([None] * len(table), [None] * len(table))
-    if not (places := stage_columns(table)):
-        return found
-    table.refuse_errors(places[0], "stage")
-    cells = table.columns[places[0]]
-    found.stage[:] = map(parse_stage, cells)
-    unknown = (
-        i
-        for i, cell in enumerate(cells)
-        if found.stage[i] is None and _is_filled(cell) and not _VILLAGES.search(words(cell))
-    )
-    table.note(
-        unknown,
-        stored("the stage is not pre-TAS, TAS 1, TAS 2, TAS 3 or other, so it is inferred."),
-    )
-    for i, cell in enumerate(table.columns[places[1]] if places[1:] else ()):
-        if _is_filled(cell) and found.stage[i] not in (None, OTHER):
-            said = [
-                result for result, spelt in _RESULTS.items() if re.fullmatch(spelt, words(cell))
-            ]
-            if not said:
-                raise table.error(i, f"passed is {cell[:40]!r}; it must be yes, no or empty.")
-            found.passed[i] = said[0]
+    for place in stage_columns(table):
+        cells = table.columns[place]
+        if place in _column(table, _RESULT_HEADER):
+            table.refuse_errors(place, "passed")
+            found.passed[:] = (yes_or_no(table, i, "passed", cell) for i, cell in enumerate(cells))
+            continue
+        table.refuse_errors(place, "stage")
+        found.stage[:] = map(parse_stage, cells)
+        unknown = (
+            i
+            for i, cell in enumerate(cells)
+            if found.stage[i] is None and _is_filled(cell) and not _VILLAGES.search(words(cell))
+        )
+        table.note(
+            unknown,
+            stored("the stage is not pre-TAS, TAS 1, TAS 2, TAS 3 or other, so it is inferred."),
+        )
     return found

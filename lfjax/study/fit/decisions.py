@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from lfjax.inference.fit import Floats
-from lfjax.inputs.rows.stages import stage_name
 from lfjax.study.formats.summary import Decision
-from lfjax.study.site.past_surveys import _FEWEST_A_SITE, PastSurvey, _villages, pre_tas_threshold
+from lfjax.study.site.past_surveys import PastSurvey
 from lfjax.study.site.resolve import Site
 
 Repeated = Mapping[int, Floats]  # simulated counts of positives, by the row's place in the study
@@ -16,18 +15,14 @@ Repeated = Mapping[int, Floats]  # simulated counts of positives, by the row's p
 
 def chance_of_passing(site: Site, survey: PastSurvey, repeated: Repeated) -> float:
     """By the rule that judges the real counts. Any fitted row counts as it was seen."""
-    rows = [
-        row.model_copy(update={"positive": repeated.get(i, row.positive)})
-        for i in survey.rows
-        if (row := site.study.surveys[i]).test == survey.test and row.examined
-    ]
-    if survey.number:
-        return float(np.mean(np.round(sum(row.positive for row in rows)) <= survey.cutoff))
-    level = pre_tas_threshold(site.settings.tas, survey.test)
     passes: Any = True
-    for people, positive in _villages(rows):
-        if survey.is_stated or people >= _FEWEST_A_SITE:
-            passes = passes & (positive < level * people - 1e-9)
+    for sample, places in survey.counted:
+        rows = [
+            row.model_copy(update={"positive": repeated.get(i, row.positive)})
+            for i in places
+            for row in [site.study.surveys[i]]
+        ]
+        passes = passes & ~sample.limit.is_over(rows)
     return float(np.mean(passes))
 
 
@@ -36,10 +31,10 @@ def decisions(site: Site, repeated: Repeated) -> list[Decision]:
     return [
         {
             "year": site.timeline.year_of(survey.month),
-            "stage": stage_name(survey.number or 0),
+            "stage": site.record.name(survey),
             "chance_of_passing": chance_of_passing(site, survey, repeated),
-            "passed": survey.passed,
+            "passed": bool(survey.passed),
         }
         for survey in site.record.surveys
-        if any(i in repeated and site.rows[i].test == survey.test for i in survey.rows)
+        if any(i in repeated for i in survey.counted_rows)
     ]

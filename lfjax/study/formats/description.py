@@ -45,7 +45,11 @@ class ProgrammeRecord(TypedDict):
     next_survey: str | None  # None once every TAS is passed
     due_year: float | None  # None while it waits for rounds
     overdue: bool
-    in_doubt: bool  # listed as stopped, with no passed TAS
+    in_doubt: bool  # so that the next step is to check the record
+    doubts: NotRequired[list[str]]  # the warnings that say why
+    must_restart: NotRequired[bool]  # a survey failed after stopping, and no round has followed
+    endemic: NotRequired[bool]
+    pass_inferred: NotRequired[bool]  # the pass in force rests on a status, and on no survey
     evaluation_unit: str | None
 
 

@@ -23,7 +23,8 @@ from lfjax.study.site.observation import Row, is_overall_baseline, oldest_age, r
 from lfjax.study.site.own_biology import fast_paths, with_biology
 from lfjax.study.site.past_surveys import PastSurvey
 from lfjax.study.site.priors import site_priors
-from lfjax.study.site.record import Record, read_record, with_record
+from lfjax.study.site.record import Record, with_record
+from lfjax.study.site.record_checks import read_record
 from lfjax.study.site.stepping import Stepping, crowds_a_step, needs_months, outlives_the_cohorts
 from lfjax.study.site.stopping import cannot_pass
 from lfjax.study.site.survey_rules import SurveyRules, survey_rules
@@ -189,6 +190,11 @@ def resolve_record(study: Study) -> tuple[Study, Record]:
 
 def resolve(study: Study) -> Site:
     """Resolve a study. Raises `InputError` for anything that a run would later refuse."""
+    if not study.settings.endemic:
+        raise NothingToFit(
+            "not endemic",
+            f"{study.place}: the site is listed as not endemic. To fit it, remove endemic.",
+        )
     if not study.surveys:
         raise NothingToFit("no survey", f"{study.place}: there is no survey. Add one to the table.")
     is_known = study.biology is not None and study.biology_record is not None

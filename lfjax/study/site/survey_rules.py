@@ -36,14 +36,20 @@ class SurveyRules:
         return list(self.stopping.effective(reported).values())
 
     def progress_before(self, reported: Reported) -> Progress:
-        """Where these rounds start from, with the effective rounds owed as a count of all rounds.
+        """Where these rounds start from, with the rounds owed as a count of all rounds.
 
         The model does not see coverage as reported, so its rule counts every round. Every member
         takes every round until the first survey, so their number is known here.
         """
-        so_far = np.cumsum([0, *self.effective(reported)])
-        rounds: Any = np.int32(np.searchsorted(so_far, self.progress.effective_owed))
-        return self.progress._replace(effective_owed=rounds)
+
+        def rounds_for(owed: Any, counts: list[bool]) -> Any:
+            return np.int32(np.searchsorted(np.cumsum([0, *counts]), owed))
+
+        enough = [self.stopping.is_enough(reported[month]) for month in sorted(reported)]
+        return self.progress._replace(
+            effective_owed=rounds_for(self.progress.effective_owed, self.effective(reported)),
+            extra_owed=rounds_for(self.progress.extra_owed, enough),
+        )
 
     def months_due(self, start: int) -> list[int]:
         """The month of the first survey that could be held, and the waits between later ones."""
@@ -56,7 +62,7 @@ def survey_rules(settings: Settings, record: Record, model: AgeModel) -> SurveyR
     if settings.rule is None:
         return None
     own = record.rule
-    tests, ages, sampled, cutoffs, accuracies, of_district = zip(*own.samples, strict=True)
+    tests, ages, sampled, cutoffs, accuracies, _, of_district = zip(*own.samples, strict=True)
     if not {*tests} <= {*settings.facts.tests}:
         raise InputError(
             'A TAS is the survey for LF. For onchocerciasis, write stop_at = "who", which follows '

@@ -14,7 +14,7 @@ from lfjax.study.formats.description import (
     SurveyHeld,
 )
 from lfjax.study.site.observation import accuracy_of
-from lfjax.study.site.record import Record
+from lfjax.study.site.record import Record, main_rows, sites_in
 from lfjax.study.site.resolve import Site
 
 
@@ -22,15 +22,15 @@ def describe_record(study: Study, record: Record) -> ProgrammeRecord:
     """A site's record, as JSON data."""
     held: list[SurveyHeld] = []
     for survey in record.surveys:
-        rows = [row for i in survey.rows if (row := study.surveys[i]).test == survey.test]
+        rows = [study.surveys[i] for i in main_rows(study, survey)]
         held.append(
             {
                 "survey": record.name(survey),
                 "year": max(study.surveys[i].year or 0.0 for i in survey.rows),
-                "passed": survey.passed,
+                "passed": bool(survey.passed),
                 "inferred": not survey.is_stated,
-                "test": None if survey.by_counts is None else survey.test,
-                "sites": survey.sites or None,
+                "test": rows[0].test if rows else None,
+                "sites": sites_in(study, survey) or None,
                 "examined": sum(row.examined for row in rows),
                 "positive": sum(row.positive for row in rows),
             }
@@ -47,6 +47,12 @@ def describe_record(study: Study, record: Record) -> ProgrammeRecord:
         "due_year": record.due_year,
         "overdue": record.overdue,
         "in_doubt": record.in_doubt,
+        "doubts": list(record.doubts),
+        "must_restart": record.must_restart,
+        "endemic": study.settings.endemic,
+        "pass_inferred": study.settings.pass_inferred
+        and bool(record.tas_passed)
+        and not any(survey.number for survey in record.surveys),
         "evaluation_unit": study.settings.evaluation_unit,
     }
 

@@ -7,7 +7,7 @@ from lfjax.study.formats.summary import LIKELY, RETURN_YEARS, StrategySummary, S
 
 NOTABLE_RISK = 0.1  # of being back over 1%
 
-Verdict = Literal["check", "treat", "confirm", "ready", "due", "validated", "look"]
+Verdict = Literal["check", "treat", "confirm", "ready", "due", "validated", "look", "not endemic"]
 Doubt = Literal["over 1% now", "back over 1%", "fails the next TAS"]
 
 
@@ -93,6 +93,8 @@ def by_record(record: ProgrammeRecord) -> Verdict | None:
     """What the record settles with no forecast."""
     if record["in_doubt"]:
         return "check"
+    if not record.get("endemic", True):
+        return "not endemic"
     if record["tas_passed"]:
         return "due" if record["next_survey"] else "validated"
     if record["last_passed"]:
@@ -103,9 +105,10 @@ def by_record(record: ProgrammeRecord) -> Verdict | None:
 def verdict(summary: StudySummary) -> Verdict:
     """For a posterior. A forecast outranks the record only to say that a stopped site needs a look."""
     programme, rules = plan(summary)[1].get("programme"), summary["study"]["tas"]
-    if doubts(summary):
+    record = record_of(summary)
+    if doubts(summary) and not (record and record["in_doubt"]):
         return "look"
-    if (record := record_of(summary)) and (settled := by_record(record)):
+    if record and (settled := by_record(record)):
         return settled
     if programme is None:
         return "confirm" if _reaches(chance_under(summary), LIKELY) else "treat"
