@@ -268,6 +268,8 @@ class Settings(ForecastSettings):
     boundaries: Annotated[str | None, Field(min_length=1, exclude=True)] = None
     identifier: Annotated[str | None, Field(exclude=True)] = None
     language: Annotated[Language, ANY_CASE, Field(exclude=True)] = "en"  # of the pages; the same
+    # Of the tables' text files, where it is not UTF-8. No fit depends on it either.
+    encoding: Annotated[str | None, Field(min_length=1, exclude=True)] = None
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
     longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
     nodules: NoduleSettings = Field(default_factory=NoduleSettings)

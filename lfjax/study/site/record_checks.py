@@ -1,0 +1,297 @@
+"""What a programme's record leaves unclear, what it leaves out, and where it disagrees with itself.
+
+A doubt is a warning that makes the next step "check the record".
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import PureWindowsPath
+
+from lfjax.inputs.rows.stages import OTHER
+from lfjax.inputs.study import Study, Survey
+from lfjax.language import stored
+from lfjax.report import words
+from lfjax.study.site.limits import ages_of, individuals
+from lfjax.study.site.observation import EVERYONE
+from lfjax.study.site.past_surveys import BREAK_MONTHS, Gap, PastSurvey, month_of
+from lfjax.study.site.record import Record, replay
+from lfjax.study.site.stopping import StoppingRule
+from lfjax.study.site.timeline import Timeline
+
+_YEAR = 12  # months
+_OLDEST_CHILD = 15
+
+
+def _named(rows: Iterable[Survey]) -> str:
+    """Each row's file and number, with its year."""
+    dated = sorted((row.year or 0, PureWindowsPath(row.place).name) for row in rows)
+    return "; ".join(f"{place} ({year // 1:.0f})" for year, place in dated)
+
+
+def _gap_text(study: Study, record: Record, survey: PastSurvey, gap: Gap) -> str:
+    test, rows = words.test(gap.sample.test), _named(study.surveys[i] for i in survey.rows)
+    name, year = record.name(survey), record.year(survey.month)
+    if gap.cause == "missing":
+        return stored(
+            "The {survey} of {year} has no verdict, as it lacks the rule's sample for {test}, at "
+            "the rule's ages. Add that sample, or a row with the survey's result and no counts. "
+            "See {rows}.",
+            survey=name,
+            year=year,
+            test=test,
+            rows=rows,
+        )
+    if gap.cause == "villages unclear":
+        return stored(
+            "The {survey} of {year} has no verdict, as that depends on which age groups are of the "
+            "same village. Give one row a village. See {rows}.",
+            survey=name,
+            year=year,
+            rows=rows,
+        )
+    return stored(
+        "The {survey} of {year} has no verdict, as its sample is too small to pass even with no "
+        "positive. It needs at least {least}. Add the rest of the sample, or the programme's "
+        "result under passed. See {rows}.",
+        survey=name,
+        year=year,
+        least=gap.sample.limit.least(),
+        rows=rows,
+    )
+
+
+def _is_settled_since(record: Record, survey: PastSurvey) -> bool:
+    """Whether the next step is the same whatever the result of a survey with no verdict was."""
+    number = record.number_of(survey)
+    later = [each for each in record.surveys if each.month >= survey.month]
+    if any(not each.passed or record.number_of(each) >= number for each in later):
+        return True
+    if record.tas_passed:
+        return number <= record.tas_passed and all(
+            g.cause != "villages unclear" for g in survey.gaps
+        )
+    return record.rounds_between(survey.month + 1) >= record.rule.extra_rounds
+
+
+def _check_undecided(study: Study, record: Record, is_overruled: bool) -> None:
+    for survey in record.undecided:
+        is_moot = is_overruled or _is_settled_since(record, survey)
+        texts = [_gap_text(study, record, survey, gap) for gap in survey.gaps]
+        record.warnings += texts
+        record.doubts += [] if is_moot else texts
+
+
+def _is_over(row: Survey, rule: StoppingRule) -> bool:
+    """Whether a row by itself is over the limit for its test, or is recorded as failed."""
+    limits = [sample.limit for sample in rule.samples if sample.limit.takes(row.test)]
+    return row.passed is False or bool(row.examined and any(x.is_over([row]) for x in limits))
+
+
+def _may_be_a_failure(row: Survey, rule: StoppingRule) -> bool:
+    """Whether a row would fail a survey that stops treatment, had it been one."""
+    is_of_children = ages_of(row)[1] <= _OLDEST_CHILD
+    return row.passed is False or any(
+        sample.limit.takes(row.test)
+        and (is_of_children or sample.limit.has_ages(row, sample.ages))
+        and sample.limit.is_over([row])
+        and (sample.limit.is_whole_sample([row]) or row.positive > sample.cutoff)
+        for sample in rule.samples_before_stopping(False)
+        if individuals([row])
+    )
+
+
+def _check_unjudged(study: Study, record: Record, is_overruled: bool) -> None:
+    """Name every row that has a stage, a result or one of the rule's tests, and is in no verdict."""
+    rule, timeline = record.rule, record.timeline
+    judged = {i for survey in record.surveys for i in survey.counted_rows}
+    judged |= {i for survey in record.undecided for i in survey.rows}
+    judged |= {
+        i
+        for survey in record.surveys
+        for i in survey.rows
+        if study.surveys[i].passed == survey.passed
+    }
+    first_round = min(timeline.reported, default=math.inf)
+    has_verdicts = record.is_stated or study.settings.rule is not None
+    passes = [
+        each.month for each in record.surveys if each.passed and record.last_passed is not None
+    ]
+
+    def concerns_the_rule(row: Survey) -> bool:
+        is_tested = any(sample.limit.takes(row.test) for sample in rule.samples)
+        is_late = month_of(row, timeline) > min([first_round, *passes])
+        is_stated = row.stage not in (None, OTHER) or row.passed is not None
+        return is_stated or (has_verdicts and is_tested and is_late)
+
+    def follows_the_pass(row: Survey) -> bool:
+        if not passes:
+            return bool(record.tas_passed) and not record.rounds_between(month_of(row, timeline))
+        month, last = month_of(row, timeline), passes[-1]
+        return month > last - BREAK_MONTHS and not record.rounds_between(month, last)
+
+    left = [r for i, r in enumerate(study.surveys) if i not in judged and concerns_the_rule(r)]
+    over = [row for row in left if _is_over(row, rule) and follows_the_pass(row)]
+    if failing := [row for row in over if _may_be_a_failure(row, rule) and record.tas_passed]:
+        text = stored(
+            "These rows would fail the rule's survey, and no later pass is on record, but they are "
+            "part of no verdict: {rows}. Give their stage, or give last_passed if the pass stands.",
+            rows=_named(failing),
+        )
+        record.warnings.append(text)
+        record.doubts += [] if is_overruled else [text]
+    if others := [row for row in over if row not in failing]:
+        record.warnings.append(
+            stored(
+                "These rows are over the rule's limit, and no later pass is on record: {rows}. They "
+                "are not one of the rule's samples, so the pass stands, but infection may remain.",
+                rows=_named(others),
+            )
+        )
+    if years := sorted({(row.year or 0) // 1 for row in left if row not in over}):
+        record.warnings.append(
+            stored(
+                "Some rows of {years} are part of no verdict of the stopping rule, and inform only "
+                "the fit. If any is one of the rule's surveys, give its stage.",
+                years=", ".join(f"{year:.0f}" for year in years),
+            )
+        )
+    if study.empty_surveys:
+        record.warnings.append(
+            stored(
+                "These rows give a stage, but neither counts nor a result, and are left out: {rows}.",
+                rows=_named(study.empty_surveys),
+            )
+        )
+
+
+def _check_ages(study: Study, record: Record) -> None:
+    """Rows with a stated stage are judged even if they reach beyond the rule's ages."""
+    wider = [
+        row
+        for survey in record.surveys[-1:]
+        for sample, rows in survey.counted
+        for row in (study.surveys[i] for i in rows)
+        if survey.number and ages_of(row) != EVERYONE
+        if not sample.limit.has_ages(row, sample.ages)
+    ]
+    if wider:
+        text = stored(
+            "The last survey is judged on rows whose ages reach beyond the rule's: {rows}.",
+            rows=_named(wider),
+        )
+        record.warnings.append(text)
+
+
+def _overruled_counts(record: Record) -> Iterator[str]:
+    for survey in record.surveys:
+        name, year = record.name(survey), record.year(survey.month)
+        if survey.passed and survey.by_counts is False:
+            yield stored(
+                "The {survey} of {year} is recorded as passed, but its counts here are over the "
+                "cut-off. The recorded result stands.",
+                survey=name,
+                year=year,
+            )
+        elif survey.by_counts and not survey.passed:
+            yield stored(
+                "The {survey} of {year} is recorded as failed, but its counts here are within the "
+                "cut-off. The recorded result stands.",
+                survey=name,
+                year=year,
+            )
+
+
+def _last_failure(record: Record) -> int | None:
+    return max((survey.month for survey in record.surveys if not survey.passed), default=None)
+
+
+def _check_pass(record: Record) -> None:
+    """Look at what came before and after the pass that stopped treatment."""
+    failed, rounds = _last_failure(record), sorted(record.timeline.reported)
+    passes = [
+        s for s in record.surveys if s.number and (failed is None or s.month >= failed) and s.passed
+    ]
+    if passes:
+        first, before = passes[0], record.surveys[: record.surveys.index(passes[0])]
+        if later := [month for month in rounds if month >= first.month + _YEAR]:
+            record.warnings.append(
+                stored(
+                    "A round is on record in {later}, after {survey} was passed in {year}. The pass "
+                    "stands, since no later survey failed. If one did, add it to the surveys.",
+                    later=record.year(later[-1]),
+                    survey=record.name(first),
+                    year=record.year(first.month),
+                )
+            )
+        if before and not (before[-1].number or before[-1].passed):
+            is_treated = record.rounds_between(before[-1].month, first.month)
+            (record.notes if is_treated else record.warnings).append(
+                stored(
+                    "{survey} was passed in {year}, although the last pre-TAS on record had a site at "
+                    "or over the threshold. The pass stands, but infection may remain in that site.",
+                    survey=record.name(first),
+                    year=record.year(first.month),
+                )
+            )
+    if not rounds:
+        record.warnings.append(
+            stored(
+                "The site counts as having passed a survey, but no round is on record, so any forecast "
+                "is that of a site that was never treated. Add its rounds."
+            )
+        )
+
+
+def _check_status(study: Study, record: Record) -> None:
+    """Set the programme's own listing of the site against its surveys."""
+    settings, failed, doubt = study.settings, _last_failure(record), None
+    if settings.pass_inferred and record.tas_passed and not any(s.number for s in record.surveys):
+        record.warnings.append(
+            stored(
+                "The pass of {survey} is inferred from the unit's status, and no such survey is on "
+                "record. Confirm it with the programme.",
+                survey=record.rule.stage_name(record.tas_passed),
+            )
+        )
+    since = None if settings.last_passed or record.tas_passed else settings.stopped_since
+    if since is not None and (failed is None or record.timeline.year_of(failed) < since + 1):
+        doubt = stored(
+            "The site is listed as needing no treatment since {year} or earlier, but no "
+            "passed survey is on record. Add that survey, or give last_passed.",
+            year=f"{since // 1:.0f}",
+        )
+    if doubt:
+        record.warnings.append(doubt)
+        record.doubts.append(doubt)
+        record.is_stated = True
+
+
+def _check_not_endemic(study: Study, record: Record) -> None:
+    """A site that is listed as not endemic follows no rule. Only its positives matter."""
+    record.is_stated = True
+    if positive := sum(row.positive for row in study.surveys):
+        text = stored(
+            "The site is listed as not endemic, but its surveys found {count} positive of "
+            "{examined} examined. Nothing is costed for it. Check whether it needs mapping again.",
+            count=f"{positive:,.0f}",
+            examined=f"{sum(row.examined for row in study.surveys):,.0f}",
+        )
+        record.warnings.append(text)
+        record.doubts.append(text)
+
+
+def read_record(study: Study, timeline: Timeline) -> Record:
+    """A site's record, with its warnings and doubts. It needs no fit."""
+    record, settings = replay(study, timeline), study.settings
+    if not settings.endemic:
+        _check_not_endemic(study, record)
+        return record
+    is_overruled = settings.last_passed is not None and not settings.pass_inferred
+    record.warnings += _overruled_counts(record)
+    if record.tas_passed:
+        _check_pass(record)
+    _check_status(study, record)
+    _check_undecided(study, record, is_overruled)
+    _check_ages(study, record)
+    _check_unjudged(study, record, is_overruled)
+    return record
