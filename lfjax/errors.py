@@ -19,7 +19,7 @@ class NothingToFit(InputError):
     """Surveys that are sound, but show no infection. Among many sites that is no failure."""
 
     def __init__(
-        self, kind: Literal["no survey", "no positives", "not endemic"], message: str
+        self, kind: Literal["no survey", "no positives", "not endemic", "not mapped"], message: str
     ) -> None:
         super().__init__(kind, message)
         self.kind = kind

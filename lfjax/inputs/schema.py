@@ -240,7 +240,9 @@ class ForecastSettings(Section):
     population: Annotated[Number, Field(ge=1, le=2e9)] | None = None
     last_passed: Annotated[str, AfterValidator(last_stage)] | None = None  # outranks the surveys
     pass_inferred: StrictBool = False  # `last_passed` rests on a status, and on no survey
-    endemic: StrictBool = True  # if not, the site is neither fitted nor costed
+    endemic: StrictBool | Literal["unknown"] = (
+        True  # unless true, the site is neither fitted nor costed
+    )
     stopped_since: Year | None = None  # from when the programme lists the site as not treating
     evaluation_unit: Name | None = None  # sites with the same one hold one TAS together
 

@@ -108,8 +108,13 @@ def _worded(table: Table, index: int) -> dict[str, Any]:
             own["last_passed"] = last_stage(cell := cells["last_passed"])
         except ValueError as cause:
             raise table.error(index, f"last_passed is {quote(cell)}; {cause}.") from None
-    flags = {name: yes_or_no(table, index, name, table.texts(name)[index]) for name in _FLAGS}
-    return own | {name: flag for name, flag in flags.items() if flag is not None}
+    for name in _FLAGS:
+        cell = table.texts(name)[index]
+        if name == "endemic" and cell.casefold() in ("unknown", "inconnu", "inconnue"):
+            own[name] = "unknown"
+        elif (flag := yes_or_no(table, index, name, cell)) is not None:
+            own[name] = flag
+    return own
 
 
 def _changes(table: Table, study: Settings) -> list[dict[str, Any]]:

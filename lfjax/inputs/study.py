@@ -59,6 +59,8 @@ class Study(Section):
     net_use: NetUse = ()
     place: str = "the study"  # the file, for messages
     notes: tuple[str, ...] = ()  # what the reader assumed or left out
+    # What the reader doubts, such as two spellings of a site. No fit depends on it.
+    warnings: tuple[str, ...] = Field(default=(), exclude=True)
     biology: Any = Field(default=None, exclude=True)  # a `Biology`; see `own_biology.with_biology`
     biology_record: BiologyRecord | None = None
 

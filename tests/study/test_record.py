@@ -104,7 +104,9 @@ def test_a_past_pre_tas_counts_and_the_next_is_like_it(stage):
 
 def test_the_age_groups_of_a_village_are_one_site():
     groups = [(2006, "antigen", "5-14", 200, 0), (2006, "antigen", "15+", 100, 4)]
-    (held,) = record(*[(*row, "pre-TAS", None) for row in groups])["surveys"]
+    (held,) = record(*[(*row, "pre-TAS", None) for row in groups], tas={"pre_tas_sites": 1})[
+        "surveys"
+    ]
     assert (held["sites"], held["passed"]) == (1, True)
 
 

@@ -48,7 +48,7 @@ class ProgrammeRecord(TypedDict):
     in_doubt: bool  # so that the next step is to check the record
     doubts: NotRequired[list[str]]  # the warnings that say why
     must_restart: NotRequired[bool]  # a survey failed after stopping, and no round has followed
-    endemic: NotRequired[bool]
+    endemic: NotRequired[bool | None]  # None if the site is not yet mapped
     pass_inferred: NotRequired[bool]  # the pass in force rests on a status, and on no survey
     evaluation_unit: str | None
 

@@ -224,14 +224,16 @@ def replay(study: Study, timeline: Timeline) -> Record:
 
 
 def main_rows(study: Study, survey: PastSurvey) -> list[int]:
-    """The rows that stand for a survey in tables: those of its first sample's largest test."""
+    """The rows that stand for a survey in tables: those of one test of its first sample."""
     rows = survey.counted[0][1] if survey.counted else ()
     by_test = {
         test: [i for i in rows if study.surveys[i].test == test]
         for test in sorted({study.surveys[i].test for i in rows})
     }
     return max(
-        by_test.values(), key=lambda own: sum(study.surveys[i].examined for i in own), default=[]
+        reversed(by_test.values()),  # so that mf, and not antigen, stands where both are as large
+        key=lambda places: sum(study.surveys[i].examined for i in places),
+        default=[],
     )
 
 

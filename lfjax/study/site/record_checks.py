@@ -25,7 +25,11 @@ _OLDEST_CHILD = 15
 def _named(rows: Iterable[Survey]) -> str:
     """Each row's file and number, with its year."""
     dated = sorted((row.year or 0, PureWindowsPath(row.place).name) for row in rows)
-    return "; ".join(f"{place} ({year // 1:.0f})" for year, place in dated)
+    return "; ".join(
+        stored("{file}, row {count}, of {year}", file=file, count=number, year=f"{year // 1:.0f}")
+        for year, place in dated
+        for file, _, number in [place.rpartition(", row ")]
+    )
 
 
 def _gap_text(study: Study, record: Record, survey: PastSurvey, gap: Gap) -> str:
@@ -35,28 +39,28 @@ def _gap_text(study: Study, record: Record, survey: PastSurvey, gap: Gap) -> str
         return stored(
             "The {survey} of {year} has no verdict, as it lacks the rule's sample for {test}, at "
             "the rule's ages. Add that sample, or a row with the survey's result and no counts. "
-            "See {rows}.",
+            "See {items}.",
             survey=name,
             year=year,
             test=test,
-            rows=rows,
+            items=rows,
         )
     if gap.cause == "villages unclear":
         return stored(
             "The {survey} of {year} has no verdict, as that depends on which age groups are of the "
-            "same village. Give one row a village. See {rows}.",
+            "same village. Give one row a village. See {items}.",
             survey=name,
             year=year,
-            rows=rows,
+            items=rows,
         )
     return stored(
         "The {survey} of {year} has no verdict, as its sample is too small to pass even with no "
         "positive. It needs at least {least}. Add the rest of the sample, or the programme's "
-        "result under passed. See {rows}.",
+        "result under passed. See {items}.",
         survey=name,
         year=year,
         least=gap.sample.limit.least(),
-        rows=rows,
+        items=rows,
     )
 
 
@@ -73,12 +77,16 @@ def _is_settled_since(record: Record, survey: PastSurvey) -> bool:
     return record.rounds_between(survey.month + 1) >= record.rule.extra_rounds
 
 
+def _open_surveys(record: Record) -> list[PastSurvey]:
+    """The surveys with no verdict on which the next step depends."""
+    return [survey for survey in record.undecided if not _is_settled_since(record, survey)]
+
+
 def _check_undecided(study: Study, record: Record, is_overruled: bool) -> None:
-    for survey in record.undecided:
-        is_moot = is_overruled or _is_settled_since(record, survey)
+    for survey in _open_surveys(record):
         texts = [_gap_text(study, record, survey, gap) for gap in survey.gaps]
         record.warnings += texts
-        record.doubts += [] if is_moot else texts
+        record.doubts += [] if is_overruled else texts
 
 
 def _is_over(row: Survey, rule: StoppingRule) -> bool:
@@ -104,7 +112,7 @@ def _check_unjudged(study: Study, record: Record, is_overruled: bool) -> None:
     """Name every row that has a stage, a result or one of the rule's tests, and is in no verdict."""
     rule, timeline = record.rule, record.timeline
     judged = {i for survey in record.surveys for i in survey.counted_rows}
-    judged |= {i for survey in record.undecided for i in survey.rows}
+    judged |= {i for survey in _open_surveys(record) for i in survey.rows}
     judged |= {
         i
         for survey in record.surveys
@@ -134,32 +142,32 @@ def _check_unjudged(study: Study, record: Record, is_overruled: bool) -> None:
     if failing := [row for row in over if _may_be_a_failure(row, rule) and record.tas_passed]:
         text = stored(
             "These rows would fail the rule's survey, and no later pass is on record, but they are "
-            "part of no verdict: {rows}. Give their stage, or give last_passed if the pass stands.",
-            rows=_named(failing),
+            "part of no verdict: {items}. Give their stage, or give last_passed if the pass stands.",
+            items=_named(failing),
         )
         record.warnings.append(text)
         record.doubts += [] if is_overruled else [text]
     if others := [row for row in over if row not in failing]:
         record.warnings.append(
             stored(
-                "These rows are over the rule's limit, and no later pass is on record: {rows}. They "
+                "These rows are over the rule's limit, and no later pass is on record: {items}. They "
                 "are not one of the rule's samples, so the pass stands, but infection may remain.",
-                rows=_named(others),
+                items=_named(others),
             )
         )
     if years := sorted({(row.year or 0) // 1 for row in left if row not in over}):
         record.warnings.append(
             stored(
                 "Some rows of {years} are part of no verdict of the stopping rule, and inform only "
-                "the fit. If any is one of the rule's surveys, give its stage.",
+                "the fit. They lack a stage, or are too few to judge, or are not the rule's sample.",
                 years=", ".join(f"{year:.0f}" for year in years),
             )
         )
     if study.empty_surveys:
         record.warnings.append(
             stored(
-                "These rows give a stage, but neither counts nor a result, and are left out: {rows}.",
-                rows=_named(study.empty_surveys),
+                "These rows give a stage, but neither counts nor a result, and are left out: {items}.",
+                items=_named(study.empty_surveys),
             )
         )
 
@@ -176,8 +184,8 @@ def _check_ages(study: Study, record: Record) -> None:
     ]
     if wider:
         text = stored(
-            "The last survey is judged on rows whose ages reach beyond the rule's: {rows}.",
-            rows=_named(wider),
+            "The last survey is judged on rows whose ages reach beyond the rule's: {items}.",
+            items=_named(wider),
         )
         record.warnings.append(text)
 
@@ -267,12 +275,15 @@ def _check_status(study: Study, record: Record) -> None:
 
 
 def _check_not_endemic(study: Study, record: Record) -> None:
-    """A site that is listed as not endemic follows no rule. Only its positives matter."""
+    """A site that is not listed as endemic follows no rule. Only its positives matter."""
     record.is_stated = True
     if positive := sum(row.positive for row in study.surveys):
         text = stored(
             "The site is listed as not endemic, but its surveys found {count} positive of "
-            "{examined} examined. Nothing is costed for it. Check whether it needs mapping again.",
+            "{examined} examined. Nothing is costed for it. Check whether it needs mapping again."
+            if study.settings.endemic is False
+            else "The site is listed as not yet mapped, but its surveys found {count} positive of "
+            "{examined} examined. Nothing is costed for it. Check whether it needs treatment.",
             count=f"{positive:,.0f}",
             examined=f"{sum(row.examined for row in study.surveys):,.0f}",
         )
@@ -283,7 +294,7 @@ def _check_not_endemic(study: Study, record: Record) -> None:
 def read_record(study: Study, timeline: Timeline) -> Record:
     """A site's record, with its warnings and doubts. It needs no fit."""
     record, settings = replay(study, timeline), study.settings
-    if not settings.endemic:
+    if settings.endemic is not True:
         _check_not_endemic(study, record)
         return record
     is_overruled = settings.last_passed is not None and not settings.pass_inferred

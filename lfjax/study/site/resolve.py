@@ -106,6 +106,7 @@ class Site:
         return [
             *dec_warnings(self.settings, self.regimens),
             *self.record.warnings,
+            *self.study.warnings,
             *unpassable,
             *hidden_worms(self.settings, self.timeline),
         ]
@@ -190,10 +191,10 @@ def resolve_record(study: Study) -> tuple[Study, Record]:
 
 def resolve(study: Study) -> Site:
     """Resolve a study. Raises `InputError` for anything that a run would later refuse."""
-    if not study.settings.endemic:
+    if study.settings.endemic is not True:
+        status: Any = "not mapped" if study.settings.endemic else "not endemic"
         raise NothingToFit(
-            "not endemic",
-            f"{study.place}: the site is listed as not endemic. To fit it, remove endemic.",
+            status, f"{study.place}: the site is listed as {status}. To fit it, remove endemic."
         )
     if not study.surveys:
         raise NothingToFit("no survey", f"{study.place}: there is no survey. Add one to the table.")

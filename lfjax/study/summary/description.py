@@ -49,7 +49,7 @@ def describe_record(study: Study, record: Record) -> ProgrammeRecord:
         "in_doubt": record.in_doubt,
         "doubts": list(record.doubts),
         "must_restart": record.must_restart,
-        "endemic": study.settings.endemic,
+        "endemic": None if study.settings.endemic == "unknown" else study.settings.endemic,
         "pass_inferred": study.settings.pass_inferred
         and bool(record.tas_passed)
         and not any(survey.number for survey in record.surveys),

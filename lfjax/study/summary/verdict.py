@@ -7,7 +7,9 @@ from lfjax.study.formats.summary import LIKELY, RETURN_YEARS, StrategySummary, S
 
 NOTABLE_RISK = 0.1  # of being back over 1%
 
-Verdict = Literal["check", "treat", "confirm", "ready", "due", "validated", "look", "not endemic"]
+Verdict = Literal[
+    "check", "treat", "confirm", "ready", "due", "validated", "look", "not endemic", "needs mapping"
+]
 Doubt = Literal["over 1% now", "back over 1%", "fails the next TAS"]
 
 
@@ -93,8 +95,8 @@ def by_record(record: ProgrammeRecord) -> Verdict | None:
     """What the record settles with no forecast."""
     if record["in_doubt"]:
         return "check"
-    if not record.get("endemic", True):
-        return "not endemic"
+    if not (endemic := record.get("endemic", True)):
+        return "needs mapping" if endemic is None else "not endemic"
     if record["tas_passed"]:
         return "due" if record["next_survey"] else "validated"
     if record["last_passed"]:
