@@ -46,7 +46,8 @@ ONCHO = {
     "Stopped with no passed TAS": mark("Stopped with no passed stop survey"),
     "A round after a passed TAS": mark("A round after a passed stop survey"),
     "Stopped, next TAS due": mark("Stopped, surveillance survey due"),
-    "Validated: passed every TAS": mark("Validated: passed both surveys"),
+    "Passed every TAS": mark("Passed both surveys"),
+    "passed every TAS": mark("passed both surveys"),
     "likely to fail its next TAS": mark("likely to fail its surveillance survey"),
     "Medians, with 95% intervals on the bars, not discounted. The study prices a treatment "
     "at {treatment} and a TAS at {tas}.": mark(
@@ -57,11 +58,6 @@ ONCHO = {
     " be over {target} now, or to be back over it.": mark(
         "“Look again” marks a district that has stopped, but is likely to fail its surveillance"
         " survey, to be over {target} now, or to be back over it."
-    ),
-    "“Check the record” marks a district that is listed as stopped, with no passed TAS on "
-    "record.": mark(
-        "“Check the record” marks a district that is listed as stopped, with no passed stop "
-        "survey on record."
     ),
     "Fitted prevalence of mf per mL before treatment: medians and 95% intervals.": mark(
         "Fitted prevalence of mf in the skin before treatment: medians and 95% intervals."
@@ -112,13 +108,11 @@ ONCHO = {
         "as high."
     ),
     "A programme cannot see the true prevalence. It stops when a sample passes a "
-    "transmission assessment survey (TAS), treats again if a later one fails, and is "
-    "validated once all are passed. Here each survey's count is drawn with the noise that "
-    "the fit found.": mark(
+    "transmission assessment survey (TAS), and treats again if a later one fails. Here each "
+    "survey's count is drawn with the noise that the fit found.": mark(
         "A programme cannot see the true prevalence. It stops when samples of children and of "
-        "blackflies both pass the stop survey, treats again if the surveillance survey fails, "
-        "and counts here as validated once both are passed. Each survey's count is drawn with "
-        "the noise that the fit found."
+        "blackflies both pass the stop survey, and treats again if the surveillance survey fails. "
+        "Each survey's count is drawn with the noise that the fit found."
     ),
     "The chance of having passed the first TAS, and dotted of having passed them all, by "
     "year.": mark(

@@ -44,7 +44,8 @@ def step(survey=None, passing=None, passed=0, rounds=0, under=0.95, back=0.0, tr
 )
 def test_the_step_follows_from_the_history_and_the_forecast(facts, expected):
     assert step(**facts) == expected
-    assert next_steps.label(district("A", expected)) == expected
+    shown = "passed every TAS" if expected == "validated" else expected
+    assert next_steps.label(district("A", expected)) == shown
 
 
 def test_the_row_of_sites_csv_has_the_next_survey():

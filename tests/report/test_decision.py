@@ -110,7 +110,15 @@ def test_the_page_and_the_terminal_keep_one_order_and_warn_once(capsys):
 
 
 def test_the_risk_of_return_is_no_answer_where_most_never_stop_under_1_percent():
-    summary = district()
+    summary = district(passed=0)
     assert "back over" in str(decision.answers(summary))
-    summary["no_further_treatment"]["after_stopping"]["stopped_under_1_percent"] = 0.3
+    plan(summary)[1]["after_stopping"]["stopped_under_1_percent"] = 0.3
     assert "back over" not in str(decision.answers(summary))
+
+
+def test_a_site_that_stopped_over_1_percent_is_told_what_its_risk_of_return_assumes():
+    summary = district(passed=3, under=0.53)
+    summary["no_further_treatment"]["after_stopping"]["stopped_under_1_percent"] = 0.3
+    stop, more, _ = decision.answers(summary).values()
+    assert stop[0].endswith("every TAS is passed. But the chance that mf is over 1% now is 47%.")
+    assert re.search(r"is only 30%\. If it was, .*back over 1% within 10 .* is 5%", " ".join(more))

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from lfjax.country.page import cautions, next_steps
+from lfjax.country.page import next_steps, warning_kinds
 from lfjax.country.page.render import render_sites
 from lfjax.language import retold, speaking
 from lfjax.report import words
@@ -37,7 +37,7 @@ def test_warnings_link_every_district_with_the_worst_first():
 
 def test_each_kind_is_known_by_words_that_a_stored_warning_has():
     messages = [text for text, entry in marked().items() if "stored" in entry.flags]
-    phrases = [phrase for kind in cautions.KINDS for phrase in kind.phrases]
+    phrases = [phrase for kind in warning_kinds.KINDS for phrase in kind.phrases]
     assert [phrase for phrase in phrases if not any(phrase in text for text in messages)] == []
 
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from lfjax.country.format import SiteEntry, SiteTotals
-from lfjax.country.page.next_steps import fitted
+from lfjax.country.page.next_steps import fitted, is_untested
 from lfjax.estimates import Interval
 from lfjax.inference.fit import Floats
 from lfjax.language import fill, subject
@@ -97,8 +97,10 @@ def prevalence_figure(entries: list[SiteEntry]) -> Figure:
         for key in ("median", "lower", "upper")
     )
     rank, good = np.arange(1, len(ordered) + 1), np.array([s["status"] == "good" for s in ordered])
+    untested = np.array([is_untested(site) for site in ordered])
     for chosen, colour, marker, name in (
-        (good, style.COLOURS[0], "o", fill("good fit")),
+        (good & ~untested, style.COLOURS[0], "o", fill("good fit")),
+        (good & untested, style.GREY, "s", fill("untested fit")),
         (~good, style.COLOURS[1], "D", fill("weak or poor fit")),
     ):
         if chosen.any():

@@ -1,15 +1,17 @@
 """The kinds of next step, and the table that gives each site's."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from lfjax.country.format import FittedSite, SiteEntry, is_fitted
+from lfjax.country.page.warning_kinds import kind_of
 from lfjax.estimates import Interval
 from lfjax.language import fill, mark
 from lfjax.report import words
 from lfjax.study.formats.summary import RETURN_YEARS
 from lfjax.study.page import history
 from lfjax.study.page.programmes import rounds_needed
+from lfjax.study.summary import advice
 
 KINDS = {  # the most pressing first
     "look": mark("Stopped, but look again"),
@@ -17,17 +19,21 @@ KINDS = {  # the most pressing first
     "check": mark("Record to be checked"),
     "ready": mark("Ready for a survey"),
     "due": mark("Stopped, next TAS due"),
-    "validated": mark("Validated: passed every TAS"),
+    "validated": mark("Passed every TAS"),
+    "unmapped": mark("Needs mapping"),
     "unknown": mark("No forecast"),
+    "nonendemic": mark("Not endemic"),
 }
-COLOURS = {  # Okabe and Ito's and a dark plum, which also differ in lightness
+COLOURS = {  # Okabe and Ito's, a dark plum and a pale green, which also differ in lightness
     "look": "#4d1240",
     "treat": "#D55E00",
     "check": "#CC79A7",
     "ready": "#F0E442",
     "due": "#8fd0f5",
     "validated": "#0072B2",
+    "unmapped": "#009E73",
     "unknown": "#a6a6a6",
+    "nonendemic": "#e6f4ec",
 }
 _STEPS = {  # each one's kind and label
     "look again": ("look", mark("look again")),
@@ -38,8 +44,9 @@ _STEPS = {  # each one's kind and label
     "ready for TAS 1": ("ready", mark("ready for TAS 1")),
     "ready for stop survey": ("ready", mark("ready for stop survey")),
     "survey to confirm": ("ready", mark("survey to confirm")),
-    "validated": ("validated", mark("validated")),
-    "not endemic": ("unknown", mark("not endemic")),
+    "validated": ("validated", mark("passed every TAS")),
+    "not endemic": ("nonendemic", mark("not endemic")),
+    "needs mapping": ("unmapped", mark("needs mapping")),
     "no forecast": ("unknown", mark("no forecast")),
 }
 _STATUSES = {
@@ -50,6 +57,7 @@ _STATUSES = {
     "no survey": mark("no survey"),
     "no positives": mark("no positives"),
     "not endemic": mark("not endemic"),
+    "not mapped": mark("not mapped"),
 }
 _REASONS = {
     "over 1% now": mark("likely over {target} now"),
@@ -72,7 +80,8 @@ def fitted(sites: Iterable[SiteEntry]) -> list[FittedSite]:
 
 def plan(sites: Iterable[SiteEntry]) -> str | None:
     """The strategy that next steps are under: the first that stops by surveys, or the first."""
-    strategies = next((site["strategies"] for site in sites if is_fitted(site)), {})
+    ordered = sorted(sites, key=lambda site: not is_fitted(site))
+    strategies = next(filter(None, (site.get("strategies") for site in ordered)), {})
     return min(strategies, key=lambda name: "programme" not in strategies[name], default=None)
 
 
@@ -88,10 +97,13 @@ def in_order(sites: Iterable[SiteEntry]) -> list[SiteEntry]:
 
 def label(site: SiteEntry) -> str:
     """The next step, for people."""
-    return step_label(site["next_step"])
+    return step_label(site["next_step"], must_restart(site))
 
 
-def step_label(step: str) -> str:
+def step_label(step: str, must_restart: bool = False) -> str:
+    """A step of the files, for people. `must_restart` is that of the site's record."""
+    if must_restart and step in _STEPS and _STEPS[step][0] == "treat":
+        return fill("treatment must start again")
     if step in _STEPS:
         return fill(_STEPS[step][1])
     return fill("{survey} due", survey=history.survey_name(step.removesuffix(" due")))
@@ -99,21 +111,81 @@ def step_label(step: str) -> str:
 
 def status(site: SiteEntry) -> str:
     """Its fit, or why it has none, for people."""
-    return fill(_STATUSES[site["status"]])
+    is_unearned = site["status"] == "good" and is_untested(site)
+    return fill("untested") if is_unearned else fill(_STATUSES[site["status"]])
+
+
+def is_untested(site: SiteEntry) -> bool:
+    """Whether a site was fitted to surveys that cannot test the model."""
+    return bool(site.get("untested"))
+
+
+def must_restart(site: SiteEntry) -> bool:
+    """Whether a site had stopped, has failed a survey since, and is not yet treating again."""
+    return kind(site) == "treat" and bool(site["record"] and site["record"].get("must_restart"))
+
+
+def is_futile(site: SiteEntry) -> bool:
+    """Whether a site that has not stopped is all but sure to fail its next survey."""
+    has_stopped = kind(site) in ("look", "due", "validated")
+    return advice.is_futile(site["next_survey"]["chance_of_passing"], has_stopped)
+
+
+def risk_now(site: SiteEntry) -> float | None:
+    """The chance that a site which has passed every survey is over the target, if it is notable."""
+    if kind(site) != "validated" or not is_fitted(site):
+        return None
+    return advice.notable_risk(site["chance_under_1_percent"])
+
+
+def doubt(site: SiteEntry) -> str:
+    """In a few words, why a site's record must be checked; or nothing."""
+    texts = site["record"].get("doubts", []) if site["record"] else []
+    titles = dict.fromkeys(fill(kind_of(text)[1].title) for text in texts)
+    return fill("; ").join(title[0].lower() + title[1:] for title in titles)
 
 
 def is_overdue(site: SiteEntry) -> bool:
     return bool(site["record"] and site["record"]["overdue"])
 
 
+_FILTERS: dict[str, tuple[str, Callable[[SiteEntry], bool]]] = {  # of the table, beside `KINDS`
+    "restart": (mark("Treatment must start again"), must_restart),
+    "overdue": (mark("Next survey overdue"), is_overdue),
+    "futile": (mark("Next survey not advised"), is_futile),
+    "untested": (mark("Fit untested"), lambda site: site["status"] == "good" and is_untested(site)),
+    "doubtful": (
+        mark("Fit poor, weak or failed"),
+        lambda site: site["status"] in ("poor", "weak", "failed"),
+    ),
+}
+
+
+def tags(site: SiteEntry) -> list[str]:
+    """The keys of the table's filters that a site passes."""
+    return [key for key, (_, passes) in _FILTERS.items() if passes(site)]
+
+
+def filters(sites: list[SiteEntry]) -> dict[str, str]:
+    """The names of the filters that any site passes, by their keys."""
+    return {key: fill(name) for key, (name, passes) in _FILTERS.items() if any(map(passes, sites))}
+
+
 def _step(site: SiteEntry) -> Cell:
-    reasons = ", ".join(fill(_REASONS[reason]) for reason in site["look_again"])
+    """The next step, with its reason or its risk in brackets."""
+    reasons = doubt(site) or ", ".join(fill(_REASONS[reason]) for reason in site["look_again"])
+    if risk := risk_now(site):
+        reasons = fill("{chance} chance of being over {target} now", chance=words.chance(risk))
     text = f"{label(site)} ({reasons})" if reasons else label(site)
     return Cell(text, list(KINDS).index(kind(site)))
 
 
 def _last_survey(site: SiteEntry) -> Cell:
-    held = site["record"]["surveys"] if site["record"] else []
+    record = site["record"]
+    if record and record.get("pass_inferred") and record["last_passed"]:
+        name = history.survey_name(record["last_passed"])
+        return Cell(fill("{survey} (pass inferred from the unit's status)", survey=name), 0)
+    held = record["surveys"] if record else []
     return Cell(history.result(held[-1]), held[-1]["year"]) if held else Cell()
 
 
@@ -131,6 +203,8 @@ def _survey(site: SiteEntry) -> Cell:
     if record and record["overdue"] and record["due_year"]:
         text, year = mark("{survey}, overdue since {year}"), record["due_year"]
     text = fill(text, survey=history.survey_name(survey), year=words.year(year // 1))
+    if is_futile(site):
+        return Cell(fill("{survey} (not advised: all but sure to fail)", survey=text), year)
     design = site["pre_tas"]
     return Cell(
         f"{text} ({history.design(design['test'], design['sites'])})" if design else text, year
@@ -146,7 +220,7 @@ def caption(site: SiteEntry) -> str:
     return fill(
         text,
         site=site["site"],
-        step=label(site),
+        step=_step(site).text,
         survey=_survey(site).text,
         chance=words.chance(chance),
     )
@@ -181,11 +255,20 @@ def under_for_good(site: FittedSite, strategy: str) -> Cell:
     return Cell(fill("now") if year == site["start_year"] else words.year(year), year)
 
 
+def _rounds_by_record(site: SiteEntry, strategy: str | None) -> Cell:
+    """The rounds of a site with no forecast, which are counted as if every survey were passed."""
+    run = site.get("strategies", {}).get(strategy or "", {}).get("programme")
+    if run is None or kind(site) == "check":
+        return Cell()
+    rounds = run["rounds"]["median"]
+    return Cell(fill("at least {count}", count=words.whole(rounds)) if rounds else "0", rounds)
+
+
 def _cells(site: SiteEntry, strategy: str | None) -> dict[str, Cell]:
     cells = {fill("Next step"): _step(site), fill("Last survey"): _last_survey(site)}
     cells[fill("Next survey")] = _survey(site)
     if not is_fitted(site):
-        return cells
+        return cells | {fill("Rounds to come"): _rounds_by_record(site, strategy)}
     cells[fill("Chance of passing")] = _chance(site["next_survey"]["chance_of_passing"])
     cells[fill("Mf now")] = _spread(site["present_prevalence"])
     if strategy and (run := site["strategies"][strategy].get("programme")):
@@ -212,5 +295,6 @@ def listing(sites: list[SiteEntry]) -> tuple[list[str], list[list[Cell]]]:
     strategy = plan(sites)
     rows = [_cells(site, strategy) for site in sites]
     filled = {name for row in rows for name, cell in row.items() if cell.key is not None}
-    headers = [name for name in max(rows, key=len, default={}) if name in filled]
+    every = [name for row in sorted(rows, key=len, reverse=True) for name in row]
+    headers = [name for name in dict.fromkeys(every) if name in filled]
     return headers, [[row.get(name, Cell()) for name in headers] for row in rows]

@@ -22,6 +22,7 @@ from lfjax.report.style import shortened
 from lfjax.study.formats.summary import RETURN_YEARS
 from lfjax.study.page import forecasts
 from lfjax.study.page.money import money, survey_prices
+from lfjax.study.summary.advice import FUTILE
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _CHARTS = "course", "budget", "prevalence"
@@ -85,7 +86,8 @@ def _charts(summary: SitesSummary) -> dict[str, Figure]:
     if next_steps.fitted(summary["sites"]):
         drawn["prevalence"] = figures.prevalence_figure(summary["sites"])
     if totals := summary["totals"]:
-        drawn["course"] = figures.course_figure(totals, plan)
+        if next_steps.fitted(summary["sites"]):
+            drawn["course"] = figures.course_figure(totals, plan)
         if plan and summary["costs"] and "budget" in totals["strategies"][plan]:
             drawn["budget"] = figures.budget_figure(totals, plan, summary["costs"])
     return drawn
@@ -93,6 +95,7 @@ def _charts(summary: SitesSummary) -> dict[str, Figure]:
 
 def _page(summary: SitesSummary, atlas: dict[str, Any], charts: Mapping[str, bytes | None]) -> str:
     known, warnings = next_steps.fitted(summary["sites"]), cautions.cautions(summary)
+    grave = [each for each in warnings if not each.is_mild]
     script = (_TEMPLATES / "sites.js").read_text("utf-8")
     return render(
         _TEMPLATES / "sites.html",
@@ -104,11 +107,13 @@ def _page(summary: SitesSummary, atlas: dict[str, Any], charts: Mapping[str, byt
         sites=text,
         answer=answer,
         changed=changed,
-        cautions=warnings,
-        classes=cautions.classes(warnings),
+        cautions=grave,
+        mild=[each for each in warnings if each.is_mild],
+        warned=cautions.by_site(grave),
         fitted=known,
-        plan=next_steps.plan(known),
+        plan=next_steps.plan(summary["sites"]),
         return_years=RETURN_YEARS,
+        futile=FUTILE,
         notes=text.counted({site["site"]: site["notes"] for site in known}, len(known)),
         by_strategy=_by_strategy(known),
         figures={n: svg_address(svg) for n in _CHARTS if (svg := charts.get(f"{n}.svg"))},

@@ -1,7 +1,8 @@
 """Where the sites lie on a page: their shapes or their points, over the countries' borders."""
 
 import math
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,9 @@ from lfjax.inference.fit import Floats
 WIDTH, _MOST_HEIGHT, _LEAST_HEIGHT = 1500, 1350, 600  # whole units, finer than a screen's pixels
 _LEAST_SPAN = 1.0  # degrees
 _MOST_POINTS = 1_000_000  # in all outlines; more are put on a coarser grid
-_LETTER, _LINE = 25, 40  # the room that a label takes on a phone
+_LINE = 50  # the height of a label on a phone, where labels are largest
+_DISTANCES = 0, 45, 90, 135, 180  # from a dot to its label; a line joins those that are apart
+_DIRECTIONS = np.exp(1j * np.radians([0, 180, -90, 90, -45, -135, 45, 135]))
 _MOST_LABELS = 25  # with more to name, none is
 
 Rings = list[Floats]
@@ -45,6 +48,7 @@ class Label(NamedTuple):
     y: int
     anchor: str
     text: str
+    leader: str  # the path from its site, if it does not lie beside it
 
 
 class SiteMap(NamedTuple):
@@ -116,26 +120,47 @@ def _hosts(points: Floats) -> dict[int, Rings]:
     return found
 
 
-def _labels(marks: list[Mark], radius: int, height: int) -> list[Label]:
-    """Each name on its shape or beside its dot, if it can be clear of the other names and dots."""
-    if len(marks) > _MOST_LABELS:
+def _width(name: str) -> int:
+    """The most room that a label takes on a phone."""
+    return sum(
+        42 if c in "MWmw" or unicodedata.east_asian_width(c) in "WF" else 32 if c.isupper() else 26
+        for c in name
+    )
+
+
+def _places(mark: Mark, radius: int) -> Iterator[Label]:
+    """Where a site's name might go, the nearest first."""
+    name = mark.site["site"]
+    if mark.path:
+        yield Label(mark.x, mark.y, "middle", name, "")
+    for distance in _DISTANCES:
+        for direction in _DIRECTIONS:
+            end = complex(mark.x, mark.y) + direction * (radius + 6 + distance)
+            x, y = round(end.real), round(end.imag)
+            side, level = round(direction.real), round(direction.imag)
+            leader = f"M{mark.x} {mark.y}L{x} {y}" if distance else ""
+            yield Label(
+                x, y + level * _LINE // 2, ("end", "middle", "start")[side + 1], name, leader
+            )
+
+
+def _labels(marks: list[Mark], named: set[str], radius: int, height: int) -> list[Label]:
+    """The names that can be put clear of each other, of every dot, and of other shapes' middles."""
+    wanted = [i for i, mark in enumerate(marks) if mark.site["site"] in named]
+    if len(wanted) > _MOST_LABELS:
         return []
-    taken = [(m.x - radius, m.x + radius, m.y) for m in marks if not m.path]
-    placed, gap = [], radius + 6
-    for mark in marks:
-        width = _LETTER * len(name := mark.site["site"])
-        for x, y, anchor, share in (
-            (mark.x, mark.y, "middle", 0.5),
-            (mark.x + gap, mark.y, "start", 0),
-            (mark.x - gap, mark.y, "end", 1),
-            (mark.x, mark.y - _LINE, "middle", 0.5),
-            (mark.x, mark.y + _LINE, "middle", 0.5),
-        ):
-            left, right = round(x - share * width), round(x + (1 - share) * width)
-            is_inside = left > 0 and right < WIDTH and _LINE < 2 * y < 2 * height - _LINE
-            if is_inside and all(abs(y - c) >= _LINE or left > b or right < a for a, b, c in taken):
-                taken.append((left, right, y))
-                placed.append(Label(x, y, anchor, name))
+    taken = np.array([(m.x - radius, m.y - radius, m.x + radius, m.y + radius) for m in marks])
+    placed = []
+    for i in wanted:
+        for label in _places(marks[i], radius):
+            width = _width(label.text)
+            left = label.x - width * {"start": 0, "middle": 0.5, "end": 1}[label.anchor]
+            box = np.array([left, label.y - _LINE / 2, left + width, label.y + _LINE / 2])
+            covers = (box[:2] < taken[:, 2:]).all(axis=1) & (box[2:] > taken[:, :2]).all(axis=1)
+            covers[i] = False  # a name may lie on its own shape, and is put clear of its own dot
+            if not covers.any() and (box[:2] > 0).all() and (box[2:] < (WIDTH, height)).all():
+                taken = np.vstack([taken, box])
+                placed.append(label)
                 break
     return placed
 
@@ -179,6 +204,6 @@ def site_map(sites: list[SiteEntry], outlines: Outlines | None, named: set[str])
         [(d, i in hosts) for i, own in enumerate(borders.countries()) if (d := view.path(own))],
         rest,
         sorted(marks, key=lambda mark: bool(mark.path))[::-1],  # dots over shapes
-        _labels([mark for mark in marks if mark.site["site"] in named], radius, height),
+        _labels(marks, named, radius, height),
         [site for site in sites if site["site"] not in places],
     )

@@ -154,7 +154,7 @@ def strategies_table(totals: SiteTotals, prices: CostKeys | None) -> Rows:
     """A header, and a row for each strategy."""
     last = len(totals["years"]) - 1
     first, named = min(FIRST_YEARS, last), strategies(totals)
-    under = [own["sites_under_1_percent"] for own in named.values()]
+    under = [own.get("sites_under_1_percent") for own in named.values()]
     stopped = [own.get("sites_stopped") for own in named.values()]
     spent = [own.get("budget_to_date") for own in named.values()]
     columns = {fill("Strategy"): list(named)}
@@ -175,7 +175,7 @@ def totals_table(years: list[float], own: StrategyTotals) -> Rows:
     columns = {fill("Year"): list(map(words.year, years))}
     for title, figures, show in (
         (fill("Mf prevalence"), own.get("mf_prevalence"), words.percent),
-        (fill("Districts under {target}"), own["sites_under_1_percent"], words.whole),
+        (fill("Districts under {target}"), own.get("sites_under_1_percent"), words.whole),
         (fill("Districts past TAS 1"), own.get("sites_stopped"), words.whole),
         (fill("Treatments"), own.get("treatments"), words.number),
         (fill("Budget"), own.get("budget"), words.number),
@@ -195,8 +195,8 @@ def false_passes(sites: list[FittedSite], strategy: str) -> Rows:
             fill("District"): site["site"],
             fill("Fit"): status(site),
             fill("Rounds to come"): rounds_needed(own["rounds"], own["still_treating"]),
-            fill("Validated"): words.chance(own["validated"]),
-            fill("Validated, then resurgent"): words.chance(own["resurgent_after_validation"]),
+            fill("Passes every survey"): words.chance(own["validated"]),
+            fill("Passes all, then resurgent"): words.chance(own["resurgent_after_validation"]),
         }
         for site, own in found[:_MOST_ROWS]
     )

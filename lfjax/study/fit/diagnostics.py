@@ -1,5 +1,7 @@
 """Checking a fit against its surveys, and all that a user should know about it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from lfjax.age.regimens import EFFICACY_QUANTILES
@@ -7,7 +9,8 @@ from lfjax.inference.fit import Fit
 from lfjax.language import stored
 from lfjax.report.words import percent
 from lfjax.study.fit.predictive import POOR_FIT, predictive_check
-from lfjax.study.formats.summary import PredictiveCheck
+from lfjax.study.formats.description import SurveyRow
+from lfjax.study.formats.summary import PredictiveCheck, Untested
 from lfjax.study.site.resolve import Site
 
 LATEST_ROUND_VERSION = "0.1.0"  # in which each round replaced the suppression of earlier ones
@@ -70,6 +73,21 @@ def drift_warnings(check: PredictiveCheck) -> list[str]:
         )
         warnings.append(text)
     return warnings
+
+
+def why_untested(rows: Sequence[SurveyRow], has_history: bool) -> Untested | None:
+    """Why the fitted rows could not have shown the model to be wrong; None if they could.
+
+    The biting rate is fitted, so any one level of infection is matched, in however many villages.
+    Age groups test the model of a site with no history of rounds or vector control. Only surveys
+    of different years, not all before that history, test how infection responds to it.
+    """
+    years = {row["year"] and row["year"] // 1 for row in rows}
+    groups = {(row["test"], row["min_age"], row["max_age"]) for row in rows}
+    has_ages = len(groups) > len({row["test"] for row in rows})
+    if len(years) == 1 and (has_history or not has_ages):
+        return "one survey"
+    return "baseline only" if has_history and all(row["baseline"] for row in rows) else None
 
 
 def _outdated_warnings(site: Site, fit: Fit) -> list[str]:

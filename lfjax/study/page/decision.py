@@ -5,10 +5,12 @@ from lfjax.language import fill, mark, plural
 from lfjax.report.words import chance, duration, number, percent, spread, year
 from lfjax.study.formats.summary import RETURN_YEARS, StudySummary
 from lfjax.study.page import history
-from lfjax.study.page.findings import nodule_caveat
+from lfjax.study.page.findings import nodule_caveat, untested
 from lfjax.study.page.money import money, unpriced_surveys
 from lfjax.study.page.programmes import rounds_needed, still_treating
+from lfjax.study.summary.advice import is_futile, notable_risk
 from lfjax.study.summary.verdict import (
+    Verdict,
     chance_under,
     doubts,
     is_past,
@@ -22,10 +24,9 @@ from lfjax.study.summary.verdict import (
 )
 
 _VERDICTS = {  # to "can we stop?" and "must we do more?"
-    "check": (
-        mark("Treatment is listed as stopped, but no passed TAS is on record."),
-        mark("Check the record first."),
-    ),
+    "check": (mark("The record does not settle it."), mark("Check the record first.")),
+    "not endemic": (mark("The site is listed as not endemic."), mark("No treatment is needed.")),
+    "needs mapping": (mark("It is not known whether the site is endemic."), mark("Map it first.")),
     "treat": (mark("Not yet."), mark("Yes: more treatment is needed.")),
     "confirm": (mark("Probably, if a survey confirms it."), mark("Survey first.")),
     "ready": (mark("Probably, once the surveys are passed."), mark("Survey first.")),
@@ -41,6 +42,10 @@ _VERDICTS = {  # to "can we stop?" and "must we do more?"
 }
 
 
+def _is_futile(summary: StudySummary) -> bool:
+    return is_futile(summary["next_survey"]["chance_of_passing"], tas_passed(summary))
+
+
 def next_survey(summary: StudySummary) -> list[str]:
     """Some sentences, if one is to come."""
     due, record, rules = summary["next_survey"], record_of(summary), summary["study"]["tas"]
@@ -50,6 +55,13 @@ def next_survey(summary: StudySummary) -> list[str]:
     if due["survey"] is None or due["year"] is None or due["chance_of_passing"] is None:
         return late
     when, passing = year(due["year"] // 1), chance(due["chance_of_passing"])
+    if _is_futile(summary):
+        text = mark(
+            "The next survey ({survey}) could be held in {year}, but is all but sure to fail: the "
+            "chance of passing it is {chance}. Do not hold it yet. Go on treating, and survey a "
+            "few villages first to check this forecast. Rounds and costs here still count it."
+        )
+        return [fill(text, survey=history.survey_name(due["survey"]), year=when, chance=passing)]
     if due["survey"] == "pre-TAS" and rules:
         text = mark(
             "The next survey is a pre-TAS in {year}, for {design}. The chance of passing it is {chance}."
@@ -127,30 +139,45 @@ def _sooner(summary: StudySummary) -> list[str]:
 
 
 def _risk(summary: StudySummary) -> list[str]:
-    """It is among the members that stop under 1%, so it would mislead where most do not."""
-    own = left_to(summary)
+    """The chance of being back over the target, with the strategy and the span that it assumes.
+
+    It is among the members that stop under the target. Where most do not, a site that has stopped
+    is told so, and any other is told nothing.
+    """
+    own, name = left_to(summary), plan(summary)[0]
     years = next((n for n in (RETURN_YEARS, "20") if not is_past(summary, own, n)), "")
     after, share = own["after_stopping"], returns(summary).get(years)
-    if share is None or after is None or after["stopped_under_1_percent"] < 0.5:
+    if share is None or after is None:
         return []
-    if (last := last_round_year(summary, own)) and summary["study"]["start_year"]:
+    is_untreated = own is summary["no_further_treatment"]
+    last = last_round_year(summary, own) if summary["study"]["start_year"] else None
+    values = {"name": name, "years": years, "chance": chance(share)}
+    if after["stopped_under_1_percent"] < 0.5:
+        text = mark(
+            "The chance that mf was under {target} when treatment stopped is only {under}. If it "
+            "was, and with no more treatment, the chance that it is back over {target} within "
+            "{years} years of the last round is {chance}."
+        )
+        under = chance(after["stopped_under_1_percent"])
+        return [fill(text, under=under, **values)] if tas_passed(summary) else []
+    if is_untreated and last:
         text = mark(
             "With no more treatment, the chance that mf is back over {target} within {years} years of "
             "the last round, by {year}, is {chance}."
         )
-        return [fill(text, years=years, year=year(last // 1 + int(years)), chance=chance(share))]
+        return [fill(text, year=year(last // 1 + int(years)), **values)]
     text = (
         mark(
             "With no more treatment, the chance that mf is back over {target} within {years} years of "
             "the last round is {chance}."
         )
-        if tas_passed(summary) or not summary["strategies"]
+        if is_untreated
         else mark(
             "Once “{name}” stops, the chance that mf is back over {target} within {years} years is "
             "{chance}."
         )
     )
-    return [fill(text, name=plan(summary)[0], years=years, chance=chance(share))]
+    return [fill(text, **values)]
 
 
 def _nets(summary: StudySummary) -> list[str]:
@@ -214,22 +241,40 @@ def _cost(summary: StudySummary) -> list[str]:
     ]
 
 
+def _verdicts(summary: StudySummary, now: Verdict) -> tuple[str, str]:
+    """The short answers to "can we stop?" and "must we do more?"."""
+    stop, more = map(fill, _VERDICTS[now])
+    run, record = plan(summary)[1].get("programme"), record_of(summary)
+    if now == "treat" and record and record.get("must_restart"):
+        stop = fill("No: a survey has failed since treatment stopped.")
+        return stop, fill("Yes: treatment must start again.")
+    if now == "ready" and _is_futile(summary):
+        stop = fill("Not yet: the record allows a survey, but it is all but sure to fail.")
+        return stop, fill("Yes: more treatment is needed.")
+    if now == "ready" and run and run["rounds"]["median"]:
+        stop = fill("Probably not yet: surveys can begin, but one is likely to fail.")
+        return stop, fill("Survey first, and budget for more rounds.")
+    if now == "validated" and (risk := notable_risk(chance_under(summary))):
+        text = mark("But the chance that mf is over {target} now is {chance}.")
+        return f"{stop} {fill(text, chance=chance(risk))}", more
+    return stop, more
+
+
 def answers(summary: StudySummary) -> dict[str, list[str]]:
     """Each question with its verdict, and then the reasons. Optima answer none."""
     if not summary["fit"]["is_posterior"]:
         return {}
-    stop, more = map(fill, _VERDICTS[now := verdict(summary)])
-    run, record = plan(summary)[1].get("programme"), record_of(summary)
-    if now == "ready" and run and run["rounds"]["median"]:
-        stop = fill("Probably not yet: surveys can begin, but one is likely to fail.")
-        more = fill("Survey first, and budget for more rounds.")
+    now, record = verdict(summary), record_of(summary)
+    stop, more = _verdicts(summary, now)
     sooner = _sooner(summary) if now == "treat" else []
     return {
         fill("Can we stop?"): [
             stop,
-            *(history.last_survey(record) if record else ()),
+            *(history.reasons_to_check(record) if record else ()),
+            *(history.last_survey(record) + history.inferred_pass(record) if record else ()),
             *next_survey(summary),
             *_present(summary),
+            *untested(summary["fit"]),
         ],
         fill("Must we do more?"): [
             more,

@@ -10,9 +10,25 @@ from lfjax.report import words
 from lfjax.report.words import ABSENT, chance, duration, number, percent, spread, under, whole, year
 from lfjax.study.formats.summary import FitSummary, StrategySummary, StudySummary
 from lfjax.study.page.forecasts import ONLY_A_TEST
+from lfjax.study.page.history import is_mild
 
 _Row = tuple[str, Interval]
 QUALITIES = {"good": mark("good fit"), "weak": mark("weak fit"), "poor": mark("poor fit")}
+_UNTESTED = {
+    "one survey": mark(
+        "One survey cannot test the model, which can be made to match any single level of "
+        "infection. The figures for other years rest on its assumptions."
+    ),
+    "baseline only": mark(
+        "Surveys from before treatment alone cannot test the model, as none shows how infection "
+        "has fallen. The figures for later years rest on its assumptions."
+    ),
+}
+
+
+def untested(fit: FitSummary) -> list[str]:
+    """A sentence that says why, if the surveys cannot test the model."""
+    return [fill(_UNTESTED[reason])] if (reason := fit.get("untested")) else []
 
 
 def fit_line(fit: FitSummary) -> str:
@@ -22,9 +38,10 @@ def fit_line(fit: FitSummary) -> str:
             "the best of {draws} optima by gradient descent, with no measure of uncertainty",
             draws=whole(fit["draws"]),
         )
+    is_unearned = fit["quality"] == "good" and untested(fit)
     return fill(
         "{quality} by {method}, {draws} members ({distinct} distinct, {effective} effective)",
-        quality=fill(QUALITIES[fit["quality"]]),
+        quality=fill("untested fit") if is_unearned else fill(QUALITIES[fit["quality"]]),
         method=retold(fit["method"]),
         draws=whole(fit["draws"]),
         distinct=whole(fit["distinct_members"]),
@@ -213,6 +230,13 @@ def _cannot_pass(summary: StudySummary) -> bool:
     return chance_of_passing(*design, 0.0, rule["sensitivity"], rule["specificity"]) < HOPELESS
 
 
+def main_warnings(summary: StudySummary) -> list[str]:
+    """The warnings but for the mild ones, and those that the answers give as their reasons."""
+    record = summary["study"].get("record")
+    reasons = record.get("doubts", []) if record and summary["fit"]["is_posterior"] else []
+    return [text for text in summary["warnings"] if not is_mild(text) and text not in reasons]
+
+
 def caution(summary: StudySummary) -> str:
     """What a reader must know before the answer, if anything."""
     if not summary["fit"]["is_posterior"]:
@@ -227,7 +251,7 @@ def caution(summary: StudySummary) -> str:
         )
     if summary["fit"]["quality"] == "weak":
         return fill("The fit is weak, so these figures are rough. Read the warnings below.")
-    return fill("Read the warnings below before acting.") if summary["warnings"] else ""
+    return fill("Read the warnings below before acting.") if main_warnings(summary) else ""
 
 
 def answer(summary: StudySummary) -> list[str]:

@@ -1,6 +1,6 @@
 """A programme's record, in words."""
 
-from lfjax.language import fill, mark, mark_stored, plural
+from lfjax.language import fill, mark, mark_stored, plural, retold
 from lfjax.report.words import Rows, as_table, whole, year
 from lfjax.study.formats.description import ProgrammeRecord, SurveyHeld
 from lfjax.study.formats.summary import RETURN_YEARS
@@ -19,6 +19,12 @@ _DOUBTS = {
     ),
     "fails the next TAS": mark("The next TAS is more likely than not to fail."),
 }
+MILD = "are part of no verdict of the stopping rule"  # words of a warning that most sites have
+
+
+def is_mild(warning: str) -> bool:
+    """Whether a warning asks for no action, so that pages give it among their notes."""
+    return MILD in warning
 
 
 def survey_name(survey: str) -> str:
@@ -49,6 +55,22 @@ def last_survey(record: ProgrammeRecord) -> list[str]:
         )
         lines.append(text)
     return lines
+
+
+def inferred_pass(record: ProgrammeRecord) -> list[str]:
+    """A sentence, if the pass in force rests on no survey."""
+    if not (record.get("pass_inferred") and record["last_passed"]):
+        return []
+    text = mark("The pass ({survey}) is inferred from the unit's status, and not from a survey.")
+    return [fill(text, survey=survey_name(record["last_passed"]))]
+
+
+def reasons_to_check(record: ProgrammeRecord) -> list[str]:
+    """Why the record must be checked. Releases that stored no reason had only one."""
+    if "doubts" in record:
+        return [retold(text) for text in record["doubts"]]
+    text = mark("Treatment is listed as stopped, but no passed TAS is on record.")
+    return [fill(text)] * record["in_doubt"]
 
 
 def overdue(record: ProgrammeRecord) -> list[str]:

@@ -24,13 +24,13 @@ def stopping(summary: StudySummary, curves: Curves) -> Figure:
     run = [(name, entry["programme"]["by_year"]) for name, entry in entries if "programme" in entry]
     names = [label(name) for name, _ in run[: len(COLOURS)]]
     figure, (axes,) = stacked_axes(
-        fill("Years from the start"), fill("Chance"), [[*names, fill("validated")]]
+        fill("Years from the start"), fill("Chance"), [[*names, fill("every survey passed")]]
     )
     for name, (_, own), colour in zip(names, run, COLOURS, strict=False):
         years = own["years_from_start"]
         axes.plot(years, own["stopped"], color=colour, label=name, clip_on=False)
         axes.plot(years, own["validated"], color=colour, linestyle=":", clip_on=False)
-    axes.plot([], [], color=GREY, linestyle=":", label=fill("validated"))
+    axes.plot([], [], color=GREY, linestyle=":", label=fill("every survey passed"))
     axes.set(xlim=(0, summary["study"]["horizon_years"]), ylim=(0, 1.02))
     axes.yaxis.set_major_formatter(as_percent())
     round_ticks(axes.xaxis)

@@ -44,8 +44,8 @@ def stopping_table(summary: StudySummary) -> Rows:
         {
             fill("Under WHO's surveys"): name,
             fill("Stopped"): chance(own["stopped"]),
-            fill("Validated"): chance(own["validated"]),
-            fill("Validated, then resurgent"): chance(own["resurgent_after_validation"]),
+            fill("Passes every survey"): chance(own["validated"]),
+            fill("Passes all, then resurgent"): chance(own["resurgent_after_validation"]),
             fill("Resurgent if stopped at the breakpoint"): chance(
                 own["at_breakpoint"]["resurgence"]
             ),

@@ -49,6 +49,7 @@ def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False)
             Path(__file__).parent / "templates" / "study.html",
             decision=decision,
             past_surveys=history.table(record_of(summary)),
+            mild_warnings=list(filter(history.is_mild, summary["warnings"])),
             checks=checks,
             findings=findings,
             forecasts=forecasts,

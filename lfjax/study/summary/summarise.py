@@ -19,7 +19,7 @@ from lfjax.inference.fit import Fit, Floats, information
 from lfjax.inference.priors import Priors
 from lfjax.language import stored
 from lfjax.report.words import whole
-from lfjax.study.fit.diagnostics import drift_warnings, fit_warnings
+from lfjax.study.fit.diagnostics import drift_warnings, fit_warnings, why_untested
 from lfjax.study.fit.forecast_bias import lean_warnings
 from lfjax.study.fit.predictive import ROLLING, held_out
 from lfjax.study.forecast.comeback import back_over_1_percent
@@ -158,6 +158,8 @@ def summarise(
     if untreated := entries[0]["after_stopping"]:
         entries[0]["back_over_1_percent"] = untreated["back_over_1_percent"]
         warnings += outcome_warnings(site, projections.outcomes, entries)
+    study = describe(site)
+    has_history = bool(study["treatments"] or study["vector_control"])
     summary: StudySummary = {
         "format_version": FORMAT_VERSION,
         "name": site.settings.name,
@@ -171,6 +173,7 @@ def summarise(
             "projected_members": len(present.path),
             "is_posterior": fit.is_posterior,
             "quality": quality,
+            "untested": why_untested(check["surveys"], has_history),
             "details": {key: value for key, value in fit.details.items() if key != ROLLING},
             "predictive_check": check,
         },
@@ -212,7 +215,7 @@ def summarise(
         "tests": {test: _by_test(site, projections, test) for test in site.tests},
         "efficacy": _efficacies(site, members),
         "parameters": _parameters(site, fit, members),
-        "study": describe(site),
+        "study": study,
         "seed": seed,
         "versions": {"lfjax": __version__, "jax": jax.__version__, "numpy": np.__version__},
     }

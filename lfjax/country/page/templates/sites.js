@@ -9,8 +9,11 @@ const names = new Map(rows.map(row => [row, bare(nameOf(row))]));
 const marks = new Map([...map?.querySelectorAll("[data-site]") ?? []].map(mark => [mark.dataset.site, mark]));
 const count = number => number.toLocaleString(document.documentElement.lang);
 const PAGE = 100, MOST_FOUND = 5, MOST_RINGS = 30, FINGER = 24;
-// `chosen` is a district's exact name, from the map. The browser keeps all this for Back.
-const view = { words: "", kind: "", chosen: "", column: -1, sign: 1, limit: PAGE, ...history.state };
+// `chosen` is a district's exact name, from the map. The tab keeps all this, by whatever link the reader returns.
+const view = { words: "", kind: "", chosen: "", column: -1, sign: 1, limit: PAGE };
+const KEPT = `lfjax ${location.pathname.replace(/[^/]*$/, "")}`;
+try { Object.assign(view, JSON.parse(sessionStorage.getItem(KEPT))); } catch { /* a viewer of mail may forbid it */ }
+if (![...kind.options].some(option => option.value === view.kind)) view.kind = "";  // the page was written again
 let ordered = rows;
 
 function line(row) {
@@ -53,7 +56,7 @@ function show() {
 function change(changes) {
   Object.assign(view, changes);
   show();
-  try { history.replaceState(view, ""); } catch { /* a viewer of mail may forbid it */ }
+  try { sessionStorage.setItem(KEPT, JSON.stringify(view)); } catch { /* a viewer of mail may forbid it */ }
 }
 
 function sort() {
