@@ -21,6 +21,7 @@ from lfjax.ensemble.cache import keeping
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.ensemble.traces import Traces
+from lfjax.errors import InputError
 from lfjax.inference import moves
 from lfjax.inference.gradient import GRADIENT_CHUNK, likelihood_and_slope
 from lfjax.inference.importance import score
@@ -48,6 +49,7 @@ class Workload(NamedTuple):
     members: int
     run: Callable[[], Any]
     floor: float  # a difference under this does not count
+    prepare: Callable[[], Any] = lambda: None  # makes its inputs, before anything is timed
 
 
 class Check(NamedTuple):
@@ -121,39 +123,56 @@ def _moved(problem: Problem, particles: moves.Particle) -> Any:
     return end.z, end.log_likelihood
 
 
+class _Endemic(NamedTuple):
+    """Draws from a site's priors that its surveys allow, in the forms that workloads start from."""
+
+    unit: Any
+    values: dict[str, Any]
+    particles: moves.Particle
+
+
 def workloads(size: int) -> list[Workload]:
-    """`size` is the members of a projection. Cheaper jobs take more, and dearer ones fewer."""
+    """Every job of the check, with nothing run yet.
+
+    `size` is the members of a projection. Cheaper jobs take more, and dearer ones fewer.
+    """
     site, model = example_site(), AgeModel()
     problem, many, few = site_problem(site), 16 * size, max(size // 8, 16)
     unit = latin_hypercube(size, len(site.priors.free), 0)
     drawn, comet = age_priors().sample(many), comet_priors().sample(many)
     some = {name: values[:size] for name, values in drawn.items()}
-    with devices.using("cpu"):
-        found = score(problem, unit, "single")
-    rows = np.resize(np.flatnonzero(np.isfinite(found.log_weight)), size)
-    fitted = {name: np.asarray(values, float)[rows] for name, values in found.values.items()}
-    fitted = completed(fitted, site.priors, site.unfitted, 0, is_posterior=True)
     smooth = site_problem(site, differentiable=True)
-    particles = moves.Particle.of(ndtri(unit[rows]), jax.tree.map(lambda x: x[rows], found))
     others = [_with_positives(site, 1 - i / (2 * HEIGHT)) for i in range(HEIGHT)]
+
+    @cache
+    def endemic() -> _Endemic:
+        with devices.using("cpu"):
+            scores = score(problem, unit, "single")
+        rows = np.resize(np.flatnonzero(np.isfinite(scores.log_weight)), size)
+        values = {name: np.asarray(column, float)[rows] for name, column in scores.values.items()}
+        return _Endemic(
+            unit[rows],
+            completed(values, site.priors, site.unfitted, 0, is_posterior=True),
+            moves.Particle.of(ndtri(unit[rows]), jax.tree.map(lambda x: x[rows], scores)),
+        )
 
     def likelihood() -> Any:
         return score(problem, unit, "single").log_likelihood
 
     def in_double() -> Any:
-        return score(problem, unit[rows[:few]], "double").log_likelihood
+        return score(problem, endemic().unit[:few], "double").log_likelihood
 
     def sites() -> Any:
-        return [own.log_likelihood for own in stacked(evaluate, unit[rows[:few]], others)]
+        return [each.log_likelihood for each in stacked(evaluate, endemic().unit[:few], others)]
 
     def programme() -> Any:
-        present = Population.start(site, fitted, 0)[0].through_history()[0]
+        present = Population.start(site, endemic().values, 0)[0].through_history()[0]
         run = to_the_end(site, site.timeline.strategies[-1], monthly=False, by_surveys=True)
         return present.run(run)[1].reading.mf[:, run.read]
 
     def gradient() -> Any:
         _, slopes = run_ensemble(
-            likelihood_and_slope, unit[rows[:few]], smooth, cpu_chunk_size=GRADIENT_CHUNK
+            likelihood_and_slope, endemic().unit[:few], smooth, cpu_chunk_size=GRADIENT_CHUNK
         )
         return slopes / abs(slopes).max(axis=1, keepdims=True)
 
@@ -166,16 +185,31 @@ def workloads(size: int) -> list[Workload]:
             0,
         ),
         Workload("Likelihood", size, likelihood, 0.05),
-        Workload("Its gradient", few, gradient, TOLERANCE),
-        Workload("Likelihood in double precision", few, in_double, 1e-6),
+        Workload("Its gradient", few, gradient, TOLERANCE, endemic),
+        Workload("Likelihood in double precision", few, in_double, 1e-6, endemic),
         Workload("Likelihood from a kept trace", size, from_kept_traces(likelihood), 0.05),
-        Workload("Likelihood of stacked sites", HEIGHT * few, sites, 0.05),
-        Workload("SMC moves", size, partial(_moved, problem, particles), 0.05),
-        Workload("Strategy under WHO's rules", size, programme, 1e-6),
+        Workload("Likelihood of stacked sites", HEIGHT * few, sites, 0.05, endemic),
+        Workload("SMC moves", size, lambda: _moved(problem, endemic().particles), 0.05, endemic),
+        Workload("Strategy under WHO's rules", size, programme, 1e-6, endemic),
         Workload(
             "COMET-LF, 20 years", many, lambda: project_comet_members(comet, [0.65] * 20), 1e-6
         ),
     ]
+
+
+def named(jobs: list[Workload], names: Sequence[str]) -> list[Workload]:
+    """The jobs that `--only` asks for: each by its whole name, or else all whose names hold the text."""
+    wanted = set()
+    for name in names:
+        text = name.strip().casefold()
+        matches = [job.name for job in jobs if text and text in job.name.casefold()]
+        if not matches:
+            raise InputError(
+                f"--only is {name!r}, which names no workload. Choose from: "
+                f"{'; '.join(job.name for job in jobs)}."
+            )
+        wanted |= {match for match in matches if match.casefold() == text} or set(matches)
+    return [job for job in jobs if job.name in wanted]
 
 
 def _timed(run: Callable[[], Any]) -> tuple[float, Any]:
@@ -187,6 +221,7 @@ def _timed(run: Callable[[], Any]) -> tuple[float, Any]:
 def compare(jobs: list[Workload], platform: str, shape: str | None = None) -> Iterator[Check]:
     """Run each job twice on this platform, and twice on the CPU."""
     for job in jobs:
+        job.prepare()
         with devices.using(platform, shape):
             (first, _), (seconds, found) = _timed(job.run), _timed(job.run)
         with devices.using("cpu"):

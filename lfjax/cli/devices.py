@@ -1,5 +1,6 @@
 """`lfjax devices`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,44 +8,56 @@ import typer
 
 from lfjax.cli.terminal import AsJson, say, say_json, say_table, warn
 from lfjax.errors import InputError
-from lfjax.report.words import as_table
 
 _ROOM = 2**22  # bytes; about what the first run of a study keeps
 
 
 _CHECKED = 8192  # members
+_ROW = "{:<30}  {:>7}  {:>8}  {:>8}  {:>9}  {:>18}  {}"  # fixed, as rows are printed one by one
+_HEADINGS = "Workload", "Members", "GPU s", "CPU s", "Compile s", "Values that differ", "Result"
 
 
-def _check(found: dict[str, Any], as_json: bool) -> None:
+def _check(machine: dict[str, Any], only: list[str], as_json: bool) -> None:
+    """Run the workloads on the GPU and the CPU, and print each one's row as soon as it ends."""
+    import jax
+
     from lfjax import __version__
     from lfjax.cli import device_check
 
-    if found["platform"] == "cpu":
+    if machine["platform"] == "cpu":
         raise InputError(
             "JAX sees no GPU to check. Install lfjax with its `cuda` extra, or `cuda12` for a V100, "
             "and leave JAX_PLATFORMS unset."
         )
+    try:
+        jax.local_devices(backend="cpu")
+    except RuntimeError:
+        raise InputError(
+            "The check compares the GPU with the CPU, which JAX_PLATFORMS leaves out. Unset it, or "
+            "set JAX_PLATFORMS=cuda,cpu."
+        ) from None
+    jobs = device_check.workloads(_CHECKED)
+    jobs = device_check.named(jobs, only) if only else jobs
+    kinds = ", ".join(device["kind"] for device in machine["devices"])
+    versions = f"lfjax {__version__}, JAX {machine['jax']}"
+    say(f"{versions}, {kinds}, {machine['cores']} CPU cores", error=as_json)
+    say(_ROW.format(*_HEADINGS), error=as_json)
     checks = []
-    for check in device_check.compare(device_check.workloads(_CHECKED), found["platform"]):
-        say(f"{check.workload}: {'agrees' if check.agrees else 'DIFFERS'}", error=True)
-        checks.append(check)
-    kinds = ", ".join(device["kind"] for device in found["devices"])
-    if as_json:
-        say_json(found | {"checks": [check._asdict() for check in checks]})
-    else:
-        say(f"lfjax {__version__}, JAX {found['jax']}, {kinds}, {found['cores']} CPU cores")
-        rows = (
-            {
-                "Workload": c.workload,
-                "Members": f"{c.members:,}",
-                "GPU s": f"{c.seconds:.3g}",
-                "CPU s": f"{c.cpu_seconds:.3g}",
-                "Compile s": f"{c.compile_seconds:.0f}",
-                "Values that differ": f"{c.differing:.2%}",
-            }
-            for c in checks
+    for check in device_check.compare(jobs, machine["platform"]):
+        row = _ROW.format(
+            check.workload,
+            f"{check.members:,}",
+            f"{check.seconds:.3g}",
+            f"{check.cpu_seconds:.3g}",
+            f"{check.compile_seconds:.0f}",
+            f"{check.differing:.2%}",
+            "agrees" if check.agrees else "DIFFERS",
         )
-        say_table(as_table(rows))
+        say(row, error=as_json)
+        sys.stdout.flush()  # a pipe or a job's log would hold it back
+        checks.append(check)
+    if as_json:
+        say_json(machine | {"checks": [check._asdict() for check in checks]})
     if not all(check.agrees for check in checks):
         say(
             "The GPU's results differ from the CPU's. Set JAX_PLATFORMS=cpu, and send us this table.",
@@ -59,6 +72,12 @@ def devices(
     check: Annotated[
         bool, typer.Option("--check", help="Compare a GPU's results and times with the CPU's.")
     ] = False,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="With --check, run this workload alone. Part of a name will do."
+        ),
+    ] = None,
 ) -> None:
     """Show the cores or GPUs that lfjax will use here."""
     from importlib.util import find_spec
@@ -69,6 +88,8 @@ def devices(
     from lfjax.ensemble.cache import CacheState, leave_out_xla_caches, use_compilation_cache
     from lfjax.ensemble.cache_files import damaged_files
 
+    if only and not check:
+        raise InputError("--only chooses among the workloads of --check. Add --check.")
     leave_out_xla_caches()
     # A check times compiling too, and kept traces are for one platform.
     cache = CacheState(None) if check else use_compilation_cache(_ROOM)
@@ -83,7 +104,7 @@ def devices(
     advice, has_dask = cache.advice(), bool(find_spec("distributed"))
     folder = None if advice else cache.folder
     damaged = len(damaged_files(Path(folder))) if folder else 0
-    found = {
+    machine = {
         "platform": platform,
         "devices": [{"id": device.id, "kind": device.device_kind} for device in local],
         "cores": hardware.cores(),
@@ -97,9 +118,9 @@ def devices(
     }
     warn(filter(None, [advice]))
     if check:
-        return _check(found, as_json)
+        return _check(machine, only or [], as_json)
     if as_json:
-        return say_json(found)
+        return say_json(machine)
     no_gpu = "; JAX sees no GPU (an NVIDIA one needs the `cuda` or `cuda12` extra)"
     kept = f"kept in {folder}" if folder else "not kept"
     kept += f"; damaged files: {damaged:,}, each made again when it is next needed" * bool(damaged)
@@ -108,7 +129,7 @@ def devices(
         [
             ("Platform", f"{platform}, with JAX {jax.__version__}{no_gpu * (platform == 'cpu')}"),
             ("Devices", ", ".join(f"{device.id}: {device.device_kind}" for device in local)),
-            ("CPU cores", str(found["cores"])),
+            ("CPU cores", str(machine["cores"])),
             ("At once", f"{len(lanes)} chunks of {chunk:,} equilibria"),
             ("Compiled code", kept),
             ("Cluster", cluster),

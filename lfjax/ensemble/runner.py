@@ -77,6 +77,11 @@ def _count(members: Any) -> int:
     return int(shapes.pop()[0])
 
 
+def padded_size(count: int) -> int:
+    """The power of two that a small ensemble is padded to, so that few sizes are ever compiled."""
+    return max(_SMALLEST_CHUNK, 1 << (count - 1).bit_length())
+
+
 def _chunk(members: Any, start: int, size: int, precision: Precision) -> Any:
     """A short one is filled with copies of its last member."""
 
@@ -108,7 +113,7 @@ def run_ensemble(
     recipe, count = (function, structure, fixed, devices.shape()), _count(members)
     device = devices.lanes()[0]
     room = chunk_size or _fitted.get(recipe) or devices.default_chunk_size(cpu_chunk_size, device)
-    whole = max(_SMALLEST_CHUNK, 1 << (count - 1).bit_length())  # few sizes, so few compilations
+    whole = padded_size(count)
     if (stacks := batches.joined.get()) is not None and whole * batches.HEIGHT <= room:
         chunk = _chunk(members, 0, whole, precision)
         try:

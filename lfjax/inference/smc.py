@@ -5,6 +5,7 @@ resampled, and MCMC moves follow until their autocorrelation is small. The tempe
 need few particles: only the last resampling makes the whole ensemble.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,15 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp, ndtr, ndtri
 
-from lfjax.ensemble.devices import default_chunk_size, lanes
+from lfjax.ensemble import devices
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.ensemble.progress import task
-from lfjax.ensemble.runner import Precision, run_ensemble
+from lfjax.ensemble.runner import Precision, padded_size, run_ensemble
 from lfjax.errors import FitError
 from lfjax.inference import moves
 from lfjax.inference.fit import Fit, Floats, effective_sample_size, fit_from, weak_fit_warnings
-from lfjax.inference.importance import resample, score
-from lfjax.inference.problem import Evaluation, Problem
+from lfjax.inference.importance import resample
+from lfjax.inference.problem import Evaluation, Problem, evaluate
 from lfjax.inference.shape import Shape, shape_of
 from lfjax.language import stored
 
@@ -90,7 +91,7 @@ class _Mover:
     kernel: str
     precision: Precision
     rng: np.random.Generator
-    least: int  # particles in a call
+    particles: int  # at the last stage
     step_size: float = 0.5
     evaluations: int = 0
     failed: int = 0
@@ -100,7 +101,8 @@ class _Mover:
         """At these positions. A move of length 0 does it, and spares compiling another program."""
         if self.kernel == "hamiltonian":  # whose moves cost many gradients
             edge = np.finfo(np.float32).eps
-            return score(self.problem, np.clip(ndtr(z), edge, 1 - edge), self.precision)
+            scores: Evaluation = self._run(evaluate, np.clip(ndtr(z), edge, 1 - edge))
+            return scores
         same, start = np.eye(z.shape[1]), moves.Particle(z, *np.zeros((2, len(z))))
         still = 1.0, np.zeros(len(same)), same, same, 0.0, np.int32(1)
         return self._moved(np.zeros((len(z), 2), np.uint32), start, still).proposed
@@ -115,18 +117,34 @@ class _Mover:
         return moved.particle
 
     def _moved(self, words: Any, particles: moves.Particle, setting: Any) -> moves.Moved:
-        rows = np.minimum(np.arange(max(len(words), self.least)), len(words) - 1)
-        moved = run_ensemble(
-            moves.move,
-            _select((words, particles), rows),
-            self.problem,
-            moves.Setting(*setting),
-            self.kernel,
-            precision=self.precision,
-            cpu_chunk_size=self.problem.cpu_chunk_size,
-        )
-        kept: moves.Moved = _select(moved, slice(len(words)))
-        return kept
+        shared = moves.Setting(*setting), self.kernel
+        moved: moves.Moved = self._run(moves.move, (words, particles), *shared)
+        return moved
+
+    def _run(self, function: Callable[..., Any], members: Any, *shared: Any) -> Any:
+        """Map `function` over the members, in chunks of one size, as each size is compiled anew.
+
+        An accelerator's chunk can hold more than all the particles. So the early stages' few are
+        padded to that number, and the many first draws go in several calls.
+        """
+        count, on_cpu = len(jax.tree.leaves(members)[0]), self.problem.cpu_chunk_size
+        chunk = devices.default_chunk_size(on_cpu, devices.lanes()[0])
+        fewest = min(chunk, self.particles)
+        most = padded_size(self.particles) if chunk > max(on_cpu, self.particles) else count
+        parts = []
+        for start in range(0, count, most):
+            size = min(most, count - start)
+            rows = start + np.minimum(np.arange(max(size, fewest)), size - 1)
+            part = run_ensemble(
+                function,
+                _select(members, rows),
+                self.problem,
+                *shared,
+                precision=self.precision,
+                cpu_chunk_size=on_cpu,
+            )
+            parts.append(_select(part, slice(size)))
+        return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
 
     def tune(self) -> None:
         error = self.acceptance - moves.TARGET_ACCEPTANCE[self.kernel]
@@ -158,10 +176,7 @@ def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel
     count, rng = max(draws, _MIN_PARTICLES), np.random.default_rng(seed)
     chunk, dimensions = problem.cpu_chunk_size, len(problem.priors.free)
     few = min(-(-count // (_EARLY_SHARE * chunk)) * chunk, count)  # whole chunks of a CPU
-    # An accelerator's chunk is larger. Calls are filled up to it, so that no other size compiles.
-    mover = _Mover(
-        problem, kernel, precision, rng, min(default_chunk_size(chunk, lanes()[0]), count)
-    )
+    mover = _Mover(problem, kernel, precision, rng, count)
     z = ndtri(latin_hypercube(_FIRST_DRAWS * few, dimensions, seed))
     first = mover.score(z)
     mover.evaluations, mover.failed = len(z), int(first.failed.sum())

@@ -37,7 +37,7 @@ from lfjax.numerics.status import Status
 from lfjax.study.site.own_biology import accurate_scheme
 from lfjax.study.site.stepping import needs_months
 from lfjax.sweeps.age_members import THRESHOLD_COLUMNS, solve_members
-from lfjax.sweeps.by_prevalence import PREVALENCE, unless_other, with_biting_rates
+from lfjax.sweeps.by_prevalence import PREVALENCE, at_drawn_prevalence, with_biting_rates
 from lfjax.sweeps.own_regimen import NameOrTable, drug
 
 FINAL_COLUMN = "final_mf_prevalence"
@@ -240,7 +240,7 @@ class AgeOutcomes:
         rates = {} if wanted is None else with_biting_rates(members, model, precision)
         members = members | rates
         found = solve_members(members, model, thresholds=self.thresholds, precision=precision)
-        found = rates | (found if wanted is None else unless_other(found, wanted))
+        found = rates | (found if wanted is None else at_drawn_prevalence(found, wanted))
         if self.regimen is None:
             return found
         status, (function, *shared) = found.pop(STATUS_COLUMN), self._program(biology)

@@ -35,11 +35,15 @@ def with_biting_rates(members: Columns, model: AgeModel, precision: Precision) -
     return {"annual_biting_rate": run_ensemble(_biting_rate, members, model, precision=precision)}
 
 
-def unless_other(solved: Columns, wanted: np.ndarray) -> Columns:
-    """Mark the members that settle elsewhere at that rate, as this prevalence is unstable for them."""
+def at_drawn_prevalence(solved: Columns, drawn: np.ndarray) -> Columns:
+    """Fail the members that settle at another prevalence than the one drawn, which is unstable for them.
+
+    The drawn prevalence is an input, so every row keeps it, failed or not.
+    """
     status = solved[STATUS_COLUMN]
-    missed = (status < Status.NOT_CONVERGED) & ~(abs(solved[PREVALENCE] / wanted - 1) <= _CLOSE)
-    found = {
+    missed = (status < Status.NOT_CONVERGED) & ~(abs(solved[PREVALENCE] / drawn - 1) <= _CLOSE)
+    results = {
         name: np.where(missed, np.nan, x) for name, x in solved.items() if name != STATUS_COLUMN
     }
-    return found | {STATUS_COLUMN: np.where(missed, Status.NO_SUCH_EQUILIBRIUM.value, status)}
+    status = np.where(missed, Status.NO_SUCH_EQUILIBRIUM.value, status)
+    return results | {PREVALENCE: drawn, STATUS_COLUMN: status}

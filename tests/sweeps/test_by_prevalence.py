@@ -23,9 +23,23 @@ def test_the_solved_biting_rates_give_prevalences_that_fill_the_hypercube(swept)
     """A few members have no stable equilibrium as low as the one drawn."""
     found = swept["monthly"]
     assert set(found.solver_status) == {"ok", "no_such_equilibrium"}
-    cells = (found.mf_prevalence.dropna() - 0.3) // (0.5 / 32)
-    assert cells.is_unique
-    assert set(range(16, 32)) < set(cells) < set(range(32))
+    cells = (found.mf_prevalence - 0.3) // (0.5 / 32)
+    assert sorted(cells) == list(range(32))
+    assert set(range(16, 32)) < set(cells[found.solver_status == "ok"])
+
+
+def test_a_solved_biting_rate_sustains_the_drawn_prevalence(swept):
+    solved = swept["monthly"].query("solver_status == 'ok'")
+    inputs = solved.drop(columns=["mf_prevalence", "l3_per_vector", "vector", "solver_status"])
+    again = lfjax.solve_members(inputs, lfjax.AgeModel("simulium", age_decay=0.04405))
+    np.testing.assert_allclose(again["mf_prevalence"], solved.mf_prevalence, 0.005)
+
+
+def test_a_failed_member_keeps_its_inputs_and_has_no_results(swept):
+    failed = swept["monthly"].query("solver_status != 'ok'")
+    results = ["l3_per_vector", "final_mf_prevalence", "months_to_1_percent"]
+    assert failed[results].isna().all(axis=None)
+    assert failed.drop(columns=results).notna().all(axis=None)
 
 
 def test_half_yearly_steps_agree_with_monthly_ones(swept):

@@ -35,7 +35,7 @@ def in_precision_of(array: Array, tree: Any) -> Any:
 def scores_of(vectors: Floats, problem: SiteProblem, precision: Precision) -> Any:
     """The `Evaluation` of many vectors, as NumPy arrays."""
     size = problem.cpu_chunk_size
-    return run_ensemble(scores_at, vectors, problem, precision=precision, chunk_size=size)
+    return run_ensemble(scores_at, vectors, problem, precision=precision, cpu_chunk_size=size)
 
 
 def is_allowed(scores: Evaluation, lowest: float) -> Any:
