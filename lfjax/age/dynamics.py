@@ -265,8 +265,9 @@ def _project(
         misplaced = _splits_a_block(model, state.month, schedule)
     tests = [test for test in first if groups is None or test != markers.FLIES]
     paths = {test: jnp.concatenate([first[test][None], later[test]]) for test in tests}
+    finite = jnp.stack([jnp.isfinite(path).all() for path in paths.values()]).all()
     failures = {
-        Status.INVALID_PARAMETERS: ~(valid & model.accepts(p) & jnp.isfinite(paths["mf"]).all()),
+        Status.INVALID_PARAMETERS: ~(valid & model.accepts(p) & finite),
         Status.ROUNDS_BETWEEN_COHORTS: misplaced,
         Status.TOO_MANY_OVERLAPS: end.overflowed,
     }

@@ -5,8 +5,6 @@ single numbers, and is mapped over the arrays here.
 """
 
 import copy
-import hashlib
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -20,21 +18,15 @@ from jax import Array
 
 from lfjax.age import biology, markers
 from lfjax.age.biology import Biology, Exposure, Marker, Vector
-from lfjax.age.parameters import ALL_NAMES, BLACKFLY_BITING, AgeParameters
-from lfjax.errors import InputError
+from lfjax.age.biology_checks import check_biology, code_digest, overridden_methods
+from lfjax.age.parameters import AgeParameters
 from lfjax.numerics import loops
+from lfjax.numerics.domains import FRACTION, NON_NEGATIVE, nan_unless
 
 USERS_CODE = "own biology "  # begins its digest, so that no trace of it is kept on disk
-METHODS = {  # with the number of arguments after the parameters
-    "exposure": 1,
-    "new_worms": 4,
-    "mating_probability": 1,
-    "uptake": 1,
-    "l3_per_vector": 2,
-}
-_TAKEN = {*ALL_NAMES, *BLACKFLY_BITING, *dir(AgeParameters), "extra"}
-_TAKEN |= {"force_of_infection", "mf_prevalence", "overdispersion", "never_treated"}
-_TAKEN |= {"coverage", "biting", "net_effect", "district_ratio", "baseline_transmission"}
+_ROUNDING = 1e-4  # by which a user's share may exceed 1
+_AGES = np.arange(6.0, 829, 12)  # months, at which a user's exposure is checked
+_BURDENS = np.geomspace(0.03, 100, 8)  # of worms or mf, at which the other functions are
 
 
 def _mapped(function: Callable[..., Any], p: AgeParameters, *arrays: Any) -> Array:
@@ -53,38 +45,10 @@ def _is_data(leaf: object) -> bool:
     return isinstance(leaf, float | np.ndarray | np.generic | jax.Array)
 
 
-def _check_declarations(own: Biology) -> None:
-    name = type(own).__name__
-    for key in own.priors:
-        if not (isinstance(key, str) and key.isidentifier()) or key in _TAKEN:
-            raise InputError(
-                f"{name} declares the parameter {key!r}, whose name is taken or is no identifier. "
-                "Rename it; a study changes a built-in parameter's prior under [priors]."
-            )
-    for key, marker in own.markers.items():
-        if not isinstance(marker, Marker) or marker.source not in ("adults", "new adults"):
-            raise InputError(
-                f"{name}.markers[{key!r}] must be a lfjax.Marker, with a known source."
-            )
-        if key in (*markers.TESTS, markers.WORMS, "nodules") or not re.fullmatch(r"[a-z]\w*", key):
-            raise InputError(
-                f"{name} declares the marker {key!r}. Give it a name of its own, as one word in "
-                "lower case."
-            )
-        if not (0 < marker.sensitivity <= 1 and 1 - marker.sensitivity < marker.specificity <= 1):
-            raise InputError(
-                f"{name}.markers[{key!r}] needs a sensitivity and a specificity of at most 1, which "
-                "add up to more than 1."
-            )
-
-
-def functions(own: Biology) -> dict[str, tuple[Callable[..., Any], int]]:
-    """All that a biology defines, by name, each with its number of arguments after the parameters."""
-    found = {name: (getattr(own, name), count) for name, count in METHODS.items()}
-    for test, marker in sorted(own.markers.items()):
-        parts = {"production": 1, "decay": 0, "prevalence": 1}
-        found |= {f"{test}.{name}": (getattr(marker, name), count) for name, count in parts.items()}
-    return found
+def _prevalence(function: Callable[..., Any], p: AgeParameters, level: Array) -> Array:
+    """A user's prevalence over arrays, with NaN where it is no share."""
+    share = _mapped(function, p, level)
+    return nan_unless((abs(share - 0.5) <= 0.5 + _ROUNDING) | (level < 0), share)
 
 
 class Equations(eqx.Module):
@@ -106,12 +70,7 @@ class Equations(eqx.Module):
         self.overridden, self.digest, self._rest, self._data = (), "", None, ()
         if own is None or type(own) is Biology:
             return
-        if not isinstance(own, Biology):
-            kind = (
-                f"the class {own.__name__}" if isinstance(own, type) else f"a {type(own).__name__}"
-            )
-            raise InputError(f"biology is {kind}. Give an instance of a subclass of lfjax.Biology.")
-        _check_declarations(own)
+        check_biology(own)
         own = copy.copy(own)
         object.__setattr__(own, "_exposure", form)
         object.__setattr__(own, "_facilitated", self.facilitated)
@@ -120,13 +79,9 @@ class Equations(eqx.Module):
         self._data = tuple(
             np.asarray(x) if type(x) is float else x for x in filter(_is_data, leaves)
         )
-        self.overridden = tuple(
-            name
-            for name in METHODS
-            if next(kind for kind in type(own).__mro__ if name in vars(kind)) is not Biology
-        )
+        self.overridden = overridden_methods(own)
         self.counts_bites |= "l3_per_vector" in self.overridden
-        self.digest = _digest(self._rest, self._data)
+        self.digest = USERS_CODE + code_digest(partial(_joined, self._rest), self._data)
 
     @property
     def biology(self) -> Biology | None:
@@ -201,9 +156,45 @@ class Equations(eqx.Module):
         makers = {name: markers.TESTS[name].marker for name in markers.carried(p)}
         found = {name: make(self.mating_probability) for name, make in makers.items() if make}
         for name, marker in ({} if (own := self.biology) is None else own.markers).items():
-            parts = {key: getattr(marker, key) for key in ("production", "decay", "prevalence")}
-            found[name] = replace(marker, **{k: partial(_mapped, f) for k, f in parts.items()})  # type: ignore[arg-type]
+            found[name] = replace(
+                marker,
+                production=partial(_mapped, marker.production),
+                decay=partial(_mapped, marker.decay),
+                prevalence=partial(_prevalence, marker.prevalence),
+            )
         return found
+
+    def possible(self, p: AgeParameters) -> dict[str, Array]:
+        """For each of a user's functions, whether it gives one member possible values.
+
+        They are tried over a life, and at usual burdens. A share is at most 1, and nothing is negative.
+        """
+        arguments: dict[str, tuple[Any, ...]] = {
+            "exposure": (_AGES,),
+            "new_worms": (_BURDENS, 1.0, 0.0, 0.0),
+            "mating_probability": (_BURDENS,),
+            "uptake": (_BURDENS,),
+            "l3_per_vector": (_BURDENS / _BURDENS[-1], 0.0),
+        }
+        values = {name: self._call(name, p, *arguments[name]) for name in self.overridden}
+        shares = {}
+        if "mating_probability" in values:
+            shares["mating_probability"] = values.pop("mating_probability") / (1 + _ROUNDING)
+        for name, marker in ({} if (own := self.biology) is None else own.markers).items():
+            values[f"{name}.production"] = _mapped(marker.production, p, _BURDENS)
+            shares[f"{name}.decay"] = _mapped(marker.decay, p)
+        return {name: NON_NEGATIVE.contains(x).all() for name, x in values.items()} | {
+            name: FRACTION.contains(x).all() for name, x in shares.items()
+        }
+
+    def all_possible(self, p: AgeParameters) -> Array:
+        """Whether every function is `possible`, for one member or for each of a batch."""
+        leaves, structure = jax.tree.flatten(p)
+
+        def one(*numbers: Array) -> Array:
+            return jnp.array([True, *self.possible(structure.unflatten(numbers)).values()]).all()
+
+        return jnp.asarray(jnp.vectorize(one)(*leaves))
 
     def tests(self, p: AgeParameters) -> list[str]:
         """All that can be read of a member."""
@@ -214,30 +205,3 @@ def _joined(rest: Any, data: tuple[Any, ...]) -> Biology:
     arrays = iter(data)
     own: Biology = jax.tree.unflatten(rest[0], [next(arrays) if x is None else x for x in rest[1]])
     return own
-
-
-def _digest(rest: Any, data: tuple[Any, ...]) -> str:
-    """Trace each function once. That also shows a faulty one, before any fit."""
-    own, one = _joined(rest, data), np.float32(1)
-    p = AgeParameters.from_mapping(dict.fromkeys([*ALL_NAMES, *own.priors], one), own)
-    digest = hashlib.sha256(repr((own.priors, [m.source for m in own.markers.values()])).encode())
-    for name, (_, count) in functions(own).items():
-
-        def call(data: Any, p: AgeParameters, *numbers: Array, name: str = name) -> Any:
-            return functions(_joined(rest, data))[name][0](p, *numbers)
-
-        try:
-            traced = jax.make_jaxpr(call)(data, p, *[one] * count)
-        except (TypeError, AttributeError, jax.errors.JAXTypeError) as error:
-            raise InputError(
-                f"{type(own).__name__}: {name} could not be run on single numbers "
-                f"({str(error).splitlines()[0]}). Write it with jax.numpy and the arguments of "
-                "lfjax.Biology, and declare any new parameter in `priors`."
-            ) from error
-        if [np.prod(out.shape) for out in traced.out_avals] != [1]:
-            raise InputError(f"{type(own).__name__}: {name} must return one number.")
-        digest.update(re.sub(r" at 0x\w+", "", str(traced)).encode())
-        for constant in traced.consts:
-            if not isinstance(constant, jax.core.Tracer):
-                digest.update(np.asarray(constant).tobytes())
-    return USERS_CODE + digest.hexdigest()[:32]

@@ -11,7 +11,7 @@ from lfjax.age.parameters import AgeParameters, as_floats
 from lfjax.age.steady import FAST_ERROR, SteadyCurve, checked
 from lfjax.numerics import roots
 from lfjax.numerics.compiling import jit
-from lfjax.numerics.status import nan_if_failed
+from lfjax.numerics.status import Status, nan_if_failed
 
 _TOLERANCE = 0.005  # the relative error in L above which a member is called borderline
 
@@ -112,11 +112,15 @@ def solve_along(
     log_force, steady = roots.with_results(_balance, curve, point)
     l3, mf, adults, _ = steady
     status = curve.status(search.finished > 0, endemic, point)
+    by_test = curve.prevalences(steady)
+    if curve.model.biology is not None:  # whose prevalence is NaN where it is no share
+        impossible = (status == Status.OK.value) & jnp.isnan(sum(by_test.values()))
+        status = jnp.where(impossible, Status.INVALID_PARAMETERS.value, status)
 
     def report(value: Array) -> Array:
         return nan_if_failed(status, jnp.where(endemic, value, 0))
 
-    whole = jax.tree.map(report, curve.prevalences(steady))
+    whole = jax.tree.map(report, by_test)
     by_group = None if groups is None else jax.tree.map(report, curve.prevalences(steady, groups))
     found = Equilibrium(
         force_of_infection=report(jnp.exp(log_force)),

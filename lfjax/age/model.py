@@ -141,9 +141,11 @@ class AgeModel(eqx.Module):
         return AgeParameters.from_mapping(values, self.biology)
 
     def accepts(self, p: AgeParameters) -> Array:
-        """Whether a member's parameters are possible, and fit these settings."""
+        """Whether a member's parameters are possible, fit these settings, and suit any biology."""
         only_lf = (p.larval_mortality == 0) & (p.excess_vector_mortality == 0)
         fits = (p.prepatency <= self.max_prepatency) & (only_lf | (self.vector == "simulium"))
+        if self.biology is not None:
+            fits &= self._equations.all_possible(p)
         return in_domain(p) & fits
 
     def as_reference(self) -> "AgeModel":

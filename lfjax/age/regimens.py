@@ -120,6 +120,11 @@ _DRUGS = {
     "IVM": "ivm|iverm[eé]ctin[ea]?|mectizan",
 }
 _COMBINATIONS = {"DA": "ALB+DEC", "IA": "ALB+IVM", "IDA": "ALB+DEC+IVM"}
+_FILLERS = {  # the words of a regimen's name that name no drug
+    *("AND", "PLUS", "WITH", "ALONE", "ONLY", "MONOTHERAPY", "TABLET", "TABLETS", "CITRATE", "MDA"),
+    *("ET", "AVEC", "SEUL", "SEULE", "SEULEMENT", "UNIQUEMENT", "MONOTHÉRAPIE", "TDM"),
+    *("COMPRIMÉ", "COMPRIMÉS"),
+}
 
 
 def drugs_in(name: str) -> frozenset[str]:
@@ -130,7 +135,7 @@ def drugs_in(name: str) -> frozenset[str]:
             found |= set(drugs)
         elif word in _COMBINATIONS:
             found |= set(_COMBINATIONS[word].split("+"))
-        elif word not in ("AND", "ET", "PLUS"):
+        elif word not in _FILLERS:
             return frozenset()
     return frozenset(found)
 

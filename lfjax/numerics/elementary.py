@@ -66,3 +66,8 @@ def _one_minus_exp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[A
     (x,), (dx,) = primals, tangents
     value = one_minus_exp(x)
     return value, dx * (1 - value)
+
+
+def log_survival(decay: Array) -> Array:
+    """log(1 − decay). It stays finite at a decay of 1, so that all survives a wait of no months."""
+    return jnp.log1p((decay == 1) * jnp.finfo(decay.dtype).epsneg - decay)

@@ -31,7 +31,8 @@ _MESSAGES = {
     Status.NOT_CONVERGED: "No root was found. Try double precision and the reference scheme.",
     Status.INVALID_PARAMETERS: (
         "A parameter or an argument is not finite or is outside its possible range, the pre-patent "
-        "period exceeds the model's max_prepatency, or an LF member has onchocerciasis's death rates."
+        "period exceeds the model's max_prepatency, an LF member has onchocerciasis's death rates, "
+        "or a function of your biology gives a negative value or a share over 1."
     ),
     Status.NEEDS_REFERENCE_SCHEME: (
         "A rate is too quick for the long age steps of the fast scheme. Use scheme='reference'."

@@ -8,6 +8,7 @@ ArviZ's groups for the counts, their likelihood and their repeats are for users,
 import io
 import json
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
@@ -17,12 +18,14 @@ import numpy as np
 from pydantic import ValidationError
 
 from lfjax import __version__
+from lfjax.age.regimens import Regimen
 from lfjax.errors import InputError
-from lfjax.inference.fit import Fit, weak_fit_warnings
+from lfjax.inference.fit import Fit, Floats, weak_fit_warnings
 from lfjax.inputs.study import Study
 from lfjax.language import stored
 from lfjax.study.fit.diagnostics import LATEST_ROUND_VERSION
 from lfjax.study.fit.pointwise import Pointwise
+from lfjax.study.site.treatment import regimen_effects
 from lfjax.tables.json_text import plain
 
 FORMAT_VERSION = 1
@@ -66,6 +69,17 @@ def _add_surveys(file: Any, surveys: Pointwise) -> None:
         group.create_variable("survey_row", ("survey_row",), data=surveys.rows)
         for name, values in variables.items():
             _add(group, name, values, _MEMBER if values.ndim > 1 else (), "survey_row")
+
+
+def drug_effects(
+    regimens: Mapping[str, Regimen], used: Iterable[str], members: dict[str, Floats]
+) -> dict[str, Floats]:
+    """What each member's quantiles come to under the regimens that are used, as `worm_kill_DA`."""
+    return {
+        f"{effect}_{name.replace('/', '_')}": values  # NetCDF would take a slash for a group
+        for name in used
+        for effect, values in regimen_effects(regimens[name], members).items()
+    }
 
 
 def to_netcdf(stored: Stored, derived: dict[str, Any], surveys: Pointwise | None = None) -> bytes:

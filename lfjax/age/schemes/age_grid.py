@@ -22,7 +22,7 @@ from lfjax.age import biology
 from lfjax.age.biology import Marker, Steady
 from lfjax.age.equations import Equations
 from lfjax.age.parameters import AgeParameters
-from lfjax.numerics import loops
+from lfjax.numerics import elementary, loops
 from lfjax.numerics.compiling import as_one_kernel
 
 _GROWTH, _HEAD_START = 0.12, 8  # a step spans this share of the age reached plus these months
@@ -173,7 +173,7 @@ def steady_level(tables: AgeGrid, p: AgeParameters, marker: Marker, adults: Arra
 
 
 def _gathered(tables: AgeGrid, output: Array, decay: Array) -> Array:
-    log_survival = jnp.log1p(-decay)
+    log_survival = elementary.log_survival(decay)
     around = jnp.append(jnp.pad(output, (2, 0)), 2 * output[-1] - output[-2])
     gained = sum(
         gain * around[i : i + len(output)] for i, gain in enumerate(_gains(tables, log_survival))

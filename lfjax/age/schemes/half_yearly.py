@@ -25,6 +25,7 @@ from lfjax.age.schemes.thinning import MONTHS, Floats
 from lfjax.numerics import loops
 from lfjax.numerics.compiling import as_one_kernel, once
 from lfjax.numerics.domains import nan_unless
+from lfjax.numerics.elementary import log_survival
 
 _MIDDLE = (MONTHS - 1) / (2 * MONTHS)  # of a step, as its monthly values average it
 _FUSED = 20  # steps of a life
@@ -82,7 +83,7 @@ class _Sums(NamedTuple):
         waits = np.arange(MONTHS + 1)[:, None] - np.arange(MONTHS + 1)
         powers = np.equal.outer(waits, np.arange(MONTHS + 1)).astype(float)
         powers = np.concatenate([powers, powers[:MONTHS].mean(axis=0, keepdims=True)])
-        survival = jnp.exp(jnp.log1p(-decay) * np.arange(MONTHS + 1, dtype=decay.dtype))
+        survival = jnp.exp(log_survival(decay) * np.arange(MONTHS + 1, dtype=decay.dtype))
         sums = jnp.dot(powers.astype(decay.dtype), survival, precision="highest")
         return _Sums(sums[:, 0], sums[:, 1:])
 

@@ -1,6 +1,6 @@
-"""A user's biology in a study: how a stored fit knows it again, and which fast paths it allows."""
+"""A user's biology in a study: giving a fit its own, and finding which fast paths it allows."""
 
-import hashlib
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
@@ -10,60 +10,31 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lfjax.age import markers
 from lfjax.age.biology import Biology
+from lfjax.age.biology_checks import changes_nothing, overridden_methods
 from lfjax.age.dynamics import project, steady_state
-from lfjax.age.equations import functions
 from lfjax.age.model import AgeModel, every_cell
-from lfjax.age.parameters import ALL_NAMES, AgeParameters
 from lfjax.age.regimens import schedule
 from lfjax.age.steady import OWN_ERROR, SteadyCurve
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import InputError
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Values
-from lfjax.inputs.priors import age_priors
-from lfjax.inputs.study import BiologyRecord, Study
+from lfjax.inputs.study import Study
 from lfjax.language import stored
+from lfjax.study.site.biology_record import (
+    biology_digest,
+    biology_record,
+    compare,
+    same_values,
+    typical_values,
+)
 
-_POINTS = np.geomspace(0.01, 800, 24, dtype=np.float32)  # at which every argument is probed
 _MEMBERS, _WORMS = 32, (0.1, 3.0, 30.0)  # drawn to try the schemes, and the burdens that they get
 _MARKER_ERROR, _PATH_ERROR = 0.01, 0.03  # the tolerances of the built-in equations
 Own = TypeVar("Own")
 _checked: dict[Any, str] = {}
-
-
-def _probes(biology: Biology, **factors: float) -> dict[str, Any]:
-    """Each function's values for a typical member, with some parameters, or the `force`, scaled."""
-    priors = Priors(age_priors(antigen="narrowed").to_dict() | dict(biology.priors))
-    values = dict.fromkeys(ALL_NAMES, 0.01) | priors.transform(np.full(len(priors.free), 0.4))
-    p = AgeParameters.from_mapping(
-        {n: np.float32(x * factors.get(n, 1)) for n, x in values.items()}, biology
-    )
-    found = {}
-    for name, (function, count) in functions(biology).items():
-        points = [np.roll(_POINTS, 7 * i) for i in range(count)]
-        points[:1] = [
-            x * np.float32(factors.get("force", 1) if name == "new_worms" else 1)
-            for x in points[:1]
-        ]
-        each = jax.vmap(lambda _, *x, own=function: jnp.reshape(own(p, *x), ()))
-        found[name] = np.asarray(jax.jit(each)(_POINTS, *points), float)
-    return found
-
-
-def biology_record(biology: Biology) -> BiologyRecord:
-    digest = hashlib.sha256(AgeModel(biology=biology)._equations.digest.encode())
-    digest.update(repr([(m.sensitivity, m.specificity) for m in biology.markers.values()]).encode())
-    for leaf in jax.tree.leaves(biology):
-        digest.update(
-            np.asarray(leaf).tobytes() if isinstance(leaf, float | np.ndarray | Array) else b""
-        )
-    probes = np.concatenate(list(_probes(biology).values())).tolist()
-    return BiologyRecord(
-        name=type(biology).__name__,
-        digest=digest.hexdigest()[:32],
-        probes=tuple(x if np.isfinite(x) else None for x in probes),
-    )
 
 
 def with_biology(study: Study, biology: Biology | None = None, *, is_fitted: bool = False) -> Study:
@@ -76,17 +47,26 @@ def with_biology(study: Study, biology: Biology | None = None, *, is_fitted: boo
         )
     if biology is None or type(biology) is Biology:
         return study if kept is None else with_biology(study.model_copy(update={"biology": None}))
-    own = biology_record(biology)
-    if is_fitted:
-        new, old = (np.array(each.probes if each else (), float) for each in (own, kept))
-        same = new.shape == old.shape and np.allclose(new, old, 1e-4, 1e-30, equal_nan=True)
-        if kept is None or kept.name != own.name or not same:
-            before = f"{kept.name} as it was then" if kept else "the papers' equations"
-            raise InputError(
-                f"{study.place}: was fitted with {before}, and this {own.name} computes other values. "
-                "Give the biology of the fit, or fit again."
-            )
-    return study.model_copy(update={"biology": biology, "biology_record": own})
+    record = biology_record(biology)
+    verdict = (
+        "same" if not is_fitted else "other" if kept is None else compare(biology, record, kept)
+    )
+    if verdict == "other":
+        before = f"{kept.name} as it was then" if kept else "the papers' equations"
+        raise InputError(
+            f"{study.place}: was fitted with {before}, and this {record.name} computes other values "
+            "or has other tests. Give the biology of the fit, or fit again."
+        )
+    if verdict == "unsure":  # the fit keeps its record, so that the doubt is not lost
+        doubt = stored(
+            "The biology {name} differs in its code from the one that was fitted, or JAX has changed. "
+            "This older fit holds too few of its values to tell which. If you edited it, fit again.",
+            name=record.name,
+        )
+        warnings.warn(doubt, stacklevel=1)
+        notes = tuple(dict.fromkeys([*study.notes, doubt]))
+        return study.model_copy(update={"biology": biology, "notes": notes})
+    return study.model_copy(update={"biology": biology, "biology_record": record})
 
 
 def each_with_biology(sites: Mapping[str, Own], biology: Biology | None = None) -> dict[str, Own]:
@@ -131,10 +111,9 @@ def _errors(values: Values, model: AgeModel, monthly: AgeModel) -> tuple[Array, 
         replace(p, annual_biting_rate=12 * rates[-1]),
     )
     rounds = schedule(240, "IA", 0.65, rounds=6)
-    ours, theirs = (
-        project(m, p, steady_state(m, p, force), rounds).mf_prevalence[::12]
-        for m in (model, monthly)
-    )
+    tests = [markers.MF, *(model.biology.markers if model.biology else ())]
+    paths = (project(m, p, steady_state(m, p, force), rounds).by_test for m in (model, monthly))
+    ours, theirs = (jnp.concatenate([path[test][::12] for test in tests]) for path in paths)
     return errors.max(), ours, theirs
 
 
@@ -148,15 +127,35 @@ def accurate_scheme(priors: Priors, vector: Any, keys: dict[str, Any]) -> str:
     return "fast" if (abs(ours - theirs) <= _PATH_ERROR * theirs + 1e-5).all() else "monthly"
 
 
+def _possible(values: Values, model: AgeModel) -> dict[str, Array]:
+    return model._equations.possible(model.parameters(values))
+
+
+def _refuse_impossible(model: AgeModel, priors: Priors) -> None:
+    """Refuse a biology whose functions give impossible values for some draws from the priors."""
+    if model.biology is None or changes_nothing(model.biology):
+        return
+    for name, possible in run_ensemble(_possible, priors.sample(_MEMBERS), model).items():
+        if not possible.all():
+            raise InputError(
+                f"{type(model.biology).__name__}: {name} gives a value that is negative, not finite "
+                f"or a share over 1, for {np.sum(~possible)} of {_MEMBERS} draws from the priors. "
+                "Correct it, or narrow the priors."
+            )
+
+
 def fast_paths(study: Study, priors: Priors, vector: Any, **keys: Any) -> FastPaths:
     """Try what each of them assumes. `keys` are those of the `AgeModel`."""
     if study.biology is None or study.biology_record is None:
         return FastPaths()
-    biology, usual, notes = study.biology, _probes(study.biology), []
+    biology, usual, notes = study.biology, typical_values(study.biology), []
+    keys |= {"biology": biology}
+    key = biology_digest(biology), repr((priors.to_dict(), vector, keys))
+    if key not in _checked:
+        _refuse_impossible(AgeModel(vector, **keys), priors)
 
     def is_blind_to(**factors: float) -> bool:
-        probed = _probes(biology, **factors)
-        return all(np.allclose(probed[n], x, 1e-4, 1e-30, equal_nan=True) for n, x in usual.items())
+        return same_values(typical_values(biology, **factors), usual)
 
     pivots = FastPaths().pivots
     if not is_blind_to(annual_biting_rate=1.7):
@@ -169,9 +168,8 @@ def fast_paths(study: Study, priors: Priors, vector: Any, **keys: Any) -> FastPa
         )
     elif not is_blind_to(establishment=2.0, force=0.5):
         pivots = pivots[:1]
-    key = study.biology_record.digest, repr((priors.to_dict(), vector, keys))
     if study.settings.scheme != "reference" and key not in _checked:
-        _checked[key] = accurate_scheme(priors, vector, keys | {"biology": biology})
+        _checked[key] = accurate_scheme(priors, vector, keys)
     if (scheme := _checked.get(key, "reference")) != "fast" and study.settings.scheme not in (
         scheme,
         "reference",
@@ -183,7 +181,15 @@ def fast_paths(study: Study, priors: Priors, vector: Any, **keys: Any) -> FastPa
                 key=scheme,
             )
         )
-    if AgeModel(biology=biology)._equations.overridden:
+    if changes_nothing(biology):
+        notes.append(
+            stored(
+                "The biology {name} overrides no method and declares no marker, so these are the "
+                "papers' equations.",
+                name=study.biology_record.name,
+            )
+        )
+    if overridden_methods(biology):
         notes.append(
             stored(
                 "The equations are those of the biology {name}, so roots are sought over a "
