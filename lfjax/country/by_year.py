@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lfjax.country.format import StrategyTotals
+from lfjax.country.format import StrategyTotals, Subtotals
 from lfjax.ensemble.statistics import LEVELS, WHO_TARGET, column_quantiles
 from lfjax.estimates import Interval
 from lfjax.inference.fit import Floats
@@ -35,14 +35,14 @@ def pack(
     """A site's tidy columns, from all its members, and some of its draws."""
     arrays: dict[str, Any] = {}
     for i, measures in enumerate(yearly.values()):
-        count, years = measures["mf"].shape
+        count, years = next(iter(measures.values())).shape
         columns = {key: measures[key].mean(axis=0) for key in _MEANS if key in measures}
         for measure in _PREFIXES.keys() & measures.keys():
             levels = zip(LEVELS, column_quantiles(measures[measure]), strict=True)
             columns |= {
                 _PREFIXES[measure] + k: v for k, v in levels if is_posterior or k == "median"
             }
-        if is_posterior:
+        if is_posterior and "mf" in measures:
             columns["under_1_percent"] = (measures["mf"] < target).mean(axis=0)
         arrays[f"{i} table"] = np.array(
             [columns.get(key, np.full(years, np.nan)) for key in COLUMNS]
@@ -66,6 +66,11 @@ def unpack(content: bytes) -> list[dict[str, Floats]]:
     return list(found.values())
 
 
+def without_books(table: Floats) -> Floats:
+    """A site's tidy table with no treatments and no spending."""
+    return np.where(np.isin(COLUMNS, ("treatments", "spending"))[:, None], np.nan, table)
+
+
 def _intervals(draws: Floats) -> list[Interval]:
     return [{"median": m, "lower": a, "upper": b} for m, a, b in column_quantiles(draws).T.tolist()]
 
@@ -80,7 +85,7 @@ class Totals:
 
     def add(self, draws: Mapping[str, Floats], population: float | None) -> None:
         """A site with no population counts as a site, and is left out of the rest."""
-        parts: dict[str, Any] = {"under": draws["mf"] < self._target}
+        parts: dict[str, Any] = {"under": draws["mf"] < self._target} if "mf" in draws else {}
         parts |= {key: draws[key] for key in (*_MEANS, "rounds") if key in draws}
         for key in ("mf", "antigen"):
             if population and key in draws:
@@ -92,7 +97,9 @@ class Totals:
     def summary(self) -> StrategyTotals:
         """Antigen is given only if it is modelled wherever mf are counted."""
         sums, people = self._sums, self._people
-        found: StrategyTotals = {"sites_under_1_percent": _intervals(sums["under"])}
+        found: StrategyTotals = {}
+        if "under" in sums:
+            found["sites_under_1_percent"] = _intervals(sums["under"])
         if "mf" in people:
             found["mf_prevalence"] = _intervals(sums["mf"] / people["mf"])
             if people.get("antigen") == people["mf"]:
@@ -111,3 +118,30 @@ class Totals:
             found["budget"] = _intervals(sums["spending"])
             found["budget_to_date"] = _intervals(sums["spending"].cumsum(axis=1))
         return found
+
+
+class Group:
+    """Some sites, and their `Totals` under each strategy."""
+
+    def __init__(self) -> None:
+        self.people: dict[str, float | None] = {}
+        self._totals: dict[str, Totals] = {}
+
+    def add(
+        self,
+        site: str,
+        people: float | None,
+        target: float,
+        draws: Mapping[str, Mapping[str, Floats]],
+    ) -> None:
+        """`draws` are by strategy."""
+        self.people[site] = people
+        for name, own in draws.items():
+            self._totals.setdefault(name, Totals(target)).add(own, people)
+
+    def summary(self) -> Subtotals:
+        return {
+            "sites": list(self.people),
+            "population": sum(filter(None, self.people.values())),
+            "strategies": {name: totals.summary() for name, totals in self._totals.items()},
+        }

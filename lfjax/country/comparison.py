@@ -1,27 +1,36 @@
 """The sites side by side: the tables, `sites.json` and the page, built up one site at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from lfjax import __version__
 from lfjax.country import by_year
-from lfjax.country.entries import DIGITS, as_row, fitted_entry
-from lfjax.country.format import FORMAT_VERSION, SiteEntry, SitesSummary, SiteTotals
+from lfjax.country.entries import DIGITS, as_row, fitted_entry, record_entry
+from lfjax.country.format import (
+    FORMAT_VERSION,
+    SiteEntry,
+    SitesSummary,
+    SiteTotals,
+    is_doubted_record,
+    is_fitted,
+)
 from lfjax.country.outlines import unmatched
 from lfjax.country.page import changed
 from lfjax.country.page.site_map import Outlines
 from lfjax.country.results import SHAPES_FILE, pack_shapes
-from lfjax.country.shared_surveys import Shares, pay_shares
+from lfjax.country.shared_surveys import Shares, pay_shares, tas_shares
 from lfjax.country.site_folder import SITES_FOLDER
+from lfjax.country.unfitted import UNFITTED_FILE, Unfitted, pack_unfitted
 from lfjax.country.workbook import WORKBOOK_FILE, Columns, to_workbook
-from lfjax.ensemble.statistics import WHO_TARGET
+from lfjax.ensemble.statistics import WHO_TARGET, interval
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language, speaking
 from lfjax.report.diseases import about
 from lfjax.study.fit.forecast_bias import lean_warnings, pooled, score
+from lfjax.study.forecast.accounts import discounted
 from lfjax.study.formats.description import CostKeys
 from lfjax.study.formats.summary import Forecast, ForecastScore, StudySummary, Tally
 from lfjax.study.run import HELD_OUT_FILE, held_out_csv
@@ -34,7 +43,7 @@ from lfjax.tables.writing import check_writable, write_files
 
 COMPARISON_FILES = ("sites.csv", "sites.json", "report.html", "projection.csv", "totals.csv")
 CHANGES_FILE, FIGURES_FOLDER = "changes.csv", "figures"
-_OTHERS = HELD_OUT_FILE, CHANGES_FILE, WORKBOOK_FILE, SHAPES_FILE
+_OTHERS = HELD_OUT_FILE, CHANGES_FILE, WORKBOOK_FILE, SHAPES_FILE, UNFITTED_FILE
 RESULT_NAMES = *COMPARISON_FILES, *_OTHERS, FIGURES_FOLDER, SITES_FOLDER
 
 
@@ -52,6 +61,14 @@ def _totals_columns(totals: SiteTotals) -> Columns:
     return as_columns(rows)
 
 
+class Fitted(NamedTuple):
+    """A site with results. `kept` reads its summary and its `by_year.pack`, when they are needed."""
+
+    settings: Settings
+    folder: str
+    kept: Callable[[], tuple[StudySummary, bytes]]
+
+
 class Comparison:
     """Add the sites in the table's order, so that sums do not depend on which finished first."""
 
@@ -62,11 +79,86 @@ class Comparison:
         self._forecasts: list[tuple[str, Forecast]] = []
         self._tallies: dict[str, list[Tally]] = {"children": [], "adults": []}
         self._tables: list[tuple[str, str, float, Any]] = []  # site, strategy, start and columns
-        self._totals: dict[str, by_year.Totals] = {}
-        self._people: list[float | None] = []
+        self._total, self._by_record, self._left_out = (by_year.Group() for _ in range(3))
+        self._spans: set[tuple[float, int]] = set()  # each site's first year, and how many it has
+        self._unfitted: dict[str, Unfitted] = {}
         self._are_posteriors = True
         self._unsafe: list[str] = []
         self._disease, self._target = "lf", WHO_TARGET
+
+    def add_sites(self, sites: Mapping[str, Fitted | Unfitted | SiteEntry]) -> None:
+        """All of a country, so that each evaluation unit's TAS is shared among those who hold it.
+
+        A plain entry is of a site with no fit, in results that did not keep its study.
+        """
+        fitted = {name: own for name, own in sites.items() if isinstance(own, Fitted)}
+        starts, payers = set(), {}
+        for name, own in fitted.items():
+            summary = own.kept()[0]
+            starts.add(summary["study"]["start_year"])
+            if not summary["study"].get("record", {}).get("in_doubt"):
+                payers[name] = own.settings
+        self._unfitted = {name: own for name, own in sites.items() if isinstance(own, Unfitted)}
+        counted = {
+            name: own.starting(*starts) if len(starts) == 1 else own
+            for name, own in self._unfitted.items()
+        }
+        for name, site in counted.items():
+            if site.replayed and site.courses and not site.replayed.record.in_doubt:
+                payers[name] = site.replayed.study.settings
+
+        def packed(name: str) -> bytes:
+            if name in fitted:
+                return fitted[name].kept()[1]
+            return by_year.pack(name, counted[name].yearly(), True)
+
+        shares = tas_shares(payers, packed)
+        for name, each in sites.items():
+            if isinstance(each, Fitted):
+                self.add_fitted(name, each.settings, each.folder, *each.kept(), shares.get(name))
+            elif isinstance(each, Unfitted):
+                self._add_unfitted(name, counted[name], packed, shares.get(name, {}))
+            else:
+                self.entries.append(each)
+
+    def _add_years(
+        self, entry: SiteEntry, settings: Settings, start: float, draws: Mapping[str, Any]
+    ) -> None:
+        """Add a site to the totals or, if its record is to be checked, to what they leave out."""
+        self.entries.append(entry)
+        groups = [self._total] if is_fitted(entry) else [self._total, self._by_record]
+        if is_left_out := is_doubted_record(entry):
+            groups = [self._left_out]
+            for own in entry["strategies"].values():
+                if "cost" in own:
+                    own["cost_left_out"] = own.pop("cost")
+        for group in groups:
+            group.add(entry["site"], settings.people, settings.target, draws)
+        for name, years in draws.items() if is_fitted(entry) or not is_left_out else ():
+            table = by_year.without_books(years["table"]) if is_left_out else years["table"]
+            self._tables.append((entry["site"], name, start, table))
+        self._spans.add((round(start, 6), draws[NO_STRATEGY]["table"].shape[1]))
+        self._unsafe = self._unsafe or dec_warnings(settings, study_regimens(settings))
+
+    def _add_unfitted(
+        self, name: str, site: Unfitted, packed: Callable[[str], bytes], shares: Shares
+    ) -> None:
+        if site.study:
+            self._disease, self._target = site.study.settings.disease, site.study.settings.target
+        if not (site.replayed and site.courses):
+            return self.entries.append(record_entry(name, site))
+        settings, start = site.replayed.study.settings, site.replayed.record.timeline.start_year
+        strategies, prices = by_year.unpack(packed(name)), settings.costs
+        pay_shares(strategies, shares, settings)
+        costs = [
+            interval(discounted(prices, own["spending"])) if prices and "spending" in own else None
+            for own in strategies
+        ]
+        self._costs = self._costs or cast(
+            CostKeys | None, prices and prices.model_dump(mode="json")
+        )
+        draws = dict(zip(site.courses, strategies, strict=True))
+        return self._add_years(record_entry(name, site, costs), settings, start, draws)
 
     def add_fitted(
         self,
@@ -79,16 +171,13 @@ class Comparison:
     ) -> None:
         """A site's summary, its `by_year.pack`, and its shares of its evaluation unit's surveys."""
         strategies, start = by_year.unpack(packed), summary["study"]["start_year"]
-        if shares and (prices := summary["study"]["costs"]):
-            pay_shares(summary, strategies, shares, prices)
-        tables = [own["table"] for own in strategies]
-        self.entries.append(fitted_entry(site, settings, folder, summary, tables))
-        for name, own in zip((NO_STRATEGY, *summary["strategies"]), strategies, strict=True):
-            self._tables.append((site, name, start, own["table"]))
-            self._totals.setdefault(name, by_year.Totals(settings.target)).add(own, settings.people)
+        outcomes = [summary["no_further_treatment"], *summary["strategies"].values()]
+        for place, cost in pay_shares(strategies, shares or {}, settings).items():
+            outcomes[place]["cost"] = cost
+        entry = fitted_entry(site, settings, folder, summary, [own["table"] for own in strategies])
+        draws = dict(zip((NO_STRATEGY, *summary["strategies"]), strategies, strict=True))
+        self._add_years(entry, settings, start, draws)
         self._costs = summary["study"].get("costs") or self._costs
-        self._unsafe = self._unsafe or dec_warnings(settings, study_regimens(settings))
-        self._people.append(settings.people)
         self._disease, self._target = settings.disease, settings.target
         self._are_posteriors &= summary["fit"]["is_posterior"]
         if "held_out" in summary:
@@ -97,15 +186,22 @@ class Comparison:
                 self._tallies[group].append(found)
 
     def _summed(self) -> SiteTotals | None:
-        starts = {round(start, 6) for _, _, start, _ in self._tables}
-        if len(starts) != 1 or not self._are_posteriors:
+        if len(self._spans) != 1 or not self._are_posteriors:
             return None
-        return {
-            "years": (starts.pop() + np.arange(self._tables[0][3].shape[1])).tolist(),
-            "population": sum(filter(None, self._people)),
-            "sites_without_population": self._people.count(None),
-            "strategies": {name: totals.summary() for name, totals in self._totals.items()},
+        ((start, years),) = self._spans
+        people = self._total.people
+        totals: SiteTotals = {
+            "years": (start + np.arange(years)).tolist(),
+            "population": sum(n or 0 for s, n in people.items() if s not in self._by_record.people),
+            "sites_without_population": [*people.values()].count(None),
+            "strategies": self._total.summary()["strategies"],
         }
+        if self._by_record.people:
+            totals["by_record"] = self._by_record.summary()
+        if self._left_out.people:
+            totals["left_out"] = left_out = self._left_out.summary()
+            totals["strategies"] = totals["strategies"] or {n: {} for n in left_out["strategies"]}
+        return totals
 
     def _score(self) -> ForecastScore | None:
         if not (rows := [row for _, row in self._forecasts]):
@@ -154,7 +250,9 @@ class Comparison:
         """Write all the files, or none. Any that no longer applies is removed."""
         from lfjax.country.page.render import page_and_figures
 
-        columns = as_columns([as_row(entry) for entry in self.entries])
+        rows = [as_row(entry) for entry in self.entries]
+        order = dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row)
+        columns: dict[str, Any] = {name: [row.get(name) for row in rows] for name in order}
         columns["warnings"] = [" ".join(entry["warnings"]) for entry in self.entries]
         forecasts = [{"site": site, **row} for site, row in self._forecasts]
         with speaking(language):
@@ -177,6 +275,7 @@ class Comparison:
             to_csv(changes) if changes else None,
             book,
             pack_shapes(self._outlines) if self._outlines else None,
+            pack_unfitted(self._unfitted),
         )
         check_writable(out / FIGURES_FOLDER, tuple(figures))
         write_files(out, dict(zip((*COMPARISON_FILES, *_OTHERS), contents, strict=True)))

@@ -1,7 +1,7 @@
 """One site among many: its next step, its entry in `sites.json`, and its row in `sites.csv`."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from lfjax.age.regimens import EFFICACY_QUANTILES
 from lfjax.country.by_year import COLUMNS
 from lfjax.country.format import (
+    CountedStrategy,
     FittedSite,
     NextStep,
     NoFit,
@@ -19,14 +20,15 @@ from lfjax.country.format import (
     is_fitted,
 )
 from lfjax.country.places import is_doubted
-from lfjax.errors import InputError
+from lfjax.country.unfitted import Unfitted
+from lfjax.estimates import Interval
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
+from lfjax.study.forecast.by_record import Course
 from lfjax.study.formats.description import ProgrammeRecord
 from lfjax.study.formats.summary import LIKELY, StrategySummary, StudySummary
 from lfjax.study.page.findings import is_hindcast, rests_on_nodules
-from lfjax.study.site.resolve import resolve_record
 from lfjax.study.summary import verdict
 from lfjax.study.summary.description import describe_record
 from lfjax.tables.csv_writer import significant
@@ -42,12 +44,17 @@ def _label(now: verdict.Verdict, survey: str | None, treated: bool) -> str:
         "validated": "validated",
         "look": "look again",
         "not endemic": "not endemic",
+        "needs mapping": "needs mapping",
     }[now]
 
 
-def _without_forecast(record: ProgrammeRecord | None, start: float, treated: bool) -> NextStep:
-    """As much as the record settles."""
+def _without_forecast(
+    record: ProgrammeRecord | None, start: float, treated: bool, follows_rule: bool = False
+) -> NextStep:
+    """As much as the record settles. Where it follows a rule alone, the rounds owed decide."""
     now = verdict.by_record(record) if record else None
+    if record and follows_rule and now is None:
+        now = "treat" if record["rounds_owed"] else "ready"
     step: NextStep = {
         "next_step": "no forecast",
         "next_survey": {"survey": None, "year": None, "chance_of_passing": None},
@@ -58,7 +65,7 @@ def _without_forecast(record: ProgrammeRecord | None, start: float, treated: boo
     }
     if record and now:
         step["next_step"] = _label(now, record["next_survey"], treated)
-        if now not in ("check", "not endemic"):
+        if now not in ("check", "not endemic", "needs mapping"):
             step["next_survey"]["survey"] = record["next_survey"]
             step["next_survey"]["year"] = record["due_year"] and max(record["due_year"], start)
     return step
@@ -155,6 +162,7 @@ def fitted_entry(
         "last_round_year": verdict.last_round_year(summary, verdict.left_to(summary)),
         "false_pass_risk": max(risks, default=None),
         "efficacy_leans": None if edge is None else "high" if edge > 0.5 else "low",
+        "untested": bool(summary["fit"].get("untested")),
         "strategies": {
             name: _strategy(outcome, chances, study["start_year"])
             for (name, outcome), chances in outcomes
@@ -165,18 +173,64 @@ def fitted_entry(
     return entry
 
 
+def _counted(course: Course, cost: Interval | None) -> CountedStrategy:
+    entry: CountedStrategy = {} if cost is None else {"cost": cost}
+    if course.held is not None:
+        rounds = float(course.given.sum())
+        entry["programme"] = {
+            "rounds": {"median": rounds, "lower": rounds, "upper": rounds},
+            "still_treating": float(rounds > 0 and not np.any(course.held)),
+        }
+    return entry
+
+
+def _first_survey_year(site: Unfitted, start: float) -> float | None:
+    """Under the first strategy that stops by surveys."""
+    held = next((own.held for own in site.courses.values() if own.held is not None), None)
+    months = [] if held is None else np.flatnonzero(np.any(held, axis=(0, 1)))
+    return start + int(months[0]) / 12 if len(months) else None
+
+
+def record_entry(name: str, site: Unfitted, costs: Sequence[Interval | None] = ()) -> UnfittedSite:
+    """Its record needs no fit. `costs` are those of its courses, where they have one."""
+    step, warnings = _without_forecast(None, 0, False), [site.failure] if site.failure else []
+    warnings += site.study.warnings if site.study else ()
+    if site.replayed:
+        study, record = site.replayed
+        start, treated = record.timeline.start_year, bool(study.treatments)
+        step = _without_forecast(describe_record(study, record), start, treated, site.follows_rule)
+        warnings += record.warnings
+        if step["next_survey"]["survey"] and (year := _first_survey_year(site, start)) is not None:
+            step["next_survey"]["year"] = year
+    place = _place(name, site.study.settings if site.study else None)
+    status = "failed" if site.failure else site.status
+    entry: UnfittedSite = {**place, **step, "status": status, "warnings": warnings}
+    if site.courses:
+        _, *priced = zip_longest(site.courses.items(), costs)
+        entry["strategies"] = {name: _counted(course, cost) for (name, course), cost in priced}
+    return entry
+
+
 def unfitted_entry(site: str, study: Study | None, status: NoFit, cause: str) -> UnfittedSite:
-    """Its record needs no fit. Only a failure, or a doubt about that record, is warned of."""
-    step, warnings = _without_forecast(None, 0, False), [cause] * (status == "failed")
-    with suppress(InputError):  # which `cause` gives, if it is the first fault
-        if study is not None:
-            study, record = resolve_record(study)
-            if record.is_stated or study.settings.rule:
-                start, treated = record.timeline.start_year, bool(study.treatments)
-                step = _without_forecast(describe_record(study, record), start, treated)
-                warnings += record.warnings
-    place = _place(site, None if study is None else study.settings)
-    return {**place, **step, "status": status, "warnings": warnings}
+    """A site's step and rounds by its record, with no cost."""
+    return record_entry(site, Unfitted(study, status, cause))
+
+
+def _flat(spreads: Mapping[str, Mapping[str, Any]]) -> dict[str, float | None]:
+    return {
+        name if key == "median" else f"{name}_{key}": value
+        for name, values in spreads.items()
+        for key, value in values.items()
+    }
+
+
+def _books(name: str, own: SiteStrategy | CountedStrategy) -> dict[str, Mapping[str, Any]]:
+    spreads = {
+        "rounds": own["programme"]["rounds"] if "programme" in own else None,
+        "cost": own.get("cost"),
+        "cost_left_out": own.get("cost_left_out"),
+    }
+    return {f"{key}[{name}]": values for key, values in spreads.items() if values}
 
 
 def _figures(entry: FittedSite) -> dict[str, float | None]:
@@ -192,19 +246,12 @@ def _figures(entry: FittedSite) -> dict[str, float | None]:
     for name, own in entry["strategies"].items():
         spreads[f"months_to_1_percent[{name}]"] = own["months_to_1_percent"]
         spreads[f"months_to_breakpoint[{name}]"] = own["months_to_breakpoint"]
+        spreads |= _books(name, own)
         if programme := own.get("programme"):
-            spreads[f"rounds[{name}]"] = programme["rounds"]
             single[f"stopped[{name}]"] = programme["stopped"]
             single[f"validated[{name}]"] = programme["validated"]
             single[f"resurgent_after_validation[{name}]"] = programme["resurgent_after_validation"]
-        if "cost" in own:
-            spreads[f"cost[{name}]"] = own["cost"]
-    figures = {
-        name if key == "median" else f"{name}_{key}": value
-        for name, values in spreads.items()
-        for key, value in values.items()
-    }
-    return figures | single
+    return _flat(spreads) | single
 
 
 def as_row(entry: SiteEntry) -> dict[str, object]:
@@ -245,4 +292,10 @@ def as_row(entry: SiteEntry) -> dict[str, object]:
         row["start_year"] = round(entry["start_year"], 6)
         row["effective_draws"] = significant([entry["effective_draws"]], DIGITS)[0]
         row["folder"] = entry["folder"]
+    else:
+        for name, counted in entry.get("strategies", {}).items():
+            figures = _flat(_books(name, counted))
+            row |= zip(figures, significant(figures.values(), DIGITS), strict=True)
+    if "strategies" in entry:
+        row["counted_from"] = "forecast" if is_fitted(entry) else "record"
     return row

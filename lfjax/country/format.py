@@ -15,7 +15,7 @@ from lfjax.study.formats.summary import (
 from lfjax.study.summary.verdict import Doubt
 
 FORMAT_VERSION = 1
-NoFit = Literal["failed", "no survey", "no positives", "not endemic"]
+NoFit = Literal["failed", "no survey", "no positives", "not endemic", "not mapped"]
 
 
 class SiteProgramme(TypedDict):
@@ -37,6 +37,22 @@ class SiteStrategy(TypedDict):
     under_1_percent_at_horizon: float | None
     programme: NotRequired[SiteProgramme]
     cost: NotRequired[Interval]
+    cost_left_out: NotRequired[Interval]  # in its place, if the record is to be checked
+
+
+class CountedProgramme(TypedDict):
+    """The rounds that a record owes under a strategy that stops by surveys."""
+
+    rounds: Interval
+    still_treating: float  # 1 if they run to the horizon, and otherwise 0
+
+
+class CountedStrategy(TypedDict):
+    """One strategy at a site with no forecast. Every survey is taken as passed, so it is a floor."""
+
+    programme: NotRequired[CountedProgramme]
+    cost: NotRequired[Interval]
+    cost_left_out: NotRequired[Interval]
 
 
 class PreTas(TypedDict):
@@ -89,6 +105,7 @@ class FittedSite(Place, NextStep):
     breakpoints: Breakpoints
     strategies: dict[str, SiteStrategy]
     from_nodules: NotRequired[bool]  # the baseline; given for onchocerciasis
+    untested: NotRequired[bool]  # its surveys cannot test the model
     last_round_year: NotRequired[float | None]  # None if more are likely
     false_pass_risk: NotRequired[float | None]  # the figure of that warning
     efficacy_leans: NotRequired[
@@ -101,6 +118,7 @@ class UnfittedSite(Place, NextStep):
 
     status: NoFit
     warnings: list[str]
+    strategies: NotRequired[dict[str, CountedStrategy]]  # if it follows a rule of surveys
 
 
 SiteEntry = FittedSite | UnfittedSite
@@ -111,15 +129,28 @@ def is_fitted(site: SiteEntry) -> TypeGuard[FittedSite]:
     return site["status"] in get_args(Quality)
 
 
+def is_counted(site: SiteEntry) -> bool:
+    """Whether a site's rounds are counted from its record, with no forecast."""
+    return not is_fitted(site) and "strategies" in site
+
+
+def is_doubted_record(site: SiteEntry) -> bool:
+    """Whether a site's record is to be checked, which leaves it out of totals and budgets."""
+    return site["next_step"] == "check the record"
+
+
 def unit_key(name: str) -> str:
     """What the spellings of an evaluation unit's name have in common."""
     return words(name).replace(" ", "") or name
 
 
 class StrategyTotals(TypedDict):
-    """Over the fitted sites, with one entry a year. Prevalences are weighted by population."""
+    """One entry a year. Only rounds, treatments and budgets include the sites with no forecast.
 
-    sites_under_1_percent: list[Interval]
+    Prevalences are weighted by population.
+    """
+
+    sites_under_1_percent: NotRequired[list[Interval]]
     mf_prevalence: NotRequired[list[Interval]]
     antigen_prevalence: NotRequired[list[Interval]]
     sites_stopped: NotRequired[list[Interval]]  # that have passed TAS 1
@@ -131,13 +162,23 @@ class StrategyTotals(TypedDict):
     budget_to_date: NotRequired[list[Interval]]  # to the end of that year
 
 
+class Subtotals(TypedDict):
+    """Some of the sites, added up by themselves."""
+
+    sites: list[str]
+    population: float
+    strategies: dict[str, StrategyTotals]
+
+
 class SiteTotals(TypedDict):
     """All strategies, with `none` first."""
 
     years: list[float]
-    population: float  # of the sites that have one
+    population: float  # of the fitted sites that have one
     sites_without_population: int
     strategies: dict[str, StrategyTotals]
+    by_record: NotRequired[Subtotals]  # the part that is counted with no forecast
+    left_out: NotRequired[Subtotals]  # what the records that are to be checked would add
 
 
 class Unmatched(TypedDict):
@@ -158,6 +199,9 @@ class State(TypedDict):
     next_survey_year: float | None
     chance_of_passing: float | None
     chance_under_1_percent: float | None
+    must_restart: NotRequired[bool]
+    rounds_owed: NotRequired[int | None]
+    cost: NotRequired[float | None]  # the median, under the `strategy` of `Changes`
 
 
 class NewRow(TypedDict):
@@ -182,6 +226,7 @@ class Change(TypedDict):
     new_surveys: list[SurveyHeld]
     new_rows: list[NewRow]
     removed_rows: list[NewRow]
+    site_before: NotRequired[str]  # if it had another name
 
 
 class Changes(TypedDict):
@@ -190,6 +235,7 @@ class Changes(TypedDict):
     start_year_before: float | None
     sites: list[Change]
     drifted: list[str]  # the others whose chances have moved, only as the forecast starts later
+    strategy: NotRequired[str | None]  # whose costs are compared
 
 
 class SitesSummary(TypedDict):
@@ -202,7 +248,7 @@ class SitesSummary(TypedDict):
     warnings: list[str]  # about the sites together
     sites: list[SiteEntry]
     source: str | None
-    totals: SiteTotals | None  # None unless the fitted sites are posteriors with one start year
+    totals: SiteTotals | None  # None unless all fits are posteriors, and the sites have one start
     held_out: ForecastScore | None
     costs: CostKeys | None
     boundaries: Unmatched | None

@@ -8,10 +8,11 @@ import numpy as np
 from lfjax.country import by_year
 from lfjax.country.format import unit_key
 from lfjax.ensemble.statistics import interval
+from lfjax.estimates import Interval
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Settings
-from lfjax.study.formats.description import CostKeys
-from lfjax.study.formats.summary import StudySummary
+from lfjax.study.forecast.accounts import discounted, shared_price
+from lfjax.study.site.stopping import stopping_rule
 
 Shares = dict[int, Floats]  # by strategy's place, the (draw, year) share of a TAS that a site pays
 
@@ -39,14 +40,14 @@ def tas_shares(sites: Mapping[str, Settings], packed: Callable[[str], bytes]) ->
 
 
 def pay_shares(
-    summary: StudySummary, strategies: Sequence[dict[str, Floats]], shares: Shares, prices: CostKeys
-) -> None:
-    """Take what the others pay out of a site's draws, its tidy table and its costs."""
-    entries = [summary["no_further_treatment"], *summary["strategies"].values()]
+    strategies: Sequence[dict[str, Floats]], shares: Shares, settings: Settings
+) -> dict[int, Interval]:
+    """Take what the others pay out of a site's draws and its tidy table. Returns its new costs."""
+    costs = {}
     for place, share in shares.items():
-        if "spending" in (draws := strategies[place]):
-            saved = prices["per_tas"] * draws["tas"] * (1 - share)
+        if (prices := settings.costs) and "spending" in (draws := strategies[place]):
+            saved = shared_price(stopping_rule(settings), prices) * draws["tas"] * (1 - share)
             draws["spending"] = draws["spending"] - saved
             draws["table"][by_year.COLUMNS.index("spending")] = draws["spending"].mean(axis=0)
-            discount = (1 + prices["discount_rate"]) ** -np.arange(saved.shape[1], dtype=float)
-            entries[place]["cost"] = interval(draws["spending"] @ discount)
+            costs[place] = interval(discounted(prices, draws["spending"]))
+    return costs

@@ -14,7 +14,7 @@ WORKBOOK_FILE = "tables.xlsx"
 _MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767  # Excel's, in a sheet and in a cell
 _TEXT = re.compile(
     "site|strategy|then|status|identifier|evaluation_unit|folder|warnings|look_again|test|age|cause|"
-    "pre_tas_test|(next_step|next_survey|last_survey)(_before)?|new_surveys|(new|removed)_rows"
+    "counted_from|pre_tas_test|(next_step|next_survey|last_survey)(_before)?|new_surveys|(new|removed)_rows"
 )
 _SHARES = re.compile(
     r"(median|lower|upper|(child_)?antigen_(median|lower|upper)|stopped|validated|under_1_percent)$|"
@@ -30,9 +30,12 @@ _WORDS = {
     "present_prevalence": "Mf prevalence now",
     "under_1_percent": "Chance under 1%",
     "stopped": "Chance of having stopped",
-    "validated": "Chance of being validated",
+    "validated": "Chance of passing every survey",
     "look_again": "Reasons to look again",
     "mid_p": "Mid-P",
+    "counted_from": "Rounds and cost counted from",
+    "cost_left_out": "Cost left out until the record is checked",
+    "resurgent_after_validation": "Chance of passing every survey, then resurging",
 }
 _PHRASES = (
     (r"1 percent (\d+)$", r"1% within \1 years of the last round"),

@@ -5,6 +5,7 @@ from typing import Any
 
 from lfjax.errors import InputError
 from lfjax.inputs.schema import ForecastSettings
+from lfjax.inputs.study import Study
 from lfjax.inputs.study_file import validate
 from lfjax.study.site.observation import accuracy_section
 from lfjax.study.site.resolve import Site, resolve
@@ -22,9 +23,9 @@ _LABELS = {
 }
 
 
-def with_forecast_settings(site: Site, content: Mapping[str, Any], place: str) -> Site:
-    """The study with new keys about the future. Whatever its fit depended on must stay."""
-    fitted = site.settings
+def with_new_keys(study: Study, content: Mapping[str, Any], place: str) -> Study:
+    """The study with new keys about the future. Any other key must be as it was."""
+    fitted = study.settings
     fixed = set(type(fitted).model_fields) - set(ForecastSettings.model_fields)
     # A whole study file is welcome, so long as it still describes the same fit.
     own = validate(type(fitted), fitted.model_dump(include=fixed) | dict(content), place)
@@ -40,7 +41,13 @@ def with_forecast_settings(site: Site, content: Mapping[str, Any], place: str) -
         if key not in ("surveys", "treatments", "vector_control")
     }
     settings = fitted.model_copy(update=changes | {"regimens": fitted.regimens | own.regimens})
-    changed = resolve(site.study.model_copy(update={"settings": settings, "place": place}))
+    return study.model_copy(update={"settings": settings, "place": place})
+
+
+def with_forecast_settings(site: Site, content: Mapping[str, Any], place: str) -> Site:
+    """The site with new keys about the future. Whatever its fit depended on must stay."""
+    changed = resolve(study := with_new_keys(site.study, content, place))
+    fitted, settings = site.settings, study.settings
     before, after = site.timeline, changed.timeline
     for test in sorted({row.test for row in site.rows} & {"antigen", "ov16", "flies"}):
         if accuracy_section(test, fitted) != accuracy_section(test, settings):

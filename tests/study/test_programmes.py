@@ -243,7 +243,7 @@ def test_costs_are_the_discounted_treatments_and_surveys(site_with, endemic):
     prices = {"per_treatment": 0.5, "per_tas": 20_000, "discount_rate": 0.03}
     site = site_with(tas={"pre_tas": False, "cutoff": 1692}, costs=prices, population=100_000)
     record = record_of(start(site, endemic))
-    books = accounts(site, endemic, site.timeline.strategies[1], record.given[:, :-1], record.held)
+    books = accounts(site.record, site.timeline.strategies[1], record.given[:, :-1], record.held)
     ages = np.exp(-site.age_decay * np.array([0, 5, 69]))
     treated = 100_000 * 0.7 * (ages[1] - ages[2]) / (ages[0] - ages[2])
     expected = sum(0.5 * treated / 1.03**y for y in range(5)) + sum(
@@ -260,7 +260,8 @@ def test_vector_control_is_priced_for_as_long_as_it_runs(site_with):
         site = site_with(strategy=strategies, costs=prices, population=1000)
         given = np.zeros((1, 12 * YEARS), bool)
         found = [
-            accounts(site, {}, strategy, given, None).cost for strategy in site.timeline.strategies
+            accounts(site.record, strategy, given, None).cost
+            for strategy in site.timeline.strategies
         ]
         return [None if cost is None else cost[0] for cost in found[1:]], site.notes
 

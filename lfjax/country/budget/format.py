@@ -1,6 +1,6 @@
 """The content of `plan.json`. Sums of money are of the budget's years, and are not discounted."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from lfjax.estimates import Interval
 from lfjax.study.formats.description import CostKeys
@@ -74,3 +74,6 @@ class PlanSummary(TypedDict):
     doubtful: list[str]  # districts whose fit is poor or weak, or whose record is to be checked
     sites: list[Planned]
     frontier: list[FrontierPoint]
+    gap: NotRequired[float]  # no plan leaves fewer carrier-years by more than this share
+    time_limit: NotRequired[float]  # of the search, in seconds
+    timed_out: NotRequired[bool]

@@ -40,7 +40,7 @@ def _name(row: Planned, plan: PlanSummary) -> str:
     if not row["waits_for_a_failure"]:
         return name
     if row["next_step"] == "validated":
-        return fill("validated, with no more rounds")
+        return fill("every survey passed, with no more rounds")
     return fill("stopped; if a survey fails, {strategy}", strategy=name)
 
 

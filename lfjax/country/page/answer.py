@@ -1,16 +1,22 @@
 """A country's three questions, answered in sentences, for the terminal and the page alike."""
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, compress
 
-from lfjax.country.format import FittedSite, SiteEntry, SitesSummary, is_fitted, unit_key
-from lfjax.country.page import next_steps
+from lfjax.country.format import (
+    FittedSite,
+    SiteEntry,
+    SitesSummary,
+    is_counted,
+    is_doubted_record,
+    is_fitted,
+)
+from lfjax.country.page import cost, next_steps
 from lfjax.country.page.text import FIRST_YEARS, listed
 from lfjax.language import fill, mark, plural
 from lfjax.report import words
 from lfjax.report.diseases import about
 from lfjax.study.formats.summary import LIKELY
-from lfjax.study.page.money import money, unpriced_surveys
 
 _ROOM = 60  # letters of names in a sentence, so that all three answers fit a phone's screen
 _ROOM_IN_PASSING = 24  # where there is nothing to decide
@@ -118,6 +124,22 @@ def _rounds_to_come(treating: list[FittedSite], strategy: str) -> list[str]:
     )
 
 
+def _rounds_owed(treating: list[SiteEntry], strategy: str) -> list[str]:
+    """How long treatment goes on at the least, where there is no forecast."""
+    plans = (site["strategies"][strategy] for site in treating if is_counted(site))
+    if not (
+        rounds := [own["programme"]["rounds"]["median"] or 0 for own in plans if "programme" in own]
+    ):
+        return []
+    text = plural(
+        "Rounds still owed in the {count} district with no forecast: at least {span}.",
+        "Rounds still owed in the {count} districts with no forecast: at least {span}.",
+        len(rounds),
+        span=words.span(min(rounds), max(rounds), words.whole),
+    )
+    return [text]
+
+
 def _more(kinds: dict[str, list[SiteEntry]], strategy: str | None) -> list[str]:
     treating, doubted = kinds["treat"], kinds["look"]
     lines = _about(
@@ -134,10 +156,18 @@ def _more(kinds: dict[str, list[SiteEntry]], strategy: str | None) -> list[str]:
     )
     if strategy and (forecast := next_steps.fitted(treating + failing)):
         lines += _rounds_to_come(forecast, strategy)
+    lines += _rounds_owed(treating, strategy) if strategy else []
+    is_clear = [bool(s["record"] and s["record"].get("endemic") is False) for s in kinds["check"]]
     lines += _about(
-        kinds["check"],
-        "{count} district is listed as stopped with no passed TAS. Check its record: {names}.",
-        "{count} districts are listed as stopped with no passed TAS. Check their records: {names}.",
+        [site for site, clear in zip(kinds["check"], is_clear, strict=True) if not clear],
+        "{count} district has a record to check: {names}.",
+        "{count} districts have a record to check: {names}.",
+    )
+    lines += _about(
+        list(compress(kinds["check"], is_clear)),
+        "{count} district is listed as not endemic, but has positives. It costs nothing: {names}.",
+        "{count} districts are listed as not endemic, but have positives. They cost nothing: "
+        "{names}.",
     )
     return lines + _about(
         doubted,
@@ -152,7 +182,12 @@ def _expected(summary: SitesSummary, strategy: str | None) -> list[str]:
     """The rounds and treatments of all districts together."""
     totals = summary["totals"]
     own = totals["strategies"][strategy] if totals and strategy else None
-    if not (totals and own and "rounds_to_date" in own and "sites_stopped" in own):
+    plans = (
+        site["strategies"][strategy]
+        for site in summary["sites"]
+        if strategy and "strategies" in site
+    )
+    if not (totals and own and "rounds_to_date" in own and any("programme" in x for x in plans)):
         return []
     first = min(FIRST_YEARS, len(totals["years"]) - 1)
     if not (rounds := own["rounds_to_date"][first - 1])["upper"]:
@@ -170,105 +205,19 @@ def _expected(summary: SitesSummary, strategy: str | None) -> list[str]:
         )
     )
     shown = words.spread(doses, words.amount) if doses else ""
-    return [fill(text, years=first, rounds=words.spread(rounds, words.whole), doses=shown)]
-
-
-def _shared(summary: SitesSummary) -> list[str]:
-    """How many surveys the districts with a TAS to come make up."""
-    units = [
-        unit_key(record["evaluation_unit"] or site["site"])
-        for site in next_steps.fitted(summary["sites"])
-        if (record := site["record"]) and record["tas_passed"] and record["next_survey"]
+    floor = fill("Districts with no forecast are taken to fail none.")
+    return [
+        fill(text, years=first, rounds=words.spread(rounds, words.whole), doses=shown)
+        + f" {floor}" * ("by_record" in totals)
     ]
-    text = plural(
-        "The {districts} districts with another TAS to pass form {count} evaluation unit, and "
-        "each TAS is paid for once.",
-        "The {districts} districts with another TAS to pass form {count} evaluation units, and "
-        "each unit's TAS is paid for once.",
-        len(set(units)),
-        districts=words.whole(len(units)),
-    )
-    return [text] * (len(set(units)) < len(units))
-
-
-def _cost(summary: SitesSummary, strategy: str | None) -> list[str]:
-    totals, prices = summary["totals"], summary["costs"]
-    if strategy is None:
-        return [fill("There is no plan to price. Add a [[strategy]] to the study file.")]
-    if totals is None:
-        return [
-            fill("The districts' plans start in different years. Give the study one start_year.")
-        ]
-    if not totals["population"]:
-        return [fill("No cost can be given without populations. Add them to the table of sites.")]
-    if prices is None:
-        return [
-            fill(
-                "Under “{strategy}”, the first year takes about {count} treatments. For a budget, "
-                "add [costs] to the study file.",
-                strategy=strategy,
-                count=words.spread(totals["strategies"][strategy]["treatments"][0], words.amount),
-            )
-        ]
-    if (spent := totals["strategies"][strategy].get("budget_to_date")) is None:
-        return [fill("Vector control has no price. Add per_person_year_of_control under [costs].")]
-    years, show = totals["years"], money(prices)
-    first = min(FIRST_YEARS, len(years) - 1)
-    lines = [
-        plural(
-            "Under “{strategy}”, the first year costs about {cost}.",
-            "Under “{strategy}”, the first {count} years cost about {cost}.",
-            first,
-            strategy=strategy,
-            cost=words.spread(spent[first - 1], show),
-        )
-    ]
-    if first < len(years) - 1:
-        text = fill(
-            "The first year takes {first}, and all {count} years take {cost}.",
-            first=show(spent[0]["median"]),
-            count=len(years) - 1,
-            cost=words.spread(spent[-1], show),
-        )
-        lines.append(text)
-    lines.append(
-        fill(
-            "That pays for the plan's surveys, rounds and new vector control, if any. It is not discounted."
-        )
-    )
-    lines.append(
-        fill(
-            "Treatments count only people whom the model can reach. Any who are never treated are "
-            "left out, so the number is under a programme's own count."
-        )
-    )
-    lines += _shared(summary) if summary.get("disease", "lf") == "lf" else []
-    if "sites_stopped" in totals["strategies"][strategy]:
-        lines += unpriced_surveys(prices)
-        if any(next_steps.kind(site) == "check" for site in next_steps.fitted(summary["sites"])):
-            lines.append(
-                fill(
-                    "A district whose record is to be checked is costed as if it had never passed."
-                )
-            )
-    if left_out := len(summary["sites"]) - sum(
-        site["population"] is not None for site in next_steps.fitted(summary["sites"])
-    ):
-        text = plural(
-            "This leaves out {count} district with no forecast or no population.",
-            "This leaves out {count} districts with no forecast or no population.",
-            left_out,
-        )
-        lines.append(text)
-    return lines
 
 
 def answers(summary: SitesSummary) -> dict[str, list[str]]:
     """Each question with its sentences. The sites with most infection are named first."""
     known = next_steps.fitted(summary["sites"])
-    if not known:
+    if not known and all(site["next_step"] == "no forecast" for site in summary["sites"]):
         return {fill("No forecast"): [fill("No district could be fitted.")]}
-    if not known[0]["is_posterior"]:
+    if known and not known[0]["is_posterior"]:
         text = fill(
             "These figures are from one best-fitting set of parameters a site. Fit by smc first."
         )
@@ -276,34 +225,68 @@ def answers(summary: SitesSummary) -> dict[str, list[str]]:
     known.sort(key=lambda site: -(site["present_prevalence"]["median"] or 0))
     every = [*known, *(site for site in summary["sites"] if not is_fitted(site))]
     kinds = {k: [site for site in every if next_steps.kind(site) == k] for k in next_steps.KINDS}
-    strategy = next_steps.plan(known)
+    strategy = next_steps.plan(every)
     return {
         fill("Where can we stop?"): _stop(kinds),
         fill("Where must we do more?"): _more(kinds, strategy) + _expected(summary, strategy),
-        fill("What will it cost?"): _cost(summary, strategy),
+        fill("What will it cost?"): cost.answer(summary, strategy),
     }
 
 
+def assumptions(summary: SitesSummary) -> list[str]:
+    """Those of the cost, which the page folds under it."""
+    return cost.assumptions(summary)
+
+
 def unanswered(summary: SitesSummary) -> list[str]:
-    """The sites that had nothing to fit, or only nodules for a baseline."""
+    """The sites that had nothing to fit, and those whose step rests on little."""
+    sites = summary["sites"]
     clear, unseen = (
-        [site for site in summary["sites"] if site["status"] == status]
+        [site for site in sites if site["status"] == status and not is_counted(site)]
         for status in ("no positives", "no survey")
     )
     lines = _about(
-        [site for site in next_steps.fitted(summary["sites"]) if site.get("from_nodules")],
+        [site for site in sites if is_counted(site) and not is_doubted_record(site)],
+        "{count} district has no forecast. Its step is what its record gives, and its rounds are "
+        "the fewest that the rule allows: {names}.",
+        "{count} districts have no forecast. Their steps are what their records give, and their "
+        "rounds are the fewest that the rule allows: {names}.",
+    )
+    lines += _about(
+        [site for site in sites if site["record"] and site["record"].get("pass_inferred")],
+        "{count} district's pass is inferred from its status, with no survey on record: {names}.",
+        "{count} districts' passes are inferred from their status, with no survey on record: "
+        "{names}.",
+    )
+    lines += _about(
+        [site for site in next_steps.fitted(sites) if site.get("from_nodules")],
         "{count} district's baseline rests on nodule surveys, and is rough: {names}.",
         "{count} districts' baselines rest on nodule surveys, and are rough: {names}.",
+    )
+    lines += _about(
+        [site for site in next_steps.fitted(sites) if site.get("untested")],
+        "In {count} district the surveys cannot test the model: {names}.",
+        "In {count} districts the surveys cannot test the model: {names}.",
     )
     lines += _about(
         clear,
         "{count} district has no forecast, as its usable surveys found no positive: {names}.",
         "{count} districts have no forecast, as their usable surveys found no positive: {names}.",
     )
-    return lines + _about(
+    lines += _about(
         unseen,
         "{count} district has no forecast until it has a usable survey: {names}.",
         "{count} districts have no forecast until they have a usable survey: {names}.",
+    )
+    lines += _about(
+        [site for site in sites if site["next_step"] == "needs mapping"],
+        "{count} district needs mapping, and nothing is costed for it: {names}.",
+        "{count} districts need mapping, and nothing is costed for them: {names}.",
+    )
+    return lines + _about(
+        [site for site in sites if site["next_step"] == "not endemic"],
+        "{count} district is not endemic, and costs nothing.",
+        "{count} districts are not endemic, and cost nothing.",
     )
 
 
@@ -312,4 +295,4 @@ def as_lines(summary: SitesSummary) -> list[str]:
     with about(summary):
         parts = answers(summary).items()
         lines = [line for question, own in parts for line in (question, *(f"  {s}" for s in own))]
-        return lines + unanswered(summary)
+        return lines + [f"    {line}" for line in assumptions(summary)] + unanswered(summary)

@@ -8,7 +8,8 @@ from lfjax.age.policies import Held
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import CostSettings
 from lfjax.study.forecast.running import Flags
-from lfjax.study.site.resolve import Site
+from lfjax.study.site.record import Record
+from lfjax.study.site.stopping import StoppingRule
 from lfjax.study.site.strategies import Strategy
 
 
@@ -24,30 +25,49 @@ def by_year(monthly: Floats) -> Floats:
     return np.add.reduceat(monthly, np.arange(0, monthly.shape[1], 12), axis=1)
 
 
-def survey_spending(site: Site, prices: CostSettings, held: Held) -> Floats:
+def stage_prices(rule: StoppingRule, prices: CostSettings) -> list[float]:
+    """The price of each of the rule's surveys, by its number."""
+    if rule.name == "tas":
+        return [prices.per_pre_tas, *[prices.per_tas] * rule.surveys]
+    return [0.0, prices.per_stop_survey, prices.per_surveillance_survey]
+
+
+def shared_price(rule: StoppingRule, prices: CostSettings) -> float:
+    """The price of the survey that an evaluation unit's districts hold together; 0 if none is."""
+    return prices.per_tas if rule.name == "tas" else 0.0
+
+
+def survey_spending(rule: StoppingRule, prices: CostSettings, held: Held) -> Floats:
     """By (member, month)."""
     pre_tas, number = (abs(np.asarray(kind)) for kind in held)
-    first, later = prices.per_stop_survey, prices.per_surveillance_survey
-    first, later = (prices.per_tas,) * 2 if site.record.rule.name == "tas" else (first, later)
-    spent: Floats = pre_tas * prices.per_pre_tas + (number == 1) * first + (number > 1) * later
+    first, *later = stage_prices(rule, prices)
+    spent: Floats = pre_tas * first + np.array([0.0, *later])[number]
     return spent
 
 
+def discounted(prices: CostSettings, spending: Floats) -> Floats:
+    """The sum of (member, year) spending, as at the start."""
+    return spending @ (1 + prices.discount_rate) ** -np.arange(spending.shape[1], dtype=float)
+
+
 def accounts(
-    site: Site, members: dict[str, Floats], strategy: Strategy, given: Flags, held: Held | None
+    record: Record, strategy: Strategy, given: Flags, held: Held | None
 ) -> Accounts | None:
-    """None without a population, which is taken to stay as it is."""
-    if (people := site.settings.people) is None:
+    """None without a population, which is taken to stay as it is.
+
+    A round treats the stated coverage, also where the model reaches fewer: that is what is bought.
+    """
+    coverage = record.timeline.coverage
+    if (people := coverage.settings.people) is None:
         return None
     count, horizon = given.shape
-    reach = 1 - members.get("never_treated", np.zeros(count))[:count]
     drugs = {drug for drug, _ in strategy.rounds.values()}
-    shares = {drug: site.timeline.coverage.eligible(drug) for drug in drugs}
+    shares = {drug: 1.0 if coverage.of_total else coverage.eligible(drug) for drug in drugs}
     monthly = np.zeros((count, horizon + 1))
-    for month, (drug, coverage) in strategy.rounds.items():
-        monthly[:, month] = given[:, month] * np.minimum(coverage, reach) * shares[drug] * people
+    for month, (drug, _) in strategy.rounds.items():
+        monthly[:, month] = given[:, month] * strategy.reported[month] * shares[drug] * people
     treatments = by_year(monthly)
-    prices = site.settings.costs
+    prices = coverage.settings.costs
     if prices is None or (strategy.control_months and prices.per_person_year_of_control is None):
         return Accounts(treatments, None, None)
     protected = people * by_year((np.arange(horizon + 1) < strategy.control_months)[None] / 12)
@@ -55,6 +75,5 @@ def accounts(
         prices.per_person_year_of_control or 0
     )
     if held is not None:
-        spending = spending + by_year(survey_spending(site, prices, held))
-    discount = (1 + prices.discount_rate) ** -np.arange(spending.shape[1], dtype=float)
-    return Accounts(treatments, spending, spending @ discount)
+        spending = spending + by_year(survey_spending(record.rule, prices, held))
+    return Accounts(treatments, spending, discounted(prices, spending))

@@ -194,7 +194,7 @@ def _outcome(
 
     def costed(record: Record, held: Held | None) -> Ending:
         ending = ending_of(record, edge, site)
-        books = accounts(site, runs.present.members, strategy, ending.given, held)
+        books = accounts(site.record, strategy, ending.given, held)
         return ending._replace(accounts=books)
 
     judged = site.timeline.judged(strategy)

@@ -70,7 +70,7 @@ def surveys_due(site: Site, outcomes: Sequence[Outcome]) -> float:
     own, prices = next((o for o in outcomes if o.held is not None), None), site.settings.costs
     if own is None or own.held is None or prices is None:
         return 0.0
-    monthly = survey_spending(site, prices, own.held)
+    monthly = survey_spending(site.record.rule, prices, own.held)
     months = np.arange(monthly.shape[1])
     spent = monthly * (months <= first_true(own.ending.given)[:, None])
     return float(np.median(spent @ (1 + prices.discount_rate) ** -(months // 12).astype(float)))

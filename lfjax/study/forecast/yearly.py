@@ -2,27 +2,34 @@
 
 import numpy as np
 
+from lfjax.age.policies import Held
 from lfjax.inference.fit import Floats
-from lfjax.study.forecast.accounts import by_year
+from lfjax.study.forecast.accounts import Accounts, by_year
 from lfjax.study.forecast.outcomes import Outcome
 from lfjax.study.forecast.programmes import month_passed
+from lfjax.study.forecast.running import Flags
+from lfjax.study.site.record import Record
 from lfjax.study.site.resolve import Site
 
 Yearly = dict[str, Floats]  # (member, year), by measure
 
 
+def yearly_books(record: Record, given: Flags, held: Held | None, books: Accounts | None) -> Yearly:
+    """`rounds`; and whichever apply of `tas` (the number held), `treatments` and `spending`."""
+    measures = {"rounds": by_year(np.pad(given, ((0, 0), (0, 1))).astype(float))}
+    if held is not None and record.rule.name == "tas":
+        measures["tas"] = by_year((np.asarray(held.tas) != 0).astype(float))
+    if books:
+        measures["treatments"] = books.treatments
+        measures |= {} if books.spending is None else {"spending": books.spending}
+    return measures
+
+
 def yearly(site: Site, outcome: Outcome) -> Yearly:
-    """`mf` and `rounds`; and whichever apply of the other tests, `stopped`, `tas` (the number
-    held), `treatments` and `spending`.
-    """
+    """`mf`, any other test and `yearly_books`; and under a rule of surveys, `stopped`."""
     found = {name: np.asarray(x)[:, ::12] for name, x in outcome.readings.prevalences.items()}
-    found["rounds"] = by_year(np.pad(outcome.ending.given, ((0, 0), (0, 1))).astype(float))
+    found |= yearly_books(site.record, outcome.ending.given, outcome.held, outcome.ending.accounts)
     if outcome.held is not None:
-        if site.record.rule.name == "tas":
-            found["tas"] = by_year((np.asarray(outcome.held.tas) != 0).astype(float))
         months = np.arange(0, site.timeline.horizon + 1, 12)
         found["stopped"] = month_passed(site, outcome, 1)[:, None] <= months
-    if books := outcome.ending.accounts:
-        found["treatments"] = books.treatments
-        found |= {} if books.spending is None else {"spending": books.spending}
     return {name: np.array(values, np.float32) for name, values in found.items()}

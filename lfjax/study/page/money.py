@@ -6,19 +6,14 @@ from lfjax.language import fill, mark, subject
 from lfjax.report import words
 from lfjax.study.formats.description import CostKeys
 
-FREE_PRE_TAS = mark("A pre-TAS has no price here. Give per_pre_tas under [costs] to count it.")
+FREE_PRE_TAS = mark("The study gives no price for a pre-TAS, so it counts as free.")
 _DOLLAR_PRICES = {"per_treatment": 0.5, "per_tas": 21_170}  # the defaults
 _ONCHO_DOLLARS = 0.45  # a treatment, as `lfjax espen` writes it
 _FREE = {
-    (True, True): mark(
-        "The surveys have no price here. Give per_stop_survey and per_surveillance_survey under "
-        "[costs] to count them."
-    ),
-    (True, False): mark(
-        "A stop survey has no price here. Give per_stop_survey under [costs] to count it."
-    ),
+    (True, True): mark("The study gives no price for the surveys, so they count as free."),
+    (True, False): mark("The study gives no price for a stop survey, so it counts as free."),
     (False, True): mark(
-        "A surveillance survey has no price here. Give per_surveillance_survey under [costs] to count it."
+        "The study gives no price for a surveillance survey, so it counts as free."
     ),
 }
 

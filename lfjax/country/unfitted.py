@@ -1,0 +1,149 @@
+"""The sites with no fit: what their records owe, and their studies as the results keep them."""
+
+import gzip
+import json
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path, PureWindowsPath
+from typing import Any, NamedTuple
+
+from lfjax.country.format import NoFit
+from lfjax.errors import InputError
+from lfjax.inputs.study import Study
+from lfjax.study.forecast.accounts import accounts
+from lfjax.study.forecast.by_record import Course, shortest_course
+from lfjax.study.forecast.yearly import Yearly, yearly_books
+from lfjax.study.new_strategies import with_new_keys
+from lfjax.study.site.record import Record
+from lfjax.study.site.resolve import resolve_record
+
+UNFITTED_FILE = ".unfitted.json.gz"
+
+
+class Replayed(NamedTuple):
+    """A study as its record completes it."""
+
+    study: Study
+    record: Record
+
+
+@dataclass(frozen=True)
+class Unfitted:
+    """A site with no fit, and why. It has no study if its rows could not be read."""
+
+    study: Study | None
+    status: NoFit
+    cause: str
+
+    @cached_property
+    def _replay(self) -> Replayed | InputError:
+        try:
+            return Replayed(*resolve_record(self.study)) if self.study else InputError(self.cause)
+        except InputError as error:
+            return error
+
+    @property
+    def failure(self) -> str | None:
+        """The fault in its input or its fit, if there is one."""
+        if self.status == "failed":
+            return self.cause
+        return str(self._replay) if isinstance(self._replay, InputError) else None
+
+    @property
+    def replayed(self) -> Replayed | None:
+        """Its record, where that was stated or a strategy stops by surveys."""
+        if isinstance(replay := self._replay, InputError):
+            return None
+        return replay if replay.record.is_stated or replay.study.settings.rule else None
+
+    @property
+    def follows_rule(self) -> bool:
+        """Whether anything shows that it needs treatment or a survey. A name alone does not."""
+        if self.replayed is None:
+            return False
+        study, record = self.replayed
+        is_listed = "endemic" in study.settings.model_fields_set
+        is_infected = any(row.positive for row in study.surveys)
+        has_begun = bool(record.timeline.reported) or record.is_stated
+        return study.settings.endemic is True and (is_listed or is_infected or has_begun)
+
+    @property
+    def has_step(self) -> bool:
+        """Whether its record gives it a next step."""
+        return self.follows_rule or bool(self.replayed and self.replayed.record.is_stated)
+
+    @cached_property
+    def courses(self) -> dict[str, Course]:
+        """By strategy, with no treatment first. Empty unless it follows a rule."""
+        if not (self.replayed and self.follows_rule):
+            return {}
+        record = self.replayed.record
+        return {own.name: shortest_course(record, own) for own in record.timeline.strategies}
+
+    def yearly(self) -> dict[str, Yearly]:
+        """The rounds, treatments and spending of each of `courses`."""
+        if not (self.replayed and self.courses):
+            return {}
+        record = self.replayed.record
+        pairs = zip(record.timeline.strategies, self.courses.values(), strict=True)
+        return {
+            own.name: yearly_books(record, *course, accounts(record, own, *course))
+            for own, course in pairs
+        }
+
+    def starting(self, year: float) -> "Unfitted":
+        """With the other sites' start, if it was given none and its own history is over by then."""
+        if not (self.study and self.replayed and self.study.settings.start_year is None):
+            return self
+        settings = self.study.settings.model_copy(update={"start_year": year})
+        moved = replace(self, study=self.study.model_copy(update={"settings": settings}))
+        return moved if moved.replayed else self
+
+    def with_keys(self, keys: Mapping[str, Any], place: str) -> "Unfitted":
+        """With new keys about the future. Those that its record cannot follow are refused."""
+        if self.study is None:
+            return self
+        changed = replace(self, study=with_new_keys(self.study, keys, place))
+        if isinstance(changed._replay, InputError) and not isinstance(self._replay, InputError):
+            raise changed._replay
+        return changed
+
+
+def _as_data(study: Study) -> dict[str, Any]:
+    """Only the keys that were given, as that matters to some. It names no folder of this machine."""
+    content = study.model_dump(mode="json", exclude_unset=True)
+    content["warnings"] = study.warnings
+    content["settings"]["identifier"] = study.settings.identifier
+    rows = (content.get(key, ()) for key in ("surveys", "empty_surveys", "treatments"))
+    places = [(own, "place") for own in (content, *(row for table in rows for row in table))]
+    for own, key in places + [(content["settings"], k) for k in ("surveys", "treatments", "sites")]:
+        if own.get(key):
+            own[key] = PureWindowsPath(own[key]).name
+    return content
+
+
+def pack_unfitted(sites: Mapping[str, Unfitted]) -> bytes | None:
+    """The content of `UNFITTED_FILE`, from which other strategies are counted."""
+    content = {
+        name: {"study": _as_data(own.study), "status": own.status, "cause": own.cause}
+        for name, own in sites.items()
+        if own.study
+    }
+    for own in content.values():  # any other is in no result, and may name a folder
+        own["cause"] = own["cause"] if own["status"] == "failed" else ""
+    return gzip.compress(json.dumps(content).encode(), mtime=0) if content else None
+
+
+def read_unfitted(folder: Path) -> dict[str, Unfitted]:
+    """What `pack_unfitted` left with the results. Earlier releases left nothing."""
+    if not (path := folder / UNFITTED_FILE).is_file():
+        return {}
+    try:
+        return {
+            name: Unfitted(Study.model_validate(own["study"]), own["status"], own["cause"])
+            for name, own in json.loads(gzip.decompress(path.read_bytes())).items()
+        }
+    except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{path}: is damaged. Run the study again.") from None
