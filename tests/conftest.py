@@ -75,7 +75,7 @@ def cli(capsys, monkeypatch):
     return run
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0", "0.4.0"])
 def release(request):
     """The folder of what a release wrote, with the record of its public API."""
     return Path(__file__).parent / "data" / request.param

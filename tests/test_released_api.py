@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lfjax.country.budget.format import PlanSummary
+from lfjax.country.budget.page import write_plan
 from lfjax.country.by_year import pack
 from lfjax.country.comparison import Comparison
 from lfjax.country.format import SitesSummary
@@ -16,6 +18,7 @@ from lfjax.inputs.schema import Settings
 from lfjax.study.formats.summary import StudySummary
 from lfjax.study.posterior_file import read_posterior
 from lfjax.study.summary.curves import Band, Curves, MarkerCurves
+from tests import DATA
 from tests.surface import surface
 
 
@@ -134,6 +137,14 @@ def test_released_keys_are_still_declared(file, hint, release):
     assert undeclared(read(release / "sites" / file), hint) == []
 
 
+def test_a_released_plan_keeps_its_keys_and_columns_and_is_still_told(tmp_path):
+    plan = read((folder := DATA / "0.4.0/plan") / "plan.json")
+    assert undeclared(plan, PlanSummary) == []
+    write_plan(tmp_path, plan, "en")
+    for name in ("plan.csv", "frontier.csv"):
+        assert set(pd.read_csv(folder / name)) <= set(pd.read_csv(tmp_path / name))
+
+
 def test_a_key_that_is_no_longer_declared_is_found(release):
     summary = read(release / "sites/sites/north/summary.json")
     summary["freedom"]["gone"] = summary["study"]["surveys"][0]["gone"] = 1
@@ -149,6 +160,7 @@ def test_released_summaries_give_the_released_table_of_sites(release, tmp_path):
         else:
             years = (release / "sites/sites" / name / BY_YEAR_FILE).read_bytes()
         comparison.add_fitted(name.title(), settings, f"sites/{name}", summary, years)
+    comparison.entries += read(release / "sites/sites.json")["sites"][2:]  # those with no fit
     comparison.write(tmp_path, comparison.summary("Made-up sites", None, 0))
     old, new = (pd.read_csv(folder / "sites.csv") for folder in (release / "sites", tmp_path))
     pd.testing.assert_frame_equal(new[old.columns], old, check_dtype=False, rtol=5e-4, atol=0)
