@@ -1,6 +1,7 @@
 """The choice of options within a budget, against trying every combination. Districts are simulated."""
 
 import itertools
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -92,6 +93,29 @@ def test_bad_requests_say_the_cure_and_write_nothing(flags, complaint, cli, tmp_
     ended = cli("plan", ".", *flags.split())
     assert (ended.code, complaint in ended.err) == (2, True), ended.err
     assert not (tmp_path / "a").exists()
+
+
+def test_a_search_that_runs_out_of_time_keeps_to_the_budget_and_bounds_its_gap():
+    menu = simulated_menu(7, options=3)
+    costs, left = np.transpose([*every_plan(menu)])
+    for budget in np.quantile(costs, [0.1, 0.4, 0.7]):
+        found = menu.solution(budget, seconds=0)
+        assert (found.timed_out, menu.affords(found.chosen, budget)) == (True, True)
+        assert menu.outcomes(found.chosen).sum() <= (1 + found.gap) * left[costs <= budget].min()
+        assert menu.solution(budget)[1:] == (0, False)
+
+
+def test_every_search_has_a_gap_and_a_limit_and_shows_progress(monkeypatch):
+    options, shares, milp = [], [], choice.milp
+    monkeypatch.setattr(
+        choice, "milp", lambda *a, **k: options.append(k["options"]) or milp(*a, **k)
+    )
+    monkeypatch.setattr(choice, "task", lambda label: nullcontext(shares.append))
+    menu = simulated_menu(30, options=6)
+    solutions = menu.solutions(menu.budgets()[3:7])
+    assert all(0 <= own["time_limit"] <= 30 and own["mip_rel_gap"] > 0 for own in options)
+    assert {own.gap for own in solutions if not own.timed_out} == {1e-4}
+    assert shares == [0.25, 0.5, 0.75, 1]
 
 
 @pytest.mark.parametrize("share", [0.1, 0.85])

@@ -4,25 +4,38 @@ This is a multiple-choice knapsack, but that the districts of an evaluation unit
 they hold it together, a unit's chance of paying for one in a year is the highest of its districts'.
 """
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
+from lfjax.ensemble.progress import task
 from lfjax.errors import FitError
 from lfjax.inference.fit import Floats
 
 Chosen = NDArray[np.intp]  # each district's option
 _FIRST_CORE = 60  # options beyond those of the relaxed solution, among which the search begins
-_MOST_EXACT = 500  # districts
+_MOST_EXACT = 20  # districts
 _TOLERANCE = 1e-4  # with more: the share by which a plan may miss the best, which is slow to prove
+_MOST_FOR_SIMPLEX = 500  # districts
+TIME_LIMIT = 30.0  # seconds of search for a plan
+_FRONTIER_TIME_LIMIT = 3.0  # seconds for each other budget of the frontier
 _FRONTIER_POINTS = 13
 _ROUNDING = 1e-12  # of a sum of money
+
+
+class Solution(NamedTuple):
+    """A choice, and how near it is to the best."""
+
+    chosen: Chosen
+    gap: float = 0.0  # no other choice does better by more than this share
+    timed_out: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,11 +99,14 @@ class Menu:
             np.append(gaps[district, option], np.zeros(len(paid))),
         )
 
-    def _solve(self, aim: Floats, budget: float | None, floor: float = 0) -> Chosen | None:
+    def _solve(
+        self, aim: Floats, budget: float | None, floor: float, seconds: float
+    ) -> Solution | None:
         """The optimum of `floor` plus the aim; None if the budget allows no choice.
 
         An option whose reduced cost in the relaxed problem is more than the gap to a known solution
         is in no better one. That leaves `milp` a few districts to decide, however many there are.
+        When the seconds are over, the best choice so far stands.
         """
         picks, limits, cost, _ = self._programme
         count, most = int(self._useful.sum()), np.zeros(limits.shape[0])
@@ -99,35 +115,55 @@ class Menu:
             limits = sparse.vstack([limits, sparse.csr_array(cost[None] / scale)], format="csr")
             most = np.append(most, budget / scale)
         stretch = 1e5 / max(aim.max(), _ROUNDING)  # as the solver's tolerances are absolute
-        aim, is_large = aim * stretch, len(self.unit) > _MOST_EXACT
-        method = "highs-ipm" if is_large else "highs"
+        aim, tolerance = aim * stretch, _TOLERANCE * (len(self.unit) > _MOST_EXACT)
+        method = "highs-ipm" if len(self.unit) > _MOST_FOR_SIMPLEX else "highs"
         relaxed = linprog(aim, limits, most, picks, np.ones(picks.shape[0]), (0, None), method)
         if relaxed.status == 2:
             return None
         if not relaxed.success:
             raise FitError(f"The plan could not be solved: {relaxed.message}")
-        slack = _TOLERANCE * (floor * stretch + relaxed.fun) * is_large
+        slack = tolerance * (floor * stretch + relaxed.fun)
         reduced = relaxed.lower.marginals[:count]
         ranked, size = np.sort(reduced), len(self.unit) + _FIRST_CORE
+        deadline, values, gap = time.monotonic() + seconds, None, np.inf
         while True:
             kept = reduced <= (reach := ranked[min(size, count) - 1]) + 1e-6
-            values = self._among(kept, aim, limits, most, relaxed.fun, slack)
-            gap = np.inf if values is None else aim @ values - relaxed.fun
-            if kept.all() or gap <= max(reach, slack):
+            found, timed_out = self._among(kept, aim, limits, most, relaxed.fun, slack, deadline)
+            if found is not None and aim @ found - relaxed.fun <= gap:
+                values, gap = found, aim @ found - relaxed.fun
+            if timed_out or kept.all() or gap <= max(reach, slack):
                 break
             size = max(
                 min(int(np.searchsorted(ranked, gap)) + 1, 2 * size - len(self.unit)), size + 1
             )
-        if values is None:
+        if values is None and not timed_out:
             return None
         weights = np.zeros(self.cost.shape)
-        weights[self._useful] = values[:count]
-        return np.asarray(weights.argmax(axis=1))
+        if (
+            values is None
+        ):  # each district takes the cheapest of the options that it was split among
+            weights[self._useful] = (relaxed.x[:count] > 1e-6) / (1 + cost[:count])
+            gap = aim[:count] @ (weights == weights.max(axis=1, keepdims=True))[self._useful]
+            gap -= relaxed.fun
+        else:
+            weights[self._useful] = values[:count]
+        chosen = np.asarray(weights.argmax(axis=1))
+        if not timed_out:
+            return Solution(chosen, tolerance)
+        share = max(gap, 0) / max(floor * stretch + relaxed.fun, _ROUNDING)
+        return Solution(chosen, float(share), timed_out=True)
 
     def _among(
-        self, kept: Any, aim: Floats, limits: Any, most: Floats, bound: float, slack: float
-    ) -> Floats | None:
-        """The best values of all variables with only these options; None if there are none.
+        self,
+        kept: Any,
+        aim: Floats,
+        limits: Any,
+        most: Floats,
+        bound: float,
+        slack: float,
+        deadline: float,
+    ) -> tuple[Floats | None, bool]:
+        """The best values of all variables with only these options, if any; and whether time ran out.
 
         The aim, which cannot be under `bound`, may miss its best by `slack`.
         A district with one option left is settled, and so is the least that its unit pays.
@@ -153,21 +189,27 @@ class Menu:
                 LinearConstraint(picks[is_open][:, free], 1, 1),
                 LinearConstraint(limits[rows][:, free], -np.inf, (most - limits @ values)[rows]),
             ],
-            options={"mip_rel_gap": slack / max(rest, _ROUNDING), "presolve": False},
+            options={
+                "mip_rel_gap": slack / max(rest, _ROUNDING),
+                "presolve": False,
+                "time_limit": max(deadline - time.monotonic(), 0),
+            },
         )
-        if found.status == 2:
-            return None
-        if not found.success:
+        timed_out, is_infeasible = found.status == 1, found.status == 2
+        if not (found.success or timed_out or is_infeasible):
             raise FitError(f"The plan could not be solved: {found.message}")
+        if found.x is None:
+            return None, timed_out
         values[free] += found.x
-        return values
+        return values, timed_out
 
     @cached_property
     def cheapest(self) -> Chosen:
         """The choice that costs least."""
-        found = self._solve(self._programme[2], None)
+        with task("Finding the least budget"):
+            found = self._solve(self._programme[2], None, 0, TIME_LIMIT)
         assert found is not None
-        return found
+        return found.chosen
 
     @cached_property
     def unlimited(self) -> Chosen:
@@ -177,19 +219,30 @@ class Menu:
     def affords(self, chosen: Chosen, budget: float) -> bool:
         return bool(self.costs(chosen).sum() <= budget * (1 + _ROUNDING))
 
-    def best(self, budget: float) -> Chosen | None:
-        """None if even the cheapest choice costs more than the budget."""
+    def solution(self, budget: float, seconds: float | None = None) -> Solution | None:
+        """The best choice within a budget; None if even the cheapest costs more."""
         if self.affords(self.unlimited, budget):
-            return self.unlimited
+            return Solution(self.unlimited)
         if not self.affords(self.cheapest, budget):
             return None
         margin, floor = 0.0, float(self.carrier_years.min(axis=1).sum())
-        while (found := self._solve(self._programme[3], budget - margin, floor)) is not None:
-            if self.affords(found, budget):
-                return found
+        deadline = time.monotonic() + (TIME_LIMIT if seconds is None else seconds)
+        aim = self._programme[3]
+        while found := self._solve(aim, budget - margin, floor, deadline - time.monotonic()):
+            if self.affords(found.chosen, budget):
+                break
             # The solver's tolerance let it spend a shade too much.
-            margin = 10 * max(margin, self.costs(found).sum() - budget)
-        return self.cheapest
+            margin = 10 * max(margin, self.costs(found.chosen).sum() - budget)
+        if found and not (found.timed_out and margin):
+            return found
+        chosen = found.chosen if found else self.cheapest
+        if time.monotonic() < deadline:
+            return Solution(chosen, _TOLERANCE * (len(self.unit) > _MOST_EXACT))
+        return Solution(chosen, self.outcomes(chosen).sum() / max(floor, _ROUNDING) - 1, True)
+
+    def best(self, budget: float) -> Chosen | None:
+        """The choice of `solution`."""
+        return found.chosen if (found := self.solution(budget)) else None
 
     def budgets(self) -> list[float]:
         """From the least that will do to the most that helps, closer where the frontier bends."""
@@ -197,11 +250,18 @@ class Menu:
         steps = least + (most - least) * np.linspace(0, 1, _FRONTIER_POINTS) ** 2
         return sorted(set(np.ceil(steps).tolist()))
 
-    def frontier(self, budgets: Sequence[float]) -> list[Chosen]:
-        """The best choice for each of these rising budgets, the first of which must do."""
-        found: list[Chosen] = []
-        for budget in budgets:
-            chosen = self.best(budget)
-            assert chosen is not None
-            found.append(min([*found[-1:], chosen], key=lambda own: self.outcomes(own).sum()))
+    def solutions(self, budgets: Sequence[float], asked: float | None = None) -> list[Solution]:
+        """One for each of these rising budgets, the first of which must do. `asked` gets more time."""
+        found: list[Solution] = []
+        with task(f"Choosing the best plan for {len(budgets)} budgets") as report:
+            for budget in budgets:
+                own = self.solution(budget, TIME_LIMIT if budget == asked else _FRONTIER_TIME_LIMIT)
+                assert own is not None
+                both = [*(earlier.chosen for earlier in found[-1:]), own.chosen]
+                found.append(own._replace(chosen=min(both, key=lambda c: self.outcomes(c).sum())))
+                report(len(found) / len(budgets))
         return found
+
+    def frontier(self, budgets: Sequence[float]) -> list[Chosen]:
+        """The choices of `solutions`."""
+        return [solution.chosen for solution in self.solutions(budgets)]
