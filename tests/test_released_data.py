@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import lfjax
+from lfjax.country.results import read_results
 from lfjax.study.fit.diagnostics import fit_warnings
 from lfjax.study.posterior_file import read_posterior
 from lfjax.study.site.resolve import resolve
@@ -65,8 +66,16 @@ def test_a_folder_of_sites_is_projected_from_and_fitted_again_as_a_whole(release
     assert new["breakpoints"]["at_abr"] == pytest.approx(old["breakpoints"]["at_abr"], rel=1e-3)
     result = lfjax.run_sites(out / "study.toml", out)
     assert (result.resumed, result.failed) == (0, [])
-    versions = {json.loads(p.read_text())["versions"]["lfjax"] for p in out.rglob("summary.json")}
-    assert versions == {lfjax.__version__}
+    for folder, version in (out, lfjax.__version__), (result.earlier, release.name):
+        summaries = (json.loads(p.read_text()) for p in folder.glob("sites/*/summary.json"))
+        assert {summary["versions"]["lfjax"] for summary in summaries} == {version}
+
+
+def test_a_folder_of_sites_is_read_as_whole(release):
+    assert [entry["site"] for entry in read_results(release / "sites")["sites"]][:2] == [
+        "North",
+        "South",
+    ]
 
 
 def test_a_fit_that_the_old_rule_for_overlaps_shaped_says_so():

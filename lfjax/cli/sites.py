@@ -100,7 +100,7 @@ def _show(summary: SitesSummary) -> None:
     if len(sites := next_steps.in_order(summary["sites"])) <= _MOST_LISTED:
         headers, cells = next_steps.listing(sites)
         rows = [
-            (site["site"], *(cell.text for cell in own[:_MOST_COLUMNS]), site["status"])
+            (site["site"], *(cell.text for cell in own[:_MOST_COLUMNS]), next_steps.status(site))
             for site, own in zip(sites, cells, strict=True)
         ]
         say("")
@@ -112,6 +112,12 @@ def _show(summary: SitesSummary) -> None:
         say_table(forecasts.positives_table(score["positives"]))
 
 
+def note_earlier(earlier: Path | None, advice: str = "") -> None:
+    """Say where the results that were replaced are kept, if any were."""
+    if earlier:
+        note([f"The folder held other results, which are kept in {earlier}.{advice}"])
+
+
 def _show_result(result: "SitesResult") -> None:
     from lfjax.country import out_of_date
 
@@ -121,9 +127,7 @@ def _show_result(result: "SitesResult") -> None:
         note([f"{result.resumed:,} sites were kept from an earlier run."])
     if result.set_aside:
         note([out_of_date.note(result.set_aside)])
-    if result.earlier:
-        text = f"The results from before the later rows are kept in {result.earlier}."
-        note([f"{text} To see what has changed, run again with that folder as --since."])
+    note_earlier(result.earlier, " To see what has changed, run again with that folder as --since.")
     say(f"\nTable: {result.folder / 'sites.csv'}\nReport: {result.folder / 'report.html'}")
 
 
@@ -160,8 +164,9 @@ def plan_many(
     from lfjax.country.budget.plan import plan_budget
 
     with computing(), _no_native_output():
-        plan = plan_budget(source, budget, years, out=out, language=language).summary
-    warn(told.warnings(plan))
+        result = plan_budget(source, budget, years, out=out, language=language)
+    warn(told.warnings(plan := result.summary))
+    note_earlier(result.earlier)
     if as_json:
         return say_json(plan)
     with about(plan):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from lfjax.cli.sites import check_many, plan_many, project_many, run_many
+from lfjax.cli.sites import check_many, note_earlier, plan_many, project_many, run_many
 from lfjax.cli.study_text import show_description, show_summary
 from lfjax.cli.terminal import (
     AsJson,
@@ -23,6 +23,7 @@ from lfjax.cli.terminal import (
 from lfjax.errors import InputError
 from lfjax.language import Language
 from lfjax.report import words
+from lfjax.tables.results_folder import MANY_SITES, holds
 
 StudyFile = Annotated[Path, typer.Argument(help="The study file, STUDY.toml.")]
 Ensemble = Annotated[
@@ -86,12 +87,12 @@ def run(
         return run_many(study, out, seed, scheduler, since, **changes)
 
     loaded = load_study(study, **changes)
-    from lfjax.study.run import check_folder, run_study
+    from lfjax.study.run import check_folder, run_study, write_result
 
     check_folder(out)
     with computing(), importing("lfjax.study.page.render"):
         result = run_study(loaded, seed=seed)
-    result.save(out)
+    note_earlier(write_result(result, out, "`lfjax run`", keep=True))
     show_summary(result.summary, out)
 
 
@@ -105,15 +106,15 @@ def project(
     language: PageLanguage = None,
 ) -> None:
     """Project new strategies on the stored fit of a site or of a whole country, with no refit."""
-    if (ensemble / "sites.json").is_file():
+    if holds(ensemble, MANY_SITES):
         return project_many(ensemble, strategies, out, language)
 
-    from lfjax.study.run import check_folder, project_study
+    from lfjax.study.run import check_folder, project_study, write_result
 
     check_folder(out)
     with computing():
         result = project_study(ensemble, strategies, language=language)
-    result.save(out)
+    note_earlier(write_result(result, out, "`lfjax project`", keep=True))
     show_summary(result.summary, out)
 
 
@@ -170,7 +171,7 @@ def plan(
         if within_years is None or out is None:
             raise InputError("--budget needs --within-years, the years that it is for, and --out.")
         return plan_many(ensemble, budget, within_years, out, language, as_json=as_json)
-    if (ensemble / "sites.json").is_file():
+    if holds(ensemble, MANY_SITES):
         raise InputError(
             f"{ensemble}: holds the results of many sites. Give --budget, or one site's folder."
         )

@@ -1,19 +1,23 @@
-"""From one year's results to the next: the later start, what is kept, and what has changed."""
+"""From one year's results to the next: the later start, and what has changed."""
 
-import itertools
 import json
 import math
-import shutil
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
-from typing import Any
 
-from lfjax.country.comparison import RESULT_NAMES
-from lfjax.country.format import Change, Changes, NewRow, SiteEntry, SitesSummary, State, is_fitted
+from lfjax.country.format import (
+    Change,
+    Changes,
+    NewRow,
+    SiteEntry,
+    SitesSummary,
+    State,
+    is_fitted,
+    unit_key,
+)
 from lfjax.country.page.text import listed
-from lfjax.country.results import holds_country, read_results
 from lfjax.country.site_folder import Job
 from lfjax.errors import InputError
 from lfjax.inputs.study import Round, Study, Survey
@@ -21,10 +25,11 @@ from lfjax.language import stored
 from lfjax.study.run import read_fit
 from lfjax.study.site.treatment import months_between
 
-EARLIER_FOLDER = "earlier"
-NOTABLE_CHANGE = 0.1  # of a chance, with no new row. Less may be the noise of the draws.
+NOTABLE_CHANGE = 0.1  # of a chance or a cost, with no new row. Less may be the draws' noise.
+_SAME_DATE = 0.01  # years
 _MOST_YEARS_ON = 10  # a row that is later still is more likely a slip, and fails its site alone
 Sites = dict[str, Study | InputError]
+Row = Survey | Round
 
 
 def _years_on(study: Study, start: float) -> int:
@@ -71,62 +76,16 @@ def has_its_fit(job: Job, folder: Path) -> bool:
     return False
 
 
-def _has_later_rows(study: Study, entry: SiteEntry, out: Path) -> bool:
-    def is_later(rows: Sequence[Survey | Round], old: Sequence[Any], slack: float = 1e-6) -> bool:
-        last = max((row["year"] for row in old if row["year"] is not None), default=-math.inf)
-        return any(row.year is not None and row.year > last + slack for row in rows)
-
-    if not is_fitted(entry):  # only its record was stored, in which a survey may span a year
-        staged = [row for row in study.surveys if row.stage not in (None, "other")]
-        return bool(entry["record"] and is_later(staged, entry["record"]["surveys"], 1 - 1e-6))
-    with suppress(OSError, ValueError, KeyError):
-        old = json.loads((out / entry["folder"] / "summary.json").read_bytes())["study"]
-        counted = [row for row in study.surveys if row.examined]
-        held = (old.get("record") or {}).get("surveys", [])
-        return (
-            is_later(counted, old["surveys"])
-            or is_later(study.surveys, old["surveys"] + held)
-            or is_later(study.treatments, old["treatments"])
-        )
-    return False
+def _rows(study: Study) -> list[Row]:
+    return [*study.surveys, *study.treatments]
 
 
-def keep_earlier(out: Path, waiting: Sequence[Job]) -> Path | None:
-    """Copy the results that later surveys or rounds are about to replace. Returns where to."""
-    if not (waiting and holds_country(out)):
-        return None
-    try:
-        before = {entry["site"]: entry for entry in read_results(out)["sites"]}
-    except InputError:  # running again is the cure for that
-        return None
-    if not any(j.site in before and _has_later_rows(j.study, before[j.site], out) for j in waiting):
-        return None
-    for number in itertools.count(1):
-        if not (target := out / EARLIER_FOLDER / str(number)).exists():
-            break
-        with suppress(OSError):  # an interrupted run has kept them already
-            if (target / "sites.json").read_bytes() == (out / "sites.json").read_bytes():
-                return target
-    partial = target.with_name(".partial")
-    try:
-        shutil.rmtree(partial, ignore_errors=True)
-        partial.mkdir(parents=True)
-        for path in filter(Path.exists, (out / name for name in RESULT_NAMES)):
-            (shutil.copytree if path.is_dir() else shutil.copy2)(path, partial / path.name)
-        return partial.rename(target)
-    except OSError as error:
-        raise InputError(
-            f"{target}: the earlier results could not be copied here ({error}), so nothing was "
-            "replaced. Free some space, or choose another folder."
-        ) from None
-
-
-def _content(row: Survey | Round) -> str:
+def _content(row: Row) -> str:
     """All but where the row stands, and the scope, which the record may have filled in."""
     return row.model_dump_json(exclude={"place", "scope", "scope_is_given"})
 
 
-def _lacking(rows: Sequence[Survey | Round], others: Sequence[Survey | Round]) -> list[NewRow]:
+def _lacking(rows: Sequence[Row], others: Sequence[Row]) -> list[NewRow]:
     left, found = Counter(map(_content, others)), list[NewRow]()
     for row in rows:
         left[key := _content(row)] -= 1
@@ -140,13 +99,28 @@ def _lacking(rows: Sequence[Survey | Round], others: Sequence[Survey | Round]) -
     return found
 
 
-def _state(entry: SiteEntry) -> State:
+def _usual_strategy(entries: Sequence[SiteEntry]) -> str | None:
+    """The first that stops by surveys, or else the first."""
+    strategies = next((entry["strategies"] for entry in entries if "strategies" in entry), {})
+    return min(strategies, key=lambda name: "programme" not in strategies[name], default=None)
+
+
+def _cost(entry: SiteEntry, strategy: str | None) -> float | None:
+    outcome = entry.get("strategies", {}).get(strategy or "")
+    return outcome["cost"]["median"] if outcome and "cost" in outcome else None
+
+
+def _state(entry: SiteEntry, strategy: str | None) -> State:
+    record = entry["record"]
     return {
         "next_step": entry["next_step"],
         "next_survey": entry["next_survey"]["survey"],
         "next_survey_year": entry["next_survey"]["year"],
         "chance_of_passing": entry["next_survey"]["chance_of_passing"],
         "chance_under_1_percent": entry.get("chance_under_1_percent") if is_fitted(entry) else None,
+        "rounds_owed": record["rounds_owed"] if record else None,
+        "must_restart": bool(record and record.get("must_restart")),
+        "cost": _cost(entry, strategy),
     }
 
 
@@ -158,58 +132,119 @@ def _has_moved(before: State, now: State) -> bool:
     return any(a is not None and b is not None and abs(a - b) >= NOTABLE_CHANGE for a, b in chances)
 
 
-def _change(old: SiteEntry | None, new: SiteEntry | None, job: Job | None, since: Path) -> Change:
+def _has_new_cost(before: State, now: State) -> bool:
+    a, b = before["cost"], now["cost"]
+    return a is not None and b is not None and not math.isclose(a, b, rel_tol=NOTABLE_CHANGE)
+
+
+def _has_new_course(before: State, now: State, start: float) -> bool:
+    """Whether the rounds owed or the next survey differ. One that is overdue moves with the start."""
+    a, b = before["next_survey_year"], now["next_survey_year"]
+    is_moved = (
+        a is not None and b is not None and abs(a - b) > _SAME_DATE and b > start + _SAME_DATE
+    )
+    owed = {before["rounds_owed"], now["rounds_owed"]} - {None}
+    return is_moved or len(owed) > 1 or before["next_survey"] != now["next_survey"]
+
+
+def pair_sites(old: Sequence[SiteEntry], new: Sequence[SiteEntry]) -> dict[str, SiteEntry]:
+    """Each site's earlier entry: by identifier, or else by name, or else by its letters alone."""
+    keys: tuple[Callable[[SiteEntry], str | None], ...] = (
+        lambda entry: entry["identifier"],
+        lambda entry: entry["site"],
+        lambda entry: unit_key(entry["site"]),
+    )
+    pairs: dict[str, SiteEntry] = {}
+    for key in keys:
+        taken = {entry["site"] for entry in pairs.values()}
+        groups: dict[str | None, tuple[list[SiteEntry], ...]] = defaultdict(lambda: ([], []))
+        for side, (entries, paired) in enumerate(((old, taken), (new, set(pairs)))):
+            for entry in entries:
+                if entry["site"] not in paired:
+                    groups[key(entry)][side].append(entry)
+        for value, (before, now) in groups.items():
+            if value and len(before) == len(now) == 1:
+                pairs[now[0]["site"]] = before[0]
+    return pairs
+
+
+def _explain(change: Change, old: SiteEntry, job: Job, since: Path, held: list[Row] | None) -> None:
+    """Fill in the rows that differ, and the cause. `held` are those of a site that had no fit."""
+    if is_fitted(old):
+        if job.finished(since / old["folder"]):
+            return
+        if has_its_fit(job, since / old["folder"]):
+            change["cause"] = "later start"
+            return
+        held = _rows(read_fit(since / old["folder"]).study)
+    if held is None:  # an earlier release kept only the record
+        years = {int(survey["year"]) for survey in change["new_surveys"]}
+        of_those = [row for row in job.study.surveys if row.year and int(row.year) in years]
+        change["new_rows"] = _lacking(of_those, [])
+    else:
+        rows = _rows(job.study)
+        change["new_rows"], change["removed_rows"] = _lacking(rows, held), _lacking(held, rows)
+    if change["new_rows"] or change["removed_rows"]:
+        change["cause"] = "rows"
+
+
+def _change(old: SiteEntry | None, new: SiteEntry | None, strategy: str | None) -> Change:
     held = [each["record"]["surveys"] if each and each["record"] else [] for each in (old, new)]
     change: Change = {
         "site": (new or old)["site"],  # type: ignore[index]
-        "before": old and _state(old),
-        "now": new and _state(new),
+        "before": old and _state(old, strategy),
+        "now": new and _state(new, strategy),
         "cause": "new district" if old is None else "left out" if new is None else "settings",
         "new_surveys": [survey for survey in held[1] if old and survey not in held[0]],
         "new_rows": [],
         "removed_rows": [],
     }
-    if old is None or job is None:
-        return change
-    rows: list[Survey | Round] = [*job.study.surveys, *job.study.treatments]
-    if not is_fitted(old):  # whose rows were not stored
-        years = {int(survey["year"]) for survey in change["new_surveys"]}
-        of_those = [row for row in job.study.surveys if row.year and int(row.year) in years]
-        change["new_rows"] = _lacking(of_those, [])
-    elif job.finished(since / old["folder"]):
-        return change
-    elif has_its_fit(job, since / old["folder"]):
-        change["cause"] = "later start"
-    else:
-        study = read_fit(since / old["folder"]).study
-        earlier: list[Survey | Round] = [*study.surveys, *study.treatments]
-        change["new_rows"], change["removed_rows"] = (
-            _lacking(rows, earlier),
-            _lacking(earlier, rows),
-        )
-    if change["new_rows"] or change["removed_rows"]:
-        change["cause"] = "rows"
+    if old and new and old["site"] != new["site"]:
+        change["site_before"] = old["site"]
     return change
 
 
 def find_changes(
     before: SitesSummary, since: Path, entries: Sequence[SiteEntry], jobs: Mapping[str, Job]
 ) -> Changes:
-    """The sites whose rows, next step or chances differ. Those with new rows come first."""
-    old, new = ({entry["site"]: entry for entry in each} for each in (before["sites"], entries))
-    found, drifted = [], []
-    for name in new | old:
-        change = _change(old.get(name), new.get(name), jobs.get(name), since)
-        then, now = change["before"], change["now"]
-        if then is None or now is None or change["cause"] == "rows" or _has_new_step(change):
-            found.append(change)
+    """The sites whose rows, course, cost or chances differ. Those with new rows come first."""
+    pairs, strategy = pair_sites(before["sites"], entries), _usual_strategy(entries)
+    totals, rows = before.get("totals"), dict[str, list[Row]]()
+    start_before = totals["years"][0] if totals else None
+    listed_changes, drifted = [], []
+    for entry in entries:
+        name = entry["site"]
+        change = _change(old := pairs.get(name), entry, strategy)
+        start = (jobs[name].study.settings.start_year if name in jobs else None) or -math.inf
+        if old and name in jobs:
+            if (
+                not is_fitted(old)
+                and start_before is not None
+                and start > start_before + _SAME_DATE
+            ):
+                change["cause"] = "later start"
+            _explain(change, old, jobs[name], since, rows.get(old["site"]))
+        then, now, is_later = change["before"], change["now"], change["cause"] == "later start"
+        if (
+            then is None
+            or now is None
+            or change["cause"] == "rows"
+            or "site_before" in change
+            or _has_new_step(change)
+            or _has_new_course(then, now, start)
+            or (not is_later and (_has_moved(then, now) or _has_new_cost(then, now)))
+        ):
+            listed_changes.append(change)
         elif _has_moved(then, now):
-            drifted.append(name) if change["cause"] == "later start" else found.append(change)
-    found.sort(key=lambda own: (own["cause"] != "rows", not _has_new_step(own)))
-    totals = before.get("totals")
+            drifted.append(name)
+    paired = {old["site"] for old in pairs.values()}
+    gone = [old for old in before["sites"] if old["site"] not in paired]
+    listed_changes += [_change(old, None, strategy) for old in gone]
+    listed_changes.sort(key=lambda change: (change["cause"] != "rows", not _has_new_step(change)))
     return {
-        "start_year_before": totals["years"][0] if totals else None,
-        "sites": found,
+        "start_year_before": start_before,
+        "strategy": strategy,
+        "sites": listed_changes,
         "drifted": drifted,
     }
 

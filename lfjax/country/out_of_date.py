@@ -20,8 +20,6 @@ def set_aside(out: Path, current: Collection[Path]) -> tuple[Path, ...]:
     found = []
     for folder in sorted(stamp.parent for stamp in (out / SITES_FOLDER).glob(f"*/{STAMP}")):
         if folder in current:
-            if (folder / OUT_OF_DATE).exists():  # it was taken back
-                write_files(folder, {OUT_OF_DATE: None})
             continue
         write_files(folder, {OUT_OF_DATE: _MARK})
         names = itertools.chain([folder.name], (f"{folder.name}.{n}" for n in itertools.count(2)))
@@ -34,14 +32,14 @@ def set_aside(out: Path, current: Collection[Path]) -> tuple[Path, ...]:
     return tuple(found)
 
 
-def take_back(out: Path, folder: Path, job: Job) -> bool:
+def take_back(out: Path, folder: Path, job: Job) -> None:
     """Put back in place what this very job once left, if that was set aside."""
     aside = out / ASIDE_FOLDER
     for old in filter(job.finished, (aside / folder.name, *aside.glob(f"{folder.name}.*"))):
-        with suppress(OSError):
+        with suppress(OSError):  # as when the site has a folder already
             old.rename(folder)
-            return True
-    return False
+    if (folder / OUT_OF_DATE).exists() and job.finished(folder):
+        write_files(folder, {OUT_OF_DATE: None})
 
 
 def note(folders: Collection[Path]) -> str:

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from lfjax.age.biology import Biology
-from lfjax.country import out_of_date, results
-from lfjax.country.comparison import COMPARISON_FILES, Comparison
+from lfjax.country import results
+from lfjax.country.comparison import Comparison
 from lfjax.country.format import FittedSite, is_fitted
+from lfjax.country.rewriting import check_out, rewriting
 from lfjax.country.run import SitesResult
 from lfjax.country.shared_surveys import tas_shares
 from lfjax.country.site_folder import Job, site_files
@@ -19,7 +20,6 @@ from lfjax.language import Language
 from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.run import answer, open_fit
 from lfjax.study.site.resolve import Site, resolve
-from lfjax.tables.writing import check_writable
 
 Strategies = str | PathLike[str] | Mapping[str, Any] | None
 _OF_THE_COUNTRY = "name", "note", "boundaries"  # in a whole study file, and no site's own
@@ -48,7 +48,8 @@ def project_sites(
     Args:
         source: the folder that `run_sites` wrote.
         strategies: a TOML file or a dict, as for `project_study`; by default the country's own.
-        out: another folder, which gets all that `run_sites` writes.
+        out: another folder, which gets all that `run_sites` writes. Other results there are kept
+            in its folder `earlier`.
         language: of the pages, "en" or "fr"; by default that of the country's page.
         biology: the one that the sites were fitted with, if any.
 
@@ -63,7 +64,7 @@ def project_sites(
     """
     before = results.read_results(source := Path(source))
     results.check_apart(out := Path(out), source)
-    check_writable(out, COMPARISON_FILES)
+    check_out(out)
     if strategies is None or isinstance(strategies, Mapping):
         keys, place = dict(strategies or {}), "strategies"
     else:
@@ -84,22 +85,24 @@ def project_sites(
         study, fit, seed = open_fit(source / entry["folder"], biology)
         site = _for_site(entry, resolve(study), keys, f"{place}, for {entry['site']}")
         job = Job(entry["site"], site.study, seed)
-        job.store(out / entry["folder"], site_files(job.site, answer(site, fit, seed)))
+        new.store(job, out / entry["folder"], site_files(job.site, answer(site, fit, seed)))
         return job
 
-    jobs = {job.site: job for job in results.for_each(project, [*fitted.values()], "Projecting")}
-    settings: dict[str, Settings] = {name: jobs[name].study.settings for name in fitted}
-    folders = {name: out / entry["folder"] for name, entry in fitted.items()}
-    shares = tas_shares(settings, lambda name: jobs[name].kept(folders[name])[1])
-    comparison = Comparison(results.read_shapes(source))
-    for each in before["sites"]:
-        if (name := each["site"]) in fitted:
-            own = settings[name], fitted[name]["folder"], *jobs[name].kept(folders[name])
-            comparison.add_fitted(name, *own, shares.get(name))
-        else:
-            comparison.entries.append(results.completed(each))
-    title, credit = keys.get("name", before["name"]), keys.get("source", before.get("source"))
-    summary = comparison.summary(title, credit, before["seed"])
-    comparison.write(out, summary, next(iter(settings.values())).language)
-    stale = out_of_date.set_aside(out, set(folders.values()))
-    return SitesResult(out, comparison.entries, 0, summary, stale)
+    with rewriting(out, "`lfjax project`") as new:
+        jobs = {
+            job.site: job for job in results.for_each(project, [*fitted.values()], "Projecting")
+        }
+        settings: dict[str, Settings] = {name: jobs[name].study.settings for name in fitted}
+        folders = {name: out / entry["folder"] for name, entry in fitted.items()}
+        shares = tas_shares(settings, lambda name: jobs[name].kept(folders[name])[1])
+        comparison = Comparison(results.read_shapes(source))
+        for each in before["sites"]:
+            if (name := each["site"]) in fitted:
+                own = settings[name], fitted[name]["folder"], *jobs[name].kept(folders[name])
+                comparison.add_fitted(name, *own, shares.get(name))
+            else:
+                comparison.entries.append(results.completed(each))
+        title, credit = keys.get("name", before["name"]), keys.get("source", before.get("source"))
+        summary = comparison.summary(title, credit, before["seed"])
+        stale = new.write(comparison, summary, keys["language"])
+    return SitesResult(out, comparison.entries, 0, summary, stale, new.earlier)

@@ -3,7 +3,7 @@
 import io
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar, cast
@@ -11,23 +11,19 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from lfjax.country.format import FORMAT_VERSION, FittedSite, SiteEntry, SitesSummary
+from lfjax.country.format import FORMAT_VERSION, FittedSite, SiteEntry, SitesSummary, is_fitted
 from lfjax.country.page.site_map import Outlines
-from lfjax.country.site_folder import SITES_FOLDER
 from lfjax.ensemble import devices
 from lfjax.ensemble.cluster import run_jobs
 from lfjax.ensemble.progress import task
 from lfjax.errors import InputError
 from lfjax.language import Language
+from lfjax.tables.results_folder import MANY_SITES, ONE_SITE, SITES_FOLDER, check_whole, holds
 
 SHAPES_FILE = ".shapes.npz"
 MAX_THREADS = 4  # sites in hand at once: one's report is drawn while others are computed
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-
-
-def holds_country(folder: Path) -> bool:
-    return (folder / "sites.json").is_file()
 
 
 def completed(entry: SiteEntry) -> SiteEntry:
@@ -41,8 +37,47 @@ def completed(entry: SiteEntry) -> SiteEntry:
 
 
 def read_results(folder: Path) -> SitesSummary:
-    """The content of `sites.json`, from this or an earlier release."""
-    if not holds_country(folder):
+    """The content of `sites.json`, from this or an earlier release, if the results are whole."""
+    check_whole(folder)
+    summary = _read_summary(folder)
+    for entry in filter(is_fitted, summary["sites"]):
+        if not _agrees(entry, folder):
+            raise InputError(
+                f"{folder / entry['folder']}: is not from the run that wrote {MANY_SITES}, so the "
+                "results are mixed. Run the command that wrote them again, with the same --out."
+            )
+    return summary
+
+
+def _agrees(entry: FittedSite, folder: Path) -> bool:
+    """Whether a site's own summary is the one that its entry was made from.
+
+    Earlier releases left no mark on unfinished results, and a user may copy a site's folder in.
+    """
+    if not (path := folder / entry["folder"] / ONE_SITE).exists():
+        return True
+    try:
+        summary = json.loads(path.read_bytes())
+        return bool(
+            summary["baseline_prevalence"] == entry["baseline_prevalence"]
+            and summary["present_prevalence"] == entry["present_prevalence"]
+            and _months(summary["strategies"]) == _months(entry["strategies"])
+        )
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def _months(strategies: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: outcome["months_to_1_percent"] for name, outcome in strategies.items()}
+
+
+def _read_summary(folder: Path) -> SitesSummary:
+    if holds(folder, ONE_SITE):
+        raise InputError(
+            f"{folder}: holds the results of a single site, and this needs those of many. Give the "
+            "folder of a study whose survey table names several sites."
+        )
+    if not holds(folder, MANY_SITES):
         raise InputError(
             f"{folder}: has no sites.json. Give the folder that `lfjax run` wrote for many sites."
         )
@@ -52,7 +87,7 @@ def read_results(folder: Path) -> SitesSummary:
         if (version := summary["format_version"]) <= FORMAT_VERSION:
             summary["sites"] = [completed(entry) for entry in summary["sites"]]
             for entry in summary["sites"]:
-                own = PurePosixPath(entry.get("folder", f"{SITES_FOLDER}/a"))
+                own = PurePosixPath(entry["folder"] if is_fitted(entry) else f"{SITES_FOLDER}/a")
                 is_inside = own.parent.name == str(own.parent) == SITES_FOLDER
                 if not (is_inside and re.fullmatch(r"[\w-]+", own.name)):
                     raise ValueError(entry["site"])
@@ -80,8 +115,6 @@ def check_apart(out: Path, source: Path) -> None:
     new, old = out.resolve(), source.resolve()
     if new == old or new.is_relative_to(old / SITES_FOLDER):
         raise InputError(f"{out}: holds the results that are being read. Choose another folder.")
-    if (out / "summary.json").exists():
-        raise InputError(f"{out}: holds the results of a single site. Choose another folder.")
 
 
 def language_of(folder: Path) -> Language:

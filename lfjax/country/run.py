@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from lfjax.country import out_of_date, results
-from lfjax.country.changes import find_changes, has_its_fit, keep_earlier, with_later_start
-from lfjax.country.comparison import COMPARISON_FILES, Comparison
+from lfjax.country.changes import find_changes, has_its_fit, with_later_start
+from lfjax.country.comparison import Comparison
 from lfjax.country.entries import unfitted_entry
 from lfjax.country.format import NoFit, SiteEntry, SitesSummary, is_fitted
 from lfjax.country.outlines import read_outlines
 from lfjax.country.page.answer import as_lines
+from lfjax.country.rewriting import Rewriting, check_out, rewriting
 from lfjax.country.shared_surveys import tas_shares
 from lfjax.country.site_folder import SITES_FOLDER, Job, folder_names, site_files
 from lfjax.ensemble import devices
@@ -30,7 +31,6 @@ from lfjax.study.run import run_study
 from lfjax.study.site.own_biology import each_with_biology
 from lfjax.study.site.resolve import resolve
 from lfjax.study.summary.description import describe
-from lfjax.tables.writing import check_writable
 
 Cause = tuple[NoFit, str]
 
@@ -46,7 +46,7 @@ class SitesResult:
         resumed: the sites that an earlier run had already finished.
         summary: all of `sites.json`, with the totals.
         set_aside: where the earlier results now are of sites that are gone, or have no fit now.
-        earlier: the copy of the results that later surveys or rounds have replaced, if they have.
+        earlier: the copy of the results that the folder held before, if they were different.
     """
 
     folder: Path
@@ -58,6 +58,7 @@ class SitesResult:
 
     def __repr__(self) -> str:
         notes = [f"Note: {out_of_date.note(self.set_aside)}"] if self.set_aside else []
+        notes += [f"Note: The earlier results are kept in {self.earlier}."] * bool(self.earlier)
         return "\n".join(
             [*notes, *as_lines(self.summary), f"Report: {self.folder / 'report.html'}"]
         )
@@ -110,6 +111,17 @@ def _fit_all(
         yield from run_jobs(batches.sharing(_fit), jobs, threads=2 * HEIGHT * len(cards))
 
 
+def _keys(study: StudyFile, changes: Mapping[str, Any]) -> dict[str, Any]:
+    return ({} if study is None else read_toml(Path(study))) | dict(changes)
+
+
+def _tables(study: StudyFile, changes: Mapping[str, Any]) -> list[Path]:
+    """The files that the study's main tables are read from."""
+    keys, folder = _keys(study, changes), Path(study or "").parent
+    given = (keys.get(key) for key in ("surveys", "treatments", "sites"))
+    return [folder / name for name in given if isinstance(name, str | PathLike)]
+
+
 def _open(
     study: StudyFile, out: Path, changes: Mapping[str, Any]
 ) -> tuple[dict[str, Study | InputError], list[str]]:
@@ -119,10 +131,7 @@ def _open(
             f"{study or 'study'}: its survey table does not name several sites in a site column. "
             "Run it as one study, with no scheduler and nothing to compare it with."
         )
-    check_writable(out, COMPARISON_FILES)
-    check_writable(out / SITES_FOLDER)
-    if (out / "summary.json").exists():
-        raise InputError(f"{out}: holds the results of a single site. Choose another folder.")
+    check_out(out, _tables(study, changes))
     sites, warnings = with_later_start(each_with_biology(sites))
     causes = []
     for name, own in sites.items():
@@ -132,7 +141,7 @@ def _open(
     raise InputError(f"No site can be fitted. {min(causes, key=lambda cause: cause[0])[1]}")
 
 
-def _take_over(waiting: list[Job], sources: Mapping[str, list[Path]]) -> list[Job]:
+def _take_over(waiting: list[Job], sources: Mapping[str, list[Path]], new: Rewriting) -> list[Job]:
     """Finish the jobs whose fit is in one of their folders, the last of which is their own."""
     found = {
         job.site: (job, folder)
@@ -144,9 +153,10 @@ def _take_over(waiting: list[Job], sources: Mapping[str, list[Path]]) -> list[Jo
     def finish(own: tuple[Job, Path]) -> Job | None:
         job, folder = own
         try:
-            job.take_over(folder, sources[job.site][-1])
+            files = job.files_from(folder)
         except (InputError, FitError):  # which fitting it will meet again, and report
             return None
+        new.store(job, sources[job.site][-1], files)
         return job
 
     done = {job.site for job in results.for_each(finish, [*found.values()], "Updating") if job}
@@ -165,7 +175,8 @@ def run_sites(
     """Fit each site in a study file's survey table, compare them, and add them up.
 
     A site that fails is reported, and the rest go on. A site that `out` already holds, from the same
-    inputs and seed, is not fitted again. Each site's result is what it would be alone.
+    inputs and seed, is not fitted again. Each site's result is what it would be alone. Other
+    results in `out` are kept in its folder `earlier`.
 
     Args:
         study: the path of the study file.
@@ -193,56 +204,51 @@ def run_sites(
     folders = {name: f"{SITES_FOLDER}/{folder}" for name, folder in folder_names(sites).items()}
     causes = {name: _cause(own) for name, own in sites.items() if isinstance(own, InputError)}
     jobs = {name: Job(name, own, seed) for name, own in sites.items() if isinstance(own, Study)}
-    waiting = [
-        job
-        for name, job in jobs.items()
-        if not job.finished(out / folders[name])
-        and not out_of_date.take_back(out, out / folders[name], job)
-    ]
+    with rewriting(out, "`lfjax run`") as new:
+        own_folders = {name: out / folders[name] for name in jobs}
+        sources = {name: [folder] for name, folder in own_folders.items()}
+        for entry in before["sites"] if before and since is not None else ():
+            if is_fitted(entry) and entry["site"] in sources:
+                sources[entry["site"]].insert(0, Path(since or "") / entry["folder"])
+        for name, job in jobs.items():
+            out_of_date.take_back(out, own_folders[name], job)
+        waiting = [job for name, job in jobs.items() if not job.is_current(own_folders[name])]
+        waiting = _take_over(waiting, sources, new)
 
-    earlier = keep_earlier(out, waiting)
-    sources = {name: [out / folder] for name, folder in folders.items()}
-    for entry in before["sites"] if before and since is not None else ():
-        if is_fitted(entry) and entry["site"] in sources:
-            sources[entry["site"]].insert(0, Path(since or "") / entry["folder"])
-    waiting = _take_over(waiting, sources)
+        fitted = _fit_all(waiting, scheduler if waiting else None)
+        with task(f"Fitting {len(sites):,} sites") as report, closing(fitted):
+            for done, (job, files) in enumerate(fitted, len(sites) - len(waiting) + 1):
+                if isinstance(files, tuple):
+                    causes[job.site] = files
+                else:
+                    new.store(job, own_folders[job.site], files)
+                report(done / len(sites))
 
-    fitted = _fit_all(waiting, scheduler if waiting else None)
-    with task(f"Fitting {len(sites):,} sites") as report, closing(fitted):
-        for done, (job, files) in enumerate(fitted, len(sites) - len(waiting) + 1):
-            if isinstance(files, tuple):
-                causes[job.site] = files
+        done_with = {name: job for name, job in jobs.items() if name not in causes}
+        reworded = [job for name, job in done_with.items() if not job.speaks(own_folders[name])]
+        with task("Writing pages in another language") as report:
+            for done, job in enumerate(reworded, 1):
+                new.begin()
+                job.redraw(own_folders[job.site])
+                report(done / len(reworded))
+
+        def kept(name: str) -> tuple[StudySummary, bytes]:
+            return jobs[name].kept(own_folders[name])
+
+        settings = {name: job.study.settings for name, job in done_with.items()}
+        shares = tas_shares(settings, lambda name: kept(name)[1])
+        for name in sites:
+            if name in done_with:
+                own = settings[name], folders[name], *kept(name), shares.get(name)
+                comparison.add_fitted(name, *own)
             else:
-                job.store(out / folders[job.site], files)
-            report(done / len(sites))
-
-    reworded = [
-        job
-        for name, job in jobs.items()
-        if name not in causes and not job.speaks(out / folders[name])
-    ]
-    with task("Writing pages in another language") as report:
-        for done, job in enumerate(reworded, 1):
-            job.redraw(out / folders[job.site])
-            report(done / len(reworded))
-
-    def kept(name: str) -> tuple[StudySummary, bytes]:
-        return jobs[name].kept(out / folders[name])
-
-    done_with = {name: job.study.settings for name, job in jobs.items() if name not in causes}
-    shares = tas_shares(done_with, lambda name: kept(name)[1])
-    for name in sites:
-        if name in done_with:
-            own = done_with[name], folders[name], *kept(name), shares.get(name)
-            comparison.add_fitted(name, *own)
-        else:
-            given = jobs[name].study if name in jobs else None
-            comparison.entries.append(unfitted_entry(name, given, *causes[name]))
-    keys = ({} if study is None else read_toml(Path(study))) | changes
-    summary = comparison.summary(keys.get("name", "Sites"), keys.get("source"), seed)
-    if before and since is not None:
-        summary["changes"] = find_changes(before, Path(since), comparison.entries, jobs)
-    comparison.write(out, summary, next(iter(jobs.values())).study.settings.language)
-    # Only now, as until here the earlier tables and report still lead to those folders.
-    stale = out_of_date.set_aside(out, {out / folders[name] for name in jobs.keys() - causes})
-    return SitesResult(out, comparison.entries, len(jobs) - len(waiting), summary, stale, earlier)
+                given = jobs[name].study if name in jobs else None
+                comparison.entries.append(unfitted_entry(name, given, *causes[name]))
+        keys = _keys(study, changes)
+        summary = comparison.summary(keys.get("name", "Sites"), keys.get("source"), seed)
+        if before and since is not None:
+            summary["changes"] = find_changes(before, Path(since), comparison.entries, jobs)
+        language = next(iter(jobs.values())).study.settings.language
+        stale = new.write(comparison, summary, language)
+    resumed = len(jobs) - len(waiting)
+    return SitesResult(out, comparison.entries, resumed, summary, stale, new.earlier)

@@ -15,11 +15,12 @@ from lfjax.country import by_year
 from lfjax.errors import InputError
 from lfjax.inputs.study import Study
 from lfjax.study.formats.summary import StudySummary
-from lfjax.study.run import HELD_OUT_FILE, OUTPUT_FILES, StudyResult, answer, read_fit
-from lfjax.study.site.resolve import resolve
+from lfjax.study.posterior_file import OUT_OF_DATE, read_posterior
+from lfjax.study.run import HELD_OUT_FILE, OUTPUT_FILES, StudyResult, answer
+from lfjax.study.site.resolve import resolve, resolve_record
+from lfjax.tables.results_folder import SITES_FOLDER as SITES_FOLDER
 from lfjax.tables.writing import write_files
 
-SITES_FOLDER = "sites"
 BY_YEAR_FILE = ".by_year.npz"
 STAMP = ".finished"
 _STAMPED = (*OUTPUT_FILES, BY_YEAR_FILE, HELD_OUT_FILE)  # only the last may be absent
@@ -77,7 +78,8 @@ class Job(NamedTuple):
         return self._stamp(*(files[name] for name in _STAMPED if name in files))
 
     def store(self, folder: Path, files: dict[str, bytes]) -> None:
-        write_files(folder, {HELD_OUT_FILE: None, **files, STAMP: self._stamp_of(files)})
+        stamp = self._stamp_of(files)
+        write_files(folder, {HELD_OUT_FILE: None, **files, STAMP: stamp, OUT_OF_DATE: None})
 
     def speaks(self, folder: Path) -> bool:
         """Whether the page in the folder, if it has one, is in the study's language."""
@@ -86,18 +88,28 @@ class Job(NamedTuple):
                 return found[1].decode() == self.study.settings.language
         return True
 
+    def names_its_rows(self, summary: StudySummary) -> bool:
+        """Whether a summary has the record's warnings, which name rows that may have moved since."""
+        return all(text in summary["warnings"] for text in resolve_record(self.study)[1].warnings)
+
+    def _answer(self, folder: Path) -> StudyResult:
+        """From a fit that a stamp vouches for, though the folder around it may be unfinished."""
+        return answer(resolve(self.study), read_posterior(folder / "posterior.nc").fit, self.seed)
+
     def redraw(self, folder: Path) -> None:
         """Write the page again from the stored fit."""
-        result = answer(resolve(self.study), read_fit(folder).fit, self.seed)
-        page = {"report.html": result.page(brief=True)}
+        page = {"report.html": self._answer(folder).page(brief=True)}
         write_files(folder, page | {STAMP: self._stamp_of(_read(folder) | page)})
 
-    def take_over(self, source: Path, folder: Path) -> None:
-        """Use the fit in another folder, and all its results if they are this very job's."""
-        if self.finished(source):
-            return self.store(folder, _read(source))
-        result = answer(resolve(self.study), read_fit(source).fit, self.seed)
-        return self.store(folder, site_files(self.site, result))
+    def is_current(self, folder: Path) -> bool:
+        """Whether the folder has this very job's results, with its rows where they now stand."""
+        return bool((found := self.finished(folder)) and self.names_its_rows(found[0]))
+
+    def files_from(self, source: Path) -> dict[str, bytes]:
+        """The job's files, made from the fit in a folder, or as they are there if they are current."""
+        if self.is_current(source):
+            return _read(source)
+        return site_files(self.site, self._answer(source))
 
     def kept(self, folder: Path) -> tuple[StudySummary, bytes]:
         """What this job has just left."""

@@ -12,7 +12,7 @@ from lfjax.freedom.batches import Floats
 from lfjax.inputs.study import Study
 from lfjax.report.words import percent
 from lfjax.study.forecast.thresholds import elimination_threshold
-from lfjax.study.posterior_file import read_posterior
+from lfjax.study.run import read_fit
 from lfjax.study.site.resolve import resolve
 from lfjax.study.summary.freedom import volume_correction
 
@@ -20,7 +20,7 @@ from lfjax.study.summary.freedom import volume_correction
 def read_breakpoints(path: Path) -> tuple[Study, tuple[str, ...], dict[str, NDArray[np.float64]]]:
     """The study, its fit's warnings, and the solved members' breakpoints `at_abr` and `at_tbr`."""
     path = path / "posterior.nc" if path.is_dir() else path
-    study, fit, _ = read_posterior(path)
+    study, fit, _ = read_fit(path)
     if not fit.is_posterior:
         raise InputError(
             f"{path}: holds optima, which give no breakpoint with a known chance of elimination. "

@@ -36,7 +36,7 @@ from lfjax.study.summary.summarise import summarise
 from lfjax.study.warm_up import warming_up
 from lfjax.tables.csv_writer import as_columns, significant, to_csv
 from lfjax.tables.json_text import to_json
-from lfjax.tables.writing import check_writable, write_files
+from lfjax.tables.results_folder import ONE_SITE, check_kind, check_whole, replacing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -143,15 +143,22 @@ class StudyResult:
         return files
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the output files. Earlier ones stay whole unless all can be written."""
-        write_files(Path(folder), {HELD_OUT_FILE: None, **self.files()})
+        """Write the output files over any earlier ones, which stay whole unless all can be written."""
+        write_result(self, Path(folder), "the program that saved them", keep=False)
 
 
 def check_folder(folder: Path) -> None:
-    """Refuse a folder that cannot take one site's files, or in which they would replace a country's."""
-    if (folder / "sites.json").exists():
-        raise InputError(f"{folder}: holds the results of many sites. Choose another folder.")
-    check_writable(folder, OUTPUT_FILES)
+    """Refuse a folder that cannot take one site's files, or that holds another kind of results."""
+    check_kind(folder, ONE_SITE, OUTPUT_FILES)
+
+
+def write_result(result: StudyResult, folder: Path, command: str, *, keep: bool) -> Path | None:
+    """Write one site's files. With `keep`, other results there are copied first; returns where to."""
+    check_folder(folder)
+    files = {HELD_OUT_FILE: None, **result.files()}
+    with replacing(folder, ONE_SITE, command, tuple(files)) as replacement:
+        replacement.begin(files, keep=keep and replacement.differs(files[ONE_SITE] or b""))
+    return replacement.earlier
 
 
 def held_out_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
@@ -249,8 +256,9 @@ def read_fit(source: Fitted) -> Stored:
             f"The fit is of the type {type(source).__name__}. Give a StudyResult, or the path of a "
             "posterior.nc."
         )
-    path = Path(source)
-    return read_posterior(path / "posterior.nc" if path.is_dir() else path)
+    path = Path(source) / "posterior.nc" if Path(source).is_dir() else Path(source)
+    check_whole(path.parent)
+    return read_posterior(path)
 
 
 def project_study(

@@ -5,11 +5,9 @@ Parquet readers skip names that begin with `_` or `.`, so the folder opens as on
 
 import hashlib
 import json
-import os
 import shutil
-import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -21,7 +19,7 @@ import pyarrow.parquet as pq
 
 from lfjax.errors import InputError
 from lfjax.tables.json_text import to_json
-from lfjax.tables.writing import check_writable, making, write_files
+from lfjax.tables.writing import check_writable, locked, making, write_files
 
 FORMAT_VERSION = 1
 DESCRIPTION = "_sweep.json"
@@ -30,7 +28,7 @@ _KEY = b"lfjax"
 # Earlier versions whose sweeps give this one's numbers, and so can be taken up. The rule for
 # overlapping rounds differs in 0.1.0, but not for a sweep's regular rounds at one coverage. Sweeps
 # over a posterior took monthly steps before 0.3.0, which agree within the half-yearly scheme's error.
-_SAME_RESULTS = ("0.1.0", "0.2.0", "0.3.0")
+_SAME_RESULTS = ("0.1.0", "0.2.0", "0.3.0", "0.4.0")
 
 Content = Any  # bytes, or an Arrow buffer, which spares copying them
 
@@ -167,34 +165,12 @@ def _difference(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> str:
 
 
 @contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """Keep a second command out, where the file system can. The lock ends with the process."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(path, os.O_RDONLY)
-    try:
-        with suppress(OSError):
-            try:
-                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(
-                    f"{path}: another sweep is writing there now. Wait, or choose another folder."
-                ) from None
-        yield
-    finally:
-        os.close(handle)
-
-
-@contextmanager
 def open_folder(
     path: Path, settings: Mapping[str, Any], members: int, part_size: int
 ) -> Iterator[SweepFolder]:
     """Start a sweep in an empty folder, or take up the same sweep with the part size it began with."""
     check_writable(path)
-    with making(path), _locked(path):
+    with making(path), locked(path, "sweep"):
         folder = SweepFolder(json.loads(to_json(settings)), members, part_size, path)
         expected: set[str] = set()
         if started := (path / DESCRIPTION).exists():

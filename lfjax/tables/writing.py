@@ -78,6 +78,28 @@ def making(folder: Path) -> Iterator[None]:
         raise
 
 
+@contextmanager
+def locked(folder: Path, writer: str) -> Iterator[None]:
+    """Keep a second writer out, where the file system can. The lock ends with the process."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(
+                    f"{folder}: another {writer} is writing there now. Wait, or choose another folder."
+                ) from None
+        yield
+    finally:
+        os.close(handle)
+
+
 def _write(path: Path, content: bytes) -> None:
     with path.open("wb") as file:
         file.write(content)
@@ -94,21 +116,23 @@ def _keep(path: Path, spare: Path) -> None:
 
 
 def _put_back(folder: Path, names: list[str], old: Path) -> list[str]:
-    """Undo the replacing of these files. Returns those for which that failed."""
-    stuck = []
-    for name in names:
+    """Undo the replacing of these files, from the last. Returns those left when that failed.
+
+    So the first, which may mark the folder as unfinished, stays as long as any other does.
+    """
+    for count, name in reversed([*enumerate(names, 1)]):
         try:
             if os.path.lexists(old / name):
                 os.replace(old / name, folder / name)
             else:
                 (folder / name).unlink()
         except OSError:
-            stuck.append(name)
-    return stuck
+            return names[:count]
+    return []
 
 
 def write_files(folder: Path, files: Mapping[str, bytes | None]) -> None:
-    """Write files by name, and remove those whose content is None.
+    """Write files by name and in order, and remove those whose content is None.
 
     After a failure or Ctrl-C, the folder is as it was.
     """

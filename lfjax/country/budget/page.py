@@ -18,6 +18,7 @@ from lfjax.report.rendering import as_files, svg_address
 from lfjax.study.page.money import money
 from lfjax.tables.csv_writer import as_columns, to_csv
 from lfjax.tables.json_text import to_json
+from lfjax.tables.results_folder import PLAN, replacing
 from lfjax.tables.writing import check_writable, write_files
 
 PLAN_FILES = "plan.csv", "frontier.csv", "plan.json", WORKBOOK_FILE, "report.html"
@@ -57,7 +58,8 @@ def _columns(rows: Any) -> dict[str, list[Any]]:
     }
 
 
-def write_plan(out: Path, plan: PlanSummary, language: Language) -> None:
+def write_plan(out: Path, plan: PlanSummary, language: Language) -> Path | None:
+    """Write a plan's files. Returns where another plan that the folder held is kept."""
     with speaking(language), about(plan):
         figures = as_files("frontier", frontier_figure(plan))
         page = render(
@@ -72,5 +74,8 @@ def write_plan(out: Path, plan: PlanSummary, language: Language) -> None:
     book = to_workbook({"Plan": sites, "Frontier": frontier})
     contents = to_csv(sites), to_csv(frontier), to_json(plan).encode(), book, page.encode()
     check_writable(out / FIGURES_FOLDER, tuple(figures))
-    write_files(out, dict(zip(PLAN_FILES, contents, strict=True)))
-    write_files(out / FIGURES_FOLDER, figures)
+    files = dict(zip(PLAN_FILES, contents, strict=True))
+    with replacing(out, PLAN, "`lfjax plan`", (*PLAN_FILES, FIGURES_FOLDER)) as replacement:
+        replacement.begin(files, keep=replacement.differs(files[PLAN]))
+        write_files(out / FIGURES_FOLDER, figures)
+    return replacement.earlier

@@ -13,7 +13,7 @@ from lfjax import __version__
 from lfjax.age.biology import Biology
 from lfjax.country import by_year, results
 from lfjax.country.budget import text
-from lfjax.country.budget.choice import Chosen, Menu
+from lfjax.country.budget.choice import TIME_LIMIT, Chosen, Menu, Solution
 from lfjax.country.budget.format import FORMAT_VERSION, FrontierPoint, Planned, PlanSummary, Score
 from lfjax.country.budget.options import Draws, Option, list_options, project_options, surveys_only
 from lfjax.country.format import FittedSite, SiteEntry, SitesSummary, is_fitted, unit_key
@@ -25,7 +25,7 @@ from lfjax.report.diseases import about
 from lfjax.study.formats.description import CostKeys
 from lfjax.study.run import read_fit
 from lfjax.tables.json_text import plain
-from lfjax.tables.writing import check_writable
+from lfjax.tables.results_folder import ONE_SITE, PLAN, check_kind, holds
 
 _LEAST_DRAWS = 20
 _CHOOSING, _OTHER = slice(0, None, 2), slice(1, None, 2)
@@ -38,10 +38,12 @@ class BudgetPlan:
     Attributes:
         summary: the content of `plan.json`, with the rows of `plan.csv` as `sites`, and those of
             `frontier.csv` as `frontier`.
+        earlier: the copy of another plan that the folder held before, if it did.
     """
 
     folder: Path
     summary: PlanSummary
+    earlier: Path | None = None
 
     def __repr__(self) -> str:
         with about(self.summary):
@@ -138,9 +140,10 @@ def _open(source: Path, country: SitesSummary, years: int) -> dict[str, Settings
     return found
 
 
-def _frontier(choosing: Menu, other: Menu, budget: float) -> tuple[Chosen, list[FrontierPoint]]:
+def _frontier(choosing: Menu, other: Menu, budget: float) -> tuple[Solution, list[FrontierPoint]]:
     budgets = sorted({budget, *choosing.budgets()})
-    plans = choosing.frontier(budgets)
+    solutions = choosing.solutions(budgets, budget)
+    plans = [solution.chosen for solution in solutions]
     points: list[FrontierPoint] = [
         {
             "budget": limit,
@@ -150,7 +153,7 @@ def _frontier(choosing: Menu, other: Menu, budget: float) -> tuple[Chosen, list[
         }
         for limit, chosen in zip(budgets, plans, strict=True)
     ]
-    return plans[budgets.index(budget)], points
+    return solutions[budgets.index(budget)], points
 
 
 def _rows(
@@ -224,11 +227,15 @@ def plan_budget(
     budget, years = _checked(budget, within_years)
     if language not in (None, "en", "fr"):
         raise InputError(f"language is {language!r}. Give 'en' or 'fr'.")
-    country = results.read_results(source := Path(source))
+    if holds((source := Path(source)).parent if Path(source).is_file() else source, ONE_SITE):
+        raise InputError(
+            f"{source}: holds the results of a single site, and a budget is shared out among "
+            "several. Its report.html has the cost of each strategy. For the least treatment that "
+            "meets a target, give --regimen in place of --budget."
+        )
+    country = results.read_results(source)
     results.check_apart(out := Path(out), source)
-    if results.holds_country(out):
-        raise InputError(f"{out}: holds the results of many sites. Choose another folder.")
-    check_writable(out, PLAN_FILES)
+    check_kind(out, PLAN, PLAN_FILES)
     settings, entries = _open(source, country, years), country["sites"]
     known = {e["site"]: cast(FittedSite, e) for e in entries if e["site"] in settings}
     # With several countries, a drug that is unsafe in any of them is left out in all.
@@ -258,7 +265,8 @@ def plan_budget(
             f"year{'s' * (years > 1)}, even with no rounds at all. The least that would do is "
             f"{math.ceil(least):,}."
         )
-    chosen, frontier = _frontier(choosing, other, budget)
+    solution, frontier = _frontier(choosing, other, budget)
+    chosen = solution.chosen
 
     def without_nets(i: int) -> Draws:
         own = options[chosen[i]]
@@ -289,6 +297,9 @@ def plan_budget(
         "least_budget": math.ceil(least),
         "pays_for_surveys": surveyed,
         "chosen": _score(choosing, chosen),
+        "gap": solution.gap,
+        "time_limit": TIME_LIMIT,
+        "timed_out": solution.timed_out,
         "scored": _score(other, chosen),
         "spending": interval(spending),
         "chance_over_budget": float(np.mean(spending > budget + 0.005)),
@@ -308,5 +319,5 @@ def plan_budget(
         "frontier": frontier,
     }
     summary = cast(PlanSummary, plain(summary))
-    write_plan(out, summary, language or results.language_of(source))
-    return BudgetPlan(out, summary)
+    earlier = write_plan(out, summary, language or results.language_of(source))
+    return BudgetPlan(out, summary, earlier)

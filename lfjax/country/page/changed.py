@@ -5,16 +5,22 @@ from typing import Any, NamedTuple
 from lfjax.country.format import Change, Changes, NewRow, State
 from lfjax.country.page.next_steps import step_label
 from lfjax.country.page.text import listed
-from lfjax.language import fill, mark, plural
+from lfjax.language import fill, mark, plural, retold
 from lfjax.report import words
 from lfjax.study.page import history
 from lfjax.tables.csv_writer import significant
 
 _MOST_ROWS = 4  # in words, for a district; `changes.csv` has all
+_COLUMNS = (
+    *("next_step", "next_survey", "next_survey_year", "chance_of_passing"),
+    *("chance_under_1_percent", "rounds_owed", "cost"),
+)
 _CAUSES = {
     "new district": mark("It is new to the study."),
     "left out": mark("It is no longer in the study."),
-    "later start": mark("It has no new row. The forecast starts later."),
+    "later start": mark(
+        "It has no new survey, and no new round that reached anybody. The forecast starts later."
+    ),
     "settings": mark("No new row is known. The settings, the seed or lfjax's version differ."),
 }
 
@@ -64,10 +70,29 @@ def _survey(state: State) -> str:
     return fill("{survey} ({chance} chance of passing)", survey=text, chance=words.chance(chance))
 
 
-def _what(then: State | None, now: State | None) -> list[str]:
+def _step(state: State) -> str:
+    return step_label(state["next_step"], state.get("must_restart", False))
+
+
+def _cost(before: float | None, now: float | None, strategy: str | None) -> list[str]:
+    if before is None or now is None or round(before) == round(now):
+        return []
+    text = (
+        mark("Cost to come under “{strategy}”: {now}. It was: {before}, which is {change} less.")
+        if now > before
+        else mark(
+            "Cost to come under “{strategy}”: {now}. It was: {before}, which is {change} more."
+        )
+    )
+    sums = {"now": now, "before": before, "change": abs(now - before)}
+    shown = {name: words.amount(round(value)) for name, value in sums.items()}
+    return [fill(text, strategy=retold(strategy or ""), **shown)]
+
+
+def _what(then: State | None, now: State | None, strategy: str | None) -> list[str]:
     if then is None or now is None:
-        return [fill("Next step: {step}.", step=step_label(now["next_step"]))] if now else []
-    steps = step_label(then["next_step"]), step_label(now["next_step"])
+        return [fill("Next step: {step}.", step=_step(now))] if now else []
+    steps = _step(then), _step(now)
     under = (words.chance(each["chance_under_1_percent"]) for each in (then, now))
     pairs = (
         (mark("Next step: {now}. It was: {before}."), *steps),
@@ -75,6 +100,11 @@ def _what(then: State | None, now: State | None) -> list[str]:
         (mark("Chance that mf are under {target}: {now}. It was: {before}."), *under),
     )
     lines = [fill(text, before=a, now=b) for text, a, b in pairs if a != b]
+    owed = [state.get("rounds_owed") for state in (then, now)]
+    if None not in owed and any(owed):
+        text = mark("Rounds owed: {now}. It was: {before}.")
+        lines.append(fill(text, before=owed[0], now=owed[1]))
+    lines += _cost(then.get("cost"), now.get("cost"), strategy)
     return [fill("The next step is still: {step}.", step=steps[1])] * (steps[0] == steps[1]) + lines
 
 
@@ -82,6 +112,8 @@ def _why(change: Change) -> list[str]:
     lines = [
         fill("New on record: {result}.", result=history.result(s)) for s in change["new_surveys"]
     ]
+    if "site_before" in change:
+        lines.append(fill("It was named {name}.", name=change["site_before"]))
     if rows := change["new_rows"]:
         lines.append(fill("New rows: {rows}.", rows=_rows(rows, _MOST_ROWS)))
     if rows := change["removed_rows"]:
@@ -91,7 +123,8 @@ def _why(change: Change) -> list[str]:
 
 def told(changes: Changes) -> list[Told]:
     return [
-        Told(own["site"], _what(own["before"], own["now"]), _why(own)) for own in changes["sites"]
+        Told(own["site"], _what(own["before"], own["now"], changes.get("strategy")), _why(own))
+        for own in changes["sites"]
     ]
 
 
@@ -128,11 +161,14 @@ def columns(changes: Changes) -> dict[str, list[Any]]:
     """One row a district. With no change, the header still stands."""
     sites: list[Any] = changes["sites"]
     found = {"site": [own["site"] for own in sites]}
-    for key in State.__annotations__:
+    for key in _COLUMNS:
         for state, name in (("before", f"{key}_before"), ("now", key)):
-            cells = [own[state] and own[state][key] for own in sites]
+            cells = [own[state] and own[state].get(key) for own in sites]
             found[name] = cells if key in ("next_step", "next_survey") else significant(cells, 6)
+    costs = zip(found["cost_before"], found["cost"], strict=True)
     return found | {
+        "cost_change": significant([None if None in (a, b) else b - a for a, b in costs], 6),
+        "site_before": [own.get("site_before") for own in sites],
         "cause": [own["cause"] for own in sites],
         "new_surveys": ["; ".join(map(history.result, own["new_surveys"])) for own in sites],
         "new_rows": [_rows(own["new_rows"]) for own in sites],

@@ -1,0 +1,69 @@
+"""Writing many sites' results into a folder, so that new sites never lie under old tables."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from lfjax.country import out_of_date
+from lfjax.country.comparison import COMPARISON_FILES, RESULT_NAMES, Comparison
+from lfjax.country.format import SitesSummary, is_fitted
+from lfjax.country.site_folder import Job
+from lfjax.errors import InputError
+from lfjax.language import Language
+from lfjax.tables.json_text import to_json
+from lfjax.tables.results_folder import MANY_SITES, SITES_FOLDER, Replacement, check_kind, replacing
+from lfjax.tables.writing import check_writable
+
+
+def check_out(out: Path, tables: Sequence[Path] = ()) -> None:
+    """Refuse a folder that cannot take the results, or in which they would replace these tables."""
+    check_kind(out, MANY_SITES, COMPARISON_FILES)
+    check_writable(out / SITES_FOLDER)
+    for table in tables:
+        if table.name in RESULT_NAMES and table.parent.resolve() == out.resolve():
+            raise InputError(
+                f"{table}: is a table of the study, and the results have a file of that name. "
+                "Choose another folder."
+            )
+
+
+class Rewriting:
+    """The folder stays as it was until the first write. Then its tables and page go, until the last."""
+
+    def __init__(self, out: Path, replacement: Replacement) -> None:
+        self._out, self._replacement = out, replacement
+
+    @property
+    def earlier(self) -> Path | None:
+        """Where the results from before are kept, if they differ."""
+        return self._replacement.earlier
+
+    def begin(self) -> None:
+        """Keep the earlier results, and mark the folder as unfinished."""
+        self._replacement.begin(
+            {name: None for name in RESULT_NAMES if (self._out / name).is_file()}
+        )
+
+    def store(self, job: Job, folder: Path, files: dict[str, bytes]) -> None:
+        """Put a site's files in place."""
+        self.begin()
+        job.store(folder, files)
+
+    def write(
+        self, comparison: Comparison, summary: SitesSummary, language: Language
+    ) -> tuple[Path, ...]:
+        """Write the tables and the page. Returns where the folders of sites that they lack now are."""
+        if self._replacement.differs(to_json(summary).encode()):
+            self.begin()
+        else:
+            self._replacement.begin({}, keep=False)
+        comparison.write(self._out, summary, language)
+        current = {self._out / entry["folder"] for entry in summary["sites"] if is_fitted(entry)}
+        return out_of_date.set_aside(self._out, current)
+
+
+@contextmanager
+def rewriting(out: Path, command: str) -> Iterator[Rewriting]:
+    """Write all the results inside this block. `command` is what finishes them if it is stopped."""
+    with replacing(out, MANY_SITES, command, RESULT_NAMES) as replacement:
+        yield Rewriting(out, replacement)
