@@ -141,19 +141,6 @@ ONCHO = {
     ),
     **_forms(
         (
-            "{count} district is listed as stopped with no passed TAS. Check its record: {names}.",
-            "{count} districts are listed as stopped with no passed TAS. Check their records: "
-            "{names}.",
-        ),
-        mark_plural(
-            "{count} district is listed as stopped with no passed stop survey. Check its record: "
-            "{names}.",
-            "{count} districts are listed as stopped with no passed stop survey. Check their "
-            "records: {names}.",
-        ),
-    ),
-    **_forms(
-        (
             "{count} district has stopped, but is likely to fail its next TAS or to be over "
             "{target}, now or later. Survey its adults again: {names}.",
             "{count} districts have stopped, but are likely to fail their next TAS or to be over "

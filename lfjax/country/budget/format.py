@@ -1,11 +1,12 @@
 """The content of `plan.json`. Sums of money are of the budget's years, and are not discounted."""
 
-from typing import NotRequired, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from lfjax.estimates import Interval
 from lfjax.study.formats.description import CostKeys
 
 FORMAT_VERSION = 1
+Basis = Literal["forecast", "record", "surveys only", "record to check", "no treatment"]
 
 
 class Score(TypedDict):
@@ -34,6 +35,7 @@ class Planned(TypedDict):
     extra_carrier_years: float | None  # over that
     cost_nets_lapse: float | None
     carrier_years_nets_lapse: float | None
+    counted_from: NotRequired[Basis]
 
 
 class FrontierPoint(Score):
@@ -58,7 +60,7 @@ class PlanSummary(TypedDict):
     start_year: float
     horizon_years: int
     costs: CostKeys
-    least_budget: float  # which pays for the surveys that are due
+    least_budget: float  # which pays for the surveys due, and the rounds that records owe
     pays_for_surveys: bool  # whether any strategy stops by them
     chosen: Score  # on the draws that chose the plan; all that follows is on the others
     scored: Score
@@ -72,6 +74,9 @@ class PlanSummary(TypedDict):
     sites_with_ratio: int  # whose carrier-years are scaled from the villages to the district
     left_out: dict[str, list[str]]  # strategies, by reason
     doubtful: list[str]  # districts whose fit is poor or weak, or whose record is to be checked
+    cost_left_out: NotRequired[
+        float | None
+    ]  # of the records to be checked, under the usual strategy
     sites: list[Planned]
     frontier: list[FrontierPoint]
     gap: NotRequired[float]  # no plan leaves fewer carrier-years by more than this share

@@ -13,6 +13,7 @@ from lfjax.country.format import SiteEntry
 from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Phase, Settings, StrategySettings
+from lfjax.study.forecast.accounts import shared_price, stage_prices
 from lfjax.study.forecast.outcomes import project_strategies
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.forecast.yearly import yearly
@@ -111,7 +112,7 @@ def project_options(
     ratio, found = members.get("district_ratio", np.ones(1)), []
     for outcome in outcomes:
         own = {key: x.astype(float) for key, x in yearly(site, outcome).items()}
-        tas = own.get("tas", 0 * own["spending"]) * settings.costs.per_tas
+        tas = own.get("tas", 0 * own["spending"]) * shared_price(site.record.rule, settings.costs)
         months = np.trapezoid(outcome.path.astype(float), axis=1)
         # Spending is kept in single precision, which leaves less than a cent where it is all TAS.
         rest = np.maximum(own["spending"] - tas, 0).round(2)
@@ -129,20 +130,17 @@ def project_options(
 def surveys_only(
     entry: SiteEntry, settings: Settings, start: float, years: int, count: int
 ) -> Draws:
-    """A district with no forecast or no population still holds its surveys, taken as passed."""
+    """A district whose rounds cannot be priced still holds the surveys due, taken as passed."""
     record, rule, prices = entry["record"], stopping_rule(settings), settings.costs
     assert prices is not None
     cost, tas = 0.0, np.zeros(years)
     if record and record["due_year"] is not None and record["next_survey"]:
         first = max(record["due_year"] - start, 0)
         dates = first + np.arange(rule.surveys - record["tas_passed"]) * rule.months_between / 12
-        if rule.name == "tas":
-            np.add.at(
-                tas, (dates[dates < years] + 1e-6).astype(int).clip(0, years - 1), prices.per_tas
-            )
-            cost = prices.per_pre_tas * (record["next_survey"] == "pre-TAS" and first < years)
-        else:
-            each = prices.per_stop_survey, prices.per_surveillance_survey
-            cost = float(np.dot(each[record["tas_passed"] :], dates < years))
+        due, shared = dates[dates < years], shared_price(rule, prices)
+        np.add.at(tas, (due + 1e-6).astype(int).clip(0, years - 1), shared)
+        before, *later = stage_prices(rule, prices)
+        cost = sum(price - shared for price in later[record["tas_passed"] :][: len(due)])
+        cost += before * (record["next_survey"] == rule.stage_name(0) and first < years)
     nothing = np.zeros((count, 2))
     return Draws(nothing + cost, nothing, np.tile(tas, (count, 2, 1)), nothing)

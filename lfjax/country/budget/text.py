@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from lfjax.country.budget.format import Planned, PlanSummary
+from lfjax.country.budget.format import Basis, Planned, PlanSummary
 from lfjax.country.page.text import listed
 from lfjax.language import fill, mark, plural, retold, subject
 from lfjax.report import words
@@ -19,9 +19,18 @@ _LEFT_OUT = {
 _NOTABLE = 0.5  # carrier-years, or units of money: less is shown as 0
 
 
-def option_name(strategy: str | None, pause: int | None, start: float) -> str:
+_NO_CHOICE = {
+    "record": mark("no forecast: the rounds and surveys that its record owes"),
+    "record to check": mark("record to be checked: left out"),
+    "no treatment": mark("not endemic, or not yet mapped: nothing"),
+}
+
+
+def option_name(
+    strategy: str | None, pause: int | None, start: float, basis: Basis = "surveys only"
+) -> str:
     if strategy is None:
-        return fill("no forecast: surveys only")
+        return fill(_NO_CHOICE.get(basis, mark("no forecast: surveys only")))
     if not pause:
         return retold(strategy)
     if not start:
@@ -35,8 +44,17 @@ def option_name(strategy: str | None, pause: int | None, start: float) -> str:
     return fill(text, year=words.year(start + pause), strategy=retold(strategy))
 
 
+def _basis(row: Planned) -> Basis:
+    """Earlier releases did not store it."""
+    return row.get("counted_from", "surveys only" if row["then"] is None else "forecast")
+
+
+def _counted_from(plan: PlanSummary, basis: Basis) -> list[Planned]:
+    return [row for row in plan["sites"] if _basis(row) == basis]
+
+
 def _name(row: Planned, plan: PlanSummary) -> str:
-    name = option_name(row["then"], row["pause_years"], plan["start_year"])
+    name = option_name(row["then"], row["pause_years"], plan["start_year"], _basis(row))
     if not row["waits_for_a_failure"]:
         return name
     if row["next_step"] == "validated":
@@ -65,7 +83,17 @@ def _bought(plan: PlanSummary) -> list[str]:
             budget=show(plan["budget"]),
         )
     ]
-    if plan["least_budget"]:
+    if owing := _counted_from(plan, "record"):
+        text = plural(
+            "The surveys that are due, and what the record owes in {count} district with no "
+            "forecast, are paid for first, and take {cost}.",
+            "The surveys that are due, and what the records owe in {count} districts with no "
+            "forecast, are paid for first, and take {cost}.",
+            len(owing),
+            cost=show(plan["least_budget"]),
+        )
+        lines.append(text)
+    elif plan["least_budget"]:
         text = mark("The surveys that are due are paid for first, and take {cost}.")
         lines.append(fill(text, cost=show(plan["least_budget"])))
     for name, count in Counter(_name(row, plan) for row in plan["sites"]).most_common():
@@ -187,6 +215,14 @@ def warnings(plan: PlanSummary) -> list[str]:
             "warnings before acting on their part of the plan."
         )
         lines.append(fill(text, names=listed(names)))
+    if names := [row["site"] for row in _counted_from(plan, "record to check")]:
+        text = mark("The plan leaves out the districts whose records are to be checked: {names}.")
+        if cost := plan.get("cost_left_out"):
+            text = mark(
+                "The plan leaves out the districts whose records are to be checked: {names}. As "
+                "the records stand, they would add about {cost}."
+            )
+        lines.append(fill(text, names=listed(names), cost=money(plan["costs"])(cost)))
     paused = [row for row in plan["sites"] if row["pause_years"] and not row["waits_for_a_failure"]]
     if names := [row["site"] for row in paused if (row["extra_carrier_years"] or 0) <= -_NOTABLE]:
         text = mark(
@@ -195,7 +231,7 @@ def warnings(plan: PlanSummary) -> list[str]:
             "not pay for, and it leaves out what comes back after the horizon."
         )
         lines.append(fill(text, names=listed(names)))
-    if names := [row["site"] for row in plan["sites"] if row["then"] is None]:
+    if names := [row["site"] for row in _counted_from(plan, "surveys only")]:
         text = mark(
             "These districts have no forecast or no population, so the plan pays only for their "
             "surveys that are due, and for no rounds: {names}."
@@ -222,6 +258,12 @@ def notes(plan: PlanSummary) -> list[str]:
             else "No strategy stops by surveys, so the plan pays for none."
         ),
     ]
+    if _counted_from(plan, "record"):
+        text = mark(
+            "A district with no forecast gets the rounds of “{strategy}” that its record owes, with "
+            "every survey passed. Its cost is a floor, and its carrier-years are not counted."
+        )
+        lines.append(fill(text, strategy=retold(plan["usual_strategy"])))
     lines += unpriced_surveys(plan["costs"]) if plan["pays_for_surveys"] else []
     return lines + [
         fill(_LEFT_OUT[why], names=words.quoted(map(retold, names)))

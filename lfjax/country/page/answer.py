@@ -38,10 +38,25 @@ def _owes_rounds(site: SiteEntry) -> bool:
     return next((run["rounds"]["median"] != 0 for run in runs), False)
 
 
+def _at_risk(done: list[SiteEntry]) -> list[str]:
+    """Those that have passed every survey, and may well be over the target all the same."""
+    risks = {site["site"]: risk for site in done if (risk := next_steps.risk_now(site))}
+    names = [
+        f"{site} ({words.chance(risks[site])})" for site in sorted(risks, key=risks.__getitem__)
+    ]
+    text = plural(
+        "Of these, {count} may still be over {target}: {names}.",
+        "Of these, {count} may still be over {target}: {names}.",
+        len(names),
+        names=listed(names[::-1], 2),
+    )
+    return [text] * bool(names)
+
+
 def _stop(kinds: dict[str, list[SiteEntry]]) -> list[str]:
     ready = sorted(kinds["ready"], key=lambda s: -(s["next_survey"]["chance_of_passing"] or 0))
     due, done = kinds["due"], kinds["validated"]
-    surveyed = [site for site in ready if site["next_survey"]["survey"]]
+    surveyed = [s for s in ready if s["next_survey"]["survey"] and not next_steps.is_futile(s)]
     lines = _about(
         surveyed,
         "{count} district is ready for the surveys that stop treatment: {names}.",
@@ -53,6 +68,12 @@ def _stop(kinds: dict[str, list[SiteEntry]]) -> list[str]:
         "Of these, {count} are more likely than not to pass them all: {names}.",
     )
     lines += _about(
+        [site for site in surveyed if not is_fitted(site)],
+        "Of those that are ready, {count} is so by its record alone, with no forecast of passing.",
+        "Of those that are ready, {count} are so by their records alone, with no forecast of "
+        "passing.",
+    )
+    lines += _about(
         [site for site in ready if not site["next_survey"]["survey"]],
         "{count} district is under {target} with a chance of {chance} or more, which a survey should "
         "confirm: {names}.",
@@ -60,8 +81,16 @@ def _stop(kinds: dict[str, list[SiteEntry]]) -> list[str]:
         "confirm: {names}.",
         chance=words.chance(LIKELY),
     )
-    if not ready and kinds["treat"]:
+    if not lines and kinds["treat"]:
         lines = [fill("No district that needs treatment today is ready to stop.")]
+    lines += _about(
+        [site for own in kinds.values() for site in own if next_steps.is_futile(site)],
+        "In {count} district the next survey is all but sure to fail, and is not advised yet: "
+        "{names}.",
+        "In {count} districts the next survey is all but sure to fail, and is not advised yet: "
+        "{names}.",
+        _ROOM_IN_PASSING,
+    )
     lines += _about(
         due,
         "{count} district has stopped, and has another TAS to pass: {names}.",
@@ -74,12 +103,13 @@ def _stop(kinds: dict[str, list[SiteEntry]]) -> list[str]:
         "The next survey is overdue in {count} districts: {names}.",
         _ROOM_IN_PASSING,
     )
-    return lines + _about(
+    lines += _about(
         done,
         "{count} district has stopped and passed every TAS: {names}.",
         "{count} districts have stopped and passed every TAS: {names}.",
         _ROOM_IN_PASSING,
-    ) or [fill("No district is safe to leave yet.")]
+    )
+    return lines + _at_risk(done) or [fill("No district is safe to leave yet.")]
 
 
 def _rounds_to_come(treating: list[FittedSite], strategy: str) -> list[str]:
@@ -146,6 +176,11 @@ def _more(kinds: dict[str, list[SiteEntry]], strategy: str | None) -> list[str]:
         treating,
         "{count} district needs more treatment: {names}.",
         "{count} districts need more treatment: {names}.",
+    )
+    lines += _about(
+        [site for site in treating if next_steps.must_restart(site)],
+        "{count} district must start treatment again, after a failed survey: {names}.",
+        "{count} districts must start treatment again, after a failed survey: {names}.",
     )
     failing = [site for site in kinds["ready"] if _owes_rounds(site)]
     lines += _about(

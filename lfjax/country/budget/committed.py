@@ -1,0 +1,55 @@
+"""What a budget must pay for in the districts that offer it no choice."""
+
+import numpy as np
+
+from lfjax.country.budget.format import Basis
+from lfjax.country.budget.options import Draws, Option, surveys_only
+from lfjax.country.format import SiteEntry, SitesSummary, is_doubted_record, is_fitted
+from lfjax.country.unfitted import Unfitted
+from lfjax.inputs.schema import Settings
+from lfjax.study.forecast.accounts import shared_price
+from lfjax.study.site.stopping import stopping_rule
+
+
+def basis_of(entry: SiteEntry) -> Basis:
+    """What a district's part of a plan rests on."""
+    if is_doubted_record(entry):
+        return "record to check"
+    if entry["record"] and not entry["record"].get("endemic", True):
+        return "no treatment"
+    if entry["population"] and "strategies" in entry:
+        return "forecast" if is_fitted(entry) else "record"
+    return "surveys only"
+
+
+def committed(
+    entry: SiteEntry,
+    site: Unfitted | None,
+    settings: Settings,
+    usual: Option,
+    start: float,
+    years: int,
+    count: int,
+) -> Draws:
+    """The same under each of `count` options. With no forecast, no other choice can be weighed."""
+    basis, nothing = basis_of(entry), np.zeros((count, 2))
+    if basis == "surveys only" and usual.by_surveys:
+        return surveys_only(entry, settings, start, years, count)
+    if basis != "record" or site is None:
+        return Draws(nothing, nothing, np.zeros((count, 2, years)), nothing)
+    assert settings.costs is not None
+    books = site.starting(start).yearly()[usual.strategy.name]
+    price = shared_price(stopping_rule(settings), settings.costs)
+    tas = books.get("tas", 0 * books["spending"])[0] * price
+    rest = books["spending"][0] - tas
+    now, later = rest[:years].sum(), rest[years:].sum()
+    return Draws(nothing + now, nothing, np.tile(tas[:years], (count, 2, 1)), nothing + later)
+
+
+def cost_left_out(country: SitesSummary, usual: Option, years: int) -> float | None:
+    """The median that the records to be checked would add in the budget's years, if it is known."""
+    part = (
+        country["totals"].get("left_out") if country.get("totals") and country["totals"] else None
+    )
+    spent = part["strategies"][usual.strategy.name].get("budget_to_date") if part else None
+    return spent[years - 1]["median"] if spent else None
