@@ -14,9 +14,18 @@ from lfjax.age.biology import Biology
 from lfjax.country import by_year, results
 from lfjax.country.budget import text
 from lfjax.country.budget.choice import TIME_LIMIT, Chosen, Menu, Solution
+from lfjax.country.budget.committed import basis_of, committed, cost_left_out
 from lfjax.country.budget.format import FORMAT_VERSION, FrontierPoint, Planned, PlanSummary, Score
-from lfjax.country.budget.options import Draws, Option, list_options, project_options, surveys_only
-from lfjax.country.format import FittedSite, SiteEntry, SitesSummary, is_fitted, unit_key
+from lfjax.country.budget.options import Draws, Option, list_options, project_options
+from lfjax.country.format import (
+    FittedSite,
+    SiteEntry,
+    SitesSummary,
+    is_doubted_record,
+    is_fitted,
+    unit_key,
+)
+from lfjax.country.unfitted import read_unfitted
 from lfjax.ensemble.statistics import interval
 from lfjax.errors import InputError
 from lfjax.inputs.schema import Settings
@@ -112,11 +121,16 @@ def _checked(budget: Any, years: Any) -> tuple[float, int]:
 
 def _open(source: Path, country: SitesSummary, years: int) -> dict[str, Settings]:
     """The settings of the districts that can be planned for."""
-    priced = [e for e in country["sites"] if is_fitted(e) and e["population"]]
-    if not (priced and country.get("costs")):
+    priced = [e for e in country["sites"] if is_fitted(e) and basis_of(e) == "forecast"]
+    if not (country.get("costs") and any(e["population"] for e in country["sites"])):
         raise InputError(
             f"{source}: has no costs. Give the table of sites a column population and the study "
             "file [costs], and run it again."
+        )
+    if not priced:
+        raise InputError(
+            f"{source}: no district has a forecast, a population and a record that needs no check, "
+            "so a budget has no choice to make. Its report.html has what the records owe."
         )
     if len({round(e["start_year"], 6) for e in priced}) > 1:
         raise InputError(
@@ -173,7 +187,7 @@ def _rows(
         rows.append(
             {
                 "site": entry["site"],
-                "strategy": text.option_name(then, pause, start),
+                "strategy": text.option_name(then, pause, start, basis_of(entry)),
                 "cost": cost[0],
                 "carrier_years": left[0] if option else None,
                 "pause_years": pause,
@@ -187,6 +201,7 @@ def _rows(
                 "extra_carrier_years": left[1] - left[2] if option else None,
                 "cost_nets_lapse": cost[3] if lapsed else None,
                 "carrier_years_nets_lapse": left[3] if lapsed and option else None,
+                "counted_from": basis_of(entry),
             }
         )
     return rows
@@ -242,12 +257,11 @@ def plan_budget(
     lists = {own.country: own for own in settings.values()}.values()
     options, left_out = min((list_options(own, years) for own in lists), key=lambda o: len(o[0]))
     (first, common), surveyed = next(iter(settings.items())), options[-1].by_surveys
-    start = known[first]["start_year"]
+    start, unfitted = known[first]["start_year"], read_unfitted(source)
 
     def project(entry: SiteEntry, own: Sequence[Option], nets_lapse: bool = False) -> Draws:
         if (name := entry["site"]) not in known:
-            entry = entry if surveyed else cast(SiteEntry, {**entry, "record": None})
-            return surveys_only(entry, common, start, years, len(own))
+            return committed(entry, unfitted.get(name), common, options[0], start, years, len(own))
         path, stopped = source / known[name]["folder"], surveyed and _has_stopped(entry)
         return project_options(
             name, path, own, years, has_stopped=stopped, nets_lapse=nets_lapse, biology=biology
@@ -260,10 +274,14 @@ def plan_budget(
     choosing, other = (_menu(draws, half, units) for half in (_CHOOSING, _OTHER))
     least = choosing.costs(choosing.cheapest).sum()
     if not choosing.affords(choosing.cheapest, budget):
+        rounds = (
+            "and the rounds that the districts with no forecast owe, even with no other round"
+            if any(basis_of(entry) == "record" for entry in entries)
+            else "even with no rounds at all"
+        )
         raise InputError(
             f"A budget of {budget:,.0f} does not pay for the surveys that are due within {years} "
-            f"year{'s' * (years > 1)}, even with no rounds at all. The least that would do is "
-            f"{math.ceil(least):,}."
+            f"year{'s' * (years > 1)}, {rounds}. The least that would do is {math.ceil(least):,}."
         )
     solution, frontier = _frontier(choosing, other, budget)
     chosen = solution.chosen
@@ -311,10 +329,11 @@ def plan_budget(
         "sites_with_ratio": sum(own.is_scaled for own in draws),
         "left_out": left_out,
         "doubtful": [
-            name
-            for name, entry in known.items()
-            if entry["status"] != "good" or entry["next_step"] == "check the record"
+            entry["site"]
+            for entry in entries
+            if is_doubted_record(entry) or (entry["site"] in known and entry["status"] != "good")
         ],
+        "cost_left_out": cost_left_out(country, options[0], years),
         "sites": _rows(entries, picked, chosen, (choosing, other, lapsed), start),
         "frontier": frontier,
     }

@@ -209,13 +209,14 @@ def scope(plan: PlanSummary) -> str:
 
 def warnings(plan: PlanSummary) -> list[str]:
     lines = []
-    if names := plan["doubtful"]:
+    left_out = [row["site"] for row in _counted_from(plan, "record to check")]
+    if names := [name for name in plan["doubtful"] if name not in left_out]:
         text = mark(
-            "The fit is poor or weak, or the record is to be checked, in: {names}. Read their "
-            "warnings before acting on their part of the plan."
+            "The fit is poor or weak in: {names}. Read their warnings before acting on their part "
+            "of the plan."
         )
         lines.append(fill(text, names=listed(names)))
-    if names := [row["site"] for row in _counted_from(plan, "record to check")]:
+    if names := left_out:
         text = mark("The plan leaves out the districts whose records are to be checked: {names}.")
         if cost := plan.get("cost_left_out"):
             text = mark(

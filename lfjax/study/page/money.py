@@ -37,8 +37,8 @@ def survey_prices(prices: CostKeys, show: Callable[[float], str]) -> dict[str, s
 def unpriced_surveys(prices: CostKeys) -> list[str]:
     """A sentence for the surveys that a cost counts as free."""
     if subject().disease == "lf":
-        return [fill(FREE_PRE_TAS)] * (not prices["per_pre_tas"])
-    free = not prices["per_stop_survey"], not prices["per_surveillance_survey"]
+        return [fill(FREE_PRE_TAS)] * (not prices.get("per_pre_tas"))
+    free = not prices.get("per_stop_survey"), not prices.get("per_surveillance_survey")
     return [fill(_FREE[free])] if any(free) else []
 
 
