@@ -145,3 +145,35 @@ def country(sites, **changes):
         "costs": {"per_treatment": 0.5, "per_tas": 21_170},
         "boundaries": None,
     } | changes
+
+
+def record(**changes):
+    """The record of a district that is treating, and has held no survey."""
+    return {
+        "surveys": [],
+        "stated": True,
+        "last_passed": None,
+        "tas_passed": 0,
+        "rounds_owed": 0,
+        "next_survey": "pre-TAS",
+        "due_year": None,
+        "overdue": False,
+        "in_doubt": False,
+        "doubts": [],
+        "must_restart": False,
+        "endemic": True,
+        "pass_inferred": False,
+        "evaluation_unit": None,
+    } | changes
+
+
+def unfitted(name, step, **changes):
+    """An entry of `sites.json` for a district with nothing to fit."""
+    kept = "site", "identifier", "population", "latitude", "longitude", "next_step", "record"
+    entry = district(name, step)
+    return (
+        {key: entry[key] for key in (*kept, "pre_tas", "look_again", "warnings")}
+        | {"status": "no survey", "back_over_1_percent": {}}
+        | {"next_survey": dict.fromkeys(("survey", "year", "chance_of_passing"))}
+        | changes
+    )

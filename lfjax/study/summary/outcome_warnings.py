@@ -53,12 +53,17 @@ def _worms_outlast(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
 def _never_surveyed(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
     if (rules := site.survey_rules) is None:
         return
-    owed = int(rules.progress.effective_owed)
-    if names := [
-        each.strategy.name
-        for each in outcomes
-        if each.held is not None and sum(rules.effective(each.strategy.reported)) < owed
-    ]:
+    effective, extra = int(rules.progress.effective_owed), int(rules.progress.extra_owed)
+    unpaid = {}  # by strategy, the rounds owed that it never gives
+    for each in outcomes:
+        reported = each.strategy.reported
+        if each.held is not None and sum(rules.effective(reported)) < effective:
+            unpaid[each.strategy.name] = effective
+        elif (
+            each.held is not None and sum(map(rules.stopping.is_enough, reported.values())) < extra
+        ):
+            unpaid[each.strategy.name] = extra
+    if unpaid:
         yield stored(
             "Under {names}, no survey is ever held: {owed} more rounds at {least} or more must come "
             "first. Raise the coverage or the horizon, or change min_rounds or effective_coverage "
@@ -67,8 +72,8 @@ def _never_surveyed(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
             else "Under {names}, no survey is ever held: {owed} more years of treatment at {least} or "
             "more must come first. Raise the coverage or the horizon, or change min_years or "
             "effective_coverage under [stop_survey].",
-            names=quoted(names),
-            owed=owed,
+            names=quoted(unpaid),
+            owed=max(unpaid.values()),
             least=percent(rules.stopping.effective_coverage),
         )
 
