@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from lfjax.cli.terminal import note, say, say_table, warn
+from lfjax.inputs.rows.pools import FLIES
 from lfjax.language import retold
 from lfjax.report import words
 from lfjax.report.diseases import about
-from lfjax.study.formats.description import Description
+from lfjax.study.formats.description import Description, SurveyRow
 from lfjax.study.formats.summary import StudySummary
 from lfjax.study.page import assumptions, decision, findings, forecasts, history, programmes
 
@@ -18,11 +19,25 @@ def show_description(study: Description) -> None:
         _show_description(study)
 
 
+def _pool_size(row: SurveyRow) -> str:
+    size = row["pool_size"]
+    return f"{size} ({size * row['examined']:,.0f} flies)" if row["test"] == FLIES else ""
+
+
+def _prevalence(row: SurveyRow) -> float | None:
+    """The share of people who are positive, or of single flies that would give these pools."""
+    if not row["examined"]:
+        return None
+    share, size = row["positive"] / row["examined"], row["pool_size"]
+    return share if size == 1 else float(1 - (1 - share) ** (1 / size))
+
+
 def _show_description(study: Description) -> None:
     say(study["name"])
     say_table(assumptions.table(study))
     say("\nSurveys")
     tested = any(row["test"] != "mf" for row in study["surveys"])
+    has_flies = any(row["test"] == FLIES for row in study["surveys"])
     uses = {True: "baseline", False: "follow-up"}
     rows = (
         {
@@ -32,9 +47,8 @@ def _show_description(study: Description) -> None:
             "read as": f"{row['min_age']:g} to under {row['max_age']:g}",
             "examined": f"{row['examined']:.10g}",
             "positive": f"{row['positive']:.10g}",
-            "prevalence": words.percent(
-                row["positive"] / row["examined"] if row["examined"] else None
-            ),
+            "pool size": _pool_size(row) if has_flies else None,
+            "prevalence": words.percent(_prevalence(row)),
             "used as": "held out" if row["held_out"] else uses[row["baseline"]],
         }
         for row in study["surveys"]

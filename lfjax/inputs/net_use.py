@@ -13,10 +13,13 @@ import numpy as np
 
 from lfjax.errors import InputError
 from lfjax.inputs.countries import find_country
+from lfjax.inputs.rows import qualifiers
 from lfjax.inputs.schema import NetUse
 from lfjax.inputs.values import LAST_YEAR
 from lfjax.tables.columns import Table
+from lfjax.tables.near_misses import note_columns
 
+_COLUMNS = ("year", "use", "site")
 _NOISE = 0.1  # national estimates under this cannot be told from no nets
 
 
@@ -41,10 +44,11 @@ def national_net_use(country: str | None) -> NetUse:
 def read_net_use(table: Table) -> NetUse:
     """One site's rows of a user's table, in order of time, from the first year of any use."""
     table.require(["year", "use"])
-    table.note_unused(["year", "use", "site"])
+    note_columns(table, _COLUMNS)
     years, use = table.numbers("year"), table.numbers("use")
     table.check("year", (years % 1 == 0) & (years >= 0) & (years <= LAST_YEAR), "a whole year")
     table.check("use", (use >= 0) & (use <= 1), "from 0 to 1: write 0.65 for 65%")
+    qualifiers.check_nets(table, _COLUMNS, use)
     first = np.unique(years, return_index=True)[1]
     table.check("year", np.isin(np.arange(len(years)), first), "on one row only, for each site")
     record = zip(years[first].tolist(), use[first].tolist(), strict=True)

@@ -1,8 +1,6 @@
 """The table of settings by site. An empty cell keeps the study's value."""
 
 import math
-import re
-from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -15,8 +13,14 @@ from lfjax.inputs.rows.stages import last_stage, yes_or_no
 from lfjax.inputs.schema import Settings, Test
 from lfjax.inputs.values import LAST_YEAR
 from lfjax.language import stored
-from lfjax.tables import headers
 from lfjax.tables.columns import TOTAL, Floats, Table, quote
+from lfjax.tables.near_misses import (
+    NearMiss,
+    has_words,
+    refuse_near_misses,
+    unread_places,
+    with_plain_headers,
+)
 from lfjax.tables.numerals import MISSING
 
 _RATE = "annual_biting_rate"
@@ -39,16 +43,44 @@ _FLAGS = "endemic", "pass_inferred"
 _COLUMNS = ("site", "vector", "country", "pre_tas_test", "last_passed", *_FLAGS, *_TEXTS, *_LIMITS)
 _SECTIONS = {"pre_tas_test": "tas", "pre_tas_sites": "tas", "hold_out_after": "fit"}
 _ALSO_HEADED = {
-    "population": r"(?:total)?pop(?:ulation)?(?:tot|total|size)?",
+    "population": r"(?:total)?pop(?:ulation)?(?:tot|totale?|size)?|(?:nombred)?(?:in)?habitants",
     "identifier": "ius?id|pcode",
-    "evaluation_unit": "eus?(?:name)?|evaluationunitname|unit[eé]d[eé]valuation",
+    "evaluation_unit": "eus?(?:name)?|evaluationunitname|unitedevaluation|ue",
     "latitude": "lat",
     "longitude": "lon|long|lng",
     "country": "pays",
+    "vector": "vecteur",
+    "endemic": "endemique",
+    "last_passed": "last(?:tas|survey|stage)passed|lastpassed(?:tas|survey|stage)"
+    "|derniere(?:enquete|etape|eet)reussie",
+    "stopped_since": "(?:mda|treatment)stoppedsince|arretedepuis",
     _RATE: "abr",
     f"{_RATE}_lower": r"(?:abr|annualbitingrate)(?:lower|low|min)",
     f"{_RATE}_upper": r"(?:abr|annualbitingrate)(?:upper|high|max)",
 }
+_STATUS = r"\b(?:status|statut|etat|situation|phase|stage|etape)\b"
+_LAST_PASSED = "last survey that the site passed, such as TAS 2"
+_STOPPED = "year from which the site is not treated"
+_NEAR_MISSES = (
+    NearMiss("evaluation_unit", r"\b(?:eus?|evaluation units?|unites? d evaluation)\b"),
+    NearMiss("population", r"^(?!.*\bdensit).*\b(?:pop|population|(?:in)?habitants)\b"),
+    NearMiss("endemic", cell=has_words("^no[nt] ?endemi\\w+"), holds="endemicity, as yes or no"),
+    NearMiss(
+        "endemic",
+        r"\bendemi",
+        has_words("^(?:no|non|n|false|0|unknown|inconnue?)$"),
+        "endemicity, as yes or no",
+    ),
+    NearMiss("stopped_since", r"\b(?:stop\w*|arret\w*)\b", holds=_STOPPED),
+    NearMiss("last_passed", r"\b(?:pass(?:ed)?|reussie?s?|(?:tas|eet) ?\d?)\b", holds=_LAST_PASSED),
+    NearMiss("last_passed", _STATUS, has_words(r"(?:tas|eet) ?\d?|surveillance"), _LAST_PASSED),
+    NearMiss("stopped_since", _STATUS, has_words("stopped|arretee?"), _STOPPED),
+    NearMiss("pass_inferred", r"\b(?:inferred|deduite?)\b"),
+    NearMiss("vector", cell=has_words(r"^(?:culex|anophel\w+|aedes)")),
+    NearMiss(_RATE, r"\b(?:abr|biting|piqures?)\b"),
+    NearMiss("blood_volume_ul", r"\bvol(?:ume)?\b"),
+    NearMiss("country", r"^(?:country|nom du pays|pays|iso ?3?)\b"),
+)
 
 
 class SiteSettings(NamedTuple):
@@ -58,13 +90,17 @@ class SiteSettings(NamedTuple):
     settings: Settings
 
 
-def _plainly_headed(table: Table) -> Table:
-    names = list(table.headers)
-    for place, header in enumerate(table.headers):
-        for name, pattern in _ALSO_HEADED.items():
-            if name not in table and re.fullmatch(pattern, headers.key(header)):
-                names[place] = name
-    return replace(table, headers=tuple(names))
+def _check_columns(table: Table) -> None:
+    """Refuse an unread column that looks like a missing one. Two kinds can be given in two ways."""
+    given_otherwise = {_RATE: f"{_RATE}_lower", "stopped_since": "last_passed"}
+    misses = [
+        miss._replace(name=other)
+        if (other := given_otherwise.get(miss.name, "")) and other in table
+        else miss
+        for miss in _NEAR_MISSES
+    ]
+    refuse_near_misses(table, misses, unread_places(table, _COLUMNS))
+    table.note_unused(_COLUMNS)
 
 
 def _numbers(table: Table) -> dict[str, Floats]:
@@ -98,7 +134,9 @@ def _country(table: Table, index: int, cell: str) -> str:
 def _worded(table: Table, index: int) -> dict[str, Any]:
     """A row's settings that are words."""
     cells = {name: table.texts(name)[index] for name in (*_TEXTS, "pre_tas_test", "last_passed")}
-    own = {n: cell[: _TEXTS.get(n)] for n, cell in cells.items() if cell.casefold() not in MISSING}
+    own: dict[str, Any] = {
+        n: cell[: _TEXTS.get(n)] for n, cell in cells.items() if cell.casefold() not in MISSING
+    }
     if "pre_tas_test" in own:
         own["pre_tas_test"] = classify(cell := own["pre_tas_test"])
         if own["pre_tas_test"] not in get_args(Test):
@@ -123,6 +161,7 @@ def _changes(table: Table, study: Settings) -> list[dict[str, Any]]:
     allowed = study.facts.vectors
     table.check("vector", np.isin(vectors, [*allowed, *MISSING]), " or ".join(allowed))
     rows = []
+    units: dict[str, str] = {}  # the first spelling of each evaluation unit
     for i, (vector, country) in enumerate(zip(vectors, table.texts("country"), strict=True)):
         own: dict[str, Any] = {n: v[i] for n, v in numbers.items() if not math.isnan(v[i])}
         if _RATE in own or f"{_RATE}_lower" in own:
@@ -131,6 +170,8 @@ def _changes(table: Table, study: Settings) -> list[dict[str, Any]]:
             )
             own["priors"] = {name: ends for name, ends in study.priors.items() if name != _RATE}
         own |= _worded(table, i)
+        if unit := own.get("evaluation_unit"):
+            own["evaluation_unit"] = units.setdefault(site_key(unit), unit)
         for key in _SECTIONS.keys() & own.keys():
             value, section = own.pop(key), own.get(_SECTIONS[key], getattr(study, _SECTIONS[key]))
             value = int(value) if key == "pre_tas_sites" else value
@@ -153,10 +194,10 @@ def _changes(table: Table, study: Settings) -> list[dict[str, Any]]:
 
 def read_site_table(table: Table, study: Settings) -> dict[str, SiteSettings]:
     """Each site's settings, by its key. What was left out is added to `table.notes`."""
-    table = _plainly_headed(table)
+    table = with_plain_headers(table, [NearMiss(*pair) for pair in _ALSO_HEADED.items()])
     table.require(["site"])
     table.refuse_errors(place := table.place("site") or 0, "site")
-    table.note_unused(_COLUMNS)
+    _check_columns(table)
     names = table.columns[place]
     if "" in names:
         raise table.error(names.index(""), "the site is empty. Name it on every row.")

@@ -12,8 +12,13 @@ from lfjax.inputs.espen_layout import refuse_export, refuse_export_file
 from lfjax.inputs.net_use import read_net_use
 from lfjax.inputs.rows import records
 from lfjax.inputs.rows.control_periods import Spans, read_periods
-from lfjax.inputs.rows.headed_counts import with_tests_in_rows
-from lfjax.inputs.rows.site_column import split_sites, with_site_column
+from lfjax.inputs.rows.site_column import (
+    refuse_unread_sites,
+    spelling_warnings,
+    split_sites,
+    with_site_column,
+)
+from lfjax.inputs.rows.survey_columns import with_survey_headers
 from lfjax.inputs.rows.treatments import read_treatments
 from lfjax.inputs.schema import NATIONAL, NetUse, Settings
 from lfjax.inputs.site_table import SiteSettings, read_site_table
@@ -46,6 +51,7 @@ class _Files(NamedTuple):
         int, dict[str, Spans]
     ]  # the same, by the place of their entry of `vector_control`
     biology: Any
+    warnings: dict[str, list[str]]
 
     def names(self) -> dict[str, str]:
         """Of the sites with surveys, and then of the others."""
@@ -108,6 +114,7 @@ def _by_site(
     table = read_table(source, needs=columns[-1], max_rows=records.MAX_STUDY_ROWS)
     table = with_site_column(table, files.names())
     table.require(columns)
+    refuse_unread_sites(table, files.names())
     if not len(table):
         raise InputError(f"{table.path}: has no rows. Add at least one, with its {columns[0]}.")
     by_site = split_sites(table)
@@ -161,7 +168,7 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
 
     surveyed = read("surveys")
     assert surveyed is not None
-    surveys = with_tests_in_rows(with_site_column(surveyed))
+    surveys = with_survey_headers(with_site_column(surveyed))
     by_site = split_sites(surveys)
     given, sites = (
         None if (table := read(key)) is None else with_site_column(table, by_site)
@@ -179,8 +186,13 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
         {},
         {},
         biology,
+        {},
     )
     _check_sites(files, files.treated)
+    if given is not None:
+        refuse_unread_sites(given, files.names())
+    codes = {key: site.settings.identifier for key, site in files.listed.items()}
+    files.warnings.update(spelling_warnings([*surveys.sites, *files.names().values()], codes))
     for table_of_nets in nets.values():
         files.nets.update(_by_site(table_of_nets, files, ["year", "use"], read_net_use))
     files.periods.update(
@@ -216,6 +228,7 @@ def _study(
         net_use=files.nets.get(key, files.nets.get("", ())),
         place=str(files.path),
         notes=tuple(dict.fromkeys([*notes, *read, *files.notes])),
+        warnings=tuple(files.warnings.get(key, ())),
     )
 
 

@@ -21,6 +21,7 @@ TOTAL = re.compile(
 )
 _PEOPLE = frozenset(
     {"examined", "positive", "sampled", "population", "PopTot", "PopReq", "PopTreat"}
+    | {"pools", "flies"}
 )
 _NEVER_PERCENT = _PEOPLE | {"year", "age", "rounds", "every_months", "blood_volume_ul"}
 

@@ -12,6 +12,10 @@ _YEARS = r"(?:(?:in)?(?:y|yrs?|years?))?"
 _EXAMINED = (
     rf"{_COUNT}{_MF}(?:examined|exam|tested|sampled|surveyed|screened){_COUNTED}|samplesize|n"
 )
+_HOW_MANY = r"(?:total)?(?:n|no|nb|num|number|nombre|total)?(?:of|de)?"
+_FLIES = r"(?:black)?flies|simulies|mouches"
+_TESTED = r"(?:examined|tested|screened|analy[sz]ed|(?:test|examin|analys)[eé]e?s)?"
+_DATED = r"(?:year(?:of)?|ann[eé]e(?:de|d)?)?"
 
 # Patterns for a header's key. The name itself always wins over a synonym.
 _SYNONYMS = {
@@ -30,10 +34,18 @@ _SYNONYMS = {
     "rounds": r"(?:n|no|num|number)(?:of)?rounds",
     "every_months": r"interval(?:in)?months",
     "vector": r"vector(?:genus|species)",
+    "pool_size": rf"{_HOW_MANY}(?:{_FLIES})?(?:per|in|ineach|par)(?:pool|lot)"
+    r"|sizeof(?:the|each)?pools?|poolsizes|taille(?:d[eu]|des)?(?:pool|lot)s?",
+    "pools": rf"{_HOW_MANY}pools{_TESTED}|(?:nombre|nb)de?lots{_TESTED}|poolcount",
+    "flies": rf"{_HOW_MANY}(?:{_FLIES}){_TESTED}",
+    "start": rf"{_DATED}(?:start(?:ed)?|begin|began|from|first|d[eé]but)(?:year|yr)?",
+    "end": rf"{_DATED}(?:end(?:ed)?|stop(?:ped)?|finish(?:ed)?|to|until|fin|arr[eê]t)(?:year|yr)?",
+    "use": r"(?:bed)?(?:net|itn|llin)(?:use|usage)|usage|utilisation",
 }
 _PATTERNS = {name: re.compile(pattern) for name, pattern in _SYNONYMS.items()}
 _OF_SITES = "vector|country|population|latitude|longitude"
-_ANY = re.compile("|".join([*_SYNONYMS.values(), _OF_SITES]))
+# "flies" is also a test's name, and so does not show that its row is the header.
+_ANY = re.compile("|".join([*(p for name, p in _SYNONYMS.items() if name != "flies"), _OF_SITES]))
 
 
 @lru_cache(maxsize=4096)
@@ -42,6 +54,13 @@ def key(header: str) -> str:
     text = unicodedata.normalize("NFKC", header).casefold().replace("‰", "permille")
     text = re.sub(r"(?:\bin )?(?:per ?cent(?:age)?|(?<![a-z])pct(?![a-z]))|\bin %", "%", text)
     return re.sub(r"[^\w%]|_", "", re.sub(r"\+(?:ve)?", "positive", text).replace("nº", "no"))
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> str:
+    """Text in lower case, without accents or punctuation."""
+    plain = (c for c in unicodedata.normalize("NFKD", text[:300]) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+|[%‰]", "".join(plain).casefold()))
 
 
 def is_known(header: str) -> bool:

@@ -31,14 +31,14 @@ _EVIDENCE = {  # a whole line that is a number with this mark, and is none with 
 
 
 def tidy(cell: str) -> str:
-    """A cell with ordinary spaces and minus signs. A footnote's ¹ does not become a digit."""
+    """A cell with ordinary spaces, minus signs and accents. A footnote's ¹ does not become a digit."""
     if cell.isascii():
         return cell.strip()
     kept = (c for c in cell if unicodedata.category(c) != "Cf")  # which are invisible
     plain = (
         c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in kept
     )
-    return "".join(plain).replace("−", "-").strip()
+    return unicodedata.normalize("NFC", "".join(plain)).replace("−", "-").strip()
 
 
 def readings(cell: str) -> dict[str, float]:

@@ -1,9 +1,10 @@
 """What a diagnostic test finds, from its name as people write it."""
 
 import re
-import unicodedata
 from functools import lru_cache
 from typing import Literal
+
+from lfjax.tables.headers import words as words
 
 Kind = Literal[
     "mf",
@@ -52,13 +53,6 @@ def _whole_words(pattern: str) -> re.Pattern[str]:
 _NAMED = {kind: _whole_words(pattern) for kind, pattern in _TERMS.items()}
 _FAMILY = {kind: _whole_words(pattern) for kind, pattern in _FAMILIES.items()}
 _VOCABULARY = _whole_words("|".join([*_TERMS.values(), *_FAMILIES.values(), _FILLER]))
-
-
-@lru_cache(maxsize=4096)
-def words(text: str) -> str:
-    """Text in lower case, without accents or punctuation."""
-    plain = (c for c in unicodedata.normalize("NFKD", text[:300]) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+|[%‰]", "".join(plain).casefold()))
 
 
 @lru_cache(maxsize=4096)

@@ -8,6 +8,7 @@ import numpy as np
 
 from lfjax.inputs.rows.assay_names import specimen, words
 from lfjax.inputs.rows.assays import Tested
+from lfjax.tables import headers
 from lfjax.tables.columns import TOTAL, Floats, Table, quote
 from lfjax.tables.numerals import MISSING, readings
 
@@ -52,7 +53,15 @@ _REMARK_HEADER = (
 _GIVEN_HEADER = (
     r"(?:mda|round)?(?:delivered|implemented|done|given|completed|conducted|realise)|mda"
 )
-_OFTEN = r"\b(?:(?:bi|semi) ?annu\w+|twice|semestr\w+|quarterly|(?:6|six) month\w*)\b"
+_PER_YEAR_HEADER = (
+    r"(?:n|no|nb|number|nombre)?(?:of|de)?(?:rounds|times|treatments|mdas?|tours|campagnes"
+    r"|traitements|passages)(?:per|a|each|inthe|in|par)?(?:year|an|annee)"
+)
+_LAST_YEAR_HEADER = r"(?:last|final)year|derniereannee|jusqu(?:a|en)"
+_OFTEN = (
+    r"\b(?:(?:bi|semi) ?annu\w+|twice|deux fois|(?:se|tri)mestr\w+|quarterly"
+    r"|(?:6|six) (?:month\w*|mois))\b"
+)
 
 
 def _is_headed(written: str, pattern: str) -> bool:
@@ -138,8 +147,13 @@ def check_surveys(
 
 def check_given(table: Table, used: Sequence[str], coverage: Floats) -> None:
     """Refuse rounds with some coverage that were only planned, or did not take place."""
-    rows = (coverage > 0).tolist()
     cure = "but every row here counts as a round that was given. Remove the row, or correct it."
+    _refuse_not_given(table, used, cure, (coverage > 0).tolist())
+
+
+def _refuse_not_given(
+    table: Table, used: Sequence[str], cure: str, rows: Sequence[bool] | None = None
+) -> None:
     confirmed = any(_is_headed(h, f"{_GIVEN_HEADER}|{_STATUS_HEADER}") for h in table.headers)
     for header, is_wrong in (
         (_REMARK_HEADER, re.compile(rf"(?:mda |round )?(?:{_NOT_GIVEN})").fullmatch),
@@ -151,6 +165,36 @@ def check_given(table: Table, used: Sequence[str], coverage: Floats) -> None:
         ("cancell?ed" if confirmed else "planned|cancell?ed", re.compile(_YES).fullmatch),
     ):
         _refuse(table, used, header, is_wrong, cure, rows)
+
+
+def check_control(table: Table, used: Sequence[str]) -> None:
+    """Refuse periods of vector control that did not take place, or that give an effect of their own."""
+    cure = "but every row here counts as control that took place. Remove the row, or correct it."
+    _refuse_not_given(table, used, cure)
+    _refuse(
+        table,
+        used,
+        r"(?:biting|abr)?(?:reduction|effica(?:cy|cite)|effect(?:iveness)?|effet)%?",
+        bool,
+        "but all of a table's periods share the reduction in the study file. Give each effect its "
+        "own [[vector_control]] and table, and remove the column.",
+    )
+
+
+def check_nets(table: Table, used: Sequence[str], use: Floats) -> None:
+    """Refuse rows that are not the share of people who slept under a treated net."""
+    cure = (
+        "but use is the share of people who slept under a treated net. Correct or remove the row."
+    )
+    _refuse_not_given(table, used, cure, (use > 0).tolist())
+    _refuse(
+        table,
+        used,
+        r"indicat(?:o|eu)r|mea?sure|metric|variable|(?:net)?type(?:ofnet|demoustiquaire)?",
+        re.compile(r"\b(?:own\w*|access?|possession|untreated|non impregnees?)\b").search,
+        cure,
+        (use > 0).tolist(),
+    )
 
 
 def check_rounds(
@@ -173,15 +217,32 @@ def check_rounds(
         re.compile("geograph|^target$|planned").search,
         "but coverage must be the share of people who were treated. Give that instead.",
     )
+    _refuse(
+        table,
+        used,
+        r"(?:target|age)(?:ed)?(?:age)?(?:group|population)s?|(?:groupe|population)cible",
+        re.compile(
+            r"(?:pre ?)?sac|(?:school )?(?:aged? )?children(?: only)?|enfants|5 14"
+        ).fullmatch,
+        "but a round reaches every age that its regimen allows. Give it a regimen with its own "
+        "min_age and max_age, and remove the column.",
+    )
     in_year = Counter(np.floor(years).tolist())
     single = [cell.casefold() in MISSING for cell in table.texts("rounds")]
     alone = [one and in_year[year // 1] == 1 for one, year in zip(single, years, strict=True)]
     cure = "but the row would count as one round. Give rounds and every_months, or a row a round."
     often = re.compile(rf"{_OFTEN}|^(?:[2-9]|12)(?: 0| ?x)?$").search
-    _refuse(table, used, r"(?:rounds|times|treatments|mdas?)(?:per|a)?year", often, cure, alone)
-    _refuse(table, used, r"(?:mda)?(?:frequen\w+|schedule)", re.compile(_OFTEN).search, cure, alone)
+    _refuse(table, used, _PER_YEAR_HEADER, often, cure, alone)
+    _refuse(
+        table,
+        used,
+        r"(?:mda)?(?:frequen\w+|schedule)",
+        re.compile(rf"{_OFTEN}|^[2-6](?: 0| ?x)?(?: (?:per|par|a) (?:year|an))?$").search,
+        cure,
+        alone,
+    )
     for place, header in enumerate(table.headers):
-        if re.fullmatch(r"(?:end|last|final|to) year|year (?:end|to)|until", words(header)):
+        if headers.find("end", [header], percent=False) or _is_headed(header, _LAST_YEAR_HEADER):
             table.refuse_errors(place, header)
             for index, cell in enumerate(table.columns[place]):
                 end = max(readings(cell).values(), default=0)

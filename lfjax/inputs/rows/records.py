@@ -12,8 +12,15 @@ from lfjax.errors import InputError
 from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.rows import assays, mixed_assays, prevalences, qualifiers, stages
 from lfjax.inputs.rows.ages import parse_age
-from lfjax.inputs.rows.headed_counts import with_tests_in_rows
+from lfjax.inputs.rows.pools import read_pools
 from lfjax.inputs.rows.site_column import one_site
+from lfjax.inputs.rows.survey_columns import (
+    APART,
+    choose_survey_columns,
+    refuse_unread_failures,
+    unread_survey_places,
+    with_survey_headers,
+)
 from lfjax.inputs.rows.survey_rows import Rows, fill_years, without_totals
 from lfjax.inputs.study import Survey
 from lfjax.inputs.values import LAST_YEAR
@@ -23,30 +30,11 @@ from lfjax.tables.columns import TOTAL, Floats, Table, quote
 from lfjax.tables.error_cells import is_error
 from lfjax.tables.numerals import MISSING, tidy
 
-APART = "different_people"
-SURVEY_COLUMNS = (
-    "year",
-    "age",
-    "examined",
-    "positive",
-    "blood_volume_ul",
-    "site",
-    APART,
-    "scope",
-    "pool_size",
-)
 MAX_AGE = 120
 MAX_EXAMINED = 1e8
 MAX_STUDY_ROWS = 1_000_000  # in a table of many sites
 
 _Labels = dict[int, tuple[str | None, bool | None]]  # the stage and the result, by row number
-
-# These columns are optional, so a header that was meant as one must not pass as an unused column.
-_NEAR_MISSES = {
-    "year": r"\b(?:years?|yr|date|ann[ée]e|a[ñn]o)\b",
-    "age": r"\b(?:[aâ]ges?|edad|idade)\b",
-    "blood_volume_ul": r"\bvol(?:ume)?\b",
-}
 
 
 def _optional(value: float) -> float | None:
@@ -77,46 +65,6 @@ def _blanked(table: Table, name: str, words: re.Pattern[str]) -> Table:
         for n, cells in enumerate(table.columns)
     )
     return replace(table, columns=columns)
-
-
-def note_columns(table: Table, used: list[str], also: Sequence[str] = ()) -> None:
-    places = {name: place for name in used if (place := table.place(name)) is not None}
-    if read_as := [
-        stored("{header} as {key}", header=quote(table.headers[place]), key=name)
-        for name, place in places.items()
-        if headers.key(name) not in headers.key(table.headers[place])
-    ]:
-        table.notes.append(
-            stored(
-                "{file}: read the column {items}.", file=table.path.name, items=", ".join(read_as)
-            )
-        )
-    table.note_unused(used, also)
-
-
-def _survey_columns(table: Table) -> list[str]:
-    """The columns to read."""
-    used = list(SURVEY_COLUMNS)
-    if "age" not in table and ("age_start" in table or "age_end" in table):
-        table.require(["age_start", "age_end"])
-        used[1:2] = ["age_start", "age_end"]
-    if "positive" not in table and "prevalence" in table:
-        used[used.index("positive")] = "prevalence"
-    elif "positive" not in table and headers.find("positive", table.headers, percent=True):
-        raise InputError(
-            f"{table.path}: gives the positives as a percentage. Head that column prevalence (%), "
-            "or add a column positive with the number of people."
-        )
-    table.require([name for name in used if name in ("examined", "positive")])
-    for header in table.unused(used):
-        words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header).casefold()
-        meant = [name for name, pattern in _NEAR_MISSES.items() if re.search(pattern, words)]
-        if meant and meant[-1] in used and meant[-1] not in table:
-            raise InputError(
-                f"{table.path}: the column {quote(header)} is not understood. If it holds the "
-                f"{meant[-1]}, head it {meant[-1]}; if not, remove it."
-            )
-    return used
 
 
 def _ages(table: Table) -> tuple[list[str], Floats, Floats]:
@@ -230,12 +178,11 @@ def read_surveys(
     that a biology has `declared`.
     """
     if table.whole is None:  # the headers of a table of many sites are settled before it is split
-        table = with_tests_in_rows(table)
-    used = _survey_columns(table)
-    known = [table.headers[n] for n in assays.naming_columns(table) + stages.stage_columns(table)]
-    note_columns(table, used, [*known, "row"] if APART in table else known)
+        table = with_survey_headers(table)
+    used = choose_survey_columns(table)
     table = one_site(table)
     staged = stages.read_stages(table)
+    refuse_unread_failures(table, used, staged.passed)
     labels = dict(zip(table.rows, zip(*staged, strict=True), strict=True))
     bare = _without_counts(table, staged)
     recorded = _results(only_rows(table, bare), labels)
@@ -246,13 +193,15 @@ def read_surveys(
     tests = [assays.as_modelled(own, modelled) for own in assays.read_tests(counted, used, disease)]
     assays.require_modelled(counted, tests, modelled)
     qualifiers.check_surveys(counted, used, tests, disease, vector)
-    return _counted(counted, tests, labels) + recorded
+    return _counted(counted, tests, labels, unread_survey_places(table, used)) + recorded
 
 
 def _without_counts(table: Table, staged: stages.Stages) -> list[int]:
     """The rows that give a stage or a result, and nobody examined."""
     nothing = MISSING | {"0"}
-    cells = zip(table.texts("examined"), table.texts("positive"), *staged, strict=True)
+    is_nobody = np.array([cell == "0" for cell in table.texts("examined")])
+    positives = _zero_where(table, "positive", is_nobody).texts("positive")
+    cells = zip(table.texts("examined"), positives, *staged, strict=True)
     return [
         i
         for i, (examined, positive, stage, passed) in enumerate(cells)
@@ -283,7 +232,9 @@ def _results(table: Table, staged: _Labels) -> tuple[Survey, ...]:
     )
 
 
-def _counted(table: Table, tests: list[assays.Tested], staged: _Labels) -> tuple[Survey, ...]:
+def _counted(
+    table: Table, tests: list[assays.Tested], staged: _Labels, unread: list[int]
+) -> tuple[Survey, ...]:
     counts = zip(_totals(table), table.texts("examined"), strict=True)
     bare = {i for i, (is_total, examined) in enumerate(counts) if is_total and not examined}
     if 0 < len(bare) < len(table):
@@ -323,12 +274,8 @@ def _counted(table: Table, tests: list[assays.Tested], staged: _Labels) -> tuple
         for i, row in enumerate(table.rows)
     ]
     table.check("year", ~np.isnan(rows.year) | dated, "a year, on a row with a stage or a result")
-    pools = np.nan_to_num(table.numbers("pool_size", optional=True), nan=1)
-    pools = np.where(np.isin(np.arange(len(table)), kept), pools, 1)  # a total may add them up
-    table.check(
-        "pool_size", (pools >= 1) & (pools <= 1e4) & (pools % 1 == 0), "a whole number of flies"
-    )
-    table.check("pool_size", (pools == 1) | (kinds == "flies"), "empty, except on a row of flies")
+    named = [test._replace(kind=kind) for test, kind in zip(tests, kinds, strict=True)]
+    pools = read_pools(table, named, rows, kept, unread)
     dropped = [i for i in np.flatnonzero(rows.examined > 0).tolist() if i not in kept]
     verdicts = _verdicts_of_totals(table, rows, staged, dropped)
     mixed_assays.check_kept(table, tests, years, rows.year, blank, kept)
@@ -339,10 +286,10 @@ def _counted(table: Table, tests: list[assays.Tested], staged: _Labels) -> tuple
                 age=" ".join(labels[i].split()) or "all",
                 min_age=lower[i],
                 max_age=_optional(upper[i]),
-                examined=rows.examined[i],
+                examined=pools[i].tested,
                 positive=rows.positive[i],
                 test=kinds[i],
-                pool_size=int(pools[i]),
+                pool_size=pools[i].size,
                 scope="district" if district[i] else "village",
                 scope_is_given=not unsaid[i],
                 stage=staged[table.rows[i]][0],

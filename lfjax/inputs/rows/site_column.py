@@ -1,7 +1,7 @@
 """A table's sites: which column names them, and the rows of each."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 from lfjax.errors import InputError
@@ -9,7 +9,8 @@ from lfjax.inputs.rows.assay_names import words
 from lfjax.language import stored
 from lfjax.tables import headers
 from lfjax.tables.columns import TOTAL, Table, quote
-from lfjax.tables.numerals import MISSING, tidy
+from lfjax.tables.near_misses import NearMiss, refuse_near_misses
+from lfjax.tables.numerals import MISSING, readings, tidy
 
 MAX_SITE_ROWS = 2000
 _AREAS = [  # the smallest first
@@ -26,7 +27,7 @@ _SETTING = re.compile(
 
 
 def site_key(name: str) -> str:
-    """What the spellings of a site's name share, in any case or spacing."""
+    """What the spellings of a site's name share, in any case, spacing or encoding of accents."""
     return " ".join(tidy(name).casefold().split())
 
 
@@ -61,6 +62,47 @@ def one_site(table: Table) -> Table:
             "up the rows of each year and age group."
         )
     return own
+
+
+def refuse_unread_sites(table: Table, known: Collection[str]) -> None:
+    """Refuse a table with no column of sites that names one of several `known` in another column.
+
+    Its rows would otherwise apply to every site.
+    """
+    if len(known) > 1:
+        miss = NearMiss("site", cell=lambda cell: not readings(cell) and site_key(cell) in known)
+        refuse_near_misses(table, [miss], range(len(table.headers)))
+
+
+def spelling_warnings(
+    names: Iterable[str], codes: Mapping[str, str | None]
+) -> dict[str, list[str]]:
+    """By the key of each site, warnings of names that differ only in case, accents or punctuation.
+
+    Two sites with different `codes`, which are their identifiers by key, are known to be two.
+    """
+    alike: dict[str, list[str]] = {}
+    for name in dict.fromkeys(" ".join(tidy(name).split()) for name in dict.fromkeys(names)):
+        letters = re.sub(r"(?<!\d) | (?!\d)", "", words(name))  # 1-11 is not 11-1
+        # In other scripts, a mark that `words` drops may be a whole vowel.
+        alike.setdefault(letters if letters.isascii() else site_key(name), []).append(name)
+    warnings: dict[str, list[str]] = {}
+    for first, *others in alike.values():
+        for other in others:
+            if len({codes.get(site_key(first)), codes.get(site_key(other))} - {None}) == 2:
+                continue
+            text = stored(
+                "The names {first} and {second} differ only in case, and were taken as one site. If "
+                "they are two, rename one."
+                if site_key(first) == site_key(other)
+                else "The names {first} and {second} differ only in accents, spaces or punctuation, and were "
+                "taken as two sites. If they are one, spell them alike.",
+                first=quote(first),
+                second=quote(other),
+            )
+            for key in {site_key(first), site_key(other)}:
+                warnings.setdefault(key, []).append(text)
+    return warnings
 
 
 def _names(table: Table, place: int) -> set[str]:

@@ -4,15 +4,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.inputs.rows import qualifiers
-from lfjax.inputs.rows.records import note_columns, only_rows, read_years
+from lfjax.inputs.rows.records import only_rows, read_years
 from lfjax.inputs.rows.site_column import one_site
 from lfjax.inputs.study import Round
 from lfjax.language import stored
 from lfjax.tables.columns import TOTAL, Floats, Table
-from lfjax.tables.numerals import tidy
+from lfjax.tables.near_misses import NearMiss, note_columns, refuse_near_misses, unread_places
+from lfjax.tables.numerals import readings, tidy
 
 TREATMENT_COLUMNS = ("year", "regimen", "coverage", "rounds", "every_months", "site")
 MAX_ROUNDS = 1200
+
+# A running count of rounds is harmless, and `qualifiers` judges a number of rounds a year.
+_NEAR_MISSES = (
+    NearMiss(
+        "rounds",
+        r"^(?!.*\b(?:cumul\w*|effecti\w+|efficaces?|previous|prior|since|far|date|year|an|annee)\b)"
+        r".*\b(?:rounds|tours|campagnes|campaigns|cycles|passages|repeats|duration|duree)\b",
+        lambda cell: max(readings(cell).values(), default=0) > 1,
+        "number of rounds that the row stands for",
+    ),
+)
 
 
 def _is_count(values: Floats) -> NDArray[np.bool_]:
@@ -25,7 +37,8 @@ def read_treatments(table: Table, disease: str | None = None) -> tuple[Round, ..
     One with no coverage stands for none, and so does not date the start or the end of treatment.
     """
     table.require(["year", "regimen", "coverage"])
-    note_columns(table, list(TREATMENT_COLUMNS))
+    refuse_near_misses(table, _NEAR_MISSES, unread_places(table, TREATMENT_COLUMNS))
+    note_columns(table, TREATMENT_COLUMNS)
     table = one_site(table)
     labels = zip(table.texts("year"), table.texts("regimen"), strict=True)
     totals = [any(map(TOTAL.fullmatch, pair)) for pair in labels]
