@@ -107,7 +107,8 @@ def compiler_options(platform: str, tuning: Tuning = "usual") -> dict[str, Any]:
         options["xla_backend_optimization_level"] = 1
         # Kernels run one after another, so order them to reuse memory, which stays in the cache.
         options["xla_cpu_enable_concurrency_optimized_scheduler"] = False
-    if tuning == "brief":  # XLA's older emitters compile in a third less time, and run more slowly
+    if tuning == "brief":
+        # JAX 0.10 alone has XLA's older emitters: a third less time to compile, and slower to run.
         options["xla_cpu_use_fusion_emitters"] = False
     if platform != "cpu":
         # Leave products to cuBLAS. XLA's own kernels fail to compile for some of our small ones.
