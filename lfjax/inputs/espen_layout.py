@@ -38,6 +38,9 @@ _HEADERS = {
     "Examined": "examined",
     "Positive": "positive",
     "Prevalence": "prevalence",
+    "Perc_PoolPositive": "percpoolpositive poolpositive",
+    "Pool_size": "poolsize fliesperpool tailledupool",
+    "Period": "period",
     "PoT": "pot",
     "Year_MDA": "yearmda yearmda1",
     "Decision": "decision",
@@ -107,7 +110,7 @@ class Export:
     def numbers(self, name: str, *, strict: bool = False) -> list[float]:
         """NaN where empty. Text is refused if `strict`, and else NaN on a row marked unreadable."""
         cells = self.texts(name)
-        if name in ("EpiCov", "Prevalence"):
+        if name in ("EpiCov", "Prevalence", "Perc_PoolPositive"):
             cells = [cell.removesuffix("%").strip() for cell in cells]
         if name in ("Latitude", "Longitude"):  # a spreadsheet may show -2.5 as (2.5) or 2.5-
             cells = [re.sub(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", cell) for cell in cells]

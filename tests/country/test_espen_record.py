@@ -93,13 +93,13 @@ def test_a_pause_has_no_rounds_and_a_strange_status_is_named(tmp_path):
     )
 
 
-def test_mda_n_divides_the_rounds_at_2013(tmp_path):
+def test_mda_n_divides_the_rounds_at_2014(tmp_path):
     sites = "Country,IU_ID,IU_NAME,SurveyYear,Method_0,Method_2,Examined,Positive\n"
     sites += "Uganda,1,A,1997,Mapping,Skin biopsy,100,50\nUganda,2,B,2012,Mapping,Skin biopsy,100,3"
     units = f"{UNITS}\nUganda,1,A,2022,{WATCHED},0,0,0,,12,0,0\nUganda,2,B,2022,{TREATING},9,7,78,IVM,18,1,7"
     found = load_sites(run(tmp_path, sites, units).study)
-    assert rounds(found["A"]) == list(range(2001, 2013))
-    assert rounds(found["B"]) == [*range(2002, 2013), *range(2016, 2023)]
+    assert rounds(found["A"]) == list(range(2002, 2014))
+    assert rounds(found["B"]) == [*range(2003, 2014), *range(2016, 2023)]
     assert [row.year for row in found["B"].surveys] == [2012]
 
 
@@ -214,7 +214,7 @@ def test_no_stopped_unit_has_a_round_that_its_count_denies(name, reference, tmp_
     done = import_espen(sites, path, out=tmp_path)
     codes = {row["site"]: row["identifier"] for row in table(done, "site_settings.csv")}
     given = Counter(
-        codes[row["site"]] for row in table(done, "treatments.csv") if float(row["year"]) >= 2013
+        codes[row["site"]] for row in table(done, "treatments.csv") if float(row["year"]) >= 2014
     )
     stopped = [row for row in units if row["MDA"] == "0" and row["Endemicity"] != "Not reported"]
     assert len(stopped) > 100

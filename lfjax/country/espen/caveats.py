@@ -1,7 +1,7 @@
 """What a unit's own page says of its import. Too many units share each for a warning apiece."""
 
 from lfjax.country.espen.history import Given
-from lfjax.country.espen.surveys import Row
+from lfjax.country.espen.row import Row
 from lfjax.country.espen.unit_years import Report
 from lfjax.country.espen.units import Unit
 from lfjax.language import stored
@@ -12,11 +12,6 @@ _NEARLY_ALL = 0.995
 def has_lapsed(reports: dict[int, Report], rounds: list[Given]) -> bool:
     """Whether it has been treated, and still needs to be, but gave no round in its last year."""
     return bool(rounds) and reports[max(reports)].state == "missed"
-
-
-def _is_lost(row: Row) -> bool:
-    """Whether it has positives that no kept row counts."""
-    return bool(row.reason) and ": see row" not in row.reason and row.positive > 0
 
 
 def caveats(
@@ -44,7 +39,7 @@ def caveats(
             year=max(reports),
         )
         found.append(text)
-    if lost := sum(map(_is_lost, rows)):
+    if lost := sum(row.is_lost and row.positive > 0 for row in rows):
         text = stored(
             "Rows of the export that have positives, but could not be used: {count}. left_out.csv "
             "gives the reasons.",

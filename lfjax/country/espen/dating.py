@@ -3,12 +3,11 @@
 A round is dated at the whole year, and a survey with the same date comes just before it.
 """
 
-import math
 from statistics import median
 
 from lfjax.country.espen.assumptions import Assumptions
 from lfjax.country.espen.history import Given, first_round
-from lfjax.country.espen.surveys import Row
+from lfjax.country.espen.row import Row
 
 _MID_YEAR = 6  # the last month of the first half
 
@@ -18,13 +17,20 @@ def _leave_out(row: Row, reason: str) -> None:
     if row.passed is None:
         row.reason = reason
     else:
-        row.examined = row.positive = math.nan
-        row.assumed += ("TAS rows with no earlier round on record, kept as a result only",)
+        row.keep_result_only("WHO's surveys with no earlier round on record, kept as a result only")
+
+
+def _date_before(rows: list[Row], first_year: float | None) -> None:
+    """Put each baseline survey that has no year of its own before the first round."""
+    for row in rows:
+        if row.is_undated and first_year is not None:
+            row.year = min(row.year, first_year // 1 - 1)
 
 
 def keep_untreated(rows: list[Row]) -> None:
     """With no record of the rounds, only a survey from before them can be fitted."""
     first = first_round(rows)
+    _date_before(rows, first)
     for row in rows:
         if row.reason:
             continue
@@ -40,12 +46,13 @@ def date_surveys(rows: list[Row], rounds: list[Given], last: int, assume: Assump
     `last` is the last year with rounds on record. The strategies start when it ends.
     """
     stated = first_round(rows)
+    _date_before(rows, rounds[0].year if rounds else stated)
     for row in rows:
         if row.reason:
             continue
         if not rounds or row.year < rounds[0].year:
             if (
-                row.tas
+                row.is_rule_survey
                 or (stated is None and row.treated)
                 or (stated is not None and row.year > stated)
             ):
@@ -59,10 +66,11 @@ def date_surveys(rows: list[Row], rounds: list[Given], last: int, assume: Assump
         elif row.treated is False:
             if row.year > rounds[0].year:
                 row.reason = "marked as before treatment, but dated after the first round"
-        elif row.tas and row.year == rounds[-1].year // 1:
+        elif row.is_rule_survey and row.year == rounds[-1].year // 1:
             row.year = rounds[-1].year + 0.5
-            row.assumed += ("TAS rows of the last round's year, dated half a year after it",)
-        elif row.tas and (row.month or 0) > _MID_YEAR and row.year <= last:
+            name = "TAS" if row.tas else "Stop survey"
+            row.assumed += (f"{name} rows of the last round's year, dated half a year after it",)
+        elif row.is_rule_survey and (row.month or 0) > _MID_YEAR and row.year <= last:
             row.year += 0.5
         elif row.treated and row.year == rounds[0].year:
             after = assume.first_year_surveys == "after"

@@ -1,11 +1,12 @@
 """One TAS can cover several IUs. Each member of its evaluation unit (EU) gets it, once."""
 
-import math
 from collections import defaultdict
 from dataclasses import replace
 
-from lfjax.country.espen.surveys import NO_COUNTS, NO_UNIT, Row
+from lfjax.country.espen.row import Row
+from lfjax.country.espen.surveys import NO_COUNTS, NO_UNIT
 from lfjax.country.espen.units import Register, Unit
+from lfjax.freedom.stop_survey import fewest_sampled
 from lfjax.freedom.tas_tables import cutoff_for
 from lfjax.inputs.rows.assay_names import words
 
@@ -21,7 +22,7 @@ def _added_up(rows: list[Row]) -> Row | None:
                 (row.village, row.sex, row.age, row.examined, row.positive), row
             )
             if same is not row:
-                row.reason = f"a repeat: see row {same.number}"
+                row.give_way(same, "a repeat")
     if not parts:
         return None
     first, *others = found = list(parts.values())
@@ -34,12 +35,18 @@ def _added_up(rows: list[Row]) -> Row | None:
     else:
         first.examined, first.positive = sums
     for row in others:
-        row.reason = f"counted in the total of its TAS: see row {first.number}"
+        row.give_way(first, "counted in the total of its TAS")
     return first
 
 
 def passes(examined: float, positive: float, aedes: bool) -> bool:
     return positive <= cutoff_for(examined, aedes=aedes)
+
+
+def can_pass(rows: list[Row], aedes: bool) -> bool:
+    """Whether the rows have the test, the ages and enough children to pass a TAS by their counts."""
+    fewest = fewest_sampled(0.01 if aedes else 0.02, 0.95)
+    return sum(row.examined for row in rows if (row.test, row.age) == ("antigen", "6-7")) >= fewest
 
 
 def _result(rows: list[Row], counted: list[Row], aedes: bool) -> bool | None:
@@ -48,7 +55,7 @@ def _result(rows: list[Row], counted: list[Row], aedes: bool) -> bool | None:
     totals = sum(row.examined for row in counted), sum(row.positive for row in counted)
     if False in said or (counted and not passes(*totals, aedes)):
         return False
-    return True if counted or said else None
+    return True if said or can_pass(counted, aedes) else None
 
 
 def _share(rows: list[Row], register: Register, aedes: bool) -> list[Row]:
@@ -70,24 +77,26 @@ def _share(rows: list[Row], register: Register, aedes: bool) -> list[Row]:
         kept = own[unit]
         if kept is None and source is None and passed is not None:
             kept = listed[0]
-            kept.examined = kept.positive = math.nan
-            kept.assumed += ("TAS rows with a decision and no counts, kept as a result only",)
+            kept.keep_result_only("TAS rows with a decision and no counts, kept as a result only")
         if kept is None and source is not None:
             kept = listed[0]
             kept.examined, kept.positive, kept.age = source.examined, source.positive, source.age
         if kept and source and len(members) > 1 and kept.examined == source.examined:
             kept.assumed += (_SHARED,)
         for row in listed:
-            if row is not kept and not row.reason:
-                row.reason = f"a repeat: see row {kept.number}" if kept else NO_COUNTS
+            if kept is None:
+                row.reason = row.reason or NO_COUNTS
+            elif row is not kept and not row.reason:
+                row.give_way(kept, "a repeat")
     added = []
     if whole is not None and not members:
         named = register.all_named(whole.country, whole.unit_name or whole.evaluation_unit)
         added = [replace(whole, unit=unit, assumed=(*whole.assumed, _SHARED)) for unit in named]
     for row in unplaced:
-        shared = source is not None and (members or added)
+        shared = (source is not None or passed is not None) and (members or added)
         reason = "the TAS of an evaluation unit, which is kept under each of its IUs"
-        row.reason = row.reason or (reason if shared else NO_UNIT)
+        if not row.reason:
+            row.reason, row.is_shared = (reason, True) if shared else (NO_UNIT, False)
     return added
 
 

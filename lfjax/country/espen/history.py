@@ -1,15 +1,16 @@
 """A unit's rounds: those reported, those of years not reported, and those before its first row."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from lfjax.country.espen.assumptions import Assumptions
-from lfjax.country.espen.surveys import Row
+from lfjax.country.espen.row import Row
 from lfjax.country.espen.unit_years import Report
 
 _MAX_EARLIER_YEARS = 40
-_MDA_N_FROM = 2013  # the year from which MDA_n counts
+_MDA_N_FROM = 2014  # the year from which MDA_n counts
 _NO_RECORD = "Units with surveys from after treatment, but no record of earlier rounds"
 _COUNTED_BACK = "Units with no Year_MDA, whose earlier rounds are counted back from the table"
 _AT_HALF_YEARS = "Rounds that Cum_MDA counts beyond one a year, put at half years, the latest first"
@@ -65,7 +66,7 @@ def _counted_back(count: int, end: int, rows: list[Row]) -> int:
     first = end + 1 - min(count, _MAX_EARLIER_YEARS)
     for row in rows:
         can_be = row.is_period_given or count <= 2 * (end + 1 - row.year) + 1
-        if row.treated is False and 0 < row.year <= end and can_be:
+        if row.treated is False and not row.is_undated and 0 < row.year <= end and can_be:
             first = max(first, int(row.year))
     for row in rows:
         if row.treated is False and not row.is_period_given and first < row.year:
@@ -83,7 +84,7 @@ def _at_half_years(
     return halves
 
 
-def _around_2013(
+def _around_2014(
     counts: tuple[int, int],
     end: int,
     has_stopped: bool,
@@ -91,7 +92,7 @@ def _around_2013(
     assume: Assumptions,
     tally: Counter[str],
 ) -> list[float]:
-    """So many rounds before 2013, and so many from then to `end`: the first years, or the last."""
+    """So many rounds before 2014, and so many from then to `end`: the first years, or the last."""
     (older, recent), first = counts, first_round(rows)
     late = range(_MDA_N_FROM, end + 1)
     if first is not None and first <= end:
@@ -123,15 +124,15 @@ def _earlier(
     going = going or (known not in reports and not stops)
     end = known - 1 if going else min([known - 1, *stops])
     counted = reports[known if known in reports and reports[known].rounds_so_far > 0 else opens]
-    own = (counted.state == "treated") * (1 + counted.twice)
+    own = counted.rounds_in_year
     so_far = counted.rounds_so_far
     count = int(min(so_far, 2 * _MAX_EARLIER_YEARS)) - own if so_far > 0 else 0
-    first, recent = first_round(rows), counted.since_2013 - own
+    first, recent = first_round(rows), counted.since_2014 - own
     has_stopped = counted.state == "stopped"
     if min(opens, end + 1) > _MDA_N_FROM and recent >= 0:  # the table does not show those years
         if count > 0:
             counts = count - min(int(recent), count), min(int(recent), count)
-            dated = _around_2013(counts, end, has_stopped, rows, assume, tally)
+            dated = _around_2014(counts, end, has_stopped, rows, assume, tally)
             return dated, going and bool(dated)
         end = _MDA_N_FROM - 1 if has_stopped else end
     if first is None or (first > end and count > 0):
@@ -154,6 +155,15 @@ def _earlier(
     return dates + halves, going and bool(dates)
 
 
+def _from_2013(reports: dict[int, Report]) -> dict[int, Report]:
+    """Reports that open in 2014, with the row for 2013 that older exports have, which reports nothing."""
+    if min(reports) != _MDA_N_FROM:
+        return reports
+    first = reports[_MDA_N_FROM]
+    so_far = first.rounds_so_far - first.rounds_in_year
+    return {_MDA_N_FROM - 1: Report("unreported", None, math.nan, False, so_far, 0), **reports}
+
+
 def unit_rounds(
     reports: dict[int, Report],
     rows: list[Row],
@@ -163,6 +173,7 @@ def unit_rounds(
     tally: Counter[str],
 ) -> list[Given]:
     """The rounds up to the year `last`. `usual` is the regimen of a unit that names none."""
+    reports = _from_2013(reports)
     named = {
         year: report.regimen
         for year, report in reports.items()

@@ -13,10 +13,12 @@ from lfjax.country.espen.caveats import caveats, has_lapsed
 from lfjax.country.espen.evaluation_units import share_tas
 from lfjax.country.espen.folder import write_import
 from lfjax.country.espen.history import Given, unit_rounds
+from lfjax.country.espen.listing import endemicity
+from lfjax.country.espen.row import Row
 from lfjax.country.espen.study_text import larviciding_note, study_text
-from lfjax.country.espen.surveys import Row
 from lfjax.country.espen.unit_years import Report, read_reports
 from lfjax.country.espen.units import Register, Unit, place_units
+from lfjax.country.espen.unused_results import keep_failures, unused_note
 from lfjax.country.places import doubt_dots
 from lfjax.errors import InputError
 from lfjax.inputs.espen_layout import Export, read_exports
@@ -95,6 +97,8 @@ def _histories(
         histories[unit] = unit_rounds(
             years, rows, earlier, max(years) if ended else last, assume, tally
         )
+        if unit.endemic in ("no", "unknown"):  # not fitted, and no positive should be hidden
+            continue
         dating.date_surveys(rows, histories[unit], last, assume)
         if usual != "IVM":
             staging.stage_surveys(rows, histories[unit], last)
@@ -120,6 +124,10 @@ def _csv(header: str, rows: list[tuple[Any, ...]]) -> bytes:
     return to_csv({name: [cell(row[n]) for row in rows] for n, name in enumerate(header.split())})
 
 
+def _reason(row: Row) -> str:
+    return row.reason if row.kept_as is None else f"{row.reason}: see row {row.kept_as}"
+
+
 def _tables(
     units: list[Unit],
     by_unit: dict[Unit, list[Row]],
@@ -142,6 +150,8 @@ def _tables(
             r.scope,
             r.stage,
             staging.stated_result(r, by_unit[unit], aedes),
+            r.pool_size,
+            r.pool_size and r.examined,
         )
         for unit in units
         for r in sorted(by_unit.get(unit, []), key=lambda row: row.year if not row.reason else 0)
@@ -158,23 +168,26 @@ def _tables(
             u.evaluation_unit,
             u.stopped_since,
             u.last_passed,
+            "yes" if u.pass_inferred else None,
+            u.endemic,
             " | ".join(u.notes + u.caveats),
         )
         for u in units
     ]
     return {
         "surveys.csv": _csv(
-            f"site year test age examined positive blood_volume_ul {APART} row scope stage passed",
+            f"site year test age examined positive blood_volume_ul {APART} row scope stage passed"
+            + " pool_size pools" * any(row[-1] for row in kept),
             kept,
         ),
         "treatments.csv": _csv("site year regimen coverage", given),
         "site_settings.csv": _csv(
             "site country population latitude longitude identifier "
-            "evaluation_unit stopped_since last_passed note",
+            "evaluation_unit stopped_since last_passed pass_inferred endemic note",
             sites,
         ),
         "left_out.csv": _csv(
-            "row reason", list({r.number: (r.number, r.reason) for r in rows}.values())
+            "row reason", list({r.number: (r.number, _reason(r)) for r in rows}.values())
         ),
     }
 
@@ -216,13 +229,18 @@ def import_espen(
     place_units(survey_export, row_units)
     register.name_sites()
     aedes = assume.vector == "aedes"
-    rows = share_tas(surveys.read_rows(survey_export, row_units, disease, assume), register, aedes)
+    rows = surveys.read_rows(survey_export, row_units, disease, assume)
+    keep_failures(survey_export, rows, assume.earliest_year, aedes)
+    rows = share_tas(rows, register, aedes)
     surveys.leave_out_repeats(rows)
     surveys.leave_out_confirmations(rows)
     by_unit: dict[Unit, list[Row]] = defaultdict(list)
     for row in rows:
         if row.unit:
             by_unit[row.unit].append(row)
+    for unit in register.units:
+        staging.state_decisions(by_unit.get(unit, []))
+        unit.endemic = endemicity(by_unit.get(unit, []), reports.get(unit, {}))
 
     tally: Counter[str] = Counter()
     usual = "IA" if disease == "lf" else "IVM"
@@ -234,15 +252,13 @@ def import_espen(
     for unit in register.units:
         record = by_unit.get(unit, []), reports.get(unit, {}), histories.get(unit, [])
         staging.describe_unit(unit, *record, disease == "lf")
-        unit.caveats = caveats(unit, *record)
+        unit.caveats += caveats(unit, *record)
         tally["Units that gave no round in the last year reported"] += has_lapsed(*record[1:])
     kept = [row for row in rows if not row.reason]
     numbers = {row.number for row in kept}
     left = [row for row in rows if row.number not in numbers]
-    reasons = dict(
-        Counter({r.number: r.reason.partition(": see")[0] for r in left}.values()).most_common()
-    )
-    if not any(row.has_counts for row in kept):
+    reasons = dict(Counter({r.number: r.reason for r in left}.values()).most_common())
+    if not (kept if reports else any(row.has_counts for row in kept)):
         causes = "; ".join(f"{reason} ({count:,})" for reason, count in list(reasons.items())[:4])
         raise InputError(
             f"{survey_export.table.path}: has no survey that can be used: {causes}. Give both exports "
@@ -258,6 +274,12 @@ def import_espen(
     tally["Units whose population is only the part that needs treatment (PopReq)"] += sum(
         unit.share_in_need < 1 for unit in register.units
     )
+    tally["Units listed as not endemic, although a survey has found positives"] += len(
+        {row.unit for row in kept if row.unit and row.unit.endemic == "no" and row.positive > 0}
+    )
+    tally["Units whose endemicity is unknown, which need mapping"] += sum(
+        unit.endemic == "unknown" for unit in register.units
+    )
     in_use = Counter(rounds[-1].regimen for rounds in histories.values() if rounds)
     regimen = max(in_use, key=in_use.__getitem__, default=usual)
     tally[f"Units whose last regimen was not {regimen}, which the strategies use"] += (
@@ -266,7 +288,7 @@ def import_espen(
     notes = [] if reports else [_NO_UNITS]
     notes += [f"{text}: {count:,}." for text, count in tally.items() if count]
     notes += [f"{unit.site}: {note}" for unit in register.units for note in unit.notes]
-    notes += renumbered.lost_note(left)
+    notes += renumbered.lost_note(left) + unused_note([row for row in left if not row.unit])
     countries = sorted({unit.country for unit in register.units})
     notes += larviciding_note(countries) if disease == "oncho" else []
     text = study_text(

@@ -5,15 +5,20 @@ from collections import defaultdict
 from itertools import pairwise
 
 from lfjax.country.espen.dating import date_together
-from lfjax.country.espen.evaluation_units import passes
+from lfjax.country.espen.evaluation_units import can_pass, passes
 from lfjax.country.espen.history import Given
-from lfjax.country.espen.surveys import Row
+from lfjax.country.espen.listing import apply_status
+from lfjax.country.espen.row import Row
+from lfjax.country.espen.surveys import NO_COUNTS
 from lfjax.country.espen.unit_years import Report
 from lfjax.country.espen.units import Unit
-from lfjax.inputs.rows.stages import ONCHO_STAGES, OTHER, PRE_TAS, parse_stage, stage_name
+from lfjax.country.espen.unused_results import restart_note, unused_note
+from lfjax.inputs.rows.stages import ANY_TAS, ONCHO_STAGES, OTHER, PRE_TAS, parse_stage, stage_name
 from lfjax.inputs.schema import TasSettings
 from lfjax.language import stored
 
+_LAST_TAS = 3  # one with a higher number is written with none, and so is the next on the record
+_OLDEST_CHILD = 14
 _JUMP = 2  # times by which the population in need changes from one round to the next
 
 
@@ -30,16 +35,26 @@ def _is_time_for_pre_tas(year: float, held: list[Row], rounds: list[Given]) -> b
     return sum(each.coverage >= who.effective_coverage for each in given) >= who.min_rounds
 
 
+def _may_be_a_failed_tas(row: Row) -> bool:
+    """Whether a row of another name has antigen in so many children that the record should judge it."""
+    oldest = row.age.partition("-")[2]
+    is_of_children = row.test == "antigen" and oldest != "" and int(oldest) <= _OLDEST_CHILD
+    is_over = is_of_children and not passes(row.examined, row.positive, aedes=True)
+    return is_over and parse_stage(row.design) != PRE_TAS
+
+
 def stage_surveys(rows: list[Row], rounds: list[Given], last: int) -> None:
     """Name each row's stage. The sentinel and spot-check surveys of one year may be a pre-TAS."""
     kept = [row for row in rows if not row.reason]
     held, villages = [row for row in kept if row.tas], defaultdict(list)
     for row in kept:
         if row.tas:
-            row.stage = stage_name(row.tas)
+            row.stage = stage_name(row.tas) if row.tas <= _LAST_TAS else ANY_TAS
+        elif _may_be_a_failed_tas(row):
+            continue
         elif re.search("sentinel|spot", row.design) or parse_stage(row.design) == PRE_TAS:
             villages[row.year // 1].append(row)
-        elif row.design and rounds and row.year > rounds[0].year:
+        elif parse_stage(row.design) == OTHER and rounds and row.year > rounds[0].year:
             row.stage = OTHER
     for row in held:  # so that a TAS and its repeat in the same half year stay two surveys
         if row.is_repeat and any(r.year == row.year and not r.is_repeat for r in held):
@@ -60,9 +75,30 @@ def stated_result(row: Row, rows: list[Row], aedes: bool) -> str | None:
     """The column `passed`, where the row's own counts would not give the same result."""
     if row.passed is None:
         return None
+    if not (row.tas and row.has_counts):
+        return "yes" if row.passed else "no"
+    is_within = passes(row.examined, row.positive, aedes)
+    if row.passed:
+        return None if is_within and can_pass([row], aedes) else "yes"
     is_alone = not any(r.tas and not r.reason and r is not row and r.year == row.year for r in rows)
-    agrees = row.has_counts and passes(row.examined, row.positive, aedes) == row.passed
-    return None if agrees and (is_alone or row.passed) else "yes" if row.passed else "no"
+    return None if is_alone and not is_within and row.test == "antigen" else "no"
+
+
+def state_decisions(rows: list[Row]) -> None:
+    """Take the Decision of a unit's stop and surveillance surveys as their result, where it is safe.
+
+    A decision to treat is a failure. One to stop is a pass only in a year with no positive.
+    """
+    stated = [row for row in rows if row.stage in ONCHO_STAGES]
+    for row in stated:
+        is_clean = not any(r.shows_infection for r in stated if r.year // 1 == row.year // 1)
+        if row.decision is False or (row.decision and is_clean):
+            row.passed = row.decision
+        if row.passed and row.reason == NO_COUNTS:
+            row.reason = ""
+            row.keep_result_only(
+                "Stop surveys with a decision and no counts, kept as a result only"
+            )
 
 
 def _jump_note(reports: dict[int, Report]) -> list[str]:
@@ -91,22 +127,8 @@ def describe_unit(
     """Give a unit its evaluation unit, the year since which it has stopped, and its notes."""
     held = sorted((row for row in rows if row.tas and not row.reason), key=lambda row: row.year)
     unit.evaluation_unit = " ".join(held[-1].evaluation_unit.split()) if held else ""
-    was_endemic = any(row.positive > 0 for row in rows if not row.reason)
-    for year, report in reports.items():
-        is_dropped = report.state == "stopped" and was_endemic and (is_lf or report.is_free)
-        if is_dropped or (is_lf and report.is_watched):
-            unit.stopped_since = unit.stopped_since or year
-        elif report.state != "unreported":
-            unit.stopped_since = None
-    known = [report for report in reports.values() if report.state != "unreported"]
-    # The exports hold no stop survey for onchocerciasis, so the status stands for it.
-    if not is_lf and known and known[-1].is_watched:
-        unit.last_passed = ONCHO_STAGES[0]
-    unit.notes = _jump_note(reports)
-    if unit.stopped_since and was_endemic and known[-1].is_free and not held:
-        unit.notes.append(
-            stored("The unit table lists it as not endemic, although a survey has found positives.")
-        )
+    unit.notes += unused_note(rows) + restart_note(rows) + _jump_note(reports)
+    apply_status(unit, rows, reports, is_lf)
     if overruled := [row for row in held if row.decision and row.passed is False]:
         unit.notes.append(
             stored(
@@ -116,7 +138,9 @@ def describe_unit(
             )
         )
     reported = {year for year, report in reports.items() if report.state == "treated"}
-    since = [each for each in rounds if held and not held[-1].passed and each.year >= held[-1].year]
+    since = [
+        each for each in rounds if held and held[-1].passed is False and each.year >= held[-1].year
+    ]
     unreported = [each for each in since if int(each.year) not in reported]
     if unreported and len(since) - len(unreported) < TasSettings().extra_rounds:
         unit.notes.append(

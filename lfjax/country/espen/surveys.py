@@ -3,84 +3,24 @@
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
 from difflib import SequenceMatcher
 
+from lfjax.country.espen import labels
 from lfjax.country.espen.assumptions import Assumptions
 from lfjax.country.espen.country import countries
+from lfjax.country.espen.flies import count_pools
+from lfjax.country.espen.row import Row
 from lfjax.country.espen.units import Unit
 from lfjax.errors import InputError
-from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.espen_layout import Export
 from lfjax.inputs.rows.assay_names import classify, specimen, words
-from lfjax.inputs.rows.assays import Tested, as_modelled
 from lfjax.inputs.rows.prevalences import DISAGREES, EITHER_SCALE, agrees
 from lfjax.inputs.rows.records import MAX_AGE, MAX_EXAMINED
-from lfjax.inputs.rows.stages import OTHER, is_tas, parse_stage, stage_number
 
 NO_COUNTS = "no number examined, or no number positive"
 NO_UNIT = "no IU, or one that the unit table lacks"
 _OPEN_AGE = 60  # an Age_end from here on is only the oldest person who came
-_MONTHS = (
-    "jan",
-    "fe[bv]",
-    "mar",
-    "a[pv]r",
-    "ma[iy]",
-    "jui?n",
-    "jul|juil",
-    "aug|aou",
-    "sep",
-    "oct",
-    "nov",
-    "dec",
-)
-_LAST_YEAR = 2100
 _FILTERED_UL = 1000.0
-
-
-@dataclass
-class Row:
-    """One row of the export. Numbers that it lacks are NaN."""
-
-    number: int  # as a spreadsheet shows it
-    unit: Unit | None
-    country: str
-    unit_name: str
-    evaluation_unit: str
-    village: str
-    point: tuple[str, str]
-    sex: str
-    year: float
-    test: str
-    tas: int  # which of the three it is, or 0
-    decision: bool | None  # whether it was to stop or to stay stopped, if the row says
-    treated: bool | None  # whether treatment had begun, if the row says
-    first_round: float
-    examined: float
-    positive: float
-    design: str = ""  # the words of Method_0
-    month: int | None = None  # 1 to 12
-    is_period_given: bool = False  # whether `treated` is from PoT, and not from the design
-    passed: bool | None = None  # of a TAS, as its whole evaluation unit fared
-    stage: str = ""
-    age: str = "all"
-    volume: float | None = None
-    assumed: tuple[str, ...] = ()
-    reason: str = ""  # why it is left out
-
-    @property
-    def scope(self) -> str:
-        return "district" if self.tas else "village"
-
-    @property
-    def is_repeat(self) -> bool:
-        """Of a TAS that failed before."""
-        return bool(re.match("re", self.design) or "repe" in self.design)
-
-    @property
-    def has_counts(self) -> bool:
-        return not math.isnan(self.examined + self.positive)
 
 
 def disease_in_name(export: Export) -> str | None:
@@ -111,61 +51,6 @@ def find_disease(export: Export) -> str:
     )
 
 
-def _test(family: str, method: str, timing: str, tas: int, disease: str) -> tuple[str, str]:
-    """The test, and why it cannot be used if it cannot."""
-    name = method or family
-    kind: str = classify(f"{name} {timing}" if disease == "lf" and classify(name) == "mf" else name)
-    if (kind == "serology" or not name) and tas and disease == "lf":
-        kind = "antigen"
-    if disease == "oncho":
-        flies = "flies" if specimen(f"{family} {method}") != "skin" else kind
-        kind = as_modelled(
-            Tested(flies if kind.startswith("PCR") else kind, name), DISEASES[disease].tests
-        ).kind
-    if kind not in (*DISEASES[disease].tests, "antigen"):
-        return kind, f"a test that lfjax cannot model: {kind} ({name[:60] or 'none is named'})"
-    foreign = "skin" if disease == "lf" else "blood"
-    if specimen(name) == foreign or (kind == "antigen" and disease == "oncho"):
-        return kind, f"a test for another disease ({name[:60]})"
-    return kind, ""
-
-
-def _tas(design: str) -> int:
-    if (stage := parse_stage(design)) is not None and stage != OTHER:
-        return (stage_number(stage) or 1) * is_tas(stage)
-    found = re.search(
-        r"(?<!pre )(?<!post )(?<!mini )\b(?:re|i)?tas ?([123]|i{1,3})?\b", words(design)
-    )
-    stage = (found[1] or "1") if found else "0"
-    return int(stage) if stage.isdigit() else len(stage)
-
-
-def _decision(text: str) -> bool | None:
-    """Whether it says that a TAS was passed."""
-    treatment = r"(?:mda|pc|tdm|tmm|treat\w*|traitement)"
-    go_on = r"continu\w*|re ?start\w*|resum\w*|repr\w+|poursui\w+|extend\w*|additional|more"
-    if re.search(
-        rf"\b(?:{go_on}) (?:\w+ )?{treatment}|fail|echec|not pass|not stop", text := words(text)
-    ):
-        return False
-    return True if re.search("stop|arret|surveillance|pass|reussi", text) else None
-
-
-def _month(text: str) -> int | None:
-    """From its English or French name, or its number."""
-    if re.fullmatch(r"\d\d?(?:[.,]0+)?", text):
-        return month if 1 <= (month := int(re.split("[.,]", text)[0])) <= 12 else None
-    return next((n for n, name in enumerate(_MONTHS, 1) if re.match(name, words(text))), None)
-
-
-def _treated(period: str, design: str) -> bool | None:
-    if said := re.match("pre|post", words(period)):
-        return said[0] == "post"
-    if re.search("impact|tas|stop|surveillance|spot|mid ?term", words(design)):
-        return True
-    return False if re.search("mapping|baseline", words(design)) else None
-
-
 def _set_age(row: Row, start: float, end: float) -> None:
     if row.tas and row.test == "antigen" and not (start > 7 or end < 6 or end > 14):
         row.age = "6-7"
@@ -174,6 +59,9 @@ def _set_age(row: Row, start: float, end: float) -> None:
             if (start, end) == (6, 7)
             else ("TAS rows with other ages or none, taken as of ages 6 and 7",)
         )
+    elif row.is_rule_survey and row.test == "ov16" and math.isnan(start) and math.isnan(end):
+        row.age = "0-9"
+        row.assumed += ("Ov16 rows of WHO's surveys with no ages, taken as of children under ten",)
     elif row.test in ("nodules", "flies"):  # whose ages the model does not use
         return
     elif end < start or start < 0 or start >= MAX_AGE or end < 0:
@@ -185,6 +73,14 @@ def _set_age(row: Row, start: float, end: float) -> None:
         row.age = (
             f"{youngest}-{int(end)}" if end < _OPEN_AGE else f"{youngest}+" if youngest else "all"
         )
+
+
+def _date_by_period(row: Row, period: str) -> None:
+    """Give a baseline survey with no year one from its Period. A later survey needs its own."""
+    is_baseline = row.treated is False or (row.treated is None and row.test == "nodules")
+    if math.isnan(row.year) and is_baseline and (dated := labels.period_year(period)):
+        (row.year, row.is_undated), row.treated = dated, False
+        row.assumed += ("Baseline surveys with no year, dated by their Period",)
 
 
 def _prevalence_scale(rows: list[Row], shares: list[float]) -> float:
@@ -224,7 +120,7 @@ def _check_positives(rows: list[Row], shares: list[float], scale: float) -> list
                 doubtful.append((i, row, key))
     for i, row, key in doubtful:
         if twin := next((r for r in sound.get(key, ()) if _is_same_survey(row, r)), None):
-            row.reason = f"a repeat whose Positive disagrees with Prevalence: see row {twin.number}"
+            row.give_way(twin, "a repeat whose Positive disagrees with Prevalence")
         elif row.positive == 0 and row.examined * shares[i] / scales[0] >= 1.5:
             row.reason = "Positive is 0, but Prevalence is not"
         else:
@@ -233,7 +129,7 @@ def _check_positives(rows: list[Row], shares: list[float], scale: float) -> list
 
 
 def _flaw(row: Row, earliest: int) -> str:
-    if not 1000 <= row.year <= _LAST_YEAR:
+    if not row.has_year:
         return "no year, or an impossible one"
     if row.year < earliest:
         return f"before {earliest}, which is a poor guide to the baseline"
@@ -256,15 +152,23 @@ def read_rows(
     texts = ("IU_NAME", "EU_NAME", "LocationName", "Latitude", "Longitude", "Sex", "Timing", "PoT")
     text = {
         n: export.texts(n)
-        for n in (*texts, "Method_0", "Method_1", "Method_2", "Decision", "Month")
+        for n in (*texts, "Method_0", "Method_1", "Method_2", "Decision", "Month", "Period")
     }
     numbers = ("SurveyYear", "Year_MDA", "Examined", "Positive", "Age_start", "Age_end")
-    number = {name: export.numbers(name) for name in (*numbers, "Blood_volume")}
+    number = {
+        name: export.numbers(name)
+        for name in (*numbers, "Blood_volume", "Pool_size", "Perc_PoolPositive")
+    }
+    shares = export.numbers("Prevalence")
     rows = []
     for i, country in enumerate(countries(export)):
         design, method = text["Method_0"][i], text["Method_2"][i]
-        tas = _tas(design) if disease == "lf" else 0
-        test, reason = _test(text["Method_1"][i], method, text["Timing"][i], tas, disease)
+        tas = labels.tas_number(design) if disease == "lf" else 0
+        test, reason = labels.read_test(
+            text["Method_1"][i], method, text["Timing"][i], tas, disease
+        )
+        stage = "" if disease == "lf" else labels.oncho_stage(design, test)
+        pools_positive = number["Perc_PoolPositive"][i]
         row = Row(
             number=export.table.rows[i],
             unit=units[i],
@@ -277,16 +181,25 @@ def read_rows(
             year=number["SurveyYear"][i] // 1,
             test=test,
             tas=tas,
-            decision=_decision(text["Decision"][i]),
+            decision=labels.read_decision(text["Decision"][i]),
             design=words(design),
-            month=_month(text["Month"][i]),
+            month=labels.read_month(text["Month"][i]),
             is_period_given=bool(re.match("pre|post", words(text["PoT"][i]))),
-            treated=True if tas else _treated(text["PoT"][i], design),
+            stage=stage,
+            shows_infection=any(x > 0 for x in (number["Positive"][i], shares[i], pools_positive)),
+            treated=True if tas or stage else labels.is_after_treatment(text["PoT"][i], design),
             first_round=number["Year_MDA"][i] // 1,
             examined=number["Examined"][i],
             positive=number["Positive"][i],
             reason=reason or ("text where a number should be" if i in export.unreadable else ""),
         )
+        _date_by_period(row, text["Period"][i])
+        if test == "flies" and not row.reason:
+            size, shares[i] = number["Pool_size"][i], math.nan  # which is not a share of the pools
+            is_dissected = (
+                "dissect" in words(method) and math.isnan(size) and not pools_positive >= 0
+            )
+            count_pools(row, 1 if is_dissected else size, pools_positive)
         _set_age(row, number["Age_start"][i], number["Age_end"][i])
         if test == "mf" and disease == "lf":
             row.volume = number["Blood_volume"][i]
@@ -294,7 +207,6 @@ def read_rows(
                 row.volume = _FILTERED_UL if "filtr" in words(method) else assume.blood_volume_ul
                 row.assumed += (f"Surveys with no blood volume, taken as {row.volume:g} µL",)
         rows.append(row)
-    shares = export.numbers("Prevalence")
     scale = _prevalence_scale(rows, shares)
     _fill_positives(rows, shares, scale)
     for row in rows:
@@ -328,7 +240,7 @@ def leave_out_repeats(rows: list[Row]) -> None:
             key = row.unit, row.year, row.test, oldest, row.sex, row.examined, row.positive
             alike = seen.setdefault(key, [])
             if first := next((other for other in alike if _is_same_survey(row, other)), None):
-                row.reason = f"a repeat: see row {first.number}"
+                row.give_way(first, "a repeat")
             else:
                 alike.append(row)
 
@@ -340,4 +252,4 @@ def leave_out_confirmations(rows: list[Row]) -> None:
     for row in usable:
         first = screened.get((row.unit, row.village, row.year)) if row.test == "mf" else None
         if first and row.examined <= max(first.positive, first.examined / 10) < first.examined:
-            row.reason = f"smears of the few who seem to have had antigen: see row {first.number}"
+            row.give_way(first, "smears of the few who seem to have had antigen")

@@ -29,6 +29,7 @@ _PAUSED = re.compile(r"pending|awaiting|paused|suspended")
 _UNDER_WAY = re.compile(
     r"^(?:endemic)?$|under (?:\w+ )?(?:mda|pc)|not (?:delivered|started)|unknown"
 )
+_UNMAPPED = re.compile(f"unknown|elimination mapping|{_UNSAID.pattern}")
 _STATUSES = _WATCHED, _NOT_ENDEMIC, _PAUSED, _UNDER_WAY, _UNSAID
 _NO_SCHEME = re.compile(rf"|not delivered|no mda|none|no|0|unknown|{_UNSAID.pattern}")
 
@@ -43,10 +44,17 @@ class Report(NamedTuple):
     coverage: float  # of the total population in need; NaN if it is not given
     twice: bool
     rounds_so_far: float  # this year's included; NaN if it is not given
-    since_2013: float = math.nan  # the part of those that fell from 2013 on
+    since_2014: float = math.nan  # the part of those that fell from 2014 on
     is_watched: bool = False  # under surveillance after stopping, whether or not anyone was treated
     is_free: bool = False  # listed as not endemic
     people: float = math.nan  # that need treatment
+    is_endemic: bool = False  # listed as endemic
+    needs_treatment: bool = False  # PopReq is over 0
+    is_unmapped: bool = False  # its endemicity is unknown or not reported, and PopReq is not over 0
+
+    @property
+    def rounds_in_year(self) -> int:
+        return (self.state == "treated") * (1 + self.twice)
 
 
 def _regimen(scheme: str, disease: str) -> str | None:
@@ -114,7 +122,8 @@ def read_reports(
         # People go on being treated for the other disease, or after a positive test.
         is_own_round = delivered[i] > 0 and regimen not in (None, "IVM" * (disease == "lf"))
         is_free = bool(_NOT_ENDEMIC.search(status))
-        if (is_free and delivered[i] == 0) or (is_watched and not is_own_round):
+        is_other_round = regimen == "IVM" and disease == "lf"
+        if (is_free and (delivered[i] == 0 or is_other_round)) or (is_watched and not is_own_round):
             state, coverage = "stopped", math.nan
         elif (
             coverage > 0
@@ -128,7 +137,7 @@ def read_reports(
                     f"MDA_scheme is {schemes[i][:60]!r}, which is no regimen that lfjax has for "
                     f"{disease}. Give this disease's export, or write the drugs like ALB+IVM.",
                 )
-        elif is_free or "elimination mapping" in status:
+        elif is_free or ("elimination mapping" in status and not required[i] > 0):
             state = "stopped"
         elif _PAUSED.search(status):
             state = "paused"
@@ -150,7 +159,12 @@ def read_reports(
             raise export.table.error(
                 i, f"gives {unit.name} in {year} again, and differs from row {first}. Keep one."
             )
-        reports[unit][year] = report._replace(people=people)
+        reports[unit][year] = report._replace(
+            people=people,
+            is_endemic=status.startswith("endemic"),
+            needs_treatment=required[i] > 0,
+            is_unmapped=bool(_UNMAPPED.search(status)) and not required[i] > 0,
+        )
         unit.population = round(people) if 1 <= people <= 2e9 else unit.population
     if unknown := {s for s in statuses if not any(p.search(words(s)) for p in _STATUSES)}:
         export.table.notes.append(

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from statistics import median
+from typing import Literal
 
 from lfjax.country.espen.country import countries
 from lfjax.inputs.espen_layout import Export
@@ -11,6 +12,7 @@ from lfjax.inputs.rows.assay_names import words
 from lfjax.inputs.rows.site_column import site_key
 from lfjax.tables.columns import TOTAL
 
+Endemicity = Literal["yes", "no", "unknown", ""]  # empty where the exports do not say
 _RELIABLE = (1, 2)  # of Georeliability; 3 is a rough position, and 99 none
 
 
@@ -27,7 +29,9 @@ class Unit:
     share_in_need: float = 1.0  # that population, over the whole unit's
     evaluation_unit: str = ""  # of its last TAS
     stopped_since: int | None = None  # the year from which it is listed as not treating
-    last_passed: str = ""  # where only its status shows that
+    last_passed: str = ""  # where its status says more than its surveys
+    pass_inferred: bool = False  # `last_passed` rests on its status alone
+    endemic: Endemicity = ""
     notes: list[str] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)  # notes that only its own page gives
     points: set[tuple[float, float]] = field(default_factory=set)

@@ -1,0 +1,98 @@
+"""What a unit's status in the unit table says of its programme, beside its surveys."""
+
+from lfjax.country.espen.row import Row
+from lfjax.country.espen.unit_years import Report
+from lfjax.country.espen.units import Endemicity, Unit
+from lfjax.inputs.rows.stages import NONE, ONCHO_STAGES
+from lfjax.language import stored
+
+_REPORTING_LAG = 1  # years for which a unit may stay listed as treating after its pass
+
+
+def _known(reports: dict[int, Report]) -> dict[int, Report]:
+    return {year: report for year, report in reports.items() if report.state != "unreported"}
+
+
+def endemicity(rows: list[Row], reports: dict[int, Report]) -> Endemicity:
+    """The site's column `endemic`, by its last status that is reported.
+
+    A unit with a programme of its own stays endemic however it is listed now. Rounds that only
+    Cum_MDA counts show no programme: they may be the other disease's, or a parent unit's.
+    """
+    known = [*(_known(reports) or reports).values()]
+    if not known:
+        return ""
+    last = known[-1]
+    if (
+        any(r.is_watched or (r.state == "treated" and not r.is_free) for r in known)
+        or any(row.is_rule_survey and not row.reason for row in rows)
+        or last.state == "treated"
+    ):
+        return "yes"
+    if last.is_free:
+        return "no"
+    if last.is_unmapped:
+        has_signs = last.rounds_so_far > 0 or any(row.shows_infection for row in rows)
+        return "" if last.state == "unreported" and has_signs else "unknown"
+    return "yes" if last.needs_treatment or last.is_endemic else ""
+
+
+def _stopped_since(reports: dict[int, Report]) -> int | None:
+    """The first year of the unbroken run of years, up to the last, in which it needs no rounds."""
+    since = None
+    for year, report in _known(reports).items():
+        since = (since or year) if report.state == "stopped" else None
+    return since
+
+
+def _keep_treating(unit: Unit, rows: list[Row], year: int) -> None:
+    """Set aside the passes of a unit that is listed as under treatment well after the last one."""
+    surveys = [row for row in rows if row.is_rule_survey and not row.reason]
+    last = max(surveys, key=lambda row: row.year, default=None)
+    if last is None or last.passed is False or year <= int(last.year) + _REPORTING_LAG:
+        return
+    unit.last_passed = NONE
+    unit.notes.append(
+        stored(
+            "It is listed as needing treatment in {year}, so its survey of {earlier} is not taken "
+            "to have stopped treatment. If it did, empty last_passed.",
+            year=year,
+            earlier=int(last.year),
+        )
+    )
+
+
+def apply_status(unit: Unit, rows: list[Row], reports: dict[int, Report], is_lf: bool) -> None:
+    """Set the unit's `stopped_since` and `last_passed`, with a note where its status surprises."""
+    if not reports:
+        return
+    known = _known(reports) or reports
+    year, last = max(known), known[max(known)]
+    if unit.endemic == "no":
+        if last.rounds_so_far > 0:
+            unit.caveats.append(
+                stored(
+                    "It is listed as not endemic, but has rounds on record: {count}. They may have "
+                    "been for another disease, or for a district that it was split from.",
+                    count=f"{last.rounds_so_far:.0f}",
+                )
+            )
+    elif unit.endemic == "unknown":
+        return
+    elif last.state == "treated" or (last.state == "missed" and last.needs_treatment):
+        _keep_treating(unit, rows, year)
+    elif last.is_watched and not is_lf and not any(row.is_lost_rule_test for row in rows):
+        # The exports seldom hold a stop survey for onchocerciasis, so the status stands for it.
+        unit.last_passed, unit.pass_inferred = ONCHO_STAGES[0], True
+    else:
+        unit.stopped_since = _stopped_since(reports)
+        if last.is_free and unit.stopped_since:
+            unit.notes.append(
+                stored(
+                    "The unit table lists it as not endemic, although a survey has found positives."
+                )
+                if any(row.positive > 0 for row in rows if not row.reason)
+                else stored(
+                    "The unit table lists it as not endemic, although it has had a programme."
+                )
+            )

@@ -1,0 +1,61 @@
+"""Rows that state one of WHO's surveys, but whose counts cannot be used. None is lost in silence."""
+
+import math
+
+from lfjax.country.espen.row import Row
+from lfjax.freedom.tas_tables import cutoff_for
+from lfjax.inputs.espen_layout import Export
+from lfjax.language import stored
+
+_WHOLE_TAS = 1500  # children; a smaller row may be one school of a TAS
+_LISTED = 8  # row numbers in one note
+
+
+def _states_a_failure(row: Row, aedes: bool) -> bool:
+    is_countable = row.test in ("antigen", "antibody") and row.positive <= row.examined < math.inf
+    if row.decision is False or not (row.tas and is_countable):
+        return row.decision is False
+    return row.positive > cutoff_for(max(row.examined, _WHOLE_TAS), aedes=aedes)
+
+
+def keep_failures(export: Export, rows: list[Row], earliest: int, aedes: bool) -> None:
+    """Keep the result of each failed survey that has a flaw. One with no year is refused."""
+    for i, row in enumerate(rows):
+        if not (row.is_rule_survey and row.is_lost and _states_a_failure(row, aedes)):
+            continue
+        if not row.has_year:
+            raise export.table.error(
+                i, "is a survey that failed, and has no year. Write its SurveyYear."
+            )
+        if row.year >= earliest and (row.unit or row.tas):
+            row.reason, row.decision, row.passed = "", False, False
+            row.test, row.age = "antigen" if row.tas else "ov16", "all"
+            row.keep_result_only(
+                "Failed surveys whose counts cannot be used, kept as a result only"
+            )
+
+
+def unused_note(rows: list[Row]) -> list[str]:
+    """A note that names the rows which state a survey or hold a rule's positives, and are left out."""
+    numbers = sorted(
+        {r.number for r in rows if r.is_lost_rule_test or (r.is_lost and r.is_rule_survey)}
+    )
+    listed = ", ".join(map(str, numbers[:_LISTED])) + "…" * (len(numbers) > _LISTED)
+    text = stored(
+        "Rows of the export that bear on stopping treatment could not be used, and are part of no "
+        "verdict: {rows}. left_out.csv gives the reasons.",
+        rows=listed,
+    )
+    return [text] * bool(numbers)
+
+
+def restart_note(rows: list[Row]) -> list[str]:
+    """A note of decisions to treat that follow the last pass, on rows that are none of WHO's surveys."""
+    passed = max((row.year for row in rows if row.passed and not row.reason), default=math.inf)
+    years = [r.year for r in rows if r.decision is False and r.passed is None and r.year > passed]
+    text = stored(
+        "A row of {year}, after the last pass, has a decision to treat. The pass stands, as that row "
+        "is not one of WHO's surveys. Ask the programme.",
+        year=int(max(years, default=0)),
+    )
+    return [text] * bool(years)
