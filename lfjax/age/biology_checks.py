@@ -82,7 +82,7 @@ def _names_in(code: CodeType) -> Iterator[str]:
 
 def _code_of(attribute: Any) -> CodeType | None:
     """The code of a method or property, under any decorators; None for other attributes."""
-    function = attribute.fget if isinstance(attribute, property) else attribute
+    function: Any = attribute.fget if isinstance(attribute, property) else attribute
     return getattr(inspect.unwrap(getattr(function, "__func__", function)), "__code__", None)
 
 

@@ -192,7 +192,9 @@ class Equations(eqx.Module):
         leaves, structure = jax.tree.flatten(p)
 
         def one(*numbers: Array) -> Array:
-            return jnp.array([True, *self.possible(structure.unflatten(numbers)).values()]).all()
+            return jnp.array(
+                [True, *self.possible(jax.tree.unflatten(structure, numbers)).values()]
+            ).all()
 
         return jnp.asarray(jnp.vectorize(one)(*leaves))
 
