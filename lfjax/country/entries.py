@@ -187,8 +187,9 @@ def _counted(course: Course, cost: Interval | None) -> CountedStrategy:
 def _first_survey_year(site: Unfitted, start: float) -> float | None:
     """Under the first strategy that stops by surveys."""
     held = next((own.held for own in site.courses.values() if own.held is not None), None)
-    months = [] if held is None else np.flatnonzero(np.any(held, axis=(0, 1)))
-    return start + int(months[0]) / 12 if len(months) else None
+    if held is None or not np.any(held):
+        return None
+    return start + int(np.any(held, axis=(0, 1)).argmax()) / 12
 
 
 def record_entry(name: str, site: Unfitted, costs: Sequence[Interval | None] = ()) -> UnfittedSite:

@@ -41,7 +41,7 @@ def survey_spending(rule: StoppingRule, prices: CostSettings, held: Held) -> Flo
     """By (member, month)."""
     pre_tas, number = (abs(np.asarray(kind)) for kind in held)
     first, *later = stage_prices(rule, prices)
-    spent: Floats = pre_tas * first + np.array([0.0, *later])[number]
+    spent: Floats = pre_tas * first + np.array([0.0, *later])[number.astype(int)]
     return spent
 
 
