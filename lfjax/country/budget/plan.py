@@ -242,7 +242,8 @@ def plan_budget(
     budget, years = _checked(budget, within_years)
     if language not in (None, "en", "fr"):
         raise InputError(f"language is {language!r}. Give 'en' or 'fr'.")
-    if holds((source := Path(source)).parent if Path(source).is_file() else source, ONE_SITE):
+    source = Path(source)
+    if holds(source.parent if source.is_file() else source, ONE_SITE):
         raise InputError(
             f"{source}: holds the results of a single site, and a budget is shared out among "
             "several. Its report.html has the cost of each strategy. For the least treatment that "
