@@ -55,7 +55,7 @@ def check_page(summary, drawn):
         "stop survey",
         "rests on nodule surveys",
         "With this test, the stop survey is all but impossible to pass",
-        "A surveillance survey has no price",
+        "no price for a surveillance survey",
         "40 pools of 50",
         "Ov16 under age 10, baseline",
         "Infective blackflies, baseline",
