@@ -98,6 +98,13 @@ def test_a_failed_tas_undoes_a_pass_whatever_its_flaw(row, tmp_path):
     assert (found["last_passed"], found["must_restart"]) == (None, True)
 
 
+@pytest.mark.parametrize("design", ["Pre-TAS", "TAS2"])
+def test_a_survey_of_the_rule_that_is_left_out_is_named(design, tmp_path):
+    done, sites = imported(tmp_path, [PASS, survey(1, 2019, design, "", "")], STOPPED)
+    for said in (" ".join(done.notes), sites["Unit 1"].settings.note):
+        assert "part of no verdict: 6." in said
+
+
 def test_a_failed_tas_with_no_year_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"row 6: .*failed, and has no year"):
         imported(tmp_path, [PASS, survey(1, "", "TAS2", 1600, 60)], STOPPED)

@@ -5,6 +5,7 @@ import math
 from lfjax.country.espen.row import Row
 from lfjax.freedom.tas_tables import cutoff_for
 from lfjax.inputs.espen_layout import Export
+from lfjax.inputs.rows.stages import PRE_TAS, parse_stage
 from lfjax.language import stored
 
 _WHOLE_TAS = 1500  # children; a smaller row may be one school of a TAS
@@ -37,9 +38,9 @@ def keep_failures(export: Export, rows: list[Row], earliest: int, aedes: bool) -
 
 def unused_note(rows: list[Row]) -> list[str]:
     """A note that names the rows which state a survey or hold a rule's positives, and are left out."""
-    numbers = sorted(
-        {r.number for r in rows if r.is_lost_rule_test or (r.is_lost and r.is_rule_survey)}
-    )
+    stated = (r for r in rows if r.is_rule_survey or parse_stage(r.design) == PRE_TAS)
+    lost = [r for r in stated if r.is_lost] + [r for r in rows if r.is_lost_rule_test]
+    numbers = sorted({row.number for row in lost})
     listed = ", ".join(map(str, numbers[:_LISTED])) + "…" * (len(numbers) > _LISTED)
     text = stored(
         "Rows of the export that bear on stopping treatment could not be used, and are part of no "
