@@ -199,7 +199,10 @@ def record_entry(name: str, site: Unfitted, costs: Sequence[Interval | None] = (
     if site.replayed:
         study, record = site.replayed
         start, treated = record.timeline.start_year, bool(study.treatments)
-        step = _without_forecast(describe_record(study, record), start, treated, site.follows_rule)
+        described = describe_record(study, record)
+        if study.settings.endemic is not True:  # it follows no rule, and so owes nothing
+            described |= {"rounds_owed": 0, "next_survey": None, "due_year": None, "overdue": False}
+        step = _without_forecast(described, start, treated, site.follows_rule)
         warnings += record.warnings
         if step["next_survey"]["survey"] and (year := _first_survey_year(site, start)) is not None:
             step["next_survey"]["year"] = year

@@ -100,6 +100,7 @@ def test_a_site_that_shows_no_need_costs_nothing(summary):
     sites = [entry(summary, name) for name in ("Free", "Nameless")]
     assert [site["next_step"] for site in sites] == ["not endemic", "no forecast"]
     assert not any("strategies" in site for site in sites)
+    assert (sites[0]["record"]["rounds_owed"], sites[0]["record"]["next_survey"]) == (0, None)
 
 
 def test_a_record_to_be_checked_is_in_no_total_and_what_it_would_add_is_said(summary):

@@ -2,7 +2,15 @@
 
 from collections.abc import Sequence
 
-from lfjax.country.format import SiteEntry, SitesSummary, Subtotals, is_doubted_record, unit_key
+from lfjax.country.format import (
+    SiteEntry,
+    SitesSummary,
+    Subtotals,
+    is_counted,
+    is_doubted_record,
+    is_fitted,
+    unit_key,
+)
 from lfjax.country.page import next_steps
 from lfjax.country.page.text import FIRST_YEARS, listed
 from lfjax.language import fill, mark, plural
@@ -50,6 +58,8 @@ def _why_no_cost(summary: SitesSummary, strategy: str | None) -> str | None:
 def _by_record(summary: SitesSummary, part: Subtotals | None, strategy: str) -> list[str]:
     if not (part and (cost := _spent(summary, part, strategy))):
         return []
+    if not any(is_fitted(site) and not is_doubted_record(site) for site in summary["sites"]):
+        return [fill("With no forecast, that is the least that the records call for.")]
     text = plural(
         "Of that, {cost} is for {count} district with no forecast, and is the least that its "
         "record calls for.",
@@ -115,6 +125,21 @@ def _shared(summary: SitesSummary) -> list[str]:
         districts=words.whole(len(units)),
     )
     return [text] * (len(set(units)) < len(units))
+
+
+def _ready(summary: SitesSummary) -> list[str]:
+    """The districts in which a floor is most likely to be too low, as it has no round at all."""
+    ready = [s for s in summary["sites"] if is_counted(s) and next_steps.kind(s) == "ready"]
+    people = sum(site["population"] or 0 for site in ready)
+    text = plural(
+        "{count} such district, of {people} people, owes no round. If it treats on until its "
+        "survey is held, or fails it, that is not in the cost.",
+        "{count} such districts, of {people} people, owe no round. If they treat on until their "
+        "surveys are held, or fail them, that is not in the cost.",
+        len(ready),
+        people=words.amount(people),
+    )
+    return [text] * bool(people)
 
 
 def _uncosted(summary: SitesSummary) -> list[str]:
@@ -183,7 +208,7 @@ def assumptions(summary: SitesSummary) -> list[str]:
                 "and otherwise only those that its record still owes. So its cost is a floor."
             )
         )
-        lines.append(fill(text))
+        lines += [fill(text), *(_ready(summary) if by_surveys else ())]
     if by_surveys:
         lines += _shared(summary) if summary.get("disease", "lf") == "lf" else []
         lines += unpriced_surveys(prices)
