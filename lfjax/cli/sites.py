@@ -119,7 +119,7 @@ def note_earlier(earlier: Path | None, advice: str = "") -> None:
 
 
 def _show_result(result: "SitesResult") -> None:
-    from lfjax.country import out_of_date
+    from lfjax.country.replacing import out_of_date
 
     with about(result.summary):
         _show(result.summary)

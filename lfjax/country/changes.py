@@ -19,6 +19,7 @@ from lfjax.country.format import (
 )
 from lfjax.country.page.text import listed
 from lfjax.country.site_folder import Job
+from lfjax.country.unfitted import read_unfitted
 from lfjax.errors import InputError
 from lfjax.inputs.study import Round, Study, Survey
 from lfjax.language import stored
@@ -168,22 +169,25 @@ def pair_sites(old: Sequence[SiteEntry], new: Sequence[SiteEntry]) -> dict[str, 
     return pairs
 
 
-def _explain(change: Change, old: SiteEntry, job: Job, since: Path, held: list[Row] | None) -> None:
-    """Fill in the rows that differ, and the cause. `held` are those of a site that had no fit."""
+def _explain(change: Change, old: SiteEntry, job: Job, since: Path, held: Study | None) -> None:
+    """Fill in the rows that differ, and the cause. `held` is the study of a site that had no fit."""
     if is_fitted(old):
         if job.finished(since / old["folder"]):
             return
         if has_its_fit(job, since / old["folder"]):
             change["cause"] = "later start"
             return
-        held = _rows(read_fit(since / old["folder"]).study)
+        held = read_fit(since / old["folder"]).study
     if held is None:  # an earlier release kept only the record
         years = {int(survey["year"]) for survey in change["new_surveys"]}
         of_those = [row for row in job.study.surveys if row.year and int(row.year) in years]
         change["new_rows"] = _lacking(of_those, [])
     else:
-        rows = _rows(job.study)
-        change["new_rows"], change["removed_rows"] = _lacking(rows, held), _lacking(held, rows)
+        rows, earlier = _rows(job.study), _rows(held)
+        change["new_rows"], change["removed_rows"] = (
+            _lacking(rows, earlier),
+            _lacking(earlier, rows),
+        )
     if change["new_rows"] or change["removed_rows"]:
         change["cause"] = "rows"
 
@@ -209,7 +213,7 @@ def find_changes(
 ) -> Changes:
     """The sites whose rows, course, cost or chances differ. Those with new rows come first."""
     pairs, strategy = pair_sites(before["sites"], entries), _usual_strategy(entries)
-    totals, rows = before.get("totals"), dict[str, list[Row]]()
+    totals, unfitted = before.get("totals"), read_unfitted(since)
     start_before = totals["years"][0] if totals else None
     listed_changes, drifted = [], []
     for entry in entries:
@@ -223,7 +227,8 @@ def find_changes(
                 and start > start_before + _SAME_DATE
             ):
                 change["cause"] = "later start"
-            _explain(change, old, jobs[name], since, rows.get(old["site"]))
+            held = unfitted[old["site"]].study if old["site"] in unfitted else None
+            _explain(change, old, jobs[name], since, held)
         then, now, is_later = change["before"], change["now"], change["cause"] == "later start"
         if (
             then is None

@@ -1,38 +1,41 @@
 """New strategies for a whole country, from its stored fits."""
 
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from lfjax.age.biology import Biology
 from lfjax.country import results
-from lfjax.country.comparison import Comparison
-from lfjax.country.format import FittedSite, is_fitted
-from lfjax.country.rewriting import check_out, rewriting
+from lfjax.country.comparison import Comparison, Fitted
+from lfjax.country.format import FittedSite, SiteEntry, is_fitted
+from lfjax.country.replacing.rewriting import check_out, rewriting
 from lfjax.country.run import SitesResult
-from lfjax.country.shared_surveys import tas_shares
 from lfjax.country.site_folder import Job, site_files
+from lfjax.country.unfitted import Unfitted, read_unfitted
 from lfjax.errors import InputError
-from lfjax.inputs.schema import Settings
+from lfjax.inputs.study import Study
 from lfjax.inputs.study_file import read_toml
 from lfjax.language import Language
 from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.run import answer, open_fit
-from lfjax.study.site.resolve import Site, resolve
+from lfjax.study.site.resolve import resolve
 
 Strategies = str | PathLike[str] | Mapping[str, Any] | None
 _OF_THE_COUNTRY = "name", "note", "boundaries"  # in a whole study file, and no site's own
-_OF_A_SITE = "population", "last_passed", "stopped_since", "evaluation_unit", "identifier"
+_OF_A_SITE = (
+    *("population", "last_passed", "pass_inferred", "stopped_since"),
+    *("endemic", "evaluation_unit", "identifier"),
+)
 
 
-def _for_site(entry: FittedSite, site: Site, keys: Mapping[str, Any], place: str) -> Site:
-    """A site keeps its name, its identifier and, unless the keys give another, its pre-TAS."""
-    own = {key: value for key, value in keys.items() if key not in _OF_THE_COUNTRY}
-    if isinstance(own.get("tas"), Mapping):
-        design = site.settings.tas.model_dump(include={"pre_tas_test", "pre_tas_sites"})
-        own["tas"] = design | dict(own["tas"])
-    return with_forecast_settings(site, own | {"identifier": entry["identifier"]}, place)
+def _keeping_pre_tas(keys: dict[str, Any], study: Study | None) -> dict[str, Any]:
+    """The keys, with a site's own design of its pre-TAS unless they give another."""
+    if study is None or not isinstance(keys.get("tas"), Mapping):
+        return keys
+    design = study.settings.tas.model_dump(include={"pre_tas_test", "pre_tas_sites"})
+    return keys | {"tas": design | dict(keys["tas"])}
 
 
 def project_sites(
@@ -76,14 +79,24 @@ def project_sites(
         )
     keys["language"] = language or keys.get("language") or results.language_of(source)
     fitted = {entry["site"]: entry for entry in before["sites"] if is_fitted(entry)}
-    if not fitted:
+    site_keys = {key: value for key, value in keys.items() if key not in _OF_THE_COUNTRY}
+    unfitted = {
+        name: site.with_keys(
+            _keeping_pre_tas(site_keys, (site.replayed or site).study), f"{place}, for {name}"
+        )
+        for name, site in read_unfitted(source).items()
+    }
+    comparison = Comparison(results.read_shapes(source))
+    if not (fitted or unfitted):
         raise InputError(f"{source}: has no fitted site, so there is nothing to project.")
     for entry in fitted.values():  # before anything is written
         results.stored_fit(source, entry)
 
     def project(entry: FittedSite) -> Job:
         study, fit, seed = open_fit(source / entry["folder"], biology)
-        site = _for_site(entry, resolve(study), keys, f"{place}, for {entry['site']}")
+        site = resolve(study)
+        own = _keeping_pre_tas(site_keys, site.study) | {"identifier": entry["identifier"]}
+        site = with_forecast_settings(site, own, f"{place}, for {entry['site']}")
         job = Job(entry["site"], site.study, seed)
         new.store(job, out / entry["folder"], site_files(job.site, answer(site, fit, seed)))
         return job
@@ -92,16 +105,11 @@ def project_sites(
         jobs = {
             job.site: job for job in results.for_each(project, [*fitted.values()], "Projecting")
         }
-        settings: dict[str, Settings] = {name: jobs[name].study.settings for name in fitted}
-        folders = {name: out / entry["folder"] for name, entry in fitted.items()}
-        shares = tas_shares(settings, lambda name: jobs[name].kept(folders[name])[1])
-        comparison = Comparison(results.read_shapes(source))
-        for each in before["sites"]:
-            if (name := each["site"]) in fitted:
-                own = settings[name], fitted[name]["folder"], *jobs[name].kept(folders[name])
-                comparison.add_fitted(name, *own, shares.get(name))
-            else:
-                comparison.entries.append(results.completed(each))
+        sites: dict[str, Fitted | Unfitted | SiteEntry] = {e["site"]: e for e in before["sites"]}
+        for name, entry in fitted.items():
+            kept = partial(jobs[name].kept, out / entry["folder"])
+            sites[name] = Fitted(jobs[name].study.settings, entry["folder"], kept)
+        comparison.add_sites(sites | unfitted)
         title, credit = keys.get("name", before["name"]), keys.get("source", before.get("source"))
         summary = comparison.summary(title, credit, before["seed"])
         stale = new.write(comparison, summary, keys["language"])

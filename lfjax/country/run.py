@@ -3,20 +3,21 @@
 from collections.abc import Generator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from lfjax.country import out_of_date, results
+from lfjax.country import results
 from lfjax.country.changes import find_changes, has_its_fit, with_later_start
-from lfjax.country.comparison import Comparison
-from lfjax.country.entries import unfitted_entry
+from lfjax.country.comparison import Comparison, Fitted
 from lfjax.country.format import NoFit, SiteEntry, SitesSummary, is_fitted
 from lfjax.country.outlines import read_outlines
 from lfjax.country.page.answer import as_lines
-from lfjax.country.rewriting import Rewriting, check_out, rewriting
-from lfjax.country.shared_surveys import tas_shares
+from lfjax.country.replacing import out_of_date
+from lfjax.country.replacing.rewriting import Rewriting, check_out, rewriting
 from lfjax.country.site_folder import SITES_FOLDER, Job, folder_names, site_files
+from lfjax.country.unfitted import Unfitted
 from lfjax.ensemble import devices
 from lfjax.ensemble.batches import HEIGHT, Batches
 from lfjax.ensemble.cluster import run_jobs
@@ -26,7 +27,6 @@ from lfjax.inputs.study import Study
 from lfjax.inputs.study_file import StudyFile, load_sites, read_toml
 from lfjax.numerics.domains import COUNT, setting
 from lfjax.study.formats.description import Description
-from lfjax.study.formats.summary import StudySummary
 from lfjax.study.run import run_study
 from lfjax.study.site.own_biology import each_with_biology
 from lfjax.study.site.resolve import resolve
@@ -125,7 +125,7 @@ def _tables(study: StudyFile, changes: Mapping[str, Any]) -> list[Path]:
 def _open(
     study: StudyFile, out: Path, changes: Mapping[str, Any]
 ) -> tuple[dict[str, Study | InputError], list[str]]:
-    """The sites and any warning of a later start, if any of them can be fitted and written."""
+    """The sites and any warning of a later start, if any has a fit or a step to write."""
     if (sites := load_sites(study, **changes)) is None:
         raise InputError(
             f"{study or 'study'}: its survey table does not name several sites in a site column. "
@@ -136,6 +136,8 @@ def _open(
     causes = []
     for name, own in sites.items():
         if not isinstance(found := _described(own), tuple):
+            return sites, warnings
+        if isinstance(own, Study) and found[0] != "failed" and Unfitted(own, *found).has_step:
             return sites, warnings
         causes.append((found[0] != "failed", f"{name}: {found[1]}"))
     raise InputError(f"No site can be fitted. {min(causes, key=lambda cause: cause[0])[1]}")
@@ -232,18 +234,13 @@ def run_sites(
                 job.redraw(own_folders[job.site])
                 report(done / len(reworded))
 
-        def kept(name: str) -> tuple[StudySummary, bytes]:
-            return jobs[name].kept(own_folders[name])
+        def result(name: str) -> Fitted | Unfitted:
+            if name in causes:
+                return Unfitted(jobs[name].study if name in jobs else None, *causes[name])
+            kept = partial(jobs[name].kept, own_folders[name])
+            return Fitted(jobs[name].study.settings, folders[name], kept)
 
-        settings = {name: job.study.settings for name, job in done_with.items()}
-        shares = tas_shares(settings, lambda name: kept(name)[1])
-        for name in sites:
-            if name in done_with:
-                own = settings[name], folders[name], *kept(name), shares.get(name)
-                comparison.add_fitted(name, *own)
-            else:
-                given = jobs[name].study if name in jobs else None
-                comparison.entries.append(unfitted_entry(name, given, *causes[name]))
+        comparison.add_sites({name: result(name) for name in sites})
         keys = _keys(study, changes)
         summary = comparison.summary(keys.get("name", "Sites"), keys.get("source"), seed)
         if before and since is not None:

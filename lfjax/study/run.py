@@ -27,7 +27,7 @@ from lfjax.study.forecaster import Forecaster
 from lfjax.study.formats.summary import StudySummary
 from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.page import decision, findings
-from lfjax.study.posterior_file import Stored, read_posterior, to_netcdf
+from lfjax.study.posterior_file import Stored, drug_effects, read_posterior, to_netcdf
 from lfjax.study.site.own_biology import with_biology
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
@@ -76,7 +76,7 @@ class StudyResult:
             return "\n".join([heading, *answers, *warnings, *findings.answer(summary)])
 
     def members(self) -> "pd.DataFrame":
-        """One row a member: its parameters, baseline prevalence and thresholds."""
+        """One row a member: its parameters, drug effects, baseline prevalence and thresholds."""
         return self.fit.to_frame().assign(**self._derived)
 
     def to_xarray(self) -> "xr.Dataset":
@@ -199,12 +199,14 @@ def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
     members = first_members(fit.members, fit.draws if fit.is_posterior else 1)
     thresholds = solve_thresholds(members, site.model, site.precision)
     projections = project_strategies(site, first_members(members, MAX_PROJECTED), thresholds, seed)
+    summary = summarise(site, fit, seed, members, thresholds, projections)
+    effects = drug_effects(site.regimens, summary["efficacy"], fit.members)
     return StudyResult(
         site.study,
         fit,
-        summarise(site, fit, seed, members, thresholds, projections),
+        summary,
         curves(site, thresholds, projections),
-        _derived(members, thresholds, projections.baseline) if fit.is_posterior else {},
+        effects | (_derived(members, thresholds, projections.baseline) if fit.is_posterior else {}),
         {each.strategy.name: yearly(site, each) for each in projections.outcomes},
     )
 

@@ -107,6 +107,7 @@ def finishes(cli, copy, *arguments):
     assert ([*os.listdir(copy / "earlier")], [*copy.rglob(".lfjax-*")]) == (["1"], [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [("run", "study.toml", "--seed", 1), ("project", RELEASED)])
 def test_a_killed_country_is_refused_by_every_reader_until_it_is_finished(
     command, fits, killed, cli

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from lfjax.country.budget.format import Basis, Planned, PlanSummary
+from lfjax.country.budget.search_text import search_notes, search_warnings
 from lfjax.country.page.text import listed
 from lfjax.language import fill, mark, plural, retold, subject
 from lfjax.report import words
@@ -208,7 +209,7 @@ def scope(plan: PlanSummary) -> str:
 
 
 def warnings(plan: PlanSummary) -> list[str]:
-    lines = []
+    lines = search_warnings(plan)
     left_out = [row["site"] for row in _counted_from(plan, "record to check")]
     if names := [name for name in plan["doubtful"] if name not in left_out]:
         text = mark(
@@ -265,6 +266,7 @@ def notes(plan: PlanSummary) -> list[str]:
             "every survey passed. Its cost is a floor, and its carrier-years are not counted."
         )
         lines.append(fill(text, strategy=retold(plan["usual_strategy"])))
+    lines += search_notes(plan)
     lines += unpriced_surveys(plan["costs"]) if plan["pays_for_surveys"] else []
     return lines + [
         fill(_LEFT_OUT[why], names=words.quoted(map(retold, names)))

@@ -165,7 +165,9 @@ def columns(changes: Changes) -> dict[str, list[Any]]:
         for state, name in (("before", f"{key}_before"), ("now", key)):
             cells = [own[state] and own[state].get(key) for own in sites]
             found[name] = cells if key in ("next_step", "next_survey") else significant(cells, 6)
-    costs = zip(found["cost_before"], found["cost"], strict=True)
+    costs = [
+        [own[state] and own[state].get("cost") for state in ("before", "now")] for own in sites
+    ]
     return found | {
         "cost_change": significant([None if None in (a, b) else b - a for a, b in costs], 6),
         "site_before": [own.get("site_before") for own in sites],

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from lfjax.country import out_of_date
 from lfjax.country.comparison import COMPARISON_FILES, RESULT_NAMES, Comparison
 from lfjax.country.format import SitesSummary, is_fitted
+from lfjax.country.replacing import out_of_date
 from lfjax.country.site_folder import Job
 from lfjax.errors import InputError
 from lfjax.language import Language

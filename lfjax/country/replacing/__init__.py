@@ -1,0 +1,1 @@
+"""New results in a folder of many sites that may hold earlier ones."""
