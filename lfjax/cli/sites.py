@@ -54,7 +54,7 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
     """Show every site, and then refuse the table if the input of any is wrong."""
     from lfjax.country.changes import with_later_start
     from lfjax.country.outlines import read_outlines, unmatched
-    from lfjax.country.run import describe_sites
+    from lfjax.country.run import describe_sites, has_steps
 
     left_over = unmatched(read_outlines(sites), sites)
     sites, later = with_later_start(dict(sites))
@@ -62,6 +62,7 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
     found = describe_sites(sites)
     sound = {name: site for name, site in found.items() if not isinstance(site, tuple)}
     causes = {name: site for name, site in found.items() if isinstance(site, tuple)}
+    can_run = bool(sound) or has_steps(sites, causes)
     if as_json:
         rest = {
             name: {"status": status, "error" if status == "failed" else "reason": cause}
@@ -69,15 +70,18 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
         }
         shapes = {"boundaries": left_over} if left_over else {}
         say_json({"sites": {name: sound.get(name) or rest[name] for name in found}, **shapes})
-    elif sound:
-        with about(next(iter(sound.values()))):
-            _show_sound(sound, len(found))
+    elif can_run:
+        if sound:
+            with about(next(iter(sound.values()))):
+                _show_sound(sound, len(found))
         for status in ("no survey", "no positives"):
             if names := [name for name, cause in causes.items() if cause[0] == status]:
                 say(f"Note: {len(names):,} with {status}, so not fitted: {text.listed(names)}.")
         note(text.unmatched(left_over), error=False)
     if faults := [
-        f"{n}: {cause}" for n, (status, cause) in causes.items() if status == "failed" or not sound
+        f"{n}: {cause}"
+        for n, (status, cause) in causes.items()
+        if status == "failed" or not can_run
     ]:
         heading = f"{len(faults):,} of {len(found):,} sites cannot be fitted."
         raise InputError("\n".join([heading, *faults]))

@@ -74,10 +74,22 @@ def _cause(error: Exception) -> Cause:
 
 
 def _described(study: Study | InputError) -> Description | Cause:
+    if isinstance(study, InputError):
+        return _cause(study)
     try:
-        return _cause(study) if isinstance(study, InputError) else describe(resolve(study))
+        return describe(resolve(study))
     except InputError as error:
-        return _cause(error)
+        failure = Unfitted(study, *_cause(error)).failure
+        return ("failed", failure) if failure else _cause(error)
+
+
+def has_steps(sites: Mapping[str, Study | InputError], causes: Mapping[str, Cause]) -> bool:
+    """Whether any of the sites that have nothing to fit gets a next step from its record."""
+    return any(
+        isinstance(study := sites[name], Study) and Unfitted(study, *cause).has_step
+        for name, cause in causes.items()
+        if cause[0] != "failed"
+    )
 
 
 def describe_sites(sites: Mapping[str, Study | InputError]) -> dict[str, Description | Cause]:
@@ -137,7 +149,7 @@ def _open(
     for name, own in sites.items():
         if not isinstance(found := _described(own), tuple):
             return sites, warnings
-        if isinstance(own, Study) and found[0] != "failed" and Unfitted(own, *found).has_step:
+        if has_steps(sites, {name: found}):
             return sites, warnings
         causes.append((found[0] != "failed", f"{name}: {found[1]}"))
     raise InputError(f"No site can be fitted. {min(causes, key=lambda cause: cause[0])[1]}")

@@ -50,7 +50,8 @@ def _in_a_new_folder(tmp_path, monkeypatch):
 
 
 def test_a_renamed_districts_failure_and_rounds_that_do_not_count_are_reported(cli):
-    lfjax.run_sites(write(), "before")
+    assert cli("check", write()).code == 0
+    lfjax.run_sites("study.toml", "before")
     surveys = [*SURVEYS, "{name},2023,antigen,6-7,,,TAS 2,no"]
     rounds = [*ROUNDS, "Low,2023,IA,0.05,1,", "Nil,2023,IA,0,1,"]
     ended = cli("run", write("Kloto", surveys, rounds), "--out", "after", "--since", "before")
