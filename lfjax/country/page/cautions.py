@@ -51,9 +51,9 @@ def _caution(key: str, kind: Kind, texts: dict[str, str], sites: dict[str, SiteE
     ranks = {name: _severity(sites[name], kind) for name in texts}
     names = sorted(texts, key=lambda name: -ranks[name][0])
     legend = fill(
-        "Each figure here is for the worst strategy that stops by surveys, over as long as can be "
-        "judged, up to 20 years. The table's is for one strategy and most often 10 years, so the "
-        "two differ."
+        "Each figure here is for the worst of the strategies that treat again after a failed "
+        "survey, over up to 20 years. The table's differs: it is most often for 10 years, and for "
+        "no further treatment in a district that has stopped."
     )
     return Caution(
         key,

@@ -81,7 +81,7 @@ KINDS = (  # the gravest first
         mark("Rounds and costs run to the horizon, and may be too high."),
     ),
     Kind(("so it hides the worms",), mark("The drug hides the worms"), _ON_RECORD, _HOPEFUL),
-    Kind(("but no round is on record",), mark("No round on record"), CHECK, _GLOOMY),
+    Kind(("but no round is on record",), mark("No round on record"), _ON_RECORD, _GLOOMY),
     COMES_BACK,
     Kind(
         ("although the last pre-TAS on record",),
