@@ -152,15 +152,17 @@ def test_a_key_that_is_no_longer_declared_is_found(release):
 
 
 def test_released_summaries_give_the_released_table_of_sites(release, tmp_path):
-    comparison, settings = Comparison(), Settings(surveys="surveys.csv")
-    for name in ("north", "south"):
+    comparison, entries = Comparison(), read(release / "sites/sites.json")["sites"]
+    for name, entry in zip(("north", "south"), entries, strict=False):
+        place = {key: entry.get(key) for key in ("identifier", "population")}
+        settings = Settings(surveys="surveys.csv", **place if entry.get("identifier") else {})
         summary = read(release / "sites/sites" / name / "summary.json")
         if release.name == "0.1.0":  # which kept no years
             years = pack(name, {key: {"mf": np.zeros((20, 4))} for key in ("none", "IDA")}, True)
         else:
             years = (release / "sites/sites" / name / BY_YEAR_FILE).read_bytes()
         comparison.add_fitted(name.title(), settings, f"sites/{name}", summary, years)
-    comparison.entries += read(release / "sites/sites.json")["sites"][2:]  # those with no fit
+    comparison.entries += entries[2:]  # those with no fit
     comparison.write(tmp_path, comparison.summary("Made-up sites", None, 0))
     old, new = (pd.read_csv(folder / "sites.csv") for folder in (release / "sites", tmp_path))
     pd.testing.assert_frame_equal(new[old.columns], old, check_dtype=False, rtol=5e-4, atol=0)

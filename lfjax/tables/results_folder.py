@@ -103,7 +103,7 @@ class Replacement:
     def _discard(self, copy: Path) -> None:
         """Renamed first, so that no half of a copy is ever left under a number."""
         with suppress(OSError):
-            shutil.rmtree(copy.rename(copy.with_name(".partial")))
+            shutil.rmtree(copy.replace(copy.with_name(".partial")))
             copy.parent.rmdir()
 
     def _keep_earlier(self) -> Path | None:
@@ -117,7 +117,7 @@ class Replacement:
             partial.mkdir(parents=True)
             for path in sorted(paths, key=lambda path: path.name == self._kind):
                 (shutil.copytree if path.is_dir() else shutil.copy2)(path, partial / path.name)
-            return partial.rename(target)
+            return partial.replace(target)
         except OSError as error:
             shutil.rmtree(partial, ignore_errors=True)
             raise InputError(

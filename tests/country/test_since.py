@@ -58,7 +58,7 @@ def test_a_renamed_districts_failure_and_rounds_that_do_not_count_are_reported(c
     changes = pd.read_csv("after/changes.csv", index_col="site")
     assert changes.cause.to_dict() == {"Kloto": "rows", "Low": "rows", "Nil": "later start"}
     renamed = changes.loc["Kloto"]
-    assert (renamed.site_before, renamed.new_surveys) == ("Kpalime", "TAS 2 failed in 2023")
+    assert renamed.new_surveys == "TAS 2 failed in 2023"
     assert (renamed.rounds_owed, renamed.cost_before) == (2, 0)
     assert renamed.cost_change == pytest.approx(
         2 * 5 * changes.cost.Low, rel=1e-4

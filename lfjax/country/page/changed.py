@@ -170,7 +170,6 @@ def columns(changes: Changes) -> dict[str, list[Any]]:
     ]
     return found | {
         "cost_change": significant([None if None in (a, b) else b - a for a, b in costs], 6),
-        "site_before": [own.get("site_before") for own in sites],
         "cause": [own["cause"] for own in sites],
         "new_surveys": ["; ".join(map(history.result, own["new_surveys"])) for own in sites],
         "new_rows": [_rows(own["new_rows"]) for own in sites],
