@@ -251,7 +251,7 @@ def test_a_renumbered_unit_keeps_its_surveys_or_is_named(name, region, is_matche
     ("status", "step", "said"),
     [
         ("Non-endemic", "check the record", "lists it as not endemic"),
-        ("Endemic (MDA not delivered)", "no forecast", "No round was delivered in 2020"),
+        ("Endemic (MDA not delivered)", "keep treating", "No round was delivered in 2020"),
     ],
 )
 def test_a_unit_is_told_where_its_exports_say_more_than_its_study(status, step, said, tmp_path):

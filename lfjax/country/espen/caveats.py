@@ -1,7 +1,7 @@
 """What a unit's own page says of its import. Too many units share each for a warning apiece."""
 
 from lfjax.country.espen.history import Given
-from lfjax.country.espen.row import Row
+from lfjax.country.espen.rows.row import Row
 from lfjax.country.espen.unit_years import Report
 from lfjax.country.espen.units import Unit
 from lfjax.language import stored

@@ -7,7 +7,7 @@ from statistics import median
 
 from lfjax.country.espen.assumptions import Assumptions
 from lfjax.country.espen.history import Given, first_round
-from lfjax.country.espen.row import Row
+from lfjax.country.espen.rows.row import Row
 
 _MID_YEAR = 6  # the last month of the first half
 

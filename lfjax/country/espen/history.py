@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lfjax.country.espen.assumptions import Assumptions
-from lfjax.country.espen.row import Row
+from lfjax.country.espen.rows.row import Row
 from lfjax.country.espen.unit_years import Report
 
 _MAX_EARLIER_YEARS = 40

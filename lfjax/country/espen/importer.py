@@ -7,18 +7,19 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from lfjax.country.espen import dating, renumbered, staging, surveys
+from lfjax.country.espen import dating, renumbered, staging
 from lfjax.country.espen.assumptions import Assumptions
 from lfjax.country.espen.caveats import caveats, has_lapsed
-from lfjax.country.espen.evaluation_units import share_tas
 from lfjax.country.espen.folder import write_import
 from lfjax.country.espen.history import Given, unit_rounds
 from lfjax.country.espen.listing import endemicity
-from lfjax.country.espen.row import Row
+from lfjax.country.espen.rows import surveys
+from lfjax.country.espen.rows.evaluation_units import share_tas
+from lfjax.country.espen.rows.row import Row
+from lfjax.country.espen.rows.unused_results import keep_failures, unused_note
 from lfjax.country.espen.study_text import larviciding_note, study_text
 from lfjax.country.espen.unit_years import Report, read_reports
 from lfjax.country.espen.units import Register, Unit, place_units
-from lfjax.country.espen.unused_results import keep_failures, unused_note
 from lfjax.country.places import doubt_dots
 from lfjax.errors import InputError
 from lfjax.inputs.espen_layout import Export, read_exports

@@ -1,6 +1,6 @@
 """What a unit's status in the unit table says of its programme, beside its surveys."""
 
-from lfjax.country.espen.row import Row
+from lfjax.country.espen.rows.row import Row
 from lfjax.country.espen.unit_years import Report
 from lfjax.country.espen.units import Endemicity, Unit
 from lfjax.inputs.rows.stages import NONE, ONCHO_STAGES

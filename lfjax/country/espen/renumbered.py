@@ -3,8 +3,8 @@
 from difflib import SequenceMatcher
 
 from lfjax.country.espen.country import countries
-from lfjax.country.espen.row import Row
-from lfjax.country.espen.surveys import NO_UNIT
+from lfjax.country.espen.rows.row import Row
+from lfjax.country.espen.rows.surveys import NO_UNIT
 from lfjax.country.espen.units import Register, Unit
 from lfjax.inputs.espen_layout import Export
 from lfjax.inputs.rows.assay_names import words

@@ -5,14 +5,14 @@ from collections import defaultdict
 from itertools import pairwise
 
 from lfjax.country.espen.dating import date_together
-from lfjax.country.espen.evaluation_units import can_pass, passes
 from lfjax.country.espen.history import Given
 from lfjax.country.espen.listing import apply_status
-from lfjax.country.espen.row import Row
-from lfjax.country.espen.surveys import NO_COUNTS
+from lfjax.country.espen.rows.evaluation_units import can_pass, passes
+from lfjax.country.espen.rows.row import Row
+from lfjax.country.espen.rows.surveys import NO_COUNTS
+from lfjax.country.espen.rows.unused_results import restart_note, unused_note
 from lfjax.country.espen.unit_years import Report
 from lfjax.country.espen.units import Unit
-from lfjax.country.espen.unused_results import restart_note, unused_note
 from lfjax.inputs.rows.stages import ANY_TAS, ONCHO_STAGES, OTHER, PRE_TAS, parse_stage, stage_name
 from lfjax.inputs.schema import TasSettings
 from lfjax.language import stored

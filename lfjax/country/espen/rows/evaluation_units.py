@@ -3,8 +3,8 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from lfjax.country.espen.row import Row
-from lfjax.country.espen.surveys import NO_COUNTS, NO_UNIT
+from lfjax.country.espen.rows.row import Row
+from lfjax.country.espen.rows.surveys import NO_COUNTS, NO_UNIT
 from lfjax.country.espen.units import Register, Unit
 from lfjax.freedom.stop_survey import fewest_sampled
 from lfjax.freedom.tas_tables import cutoff_for

@@ -2,7 +2,7 @@
 
 import math
 
-from lfjax.country.espen.row import Row
+from lfjax.country.espen.rows.row import Row
 from lfjax.freedom.tas_tables import cutoff_for
 from lfjax.inputs.espen_layout import Export
 from lfjax.inputs.rows.stages import PRE_TAS, parse_stage

@@ -5,11 +5,11 @@ import re
 from collections import Counter
 from difflib import SequenceMatcher
 
-from lfjax.country.espen import labels
 from lfjax.country.espen.assumptions import Assumptions
 from lfjax.country.espen.country import countries
-from lfjax.country.espen.flies import count_pools
-from lfjax.country.espen.row import Row
+from lfjax.country.espen.rows import labels
+from lfjax.country.espen.rows.flies import count_pools
+from lfjax.country.espen.rows.row import Row
 from lfjax.country.espen.units import Unit
 from lfjax.errors import InputError
 from lfjax.inputs.espen_layout import Export

@@ -2,7 +2,7 @@
 
 import math
 
-from lfjax.country.espen.row import Row
+from lfjax.country.espen.rows.row import Row
 
 NO_POOL_SIZE = "blackflies with no pool size: add a column Pool_size"
 _LARGEST_POOL = 10_000

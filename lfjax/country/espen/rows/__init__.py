@@ -1,0 +1,1 @@
+"""The rows of the site-level export: what each says, and which can be used."""
