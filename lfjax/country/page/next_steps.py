@@ -257,7 +257,9 @@ def under_for_good(site: FittedSite, strategy: str) -> Cell:
 
 def _rounds_by_record(site: SiteEntry, strategy: str | None) -> Cell:
     """The rounds of a site with no forecast, which are counted as if every survey were passed."""
-    run = site.get("strategies", {}).get(strategy or "", {}).get("programme")
+    run = (
+        site["strategies"][strategy].get("programme") if strategy and "strategies" in site else None
+    )
     if run is None or kind(site) == "check":
         return Cell()
     rounds = run["rounds"]["median"]

@@ -152,12 +152,12 @@ def _labels(marks: list[Mark], named: set[str], radius: int, height: int) -> lis
     taken = np.array([(m.x - radius, m.y - radius, m.x + radius, m.y + radius) for m in marks])
     placed = []
     for i in wanted:
+        others = np.delete(taken, i, axis=0)  # a name may lie on its own shape
         for label in _places(marks[i], radius):
             width = _width(label.text)
             left = label.x - width * {"start": 0, "middle": 0.5, "end": 1}[label.anchor]
             box = np.array([left, label.y - _LINE / 2, left + width, label.y + _LINE / 2])
-            covers = (box[:2] < taken[:, 2:]).all(axis=1) & (box[2:] > taken[:, :2]).all(axis=1)
-            covers[i] = False  # a name may lie on its own shape, and is put clear of its own dot
+            covers = ((box[:2] < others[:, 2:]) & (box[2:] > others[:, :2])).all(axis=1)
             if not covers.any() and (box[:2] > 0).all() and (box[2:] < (WIDTH, height)).all():
                 taken = np.vstack([taken, box])
                 placed.append(label)
