@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.long]  # over a hundred fits
 STRATEGY, COVERAGE, PRICE = "annual IVM at 80%", 0.8, 0.45
 
 
