@@ -70,7 +70,8 @@ class Coverage:
 
     def convert(self, rounds: Rounds) -> tuple[Rounds, Reported]:
         """Rounds as reported become the model's rounds, with what was reported beside them."""
-        converted = {m: (drug, float(self.of_eligible(drug, c))) for m, (drug, c) in rounds.items()}
+        doses = {dose: (dose[0], float(self.of_eligible(*dose))) for dose in set(rounds.values())}
+        converted = {month: doses[dose] for month, dose in rounds.items()}
         return converted, {month: coverage for month, (_, coverage) in rounds.items()}
 
     def capped_notes(self, parts: Mapping[str, tuple[Rounds, Reported]]) -> list[str]:
