@@ -3,13 +3,15 @@
 import codecs
 import io
 import json
+import math
 import re
 import struct
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
@@ -18,7 +20,7 @@ import shapefile
 
 from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
-from lfjax.tables.formats.decoding import MEGABYTE
+from lfjax.tables.formats.decoding import MEGABYTE, to_text
 
 MAX_BYTES = 200 * MEGABYTE  # of any one file, unzipped
 MAX_SHAPES = 100_000
@@ -67,7 +69,7 @@ def _read(path: Path) -> bytes:
 
 
 def _text(value: object) -> str:
-    """On one line, and safe for a terminal."""
+    """A field's value as one line of text that is safe to print."""
     text = "" if value is None else str(value)
     return "".join(c if c.isprintable() else " " for c in text).strip()
 
@@ -91,8 +93,11 @@ def _rings(geometry: Any) -> Iterator[Any]:
 def _geojson(data: bytes) -> tuple[list[Shape], str]:
     content = json.loads(data)
     shapes = [
-        _shape({"id": own.get("id")} | (own.get("properties") or {}), [*_rings(own["geometry"])])
-        for own in ([content] if content["type"] == "Feature" else content["features"])
+        _shape(
+            {"id": feature.get("id")} | (feature.get("properties") or {}),
+            [*_rings(feature["geometry"])],
+        )
+        for feature in ([content] if content["type"] == "Feature" else content["features"])
     ]
     if not content.get("crs"):
         return shapes, ""
@@ -101,7 +106,7 @@ def _geojson(data: bytes) -> tuple[list[Shape], str]:
 
 
 def _code_page(parts: Mapping[str, bytes]) -> str:
-    """What the .cpg names, unless that is UTF-8. It may say 850, ANSI 1251, 88591 or GBK."""
+    """The code page that the .cpg names, unless that is UTF-8. It may say 850, ANSI 1251, 88591 or GBK."""
     name = parts.get(".cpg", b"").decode("ascii", "ignore").strip()
     name = re.sub(r"(?i)^(?:iso)?[-_ ]?8859[-_ ]?", "iso8859-", name)
     name = re.sub(r"(?i)^(?:ansi|oem|windows)?\W?(\d+)$", r"cp\1", name)
@@ -111,46 +116,34 @@ def _code_page(parts: Mapping[str, bytes]) -> str:
     return ""
 
 
-def _as_utf8(text: bytes) -> str | None:
-    """Without a last character that the field's width has cut. None if it is not UTF-8."""
-    try:
-        return codecs.getincrementaldecoder("utf-8")().decode(text)
-    except UnicodeError:
-        return None
+def _records(parts: Mapping[str, bytes], encoding: str | None) -> list[dict[str, str] | None]:
+    """The rows of the .dbf, with None for a deleted one. A code page in the .cpg outranks `encoding`."""
+    driver = None if ".cpg" in parts else _LANGUAGE_DRIVERS.get(parts[".dbf"][29])
+    encoding = _code_page(parts) or encoding or driver
 
-
-def _decoder(parts: Mapping[str, bytes], texts: set[bytes]) -> Callable[[bytes], str]:
-    """By the .cpg, or else UTF-8 if most text is. Older programs write Windows' encoding."""
-    tried = [_as_utf8(text) for text in texts if not text.isascii()]
-    page, sound = _code_page(parts), sum(not text.isascii() for text in tried if text)
-    is_utf8 = not page and sound >= max(tried.count(None), 1)
-    page = page or _LANGUAGE_DRIVERS.get(parts[".dbf"][29], "cp1252")
-
-    def decode(text: bytes) -> str:
-        found = _as_utf8(text) if is_utf8 else None
-        return text.decode(page, "replace") if found is None else found
-
-    return decode
-
-
-def _records(parts: Mapping[str, bytes]) -> list[dict[str, str] | None]:
-    """The rows of the .dbf, with None for a deleted one."""
-
-    def as_bytes(value: object) -> bytes:
-        return ("" if value is None else str(value)).encode("ascii", "surrogateescape")
+    @cache
+    def decode(value: str) -> str:
+        """Each value alone, so that one which its field's width has cut short spoils no other."""
+        data = value.encode("ascii", "surrogateescape")
+        if data.isascii():
+            return value
+        try:
+            return to_text(data, encoding, math.inf)[0]
+        except ValueError:
+            return data.decode(encoding or "utf-8", "replace")
 
     table = shapefile.Reader(
         dbf=io.BytesIO(parts[".dbf"]), encoding="ascii", encodingErrors="surrogateescape"
     )
-    rows = [
-        None if own is None else {as_bytes(k): as_bytes(v) for k, v in own.as_dict().items()}
-        for own in map(table.record, range(len(table)))
+    return [
+        None
+        if record is None
+        else {decode(k): decode("" if v is None else str(v)) for k, v in record.as_dict().items()}
+        for record in map(table.record, range(len(table)))
     ]
-    decode = _decoder(parts, {text for row in rows if row for text in (*row, *row.values())})
-    return [None if row is None else {decode(k): decode(row[k]) for k in row} for row in rows]
 
 
-def _current(shp: bytes, shx: bytes, count: int) -> bytes:
+def _indexed_records(shp: bytes, shx: bytes, count: int) -> bytes:
     """The .shp with only the records that its index lists, as an edit may leave old ones behind.
 
     It stays as it is if the index is missing, or is not its own.
@@ -167,15 +160,17 @@ def _current(shp: bytes, shx: bytes, count: int) -> bytes:
     return b"".join([header, *(shp[at : at + size] for at, size in spans)])
 
 
-def _shapefile(path: Path, parts: Mapping[str, bytes]) -> tuple[list[Shape], str]:
+def _shapefile(
+    path: Path, parts: Mapping[str, bytes], encoding: str | None
+) -> tuple[list[Shape], str]:
     if ".dbf" not in parts:
         raise InputError(
             f"{path}: has no .dbf file, which holds the names. Put it beside the .shp."
         )
     if 2 * int.from_bytes(parts[".shp"][24:28], "big") != len(parts[".shp"]):
         raise ValueError("the file is not as long as its header says")
-    records = _records(parts)
-    current = _current(parts[".shp"], parts.get(".shx", b""), len(records))
+    records = _records(parts, encoding)
+    current = _indexed_records(parts[".shp"], parts.get(".shx", b""), len(records))
     shapes, outlines = [], shapefile.Reader(shp=io.BytesIO(current)).iterShapes()
     for record, own in zip(records, outlines, strict=True):
         if record is not None and own is not None and own.shapeTypeName.startswith("POLYGON"):
@@ -197,20 +192,20 @@ def _unzipped(path: Path, data: bytes) -> dict[str, bytes]:
         return {end: archive.read(own) for end, own in parts.items()}
 
 
-def _open(path: Path) -> tuple[list[Shape], str]:
+def _open(path: Path, encoding: str | None) -> tuple[list[Shape], str]:
     """The shapes in the file's own units, and what it says those are."""
     data, kind = _read(path), path.suffix.lower()
     if kind == ".zip":
-        return _shapefile(path, _unzipped(path, data))
+        return _shapefile(path, _unzipped(path, data), encoding)
     if kind != ".shp":
         return _geojson(data)
     beside = (path.with_suffix(own) for end in _PARTS[1:] for own in (end, end.upper()))
     parts = {own.suffix.lower(): _read(own) for own in beside if own.exists()}
-    return _shapefile(path, parts | {".shp": data})
+    return _shapefile(path, parts | {".shp": data}, encoding)
 
 
 def _may_be_degrees(projection: str) -> bool:
-    """On any datum, as those differ by less than a map of districts can show."""
+    """Whether a coordinate system is in degrees. Datums differ by less than a map of districts shows."""
     if code := re.search(r"(?i)EPSG.*[:/#](\d{1,9})$", projection):
         return int(code[1]) in _GEOGRAPHIC_CODES and int(code[1]) not in {3857, *_OTHER_MERIDIANS}
     is_geographic = _GEOGRAPHIC.search(projection) or not projection
@@ -225,12 +220,15 @@ def _join_at_date_line(ring: Floats) -> None:
             ring[:, 0] = east
 
 
-def read_boundaries(path: Path) -> list[Shape]:
-    """Every area of a .geojson, .shp or zipped shapefile, in degrees."""
+def read_boundaries(path: Path, encoding: str | None = None) -> list[Shape]:
+    """Every area of a .geojson, .shp or zipped shapefile, in degrees.
+
+    `encoding` is that of a shapefile's names, where the shapefile does not say.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
             warnings.filterwarnings("error", ".*deletion flag")  # pyshp has lost its place
-            shapes, projection = _open(path)
+            shapes, projection = _open(path, encoding)
     except InputError:
         raise
     except OSError as error:

@@ -239,7 +239,7 @@ def read_outlines(sites: Mapping[str, Study | InputError]) -> Outlines | None:
         return None
     path = Path(first.place).parent / first.settings.boundaries.replace("\\", "/")
     settings = {name: studies[name].settings if name in studies else None for name in sites}
-    found = match(path.name, read_boundaries(path), settings)
+    found = match(path.name, read_boundaries(path, first.settings.encoding), settings)
     if not found.sites and not found.rejected:
         raise InputError(
             f"{path}: no shape has the identifier or the name of any site, such as "

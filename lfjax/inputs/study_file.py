@@ -111,7 +111,9 @@ def _by_site(
     source: Source, files: _Files, columns: list[str], read: Callable[[Table], Rows]
 ) -> dict[str, Rows]:
     """A table of nets or of periods, by the key of each site."""
-    table = read_table(source, needs=columns[-1], max_rows=records.MAX_STUDY_ROWS)
+    table = read_table(
+        source, needs=columns[-1], max_rows=records.MAX_STUDY_ROWS, encoding=files.settings.encoding
+    )
     table = with_site_column(table, files.names())
     table.require(columns)
     refuse_unread_sites(table, files.names())
@@ -162,7 +164,9 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
             return None
         beside = path.parent / name.replace("\\", "/")  # a study written on Windows opens anywhere
         own: Source = handed.get(key, beside)
-        table = read_table(own, needs=_NEEDS[key], max_rows=records.MAX_STUDY_ROWS)
+        table = read_table(
+            own, needs=_NEEDS[key], max_rows=records.MAX_STUDY_ROWS, encoding=settings.encoding
+        )
         refuse_export(table)
         return table
 

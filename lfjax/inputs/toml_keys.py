@@ -24,8 +24,13 @@ _CURES = {  # by what the faulty line holds
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file's content."""
-    text = read_text(path)
+    """A TOML file's content. One that is not in Unicode may name its own `encoding`."""
+    content = _parsed(read_text(path), path)
+    encoding = content.get("encoding")
+    return _parsed(read_text(path, encoding), path) if isinstance(encoding, str) else content
+
+
+def _parsed(text: str, path: Path) -> dict[str, Any]:
     try:
         content = tomllib.loads(text)
         repr(content)  # fails on a number too long to show, as any later message about it would

@@ -1,5 +1,6 @@
 """The one reader of tables: text, workbooks and Parquet."""
 
+import math
 import os
 import re
 from contextlib import suppress
@@ -18,9 +19,16 @@ from lfjax.tables.frames import Frame, Source
 _MAX_TEXT_BYTES = MEGABYTE
 
 
-def read_text(path: Path) -> str:
-    """The content of a small text file, such as a study file."""
-    return re.sub("\r\n?", "\n", decode(read_bytes(path, _MAX_TEXT_BYTES), path)[0])
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The content of a small text file, such as a study file, which is in `encoding` unless in Unicode.
+
+    However garbled it looks it is read, so that an encoding that it names itself can be found.
+    """
+    data = read_bytes(path, _MAX_TEXT_BYTES)
+    text, is_assumed = decode(data, path, most_garbled=math.inf)
+    if is_assumed and encoding:
+        text = decode(data, path, encoding)[0]
+    return re.sub("\r\n?", "\n", text)
 
 
 def _table(found: grids.Layout, path: Path, delimiter: str, notes: list[str]) -> Table:
@@ -88,17 +96,26 @@ def _from_parquet(path: Path, data: bytes | None, max_rows: int) -> Table:
     return _table(parquet.lay_out(path, data, max_rows), path, ",", [])
 
 
-def read_table(path: Source, *, needs: str | None = None, max_rows: int = grids.MAX_ROWS) -> Table:
+def read_table(
+    path: Source,
+    *,
+    needs: str | None = None,
+    max_rows: int = grids.MAX_ROWS,
+    encoding: str | None = None,
+) -> Table:
     """Read delimited text, a workbook or Parquet, with a header row and at least one row under it.
 
     A workbook's sheet is named as in `data.xlsx#Surveys`. Otherwise it is the only one that holds a
-    table, or the only one with the column `needs`. A folder of Parquet parts is one table.
+    table, or the only one with the column `needs`. A folder of Parquet parts is one table. A text
+    file's encoding may be named in the same way, as in `data.csv#cp1251`, which outranks `encoding`.
     """
     if isinstance(path, Frame):
         return _from_parquet(Path(path.name), path.content, max_rows)
     sheet = ""
     if named := re.fullmatch(r"(.+\.(?:xls[xmb]?|ods))#(.+)", path.name, re.IGNORECASE):
         path, sheet = path.with_name(named[1]), named[2]
+    elif named := re.fullmatch(r"(.+\.(?:csv|tsv|txt))#([\w-]+)", path.name, re.IGNORECASE):
+        path, encoding = path.with_name(named[1]), named[2]
     if os.path.isdir(path) and any(path.glob("*.parquet")):
         return _from_parquet(path, None, max_rows)
     data = read_bytes(path, grids.MAX_TABLE_BYTES)
@@ -109,9 +126,9 @@ def read_table(path: Source, *, needs: str | None = None, max_rows: int = grids.
     if b"\0" not in data[:400]:  # or it is UTF-16 or UTF-32, whose rows are counted once decoded
         grids.content_end(data, path, max_rows)
     notes: list[str] = []
-    found, delimiter = clean_csv.lay_out(data, path, max_rows), ","
+    found, delimiter = None if encoding else clean_csv.lay_out(data, path, max_rows), ","
     if found is None:
-        text, notes = decode(data, path)
+        text, notes = decode(data, path, encoding)
         grid, delimiter = grids.text_grid(text, path, max_rows)
         found = grids.lay_out(grid, path, max_rows)
     _check_headers(found, path)

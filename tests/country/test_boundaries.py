@@ -142,6 +142,12 @@ def test_names_are_read_in_their_code_page(encoding, page, name, tmp_path):
     assert names(path) == [name]
 
 
+def test_the_studys_encoding_serves_a_shapefile_that_names_none(tmp_path):
+    path = write_shapefile(tmp_path / "a.shp", [area(0, 0, name="Омск")], encoding="cp1251")
+    path.with_suffix(".cpg").unlink(missing_ok=True)
+    assert read_boundaries(path, "cp1251")[0].fields["name"] == "Омск"
+
+
 @pytest.mark.parametrize("page", ["UTF-8", ""])
 @pytest.mark.parametrize("remark", [b"ab\xc3", b"a\xe9b"])
 def test_one_bad_character_spoils_no_other_name(page, remark, tmp_path):

@@ -48,10 +48,7 @@ def with_column(header, *cells):
 
 SAME = {
     "clean": CLEAN,
-    **{
-        name: DASHED.encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
-    },
+    **{name: DASHED.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32", "cp1252")},
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -225,11 +222,27 @@ def test_a_typed_study_file_gets_its_cure(line, cure, tmp_path):
 
 def test_a_code_page_of_another_script(tmp_path):
     name = "Деревня Верхняя Михайловка на реке"
-    table = read_table(
-        write(tmp_path, with_column("site", name, "", "", "").encode("cp1251")).with_name("s.csv")
-    )
-    assert table.texts("site")[3] == name
-    assert "code page" in table.notes[0]
+    study = write(tmp_path, with_column("site", name, "", "", "").encode("cp1251"))
+    assert read_table(study.with_name("s.csv#cp1251")).texts("site")[3] == name
+    with pytest.raises(InputError, match=r'encoding = "cp1251".*s\.csv#cp1251'):
+        load_study(study)
+    with pytest.raises(InputError, match="'cyrilic' is not known"):
+        load_study(study, encoding="cyrilic")
+
+
+def test_an_assumed_code_page_is_noted(tmp_path):
+    study = write(tmp_path, DASHED.encode("cp1252"))
+    assert "code page cp1252" in load_study(study).notes[0]
+    assert not any("code page" in note for note in load_study(study, encoding="cp1252").notes)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf16_with_no_mark_is_read_once_named(encoding, tmp_path):
+    expected = rows(load_study(write(tmp_path)))
+    study = write(tmp_path, DASHED.encode(encoding))
+    assert rows(load_study(study, encoding=encoding)) == expected
+    with pytest.raises(InputError, match="name its encoding"):
+        load_study(study)
 
 
 def workbook(folder, **sheets):
@@ -298,6 +311,6 @@ def test_control_characters_do_not_reach_the_terminal(tmp_path, cli):
 def test_a_plain_table_needs_no_heavy_library(tmp_path):
     script = (
         "import sys, lfjax; lfjax.load_study(sys.argv[1]); "
-        "assert not {'jax', 'pandas', 'python_calamine', 'charset_normalizer'} & set(sys.modules)"
+        "assert not {'jax', 'pandas', 'python_calamine'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, write(tmp_path)], check=True)

@@ -179,8 +179,9 @@ def test_an_age_that_ends_within_a_year_is_refused(tmp_path):
 )
 def test_names_in_a_code_page(encoding, names, tmp_path):
     table = "site;examined;positive\r\n" + "".join(f"{name};200;31\r\n" for name in names)
-    assert list(load_sites(write(tmp_path, table.encode(encoding)))) == names
-    study = STUDY.replace("São Tomé", " ".join(names)).encode(encoding)
+    key = "" if encoding == "cp1252" else f'encoding = "{encoding}"\n'
+    assert list(load_sites(write(tmp_path, table.encode(encoding), study=key + STUDY))) == names
+    study = (key + STUDY.replace("São Tomé", " ".join(names))).encode(encoding, "replace")
     assert load_study(write(tmp_path, study=study)).settings.name == " ".join(names)
 
 
