@@ -1,13 +1,15 @@
 """The studies of many sites, for users of Python."""
 
-from typing import Any
+from typing import Unpack
 
 from lfjax.errors import InputError
 from lfjax.inputs import study_file
 from lfjax.inputs.study import Study
 
 
-def load_sites(path: study_file.StudyFile = None, **changes: Any) -> dict[str, Study]:
+def load_sites(
+    path: study_file.StudyFile = None, **changes: Unpack[study_file.StudyKeys]
+) -> dict[str, Study]:
     """Read a study file whose tables name one site or many.
 
     Args:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path, PureWindowsPath
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, Unpack
 
 from lfjax.errors import InputError
 from lfjax.inputs.espen_layout import refuse_export, refuse_export_file
@@ -23,6 +23,7 @@ from lfjax.inputs.rows.treatments import read_treatments
 from lfjax.inputs.schema import NATIONAL, NetUse, Settings
 from lfjax.inputs.site_table import SiteSettings, read_site_table
 from lfjax.inputs.study import Study, Survey
+from lfjax.inputs.toml_keys import StudyKeys as StudyKeys
 from lfjax.inputs.toml_keys import read_toml as read_toml
 from lfjax.inputs.toml_keys import validate as validate
 from lfjax.language import stored
@@ -236,7 +237,7 @@ def _study(
     )
 
 
-def load_study(path: StudyFile = None, **changes: Any) -> Study:
+def load_study(path: StudyFile = None, **changes: Unpack[StudyKeys]) -> Study:
     """Read the study file and tables of one site.
 
     Args:
@@ -282,7 +283,9 @@ def _site_study(files: _Files, key: str, name: str) -> Study:
     return _study(files, key, named, files.surveyed.get(key), given, *notes)
 
 
-def load_sites(path: StudyFile, **changes: Any) -> dict[str, Study | InputError] | None:
+def load_sites(
+    path: StudyFile, **changes: Unpack[StudyKeys]
+) -> dict[str, Study | InputError] | None:
     """One study for each site in the tables of surveys and of sites, or None if there is only one.
 
     A site whose rows are wrong has its error in place of its study, and one that is only in the

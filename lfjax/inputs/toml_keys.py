@@ -1,18 +1,88 @@
-"""Reading TOML and checking its keys, with one plain message for whatever is wrong."""
+"""A study's keys, from TOML or from Python, checked with one plain message for whatever is wrong."""
 
 import difflib
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from lfjax.errors import InputError
+from lfjax.inference.distributions import Shaped
+from lfjax.tables.frames import TableLike
 from lfjax.tables.reader import read_text
 
+if TYPE_CHECKING:
+    from lfjax.age.biology import Biology
+
 Section = TypeVar("Section", bound=BaseModel)
+SectionKeys: TypeAlias = Mapping[str, Any] | BaseModel  # a [section] of a study file
+PriorKey: TypeAlias = (
+    float | Sequence[float] | Shaped | Mapping[str, Any]
+)  # a value, range or distribution
+
+
+class StudyKeys(TypedDict, total=False):
+    """The keywords of `load_study`, `load_sites` and `run_sites`.
+
+    They are the top-level keys of a study file, and `biology`. A section is a dict of its keys.
+    """
+
+    surveys: TableLike
+    treatments: "TableLike | None"
+    sites: "TableLike | None"
+    name: str
+    disease: str
+    exposure: str
+    scheme: str
+    language: str
+    efficacy: str
+    coverage_of: str
+    source: str | None
+    note: str | None
+    vector: str | None
+    country: str | None
+    boundaries: str | None
+    identifier: str | None
+    encoding: str | None
+    last_passed: str | None
+    evaluation_unit: str | None
+    blood_volume_ul: float
+    elimination_probability: float
+    age_decay: float | None
+    volume_correction: float | None
+    latitude: float | None
+    longitude: float | None
+    population: float | None
+    start_year: float | None
+    stopped_since: float | None
+    mf_target: float | None
+    max_age: int | None
+    horizon_years: int | None
+    pass_inferred: bool
+    endemic: bool | Literal["unknown"]
+    importation: PriorKey
+    district_ratio: PriorKey
+    baseline_transmission: PriorKey
+    never_treated: PriorKey
+    annual_biting_rate: PriorKey | None
+    priors: Mapping[str, PriorKey]
+    regimens: Mapping[str, SectionKeys]
+    fit: SectionKeys
+    freedom: SectionKeys
+    tas: SectionKeys
+    stop_survey: SectionKeys
+    nodules: SectionKeys
+    antigen: SectionKeys | None
+    ov16: SectionKeys | None
+    flies: SectionKeys | None
+    costs: SectionKeys | None
+    strategy: Sequence[SectionKeys]
+    vector_control: SectionKeys | Sequence[SectionKeys]
+    biology: "Biology | None"
+
 
 _CURES = {  # by what the faulty line holds
     "[“”‘’]": 'Replace the curly quotation marks with straight ones (")',

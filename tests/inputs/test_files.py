@@ -9,7 +9,9 @@ import openpyxl
 import pytest
 
 from lfjax.errors import InputError
+from lfjax.inputs.schema import Settings
 from lfjax.inputs.study_file import load_sites, load_study
+from lfjax.inputs.toml_keys import StudyKeys
 from lfjax.tables.formats import grids
 from lfjax.tables.output import write_table
 from lfjax.tables.reader import read_table
@@ -243,6 +245,10 @@ def test_utf16_with_no_mark_is_read_once_named(encoding, tmp_path):
     assert rows(load_study(study, encoding=encoding)) == expected
     with pytest.raises(InputError, match="name its encoding"):
         load_study(study)
+
+
+def test_the_typed_keywords_are_the_keys_of_a_study_file():
+    assert StudyKeys.__optional_keys__ == {*Settings.model_fields, "biology"}
 
 
 def workbook(folder, **sheets):
