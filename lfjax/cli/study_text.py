@@ -68,7 +68,9 @@ def _show_description(study: Description) -> None:
             say(line)
     if study["strategies"]:
         say(f"\nStrategies, from year {words.year(study['start_year'])}")
-        say_table([(own["name"], assumptions.strategy(own)) for own in study["strategies"]])
+        say_table(
+            [(strategy["name"], assumptions.strategy(strategy)) for strategy in study["strategies"]]
+        )
     warn(study["warnings"])
     note(study["notes"], error=False)
 

@@ -172,24 +172,30 @@ def _shapefile(
     records = _records(parts, encoding)
     current = _indexed_records(parts[".shp"], parts.get(".shx", b""), len(records))
     shapes, outlines = [], shapefile.Reader(shp=io.BytesIO(current)).iterShapes()
-    for record, own in zip(records, outlines, strict=True):
-        if record is not None and own is not None and own.shapeTypeName.startswith("POLYGON"):
-            rings = np.split(np.array(own.points), list(own.parts)[1:])
+    for record, outline in zip(records, outlines, strict=True):
+        if (
+            record is not None
+            and outline is not None
+            and outline.shapeTypeName.startswith("POLYGON")
+        ):
+            rings = np.split(np.array(outline.points), list(outline.parts)[1:])
             shapes.append(_shape(record, rings))
     return shapes, parts.get(".prj", b"").decode("utf-8-sig", "replace")
 
 
 def _unzipped(path: Path, data: bytes) -> dict[str, bytes]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        files = {PurePosixPath(own.filename.lower()): own for own in archive.infolist()}
-        found = [name for name in files if name.suffix == ".shp" and name.name[0] != "."]
-        if len(found) != 1:
+        files = {PurePosixPath(member.filename.lower()): member for member in archive.infolist()}
+        shapefiles = [name for name in files if name.suffix == ".shp" and name.name[0] != "."]
+        if len(shapefiles) != 1:
             raise InputError(
-                f"{path}: holds {len(found)} shapefiles. Unzip it, and name the one file of districts."
+                f"{path}: holds {len(shapefiles)} shapefiles. Unzip it, and name the one file of districts."
             )
-        parts = {end: own for end in _PARTS if (own := files.get(found[0].with_suffix(end)))}
-        _check_size(path, max(own.file_size for own in parts.values()))
-        return {end: archive.read(own) for end, own in parts.items()}
+        parts = {
+            end: member for end in _PARTS if (member := files.get(shapefiles[0].with_suffix(end)))
+        }
+        _check_size(path, max(member.file_size for member in parts.values()))
+        return {end: archive.read(member) for end, member in parts.items()}
 
 
 def _open(path: Path, encoding: str | None) -> tuple[list[Shape], str]:
@@ -199,8 +205,8 @@ def _open(path: Path, encoding: str | None) -> tuple[list[Shape], str]:
         return _shapefile(path, _unzipped(path, data), encoding)
     if kind != ".shp":
         return _geojson(data)
-    beside = (path.with_suffix(own) for end in _PARTS[1:] for own in (end, end.upper()))
-    parts = {own.suffix.lower(): _read(own) for own in beside if own.exists()}
+    beside = (path.with_suffix(part) for end in _PARTS[1:] for part in (end, end.upper()))
+    parts = {part.suffix.lower(): _read(part) for part in beside if part.exists()}
     return _shapefile(path, parts | {".shp": data}, encoding)
 
 

@@ -31,7 +31,7 @@ class Country(NamedTuple):
 
 
 def _key(name: str) -> str:
-    """A name's words in any order, as in "Congo, Democratic Republic of the"."""
+    """A name's main words in alphabetical order, to match "Congo, Democratic Republic of the"."""
     parts = words(
         name.replace(".", "") if name.count(".") > 1 and " " not in name else name
     ).split()
@@ -46,7 +46,8 @@ def _spellings(name: str) -> tuple[str, str]:
 
 @cache
 def _countries() -> dict[str, Country]:
-    found: dict[str, Country] = {}
+    """Every country, under each spelling of each of its names and codes."""
+    by_spelling: dict[str, Country] = {}
     rows = {row["iso3"]: row for row in csv.DictReader(_TABLE.read_text("utf-8").splitlines())}
     for row in rows.values():
         lender = rows.get(row["age_decay"], {})
@@ -54,8 +55,8 @@ def _countries() -> dict[str, Country]:
         for name in filter(
             None, [row["name"], row["iso2"], row["iso3"], *row["other_names"].split("|")]
         ):
-            found |= dict.fromkeys(_spellings(name), country)
-    return found
+            by_spelling |= dict.fromkeys(_spellings(name), country)
+    return by_spelling
 
 
 def find_country(name: str) -> Country:

@@ -45,15 +45,16 @@ def _site_files(collection: str) -> dict[str, dict[str, str]]:
 
 
 def _examples() -> dict[str, tuple[str, dict[str, str]]]:
-    found = {
+    """By each example's name, a few words about it and the text of each of its files."""
+    examples = {
         name: (about, {path.name: path.read_text("utf-8") for path in (FOLDER / name).iterdir()})
         for name, about in _STUDIES.items()
     }
     together = _files("india", "Sites in India", _rows("india"))
-    found["india"] = ("LF, many sites in one table: all 13 of the age profiles below", together)
+    examples["india"] = ("LF, many sites in one table: all 13 of the age profiles below", together)
     for collection, about in _COLLECTIONS.items():
-        found |= {name: (about, files) for name, files in _site_files(collection).items()}
-    return found
+        examples |= {name: (about, files) for name, files in _site_files(collection).items()}
+    return examples
 
 
 def list_examples() -> dict[str, str]:

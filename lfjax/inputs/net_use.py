@@ -26,15 +26,17 @@ _NOISE = 0.1  # national estimates under this cannot be told from no nets
 @cache
 def _national() -> dict[str, NetUse]:
     (_, *years), *rows = csv.reader(Path(__file__).with_suffix(".csv").read_text().splitlines())
-    found = {}
+    by_country = {}
     for code, *shares in rows:
         record = zip(map(float, years), map(float, shares), strict=True)
-        found[find_country(code).name] = tuple(itertools.dropwhile(lambda x: x[1] < _NOISE, record))
-    return found
+        by_country[find_country(code).name] = tuple(
+            itertools.dropwhile(lambda x: x[1] < _NOISE, record)
+        )
+    return by_country
 
 
 def national_net_use(country: str | None) -> NetUse:
-    """From the first year of real use. It is empty for a country that is not on record."""
+    """A country's net use by year, from its first year of real use. Empty if it is not on record."""
     try:
         return _national().get(find_country(country or "").name, ())
     except InputError:
@@ -42,7 +44,7 @@ def national_net_use(country: str | None) -> NetUse:
 
 
 def read_net_use(table: Table) -> NetUse:
-    """One site's rows of a user's table, in order of time, from the first year of any use."""
+    """One site's net use by year, from a user's table, starting at the first year of any use."""
     table.require(["year", "use"])
     note_columns(table, _COLUMNS)
     years, use = table.numbers("year"), table.numbers("use")

@@ -91,7 +91,7 @@ class SiteSettings(NamedTuple):
 
 
 def _check_columns(table: Table) -> None:
-    """Refuse an unread column that looks like a missing one. Two kinds can be given in two ways."""
+    """Refuse an unread column that looks like a missing one, and note the other unread ones."""
     given_otherwise = {_RATE: f"{_RATE}_lower", "stopped_since": "last_passed"}
     misses = [
         miss._replace(name=other)
@@ -103,23 +103,24 @@ def _check_columns(table: Table) -> None:
     table.note_unused(_COLUMNS)
 
 
-def _numbers(table: Table) -> dict[str, Floats]:
-    found = {}
+def _number_columns(table: Table) -> dict[str, Floats]:
+    """The columns of numbers by name, each checked against its limits. An empty cell is NaN."""
+    columns = {}
     for name, (lowest, highest, rule) in _LIMITS.items():
         if name in table and "%" in "".join(table.texts(name)):
             table.check(name, np.array(["%" not in cell for cell in table.texts(name)]), rule)
-        values = found[name] = table.numbers(name, optional=True)
+        values = columns[name] = table.numbers(name, optional=True)
         table.check(name, ~((values < lowest) | (values > highest)), rule)
-    table.check("pre_tas_sites", ~(found["pre_tas_sites"] % 1 > 0), _LIMITS["pre_tas_sites"][2])
+    table.check("pre_tas_sites", ~(columns["pre_tas_sites"] % 1 > 0), _LIMITS["pre_tas_sites"][2])
     lower, upper = f"{_RATE}_lower", f"{_RATE}_upper"
     for pair in (("latitude", "longitude"), (lower, upper)):
         for name, other in (pair, pair[::-1]):
             table.check(
-                name, ~np.isnan(found[name]) | np.isnan(found[other]), f"given with {other}"
+                name, ~np.isnan(columns[name]) | np.isnan(columns[other]), f"given with {other}"
             )
-    table.check(upper, ~(found[upper] < found[lower]), f"at least {lower}")
-    table.check(_RATE, np.isnan(found[_RATE] + found[lower]), "empty where a range is given")
-    return found
+    table.check(upper, ~(columns[upper] < columns[lower]), f"at least {lower}")
+    table.check(_RATE, np.isnan(columns[_RATE] + columns[lower]), "empty where a range is given")
+    return columns
 
 
 def _country(table: Table, index: int, cell: str) -> str:
@@ -131,64 +132,68 @@ def _country(table: Table, index: int, cell: str) -> str:
         raise table.error(index, str(error)) from None
 
 
-def _worded(table: Table, index: int) -> dict[str, Any]:
-    """A row's settings that are words."""
+def _text_settings(table: Table, index: int) -> dict[str, Any]:
+    """The settings that one row gives in words, such as `last_passed` and `endemic`."""
     cells = {name: table.texts(name)[index] for name in (*_TEXTS, "pre_tas_test", "last_passed")}
-    own: dict[str, Any] = {
+    settings: dict[str, Any] = {
         n: cell[: _TEXTS.get(n)] for n, cell in cells.items() if cell.casefold() not in MISSING
     }
-    if "pre_tas_test" in own:
-        own["pre_tas_test"] = classify(cell := own["pre_tas_test"])
-        if own["pre_tas_test"] not in get_args(Test):
+    if "pre_tas_test" in settings:
+        settings["pre_tas_test"] = classify(cell := settings["pre_tas_test"])
+        if settings["pre_tas_test"] not in get_args(Test):
             raise table.error(index, f"pre_tas_test is {quote(cell)}; it must be mf or antigen.")
-    if "last_passed" in own:
+    if "last_passed" in settings:
         try:
-            own["last_passed"] = last_stage(cell := cells["last_passed"])
+            settings["last_passed"] = last_stage(cell := cells["last_passed"])
         except ValueError as cause:
             raise table.error(index, f"last_passed is {quote(cell)}; {cause}.") from None
     for name in _FLAGS:
         cell = table.texts(name)[index]
         if name == "endemic" and cell.casefold() in ("unknown", "inconnu", "inconnue"):
-            own[name] = "unknown"
+            settings[name] = "unknown"
         elif (flag := yes_or_no(table, index, name, cell)) is not None:
-            own[name] = flag
-    return own
+            settings[name] = flag
+    return settings
 
 
-def _changes(table: Table, study: Settings) -> list[dict[str, Any]]:
-    numbers = {name: values.tolist() for name, values in _numbers(table).items()}
+def _changes_by_row(table: Table, study: Settings) -> list[dict[str, Any]]:
+    """For each row, the settings of the study that it replaces."""
+    numbers = {name: values.tolist() for name, values in _number_columns(table).items()}
     vectors = [cell.casefold() for cell in table.texts("vector")]
     allowed = study.facts.vectors
     table.check("vector", np.isin(vectors, [*allowed, *MISSING]), " or ".join(allowed))
     rows = []
     units: dict[str, str] = {}  # the first spelling of each evaluation unit
     for i, (vector, country) in enumerate(zip(vectors, table.texts("country"), strict=True)):
-        own: dict[str, Any] = {n: v[i] for n, v in numbers.items() if not math.isnan(v[i])}
-        if _RATE in own or f"{_RATE}_lower" in own:
-            own[_RATE] = tuple(
-                own.pop(f"{_RATE}_{end}", own.get(_RATE)) for end in ("lower", "upper")
+        changes: dict[str, Any] = {n: v[i] for n, v in numbers.items() if not math.isnan(v[i])}
+        if _RATE in changes or f"{_RATE}_lower" in changes:
+            changes[_RATE] = tuple(
+                changes.pop(f"{_RATE}_{end}", changes.get(_RATE)) for end in ("lower", "upper")
             )
-            own["priors"] = {name: ends for name, ends in study.priors.items() if name != _RATE}
-        own |= _worded(table, i)
-        if unit := own.get("evaluation_unit"):
-            own["evaluation_unit"] = units.setdefault(site_key(unit), unit)
-        for key in _SECTIONS.keys() & own.keys():
-            value, section = own.pop(key), own.get(_SECTIONS[key], getattr(study, _SECTIONS[key]))
+            changes["priors"] = {name: ends for name, ends in study.priors.items() if name != _RATE}
+        changes |= _text_settings(table, i)
+        if unit := changes.get("evaluation_unit"):
+            changes["evaluation_unit"] = units.setdefault(site_key(unit), unit)
+        for key in _SECTIONS.keys() & changes.keys():
+            value, section = (
+                changes.pop(key),
+                changes.get(_SECTIONS[key], getattr(study, _SECTIONS[key])),
+            )
             value = int(value) if key == "pre_tas_sites" else value
-            own[_SECTIONS[key]] = section.model_copy(update={key: value})
+            changes[_SECTIONS[key]] = section.model_copy(update={key: value})
         if vector in allowed:
-            own["vector"] = vector
+            changes["vector"] = vector
         if country.casefold() not in MISSING - {"na"}:
-            own["country"] = country if "age_decay" in own else _country(table, i, country)
-            own.setdefault("age_decay", None)  # or the study's would outrank the site's country
-        volume = own.get("blood_volume_ul", study.blood_volume_ul)
+            changes["country"] = country if "age_decay" in changes else _country(table, i, country)
+            changes.setdefault("age_decay", None)  # or the study's would outrank the site's country
+        volume = changes.get("blood_volume_ul", study.blood_volume_ul)
         if study.volume_correction is not None and volume != study.blood_volume_ul:
             raise table.error(
                 i,
                 "blood_volume_ul differs from the study's, whose volume_correction suits only one "
                 "volume. Remove one of the two.",
             )
-        rows.append(own)
+        rows.append(changes)
     return rows
 
 
@@ -205,8 +210,10 @@ def read_site_table(table: Table, study: Settings) -> dict[str, SiteSettings]:
     table.note(totals, stored("left out, as a total of other rows."))
     table = table.select(i for i in range(len(table)) if i not in totals)
     sites: dict[str, SiteSettings] = {}
-    for i, (name, own) in enumerate(zip(table.texts("site"), _changes(table, study), strict=True)):
+    for i, (name, changes) in enumerate(
+        zip(table.texts("site"), _changes_by_row(table, study), strict=True)
+    ):
         if site_key(name) in sites:
             raise table.error(i, f"the site {quote(name)} has an earlier row. Give each site one.")
-        sites[site_key(name)] = SiteSettings(name, study.model_copy(update=own))
+        sites[site_key(name)] = SiteSettings(name, study.model_copy(update=changes))
     return sites

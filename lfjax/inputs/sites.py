@@ -30,8 +30,8 @@ def load_sites(
         study = study_file.load_study(path, **changes)
         return {study.settings.name: study}
     studies = {}
-    for name, own in sites.items():
-        if isinstance(own, InputError):
-            raise own
-        studies[name] = own
+    for name, loaded in sites.items():
+        if isinstance(loaded, InputError):
+            raise loaded
+        studies[name] = loaded
     return studies

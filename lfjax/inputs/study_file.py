@@ -47,20 +47,19 @@ class _Files(NamedTuple):
     treated: dict[str, Table]
     listed: dict[str, SiteSettings]
     notes: list[str]  # of the tables of sites and of nets
-    nets: dict[str, NetUse]  # under "" if they are every site's
-    periods: dict[
-        int, dict[str, Spans]
-    ]  # the same, by the place of their entry of `vector_control`
+    nets: dict[str, NetUse]  # by site, or under "" if they are every site's
+    periods: dict[int, dict[str, Spans]]  # by entry of `vector_control`, and then as `nets`
     biology: Any
     warnings: dict[str, list[str]]
 
     def names(self) -> dict[str, str]:
-        """Of the sites with surveys, and then of the others."""
+        """Each site's name by its key: first the sites with surveys, and then those only listed."""
         names = {key: table.texts("site")[0] for key, table in self.surveyed.items()}
         return names | {key: site.name for key, site in self.listed.items() if key not in names}
 
 
-def _content(path: Path | None) -> dict[str, Any]:
+def _keys_in_file(path: Path | None) -> dict[str, Any]:
+    """A study file's keys. An export of ESPEN given in its place is refused as such."""
     try:
         return {} if path is None else read_toml(path)
     except InputError:
@@ -69,8 +68,11 @@ def _content(path: Path | None) -> dict[str, Any]:
         raise
 
 
-def _check_sites(files: _Files, named: dict[str, Table]) -> None:
-    """A site that is unknown may be misspelt, and the site meant would seem to have had nothing."""
+def _refuse_unknown_sites(files: _Files, named: dict[str, Table]) -> None:
+    """Refuse rows of a site that is neither surveyed nor listed.
+
+    Its name may be misspelt, and the site that was meant would then seem to have no such rows.
+    """
     if len(files.listed) > 1 and not files.surveyed:
         raise InputError(
             f"{files.surveys.path}: names no site, but {files.settings.sites} has several. Add a "
@@ -88,7 +90,10 @@ def _check_sites(files: _Files, named: dict[str, Table]) -> None:
 
 
 def _control_tables(keys: dict[str, Any], folder: Path, key: str) -> dict[int, Source]:
-    """The tables that entries of `vector_control` give under a key. Only their names stay among the keys."""
+    """The tables that entries of `vector_control` give under `key`, by the entry's index.
+
+    In `keys`, each table is replaced by its name.
+    """
     entries: Any = keys.get("vector_control")
     tables: dict[int, Source] = {}
     entries = [entries] if isinstance(entries, Mapping) else entries
@@ -111,7 +116,7 @@ def _control_tables(keys: dict[str, Any], folder: Path, key: str) -> dict[int, S
 def _by_site(
     source: Source, files: _Files, columns: list[str], read: Callable[[Table], Rows]
 ) -> dict[str, Rows]:
-    """A table of nets or of periods, by the key of each site."""
+    """Read a table of nets or of periods, site by site. Rows for every site are under the key ""."""
     table = read_table(
         source, needs=columns[-1], max_rows=records.MAX_STUDY_ROWS, encoding=files.settings.encoding
     )
@@ -123,27 +128,33 @@ def _by_site(
     by_site = split_sites(table)
     if len(by_site) > 1 and not files.names():
         raise InputError(f"{table.path}: has several sites, and the surveys name none. Keep one.")
-    _check_sites(files, by_site)
+    _refuse_unknown_sites(files, by_site)
     parts = by_site if by_site and files.names() else {"": table}
-    found = {key: read(part) for key, part in parts.items()}
+    read_by_site = {key: read(part) for key, part in parts.items()}
     files.notes.extend(note for part in (table, *parts.values()) for note in part.notes)
-    return found
+    return read_by_site
 
 
 def _declared_tests(biology: Any) -> tuple[str, ...]:
-    """Those of this biology. With none, those of any that is defined, as one may be given later."""
+    """The names of the tests that a biology adds.
+
+    With no biology, they are those of every subclass of `Biology`, as one may be given later.
+    """
     if biology is not None:
         return tuple(getattr(biology, "markers", ()))
-    module, found = sys.modules.get("lfjax.age.biology"), set[str]()
+    module, tests = sys.modules.get("lfjax.age.biology"), set[str]()
     kinds = [module.Biology] if module else []
     while kinds:
         kinds += (kind := kinds.pop()).__subclasses__()
-        found |= set(kind.markers if isinstance(kind.markers, Mapping) else ())
-    return tuple(sorted(found))
+        tests |= set(kind.markers if isinstance(kind.markers, Mapping) else ())
+    return tuple(sorted(tests))
 
 
 def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
-    """Text names a table as the study file would. A `Path` is taken as it is."""
+    """Read a study file, with `changes` in place of its keys, and the tables that it names.
+
+    A table named by text is found from the study file's folder, and a `Path` is taken as it is.
+    """
     if not isinstance(source, str | PathLike | None):
         raise InputError(
             f"The study is of the type {type(source).__name__}. Give the path of a study file, or "
@@ -155,18 +166,20 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
         for key in _NEEDS
         if not isinstance(changes.get(key), str | None)
     }
-    keys = _content(None if source is None else path) | dict(changes)
+    keys = _keys_in_file(None if source is None else path) | dict(changes)
     biology = keys.pop("biology", None) if "biology" in changes else None
     nets, periods = (_control_tables(keys, path.parent, key) for key in ("net_use", "periods"))
-    settings = validate(Settings, keys | {key: str(own) for key, own in handed.items()}, str(path))
+    settings = validate(
+        Settings, keys | {key: str(table) for key, table in handed.items()}, str(path)
+    )
 
     def read(key: str) -> Table | None:
         if (name := getattr(settings, key)) is None:
             return None
         beside = path.parent / name.replace("\\", "/")  # a study written on Windows opens anywhere
-        own: Source = handed.get(key, beside)
+        location: Source = handed.get(key, beside)
         table = read_table(
-            own, needs=_NEEDS[key], max_rows=records.MAX_STUDY_ROWS, encoding=settings.encoding
+            location, needs=_NEEDS[key], max_rows=records.MAX_STUDY_ROWS, encoding=settings.encoding
         )
         refuse_export(table)
         return table
@@ -193,7 +206,7 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
         biology,
         {},
     )
-    _check_sites(files, files.treated)
+    _refuse_unknown_sites(files, files.treated)
     if given is not None:
         refuse_unread_sites(given, files.names())
     codes = {key: site.settings.identifier for key, site in files.listed.items()}
@@ -201,7 +214,7 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
     for table_of_nets in nets.values():
         files.nets.update(_by_site(table_of_nets, files, ["year", "use"], read_net_use))
     files.periods.update(
-        {i: _by_site(own, files, ["start"], read_periods) for i, own in periods.items()}
+        {i: _by_site(table, files, ["start"], read_periods) for i, table in periods.items()}
     )
     return files
 
@@ -214,9 +227,10 @@ def _study(
     given: Table | None,
     *notes: str,
 ) -> Study:
-    found: tuple[Survey, ...] = ()
+    """The study of the site with this `key`, from its rows of surveys and of rounds `given`."""
+    rows: tuple[Survey, ...] = ()
     if surveys is not None:
-        found = records.read_surveys(
+        rows = records.read_surveys(
             surveys, settings.disease, settings.vector, _declared_tests(files.biology)
         )
     rounds = () if given is None else read_treatments(given, settings.disease)
@@ -227,8 +241,8 @@ def _study(
     return Study(
         settings=settings.model_copy(update={"vector_control": tuple(controls)}),
         biology=files.biology,
-        surveys=tuple(row for row in found if not row.is_empty),
-        empty_surveys=tuple(row for row in found if row.is_empty),
+        surveys=tuple(row for row in rows if not row.is_empty),
+        empty_surveys=tuple(row for row in rows if row.is_empty),
         treatments=rounds,
         net_use=files.nets.get(key, files.nets.get("", ())),
         place=str(files.path),
@@ -267,6 +281,7 @@ def load_study(path: StudyFile = None, **changes: Unpack[StudyKeys]) -> Study:
 
 
 def _site_study(files: _Files, key: str, name: str) -> Study:
+    """The study of one of many sites, with a note for each table that has no row of it."""
     notes, given = [], files.treated.get(key)
     if files.treated and given is None:
         notes.append(

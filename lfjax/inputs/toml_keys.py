@@ -117,12 +117,14 @@ def _parsed(text: str, path: Path) -> dict[str, Any]:
 
 
 def _section_in(annotation: Any) -> type[BaseModel] | None:
+    """The class of section that a field's type holds, if any."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(_section_in, get_args(annotation))), None)
 
 
 def _keys_beside(section: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
+    """The keys of the section in which an error at `location` lies."""
     for part in location[:-1]:
         if part in section.model_fields:
             section = _section_in(section.model_fields[part].annotation) or section
@@ -130,6 +132,7 @@ def _keys_beside(section: type[BaseModel], location: tuple[Any, ...]) -> list[st
 
 
 def _explain(section: type[BaseModel], error: Mapping[str, Any]) -> str:
+    """One of pydantic's errors as a sentence that names the key and the cure."""
     if not (location := error["loc"]):  # of the whole file
         return f"{error['msg'].removeprefix('Value error, ')}."
     of_section = error["type"] == "value_error" and isinstance(error["input"], dict)
@@ -159,9 +162,9 @@ def _plain(value: Any) -> Any:
     """NumPy's and pandas' values as Python's, and whole floats as integers."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
-        return {key: _plain(own) for key, own in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
     if type(value) in (list, tuple):
-        return [_plain(own) for own in value]
+        return [_plain(item) for item in value]
     return (
         int(value) if isinstance(value, float) and abs(value) < 1e15 and value % 1 == 0 else value
     )

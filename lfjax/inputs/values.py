@@ -44,12 +44,14 @@ def _as_list(value: Any) -> Any:
 
 
 def _ordered(values: tuple[float, ...]) -> tuple[float, float]:
+    """One number or two as a range (lower, upper)."""
     if len(values) not in (1, 2) or values[0] > values[-1]:
         raise ValueError("give one number, or a range [lower, upper] with the lower one first")
     return values[0], values[-1]
 
 
 def flag_or_spread(value: Any) -> bool | float:
+    """Check `overdispersion`, which is true, false or a σ. A σ of 0 is false."""
     if isinstance(value, bool):
         return value
     if not (isinstance(value, int | float) and 0 <= value <= MAX_OVERDISPERSION):
@@ -58,6 +60,7 @@ def flag_or_spread(value: Any) -> bool | float:
 
 
 def fraction_or_range(value: Any) -> float | tuple[float, float]:
+    """Check a fraction, or a range of fractions. A range whose ends are equal becomes one number."""
     ends = _as_list(value)
     if not all(isinstance(end, int | float) and not isinstance(end, bool) for end in ends):
         raise ValueError("it must be a number, or a range [lower, upper]")
@@ -66,14 +69,15 @@ def fraction_or_range(value: Any) -> float | tuple[float, float]:
 
 
 def share_or_range(value: Any) -> float | tuple[float, float]:
-    found = fraction_or_range(value)
-    if max(_as_list(found)) == 1:
+    """Check a fraction under 1, or a range of such."""
+    share = fraction_or_range(value)
+    if max(_as_list(share)) == 1:
         raise ValueError("it must be less than 1")
-    return found
+    return share
 
 
 def _keep_shape(value: Any, as_range: ValidatorFunctionWrapHandler) -> Any:
-    """A prior's bounds are checked as a range's are."""
+    """Check a prior's bounds as a range, and return it with its distribution."""
     try:
         prior = from_table(value) if isinstance(value, Mapping) else value
     except InputError as error:

@@ -19,11 +19,11 @@ Floats = NDArray[np.float64]
 TOTAL = re.compile(
     r"(?:grand |sub[ -]?)?totals?(?: ?\(.*\)| all ages)?[:*]?|overall|sum", re.IGNORECASE
 )
-_PEOPLE = frozenset(
+_COUNTS = frozenset(
     {"examined", "positive", "sampled", "population", "PopTot", "PopReq", "PopTreat"}
     | {"pools", "flies"}
 )
-_NEVER_PERCENT = _PEOPLE | {"year", "age", "rounds", "every_months", "blood_volume_ul"}
+_NEVER_PERCENT = _COUNTS | {"year", "age", "rounds", "every_months", "blood_volume_ul"}
 
 
 def quote(cell: str) -> str:
@@ -32,7 +32,7 @@ def quote(cell: str) -> str:
 
 
 def name_rows(numbers: Sequence[int]) -> str:
-    """ "row 3", or "rows 3, 4", with a long list cut short."""
+    """Row numbers for a message, as "row 3" or "rows 3, 4". A long list is cut short."""
     first = ", ".join(map(str, numbers[:8]))
     if len(numbers) > 8:
         return stored("rows {rows} and {count} more", rows=first, count=f"{len(numbers) - 8:,}")
@@ -40,11 +40,12 @@ def name_rows(numbers: Sequence[int]) -> str:
 
 
 def row_note(path: Path, numbers: Sequence[int], message: str) -> str:
-    """What was assumed about these rows of a file."""
+    """A note that names a file and these of its rows, and says what was assumed of them."""
     return stored("{file}, {rows}: {text}", file=path.name, rows=name_rows(numbers), text=message)
 
 
 def _plain_numbers(cells: Sequence[str]) -> Floats | None:
+    """The cells as `float` reads them, or None unless all are finite numbers."""
     try:
         values = np.fromiter(map(float, cells), np.float64, len(cells))
     except ValueError:
@@ -76,15 +77,15 @@ class Table:
         return self.place(name) is not None
 
     def place(self, name: str) -> int | None:
-        """Which column has this name, if any."""
-        found = headers.find(name, self.headers, percent=name not in _NEVER_PERCENT)
-        if len(found) > 1:
-            first, second = (quote(self.headers[i]) for i in found[:2])
+        """The index of the column with this name or a synonym, or None. Two such are refused."""
+        places = headers.find(name, self.headers, percent=name not in _NEVER_PERCENT)
+        if len(places) > 1:
+            first, second = (quote(self.headers[i]) for i in places[:2])
             raise InputError(
                 f"{self.path}: two columns, {first} and {second}, have the same name or meaning: "
                 f"{name}. Rename or remove one."
             )
-        return found[0] if found else None
+        return places[0] if places else None
 
     def error(self, index: int, message: str) -> InputError:
         """An error about the row at `index`, which names the file and the row."""
@@ -158,7 +159,7 @@ class Table:
 
     @cached_property
     def sites(self) -> Sequence[str]:
-        """Each row's site."""
+        """Each row's site. An empty cell, or a total's, has the site of the row above."""
         place = self.place("site")
         cells = [""] * len(self) if place is None else self.columns[place]
         names = ["" if TOTAL.fullmatch(cell) else cell for cell in cells]
@@ -167,72 +168,83 @@ class Table:
         return names
 
     @cached_property
-    def _marks(self) -> set[str]:
+    def _proven_marks(self) -> set[str]:
         """The decimal marks that the file's cells prove."""
         if self.whole is not None:
-            return self.whole._marks
+            return self.whole._proven_marks
         return numerals.decimal_marks(map("\n".join, self.columns))
 
-    def _mark(self, name: str, text: str, separator: str) -> str | None:
+    def _decimal_mark(self, name: str, text: str, separator: str) -> str | None:
         """The decimal mark of cells like 1,056 or 1.056 in a column, or None if nothing settles it."""
         usual = "," if self.delimiter == ";" else "."
-        own = numerals.decimal_marks([text])
-        if proven := own or self._marks:
+        in_column = numerals.decimal_marks([text])
+        if proven := in_column or self._proven_marks:
             # A stray "1,2" in a column of remarks must not multiply 4.406 by a thousand.
-            weak = not own and separator == usual and usual not in proven and self.delimiter in ",;"
+            weak = (
+                not in_column
+                and separator == usual
+                and usual not in proven
+                and self.delimiter in ",;"
+            )
             return next(iter(proven)) if len(proven) == 1 and not weak else None
-        if name in _PEOPLE:  # people come in thousands far more often than in thousandths
+        if name in _COUNTS:  # people come in thousands far more often than in thousandths
             return usual if separator != usual else None
         return "." if separator == usual == "." else None
 
-    def _quickly(self, name: str, cells: Sequence[str], text: str) -> Floats | None:
-        """A whole column at once, if every cell is a bare number that can mean only one thing."""
+    def _parse_at_once(self, name: str, cells: Sequence[str], text: str) -> Floats | None:
+        """A column's numbers, or None unless every cell is a bare number with only one reading."""
         if "_" in text or ("," in text and "." in text):
             return None
         mark = "," if "," in text else "."
         values = _plain_numbers([c.replace(",", ".") for c in cells] if mark == "," else cells)
         if values is None or mark not in text:
             return values
-        if name not in _PEOPLE and numerals.proves(mark, text):
+        if name not in _COUNTS and numerals.proves(mark, text):
             return values
         return None if numerals.AMBIGUOUS.search(text) else values
 
-    def _carefully(self, name: str, text: str, optional: bool, at_most: Floats | None) -> Floats:
+    def _parse_each_cell(
+        self, name: str, text: str, optional: bool, at_most: Floats | None
+    ) -> Floats:
+        """A column's numbers, in any usual form. A cell that could be two numbers is refused."""
         values = np.full(len(self), np.nan)
         marks: dict[str, str | None] = {}
         for index, cell in enumerate(self.texts(name)):
             if optional and cell.casefold() in numerals.MISSING:
                 continue
-            found = numerals.readings(cell)
-            if not found:
+            by_mark = numerals.readings(cell)
+            if not by_mark:
                 shown = quote(cell) if cell else "empty"
                 raise self.error(index, f"{name} is {shown}; write a number there.")
             if "%" in numerals.tidy(cell) and name in _NEVER_PERCENT:
-                wanted = "a number of people" if name in _PEOPLE else "a plain number"
+                wanted = "a number of people" if name in _COUNTS else "a plain number"
                 raise self.error(index, f"{name} is {quote(cell)}, a percentage; write {wanted}.")
-            small, large = min(found.values()), max(found.values())
+            small, large = min(by_mark.values()), max(by_mark.values())
             if small == large:
                 values[index] = small
                 continue
             separator = "," if "," in numerals.tidy(cell) else "."
             if separator not in marks:
-                marks[separator] = self._mark(name, text, separator)
+                marks[separator] = self._decimal_mark(name, text, separator)
             mark = marks[separator]
             if mark is None and at_most is not None and large > at_most[index]:
                 mark = separator
-            whole = name in _PEOPLE and name != "positive"
-            if mark is None or (whole and not found[mark].is_integer()):
+            whole = name in _COUNTS and name != "positive"
+            if mark is None or (whole and not by_mark[mark].is_integer()):
                 raise self.error(
                     index,
                     f"{name} is {quote(cell)}, which is {large:g} if the {separator!r} separates "
                     f"thousands and {small:g} if it is a decimal mark. Write {large:g}, or add a "
                     f"zero: {cell}0.",
                 )
-            values[index] = found[mark]
+            values[index] = by_mark[mark]
         return values
 
-    def _under_percent(self, name: str, values: Floats) -> Floats:
-        """Under a header such as "Coverage (%)", 65 is 65%. But 0.65 may well be 65% too."""
+    def _percent_as_fractions(self, name: str, values: Floats) -> Floats:
+        """A column under a header such as "Coverage (%)", as fractions: 65 is 0.65.
+
+        A cell of 0.65 could be 0.65% or 65%, and is refused unless the other cells settle it.
+        """
         bare = np.array(["%" not in numerals.tidy(cell) for cell in self.texts(name)])
         doubtful = bare & (values > 0) & (values <= 1)
         if doubtful.any() and (name == "coverage" or not (values[bare] > 1).any()):
@@ -253,10 +265,10 @@ class Table:
 
         `at_most` is each row's highest possible value, which can settle what 1.056 means.
         """
-        values = self._as_written(name, optional, at_most)
-        return numerals.without_residue(values, counts=name in _PEOPLE)
+        values = self._parse_column(name, optional, at_most)
+        return numerals.without_residue(values, counts=name in _COUNTS)
 
-    def _as_written(self, name: str, optional: bool, at_most: Floats | None) -> Floats:
+    def _parse_column(self, name: str, optional: bool, at_most: Floats | None) -> Floats:
         if not optional:
             self.require([name])
         if (place := self.place(name)) is None:
@@ -264,19 +276,20 @@ class Table:
         if place in self.strays:
             self.refuse_errors(place, name)
         cells, in_percent = self.columns[place], "%" in headers.key(self.headers[place])
-        if isinstance(cells, NumberCells) and not in_percent and cells.are_certain(name in _PEOPLE):
+        if isinstance(cells, NumberCells) and not in_percent and cells.are_certain(name in _COUNTS):
             return cells.values
         text = "\n".join(cells)
-        values = quick = self._quickly(name, cells, text)
+        values = quick = self._parse_at_once(name, cells, text)
         if values is None:
-            values = self._carefully(name, text, optional, at_most)
+            values = self._parse_each_cell(name, text, optional, at_most)
         if in_percent:
-            return self._under_percent(name, values)
+            return self._percent_as_fractions(name, values)
         if "," in text or (quick is None and not self._reads_plainly(place, values)):
             self.converted[place] = values
         return values
 
     def _reads_plainly(self, place: int, values: Floats) -> bool:
+        """Whether `float` gives these values from the column's cells as they are written."""
         plain = _plain_numbers([cell for cell in self.columns[place] if cell])
         return plain is not None and np.array_equal(plain, values[~np.isnan(values)])
 

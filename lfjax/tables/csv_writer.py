@@ -19,7 +19,7 @@ _ROWS_AT_ONCE = 10_000
 
 
 def _safe(cell: Any) -> Any:
-    """Text that a spreadsheet will show, and not run. Numbers stay as they are, but for NaN."""
+    """A cell that a spreadsheet will show, and not run as a formula. NaN becomes None."""
     if not isinstance(cell, str):
         return None if cell != cell else cell
     is_formula = len(cell) > 1 and cell.lstrip().startswith(_FORMULA_SIGNS) and not readings(cell)
@@ -32,7 +32,7 @@ def _quoted(cell: Any) -> str:
 
 
 def _cells(column: Any) -> Sequence[str]:
-    """A column as it is to be written. Most need no look at each cell."""
+    """A column's cells as CSV text, made safe and quoted only if the column has any that need it."""
     if isinstance(column, np.ndarray):
         if column.dtype.kind in "fbiu":
             # As a double, a single would gain digits that mean nothing.
@@ -48,6 +48,7 @@ def _cells(column: Any) -> Sequence[str]:
 
 
 def _lines(columns: Sequence[Any]) -> bytes:
+    """The lines of CSV that hold these columns."""
     parts: list[Sequence[str]] = []
     for are_numbers, run in groupby(columns, lambda column: isinstance(column, NumberCells)):
         together = list(run)

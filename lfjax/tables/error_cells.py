@@ -16,7 +16,7 @@ def is_error(cell: str) -> bool:
 
 
 def as_error(value: str) -> str:
-    """The text for a cell that its workbook marks as an error, whatever it holds."""
+    """A cell that its workbook marks as an error, as text that `is_error` knows: else "#ERROR!"."""
     return value if is_error(value) else "#ERROR!"
 
 
@@ -37,7 +37,7 @@ def cell_name(row: int, column: int) -> str:
 
 
 def explain(what: str, cell: str, row: int, column: int) -> str:
-    """The cause and the cure, for the error in this cell."""
+    """A message that says which error a cell holds, where it is, and how to mend it."""
     where = f"cell {cell_name(row, column)}"
     if cell == UNCOMPUTED:
         return (

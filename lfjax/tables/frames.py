@@ -30,7 +30,7 @@ Source = Path | Frame
 
 
 def as_source(name: str, table: TableLike) -> Source:
-    """A path, a DataFrame or a dict of columns. An index that has a name is a column."""
+    """A path, DataFrame or dict of columns as `read_table` takes it. A named index is a column."""
     if isinstance(table, str | os.PathLike):
         return Path(table)
     import pandas as pd

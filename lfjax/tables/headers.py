@@ -58,13 +58,13 @@ def key(header: str) -> str:
 
 @lru_cache(maxsize=4096)
 def words(text: str) -> str:
-    """Text in lower case, without accents or punctuation."""
+    """Text as lower-case words between single spaces, without accents or punctuation but for %."""
     plain = (c for c in unicodedata.normalize("NFKD", text[:300]) if not unicodedata.combining(c))
     return " ".join(re.findall(r"[^\W_]+|[%‰]", "".join(plain).casefold()))
 
 
 def is_known(header: str) -> bool:
-    """Whether this names a column of a study's tables."""
+    """Whether this is the header of some column of a study's tables."""
     return len(header) < 80 and bool(_ANY.fullmatch(key(header).replace("%", "")))
 
 
@@ -76,10 +76,12 @@ def find(name: str, headers: Sequence[str], *, percent: bool) -> list[int]:
 @lru_cache(maxsize=1024)  # each site of a table asks again
 def _find(name: str, headers: tuple[str, ...], percent: bool) -> list[int]:
     keys = [key(header) for header in headers]
-    if exact := [i for i, own in enumerate(keys) if own == key(name)]:
+    if exact := [i for i, written in enumerate(keys) if written == key(name)]:
         return exact
-    keys = [own.replace("%", "") for own in keys] if percent else keys
+    keys = [written.replace("%", "") for written in keys] if percent else keys
     pattern = _PATTERNS.get(name)
     return [
-        i for i, own in enumerate(keys) if own == key(name) or (pattern and pattern.fullmatch(own))
+        i
+        for i, written in enumerate(keys)
+        if written == key(name) or (pattern and pattern.fullmatch(written))
     ]

@@ -40,7 +40,7 @@ class NumberCells(Sequence[str]):
         return bool(pc.any(pc.match_substring_regex(self.text, pattern)).as_py())
 
     def are_certain(self, of_people: bool) -> bool:
-        """Whether no point could be a separator of thousands, as in 1.056."""
+        """Whether every point in the column is surely a decimal mark: 1.056 may be a thousand."""
         proven = not of_people and numerals.proves(".", "\n".join(self[:_SAMPLE]))
         return proven or not self.holds(numerals.AMBIGUOUS.pattern)
 
@@ -59,7 +59,7 @@ def as_cells(text: Any) -> Sequence[str]:
 
 
 def joined(columns: Sequence[NumberCells]) -> list[str]:
-    """Each row's cells, with commas between."""
+    """These columns as lines of CSV, one for each row."""
     import pyarrow as pa
     import pyarrow.csv
 

@@ -15,7 +15,7 @@ OTHER_MARK = {".": ",", ",": "."}
 
 
 def _pattern(mark: str) -> str:
-    """A number with this decimal mark. Digits are grouped in threes, or as in India: 1,00,000."""
+    """The pattern of a number with this decimal mark, grouped in threes or as in India: 1,00,000."""
     groups = "|".join(
         rf"[1-9]\d{{0,2}}(?:{s}\d{{3}})+|[1-9]\d?(?:{s}\d\d)+{s}\d{{3}}"
         for s in (f"[{OTHER_MARK[mark]}]", "[ '’]")
@@ -42,33 +42,39 @@ def tidy(cell: str) -> str:
 
 
 def readings(cell: str) -> dict[str, float]:
-    """The cell's value under each decimal mark that makes it a number. "65%" is 0.65."""
+    """A cell's value by each decimal mark, "." or ",", that makes it a number.
+
+    "1,056" gives 1056 by "." and 1.056 by ",". "65%" is 0.65, and text that is no number gives an
+    empty dict.
+    """
     text = tidy(cell)
     percent = text.endswith("%")
     text = text.removesuffix("%").rstrip()
-    found = {}
+    by_mark = {}
     for mark, pattern in _NUMBER.items():
         if len(text) < 400 and pattern.fullmatch(text):
             digits = re.sub(f"[ '’{OTHER_MARK[mark]}]", "", text).replace(mark, ".")
             if math.isfinite(value := float(digits)):
-                found[mark] = _hundredth(digits) if percent else value
-    return found
+                by_mark[mark] = _hundredth(digits) if percent else value
+    return by_mark
 
 
 def _hundredth(number: str) -> float:
+    """A written number divided by 100, with no rounding error from the division."""
     digits, _, power = number.lower().partition("e")
     return float(f"{digits}e{int(power or 0) - 2}")
 
 
 def from_percent(value: float) -> float:
-    """A percentage as the very fraction that would have been typed: 74.9 / 100 is not 0.749."""
+    """A percentage as the fraction that would have been typed: 0.749, which 74.9 / 100 is not."""
     return _hundredth(repr(float(value)))
 
 
 def without_residue(values: NDArray[np.float64], *, counts: bool) -> NDArray[np.float64]:
-    """Whole numbers where only rounding error is left over: 0.07 * 100 is 7.000000000000001.
+    """The values, with those that miss a whole number only by rounding error made whole.
 
-    Only among `counts` is a tiny number such an error, and no quantity of its own.
+    In a spreadsheet 0.07 * 100 is 7.000000000000001. A tiny value becomes 0 only among `counts`, as
+    elsewhere it may be meant.
     """
     whole = np.round(values)
     is_whole = np.isclose(values, whole, rtol=1e-14, atol=1e-9 if counts else 0)
@@ -76,7 +82,7 @@ def without_residue(values: NDArray[np.float64], *, counts: bool) -> NDArray[np.
 
 
 def unambiguous(number: str) -> str:
-    """The text of a number that was stored as one: 1.056 is no thousand, so it becomes 1.0560."""
+    """A stored number's text, with a zero added if it could be read as thousands: 1.056 is 1.0560."""
     return number + "0" if AMBIGUOUS.match(number) else number
 
 
@@ -87,7 +93,7 @@ def proves(mark: str, text: str) -> bool:
 
 def decimal_marks(columns: Iterable[str]) -> set[str]:
     """The decimal marks that some cell proves. Each column is its cells, one a line."""
-    found: set[str] = set()
+    proven: set[str] = set()
     for text in columns:
-        found |= {mark for mark in {".", ","} - found if mark in text and proves(mark, text)}
-    return found
+        proven |= {mark for mark in {".", ","} - proven if mark in text and proves(mark, text)}
+    return proven

@@ -27,7 +27,7 @@ def check_table_path(path: Path) -> None:
 
 
 def _kept_columns(source: Table) -> dict[str, Sequence[str]]:
-    """A table's columns. Numbers read from 0,5 or 65% are written plainly, like the new ones."""
+    """A table's columns by header, to be written again. Cells such as 0,5 or 65% become plain numbers."""
     kept: dict[str, Sequence[str]] = {}
     for place, (header, cells) in enumerate(zip(source.headers, source.columns, strict=True)):
         if place in source.converted:

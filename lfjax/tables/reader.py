@@ -31,28 +31,28 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return re.sub("\r\n?", "\n", text)
 
 
-def _table(found: grids.Layout, path: Path, delimiter: str, notes: list[str]) -> Table:
-    if found.skipped:
-        notes = [*notes, row_note(path, found.skipped, stored("left out, as titles or notes."))]
+def _table(layout: grids.Layout, path: Path, delimiter: str, notes: list[str]) -> Table:
+    if layout.skipped:
+        notes = [*notes, row_note(path, layout.skipped, stored("left out, as titles or notes."))]
     return Table(
-        path, found.headers, found.columns, found.rows, delimiter, [*notes], places=found.places
+        path, layout.headers, layout.columns, layout.rows, delimiter, [*notes], places=layout.places
     )
 
 
-def _check_headers(found: grids.Layout, path: Path) -> None:
-    """A column whose header is an error could be any column, such as the year."""
-    for header, cells, place in zip(found.headers, found.columns, found.places, strict=True):
+def _check_headers(layout: grids.Layout, path: Path) -> None:
+    """Refuse a header that is a spreadsheet's error: its column could be any, such as the year."""
+    for header, cells, place in zip(layout.headers, layout.columns, layout.places, strict=True):
         if error_cells.is_error(header) and any(c and not error_cells.is_error(c) for c in cells):
-            cause = error_cells.explain("a header", header, found.header_row, place)
-            raise InputError(f"{path}, row {found.header_row}: {cause}")
+            cause = error_cells.explain("a header", header, layout.header_row, place)
+            raise InputError(f"{path}, row {layout.header_row}: {cause}")
 
 
-def _from_sheet(sheet: workbooks.Sheet, found: grids.Layout, path: Path) -> Table:
-    _check_headers(found, path)
-    table = _table(found, path, ",", sheet.notes)
-    places = {column: place for place, column in enumerate(found.places)}
+def _from_sheet(sheet: workbooks.Sheet, layout: grids.Layout, path: Path) -> Table:
+    _check_headers(layout, path)
+    table = _table(layout, path, ",", sheet.notes)
+    places = {column: place for place, column in enumerate(layout.places)}
     for (row, column), error in sheet.strays.items():
-        if row >= found.header_row and column in places:
+        if row >= layout.header_row and column in places:
             table.strays.setdefault(places[column], (error, row + 1))
     for place in (places[column] for column in sheet.percent_columns if column in places):
         # So that the column is written out as the fractions that it holds, even if it is not used.
@@ -63,27 +63,28 @@ def _from_sheet(sheet: workbooks.Sheet, found: grids.Layout, path: Path) -> Tabl
 
 
 def _from_workbook(data: bytes, path: Path, sheet: str, needs: str | None, max_rows: int) -> Table:
+    """The table in the named `sheet`, or else in the only sheet that has the column `needs`."""
     sheets = workbooks.read_sheets(data, path, max_rows)
     if sheet or len(sheets) == 1:
-        for name, own in sheets.items():
+        for name, cells in sheets.items():
             if not sheet or name.casefold() == sheet.casefold():
                 place = Path(f"{path}#{sheet}") if sheet else path
-                return _from_sheet(own, grids.lay_out(own.grid, place, max_rows), place)
+                return _from_sheet(cells, grids.lay_out(cells.grid, place, max_rows), place)
         raise InputError(f"{path}: has no sheet {sheet!r}. Its sheets are: {', '.join(sheets)}.")
     tables = []
-    for name, own in sheets.items():
+    for name, cells in sheets.items():
         with suppress(InputError):  # an empty sheet, or one of notes
-            found = grids.lay_out(own.grid, place := Path(f"{path}#{name}"), max_rows)
-            has_numbers = any(numerals.readings(column[0]) for column in found.columns)
-            if has_numbers if needs is None else headers.find(needs, found.headers, percent=False):
-                tables.append((own, found, place))
+            layout = grids.lay_out(cells.grid, place := Path(f"{path}#{name}"), max_rows)
+            has_numbers = any(numerals.readings(column[0]) for column in layout.columns)
+            if has_numbers if needs is None else headers.find(needs, layout.headers, percent=False):
+                tables.append((cells, layout, place))
     if len(tables) != 1:
         raise InputError(
             f"{path}: has the sheets {', '.join(sheets)}, and it is not clear which to read. Name "
             f"one after the file, like {path.name}#{next(iter(sheets), 'Sheet1')}."
         )
     table = _from_sheet(*tables[0])
-    if sum(bool(own.grid) for own in sheets.values()) > 1:
+    if sum(bool(cells.grid) for cells in sheets.values()) > 1:
         table.notes.append(
             stored("{file}: only this sheet was read for this table.", file=table.path.name)
         )
@@ -126,10 +127,10 @@ def read_table(
     if b"\0" not in data[:400]:  # or it is UTF-16 or UTF-32, whose rows are counted once decoded
         grids.content_end(data, path, max_rows)
     notes: list[str] = []
-    found, delimiter = None if encoding else clean_csv.lay_out(data, path, max_rows), ","
-    if found is None:
+    layout, delimiter = None if encoding else clean_csv.lay_out(data, path, max_rows), ","
+    if layout is None:
         text, notes = decode(data, path, encoding)
         grid, delimiter = grids.text_grid(text, path, max_rows)
-        found = grids.lay_out(grid, path, max_rows)
-    _check_headers(found, path)
-    return _table(found, path, delimiter, notes)
+        layout = grids.lay_out(grid, path, max_rows)
+    _check_headers(layout, path)
+    return _table(layout, path, delimiter, notes)

@@ -57,18 +57,18 @@ _VOCABULARY = _whole_words("|".join([*_TERMS.values(), *_FAMILIES.values(), _FIL
 
 @lru_cache(maxsize=4096)
 def classify(name: str) -> Kind:
-    """What this test finds. Several descriptions of one test may be joined: "Serological ICT"."""
+    """The kind of test that a name means. It may join several descriptions: "Serological ICT"."""
     text = words(name)
-    found = {kind for kind, pattern in _NAMED.items() if pattern.search(text)}
-    found = found or {kind for kind, pattern in _FAMILY.items() if pattern.search(text)}
-    if "PCR or xenomonitoring" in found:  # of a skin snip, or for mf in mosquitoes
-        found.discard("mf")
+    kinds = {kind for kind, pattern in _NAMED.items() if pattern.search(text)}
+    kinds = kinds or {kind for kind, pattern in _FAMILY.items() if pattern.search(text)}
+    if "PCR or xenomonitoring" in kinds:  # of a skin snip, or for mf in mosquitoes
+        kinds.discard("mf")
     by_day = re.search(rf"\b(?:{_DAY})\b", text) and specimen(name) != "skin"
-    if by_day and (found == {"mf"} or (not found and "blood" in text)):
+    if by_day and (kinds == {"mf"} or (not kinds and "blood" in text)):
         return "daytime smear"
-    if found == {"mf"} and re.search(r"\b(?:no|not|non|without|sans)\b", text):
+    if kinds == {"mf"} and re.search(r"\b(?:no|not|non|without|sans)\b", text):
         return "unknown"
-    return "several tests" if len(found) > 1 else next(iter(found), "unknown")
+    return "several tests" if len(kinds) > 1 else next(iter(kinds), "unknown")
 
 
 def is_only_a_name(text: str) -> bool:

@@ -66,7 +66,7 @@ def naming_columns(table: Table) -> list[int]:
     return [n for n, h in enumerate(table.headers) if any(p.fullmatch(_key(h)) for p in patterns)]
 
 
-def _says(header: str, cell: str) -> bool:
+def _tells_test(header: str, cell: str) -> bool:
     """Whether a cell under this header says something about the test."""
     if cell.casefold() in MISSING or TOTAL.fullmatch(cell):
         return False
@@ -79,8 +79,11 @@ def _says(header: str, cell: str) -> bool:
     return bool(_TIME_HEADER.fullmatch(key)) and words(cell) in _BY_DAY
 
 
-def _hints(header: str, cell: str) -> bool:
-    """Whether a cell under any header is a serological test. Two letters may be someone's initials."""
+def _names_serology(header: str, cell: str) -> bool:
+    """Whether a cell, under any header, is just the name of an antigen or antibody test.
+
+    Two letters, as in Ag, do not count: they may be someone's initials.
+    """
     is_word = len(cell) > 2 and not cell[0].isdigit()
     return is_word and classify(cell) in ("antigen", "antibody") and is_only_a_name(cell)
 
@@ -91,8 +94,10 @@ def headed_mf(table: Table) -> bool:
     return place is not None and bool(re.search("mf|microfil", headers.key(table.headers[place])))
 
 
-def _cells(table: Table, places: list[int], tells: Callable[[str, str], bool]) -> list[list[str]]:
-    """For each row, its cells in these columns that tell something."""
+def _telling_cells(
+    table: Table, places: list[int], tells: Callable[[str, str], bool]
+) -> list[list[str]]:
+    """For each row, its cells in these columns for which `tells(header, cell)` is true."""
     rows: list[list[str]] = [[] for _ in range(len(table))]
     for place in places:
         cells = table.columns[place]
@@ -103,6 +108,7 @@ def _cells(table: Table, places: list[int], tells: Callable[[str, str], bool]) -
 
 
 def _tested(cells: list[str]) -> Tested:
+    """The test that a row's cells describe together. With no cell, it is mf."""
     name = ", ".join(cells)
     if all(words(cell) in _BY_DAY for cell in cells):
         return Tested("daytime smear" if cells else "mf", name)
@@ -118,21 +124,21 @@ def read_tests(table: Table, used: Sequence[str], disease: str | None = None) ->
             table.refuse_errors(place, table.headers[place])
     if disease == "oncho":  # whose mf are in the skin at any hour
         others = [n for n in others if not _TIME_HEADER.fullmatch(_key(table.headers[n]))]
-    said = _cells(table, others, _says)
-    hinted = _cells(table, others, _hints)
+    said = _telling_cells(table, others, _tells_test)
+    hinted = _telling_cells(table, others, _names_serology)
     if any(hinted) and not headed_mf(table):
         return [
-            _tested(own or hints)._replace(is_hint=bool(hints) and not own)
-            for own, hints in zip(said, hinted, strict=True)
+            _tested(stated or hints)._replace(is_hint=bool(hints) and not stated)
+            for stated, hints in zip(said, hinted, strict=True)
         ]
     return [_tested(cells) for cells in said]
 
 
 def as_modelled(test: Tested, modelled: Collection[str]) -> Tested:
-    """With the name by which the study knows it, where that is narrower than its kind."""
+    """A test, with its kind narrowed to one of the `modelled` if its name fits: "antibody" to "ov16"."""
     text = words(test.name)
-    if (own := test.name.casefold()) in modelled:
-        return test._replace(kind=own)
+    if (written := test.name.casefold()) in modelled:
+        return test._replace(kind=written)
     for name, (kinds, pattern) in _NARROWER.items():
         if (
             name in modelled
@@ -145,7 +151,7 @@ def as_modelled(test: Tested, modelled: Collection[str]) -> Tested:
 
 
 def refuse_unnamed(table: Table, tests: Sequence[Tested]) -> None:
-    """An empty test means mf, but not in a column that names other tests: it may mean "as above"."""
+    """Refuse a row with no test in a column that names other tests than mf: it may mean "as above"."""
     unnamed = [
         i
         for i, test in enumerate(tests)
@@ -153,7 +159,9 @@ def refuse_unnamed(table: Table, tests: Sequence[Tested]) -> None:
     ]
     for place in naming_columns(table) if unnamed else ():
         header = table.headers[place]
-        others = (c for c in table.distinct(place) if _says(header, c) and classify(c) != "mf")
+        others = (
+            c for c in table.distinct(place) if _tells_test(header, c) and classify(c) != "mf"
+        )
         if other := next(others, None):
             raise table.error(
                 unnamed[0],
@@ -163,7 +171,7 @@ def refuse_unnamed(table: Table, tests: Sequence[Tested]) -> None:
 
 
 def is_share_of(table: Table, positives: Sequence[str], place: int) -> bool:
-    """Whether a column is the share of these positives, as a fraction or a percentage."""
+    """Whether the column at `place` is `positives` over the examined, as a fraction or in percent."""
     rows = zip(table.texts("examined"), positives, table.columns[place], strict=True)
     agree = []
     for cells in rows:
@@ -209,7 +217,7 @@ def headed_test(table: Table) -> Tested | None:
     return None
 
 
-def _cause(test: Tested, *, antigen: bool) -> str | None:
+def _why_unusable(test: Tested, *, antigen: bool) -> str | None:
     """Why rows of this test cannot be used, if they cannot."""
     if test.kind == "mf":
         return None
@@ -226,7 +234,7 @@ def _cause(test: Tested, *, antigen: bool) -> str | None:
 
 def require_modelled_header(table: Table) -> None:
     """Refuse a table whose counts are headed with a test that cannot be fitted."""
-    if (test := headed_test(table)) and (cause := _cause(test, antigen=True)):
+    if (test := headed_test(table)) and (cause := _why_unusable(test, antigen=True)):
         raise InputError(
             f"{table.path}: the column {quote(test.name)} is {cause}. Give the people with "
             "microfilariae or antigen, in a column headed mf positive or antigen positive."
@@ -238,7 +246,9 @@ def require_modelled(
 ) -> None:
     """Refuse the first row of a test that cannot be fitted."""
     for index, test in enumerate(tests):
-        if test.kind not in modelled and (cause := _cause(test, antigen="antigen" in modelled)):
+        if test.kind not in modelled and (
+            cause := _why_unusable(test, antigen="antigen" in modelled)
+        ):
             kept = " and ".join(filter(None, [", ".join(modelled[:-1]), modelled[-1]]))
             raise table.error(
                 index, f"the test {quote(test.name)} is {cause}. Keep only the rows of {kept}."

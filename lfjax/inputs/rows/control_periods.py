@@ -37,7 +37,7 @@ _NEAR_MISSES = (
 
 
 def read_periods(table: Table) -> Spans:
-    """One site's rows. Each runs from `start` up to but not including `end`, which may be empty."""
+    """One site's periods of control, each from `start` up to but not including `end`, or with no end."""
     refuse_near_misses(table, _NEAR_MISSES, unread_places(table, _COLUMNS))
     qualifiers.check_control(table, _COLUMNS)
     note_columns(table, _COLUMNS)

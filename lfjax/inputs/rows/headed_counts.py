@@ -17,7 +17,7 @@ _ADDED = "test "  # no header that was read ends in a space
 
 def _antigen_columns(table: Table) -> dict[str, int]:
     """The places of the columns headed like "Ag examined", by what they count."""
-    found: dict[str, int] = {}
+    places: dict[str, int] = {}
     for place, header in enumerate(table.headers):
         if assays.header_kind(header) != "antigen":
             continue
@@ -25,20 +25,20 @@ def _antigen_columns(table: Table) -> dict[str, int]:
         for name in _COUNTS:
             if headers.find(name, rest, percent=name == "prevalence"):
                 if (
-                    name in found
+                    name in places
                     and name != "prevalence"
                     and ("positive" not in table or assays.headed_mf(table))
                 ):
                     raise InputError(
-                        f"{table.path}: two columns, {quote(table.headers[found[name]])} and "
+                        f"{table.path}: two columns, {quote(table.headers[places[name]])} and "
                         f"{quote(header)}, count antigen. Remove one."
                     )
-                found[name] = -1 if name in found else place
-    return {name: place for name, place in found.items() if place >= 0}
+                places[name] = -1 if name in places else place
+    return {name: place for name, place in places.items() if place >= 0}
 
 
 def _with_test(table: Table, names: list[str]) -> Table:
-    """The table with one more column, which is read together with any other that names a test."""
+    """The table with a last column that names each row's test."""
     places = (*table.places, table.places[-1] + 1) if table.places else ()
     return replace(
         table, headers=(*table.headers, _ADDED), columns=(*table.columns, names), places=places
@@ -46,6 +46,7 @@ def _with_test(table: Table, names: list[str]) -> Table:
 
 
 def _antigen_only(table: Table, columns: dict[str, int], header: str) -> Table:
+    """A table whose only counts are of antigen, with plain headers and that test on each row."""
     names = list(table.headers)
     for name, place in columns.items():
         if name not in table:
@@ -67,7 +68,7 @@ def _antigen_only(table: Table, columns: dict[str, int], header: str) -> Table:
 
 
 def _stacked(table: Table, columns: dict[str, int]) -> Table:
-    """A row for each test that a row has a result of."""
+    """A table with columns of both mf and antigen, rewritten with one row for each test done."""
     table.require(["examined"])
     examined, positive = (table.place(name) or 0 for name in ("examined", "positive"))
     shared = "examined" not in columns

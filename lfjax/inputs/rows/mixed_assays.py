@@ -1,4 +1,4 @@
-"""What the rows of one test may not borrow from those of another: a year, or a total's test."""
+"""Tables of several tests, in which a row must not take its year or its test from another test's."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from lfjax.tables.columns import Floats, Table
 
 
 def row_kinds(table: Table, tests: list[Tested], rows: Rows) -> NDArray[np.str_]:
-    """Each row's test. A total that names none has that above it, or "" if it adds up both."""
+    """Each row's test. A total that names none takes the test above it, or "" if it adds up several."""
     kinds = np.array([test.kind for test in tests], dtype=object)
     named = np.array([bool(test.name) for test in tests])
     if (kinds == "mf").all():
@@ -37,7 +37,11 @@ def check_kept(
     blank: NDArray[np.bool_],
     kept: list[int],
 ) -> None:
-    """Refuse a row whose test or year would be a guess, given the other test's rows."""
+    """Refuse a kept row whose test or year would be a guess, in a table of several tests.
+
+    `written` are the years as given, `filled` those after filling down, and `blank` marks the rows
+    that gave none.
+    """
     if all(test.kind == "mf" for test in tests):
         return
     for i in kept:

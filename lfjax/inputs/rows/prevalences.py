@@ -15,7 +15,10 @@ DISAGREES = stored(
 
 
 def agrees(examined: float, positive: float, written: float, scales: Sequence[float]) -> bool:
-    """Either may have been rounded from the other, a prevalence to whole percent at the most."""
+    """Whether the counts fit the prevalence `written`, on one of these `scales`, up to rounding.
+
+    Either may have been rounded from the other, a prevalence to whole percent at the most.
+    """
     if positive == 0:
         return written == 0
     last_digit = 10.0 ** int(Decimal(f"{written:.12g}").as_tuple().exponent)
@@ -27,7 +30,7 @@ def agrees(examined: float, positive: float, written: float, scales: Sequence[fl
 
 
 def note_disagreements(table: Table, examined: Floats, positive: Floats) -> None:
-    """Check a table's only column of prevalences, whose cells need not be numbers."""
+    """Note the rows whose counts disagree with the table's column of prevalences, if it has just one."""
     if len(places := headers.find("prevalence", table.headers, percent=True)) == 1:
         # A row with results of two tests is here twice, and its prevalence is of one of them.
         wrong, right = {}, set()

@@ -68,7 +68,7 @@ def _is_headed(written: str, pattern: str) -> bool:
     return bool(re.fullmatch(pattern, words(written).replace(" ", "")))
 
 
-def _refuse(
+def _refuse_cells(
     table: Table,
     used: Sequence[str],
     header: str,
@@ -76,7 +76,10 @@ def _refuse(
     message: str,
     rows: Sequence[bool] | None = None,
 ) -> None:
-    """Refuse the first of `rows` whose words are wrong, in a column whose header is like this."""
+    """Refuse the first cell whose words `is_wrong`, in any unused column that matches `header`.
+
+    `rows` marks the rows to look at, by default all. `message` ends the error's sentence.
+    """
     taken = set(map(table.place, used))
     for place, written in enumerate(table.headers):
         if place in taken or not _is_headed(written, header):
@@ -92,9 +95,10 @@ def _refuse(
 
 
 def _other_disease(disease: str | None) -> Callable[[str], bool]:
-    own = _DISEASES[disease] if disease else "|".join(_DISEASES.values())
+    """A test of whether a cell's words name a disease other than this one."""
+    names = _DISEASES[disease] if disease else "|".join(_DISEASES.values())
     silent = rf"{_YES}|{_NO}|[\d %]*|unknown|none|mf|microfil\w+|humans?"
-    return lambda text: not re.search(own, text) and not re.fullmatch(silent, text)
+    return lambda text: not re.search(names, text) and not re.fullmatch(silent, text)
 
 
 def check_surveys(
@@ -106,7 +110,7 @@ def check_surveys(
 ) -> None:
     """Refuse rows of another disease or vector than the study's, or that do not count people."""
     ours = disease or "lf or oncho"
-    _refuse(
+    _refuse_cells(
         table,
         used,
         _DISEASE_HEADER,
@@ -122,21 +126,21 @@ def check_surveys(
                 f"{disease} are not found. Remove the row, or correct the study's disease.",
             )
     if vector := vector or ("simulium" if disease == "oncho" else None):
-        own, any_genus = _GENERA[vector], "|".join(_GENERA.values())
-        _refuse(
+        genus, any_genus = _GENERA[vector], "|".join(_GENERA.values())
+        _refuse_cells(
             table,
             used,
             _VECTOR_HEADER,
-            lambda text: re.search(any_genus, text) and not re.search(own, text),
+            lambda text: re.search(any_genus, text) and not re.search(genus, text),
             f"and the study's vector is {vector}, for every row. Give each vector its own study, "
             "or remove the column.",
         )
     percent = "" if "prevalence" in used else f"|{_SHARES}"
     cure = "but the counts must be numbers of people. Convert them, and remove the column."
-    _refuse(table, used, _UNIT_HEADER, re.compile(_NOT_PEOPLE + percent).search, cure)
+    _refuse_cells(table, used, _UNIT_HEADER, re.compile(_NOT_PEOPLE + percent).search, cure)
     factor = r"10{3,}|10* 000" + ("|100" if percent else "")
-    _refuse(table, used, "per|scale|multiplier", re.compile(factor).fullmatch, cure)
-    _refuse(
+    _refuse_cells(table, used, "per|scale|multiplier", re.compile(factor).fullmatch, cure)
+    _refuse_cells(
         table,
         used,
         r"ageunits?|unite?(?:of|d)?age",
@@ -154,6 +158,7 @@ def check_given(table: Table, used: Sequence[str], coverage: Floats) -> None:
 def _refuse_not_given(
     table: Table, used: Sequence[str], cure: str, rows: Sequence[bool] | None = None
 ) -> None:
+    """Refuse any of `rows` that an unused column calls planned, cancelled or not delivered."""
     confirmed = any(_is_headed(h, f"{_GIVEN_HEADER}|{_STATUS_HEADER}") for h in table.headers)
     for header, is_wrong in (
         (_REMARK_HEADER, re.compile(rf"(?:mda |round )?(?:{_NOT_GIVEN})").fullmatch),
@@ -164,14 +169,14 @@ def _refuse_not_given(
         (_GIVEN_HEADER, re.compile(_NO).fullmatch),
         ("cancell?ed" if confirmed else "planned|cancell?ed", re.compile(_YES).fullmatch),
     ):
-        _refuse(table, used, header, is_wrong, cure, rows)
+        _refuse_cells(table, used, header, is_wrong, cure, rows)
 
 
 def check_control(table: Table, used: Sequence[str]) -> None:
     """Refuse periods of vector control that did not take place, or that give an effect of their own."""
     cure = "but every row here counts as control that took place. Remove the row, or correct it."
     _refuse_not_given(table, used, cure)
-    _refuse(
+    _refuse_cells(
         table,
         used,
         r"(?:biting|abr)?(?:reduction|effica(?:cy|cite)|effect(?:iveness)?|effet)%?",
@@ -187,7 +192,7 @@ def check_nets(table: Table, used: Sequence[str], use: Floats) -> None:
         "but use is the share of people who slept under a treated net. Correct or remove the row."
     )
     _refuse_not_given(table, used, cure, (use > 0).tolist())
-    _refuse(
+    _refuse_cells(
         table,
         used,
         r"indicat(?:o|eu)r|mea?sure|metric|variable|(?:net)?type(?:ofnet|demoustiquaire)?",
@@ -200,9 +205,13 @@ def check_nets(table: Table, used: Sequence[str], use: Floats) -> None:
 def check_rounds(
     table: Table, used: Sequence[str], years: Floats, coverage: Floats, disease: str | None
 ) -> None:
-    """Refuse rows that are not what they would be read as: rounds given, as many as `rounds`."""
+    """Refuse rows of treatments that another column contradicts.
+
+    Such a row was only planned, is of another disease, has another kind of coverage, or stands for
+    more rounds than `rounds` says.
+    """
     check_given(table, used, coverage)
-    _refuse(
+    _refuse_cells(
         table,
         used,
         _DISEASE_HEADER,
@@ -210,14 +219,14 @@ def check_rounds(
         "which is not the study's disease. Remove the row, or if these people had the round, the "
         "column.",
     )
-    _refuse(
+    _refuse_cells(
         table,
         used,
         r"coverage(?:type|basis|kind)|typeofcoverage",
         re.compile("geograph|^target$|planned").search,
         "but coverage must be the share of people who were treated. Give that instead.",
     )
-    _refuse(
+    _refuse_cells(
         table,
         used,
         r"(?:target|age)(?:ed)?(?:age)?(?:group|population)s?|(?:groupe|population)cible",
@@ -232,8 +241,8 @@ def check_rounds(
     alone = [one and in_year[year // 1] == 1 for one, year in zip(single, years, strict=True)]
     cure = "but the row would count as one round. Give rounds and every_months, or a row a round."
     often = re.compile(rf"{_OFTEN}|^(?:[2-9]|12)(?: 0| ?x)?$").search
-    _refuse(table, used, _PER_YEAR_HEADER, often, cure, alone)
-    _refuse(
+    _refuse_cells(table, used, _PER_YEAR_HEADER, often, cure, alone)
+    _refuse_cells(
         table,
         used,
         r"(?:mda)?(?:frequen\w+|schedule)",

@@ -37,23 +37,25 @@ MAX_STUDY_ROWS = 1_000_000  # in a table of many sites
 _Labels = dict[int, tuple[str | None, bool | None]]  # the stage and the result, by row number
 
 
-def _optional(value: float) -> float | None:
+def _finite_or_none(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
 def read_years(table: Table, name: str = "year", *, optional: bool) -> Floats:
+    """A column of years. If it is `optional`, an empty cell is NaN."""
     years = table.numbers(name, optional=optional)
     table.check(name, ~((years < 0) | (years > LAST_YEAR)), f"a year from 0 to {LAST_YEAR}")
     return years
 
 
-def _totals(table: Table) -> list[bool]:
+def _total_rows(table: Table) -> list[bool]:
     """Which rows are labelled as totals. A column that says so on every row tells none apart."""
     labels = np.array([[bool(TOTAL.fullmatch(cell)) for cell in cells] for cells in table.columns])
     return [bool(row.any()) for row in labels[~labels.all(axis=1)].T]
 
 
 def only_rows(table: Table, indices: list[int]) -> Table:
+    """The rows at these indices. Notes about them go to the whole table's list."""
     return replace(table.select(indices), notes=table.notes)
 
 
@@ -68,6 +70,7 @@ def _blanked(table: Table, name: str, words: re.Pattern[str]) -> Table:
 
 
 def _ages(table: Table) -> tuple[list[str], Floats, Floats]:
+    """Each row's age label, and the lower and upper ends of its ages. An open end is infinite."""
     labels = list(table.texts("age"))
     if "age" not in table and "age_start" in table:
         ends = zip(table.texts("age_start"), table.texts("age_end"), strict=True)
@@ -90,6 +93,7 @@ def _ages(table: Table) -> tuple[list[str], Floats, Floats]:
 
 
 def _from_prevalence(table: Table, examined: Floats) -> Floats:
+    """The positives of each row, from its prevalence in percent."""
     shares = table.numbers("prevalence")
     if "%" not in headers.key(table.headers[table.place("prevalence") or 0]):
         marked = np.array(["%" in tidy(cell) for cell in table.texts("prevalence")])
@@ -103,7 +107,7 @@ def _from_prevalence(table: Table, examined: Floats) -> Floats:
 
 
 def _zero_where(table: Table, name: str, nobody: NDArray[np.bool_]) -> Table:
-    """Where nobody was examined, the result is often empty or #DIV/0!, and does not matter."""
+    """The table with 0 for the empty or #DIV/0! cells of a column, on rows with `nobody` examined."""
     place, columns = table.place(name), list(table.columns)
     if place is not None and nobody.any():
         columns[place] = [
@@ -114,6 +118,7 @@ def _zero_where(table: Table, name: str, nobody: NDArray[np.bool_]) -> Table:
 
 
 def _counts(table: Table) -> tuple[Floats, Floats]:
+    """The examined and the positives of each row, checked against each other."""
     examined = table.numbers("examined")
     table.check("examined", (examined >= 0) & (examined <= MAX_EXAMINED), "from 0 to 100 million")
     table.note(np.flatnonzero(examined % 1), stored("the number examined is not a whole number."))
@@ -141,12 +146,14 @@ def _counts(table: Table) -> tuple[Floats, Floats]:
 
 
 def _refuse_shares(table: Table, positive: Floats) -> None:
+    """Refuse a column of positives that are all under 1, and so seem to be prevalences."""
     if "positive" in table and positive.max() < 1:
         rule = "a number of people, and this column seems to hold prevalences"
         table.check("positive", positive == 0, rule)
 
 
 def _volumes(table: Table, rows: Rows, kept: list[int]) -> Floats:
+    """Each row's blood volume, or NaN. All the kept rows of a year must give one, or none."""
     volumes = table.numbers("blood_volume_ul", optional=True)
     table.check("blood_volume_ul", ~(volumes <= 0), "above 0")
     given = ~np.isnan(volumes)
@@ -158,10 +165,10 @@ def _volumes(table: Table, rows: Rows, kept: list[int]) -> Floats:
     return volumes
 
 
-def _says(table: Table, name: str, word: str, default: str) -> NDArray[np.bool_]:
-    """Which rows have the first of the two words that a column allows."""
+def _rows_saying(table: Table, name: str, word: str, default: str) -> NDArray[np.bool_]:
+    """Which rows have `word` in the column `name`. Any word but it and `default` is refused."""
     cells = np.array([cell.casefold() for cell in table.texts(name)])
-    known = np.isin(cells, [word, default, *MISSING]) | _totals(table)
+    known = np.isin(cells, [word, default, *MISSING]) | _total_rows(table)
     table.check(name, known, f"{word} or {default}")
     return np.asarray(cells == word)
 
@@ -185,15 +192,17 @@ def read_surveys(
     refuse_unread_failures(table, used, staged.passed)
     labels = dict(zip(table.rows, zip(*staged, strict=True), strict=True))
     bare = _without_counts(table, staged)
-    recorded = _results(only_rows(table, bare), labels)
+    recorded = _uncounted_surveys(only_rows(table, bare), labels)
     if bare and len(bare) == len(table):
         return recorded
     counted = only_rows(table, [i for i in range(len(table)) if i not in bare]) if bare else table
     modelled = [*DISEASES[disease or "lf"].tests, *declared]
-    tests = [assays.as_modelled(own, modelled) for own in assays.read_tests(counted, used, disease)]
+    tests = [
+        assays.as_modelled(test, modelled) for test in assays.read_tests(counted, used, disease)
+    ]
     assays.require_modelled(counted, tests, modelled)
     qualifiers.check_surveys(counted, used, tests, disease, vector)
-    return _counted(counted, tests, labels, unread_survey_places(table, used)) + recorded
+    return _counted_surveys(counted, tests, labels, unread_survey_places(table, used)) + recorded
 
 
 def _without_counts(table: Table, staged: stages.Stages) -> list[int]:
@@ -213,14 +222,14 @@ def _without_counts(table: Table, staged: stages.Stages) -> list[int]:
     ]
 
 
-def _results(table: Table, staged: _Labels) -> tuple[Survey, ...]:
+def _uncounted_surveys(table: Table, staged: _Labels) -> tuple[Survey, ...]:
     """Surveys that are on record with no counts. One with a result needs its year."""
     years = read_years(table, optional=True) if len(table) else np.zeros(0)
     has_result = np.array([staged[row][1] is not None for row in table.rows], bool)
     table.check("year", ~(has_result & np.isnan(years)), "a year, on a row with a result")
     return tuple(
         Survey(
-            year=_optional(year),
+            year=_finite_or_none(year),
             examined=0,
             positive=0,
             stage=staged[row][0],
@@ -232,16 +241,17 @@ def _results(table: Table, staged: _Labels) -> tuple[Survey, ...]:
     )
 
 
-def _counted(
+def _counted_surveys(
     table: Table, tests: list[assays.Tested], staged: _Labels, unread: list[int]
 ) -> tuple[Survey, ...]:
-    counts = zip(_totals(table), table.texts("examined"), strict=True)
+    """The surveys of the rows that have counts, without the totals of other rows."""
+    counts = zip(_total_rows(table), table.texts("examined"), strict=True)
     bare = {i for i, (is_total, examined) in enumerate(counts) if is_total and not examined}
     if 0 < len(bare) < len(table):
         table.note(bare, stored("left out, as a total of other rows."))
         tests = [test for i, test in enumerate(tests) if i not in bare]
         table = only_rows(table, [i for i in range(len(table)) if i not in bare])
-    is_total = np.array(_totals(table))
+    is_total = np.array(_total_rows(table))
     blank = np.array(
         [c.casefold() in MISSING or bool(TOTAL.fullmatch(c)) for c in table.texts("year")]
     )
@@ -249,24 +259,24 @@ def _counted(
     labels, lower, upper = _ages(table)
     years = read_years(undated, optional=True)
     unsaid = np.array([cell.casefold() in MISSING for cell in table.texts("scope")])
-    district = _says(table, "scope", "district", "village")
+    district = _rows_saying(table, "scope", "district", "village")
     district |= unsaid & [stages.is_tas(staged[row][0]) for row in table.rows]
     # Where both are sampled, a district's sample is of other people than its villages'.
-    apart = _says(table, APART, "yes", "no") | (district & ~district.all())
+    apart = _rows_saying(table, APART, "yes", "no") | (district & ~district.all())
     rows = Rows(years.copy(), lower, upper, *_counts(table), is_total, apart)
     kinds, volumes = mixed_assays.row_kinds(table, tests, rows), np.full(len(table), np.nan)
     kept: list[int] = []
     for kind in sorted(set(kinds) - {""}, key=lambda kind: (kind != "mf", kind)):
         if indices := np.flatnonzero(kinds == kind).tolist():
             part = table if len(indices) == len(table) else only_rows(table, indices)
-            own = rows.select(indices)
-            _refuse_shares(part, own.positive)
-            fill_years(part, own, blank[indices])
-            counted = without_totals(part, own)
-            rows.year[indices] = own.year
+            of_test = rows.select(indices)
+            _refuse_shares(part, of_test.positive)
+            fill_years(part, of_test, blank[indices])
+            counted = without_totals(part, of_test)
+            rows.year[indices] = of_test.year
             kept += [indices[i] for i in counted]
             if kind == "mf":
-                volumes[indices] = _volumes(part, own, counted)
+                volumes[indices] = _volumes(part, of_test, counted)
     if not kept:
         raise table.error(0, "nobody was examined, here or in any other row. Add a survey.")
     dated = [
@@ -282,10 +292,10 @@ def _counted(
     return (
         tuple(
             Survey(
-                year=_optional(rows.year[i]),
+                year=_finite_or_none(rows.year[i]),
                 age=" ".join(labels[i].split()) or "all",
                 min_age=lower[i],
-                max_age=_optional(upper[i]),
+                max_age=_finite_or_none(upper[i]),
                 examined=pools[i].tested,
                 positive=rows.positive[i],
                 test=kinds[i],
@@ -294,7 +304,7 @@ def _counted(
                 scope_is_given=not unsaid[i],
                 stage=staged[table.rows[i]][0],
                 passed=staged[table.rows[i]][1],
-                blood_volume_ul=_optional(volumes[i]),
+                blood_volume_ul=_finite_or_none(volumes[i]),
                 place=f"{table.path}, row {table.rows[i]}",
             )
             for i in sorted(kept)
@@ -306,10 +316,10 @@ def _counted(
 def _verdicts_of_totals(
     table: Table, rows: Rows, staged: _Labels, totals: list[int]
 ) -> tuple[Survey, ...]:
-    """A total's counts are left out, but a result that stands on its row is kept."""
+    """Surveys with no counts, for the results on record that stand on rows left out as totals."""
     return tuple(
         Survey(
-            year=_optional(rows.year[i]),
+            year=_finite_or_none(rows.year[i]),
             examined=0,
             positive=0,
             stage=staged[table.rows[i]][0],

@@ -27,12 +27,12 @@ _SETTING = re.compile(
 
 
 def site_key(name: str) -> str:
-    """What the spellings of a site's name share, in any case, spacing or encoding of accents."""
+    """A site's name as it is matched: the same in any case, spacing or encoding of accents."""
     return " ".join(tidy(name).casefold().split())
 
 
 def split_sites(table: Table) -> dict[str, Table]:
-    """Each site's rows, by its name in lower case. Empty if no site is named."""
+    """Each site's rows, by its `site_key`. Empty if no site is named."""
     if (place := table.place("site")) is None:
         return {}
     table.refuse_errors(place, "site")
@@ -55,13 +55,13 @@ def one_site(table: Table) -> Table:
         raise sites[1].error(
             0, f"the site changes from {first} to {other}. Keep one site in this table."
         )
-    own = replace(sites[0], notes=table.notes) if sites else table
-    if len(own) > MAX_SITE_ROWS:
+    rows = replace(sites[0], notes=table.notes) if sites else table
+    if len(rows) > MAX_SITE_ROWS:
         raise InputError(
             f"{table.path}: has over {MAX_SITE_ROWS:,} rows for one site, which is the limit. Add "
             "up the rows of each year and age group."
         )
-    return own
+    return rows
 
 
 def refuse_unread_sites(table: Table, known: Collection[str]) -> None:
@@ -106,14 +106,16 @@ def spelling_warnings(
 
 
 def _names(table: Table, place: int) -> set[str]:
+    """The different names in a column, without empty cells and totals."""
     cells = table.distinct(place)
     return {c for c in cells if c.casefold() not in MISSING and not TOTAL.fullmatch(c)}
 
 
 def with_site_column(table: Table, known: Collection[str] = ()) -> Table:
-    """A column of settings, such as School, names no site. Without another, one of districts does.
+    """The table with the column that names its sites headed `site`.
 
-    A lone district only says where the sites are, unless it is among those `known`, by their keys.
+    A column of settings, such as School, names none. Failing any other, a column of districts does,
+    if it has several or names one of the `known` keys.
     """
     names = list(table.headers)
     for place in headers.find("site", names, percent=False):

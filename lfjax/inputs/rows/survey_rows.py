@@ -43,7 +43,10 @@ class Rows(NamedTuple):
 
 
 def fill_years(table: Table, rows: Rows, blank: NDArray[np.bool_]) -> None:
-    """Give `blank` rows under a dated one its year, where their ages plainly continue its block."""
+    """Fill in `rows.year` for the `blank` rows whose ages carry on from a dated row above.
+
+    Any other blank row under a dated one is refused, as it could be the baseline.
+    """
     filled, first, above = [], 0, 0
     for i in range(len(table)):
         if not blank[i]:
@@ -69,6 +72,7 @@ def fill_years(table: Table, rows: Rows, blank: NDArray[np.bool_]) -> None:
 
 
 def _repeats_others(table: Table, rows: Rows, i: int, kept: NDArray[np.bool_]) -> bool:
+    """Whether row `i` is the sum of other `kept` rows. A total that disagrees with them is refused."""
     others = kept & ~rows.is_total
     others[i] = False
     in_year = others & rows.same_year(i)

@@ -21,7 +21,7 @@ _QUOTED = re.compile('"[^"]*"|[^"]*')
 
 
 def _top(data: bytes, path: Path, max_rows: int) -> grids.Layout | None:
-    """The first rows, if they are comma-separated UTF-8 right under a header in row 1."""
+    """The layout of the first rows, or None unless they are UTF-8 with commas and a header in row 1."""
     try:
         text, notes = decode(data[: data.rfind(b"\n", 0, _TOP) + 1], path)
         grid, delimiter = grids.text_grid(text, path, max_rows)
@@ -54,7 +54,7 @@ def _split(data: bytes, width: int) -> list[Any] | None:
 
 
 def _unquoted(cells: Sequence[str]) -> Sequence[str] | None:
-    """None if a quotation mark does more than enclose a whole cell."""
+    """Cells without their quotation marks, or None if a mark does more than enclose a whole cell."""
     if isinstance(cells, NumberCells):
         return cells
     if '"' not in "".join(cells):
@@ -63,16 +63,16 @@ def _unquoted(cells: Sequence[str]) -> Sequence[str] | None:
 
 
 def lay_out(data: bytes, path: Path, max_rows: int) -> grids.Layout | None:
-    """The table, or None if it is small, or is not clean."""
+    """The table in a large, clean CSV file. None leaves any other file to `grids`."""
     if len(data) <= _TOP or b"\0" in data or data.endswith(b"\x1a"):
         return None
     top = _top(data, path, max_rows)
     if top is None or (texts := _split(data, len(top.headers))) is None:
         return None
     with ThreadPoolExecutor() as pool:
-        found = list(map(_unquoted, pool.map(as_cells, texts)))
-    columns, count = tuple(cells for cells in found if cells is not None), len(texts[0])
-    if len(columns) < len(found) or count > max_rows:
+        unquoted = list(map(_unquoted, pool.map(as_cells, texts)))
+    columns, count = tuple(cells for cells in unquoted if cells is not None), len(texts[0])
+    if len(columns) < len(unquoted) or count > max_rows:
         return None
     pairs = zip(top.headers[: grids.COLUMNS_JUDGED], columns, strict=False)
     numeric = [h for h, cells in pairs if isinstance(cells, NumberCells) and not readings(h)]

@@ -44,8 +44,8 @@ def _count_numbers(row: Sequence[str]) -> int:
     return sum(bool(readings(cell)) for cell in row[:COLUMNS_JUDGED])
 
 
-def _header(rows: Grid) -> tuple[tuple[int, bool, int, bool], int]:
-    """The likeliest header among the first of these non-empty rows: its score, and its place."""
+def _likeliest_header(rows: Grid) -> tuple[tuple[int, bool, int, bool], int]:
+    """The score and the index of the row, among the first of these, that is most like a header."""
     rows, scores = rows[: MAX_TITLE_ROWS + 2], []
     numeric = [i for i, row in enumerate(rows) if _count_numbers(row)]
     for i, row in enumerate(rows[:-1]):
@@ -61,10 +61,12 @@ def _header(rows: Grid) -> tuple[tuple[int, bool, int, bool], int]:
 
 
 def _delimiter(text: str) -> str:
+    """The delimiter that gives the text its likeliest header."""
+
     def score(delimiter: str) -> tuple[int, bool, int, bool]:
         lines = io.StringIO(text[:100_000], newline="")
         rows = filter(_filled, csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-        return _header(list(islice(rows, MAX_TITLE_ROWS + 2)))[0]
+        return _likeliest_header(list(islice(rows, MAX_TITLE_ROWS + 2)))[0]
 
     return max(",;\t|", key=score)
 
@@ -80,7 +82,7 @@ def too_long(path: Path, limit: int) -> InputError:
 
 
 def content_end(text: AnyStr, path: Path, max_rows: int) -> int:
-    """Where the last filled cell ends. Too many rows are refused, with no copy of the text."""
+    """The offset at which the text's last filled cell ends. Text with too many rows is refused."""
     blank = b"\n\r,;\t " if isinstance(text, bytes) else "\n\r,;\t "
     end = len(text)
     while end:  # spreadsheets can add any number of empty rows
@@ -117,6 +119,7 @@ def text_grid(text: str, path: Path, max_rows: int) -> tuple[Grid, str]:
 
 
 def _is_footnote(row: list[str], width: int, after_gap: bool) -> bool:
+    """Whether a row at the foot of a table, whose header has `width` cells, is a remark and not data."""
     cells, numbers = _filled(row), _count_numbers(row)
     if width == 1 or not re.search(r"[^\W\d]{2}", cells[0]):
         return False
@@ -126,7 +129,7 @@ def _is_footnote(row: list[str], width: int, after_gap: bool) -> bool:
     return is_prose and not numbers and (len(cells) == 1 or len(row) != width)
 
 
-def _even_out(path: Path, rows: Grid, numbers: list[int], width: int) -> None:
+def _check_row_lengths(path: Path, rows: Grid, numbers: list[int], width: int) -> None:
     """Refuse rows whose cells may have slipped. Delimiters at the end of a row do no harm."""
     lengths = set(map(len, rows))
     for number, row in zip(numbers, rows, strict=True) if lengths != {width} else ():
@@ -148,7 +151,7 @@ def lay_out(grid: Grid, path: Path, max_rows: int) -> Layout:
         raise empty
     if len(rows[0]) > MAX_COLUMNS:
         raise too_wide(path)
-    top, end = _header(rows)[1], len(rows)
+    top, end = _likeliest_header(rows)[1], len(rows)
     header, header_row = rows[top], numbers[top]
     for number, row in zip(numbers[:top], rows, strict=False):
         if _count_numbers(row) > 1 and len(_filled(row)) >= len(_filled(header)):
@@ -173,7 +176,7 @@ def lay_out(grid: Grid, path: Path, max_rows: int) -> Layout:
     headers = [" ".join(cell.split()) for cell in header]
     while not headers[-1] and len(headers) > len(rows[0]):
         headers.pop()
-    _even_out(path, rows, numbers, len(headers))
+    _check_row_lengths(path, rows, numbers, len(headers))
     columns = [list(map(str.strip, cells)) for cells in zip(*rows, strict=False)]
     kept = [n for n, header in enumerate(headers) if header or any(columns[n])]
     named, cells = tuple(headers[n] for n in kept), tuple(columns[n] for n in kept)

@@ -20,6 +20,7 @@ _BYTES_A_CELL = 8
 
 
 def _parts(folder: Path) -> list[Path]:
+    """The Parquet files in a folder. An unfinished sweep, or a folder with other files, is refused."""
     if (folder / DESCRIPTION).exists() and not (folder / FINISHED).exists():
         raise InputError(f"{folder}: is an unfinished sweep. Run its command again to finish it.")
     parts = sorted(p for p in folder.iterdir() if not p.name.startswith((".", "_")))
@@ -49,7 +50,10 @@ def _as_text(values: Iterable[Any]) -> Any:
 
 
 def _period_frequency(field: Any) -> str | None:
-    """Arrow knows the type of pandas' Periods only once pandas has registered it."""
+    """The frequency of a column of pandas' Periods, or None for any other column.
+
+    Arrow knows that type only once pandas has registered it, so the metadata is read too.
+    """
     if getattr(field.type, "extension_name", None) == "pandas.period":
         return str(field.type.freq)
     marks = field.metadata or {}
@@ -59,7 +63,7 @@ def _period_frequency(field: Any) -> str | None:
 
 
 def _periods(column: Any, frequency: str) -> Any:
-    """As 2012, 2012Q1 or 2012-03. They are stored as the number of periods since 1970."""
+    """Periods, which are stored as a count since 1970, as text such as 2012, 2012Q1 or 2012-03."""
     import pandas as pd
 
     counts = column.cast(pa.int64()).to_pylist()
@@ -67,7 +71,7 @@ def _periods(column: Any, frequency: str) -> Any:
 
 
 def _cells(column: Any, field: Any) -> Any:
-    """Null and NaN are empty. A float has its shortest digits, so a float32 of 0.1 is 0.1."""
+    """A column as text. Null and NaN are empty, and a float32 of 0.1 is 0.1, with no further digits."""
     if frequency := _period_frequency(field):
         return _periods(column, frequency)
     if pa.types.is_dictionary(column.type):
@@ -89,19 +93,19 @@ def _cells(column: Any, field: Any) -> Any:
 
 
 def _columns(table: Any) -> list[tuple[str, Any]]:
-    """Headers and cells. An index of pandas is a column, unless it only numbers the rows."""
-    found = []
+    """Each column's header and cells. An index of pandas is a column, unless it only numbers the rows."""
+    named = []
     for index in (table.schema.pandas_metadata or {}).get("index_columns", ()):
         if isinstance(index, dict) and index.get("name") is not None:  # stored as a range alone
             values = range(index["start"], index["stop"], index["step"])
             if len(values) == len(table) and index["name"] not in table.column_names:
-                found.append((str(index["name"]), _as_text(values)))
+                named.append((str(index["name"]), _as_text(values)))
     for field, column in zip(table.schema, table.columns, strict=True):
         if not field.name.startswith("__index_level_"):
-            found.append((field.name, _cells(column, field)))
+            named.append((field.name, _cells(column, field)))
         elif _period_frequency(field) or not pa.types.is_integer(column.type):
-            found.append(("index", _cells(column, field)))
-    return [(" ".join(name.split()), cells) for name, cells in found]
+            named.append(("index", _cells(column, field)))
+    return [(" ".join(name.split()), cells) for name, cells in named]
 
 
 def _read(path: Path, data: bytes | None, max_rows: int) -> list[tuple[str, Sequence[str]]]:
@@ -125,9 +129,12 @@ def _read(path: Path, data: bytes | None, max_rows: int) -> list[tuple[str, Sequ
 
 
 def lay_out(path: Path, data: bytes | None, max_rows: int) -> grids.Layout:
-    """The table in a file's `data`, or with None in the folder. The header counts as row 1."""
+    """The table in a Parquet file's `data`, or if that is None in the folder `path`.
+
+    The header counts as row 1, as in a CSV.
+    """
     try:
-        found = _read(path, data, max_rows)
+        named = _read(path, data, max_rows)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Arrow's own, or anything from damaged metadata
@@ -135,7 +142,7 @@ def lay_out(path: Path, data: bytes | None, max_rows: int) -> grids.Layout:
             f"{path}: cannot be read as Parquet ({' '.join(str(error).split())[:200]}). It may be "
             "damaged or cut short: write or copy it again."
         ) from None
-    columns = [cells for _, cells in found]
+    columns = [cells for _, cells in named]
     if any(isinstance(cells, NumberCells) for cells in columns):  # so that no row is empty
         kept = list(range(len(columns[0])))
     else:
@@ -144,5 +151,5 @@ def lay_out(path: Path, data: bytes | None, max_rows: int) -> grids.Layout:
         raise InputError(f"{path}: has no data. It needs at least one row.")
     if len(kept) < len(columns[0]):
         columns = [[cells[i] for i in kept] for cells in columns]
-    headers = tuple(name for name, _ in found)
-    return grids.Layout(headers, tuple(columns), [i + 2 for i in kept], [], range(len(found)), 1)
+    headers = tuple(name for name, _ in named)
+    return grids.Layout(headers, tuple(columns), [i + 2 for i in kept], [], range(len(named)), 1)

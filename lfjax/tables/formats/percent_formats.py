@@ -23,7 +23,11 @@ _COMPARE = {
 
 @lru_cache(maxsize=256)
 def _sections(code: str) -> list[tuple[re.Match[str] | None, int | None]]:
-    """Each section's condition, and the power of ten by which it scales if it shows a % sign."""
+    """The sections of a number format, each as its condition and its power of ten.
+
+    The power is 2 if the section scales to percent, 0 if it only appends a % sign, and None if it
+    shows no such sign.
+    """
     sections: list[list[str]] = [[]]
     for token in _TOKEN.findall(code):
         if token == ";":

@@ -34,17 +34,19 @@ class Marks:
     width: int = 0
 
     def reach(self, row: int, column: int) -> None:
-        """Record that this cell holds something."""
+        """Extend the sheet's height and width to take in this cell."""
         self.height, self.width = max(self.height, row + 1), max(self.width, column + 1)
 
 
 @lru_cache(maxsize=1024)
 def _local(name: str) -> str:
+    """An XML name without its namespace."""
     return name.rpartition(":")[2].rpartition("}")[2]
 
 
 @lru_cache(maxsize=1024)
 def _column(letters: str) -> int:
+    """The index of a column from its letters: A is 0."""
     return sum(26**n * (ord(c) - 64) for n, c in enumerate(reversed(letters.upper()))) - 1
 
 
@@ -62,6 +64,7 @@ def _parse(
 
 
 def _may_be_marked(xml: bytes, styles: dict[str, str]) -> bool:
+    """Whether a sheet's XML may hold an error, a formula or a percent format, or is too large."""
     if "0" in styles or ERROR_TYPE.search(xml) or any(tag in xml for tag in _FORMULA_TAGS):
         return True
     if styles and re.search(rf"""s=["'](?:{"|".join(styles)})["']""".encode(), xml):
@@ -131,12 +134,12 @@ def _xlsx(archive: ZipFile, names: dict[str, str]) -> dict[str, Marks]:
     targets = {link.get("Id"): link.get("Target", "") for link in links}
     styles = _percent_styles(part("styles.xml")) if "xl/styles.xml" in names else {}
     awaits = any(e.get("fullCalcOnLoad") in ("1", "true") for e in book.iterfind("{*}calcPr"))
-    found = {}
+    by_sheet = {}
     for sheet in book.iterfind("{*}sheets/{*}sheet"):
         about = {_local(name): value for name, value in sheet.items()}
         if about.get("state", "visible") == "visible":
-            found[about["name"]] = _xlsx_sheet(part(targets[about["id"]]), styles, awaits)
-    return found
+            by_sheet[about["name"]] = _xlsx_sheet(part(targets[about["id"]]), styles, awaits)
+    return by_sheet
 
 
 def _ods_mark(cell: Attributes, shown: str) -> tuple[str | None, str | None]:
@@ -152,7 +155,7 @@ def _ods_mark(cell: Attributes, shown: str) -> tuple[str | None, str | None]:
 
 
 def _ods(xml: bytes) -> dict[str, Marks]:
-    found: dict[str, Marks] = {}
+    by_sheet: dict[str, Marks] = {}
     marks, row, rows, column, in_comment = Marks(), 0, 1, 0, False
     cell: Attributes = {}
     text: list[str] = []
@@ -162,7 +165,7 @@ def _ods(xml: bytes) -> dict[str, Marks]:
         nonlocal marks, row, rows, column, cell, in_comment
         text.clear()
         if tag == "table:table":
-            marks, row = found.setdefault(attributes.get("table:name", ""), Marks()), 0
+            marks, row = by_sheet.setdefault(attributes.get("table:name", ""), Marks()), 0
         elif tag == "table:table-row":
             rows, column = int(attributes.get("table:number-rows-repeated", 1)), 0
         elif tag in cells:
@@ -190,11 +193,11 @@ def _ods(xml: bytes) -> dict[str, Marks]:
 
     if any(sign in xml for sign in (b"%", b"percentage", b"table:formula", b'"error"')):
         _parse(xml, start, end, text)
-    return found
+    return by_sheet
 
 
 def find_marks(archive: ZipFile) -> dict[str, Marks] | None:
-    """The marks of each sheet by its name, or None for a binary workbook, which hides them."""
+    """Each sheet's errors and percent formats by its name, or None for a binary workbook."""
     names = {name.replace("\\", "/").casefold(): name for name in archive.namelist()}
     if "xl/workbook.xml" in names:
         return _xlsx(archive, names)

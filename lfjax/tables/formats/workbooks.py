@@ -43,6 +43,7 @@ def _cell_text(value: Any) -> str:
 
 
 def _sheet(rows: list[list[Any]], marks: Marks, notes: list[str]) -> Sheet:
+    """A sheet's values as text, with percentages and errors as the spreadsheet shows them."""
     grid, percent_columns = [list(map(_cell_text, row)) for row in rows], set()
     for (row, column), code in marks.formats.items():
         value = rows[row][column] if row < len(rows) and column < len(rows[row]) else None
@@ -68,7 +69,10 @@ def _sheet(rows: list[list[Any]], marks: Marks, notes: list[str]) -> Sheet:
 
 
 def _with_errors_as_text(archive: zipfile.ZipFile) -> bytes:
-    """The library refuses a whole sheet for one error value that it does not know, as #SPILL!."""
+    """The workbook with its error cells retyped as text.
+
+    Calamine refuses a whole sheet for one error that it does not know, such as #SPILL!.
+    """
     copy = io.BytesIO()
     with zipfile.ZipFile(copy, "w") as out:
         for name in dict.fromkeys(archive.namelist()):
@@ -77,7 +81,7 @@ def _with_errors_as_text(archive: zipfile.ZipFile) -> bytes:
 
 
 def _inspect(data: bytes, path: Path) -> tuple[bytes, dict[str, Marks] | None]:
-    """The workbook as the library can read it, and its marks if they can be known."""
+    """The workbook's bytes as Calamine can read them, and its marks, which a binary one lacks."""
     if not data.startswith(b"PK"):
         return data, None
     archive = zipfile.ZipFile(io.BytesIO(data))
@@ -87,13 +91,15 @@ def _inspect(data: bytes, path: Path) -> tuple[bytes, dict[str, Marks] | None]:
             "limit. Save the table alone, as CSV."
         )
     marks = find_marks(archive)
-    for name, own in (marks or {}).items():
-        if own.height * own.width > MAX_AREA:
+    for name, sheet_marks in (marks or {}).items():
+        if sheet_marks.height * sheet_marks.width > MAX_AREA:
             raise InputError(
-                f"{path}: the sheet {name} has values as far as row {own.height:,} and column "
-                f"{own.width:,}. Delete the stray cells, or save the table alone, as CSV."
+                f"{path}: the sheet {name} has values as far as row {sheet_marks.height:,} and column "
+                f"{sheet_marks.width:,}. Delete the stray cells, or save the table alone, as CSV."
             )
-    if any(set(own.errors.values()) - _CLASSIC_ERRORS for own in (marks or {}).values()):
+    if any(
+        set(sheet_marks.errors.values()) - _CLASSIC_ERRORS for sheet_marks in (marks or {}).values()
+    ):
         data = _with_errors_as_text(archive)
     return data, marks
 
@@ -104,13 +110,13 @@ def read_sheets(data: bytes, path: Path, max_rows: int) -> dict[str, Sheet]:
 
     try:
         data, marks = _inspect(data, path)
-        book, found = CalamineWorkbook.from_filelike(io.BytesIO(data)), {}
+        book, values = CalamineWorkbook.from_filelike(io.BytesIO(data)), {}
         for about in book.sheets_metadata:
             if about.visible == SheetVisibleEnum.Visible:
                 sheet = book.get_sheet_by_name(about.name)
                 if sheet.height > max_rows + grids.MAX_TITLE_ROWS:
                     raise grids.too_long(path, max_rows)
-                found[about.name] = sheet.to_python(skip_empty_area=False)
+                values[about.name] = sheet.to_python(skip_empty_area=False)
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # damage raises anything in zip and XML code, or a Rust panic
@@ -120,5 +126,5 @@ def read_sheets(data: bytes, path: Path, max_rows: int) -> dict[str, Sheet]:
         ) from None
     notes = [stored("{file}: {note}", file=path.name, note=_BINARY)] if marks is None else []
     return {
-        name: _sheet(rows, (marks or {}).get(name, Marks()), notes) for name, rows in found.items()
+        name: _sheet(rows, (marks or {}).get(name, Marks()), notes) for name, rows in values.items()
     }
