@@ -3,7 +3,6 @@
 import codecs
 import io
 import json
-import math
 import re
 import struct
 import warnings
@@ -125,12 +124,7 @@ def _records(parts: Mapping[str, bytes], encoding: str | None) -> list[dict[str,
     def decode(value: str) -> str:
         """Each value alone, so that one which its field's width has cut short spoils no other."""
         data = value.encode("ascii", "surrogateescape")
-        if data.isascii():
-            return value
-        try:
-            return to_text(data, encoding, math.inf)[0]
-        except ValueError:
-            return data.decode(encoding or "utf-8", "replace")
+        return value if data.isascii() else to_text(data, encoding, strict=False)[0]
 
     table = shapefile.Reader(
         dbf=io.BytesIO(parts[".dbf"]), encoding="ascii", encodingErrors="surrogateescape"

@@ -1,6 +1,5 @@
 """The one reader of tables: text, workbooks and Parquet."""
 
-import math
 import os
 import re
 from contextlib import suppress
@@ -25,7 +24,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     However garbled it looks it is read, so that an encoding that it names itself can be found.
     """
     data = read_bytes(path, _MAX_TEXT_BYTES)
-    text, is_assumed = decode(data, path, most_garbled=math.inf)
+    text, is_assumed = decode(data, path, strict=False)
     if is_assumed and encoding:
         text = decode(data, path, encoding)[0]
     return re.sub("\r\n?", "\n", text)
