@@ -17,10 +17,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
+from platformdirs import user_cache_dir
 
 from lfjax.age.equations import USERS_CODE
 from lfjax.ensemble import devices
-from lfjax.ensemble.cache_files import CacheRepair, own_part, why_unwritable
+from lfjax.ensemble.cache_files import CacheRepair, why_unwritable
 from lfjax.ensemble.traces import Traces
 
 _LIBRARIES = ("blackjax", "equinox", "flatbuffers", "jax", "jaxlib", "numpy", "optax", "scipy")
@@ -59,23 +60,24 @@ def leave_out_xla_caches() -> None:
 def use_compilation_cache(room: int = 1) -> CacheState:
     """Keep traces and compiled code. This changes global settings: commands only.
 
-    The folder is JAX_COMPILATION_CACHE_DIR if set, else `lfjax` in the user's cache folder. Where
-    that cannot take a file of `room` bytes it is only read, and each process compiles the rest.
+    The folder is JAX_COMPILATION_CACHE_DIR if set, else `lfjax` in the user's cache folder. Each
+    version of Python has a subfolder, as they compress code differently under the same file names.
+    Where that cannot take a file of `room` bytes it is only read, and each process compiles the rest.
     """
     global _traces
     leave_out_xla_caches()
     if not jax.config.values["jax_enable_compilation_cache"]:
         return CacheState(None)
     try:
-        folder = os.environ.get("JAX_COMPILATION_CACHE_DIR") or str(
-            Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lfjax"
+        folder = os.environ.get("JAX_COMPILATION_CACHE_DIR") or user_cache_dir(
+            "lfjax", appauthor=False
         )
     except RuntimeError:
         return CacheState(None, "there is no home folder")
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
     if "://" in folder:
         return CacheState(folder)
-    folder = str(own_part(Path(folder)))
+    folder = os.path.join(folder, sys.implementation.cache_tag)
     fault, usable = why_unwritable(Path(folder), room), os.path.isdir(folder)
     if jax.config.values["jax_compilation_cache_max_size"] != -1 and not find_spec("filelock"):
         fault, usable = "JAX_COMPILATION_CACHE_MAX_SIZE needs `pip install filelock`", False

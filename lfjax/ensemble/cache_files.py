@@ -5,35 +5,18 @@ would draw a warning, and a compilation, from every later run.
 """
 
 import errno
+import glob
 import re
 import secrets
 import warnings
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 _COMPLAINT = re.compile(
     r"Error (reading|writing) persistent compilation cache entry for '(.*?)': (.*)", re.DOTALL
 )
-_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-
-
-def _module(name: str) -> Any:
-    with suppress(ImportError):
-        return import_module(name)
-    return None
-
-
-def own_part(folder: Path) -> Path:
-    """Where this Python keeps compiled code.
-
-    JAX packs it with zstd where Python has that built in, yet names the files as if it used zlib.
-    Neither kind of Python can read or replace the other's, so they must not meet.
-    """
-    return folder / "zstd" if _module("compression.zstd") else folder
 
 
 @contextmanager
@@ -58,23 +41,17 @@ def why_unwritable(folder: Path, size: int = 1) -> str | None:
     return None
 
 
-def _is_whole(path: Path) -> bool:
-    """A file that this Python has no means to unpack is another's, and is taken to be whole."""
-    try:
-        if not (content := path.read_bytes()).startswith(_ZSTD_MAGIC):
-            return bool(zlib.decompress(content))
-        zstd = _module("compression.zstd") or _module("zstandard")
-        return zstd is None or bool(zstd.decompress(content))
-    except MemoryError:
-        raise
-    except Exception:  # each compressor has errors of its own
-        return False
-
-
 def damaged_files(folder: Path, program: str = "") -> list[Path]:
-    """The files of compiled code that cannot be read, of all programs or of those with one name."""
-    prefix = program and f"{program}-"
-    return [p for p in folder.glob("*-cache") if p.name.startswith(prefix) and not _is_whole(p)]
+    """The files of compiled code that JAX cannot unpack, of all programs or of those with one name."""
+    from jax._src.compilation_cache import decompress_executable
+
+    prefix, damaged = program and f"{program}-", []
+    for path in folder.glob(f"{glob.escape(prefix)}*-cache"):
+        try:
+            decompress_executable(path.read_bytes())
+        except Exception:  # each compressor has errors of its own
+            damaged.append(path)
+    return damaged
 
 
 class CacheRepair:

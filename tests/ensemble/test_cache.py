@@ -7,9 +7,7 @@ import shutil
 import subprocess
 import sys
 import warnings
-import zlib
 from pathlib import Path
-from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -19,7 +17,7 @@ from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 import lfjax
 from lfjax.cli.terminal import computing
-from lfjax.ensemble import cache, cache_files, cluster, devices
+from lfjax.ensemble import cache, cluster, devices
 from lfjax.ensemble.cache_files import damaged_files
 from lfjax.ensemble.traces import Traces
 
@@ -111,7 +109,7 @@ def test_a_command_repeats_its_answer_and_sees_a_change_to_the_source(tmp_path):
     def r0(out):
         command = [sys.executable, "-m", "lfjax", "sweep", "comet", "--draws", "20", "--out", out]
         subprocess.run(command, cwd=tmp_path, env=environment, check=True, capture_output=True)
-        kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/traces/*/*")}
+        kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/*/traces/*/*")}
         return pd.read_parquet(tmp_path / out).r0.tolist(), kept
 
     first = r0("first")
@@ -205,30 +203,31 @@ def test_compiled_code_that_was_cut_short_is_made_again(folder, run, cli):
     assert other.stat().st_mtime_ns == untouched
 
 
-def test_a_python_with_zstd_built_in_keeps_its_code_apart(folder, run, monkeypatch):
-    """JAX gives both Pythons' files the same names."""
-    for zstd in (None, zlib):  # any module will stand in
-        monkeypatch.setattr(cache_files, "_module", lambda name, zstd=zstd: zstd)
+def test_each_version_of_python_keeps_its_code_apart(folder, run, monkeypatch):
+    """JAX gives their files the same names, though they may not read each other's."""
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    for tag in ("cpython-311", "cpython-314"):
+        monkeypatch.setattr(sys.implementation, "cache_tag", tag)
         assert run() == ""
     kept = sorted(path.parent for path in folder.rglob("jit__lambda*-cache"))
-    assert kept == [folder] * 2 + [folder / "zstd"] * 2
+    assert kept == [folder / "cpython-311"] * 2 + [folder / "cpython-314"] * 2
 
 
-def test_another_pythons_files_are_not_called_damaged(tmp_path, monkeypatch):
-    def unpack(content):
-        return zlib.decompress(content[4:])
+def test_only_files_that_were_cut_short_are_called_damaged(folder, run):
+    run()
+    whole = next(folder.rglob("*-cache"))
+    for name, size in {"cut-1": -2, "empty-1": 0}.items():
+        whole.with_name(f"{name}-cache").write_bytes(whole.read_bytes()[:size])
+    assert {path.name for path in damaged_files(whole.parent)} == {"cut-1-cache", "empty-1-cache"}
+    assert [path.name for path in damaged_files(whole.parent, "cut")] == ["cut-1-cache"]
 
-    whole, magic = zlib.compress(b"code"), bytes.fromhex("28b52ffd")
-    files = {"zlib": whole, "zlib-cut": whole[:-2], "empty": b""}
-    for name, content in (files | {"zstd": magic + whole, "zstd-cut": magic + whole[:-2]}).items():
-        (tmp_path / f"{name}-cache").write_bytes(content)
 
-    def damaged(zstd):
-        monkeypatch.setattr(cache_files, "_module", lambda name: zstd)
-        return {path.name.removesuffix("-cache") for path in damaged_files(tmp_path)}
-
-    assert damaged(None) == {"zlib-cut", "empty"}
-    assert damaged(SimpleNamespace(decompress=unpack)) == {"zlib-cut", "zstd-cut", "empty"}
+@pytest.mark.skipif(sys.platform != "linux", reason="XDG's folders are Linux's")
+def test_the_default_folder_is_in_the_users_cache(folder, run, monkeypatch):
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(folder))
+    assert run() == ""
+    assert len(list(folder.glob("lfjax/*/jit__lambda*-cache"))) == 2
 
 
 def test_a_cache_that_cannot_be_made_is_reported_once(folder, run, cli):
