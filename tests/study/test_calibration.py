@@ -85,7 +85,8 @@ def test_a_stored_fit_has_each_counts_likelihood_and_arviz_reads_it(district, tm
     np.testing.assert_allclose(tree["log_likelihood"].positive[0], exact.logpmf(seen), rtol=1e-4)
     repeats = tree["posterior_predictive"].positive.values[0]
     assert np.mean((repeats - exact.mean()) / exact.std()) == pytest.approx(0, abs=0.05)
-    arviz = pytest.importorskip("arviz")
+    import arviz  # slow, and no other test needs it
+
     data = arviz.from_netcdf(tmp_path / "posterior.nc")
     assert len(arviz.compare({"one": data, "other": data})) == 2
 
