@@ -48,8 +48,12 @@ def _fields(cls):
     return {name: cls.__annotations__.get(name) for name in getattr(cls, "_fields", ())}
 
 
+def _takes_no_signature(cls):
+    return issubclass(cls, Exception | enum.Enum) or typing.is_typeddict(cls)
+
+
 def _describe(thing, path, found, above=()):
-    """Objects are filed under the way to them, as their classes' own names are not public.
+    """Objects are filed under the way to them, as releases before their classes were exported did.
 
     Of a union, the last class is filed.
     """
@@ -61,8 +65,9 @@ def _describe(thing, path, found, above=()):
     is_public = getattr(lfjax, thing.__name__, None) is thing
     if thing in above or (is_public and path != thing.__name__):
         found["classes"][path] = thing.__name__ if is_public else None
+    if thing in above:
         return
-    if is_public and not issubclass(thing, Exception | enum.Enum):
+    if is_public and path == thing.__name__ and not _takes_no_signature(thing):
         found["arguments"][path] = _arguments(thing)
     fields = {name: hint for name, hint in _fields(thing).items() if not name.startswith("_")}
     own = {

@@ -15,6 +15,7 @@ import lfjax
 from lfjax.catalytic.analysis import EXAMPLE
 from tests import DATA
 from tests.members import CULEX
+from tests.returned_types import returned_types
 
 FIT = DATA / "posterior-format-1.nc"
 TWO, HALF, SHARES = np.float64(2), np.float32(0.5), pd.Series([0.5, 0.7], index=["a", "b"])
@@ -169,8 +170,9 @@ CALLS = {
 
 
 def test_no_public_function_is_left_out():
-    only_returned = {"BudgetPlan", "Fit", "FitError", "InputError", "Status", "StudyResult"}
-    assert set(lfjax.__all__) - set(CALLS) == only_returned | {"show_progress"}
+    returned = {cls.__name__ for cls in returned_types()}
+    left_out = set(lfjax.__all__) - set(CALLS) - returned
+    assert left_out == {"FitError", "InputError", "Status", "show_progress"}
 
 
 def numbers(value, place=""):

@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.errors import InputError
-from lfjax.inference.distributions import SHAPES, Shaped, reach, written
+from lfjax.inference.distributions import SHAPES, Beta, LogNormal, Normal, Shaped, reach, written
 from lfjax.inference.distributions import LogUniform as LogUniform
 from lfjax.numerics.domains import COUNT, Domain, setting
 
 PriorSpec = float | Sequence[float] | Shaped
+_ExportedSpec = float | Sequence[float] | Normal | LogNormal | Beta  # in names that users have
 
 
 def _bounds(name: str, spec: PriorSpec) -> tuple[float, float]:
@@ -90,9 +91,9 @@ class Priors(eqx.Module):
         shape, ends = self._shape(name), np.array([0.005, 0.995])
         return tuple(shape.quantile_from(self._numbers[name], ends)) if shape else self.bounds(name)
 
-    def to_dict(self) -> dict[str, PriorSpec]:
+    def to_dict(self) -> dict[str, _ExportedSpec]:
         """The priors, in the form that the constructor takes."""
-        specs: dict[str, PriorSpec] = {}
+        specs: dict[str, _ExportedSpec] = {}
         for name, (lower, upper) in zip(self.names, self.limits.tolist(), strict=True):
             span = LogUniform(lower, upper) if name in self.logarithmic else (lower, upper)
             specs[name] = span if name in self.free else lower

@@ -39,7 +39,7 @@ from lfjax.study.site.treatment import member_schedule
 _YEARS = Domain(1, MAX_HORIZON_YEARS, whole=True)
 
 
-class Paths(NamedTuple):
+class ForecastPaths(NamedTuple):
     """True prevalences at the start of each month, before any round. Antigen's may be None."""
 
     mf_prevalence: Float[Array, "member time"]
@@ -66,7 +66,7 @@ def _site(study: Study, regimen: str, years: int, every: int | None, rounds: int
 
 
 @jit
-def _forecast(own: "Forecaster", coverage: Array, biting: Array) -> Paths:
+def _forecast(own: "Forecaster", coverage: Array, biting: Array) -> ForecastPaths:
     own = in_precision_of(coverage, own)
     plan = replace(own._schedule, coverage=own._schedule.coverage * coverage[own._round])
     biting = biting[own._round]
@@ -82,7 +82,7 @@ def _forecast(own: "Forecaster", coverage: Array, biting: Array) -> Paths:
         return reading
 
     found = jax.vmap(member)(own._members, own._start)
-    return Paths(
+    return ForecastPaths(
         found.mf, found.others.get("antigen"), found.others.get("child_antigen"), found.prevalences
     )
 
@@ -141,7 +141,7 @@ class Forecaster(eqx.Module):
 
     def __call__(
         self, coverage: Float[ArrayLike, "*round"], biting: Float[ArrayLike, "*round"] = 1.0
-    ) -> Paths:
+    ) -> ForecastPaths:
         """Each argument is one number, or one for each round. An impossible traced one gives NaN.
 
         Args:
@@ -161,5 +161,5 @@ class Forecaster(eqx.Module):
             valid &= check(name, array, FRACTION)
         dtype = jnp.result_type(float, arrays[0])
         plans = (jnp.broadcast_to(jnp.asarray(x, dtype), count) for x in arrays)
-        paths: Paths = nan_unless(valid, _forecast(self, *plans))
+        paths: ForecastPaths = nan_unless(valid, _forecast(self, *plans))
         return paths

@@ -8,12 +8,13 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypedDict, Unpack, get_args
 
 import numpy as np
 
 from lfjax import __version__
-from lfjax.age.biology import Biology
+from lfjax.age.biology import Biology, Exposure, Vector
+from lfjax.age.model import SchemeName
 from lfjax.comet.priors import comet_priors
 from lfjax.ensemble import devices
 from lfjax.ensemble.cluster import run_jobs
@@ -60,6 +61,18 @@ class SweepResult:
     resumed: int
     statuses: dict[str, int]
     warnings: tuple[str, ...]
+
+
+class SweepOptions(TypedDict, total=False):
+    """The keywords of `sweep` that are only for the age-structured model. None is the default."""
+
+    thresholds: bool
+    vector: Vector | None
+    age_decay: float | None
+    exposure: Exposure
+    scheme: SchemeName | None
+    every_months: int | None
+    years: int | None
 
 
 @dataclass(frozen=True)
@@ -216,7 +229,7 @@ def sweep(
     part_size: int | None = None,
     posterior: Fitted | None = None,
     biology: Biology | None = None,
-    **options: Any,
+    **options: Unpack[SweepOptions],
 ) -> SweepResult:
     """Solve `draws` members into a folder of Parquet parts. The same call resumes a stopped one.
 
@@ -270,8 +283,9 @@ def sweep(
         if coverage is not None and ranges.setdefault("coverage", coverage) is not coverage:
             raise InputError("coverage is given twice. Keep the number or the range.")
         unwanted = {"priors": priors, "vary": vary, "precision": precision != "single" or None}
-        options |= {name: value for name, value in unwanted.items() if value is not None}
-        chosen, outcomes = PosteriorOutcomes.of(model, fit, ranges, drug, **options)
+        given: dict[str, Any] = {**options}
+        given |= {name: value for name, value in unwanted.items() if value is not None}
+        chosen, outcomes = PosteriorOutcomes.of(model, fit, ranges, drug, **given)
         precision = fit.study.settings.fit.precision or "single"
     if part_size is not None:
         part_size = setting("part_size", part_size, POSITIVE_COUNT)

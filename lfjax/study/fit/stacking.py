@@ -54,7 +54,8 @@ class Stack(NamedTuple):
 
 def _masked(own: Priors, lent: Mapping[str, PriorSpec]) -> MaskedPriors:
     """A site's priors, in the form of `lent`, which has every site's parameters."""
-    specs, fixed = own.to_dict(), {}
+    specs: dict[str, PriorSpec] = {**own.to_dict()}
+    fixed = {}
     for name, spec in lent.items():
         if name in own.free or name in _PIVOTS:
             continue
