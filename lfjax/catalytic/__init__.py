@@ -1,1 +1,1 @@
-"""The past-exposure model for children, whole: its equation, fit, tables and figures."""
+"""The past-exposure model for children: its equation, fit, tables and figures."""

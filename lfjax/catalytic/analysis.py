@@ -67,7 +67,7 @@ class CatalyticResult:
 
 
 def _threshold(groups: Groups, choice: float | str) -> tuple[ThresholdRule, float]:
-    """How X0 is set, and the exposure up to which groups are left out."""
+    """From the user's choice: how X0 is set, and the exposure up to which groups are left out."""
     if choice == "first":
         return "first", likelihood.first_positive(groups)
     if choice in ("fit", "fitted"):
@@ -81,7 +81,8 @@ def _threshold(groups: Groups, choice: float | str) -> tuple[ThresholdRule, floa
     return "given", value
 
 
-def _entry(groups: Groups, curve: Curve, fitted: bool) -> FormFit:
+def _form_fit(groups: Groups, curve: Curve, fitted: bool) -> FormFit:
+    """One curve's entry in the summary: its coefficients, X0 and test. `fitted` says whether X0 was."""
     lower, upper = likelihood.coefficient_intervals(groups, curve, fitted)
     ends = likelihood.threshold_interval(groups, curve) if fitted else (None, None)
     return {
@@ -96,10 +97,12 @@ def _entry(groups: Groups, curve: Curve, fitted: bool) -> FormFit:
 
 
 def _rejects(test: ChiSquareTest | None) -> bool:
+    """Whether there is a test, and its p-value is under 5%."""
     return test is not None and test["p_value"] is not None and test["p_value"] < _LEVEL
 
 
 def _curve_warnings(form: str, curve: Curve, groups: Groups) -> list[str]:
+    """Warnings that a fitted curve did not converge, or would be negative somewhere."""
     span = np.linspace(curve.threshold, groups.exposure.max(), 200)
     problems = {
         "did not converge. Do not use it.": not curve.converged,
@@ -113,6 +116,7 @@ def _curve_warnings(form: str, curve: Curve, groups: Groups) -> list[str]:
 
 
 def _data_warnings(summary: CatalyticFindings, used: Groups, left_out: Groups) -> list[str]:
+    """Warnings that the data do not suit the model: positives left out, old ages, or a poor fit."""
     warnings, form = [], summary["preferred"]
     # By the paper's rule the first positives are always left out, and that is no surprise.
     if summary["x0_rule"] != "first" and left_out.positive.any():
@@ -141,10 +145,14 @@ def _data_warnings(summary: CatalyticFindings, used: Groups, left_out: Groups) -
     return warnings
 
 
-def _control(
+def _control_equilibrium(
     used: Groups, force: float, reduction: float, loss_rate: float, infection_rate: float | None
 ) -> ControlEquilibrium:
-    """By default, the risk before control is the mean behind the first survey's oldest group."""
+    """The plateau of prevalence before and after vector control removes a share of the bites.
+
+    With no `infection_rate`, it is `force` times the mean risk behind the first survey's oldest
+    group.
+    """
     oldest = np.lexsort((-used.age, used.year))[0]
     risk = used.exposure[oldest] / (used.age[oldest] - 1)
     rate = infection_rate or force * risk
@@ -161,6 +169,7 @@ def _control(
 
 
 def _is_example(source: Source) -> bool:
+    """Whether this is a file with the content of the bundled, simulated surveys."""
     return isinstance(source, Path) and source.is_file() and filecmp.cmp(source, EXAMPLE[0], False)
 
 
@@ -235,14 +244,14 @@ def fit_catalytic(
         "format_version": FORMAT_VERSION,
         "simulated": _is_example(source),
         "x0_rule": rule,
-        "fits": {form: _entry(used, curve, fitted) for form, curve in curves.items()},
+        "fits": {form: _form_fit(used, curve, fitted) for form, curve in curves.items()},
         "nested_tests": nested,
         "preferred": next(form for form in curves if form not in beaten),
         "one_curve": {
             "all": likelihood.one_curve_test(used, constant.threshold),
             "common_range": likelihood.one_curve_test(shared, constant.threshold),
         },
-        "vector_control": _control(
+        "vector_control": _control_equilibrium(
             used, constant.coefficients[0], reduction, loss_rate, infection_rate
         ),
         "groups": [

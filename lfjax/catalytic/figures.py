@@ -14,7 +14,8 @@ from lfjax.report.words import percent
 _MARKERS = "so^Dv"
 
 
-def _exposure(summary: CatalyticSummary, models: Mapping[str, CatalyticModel]) -> Figure:
+def _exposure_figure(summary: CatalyticSummary, models: Mapping[str, CatalyticModel]) -> Figure:
+    """The surveys' prevalence by age, and by cumulative exposure with each fitted curve."""
     figure = Figure(figsize=(9.6, 3.8), layout="constrained")
     by_age, by_exposure = figure.subplots(1, 2, sharey=True)
     style.dress(by_age, "Age (years)", "Prevalence of microfilariae")
@@ -41,7 +42,8 @@ def _exposure(summary: CatalyticSummary, models: Mapping[str, CatalyticModel]) -
     return figure
 
 
-def _vector_control(control: ControlEquilibrium) -> Figure:
+def _vector_control_figure(control: ControlEquilibrium) -> Figure:
+    """Prevalence by age at equilibrium, before and after vector control."""
     figure, axes = style.new_axes("Age (years)", "Prevalence at equilibrium")
     ages, cut = np.linspace(0, 60, 300), control["reduction"]
     cases = {"before control": 1, f"{percent(cut)} fewer bites": 1 - cut}
@@ -58,10 +60,10 @@ def _vector_control(control: ControlEquilibrium) -> Figure:
 def catalytic_figures(
     summary: CatalyticSummary, models: Mapping[str, CatalyticModel]
 ) -> dict[str, Figure]:
-    """The figures by name."""
+    """The figures `exposure` and `vector_control`, by name. Those of simulated data say so."""
     figures = {
-        "exposure": _exposure(summary, models),
-        "vector_control": _vector_control(summary["vector_control"]),
+        "exposure": _exposure_figure(summary, models),
+        "vector_control": _vector_control_figure(summary["vector_control"]),
     }
     for figure in figures.values() if summary["simulated"] else ():
         figure.suptitle(SIMULATED, color=style.GREY, fontsize="medium")

@@ -43,7 +43,7 @@ class OneCurveTest(ChiSquareTest):
 
 
 class OneCurve(TypedDict):
-    """That test over two ranges of exposure. It needs two survey years."""
+    """Tests that one curve serves all survey years, over two ranges of exposure. They need two years."""
 
     all: OneCurveTest | None
     common_range: OneCurveTest | None
@@ -87,6 +87,6 @@ class CatalyticFindings(TypedDict):
 
 
 class CatalyticSummary(CatalyticFindings):
-    """Read `warnings` first."""
+    """The content of `catalytic.json`. Read `warnings` first."""
 
     warnings: list[str]

@@ -22,7 +22,7 @@ _GRID = 16
 
 
 class Curve(NamedTuple):
-    """One fitted form."""
+    """One form of the force of infection, fitted to the groups."""
 
     coefficients: Floats
     threshold: float
@@ -32,12 +32,13 @@ class Curve(NamedTuple):
 
 
 def chi_square_test(deviance: float, df: int) -> ChiSquareTest:
-    """A deviance, or a fall in one, against χ²."""
+    """Test a deviance, or a fall in one, against χ² with `df` degrees of freedom."""
     p_value = float(chdtrc(df, max(deviance, 0))) if df > 0 else None
     return {"deviance": max(deviance, 0.0), "df": df, "p_value": p_value}
 
 
-def _terms(groups: Groups, threshold: float, count: int) -> Floats:
+def _hazard_terms(groups: Groups, threshold: float, count: int) -> Floats:
+    """What each of `count` coefficients multiplies in each group's cumulative hazard: (group, term)."""
     return np.column_stack([hazard_term(groups.exposure, threshold, k) for k in range(count)])
 
 
@@ -47,8 +48,13 @@ def _slopes(hazard: Floats, positive: Floats, negative: Floats) -> tuple[Floats,
     return positive * odds - negative, positive * odds * (1 + odds)
 
 
-def _climb(terms: Floats, start: Floats, positive: Floats, negative: Floats) -> tuple[Floats, bool]:
+def _maximise(
+    terms: Floats, start: Floats, positive: Floats, negative: Floats
+) -> tuple[Floats, bool]:
+    """The coefficients of highest likelihood, by Newton's method from `start`; and whether it converged."""
+
     def height(point: Floats) -> float:
+        """The log likelihood of these coefficients; −inf if any group's hazard is not positive."""
         hazard = terms @ point
         if hazard.min() <= 0:
             return -np.inf
@@ -74,16 +80,16 @@ def _climb(terms: Floats, start: Floats, positive: Floats, negative: Floats) -> 
 
 
 def fit_curve(groups: Groups, threshold: float, count: int) -> Curve:
-    """The best `count` coefficients for the groups above a given X0."""
+    """Fit `count` coefficients to the groups whose exposure is above `threshold`, X0."""
     groups = groups.where(groups.exposure > threshold)
-    terms = _terms(groups, threshold, count)
+    terms = _hazard_terms(groups, threshold, count)
     scale = terms.max(axis=0)
     examined, positive = groups.examined, groups.positive
     negative = examined - positive
     point, converged = np.zeros(count), False
     point[0] = min((positive.sum() + 0.5) / (examined @ terms[:, 0] / scale[0]), 1)
     for lent in _BARRIERS if (positive == 0).any() else (0.0,):
-        point, converged = _climb(
+        point, converged = _maximise(
             terms / scale, point, np.where(positive, positive, lent), negative
         )
     hazard = terms / scale @ point
@@ -99,7 +105,10 @@ def first_positive(groups: Groups) -> float:
 
 
 def fit_threshold(groups: Groups, count: int, also: tuple[float, ...] = ()) -> Curve:
-    """X0 too, by its profile. It is under the first positive, so no positive is ever left out."""
+    """Fit `count` coefficients and X0 too, by its profile. `also` has more values of X0 to try.
+
+    X0 stays under the first positive, so no positive is ever left out.
+    """
     top = first_positive(groups) * (1 - 1e-9)
     grid = np.unique([*np.linspace(0, top, _GRID), *groups.exposure[groups.exposure < top], *also])
     curves = [fit_curve(groups, float(threshold), count) for threshold in grid]
@@ -116,6 +125,7 @@ def threshold_interval(groups: Groups, curve: Curve) -> tuple[float, float]:
     """The 95% profile-likelihood interval of a fitted X0."""
 
     def excess(threshold: float) -> float:
+        """How far the deviance at this X0 is above the limit of the 95% interval."""
         deviance = fit_curve(groups, threshold, len(curve.coefficients)).deviance
         return float(deviance - curve.deviance - chdtri(1, 0.05))
 
@@ -134,7 +144,7 @@ def coefficient_intervals(groups: Groups, curve: Curve, threshold_fitted: bool) 
     describe the uncertainty, on the boundary or with too few positive groups, they are NaN.
     """
     groups, values = groups.where(groups.exposure > curve.threshold), curve.coefficients
-    terms = _terms(groups, curve.threshold, len(values))
+    terms = _hazard_terms(groups, curve.threshold, len(values))
     curvature = _slopes(terms @ values, groups.positive, groups.examined - groups.positive)[1]
     if threshold_fitted:  # X0 moves every group's H alike
         terms = np.column_stack([terms, np.ones(len(terms))])
@@ -148,12 +158,14 @@ def coefficient_intervals(groups: Groups, curve: Curve, threshold_fitted: bool) 
 
 
 def one_curve_test(groups: Groups, threshold: float) -> OneCurveTest | None:
-    """One constant λ for all survey years against one for each; None without two years."""
+    """Test one constant λ for all survey years against one for each. It is None without two years."""
     groups = groups.where(groups.exposure > threshold)
     years = np.unique(groups.year)
     if len(years) < 2:
         return None
-    own = {int(year): fit_curve(groups.where(groups.year == year), threshold, 1) for year in years}
-    fall = fit_curve(groups, threshold, 1).deviance - sum(c.deviance for c in own.values())
-    forces = {str(year): round(float(c.coefficients[0]), 9) for year, c in own.items()}
+    by_year = {
+        int(year): fit_curve(groups.where(groups.year == year), threshold, 1) for year in years
+    }
+    fall = fit_curve(groups, threshold, 1).deviance - sum(c.deviance for c in by_year.values())
+    forces = {str(year): round(float(c.coefficients[0]), 9) for year, c in by_year.items()}
     return {**chi_square_test(fall, len(years) - 1), "force_of_infection": forces}

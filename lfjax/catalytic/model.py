@@ -30,7 +30,7 @@ def risk_index(
 
 
 def was_exposed(year: BatchLike, age: BatchLike, risk_year: BatchLike) -> FlagsLike:
-    """Whether a year's RI counts for a child: X(a, t) = Σ RI(t − j), j = 1 … a − 1."""
+    """Whether a child of `age` in `year` was exposed in `risk_year`: one of the age − 1 years before."""
     return (risk_year < year) & (risk_year > year - age)
 
 
@@ -40,25 +40,29 @@ def cumulative_exposure(
     risk_years: Real[AnyArray, "year"],
     risk: Real[AnyArray, "year"],
 ) -> Float[AnyArray, "*group"]:
-    """X for arrays of survey years and ages. NumPy or JAX arrays give the same kind back."""
+    """X: the sum of the risk index over the years of each group's exposure. For NumPy or JAX."""
     return (was_exposed(year[..., None], age[..., None], risk_years) * risk).sum(axis=-1)
 
 
 def hazard_term(exposure: BatchLike, threshold: ScalarLike, power: int) -> BatchLike:
-    """∫ s^power ds from X0 to X, and zero up to X0."""
+    """What one coefficient multiplies in the cumulative hazard: ∫ s^power ds from X0 to X, or 0."""
     return (
         (exposure > threshold) * (exposure ** (power + 1) - threshold ** (power + 1)) / (power + 1)
     )
 
 
 class CatalyticModel(eqx.Module):
-    """λ(X) = α0 + α1 X + α2 X², with one, two or three `coefficients`, above the `threshold` X0."""
+    """Prevalence as a function of past exposure X, in one fitted form.
+
+    The force of infection is λ(X) = α0 + α1 X + α2 X², with one, two or three `coefficients`, above
+    the `threshold` X0.
+    """
 
     coefficients: Float[AnyArray, "power"] | Sequence[ScalarLike]
     threshold: ScalarLike
 
     def prevalence(self, exposure: BatchLike) -> Batch:
-        """1 − exp(−∫ λ). Where a falling λ would make the integral negative, it is zero."""
+        """The prevalence at this exposure, 1 − exp(−∫ λ). It is 0 where the integral would be negative."""
         valid = each("exposure", exposure, NON_NEGATIVE)
         terms = (
             coefficient * hazard_term(jnp.asarray(exposure), self.threshold, power)
@@ -73,6 +77,6 @@ def plateau(infection_rate: BatchLike, loss_rate: BatchLike) -> BatchLike:
 
 
 def reversible_prevalence(age: BatchLike, infection_rate: BatchLike, loss_rate: BatchLike) -> Batch:
-    """The equilibrium at an age in years, when infection is gained at λ and lost at μ a year."""
+    """The prevalence at equilibrium at an age in years, if infection is gained and lost at yearly rates."""
     approach = -jnp.expm1(-(infection_rate + loss_rate) * jnp.asarray(age))
     return jnp.asarray(plateau(infection_rate, loss_rate) * approach)

@@ -20,7 +20,7 @@ _OLDEST = 120
 
 
 class Groups(NamedTuple):
-    """One entry for each row of the survey table."""
+    """The surveyed groups of children. Each array has one entry for each row of the survey table."""
 
     year: Floats
     age: Floats
@@ -29,34 +29,39 @@ class Groups(NamedTuple):
     exposure: Floats
 
     def where(self, kept: NDArray[np.bool_]) -> "Groups":
+        """The groups that `kept` marks."""
         return Groups(*(column[kept] for column in self))
 
 
-def _whole(table: Table, name: str, most: int) -> Floats:
+def _whole_numbers(table: Table, name: str, most: int) -> Floats:
+    """A column that must hold whole numbers from 0 to `most`."""
     values = table.numbers(name)
     valid = (values % 1 == 0) & (values >= 0) & (values <= most)
     table.check(name, valid, f"a whole number from 0 to {most}")
     return values
 
 
-def _amount(table: Table, name: str) -> Floats:
+def _amounts(table: Table, name: str) -> Floats:
+    """A column that must hold numbers from 0 to 1e10."""
     values = table.numbers(name)
     table.check(name, (values >= 0) & (values <= 1e10), "from 0 to 1e10")
     return values
 
 
 def _read_risk(table: Table) -> tuple[Floats, Floats]:
-    years = _whole(table, "year", LAST_YEAR)
+    """The risk table's years, and each one's risk index, as given or from its three factors."""
+    years = _whole_numbers(table, "year", LAST_YEAR)
     first = np.isin(np.arange(len(table)), np.unique(years, return_index=True)[1])
     table.check("year", first, "in one row only")
     if "risk_index" in table or not any(name in table for name in _FACTORS):
-        return years, _amount(table, "risk_index")
-    factors = [_amount(table, name) for name in _FACTORS]
+        return years, _amounts(table, "risk_index")
+    factors = [_amounts(table, name) for name in _FACTORS]
     table.check(_FACTORS[-1], factors[-1] <= 1, "a fraction from 0 to 1: write 0.4 for 40%")
     return years, risk_index(*factors)
 
 
 def _require_one_test(table: Table) -> None:
+    """Refuse a survey table whose rows name different tests."""
     tests = read_tests(table, Groups._fields[:4])
     for index, test in enumerate(tests):
         if test.kind != tests[0].kind:
@@ -75,8 +80,8 @@ def read_groups(surveys: Source, risk: Source) -> tuple[Groups, list[str]]:
     table.note(totals, "left out, as a total.")
     table = table.select(sorted(set(range(len(table))) - set(totals)))
     _require_one_test(table)
-    year, age = _whole(table, "year", LAST_YEAR), _whole(table, "age", _OLDEST)
-    examined, positive = _amount(table, "examined"), _amount(table, "positive")
+    year, age = _whole_numbers(table, "year", LAST_YEAR), _whole_numbers(table, "age", _OLDEST)
+    examined, positive = _amounts(table, "examined"), _amounts(table, "positive")
     table.check("positive", positive <= examined, "at most examined")
     years, index = _read_risk(risk_table)
     known = set(years.tolist())

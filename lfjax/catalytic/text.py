@@ -11,21 +11,24 @@ _RULES = {
 }
 
 
-def _estimate(value: Fitted) -> str:
+def _estimate_text(value: Fitted) -> str:
+    """A fitted value, with any interval in brackets."""
     ends = "" if value["lower"] is None else f" ({value['lower']:.3g} to {value['upper']:.3g})"
     return f"{value['estimate']:.4g}{ends}"
 
 
-def _p(value: float | None) -> str:
+def _p_value_text(value: float | None) -> str:
     return ABSENT if value is None else f"{value:.2g}"
 
 
-def _test(test: ChiSquareTest) -> str:
-    return f"deviance falls by {test['deviance']:.2f} on {test['df']} df, p = {_p(test['p_value'])}"
+def _test_text(test: ChiSquareTest) -> str:
+    """A test of a fall in deviance, as a phrase."""
+    p_value = _p_value_text(test["p_value"])
+    return f"deviance falls by {test['deviance']:.2f} on {test['df']} df, p = {p_value}"
 
 
 def opening(summary: CatalyticSummary) -> list[str]:
-    """The threshold, and the groups that it leaves out."""
+    """The first lines of the printed result: the threshold X0, and the groups that it leaves out."""
     lines = [f"{SIMULATED}."] if summary["simulated"] else []
     rule, x0 = summary["x0_rule"], summary["fits"]["constant"]["x0"]["estimate"]
     lines.append(f"X0 is {'' if rule == 'fit' else f'{x0:g}, '}{_RULES[rule]}.")
@@ -42,20 +45,22 @@ def opening(summary: CatalyticSummary) -> list[str]:
 
 
 def fit_table(summary: CatalyticSummary) -> list[tuple[str, ...]]:
-    """A header and one row a form, with 95% intervals."""
+    """The printed table of fits: a header and one row a form, with 95% intervals."""
     fitted = summary["x0_rule"] == "fit"
     rows = [("Model", "α0", "α1", "α2", *["X0"] * fitted, "Deviance", "df", "P")]
     for form, fit in summary["fits"].items():
-        values = [*map(_estimate, fit["coefficients"]), "", ""][:3]
-        values += [_estimate(fit["x0"])] * fitted
-        rows.append((form, *values, f"{fit['deviance']:.2f}", str(fit["df"]), _p(fit["p_value"])))
+        values = [*map(_estimate_text, fit["coefficients"]), "", ""][:3]
+        values += [_estimate_text(fit["x0"])] * fitted
+        rows.append(
+            (form, *values, f"{fit['deviance']:.2f}", str(fit["df"]), _p_value_text(fit["p_value"]))
+        )
     return rows
 
 
 def findings(summary: CatalyticSummary) -> list[str]:
-    """The tests, and the equilibrium under vector control."""
+    """The last lines of the printed result: the tests, and the equilibrium under vector control."""
     lines = [
-        f"{test['richer'].capitalize()} against {test['simpler']}: {_test(test)}."
+        f"{test['richer'].capitalize()} against {test['simpler']}: {_test_text(test)}."
         for test in summary["nested_tests"]
     ]
     lines.append(f"The simplest form that no richer one beats is {summary['preferred']}.")
@@ -65,7 +70,7 @@ def findings(summary: CatalyticSummary) -> list[str]:
         (one_curve["common_range"], "their common range"),
     ):
         if test:
-            lines.append(f"A curve for each survey year, over {span}: {_test(test)}.")
+            lines.append(f"A curve for each survey year, over {span}: {_test_text(test)}.")
     control = summary["vector_control"]
     lines.append(
         f"At equilibrium, {percent(control['reduction'])} fewer bites lower the plateau from "

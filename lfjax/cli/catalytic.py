@@ -28,10 +28,12 @@ def catalytic(
     reduction: Annotated[
         float, typer.Option(help="The share of bites that vector control removes.")
     ] = 0.4,
-    loss_rate: Annotated[float, typer.Option(help="Of infection, per year.")] = 0.2,
+    loss_rate: Annotated[float, typer.Option(help="The rate of losing infection, per year.")] = 0.2,
     infection_rate: Annotated[
         float | None,
-        typer.Option(help="Per year before control. By default from the constant fit."),
+        typer.Option(
+            help="The yearly rate of infection before control. By default the constant fit's."
+        ),
     ] = None,
     example: Annotated[
         bool, typer.Option("--example", help="Use the bundled, simulated tables.")

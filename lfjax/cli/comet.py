@@ -28,7 +28,10 @@ Baselines = Annotated[
     typer.Option(help=f"Mf prevalence before treatment, as a fraction. {_SEVERAL}"),
 ]
 Regimens = Annotated[list[str] | None, typer.Option(help=f"DA or IDA. {_SEVERAL}")]
-Coverages = Annotated[list[float] | None, typer.Option(help=f"A fraction. {_SEVERAL}")]
+Coverages = Annotated[
+    list[float] | None,
+    typer.Option(help=f"The share treated in a round, as a fraction. {_SEVERAL}"),
+]
 Target = Annotated[float, typer.Option(help="The mf prevalence that counts as elimination.")]
 Probability = Annotated[float, typer.Option(help="The share of members that must be under it.")]
 MaxRounds = Annotated[int, typer.Option(help="The most rounds to try.")]
@@ -40,7 +43,8 @@ Tolerance = Annotated[float, typer.Option(help="How far a member may be from the
 Out = Annotated[Path | None, typer.Option(help="A folder for the JSON, tables and figures.")]
 
 
-def _changes(settings: list[str] | None) -> dict[str, Any]:
+def _prior_changes(settings: list[str] | None) -> dict[str, Any]:
+    """The priors that `--set` gives, by name, checked against COMET-LF's parameters."""
     from lfjax.comet.priors import comet_priors
 
     changes = {name: x for setting in settings or () for name, x in ranges([setting]).items()}
@@ -56,6 +60,7 @@ def _ensembles(
     tolerance: float,
     seed: int,
 ) -> Any:
+    """The `CometEnsembles` that a command's options describe: a table of members, or draws."""
     from lfjax.comet.ensembles import CometEnsembles
     from lfjax.comet.priors import comet_priors
 
@@ -64,13 +69,14 @@ def _ensembles(
             "--set changes the draws, and --members replaces them. Add a column to the table instead."
         )
     return CometEnsembles(
-        comet_priors(**_changes(settings)), size, max_draws, tolerance, seed, members
+        comet_priors(**_prior_changes(settings)), size, max_draws, tolerance, seed, members
     )
 
 
-def _answer(
+def _run_and_print(
     job: Callable[..., CometSummary], out: Path | None, as_json: bool, /, **options: Any
 ) -> None:
+    """Run an analysis with the options that were given, save it to any `out`, and print it."""
     from lfjax.comet.text import text_blocks
     from lfjax.tables.writing import check_writable
 
@@ -101,9 +107,13 @@ def fit(
             help="Columns year, mf_prevalence, disease_prevalence, coverage. By default Bihar."
         ),
     ] = None,
-    regimen: Annotated[str, typer.Option(help="Of the rounds in the column coverage.")] = "DA",
-    starts: Annotated[int, typer.Option(min=1, max=10_000, help="Of the optimiser.")] = 32,
-    steps: Annotated[int, typer.Option(min=1, max=100_000, help="Of Adam, and of L-BFGS.")] = 200,
+    regimen: Annotated[str, typer.Option(help="The drugs given in the table's rounds.")] = "DA",
+    starts: Annotated[
+        int, typer.Option(min=1, max=10_000, help="The optimiser's starting points.")
+    ] = 32,
+    steps: Annotated[
+        int, typer.Option(min=1, max=100_000, help="Steps of Adam, and then of L-BFGS.")
+    ] = 200,
     settings: Ranges = None,
     seed: Seed = 0,
     out: Out = None,
@@ -113,7 +123,7 @@ def fit(
     from lfjax.comet.fitting import fit_comet
 
     options = {"series": series, "regimen": regimen, "starts": starts, "steps": steps, "seed": seed}
-    _answer(fit_comet, out, as_json, **options, **_changes(settings))
+    _run_and_print(fit_comet, out, as_json, **options, **_prior_changes(settings))
 
 
 def rounds(
@@ -141,7 +151,7 @@ def rounds(
     source = _ensembles(members, settings, size, max_draws, tolerance, seed)
     grid = {"baseline": baseline, "regimen": regimen, "coverage": coverage}
     goal = {"target": target, "probability": probability, "max_rounds": max_rounds}
-    _answer(comet_rounds, out, as_json, **grid, **goal, ensembles=source, compare=compare)
+    _run_and_print(comet_rounds, out, as_json, **grid, **goal, ensembles=source, compare=compare)
 
 
 def burden(
@@ -149,7 +159,7 @@ def burden(
     regimen: Regimens = None,
     coverage: Coverages = None,
     rounds: Annotated[int, typer.Option(help="Annual rounds, from the start.")] = 5,
-    years: Annotated[int, typer.Option(help="To project.")] = 20,
+    years: Annotated[int, typer.Option(help="The years to project.")] = 20,
     members: Members = None,
     size: Size = 250,
     max_draws: MaxDraws = 100_000,
@@ -164,7 +174,7 @@ def burden(
 
     source = _ensembles(members, settings, size, max_draws, tolerance, seed)
     grid = {"baseline": baseline, "regimen": regimen, "coverage": coverage}
-    _answer(comet_burden, out, as_json, **grid, rounds=rounds, years=years, ensembles=source)
+    _run_and_print(comet_burden, out, as_json, **grid, rounds=rounds, years=years, ensembles=source)
 
 
 def migration(
@@ -182,14 +192,17 @@ def migration(
         list[float] | None, typer.Option(help=f"The other patch's baseline. {_SEVERAL}")
     ] = None,
     rate: Annotated[
-        list[float] | None, typer.Option(help=f"Of moving, per person per week. {_SEVERAL}")
+        list[float] | None,
+        typer.Option(help=f"The rate of moving, per person per week. {_SEVERAL}"),
     ] = None,
     census: Annotated[
         tuple[float, float, float, float] | None,
         typer.Option(metavar="IN OUT POPULATION YEARS", help="Take the rate from census counts."),
     ] = None,
     regimen: Regimens = None,
-    coverage: Annotated[float, typer.Option(help="A fraction.")] = 0.45,
+    coverage: Annotated[
+        float, typer.Option(help="The share treated in a round, as a fraction.")
+    ] = 0.45,
     stopping: Annotated[
         Literal["own", "together"] | None,
         typer.Option(
@@ -244,6 +257,6 @@ def migration(
         }
     source = _ensembles(members, settings, size, max_draws, tolerance, seed)
     goal = {"target": target, "probability": probability, "max_rounds": max_rounds}
-    _answer(
+    _run_and_print(
         job, out, as_json, **options, **goal, coverage=coverage, stopping=stopping, ensembles=source
     )

@@ -53,7 +53,7 @@ class Workload(NamedTuple):
 
 
 class Check(NamedTuple):
-    """One workload on both sides. Seconds leave out compiling."""
+    """One workload's result on the GPU against the CPU. Its seconds leave out compiling."""
 
     workload: str
     members: int
@@ -72,7 +72,7 @@ def example_site() -> Site:
 
 
 def stacked(function: Callable[..., Any], members: Any, sites: Sequence[Any]) -> list[Any]:
-    """The members with each site's data, as a country's run has them: on a GPU, in one stack."""
+    """Map `function` over the members once for each site's data. On a GPU the sites run in one stack."""
     if devices.shape() == "cpu":
         return [run_ensemble(function, members, site) for site in sites]
     room = 2 * HEIGHT * max(len(members), 16)  # whatever the card's memory
@@ -82,10 +82,11 @@ def stacked(function: Callable[..., Any], members: Any, sites: Sequence[Any]) ->
 
 
 def from_kept_traces(run: Callable[[], Any]) -> Callable[[], Any]:
-    """On a GPU, as a second command runs it: from the files that a first one left."""
+    """Wrap `run` so that on a GPU it takes its programs from files, as a second command does."""
 
     @cache
     def read_back() -> Traces:
+        """Run once to write the traces, and once more to load them from disk."""
         with tempfile.TemporaryDirectory() as folder:
             for traces in (Traces(Path(folder)), Traces(Path(folder))):
                 with keeping(traces):
@@ -102,7 +103,7 @@ def from_kept_traces(run: Callable[[], Any]) -> Callable[[], Any]:
 
 
 def _with_positives(site: Site, share: float) -> Problem:
-    """Another site of the same shape."""
+    """The fitting problem of a copy of the site that has this share of its positives."""
     surveys = tuple(
         row.model_copy(update={"positive": float(round(share * row.positive))})
         for row in site.study.surveys
@@ -213,20 +214,24 @@ def named(jobs: list[Workload], names: Sequence[str]) -> list[Workload]:
 
 
 def _timed(run: Callable[[], Any]) -> tuple[float, Any]:
+    """Run a job, and return the seconds it took and all its results in one flat array."""
     start = time.perf_counter()
     result = jax.tree.leaves(run())
     return time.perf_counter() - start, np.concatenate([np.ravel(x) for x in result])
 
 
 def compare(jobs: list[Workload], platform: str, shape: str | None = None) -> Iterator[Check]:
-    """Run each job twice on this platform, and twice on the CPU."""
+    """Yield each job's times on this platform and on the CPU, and whether their results agree.
+
+    It runs twice on each, so that compiling is timed apart.
+    """
     for job in jobs:
         job.prepare()
         with devices.using(platform, shape):
-            (first, _), (seconds, found) = _timed(job.run), _timed(job.run)
+            (first, _), (seconds, on_device) = _timed(job.run), _timed(job.run)
         with devices.using("cpu"):
-            _, (cpu_seconds, wanted) = _timed(job.run), _timed(job.run)
-        close = np.isclose(found, wanted, TOLERANCE, job.floor, equal_nan=True)
+            _, (cpu_seconds, on_cpu) = _timed(job.run), _timed(job.run)
+        close = np.isclose(on_device, on_cpu, TOLERANCE, job.floor, equal_nan=True)
         differing = float(1 - close.mean())
-        agrees = bool(differing <= ALLOWED and np.isfinite(wanted).mean() > 0.5)
+        agrees = bool(differing <= ALLOWED and np.isfinite(on_cpu).mean() > 0.5)
         yield Check(job.name, job.members, seconds, cpu_seconds, first - seconds, differing, agrees)

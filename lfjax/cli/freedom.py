@@ -14,8 +14,8 @@ _VERSION = {"format_version": 1}
 Prevalence = Annotated[
     float | None, typer.Option(help="The prevalence to rule out, as a fraction.")
 ]
-Sensitivity = Annotated[float | None, typer.Option(help="Of the test, as a fraction.")]
-Specificity = Annotated[float | None, typer.Option(help="Of the test, as a fraction.")]
+Sensitivity = Annotated[float | None, typer.Option(help="The test's sensitivity, as a fraction.")]
+Specificity = Annotated[float | None, typer.Option(help="The test's specificity, as a fraction.")]
 Population = Annotated[int | None, typer.Option(help="The people that the sample is drawn from.")]
 Alpha = Annotated[
     float, typer.Option(help="The accepted chance of passing an infected population.")
@@ -48,7 +48,11 @@ def _target(
     average: bool,
     correction: float | None,
 ) -> tuple[Any, float, list[str]]:
-    """The design prevalence or its ensemble, what divides the sensitivity, and notes on both."""
+    """The design prevalence or its ensemble, the blood volume's correction, and notes on both.
+
+    They come from `--design-prevalence` or from a fit's breakpoints. The correction divides the
+    sensitivity.
+    """
     if posterior is None:
         if kind or average or correction is not None:
             raise InputError("--breakpoint, --average and --volume-correction need --posterior.")
@@ -63,7 +67,7 @@ def _target(
 
 
 def _checked(given: dict[str, Any], cure: str) -> dict[str, Any]:
-    """Options that must all be there, and possible."""
+    """Return a survey's options unchanged. Refuse impossible ones, and missing ones with `cure`."""
     from lfjax.freedom.checks import as_numbers, check_columns
 
     if missing := [f"--{name.replace('_', '-')}" for name in given if given[name] is None]:
@@ -120,25 +124,26 @@ def freedom(
     if average:
         survey["design_prevalence"] = target
     with computing():
-        found = assess_freedom(**survey, alpha=alpha, beta=beta, rule=rule, average=average)
-    notes += found.notes if source is None else [*source.notes, *row_notes(source, found)]
-    result = survey | {"alpha": alpha, "beta": beta, "rule": rule, **found.record()}
+        assessment = assess_freedom(**survey, alpha=alpha, beta=beta, rule=rule, average=average)
+    notes += assessment.notes if source is None else [*source.notes, *row_notes(source, assessment)]
+    result = survey | {"alpha": alpha, "beta": beta, "rule": rule, **assessment.record()}
     result |= {"notes": notes} | ({"design_prevalence": None} if average else {})
     if out is not None:
-        write_table(out, added_columns(found), source)
+        write_table(out, added_columns(assessment), source)
     note(notes)
     if as_json:
         say_json(_VERSION | result)
     elif source is None:
-        say_table(verdict_rows(only_verdict(found), rule))
+        say_table(verdict_rows(only_verdict(assessment), rule))
     else:
-        counts = ", ".join(f"{n:,} {name}" for name, n in Counter(found.decision).items())
+        counts = ", ".join(f"{n:,} {name}" for name, n in Counter(assessment.decision).items())
         say(f"Wrote {len(source):,} rows to {out}: {counts}")
 
 
 def _who_design(
     children: int, aedes: bool, accuracy: dict[str, Any], out: Path | None, as_json: bool
 ) -> None:
+    """Print WHO's TAS designs for so many children, and write their chances of passing to any `out`."""
     from lfjax.freedom.tas_design import tas_designs
     from lfjax.freedom.text import tas_rows
     from lfjax.tables.output import write_table
@@ -160,6 +165,7 @@ def _who_design(
 def _oncho_designs(
     threshold: float | None, alpha: float, accuracy: dict[str, Any], out: Path | None, as_json: bool
 ) -> None:
+    """Print WHO's surveys of Ov16 and blackflies, and write their chances of passing to any `out`."""
     from lfjax.freedom.stop_survey import THRESHOLDS, stop_designs
     from lfjax.freedom.text import stop_rows
     from lfjax.numerics.domains import Domain, setting
@@ -182,7 +188,7 @@ def _oncho_designs(
             f"With a specificity of {test['specificity']:.2%}, false positives alone reach the threshold of "
             f"{level:.2%}, so no survey of Ov16 can be expected to pass. Confirm the positives by PCR."
         )
-    every = [design for own in designs.values() for design in own]
+    every = [design for of_test in designs.values() for design in of_test]
     if out is not None:
         rows = [
             (d["test"], d["sampled"], d["cutoff"], *pair)

@@ -19,14 +19,16 @@ _MEASURES: dict[_Measure, str] = {
 }
 
 
-def _cell(own: Measures, key: _Measure) -> str:
+def _cell(measures: Measures, key: _Measure) -> str:
+    """One measure of one parameter as text, with its interval."""
+
     def show(value: float | None) -> str:
         return words.ABSENT if value is None else f"{round(value, 2) + 0.0:.2f}"
 
     figure: Interval | None = None
     if key == "elasticity":
-        figure = own[key]
-    elif index := own[key]:
+        figure = measures[key]
+    elif index := measures[key]:
         figure = {"median": index["value"], "lower": index["lower"], "upper": index["upper"]}
     return words.spread(figure, show) if figure else words.ABSENT
 
@@ -43,14 +45,16 @@ def sensitivity(
     from lfjax.sweeps.sensitivity import sensitivity as analyse
 
     with computing():
-        found = analyse(folder, output, elasticities=elasticities)
-    warn(found["warnings"])
+        summary = analyse(folder, output, elasticities=elasticities)
+    warn(summary["warnings"])
     if as_json:
-        return say_json(found)
-    parameters, members = found["parameters"], found["members"]
-    shown = [key for key in _MEASURES if any(own[key] for own in parameters.values())]
+        return say_json(summary)
+    parameters, members = summary["parameters"], summary["members"]
+    shown = [key for key in _MEASURES if any(measures[key] for measures in parameters.values())]
     say(f"{output}, from {members['prcc']:,} independent members of {members['sweep']:,}")
-    rows = [(name, *(_cell(own, key) for key in shown)) for name, own in parameters.items()]
+    rows = [
+        (name, *(_cell(measures, key) for key in shown)) for name, measures in parameters.items()
+    ]
     say_table([("parameter", *(_MEASURES[key] for key in shown)), *rows])
     say("\nBrackets give 95% intervals. Rank correlations are partial: other parameters held.")
     if "elasticity" in shown:
@@ -58,5 +62,5 @@ def sensitivity(
             f"An elasticity is the % change in {output} for 1% more of the parameter: its median "
             f"and spread over {members['elasticity']:,} members."
         )
-    if found["design"] != "saltelli":
+    if summary["design"] != "saltelli":
         say("For Sobol indices, sweep with --design saltelli.")

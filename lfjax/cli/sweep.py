@@ -17,7 +17,11 @@ def sweep(
     ],
     table: Annotated[Path | None, typer.Argument(help="One parameter vector a row.")] = None,
     age_decay: Annotated[
-        float | None, typer.Option(help="Per year. By default India's for lf, Uganda's for oncho.")
+        float | None,
+        typer.Option(
+            help="How fast the population thins with age, per year. By default India's for lf, "
+            "Uganda's for oncho."
+        ),
     ] = None,
     exposure: Annotated[
         Literal["linear", "exponential"] | None,
@@ -27,7 +31,7 @@ def sweep(
         bool, typer.Option("--thresholds", help="Add the threshold biting rate and breakpoints.")
     ] = False,
     precision: Annotated[
-        Literal["single", "double"], typer.Option(help="Of the arithmetic.")
+        Literal["single", "double"], typer.Option(help="The precision of the arithmetic.")
     ] = "single",
     scheme: Annotated[
         Literal["fast", "half-yearly", "monthly", "reference"] | None,
@@ -62,11 +66,16 @@ def sweep(
     regimen: Annotated[
         str | None, typer.Option(help="Add the outcomes of regular rounds, such as of DA.")
     ] = None,
-    coverage: Annotated[float | None, typer.Option(help="Of each round, as a fraction.")] = None,
-    every_months: Annotated[
-        int | None, typer.Option(help="By default the regimen's usual spacing.")
+    coverage: Annotated[
+        float | None, typer.Option(help="The share treated in each round, as a fraction.")
     ] = None,
-    years: Annotated[int | None, typer.Option(help="Of treatment. By default 20.")] = None,
+    every_months: Annotated[
+        int | None,
+        typer.Option(help="The months between rounds. By default the regimen's usual spacing."),
+    ] = None,
+    years: Annotated[
+        int | None, typer.Option(help="The years of treatment. By default 20.")
+    ] = None,
     scheduler: Scheduler = None,
     part_size: Annotated[int | None, typer.Option(min=1, help="Members in one file.")] = None,
     posterior: Annotated[

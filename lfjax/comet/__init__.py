@@ -1,1 +1,1 @@
-"""COMET-LF whole: its ensembles, analyses, tables and figures. The equations are in `model`."""
+"""COMET-LF's ensembles, analyses, tables and figures. The equations are in `model`."""

@@ -25,7 +25,9 @@ _Z_95 = 1.959964
 
 
 def age_ensemble(baseline: float, tolerance: float, size: int, seed: int) -> tuple[AgeModel, Fit]:
-    """Members for Culex in India, from the `smith2017` priors, by rejection.
+    """The age-structured model, and members whose mf prevalence is near the baseline.
+
+    They are for Culex in India, from the `smith2017` priors, by rejection.
 
     Rejection keeps what lies in a survey's 95% interval, so the survey is sized to make that
     interval as wide as the tolerance allows.
@@ -43,7 +45,8 @@ def age_ensemble(baseline: float, tolerance: float, size: int, seed: int) -> tup
     return site.model, fit_site(site, seed)
 
 
-def _yearly(values: Values, model: AgeModel, rounds: Schedule) -> Array:
+def _yearly_prevalence(values: Values, model: AgeModel, rounds: Schedule) -> Array:
+    """One member's mf prevalence every twelve months under the rounds, from its steady state."""
     p = AgeParameters.from_mapping(values)
     state = dynamics.steady_state(model, p, values["force_of_infection"])
     return project(model, p, state, rounds).mf_prevalence[::12]
@@ -52,7 +55,9 @@ def _yearly(values: Values, model: AgeModel, rounds: Schedule) -> Array:
 def age_prevalence_by_rounds(
     ensemble: tuple[AgeModel, Fit], regimen: str, coverage: float, max_rounds: int
 ) -> NDArray[np.floating]:
-    """(member, n): prevalence twelve months after round n, with the published efficacies."""
+    """Mf prevalence twelve months after round n, as (member, n), with the published efficacies."""
     model, fit = ensemble
     rounds = schedule(12 * max_rounds, regimen, coverage)
-    return run_ensemble(_yearly, fit.members, model, rounds, cpu_chunk_size=PROJECTION_CHUNK)
+    return run_ensemble(
+        _yearly_prevalence, fit.members, model, rounds, cpu_chunk_size=PROJECTION_CHUNK
+    )

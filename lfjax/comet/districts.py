@@ -18,17 +18,26 @@ _NOTABLE_DRIFT = 0.2
 
 
 def _parameter_sources(network: Network) -> list[int]:
-    """A district free of infection borrows from the one that sends it the most carriers."""
+    """For each district, the index of the one whose ensemble it uses.
+
+    That is itself, unless it is free of infection: then it is the one that sends it the most
+    carriers.
+    """
     if not (network.baselines > 0).any():
         raise InputError("Every district's baseline is 0, so there is no infection to follow.")
     carriers = network.rates * (network.populations * network.baselines)[:, None]
     return [
-        own if baseline > 0 else int((arriving if arriving.any() else network.baselines).argmax())
-        for own, (baseline, arriving) in enumerate(zip(network.baselines, carriers.T, strict=True))
+        district
+        if baseline > 0
+        else int((arriving if arriving.any() else network.baselines).argmax())
+        for district, (baseline, arriving) in enumerate(
+            zip(network.baselines, carriers.T, strict=True)
+        )
     ]
 
 
 def _drift_warnings(network: Network, years: int) -> list[str]:
+    """A warning if the flows would change a district's population by over a fifth in these years."""
     moves = network.rates - np.diag(network.rates.sum(axis=1))
     ratio = network.populations @ expm(moves * years * WEEKS_A_YEAR) / network.populations
     worst = int(np.abs(ratio - 1).argmax())
@@ -41,6 +50,7 @@ def _drift_warnings(network: Network, years: int) -> list[str]:
 
 
 def _chosen(network: Network, index: Names | None) -> list[int]:
+    """The indices of the districts that `index` names, or of all. An unknown name is refused."""
     known = [name.casefold() for name in network.names]
     wanted = [index] if isinstance(index, str) else index or network.names
     if unknown := [name for name in wanted if name.casefold() not in known]:
@@ -118,7 +128,7 @@ def comet_districts(
     )
     entries: list[District] = []
     for i in chosen:
-        found = (
+        prevalence = (
             patches.after_stopping(given, np.arange(len(given)) == i, max_rounds)
             if shared is None
             else shared
@@ -131,7 +141,7 @@ def comet_districts(
             "coverage": float(patches.coverage[i]),
             "parameters_from": network.names[lenders[i]],
             "risk": float(risk[i]),
-            **goal.joined(found[:, :, i], alone[i]),
+            **goal.joined(prevalence[:, :, i], alone[i]),
         }
         entries.append(entry)
     risk_year = int(given.max()) + RESURGENCE_YEARS

@@ -30,7 +30,7 @@ _FEW_MEMBERS = 100  # fewer cannot show a probability of 99%
 
 
 def versions() -> Versions:
-    """What every COMET-LF result begins with."""
+    """The versions of the format and of lfjax, with which every COMET-LF result begins."""
     return {"format_version": FORMAT_VERSION, "lfjax": __version__}
 
 
@@ -40,6 +40,8 @@ def once_each(warnings: Iterable[str]) -> list[str]:
 
 
 class _NearBaseline(Problem):
+    """A rejection problem that keeps endemic members whose mf prevalence is near the baseline."""
+
     baseline: float
     tolerance: float
 
@@ -74,7 +76,7 @@ class CometEnsembles:
     tolerance: float = TOLERANCE
     seed: int = 0
     table: "TableLike | None" = None
-    _found: dict[float, tuple[Columns, list[str]]] = field(
+    _by_baseline: dict[float, tuple[Columns, list[str]]] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
 
@@ -96,23 +98,23 @@ class CometEnsembles:
             raise InputError("Every parameter is fixed, so nothing can be drawn. Give one a range.")
 
     def members(self, baseline: float) -> Columns:
-        """Each parameter's values, by name."""
+        """The members for this baseline prevalence: each parameter's values, by name."""
         check("baseline", baseline, FRACTION)
         if baseline == 0:
             raise InputError("baseline is 0; an endemic ensemble needs a prevalence above 0.")
-        if baseline not in self._found:
+        if baseline not in self._by_baseline:
             members = self._draw(baseline) if self.table is None else self._read(baseline)
-            self._found[baseline] = members, self._doubts(baseline, members)
-        return dict(self._found[baseline][0])
+            self._by_baseline[baseline] = members, self._doubts(baseline, members)
+        return dict(self._by_baseline[baseline][0])
 
     def warnings(self, baselines: Sequence[float]) -> list[str]:
-        """What is weak about the ensembles of these baselines."""
+        """Warnings that the ensembles of these baselines are too small or too wide."""
         for baseline in baselines:
             self.members(baseline)
-        return [warning for baseline in baselines for warning in self._found[baseline][1]]
+        return [warning for baseline in baselines for warning in self._by_baseline[baseline][1]]
 
     def describe(self) -> Ensembles:
-        """The settings, for a summary."""
+        """These settings as JSON data, for a summary."""
         if self.table is not None:
             return {"table": as_source("table", self.table).name, "tolerance": self.tolerance}
         return {
@@ -124,6 +126,7 @@ class CometEnsembles:
         }
 
     def _draw(self, baseline: float) -> Columns:
+        """Draw members near the baseline from the priors. If none is near, say what the priors reach."""
         problem = _NearBaseline(self.priors, float(baseline), float(self.tolerance))
         try:
             return solve(
@@ -140,6 +143,7 @@ class CometEnsembles:
             ) from None
 
     def _read(self, baseline: float) -> Columns:
+        """The rows of the user's table that belong to this baseline. There must be some."""
         assert self.table is not None
         table = read_table(as_source("table", self.table))
         members = read_members(table)
@@ -156,6 +160,7 @@ class CometEnsembles:
         return {name: values[rows] for name, values in members.items()}
 
     def _doubts(self, baseline: float, members: Columns) -> list[str]:
+        """Warnings that these members are too few, or too far from their baseline."""
         mf = solve_comet_members(members)["mf_prevalence"]
         about, doubts = f"The ensemble for the baseline {percent(baseline)}", []
         if len(mf) < _FEW_MEMBERS or (self.table is None and len(mf) < self.size):

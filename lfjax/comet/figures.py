@@ -38,27 +38,34 @@ _MOST_DISTRICTS = 40  # in one figure
 
 
 class _Cell(NamedTuple):
+    """One cell of a heat map: where it is, the value that colours it, and its text."""
+
     baseline: float
     column: float
     value: int | None
     text: str
 
 
-class _Shown(District):
+class _ShownDistrict(District):
+    """A district's results, with what is needed to label it in a figure."""
+
     place: int  # in the results
     drawn: bool  # whether the font can draw its name
 
 
 def _panels(rows: int, columns: int, height: float = 2.7) -> tuple[Figure, Any]:
+    """A new figure, and its (row, column) array of axes. `height` is a row's, in inches."""
     figure = Figure(figsize=(max(6.4, 3.6 * columns), height * rows + 0.5), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
-def _whole_x(axes: Axes) -> None:
+def _whole_number_ticks(axes: Axes) -> None:
+    """Put the x axis's ticks at whole numbers only."""
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-def _fit(summary: CometFit) -> dict[str, Figure]:
+def _fit_figures(summary: CometFit) -> dict[str, Figure]:
+    """A figure of the fitted mf and disease prevalence against the data, by year."""
     figure, panels = _panels(1, 2)
     rows = summary["series"]
     years = [row["year"] for row in rows]
@@ -73,13 +80,13 @@ def _fit(summary: CometFit) -> dict[str, Figure]:
         dress(axes, "Year", f"{name.capitalize()} prevalence")
         axes.set_ylim(0, 1.25 * np.nanmax([seen, fitted]) or None)
         axes.yaxis.set_major_formatter(as_percent())
-        _whole_x(axes)
+        _whole_number_ticks(axes)
     panels[0, 0].legend(frameon=False, loc="lower right")
     return {"fit": figure}
 
 
-def _heat(axes: Axes, cells: list[_Cell], across: str, top: int) -> None:
-    """Baselines upwards, with a number in each cell. A cell with no value is darkest."""
+def _draw_heat_map(axes: Axes, cells: list[_Cell], across: str, top: int) -> None:
+    """Draw cells with baselines upwards and `across` sideways. `top`, or no value, is darkest."""
     baselines, columns = distinct(c.baseline for c in cells), distinct(c.column for c in cells)
     values = np.zeros((len(baselines), len(columns)))
     for baseline, heading, value, text in cells:
@@ -94,21 +101,22 @@ def _heat(axes: Axes, cells: list[_Cell], across: str, top: int) -> None:
 
 
 def _rounds_grid(summary: CometRounds) -> Figure:
+    """Heat maps of the rounds needed by baseline and coverage, one for each model and regimen."""
     cases = summary["scenarios"]
     models = {"COMET-LF": cases}
     if "age_structured" in cases[0]:
         models["Age-structured"] = [{**case, **case["age_structured"]} for case in cases]
     regimens = distinct(case["regimen"] for case in cases)
-    top = max(case["rounds"] or 1 for own in models.values() for case in own)
+    top = max(case["rounds"] or 1 for its_cases in models.values() for case in its_cases)
     figure, panels = _panels(len(models), len(regimens))
-    for row, (model, own) in zip(panels, models.items(), strict=True):
+    for row, (model, its_cases) in zip(panels, models.items(), strict=True):
         for axes, regimen in zip(row, regimens, strict=True):
             cells = [
                 _Cell(x["baseline"], x["coverage"], x["rounds"], rounds_text(x["rounds"], summary))
-                for x in own
+                for x in its_cases
                 if x["regimen"] == regimen
             ]
-            _heat(axes, cells, "coverage", top)
+            _draw_heat_map(axes, cells, "coverage", top)
             axes.set_title(f"{model}, {regimen}")
     figure.suptitle(
         f"Rounds for a {percent(summary['probability'])} chance of being under {percent(summary['target'])}"
@@ -117,7 +125,7 @@ def _rounds_grid(summary: CometRounds) -> Figure:
 
 
 def _by_coverage(cases: Sequence[Case], x: str, y: str, draw: Callable[..., None]) -> Figure:
-    """A panel for each baseline and regimen, with a line for each coverage."""
+    """A figure with a panel for each baseline and regimen, in which `draw` adds each coverage's line."""
     groups = grouped(cases, lambda case: (case["baseline"], case["regimen"]))
     baselines, regimens = distinct(b for b, _ in groups), distinct(r for _, r in groups)
     figure, panels = _panels(len(baselines), len(regimens), 2.4)
@@ -128,7 +136,7 @@ def _by_coverage(cases: Sequence[Case], x: str, y: str, draw: Callable[..., None
             dress(axes, x, y)
             axes.set_title(f"{regimen}, baseline {percent(baseline)}")
             axes.yaxis.set_major_formatter(as_percent())
-            _whole_x(axes)
+            _whole_number_ticks(axes)
     figure.legend(
         *panels[0, 0].get_legend_handles_labels(),
         loc="outside lower center",
@@ -138,7 +146,8 @@ def _by_coverage(cases: Sequence[Case], x: str, y: str, draw: Callable[..., None
     return figure
 
 
-def _rounds(summary: CometRounds) -> dict[str, Figure]:
+def _rounds_figures(summary: CometRounds) -> dict[str, Figure]:
+    """Figures of the chance of elimination by round, and of the rounds needed or one scenario's path."""
     cases = summary["scenarios"]
     last = max(summary["max_rounds"] if x["rounds"] is None else x["rounds"] for x in cases) + 2
 
@@ -171,7 +180,9 @@ def _rounds(summary: CometRounds) -> dict[str, Figure]:
     return figures | {"projection": figure}
 
 
-def _burden(summary: CometBurden) -> dict[str, Figure]:
+def _burden_figures(summary: CometBurden) -> dict[str, Figure]:
+    """A figure of the prevalence of disease over the years, in each scenario."""
+
     def band(axes: Axes, case: BurdenScenario, **style: Any) -> None:
         path, years = case["disease_by_year"], range(summary["years"] + 1)
         axes.plot(years, path["median"], **style)
@@ -191,7 +202,8 @@ def _burden(summary: CometBurden) -> dict[str, Figure]:
     return {"burden": figure}
 
 
-def _migration(summary: CometMigration) -> dict[str, Figure]:
+def _migration_figures(summary: CometMigration) -> dict[str, Figure]:
+    """Figures of the risk of resurgence, and of the extra rounds that a neighbour causes."""
     risks, cases = summary["resurgence"], summary["scenarios"]
     figure, axes = new_axes(
         "The neighbour's baseline", f"Risk of over {percent(summary['target'])} after five years"
@@ -223,15 +235,15 @@ def _migration(summary: CometMigration) -> dict[str, Figure]:
                 for x in cases
                 if (x["regimen"], x["rate"]) == (regimen, rate)
             ]
-            _heat(axes, cells, "neighbour", top)
+            _draw_heat_map(axes, cells, "neighbour", top)
             axes.set_title(f"{regimen}, migration {rate:.3g} a week")
     grid.suptitle("Extra rounds due to migration (-: the target is not met)")
     return {"resurgence": figure, "extra_rounds": grid}
 
 
-def _shown_districts(summary: CometDistricts) -> list[_Shown]:
-    """Those most at risk."""
-    entries: list[_Shown] = [
+def _shown_districts(summary: CometDistricts) -> list[_ShownDistrict]:
+    """The districts that the figure shows: as many as fit, from the most at risk down."""
+    entries: list[_ShownDistrict] = [
         {**entry, "place": place, "drawn": can_draw(label(entry["district"]))}
         for place, entry in enumerate(summary["districts"], 1)
     ]
@@ -239,7 +251,7 @@ def _shown_districts(summary: CometDistricts) -> list[_Shown]:
 
 
 def figure_notes(summary: CometSummary) -> list[str]:
-    """What a reader must be told about the figures."""
+    """A note if the figure numbers some districts, because its font cannot draw their names."""
     shown = _shown_districts(summary) if summary["analysis"] == "districts" else []
     if not (numbered := [entry for entry in shown if not entry["drawn"]]):
         return []
@@ -251,7 +263,8 @@ def figure_notes(summary: CometSummary) -> list[str]:
     ]
 
 
-def _districts(summary: CometDistricts) -> dict[str, Figure]:
+def _districts_figures(summary: CometDistricts) -> dict[str, Figure]:
+    """A figure of each district's rounds, alone and with migration, and of its risk."""
     shown = _shown_districts(summary)[::-1]
     figure, ((left, right),) = _panels(1, 2, 1.4 + 0.3 * len(shown))
     places = np.arange(len(shown))
@@ -268,7 +281,7 @@ def _districts(summary: CometDistricts) -> dict[str, Figure]:
     name_ticks(left.yaxis, places, names)
     if not all(entry["drawn"] for entry in shown):
         left.set_title("#: the district's place in the table of results", size=8, color=GREY)
-    _whole_x(left)
+    _whole_number_ticks(left)
     right.set(xlim=(0, 1), ylim=left.get_ylim(), yticks=[])
     right.xaxis.set_major_formatter(as_percent())
     figure.legend(loc="outside lower left", ncols=2, frameon=False)
@@ -291,11 +304,11 @@ def comet_figures(summary: CometSummary) -> dict[str, Figure]:
         >>> lfjax.comet_figures(lfjax.comet_rounds(0.05, "DA", 0.65))["projection"].savefig("rounds.png")
     """
     if summary["analysis"] == "fit":
-        return _fit(summary)
+        return _fit_figures(summary)
     if summary["analysis"] == "rounds":
-        return _rounds(summary)
+        return _rounds_figures(summary)
     if summary["analysis"] == "burden":
-        return _burden(summary)
+        return _burden_figures(summary)
     if summary["analysis"] == "migration":
-        return _migration(summary)
-    return _districts(summary)
+        return _migration_figures(summary)
+    return _districts_figures(summary)

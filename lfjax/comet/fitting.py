@@ -35,6 +35,8 @@ _POOR_FIT = 0.25  # root mean square error over the mean prevalence
 
 
 class _SeriesProblem(Problem):
+    """Least squares against a yearly series, as a problem whose log likelihood is minus the loss."""
+
     observed: Floats  # (mf or disease, row), 0 where not measured
     measured: Any
     reading: Any  # of each row, in the projection
@@ -43,6 +45,7 @@ class _SeriesProblem(Problem):
     refinement: int = eqx.field(static=True)
 
     def predict(self, values: Values) -> Array:
+        """One member's mf and disease prevalence in each row of the series, as (2, row)."""
         p = CometParameters.from_mapping(values)
         state = comet_equilibrium(p)
         if self.coverage is None:
@@ -61,7 +64,7 @@ class _SeriesProblem(Problem):
 
 
 def _refinement(priors: Priors) -> int:
-    """Enough for every corner of the priors."""
+    """The factor by which time steps must be divided, for the fastest rates that the priors allow."""
     corners = np.indices((2,) * len(priors.free), float).reshape(len(priors.free), -1).T
     p = CometParameters.from_mapping(priors.transform(corners))
     needed = math.ceil(
@@ -73,6 +76,11 @@ def _refinement(priors: Priors) -> int:
 
 
 def _diagnose(values: Values, problem: _SeriesProblem) -> dict[str, Array]:
+    """One member's R0, the growth rate at each equilibrium, and its predictions' Jacobian.
+
+    The Jacobian, `sensitivity`, is in the logarithm of each fitted parameter.
+    """
+
     def predicted(log_factors: Array) -> Array:
         scaled = {n: values[n] * jnp.exp(log_factors[i]) for i, n in enumerate(problem.priors.free)}
         return (problem.measured * problem.predict(values | scaled)).ravel()
@@ -86,12 +94,13 @@ def _diagnose(values: Values, problem: _SeriesProblem) -> dict[str, Array]:
     }
 
 
-def _findings(fit: Fit, problem: _SeriesProblem) -> tuple[Identification, list[str]]:
+def _identification(fit: Fit, problem: _SeriesProblem) -> tuple[Identification, list[str]]:
+    """What the equally good optima say of each rate, and a warning if the data do not identify them."""
     losses = -fit.log_likelihood
     good = losses <= _AS_GOOD * losses[0] + 1e-10
     members = {name: values[good] for name, values in fit.members.items()}
-    found = run_ensemble(_diagnose, members, problem, precision="double", chunk_size=16)
-    strengths = np.linalg.svd(found["sensitivity"][0], compute_uv=False)
+    diagnosis = run_ensemble(_diagnose, members, problem, precision="double", chunk_size=16)
+    strengths = np.linalg.svd(diagnosis["sensitivity"][0], compute_uv=False)
     rank, free = int((strengths > _RANK_TOLERANCE * strengths[0]).sum()), problem.priors.free
 
     def spread(values: Floats) -> OptimaRange:
@@ -107,9 +116,9 @@ def _findings(fit: Fit, problem: _SeriesProblem) -> tuple[Identification, list[s
         "equally_good_optima": int(good.sum()),
         "parameters": {name: spread(members[name]) for name in free},
         "fixed": {name: float(v[0]) for name, v in members.items() if name not in free},
-        "r0": spread(found["r0"]),
+        "r0": spread(diagnosis["r0"]),
         "equilibria": {
-            name: {"growth_rate": float(found[name][0]), "stable": bool(found[name][0] < 0)}
+            name: {"growth_rate": float(diagnosis[name][0]), "stable": bool(diagnosis[name][0] < 0)}
             for name in ("endemic", "infection_free")
         },
     }
@@ -121,7 +130,7 @@ def _findings(fit: Fit, problem: _SeriesProblem) -> tuple[Identification, list[s
     return content, [] if content["identified"] else [doubt]
 
 
-def _known(value: float) -> float | None:
+def _none_if_nan(value: float) -> float | None:
     return None if np.isnan(value) else float(value)
 
 
@@ -171,7 +180,7 @@ def fit_comet(
     )
     fit = solve(problem, Options("gradient", starts, seed, steps=steps))
     assert fit.predicted is not None
-    content, warnings = _findings(fit, problem)
+    content, warnings = _identification(fit, problem)
     loss, best = -float(fit.log_likelihood[0]), fit.predicted[0]
     errors = np.sqrt(
         np.sum(measured * (best - problem.observed) ** 2, axis=1) * measured.sum(axis=1)
@@ -189,11 +198,11 @@ def fit_comet(
     rows: list[SeriesRow] = [
         {
             "year": year,
-            "coverage": _known(data.coverage[i]),
-            "mf_prevalence": _known(data.mf_prevalence[i]),
-            "fitted_mf_prevalence": _known(best[0, i]),
-            "disease_prevalence": _known(data.disease_prevalence[i]),
-            "fitted_disease_prevalence": _known(best[1, i]),
+            "coverage": _none_if_nan(data.coverage[i]),
+            "mf_prevalence": _none_if_nan(data.mf_prevalence[i]),
+            "fitted_mf_prevalence": _none_if_nan(best[0, i]),
+            "disease_prevalence": _none_if_nan(data.disease_prevalence[i]),
+            "fitted_disease_prevalence": _none_if_nan(best[1, i]),
         }
         for i, year in enumerate(data.year.tolist())
     ]

@@ -9,14 +9,14 @@ Stopping = Literal["own", "together"]
 
 
 class Versions(TypedDict):
-    """What wrote a result."""
+    """The versions of a result's format and of the lfjax that wrote it."""
 
     format_version: int
     lfjax: str
 
 
 class Frame(Versions):
-    """What every result has. Read `warnings` first."""
+    """The keys that every result has. Read `warnings` first."""
 
     warnings: list[str]
 
@@ -50,7 +50,7 @@ class GoalKeys(TypedDict):
 
 
 class JoinedGoalKeys(GoalKeys):
-    """The same for joined patches, with when the others stop."""
+    """The goal of patches joined by migration, with when the other patches stop treating."""
 
     stopping: Stopping
 
@@ -64,7 +64,7 @@ class OptimaRange(TypedDict):
 
 
 class Stability(TypedDict):
-    """Of an equilibrium. The rate is per week."""
+    """Whether an equilibrium is stable, and the weekly rate at which a departure from it grows."""
 
     growth_rate: float
     stable: bool
@@ -94,7 +94,7 @@ class SeriesRow(TypedDict):
 
 
 class CometFit(Frame, Identification):
-    """What `fit_comet` returns."""
+    """COMET-LF's rates, fitted to a series of prevalence. `fit_comet` returns it."""
 
     analysis: Literal["fit"]
     data: str
@@ -121,7 +121,7 @@ class RoundsNeeded(TypedDict):
 
 
 class RoundsScenario(Case, RoundsNeeded):
-    """With `compare`, it has the other model's answer too."""
+    """One scenario and the rounds that it needs. With `compare`, it has the other model's answer too."""
 
     age_structured: NotRequired[RoundsNeeded]
 
@@ -143,7 +143,7 @@ class Projection(Bands):
 
 
 class RoundsFound(TypedDict):
-    """With one scenario, `rounds` is not a list, and there is a `projection`."""
+    """The rounds of all scenarios. With only one, `rounds` is not a list, and there is a `projection`."""
 
     rounds: int | list[int | None] | None
     scenarios: list[RoundsScenario]
@@ -164,7 +164,7 @@ class IntervalAndMean(Interval):
 
 
 class BurdenScenario(Case):
-    """`fall` is relative to the baseline."""
+    """One scenario's prevalence of disease over time. `fall` is relative to the baseline."""
 
     disease_at_baseline: IntervalAndMean
     disease_at_end: IntervalAndMean
@@ -218,7 +218,9 @@ class CometMigration(Frame, JoinedGoalKeys):
 
 
 class District(Case, JoinedRounds):
-    """`risk` is that of being above the target in `risk_year`."""
+    """One district's rounds, alone and with migration, and its `risk` of being over target in
+    `risk_year`.
+    """
 
     district: str
     population: float

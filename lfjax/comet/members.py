@@ -29,12 +29,13 @@ _CHUNK, _ONE_KERNEL_CHUNK = 1024, 256
 
 
 def check_years(name: str, value: int) -> int:
-    """Refuse a horizon that is empty or too long."""
+    """A number of years as an int. One under 1 or over `MAX_YEARS` is refused, by its `name`."""
     years: int = setting(name, value, Domain(1, MAX_YEARS, whole=True))
     return years
 
 
 def _as_floats(values: Any) -> NDArray[np.floating]:
+    """Values as an array of doubles, or of singles if they are that already."""
     array = np.atleast_1d(values)
     return array if array.dtype == np.float32 else array.astype(float, copy=False)
 
@@ -76,6 +77,7 @@ def run_refined(function: Callable[..., Any], members: Any, *shared: Any, **opti
 
 
 def _equilibrium(values: Columns) -> dict[str, Array]:
+    """One member's mf and disease prevalence at equilibrium, and its R0."""
     p = CometParameters.from_mapping(values)
     state = comet_equilibrium(p)
     return {
@@ -98,13 +100,15 @@ def solve_comet_members(members: Any, *, precision: Precision = "single") -> Col
     Examples:
         >>> lfjax.solve_comet_members(lfjax.comet_priors().sample(100))["r0"]
     """
-    found = run_ensemble(
+    solved = run_ensemble(
         _equilibrium, checked_members(members), precision=precision, cpu_chunk_size=2**16
     )
-    return {name: found[name] for name in ("mf_prevalence", "disease_prevalence", "r0")}
+    return {name: solved[name] for name in ("mf_prevalence", "disease_prevalence", "r0")}
 
 
 def _paths(values: Columns, refinement: int, coverage: Array, cure: Cure) -> Array:
+    """One member's mf and disease prevalence every fourth week from its equilibrium, as two rows."""
+
     @as_one_kernel
     def project(p: CometParameters, start: CometState) -> dynamics.CometProjection:
         return dynamics.comet_project(p, start, coverage, cure, None, refinement)
@@ -153,6 +157,7 @@ def project_comet_members(
 
 
 def _after_stopping(values: Columns, refinement: int, coverage: Array, cure: Cure) -> Array:
+    """One member's mf prevalence a year after the last of n rounds, for each n."""
     p = CometParameters.from_mapping(values)
     state = comet_equilibrium(p)
     return dynamics.prevalence_after_stopping(p, state, coverage, cure, None, refinement)
@@ -165,7 +170,7 @@ def prevalence_by_rounds(
     max_rounds: int = MAX_ROUNDS,
     precision: Precision = "single",
 ) -> NDArray[np.floating]:
-    """(member, n): mf prevalence a year after the last of n rounds, for n from 0 to `max_rounds`."""
+    """Mf prevalence a year after the last of n rounds, as (member, n), for n from 0 to `max_rounds`."""
     check("coverage", coverage, FRACTION)
     check_years("max_rounds", max_rounds)
     shared = np.full(max_rounds + 1, float(coverage)), REGIMENS[regimen_name(regimen)]

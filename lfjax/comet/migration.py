@@ -36,6 +36,7 @@ def census_migration_rate(
 
 
 def _rates(values: Numbers) -> list[float]:
+    """One weekly migration rate or several, checked and without repeats."""
     rates = list(dict.fromkeys(np.atleast_1d(np.asarray(values, float)).tolist()))
     if not rates or not all(0 <= rate <= MAX_MIGRATION for rate in rates):
         raise InputError(
@@ -88,6 +89,10 @@ def comet_migration(
     warnings = source.warnings(baselines + neighbours)
 
     def pair(first: float, second: float, endemic: bool, moving: float, drug: str) -> Patches:
+        """Two equal patches with these baselines, that swap people at the rate `moving`.
+
+        The first starts free of infection unless it is `endemic`.
+        """
         members, swap = [source.members(first), source.members(second)], 1 - np.eye(2)
         return Patches(
             members,
@@ -107,10 +112,10 @@ def comet_migration(
         regimens, rates[-1:] if rate is None else rates, baselines, neighbours
     ):
         given = goal.given([alone[b, drug], alone[other, drug]])
-        found = pair(b, other, True, m, drug).after_stopping(
+        prevalence = pair(b, other, True, m, drug).after_stopping(
             given, [True, stopping == "together"], max_rounds
         )
-        joined = goal.joined(found[:, :, 0], alone[b, drug])
+        joined = goal.joined(prevalence[:, :, 0], alone[b, drug])
         cases.append({"regimen": drug, "rate": m, "baseline": b, "neighbour": other, **joined})
     risks: list[Resurgence] = [
         {

@@ -24,6 +24,7 @@ _TAIL = 0.04
 
 
 def _start(values: Columns, endemic: Array, rates: Array, sizes: Array) -> tuple[Any, Any, Array]:
+    """One member's parameters in each patch, its starting state, and the migration matrix."""
     p = CometParameters.from_mapping(values)
     return p, comet_equilibrium(p, endemic), migration_matrix(rates, sizes)
 
@@ -31,6 +32,7 @@ def _start(values: Columns, endemic: Array, rates: Array, sizes: Array) -> tuple
 def _after_stopping(
     values: Columns, refinement: int, layout: Any, coverage: Array, cure: Cure, continuing: Array
 ) -> Array:
+    """One member's mf prevalence a year after n rounds, as (n, patch). `continuing` patches go on."""
     p, state, moves = _start(values, *layout)
     return dynamics.prevalence_after_stopping(
         p, state, coverage, cure, moves, refinement, continuing
@@ -38,6 +40,7 @@ def _after_stopping(
 
 
 def _at_end(values: Columns, refinement: int, layout: Any, coverage: Array, cure: Cure) -> Array:
+    """One member's mf prevalence in each patch, at the end of the last year of `coverage`."""
     p, state, moves = _start(values, *layout)
     return dynamics.comet_project(p, state, coverage, cure, moves, refinement).state.mf_prevalence
 
@@ -54,9 +57,10 @@ class Patches:
     coverage: Floats
 
     def _run(self, function: Any, rounds: Any, years: int, *more: Any) -> Floats:
+        """Map `function` over the joined members for some years, with each patch's number of `rounds`."""
         count = min(len(members["mf_onset"]) for members in self.ensembles)
         members = {
-            name: np.stack([own[name][:count] for own in self.ensembles], axis=1)
+            name: np.stack([ensemble[name][:count] for ensemble in self.ensembles], axis=1)
             for name in self.ensembles[0]
         }
         return run_refined(
@@ -70,7 +74,10 @@ class Patches:
         )
 
     def after_stopping(self, own_rounds: Any, stopping: Any, max_rounds: int) -> Floats:
-        """(member, n, patch): prevalence if the `stopping` patches get n rounds, the rest their own."""
+        """Mf prevalence as (member, n, patch), if the `stopping` patches get n rounds.
+
+        The rest get their `own_rounds`.
+        """
         rounds = np.where(stopping, max_rounds, own_rounds)
         return self._run(_after_stopping, rounds, max_rounds + 1, 1.0 - np.asarray(stopping))
 
@@ -82,6 +89,8 @@ class Patches:
 
 @dataclass(frozen=True)
 class Goal:
+    """What counts as elimination: `probability` of the members under `target`, within `max_rounds`."""
+
     target: float
     probability: float
     max_rounds: int
@@ -91,25 +100,28 @@ class Goal:
         one_of("stopping", self.stopping, ("own", "together"))
 
     def alone(self, members: Columns, regimen: str, coverage: float) -> int | None:
-        found = prevalence_by_rounds(members, regimen, coverage, self.max_rounds)
-        return required_rounds(found, self.target, self.probability)["rounds"]
+        """The rounds that a patch needs with no migration, or None if `max_rounds` are too few."""
+        prevalence = prevalence_by_rounds(members, regimen, coverage, self.max_rounds)
+        return required_rounds(prevalence, self.target, self.probability)["rounds"]
 
     def given(self, alone: Sequence[int | None]) -> Any:
-        """A patch that never meets the target alone is treated throughout."""
+        """The rounds that each patch gets: those it needs alone, or `max_rounds` if none suffice."""
         return np.array([self.max_rounds if rounds is None else rounds for rounds in alone])
 
     def joined(self, prevalence: Floats, alone: int | None) -> JoinedRounds:
-        found = required_rounds(prevalence, self.target, self.probability)
-        rounds = found["rounds"]
+        """The rounds that a patch needs with migration, from prevalence by (member, n), beside `alone`."""
+        needed = required_rounds(prevalence, self.target, self.probability)
+        rounds = needed["rounds"]
         return {
-            "members": found["members"],
+            "members": needed["members"],
             "rounds_alone": alone,
             "extra_rounds": None if alone is None or rounds is None else rounds - alone,
             "rounds": rounds,
-            "probability_by_round": found["probability_by_round"],
+            "probability_by_round": needed["probability_by_round"],
         }
 
     def describe(self) -> JoinedGoalKeys:
+        """The goal as JSON data, for a summary."""
         return {
             "target": self.target,
             "probability": self.probability,
@@ -119,7 +131,7 @@ class Goal:
 
 
 def tail_warnings(entries: Sequence[RoundsNeeded], goal: Goal) -> list[str]:
-    """Say when the last few members, and so the chance pairing of members, decide an answer."""
+    """A warning if the last few members, and so the chance pairing of members, decide an answer."""
     most, gaps = goal.probability - _TAIL, []
     for entry in entries:
         enough = np.flatnonzero(np.array(entry["probability_by_round"]) >= most)

@@ -12,7 +12,10 @@ from lfjax.tables.writing import write_files
 
 
 def save_summary(summary: CometSummary, folder: Path) -> list[str]:
-    """Write the JSON, tables and figures, or none of them. Each analysis has names of its own."""
+    """Write a result's JSON, tables and figures, all or none, and return the files' names.
+
+    Each analysis has different names, so they can share a folder.
+    """
     analysis = summary["analysis"]
     files = {f"{analysis}.json": to_json(summary).encode()}
 

@@ -58,7 +58,7 @@ def regimen_names(names: Names) -> list[str]:
 
 
 def check_goal(target: float, probability: float, max_rounds: int) -> tuple[float, float, int]:
-    """As Python's numbers. A goal that means nothing is refused."""
+    """The three settings of a goal, as Python's numbers. Impossible ones are refused."""
     return (
         setting("target", target, POSITIVE_FRACTION),
         setting("probability", probability, POSITIVE_FRACTION),
@@ -69,7 +69,11 @@ def check_goal(target: float, probability: float, max_rounds: int) -> tuple[floa
 def required_rounds(
     prevalence: NDArray[np.floating], target: float, probability: float
 ) -> RoundsNeeded:
-    """From prevalence by (member, rounds given): the fewest that suffice, or None, and each chance."""
+    """The fewest rounds that put `probability` of the members under the target, or None.
+
+    `prevalence` is by (member, rounds given). The result also has that share for each number of
+    rounds.
+    """
     shares = (prevalence < target).mean(axis=0)
     enough = shares >= probability - 1e-9
     rounds = int(enough.argmax()) if enough.any() else None
@@ -87,6 +91,8 @@ def unreached_warnings(entries: Sequence[RoundsNeeded], max_rounds: int) -> list
 
 
 def _bands(paths: NDArray[np.floating]) -> Bands:
+    """The median, quartiles and central 95% at each time, of paths by (member, time)."""
+
     def at(level: float) -> list[float]:
         return np.quantile(paths, level, axis=0).tolist()
 
@@ -100,10 +106,12 @@ def _bands(paths: NDArray[np.floating]) -> Bands:
 
 
 def _with_mean(values: NDArray[np.floating]) -> IntervalAndMean:
+    """The median, central 95% and mean of the members' values."""
     return {**interval(values), "mean": float(values.mean())}
 
 
 def _grid(baseline: Numbers, regimen: Names, coverage: Numbers) -> tuple[list[float], list[Case]]:
+    """The checked baselines, and every combination of a baseline, a regimen and a coverage."""
     baselines = fractions("baseline", baseline)
     cases = product(baselines, regimen_names(regimen), fractions("coverage", coverage))
     return baselines, [{"baseline": b, "regimen": r, "coverage": c} for b, r, c in cases]
@@ -143,8 +151,9 @@ def comet_rounds(
     warnings = source.warnings(baselines)
 
     def answer(prevalence: Callable[..., Any], members: Any, case: Case) -> RoundsNeeded:
-        found = prevalence(members, case["regimen"], case["coverage"], max_rounds)
-        return required_rounds(found, target, probability)
+        """The rounds that one case needs, by the model whose `prevalence` function is given."""
+        by_rounds = prevalence(members, case["regimen"], case["coverage"], max_rounds)
+        return required_rounds(by_rounds, target, probability)
 
     cases: list[RoundsScenario] = [
         {**case, **answer(prevalence_by_rounds, source.members(case["baseline"]), case)}

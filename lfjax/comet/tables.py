@@ -28,13 +28,17 @@ _FRACTION = "a fraction from 0 to 1: write 0.05 for 5%"
 
 
 def _fractions(table: Table, name: str, *, optional: bool = True) -> Floats:
+    """A column of numbers from 0 to 1. If it is optional, a blank is NaN."""
     values = table.numbers(name, optional=optional)
     table.check(name, ~((values < 0) | (values > 1)), _FRACTION)
     return values
 
 
 def read_members(table: Table) -> dict[str, Floats]:
-    """The five sampled parameters, and any other that has a column. There a blank is the default."""
+    """A table's members: the five sampled parameters, and any other that has a column.
+
+    In those others, a blank is the default.
+    """
     table.require(list(SAMPLED_RANGES))
     members: dict[str, Floats] = {}
     defaults = CometParameters._field_defaults
@@ -61,7 +65,7 @@ class Series:
 
 
 def _untreated_note(table: Table, year: Floats, coverage: Floats) -> tuple[str, ...]:
-    """The years before the last survey whose round the table leaves unsaid."""
+    """A note of the years before the last survey that have no coverage, and are taken as untreated."""
     unsaid = np.setdiff1d(np.arange(year[0], year[-1]), year[~np.isnan(coverage)])
     if "coverage" not in table or not unsaid.size:
         return ()
@@ -74,7 +78,7 @@ def _untreated_note(table: Table, year: Floats, coverage: Floats) -> tuple[str, 
 
 
 def read_series(path: Source) -> Series:
-    """Columns year and mf_prevalence, and optionally disease_prevalence and coverage."""
+    """Read a table of year and mf_prevalence, and optionally disease_prevalence and coverage."""
     table, names = read_table(path), ("mf_prevalence", "disease_prevalence", "coverage")
     table.require(["year", "mf_prevalence"])
     year = table.numbers("year")
@@ -117,11 +121,13 @@ def weekly_rate(
     return np.asarray(migrants / (population * years * WEEKS_A_YEAR))
 
 
-def _key(name: str) -> str:
+def _match_key(name: str) -> str:
+    """A district's name in lower case with single spaces, so that two tables' names match."""
     return " ".join(name.casefold().split())
 
 
 def _flow_rates(flows: Table, origin_populations: Floats) -> Floats:
+    """Each flow's weekly rate per person, from the column rate or from a census's migrants and years."""
     if ("rate" in flows) == ("migrants" in flows):
         raise InputError(
             f"{flows.path}: needs either a column rate (per person per week), or the columns "
@@ -140,11 +146,17 @@ def _flow_rates(flows: Table, origin_populations: Floats) -> Floats:
 
 
 def _rate_matrix(flows: Table, districts: Table, places: dict[str, int], sizes: Floats) -> Floats:
+    """The flows' weekly rates as (origin, destination). `places` has each district's index by name.
+
+    Unknown districts, repeated flows and impossibly high rates are refused.
+    """
     flows.require(["from", "to"])
     for end in ("from", "to"):
-        known = np.array([_key(name) in places for name in flows.texts(end)])
+        known = np.array([_match_key(name) in places for name in flows.texts(end)])
         flows.check(end, known, f"one of the districts in {districts.path.name}")
-    origin, goal = (np.array([places[_key(n)] for n in flows.texts(end)]) for end in ("from", "to"))
+    origin, goal = (
+        np.array([places[_match_key(n)] for n in flows.texts(end)]) for end in ("from", "to")
+    )
     flows.check("to", origin != goal, "another district than the one in from")
     rates, seen = np.zeros((len(sizes), len(sizes))), set()
     for row, rate in enumerate(_flow_rates(flows, sizes[origin])):
@@ -165,12 +177,12 @@ def _rate_matrix(flows: Table, districts: Table, places: dict[str, int], sizes: 
 
 
 def read_network(districts_path: Source, flows_path: Source) -> Network:
-    """Districts (district, population, baseline; coverage, regimen) and one-way flows (from, to)."""
+    """Read a table of districts and a table of the one-way flows between them."""
     table, flows = read_table(districts_path), read_table(flows_path)
     table.require(["district", "population", "baseline"])
     places: dict[str, int] = {}
     for row, name in enumerate(table.texts("district")):
-        if not name or places.setdefault(_key(name), row) != row:
+        if not name or places.setdefault(_match_key(name), row) != row:
             raise table.error(row, f"district is {name!r}; give each row a name of its own.")
     sizes = table.numbers("population")
     table.check("population", (sizes >= 1) & (sizes <= 1e10), "a number of people, at least 1")

@@ -23,7 +23,7 @@ Key = TypeVar("Key")
 
 
 def rounds_text(rounds: int | None, summary: GoalKeys) -> str:
-    """A number of rounds. One that was not found is never shown as the limit."""
+    """A number of rounds as text. None, where the limit was too few, is such as ">30"."""
     return f">{summary['max_rounds']}" if rounds is None else str(rounds)
 
 
@@ -45,10 +45,10 @@ def grouped(entries: Iterable[Entry], key: Callable[[Entry], Key]) -> dict[Key, 
     return groups
 
 
-def _cross(
+def _cross_table(
     corner: str, cells: Sequence[tuple[float, float, str]], head: Callable[[float], str] = percent
 ) -> Block:
-    """A table from each cell's row, column and text."""
+    """A two-way table from (row, column, text) cells. `head` formats the columns' headings."""
     rows = [[corner, *map(head, distinct(column for _, column, _ in cells))]]
     return rows + [
         [percent(value), *(text for _, _, text in row)]
@@ -56,14 +56,16 @@ def _cross(
     ]
 
 
-def _goal(summary: GoalKeys) -> str:
+def _goal_text(summary: GoalKeys) -> str:
+    """The goal of elimination, as a phrase."""
     return (
         f"mf prevalence under {percent(summary['target'])} a year after the last round, in "
         f"{percent(summary['probability'])} of members"
     )
 
 
-def _fit(summary: CometFit) -> list[Block]:
+def _fit_blocks(summary: CometFit) -> list[Block]:
+    """A fit's text and tables: its parameters, the data beside the model, and the equilibria."""
     estimates = summary["parameters"] | {"R0": summary["r0"]}
     names: Final = (
         "mf_prevalence",
@@ -72,8 +74,8 @@ def _fit(summary: CometFit) -> list[Block]:
         "fitted_disease_prevalence",
     )
     stability = [
-        f"the {name.replace('_', '-')} one is {'stable' if found['stable'] else 'unstable'}"
-        for name, found in summary["equilibria"].items()
+        f"the {name.replace('_', '-')} one is {'stable' if equilibrium['stable'] else 'unstable'}"
+        for name, equilibrium in summary["equilibria"].items()
     ]
     return [
         f"Fit to {summary['data']}: sum of squares {summary['sum_of_squares_percent']:.4g} "
@@ -91,7 +93,8 @@ def _fit(summary: CometFit) -> list[Block]:
     ]
 
 
-def _rounds(summary: CometRounds) -> list[Block]:
+def _rounds_blocks(summary: CometRounds) -> list[Block]:
+    """The text and tables of rounds needed: a grid for each regimen, or one scenario's chances."""
     cases = summary["scenarios"]
     compared = "age_structured" in cases[0]
 
@@ -100,13 +103,13 @@ def _rounds(summary: CometRounds) -> list[Block]:
         return " | ".join(rounds_text(each["rounds"], summary) for each in both)
 
     blocks: list[Block] = [
-        f"Annual rounds for {_goal(summary)}."
+        f"Annual rounds for {_goal_text(summary)}."
         + "\nEach cell: COMET-LF | the age-structured model." * compared
     ]
     if len(cases) > 1:
-        for regimen, own in grouped(cases, lambda case: case["regimen"]).items():
-            cells = [(case["baseline"], case["coverage"], cell(case)) for case in own]
-            blocks += [regimen, _cross("baseline \\ coverage", cells)]
+        for regimen, its_cases in grouped(cases, lambda case: case["regimen"]).items():
+            cells = [(case["baseline"], case["coverage"], cell(case)) for case in its_cases]
+            blocks += [regimen, _cross_table("baseline \\ coverage", cells)]
         return blocks
     (case,) = cases
     shares = case["probability_by_round"][: None if case["rounds"] is None else case["rounds"] + 2]
@@ -119,7 +122,8 @@ def _rounds(summary: CometRounds) -> list[Block]:
     ]
 
 
-def _burden(summary: CometBurden) -> list[Block]:
+def _burden_blocks(summary: CometBurden) -> list[Block]:
+    """The text and table of each scenario's prevalence of disease, before and after treatment."""
 
     return [
         f"Prevalence of lymphoedema and hydrocele, with {summary['rounds']} annual rounds from the "
@@ -145,34 +149,37 @@ _STOPPING = {
 }
 
 
-def _migration(summary: CometMigration) -> list[Block]:
+def _migration_blocks(summary: CometMigration) -> list[Block]:
+    """The text and tables of two patches: the extra rounds, and the risk of resurgence."""
+
     def cell(case: JoinedRounds) -> str:
         return f"{rounds_text(case['rounds'], summary)} ({extra_text(case)})"
 
     cases, blocks = summary["scenarios"], list[Block]()
     if cases:
         blocks.append(
-            f"Annual rounds at {percent(summary['coverage'])} coverage for {_goal(summary)}.\n"
+            f"Annual rounds at {percent(summary['coverage'])} coverage for {_goal_text(summary)}.\n"
             f"In brackets, those due to migration. {_STOPPING[summary['stopping']]}"
         )
-    for (regimen, rate), own in grouped(cases, lambda x: (x["regimen"], x["rate"])).items():
-        cells = [(x["baseline"], x["neighbour"], cell(x)) for x in own]
+    for (regimen, rate), its_cases in grouped(cases, lambda x: (x["regimen"], x["rate"])).items():
+        cells = [(x["baseline"], x["neighbour"], cell(x)) for x in its_cases]
         blocks += [
             f"{regimen}, migration {rate:.3g} a week",
-            _cross("baseline \\ neighbour", cells),
+            _cross_table("baseline \\ neighbour", cells),
         ]
     risks = [(x["neighbour"], x["rate"], chance(x["risk"])) for x in summary["resurgence"]]
     return [
         *blocks,
         f"Risk that a patch free of infection is above {percent(summary['target'])} five years "
         "after it is joined to an untreated neighbour.",
-        _cross("neighbour \\ rate", risks, "{:.3g}".format),
+        _cross_table("neighbour \\ rate", risks, "{:.3g}".format),
     ]
 
 
-def _districts(summary: CometDistricts) -> list[Block]:
+def _districts_blocks(summary: CometDistricts) -> list[Block]:
+    """The text and table of each district's rounds, alone and with migration, and its risk."""
     return [
-        f"Annual rounds for {_goal(summary)}.\n{_STOPPING[summary['stopping']]}\nRisk: of being above "
+        f"Annual rounds for {_goal_text(summary)}.\n{_STOPPING[summary['stopping']]}\nRisk: of being above "
         f"the target in year {summary['risk_year']}, if each district gets only its rounds alone.",
         as_table(
             {
@@ -193,21 +200,22 @@ def _districts(summary: CometDistricts) -> list[Block]:
 def text_blocks(summary: CometSummary) -> list[Block]:
     """The paragraphs and tables that a command prints."""
     if summary["analysis"] == "fit":
-        return _fit(summary)
+        return _fit_blocks(summary)
     if summary["analysis"] == "rounds":
-        return _rounds(summary)
+        return _rounds_blocks(summary)
     if summary["analysis"] == "burden":
-        return _burden(summary)
+        return _burden_blocks(summary)
     if summary["analysis"] == "migration":
-        return _migration(summary)
-    return _districts(summary)
+        return _migration_blocks(summary)
+    return _districts_blocks(summary)
 
 
-def _flat(entry: Mapping[str, object], prefix: str = "") -> dict[str, object]:
+def _flat_row(entry: Mapping[str, object], prefix: str = "") -> dict[str, object]:
+    """A nested entry as one row, with inner keys joined by "_". Lists are left out."""
     row: dict[str, object] = {}
     for key, value in entry.items():
         if isinstance(value, dict):
-            row |= _flat(value, f"{prefix}{key}_")
+            row |= _flat_row(value, f"{prefix}{key}_")
         elif not isinstance(value, list):
             row[prefix + key] = value
     return row
@@ -217,4 +225,4 @@ def table_rows(summary: CometSummary) -> dict[str, list[dict[str, object]]]:
     """Each list of entries in a summary as flat rows, by name. Curves stay in the summary."""
     content: Mapping[str, Any] = summary
     names = "series", "districts", "scenarios", "resurgence"
-    return {name: list(map(_flat, content[name])) for name in names if content.get(name)}
+    return {name: list(map(_flat_row, content[name])) for name in names if content.get(name)}

@@ -27,13 +27,14 @@ joined: ContextVar["Batches | None"] = ContextVar("batches", default=None)
 
 
 def _run_stack(stacked: Callable[..., Any], layers: list[Any], height: int) -> list[Any]:
+    """Run some ensembles' arguments as one stack, padded to `height`, and return each one's result."""
     padded = layers + layers[-1:] * (height - len(layers))
-    found = fetch(stacked(*jax.tree.map(lambda *x: np.stack(x), *padded)))
-    return [jax.tree.map(lambda x, i=i: x[i].copy(), found) for i in range(len(layers))]
+    outputs = fetch(stacked(*jax.tree.map(lambda *x: np.stack(x), *padded)))
+    return [jax.tree.map(lambda x, i=i: x[i].copy(), outputs) for i in range(len(layers))]
 
 
 class Batches(ThreadPoolExecutor):
-    """A thread for each device, which runs whatever has gathered since its last stack."""
+    """Runs small ensembles in stacks. Each device's thread takes the calls that have gathered meanwhile."""
 
     def __init__(self, devices: Sequence[Any]) -> None:
         super().__init__(len(devices))
@@ -45,7 +46,7 @@ class Batches(ThreadPoolExecutor):
             self._free.put(device)
 
     def sharing(self, function: Callable[[Job], Result]) -> Callable[[Job], Result]:
-        """The same function, whose small ensembles join the stacks."""
+        """Wrap `function` so that the small ensembles that it runs join these stacks."""
 
         def run(job: Job) -> Result:
             token = joined.set(self)
@@ -57,7 +58,11 @@ class Batches(ThreadPoolExecutor):
         return run
 
     def run(self, name: Hashable, stacked: Callable[..., Any], x64: bool, *arguments: Any) -> Any:
-        """One layer of `stacked`, which `name` pins down and which takes a leading axis more."""
+        """Queue one ensemble's `arguments` for a stack, wait, and return its result.
+
+        `stacked` is the program, which takes each argument with a leading axis over the stack. `name`
+        identifies it, and `x64` asks for double precision.
+        """
         leaves, structure = jax.tree.flatten(arguments)
         kind = name, x64, structure, *((leaf.shape, leaf.dtype) for leaf in leaves)
         result: Future[Any] = Future()
@@ -69,6 +74,7 @@ class Batches(ThreadPoolExecutor):
     def _in_stacks(
         self, kind: Hashable, stacked: Callable[..., Any], layers: list[Any]
     ) -> list[Any]:
+        """Each ensemble's result, from as many stacks as it takes. A lack of memory halves their height."""
         parts: list[Any] = []
         while rest := layers[len(parts) :]:
             height = self._heights.get(kind, HEIGHT)
@@ -81,6 +87,9 @@ class Batches(ThreadPoolExecutor):
         return parts
 
     def _serve(self, kind: Hashable, stacked: Callable[..., Any], x64: bool) -> None:
+        """Run the waiting calls of one kind, up to a stackful, on a free device, and give each its
+        result.
+        """
         with self._lock:
             calls = self._waiting[kind][:HEIGHT]
             del self._waiting[kind][:HEIGHT]

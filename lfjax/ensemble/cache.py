@@ -37,7 +37,7 @@ class CacheState(NamedTuple):
     repair: CacheRepair | None = None
 
     def advice(self) -> str | None:
-        """What has gone wrong so far, if anything, and its cure."""
+        """A warning, with its cure, if compiled code cannot be kept; otherwise None."""
         if not (fault := self.fault or (self.repair and self.repair.fault)):
             return None
         return (
@@ -95,7 +95,7 @@ def use_compilation_cache(room: int = 1) -> CacheState:
 
 @contextmanager
 def keeping(traces: Traces) -> Iterator[None]:
-    """Take the whole process's programs from these traces for a while."""
+    """Inside this block, the whole process reads and writes its traced programs in `traces`."""
     global _traces
     before, _traces = _traces, traces
     try:
@@ -106,7 +106,10 @@ def keeping(traces: Traces) -> Iterator[None]:
 
 @contextmanager
 def on_miss(action: Callable[[], None]) -> Iterator[None]:
-    """Call it whenever a program proves not to be kept; at once, if this process keeps none."""
+    """Inside this block, call `action` before tracing any program that is not on disk.
+
+    If this process keeps no traces, call it once, at the start.
+    """
     if _traces is None:
         action()
     actions = _traces.on_miss if _traces else []
@@ -133,7 +136,10 @@ def _installation() -> str:
 
 
 def _can_name(function: Callable[..., Any], constants: tuple[Any, ...]) -> bool:
-    """Whether names and text pin these down: a function of lfjax's own modules, and plain values."""
+    """Whether a program can be identified by text alone, and so kept on disk.
+
+    That takes a top-level function of lfjax's, and constants that are plain values.
+    """
     module, name = (getattr(function, key, None) or "" for key in ("__module__", "__name__"))
     return (
         module.startswith("lfjax.")
@@ -145,7 +151,10 @@ def _can_name(function: Callable[..., Any], constants: tuple[Any, ...]) -> bool:
 def with_kept_traces(
     jitted: Any, function: Callable[..., Any], structure: Any, fixed: tuple[Any, ...], platform: str
 ) -> Callable[..., Any]:
-    """What to call in place of `jitted`, which the runner made from the other arguments alone."""
+    """A stand-in for `jitted` that keeps its trace on disk, or `jitted` itself if it cannot be kept.
+
+    The other arguments are all that the runner made it from, and so name its file.
+    """
     if _traces is None or not _can_name(function, fixed) or USERS_CODE in repr(structure):
         return jitted  # type: ignore[no-any-return]
     name = repr((function.__module__, function.__name__, structure, fixed, platform))

@@ -14,14 +14,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-_COMPLAINT = re.compile(
+_JAX_WARNING = re.compile(
     r"Error (reading|writing) persistent compilation cache entry for '(.*?)': (.*)", re.DOTALL
 )
 
 
 @contextmanager
 def scratch_file(folder: Path) -> Iterator[Path]:
-    """A free name, whose file is removed afterwards. See `tables/writing.py` for why not `tempfile`."""
+    """An unused path in the folder. Any file made there is removed afterwards.
+
+    See `tables/writing.py` for why this is not `tempfile`.
+    """
     path = folder / f".lfjax-{secrets.token_hex(8)}"
     try:
         yield path
@@ -31,7 +34,10 @@ def scratch_file(folder: Path) -> Iterator[Path]:
 
 
 def why_unwritable(folder: Path, size: int = 1) -> str | None:
-    """Make the folder and try a file of this size in it, as permissions alone do not tell."""
+    """The system's reason why the folder cannot take a file of `size` bytes, or None if it can.
+
+    It makes the folder and writes such a file, as permissions alone do not tell.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with scratch_file(folder) as path, path.open("xb") as file:
@@ -55,12 +61,12 @@ def damaged_files(folder: Path, program: str = "") -> list[Path]:
 
 
 class CacheRepair:
-    """Stands in for `warnings.showwarning`, and acts on JAX's warnings about the folder.
+    """Removes damaged files of compiled code when JAX warns of them, in place of `warnings.showwarning`.
 
     JAX warns before it compiles, so a damaged file that is removed then is made again in that run.
 
     Attributes:
-        fault: the first that could not be mended.
+        fault: the first error of the folder that removing a file does not cure.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -70,12 +76,13 @@ class CacheRepair:
         self._show: Any = shown._show if isinstance(shown, CacheRepair) else shown
 
     def start(self) -> None:
-        """Take over for the rest of the process. Other warnings are shown as before."""
-        warnings.filterwarnings("always", _COMPLAINT.pattern)
+        """Handle JAX's warnings about the folder from now on. Other warnings are shown as before."""
+        warnings.filterwarnings("always", _JAX_WARNING.pattern)
         warnings.showwarning = self
 
     def __call__(self, message: Warning | str, *details: Any, **more: Any) -> None:
-        if not (complaint := _COMPLAINT.match(str(message))):
+        """Show a warning; or, if it is JAX's about the folder, remove damaged files and note any fault."""
+        if not (complaint := _JAX_WARNING.match(str(message))):
             self._show(message, *details, **more)
             return
         action, program, cause = complaint.groups()
@@ -87,8 +94,8 @@ class CacheRepair:
             self.fault = self.fault or f"a damaged file cannot be removed: {error.strerror}"
             return
         if action == "reading":  # with none damaged now, another process was still writing it
-            passing = bool(damaged) or "compress" in cause.lower()
+            harmless = bool(damaged) or "compress" in cause.lower()
         else:  # a limit on the size of files is no fault of the folder, and the results meet it too
-            passing = f"[Errno {errno.EFBIG}]" in cause
-        if not passing:
+            harmless = f"[Errno {errno.EFBIG}]" in cause
+        if not harmless:
             self.fault = self.fault or cause

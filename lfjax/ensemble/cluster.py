@@ -25,6 +25,7 @@ _LOOK_SECONDS = 2  # how often to look for workers that have joined
 def _on_threads(
     function: Callable[[Job], Result], jobs: Iterable[Job], threads: int
 ) -> Generator[Result, None, None]:
+    """Yield each job's result as it finishes, from a pool of threads on this machine."""
     waiting, pool = iter(jobs), ThreadPoolExecutor(threads)
     try:
         # One more job than threads, so that none is idle while the caller deals with a result.
@@ -39,6 +40,7 @@ def _on_threads(
 
 
 def _on_worker(function: Callable[[Job], Result], job: Job, version: str) -> Result:
+    """Run one job on a Dask worker, which must have the caller's `version` of lfjax."""
     if version != __version__:
         raise InputError(
             f"A worker has lfjax {__version__}, and this machine has {version}. Install the same "
@@ -49,6 +51,7 @@ def _on_worker(function: Callable[[Job], Result], job: Job, version: str) -> Res
 
 
 def _connect(scheduler: str) -> Any:
+    """A Dask client of the scheduler at this address or in this .json file, or an `InputError`."""
     try:
         from distributed import Client
     except ImportError:
@@ -76,6 +79,7 @@ def _connect(scheduler: str) -> Any:
 def _on_dask(
     function: Callable[[Job], Result], jobs: Iterable[Job], scheduler: str
 ) -> Generator[Result, None, None]:
+    """Yield each job's result as it finishes on a Dask cluster. A failed cluster is an `InputError`."""
     with _connect(scheduler) as client:
         import distributed
 

@@ -28,6 +28,7 @@ def _sobol_basis(dimensions: int, seed: int, bits: int) -> NDArray[np.uint32]:
     engine = qmc.Sobol(dimensions, bits=_BITS, seed=np.random.default_rng(seed))
 
     def following() -> NDArray[np.uint32]:
+        """The sequence's next point, as integers."""
         return np.asarray(engine.random(1)[0] * 2**_BITS, np.uint32)
 
     basis = [last := following()]
@@ -40,6 +41,7 @@ def _sobol_basis(dimensions: int, seed: int, bits: int) -> NDArray[np.uint32]:
 
 
 def _sobol(total: int, dimensions: int, seed: int, rows: NDArray[np.int64]) -> NDArray[np.float64]:
+    """The chosen `rows` of a scrambled Sobol sequence of `total` points, as (point, axis)."""
     first, *directions = _sobol_basis(dimensions, seed, (total - 1).bit_length())
     gray = rows ^ (rows >> 1)
     points = np.repeat(first[:, None], len(rows), axis=1)
@@ -89,7 +91,7 @@ class Design:
 
     @property
     def block(self) -> int:
-        """How many consecutive rows belong together."""
+        """How many consecutive rows belong together: a Saltelli block's, or 1 in other designs."""
         return self.dimensions + 2 if self.kind == "saltelli" else 1
 
     def rows(self, start: int, stop: int) -> NDArray[np.float64]:
@@ -104,7 +106,7 @@ class Design:
             shape = ([round((self.total // last) ** (1 / max(axes, 1)))] * axes + [last])[:size]
             return np.asarray((np.array(np.unravel_index(rows, shape)).T + 0.5) / shape)
         block, place = np.divmod(rows, self.block)
-        blocks, own = np.unique(block, return_inverse=True)
-        pairs = _sobol(self.total // self.block, 2 * size, self.seed, blocks)[own]
+        blocks, block_of_row = np.unique(block, return_inverse=True)
+        pairs = _sobol(self.total // self.block, 2 * size, self.seed, blocks)[block_of_row]
         from_b = (place[:, None] == 1) | (place[:, None] == np.arange(size) + 2)
         return np.where(from_b, pairs[:, size:], pairs[:, :size])

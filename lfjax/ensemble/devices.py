@@ -30,7 +30,10 @@ _chosen: list[tuple[str, str]] = []
 
 @contextmanager
 def using(platform: str, shape: str | None = None) -> Iterator[None]:
-    """Run the whole process's ensembles on this platform, in its own shape or in another's."""
+    """Inside this block, run all ensembles on `platform`, with loops arranged for the platform `shape`.
+
+    By default the two are the same. Tests run a GPU's arrangement on the CPU.
+    """
     _chosen.append((platform, shape or platform))
     try:
         yield
@@ -39,7 +42,7 @@ def using(platform: str, shape: str | None = None) -> Iterator[None]:
 
 
 def shape() -> str:
-    """The platform that programs are shaped for; see `numerics/loops.py`."""
+    """The platform, such as "cpu" or "gpu", that loops are arranged for; see `numerics/loops.py`."""
     return _chosen[-1][1] if _chosen else str(lanes()[0].platform)
 
 
@@ -78,7 +81,10 @@ def fetch(outputs: Any) -> Any:
 
 
 def tuned_as(tuning: Tuning) -> Callable[[Function], Function]:
-    """Mark a function of one member. A gradient's sums must have at most a few thousand terms."""
+    """A decorator that chooses the compiler's options for a function of one member.
+
+    With "gradient", the function's sums must have at most a few thousand terms.
+    """
 
     def mark(function: Function) -> Function:
         _tunings[function] = tuning
@@ -88,12 +94,15 @@ def tuned_as(tuning: Tuning) -> Callable[[Function], Function]:
 
 
 def tuning_of(function: Callable[..., Any]) -> Tuning:
-    """As `tuned_as` has marked it."""
+    """The tuning that `tuned_as` gave this function, or "usual"."""
     return _tunings.get(function, "usual")
 
 
 def compiler_options(platform: str, tuning: Tuning = "usual") -> dict[str, Any]:
-    """What suits this platform. On a CPU, each chunk has one core."""
+    """XLA's options for this platform and tuning, less any that this JAX lacks.
+
+    Those for a CPU assume that each chunk has one core.
+    """
     options: dict[str, Any] = {
         "xla_cpu_prefer_vector_width": 512,
         # The library kernels for sums make a projection's gradient about four times slower.
@@ -118,7 +127,7 @@ def compiler_options(platform: str, tuning: Tuning = "usual") -> dict[str, Any]:
 
 @cache
 def _is_known(name: str, value: Any) -> bool:
-    """Options come and go between JAX releases. None changes a result, so any can be left out."""
+    """Whether this JAX accepts a compiler option. None changes a result, so any can be left out."""
     try:
         jax.jit(abs, compiler_options={name: value}).lower(1.0).compile()
     except jax.errors.JaxRuntimeError:

@@ -23,8 +23,8 @@ def _hash(x: Words, bits: int) -> Words:
     return x
 
 
-def _rounds(total: int, keys: Words) -> list[tuple[int, Words]]:
-    """A Feistel network for each axis, from (axis, round) keys.
+def _feistel_rounds(total: int, keys: Words) -> list[tuple[int, Words]]:
+    """The rounds of a Feistel network that shuffles `total` rows, from (axis, round) keys.
 
     A round moves the low half of the bits up, and mixes their hash into the other half. The halves
     are short, so all that depends on the low one goes in a table of (axis, low half).
@@ -39,7 +39,7 @@ def _rounds(total: int, keys: Words) -> list[tuple[int, Words]]:
 
 
 def _shuffle(x: Words, total: int, rounds: list[tuple[int, Words]]) -> Words:
-    """A shuffle of range(total): the network, repeated on results that fall outside."""
+    """Where a shuffle of range(total) sends each of `x`. Results out of range go through again."""
     for low_bits, table in rounds:
         moved = table.take(x & (2**low_bits - 1), mode="clip")
         moved ^= x >> low_bits
@@ -60,7 +60,7 @@ def latin_hypercube(
     rows = np.arange(start, total if stop is None else min(stop, total), dtype=np.int64)
     keys = np.random.SeedSequence(seed).generate_state(dimensions * (_ROUNDS + 1), np.uint64)
     keys = keys.reshape(dimensions, _ROUNDS + 1)
-    rounds, design = _rounds(total, keys[:, 1:]), np.empty((dimensions, len(rows)))
+    rounds, design = _feistel_rounds(total, keys[:, 1:]), np.empty((dimensions, len(rows)))
     for axis, column in enumerate(design):
         # The point is the middle of one of the 2²⁰ steps in its stratum.
         np.add(_hash(rows.view(np.uint64) + keys[axis, 0], 20).view(np.int64), 0.5, out=column)

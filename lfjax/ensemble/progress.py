@@ -40,7 +40,10 @@ def show_progress() -> Iterator[None]:
 
 @contextmanager
 def task(label: str | None) -> Iterator[Callable[[float], None]]:
-    """One bar, or none without a label. Call what it yields with the share done."""
+    """Show a progress bar during this block, unless `label` is None.
+
+    It yields a function, to call with the share of the work that is done.
+    """
     display = _display.get()
     if display is None or label is None:
         yield lambda share: None

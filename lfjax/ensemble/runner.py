@@ -23,14 +23,18 @@ Precision = Literal["single", "double"]
 _DTYPES = {"single": np.float32, "double": np.float64}
 _SMALLEST_CHUNK = 16
 
-_fitted: dict[Any, int] = {}  # by program, a chunk size after a larger one ran out of memory
+_reduced_chunks: dict[
+    Any, int
+] = {}  # by program, a chunk size after a larger one ran out of memory
 
 
 def _is_data(leaf: object) -> bool:
+    """Whether a shared argument is passed to the program as an array, and not compiled into it."""
     return isinstance(leaf, float | np.ndarray | np.generic | jax.Array)
 
 
 def _cast(leaf: Any, precision: Precision) -> np.ndarray:
+    """A leaf as a NumPy array, with any floats in this precision."""
     array = np.asarray(leaf).view()  # a fresh object, for the reason in `compiling.jit`
     return array.astype(_DTYPES[precision], copy=False) if array.dtype.kind == "f" else array
 
@@ -39,6 +43,12 @@ def _cast(leaf: Any, precision: Precision) -> np.ndarray:
 def _compiled(
     function: Callable[..., Any], structure: Any, fixed: tuple[Any, ...], platform: str
 ) -> Any:
+    """The jitted program that maps `function` over one chunk of members.
+
+    `structure` is the tree of the shared arguments. `fixed` has those of its leaves that are compiled
+    in, and None for each that is passed as data.
+    """
+
     def chunk(members: Any, data: list[Any]) -> Any:
         leaves = [d if f is None else f for d, f in zip(data, fixed, strict=True)]
         shared = jax.tree.unflatten(structure, leaves)
@@ -54,7 +64,7 @@ def _compiled(
 def _stacked(
     function: Callable[..., Any], structure: Any, fixed: tuple[Any, ...], platform: str
 ) -> Callable[..., Any]:
-    """The same program for a stack of chunks, each with shared data of its own."""
+    """The program of `_compiled` for a stack of chunks, each with different shared data."""
     chunk = _compiled(function, structure, fixed, platform).__wrapped__
     jitted = jax.jit(jax.vmap(chunk), compiler_options=devices.compiler_options(platform))
     return with_kept_traces(jitted, function, structure, fixed, f"{platform}, stacked")
@@ -62,17 +72,20 @@ def _stacked(
 
 @lru_cache(maxsize=128)
 def _compile_lock(*recipe: Any) -> threading.Lock:
-    """One thread compiles a program while the others wait, so that it happens once."""
+    """The lock of one program, so that one thread compiles it while the others wait."""
     return threading.Lock()
 
 
-def _count(members: Any) -> int:
+def _member_count(members: Any) -> int:
+    """The length that all arrays in `members` share. Unequal or empty ones are refused."""
     shapes = {np.shape(leaf)[:1] for leaf in jax.tree.leaves(members)}
     if len(shapes) != 1 or shapes & {(), (0,)}:
-        found = ", ".join(sorted(str(shape[0]) if shape else "a single number" for shape in shapes))
+        lengths = ", ".join(
+            sorted(str(shape[0]) if shape else "a single number" for shape in shapes)
+        )
         raise InputError(
             f"Every array in `members` needs one entry for each member, and at least one member; "
-            f"their lengths are: {found or 'none'}."
+            f"their lengths are: {lengths or 'none'}."
         )
     return int(shapes.pop()[0])
 
@@ -82,8 +95,8 @@ def padded_size(count: int) -> int:
     return max(_SMALLEST_CHUNK, 1 << (count - 1).bit_length())
 
 
-def _chunk(members: Any, start: int, size: int, precision: Precision) -> Any:
-    """A short one is filled with copies of its last member."""
+def _take_chunk(members: Any, start: int, size: int, precision: Precision) -> Any:
+    """`size` members from `start` on, in this precision. Past the end, the last is repeated."""
 
     def take(leaf: np.ndarray) -> np.ndarray:
         part = _cast(leaf[start : start + size], precision)
@@ -101,7 +114,11 @@ def run_ensemble(
     cpu_chunk_size: int = devices.CPU_CHUNK,
     label: str | None = None,
 ) -> Any:
-    """`lfjax.run_ensemble`, for members that are a pytree of arrays."""
+    """Map `function(member, *shared)` over a pytree of arrays, in chunks, on every core or GPU.
+
+    It returns NumPy arrays with one entry a member. `lfjax.run_ensemble` describes the arguments, and
+    also takes tables.
+    """
     one_of("precision", precision, _DTYPES)
     if chunk_size is not None:
         chunk_size = setting("chunk_size", chunk_size, POSITIVE_COUNT)
@@ -110,15 +127,19 @@ def run_ensemble(
     leaves, structure = jax.tree.flatten(shared)
     fixed = tuple(None if _is_data(leaf) else leaf for leaf in leaves)
     data = [_cast(leaf, precision) if _is_data(leaf) else None for leaf in leaves]
-    recipe, count = (function, structure, fixed, devices.shape()), _count(members)
+    recipe, count = (function, structure, fixed, devices.shape()), _member_count(members)
     device = devices.lanes()[0]
-    room = chunk_size or _fitted.get(recipe) or devices.default_chunk_size(cpu_chunk_size, device)
+    room = (
+        chunk_size
+        or _reduced_chunks.get(recipe)
+        or devices.default_chunk_size(cpu_chunk_size, device)
+    )
     whole = padded_size(count)
     if (stacks := batches.joined.get()) is not None and whole * batches.HEIGHT <= room:
-        chunk = _chunk(members, 0, whole, precision)
+        chunk = _take_chunk(members, 0, whole, precision)
         try:
-            found = stacks.run(recipe, _stacked(*recipe), precision == "double", chunk, data)
-            return jax.tree.map(lambda x: x[:count], found)
+            outputs = stacks.run(recipe, _stacked(*recipe), precision == "double", chunk, data)
+            return jax.tree.map(lambda x: x[:count], outputs)
         except Exception as error:
             if not device_is_full(error):  # if even a stack of one is too much, chunks may fit
                 raise
@@ -129,13 +150,14 @@ def run_ensemble(
         except Exception as error:
             if chunk_size or size <= _SMALLEST_CHUNK or not device_is_full(error):
                 raise
-            room = _fitted[recipe] = size // 2
+            room = _reduced_chunks[recipe] = size // 2
 
 
 def _in_chunks(
     recipe: Any, members: Any, data: list[Any], size: int, precision: Precision, label: str | None
 ) -> Any:
-    count, lanes = _count(members), devices.lanes()
+    """Run the program that `recipe` describes over all members, `size` at a time, on every device."""
+    count, lanes = _member_count(members), devices.lanes()
     compiled = with_kept_traces(_compiled(*recipe), *recipe)
     starts = deque(range(0, count, size))
     lock, stop = threading.Lock(), threading.Event()
@@ -143,6 +165,7 @@ def _in_chunks(
     done = 0
 
     def store(start: int, chunk: Any) -> None:
+        """Wait for one chunk's outputs, copy them into the results, and report progress."""
         nonlocal results, done
         chunk = devices.fetch(chunk)
         with lock:
@@ -154,6 +177,7 @@ def _in_chunks(
             report(min(done / count, 1))
 
     def work(device: Any) -> None:
+        """Take chunks from the shared queue and run them on this device, until none is left."""
         # A call returns before its chunk is done. The next is queued behind it at once, so that the
         # device does not wait for Python, nor for a sleeping thread to wake.
         queued: deque[tuple[int, Any]] = deque()
@@ -167,7 +191,7 @@ def _in_chunks(
                     if not starts:
                         break
                     start = starts.popleft()
-                chunk = _chunk(members, start, size, precision)
+                chunk = _take_chunk(members, start, size, precision)
                 with _compile_lock(*recipe) if first else nullcontext():
                     queued.append((start, compiled(chunk, data)))
                 first = False

@@ -23,7 +23,10 @@ def interval(values: NDArray[np.floating]) -> Interval:
 
 
 def column_quantiles(values: NDArray[np.floating]) -> NDArray[np.float64]:
-    """(median, lower or upper; column): as `numpy.quantile` gives, in a fraction of its time."""
+    """The median, 2.5% and 97.5% quantiles of each column, as three rows.
+
+    They are those of `numpy.quantile`, in a fraction of its time.
+    """
     if not len(values):
         return np.full((len(LEVELS), values.shape[1]), np.nan)
     ordered = np.array(values.T, order="C")
@@ -34,13 +37,19 @@ def column_quantiles(values: NDArray[np.floating]) -> NDArray[np.float64]:
 
 
 def whole_interval(counts: NDArray[np.integer]) -> Interval:
-    """The same for counts, whose quantiles stay whole numbers."""
-    found = time_to_target(counts.astype(float))
-    return {"median": found["median"] or 0.0, "lower": found["lower"], "upper": found["upper"]}
+    """The median and the central 95% of counts, which stay whole numbers."""
+    summary = time_to_target(counts.astype(float))
+    return {
+        "median": summary["median"] or 0.0,
+        "lower": summary["lower"],
+        "upper": summary["upper"],
+    }
 
 
 def time_to_target(times: NDArray[np.floating]) -> TimeToTarget:
-    """The same for times, which are infinite where the target is not reached.
+    """The median and central 95% of times to a target, and the share of members that reach it.
+
+    A member that never does has an infinite time.
 
     A quantile that falls among those members is None: it is never replaced by the horizon.
     """
@@ -86,11 +95,11 @@ def compare_times(first: NDArray[np.floating], second: NDArray[np.floating]) -> 
 
 
 def first_true(flags: Any, never: float = np.inf) -> Any:
-    """The first month or round, along the last axis, at which a flag is set. For NumPy or JAX."""
+    """The index of the first set flag along the last axis, or `never`. For NumPy or JAX."""
     xp = np if isinstance(flags, np.ndarray) else jnp
     return xp.where(flags.any(axis=-1), flags.argmax(axis=-1), never)
 
 
 def first_under(prevalence: Any, target: Any, read: Any = True, never: float = np.inf) -> Any:
-    """The time to a target: the first month or round that is `read`, and is under it."""
+    """The first month or round at which prevalence is `read` and is under the target, or `never`."""
     return first_true((prevalence < target) & read, never)

@@ -81,20 +81,20 @@ class Assessment:
             "p_alt": self.p_alt.tolist(),
             "confidence": self.confidence.tolist(),
             "decision": self.decision.tolist(),
-            "decisions": {rule: found.tolist() for rule, found in self.decisions.items()},
+            "decisions": {rule: decided.tolist() for rule, decided in self.decisions.items()},
             "notes": self.notes,
         }
 
 
 def only_verdict(one: Assessment) -> Verdict:
-    """The record of an assessment of one survey."""
+    """An assessment of a single survey, as JSON data with plain numbers."""
     return {
         "infected": one.infected.item(),
         "p_null": one.p_null.item(),
         "p_alt": one.p_alt.item(),
         "confidence": one.confidence.item(),
         "decision": one.decision.item(),
-        "decisions": {rule: found.item() for rule, found in one.decisions.items()},
+        "decisions": {rule: decided.item() for rule, decided in one.decisions.items()},
         "notes": one.notes,
     }
 

@@ -17,16 +17,23 @@ CPU_CHUNK = 256
 
 @jax.jit
 def _chunk_tails(chunk: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """P_null and P_alt of a chunk of surveys, which has a row for each argument of `survey_tails`."""
     return survey_tails(*chunk)
 
 
 def carriers(prevalence: Any, population: Any) -> Floats:
-    """d, which is at least one: with none, the test would compare freedom with itself."""
+    """The people infected at this prevalence, rounded down, but at least one.
+
+    With none, the test would compare freedom with itself.
+    """
     return np.asarray(np.maximum(whole_carriers(prevalence, population), 1), np.float64)
 
 
 def tails(*survey: Any) -> Floats:
-    """P_null and P_alt, stacked, for the broadcast arguments of `survey_tails`."""
+    """P_null and P_alt of any number of surveys, stacked on a first axis.
+
+    `survey` is infected, sensitivity, specificity, population, sampled and positive, which broadcast.
+    """
     arrays = np.broadcast_arrays(*survey)
     table = np.array(arrays, np.float64).reshape(len(arrays), -1)
     infected, _, _, population, sampled, _ = table
@@ -51,7 +58,7 @@ def tails(*survey: Any) -> Floats:
 
 
 def mean_tails(breakpoints: Floats, *survey: Any) -> Floats:
-    """`tails` of surveys, each averaged over an ensemble of design prevalences.
+    """P_null and P_alt of surveys, each averaged over an ensemble of design prevalences.
 
     `survey` is sensitivity, specificity, population, sampled and positive.
     """

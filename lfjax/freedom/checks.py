@@ -28,9 +28,13 @@ def as_numbers(name: str, value: Any) -> Floats:
 
 
 def check_columns(columns: Mapping[str, Floats], refuse: Refusal | None = None) -> None:
-    """Refuse the first impossible entry of these equally long columns."""
+    """Refuse the first impossible entry in surveys' equally long columns.
+
+    `refuse` makes the error from the entry's index and a message, so that a table can name its row.
+    """
 
     def demand(name: str, valid: Any, rule: Callable[[int], str]) -> None:
+        """Refuse the column's first entry that is not `valid`. `rule` says what that entry must be."""
         if not valid.all():
             index = int(np.argmin(valid))
             message = f"{name} is {columns[name].flat[index]:.15g}; it must be {rule(index)}."
@@ -62,7 +66,7 @@ def check_columns(columns: Mapping[str, Floats], refuse: Refusal | None = None) 
 
 
 def check_errors(alpha: float, beta: float) -> None:
-    """Refuse error rates that are percentages or confidence levels."""
+    """Refuse an alpha or beta that is not between 0 and 0.5, as a percentage or a confidence would be."""
     for name, value in (("alpha", alpha), ("beta", beta)):
         if not 0 < value < 0.5:
             raise InputError(
@@ -72,7 +76,7 @@ def check_errors(alpha: float, beta: float) -> None:
 
 
 def check_ensemble(breakpoints: Any) -> Floats:
-    """An ensemble of design prevalences, as a flat array."""
+    """An ensemble of design prevalences, as a flat array. An empty or impossible one is refused."""
     values = as_numbers("design_prevalence", breakpoints).ravel()
     if not values.size:
         raise InputError("design_prevalence is empty. Give at least one value.")

@@ -63,6 +63,8 @@ def design_record(design: SurveyDesign) -> DesignRecord:
 
 @dataclass(frozen=True)
 class _Search:
+    """The search for the smallest sample that keeps both errors within `alpha` and `beta`."""
+
     prevalences: Floats
     sensitivity: float
     specificity: float
@@ -71,11 +73,16 @@ class _Search:
     beta: float
 
     def p_null(self, sizes: Any, cutoffs: Any) -> Floats:
+        """The chance that an infected population passes, for each sample size and its cut-off."""
         test = self.sensitivity, self.specificity, self.population
         return np.asarray(mean_tails(self.prevalences, *test, sizes, np.minimum(cutoffs, sizes))[0])
 
     def cutoffs(self, sizes: Floats, level: float) -> tuple[Floats, Floats, Floats]:
-        """The least c with P(T > c | 0) ≤ level; that chance; and the chance for c − 1."""
+        """For each sample size, the least cut-off that a free population exceeds with at most this
+        chance.
+
+        It also returns the chance of exceeding that cut-off, and of exceeding one less.
+        """
         mean, normal = sizes * (1 - self.specificity), -NormalDist().inv_cdf(level)
         cutoffs = np.minimum(np.round(mean + normal * np.sqrt(mean * self.specificity)), sizes)
         cutoffs = np.maximum(cutoffs, 0)
@@ -90,13 +97,17 @@ class _Search:
             cutoffs = cutoffs + step
 
     def coin_test_suffices(self, sizes: Floats) -> Any:
+        """Whether each sample size would meet both errors, if a coin could be tossed at the cut-off.
+
+        No real design does better, so this bounds the sample from below.
+        """
         cutoffs, at, before = self.cutoffs(sizes, self.beta)
         coin = np.clip((self.beta - at) / (before - at), 0, 1)
         whole, short = self.p_null(sizes, np.stack([cutoffs, cutoffs - 1]))
         return whole - coin * (whole - short) <= self.alpha * (1 + 1e-9)
 
     def first(self, holds: Callable[[Floats], Any], low: int) -> int | None:
-        """The least sample size from `low` up at which a monotone condition holds."""
+        """The least sample size from `low` up at which a monotone condition holds, or None."""
         distinct = len(np.unique(carriers(self.prevalences, self.population)))
         points, width = max(3, CPU_CHUNK // (2 * distinct)), 128
         while low <= self.population:
@@ -114,9 +125,11 @@ class _Search:
         return None
 
     def enough_for(self, cutoff: Floats, low: int) -> int | None:
+        """The least sample size from `low` up that meets `alpha` with this cut-off, or None."""
         return self.first(lambda sizes: under(self.p_null(sizes, cutoff), self.alpha), low)
 
     def smallest(self) -> int | None:
+        """The smallest sample that meets both errors, or None if not even a census does."""
         size = self.first(self.coin_test_suffices, 1)
         while size is not None:
             enough = self.enough_for(self.cutoffs(np.array([float(size)]), self.beta)[0], size)
@@ -127,7 +140,10 @@ class _Search:
 
 
 def _published_note(search: _Search, size: int, cutoff: int) -> list[str]:
-    """The published rule needs P(T ≥ x | 0) > 1 − β, which a design's cut-off seldom meets."""
+    """A note if the published rule would allow fewer positives than this design's cut-off.
+
+    That rule needs P(T ≥ x | 0) > 1 − β, which a design's cut-off seldom meets.
+    """
     most = int(search.cutoffs(np.array([float(size)]), 1 - search.beta)[0][0])
     if most >= cutoff:
         return []

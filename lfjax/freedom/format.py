@@ -10,6 +10,8 @@ _Text = TypeVar("_Text")
 
 
 class _Verdicts(TypedDict, Generic[_Number, _Text]):
+    """The keys of an assessment, for single values or for lists of them."""
+
     infected: _Number
     p_null: _Number
     p_alt: _Number
@@ -28,7 +30,7 @@ class AssessmentRecord(_Verdicts[float | list[float], str | list[str]]):
 
 
 class PowerCurve(TypedDict):
-    """Each array has one entry a sample size."""
+    """The cut-off, power and chance of a false alarm. Each array has one entry a sample size."""
 
     sampled: NDArray[np.int64]
     cutoff: NDArray[np.int64]
@@ -55,21 +57,21 @@ class SurveyCounts(TypedDict):
 
 
 class JudgedSurvey(SurveyCounts, Verdict):
-    """`ensemble_confidence` is averaged over every member's breakpoint."""
+    """A site's latest survey with its verdict. `ensemble_confidence` averages over all breakpoints."""
 
     ensemble_confidence: float
     reason: None
 
 
 class UnjudgedSurvey(SurveyCounts):
-    """`reason` says why it has no verdict."""
+    """A site's latest survey, with the `reason` why it has no verdict."""
 
     decision: None
     reason: str
 
 
 class FreedomKeys(TypedDict):
-    """`[freedom]`, with what follows from it at the site."""
+    """A study's `[freedom]` settings, with what follows from them at the site."""
 
     population: int
     sensitivity: float
@@ -83,7 +85,7 @@ class FreedomKeys(TypedDict):
 
 
 class SiteFreedom(FreedomKeys):
-    """If there is a `reason`, it says why the three entries before it are `None`."""
+    """The entry `freedom` of `summary.json`. Any `reason` says why the three keys before it are `None`."""
 
     design_prevalence: float | None
     design: DesignRecord | None

@@ -15,7 +15,11 @@ _ROWS_NAMED = 5
 
 
 def read_surveys(table: Table, shared: Mapping[str, Any]) -> dict[str, Any]:
-    """Each name of `shared` as a checked column. One with a value has it in every row."""
+    """A table's surveys, as a checked column for each name in `shared`.
+
+    A name whose value in `shared` is not None has that value in every row, and must not be a column
+    too.
+    """
     given = {name: value for name, value in shared.items() if value is not None}
     table.require([name for name in shared if name not in given])
     for name, value in given.items():
@@ -37,18 +41,18 @@ def read_surveys(table: Table, shared: Mapping[str, Any]) -> dict[str, Any]:
     return columns
 
 
-def added_columns(found: Assessment) -> dict[str, Any]:
-    """What `lfjax freedom` appends. `cautions` names the notes that apply to each row."""
-    names = np.array(list(found.flags))
+def added_columns(assessment: Assessment) -> dict[str, Any]:
+    """The columns that `lfjax freedom` appends. `cautions` names the notes that apply to each row."""
+    names = np.array(list(assessment.flags))
     added = "infected", "p_null", "p_alt", "confidence", "decision"
-    cautions = [" ".join(names[row]) for row in np.column_stack(list(found.flags.values()))]
-    return {name: getattr(found, name) for name in added} | {"cautions": cautions}
+    cautions = [" ".join(names[row]) for row in np.column_stack(list(assessment.flags.values()))]
+    return {name: getattr(assessment, name) for name in added} | {"cautions": cautions}
 
 
-def row_notes(table: Table, found: Assessment) -> list[str]:
-    """Each note once, with the rows that it applies to."""
+def row_notes(table: Table, assessment: Assessment) -> list[str]:
+    """Each of an assessment's cautions once, with the table's rows that it applies to."""
     notes = []
-    for name, applies in found.flags.items():
+    for name, applies in assessment.flags.items():
         if rows := [str(table.rows[index]) for index in np.flatnonzero(applies).tolist()]:
             more = f" and {len(rows) - _ROWS_NAMED:,} more" if len(rows) > _ROWS_NAMED else ""
             where = f"Row{'s' * (len(rows) > 1)} {', '.join(rows[:_ROWS_NAMED])}{more}"

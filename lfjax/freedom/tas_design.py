@@ -21,7 +21,7 @@ _SHOWN = (0.0025, 0.005, 0.0075, 0.01, 0.0125, 0.015, 0.02, 0.025, 0.03)
 def tas_design(
     children: int, sampling: Sampling = "cluster", *, aedes: bool = False
 ) -> tuple[int, int]:
-    """The children to test, and the most that may be positive.
+    """WHO's TAS for an area with so many children: how many to test, and the most that may be positive.
 
     Between rows the lower applies. The first rows have no cluster design, and with fewer children
     than the first, all are tested. Where the vector is `aedes` the threshold is halved.

@@ -59,6 +59,7 @@ _AEDES_TABLE: _Table = {
 
 
 def who_table(aedes: bool) -> _Table:
+    """WHO's systematic and cluster designs by the number of children, for Aedes or the other vectors."""
     return _AEDES_TABLE if aedes else _TABLE
 
 

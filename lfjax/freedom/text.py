@@ -8,16 +8,17 @@ _CURVE_ROWS = 10
 
 
 def _probability(value: float) -> str:
-    """A near certainty is not shown as a certainty."""
+    """A probability as a percentage. A near certainty is ">99.9%", and never "100%"."""
     return ">99.9%" if 0.999 < value < 1 else percent(value)
 
 
 def _people(count: float) -> str:
+    """A count of people as text. One that is not whole is said to be an average."""
     return f"{count:,.0f}" if count % 1 == 0 else f"{count:,.1f} on average"
 
 
 def verdict_rows(result: Verdict, chosen_rule: str) -> list[tuple[str, str]]:
-    """One survey's result."""
+    """One survey's verdict as rows of a label and a value, with any rule that decides otherwise."""
     return [
         (f"Decision ({chosen_rule} rule)", result["decision"]),
         ("Confidence of freedom", _probability(result["confidence"])),
@@ -32,7 +33,7 @@ def verdict_rows(result: Verdict, chosen_rule: str) -> list[tuple[str, str]]:
 
 
 def design_line(design: DesignRecord, population: int, alpha: float) -> str:
-    """The survey to do, or that there is none."""
+    """A design in words: how many to test and may be positive, or that not even a census is enough."""
     power, people = _probability(design["power"]), f"{population:,}"
     if design["sampled"] is None:
         return (
@@ -61,7 +62,7 @@ def curve_rows(curve: PowerCurve) -> list[tuple[str, str, str, str]]:
 
 
 def tas_rows(designs: list[TasDesign]) -> list[tuple[str, ...]]:
-    """A column for each of WHO's designs."""
+    """The printed table of WHO's TAS designs, a column each: sample, cut-off and chances of passing."""
     return [
         ("", *(design["sampling"] for design in designs)),
         ("Children to test", *(f"{design['sampled']:,}" for design in designs)),
@@ -73,7 +74,7 @@ def tas_rows(designs: list[TasDesign]) -> list[tuple[str, ...]]:
 
 
 def stop_rows(title: str, designs: list[StopDesign]) -> list[tuple[str, ...]]:
-    """A column for each design of one of the two surveys for onchocerciasis."""
+    """The printed table of one onchocerciasis survey's designs: sample, cut-off and chances of passing."""
     return [
         (
             f"{title}, under {100 * designs[0]['threshold']:g}%",

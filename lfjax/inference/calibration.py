@@ -42,7 +42,7 @@ class Options:
 
 
 def solve(problem: Problem, options: Options) -> Fit:
-    """Run the chosen method. Each one's libraries load only when it is used."""
+    """Fit a problem by the method in `options`. Each method's libraries load only when it is used."""
     if not problem.priors.free:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a range.")
     if options.method == "gradient":

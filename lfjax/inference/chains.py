@@ -11,7 +11,7 @@ _MANY_CHAINS = 32  # so many could be draws, and are enough for a steady R-hat i
 
 
 def _mixing(chains: Floats) -> tuple[float, float]:
-    """Split R-hat and the effective sample size, each of the worst axis."""
+    """The worst split R-hat and effective sample size over the axes of (chain, draw, axis)."""
     from blackjax import diagnostics
 
     halves = np.concatenate(np.split(chains[:, chains.shape[1] % 2 :], 2, axis=1))

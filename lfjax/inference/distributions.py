@@ -23,7 +23,7 @@ _SCORES = np.linspace(-6, 6, 241)  # at which a beta's quantiles are tabulated f
 
 
 def _library(*values: Any) -> tuple[Any, Any]:
-    """The array functions and the special functions that suit these values."""
+    """NumPy and SciPy's special functions, or JAX's versions of both if any value is a JAX array."""
     if (jax := sys.modules.get("jax")) and any(isinstance(x, jax.Array) for x in values):
         import jax.scipy.special
 
@@ -51,7 +51,7 @@ class LogUniform(NamedTuple):
 
 @dataclass(frozen=True)
 class Shaped(abc.ABC):
-    """A prior with two parameters, and then `lower` and `upper`.
+    """The base of `Normal`, `LogNormal` and `Beta`: a prior with two parameters, `lower` and `upper`.
 
     The static methods read its `numbers`, which a compiled program takes as data.
     """
@@ -70,6 +70,7 @@ class Shaped(abc.ABC):
             raise self._error("lower must be under upper")
 
     def _error(self, rule: str) -> InputError:
+        """The error for this prior breaking a rule."""
         return InputError(f"in the prior {self}, {rule}")
 
     def __str__(self) -> str:
@@ -88,7 +89,7 @@ class Shaped(abc.ABC):
 
     @abc.abstractmethod
     def numbers(self) -> Any:
-        """An array that begins with the two parameters and the two bounds."""
+        """The prior as one array, which begins with its two parameters and its two bounds."""
 
     @staticmethod
     @abc.abstractmethod
@@ -103,7 +104,7 @@ class Shaped(abc.ABC):
     @staticmethod
     @abc.abstractmethod
     def log_density_from(numbers: Any, value: Any) -> Any:
-        """At a value within the bounds."""
+        """The log of the density, at a value within the bounds."""
 
     def quantile(self, unit: Any) -> Any:
         """The value under which this share of the prior lies. On JAX arrays it has a gradient."""
@@ -111,13 +112,14 @@ class Shaped(abc.ABC):
 
 
 class _Gaussian(Shaped):
-    """Normal on some scale, and cut at its bounds."""
+    """A prior that is normal in its value or in its logarithm, and is cut at its bounds."""
 
     lower: float | None
     upper: float | None
     logarithmic: ClassVar[bool]
 
     def _scores(self) -> tuple[float, float]:
+        """The lower and upper bound, in standard deviations from the centre."""
         centre, spread, *ends = vars(self).values()
 
         def score(value: float) -> float:
@@ -129,6 +131,7 @@ class _Gaussian(Shaped):
         return -TAIL if low is None else low, TAIL if high is None else high
 
     def _check(self) -> None:
+        """Refuse impossible parameters, and bounds that hold almost none of the distribution."""
         names = list(vars(self))
         for name in names if self.logarithmic else names[1:2]:
             if (value := getattr(self, name)) is not None and value <= 0:
@@ -152,7 +155,10 @@ class _Gaussian(Shaped):
         return low if lower is None else lower, high if upper is None else upper
 
     def numbers(self) -> Any:
-        """Then a sign that keeps the digits of an upper tail, and the chances at both bounds."""
+        """The prior as one array: its parameters, its bounds, a sign, and the chance at each bound.
+
+        The sign mirrors a prior that lies in the upper tail, whose chances would lose their digits.
+        """
         low, high = self._scores()
         sign = -1 if low > 0 else 1
         chances = (math.erfc(-sign * score / math.sqrt(2)) / 2 for score in (low, high))
@@ -169,6 +175,7 @@ class _Gaussian(Shaped):
 
     @classmethod
     def _score(cls, numbers: Any, value: Any) -> Any:
+        """A value's distance from the centre, in standard deviations."""
         log = _library(numbers, value)[0].log
         return (log(value / numbers[0]) if cls.logarithmic else value - numbers[0]) / numbers[1]
 
@@ -180,7 +187,7 @@ class _Gaussian(Shaped):
 
     @classmethod
     def log_density_from(cls, numbers: Any, value: Any) -> Any:  # type: ignore[override]
-        """At a value within the bounds."""
+        """The log of the density, at a value within the bounds."""
         scale = math.sqrt(2 * math.pi) * numbers[1] * abs(numbers[6] - numbers[5])
         scale = scale * value if cls.logarithmic else scale
         return -(cls._score(numbers, value) ** 2) / 2 - _library(numbers, value)[0].log(scale)
@@ -237,7 +244,9 @@ class Beta(Shaped):
         return _EDGE * upper if self.lower is None else self.lower, upper
 
     def numbers(self) -> Any:
-        """Then log B(a, b), and the logit of the quantile at each normal score, and its slope.
+        """The prior as one array: a, b, its bounds, log B(a, b), and a table of its quantiles.
+
+        The table has the quantile's logit at each normal score, and its slope.
 
         JAX has no inverse of the beta distribution function, so it interpolates this table.
         """
@@ -274,7 +283,7 @@ class Beta(Shaped):
 
     @staticmethod
     def log_density_from(numbers: Any, value: Any) -> Any:
-        """At a value within the bounds."""
+        """The log of the density, at a value within the bounds."""
         xp, (a, b, lower, upper, constant) = _library(numbers, value)[0], numbers[:5]
         x = xp.clip((value - lower) / (upper - lower), _EDGE, 1 - _EDGE)
         return (a - 1) * xp.log(x) + (b - 1) * xp.log1p(-x) - constant - xp.log(upper - lower)
@@ -304,7 +313,7 @@ def written(prior: Any) -> Any:
 
 
 def from_table(table: Mapping[str, Any]) -> Shaped | LogUniform:
-    """The inverse of `written`."""
+    """The distribution that a study file's table describes, such as `{ beta = [3, 20] }`."""
     ends = {name: table[name] for name in ("lower", "upper") if name in table}
     keys = [key for key in table if key not in ends]
     if len(keys) != 1 or keys[0] not in (*SHAPES, *["log_uniform"] * (not ends)):
@@ -315,7 +324,7 @@ def from_table(table: Mapping[str, Any]) -> Shaped | LogUniform:
 
 
 def reach(prior: Any) -> str:
-    """For a message about a prior that leaves its parameter's domain: how far it goes, and the cure."""
+    """A sentence for an error, on how far a distribution runs and how to bound it; "" for a range."""
     if not isinstance(prior, Shaped):
         return ""
     return " That prior runs from {:.3g} to {:.3g}: set its lower and upper.".format(*prior.bounds)

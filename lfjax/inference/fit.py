@@ -51,14 +51,14 @@ class Fit:
         return "\n".join([heading, *(f"Warning: {text}" for text in self.warnings)])
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a member, with its `log_likelihood`."""
+        """The members as a DataFrame: a row each, with its parameters and `log_likelihood`."""
         import pandas as pd
 
         return pd.DataFrame(self.members | {"log_likelihood": self.log_likelihood})
 
     @property
     def is_posterior(self) -> bool:
-        """False for optima: their spread says nothing about uncertainty."""
+        """Whether the members sample a posterior. Optima do not: their spread is no uncertainty."""
         return self.effective_draws is not None
 
     @property
@@ -67,8 +67,8 @@ class Fit:
 
         In a study, it is the log probability of the fitted counts, with every constant.
         """
-        found: float | None = self.details.get("log_evidence")
-        return found
+        log_evidence: float | None = self.details.get("log_evidence")
+        return log_evidence
 
     @property
     def draws(self) -> int:
@@ -93,7 +93,7 @@ def fit_from(method: str, scores: Evaluation, rows: Any, **fields: Any) -> Fit:
 
 
 def effective_sample_size(log_weights: Floats) -> float:
-    """Kish's (Σw)² / Σw²."""
+    """How many equally weighted draws these weighted ones are worth: Kish's (Σw)² / Σw²."""
     if not len(log_weights) or log_weights.max() == -np.inf:
         return 0.0
     weights = np.exp(log_weights - log_weights.max())
@@ -103,7 +103,7 @@ def effective_sample_size(log_weights: Floats) -> float:
 def weak_fit_warnings(
     effective: float, failed: int, evaluations: int, cure: str
 ) -> tuple[str, ...]:
-    """The warnings that any sampler may need."""
+    """Warnings of too few effective draws, ending in `cure`, and of too many failed evaluations."""
     warnings = []
     if effective < FEW_EFFECTIVE_DRAWS:
         warnings.append(
@@ -126,12 +126,14 @@ def weak_fit_warnings(
     return tuple(warnings)
 
 
-class Moved(NamedTuple):
+class Information(NamedTuple):
+    """How far the evidence moved one parameter from its prior, and whether that is beyond noise."""
+
     shift: float
     informed: bool
 
 
-def information(fit: Fit, priors: Priors) -> dict[str, Moved]:
+def information(fit: Fit, priors: Priors) -> dict[str, Information]:
     """How far the evidence moved each free parameter.
 
     `shift` is the largest gap between the prior's and the members' distribution functions. A
@@ -142,5 +144,5 @@ def information(fit: Fit, priors: Priors) -> dict[str, Moved]:
     for name in priors.free:
         ranks = np.sort(priors.quantile_of(name, fit.members[name]))
         shift = float(np.abs(ranks - (np.arange(fit.draws) + 0.5) / fit.draws).max())
-        table[name] = Moved(shift, bool(shift > 0.1 + noise))
+        table[name] = Information(shift, bool(shift > 0.1 + noise))
     return table

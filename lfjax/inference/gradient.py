@@ -30,6 +30,8 @@ _LBFGS = optax.lbfgs(linesearch=optax.scale_by_backtracking_linesearch(20, incre
 
 
 class _Best(NamedTuple):
+    """The point of lowest loss that an optimiser has met so far."""
+
     position: Array
     loss: Array
 
@@ -44,7 +46,10 @@ def likelihood_and_slope(unit: Array, problem: Problem) -> tuple[Array, Array]:
 def _descend(
     loss: Callable[[Array], Array], optimizer: optax.GradientTransformation, best: _Best, steps: int
 ) -> tuple[_Best, Array]:
-    """Take steps from the best point so far. A step to where the loss is no number is undone."""
+    """Run an optimiser from `best`, and return the new best point and the loss at each step.
+
+    A step to where the loss is no number is undone.
+    """
     solver = optax.with_extra_args_support(optimizer)
 
     def advance(carry: tuple[Array, Any, _Best], _: None) -> tuple[tuple[Array, Any, _Best], Array]:
@@ -71,6 +76,11 @@ def _descend(
 def _optimise(
     start: Array, problem: Problem, optimizers: tuple[optax.GradientTransformation, ...], steps: int
 ) -> tuple[Array, Array, Array]:
+    """Run the optimisers in turn from one start, which is the logit of a point of the unit cube.
+
+    It returns the best point of the cube, its loss, and the loss at each step.
+    """
+
     def loss(position: Array) -> Array:
         return -evaluate(jax.nn.sigmoid(position), problem).log_likelihood
 
@@ -89,7 +99,10 @@ def optimise(
     seed: int,
     precision: Precision,
 ) -> Fit:
-    """Take `steps` of Adam and then of L-BFGS, or of `optimizer` alone, from each start."""
+    """Find maxima of the likelihood from the best `starts` of many prior draws.
+
+    Each takes `steps` of Adam and then of L-BFGS, or of `optimizer` alone.
+    """
     unit = latin_hypercube(min(_SCREENED * starts, 200_000), len(problem.priors.free), seed)
     screened = np.asarray(score(problem, unit, precision).log_likelihood)
     chosen = np.argsort(-screened)[:starts]

@@ -18,7 +18,7 @@ _NEGLIGIBLE = 25.0  # a draw this far under the best log weight is forgotten
 
 
 def score(problem: Problem, unit: Floats, precision: Precision) -> Evaluation:
-    """Evaluate many points."""
+    """The `Evaluation` of many points of the unit cube, as NumPy arrays."""
     result: Evaluation = run_ensemble(
         evaluate, unit, problem, precision=precision, cpu_chunk_size=problem.cpu_chunk_size
     )
@@ -26,7 +26,10 @@ def score(problem: Problem, unit: Floats, precision: Precision) -> Evaluation:
 
 
 def resample(log_weights: Floats, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
-    """Systematic resampling, in random order. Each row is copied within one of its due."""
+    """The indices of `count` rows, drawn by their weights systematically, in random order.
+
+    Each row is copied within one of its expected number of times.
+    """
     order = rng.permutation(len(log_weights))
     edges = np.cumsum(np.exp(log_weights[order] - log_weights.max()))
     picks = np.searchsorted(edges, (rng.random() + np.arange(count)) / count * edges[-1], "right")
@@ -69,7 +72,7 @@ def importance_sample(
             if worth >= enough:
                 break
     if pool is None or not len(log_weights):
-        raise FitError(_nothing_found(method, tried, failed))
+        raise FitError(_why_no_draw_is_left(method, tried, failed))
 
     # Too few accepted draws are returned as they are: copies would only pad the ensemble.
     count = min(draws, len(log_weights)) if method == "rejection" else draws
@@ -98,7 +101,8 @@ def importance_sample(
     )
 
 
-def _nothing_found(method: str, tried: int, failed: int) -> str:
+def _why_no_draw_is_left(method: str, tried: int, failed: int) -> str:
+    """The error's text, with its cure, when every draw has failed or has no weight."""
     if failed == tried:
         return f"The model gave no number for any of {tried:,} draws. Check the priors."
     if method == "rejection":

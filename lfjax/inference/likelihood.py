@@ -16,7 +16,7 @@ _ROUNDING = 1e-5  # how far a sum of weights may pass 1
 
 
 def _checked(probability: Any, examined: Any, positive: Any) -> tuple[Array, Array, Array]:
-    """As arrays. In a traced row that is impossible, the probability becomes NaN."""
+    """The three arguments as arrays. Impossible ones are refused or, if traced, give a NaN probability."""
     p = as_array("probability", probability)
     n, x = as_array("examined", examined), as_array("positive", positive)
     rounded = p - (abs(p - 0.5) <= 0.5 + _ROUNDING) * (p - 0.5)

@@ -20,12 +20,15 @@ MOST = 4  # moves in one call
 
 
 class Particle(NamedTuple):
+    """One point of SMC's population: its position in normal scores, and its log evidence."""
+
     z: Any
     evidence: Any  # the sum of an `Evaluation`'s log weight and log likelihood
     log_likelihood: Any
 
     @staticmethod
     def of(z: Any, scores: Evaluation) -> "Particle":
+        """The particle at `z`, from its evaluation there."""
         return Particle(z, scores.log_weight + scores.log_likelihood, scores.log_likelihood)
 
 
@@ -41,30 +44,34 @@ class Setting(NamedTuple):
 
 
 class Moved(NamedTuple):
+    """A particle after some moves, with what happened on the way."""
+
     particle: Particle
     accepted: Array  # how many moves
     failed: Array  # how many proposals the model gave no number for
-    proposed: Evaluation  # of the last
+    proposed: Evaluation  # the scores of the last proposal
 
 
 def _blackjax() -> Any:
-    """Its kernels. The import is slow, and a command that finds its traces on disk needs none."""
+    """Import blackjax's MCMC kernels. That is slow, and a command with its traces on disk needs none."""
     with jax.ensure_compile_time_eval():
         from blackjax import mcmc
     return mcmc
 
 
 def scores_at(z: Array, problem: Problem) -> Evaluation:
-    """Score a position."""
+    """The `Evaluation` of one position in normal scores, which is first mapped to the unit cube."""
     edge = jnp.finfo(z.dtype).eps
     return evaluate(once(jnp.clip(ndtr(z), edge, 1 - edge)), problem)
 
 
 def _log_target(particle: Particle, setting: Setting) -> Array:
+    """The log density that the moves sample: the prior, times the evidence at this temperature."""
     return setting.temperature * jnp.asarray(particle.evidence) - jnp.sum(particle.z**2) / 2
 
 
 def _times(matrix: Array, vector: Array) -> Array:
+    """A matrix times a vector, in full precision, which a GPU would otherwise round."""
     return jnp.dot(matrix, vector, precision="highest")
 
 
@@ -77,13 +84,16 @@ def _autoregressive(key: Array, particle: Particle, problem: Problem, setting: S
     size, random_walk = len(particle.z), _blackjax().random_walk
 
     def distance(z: Array) -> Array:
+        """The squared Mahalanobis distance from the particles' mean."""
         return jnp.sum(_times(setting.whiten, z - setting.mean) ** 2)
 
     def log_departure(particle: Particle) -> Array:
+        """The log of the target's density over the Student t's."""
         log_t = -(size + _TAIL_DEGREES) / 2 * jnp.log1p(distance(particle.z) / _TAIL_DEGREES)
         return _log_target(particle, setting) - log_t
 
     def propose(key: Array, particle: Particle) -> Particle:
+        """Draw a step of random length towards a fresh point of the Student t, and score it."""
         noise = jax.random.normal(key, (2 * size + _TAIL_DEGREES + 1,), particle.z.dtype)
         # Steps of mixed lengths, so that particles in a narrow corner move too.
         step = jnp.minimum(setting.step_size * jnp.exp(noise[-1] / 2), 1)
@@ -133,9 +143,11 @@ def move(member: tuple[Array, Particle], problem: Problem, setting: Setting, ker
 
     @jax.jit  # so that finding the shape of its results is the only trace
     def one(i: Array, particle: Particle) -> Moved:
+        """The particle's move number `i`."""
         return KERNELS[kernel](jax.random.fold_in(key, i), particle, problem, setting)
 
     def another(i: Array, so_far: Moved) -> Moved:
+        """Make one more move, and add to the counts of accepted and failed ones."""
         now: Moved = one(i, so_far.particle)
         return now._replace(
             accepted=so_far.accepted + now.accepted, failed=so_far.failed + now.failed

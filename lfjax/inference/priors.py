@@ -22,6 +22,7 @@ _ExportedSpec = float | Sequence[float] | Normal | LogNormal | Beta  # in names 
 
 
 def _bounds(name: str, spec: PriorSpec) -> tuple[float, float]:
+    """The lower and upper bound of one parameter's prior. A malformed prior is refused."""
     if isinstance(spec, Shaped):
         return spec.bounds
     try:
@@ -69,6 +70,7 @@ class Priors(eqx.Module):
         self._numbers = {name: spec.numbers() for name, spec in shaped.items()}
 
     def _shape(self, name: str) -> Any:
+        """The class of a parameter's prior if it is `Normal`, `LogNormal` or `Beta`, and else None."""
         return SHAPES.get(dict(self._shapes).get(name, ""))
 
     @property
@@ -102,11 +104,11 @@ class Priors(eqx.Module):
         return specs
 
     def to_json(self) -> dict[str, Any]:
-        """The same as JSON data. A log-uniform prior is its two bounds."""
+        """The priors by name, as JSON data. A log-uniform prior is its two bounds."""
         return {n: written(s) if isinstance(s, Shaped) else s for n, s in self.to_dict().items()}
 
     def replace(self, **changes: PriorSpec) -> "Priors":
-        """The same priors with some narrowed, widened or fixed."""
+        """A copy of these priors, with the named ones narrowed, widened or fixed."""
         if unknown := [name for name in changes if name not in self.names]:
             raise InputError(
                 f"There is no parameter {unknown[0]!r}; choose from {', '.join(self.names)}."
@@ -114,7 +116,10 @@ class Priors(eqx.Module):
         return Priors(self.to_dict() | changes)
 
     def transform(self, unit: Any) -> dict[str, Any]:
-        """Values by name, from NumPy or JAX points whose last axis is over `free`."""
+        """Map points of the unit cube to parameter values by name. For NumPy or JAX.
+
+        The points' last axis is over `free`.
+        """
         values = {}
         for name in self.names:
             lower, upper = self.bounds(name)

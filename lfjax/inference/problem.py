@@ -44,7 +44,7 @@ class Problem(eqx.Module):
         return CPU_CHUNK
 
     def has_neck(self, unit: NDArray[np.floating], log_likelihood: NDArray[np.floating]) -> bool:
-        """Whether these (point, axis) reach a funnel, where moves are slower than they seem."""
+        """Whether these points reach a narrow funnel of the posterior, which needs extra SMC moves."""
         return False
 
 
@@ -55,6 +55,7 @@ class FunctionProblem(Problem):
     accept: Callable[[Values], Array] | None = None
 
     def evaluate(self, unit: Array) -> Evaluation:
+        """Score one point of the unit cube with the user's functions."""
         values, zero = self.priors.transform(unit), jnp.zeros((), unit.dtype)
         score = zero if self.log_likelihood is None else zero + jnp.sum(self.log_likelihood(values))
         accepted = jnp.asarray(True) if self.accept is None else jnp.all(self.accept(values))

@@ -17,7 +17,10 @@ _SIGNIFICANT = 7.0  # the square of the standard errors by which an estimate mus
 
 
 def _regression(spread: Floats, worth: float) -> tuple[Floats, float]:
-    """Of the last axis on the earlier ones that matter: the slopes, and the variance that is left."""
+    """Regress the last axis on those earlier ones that matter: the slopes, and the variance left.
+
+    `spread` is their covariance, estimated from `worth` effective draws.
+    """
     left, chosen = spread, []
     for _ in range(len(spread) - 1):
         explained = left[-1, :-1] ** 2 / (np.diag(left)[:-1] + 1e-9 * np.diag(spread)[:-1])
@@ -31,7 +34,11 @@ def _regression(spread: Floats, worth: float) -> tuple[Floats, float]:
 
 
 def shape_of(positions: Any, weights: Floats) -> Shape:
-    """For weighted particles of (particle, axis). Copies of one particle count once."""
+    """The mean, a root of the covariance and its inverse, of weighted (particle, axis) positions.
+
+    What does not differ significantly from the standard normal prior is left at the prior. Copies of
+    one particle count once.
+    """
     z = np.asarray(positions, np.float64)
     pooled = np.bincount(np.unique(z.sum(axis=1), return_inverse=True)[1], weights)
     worth, mean = pooled.sum() ** 2 / (pooled**2).sum(), np.average(z, axis=0, weights=weights)

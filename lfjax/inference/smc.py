@@ -34,14 +34,14 @@ _KEPT_SHARE = 0.5  # of the effective sample size, at each rise
 _MAX_STAGES = 150
 
 
-class _Goal(NamedTuple):
-    """Moves end when no direction keeps this correlation with its start, or at the limit."""
+class _MixingGoal(NamedTuple):
+    """Moves end once no axis has this correlation with its start, or after this many."""
 
-    memory: float
+    autocorrelation: float
     moves: int
 
 
-_ON_THE_WAY, _AT_THE_END = _Goal(0.6, 60), _Goal(0.12, 300)
+_ON_THE_WAY, _AT_THE_END = _MixingGoal(0.6, 60), _MixingGoal(0.12, 300)
 _NECK_MOVES = 64  # the fewest at the last stage, where there is a neck; it fills in about that many
 
 
@@ -58,10 +58,11 @@ def _next_temperature(evidence: Floats, now: float, wanted: float) -> float:
 
 
 def _select(population: Any, rows: Any) -> Any:
+    """The chosen rows of every array in a pytree."""
     return jax.tree.map(lambda leaf: leaf[rows], population)
 
 
-def _memory(start: Any, end: Any) -> float:
+def _autocorrelation(start: Any, end: Any) -> float:
     """The largest correlation between where particles started and where they are, on any axis."""
     before, after = np.asarray(start, np.float64), np.asarray(end, np.float64)
     before, after = before - before.mean(axis=0), after - after.mean(axis=0)
@@ -69,18 +70,20 @@ def _memory(start: Any, end: Any) -> float:
     return float(np.max(((before * after).sum(axis=0) + 1e-300) / (scale + 1e-300)))
 
 
-def _effective_draws(particles: moves.Particle, parents: NDArray[np.intp], memory: float) -> float:
-    """The particle count, less what copies still share.
+def _effective_draws(
+    particles: moves.Particle, parents: NDArray[np.intp], autocorrelation: float
+) -> float:
+    """How many independent draws the final particles are worth, given that some are copies.
 
     Siblings from the last resampling give a design effect, for which the worst axis counts. Moves
-    that failed to mix leave older kinship too, which the factor (1 − memory) stands for.
+    that failed to mix leave older kinship too, which the factor (1 − autocorrelation) stands for.
     """
     z = np.column_stack([particles.z, particles.evidence]).astype(np.float64)
     z = z - z.mean(axis=0)
     families = np.zeros((parents.max() + 1, z.shape[1]))
     np.add.at(families, parents, z)
     effect = np.max((families**2).sum(axis=0) / np.maximum((z**2).sum(axis=0), 1e-300))
-    return float(max(1.0, len(z) * (1 - max(memory, 0)) / max(effect, 1)))
+    return float(max(1.0, len(z) * (1 - max(autocorrelation, 0)) / max(effect, 1)))
 
 
 @dataclass
@@ -98,7 +101,7 @@ class _Mover:
     acceptance: float = 0.0
 
     def score(self, z: Floats) -> Evaluation:
-        """At these positions. A move of length 0 does it, and spares compiling another program."""
+        """The `Evaluation` of these positions, by a move of length 0, which spares compiling a program."""
         if self.kernel == "hamiltonian":  # whose moves cost many gradients
             edge = np.finfo(np.float32).eps
             scores: Evaluation = self._run(evaluate, np.clip(ndtr(z), edge, 1 - edge))
@@ -108,6 +111,7 @@ class _Mover:
         return self._moved(np.zeros((len(z), 2), np.uint32), start, still).proposed
 
     def move(self, particles: moves.Particle, temperature: float, shape: Shape) -> moves.Particle:
+        """Make one call's worth of moves of every particle, and record how many were accepted."""
         words = self.rng.integers(2**32, size=(len(particles.z), 2), dtype=np.uint32)
         setting = temperature, *shape, self.step_size, np.int32(moves.MOST)
         moved = self._moved(words, particles, setting)
@@ -117,6 +121,7 @@ class _Mover:
         return moved.particle
 
     def _moved(self, words: Any, particles: moves.Particle, setting: Any) -> moves.Moved:
+        """Run the kernel on the particles, each with its random key in `words`."""
         shared = moves.Setting(*setting), self.kernel
         moved: moves.Moved = self._run(moves.move, (words, particles), *shared)
         return moved
@@ -147,15 +152,20 @@ class _Mover:
         return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
 
     def tune(self) -> None:
+        """Change the step size, to bring the acceptance rate towards the kernel's target."""
         error = self.acceptance - moves.TARGET_ACCEPTANCE[self.kernel]
         self.step_size = min(self.step_size * float(np.exp(2 * error)), 2.0)
 
     def mix(
         self, particles: moves.Particle, temperature: float, shape: Shape
     ) -> tuple[moves.Particle, float]:
-        start, memory = particles.z, 1.0
+        """Move the particles until they have forgotten their start, or a limit is reached.
+
+        It returns them, with the correlation that is left.
+        """
+        start, autocorrelation = particles.z, 1.0
         goal = _AT_THE_END if temperature == 1 else _ON_THE_WAY
-        # Few particles enter a funnel's neck or leave it, so the memory of all hardly shows it.
+        # Few particles enter a funnel's neck or leave it, so the autocorrelation hardly shows it.
         in_neck = temperature == 1 and self.problem.has_neck(
             ndtr(np.asarray(start, float)), np.asarray(particles.log_likelihood)
         )
@@ -163,12 +173,12 @@ class _Mover:
         for call in range(max(goal.moves, least) // moves.MOST):
             particles = self.move(particles, temperature, shape)
             self.tune()
-            memory = _memory(start, particles.z)
-            if memory < goal.memory and (call + 1) * moves.MOST >= least:
+            autocorrelation = _autocorrelation(start, particles.z)
+            if autocorrelation < goal.autocorrelation and (call + 1) * moves.MOST >= least:
                 break
             if temperature == 1 and call in _RESHAPED:
                 shape = shape_of(particles.z, np.ones(len(start)))
-        return particles, memory
+        return particles, autocorrelation
 
 
 def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel: str) -> Fit:
@@ -202,14 +212,16 @@ def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel
             shape = shape_of(particles.z, np.exp(log_weights))
             log_evidence += logsumexp((temperature - previous) * evidence) - np.log(len(evidence))
             parents = resample(log_weights, count if temperature == 1 else few, rng)
-            particles, memory = mover.mix(_select(particles, parents), temperature, shape)
-            stuck += memory > 0.95
+            particles, autocorrelation = mover.mix(_select(particles, parents), temperature, shape)
+            stuck += autocorrelation > 0.95
             report(temperature**0.3)
 
     # Keeping only `draws` of the particles adds the variance of that choice.
-    effective = 1 / (1 / _effective_draws(particles, parents, memory) + 1 / draws - 1 / count)
+    effective = 1 / (
+        1 / _effective_draws(particles, parents, autocorrelation) + 1 / draws - 1 / count
+    )
     warnings = weak_fit_warnings(effective, mover.failed, mover.evaluations, stored("Raise draws."))
-    if memory > _ON_THE_WAY.memory or stuck:
+    if autocorrelation > _ON_THE_WAY.autocorrelation or stuck:
         warnings += (
             stored(
                 "The sampler mixed poorly, so the ensemble may be too narrow. Run it with another "
@@ -222,7 +234,7 @@ def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel
         "stages": stages,
         "moves": kernel,
         "acceptance_rate": mover.acceptance,
-        "final_autocorrelation": memory,
+        "final_autocorrelation": autocorrelation,
         "log_evidence": float(log_evidence),
     }
     scores, rows = mover.score(particles.z), slice(draws)

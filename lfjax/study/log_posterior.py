@@ -39,6 +39,7 @@ _FAR_BELOW = 30.0  # in the log density
 
 @jit
 def _scores_at(vector: Array, problem: SiteProblem) -> Evaluation:
+    """The `Evaluation` of one vector, in that vector's precision."""
     return scores_at(vector, in_precision_of(vector, problem))
 
 
@@ -60,6 +61,9 @@ class LogPosterior:
         return f"<log posterior of {self._site.settings.name}, on vectors of {len(self.names)}>"
 
     def _vectors(self, name: str, value: Any, axes: tuple[int, ...], advice: str) -> Any:
+        """An argument as an array of vectors, refused with `advice` unless its number of axes is in
+        `axes`.
+        """
         array = as_array(name, value)
         if array.ndim not in axes or array.shape[-1] != len(self.names):
             raise InputError(
@@ -68,9 +72,12 @@ class LogPosterior:
         return array
 
     def _at(self, vector: Any) -> Evaluation:
-        own = self._vectors("vector", vector, (1,), "Give one, and use jax.vmap for many.")
-        found: Evaluation = _scores_at(jnp.asarray(own, jnp.result_type(float, own)), self._problem)
-        return found
+        """The `Evaluation` of the one vector that a user gave."""
+        checked = self._vectors("vector", vector, (1,), "Give one, and use jax.vmap for many.")
+        scores: Evaluation = _scores_at(
+            jnp.asarray(checked, jnp.result_type(float, checked)), self._problem
+        )
+        return scores
 
     def __call__(self, vector: Float[ArrayLike, " axis"]) -> Float[Array, ""]:
         scores = self._at(vector)
@@ -81,7 +88,9 @@ class LogPosterior:
         )
 
     def parameters(self, vector: Float[ArrayLike, "*draw axis"]) -> Values:
-        """The values by name, with `force_of_infection` and the baseline `mf_prevalence`."""
+        """A vector's parameter values by name, with `force_of_infection` and the baseline
+        `mf_prevalence`.
+        """
         if (vector := as_array("vector", vector)).ndim > 1:
             return jax.vmap(self.parameters)(vector)
         return self._at(vector).values

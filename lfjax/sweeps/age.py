@@ -46,19 +46,27 @@ VECTORS = {"lf": ("culex", "anopheles"), "oncho": ("simulium",)}
 DEFAULT_AGE_DECAY = {"lf": AGE_DECAY["India"], "oncho": AGE_DECAY["Uganda"]}
 
 
-def _path(model: AgeModel, p: AgeParameters, force: Array, rounds: Schedule) -> Projection:
+def _project_from_rest(
+    model: AgeModel, p: AgeParameters, force: Array, rounds: Schedule
+) -> Projection:
+    """Project one member under the rounds, from its steady state at this force of infection."""
     return project(model, p, dynamics.steady_state(model, p, force), rounds)
 
 
 def strategy_outcome(values: Values, model: AgeModel, rounds: Schedule, readings: Array) -> Values:
-    """One solved member under regular rounds. A target that is not reached has NaN."""
+    """One solved member's final prevalence, months to each target and status, in monthly steps.
+
+    `readings` marks the months at which targets are checked. One that is not reached has NaN.
+    """
     p = model.parameters(values)
-    lived = _path(model, p, values["l3_per_vector"] * p.annual_biting_rate / 12, rounds)
+    lived = _project_from_rest(
+        model, p, values["l3_per_vector"] * p.annual_biting_rate / 12, rounds
+    )
     return _outcome(values, lived.mf_prevalence, readings, 1) | {"status": lived.status}
 
 
 class _HalfYears(NamedTuple):
-    """Observes the community at the end of the steps that are `wanted`."""
+    """An observer that reads the community's mf prevalence at the end of each `wanted` step."""
 
     wanted: Any  # (step,)
     weights: Any  # (step, cohort)
@@ -74,7 +82,10 @@ class _HalfYears(NamedTuple):
 def half_yearly_outcome(
     values: Values, scheme: HalfYearly, rounds: Schedule, weights: Array, readings: Array
 ) -> Values:
-    """The same in steps of six months. `weights` and `readings` are for month 0 and each step's end."""
+    """One solved member's final prevalence, months to each target and status, in six-month steps.
+
+    `weights` and `readings` are for month 0 and each step's end.
+    """
     model, p = scheme.model, scheme.model.parameters(values)
     state = scheme.start(p, values["l3_per_vector"] * p.annual_biting_rate / 12, None)
     first = scheme.snapshot(p, state).read(model, p, state.strata, weights[0])["mf"]
@@ -85,30 +96,33 @@ def half_yearly_outcome(
 
 
 def _outcome(values: Values, path: Array, readings: Array, months: int) -> Values:
-    """From the prevalence every so many months."""
+    """The final prevalence and the months to each target, from a `path` with a value every `months`."""
 
     def months_to(target: Array | float) -> Array:
         return months * first_under(path, target, readings, jnp.nan)
 
-    found = {"months_to_1_percent": months_to(WHO_TARGET)}
+    times = {"months_to_1_percent": months_to(WHO_TARGET)}
     if "breakpoint_at_abr" in values:
         dies_out = values["l3_per_vector"] == 0
         target = jnp.where(dies_out, jnp.inf, values["breakpoint_at_abr"])
-        found["months_to_breakpoint"] = months_to(target)
-    return found | {FINAL_COLUMN: path[-1]}
+        times["months_to_breakpoint"] = months_to(target)
+    return times | {FINAL_COLUMN: path[-1]}
 
 
-def _smooth(values: Values, model: AgeModel, rounds: Schedule, output: str) -> Array:
+def _differentiable_output(values: Values, model: AgeModel, rounds: Schedule, output: str) -> Array:
+    """One column of results for one member, solved afresh so that it has a gradient."""
     p = model.parameters(values)
     if output == FINAL_COLUMN:
-        return _path(model, p, equilibrium(model, p).force_of_infection, rounds).mf_prevalence[-1]
+        return _project_from_rest(
+            model, p, equilibrium(model, p).force_of_infection, rounds
+        ).mf_prevalence[-1]
     solve: Any = thresholds if output in THRESHOLD_COLUMNS else equilibrium
     return jnp.asarray(getattr(solve(model, p), output))
 
 
 @dataclass(frozen=True)
 class AgeOutcomes:
-    """The settings beside the priors, with every default filled in. They are JSON data."""
+    """What a sweep of the age-structured model computes: its settings beside the priors, as JSON data."""
 
     disease: str
     vector: Vector
@@ -138,7 +152,7 @@ class AgeOutcomes:
         every_months: int | None = None,
         years: int | None = None,
     ) -> "AgeOutcomes":
-        """Fill in the defaults, and refuse all that could not be solved."""
+        """Make the settings from a sweep's arguments: fill in defaults, and refuse what cannot be solved."""
         allowed: Any = VECTORS[disease]
         if (vector := vector or allowed[0]) not in allowed:
             raise InputError(
@@ -156,7 +170,7 @@ class AgeOutcomes:
             years = setting("years", 20 if years is None else years, HORIZON)
             every_months = setting("every_months", every_months, Domain(1, 12 * years, whole=True))
         fast = precision == "single" and suit_fast_scheme(priors)
-        found = AgeOutcomes(
+        outcomes = AgeOutcomes(
             disease,
             vector,
             DEFAULT_AGE_DECAY[disease] if age_decay is None else age_decay,
@@ -169,13 +183,13 @@ class AgeOutcomes:
             every_months or 0,
             years or 0,
         )
-        found.model()
-        if scheme == "half-yearly" and (reason := needs_months([found._given(1.0)])):
+        outcomes.model()
+        if scheme == "half-yearly" and (reason := needs_months([outcomes._regular_rounds(1.0)])):
             raise InputError(f"The half-yearly scheme cannot be used, as {reason}. Use monthly.")
-        return found
+        return outcomes
 
     def suited_to(self, biology: Biology, priors: Priors) -> tuple["AgeOutcomes", list[str]]:
-        """In a slower scheme, with a warning, if this one would miss a user's equations in time."""
+        """These settings, in a scheme that is accurate for a user's biology, and a warning if it changed."""
         keys = {"age_decay": self.age_decay, "exposure": self.exposure, "biology": biology}
         if (
             self.regimen is None or self.scheme == "reference"
@@ -191,18 +205,19 @@ class AgeOutcomes:
 
     @property
     def part_size(self) -> int:
-        """Few enough members that a kill loses little work."""
+        """The default members in one file of the sweep: few enough that a kill loses little work."""
         size = 2**13 if self.regimen else 2**15 if self.thresholds else 2**16
         return size // 4 if self.scheme == "reference" else size
 
-    def _given(self, coverage: float) -> Rounds:
+    def _regular_rounds(self, coverage: float) -> Rounds:
+        """The drug and coverage of each round, by month. With no regimen there are none."""
         if self.regimen is None:
             return {}
         dose = drug(self.regimen, self.disease).without_spread(), coverage
         return dict.fromkeys(range(0, 12 * self.years, self.every_months), dose)
 
     def model(self, biology: Biology | None = None, *, treated: bool = False) -> AgeModel:
-        """If `treated`, with cohorts close enough for the rounds."""
+        """The `AgeModel` of these settings. If `treated`, its cohorts are close enough for the rounds."""
         return AgeModel(
             self.vector,
             age_decay=self.age_decay,
@@ -210,14 +225,16 @@ class AgeOutcomes:
             scheme=self.scheme if treated or self.scheme == "reference" else "fast",
             biology=biology,
             max_prepatency=self.max_prepatency,
-            cohort_months=cohort_spacing((0, self._given(1.0) if treated else {})),
+            cohort_months=cohort_spacing((0, self._regular_rounds(1.0) if treated else {})),
         )
 
     def rounds(self) -> Schedule | None:
-        """The treatment, with its efficacies taken as exact, and a range at its middle."""
+        """The schedule of treatment, or None with no regimen. Each efficacy is at the middle of its
+        range.
+        """
         if self.regimen is None:
             return None
-        prior = SchedulePrior.of(self._given(self.coverage), np.ones(12 * self.years))
+        prior = SchedulePrior.of(self._regular_rounds(self.coverage), np.ones(12 * self.years))
         return prior.for_member(0.5, 0.5, 0.5)
 
     def _program(self, biology: Biology | None) -> tuple[Any, ...]:
@@ -227,7 +244,7 @@ class AgeOutcomes:
         if self.scheme != "half-yearly":
             return strategy_outcome, model, rounds, months % self.every_months == 0
         assert rounds is not None
-        given, ends = self._given(1.0)[0][0], months[::MONTHS]
+        given, ends = self._regular_rounds(1.0)[0][0], months[::MONTHS]
         scheme = HalfYearly.of(model, 0, len(ends) - 1, (given.min_age, given.max_age))
         weights = HalfYearly.weights(model, model.community.by_cell[None], ends)[:, 0]
         return half_yearly_outcome, scheme, by_step(rounds), weights, ends % self.every_months == 0
@@ -235,24 +252,36 @@ class AgeOutcomes:
     def solve(
         self, members: Columns, precision: Precision, biology: Biology | None = None
     ) -> Columns:
-        """The columns of results, with `Status` codes last."""
+        """Solve the members, and treat them if there is a regimen: columns of results, then statuses."""
         model, wanted = self.model(biology), members.get(PREVALENCE)
         rates = {} if wanted is None else with_biting_rates(members, model, precision)
         members = members | rates
-        found = solve_members(members, model, thresholds=self.thresholds, precision=precision)
-        found = rates | (found if wanted is None else at_drawn_prevalence(found, wanted))
+        solved = solve_members(members, model, thresholds=self.thresholds, precision=precision)
+        solved = rates | (solved if wanted is None else at_drawn_prevalence(solved, wanted))
         if self.regimen is None:
-            return found
-        status, (function, *shared) = found.pop(STATUS_COLUMN), self._program(biology)
+            return solved
+        status, (function, *shared) = solved.pop(STATUS_COLUMN), self._program(biology)
         treated: Columns = run_ensemble(
-            function, members | found, *shared, precision=precision, cpu_chunk_size=PROJECTION_CHUNK
+            function,
+            members | solved,
+            *shared,
+            precision=precision,
+            cpu_chunk_size=PROJECTION_CHUNK,
         )
         projected = treated.pop("status")
         status = np.where(status < Status.NOT_CONVERGED, np.maximum(status, projected), status)
-        return found | dict(sorted(treated.items())) | {STATUS_COLUMN: status}
+        return solved | dict(sorted(treated.items())) | {STATUS_COLUMN: status}
 
     def differentiable(self, output: str) -> tuple[Any, ...] | None:
-        """A function of one member's values that gives `output`, and its other arguments."""
+        """A function of one member's values that gives `output`, then its other arguments.
+
+        It is None for an output that moves in steps.
+        """
         if output.startswith("months_to"):
             return None
-        return _smooth, self.model(treated=output == FINAL_COLUMN), self.rounds(), output
+        return (
+            _differentiable_output,
+            self.model(treated=output == FINAL_COLUMN),
+            self.rounds(),
+            output,
+        )

@@ -30,13 +30,17 @@ _FIRST_PASSES, _LARGE = 6, 4096
 
 
 def _equilibrium(p: AgeParameters, model: AgeModel, passes: Any) -> dict[str, Any]:
-    found = solve_within(model, p, None, passes)
-    return {name: getattr(found, name) for name in (*EQUILIBRIUM_COLUMNS, "status", "borderline")}
+    """One member's equilibrium columns and status, in at most so many passes over age."""
+    solution = solve_within(model, p, None, passes)
+    return {
+        name: getattr(solution, name) for name in (*EQUILIBRIUM_COLUMNS, "status", "borderline")
+    }
 
 
 def _thresholds(p: AgeParameters, model: AgeModel, _passes: Any) -> dict[str, Any]:
-    found = solve_thresholds(model, p)
-    return {name: getattr(found, name) for name in (*THRESHOLD_COLUMNS, "status", "borderline")}
+    """One member's threshold biting rate, breakpoints and status."""
+    solution = solve_thresholds(model, p)
+    return {name: getattr(solution, name) for name in (*THRESHOLD_COLUMNS, "status", "borderline")}
 
 
 def _solve(
@@ -47,11 +51,14 @@ def _solve(
     label: str,
     first_passes: int,
 ) -> Columns:
-    """Solve every member, then with more care those that need it."""
+    """Map a solver over all members, then solve again those that were unfinished or borderline.
+
+    The first attempt gets `first_passes` over age. Later ones get more, or a slower scheme.
+    """
 
     def run(members: AgeParameters, model: AgeModel, passes: int) -> Columns:
         size = CPU_CHUNK if model.is_fast else _REFERENCE_CHUNK
-        found: Columns = run_ensemble(
+        solved: Columns = run_ensemble(
             function,
             members,
             model,
@@ -60,9 +67,10 @@ def _solve(
             cpu_chunk_size=size,
             label=label,
         )
-        return found
+        return solved
 
     def redo(rows: NDArray[np.bool_], model: AgeModel) -> None:
+        """Solve the marked members again with this model, and overwrite their results."""
         if rows.any():
             for name, column in run(jax.tree.map(lambda x: x[rows], p), model, MAX_STEPS).items():
                 columns[name][rows] = column
@@ -78,23 +86,23 @@ def _solve(
 
 
 def _refuse_other_settings(members: Any, model: AgeModel) -> None:
-    """A column that names a setting must agree with the model, or each row would mean another."""
+    """Refuse a column, such as `vector`, that names a setting and disagrees with the model."""
     settings = {
         "vector": model.vector,
         "exposure": model.exposure,
         "age_decay": model.age_decay,
         "max_age": model.cells / 12,
     }
-    for name, own in settings.items():
+    for name, in_model in settings.items():
         if name not in members:
             continue
         values = np.atleast_1d(members[name])
-        if isinstance(own, str):
-            same = np.char.lower(np.char.strip(values.astype(str))) == own
+        if isinstance(in_model, str):
+            same = np.char.lower(np.char.strip(values.astype(str))) == in_model
         else:
-            same = np.isclose(as_array(name, values), own, rtol=1e-5)
+            same = np.isclose(as_array(name, values), in_model, rtol=1e-5)
         if not same.all():
-            shown = own if isinstance(own, str) else f"{own:g}"
+            shown = in_model if isinstance(in_model, str) else f"{in_model:g}"
             raise InputError(
                 f"The members' {name} is {values[np.argmin(same)]}, but the model's is {shown}. "
                 f"Solve those of each {name} with that setting, or remove the column."

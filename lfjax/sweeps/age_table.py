@@ -14,6 +14,7 @@ from lfjax.tables.columns import Table
 
 
 def _read_members(table: Table, disease: str) -> Columns:
+    """The table's columns of this disease's parameters. Missing or impossible values are refused."""
     names = [name for name in PARAMETER_NAMES if disease == "oncho" or name not in ONCHO_ONLY]
     if "bites_per_vector" not in table and disease == "oncho" and BLACKFLY_BITING[0] in table:
         names = [*BLACKFLY_BITING, *names[1:]]
@@ -37,7 +38,7 @@ def sweep_table(
     precision: Precision = "single",
     scheme: SchemeName | None = None,
 ) -> Columns:
-    """The columns to append to a table of parameters, in its row order.
+    """Solve each row of a table of parameters, and return the columns to append, in its row order.
 
     Double precision means the reference scheme unless told otherwise: the fast scheme's own error
     is far above that of single precision.
@@ -63,9 +64,9 @@ def sweep_table(
             scheme=scheme or ("reference" if precision == "double" else "fast"),
             max_prepatency=max(members["prepatency"].max(), AgeModel(vector).max_prepatency),
         )
-        own = {name: values[rows] for name, values in (members | settings).items()}
+        of_vector = {name: values[rows] for name, values in (members | settings).items()}
         for name, values in solve_members(
-            own, model, thresholds=thresholds, precision=precision
+            of_vector, model, thresholds=thresholds, precision=precision
         ).items():
             columns.setdefault(name, np.empty(len(table), values.dtype))[rows] = values
     return columns

@@ -18,12 +18,12 @@ _MOST_WORMS = 1e5
 
 
 def _biting_rate(values: Values, model: AgeModel) -> Array:
-    """B at the force of infection that gives this prevalence; 0 if none does."""
+    """The annual biting rate that sustains one member's drawn mf prevalence; 0 if none does."""
     curve = SteadyCurve(model, model.parameters(values)).frozen()
 
     def shortfall(log_force: Array) -> Array:
-        own = curve.prevalence(curve.at(log_force))
-        return jnp.log(jnp.log1p(-values[PREVALENCE]) / jnp.log1p(-own))
+        prevalence = curve.prevalence(curve.at(log_force))
+        return jnp.log(jnp.log1p(-values[PREVALENCE]) / jnp.log1p(-prevalence))
 
     start, limit = curve.lowest_log_force(), curve.log_force_for_worms(_MOST_WORMS)
     search = roots.first_root(shortfall, start, limit, steepest=2.0)
@@ -31,7 +31,7 @@ def _biting_rate(values: Values, model: AgeModel) -> Array:
 
 
 def with_biting_rates(members: Columns, model: AgeModel, precision: Precision) -> Columns:
-    """The column that replaces the members' own."""
+    """The column `annual_biting_rate` that sustains each member's drawn mf prevalence."""
     return {"annual_biting_rate": run_ensemble(_biting_rate, members, model, precision=precision)}
 
 

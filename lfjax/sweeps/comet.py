@@ -20,7 +20,8 @@ from lfjax.sweeps.own_regimen import NameOrTable
 from lfjax.tables.columns import Table
 
 
-def _smooth(values: Values, output: str) -> Array:
+def _differentiable_output(values: Values, output: str) -> Array:
+    """One member's R0, or one of its prevalences at equilibrium, as `output` names it."""
     p = CometParameters.from_mapping(values)
     return comet_r0(p) if output == "r0" else jnp.asarray(getattr(comet_equilibrium(p), output))
 
@@ -32,21 +33,21 @@ def _refuse_options(options: dict[str, Any]) -> None:
 
 
 def sweep_table(table: Table, *, precision: Precision = "single", **options: Any) -> Columns:
-    """The columns to append to a table of parameters, in its row order."""
+    """Solve each row of a table of parameters, and return the columns to append, in its row order."""
     _refuse_options(options)
     return solve_comet_members(read_members(table), precision=precision)
 
 
 @dataclass(frozen=True)
 class CometOutcomes:
-    """The counterpart of `AgeOutcomes`."""
+    """What a sweep of COMET-LF computes: its settings beside the priors, as JSON data."""
 
     regimen: str | None
     coverage: float
 
     @staticmethod
     def of(regimen: NameOrTable | None, coverage: float, **options: Any) -> "CometOutcomes":
-        """Refuse all that could not be solved."""
+        """Make the settings from a sweep's arguments, and refuse those that COMET-LF lacks."""
         _refuse_options(options)
         if isinstance(regimen, dict):
             raise InputError("comet takes only its own regimens. Give the name of one, such as DA.")
@@ -54,21 +55,24 @@ class CometOutcomes:
 
     @property
     def part_size(self) -> int:
-        """Few enough members that a kill loses little work."""
+        """The default members in one file of the sweep: few enough that a kill loses little work."""
         return 2**15 if self.regimen else 2**19
 
     def solve(self, members: Columns, precision: Precision) -> Columns:
-        """The columns of results, with `Status` codes last."""
-        found = solve_comet_members(members, precision=precision)
-        solved = np.all([np.isfinite(column) for column in found.values()], axis=0)
-        status = np.where(found["r0"] > 1, np.int8(Status.OK), np.int8(Status.NOT_ENDEMIC))
-        status[~solved] = Status.INVALID_PARAMETERS
+        """Solve the members, and treat them if there is a regimen: columns of results, then statuses."""
+        solved = solve_comet_members(members, precision=precision)
+        is_finite = np.all([np.isfinite(column) for column in solved.values()], axis=0)
+        status = np.where(solved["r0"] > 1, np.int8(Status.OK), np.int8(Status.NOT_ENDEMIC))
+        status[~is_finite] = Status.INVALID_PARAMETERS
         if self.regimen is not None:
-            found |= comet_strategy_outcomes(
+            solved |= comet_strategy_outcomes(
                 members, regimen=self.regimen, coverage=self.coverage, precision=precision
             )
-        return found | {STATUS_COLUMN: status}
+        return solved | {STATUS_COLUMN: status}
 
     def differentiable(self, output: str) -> tuple[Any, ...] | None:
-        """A function of one member's values that gives `output`, and its other arguments."""
-        return None if output.startswith("rounds_to") else (_smooth, output)
+        """A function of one member's values that gives `output`, then its other arguments.
+
+        It is None for an output that moves in steps.
+        """
+        return None if output.startswith("rounds_to") else (_differentiable_output, output)

@@ -86,7 +86,7 @@ class Recipe:
     outcomes: AgeOutcomes | CometOutcomes | PosteriorOutcomes
 
     def to_settings(self) -> dict[str, Any]:
-        """As JSON data."""
+        """The recipe as the JSON data that a sweep's folder stores."""
         design = self.design
         last = np.ascontiguousarray(design.rows(design.total - 1, design.total), "<f8")
         return {
@@ -105,22 +105,23 @@ class Recipe:
 
     @staticmethod
     def from_settings(settings: Mapping[str, Any]) -> "Recipe":
-        """The inverse of `to_settings`."""
+        """The recipe that a sweep's stored settings describe."""
         logarithmic = {n: LogUniform(*settings["priors"][n]) for n in settings["logarithmic"]}
         shaped = {n: from_table(s) for n, s in settings["priors"].items() if isinstance(s, Mapping)}
         priors = Priors(settings["priors"] | logarithmic | shaped)
-        own, axes = settings["outcomes"], len(priors.free)
+        stored, axes = settings["outcomes"], len(priors.free)
         design = Design(
-            settings["design"], settings["draws"], axes, settings["seed"], own.get("members", 0)
+            settings["design"], settings["draws"], axes, settings["seed"], stored.get("members", 0)
         )
         kind: Any = CometOutcomes if settings["model"] == "comet" else AgeOutcomes
-        outcomes = (PosteriorOutcomes if "fit_checksum" in own else kind)(**own)
+        outcomes = (PosteriorOutcomes if "fit_checksum" in stored else kind)(**stored)
         return Recipe(settings["model"], design, settings["precision"], priors, outcomes)
 
 
 def _solve_part(
     layout: SweepLayout, fit: Stored | None, biology: Biology | None, part: int
 ) -> tuple[int, Content, list[int]]:
+    """Draw and solve one part of a sweep: its number, its Parquet file, and the count of each status."""
     recipe, (start, stop) = Recipe.from_settings(layout.settings), layout.span(part)
     if recipe.to_settings()["design_checksum"] != layout.settings["design_checksum"]:
         raise InputError(
@@ -132,16 +133,16 @@ def _solve_part(
     members = {name: drawn.pop(name).astype(dtype) for name in recipe.priors.names}
     if isinstance(recipe.outcomes, PosteriorOutcomes):
         assert fit is not None
-        found = recipe.outcomes.solve(members, recipe.precision, fit)
+        solved = recipe.outcomes.solve(members, recipe.precision, fit)
     elif isinstance(recipe.outcomes, AgeOutcomes):
-        found = recipe.outcomes.solve(members, recipe.precision, biology)
+        solved = recipe.outcomes.solve(members, recipe.precision, biology)
     else:
-        found = recipe.outcomes.solve(members, recipe.precision)
-    codes = found.pop(STATUS_COLUMN).astype(np.int8)
+        solved = recipe.outcomes.solve(members, recipe.precision)
+    codes = solved.pop(STATUS_COLUMN).astype(np.int8)
     columns: dict[str, Any] = {"member": np.arange(start, stop)}
     if isinstance(recipe.outcomes, AgeOutcomes):
         columns["vector"] = np.zeros_like(codes), [recipe.outcomes.vector]
-    columns |= members | found
+    columns |= members | solved
     columns[STATUS_COLUMN] = codes, status_names(np.arange(len(Status))).tolist()
     counts = np.bincount(codes, minlength=len(Status)).tolist()
     return part, layout.encode(part, columns, counts), counts
@@ -154,6 +155,10 @@ def _priors(
     vary: Sequence[str] | None,
     biology: Biology | None,
 ) -> Priors:
+    """A sweep's priors: the named ones of the model, with the user's changes and a biology's parameters.
+
+    With `vary`, any parameter that is neither in it nor changed is fixed at its prior's middle.
+    """
     if model == "comet":
         if name is not None:
             raise InputError("comet has one set of priors. Remove the name, and set their ranges.")
@@ -166,12 +171,12 @@ def _priors(
         name = name or ("oncho" if model == "oncho" else "smith2017")
         if "antigen" in changes:
             raise InputError("A sweep has no parameter antigen. Remove it.")
-        own = dict(biology.priors if biology else {})
-        own |= {key: changes[key] for key in changes if key in (*own, PREVALENCE)}
+        unpublished = dict(biology.priors if biology else {})
+        unpublished |= {key: changes[key] for key in changes if key in (*unpublished, PREVALENCE)}
         published = age_priors(
-            name, antigen=None, **{k: v for k, v in changes.items() if k not in own}
+            name, antigen=None, **{k: v for k, v in changes.items() if k not in unpublished}
         )
-        priors = Priors(published.to_dict() | own)
+        priors = Priors(published.to_dict() | unpublished)
         if PREVALENCE in changes:
             if "annual_biting_rate" in changes:
                 raise InputError(f"{PREVALENCE} decides the biting rate. Remove one of the two.")
@@ -199,6 +204,7 @@ def _priors(
 
 
 def _part_size(recipe: Recipe, asked: int | None, scheduler: str | None) -> int:
+    """The members in one file: as asked, or else enough to keep the devices busy, in whole blocks."""
     total, block = recipe.design.total, recipe.design.block
     fewest = -(-total // _MAX_PARTS)
     if asked is not None and asked < fewest:
@@ -316,9 +322,9 @@ def sweep(
                 threads=threads,
             )
             with task(f"Sweeping {points.total:,} members") as report, closing(jobs):
-                for part, content, own in jobs:
+                for part, content, part_counts in jobs:
                     folder.store(part, content)
-                    counts += own
+                    counts += part_counts
                     report(counts.sum() / points.total)
         if isinstance(outcomes, PosteriorOutcomes) and design == "grid" and len(chosen.free) == 3:
             write_map(folder, outcomes, chosen.free[:2])

@@ -17,7 +17,7 @@ _LEVELS = 0.5, 0.9
 
 
 def elimination_map(title: str, axes_values: Mapping[str, Any], chances: Any) -> Figure:
-    """`chances` has an axis for each of the two settings, in their order."""
+    """Draw the chance of elimination over two settings. `chances` has an axis for each, in order."""
     (across, x), (up, y) = axes_values.items()
     figure, axes = style.new_axes(_NAMES[across], _NAMES[up], 4.6)
     axes.grid(False)

@@ -13,7 +13,7 @@ MAP_FILE, CELLS_FILE = "_map.png", "_map.csv"  # readers of Parquet pass over su
 
 
 def write_map(folder: SweepFolder, outcomes: PosteriorOutcomes, names: Sequence[str]) -> None:
-    """The chance of elimination in each cell of two settings, as a table and a figure."""
+    """Write the chance of elimination in each cell of two settings, as a table and a figure."""
     from lfjax.report import style
     from lfjax.report.rendering import to_png
     from lfjax.sweeps.grid_figure import elimination_map

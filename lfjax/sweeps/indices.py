@@ -9,7 +9,8 @@ from lfjax.inference.fit import Floats
 _Z = 1.959964  # standard errors on each side of a 95% interval
 
 
-def _figure(value: Floats, lower: Floats, upper: Floats) -> list[Estimate]:
+def _estimates(value: Floats, lower: Floats, upper: Floats) -> list[Estimate]:
+    """Arrays of values and of their intervals' ends, as one `Estimate` for each entry."""
     rows = np.column_stack([value, lower, upper]).tolist()
     return [{"value": middle, "lower": low, "upper": high} for middle, low, high in rows]
 
@@ -31,7 +32,7 @@ def partial_rank_correlations(inputs: Floats, output: Floats) -> list[Estimate]:
     value = slopes / np.sqrt(slopes**2 + left * np.diag(inverse) + 1e-300)
     value[np.ptp(x, axis=0) == 0] = np.nan
     centre, half = np.arctanh(value * (1 - 1e-15)), _Z / np.sqrt(count - size - 2)
-    return _figure(value, np.tanh(centre - half), np.tanh(centre + half))
+    return _estimates(value, np.tanh(centre - half), np.tanh(centre + half))
 
 
 def sobol_indices(blocks: Floats) -> tuple[list[Estimate], list[Estimate]]:
@@ -46,8 +47,9 @@ def sobol_indices(blocks: Floats) -> tuple[list[Estimate], list[Estimate]]:
     variance = (a**2 + b**2) / 2
 
     def ratio(terms: Floats) -> list[Estimate]:
+        """Each column's mean as a share of the output's variance, with its 95% interval."""
         value = terms.mean(axis=0) / variance.mean()
         error = (terms - value * variance).std(axis=0, ddof=1) / variance.mean() / len(a) ** 0.5
-        return _figure(value, value - _Z * error, value + _Z * error)
+        return _estimates(value, value - _Z * error, value + _Z * error)
 
     return ratio(b * (mixed - a)), ratio((mixed - a) ** 2 / 2)

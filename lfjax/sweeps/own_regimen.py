@@ -15,7 +15,10 @@ NameOrTable = str | dict[str, Any]  # as JSON data, with every default filled in
 
 
 def checked(regimen: object) -> NameOrTable | None:
-    """A table may stand under its name, as in a study's `regimens`."""
+    """A sweep's `regimen` argument, validated: a name, or a table with its defaults filled in.
+
+    A table may be given under its name, as in a study's `regimens`.
+    """
     if regimen is None or isinstance(regimen, str):
         return regimen
     if isinstance(regimen, Mapping) and len(regimen) == 1:
@@ -34,5 +37,5 @@ def drug(regimen: NameOrTable, disease: str) -> Regimen:
     """A built-in regimen of this disease, or the one that a table describes."""
     if isinstance(regimen, str):
         return REGIMENS[disease][find_regimen(regimen, REGIMENS[disease])]
-    own = {OWN_NAME: validate(CustomRegimen, regimen, "regimen")}
-    return study_regimens(Settings.model_construct(regimens=own))[OWN_NAME]
+    regimens = {OWN_NAME: validate(CustomRegimen, regimen, "regimen")}
+    return study_regimens(Settings.model_construct(regimens=regimens))[OWN_NAME]

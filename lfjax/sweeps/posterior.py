@@ -50,8 +50,11 @@ _lock = threading.Lock()
 _host = MemoryBudget(2**32)  # for the projections of all parts in hand, whatever the devices
 
 
-def _once(sweep: str, name: str, work: Callable[[], Any]) -> Any:
-    """What all parts of a sweep share. A process keeps only the latest sweep's."""
+def _shared_by_parts(sweep: str, name: str, work: Callable[[], Any]) -> Any:
+    """The result of `work`, computed once for a sweep and kept under `name`.
+
+    A process keeps only the latest sweep's.
+    """
     with _lock:
         if sweep not in _latest:
             _latest.clear()
@@ -62,7 +65,7 @@ def _once(sweep: str, name: str, work: Callable[[], Any]) -> Any:
 
 
 def _checksum(stored: Stored) -> str:
-    """Of the fit and its history, wherever their files were."""
+    """A digest of a fit's members, settings and history, which does not depend on where its files were."""
     study, members = stored.study, stored.fit.members
     unused: dict[str, Any] = dict.fromkeys(("surveys", "treatments", "sites"), True)
     # Sweeps that were begun before these keys existed must still resume.
@@ -84,8 +87,8 @@ def _checksum(stored: Stored) -> str:
     return hashlib.sha256(text.encode() + values.tobytes()).hexdigest()[:16]
 
 
-def _in_two(state: Any, never_treated: Any) -> Any:
-    """Each member's one stratum as two alike, of which the second takes no drug from now on."""
+def _with_never_treated(state: Any, never_treated: Any) -> Any:
+    """Split each member's community into two strata, of which the second takes no drug from now on."""
     state = jax.tree.map(lambda x: np.repeat(x, 2, -2) if x.ndim > 2 else x, state)
     strata = np.column_stack([1 - never_treated, never_treated])
     return eqx.tree_at(lambda s: s.strata, state, strata)
@@ -93,7 +96,10 @@ def _in_two(state: Any, never_treated: Any) -> Any:
 
 @dataclass(frozen=True)
 class PosteriorOutcomes:
-    """The settings beside the ranges. They are JSON data, and name the fit without holding it."""
+    """What a sweep over a fit computes: its settings beside the ranges, as JSON data.
+
+    They identify the fit by a checksum, and do not hold it.
+    """
 
     site: str
     fit_checksum: str
@@ -116,7 +122,10 @@ class PosteriorOutcomes:
         years: int | None = None,
         **others: Any,
     ) -> tuple[Priors, "PosteriorOutcomes"]:
-        """Refuse all that could not be run. The last axis of the priors chooses the member."""
+        """Make the priors and settings from a sweep's arguments, and refuse what cannot be run.
+
+        The last axis of the priors chooses the member of the fit.
+        """
         settings, fit = stored.study.settings, stored.fit
         if others or (wrong := [name for name in ranges if name not in SETTINGS]):
             raise InputError(
@@ -149,24 +158,24 @@ class PosteriorOutcomes:
         spacing = setting("every_months", every_months, POSITIVE_COUNT)
         never = [*map(float, priors.bounds("never_treated"))] if "never_treated" in ranges else None
         fitted = settings.name, _checksum(stored), count
-        found = PosteriorOutcomes(*fitted, regimen, spacing, years, never)
-        found._site(stored)  # which refuses a strategy that cannot be run
-        return priors, found
+        outcomes = PosteriorOutcomes(*fitted, regimen, spacing, years, never)
+        outcomes._site(stored)  # which refuses a strategy that cannot be run
+        return priors, outcomes
 
     @property
     def drug_name(self) -> str:
-        """A table has a name that leaves the regimens of the site's history as they are."""
+        """The regimen's name. One given as a table gets a name that the site's history cannot have used."""
         return self.regimen if isinstance(self.regimen, str) else OWN_NAME
 
     def _site(self, stored: Stored) -> Site:
-        """Its one strategy has a token coverage, which each row replaces."""
+        """The fitted site, with the sweep's rounds as its one strategy. Each row replaces its coverage."""
         strategy = {"name": "sweep", "regimen": self.drug_name, "coverage": 1e-3}
         strategy |= {"every_months": self.every_months}
         keys: dict[str, Any] = {"strategy": [strategy], "horizon_years": self.years}
         if not isinstance(self.regimen, str):
             keys["regimens"] = {OWN_NAME: self.regimen}
         site = resolve(stored.study)
-        # A history that was fitted with everyone within reach stays so; see `_present`.
+        # A history that was fitted with everyone within reach stays so; see `_after_history`.
         stays = any(site.timeline.survey_months) and not site.settings.never_treated
         if self.never_treated is not None and not stays:
             # A range, so that coverage is capped and not refused.
@@ -174,7 +183,7 @@ class PosteriorOutcomes:
         return with_forecast_settings(site, keys, "sweep")
 
     def capped_warnings(self, stored: Stored, priors: Priors) -> list[str]:
-        """Say if the sweep's coverages go beyond what the eligible can supply."""
+        """A warning if the sweep's coverages go beyond what the eligible people can supply."""
         timeline = self._site(stored).timeline
         given = timeline.strategies[1].rounds[0][0]
         text = (
@@ -183,29 +192,37 @@ class PosteriorOutcomes:
         )
         return [text] * bool(timeline.coverage.is_capped(given, priors.bounds("coverage")[1]))
 
-    def _present(self, stored: Stored, rows: Any, never_treated: Any) -> tuple[Population, Dip]:
-        """Each row's member at the end of the history, and its minimum."""
+    def _after_history(
+        self, stored: Stored, rows: Any, never_treated: Any
+    ) -> tuple[Population, Dip]:
+        """The chosen members at the end of the site's history, and the lowest point of each one's curve.
+
+        That is the curve of the biting rate that sustains each level of infection, which gives the
+        thresholds.
+        """
         site = self._site(stored)
         members = completed(stored.fit.members, site.priors, site.unfitted, stored.seed, True)
         fitted = first_members(members, self.members)
-        dips = _once(repr(self), "minima", lambda: solve_dips(fitted, site.model, site.precision))
+        dips = _shared_by_parts(
+            repr(self), "minima", lambda: solve_dips(fitted, site.model, site.precision)
+        )
         dips = jax.tree.map(lambda x: x[rows], dips)
 
         def after_history(members: Columns) -> Population:
             return Population.start(site, members, 0)[0].through_history()[0]
 
         if never_treated is not None and site.settings.never_treated:  # the history feels it too
-            own = {name: values[rows] for name, values in fitted.items()}
-            return after_history(own | {"never_treated": never_treated}), dips
-        whole = _once(repr(self), "present", lambda: after_history(fitted))
+            chosen = {name: values[rows] for name, values in fitted.items()}
+            return after_history(chosen | {"never_treated": never_treated}), dips
+        whole = _shared_by_parts(repr(self), "present", lambda: after_history(fitted))
         some = whole.only(rows)
         if never_treated is not None:
-            some = replace(some, state=_in_two(some.state, never_treated))
+            some = replace(some, state=_with_never_treated(some.state, never_treated))
         return some, dips
 
     def _row_bytes(self, stored: Stored) -> int:
         """What one row takes of the host's memory while it is projected, with some to spare."""
-        one = self._present(stored, np.zeros(1, np.int32), None)[0]
+        one = self._after_history(stored, np.zeros(1, np.int32), None)[0]
         state = sum(x.nbytes for x in jax.tree.leaves(one.state))
         months = max(12 * self.years + MONTHS_AFTER_HORIZON, one.site.timeline.history_months)
         readings = jax.tree.leaves(Reading.of(one.seen))
@@ -213,7 +230,7 @@ class PosteriorOutcomes:
         return int(_STATE_COPIES * state + 2 * month * (months + _PADDED_MONTHS))
 
     def solve(self, members: Columns, precision: Precision, stored: Stored) -> Columns:
-        """The columns of results, with `Status` codes last."""
+        """Project the rows in pieces that fit the host's memory: columns of results, then statuses."""
         row_bytes, count, pieces = self._row_bytes(stored), len(members[MEMBER]), []
         for start in range(0, count, step := _host.rows(row_bytes)):
             some = {name: values[start : start + step] for name, values in members.items()}
@@ -222,8 +239,9 @@ class PosteriorOutcomes:
         return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
     def _project(self, members: Columns, precision: Precision, stored: Stored) -> Columns:
+        """Project each row's member under its own coverage and biting, and return the columns of results."""
         rows = np.minimum(members[MEMBER], self.members - 1).astype(np.int32)
-        present, dips = self._present(stored, rows, members.get("never_treated"))
+        present, dips = self._after_history(stored, rows, members.get("never_treated"))
         site, strategy = present.site, present.site.timeline.strategies[1]
         biting = strategy.biting_left(present.members | {"biting": members["biting"]})
         edge = solve_thresholds(present.members, site.model, precision, biting, dips)
@@ -231,14 +249,14 @@ class PosteriorOutcomes:
             strategy, rounds={m: (given, 1.0) for m, (given, _) in strategy.rounds.items()}
         )
         coverage = site.timeline.coverage.of_eligible(strategy.rounds[0][0], members["coverage"])
-        own = present.members | {"coverage": coverage, "biting": members["biting"]}
-        record = replace(present, members=own).run(
+        in_rows = present.members | {"coverage": coverage, "biting": members["biting"]}
+        record = replace(present, members=in_rows).run(
             to_the_end(present.site, strategy, monthly=False)
         )[1]
         ending, horizon = ending_of(record, edge, site), 12 * self.years
         failed = np.isnan(edge.breakpoint_at_abr)
         path, read = record.reading.mf[:, : horizon + 1], strategy.readings
-        found = {
+        results = {
             FINAL_COLUMN: path[:, -1],
             "months_to_1_percent": first_under(path, WHO_TARGET, read, np.nan),
             "months_to_breakpoint": first_under(
@@ -247,5 +265,5 @@ class PosteriorOutcomes:
             "eliminated": np.where(failed, np.nan, ending.eliminated),
             "resurgent": np.where(failed, np.nan, ending.resurgent),
         }
-        columns = {name: x.astype(members["coverage"].dtype) for name, x in found.items()}
+        columns = {name: x.astype(members["coverage"].dtype) for name, x in results.items()}
         return {MEMBER: rows} | columns | {STATUS_COLUMN: failed * Status.NOT_CONVERGED.value}

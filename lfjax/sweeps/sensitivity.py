@@ -38,7 +38,10 @@ _SOLVED = ("ok", "not_endemic")
 
 
 def _sample(folder: SweepFolder, design: Design) -> Any:
-    """The first members, which are a design in themselves; of a large grid, a random choice."""
+    """The sweep's rows to analyse, as a DataFrame of at most `MAX_MEMBERS`.
+
+    They are the first ones, which are a design in themselves; or of a large grid, a random choice.
+    """
     count = min(folder.members, MAX_MEMBERS - MAX_MEMBERS % design.block)
     rows = np.arange(count)
     if design.kind == "grid":
@@ -57,6 +60,10 @@ def log_slopes(values: Values, function: Callable[..., Array], *arguments: Any) 
 def _elasticities(
     recipe: Recipe, frame: Any, output: str, has_biology: bool
 ) -> tuple[Sequence[Interval | None], int, list[str]]:
+    """Each drawn parameter's elasticity of `output`, the number of members used, and warnings.
+
+    An elasticity is None where there can be none, and a warning says why.
+    """
     free = recipe.priors.free
     if isinstance(recipe.outcomes, PosteriorOutcomes):
         return [None] * len(free), 0, ["A sweep over a posterior has no elasticities."]
@@ -70,7 +77,7 @@ def _elasticities(
         return [None] * len(free), 0, [f"{output} is never above 0, so it has no elasticities."]
     chosen = positive.sample(min(len(positive), MAX_DIFFERENTIATED), random_state=0)
     members = {name: chosen[name].to_numpy() for name in recipe.priors.names}
-    found = run_ensemble(
+    by_name = run_ensemble(
         log_slopes,
         members,
         *smooth,
@@ -78,7 +85,7 @@ def _elasticities(
         cpu_chunk_size=32,
         label="Elasticities",
     )
-    slopes = np.column_stack([found[name] for name in free])
+    slopes = np.column_stack([by_name[name] for name in free])
     slopes = slopes[np.isfinite(slopes).all(axis=1)]
     warnings = []
     if len(positive) < len(frame):
@@ -94,6 +101,7 @@ def _elasticities(
 def _indices(
     design: Design, values: Floats, output: str
 ) -> tuple[Sequence[Estimate | None], Sequence[Estimate | None], list[str]]:
+    """Each parameter's first-order and total Sobol index, or None where there is none; and warnings."""
     absent = [None] * design.dimensions
     if design.kind != "saltelli":
         return absent, absent, []
@@ -179,7 +187,9 @@ def sensitivity(
         if elasticities
         else ([None] * len(free), 0, [])
     )
-    strength = np.abs([(index or own)["value"] for index, own in zip(total, prcc, strict=True)])
+    strength = np.abs(
+        [(index or correlation)["value"] for index, correlation in zip(total, prcc, strict=True)]
+    )
     parameters: dict[str, Measures] = {
         free[i]: {
             "prcc": prcc[i],
@@ -189,7 +199,7 @@ def sensitivity(
         }
         for i in np.argsort(-strength, kind="stable")
     }
-    found: SensitivitySummary = {
+    summary: SensitivitySummary = {
         "format_version": FORMAT_VERSION,
         "output": output,
         "warnings": warnings + about_indices + about_slopes,
@@ -202,4 +212,4 @@ def sensitivity(
         },
         "parameters": parameters,
     }
-    return plain(found)
+    return plain(summary)

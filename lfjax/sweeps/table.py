@@ -10,7 +10,7 @@ from lfjax.tables.reader import read_table
 
 
 def sweep_table(model: str, table: Path, out: Path, **options: Any) -> tuple[int, list[str]]:
-    """Returns the number of rows, and the warnings."""
+    """Solve a file's members and write it to `out` with their results: the row count, and warnings."""
     check_table_path(out)
     source, warnings = read_table(table), []
     if model == "comet":

@@ -92,7 +92,7 @@ def comet_step(
     cure_rate: Cure = NO_TREATMENT,
     migration: PatchMatrixLike | None = None,
 ) -> CometState:
-    """One step, with treatment constant through it. The caller keeps `weeks` short enough."""
+    """The state after one step of `weeks`, with treatment constant. The caller keeps it short enough."""
 
     # The stages carry the change since the step began, so single precision rounds once a step.
     def euler(change: CometState, _: None) -> tuple[CometState, None]:
@@ -106,6 +106,8 @@ def comet_step(
 
 
 class _Stepper(NamedTuple):
+    """One member's parameters, drug and migration, ready to step through parts of a year."""
+
     p: CometParameters
     cure: Cure
     migration: PatchMatrixLike | None
@@ -114,7 +116,11 @@ class _Stepper(NamedTuple):
     def run(
         self, state: CometState, coverage: PerPatchLike, steps: tuple[float, ...], start: int
     ) -> tuple[CometState, tuple[Readings, Readings]]:
-        """Take `steps` from week `start` of a year. Readings are NaN if the grid is too coarse."""
+        """Take `steps`, in weeks, from week `start` of a year: the last state, and the readings.
+
+        Those are mf and disease prevalence every fourth week. All is NaN if the steps are too long
+        for the rates.
+        """
         weeks = np.repeat(steps, self.refinement) / self.refinement
         ends = start + np.cumsum(weeks)
         in_round = np.abs(ends - weeks / 2 - 1.5 * ROUND_WEEKS) < ROUND_WEEKS / 2
@@ -136,6 +142,7 @@ class _Stepper(NamedTuple):
 
 
 def _as_carry(p: CometParameters, state: CometState, *others: object) -> CometState:
+    """The state with one shape and one float type in every field, as a loop's carry needs."""
     dtype = jnp.result_type(float, *jax.tree.leaves((p, state, others)))
     return CometState(*(jnp.asarray(x, dtype) for x in jnp.broadcast_arrays(*state)))
 
@@ -147,6 +154,7 @@ def _check(
     cure: Cure,
     moves: PatchMatrixLike | None,
 ) -> FlagsLike:
+    """Whether a projection's arguments are possible. Impossible ones are refused, unless traced."""
     if not as_array("coverage", coverage).ndim:
         raise InputError("coverage is one number; give one for each year, such as [0.65] * 5.")
     shares = dict.fromkeys(CometState._fields, _COMPARTMENT)
@@ -212,7 +220,7 @@ def prevalence_after_stopping(
     refinement: int = 1,
     continuing: PerPatchLike = 0.0,
 ) -> Float[Array, "year *patch"]:
-    """Entry n is M/N at week 52n + 8, had treatment stopped after the first n years of `coverage`.
+    """Mf prevalence at week 52n + 8, had treatment stopped after n years of `coverage`, for each n.
 
     One pass gives every n: each year a copy of the state sits out the round. Patches where
     `continuing` is 1 keep to their own schedule in that copy too.

@@ -26,17 +26,17 @@ class CometState(NamedTuple):
 
     @property
     def people(self) -> PerPatch:
-        """N."""
+        """N: everyone alive, as a share of N0."""
         return sum(self[1:6], self[0])
 
     @property
     def mf_prevalence(self) -> PerPatch:
-        """M / N."""
+        """The share of people with mf: M / N."""
         return self.with_mf / self.people
 
     @property
     def disease_prevalence(self) -> PerPatch:
-        """C / N."""
+        """The share of people with lymphoedema or hydrocele: C / N."""
         return self.diseased / self.people
 
 
@@ -58,7 +58,7 @@ def migration_matrix(
     rates: PatchMatrixLike | Sequence[Sequence[float]],
     populations: Real[AnyArray, "patch"] | Sequence[float],
 ) -> Float[Array, "patch patch"]:
-    """The matrix that `derivative` takes.
+    """The matrix that turns the patches' compartments into their weekly change by migration.
 
     Args:
         rates: (origin, destination), the weekly rate at which one person makes that move.
@@ -74,7 +74,10 @@ def derivative(
     cure_rate: Cure = NO_TREATMENT,
     migration: PatchMatrixLike | None = None,
 ) -> CometState:
-    """The change per week. `cure_rate` is (p1 γ, p2 γ); `migration` is a `migration_matrix`."""
+    """Each compartment's change per week.
+
+    `cure_rate` is (p1 γ, p2 γ), and `migration` is a `migration_matrix`.
+    """
     leave_exposed, leave_worms, leave_mf, leave_latency = exit_rates(p)
     bites = p.bites_per_vector / x.people
     infections = bites * p.transmission_to_human * x.infective_vectors * x.susceptible  # f

@@ -10,6 +10,7 @@ from lfjax.numerics.shapes import FlagsLike, PerPatch, PerPatchLike, Scalar
 
 
 def _r0_squared(p: CometParameters) -> PerPatchLike:
+    """The square of R0: how many people one infected person infects, through the vectors."""
     leave_exposed, leave_worms, leave_mf, leave_latency = exit_rates(p)
     vectors = p.vectors_per_human * (p.human_mortality / p.births)  # for each living person
     reaches_mf = (p.larva_maturation / leave_exposed) * (p.mf_onset / leave_worms)
@@ -19,7 +20,9 @@ def _r0_squared(p: CometParameters) -> PerPatchLike:
 
 
 def comet_r0(p: CometParameters) -> PerPatch:
-    """The spectral radius of the next-generation matrix. From person to person it is squared.
+    """COMET-LF's basic reproduction number: the spectral radius of its next-generation matrix.
+
+    From person to person, it is squared.
 
     Args:
         p: one member.
@@ -35,7 +38,7 @@ def comet_r0(p: CometParameters) -> PerPatch:
 
 
 def _at_rest(p: CometParameters, infections: PerPatchLike) -> CometState:
-    """The state in which this share of the living is infected each week."""
+    """The steady state in which this share of the living is infected each week."""
     leave_exposed, leave_worms, leave_mf, leave_latency = exit_rates(p)
     exposed = infections / leave_exposed
     worms = p.larva_maturation * exposed / leave_worms

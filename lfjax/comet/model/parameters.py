@@ -38,7 +38,7 @@ class CometParameters(NamedTuple):
 
     @staticmethod
     def from_mapping(values: Mapping[str, Any]) -> "CometParameters":
-        """From values by name, as in a dict or a DataFrame. Other names are ignored."""
+        """Make parameters from values by name, as in a dict or a DataFrame. Other names are ignored."""
         if missing := [name for name in SAMPLED_RANGES if name not in values]:
             raise InputError(f"COMET-LF needs a value of {', '.join(missing)}. Add it.")
         return CometParameters(
@@ -65,7 +65,10 @@ DOMAINS = _POSSIBLE | dict.fromkeys(
 
 
 def check_parameters(p: CometParameters, *, at_equilibrium: bool) -> FlagsLike:
-    """`domains.check` every parameter."""
+    """Whether every parameter is possible. Impossible ones are refused, unless traced.
+
+    With `at_equilibrium`, births and deaths must also be above 0.
+    """
     return check_fields(p, DOMAINS if at_equilibrium else _POSSIBLE)
 
 
@@ -80,7 +83,7 @@ REGIMENS = {"DA": Cure(0.618, 0.15), "IDA": Cure(0.84, 0.15)}
 
 
 def regimen_name(name: str) -> str:
-    """The name as `REGIMENS` spells it."""
+    """A regimen's name as `REGIMENS` spells it. One that COMET-LF lacks is refused."""
     try:
         return find_regimen(name, REGIMENS)
     except InputError:

@@ -47,6 +47,7 @@ def tails(count: Batch, trials: Batch, chance: Batch) -> tuple[Batch, Batch, Bat
     possible = first > -jnp.inf
 
     def add(state: tuple[Batch, Batch, Batch]) -> tuple[Batch, Batch, Batch]:
+        """Add the tail's next term to its sum."""
         left, term, total = state
         term = jnp.where(possible & (left > 0), term * odds * left / (trials - left + 1), 0.0)
         return left - 1, term, total + term

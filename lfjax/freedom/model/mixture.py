@@ -31,6 +31,8 @@ _SPREADS = 9  # standard deviations, past which a count's probability is negligi
 
 
 class _Sampling(NamedTuple):
+    """A survey in the symbols of this module's docstring."""
+
     population: Batch  # N
     infected: Batch  # d
     sampled: Batch  # n
@@ -39,6 +41,8 @@ class _Sampling(NamedTuple):
 
 
 class _Pass(NamedTuple):
+    """The state of the sum over z, the carriers detected, which runs downward."""
+
     detected: Batch  # z
     rise: Batch  # p[z+1] / p[z]
     share: Batch  # p[z] over the sum of p from z up
@@ -48,7 +52,10 @@ class _Pass(NamedTuple):
 
 
 def _direct_ratio(s: _Sampling, z: Batch, needed: Bool[Array, "*#batch"]) -> Batch:
-    """p[z] / p[z+1] = (z + 1)(1 − θ) / (θ E[m]), with m the carriers sampled but missed, given z."""
+    """The ratio p[z] / p[z+1] by a direct sum, for the `needed` surveys, where the recurrence is unsafe.
+
+    It is (z + 1)(1 − θ) / (θ E[m]), with m the carriers sampled but missed, given z.
+    """
     people, carriers = s.sampled - z, s.infected - z
     spare = s.population - s.sampled - carriers
     linear = spare + s.miss * (people + carriers + 2)
@@ -79,7 +86,10 @@ def survey_tails(
     sampled: Batch,
     positive: Batch,
 ) -> tuple[Batch, Batch]:
-    """P(T ≤ x | d) and P(T ≥ x | 0), for double-precision arrays of one shape."""
+    """The chance of so few positives with `infected` carriers, and of so many with none.
+
+    Those are P(T ≤ x | d) and P(T ≥ x | 0). The arguments are double-precision arrays of one shape.
+    """
     false = 1 - specificity
     # A test that is worse than chance detects the uninfected.
     low, high = jnp.minimum(sensitivity, false), jnp.maximum(sensitivity, false)
@@ -99,6 +109,7 @@ def survey_tails(
         return (state.detected > 0) & (state.share > NEGLIGIBLE * state.mean)
 
     def descend(state: _Pass) -> _Pass:
+        """Add the term of one carrier fewer detected to the sum."""
         z, going = state.detected - 1, unfinished(state)
         middle = s.miss * (population - z) + s.detect * (population - sampled - infected + z + 1)
         fall = (z + 1) * (s.miss * (z + 2) * state.rise + middle)

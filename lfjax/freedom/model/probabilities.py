@@ -25,12 +25,16 @@ class FreedomProbabilities(NamedTuple):
 def whole_carriers(
     prevalence: BatchLike, population: BatchLike, rounding: ScalarLike = 2.0**-52
 ) -> BatchLike:
-    """floor(p·N), allowing for the rounding of p: 0.29 of 100 is 29. For NumPy or JAX arrays."""
+    """The whole people infected, floor(p·N), allowing for the rounding of p: 0.29 of 100 is 29.
+
+    It takes NumPy or JAX arrays.
+    """
     return prevalence * population * (1 + 2 * rounding) // 1
 
 
 @jax.custom_jvp
 def _tails(*survey: Batch) -> tuple[Batch, Batch]:
+    """`survey_tails`, with the derivatives of `_tails_jvp`."""
     return survey_tails(*survey)
 
 
@@ -38,7 +42,10 @@ def _tails(*survey: Batch) -> tuple[Batch, Batch]:
 def _tails_jvp(
     survey: tuple[Batch, ...], tangents: tuple[Batch, ...]
 ) -> tuple[tuple[Batch, Batch], tuple[Batch, Batch]]:
-    """One person's result matters only when the other n − 1 give exactly x positives."""
+    """Both tails, and their derivatives in sensitivity and specificity.
+
+    One person's result matters only when the other n − 1 give exactly x positives.
+    """
     with jax.enable_x64(True):
         infected, sensitivity, specificity, population, sampled, positive = survey
         others, left = jnp.maximum(population - 1, 1), jnp.maximum(sampled - 1, 0)
@@ -61,6 +68,11 @@ def _tails_jvp(
 
 @jax.jit
 def _probabilities(rounding: ScalarLike, *columns: Batch) -> FreedomProbabilities:
+    """The probabilities of surveys, or NaN for impossible ones.
+
+    `columns` are the arguments of `freedom_probabilities`, and `rounding` is the relative error of
+    the prevalence.
+    """
     p, sensitivity, specificity, population, sampled, positive = jnp.broadcast_arrays(*columns)
     fractions, counts = jnp.stack([p, sensitivity, specificity]), columns[3:]
     valid = jnp.all((fractions > 0) & (fractions <= 1), axis=0) & (population >= 1)

@@ -14,14 +14,14 @@ _TIE = 1e-11  # relative; probabilities this close are equal but for rounding
 
 
 def under(value: BatchLike, limit: BatchLike) -> FlagsLike:
-    """Strictly less, so that an exact tie is never settled by rounding."""
+    """Whether a value is under a limit by more than rounding, so that rounding never settles a tie."""
     return value < limit * (1 - _TIE)
 
 
 def decide(
     p_null: BatchLike, p_alt: BatchLike, alpha: float, beta: float, rule: Rule
 ) -> NDArray[np.str_]:
-    """The first condition that holds decides. If none does, the evidence is insufficient."""
+    """Each survey's decision by one rule: "free", "not free" or "insufficient evidence"."""
     rejected = under(p_null, alpha)
     if rule == "freecalc":
         steps = {FREE: rejected, NOT_FREE: under(p_alt, beta)}
