@@ -17,7 +17,7 @@ import pandas as pd
 import lfjax
 from benchmarks import trend
 from lfjax.country.espen.assumptions import Assumptions
-from lfjax.country.espen.study_text import forecast_settings
+from lfjax.country.espen.diseases import ESPEN_DISEASES
 from lfjax.ensemble.cache import use_compilation_cache
 from lfjax.errors import NothingToFit
 from lfjax.inputs.study_file import load_sites
@@ -145,7 +145,9 @@ def main() -> None:
     add("--plot", type=Path, help="write the calibration plot here")
     options = parser.parse_args()
     use_compilation_cache()
-    changes = tomllib.loads("\n".join(forecast_settings(Assumptions()) * options.as_espen))
+    changes = tomllib.loads(
+        "\n".join(ESPEN_DISEASES["lf"].sections(Assumptions()) * options.as_espen)
+    )
     changes |= tomllib.loads("\n".join(options.set))
     fit = {} if options.after is None else {"hold_out_after": options.after}
     fit |= {"hold_out": "rolling"} if options.rolling else {}

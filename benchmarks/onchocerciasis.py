@@ -15,7 +15,8 @@ import pandas as pd
 from scipy.special import expit, logsumexp
 
 import lfjax
-from lfjax.country.espen.study_text import ONCHO_SETTINGS
+from lfjax.country.espen.assumptions import Assumptions
+from lfjax.country.espen.diseases import ESPEN_DISEASES
 from lfjax.ensemble.cache import use_compilation_cache
 from lfjax.inference.importance import score
 from lfjax.inputs.study_file import load_sites
@@ -25,7 +26,10 @@ from lfjax.study.fit.problem import site_problem
 from lfjax.study.site.observation import log_probability, repeat_surveys
 from lfjax.study.site.resolve import resolve
 
-SETTINGS = tomllib.loads("\n".join(ONCHO_SETTINGS)) | {"disease": "oncho", "coverage_of": "total"}
+SETTINGS = tomllib.loads("\n".join(ESPEN_DISEASES["oncho"].sections(Assumptions()))) | {
+    "disease": "oncho",
+    "coverage_of": "total",
+}
 SETTINGS |= {"fit": {"overdispersion": True}}
 
 

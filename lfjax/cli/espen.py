@@ -22,13 +22,14 @@ def espen(
         str | None, typer.Option(help="For LF, anopheles (the default), culex or aedes.")
     ] = None,
     earlier_coverage: Annotated[
-        float, typer.Option(help="Of the rounds before the unit table.")
+        float, typer.Option(help="The coverage of the rounds before the unit table.")
     ] = 0.8,
     unreported_coverage: Annotated[
-        float, typer.Option(help="Of a year not reported during treatment; 0 for no round.")
+        float,
+        typer.Option(help="The coverage of a year not reported during treatment; 0 for no round."),
     ] = 0.8,
     max_coverage: Annotated[float, typer.Option(help="The cap on reported coverage.")] = 0.95,
-    future_coverage: Annotated[float, typer.Option(help="Of the strategies.")] = 0.8,
+    future_coverage: Annotated[float, typer.Option(help="The coverage of the strategies.")] = 0.8,
     extra_rounds: Annotated[
         bool, typer.Option(help="Put earlier rounds beyond one a year at half years.")
     ] = True,
@@ -39,7 +40,9 @@ def espen(
             help="Whether a post-treatment survey in the first round's year came before or after it."
         ),
     ] = "before",
-    blood_volume_ul: Annotated[float, typer.Option(help="Of a smear that gives none.")] = 60,
+    blood_volume_ul: Annotated[
+        float, typer.Option(help="The blood volume of a smear that gives none.")
+    ] = 60,
     never_treated: Annotated[
         tuple[float, float] | None,
         typer.Option(
@@ -47,7 +50,8 @@ def espen(
         ),
     ] = None,
     start_year: Annotated[
-        int | None, typer.Option(help="Of the strategies; by default, when the data end.")
+        int | None,
+        typer.Option(help="The year in which the strategies start; by default, when the data end."),
     ] = None,
     net_effect: Annotated[
         tuple[float, float],

@@ -55,6 +55,7 @@ _HEADERS = {
     "MDA_scheme": "mdascheme",
     "Endemicity": "endemicity",
 }
+# Columns that ESPEN's exports have and a study's tables do not.
 _TELLING = ("Country", "ADMIN1", "Method_0", "Method_1", "Method_2", "Georeliability", "PoT")
 
 
@@ -70,6 +71,7 @@ class Export:
         return bool(self._places(name))
 
     def _places(self, name: str) -> list[int]:
+        """The indices of the table's columns that give this one, the best first."""
         return [self._keys.index(key) for key in _HEADERS[name].split() if key in self._keys]
 
     @property
@@ -92,7 +94,7 @@ class Export:
             )
 
     def texts(self, name: str) -> Sequence[str]:
-        """On each row, the best of the cells that are filled."""
+        """A column as text. Where several headers give it, each row takes the best that is filled."""
         cells = [""] * len(self.table)
         for place in self._places(name):
             pairs = zip(cells, self.table.columns[place], strict=True)
@@ -100,15 +102,15 @@ class Export:
         return cells
 
     def alternatives(self, name: str) -> list[tuple[str, ...]]:
-        """On each row, the cells of every column that gives this, the best first."""
+        """Each row's cells under all the headers that give this column, the best first."""
         return list(zip(*(self.table.columns[n] for n in self._places(name)), strict=True))
 
     def codes(self, name: str) -> list[str]:
-        """Identifiers, of which 5312.0 is 5312."""
+        """A column of identifiers, in which 5312.0 is 5312."""
         return [re.sub(r"(?<=\d)[.,]0+$", "", cell) for cell in self.texts(name)]
 
     def numbers(self, name: str, *, strict: bool = False) -> list[float]:
-        """NaN where empty. Text is refused if `strict`, and else NaN on a row marked unreadable."""
+        """A column as numbers, or NaN. Text is refused if `strict`, and else marks its row unreadable."""
         cells = self.texts(name)
         if name in ("EpiCov", "Prevalence", "Perc_PoolPositive"):
             cells = [cell.removesuffix("%").strip() for cell in cells]
@@ -145,7 +147,7 @@ def refuse_export(table: Table) -> None:
 
 
 def refuse_export_file(path: Path) -> None:
-    """The same for a file that could not be read as a study file."""
+    """Point an export that was given in place of a study file to the command that reads it."""
     table = None
     with suppress(InputError):
         table = read_table(path)
@@ -154,7 +156,7 @@ def refuse_export_file(path: Path) -> None:
 
 
 def _without_totals(export: Export) -> Export:
-    """A spreadsheet's sum under the units has a label and no year."""
+    """The unit table without a spreadsheet's sums, which have a label and no year."""
     table = export.table
     totals = {
         i
@@ -169,7 +171,7 @@ def _without_totals(export: Export) -> Export:
 
 def read_exports(paths: Sequence[Source]) -> tuple[Export, Export | None]:
     """The site-level export and that of units, if any, from files in either order."""
-    found: dict[str, Export] = {}
+    by_level: dict[str, Export] = {}
     for path in paths:
         export = Export(read_table(path))
         if export.level is None:
@@ -177,12 +179,12 @@ def read_exports(paths: Sequence[Source]) -> tuple[Export, Export | None]:
                 f"{path}: is not an export of ESPEN, which has IU_ID or IU_NAME, with Examined or "
                 "EpiCov. Download the site-level or the IU-level data."
             )
-        if export.level in found:
+        if export.level in by_level:
             raise InputError(
                 f"{path}: is a table of {export.level}, as the other file is. Give one site-level "
                 "export and one IU-level export."
             )
-        found[export.level] = _without_totals(export) if export.level == "units" else export
-    if "sites" not in found:
+        by_level[export.level] = _without_totals(export) if export.level == "units" else export
+    if "sites" not in by_level:
         raise InputError(f"{paths[0]}: holds units and no surveys. Give the site-level export too.")
-    return found["sites"], found.get("units")
+    return by_level["sites"], by_level.get("units")

@@ -1,7 +1,7 @@
 """What the exports do not say, and so is an option. The checks are those of a study file."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, TypedDict
 
 from pydantic import ConfigDict, Field, StrictInt
 
@@ -18,6 +18,27 @@ _Months = Annotated[tuple[Annotated[Number, Field(ge=6, le=1200)], ...], ONE_OR_
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+class EspenOptions(TypedDict, total=False):
+    """The keywords of `import_espen`. Each is an option of `lfjax espen`; a sequence is a range."""
+
+    disease: str | None
+    vector: str | None
+    earlier_coverage: float
+    unreported_coverage: float
+    max_coverage: float
+    future_coverage: float
+    extra_rounds: bool
+    earliest_year: int
+    first_year_surveys: Literal["after", "before"]
+    blood_volume_ul: float
+    never_treated: float | Sequence[float] | None
+    start_year: int | None
+    net_effect: float | Sequence[float]
+    district_ratio: float | Sequence[float]
+    baseline_transmission: float | Sequence[float]
+    exposure_age: float | Sequence[float]
 
 
 class Assumptions(schema.Section):
@@ -44,5 +65,5 @@ class Assumptions(schema.Section):
 
     @staticmethod
     def of(options: Mapping[str, Any]) -> "Assumptions":
-        """From the options by their names in Python."""
+        """Check the options, which are given by their names in Python."""
         return validate(Assumptions, {_flag(name): x for name, x in options.items()}, "espen")

@@ -1,7 +1,7 @@
-"""What a unit's own page says of its import. Too many units share each for a warning apiece."""
+"""What the import had to assume, or could not use, as notes on a unit or on the whole import."""
 
-from lfjax.country.espen.history import Given
-from lfjax.country.espen.rows.row import Row
+from lfjax.country.espen.history import PastRound
+from lfjax.country.espen.rows.row import Lack, Row
 from lfjax.country.espen.unit_years import Report
 from lfjax.country.espen.units import Unit
 from lfjax.language import stored
@@ -9,41 +9,65 @@ from lfjax.language import stored
 _NEARLY_ALL = 0.995
 
 
-def has_lapsed(reports: dict[int, Report], rounds: list[Given]) -> bool:
-    """Whether it has been treated, and still needs to be, but gave no round in its last year."""
+def has_lapsed(reports: dict[int, Report], rounds: list[PastRound]) -> bool:
+    """Whether a unit has been treated, and still needs to be, but gave no round in its last year."""
     return bool(rounds) and reports[max(reports)].state == "missed"
 
 
 def caveats(
-    unit: Unit, rows: list[Row], reports: dict[int, Report], rounds: list[Given]
+    unit: Unit, rows: list[Row], reports: dict[int, Report], rounds: list[PastRound]
 ) -> list[str]:
-    """From all its rows of the site-level export, its reports, and the rounds made of them."""
-    found = []
+    """The notes that only a unit's own page gives, as too many units share each for a warning apiece."""
+    notes = []
     if unit.share_in_need < _NEARLY_ALL:
         text = stored(
             "The population is only the part that needs treatment (PopReq), {share} of the district's.",
             share=f"{unit.share_in_need:.0%}",
         )
-        found.append(text)
+        notes.append(text)
     if guessed := sum(not given.is_reported for given in rounds):
         text = stored(
             "Past rounds whose coverage is assumed, as the exports give none: {count} of {total}.",
             count=guessed,
             total=len(rounds),
         )
-        found.append(text)
+        notes.append(text)
     if has_lapsed(reports, rounds):
         text = stored(
             "No round was delivered in {year}, the last year reported. The strategies assume that "
             "treatment resumes.",
             year=max(reports),
         )
-        found.append(text)
+        notes.append(text)
     if lost := sum(row.is_lost and row.positive > 0 for row in rows):
         text = stored(
             "Rows of the export that have positives, but could not be used: {count}. left_out.csv "
             "gives the reasons.",
             count=lost,
         )
-        found.append(text)
-    return found
+        notes.append(text)
+    return notes
+
+
+def note_renumbered(kept: list[Row], renumbered: set[int]) -> None:
+    """Give a note to each unit whose surveys were matched by name. `renumbered` has row numbers."""
+    for unit in {row.unit for row in kept if row.number in renumbered and not row.tas}:
+        if unit:
+            unit.notes.append(
+                stored(
+                    "Its surveys have an IU_ID that the unit table lacks, and were matched by "
+                    "name. The district's borders may have changed since."
+                )
+            )
+
+
+def unknown_places_note(left_out: list[Row]) -> list[str]:
+    """A note that names the places with positives that the unit table lacks, so that no site shows."""
+    names = sorted(
+        {r.unit_name for r in left_out if r.reason is Lack.UNIT and r.positive > 0} - {""}
+    )
+    text = (
+        f"Surveys with positives are left out for {', '.join(names)}, which the unit table lacks. "
+        "If a unit was renamed or split, give its rows today's IU_ID and import again."
+    )
+    return [text] * bool(names)

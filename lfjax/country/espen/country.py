@@ -13,11 +13,12 @@ _LONGEST_CODE = 3
 
 
 def _known(cells: list[str]) -> dict[str, str]:
-    found = {}
+    """The country's name for each of the cells that holds a known name or code."""
+    names = {}
     for cell in cells:
         with suppress(InputError):
-            found[cell] = find_country(_OWN_CODES.get(cell.upper(), cell)).name
-    return found
+            names[cell] = find_country(_OWN_CODES.get(cell.upper(), cell)).name
+    return names
 
 
 def _doubt(cells: list[str], known: dict[str, str]) -> str:
@@ -51,7 +52,7 @@ def countries(export: Export) -> list[str]:
                 rows.index(row),
                 f"the country {quote(cells[0])} is not known. Write its English or French name.",
             )
-    found = set(names.values())
-    if len(found) != 1 and (empty := [i for i, row in enumerate(rows) if row not in names]):
+    distinct = set(names.values())
+    if len(distinct) != 1 and (empty := [i for i, row in enumerate(rows) if row not in names]):
         raise table.error(empty[0], "the country is empty. Write its name.")
-    return [names.get(row) or next(iter(found)) for row in rows]
+    return [names.get(row) or next(iter(distinct)) for row in rows]

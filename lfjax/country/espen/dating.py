@@ -6,14 +6,14 @@ A round is dated at the whole year, and a survey with the same date comes just b
 from statistics import median
 
 from lfjax.country.espen.assumptions import Assumptions
-from lfjax.country.espen.history import Given, first_round
+from lfjax.country.espen.history import PastRound, first_round
 from lfjax.country.espen.rows.row import Row
 
 _MID_YEAR = 6  # the last month of the first half
 
 
 def _leave_out(row: Row, reason: str) -> None:
-    """The counts of a TAS cannot be fitted without its rounds, but its result is still on record."""
+    """Leave out a row that cannot be fitted without earlier rounds, but keep any result that it has."""
     if row.passed is None:
         row.reason = reason
     else:
@@ -28,7 +28,7 @@ def _date_before(rows: list[Row], first_year: float | None) -> None:
 
 
 def keep_untreated(rows: list[Row]) -> None:
-    """With no record of the rounds, only a survey from before them can be fitted."""
+    """Leave out all but a unit's surveys from before treatment, as no round is on record."""
     first = first_round(rows)
     _date_before(rows, first)
     for row in rows:
@@ -40,7 +40,7 @@ def keep_untreated(rows: list[Row]) -> None:
             row.reason = "not known to be from before treatment, and there is no unit table"
 
 
-def date_surveys(rows: list[Row], rounds: list[Given], last: int, assume: Assumptions) -> None:
+def date_surveys(rows: list[Row], rounds: list[PastRound], last: int, assume: Assumptions) -> None:
     """Move a survey that followed its year's round to mid-year, and leave out contradictions.
 
     `last` is the last year with rounds on record. The strategies start when it ends.
@@ -80,7 +80,7 @@ def date_surveys(rows: list[Row], rounds: list[Given], last: int, assume: Assump
 
 
 def date_together(rows: list[Row], last: int) -> None:
-    """The sites of one year's pre-TAS, in the half of the year in which most were surveyed."""
+    """Date all the sites of one year's pre-TAS in the half of the year in which most were surveyed."""
     months = [row.month for row in rows if row.month]
     late = bool(months) and median(months) > _MID_YEAR and rows[0].year // 1 <= last
     for row in rows:

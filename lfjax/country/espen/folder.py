@@ -26,10 +26,10 @@ def _content(path: Path) -> bytes | None:
 def write_import(folder: Path, files: Mapping[str, bytes]) -> None:
     """Write all of the files, or none."""
     check_writable(folder, tuple(files))
-    ours = (_content(folder / _STAMP) or b"").split()
+    last_written = (_content(folder / _STAMP) or b"").split()
     for name, content in files.items():
-        found = _content(folder / name)
-        if found is not None and found != content and _digest(found) not in ours:
+        present = _content(folder / name)
+        if present is not None and present != content and _digest(present) not in last_written:
             raise InputError(
                 f"{folder / name}: was edited, or not written by this command, so nothing was "
                 "replaced. Choose another folder, or remove the file."

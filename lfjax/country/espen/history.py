@@ -17,14 +17,14 @@ _AT_HALF_YEARS = "Rounds that Cum_MDA counts beyond one a year, put at half year
 _LEFT_OUT = "Rounds of Cum_MDA that do not fit the years since Year_MDA, left out"
 
 
-class Given(NamedTuple):
-    """One round."""
+class PastRound(NamedTuple):
+    """One past round of treatment."""
 
     year: float
     regimen: str
     coverage: float
-    assumed: str = ""  # what is assumed about it, to follow a count
-    is_reported: bool = False  # its coverage
+    assumed: str = ""  # what is assumed of it, as the import's notes count it
+    is_reported: bool = False  # whether the unit table gives its coverage
 
 
 def first_round(rows: list[Row]) -> int | None:
@@ -45,7 +45,7 @@ def _unreported(reports: dict[int, Report], stops: list[int], last: int, begun: 
         state = reports[year].state if year in reports else "unreported"
         if state != "unreported":
             under_way, since = state == "treated" or (state == "missed" and under_way), year
-            under_way &= not reports[year].is_watched
+            under_way &= not reports[year].is_under_surveillance
             continue
         later = [r.state for y, r in reports.items() if y > year and r.state != "unreported"]
         resumed = later[:1] in (["treated"], ["missed"])
@@ -55,6 +55,7 @@ def _unreported(reports: dict[int, Report], stops: list[int], last: int, begun: 
 
 
 def _spread(count: int, years: range) -> list[int]:
+    """So many of the years, evenly spaced from the first to the last."""
     return [years[round(n * (len(years) - 1) / max(count - 1, 1))] for n in range(count)]
 
 
@@ -78,6 +79,7 @@ def _counted_back(count: int, end: int, rows: list[Row]) -> int:
 def _at_half_years(
     years: Sequence[int], spare: int, assume: Assumptions, tally: Counter[str]
 ) -> list[float]:
+    """Dates in the middle of the latest years for `spare` rounds. `tally` counts any that do not fit."""
     halves = [year + 0.5 for year in years[::-1]][: spare if assume.extra_rounds else 0]
     tally[_AT_HALF_YEARS] += len(halves)
     tally[_LEFT_OUT] += spare - len(halves)
@@ -92,7 +94,10 @@ def _around_2014(
     assume: Assumptions,
     tally: Counter[str],
 ) -> list[float]:
-    """So many rounds before 2014, and so many from then to `end`: the first years, or the last."""
+    """The dates of the rounds before 2014, and of those from then to `end`, of which `counts` has each.
+
+    The later rounds take the first years from 2014 if the unit has stopped, and otherwise the last.
+    """
     (older, recent), first = counts, first_round(rows)
     late = range(_MDA_N_FROM, end + 1)
     if first is not None and first <= end:
@@ -113,27 +118,34 @@ def _earlier(
     reports: dict[int, Report], rows: list[Row], assume: Assumptions, tally: Counter[str]
 ) -> tuple[list[float], bool]:
     """The dates of the rounds before the first report, and whether treatment went on from them."""
-    opens = min(reports)
-    known = min(
+    first_year = min(reports)
+    first_reported = min(
         (y for y, r in reports.items() if r.state != "unreported"), default=max(reports) + 1
     )
-    going = (
-        any(r.state == "treated" for r in reports.values()) and reports[known].state != "stopped"
+    goes_on = (
+        any(r.state == "treated" for r in reports.values())
+        and reports[first_reported].state != "stopped"
     )
-    stops = [year for year in _stops(rows) if year < known]
-    going = going or (known not in reports and not stops)
-    end = known - 1 if going else min([known - 1, *stops])
-    counted = reports[known if known in reports and reports[known].rounds_so_far > 0 else opens]
-    own = counted.rounds_in_year
+    stops = [year for year in _stops(rows) if year < first_reported]
+    goes_on = goes_on or (first_reported not in reports and not stops)
+    end = first_reported - 1 if goes_on else min([first_reported - 1, *stops])
+    counted = reports[
+        first_reported
+        if first_reported in reports and reports[first_reported].rounds_so_far > 0
+        else first_year
+    ]
+    rounds_that_year = counted.rounds_in_year
     so_far = counted.rounds_so_far
-    count = int(min(so_far, 2 * _MAX_EARLIER_YEARS)) - own if so_far > 0 else 0
-    first, recent = first_round(rows), counted.since_2014 - own
+    count = int(min(so_far, 2 * _MAX_EARLIER_YEARS)) - rounds_that_year if so_far > 0 else 0
+    first, recent = first_round(rows), counted.since_2014 - rounds_that_year
     has_stopped = counted.state == "stopped"
-    if min(opens, end + 1) > _MDA_N_FROM and recent >= 0:  # the table does not show those years
+    if (
+        min(first_year, end + 1) > _MDA_N_FROM and recent >= 0
+    ):  # the table does not show those years
         if count > 0:
             counts = count - min(int(recent), count), min(int(recent), count)
             dated = _around_2014(counts, end, has_stopped, rows, assume, tally)
-            return dated, going and bool(dated)
+            return dated, goes_on and bool(dated)
         end = _MDA_N_FROM - 1 if has_stopped else end
     if first is None or (first > end and count > 0):
         if count <= 0:
@@ -147,12 +159,12 @@ def _earlier(
     if count <= 0 and years:  # as in a unit that was split from another, and counts anew
         count = len(years)
         tally["Units that count no earlier round, given one a year from their Year_MDA"] += 1
-    before = range(first, min(end + 1, opens))
+    before = range(first, min(end + 1, first_year))
     dates: list[float] = [
-        *(_spread(count, before) if going and count < len(before) else years[:count])
+        *(_spread(count, before) if goes_on and count < len(before) else years[:count])
     ]
     halves = _at_half_years(years[:-1], max(count - len(years), 0), assume, tally)
-    return dates + halves, going and bool(dates)
+    return dates + halves, goes_on and bool(dates)
 
 
 def _from_2013(reports: dict[int, Report]) -> dict[int, Report]:
@@ -171,8 +183,8 @@ def unit_rounds(
     last: int,
     assume: Assumptions,
     tally: Counter[str],
-) -> list[Given]:
-    """The rounds up to the year `last`. `usual` is the regimen of a unit that names none."""
+) -> list[PastRound]:
+    """A unit's rounds up to the year `last`. `usual` is the regimen of a unit that names none."""
     reports = _from_2013(reports)
     named = {
         year: report.regimen
@@ -185,20 +197,25 @@ def unit_rounds(
             return named[max(before)]
         return next((name for name in named.values() if name != "IDA"), usual)
 
-    dates, going = _earlier(reports, rows, assume, tally)
+    dates, goes_on = _earlier(reports, rows, assume, tally)
     earlier = f"Earlier rounds with no coverage on record, given {assume.earlier_coverage:.0%}"
-    unsaid = f"Rounds in years with no reported coverage, given {assume.unreported_coverage:.0%}"
-    rounds = {date: Given(date, regimen(date), assume.earlier_coverage, earlier) for date in dates}
-    for year in _unreported(reports, _stops(rows), last, going):
-        rounds[year] = Given(year, regimen(year), assume.unreported_coverage, unsaid)
+    unreported = (
+        f"Rounds in years with no reported coverage, given {assume.unreported_coverage:.0%}"
+    )
+    rounds = {
+        date: PastRound(date, regimen(date), assume.earlier_coverage, earlier) for date in dates
+    }
+    for year in _unreported(reports, _stops(rows), last, goes_on):
+        rounds[year] = PastRound(year, regimen(year), assume.unreported_coverage, unreported)
     for year, report in reports.items():
         if report.state == "treated":
             coverage, assumed = round(report.coverage, 4), ""
-            if not coverage > 0:
-                coverage, assumed = assume.unreported_coverage, unsaid
+            is_reported = coverage > 0
+            if not is_reported:
+                coverage, assumed = assume.unreported_coverage, unreported
             elif coverage > assume.max_coverage:
                 coverage = assume.max_coverage
                 assumed = f"Rounds whose coverage is capped at {coverage:.0%}"
             for date in (year, year + 0.5)[: 1 + report.twice]:
-                rounds[date] = Given(date, regimen(year), coverage, assumed, assumed != unsaid)
+                rounds[date] = PastRound(date, regimen(year), coverage, assumed, is_reported)
     return [given for _, given in sorted(rounds.items()) if given.coverage > 0]

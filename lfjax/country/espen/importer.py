@@ -5,26 +5,27 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
-from lfjax.country.espen import dating, renumbered, staging
-from lfjax.country.espen.assumptions import Assumptions
-from lfjax.country.espen.caveats import caveats, has_lapsed
+from lfjax.country.espen import dating, staging
+from lfjax.country.espen.assumptions import Assumptions, EspenOptions
+from lfjax.country.espen.caveats import caveats, has_lapsed, note_renumbered, unknown_places_note
+from lfjax.country.espen.diseases import ESPEN_DISEASES, EspenDisease
 from lfjax.country.espen.folder import write_import
-from lfjax.country.espen.history import Given, unit_rounds
+from lfjax.country.espen.history import PastRound, unit_rounds
 from lfjax.country.espen.listing import endemicity
 from lfjax.country.espen.rows import surveys
 from lfjax.country.espen.rows.evaluation_units import share_tas
 from lfjax.country.espen.rows.row import Row
 from lfjax.country.espen.rows.unused_results import keep_failures, unused_note
-from lfjax.country.espen.study_text import larviciding_note, study_text
+from lfjax.country.espen.study_text import study_text
+from lfjax.country.espen.tables import study_tables
 from lfjax.country.espen.unit_years import Report, read_reports
 from lfjax.country.espen.units import Register, Unit, place_units
 from lfjax.country.places import doubt_dots
 from lfjax.errors import InputError
+from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.espen_layout import Export, read_exports
-from lfjax.inputs.rows.records import APART
-from lfjax.tables.csv_writer import to_csv
 from lfjax.tables.frames import TableLike, as_source
 
 Reports = dict[Unit, dict[int, Report]]
@@ -50,37 +51,39 @@ class EspenImport:
     notes: tuple[str, ...]  # what was assumed, counted
 
 
-def _disease(sites: Export, units: Export | None, assume: Assumptions) -> str:
-    disease = assume.disease or surveys.find_disease(sites)
+def _disease(sites: Export, units: Export | None, assume: Assumptions) -> EspenDisease:
+    """The disease of the exports. A unit table or a vector of another is refused."""
+    disease = ESPEN_DISEASES[assume.disease] if assume.disease else surveys.find_disease(sites)
     if units is not None and surveys.disease_in_name(units) not in (None, disease):
         raise InputError(
             f"{units.table.path}: is named as of another disease than the surveys, which are of "
-            f"{disease}. Give that disease's IU-level export, or rename the file."
+            f"{disease.name}. Give that disease's IU-level export, or rename the file."
         )
-    if assume.vector and (assume.vector == "simulium") != (disease == "oncho"):
+    if assume.vector and assume.vector not in DISEASES[disease.name].vectors:
         raise InputError(
-            f"--vector is {assume.vector}, which does not carry {disease}. Leave it out."
+            f"--vector is {assume.vector}, which does not carry {disease.name}. Leave it out."
         )
     return disease
 
 
 def _regimens(reports: Reports) -> dict[str, Counter[str]]:
     """By country, how often each regimen was reported."""
-    found: dict[str, Counter[str]] = defaultdict(Counter)
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
     for unit, years in reports.items():
-        found[unit.country].update(
+        counts[unit.country].update(
             r.regimen for r in years.values() if r.state == "treated" and r.regimen
         )
-    return found
+    return counts
 
 
 def _histories(
     reports: Reports,
     by_unit: dict[Unit, list[Row]],
-    usual: str,
+    disease: EspenDisease,
     assume: Assumptions,
     tally: Counter[str],
-) -> dict[Unit, list[Given]]:
+) -> dict[Unit, list[PastRound]]:
+    """Each unit's rounds. Its surveys are dated among them, and given their stages."""
     latest: dict[str, int] = defaultdict(int)
     for unit, years in reports.items():
         latest[unit.country] = max(latest[unit.country], *years)
@@ -90,7 +93,8 @@ def _histories(
     for unit, years in reports.items():
         used = regimens[unit.country]
         earlier = next(
-            (name for name, _ in used.most_common() if name != "IDA"), "DA" if used else usual
+            (name for name, _ in used.most_common() if name != "IDA"),
+            "DA" if used else disease.usual_regimen,
         )
         ended = max(years) < latest[unit.country]
         tally["Units that leave the table early, as when split, and get no later round"] += ended
@@ -101,14 +105,15 @@ def _histories(
         if unit.endemic in ("no", "unknown"):  # not fitted, and no positive should be hidden
             continue
         dating.date_surveys(rows, histories[unit], last, assume)
-        if usual != "IVM":
+        if disease.has_pre_tas:
             staging.stage_surveys(rows, histories[unit], last)
     return histories
 
 
 def _start_year(
-    kept: list[Row], histories: dict[Unit, list[Given]], reports: Reports, asked: int | None
+    kept: list[Row], histories: dict[Unit, list[PastRound]], reports: Reports, asked: int | None
 ) -> int:
+    """The year in which the strategies start: the one asked for, or the first after all the data."""
     ends = [math.ceil(row.year) for row in kept] + [max(years) + 1 for years in reports.values()]
     earliest = max(ends + [int(rounds[-1].year) + 1 for rounds in histories.values() if rounds])
     if asked is not None and asked < earliest:
@@ -116,81 +121,19 @@ def _start_year(
     return asked or earliest
 
 
-def _csv(header: str, rows: list[tuple[Any, ...]]) -> bytes:
-    def cell(value: Any) -> Any:
-        if not isinstance(value, float):
-            return value
-        return None if math.isnan(value) else f"{value:.10g}"
-
-    return to_csv({name: [cell(row[n]) for row in rows] for n, name in enumerate(header.split())})
-
-
-def _reason(row: Row) -> str:
-    return row.reason if row.kept_as is None else f"{row.reason}: see row {row.kept_as}"
-
-
-def _tables(
-    units: list[Unit],
-    by_unit: dict[Unit, list[Row]],
-    histories: dict[Unit, list[Given]],
-    rows: list[Row],
-    aedes: bool,
-) -> dict[str, bytes]:
-    units = sorted(units, key=lambda unit: (unit.country, unit.site.casefold()))
-    kept = [
-        (
-            unit.site,
-            r.year,
-            r.test,
-            r.age,
-            r.examined,
-            r.positive,
-            r.volume,
-            "yes",
-            r.number,
-            r.scope,
-            r.stage,
-            staging.stated_result(r, by_unit[unit], aedes),
-            r.pool_size,
-            r.pool_size and r.examined,
-        )
-        for unit in units
-        for r in sorted(by_unit.get(unit, []), key=lambda row: row.year if not row.reason else 0)
-        if not r.reason
-    ]
-    given = [(unit.site, *given[:3]) for unit in units for given in histories.get(unit, [])]
-    sites = [
-        (
-            u.site,
-            u.country,
-            u.population,
-            *u.centre,
-            u.code,
-            u.evaluation_unit,
-            u.stopped_since,
-            u.last_passed,
-            "yes" if u.pass_inferred else None,
-            u.endemic,
-            " | ".join(u.notes + u.caveats),
-        )
-        for u in units
-    ]
-    return {
-        "surveys.csv": _csv(
-            f"site year test age examined positive blood_volume_ul {APART} row scope stage passed"
-            + " pool_size pools" * any(row[-1] for row in kept),
-            kept,
-        ),
-        "treatments.csv": _csv("site year regimen coverage", given),
-        "site_settings.csv": _csv(
-            "site country population latitude longitude identifier "
-            "evaluation_unit stopped_since last_passed pass_inferred endemic note",
-            sites,
-        ),
-        "left_out.csv": _csv(
-            "row reason", list({r.number: (r.number, _reason(r)) for r in rows}.values())
-        ),
-    }
+def _count_units(units: list[Unit], kept: list[Row], tally: Counter[str]) -> None:
+    """Add to `tally` the units of each kind that the import's notes count."""
+    tally["Units with no reliable coordinates"] += sum(not unit.points for unit in units)
+    tally["Units with no population"] += sum(unit.population is None for unit in units)
+    tally["Units whose population is only the part that needs treatment (PopReq)"] += sum(
+        unit.share_in_need < 1 for unit in units
+    )
+    tally["Units listed as not endemic, although a survey has found positives"] += len(
+        {row.unit for row in kept if row.unit and row.unit.endemic == "no" and row.positive > 0}
+    )
+    tally["Units whose endemicity is unknown, which need mapping"] += sum(
+        unit.endemic == "unknown" for unit in units
+    )
 
 
 def import_espen(
@@ -198,7 +141,7 @@ def import_espen(
     units: "TableLike | None" = None,
     *,
     out: str | PathLike[str],
-    **options: Any,
+    **options: Unpack[EspenOptions],
 ) -> EspenImport:
     """Turn ESPEN's two exports, in either order, into a study.
 
@@ -224,9 +167,8 @@ def import_espen(
     disease, register = _disease(survey_export, unit_export, assume), Register()
     reports: Reports = {}
     if unit_export is not None:
-        reports = read_reports(unit_export, register.read(unit_export, add=True), disease)
-    known = register.read(survey_export, add=unit_export is None)
-    row_units = renumbered.find_successors(survey_export, known, register)
+        reports = read_reports(unit_export, register.read(unit_export, add=True).units, disease)
+    row_units, renumbered = register.read(survey_export, add=unit_export is None)
     place_units(survey_export, row_units)
     register.name_sites()
     aedes = assume.vector == "aedes"
@@ -244,21 +186,20 @@ def import_espen(
         unit.endemic = endemicity(by_unit.get(unit, []), reports.get(unit, {}))
 
     tally: Counter[str] = Counter()
-    usual = "IA" if disease == "lf" else "IVM"
-    histories = _histories(reports, by_unit, usual, assume, tally) if reports else {}
-    for own in () if reports else by_unit.values():
-        dating.keep_untreated(own)
-        if disease == "lf":
-            staging.stage_surveys(own, [], 0)
+    histories = _histories(reports, by_unit, disease, assume, tally) if reports else {}
+    for unit_rows in () if reports else by_unit.values():
+        dating.keep_untreated(unit_rows)
+        if disease.has_pre_tas:
+            staging.stage_surveys(unit_rows, [], 0)
     for unit in register.units:
         record = by_unit.get(unit, []), reports.get(unit, {}), histories.get(unit, [])
-        staging.describe_unit(unit, *record, disease == "lf")
+        staging.describe_unit(unit, *record, disease)
         unit.caveats += caveats(unit, *record)
         tally["Units that gave no round in the last year reported"] += has_lapsed(*record[1:])
     kept = [row for row in rows if not row.reason]
     numbers = {row.number for row in kept}
-    left = [row for row in rows if row.number not in numbers]
-    reasons = dict(Counter({r.number: r.reason for r in left}.values()).most_common())
+    left_out = [row for row in rows if row.number not in numbers]
+    reasons = dict(Counter({r.number: str(r.reason) for r in left_out}.values()).most_common())
     if not (kept if reports else any(row.has_counts for row in kept)):
         causes = "; ".join(f"{reason} ({count:,})" for reason, count in list(reasons.items())[:4])
         raise InputError(
@@ -269,29 +210,19 @@ def import_espen(
     tally.update(text for row in kept for text in row.assumed)
     tally.update(g.assumed for rounds in histories.values() for g in rounds if g.assumed)
     doubt_dots(register.units)
-    renumbered.note_successors(kept, dict(zip(survey_export.table.rows, known, strict=True)))
-    tally["Units with no reliable coordinates"] += sum(not unit.points for unit in register.units)
-    tally["Units with no population"] += sum(unit.population is None for unit in register.units)
-    tally["Units whose population is only the part that needs treatment (PopReq)"] += sum(
-        unit.share_in_need < 1 for unit in register.units
-    )
-    tally["Units listed as not endemic, although a survey has found positives"] += len(
-        {row.unit for row in kept if row.unit and row.unit.endemic == "no" and row.positive > 0}
-    )
-    tally["Units whose endemicity is unknown, which need mapping"] += sum(
-        unit.endemic == "unknown" for unit in register.units
-    )
+    note_renumbered(kept, renumbered)
+    _count_units(register.units, kept, tally)
     in_use = Counter(rounds[-1].regimen for rounds in histories.values() if rounds)
-    regimen = max(in_use, key=in_use.__getitem__, default=usual)
+    regimen = max(in_use, key=in_use.__getitem__, default=disease.usual_regimen)
     tally[f"Units whose last regimen was not {regimen}, which the strategies use"] += (
         in_use.total() - in_use[regimen]
     )
     notes = [] if reports else [_NO_UNITS]
     notes += [f"{text}: {count:,}." for text, count in tally.items() if count]
     notes += [f"{unit.site}: {note}" for unit in register.units for note in unit.notes]
-    notes += renumbered.lost_note(left) + unused_note([row for row in left if not row.unit])
+    notes += unknown_places_note(left_out) + unused_note([row for row in left_out if not row.unit])
     countries = sorted({unit.country for unit in register.units})
-    notes += larviciding_note(countries) if disease == "oncho" else []
+    notes += disease.country_notes(countries)
     text = study_text(
         countries,
         disease,
@@ -305,19 +236,22 @@ def import_espen(
     )
     write_import(
         Path(out),
-        {"study.toml": text.encode(), **_tables(register.units, by_unit, histories, left, aedes)},
+        {
+            "study.toml": text.encode(),
+            **study_tables(register.units, by_unit, histories, left_out, aedes),
+        },
     )
-    read = [
+    reading_notes = [
         note for export in (survey_export, unit_export) if export for note in export.table.notes
     ]
     return EspenImport(
         study=Path(out) / "study.toml",
-        disease=disease,
+        disease=disease.name,
         sites=len(register.units),
         sites_with_surveys=len({row.unit for row in kept}),
         sites_with_positives=len({row.unit for row in kept if row.positive > 0}),
         surveys=len(kept),
         rounds=sum(map(len, histories.values())),
         left_out=reasons,
-        notes=(*read, *notes),
+        notes=(*reading_notes, *notes),
     )

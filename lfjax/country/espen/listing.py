@@ -1,15 +1,16 @@
 """What a unit's status in the unit table says of its programme, beside its surveys."""
 
+from lfjax.country.espen.diseases import EspenDisease
 from lfjax.country.espen.rows.row import Row
 from lfjax.country.espen.unit_years import Report
 from lfjax.country.espen.units import Endemicity, Unit
-from lfjax.inputs.rows.stages import NONE, ONCHO_STAGES
+from lfjax.inputs.rows.stages import NONE
 from lfjax.language import stored
 
 _REPORTING_LAG = 1  # years for which a unit may stay listed as treating after its pass
 
 
-def _known(reports: dict[int, Report]) -> dict[int, Report]:
+def _reported(reports: dict[int, Report]) -> dict[int, Report]:
     return {year: report for year, report in reports.items() if report.state != "unreported"}
 
 
@@ -19,17 +20,20 @@ def endemicity(rows: list[Row], reports: dict[int, Report]) -> Endemicity:
     A unit with a programme of its own stays endemic however it is listed now. Rounds that only
     Cum_MDA counts show no programme: they may be the other disease's, or a parent unit's.
     """
-    known = [*(_known(reports) or reports).values()]
-    if not known:
+    reported = [*(_reported(reports) or reports).values()]
+    if not reported:
         return ""
-    last = known[-1]
+    last = reported[-1]
     if (
-        any(r.is_watched or (r.state == "treated" and not r.is_free) for r in known)
+        any(
+            r.is_under_surveillance or (r.state == "treated" and not r.is_non_endemic)
+            for r in reported
+        )
         or any(row.is_rule_survey and not row.reason for row in rows)
         or last.state == "treated"
     ):
         return "yes"
-    if last.is_free:
+    if last.is_non_endemic:
         return "no"
     if last.is_unmapped:
         has_signs = last.rounds_so_far > 0 or any(row.shows_infection for row in rows)
@@ -40,7 +44,7 @@ def endemicity(rows: list[Row], reports: dict[int, Report]) -> Endemicity:
 def _stopped_since(reports: dict[int, Report]) -> int | None:
     """The first year of the unbroken run of years, up to the last, in which it needs no rounds."""
     since = None
-    for year, report in _known(reports).items():
+    for year, report in _reported(reports).items():
         since = (since or year) if report.state == "stopped" else None
     return since
 
@@ -62,12 +66,14 @@ def _keep_treating(unit: Unit, rows: list[Row], year: int) -> None:
     )
 
 
-def apply_status(unit: Unit, rows: list[Row], reports: dict[int, Report], is_lf: bool) -> None:
+def apply_status(
+    unit: Unit, rows: list[Row], reports: dict[int, Report], disease: EspenDisease
+) -> None:
     """Set the unit's `stopped_since` and `last_passed`, with a note where its status surprises."""
     if not reports:
         return
-    known = _known(reports) or reports
-    year, last = max(known), known[max(known)]
+    reported = _reported(reports) or reports
+    year, last = max(reported), reported[max(reported)]
     if unit.endemic == "no":
         if last.rounds_so_far > 0:
             unit.caveats.append(
@@ -81,12 +87,15 @@ def apply_status(unit: Unit, rows: list[Row], reports: dict[int, Report], is_lf:
         return
     elif last.state == "treated" or (last.state == "missed" and last.needs_treatment):
         _keep_treating(unit, rows, year)
-    elif last.is_watched and not is_lf and not any(row.is_lost_rule_test for row in rows):
-        # The exports seldom hold a stop survey for onchocerciasis, so the status stands for it.
-        unit.last_passed, unit.pass_inferred = ONCHO_STAGES[0], True
+    elif (
+        last.is_under_surveillance
+        and disease.pass_by_status
+        and not any(row.is_lost_rule_test for row in rows)
+    ):
+        unit.last_passed, unit.pass_inferred = disease.pass_by_status, True
     else:
         unit.stopped_since = _stopped_since(reports)
-        if last.is_free and unit.stopped_since:
+        if last.is_non_endemic and unit.stopped_since:
             unit.notes.append(
                 stored(
                     "The unit table lists it as not endemic, although a survey has found positives."

@@ -5,11 +5,11 @@ from collections import defaultdict
 from itertools import pairwise
 
 from lfjax.country.espen.dating import date_together
-from lfjax.country.espen.history import Given
+from lfjax.country.espen.diseases import EspenDisease
+from lfjax.country.espen.history import PastRound
 from lfjax.country.espen.listing import apply_status
-from lfjax.country.espen.rows.evaluation_units import can_pass, passes
-from lfjax.country.espen.rows.row import Row
-from lfjax.country.espen.rows.surveys import NO_COUNTS
+from lfjax.country.espen.rows.evaluation_units import can_pass, is_within_cutoff
+from lfjax.country.espen.rows.row import Lack, Row
 from lfjax.country.espen.rows.unused_results import restart_note, unused_note
 from lfjax.country.espen.unit_years import Report
 from lfjax.country.espen.units import Unit
@@ -22,15 +22,18 @@ _OLDEST_CHILD = 14
 _JUMP = 2  # times by which the population in need changes from one round to the next
 
 
-def _is_time_for_pre_tas(year: float, held: list[Row], rounds: list[Given]) -> bool:
-    """After enough effective rounds or a failed TAS; or after a pass, if treatment began again."""
+def _is_time_for_pre_tas(year: float, tas_rows: list[Row], rounds: list[PastRound]) -> bool:
+    """Whether a year's village surveys can be a pre-TAS, given the unit's rows of TAS and its rounds.
+
+    They can after enough effective rounds or a failed TAS; or after a pass, if treatment began again.
+    """
     who, given = TasSettings(), [each for each in rounds if each.year < year + 0.5]
     last = max(
-        (row for row in held if row.year // 1 < year), key=lambda row: row.year, default=None
+        (row for row in tas_rows if row.year // 1 < year), key=lambda row: row.year, default=None
     )
     if last is not None:
         return not last.passed or sum(each.year > last.year for each in given) >= who.extra_rounds
-    if any(row.tas > 1 and row.year // 1 <= year + 1 for row in held):
+    if any(row.tas > 1 and row.year // 1 <= year + 1 for row in tas_rows):
         return False
     return sum(each.coverage >= who.effective_coverage for each in given) >= who.min_rounds
 
@@ -39,14 +42,14 @@ def _may_be_a_failed_tas(row: Row) -> bool:
     """Whether a row of another name has antigen in so many children that the record should judge it."""
     oldest = row.age.partition("-")[2]
     is_of_children = row.test == "antigen" and oldest != "" and int(oldest) <= _OLDEST_CHILD
-    is_over = is_of_children and not passes(row.examined, row.positive, aedes=True)
+    is_over = is_of_children and not is_within_cutoff(row.examined, row.positive, aedes=True)
     return is_over and parse_stage(row.design) != PRE_TAS
 
 
-def stage_surveys(rows: list[Row], rounds: list[Given], last: int) -> None:
+def stage_surveys(rows: list[Row], rounds: list[PastRound], last: int) -> None:
     """Name each row's stage. The sentinel and spot-check surveys of one year may be a pre-TAS."""
     kept = [row for row in rows if not row.reason]
-    held, villages = [row for row in kept if row.tas], defaultdict(list)
+    tas_rows, villages = [row for row in kept if row.tas], defaultdict(list)
     for row in kept:
         if row.tas:
             row.stage = stage_name(row.tas) if row.tas <= _LAST_TAS else ANY_TAS
@@ -56,18 +59,20 @@ def stage_surveys(rows: list[Row], rounds: list[Given], last: int) -> None:
             villages[row.year // 1].append(row)
         elif parse_stage(row.design) == OTHER and rounds and row.year > rounds[0].year:
             row.stage = OTHER
-    for row in held:  # so that a TAS and its repeat in the same half year stay two surveys
-        if row.is_repeat and any(r.year == row.year and not r.is_repeat for r in held):
+    for row in tas_rows:  # so that a TAS and its repeat in the same half year stay two surveys
+        if row.is_repeat and any(r.year == row.year and not r.is_repeat for r in tas_rows):
             row.year += 0.5
-    for year, own in villages.items():
-        is_named = any(parse_stage(row.design) == PRE_TAS for row in own)
-        if is_named or _is_time_for_pre_tas(year, held, rounds):
-            date_together(own, last)
-            first_tas = min((row.year for row in held if row.year // 1 == year), default=year + 1)
-            for row in own:
+    for year, year_rows in villages.items():
+        is_named = any(parse_stage(row.design) == PRE_TAS for row in year_rows)
+        if is_named or _is_time_for_pre_tas(year, tas_rows, rounds):
+            date_together(year_rows, last)
+            first_tas = min(
+                (row.year for row in tas_rows if row.year // 1 == year), default=year + 1
+            )
+            for row in year_rows:
                 row.stage, row.year = PRE_TAS, min(row.year, first_tas)
-        elif any(row.year // 1 <= year for row in held):
-            for row in own:
+        elif any(row.year // 1 <= year for row in tas_rows):
+            for row in year_rows:
                 row.stage = OTHER
 
 
@@ -77,7 +82,7 @@ def stated_result(row: Row, rows: list[Row], aedes: bool) -> str | None:
         return None
     if not (row.tas and row.has_counts):
         return "yes" if row.passed else "no"
-    is_within = passes(row.examined, row.positive, aedes)
+    is_within = is_within_cutoff(row.examined, row.positive, aedes)
     if row.passed:
         return None if is_within and can_pass([row], aedes) else "yes"
     is_alone = not any(r.tas and not r.reason and r is not row and r.year == row.year for r in rows)
@@ -94,7 +99,7 @@ def state_decisions(rows: list[Row]) -> None:
         is_clean = not any(r.shows_infection for r in stated if r.year // 1 == row.year // 1)
         if row.decision is False or (row.decision and is_clean):
             row.passed = row.decision
-        if row.passed and row.reason == NO_COUNTS:
+        if row.passed and row.reason is Lack.COUNTS:
             row.reason = ""
             row.keep_result_only(
                 "Stop surveys with a decision and no counts, kept as a result only"
@@ -102,7 +107,7 @@ def state_decisions(rows: list[Row]) -> None:
 
 
 def _jump_note(reports: dict[int, Report]) -> list[str]:
-    """A population in need that falls sharply while as many are treated makes coverages look low."""
+    """A note if PopReq falls sharply while as many are treated, which makes early coverages look low."""
     given = [
         (y, r) for y, r in reports.items() if r.state == "treated" and r.people * r.coverage > 0
     ]
@@ -122,14 +127,18 @@ def _jump_note(reports: dict[int, Report]) -> list[str]:
 
 
 def describe_unit(
-    unit: Unit, rows: list[Row], reports: dict[int, Report], rounds: list[Given], is_lf: bool
+    unit: Unit,
+    rows: list[Row],
+    reports: dict[int, Report],
+    rounds: list[PastRound],
+    disease: EspenDisease,
 ) -> None:
-    """Give a unit its evaluation unit, the year since which it has stopped, and its notes."""
-    held = sorted((row for row in rows if row.tas and not row.reason), key=lambda row: row.year)
-    unit.evaluation_unit = " ".join(held[-1].evaluation_unit.split()) if held else ""
+    """Give a unit its evaluation unit, what its status says, and the notes on its record."""
+    tas_rows = sorted((row for row in rows if row.tas and not row.reason), key=lambda row: row.year)
+    unit.evaluation_unit = " ".join(tas_rows[-1].evaluation_unit.split()) if tas_rows else ""
     unit.notes += unused_note(rows) + restart_note(rows) + _jump_note(reports)
-    apply_status(unit, rows, reports, is_lf)
-    if overruled := [row for row in held if row.decision and row.passed is False]:
+    apply_status(unit, rows, reports, disease)
+    if overruled := [row for row in tas_rows if row.decision and row.passed is False]:
         unit.notes.append(
             stored(
                 "The TAS of {year} counts as failed, by the counts or decisions of its whole "
@@ -139,7 +148,9 @@ def describe_unit(
         )
     reported = {year for year, report in reports.items() if report.state == "treated"}
     since = [
-        each for each in rounds if held and held[-1].passed is False and each.year >= held[-1].year
+        each
+        for each in rounds
+        if tas_rows and tas_rows[-1].passed is False and each.year >= tas_rows[-1].year
     ]
     unreported = [each for each in since if int(each.year) not in reported]
     if unreported and len(since) - len(unreported) < TasSettings().extra_rounds:
@@ -147,6 +158,6 @@ def describe_unit(
             stored(
                 "The rounds due after the failed TAS of {year} are assumed, and not all reported. "
                 "Confirm that they were given before the next survey.",
-                year=int(held[-1].year),
+                year=int(tas_rows[-1].year),
             )
         )

@@ -3,8 +3,9 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from difflib import SequenceMatcher
 from statistics import median
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from lfjax.country.espen.country import countries
 from lfjax.inputs.espen_layout import Export
@@ -13,15 +14,16 @@ from lfjax.inputs.rows.site_column import site_key
 from lfjax.tables.columns import TOTAL
 
 Endemicity = Literal["yes", "no", "unknown", ""]  # empty where the exports do not say
+_ALIKE = 0.8  # two spellings of one region, such as Oromiya and Oromia
 _RELIABLE = (1, 2)  # of Georeliability; 3 is a rough position, and 99 none
 
 
 @dataclass(eq=False)
 class Unit:
-    """One IU."""
+    """One implementation unit, which becomes one site of the study."""
 
     country: str
-    code: str
+    code: str  # its IU_ID
     name: str
     region: str
     site: str = ""  # its name in the study, which no other has
@@ -32,9 +34,10 @@ class Unit:
     last_passed: str = ""  # where its status says more than its surveys
     pass_inferred: bool = False  # `last_passed` rests on its status alone
     endemic: Endemicity = ""
-    notes: list[str] = field(default_factory=list)
+    place_doubted: bool = False  # its centre may be far from where it lies
+    notes: list[str] = field(default_factory=list)  # that the import reports, and its page too
     caveats: list[str] = field(default_factory=list)  # notes that only its own page gives
-    points: set[tuple[float, float]] = field(default_factory=set)
+    points: set[tuple[float, float]] = field(default_factory=set)  # of its surveys
 
     @property
     def centre(self) -> tuple[float, float] | tuple[None, None]:
@@ -50,6 +53,19 @@ def _readable(name: str) -> str:
     return name.title() if name.isupper() else name
 
 
+def _in_region(unit: Unit, region: str) -> bool:
+    """Whether the unit may be of this region, allowing for another spelling, or for none."""
+    spellings = words(unit.region), words(region)
+    return not all(spellings) or SequenceMatcher(None, *spellings).ratio() >= _ALIKE
+
+
+class RowUnits(NamedTuple):
+    """The units of an export's rows."""
+
+    units: list[Unit | None]  # one for each row
+    renumbered: set[int]  # the numbers of the rows whose identifier is unknown, and name is known
+
+
 class Register:
     """The units of the exports, by identifier and by name."""
 
@@ -60,17 +76,17 @@ class Register:
 
     def named(self, country: str, name: str, region: str = "") -> Unit | None:
         """The only unit of this name in the country, or else in the region."""
-        found = self._by_name.get((country, words(name)), []) if name else []
-        if len(found) > 1:
-            found = [unit for unit in found if words(unit.region) == words(region)]
-        return found[0] if len(found) == 1 else None
+        namesakes = self._by_name.get((country, words(name)), []) if name else []
+        if len(namesakes) > 1:
+            namesakes = [unit for unit in namesakes if words(unit.region) == words(region)]
+        return namesakes[0] if len(namesakes) == 1 else None
 
     def all_named(self, country: str, names: str) -> list[Unit]:
         """The units of a list like "Leo-Sapouy", if every one of them is known."""
         for separators in (r"[,;/+&]", r"[,;/+&-]"):
-            found = [self.named(country, part.strip()) for part in re.split(separators, names)]
-            if all(found):
-                return list(dict.fromkeys(filter(None, found)))
+            members = [self.named(country, part.strip()) for part in re.split(separators, names)]
+            if all(members):
+                return list(dict.fromkeys(filter(None, members)))
         return []
 
     def _add(self, unit: Unit, code: str) -> None:
@@ -79,8 +95,13 @@ class Register:
             self._by_name[unit.country, words(unit.name)].append(unit)
             self.units.append(unit)
 
-    def read(self, export: Export, *, add: bool) -> list[Unit | None]:
-        """Each row's unit. With `add`, those not yet known are registered."""
+    def read(self, export: Export, *, add: bool) -> RowUnits:
+        """Find each row's unit. With `add`, those not yet known are registered.
+
+        ESPEN renumbers a unit that is redrawn, so a row with an unknown identifier takes the only
+        unit of its name and region. A namesake that has rows under its own identifier may be
+        another district, and takes no more.
+        """
         names, regions = export.texts("IU_NAME"), export.texts("ADMIN1")
         codes = ["" if code == "0" else code for code in export.codes("IU_ID")]
         rows = list(zip(countries(export), codes, names, regions, strict=True))
@@ -89,13 +110,20 @@ class Register:
             if code or (name and not has_codes):
                 unit = Unit(country, code, _readable(name) or f"IU {code}", _readable(region))
                 self._add(unit, code or f"{words(region)}/{words(name)}")
-        coded = any(unit.code for unit in self.units)
-        return [
-            self._by_code.get((country, code))
-            if code and coded
-            else self.named(country, name, region)
-            for country, code, name, region in rows
-        ]
+        knows_codes = any(unit.code for unit in self.units)
+        identified = {self._by_code.get((country, code)) for country, code, _, _ in rows}
+        matches = RowUnits([], set())
+        for number, (country, code, name, region) in zip(export.table.rows, rows, strict=True):
+            match = self.named(country, name, region)
+            if code and knows_codes:
+                if (country, code) in self._by_code:
+                    match = self._by_code[country, code]
+                elif match and match not in identified and _in_region(match, region):
+                    matches.renumbered.add(number)
+                else:
+                    match = None
+            matches.units.append(match)
+        return matches
 
     def name_sites(self) -> None:
         """Give each unit its name, with as much more as tells it from its namesakes."""

@@ -3,8 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from lfjax.country.espen.rows.row import Row
-from lfjax.country.espen.rows.surveys import NO_COUNTS, NO_UNIT
+from lfjax.country.espen.rows.row import Lack, Row
 from lfjax.country.espen.units import Register, Unit
 from lfjax.freedom.stop_survey import fewest_sampled
 from lfjax.freedom.tas_tables import cutoff_for
@@ -14,7 +13,7 @@ _SHARED = "TAS rows with the counts of their whole evaluation unit"
 
 
 def _added_up(rows: list[Row]) -> Row | None:
-    """The first row with counts, now holding those of the others, such as a row for each school."""
+    """Add up the rows of one TAS, such as one for each school, and return the row with the total."""
     parts: dict[tuple[object, ...], Row] = {}
     for row in rows:
         if row.has_counts:
@@ -25,13 +24,13 @@ def _added_up(rows: list[Row]) -> Row | None:
                 row.give_way(same, "a repeat")
     if not parts:
         return None
-    first, *others = found = list(parts.values())
-    sums = sum(row.examined for row in found), sum(row.positive for row in found)
+    first, *others = distinct = list(parts.values())
+    sums = sum(row.examined for row in distinct), sum(row.positive for row in distinct)
     whole = [
-        row for row in found if not row.village and (2 * row.examined, 2 * row.positive) == sums
+        row for row in distinct if not row.village and (2 * row.examined, 2 * row.positive) == sums
     ]
     if whole:  # a total beside its parts
-        first, others = whole[0], [row for row in found if row is not whole[0]]
+        first, others = whole[0], [row for row in distinct if row is not whole[0]]
     else:
         first.examined, first.positive = sums
     for row in others:
@@ -39,7 +38,8 @@ def _added_up(rows: list[Row]) -> Row | None:
     return first
 
 
-def passes(examined: float, positive: float, aedes: bool) -> bool:
+def is_within_cutoff(examined: float, positive: float, aedes: bool) -> bool:
+    """Whether a TAS's positives are within WHO's cut-off for its size."""
     return positive <= cutoff_for(examined, aedes=aedes)
 
 
@@ -50,12 +50,12 @@ def can_pass(rows: list[Row], aedes: bool) -> bool:
 
 
 def _result(rows: list[Row], counted: list[Row], aedes: bool) -> bool | None:
-    """Of the whole unit. A TAS over its cut-off is failed, whatever was decided."""
-    said = {row.decision for row in rows} - {None}
+    """Whether an evaluation unit passed, if known. Over its cut-off, it failed whatever was decided."""
+    decisions = {row.decision for row in rows} - {None}
     totals = sum(row.examined for row in counted), sum(row.positive for row in counted)
-    if False in said or (counted and not passes(*totals, aedes)):
+    if False in decisions or (counted and not is_within_cutoff(*totals, aedes)):
         return False
-    return True if said or can_pass(counted, aedes) else None
+    return True if decisions or can_pass(counted, aedes) else None
 
 
 def _share(rows: list[Row], register: Register, aedes: bool) -> list[Row]:
@@ -64,9 +64,9 @@ def _share(rows: list[Row], register: Register, aedes: bool) -> list[Row]:
     for row in rows:
         members[row.unit].append(row)
     unplaced = members.pop(None, [])
-    own = {unit: _added_up(listed) for unit, listed in members.items()}
+    totals_by_unit = {unit: _added_up(listed) for unit, listed in members.items()}
     source = whole = _added_up(unplaced)
-    counted = [row for row in own.values() if row]
+    counted = [row for row in totals_by_unit.values() if row]
     if whole is None and len({(row.examined, row.positive) for row in counted}) == 1:
         source = counted[0]
     passed = _result(rows, [source] if source else counted, aedes)
@@ -74,7 +74,7 @@ def _share(rows: list[Row], register: Register, aedes: bool) -> list[Row]:
     for row in rows:
         row.passed, row.month = passed, month
     for unit, listed in members.items():
-        kept = own[unit]
+        kept = totals_by_unit[unit]
         if kept is None and source is None and passed is not None:
             kept = listed[0]
             kept.keep_result_only("TAS rows with a decision and no counts, kept as a result only")
@@ -85,7 +85,7 @@ def _share(rows: list[Row], register: Register, aedes: bool) -> list[Row]:
             kept.assumed += (_SHARED,)
         for row in listed:
             if kept is None:
-                row.reason = row.reason or NO_COUNTS
+                row.reason = row.reason or Lack.COUNTS
             elif row is not kept and not row.reason:
                 row.give_way(kept, "a repeat")
     added = []
@@ -96,7 +96,7 @@ def _share(rows: list[Row], register: Register, aedes: bool) -> list[Row]:
         shared = (source is not None or passed is not None) and (members or added)
         reason = "the TAS of an evaluation unit, which is kept under each of its IUs"
         if not row.reason:
-            row.reason, row.is_shared = (reason, True) if shared else (NO_UNIT, False)
+            row.reason, row.is_shared = (reason, True) if shared else (Lack.UNIT, False)
     return added
 
 

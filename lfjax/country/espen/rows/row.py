@@ -3,11 +3,19 @@
 import math
 import re
 from dataclasses import dataclass
+from enum import StrEnum
 
 from lfjax.country.espen.units import Unit
 from lfjax.inputs.rows.stages import ONCHO_STAGES
 
 _FIRST_YEAR, _LAST_YEAR = 1000, 2100
+
+
+class Lack(StrEnum):
+    """The reasons for leaving a row out that a later step acts on."""
+
+    COUNTS = "no number examined, or no number positive"
+    UNIT = "no IU, or one that the unit table lacks"
 
 
 @dataclass
@@ -24,23 +32,23 @@ class Row:
     sex: str
     year: float
     test: str
-    tas: int  # which of the three it is, or 0
-    decision: bool | None  # whether it was to stop or to stay stopped, if the row says
+    tas: int  # the number of its TAS, or 0
+    decision: bool | None  # whether its Decision is to stop or to stay stopped, if it has one
     treated: bool | None  # whether treatment had begun, if the row says
-    first_round: float
+    first_round: float  # its Year_MDA
     examined: float
     positive: float
     design: str = ""  # the words of Method_0
     month: int | None = None  # 1 to 12
     is_period_given: bool = False  # whether `treated` is from PoT, and not from the design
-    passed: bool | None = None  # of a TAS, as its whole evaluation unit fared
+    passed: bool | None = None  # its survey's result; for a TAS, that of the whole evaluation unit
     stage: str = ""
     is_undated: bool = False  # its year is only the latest that its Period allows
     pool_size: int | None = None  # of blackflies, whose counts are then of pools
     shows_infection: bool = False  # by any column of the export, even if it gives no count
     age: str = "all"
-    volume: float | None = None
-    assumed: tuple[str, ...] = ()
+    volume: float | None = None  # of blood, in µL
+    assumed: tuple[str, ...] = ()  # what was assumed of it, as the import's notes count it
     reason: str = ""  # why it is left out
     is_shared: bool = False  # left out as an evaluation unit's row, which each of its IUs gets
     kept_as: int | None = None  # the number of the row that stands for it, if it is left out
@@ -73,7 +81,7 @@ class Row:
 
     @property
     def is_repeat(self) -> bool:
-        """Of a TAS that failed before."""
+        """Whether the row is of a TAS that is held again after a failure."""
         return bool(re.match("re", self.design) or "repe" in self.design)
 
     @property

@@ -7,51 +7,55 @@ from difflib import SequenceMatcher
 
 from lfjax.country.espen.assumptions import Assumptions
 from lfjax.country.espen.country import countries
+from lfjax.country.espen.diseases import ESPEN_DISEASES, EspenDisease
 from lfjax.country.espen.rows import labels
 from lfjax.country.espen.rows.flies import count_pools
-from lfjax.country.espen.rows.row import Row
+from lfjax.country.espen.rows.row import Lack, Row
 from lfjax.country.espen.units import Unit
 from lfjax.errors import InputError
+from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.espen_layout import Export
-from lfjax.inputs.rows.assay_names import classify, specimen, words
+from lfjax.inputs.rows.assay_names import specimen, words
 from lfjax.inputs.rows.prevalences import DISAGREES, EITHER_SCALE, agrees
 from lfjax.inputs.rows.records import MAX_AGE, MAX_EXAMINED
 
-NO_COUNTS = "no number examined, or no number positive"
-NO_UNIT = "no IU, or one that the unit table lacks"
 _OPEN_AGE = 60  # an Age_end from here on is only the oldest person who came
 _FILTERED_UL = 1000.0
 
 
-def disease_in_name(export: Export) -> str | None:
-    """ESPEN names its files like data-BF-LF-iu.csv."""
-    found = {"lf", "oncho"} & set(words(export.table.path.name).split())
-    return found.pop() if len(found) == 1 else None
+def disease_in_name(export: Export) -> EspenDisease | None:
+    """The disease in the name of an export's file, which ESPEN writes like data-BF-LF-iu.csv."""
+    names = ESPEN_DISEASES.keys() & set(words(export.table.path.name).split())
+    return ESPEN_DISEASES[names.pop()] if len(names) == 1 else None
 
 
-def find_disease(export: Export) -> str:
-    """The disease that the tests are for."""
-    found = set()
-    for name in {*export.texts("Method_1"), *export.texts("Method_2")}:
-        if (
-            specimen(name) == "skin"
-            or classify(name) == "nodules"
-            or re.search("ov ?16", words(name))
-        ):
-            found.add("oncho")
-        elif specimen(name) == "blood" or classify(name) == "antigen":
-            found.add("lf")
-    if len(found) == 1:
-        return found.pop()
-    if not found and (named := disease_in_name(export)):
+def find_disease(export: Export) -> EspenDisease:
+    """The disease that a site-level export's tests are for, or else the one in its file's name."""
+    tests = {*export.texts("Method_1"), *export.texts("Method_2")}
+    tested = [each for each in ESPEN_DISEASES.values() if any(map(each.is_its_test, tests))]
+    if len(tested) == 1:
+        return tested[0]
+    if not tested and (named := disease_in_name(export)):
         return named
+    titles = " or of ".join(each.title for each in ESPEN_DISEASES.values())
+    options = " or ".join(f"--disease {name}" for name in ESPEN_DISEASES)
     raise InputError(
-        f"{export.table.path}: its tests do not show whether it is of LF or of onchocerciasis. Give "
-        "--disease lf or --disease oncho."
+        f"{export.table.path}: its tests do not show whether it is of {titles}. Give {options}."
     )
 
 
+def _test_flaw(test: str, name: str, disease: EspenDisease) -> str:
+    """Why a row with this test, which the export calls `name`, is left out; empty if it is not."""
+    modelled = DISEASES[disease.name].tests
+    if test not in (*modelled, "antigen"):
+        return f"a test that lfjax cannot model: {test} ({name[:60] or 'none is named'})"
+    if test not in modelled or specimen(name) not in (None, disease.specimen):
+        return f"a test for another disease ({name[:60]})"
+    return ""
+
+
 def _set_age(row: Row, start: float, end: float) -> None:
+    """Give the row its ages from Age_start and Age_end, or a reason if they are impossible."""
     if row.tas and row.test == "antigen" and not (start > 7 or end < 6 or end > 14):
         row.age = "6-7"
         row.assumed += (
@@ -84,7 +88,7 @@ def _date_by_period(row: Row, period: str) -> None:
 
 
 def _prevalence_scale(rows: list[Row], shares: list[float]) -> float:
-    """1 for fractions and 100 for percent, or NaN if nothing tells."""
+    """The scale of the column Prevalence: 1 for fractions, 100 for percent, or NaN if nothing tells."""
     votes = Counter(
         100.0 if share * row.examined > 10 * row.positive else 1.0
         for row, share in zip(rows, shares, strict=True)
@@ -96,6 +100,7 @@ def _prevalence_scale(rows: list[Row], shares: list[float]) -> float:
 
 
 def _fill_positives(rows: list[Row], shares: list[float], scale: float) -> None:
+    """Work out each missing Positive from the row's Prevalence, which `shares` holds."""
     for row, share in zip(rows, shares, strict=True):
         count = row.examined * (share and share / scale)
         if math.isnan(row.positive) and math.isfinite(count):
@@ -129,6 +134,7 @@ def _check_positives(rows: list[Row], shares: list[float], scale: float) -> list
 
 
 def _flaw(row: Row, earliest: int) -> str:
+    """Why the row's year, counts or unit rule it out; empty if they do not."""
     if not row.has_year:
         return "no year, or an impossible one"
     if row.year < earliest:
@@ -141,11 +147,11 @@ def _flaw(row: Row, earliest: int) -> str:
         return "the counts are not whole numbers"
     if row.tas:  # whose counts or unit may stand on another row
         return ""
-    return NO_COUNTS if not row.has_counts else NO_UNIT if row.unit is None else ""
+    return Lack.COUNTS if not row.has_counts else Lack.UNIT if row.unit is None else ""
 
 
 def read_rows(
-    export: Export, units: list[Unit | None], disease: str, assume: Assumptions
+    export: Export, units: list[Unit | None], disease: EspenDisease, assume: Assumptions
 ) -> list[Row]:
     """Every row, with a reason on those that are of no use whatever the other rows say."""
     export.require("SurveyYear")
@@ -162,12 +168,12 @@ def read_rows(
     shares = export.numbers("Prevalence")
     rows = []
     for i, country in enumerate(countries(export)):
-        design, method = text["Method_0"][i], text["Method_2"][i]
-        tas = labels.tas_number(design) if disease == "lf" else 0
-        test, reason = labels.read_test(
-            text["Method_1"][i], method, text["Timing"][i], tas, disease
+        methods = labels.Methods(
+            *(text[n][i] for n in ("Method_0", "Method_1", "Method_2", "Timing"))
         )
-        stage = "" if disease == "lf" else labels.oncho_stage(design, test)
+        design, method = methods.design, methods.method
+        test, (tas, stage) = disease.read_test(methods), disease.read_stage(methods)
+        reason = _test_flaw(test, methods.test_name, disease)
         pools_positive = number["Perc_PoolPositive"][i]
         row = Row(
             number=export.table.rows[i],
@@ -201,7 +207,7 @@ def read_rows(
             )
             count_pools(row, 1 if is_dissected else size, pools_positive)
         _set_age(row, number["Age_start"][i], number["Age_end"][i])
-        if test == "mf" and disease == "lf":
+        if test == "mf" and disease.specimen == "blood":
             row.volume = number["Blood_volume"][i]
             if not row.volume > 0:
                 row.volume = _FILTERED_UL if "filtr" in words(method) else assume.blood_volume_ul
@@ -216,7 +222,7 @@ def read_rows(
 
 
 def _is_same_survey(row: Row, other: Row) -> bool:
-    """Of two rows with equal counts. Round counts, as 0 of 300, often agree by chance."""
+    """Whether two rows with equal counts are one survey. Round counts often agree by chance."""
     same_point = row.point == other.point and all(row.point)
     if row.village == other.village and (row.village or same_point or row.tas):
         return True
@@ -232,7 +238,7 @@ def _is_same_survey(row: Row, other: Row) -> bool:
 
 
 def leave_out_repeats(rows: list[Row]) -> None:
-    """Surveys are often entered twice, at times with the village spelt another way."""
+    """Leave out each survey that was entered again, perhaps with its village spelt another way."""
     seen: dict[tuple[object, ...], list[Row]] = {}
     for row in rows:
         if not row.reason and row.has_counts and row.unit:
@@ -246,7 +252,7 @@ def leave_out_repeats(rows: list[Row]) -> None:
 
 
 def leave_out_confirmations(rows: list[Row]) -> None:
-    """Night blood is often taken only from those who had antigen, who are no sample of a village."""
+    """Leave out smears taken only from those who had antigen, who are no sample of a village."""
     usable = [row for row in rows if not row.reason and row.village]
     screened = {(r.unit, r.village, r.year): r for r in usable if r.test == "antigen"}
     for row in usable:
