@@ -19,7 +19,6 @@ from lfjax.country.format import (
     UnfittedSite,
     is_fitted,
 )
-from lfjax.country.places import is_doubted
 from lfjax.country.unfitted import Unfitted
 from lfjax.estimates import Interval
 from lfjax.inference.fit import Floats
@@ -100,7 +99,7 @@ def _place(site: str, settings: Settings | None) -> Place:
         "population": None if settings is None else settings.people,
         "latitude": None if settings is None else settings.latitude,
         "longitude": None if settings is None else settings.longitude,
-        "place_doubted": settings is not None and is_doubted(settings.note),
+        "place_doubted": settings is not None and settings.place_doubted,
     }
 
 

@@ -23,6 +23,7 @@ class Located(Protocol):
     country: str
     region: str
     notes: list[str]
+    place_doubted: bool
     points: set[Point]
 
     @property
@@ -30,7 +31,7 @@ class Located(Protocol):
 
 
 def _kilometres(first: Collection[Point], second: Collection[Point]) -> NDArray[np.float64]:
-    """Between each of the first and each of the second, over the globe."""
+    """The distance over the globe from each of the first points to each of the second."""
     a, b = np.radians(list(first))[:, None], np.radians(list(second))[None]
     halves = np.sin((a - b) / 2) ** 2
     chord = halves[..., 0] + np.cos(a[..., 0]) * np.cos(b[..., 0]) * halves[..., 1]
@@ -38,37 +39,39 @@ def _kilometres(first: Collection[Point], second: Collection[Point]) -> NDArray[
 
 
 def strays(dots: Iterable[tuple[Hashable, Point]]) -> set[int]:
-    """The places in the list of the dots that are far from all the others of their group."""
+    """The indices of the dots that lie far from all the others of their group, such as a region."""
     groups: dict[Hashable, dict[int, Point]] = defaultdict(dict)
     for i, (group, point) in enumerate(dots):
         if group:
             groups[group][i] = point
-    found: set[int] = set()
-    for own in (own for own in groups.values() if len(own) > 2):  # of two, either may be wrong
-        between = _kilometres(own.values(), own.values())
+    far: set[int] = set()
+    for members in (
+        members for members in groups.values() if len(members) > 2
+    ):  # of two, either may be wrong
+        between = _kilometres(members.values(), members.values())
         np.fill_diagonal(between, np.inf)
         nearest = between.min(axis=1)
         limit = max(_FAR_KM, _TIMES_USUAL * float(np.median(nearest)))
-        found |= {i for i, distance in zip(own, nearest, strict=True) if distance > limit}
-    return found
+        far |= {i for i, distance in zip(members, nearest, strict=True) if distance > limit}
+    return far
 
 
 def doubt_dots(districts: Sequence[Located]) -> None:
-    """Give a note to each district whose dot is far from its region, or a third of its own points."""
+    """Mark and note each district whose dot is far from its region, or from a third of its points."""
     placed = [
-        (own, (y, x))
-        for own in districts
-        for y, x in [own.centre]
+        (district, (y, x))
+        for district in districts
+        for y, x in [district.centre]
         if y is not None and x is not None
     ]
-    far = strays((own.region and (own.country, own.region), dot) for own, dot in placed)
-    for i, (own, dot) in enumerate(placed):
+    far = strays(
+        (district.region and (district.country, district.region), dot) for district, dot in placed
+    )
+    for i, (district, dot) in enumerate(placed):
         if i in far:
-            own.notes.append(FAR_FROM_REGION)
-        elif 3 * np.sum(_kilometres([dot], own.points) > _FAR_KM) >= len(own.points):
-            own.notes.append(FAR_FROM_OWN)
-
-
-def is_doubted(note: str | None) -> bool:
-    """Whether a site's `note` says so. Removing the note ends the doubt."""
-    return any(text in (note or "") for text in (FAR_FROM_OWN, FAR_FROM_REGION))
+            district.notes.append(FAR_FROM_REGION)
+        elif 3 * np.sum(_kilometres([dot], district.points) > _FAR_KM) >= len(district.points):
+            district.notes.append(FAR_FROM_OWN)
+        else:
+            continue
+        district.place_doubted = True

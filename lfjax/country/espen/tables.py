@@ -69,6 +69,7 @@ def study_tables(
             u.last_passed,
             "yes" if u.pass_inferred else None,
             u.endemic,
+            "yes" if u.place_doubted else None,
             " | ".join(u.notes + u.caveats),
         )
         for u in units
@@ -82,7 +83,7 @@ def study_tables(
         "treatments.csv": _csv("site year regimen coverage", given),
         "site_settings.csv": _csv(
             "site country population latitude longitude identifier "
-            "evaluation_unit stopped_since last_passed pass_inferred endemic note",
+            "evaluation_unit stopped_since last_passed pass_inferred endemic place_doubted note",
             sites,
         ),
         "left_out.csv": _csv(
