@@ -1,21 +1,20 @@
 """The public functions of one member through time."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from lfjax.age import markers
 from lfjax.age.markers import Levels
 from lfjax.age.model import AgeGroups, AgeModel
 from lfjax.age.parameters import AgeParameters, as_floats
 from lfjax.age.schedules import Schedule, check_schedule
-from lfjax.age.schemes import age_classes, half_year_runs, monthly
-from lfjax.age.schemes.half_year_runs import HalfYearState
-from lfjax.age.schemes.monthly import AgeState, Monthly
-from lfjax.age.simulate import Read, Standing, simulate
+from lfjax.age.schemes.half_year_runs import HalfYearRuns, HalfYearState
+from lfjax.age.schemes.monthly import AgeState
+from lfjax.age.schemes.monthly_runs import MonthlyRuns
+from lfjax.age.schemes.runs import Runs
 from lfjax.errors import InputError, one_of
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.domains import NON_NEGATIVE, Domain, check, nan_unless
@@ -26,10 +25,9 @@ AnyState = HalfYearState | AgeState
 NEVER_TREATED = Domain(0, 1, includes_upper=False)
 
 
-def _spoilt_unless(valid: Bool[Array, ""], state: AgeState) -> AgeState:
-    """So that whatever is read from a failed state, or continues from it, is NaN."""
-    burden, levels = nan_unless(valid, (state.burden, state.markers))
-    return replace(state, burden=burden, markers=levels)
+def _runs(model: AgeModel) -> Runs[Any]:
+    """The runs of the model's scheme."""
+    return (HalfYearRuns if model.scheme == "half-yearly" else MonthlyRuns)(model)
 
 
 def steady_state(
@@ -71,9 +69,8 @@ def _steady_state(
 ) -> AnyState:
     p = as_floats(parameters)
     force = nan_unless(valid, jnp.asarray(force, p.prepatency.dtype))
-    if model.scheme == "half-yearly":
-        return half_year_runs.start(model, p, force, never_treated)
-    return Monthly(model, 0).start(p, force, never_treated)
+    state: AnyState = _runs(model).start(p, force, never_treated)
+    return state
 
 
 def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Schedule) -> AgeState:
@@ -96,8 +93,7 @@ def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Sc
         >>> p = lfjax.AgeParameters.from_mapping({name: x[0] for name, x in drawn.items()})
         >>> lfjax.step(model, p, lfjax.steady_state(model, p, 10.0), lfjax.schedule(1, "DA", 0.65))
     """
-    if model.scheme == "half-yearly" or isinstance(state, HalfYearState):
-        raise InputError("The half-yearly scheme has no step of one month. Use project.")
+    _runs(model).check(state)
     return _step(model, parameters, state, inputs, check_schedule(inputs, 0))
 
 
@@ -105,45 +101,17 @@ def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Sc
 def _step(
     model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Schedule, valid: Array
 ) -> AgeState:
-    p, state = as_floats(parameters), monthly.with_room(state, inputs)
-    state = monthly.advance(model, p, state, monthly.prepare(model, p, state, inputs))
-    return _spoilt_unless(valid & model.accepts(p) & ~state.overflowed, state)
+    p = as_floats(parameters)
+    state = _runs(model).month_later(p, state, inputs)
+    return state.spoilt_unless(valid & model.accepts(p) & ~state.overflowed)
 
 
-class _Path(NamedTuple):
-    """Observes each test's prevalence in every month."""
-
-    model: AgeModel
-    groups: AgeGroups | None
-    like: Array  # in precision
-
-    def rows(self) -> None:
-        return None
-
-    def weights(self, month: Array) -> Array:
-        groups = self.model.community if self.groups is None else self.groups
-        weights = age_classes.weights(self.model, groups, month, self.like)
-        return weights[0] if self.groups is None else weights
-
-    def look(self, read: Read, month: Array, _: None) -> tuple[Array, Levels]:
-        return month + 1, _tests_only(read(1, self.weights(month + 1)))
-
-
-def _tests_only(found: Levels) -> Levels:
-    return {test: values for test, values in found.items() if test != markers.WORMS}
-
-
-def _now(model: AgeModel, p: AgeParameters, state: AnyState, groups: AgeGroups | None) -> Levels:
-    if isinstance(state, HalfYearState) != (model.scheme == "half-yearly"):
-        raise InputError(
-            "This state is of another scheme than the model's. Start it from this model."
-        )
-    if isinstance(state, HalfYearState):
-        return _tests_only(half_year_runs.read(model, p, state, groups))
-    weights = _Path(model, groups, p.prepatency).weights(state.month)
-    return _tests_only(
-        Monthly(model, state.month).snapshot(p, state).read(model, p, state.strata, weights)
-    )
+def _by_test(
+    model: AgeModel, p: AgeParameters, state: AnyState, groups: AgeGroups | None
+) -> Levels:
+    """A state's prevalence by each test that it holds."""
+    (runs := _runs(model)).check(state)
+    return {test: x for test, x in runs.read(p, state, groups).items() if test != markers.WORMS}
 
 
 def prevalence(
@@ -173,12 +141,13 @@ def prevalence(
         >>> lfjax.prevalence(model, p, lfjax.steady_state(model, p, 10.0))
     """
     p = as_floats(parameters)
-    one_of("test", test, [*markers.TESTS, *model._equations.tests(p)])
+    one_of("test", test, [*markers.TESTS, *model.equations.tests(p)])
     if test in markers.TESTS:
         markers.require(p, test)
-    if test not in (found := _now(model, p, state, None if test == markers.FLIES else groups)):
+    by_test = _by_test(model, p, state, None if test == markers.FLIES else groups)
+    if test not in by_test:
         raise InputError(f"This state has no {test}. Start it from parameters that have.")
-    return nan_unless(model.accepts(p), found[test])
+    return nan_unless(model.accepts(p), by_test[test])
 
 
 class Projection(eqx.Module):
@@ -201,17 +170,6 @@ class Projection(eqx.Module):
     def antigen_prevalence(self) -> Float[Array, " month *group"] | None:
         """Like `mf_prevalence`, if the state holds antigen."""
         return self.by_test.get("antigen")
-
-
-def _splits_a_block(model: AgeModel, start: Array, schedule: Schedule) -> Array:
-    """Whether a round would treat part of a block, which would cost several percent in accuracy."""
-    coverage = jnp.asarray(schedule.coverage)
-    month = start + jnp.arange(len(coverage))
-    limits = jnp.round(
-        12 * jnp.stack([jnp.asarray(schedule.min_age), jnp.asarray(schedule.max_age)])
-    )
-    inside = (limits > 0) & (limits < model.cells) & ((limits - month) % model.cohort_months != 0)
-    return (inside & (coverage > 0)).any()
 
 
 def project(
@@ -256,13 +214,8 @@ def _project(
     valid: Array,
 ) -> Projection:
     p = as_floats(parameters)
-    first, end = _now(model, p, state, groups), state
-    if isinstance(state, HalfYearState):
-        end, later, misplaced = half_year_runs.run(model, p, state, schedule, groups)
-    else:
-        observer, start = _Path(model, groups, p.prepatency), Standing(state, state.month)
-        (end, *_), later, _ = simulate(Monthly(model, state.month), p, start, schedule, observer)
-        misplaced = _splits_a_block(model, state.month, schedule)
+    first = _by_test(model, p, state, groups)
+    end, later, misplaced = _runs(model).run(p, state, schedule, groups)
     tests = [test for test in first if groups is None or test != markers.FLIES]
     paths = {test: jnp.concatenate([first[test][None], later[test]]) for test in tests}
     finite = jnp.stack([jnp.isfinite(path).all() for path in paths.values()]).all()
@@ -274,6 +227,4 @@ def _project(
     codes = [failure.value for failure in failures]
     status = jnp.select(list(failures.values()), codes, Status.OK.value).astype(jnp.int32)
     paths = {test: nan_if_failed(status, path) for test, path in paths.items()}
-    is_ok = status == 0
-    end = end.spoilt_unless(is_ok) if isinstance(end, HalfYearState) else _spoilt_unless(is_ok, end)
-    return Projection(paths["mf"], end, status, paths)
+    return Projection(paths["mf"], end.spoilt_unless(status == 0), status, paths)

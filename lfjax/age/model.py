@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
-from typing import Any, Literal, get_args
+from typing import Any, ClassVar, Literal, get_args
 
 import equinox as eqx
 import numpy as np
@@ -44,7 +44,46 @@ class AgeGroups(eqx.Module):
     by_node: NDArray[np.float64]  # (whole months of pre-patency, group, node of the age grid)
 
 
-class AgeModel(eqx.Module):
+class ModelCore(eqx.Module):
+    """The part of a model that the age grid and the half-yearly scheme read."""
+
+    max_prepatency: int = eqx.field(static=True)
+    max_overlap: int = eqx.field(static=True)
+    recovery: bool = eqx.field(static=True)
+    has_blackflies: bool = eqx.field(static=True, repr=False)
+    community: AgeGroups
+    grid: age_grid.AgeGrid
+    equations: Equations
+
+    @property
+    def biology(self) -> Biology | None:
+        """Your own, if you gave one."""
+        return self.equations.biology
+
+    def parameters(self, values: Any) -> AgeParameters:
+        """`AgeParameters.from_mapping`, with any that the biology declares."""
+        return AgeParameters.from_mapping(values, self.biology)
+
+    def accepts(self, p: AgeParameters) -> Array:
+        """Whether a member's parameters are possible, fit these settings, and suit any biology."""
+        only_lf = (p.larval_mortality == 0) & (p.excess_vector_mortality == 0)
+        fits = (p.prepatency <= self.max_prepatency) & (only_lf | self.has_blackflies)
+        if self.biology is not None:
+            fits &= self.equations.all_possible(p)
+        return in_domain(p) & fits
+
+
+class SharedModel(ModelCore):
+    """A model whose mosquito and maximum age are data, so that one program serves them all.
+
+    It has no monthly cells, so only the age grid and the half-yearly scheme take it. It is not for
+    reverse mode. Make one with `shareable`.
+    """
+
+    is_fast: ClassVar[bool] = True
+
+
+class AgeModel(ModelCore):
     """The age-structured model's settings. Every function takes one beside the parameters.
 
     Args:
@@ -72,15 +111,9 @@ class AgeModel(eqx.Module):
     exposure: Exposure = eqx.field(static=True)
     scheme: SchemeName = eqx.field(static=True)
     cells: int = eqx.field(static=True)
-    max_prepatency: int = eqx.field(static=True)
     cohort_months: int = eqx.field(static=True)
-    max_overlap: int = eqx.field(static=True)
     # Whether a steady pass may shift worms in age in place of queueing larvae, at half the cost.
     shifts_worms: bool = eqx.field(static=True)
-    community: AgeGroups
-    _grid: age_grid.AgeGrid
-    _equations: Equations
-    recovery: bool = eqx.field(static=True)
 
     def __init__(
         self,
@@ -105,6 +138,7 @@ class AgeModel(eqx.Module):
         age_decay = setting("age_decay", age_decay, Domain(0, MAX_AGE_DECAY))
         longest = setting("max_prepatency", max_prepatency, Domain(1, MAX_PREPATENCY))
         self.vector, self.exposure, self.scheme = vector, exposure, scheme
+        self.has_blackflies = vector == "simulium"
         self.cells = 12 * setting("max_age", max_age, Domain(*MAX_AGE_LIMITS, whole=True))
         self.max_prepatency = math.ceil(longest)
         self.cohort_months = 1 if scheme == "reference" else int(cohort_months)
@@ -115,8 +149,8 @@ class AgeModel(eqx.Module):
                 f"{max_age}. Lower that, or use the monthly scheme."
             )
         self.shifts_worms, self.recovery = self.is_fast, bool(recovery)
-        self._grid = age_grid.AgeGrid.up_to(self.cells)
-        self._equations = Equations(vector, exposure, biology)
+        self.grid = age_grid.AgeGrid.up_to(self.cells)
+        self.equations = Equations(vector, exposure, biology)
         share = np.exp(-age_decay * np.arange(1, self.cells + 1) / 12)
         self.community = self._weigh(share[None])
 
@@ -130,23 +164,6 @@ class AgeModel(eqx.Module):
     def is_fast(self) -> bool:
         """Whether equilibria take long steps in age, as in any scheme but the reference."""
         return self.scheme != "reference"
-
-    @property
-    def biology(self) -> Biology | None:
-        """Your own, if you gave one."""
-        return self._equations.biology
-
-    def parameters(self, values: Any) -> AgeParameters:
-        """`AgeParameters.from_mapping`, with any that the biology declares."""
-        return AgeParameters.from_mapping(values, self.biology)
-
-    def accepts(self, p: AgeParameters) -> Array:
-        """Whether a member's parameters are possible, fit these settings, and suit any biology."""
-        only_lf = (p.larval_mortality == 0) & (p.excess_vector_mortality == 0)
-        fits = (p.prepatency <= self.max_prepatency) & (only_lf | (self.vector == "simulium"))
-        if self.biology is not None:
-            fits &= self._equations.all_possible(p)
-        return in_domain(p) & fits
 
     def as_reference(self) -> "AgeModel":
         """The same model in the reference scheme."""
@@ -186,6 +203,9 @@ class AgeModel(eqx.Module):
         return AgeGroups(by_cell, age_grid.node_weights(by_cell, self.max_prepatency))
 
 
+AnyModel = AgeModel | SharedModel
+
+
 def cell_by_cell(model: AgeModel) -> AgeModel:
     """The reference scheme at less cost, for members within `age_grid.is_accurate` alone."""
     return _changed(model.as_reference(), {"shifts_worms": True})
@@ -203,28 +223,21 @@ def _changed(model: AgeModel, changes: dict[str, Any]) -> AgeModel:
     return own
 
 
-def as_data(model: AgeModel) -> AgeModel:
-    """The model for the age grid and the half-yearly scheme alone, which then compile once for any
-    mosquito and maximum age. It has no monthly cells, and is not for reverse mode.
-    """
+def shareable(model: AgeModel) -> AnyModel:
+    """The model as a `SharedModel`, unless it is in the reference scheme, which needs its cells."""
     if not model.is_fast:
         return model
-    changes: dict[str, Any] = {
-        "scheme": "fast",
-        "cells": 0,
-        "cohort_months": 0,
-        "community": on_nodes(model.community),
-    }
-    if model.vector != "simulium":
-        changes |= {"vector": "mosquito", "_equations": model._equations.for_any_mosquito()}
-    return _changed(model, changes)
-
-
-def is_data(model: AgeModel) -> bool:
-    """Whether it comes from `as_data`."""
-    return not model.cells
+    return SharedModel(
+        model.max_prepatency,
+        model.max_overlap,
+        model.recovery,
+        model.has_blackflies,
+        on_nodes(model.community),
+        model.grid,
+        model.equations.for_any_mosquito(),
+    )
 
 
 def on_nodes(groups: AgeGroups) -> AgeGroups:
-    """The groups for a model that is `as_data`."""
+    """Groups for a `SharedModel`: without the weights by cell, whose number is the maximum age's."""
     return AgeGroups(groups.by_cell[:, :0], groups.by_node)

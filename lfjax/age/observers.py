@@ -1,6 +1,6 @@
 """What a run of a study looks at: its survey rows, or the community month by month."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from lfjax.age import markers
 from lfjax.age.markers import Levels
 from lfjax.age.simulate import Read
 from lfjax.numerics import loops
+from lfjax.numerics.shapes import AnyArray
 
 
 class Samples(NamedTuple):
@@ -21,17 +22,17 @@ class Samples(NamedTuple):
     weights: Float[ArrayLike, "row cohort"]  # for the cohorts as they stand then
     months: Int[ArrayLike, " step"]  # how far into each step its rows fall; 0 if it has none
 
-    def rows(self) -> Any:
+    def rows(self) -> tuple[ArrayLike, ArrayLike]:
         return np.arange(np.size(self.months), dtype=np.int32), self.months
 
-    def look(self, read: Read, seen: Array, row: Any) -> tuple[Array, None]:
+    def look(self, read: Read, seen: Array, row: tuple[ArrayLike, ArrayLike]) -> tuple[Array, None]:
         step, months = row
 
         def fill() -> Array:
             found = markers.by_row(self.test, read(months, self.weights))
             return jnp.where(self.step == step, found, seen)
 
-        return loops.rarely(months > 0, fill, lambda: seen), None
+        return loops.rarely(jnp.asarray(months) > 0, fill, lambda: seen), None
 
 
 class Watch(NamedTuple):
@@ -40,12 +41,12 @@ class Watch(NamedTuple):
     # Whether a step's last month is read. If it is not, the latest reading stands.
     at_end: Bool[ArrayLike, " step"]
     within: Bool[ArrayLike, " step"]  # and its earlier months
-    weights: Float[ArrayLike, "step month group cohort"]
+    weights: Float[AnyArray, "step month group cohort"]
 
-    def rows(self) -> Any:
+    def rows(self) -> "Watch":
         return self
 
-    def look(self, read: Read, seen: Levels, row: Any) -> tuple[Levels, Levels]:
+    def look(self, read: Read, seen: Levels, row: "Watch") -> tuple[Levels, Levels]:
         months, earlier = len(row.weights), seen
         seen = loops.rarely(row.at_end, lambda: read(months, row.weights[-1]), lambda: earlier)
         last = {name: x[None] for name, x in seen.items()}

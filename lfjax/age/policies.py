@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from lfjax.age import markers
 from lfjax.age.markers import Levels
 from lfjax.numerics import loops
 from lfjax.numerics.counts import chance_of_at_most
+from lfjax.numerics.shapes import AnyArray
 
 # The age groups that a policy is shown, in this order. Those of the rule's samples follow them.
 COMMUNITY, CHILDREN, SURVEYED = 0, 1, 2
@@ -94,17 +96,20 @@ class Held(NamedTuple):
 class DecisionTimes(NamedTuple):
     """What may be decided at the start of each step."""
 
-    month: Int[ArrayLike, " step"]
-    planned: Bool[ArrayLike, " step"]  # whether a round is
-    judged: Bool[ArrayLike, " step"]  # whether treatment may stop
-    surveyed: Bool[ArrayLike, " step"]  # whether surveys may be held
+    month: Int[AnyArray, " step"]
+    planned: Bool[AnyArray, " step"]  # whether a round is planned
+    judged: Bool[AnyArray, " step"]  # whether treatment may stop
+    surveyed: Bool[AnyArray, " step"]  # whether surveys may be held
 
 
 class Decided(NamedTuple):
     """Where a member's programme stands."""
 
-    stopped: Any
+    stopped: Bool[Array, ""] | np.bool_  # for good, by its true prevalence
     progress: Progress | None
+
+
+Decision = tuple[Bool[Array, ""], Held | None]  # whether a step's round was given, and its surveys
 
 
 def uniforms(key: Array, month: Array | int) -> Float[Array, " 2"]:
@@ -113,7 +118,7 @@ def uniforms(key: Array, month: Array | int) -> Float[Array, " 2"]:
 
 
 def assess(
-    rule: SurveyRule, progress: Progress, now: Any, true: Array, key: Array, spread: Array
+    rule: SurveyRule, progress: Progress, now: DecisionTimes, true: Array, key: Array, spread: Array
 ) -> tuple[Progress, Held]:
     """Hold any survey that is due at the start of a step, at each sample's `true` prevalence.
 
@@ -142,12 +147,12 @@ def assess(
     return loops.if_any(due, hold, lambda: (progress, nothing))
 
 
-class Stopping(NamedTuple):
+class StoppingPolicy(NamedTuple):
     """Planned rounds are given until a rule stops them."""
 
     times: DecisionTimes
     stop_below: Float[ArrayLike, ""]  # a true mf prevalence that ends treatment for good
-    by_surveys: Any  # whether the survey rule governs the rounds
+    by_surveys: Bool[Array, ""]  # whether the survey rule governs the rounds
     rule: SurveyRule | None
     key: Array  # of the member's surveys
     spread: Array  # their overdispersion
@@ -157,11 +162,11 @@ class Stopping(NamedTuple):
         return self.times
 
     def decide(
-        self, standing: Decided, seen: Levels, row: Any
-    ) -> tuple[Decided, Array, tuple[Array, Held | None]]:
-        stopped = standing.stopped | (row.judged & (seen["mf"][COMMUNITY] < self.stop_below))
-        given, held = row.planned & ~stopped, None
-        rule, progress = self.rule, standing.progress
+        self, decided: Decided, seen: Levels, row: DecisionTimes
+    ) -> tuple[Decided, Array, Decision]:
+        stopped = decided.stopped | (row.judged & (seen["mf"][COMMUNITY] < self.stop_below))
+        given, held = jnp.asarray(row.planned & ~stopped), None
+        rule, progress = self.rule, decided.progress
         if rule is not None and progress is not None:
             true = markers.by_row(rule.test, {name: x[SURVEYED:] for name, x in seen.items()})
             true *= jnp.where(rule.of_district, self.district_ratio, 1)

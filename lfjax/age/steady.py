@@ -16,7 +16,7 @@ from equinox.internal import unvmap_any
 from jax import Array, lax
 
 from lfjax.age import biology, markers
-from lfjax.age.model import AgeGroups, AgeModel, every_cell, is_data
+from lfjax.age.model import AgeGroups, AgeModel, AnyModel, SharedModel, every_cell
 from lfjax.age.parameters import AgeParameters
 from lfjax.age.schemes import age_grid, cohort
 from lfjax.numerics.compiling import jit
@@ -38,16 +38,17 @@ _PASSES = {fused: jit(partial(age_grid.integrate, fused=fused)) for fused in (Fa
 class SteadyCurve(eqx.Module):
     """One member's steady states, by log F."""
 
-    model: AgeModel
+    model: AnyModel
     p: AgeParameters
     grid_steps: age_grid.GridSteps | None
     forward_only: bool = eqx.field(static=True)  # reverse mode never passes through it
 
-    def __init__(self, model: AgeModel, p: AgeParameters) -> None:
-        self.model, self.p, self.grid_steps, self.forward_only = model, p, None, is_data(model)
+    def __init__(self, model: AnyModel, p: AgeParameters) -> None:
+        self.model, self.p, self.grid_steps = model, p, None
+        self.forward_only = isinstance(model, SharedModel)
         if model.is_fast:
             community = age_grid.at_prepatency(model.community.by_node[:, 0], p.prepatency)
-            self.grid_steps = age_grid.grid_steps(p, model._grid, model._equations, community)
+            self.grid_steps = age_grid.grid_steps(p, model.grid, model.equations, community)
 
     def frozen(self) -> "SteadyCurve":
         """The same curve with no gradient, for the trial points of a search."""
@@ -59,8 +60,9 @@ class SteadyCurve(eqx.Module):
         """One pass over age."""
         force = jnp.exp(log_force)
         if self.grid_steps is None:
+            assert isinstance(self.model, AgeModel)
             return cohort.steady_pass(self.model, self.p, force)
-        return _PASSES[self.forward_only](self.model._equations, self.p, self.grid_steps, force)
+        return _PASSES[self.forward_only](self.model.equations, self.p, self.grid_steps, force)
 
     def log_biting_rate(self, log_force: Array) -> Array:
         """log B."""
@@ -73,18 +75,18 @@ class SteadyCurve(eqx.Module):
         if test == markers.FLIES:
             share = biology.infective_flies(self.p, steady.l3)
             return share if groups is None else jnp.full(len(groups.by_cell), share)
-        level, marker = steady.mf, self.model._equations.markers(self.p)[test]
+        level, marker = steady.mf, self.model.equations.markers(self.p)[test]
         if test != markers.MF and self.grid_steps is None:
             level = cohort.steady_level(self.p, marker, steady.adults)
         elif test != markers.MF:
-            level = age_grid.steady_level(self.model._grid, self.p, marker, steady.adults)
+            level = age_grid.steady_level(self.model.grid, self.p, marker, steady.adults)
         return jnp.clip(self.mean(jnp.asarray(marker.prevalence(self.p, level)), groups), 0, 1)
 
     def prevalences(
         self, steady: biology.Steady, groups: AgeGroups | None = None
     ) -> markers.Levels:
         """The same by every test that the member has."""
-        tests = self.model._equations.tests(self.p)
+        tests = self.model.equations.tests(self.p)
         return {test: self.prevalence(steady, groups, test) for test in tests}
 
     def mean(self, by_age: Array, groups: AgeGroups | None = None) -> Array:
@@ -100,16 +102,16 @@ class SteadyCurve(eqx.Module):
     def log_force_for_worms(self, worms: Array | float) -> Array:
         """The log F that would give an adult this many worms, with no immunity or suppression."""
         p, per_larva = self.p, self.p.l3_transfer * self.p.establishment
-        if "new_worms" in self.model._equations.overridden:
+        if "new_worms" in self.model.equations.overridden:
             few, none = _FEW_WORMS / per_larva, jnp.zeros_like(per_larva)
-            own = self.model._equations.new_worms(p.closed(), few, none + 1, none, none) / few
+            own = self.model.equations.new_worms(p.closed(), few, none + 1, none, none) / few
             per_larva = jnp.where(own > 0, own, per_larva)
         return jnp.log(worms * p.worm_mortality / per_larva)
 
     @property
     def is_general(self) -> bool:
         """Whether the equations are a user's, for which the papers' bounds on B may not hold."""
-        return bool(self.model._equations.overridden)
+        return bool(self.model.equations.overridden)
 
     def lowest_log_force(self) -> Array:
         """A log F below every minimum of B: far fewer worms than k0, so that few find a mate.
@@ -121,7 +123,7 @@ class SteadyCurve(eqx.Module):
 
     def highest_log_force(self, biting_rate: Array) -> Array:
         """The log F when every vector is saturated. Above it, B exceeds `biting_rate`."""
-        equations, p = self.model._equations, self.p
+        equations, p = self.model.equations, self.p
         if not {"uptake", "l3_per_vector"} & set(equations.overridden):
             return jnp.log(biting_rate / 12 * biology.l3_per_vector(p, 1.0, 0.0))
         mf = jnp.asarray(_ANY_MF, p.prepatency.dtype)  # a user's forms may peak anywhere
@@ -130,13 +132,14 @@ class SteadyCurve(eqx.Module):
 
     def steepest(self) -> float:
         """A bound on d log B / d log F. It exceeds 1 only where heavy infection kills vectors."""
-        return 4.0 if self.is_general else 2.0 if self.model.vector == "simulium" else 1.0
+        return 4.0 if self.is_general else 2.0 if self.model.has_blackflies else 1.0
 
     def misses(self, log_force: Array) -> Array:
         """Whether the long steps get a user's equations wrong here, by one pass over every cell."""
-        if not self.is_general or self.grid_steps is None or is_data(self.model):
+        if not self.is_general or self.grid_steps is None or isinstance(self.model, SharedModel):
             return jnp.asarray(False)
         curve, at = self.frozen(), lax.stop_gradient(log_force)
+        assert isinstance(curve.model, AgeModel)
         exact = cohort.steady_pass(curve.model, curve.p, jnp.exp(at)).l3
         return ~(abs(jnp.log(curve.at(at).l3 / exact)) <= OWN_ERROR)
 
@@ -158,7 +161,7 @@ class SteadyCurve(eqx.Module):
 
 def checked(model: AgeModel, solve: Callable[[AgeModel], Solved]) -> Solved:
     """`solve`, but over every cell if the long steps miss the user's equations for any member."""
-    if not (model._equations.overridden and model.is_fast):
+    if not (model.equations.overridden and model.is_fast):
         return solve(model)
     first: Any = jax.tree.map(lax.stop_gradient, solve(model))
     missed = unvmap_any(first.status == Status.NEEDS_REFERENCE_SCHEME.value)

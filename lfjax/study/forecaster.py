@@ -10,10 +10,10 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 from numpy.typing import NDArray
 
-from lfjax.age.markers import TESTS
+from lfjax.age.markers import TESTS, Levels
 from lfjax.age.observers import Watch
 from lfjax.age.regimens import SchedulePrior, find_regimen
-from lfjax.age.simulate import Scheme, Standing, simulate
+from lfjax.age.simulate import AnyScheme, Standing, simulate
 from lfjax.errors import InputError, located
 from lfjax.inference.fit import Fit, Floats
 from lfjax.inference.problem import Values
@@ -71,7 +71,7 @@ def _forecast(own: "Forecaster", coverage: Array, biting: Array) -> ForecastPath
     plan = replace(own._schedule, coverage=own._schedule.coverage * coverage[own._round])
     biting = biting[own._round]
 
-    def member(values: Values, start: Standing) -> Reading:
+    def member(values: Values, start: Standing[Any, Levels, None]) -> Reading:
         schedule = member_schedule(plan, values)
         # The stronger measure applies. At a tie, the gradient is that of fewer bites.
         bites = jnp.where(biting <= schedule.biting, biting, schedule.biting)
@@ -98,8 +98,8 @@ class Forecaster(eqx.Module):
     years: Floats
     round_years: Floats
     _members: dict[str, Floats]
-    _start: Standing  # with a leading axis of members
-    _scheme: Scheme
+    _start: Standing[Any, Levels, None]  # with a leading axis of members
+    _scheme: AnyScheme
     _schedule: SchedulePrior  # whose coverages turn the study's kind into those of the eligible
     _watch: Watch
     _round: NDArray[np.intp]  # the latest at each step

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lfjax.age import biology
 from lfjax.age.markers import FLIES, MF, WORMS, Levels
-from lfjax.age.model import AgeModel
+from lfjax.age.model import AgeModel, AnyModel
 from lfjax.age.parameters import AgeParameters
 from lfjax.age.schedules import Schedule
 from lfjax.numerics import loops
@@ -32,7 +32,9 @@ class Community(Protocol):
         """Whether more rounds have run at once than there was room for."""
 
 
-State = TypeVar("State", bound=Community)
+State = TypeVar("State", bound=Community)  # a community between two runs
+Carry = TypeVar("Carry")  # a state between two steps, with anything that is prepared a step ahead
+Row = TypeVar("Row")  # the inputs of one step; or with a leading axis, those of all
 
 
 class Snapshot(NamedTuple):
@@ -42,7 +44,7 @@ class Snapshot(NamedTuple):
     adults: Float[Array, "stratum cohort"]
     age: Float[Array, " cohort"]  # months
 
-    def read(self, model: AgeModel, p: AgeParameters, strata: Array, weights: Any) -> Levels:
+    def read(self, model: AnyModel, p: AgeParameters, strata: Array, weights: Any) -> Levels:
         """The true prevalence by each test, and the mean of adult `WORMS`.
 
         `weights` are of (cohort,) or (group, cohort). Blackflies need those of the whole community.
@@ -51,7 +53,7 @@ class Snapshot(NamedTuple):
         def mean(values: Array) -> Array:
             return loops.weighted(strata, values, weights)
 
-        equations, found = model._equations, {WORMS: mean(self.adults)}
+        equations, found = model.equations, {WORMS: mean(self.adults)}
         for test, marker in equations.markers(p).items():
             if test in self.levels:
                 found[test] = mean(jnp.asarray(marker.prevalence(p, self.levels[test])))
@@ -65,20 +67,19 @@ class Snapshot(NamedTuple):
 After = Callable[[Int[ArrayLike, ""]], Snapshot]
 
 
-class Stepper(abc.ABC, Generic[State]):
+class Stepper(abc.ABC, Generic[State, Carry, Row]):
     """One member's steps through one schedule.
 
     Attributes:
-        opening: what the loop carries into the first step. It is the state, with anything that the
-            scheme prepares a step ahead.
+        opening: what the loop carries into the first step.
         inputs: a pytree with a leading axis of steps, whose rows `step` takes.
     """
 
-    opening: Any
-    inputs: Any
+    opening: Carry
+    inputs: Row
 
     @abc.abstractmethod
-    def step(self, carried: Any, row: Any, given: Bool[Array, ""] | None) -> tuple[Any, After]:
+    def step(self, carried: Carry, row: Row, given: Bool[Array, ""] | None) -> tuple[Carry, After]:
         """Give the step's round, infect the vectors, and grow.
 
         Args:
@@ -92,16 +93,16 @@ class Stepper(abc.ABC, Generic[State]):
         """
 
     @abc.abstractmethod
-    def state(self, carried: Any) -> State:
+    def state(self, carried: Carry) -> State:
         """The scheme's state, out of what the loop carries."""
 
 
-class Scheme(eqx.Module, Generic[State]):
+class Scheme(eqx.Module, Generic[State, Carry, Row]):
     """A scheme over a run of steps. It follows the worms, the immunity and every declared marker."""
 
     months: ClassVar[int]  # in a step
 
-    model: AgeModel
+    model: AnyModel
     month: ArrayLike  # of the first step. All members share it, which spares each working out ages.
 
     @classmethod
@@ -120,7 +121,7 @@ class Scheme(eqx.Module, Generic[State]):
         """(month, group, cohort), for weights of (month or 1, group, cell)."""
 
     @abc.abstractmethod
-    def start(self, p: AgeParameters, force: Array, never_treated: Array | None) -> State:
+    def start(self, p: AgeParameters, force: Array, never_treated: ArrayLike | None) -> State:
         """At month 0, after a lifetime under a constant force of infection."""
 
     @abc.abstractmethod
@@ -128,5 +129,7 @@ class Scheme(eqx.Module, Generic[State]):
         """Of a state at the start of the first step."""
 
     @abc.abstractmethod
-    def stepper(self, p: AgeParameters, state: State, schedule: Schedule) -> Stepper[State]:
+    def stepper(
+        self, p: AgeParameters, state: State, schedule: Schedule
+    ) -> Stepper[State, Carry, Row]:
         """For a schedule with one entry a step, whose biting is the step's mean."""

@@ -31,7 +31,7 @@ class Burden(NamedTuple):
 
 def _exposure(model: AgeModel, p: AgeParameters, age: Array) -> Array:
     # Cell 1 is never infected. A cohort at age 1.5 stands for cells 1 and 2.
-    return model._equations.exposure(p, age) * jnp.clip(age - 1, 0, 1)
+    return model.equations.exposure(p, age) * jnp.clip(age - 1, 0, 1)
 
 
 def maturing_after(model: AgeModel, p: AgeParameters, delays: Array) -> Array:
@@ -89,8 +89,8 @@ def grow(
     """
     prepatent, adults = burden.prepatent * left, burden.adults * left
     exposure, immunity = _exposure(model, p, age), burden.immunity
-    established = model._equations.new_worms(p, force, exposure, prepatent + adults, immunity)
-    mf = burden.mf + fertile * model._equations.mf_output(p, adults) - p.mf_mortality * burden.mf
+    established = model.equations.new_worms(p, force, exposure, prepatent + adults, immunity)
+    mf = burden.mf + fertile * model.equations.mf_output(p, adults) - p.mf_mortality * burden.mf
     prepatent, adults, immunity = _age_worms(p, prepatent, adults, immunity, established, matured)
     return Burden(prepatent, adults, mf, immunity, burden.maturing, established)
 
@@ -143,7 +143,7 @@ def _queued_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Arr
 
     def advance(state: State, exposure: Array) -> tuple[State, State]:
         prepatent, adults, immunity, queue = state
-        new = model._equations.new_worms(p, force, exposure, prepatent + adults, immunity)
+        new = model.equations.new_worms(p, force, exposure, prepatent + adults, immunity)
         prepatent, adults, immunity = _age_worms(p, prepatent, adults, immunity, new, queue[0])
         queue = jnp.append(queue[1:], 0) + shares * new
         return (prepatent, adults, immunity, queue), (prepatent + adults, immunity, adults)
@@ -159,7 +159,7 @@ def _shifted_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Ar
     That is exact unless P reaches its floor of 0, which takes rates beyond `age_grid.is_accurate`.
     """
     zero, slots = jnp.zeros_like(force), model.max_prepatency
-    worms, immunity = iterate(_next_worms, (model._equations, p, force), (zero, zero), exposure)
+    worms, immunity = iterate(_next_worms, (model.equations, p, force), (zero, zero), exposure)
     whole = jnp.minimum(jnp.floor(p.prepatency), slots - 1)
     early, late = maturing_after(model, p, whole + jnp.arange(2, dtype=whole.dtype))
     start = slots - whole.astype(jnp.int32)
@@ -174,7 +174,7 @@ def _life(model: AgeModel, p: AgeParameters, force: Array, exposure: Array, bloc
     """
     follow = _shifted_worms if model.shifts_worms else _queued_worms
     worms, immunity, adults = follow(model, p, force, exposure)
-    mf = _accumulated(model._equations.mf_output(p, _earlier(adults)), p.mf_mortality, block)
+    mf = _accumulated(model.equations.mf_output(p, _earlier(adults)), p.mf_mortality, block)
     return _Life(worms, immunity, adults, mf)
 
 
@@ -197,7 +197,7 @@ def profile(
     ages = jnp.arange(count * spacing, dtype=force.dtype) + (3 - spacing) / 2
     exposure = _exposure(model, p, jnp.maximum(ages, 0))
     life, ends = _life(model, p, force, exposure, spacing), slice(spacing - 1, None, spacing)
-    established = model._equations.new_worms(
+    established = model.equations.new_worms(
         p, force, exposure, _earlier(life.worms), _earlier(life.immunity)
     )
     # Larvae from `lag` months before the last mature in month t after a delay of lag + t + 1.
@@ -213,7 +213,7 @@ def profile(
         jnp.dot(due, history, precision="highest"),
         established[ends],
     )
-    others = {t: own for t, own in model._equations.markers(p).items() if t != markers.MF}
+    others = {t: own for t, own in model.equations.markers(p).items() if t != markers.MF}
     return burden, {t: steady_level(p, own, life.adults, spacing) for t, own in others.items()}
 
 
@@ -225,7 +225,7 @@ def steady_pass(model: AgeModel, p: AgeParameters, force: Array) -> biology.Stea
     share = jnp.asarray(model.community.by_cell[0], force.dtype)
     taken, mf_bitten = (
         jnp.dot(values, share, precision="highest")
-        for values in (model._equations.uptake(p, life.mf), exposure * life.mf)
+        for values in (model.equations.uptake(p, life.mf), exposure * life.mf)
     )
-    l3 = model._equations.l3_per_vector(p, taken, mf_bitten)
+    l3 = model.equations.l3_per_vector(p, taken, mf_bitten)
     return biology.Steady(l3, life.mf, life.adults, life.immunity)

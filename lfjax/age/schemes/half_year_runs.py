@@ -1,13 +1,13 @@
 """The half-yearly scheme for the public functions, whose schedules and groups may be traced."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar, NoReturn
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from lfjax.age.markers import Levels
 from lfjax.age.model import OLDEST_HALF_YEARLY, AgeGroups, AgeModel
@@ -16,6 +16,7 @@ from lfjax.age.parameters import AgeParameters
 from lfjax.age.schedules import Schedule
 from lfjax.age.schemes import thinning
 from lfjax.age.schemes.half_yearly import HalfYearly, State
+from lfjax.age.schemes.runs import Path, Runs
 from lfjax.age.schemes.thinning import MONTHS
 from lfjax.age.simulate import Standing, simulate
 from lfjax.errors import InputError
@@ -35,7 +36,7 @@ class HalfYearState(eqx.Module):
         return self._state.overflowed
 
     def spoilt_unless(self, valid: Array) -> "HalfYearState":
-        """So that whatever is read from a failed state, or continues from it, is NaN."""
+        """The same state if `valid`. Else whatever is read from it, or continues from it, is NaN."""
         cohorts = nan_unless(valid, self._state.cohorts)
         return replace(self, _state=self._state._replace(cohorts=cohorts))
 
@@ -44,25 +45,11 @@ def _scheme(model: AgeModel, month: int, steps: int) -> HalfYearly:
     return HalfYearly.of(model, month, steps, (0.0, 0.0), shared=False)
 
 
-def start(model: AgeModel, p: AgeParameters, force: Array, never_treated: Any) -> HalfYearState:
-    state = _scheme(model, 0, 1).start(p, force, never_treated)
-    return HalfYearState(state, jnp.zeros(2, force.dtype), 0)
-
-
 def _weights(model: AgeModel, groups: AgeGroups | None, months: Any, like: Array) -> Array:
     """(month, group, cohort); or with no groups, (month, cohort)."""
     by_cell = jnp.asarray((groups or model.community).by_cell, like.dtype)
     found = jnp.asarray(HalfYearly.weights(model, by_cell[None], months))  # type: ignore[arg-type]
     return found[:, 0] if groups is None else found
-
-
-def read(
-    model: AgeModel, p: AgeParameters, state: HalfYearState, groups: AgeGroups | None
-) -> Levels:
-    # The cohorts still have the places of the step that led here.
-    scheme = _scheme(model, max(state.month - MONTHS, 0), 1)
-    weights = _weights(model, groups, np.array([state.month]), p.prepatency)[0]
-    return scheme.snapshot(p, state._state).read(model, p, state._state.strata, weights)
 
 
 def by_step(schedule: Schedule) -> Schedule:
@@ -96,21 +83,43 @@ def _age_limits(state: HalfYearState, schedule: Schedule) -> tuple[Array, Array]
     return ages, (given & wrong).any()
 
 
-def run(
-    model: AgeModel,
-    p: AgeParameters,
-    state: HalfYearState,
-    schedule: Schedule,
-    groups: AgeGroups | None,
-) -> tuple[HalfYearState, Levels, Array]:
-    """The state at the end, the readings after each month, and whether a round was misplaced."""
-    steps, (ages, misplaced) = by_step(schedule), _age_limits(state, schedule)
-    count = jnp.size(steps.coverage)
-    scheme = _scheme(model, state.month, count).treating(state.month, *ages)
-    weights = _weights(model, groups, state.month + 1 + np.arange(count * MONTHS), p.prepatency)
-    always = np.ones(count, bool)
-    watch = Watch(always, always, weights.reshape(count, MONTHS, *weights.shape[1:]))
-    seen = read(model, p, state, groups)
-    end, later, _ = simulate(scheme, p, Standing(state._state, seen), steps, watch)
-    paths = {name: x.reshape(-1, *x.shape[2:]) for name, x in later.items()}
-    return HalfYearState(end.state, ages, state.month + count * MONTHS), paths, misplaced
+class HalfYearRuns(Runs[HalfYearState]):
+    """Runs in steps of six months, for rounds that fall on half years and share their age limits."""
+
+    state_type: ClassVar[type] = HalfYearState
+
+    def start(
+        self, p: AgeParameters, force: Array, never_treated: ArrayLike | None
+    ) -> HalfYearState:
+        state = _scheme(self.model, 0, 1).start(p, force, never_treated)
+        return HalfYearState(state, jnp.zeros(2, force.dtype), 0)
+
+    def read(self, p: AgeParameters, state: HalfYearState, groups: AgeGroups | None) -> Levels:
+        # The cohorts still have the places of the step that led here.
+        scheme = _scheme(self.model, max(state.month - MONTHS, 0), 1)
+        weights = _weights(self.model, groups, np.array([state.month]), p.prepatency)[0]
+        return scheme.snapshot(p, state._state).read(self.model, p, state._state.strata, weights)
+
+    def month_later(self, p: AgeParameters, state: HalfYearState, inputs: Schedule) -> NoReturn:
+        raise InputError("The half-yearly scheme has no step of one month. Use project.")
+
+    def run(
+        self, p: AgeParameters, state: HalfYearState, schedule: Schedule, groups: AgeGroups | None
+    ) -> Path[HalfYearState]:
+        model, steps, (ages, misplaced) = (
+            self.model,
+            by_step(schedule),
+            _age_limits(state, schedule),
+        )
+        count = jnp.size(steps.coverage)
+        classes = thinning.classes(model, state.month // MONTHS + np.arange(count))
+        scheme = _scheme(model, state.month, count).treating(classes, *ages)
+        weights = _weights(model, groups, state.month + 1 + np.arange(count * MONTHS), p.prepatency)
+        always = np.ones(count, bool)
+        watch = Watch(always, always, weights.reshape(count, MONTHS, *weights.shape[1:]))
+        seen = self.read(p, state, groups)
+        end, later, _ = simulate(scheme, p, Standing(state._state, seen), steps, watch)
+        readings = {name: x.reshape(-1, *x.shape[2:]) for name, x in later.items()}
+        return Path(
+            HalfYearState(end.state, ages, state.month + count * MONTHS), readings, misplaced
+        )

@@ -16,7 +16,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from lfjax.age import biology
 from lfjax.age.markers import MF, Levels
-from lfjax.age.model import AgeModel, as_data, is_data
+from lfjax.age.model import AgeModel, AnyModel, SharedModel, shareable
 from lfjax.age.parameters import AgeParameters
 from lfjax.age.schedules import Schedule
 from lfjax.age.schemes import suppression, thinning
@@ -61,6 +61,16 @@ class _Ages(NamedTuple):
     eligible_after: Any  # and at its end
 
 
+class _Row(NamedTuple):
+    """The inputs of one step."""
+
+    month: Any  # in which it starts
+    ages: _Ages
+    # The share of worms killed, the suppression's level and end, the biting, and any recovery time.
+    # They are one array, as taking a row of each array costs a kernel.
+    effects: Array
+
+
 def _exposed(classes: Any) -> Floats:
     """The mean age over a step, to which the first month of life adds nothing."""
     age = MONTHS * (classes[..., None] - 1) + (MONTHS + 3) / 2 + np.arange(MONTHS)
@@ -101,8 +111,8 @@ def _product(a: Array, b: Floats) -> Array:
 class _Member:
     """One member's step, with all that its parameters alone decide worked out beforehand."""
 
-    def __init__(self, model: AgeModel, p: AgeParameters) -> None:
-        self.equations, self.p, self.developing = model._equations, p, biology.developing(p)
+    def __init__(self, model: AnyModel, p: AgeParameters) -> None:
+        self.equations, self.p, self.developing = model.equations, p, biology.developing(p)
         self.slots = -(-model.max_prepatency // MONTHS) + 1
         self.markers = self.equations.markers(p)
         decays = {test: marker.decay(p) for test, marker in self.markers.items()}
@@ -185,7 +195,7 @@ class _Member:
         return Cohorts((later, *x.worms[:-1]), immunity, {test: levels[test] for test in x.levels})
 
 
-class HalfYearly(Scheme[State]):
+class HalfYearly(Scheme[State, State, _Row]):
     """The scheme over a run of steps. All that differs between sites is data."""
 
     months: ClassVar[int] = MONTHS
@@ -211,7 +221,7 @@ class HalfYearly(Scheme[State]):
         treated = _treated(classes, youngest, oldest)
         life = thinning.LIFE
         return cls(
-            as_data(model) if shared else model,
+            shareable(model) if shared else model,
             np.int32(month),
             _Ages(_exposed(classes), weights, 1.0 * (classes > 0), *treated),
             (jnp if isinstance(shares, jax.Array) else np).append(
@@ -227,13 +237,12 @@ class HalfYearly(Scheme[State]):
         rows = np.arange(len(months)) % len(into)
         return thinning.on_cohorts(model, into[rows, :, months - MONTHS * steps], steps)
 
-    def treating(self, month: int, youngest: Array, oldest: Array) -> "HalfYearly":
-        """The same scheme, which starts in this month, for age limits in years that may be traced."""
-        classes = thinning.classes(self.model, month // MONTHS + np.arange(len(self.ages.born)))
+    def treating(self, classes: Any, youngest: Array, oldest: Array) -> "HalfYearly":
+        """The same scheme for age limits in years that may be traced, given `thinning.classes`."""
         now, later = _treated(classes, *(jnp.round(2 * age) for age in (youngest, oldest)))
         return replace(self, ages=self.ages._replace(eligible=now, eligible_after=later))
 
-    def start(self, p: AgeParameters, force: Array, never_treated: Array | None) -> State:
+    def start(self, p: AgeParameters, force: Array, never_treated: ArrayLike | None) -> State:
         member, zero = _Member(self.model, p), jnp.zeros_like(force)
         force = nan_unless(self.model.accepts(p), force)
 
@@ -245,7 +254,7 @@ class HalfYearly(Scheme[State]):
         ages = jnp.asarray(_exposed(np.arange(np.size(self.shares))), force.dtype)
         levels = dict.fromkeys(member.kept, zero)
         newborn = Cohorts((zero,) * member.slots, zero, levels)
-        fused = is_data(self.model) and self.model.biology is None
+        fused = isinstance(self.model, SharedModel) and self.model.biology is None
         life, mf = as_one_kernel(lambda: loops.scan(live, newborn, ages, _FUSED)[1], fused)()
         own = member.force(mf, ages, lambda x: jnp.dot(x, self.shares, precision="highest"))
         close = abs(own - force) < _AT_EQUILIBRIUM * force
@@ -273,7 +282,7 @@ class HalfYearly(Scheme[State]):
         return _Stepper(self, _Member(self.model, p), state._replace(rounds=rounds), schedule)
 
 
-class _Stepper(Stepper[State]):
+class _Stepper(Stepper[State, State, _Row]):
     def __init__(
         self, scheme: HalfYearly, member: _Member, state: State, schedule: Schedule
     ) -> None:
@@ -286,13 +295,13 @@ class _Stepper(Stepper[State]):
         )
         own = schedule.worm_kill * coverage, *fresh[:2], schedule.biting * state.balance
         recovery = [] if schedule.recovery_months is None else [schedule.recovery_months]
-        self.inputs = months, ages, jnp.stack([*own, *recovery], axis=1)
+        self.inputs = _Row(months, ages, jnp.stack([*own, *recovery], axis=1))
         self.reach = biology.reach(state.strata)
 
     def state(self, carried: State) -> State:
         return carried
 
-    def step(self, carried: State, row: Any, given: Array | None) -> tuple[State, After]:
+    def step(self, carried: State, row: _Row, given: Array | None) -> tuple[State, After]:
         member, state, x = self.member, carried, carried.cohorts
         month, ages, (killed, level, end, biting, *recovery) = row
         fresh = suppression.Slots(level, end, None, None, *recovery)

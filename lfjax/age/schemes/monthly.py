@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from lfjax.age import biology
 from lfjax.age.markers import Levels
@@ -53,6 +53,11 @@ class AgeState(eqx.Module):
     def overflowed(self) -> Array:
         """Whether more rounds have run at once than there was room for."""
         return self.suppression.overflowed
+
+    def spoilt_unless(self, valid: Array) -> "AgeState":
+        """The same state if `valid`. Else whatever is read from it, or continues from it, is NaN."""
+        burden, levels = nan_unless(valid, (self.burden, self.markers))
+        return replace(self, burden=burden, markers=levels)
 
 
 class Month(NamedTuple):
@@ -126,12 +131,12 @@ def advance(model: AgeModel, p: AgeParameters, state: AgeState, now: Month) -> A
     mf = burden.mf * biology.left(now.mf_killed * now.eligible)
     age = jnp.maximum(age_classes.ages(model, month, mf), 0)
     mean = partial(loops.weighted, state.strata, weights=now.weights)
-    l3 = model._equations.l3(p, mf, age, mean, now.developing)
+    l3 = model.equations.l3(p, mf, age, mean, now.developing)
     force = l3 * p.annual_biting_rate / 12 * now.biting
 
     alive = burden._replace(mf=mf * born, immunity=burden.immunity * born, maturing=line)
     grown = cohort.grow(model, p, alive, matured, now.age, force, left, fertile)
-    levels, declared = {}, model._equations.markers(p)
+    levels, declared = {}, model.equations.markers(p)
     for test, level in state.markers.items():
         if test not in declared:
             raise InputError(
@@ -142,10 +147,18 @@ def advance(model: AgeModel, p: AgeParameters, state: AgeState, now: Month) -> A
     return AgeState(month + 1, grown, state.strata, held, levels)
 
 
-class Monthly(Scheme[AgeState]):
+# A CPU carries the next `Month`, and its rows are the schedule's. An accelerator's rows are the
+# months themselves, packed into arrays.
+_Carry = tuple[AgeState, Month | None]
+_Row = Schedule | list[Array]
+
+
+class Monthly(Scheme[AgeState, _Carry, _Row]):
     """The scheme from one month on."""
 
     months: ClassVar[int] = 1
+
+    model: AgeModel
 
     @classmethod
     def of(cls, model: AgeModel, month: int, *_: Any, **__: Any) -> "Monthly":
@@ -156,7 +169,7 @@ class Monthly(Scheme[AgeState]):
     def weights(model: AgeModel, by_cell: Floats, months: Any) -> Floats:
         return age_classes.weights_in(model, by_cell, months)
 
-    def start(self, p: AgeParameters, force: Array, never_treated: Array | None) -> AgeState:
+    def start(self, p: AgeParameters, force: Array, never_treated: ArrayLike | None) -> AgeState:
         model, strata = self.model, biology.strata(never_treated, force)
         force = nan_unless(model.accepts(p), force)
         burden, levels = jax.tree.map(
@@ -179,10 +192,7 @@ def _snapshot(model: AgeModel, state: AgeState) -> Snapshot:
     return Snapshot(state.levels, state.burden.adults, age)
 
 
-_Carry = tuple[AgeState, Month | None]
-
-
-class _Stepper(Stepper[AgeState]):
+class _Stepper(Stepper[AgeState, _Carry, _Row]):
     def __init__(
         self, model: AgeModel, p: AgeParameters, state: AgeState, schedule: Schedule
     ) -> None:
@@ -205,13 +215,14 @@ class _Stepper(Stepper[AgeState]):
     def state(self, carried: _Carry) -> AgeState:
         return carried[0]
 
-    def step(self, carried: _Carry, row: Any, given: Array | None) -> tuple[_Carry, After]:
+    def step(self, carried: _Carry, row: _Row, given: Array | None) -> tuple[_Carry, After]:
         model, p, (state, now) = self.model, self.p, carried
-        if now is None:
-            shared, own = (unpack(x) for unpack, x in zip(self._unpack, row, strict=True))
-            now = Month(*shared, *own)
+        if isinstance(row, list):
+            shared, members = (unpack(x) for unpack, x in zip(self._unpack, row, strict=True))
+            now = Month(*shared, *members)
+        assert now is not None
         state = advance(model, p, state, now if given is None else now.only_if(given))
-        ready = carried[1] and prepare(model, p, state, row)
+        ready = None if isinstance(row, list) else prepare(model, p, state, row)
         return (state, ready), lambda _: _snapshot(model, state)
 
 

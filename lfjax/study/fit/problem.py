@@ -22,11 +22,11 @@ from numpy.typing import NDArray
 
 from lfjax.age import biology, markers
 from lfjax.age.equilibrium import search_from_above, solve_along
-from lfjax.age.model import AgeModel, as_data, on_nodes
+from lfjax.age.model import AnyModel, on_nodes, shareable
 from lfjax.age.observers import Samples
 from lfjax.age.parameters import AgeParameters
 from lfjax.age.regimens import SchedulePrior
-from lfjax.age.simulate import Scheme, Standing, simulate
+from lfjax.age.simulate import AnyScheme, Standing, simulate
 from lfjax.age.steady import SteadyCurve
 from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.inference.priors import Priors
@@ -46,7 +46,7 @@ _SMALL_SPREAD, _NECK_GAIN = 0.2, 2.0
 _OWN_ROOT = 0.05  # a root within this of a member's log F is taken to be its own
 
 
-def _rough_log_force(model: AgeModel, p: AgeParameters, log_hazard: Array) -> Array:
+def _rough_log_force(model: AnyModel, p: AgeParameters, log_hazard: Array) -> Array:
     """A log F that gives roughly this value of log(−log(1 − prevalence)).
 
     Any smooth rising function would be correct here. A closer one only wastes fewer draws.
@@ -58,7 +58,7 @@ def _rough_log_force(model: AgeModel, p: AgeParameters, log_hazard: Array) -> Ar
     worms = mf * p.mf_mortality / output
     immunity = worms / (p.immunity_waning + 1 / _TYPICAL_AGE)
     exposure = _TYPICAL_AGE / (_TYPICAL_AGE + p.exposure_age / 2)
-    per_larva = model._equations.new_worms(
+    per_larva = model.equations.new_worms(
         p.closed(), jnp.ones_like(worms), exposure, worms, immunity
     )
     return jnp.log(worms * (p.worm_mortality + 1 / _TYPICAL_AGE) / per_larva)
@@ -72,7 +72,7 @@ def _soft_log(x: Array) -> Array:
 class FollowUp(NamedTuple):
     """The history up to the last survey, and the rows that fall in it."""
 
-    scheme: Scheme
+    scheme: AnyScheme
     schedule: SchedulePrior
     samples: Samples
     steps: np.int32 | None  # that are run, of a longer plan; None for all, as reverse mode needs
@@ -109,7 +109,7 @@ class _Baseline(NamedTuple):
 class SiteProblem(Problem):
     """Members carry `force_of_infection` and `mf_prevalence` at baseline beside their parameters."""
 
-    model: AgeModel
+    model: AnyModel
     seen: Observations
     follow_up: FollowUp | None
     pivot: str | None = eqx.field(static=True)
@@ -159,7 +159,7 @@ class SiteProblem(Problem):
         state = scheme.start(
             baseline_parameters(values, self.model), force, values.get("never_treated")
         )
-        start = Standing(state, none)
+        start = Standing(state, none, None)
         end = simulate(scheme, p, start, member_schedule(schedule, values), samples, steps=steps)[0]
         found: Array = nan_unless(~end.state.overflowed, end.seen)
         return found
@@ -265,6 +265,7 @@ def site_problem(
     That is padded to `months`.
     """
     model = site.model
+    solved_by: AnyModel = model
     seen = Observations.of(
         with_age_shape(site.rows, model, site.settings.disease, age_shape), model
     )
@@ -272,12 +273,12 @@ def site_problem(
         FollowUp.of(site, seen, differentiable, months) if months or seen.month.any() else None
     )
     if model.scheme == "fast" and not differentiable:
-        model, seen = as_data(model), replace(seen, groups=on_nodes(seen.groups))
+        solved_by, seen = shareable(model), replace(seen, groups=on_nodes(seen.groups))
     pivot = None if direct else _choose_pivot(site.priors, site.pivots)
     level = _level(seen, "overdispersion" in site.priors.names)
     return SiteProblem(
         site.priors,
-        model,
+        solved_by,
         seen,
         follow_up,
         pivot,

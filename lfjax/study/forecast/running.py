@@ -15,13 +15,14 @@ from lfjax.age.policies import (
     CHILDREN,
     COMMUNITY,
     Decided,
+    Decision,
     DecisionTimes,
     Held,
-    Stopping,
+    StoppingPolicy,
     SurveyRule,
 )
 from lfjax.age.regimens import Rounds, SchedulePrior
-from lfjax.age.simulate import Scheme, Standing, simulate
+from lfjax.age.simulate import AnyScheme, Standing, simulate
 from lfjax.ensemble.devices import PROJECTION_CHUNK, tuned_as
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import FitError
@@ -38,6 +39,7 @@ CHILD = "child_"
 _STRETCH = 384  # months in one call: the default horizon, and ten years after it
 _SURVEY_STREAM = 17  # sets the surveys' random numbers apart from the fit's
 
+_Member = Standing[Any, Levels, Decided]  # a scheme's state, what is seen of it, and its programme
 Flags = NDArray[np.bool_]
 Profiles = dict[str, NDArray[np.floating]]  # (member, group of PROFILE_YEARS), by test
 
@@ -75,7 +77,7 @@ class Record(NamedTuple):
 
 
 @tuned_as("brief")
-def at_baseline(values: Values, scheme: Scheme, weights: Array) -> tuple[Any, Levels]:
+def at_baseline(values: Values, scheme: AnyScheme, weights: Array) -> tuple[Any, Levels]:
     """One member before any treatment: its state, and what is seen in the groups of these weights."""
     p = baseline_parameters(values, scheme.model)
     state: Any = scheme.start(p, values["force_of_infection"], values.get("never_treated"))
@@ -83,18 +85,20 @@ def at_baseline(values: Values, scheme: Scheme, weights: Array) -> tuple[Any, Le
 
 
 def over_stretch(
-    member: tuple[Values, Array, Standing],
-    scheme: Scheme,
+    member: tuple[Values, Array, _Member],
+    scheme: AnyScheme,
     steps: Array,
     schedule: SchedulePrior,
     watch: Watch,
     rules: tuple[DecisionTimes, Array, Array, SurveyRule | None],
-) -> tuple[Standing, Reading, Any]:
+) -> tuple[_Member, Reading, Decision]:
     """One member, with the words of its random key: its end, its readings and its decisions."""
     values, words, start = member
     key = jax.random.wrap_key_data(words, impl="threefry2x32")
     p = scheme.model.parameters(values)
-    policy = Stopping(*rules, key, values["overdispersion"], values.get("district_ratio", 1.0))
+    policy = StoppingPolicy(
+        *rules, key, values["overdispersion"], values.get("district_ratio", 1.0)
+    )
     end, seen, decided = simulate(
         scheme, p, start, member_schedule(schedule, values), watch, policy, steps
     )

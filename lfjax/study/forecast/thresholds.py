@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lfjax.age.model import AgeModel, as_data
+from lfjax.age.model import AgeModel, AnyModel, shareable
 from lfjax.age.steady import SteadyCurve
 from lfjax.age.thresholds import Dip, Thresholds, around, lowest_point
 from lfjax.ensemble.devices import tuned_as
@@ -16,19 +16,19 @@ from lfjax.numerics.status import Status
 
 
 @tuned_as("brief")
-def _member_dip(values: Values, model: AgeModel) -> Dip:
+def _member_dip(values: Values, model: AnyModel) -> Dip:
     return lowest_point(SteadyCurve(model, model.parameters(values).closed()))
 
 
 @tuned_as("brief")
-def _around_dip(member: tuple[Values, Dip], model: AgeModel) -> Thresholds:
+def _around_dip(member: tuple[Values, Dip], model: AnyModel) -> Thresholds:
     return around(SteadyCurve(model, model.parameters(member[0]).closed()), member[1])
 
 
 def solve_dips(members: dict[str, Floats], model: AgeModel, precision: Precision) -> Dip:
     """What `solve_thresholds` need not find again, for members that are solved at many rates."""
     found: Dip = run_ensemble(
-        _member_dip, members, as_data(model), precision=precision, label="Thresholds"
+        _member_dip, members, shareable(model), precision=precision, label="Thresholds"
     )
     return found
 
@@ -55,7 +55,7 @@ def solve_thresholds(
     """The thresholds, at this share of each member's biting rate."""
     dips = dips or solve_dips(members, model, precision)
     members = members | {"annual_biting_rate": members["annual_biting_rate"] * biting}
-    found = run_ensemble(_around_dip, (members, dips), as_data(model), precision=precision)
+    found = run_ensemble(_around_dip, (members, dips), shareable(model), precision=precision)
     failed = found.status >= Status.NOT_CONVERGED
     if failed.all():
         raise FitError(f"No member's thresholds could be solved. {Status(found.status[0]).message}")

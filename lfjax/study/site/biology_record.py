@@ -86,7 +86,7 @@ def _dense_sums(biology: Biology) -> Floats:
 
 def biology_digest(biology: Biology) -> str:
     """A digest of a biology's code, its tests' accuracy and its fields, under this release of JAX."""
-    digest = hashlib.sha256(AgeModel(biology=biology)._equations.digest.encode())
+    digest = hashlib.sha256(AgeModel(biology=biology).equations.digest.encode())
     digest.update(repr([(m.sensitivity, m.specificity) for m in biology.markers.values()]).encode())
     for leaf in jax.tree.leaves(biology):
         if isinstance(leaf, float | np.ndarray | Array):

@@ -128,7 +128,7 @@ def accurate_scheme(priors: Priors, vector: Any, keys: dict[str, Any]) -> str:
 
 
 def _possible(values: Values, model: AgeModel) -> dict[str, Array]:
-    return model._equations.possible(model.parameters(values))
+    return model.equations.possible(model.parameters(values))
 
 
 def _refuse_impossible(model: AgeModel, priors: Priors) -> None:

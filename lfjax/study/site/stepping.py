@@ -11,7 +11,7 @@ from lfjax.age.regimens import NO_AGE_LIMIT, Rounds, SchedulePrior
 from lfjax.age.schemes import thinning
 from lfjax.age.schemes.half_yearly import HalfYearly
 from lfjax.age.schemes.monthly import Monthly
-from lfjax.age.simulate import Scheme
+from lfjax.age.simulate import AnyScheme
 from lfjax.inference.fit import Floats
 from lfjax.language import stored
 
@@ -78,7 +78,7 @@ class Stepping:
         """The steps that cover so many months."""
         return -(-months // self.months)
 
-    def scheme(self, month: int, steps: int, shared: bool = True) -> Scheme:
+    def scheme(self, month: int, steps: int, shared: bool = True) -> AnyScheme:
         """From this month on."""
         return self.kind.of(self.model, month, steps, self.eligible, shared)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.age import schedules
-from lfjax.age.model import AgeModel
+from lfjax.age.model import AnyModel
 from lfjax.age.parameters import AgeParameters
 from lfjax.age.regimens import (
     EFFICACY_QUANTILES,
@@ -125,7 +125,7 @@ def regimen_effects(drug: Regimen, members: dict[str, Floats]) -> dict[str, Floa
     }
 
 
-def baseline_parameters(values: Values, model: AgeModel) -> AgeParameters:
+def baseline_parameters(values: Values, model: AnyModel) -> AgeParameters:
     """A member until month 0, when earlier campaigns may have held its transmission down."""
     p, share = model.parameters(values), values.get("baseline_transmission")
     return p if share is None else replace(p, annual_biting_rate=share * p.annual_biting_rate)
