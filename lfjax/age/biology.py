@@ -57,7 +57,7 @@ def decays(p: AgeParameters) -> tuple[Array, Array]:
 
 
 def changes(p: AgeParameters, new: Array, worms: Array, immunity: Array) -> tuple[Array, Array]:
-    """In a month, of all worms, P + W, and of the immunity that they raise."""
+    """A month's change in all worms, P + W, and in the immunity that they raise."""
     dying, waning = decays(p)
     return new - dying * worms, worms - waning * immunity
 
@@ -89,7 +89,7 @@ def share_with_any(mean: Array, k: Array) -> Array:
 
 
 def developing(p: AgeParameters) -> Array:
-    """z = 1 − exp(−r/κ), which a loop can work out once and give to `uptake`."""
+    """z = 1 − exp(−r/κ): the constant of `uptake`, which a loop can work out once."""
     return one_minus_exp(p.uptake_gradient / p.max_l3)
 
 
@@ -111,7 +111,7 @@ def uptake(p: AgeParameters, mf: Array, z: Array, facilitated: bool) -> Array:
 
 
 def l3_per_vector(p: AgeParameters, mean_uptake: Array | float, mf_bitten: Array | float) -> Array:
-    """L at quasi-equilibrium, from Σ π·uptake and Σ π h M. In LF, σL and σe are zero."""
+    """L: the infective larvae in a vector, from Σ π·uptake and Σ π h M. In LF, σL and σe are zero."""
     gain = p.bites_per_vector * p.max_l3 * p.vector_infection * mean_uptake
     loss = p.vector_mortality + p.bites_per_vector * p.l3_transfer
     return gain / (loss + p.larval_mortality + p.excess_vector_mortality * mf_bitten)
@@ -138,12 +138,15 @@ def reached(coverage: ArrayLike, strata: Array) -> Array:
 
 
 def reach(strata: Array) -> Array:
-    """(stratum, 1): turns a share of everyone into one of each stratum. The first takes all drugs."""
+    """The factor, of (stratum, 1), that turns a coverage of everyone into that of each stratum.
+
+    The first stratum takes all the drugs.
+    """
     return (jnp.arange(len(strata)) == 0)[:, None] / strata[0]
 
 
 def left(removed: Array) -> Array:
-    """1 − removed, which rounding must not take under 0."""
+    """The share that is left, 1 − removed, which rounding must not take under 0."""
     return jnp.where(removed > 1, 0, 1 - removed)
 
 
@@ -229,5 +232,5 @@ class Biology(eqx.Module):
         return uptake(p, mf, developing(p), self._facilitated)
 
     def l3_per_vector(self, p: AgeParameters, mean_uptake: Array, mf_bitten: Array) -> Array:
-        """L, from the community's mean of `uptake`, and its mean of exposure times mf."""
+        """L: the infective larvae in a vector, from the means of `uptake` and of exposure times mf."""
         return l3_per_vector(p, mean_uptake, mf_bitten)

@@ -30,7 +30,7 @@ _BURDENS = np.geomspace(0.03, 100, 8)  # of worms or mf, at which the other func
 
 
 def _mapped(function: Callable[..., Any], p: AgeParameters, *arrays: Any) -> Array:
-    """A function of single numbers, over arrays."""
+    """Apply a user's function of single numbers to each element of some arrays."""
     dtype = p.prepatency.dtype
 
     def one(*numbers: Array) -> Array:
@@ -52,44 +52,44 @@ def _prevalence(function: Callable[..., Any], p: AgeParameters, level: Array) ->
 
 
 class Equations(eqx.Module):
-    """The forms that a model's settings and its biology choose."""
+    """The equations that a model's vector, exposure and biology choose, over arrays of cohorts."""
 
     form: Exposure = eqx.field(static=True)
     facilitated: bool = eqx.field(static=True)
     counts_bites: bool = eqx.field(static=True)  # whether L may depend on the mf that vectors meet
     overridden: tuple[str, ...] = eqx.field(static=True)
-    # Of all that the biology computes, so that an edited class never meets another's compiled code.
+    # A digest of the biology's code, so that an edited class never meets another's compiled code.
     digest: str = eqx.field(static=True)
     _rest: Any = eqx.field(static=True)  # the biology's structure, and its leaves that are no data
     _data: tuple[Any, ...]
     _facilitation: np.bool_ | None  # in place of `facilitated`, where the vector is data
 
-    def __init__(self, vector: Vector, form: Exposure, own: Biology | None) -> None:
+    def __init__(self, vector: Vector, form: Exposure, users: Biology | None) -> None:
         self.form, self.facilitated, self._facilitation = form, vector == "anopheles", None
         self.counts_bites = vector == "simulium"
         self.overridden, self.digest, self._rest, self._data = (), "", None, ()
-        if own is None or type(own) is Biology:
+        if users is None or type(users) is Biology:
             return
-        check_biology(own)
-        own = copy.copy(own)
-        object.__setattr__(own, "_exposure", form)
-        object.__setattr__(own, "_facilitated", self.facilitated)
-        leaves, structure = jax.tree.flatten(own)
+        check_biology(users)
+        users = copy.copy(users)
+        object.__setattr__(users, "_exposure", form)
+        object.__setattr__(users, "_facilitated", self.facilitated)
+        leaves, structure = jax.tree.flatten(users)
         self._rest = structure, tuple(None if _is_data(leaf) else leaf for leaf in leaves)
         self._data = tuple(
             np.asarray(x) if type(x) is float else x for x in filter(_is_data, leaves)
         )
-        self.overridden = overridden_methods(own)
+        self.overridden = overridden_methods(users)
         self.counts_bites |= "l3_per_vector" in self.overridden
         self.digest = USERS_CODE + code_digest(partial(_joined, self._rest), self._data)
 
     @property
     def biology(self) -> Biology | None:
-        """The user's, if there is one."""
+        """The user's biology, if there is one."""
         return None if self._rest is None else _joined(self._rest, self._data)
 
     def for_any_mosquito(self) -> "Equations":
-        """With the form of uptake as data, so that one program serves both."""
+        """The same equations with the form of uptake as data, so that Culex and Anopheles share a program."""
         shared = copy.copy(self)
         if self._rest is None and not self.counts_bites:
             object.__setattr__(shared, "_facilitation", np.bool_(self.facilitated))
@@ -100,6 +100,7 @@ class Equations(eqx.Module):
         return _mapped(getattr(self.biology, name), p, *arrays)
 
     def exposure(self, p: AgeParameters, age: Array) -> Array:
+        """h(a): the bites received at each age, relative to an adult's."""
         if "exposure" in self.overridden:  # a cohort that is yet to be born may have the age 0
             return self._call("exposure", p, jnp.where(age > 0, age, 1)) * (age > 0)
         return biology.relative_exposure(p, age, self.form)
@@ -107,13 +108,13 @@ class Equations(eqx.Module):
     def new_worms(
         self, p: AgeParameters, force: Array, exposure: Array, worms: Array, immunity: Array
     ) -> Array:
-        """With any that are imported."""
-        own = (
+        """g: the larvae that establish in a month, with any worms that are imported."""
+        establish = (
             partial(self._call, "new_worms")
             if "new_worms" in self.overridden
             else biology.new_worms
         )
-        local = own(p, force, exposure, worms, immunity)
+        local = establish(p, force, exposure, worms, immunity)
         return local if p.importation is None else local + exposure * p.importation
 
     def mating_probability(self, p: AgeParameters, adults: Array) -> Array:
@@ -126,13 +127,16 @@ class Equations(eqx.Module):
         return biology.fecundity(p, self.mating_probability(p, adults)) * adults
 
     def uptake(self, p: AgeParameters, mf: Array, z: Array | None = None) -> Array:
-        """`z` is `biology.developing`, where a loop has worked that out."""
+        """The larvae that develop from a meal, as a share of the most that can.
+
+        `z` is `biology.developing`, where a loop has worked that out.
+        """
         if "uptake" in self.overridden:
             return self._call("uptake", p, mf)
-        own = partial(biology.uptake, p, mf, biology.developing(p) if z is None else z)
+        in_form = partial(biology.uptake, p, mf, biology.developing(p) if z is None else z)
         if self._facilitation is None:
-            return own(self.facilitated)
-        return loops.rarely(self._facilitation, partial(own, True), partial(own, False))
+            return in_form(self.facilitated)
+        return loops.rarely(self._facilitation, partial(in_form, True), partial(in_form, False))
 
     def l3_per_vector(self, p: AgeParameters, mean_uptake: Any, mf_bitten: Any) -> Array:
         if "l3_per_vector" in self.overridden:
@@ -147,22 +151,22 @@ class Equations(eqx.Module):
         mean: Callable[[Array], Array],
         z: Array | None = None,
     ) -> Array:
-        """L, from the cohorts' mf and ages, and a function that averages over them."""
+        """L: the infective larvae in a vector, from the cohorts' mf, ages and `mean` over the community."""
         bitten = mean(self.exposure(p, age) * mf) if self.counts_bites else 0.0
         return self.l3_per_vector(p, mean(self.uptake(p, mf, z)), bitten)
 
     def markers(self, p: AgeParameters) -> dict[str, Marker]:
-        """Those that a member has, with mf first. Their functions take arrays."""
+        """The markers that a member has, by test and with mf first. Their functions take arrays."""
         makers = {name: markers.TESTS[name].marker for name in markers.carried(p)}
-        found = {name: make(self.mating_probability) for name, make in makers.items() if make}
-        for name, marker in ({} if (own := self.biology) is None else own.markers).items():
-            found[name] = replace(
+        by_test = {name: make(self.mating_probability) for name, make in makers.items() if make}
+        for name, marker in ({} if (users := self.biology) is None else users.markers).items():
+            by_test[name] = replace(
                 marker,
                 production=partial(_mapped, marker.production),
                 decay=partial(_mapped, marker.decay),
                 prevalence=partial(_prevalence, marker.prevalence),
             )
-        return found
+        return by_test
 
     def possible(self, p: AgeParameters) -> dict[str, Array]:
         """For each of a user's functions, whether it gives one member possible values.
@@ -180,7 +184,7 @@ class Equations(eqx.Module):
         shares = {}
         if "mating_probability" in values:
             shares["mating_probability"] = values.pop("mating_probability") / (1 + _ROUNDING)
-        for name, marker in ({} if (own := self.biology) is None else own.markers).items():
+        for name, marker in ({} if (users := self.biology) is None else users.markers).items():
             values[f"{name}.production"] = _mapped(marker.production, p, _BURDENS)
             shares[f"{name}.decay"] = _mapped(marker.decay, p)
         return {name: NON_NEGATIVE.contains(x).all() for name, x in values.items()} | {
@@ -199,11 +203,14 @@ class Equations(eqx.Module):
         return jnp.asarray(jnp.vectorize(one)(*leaves))
 
     def tests(self, p: AgeParameters) -> list[str]:
-        """All that can be read of a member."""
-        return [*markers.carried(p), *(() if (own := self.biology) is None else own.markers)]
+        """The names of all the tests that can be read of a member."""
+        return [*markers.carried(p), *(() if (users := self.biology) is None else users.markers)]
 
 
 def _joined(rest: Any, data: tuple[Any, ...]) -> Biology:
+    """Put a biology together from its static structure and its fields' values."""
     arrays = iter(data)
-    own: Biology = jax.tree.unflatten(rest[0], [next(arrays) if x is None else x for x in rest[1]])
-    return own
+    users: Biology = jax.tree.unflatten(
+        rest[0], [next(arrays) if x is None else x for x in rest[1]]
+    )
+    return users

@@ -33,16 +33,17 @@ class Equilibrium(eqx.Module):
 
     @property
     def antigen_prevalence(self) -> Array | None:
-        """Of the community, if the parameters have antigen."""
+        """The community's prevalence of antigen, if the parameters have antigen."""
         return self.by_test.get("antigen")
 
     @property
     def group_antigen_prevalence(self) -> Array | None:
-        """The same of each age group, if groups were given."""
+        """Each age group's prevalence of antigen, if the parameters have it and groups were given."""
         return (self.group_by_test or {}).get("antigen")
 
 
 def _balance(curve: SteadyCurve, log_force: Array) -> tuple[Array, Steady]:
+    """`log_ratio` at a log F, with the pass over age that gave it."""
     rate, steady = jnp.maximum(curve.p.annual_biting_rate, 1e-3), curve.at(log_force)
     return jnp.log(12 * jnp.exp(log_force) / (rate * steady.l3)), steady
 
@@ -91,20 +92,23 @@ def equilibrium(
         >>> p = lfjax.AgeParameters.from_mapping({name: x[0] for name, x in drawn.items()})
         >>> lfjax.equilibrium(model, p).mf_prevalence
     """
-    return checked(model, lambda own: solve_within(own, parameters, groups, roots.MAX_STEPS))
+    return checked(model, lambda solver: solve_within(solver, parameters, groups, roots.MAX_STEPS))
 
 
 def solve_within(
     model: AgeModel, parameters: AgeParameters, groups: AgeGroups | None, max_steps: Array | int
 ) -> Equilibrium:
-    """`equilibrium`, giving up with NOT_CONVERGED after `max_steps` passes."""
+    """Solve a member's equilibrium, or give up with NOT_CONVERGED after `max_steps` passes over age."""
     return solve_along(SteadyCurve(model, as_floats(parameters)), groups, max_steps)[0]
 
 
 def solve_along(
     curve: SteadyCurve, groups: AgeGroups | None = None, max_steps: Array | int = roots.MAX_STEPS
 ) -> tuple[Equilibrium, Steady]:
-    """Also the profile over age, which means nothing if infection dies out."""
+    """Solve the equilibrium on a member's curve, and give the profile over age there.
+
+    The profile means nothing if infection dies out.
+    """
     search = search_from_above(curve, curve.lowest_log_force(), max_steps)
     endemic = search.found > 0
     # Without a root, any harmless point keeps the discarded branch and its gradient finite.
@@ -122,7 +126,7 @@ def solve_along(
 
     whole = jax.tree.map(report, by_test)
     by_group = None if groups is None else jax.tree.map(report, curve.prevalences(steady, groups))
-    found = Equilibrium(
+    solved = Equilibrium(
         force_of_infection=report(jnp.exp(log_force)),
         l3_per_vector=report(l3),
         mf_prevalence=whole["mf"],
@@ -134,4 +138,4 @@ def solve_along(
         by_test=whole,
         group_by_test=by_group,
     )
-    return found, steady
+    return solved, steady

@@ -18,29 +18,32 @@ MF, FLIES, WORMS = "mf", "flies", "worms"
 
 
 def _mf_prevalence(p: AgeParameters, level: Array) -> Array:
-    """In 1 mL of blood, or in skin snips."""
+    """The share of people with mf in 1 mL of blood, or in skin snips, at a mean level."""
     return share_with_any(level, p.aggregation_base + p.aggregation_slope * level)
 
 
 def _mf(mating: Mating) -> Marker:
-    """Unlike any other marker, mf are also killed and suppressed by a round."""
+    """The marker of mf. Unlike any other, they are also killed and suppressed by a round."""
     return Marker(
         lambda p, adults: fecundity(p, mating(p, adults)), lambda p: p.mf_mortality, _mf_prevalence
     )
 
 
 def _antigen(_: Mating) -> Marker:
-    """Sterile and unmated worms make it too."""
+    """The marker of antigen, which sterile and unmated worms make too."""
 
     def prevalence(p: AgeParameters, level: Array) -> Array:
-        own = p.antigen
-        return share_with_any(level, own.aggregation_base + own.aggregation_slope * level)
+        antigen = p.antigen
+        return share_with_any(level, antigen.aggregation_base + antigen.aggregation_slope * level)
 
     return Marker(lambda p, _: p.antigen.production, lambda p: p.antigen.decay, prevalence, 0.97)
 
 
 def _ov16(mating: Mating) -> Marker:
-    """Its level is the worms that have ever matured. Whoever they would give mf has the antibody."""
+    """The marker of Ov16, whose level is the worms that have ever matured.
+
+    Whoever those worms would give mf has the antibody.
+    """
 
     def decay(p: AgeParameters) -> Array:
         assert p.ov16_waning is not None
@@ -53,7 +56,7 @@ def _ov16(mating: Mating) -> Marker:
 
 
 class Test(NamedTuple):
-    """It is modelled for a member that has its parameters."""
+    """A built-in test. It is modelled for any member that has its parameters."""
 
     parameters: tuple[str, ...]
     marker: Callable[[Mating], Marker] | None  # None for blackflies, which are read from L
@@ -73,12 +76,12 @@ TESTS = {
 
 def carried(p: AgeParameters) -> list[str]:
     """The built-in tests whose parameters a member has, with mf first."""
-    found = [MF]
+    names = [MF]
     for name, test in TESTS.items():
         if any(getattr(p, key) is not None for key in test.parameters):
             require(p, name)
-            found.append(name)
-    return found
+            names.append(name)
+    return names
 
 
 def require(p: AgeParameters, test: str) -> None:
@@ -91,12 +94,12 @@ def require(p: AgeParameters, test: str) -> None:
 
 
 def place(test: str, declared: Collection[str] = ()) -> int:
-    """A test as the number that `by_row` takes. A biology's `declared` tests follow the built-in."""
+    """The number that stands for a test in arrays. A biology's `declared` tests follow the built-in."""
     return [*TESTS, *sorted(name for name in declared if name not in TESTS)].index(test)
 
 
 def by_row(tests: ArrayLike, values: Levels) -> Array:
-    """For each survey row, the value of its own test. `tests` are places."""
+    """Pick for each survey row the value of its test. `tests` holds each row's `place`."""
     chosen, named = values[MF], [name for name in values if name != WORMS]
     for test in named:
         if test != MF:

@@ -57,11 +57,11 @@ class ModelCore(eqx.Module):
 
     @property
     def biology(self) -> Biology | None:
-        """Your own, if you gave one."""
+        """Your own biology, if you gave one."""
         return self.equations.biology
 
     def parameters(self, values: Any) -> AgeParameters:
-        """`AgeParameters.from_mapping`, with any that the biology declares."""
+        """Pick a member's parameters out of a dict or table, with any that the biology declares."""
         return AgeParameters.from_mapping(values, self.biology)
 
     def accepts(self, p: AgeParameters) -> Array:
@@ -156,7 +156,7 @@ class AgeModel(ModelCore):
 
     @property
     def age_decay(self) -> float:
-        """B, per year."""
+        """B in the age distribution π(a) ∝ exp(−B a), per year."""
         share = self.community.by_cell[0]
         return min(12 * math.log(share[0] / share[1]), MAX_AGE_DECAY)
 
@@ -184,7 +184,7 @@ class AgeModel(ModelCore):
         return self._weigh(self.cell_weights(bounds))
 
     def cell_weights(self, bounds: Sequence[tuple[float, float]]) -> NDArray[np.float64]:
-        """The `by_cell` of `age_groups`."""
+        """Each monthly cell's share of each age group, as (group, cell). Bounds are as for `age_groups`."""
         pairs, age = as_array("bounds", bounds), np.arange(1, self.cells + 1)
         if pairs.ndim != 2 or pairs.shape[1] != 2 or not (pairs >= 0).all():
             raise InputError("bounds must be a list of (lower, upper) ages, each at least 0.")
@@ -207,20 +207,20 @@ AnyModel = AgeModel | SharedModel
 
 
 def cell_by_cell(model: AgeModel) -> AgeModel:
-    """The reference scheme at less cost, for members within `age_grid.is_accurate` alone."""
+    """A cheaper form of the model's reference scheme, only for members that `age_grid.is_accurate`."""
     return _changed(model.as_reference(), {"shifts_worms": True})
 
 
 def every_cell(model: AgeModel) -> AgeModel:
-    """The reference scheme at equilibrium, for a model that may be traced."""
+    """The model with the reference scheme for its equilibria. Unlike `as_reference`, it may be traced."""
     return _changed(model, {"scheme": "reference", "shifts_worms": False})
 
 
 def _changed(model: AgeModel, changes: dict[str, Any]) -> AgeModel:
-    own = copy.copy(model)
+    changed = copy.copy(model)
     for name, value in changes.items():
-        object.__setattr__(own, name, value)
-    return own
+        object.__setattr__(changed, name, value)
+    return changed
 
 
 def shareable(model: AgeModel) -> AnyModel:

@@ -15,7 +15,7 @@ from lfjax.numerics.shapes import AnyArray
 
 
 class Samples(NamedTuple):
-    """Survey rows. What is seen is the true prevalence in each, or 0 until it is due."""
+    """An observer of survey rows. It keeps the true prevalence in each, or 0 until the row is due."""
 
     step: Int[ArrayLike, " row"]  # −1 for a row at baseline
     test: Int[ArrayLike, " row"]  # `markers.place`
@@ -29,18 +29,18 @@ class Samples(NamedTuple):
         step, months = row
 
         def fill() -> Array:
-            found = markers.by_row(self.test, read(months, self.weights))
-            return jnp.where(self.step == step, found, seen)
+            by_row = markers.by_row(self.test, read(months, self.weights))
+            return jnp.where(self.step == step, by_row, seen)
 
         return loops.rarely(jnp.asarray(months) > 0, fill, lambda: seen), None
 
 
 class Watch(NamedTuple):
-    """Some age groups, at the end of each month. What is seen is the latest reading."""
+    """An observer of age groups, which records each month's reading and keeps the latest."""
 
     # Whether a step's last month is read. If it is not, the latest reading stands.
     at_end: Bool[ArrayLike, " step"]
-    within: Bool[ArrayLike, " step"]  # and its earlier months
+    within: Bool[ArrayLike, " step"]  # whether its earlier months are read
     weights: Float[AnyArray, "step month group cohort"]
 
     def rows(self) -> "Watch":

@@ -76,7 +76,7 @@ class AgeParameters(eqx.Module):
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
             if name == "extra":
-                value = {key: as_float(own) for key, own in value.items()} if value else None
+                value = {key: as_float(x) for key, x in value.items()} if value else None
             elif value is not _ABSENT:
                 value = as_float(value)
             object.__setattr__(self, name, value)
@@ -111,7 +111,7 @@ class AgeParameters(eqx.Module):
         return Antigen(*(getattr(self, name) for name in ANTIGEN_NAMES))
 
     def closed(self) -> "AgeParameters":
-        """The same community with no importation."""
+        """The same parameters with no importation, as of a closed community."""
         return dataclasses.replace(self, importation=None)
 
     @classmethod
@@ -123,19 +123,19 @@ class AgeParameters(eqx.Module):
         """
         declared = [] if biology is None else list(biology.priors)
         names = [*ALL_NAMES, *BLACKFLY_BITING, *declared]
-        found = {name: values[name] for name in names if name in values}
-        found = {
+        picked = {name: values[name] for name in names if name in values}
+        picked = {
             n: np.asarray(v, float) if isinstance(v, list | tuple) or hasattr(v, "to_numpy") else v
-            for n, v in found.items()
+            for n, v in picked.items()
         }
-        index, cycle = (found.pop(name, None) for name in BLACKFLY_BITING)
-        if "bites_per_vector" not in found and index is not None and cycle is not None:
-            found["bites_per_vector"] = index / cycle
+        index, cycle = (picked.pop(name, None) for name in BLACKFLY_BITING)
+        if "bites_per_vector" not in picked and index is not None and cycle is not None:
+            picked["bites_per_vector"] = index / cycle
         needed = [*PARAMETER_NAMES, *declared]
-        if missing := [n for n in needed if n not in found and n not in ONCHO_ONLY]:
+        if missing := [n for n in needed if n not in picked and n not in ONCHO_ONLY]:
             raise InputError(f"These parameters are missing: {', '.join(missing)}.")
-        extra = {name: found.pop(name) for name in declared}
-        return cls(**found, extra=extra)
+        extra = {name: picked.pop(name) for name in declared}
+        return cls(**picked, extra=extra)
 
 
 MAX_PREPATENCY = 60

@@ -25,7 +25,7 @@ Whole = Int[Array, ""]
 
 
 class SurveyRule(eqx.Module):
-    """A list of stages, each of which takes some of a few samples.
+    """A stopping rule as arrays: a list of stages, each of which takes some of a few samples.
 
     Stage 0, such as a pre-TAS, comes just before stage 1 and may be empty. Passing stage 1 stops
     treatment, and passing the last ends the surveys.
@@ -36,17 +36,20 @@ class SurveyRule(eqx.Module):
     specificity: Float[Array, " sample"]
     sampled: Int[Array, " sample"]
     cutoff: Int[Array, " sample"]
-    of_district: Bool[Array, " sample"]  # and not of its surveyed villages
+    of_district: Bool[Array, " sample"]  # whether it is of the district, or of sentinel villages
     stages: Int[Array, "stage sample"]  # how many of each a stage takes, all of which must pass
     surveys: Whole  # the number of the last stage
     months_between: Whole
     months_after_round: Whole
-    extra_rounds: Whole  # after a failure
+    extra_rounds: Whole  # that are owed after a failure
     most_terms: int = eqx.field(static=True)  # `counts.terms_for` the cut-offs
 
 
 class Progress(NamedTuple):
-    """Where a programme stands. Its methods take plain integers too, which is how a history is replayed."""
+    """How far a programme has come through a rule's stages, and which rounds it owes.
+
+    Its methods take plain integers too, which is how a history is replayed.
+    """
 
     passed: Any  # the number of the stage whose pass is in force; treatment runs only at 0
     effective_owed: Any  # rounds still due before the first survey
@@ -62,7 +65,10 @@ class Progress(NamedTuple):
     def after_survey(
         self, rule: Any, month: Any, stage: Any, passed: Any, failed: Any
     ) -> "Progress":
-        """With neither result, nothing was held. Only a failure undoes a pass."""
+        """The progress after a survey of this stage, which `passed`, `failed` or else was not held.
+
+        Only a failure undoes a pass.
+        """
         same, later = 1 - passed * 1 - failed * 1, month + rule.months_between * (stage > 0)
         return Progress(
             same * self.passed + passed * _most(stage, self.passed),
@@ -73,7 +79,7 @@ class Progress(NamedTuple):
         )
 
     def after_round(self, rule: Any, month: Any, given: Any, effective: Any) -> "Progress":
-        """Count this month's round, if one was given."""
+        """The progress after a month in which a round may have been `given`, and been `effective`."""
         later = _most(month + rule.months_after_round - self.earliest, 0)
         return self._replace(
             effective_owed=_most(self.effective_owed - effective, 0),
@@ -83,14 +89,15 @@ class Progress(NamedTuple):
 
 
 def _most(a: Any, b: Any) -> Any:
+    """The larger of two numbers, be they Python's integers or traced."""
     return b + (a > b) * (a - b)
 
 
 class Held(NamedTuple):
-    """The surveys of one month: 0 for none, positive for a pass and negative for a failure."""
+    """The results of one month's surveys: 0 for none, positive for a pass and negative for a failure."""
 
     pre_tas: Int[Array, ""]  # stage 0
-    tas: Int[Array, ""]  # any other; its size is the stage's number
+    tas: Int[Array, ""]  # any later stage; its size is the stage's number
 
 
 class DecisionTimes(NamedTuple):
@@ -103,13 +110,14 @@ class DecisionTimes(NamedTuple):
 
 
 class Decided(NamedTuple):
-    """Where a member's programme stands."""
+    """What `StoppingPolicy` keeps for a member: whether treatment has ended, and its surveys so far."""
 
-    stopped: Bool[Array, ""] | np.bool_  # for good, by its true prevalence
+    stopped: Bool[AnyArray, ""] | np.bool_  # for good, by its true prevalence
     progress: Progress | None
 
 
-Decision = tuple[Bool[Array, ""], Held | None]  # whether a step's round was given, and its surveys
+# Whether a step's round was given, and the results of its surveys.
+Decision = tuple[Bool[Array, ""], Held | None]
 
 
 def uniforms(key: Array, month: Array | int) -> Float[Array, " 2"]:
@@ -133,30 +141,30 @@ def assess(
         chances = chance_of_at_most(rule.cutoff, rule.sampled, share, spread, rule.most_terms)
         taken = (rule.stages * (jnp.arange(len(rule.stages)) == stage)[:, None]).sum(axis=0)
         drawn = uniforms(key, jnp.asarray(now.month))
-        pre_held = due & first & rule.stages[0].any() & (progress.pre_tas_passed == 0)
-        pre_passed = drawn[0] < (chances ** rule.stages[0]).prod()
-        held = due & (pre_passed | ~pre_held)
+        stage_0_held = due & first & rule.stages[0].any() & (progress.pre_tas_passed == 0)
+        passes_stage_0 = drawn[0] < (chances ** rule.stages[0]).prod()
+        held = due & (passes_stage_0 | ~stage_0_held)
         passed = held & (drawn[1] < (chances**taken).prod())
         after = progress.after_survey(rule, now.month, stage, passed, due & ~passed)
-        pre_tas = pre_held * jnp.where(pre_passed, 1, -1)
-        tas = held * jnp.where(passed, stage, -stage)
+        stage_0 = stage_0_held * jnp.where(passes_stage_0, 1, -1)
+        later_stage = held * jnp.where(passed, stage, -stage)
         after = jax.tree.map(lambda x: x.astype(jnp.int32), after)
-        return after, Held(pre_tas.astype(jnp.int8), tas.astype(jnp.int8))
+        return after, Held(stage_0.astype(jnp.int8), later_stage.astype(jnp.int8))
 
     nothing = Held(*jnp.zeros(2, jnp.int8))
     return loops.if_any(due, hold, lambda: (progress, nothing))
 
 
 class StoppingPolicy(NamedTuple):
-    """Planned rounds are given until a rule stops them."""
+    """The policy that gives planned rounds until a true prevalence or a rule of surveys stops them."""
 
     times: DecisionTimes
     stop_below: Float[ArrayLike, ""]  # a true mf prevalence that ends treatment for good
     by_surveys: Bool[Array, ""]  # whether the survey rule governs the rounds
     rule: SurveyRule | None
     key: Array  # of the member's surveys
-    spread: Array  # their overdispersion
-    district_ratio: ArrayLike = 1.0  # a TAS samples the district, and a pre-TAS the villages
+    spread: Array  # the overdispersion of their counts
+    district_ratio: ArrayLike = 1.0  # the district's prevalence over its sentinel villages'
 
     def rows(self) -> DecisionTimes:
         return self.times

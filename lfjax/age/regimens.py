@@ -52,7 +52,7 @@ class Regimen:
     recovery_months: Effect = _AT_ONCE  # see `WaningSchedule`
 
     def without_spread(self) -> "Regimen":
-        """The published values, taken as exact. A published range stays a range."""
+        """The regimen with its published values taken as exact. A published range stays a range."""
         return replace(
             self,
             worm_kill=self.worm_kill._replace(spread=0.0),
@@ -128,20 +128,20 @@ _FILLERS = {  # the words of a regimen's name that name no drug
 
 
 def drugs_in(name: str) -> frozenset[str]:
-    """The drugs that a regimen's name lists or stands for. None, if it says anything else."""
-    found: set[str] = set()
+    """The drugs that a regimen's name lists or stands for; or no drugs, if it says anything else."""
+    listed: set[str] = set()
     for word in re.findall(r"[^\W_]+", name.upper()):
         if drugs := [drug for drug, spelt in _DRUGS.items() if re.fullmatch(spelt, word.lower())]:
-            found |= set(drugs)
+            listed |= set(drugs)
         elif word in _COMBINATIONS:
-            found |= set(_COMBINATIONS[word].split("+"))
+            listed |= set(_COMBINATIONS[word].split("+"))
         elif word not in _FILLERS:
             return frozenset()
-    return frozenset(found)
+    return frozenset(listed)
 
 
 def find_regimen(name: str, known: Collection[str]) -> str:
-    """The name as `known` spells it. Case and spaces do not matter, nor the order of its drugs."""
+    """A regimen's name as `known` spells it. Case, spaces and the order of its drugs do not matter."""
     for candidate in known:
         if "".join(candidate.casefold().split()) == "".join(name.casefold().split()):
             return candidate
@@ -169,9 +169,9 @@ class SchedulePrior(eqx.Module):
 
     @staticmethod
     def of(rounds: Rounds, biting: np.ndarray, recovery: bool = False) -> "SchedulePrior":
-        """From each round's regimen and coverage by month, over the months of `biting`.
+        """Lay out rounds, given as regimen and coverage by month, over the months of `biting`.
 
-        With `recovery` it has that field even if no round needs it, and so shares a program.
+        With `recovery` it has `recovery_months` even if no round needs them, to share a program.
         """
         size = len(biting)
         drugs = {month: drug for month, (drug, _) in rounds.items() if month < size}
@@ -183,8 +183,8 @@ class SchedulePrior(eqx.Module):
             for name in ("worm_kill", "mf_kill", "months_suppressed", "recovery_months")
         )
         wanes = later if recovery or later.upper.any() else None
-        own = table[0], worms, mf, months, table[1], table[2], biting
-        return SchedulePrior(*own, recovery_months=wanes)
+        fields = table[0], worms, mf, months, table[1], table[2], biting
+        return SchedulePrior(*fields, recovery_months=wanes)
 
     def for_member(self, worm: ArrayLike, mf: ArrayLike, duration: ArrayLike) -> Schedule:
         """The schedule of a member with these `EFFICACY_QUANTILES`, which all regimens share."""
@@ -283,12 +283,12 @@ def cohort_spacing(*parts: tuple[int, Rounds]) -> int:
 
 
 def wears_off(*parts: Rounds) -> bool:
-    """Whether any of these rounds does so gradually."""
+    """Whether the effect of any of these rounds wears off gradually."""
     return any(drug.recovery_months.upper for rounds in parts for drug, _ in rounds.values())
 
 
 def overlap_room(past: Rounds, *strategies: Rounds) -> int:
-    """Room for the most rounds that can suppress mf at once, in one of a few sizes.
+    """How many rounds can suppress mf at once, rounded up to one of a few sizes.
 
     A round gives way to a later one of its regimen with at least its coverage. Any of a strategy's
     rounds may be left out, so each of their kinds is given room.

@@ -43,26 +43,29 @@ class Schedule(eqx.Module):
 
 
 class WaningSchedule(Schedule):
-    """One whose drugs wear off. After `months_suppressed`, suppression falls as exp(−t / recovery)."""
+    """A schedule whose drugs wear off: after `months_suppressed`, as exp(−t / recovery_months)."""
 
     recovery_months: ByMonth = 0.0  # which ends it at once
 
 
 def in_month(schedule: Schedule, month: Any) -> Schedule:
     """One month of a schedule. Past its end nothing is done, and nothing bites."""
-    found: Schedule = jax.tree.map(lambda x: jnp.append(jnp.asarray(x), 0)[month], schedule)
-    return found
+    inputs: Schedule = jax.tree.map(lambda x: jnp.append(jnp.asarray(x), 0)[month], schedule)
+    return inputs
 
 
 def check_schedule(schedule: Schedule, axes: int) -> Any:
-    """`domains.check` a whole schedule, which has one axis, or one month of it, which has none."""
+    """Check a schedule's shapes and values, with one axis for many months or none for one.
+
+    Returns the flag of `domains.check`: an impossible value raises, unless it is traced.
+    """
     arrays = {name: domains.as_array(name, value) for name, value in vars(schedule).items()}
     shapes = {name: np.shape(array) for name, array in arrays.items()}
     distinct = set(shapes.values())
     if not (len(distinct) == len(shapes["coverage"]) == 1 if axes else distinct <= {(), (1,)}):
         wanted = "one entry for each month" if axes else "the one number of this month"
-        found = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
-        raise InputError(f"Each field of the schedule needs {wanted}; their shapes are: {found}.")
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(f"Each field of the schedule needs {wanted}; their shapes are: {listed}.")
     coverage, youngest, oldest = ages = [arrays[n] for n in ("coverage", "min_age", "max_age")]
     xp = jnp if domains.is_traced(ages) else np
     span = xp.where(coverage > 0, xp.minimum(oldest, 1e3) - youngest, 0)
@@ -81,19 +84,22 @@ NET_REPLACEMENT_MONTHS = 36
 
 
 def fixed_reduction(months: Months, duration: float, reduction: float) -> Months:
-    """A constant cut while control runs."""
+    """The share of biting that is left under a constant cut, which lasts while control runs."""
     return np.where((months >= 0) & (months < duration), 1 - reduction, 1.0)
 
 
 def exponential_decline(months: Months, duration: float, decline: float, recovery: float) -> Months:
-    """exp(a₁t): falls while control runs, then recovers to at most the baseline. Rates per year."""
+    """The share of biting that is left as it falls under control and then recovers. Rates are per year."""
     running = np.clip(months, 0, duration)
     since = np.maximum(months - duration, 0)
     return np.exp(np.minimum((recovery * since - decline * running) / 12, 0))
 
 
 def bed_nets(months: Months, duration: float, coverage: float, replace_months: float) -> Months:
-    """Π(1 − e · coverage · exp(−0.26 · years since replacement)) over the three effects e."""
+    """The share of biting that is left under nets, which age until they are replaced.
+
+    It is Π(1 − e · coverage · exp(−0.26 · years since replacement)) over the three effects e.
+    """
     strength = coverage * np.exp(-NET_DECAY * (months % replace_months) / 12)
     biting = np.prod([1 - effect * strength for effect in NET_EFFECTS], axis=0)
     return np.where((months >= 0) & (months < duration), biting, 1.0)

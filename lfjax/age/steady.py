@@ -57,7 +57,7 @@ class SteadyCurve(eqx.Module):
         return curve
 
     def at(self, log_force: Array) -> biology.Steady:
-        """One pass over age."""
+        """The steady state under a constant force of infection, from one pass over age."""
         force = jnp.exp(log_force)
         if self.grid_steps is None:
             assert isinstance(self.model, AgeModel)
@@ -65,7 +65,7 @@ class SteadyCurve(eqx.Module):
         return _PASSES[self.forward_only](self.model.equations, self.p, self.grid_steps, force)
 
     def log_biting_rate(self, log_force: Array) -> Array:
-        """log B."""
+        """log B: the annual biting rate that sustains this force of infection."""
         return jnp.log(12 * jnp.exp(log_force) / self.at(log_force).l3)
 
     def prevalence(
@@ -85,7 +85,7 @@ class SteadyCurve(eqx.Module):
     def prevalences(
         self, steady: biology.Steady, groups: AgeGroups | None = None
     ) -> markers.Levels:
-        """The same by every test that the member has."""
+        """The prevalence of the community, or of each group, by every test that the member has."""
         tests = self.model.equations.tests(self.p)
         return {test: self.prevalence(steady, groups, test) for test in tests}
 
@@ -104,8 +104,8 @@ class SteadyCurve(eqx.Module):
         p, per_larva = self.p, self.p.l3_transfer * self.p.establishment
         if "new_worms" in self.model.equations.overridden:
             few, none = _FEW_WORMS / per_larva, jnp.zeros_like(per_larva)
-            own = self.model.equations.new_worms(p.closed(), few, none + 1, none, none) / few
-            per_larva = jnp.where(own > 0, own, per_larva)
+            by_biology = self.model.equations.new_worms(p.closed(), few, none + 1, none, none) / few
+            per_larva = jnp.where(by_biology > 0, by_biology, per_larva)
         return jnp.log(worms * p.worm_mortality / per_larva)
 
     @property
@@ -160,7 +160,10 @@ class SteadyCurve(eqx.Module):
 
 
 def checked(model: AgeModel, solve: Callable[[AgeModel], Solved]) -> Solved:
-    """`solve`, but over every cell if the long steps miss the user's equations for any member."""
+    """Call `solve` on the model, or on its every cell if the long steps miss a user's equations.
+
+    Under `vmap`, one member that is missed sends all to every cell.
+    """
     if not (model.equations.overridden and model.is_fast):
         return solve(model)
     first: Any = jax.tree.map(lax.stop_gradient, solve(model))

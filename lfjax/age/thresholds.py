@@ -32,7 +32,7 @@ class Thresholds(eqx.Module):
 
 
 class Dip(NamedTuple):
-    """The global minimum of B. It is most of the work, and is the same at any biting rate."""
+    """Where the sustaining biting rate B is lowest. It is most of the work, and holds at any ABR."""
 
     log_force: Array
     found: Array
@@ -44,7 +44,10 @@ def _value_and_slope(curve: SteadyCurve, log_force: Array) -> tuple[Array, Array
 
 
 def lowest_point(curve: SteadyCurve) -> Dip:
-    """B can have two dips. A grid brackets each, and the two lowest are refined on the slope."""
+    """Find the force of infection at which the sustaining biting rate B is lowest.
+
+    B can have two dips. A grid brackets each, and the two lowest are refined on the slope.
+    """
     any_rate = jnp.exp(curve.log_biting_rate(curve.log_force_for_worms(0.1)))
     points = _GRID * (1 + curve.is_general)
     grid = jnp.linspace(curve.lowest_log_force(), curve.highest_log_force(any_rate) + 1, points)
@@ -108,7 +111,7 @@ def thresholds(model: AgeModel, parameters: AgeParameters) -> Thresholds:
 
 
 def around(curve: SteadyCurve, dip: Dip) -> Thresholds:
-    """`thresholds`, where the minimum is known."""
+    """A member's threshold biting rate and breakpoints, from the known minimum of its curve."""
     frozen, (lowest, found, flat_minimum) = curve.frozen(), dip
     at_tbr = roots.with_gradient(lambda c, x: _value_and_slope(c, x)[1], curve, lowest)
     at_edge = curve.is_general and lowest <= frozen.lowest_log_force() + 1e-3

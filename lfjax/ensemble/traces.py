@@ -28,6 +28,7 @@ class _Trace(NamedTuple):
 def _trace(
     function: Callable[..., Any], structure: Any, leaves: list[Any], tuning: Tuning
 ) -> _Trace:
+    """Trace and export a function for these flattened arguments."""
     results = []
 
     def flat(*leaves: Any) -> list[Any]:
@@ -41,7 +42,7 @@ def _trace(
 
 
 def _read(path: Path) -> Any:
-    """None if the file is missing or damaged."""
+    """The value stored in a file; None if the file is missing or damaged."""
     try:
         content = path.read_bytes()
     except OSError:
@@ -51,7 +52,7 @@ def _read(path: Path) -> Any:
 
 
 def _write(path: Path, value: Any) -> None:
-    """Whole or not at all. A folder that cannot be written costs only time."""
+    """Store a value, whole or not at all. A folder that cannot be written costs only time."""
     content = pickle.dumps(value)
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -61,7 +62,7 @@ def _write(path: Path, value: Any) -> None:
 
 
 def _load(trace: _Trace) -> Callable[..., Any]:
-    """A function of flat arrays, compiled or taken from JAX's cache."""
+    """A stored trace as a function of flat arrays, compiled or taken from JAX's cache."""
     device, result = devices.lanes()[0], jax.tree.structure(trace.result)
     with jax.enable_x64(trace.x64), jax.default_device(device):
         program = jax.export.deserialize(bytearray(trace.program))
@@ -72,7 +73,7 @@ def _load(trace: _Trace) -> Callable[..., Any]:
 
 
 def _plain(function: Callable[..., Any], structure: Any, tuning: Tuning) -> Callable[..., Any]:
-    """The same, by tracing in each process."""
+    """A function of flat arrays that is traced in each process, as it cannot be stored."""
     options = devices.compiler_options(devices.lanes()[0].platform, tuning)
     return jax.jit(
         lambda *leaves: function(*jax.tree.unflatten(structure, leaves)), compiler_options=options
@@ -98,7 +99,7 @@ class Traces:
     def call(
         self, name: str, function: Callable[..., Any], *arguments: Any, tuning: Tuning = "usual"
     ) -> Any:
-        """`jax.jit(function)(*arguments)`, for a function that `name` pins down."""
+        """Call a function as `jax.jit` would, from its stored trace. `name` must identify its code."""
         leaves, structure = jax.tree.flatten(arguments)
         shapes = ((leaf.shape, leaf.dtype) for leaf in leaves)
         kind = name, structure, jax.config.values["jax_enable_x64"], *shapes
@@ -122,6 +123,7 @@ class Traces:
                 self._loaded[key] = _load(trace)
 
     def _note(self, key: str) -> None:
+        """Record that this program follows the last; or if it is the first, start loading those that did."""
         latest, self._latest = self._latest, key
         if latest is None:
             threading.Thread(target=self._load_ahead, args=(key,)).start()

@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 
 
 def jit(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Compile a function whose arguments may hold NumPy arrays that outlive a change of precision.
+    """`jax.jit`, for a function whose NumPy arguments may be used again in another precision.
 
     JAX remembers the precision in which it first traced a NumPy array, and fails if the same object
     returns in the other. A model keeps its weights in NumPy, so each call passes fresh views.

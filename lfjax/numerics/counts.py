@@ -19,7 +19,7 @@ _SHIFT = 4  # Stirling's series is exact to 1e-8 from here up
 
 
 def _stirling_error(z: Array) -> Array:
-    """log Γ(z) − [(z − ½) log z − z + ½ log 2π]."""
+    """The error of Stirling's formula: log Γ(z) − [(z − ½) log z − z + ½ log 2π]."""
     is_small = z < _SHIFT
     small = jnp.where(is_small, z, 1)
     inverse = 1 / jnp.where(is_small, z + _SHIFT, z)
@@ -45,7 +45,9 @@ def _divergence(count: Array, mean: Array, gap: Array) -> Array:
 def beta_binomial(
     p: Float[Array, "*row"], n: Float[Array, "*row"], x: Float[Array, "*row"], spread: Array
 ) -> Float[Array, "*row"]:
-    """log P(x of n), less the binomial's at p = x/n. The mean p must be strictly inside 0 to 1.
+    """The log chance of x positives of n, less that under a binomial whose mean is x/n.
+
+    The mean p must be strictly inside 0 to 1, and `spread` is the overdispersion.
 
     With q the mean after seeing x, it is Binomial(x | q) Beta(q | a, b) / Beta(q | a + x, b + n − x).
     """
@@ -73,7 +75,10 @@ def terms_for(cutoff: int) -> int:
 
 
 def chance_of_at_most(cutoff: Array, n: Array, p: Array, spread: Array, terms: int) -> Array:
-    """P(x ≤ cutoff), summed over so many terms. With no spread the distribution is the binomial."""
+    """The chance of at most `cutoff` positives of n at a mean p, summed over so many `terms`.
+
+    With no `spread` the distribution is the binomial.
+    """
     edge = jnp.finfo(p.dtype).eps
     p, n = jnp.clip(p, edge * edge, 1 - edge), jnp.asarray(n, p.dtype)
     running = np.triu(np.ones((_TERMS, _TERMS), p.dtype))

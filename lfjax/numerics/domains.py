@@ -45,7 +45,7 @@ class Domain(NamedTuple):
         return f"a whole number, {span}" if self.whole else span
 
     def rule(self, value: float) -> str:
-        """What completes "it must be ...", for a value that is outside."""
+        """The words that complete "it must be ..." for a value outside, with a hint if it is a percentage."""
         is_percent = self.upper <= 1 < value <= 100 and self.contains(value / 100)
         return f"{self}: write {value / 100:g} for {value:g}%" if is_percent else str(self)
 
@@ -64,7 +64,7 @@ def is_traced(value: Any) -> bool:
 
 
 def as_array(name: str, value: Any) -> Any:
-    """A traced array, or else a NumPy array of numbers."""
+    """An argument as a traced array, or else as a NumPy array of numbers. Anything else is refused."""
     if is_traced(value):
         return jnp.asarray(value)
     try:
@@ -78,7 +78,7 @@ def as_array(name: str, value: Any) -> Any:
 
 
 def as_float(value: Any) -> Any:
-    """A concrete number or column as NumPy's floats, which alone every kind of `grad` follows."""
+    """A concrete number or column as NumPy's floats, the one type that every kind of `grad` follows."""
     if isinstance(value, bool) or is_traced(value):
         return value
     if isinstance(value, int | float | np.integer):
@@ -89,7 +89,7 @@ def as_float(value: Any) -> Any:
 
 
 def each(name: str, value: Any, domain: Domain, *, allow_nan: bool = False) -> Any:
-    """Which entries of a traced value are possible. For a concrete one True, or an error.
+    """Check each entry of a value: flags if it is traced, and otherwise True or an `InputError`.
 
     With `allow_nan`, the NaN of an earlier failure passes, and so goes on to the result.
     """
@@ -106,17 +106,17 @@ def each(name: str, value: Any, domain: Domain, *, allow_nan: bool = False) -> A
 
 
 def check(name: str, value: Any, domain: Domain, *, allow_nan: bool = False) -> Any:
-    """Like `each`, but one flag for all entries."""
+    """Check a whole value: one flag if it is traced, and otherwise True or an `InputError`."""
     return everywhere(each(name, value, domain, allow_nan=allow_nan))
 
 
 def everywhere(valid: Any) -> Any:
-    """One flag from many."""
+    """Whether all the flags from `each` hold."""
     return valid is True or valid.all()
 
 
 def check_fields(values: Any, domains: Mapping[str, Domain], *, allow_nan: bool = False) -> Any:
-    """Check these attributes, unless they are None. The flags broadcast, as the values would."""
+    """Check the attributes that `domains` names, unless they are None, and join their flags."""
     valid: Any = True
     for name, domain in domains.items():
         if (value := getattr(values, name)) is not None:
@@ -125,7 +125,7 @@ def check_fields(values: Any, domains: Mapping[str, Domain], *, allow_nan: bool 
 
 
 def setting(name: str, value: Any, domain: Domain) -> Any:
-    """One concrete number, as Python's `int` if the domain is whole, and else as its `float`."""
+    """Check one concrete number, and give it as an `int` if the domain is whole, and else a `float`."""
     if is_traced(value) or as_array(name, value).ndim:
         raise InputError(f"{name} must be one fixed number, and not an array or a traced value.")
     check(name, value, domain)
@@ -133,7 +133,7 @@ def setting(name: str, value: Any, domain: Domain) -> Any:
 
 
 def nan_unless(valid: Any, values: Tree) -> Tree:
-    """The same values, or NaN throughout. It multiplies, so that their gradients are NaN too."""
+    """The same values if `valid`, and else NaN. It multiplies, so that their gradients are NaN too."""
     if valid is True:
         return values
 

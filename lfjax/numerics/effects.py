@@ -23,12 +23,12 @@ def _normal_score(quantile: Any) -> Any:
 
 
 def normal_scores(*quantiles: Any) -> Any:
-    """All at once, as each inverse would be eight kernels to compile."""
+    """The standard normal score of each quantile, taken together as each would be eight kernels."""
     return _normal_score(_library(*quantiles).stack(quantiles))
 
 
 class Effect(NamedTuple):
-    """Uniform on a range, of another shape within it, or spread about a median."""
+    """The prior of a drug's effect: uniform on a range, shaped within it, or spread about a median."""
 
     lower: Any  # numbers, NumPy arrays or JAX arrays; results are of the quantile's kind
     upper: Any
@@ -37,7 +37,7 @@ class Effect(NamedTuple):
 
     @staticmethod
     def of(prior: Any) -> "Effect":
-        """From a range, or a distribution with `bounds` and a `quantile` function."""
+        """Make the prior from a range, or from a distribution with `bounds` and a `quantile` function."""
         if not hasattr(prior, "quantile"):
             return Effect(*prior)
         lower, upper = prior.bounds
@@ -46,7 +46,7 @@ class Effect(NamedTuple):
 
     @staticmethod
     def by_month(effects: Mapping[int, "Effect"], months: int) -> "Effect":
-        """One entry a month in each field, and 0 in the months with no round."""
+        """Lay out rounds' effects as one prior with an entry a month, which is 0 where there is no round."""
         table, shapes = np.zeros((3, months)), np.zeros((months, len(_SCORES)))
         for month, effect in effects.items():
             table[:, month], shapes[month] = effect[:3], effect.shape or 0
@@ -54,6 +54,7 @@ class Effect(NamedTuple):
         return Effect(table[0], table[1], table[2], shapes if is_shaped else None)
 
     def _scaled(self, quantile: Any, score: Any) -> tuple[Any, Any]:
+        """The value at a quantile of the range, and the factor by which the spread moves it."""
         score = _normal_score(quantile) if score is None else score
         xp = _library(score, self.shape)
         if self.shape is not None:
@@ -64,13 +65,13 @@ class Effect(NamedTuple):
         return self.lower + quantile * (self.upper - self.lower), xp.exp(self.spread * score)
 
     def share(self, quantile: Any, score: Any = None) -> Any:
-        """A quantile of a share killed: logit-normal about the median. `score` is its z, if known."""
+        """The share killed at a quantile: logit-normal about the median. `score` is its z, if known."""
         value, odds = self._scaled(quantile, score)
         value -= ((self.spread > 0) & (value > _HIGHEST_MEDIAN)) * (value - _HIGHEST_MEDIAN)
         share = value * odds / (1 - value + value * odds)
         return share - (share > 1) * (share - 1)  # which only rounding can bring about
 
     def duration(self, quantile: Any, score: Any = None) -> Any:
-        """A quantile of a number of months: log-normal about the median."""
+        """The number of months at a quantile: log-normal about the median."""
         value, factor = self._scaled(quantile, score)
         return value * factor

@@ -46,12 +46,12 @@ def scan(
 
 
 def each(function: Callable[[Any], Any], inputs: Any) -> Any:
-    """`lax.map`, which keeps a CPU's work in its cache. An accelerator does all at once."""
+    """Map a function over a leading axis: in turn on a CPU, for its cache, and else all at once."""
     return jax.vmap(function)(inputs) if for_accelerator() else lax.map(function, inputs)
 
 
 def rarely(needed: ArrayLike, work: Callable[[], Carry], otherwise: Callable[[], Carry]) -> Carry:
-    """`lax.cond`, for a branch that most steps skip."""
+    """Do `work` if it is `needed`, and else `otherwise`. An accelerator computes both, and picks."""
     chosen: Carry
     if for_accelerator():
         chosen = jax.tree.map(lambda a, b: jnp.where(needed, a, b), work(), otherwise())
@@ -61,7 +61,7 @@ def rarely(needed: ArrayLike, work: Callable[[], Carry], otherwise: Callable[[],
 
 
 def if_any(needed: Array, work: Callable[[], Carry], otherwise: Callable[[], Carry]) -> Carry:
-    """`work`, which changes nothing unless it is needed. A CPU skips it if no member needs it."""
+    """Do `work`, which changes nothing unless it is `needed`. A CPU skips it if no member needs it."""
     chosen: Carry = work() if for_accelerator() else lax.cond(unvmap_any(needed), work, otherwise)
     return chosen
 

@@ -51,8 +51,8 @@ def _iterate_jvp(
 
     def step(change: State, row: tuple[State, list[State]]) -> tuple[State, State]:
         change = tuple(
-            own + sum(slope[i] * d for slope, d in zip(row[1], change, strict=True))
-            for i, own in enumerate(row[0])
+            immediate + sum(slope[i] * d for slope, d in zip(row[1], change, strict=True))
+            for i, immediate in enumerate(row[0])
         )
         return change, change
 

@@ -99,7 +99,7 @@ def first_root(
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def with_gradient(function: Callable[[Any, Array], Array], inputs: Any, root: Array) -> Array:
-    """The same root of `function(inputs, ·)`, differentiable in `inputs`.
+    """Give a known root of `function(inputs, ·)` its gradient in `inputs`. Its value is unchanged.
 
     Unlike `lax.custom_root`, it costs nothing, not even tracing, until it is differentiated.
     """
@@ -120,7 +120,10 @@ def _implicit_jvp(
 def with_results(
     function: Callable[[Any, Array], tuple[Array, Any]], inputs: Any, root: Array
 ) -> tuple[Array, Any]:
-    """`with_gradient`, and the second result of `function` there. One derivative serves both."""
+    """A known root with its gradient, as from `with_gradient`, and `function`'s second result there.
+
+    One derivative serves both.
+    """
     return root, function(inputs, root)[1]
 
 

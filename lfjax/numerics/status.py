@@ -54,5 +54,5 @@ _MESSAGES = {
 
 
 def nan_if_failed(status: Array, value: Array) -> Array:
-    """Keep a failed solve from passing as a number, or its gradient as zero."""
+    """The value, or NaN with a NaN gradient if the status is a failure."""
     return nan_unless(status < Status.NOT_CONVERGED.value, value)

@@ -46,7 +46,7 @@ class EfficacyEstimate:
 
 
 def _trial_site(study: Study, draws: int | None) -> tuple[Site, str]:
-    """The study with its regimen's kill rates uniform from 0 to 1, unless it sets them itself."""
+    """The site and its regimen's name, with kill rates uniform from 0 to 1 unless the study sets them."""
     site = resolve(study)
     known = site.regimens
     used = {find_regimen(given.regimen, known) for given in study.treatments}
@@ -75,6 +75,7 @@ def _trial_site(study: Study, draws: int | None) -> tuple[Site, str]:
 
 
 def _matches_follow_up(values: Values, problem: SiteProblem) -> Array:
+    """Whether a member lies within the 95% interval of every follow-up survey."""
     seen = problem.seen
     expected = seen.expected(problem.later_prevalence(values), values)
     return ((seen.month == 0) | seen.matched(expected)).all()

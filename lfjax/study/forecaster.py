@@ -49,7 +49,7 @@ class ForecastPaths(NamedTuple):
 
 
 def _site(study: Study, regimen: str, years: int, every: int | None, rounds: int | None) -> Site:
-    """The study with this one strategy, whose coverages only stand in for the caller's."""
+    """Resolve the study with this one strategy, whose coverages only stand in for the caller's."""
     site = resolve(study)
     with located("forecaster"):
         usual = site.regimens[find_regimen(str(regimen), site.regimens)].every_months
@@ -66,24 +66,29 @@ def _site(study: Study, regimen: str, years: int, every: int | None, rounds: int
 
 
 @jit
-def _forecast(own: "Forecaster", coverage: Array, biting: Array) -> ForecastPaths:
-    own = in_precision_of(coverage, own)
-    plan = replace(own._schedule, coverage=own._schedule.coverage * coverage[own._round])
-    biting = biting[own._round]
+def _forecast(forecaster: "Forecaster", coverage: Array, biting: Array) -> ForecastPaths:
+    forecaster = in_precision_of(coverage, forecaster)
+    plan = replace(
+        forecaster._schedule, coverage=forecaster._schedule.coverage * coverage[forecaster._round]
+    )
+    biting = biting[forecaster._round]
 
     def member(values: Values, start: Standing[Any, Levels, None]) -> Reading:
         schedule = member_schedule(plan, values)
         # The stronger measure applies. At a tie, the gradient is that of fewer bites.
         bites = jnp.where(biting <= schedule.biting, biting, schedule.biting)
-        p, schedule = own._scheme.model.parameters(values), replace(schedule, biting=bites)
-        end, seen, _ = simulate(own._scheme, p, start, schedule, own._watch)
+        p, schedule = forecaster._scheme.model.parameters(values), replace(schedule, biting=bites)
+        end, seen, _ = simulate(forecaster._scheme, p, start, schedule, forecaster._watch)
         path = jax.tree.map(jnp.append, Reading.of(start.seen), Reading.of(seen))
         reading: Reading = nan_unless(~end.state.overflowed, path)
         return reading
 
-    found = jax.vmap(member)(own._members, own._start)
+    readings = jax.vmap(member)(forecaster._members, forecaster._start)
     return ForecastPaths(
-        found.mf, found.others.get("antigen"), found.others.get("child_antigen"), found.prevalences
+        readings.mf,
+        readings.others.get("antigen"),
+        readings.others.get("child_antigen"),
+        readings.prevalences,
     )
 
 
@@ -142,7 +147,9 @@ class Forecaster(eqx.Module):
     def __call__(
         self, coverage: Float[ArrayLike, "*round"], biting: Float[ArrayLike, "*round"] = 1.0
     ) -> ForecastPaths:
-        """Each argument is one number, or one for each round. An impossible traced one gives NaN.
+        """Forecast every member. Each argument is one number, or one for each round.
+
+        An impossible one raises, or gives NaN if it is traced.
 
         Args:
             coverage: as the study's `coverage_of` counts it. Each member caps it at those who can

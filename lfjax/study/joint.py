@@ -25,7 +25,7 @@ _NAMED = 8  # sites, in a message
 
 
 def _resolved(studies: Mapping[str, Study]) -> list[Site]:
-    """Refuse sites that cannot be stacked, all in one message."""
+    """Resolve every study, and refuse those that cannot be stacked, all in one message."""
     if not studies or not all(isinstance(study, Study) for study in studies.values()):
         raise InputError("Many sites are given as a dict of studies by name, as from load_sites.")
     by_disease = {study.settings.disease: name for name, study in studies.items()}
@@ -52,6 +52,7 @@ def _resolved(studies: Mapping[str, Study]) -> list[Site]:
 
 
 def _columns(names: tuple[str, ...], stack: Stack) -> NDArray[np.intp]:
+    """Where a stack's fitted parameters lie among `names`."""
     return np.array([names.index(name) for name in stack.problems.priors.free], np.intp)
 
 
@@ -61,6 +62,7 @@ def _at_site(row: Any) -> tuple[Array, Values]:
 
 
 def _evaluate(z: Array, stacks: tuple[Stack, ...], names: tuple[str, ...]) -> tuple[Array, Values]:
+    """Each site's log density and its parameters, in the order of the sites."""
     parts = [
         jax.vmap(_at_site)((z[s.places][:, _columns(names, s)], in_precision_of(z, s.problems)))
         for s in stacks
@@ -105,9 +107,9 @@ class JointPosterior(eqx.Module):
         priors = [site.priors for site in sites]
         self.sites, self._stacks = tuple(studies), stack_sites(sites)
         every = self._stacks[0].problems.priors.names
-        self.names = tuple(name for name in every if any(name in own.free for own in priors))
-        self.fitted = np.array([[name in own.free for name in self.names] for own in priors])
-        self._has = {name: np.array([name in own.names for own in priors]) for name in every}
+        self.names = tuple(name for name in every if any(name in each.free for each in priors))
+        self.fitted = np.array([[name in each.free for name in self.names] for each in priors])
+        self._has = {name: np.array([name in each.names for each in priors]) for name in every}
 
     def __repr__(self) -> str:
         return f"<log posterior of {len(self.sites)} sites, on vectors of {len(self.names)}>"
@@ -129,21 +131,21 @@ class JointPosterior(eqx.Module):
         return self.log_evidence_terms(z).sum() - jnp.sum(self._checked(z) ** 2) / 2
 
     def parameters(self, z: Float[ArrayLike, "*draw site axis"]) -> Values:
-        """The values by name, each with a last axis of sites. NaN where a site has no such one."""
+        """The parameters at `z` by name, each with a last axis of sites. NaN where a site lacks one."""
         if (z := as_array("z", z)).ndim > 2:
             return jax.vmap(self.parameters)(z)
         return _values(self._checked(z), self)
 
     def sample_prior(self, count: int, seed: int = 0) -> Floats:
-        """Starting points, as (count, site, axis): endemic prior draws, near the surveys' level."""
+        """Draw starting points from the priors, as (count, site, axis): endemic, near the surveys' level."""
         count = setting("count", count, POSITIVE_COUNT)
         rng = np.random.default_rng(setting("seed", seed, COUNT))
         z = rng.standard_normal((count, *self.fitted.shape))
         for stack in self._stacks:
             for i, place in enumerate(stack.places):
-                own = jax.tree.map(lambda x, i=i: x[i], stack.problems)
+                problem = jax.tree.map(lambda x, i=i: x[i], stack.problems)
                 try:
-                    drawn = starting_vectors(own, count, rng, "single")
+                    drawn = starting_vectors(problem, count, rng, "single")
                 except FitError as error:
                     raise FitError(f"{self.sites[place]}: {error}") from None
                 z[:, place, _columns(self.names, stack)] = drawn

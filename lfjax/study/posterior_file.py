@@ -34,7 +34,7 @@ _MEMBER, _OPTIMUM = ("chain", "draw"), ("start",)
 
 
 class Stored(NamedTuple):
-    """All that is needed to project again."""
+    """A fit with its study and seed: all that is needed to project again."""
 
     study: Study
     fit: Fit
@@ -54,6 +54,7 @@ def _without_folders(study: Study) -> dict[str, Any]:
 
 
 def _add(group: Any, name: str, values: Any, leading: tuple[str, ...], *trailing: str) -> None:
+    """Write one variable, with any of its dimensions that the group lacks."""
     values = np.asarray(values)[None] if leading == _MEMBER else np.asarray(values)
     for dimension, size in zip(leading + trailing, values.shape, strict=True):
         if dimension not in group.dimensions:
@@ -83,7 +84,7 @@ def drug_effects(
 
 
 def to_netcdf(stored: Stored, derived: dict[str, Any], surveys: Pointwise | None = None) -> bytes:
-    """A fit's file. `derived` holds further values for each member, for users of the file."""
+    """The bytes of a fit's `posterior.nc`. `derived` holds further values of each member, for users."""
     fit = stored.fit
     leading = _MEMBER if fit.is_posterior else _OPTIMUM
     record = {
@@ -113,7 +114,7 @@ def to_netcdf(stored: Stored, derived: dict[str, Any], surveys: Pointwise | None
 
 
 def _by_member(variable: Any, leading: tuple[str, ...], trailing: tuple[str, ...]) -> Any:
-    """One row a member. Dimensions go by name, as another program may have saved the file again.
+    """Read a variable as one row a member. Axes go by name, as another program may have saved it.
 
     Chains take turns, so that the first members come from all of them.
     """
@@ -131,9 +132,9 @@ def _read(file: Any) -> Stored:
     lengths = set()
 
     def values(variable: Any, *trailing: str) -> Any:
-        found = _by_member(variable, _MEMBER if is_posterior else _OPTIMUM, trailing)
-        lengths.add(len(found))
-        return found
+        rows = _by_member(variable, _MEMBER if is_posterior else _OPTIMUM, trailing)
+        lengths.add(len(rows))
+        return rows
 
     if file.attrs["lfjax_version"] == LATEST_ROUND_VERSION:  # it stays marked when stored again
         record["details"]["fitted_by"] = LATEST_ROUND_VERSION

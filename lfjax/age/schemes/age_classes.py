@@ -15,7 +15,10 @@ from lfjax.age.model import AgeGroups, AgeModel
 
 
 def count(model: AgeModel) -> int:
-    """Enough for every age, rounded up to whole vector registers. The spare ones have no weight."""
+    """The number of cohorts: enough for every age, rounded up to whole vector registers.
+
+    The spare ones have no weight.
+    """
     return -(-(model.cells // model.cohort_months + 1) // 16) * 16
 
 
@@ -27,12 +30,12 @@ def _youngest_cells(model: AgeModel, month: Array) -> Array:
 
 
 def ages(model: AgeModel, month: Array, like: Array) -> Array:
-    """The middle of each cohort's block, in months."""
+    """Each cohort's age in months: the middle of its block of cells."""
     return _youngest_cells(model, month).astype(like.dtype) + (model.cohort_months - 1) / 2
 
 
 def weights(model: AgeModel, groups: AgeGroups, month: Array, like: Array) -> Array:
-    """(group, cohort): the share of each group that each cohort stands for."""
+    """The share of each group that each cohort stands for in a month, as (group, cohort)."""
     spacing, span = model.cohort_months, model.cohort_months * count(model)
     edges = (0, 0), (spacing - 1, span - model.cells)
     padded = jnp.pad(jnp.asarray(groups.by_cell, like.dtype), edges)
@@ -41,7 +44,10 @@ def weights(model: AgeModel, groups: AgeGroups, month: Array, like: Array) -> Ar
 
 
 def weights_in(model: AgeModel, by_cell: NDArray[np.float64], months: Any) -> NDArray[np.float64]:
-    """`weights` in months that are known in advance, from those of (month or 1, group, cell)."""
+    """Each cohort's share of each group, as (month, group, cohort), in months known in advance.
+
+    `by_cell` has each cell's share, as (month or 1, group, cell).
+    """
     spacing, span = model.cohort_months, model.cohort_months * count(model)
     padded = np.pad(by_cell, ((0, 0), (0, 0), (spacing - 1, span - model.cells)))
     sums = np.asarray(sum(padded[..., i : i + span] for i in range(spacing)))
@@ -50,7 +56,7 @@ def weights_in(model: AgeModel, by_cell: NDArray[np.float64], months: Any) -> ND
 
 
 def months_lived(model: AgeModel, month: Array, like: Array) -> Array:
-    """In whole months, by the youngest of each cohort's block."""
+    """The whole months that the youngest of each cohort's block has lived."""
     return _youngest_cells(model, month).astype(like.dtype) - 1
 
 

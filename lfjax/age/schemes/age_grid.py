@@ -33,7 +33,10 @@ _FUSED = 8  # steps
 
 
 class _Tables(NamedTuple):
-    """Step n leads from node n − 1 to node n. Node −1 is cell 1, where all is zero."""
+    """The nodes of the age grid, and the weights that interpolate between them.
+
+    Step n leads from node n − 1 to node n. Node −1 is cell 1, where all is zero.
+    """
 
     nodes: NDArray[np.int64]  # (node,): cell numbers, from 2 to the last cell
     basis: NDArray[np.float64]  # (cell, node): cubic interpolation from the nodes to every cell
@@ -41,7 +44,7 @@ class _Tables(NamedTuple):
 
 
 def lagrange(points: NDArray[np.int64], ages: NDArray[np.int64]) -> NDArray[np.float64]:
-    """(point, age): the weight of each point in the polynomial through all of them."""
+    """The weight of each point, at each age, in the polynomial through all: (point, age)."""
     others = [np.delete(points, i) for i in range(len(points))]
     return np.array(
         [
@@ -52,6 +55,7 @@ def lagrange(points: NDArray[np.int64], ages: NDArray[np.int64]) -> NDArray[np.f
 
 
 def _ages(cells: int, growth: float, longest: float) -> list[int]:
+    """The cells at which steps end. Steps lengthen with age by `growth`, up to the `longest`."""
     ages = [0, 1]
     while ages[-1] < cells:
         left = cells - ages[-1]
@@ -86,7 +90,7 @@ def node_weights(by_cell: NDArray[np.float64], max_prepatency: int) -> NDArray[n
 
 
 def at_prepatency(by_delay: NDArray[np.float64] | Array, prepatency: Array) -> Array:
-    """Interpolate a table whose first axis is whole months of delay."""
+    """Read a table, whose first axis is whole months of delay, at a member's pre-patent period."""
     table = jnp.asarray(by_delay, prepatency.dtype)
     weights = biology.delay_weights(prepatency, jnp.arange(len(table)), len(table) - 1)
     return jnp.tensordot(weights, table, axes=1, precision="highest")
@@ -125,7 +129,7 @@ def _leaps(months: NDArray[np.int64]) -> _Leap:
 
 
 class AgeGrid(NamedTuple):
-    """The steps up to one maximum age, as data."""
+    """The long steps in age up to one maximum age, as arrays."""
 
     leaps: _Leap
     nodes: Any
@@ -163,7 +167,7 @@ def _gains(tables: AgeGrid, log_survival: Array) -> tuple[Array, ...]:
 
 
 def steady_level(tables: AgeGrid, p: AgeParameters, marker: Marker, adults: Array) -> Array:
-    """A marker at each node, from W there."""
+    """A marker's steady level at each node, from the adult worms there."""
     decay = jnp.asarray(marker.decay(p), adults.dtype)
     if marker.source == "adults":
         return jnp.maximum(_gathered(tables, marker.production(p, adults) * adults, decay), 0)
@@ -173,6 +177,7 @@ def steady_level(tables: AgeGrid, p: AgeParameters, marker: Marker, adults: Arra
 
 
 def _gathered(tables: AgeGrid, output: Array, decay: Array) -> Array:
+    """The level at each node of something with this monthly output there, and this decay."""
     log_survival = elementary.log_survival(decay)
     around = jnp.append(jnp.pad(output, (2, 0)), 2 * output[-1] - output[-2])
     gained = sum(
@@ -190,7 +195,7 @@ def _gathered(tables: AgeGrid, output: Array, decay: Array) -> Array:
 def _exposure_summed(
     equations: Equations, p: AgeParameters, node: Array, months: Array
 ) -> Array | None:
-    """Over the months of a leap, unless the curve is known to be smooth."""
+    """The sum of the exposure over the months of a leap; None if the curve is known to be smooth."""
     if "exposure" in equations.overridden:
         later = jnp.arange(_LAGS, dtype=node.dtype)
         return (
@@ -206,7 +211,7 @@ def _exposure_summed(
 def grid_steps(
     p: AgeParameters, tables: AgeGrid, equations: Equations, community: Array
 ) -> GridSteps:
-    """Prepare for any number of passes. `community` is the weight of each node."""
+    """Work out what all of a member's passes over age share. `community` is each node's weight."""
     tables = jax.tree.map(lambda x: x.astype(community.dtype), tables)
     log_survival = jnp.log1p(-p.mf_mortality)
     gains = _gains(tables, log_survival)
@@ -239,6 +244,8 @@ def _leap_worms(
     worms: Array,
     immunity: Array,
 ) -> tuple[Array, Array]:
+    """All worms and the immunity at the next node."""
+
     def change(worms: Array, immunity: Array, stage: int) -> tuple[Array, Array]:
         gained = equations.new_worms(p, force, step.exposure[stage], worms, immunity)
         return biology.changes(p, gained, worms, immunity)
@@ -268,7 +275,10 @@ class _Node(NamedTuple):
 def integrate(
     equations: Equations, p: AgeParameters, steps: GridSteps, force: Array, fused: bool
 ) -> Steady:
-    """One pass over the nodes at a constant force of infection; if `fused`, `as_one_kernel`."""
+    """The steady state under a constant force of infection, from one pass over the nodes.
+
+    If `fused`, the loop is compiled `as_one_kernel`, which reverse mode cannot pass through.
+    """
     survival, z = biology.prepatent_survival(p), biology.developing(p)
 
     def advance(state: _Node, step: GridSteps) -> tuple[_Node, tuple[Array, ...]]:

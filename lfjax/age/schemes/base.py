@@ -53,15 +53,15 @@ class Snapshot(NamedTuple):
         def mean(values: Array) -> Array:
             return loops.weighted(strata, values, weights)
 
-        equations, found = model.equations, {WORMS: mean(self.adults)}
+        equations, readings = model.equations, {WORMS: mean(self.adults)}
         for test, marker in equations.markers(p).items():
             if test in self.levels:
-                found[test] = mean(jnp.asarray(marker.prevalence(p, self.levels[test])))
+                readings[test] = mean(jnp.asarray(marker.prevalence(p, self.levels[test])))
         if FLIES in equations.tests(p):
             l3 = equations.l3(p, self.levels[MF], self.age, mean)
-            found[FLIES] = biology.infective_flies(p, jnp.maximum(l3, 0))
+            readings[FLIES] = biology.infective_flies(p, jnp.maximum(l3, 0))
         # `maximum` would halve the gradient at exactly 0.
-        return {name: jnp.where(values < 0, 0, values) for name, values in found.items()}
+        return {name: jnp.where(values < 0, 0, values) for name, values in readings.items()}
 
 
 After = Callable[[Int[ArrayLike, ""]], Snapshot]
@@ -110,7 +110,7 @@ class Scheme(eqx.Module, Generic[State, Carry, Row]):
     def of(
         cls, model: AgeModel, month: int, steps: int, eligible: tuple[float, float], shared: bool
     ) -> Self:
-        """For so many steps from this month on, with rounds for these ages.
+        """Make the scheme for so many steps from a month on, whose rounds treat the `eligible` ages.
 
         If `shared`, its programs may serve other vectors and ages, and are not for reverse mode.
         """
@@ -118,18 +118,21 @@ class Scheme(eqx.Module, Generic[State, Carry, Row]):
     @staticmethod
     @abc.abstractmethod
     def weights(model: AgeModel, by_cell: Floats, months: Any) -> Floats:
-        """(month, group, cohort), for weights of (month or 1, group, cell)."""
+        """Each cohort's share of each group in some months, as (month, group, cohort).
+
+        `by_cell` has each monthly cell's share, as (month or 1, group, cell).
+        """
 
     @abc.abstractmethod
     def start(self, p: AgeParameters, force: Array, never_treated: ArrayLike | None) -> State:
-        """At month 0, after a lifetime under a constant force of infection."""
+        """The state at month 0, after a lifetime under a constant force of infection."""
 
     @abc.abstractmethod
     def snapshot(self, p: AgeParameters, state: State) -> Snapshot:
-        """Of a state at the start of the first step."""
+        """The cohorts of a state, at the start of the first step."""
 
     @abc.abstractmethod
     def stepper(
         self, p: AgeParameters, state: State, schedule: Schedule
     ) -> Stepper[State, Carry, Row]:
-        """For a schedule with one entry a step, whose biting is the step's mean."""
+        """Prepare a member's steps through a schedule with one entry a step, and its mean biting."""

@@ -43,7 +43,7 @@ def maturing_after(model: AgeModel, p: AgeParameters, delays: Array) -> Array:
 def _age_worms(
     p: AgeParameters, prepatent: Array, adults: Array, immunity: Array, new: Array, matured: Array
 ) -> tuple[Array, Array, Array]:
-    """P, W and I a month later."""
+    """The pre-patent worms, the adults and the immunity a month later."""
     dying = biology.decays(p)[0]
     return (
         jnp.maximum(prepatent + new - dying * prepatent - matured, 0),
@@ -59,7 +59,10 @@ def due(model: AgeModel, p: AgeParameters, month: Array) -> Array:
 
 
 def mature(burden: Burden, month: Array, shares: Array, left: Array) -> tuple[Array, Array]:
-    """The delay line after `month`, and the worms that leave it. `shares` is the month's `due`."""
+    """Advance the line of maturing larvae by a month: the new line, and the worms that leave it.
+
+    `shares` is the month's `due`, and `left` the share of worms that drugs leave.
+    """
     slots = len(shares)
     maturing = (burden.maturing + shares[:, None, None] * burden.established) * left
     if loops.for_accelerator():  # where an update in place is a kernel of its own
@@ -82,7 +85,7 @@ def grow(
     left: Array,
     fertile: Array,
 ) -> Burden:
-    """Take all but the delay line through a month, at whose end cohorts are `age` months old.
+    """The burden a month later, when cohorts are `age` months old. `mature` moves the delay line.
 
     Drugs leave the share `left` of the worms at its start, and `fertile` of their mf production.
     The arrays of `burden` are of (stratum, cohort).
@@ -105,7 +108,7 @@ def _next_worms(
 
 
 def marker_gain(p: AgeParameters, marker: Marker, adults: Array, matured: Array) -> Array:
-    """In a month with these adults at its start, during which those mature."""
+    """What a month adds to a marker, from the adults at its start and the worms that mature in it."""
     if marker.source == "adults":
         return adults * jnp.asarray(marker.production(p, adults))
     return matured * jnp.asarray(marker.production(p, jnp.zeros((), adults.dtype)))
@@ -116,6 +119,7 @@ def _decay(survival: Array, state: State, gain: Array) -> State:
 
 
 def _earlier(by_month: Array) -> Array:
+    """Values by month, each moved a month later, with 0 in the first."""
     return jnp.pad(by_month[:-1], (1, 0))
 
 
@@ -129,7 +133,7 @@ def _accumulated(output: Array, loss: Array, block: int) -> Array:
 
 
 class _Life(NamedTuple):
-    """At the end of each month of a life."""
+    """One cohort's infection at the end of each month of its life."""
 
     worms: Array  # P + W
     immunity: Array
@@ -138,7 +142,7 @@ class _Life(NamedTuple):
 
 
 def _queued_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Array) -> State:
-    """P + W, I and W after each month of a life, with the larvae in a queue."""
+    """All worms, the immunity and the adults after each month of a life, with larvae in a queue."""
     shares = maturing_after(model, p, jnp.arange(1, model.max_prepatency + 1))
 
     def advance(state: State, exposure: Array) -> tuple[State, State]:
@@ -154,7 +158,7 @@ def _queued_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Arr
 
 
 def _shifted_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Array) -> State:
-    """The same without the delay: P + W and I need none, and W is P + W moved along in age.
+    """`_queued_worms` with no queue: the adults are all worms, moved along in age by the delay.
 
     That is exact unless P reaches its floor of 0, which takes rates beyond `age_grid.is_accurate`.
     """
@@ -168,7 +172,7 @@ def _shifted_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Ar
 
 
 def _life(model: AgeModel, p: AgeParameters, force: Array, exposure: Array, block: int) -> _Life:
-    """`grow` from birth at a constant force of infection, with no drugs.
+    """Follow a cohort from birth at a constant force of infection, with no drugs.
 
     Worms do not depend on mf, so they go first, and the costly mf output is then taken all at once.
     """
@@ -179,7 +183,7 @@ def _life(model: AgeModel, p: AgeParameters, force: Array, exposure: Array, bloc
 
 
 def steady_level(p: AgeParameters, marker: Marker, adults: Array, block: int = 1) -> Array:
-    """A marker at the end of each block of months in a life, from W at the end of each month."""
+    """A marker's level after each block of months in a life, from the adults after each month."""
     before = _earlier(adults)
     gain = marker_gain(
         p, marker, before, jnp.maximum(adults - before + p.worm_mortality * before, 0)
@@ -213,13 +217,15 @@ def profile(
         jnp.dot(due, history, precision="highest"),
         established[ends],
     )
-    others = {t: own for t, own in model.equations.markers(p).items() if t != markers.MF}
-    return burden, {t: steady_level(p, own, life.adults, spacing) for t, own in others.items()}
+    others = {t: marker for t, marker in model.equations.markers(p).items() if t != markers.MF}
+    return burden, {
+        t: steady_level(p, marker, life.adults, spacing) for t, marker in others.items()
+    }
 
 
 @jit
 def steady_pass(model: AgeModel, p: AgeParameters, force: Array) -> biology.Steady:
-    """One pass over every cell at a constant force of infection."""
+    """The steady state under a constant force of infection, from one pass over every cell."""
     exposure = _exposure(model, p, jnp.arange(1, model.cells + 1, dtype=force.dtype))
     life = _life(model, p, force, exposure, 1)
     share = jnp.asarray(model.community.by_cell[0], force.dtype)

@@ -27,7 +27,7 @@ class HalfYearState(eqx.Module):
     """A community at the start of a half year. Read it with `prevalence`."""
 
     _state: State
-    _ages: Float[Array, " 2"]  # that its rounds have treated; zeros before the first
+    _ages: Float[Array, " 2"]  # the age limits of its rounds; zeros before the first
     month: int = eqx.field(static=True)
 
     @property
@@ -46,14 +46,14 @@ def _scheme(model: AgeModel, month: int, steps: int) -> HalfYearly:
 
 
 def _weights(model: AgeModel, groups: AgeGroups | None, months: Any, like: Array) -> Array:
-    """(month, group, cohort); or with no groups, (month, cohort)."""
+    """Each cohort's share, as (month, group, cohort); or with no groups, as (month, cohort)."""
     by_cell = jnp.asarray((groups or model.community).by_cell, like.dtype)
-    found = jnp.asarray(HalfYearly.weights(model, by_cell[None], months))  # type: ignore[arg-type]
-    return found[:, 0] if groups is None else found
+    weights = jnp.asarray(HalfYearly.weights(model, by_cell[None], months))  # type: ignore[arg-type]
+    return weights[:, 0] if groups is None else weights
 
 
 def by_step(schedule: Schedule) -> Schedule:
-    """With each half year's first round, and its mean biting."""
+    """Turn a schedule of months into one of half years: each one's first round and mean biting."""
     if (months := jnp.size(schedule.coverage)) % MONTHS or not months:
         raise InputError(
             f"The schedule has {months} months, and the half-yearly scheme needs whole half years. "
@@ -65,11 +65,11 @@ def by_step(schedule: Schedule) -> Schedule:
 
 
 def _age_limits(state: HalfYearState, schedule: Schedule) -> tuple[Array, Array]:
-    """Those that the rounds share, and whether any round is one that this scheme cannot give."""
+    """The age limits that the rounds share, and whether any round is one that this scheme cannot give."""
     limits = jnp.stack([jnp.asarray(schedule.min_age), jnp.asarray(schedule.max_age)], axis=1)
     limits, given = jax.lax.stop_gradient(limits), jnp.asarray(schedule.coverage) > 0
-    own = limits[jnp.argmax(2 * given + (limits[:, 1] > 0))].astype(state._ages.dtype)
-    ages = jnp.where((state._ages[1] > 0) & ~given.any(), state._ages, own)
+    first = limits[jnp.argmax(2 * given + (limits[:, 1] > 0))].astype(state._ages.dtype)
+    ages = jnp.where((state._ages[1] > 0) & ~given.any(), state._ages, first)
     running = (state._state.rounds.until > state.month).any() & (state._ages != ages).any()
     months = jnp.round(12 * ages)
     unresolved = (months % MONTHS != 0) | (months > thinning.EVERY_COHORT_TO)

@@ -52,7 +52,7 @@ class State(NamedTuple):
 
 
 class _Ages(NamedTuple):
-    """Of each cohort in a step."""
+    """What age decides for each cohort during one step."""
 
     exposed: Any  # its mean age, in months
     weights: Any  # its mean share of the community
@@ -72,18 +72,18 @@ class _Row(NamedTuple):
 
 
 def _exposed(classes: Any) -> Floats:
-    """The mean age over a step, to which the first month of life adds nothing."""
+    """Each cohort's mean age over a step, to which the first month of life adds nothing."""
     age = MONTHS * (classes[..., None] - 1) + (MONTHS + 3) / 2 + np.arange(MONTHS)
     return np.asarray((age * np.clip(age - 1, 0, 1)).mean(axis=-1))
 
 
 def _treated(classes: Any, youngest: Any, oldest: Any) -> tuple[Any, ...]:
-    """`eligible` and `eligible_after`, for limits in half years."""
+    """Which cohorts are eligible at a step's start, and which at its end. Limits are in half years."""
     return tuple(1.0 * ((c > youngest) & (c <= oldest)) for c in (classes, classes + 1))
 
 
 class _Sums(NamedTuple):
-    """For a level that loses a share each month, after each of 0 to 6 months and on their mean."""
+    """Sums of a monthly decay, after each of 0 to 6 months and then on their mean."""
 
     kept: Array  # (8,): what is left of it
     gained: Array  # (8, month): what is left of a gain in each month
@@ -136,14 +136,14 @@ class _Member:
         return x.worms[0] + self.survival[0] * (x.worms[0] - x.worms[1])
 
     def adults(self, x: Cohorts) -> list[Any]:
-        """At the start of the step and at its end."""
+        """The adult worms of each cohort, at the start of the step and at its end."""
         worms = jnp.maximum(self._expected(x), 0), *x.worms
-        return [sum(w * own[i] for i, w in enumerate(worms)) for own in self.delay]
+        return [sum(w * shares[i] for i, w in enumerate(worms)) for shares in self.delay]
 
     def during(
         self, x: Cohorts, age: Array, stopped: Array | None = None, reached: Any = None
     ) -> After:
-        """The cohorts after so many months, or with `_MEAN` on the step's mean.
+        """A function that gives the cohorts so many months into the step, or at `_MEAN` their mean.
 
         Drugs stop these shares of each month's mf output, in those `reached` at the step's two ends.
         """
@@ -177,12 +177,12 @@ class _Member:
         return after
 
     def force(self, mf: Array, age: Array, mean: Callable[[Array], Array]) -> Array:
-        """F at the baseline biting rate, from the cohorts' mf."""
+        """The force of infection at the baseline biting rate, from the cohorts' mf."""
         l3 = self.equations.l3(self.p, mf, age, mean, self.developing)
         return l3 * self.p.annual_biting_rate / 12
 
     def grown(self, x: Cohorts, levels: Levels, force: Array, age: Array) -> Cohorts:
-        """A step later, with these levels."""
+        """The cohorts a step later, with their worms and immunity advanced and these `levels` of markers."""
         p, now = self.p, x.worms[0]
         worms = now + _MIDDLE * (self._expected(x) - now)
         typical = now + _MIDDLE / 2 * (worms - now)
@@ -196,7 +196,7 @@ class _Member:
 
 
 class HalfYearly(Scheme[State, State, _Row]):
-    """The scheme over a run of steps. All that differs between sites is data."""
+    """The half-yearly scheme over a run of steps. All that differs between sites is data."""
 
     months: ClassVar[int] = MONTHS
 
@@ -213,10 +213,10 @@ class HalfYearly(Scheme[State, State, _Row]):
         eligible: tuple[float, float],
         shared: bool = True,
     ) -> "HalfYearly":
-        own = month // MONTHS + np.arange(steps)
-        classes = thinning.classes(model, own)
+        numbers = month // MONTHS + np.arange(steps)
+        classes = thinning.classes(model, numbers)
         shares = thinning.by_class(model.community.by_cell[0])[:MONTHS].mean(axis=0)
-        weights = thinning.on_cohorts(model, shares[None, None], own)[:, 0]
+        weights = thinning.on_cohorts(model, shares[None, None], numbers)[:, 0]
         youngest, oldest = (round(12 * age) // MONTHS for age in eligible)
         treated = _treated(classes, youngest, oldest)
         life = thinning.LIFE
@@ -256,9 +256,9 @@ class HalfYearly(Scheme[State, State, _Row]):
         newborn = Cohorts((zero,) * member.slots, zero, levels)
         fused = isinstance(self.model, SharedModel) and self.model.biology is None
         life, mf = as_one_kernel(lambda: loops.scan(live, newborn, ages, _FUSED)[1], fused)()
-        own = member.force(mf, ages, lambda x: jnp.dot(x, self.shares, precision="highest"))
-        close = abs(own - force) < _AT_EQUILIBRIUM * force
-        balance = jnp.where(close, force / jnp.where(close, own, 1), 1)
+        sustained = member.force(mf, ages, lambda x: jnp.dot(x, self.shares, precision="highest"))
+        close = abs(sustained - force) < _AT_EQUILIBRIUM * force
+        balance = jnp.where(close, force / jnp.where(close, sustained, 1), 1)
 
         strata = biology.strata(never_treated, force)
 
@@ -293,9 +293,9 @@ class _Stepper(Stepper[State, State, _Row]):
         fresh = suppression.Slots.of(
             coverage, schedule.mf_kill, months + schedule.months_suppressed
         )
-        own = schedule.worm_kill * coverage, *fresh[:2], schedule.biting * state.balance
+        effects = schedule.worm_kill * coverage, *fresh[:2], schedule.biting * state.balance
         recovery = [] if schedule.recovery_months is None else [schedule.recovery_months]
-        self.inputs = _Row(months, ages, jnp.stack([*own, *recovery], axis=1))
+        self.inputs = _Row(months, ages, jnp.stack([*effects, *recovery], axis=1))
         self.reach = biology.reach(state.strata)
 
     def state(self, carried: State) -> State:

@@ -41,12 +41,12 @@ class AgeState(eqx.Module):
 
     @property
     def antigen(self) -> Float[Array, "stratum cohort"] | None:
-        """C, if the parameters have antigen."""
+        """The level of antigen in each cohort, if the parameters have antigen."""
         return self.markers.get("antigen")
 
     @property
     def levels(self) -> Levels:
-        """Of all markers, mf included."""
+        """The level of every marker in each cohort, mf included."""
         return {"mf": self.burden.mf} | self.markers
 
     @property
@@ -77,7 +77,7 @@ class Month(NamedTuple):
     biting: Array
     due: Array  # `cohort.due`
     developing: Array  # `biology.developing`
-    fresh: suppression.Slots  # the month's own
+    fresh: suppression.Slots  # the suppression by this month's round
 
     def only_if(self, given: Bool[Array, ""]) -> "Month":
         """The same month, without its round unless that is given."""
@@ -90,7 +90,7 @@ class Month(NamedTuple):
 
 @jit  # like `advance`, so that its many callers trace it once
 def prepare(model: AgeModel, p: AgeParameters, state: AgeState, inputs: Schedule) -> Month:
-    """The first half of a step."""
+    """Work out all that the coming month needs and that does not depend on the burden."""
     month, like = state.month, state.burden.mf
     now = jax.tree.map(lambda value: jnp.asarray(value, like.dtype).reshape(()), inputs)
     reach, coverage = biology.reach(state.strata), biology.reached(now.coverage, state.strata)
@@ -113,17 +113,17 @@ def prepare(model: AgeModel, p: AgeParameters, state: AgeState, inputs: Schedule
 
 
 def with_room(state: AgeState, schedule: Schedule) -> AgeState:
-    """For any round of the schedule that wears off gradually."""
+    """The state with room for rounds that wear off gradually, if the schedule has any."""
     rounds = state.suppression.rounds.with_recovery(schedule.recovery_months is not None)
     return replace(state, suppression=state.suppression._replace(rounds=rounds))
 
 
 @jit
 def advance(model: AgeModel, p: AgeParameters, state: AgeState, now: Month) -> AgeState:
-    """The second half: give the round, infect the vectors, then grow."""
+    """The state after a prepared month: give the round, infect the vectors, then grow."""
     month, burden = state.month, state.burden
-    held = suppression.with_round(state.suppression, month, now.fresh)
-    fertile = biology.left(suppression.by_cohort(model, held, month, now.lived) * now.reach)
+    running = suppression.with_round(state.suppression, month, now.fresh)
+    fertile = biology.left(suppression.by_cohort(model, running, month, now.lived) * now.reach)
     born = (now.age > 1).astype(now.age.dtype)  # 0 while a place is being cleared for the newborn
     left = biology.left(now.worms_killed * now.eligible) * born
     line, matured = cohort.mature(burden, month, now.due, left)
@@ -144,7 +144,7 @@ def advance(model: AgeModel, p: AgeParameters, state: AgeState, now: Month) -> A
             )
         gain = cohort.marker_gain(p, declared[test], burden.adults * left, matured)
         levels[test] = level * born + gain - declared[test].decay(p) * (level * born)
-    return AgeState(month + 1, grown, state.strata, held, levels)
+    return AgeState(month + 1, grown, state.strata, running, levels)
 
 
 # A CPU carries the next `Month`, and its rows are the schedule's. An accelerator's rows are the
@@ -154,7 +154,7 @@ _Row = Schedule | list[Array]
 
 
 class Monthly(Scheme[AgeState, _Carry, _Row]):
-    """The scheme from one month on."""
+    """The monthly scheme, from a given month on."""
 
     months: ClassVar[int] = 1
 
@@ -162,7 +162,7 @@ class Monthly(Scheme[AgeState, _Carry, _Row]):
 
     @classmethod
     def of(cls, model: AgeModel, month: int, *_: Any, **__: Any) -> "Monthly":
-        """This scheme needs only the month."""
+        """Make the scheme from a month on. It needs no other argument."""
         return cls(model, np.int32(month))
 
     @staticmethod
@@ -176,8 +176,8 @@ class Monthly(Scheme[AgeState, _Carry, _Row]):
             lambda x: jnp.repeat(x[..., None, :], len(strata), axis=-2),
             cohort.profile(model, p, force, model.cohort_months, age_classes.count(model)),
         )
-        held = suppression.none(model, force)
-        return AgeState(jnp.zeros((), jnp.int32), burden, strata, held, levels)
+        running = suppression.none(model, force)
+        return AgeState(jnp.zeros((), jnp.int32), burden, strata, running, levels)
 
     def snapshot(self, p: AgeParameters, state: AgeState) -> Snapshot:
         return _snapshot(self.model, replace(state, month=jnp.asarray(self.month)))
@@ -227,5 +227,6 @@ class _Stepper(Stepper[AgeState, _Carry, _Row]):
 
 
 def _parts(now: Month) -> tuple[Any, Any]:
+    """Split a month's fields into those that all members share, and each member's."""
     split = Month._fields.index("reach")
     return now[:split], now[split:]

@@ -22,7 +22,7 @@ _RECOVERIES = 16  # after which a round that wears off counts as ended
 
 
 class Slots(NamedTuple):
-    """One round, or one in each slot."""
+    """The suppression of mf by one round; or with an axis of slots, by one round in each."""
 
     level: Array  # εC
     end: Array  # the month at which it stops; a fraction weakens the last month
@@ -39,26 +39,30 @@ class Slots(NamedTuple):
         max_age: Any = None,
         recovery: Any = None,
     ) -> "Slots":
+        """The suppression by a round of this coverage and mf kill, which lasts to the month `end`."""
         level = mf_kill * (coverage + _TRACE_OF_COVERAGE) + _TRACE_OF_LEVEL
         return Slots(level, end, min_age, max_age, recovery)
 
     @property
     def until(self) -> Array:
-        """The month from which it has no effect."""
+        """The month from which the round has no effect."""
         return self.end if self.recovery is None else self.end + _RECOVERIES * self.recovery
 
     def with_recovery(self, wanted: bool = True) -> "Slots":
-        """The same rounds, with that field."""
+        """The same rounds, with a `recovery` of 0 if one is `wanted` and they have none."""
         lacks = wanted and self.recovery is None
         return self._replace(recovery=jnp.zeros_like(self.end)) if lacks else self
 
     def only_if(self, kept: Array) -> "Slots":
-        """Ended, where it is not kept."""
+        """The same rounds, but with those that are not `kept` ended."""
         recovery = None if self.recovery is None else jnp.where(kept, self.recovery, 0)
         return self._replace(end=jnp.where(kept, self.end, 0), recovery=recovery)
 
     def strength(self, month: Array) -> Array:
-        """In a month. A round that is wearing off keeps the strength that it has at the month's start."""
+        """The share of mf production that each round stops in a month.
+
+        A round that is wearing off keeps the strength that it has at the month's start.
+        """
         whole = jnp.clip(self.end - month, 0, 1)
         if self.recovery is None:
             return self.level * whole
@@ -67,6 +71,7 @@ class Slots(NamedTuple):
         return self.level * (whole + (1 - whole) * left)
 
     def outdoes(self, other: "Slots") -> Array:
+        """Whether this round is at least as strong as the other, for as long, in all of its ages."""
         more = (self.level >= other.level) & (self.end >= other.end)
         if self.recovery is not None:
             more &= self.recovery >= other.recovery
@@ -86,14 +91,14 @@ class Suppression(NamedTuple):
 
 
 def none(model: AgeModel, like: Array) -> Suppression:
-    """Before any round."""
+    """The suppression before any round, with every slot empty."""
     zero, empty = jnp.zeros((), like.dtype), jnp.zeros(model.max_overlap, like.dtype)
     rounds = Slots(empty, empty, empty, empty).with_recovery(model.recovery)
     return Suppression(rounds, zero, zero, zero, jnp.asarray(False))
 
 
 def added(old: Slots, month: Array, fresh: Slots) -> tuple[Slots, Array]:
-    """With the round of `month`, if there is one; and whether it found no slot."""
+    """The slots with this month's `fresh` round added, if there is one; and whether it found no slot."""
     fresh = fresh.with_recovery(old.recovery is not None)
     slots, given = jnp.arange(len(old.level)), fresh.until > month
     replaced = (old.until <= month) | fresh.outdoes(old)
@@ -108,39 +113,42 @@ def added(old: Slots, month: Array, fresh: Slots) -> tuple[Slots, Array]:
     return new, given & (free == len(slots))
 
 
-def with_round(held: Suppression, month: Array, fresh: Slots) -> Suppression:
+def with_round(running: Suppression, month: Array, fresh: Slots) -> Suppression:
     """Add the round of `month`. Most months have none for any member, and then cost nothing."""
     given = fresh.until > month
 
     def add() -> Suppression:
-        new, overflowed = added(held.rounds, month, fresh)
-        overflowed |= held.overflowed
+        new, overflowed = added(running.rounds, month, fresh)
+        overflowed |= running.overflowed
         if loops.for_accelerator():  # which always looks at every round's ages
-            until = jnp.maximum(held.mixed_until, lax.stop_gradient(fresh.until))
-            return held._replace(rounds=new, mixed_until=until, overflowed=overflowed)
-        youngest = jnp.where(given, fresh.min_age, held.min_age)
-        oldest = jnp.where(given, fresh.max_age, held.max_age)
+            until = jnp.maximum(running.mixed_until, lax.stop_gradient(fresh.until))
+            return running._replace(rounds=new, mixed_until=until, overflowed=overflowed)
+        youngest = jnp.where(given, fresh.min_age, running.min_age)
+        oldest = jnp.where(given, fresh.max_age, running.max_age)
         others = (new.min_age != youngest) | (new.max_age != oldest)
         mixed_until = jnp.where(others, lax.stop_gradient(new.until), 0).max()
         return Suppression(new, youngest, oldest, mixed_until, overflowed)
 
-    return loops.if_any(given, add, lambda: held)
+    return loops.if_any(given, add, lambda: running)
 
 
-def by_cohort(model: AgeModel, held: Suppression, month: Array, lived: Array) -> Array:
-    """The share of each cohort's mf production that is stopped in `month`; see `months_lived`."""
+def by_cohort(model: AgeModel, running: Suppression, month: Array, lived: Array) -> Array:
+    """The share of each cohort's mf production that is stopped in a month.
 
-    def same_ages(held: Suppression) -> Array:
-        strongest = held.rounds.strength(month).max()
-        return strongest * age_classes.eligible(model, lived, held.min_age, held.max_age)
+    `lived` is `age_classes.months_lived`.
+    """
+
+    def same_ages(running: Suppression) -> Array:
+        strongest = running.rounds.strength(month).max()
+        return strongest * age_classes.eligible(model, lived, running.min_age, running.max_age)
 
     @jax.checkpoint  # or reverse mode would keep room for its large arrays in every month
-    def any_ages(held: Suppression) -> Array:
-        rounds = jax.tree.map(lambda x: x[:, None], held.rounds)
+    def any_ages(running: Suppression) -> Array:
+        rounds = jax.tree.map(lambda x: x[:, None], running.rounds)
         eligible = age_classes.eligible(model, lived, rounds.min_age, rounds.max_age)
         return jnp.max(rounds.strength(month) * eligible, axis=0)
 
     if loops.for_accelerator():
-        return any_ages(held)  # type: ignore[no-any-return]
-    stopped: Array = lax.cond(unvmap_any(month < held.mixed_until), any_ages, same_ages, held)
+        return any_ages(running)  # type: ignore[no-any-return]
+    stopped: Array = lax.cond(unvmap_any(month < running.mixed_until), any_ages, same_ages, running)
     return stopped

@@ -36,44 +36,47 @@ def _counts(model: AgeModel) -> Counts:
 
 @cache
 def _classes(counts: Counts, steps: int) -> NDArray[np.int64]:
-    """(step, cohort): the half-year of age. It is 0 for the cohort that is born during the step."""
+    """Each cohort's half-year of age, as (step, cohort). It is 0 for the one born during the step."""
     spacing = np.repeat(3 ** np.arange(len(counts)), counts)
     ends = np.cumsum(spacing)[np.cumsum(counts) - 1]
     born = -np.arange(ends[-1])
-    found = np.zeros((steps, sum(counts)), np.int64)
+    by_step = np.zeros((steps, sum(counts)), np.int64)
     for step in range(steps):
         age = np.arange(ends[-1])
         followed = age[(born + step - ends[-2]) % 3 ** np.searchsorted(ends, age, "right") == 0]
-        older = found[step - 1] + 1
-        found[step] = np.where(np.isin(older, followed), older, 0) if step else followed
-    return found
+        older = by_step[step - 1] + 1
+        by_step[step] = np.where(np.isin(older, followed), older, 0) if step else followed
+    return by_step
 
 
 def classes(model: AgeModel, steps: NDArray[np.integer]) -> NDArray[np.int64]:
-    """(step, cohort): the half-year of age at the start of each of these steps."""
+    """Each cohort's half-year of age at the start of each of these steps, as (step, cohort)."""
     return _classes(_counts(model), 256 * (int(np.max(steps)) // 256 + 1))[steps]
 
 
 @cache
 def _interpolation(counts: Counts) -> Floats:
-    """(step, half-year of age, cohort in order of age): cubics, and level beyond the oldest."""
+    """The weights that give every age from the cohorts: cubics, and level beyond the oldest.
+
+    They are of (step, half-year of age, cohort in order of age).
+    """
     followed = np.sort(_classes(counts, _PERIOD))
     basis = np.zeros((_PERIOD, _CLASSES, followed.shape[1]))
-    for own, points in zip(basis, followed, strict=True):
-        own[points[-1] :, -1] = 1
+    for weights, points in zip(basis, followed, strict=True):
+        weights[points[-1] :, -1] = 1
         for i in range(len(points) - 1):
             first, inside = np.clip(i - 1, 0, len(points) - 4), np.arange(*points[i : i + 2])
-            own[inside, first : first + 4] = lagrange(points[first : first + 4], inside).T
+            weights[inside, first : first + 4] = lagrange(points[first : first + 4], inside).T
     return basis
 
 
 def _library(weights: Any) -> Any:
-    """A study's weights are NumPy's, and those of a public function's model may be traced."""
+    """NumPy for a study's weights, and JAX for those of a public function, which may be traced."""
     return jnp if isinstance(weights, Array) else np
 
 
 def by_class(by_cell: Floats) -> Floats:
-    """(..., months into a step, half-year of age at its start), from weights of (..., cell)."""
+    """Sum weights of (..., cell) into those of (..., months into a step, half-year of age at its start)."""
     if _library(by_cell) is jnp:  # where differences of a running sum would lose single precision
         cells = MONTHS * (np.arange(_CLASSES)[:, None] - 1) + np.arange(MONTHS)
         cells = cells + np.arange(MONTHS + 1)[:, None, None]
@@ -94,6 +97,6 @@ def on_cohorts(model: AgeModel, weights: Floats, steps: NDArray[np.integer]) -> 
         every = jnp.einsum("sga,pac->spgc", weights, basis, precision="highest")
         return jnp.take_along_axis(every[np.arange(len(steps)), steps % _PERIOD], places, -1)  # type: ignore[return-value]
     by_age = np.empty((*weights.shape[:2], sum(_COUNTS)))
-    for phase, own in enumerate(_interpolation(_counts(model))):
-        by_age[steps % _PERIOD == phase] = weights[steps % _PERIOD == phase] @ own
+    for phase, of_phase in enumerate(_interpolation(_counts(model))):
+        by_age[steps % _PERIOD == phase] = weights[steps % _PERIOD == phase] @ of_phase
     return np.take_along_axis(by_age, places, -1)

@@ -21,7 +21,7 @@ LOWEST_WEIGHT = -8.0  # a draw's log weight is under this only well beyond an ed
 
 
 def age_shape_of(site: Site) -> str:
-    """That of its one posterior."""
+    """The age shape that a site is fitted with. A pooled one, which is two posteriors, is refused."""
     if site.settings.fit.age_shape == "pooled":
         raise InputError("fit.age_shape is pooled, which is two posteriors. Choose one shape.")
     return site.settings.fit.age_shape
@@ -33,20 +33,23 @@ def in_precision_of(array: Array, tree: Any) -> Any:
 
 
 def scores_of(vectors: Floats, problem: SiteProblem, precision: Precision) -> Any:
-    """The `Evaluation` of many vectors, as NumPy arrays."""
+    """Evaluate the problem at many vectors, and give the `Evaluation` as NumPy arrays."""
     size = problem.cpu_chunk_size
     return run_ensemble(scores_at, vectors, problem, precision=precision, cpu_chunk_size=size)
 
 
 def is_allowed(scores: Evaluation, lowest: float) -> Any:
-    """Whether each is endemic, and no further beyond an edge than this log weight."""
+    """Whether each evaluated point is endemic, with a log weight above `lowest`."""
     return (scores.log_weight > lowest) & (scores.values["mf_prevalence"] > 0)
 
 
 def starting_vectors(
     problem: SiteProblem, count: int, rng: np.random.Generator, precision: Precision
 ) -> Floats:
-    """Endemic prior draws, roughly at the surveys' level. That needs no history to be compiled."""
+    """Draw vectors from the priors that are endemic, roughly at the surveys' level.
+
+    They are scored at baseline alone, so no history is compiled.
+    """
     baseline, kept = replace(problem, follow_up=None), []
     for _ in range(_TRIES):
         drawn = rng.standard_normal((max(256, 2 * count), len(problem.priors.free)))

@@ -16,12 +16,13 @@ _MAX_DRAWS_WITH_FOLLOW_UP = 200_000  # each costs a projection
 
 
 def _perfect_fit(seen: Observations) -> float:
-    """The constant that the likelihood leaves out."""
+    """The log likelihood of a model that matched every row: the constant that a fit leaves out."""
     shares = seen.positive / np.where(seen.examined > 0, seen.examined, 1)
     return float(log_probability(seen.positive, seen.examined, shares, None).sum())
 
 
 def _fit_shape(site: Site, age_shape: str, options: Options) -> Fit:
+    """Fit a site with one assumed shape of prevalence over age."""
     optimises = options.method == "gradient"
     slopes = optimises or (options.method == "smc" and options.moves == "hamiltonian")
     problem = site_problem(site, age_shape, direct=optimises, differentiable=slopes)
@@ -40,7 +41,7 @@ def _fit_shape(site: Site, age_shape: str, options: Options) -> Fit:
 
 
 def _pool(first: Fit, second: Fit) -> Fit:
-    """Two ensembles of equal standing. The weaker limits what the pair is worth."""
+    """Join two fits with equal weight. The weaker limits the pair's effective draws."""
     size = min(first.draws, second.draws)
 
     def join(a: Any, b: Any) -> Floats:
@@ -59,7 +60,7 @@ def _pool(first: Fit, second: Fit) -> Fit:
 
 
 def fit_site(site: Site, seed: int) -> Fit:
-    """Calibrate by the study's method."""
+    """Fit a site's surveys by the method that its study names."""
     chosen = site.settings.fit
     limit = _MAX_DRAWS_WITH_FOLLOW_UP if any(site.timeline.survey_months) else DEFAULT_MAX_DRAWS
     options = Options(

@@ -18,7 +18,7 @@ _MOST_EXACT = 30  # sites; with more, the exact sum loses digits and the normal 
 
 
 def age_group(max_age: float) -> str:
-    """Of a row that ends under `max_age`. One of all ages is among the adults'."""
+    """The group, "children" or "adults", of a row that ends under `max_age`. All ages count as adults."""
     return "children" if max_age <= OLDEST_CHILD + 1 else "adults"
 
 
@@ -37,7 +37,10 @@ def _two_sided(total: float, count: int) -> float:
 
 
 def tally(surveys: int, seen: float, forecast: float, mid_ps: Sequence[float]) -> Tally:
-    """With the mid-P of each site's total, as the rows of one site share their errors."""
+    """Positives seen against those forecast, and whether the forecasts lean high or low.
+
+    `mid_ps` has one mid-P for each site's total, as the rows of one site share their errors.
+    """
     p_value, mean = _two_sided(sum(mid_ps), len(mid_ps)), sum(mid_ps) / len(mid_ps)
     return {
         "surveys": surveys,
@@ -62,7 +65,7 @@ def score(rows: Sequence[Forecast], positives: dict[str, Tally]) -> Score:
 
 
 def pooled(sites: Sequence[Tally]) -> Tally:
-    """Of many sites, taken as independent."""
+    """Add up the tallies of many sites, which are taken as independent."""
     return tally(
         sum(site["surveys"] for site in sites),
         sum(site["seen"] for site in sites),
@@ -72,24 +75,24 @@ def pooled(sites: Sequence[Tally]) -> Tally:
 
 
 def lean_warnings(positives: Mapping[str, Tally]) -> list[str]:
-    """One for each group whose forecasts lean."""
+    """A warning for each age group whose held-out surveys are forecast too high or too low."""
     return [
         stored(
             "Infection in {group} is forecast too high. Their held-out surveys found {seen} "
             "positive, against a mean forecast of {forecast} (mid-P {mid_p}, where 0.5 is no lean; "
             "two-sided p under {level}). The projections may be too gloomy as well: survey before "
             "adding rounds."
-            if own["lean"] == "too high"
+            if counts["lean"] == "too high"
             else "Infection in {group} is forecast too low. Their held-out surveys found {seen} "
             "positive, against a mean forecast of {forecast} (mid-P {mid_p}, where 0.5 is no lean; "
             "two-sided p under {level}). The projections may be too hopeful as well: survey before "
             "stopping.",
             group=group,
-            seen=whole(own["seen"]),
-            forecast=number(own["forecast"]),
-            mid_p=plain(own["mid_p"], ".2f"),
+            seen=whole(counts["seen"]),
+            forecast=number(counts["forecast"]),
+            mid_p=plain(counts["mid_p"], ".2f"),
             level=plain(LEAN_LEVEL),
         )
-        for group, own in positives.items()
-        if own["lean"]
+        for group, counts in positives.items()
+        if counts["lean"]
     ]

@@ -19,7 +19,10 @@ class Pointwise(NamedTuple):
 
 
 def pointwise(study: Study, fit: Fit, held_out: list[bool], seed: int) -> Pointwise:
-    """Only a posterior under these very counts has a likelihood for each."""
+    """The fitted rows' counts, and each member's repeats and log likelihood of them.
+
+    Only a posterior under these very counts has a likelihood for each.
+    """
     rows = [i for i, row in enumerate(study.surveys) if row.examined > 0 and not held_out[i]]
     counts = [(study.surveys[i].examined, study.surveys[i].positive) for i in rows]
     examined, positive = np.array(counts).T

@@ -22,7 +22,7 @@ _LEAST_VARIANCE = 0.1  # of a residual in log odds, so that one huge survey does
 
 
 def survey_rows(site: Site) -> list[SurveyRow]:
-    """Each survey, as it was read."""
+    """A site's survey rows as `summary.json` describes them."""
     stages = {i: site.record.name(each) for each in site.record.surveys for i in each.rows}
     return [
         {
@@ -45,7 +45,7 @@ def survey_rows(site: Site) -> list[SurveyRow]:
 
 
 class _Repeats(NamedTuple):
-    """Some rows, and the same surveys simulated. Arrays are of (replicate, row), or of rows."""
+    """Some survey rows, and simulated repeats of them. Arrays are of (replicate, row), or of rows."""
 
     places: list[int]  # among the site's rows
     rows: list[SurveyRow]
@@ -94,7 +94,7 @@ def _slope(positive: Floats, examined: Floats, expected: Floats, x: Floats, sets
     return np.asarray(xy / np.sqrt(xx * np.maximum(scatter, 1)))
 
 
-def _drift(found: _Repeats, values: list[float | None], labels: list[object]) -> Drift | None:
+def _drift(repeats: _Repeats, values: list[float | None], labels: list[object]) -> Drift | None:
     """Whether residuals rise or fall with a value, among rows with the same label."""
     kept = [i for i, value in enumerate(values) if value is not None]
     names = list(dict.fromkeys(labels[i] for i in kept))
@@ -103,42 +103,44 @@ def _drift(found: _Repeats, values: list[float | None], labels: list[object]) ->
         return None
     x = np.array([values[i] for i in kept], float)
     sets = np.array([[labels[i] == name for name in names] for i in kept], float)
-    expected = found.expected[:, kept]
-    real = _slope(found.positive[kept], found.examined[kept], expected, x, sets)
-    simulated = _slope(found.repeated[:, kept], found.people[kept], expected, x, sets)
+    expected = repeats.expected[:, kept]
+    real = _slope(repeats.positive[kept], repeats.examined[kept], expected, x, sets)
+    simulated = _slope(repeats.repeated[:, kept], repeats.people[kept], expected, x, sets)
     return {"p_value": float(np.mean(abs(simulated) >= abs(real))), "rises": bool(real.mean() > 0)}
 
 
 def predictive_check(site: Site, fit: Fit) -> PredictiveCheck:
-    """How often the repeated surveys stray further than the real ones."""
-    found = _Repeats.of(site, fit, False, _REPLICATES)
-    real = deviance(found.positive, found.examined, found.expected, found.spread)
-    simulated = deviance(found.repeated, found.people, found.expected, found.spread)
-    lowest, highest = np.quantile(found.repeated / found.people, [0.025, 0.975], axis=0)
-    seen_lower, seen_upper = binomial_interval(found.examined, found.positive)
+    """Check a fit by how often simulated surveys stray further from it than the real ones."""
+    repeats = _Repeats.of(site, fit, False, _REPLICATES)
+    real = deviance(repeats.positive, repeats.examined, repeats.expected, repeats.spread)
+    simulated = deviance(repeats.repeated, repeats.people, repeats.expected, repeats.spread)
+    lowest, highest = np.quantile(repeats.repeated / repeats.people, [0.025, 0.975], axis=0)
+    seen_lower, seen_upper = binomial_interval(repeats.examined, repeats.positive)
 
     def checked(i: int, row: SurveyRow) -> CheckedRow:
-        seen, margin = found.positive[i] / found.examined[i], 0.5 / found.people[i]
+        seen, margin = repeats.positive[i] / repeats.examined[i], 0.5 / repeats.people[i]
         return {
             **row,
             "observed": {"value": seen, "lower": seen_lower[i], "upper": seen_upper[i]},
-            "expected": interval(found.predicted[:, i]),
+            "expected": interval(repeats.predicted[:, i]),
             "repeated": [max(lowest[i] - margin, 0.0), min(highest[i] + margin, 1.0)],
             "deviance": real[:, i].mean(),
             "inside_95": bool(lowest[i] - margin <= seen <= highest[i] + margin),
         }
 
-    p_value, rows = float(np.mean(simulated.sum(axis=1) >= real.sum(axis=1))), found.rows
+    p_value, rows = float(np.mean(simulated.sum(axis=1) >= real.sum(axis=1))), repeats.rows
     check: PredictiveCheck = {
         "p_value": p_value,
         "fits": p_value >= POOR_FIT,
         "surveys": [checked(i, row) for i, row in enumerate(rows)],
     }
-    if found.spread is not None:  # which can pass a wrong history off as noise
+    if repeats.spread is not None:  # which can pass a wrong history off as noise
         years = [row["year"] for row in rows]
         ages: list[float | None] = [(row["min_age"] + row["max_age"]) / 2 for row in rows]
-        check["drift_with_time"] = _drift(found, years, [row["test"] for row in rows])
-        check["drift_with_age"] = _drift(found, ages, [(row["test"], row["year"]) for row in rows])
+        check["drift_with_time"] = _drift(repeats, years, [row["test"] for row in rows])
+        check["drift_with_age"] = _drift(
+            repeats, ages, [(row["test"], row["year"]) for row in rows]
+        )
     return check
 
 
@@ -148,27 +150,29 @@ def held_out(site: Site, fit: Fit) -> HeldOut | None:
         return None
     if ROLLING in fit.details:
         return cast(HeldOut, fit.details[ROLLING])
-    found = _Repeats.of(site, fit, True, max(_FORECAST_REPLICATES, fit.draws))
-    members = len(found.predicted)
-    spread = None if found.spread is None else found.spread[:members]
-    each = log_probability(found.positive, found.examined, np.clip(found.predicted, 0, 1), spread)
+    repeats = _Repeats.of(site, fit, True, max(_FORECAST_REPLICATES, fit.draws))
+    members = len(repeats.predicted)
+    spread = None if repeats.spread is None else repeats.spread[:members]
+    each = log_probability(
+        repeats.positive, repeats.examined, np.clip(repeats.predicted, 0, 1), spread
+    )
     scores = logsumexp(each, axis=0) - np.log(members)
-    counts = np.quantile(found.repeated, list(LEVELS.values()), axis=0, method="inverted_cdf")
-    median, lower, upper = counts / found.people
-    mean = found.predicted.mean(axis=0, dtype=float)
-    repeated = dict(zip(found.places, found.repeated.T, strict=True))
+    counts = np.quantile(repeats.repeated, list(LEVELS.values()), axis=0, method="inverted_cdf")
+    median, lower, upper = counts / repeats.people
+    mean = repeats.predicted.mean(axis=0, dtype=float)
+    repeated = dict(zip(repeats.places, repeats.repeated.T, strict=True))
     passes = [(tas.rows, chance_of_passing(site, tas, repeated)) for tas in site.past_tas]
     over = {place: 1 - chance for places, chance in passes for place in places}
-    groups = np.array([age_group(row["max_age"]) for row in found.rows])
+    groups = np.array([age_group(row["max_age"]) for row in repeats.rows])
     positives = {
         name: tally(
-            int(own.sum()),
-            float(found.positive[own].sum()),
-            float(mean[own] @ found.examined[own]),
-            [mid_p(found.repeated[:, own].sum(axis=1), found.positive[own].sum())],
+            int(in_group.sum()),
+            float(repeats.positive[in_group].sum()),
+            float(mean[in_group] @ repeats.examined[in_group]),
+            [mid_p(repeats.repeated[:, in_group].sum(axis=1), repeats.positive[in_group].sum())],
         )
         for name in ("children", "adults")
-        if (own := groups == name).any()
+        if (in_group := groups == name).any()
     }
     rows: list[Forecast] = [
         {
@@ -182,9 +186,9 @@ def held_out(site: Site, fit: Fit) -> HeldOut | None:
             "upper": upper[i],
             "log_probability": scores[i],
             "mean": mean[i],
-            "mid_p": mid_p(found.repeated[:, i], found.positive[i]),
-            "chance_over_cutoff": over.get(found.places[i]),
+            "mid_p": mid_p(repeats.repeated[:, i], repeats.positive[i]),
+            "chance_over_cutoff": over.get(repeats.places[i]),
         }
-        for i, row in enumerate(found.rows)
+        for i, row in enumerate(repeats.rows)
     ]
     return {**score(rows, positives), "surveys": rows, "decisions": decisions(site, repeated)}

@@ -70,7 +70,7 @@ def _soft_log(x: Array) -> Array:
 
 
 class FollowUp(NamedTuple):
-    """The history up to the last survey, and the rows that fall in it."""
+    """What a fit simulates after baseline: the history up to the last survey, and its survey rows."""
 
     scheme: AnyScheme
     schedule: SchedulePrior
@@ -107,7 +107,10 @@ class _Baseline(NamedTuple):
 
 
 class SiteProblem(Problem):
-    """Members carry `force_of_infection` and `mf_prevalence` at baseline beside their parameters."""
+    """The fit of one site's surveys, as a function on the unit cube.
+
+    Members carry `force_of_infection` and `mf_prevalence` at baseline beside their parameters.
+    """
 
     model: AnyModel
     seen: Observations
@@ -124,7 +127,10 @@ class SiteProblem(Problem):
         return super().cpu_chunk_size if self.follow_up is None else PROJECTION_CHUNK
 
     def has_neck(self, unit: NDArray[np.floating], log_likelihood: NDArray[np.floating]) -> bool:
-        """A small overdispersion that fits far better must leave the other parameters less room."""
+        """Whether the posterior narrows where overdispersion is small, which samplers cross badly.
+
+        A small overdispersion that fits far better must leave the other parameters less room.
+        """
         if "overdispersion" not in self.priors.free:
             return False
         spreads = self.priors.transform(unit)["overdispersion"]
@@ -161,18 +167,20 @@ class SiteProblem(Problem):
         )
         start = Standing(state, none, None)
         end = simulate(scheme, p, start, member_schedule(schedule, values), samples, steps=steps)[0]
-        found: Array = nan_unless(~end.state.overflowed, end.seen)
-        return found
+        by_row: Array = nan_unless(~end.state.overflowed, end.seen)
+        return by_row
 
     def _solve_directly(self, values: Values) -> _Baseline:
+        """The baseline of a member whose parameters are all drawn, by a search for its equilibrium."""
         curve = SteadyCurve(self.model, baseline_parameters(values, self.model))
-        found, steady = solve_along(curve)
-        force = found.force_of_infection
-        values = values | {"force_of_infection": force, "mf_prevalence": found.mf_prevalence}
-        failed = found.status >= Status.NOT_CONVERGED.value
+        solved, steady = solve_along(curve)
+        force = solved.force_of_infection
+        values = values | {"force_of_infection": force, "mf_prevalence": solved.mf_prevalence}
+        failed = solved.status >= Status.NOT_CONVERGED.value
         return _Baseline(values, jnp.zeros_like(force), failed, curve, steady)
 
     def _solve_for_pivot(self, pivot: str, values: Values, unit: Array) -> _Baseline:
+        """The baseline at a drawn level of infection, with the value of the pivot that sustains it."""
         (lower, upper), share = self.priors.bounds(pivot), unit[self.priors.free.index(pivot)]
         p = baseline_parameters(values | {pivot: upper}, self.model)
         curve, one = SteadyCurve(self.model, p), jnp.ones_like(share)
@@ -190,9 +198,14 @@ class SiteProblem(Problem):
         weight = soft_weight = 0 * one
         if shared := self.has_product and product.is_shared(self.priors, pivot):
             drawn = values["establishment"]
-            own, weight, soft_weight = product.split(self.priors, log_value + jnp.log(drawn), unit)
-            x, log_value = x + jnp.log(drawn / own), log_value + jnp.log(drawn / own)
-            values = values | {"establishment": own}
+            establishment, weight, soft_weight = product.split(
+                self.priors, log_value + jnp.log(drawn), unit
+            )
+            x, log_value = (
+                x + jnp.log(drawn / establishment),
+                log_value + jnp.log(drawn / establishment),
+            )
+            values = values | {"establishment": establishment}
         value = jnp.clip(jnp.exp(log_value), lower, upper)
         if pivot == "establishment":
             x += jnp.log(upper / value)  # the pass depends on F only through ψ2 F
@@ -227,7 +240,7 @@ class SiteProblem(Problem):
 
 
 def _choose_pivot(priors: Priors, allowed: tuple[str, ...]) -> str | None:
-    """The biting rate, unless it is measured or establishment has a far wider range."""
+    """The parameter to solve for: the biting rate, unless it is known or establishment is far vaguer."""
     rate, establishment = (
         np.log(np.divide(*priors.bulk(n)[::-1])) * (n in allowed)
         for n in ("annual_biting_rate", "establishment")
@@ -238,7 +251,11 @@ def _choose_pivot(priors: Priors, allowed: tuple[str, ...]) -> str | None:
 
 
 def _level(seen: Observations, overdispersed: bool) -> tuple[float, float]:
-    """Aim near the baseline surveys, more loosely if they are small, noisy, of antigen or absent."""
+    """The centre and scale with which the level of infection is drawn.
+
+    They aim near the baseline surveys, more loosely if those are small, noisy, of antigen or
+    absent.
+    """
     for test, ratio, doubt in (("mf", 1.0, 0.0), ("antigen", _ANTIGEN_FOR_EACH_MF, 0.3)):
         rows = (seen.month == 0) & (seen.test == markers.place(test))
         examined = seen.examined[rows].sum()
@@ -259,7 +276,9 @@ def site_problem(
     differentiable: bool = False,
     months: int = 0,
 ) -> SiteProblem:
-    """With `direct`, the cube maps straight onto the priors and every point needs a root search.
+    """Build the problem that fits a site's surveys.
+
+    With `direct`, the cube maps straight onto the priors, and every point needs a root search.
 
     Only a `differentiable` problem allows reverse mode, and it compiles for each length of history.
     That is padded to `months`.

@@ -19,7 +19,7 @@ _NARROW = 0.1
 
 
 class Split(NamedTuple):
-    """Establishment, and the log weight of its draw: exact, and with a soft edge."""
+    """A draw of establishment, with its log weight: exact, and with a soft edge."""
 
     establishment: Array
     log_weight: Array
@@ -27,13 +27,19 @@ class Split(NamedTuple):
 
 
 def is_shared(priors: Priors, pivot: str | None) -> bool:
-    """Whether both have flat priors. A distribution with tails has no wall to avoid."""
+    """Whether the biting rate is the pivot, and both it and establishment have flat priors.
+
+    A distribution with tails has no wall to avoid.
+    """
     flat = {name for name in priors.free if priors.shapes.get(name) in (None, "log_uniform")}
     return pivot == RATE and {RATE, PARTNER} <= flat
 
 
 def split(priors: Priors, log_product: Array, unit: Array) -> Split:
-    """Establishment's own axis of the cube gives its place in the range, in the logarithm."""
+    """Draw establishment from the range that this product with the biting rate allows.
+
+    Its axis of the unit cube gives its place in that range, in the logarithm.
+    """
     (fewest, most), (lower, upper) = (
         jnp.log(jnp.asarray(priors.bounds(name), unit.dtype)) for name in (RATE, PARTNER)
     )

@@ -17,7 +17,10 @@ from lfjax.tables.json_text import plain
 
 
 def with_rolling_forecasts(site: Site, fit: Fit, seed: int) -> Fit:
-    """The fit up to `hold_out_after`, with the scores in its details, so that they are stored."""
+    """Add the scores of rolling forecasts to a fit's details, if its study asks for them.
+
+    `fit` is of the surveys up to `hold_out_after`. The site is fitted again for each later year.
+    """
     years = {
         i: math.floor(survey.year or 0)
         for i, (row, survey) in enumerate(zip(site.rows, site.study.surveys, strict=True))
@@ -30,17 +33,17 @@ def with_rolling_forecasts(site: Site, fit: Fit, seed: int) -> Fit:
         rows = (r._replace(held_out=years.get(i, 0) >= year) for i, r in enumerate(site.rows))
         fits[year] = fit_site(replace(site, rows=tuple(rows)), seed + year)
     by_row = [fits[years[i]] if i in years else fit for i in range(len(site.rows))]
-    count = max(own.draws for own in by_row)
+    count = max(refit.draws for refit in by_row)
 
     def columns(values: list[np.ndarray]) -> np.ndarray:
         return np.column_stack([np.resize(column, count) for column in values])
 
-    predicted = columns([np.asarray(own.predicted)[:, i] for i, own in enumerate(by_row)])
+    predicted = columns([np.asarray(refit.predicted)[:, i] for i, refit in enumerate(by_row)])
     spreads = {
-        name: columns([own.members[name] for own in by_row])
+        name: columns([refit.members[name] for refit in by_row])
         for name in {"overdispersion"} & set(fit.members)
     }
     joined = replace(fit, members=spreads, log_likelihood=np.zeros(count), predicted=predicted)
-    doubts = dict.fromkeys(text for own in fits.values() for text in own.warnings)
+    doubts = dict.fromkeys(text for refit in fits.values() for text in refit.warnings)
     details = fit.details | {ROLLING: plain(held_out(site, joined))}
     return replace(fit, details=details, warnings=tuple(doubts))

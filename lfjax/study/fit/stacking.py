@@ -46,38 +46,47 @@ class MaskedPriors(Priors):
 
 
 class Stack(NamedTuple):
-    """Sites of one shape."""
+    """Sites whose problems have one shape, and so are evaluated together."""
 
     places: NDArray[np.int32]  # among all the sites
     problems: SiteProblem  # with a leading axis of sites
 
 
-def _masked(own: Priors, lent: Mapping[str, PriorSpec]) -> MaskedPriors:
-    """A site's priors, in the form of `lent`, which has every site's parameters."""
-    specs: dict[str, PriorSpec] = {**own.to_dict()}
+def _masked(priors: Priors, every_prior: Mapping[str, PriorSpec]) -> MaskedPriors:
+    """A site's priors with every parameter that any site has. Those that it does not fit are fixed."""
+    specs: dict[str, PriorSpec] = {**priors.to_dict()}
     fixed = {}
-    for name, spec in lent.items():
-        if name in own.free or name in _PIVOTS:
+    for name, spec in every_prior.items():
+        if name in priors.free or name in _PIVOTS:
             continue
         middle = Priors({name: spec}).transform(np.full(1, 0.5))[name]
-        fixed[name] = own.bounds(name)[0] if name in specs else _NEUTRAL.get(name, float(middle))
+        fixed[name] = priors.bounds(name)[0] if name in specs else _NEUTRAL.get(name, float(middle))
         specs[name] = spec
-    return MaskedPriors({name: specs[name] for name in lent}, fixed)
+    return MaskedPriors({name: specs[name] for name in every_prior}, fixed)
 
 
 def stack_sites(sites: Sequence[Site]) -> tuple[Stack, ...]:
-    """Differentiable problems with soft edges, in as few stacks as their models allow."""
-    lent: dict[str, PriorSpec] = {}
+    """The sites' problems, differentiable and with soft edges, in as few stacks as their models allow."""
+    every_prior: dict[str, PriorSpec] = {}
     for site in sites:
         specs = site.priors.to_dict()
-        lent = lent | specs | {n: s for n, s in lent.items() if n not in site.priors.free}
+        every_prior = (
+            every_prior
+            | specs
+            | {n: s for n, s in every_prior.items() if n not in site.priors.free}
+        )
     rows = [with_age_shape(s.rows, s.model, s.settings.disease, age_shape_of(s)) for s in sites]
-    size, months = max(_FEWEST_ROWS, *map(len, rows)), max(r.month for own in rows for r in own)
+    size, months = (
+        max(_FEWEST_ROWS, *map(len, rows)),
+        max(r.month for site_rows in rows for r in site_rows),
+    )
     groups: dict[Any, dict[int, SiteProblem]] = {}
-    for place, (site, own) in enumerate(zip(sites, rows, strict=True)):
-        padded = replace(site, rows=(*own, *[Row(EVERYONE, 0, 0.0, 0.0)] * (size - len(own))))
+    for place, (site, site_rows) in enumerate(zip(sites, rows, strict=True)):
+        padded = replace(
+            site, rows=(*site_rows, *[Row(EVERYONE, 0, 0.0, 0.0)] * (size - len(site_rows)))
+        )
         problem = site_problem(padded, differentiable=True, months=months)
-        problem = replace(problem, priors=_masked(site.priors, lent), soft_edges=True)
+        problem = replace(problem, priors=_masked(site.priors, every_prior), soft_edges=True)
         leaves, structure = jax.tree.flatten(problem)
         groups.setdefault((structure, *map(np.shape, leaves)), {})[place] = problem
     return tuple(

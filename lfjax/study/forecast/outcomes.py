@@ -52,15 +52,15 @@ class Outcome:
 
     @property
     def path(self) -> Floats:
-        """The prevalence of mf."""
+        """The prevalence of mf, as (member, month)."""
         return np.asarray(self.readings.mf)
 
     def months_to(self, target: float) -> Floats:
-        """The first reading under the target; infinite if there is none within the horizon."""
+        """Each member's first month read under the target; infinite if there is none within the horizon."""
         return np.asarray(first_under(self.path, target, self.judged))
 
     def rounds_before(self, months: Floats) -> Floats:
-        """The rounds given before each member's month."""
+        """How many rounds each member is given before its entry in `months`; infinite if that is."""
         if self.held is None:
             counts = np.searchsorted(sorted(self.strategy.rounds), months)
         else:
@@ -71,7 +71,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Projections:
-    """All that the runs give."""
+    """A site's forecasts: its baseline, its history, and the outcome of each strategy."""
 
     baseline: Reading
     age_profiles: Profiles
@@ -82,7 +82,10 @@ class Projections:
 def site_breakpoint(
     site: Site, thresholds: SiteThresholds, strategy: Strategy
 ) -> tuple[str, float]:
-    """As in the papers: the breakpoint at the TBR under vector control, else at the site's ABR."""
+    """The kind and the mf prevalence of the breakpoint that a strategy aims at.
+
+    As in the papers, it is that at the TBR under vector control, and else at the site's ABR.
+    """
     controlled = strategy.is_controlled
     values = thresholds.breakpoint_at_tbr if controlled else thresholds.breakpoint_at_abr
     level = elimination_threshold(values, site.settings.elimination_probability)
@@ -97,7 +100,7 @@ def to_the_end(
     stop_below: float = 0.0,
     by_surveys: bool = False,
 ) -> Run:
-    """On past the horizon, with the readings that `ending_of` and `comeback` need."""
+    """A strategy as a run past the horizon, with the readings that `ending_of` and `comeback` need."""
     read = np.pad(strategy.readings | monthly, (0, MONTHS_AFTER_HORIZON))
     read[len(strategy.readings) - 1 :: 12] = read[[-1 - _LOOK_MONTHS, -1]] = True
     # Surveys have their own wait after a round.
@@ -129,15 +132,15 @@ def ending_of(record: Record, edge: SiteThresholds, site: Site) -> Ending:
 
 def has_stopped(site: Site, held: Held) -> Flags:
     """Whether each member's latest survey, the history's if there was none since, is a pass."""
-    pre_tas, tas = map(np.asarray, held)
-    results = np.where(tas != 0, tas, np.minimum(pre_tas, 0))
-    latest = results[np.arange(len(tas)), -1 - (results != 0)[:, ::-1].argmax(axis=1)]
+    stage_0, later_stages = map(np.asarray, held)
+    results = np.where(later_stages != 0, later_stages, np.minimum(stage_0, 0))
+    latest = results[np.arange(len(later_stages)), -1 - (results != 0)[:, ::-1].argmax(axis=1)]
     return np.where((results != 0).any(axis=1), latest > 0, site.tas_passed > 0)
 
 
 @dataclass(frozen=True)
 class _Runs:
-    """Runs from the present. Members that a run would never treat take their untreated course."""
+    """Runs strategies from the present. A member that one would never treat takes its untreated course."""
 
     present: Population
     history: Reading | None
@@ -171,8 +174,8 @@ class _Runs:
             return self.present.run(run)[1]
         record: Record = jax.tree.map(np.array, known)
         if len(rows):
-            own = self.present.only(rows).run(run)[1]
-            for whole, part in zip(*map(jax.tree.leaves, (record, own)), strict=True):
+            treated = self.present.only(rows).run(run)[1]
+            for whole, part in zip(*map(jax.tree.leaves, (record, treated)), strict=True):
                 whole[rows] = part
         return record
 
@@ -180,6 +183,7 @@ class _Runs:
 def _outcome(
     runs: _Runs, strategy: Strategy, aim: tuple[str, float], edge: SiteThresholds
 ) -> Outcome:
+    """Run one strategy, to the horizon and then as it is stopped."""
     horizon, site = len(strategy.readings) - 1, runs.present.site
     exact = elimination_threshold(edge.breakpoint_at_abr, site.settings.elimination_probability)
     if strategy.stop_at in ("breakpoint", "1%"):
@@ -203,9 +207,11 @@ def _outcome(
     readings, held = jax.tree.map(lambda x: np.array(x[:, : horizon + 1]), kept)
     if not strategy.by_surveys:
         return Outcome(strategy, *aim, exact, readings, costed(stopped, None), back, judged)
-    twin = costed(runs(to_the_end(site, strategy, monthly=False, stop_below=aim[1])), None)
+    at_breakpoint = costed(runs(to_the_end(site, strategy, monthly=False, stop_below=aim[1])), None)
     back = back._replace(stopped_under=back.stopped_under & has_stopped(site, held))
-    return Outcome(strategy, *aim, exact, readings, costed(stopped, held), back, judged, held, twin)
+    return Outcome(
+        strategy, *aim, exact, readings, costed(stopped, held), back, judged, held, at_breakpoint
+    )
 
 
 def project_strategies(

@@ -14,7 +14,7 @@ from lfjax.study.site.resolve import Site
 
 
 def month_passed(site: Site, outcome: Outcome, number: int) -> Floats:
-    """When each member first passes this TAS: infinite for never, and −1 if the history has."""
+    """The month in which each member first passes this stage: infinite for never, −1 if it has already."""
     assert outcome.held is not None
     passes = np.asarray(outcome.held.tas) == number
     if site.tas_passed >= number:
@@ -23,16 +23,19 @@ def month_passed(site: Site, outcome: Outcome, number: int) -> Floats:
 
 
 def programme(site: Site, outcome: Outcome) -> Programme:
-    """For a strategy that stops by surveys. Shares are of all members."""
-    twin, ending = outcome.at_breakpoint, outcome.ending
+    """Summarise a strategy that stops by surveys: its rounds, passes, failures and cost.
+
+    Shares are of all members.
+    """
+    at_breakpoint, ending = outcome.at_breakpoint, outcome.ending
     assert outcome.held is not None
-    assert twin is not None
-    pre_tas, tas = map(np.asarray, outcome.held)
+    assert at_breakpoint is not None
+    stage_0, later_stages = map(np.asarray, outcome.held)
     surveys, years = site.record.rule.surveys, np.arange(site.timeline.horizon // 12 + 1)
     stopped, validated = (month_passed(site, outcome, number) for number in (1, surveys))
     is_validated = np.isfinite(validated)
-    own, other = ending.accounts, twin.accounts
-    failures = [pre_tas < 0, *(tas == -n for n in range(1, surveys + 1))]
+    by_surveys, by_truth = ending.accounts, at_breakpoint.accounts
+    failures = [stage_0 < 0, *(later_stages == -n for n in range(1, surveys + 1))]
     failed = {
         re.sub(r"\W", "_", stage.name.lower()): float(months.any(axis=1).mean())
         for stage, months in zip(site.record.rule.stages, failures, strict=True)
@@ -47,7 +50,9 @@ def programme(site: Site, outcome: Outcome) -> Programme:
         "resurgent_if_validated": float(ending.resurgent[is_validated].mean())
         if is_validated.any()
         else None,
-        "cost": None if own is None or own.cost is None else interval(own.cost),
+        "cost": None
+        if by_surveys is None or by_surveys.cost is None
+        else interval(by_surveys.cost),
         "still_treating": float(1 - has_stopped(site, outcome.held).mean()),
         "passed_in_history": site.tas_passed,
         "failed": failed,
@@ -57,27 +62,27 @@ def programme(site: Site, outcome: Outcome) -> Programme:
             "validated": (validated[:, None] <= 12 * years).mean(axis=0).tolist(),
         },
         "at_breakpoint": {
-            "rounds": whole_interval(twin.given.sum(axis=1)),
-            "elimination": float(twin.eliminated.mean()),
-            "resurgence": float(twin.resurgent.mean()),
-            "cost": None if other is None or other.cost is None else interval(other.cost),
+            "rounds": whole_interval(at_breakpoint.given.sum(axis=1)),
+            "elimination": float(at_breakpoint.eliminated.mean()),
+            "resurgence": float(at_breakpoint.resurgent.mean()),
+            "cost": None if by_truth is None or by_truth.cost is None else interval(by_truth.cost),
         },
     }
 
 
 def surveys_due(site: Site, outcomes: Sequence[Outcome]) -> float:
     """The median discounted cost of the surveys that come before any further round."""
-    own, prices = next((o for o in outcomes if o.held is not None), None), site.settings.costs
-    if own is None or own.held is None or prices is None:
+    surveyed, prices = next((o for o in outcomes if o.held is not None), None), site.settings.costs
+    if surveyed is None or surveyed.held is None or prices is None:
         return 0.0
-    monthly = survey_spending(site.record.rule, prices, own.held)
+    monthly = survey_spending(site.record.rule, prices, surveyed.held)
     months = np.arange(monthly.shape[1])
-    spent = monthly * (months <= first_true(own.ending.given)[:, None])
+    spent = monthly * (months <= first_true(surveyed.ending.given)[:, None])
     return float(np.median(spent @ (1 + prices.discount_rate) ** -(months // 12).astype(float)))
 
 
 def mark_unbeaten(entries: list[StrategySummary], due: float = 0.0) -> None:
-    """Mark those than which no other is both no dearer and no less likely to eliminate.
+    """Mark each strategy as unbeaten, unless another is both no dearer and no less likely to eliminate.
 
     Those that hold no survey are ranked as if they paid for the surveys that are `due`.
     """
@@ -98,13 +103,16 @@ def mark_unbeaten(entries: list[StrategySummary], due: float = 0.0) -> None:
 
 
 def next_survey(site: Site, outcomes: Sequence[Outcome], is_posterior: bool) -> NextSurvey:
-    """Until its first survey every member does the same, so all hold the same one in one month."""
+    """The first survey that the forecast holds, with its year and the chance of passing it.
+
+    Until then every member does the same, so all hold the same one in one month.
+    """
     held = next((each.held for each in outcomes if each.held is not None), None)
     if held is None or not np.any(held):
         return {"survey": None, "year": None, "chance_of_passing": None}
     month = int(np.any(held, axis=(0, 1)).argmax())
-    pre_tas, tas = (np.asarray(kind)[:, month] for kind in held)
-    number, results = (0, pre_tas) if pre_tas.any() else (abs(tas[0]), tas)
+    stage_0, later_stages = (np.asarray(kind)[:, month] for kind in held)
+    number, results = (0, stage_0) if stage_0.any() else (abs(later_stages[0]), later_stages)
     return {
         "survey": site.record.rule.stage_name(number),
         "year": site.timeline.start_year + month / 12,

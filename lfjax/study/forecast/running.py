@@ -53,7 +53,7 @@ class Reading(NamedTuple):
 
     @staticmethod
     def of(seen: Levels) -> "Reading":
-        """From what an observer saw of each group."""
+        """The reading in what an observer saw of each age group."""
         tests = [test for test in seen if test not in (MF, WORMS)]
         others = {test: seen[test][..., COMMUNITY] for test in tests}
         others |= {CHILD + test: seen[test][..., CHILDREN] for test in tests if test != FLIES}
@@ -61,7 +61,7 @@ class Reading(NamedTuple):
 
     @property
     def prevalences(self) -> dict[str, Any]:
-        """Mf, and then the others."""
+        """Every prevalence by name, with mf first."""
         return {
             MF: self.mf,
             **dict(sorted(self.others.items(), key=lambda pair: pair[0].removeprefix(CHILD))),
@@ -78,7 +78,7 @@ class Record(NamedTuple):
 
 @tuned_as("brief")
 def at_baseline(values: Values, scheme: AnyScheme, weights: Array) -> tuple[Any, Levels]:
-    """One member before any treatment: its state, and what is seen in the groups of these weights."""
+    """One member's state before any treatment, and its prevalences in the groups of these weights."""
     p = baseline_parameters(values, scheme.model)
     state: Any = scheme.start(p, values["force_of_infection"], values.get("never_treated"))
     return state, scheme.snapshot(p, state).read(scheme.model, p, state.strata, weights)
@@ -92,7 +92,10 @@ def over_stretch(
     watch: Watch,
     rules: tuple[DecisionTimes, Array, Array, SurveyRule | None],
 ) -> tuple[_Member, Reading, Decision]:
-    """One member, with the words of its random key: its end, its readings and its decisions."""
+    """Take one member through a stretch of a run: its state at the end, its readings and its decisions.
+
+    `member` is its parameters, the words of its random key, and its state at the start.
+    """
     values, words, start = member
     key = jax.random.wrap_key_data(words, impl="threefry2x32")
     p = scheme.model.parameters(values)
@@ -107,7 +110,7 @@ def over_stretch(
 
 
 def survey_keys(seed: int, count: int) -> NDArray[np.uint32]:
-    """Each member's key. It depends only on the seed and the member's place."""
+    """A random key for each member's simulated surveys. It depends only on the seed and its place."""
     rng = np.random.default_rng([seed, _SURVEY_STREAM])
     return rng.integers(2**32, size=(count, 2), dtype=np.uint32)
 
@@ -143,10 +146,10 @@ class Population:
     def start(
         site: Site, members: dict[str, Floats], seed: int
     ) -> tuple["Population", Reading, Profiles]:
-        """At equilibrium, with what is read there."""
+        """The members at equilibrium in month 0, with their reading and their profiles over age."""
         stepping, count = site.stepping, len(members["force_of_infection"])
-        own = {name: members[name] for name in (*site.model_parameters, "force_of_infection")}
-        own["overdispersion"] = members.get("overdispersion", np.zeros(count))
+        values = {name: members[name] for name in (*site.model_parameters, "force_of_infection")}
+        values["overdispersion"] = members.get("overdispersion", np.zeros(count))
         watched = [
             EVERYONE,
             site.settings.facts.children,
@@ -155,23 +158,25 @@ class Population:
         ages = [(age, age + PROFILE_YEARS) for age in range(0, site.max_age, PROFILE_YEARS)]
         groups, first = stepping.model.cell_weights(watched + ages), len(watched)
         spare = MAX_AGE_LIMITS[1] // PROFILE_YEARS - len(ages)  # so that one program serves all
-        state, found = run_ensemble(
+        state, readings = run_ensemble(
             at_baseline,
-            own,
+            values,
             stepping.scheme(0, 1),
             np.pad(stepping.weights(groups[None], [0])[0], ((0, spare), (0, 0))),
             precision=site.precision,
             cpu_chunk_size=PROJECTION_CHUNK,
         )
-        seen = {name: x[:, :first] for name, x in found.items()}
-        profiles = {name: x[:, first : len(groups)] for name, x in found.items()}
-        population = Population(site, own, survey_keys(seed, count), 0, state, seen, groups[:first])
+        seen = {name: x[:, :first] for name, x in readings.items()}
+        profiles = {name: x[:, first : len(groups)] for name, x in readings.items()}
+        population = Population(
+            site, values, survey_keys(seed, count), 0, state, seen, groups[:first]
+        )
         return population, Reading.of(seen), profiles
 
     def only(self, rows: Any) -> "Population":
-        """These members."""
-        own = jax.tree.map(lambda x: x[rows], (self.members, self.keys, self.state, self.seen))
-        return replace(self, members=own[0], keys=own[1], state=own[2], seen=own[3])
+        """The population of only the members in these rows."""
+        kept = jax.tree.map(lambda x: x[rows], (self.members, self.keys, self.state, self.seen))
+        return replace(self, members=kept[0], keys=kept[1], state=kept[2], seen=kept[3])
 
     def _inputs(self, run: Run, start: int) -> tuple[Any, ...]:
         """The shared arguments of `over_stretch`, from so many months into the run."""

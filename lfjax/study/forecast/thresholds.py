@@ -26,11 +26,11 @@ def _around_dip(member: tuple[Values, Dip], model: AnyModel) -> Thresholds:
 
 
 def solve_dips(members: dict[str, Floats], model: AgeModel, precision: Precision) -> Dip:
-    """What `solve_thresholds` need not find again, for members that are solved at many rates."""
-    found: Dip = run_ensemble(
+    """The minimum of each member's curve of biting rates, which `solve_thresholds` can reuse."""
+    dips: Dip = run_ensemble(
         _member_dip, members, shareable(model), precision=precision, label="Thresholds"
     )
-    return found
+    return dips
 
 
 @dataclass(frozen=True)
@@ -52,25 +52,27 @@ def solve_thresholds(
     biting: float | Floats = 1.0,
     dips: Dip | None = None,
 ) -> SiteThresholds:
-    """The thresholds, at this share of each member's biting rate."""
+    """Solve each member's thresholds, where `biting` is the share of its biting rate that is left."""
     dips = dips or solve_dips(members, model, precision)
     members = members | {"annual_biting_rate": members["annual_biting_rate"] * biting}
-    found = run_ensemble(_around_dip, (members, dips), shareable(model), precision=precision)
-    failed = found.status >= Status.NOT_CONVERGED
+    solved = run_ensemble(_around_dip, (members, dips), shareable(model), precision=precision)
+    failed = solved.status >= Status.NOT_CONVERGED
     if failed.all():
-        raise FitError(f"No member's thresholds could be solved. {Status(found.status[0]).message}")
-    dies_out = found.status == Status.NOT_ENDEMIC
+        raise FitError(
+            f"No member's thresholds could be solved. {Status(solved.status[0]).message}"
+        )
+    dies_out = solved.status == Status.NOT_ENDEMIC
     # A closed community was fitted as endemic at its own biting rate, so there this can only be
     # rounding at the very threshold, where the two breakpoints meet.
     rounded = (biting == 1) & ("importation" not in members)
     at_abr = np.where(
-        dies_out, np.where(rounded, found.breakpoint_at_tbr, np.inf), found.breakpoint_at_abr
+        dies_out, np.where(rounded, solved.breakpoint_at_tbr, np.inf), solved.breakpoint_at_abr
     )
     columns = (
-        found.threshold_biting_rate,
+        solved.threshold_biting_rate,
         at_abr,
-        found.breakpoint_at_tbr,
-        np.where(dies_out, np.inf, found.breakpoint_worms),
+        solved.breakpoint_at_tbr,
+        np.where(dies_out, np.inf, solved.breakpoint_worms),
     )
     rate, at_abr, at_tbr, worms = (np.asarray(column, np.float64) for column in columns)
     return SiteThresholds(rate, at_abr, at_tbr, worms, int(failed.sum()), dips)

@@ -33,12 +33,15 @@ from lfjax.study.site.biology_record import (
 
 _MEMBERS, _WORMS = 32, (0.1, 3.0, 30.0)  # drawn to try the schemes, and the burdens that they get
 _MARKER_ERROR, _PATH_ERROR = 0.01, 0.03  # the tolerances of the built-in equations
-Own = TypeVar("Own")
+Entry = TypeVar("Entry")  # a site's study, or the reason why it has none
 _checked: dict[Any, str] = {}
 
 
 def with_biology(study: Study, biology: Biology | None = None, *, is_fitted: bool = False) -> Study:
-    """The study with this biology, or with the one that it has. A fit must get back its own."""
+    """The study with this biology, or with the one that it has, and the record of it.
+
+    If the study `is_fitted`, any biology but that of the fit is refused.
+    """
     kept, biology = study.biology_record, study.biology if biology is None else biology
     if biology is None and kept is not None:
         raise InputError(
@@ -69,21 +72,26 @@ def with_biology(study: Study, biology: Biology | None = None, *, is_fitted: boo
     return study.model_copy(update={"biology": biology, "biology_record": record})
 
 
-def each_with_biology(sites: Mapping[str, Own], biology: Biology | None = None) -> dict[str, Own]:
-    """The same for many sites, each biology being probed once. What is no study stays as it is."""
-    found: dict[str, Any] = dict(sites)
+def each_with_biology(
+    sites: Mapping[str, Entry], biology: Biology | None = None
+) -> dict[str, Entry]:
+    """Apply `with_biology` to many sites, probing each biology once. What is no study stays as it is."""
+    result: dict[str, Any] = dict(sites)
     known: dict[int, dict[str, Any]] = {}
     for name, study in sites.items():
-        if isinstance(study, Study) and (own := biology or study.biology) is not None:
-            if id(own) not in known:
-                first = with_biology(study, own)
-                known[id(own)] = {"biology": first.biology, "biology_record": first.biology_record}
-            found[name] = study.model_copy(update=known[id(own)])
-    return found
+        if isinstance(study, Study) and (chosen := biology or study.biology) is not None:
+            if id(chosen) not in known:
+                first = with_biology(study, chosen)
+                known[id(chosen)] = {
+                    "biology": first.biology,
+                    "biology_record": first.biology_record,
+                }
+            result[name] = study.model_copy(update=known[id(chosen)])
+    return result
 
 
 class FastPaths(NamedTuple):
-    """What a study may use."""
+    """The shortcuts that a study's biology allows: solving for a parameter, and the fastest scheme."""
 
     pivots: tuple[str, ...] = ("annual_biting_rate", "establishment")  # see `fit/problem.py`
     scheme: str = "fast"
@@ -91,7 +99,11 @@ class FastPaths(NamedTuple):
 
 
 def _errors(values: Values, model: AgeModel, monthly: AgeModel) -> tuple[Array, Array, Array]:
-    """Of one member: the long steps' error, in tolerances; and its path under each scheme in time."""
+    """Try the fast schemes on one member.
+
+    Returns the error of the long steps in age, in tolerances; then yearly prevalences under
+    treatment in the half-yearly scheme, and in the monthly.
+    """
     p = model.parameters(values)
     fast, exact = SteadyCurve(model, p), SteadyCurve(every_cell(model), p)
 
@@ -118,7 +130,7 @@ def _errors(values: Values, model: AgeModel, monthly: AgeModel) -> tuple[Array, 
 
 
 def accurate_scheme(priors: Priors, vector: Any, keys: dict[str, Any]) -> str:
-    """The fastest that keeps its usual accuracy on some draws from the priors."""
+    """The name of the fastest scheme that keeps its usual accuracy on some draws from the priors."""
     models = [AgeModel(vector, scheme=scheme, **keys) for scheme in ("half-yearly", "monthly")]  # type: ignore[arg-type]
     errors, *paths = run_ensemble(_errors, priors.sample(_MEMBERS), *models)
     if not np.quantile(np.nan_to_num(errors, nan=np.inf), 0.9, method="lower") <= 1:
@@ -145,7 +157,10 @@ def _refuse_impossible(model: AgeModel, priors: Priors) -> None:
 
 
 def fast_paths(study: Study, priors: Priors, vector: Any, **keys: Any) -> FastPaths:
-    """Try what each of them assumes. `keys` are those of the `AgeModel`."""
+    """Find which shortcuts a study's biology allows, by trying what each assumes.
+
+    `keys` are those of the `AgeModel`. A biology that gives impossible values is refused.
+    """
     if study.biology is None or study.biology_record is None:
         return FastPaths()
     biology, usual, notes = study.biology, typical_values(study.biology), []

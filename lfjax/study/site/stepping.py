@@ -39,7 +39,7 @@ def needs_months(parts: Sequence[Rounds], decisions: Iterable[int] = ()) -> str 
 
 
 def outlives_the_cohorts(max_age: int, age_decay: float) -> str | None:
-    """The same for a population with ages that they do not follow, or follow too coarsely."""
+    """Why half-year steps cannot follow a population that lives this long; or None if they can."""
     people = np.exp(-age_decay * np.arange(max_age))
     many_old = people[thinning.USUAL_END :].sum() > _MOST_OLD * people.sum()
     oldest = thinning.USUAL_END if many_old else OLDEST_HALF_YEARLY
@@ -48,7 +48,7 @@ def outlives_the_cohorts(max_age: int, age_decay: float) -> str | None:
 
 
 def crowds_a_step(survey_months: Iterable[int]) -> str | None:
-    """The same for a fit, which reads each step in one month."""
+    """Why a fit, which reads one month of each step, cannot take half-year steps; or None if it can."""
     months = set(survey_months) - {0}
     if len({(month - 1) // _HALF_YEAR for month in months}) < len(months):
         return stored("some surveys fall in different months of one half year")
@@ -57,7 +57,7 @@ def crowds_a_step(survey_months: Iterable[int]) -> str | None:
 
 @dataclass(frozen=True)
 class Stepping:
-    """A scheme, with the model that it steps."""
+    """A site's choice of scheme in time, with the model that it steps."""
 
     kind: type[Monthly] | type[HalfYearly]
     model: AgeModel
@@ -65,13 +65,13 @@ class Stepping:
 
     @staticmethod
     def of(model: AgeModel, parts: Sequence[Rounds], monthly: bool) -> "Stepping":
-        """For these rounds."""
+        """Choose monthly or half-yearly steps for a model, with the age limits of these rounds."""
         eligible = min(_age_limits(parts), default=(0.0, NO_AGE_LIMIT))
         return Stepping(Monthly if monthly else HalfYearly, model, eligible)
 
     @property
     def months(self) -> int:
-        """In a step."""
+        """The months in one step."""
         return self.kind.months
 
     def count(self, months: int) -> int:
@@ -79,24 +79,27 @@ class Stepping:
         return -(-months // self.months)
 
     def scheme(self, month: int, steps: int, shared: bool = True) -> AnyScheme:
-        """From this month on."""
+        """The scheme for so many steps from this month on. `Scheme.of` explains `shared`."""
         return self.kind.of(self.model, month, steps, self.eligible, shared)
 
     def cut(self, by_month: Any, steps: int, fill: Any = "constant") -> Any:
-        """(step, month), filled up with zeros."""
+        """Cut values by month into (step, month of the step), padded by `np.pad` in the mode `fill`."""
         size = steps * self.months
         return np.pad(by_month[:size], (0, max(size - len(by_month), 0)), fill).reshape(steps, -1)
 
     def schedule(
         self, rounds: Rounds, biting: Floats, net_use: Floats, controlled: Floats, steps: int
     ) -> SchedulePrior:
-        """From rounds and biting by month, and the two of `Timeline.vector_control`."""
+        """A schedule by step, from the rounds, biting, net use and fitted vector control by month."""
         by_step = {month // self.months: dose for month, dose in rounds.items() if month >= 0}
         means = self.cut(np.append(biting, biting[-1:].sum()), steps, "edge").mean(1)
         nets, control = (self.cut(by_month, steps).mean(1) for by_month in (net_use, controlled))
-        own = SchedulePrior.of(by_step, means, self.model.recovery)
-        return replace(own, net_use=nets, controlled=control)
+        drugs = SchedulePrior.of(by_step, means, self.model.recovery)
+        return replace(drugs, net_use=nets, controlled=control)
 
     def weights(self, by_cell: Floats, months: Any) -> Floats:
-        """(month, group, cohort), for groups of (month or 1, group, cell)."""
+        """Each cohort's share of each group in some months, as (month, group, cohort).
+
+        `by_cell` has each monthly cell's share, as (month or 1, group, cell).
+        """
         return self.kind.weights(self.model, by_cell, np.asarray(months))
