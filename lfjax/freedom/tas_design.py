@@ -1,37 +1,13 @@
-"""The sample and cut-off of WHO's transmission assessment survey (TAS)."""
-
-import math
-from typing import Literal, get_args
+"""WHO's designs of a transmission assessment survey (TAS), with their chances of passing."""
 
 import numpy as np
 from scipy.special import bdtr
 
-from lfjax.errors import one_of
 from lfjax.freedom.format import TasDesign
-from lfjax.freedom.tas_tables import who_table
+from lfjax.inputs.rules.tas_tables import tas_design, who_table
 from lfjax.numerics.domains import Domain, setting
 
-Sampling = Literal["cluster", "systematic"]
-
-
-TARGET = 0.02
 _SHOWN = (0.0025, 0.005, 0.0075, 0.01, 0.0125, 0.015, 0.02, 0.025, 0.03)
-
-
-def tas_design(
-    children: int, sampling: Sampling = "cluster", *, aedes: bool = False
-) -> tuple[int, int]:
-    """WHO's TAS for an area with so many children: how many to test, and the most that may be positive.
-
-    Between rows the lower applies. The first rows have no cluster design, and with fewer children
-    than the first, all are tested. Where the vector is `aedes` the threshold is halved.
-    """
-    children = setting("children", children, Domain(1, whole=True))
-    one_of("sampling", sampling, get_args(Sampling))
-    if children < min(table := who_table(aedes)):
-        return children, math.ceil(TARGET / (1 + aedes) * children - 1e-9) - 1
-    systematic, cluster = table[max(row for row in table if row <= children)]
-    return cluster if cluster and sampling == "cluster" else systematic
 
 
 def tas_designs(
@@ -41,6 +17,7 @@ def tas_designs(
 
     Children are taken to be infected independently, which flatters a sample of clusters.
     """
+    children = setting("children", children, Domain(1, whole=True))
     true = np.array(_SHOWN)
     seen = sensitivity * true + (1 - specificity) * (1 - true)
     kinds: dict[tuple[int, int], str] = {}

@@ -1,30 +1,99 @@
-"""What differs between the two diseases, as one record for each."""
+"""One record for each disease. No other module decides anything by a disease's name."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lfjax.inputs.rules.stop_survey import StopSurveyRule
+from lfjax.inputs.rules.stopping import StoppingRule
+from lfjax.inputs.rules.tas import TasRule
+from lfjax.language import mark
+
+if TYPE_CHECKING:
+    from lfjax.age.regimens import Regimen
+
+AgeShape = Callable[[NDArray[np.float64]], NDArray[np.float64]]  # of prevalence, by age in years
 
 
-class DiseaseFacts(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Disease:
+    """All that lfjax knows of one disease."""
+
+    name: str  # as the key `disease` gives it
+    title: str  # for pages
+    spelt: str  # a regular expression for the ways in which tables name it
     vectors: tuple[str, ...]  # the only one is also the default
     tests: tuple[str, ...]  # that a survey row may name
+    mf_in: Literal["blood", "skin"]
     priors: tuple[str, ...]  # the published sets; the first is the default
+    regimens: Callable[[], Mapping[str, "Regimen"]]  # a call, so that reading a table needs no JAX
+    age_shapes: Mapping[str, AgeShape]  # over which a baseline of all ages may be spread
+    usual_country: str  # whose age distribution a sweep takes by default
     horizon_years: int
-    children: tuple[float, float]  # the ages whose prevalence WHO's rule tests
-    rule: str  # what `stop_at = "who"` stands for
+    rule: type[StoppingRule]  # what `stop_at = "who"` stands for
+    children: tuple[float, float]  # the ages whose prevalence that rule tests
     target: float  # the mf prevalence that goes with that rule
+    nets_protect: bool = True  # as they do not against a vector that bites by day
+    dec_is_unsafe: bool = False  # wherever the disease occurs
+    rounds_can_hide_worms: bool = False  # if its published drug suppresses mf for about a year
 
 
-DISEASES = {
-    "lf": DiseaseFacts(
-        ("culex", "anopheles", "aedes"),
-        ("mf", "antigen"),
-        ("smith2017", "michael2018"),
-        20,
-        (6.0, 8.0),
-        "tas",
-        0.01,
-    ),
-    # Its target is the provisional threshold of modellers. WHO does not accept skin snips as proof.
-    "oncho": DiseaseFacts(
-        ("simulium",), ("mf", "ov16", "nodules", "flies"), ("oncho",), 30, (0.0, 10.0), "who", 0.014
-    ),
-}
+def _built_in_regimens(disease: str) -> Mapping[str, "Regimen"]:
+    from lfjax.age.regimens import REGIMENS
+
+    return REGIMENS[disease]
+
+
+# The age shapes are those of Smith (2017) and Michael (2018).
+LF = Disease(
+    name="lf",
+    title=mark("lymphatic filariasis"),
+    spelt=r"\b(?:lf|fl|w ?b|b ?[mt])\b|lymphati|linfati|bancroft|wuchereria|brugia|malayi|timori"
+    r"|^filari[oa]s[ie]s?$",
+    vectors=("culex", "anopheles", "aedes"),
+    tests=("mf", "antigen"),
+    mf_in="blood",
+    priors=("smith2017", "michael2018"),
+    regimens=partial(_built_in_regimens, "lf"),
+    age_shapes={
+        "plateau": lambda age: age / (1 + age / 11.99),
+        "convex": lambda age: age * np.exp(-0.033 * age),
+    },
+    usual_country="India",
+    horizon_years=20,
+    rule=TasRule,
+    children=(6.0, 8.0),
+    target=0.01,
+)
+ONCHOCERCIASIS = Disease(
+    name="oncho",
+    title=mark("onchocerciasis"),
+    spelt=r"onch?o|volvulus|river blindness|\bo ?v\b",
+    vectors=("simulium",),
+    tests=("mf", "ov16", "nodules", "flies"),
+    mf_in="skin",
+    priors=("oncho",),
+    regimens=partial(_built_in_regimens, "oncho"),
+    age_shapes={
+        "plateau": lambda age: age / (1 + age / 3.29),
+        "convex": lambda age: age * np.exp(-0.03 * age),
+    },
+    usual_country="Uganda",
+    horizon_years=30,
+    rule=StopSurveyRule,
+    children=(0.0, 10.0),
+    target=0.014,  # the provisional threshold of modellers; WHO does not accept skin snips as proof
+    nets_protect=False,
+    dec_is_unsafe=True,
+    rounds_can_hide_worms=True,
+)
+DISEASES = {disease.name: disease for disease in (LF, ONCHOCERCIASIS)}
+
+
+def rules() -> list[type[StoppingRule]]:
+    """The stopping rule of each disease."""
+    return [disease.rule for disease in DISEASES.values()]

@@ -1,5 +1,6 @@
 """The keys of a study file."""
 
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -9,13 +10,16 @@ from pydantic import (
     PlainValidator,
     StrictBool,
     StrictInt,
+    model_serializer,
     model_validator,
 )
 
 from lfjax.inference.distributions import bounds_of
 from lfjax.inputs.assays import AntigenSettings, FlySettings, NoduleSettings, Ov16Settings
-from lfjax.inputs.diseases import DISEASES, DiseaseFacts
+from lfjax.inputs.diseases import DISEASES, LF, Disease, rules
 from lfjax.inputs.rows.stages import last_stage
+from lfjax.inputs.rules.stopping import Price
+from lfjax.inputs.rules.tas import TAS_PRICE
 from lfjax.inputs.values import (
     ANY_CASE,
     MAX_HORIZON_YEARS,
@@ -23,7 +27,6 @@ from lfjax.inputs.values import (
     ONE_OR_MORE,
     Age,
     Count,
-    Disease,
     Fraction,
     Months,
     Name,
@@ -50,6 +53,24 @@ NATIONAL = "national"
 
 Test = Literal["mf", "antigen"]
 NetUse = tuple[tuple[float, float], ...]  # (year, share of people who slept under a net)
+
+WHO_RULE = "who"  # as `stop_at`, it stands for the rule of the study's disease
+PREVALENCE_STOPS = "breakpoint", "1%"  # the values of `stop_at` that need no survey
+
+
+def _one_of(value: str, choices: list[str]) -> str:
+    if value not in choices:
+        *others, last = map(repr, dict.fromkeys(choices))
+        raise ValueError(f"it must be {', '.join(others)} or {last}")
+    return value
+
+
+def _disease_name(value: str) -> str:
+    return _one_of(value, list(DISEASES))
+
+
+def _stop_name(value: str) -> str:
+    return _one_of(value, [*PREVALENCE_STOPS, *(rule.name for rule in rules()), WHO_RULE])
 
 
 class FitSettings(Section):
@@ -150,7 +171,12 @@ class StrategySettings(Phase):
     then: Annotated[tuple[Phase, ...], ONE_OR_MORE] = ()
     vector_control: Annotated[VectorControl | None, BeforeValidator(_as_reduction)] = None
     nets_lapse: StrictBool = False  # the nets of `net_use` go out of use when the strategy starts
-    stop_at: Annotated[Literal["breakpoint", "1%", "tas", "who"], ANY_CASE] | None = None
+    stop_at: Annotated[str, AfterValidator(_stop_name), ANY_CASE] | None = None
+
+    @property
+    def by_surveys(self) -> bool:
+        """Whether a rule of surveys decides when the rounds end."""
+        return self.stop_at not in (None, *PREVALENCE_STOPS)
 
 
 class FreedomSettings(Section):
@@ -210,12 +236,33 @@ class CostSettings(Section):
     """`[costs]`, in one currency. The defaults are US dollars."""
 
     per_treatment: Annotated[Number, Field(ge=0)] = 0.5
-    per_tas: Annotated[Number, Field(ge=0)] = 21_170.0
+    per_tas: Annotated[Number, Field(ge=0)] = TAS_PRICE.default
     per_pre_tas: Annotated[Number, Field(ge=0)] = 0.0
     per_stop_survey: Annotated[Number, Field(ge=0)] = 0.0
     per_surveillance_survey: Annotated[Number, Field(ge=0)] = 0.0
     per_person_year_of_control: Annotated[Number, Field(ge=0)] | None = None
     discount_rate: Fraction = 0.03
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_rules_prices(cls, given: Any, check: Callable[[Any], Self]) -> Self:
+        """A rule may declare prices beyond the keys above. They are kept as extra keys."""
+        keys = {price.key for rule in rules() for price in rule.prices} - cls.model_fields.keys()
+        if not (isinstance(given, Mapping) and (keys := keys & given.keys())):
+            return check(given)
+        costs = check({key: value for key, value in given.items() if key not in keys})
+        costs.__dict__.update(
+            {key: check({"per_treatment": given[key]}).per_treatment for key in keys}
+        )
+        return costs
+
+    @model_serializer(mode="plain")
+    def _all_keys(self) -> dict[str, Any]:
+        return dict(self.__dict__)
+
+    def of(self, price: Price) -> float:
+        """What this study pays for one survey of a kind."""
+        return float(self.__dict__.get(price.key, price.default))
 
 
 class ForecastSettings(Section):
@@ -253,7 +300,7 @@ class Settings(ForecastSettings):
     name: Name = "Unnamed site"
     source: Annotated[str, Field(max_length=1000)] | None = None
     note: Annotated[str, Field(max_length=4000)] | None = None  # for its page; | parts several
-    disease: Disease = "lf"
+    disease: Annotated[str, AfterValidator(_disease_name), ANY_CASE] = LF.name
     vector: Vector | None = None
     country: Name | None = None
     age_decay: Annotated[Number, Field(ge=0, le=0.2)] | None = None
@@ -307,19 +354,19 @@ class Settings(ForecastSettings):
         return [pair for pair in dated if 0 not in (pair[1].reduction, pair[1].net_coverage)]
 
     @property
-    def facts(self) -> DiseaseFacts:
+    def facts(self) -> Disease:
+        """The record of the study's disease."""
         return DISEASES[self.disease]
 
     @property
-    def rule(self) -> str | None:
-        """The name of the rule of surveys, "tas" or "who", if any strategy stops by one."""
-        asked = (each.stop_at for each in self.strategy if each.stop_at in ("tas", "who"))
-        return next((self.facts.rule if name == "who" else name for name in asked), None)
+    def by_surveys(self) -> bool:
+        """Whether any strategy stops by the disease's rule of surveys."""
+        return any(each.by_surveys for each in self.strategy)
 
     @property
     def target(self) -> float:
         """The mf prevalence that results are set against. Their keys call it 1%, as it is by default."""
-        return self.mf_target or (self.facts.target if self.rule == self.facts.rule else 0.01)
+        return self.mf_target or (self.facts.target if self.by_surveys else 0.01)
 
     @property
     def never_treated_range(self) -> tuple[float, float]:

@@ -113,7 +113,6 @@ ONE_OR_MORE = BeforeValidator(_as_list)
 RANGE = AfterValidator(_ordered)
 SHAPED, WRITTEN = WrapValidator(_keep_shape), PlainSerializer(written)
 ANY_CASE = BeforeValidator(_lower_case)
-Disease = Annotated[Literal["lf", "oncho"], ANY_CASE]
 Vector = Annotated[Literal["culex", "anopheles", "aedes", "simulium"], ANY_CASE]
 Prior = Annotated[tuple[Bound, ...], ONE_OR_MORE, RANGE, SHAPED, WRITTEN]
 NeverTreated = Annotated[

@@ -3,32 +3,21 @@
 import re
 from typing import NamedTuple
 
+from lfjax.inputs.diseases import rules
 from lfjax.inputs.rows.assay_names import words
+from lfjax.inputs.rules.tas import TAS_SPELT
 from lfjax.language import stored
 from lfjax.tables.columns import TOTAL, Table
 from lfjax.tables.numerals import MISSING
 
-PRE_TAS, ANY_TAS, OTHER, NONE = "pre-TAS", "TAS", "other", "none"
-ONCHO_STAGES = "stop survey", "surveillance survey"  # numbers 1 and 2
+OTHER, NONE = "other", "none"
 
-_TAS = "(?:tas|eet|transmissionassessments?(?:surveys?)?)"
-_AGAIN = "(?:repeat(?:ed)?|repete?e?|re|repris?e?)?"
-_NUMBERS = {"i": 1, "ii": 2, "iii": 3, "first": 1, "second": 2, "third": 3}
-_NUMBERED = re.compile(
-    rf"{_AGAIN}(?:(first|second|third)|(\d)(?:st|nd|rd|th|e|ere?))?{_AGAIN}(?:i|ida)?{_TAS}"
-    rf"(?:no|n)?([1-9]|i{{1,3}})?{_AGAIN}(?:surveys?)?"
-)
-_PRE = re.compile(rf"{_AGAIN}pre{_AGAIN}i?{_TAS}\d?{_AGAIN}(?:surveys?)?")
-_ONCHO = (
-    re.compile("stop(?:ping)?(?:mda|treatment)?(?:survey|evaluation)?|enquetedarret"),
-    re.compile("(?:posttreatment)?surveillancesurvey|posttreatmentsurveillance|pts(?:survey)?"),
-)
 _VILLAGES = re.compile("sentinel|spot ?check|site de controle|^surveillance$")
 _NO_STAGE = re.compile(
     rf"\b(?:other|autre|none|baseline|mapping|cartograph|mid ?term|impact|research"
-    rf"|(?:post|mini) ?{_TAS})"
+    rf"|(?:post|mini) ?{TAS_SPELT})"
 )
-_NAMES_A_STAGE = re.compile(rf"(?<!post )(?<!mini )\b(?:{_TAS}\d?|stop)\b")
+_NAMES_A_STAGE = re.compile(rf"(?<!post )(?<!mini )\b(?:{TAS_SPELT}\d?|stop)\b")
 _STAGE_HEADER = re.compile(
     r"(?:survey|tas|who)?stage|etape|tas(?:number|type)|surveytype|type(?:of|d)(?:survey|enquete)"
 )
@@ -40,44 +29,33 @@ _RESULTS = {
 
 
 def parse_stage(text: str) -> str | None:
-    """`PRE_TAS`, "TAS 2", `ANY_TAS` if it has no number, or `OTHER`. None if the text does not say."""
+    """The stage that a cell names, as its rule spells it, or `OTHER`. None if the cell does not say."""
     spaced = words(text)
     for part in (spaced, words(re.sub(r"\(.*?\)", "", text)), words(text.partition(":")[0])):
-        if _PRE.fullmatch(joined := part.replace(" ", "")):
-            return PRE_TAS
-        for name, pattern in zip(ONCHO_STAGES, _ONCHO, strict=True):
-            if pattern.fullmatch(joined):
-                return name
-        if found := _NUMBERED.fullmatch(joined):
-            number = next(filter(None, found.groups()), "")
-            return f"TAS {_NUMBERS.get(number, number)}".strip()
+        for rule in rules():
+            if stage := rule.read_stage(part.replace(" ", "")):
+                return stage
     return OTHER if _NO_STAGE.search(spaced) and not _NAMES_A_STAGE.search(spaced) else None
 
 
-def stage_name(number: int) -> str:
-    """The pre-TAS is number 0."""
-    return f"TAS {number}" if number else PRE_TAS
-
-
 def stage_number(stage: str | None) -> int | None:
-    """None unless it is one of WHO's surveys, and has a number."""
-    if stage in ONCHO_STAGES:
-        return ONCHO_STAGES.index(stage) + 1
-    return 0 if stage == PRE_TAS else int(stage[4:]) if stage and stage[:4] == "TAS " else None
+    """A stage's number in its rule; None if it is of no rule, or its name gives no number."""
+    numbers = (rule.stage_number(stage) for rule in rules() if stage and rule.has_stage(stage))
+    return next(numbers, None)
 
 
-def is_tas(stage: str | None) -> bool:
-    return stage is not None and stage.startswith(ANY_TAS)
+def is_of_district(stage: str | None) -> bool:
+    """Whether a row of this stage samples the whole district, unless it says otherwise."""
+    return stage is not None and any(rule.is_of_district(stage) for rule in rules())
 
 
 def last_stage(text: str) -> str:
-    """The value of `last_passed`."""
+    """The stage that the setting `last_passed` names, or `NONE`."""
     if words(text) in (NONE, "aucun", "aucune"):
         return NONE
     if (stage := parse_stage(text)) is None or stage_number(stage) is None:
-        raise ValueError(
-            "it must be pre-TAS, TAS 1, TAS 2, TAS 3, stop survey, surveillance survey or none"
-        )
+        names = dict.fromkeys(name for rule in rules() for name in rule.stage_names if name)
+        raise ValueError(f"it must be {', '.join(names)} or {NONE}")
     return stage
 
 

@@ -9,13 +9,15 @@ from lfjax.age.model import DEFAULT_MAX_AGE
 from lfjax.age.regimens import drugs_in, find_regimen
 from lfjax.errors import InputError
 from lfjax.inputs.countries import find_country
+from lfjax.inputs.rules.stopping import StoppingRule, chance_of_passing
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
 from lfjax.language import stored
-from lfjax.report.words import quoted
+from lfjax.report.words import chance, exact_percent, quoted, test
 from lfjax.study.site.observation import Row
 from lfjax.study.site.timeline import Timeline
 
+HOPELESS = 0.1  # a chance of passing a survey, where nobody is infected
 # The countries with onchocerciasis or loiasis, by WHO's lists.
 _NO_DEC = (
     "AGO BDI BEN BFA BRA CAF CIV CMR COD COG ETH GAB GHA GIN GNB GNQ LBR MLI MOZ MWI NER NGA SDN "
@@ -30,8 +32,9 @@ def _has_dec(regimen: str) -> bool:
 
 
 def _is_unsafe(settings: Settings) -> bool:
+    """Whether DEC is unsafe for the study's disease or in its country."""
     with suppress(InputError):  # beside an age_decay, a country may have any name
-        return settings.disease == "oncho" or (
+        return settings.facts.dec_is_unsafe or (
             settings.country is not None
             and find_country(settings.country) in map(find_country, _NO_DEC.split())
         )
@@ -39,7 +42,7 @@ def _is_unsafe(settings: Settings) -> bool:
 
 
 def dec_warnings(settings: Settings, regimens: Collection[str]) -> list[str]:
-    """For the strategies that give DEC where it can blind or kill."""
+    """A warning that names the strategies that give DEC where it can blind or kill, if any do."""
     names = [
         strategy.name
         for strategy in settings.strategy
@@ -58,7 +61,7 @@ def dec_warnings(settings: Settings, regimens: Collection[str]) -> list[str]:
 
 
 def hidden_worms(settings: Settings, timeline: Timeline) -> list[str]:
-    """For onchocerciasis, where each round comes while the last still stops nearly all mf."""
+    """A warning, if rounds come while the last still stops nearly all mf and so hides the worms."""
     plans = {stored("the history"): timeline.rounds}
     plans |= {quoted([strategy.name]): strategy.rounds for strategy in timeline.strategies}
     names = [
@@ -77,13 +80,13 @@ def hidden_worms(settings: Settings, timeline: Timeline) -> list[str]:
         "`lfjax espen` does. This concerns: {names}.",
         names=", ".join(names),
     )
-    return [text] if names and settings.disease == "oncho" else []
+    return [text] if names and settings.facts.rounds_can_hide_worms else []
 
 
 def timing_notes(
     study: Study, timeline: Timeline, rows: Collection[Row], max_age: int
 ) -> list[str]:
-    """How the surveys fall among the ages and the rounds."""
+    """Notes on how the surveys fall among the ages and the rounds."""
     settings, notes = study.settings, []
     if max_age != (settings.max_age or DEFAULT_MAX_AGE):
         notes.append(
@@ -125,7 +128,7 @@ def timing_notes(
 
 
 def cost_notes(settings: Settings, timeline: Timeline) -> list[str]:
-    """The vector control that costs leave out."""
+    """Notes on what the costs leave out: vector control, or everything without a population."""
     if settings.costs is None:
         return []
     if settings.people is None:
@@ -149,3 +152,20 @@ def cost_notes(settings: Settings, timeline: Timeline) -> list[str]:
             )
         )
     return notes
+
+
+def cannot_pass(rule: StoppingRule) -> list[str]:
+    """Warnings of the samples that false positives alone would fail."""
+    return [
+        stored(
+            "With a specificity of {specificity}, the survey of {test} is all but impossible to pass: where "
+            "nobody is infected, false positives leave it a chance of {chance}. Confirm the positives with a "
+            "second test, or raise the threshold.",
+            specificity=exact_percent(sample.accuracy[1]),
+            test=test(sample.test),
+            chance=chance(share),
+        )
+        for sample in rule.samples
+        if (share := chance_of_passing(sample.sampled, sample.cutoff, 0.0, *sample.accuracy))
+        < HOPELESS
+    ]

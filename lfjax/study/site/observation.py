@@ -19,13 +19,15 @@ from lfjax.inference.fit import Floats
 from lfjax.inference.likelihood import binomial_interval, binomial_log_likelihood
 from lfjax.inference.problem import Values
 from lfjax.inputs.assays import AntigenSettings, FlySettings, NoduleSettings, Ov16Settings
+from lfjax.inputs.diseases import DISEASES
+from lfjax.inputs.rules.limits import EVERYONE
+from lfjax.inputs.rules.stopping import StoppingRule
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
 from lfjax.language import stored
 
 # The true prevalence per mL over that seen in a smaller sample of blood, by µL.
 VOLUME_CORRECTION = {20.0: 1.95, 60.0: 1.15, 100.0: 1.15, 1000.0: 1.0}
-EVERYONE = 0.0, math.inf
 NODULES = "nodules"
 _STAND_FOR = {NODULES: (5.0, math.inf), markers.FLIES: EVERYONE}  # the ages that a test is read in
 _SECTIONS = {
@@ -37,14 +39,6 @@ _SECTIONS = {
 _OPEN_GROUP_YEARS = 10  # the width given to a group such as "70+" when it raises the maximum age
 _LEAST_VOLUME = 5  # µL; less is surely in another unit
 _SPREAD_YEARS = 10  # the width of the groups over which an overall prevalence is spread
-
-# The standard age profiles of Smith (2017) and Michael (2018). Ages are in years.
-_SHAPES = {
-    ("lf", "plateau"): lambda age: age / (1 + age / 11.99),
-    ("lf", "convex"): lambda age: age * np.exp(-0.033 * age),
-    ("oncho", "plateau"): lambda age: age / (1 + age / 3.29),
-    ("oncho", "convex"): lambda age: age * np.exp(-0.03 * age),
-}
 
 
 class Row(NamedTuple):
@@ -64,11 +58,12 @@ class Row(NamedTuple):
 
 
 def _correction(volume: float, settings: Settings) -> float:
+    """The true mf prevalence over that seen in `volume` µL of blood."""
     if settings.volume_correction is not None and volume == settings.blood_volume_ul:
         return settings.volume_correction
-    if settings.disease == "oncho" and volume != 1000:
+    if settings.facts.mf_in == "skin" and volume != 1000:
         raise InputError(
-            "blood_volume_ul is for LF; onchocerciasis is found in skin snips. Remove it."
+            f"blood_volume_ul is for LF; {settings.facts.title} is found in skin snips. Remove it."
         )
     if volume < _LEAST_VOLUME:
         raise InputError(f"blood_volume_ul is {volume:g}. Give microlitres: 1 mL is 1000.")
@@ -105,10 +100,15 @@ def accuracy_of(
     return own.sensitivity, own.specificity
 
 
+def stopping_rule(settings: Settings) -> StoppingRule:
+    """The rule of the study's disease, laid out with its settings and its tests' accuracies."""
+    return settings.facts.rule.of(settings, lambda test: accuracy_of(test, settings))
+
+
 def resolve_rows(
     study: Study, months: Sequence[int], first_round: float = math.inf
 ) -> tuple[tuple[Row, ...], list[str]]:
-    """One for each of the study's surveys, which fall in these months; and what was assumed."""
+    """A row for each of the study's surveys, which fall in `months`; and notes of what was assumed."""
     settings, last = study.settings, study.settings.fit.hold_out_after
     rows, interpolated, late = [], set(), 0
     for survey, month in zip(study.surveys, months, strict=True):
@@ -162,7 +162,7 @@ def spread_over_age(
     by_cell = model.age_groups(bounds).by_cell
     shares = (by_cell > 0) @ model.community.by_cell[0]
     shares /= shares.sum()
-    profile = by_cell @ _SHAPES[disease, shape](np.arange(1, model.cells + 1) / 12)
+    profile = by_cell @ DISEASES[disease].age_shapes[shape](np.arange(1, model.cells + 1) / 12)
     ceiling = max(ceiling, prevalence)
     # The mean is linear in the scale between the scales at which each group reaches the ceiling.
     scales = np.append(0, np.sort(ceiling / profile))
@@ -211,7 +211,7 @@ class Observations(eqx.Module):
 
     @staticmethod
     def of(rows: Sequence[Row], model: AgeModel) -> "Observations":
-        """Padded to one of a few sizes, so that most sites share compiled code."""
+        """The rows as arrays, padded to one of a few sizes so that most sites share compiled code."""
         size = 32 if any(row.month for row in rows) or len(rows) > 16 else 16
         while size < len(rows):
             size *= 4
@@ -252,15 +252,16 @@ class Observations(eqx.Module):
         return prevalence * self.sensitivity + (1 - prevalence) * (1 - self.specificity)
 
     def log_likelihood(self, expected: Array, spread: Array | None) -> Array:
-        """Beta-binomial with an overdispersion, and else binomial."""
+        """The counts' log likelihood: beta-binomial with the overdispersion `spread`, or else binomial."""
         return binomial_log_likelihood(expected, self.examined, self.positive, spread).sum()
 
     def matched(self, expected: Array) -> Array:
-        """For each row, whether the expected share lies in its 95% interval."""
+        """Whether each row's expected share lies in the 95% interval of its counts."""
         return (expected >= self.lower) & (expected <= self.upper)
 
 
 def _shapes(expected: Floats, spread: Floats) -> tuple[Floats, Floats]:
+    """The two shapes of the beta distribution with this mean and overdispersion."""
     p = np.clip(expected, 1e-12, 1 - 1e-12)
     return 1 / (spread**2 * (1 - p)), 1 / (spread**2 * p)
 

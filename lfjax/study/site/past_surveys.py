@@ -9,9 +9,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from lfjax.inputs.rows.stages import OTHER
+from lfjax.inputs.rules.limits import ages_of
+from lfjax.inputs.rules.stopping import Sample, StoppingRule
 from lfjax.inputs.study import Study, Survey
-from lfjax.study.site.limits import ages_of
-from lfjax.study.site.stopping import Sample, StoppingRule
 from lfjax.study.site.timeline import Timeline
 from lfjax.study.site.treatment import months_between
 
@@ -109,7 +109,7 @@ def _infer(rule: StoppingRule, rows: Rows, month: int, number: int | None) -> Pa
     """The survey that rows with no stage make. None if they are too few to be taken for one."""
     whole = [
         sample
-        for sample in rule.samples_before_stopping(number == 0)
+        for sample in rule.samples_of_stages(preliminary=number == 0)
         if sample.limit.is_whole_sample([*_rows_of(sample, rows, False).values()])
     ]
     if not whole and all(row.passed is not False for row in rows.values()):
@@ -126,7 +126,7 @@ def _kind(row: Survey, month: int, rule: StoppingRule) -> tuple[int | None, bool
     if row.stage == OTHER or month <= 0:
         return None
     for number, is_first in ((None, False), (0, True)):
-        samples = rule.samples_before_stopping(is_first)
+        samples = rule.samples_of_stages(preliminary=is_first)
         if any(s.limit.has_ages(row, s.ages) and s.limit.takes(row.test) for s in samples):
             return (number, False) if row.examined or row.passed is False else None
     return (None, False) if row.passed is False else None

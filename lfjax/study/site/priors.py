@@ -18,8 +18,7 @@ from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
 from lfjax.inputs.values import MAX_OVERDISPERSION
 from lfjax.language import stored
-from lfjax.study.site.observation import NODULES, Row
-from lfjax.study.site.stopping import stopping_rule
+from lfjax.study.site.observation import NODULES, Row, stopping_rule
 from lfjax.study.site.treatment import CONTROL_BITING
 
 OVERDISPERSION_RANGE = 0.01, 1.5
@@ -69,10 +68,8 @@ def _overdispersion(
 def _wanted_tests(settings: Settings, rows: Sequence[Row]) -> list[str]:
     """The built-in tests that a survey, a rule, a section or a prior asks for."""
     asked = {row.test for row in rows if row.examined or row.test != NODULES}
-    if settings.rule is not None:
-        asked |= {sample.test for sample in stopping_rule(settings).samples} & {
-            *settings.facts.tests
-        }
+    if settings.by_surveys:
+        asked |= {sample.test for sample in stopping_rule(settings).samples}
     for name, test in markers.TESTS.items():
         if getattr(settings, name, None) is not None or {*test.parameters} & {*settings.priors}:
             asked.add(name)

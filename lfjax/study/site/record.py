@@ -10,10 +10,11 @@ from dataclasses import dataclass, field
 from lfjax.age.policies import Progress
 from lfjax.errors import InputError, located
 from lfjax.inputs.rows.stages import NONE
+from lfjax.inputs.rules.stopping import StoppingRule
 from lfjax.inputs.study import Study
 from lfjax.language import stored
+from lfjax.study.site.observation import stopping_rule
 from lfjax.study.site.past_surveys import PastSurvey, past_surveys
-from lfjax.study.site.stopping import StoppingRule, stopping_rule
 from lfjax.study.site.timeline import Timeline
 
 _YEAR = 12  # months
@@ -161,8 +162,8 @@ def _override(record: Record, stage: str) -> None:
 def _refuse_unknown_stages(study: Study, rule: StoppingRule) -> None:
     for row in study.surveys:
         with located(row.place):
-            rule.refuse_past_the_last(row.stage)
-    if (stage := study.settings.last_passed) not in (None, NONE):
+            rule.refuse_past_the_last(row.stage or NONE)
+    if (stage := study.settings.last_passed) and stage != NONE:
         with located("last_passed"):
             rule.refuse_past_the_last(stage)
         if not rule.has_stage(stage):
@@ -248,18 +249,14 @@ def with_record(study: Study, record: Record) -> Study:
 
     A TAS samples the whole district, and the next pre-TAS is like the last, in the record's rule too.
     """
-    tas, surveys = study.settings.tas, list(study.surveys)
+    settings, surveys = study.settings, list(study.surveys)
     for survey in record.surveys + record.undecided:
         for sample, rows in survey.counted:
             for i in rows if sample.of_district else ():
                 if not surveys[i].scope_is_given:
                     surveys[i] = surveys[i].model_copy(update={"scope": "district"})
     for last in [survey for survey in record.surveys if sites_in(study, survey)][-1:]:
-        design: dict[str, object] = {"pre_tas_sites": sites_in(study, last)}
-        if tas.pre_tas_threshold is None:  # which suits one test only
-            design |= {"pre_tas_test": study.surveys[main_rows(study, last)[0]].test}
-        unset = {key: value for key, value in design.items() if key not in tas.model_fields_set}
-        tas = tas.model_copy(update=unset)
-    settings = study.settings.model_copy(update={"tas": tas})
+        test = study.surveys[main_rows(study, last)[0]].test
+        settings = record.rule.with_villages_like(settings, test, sites_in(study, last))
     record.rule = stopping_rule(settings)
     return study.model_copy(update={"settings": settings, "surveys": tuple(surveys)})

@@ -8,14 +8,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import PureWindowsPath
 
 from lfjax.inputs.rows.stages import OTHER
+from lfjax.inputs.rules.limits import EVERYONE, ages_of, individuals
+from lfjax.inputs.rules.stopping import StoppingRule
 from lfjax.inputs.study import Study, Survey
 from lfjax.language import stored
 from lfjax.report import words
-from lfjax.study.site.limits import ages_of, individuals
-from lfjax.study.site.observation import EVERYONE
 from lfjax.study.site.past_surveys import BREAK_MONTHS, Gap, PastSurvey, month_of
 from lfjax.study.site.record import Record, replay
-from lfjax.study.site.stopping import StoppingRule
 from lfjax.study.site.timeline import Timeline
 
 _YEAR = 12  # months
@@ -103,7 +102,7 @@ def _may_be_a_failure(row: Survey, rule: StoppingRule) -> bool:
         and (is_of_children or sample.limit.has_ages(row, sample.ages))
         and sample.limit.is_over([row])
         and (sample.limit.is_whole_sample([row]) or row.positive > sample.cutoff)
-        for sample in rule.samples_before_stopping(False)
+        for sample in rule.samples_of_stages(preliminary=False)
         if individuals([row])
     )
 
@@ -120,7 +119,7 @@ def _check_unjudged(study: Study, record: Record, is_overruled: bool) -> None:
         if study.surveys[i].passed == survey.passed
     }
     first_round = min(timeline.reported, default=math.inf)
-    has_verdicts = record.is_stated or study.settings.rule is not None
+    has_verdicts = record.is_stated or study.settings.by_surveys
     passes = [
         each.month for each in record.surveys if each.passed and record.last_passed is not None
     ]

@@ -16,7 +16,13 @@ from lfjax.inputs.priors import suit_fast_scheme
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
 from lfjax.language import stored
-from lfjax.study.site.cautions import cost_notes, dec_warnings, hidden_worms, timing_notes
+from lfjax.study.site.cautions import (
+    cannot_pass,
+    cost_notes,
+    dec_warnings,
+    hidden_worms,
+    timing_notes,
+)
 from lfjax.study.site.coverage import Coverage
 from lfjax.study.site.nets import net_notes, with_nets
 from lfjax.study.site.observation import Row, is_overall_baseline, oldest_age, resolve_rows
@@ -26,7 +32,6 @@ from lfjax.study.site.priors import site_priors
 from lfjax.study.site.record import Record, with_record
 from lfjax.study.site.record_checks import read_record
 from lfjax.study.site.stepping import Stepping, crowds_a_step, needs_months, outlives_the_cohorts
-from lfjax.study.site.stopping import cannot_pass
 from lfjax.study.site.survey_rules import SurveyRules, survey_rules
 from lfjax.study.site.timeline import Timeline, build_timeline
 from lfjax.study.site.treatment import study_regimens
@@ -96,7 +101,9 @@ class Site:
         return [
             each
             for each in self.record.surveys
-            if each.number and each.by_counts is not None and self.record.rule.name == "tas"
+            if each.number
+            and each.by_counts is not None
+            and self.record.rule.is_of_district(self.record.name(each))
         ]
 
     @property

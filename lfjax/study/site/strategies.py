@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from lfjax.age.regimens import Regimen, Rounds, find_regimen
 from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
-from lfjax.inputs.schema import Phase, StrategySettings, VectorControl
+from lfjax.inputs.schema import PREVALENCE_STOPS, WHO_RULE, Phase, StrategySettings, VectorControl
 from lfjax.study.site.coverage import Coverage, Reported
 from lfjax.study.site.treatment import (
     CONTROL_BITING,
@@ -45,7 +45,7 @@ class Strategy:
 
     @property
     def by_surveys(self) -> bool:
-        return self.stop_at in ("tas", "who")
+        return self.stop_at not in (None, *PREVALENCE_STOPS)
 
     @property
     def is_controlled(self) -> bool:
@@ -121,11 +121,13 @@ def build_strategy(
         raise InputError(
             "stop_at is for rounds that go on until a target is met. Remove it, or remove `rounds`."
         )
-    stop_at = coverage.settings.facts.rule if keys.stop_at == "who" else keys.stop_at
-    if stop_at in ("tas", "who") and stop_at != coverage.settings.rule:
+    disease = coverage.settings.facts
+    if keys.by_surveys and keys.stop_at not in (WHO_RULE, disease.rule.name):
         raise InputError(
-            'a study follows one rule of surveys. Write stop_at = "who" in each strategy.'
+            f'stop_at is "{keys.stop_at}", which is the rule of another disease. For {disease.title}, '
+            f'write stop_at = "{WHO_RULE}", which follows WHO\'s surveys for it.'
         )
+    stop_at = disease.rule.name if keys.by_surveys else keys.stop_at
     rounds: Rounds = {}
     month, spacing = 0, 1
     for phase in phases:

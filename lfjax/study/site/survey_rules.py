@@ -8,12 +8,12 @@ import numpy as np
 from lfjax.age import markers
 from lfjax.age.model import AgeModel
 from lfjax.age.policies import Progress, SurveyRule
-from lfjax.errors import InputError, located
+from lfjax.errors import located
+from lfjax.inputs.rules.stopping import StoppingRule
 from lfjax.inputs.schema import Settings
 from lfjax.numerics.counts import terms_for
 from lfjax.study.site.coverage import Reported
 from lfjax.study.site.record import Record
-from lfjax.study.site.stopping import StoppingRule
 
 _STAGES = 12  # more than any rule has, so that all share a program
 
@@ -59,16 +59,11 @@ class SurveyRules:
 
 def survey_rules(settings: Settings, record: Record, model: AgeModel) -> SurveyRules | None:
     """None if no strategy stops by surveys."""
-    if settings.rule is None:
+    if not settings.by_surveys:
         return None
     own = record.rule
     tests, ages, sampled, cutoffs, accuracies, _, of_district = zip(*own.samples, strict=True)
-    if not {*tests} <= {*settings.facts.tests}:
-        raise InputError(
-            'A TAS is the survey for LF. For onchocerciasis, write stop_at = "who", which follows '
-            "WHO's surveys of Ov16 and blackflies."
-        )
-    with located("tas" if own.name == "tas" else "stop_survey"):
+    with located(own.section or own.name):
         model.cell_weights(ages)  # which refuses ages that it does not have
     stages = np.zeros((_STAGES, len(tests)), np.int32)
     stages[: len(own.stages)] = [stage.samples for stage in own.stages]

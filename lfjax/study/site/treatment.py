@@ -13,7 +13,6 @@ from lfjax.age.parameters import AgeParameters
 from lfjax.age.regimens import (
     EFFICACY_QUANTILES,
     NO_AGE_LIMIT,
-    REGIMENS,
     Regimen,
     SchedulePrior,
 )
@@ -38,7 +37,7 @@ def months_between(origin: float, year: float) -> int:
 
 def study_regimens(settings: Settings) -> dict[str, Regimen]:
     """The built-in regimens, and the study's own, which replace any of the same name."""
-    known = dict(REGIMENS[settings.disease])
+    known = dict(settings.facts.regimens())
     if settings.efficacy == "fixed":
         known = {name: drug.without_spread() for name, drug in known.items()}
     own = {}

@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 from lfjax.inference.distributions import bounds_of, written
 from lfjax.inputs.assays import AntigenSettings
+from lfjax.inputs.diseases import rules
 from lfjax.inputs.study import Study
 from lfjax.study.fit.predictive import survey_rows
 from lfjax.study.formats.description import (
@@ -70,11 +71,10 @@ def describe(site: Site) -> Description:
         for name, spec in specs.items()
     }
     shapes, biology = site.priors.shapes | site.unfitted.shapes, site.study.biology_record
-    samples = site.record.rule.samples
-    design = {"sampled": samples[1].sampled, "cutoff": samples[1].cutoff}
-    cutoffs = {f"{each.test}_cutoff": each.cutoff for each in samples} | {
-        "sensitivity": samples[0].accuracy[0]
-    }
+    rule = site.record.rule
+    rules_keys: Any = dict.fromkeys(each.section or each.name for each in rules())
+    if settings.by_surveys:
+        rules_keys[rule.section or rule.name] = rule.described(settings)
     return {
         "elimination_probability": settings.elimination_probability,
         "never_treated": priors.get("never_treated", 0.0),
@@ -115,8 +115,7 @@ def describe(site: Site) -> Description:
         "antigen": _keys(settings.antigen or AntigenSettings())
         if "antigen" in site.tests
         else None,
-        "tas": _keys(settings.tas) | design if settings.rule == "tas" else None,
-        "stop_survey": _keys(settings.stop_survey) | cutoffs if settings.rule == "who" else None,
+        **rules_keys,
         "accuracy": {
             test: list(accuracy_of(test, settings, biology=site.study.biology))
             for test in dict.fromkeys(

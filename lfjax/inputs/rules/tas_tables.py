@@ -1,9 +1,12 @@
 """WHO's tables of samples and cut-offs for a transmission assessment survey (TAS)."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
+TARGET = 0.02  # of antigen in children; it is halved where the vector is Aedes
+Sampling = Literal["cluster", "systematic"]
 _Table = dict[int, tuple[tuple[int, int], tuple[int, int] | None]]
 
 # Table A.5.1 of WHO's 2011 manual on monitoring mass drug administration, for Anopheles and Culex:
@@ -71,3 +74,17 @@ def cutoff_for(examined: float, *, aedes: bool = False) -> int:
     designs = sorted({design for row in who_table(aedes).values() for design in row if design})
     sizes, cutoffs = np.array([(0, 0), *designs]).T
     return math.floor(np.interp(examined, sizes, cutoffs) * max(1, examined / sizes[-1]) + 1e-9)
+
+
+def tas_design(
+    children: int, sampling: Sampling = "cluster", *, aedes: bool = False
+) -> tuple[int, int]:
+    """The children to test, and the most that may be positive.
+
+    Between rows the lower applies. The first rows have no cluster design, and with fewer children
+    than the first, all are tested. Where the vector is `aedes` the threshold is halved.
+    """
+    if children < min(table := who_table(aedes)):
+        return children, math.ceil(TARGET / (1 + aedes) * children - 1e-9) - 1
+    systematic, cluster = table[max(row for row in table if row <= children)]
+    return cluster if cluster and sampling == "cluster" else systematic

@@ -3,24 +3,29 @@
 A row's `positive` may be an array of simulated counts, and `is_over` then gives an array.
 """
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lfjax.inputs.study import Survey
 from lfjax.language import stored
 from lfjax.report.words import test as test_name
 
+if TYPE_CHECKING:
+    from lfjax.inputs.study import Survey
+
+EVERYONE = 0.0, math.inf
 _AGE_LEEWAY = 1  # years by which a past survey's ages may pass the rule's, as with school grades
 _ADULT = 20  # the age past which a village's sample goes
 _ROUNDING = 1e-9
 Ages = tuple[float, float]  # lower ≤ age < upper
-Rows = Sequence[Survey]
+Rows = Sequence["Survey"]
 
 
 def ages_of(row: Survey) -> Ages:
@@ -114,17 +119,17 @@ def _villages(rows: Rows) -> list[list[list[Survey]]]:
     groups: dict[tuple[str, float, Ages], list[Survey]] = defaultdict(list)
     for row in rows:
         groups[row.test, row.year or 0.0, ages_of(row)].append(row)
-    found: list[list[list[Survey]]] = []
+    sets: list[list[list[Survey]]] = []
     for (test, _, (youngest, _)), group in sorted(groups.items()):
-        for younger in found:
+        for younger in sets:
             last = younger[-1]
             is_alike = (last[0].test, last[0].year, len(last)) == (test, group[0].year, len(group))
             if is_alike and youngest >= ages_of(last[0])[1] - 1:
                 younger.append(group)
                 break
         else:
-            found.append([group])
-    return found
+            sets.append([group])
+    return sets
 
 
 @dataclass(frozen=True)
