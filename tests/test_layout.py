@@ -1,6 +1,7 @@
 """The package's shape: imports run one way, and the public names exist."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -93,3 +94,34 @@ def test_importing_changes_no_jax_setting():
         "assert before.items() <= jax.config.values.items()"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def compared_texts(path):
+    """The strings that a module sets a value against, or that a template tests for."""
+    source = path.read_text("utf-8")
+    if path.suffix != ".py":
+        yield from re.findall(r"""(?:[=!]=|\bin [(\[])\s*["'](\w+)["']""", source)
+        return
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Compare):
+            is_a_key = isinstance(node.ops[0], ast.In | ast.NotIn)  # as in `"tas" in keys`
+            sides = node.comparators if is_a_key else [node.left, *node.comparators]
+            sides = [part for side in sides for part in getattr(side, "elts", [side])]
+        else:
+            sides = [node.value] if isinstance(node, ast.MatchValue) else []
+        for side in sides:
+            if isinstance(side, ast.Constant):
+                yield side.value
+            elif isinstance(side, ast.Attribute) and isinstance(side.value, ast.Name):
+                yield f"{side.value.id}.{side.attr}"
+
+
+def test_only_their_records_compare_the_name_of_a_disease_or_a_rule():
+    from lfjax.inputs.diseases import DISEASES, rules
+
+    names = {*DISEASES, *(rule.name for rule in rules()), "LF.name", "ONCHOCERCIASIS.name"}
+    names |= {f"{rule.__name__}.name" for rule in rules()}
+    for path in [*ROOT.rglob("*.py"), *ROOT.rglob("*.html")]:
+        place = path.relative_to(ROOT).as_posix()
+        if not place.startswith(("inputs/diseases.py", "inputs/rules/")):
+            assert not names & set(compared_texts(path)), place

@@ -10,6 +10,8 @@ from pydantic import (
     PlainValidator,
     StrictBool,
     StrictInt,
+    TypeAdapter,
+    ValidationError,
     model_serializer,
     model_validator,
 )
@@ -52,6 +54,7 @@ NATIONAL = "national"
 
 
 Test = Literal["mf", "antigen"]
+Money = Annotated[Number, Field(ge=0)]
 NetUse = tuple[tuple[float, float], ...]  # (year, share of people who slept under a net)
 
 WHO_RULE = "who"  # as `stop_at`, it stands for the rule of the study's disease
@@ -74,7 +77,7 @@ def _stop_name(value: str) -> str:
 
 
 class FitSettings(Section):
-    """`[fit]`."""
+    """`[fit]`: the method of fitting, and the surveys that are held out."""
 
     method: Annotated[Literal["smc", "melding", "rejection", "gradient"], ANY_CASE] = "smc"
     draws: Annotated[StrictInt, Field(ge=1, le=MAX_DRAWS)] | None = None
@@ -102,11 +105,11 @@ class CustomRegimen(Section):
 
 
 class VectorControl(Section):
-    """Exactly one of `reduction`, `decline_per_year` and `net_coverage` chooses the kind."""
+    """A measure against the vector: one of `reduction`, `decline_per_year` and `net_coverage`."""
 
     reduction: Fraction | None = None
     decline_per_year: Positive | None = None
-    recovery_per_year: Annotated[Number, Field(ge=0)] | None = None
+    recovery_per_year: Money | None = None
     net_coverage: Fraction | None = None
     replace_months: Count | None = None
     years: Positive | None = None  # how long it runs; by default for ever
@@ -235,12 +238,12 @@ class StopSurveySettings(Section):
 class CostSettings(Section):
     """`[costs]`, in one currency. The defaults are US dollars."""
 
-    per_treatment: Annotated[Number, Field(ge=0)] = 0.5
-    per_tas: Annotated[Number, Field(ge=0)] = TAS_PRICE.default
-    per_pre_tas: Annotated[Number, Field(ge=0)] = 0.0
-    per_stop_survey: Annotated[Number, Field(ge=0)] = 0.0
-    per_surveillance_survey: Annotated[Number, Field(ge=0)] = 0.0
-    per_person_year_of_control: Annotated[Number, Field(ge=0)] | None = None
+    per_treatment: Money = 0.5
+    per_tas: Money = TAS_PRICE.default
+    per_pre_tas: Money = 0.0
+    per_stop_survey: Money = 0.0
+    per_surveillance_survey: Money = 0.0
+    per_person_year_of_control: Money | None = None
     discount_rate: Fraction = 0.03
 
     @model_validator(mode="wrap")
@@ -251,9 +254,11 @@ class CostSettings(Section):
         if not (isinstance(given, Mapping) and (keys := keys & given.keys())):
             return check(given)
         costs = check({key: value for key, value in given.items() if key not in keys})
-        costs.__dict__.update(
-            {key: check({"per_treatment": given[key]}).per_treatment for key in keys}
-        )
+        for key in keys:
+            try:
+                costs.__dict__[key] = TypeAdapter(Money).validate_python(given[key])
+            except ValidationError:
+                raise ValueError(f"{key} must be a number, of 0 or more") from None
         return costs
 
     @model_serializer(mode="plain")
@@ -295,7 +300,7 @@ class ForecastSettings(Section):
 
 
 class Settings(ForecastSettings):
-    """All of a study file."""
+    """All the keys of a study file."""
 
     name: Name = "Unnamed site"
     source: Annotated[str, Field(max_length=1000)] | None = None
@@ -344,7 +349,7 @@ class Settings(ForecastSettings):
 
     @property
     def dated_controls(self) -> list[tuple[float, PastVectorControl]]:
-        """The other entries, each with its start. One that spares no bite is none."""
+        """The entries of `vector_control` other than nets, each with its start, if they spare any bite."""
         dated = [(each.start, each) for each in self.vector_control if each.start is not None]
         dated += [
             (start, each.model_copy(update={"years": None if end is None else end - start}))
@@ -370,7 +375,7 @@ class Settings(ForecastSettings):
 
     @property
     def never_treated_range(self) -> tuple[float, float]:
-        """Its two ends, which are the same unless it is uncertain."""
+        """The least and the most that the never-treated share may be."""
         return bounds_of(self.never_treated)
 
     @property

@@ -14,7 +14,7 @@ Repeated = Mapping[int, Floats]  # simulated counts of positives, by the row's p
 
 
 def chance_of_passing(site: Site, survey: PastSurvey, repeated: Repeated) -> float:
-    """By the rule that judges the real counts. Any fitted row counts as it was seen."""
+    """The share of simulated repeats of a survey that pass. Any fitted row counts as it was seen."""
     passes: Any = True
     for sample, places in survey.counted:
         rows = [

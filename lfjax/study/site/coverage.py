@@ -30,7 +30,7 @@ class Coverage:
 
     @property
     def _reach(self) -> float:
-        """Where the never-treated share is a range, each member caps the coverage further."""
+        """The most of the eligible who ever take drugs. With a range, each member caps it further."""
         return 1 - self.settings.never_treated_range[0]
 
     def eligible(self, drug: Regimen) -> float:
@@ -56,7 +56,7 @@ class Coverage:
         return self.of_total and reported > self.most(drug) + _ROUNDING
 
     def check(self, reported: float) -> None:
-        """A share of the eligible that cannot be reached is refused. One of the total is capped."""
+        """Refuse a coverage of the eligible that cannot be reached. One of the total is only capped."""
         never = self.settings.never_treated
         if not self.of_total and isinstance(never, float) and reported > self._reach + _ROUNDING:
             raise InputError(
@@ -65,7 +65,7 @@ class Coverage:
             )
 
     def of_eligible(self, drug: Regimen, reported: Any) -> Any:
-        """For one reported coverage, or an array of them."""
+        """The share of the eligible that a reported coverage, or an array of them, stands for."""
         return np.minimum(reported / self.scale(drug), self._reach) if self.of_total else reported
 
     def convert(self, rounds: Rounds) -> tuple[Rounds, Reported]:

@@ -87,17 +87,17 @@ def accuracy_of(
             f"the test {test} is the marker of a biology that this study does not have. Give that "
             "as biology, or remove the rows."
         )
-    own = (
+    keys = (
         biology.markers[test]
         if biology and test not in _SECTIONS
         else accuracy_section(test, settings)
     )
-    if own.sensitivity + own.specificity <= 1:
+    if keys.sensitivity + keys.specificity <= 1:
         raise InputError(
             f"{test}.sensitivity and specificity must add up to more than 1, or the test is no "
             "better than chance. Check both."
         )
-    return own.sensitivity, own.specificity
+    return keys.sensitivity, keys.specificity
 
 
 def stopping_rule(settings: Settings) -> StoppingRule:
@@ -177,8 +177,8 @@ def is_overall_baseline(row: Row) -> bool:
 
 
 def with_age_shape(rows: Sequence[Row], model: AgeModel, disease: str, shape: str) -> list[Row]:
-    """Baseline surveys of all ages lose their counts to further rows, spread over age."""
-    own, spread = [], []
+    """The rows, with the counts of each all-ages baseline moved to further rows by age group."""
+    kept, spread = [], []
     for row in rows:
         if shape != "none" and is_overall_baseline(row):
             seen = row.positive / row.examined
@@ -189,8 +189,8 @@ def with_age_shape(rows: Sequence[Row], model: AgeModel, disease: str, shape: st
                     row._replace(ages=ages, examined=examined, positive=examined * prevalence)
                 )
             row = row._replace(examined=0.0, positive=0.0)
-        own.append(row)
-    return own + spread
+        kept.append(row)
+    return kept + spread
 
 
 class Observations(eqx.Module):
@@ -296,6 +296,6 @@ def deviance(positive: Floats, examined: Floats, expected: Floats, spread: Float
         return np.asarray(2 * (hits + misses))
     # With overdispersion, the survey's own share settles between the two, and both gaps count.
     a, b = _shapes(p, spread)
-    own = (a + positive) / (a + b + examined)
-    prior = a * np.log(p / own) + b * (np.log1p(-p) - np.log1p(-own))
-    return np.asarray(deviance(positive, examined, own, None) + 2 * np.maximum(prior, 0))
+    settled = (a + positive) / (a + b + examined)
+    prior = a * np.log(p / settled) + b * (np.log1p(-p) - np.log1p(-settled))
+    return np.asarray(deviance(positive, examined, settled, None) + 2 * np.maximum(prior, 0))

@@ -79,16 +79,19 @@ def _together(results: Collection[bool | Gap]) -> bool | None:
 def _judge(
     samples: Sequence[Sample], rows: Rows, month: int, number: int | None, is_stated: bool
 ) -> PastSurvey:
-    """A recorded pass covers the sample of its own row, or all samples if its row has no counts."""
+    """The survey that these rows make, with its verdict.
+
+    A recorded pass covers the sample of its own row, or all samples if its row has no counts.
+    """
     counted = [(sample, _rows_of(sample, rows, is_stated)) for sample in samples]
-    results = [_judge_sample(sample, [*own.values()]) for sample, own in counted]
+    results = [_judge_sample(sample, [*taken.values()]) for sample, taken in counted]
     said_passed = {i for i, row in rows.items() if row.passed}
     is_all_passed = any(not rows[i].examined for i in said_passed) or (
         len(samples) == 1 and bool(said_passed) and not counted[0][1]
     )
     settled = [
-        is_all_passed or bool(said_passed & own.keys()) or result
-        for (_, own), result in zip(counted, results, strict=True)
+        is_all_passed or bool(said_passed & taken.keys()) or result
+        for (_, taken), result in zip(counted, results, strict=True)
     ]
     is_failure = any(row.passed is False for row in rows.values())
     passed = False if is_failure else _together(settled)
@@ -97,7 +100,7 @@ def _judge(
         number,
         is_stated,
         tuple(rows),
-        tuple((sample, tuple(own)) for sample, own in counted if own),
+        tuple((sample, tuple(taken)) for sample, taken in counted if taken),
         _together(results),
         passed,
         is_failure,
@@ -170,13 +173,13 @@ def _surveys_of_kind(
         short = is_short(earlier), is_short(later)
         return all(short) and rounds < rule.extra_rounds if rounds else any(short)
 
-    found: list[list[int]] = []
+    surveys: list[list[int]] = []
     for season in _seasons(months, timeline.reported, min(BREAK_MONTHS, rule.months_between)):
-        if found and rule.months_to_collect and belong_together(found[-1], season):
-            found[-1] += season
+        if surveys and rule.months_to_collect and belong_together(surveys[-1], season):
+            surveys[-1] += season
         else:
-            found.append(season)
-    return found
+            surveys.append(season)
+    return surveys
 
 
 def past_surveys(study: Study, timeline: Timeline, rule: StoppingRule) -> list[PastSurvey]:
@@ -188,15 +191,15 @@ def past_surveys(study: Study, timeline: Timeline, rule: StoppingRule) -> list[P
     for i, row in enumerate(study.surveys):
         if kind := _kind(row, month := month_of(row, timeline), rule):
             kinds.setdefault(kind, {})[i] = month
-    found = []
+    surveys = []
     for (number, is_stated), months in kinds.items():
         for places in _surveys_of_kind(study, timeline, rule, (number, is_stated), months):
             rows, month = {i: study.surveys[i] for i in sorted(places)}, months[places[0]]
             if is_stated:
-                found.append(_judge(rule.samples_of(number), rows, month, number, True))
+                surveys.append(_judge(rule.samples_of(number), rows, month, number, True))
             elif survey := _infer(rule, rows, month, number):
-                found.append(survey)
-    stated = [survey for survey in found if survey.is_stated]
+                surveys.append(survey)
+    stated = [survey for survey in surveys if survey.is_stated]
 
     def is_beside_a_stated_one(survey: PastSurvey) -> bool:
         gap = min(BREAK_MONTHS, rule.months_between)
@@ -206,7 +209,11 @@ def past_surveys(study: Study, timeline: Timeline, rule: StoppingRule) -> list[P
         )
 
     return sorted(
-        (s for s in found if s.is_stated or s.is_recorded_failure or not is_beside_a_stated_one(s)),
+        (
+            s
+            for s in surveys
+            if s.is_stated or s.is_recorded_failure or not is_beside_a_stated_one(s)
+        ),
         key=lambda survey: (
             survey.month,
             survey.number != 0,

@@ -33,7 +33,7 @@ _UNFITTED_STREAM = 29  # sets these draws apart from the fit's
 
 
 class SitePriors(NamedTuple):
-    """What the surveys cannot inform is left out of the fit, which it would only slow."""
+    """A study's priors. What the surveys cannot inform is left out of the fit, which it would slow."""
 
     name: str
     fitted: Priors
@@ -42,25 +42,26 @@ class SitePriors(NamedTuple):
 
 
 def _overdispersion(
-    settings: Settings, has_antigen: bool, own: PriorSpec | None
+    settings: Settings, has_antigen: bool, given: PriorSpec | None
 ) -> PriorSpec | None:
+    """The prior of the surveys' overdispersion, with any `given` under `[priors]`; None if binomial."""
     asked, can = settings.fit.overdispersion, settings.fit.method != "rejection"
-    if own is not None:
+    if given is not None:
         if asked not in (None, True) or isinstance(asked, float):
             raise InputError("overdispersion is given twice. Remove the one under [fit].")
-        if not 0 < bounds_of(own)[0] <= bounds_of(own)[1] <= MAX_OVERDISPERSION:
+        if not 0 < bounds_of(given)[0] <= bounds_of(given)[1] <= MAX_OVERDISPERSION:
             raise InputError(
                 f"the prior of overdispersion must be above 0 and at most {MAX_OVERDISPERSION}."
-                + reach(own)
+                + reach(given)
             )
-    if not can and (asked or own):
+    if not can and (asked or given):
         raise InputError(
             "rejection has no likelihood, so it cannot use overdispersion. Remove that, or choose "
             "another method."
         )
     if isinstance(asked, float):
         return asked
-    return own or (
+    return given or (
         OVERDISPERSION_RANGE if asked or (asked is None and has_antigen and can) else None
     )
 
@@ -79,37 +80,37 @@ def _wanted_tests(settings: Settings, rows: Sequence[Row]) -> list[str]:
 
 
 def _extra_priors(study: Study, tests: list[str]) -> dict[str, PriorSpec]:
-    """Those that no published set has, and that `[priors]` may change."""
-    found: dict[str, PriorSpec] = dict(study.biology.priors if study.biology else {})
+    """The priors of tests and of a user's biology, which no published set has."""
+    specs: dict[str, PriorSpec] = dict(study.biology.priors if study.biology else {})
     for test in (markers.TESTS[name] for name in tests if name != NODULES):
-        found |= dict(zip(test.parameters, test.priors, strict=False))
-    return found | ({"nodule_offset": NODULE_OFFSET_RANGE} if NODULES in tests else {})
+        specs |= dict(zip(test.parameters, test.priors, strict=False))
+    return specs | ({"nodule_offset": NODULE_OFFSET_RANGE} if NODULES in tests else {})
 
 
 def _further_priors(study: Study) -> dict[str, PriorSpec]:
-    """Of the settings that go beyond the papers. One that is off is no parameter."""
+    """The priors of the settings that go beyond the papers. One that is off is no parameter."""
     settings = study.settings
-    found: dict[str, PriorSpec] = {
+    specs: dict[str, PriorSpec] = {
         name: spec
         for name in _BEYOND_THE_PAPERS
         if (spec := getattr(settings, name)) != Settings.model_fields[name].default
     }
     # It is known only to within orders of magnitude.
     if isinstance(settings.importation, tuple) and settings.importation[0] > 0:
-        found["importation"] = LogUniform(*settings.importation)
+        specs["importation"] = LogUniform(*settings.importation)
     if study.net_use and settings.nets:
-        found["net_effect"] = settings.nets.net_effect or NET_EFFECT_RANGE
+        specs["net_effect"] = settings.nets.net_effect or NET_EFFECT_RANGE
     for _, control in settings.dated_controls:
         if isinstance(
             control.reduction, tuple
         ):  # what is left of the biting may be any order of magnitude
             left = 1 - control.reduction[1], 1 - control.reduction[0]
-            found[CONTROL_BITING] = LogUniform(*left) if left[0] > 0 else left
-    return found
+            specs[CONTROL_BITING] = LogUniform(*left) if left[0] > 0 else left
+    return specs
 
 
 def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
-    """A test other than mf is modelled only if something asks for it."""
+    """Choose a study's priors. A test other than mf is modelled only if something asks for it."""
     settings = study.settings
     name = settings.fit.priors or settings.facts.priors[0]
     if name not in settings.facts.priors:

@@ -70,7 +70,7 @@ class Record:
 
     @property
     def overdue(self) -> bool:
-        """A survey that ends treatment has no fixed date, so it is late only after a whole year."""
+        """Whether the next survey is late. One that ends treatment has no date, and is allowed a year."""
         late = self.timeline.history_months - self.progress.earliest
         return self.due_year is not None and bool(late >= (1 if self.tas_passed else _YEAR))
 
@@ -136,7 +136,7 @@ class Record:
 
 
 def _override(record: Record, stage: str) -> None:
-    """The user's `last_passed` outranks the surveys."""
+    """Set the record to the stage that the user gave as `last_passed`, which outranks the surveys."""
     number = None if stage == NONE else record.rule.stage_number(stage)
     before, now = record.last_passed, record.progress
     record.is_stated, earliest = True, now.earliest

@@ -82,6 +82,7 @@ def _open_surveys(record: Record) -> list[PastSurvey]:
 
 
 def _check_undecided(study: Study, record: Record, is_overruled: bool) -> None:
+    """Warn of each survey with no verdict. It is a doubt too, unless `last_passed` overrules it."""
     for survey in _open_surveys(record):
         texts = [_gap_text(study, record, survey, gap) for gap in survey.gaps]
         record.warnings += texts
@@ -172,7 +173,7 @@ def _check_unjudged(study: Study, record: Record, is_overruled: bool) -> None:
 
 
 def _check_ages(study: Study, record: Record) -> None:
-    """Rows with a stated stage are judged even if they reach beyond the rule's ages."""
+    """Warn if the last survey was judged on rows that reach beyond the rule's ages."""
     wider = [
         row
         for survey in record.surveys[-1:]
@@ -190,6 +191,7 @@ def _check_ages(study: Study, record: Record) -> None:
 
 
 def _overruled_counts(record: Record) -> Iterator[str]:
+    """A warning for each survey whose recorded result differs from that of its counts."""
     for survey in record.surveys:
         name, year = record.name(survey), record.year(survey.month)
         if survey.passed and survey.by_counts is False:
@@ -213,7 +215,7 @@ def _last_failure(record: Record) -> int | None:
 
 
 def _check_pass(record: Record) -> None:
-    """Look at what came before and after the pass that stopped treatment."""
+    """Warn of a failed pre-TAS before the pass that stopped treatment, of later rounds, or of none."""
     failed, rounds = _last_failure(record), sorted(record.timeline.reported)
     passes = [
         s for s in record.surveys if s.number and (failed is None or s.month >= failed) and s.passed
@@ -274,7 +276,7 @@ def _check_status(study: Study, record: Record) -> None:
 
 
 def _check_not_endemic(study: Study, record: Record) -> None:
-    """A site that is not listed as endemic follows no rule. Only its positives matter."""
+    """Doubt a site that is not listed as endemic if it has positives. It follows no rule."""
     record.is_stated = True
     if positive := sum(row.positive for row in study.surveys):
         text = stored(

@@ -66,7 +66,7 @@ class Site:
 
     @property
     def scheme(self) -> str:
-        """Of the projections, by its name in a study file."""
+        """The scheme of the projections, by its name in a study file."""
         monthly = self.model.scheme == "fast" and self.stepping.months == 1
         return "monthly" if monthly else self.model.scheme
 
@@ -76,7 +76,7 @@ class Site:
 
     @property
     def precision(self) -> Precision:
-        """Of all that follows the fit."""
+        """The floating-point precision of all that follows the fit."""
         return self.settings.fit.precision or "single"
 
     @property
@@ -86,9 +86,9 @@ class Site:
 
     @property
     def tests(self) -> list[str]:
-        """Those that its members can be read by, beside mf."""
-        own = [n for n, test in TESTS.items() if {*test.parameters} & {*self.model_parameters}]
-        return own + list(self.study.biology.markers if self.study.biology else ())
+        """The tests, beside mf, whose prevalence the members can give."""
+        built_in = [n for n, test in TESTS.items() if {*test.parameters} & {*self.model_parameters}]
+        return built_in + list(self.study.biology.markers if self.study.biology else ())
 
     @property
     def tas_passed(self) -> int:
@@ -96,11 +96,12 @@ class Site:
         return 0 if self.survey_rules is None else int(self.survey_rules.progress.passed)
 
     @property
-    def past_tas(self) -> list[PastSurvey]:
-        """Each TAS on record that has counts."""
+    def district_surveys(self) -> list[PastSurvey]:
+        """The surveys on record that sample the whole district, as a TAS does, and have counts."""
+        record = self.record
         return [
             each
-            for each in self.record.surveys
+            for each in record.surveys
             if each.number
             and each.by_counts is not None
             and self.record.rule.is_of_district(self.record.name(each))
@@ -108,7 +109,7 @@ class Site:
 
     @property
     def warnings(self) -> list[str]:
-        """Those that need no fit."""
+        """The warnings that need no fit."""
         unpassable = cannot_pass(self.record.rule) if self.survey_rules else []
         return [
             *dec_warnings(self.settings, self.regimens),
@@ -120,7 +121,7 @@ class Site:
 
     @property
     def last_fitted_month(self) -> int:
-        """0 if only baseline surveys shape the fit."""
+        """The month of the last survey that is fitted; 0 if all are of the baseline."""
         return max(row.month for row in self.rows if not row.held_out)
 
 
@@ -138,6 +139,7 @@ def _vector(settings: Settings) -> Vector:
 
 
 def _age_decay(settings: Settings) -> tuple[float, list[str]]:
+    """The yearly rate at which numbers fall with age, and a note if it is another country's."""
     if settings.age_decay is not None:
         return settings.age_decay, []
     if settings.country is None:
@@ -152,6 +154,7 @@ def _age_decay(settings: Settings) -> tuple[float, list[str]]:
 
 
 def _check_surveys(settings: Settings, rows: tuple[Row, ...]) -> None:
+    """Refuse surveys that leave nothing to fit, or that do not suit the age shape asked for."""
     fitted = [row for row in rows if not row.held_out]
     if not any(row.examined > 0 for row in rows):
         raise NothingToFit(
@@ -178,7 +181,7 @@ def _check_surveys(settings: Settings, rows: tuple[Row, ...]) -> None:
 
 
 def _history(study: Study) -> tuple[Study, Record, dict[str, Regimen], float, list[str]]:
-    """The study as its record completes it; and its regimens, age distribution and notes."""
+    """The study as its record completes it, with that record, its regimens, age decay and notes."""
     settings = study.settings
     with located(study.place):
         regimens = study_regimens(settings)
@@ -192,7 +195,7 @@ def _history(study: Study) -> tuple[Study, Record, dict[str, Regimen], float, li
 
 
 def resolve_record(study: Study) -> tuple[Study, Record]:
-    """As much as a site with nothing to fit has."""
+    """A study's record of rounds and surveys, and the study as that completes it. It needs no positive."""
     return _history(study)[:2]
 
 
@@ -283,8 +286,8 @@ def resolve(study: Study) -> Site:
         too_old or needs_months(parts[1], [start, *(rules.months_due(start) if rules else ())]),
     )
     steppings = [
-        Stepping.of(own, rounds, monthly=scheme != "fast" or reason is not None)
-        for own, rounds, reason in zip(models, parts, reasons, strict=True)
+        Stepping.of(each, rounds, monthly=scheme != "fast" or reason is not None)
+        for each, rounds, reason in zip(models, parts, reasons, strict=True)
     ]
     if scheme == "fast" and any(reasons):
         notes.append(

@@ -94,7 +94,7 @@ def _phase(
 
 
 def _control_months(control: VectorControl | None, horizon: int) -> int:
-    """Control that spares no bite, such as `vector_control = 0`, is none."""
+    """The months of the horizon in which control runs; 0 if it spares no bite."""
     if control is None or (biting_under(control, np.arange(horizon + 1.0)) == 1).all():
         return 0
     return horizon if control.years is None else min(round(12 * control.years), horizon)
@@ -131,8 +131,8 @@ def build_strategy(
     rounds: Rounds = {}
     month, spacing = 0, 1
     for phase in phases:
-        own, spacing = _phase(phase, coverage, known, month, horizon)
-        rounds, month = rounds | own, month + spacing * len(own)
+        added, spacing = _phase(phase, coverage, known, month, horizon)
+        rounds, month = rounds | added, month + spacing * len(added)
     readings = np.zeros(horizon + 1, bool)
     readings[list(rounds)] = readings[month::spacing] = True
 

@@ -56,7 +56,7 @@ class Timeline:
         return (calendar_month(self.origin) + month) / 12
 
     def net_use(self, month: int, count: int) -> NDArray[np.float64]:
-        """In so many months from this one on. Years that are missing are interpolated."""
+        """The use of bed nets in `count` months from `month` on. Missing years are interpolated."""
         years = np.floor(self.origin + (month + np.arange(count) + 0.5) / 12)
         known, use = np.transpose(self.nets or [(0, 0)])
         return np.asarray(np.interp(years, known, use, left=0))
@@ -74,6 +74,7 @@ class Timeline:
         return strategy.readings & (np.arange(self.horizon + 1) >= self.dip_months)
 
     def capped_notes(self) -> list[str]:
+        """A note that counts the rounds whose coverage is more than the eligible can supply."""
         parts = {
             repr(strategy.name): (strategy.rounds, strategy.reported)
             for strategy in self.strategies
@@ -86,6 +87,7 @@ class Timeline:
 def _past_rounds(
     study: Study, coverage: Coverage, known: dict[str, Regimen], origin: float
 ) -> tuple[Rounds, Reported]:
+    """The rounds on record by month from `origin`, as the model takes them and as reported."""
     rounds: Rounds = {}
     for given in study.treatments:
         month = months_between(origin, given.year)
@@ -103,7 +105,7 @@ def _past_rounds(
 
 
 def _next_round(rounds: Rounds) -> int:
-    """The month in which one would be due, at the latest spacing."""
+    """The month in which the next round would be due, at the latest spacing."""
     if not (months := sorted(rounds)):
         return 0
     gap = months[-1] - months[-2] if len(months) > 1 else 12
@@ -111,7 +113,7 @@ def _next_round(rounds: Rounds) -> int:
 
 
 def _history_end(settings: Settings, origin: float, rounds: Rounds, last_event: int) -> int:
-    """The last survey or, if that is later, when the next round would be due."""
+    """The month in which strategies start: `start_year`, or the later of the last survey and next round."""
     if settings.start_year is None:
         return max(last_event, _next_round(rounds))
     end = months_between(origin, settings.start_year)

@@ -40,12 +40,12 @@ def study_regimens(settings: Settings) -> dict[str, Regimen]:
     known = dict(settings.facts.regimens())
     if settings.efficacy == "fixed":
         known = {name: drug.without_spread() for name, drug in known.items()}
-    own = {}
+    custom = {}
     for name, drug in settings.regimens.items():
         worms, mf = Effect.of(drug.worm_kill), Effect.of(drug.mf_kill)
         months = Effect.of(drug.months_suppressed)
         oldest = NO_AGE_LIMIT if drug.max_age is None else drug.max_age
-        own[name] = Regimen(
+        custom[name] = Regimen(
             worms,
             mf,
             months,
@@ -55,8 +55,8 @@ def study_regimens(settings: Settings) -> dict[str, Regimen]:
             Effect.of(drug.recovery_months),
         )
         with located(f"regimens.{name}"):
-            check_ages(own[name])
-    return own | {name: drug for name, drug in known.items() if name not in own}
+            check_ages(custom[name])
+    return custom | {name: drug for name, drug in known.items() if name not in custom}
 
 
 def check_ages(drug: Regimen) -> None:
@@ -68,6 +68,7 @@ def check_ages(drug: Regimen) -> None:
 
 
 def biting_under(control: VectorControl, months: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The share of bites that one measure leaves, at these months from its start."""
     kinds = [control.reduction, control.decline_per_year, control.net_coverage]
     if sum(kind is not None for kind in kinds) != 1:
         raise InputError(
@@ -92,7 +93,7 @@ def biting_under(control: VectorControl, months: NDArray[np.float64]) -> NDArray
 def past_biting(
     settings: Settings, origin: float, months: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    """Under the measures of a known effect. Where two overlap, the stronger applies."""
+    """The share of bites left in each month by control of a known effect. The strongest applies."""
     biting = np.ones(len(months))
     for start, control in settings.dated_controls:
         if not isinstance(control.reduction, tuple):
@@ -125,21 +126,23 @@ def regimen_effects(drug: Regimen, members: dict[str, Floats]) -> dict[str, Floa
 
 
 def baseline_parameters(values: Values, model: AnyModel) -> AgeParameters:
-    """A member until month 0, when earlier campaigns may have held its transmission down."""
+    """A member's parameters until month 0, when earlier campaigns may have held transmission down."""
     p, share = model.parameters(values), values.get("baseline_transmission")
     return p if share is None else replace(p, annual_biting_rate=share * p.annual_biting_rate)
 
 
 def member_schedule(schedule: SchedulePrior, values: Values) -> Schedule:
     """A schedule with one member's effects of drugs and nets, and in a sweep its coverage and biting."""
-    own = schedule.for_member(*(values[name] for name in EFFICACY_QUANTILES))
+    rounds = schedule.for_member(*(values[name] for name in EFFICACY_QUANTILES))
     if "net_effect" in values:
         under_nets = jnp.exp(-values["net_effect"] * schedule.net_use)
-        own = replace(own, biting=jnp.where(under_nets <= own.biting, under_nets, own.biting))
+        rounds = replace(
+            rounds, biting=jnp.where(under_nets <= rounds.biting, under_nets, rounds.biting)
+        )
     if CONTROL_BITING in values:
         left = 1 - schedule.controlled * (1 - values[CONTROL_BITING])
-        own = replace(own, biting=jnp.where(left <= own.biting, left, own.biting))
+        rounds = replace(rounds, biting=jnp.where(left <= rounds.biting, left, rounds.biting))
     if "coverage" not in values:
-        return own
-    biting = jnp.minimum(own.biting, values["biting"])
-    return replace(own, coverage=values["coverage"] * own.coverage, biting=biting)
+        return rounds
+    biting = jnp.minimum(rounds.biting, values["biting"])
+    return replace(rounds, coverage=values["coverage"] * rounds.coverage, biting=biting)
