@@ -87,6 +87,7 @@ from lfjax.inputs.study import Round as Round
 from lfjax.inputs.study import Study as Study
 from lfjax.inputs.study import Survey as Survey
 from lfjax.inputs.study_file import load_study as load_study
+from lfjax.inputs.toml_keys import StudyKeys as StudyKeys
 from lfjax.numerics.status import Status as Status
 from lfjax.study.efficacy import EfficacyEstimate as EfficacyEstimate
 from lfjax.study.efficacy import estimate_efficacy as estimate_efficacy

@@ -172,7 +172,7 @@ CALLS = {
 def test_no_public_function_is_left_out():
     returned = {cls.__name__ for cls in returned_types()}
     left_out = set(lfjax.__all__) - set(CALLS) - returned
-    assert left_out == {"FitError", "InputError", "Status", "show_progress"}
+    assert left_out == {"FitError", "InputError", "Status", "StudyKeys", "show_progress"}
 
 
 def numbers(value, place=""):

@@ -5,12 +5,12 @@ import json
 from dataclasses import dataclass, replace
 
 import pytest
+from lfjax.report.terms import DiseaseWords
 
 import lfjax
 from lfjax.inputs.diseases import DISEASES, LF
 from lfjax.inputs.rules.limits import PooledLimit
 from lfjax.inputs.rules.stopping import Price, Sample, Stage, StoppingRule
-from lfjax.report.terms import DiseaseWords
 
 CLEARANCE = Price("per_clearance_survey", "clearance survey", 4000.0)
 REVIEW = Price("per_review_survey", "review survey")

@@ -246,12 +246,13 @@ def survey_size(
     from lfjax.freedom.checks import COLUMNS
     from lfjax.freedom.design import design_record, design_survey
     from lfjax.freedom.text import curve_rows, design_line
+    from lfjax.inputs.diseases import DISEASES
     from lfjax.tables.output import check_table_path, write_table
 
     if out is not None:
         check_table_path(out)
     accuracy = {"sensitivity": sensitivity, "specificity": specificity}
-    if disease == "oncho":
+    if "ov16" in DISEASES[disease].tests:
         unused = children, vector, population, posterior, kind, volume_correction
         if average or beta != 0.05 or any(x is not None for x in unused):
             raise InputError(

@@ -82,7 +82,7 @@ def run(
     """
     from lfjax.inputs.study_file import load_sites, load_study
 
-    changes = {} if language is None else {"language": language}
+    changes: dict[str, Any] = {} if language is None else {"language": language}
     if scheduler is not None or since is not None or load_sites(study) is not None:
         return run_many(study, out, seed, scheduler, since, **changes)
 
@@ -182,10 +182,12 @@ def plan(
     for name in given(out=out, language=language):
         raise InputError(f"--{name} goes with --budget. Remove it: one site's plan is printed.")
 
+    from lfjax.inputs.diseases import rules
     from lfjax.study.planning import cheapest_plan
 
+    named = "breakpoint", *(rule.name for rule in rules())
     try:
-        goal: Any = target if target in ("breakpoint", "tas") else float(target)
+        goal: Any = target if target in named else float(target)
     except ValueError:
         raise InputError(
             f"--target is {target!r}; give a fraction, such as 0.01 for 1%, breakpoint or tas."

@@ -26,6 +26,7 @@ from lfjax.country.site_folder import SITES_FOLDER
 from lfjax.country.unfitted import UNFITTED_FILE, Unfitted, pack_unfitted
 from lfjax.country.workbook import WORKBOOK_FILE, Columns, to_workbook
 from lfjax.ensemble.statistics import WHO_TARGET, interval
+from lfjax.inputs.diseases import DISEASES, LF
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language, speaking
 from lfjax.report.diseases import about
@@ -84,7 +85,7 @@ class Comparison:
         self._unfitted: dict[str, Unfitted] = {}
         self._are_posteriors = True
         self._unsafe: list[str] = []
-        self._disease, self._target = "lf", WHO_TARGET
+        self._disease, self._target = LF.name, WHO_TARGET
 
     def add_sites(self, sites: Mapping[str, Fitted | Unfitted | SiteEntry]) -> None:
         """All of a country, so that each evaluation unit's TAS is shared among those who hold it.
@@ -260,7 +261,8 @@ class Comparison:
         by_site = self._projection_columns()
         totals = None if summary["totals"] is None else _totals_columns(summary["totals"])
         changes = changed.columns(summary["changes"]) if "changes" in summary else None
-        shown = {n: x for n, x in columns.items() if self._disease == "lf" or "pre_tas" not in n}
+        has_stage_0 = DISEASES[self._disease].rule.stage_names[0]
+        shown = {n: x for n, x in columns.items() if has_stage_0 or "pre_tas" not in n}
         sheets = {"Districts": shown, "Changes": changes, "Totals by year": totals}
         sheets |= {"Districts by year": by_site, "Surveys held out": as_columns(forecasts)}
         with about(summary):

@@ -167,7 +167,7 @@ def fitted_entry(
             for (name, outcome), chances in outcomes
         },
     }
-    if settings.disease == "oncho":
+    if "nodules" in settings.facts.tests:
         entry["from_nodules"] = rests_on_nodules(summary)
     return entry
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from lfjax.country import results
 from lfjax.country.changes import find_changes, has_its_fit, with_later_start
@@ -25,6 +25,7 @@ from lfjax.ensemble.progress import task
 from lfjax.errors import FitError, InputError, NothingToFit, lacks_memory
 from lfjax.inputs.study import Study
 from lfjax.inputs.study_file import StudyFile, load_sites, read_toml
+from lfjax.inputs.toml_keys import StudyKeys
 from lfjax.numerics.domains import COUNT, setting
 from lfjax.study.formats.description import Description
 from lfjax.study.run import run_study
@@ -184,7 +185,7 @@ def run_sites(
     seed: int = 0,
     scheduler: str | None = None,
     since: str | PathLike[str] | None = None,
-    **changes: Any,
+    **changes: Unpack[StudyKeys],
 ) -> SitesResult:
     """Fit each site in a study file's survey table, compare them, and add them up.
 

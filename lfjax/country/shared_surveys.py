@@ -11,8 +11,7 @@ from lfjax.ensemble.statistics import interval
 from lfjax.estimates import Interval
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Settings
-from lfjax.study.forecast.accounts import discounted, shared_price
-from lfjax.study.site.stopping import stopping_rule
+from lfjax.study.forecast.accounts import discounted
 
 Shares = dict[int, Floats]  # by strategy's place, the (draw, year) share of a TAS that a site pays
 
@@ -46,7 +45,7 @@ def pay_shares(
     costs = {}
     for place, share in shares.items():
         if (prices := settings.costs) and "spending" in (draws := strategies[place]):
-            saved = shared_price(stopping_rule(settings), prices) * draws["tas"] * (1 - share)
+            saved = settings.facts.rule.shared_price(prices) * draws["tas"] * (1 - share)
             draws["spending"] = draws["spending"] - saved
             draws["table"][by_year.COLUMNS.index("spending")] = draws["spending"].mean(axis=0)
             costs[place] = interval(discounted(prices, draws["spending"]))

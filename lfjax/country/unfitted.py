@@ -56,7 +56,7 @@ class Unfitted:
         """Its record, where that was stated or a strategy stops by surveys."""
         if isinstance(replay := self._replay, InputError):
             return None
-        return replay if replay.record.is_stated or replay.study.settings.rule else None
+        return replay if replay.record.is_stated or replay.study.settings.by_surveys else None
 
     @property
     def follows_rule(self) -> bool:

@@ -10,6 +10,7 @@ from lfjax.age.schemes import age_grid
 from lfjax.errors import InputError, one_of
 from lfjax.inference.distributions import reach
 from lfjax.inference.priors import Priors, PriorSpec
+from lfjax.inputs.diseases import DISEASES
 
 
 def age_priors(
@@ -35,7 +36,7 @@ def age_priors(
         raise InputError(f"There are no priors {name!r}; choose from {', '.join(PRIOR_RANGES)}.")
     specs: dict[str, PriorSpec] = dict(PRIOR_RANGES[name])
     if antigen is not None:
-        if name == "oncho":
+        if not any(name in each.priors and "antigen" in each.tests for each in DISEASES.values()):
             raise InputError("antigen is modelled only for lymphatic filariasis. Remove it.")
         one_of("antigen", antigen, ANTIGEN_RANGES)
         specs |= ANTIGEN_RANGES[antigen]

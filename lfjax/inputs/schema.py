@@ -8,6 +8,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     PlainValidator,
+    PrivateAttr,
     StrictBool,
     StrictInt,
     TypeAdapter,
@@ -245,29 +246,32 @@ class CostSettings(Section):
     per_surveillance_survey: Money = 0.0
     per_person_year_of_control: Money | None = None
     discount_rate: Fraction = 0.03
+    _further: dict[str, float] = PrivateAttr(
+        default_factory=dict
+    )  # prices that only a rule declares
 
     @model_validator(mode="wrap")
     @classmethod
     def _with_rules_prices(cls, given: Any, check: Callable[[Any], Self]) -> Self:
-        """A rule may declare prices beyond the keys above. They are kept as extra keys."""
+        """A rule may declare prices beyond the keys above. They are checked and written like those."""
         keys = {price.key for rule in rules() for price in rule.prices} - cls.model_fields.keys()
         if not (isinstance(given, Mapping) and (keys := keys & given.keys())):
             return check(given)
         costs = check({key: value for key, value in given.items() if key not in keys})
         for key in keys:
             try:
-                costs.__dict__[key] = TypeAdapter(Money).validate_python(given[key])
+                costs._further[key] = TypeAdapter(Money).validate_python(given[key])
             except ValidationError:
                 raise ValueError(f"{key} must be a number, of 0 or more") from None
         return costs
 
-    @model_serializer(mode="plain")
-    def _all_keys(self) -> dict[str, Any]:
-        return dict(self.__dict__)
+    @model_serializer(mode="wrap")
+    def _all_keys(self, usual: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        return usual(self) | self._further
 
     def of(self, price: Price) -> float:
         """What this study pays for one survey of a kind."""
-        return float(self.__dict__.get(price.key, price.default))
+        return float(getattr(self, price.key, self._further.get(price.key, price.default)))
 
 
 class ForecastSettings(Section):
@@ -295,6 +299,7 @@ class ForecastSettings(Section):
     endemic: StrictBool | Literal["unknown"] = (
         True  # unless true, the site is neither fitted nor costed
     )
+    place_doubted: StrictBool = False  # its coordinates may be far from where it lies
     stopped_since: Year | None = None  # from when the programme lists the site as not treating
     evaluation_unit: Name | None = None  # sites with the same one hold one TAS together
 

@@ -62,6 +62,7 @@ class StudyKeys(TypedDict, total=False):
     max_age: int | None
     horizon_years: int | None
     pass_inferred: bool
+    place_doubted: bool
     endemic: bool | Literal["unknown"]
     importation: PriorKey
     district_ratio: PriorKey

@@ -12,6 +12,7 @@ import numpy as np
 from lfjax.age.biology import Biology
 from lfjax.age.regimens import find_regimen
 from lfjax.errors import InputError, located
+from lfjax.inputs.diseases import rules
 from lfjax.inputs.values import MAX_HORIZON_YEARS
 from lfjax.numerics.domains import POSITIVE_FRACTION, check
 from lfjax.report.words import under
@@ -137,7 +138,10 @@ def cheapest_plan(
         >>> lfjax.cheapest_plan(result, "IDA", within_years=8).message
     """
     check("probability", probability, POSITIVE_FRACTION)
-    if target not in ("breakpoint", "tas") and (isinstance(target, str) or not 0 < target < 1):
+    by_surveys = target in [rule.name for rule in rules()]
+    if not (by_surveys or target == "breakpoint") and (
+        isinstance(target, str) or not 0 < target < 1
+    ):
         raise InputError(
             f"target is {target}; give a fraction, such as 0.01 for 1%, breakpoint or tas."
         )
@@ -158,7 +162,7 @@ def cheapest_plan(
         )
     highest = math.floor(most * _GRID + 1e-6) / _GRID if coverage is None else coverage
     options = {"regimen": regimen, "every_months": every_months, "vector_control": vector_control}
-    options["stop_at"] = "tas" if target == "tas" else None
+    options["stop_at"] = target if by_surveys else None
     keys = {"name": "cheapest plan", "coverage": highest} | {
         k: v for k, v in options.items() if v is not None
     }

@@ -15,7 +15,7 @@ from lfjax.age.model import AGE_DECAY, AgeModel, SchemeName
 from lfjax.age.parameters import (
     AgeParameters,
 )
-from lfjax.age.regimens import REGIMENS, Rounds, SchedulePrior, cohort_spacing, find_regimen
+from lfjax.age.regimens import Rounds, SchedulePrior, cohort_spacing, find_regimen
 from lfjax.age.schedules import Schedule
 from lfjax.age.schemes.half_year_runs import by_step
 from lfjax.age.schemes.half_yearly import HalfYearly
@@ -29,6 +29,7 @@ from lfjax.ensemble.statistics import WHO_TARGET, first_under
 from lfjax.errors import InputError
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Values
+from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.priors import suit_fast_scheme
 from lfjax.inputs.values import MAX_HORIZON_YEARS
 from lfjax.numerics import loops
@@ -42,8 +43,9 @@ from lfjax.sweeps.own_regimen import NameOrTable, drug
 
 FINAL_COLUMN = "final_mf_prevalence"
 HORIZON = Domain(1, MAX_HORIZON_YEARS, whole=True)
-VECTORS = {"lf": ("culex", "anopheles"), "oncho": ("simulium",)}
-DEFAULT_AGE_DECAY = {"lf": AGE_DECAY["India"], "oncho": AGE_DECAY["Uganda"]}
+# Aedes differs from Culex only in a study's nets and surveys.
+VECTORS = {name: tuple(v for v in each.vectors if v != "aedes") for name, each in DISEASES.items()}
+DEFAULT_AGE_DECAY = {name: AGE_DECAY[each.usual_country] for name, each in DISEASES.items()}
 
 
 def _project_from_rest(
@@ -163,7 +165,7 @@ class AgeOutcomes:
                 "every_months and years describe treatment. Add a regimen and coverage."
             )
         if isinstance(regimen, str):
-            regimen = find_regimen(regimen, REGIMENS[disease])
+            regimen = find_regimen(regimen, DISEASES[disease].regimens())
         if regimen is not None:
             usual = drug(regimen, disease).every_months
             every_months = usual if every_months is None else every_months

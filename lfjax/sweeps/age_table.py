@@ -5,9 +5,11 @@ import numpy as np
 from lfjax.age.biology import Exposure
 from lfjax.age.model import AgeModel, SchemeName
 from lfjax.age.parameters import BLACKFLY_BITING, DOMAINS, ONCHO_ONLY, PARAMETER_NAMES
+from lfjax.age.published import PRIOR_RANGES
 from lfjax.ensemble.columns import Columns
 from lfjax.ensemble.runner import Precision
 from lfjax.errors import one_of
+from lfjax.inputs.diseases import DISEASES
 from lfjax.sweeps.age import DEFAULT_AGE_DECAY, VECTORS
 from lfjax.sweeps.age_members import solve_members
 from lfjax.tables.columns import Table
@@ -15,13 +17,19 @@ from lfjax.tables.columns import Table
 
 def _read_members(table: Table, disease: str) -> Columns:
     """The table's columns of this disease's parameters. Missing or impossible values are refused."""
-    names = [name for name in PARAMETER_NAMES if disease == "oncho" or name not in ONCHO_ONLY]
-    if "bites_per_vector" not in table and disease == "oncho" and BLACKFLY_BITING[0] in table:
+    published = PRIOR_RANGES[DISEASES[disease].priors[0]]
+    foreign = [name for name in ONCHO_ONLY if name not in published]
+    names = [name for name in PARAMETER_NAMES if name not in foreign]
+    if (
+        "bites_per_vector" not in table
+        and BLACKFLY_BITING[0] in table
+        and BLACKFLY_BITING[0] in published
+    ):
         names = [*BLACKFLY_BITING, *names[1:]]
-    table.require(names if disease == "oncho" else ["vector", *names])
-    for name in ONCHO_ONLY if disease == "lf" else ():
+    table.require(names if len(VECTORS[disease]) == 1 else ["vector", *names])
+    for name in foreign:
         unused = ~(abs(table.numbers(name, optional=True)) > 0)
-        table.check(name, unused, "0 or empty for lf, as it belongs to onchocerciasis")
+        table.check(name, unused, f"0 or empty for {disease}, as it belongs to onchocerciasis")
     members = {name: table.numbers(name) for name in names}
     for name, values in members.items():
         table.check(name, DOMAINS[name].contains(values), str(DOMAINS[name]))

@@ -25,6 +25,7 @@ from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError, one_of
 from lfjax.inference.distributions import from_table
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
+from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.priors import age_priors
 from lfjax.numerics.domains import FRACTION, POSITIVE_COUNT, Domain, check, setting
 from lfjax.numerics.status import Status
@@ -41,7 +42,7 @@ from lfjax.sweeps.grid_map import write_map
 from lfjax.sweeps.posterior import PosteriorOutcomes
 from lfjax.tables.sweep_folder import Content, SweepLayout, open_folder
 
-MODELS = ("lf", "oncho", "comet")
+MODELS = (*DISEASES, "comet")
 _MAX_PARTS = 100_000
 _MAX_PART_OF_A_FIT = 2**17  # about as many projections as the host holds at once
 _MAX_THREADS = 8  # parts in hand at once: drawing and encoding one overlaps with solving others
@@ -168,7 +169,7 @@ def _priors(
             )
         priors = comet_priors(**changes)
     else:
-        name = name or ("oncho" if model == "oncho" else "smith2017")
+        name = name or DISEASES[model].priors[0]
         if "antigen" in changes:
             raise InputError("A sweep has no parameter antigen. Remove it.")
         unpublished = dict(biology.priors if biology else {})
@@ -186,7 +187,7 @@ def _priors(
                 Domain(0, 1, includes_lower=False, includes_upper=False),
             )
             priors = priors.replace(annual_biting_rate=1.0)  # until it is solved for
-        if (name == "oncho") != (model == "oncho"):
+        if name not in DISEASES[model].priors:
             raise InputError(f"The priors {name} are not for {model}. Leave them out.")
     if vary is None:
         return priors

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lfjax.age.regimens import REGIMENS, Regimen, find_regimen
+from lfjax.age.regimens import Regimen, find_regimen
 from lfjax.errors import InputError
+from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.schema import CustomRegimen, Settings
 from lfjax.inputs.study_file import validate
 from lfjax.study.site.treatment import study_regimens
@@ -36,6 +37,7 @@ def checked(regimen: object) -> NameOrTable | None:
 def drug(regimen: NameOrTable, disease: str) -> Regimen:
     """A built-in regimen of this disease, or the one that a table describes."""
     if isinstance(regimen, str):
-        return REGIMENS[disease][find_regimen(regimen, REGIMENS[disease])]
+        built_in = DISEASES[disease].regimens()
+        return built_in[find_regimen(regimen, built_in)]
     regimens = {OWN_NAME: validate(CustomRegimen, regimen, "regimen")}
     return study_regimens(Settings.model_construct(regimens=regimens))[OWN_NAME]

@@ -72,8 +72,18 @@ def _checksum(stored: Stored) -> str:
     unused["costs"] = {"per_person_year_of_control", "per_stop_survey", "per_surveillance_survey"}
     later = {"coverage_of", "importation", "district_ratio", "baseline_transmission", "note"}
     later |= {"last_passed", "stopped_since", "evaluation_unit", "mf_target"}
-    later |= {"ov16", "flies", "nodules", "stop_survey"}
+    later |= {
+        "ov16",
+        "flies",
+        "nodules",
+        "stop_survey",
+        "endemic",
+        "pass_inferred",
+        "place_doubted",
+    }
     unused |= dict.fromkeys(later - set(study.settings.model_dump(exclude_defaults=True)), True)
+    if "stop_survey" not in unused and study.settings.stop_survey.bound == "exact":
+        unused["stop_survey"] = {"bound"}
     if study.settings.fit.hold_out is None:
         unused["fit"] = {"hold_out"}
     unused["strategy"] = {"__all__": {"nets_lapse"}}

@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import binom, hypergeom
 
 import lfjax
-from lfjax.freedom.tas_design import tas_design
 from lfjax.inference.importance import score
+from lfjax.inputs.rules.tas_tables import tas_design
 from lfjax.inputs.study_file import load_sites
 from lfjax.study.fit.problem import site_problem
 from lfjax.study.forecast.outcomes import project_strategies
@@ -134,7 +134,7 @@ def test_aedes_has_the_stricter_tas_in_its_history_too():
     tas = SURVEYS.assign(examined=[1000, 500, 643], positive=[120, 4, 5], scope="village")
     keys = {"surveys": tas, "country": "American Samoa", "strategy": [WHO]}
     culex, aedes = (resolve(study(vector=vector, **keys)) for vector in ("culex", "aedes"))
-    passes = [s.past_tas[0].passed for s in (culex, aedes)]
+    passes = [s.district_surveys[0].passed for s in (culex, aedes)]
     assert passes == [True, False]
     assert (aedes.model.vector, aedes.age_decay) == ("culex", 0.0281)
     children = aedes.survey_rules.stopping.samples[1]

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import binom, chi2
 
 import lfjax
-from lfjax.freedom.stop_survey import fewest_sampled, most_positive
+from lfjax.inputs.rules.bounds import fewest_sampled, most_positive
 from lfjax.study.site.resolve import resolve, resolve_record
 from lfjax.study.summary.description import describe_record
 from lfjax.study.summary.verdict import by_record

@@ -7,8 +7,6 @@ from lfjax.country.budget.options import Draws, Option, surveys_only
 from lfjax.country.format import SiteEntry, SitesSummary, is_doubted_record, is_fitted
 from lfjax.country.unfitted import Unfitted
 from lfjax.inputs.schema import Settings
-from lfjax.study.forecast.accounts import shared_price
-from lfjax.study.site.stopping import stopping_rule
 
 
 def basis_of(entry: SiteEntry) -> Basis:
@@ -39,7 +37,7 @@ def committed(
         return Draws(nothing, nothing, np.zeros((count, 2, years)), nothing)
     assert settings.costs is not None
     books = site.starting(start).yearly()[usual.strategy.name]
-    price = shared_price(stopping_rule(settings), settings.costs)
+    price = settings.facts.rule.shared_price(settings.costs)
     tas = books.get("tas", 0 * books["spending"])[0] * price
     rest = books["spending"][0] - tas
     now, later = rest[:years].sum(), rest[years:].sum()

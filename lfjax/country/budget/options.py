@@ -13,14 +13,13 @@ from lfjax.country.format import SiteEntry
 from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Phase, Settings, StrategySettings
-from lfjax.study.forecast.accounts import shared_price, stage_prices
 from lfjax.study.forecast.outcomes import project_strategies
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.forecast.yearly import yearly
 from lfjax.study.run import MAX_PROJECTED, first_members, open_fit
 from lfjax.study.site.cautions import dec_warnings
+from lfjax.study.site.observation import stopping_rule
 from lfjax.study.site.resolve import resolve
-from lfjax.study.site.stopping import stopping_rule
 from lfjax.study.site.treatment import study_regimens
 
 
@@ -32,7 +31,7 @@ class Option(NamedTuple):
 
     @property
     def by_surveys(self) -> bool:
-        return self.strategy.stop_at in ("tas", "who")
+        return self.strategy.by_surveys
 
     def keys(self, name: str, nets_lapse: bool) -> StrategySettings:
         """A pause is a phase whose rounds reach nobody, so the surveys that fall due are held."""
@@ -112,7 +111,7 @@ def project_options(
     ratio, found = members.get("district_ratio", np.ones(1)), []
     for outcome in outcomes:
         own = {key: x.astype(float) for key, x in yearly(site, outcome).items()}
-        tas = own.get("tas", 0 * own["spending"]) * shared_price(site.record.rule, settings.costs)
+        tas = own.get("tas", 0 * own["spending"]) * site.record.rule.shared_price(settings.costs)
         months = np.trapezoid(outcome.path.astype(float), axis=1)
         # Spending is kept in single precision, which leaves less than a cent where it is all TAS.
         rest = np.maximum(own["spending"] - tas, 0).round(2)
@@ -137,9 +136,9 @@ def surveys_only(
     if record and record["due_year"] is not None and record["next_survey"]:
         first = max(record["due_year"] - start, 0)
         dates = first + np.arange(rule.surveys - record["tas_passed"]) * rule.months_between / 12
-        due, shared = dates[dates < years], shared_price(rule, prices)
+        due, shared = dates[dates < years], rule.shared_price(prices)
         np.add.at(tas, (due + 1e-6).astype(int).clip(0, years - 1), shared)
-        before, *later = stage_prices(rule, prices)
+        before, *later = rule.stage_prices(prices)
         cost = sum(price - shared for price in later[record["tas_passed"] :][: len(due)])
         cost += before * (record["next_survey"] == rule.stage_name(0) and first < years)
     nothing = np.zeros((count, 2))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from lfjax.country.espen.assumptions import Assumptions
 from lfjax.country.espen.rows import labels
 from lfjax.inputs.countries import find_country
-from lfjax.inputs.rows.stages import ONCHO_STAGES
+from lfjax.inputs.rules.stop_survey import ONCHO_STAGES
 
 Plan = tuple[str, float, int]  # a strategy's regimen, coverage and months between rounds
 

@@ -13,7 +13,9 @@ from lfjax.country.espen.rows.row import Lack, Row
 from lfjax.country.espen.rows.unused_results import restart_note, unused_note
 from lfjax.country.espen.unit_years import Report
 from lfjax.country.espen.units import Unit
-from lfjax.inputs.rows.stages import ANY_TAS, ONCHO_STAGES, OTHER, PRE_TAS, parse_stage, stage_name
+from lfjax.inputs.rows.stages import OTHER, parse_stage
+from lfjax.inputs.rules.stop_survey import ONCHO_STAGES
+from lfjax.inputs.rules.tas import ANY_TAS, PRE_TAS, TasRule
 from lfjax.inputs.schema import TasSettings
 from lfjax.language import stored
 
@@ -52,7 +54,7 @@ def stage_surveys(rows: list[Row], rounds: list[PastRound], last: int) -> None:
     tas_rows, villages = [row for row in kept if row.tas], defaultdict(list)
     for row in kept:
         if row.tas:
-            row.stage = stage_name(row.tas) if row.tas <= _LAST_TAS else ANY_TAS
+            row.stage = TasRule.stage_name(row.tas) if row.tas <= _LAST_TAS else ANY_TAS
         elif _may_be_a_failed_tas(row):
             continue
         elif re.search("sentinel|spot", row.design) or parse_stage(row.design) == PRE_TAS:

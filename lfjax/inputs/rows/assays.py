@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple, get_args
 
 from lfjax.errors import InputError
+from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.rows.assay_names import Kind, classify, is_only_a_name, words
 from lfjax.inputs.schema import Test
 from lfjax.tables import headers
@@ -122,7 +123,7 @@ def read_tests(table: Table, used: Sequence[str], disease: str | None = None) ->
     for place in others:
         if place in named or _MAY_NAME_A_TEST.fullmatch(_key(table.headers[place])):
             table.refuse_errors(place, table.headers[place])
-    if disease == "oncho":  # whose mf are in the skin at any hour
+    if disease and DISEASES[disease].mf_in == "skin":  # where they are at any hour
         others = [n for n in others if not _TIME_HEADER.fullmatch(_key(table.headers[n]))]
     said = _telling_cells(table, others, _tells_test)
     hinted = _telling_cells(table, others, _names_serology)

@@ -6,17 +6,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.rows.assay_names import specimen, words
 from lfjax.inputs.rows.assays import Tested
 from lfjax.tables import headers
 from lfjax.tables.columns import TOTAL, Floats, Table, quote
 from lfjax.tables.numerals import MISSING, readings
 
-_DISEASES = {
-    "lf": r"\b(?:lf|fl|w ?b|b ?[mt])\b|lymphati|linfati|bancroft|wuchereria|brugia|malayi|timori"
-    r"|^filari[oa]s[ie]s?$",
-    "oncho": r"onch?o|volvulus|river blindness|\bo ?v\b",
-}
 _GENERA = {
     "culex": r"\b(?:culex|cx)\b",
     "anopheles": r"\b(?:anophel\w*|an)\b",
@@ -96,7 +92,7 @@ def _refuse_cells(
 
 def _other_disease(disease: str | None) -> Callable[[str], bool]:
     """A test of whether a cell's words name a disease other than this one."""
-    names = _DISEASES[disease] if disease else "|".join(_DISEASES.values())
+    names = "|".join(each.spelt for name, each in DISEASES.items() if disease in (None, name))
     silent = rf"{_YES}|{_NO}|[\d %]*|unknown|none|mf|microfil\w+|humans?"
     return lambda text: not re.search(names, text) and not re.fullmatch(silent, text)
 
@@ -109,7 +105,7 @@ def check_surveys(
     vector: str | None,
 ) -> None:
     """Refuse rows of another disease or vector than the study's, or that do not count people."""
-    ours = disease or "lf or oncho"
+    ours = disease or " or ".join(DISEASES)
     _refuse_cells(
         table,
         used,
@@ -117,7 +113,8 @@ def check_surveys(
         _other_disease(disease),
         f"and the study is of {ours}. Remove the row, or if it is of {ours}, write that.",
     )
-    foreign = {"lf": "skin", "oncho": "blood"}.get(disease or "")
+    foreign = disease and {"blood": "skin", "skin": "blood"}[DISEASES[disease].mf_in]
+    vectors = DISEASES[disease].vectors if disease else ()
     for index, test in enumerate(tests):
         if foreign and test.name and specimen(test.name) == foreign:
             raise table.error(
@@ -125,7 +122,7 @@ def check_surveys(
                 f"the test {quote(test.name)} looks in the {foreign}, where the microfilariae of "
                 f"{disease} are not found. Remove the row, or correct the study's disease.",
             )
-    if vector := vector or ("simulium" if disease == "oncho" else None):
+    if vector := vector or (vectors[0] if len(vectors) == 1 else None):
         genus, any_genus = _GENERA[vector], "|".join(_GENERA.values())
         _refuse_cells(
             table,

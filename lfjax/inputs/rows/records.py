@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.errors import InputError
-from lfjax.inputs.diseases import DISEASES
+from lfjax.inputs.diseases import DISEASES, LF
 from lfjax.inputs.rows import assays, mixed_assays, prevalences, qualifiers, stages
 from lfjax.inputs.rows.ages import parse_age
 from lfjax.inputs.rows.pools import read_pools
@@ -196,7 +196,7 @@ def read_surveys(
     if bare and len(bare) == len(table):
         return recorded
     counted = only_rows(table, [i for i in range(len(table)) if i not in bare]) if bare else table
-    modelled = [*DISEASES[disease or "lf"].tests, *declared]
+    modelled = [*DISEASES[disease or LF.name].tests, *declared]
     tests = [
         assays.as_modelled(test, modelled) for test in assays.read_tests(counted, used, disease)
     ]
@@ -260,7 +260,7 @@ def _counted_surveys(
     years = read_years(undated, optional=True)
     unsaid = np.array([cell.casefold() in MISSING for cell in table.texts("scope")])
     district = _rows_saying(table, "scope", "district", "village")
-    district |= unsaid & [stages.is_tas(staged[row][0]) for row in table.rows]
+    district |= unsaid & [stages.is_of_district(staged[row][0]) for row in table.rows]
     # Where both are sampled, a district's sample is of other people than its villages'.
     apart = _rows_saying(table, APART, "yes", "no") | (district & ~district.all())
     rows = Rows(years.copy(), lower, upper, *_counts(table), is_total, apart)

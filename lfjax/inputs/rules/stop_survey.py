@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lfjax.inputs.schema import Settings, StopSurveySettings
 
 STOP_SURVEY, SURVEILLANCE = mark_stored("stop survey"), mark_stored("surveillance survey")
+ONCHO_STAGES = STOP_SURVEY, SURVEILLANCE
 STOP_PRICE = Price("per_stop_survey", STOP_SURVEY)
 SURVEILLANCE_PRICE = Price("per_surveillance_survey", SURVEILLANCE)
 _SEASONS_MONTHS = 24  # over which the children and flies of one survey may be collected

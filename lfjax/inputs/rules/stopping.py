@@ -151,6 +151,16 @@ class StoppingRule(ABC):
         """The price of each stage, by its number."""
         return [costs.of(stage.price) if stage.price else 0.0 for stage in self.stages]
 
+    @classmethod
+    def shared_price(cls, costs: "CostSettings") -> float:
+        """The price of the survey that an evaluation unit's districts hold together; 0 if none is."""
+        return sum(costs.of(price) for price in cls.prices if price.is_shared)
+
+    @classmethod
+    def is_shared(cls) -> bool:
+        """Whether an evaluation unit's districts hold the surveys from stage 1 on together."""
+        return any(price.is_shared for price in cls.prices)
+
     def samples_of(self, number: int | None) -> list[Sample]:
         """The samples that a stage takes. One that the study skips is judged as if it did not."""
         counts = self.stages[min(1 if number is None else number, self.surveys)].samples

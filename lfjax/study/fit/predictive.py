@@ -161,7 +161,7 @@ def held_out(site: Site, fit: Fit) -> HeldOut | None:
     median, lower, upper = counts / repeats.people
     mean = repeats.predicted.mean(axis=0, dtype=float)
     repeated = dict(zip(repeats.places, repeats.repeated.T, strict=True))
-    passes = [(tas.rows, chance_of_passing(site, tas, repeated)) for tas in site.past_tas]
+    passes = [(tas.rows, chance_of_passing(site, tas, repeated)) for tas in site.district_surveys]
     over = {place: 1 - chance for places, chance in passes for place in places}
     groups = np.array([age_group(row["max_age"]) for row in repeats.rows])
     positives = {

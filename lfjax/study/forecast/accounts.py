@@ -6,10 +6,10 @@ import numpy as np
 
 from lfjax.age.policies import Held
 from lfjax.inference.fit import Floats
+from lfjax.inputs.rules.stopping import StoppingRule
 from lfjax.inputs.schema import CostSettings
 from lfjax.study.forecast.running import Flags
 from lfjax.study.site.record import Record
-from lfjax.study.site.stopping import StoppingRule
 from lfjax.study.site.strategies import Strategy
 
 
@@ -25,22 +25,10 @@ def by_year(monthly: Floats) -> Floats:
     return np.add.reduceat(monthly, np.arange(0, monthly.shape[1], 12), axis=1)
 
 
-def stage_prices(rule: StoppingRule, prices: CostSettings) -> list[float]:
-    """The price of each of the rule's surveys, by its number."""
-    if rule.name == "tas":
-        return [prices.per_pre_tas, *[prices.per_tas] * rule.surveys]
-    return [0.0, prices.per_stop_survey, prices.per_surveillance_survey]
-
-
-def shared_price(rule: StoppingRule, prices: CostSettings) -> float:
-    """The price of the survey that an evaluation unit's districts hold together; 0 if none is."""
-    return prices.per_tas if rule.name == "tas" else 0.0
-
-
 def survey_spending(rule: StoppingRule, prices: CostSettings, held: Held) -> Floats:
     """By (member, month)."""
     pre_tas, number = (abs(np.asarray(kind)) for kind in held)
-    first, *later = stage_prices(rule, prices)
+    first, *later = rule.stage_prices(prices)
     spent: Floats = pre_tas * first + np.array([0.0, *later])[number.astype(int)]
     return spent
 

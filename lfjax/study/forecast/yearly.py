@@ -17,7 +17,7 @@ Yearly = dict[str, Floats]  # (member, year), by measure
 def yearly_books(record: Record, given: Flags, held: Held | None, books: Accounts | None) -> Yearly:
     """`rounds`; and whichever apply of `tas` (the number held), `treatments` and `spending`."""
     measures = {"rounds": by_year(np.pad(given, ((0, 0), (0, 1))).astype(float))}
-    if held is not None and record.rule.name == "tas":
+    if held is not None and record.rule.is_shared():
         measures["tas"] = by_year((np.asarray(held.tas) != 0).astype(float))
     if books:
         measures["treatments"] = books.treatments

@@ -223,8 +223,8 @@ def _quickest(summary: StudySummary) -> str:
 def _cannot_pass(summary: StudySummary) -> bool:
     if not (rule := summary["study"].get("stop_survey")):
         return False
-    from lfjax.freedom.stop_survey import chance_of_passing  # these are slow to import
-    from lfjax.study.site.stopping import HOPELESS
+    from lfjax.inputs.rules.stopping import chance_of_passing  # these are slow to import
+    from lfjax.study.site.cautions import HOPELESS
 
     design = rule["children"], rule["ov16_cutoff"]
     return chance_of_passing(*design, 0.0, rule["sensitivity"], rule["specificity"]) < HOPELESS

@@ -32,7 +32,7 @@ from lfjax.study.site.priors import site_priors
 from lfjax.study.site.record import Record, with_record
 from lfjax.study.site.record_checks import read_record
 from lfjax.study.site.stepping import Stepping, crowds_a_step, needs_months, outlives_the_cohorts
-from lfjax.study.site.survey_rules import SurveyRules, survey_rules
+from lfjax.study.site.survey_rules import SurveysAhead, survey_rules
 from lfjax.study.site.timeline import Timeline, build_timeline
 from lfjax.study.site.treatment import study_regimens
 
@@ -52,7 +52,7 @@ class Site:
     regimens: dict[str, Regimen]
     rows: tuple[Row, ...]  # one for each survey
     record: Record
-    survey_rules: SurveyRules | None
+    survey_rules: SurveysAhead | None
     notes: tuple[str, ...]
     pivots: tuple[str, ...]  # the parameters that a fit may solve for
 
@@ -102,9 +102,7 @@ class Site:
         return [
             each
             for each in record.surveys
-            if each.number
-            and each.by_counts is not None
-            and self.record.rule.is_of_district(self.record.name(each))
+            if each.by_counts is not None and record.rule.is_of_district(record.name(each))
         ]
 
     @property

@@ -19,8 +19,8 @@ _STAGES = 12  # more than any rule has, so that all share a program
 
 
 @dataclass(frozen=True)
-class SurveyRules:
-    """The rule, and the progress that the history has made."""
+class SurveysAhead:
+    """A stopping rule, its arrays for the model, and the progress that the history has made."""
 
     stopping: StoppingRule
     rule: SurveyRule
@@ -28,7 +28,7 @@ class SurveyRules:
 
     @property
     def ages(self) -> list[tuple[float, float]]:
-        """Of each sample."""
+        """The ages of each of the rule's samples."""
         return [sample.ages for sample in self.stopping.samples]
 
     def effective(self, reported: Reported) -> list[bool]:
@@ -57,17 +57,17 @@ class SurveyRules:
         return [max(int(self.progress.earliest), start), *waits]
 
 
-def survey_rules(settings: Settings, record: Record, model: AgeModel) -> SurveyRules | None:
-    """None if no strategy stops by surveys."""
+def survey_rules(settings: Settings, record: Record, model: AgeModel) -> SurveysAhead | None:
+    """What forecasts need of the rule and the record; None if no strategy stops by surveys."""
     if not settings.by_surveys:
         return None
-    own = record.rule
-    tests, ages, sampled, cutoffs, accuracies, _, of_district = zip(*own.samples, strict=True)
-    with located(own.section or own.name):
+    rule = record.rule
+    tests, ages, sampled, cutoffs, accuracies, _, of_district = zip(*rule.samples, strict=True)
+    with located(rule.section or rule.name):
         model.cell_weights(ages)  # which refuses ages that it does not have
     stages = np.zeros((_STAGES, len(tests)), np.int32)
-    stages[: len(own.stages)] = [stage.samples for stage in own.stages]
-    counts = own.surveys, own.months_between, own.months_after_round, own.extra_rounds
+    stages[: len(rule.stages)] = [stage.samples for stage in rule.stages]
+    counts = rule.surveys, rule.months_between, rule.months_after_round, rule.extra_rounds
     fields: Any = (
         np.array([markers.place(test) for test in tests], np.int32),
         *np.array(accuracies).T,
@@ -79,4 +79,4 @@ def survey_rules(settings: Settings, record: Record, model: AgeModel) -> SurveyR
         terms_for(max(cutoffs)),
     )
     progress = np.array(record.progress._replace(passed=record.tas_passed), np.int32)
-    return SurveyRules(own, SurveyRule(*fields), Progress(*progress))
+    return SurveysAhead(rule, SurveyRule(*fields), Progress(*progress))

@@ -68,7 +68,7 @@ def _never_surveyed(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
             "Under {names}, no survey is ever held: {owed} more rounds at {least} or more must come "
             "first. Raise the coverage or the horizon, or change min_rounds or effective_coverage "
             "under [tas]."
-            if rules.stopping.name == "tas"
+            if rules.stopping.effective_spacing < 12  # or else the rule counts years
             else "Under {names}, no survey is ever held: {owed} more years of treatment at {least} or "
             "more must come first. Raise the coverage or the horizon, or change min_years or "
             "effective_coverage under [stop_survey].",

@@ -6,8 +6,8 @@ from dataclasses import replace
 from lfjax.country.espen.rows.row import Lack, Row
 from lfjax.country.espen.units import Register, Unit
 from lfjax.freedom.stop_survey import fewest_sampled
-from lfjax.freedom.tas_tables import cutoff_for
 from lfjax.inputs.rows.assay_names import words
+from lfjax.inputs.rules.tas_tables import cutoff_for
 
 _SHARED = "TAS rows with the counts of their whole evaluation unit"
 

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from lfjax.inputs.rows.assay_names import classify, specimen, words
 from lfjax.inputs.rows.assays import Tested, as_modelled
-from lfjax.inputs.rows.stages import ONCHO_STAGES, OTHER, PRE_TAS, is_tas, parse_stage, stage_number
+from lfjax.inputs.rows.stages import OTHER, parse_stage, stage_number
+from lfjax.inputs.rules.stop_survey import ONCHO_STAGES
+from lfjax.inputs.rules.tas import PRE_TAS, is_tas
 
 _OTHER_ANTIBODY = re.compile(r"wb ?123|bm ?(?:14|33|r ?1)|brugia|brt|pan ?lf")
 _STOP = re.compile(r"(?<!pre )(?<!post )\b(?:stop(?:ping)?|arret)\b")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from lfjax.country.espen.units import Unit
-from lfjax.inputs.rows.stages import ONCHO_STAGES
+from lfjax.inputs.rules.stop_survey import ONCHO_STAGES
 
 _FIRST_YEAR, _LAST_YEAR = 1000, 2100
 

@@ -3,9 +3,10 @@
 import math
 
 from lfjax.country.espen.rows.row import Row
-from lfjax.freedom.tas_tables import cutoff_for
 from lfjax.inputs.espen_layout import Export
-from lfjax.inputs.rows.stages import PRE_TAS, parse_stage
+from lfjax.inputs.rows.stages import parse_stage
+from lfjax.inputs.rules.tas import PRE_TAS
+from lfjax.inputs.rules.tas_tables import cutoff_for
 from lfjax.language import stored
 
 _WHOLE_TAS = 1500  # children; a smaller row may be one school of a TAS
