@@ -15,7 +15,7 @@ import lfjax
 from benchmarks.fit_speed import time_fits
 from benchmarks.measure import time_ours
 from lfjax.age.equilibrium import log_ratio, search_from_above
-from lfjax.age.steady import SteadyCurve
+from lfjax.age.schemes.steady import SteadyCurve
 from lfjax.numerics.elementary import log1p, one_minus_exp
 
 

@@ -8,7 +8,7 @@ from jax import Array
 from lfjax.age.biology import Steady
 from lfjax.age.model import AgeGroups, AgeModel
 from lfjax.age.parameters import AgeParameters, as_floats
-from lfjax.age.steady import FAST_ERROR, SteadyCurve, checked
+from lfjax.age.schemes.steady import FAST_ERROR, SteadyCurve, checked
 from lfjax.numerics import roots
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.status import Status, nan_if_failed

@@ -24,7 +24,7 @@ COMMUNITY, CHILDREN, SURVEYED = 0, 1, 2
 Whole = Int[Array, ""]
 
 
-class SurveyRule(eqx.Module):
+class RuleArrays(eqx.Module):
     """A stopping rule as arrays: a list of stages, each of which takes some of a few samples.
 
     Stage 0, such as a pre-TAS, comes just before stage 1 and may be empty. Passing stage 1 stops
@@ -55,7 +55,7 @@ class Progress(NamedTuple):
     effective_owed: Any  # rounds still due before the first survey
     extra_owed: Any  # rounds still due after a failure
     earliest: Any  # month of the next survey
-    pre_tas_passed: Any  # 1 if stage 0 is passed, and stage 1 is yet to be held
+    stage_0_passed: Any  # 1 if stage 0 is passed, and stage 1 is yet to be held
 
     @property
     def treats(self) -> Any:
@@ -75,7 +75,7 @@ class Progress(NamedTuple):
             self.effective_owed * (same + failed * (stage == 0)),
             same * self.extra_owed + failed * rule.extra_rounds,
             self.earliest + passed * _most(later - self.earliest, 0),
-            same * self.pre_tas_passed + passed * (stage + self.passed == 0) * 1,
+            same * self.stage_0_passed + passed * (stage + self.passed == 0) * 1,
         )
 
     def after_round(self, rule: Any, month: Any, given: Any, effective: Any) -> "Progress":
@@ -93,11 +93,11 @@ def _most(a: Any, b: Any) -> Any:
     return b + (a > b) * (a - b)
 
 
-class Held(NamedTuple):
+class SurveyResults(NamedTuple):
     """The results of one month's surveys: 0 for none, positive for a pass and negative for a failure."""
 
-    pre_tas: Int[Array, ""]  # stage 0
-    tas: Int[Array, ""]  # any later stage; its size is the stage's number
+    stage_0: Int[Array, ""]  # such as a pre-TAS
+    later_stages: Int[Array, ""]  # its size is the number of the stage that was held
 
 
 class DecisionTimes(NamedTuple):
@@ -117,7 +117,7 @@ class Decided(NamedTuple):
 
 
 # Whether a step's round was given, and the results of its surveys.
-Decision = tuple[Bool[Array, ""], Held | None]
+Decision = tuple[Bool[Array, ""], SurveyResults | None]
 
 
 def uniforms(key: Array, month: Array | int) -> Float[Array, " 2"]:
@@ -126,8 +126,8 @@ def uniforms(key: Array, month: Array | int) -> Float[Array, " 2"]:
 
 
 def assess(
-    rule: SurveyRule, progress: Progress, now: DecisionTimes, true: Array, key: Array, spread: Array
-) -> tuple[Progress, Held]:
+    rule: RuleArrays, progress: Progress, now: DecisionTimes, true: Array, key: Array, spread: Array
+) -> tuple[Progress, SurveyResults]:
     """Hold any survey that is due at the start of a step, at each sample's `true` prevalence.
 
     `now` is the step's `DecisionTimes`. The first survey waits for a step that is judged.
@@ -136,12 +136,12 @@ def assess(
     due = now.surveyed & (now.month >= progress.earliest) & (progress.passed < rule.surveys)
     due &= ~first | (now.judged & ~progress.treats)
 
-    def hold() -> tuple[Progress, Held]:
+    def hold() -> tuple[Progress, SurveyResults]:
         share = rule.sensitivity * true + (1 - rule.specificity) * (1 - true)
         chances = chance_of_at_most(rule.cutoff, rule.sampled, share, spread, rule.most_terms)
         taken = (rule.stages * (jnp.arange(len(rule.stages)) == stage)[:, None]).sum(axis=0)
         drawn = uniforms(key, jnp.asarray(now.month))
-        stage_0_held = due & first & rule.stages[0].any() & (progress.pre_tas_passed == 0)
+        stage_0_held = due & first & rule.stages[0].any() & (progress.stage_0_passed == 0)
         passes_stage_0 = drawn[0] < (chances ** rule.stages[0]).prod()
         held = due & (passes_stage_0 | ~stage_0_held)
         passed = held & (drawn[1] < (chances**taken).prod())
@@ -149,9 +149,9 @@ def assess(
         stage_0 = stage_0_held * jnp.where(passes_stage_0, 1, -1)
         later_stage = held * jnp.where(passed, stage, -stage)
         after = jax.tree.map(lambda x: x.astype(jnp.int32), after)
-        return after, Held(stage_0.astype(jnp.int8), later_stage.astype(jnp.int8))
+        return after, SurveyResults(stage_0.astype(jnp.int8), later_stage.astype(jnp.int8))
 
-    nothing = Held(*jnp.zeros(2, jnp.int8))
+    nothing = SurveyResults(*jnp.zeros(2, jnp.int8))
     return loops.if_any(due, hold, lambda: (progress, nothing))
 
 
@@ -161,7 +161,7 @@ class StoppingPolicy(NamedTuple):
     times: DecisionTimes
     stop_below: Float[ArrayLike, ""]  # a true mf prevalence that ends treatment for good
     by_surveys: Bool[Array, ""]  # whether the survey rule governs the rounds
-    rule: SurveyRule | None
+    rule: RuleArrays | None
     key: Array  # of the member's surveys
     spread: Array  # the overdispersion of their counts
     district_ratio: ArrayLike = 1.0  # the district's prevalence over its sentinel villages'

@@ -68,7 +68,7 @@ class Observer(Protocol[Seen, ObserverRow, _Recorded]):
         """
 
 
-class Standing(NamedTuple, Generic[Kept, Seen, Decided]):
+class LoopState(NamedTuple, Generic[Kept, Seen, Decided]):
     """All that a member takes from one step to the next."""
 
     state: Kept  # the scheme's
@@ -80,35 +80,35 @@ class Standing(NamedTuple, Generic[Kept, Seen, Decided]):
 def simulate(
     scheme: Scheme[State, Carry, Row],
     p: AgeParameters,
-    start: Standing[State, Seen, None],
+    start: LoopState[State, Seen, None],
     schedule: Schedule,
     observer: Observer[Seen, ObserverRow, Sight],
     *,
     steps: Int[ArrayLike, ""] | None = None,
-) -> tuple[Standing[State, Seen, None], Sight, None]: ...
+) -> tuple[LoopState[State, Seen, None], Sight, None]: ...
 
 
 @overload
 def simulate(
     scheme: Scheme[State, Carry, Row],
     p: AgeParameters,
-    start: Standing[State, Seen, Decided],
+    start: LoopState[State, Seen, Decided],
     schedule: Schedule,
     observer: Observer[Seen, ObserverRow, Sight],
     policy: Policy[Decided, Seen, PolicyRow, Decision],
     steps: Int[ArrayLike, ""] | None = None,
-) -> tuple[Standing[State, Seen, Decided], Sight, Decision]: ...
+) -> tuple[LoopState[State, Seen, Decided], Sight, Decision]: ...
 
 
 def simulate(
     scheme: Scheme[State, Carry, Row],
     p: AgeParameters,
-    start: Standing[State, Seen, Any],
+    start: LoopState[State, Seen, Any],
     schedule: Schedule,
     observer: Observer[Seen, ObserverRow, Sight],
     policy: Policy[Any, Seen, PolicyRow, Decision] | None = None,
     steps: Int[ArrayLike, ""] | None = None,
-) -> tuple[Standing[State, Seen, Any], Sight, Decision | None]:
+) -> tuple[LoopState[State, Seen, Any], Sight, Decision | None]:
     """Take one member through a schedule.
 
     Args:
@@ -129,8 +129,8 @@ def simulate(
 
     @partial(jax.checkpoint, prevent_cse=False)  # the loop prevents it
     def advance(
-        now: Standing[Carry, Seen, Any], rows: tuple[Row, ObserverRow, PolicyRow]
-    ) -> tuple[Standing[Carry, Seen, Any], tuple[Sight, Decision | None]]:
+        now: LoopState[Carry, Seen, Any], rows: tuple[Row, ObserverRow, PolicyRow]
+    ) -> tuple[LoopState[Carry, Seen, Any], tuple[Sight, Decision | None]]:
         decided, given, decision = (
             policy.decide(now.decided, now.seen, rows[2]) if policy else (None, None, None)
         )
@@ -140,9 +140,9 @@ def simulate(
             return after(months).read(scheme.model, p, strata, weights)
 
         seen, sight = observer.look(read, now.seen, rows[1])
-        return Standing(carry, seen, decided), (sight, decision)
+        return LoopState(carry, seen, decided), (sight, decision)
 
     rows = stepper.inputs, observer.rows(), policy and policy.rows()
-    opening = Standing(stepper.opening, start.seen, start.decided)
+    opening = LoopState(stepper.opening, start.seen, start.decided)
     end, (sights, decisions) = loops.run(advance, opening, rows, steps)
-    return Standing(stepper.state(end.state), end.seen, end.decided), sights, decisions
+    return LoopState(stepper.state(end.state), end.seen, end.decided), sights, decisions

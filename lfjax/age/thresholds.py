@@ -10,7 +10,7 @@ from jax import Array, lax
 from lfjax.age.equilibrium import log_ratio
 from lfjax.age.model import AgeModel
 from lfjax.age.parameters import AgeParameters, as_floats
-from lfjax.age.steady import FAST_ERROR, SteadyCurve, checked
+from lfjax.age.schemes.steady import FAST_ERROR, SteadyCurve, checked
 from lfjax.numerics import loops, roots
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.status import Status, nan_if_failed

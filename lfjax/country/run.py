@@ -29,7 +29,7 @@ from lfjax.inputs.toml_keys import StudyKeys
 from lfjax.numerics.domains import COUNT, setting
 from lfjax.study.formats.description import Description
 from lfjax.study.run import run_study
-from lfjax.study.site.own_biology import each_with_biology
+from lfjax.study.site.model.own_biology import each_with_biology
 from lfjax.study.site.resolve import resolve
 from lfjax.study.summary.description import describe
 

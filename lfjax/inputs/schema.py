@@ -77,6 +77,9 @@ def _stop_name(value: str) -> str:
     return _one_of(value, [*PREVALENCE_STOPS, *(rule.name for rule in rules()), WHO_RULE])
 
 
+DiseaseName = Annotated[str, AfterValidator(_disease_name), ANY_CASE]
+
+
 class FitSettings(Section):
     """`[fit]`: the method of fitting, and the surveys that are held out."""
 
@@ -310,7 +313,7 @@ class Settings(ForecastSettings):
     name: Name = "Unnamed site"
     source: Annotated[str, Field(max_length=1000)] | None = None
     note: Annotated[str, Field(max_length=4000)] | None = None  # for its page; | parts several
-    disease: Annotated[str, AfterValidator(_disease_name), ANY_CASE] = LF.name
+    disease: DiseaseName = LF.name
     vector: Vector | None = None
     country: Name | None = None
     age_decay: Annotated[Number, Field(ge=0, le=0.2)] | None = None

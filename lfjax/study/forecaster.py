@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from lfjax.age.markers import TESTS, Levels
 from lfjax.age.observers import Watch
 from lfjax.age.regimens import SchedulePrior, find_regimen
-from lfjax.age.simulate import AnyScheme, Standing, simulate
+from lfjax.age.simulate import AnyScheme, LoopState, simulate
 from lfjax.errors import InputError, located
 from lfjax.inference.fit import Fit, Floats
 from lfjax.inference.problem import Values
@@ -73,7 +73,7 @@ def _forecast(forecaster: "Forecaster", coverage: Array, biting: Array) -> Forec
     )
     biting = biting[forecaster._round]
 
-    def member(values: Values, start: Standing[Any, Levels, None]) -> Reading:
+    def member(values: Values, start: LoopState[Any, Levels, None]) -> Reading:
         schedule = member_schedule(plan, values)
         # The stronger measure applies. At a tie, the gradient is that of fewer bites.
         bites = jnp.where(biting <= schedule.biting, biting, schedule.biting)
@@ -103,7 +103,7 @@ class Forecaster(eqx.Module):
     years: Floats
     round_years: Floats
     _members: dict[str, Floats]
-    _start: Standing[Any, Levels, None]  # with a leading axis of members
+    _start: LoopState[Any, Levels, None]  # with a leading axis of members
     _scheme: AnyScheme
     _schedule: SchedulePrior  # whose coverages turn the study's kind into those of the eligible
     _watch: Watch
@@ -133,7 +133,7 @@ class Forecaster(eqx.Module):
         always = np.ones(steps, bool)
         self.years = timeline.start_year + np.arange(12 * years + 1) / 12
         self.round_years = self.years[due]
-        self._members, self._start = present.members, Standing(present.state, present.seen)
+        self._members, self._start = present.members, LoopState(present.state, present.seen)
         self._scheme = stepping.scheme(month, steps, shared=False)
         net_use, controlled = timeline.vector_control(month, 12 * years)
         self._schedule = stepping.schedule(doses, strategy.biting, net_use, controlled, steps)

@@ -31,7 +31,7 @@ from lfjax.study.fit.density import (
 from lfjax.study.fit.problem import SiteProblem, site_problem
 from lfjax.study.joint import JointPosterior
 from lfjax.study.run import StudyResult, answer, open_study
-from lfjax.study.site.own_biology import each_with_biology
+from lfjax.study.site.model.own_biology import each_with_biology
 from lfjax.study.site.resolve import resolve
 
 _FAR_BELOW = 30.0  # in the log density

@@ -76,7 +76,7 @@ class _Trial:
             return float(np.mean(record.reading.mf[:, -1] < self.target * (1 - _MARGIN)))
         assert record.held is not None
         return float(
-            np.mean((np.asarray(record.held.tas) == 1).any(axis=1) | (site.tas_passed > 0))
+            np.mean((np.asarray(record.held.later_stages) == 1).any(axis=1) | (site.tas_passed > 0))
         )
 
 

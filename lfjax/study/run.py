@@ -28,7 +28,7 @@ from lfjax.study.formats.summary import StudySummary
 from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.page import decision, findings
 from lfjax.study.posterior_file import Stored, drug_effects, read_posterior, to_netcdf
-from lfjax.study.site.own_biology import with_biology
+from lfjax.study.site.model.own_biology import with_biology
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
 from lfjax.study.summary.curves import Curves, curves

@@ -20,7 +20,7 @@ from lfjax.age.schedules import Schedule
 from lfjax.age.schemes.half_year_runs import by_step
 from lfjax.age.schemes.half_yearly import HalfYearly
 from lfjax.age.schemes.thinning import MONTHS
-from lfjax.age.simulate import Read, Standing, simulate
+from lfjax.age.simulate import LoopState, Read, simulate
 from lfjax.age.thresholds import thresholds
 from lfjax.ensemble.columns import STATUS_COLUMN, Columns
 from lfjax.ensemble.devices import PROJECTION_CHUNK
@@ -35,8 +35,8 @@ from lfjax.inputs.values import MAX_HORIZON_YEARS
 from lfjax.numerics import loops
 from lfjax.numerics.domains import Domain, setting
 from lfjax.numerics.status import Status
-from lfjax.study.site.own_biology import accurate_scheme
-from lfjax.study.site.stepping import needs_months
+from lfjax.study.site.model.own_biology import accurate_scheme
+from lfjax.study.site.model.stepping import needs_months
 from lfjax.sweeps.age_members import THRESHOLD_COLUMNS, solve_members
 from lfjax.sweeps.by_prevalence import PREVALENCE, at_drawn_prevalence, with_biting_rates
 from lfjax.sweeps.own_regimen import NameOrTable, drug
@@ -92,7 +92,7 @@ def half_yearly_outcome(
     state = scheme.start(p, values["l3_per_vector"] * p.annual_biting_rate / 12, None)
     first = scheme.snapshot(p, state).read(model, p, state.strata, weights[0])["mf"]
     observer = _HalfYears(readings[1:].at[-1].set(True), weights[1:])
-    path = jnp.append(first, simulate(scheme, p, Standing(state, first), rounds, observer)[1])
+    path = jnp.append(first, simulate(scheme, p, LoopState(state, first), rounds, observer)[1])
     status = jnp.where(jnp.isfinite(path).all(), Status.OK.value, Status.INVALID_PARAMETERS.value)
     return _outcome(values, path, readings, MONTHS) | {"status": status.astype(jnp.int32)}
 

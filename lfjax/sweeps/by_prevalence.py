@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array
 
 from lfjax.age.model import AgeModel
-from lfjax.age.steady import SteadyCurve
+from lfjax.age.schemes.steady import SteadyCurve
 from lfjax.ensemble.columns import STATUS_COLUMN, Columns
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.inference.problem import Values

@@ -32,7 +32,7 @@ from lfjax.numerics.status import Status
 from lfjax.study.fit.diagnostics import fit_warnings
 from lfjax.study.posterior_file import Stored
 from lfjax.study.run import Fitted, open_fit
-from lfjax.study.site.biology_record import biology_record
+from lfjax.study.site.model.biology_record import biology_record
 from lfjax.study.site.resolve import resolve
 from lfjax.sweeps import own_regimen
 from lfjax.sweeps.age import AgeOutcomes

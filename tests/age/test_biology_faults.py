@@ -10,8 +10,8 @@ import pytest
 
 import lfjax
 from lfjax.study.posterior_file import drug_effects
-from lfjax.study.site.biology_record import biology_record
-from lfjax.study.site.own_biology import with_biology
+from lfjax.study.site.model.biology_record import biology_record
+from lfjax.study.site.model.own_biology import with_biology
 from lfjax.study.site.resolve import resolve
 
 DRAWN = lfjax.age_priors(annual_biting_rate=60_000, establishment=2e-3).sample(4, seed=1)

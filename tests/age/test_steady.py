@@ -7,7 +7,7 @@ import pytest
 
 import lfjax
 from lfjax.age import biology
-from lfjax.age.steady import SteadyCurve
+from lfjax.age.schemes.steady import SteadyCurve
 from lfjax.numerics.elementary import log1p, one_minus_exp
 from tests import oracle
 from tests.members import CULEX, middle, parameters

@@ -19,7 +19,7 @@ from lfjax.age.policies import Decided, StoppingPolicy
 from lfjax.age.schedules import Schedule
 from lfjax.age.schemes.base import After, Scheme, Stepper
 from lfjax.age.schemes.monthly import AgeState
-from lfjax.age.simulate import Standing, simulate
+from lfjax.age.simulate import LoopState, simulate
 
 Counted = tuple[AgeState, int]
 
@@ -58,10 +58,10 @@ def run(
     scheme: Sound, p: AgeParameters, state: AgeState, seen: Levels, decided: Decided,
     schedule: Schedule, watch: Watch, policy: StoppingPolicy,
 ) -> None:
-    simulate(scheme, p, Standing(state, seen, decided), schedule, watch, policy)
-    simulate(scheme, p, Standing("state", seen, decided), schedule, watch, policy)  # wrong
-    simulate(scheme, p, Standing(state, "seen", decided), schedule, watch, policy)  # wrong
-    simulate(scheme, p, Standing(state, seen, "decided"), schedule, watch, policy)  # wrong
+    simulate(scheme, p, LoopState(state, seen, decided), schedule, watch, policy)
+    simulate(scheme, p, LoopState("state", seen, decided), schedule, watch, policy)  # wrong
+    simulate(scheme, p, LoopState(state, "seen", decided), schedule, watch, policy)  # wrong
+    simulate(scheme, p, LoopState(state, seen, "decided"), schedule, watch, policy)  # wrong
 """
 
 

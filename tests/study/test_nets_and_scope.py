@@ -202,8 +202,8 @@ def test_with_importation_no_biting_rate_is_free_of_infection():
 
 def test_the_district_ratio_eases_the_tas_and_leaves_the_pre_tas(site, endemic):
     whole, half = (outcomes(site, endemic, **OFF | {"district_ratio": r})[2] for r in (1.0, 0.05))
-    assert (whole.held.pre_tas[:, 0] == half.held.pre_tas[:, 0]).all()
-    assert (half.held.tas < 0).sum() < (whole.held.tas < 0).sum()
+    assert (whole.held.stage_0[:, 0] == half.held.stage_0[:, 0]).all()
+    assert (half.held.later_stages < 0).sum() < (whole.held.later_stages < 0).sum()
 
 
 @pytest.mark.slow

@@ -121,12 +121,12 @@ def test_a_survey_that_cannot_fail_or_cannot_pass(site_with, endemic):
     certain = {"pre_tas": False, "sampled": 100, "cutoff": 100}
     record = record_of(start(site_with(tas=certain), endemic))
     assert (record.given.sum(axis=1) == 5).all()
-    assert (record.held.tas[:, [60, 84, 108]] == [1, 2, 3]).all()
-    assert (np.count_nonzero(record.held.tas, axis=1) == 3).all()
+    assert (record.held.later_stages[:, [60, 84, 108]] == [1, 2, 3]).all()
+    assert (np.count_nonzero(record.held.later_stages, axis=1) == 3).all()
     hopeless = site_with(tas={"cutoff": 0}, antigen={"specificity": 0.5})
     record = record_of(start(hopeless, endemic))
     assert (record.given.sum(axis=1) == YEARS).all()
-    assert not (record.held.tas > 0).any()
+    assert not (record.held.later_stages > 0).any()
 
 
 @pytest.mark.parametrize(("prevalence", "published"), [(0.01, 0.77), (0.02, 0.049)])
@@ -140,7 +140,7 @@ def test_pass_rates_at_a_fixed_prevalence(prevalence, published, site_with, ende
     assert exact == pytest.approx(published, rel=0.01)
     noisy = betabinom.cdf(10, 846, 4 / (1 - prevalence), 4 / prevalence)
     for spread, expected in ((0.0, exact), (0.5, noisy)):
-        passed = record_of(start(site, clear, spread=spread)).held.tas[:, 0] == 1
+        passed = record_of(start(site, clear, spread=spread)).held.later_stages[:, 0] == 1
         assert passed.mean() == pytest.approx(
             expected, abs=3 * np.sqrt(expected * (1 - expected) / 4000)
         )
@@ -150,12 +150,16 @@ def test_a_seed_gives_one_result_whatever_the_chunks_or_other_strategies(site_wi
     present = start(site_with(), endemic)
     whole = record_of(present)
     others = site_with(strategy=[WHO | {"name": "IDA", "regimen": "IDA"}, WHO])
-    np.testing.assert_array_equal(record_of(start(others, endemic)).held.tas, whole.held.tas)
+    np.testing.assert_array_equal(
+        record_of(start(others, endemic)).held.later_stages, whole.held.later_stages
+    )
     rows = slice(41, 4, -1)  # so that each member has other neighbours, in another chunk
     part = record_of(present.only(rows))
-    np.testing.assert_array_equal(part.held.tas, whole.held.tas[rows])
+    np.testing.assert_array_equal(part.held.later_stages, whole.held.later_stages[rows])
     assert (survey_keys(0, 10) == survey_keys(0, 500)[:10]).all()
-    assert (record_of(start(site_with(), endemic, seed=1)).held.tas != whole.held.tas).any()
+    assert (
+        record_of(start(site_with(), endemic, seed=1)).held.later_stages != whole.held.later_stages
+    ).any()
 
 
 def test_the_history_counts(site_with):
@@ -236,7 +240,7 @@ def test_a_district_that_has_passed_tas_1_goes_on_to_tas_2(site_with, endemic):
     site = site_with(["2005,antigen,6-7,1600,3"], five, tas={"cutoff": 1692}, start_year=2006)
     record = record_of(start(site, endemic))
     assert not record.given.any()
-    assert (record.held.tas[:, [12, 36]] == [2, 3]).all()
+    assert (record.held.later_stages[:, [12, 36]] == [2, 3]).all()
 
 
 def test_costs_are_the_discounted_treatments_and_surveys(site_with, endemic):

@@ -95,7 +95,7 @@ def test_a_past_pre_tas_counts_and_the_next_is_like_it(stage):
     )
     assert int(failed.survey_rules.rule.cutoff[0]) == 5
     passed = site(*pre_tas(2006, 0, 5, 1, stage=stage))
-    assert (passed.record.next_survey, int(passed.survey_rules.progress.pre_tas_passed)) == (
+    assert (passed.record.next_survey, int(passed.survey_rules.progress.stage_0_passed)) == (
         "TAS 1",
         1,
     )

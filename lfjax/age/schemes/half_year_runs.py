@@ -18,7 +18,7 @@ from lfjax.age.schemes import thinning
 from lfjax.age.schemes.half_yearly import HalfYearly, State
 from lfjax.age.schemes.runs import Path, Runs
 from lfjax.age.schemes.thinning import MONTHS
-from lfjax.age.simulate import Standing, simulate
+from lfjax.age.simulate import LoopState, simulate
 from lfjax.errors import InputError
 from lfjax.numerics.domains import nan_unless
 
@@ -118,7 +118,7 @@ class HalfYearRuns(Runs[HalfYearState]):
         always = np.ones(count, bool)
         watch = Watch(always, always, weights.reshape(count, MONTHS, *weights.shape[1:]))
         seen = self.read(p, state, groups)
-        end, later, _ = simulate(scheme, p, Standing(state._state, seen), steps, watch)
+        end, later, _ = simulate(scheme, p, LoopState(state._state, seen), steps, watch)
         readings = {name: x.reshape(-1, *x.shape[2:]) for name, x in later.items()}
         return Path(
             HalfYearState(end.state, ages, state.month + count * MONTHS), readings, misplaced

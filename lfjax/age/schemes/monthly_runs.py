@@ -12,7 +12,7 @@ from lfjax.age.schedules import Schedule
 from lfjax.age.schemes import age_classes, monthly
 from lfjax.age.schemes.monthly import AgeState, Monthly
 from lfjax.age.schemes.runs import Path, Runs
-from lfjax.age.simulate import Read, Standing, simulate
+from lfjax.age.simulate import LoopState, Read, simulate
 
 
 class _EveryMonth(NamedTuple):
@@ -70,5 +70,5 @@ class MonthlyRuns(Runs[AgeState]):
             Monthly(self.model, state.month),
             _EveryMonth(self.model, groups, p.prepatency),
         )
-        end, readings, _ = simulate(scheme, p, Standing(state, state.month), schedule, observer)
+        end, readings, _ = simulate(scheme, p, LoopState(state, state.month), schedule, observer)
         return Path(end.state, readings, _splits_a_block(self.model, state.month, schedule))

@@ -26,8 +26,8 @@ from lfjax.age.model import AnyModel, on_nodes, shareable
 from lfjax.age.observers import Samples
 from lfjax.age.parameters import AgeParameters
 from lfjax.age.regimens import SchedulePrior
-from lfjax.age.simulate import AnyScheme, Standing, simulate
-from lfjax.age.steady import SteadyCurve
+from lfjax.age.schemes.steady import SteadyCurve
+from lfjax.age.simulate import AnyScheme, LoopState, simulate
 from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Evaluation, Problem, Values
@@ -165,7 +165,7 @@ class SiteProblem(Problem):
         state = scheme.start(
             baseline_parameters(values, self.model), force, values.get("never_treated")
         )
-        start = Standing(state, none, None)
+        start = LoopState(state, none, None)
         end = simulate(scheme, p, start, member_schedule(schedule, values), samples, steps=steps)[0]
         by_row: Array = nan_unless(~end.state.overflowed, end.seen)
         return by_row

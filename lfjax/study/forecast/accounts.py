@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lfjax.age.policies import Held
+from lfjax.age.policies import SurveyResults
 from lfjax.inference.fit import Floats
 from lfjax.inputs.rules.stopping import StoppingRule
 from lfjax.inputs.schema import CostSettings
@@ -25,7 +25,7 @@ def by_year(monthly: Floats) -> Floats:
     return np.add.reduceat(monthly, np.arange(0, monthly.shape[1], 12), axis=1)
 
 
-def survey_spending(rule: StoppingRule, prices: CostSettings, held: Held) -> Floats:
+def survey_spending(rule: StoppingRule, prices: CostSettings, held: SurveyResults) -> Floats:
     """By (member, month)."""
     pre_tas, number = (abs(np.asarray(kind)) for kind in held)
     first, *later = rule.stage_prices(prices)
@@ -39,7 +39,7 @@ def discounted(prices: CostSettings, spending: Floats) -> Floats:
 
 
 def accounts(
-    record: Record, strategy: Strategy, given: Flags, held: Held | None
+    record: Record, strategy: Strategy, given: Flags, held: SurveyResults | None
 ) -> Accounts | None:
     """None without a population, which is taken to stay as it is.
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lfjax.age.policies import Held
+from lfjax.age.policies import SurveyResults
 from lfjax.study.forecast.running import Flags
 from lfjax.study.site.record import Record
 from lfjax.study.site.strategies import Strategy
@@ -17,7 +17,7 @@ class Course(NamedTuple):
     """As a forecast of one member has them."""
 
     given: Flags  # (member, month before the horizon)
-    held: Held | None  # (member, month to the horizon), if the strategy stops by surveys
+    held: SurveyResults | None  # (member, month to the horizon), if the strategy stops by surveys
 
 
 def shortest_course(record: Record, strategy: Strategy) -> Course:
@@ -32,7 +32,7 @@ def shortest_course(record: Record, strategy: Strategy) -> Course:
         is_due = month >= progress.earliest and progress.passed < rule.surveys
         if is_due and (not is_first or (strategy.readings[ahead] and not progress.treats)):
             has_pre_tas = is_first and any(rule.stages[0].samples)
-            pre_tas[0, ahead] = has_pre_tas and not progress.pre_tas_passed
+            pre_tas[0, ahead] = has_pre_tas and not progress.stage_0_passed
             tas[0, ahead] = stage = progress.passed + 1
             progress = progress.after_survey(rule, month, stage, True, False)
         if ahead in strategy.rounds and (progress.treats or strategy.stop_at is None):
@@ -40,5 +40,5 @@ def shortest_course(record: Record, strategy: Strategy) -> Course:
             progress = progress.after_round(rule, month, True, effective[ahead])
             if not rule.is_enough(strategy.reported[ahead]):
                 progress = progress._replace(extra_owed=owed)
-    held = Held(pre_tas, tas) if strategy.by_surveys else None  # type: ignore[arg-type]
+    held = SurveyResults(pre_tas, tas) if strategy.by_surveys else None  # type: ignore[arg-type]
     return Course(given[:, :horizon], held)

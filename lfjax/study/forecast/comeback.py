@@ -6,7 +6,7 @@ import numpy as np
 
 from lfjax.ensemble.statistics import first_true
 from lfjax.inference.fit import Floats
-from lfjax.study.forecast.running import Flags, Reading, Record
+from lfjax.study.forecast.running import Flags, Reading, RunLog
 from lfjax.study.formats.summary import BackOver
 from lfjax.study.site.strategies import Strategy
 from lfjax.study.site.timeline import Timeline
@@ -23,7 +23,7 @@ class Comeback(NamedTuple):
 
 
 def comeback(
-    timeline: Timeline, history: Reading | None, strategy: Strategy, record: Record, read: Flags
+    timeline: Timeline, history: Reading | None, strategy: Strategy, record: RunLog, read: Flags
 ) -> Comeback:
     """Find when each member's mf comes back over 1% after its last round.
 

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from lfjax.age.policies import Held
+from lfjax.age.policies import SurveyResults
 from lfjax.ensemble.devices import PROJECTION_CHUNK, default_chunk_size, lanes
 from lfjax.ensemble.progress import task
 from lfjax.ensemble.statistics import WHO_TARGET, first_under
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.accounts import Accounts, accounts
 from lfjax.study.forecast.comeback import Comeback, comeback
-from lfjax.study.forecast.running import Flags, Population, Profiles, Reading, Record, Run
+from lfjax.study.forecast.running import Flags, Population, Profiles, Reading, Run, RunLog
 from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshold, solve_thresholds
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.strategies import MONTHS_AFTER_HORIZON, NO_STRATEGY, Strategy
@@ -47,7 +47,7 @@ class Outcome:
     comeback: Comeback
     judged: Flags  # the months at which a target may be met
     # Under WHO's rules: the surveys by (member, month), and the same rounds ended by the truth.
-    held: Held | None = None
+    held: SurveyResults | None = None
     at_breakpoint: Ending | None = None
 
     @property
@@ -109,7 +109,7 @@ def to_the_end(
     return Run(strategy.rounds, strategy.biting, read, *rule, strategy.nets_lapse)
 
 
-def ending_of(record: Record, edge: SiteThresholds, site: Site) -> Ending:
+def ending_of(record: RunLog, edge: SiteThresholds, site: Site) -> Ending:
     """What has become of each member, ten years past the horizon.
 
     It is eliminated if its worms are falling and both they and its mf are under its own breakpoint.
@@ -130,7 +130,7 @@ def ending_of(record: Record, edge: SiteThresholds, site: Site) -> Ending:
     return Ending(given, below | doomed, above)
 
 
-def has_stopped(site: Site, held: Held) -> Flags:
+def has_stopped(site: Site, held: SurveyResults) -> Flags:
     """Whether each member's latest survey, the history's if there was none since, is a pass."""
     stage_0, later_stages = map(np.asarray, held)
     results = np.where(later_stages != 0, later_stages, np.minimum(stage_0, 0))
@@ -144,7 +144,7 @@ class _Runs:
 
     present: Population
     history: Reading | None
-    untreated: Record  # with the surveys that follow, if the history has stopped by them
+    untreated: RunLog  # with the surveys that follow, if the history has stopped by them
 
     @staticmethod
     def start(present: Population, history: Reading | None) -> "_Runs":
@@ -157,10 +157,10 @@ class _Runs:
         now = Reading.of(present.seen)
         level = jax.tree.map(lambda x: np.repeat(x[:, None], len(run.read), 1), now)
         nothing: Any = np.zeros(level.mf.shape, np.int8)
-        held = Held(nothing, nothing) if site.survey_rules else None
-        return _Runs(present, history, Record(level, nothing > 0, held))
+        held = SurveyResults(nothing, nothing) if site.survey_rules else None
+        return _Runs(present, history, RunLog(level, nothing > 0, held))
 
-    def __call__(self, run: Run) -> Record:
+    def __call__(self, run: Run) -> RunLog:
         site, known = self.present.site, self.untreated
         idle = run.judged[0] & (known.reading.mf[:, 0] < run.stop_below) | (not run.rounds)
         if run.by_surveys:
@@ -172,7 +172,7 @@ class _Runs:
         rows = np.argsort(idle, kind="stable")[: -(-np.sum(~idle) // chunk) * chunk]
         if len(rows) == len(idle):
             return self.present.run(run)[1]
-        record: Record = jax.tree.map(np.array, known)
+        record: RunLog = jax.tree.map(np.array, known)
         if len(rows):
             treated = self.present.only(rows).run(run)[1]
             for whole, part in zip(*map(jax.tree.leaves, (record, treated)), strict=True):
@@ -196,7 +196,7 @@ def _outcome(
         run = to_the_end(site, strategy, monthly=True, by_surveys=strategy.by_surveys)
         stopped = record = runs(run)
 
-    def costed(record: Record, held: Held | None) -> Ending:
+    def costed(record: RunLog, held: SurveyResults | None) -> Ending:
         ending = ending_of(record, edge, site)
         books = accounts(site.record, strategy, ending.given, held)
         return ending._replace(accounts=books)

@@ -16,7 +16,7 @@ from lfjax.study.site.resolve import Site
 def month_passed(site: Site, outcome: Outcome, number: int) -> Floats:
     """The month in which each member first passes this stage: infinite for never, −1 if it has already."""
     assert outcome.held is not None
-    passes = np.asarray(outcome.held.tas) == number
+    passes = np.asarray(outcome.held.later_stages) == number
     if site.tas_passed >= number:
         return np.full(len(passes), -1.0)
     return first_true(passes)

@@ -17,12 +17,12 @@ from lfjax.age.policies import (
     Decided,
     Decision,
     DecisionTimes,
-    Held,
+    RuleArrays,
     StoppingPolicy,
-    SurveyRule,
+    SurveyResults,
 )
 from lfjax.age.regimens import Rounds, SchedulePrior
-from lfjax.age.simulate import AnyScheme, Standing, simulate
+from lfjax.age.simulate import AnyScheme, LoopState, simulate
 from lfjax.ensemble.devices import PROJECTION_CHUNK, tuned_as
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import FitError
@@ -39,7 +39,7 @@ CHILD = "child_"
 _STRETCH = 384  # months in one call: the default horizon, and ten years after it
 _SURVEY_STREAM = 17  # sets the surveys' random numbers apart from the fit's
 
-_Member = Standing[Any, Levels, Decided]  # a scheme's state, what is seen of it, and its programme
+_Member = LoopState[Any, Levels, Decided]  # a scheme's state, what is seen of it, and its programme
 Flags = NDArray[np.bool_]
 Profiles = dict[str, NDArray[np.floating]]  # (member, group of PROFILE_YEARS), by test
 
@@ -68,12 +68,12 @@ class Reading(NamedTuple):
         }
 
 
-class Record(NamedTuple):
+class RunLog(NamedTuple):
     """What happened at the start of each month. A reading holds only where one was asked for."""
 
     reading: Reading
     given: Flags
-    held: Held | None
+    held: SurveyResults | None
 
 
 @tuned_as("brief")
@@ -90,7 +90,7 @@ def over_stretch(
     steps: Array,
     schedule: SchedulePrior,
     watch: Watch,
-    rules: tuple[DecisionTimes, Array, Array, SurveyRule | None],
+    rules: tuple[DecisionTimes, Array, Array, RuleArrays | None],
 ) -> tuple[_Member, Reading, Decision]:
     """Take one member through a stretch of a run: its state at the end, its readings and its decisions.
 
@@ -206,13 +206,13 @@ class Population:
             (times, float(run.stop_below), np.bool_(run.by_surveys), rules and rules.rule),
         )
 
-    def run(self, run: Run) -> tuple["Population", Record]:
+    def run(self, run: Run) -> tuple["Population", RunLog]:
         """The population at the run's end, and each member's record by month."""
         site, count, months = self.site, len(self.keys), len(run.read)
         reported = {month: run.reported[month] for month in run.rounds if run.by_surveys}
         progress = site.survey_rules.progress_before(reported) if site.survey_rules else None
         decided = jax.tree.map(lambda x: np.full(count, x), Decided(np.False_, progress))
-        now = Standing(self.state, self.seen, decided)
+        now = LoopState(self.state, self.seen, decided)
         readings, decisions = [jax.tree.map(lambda x: x[:, None], Reading.of(self.seen))], []
         for start in range(0, months, _STRETCH):
             now, reading, decided = run_ensemble(
@@ -236,7 +236,7 @@ class Population:
                 "A projection gave no number. Check that the priors hold only plausible values."
             )
         later = replace(self, month=self.month + months, state=now.state, seen=now.seen)
-        return later, Record(reading, *jax.tree.map(by_month, *decisions))
+        return later, RunLog(reading, *jax.tree.map(by_month, *decisions))
 
     def through_history(self) -> tuple["Population", Reading | None]:
         """The population when the strategies start, and the readings of the months before."""

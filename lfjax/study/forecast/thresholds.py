@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lfjax.age.model import AgeModel, AnyModel, shareable
-from lfjax.age.steady import SteadyCurve
+from lfjax.age.schemes.steady import SteadyCurve
 from lfjax.age.thresholds import Dip, Thresholds, around, lowest_point
 from lfjax.ensemble.devices import tuned_as
 from lfjax.ensemble.runner import Precision, run_ensemble

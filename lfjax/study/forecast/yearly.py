@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lfjax.age.policies import Held
+from lfjax.age.policies import SurveyResults
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.accounts import Accounts, by_year
 from lfjax.study.forecast.outcomes import Outcome
@@ -14,11 +14,13 @@ from lfjax.study.site.resolve import Site
 Yearly = dict[str, Floats]  # (member, year), by measure
 
 
-def yearly_books(record: Record, given: Flags, held: Held | None, books: Accounts | None) -> Yearly:
+def yearly_books(
+    record: Record, given: Flags, held: SurveyResults | None, books: Accounts | None
+) -> Yearly:
     """`rounds`; and whichever apply of `tas` (the number held), `treatments` and `spending`."""
     measures = {"rounds": by_year(np.pad(given, ((0, 0), (0, 1))).astype(float))}
     if held is not None and record.rule.is_shared():
-        measures["tas"] = by_year((np.asarray(held.tas) != 0).astype(float))
+        measures["tas"] = by_year((np.asarray(held.later_stages) != 0).astype(float))
     if books:
         measures["treatments"] = books.treatments
         measures |= {} if books.spending is None else {"spending": books.spending}

@@ -189,7 +189,14 @@ class CostKeys(TypedDict):
     discount_rate: float
 
 
-class Description(TypedDict):
+class RuleSections(TypedDict):
+    """Each stopping rule's settings, which are None unless a strategy stops by that rule."""
+
+    tas: TasKeys | None  # if a strategy stops by LF's surveys
+    stop_survey: StopSurveyKeys | None  # or by those of onchocerciasis
+
+
+class Description(RuleSections):
     """A study with its defaults filled in."""
 
     elimination_probability: float
@@ -229,8 +236,6 @@ class Description(TypedDict):
     latitude: float | None
     longitude: float | None
     antigen: AntigenKeys | None  # if it is modelled
-    tas: TasKeys | None  # if a strategy stops by LF's surveys
-    stop_survey: StopSurveyKeys | None  # or by those of onchocerciasis
     accuracy: dict[str, list[float]]  # the sensitivity and specificity of each test but mf
     mf_target: float  # which the keys of results call 1%
     biology: str | None  # the name of a user's class

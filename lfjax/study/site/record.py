@@ -43,7 +43,7 @@ class Record:
     @property
     def last_passed(self) -> int | None:
         """The number of the pass that is in force."""
-        return int(self.progress.passed) or (0 if self.progress.pre_tas_passed else None)
+        return int(self.progress.passed) or (0 if self.progress.stage_0_passed else None)
 
     @property
     def tas_passed(self) -> int:

@@ -24,14 +24,19 @@ from lfjax.study.site.cautions import (
     timing_notes,
 )
 from lfjax.study.site.coverage import Coverage
+from lfjax.study.site.model.own_biology import fast_paths, with_biology
+from lfjax.study.site.model.stepping import (
+    Stepping,
+    crowds_a_step,
+    needs_months,
+    outlives_the_cohorts,
+)
 from lfjax.study.site.nets import net_notes, with_nets
 from lfjax.study.site.observation import Row, is_overall_baseline, oldest_age, resolve_rows
-from lfjax.study.site.own_biology import fast_paths, with_biology
 from lfjax.study.site.past_surveys import PastSurvey
 from lfjax.study.site.priors import site_priors
 from lfjax.study.site.record import Record, with_record
 from lfjax.study.site.record_checks import read_record
-from lfjax.study.site.stepping import Stepping, crowds_a_step, needs_months, outlives_the_cohorts
 from lfjax.study.site.survey_rules import SurveysAhead, survey_rules
 from lfjax.study.site.timeline import Timeline, build_timeline
 from lfjax.study.site.treatment import study_regimens

@@ -7,7 +7,7 @@ import numpy as np
 
 from lfjax.age import markers
 from lfjax.age.model import AgeModel
-from lfjax.age.policies import Progress, SurveyRule
+from lfjax.age.policies import Progress, RuleArrays
 from lfjax.errors import located
 from lfjax.inputs.rules.stopping import StoppingRule
 from lfjax.inputs.schema import Settings
@@ -23,7 +23,7 @@ class SurveysAhead:
     """A stopping rule, its arrays for the model, and the progress that the history has made."""
 
     stopping: StoppingRule
-    rule: SurveyRule
+    rule: RuleArrays
     progress: Progress
 
     @property
@@ -79,4 +79,4 @@ def survey_rules(settings: Settings, record: Record, model: AgeModel) -> Surveys
         terms_for(max(cutoffs)),
     )
     progress = np.array(record.progress._replace(passed=record.tas_passed), np.int32)
-    return SurveysAhead(rule, SurveyRule(*fields), Progress(*progress))
+    return SurveysAhead(rule, RuleArrays(*fields), Progress(*progress))

@@ -1,6 +1,6 @@
 """How a study's inputs were understood."""
 
-from typing import Any
+from typing import Any, cast
 
 from pydantic import BaseModel
 
@@ -12,6 +12,7 @@ from lfjax.study.fit.predictive import survey_rows
 from lfjax.study.formats.description import (
     Description,
     ProgrammeRecord,
+    RuleSections,
     SurveyHeld,
 )
 from lfjax.study.site.observation import accuracy_of
@@ -72,9 +73,9 @@ def describe(site: Site) -> Description:
     }
     shapes, biology = site.priors.shapes | site.unfitted.shapes, site.study.biology_record
     rule = site.record.rule
-    rules_keys: Any = dict.fromkeys(each.section or each.name for each in rules())
+    sections: Any = dict.fromkeys(each.section or each.name for each in rules())
     if settings.by_surveys:
-        rules_keys[rule.section or rule.name] = rule.described(settings)
+        sections[rule.section or rule.name] = rule.described(settings)
     return {
         "elimination_probability": settings.elimination_probability,
         "never_treated": priors.get("never_treated", 0.0),
@@ -115,7 +116,7 @@ def describe(site: Site) -> Description:
         "antigen": _keys(settings.antigen or AntigenSettings())
         if "antigen" in site.tests
         else None,
-        **rules_keys,
+        **cast("RuleSections", sections),
         "accuracy": {
             test: list(accuracy_of(test, settings, biology=site.study.biology))
             for test in dict.fromkeys(

@@ -16,14 +16,14 @@ from lfjax.age.biology_checks import changes_nothing, overridden_methods
 from lfjax.age.dynamics import project, steady_state
 from lfjax.age.model import AgeModel, every_cell
 from lfjax.age.regimens import schedule
-from lfjax.age.steady import OWN_ERROR, SteadyCurve
+from lfjax.age.schemes.steady import OWN_ERROR, SteadyCurve
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import InputError
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Values
 from lfjax.inputs.study import Study
 from lfjax.language import stored
-from lfjax.study.site.biology_record import (
+from lfjax.study.site.model.biology_record import (
     biology_digest,
     biology_record,
     compare,
