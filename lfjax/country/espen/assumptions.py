@@ -46,7 +46,7 @@ class Assumptions(schema.Section):
 
     model_config = ConfigDict(alias_generator=_flag)  # so that a message names the option
 
-    disease: DiseaseName | None = None
+    disease: schema.DiseaseName | None = None
     vector: values.Vector | None = None
     earlier_coverage: Fraction = 0.8
     unreported_coverage: Fraction = 0.8
