@@ -8,7 +8,6 @@ Text is about LF and its target of 1% except within `discussing`.
 
 import gettext
 import io
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -18,13 +17,9 @@ from typing import Literal, NamedTuple
 
 Language = Literal["en", "fr"]
 CATALOGUES = Path(__file__).parent / "languages"
-STORED_FLAG = "stored"  # of the catalogue's entries that `retold` looks for
 
 _NARROW = "\u202f"
 _FIGURES = {"en": {}, "fr": str.maketrans({",": _NARROW, ".": ",", "%": f"{_NARROW}%"})}
-_NUMBER = r"[<>]?-?\d[\d,]*(?:\.\d+)?(?:e[+-]\d+)?%?"
-_SHAPES = {"count": _NUMBER, "key": r"\w+"}
-_BETWEEN_ITEMS = re.compile(r"; |(?<=\w), (?=['\"])")
 _SPOKEN: ContextVar[Language] = ContextVar("language", default="en")
 
 
@@ -40,34 +35,14 @@ _LF = Subject()
 _SUBJECT: ContextVar[Subject] = ContextVar("subject", default=_LF)
 
 
-class _Catalogue(NamedTuple):
-    messages: gettext.NullTranslations
-    stored: list[tuple[re.Pattern[str], str]]  # with their messages, the most particular first
-
-
-def _pattern(message: str) -> re.Pattern[str]:
-    """What a message may have become. A `count` is a number, and a `key` one word."""
-    parts = re.split(r"\{(\w+)\}", message)
-    parts[::2] = map(re.escape, parts[::2])
-    names = parts[1::2]
-    parts[1::2] = (
-        f"(?P={name})" if name in names[:i] else f"(?P<{name}>{_SHAPES.get(name, '.+?')})"
-        for i, name in enumerate(names)
-    )
-    return re.compile("".join(parts), re.DOTALL)
-
-
 @cache
-def _catalogue(language: Language) -> _Catalogue:
+def _catalogue(language: Language) -> gettext.NullTranslations:
     if language == "en":
-        return _Catalogue(gettext.NullTranslations(), [])
+        return gettext.NullTranslations()
     import polib
 
     entries = polib.pofile(str(CATALOGUES / f"{language}.po"))
-    kept = [entry.msgid for entry in entries if STORED_FLAG in entry.flags]
-    kept.sort(key=lambda message: -len(re.sub(r"\{\w+\}", "", message)))
-    messages = gettext.GNUTranslations(io.BytesIO(entries.to_binary()))
-    return _Catalogue(messages, [(_pattern(message), message) for message in kept])
+    return gettext.GNUTranslations(io.BytesIO(entries.to_binary()))
 
 
 @contextmanager
@@ -126,7 +101,7 @@ def mark_plural(one: str, many: str) -> tuple[str, str]:
 
 def fill(message: str, /, **values: object) -> str:
     """A message with its places filled in."""
-    text = _catalogue(spoken()).messages.gettext(_reworded(message))
+    text = _catalogue(spoken()).gettext(_reworded(message))
     return text.format(**{"target": target_text()} | values)
 
 
@@ -134,44 +109,7 @@ def plural(one: str, many: str, count: float, /, **values: object) -> str:
     """The form that goes with `count`, which fills the place of that name unless a value does."""
     # gettext counts whole things. English has "1.5 years", and French "1,5 an".
     counted = int(count) if spoken() != "en" or count % 1 == 0 else 2
-    message = _catalogue(spoken()).messages.ngettext(_reworded(one), _reworded(many), counted)
+    message = _catalogue(spoken()).ngettext(_reworded(one), _reworded(many), counted)
     return message.format(
         **{"count": localised(f"{count:,.10g}"), "target": target_text()} | values
     )
-
-
-def stored(message: str, /, **values: object) -> str:
-    """A warning or a note. Files hold it in English, and a page passes it through `retold`."""
-    return message.format(**values)
-
-
-def mark_stored(message: str) -> str:
-    """The form of a text that files hold in English, and that is made somewhere else."""
-    return message
-
-
-def retold(text: str) -> str:
-    """A `stored` message in the language of the moment. Any other text stays as it is.
-
-    Its values may be numbers, quoted names or such messages. `items` is a list of them.
-    """
-    for pattern, message in _catalogue(spoken()).stored:
-        if found := pattern.fullmatch(text):
-            values = {
-                name: fill("; ").join(
-                    map(_value, _BETWEEN_ITEMS.split(own) if name == "items" else [own])
-                )
-                for name, own in found.groupdict().items()
-            }
-            return fill(message, **values)
-    return _reworded(text)
-
-
-def _value(text: str) -> str:
-    if re.fullmatch(_NUMBER, text):
-        return localised(text)
-    if text.startswith("“"):
-        return re.sub("“(.*?)”", lambda name: fill("“{name}”", name=retold(name[1])), text)
-    if re.fullmatch(r"'[^']*'(?:, '[^']*')*", text):
-        return re.sub("'(.*?)'", lambda name: f"'{retold(name[1])}'", text)
-    return retold(text)

@@ -7,10 +7,10 @@ import polib
 from jinja2 import Environment, nodes
 
 import lfjax
-from lfjax.language import CATALOGUES, STORED_FLAG
+from lfjax.language import CATALOGUES
 
 ROOT = Path(lfjax.__file__).parent
-SINGLE, PAIRED = ("fill", "mark", "stored", "mark_stored"), ("plural", "mark_plural", "_about")
+SINGLE, PAIRED = ("fill", "mark", "Wording"), ("plural", "mark_plural", "_about")
 
 
 def _texts(node):
@@ -48,8 +48,6 @@ def marked():
                 new.flags = ["python-brace-format"] * ("{" in one + many)
                 entry = entries.setdefault(one, new)
                 assert entry.msgid_plural == many, f"{one!r} is marked in two ways"
-                if name.endswith("stored") and STORED_FLAG not in entry.flags:
-                    entry.flags.append(STORED_FLAG)
     return entries
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import shapefile
 
 from lfjax.country.boundaries import Shape
+from lfjax.study.migration import migrate_entry, migrate_sites
 
 MERCATOR = (
     'PROJCS["WGS_1984_Web_Mercator_Auxiliary_Sphere",GEOGCS["GCS_WGS_1984",DATUM["D_WGS_1984",'
@@ -78,40 +79,43 @@ def district(name, step="keep treating", **changes):
     programme |= {"rounds": spread(4 * is_treating), "stopped": 0.9, "validated": 0.8}
     plan = {"months_to_1_percent": time, "months_to_breakpoint": time, "programme": programme}
     plan |= {"year_under_1_percent": 2026, "under_1_percent_at_horizon": 0.95}
-    return {
-        "site": name,
-        "identifier": None,
-        "record": None,
-        "pre_tas": None,
-        "look_again": [],
-        "hindcast": False,
-        "population": 1e5,
-        "latitude": 12,
-        "longitude": -1,
-        "next_step": step,
-        "next_survey": {
-            "survey": survey,
-            "year": survey and 2023 + 2 * is_treating,
-            "chance_of_passing": survey and 0.8,
-        },
-        "back_over_1_percent": {"5": 0.01, "10": 0.1, "20": None},
-        "status": "good",
-        "warnings": [],
-        "notes": [],
-        "folder": "sites/one",
-        "effective_draws": 900,
-        "is_posterior": True,
-        "treated": True,
-        "start_year": 2023,
-        "horizon_years": 10,
-        "baseline_prevalence": spread(0.2),
-        "present_prevalence": spread(0.03 if is_treating else 0.001),
-        "chance_under_1_percent": 0.1 if is_treating else 0.95,
-        "annual_biting_rate": spread(2e4),
-        "threshold_biting_rate": spread(1e4),
-        "breakpoints": {"at_abr": {"95": 1e-4}},
-        "strategies": {"IA": plan},
-    } | changes
+    return migrate_entry(
+        {
+            "site": name,
+            "identifier": None,
+            "record": None,
+            "pre_tas": None,
+            "look_again": [],
+            "hindcast": False,
+            "population": 1e5,
+            "latitude": 12,
+            "longitude": -1,
+            "next_step": step,
+            "next_survey": {
+                "survey": survey,
+                "year": survey and 2023 + 2 * is_treating,
+                "chance_of_passing": survey and 0.8,
+            },
+            "back_over_1_percent": {"5": 0.01, "10": 0.1, "20": None},
+            "status": "good",
+            "warnings": [],
+            "notes": [],
+            "folder": "sites/one",
+            "effective_draws": 900,
+            "is_posterior": True,
+            "treated": True,
+            "start_year": 2023,
+            "horizon_years": 10,
+            "baseline_prevalence": spread(0.2),
+            "present_prevalence": spread(0.03 if is_treating else 0.001),
+            "chance_under_1_percent": 0.1 if is_treating else 0.95,
+            "annual_biting_rate": spread(2e4),
+            "threshold_biting_rate": spread(1e4),
+            "breakpoints": {"at_abr": {"95": 1e-4}},
+            "strategies": {"IA": plan},
+        }
+        | changes
+    )
 
 
 def country(sites, **changes):
@@ -132,19 +136,22 @@ def country(sites, **changes):
         "sites_without_population": 0,
         "strategies": {"none": idle, "IA": plan},
     }
-    return {
-        "format_version": 1,
-        "name": "Made-up country",
-        "seed": 0,
-        "lfjax": "0",
-        "warnings": [],
-        "sites": sites,
-        "source": None,
-        "totals": totals,
-        "held_out": None,
-        "costs": {"per_treatment": 0.5, "per_tas": 21_170},
-        "boundaries": None,
-    } | changes
+    return migrate_sites(
+        {
+            "format_version": 1,
+            "name": "Made-up country",
+            "seed": 0,
+            "lfjax": "0",
+            "warnings": [],
+            "sites": sites,
+            "source": None,
+            "totals": totals,
+            "held_out": None,
+            "costs": {"per_treatment": 0.5, "per_tas": 21_170},
+            "boundaries": None,
+        }
+        | changes
+    )
 
 
 def record(**changes):
@@ -171,7 +178,7 @@ def unfitted(name, step, **changes):
     """An entry of `sites.json` for a district with nothing to fit."""
     kept = "site", "identifier", "population", "latitude", "longitude", "next_step", "record"
     entry = district(name, step)
-    return (
+    return migrate_entry(
         {key: entry[key] for key in (*kept, "pre_tas", "look_again", "warnings")}
         | {"status": "no survey", "back_over_1_percent": {}}
         | {"next_survey": dict.fromkeys(("survey", "year", "chance_of_passing"))}

@@ -20,6 +20,8 @@ LAYERS = [
     {"ensemble"},
     {"age"},
     {"numerics"},
+    {"notices"},
+    {"number_text"},
     {"errors", "estimates", "language"},
 ]
 PURE = "age", "numerics", "comet/model", "freedom/model", "catalytic/model"

@@ -16,6 +16,7 @@ from lfjax.country.format import SitesSummary
 from lfjax.country.site_folder import BY_YEAR_FILE
 from lfjax.inputs.schema import Settings
 from lfjax.study.formats.summary import StudySummary
+from lfjax.study.migration import migrate_entry, migrate_plan, migrate_summary
 from lfjax.study.posterior_file import read_posterior
 from lfjax.study.summary.curves import Band, Curves, MarkerCurves
 from tests import DATA
@@ -140,7 +141,7 @@ def test_released_keys_are_still_declared(file, hint, release):
 def test_a_released_plan_keeps_its_keys_and_columns_and_is_still_told(tmp_path):
     plan = read((folder := DATA / "0.4.0/plan") / "plan.json")
     assert undeclared(plan, PlanSummary) == []
-    write_plan(tmp_path, plan, "en")
+    write_plan(tmp_path, migrate_plan(plan), "en")
     for name in ("plan.csv", "frontier.csv"):
         assert set(pd.read_csv(folder / name)) <= set(pd.read_csv(tmp_path / name))
 
@@ -156,13 +157,13 @@ def test_released_summaries_give_the_released_table_of_sites(release, tmp_path):
     for name, entry in zip(("north", "south"), entries, strict=False):
         place = {key: entry.get(key) for key in ("identifier", "population")}
         settings = Settings(surveys="surveys.csv", **place if entry.get("identifier") else {})
-        summary = read(release / "sites/sites" / name / "summary.json")
+        summary = migrate_summary(read(release / "sites/sites" / name / "summary.json"))
         if release.name == "0.1.0":  # which kept no years
             years = pack(name, {key: {"mf": np.zeros((20, 4))} for key in ("none", "IDA")}, True)
         else:
             years = (release / "sites/sites" / name / BY_YEAR_FILE).read_bytes()
         comparison.add_fitted(name.title(), settings, f"sites/{name}", summary, years)
-    comparison.entries += entries[2:]  # those with no fit
+    comparison.entries += map(migrate_entry, entries[2:])  # those with no fit
     comparison.write(tmp_path, comparison.summary("Made-up sites", None, 0))
     old, new = (pd.read_csv(folder / "sites.csv") for folder in (release / "sites", tmp_path))
     pd.testing.assert_frame_equal(new[old.columns], old, check_dtype=False, rtol=5e-4, atol=0)

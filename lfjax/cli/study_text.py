@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lfjax.cli.terminal import note, say, say_table, warn
 from lfjax.inputs.rows.pools import FLIES
-from lfjax.language import retold
+from lfjax.notices import translated
 from lfjax.report import words
 from lfjax.report.diseases import about
 from lfjax.study.formats.description import Description, SurveyRow
@@ -90,7 +90,7 @@ def _show_summary(summary: StudySummary, folder: Path) -> None:
         for line in lines[1:]:
             say(f"  {line}")
     say(f"\n{decision.scope(summary)}")
-    warn(list(map(retold, summary["warnings"])))
+    warn(list(map(translated, summary["warnings"])))
     tables: list[Sequence[Sequence[str]]] = [
         programmes.return_table(summary),
         findings.strategy_table(summary),

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
+from typing import Final
 
 from lfjax.country.format import (
     Change,
@@ -15,17 +16,18 @@ from lfjax.country.format import (
     SitesSummary,
     State,
     is_fitted,
+    step_of,
     unit_key,
 )
-from lfjax.country.page.text import listed
 from lfjax.country.site_folder import Job
 from lfjax.country.unfitted import read_unfitted
 from lfjax.errors import InputError
-from lfjax.inputs.study import Round, Study, Survey
-from lfjax.language import stored
+from lfjax.inputs.study import Round, Study, Survey, file_and_row
+from lfjax.notices import notice
 from lfjax.study.run import read_fit
 from lfjax.study.site.treatment import months_between
 
+_STEP_KEYS: Final = "verdict", "stage", "must_start"
 NOTABLE_CHANGE = 0.1  # of a chance or a cost, with no new row. Less may be the draws' noise.
 _SAME_DATE = 0.01  # years
 _MOST_YEARS_ON = 10  # a row that is later still is more likely a slip, and fails its site alone
@@ -46,20 +48,14 @@ def with_later_start(sites: Sites) -> tuple[Sites, list[str]]:
     for name, study in sites.items():
         if isinstance(study, Study) and study.settings.start_year is not None:
             together[study.settings.start_year][name] = study
-    sites, warnings = dict(sites), []
+    sites, warnings = dict(sites), list[str]()
     for start, own in together.items():
         needs = {name: _years_on(study, start) for name, study in own.items()}
         if not (later := {name: n for name, n in needs.items() if 0 < n <= _MOST_YEARS_ON}):
             continue
         year = start + max(later.values())
         sites |= {name: starting(study, year) for name, study in own.items()}
-        text = stored(
-            "The strategies start in {year}, and not in {start}, as there are later surveys or "
-            "rounds in: {names}. A district with no round on record since is taken to have had none.",
-            year=f"{year:g}",
-            start=f"{start:g}",
-            names=listed(list(later)),
-        )
+        text = notice("later_start", year=year, start=start, names=list(later))
         warnings.append(text)
     return sites, warnings
 
@@ -91,7 +87,8 @@ def _lacking(rows: Sequence[Row], others: Sequence[Row]) -> list[NewRow]:
     for row in rows:
         left[key := _content(row)] -= 1
         if left[key] < 0:
-            own: NewRow = {"place": PureWindowsPath(row.place).name, "year": row.year}
+            place, (file, number) = PureWindowsPath(row.place).name, file_and_row(row.place)
+            own: NewRow = {"place": place, "file": file, "row": number, "year": row.year}
             if isinstance(row, Survey):
                 own.update({"test": row.test, "examined": row.examined, "positive": row.positive})
             else:
@@ -114,13 +111,13 @@ def _cost(entry: SiteEntry, strategy: str | None) -> float | None:
 def _state(entry: SiteEntry, strategy: str | None) -> State:
     record = entry["record"]
     return {
-        "next_step": entry["next_step"],
+        **step_of(entry),
         "next_survey": entry["next_survey"]["survey"],
         "next_survey_year": entry["next_survey"]["year"],
         "chance_of_passing": entry["next_survey"]["chance_of_passing"],
-        "chance_under_1_percent": entry.get("chance_under_1_percent") if is_fitted(entry) else None,
+        "chance_under_1_percent": entry["chance_under_1_percent"] if is_fitted(entry) else None,
         "rounds_owed": record["rounds_owed"] if record else None,
-        "must_restart": bool(record and record.get("must_restart")),
+        "must_restart": bool(record and record["must_restart"]),
         "cost": _cost(entry, strategy),
     }
 
@@ -213,7 +210,7 @@ def find_changes(
 ) -> Changes:
     """The sites whose rows, course, cost or chances differ. Those with new rows come first."""
     pairs, strategy = pair_sites(before["sites"], entries), _usual_strategy(entries)
-    totals, unfitted = before.get("totals"), read_unfitted(since)
+    totals, unfitted = before["totals"], read_unfitted(since)
     start_before = totals["years"][0] if totals else None
     listed_changes, drifted = [], []
     for entry in entries:
@@ -256,4 +253,6 @@ def find_changes(
 
 def _has_new_step(change: Change) -> bool:
     then, now = change["before"], change["now"]
-    return then is None or now is None or then["next_step"] != now["next_step"]
+    if then is None or now is None:
+        return True
+    return any(then[key] != now[key] for key in _STEP_KEYS)

@@ -29,6 +29,7 @@ from lfjax.ensemble.statistics import WHO_TARGET, interval
 from lfjax.inputs.diseases import DISEASES, LF
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language, speaking
+from lfjax.notices.in_files import stored_notices
 from lfjax.report.diseases import about
 from lfjax.study.fit.forecast_bias import lean_warnings, pooled, score
 from lfjax.study.forecast.accounts import discounted
@@ -97,7 +98,7 @@ class Comparison:
         for name, own in fitted.items():
             summary = own.kept()[0]
             starts.add(summary["study"]["start_year"])
-            if not summary["study"].get("record", {}).get("in_doubt"):
+            if not ((record := summary["study"]["record"]) and record["in_doubt"]):
                 payers[name] = own.settings
         self._unfitted = {name: own for name, own in sites.items() if isinstance(own, Unfitted)}
         counted = {
@@ -178,7 +179,7 @@ class Comparison:
         entry = fitted_entry(site, settings, folder, summary, [own["table"] for own in strategies])
         draws = dict(zip((NO_STRATEGY, *summary["strategies"]), strategies, strict=True))
         self._add_years(entry, settings, start, draws)
-        self._costs = summary["study"].get("costs") or self._costs
+        self._costs = summary["study"]["costs"] or self._costs
         self._disease, self._target = settings.disease, settings.target
         self._are_posteriors &= summary["fit"]["is_posterior"]
         if "held_out" in summary:
@@ -229,6 +230,11 @@ class Comparison:
     def summary(self, title: str, source: str | None, seed: int) -> SitesSummary:
         """The content of `sites.json`."""
         held_out = self._score()
+        warnings = (
+            self._unsafe
+            + self._warnings
+            + (lean_warnings(held_out["positives"]) if held_out else [])
+        )
         return {
             "format_version": FORMAT_VERSION,
             "name": title,
@@ -236,9 +242,8 @@ class Comparison:
             "mf_target": self._target,
             "seed": seed,
             "lfjax": __version__,
-            "warnings": self._unsafe
-            + self._warnings
-            + (lean_warnings(held_out["positives"]) if held_out else []),
+            "warnings": warnings,
+            "notices": stored_notices({"warnings": warnings}),
             "sites": self.entries,
             "source": source,
             "totals": self._summed(),

@@ -16,6 +16,7 @@ from lfjax.country.format import (
     Place,
     SiteEntry,
     SiteStrategy,
+    Step,
     UnfittedSite,
     is_fitted,
 )
@@ -24,17 +25,20 @@ from lfjax.estimates import Interval
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
+from lfjax.notices import notice
+from lfjax.notices.in_files import stored_notices
 from lfjax.study.forecast.by_record import Course
 from lfjax.study.formats.description import ProgrammeRecord
-from lfjax.study.formats.summary import LIKELY, StrategySummary, StudySummary
+from lfjax.study.formats.summary import LIKELY, StrategySummary, StudySummary, Verdict
 from lfjax.study.page.findings import is_hindcast, rests_on_nodules
 from lfjax.study.summary import verdict
 from lfjax.study.summary.description import describe_record
 from lfjax.tables.csv_writer import significant
 
 
-def _label(now: verdict.Verdict, survey: str | None, treated: bool) -> str:
-    return {
+def _step(now: Verdict | None, survey: str | None, treated: bool) -> Step:
+    """A verdict with its label. `survey` is the next, and `treated` says if any round was given."""
+    labels: dict[Verdict | None, str] = {
         "check": "check the record",
         "treat": "keep treating" if treated else "start treating",
         "confirm": "survey to confirm",
@@ -44,7 +48,14 @@ def _label(now: verdict.Verdict, survey: str | None, treated: bool) -> str:
         "look": "look again",
         "not endemic": "not endemic",
         "needs mapping": "needs mapping",
-    }[now]
+        None: "no forecast",
+    }
+    return {
+        "next_step": labels[now],
+        "verdict": now,
+        "stage": survey if now in ("ready", "due") else None,
+        "must_start": now == "treat" and not treated,
+    }
 
 
 def _without_forecast(
@@ -55,38 +66,35 @@ def _without_forecast(
     if record and follows_rule and now is None:
         now = "treat" if record["rounds_owed"] else "ready"
     step: NextStep = {
-        "next_step": "no forecast",
+        **_step(now, record["next_survey"] if record else None, treated),
         "next_survey": {"survey": None, "year": None, "chance_of_passing": None},
         "back_over_1_percent": {},
         "look_again": [],
         "record": record,
         "pre_tas": None,
     }
-    if record and now:
-        step["next_step"] = _label(now, record["next_survey"], treated)
-        if now not in ("check", "not endemic", "needs mapping"):
-            step["next_survey"]["survey"] = record["next_survey"]
-            step["next_survey"]["year"] = record["due_year"] and max(record["due_year"], start)
+    if record and now not in (None, "check", "not endemic", "needs mapping"):
+        step["next_survey"]["survey"] = record["next_survey"]
+        step["next_survey"]["year"] = record["due_year"] and max(record["due_year"], start)
     return step
 
 
 def next_step(summary: StudySummary) -> NextStep:
-    """The verdict of the site's own page, as a label. Earlier releases stored no next survey."""
+    """The verdict of the site's own page, with the figures that it rests on."""
     study, record = summary["study"], verdict.record_of(summary)
-    step = _without_forecast(record, study.get("start_year", 0), bool(study["treatments"]))
-    if not summary["fit"]["is_posterior"] or "next_survey" not in summary:
+    step = _without_forecast(record, study["start_year"], bool(study["treatments"]))
+    if (now := summary["verdict"]) is None:
         return step
-    now, survey, rules = verdict.verdict(summary), summary["next_survey"], study["tas"]
+    survey, rules = summary["next_survey"], study["tas"]
     if survey["survey"] and now != "check":
         step["next_survey"] = survey
     name = step["next_survey"]["survey"]
     if name == "pre-TAS" and rules and "pre_tas_test" in rules:
         step["pre_tas"] = {"test": rules["pre_tas_test"], "sites": rules["pre_tas_sites"]}
     name = f"TAS {verdict.tas_passed(summary) + 1}" if now == "due" and not record else name
-    step["next_step"] = _label(now, name, bool(study["treatments"]))
     step["back_over_1_percent"] = verdict.returns(summary)
     step["look_again"] = verdict.doubts(summary)
-    return step
+    return {**step, **_step(now, name, bool(study["treatments"]))}
 
 
 DIGITS = 4  # an ensemble's figures mean no more
@@ -129,7 +137,7 @@ def fitted_entry(
 ) -> FittedSite:
     """From a site's own summary, and its tidy table under no treatment and under each strategy."""
     study, is_posterior = summary["study"], summary["fit"]["is_posterior"]
-    untreated, *treated = (table[COLUMNS.index("under_1_percent")] for table in tables)
+    _, *treated = (table[COLUMNS.index("under_1_percent")] for table in tables)
     planned = [own for own in summary["strategies"].values() if "programme" in own]
     risks = [span[0] for span in map(verdict.longest_span, planned) if span]
     fitted = [
@@ -143,6 +151,7 @@ def fitted_entry(
         "status": summary["fit"]["quality"],
         "warnings": summary["warnings"],
         "notes": study["notes"],
+        "notices": summary["notices"],
         "folder": folder,
         "effective_draws": summary["fit"]["effective_draws"],
         "is_posterior": is_posterior,
@@ -152,16 +161,14 @@ def fitted_entry(
         "baseline_prevalence": summary["baseline_prevalence"],
         "hindcast": is_hindcast(summary),
         "present_prevalence": summary["present_prevalence"],
-        "chance_under_1_percent": summary.get("chance_under_1_percent", float(untreated[0]))
-        if is_posterior
-        else None,
+        "chance_under_1_percent": summary["chance_under_1_percent"],
         "annual_biting_rate": summary["annual_biting_rate"],
         "threshold_biting_rate": summary["threshold_biting_rate"],
         "breakpoints": summary["breakpoints"],
         "last_round_year": verdict.last_round_year(summary, verdict.left_to(summary)),
         "false_pass_risk": max(risks, default=None),
         "efficacy_leans": None if edge is None else "high" if edge > 0.5 else "low",
-        "untested": bool(summary["fit"].get("untested")),
+        "untested": bool(summary["fit"]["untested"]),
         "strategies": {
             name: _strategy(outcome, chances, study["start_year"])
             for (name, outcome), chances in outcomes
@@ -193,7 +200,8 @@ def _first_survey_year(site: Unfitted, start: float) -> float | None:
 
 def record_entry(name: str, site: Unfitted, costs: Sequence[Interval | None] = ()) -> UnfittedSite:
     """Its record needs no fit. `costs` are those of its courses, where they have one."""
-    step, warnings = _without_forecast(None, 0, False), [site.failure] if site.failure else []
+    step, warnings = _without_forecast(None, 0, False), list[str]()
+    warnings += [notice("failure", text=site.failure)] if site.failure else []
     warnings += site.study.warnings if site.study else ()
     if site.replayed:
         study, record = site.replayed
@@ -207,7 +215,16 @@ def record_entry(name: str, site: Unfitted, costs: Sequence[Interval | None] = (
             step["next_survey"]["year"] = year
     place = _place(name, site.study.settings if site.study else None)
     status = "failed" if site.failure else site.status
-    entry: UnfittedSite = {**place, **step, "status": status, "warnings": warnings}
+    notices = stored_notices(
+        {"warnings": warnings}, doubts=step["record"]["doubts"] if step["record"] else ()
+    )
+    entry: UnfittedSite = {
+        **place,
+        **step,
+        "status": status,
+        "warnings": warnings,
+        "notices": notices,
+    }
     if site.courses:
         _, *priced = zip_longest(site.courses.items(), costs)
         entry["strategies"] = {name: _counted(course, cost) for (name, course), cost in priced}
@@ -291,7 +308,7 @@ def as_row(entry: SiteEntry) -> dict[str, object]:
         row |= zip(figures, significant(figures.values(), DIGITS), strict=True)
         for name, own in entry["strategies"].items():
             row[f"year_under_1_percent[{name}]"] = significant([own["year_under_1_percent"]], 6)[0]
-        row["last_round_year"] = significant([entry.get("last_round_year")], 6)[0]
+        row["last_round_year"] = significant([entry["last_round_year"]], 6)[0]
         row["start_year"] = round(entry["start_year"], 6)
         row["effective_draws"] = significant([entry["effective_draws"]], DIGITS)[0]
         row["folder"] = entry["folder"]

@@ -4,6 +4,7 @@ from typing import Literal, NotRequired, TypedDict, TypeGuard, get_args
 
 from lfjax.estimates import Interval, TimeToTarget
 from lfjax.inputs.rows.assay_names import words
+from lfjax.notices.in_files import StoredNotice
 from lfjax.study.formats.description import CostKeys, ProgrammeRecord, SurveyHeld
 from lfjax.study.formats.summary import (
     BackOver,
@@ -11,6 +12,7 @@ from lfjax.study.formats.summary import (
     ForecastScore,
     NextSurvey,
     Quality,
+    Verdict,
 )
 from lfjax.study.summary.verdict import Doubt
 
@@ -62,10 +64,28 @@ class PreTas(TypedDict):
     sites: int
 
 
-class NextStep(TypedDict):
-    """What a site should do, and the figures that this rests on. The manual lists the steps."""
+class Step(TypedDict):
+    """What a site should do. The manual lists the steps."""
 
-    next_step: str
+    next_step: str  # a label for people, made of the three keys below
+    verdict: Verdict | None  # None if neither a forecast nor the record gives one
+    stage: str | None  # the survey that it is ready for, or that is due
+    must_start: bool  # it needs treatment, and has had none
+
+
+def step_of(site: Step) -> Step:
+    """Only the step, of a site's entry."""
+    return {
+        "next_step": site["next_step"],
+        "verdict": site["verdict"],
+        "stage": site["stage"],
+        "must_start": site["must_start"],
+    }
+
+
+class NextStep(Step):
+    """A step, and the figures that it rests on."""
+
     next_survey: NextSurvey
     back_over_1_percent: BackOver
     look_again: list[Doubt]  # the reasons, if that is the step
@@ -81,7 +101,7 @@ class Place(TypedDict):
     population: float | None
     latitude: float | None
     longitude: float | None
-    place_doubted: NotRequired[bool]  # by its note
+    place_doubted: bool  # by its note
 
 
 class FittedSite(Place, NextStep):
@@ -90,6 +110,7 @@ class FittedSite(Place, NextStep):
     status: Quality
     warnings: list[str]
     notes: list[str]
+    notices: list[StoredNotice]  # those warnings and notes
     folder: str
     effective_draws: float | None
     is_posterior: bool
@@ -105,12 +126,10 @@ class FittedSite(Place, NextStep):
     breakpoints: Breakpoints
     strategies: dict[str, SiteStrategy]
     from_nodules: NotRequired[bool]  # the baseline; given for onchocerciasis
-    untested: NotRequired[bool]  # its surveys cannot test the model
-    last_round_year: NotRequired[float | None]  # None if more are likely
-    false_pass_risk: NotRequired[float | None]  # the figure of that warning
-    efficacy_leans: NotRequired[
-        Literal["high", "low"] | None
-    ]  # where it is furthest from its prior
+    untested: bool  # its surveys cannot test the model
+    last_round_year: float | None  # None if more are likely
+    false_pass_risk: float | None  # the figure of that warning
+    efficacy_leans: Literal["high", "low"] | None  # where it is furthest from its prior
 
 
 class UnfittedSite(Place, NextStep):
@@ -118,6 +137,7 @@ class UnfittedSite(Place, NextStep):
 
     status: NoFit
     warnings: list[str]
+    notices: list[StoredNotice]
     strategies: NotRequired[dict[str, CountedStrategy]]  # if it follows a rule of surveys
 
 
@@ -136,7 +156,7 @@ def is_counted(site: SiteEntry) -> bool:
 
 def is_doubted_record(site: SiteEntry) -> bool:
     """Whether a site's record is to be checked, which leaves it out of totals and budgets."""
-    return site["next_step"] == "check the record"
+    return site["verdict"] == "check"
 
 
 def unit_key(name: str) -> str:
@@ -187,14 +207,13 @@ class Unmatched(TypedDict):
     file: str
     sites_without_shape: list[str]
     shapes_without_site: list[str]
-    identifiers_rejected: NotRequired[dict[str, str]]  # by site, the shape that has its identifier
-    identifiers_doubted: NotRequired[dict[str, str]]
+    identifiers_rejected: dict[str, str]  # by site, the shape that has its identifier
+    identifiers_doubted: dict[str, str]
 
 
-class State(TypedDict):
+class State(Step):
     """What is compared from one run to the next."""
 
-    next_step: str
     next_survey: str | None
     next_survey_year: float | None
     chance_of_passing: float | None
@@ -207,7 +226,9 @@ class State(TypedDict):
 class NewRow(TypedDict):
     """A survey's row, with its counts, or a round's."""
 
-    place: str  # its file and number
+    place: str  # its file and number, in words
+    file: str
+    row: int | None
     year: float | None
     test: NotRequired[str]
     examined: NotRequired[float]
@@ -246,12 +267,13 @@ class SitesSummary(TypedDict):
     seed: int
     lfjax: str
     warnings: list[str]  # about the sites together
+    notices: list[StoredNotice]  # those warnings
     sites: list[SiteEntry]
     source: str | None
     totals: SiteTotals | None  # None unless all fits are posteriors, and the sites have one start
     held_out: ForecastScore | None
     costs: CostKeys | None
     boundaries: Unmatched | None
-    disease: NotRequired[str]
-    mf_target: NotRequired[float]  # which the keys call 1%
+    disease: str
+    mf_target: float  # which the keys call 1%
     changes: NotRequired[Changes]

@@ -7,11 +7,11 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from lfjax.language import stored
+from lfjax.notices import notice
 
 Point = tuple[float, float]  # latitude and longitude
-FAR_FROM_OWN = stored("Its dot on the map is in doubt: its surveys' coordinates lie far apart.")
-FAR_FROM_REGION = stored("Its dot on the map is in doubt: it lies far from the rest of its region.")
+FAR_FROM_OWN = notice("dot_far_from_surveys")
+FAR_FROM_REGION = notice("dot_far_from_region")
 _EARTH_KM = 6371
 _FAR_KM = 100
 _TIMES_USUAL = 3  # of the distance between a region's neighbours, which is large in a desert

@@ -110,7 +110,7 @@ def project_sites(
             kept = partial(jobs[name].kept, out / entry["folder"])
             sites[name] = Fitted(jobs[name].study.settings, entry["folder"], kept)
         comparison.add_sites(sites | unfitted)
-        title, credit = keys.get("name", before["name"]), keys.get("source", before.get("source"))
+        title, credit = keys.get("name", before["name"]), keys.get("source", before["source"])
         summary = comparison.summary(title, credit, before["seed"])
         stale = new.write(comparison, summary, keys["language"])
     return SitesResult(out, comparison.entries, 0, summary, stale, new.earlier)

@@ -11,29 +11,20 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from lfjax.country.format import FORMAT_VERSION, FittedSite, SiteEntry, SitesSummary, is_fitted
+from lfjax.country.format import FORMAT_VERSION, FittedSite, SitesSummary, is_fitted
 from lfjax.country.page.site_map import Outlines
 from lfjax.ensemble import devices
 from lfjax.ensemble.cluster import run_jobs
 from lfjax.ensemble.progress import task
 from lfjax.errors import InputError
 from lfjax.language import Language
+from lfjax.study.migration import migrate_sites
 from lfjax.tables.results_folder import MANY_SITES, ONE_SITE, SITES_FOLDER, check_whole, holds
 
 SHAPES_FILE = ".shapes.npz"
 MAX_THREADS = 4  # sites in hand at once: one's report is drawn while others are computed
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-
-
-def completed(entry: SiteEntry) -> SiteEntry:
-    """With the keys that earlier releases did not write."""
-    later: dict[str, Any] = dict.fromkeys(
-        ("identifier", "population", "latitude", "longitude", "record", "pre_tas")
-    )
-    later |= {"next_step": "no forecast", "look_again": [], "back_over_1_percent": {}}
-    later["next_survey"] = dict.fromkeys(("survey", "year", "chance_of_passing"))
-    return cast(SiteEntry, {**entry, **{k: v for k, v in later.items() if k not in entry}})
 
 
 def read_results(folder: Path) -> SitesSummary:
@@ -85,14 +76,13 @@ def _read_summary(folder: Path) -> SitesSummary:
     try:
         summary = json.loads(path.read_bytes())
         if (version := summary["format_version"]) <= FORMAT_VERSION:
-            summary["sites"] = [completed(entry) for entry in summary["sites"]]
-            for entry in summary["sites"]:
+            for entry in migrate_sites(summary)["sites"]:
                 own = PurePosixPath(entry["folder"] if is_fitted(entry) else f"{SITES_FOLDER}/a")
                 is_inside = own.parent.name == str(own.parent) == SITES_FOLDER
                 if not (is_inside and re.fullmatch(r"[\w-]+", own.name)):
                     raise ValueError(entry["site"])
             return cast(SitesSummary, summary)
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
             f"{path}: is damaged, or was not written by lfjax. Run the study again."
         ) from None

@@ -14,7 +14,9 @@ from lfjax import __version__
 from lfjax.country import by_year
 from lfjax.errors import InputError
 from lfjax.inputs.study import Study
+from lfjax.notices import as_notice, without
 from lfjax.study.formats.summary import StudySummary
+from lfjax.study.migration import migrate_summary
 from lfjax.study.posterior_file import OUT_OF_DATE, read_posterior
 from lfjax.study.run import HELD_OUT_FILE, OUTPUT_FILES, StudyResult, answer
 from lfjax.study.site.resolve import resolve, resolve_record
@@ -66,8 +68,9 @@ class Job(NamedTuple):
         """Ties results to their inputs. Where the rows stand in the file is no part of them."""
         places = {"__all__": {"place"}}
         inputs = self.study.model_dump_json(
-            exclude={"place": True, "surveys": places, "treatments": places}
+            exclude={"place": True, "notes": True, "surveys": places, "treatments": places}
         )
+        inputs += json.dumps([as_notice(note).as_data() for note in self.study.notes])
         given = sorted(self.study.settings.tas.model_fields_set)  # the record fills in the rest
         digest = hashlib.sha256(f"{__version__} {self.seed} {inputs} {given}".encode())
         for content in contents:
@@ -90,7 +93,7 @@ class Job(NamedTuple):
 
     def names_its_rows(self, summary: StudySummary) -> bool:
         """Whether a summary has the record's warnings, which name rows that may have moved since."""
-        return all(text in summary["warnings"] for text in resolve_record(self.study)[1].warnings)
+        return not without(resolve_record(self.study)[1].warnings, summary["warnings"])
 
     def _answer(self, folder: Path) -> StudyResult:
         """From a fit that a stamp vouches for, though the folder around it may be unfinished."""
@@ -124,4 +127,8 @@ class Job(NamedTuple):
             same = (folder / STAMP).read_bytes() == self._stamp_of(files)
         except OSError:
             return None
-        return (json.loads(files["summary.json"]), files[BY_YEAR_FILE]) if same else None
+        return (
+            (migrate_summary(json.loads(files["summary.json"])), files[BY_YEAR_FILE])
+            if same
+            else None
+        )

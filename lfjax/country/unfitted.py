@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 from lfjax.country.format import NoFit
 from lfjax.errors import InputError
 from lfjax.inputs.study import Study
+from lfjax.notices.in_files import stored_notices
 from lfjax.study.forecast.accounts import accounts
 from lfjax.study.forecast.by_record import Course, shortest_course
 from lfjax.study.forecast.yearly import Yearly, yearly_books
+from lfjax.study.migration import migrate_study
 from lfjax.study.new_strategies import with_new_keys
 from lfjax.study.site.record import Record
 from lfjax.study.site.resolve import resolve_record
@@ -114,7 +116,8 @@ class Unfitted:
 def _as_data(study: Study) -> dict[str, Any]:
     """Only the keys that were given, as that matters to some. It names no folder of this machine."""
     content = study.model_dump(mode="json", exclude_unset=True)
-    content["warnings"] = study.warnings
+    remarks = {"warnings": study.warnings, "notes": study.notes}
+    content |= remarks | {"notices": stored_notices(remarks)}
     content["settings"]["identifier"] = study.settings.identifier
     rows = (content.get(key, ()) for key in ("surveys", "empty_surveys", "treatments"))
     places = [(own, "place") for own in (content, *(row for table in rows for row in table))]
@@ -142,7 +145,9 @@ def read_unfitted(folder: Path) -> dict[str, Unfitted]:
         return {}
     try:
         return {
-            name: Unfitted(Study.model_validate(own["study"]), own["status"], own["cause"])
+            name: Unfitted(
+                Study.model_validate(migrate_study(own["study"])), own["status"], own["cause"]
+            )
             for name, own in json.loads(gzip.decompress(path.read_bytes())).items()
         }
     except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError, AttributeError):

@@ -12,37 +12,15 @@ from lfjax.freedom.batches import Floats, carriers, mean_tails, tails
 from lfjax.freedom.format import AssessmentRecord, Verdict
 from lfjax.freedom.model.probabilities import whole_carriers
 from lfjax.freedom.model.rules import FREE, RULES, Rule, decide
-from lfjax.language import stored
+from lfjax.notices import notice
 
 _IMPLAUSIBLE = 0.05  # so few positives in so few clean populations cast doubt on the specificity
 
 NOTES = {
-    "one_carrier": (
-        stored(
-            "The design prevalence is less than one person in this population, so the test is for "
-            "one infected person."
-        )
-    ),
-    "rules_disagree": (
-        stored(
-            "The published and freecalc rules disagree. The published rule says “not free” unless "
-            "the positives are unusually few even for a population with no infection; freecalc "
-            "asks only that they are too few for the design prevalence."
-        )
-    ),
-    "doubtful_specificity": (
-        stored(
-            "There are far fewer positives than the false positives alone that this specificity "
-            "predicts. “Free” then rests on a specificity that is probably too low; try a higher "
-            "one."
-        )
-    ),
-    "uninformative_test": (
-        stored(
-            "Sensitivity and specificity add up to 1 or less, so the test is no better than "
-            "chance and the decision means nothing. Check both."
-        )
-    ),
+    "one_carrier": (notice("one_carrier")),
+    "rules_disagree": (notice("rules_disagree")),
+    "doubtful_specificity": (notice("too_few_positives")),
+    "uninformative_test": (notice("test_no_better_than_chance")),
 }
 
 

@@ -21,7 +21,7 @@ from lfjax.freedom.batches import CPU_CHUNK, Floats, carriers, mean_tails, tails
 from lfjax.freedom.format import DesignRecord, PowerCurve
 from lfjax.freedom.model.probabilities import whole_carriers
 from lfjax.freedom.model.rules import under
-from lfjax.language import stored
+from lfjax.notices import notice
 
 _CURVE_POINTS = CPU_CHUNK // 2 - 1
 
@@ -147,14 +147,7 @@ def _published_note(search: _Search, size: int, cutoff: int) -> list[str]:
     most = int(search.cutoffs(np.array([float(size)]), 1 - search.beta)[0][0])
     if most >= cutoff:
         return []
-    return [
-        stored(
-            "The cut-off is that of the freecalc rule. The published rule calls this survey free "
-            "only with at most {count} positives, and so would usually fail a population that is "
-            "free.",
-            count=f"{most:,}",
-        )
-    ]
+    return [notice("freecalc_cutoff", count=most)]
 
 
 def design_survey(
@@ -204,7 +197,9 @@ def design_survey(
     cutoffs, false_alarm, _ = search.cutoffs(sizes, beta)
     power, at = 1 - search.p_null(sizes, cutoffs), int(np.searchsorted(sizes, shown))
     cutoff = None if size is None else int(cutoffs[at])
-    notes = [NOTES["one_carrier"]] if whole_carriers(prevalences.min(), people) < 1 else []
+    notes: list[str] = (
+        [NOTES["one_carrier"]] if whole_carriers(prevalences.min(), people) < 1 else []
+    )
     if size is not None and cutoff is not None:
         notes += _published_note(search, size, cutoff)
     curve: PowerCurve = {

@@ -1,9 +1,11 @@
 """Verdicts on surveys, designs of surveys, and the entry `freedom` of `summary.json`."""
 
-from typing import Generic, Literal, TypedDict, TypeVar
+from typing import Generic, Literal, NotRequired, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from lfjax.notices.in_files import StoredNotice
 
 _Number = TypeVar("_Number")
 _Text = TypeVar("_Text")
@@ -61,6 +63,7 @@ class JudgedSurvey(SurveyCounts, Verdict):
 
     ensemble_confidence: float
     reason: None
+    notices: NotRequired[list[StoredNotice]]
 
 
 class UnjudgedSurvey(SurveyCounts):
@@ -68,6 +71,7 @@ class UnjudgedSurvey(SurveyCounts):
 
     decision: None
     reason: str
+    notices: NotRequired[list[StoredNotice]]
 
 
 class FreedomKeys(TypedDict):
@@ -92,6 +96,7 @@ class SiteFreedom(FreedomKeys):
     latest_survey: JudgedSurvey | UnjudgedSurvey | None
     reason: str | None
     notes: list[str]
+    notices: NotRequired[list[StoredNotice]]
 
 
 class TasDesign(TypedDict):

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 from lfjax.inference.fit import Floats
-from lfjax.language import stored
+from lfjax.notices import notice
 
 _HIGHEST_R_HAT = 1.05
 _MANY_CHAINS = 32  # so many could be draws, and are enough for a steady R-hat if read as such
@@ -32,16 +32,7 @@ def judge_chains(chains: Floats) -> tuple[float, float, tuple[str, ...]]:
         turned_r_hat, turned_effective = _mixing(chains.swapaxes(0, 1))
         if count > length or turned_r_hat > _HIGHEST_R_HAT:
             r_hat, effective = max(r_hat, turned_r_hat), min(effective, turned_effective)
-            warnings += (
-                f"The draws came as {count:,} chains of {length:,}, but may be {length:,} chains of "
-                f"{count:,}, so the worse of the two is reported. Give them as (chain, draw, axis), "
-                "with more draws than chains.",
-            )
+            warnings += (notice("chains_transposed", count=count, length=length),)
     if r_hat > _HIGHEST_R_HAT:
-        warnings += (
-            stored(
-                "The chains disagree (split R-hat {r_hat}). Run them for longer.",
-                r_hat=f"{r_hat:.3g}",
-            ),
-        )
+        warnings += (notice("chains_disagree", r_hat=r_hat),)
     return r_hat, effective, warnings

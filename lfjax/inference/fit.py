@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Evaluation
-from lfjax.language import stored
+from lfjax.notices import notice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,23 +106,9 @@ def weak_fit_warnings(
     """Warnings of too few effective draws, ending in `cure`, and of too many failed evaluations."""
     warnings = []
     if effective < FEW_EFFECTIVE_DRAWS:
-        warnings.append(
-            stored(
-                "The fit is weak: it has only {count} effective draws, so its intervals and "
-                "thresholds are unreliable. {cure}",
-                count=f"{effective:.0f}",
-                cure=cure,
-            )
-        )
+        warnings.append(notice("weak_fit", count=effective, cure=cure))
     if failed > 0.001 * evaluations:
-        warnings.append(
-            stored(
-                "The model gave no number for {count} of {total} draws, which were left out. Check "
-                "that the priors hold only possible values.",
-                count=f"{failed:,}",
-                total=f"{evaluations:,}",
-            )
-        )
+        warnings.append(notice("draws_failed", count=failed, total=evaluations))
     return tuple(warnings)
 
 

@@ -17,7 +17,7 @@ from lfjax.errors import FitError
 from lfjax.inference.fit import Fit, fit_from
 from lfjax.inference.importance import score
 from lfjax.inference.problem import Problem, evaluate
-from lfjax.language import stored
+from lfjax.notices import notice
 
 _SCREENED = 200  # prior draws scored for each start; the best become the starts
 _SETTLED = 1e-4  # the most that a converged loss may fall, relative to its size, in its last steps
@@ -128,13 +128,9 @@ def optimise(
         settled = last.max(axis=1) - losses[order] <= _SETTLED * size
     # A start whose gradient is no number never moves, and that is not convergence.
     converged = settled & (steps >= _LAST_STEPS) & (losses[order] < history[:, 0])
-    warnings = [
-        stored("These are optima, not a posterior: their spread does not measure uncertainty.")
-    ]
+    warnings = [notice("optima")]
     if not converged[0]:
-        warnings.append(
-            stored("The best start had not converged. Raise steps, or check the gradient.")
-        )
+        warnings.append(notice("not_converged"))
     result = score(problem, optima[order], precision)
     details = {"starts": len(order), "converged": int(converged.sum()), "steps": history.shape[1]}
     return fit_from(

@@ -11,7 +11,7 @@ from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import FitError
 from lfjax.inference.fit import Fit, Floats, effective_sample_size, fit_from, weak_fit_warnings
 from lfjax.inference.problem import Evaluation, Problem, evaluate
-from lfjax.language import stored
+from lfjax.notices import notice
 
 _BATCH = 100_000  # draws in each Latin hypercube
 _NEGLIGIBLE = 25.0  # a draw this far under the best log weight is forgotten
@@ -78,24 +78,14 @@ def importance_sample(
     count = min(draws, len(log_weights)) if method == "rejection" else draws
     rows = resample(log_weights, count, np.random.default_rng(seed))
     effective = min(worth, count**2 / float((np.bincount(rows) ** 2).sum()))
-    warnings = weak_fit_warnings(
-        effective, failed, tried, stored("Raise draws or max_draws, or use smc.")
-    )
+    warnings = weak_fit_warnings(effective, failed, tried, notice("raise_draws_or_use_smc"))
     details = {"evaluations": tried, "failed": failed, "effective_sample_size_of_weights": worth}
     if method == "melding":
         details["log_evidence"] = float(logsumexp(log_weights) - np.log(tried))
     if method == "rejection":
         details["accepted"] = accepted
         if count < draws:
-            warnings += (
-                stored(
-                    "Only {count} of the {draws} members asked for were accepted, in the limit of {tried} "
-                    "draws. Raise max_draws for more.",
-                    count=f"{count:,}",
-                    draws=f"{draws:,}",
-                    tried=f"{tried:,}",
-                ),
-            )
+            warnings += (notice("few_accepted", count=count, draws=draws, tried=tried),)
     return fit_from(
         method, pool, rows, effective_draws=effective, warnings=warnings, details=details
     )

@@ -24,7 +24,7 @@ from lfjax.inference.fit import Fit, Floats, effective_sample_size, fit_from, we
 from lfjax.inference.importance import resample
 from lfjax.inference.problem import Evaluation, Problem, evaluate
 from lfjax.inference.shape import Shape, shape_of
-from lfjax.language import stored
+from lfjax.notices import notice
 
 _MIN_PARTICLES = 1000  # enough to estimate a covariance in some twenty dimensions
 _EARLY_SHARE = 4  # the last stage has about so many times the particles of the others
@@ -220,14 +220,9 @@ def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel
     effective = 1 / (
         1 / _effective_draws(particles, parents, autocorrelation) + 1 / draws - 1 / count
     )
-    warnings = weak_fit_warnings(effective, mover.failed, mover.evaluations, stored("Raise draws."))
+    warnings = weak_fit_warnings(effective, mover.failed, mover.evaluations, notice("raise_draws"))
     if autocorrelation > _ON_THE_WAY.autocorrelation or stuck:
-        warnings += (
-            stored(
-                "The sampler mixed poorly, so the ensemble may be too narrow. Run it with another "
-                "seed and compare the answers."
-            ),
-        )
+        warnings += (notice("poor_mixing"),)
     details = {
         "evaluations": mover.evaluations,
         "failed": mover.failed,

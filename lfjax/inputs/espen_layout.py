@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from lfjax.errors import InputError
+from lfjax.notices import notice
 from lfjax.tables import headers
 from lfjax.tables.columns import TOTAL, Table
 from lfjax.tables.frames import Source
@@ -165,7 +166,7 @@ def _without_totals(export: Export) -> Export:
     }
     if not totals or len(totals) == len(table):
         return export
-    table.note(totals, "left out, as a total of other rows.")
+    table.note(totals, notice("total_row"))
     return Export(table.select(i for i in range(len(table)) if i not in totals))
 
 

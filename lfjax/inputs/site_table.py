@@ -12,7 +12,7 @@ from lfjax.inputs.rows.site_column import site_key
 from lfjax.inputs.rows.stages import last_stage, yes_or_no
 from lfjax.inputs.schema import Settings, Test
 from lfjax.inputs.values import LAST_YEAR
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables.columns import TOTAL, Floats, Table, quote
 from lfjax.tables.near_misses import (
     NearMiss,
@@ -207,7 +207,7 @@ def read_site_table(table: Table, study: Settings) -> dict[str, SiteSettings]:
     if "" in names:
         raise table.error(names.index(""), "the site is empty. Name it on every row.")
     totals = {i for i, name in enumerate(names) if TOTAL.fullmatch(name)}
-    table.note(totals, stored("left out, as a total of other rows."))
+    table.note(totals, notice("total_row"))
     table = table.select(i for i in range(len(table)) if i not in totals)
     sites: dict[str, SiteSettings] = {}
     for i, (name, changes) in enumerate(

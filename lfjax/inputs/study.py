@@ -1,11 +1,24 @@
 """A study once its tables have been read."""
 
-from typing import Any, Literal
+from pathlib import PureWindowsPath
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, WrapValidator
 
 from lfjax.inputs.schema import NetUse, Settings
 from lfjax.inputs.values import Section
+from lfjax.notices import Notice
+
+# pydantic would make a plain string of a notice, and so lose its code.
+_Remark = Annotated[
+    str, WrapValidator(lambda text, check: text if isinstance(text, Notice) else check(text))
+]
+
+
+def file_and_row(place: str) -> tuple[str, int | None]:
+    """The file's name and the row's number that make up the `place` of a survey or a round."""
+    file, _, number = (name := PureWindowsPath(place).name).rpartition(", row ")
+    return (file, int(number)) if file and number.isdigit() else (name, None)
 
 
 class Survey(Section):
@@ -58,9 +71,9 @@ class Study(Section):
     treatments: tuple[Round, ...] = ()
     net_use: NetUse = ()
     place: str = "the study"  # the file, for messages
-    notes: tuple[str, ...] = ()  # what the reader assumed or left out
+    notes: tuple[_Remark, ...] = ()  # what the reader assumed or left out
     # What the reader doubts, such as two spellings of a site. No fit depends on it.
-    warnings: tuple[str, ...] = Field(default=(), exclude=True)
+    warnings: tuple[_Remark, ...] = Field(default=(), exclude=True)
     biology: Any = Field(default=None, exclude=True)  # a `Biology`; see `own_biology.with_biology`
     biology_record: BiologyRecord | None = None
 

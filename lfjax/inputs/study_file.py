@@ -26,7 +26,7 @@ from lfjax.inputs.study import Study, Survey
 from lfjax.inputs.toml_keys import StudyKeys as StudyKeys
 from lfjax.inputs.toml_keys import read_toml as read_toml
 from lfjax.inputs.toml_keys import validate as validate
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables.frames import Source, as_source
 from lfjax.tables.reader import Table, read_table
 
@@ -284,15 +284,11 @@ def _site_study(files: _Files, key: str, name: str) -> Study:
     """The study of one of many sites, with a note for each table that has no row of it."""
     notes, given = [], files.treated.get(key)
     if files.treated and given is None:
-        notes.append(
-            stored("The treatment table has no row for this site: it is taken as untreated.")
-        )
+        notes.append(notice("no_treatment_row"))
     elif not files.treated and files.given is not None:
         given = replace(files.given, notes=[*files.given.notes])
     if files.listed and key not in files.listed:
-        notes.append(
-            stored("The table of sites has no row for this site: it has the study's settings.")
-        )
+        notes.append(notice("no_settings_row"))
     settings = files.listed[key].settings if key in files.listed else files.settings
     named = settings.model_copy(update={"name": name[:200]})
     return _study(files, key, named, files.surveyed.get(key), given, *notes)

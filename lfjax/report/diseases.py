@@ -82,9 +82,6 @@ ONCHO = {
     "blood index": mark("share of bites on people"),
     "model, ages 6 and 7": mark("model, under age 10"),
     "{test} at ages 6 and 7": mark("{test} under age 10"),
-    "Treatment is listed as stopped, but no passed TAS is on record.": mark(
-        "Treatment is listed as stopped, but no passed stop survey is on record."
-    ),
     "Treatment has stopped, and every TAS is passed.": mark(
         "Treatment has stopped, and both surveys are passed."
     ),

@@ -6,7 +6,8 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from lfjax.language import fill, plural, retold, spoken
+from lfjax.language import fill, plural, spoken
+from lfjax.notices import translated, translated_name
 from lfjax.report import words
 
 
@@ -19,7 +20,9 @@ def _environment(folder: Path) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    found.globals.update(fill=fill, plural=plural, retold=retold)  # which macros also see
+    found.globals.update(  # which macros also see
+        fill=fill, plural=plural, translated=translated, translated_name=translated_name
+    )
     return found
 
 

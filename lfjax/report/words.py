@@ -1,14 +1,19 @@
-"""Results in words, for the terminal and the page alike. Fractions become percent here."""
+"""Results in words, for the terminal and the page alike."""
 
-import math
 import re
 from collections.abc import Callable, Iterable, Mapping
-from decimal import Decimal
 
 from lfjax.estimates import Interval, TimeToTarget
-from lfjax.language import fill, localised, mark, mark_stored, plural, subject
+from lfjax.language import fill, mark, plural, subject
+from lfjax.notices.names import test as test
+from lfjax.number_text import ABSENT as ABSENT
+from lfjax.number_text import chance as chance
+from lfjax.number_text import exact_percent as exact_percent
+from lfjax.number_text import number as number
+from lfjax.number_text import percent as percent
+from lfjax.number_text import plain as plain
+from lfjax.number_text import whole as whole
 
-ABSENT = "-"
 Rows = list[tuple[str, ...]]  # of a table, with its header first
 
 _REGIMENS = {
@@ -17,12 +22,6 @@ _REGIMENS = {
     "IDA": mark("IDA is ivermectin, diethylcarbamazine (DEC) and albendazole."),
     "IVM": mark("IVM is ivermectin."),
     "MOX": mark("MOX is moxidectin."),
-}
-_TESTS = {
-    "antigen": mark("antigen"),
-    "ov16": mark("Ov16"),
-    "flies": mark_stored("blackflies"),
-    "nodules": mark("nodules"),
 }
 
 
@@ -45,53 +44,12 @@ def quoted(names: Iterable[str]) -> str:
     return ", ".join(fill("“{name}”", name=name) for name in names)
 
 
-def _digits(value: float, count: int) -> str:
-    """So many significant digits, and never an exponent."""
-    return f"{Decimal(f'{value + 0.0:.{count}g}'):,f}"
-
-
-def plain(value: float, form: str = "g") -> str:
-    """A number in one of Python's formats."""
-    return localised(format(value, form))
-
-
-def percent(fraction: float | None) -> str:
-    """Three significant digits, or two under 1%. Only nothing at all is 0%."""
-    if fraction is None or not math.isfinite(fraction):
-        return ABSENT
-    if 0 < abs(fraction) < 1e-5:
-        return localised("<0.001%" if fraction > 0 else ">-0.001%")
-    value = 100 * fraction
-    if value < 100 <= float(f"{value:.3g}"):  # nearly all is not all
-        return localised(">99.9%" if value > 99.99 else f"{value:.2f}%")
-    return localised(f"{_digits(value, 3 if abs(value) >= 1 else 2)}%")
-
-
 def under(fraction: float | None) -> str:
     """A limit, for a sentence. One too small to show must not read as a limit of 0.001%."""
     text = percent(fraction)
     if text.startswith("<"):
         return fill("under a level that is itself {level}", level=text)
     return fill("under {level}", level=text)
-
-
-def exact_percent(fraction: float) -> str:
-    """A setting or an axis's tick, which must not be rounded to its neighbour."""
-    return localised(f"{_digits(100 * fraction, 6)}%")
-
-
-def chance(share: float | None) -> str:
-    """A share of the ensemble. A finite ensemble never shows certainty."""
-    if share is None:
-        return ABSENT
-    return localised(">99%" if share > 0.99 else "<1%" if share < 0.01 else f"{share:.0%}")
-
-
-def number(value: float | None) -> str:
-    """Three significant digits."""
-    if value is None:
-        return ABSENT
-    return whole(float(f"{value:.3g}")) if abs(value) >= 100 else plain(value, ".3g")
 
 
 def amount(value: float | None) -> str:
@@ -102,19 +60,9 @@ def amount(value: float | None) -> str:
     return plural("{count} million", "{count} million", millions, count=number(millions))
 
 
-def whole(value: float | None) -> str:
-    """A count."""
-    return ABSENT if value is None else plain(value, ",.0f")
-
-
 def year(value: float | None) -> str:
     """A decimal year."""
     return ABSENT if value is None else plain(round(value, 2))
-
-
-def test(name: str) -> str:
-    """A survey's test. A user's own goes by its name."""
-    return fill(_TESTS[name]) if name in _TESTS else name
 
 
 def ages(written: str) -> str:

@@ -17,7 +17,7 @@ from lfjax.inference.fit import Floats, fit_from, weak_fit_warnings
 from lfjax.inference.moves import scores_at
 from lfjax.inference.problem import Evaluation, Values
 from lfjax.inputs.study import Study
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.domains import COUNT, POSITIVE_COUNT, as_array, setting
 from lfjax.study.fit.density import (
@@ -128,9 +128,7 @@ class LogPosterior:
             )
         r_hat, effective, doubts = judge_chains(chains)
         effective = float(np.clip(effective, 1, usable.sum()))
-        warnings = (
-            weak_fit_warnings(effective, 0, 1, stored("Run the sampler for longer.")) + doubts
-        )
+        warnings = weak_fit_warnings(effective, 0, 1, notice("sample_longer")) + doubts
         rows = np.random.default_rng(setting("seed", seed, COUNT)).permutation(
             np.flatnonzero(usable)
         )

@@ -22,9 +22,10 @@ from lfjax.age.regimens import Regimen
 from lfjax.errors import InputError
 from lfjax.inference.fit import Fit, Floats, weak_fit_warnings
 from lfjax.inputs.study import Study
-from lfjax.language import stored
-from lfjax.study.fit.diagnostics import LATEST_ROUND_VERSION
+from lfjax.notices import notice
+from lfjax.notices.in_files import stored_notices
 from lfjax.study.fit.pointwise import Pointwise
+from lfjax.study.migration import migrate_fit, migrate_study
 from lfjax.study.site.treatment import regimen_effects
 from lfjax.tables.json_text import plain
 
@@ -50,7 +51,7 @@ def _without_folders(study: Study) -> dict[str, Any]:
     settings = content["settings"]
     for key in ("surveys", "treatments"):
         settings[key] = settings[key] and PureWindowsPath(settings[key]).name
-    return content
+    return content | {"notices": stored_notices({"notes": study.notes})}
 
 
 def _add(group: Any, name: str, values: Any, leading: tuple[str, ...], *trailing: str) -> None:
@@ -90,6 +91,7 @@ def to_netcdf(stored: Stored, derived: dict[str, Any], surveys: Pointwise | None
     record = {
         key: getattr(fit, key) for key in ("method", "effective_draws", "warnings", "details")
     }
+    record["notices"] = stored_notices(record)
     memory = io.BytesIO()
     with h5netcdf.File(memory, "w") as file:
         file.attrs.update(
@@ -125,7 +127,8 @@ def _by_member(variable: Any, leading: tuple[str, ...], trailing: tuple[str, ...
 
 
 def _read(file: Any) -> Stored:
-    record, statistics = json.loads(file.attrs["fit"]), file["sample_stats"]
+    record = migrate_fit(json.loads(file.attrs["fit"]), file.attrs["lfjax_version"])
+    statistics = file["sample_stats"]
     is_posterior = record["effective_draws"] is not None
     members = file["posterior" if is_posterior else "optima"]
 
@@ -136,8 +139,6 @@ def _read(file: Any) -> Stored:
         lengths.add(len(rows))
         return rows
 
-    if file.attrs["lfjax_version"] == LATEST_ROUND_VERSION:  # it stays marked when stored again
-        record["details"]["fitted_by"] = LATEST_ROUND_VERSION
     fit = Fit(
         method=record["method"],
         members={name: values(members[name]) for name in record["members"]},
@@ -152,9 +153,10 @@ def _read(file: Any) -> Stored:
     if len(lengths) != 1 or 0 in lengths:
         raise ValueError("the variables do not hold the same members")
     if is_posterior and record["effective_draws"] > fit.draws + 0.5:  # members were cut from it
-        weak = weak_fit_warnings(fit.draws, 0, 1, stored("Use the file with all its members."))
+        weak = weak_fit_warnings(fit.draws, 0, 1, notice("use_all_members"))
         fit = replace(fit, effective_draws=float(fit.draws), warnings=fit.warnings or weak)
-    return Stored(Study.model_validate(json.loads(file.attrs["study"])), fit, record["seed"])
+    study = Study.model_validate(migrate_study(json.loads(file.attrs["study"])))
+    return Stored(study, fit, record["seed"])
 
 
 def read_posterior(path: Path) -> Stored:
@@ -170,7 +172,7 @@ def read_posterior(path: Path) -> Stored:
         with h5netcdf.File(path, "r") as file:
             if (version := int(file.attrs["format_version"])) <= FORMAT_VERSION:
                 return _read(file)
-    except (OSError, KeyError, ValueError, ValidationError):
+    except (OSError, KeyError, TypeError, ValueError, ValidationError):
         raise InputError(
             f"{path}: is damaged, or is not an ensemble from `lfjax run`. Run the study again."
         ) from None

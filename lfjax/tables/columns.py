@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.errors import InputError
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables import error_cells, headers, numerals
 from lfjax.tables.number_cells import NumberCells
 
@@ -33,15 +33,15 @@ def quote(cell: str) -> str:
 
 def name_rows(numbers: Sequence[int]) -> str:
     """Row numbers for a message, as "row 3" or "rows 3, 4". A long list is cut short."""
-    first = ", ".join(map(str, numbers[:8]))
+    first = list(numbers[:8])
     if len(numbers) > 8:
-        return stored("rows {rows} and {count} more", rows=first, count=f"{len(numbers) - 8:,}")
-    return stored("rows {rows}" if len(numbers) > 1 else "row {rows}", rows=first)
+        return notice("many_rows", rows=first, count=len(numbers) - 8)
+    return notice("rows" if len(numbers) > 1 else "row", rows=first)
 
 
 def row_note(path: Path, numbers: Sequence[int], message: str) -> str:
     """A note that names a file and these of its rows, and says what was assumed of them."""
-    return stored("{file}, {rows}: {text}", file=path.name, rows=name_rows(numbers), text=message)
+    return notice("about_rows", file=path.name, rows=name_rows(numbers), text=message)
 
 
 def _plain_numbers(cells: Sequence[str]) -> Floats | None:
@@ -112,11 +112,7 @@ class Table:
     def note_unused(self, names: Sequence[str], also: Sequence[str] = ()) -> None:
         """Record the headers that are none of these columns, nor among `also`."""
         if unused := ", ".join(header for header in self.unused(names) if header not in also):
-            text = stored(
-                "{file}: these columns are not used: {columns}.",
-                file=self.path.name,
-                columns=unused,
-            )
+            text = notice("columns_unused", file=self.path.name, columns=unused)
             self.notes.append(text)
 
     def refuse_errors(self, place: int, name: str) -> None:

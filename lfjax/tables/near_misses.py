@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from lfjax.errors import InputError
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables import headers
 from lfjax.tables.columns import TOTAL, Table, quote
 from lfjax.tables.headers import words
@@ -97,15 +97,11 @@ def with_plain_headers(table: Table, misses: Sequence[NearMiss]) -> Table:
 
 def _note_headers(table: Table, written: Mapping[str, str]) -> None:
     if read_as := [
-        stored("{header} as {key}", header=quote(header), key=name)
+        notice("column_as", header=quote(header), column=name)
         for name, header in written.items()
         if headers.key(name) not in headers.key(header)
     ]:
-        table.notes.append(
-            stored(
-                "{file}: read the column {items}.", file=table.path.name, items=", ".join(read_as)
-            )
-        )
+        table.notes.append(notice("columns_read_as", file=table.path.name, columns=read_as))
 
 
 def note_columns(table: Table, used: Sequence[str], also: Sequence[str] = ()) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from lfjax.errors import InputError
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables import error_cells, headers, numerals
 from lfjax.tables.columns import Table, row_note
 from lfjax.tables.formats import clean_csv, grids, workbooks
@@ -32,7 +32,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 
 def _table(layout: grids.Layout, path: Path, delimiter: str, notes: list[str]) -> Table:
     if layout.skipped:
-        notes = [*notes, row_note(path, layout.skipped, stored("left out, as titles or notes."))]
+        notes = [*notes, row_note(path, layout.skipped, notice("title_rows"))]
     return Table(
         path, layout.headers, layout.columns, layout.rows, delimiter, [*notes], places=layout.places
     )
@@ -84,9 +84,7 @@ def _from_workbook(data: bytes, path: Path, sheet: str, needs: str | None, max_r
         )
     table = _from_sheet(*tables[0])
     if sum(bool(cells.grid) for cells in sheets.values()) > 1:
-        table.notes.append(
-            stored("{file}: only this sheet was read for this table.", file=table.path.name)
-        )
+        table.notes.append(notice("one_sheet_read", file=table.path.name))
     return table
 
 

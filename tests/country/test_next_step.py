@@ -4,22 +4,29 @@ import pytest
 
 from lfjax.country.entries import as_row, next_step
 from lfjax.country.page import next_steps
+from lfjax.study.summary.verdict import verdict
 from tests.districts import district
 
 
 def step(survey=None, passing=None, passed=0, rounds=0, under=0.95, back=0.0, treated=True):
     """With `passed` None, no strategy stops by surveys."""
     idle = {"after_stopping": {"back_over_1_percent": {"10": back}}}
-    idle |= {"probability_by_year": {"below_1_percent": [under]}}
     programme = {"passed_in_history": passed, "rounds": {"lower": rounds}}
     by_surveys = {} if passed is None else {"WHO": idle | {"programme": programme}}
     summary = {
         "fit": {"is_posterior": under is not None},
-        "study": {"tas": {"surveys": 3}, "treatments": [{}] * treated},
+        "study": {
+            "tas": {"surveys": 3},
+            "treatments": [{}] * treated,
+            "record": None,
+            "start_year": 2023,
+        },
+        "chance_under_1_percent": under,
         "no_further_treatment": idle,
         "strategies": {"fixed": idle} | by_surveys,
         "next_survey": {"survey": survey, "year": 2023, "chance_of_passing": passing},
     }
+    summary["verdict"] = None if under is None else verdict(summary)
     return next_step(summary)["next_step"]
 
 

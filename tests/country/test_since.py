@@ -11,7 +11,9 @@ import lfjax
 from lfjax.country.changes import pair_sites
 from lfjax.country.site_folder import Job
 from lfjax.inputs.study_file import load_sites
+from lfjax.notices.in_files import stored_notices
 from lfjax.study.site.resolve import resolve_record
+from tests.report.test_decision import district
 
 STUDY = """
 vector = "anopheles"
@@ -103,6 +105,7 @@ def test_results_that_name_a_row_are_not_current_once_it_has_moved(tmp_path):
     warnings = resolve_record(first.study)[1].warnings
     assert "row 2" in " ".join(warnings)
     files = dict.fromkeys(("projection.csv", "posterior.nc", "report.html", ".by_year.npz"), b"")
-    first.store(tmp_path, files | {"summary.json": json.dumps({"warnings": warnings}).encode()})
+    summary = district() | {"warnings": warnings, "notices": stored_notices({"warnings": warnings})}
+    first.store(tmp_path, files | {"summary.json": json.dumps(summary).encode()})
     assert first.is_current(tmp_path)
     assert (bool(moved.finished(tmp_path)), moved.is_current(tmp_path)) == (True, False)

@@ -10,11 +10,14 @@ from lfjax.cli.study_text import show_summary
 from lfjax.country.page import cautions, next_steps
 from lfjax.country.page.render import render_sites
 from lfjax.language import speaking
+from lfjax.notices.kinds import Kind
+from lfjax.notices.words import REGISTRY
+from lfjax.notices.words.record import WORDS as RECORD
 from lfjax.study.fit.diagnostics import why_untested
 from lfjax.study.page import decision, findings
 from lfjax.study.page.render import render_report
-from tests.catalogue import marked
 from tests.districts import country, district, record, unfitted
+from tests.notices.examples import example
 from tests.report import test_decision
 from tests.report.test_language import english_in
 from tests.report.test_onchocerciasis_words import lines_of
@@ -25,9 +28,9 @@ RESTART = record(surveys=[FAILED], rounds_owed=2, must_restart=True)
 
 
 def warning(start):
-    """The stored warning that starts so, with a number in each of its places."""
-    (message,) = [text for text in marked() if text.startswith(start)]
-    return re.sub(r"\{\w+\}", "7", message)
+    """The warning whose words start so, with made-up values."""
+    (code,) = [code for code, entry in REGISTRY.items() if entry.message.startswith(start)]
+    return example(code)
 
 
 def site(facts=None, **figures):
@@ -160,11 +163,7 @@ def test_a_record_to_check_gives_its_own_reason(start, reason):
 
 
 def test_every_warning_of_a_record_has_a_kind():
-    texts = [
-        text
-        for text, entry in marked().items()
-        if entry.occurrences[0][0].endswith("record_checks.py") and text.endswith(".")
-    ]
+    texts = [example(code) for code, entry in RECORD.items() if entry.kind not in (None, Kind.NOTE)]
     titles = {each.title for each in cautions.cautions(country([district("A", warnings=texts)]))}
     assert len(titles) == len(texts) > 10
     assert "Another warning" not in titles

@@ -10,6 +10,7 @@ import pytest
 
 from lfjax.cli.study_text import show_summary
 from lfjax.report.rendering import data_address
+from lfjax.study.migration import migrate_summary
 from lfjax.study.page import decision, findings
 from lfjax.study.page.course import course
 from lfjax.study.page.render import render_report
@@ -34,7 +35,7 @@ def district(
         if run := own.get("programme"):
             run["rounds"] = dict(zip(("median", "lower", "upper"), rounds, strict=True))
             run |= {"passed_in_history": passed, "still_treating": going_on}
-    return summary
+    return migrate_summary(summary)
 
 
 def curves(summary):

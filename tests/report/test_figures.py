@@ -71,7 +71,7 @@ def test_a_wide_survey_is_drawn_against_the_models_mean(ages, name, place):
     x = np.arange(1.0, 70, 2)
     curves = Curves({}, Band(x, x / 100, x / 110, x / 90), {})
     row = {"baseline": True, "min_age": ages[0], "max_age": ages[1], "volume_correction": 2}
-    row["test"] = "mf"
+    row |= {"test": "mf", "pool_size": 1}
     row["observed"] = {"value": 0.11, "lower": 0.1, "upper": 0.12}
     row["expected"] = {"median": 0.1, "lower": 0.09, "upper": 0.11}
     summary = {"study": {"max_age": 70}, "fit": {"predictive_check": {"surveys": [row]}}}

@@ -10,7 +10,8 @@ import pytest
 import lfjax
 from lfjax.country.page.render import render_sites
 from lfjax.country.site_folder import Job
-from lfjax.language import CATALOGUES, STORED_FLAG, retold, speaking
+from lfjax.language import CATALOGUES, speaking
+from lfjax.notices import notice, translated
 from lfjax.report import words
 from lfjax.study.fit.diagnostics import _poor_fit_warning
 from lfjax.study.page.render import render_report
@@ -65,25 +66,16 @@ def test_numbers_and_plurals_are_french_on_this_thread_alone():
     assert words.duration(time, 20) == "about 1.5 years (1 to 2.5)"
 
 
-@pytest.mark.parametrize(
-    "entry", [e for e in FRENCH if STORED_FLAG in e.flags], ids=lambda e: e.msgid[:30]
-)
-def test_a_stored_message_is_found_again_from_its_text(entry):
-    values = {name: str(11 + i) for i, name in enumerate(sorted(places(entry.msgid)))}
-    with speaking("fr"):
-        assert retold(entry.msgid.format(**values)) == entry.msgstr.format(**values)
-
-
-def test_a_retold_message_has_french_parts_and_keeps_a_users_words():
+def test_a_translated_message_has_french_parts_and_keeps_a_users_words():
     row = {"year": 2011.5, "age": "all", "test": "antigen", "deviance": 9}
     row |= {"observed": {"value": 0.125}, "expected": {"median": 0.02}}
     misfit = _poor_fit_warning({"surveys": [row]}, overdispersed=False)
-    note = row_note(Path("1.5 {x}.csv"), [3, 1400], "left out, as nobody was examined.")
+    note = row_note(Path("1.5 {x}.csv"), [3, 1400], notice("nobody_examined"))
     with speaking("fr"):
-        assert "(antigène, tous âges en 2011,5) donne 12,5_%" in spaced(retold(misfit))
-        assert not ENGLISH.search(retold(misfit))
-        assert spaced(retold(note)).startswith("1.5 {x}.csv, lignes 3, 1400_: non pris")
-        assert retold("Something {else}.") == "Something {else}."
+        assert "(antigène, tous âges en 2011,5) donne 12,5_%" in spaced(translated(misfit))
+        assert not ENGLISH.search(translated(misfit))
+        assert spaced(translated(note)).startswith("1.5 {x}.csv, lignes 3, 1400_: non pris")
+        assert translated("Something {else}.") == "Something {else}."
 
 
 def test_a_sites_page_is_french_throughout():

@@ -12,9 +12,12 @@ import lfjax
 from lfjax.country.page.cautions import cautions
 from lfjax.country.page.render import render_sites
 from lfjax.language import fill, speaking
+from lfjax.notices.words import REGISTRY
 from lfjax.report.diseases import ONCHO, about
+from lfjax.study.migration import migrate_summary
 from lfjax.study.page.render import render_report
 from tests.districts import country, district
+from tests.notices.examples import example
 from tests.report.test_decision import curves
 from tests.report.test_language import FRENCH, english_in
 from tests.report.test_pages import drawn_text
@@ -71,7 +74,7 @@ def test_a_sites_page_in_both_languages():
     summary = json.loads((Path(__file__).parent / "oncho_site.json").read_text("utf-8"))
     plain = curves(summary)
     others = {"ov16": plain.antigen, "flies": plain.antigen._replace(children={})}
-    check_page(summary, replace(plain, others=others))
+    check_page(migrate_summary(summary), replace(plain, others=others))
 
 
 @pytest.mark.slow
@@ -126,5 +129,6 @@ def test_a_countrys_page(language):
     ],
 )
 def test_a_warning_has_its_own_group(start, title):
-    warnings = [own.msgid for own in FRENCH if own.msgid.startswith(start)]
+    codes = [code for code, entry in REGISTRY.items() if entry.message.startswith(start)]
+    warnings = [example(codes[0])]
     assert [own.title for own in cautions(country([district("A", warnings=warnings)]))] == [title]

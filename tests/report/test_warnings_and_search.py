@@ -5,26 +5,31 @@ import re
 
 import pytest
 
-from lfjax.country.page import next_steps, warning_kinds
+from lfjax.country.page import next_steps
 from lfjax.country.page.render import render_sites
-from lfjax.language import retold, speaking
+from lfjax.language import speaking
+from lfjax.notices import notice, translated_name
 from lfjax.report import words
-from lfjax.report.names import with_retold_names
+from lfjax.report.names import with_translated_names
 from lfjax.study.forecast.programmes import mark_unbeaten
-from tests.catalogue import marked
 from tests.districts import STEPS, country, district
 
-RISK = "Under “IA”, passing the surveys is not enough: with a chance of up to {:.0%}, mf is back."
 NAMES = ["Fada N'Gourma", "Gorom-Gorom", "Batié", *(f"Place {i}" for i in range(9))]
 
 
 def twelve():
     sites = [
         district(name, STEPS[i % 5], longitude=i % 4 - 3, latitude=11 + i // 4, folder=f"sites/{i}")
-        | {"warnings": [RISK.format(i / 20)] * (i > 1), "false_pass_risk": i / 20}
+        | {
+            "warnings": [notice("false_pass", names=["IA"], risk=i / 20, target=0.01, years=10)]
+            * (i > 1),
+            "false_pass_risk": i / 20,
+        }
         for i, name in enumerate(NAMES)
     ]
-    sites[0]["warnings"] = ["The model does not fit these surveys (p under 0.01)."]
+    sites[0]["warnings"] = [
+        notice("poor_fit", level=0.01, row=notice("all_ages"), seen=0.2, expected=0.1)
+    ]
     return country(sites)
 
 
@@ -33,12 +38,6 @@ def test_warnings_link_every_district_with_the_worst_first():
     assert re.findall(r'href="sites/(\d+)/', section) == [str(i) for i in (0, *range(11, 1, -1))]
     assert "Place 8: Under “IA”" in html.unescape(section)
     assert re.search("The next step stands.*too hopeful", section)
-
-
-def test_each_kind_is_known_by_words_that_a_stored_warning_has():
-    messages = [text for text, entry in marked().items() if "stored" in entry.flags]
-    phrases = [phrase for kind in warning_kinds.KINDS for phrase in kind.phrases]
-    assert [phrase for phrase in phrases if not any(phrase in text for text in messages)] == []
 
 
 @pytest.mark.parametrize(
@@ -66,9 +65,9 @@ def test_leaving_out_surveys_that_are_due_wins_nothing():
 def test_generated_names_are_french_and_a_users_own_stay():
     names = ["annual IA at 80%", "my annual plan"]
     with speaking("fr"):
-        found = with_retold_names({"by": dict.fromkeys(names, names[:1])}, names)
+        found = with_translated_names({"by": dict.fromkeys(names, names[:1])}, names)
         assert list(found["by"]) == ["IA annuel à 80\u202f%", "my annual plan"]
-        assert "ministère" in retold(
+        assert "ministère" in translated_name(
             "Data of the Ministry of Health of Mali, from WHO's ESPEN portal."
         )
         assert words.amount(1_999_000) == "2 millions"

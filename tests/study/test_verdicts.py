@@ -217,7 +217,7 @@ def generated(disease, rng):
 
 
 def outcome(record):
-    return {key: record[key] for key in record if key not in ("warnings", "doubts")}
+    return {key: record[key] for key in record if key not in ("warnings", "doubts", "notices")}
 
 
 @pytest.mark.parametrize("disease", ["lf", "oncho"])

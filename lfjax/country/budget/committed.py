@@ -13,7 +13,7 @@ def basis_of(entry: SiteEntry) -> Basis:
     """What a district's part of a plan rests on."""
     if is_doubted_record(entry):
         return "record to check"
-    if entry["record"] and not entry["record"].get("endemic", True):
+    if entry["record"] and not entry["record"]["endemic"]:
         return "no treatment"
     if entry["population"] and "strategies" in entry:
         return "forecast" if is_fitted(entry) else "record"
@@ -46,8 +46,6 @@ def committed(
 
 def cost_left_out(country: SitesSummary, usual: Option, years: int) -> float | None:
     """The median that the records to be checked would add in the budget's years, if it is known."""
-    part = (
-        country["totals"].get("left_out") if country.get("totals") and country["totals"] else None
-    )
+    part = country["totals"].get("left_out") if country["totals"] else None
     spent = part["strategies"][usual.strategy.name].get("budget_to_date") if part else None
     return spent[years - 1]["median"] if spent else None

@@ -4,6 +4,7 @@ from typing import Literal, NotRequired, TypedDict
 
 from lfjax.estimates import Interval
 from lfjax.study.formats.description import CostKeys
+from lfjax.study.formats.summary import Verdict
 
 FORMAT_VERSION = 1
 Basis = Literal["forecast", "record", "surveys only", "record to check", "no treatment"]
@@ -26,6 +27,7 @@ class Planned(TypedDict):
     pause_years: int | None
     then: str | None  # the study's strategy, which follows any pause
     next_step: str  # as in `sites.csv`
+    verdict: Verdict | None
     waits_for_a_failure: bool  # it has stopped, and gives rounds only if a survey fails
     evaluation_unit: str | None
     cost_other_draws: float
@@ -35,7 +37,7 @@ class Planned(TypedDict):
     extra_carrier_years: float | None  # over that
     cost_nets_lapse: float | None
     carrier_years_nets_lapse: float | None
-    counted_from: NotRequired[Basis]
+    counted_from: Basis
 
 
 class FrontierPoint(Score):

@@ -10,7 +10,8 @@ from lfjax.country.budget import text
 from lfjax.country.budget.format import PlanSummary
 from lfjax.country.comparison import FIGURES_FOLDER
 from lfjax.country.workbook import WORKBOOK_FILE, to_workbook
-from lfjax.language import Language, fill, retold, speaking
+from lfjax.language import Language, fill, speaking
+from lfjax.notices import translated_name
 from lfjax.report import style, words
 from lfjax.report.diseases import about
 from lfjax.report.html import render
@@ -28,7 +29,7 @@ def frontier_figure(plan: PlanSummary) -> Figure:
     """The carrier-years of the best plan for each budget, on the draws that did not choose it."""
     names = [fill("best plan for each budget"), fill("this plan")]
     names.append(
-        style.label(fill("{strategy} everywhere", strategy=retold(plan["usual_strategy"])))
+        style.label(fill("{strategy} everywhere", strategy=translated_name(plan["usual_strategy"])))
     )
     figure, (axes,) = style.stacked_axes(fill("Budget"), fill("Carrier-years"), [names], left=1.25)
     points, usual, show = plan["frontier"], plan["usual"], money(plan["costs"])
@@ -54,7 +55,7 @@ def _columns(rows: Any) -> dict[str, list[Any]]:
     return {
         name: [round(cell, 2) + 0.0 if isinstance(cell, float) else cell for cell in cells]
         for name, cells in as_columns(rows).items()
-        if any(cell is not None for cell in cells)
+        if name != "verdict" and any(cell is not None for cell in cells)  # `next_step` shows that
     }
 
 
@@ -64,7 +65,7 @@ def write_plan(out: Path, plan: PlanSummary, language: Language) -> Path | None:
         figures = as_files("frontier", frontier_figure(plan))
         page = render(
             Path(__file__).parent / "templates" / "plan.html",
-            title=fill("{name}: the best use of a budget", name=retold(plan["name"])),
+            title=fill("{name}: the best use of a budget", name=translated_name(plan["name"])),
             plan=plan,
             text=text,
             drugs=words.regimens_in(row["then"] or "" for row in plan["sites"]),

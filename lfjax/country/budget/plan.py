@@ -122,7 +122,7 @@ def _checked(budget: Any, years: Any) -> tuple[float, int]:
 def _open(source: Path, country: SitesSummary, years: int) -> dict[str, Settings]:
     """The settings of the districts that can be planned for."""
     priced = [e for e in country["sites"] if is_fitted(e) and basis_of(e) == "forecast"]
-    if not (country.get("costs") and any(e["population"] for e in country["sites"])):
+    if not (country["costs"] and any(e["population"] for e in country["sites"])):
         raise InputError(
             f"{source}: has no costs. Give the table of sites a column population and the study "
             "file [costs], and run it again."
@@ -193,6 +193,7 @@ def _rows(
                 "pause_years": pause,
                 "then": then,
                 "next_step": entry["next_step"],
+                "verdict": entry["verdict"],
                 "waits_for_a_failure": bool(option and option.by_surveys and _has_stopped(entry)),
                 "evaluation_unit": _unit(entry),
                 "cost_other_draws": cost[1],
@@ -305,7 +306,7 @@ def plan_budget(
         "format_version": FORMAT_VERSION,
         "lfjax": __version__,
         "name": country["name"],
-        "source": country.get("source"),
+        "source": country["source"],
         "disease": common.disease,
         "mf_target": common.target,
         "budget": budget,

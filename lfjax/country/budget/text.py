@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from lfjax.country.budget.format import Basis, Planned, PlanSummary
 from lfjax.country.budget.search_text import search_notes, search_warnings
 from lfjax.country.page.text import listed
-from lfjax.language import fill, mark, plural, retold, subject
+from lfjax.language import fill, mark, plural, subject
+from lfjax.notices import translated_name
 from lfjax.report import words
 from lfjax.study.page.money import money, unpriced_surveys
 
@@ -33,32 +34,27 @@ def option_name(
     if strategy is None:
         return fill(_NO_CHOICE.get(basis, mark("no forecast: surveys only")))
     if not pause:
-        return retold(strategy)
+        return translated_name(strategy)
     if not start:
         return plural(
             "pause for {count} year, then {strategy}",
             "pause for {count} years, then {strategy}",
             pause,
-            strategy=retold(strategy),
+            strategy=translated_name(strategy),
         )
     text = mark("pause until {year}, then {strategy}")
-    return fill(text, year=words.year(start + pause), strategy=retold(strategy))
-
-
-def _basis(row: Planned) -> Basis:
-    """Earlier releases did not store it."""
-    return row.get("counted_from", "surveys only" if row["then"] is None else "forecast")
+    return fill(text, year=words.year(start + pause), strategy=translated_name(strategy))
 
 
 def _counted_from(plan: PlanSummary, basis: Basis) -> list[Planned]:
-    return [row for row in plan["sites"] if _basis(row) == basis]
+    return [row for row in plan["sites"] if row["counted_from"] == basis]
 
 
 def _name(row: Planned, plan: PlanSummary) -> str:
-    name = option_name(row["then"], row["pause_years"], plan["start_year"], _basis(row))
+    name = option_name(row["then"], row["pause_years"], plan["start_year"], row["counted_from"])
     if not row["waits_for_a_failure"]:
         return name
-    if row["next_step"] == "validated":
+    if row["verdict"] == "validated":
         return fill("every survey passed, with no more rounds")
     return fill("stopped; if a survey fails, {strategy}", strategy=name)
 
@@ -120,7 +116,7 @@ def _cut(plan: PlanSummary) -> list[str]:
         ),
         fill(
             "“{strategy}” everywhere would cost {cost}, and leave {count}.",
-            strategy=retold(plan["usual_strategy"]),
+            strategy=translated_name(plan["usual_strategy"]),
             cost=show(round(usual["cost"])),
             count=_count(usual["carrier_years"]),
         ),
@@ -265,11 +261,11 @@ def notes(plan: PlanSummary) -> list[str]:
             "A district with no forecast gets the rounds of “{strategy}” that its record owes, with "
             "every survey passed. Its cost is a floor, and its carrier-years are not counted."
         )
-        lines.append(fill(text, strategy=retold(plan["usual_strategy"])))
+        lines.append(fill(text, strategy=translated_name(plan["usual_strategy"])))
     lines += search_notes(plan)
     lines += unpriced_surveys(plan["costs"]) if plan["pays_for_surveys"] else []
     return lines + [
-        fill(_LEFT_OUT[why], names=words.quoted(map(retold, names)))
+        fill(_LEFT_OUT[why], names=words.quoted(map(translated_name, names)))
         for why, names in plan["left_out"].items()
     ]
 

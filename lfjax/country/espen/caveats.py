@@ -4,7 +4,7 @@ from lfjax.country.espen.history import PastRound
 from lfjax.country.espen.rows.row import Lack, Row
 from lfjax.country.espen.unit_years import Report
 from lfjax.country.espen.units import Unit
-from lfjax.language import stored
+from lfjax.notices import notice
 
 _NEARLY_ALL = 0.995
 
@@ -18,33 +18,18 @@ def caveats(
     unit: Unit, rows: list[Row], reports: dict[int, Report], rounds: list[PastRound]
 ) -> list[str]:
     """The notes that only a unit's own page gives, as too many units share each for a warning apiece."""
-    notes = []
+    notes: list[str] = []
     if unit.share_in_need < _NEARLY_ALL:
-        text = stored(
-            "The population is only the part that needs treatment (PopReq), {share} of the district's.",
-            share=f"{unit.share_in_need:.0%}",
-        )
+        text = notice("population_in_need", share=unit.share_in_need)
         notes.append(text)
     if guessed := sum(not given.is_reported for given in rounds):
-        text = stored(
-            "Past rounds whose coverage is assumed, as the exports give none: {count} of {total}.",
-            count=guessed,
-            total=len(rounds),
-        )
+        text = notice("coverage_assumed", count=guessed, total=len(rounds))
         notes.append(text)
     if has_lapsed(reports, rounds):
-        text = stored(
-            "No round was delivered in {year}, the last year reported. The strategies assume that "
-            "treatment resumes.",
-            year=max(reports),
-        )
+        text = notice("treatment_lapsed", year=max(reports))
         notes.append(text)
     if lost := sum(row.is_lost and row.positive > 0 for row in rows):
-        text = stored(
-            "Rows of the export that have positives, but could not be used: {count}. left_out.csv "
-            "gives the reasons.",
-            count=lost,
-        )
+        text = notice("positives_lost", count=lost)
         notes.append(text)
     return notes
 
@@ -53,12 +38,7 @@ def note_renumbered(kept: list[Row], renumbered: set[int]) -> None:
     """Give a note to each unit whose surveys were matched by name. `renumbered` has row numbers."""
     for unit in {row.unit for row in kept if row.number in renumbered and not row.tas}:
         if unit:
-            unit.notes.append(
-                stored(
-                    "Its surveys have an IU_ID that the unit table lacks, and were matched by "
-                    "name. The district's borders may have changed since."
-                )
-            )
+            unit.notes.append(notice("matched_by_name"))
 
 
 def unknown_places_note(left_out: list[Row]) -> list[str]:

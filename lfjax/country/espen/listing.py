@@ -5,7 +5,7 @@ from lfjax.country.espen.rows.row import Row
 from lfjax.country.espen.unit_years import Report
 from lfjax.country.espen.units import Endemicity, Unit
 from lfjax.inputs.rows.stages import NONE
-from lfjax.language import stored
+from lfjax.notices import notice
 
 _REPORTING_LAG = 1  # years for which a unit may stay listed as treating after its pass
 
@@ -56,14 +56,7 @@ def _keep_treating(unit: Unit, rows: list[Row], year: int) -> None:
     if last is None or last.passed is False or year <= int(last.year) + _REPORTING_LAG:
         return
     unit.last_passed = NONE
-    unit.notes.append(
-        stored(
-            "It is listed as needing treatment in {year}, so its survey of {earlier} is not taken "
-            "to have stopped treatment. If it did, empty last_passed.",
-            year=year,
-            earlier=int(last.year),
-        )
-    )
+    unit.notes.append(notice("listed_after_pass", year=year, earlier=int(last.year)))
 
 
 def apply_status(
@@ -76,13 +69,7 @@ def apply_status(
     year, last = max(reported), reported[max(reported)]
     if unit.endemic == "no":
         if last.rounds_so_far > 0:
-            unit.caveats.append(
-                stored(
-                    "It is listed as not endemic, but has rounds on record: {count}. They may have "
-                    "been for another disease, or for a district that it was split from.",
-                    count=f"{last.rounds_so_far:.0f}",
-                )
-            )
+            unit.caveats.append(notice("not_endemic_with_rounds", count=last.rounds_so_far))
     elif unit.endemic == "unknown":
         return
     elif last.state == "treated" or (last.state == "missed" and last.needs_treatment):
@@ -97,11 +84,7 @@ def apply_status(
         unit.stopped_since = _stopped_since(reports)
         if last.is_non_endemic and unit.stopped_since:
             unit.notes.append(
-                stored(
-                    "The unit table lists it as not endemic, although a survey has found positives."
-                )
+                notice("listed_not_endemic")
                 if any(row.positive > 0 for row in rows if not row.reason)
-                else stored(
-                    "The unit table lists it as not endemic, although it has had a programme."
-                )
+                else notice("not_endemic_with_programme")
             )

@@ -17,7 +17,7 @@ from lfjax.inputs.rows.stages import OTHER, parse_stage
 from lfjax.inputs.rules.stop_survey import ONCHO_STAGES
 from lfjax.inputs.rules.tas import ANY_TAS, PRE_TAS, TasRule
 from lfjax.inputs.schema import TasSettings
-from lfjax.language import stored
+from lfjax.notices import Notice, notice
 
 _LAST_TAS = 3  # one with a higher number is written with none, and so is the next on the record
 _OLDEST_CHILD = 14
@@ -108,20 +108,18 @@ def state_decisions(rows: list[Row]) -> None:
             )
 
 
-def _jump_note(reports: dict[int, Report]) -> list[str]:
+def _jump_note(reports: dict[int, Report]) -> list[Notice]:
     """A note if PopReq falls sharply while as many are treated, which makes early coverages look low."""
     given = [
         (y, r) for y, r in reports.items() if r.state == "treated" and r.people * r.coverage > 0
     ]
     return [
-        stored(
-            "The population that needs treatment (PopReq) is {times} times as large in {year} as in "
-            "{next}, with about as many people treated. The coverage of {coverage} in {year}, and "
-            "those before it, may be too low.",
-            times=f"{early.people / late.people:.1f}",
+        notice(
+            "population_jumps",
+            times=early.people / late.people,
             year=year,
             next=later,
-            coverage=f"{early.coverage:.0%}",
+            coverage=early.coverage,
         )
         for (year, early), (later, late) in pairwise(given)
         if early.people >= _JUMP * late.people and _JUMP * early.coverage <= late.coverage
@@ -138,16 +136,10 @@ def describe_unit(
     """Give a unit its evaluation unit, what its status says, and the notes on its record."""
     tas_rows = sorted((row for row in rows if row.tas and not row.reason), key=lambda row: row.year)
     unit.evaluation_unit = " ".join(tas_rows[-1].evaluation_unit.split()) if tas_rows else ""
-    unit.notes += unused_note(rows) + restart_note(rows) + _jump_note(reports)
+    unit.notes += [*unused_note(rows), *restart_note(rows), *_jump_note(reports)]
     apply_status(unit, rows, reports, disease)
     if overruled := [row for row in tas_rows if row.decision and row.passed is False]:
-        unit.notes.append(
-            stored(
-                "The TAS of {year} counts as failed, by the counts or decisions of its whole "
-                "evaluation unit, although the decision on this district's row is to stop.",
-                year=int(overruled[-1].year),
-            )
-        )
+        unit.notes.append(notice("unit_failed_tas", year=int(overruled[-1].year)))
     reported = {year for year, report in reports.items() if report.state == "treated"}
     since = [
         each
@@ -156,10 +148,4 @@ def describe_unit(
     ]
     unreported = [each for each in since if int(each.year) not in reported]
     if unreported and len(since) - len(unreported) < TasSettings().extra_rounds:
-        unit.notes.append(
-            stored(
-                "The rounds due after the failed TAS of {year} are assumed, and not all reported. "
-                "Confirm that they were given before the next survey.",
-                year=int(tas_rows[-1].year),
-            )
-        )
+        unit.notes.append(notice("rounds_assumed", year=int(tas_rows[-1].year)))

@@ -6,6 +6,7 @@ import textwrap
 from lfjax.country.espen.assumptions import Assumptions
 from lfjax.country.espen.diseases import EspenDisease
 from lfjax.inputs.diseases import DISEASES
+from lfjax.notices import notice
 
 
 def _comment(text: str) -> list[str]:
@@ -17,7 +18,11 @@ def _comment(text: str) -> list[str]:
 def _strategies(disease: EspenDisease, regimen: str, coverage: float) -> list[str]:
     lines = []
     for drug, share, every in dict.fromkeys(disease.plans(regimen, coverage)):
-        name = f"{'annual' if every == 12 else 'twice-yearly'} {drug} at {100 * share:g}%"
+        name = notice(
+            "annual_strategy" if every == 12 else "twice_yearly_strategy",
+            regimen=drug,
+            coverage=share,
+        )
         lines += ["", "[[strategy]]", f'name = "{name}"', f'regimen = "{drug}"']
         lines += [f"coverage = {share:g}", f"every_months = {every}"]
         lines += [f'stop_at = "{DISEASES[disease.name].rule}"']
@@ -64,15 +69,17 @@ def study_text(
 ) -> str:
     """The text of study.toml. `[fit]` comes last, so that a line added at the end belongs to it."""
     is_one_country = len(countries) == 1
-    place = countries[0] if is_one_country else f"{len(countries)} countries"
-    owner = f"the Ministry of Health of {place}" if is_one_country else "the ministries of health"
+    place = countries[0] if is_one_country else notice("countries", count=len(countries))
+    source = (
+        notice("source_ministry", place=place) if is_one_country else notice("source_ministries")
+    )
     lower, upper = assume.never_treated or disease.never_treated
     lines = ["# Written by `lfjax espen`. Edit it freely, or import again with the options named."]
     lines += [line for text in _assumed(assume, disease, has_units) for line in _comment(text)]
     lines += ["#", *(line for text in notes for line in _comment(text)), ""]
     lines += [
         f"name = {json.dumps(place + ', ' + disease.title, ensure_ascii=False)}",
-        f'source = "Data of {owner}, from WHO\'s ESPEN portal."',
+        f"source = {json.dumps(source, ensure_ascii=False)}",
         f'disease = "{disease.name}"',
         f'vector = "{assume.vector or disease.vector}"  # assumed (--vector)',
         *([f'country = "{place}"'] if is_one_country else []),

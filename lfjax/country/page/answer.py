@@ -192,7 +192,7 @@ def _more(kinds: dict[str, list[SiteEntry]], strategy: str | None) -> list[str]:
     if strategy and (forecast := next_steps.fitted(treating + failing)):
         lines += _rounds_to_come(forecast, strategy)
     lines += _rounds_owed(treating, strategy) if strategy else []
-    is_clear = [bool(s["record"] and s["record"].get("endemic") is False) for s in kinds["check"]]
+    is_clear = [bool(s["record"] and s["record"]["endemic"] is False) for s in kinds["check"]]
     lines += _about(
         [site for site, clear in zip(kinds["check"], is_clear, strict=True) if not clear],
         "{count} district has a record to check: {names}.",
@@ -250,7 +250,7 @@ def _expected(summary: SitesSummary, strategy: str | None) -> list[str]:
 def answers(summary: SitesSummary) -> dict[str, list[str]]:
     """Each question with its sentences. The sites with most infection are named first."""
     known = next_steps.fitted(summary["sites"])
-    if not known and all(site["next_step"] == "no forecast" for site in summary["sites"]):
+    if not known and all(site["verdict"] is None for site in summary["sites"]):
         return {fill("No forecast"): [fill("No district could be fitted.")]}
     if known and not known[0]["is_posterior"]:
         text = fill(
@@ -288,7 +288,7 @@ def unanswered(summary: SitesSummary) -> list[str]:
         "rounds are the fewest that the rule allows: {names}.",
     )
     lines += _about(
-        [site for site in sites if site["record"] and site["record"].get("pass_inferred")],
+        [site for site in sites if site["record"] and site["record"]["pass_inferred"]],
         "{count} district's pass is inferred from its status, with no survey on record: {names}.",
         "{count} districts' passes are inferred from their status, with no survey on record: "
         "{names}.",
@@ -314,12 +314,12 @@ def unanswered(summary: SitesSummary) -> list[str]:
         "{count} districts have no forecast until they have a usable survey: {names}.",
     )
     lines += _about(
-        [site for site in sites if site["next_step"] == "needs mapping"],
+        [site for site in sites if site["verdict"] == "needs mapping"],
         "{count} district needs mapping, and nothing is costed for it: {names}.",
         "{count} districts need mapping, and nothing is costed for them: {names}.",
     )
     return lines + _about(
-        [site for site in sites if site["next_step"] == "not endemic"],
+        [site for site in sites if site["verdict"] == "not endemic"],
         "{count} district is not endemic, and costs nothing.",
         "{count} districts are not endemic, and cost nothing.",
     )

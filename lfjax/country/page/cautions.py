@@ -3,19 +3,11 @@
 from typing import NamedTuple
 
 from lfjax.country.format import SiteEntry, SitesSummary, is_fitted
-from lfjax.country.page.text import message_kind, warned
-from lfjax.country.page.warning_kinds import (
-    BY_EFFICACY,
-    CHECK,
-    COMES_BACK,
-    EDGE,
-    OTHER,
-    Kind,
-    kind_of,
-)
-from lfjax.language import fill, retold
+from lfjax.country.page.text import topic, warned
+from lfjax.language import fill
+from lfjax.notices import Notice, translated, without
+from lfjax.notices.kinds import CHECK, Kind
 from lfjax.report import words
-from lfjax.study.page.history import MILD
 
 
 class Named(NamedTuple):
@@ -40,14 +32,19 @@ def _severity(site: SiteEntry, kind: Kind) -> tuple[float, str]:
     """The risk that the warning gives, or else how much infection there is."""
     if not is_fitted(site):
         return -1, ""
-    if kind is COMES_BACK and (risk := site.get("false_pass_risk")):
+    if kind is Kind.FALSE_PASS and (risk := site["false_pass_risk"]):
         return risk, fill("up to {chance}", chance=words.chance(risk))
     now = site["present_prevalence"]["median"]
     return now or 0, fill("mf {share}", share=words.percent(now))
 
 
-def _caution(key: str, kind: Kind, texts: dict[str, str], sites: dict[str, SiteEntry]) -> Caution:
-    """`texts` has the warning of each district that has one of this kind."""
+def _caution(
+    key: str, kind: Kind, is_doubt: bool, texts: dict[str, Notice], sites: dict[str, SiteEntry]
+) -> Caution:
+    """`texts` has the warning of each district that has one of this kind.
+
+    With `is_doubt`, it leaves them no next step.
+    """
     ranks = {name: _severity(sites[name], kind) for name in texts}
     names = sorted(texts, key=lambda name: -ranks[name][0])
     legend = fill(
@@ -58,12 +55,12 @@ def _caution(key: str, kind: Kind, texts: dict[str, str], sites: dict[str, SiteE
     return Caution(
         key,
         fill(kind.title),
-        f"{fill(kind.decision)} {fill(kind.lean)}",
-        retold(texts[names[0]]),
+        f"{fill(CHECK if is_doubt else kind.decision)} {fill(kind.lean_words)}",
+        translated(texts[names[0]]),
         len(set(texts.values())) == 1,
         [Named(sites[name], ranks[name][1]) for name in names],
-        legend if kind is COMES_BACK else "",
-        MILD in kind.phrases,
+        legend if kind is Kind.FALSE_PASS else "",
+        kind.severity == "mild",
     )
 
 
@@ -73,22 +70,17 @@ def cautions(summary: SitesSummary) -> list[Caution]:
     A kind appears twice if it puts some districts' records in doubt, and not others'.
     """
     sites = {site["site"]: site for site in summary["sites"]}
-    groups: dict[tuple[int, bool, Kind, str], dict[str, str]] = {}
-    for name, texts in warned(summary).items():
-        site = sites[name]
-        doubts = site["record"].get("doubts", []) if site["record"] else []
-        for text in texts:
-            rank, kind = kind_of(text)
-            detail = message_kind(text, name) if kind is OTHER else ""
-            if EDGE in kind.phrases and is_fitted(site):
-                kind = BY_EFFICACY.get(site.get("efficacy_leans") or "", kind)
-            if text in doubts:
-                kind = kind._replace(decision=CHECK)
-            key = rank, kind.decision != CHECK, kind, detail
-            groups.setdefault(key, {}).setdefault(name, text)
+    groups: dict[tuple[int, bool, tuple[str, ...]], dict[str, Notice]] = {}
+    for name, warnings in warned(summary).items():
+        record = sites[name]["record"]
+        harmless = without(warnings, record["doubts"] if record else ())
+        for warning in warnings:
+            stands = warning.kind.decision != CHECK and warning in harmless
+            detail = topic(warning, name) if warning.kind is Kind.OTHER else ()
+            groups.setdefault((warning.kind.rank, stands, detail), {}).setdefault(name, warning)
     return [
-        _caution(f"warning-{i}", kind, texts, sites)
-        for i, ((_, _, kind, _), texts) in enumerate(sorted(groups.items()), 1)
+        _caution(f"warning-{i}", list(Kind)[rank], not stands, texts, sites)
+        for i, ((rank, stands, _), texts) in enumerate(sorted(groups.items()), 1)
     ]
 
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 from lfjax.country.format import Change, Changes, NewRow, State
 from lfjax.country.page.next_steps import step_label
 from lfjax.country.page.text import listed
-from lfjax.language import fill, mark, plural, retold
+from lfjax.language import fill, mark, plural
+from lfjax.notices import translated_name
 from lfjax.report import words
 from lfjax.study.page import history
 from lfjax.tables.csv_writer import significant
@@ -34,8 +35,8 @@ class Told(NamedTuple):
 
 
 def _row(row: NewRow) -> str:
-    file, _, number = row["place"].rpartition(", row ")
-    place = fill("{file}, row {number}", file=file, number=number) if file else row["place"]
+    file, number = row["file"], row["row"]
+    place = fill("{file}, row {number}", file=file, number=number) if number else file
     year = words.year(row["year"])
     if "regimen" in row:
         text = mark("a round of {regimen} at {coverage} in {year} ({place})")
@@ -71,7 +72,7 @@ def _survey(state: State) -> str:
 
 
 def _step(state: State) -> str:
-    return step_label(state["next_step"], state.get("must_restart", False))
+    return step_label(state, state.get("must_restart", False))
 
 
 def _cost(before: float | None, now: float | None, strategy: str | None) -> list[str]:
@@ -86,7 +87,7 @@ def _cost(before: float | None, now: float | None, strategy: str | None) -> list
     )
     sums = {"now": now, "before": before, "change": abs(now - before)}
     shown = {name: words.amount(round(value)) for name, value in sums.items()}
-    return [fill(text, strategy=retold(strategy or ""), **shown)]
+    return [fill(text, strategy=translated_name(strategy or ""), **shown)]
 
 
 def _what(then: State | None, now: State | None, strategy: str | None) -> list[str]:

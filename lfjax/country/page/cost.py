@@ -144,7 +144,7 @@ def _ready(summary: SitesSummary) -> list[str]:
 
 def _uncosted(summary: SitesSummary) -> list[str]:
     """The districts that may need something, and are in no sum."""
-    endemic = [s for s in summary["sites"] if not s["record"] or s["record"].get("endemic", True)]
+    endemic = [s for s in summary["sites"] if not s["record"] or s["record"]["endemic"]]
     unknown = [site for site in endemic if "strategies" not in site]
     unpeopled = [site for site in endemic if "strategies" in site and site["population"] is None]
     lines = [
@@ -210,6 +210,6 @@ def assumptions(summary: SitesSummary) -> list[str]:
         )
         lines += [fill(text), *(_ready(summary) if by_surveys else ())]
     if by_surveys:
-        lines += _shared(summary) if summary.get("disease", "lf") == "lf" else []
+        lines += _shared(summary) if summary["disease"] == "lf" else []
         lines += unpriced_surveys(prices)
     return lines + _uncosted(summary)

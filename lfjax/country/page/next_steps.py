@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from lfjax.country.format import FittedSite, SiteEntry, is_fitted
-from lfjax.country.page.warning_kinds import kind_of
+from lfjax.country.format import FittedSite, SiteEntry, Step, is_fitted
 from lfjax.estimates import Interval
 from lfjax.language import fill, mark
+from lfjax.notices import as_notice
 from lfjax.report import words
-from lfjax.study.formats.summary import RETURN_YEARS
+from lfjax.study.formats.summary import RETURN_YEARS, Verdict
 from lfjax.study.page import history
 from lfjax.study.page.programmes import rounds_needed
 from lfjax.study.summary import advice
@@ -35,19 +35,22 @@ COLOURS = {  # Okabe and Ito's, a dark plum and a pale green, which also differ 
     "unknown": "#a6a6a6",
     "nonendemic": "#e6f4ec",
 }
-_STEPS = {  # each one's kind and label
-    "look again": ("look", mark("look again")),
-    "check the record": ("check", mark("check the record")),
-    "keep treating": ("treat", mark("keep treating")),
-    "start treating": ("treat", mark("start treating")),
-    "ready for pre-TAS": ("ready", mark("ready for pre-TAS")),
-    "ready for TAS 1": ("ready", mark("ready for TAS 1")),
-    "ready for stop survey": ("ready", mark("ready for stop survey")),
-    "survey to confirm": ("ready", mark("survey to confirm")),
+_STEPS: dict[Verdict | None, tuple[str, str]] = {  # each verdict's kind and label
+    "look": ("look", mark("look again")),
+    "check": ("check", mark("check the record")),
+    "treat": ("treat", mark("keep treating")),
+    "ready": ("ready", mark("ready for {survey}")),
+    "confirm": ("ready", mark("survey to confirm")),
+    "due": ("due", mark("{survey} due")),
     "validated": ("validated", mark("passed every TAS")),
     "not endemic": ("nonendemic", mark("not endemic")),
     "needs mapping": ("unmapped", mark("needs mapping")),
-    "no forecast": ("unknown", mark("no forecast")),
+    None: ("unknown", mark("no forecast")),
+}
+_READY: dict[str | None, str] = {  # whole labels, as French gives each stage its own article
+    "pre-TAS": mark("ready for pre-TAS"),
+    "TAS 1": mark("ready for TAS 1"),
+    "stop survey": mark("ready for stop survey"),
 }
 _STATUSES = {
     "good": mark("good"),
@@ -87,7 +90,7 @@ def plan(sites: Iterable[SiteEntry]) -> str | None:
 
 def kind(site: SiteEntry) -> str:
     """A key of `KINDS`."""
-    return _STEPS[site["next_step"]][0] if site["next_step"] in _STEPS else "due"
+    return _STEPS[site["verdict"]][0]
 
 
 def in_order(sites: Iterable[SiteEntry]) -> list[SiteEntry]:
@@ -97,16 +100,18 @@ def in_order(sites: Iterable[SiteEntry]) -> list[SiteEntry]:
 
 def label(site: SiteEntry) -> str:
     """The next step, for people."""
-    return step_label(site["next_step"], must_restart(site))
+    return step_label(site, must_restart(site))
 
 
-def step_label(step: str, must_restart: bool = False) -> str:
+def step_label(step: Step, must_restart: bool = False) -> str:
     """A step of the files, for people. `must_restart` is that of the site's record."""
-    if must_restart and step in _STEPS and _STEPS[step][0] == "treat":
+    if must_restart and step["verdict"] == "treat":
         return fill("treatment must start again")
-    if step in _STEPS:
-        return fill(_STEPS[step][1])
-    return fill("{survey} due", survey=history.survey_name(step.removesuffix(" due")))
+    if step["must_start"]:
+        return fill("start treating")
+    if step["verdict"] == "ready" and step["stage"] in _READY:
+        return fill(_READY[step["stage"]])
+    return fill(_STEPS[step["verdict"]][1], survey=history.survey_name(step["stage"] or ""))
 
 
 def status(site: SiteEntry) -> str:
@@ -122,7 +127,7 @@ def is_untested(site: SiteEntry) -> bool:
 
 def must_restart(site: SiteEntry) -> bool:
     """Whether a site had stopped, has failed a survey since, and is not yet treating again."""
-    return kind(site) == "treat" and bool(site["record"] and site["record"].get("must_restart"))
+    return kind(site) == "treat" and bool(site["record"] and site["record"]["must_restart"])
 
 
 def is_futile(site: SiteEntry) -> bool:
@@ -140,8 +145,8 @@ def risk_now(site: SiteEntry) -> float | None:
 
 def doubt(site: SiteEntry) -> str:
     """In a few words, why a site's record must be checked; or nothing."""
-    texts = site["record"].get("doubts", []) if site["record"] else []
-    titles = dict.fromkeys(fill(kind_of(text)[1].title) for text in texts)
+    texts = site["record"]["doubts"] if site["record"] else []
+    titles = dict.fromkeys(fill(as_notice(text, "warning").kind.title) for text in texts)
     return fill("; ").join(title[0].lower() + title[1:] for title in titles)
 
 
@@ -182,7 +187,7 @@ def _step(site: SiteEntry) -> Cell:
 
 def _last_survey(site: SiteEntry) -> Cell:
     record = site["record"]
-    if record and record.get("pass_inferred") and record["last_passed"]:
+    if record and record["pass_inferred"] and record["last_passed"]:
         name = history.survey_name(record["last_passed"])
         return Cell(fill("{survey} (pass inferred from the unit's status)", survey=name), 0)
     held = record["surveys"] if record else []
@@ -232,7 +237,7 @@ def _chance(share: float | None) -> Cell:
 
 def _back_over(site: FittedSite) -> Cell:
     """With its year, where the last round is known. A year that is past gives way to a later one."""
-    shares, last = site["back_over_1_percent"], site.get("last_round_year")
+    shares, last = site["back_over_1_percent"], site["last_round_year"]
     if last is None:
         return _chance(shares.get(RETURN_YEARS))
     years = next((n for n in (RETURN_YEARS, "20") if last + int(n) > site["start_year"]), "")

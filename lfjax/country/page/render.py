@@ -12,11 +12,12 @@ from matplotlib.figure import Figure
 from lfjax.country.format import FittedSite, SiteEntry, SitesSummary, unit_key
 from lfjax.country.page import answer, cautions, changed, figures, next_steps, site_map, text
 from lfjax.country.places import strays
-from lfjax.language import fill, retold
+from lfjax.language import fill
+from lfjax.notices import translated_name
 from lfjax.report import words
 from lfjax.report.diseases import about
 from lfjax.report.html import render
-from lfjax.report.names import with_retold_names
+from lfjax.report.names import with_translated_names
 from lfjax.report.rendering import as_files, svg_address, to_svg
 from lfjax.report.style import shortened
 from lfjax.study.formats.summary import RETURN_YEARS
@@ -44,7 +45,7 @@ def _by_strategy(known: list[FittedSite]) -> tuple[words.Rows, words.Rows] | Non
 
 def _in_language(summary: SitesSummary) -> SitesSummary:
     known = next_steps.fitted(summary["sites"])
-    return with_retold_names(summary, known[0]["strategies"] if known else ())
+    return with_translated_names(summary, known[0]["strategies"] if known else ())
 
 
 def _misplaced(entries: list[SiteEntry], outlines: site_map.Outlines | None) -> list[str]:
@@ -60,9 +61,7 @@ def _misplaced(entries: list[SiteEntry], outlines: site_map.Outlines | None) -> 
         (site["record"] and unit_key(site["record"]["evaluation_unit"] or ""), point)
         for site, point in dots.values()
     )
-    return [
-        n for i, (n, (site, _)) in enumerate(dots.items()) if i in far or site.get("place_doubted")
-    ]
+    return [n for i, (n, (site, _)) in enumerate(dots.items()) if i in far or site["place_doubted"]]
 
 
 def _map(summary: SitesSummary, outlines: site_map.Outlines | None) -> dict[str, Any]:
@@ -102,7 +101,7 @@ def _page(summary: SitesSummary, atlas: dict[str, Any], charts: Mapping[str, byt
         forecasts=forecasts,
         money=money,
         survey_prices=survey_prices,
-        title=retold(summary["name"]),
+        title=translated_name(summary["name"]),
         summary=summary,
         sites=text,
         answer=answer,

@@ -5,7 +5,10 @@ from collections.abc import Mapping, Sequence
 
 from lfjax.country.format import FittedSite, SitesSummary, SiteTotals, StrategyTotals, Unmatched
 from lfjax.country.page.next_steps import fitted, status
-from lfjax.language import fill, mark, plural, retold
+from lfjax.language import fill, mark, plural
+from lfjax.notices import Notice, as_notice, translated, without
+from lfjax.notices.names import listed as listed
+from lfjax.notices.words import FREE_TEXT
 from lfjax.report import words
 from lfjax.report.words import Rows, as_table
 from lfjax.study.formats.description import CostKeys
@@ -15,27 +18,21 @@ from lfjax.study.page.programmes import rounds_needed
 FIRST_YEARS = 5  # of a budget
 
 
-_NAMED = 8  # sites in a sentence
 _MOST_ROWS = 10  # of failures, and of sites at risk
-_NAMES = re.compile(r"every strategy|(?:(?<!\w)['“\"].*?['”\"](?!\w)(?:, | and | or )?)+")
+_NAMES = re.compile(r"(?:(?<!\w)['“\"].*?['”\"](?!\w)(?:, | and | or )?)+")
 
 
-def listed(names: Sequence[str], most: int = _NAMED) -> str:
-    """The first few, and how many more."""
-    if len(names) <= most + 1:
-        return ", ".join(names)
-    return fill(
-        "{names} and {count} more",
-        names=", ".join(names[:most]),
-        count=words.whole(len(names) - most),
-    )
+def topic(message: Notice, site: str) -> tuple[str, ...]:
+    """What the messages that are counted together have in common: their codes.
 
-
-def message_kind(text: str, site: str) -> str:
-    """A message's opening, without its names and numbers."""
-    kind = _NAMES.sub("#", text).replace(site, "#")
-    kind = re.sub(r"[<>]?\d[\d.,]*(?: [\d.,]+)*", "#", kind)
-    return re.split(r"[.:] ", kind)[0].replace("rows #", "row #")
+    Free text, such as an error's, has no code of its own. It goes by its opening, in whatever
+    language, without names and numbers.
+    """
+    if message.code not in FREE_TEXT:
+        return message.topic()
+    text = _NAMES.sub("#", message.values["text"]).replace(site, "#")
+    text = re.sub(r"(?:\w+ )?[<>]?\d[\d.,]*(?: [\d.,]+)*", "#", text)
+    return message.code, re.split(r"[.:] ", text)[0]
 
 
 def counted(messages: Mapping[str, Sequence[str]], total: int, in_full: int = 1) -> list[str]:
@@ -43,16 +40,17 @@ def counted(messages: Mapping[str, Sequence[str]], total: int, in_full: int = 1)
 
     A kind that no more than `in_full` sites have is given for each of them.
     """
-    kinds: dict[str, dict[str, str]] = {}
+    kinds: dict[tuple[str, ...], dict[str, str]] = {}
     for site, own in messages.items():
         for text in own:
-            kinds.setdefault(message_kind(text, site), {}).setdefault(site, text)
+            kinds.setdefault(topic(as_notice(text), site), {}).setdefault(site, text)
     lines = []
     for texts in kinds.values():
         (first, text), same = next(iter(texts.items())), len(set(texts.values())) == 1
         if len(texts) <= in_full:
             lines += [
-                fill("{names}: {text}", names=site, text=retold(own)) for site, own in texts.items()
+                fill("{names}: {text}", names=site, text=translated(own))
+                for site, own in texts.items()
             ]
             continue
         form = (
@@ -68,7 +66,7 @@ def counted(messages: Mapping[str, Sequence[str]], total: int, in_full: int = 1)
                 count=words.whole(len(texts)),
                 names=listed(list(texts), 5),
                 first=first,
-                text=retold(text),
+                text=translated(text),
             )
         )
     return lines
@@ -79,7 +77,7 @@ def alerts(summary: SitesSummary) -> list[str]:
     failed = [site for site in summary["sites"] if site["status"] == "failed"]
     causes = counted({site["site"]: site["warnings"] for site in failed}, 0, _MOST_ROWS)
     lines = [
-        *map(retold, summary["warnings"]),
+        *map(translated, summary["warnings"]),
         *(fill("No result. {cause}", cause=c) for c in causes[:_MOST_ROWS]),
     ]
     return lines + [fill("sites.csv gives the cause of every other failure.")] * (
@@ -87,14 +85,13 @@ def alerts(summary: SitesSummary) -> list[str]:
     )
 
 
-def warned(summary: SitesSummary) -> dict[str, list[str]]:
+def warned(summary: SitesSummary) -> dict[str, list[Notice]]:
     """The sites that have warnings of their own, those most at risk of a false pass first."""
-    risks = {site["site"]: site.get("false_pass_risk") or 0 for site in fitted(summary["sites"])}
+    risks = {site["site"]: site["false_pass_risk"] or 0 for site in fitted(summary["sites"])}
     return {
         site["site"]: own
         for site in sorted(summary["sites"], key=lambda site: -risks.get(site["site"], 0))
-        if site["status"] != "failed"
-        and (own := [text for text in site["warnings"] if text not in summary["warnings"]])
+        if site["status"] != "failed" and (own := without(site["warnings"], summary["warnings"]))
     }
 
 
@@ -126,7 +123,7 @@ def unmatched(found: Unmatched | None) -> list[str]:
     )
     rejected, doubted = (
         [f"{site} = {shape}" for site, shape in own.items()]
-        for own in (found.get("identifiers_rejected", {}), found.get("identifiers_doubted", {}))
+        for own in (found["identifiers_rejected"], found["identifiers_doubted"])
     )
     not_used = fill(
         "In {file}, these matches by identifier go against the districts' coordinates or names, "

@@ -6,7 +6,7 @@ from dataclasses import replace
 from lfjax.errors import InputError
 from lfjax.inputs.rows import assays
 from lfjax.inputs.rows.assay_names import without_antigen
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables import headers
 from lfjax.tables.columns import Table, quote
 from lfjax.tables.numerals import MISSING
@@ -57,13 +57,7 @@ def _antigen_only(table: Table, columns: dict[str, int], header: str) -> Table:
             f"{table.path}: the column {quote(header)} is not understood. Give the number of people "
             "with antigen, in a column headed antigen positive."
         )
-    table.notes.append(
-        stored(
-            "{file}: the counts are of antigen, as {header} says.",
-            file=table.path.name,
-            header=quote(header),
-        )
-    )
+    table.notes.append(notice("counts_of_antigen", file=table.path.name, header=quote(header)))
     return _with_test(renamed, ["antigen"] * len(table))
 
 
@@ -104,10 +98,8 @@ def _stacked(table: Table, columns: dict[str, int]) -> Table:
         [table.columns[n if test == "mf" else other.get(n, n)][i] for i, test in picks]
         for n in kept
     )
-    note = stored(
-        "{file}: read {first} and {second} as two surveys, each of all the people examined."
-        if shared
-        else "{file}: read {first} and {second} as two surveys.",
+    note = notice(
+        "two_surveys_same_people" if shared else "two_surveys",
         file=table.path.name,
         first=quote(table.headers[positive]),
         second=quote(table.headers[columns["positive"]]),
@@ -152,12 +144,5 @@ def with_tests_in_rows(table: Table) -> Table:
         if "positive" not in table and "prevalence" in table:
             _require_one_test(table, columns)
         return _antigen_only(table, columns, headed.name)
-    table.notes.append(
-        stored(
-            "{file}: the antigen results in {header} are not fitted. To fit them, give numbers of "
-            "people under mf positive and antigen positive, or a row for each test.",
-            file=table.path.name,
-            header=quote(named[0]),
-        )
-    )
+    table.notes.append(notice("antigen_not_fitted", file=table.path.name, header=quote(named[0])))
     return table

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from lfjax.inputs.rows.assays import Tested
 from lfjax.inputs.rows.survey_rows import Rows
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables.columns import Floats, Table
 
 
@@ -25,7 +25,7 @@ def row_kinds(table: Table, tests: list[Tested], rows: Rows) -> NDArray[np.str_]
                 if len(set(kinds[parts])) > 1 and all(rows.sum_to(i, parts)):
                     kinds[i] = ""
         last = i
-    table.note(np.flatnonzero(kinds == ""), stored("left out, as a total of other rows."))
+    table.note(np.flatnonzero(kinds == ""), notice("total_row"))
     return kinds
 
 

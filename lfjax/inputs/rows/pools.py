@@ -14,7 +14,7 @@ import numpy as np
 from lfjax.inputs.rows.assay_names import words
 from lfjax.inputs.rows.assays import Tested
 from lfjax.inputs.rows.survey_rows import Rows
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables.columns import Table, quote
 from lfjax.tables.near_misses import header_words, is_filled
 from lfjax.tables.numerals import readings
@@ -137,6 +137,6 @@ def read_pools(
                 "number of positive pools.",
             )
         converted += [i] if read[i].tested != examined else []
-    table.note(singly, stored("no pool_size is given, so each fly was taken as tested alone."))
-    table.note(converted, stored("examined was taken to count flies, and positive to count pools."))
+    table.note(singly, notice("flies_tested_alone"))
+    table.note(converted, notice("flies_and_pools"))
     return read

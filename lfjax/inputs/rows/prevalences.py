@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables import headers
 from lfjax.tables.columns import Floats, Table
 from lfjax.tables.numerals import readings
 
 EITHER_SCALE = (1.0, 100.0)  # a fraction, or percent
-DISAGREES = stored(
-    "the number positive disagrees with the prevalence. The number was used: check it."
-)
+DISAGREES = notice("positives_disagree")
 
 
 def agrees(examined: float, positive: float, written: float, scales: Sequence[float]) -> bool:

@@ -24,7 +24,7 @@ from lfjax.inputs.rows.survey_columns import (
 from lfjax.inputs.rows.survey_rows import Rows, fill_years, without_totals
 from lfjax.inputs.study import Survey
 from lfjax.inputs.values import LAST_YEAR
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables import headers
 from lfjax.tables.columns import TOTAL, Floats, Table, quote
 from lfjax.tables.error_cells import is_error
@@ -100,9 +100,7 @@ def _from_prevalence(table: Table, examined: Floats) -> Floats:
         rule = "written with a % sign, here or in the header, since there is no column positive"
         table.check("prevalence", marked | (shares == 0), rule)
     table.check("prevalence", (shares >= 0) & (shares <= 1), "from 0 to 100%")
-    table.notes.append(
-        stored("{file}: the positives are the prevalence times the examined.", file=table.path.name)
-    )
+    table.notes.append(notice("positives_from_prevalence", file=table.path.name))
     return np.round(shares * examined, 9)
 
 
@@ -121,7 +119,7 @@ def _counts(table: Table) -> tuple[Floats, Floats]:
     """The examined and the positives of each row, checked against each other."""
     examined = table.numbers("examined")
     table.check("examined", (examined >= 0) & (examined <= MAX_EXAMINED), "from 0 to 100 million")
-    table.note(np.flatnonzero(examined % 1), stored("the number examined is not a whole number."))
+    table.note(np.flatnonzero(examined % 1), notice("examined_not_whole"))
     table = _zero_where(table, "positive" if "positive" in table else "prevalence", examined == 0)
     if "positive" not in table:
         return examined, _from_prevalence(table, examined)
@@ -136,10 +134,7 @@ def _counts(table: Table) -> tuple[Floats, Floats]:
         )
     table.note(
         np.flatnonzero(positive % 1),
-        stored(
-            "the positives are not whole numbers. They were taken as numbers of people, not as "
-            "percent."
-        ),
+        notice("positives_not_whole"),
     )
     prevalences.note_disagreements(table, examined, positive)
     return examined, positive
@@ -248,7 +243,7 @@ def _counted_surveys(
     counts = zip(_total_rows(table), table.texts("examined"), strict=True)
     bare = {i for i, (is_total, examined) in enumerate(counts) if is_total and not examined}
     if 0 < len(bare) < len(table):
-        table.note(bare, stored("left out, as a total of other rows."))
+        table.note(bare, notice("total_row"))
         tests = [test for i, test in enumerate(tests) if i not in bare]
         table = only_rows(table, [i for i in range(len(table)) if i not in bare])
     is_total = np.array(_total_rows(table))

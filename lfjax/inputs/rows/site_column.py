@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from lfjax.errors import InputError
 from lfjax.inputs.rows.assay_names import words
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables import headers
 from lfjax.tables.columns import TOTAL, Table, quote
 from lfjax.tables.near_misses import NearMiss, refuse_near_misses
@@ -44,7 +44,7 @@ def split_sites(table: Table) -> dict[str, Table]:
         raise table.error(
             groups[""][0], "the site is empty. Name it on the first row of each site's block."
         )
-    table.note(totals if groups else (), stored("left out, as a total of other rows."))
+    table.note(totals if groups else (), notice("total_row"))
     return {key: table.select(indices) for key, indices in groups.items() if key}
 
 
@@ -91,12 +91,10 @@ def spelling_warnings(
         for other in others:
             if len({codes.get(site_key(first)), codes.get(site_key(other))} - {None}) == 2:
                 continue
-            text = stored(
-                "The names {first} and {second} differ only in case, and were taken as one site. If "
-                "they are two, rename one."
+            text = notice(
+                "names_taken_as_one"
                 if site_key(first) == site_key(other)
-                else "The names {first} and {second} differ only in accents, spaces or punctuation, and were "
-                "taken as two sites. If they are one, spell them alike.",
+                else "names_taken_as_two",
                 first=quote(first),
                 second=quote(other),
             )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from lfjax.inputs.diseases import rules
 from lfjax.inputs.rows.assay_names import words
 from lfjax.inputs.rules.tas import TAS_SPELT
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables.columns import TOTAL, Table
 from lfjax.tables.numerals import MISSING
 
@@ -115,6 +115,6 @@ def read_stages(table: Table) -> Stages:
         )
         table.note(
             unknown,
-            stored("the stage is not pre-TAS, TAS 1, TAS 2, TAS 3 or other, so it is inferred."),
+            notice("stage_unknown"),
         )
     return found

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables.columns import Floats, Table
 
 _TOGETHER = re.compile(r"all(?: \w+)?|both(?: sexes)?|combined", re.IGNORECASE)
@@ -68,7 +68,7 @@ def fill_years(table: Table, rows: Rows, blank: NDArray[np.bool_]) -> None:
                 )
             rows.year[i], above = rows.year[first], i
             filled += [] if rows.is_total[i] else [i]
-    table.note(filled, stored("the year is empty, and was taken from the row above."))
+    table.note(filled, notice("year_from_above"))
 
 
 def _repeats_others(table: Table, rows: Rows, i: int, kept: NDArray[np.bool_]) -> bool:
@@ -110,8 +110,8 @@ def without_totals(table: Table, rows: Rows) -> list[int]:
     for i in np.argsort(rows.upper - rows.lower, kind="stable").tolist():  # subtotals first
         if rows.examined[i] > 0 and (rows.is_total[i] or not rows.is_apart[i]):
             kept[i] = not _repeats_others(table, rows, i, kept)
-    table.note(np.flatnonzero(~kept), stored("left out, as a total of other rows."))
-    table.note(np.flatnonzero(rows.examined == 0), stored("left out, as nobody was examined."))
+    table.note(np.flatnonzero(~kept), notice("total_row"))
+    table.note(np.flatnonzero(rows.examined == 0), notice("nobody_examined"))
     kept &= rows.examined > 0
     indices = np.flatnonzero(kept).tolist()
     doubled, unsure = [], [i for i in indices if not rows.is_apart[i]]
@@ -124,10 +124,7 @@ def without_totals(table: Table, rows: Rows) -> list[int]:
         doubled += [i] if shared.sum() > 1 else []
     table.note(
         doubled,
-        stored(
-            "the same year and ages appear more than once, and were taken as different people. If "
-            "they are the same people, keep one set of rows."
-        ),
+        notice("repeated_rows"),
     )
     wide = kept & (rows.upper - rows.lower > 1)
     edges = [
@@ -135,9 +132,6 @@ def without_totals(table: Table, rows: Rows) -> list[int]:
     ]
     table.note(
         edges if len(edges) > 1 and not doubled else (),
-        stored(
-            "these ages start where another group ends, as in 0-5 and 5-10. Each group was taken "
-            "to include its last year; if it does not, write 0-4 and 5-9."
-        ),
+        notice("ages_overlap"),
     )
     return indices

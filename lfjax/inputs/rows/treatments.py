@@ -7,7 +7,7 @@ from lfjax.inputs.rows import qualifiers
 from lfjax.inputs.rows.records import only_rows, read_years
 from lfjax.inputs.rows.site_column import one_site
 from lfjax.inputs.study import Round
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables.columns import TOTAL, Floats, Table
 from lfjax.tables.near_misses import NearMiss, note_columns, refuse_near_misses, unread_places
 from lfjax.tables.numerals import readings, tidy
@@ -42,7 +42,7 @@ def read_treatments(table: Table, disease: str | None = None) -> tuple[Round, ..
     table = one_site(table)
     labels = zip(table.texts("year"), table.texts("regimen"), strict=True)
     totals = [any(map(TOTAL.fullmatch, pair)) for pair in labels]
-    table.note(np.flatnonzero(totals), stored("left out, as a total of other rows."))
+    table.note(np.flatnonzero(totals), notice("total_row"))
     table = only_rows(table, [i for i, is_total in enumerate(totals) if not is_total])
     years, coverage = read_years(table, optional=False), table.numbers("coverage")
     table.check("coverage", (coverage >= 0) & (coverage <= 1), "from 0 to 1: write 0.65 for 65%")

@@ -14,8 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lfjax.language import stored
-from lfjax.report.words import test as test_name
+from lfjax.notices import notice
 
 if TYPE_CHECKING:
     from lfjax.inputs.study import Survey
@@ -105,9 +104,7 @@ class PooledLimit(Limit):
         return individuals(rows) >= self.fewest_inferred
 
     def least(self) -> str:
-        return stored(
-            "{count} tested for {test}", count=f"{self.fewest_to_pass:,}", test=test_name(self.test)
-        )
+        return notice("people_tested", count=self.fewest_to_pass, test=self.test)
 
 
 def _villages(rows: Rows) -> list[list[list[Survey]]]:
@@ -181,11 +178,7 @@ class VillageLimit(Limit):
         return self.can_pass(rows)
 
     def least(self) -> str:
-        return stored(
-            "{count} villages of {people} people",
-            count=self.fewest_sites,
-            people=self.fewest_a_site,
-        )
+        return notice("villages_tested", count=self.fewest_sites, people=self.fewest_a_site)
 
     def has_ages(self, row: Survey, ages: Ages) -> bool:
         """Villages are sampled at all ages but the youngest, with no set bounds."""

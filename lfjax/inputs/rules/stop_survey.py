@@ -10,13 +10,13 @@ from lfjax.errors import InputError
 from lfjax.inputs.rules.bounds import fewest_sampled, most_positive
 from lfjax.inputs.rules.limits import EVERYONE, PooledLimit
 from lfjax.inputs.rules.stopping import AccuracyOf, Price, Sample, Stage, StoppingRule, read_ages
-from lfjax.language import fill, mark_stored
+from lfjax.language import fill, mark
 from lfjax.report import words
 
 if TYPE_CHECKING:
     from lfjax.inputs.schema import Settings, StopSurveySettings
 
-STOP_SURVEY, SURVEILLANCE = mark_stored("stop survey"), mark_stored("surveillance survey")
+STOP_SURVEY, SURVEILLANCE = mark("stop survey"), mark("surveillance survey")
 ONCHO_STAGES = STOP_SURVEY, SURVEILLANCE
 STOP_PRICE = Price("per_stop_survey", STOP_SURVEY)
 SURVEILLANCE_PRICE = Price("per_surveillance_survey", SURVEILLANCE)

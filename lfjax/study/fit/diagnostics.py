@@ -6,8 +6,7 @@ import numpy as np
 
 from lfjax.age.regimens import EFFICACY_QUANTILES
 from lfjax.inference.fit import Fit
-from lfjax.language import stored
-from lfjax.report.words import percent
+from lfjax.notices import notice
 from lfjax.study.fit.predictive import POOR_FIT, predictive_check
 from lfjax.study.formats.description import SurveyRow
 from lfjax.study.formats.summary import PredictiveCheck, Untested
@@ -21,55 +20,34 @@ _NOTABLE_SUPPRESSION = 0.005  # of mf production, on average over the months and
 def _poor_fit_warning(check: PredictiveCheck, overdispersed: bool) -> str:
     """Say that the model does not fit, and where it is furthest out."""
     worst = max(check["surveys"], key=lambda row: row["deviance"])
-    row = stored("all ages") if worst["age"] == "all" else stored("ages {ages}", ages=worst["age"])
+    row = notice("all_ages") if worst["age"] == "all" else notice("ages", ages=worst["age"])
     if worst["test"] == "antigen":
-        row = stored("antigen in {row}", row=row)
+        row = notice("antigen_row", row=row)
     if worst["year"] is not None:
-        row = stored("{row} in {count}", row=row, count=f"{worst['year']:g}")
-    text = stored(
-        "The model does not fit these surveys (posterior predictive p under {level}). The worst "
-        "row is {row}: {seen} seen, {expected} expected. The intervals are too narrow and the "
-        "forecasts may be biased. Check the data, and any treatment or vector control that the "
-        "study leaves out.",
+        row = notice("dated_row", row=row, year=worst["year"])
+    text = notice(
+        "poor_fit",
         level=POOR_FIT,
         row=row,
-        seen=percent(worst["observed"]["value"]),
-        expected=percent(worst["expected"]["median"]),
+        seen=worst["observed"]["value"],
+        expected=worst["expected"]["median"],
     )
     if overdispersed:
         return text
-    return stored(
-        "{warning} If the surveys differ by more than counting explains, as those of different "
-        "villages do, set overdispersion = true under [fit].",
-        warning=text,
-    )
+    return notice("poor_fit_without_overdispersion", warning=text)
 
 
 def drift_warnings(check: PredictiveCheck) -> list[str]:
     """Misses that follow a trend are no noise, though overdispersion takes them for it."""
-    warnings = []
+    warnings: list[str] = []
     if (time := check.get("drift_with_time")) and time["p_value"] < POOR_FIT:
-        text = stored(
-            "The surveys drift above the model with time (p under {level}), and overdispersion is "
-            "taking that trend for noise. Recorded rounds may not have been given, or infection may "
-            "be coming in. Check the history before using the forecasts."
-            if time["rises"]
-            else "The surveys drift below the model with time (p under {level}), and overdispersion "
-            "is taking that trend for noise. The study may be leaving out rounds of treatment, or "
-            "vector control. Check the history before using the forecasts.",
-            level=POOR_FIT,
+        text = notice(
+            "drift_up_with_time" if time["rises"] else "drift_down_with_time", level=POOR_FIT
         )
         warnings.append(text)
     if (age := check.get("drift_with_age")) and age["p_value"] < POOR_FIT:
-        text = stored(
-            "The surveys drift above the model with age (p under {level}), and overdispersion is "
-            "taking that trend for noise. Figures for one age group, such as children, may be "
-            "biased. Check the ages."
-            if age["rises"]
-            else "The surveys drift below the model with age (p under {level}), and overdispersion "
-            "is taking that trend for noise. Figures for one age group, such as children, may be "
-            "biased. Check the ages.",
-            level=POOR_FIT,
+        text = notice(
+            "drift_up_with_age" if age["rises"] else "drift_down_with_age", level=POOR_FIT
         )
         warnings.append(text)
     return warnings
@@ -103,12 +81,7 @@ def _outdated_warnings(site: Site, fit: Fit) -> list[str]:
         own = level * np.clip(end - months, 0, 1) * (months >= month)
         latest = np.where((months >= month) & (coverage > 0), own, latest)
         strongest = np.maximum(strongest, own)
-    text = stored(
-        "This ensemble was fitted by lfjax {release}, which let a later round end the effect "
-        "of a stronger one. That happens in this history, so the fit does not match the "
-        "corrected projections. Fit the study again with `lfjax run`.",
-        release=LATEST_ROUND_VERSION,
-    )
+    text = notice("outdated_fit", release=LATEST_ROUND_VERSION)
     return [text] if np.mean(strongest - latest) > _NOTABLE_SUPPRESSION else []
 
 
@@ -125,11 +98,7 @@ def fit_warnings(site: Site, fit: Fit) -> tuple[PredictiveCheck, list[str]]:
         and fit.draws > 20
         and any(min(r, 1 - r) < _EXTREME_QUANTILE for r in ranks)
     ):
-        warnings.append(
-            stored(
-                "The follow-up surveys are explained only by a drug efficacy at the edge of its prior. "
-                "Recorded coverage may be wrong, or something that the study leaves out may be at "
-                "work. Check the coverage, and that any bed nets or other vector control are included."
-            )
-        )
+        medians = (np.median(fit.members[name]) for name in free)
+        furthest = max(medians, key=lambda quantile: abs(quantile - 0.5))
+        warnings.append(notice("efficacy_high" if furthest > 0.5 else "efficacy_low"))
     return check, warnings

@@ -6,13 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from lfjax.language import stored
-from lfjax.report.words import number, plain, whole
+from lfjax.notices import notice
 from lfjax.study.formats.summary import Forecast, Score, Tally
 
 LEAN_LEVEL = 0.05  # the two-sided p-value under which forecasts are said to lean
 OLDEST_CHILD = 15
-GROUPS = {"children": stored("children"), "adults": stored("adults")}
+GROUPS = {"children": notice("children"), "adults": notice("adults")}
 
 _MOST_EXACT = 30  # sites; with more, the exact sum loses digits and the normal is close
 
@@ -77,21 +76,13 @@ def pooled(sites: Sequence[Tally]) -> Tally:
 def lean_warnings(positives: Mapping[str, Tally]) -> list[str]:
     """A warning for each age group whose held-out surveys are forecast too high or too low."""
     return [
-        stored(
-            "Infection in {group} is forecast too high. Their held-out surveys found {seen} "
-            "positive, against a mean forecast of {forecast} (mid-P {mid_p}, where 0.5 is no lean; "
-            "two-sided p under {level}). The projections may be too gloomy as well: survey before "
-            "adding rounds."
-            if counts["lean"] == "too high"
-            else "Infection in {group} is forecast too low. Their held-out surveys found {seen} "
-            "positive, against a mean forecast of {forecast} (mid-P {mid_p}, where 0.5 is no lean; "
-            "two-sided p under {level}). The projections may be too hopeful as well: survey before "
-            "stopping.",
+        notice(
+            "forecast_too_high" if counts["lean"] == "too high" else "forecast_too_low",
             group=group,
-            seen=whole(counts["seen"]),
-            forecast=number(counts["forecast"]),
-            mid_p=plain(counts["mid_p"], ".2f"),
-            level=plain(LEAN_LEVEL),
+            seen=counts["seen"],
+            forecast=counts["forecast"],
+            mid_p=counts["mid_p"],
+            level=LEAN_LEVEL,
         )
         for group, counts in positives.items()
         if counts["lean"]

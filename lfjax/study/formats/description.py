@@ -2,6 +2,8 @@
 
 from typing import NotRequired, TypedDict
 
+from lfjax.notices.in_files import StoredNotice
+
 
 class SurveyRow(TypedDict):
     """It covers min_age ≤ age < max_age."""
@@ -46,10 +48,11 @@ class ProgrammeRecord(TypedDict):
     due_year: float | None  # None while it waits for rounds
     overdue: bool
     in_doubt: bool  # so that the next step is to check the record
-    doubts: NotRequired[list[str]]  # the warnings that say why
-    must_restart: NotRequired[bool]  # a survey failed after stopping, and no round has followed
-    endemic: NotRequired[bool | None]  # None if the site is not yet mapped
-    pass_inferred: NotRequired[bool]  # the pass in force rests on a status, and on no survey
+    doubts: list[str]  # the warnings that say why
+    notices: list[StoredNotice]  # those doubts
+    must_restart: bool  # a survey failed after stopping, and no round has followed
+    endemic: bool | None  # None if the site is not yet mapped
+    pass_inferred: bool  # the pass in force rests on a status, and on no survey
     evaluation_unit: str | None
 
 
@@ -232,6 +235,7 @@ class Description(RuleSections):
     record: ProgrammeRecord
     warnings: list[str]  # those that need no fit
     notes: list[str]
+    notices: list[StoredNotice]  # those warnings and notes
     population: float | None
     latitude: float | None
     longitude: float | None

@@ -4,6 +4,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 
 from lfjax.estimates import Estimate, Interval, TimesCompared, TimeToTarget
 from lfjax.freedom.format import SiteFreedom
+from lfjax.notices.in_files import StoredNotice
 from lfjax.study.formats.description import Description, SurveyRow
 
 LIKELY = 0.9  # the chance at which a site is said to be under 1%
@@ -12,6 +13,9 @@ Quality = Literal["good", "weak", "poor"]
 Untested = Literal["one survey", "baseline only"]  # why the surveys cannot test the model
 Breakpoints = dict[str, dict[str, float | None]]  # by "at_abr" or "at_tbr", then by probability
 BackOver = dict[str, float | None]  # within "5", "10" and "20" years of the last round
+Verdict = Literal[
+    "check", "treat", "confirm", "ready", "due", "validated", "look", "not endemic", "needs mapping"
+]
 
 
 class CheckedRow(SurveyRow):
@@ -19,7 +23,7 @@ class CheckedRow(SurveyRow):
 
     observed: Estimate
     expected: Interval
-    repeated: NotRequired[list[float]]  # the ends of what `inside_95` tests, with sampling noise
+    repeated: list[float]  # the ends of what `inside_95` tests, with sampling noise
     deviance: float
     inside_95: bool
 
@@ -227,7 +231,9 @@ class StudySummary(TypedDict):
 
     format_version: int
     name: str
+    verdict: Verdict | None  # None for optima
     warnings: list[str]
+    notices: list[StoredNotice]  # the warnings, and then the study's notes
     next_survey: NextSurvey
     fit: FitSummary
     baseline_prevalence: Interval

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from lfjax.language import fill, mark, mark_stored, plural, retold
+from lfjax.language import fill, mark, plural
+from lfjax.notices.names import keyword
 from lfjax.report.words import ages, exact_percent, percent, plain, span, test, whole, year
 from lfjax.study.formats.description import (
     ControlKeys,
@@ -31,14 +32,6 @@ _CHOICES = {
     "total": mark("of the total population"),
     "eligible": mark("of the eligible ages"),
 }
-KEYWORDS = (  # of a study file, which pages and notes show
-    mark_stored("narrowed"),
-    mark_stored("published"),
-    mark_stored("melding"),
-    mark_stored("rejection"),
-    mark_stored("convex"),
-    mark_stored("pooled"),
-)
 _STOPS = {
     "breakpoint": None,  # the default, which goes without saying
     **dict.fromkeys(("tas", "who"), mark("{rounds}, until WHO's surveys are passed")),
@@ -159,10 +152,10 @@ def _accuracies(study: Description) -> list[tuple[str, str]]:
     """Of each test but mf and antigen, and of the stop survey's own."""
     named = {
         fill("Test: {test}", test=test(name)): pair
-        for name, pair in study.get("accuracy", {}).items()
+        for name, pair in study["accuracy"].items()
         if name != "antigen"
     }
-    if rule := study.get("stop_survey"):
+    if rule := study["stop_survey"]:
         named[fill("Ov16 in the stop survey")] = [rule["sensitivity"], rule["specificity"]]
     text = mark("sensitivity {sensitivity}, specificity {specificity}")
     return [
@@ -191,11 +184,11 @@ def _range(value: float | list[float], show: Callable[[float], str]) -> str:
 
 def table(study: Description) -> list[tuple[str, str]]:
     """The settings behind a result."""
-    bites, method = _range(study["annual_biting_rate"], whole), retold(study["fit"]["method"])
+    bites, method = _range(study["annual_biting_rate"], whole), keyword(study["fit"]["method"])
     if not isinstance(study["annual_biting_rate"], list):
         bites = fill("{bites}, measured", bites=bites)
     if (shape := study["fit"]["age_shape"]) != "none":
-        method = fill("{method}, {shape} age shape", method=method, shape=retold(shape))
+        method = fill("{method}, {shape} age shape", method=method, shape=keyword(shape))
     people = mark("ages up to {age}, with numbers falling at a rate of {rate} per year of age")
     rows = [
         (fill("Disease"), fill(_CHOICES[study["disease"]])),
@@ -206,9 +199,7 @@ def table(study: Description) -> list[tuple[str, str]]:
         (fill("Priors"), study["fit"]["priors"]),
         *[
             (fill("Log-uniform priors"), ", ".join(shapes))
-            for shapes in [
-                [n for n, s in study.get("prior_shapes", {}).items() if s == "log_uniform"]
-            ]
+            for shapes in [[n for n, s in study["prior_shapes"].items() if s == "log_uniform"]]
             if shapes
         ],
         (fill("Method"), method),
@@ -227,17 +218,17 @@ def table(study: Description) -> list[tuple[str, str]]:
             "sensitivity {sensitivity}, specificity {specificity}, {prior} prior",
             sensitivity=exact_percent(antigen["sensitivity"]),
             specificity=exact_percent(antigen["specificity"]),
-            prior=retold(antigen["priors"]),
+            prior=keyword(antigen["priors"]),
         )
         rows.append((fill("Antigen"), accuracy))
     rows += _accuracies(study)
-    if biology := study.get("biology"):
+    if biology := study["biology"]:
         rows.append((fill("Biology"), fill("your own, {name}", name=biology)))
     if study["population"]:
         rows.append((fill("People"), whole(study["population"])))
     if study["tas"]:
         rows.append((fill("WHO's surveys"), _survey_rule(study["tas"])))
-    if rule := study.get("stop_survey"):
+    if rule := study["stop_survey"]:
         rows.append((fill("WHO's surveys"), _stop_rule(rule)))
     if study["costs"]:
         rows.append((fill("Costs"), _prices(study["costs"])))

@@ -62,9 +62,7 @@ def _parameter(key: str) -> str:
 
 
 def _expected(row: CheckedRow) -> str:
-    """With the interval that decides whether it fits. Older summaries have only that of the mean."""
-    if "repeated" not in row:
-        return words.spread(row["expected"])
+    """With the interval that decides whether it fits."""
     return words.ranged(*map(words.percent, (row["expected"]["median"], *row["repeated"])))
 
 
@@ -75,7 +73,7 @@ def survey_table(summary: StudySummary) -> Rows:
     counted = mark("Examined") if any(row["test"] == "flies" for row in rows) else mark("People")
 
     def examined(row: CheckedRow) -> str:
-        if (size := row.get("pool_size", 1)) == 1:
+        if (size := row["pool_size"]) == 1:
             return words.whole(row["examined"])
         return plural(
             "{count} pool of {size}", "{count} pools of {size}", row["examined"], size=size
@@ -83,7 +81,7 @@ def survey_table(summary: StudySummary) -> Rows:
 
     def ages(row: CheckedRow) -> str:
         text = words.ABSENT if row["test"] == "flies" else words.ages(row["age"])
-        return fill("{ages} (district)", ages=text) if row.get("scope") == "district" else text
+        return fill("{ages} (district)", ages=text) if row["scope"] == "district" else text
 
     return as_table(
         {
@@ -102,7 +100,7 @@ def survey_table(summary: StudySummary) -> Rows:
 def _prior(summary: StudySummary, name: str) -> str:
     study: Any = summary["study"]  # a fitted parameter's prior is a range
     span = words.span(study["priors"][name][0], study["priors"][name][1], words.number)
-    if (text := _SHAPES.get(study.get("prior_shapes", {}).get(name))) is None:
+    if (text := _SHAPES.get(study["prior_shapes"].get(name))) is None:
         return span
     first, second = map(words.number, study["prior_parameters"][name])
     return fill(text, first=first, second=second, span=span)

@@ -65,7 +65,7 @@ class _Panel:
         # Children stand apart, unless they are among the age groups of one survey.
         grouped = {row["year"] for row in rows if row["min_age"] >= OLDEST_CHILD}
         for row in rows:
-            district = row.get("scope") == "district"
+            district = row["scope"] == "district"
             young = row["max_age"] <= OLDEST_CHILD + 1 and (district or row["year"] not in grouped)
             kinds.setdefault((district, young), []).append(row)
         keys = {}
@@ -74,7 +74,7 @@ class _Panel:
             people = np.array([row["examined"] for row in own])
             found = np.array([row["positive"] * row["volume_correction"] for row in own], float)
             for i, row in enumerate(own):
-                if row.get("pool_size", 1) > 1:
+                if row["pool_size"] > 1:
                     found[i] = people[i] * unpooled(found[i] / people[i], row)
             years, of = np.unique(x, return_inverse=True)
             colour = _CHILDREN if young else "black"
@@ -149,7 +149,7 @@ def _done(panel: _Panel, study: Description, curves: Curves) -> Keys:
         x, coverage = np.array([(given["year"], given["coverage"]) for given in rounds]).T
         panel.axes.vlines(x, panel.bottom, panel.y(coverage), _ROUNDS, linewidth=2.5)
         keys[fill("round's coverage")] = {"color": _ROUNDS, "marker": "|", "mew": 2.5, "ls": ""}
-    if use := study.get("net_use"):
+    if use := study["net_use"]:
         x, share = np.array(use).T
         end = next(iter(curves.paths.values())).x[-1]
         keys[fill("people under a net")] = {"color": _NETS}

@@ -77,7 +77,7 @@ def next_survey(summary: StudySummary) -> list[str]:
 
 
 def _present(summary: StudySummary) -> list[str]:
-    start = summary.get("present_year", summary["study"]["start_year"])
+    start = summary["present_year"]
     text = (
         mark("In {year}, {share} of people carry young worms (mf).")
         if start
@@ -183,7 +183,7 @@ def _risk(summary: StudySummary) -> list[str]:
 def _nets(summary: StudySummary) -> list[str]:
     study, name = summary["study"], plan(summary)[0]
     lapse = any(own.get("nets_lapse") for own in study["strategies"] if own["name"] == name)
-    if lapse or not (use := study.get("net_use")) or not use[-1][1]:
+    if lapse or not (use := study["net_use"]) or not use[-1][1]:
         return []
     return [
         fill(
@@ -198,7 +198,7 @@ def _survey_prices(summary: StudySummary) -> list[str]:
     if not (study["costs"] and record and record["next_survey"]):
         return []
     if not study["tas"]:
-        return unpriced_surveys(study["costs"]) if study.get("stop_survey") else []
+        return unpriced_surveys(study["costs"]) if study["stop_survey"] else []
     lines = unpriced_surveys(study["costs"]) if study["tas"]["pre_tas"] else []
     if unit := record["evaluation_unit"]:
         text = mark(
@@ -245,7 +245,7 @@ def _verdicts(summary: StudySummary, now: Verdict) -> tuple[str, str]:
     """The short answers to "can we stop?" and "must we do more?"."""
     stop, more = map(fill, _VERDICTS[now])
     run, record = plan(summary)[1].get("programme"), record_of(summary)
-    if now == "treat" and record and record.get("must_restart"):
+    if now == "treat" and record and record["must_restart"]:
         stop = fill("No: a survey has failed since treatment stopped.")
         return stop, fill("Yes: treatment must start again.")
     if now == "ready" and _is_futile(summary):

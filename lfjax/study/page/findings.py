@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from lfjax.estimates import Interval
-from lfjax.language import fill, mark, plural, retold
+from lfjax.language import fill, mark, plural
+from lfjax.notices.names import keyword
 from lfjax.report import words
 from lfjax.report.words import ABSENT, chance, duration, number, percent, spread, under, whole, year
 from lfjax.study.formats.summary import FitSummary, StrategySummary, StudySummary
@@ -28,7 +29,7 @@ _UNTESTED = {
 
 def untested(fit: FitSummary) -> list[str]:
     """A sentence that says why, if the surveys cannot test the model."""
-    return [fill(_UNTESTED[reason])] if (reason := fit.get("untested")) else []
+    return [fill(_UNTESTED[reason])] if (reason := fit["untested"]) else []
 
 
 def fit_line(fit: FitSummary) -> str:
@@ -42,7 +43,7 @@ def fit_line(fit: FitSummary) -> str:
     return fill(
         "{quality} by {method}, {draws} members ({distinct} distinct, {effective} effective)",
         quality=fill("untested fit") if is_unearned else fill(QUALITIES[fit["quality"]]),
-        method=retold(fit["method"]),
+        method=keyword(fit["method"]),
         draws=whole(fit["draws"]),
         distinct=whole(fit["distinct_members"]),
         effective=whole(fit["effective_draws"]),
@@ -70,7 +71,7 @@ def rests_on_nodules(summary: StudySummary) -> bool:
     tests = {
         row["test"]
         for row in study["surveys"]
-        if row["examined"] and not row.get("held_out") and (row["year"] or 0) <= first + 0.04
+        if row["examined"] and not row["held_out"] and (row["year"] or 0) <= first + 0.04
     }
     return "nodules" in tests and "mf" not in tests
 
@@ -86,7 +87,7 @@ def nodule_caveat(summary: StudySummary) -> list[str]:
 
 def _marker_rows(summary: StudySummary, start: str) -> Iterator[tuple[_Row, _Row]]:
     """Before treatment and now, by each test but mf and antigen."""
-    for test, own in summary.get("tests", {}).items():
+    for test, own in summary["tests"].items():
         if test == "antigen":
             continue
         name = fill("Infective blackflies") if test == "flies" else words.test(test)
@@ -111,7 +112,7 @@ def is_hindcast(summary: StudySummary) -> bool:
 
 def thresholds(summary: StudySummary) -> list[tuple[str, str]]:
     """The headline figures of a fit."""
-    start = year(summary.get("present_year", summary["study"]["start_year"]))
+    start = year(summary["present_year"])
     treated = summary["study"]["treatments"]
     label = (
         mark("Baseline prevalence, hindcast")
@@ -221,7 +222,7 @@ def _quickest(summary: StudySummary) -> str:
 
 
 def _cannot_pass(summary: StudySummary) -> bool:
-    if not (rule := summary["study"].get("stop_survey")):
+    if not (rule := summary["study"]["stop_survey"]):
         return False
     from lfjax.inputs.rules.stopping import chance_of_passing  # these are slow to import
     from lfjax.study.site.cautions import HOPELESS
@@ -232,8 +233,8 @@ def _cannot_pass(summary: StudySummary) -> bool:
 
 def main_warnings(summary: StudySummary) -> list[str]:
     """The warnings but for the mild ones, and those that the answers give as their reasons."""
-    record = summary["study"].get("record")
-    reasons = record.get("doubts", []) if record and summary["fit"]["is_posterior"] else []
+    record = summary["study"]["record"]
+    reasons = record["doubts"] if record and summary["fit"]["is_posterior"] else []
     return [text for text in summary["warnings"] if not is_mild(text) and text not in reasons]
 
 

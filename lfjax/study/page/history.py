@@ -1,17 +1,14 @@
 """A programme's record, in words."""
 
-from lfjax.language import fill, mark, mark_stored, plural, retold
+from lfjax.language import fill, mark, plural
+from lfjax.notices import as_notice, translated
+from lfjax.notices.names import stage as survey_name
 from lfjax.report.words import Rows, as_table, whole, year
 from lfjax.study.formats.description import ProgrammeRecord, SurveyHeld
 from lfjax.study.formats.summary import RETURN_YEARS
 from lfjax.study.page.assumptions import test
 from lfjax.study.summary.verdict import Doubt
 
-_SURVEYS = {
-    "pre-TAS": mark("pre-TAS"),
-    "stop survey": mark_stored("stop survey"),
-    "surveillance survey": mark_stored("surveillance survey"),
-}
 _DOUBTS = {
     "over 1% now": mark("Mf is more likely than not to be over {target} now."),
     "back over 1%": mark(
@@ -19,16 +16,11 @@ _DOUBTS = {
     ),
     "fails the next TAS": mark("The next TAS is more likely than not to fail."),
 }
-MILD = "are part of no verdict of the stopping rule"  # words of a warning that most sites have
 
 
 def is_mild(warning: str) -> bool:
     """Whether a warning asks for no action, so that pages give it among their notes."""
-    return MILD in warning
-
-
-def survey_name(survey: str) -> str:
-    return fill(_SURVEYS[survey]) if survey in _SURVEYS else survey
+    return as_notice(warning).kind.severity == "mild"
 
 
 def design(kind: str, sites: int) -> str:
@@ -59,18 +51,15 @@ def last_survey(record: ProgrammeRecord) -> list[str]:
 
 def inferred_pass(record: ProgrammeRecord) -> list[str]:
     """A sentence, if the pass in force rests on no survey."""
-    if not (record.get("pass_inferred") and record["last_passed"]):
+    if not (record["pass_inferred"] and record["last_passed"]):
         return []
     text = mark("The pass ({survey}) is inferred from the unit's status, and not from a survey.")
     return [fill(text, survey=survey_name(record["last_passed"]))]
 
 
 def reasons_to_check(record: ProgrammeRecord) -> list[str]:
-    """Why the record must be checked. Releases that stored no reason had only one."""
-    if "doubts" in record:
-        return [retold(text) for text in record["doubts"]]
-    text = mark("Treatment is listed as stopped, but no passed TAS is on record.")
-    return [fill(text)] * record["in_doubt"]
+    """Why the record must be checked."""
+    return [translated(text) for text in record["doubts"]]
 
 
 def overdue(record: ProgrammeRecord) -> list[str]:

@@ -25,20 +25,20 @@ def _is_in_dollars(prices: CostKeys) -> bool:
 
 
 def survey_prices(prices: CostKeys, show: Callable[[float], str]) -> dict[str, str]:
-    """By their places in a message. Older summaries have only LF's."""
+    """By their places in a message."""
     return {
         "tas": show(prices["per_tas"]),
-        "pre_tas": show(prices.get("per_pre_tas", 0)),
-        "stop": show(prices.get("per_stop_survey", 0)),
-        "surveillance": show(prices.get("per_surveillance_survey", 0)),
+        "pre_tas": show(prices["per_pre_tas"]),
+        "stop": show(prices["per_stop_survey"]),
+        "surveillance": show(prices["per_surveillance_survey"]),
     }
 
 
 def unpriced_surveys(prices: CostKeys) -> list[str]:
     """A sentence for the surveys that a cost counts as free."""
     if subject().disease == "lf":
-        return [fill(FREE_PRE_TAS)] * (not prices.get("per_pre_tas"))
-    free = not prices.get("per_stop_survey"), not prices.get("per_surveillance_survey")
+        return [fill(FREE_PRE_TAS)] * (not prices["per_pre_tas"])
+    free = not prices["per_stop_survey"], not prices["per_surveillance_survey"]
     return [fill(_FREE[free])] if any(free) else []
 
 

@@ -47,7 +47,7 @@ def marker_floor(test: str) -> float:
 
 def unpooled(share: Any, row: SurveyRow) -> Any:
     """The share of single flies that gives this share of positive pools."""
-    size = row.get("pool_size", 1)
+    size = row["pool_size"]
     return share if size == 1 else 1 - (1 - share) ** (1 / size)
 
 

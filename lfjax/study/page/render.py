@@ -3,10 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-from lfjax.language import retold
+from lfjax.notices import translated_name
 from lfjax.report.diseases import about
 from lfjax.report.html import render
-from lfjax.report.names import with_retold_names
+from lfjax.report.names import with_translated_names
 from lfjax.report.rendering import data_address
 from lfjax.study.formats.summary import StudySummary
 from lfjax.study.page import assumptions, checks, decision, findings, forecasts, history, programmes
@@ -38,13 +38,13 @@ def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False)
         names = list(summary["strategies"])
         others = {
             test: own._replace(
-                paths=with_retold_names(own.paths, names),
-                children=with_retold_names(own.children, names),
+                paths=with_translated_names(own.paths, names),
+                children=with_translated_names(own.children, names),
             )
             for test, own in curves.others.items()
         }
-        curves = replace(curves, paths=with_retold_names(curves.paths, names), others=others)
-        summary = with_retold_names(summary, names)
+        curves = replace(curves, paths=with_translated_names(curves.paths, names), others=others)
+        summary = with_translated_names(summary, names)
         return render(
             Path(__file__).parent / "templates" / "study.html",
             decision=decision,
@@ -55,7 +55,7 @@ def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False)
             forecasts=forecasts,
             assumptions=assumptions,
             programmes=programmes,
-            title=retold(summary["name"]),
+            title=translated_name(summary["name"]),
             summary=summary,
             figures=_shown(summary, curves, brief),
             brief=brief,

@@ -12,8 +12,8 @@ from lfjax.inputs.countries import find_country
 from lfjax.inputs.rules.stopping import StoppingRule, chance_of_passing
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
-from lfjax.language import stored
-from lfjax.report.words import chance, exact_percent, quoted, test
+from lfjax.notices import notice
+from lfjax.study.site.coverage import Rounds
 from lfjax.study.site.observation import Row
 from lfjax.study.site.timeline import Timeline
 
@@ -51,35 +51,24 @@ def dec_warnings(settings: Settings, regimens: Collection[str]) -> list[str]:
             for phase in (strategy, *strategy.then)
         )
     ]
-    text = stored(
-        "DEC is not given where onchocerciasis or loiasis occurs, as in this country, because it can "
-        "cause blindness or encephalopathy. Whatever their forecasts, do not choose strategies with "
-        "DEC unless the district is known to be free of both: {names}.",
-        names=quoted(names) if names else "",
-    )
+    text = notice("dec_unsafe", names=names)
     return [text] if names and _is_unsafe(settings) else []
 
 
 def hidden_worms(settings: Settings, timeline: Timeline) -> list[str]:
     """A warning, if rounds come while the last still stops nearly all mf and so hides the worms."""
-    plans = {stored("the history"): timeline.rounds}
-    plans |= {quoted([strategy.name]): strategy.rounds for strategy in timeline.strategies}
+    plans: list[tuple[str, Rounds]] = [(notice("the_history"), timeline.rounds)]
+    plans += [(strategy.name, strategy.rounds) for strategy in timeline.strategies]
     names = [
         name
-        for name, rounds in plans.items()
+        for name, rounds in plans
         if sum(
             b - a <= rounds[a][0].months_suppressed.lower and not rounds[a][0].recovery_months.upper
             for a, b in itertools.pairwise(sorted(rounds))
         )
         > 1
     ]
-    text = stored(
-        "The published ivermectin stops nearly all mf production for longer than the time between some "
-        "rounds, so it hides the worms, and the forecasts are far too hopeful. Give the regimen "
-        "recovery_months, as "
-        "`lfjax espen` does. This concerns: {names}.",
-        names=", ".join(names),
-    )
+    text = notice("hidden_worms", names=names)
     return [text] if names and settings.facts.rounds_can_hide_worms else []
 
 
@@ -87,42 +76,19 @@ def timing_notes(
     study: Study, timeline: Timeline, rows: Collection[Row], max_age: int
 ) -> list[str]:
     """Notes on how the surveys fall among the ages and the rounds."""
-    settings, notes = study.settings, []
+    settings, notes = study.settings, list[str]()
     if max_age != (settings.max_age or DEFAULT_MAX_AGE):
-        notes.append(
-            stored(
-                "The maximum age is raised to {count} years to hold the oldest survey group.",
-                count=max_age,
-            )
-        )
+        notes.append(notice("max_age_raised", age=max_age))
     if min(timeline.survey_months) > min(timeline.rounds, default=0) and study.treatments:
-        notes.append(
-            stored(
-                "There is no survey from before treatment. The baseline is hindcast from later "
-                "surveys, and depends strongly on the priors and on the recorded coverage."
-            )
-        )
+        notes.append(notice("hindcast_before_treatment"))
     elif all(timeline.survey_months):
-        notes.append(
-            stored(
-                "There is no survey from before the nets or other vector control. The baseline is "
-                "hindcast from later surveys, and depends on the priors."
-            )
-        )
+        notes.append(notice("hindcast_before_control"))
     if timeline.dip_months:
-        notes.append(
-            stored(
-                "The strategies start soon after a round, while mf are still held down. Prevalence is "
-                "first judged {count} months later, when the next round would be due.",
-                count=timeline.dip_months,
-            )
-        )
+        notes.append(notice("start_after_round", months=timeline.dip_months))
     if settings.fit.hold_out_after is not None and not any(row.held_out for row in rows):
-        notes.append(stored("No survey is later than fit.hold_out_after, so none is held out."))
+        notes.append(notice("none_held_out"))
     if study.treatments and any(survey.year is None for survey in study.surveys):
-        notes.append(
-            stored("Survey rows with no year are taken as baseline, before the first round.")
-        )
+        notes.append(notice("undated_as_baseline"))
 
     return notes
 
@@ -132,39 +98,21 @@ def cost_notes(settings: Settings, timeline: Timeline) -> list[str]:
     if settings.costs is None:
         return []
     if settings.people is None:
-        return [stored("The table of sites gives no population, so nothing is priced.")]
-    notes = []
-    names = [repr(strategy.name) for strategy in timeline.strategies if strategy.control_months]
+        return [notice("no_population")]
+    notes: list[str] = []
+    names = [strategy.name for strategy in timeline.strategies if strategy.control_months]
     if names and settings.costs.per_person_year_of_control is None:
-        notes.append(
-            stored(
-                "Vector control has no price, so a strategy with it has no total cost and is not "
-                "ranked: {names}. Give per_person_year_of_control under [costs].",
-                names=", ".join(names),
-            )
-        )
+        notes.append(notice("control_unpriced", names=names))
     ends = [start + (each.years or math.inf) for start, each in settings.dated_controls]
     if timeline.nets or max(ends, default=0) > timeline.start_year:
-        notes.append(
-            stored(
-                "Vector control that began in the history goes on under every strategy, and is in no "
-                "strategy's cost."
-            )
-        )
+        notes.append(notice("past_control_uncosted"))
     return notes
 
 
 def cannot_pass(rule: StoppingRule) -> list[str]:
     """Warnings of the samples that false positives alone would fail."""
     return [
-        stored(
-            "With a specificity of {specificity}, the survey of {test} is all but impossible to pass: where "
-            "nobody is infected, false positives leave it a chance of {chance}. Confirm the positives with a "
-            "second test, or raise the threshold.",
-            specificity=exact_percent(sample.accuracy[1]),
-            test=test(sample.test),
-            chance=chance(share),
-        )
+        notice("survey_impassable", specificity=sample.accuracy[1], test=sample.test, chance=share)
         for sample in rule.samples
         if (share := chance_of_passing(sample.sampled, sample.cutoff, 0.0, *sample.accuracy))
         < HOPELESS

@@ -9,7 +9,7 @@ import numpy as np
 from lfjax.age.regimens import Regimen, Rounds
 from lfjax.errors import InputError
 from lfjax.inputs.schema import Settings
-from lfjax.language import stored
+from lfjax.notices import notice
 
 _ROUNDING = 1e-9
 
@@ -77,18 +77,9 @@ class Coverage:
     def capped_notes(self, parts: Mapping[str, tuple[Rounds, Reported]]) -> list[str]:
         """One note that counts the capped rounds of each named part, if there are any."""
         counts = [
-            stored(
-                "{count} of {total} in {part}",
-                count=f"{count:,}",
-                total=f"{len(rounds):,}",
-                part=name,
-            )
+            notice("rounds_of_part", count=count, total=len(rounds), part=name)
             for name, (rounds, reported) in parts.items()
             if (count := sum(self.is_capped(rounds[m][0], c) for m, c in reported.items()))
         ]
-        note = stored(
-            "A coverage of the total population that the eligible cannot supply is capped at all "
-            "of them who take drugs. Rounds capped: {items}.",
-            items="; ".join(counts),
-        )
+        note = notice("coverage_capped", parts=counts)
         return [note] * bool(counts)

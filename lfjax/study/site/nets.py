@@ -4,7 +4,7 @@ from lfjax.errors import InputError
 from lfjax.inputs.net_use import national_net_use
 from lfjax.inputs.schema import NATIONAL
 from lfjax.inputs.study import Study
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.study.site.timeline import Timeline
 
 _FIRST_CALENDAR_YEAR = 1800  # smaller years are counted from some start of the study's own
@@ -24,21 +24,14 @@ def with_nets(study: Study) -> tuple[Study, list[str]]:
         raise InputError("net_use is for LF, as blackflies bite by day. Remove it.")
     years = [settings.start_year, *(row.year for row in study.surveys)]
     years += [given.year for given in study.treatments]
-    notes = []
+    notes: list[str] = []
     if settings.vector == "aedes" and nets.net_effect is None:
         use = ()
-        notes.append(
-            stored("Nets are left out, as Aedes bites by day. To count them, give net_effect.")
-        )
+        notes.append(notice("nets_left_out_for_aedes"))
     elif nets.net_use == NATIONAL and not (use := use or national_net_use(settings.country)):
-        notes.append(
-            stored(
-                "No national net use is on record for this site's country, so it has no nets. If "
-                "there were any, give net_use a table of year and use."
-            )
-        )
+        notes.append(notice("no_national_nets"))
     elif not use:
-        notes.append(stored("The table of net use shows no use at this site, so it has no nets."))
+        notes.append(notice("no_net_use"))
     is_calendar = max(filter(None, years), default=0) > _FIRST_CALENDAR_YEAR
     if use and is_calendar != (use[0][0] > _FIRST_CALENDAR_YEAR):
         raise InputError(
@@ -56,28 +49,10 @@ def net_notes(study: Study, timeline: Timeline) -> list[str]:
         could = settings.vector in ("culex", "anopheles") and not settings.vector_control
         if not (could and known and known[0][0] < timeline.start_year):
             return []
-        return [
-            stored(
-                "Bed nets have been in use in this country since {year}, and the study leaves them "
-                'out, so its forecasts may be too high. To add them, write net_use = "national" under '
-                "[[vector_control]].",
-                year=f"{known[0][0]:g}",
-            )
-        ]
+        return [notice("nets_left_out", year=known[0][0])]
     year, use = study.net_use[-1]
-    notes = [
-        stored(
-            "Net use stays at {share} after {year}. To see what happens if it does not, give a "
-            "strategy nets_lapse = true.",
-            share=f"{use:.0%}",
-            year=f"{year:g}",
-        )
-    ] * (use > 0 and not any(strategy.nets_lapse for strategy in timeline.strategies))
+    notes = [notice("net_use_stays", share=use, year=year)] * (
+        use > 0 and not any(strategy.nets_lapse for strategy in timeline.strategies)
+    )
     both = [f.name for f in timeline.strategies if f.control_months and f.lasting_net_use]
-    return notes + [
-        stored(
-            "Where a strategy's vector control meets the nets, only the stronger of the two "
-            "applies: {names}.",
-            names=", ".join(map(repr, both)),
-        )
-    ] * bool(both)
+    return [*notes, *[notice("control_meets_nets", names=both)] * bool(both)]

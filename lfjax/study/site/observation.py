@@ -24,7 +24,7 @@ from lfjax.inputs.rules.limits import EVERYONE
 from lfjax.inputs.rules.stopping import StoppingRule
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
-from lfjax.language import stored
+from lfjax.notices import notice
 
 # The true prevalence per mL over that seen in a smaller sample of blood, by µL.
 VOLUME_CORRECTION = {20.0: 1.95, 60.0: 1.15, 100.0: 1.15, 1000.0: 1.0}
@@ -118,7 +118,7 @@ def resolve_rows(
             accuracy = accuracy_of(survey.test, settings, volume, study.biology)
         is_own = settings.volume_correction is not None and volume == settings.blood_volume_ul
         if survey.test == "mf" and volume not in VOLUME_CORRECTION and not is_own:
-            interpolated.add(f"{correction:.3g} for {volume:g} µL")
+            interpolated.add(notice("volume_correction", correction=correction, volume=volume))
         ages = _STAND_FOR.get(survey.test, (survey.min_age, survey.max_age or math.inf))
         later = last is not None and survey.year is not None and survey.year > last
         counts = survey.examined, survey.positive
@@ -127,16 +127,9 @@ def resolve_rows(
         flags = later, survey.scope == "district", survey.pool_size
         fields: Any = ages, month, *counts, survey.test, correction, *accuracy, *flags
         rows.append(Row(*fields))
-    note = stored(
-        "Corrections for blood volume are published only for 20, 60, 100 and 1,000 µL. Others "
-        "are interpolated in the logarithm of the volume: {volumes}.",
-        volumes=", ".join(sorted(interpolated)),
-    )
-    left_out = stored(
-        "Nodules outlast fertile worms, so surveys of them from after the first round are left out: {count}.",
-        count=late,
-    )
-    return tuple(rows), [note] * bool(interpolated) + [left_out] * bool(late)
+    note = notice("volume_interpolated", volumes=sorted(interpolated))
+    left_out = notice("late_nodules", count=late)
+    return tuple(rows), [*[note] * bool(interpolated), *[left_out] * bool(late)]
 
 
 def oldest_age(study: Study) -> int:

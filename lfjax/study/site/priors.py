@@ -17,7 +17,7 @@ from lfjax.inputs.priors import age_priors
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
 from lfjax.inputs.values import MAX_OVERDISPERSION
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.study.site.observation import NODULES, Row, stopping_rule
 from lfjax.study.site.treatment import CONTROL_BITING
 
@@ -158,35 +158,17 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
     if settings.never_treated:
         matters = any(row.month for row in rows)
         (fitted if matters else unfitted)["never_treated"] = settings.never_treated
-    notes = []
+    notes: list[str] = []
     if wanted and not any(row.test == "antigen" and not row.held_out for row in rows):
-        notes.append(
-            stored(
-                "No antigen survey informs this fit, so antigen is projected from its {prior} prior.",
-                prior=antigen,
-            )
-        )
+        notes.append(notice("antigen_from_prior", prior=antigen))
     if seen and not any(row.test == "mf" and not row.held_out for row in rows):
-        notes.append(
-            stored(
-                "No survey counted mf, so their prevalence is inferred from antigen, and leans on the "
-                "{prior} prior of antigen.",
-                prior=antigen,
-            )
-        )
+        notes.append(notice("mf_from_antigen", prior=antigen))
     if "ov16" in tests and not any(row.test == "ov16" and not row.held_out for row in rows):
-        notes.append(
-            stored("No Ov16 survey informs this fit, so Ov16 is projected from its prior.")
-        )
+        notes.append(notice("ov16_from_prior"))
     if NODULES in tests and not any(
         row.test == "mf" and row.examined and not row.month for row in rows
     ):
-        notes.append(
-            stored(
-                "The baseline rests on nodules, and on no skin snip. Their relation to mf is a judgement, "
-                "which the prior of nodule_offset holds."
-            )
-        )
+        notes.append(notice("baseline_from_nodules"))
     return SitePriors(name, Priors(fitted), Priors(unfitted), notes)
 
 

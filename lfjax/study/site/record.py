@@ -12,7 +12,7 @@ from lfjax.errors import InputError, located
 from lfjax.inputs.rows.stages import NONE
 from lfjax.inputs.rules.stopping import StoppingRule
 from lfjax.inputs.study import Study
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.study.site.observation import stopping_rule
 from lfjax.study.site.past_surveys import PastSurvey, past_surveys
 from lfjax.study.site.timeline import Timeline
@@ -74,8 +74,8 @@ class Record:
         late = self.timeline.history_months - self.progress.earliest
         return self.due_year is not None and bool(late >= (1 if self.tas_passed else _YEAR))
 
-    def year(self, month: int) -> str:
-        return str(int(self.timeline.year_of(month)))
+    def year(self, month: int) -> int:
+        return int(self.timeline.year_of(month))
 
     def name(self, survey: PastSurvey) -> str:
         return self.rule.stage_name(self.number_of(survey))
@@ -127,8 +127,8 @@ class Record:
         results = bool(survey.passed), not survey.passed
         self.progress = self.progress.after_survey(self.rule, survey.month, number, *results)
         if number > expected:
-            text = stored(
-                "{survey} is on record in {year}, and the survey before it is not. That is taken as passed.",
+            text = notice(
+                "earlier_pass_assumed",
                 survey=self.rule.stage_name(number),
                 year=self.year(survey.month),
             )
@@ -150,12 +150,7 @@ def _override(record: Record, stage: str) -> None:
     record.must_restart &= number is None
     if number != before:
         record.notes.append(
-            stored("last_passed says that no survey is passed, and outranks the survey rows.")
-            if stage == NONE
-            else stored(
-                "last_passed says that {survey} is passed, and outranks the survey rows.",
-                survey=stage,
-            )
+            notice("last_passed_none") if stage == NONE else notice("last_passed", survey=stage)
         )
 
 
@@ -199,13 +194,7 @@ def replay(study: Study, timeline: Timeline) -> Record:
         elif survey.number != 0:
             early += record.is_too_soon(survey)
         elif survey.is_stated and record.progress.extra_owed:
-            record.notes.append(
-                stored(
-                    "The pre-TAS of {year} does not count as passed, as no round had been given since "
-                    "the survey that failed.",
-                    year=record.year(survey.month),
-                )
-            )
+            record.notes.append(notice("pre_tas_too_soon", year=record.year(survey.month)))
     give_rounds(math.inf)
     # A status is weaker evidence than a survey, so a pass inferred from it yields to any failure.
     is_failed = bool(record.surveys) and not record.surveys[-1].passed
@@ -213,14 +202,7 @@ def replay(study: Study, timeline: Timeline) -> Record:
     if settings.last_passed is not None and not is_outranked:
         _override(record, settings.last_passed)
     if early and record.next_survey is not None:
-        record.notes.append(
-            stored(
-                "A pass less than {months} months after the TAS before it does not count as the next "
-                "TAS, unless its rows give their stage. Passes not counted: {count}.",
-                months=rule.months_between,
-                count=early,
-            )
-        )
+        record.notes.append(notice("passes_too_soon", months=rule.months_between, count=early))
     return record
 
 

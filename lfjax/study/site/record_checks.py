@@ -10,9 +10,8 @@ from pathlib import PureWindowsPath
 from lfjax.inputs.rows.stages import OTHER
 from lfjax.inputs.rules.limits import EVERYONE, ages_of, individuals
 from lfjax.inputs.rules.stopping import StoppingRule
-from lfjax.inputs.study import Study, Survey
-from lfjax.language import stored
-from lfjax.report import words
+from lfjax.inputs.study import Study, Survey, file_and_row
+from lfjax.notices import notice
 from lfjax.study.site.past_surveys import BREAK_MONTHS, Gap, PastSurvey, month_of
 from lfjax.study.site.record import Record, replay
 from lfjax.study.site.timeline import Timeline
@@ -21,45 +20,25 @@ _YEAR = 12  # months
 _OLDEST_CHILD = 15
 
 
-def _named(rows: Iterable[Survey]) -> str:
+def _named(rows: Iterable[Survey]) -> list[str]:
     """Each row's file and number, with its year."""
-    dated = sorted((row.year or 0, PureWindowsPath(row.place).name) for row in rows)
-    return "; ".join(
-        stored("{file}, row {count}, of {year}", file=file, count=number, year=f"{year // 1:.0f}")
-        for year, place in dated
-        for file, _, number in [place.rpartition(", row ")]
-    )
+    dated = sorted(rows, key=lambda row: (row.year or 0, PureWindowsPath(row.place).name))
+    return [
+        notice("row_of_year", file=file, row=number, year=int(row.year or 0))
+        for row in dated
+        for file, number in [file_and_row(row.place)]
+    ]
 
 
 def _gap_text(study: Study, record: Record, survey: PastSurvey, gap: Gap) -> str:
-    test, rows = words.test(gap.sample.test), _named(study.surveys[i] for i in survey.rows)
+    test, rows = gap.sample.test, _named(study.surveys[i] for i in survey.rows)
     name, year = record.name(survey), record.year(survey.month)
     if gap.cause == "missing":
-        return stored(
-            "The {survey} of {year} has no verdict, as it lacks the rule's sample for {test}, at "
-            "the rule's ages. Add that sample, or a row with the survey's result and no counts. "
-            "See {items}.",
-            survey=name,
-            year=year,
-            test=test,
-            items=rows,
-        )
+        return notice("sample_missing", survey=name, year=year, test=test, rows=rows)
     if gap.cause == "villages unclear":
-        return stored(
-            "The {survey} of {year} has no verdict, as that depends on which age groups are of the "
-            "same village. Give one row a village. See {items}.",
-            survey=name,
-            year=year,
-            items=rows,
-        )
-    return stored(
-        "The {survey} of {year} has no verdict, as its sample is too small to pass even with no "
-        "positive. It needs at least {least}. Add the rest of the sample, or the programme's "
-        "result under passed. See {items}.",
-        survey=name,
-        year=year,
-        least=gap.sample.limit.least(),
-        items=rows,
+        return notice("villages_unclear", survey=name, year=year, rows=rows)
+    return notice(
+        "sample_too_small", survey=name, year=year, least=gap.sample.limit.least(), rows=rows
     )
 
 
@@ -140,36 +119,15 @@ def _check_unjudged(study: Study, record: Record, is_overruled: bool) -> None:
     left = [r for i, r in enumerate(study.surveys) if i not in judged and concerns_the_rule(r)]
     over = [row for row in left if _is_over(row, rule) and follows_the_pass(row)]
     if failing := [row for row in over if _may_be_a_failure(row, rule) and record.tas_passed]:
-        text = stored(
-            "These rows would fail the rule's survey, and no later pass is on record, but they are "
-            "part of no verdict: {items}. Give their stage, or give last_passed if the pass stands.",
-            items=_named(failing),
-        )
+        text = notice("unjudged_failure", rows=_named(failing))
         record.warnings.append(text)
         record.doubts += [] if is_overruled else [text]
     if others := [row for row in over if row not in failing]:
-        record.warnings.append(
-            stored(
-                "These rows are over the rule's limit, and no later pass is on record: {items}. They "
-                "are not one of the rule's samples, so the pass stands, but infection may remain.",
-                items=_named(others),
-            )
-        )
+        record.warnings.append(notice("rows_over_limit", rows=_named(others)))
     if years := sorted({(row.year or 0) // 1 for row in left if row not in over}):
-        record.warnings.append(
-            stored(
-                "Some rows of {years} are part of no verdict of the stopping rule, and inform only "
-                "the fit. They lack a stage, or are too few to judge, or are not the rule's sample.",
-                years=", ".join(f"{year:.0f}" for year in years),
-            )
-        )
+        record.warnings.append(notice("rows_unjudged", years=years))
     if study.empty_surveys:
-        record.warnings.append(
-            stored(
-                "These rows give a stage, but neither counts nor a result, and are left out: {items}.",
-                items=_named(study.empty_surveys),
-            )
-        )
+        record.warnings.append(notice("empty_survey_rows", rows=_named(study.empty_surveys)))
 
 
 def _check_ages(study: Study, record: Record) -> None:
@@ -183,10 +141,7 @@ def _check_ages(study: Study, record: Record) -> None:
         if not sample.limit.has_ages(row, sample.ages)
     ]
     if wider:
-        text = stored(
-            "The last survey is judged on rows whose ages reach beyond the rule's: {items}.",
-            items=_named(wider),
-        )
+        text = notice("ages_beyond_rule", rows=_named(wider))
         record.warnings.append(text)
 
 
@@ -195,19 +150,9 @@ def _overruled_counts(record: Record) -> Iterator[str]:
     for survey in record.surveys:
         name, year = record.name(survey), record.year(survey.month)
         if survey.passed and survey.by_counts is False:
-            yield stored(
-                "The {survey} of {year} is recorded as passed, but its counts here are over the "
-                "cut-off. The recorded result stands.",
-                survey=name,
-                year=year,
-            )
+            yield notice("passed_over_cutoff", survey=name, year=year)
         elif survey.by_counts and not survey.passed:
-            yield stored(
-                "The {survey} of {year} is recorded as failed, but its counts here are within the "
-                "cut-off. The recorded result stands.",
-                survey=name,
-                year=year,
-            )
+            yield notice("failed_within_cutoff", survey=name, year=year)
 
 
 def _last_failure(record: Record) -> int | None:
@@ -224,9 +169,8 @@ def _check_pass(record: Record) -> None:
         first, before = passes[0], record.surveys[: record.surveys.index(passes[0])]
         if later := [month for month in rounds if month >= first.month + _YEAR]:
             record.warnings.append(
-                stored(
-                    "A round is on record in {later}, after {survey} was passed in {year}. The pass "
-                    "stands, since no later survey failed. If one did, add it to the surveys.",
+                notice(
+                    "round_after_pass",
                     later=record.year(later[-1]),
                     survey=record.name(first),
                     year=record.year(first.month),
@@ -234,21 +178,13 @@ def _check_pass(record: Record) -> None:
             )
         if before and not (before[-1].number or before[-1].passed):
             is_treated = record.rounds_between(before[-1].month, first.month)
-            (record.notes if is_treated else record.warnings).append(
-                stored(
-                    "{survey} was passed in {year}, although the last pre-TAS on record had a site at "
-                    "or over the threshold. The pass stands, but infection may remain in that site.",
-                    survey=record.name(first),
-                    year=record.year(first.month),
-                )
-            )
+            values = {"survey": record.name(first), "year": record.year(first.month)}
+            if is_treated:
+                record.notes.append(notice("pass_after_treated_pre_tas", **values))
+            else:
+                record.warnings.append(notice("pass_after_failed_pre_tas", **values))
     if not rounds:
-        record.warnings.append(
-            stored(
-                "The site counts as having passed a survey, but no round is on record, so any forecast "
-                "is that of a site that was never treated. Add its rounds."
-            )
-        )
+        record.warnings.append(notice("pass_without_rounds"))
 
 
 def _check_status(study: Study, record: Record) -> None:
@@ -256,19 +192,11 @@ def _check_status(study: Study, record: Record) -> None:
     settings, failed, doubt = study.settings, _last_failure(record), None
     if settings.pass_inferred and record.tas_passed and not any(s.number for s in record.surveys):
         record.warnings.append(
-            stored(
-                "The pass of {survey} is inferred from the unit's status, and no such survey is on "
-                "record. Confirm it with the programme.",
-                survey=record.rule.stage_name(record.tas_passed),
-            )
+            notice("pass_inferred", survey=record.rule.stage_name(record.tas_passed))
         )
     since = None if settings.last_passed or record.tas_passed else settings.stopped_since
     if since is not None and (failed is None or record.timeline.year_of(failed) < since + 1):
-        doubt = stored(
-            "The site is listed as needing no treatment since {year} or earlier, but no "
-            "passed survey is on record. Add that survey, or give last_passed.",
-            year=f"{since // 1:.0f}",
-        )
+        doubt = notice("stopped_without_pass", year=since // 1)
     if doubt:
         record.warnings.append(doubt)
         record.doubts.append(doubt)
@@ -279,14 +207,12 @@ def _check_not_endemic(study: Study, record: Record) -> None:
     """Doubt a site that is not listed as endemic if it has positives. It follows no rule."""
     record.is_stated = True
     if positive := sum(row.positive for row in study.surveys):
-        text = stored(
-            "The site is listed as not endemic, but its surveys found {count} positive of "
-            "{examined} examined. Nothing is costed for it. Check whether it needs mapping again."
+        text = notice(
+            "not_endemic_with_positives"
             if study.settings.endemic is False
-            else "The site is listed as not yet mapped, but its surveys found {count} positive of "
-            "{examined} examined. Nothing is costed for it. Check whether it needs treatment.",
-            count=f"{positive:,.0f}",
-            examined=f"{sum(row.examined for row in study.surveys):,.0f}",
+            else "unmapped_with_positives",
+            count=positive,
+            examined=sum(row.examined for row in study.surveys),
         )
         record.warnings.append(text)
         record.doubts.append(text)

@@ -15,7 +15,8 @@ from lfjax.inputs.countries import find_country
 from lfjax.inputs.priors import suit_fast_scheme
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
-from lfjax.language import stored
+from lfjax.notices import notice
+from lfjax.notices.in_files import site_notes
 from lfjax.study.site.cautions import (
     cannot_pass,
     cost_notes,
@@ -148,11 +149,7 @@ def _age_decay(settings: Settings) -> tuple[float, list[str]]:
     if settings.country is None:
         raise InputError("country is missing. Give its name or ISO code, or give age_decay.")
     name, decay, lender = find_country(settings.country)
-    note = stored(
-        "{country} is given the age distribution of {other}. If you know its own, give age_decay.",
-        country=name,
-        other=lender,
-    )
+    note = notice("ages_borrowed", country=name, other=lender)
     return decay, [note] * bool(lender)
 
 
@@ -231,26 +228,13 @@ def resolve(study: Study) -> Site:
         [*study.notes, *row_notes, *prior_notes],
         settings.scheme.replace("half-yearly", "fast"),
     )
-    notes += (
-        history_notes
-        + net_notes(study, timeline)
-        + (settings.note.split(" | ") if settings.note else [])
-    )
+    notes += history_notes + net_notes(study, timeline) + list(site_notes(settings.note))
     if settings.vector == "aedes":
-        notes.append(
-            stored(
-                "Aedes takes up mf with limitation, as Culex does, so it has Culex's form and priors. "
-                "A TAS is held to WHO's stricter threshold, 1% antigen."
-            )
-        )
+        notes.append(notice("aedes_as_culex"))
     every_prior = Priors(priors.to_dict() | unfitted.to_dict())
     if scheme != "reference" and not suit_fast_scheme(every_prior):
         scheme = "reference"
-        notes.append(
-            stored(
-                "The priors reach beyond the fast scheme's range, so the slower reference scheme is used."
-            )
-        )
+        notes.append(notice("reference_scheme"))
     longest = priors.bounds("prepatency")[1]
     keys: dict[str, Any] = {
         "age_decay": age_decay,
@@ -293,12 +277,7 @@ def resolve(study: Study) -> Site:
         for each, rounds, reason in zip(models, parts, reasons, strict=True)
     ]
     if scheme == "fast" and any(reasons):
-        notes.append(
-            stored(
-                "The model runs in monthly steps, which are slower, because {reason}.",
-                reason=reasons[1] or reasons[0],
-            )
-        )
+        notes.append(notice("monthly_steps", reason=reasons[1] or reasons[0]))
     return Site(
         study,
         timeline,

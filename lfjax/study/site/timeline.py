@@ -15,7 +15,7 @@ from lfjax.errors import InputError, located
 from lfjax.inputs.schema import NetUse, Settings, StrategySettings
 from lfjax.inputs.study import Study
 from lfjax.inputs.values import MAX_HORIZON_YEARS
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.study.site.coverage import Coverage, Reported
 from lfjax.study.site.strategies import NO_STRATEGY, Strategy, build_strategy
 from lfjax.study.site.treatment import (
@@ -76,11 +76,10 @@ class Timeline:
     def capped_notes(self) -> list[str]:
         """A note that counts the rounds whose coverage is more than the eligible can supply."""
         parts = {
-            repr(strategy.name): (strategy.rounds, strategy.reported)
-            for strategy in self.strategies
+            strategy.name: (strategy.rounds, strategy.reported) for strategy in self.strategies
         }
         return self.coverage.capped_notes(
-            {stored("the history"): (self.rounds, self.reported)} | parts
+            {notice("the_history"): (self.rounds, self.reported)} | parts
         )
 
 

@@ -8,6 +8,7 @@ from lfjax.inference.distributions import bounds_of, written
 from lfjax.inputs.assays import AntigenSettings
 from lfjax.inputs.diseases import rules
 from lfjax.inputs.study import Study
+from lfjax.notices.in_files import stored_notices
 from lfjax.study.fit.predictive import survey_rows
 from lfjax.study.formats.description import (
     Description,
@@ -50,6 +51,7 @@ def describe_record(study: Study, record: Record) -> ProgrammeRecord:
         "overdue": record.overdue,
         "in_doubt": record.in_doubt,
         "doubts": list(record.doubts),
+        "notices": stored_notices({"doubts": record.doubts}, doubts=record.doubts),
         "must_restart": record.must_restart,
         "endemic": None if study.settings.endemic == "unknown" else study.settings.endemic,
         "pass_inferred": study.settings.pass_inferred
@@ -110,6 +112,9 @@ def describe(site: Site) -> Description:
         "record": describe_record(site.study, site.record),
         "warnings": site.warnings,
         "notes": list(site.notes),
+        "notices": stored_notices(
+            {"warnings": site.warnings, "notes": site.notes}, doubts=site.record.doubts
+        ),
         "population": settings.people,
         "latitude": settings.latitude,
         "longitude": settings.longitude,

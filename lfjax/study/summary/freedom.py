@@ -16,7 +16,7 @@ from lfjax.freedom.format import (
 )
 from lfjax.inference.fit import Floats
 from lfjax.inputs.study import Survey
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.study.site.observation import accuracy_of
 from lfjax.study.site.resolve import Site
 
@@ -45,13 +45,11 @@ def volume_note(sensitivity: float, correction: float) -> list[str]:
     if correction == 1:
         return []
     return [
-        stored(
-            "Breakpoints are per mL of blood, and a smaller sample misses carriers. For the "
-            "site's volume, the sensitivity of {sensitivity} is divided by {correction}, to "
-            "{result}.",
-            sensitivity=f"{sensitivity:.1%}",
-            correction=f"{correction:g}",
-            result=f"{sensitivity / correction:.1%}",
+        notice(
+            "sensitivity_for_volume",
+            sensitivity=sensitivity,
+            correction=correction,
+            result=sensitivity / correction,
         )
     ]
 
@@ -75,36 +73,23 @@ def _latest_survey(
     reason = None
     dated, rounds = surveys[0].year, [given.year for given in site.study.treatments]
     if rounds and (dated is None or dated <= (max if site.tas_passed else min)(rounds)):
-        reason = stored(
-            "treatment has been given since, up to {year}, so it says nothing of freedom today",
-            year=f"{max(rounds) // 1:.0f}",
-        )
+        reason = notice("treated_since_survey", year=max(rounds) // 1)
     elif not _is_community(surveys):
         ages = ", ".join(dict.fromkeys(survey.age for survey in surveys))
-        reason = stored(
-            "its ages ({ages}) are not one sample of the community, whose breakpoint this is",
-            ages=ages,
-        )
+        reason = notice("not_a_community_sample", ages=ages)
     elif sampled > test[2]:
-        reason = stored(
-            "it examined more than the population of {count}; correct freedom.population",
-            count=f"{test[2]:,}",
-        )
+        reason = notice("examined_over_population", count=test[2])
     elif sampled < 1:
-        reason = stored("it examined less than one person")
+        reason = notice("examined_under_one")
     if reason:
         return {**entry, "decision": None, "reason": reason}
     rules: dict[str, Any] = settings.model_dump(include={"alpha", "beta", "rule"})
     judged = only_verdict(assess_freedom(prevalence, *test, sampled, positive, **rules))
     averaged = assess_freedom(breakpoints, *test, sampled, positive, average=True)
     if len(surveys) > 1:
-        judged["notes"].append(
-            stored("The survey's rows are pooled, as one random sample of all ages.")
-        )
+        judged["notes"].append(notice("rows_pooled"))
     if (sampled, positive) != (round(examined, 6), round(seen, 6)):
-        judged["notes"].append(
-            stored("Fractional counts are rounded: examined down, and positive up.")
-        )
+        judged["notes"].append(notice("counts_rounded"))
     return {**entry, **judged, "ensemble_confidence": float(averaged.confidence), "reason": None}
 
 
@@ -132,11 +117,11 @@ def site_freedom(
     }
     breakpoints, reason = breakpoints[breakpoints > 0], None  # which drops the failures' NaN too
     if not is_posterior:
-        reason = stored("optima give no breakpoint with a known chance of elimination; fit by smc")
+        reason = notice("no_breakpoint_from_optima")
     elif not (0 < prevalence <= 1 and np.all(breakpoints <= 1)):
-        reason = stored("the fit gives no usable breakpoint")
+        reason = notice("no_breakpoint")
     elif test[0] + test[1] <= 1:
-        reason = stored("the test is no better than chance; check its sensitivity and specificity")
+        reason = notice("test_unusable")
     if reason:
         return {
             **entry,
@@ -149,14 +134,7 @@ def site_freedom(
     design = design_survey(prevalence, *test, alpha=settings.alpha, beta=settings.beta)
     notes = [*design.notes, *volume_note(settings.sensitivity, correction)]
     if site.settings.people is None:
-        notes.append(
-            stored(
-                "The population is not given, so {count} is assumed. A village needs a smaller sample "
-                "but a far larger share of its people, and there even a census may not be enough. "
-                "Set population under [freedom] in the study file.",
-                count=f"{ASSUMED_POPULATION:,}",
-            )
-        )
+        notes.append(notice("population_assumed", count=ASSUMED_POPULATION))
     return {
         **entry,
         "design_prevalence": prevalence,

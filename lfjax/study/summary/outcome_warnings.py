@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lfjax.language import stored
-from lfjax.report.words import chance, exact_percent, percent, quoted
+from lfjax.notices import notice
 from lfjax.study.forecast.outcomes import Outcome
 from lfjax.study.formats.summary import StrategySummary
 from lfjax.study.site.resolve import Site
@@ -17,17 +16,11 @@ def _weak_control(outcomes: Sequence[Outcome]) -> Iterator[str]:
     weak = [each for each in outcomes if each.controlled_breakpoint < each.breakpoint / 2]
     if not weak:
         return
-    yield stored(
-        "The vector control in place does not cut biting to the threshold, so the breakpoint at the "
-        "TBR, {aim}, is too high to stop at. Aim for {left}, the breakpoint at the biting rate that "
-        "is left, or strengthen the control."
-        if weak[0].strategy.name == NO_STRATEGY
-        else "The vector control of {names} does not cut biting to the threshold, so the breakpoint "
-        "at the TBR, {aim}, is too high to stop at. Aim for {left}, the breakpoint at the biting "
-        "rate that is left, or strengthen the control.",
-        names=quoted(each.strategy.name for each in weak),
-        aim=percent(weak[0].breakpoint),
-        left=percent(min(each.controlled_breakpoint for each in weak)),
+    yield notice(
+        "weak_control_in_place" if weak[0].strategy.name == NO_STRATEGY else "weak_control",
+        names=[each.strategy.name for each in weak],
+        aim=weak[0].breakpoint,
+        left=min(each.controlled_breakpoint for each in weak),
     )
 
 
@@ -42,12 +35,7 @@ def _worms_outlast(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
         and each.controlled_breakpoint >= each.breakpoint / 2
     }
     if risks := {name: risk for name, risk in risks.items() if risk > usual}:
-        yield stored(
-            "Under {names}, reaching the breakpoint is not enough: with a chance of up to {risk}, "
-            "treatment stops there and infection then returns. Plan some more rounds after it.",
-            names=quoted(risks),
-            risk=chance(max(risks.values())),
-        )
+        yield notice("worms_outlast", names=list(risks), risk=max(risks.values()))
 
 
 def _never_surveyed(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
@@ -64,17 +52,14 @@ def _never_surveyed(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
         ):
             unpaid[each.strategy.name] = extra
     if unpaid:
-        yield stored(
-            "Under {names}, no survey is ever held: {owed} more rounds at {least} or more must come "
-            "first. Raise the coverage or the horizon, or change min_rounds or effective_coverage "
-            "under [tas]."
-            if rules.stopping.effective_spacing < 12  # or else the rule counts years
-            else "Under {names}, no survey is ever held: {owed} more years of treatment at {least} or "
-            "more must come first. Raise the coverage or the horizon, or change min_years or "
-            "effective_coverage under [stop_survey].",
-            names=quoted(unpaid),
+        yield notice(
+            "never_surveyed"
+            if rules.stopping.effective_spacing < 12
+            else "never_surveyed_for_years",
+            names=list(unpaid),
             owed=max(unpaid.values()),
-            least=percent(rules.stopping.effective_coverage),
+            least=rules.stopping.effective_coverage,
+            section=rules.stopping.section or rules.stopping.name,
         )
 
 
@@ -90,14 +75,8 @@ def _false_pass(site: Site, entries: dict[str, StrategySummary]) -> Iterator[str
     }
     if risks := {name: span for name, span in spans.items() if span[0] > NOTABLE_RISK}:
         risk, years = max(risks.values())
-        yield stored(
-            "Under {names}, passing the surveys is not enough: with a chance of up to {risk}, mf is "
-            "back over {target} within {years} years of the last round. Keep surveying the sentinel "
-            "villages after treatment stops, and be ready to treat again.",
-            names=quoted(risks),
-            risk=chance(risk),
-            years=years,
-            target=exact_percent(site.settings.target),
+        yield notice(
+            "false_pass", names=list(risks), risk=risk, years=years, target=site.settings.target
         )
 
 

@@ -17,8 +17,8 @@ from lfjax.ensemble.statistics import (
 from lfjax.estimates import Interval, TimeToTarget
 from lfjax.inference.fit import Fit, Floats, information
 from lfjax.inference.priors import Priors
-from lfjax.language import stored
-from lfjax.report.words import whole
+from lfjax.notices import notice
+from lfjax.notices.in_files import stored_notices
 from lfjax.study.fit.diagnostics import drift_warnings, fit_warnings, why_untested
 from lfjax.study.fit.forecast_bias import lean_warnings
 from lfjax.study.fit.predictive import ROLLING, held_out
@@ -41,6 +41,7 @@ from lfjax.study.site.treatment import regimen_effects
 from lfjax.study.summary.description import describe
 from lfjax.study.summary.freedom import site_freedom
 from lfjax.study.summary.outcome_warnings import outcome_warnings
+from lfjax.study.summary.verdict import verdict
 from lfjax.tables.json_text import plain
 
 FORMAT_VERSION = 1
@@ -144,13 +145,7 @@ def summarise(
     breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
     (present, *proposed), dip = projections.outcomes, site.timeline.dip_months
     if thresholds.failed:
-        warnings.append(
-            stored(
-                "The thresholds of {count} members could not be solved, and were left out. Check "
-                "that the priors hold only plausible values.",
-                count=whole(thresholds.failed),
-            )
-        )
+        warnings.append(notice("thresholds_unsolved", count=thresholds.failed))
     doubtful = fit.warnings or drift_warnings(check)
     quality: Quality = "poor" if not check["fits"] else "weak" if doubtful else "good"
     entries = [_strategy(site, each, fit.is_posterior) for each in projections.outcomes]
@@ -163,7 +158,9 @@ def summarise(
     summary: StudySummary = {
         "format_version": FORMAT_VERSION,
         "name": site.settings.name,
+        "verdict": None,
         "warnings": site.warnings + warnings,
+        "notices": [],
         "next_survey": next_survey(site, proposed, fit.is_posterior),
         "fit": {
             "method": fit.method,
@@ -224,4 +221,9 @@ def summarise(
     if forecasts := held_out(site, fit):
         summary["held_out"] = forecasts
         summary["warnings"] += lean_warnings(forecasts["positives"])
-    return cast(StudySummary, plain(summary))
+    summary["notices"] = stored_notices(summary, {"notes": site.notes}, doubts=site.record.doubts)
+    for part in filter(None, (summary["freedom"], summary["freedom"]["latest_survey"])):
+        part["notices"] = stored_notices(part)
+    summary = cast(StudySummary, plain(summary))
+    summary["verdict"] = verdict(summary) if fit.is_posterior else None
+    return summary

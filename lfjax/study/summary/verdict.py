@@ -3,13 +3,10 @@
 from typing import Literal
 
 from lfjax.study.formats.description import ProgrammeRecord
-from lfjax.study.formats.summary import LIKELY, RETURN_YEARS, StrategySummary, StudySummary
+from lfjax.study.formats.summary import LIKELY, RETURN_YEARS, StrategySummary, StudySummary, Verdict
 
 NOTABLE_RISK = 0.1  # of being back over 1%
 
-Verdict = Literal[
-    "check", "treat", "confirm", "ready", "due", "validated", "look", "not endemic", "needs mapping"
-]
 Doubt = Literal["over 1% now", "back over 1%", "fails the next TAS"]
 
 
@@ -33,8 +30,8 @@ def _reaches(share: float | None, level: float) -> bool:
 
 
 def record_of(summary: StudySummary) -> ProgrammeRecord | None:
-    """The record, where it was stated or a strategy stops by surveys. Older summaries have none."""
-    record = summary["study"].get("record")
+    """The record, where it was stated or a strategy stops by surveys."""
+    record = summary["study"]["record"]
     return record if record and (record["stated"] or "programme" in plan(summary)[1]) else None
 
 
@@ -45,11 +42,10 @@ def tas_passed(summary: StudySummary) -> int:
 
 
 def chance_under(summary: StudySummary) -> float:
-    """That mf are under 1% now. Older summaries give it only by year."""
-    by_year = summary["no_further_treatment"]["probability_by_year"]
-    assert by_year is not None
-    chance = summary.get("chance_under_1_percent")
-    return by_year["below_1_percent"][0] if chance is None else chance
+    """The chance that mf are under the target now, for a posterior."""
+    chance = summary["chance_under_1_percent"]
+    assert chance is not None
+    return chance
 
 
 def left_to(summary: StudySummary) -> StrategySummary:
@@ -95,7 +91,7 @@ def by_record(record: ProgrammeRecord) -> Verdict | None:
     """What the record settles with no forecast."""
     if record["in_doubt"]:
         return "check"
-    if not (endemic := record.get("endemic", True)):
+    if not (endemic := record["endemic"]):
         return "needs mapping" if endemic is None else "not endemic"
     if record["tas_passed"]:
         return "due" if record["next_survey"] else "validated"

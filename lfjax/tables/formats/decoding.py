@@ -6,7 +6,7 @@ from pathlib import Path
 from charset_normalizer import from_bytes
 
 from lfjax.errors import InputError
-from lfjax.language import stored
+from lfjax.notices import notice
 
 MEGABYTE = 1_000_000
 
@@ -75,11 +75,6 @@ def decode(
         raise refusal from None
     if "\0" in text:
         raise refusal
-    note = stored(
-        "{file}: is not UTF-8, and was read as the code page {page}. If a name looks wrong, "
-        "save the file as UTF-8.",
-        file=path.name,
-        page=read_as,
-    )
+    note = notice("encoding_guessed", file=path.name, page=read_as)
     is_assumed = encoding is None and read_as not in _UNICODE
     return text.lstrip("\ufeff").rstrip("\x1a"), [note] if is_assumed else []

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lfjax.errors import InputError
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.tables.formats import grids
 from lfjax.tables.formats.decoding import MEGABYTE
 from lfjax.tables.formats.percent_formats import as_shown
@@ -15,10 +15,7 @@ from lfjax.tables.formats.sheet_marks import ERROR_TYPE, MAX_AREA, Marks, Place,
 from lfjax.tables.numerals import unambiguous
 
 _CLASSIC_ERRORS = {"#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"}
-_BINARY = stored(
-    "in an xls or xlsb file, an error such as #REF! looks like an empty cell, and 8% like "
-    "0.08. If the table may hold either, save it as xlsx."
-)
+_BINARY = notice("binary_workbook")
 
 
 class Sheet(NamedTuple):
@@ -124,7 +121,7 @@ def read_sheets(data: bytes, path: Path, max_rows: int) -> dict[str, Sheet]:
             f"{path}: cannot be opened as a workbook ({' '.join(str(error).split())[:200]}). Remove "
             "any password, and save it again as xlsx or CSV."
         ) from None
-    notes = [stored("{file}: {note}", file=path.name, note=_BINARY)] if marks is None else []
+    notes: list[str] = [notice("about_file", file=path.name, note=_BINARY)] if marks is None else []
     return {
         name: _sheet(rows, (marks or {}).get(name, Marks()), notes) for name, rows in values.items()
     }

@@ -7,7 +7,7 @@ from lfjax.inputs.espen_layout import Export
 from lfjax.inputs.rows.stages import parse_stage
 from lfjax.inputs.rules.tas import PRE_TAS
 from lfjax.inputs.rules.tas_tables import cutoff_for
-from lfjax.language import stored
+from lfjax.notices import notice
 
 _WHOLE_TAS = 1500  # children; a smaller row may be one school of a TAS
 _LISTED = 8  # row numbers in one note
@@ -43,11 +43,7 @@ def unused_note(rows: list[Row]) -> list[str]:
     lost = [r for r in stated if r.is_lost] + [r for r in rows if r.is_lost_rule_test]
     numbers = sorted({row.number for row in lost})
     listed = ", ".join(map(str, numbers[:_LISTED])) + "…" * (len(numbers) > _LISTED)
-    text = stored(
-        "Rows of the export that bear on stopping treatment could not be used, and are part of no "
-        "verdict: {rows}. left_out.csv gives the reasons.",
-        rows=listed,
-    )
+    text = notice("results_unused", rows=listed)
     return [text] * bool(numbers)
 
 
@@ -55,9 +51,5 @@ def restart_note(rows: list[Row]) -> list[str]:
     """A note of decisions to treat that follow the last pass, on rows that are none of WHO's surveys."""
     passed = max((row.year for row in rows if row.passed and not row.reason), default=math.inf)
     years = [r.year for r in rows if r.decision is False and r.passed is None and r.year > passed]
-    text = stored(
-        "A row of {year}, after the last pass, has a decision to treat. The pass stands, as that row "
-        "is not one of WHO's surveys. Ask the programme.",
-        year=int(max(years, default=0)),
-    )
+    text = notice("decision_to_treat", year=int(max(years, default=0)))
     return [text] * bool(years)

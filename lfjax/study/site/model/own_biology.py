@@ -22,7 +22,7 @@ from lfjax.errors import InputError
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Values
 from lfjax.inputs.study import Study
-from lfjax.language import stored
+from lfjax.notices import notice
 from lfjax.study.site.model.biology_record import (
     biology_digest,
     biology_record,
@@ -61,11 +61,7 @@ def with_biology(study: Study, biology: Biology | None = None, *, is_fitted: boo
             "or has other tests. Give the biology of the fit, or fit again."
         )
     if verdict == "unsure":  # the fit keeps its record, so that the doubt is not lost
-        doubt = stored(
-            "The biology {name} differs in its code from the one that was fitted, or JAX has changed. "
-            "This older fit holds too few of its values to tell which. If you edited it, fit again.",
-            name=record.name,
-        )
+        doubt = notice("biology_may_differ", name=record.name)
         warnings.warn(doubt, stacklevel=1)
         notes = tuple(dict.fromkeys([*study.notes, doubt]))
         return study.model_copy(update={"biology": biology, "notes": notes})
@@ -175,12 +171,7 @@ def fast_paths(study: Study, priors: Priors, vector: Any, **keys: Any) -> FastPa
     pivots = FastPaths().pivots
     if not is_blind_to(annual_biting_rate=1.7):
         pivots = ()
-        notes.append(
-            stored(
-                "The biology reads the biting rate, so the fit draws every parameter directly, which is "
-                "slower. The threshold biting rate takes the equations at the site's own rate."
-            )
-        )
+        notes.append(notice("biology_reads_biting"))
     elif not is_blind_to(establishment=2.0, force=0.5):
         pivots = pivots[:1]
     if study.settings.scheme != "reference" and key not in _checked:
@@ -189,27 +180,9 @@ def fast_paths(study: Study, priors: Priors, vector: Any, **keys: Any) -> FastPa
         scheme,
         "reference",
     ):
-        notes.append(
-            stored(
-                "The faster schemes miss their usual accuracy with this biology, so the "
-                "slower {key} scheme is used.",
-                key=scheme,
-            )
-        )
+        notes.append(notice("biology_slower_scheme", scheme=scheme))
     if changes_nothing(biology):
-        notes.append(
-            stored(
-                "The biology {name} overrides no method and declares no marker, so these are the "
-                "papers' equations.",
-                name=study.biology_record.name,
-            )
-        )
+        notes.append(notice("biology_overrides_nothing", name=study.biology_record.name))
     if overridden_methods(biology):
-        notes.append(
-            stored(
-                "The equations are those of the biology {name}, so roots are sought over a "
-                "wider range than usual.",
-                name=study.biology_record.name,
-            )
-        )
+        notes.append(notice("own_biology", name=study.biology_record.name))
     return FastPaths(pivots, scheme, tuple(notes))

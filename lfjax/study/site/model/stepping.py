@@ -13,7 +13,7 @@ from lfjax.age.schemes.half_yearly import HalfYearly
 from lfjax.age.schemes.monthly import Monthly
 from lfjax.age.simulate import AnyScheme
 from lfjax.inference.fit import Floats
-from lfjax.language import stored
+from lfjax.notices import notice
 
 _HALF_YEAR = HalfYearly.months
 _MOST_OLD = 0.03  # of people past the usual cohorts; from about 4%, mf can be over 3% out
@@ -26,15 +26,15 @@ def _age_limits(parts: Sequence[Rounds]) -> set[tuple[float, float]]:
 def needs_months(parts: Sequence[Rounds], decisions: Iterable[int] = ()) -> str | None:
     """Why half-year steps cannot follow these rounds, and decide in these months; or None."""
     if any(month % _HALF_YEAR for rounds in parts for month in rounds):
-        return stored("some rounds are not a whole number of half years after the first")
+        return notice("rounds_between_steps")
     if any(month % _HALF_YEAR for month in decisions):
-        return stored("the strategies or their surveys start between two half years")
+        return notice("start_between_steps")
     limits = _age_limits(parts)
     if len(limits) > 1:
-        return stored("the rounds differ in the ages that they treat")
+        return notice("age_limits_differ")
     ages = [round(12 * age) for pair in limits for age in pair if age < NO_AGE_LIMIT]
     if any(age % _HALF_YEAR or age > thinning.EVERY_COHORT_TO for age in ages):
-        return stored("the rounds have an age limit that its cohorts do not resolve")
+        return notice("age_limit_unresolved")
     return None
 
 
@@ -43,7 +43,7 @@ def outlives_the_cohorts(max_age: int, age_decay: float) -> str | None:
     people = np.exp(-age_decay * np.arange(max_age))
     many_old = people[thinning.USUAL_END :].sum() > _MOST_OLD * people.sum()
     oldest = thinning.USUAL_END if many_old else OLDEST_HALF_YEARLY
-    reason = stored("the maximum age is over {count} years", count=oldest)
+    reason = notice("max_age_too_high", age=oldest)
     return reason if max_age > oldest else None
 
 
@@ -51,7 +51,7 @@ def crowds_a_step(survey_months: Iterable[int]) -> str | None:
     """Why a fit, which reads one month of each step, cannot take half-year steps; or None if it can."""
     months = set(survey_months) - {0}
     if len({(month - 1) // _HALF_YEAR for month in months}) < len(months):
-        return stored("some surveys fall in different months of one half year")
+        return notice("surveys_share_a_step")
     return None
 
 
