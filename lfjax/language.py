@@ -2,18 +2,16 @@
 
 Text is English except within `speaking`, which only the pages use. The catalogues are gettext's,
 in `languages/`, and are read as they are, so nothing is compiled at install.
-
-Text is about LF and its target of 1% except within `discussing`.
 """
 
 import gettext
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal
 
 Language = Literal["en", "fr"]
 CATALOGUES = Path(__file__).parent / "languages"
@@ -21,18 +19,6 @@ CATALOGUES = Path(__file__).parent / "languages"
 _NARROW = "\u202f"
 _FIGURES = {"en": {}, "fr": str.maketrans({",": _NARROW, ".": ",", "%": f"{_NARROW}%"})}
 _SPOKEN: ContextVar[Language] = ContextVar("language", default="en")
-
-
-class Subject(NamedTuple):
-    """What the text is about."""
-
-    disease: str = "lf"
-    target: float = 0.01  # of mf prevalence, which fills the place `target` of any message
-    messages: Mapping[str, str] = {}  # the disease's own, by the one that each replaces
-
-
-_LF = Subject()
-_SUBJECT: ContextVar[Subject] = ContextVar("subject", default=_LF)
 
 
 @cache
@@ -60,30 +46,6 @@ def spoken() -> Language:
     return _SPOKEN.get()
 
 
-@contextmanager
-def discussing(new: Subject) -> Iterator[None]:
-    """Write about this meanwhile, on this thread alone."""
-    token = _SUBJECT.set(new)
-    try:
-        yield
-    finally:
-        _SUBJECT.reset(token)
-
-
-def subject() -> Subject:
-    """That of the moment."""
-    return _SUBJECT.get()
-
-
-def target_text() -> str:
-    """The subject's target, as a percentage."""
-    return localised(f"{100 * subject().target:.6g}%")
-
-
-def _reworded(message: str) -> str:
-    return subject().messages.get(message, message)
-
-
 def localised(figure: str) -> str:
     """A number or a percentage, from its English form."""
     return figure.translate(_FIGURES[spoken()])
@@ -101,15 +63,13 @@ def mark_plural(one: str, many: str) -> tuple[str, str]:
 
 def fill(message: str, /, **values: object) -> str:
     """A message with its places filled in."""
-    text = _catalogue(spoken()).gettext(_reworded(message))
-    return text.format(**{"target": target_text()} | values)
+    text = _catalogue(spoken()).gettext(message)
+    return text.format(**values)
 
 
 def plural(one: str, many: str, count: float, /, **values: object) -> str:
     """The form that goes with `count`, which fills the place of that name unless a value does."""
     # gettext counts whole things. English has "1.5 years", and French "1,5 an".
     counted = int(count) if spoken() != "en" or count % 1 == 0 else 2
-    message = _catalogue(spoken()).ngettext(_reworded(one), _reworded(many), counted)
-    return message.format(
-        **{"count": localised(f"{count:,.10g}"), "target": target_text()} | values
-    )
+    message = _catalogue(spoken()).ngettext(one, many, counted)
+    return message.format(**{"count": localised(f"{count:,.10g}")} | values)

@@ -7,6 +7,7 @@ import numpy as np
 import shapefile
 
 from lfjax.country.boundaries import Shape
+from lfjax.report.terms import terms_of
 from lfjax.study.migration import migrate_entry, migrate_sites
 
 MERCATOR = (
@@ -14,6 +15,7 @@ MERCATOR = (
     'SPHEROID["WGS_1984",6378137.0,298.257223563]],PRIMEM["Greenwich",0.0],'
     'UNIT["Degree",0.0174532925199433]],PROJECTION["Mercator_Auxiliary_Sphere"],UNIT["Meter",1.0]]'
 )
+LF_TERMS = terms_of({"disease": "lf"})
 STEPS = ("keep treating", "ready for pre-TAS", "TAS 2 due", "validated", "look again")
 
 

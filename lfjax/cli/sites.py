@@ -13,7 +13,7 @@ from lfjax.country.page import answer, next_steps, text
 from lfjax.errors import FitError, InputError
 from lfjax.language import Language
 from lfjax.report import words
-from lfjax.report.diseases import about
+from lfjax.report.terms import terms_of
 from lfjax.study.formats.description import Description
 from lfjax.study.page import assumptions, forecasts
 
@@ -72,8 +72,7 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
         say_json({"sites": {name: sound.get(name) or rest[name] for name in found}, **shapes})
     elif can_run:
         if sound:
-            with about(next(iter(sound.values()))):
-                _show_sound(sound, len(found))
+            _show_sound(sound, len(found))
         for status in ("no survey", "no positives"):
             if names := [name for name, cause in causes.items() if cause[0] == status]:
                 say(f"Note: {len(names):,} with {status}, so not fitted: {text.listed(names)}.")
@@ -94,15 +93,15 @@ def _show(summary: SitesSummary) -> None:
     if "changes" in summary:
         from lfjax.country.page import changed
 
-        say("\n".join(changed.as_lines(summary["changes"])))
+        say("\n".join(changed.as_lines(summary["changes"], terms_of(summary))))
     say("\n".join(answer.as_lines(summary)))
     warn(text.alerts(summary))
     note(text.unmatched(summary["boundaries"]))
     if totals := summary["totals"]:
         say("")
-        say_table(text.strategies_table(totals, summary["costs"]))
+        say_table(text.strategies_table(totals, summary["costs"], terms_of(summary)))
     if len(sites := next_steps.in_order(summary["sites"])) <= _MOST_LISTED:
-        headers, cells = next_steps.listing(sites)
+        headers, cells = next_steps.listing(sites, terms_of(summary))
         rows = [
             (site["site"], *(cell.text for cell in own[:_MOST_COLUMNS]), next_steps.status(site))
             for site, own in zip(sites, cells, strict=True)
@@ -125,8 +124,7 @@ def note_earlier(earlier: Path | None, advice: str = "") -> None:
 def _show_result(result: "SitesResult") -> None:
     from lfjax.country.replacing import out_of_date
 
-    with about(result.summary):
-        _show(result.summary)
+    _show(result.summary)
     if result.resumed:
         note([f"{result.resumed:,} sites were kept from an earlier run."])
     if result.set_aside:
@@ -173,12 +171,11 @@ def plan_many(
     note_earlier(result.earlier)
     if as_json:
         return say_json(plan)
-    with about(plan):
-        say("\n".join(told.as_lines(plan)))
-        if len(plan["sites"]) <= _MOST_LISTED:
-            say("")
-            say_table(told.district_table(plan))
-        note(told.notes(plan))
+    say("\n".join(told.as_lines(plan)))
+    if len(plan["sites"]) <= _MOST_LISTED:
+        say("")
+        say_table(told.district_table(plan))
+    note(told.notes(plan))
     return say(f"\nTable: {out / 'plan.csv'}\nReport: {out / 'report.html'}")
 
 

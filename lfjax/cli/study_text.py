@@ -7,16 +7,10 @@ from lfjax.cli.terminal import note, say, say_table, warn
 from lfjax.inputs.rows.pools import FLIES
 from lfjax.notices import translated
 from lfjax.report import words
-from lfjax.report.diseases import about
+from lfjax.report.terms import terms_of
 from lfjax.study.formats.description import Description, SurveyRow
 from lfjax.study.formats.summary import StudySummary
 from lfjax.study.page import assumptions, decision, findings, forecasts, history, programmes
-
-
-def show_description(study: Description) -> None:
-    """What `lfjax check` prints."""
-    with about(study):
-        _show_description(study)
 
 
 def _pool_size(row: SurveyRow) -> str:
@@ -32,7 +26,8 @@ def _prevalence(row: SurveyRow) -> float | None:
     return share if size == 1 else float(1 - (1 - share) ** (1 / size))
 
 
-def _show_description(study: Description) -> None:
+def show_description(study: Description) -> None:
+    """What `lfjax check` prints."""
     say(study["name"])
     say_table(assumptions.table(study))
     say("\nSurveys")
@@ -64,7 +59,7 @@ def _show_description(study: Description) -> None:
         if table := history.table(record):
             say("")
             say_table(table)
-        for line in history.last_survey(record)[1:] + history.overdue(record):
+        for line in history.last_survey(record)[1:] + history.overdue(record, terms_of(study)):
             say(line)
     if study["strategies"]:
         say(f"\nStrategies, from year {words.year(study['start_year'])}")
@@ -77,11 +72,6 @@ def _show_description(study: Description) -> None:
 
 def show_summary(summary: StudySummary, folder: Path) -> None:
     """What `lfjax run` and `lfjax project` print."""
-    with about(summary["study"]):
-        _show_summary(summary, folder)
-
-
-def _show_summary(summary: StudySummary, folder: Path) -> None:
     say(summary["name"])
     if caution := findings.caution(summary):
         say(caution)

@@ -30,7 +30,7 @@ from lfjax.inputs.diseases import DISEASES, LF
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language, speaking
 from lfjax.notices.in_files import stored_notices
-from lfjax.report.diseases import about
+from lfjax.report.terms import terms_of
 from lfjax.study.fit.forecast_bias import lean_warnings, pooled, score
 from lfjax.study.forecast.accounts import discounted
 from lfjax.study.formats.description import CostKeys
@@ -270,8 +270,7 @@ class Comparison:
         shown = {n: x for n, x in columns.items() if has_stage_0 or "pre_tas" not in n}
         sheets = {"Districts": shown, "Changes": changes, "Totals by year": totals}
         sheets |= {"Districts by year": by_site, "Surveys held out": as_columns(forecasts)}
-        with about(summary):
-            book = to_workbook(sheets)
+        book = to_workbook(sheets, terms_of(summary))
         contents = (
             to_csv(columns),
             to_json(summary).encode(),

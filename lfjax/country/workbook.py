@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lfjax.language import target_text
+from lfjax.report.terms import Terms
 
 Columns = Mapping[str, Sequence[Any]]
 WORKBOOK_FILE = "tables.xlsx"
@@ -49,7 +49,7 @@ _PHRASES = (
 _BOUNDS = {"lower": ", lower 95% bound", "upper": ", upper 95% bound"}
 
 
-def header(column: str, median: str = _WORDS["median"]) -> str:
+def header(column: str, terms: Terms, median: str = _WORDS["median"]) -> str:
     """A column of a CSV file in words. A strategy's name stays as the user wrote it."""
     name, _, rest = column.partition("[")
     strategy, _, end = rest.rpartition("]")
@@ -60,13 +60,15 @@ def header(column: str, median: str = _WORDS["median"]) -> str:
     text = (_WORDS | {"median": median}).get(name, name.replace("_", " "))
     for pattern, words in _PHRASES if name not in _WORDS else ():
         text = re.sub(pattern, words, text)
-    text = text.replace("1%", target_text())
+    text = text.replace("1%", terms.target_text)
     return text[:1].upper() + text[1:] + f": {strategy}" * bool(rest) + _BOUNDS.get(bound, "")
 
 
-def _fill(sheet: Any, columns: Columns, looks: Mapping[str, Any], median: str) -> None:
+def _fill(
+    sheet: Any, columns: Columns, looks: Mapping[str, Any], median: str, terms: Terms
+) -> None:
     for place, (name, cells) in enumerate(columns.items()):
-        sheet.write_string(0, place, header(name, median), looks["header"])
+        sheet.write_string(0, place, header(name, terms, median), looks["header"])
         is_text = _TEXT.fullmatch(name)
         look = looks["text"] if is_text else None
         if not is_text and _SHARES.match(re.sub(r"\[.*\]", "", name)):
@@ -89,7 +91,7 @@ def _fill(sheet: Any, columns: Columns, looks: Mapping[str, Any], median: str) -
     sheet.autofilter(0, 0, max(map(len, columns.values())), len(columns) - 1)
 
 
-def to_workbook(sheets: Mapping[str, Columns | None]) -> bytes:
+def to_workbook(sheets: Mapping[str, Columns | None], terms: Terms) -> bytes:
     """A sheet for each table that there is. The same tables give the same bytes."""
     import xlsxwriter
 
@@ -107,5 +109,7 @@ def to_workbook(sheets: Mapping[str, Columns | None]) -> bytes:
             count = max(map(len, columns.values()))
             for part, start in enumerate(range(0, max(count, 1), _MOST_ROWS), 1):
                 own = {name: cells[start : start + _MOST_ROWS] for name, cells in columns.items()}
-                _fill(book.add_worksheet(title + f" {part}" * (part > 1)), own, looks, median)
+                _fill(
+                    book.add_worksheet(title + f" {part}" * (part > 1)), own, looks, median, terms
+                )
     return file.getvalue()

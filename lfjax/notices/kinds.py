@@ -40,7 +40,7 @@ class Kind(Enum):
 
     FAILURE = "error", "", ""
     POOR_FIT = "warning", mark("The model does not fit"), _ON_RECORD, _EITHER
-    NO_PASS = "serious", mark("Stopped with no passed TAS"), CHECK, _GLOOMY
+    NO_PASS = "serious", mark("Stopped with no passed survey"), CHECK, _GLOOMY
     UNJUDGED_FAILURE = "warning", mark("Rows that may be a failed survey"), _WATCH, _UNCOUNTED
     SAMPLE_MISSING = "warning", mark("A survey lacks a sample"), _STANDS, _UNCOUNTED
     SAMPLE_TOO_SMALL = "warning", mark("A survey is too small to judge"), _STANDS, _UNCOUNTED
@@ -72,7 +72,7 @@ class Kind(Enum):
     )
     LATE_ROUND = (
         "warning",
-        mark("A round after a passed TAS"),
+        mark("A round after a passed survey"),
         mark("The next step stands, unless a failed survey is missing from the record."),
         _HOPEFUL,
     )

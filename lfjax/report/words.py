@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 
 from lfjax.estimates import Interval, TimeToTarget
-from lfjax.language import fill, mark, plural, subject
+from lfjax.language import fill, mark, plural
 from lfjax.notices.names import test as test
 from lfjax.number_text import ABSENT as ABSENT
 from lfjax.number_text import chance as chance
@@ -28,8 +28,6 @@ _REGIMENS = {
 def regimens_in(names: Iterable[str]) -> str:
     """A sentence for each regimen whose initials are in these names."""
     used = set(re.findall(r"[A-Za-z]+", " ".join(names)))
-    if subject().disease == "lf":
-        used -= {"IVM", "MOX"}
     return " ".join(fill(text) for name, text in _REGIMENS.items() if name in used)
 
 

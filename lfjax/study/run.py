@@ -15,7 +15,6 @@ from lfjax.inputs.study import Study
 from lfjax.inputs.study_file import load_study, read_toml
 from lfjax.language import Language, speaking
 from lfjax.numerics.domains import COUNT, setting
-from lfjax.report.diseases import about
 from lfjax.study.fit.fitting import fit_site
 from lfjax.study.fit.pointwise import pointwise
 from lfjax.study.fit.rolling import with_rolling_forecasts
@@ -69,11 +68,8 @@ class StudyResult:
         summary = self.summary
         warnings = [f"Warning: {text}" for text in summary["warnings"]]
         heading = f"{summary['name']}: {findings.fit_line(summary['fit'])}"
-        with about(summary["study"]):
-            answers = [
-                " ".join([asked, *said]) for asked, said in decision.answers(summary).items()
-            ]
-            return "\n".join([heading, *answers, *warnings, *findings.answer(summary)])
+        answers = [" ".join([asked, *said]) for asked, said in decision.answers(summary).items()]
+        return "\n".join([heading, *answers, *warnings, *findings.answer(summary)])
 
     def members(self) -> "pd.DataFrame":
         """One row a member: its parameters, drug effects, baseline prevalence and thresholds."""

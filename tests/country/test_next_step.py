@@ -5,7 +5,7 @@ import pytest
 from lfjax.country.entries import as_row, next_step
 from lfjax.country.page import next_steps
 from lfjax.study.summary.verdict import verdict
-from tests.districts import district
+from tests.districts import LF_TERMS, district
 
 
 def step(survey=None, passing=None, passed=0, rounds=0, under=0.95, back=0.0, treated=True):
@@ -52,7 +52,7 @@ def step(survey=None, passing=None, passed=0, rounds=0, under=0.95, back=0.0, tr
 def test_the_step_follows_from_the_history_and_the_forecast(facts, expected):
     assert step(**facts) == expected
     shown = "passed every TAS" if expected == "validated" else expected
-    assert next_steps.label(district("A", expected)) == shown
+    assert next_steps.label(district("A", expected), LF_TERMS) == shown
 
 
 def test_the_row_of_sites_csv_has_the_next_survey():

@@ -9,6 +9,7 @@ import pytest
 
 from lfjax.country import workbook
 from lfjax.country.workbook import header, to_workbook
+from tests.districts import LF_TERMS
 
 NAMES = ["Batié", "=1+1", "007", "1-2", "http://example.org", "पटना", "{=A1}"]
 COLUMNS = {
@@ -20,7 +21,7 @@ COLUMNS = {
 
 def test_text_stays_text_and_numbers_are_numbers():
     sheet = openpyxl.load_workbook(
-        io.BytesIO(to_workbook({"Districts": COLUMNS, "B": None}))
+        io.BytesIO(to_workbook({"Districts": COLUMNS, "B": None}, LF_TERMS))
     ).active
     assert [cell.value for cell in sheet[1]] == ["District", "Population", "Chance of passing"]
     cells = [(cell.value, cell.data_type, cell.hyperlink) for cell in sheet["A"][1:]]
@@ -31,7 +32,7 @@ def test_text_stays_text_and_numbers_are_numbers():
 
 def test_rows_beyond_a_sheet_go_on_in_another(monkeypatch):
     monkeypatch.setattr(workbook, "_MOST_ROWS", 4)
-    book = openpyxl.load_workbook(io.BytesIO(to_workbook({"A": COLUMNS})))
+    book = openpyxl.load_workbook(io.BytesIO(to_workbook({"A": COLUMNS}, LF_TERMS)))
     assert [cell.value for sheet in book for cell in sheet["A"][1:]] == NAMES
 
 
@@ -46,13 +47,13 @@ def test_rows_beyond_a_sheet_go_on_in_another(monkeypatch):
     ],
 )
 def test_headers_are_plain(column, expected):
-    assert header(column) == expected
+    assert header(column, LF_TERMS) == expected
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
 def test_libreoffice_opens_it_with_its_accents_whole(tmp_path):
-    (tmp_path / "a.xlsx").write_bytes(to_workbook({"Districts": COLUMNS}))
+    (tmp_path / "a.xlsx").write_bytes(to_workbook({"Districts": COLUMNS}, LF_TERMS))
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
     as_utf8 = "csv:Text - txt - csv (StarCalc):44,34,76"
     command = ["soffice", profile, "--headless", "--convert-to", as_utf8, "a.xlsx"]

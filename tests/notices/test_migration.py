@@ -111,7 +111,11 @@ def test_older_entries_give_a_failure_a_doubt_and_an_efficacy_their_kinds():
     assert [each.code for each in doubted["record"]["doubts"]] == ["stopped_without_pass"]
     edge = {
         "status": "good",
-        "warnings": [str(notice("efficacy_at_edge"))],
+        "warnings": [
+            "The follow-up surveys are explained only by a drug efficacy at the edge of its prior. "
+            "Recorded coverage may be wrong, or something that the study leaves out may be at "
+            "work. Check the coverage, and that any bed nets or other vector control are included."
+        ],
         "efficacy_leans": "low",
     }
     assert migrate_entry(edge)["warnings"][0].kind is Kind.LOW_EFFICACY

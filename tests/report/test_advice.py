@@ -16,7 +16,7 @@ from lfjax.notices.words.record import WORDS as RECORD
 from lfjax.study.fit.diagnostics import why_untested
 from lfjax.study.page import decision, findings
 from lfjax.study.page.render import render_report
-from tests.districts import country, district, record, unfitted
+from tests.districts import LF_TERMS, country, district, record, unfitted
 from tests.notices.examples import example
 from tests.report import test_decision
 from tests.report.test_language import english_in
@@ -45,7 +45,7 @@ def page_of(summary):
 
 
 def cells(entry):
-    headers, (row,) = next_steps.listing([entry])
+    headers, (row,) = next_steps.listing([entry], LF_TERMS)
     return {name: cell.text for name, cell in zip(headers, row, strict=True)}
 
 
@@ -144,7 +144,7 @@ def test_a_risk_under_the_plan_is_not_given_as_that_with_no_more_treatment():
 @pytest.mark.parametrize(
     ("start", "reason"),
     [
-        ("The site is listed as needing no treatment", "stopped with no passed TAS"),
+        ("The site is listed as needing no treatment", "stopped with no passed survey"),
         ("The {survey} of {year} has no verdict, as it lacks", "a survey lacks a sample"),
         ("The {survey} of {year} has no verdict, as its", "a survey is too small to judge"),
         ("These rows would fail", "rows that may be a failed survey"),

@@ -11,15 +11,15 @@ import pytest
 import lfjax
 from lfjax.country.page.cautions import cautions
 from lfjax.country.page.render import render_sites
-from lfjax.language import fill, speaking
+from lfjax.language import speaking
 from lfjax.notices.words import REGISTRY
-from lfjax.report.diseases import ONCHO, about
+from lfjax.report import terms
 from lfjax.study.migration import migrate_summary
 from lfjax.study.page.render import render_report
 from tests.districts import country, district
 from tests.notices.examples import example
 from tests.report.test_decision import curves
-from tests.report.test_language import FRENCH, english_in
+from tests.report.test_language import english_in
 from tests.report.test_pages import drawn_text
 
 LF_WORDS = re.compile(
@@ -38,16 +38,30 @@ def of_lf(lines):
     return [line for line in lines if LF_WORDS.search(line) or ONE_PERCENT.search(line)]
 
 
-def test_each_reworded_message_is_one_that_pages_use():
-    messages = {form for own in FRENCH for form in (own.msgid, own.msgid_plural)}
-    assert set(ONCHO) <= messages
-    assert not of_lf(ONCHO.values())
+def test_the_words_of_onchocerciasis_and_the_defaults_have_none_of_lf():
+    tables = terms.ONCHOCERCIASIS, terms.STOP_SURVEY, terms.DiseaseWords("x"), terms.RuleWords()
+    assert not of_lf(map(repr, tables))
 
 
-def test_the_subject_ends_with_its_block():
-    with about({"disease": "oncho", "mf_target": 0.014}), speaking("fr"):
-        assert fill("Stops under {target}") == "Arrêt sous 1,4\u202f%"
-    assert fill("Stops under {target}") == "Stops under 1%"
+def test_terms_fill_in_their_own_target():
+    oncho, lf = terms.terms_of({"disease": "oncho", "mf_target": 0.014}), terms.terms_of({})
+    with speaking("fr"):
+        assert oncho.fill("Stops under {target}") == "Arrêt sous 1,4\u202f%"
+    assert lf.fill("Stops under {target}") == "Stops under 1%"
+
+
+def test_a_third_disease_needs_only_a_name_to_have_pages(monkeypatch):
+    monkeypatch.setitem(terms._WORDS, "loa", (terms.DiseaseWords("loiasis"), terms.RuleWords()))
+    summary = json.loads((Path(__file__).parent / "oncho_site.json").read_text("utf-8"))
+    summary = migrate_summary(summary)
+    summary["study"] |= {"disease": "loa", "mf_target": 0.02}
+    page = render_report(summary, replace(curves(summary), others={}), brief=True)
+    sites = [district("A", "validated"), district("B", "look again")]
+    sites[1]["look_again"] = ["fails the next TAS", "over 1% now"]
+    lines = lines_of(page + render_sites(country(sites, disease="loa", mf_target=0.02)))
+    assert not of_lf(lines)
+    assert {"loiasis", "2% target", "Passed every survey (1)"} <= set(lines)
+    assert "(likely to fail its next survey, likely over 2% now)" in lines
 
 
 def check_page(summary, drawn):
@@ -122,7 +136,7 @@ def test_a_countrys_page(language):
 @pytest.mark.parametrize(
     ("start", "title"),
     [
-        ("The site is listed as needing no treatment", "Stopped with no passed TAS"),
+        ("The site is listed as needing no treatment", "Stopped with no passed survey"),
         ("{survey} was passed in {year}, although", "Stopped after a failed pre-TAS"),
         ("With a specificity of", "A survey cannot be passed with this test"),
         ("The published ivermectin", "The drug hides the worms"),

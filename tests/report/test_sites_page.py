@@ -15,6 +15,7 @@ from lfjax.country.page.render import render_sites
 from lfjax.country.page.site_map import WIDTH, site_map
 from lfjax.country.page.text import site_warnings
 from tests.districts import (
+    LF_TERMS,
     MERCATOR,
     STEPS,
     area,
@@ -135,7 +136,7 @@ def test_a_district_with_an_islet_over_the_date_line_fills_the_map(beyond):
 def test_districts_are_counted_in_whole_numbers(count):
     level = {"sites_under_1_percent": [dict.fromkeys(("median", "lower", "upper"), count)] * 11}
     totals = country(FIVE)["totals"] | {"population": 0, "strategies": {"none": level}}
-    (axes,) = course_figure(totals, None).axes
+    (axes,) = course_figure(totals, None, LF_TERMS).axes
     low, high = axes.get_ylim()
     ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
     assert (ticks[0], len(ticks) > 1, high > count) == (0, True, True)

@@ -12,7 +12,7 @@ from lfjax.notices import notice, translated_name
 from lfjax.report import words
 from lfjax.report.names import with_translated_names
 from lfjax.study.forecast.programmes import mark_unbeaten
-from tests.districts import STEPS, country, district
+from tests.districts import LF_TERMS, STEPS, country, district
 
 NAMES = ["Fada N'Gourma", "Gorom-Gorom", "Batié", *(f"Place {i}" for i in range(9))]
 
@@ -46,7 +46,7 @@ def test_warnings_link_every_district_with_the_worst_first():
 )
 def test_back_over_1_percent_gives_a_year_that_is_still_to_come(last, expected):
     site = district("A", last_round_year=last, back_over_1_percent={"10": 0.1, "20": 0.3})
-    headers, (cells,) = next_steps.listing([site])
+    headers, (cells,) = next_steps.listing([site], LF_TERMS)
     assert (
         dict(zip(headers, (cell.text for cell in cells), strict=True)).get("Back over 1%")
         == expected

@@ -13,9 +13,9 @@ from lfjax.country.workbook import WORKBOOK_FILE, to_workbook
 from lfjax.language import Language, fill, speaking
 from lfjax.notices import translated_name
 from lfjax.report import style, words
-from lfjax.report.diseases import about
 from lfjax.report.html import render
 from lfjax.report.rendering import as_files, svg_address
+from lfjax.report.terms import terms_of
 from lfjax.study.page.money import money
 from lfjax.tables.csv_writer import as_columns, to_csv
 from lfjax.tables.json_text import to_json
@@ -32,7 +32,7 @@ def frontier_figure(plan: PlanSummary) -> Figure:
         style.label(fill("{strategy} everywhere", strategy=translated_name(plan["usual_strategy"])))
     )
     figure, (axes,) = style.stacked_axes(fill("Budget"), fill("Carrier-years"), [names], left=1.25)
-    points, usual, show = plan["frontier"], plan["usual"], money(plan["costs"])
+    points, usual, show = plan["frontier"], plan["usual"], money(plan["costs"], terms_of(plan))
     left = [point["carrier_years_other_draws"] for point in points]
     axes.plot([p["budget"] for p in points], left, ".-", color=style.COLOURS[0], label=names[0])
     own = plan["budget"], plan["scored"]["carrier_years"]
@@ -61,18 +61,19 @@ def _columns(rows: Any) -> dict[str, list[Any]]:
 
 def write_plan(out: Path, plan: PlanSummary, language: Language) -> Path | None:
     """Write a plan's files. Returns where another plan that the folder held is kept."""
-    with speaking(language), about(plan):
+    with speaking(language):
         figures = as_files("frontier", frontier_figure(plan))
         page = render(
             Path(__file__).parent / "templates" / "plan.html",
             title=fill("{name}: the best use of a budget", name=translated_name(plan["name"])),
             plan=plan,
+            terms=terms_of(plan),
             text=text,
             drugs=words.regimens_in(row["then"] or "" for row in plan["sites"]),
             figures={"frontier": svg_address(figures["frontier.svg"] or b"")},
         )
     sites, frontier = _columns(plan["sites"]), _columns(plan["frontier"])
-    book = to_workbook({"Plan": sites, "Frontier": frontier})
+    book = to_workbook({"Plan": sites, "Frontier": frontier}, terms_of(plan))
     contents = to_csv(sites), to_csv(frontier), to_json(plan).encode(), book, page.encode()
     check_writable(out / FIGURES_FOLDER, tuple(figures))
     files = dict(zip(PLAN_FILES, contents, strict=True))

@@ -30,7 +30,6 @@ from lfjax.ensemble.statistics import interval
 from lfjax.errors import InputError
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language
-from lfjax.report.diseases import about
 from lfjax.study.formats.description import CostKeys
 from lfjax.study.run import read_fit
 from lfjax.tables.json_text import plain
@@ -55,10 +54,7 @@ class BudgetPlan:
     earlier: Path | None = None
 
     def __repr__(self) -> str:
-        with about(self.summary):
-            return "\n".join(
-                [*text.as_lines(self.summary), f"Report: {self.folder / 'report.html'}"]
-            )
+        return "\n".join([*text.as_lines(self.summary), f"Report: {self.folder / 'report.html'}"])
 
 
 def _menu(draws: Sequence[Draws], half: slice, units: Any) -> Menu:

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from lfjax.country.budget.format import Basis, Planned, PlanSummary
 from lfjax.country.budget.search_text import search_notes, search_warnings
 from lfjax.country.page.text import listed
-from lfjax.language import fill, mark, plural, subject
+from lfjax.language import fill, mark, plural
 from lfjax.notices import translated_name
 from lfjax.report import words
+from lfjax.report.terms import terms_of
 from lfjax.study.page.money import money, unpriced_surveys
 
 _LEFT_OUT = {
@@ -70,7 +71,7 @@ def _worst(rows: Sequence[tuple[str, float]]) -> str:
 
 
 def _bought(plan: PlanSummary) -> list[str]:
-    show, chosen = money(plan["costs"]), plan["chosen"]
+    show, chosen = money(plan["costs"], terms_of(plan)), plan["chosen"]
     lines = [
         plural(
             "The plan is expected to spend {cost} of the {budget} for {count} year.",
@@ -106,7 +107,7 @@ def _bought(plan: PlanSummary) -> list[str]:
 
 
 def _cut(plan: PlanSummary) -> list[str]:
-    show, usual, own = money(plan["costs"]), plan["usual"], plan["scored"]
+    show, usual, own = money(plan["costs"], terms_of(plan)), plan["usual"], plan["scored"]
     more = own["carrier_years"] - usual["carrier_years"]
     lines = [
         fill(
@@ -143,7 +144,7 @@ def _cut(plan: PlanSummary) -> list[str]:
 
 
 def _risks(plan: PlanSummary) -> list[str]:
-    show, spending = money(plan["costs"]), plan["spending"]
+    show, spending = money(plan["costs"], terms_of(plan)), plan["spending"]
     lines = [
         fill(
             "Surveys decide how many rounds follow, so spending may be from {low} to {high}. The "
@@ -154,8 +155,8 @@ def _risks(plan: PlanSummary) -> list[str]:
         )
     ] * (spending["lower"] != spending["upper"])
     if (lapsed := plan["nets_lapse"]) is None:
-        no_nets = fill("The study has no bed nets, so the plan does not count on any.")
-        return [*lines, no_nets] if subject().disease == "lf" else lines
+        no_nets = terms_of(plan).disease.no_nets
+        return [*lines, fill(no_nets)] if no_nets else lines
     text = mark("If bed nets lapse, the same plan leaves {count} carrier-years and costs {cost}.")
     lines.append(
         fill(text, count=_count(lapsed["carrier_years"]), cost=show(round(lapsed["cost"])))
@@ -220,7 +221,9 @@ def warnings(plan: PlanSummary) -> list[str]:
                 "The plan leaves out the districts whose records are to be checked: {names}. As "
                 "the records stand, they would add about {cost}."
             )
-        lines.append(fill(text, names=listed(names), cost=money(plan["costs"])(cost)))
+        lines.append(
+            fill(text, names=listed(names), cost=money(plan["costs"], terms_of(plan))(cost))
+        )
     paused = [row for row in plan["sites"] if row["pause_years"] and not row["waits_for_a_failure"]]
     if names := [row["site"] for row in paused if (row["extra_carrier_years"] or 0) <= -_NOTABLE]:
         text = mark(
@@ -251,9 +254,10 @@ def notes(plan: PlanSummary) -> list[str]:
             "puts rounds off, and their cost with them."
         ),
         fill(
-            "A pause gives no rounds, even after a failed survey. An evaluation unit's TAS is paid for once."
+            "A pause gives no rounds, even after a failed survey. {who_pays}"
             if plan["pays_for_surveys"]
-            else "No strategy stops by surveys, so the plan pays for none."
+            else "No strategy stops by surveys, so the plan pays for none.",
+            who_pays=fill(terms_of(plan).rule.who_pays),
         ),
     ]
     if _counted_from(plan, "record"):
@@ -263,7 +267,7 @@ def notes(plan: PlanSummary) -> list[str]:
         )
         lines.append(fill(text, strategy=translated_name(plan["usual_strategy"])))
     lines += search_notes(plan)
-    lines += unpriced_surveys(plan["costs"]) if plan["pays_for_surveys"] else []
+    lines += unpriced_surveys(plan["costs"], terms_of(plan)) if plan["pays_for_surveys"] else []
     return lines + [
         fill(_LEFT_OUT[why], names=words.quoted(map(translated_name, names)))
         for why, names in plan["left_out"].items()
@@ -272,7 +276,7 @@ def notes(plan: PlanSummary) -> list[str]:
 
 def district_table(plan: PlanSummary) -> words.Rows:
     """Those that lose most come first, and then the dearest."""
-    show = money(plan["costs"])
+    show = money(plan["costs"], terms_of(plan))
     rows = sorted(
         plan["sites"],
         key=lambda row: (-max(round(row["extra_carrier_years"] or 0), 0), -row["cost"]),
@@ -291,7 +295,7 @@ def district_table(plan: PlanSummary) -> words.Rows:
 
 
 def frontier_table(plan: PlanSummary) -> words.Rows:
-    show = money(plan["costs"])
+    show = money(plan["costs"], terms_of(plan))
     return words.as_table(
         {
             fill("Budget"): show(point["budget"]),

@@ -15,7 +15,7 @@ from lfjax.country.page import cost, next_steps
 from lfjax.country.page.text import FIRST_YEARS, listed
 from lfjax.language import fill, mark, plural
 from lfjax.report import words
-from lfjax.report.diseases import about
+from lfjax.report.terms import Terms, terms_of
 from lfjax.study.formats.summary import LIKELY
 
 _ROOM = 60  # letters of names in a sentence, so that all three answers fit a phone's screen
@@ -38,13 +38,13 @@ def _owes_rounds(site: SiteEntry) -> bool:
     return next((run["rounds"]["median"] != 0 for run in runs), False)
 
 
-def _at_risk(done: list[SiteEntry]) -> list[str]:
+def _at_risk(done: list[SiteEntry], terms: Terms) -> list[str]:
     """Those that have passed every survey, and may well be over the target all the same."""
     risks = {site["site"]: risk for site in done if (risk := next_steps.risk_now(site))}
     names = [
         f"{site} ({words.chance(risks[site])})" for site in sorted(risks, key=risks.__getitem__)
     ]
-    text = plural(
+    text = terms.plural(
         "Of these, {count} may still be over {target}: {names}.",
         "Of these, {count} may still be over {target}: {names}.",
         len(names),
@@ -53,7 +53,7 @@ def _at_risk(done: list[SiteEntry]) -> list[str]:
     return [text] * bool(names)
 
 
-def _stop(kinds: dict[str, list[SiteEntry]]) -> list[str]:
+def _stop(kinds: dict[str, list[SiteEntry]], terms: Terms) -> list[str]:
     ready = sorted(kinds["ready"], key=lambda s: -(s["next_survey"]["chance_of_passing"] or 0))
     due, done = kinds["due"], kinds["validated"]
     surveyed = [s for s in ready if s["next_survey"]["survey"] and not next_steps.is_futile(s)]
@@ -80,6 +80,7 @@ def _stop(kinds: dict[str, list[SiteEntry]]) -> list[str]:
         "{count} districts are under {target} with a chance of {chance} or more, which a survey should "
         "confirm: {names}.",
         chance=words.chance(LIKELY),
+        target=terms.target_text,
     )
     if not lines and kinds["treat"]:
         lines = [fill("No district that needs treatment today is ready to stop.")]
@@ -93,9 +94,10 @@ def _stop(kinds: dict[str, list[SiteEntry]]) -> list[str]:
     )
     lines += _about(
         due,
-        "{count} district has stopped, and has another TAS to pass: {names}.",
-        "{count} districts have stopped, and have another TAS to pass: {names}.",
+        "{count} district has stopped, and has {survey} to pass: {names}.",
+        "{count} districts have stopped, and have {survey} to pass: {names}.",
         _ROOM_IN_PASSING,
+        survey=fill(terms.rule.another_survey),
     )
     lines += _about(
         [site for own in kinds.values() for site in own if next_steps.is_overdue(site)],
@@ -105,14 +107,15 @@ def _stop(kinds: dict[str, list[SiteEntry]]) -> list[str]:
     )
     lines += _about(
         done,
-        "{count} district has stopped and passed every TAS: {names}.",
-        "{count} districts have stopped and passed every TAS: {names}.",
+        "{count} district has stopped and passed {survey}: {names}.",
+        "{count} districts have stopped and passed {survey}: {names}.",
         _ROOM_IN_PASSING,
+        survey=fill(terms.rule.every_survey),
     )
-    return lines + _at_risk(done) or [fill("No district is safe to leave yet.")]
+    return lines + _at_risk(done, terms) or [fill("No district is safe to leave yet.")]
 
 
-def _rounds_to_come(treating: list[FittedSite], strategy: str) -> list[str]:
+def _rounds_to_come(treating: list[FittedSite], strategy: str, terms: Terms) -> list[str]:
     """How long treatment goes on, and where it is not enough."""
     plans, lines = [site["strategies"][strategy] for site in treating], []
     runs = [
@@ -131,7 +134,7 @@ def _rounds_to_come(treating: list[FittedSite], strategy: str) -> list[str]:
     )
     years = [year for own in plans if (year := own["year_under_1_percent"]) is not None]
     if years and not runs:
-        text = plural(
+        text = terms.plural(
             "Under “{strategy}”, {count} district gets under {target} for good, by year {year}.",
             "Under “{strategy}”, {count} districts get under {target} for good, the last by year {year}.",
             len(years),
@@ -151,6 +154,7 @@ def _rounds_to_come(treating: list[FittedSite], strategy: str) -> list[str]:
         "{count} district is likely to be over {target} in {years} years under every strategy: {names}.",
         "{count} districts are likely to be over {target} in {years} years under every strategy: {names}.",
         years=horizon,
+        target=terms.target_text,
     )
 
 
@@ -170,7 +174,7 @@ def _rounds_owed(treating: list[SiteEntry], strategy: str) -> list[str]:
     return [text]
 
 
-def _more(kinds: dict[str, list[SiteEntry]], strategy: str | None) -> list[str]:
+def _more(kinds: dict[str, list[SiteEntry]], strategy: str | None, terms: Terms) -> list[str]:
     treating, doubted = kinds["treat"], kinds["look"]
     lines = _about(
         treating,
@@ -190,7 +194,7 @@ def _more(kinds: dict[str, list[SiteEntry]], strategy: str | None) -> list[str]:
         "{names}.",
     )
     if strategy and (forecast := next_steps.fitted(treating + failing)):
-        lines += _rounds_to_come(forecast, strategy)
+        lines += _rounds_to_come(forecast, strategy, terms)
     lines += _rounds_owed(treating, strategy) if strategy else []
     is_clear = [bool(s["record"] and s["record"]["endemic"] is False) for s in kinds["check"]]
     lines += _about(
@@ -206,10 +210,12 @@ def _more(kinds: dict[str, list[SiteEntry]], strategy: str | None) -> list[str]:
     )
     return lines + _about(
         doubted,
-        "{count} district has stopped, but is likely to fail its next TAS or to be over {target}, now or "
+        "{count} district has stopped, but is likely to fail its {survey} or to be over {target}, now or "
         "later. Survey its adults again: {names}.",
-        "{count} districts have stopped, but are likely to fail their next TAS or to be over {target}, "
+        "{count} districts have stopped, but are likely to fail their {survey} or to be over {target}, "
         "now or later. Survey their adults again: {names}.",
+        target=terms.target_text,
+        survey=fill(terms.rule.next_survey),
     ) or [fill("No district with a forecast needs more rounds now.")]
 
 
@@ -249,6 +255,7 @@ def _expected(summary: SitesSummary, strategy: str | None) -> list[str]:
 
 def answers(summary: SitesSummary) -> dict[str, list[str]]:
     """Each question with its sentences. The sites with most infection are named first."""
+    terms = terms_of(summary)
     known = next_steps.fitted(summary["sites"])
     if not known and all(site["verdict"] is None for site in summary["sites"]):
         return {fill("No forecast"): [fill("No district could be fitted.")]}
@@ -262,8 +269,9 @@ def answers(summary: SitesSummary) -> dict[str, list[str]]:
     kinds = {k: [site for site in every if next_steps.kind(site) == k] for k in next_steps.KINDS}
     strategy = next_steps.plan(every)
     return {
-        fill("Where can we stop?"): _stop(kinds),
-        fill("Where must we do more?"): _more(kinds, strategy) + _expected(summary, strategy),
+        fill("Where can we stop?"): _stop(kinds, terms),
+        fill("Where must we do more?"): _more(kinds, strategy, terms)
+        + _expected(summary, strategy),
         fill("What will it cost?"): cost.answer(summary, strategy),
     }
 
@@ -327,7 +335,6 @@ def unanswered(summary: SitesSummary) -> list[str]:
 
 def as_lines(summary: SitesSummary) -> list[str]:
     """All of it as plain text."""
-    with about(summary):
-        parts = answers(summary).items()
-        lines = [line for question, own in parts for line in (question, *(f"  {s}" for s in own))]
-        return lines + [f"    {line}" for line in assumptions(summary)] + unanswered(summary)
+    parts = answers(summary).items()
+    lines = [line for question, own in parts for line in (question, *(f"  {s}" for s in own))]
+    return lines + [f"    {line}" for line in assumptions(summary)] + unanswered(summary)

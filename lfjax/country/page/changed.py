@@ -8,6 +8,7 @@ from lfjax.country.page.text import listed
 from lfjax.language import fill, mark, plural
 from lfjax.notices import translated_name
 from lfjax.report import words
+from lfjax.report.terms import Terms
 from lfjax.study.page import history
 from lfjax.tables.csv_writer import significant
 
@@ -71,8 +72,8 @@ def _survey(state: State) -> str:
     return fill("{survey} ({chance} chance of passing)", survey=text, chance=words.chance(chance))
 
 
-def _step(state: State) -> str:
-    return step_label(state, state.get("must_restart", False))
+def _step(state: State, terms: Terms) -> str:
+    return step_label(state, terms, state.get("must_restart", False))
 
 
 def _cost(before: float | None, now: float | None, strategy: str | None) -> list[str]:
@@ -90,21 +91,21 @@ def _cost(before: float | None, now: float | None, strategy: str | None) -> list
     return [fill(text, strategy=translated_name(strategy or ""), **shown)]
 
 
-def _what(then: State | None, now: State | None, strategy: str | None) -> list[str]:
+def _what(then: State | None, now: State | None, strategy: str | None, terms: Terms) -> list[str]:
     if then is None or now is None:
-        return [fill("Next step: {step}.", step=_step(now))] if now else []
-    steps = _step(then), _step(now)
+        return [fill("Next step: {step}.", step=_step(now, terms))] if now else []
+    steps = _step(then, terms), _step(now, terms)
     under = (words.chance(each["chance_under_1_percent"]) for each in (then, now))
     pairs = (
         (mark("Next step: {now}. It was: {before}."), *steps),
         (mark("Next survey: {now}. It was: {before}."), _survey(then), _survey(now)),
         (mark("Chance that mf are under {target}: {now}. It was: {before}."), *under),
     )
-    lines = [fill(text, before=a, now=b) for text, a, b in pairs if a != b]
+    lines = [terms.fill(text, before=a, now=b) for text, a, b in pairs if a != b]
     owed = [state.get("rounds_owed") for state in (then, now)]
     if None not in owed and any(owed):
         text = mark("Rounds owed: {now}. It was: {before}.")
-        lines.append(fill(text, before=owed[0], now=owed[1]))
+        lines.append(terms.fill(text, before=owed[0], now=owed[1]))
     lines += _cost(then.get("cost"), now.get("cost"), strategy)
     return [fill("The next step is still: {step}.", step=steps[1])] * (steps[0] == steps[1]) + lines
 
@@ -122,9 +123,11 @@ def _why(change: Change) -> list[str]:
     return lines + ([fill(_CAUSES[change["cause"]])] if change["cause"] in _CAUSES else [])
 
 
-def told(changes: Changes) -> list[Told]:
+def told(changes: Changes, terms: Terms) -> list[Told]:
     return [
-        Told(own["site"], _what(own["before"], own["now"], changes.get("strategy")), _why(own))
+        Told(
+            own["site"], _what(own["before"], own["now"], changes.get("strategy"), terms), _why(own)
+        )
         for own in changes["sites"]
     ]
 
@@ -147,9 +150,9 @@ def drift(changes: Changes) -> list[str]:
     return [fill(text, names=listed(changes["drifted"]))] if changes["drifted"] else []
 
 
-def as_lines(changes: Changes) -> list[str]:
+def as_lines(changes: Changes, terms: Terms) -> list[str]:
     """For the terminal."""
-    lines = [f"  {own.site}: {' '.join(own.what + own.why)}" for own in told(changes)]
+    lines = [f"  {own.site}: {' '.join(own.what + own.why)}" for own in told(changes, terms)]
     return [
         fill("What has changed?"),
         f"  {headline(changes)}",

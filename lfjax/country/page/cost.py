@@ -15,6 +15,7 @@ from lfjax.country.page import next_steps
 from lfjax.country.page.text import FIRST_YEARS, listed
 from lfjax.language import fill, mark, plural
 from lfjax.report import words
+from lfjax.report.terms import terms_of
 from lfjax.study.page.money import money, unpriced_surveys
 
 
@@ -30,7 +31,10 @@ def _spent(summary: SitesSummary, part: Subtotals, strategy: str) -> str | None:
     """What some districts take in the first years, if that is known."""
     spent = part["strategies"][strategy].get("budget_to_date")
     return (
-        spent and words.spread(spent[_first_years(summary) - 1], money(summary["costs"]))
+        spent
+        and words.spread(
+            spent[_first_years(summary) - 1], money(summary["costs"], terms_of(summary))
+        )
     ) or None
 
 
@@ -99,7 +103,7 @@ def answer(summary: SitesSummary, strategy: str | None) -> list[str]:
         "Under “{strategy}”, the first {count} years cost about {cost}.",
         first,
         strategy=strategy,
-        cost=words.spread(spent[first - 1], money(summary["costs"])),
+        cost=words.spread(spent[first - 1], money(summary["costs"], terms_of(summary))),
     )
     return [
         text,
@@ -116,15 +120,10 @@ def _shared(summary: SitesSummary) -> list[str]:
         if "strategies" in site and not is_doubted_record(site)
         if (record := site["record"]) and record["tas_passed"] and record["next_survey"]
     ]
-    text = plural(
-        "The {districts} districts with another TAS to pass form {count} evaluation unit, and "
-        "each TAS is paid for once.",
-        "The {districts} districts with another TAS to pass form {count} evaluation units, and "
-        "each unit's TAS is paid for once.",
-        len(set(units)),
-        districts=words.whole(len(units)),
-    )
-    return [text] * (len(set(units)) < len(units))
+    forms = terms_of(summary).rule.shared_surveys
+    if forms is None or len(set(units)) == len(units):
+        return []
+    return [plural(*forms, len(set(units)), districts=words.whole(len(units)))]
 
 
 def _ready(summary: SitesSummary) -> list[str]:
@@ -175,7 +174,7 @@ def assumptions(summary: SitesSummary) -> list[str]:
     )
     if not (totals and prices and strategy) or _why_no_cost(summary, strategy):
         return []
-    spent, show = totals["strategies"][strategy]["budget_to_date"], money(prices)
+    spent, show = totals["strategies"][strategy]["budget_to_date"], money(prices, terms_of(summary))
     lines = [
         fill(
             "The first year takes {first}, and all {count} years take {cost}.",
@@ -210,6 +209,6 @@ def assumptions(summary: SitesSummary) -> list[str]:
         )
         lines += [fill(text), *(_ready(summary) if by_surveys else ())]
     if by_surveys:
-        lines += _shared(summary) if summary["disease"] == "lf" else []
-        lines += unpriced_surveys(prices)
+        lines += _shared(summary)
+        lines += unpriced_surveys(prices, terms_of(summary))
     return lines + _uncosted(summary)

@@ -10,8 +10,9 @@ from lfjax.country.format import SiteEntry, SiteTotals
 from lfjax.country.page.next_steps import fitted, is_untested
 from lfjax.estimates import Interval
 from lfjax.inference.fit import Floats
-from lfjax.language import fill, subject
+from lfjax.language import fill
 from lfjax.report import style
+from lfjax.report.terms import Terms
 from lfjax.study.formats.description import CostKeys
 from lfjax.study.page.money import money
 
@@ -30,7 +31,7 @@ def _shown(totals: SiteTotals, plan: str | None) -> list[str]:
     return names[:_MOST_STRATEGIES]
 
 
-def course_figure(totals: SiteTotals, plan: str | None) -> Figure:
+def course_figure(totals: SiteTotals, plan: str | None, terms: Terms) -> Figure:
     """Mf prevalence over all sites, or with no populations the count of those under 1%."""
     lines = [
         (style.label(name), totals["strategies"][name], style.series_style(i))
@@ -38,7 +39,9 @@ def course_figure(totals: SiteTotals, plan: str | None) -> Figure:
     ]
     idle = {"color": style.GREY, "linestyle": "--"}
     lines.append((fill("no further treatment"), next(iter(totals["strategies"].values())), idle))
-    title = fill("Mf prevalence") if totals["population"] else fill("Districts under {target}")
+    title = (
+        fill("Mf prevalence") if totals["population"] else terms.fill("Districts under {target}")
+    )
     figure, (axes,) = style.stacked_axes(fill("Year"), title, [[name for name, *_ in lines]])
     for i, (name, own, look) in enumerate(lines):
         median, lower, upper = _levels(own.get("mf_prevalence", own["sites_under_1_percent"]))
@@ -48,7 +51,7 @@ def course_figure(totals: SiteTotals, plan: str | None) -> Figure:
     if totals["population"]:
         top = max(axes.dataLim.y1 * 1.5, 0.02)
         axes.set(ylim=(min(max(axes.dataLim.y0 / 1.5, _FLOOR), 1e-3), top), yscale="log")
-        axes.axhline(subject().target, color="black", linewidth=0.9, linestyle=":")
+        axes.axhline(terms.target, color="black", linewidth=0.9, linestyle=":")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.yaxis.set_major_formatter(style.as_percent())
         axes.yaxis.set_minor_locator(NullLocator())
@@ -62,10 +65,10 @@ def course_figure(totals: SiteTotals, plan: str | None) -> Figure:
     return figure
 
 
-def budget_figure(totals: SiteTotals, plan: str, prices: CostKeys | None) -> Figure:
+def budget_figure(totals: SiteTotals, plan: str, prices: CostKeys | None, terms: Terms) -> Figure:
     """The plan's budget as bars, and the other strategies' as lines."""
     names, years = _shown(totals, plan), totals["years"][:-1]
-    labels, show = [style.label(name) for name in names], money(prices)
+    labels, show = [style.label(name) for name in names], money(prices, terms)
     figure, (axes,) = style.stacked_axes(fill("Year"), "", [labels], left=1.25)
     for i, name in enumerate(names):
         if budget := totals["strategies"][name].get("budget"):

@@ -8,6 +8,7 @@ from lfjax.estimates import Interval
 from lfjax.language import fill, mark
 from lfjax.notices import as_notice
 from lfjax.report import words
+from lfjax.report.terms import Terms
 from lfjax.study.formats.summary import RETURN_YEARS, Verdict
 from lfjax.study.page import history
 from lfjax.study.page.programmes import rounds_needed
@@ -18,8 +19,8 @@ KINDS = {  # the most pressing first
     "treat": mark("Treatment needed"),
     "check": mark("Record to be checked"),
     "ready": mark("Ready for a survey"),
-    "due": mark("Stopped, next TAS due"),
-    "validated": mark("Passed every TAS"),
+    "due": mark("Stopped, {next} due"),
+    "validated": mark("Passed {every}"),
     "unmapped": mark("Needs mapping"),
     "unknown": mark("No forecast"),
     "nonendemic": mark("Not endemic"),
@@ -42,7 +43,7 @@ _STEPS: dict[Verdict | None, tuple[str, str]] = {  # each verdict's kind and lab
     "ready": ("ready", mark("ready for {survey}")),
     "confirm": ("ready", mark("survey to confirm")),
     "due": ("due", mark("{survey} due")),
-    "validated": ("validated", mark("passed every TAS")),
+    "validated": ("validated", mark("passed {every}")),
     "not endemic": ("nonendemic", mark("not endemic")),
     "needs mapping": ("unmapped", mark("needs mapping")),
     None: ("unknown", mark("no forecast")),
@@ -65,7 +66,7 @@ _STATUSES = {
 _REASONS = {
     "over 1% now": mark("likely over {target} now"),
     "back over 1%": mark("likely back over {target}"),
-    "fails the next TAS": mark("likely to fail its next TAS"),
+    "fails the next TAS": mark("likely to fail its {next}"),
 }
 HINDCAST, NODULES = " *", " †"
 _NEVER = 1e9  # sorts a year that is not reached last
@@ -93,17 +94,28 @@ def kind(site: SiteEntry) -> str:
     return _STEPS[site["verdict"]][0]
 
 
+def _worded(message: str, terms: Terms, **values: str) -> str:
+    """A message of `KINDS`, `_STEPS` or `_REASONS`, in the rule's words."""
+    rule = terms.rule
+    return terms.fill(message, next=fill(rule.next_survey), every=fill(rule.every_survey), **values)
+
+
+def kind_name(key: str, terms: Terms) -> str:
+    """The name of a kind of step, for a legend or a filter."""
+    return _worded(KINDS[key], terms)
+
+
 def in_order(sites: Iterable[SiteEntry]) -> list[SiteEntry]:
     """The most pressing first."""
     return sorted(sites, key=lambda site: list(KINDS).index(kind(site)))
 
 
-def label(site: SiteEntry) -> str:
+def label(site: SiteEntry, terms: Terms) -> str:
     """The next step, for people."""
-    return step_label(site, must_restart(site))
+    return step_label(site, terms, must_restart(site))
 
 
-def step_label(step: Step, must_restart: bool = False) -> str:
+def step_label(step: Step, terms: Terms, must_restart: bool = False) -> str:
     """A step of the files, for people. `must_restart` is that of the site's record."""
     if must_restart and step["verdict"] == "treat":
         return fill("treatment must start again")
@@ -111,7 +123,9 @@ def step_label(step: Step, must_restart: bool = False) -> str:
         return fill("start treating")
     if step["verdict"] == "ready" and step["stage"] in _READY:
         return fill(_READY[step["stage"]])
-    return fill(_STEPS[step["verdict"]][1], survey=history.survey_name(step["stage"] or ""))
+    return _worded(
+        _STEPS[step["verdict"]][1], terms, survey=history.survey_name(step["stage"] or "")
+    )
 
 
 def status(site: SiteEntry) -> str:
@@ -176,12 +190,16 @@ def filters(sites: list[SiteEntry]) -> dict[str, str]:
     return {key: fill(name) for key, (name, passes) in _FILTERS.items() if any(map(passes, sites))}
 
 
-def _step(site: SiteEntry) -> Cell:
+def _step(site: SiteEntry, terms: Terms) -> Cell:
     """The next step, with its reason or its risk in brackets."""
-    reasons = doubt(site) or ", ".join(fill(_REASONS[reason]) for reason in site["look_again"])
+    reasons = doubt(site) or ", ".join(
+        _worded(_REASONS[reason], terms) for reason in site["look_again"]
+    )
     if risk := risk_now(site):
-        reasons = fill("{chance} chance of being over {target} now", chance=words.chance(risk))
-    text = f"{label(site)} ({reasons})" if reasons else label(site)
+        reasons = terms.fill(
+            "{chance} chance of being over {target} now", chance=words.chance(risk)
+        )
+    text = f"{label(site, terms)} ({reasons})" if reasons else label(site, terms)
     return Cell(text, list(KINDS).index(kind(site)))
 
 
@@ -216,7 +234,7 @@ def _survey(site: SiteEntry) -> Cell:
     )
 
 
-def caption(site: SiteEntry) -> str:
+def caption(site: SiteEntry, terms: Terms) -> str:
     """A site on the map."""
     chance = site["next_survey"]["chance_of_passing"]
     text = mark("{site}: {step}")
@@ -225,7 +243,7 @@ def caption(site: SiteEntry) -> str:
     return fill(
         text,
         site=site["site"],
-        step=_step(site).text,
+        step=_step(site, terms).text,
         survey=_survey(site).text,
         chance=words.chance(chance),
     )
@@ -271,8 +289,8 @@ def _rounds_by_record(site: SiteEntry, strategy: str | None) -> Cell:
     return Cell(fill("at least {count}", count=words.whole(rounds)) if rounds else "0", rounds)
 
 
-def _cells(site: SiteEntry, strategy: str | None) -> dict[str, Cell]:
-    cells = {fill("Next step"): _step(site), fill("Last survey"): _last_survey(site)}
+def _cells(site: SiteEntry, strategy: str | None, terms: Terms) -> dict[str, Cell]:
+    cells = {fill("Next step"): _step(site, terms), fill("Last survey"): _last_survey(site)}
     cells[fill("Next survey")] = _survey(site)
     if not is_fitted(site):
         return cells | {fill("Rounds to come"): _rounds_by_record(site, strategy)}
@@ -284,12 +302,12 @@ def _cells(site: SiteEntry, strategy: str | None) -> dict[str, Cell]:
         cells[fill("Rounds to come")] = Cell(rounds, run["rounds"]["median"]) if known else Cell()
     else:
         level = site["breakpoints"]["at_abr"]["95" if site["is_posterior"] else "best_fit"]
-        cells[fill("Chance under {target}")] = _chance(site["chance_under_1_percent"])
-        cells[fill("Stays under {target} from")] = (
+        cells[terms.fill("Chance under {target}")] = _chance(site["chance_under_1_percent"])
+        cells[terms.fill("Stays under {target} from")] = (
             under_for_good(site, strategy) if strategy else Cell()
         )
         cells[fill("Breakpoint")] = Cell(words.percent(level), level)
-    cells[fill("Back over {target}")] = _back_over(site)
+    cells[terms.fill("Back over {target}")] = _back_over(site)
     before = _spread(site["baseline_prevalence"])
     cells[fill("Mf before treatment")] = before._replace(
         text=before.text + HINDCAST * site["hindcast"] + NODULES * site.get("from_nodules", False)
@@ -297,10 +315,10 @@ def _cells(site: SiteEntry, strategy: str | None) -> dict[str, Cell]:
     return cells
 
 
-def listing(sites: list[SiteEntry]) -> tuple[list[str], list[list[Cell]]]:
+def listing(sites: list[SiteEntry], terms: Terms) -> tuple[list[str], list[list[Cell]]]:
     """The headers and each site's cells, between its name and its fit. No column is empty."""
     strategy = plan(sites)
-    rows = [_cells(site, strategy) for site in sites]
+    rows = [_cells(site, strategy, terms) for site in sites]
     filled = {name for row in rows for name, cell in row.items() if cell.key is not None}
     every = [name for row in sorted(rows, key=len, reverse=True) for name in row]
     headers = [name for name in dict.fromkeys(every) if name in filled]

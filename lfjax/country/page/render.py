@@ -15,14 +15,14 @@ from lfjax.country.places import strays
 from lfjax.language import fill
 from lfjax.notices import translated_name
 from lfjax.report import words
-from lfjax.report.diseases import about
 from lfjax.report.html import render
 from lfjax.report.names import with_translated_names
 from lfjax.report.rendering import as_files, svg_address, to_svg
 from lfjax.report.style import shortened
+from lfjax.report.terms import terms_of
 from lfjax.study.formats.summary import RETURN_YEARS
 from lfjax.study.page import forecasts
-from lfjax.study.page.money import money, survey_prices
+from lfjax.study.page.money import money, price_list
 from lfjax.study.summary.advice import FUTILE
 
 _TEMPLATES = Path(__file__).parent / "templates"
@@ -71,6 +71,7 @@ def _map(summary: SitesSummary, outlines: site_map.Outlines | None) -> dict[str,
         s["site"] for s in entries if next_steps.kind(s) in ("look", "treat", "check", "ready")
     }
     return {
+        "terms": terms_of(summary),
         "steps": next_steps,
         "entries": entries,
         "kinds": Counter(map(next_steps.kind, entries)),
@@ -86,9 +87,11 @@ def _charts(summary: SitesSummary) -> dict[str, Figure]:
         drawn["prevalence"] = figures.prevalence_figure(summary["sites"])
     if totals := summary["totals"]:
         if next_steps.fitted(summary["sites"]):
-            drawn["course"] = figures.course_figure(totals, plan)
+            drawn["course"] = figures.course_figure(totals, plan, terms_of(summary))
         if plan and summary["costs"] and "budget" in totals["strategies"][plan]:
-            drawn["budget"] = figures.budget_figure(totals, plan, summary["costs"])
+            drawn["budget"] = figures.budget_figure(
+                totals, plan, summary["costs"], terms_of(summary)
+            )
     return drawn
 
 
@@ -100,7 +103,7 @@ def _page(summary: SitesSummary, atlas: dict[str, Any], charts: Mapping[str, byt
         _TEMPLATES / "sites.html",
         forecasts=forecasts,
         money=money,
-        survey_prices=survey_prices,
+        price_list=price_list,
         title=translated_name(summary["name"]),
         summary=summary,
         sites=text,
@@ -124,22 +127,20 @@ def _page(summary: SitesSummary, atlas: dict[str, Any], charts: Mapping[str, byt
 
 def render_sites(summary: SitesSummary, outlines: site_map.Outlines | None = None) -> str:
     """The page, from the content of `sites.json`. Its one script only finds, sorts and filters."""
-    with about(summary):
-        summary = _in_language(summary)
-        charts = {f"{name}.svg": to_svg(figure) for name, figure in _charts(summary).items()}
-        return _page(summary, _map(summary, outlines), charts)
+    summary = _in_language(summary)
+    charts = {f"{name}.svg": to_svg(figure) for name, figure in _charts(summary).items()}
+    return _page(summary, _map(summary, outlines), charts)
 
 
 def page_and_figures(
     summary: SitesSummary, outlines: site_map.Outlines | None
 ) -> tuple[str, dict[str, bytes | None]]:
     """The page, and its figures as files by name. One that does not apply is None."""
-    with about(summary):
-        summary, files = _in_language(summary), dict[str, bytes | None]()
-        files |= {f"{name}.{kind}": None for name in _CHARTS for kind in ("svg", "png")}
-        for name, figure in _charts(summary).items():
-            files |= as_files(name, figure)
-        atlas, files["map.svg"] = _map(summary, outlines), None
-        if atlas["chart"]:
-            files["map.svg"] = render(_TEMPLATES / "map.svg", shortened=shortened, **atlas).encode()
-        return _page(summary, atlas, files), files
+    summary, files = _in_language(summary), dict[str, bytes | None]()
+    files |= {f"{name}.{kind}": None for name in _CHARTS for kind in ("svg", "png")}
+    for name, figure in _charts(summary).items():
+        files |= as_files(name, figure)
+    atlas, files["map.svg"] = _map(summary, outlines), None
+    if atlas["chart"]:
+        files["map.svg"] = render(_TEMPLATES / "map.svg", shortened=shortened, **atlas).encode()
+    return _page(summary, atlas, files), files

@@ -10,6 +10,7 @@ from lfjax.notices import Notice, as_notice, translated, without
 from lfjax.notices.names import listed as listed
 from lfjax.notices.words import FREE_TEXT
 from lfjax.report import words
+from lfjax.report.terms import Terms
 from lfjax.report.words import Rows, as_table
 from lfjax.study.formats.description import CostKeys
 from lfjax.study.page.money import money
@@ -147,7 +148,7 @@ def strategies(totals: SiteTotals) -> dict[str, StrategyTotals]:
     return dict(others) | {fill("no further treatment"): idle[1]}
 
 
-def strategies_table(totals: SiteTotals, prices: CostKeys | None) -> Rows:
+def strategies_table(totals: SiteTotals, prices: CostKeys | None, terms: Terms) -> Rows:
     """A header, and a row for each strategy."""
     last = len(totals["years"]) - 1
     first, named = min(FIRST_YEARS, last), strategies(totals)
@@ -157,23 +158,27 @@ def strategies_table(totals: SiteTotals, prices: CostKeys | None) -> Rows:
     columns = {fill("Strategy"): list(named)}
     for title, years, figures, at, show in (
         (mark("Districts under {target} after {count} years"), first, under, first, words.whole),
-        (mark("Past TAS 1 after {count} years"), first, stopped, first, words.whole),
-        (mark("Cost of {count} years"), first, spent, first - 1, money(prices)),
-        (mark("Cost of {count} years"), last, spent, last, money(prices)),
+        (mark("Past {survey} after {count} years"), first, stopped, first, words.whole),
+        (mark("Cost of {count} years"), first, spent, first - 1, money(prices, terms)),
+        (mark("Cost of {count} years"), last, spent, last, money(prices, terms)),
     ):
         if any(figures):
             cells = [words.spread(own[at], show) if own else words.ABSENT for own in figures]
-            columns[fill(title, count=years)] = cells
+            columns[terms.fill(title, count=years, survey=fill(terms.rule.stopping_survey))] = cells
     return [tuple(columns), *zip(*columns.values(), strict=True)]
 
 
-def totals_table(years: list[float], own: StrategyTotals) -> Rows:
+def totals_table(years: list[float], own: StrategyTotals, terms: Terms) -> Rows:
     """A header, and a row for each of the first ten years and for every fifth after."""
     columns = {fill("Year"): list(map(words.year, years))}
     for title, figures, show in (
         (fill("Mf prevalence"), own.get("mf_prevalence"), words.percent),
-        (fill("Districts under {target}"), own.get("sites_under_1_percent"), words.whole),
-        (fill("Districts past TAS 1"), own.get("sites_stopped"), words.whole),
+        (terms.fill("Districts under {target}"), own.get("sites_under_1_percent"), words.whole),
+        (
+            fill("Districts past {survey}", survey=fill(terms.rule.stopping_survey)),
+            own.get("sites_stopped"),
+            words.whole,
+        ),
         (fill("Treatments"), own.get("treatments"), words.number),
         (fill("Budget"), own.get("budget"), words.number),
     ):

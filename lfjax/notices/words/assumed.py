@@ -39,7 +39,7 @@ WORDS = {
         Kind.NOTE,
     ),
     "hindcast_before_control": Wording(
-        "There is no survey from before the nets or other vector control. The baseline is "
+        "There is no survey from before vector control. The baseline is "
         "hindcast from later surveys, and depends on the priors.",
         Kind.NOTE,
     ),

@@ -7,7 +7,7 @@ from lfjax.notices.wording import NOTICE, NUMBER, PERCENT, Wording
 _EFFICACY_AT_EDGE = mark(
     "The follow-up surveys are explained only by a drug efficacy at the edge of its prior. "
     "Recorded coverage may be wrong, or something that the study leaves out may be at work. "
-    "Check the coverage, and that any bed nets or other vector control are included."
+    "Check the coverage, and that any vector control is included."
 )
 WORDS = {
     "chains_disagree": Wording(

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from lfjax.language import fill, mark, plural
 from lfjax.notices.names import keyword
+from lfjax.report.terms import Terms, terms_of
 from lfjax.report.words import ages, exact_percent, percent, plain, span, test, whole, year
 from lfjax.study.formats.description import (
     ControlKeys,
@@ -14,7 +15,7 @@ from lfjax.study.formats.description import (
     StrategyKeys,
     TasKeys,
 )
-from lfjax.study.page.money import survey_prices
+from lfjax.study.page.money import price_list
 
 _FURTHER = {
     "net_effect": mark("Effect of nets on the log of biting"),
@@ -23,8 +24,6 @@ _FURTHER = {
     "baseline_transmission": mark("Share of transmission left by earlier campaigns"),
 }
 _CHOICES = {
-    "lf": mark("lymphatic filariasis"),
-    "oncho": mark("onchocerciasis"),
     "linear": mark("linear"),
     "exponential": mark("exponential"),
     "uncertain": mark("uncertain"),
@@ -164,12 +163,8 @@ def _accuracies(study: Description) -> list[tuple[str, str]]:
     ]
 
 
-def _prices(prices: CostKeys) -> str:
-    each = fill(
-        "{treatment} a treatment, {tas} a TAS, {pre_tas} a pre-TAS",
-        treatment=plain(prices["per_treatment"], ",g"),
-        **survey_prices(prices, whole),
-    )
+def _prices(prices: CostKeys, terms: Terms) -> str:
+    each = price_list(prices, terms, lambda price: plain(price, ",.10g"))
     if (control := prices["per_person_year_of_control"]) is not None:
         text = mark("{prices}, {control} a person a year of vector control")
         each = fill(text, prices=each, control=plain(control, ",g"))
@@ -184,6 +179,7 @@ def _range(value: float | list[float], show: Callable[[float], str]) -> str:
 
 def table(study: Description) -> list[tuple[str, str]]:
     """The settings behind a result."""
+    terms = terms_of(study)
     bites, method = _range(study["annual_biting_rate"], whole), keyword(study["fit"]["method"])
     if not isinstance(study["annual_biting_rate"], list):
         bites = fill("{bites}, measured", bites=bites)
@@ -191,7 +187,7 @@ def table(study: Description) -> list[tuple[str, str]]:
         method = fill("{method}, {shape} age shape", method=method, shape=keyword(shape))
     people = mark("ages up to {age}, with numbers falling at a rate of {rate} per year of age")
     rows = [
-        (fill("Disease"), fill(_CHOICES[study["disease"]])),
+        (fill("Disease"), fill(terms.disease.name)),
         (fill("Vector"), study["vector"].capitalize()),
         (fill("Annual biting rate"), bites),
         (fill("Population"), fill(people, age=study["max_age"], rate=plain(study["age_decay"]))),
@@ -231,7 +227,7 @@ def table(study: Description) -> list[tuple[str, str]]:
     if rule := study["stop_survey"]:
         rows.append((fill("WHO's surveys"), _stop_rule(rule)))
     if study["costs"]:
-        rows.append((fill("Costs"), _prices(study["costs"])))
+        rows.append((fill("Costs"), _prices(study["costs"], terms)))
     corrections = sorted(
         {row["volume_correction"] for row in study["surveys"] if row["test"] == "mf"}
     )

@@ -40,7 +40,7 @@ _PARAMETERS = {
     "antigen_aggregation_base": mark("antigen aggregation base"),
     "antigen_aggregation_slope": mark("antigen aggregation slope"),
     "importation": mark("importation"),
-    "blood_index": mark("blood index"),
+    "blood_index": mark("share of bites on people"),
     "gonotrophic_cycle": mark("gonotrophic cycle"),
     "worm_kill_quantile": mark("worm kill quantile"),
     "mf_kill_quantile": mark("mf kill quantile"),

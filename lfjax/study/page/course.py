@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from lfjax.language import fill, subject
+from lfjax.language import fill
 from lfjax.report import words
 from lfjax.report.style import GREY, WIDTH, label, legend_size, name_ticks
+from lfjax.report.terms import terms_of
 from lfjax.study.fit.forecast_bias import OLDEST_CHILD
 from lfjax.study.formats.description import Description, SurveyRow
 from lfjax.study.formats.summary import StudySummary
@@ -98,6 +99,7 @@ def _aim(summary: StudySummary) -> float:
 
 
 def _mf(panel: _Panel, summary: StudySummary, curves: Curves) -> Keys:
+    terms = terms_of(summary["study"])
     start, names = summary["study"]["start_year"], list(summary["strategies"])[:MOST_LINES]
     idle, keys = next(iter(curves.paths.values())), {}
     if idle.x[0] < start:
@@ -109,12 +111,12 @@ def _mf(panel: _Panel, summary: StudySummary, curves: Curves) -> Keys:
         panel.band(curves.paths[name], (start, np.inf), len(names) <= MOST_BANDS, **line_style(i))
     keys[fill("no further treatment")] = untreated
     keys |= {label(name): line_style(i) for i, name in enumerate(names)}
-    panel.axes.axhline(target := panel.y(subject().target), color=_TARGET, linewidth=1)
+    panel.axes.axhline(target := panel.y(terms.target), color=_TARGET, linewidth=1)
     corner = (0.01, "left", "top") if idle.x[0] < start else (0.99, "right", "bottom")
     panel.axes.text(
         corner[0],
         target + (0.03 if corner[2] == "bottom" else -0.03),
-        fill("{target} target"),
+        terms.fill("{target} target"),
         transform=panel.axes.get_yaxis_transform(),
         ha=corner[1],
         va=corner[2],
@@ -139,7 +141,8 @@ def _marker(panel: _Panel, summary: StudySummary, curves: MarkerCurves) -> Keys:
         panel.band(curves.paths[name], (past[1], np.inf), True, **style)
         if curves.children:
             panel.band(curves.children[name], (past[1], np.inf), True, **young)
-    return {fill("model, ages 6 and 7"): young} if curves.children else {}
+    children = fill(terms_of(summary["study"]).disease.children)
+    return {fill("model, {children}", children=children): young} if curves.children else {}
 
 
 def _done(panel: _Panel, study: Description, curves: Curves) -> Keys:

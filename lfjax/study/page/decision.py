@@ -2,6 +2,7 @@
 
 from lfjax.estimates import Interval
 from lfjax.language import fill, mark, plural
+from lfjax.report.terms import terms_of
 from lfjax.report.words import chance, duration, number, percent, spread, year
 from lfjax.study.formats.summary import RETURN_YEARS, StudySummary
 from lfjax.study.page import history
@@ -31,10 +32,6 @@ _VERDICTS = {  # to "can we stop?" and "must we do more?"
     "confirm": (mark("Probably, if a survey confirms it."), mark("Survey first.")),
     "ready": (mark("Probably, once the surveys are passed."), mark("Survey first.")),
     "due": (mark("Treatment has stopped, and can stay stopped for now."), mark("Keep surveying.")),
-    "validated": (
-        mark("Treatment has stopped, and every TAS is passed."),
-        mark("No more rounds for now. Keep watch."),
-    ),
     "look": (
         mark("Treatment has stopped, but it may have to start again."),
         mark("Yes: survey the adults again, and be ready to treat."),
@@ -48,10 +45,11 @@ def _is_futile(summary: StudySummary) -> bool:
 
 def next_survey(summary: StudySummary) -> list[str]:
     """Some sentences, if one is to come."""
+    terms = terms_of(summary["study"])
     due, record, rules = summary["next_survey"], record_of(summary), summary["study"]["tas"]
     if record and record["in_doubt"]:
         return []
-    late = history.overdue(record) if record else []
+    late = history.overdue(record, terms) if record else []
     if due["survey"] is None or due["year"] is None or due["chance_of_passing"] is None:
         return late
     when, passing = year(due["year"] // 1), chance(due["chance_of_passing"])
@@ -73,19 +71,23 @@ def next_survey(summary: StudySummary) -> list[str]:
         if late
         else mark("The next survey is {survey} in {year}. The chance of passing it is {chance}.")
     )
-    return [*late, fill(text, survey=history.survey_name(due["survey"]), year=when, chance=passing)]
+    return [
+        *late,
+        fill(text, survey=history.in_sentence(due["survey"], terms), year=when, chance=passing),
+    ]
 
 
 def _present(summary: StudySummary) -> list[str]:
+    terms = terms_of(summary["study"])
     start = summary["present_year"]
     text = (
         mark("In {year}, {share} of people carry young worms (mf).")
         if start
         else mark("Today, {share} of people carry young worms (mf).")
     )
-    level = fill(text, year=year(start // 1), share=spread(summary["present_prevalence"]))
+    level = terms.fill(text, year=year(start // 1), share=spread(summary["present_prevalence"]))
     text = mark("The chance that this is under the {target} target is {chance}.")
-    return [level, fill(text, chance=chance(chance_under(summary)))]
+    return [level, terms.fill(text, chance=chance(chance_under(summary)))]
 
 
 def _expect(name: str, rounds: Interval, going_on: float) -> list[str]:
@@ -101,41 +103,45 @@ def _expect(name: str, rounds: Interval, going_on: float) -> list[str]:
 
 def _rounds(summary: StudySummary) -> list[str]:
     """What the plan takes."""
+    terms = terms_of(summary["study"])
     (name, own), horizon = plan(summary), summary["study"]["horizon_years"]
     if name is None:
         return []
     if (run := own.get("programme")) is None:
         if (time := own["months_to_1_percent"])["median"] is None:
             text = mark("Under “{name}”, mf is likely to stay over {target} for {years} years.")
-            return [fill(text, name=name, years=horizon)]
+            return [terms.fill(text, name=name, years=horizon)]
         text = mark("Under “{name}”, mf falls under {target} in {time}.")
-        falls = [fill(text, name=name, time=duration(time, horizon))] if time["median"] else []
+        falls = (
+            [terms.fill(text, name=name, time=duration(time, horizon))] if time["median"] else []
+        )
         if falls and own["after_stopping"] and own["after_stopping"]["stops_at"] == "breakpoint":
             text = mark("It goes on to {level}, under which infection dies out by itself.")
-            falls.append(fill(text, level=percent(own["breakpoint"]["prevalence"])))
+            falls.append(terms.fill(text, level=percent(own["breakpoint"]["prevalence"])))
         return falls + _expect(name, own["rounds_given"], still_treating(own))
     if run["still_treating"] >= 0.5:
         text = mark("Under “{name}”, treatment is likely to be still going on in {years} years.")
-        return [fill(text, name=name, years=horizon)]
+        return [terms.fill(text, name=name, years=horizon)]
     if not run["rounds"]["upper"]:
         return []
     if not run["rounds"]["median"]:
         text = mark(
             "Most likely no more rounds are needed, but failed surveys could add up to {most}."
         )
-        return [fill(text, most=number(run["rounds"]["upper"]))]
+        return [terms.fill(text, most=number(run["rounds"]["upper"]))]
     return _expect(name, run["rounds"], run["still_treating"])
 
 
 def _sooner(summary: StudySummary) -> list[str]:
     """Another strategy that gets under 1% before the plan does."""
+    terms = terms_of(summary["study"])
     times = {name: own["months_to_1_percent"] for name, own in summary["strategies"].items()}
     reached = {name: time["median"] for name, time in times.items() if time["median"] is not None}
     best = min(reached, key=reached.__getitem__, default=None)
     if best is None or reached[best] == plan(summary)[1]["months_to_1_percent"]["median"]:
         return []
     time = duration(times[best], summary["study"]["horizon_years"])
-    return [fill("“{name}” gets under {target} soonest, in {time}.", name=best, time=time)]
+    return [terms.fill("“{name}” gets under {target} soonest, in {time}.", name=best, time=time)]
 
 
 def _risk(summary: StudySummary) -> list[str]:
@@ -144,6 +150,7 @@ def _risk(summary: StudySummary) -> list[str]:
     It is among the members that stop under the target. Where most do not, a site that has stopped
     is told so, and any other is told nothing.
     """
+    terms = terms_of(summary["study"])
     own, name = left_to(summary), plan(summary)[0]
     years = next((n for n in (RETURN_YEARS, "20") if not is_past(summary, own, n)), "")
     after, share = own["after_stopping"], returns(summary).get(years)
@@ -159,13 +166,13 @@ def _risk(summary: StudySummary) -> list[str]:
             "{years} years of the last round is {chance}."
         )
         under = chance(after["stopped_under_1_percent"])
-        return [fill(text, under=under, **values)] if tas_passed(summary) else []
+        return [terms.fill(text, under=under, **values)] if tas_passed(summary) else []
     if is_untreated and last:
         text = mark(
             "With no more treatment, the chance that mf is back over {target} within {years} years of "
             "the last round, by {year}, is {chance}."
         )
-        return [fill(text, year=year(last // 1 + int(years)), **values)]
+        return [terms.fill(text, year=year(last // 1 + int(years)), **values)]
     text = (
         mark(
             "With no more treatment, the chance that mf is back over {target} within {years} years of "
@@ -177,7 +184,7 @@ def _risk(summary: StudySummary) -> list[str]:
             "{chance}."
         )
     )
-    return [fill(text, **values)]
+    return [terms.fill(text, **values)]
 
 
 def _nets(summary: StudySummary) -> list[str]:
@@ -194,12 +201,13 @@ def _nets(summary: StudySummary) -> list[str]:
 
 def _survey_prices(summary: StudySummary) -> list[str]:
     """What a reader could wrongly assume about the surveys in a cost."""
+    terms = terms_of(summary["study"])
     study, record = summary["study"], record_of(summary)
     if not (study["costs"] and record and record["next_survey"]):
         return []
     if not study["tas"]:
-        return unpriced_surveys(study["costs"]) if study["stop_survey"] else []
-    lines = unpriced_surveys(study["costs"]) if study["tas"]["pre_tas"] else []
+        return unpriced_surveys(study["costs"], terms) if study["stop_survey"] else []
+    lines = unpriced_surveys(study["costs"], terms) if study["tas"]["pre_tas"] else []
     if unit := record["evaluation_unit"]:
         text = mark(
             "Each TAS is counted in full here. Any other district of “{unit}” shares its price."
@@ -227,9 +235,9 @@ def _cost(summary: StudySummary) -> list[str]:
             else mark("That is the discounted cost of the surveys. No more treatment is expected.")
         )
         return [
-            fill("About {cost}.", cost=spread(own["cost"], money(study["costs"]))),
+            fill("About {cost}.", cost=spread(own["cost"], money(study["costs"], terms_of(study)))),
             fill(text, name=name, years=study["horizon_years"], doses=doses),
-            *[fill("Nets or other control already in place are not counted.")]
+            *[fill("Vector control that is already in place is not counted.")]
             * bool(study["vector_control"]),
             *_survey_prices(summary),
         ]
@@ -243,7 +251,9 @@ def _cost(summary: StudySummary) -> list[str]:
 
 def _verdicts(summary: StudySummary, now: Verdict) -> tuple[str, str]:
     """The short answers to "can we stop?" and "must we do more?"."""
-    stop, more = map(fill, _VERDICTS[now])
+    terms = terms_of(summary["study"])
+    passed = terms.rule.all_passed, mark("No more rounds for now. Keep watch.")
+    stop, more = map(fill, passed if now == "validated" else _VERDICTS[now])
     run, record = plan(summary)[1].get("programme"), record_of(summary)
     if now == "treat" and record and record["must_restart"]:
         stop = fill("No: a survey has failed since treatment stopped.")
@@ -256,12 +266,13 @@ def _verdicts(summary: StudySummary, now: Verdict) -> tuple[str, str]:
         return stop, fill("Survey first, and budget for more rounds.")
     if now == "validated" and (risk := notable_risk(chance_under(summary))):
         text = mark("But the chance that mf is over {target} now is {chance}.")
-        return f"{stop} {fill(text, chance=chance(risk))}", more
+        return f"{stop} {terms.fill(text, chance=chance(risk))}", more
     return stop, more
 
 
 def answers(summary: StudySummary) -> dict[str, list[str]]:
     """Each question with its verdict, and then the reasons. Optima answer none."""
+    terms = terms_of(summary["study"])
     if not summary["fit"]["is_posterior"]:
         return {}
     now, record = verdict(summary), record_of(summary)
@@ -278,7 +289,7 @@ def answers(summary: StudySummary) -> dict[str, list[str]]:
         ],
         fill("Must we do more?"): [
             more,
-            *map(history.doubt, doubts(summary)),
+            *(history.doubt(reason, terms) for reason in doubts(summary)),
             *(_rounds(summary) if now != "check" else ()),
             *_risk(summary),
             *_nets(summary),
@@ -290,13 +301,16 @@ def answers(summary: StudySummary) -> dict[str, list[str]]:
 
 def scope(summary: StudySummary) -> str:
     """Whose prevalence is modelled."""
-    text = fill("Prevalence is that of the surveyed (sentinel and spot-check) villages.")
+    terms = terms_of(summary["study"])
+    text = fill(terms.disease.scope)
     text = " ".join([text, *nodule_caveat(summary)])
     fitted, given = summary["parameters"], summary["study"]["priors"].get("district_ratio", 1)
     if given == 1:
         return text
     share = percent(given) if isinstance(given, int | float) else spread(fitted["district_ratio"])
     ratio = fill(
-        "Prevalence in the whole district, which a TAS samples, is {share} as high.", share=share
+        "Prevalence in the whole district, which {survey} samples, is {share} as high.",
+        survey=fill(terms.rule.stopping_survey),
+        share=share,
     )
     return f"{text} {ratio}"

@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lfjax.language import fill, mark, subject, target_text
+from lfjax.language import fill, mark
 from lfjax.report import words
-from lfjax.report.diseases import about
 from lfjax.report.style import (
     COLOURS,
     GREY,
@@ -19,6 +18,7 @@ from lfjax.report.style import (
     round_ticks,
     stacked_axes,
 )
+from lfjax.report.terms import terms_of
 from lfjax.study.formats.summary import CheckedRow, StudySummary
 from lfjax.study.page import fit_figures, programme_figures
 from lfjax.study.page.course import course
@@ -72,16 +72,17 @@ def _paths(
     axes: Axes, summary: StudySummary, curves: Curves, names: list[str], later: list[CheckedRow]
 ) -> None:
     """One plot of the projection."""
+    terms = terms_of(summary["study"])
     entries = [summary["strategies"][name] for name in names] or [summary["no_further_treatment"]]
     targets = {entry["breakpoint"]["kind"]: entry["breakpoint"]["prevalence"] for entry in entries}
-    lines = {"": subject().target} | {
+    lines = {"": terms.target} | {
         fill("breakpoint at {rate}", rate=k[3:].upper()): v for k, v in targets.items() if v
     }
     floor, start = min(lines.values()) / 10, summary["study"]["start_year"]
     _draw_paths(axes, curves.paths, names, start, later, floor)
     for name, value in lines.items():
         axes.axhline(value, color="black", linewidth=0.7, linestyle=(0, (6, 3)))
-        if name := name or (target_text() if value != 0.01 else ""):  # the axis shows 1%
+        if name := name or (terms.target_text if value != 0.01 else ""):  # the axis shows 1%
             axes.text(
                 0.99,
                 1.15 * value,
@@ -153,9 +154,15 @@ def flies(summary: StudySummary, curves: Curves) -> Figure:
 
 def timelines(summary: StudySummary, curves: Curves) -> Figure:
     """Years to 1% and to the breakpoint under each strategy."""
+    terms = terms_of(summary["study"])
     entries, horizon = list(summary["strategies"].values()), summary["study"]["horizon_years"]
     targets = (
-        ([entry["months_to_1_percent"] for entry in entries], fill("to {target}"), "o", -0.17),
+        (
+            [entry["months_to_1_percent"] for entry in entries],
+            terms.fill("to {target}"),
+            "o",
+            -0.17,
+        ),
         (
             [entry["months_to_breakpoint"] for entry in entries],
             fill("to the breakpoint"),
@@ -276,5 +283,4 @@ def drawers(
 
 def study_figures(summary: StudySummary, curves: Curves) -> dict[str, Figure]:
     """Every figure that applies to this result, by name."""
-    with about(summary["study"]):
-        return {name: draw(summary, curves) for name, draw in drawers(summary, curves).items()}
+    return {name: draw(summary, curves) for name, draw in drawers(summary, curves).items()}

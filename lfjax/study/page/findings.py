@@ -8,6 +8,7 @@ from lfjax.estimates import Interval
 from lfjax.language import fill, mark, plural
 from lfjax.notices.names import keyword
 from lfjax.report import words
+from lfjax.report.terms import terms_of
 from lfjax.report.words import ABSENT, chance, duration, number, percent, spread, under, whole, year
 from lfjax.study.formats.summary import FitSummary, StrategySummary, StudySummary
 from lfjax.study.page.forecasts import ONLY_A_TEST
@@ -65,8 +66,7 @@ def antigen_caveat(summary: StudySummary) -> list[str]:
 
 def rests_on_nodules(summary: StudySummary) -> bool:
     """Whether nodules were fitted, and no skin snip from before treatment."""
-    if (study := summary["study"])["disease"] == "lf":
-        return False
+    study = summary["study"]
     first = min((given["year"] for given in study["treatments"]), default=math.inf)
     tests = {
         row["test"]
@@ -87,13 +87,14 @@ def nodule_caveat(summary: StudySummary) -> list[str]:
 
 def _marker_rows(summary: StudySummary, start: str) -> Iterator[tuple[_Row, _Row]]:
     """Before treatment and now, by each test but mf and antigen."""
+    terms = terms_of(summary["study"])
     for test, own in summary["tests"].items():
         if test == "antigen":
             continue
         name = fill("Infective blackflies") if test == "flies" else words.test(test)
         levels = {name: (own["baseline_prevalence"], own["present_prevalence"])}
         if "baseline_in_children" in own:
-            young = fill("{test} at ages 6 and 7", test=name)
+            young = fill("{test} {children}", test=name, children=fill(terms.disease.children))
             levels[young] = own["baseline_in_children"], own["present_in_children"]
         for name, (before, now) in levels.items():
             yield (
@@ -160,11 +161,12 @@ def _fates(entry: StrategySummary) -> tuple[str, str]:
 
 def strategy_table(summary: StudySummary) -> words.Rows:
     """A header and one row a strategy; or nothing."""
+    terms = terms_of(summary["study"])
     years = partial(words.years_to, horizon=summary["study"]["horizon_years"])
     return words.as_table(
         {
             fill("Strategy"): name,
-            fill("Years to {target}"): years(own["months_to_1_percent"]),
+            terms.fill("Years to {target}"): years(own["months_to_1_percent"]),
             fill("Years to breakpoint"): years(own["months_to_breakpoint"]),
             fill("Years between"): years(own["months_from_1_percent_to_breakpoint"]),
             fill("Eliminated after stopping"): _fates(own)[0],
@@ -175,6 +177,7 @@ def strategy_table(summary: StudySummary) -> words.Rows:
 
 
 def _quickest(summary: StudySummary) -> str:
+    terms = terms_of(summary["study"])
     strategies, horizon = summary["strategies"], summary["study"]["horizon_years"]
     times = {name: entry["months_to_breakpoint"] for name, entry in strategies.items()}
     # One that stops at 1% gets to its breakpoint only if it is kept on, so it loses a tie.
@@ -204,7 +207,7 @@ def _quickest(summary: StudySummary) -> str:
         )
     elif len(times) > 1:
         text = mark("Of the {total} strategies, “{name}” is the quickest.")
-        lines.append(fill(text, total=len(times), name=best))
+        lines.append(terms.fill(text, total=len(times), name=best))
     if median == 0:
         text = mark("“{name}” starts with prevalence most likely under its breakpoint already.")
     elif to_one["median"]:
@@ -212,13 +215,13 @@ def _quickest(summary: StudySummary) -> str:
     else:
         text = mark("“{name}” reaches its breakpoint in {time}.")
     first, time = duration(to_one, horizon), duration(reached[best], horizon)
-    lines.append(fill(text, name=best, first=first, time=time))
+    lines.append(terms.fill(text, name=best, first=first, time=time))
     text = (
         mark("That is if it is kept on. Stopped at 1%, it eliminates with a chance of {chance}.")
         if median and best in early
         else mark("The chance of elimination after it stops is {chance}.")
     )
-    return " ".join([*lines, fill(text, chance=_fates(entry)[0])])
+    return " ".join([*lines, terms.fill(text, chance=_fates(entry)[0])])
 
 
 def _cannot_pass(summary: StudySummary) -> bool:
@@ -259,13 +262,7 @@ def answer(summary: StudySummary) -> list[str]:
     """How high infection was, how low it must go, and what gets there first."""
     study = summary["study"]
     before, now = spread(summary["baseline_prevalence"]), spread(summary["present_prevalence"])
-    text = (
-        mark("Before treatment, {share} of people had young worms (microfilariae) in their blood.")
-        if study["disease"] == "lf"
-        else mark(
-            "Before treatment, {share} of people had young worms (microfilariae) in their skin."
-        )
-    )
+    text = terms_of(study).disease.baseline
     past = [fill(text, share=before), *antigen_caveat(summary), *nodule_caveat(summary)]
     if study["treatments"]:
         text = mark("In {year}, after the rounds given, mf prevalence is {share}.")

@@ -3,6 +3,7 @@
 from lfjax.language import fill, mark, plural
 from lfjax.notices import as_notice, translated
 from lfjax.notices.names import stage as survey_name
+from lfjax.report.terms import Terms
 from lfjax.report.words import Rows, as_table, whole, year
 from lfjax.study.formats.description import ProgrammeRecord, SurveyHeld
 from lfjax.study.formats.summary import RETURN_YEARS
@@ -14,7 +15,7 @@ _DOUBTS = {
     "back over 1%": mark(
         "Mf is likely to be back over {target} within {years} years of the last round."
     ),
-    "fails the next TAS": mark("The next TAS is more likely than not to fail."),
+    "fails the next TAS": mark("The {survey} is more likely than not to fail."),
 }
 
 
@@ -23,8 +24,13 @@ def is_mild(warning: str) -> bool:
     return as_notice(warning).kind.severity == "mild"
 
 
+def in_sentence(stage: str, terms: Terms) -> str:
+    """A stage's name, with an article if it takes one."""
+    return fill(terms.rule.stage, stage=survey_name(stage))
+
+
 def design(kind: str, sites: int) -> str:
-    """Of a pre-TAS."""
+    """The test and the number of villages of a survey that judges each by itself."""
     return plural("{test} at {count} site", "{test} at {count} sites", sites, test=test(kind))
 
 
@@ -62,19 +68,23 @@ def reasons_to_check(record: ProgrammeRecord) -> list[str]:
     return [translated(text) for text in record["doubts"]]
 
 
-def overdue(record: ProgrammeRecord) -> list[str]:
+def overdue(record: ProgrammeRecord, terms: Terms) -> list[str]:
     """A sentence, if the next survey is."""
     if not (record["overdue"] and record["next_survey"] and record["due_year"]):
         return []
     text = mark("The next survey, {survey}, has been overdue since {year}.")
     return [
-        fill(text, survey=survey_name(record["next_survey"]), year=year(record["due_year"] // 1))
+        fill(
+            text,
+            survey=in_sentence(record["next_survey"], terms),
+            year=year(record["due_year"] // 1),
+        )
     ]
 
 
-def doubt(reason: Doubt) -> str:
+def doubt(reason: Doubt, terms: Terms) -> str:
     """Why a site that has stopped should look again."""
-    return fill(_DOUBTS[reason], years=RETURN_YEARS)
+    return terms.fill(_DOUBTS[reason], years=RETURN_YEARS, survey=fill(terms.rule.next_survey))
 
 
 def table(record: ProgrammeRecord | None) -> Rows:

@@ -1,49 +1,33 @@
 """Sums of money, in words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
-from lfjax.language import fill, mark, subject
+from lfjax.language import fill
 from lfjax.report import words
-from lfjax.study.formats.description import CostKeys
-
-FREE_PRE_TAS = mark("The study gives no price for a pre-TAS, so it counts as free.")
-_DOLLAR_PRICES = {"per_treatment": 0.5, "per_tas": 21_170}  # the defaults
-_ONCHO_DOLLARS = 0.45  # a treatment, as `lfjax espen` writes it
-_FREE = {
-    (True, True): mark("The study gives no price for the surveys, so they count as free."),
-    (True, False): mark("The study gives no price for a stop survey, so it counts as free."),
-    (False, True): mark(
-        "The study gives no price for a surveillance survey, so it counts as free."
-    ),
-}
+from lfjax.report.terms import Terms
 
 
-def _is_in_dollars(prices: CostKeys) -> bool:
-    if subject().disease == "lf":
-        return _DOLLAR_PRICES.items() <= prices.items()
-    return prices["per_treatment"] in (_DOLLAR_PRICES["per_treatment"], _ONCHO_DOLLARS)
+def price_list(prices: Mapping[str, Any], terms: Terms, show: Callable[[float], str]) -> str:
+    """The price of a treatment, and of each of the rule's surveys."""
+    items = {fill("a treatment"): show(prices["per_treatment"])}
+    items |= {fill(name): show(prices.get(key, 0)) for key, name in terms.rule.priced.items()}
+    return ", ".join(fill("{price} {item}", price=p, item=item) for item, p in items.items())
 
 
-def survey_prices(prices: CostKeys, show: Callable[[float], str]) -> dict[str, str]:
-    """By their places in a message."""
-    return {
-        "tas": show(prices["per_tas"]),
-        "pre_tas": show(prices["per_pre_tas"]),
-        "stop": show(prices["per_stop_survey"]),
-        "surveillance": show(prices["per_surveillance_survey"]),
-    }
-
-
-def unpriced_surveys(prices: CostKeys) -> list[str]:
+def unpriced_surveys(prices: Mapping[str, Any], terms: Terms) -> list[str]:
     """A sentence for the surveys that a cost counts as free."""
-    if subject().disease == "lf":
-        return [fill(FREE_PRE_TAS)] * (not prices["per_pre_tas"])
-    free = not prices["per_stop_survey"], not prices["per_surveillance_survey"]
-    return [fill(_FREE[free])] if any(free) else []
+    free = [name for key, name in terms.rule.priced.items() if not prices.get(key)]
+    if len(free) == len(terms.rule.priced) > 1:
+        return [fill("The study gives no price for the surveys, so they count as free.")]
+    return [
+        fill("The study gives no price for {survey}, so it counts as free.", survey=fill(name))
+        for name in free
+    ]
 
 
-def money(prices: CostKeys | None) -> Callable[[float | None], str]:
+def money(prices: Mapping[str, Any] | None, terms: Terms) -> Callable[[float | None], str]:
     """How to show a sum. A study names no currency, but the default prices are in dollars."""
-    if prices and _is_in_dollars(prices):
+    if prices and any(known.items() <= prices.items() for known in terms.disease.dollar_prices):
         return lambda value: fill("US${amount}", amount=words.amount(value))
     return words.amount

@@ -2,6 +2,7 @@
 
 from lfjax.estimates import Interval
 from lfjax.language import fill, mark
+from lfjax.report.terms import terms_of
 from lfjax.report.words import Rows, as_table, chance, number, ranged, spread, year
 from lfjax.study.formats.summary import Programme, StrategySummary, StudySummary
 from lfjax.study.summary.verdict import is_past, last_round_year
@@ -94,16 +95,17 @@ def _back(summary: StudySummary, entry: StrategySummary, years: str, share: floa
 
 def return_table(summary: StudySummary) -> Rows:
     """Each strategy's rounds, and the chance that mf is back over 1% after them; or nothing."""
+    terms = terms_of(summary["study"])
     idle = fill("no further treatment"), summary["no_further_treatment"]
     first, later = mark("Back over {target} in {years} years"), mark("In {years} years")
     rows = [
         {
             fill("Strategy"): name,
             fill("Rounds to come"): rounds_needed(own["rounds_given"], still_treating(own)),
-            fill("Stops under {target}"): chance(after["stopped_under_1_percent"]),
+            terms.fill("Stops under {target}"): chance(after["stopped_under_1_percent"]),
         }
         | {
-            fill(later if i else first, years=years): _back(summary, own, years, share)
+            terms.fill(later if i else first, years=years): _back(summary, own, years, share)
             for i, (years, share) in enumerate(after["back_over_1_percent"].items())
         }
         for name, own in (*summary["strategies"].items(), idle)

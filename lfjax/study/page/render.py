@@ -4,10 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from lfjax.notices import translated_name
-from lfjax.report.diseases import about
 from lfjax.report.html import render
 from lfjax.report.names import with_translated_names
 from lfjax.report.rendering import data_address
+from lfjax.report.terms import terms_of
 from lfjax.study.formats.summary import StudySummary
 from lfjax.study.page import assumptions, checks, decision, findings, forecasts, history, programmes
 from lfjax.study.page.figures import MOST_PATHS, drawers
@@ -34,32 +34,32 @@ def _shown(summary: StudySummary, curves: Curves, brief: bool) -> dict[str, str]
 
 def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False) -> str:
     """A study's page. A `brief` one has all the text and tables, but only the opening figure."""
-    with about(summary["study"]):
-        names = list(summary["strategies"])
-        others = {
-            test: own._replace(
-                paths=with_translated_names(own.paths, names),
-                children=with_translated_names(own.children, names),
-            )
-            for test, own in curves.others.items()
-        }
-        curves = replace(curves, paths=with_translated_names(curves.paths, names), others=others)
-        summary = with_translated_names(summary, names)
-        return render(
-            Path(__file__).parent / "templates" / "study.html",
-            decision=decision,
-            past_surveys=history.table(record_of(summary)),
-            mild_warnings=list(filter(history.is_mild, summary["warnings"])),
-            checks=checks,
-            findings=findings,
-            forecasts=forecasts,
-            assumptions=assumptions,
-            programmes=programmes,
-            title=translated_name(summary["name"]),
-            summary=summary,
-            figures=_shown(summary, curves, brief),
-            brief=brief,
-            most_lines=MOST_LINES,
-            most_paths=MOST_PATHS,
-            wide=bool(wide_groups(summary, "mf") or wide_groups(summary, "antigen")),
+    names = list(summary["strategies"])
+    others = {
+        test: own._replace(
+            paths=with_translated_names(own.paths, names),
+            children=with_translated_names(own.children, names),
         )
+        for test, own in curves.others.items()
+    }
+    curves = replace(curves, paths=with_translated_names(curves.paths, names), others=others)
+    summary = with_translated_names(summary, names)
+    return render(
+        Path(__file__).parent / "templates" / "study.html",
+        terms=terms_of(summary["study"]),
+        decision=decision,
+        past_surveys=history.table(record_of(summary)),
+        mild_warnings=list(filter(history.is_mild, summary["warnings"])),
+        checks=checks,
+        findings=findings,
+        forecasts=forecasts,
+        assumptions=assumptions,
+        programmes=programmes,
+        title=translated_name(summary["name"]),
+        summary=summary,
+        figures=_shown(summary, curves, brief),
+        brief=brief,
+        most_lines=MOST_LINES,
+        most_paths=MOST_PATHS,
+        wide=bool(wide_groups(summary, "mf") or wide_groups(summary, "antigen")),
+    )
