@@ -13,17 +13,17 @@ from lfjax.report import words
 
 @cache
 def _environment(folder: Path) -> Environment:
-    found = Environment(
+    environment = Environment(
         loader=FileSystemLoader([folder, Path(__file__).parent / "templates"]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    found.globals.update(  # which macros also see
+    environment.globals.update(  # which macros also see
         fill=fill, plural=plural, translated=translated, translated_name=translated_name
     )
-    return found
+    return environment
 
 
 def render(template: Path, **content: Any) -> str:

@@ -37,7 +37,7 @@ def _stand_in(character: str) -> str:
 
 
 class _TextRenderer(RendererSVG):
-    """As with the settings `svg.fonttype = none` and a fixed `svg.hashsalt`, which are global."""
+    """An SVG renderer that keeps text as text and numbers its ids, with no change to global settings."""
 
     def __init__(self, figure: Figure, file: io.StringIO) -> None:
         self._ids: dict[str, int] = {}
@@ -88,7 +88,7 @@ def data_address(figure: Figure) -> str:
 
 
 def as_files(name: str, figure: Figure) -> dict[str, bytes | None]:
-    """For slides: an SVG, and a PNG unless a letter in it cannot be drawn."""
+    """A figure's files for slides, by name: an SVG, and a PNG unless a letter in it cannot be drawn."""
     svg = to_svg(figure)
     return {f"{name}.svg": svg, f"{name}.png": to_png(figure) if can_draw(svg.decode()) else None}
 

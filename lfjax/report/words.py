@@ -32,7 +32,7 @@ def regimens_in(names: Iterable[str]) -> str:
 
 
 def as_table(rows: Iterable[Mapping[str, str | None]]) -> Rows:
-    """From each row's cells by header. A cell of None leaves its column out, and no rows give none."""
+    """A header and rows, from each row's cells by header. A cell of None leaves its column out."""
     cells = [{name: cell for name, cell in row.items() if cell is not None} for row in rows]
     return [tuple(cells[0]), *(tuple(row.values()) for row in cells)] if cells else []
 

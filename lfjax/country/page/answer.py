@@ -25,7 +25,7 @@ _ROOM_IN_PASSING = 24  # where there is nothing to decide
 def _about(
     sites: Sequence[SiteEntry], one: str, many: str, room: int = _ROOM, **values: str
 ) -> list[str]:
-    """A sentence with their `count` and `names`, or nothing if there are none."""
+    """A sentence about some sites, with their `count` and `names` filled in. Empty if there are none."""
     ends = accumulate(len(site["site"]) + 2 for site in sites)
     names = listed([site["site"] for site in sites], max(sum(end <= room for end in ends), 1))
     return [plural(one, many, len(sites), names=names, **values)] if sites else []
@@ -34,12 +34,12 @@ def _about(
 def _owes_rounds(site: SiteEntry) -> bool:
     """Whether more rounds are likely under the plan, counting those after a failed survey."""
     plans = site["strategies"].values() if is_fitted(site) else ()
-    runs = (own["programme"] for own in plans if "programme" in own)
+    runs = (outcome["programme"] for outcome in plans if "programme" in outcome)
     return next((run["rounds"]["median"] != 0 for run in runs), False)
 
 
 def _at_risk(done: list[SiteEntry], terms: Terms) -> list[str]:
-    """Those that have passed every survey, and may well be over the target all the same."""
+    """A sentence on the sites that have passed every survey, and may well be over the target."""
     risks = {site["site"]: risk for site in done if (risk := next_steps.risk_now(site))}
     names = [
         f"{site} ({words.chance(risks[site])})" for site in sorted(risks, key=risks.__getitem__)
@@ -54,6 +54,7 @@ def _at_risk(done: list[SiteEntry], terms: Terms) -> list[str]:
 
 
 def _stop(kinds: dict[str, list[SiteEntry]], terms: Terms) -> list[str]:
+    """The sentences that answer "where can we stop?"."""
     ready = sorted(kinds["ready"], key=lambda s: -(s["next_survey"]["chance_of_passing"] or 0))
     due, done = kinds["due"], kinds["validated"]
     surveyed = [s for s in ready if s["next_survey"]["survey"] and not next_steps.is_futile(s)]
@@ -85,7 +86,7 @@ def _stop(kinds: dict[str, list[SiteEntry]], terms: Terms) -> list[str]:
     if not lines and kinds["treat"]:
         lines = [fill("No district that needs treatment today is ready to stop.")]
     lines += _about(
-        [site for own in kinds.values() for site in own if next_steps.is_futile(site)],
+        [site for group in kinds.values() for site in group if next_steps.is_futile(site)],
         "In {count} district the next survey is all but sure to fail, and is not advised yet: "
         "{names}.",
         "In {count} districts the next survey is all but sure to fail, and is not advised yet: "
@@ -100,7 +101,7 @@ def _stop(kinds: dict[str, list[SiteEntry]], terms: Terms) -> list[str]:
         survey=fill(terms.rule.another_survey),
     )
     lines += _about(
-        [site for own in kinds.values() for site in own if next_steps.is_overdue(site)],
+        [site for group in kinds.values() for site in group if next_steps.is_overdue(site)],
         "The next survey is overdue in {count} district: {names}.",
         "The next survey is overdue in {count} districts: {names}.",
         _ROOM_IN_PASSING,
@@ -116,10 +117,12 @@ def _stop(kinds: dict[str, list[SiteEntry]], terms: Terms) -> list[str]:
 
 
 def _rounds_to_come(treating: list[FittedSite], strategy: str, terms: Terms) -> list[str]:
-    """How long treatment goes on, and where it is not enough."""
+    """Sentences on how long treatment goes on, and on where it is not enough."""
     plans, lines = [site["strategies"][strategy] for site in treating], []
     runs = [
-        (s, own["programme"]) for s, own in zip(treating, plans, strict=True) if "programme" in own
+        (s, outcome["programme"])
+        for s, outcome in zip(treating, plans, strict=True)
+        if "programme" in outcome
     ]
     horizon = words.whole(treating[0]["horizon_years"])
     if rounds := [run["rounds"]["median"] or 0 for _, run in runs if run["still_treating"] < 0.5]:
@@ -132,7 +135,7 @@ def _rounds_to_come(treating: list[FittedSite], strategy: str, terms: Terms) -> 
         "{count} districts are likely to be still treating in {years} years: {names}.",
         years=horizon,
     )
-    years = [year for own in plans if (year := own["year_under_1_percent"]) is not None]
+    years = [year for outcome in plans if (year := outcome["year_under_1_percent"]) is not None]
     if years and not runs:
         text = terms.plural(
             "Under “{strategy}”, {count} district gets under {target} for good, by year {year}.",
@@ -146,7 +149,8 @@ def _rounds_to_come(treating: list[FittedSite], strategy: str, terms: Terms) -> 
         site
         for site in treating
         if all(
-            (own["under_1_percent_at_horizon"] or 0) < 0.5 for own in site["strategies"].values()
+            (outcome["under_1_percent_at_horizon"] or 0) < 0.5
+            for outcome in site["strategies"].values()
         )
     ]
     return lines + _about(
@@ -159,10 +163,14 @@ def _rounds_to_come(treating: list[FittedSite], strategy: str, terms: Terms) -> 
 
 
 def _rounds_owed(treating: list[SiteEntry], strategy: str) -> list[str]:
-    """How long treatment goes on at the least, where there is no forecast."""
+    """A sentence on the fewest rounds that sites with no forecast still owe."""
     plans = (site["strategies"][strategy] for site in treating if is_counted(site))
     if not (
-        rounds := [own["programme"]["rounds"]["median"] or 0 for own in plans if "programme" in own]
+        rounds := [
+            outcome["programme"]["rounds"]["median"] or 0
+            for outcome in plans
+            if "programme" in outcome
+        ]
     ):
         return []
     text = plural(
@@ -175,6 +183,7 @@ def _rounds_owed(treating: list[SiteEntry], strategy: str) -> list[str]:
 
 
 def _more(kinds: dict[str, list[SiteEntry]], strategy: str | None, terms: Terms) -> list[str]:
+    """The sentences that answer "where must we do more?"."""
     treating, doubted = kinds["treat"], kinds["look"]
     lines = _about(
         treating,
@@ -220,20 +229,22 @@ def _more(kinds: dict[str, list[SiteEntry]], strategy: str | None, terms: Terms)
 
 
 def _expected(summary: SitesSummary, strategy: str | None) -> list[str]:
-    """The rounds and treatments of all districts together."""
+    """A sentence on the rounds and treatments of all districts together."""
     totals = summary["totals"]
-    own = totals["strategies"][strategy] if totals and strategy else None
+    planned = totals["strategies"][strategy] if totals and strategy else None
     plans = (
         site["strategies"][strategy]
         for site in summary["sites"]
         if strategy and "strategies" in site
     )
-    if not (totals and own and "rounds_to_date" in own and any("programme" in x for x in plans)):
+    if not (
+        totals and planned and "rounds_to_date" in planned and any("programme" in x for x in plans)
+    ):
         return []
     first = min(FIRST_YEARS, len(totals["years"]) - 1)
-    if not (rounds := own["rounds_to_date"][first - 1])["upper"]:
+    if not (rounds := planned["rounds_to_date"][first - 1])["upper"]:
         return []
-    doses = own["treatments_to_date"][first - 1] if "treatments_to_date" in own else None
+    doses = planned["treatments_to_date"][first - 1] if "treatments_to_date" in planned else None
     text = (
         mark(
             "Over {years} years, expect {rounds} district rounds and {doses} treatments in all, "
@@ -277,12 +288,12 @@ def answers(summary: SitesSummary) -> dict[str, list[str]]:
 
 
 def assumptions(summary: SitesSummary) -> list[str]:
-    """Those of the cost, which the page folds under it."""
+    """The sentences that say what the cost assumes, which the page folds under it."""
     return cost.assumptions(summary)
 
 
 def unanswered(summary: SitesSummary) -> list[str]:
-    """The sites that had nothing to fit, and those whose step rests on little."""
+    """Sentences on the sites that had nothing to fit, and on those whose step rests on little."""
     sites = summary["sites"]
     clear, unseen = (
         [site for site in sites if site["status"] == status and not is_counted(site)]
@@ -334,7 +345,7 @@ def unanswered(summary: SitesSummary) -> list[str]:
 
 
 def as_lines(summary: SitesSummary) -> list[str]:
-    """All of it as plain text."""
+    """The answers and what they assume, as lines for the terminal."""
     parts = answers(summary).items()
-    lines = [line for question, own in parts for line in (question, *(f"  {s}" for s in own))]
+    lines = [line for question, said in parts for line in (question, *(f"  {s}" for s in said))]
     return lines + [f"    {line}" for line in assumptions(summary)] + unanswered(summary)

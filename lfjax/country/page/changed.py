@@ -124,11 +124,14 @@ def _why(change: Change) -> list[str]:
 
 
 def told(changes: Changes, terms: Terms) -> list[Told]:
+    """Each district's change, in sentences that say what changed and why."""
     return [
         Told(
-            own["site"], _what(own["before"], own["now"], changes.get("strategy"), terms), _why(own)
+            change["site"],
+            _what(change["before"], change["now"], changes.get("strategy"), terms),
+            _why(change),
         )
-        for own in changes["sites"]
+        for change in changes["sites"]
     ]
 
 
@@ -151,8 +154,10 @@ def drift(changes: Changes) -> list[str]:
 
 
 def as_lines(changes: Changes, terms: Terms) -> list[str]:
-    """For the terminal."""
-    lines = [f"  {own.site}: {' '.join(own.what + own.why)}" for own in told(changes, terms)]
+    """The changes, as lines for the terminal."""
+    lines = [
+        f"  {change.site}: {' '.join(change.what + change.why)}" for change in told(changes, terms)
+    ]
     return [
         fill("What has changed?"),
         f"  {headline(changes)}",
@@ -162,20 +167,21 @@ def as_lines(changes: Changes, terms: Terms) -> list[str]:
 
 
 def columns(changes: Changes) -> dict[str, list[Any]]:
-    """One row a district. With no change, the header still stands."""
+    """The columns of `changes.csv`, with one row a district that changed."""
     sites: list[Any] = changes["sites"]
-    found = {"site": [own["site"] for own in sites]}
+    table = {"site": [change["site"] for change in sites]}
     for key in _COLUMNS:
         for state, name in (("before", f"{key}_before"), ("now", key)):
-            cells = [own[state] and own[state].get(key) for own in sites]
-            found[name] = cells if key in ("next_step", "next_survey") else significant(cells, 6)
+            cells = [change[state] and change[state].get(key) for change in sites]
+            table[name] = cells if key in ("next_step", "next_survey") else significant(cells, 6)
     costs = [
-        [own[state] and own[state].get("cost") for state in ("before", "now")] for own in sites
+        [change[state] and change[state].get("cost") for state in ("before", "now")]
+        for change in sites
     ]
-    return found | {
+    return table | {
         "cost_change": significant([None if None in (a, b) else b - a for a, b in costs], 6),
-        "cause": [own["cause"] for own in sites],
-        "new_surveys": ["; ".join(map(history.result, own["new_surveys"])) for own in sites],
-        "new_rows": [_rows(own["new_rows"]) for own in sites],
-        "removed_rows": [_rows(own["removed_rows"]) for own in sites],
+        "cause": [change["cause"] for change in sites],
+        "new_surveys": ["; ".join(map(history.result, change["new_surveys"])) for change in sites],
+        "new_rows": [_rows(change["new_rows"]) for change in sites],
+        "removed_rows": [_rows(change["removed_rows"]) for change in sites],
     }

@@ -39,22 +39,23 @@ def _spent(summary: SitesSummary, part: Subtotals, strategy: str) -> str | None:
 
 
 def _why_no_cost(summary: SitesSummary, strategy: str | None) -> str | None:
+    """A sentence that says what the study lacks for a cost; None if it lacks nothing."""
     if strategy is None:
         return fill("There is no plan to price. Add a [[strategy]] to the study file.")
     if (totals := summary["totals"]) is None:
         return fill("The districts' plans start in different years. Give the study one start_year.")
-    if not (own := totals["strategies"][strategy]):
+    if not (planned := totals["strategies"][strategy]):
         return fill("No cost can be given until the records are checked.")
-    if "treatments" not in own:
+    if "treatments" not in planned:
         return fill("No cost can be given without populations. Add them to the table of sites.")
     if summary["costs"] is None:
         return fill(
             "Under “{strategy}”, the first year takes about {count} treatments. For a budget, "
             "add [costs] to the study file.",
             strategy=strategy,
-            count=words.spread(own["treatments"][0], words.amount),
+            count=words.spread(planned["treatments"][0], words.amount),
         )
-    if "budget_to_date" not in own:
+    if "budget_to_date" not in planned:
         return fill("Vector control has no price. Add per_person_year_of_control under [costs].")
     return None
 
@@ -91,7 +92,7 @@ def _left_out(summary: SitesSummary, part: Subtotals | None, strategy: str) -> l
 
 
 def answer(summary: SitesSummary, strategy: str | None) -> list[str]:
-    """The sum for the first years, with the part that is a floor and what it leaves out."""
+    """Sentences on the cost of the first years, the part of it that is a floor, and what it leaves out."""
     if reason := _why_no_cost(summary, strategy):
         return [reason]
     totals = summary["totals"]
@@ -113,7 +114,7 @@ def answer(summary: SitesSummary, strategy: str | None) -> list[str]:
 
 
 def _shared(summary: SitesSummary) -> list[str]:
-    """How many surveys the districts with a TAS to come make up."""
+    """A sentence on how many surveys are paid for, if districts share any."""
     units = [
         unit_key(record["evaluation_unit"] or site["site"])
         for site in summary["sites"]
@@ -142,7 +143,7 @@ def _ready(summary: SitesSummary) -> list[str]:
 
 
 def _uncosted(summary: SitesSummary) -> list[str]:
-    """The districts that may need something, and are in no sum."""
+    """Sentences on the districts that may need something, and are in no sum."""
     endemic = [s for s in summary["sites"] if not s["record"] or s["record"]["endemic"]]
     unknown = [site for site in endemic if "strategies" not in site]
     unpeopled = [site for site in endemic if "strategies" in site and site["population"] is None]
@@ -193,7 +194,7 @@ def assumptions(summary: SitesSummary) -> list[str]:
         ),
     ]
     plans = [site["strategies"][strategy] for site in summary["sites"] if "strategies" in site]
-    by_surveys = any("programme" in own for own in plans)
+    by_surveys = any("programme" in outcome for outcome in plans)
     if "by_record" in totals:
         text = (
             mark(

@@ -22,7 +22,10 @@ _FLOOR = 1e-4  # of the scale of prevalence
 
 
 def _levels(figures: Sequence[Interval]) -> Floats:
-    return np.array([(own["median"], own["lower"], own["upper"]) for own in figures], float).T
+    """The medians, lower bounds and upper bounds of some intervals, as three rows."""
+    return np.array(
+        [(figure["median"], figure["lower"], figure["upper"]) for figure in figures], float
+    ).T
 
 
 def _shown(totals: SiteTotals, plan: str | None) -> list[str]:
@@ -43,8 +46,10 @@ def course_figure(totals: SiteTotals, plan: str | None, terms: Terms) -> Figure:
         fill("Mf prevalence") if totals["population"] else terms.fill("Districts under {target}")
     )
     figure, (axes,) = style.stacked_axes(fill("Year"), title, [[name for name, *_ in lines]])
-    for i, (name, own, look) in enumerate(lines):
-        median, lower, upper = _levels(own.get("mf_prevalence", own["sites_under_1_percent"]))
+    for i, (name, measures, look) in enumerate(lines):
+        median, lower, upper = _levels(
+            measures.get("mf_prevalence", measures["sites_under_1_percent"])
+        )
         axes.plot(totals["years"], median, label=name, zorder=2 + (i == 0), **look)
         if i == 0:
             axes.fill_between(totals["years"], lower, upper, color=look["color"], alpha=0.2, lw=0)

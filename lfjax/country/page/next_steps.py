@@ -78,7 +78,7 @@ class Cell(NamedTuple):
 
 
 def fitted(sites: Iterable[SiteEntry]) -> list[FittedSite]:
-    """Those that have results."""
+    """The sites that were fitted, and so have forecasts."""
     return [site for site in sites if is_fitted(site)]
 
 
@@ -90,7 +90,7 @@ def plan(sites: Iterable[SiteEntry]) -> str | None:
 
 
 def kind(site: SiteEntry) -> str:
-    """A key of `KINDS`."""
+    """The kind of a site's next step, as a key of `KINDS`."""
     return _STEPS[site["verdict"]][0]
 
 
@@ -106,12 +106,12 @@ def kind_name(key: str, terms: Terms) -> str:
 
 
 def in_order(sites: Iterable[SiteEntry]) -> list[SiteEntry]:
-    """The most pressing first."""
+    """The sites, with the most pressing kind of step first."""
     return sorted(sites, key=lambda site: list(KINDS).index(kind(site)))
 
 
 def label(site: SiteEntry, terms: Terms) -> str:
-    """The next step, for people."""
+    """A site's next step, in the reader's words."""
     return step_label(site, terms, must_restart(site))
 
 
@@ -129,7 +129,7 @@ def step_label(step: Step, terms: Terms, must_restart: bool = False) -> str:
 
 
 def status(site: SiteEntry) -> str:
-    """Its fit, or why it has none, for people."""
+    """The quality of a site's fit, or why it has none, in the reader's words."""
     is_unearned = site["status"] == "good" and is_untested(site)
     return fill("untested") if is_unearned else fill(_STATUSES[site["status"]])
 
@@ -235,7 +235,7 @@ def _survey(site: SiteEntry) -> Cell:
 
 
 def caption(site: SiteEntry, terms: Terms) -> str:
-    """A site on the map."""
+    """The text that the map shows for a site: its name, next step and next survey."""
     chance = site["next_survey"]["chance_of_passing"]
     text = mark("{site}: {step}")
     if chance is not None:
@@ -254,7 +254,7 @@ def _chance(share: float | None) -> Cell:
 
 
 def _back_over(site: FittedSite) -> Cell:
-    """With its year, where the last round is known. A year that is past gives way to a later one."""
+    """The cell for the chance of being back over the target, by a year that is still to come."""
     shares, last = site["back_over_1_percent"], site["last_round_year"]
     if last is None:
         return _chance(shares.get(RETURN_YEARS))
@@ -316,7 +316,7 @@ def _cells(site: SiteEntry, strategy: str | None, terms: Terms) -> dict[str, Cel
 
 
 def listing(sites: list[SiteEntry], terms: Terms) -> tuple[list[str], list[list[Cell]]]:
-    """The headers and each site's cells, between its name and its fit. No column is empty."""
+    """The table of districts: its headers and each site's cells, but for its name and its fit."""
     strategy = plan(sites)
     rows = [_cells(site, strategy, terms) for site in sites]
     filled = {name for row in rows for name, cell in row.items() if cell.key is not None}

@@ -37,7 +37,7 @@ def _by_strategy(known: list[FittedSite]) -> tuple[words.Rows, words.Rows] | Non
     under: words.Rows = [(fill("District"), *names)]
     times = under.copy()
     for site in known:
-        months = (own["months_to_breakpoint"] for own in site["strategies"].values())
+        months = (outcome["months_to_breakpoint"] for outcome in site["strategies"].values())
         under.append((site["site"], *(next_steps.under_for_good(site, n).text for n in names)))
         times.append((site["site"], *(words.years_to(m, site["horizon_years"]) for m in months)))
     return under, times

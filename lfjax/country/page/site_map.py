@@ -52,7 +52,7 @@ class Label(NamedTuple):
 
 
 class SiteMap(NamedTuple):
-    """In the units of an SVG that is `WIDTH` wide."""
+    """All that a map draws, in the units of an SVG that is `WIDTH` wide."""
 
     height: int
     radius: int
@@ -69,13 +69,13 @@ def _corners(rings: Sequence[Floats]) -> Floats:
 
 
 def near(ring: Floats, east: float) -> Floats:
-    """On this meridian's side of the date line, which keeps the Pacific's islands together."""
+    """A ring, moved to this meridian's side of the date line so that the Pacific's islands stay together."""
     turns = round((east - (ring[:, 0].min() + ring[:, 0].max()) / 2) / 360)
     return ring + np.array([360 * turns, 0]) if turns else ring
 
 
 def _middle_meridian(rings: Rings) -> float:
-    """Opposite the widest stretch of longitudes that has none of these rings."""
+    """The meridian opposite the widest stretch of longitudes that has none of these rings."""
     easts = np.sort([(ring[:, 0].min() + ring[:, 0].max()) / 2 % 360 for ring in rings])
     gaps = np.diff(easts, append=easts[0] + 360)
     return float((easts[gaps.argmax()] + gaps.max() / 2) % 360 - 180)
@@ -96,7 +96,7 @@ class _View:
         return (near(ring, self.middle[0]) - self.middle) * self.scale + self.size / 2
 
     def path(self, rings: Rings, grid: int = 1) -> str:
-        """Points are snapped to a grid, so that neighbours still share their border."""
+        """The SVG path of some rings, snapped to a grid so that neighbours share their border."""
         parts = []
         for ring in map(self.place, rings):
             if (ring.max(axis=0) < 0).any() or (ring.min(axis=0) > self.size).any():
@@ -111,13 +111,13 @@ class _View:
 
 def _hosts(points: Floats) -> dict[int, Rings]:
     """By country, the land masses on which these points lie."""
-    found: dict[int, Rings] = {}
+    lands: dict[int, Rings] = {}
     for i, rings in enumerate(borders.countries()):
         for ring in rings:
             inside = ((points >= ring.min(axis=0)) & (points <= ring.max(axis=0))).all(axis=1)
             if inside.any() and Path(ring).contains_points(points[inside]).any():
-                found.setdefault(i, []).append(ring)
-    return found
+                lands.setdefault(i, []).append(ring)
+    return lands
 
 
 def _width(name: str) -> int:
@@ -166,7 +166,7 @@ def _labels(marks: list[Mark], named: set[str], radius: int, height: int) -> lis
 
 
 def site_map(sites: list[SiteEntry], outlines: Outlines | None, named: set[str]) -> SiteMap | None:
-    """The first sites are drawn on top. None if no site has a shape or coordinates."""
+    """The map, with the first sites on top and the `named` labelled. None if no site has a place."""
     shapes = outlines.sites if outlines else {}
     places = {
         site["site"]: [np.array([[site["longitude"], site["latitude"]]], float)]
@@ -180,7 +180,9 @@ def site_map(sites: list[SiteEntry], outlines: Outlines | None, named: set[str])
     east = _middle_meridian(every := [ring for rings in places.values() for ring in rings])
     corners = _corners([near(ring, east) for ring in every])
     hosts = _hosts((centres + 180) % 360 - 180)
-    whole = _corners([corners, *(near(ring, east) for own in hosts.values() for ring in own)])
+    whole = _corners(
+        [corners, *(near(ring, east) for country in hosts.values() for ring in country)]
+    )
     is_spread = np.ptp(corners, axis=0).max() > np.ptp(whole, axis=0).max() / 4
     view = _View(whole if is_spread and len(hosts) < 3 else corners)
 
@@ -201,7 +203,11 @@ def site_map(sites: list[SiteEntry], outlines: Outlines | None, named: set[str])
     return SiteMap(
         height,
         radius,
-        [(d, i in hosts) for i, own in enumerate(borders.countries()) if (d := view.path(own))],
+        [
+            (d, i in hosts)
+            for i, country in enumerate(borders.countries())
+            if (d := view.path(country))
+        ],
         rest,
         sorted(marks, key=lambda mark: bool(mark.path))[::-1],  # dots over shapes
         _labels(marks, named, radius, height),

@@ -42,16 +42,16 @@ def counted(messages: Mapping[str, Sequence[str]], total: int, in_full: int = 1)
     A kind that no more than `in_full` sites have is given for each of them.
     """
     kinds: dict[tuple[str, ...], dict[str, str]] = {}
-    for site, own in messages.items():
-        for text in own:
+    for site, said in messages.items():
+        for text in said:
             kinds.setdefault(topic(as_notice(text), site), {}).setdefault(site, text)
     lines = []
     for texts in kinds.values():
         (first, text), same = next(iter(texts.items())), len(set(texts.values())) == 1
         if len(texts) <= in_full:
             lines += [
-                fill("{names}: {text}", names=site, text=translated(own))
-                for site, own in texts.items()
+                fill("{names}: {text}", names=site, text=translated(said))
+                for site, said in texts.items()
             ]
             continue
         form = (
@@ -74,7 +74,7 @@ def counted(messages: Mapping[str, Sequence[str]], total: int, in_full: int = 1)
 
 
 def alerts(summary: SitesSummary) -> list[str]:
-    """What bears on the answer as a whole: a lean, and the sites that failed."""
+    """The warnings that bear on the whole answer: biased forecasts, and the sites that failed."""
     failed = [site for site in summary["sites"] if site["status"] == "failed"]
     causes = counted({site["site"]: site["warnings"] for site in failed}, 0, _MOST_ROWS)
     lines = [
@@ -90,9 +90,9 @@ def warned(summary: SitesSummary) -> dict[str, list[Notice]]:
     """The sites that have warnings of their own, those most at risk of a false pass first."""
     risks = {site["site"]: site["false_pass_risk"] or 0 for site in fitted(summary["sites"])}
     return {
-        site["site"]: own
+        site["site"]: texts
         for site in sorted(summary["sites"], key=lambda site: -risks.get(site["site"], 0))
-        if site["status"] != "failed" and (own := without(site["warnings"], summary["warnings"]))
+        if site["status"] != "failed" and (texts := without(site["warnings"], summary["warnings"]))
     }
 
 
@@ -101,41 +101,41 @@ def site_warnings(summary: SitesSummary) -> list[str]:
     return counted(warned(summary), len(fitted(summary["sites"])))
 
 
-def unmatched(found: Unmatched | None) -> list[str]:
+def unmatched(left_over: Unmatched | None) -> list[str]:
     """The sites and the shapes of the study's boundaries that did not find each other, or may not have."""
-    if found is None:
+    if left_over is None:
         return []
-    sites, shapes = found["sites_without_shape"], found["shapes_without_site"]
+    sites, shapes = left_over["sites_without_shape"], left_over["shapes_without_site"]
     no_shape = plural(
         "{count} district has no shape in {file}: {names}. Give its code as identifier in the "
         "table of sites.",
         "{count} districts have no shape in {file}: {names}. Give their codes as identifier in "
         "the table of sites.",
         len(sites),
-        file=found["file"],
+        file=left_over["file"],
         names=listed(sites),
     )
     no_site = plural(
         "{count} shape in {file} is of no district in this study: {names}.",
         "{count} shapes in {file} are of no district in this study: {names}.",
         len(shapes),
-        file=found["file"],
+        file=left_over["file"],
         names=listed(shapes),
     )
     rejected, doubted = (
-        [f"{site} = {shape}" for site, shape in own.items()]
-        for own in (found["identifiers_rejected"], found["identifiers_doubted"])
+        [f"{site} = {shape}" for site, shape in pairs.items()]
+        for pairs in (left_over["identifiers_rejected"], left_over["identifiers_doubted"])
     )
     not_used = fill(
         "In {file}, these matches by identifier go against the districts' coordinates or names, "
         "and are not used: {names}. Check identifier in the table of sites.",
-        file=found["file"],
+        file=left_over["file"],
         names=listed(rejected),
     )
     used = fill(
         "In {file}, these matches by identifier are used, but the districts' coordinates or names "
         "leave them in doubt: {names}. Check them in the table of sites.",
-        file=found["file"],
+        file=left_over["file"],
         names=listed(doubted),
     )
     lines = (not_used, rejected), (used, doubted), (no_shape, sites), (no_site, shapes)
@@ -143,18 +143,18 @@ def unmatched(found: Unmatched | None) -> list[str]:
 
 
 def strategies(totals: SiteTotals) -> dict[str, StrategyTotals]:
-    """By the names that people read, with no further treatment last."""
+    """Each strategy's totals under the name that people read, with no further treatment last."""
     idle, *others = totals["strategies"].items()
     return dict(others) | {fill("no further treatment"): idle[1]}
 
 
 def strategies_table(totals: SiteTotals, prices: CostKeys | None, terms: Terms) -> Rows:
-    """A header, and a row for each strategy."""
+    """The table that compares the strategies' totals, with a row for each."""
     last = len(totals["years"]) - 1
     first, named = min(FIRST_YEARS, last), strategies(totals)
-    under = [own.get("sites_under_1_percent") for own in named.values()]
-    stopped = [own.get("sites_stopped") for own in named.values()]
-    spent = [own.get("budget_to_date") for own in named.values()]
+    under = [measure.get("sites_under_1_percent") for measure in named.values()]
+    stopped = [measure.get("sites_stopped") for measure in named.values()]
+    spent = [measure.get("budget_to_date") for measure in named.values()]
     columns = {fill("Strategy"): list(named)}
     for title, years, figures, at, show in (
         (mark("Districts under {target} after {count} years"), first, under, first, words.whole),
@@ -163,24 +163,26 @@ def strategies_table(totals: SiteTotals, prices: CostKeys | None, terms: Terms) 
         (mark("Cost of {count} years"), last, spent, last, money(prices, terms)),
     ):
         if any(figures):
-            cells = [words.spread(own[at], show) if own else words.ABSENT for own in figures]
+            cells = [
+                words.spread(measure[at], show) if measure else words.ABSENT for measure in figures
+            ]
             columns[terms.fill(title, count=years, survey=fill(terms.rule.stopping_survey))] = cells
     return [tuple(columns), *zip(*columns.values(), strict=True)]
 
 
-def totals_table(years: list[float], own: StrategyTotals, terms: Terms) -> Rows:
-    """A header, and a row for each of the first ten years and for every fifth after."""
+def totals_table(years: list[float], totals: StrategyTotals, terms: Terms) -> Rows:
+    """One strategy's totals, with a row for each of the first ten years and for every fifth after."""
     columns = {fill("Year"): list(map(words.year, years))}
     for title, figures, show in (
-        (fill("Mf prevalence"), own.get("mf_prevalence"), words.percent),
-        (terms.fill("Districts under {target}"), own.get("sites_under_1_percent"), words.whole),
+        (fill("Mf prevalence"), totals.get("mf_prevalence"), words.percent),
+        (terms.fill("Districts under {target}"), totals.get("sites_under_1_percent"), words.whole),
         (
             fill("Districts past {survey}", survey=fill(terms.rule.stopping_survey)),
-            own.get("sites_stopped"),
+            totals.get("sites_stopped"),
             words.whole,
         ),
-        (fill("Treatments"), own.get("treatments"), words.number),
-        (fill("Budget"), own.get("budget"), words.number),
+        (fill("Treatments"), totals.get("treatments"), words.number),
+        (fill("Budget"), totals.get("budget"), words.number),
     ):
         if figures is not None:
             columns[title] = [words.spread(figure, show) for figure in figures]
@@ -190,15 +192,19 @@ def totals_table(years: list[float], own: StrategyTotals, terms: Terms) -> Rows:
 
 def false_passes(sites: list[FittedSite], strategy: str) -> Rows:
     """The sites most likely to pass all surveys and then see infection return; or nothing."""
-    found = [(s, own) for s in sites if (own := s["strategies"][strategy].get("programme"))]
-    found.sort(key=lambda pair: -pair[1]["resurgent_after_validation"])
+    runs = [
+        (s, programme) for s in sites if (programme := s["strategies"][strategy].get("programme"))
+    ]
+    runs.sort(key=lambda pair: -pair[1]["resurgent_after_validation"])
     return as_table(
         {
             fill("District"): site["site"],
             fill("Fit"): status(site),
-            fill("Rounds to come"): rounds_needed(own["rounds"], own["still_treating"]),
-            fill("Passes every survey"): words.chance(own["validated"]),
-            fill("Passes all, then resurgent"): words.chance(own["resurgent_after_validation"]),
+            fill("Rounds to come"): rounds_needed(programme["rounds"], programme["still_treating"]),
+            fill("Passes every survey"): words.chance(programme["validated"]),
+            fill("Passes all, then resurgent"): words.chance(
+                programme["resurgent_after_validation"]
+            ),
         }
-        for site, own in found[:_MOST_ROWS]
+        for site, programme in runs[:_MOST_ROWS]
     )

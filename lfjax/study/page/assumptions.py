@@ -39,7 +39,7 @@ _STOPS = {
 
 
 def vector_control(control: ControlKeys) -> str:
-    """One measure against the vector."""
+    """One measure against the vector, in words."""
     if control.get("net_use") == "national":
         text = fill("bed nets, at the country's use as estimated by the Malaria Atlas Project")
     elif "net_use" in control:
@@ -89,7 +89,7 @@ def _phase(phase: PhaseKeys) -> str:
 
 
 def strategy(entry: StrategyKeys) -> str:
-    """A strategy as it was given."""
+    """A strategy's rounds, vector control and stopping rule, in words."""
     phases = [entry, *entry.get("then", ())] if "regimen" in entry else []
     parts = [fill("; then ").join(map(_phase, phases))] if phases else []
     if "vector_control" in entry:
@@ -148,7 +148,7 @@ def _stop_rule(rule: StopSurveyKeys) -> str:
 
 
 def _accuracies(study: Description) -> list[tuple[str, str]]:
-    """Of each test but mf and antigen, and of the stop survey's own."""
+    """Rows that give the accuracy of each test but mf and antigen, and of the stop survey's test."""
     named = {
         fill("Test: {test}", test=test(name)): pair
         for name, pair in study["accuracy"].items()
@@ -178,7 +178,7 @@ def _range(value: float | list[float], show: Callable[[float], str]) -> str:
 
 
 def table(study: Description) -> list[tuple[str, str]]:
-    """The settings behind a result."""
+    """The settings behind a result, as rows of a name and a value."""
     terms = terms_of(study)
     bites, method = _range(study["annual_biting_rate"], whole), keyword(study["fit"]["method"])
     if not isinstance(study["annual_biting_rate"], list):

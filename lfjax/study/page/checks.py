@@ -62,7 +62,7 @@ def _parameter(key: str) -> str:
 
 
 def _expected(row: CheckedRow) -> str:
-    """With the interval that decides whether it fits."""
+    """The prevalence that the fit expects of a row, with the interval that decides whether it fits."""
     return words.ranged(*map(words.percent, (row["expected"]["median"], *row["repeated"])))
 
 

@@ -48,7 +48,7 @@ class _Panel:
             axes.text(-0.012, self.y(tick), text, transform=across, ha="right", va="center", size=9)
 
     def y(self, share: Any) -> Any:
-        """What is off the scale lies on its edge."""
+        """The heights at which to draw shares. One that is off the scale lies on the panel's edge."""
         share = np.clip(share, self.floor, 1)
         part = 1 - np.log(share) / np.log(self.floor) if self.floor else share
         return self.bottom + self.height * part
@@ -61,7 +61,7 @@ class _Panel:
             self.axes.fill_between(x, lower, upper, color=style["color"], alpha=0.13, linewidth=0)
 
     def surveys(self, rows: list[SurveyRow], first: float) -> Keys:
-        """A point for each year's rows of one kind, pooled, and a speck for each row."""
+        """Draw a point for each year's pooled rows and a speck for each row; return their keys."""
         kinds: dict[tuple[bool, bool], list[SurveyRow]] = {}
         # Children stand apart, unless they are among the age groups of one survey.
         grouped = {row["year"] for row in rows if row["min_age"] >= OLDEST_CHILD}
@@ -70,19 +70,23 @@ class _Panel:
             young = row["max_age"] <= OLDEST_CHILD + 1 and (district or row["year"] not in grouped)
             kinds.setdefault((district, young), []).append(row)
         keys = {}
-        for (district, young), own in sorted(kinds.items()):
-            x = np.array([first if row["year"] is None else row["year"] for row in own])
-            people = np.array([row["examined"] for row in own])
-            found = np.array([row["positive"] * row["volume_correction"] for row in own], float)
-            for i, row in enumerate(own):
+        for (district, young), alike in sorted(kinds.items()):
+            x = np.array([first if row["year"] is None else row["year"] for row in alike])
+            people = np.array([row["examined"] for row in alike])
+            positive = np.array(
+                [row["positive"] * row["volume_correction"] for row in alike], float
+            )
+            for i, row in enumerate(alike):
                 if row["pool_size"] > 1:
-                    found[i] = people[i] * unpooled(found[i] / people[i], row)
+                    positive[i] = people[i] * unpooled(positive[i] / people[i], row)
             years, of = np.unique(x, return_inverse=True)
             colour = _CHILDREN if young else "black"
             style: dict[str, Any] = {"color": colour, "linestyle": "", "markersize": 5}
             style |= {"marker": "s", "mfc": "white"} if district else {"marker": "o"}
-            self.axes.plot(x, self.y(found / people), ".", color=colour, markersize=3, alpha=0.45)
-            pooled = np.bincount(of, found) / np.bincount(of, people)
+            self.axes.plot(
+                x, self.y(positive / people), ".", color=colour, markersize=3, alpha=0.45
+            )
+            pooled = np.bincount(of, positive) / np.bincount(of, people)
             self.axes.plot(years, self.y(pooled), zorder=4, clip_on=False, **style)
             names = (
                 (fill("village surveys"), fill("village children")),
@@ -94,11 +98,12 @@ class _Panel:
 
 def _aim(summary: StudySummary) -> float:
     """The plan's breakpoint, or 0 if surveys stop it."""
-    own = plan(summary)[1]
-    return 0 if "programme" in own else own["breakpoint"]["prevalence"] or 0
+    outcome = plan(summary)[1]
+    return 0 if "programme" in outcome else outcome["breakpoint"]["prevalence"] or 0
 
 
 def _mf(panel: _Panel, summary: StudySummary, curves: Curves) -> Keys:
+    """Draw the fitted and forecast mf prevalence with the target, and return their keys for the legend."""
     terms = terms_of(summary["study"])
     start, names = summary["study"]["start_year"], list(summary["strategies"])[:MOST_LINES]
     idle, keys = next(iter(curves.paths.values())), {}
@@ -130,7 +135,7 @@ def _mf(panel: _Panel, summary: StudySummary, curves: Curves) -> Keys:
 
 
 def _marker(panel: _Panel, summary: StudySummary, curves: MarkerCurves) -> Keys:
-    """The fit, and then the plan alone."""
+    """Draw another test's fitted prevalence and its forecast under the plan, and return their keys."""
     past = -np.inf, summary["study"]["start_year"]
     name, young = plan(summary)[0], {"color": _CHILDREN}
     panel.band(next(iter(curves.paths.values())), past, True, color="black")
@@ -146,7 +151,7 @@ def _marker(panel: _Panel, summary: StudySummary, curves: MarkerCurves) -> Keys:
 
 
 def _done(panel: _Panel, study: Description, curves: Curves) -> Keys:
-    """Each round's coverage, the use of nets, and the bites that other control prevents."""
+    """Draw each round's coverage, the use of nets and the bites prevented, and return their keys."""
     keys: Keys = {}
     if rounds := study["treatments"]:
         x, coverage = np.array([(given["year"], given["coverage"]) for given in rounds]).T
@@ -183,9 +188,9 @@ def course(summary: StudySummary, curves: Curves) -> Figure:
         title = fill(PREVALENCE[test]) if test in PREVALENCE else label(test)
         scale = (1.05, marker_floor(test)) if test in curves.others else (0.6, 0.0)
         panel = _Panel(axes, title, top + _TITLE, *scale)
-        own = panel.surveys(rows[test], years[0])
-        own |= _marker(panel, summary, curves.others[test]) if test in curves.others else {}
-        top, keys = panel.top + 0.08, [own, *keys]
+        drawn = panel.surveys(rows[test], years[0])
+        drawn |= _marker(panel, summary, curves.others[test]) if test in curves.others else {}
+        top, keys = panel.top + 0.08, [drawn, *keys]
     floor = (
         1e-5 if min(_aim(summary) or 1, summary["present_prevalence"]["median"]) < 2e-4 else 1e-4
     )
@@ -198,7 +203,7 @@ def course(summary: StudySummary, curves: Curves) -> Figure:
             study["start_year"], panel.top, f"\u00a0{fill('forecast')} →", va="top", color=GREY
         )
 
-    legend = {name: style for own in keys for name, style in own.items()}
+    legend = {name: style for drawn in keys for name, style in drawn.items()}
     columns, above = legend_size(list(legend))
     total = _BELOW + panel.top + _TITLE + above
     figure.set_size_inches(WIDTH, total)

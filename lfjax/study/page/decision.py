@@ -44,7 +44,7 @@ def _is_futile(summary: StudySummary) -> bool:
 
 
 def next_survey(summary: StudySummary) -> list[str]:
-    """Some sentences, if one is to come."""
+    """Sentences on the next survey: its date, and its chance of passing. Empty if none is to come."""
     terms = terms_of(summary["study"])
     due, record, rules = summary["next_survey"], record_of(summary), summary["study"]["tas"]
     if record and record["in_doubt"]:
@@ -78,6 +78,7 @@ def next_survey(summary: StudySummary) -> list[str]:
 
 
 def _present(summary: StudySummary) -> list[str]:
+    """Sentences on mf prevalence now, and on the chance that it is under the target."""
     terms = terms_of(summary["study"])
     start = summary["present_year"]
     text = (
@@ -102,23 +103,27 @@ def _expect(name: str, rounds: Interval, going_on: float) -> list[str]:
 
 
 def _rounds(summary: StudySummary) -> list[str]:
-    """What the plan takes."""
+    """Sentences on how many rounds or years the plan takes."""
     terms = terms_of(summary["study"])
-    (name, own), horizon = plan(summary), summary["study"]["horizon_years"]
+    (name, outcome), horizon = plan(summary), summary["study"]["horizon_years"]
     if name is None:
         return []
-    if (run := own.get("programme")) is None:
-        if (time := own["months_to_1_percent"])["median"] is None:
+    if (run := outcome.get("programme")) is None:
+        if (time := outcome["months_to_1_percent"])["median"] is None:
             text = mark("Under “{name}”, mf is likely to stay over {target} for {years} years.")
             return [terms.fill(text, name=name, years=horizon)]
         text = mark("Under “{name}”, mf falls under {target} in {time}.")
         falls = (
             [terms.fill(text, name=name, time=duration(time, horizon))] if time["median"] else []
         )
-        if falls and own["after_stopping"] and own["after_stopping"]["stops_at"] == "breakpoint":
+        if (
+            falls
+            and outcome["after_stopping"]
+            and outcome["after_stopping"]["stops_at"] == "breakpoint"
+        ):
             text = mark("It goes on to {level}, under which infection dies out by itself.")
-            falls.append(terms.fill(text, level=percent(own["breakpoint"]["prevalence"])))
-        return falls + _expect(name, own["rounds_given"], still_treating(own))
+            falls.append(terms.fill(text, level=percent(outcome["breakpoint"]["prevalence"])))
+        return falls + _expect(name, outcome["rounds_given"], still_treating(outcome))
     if run["still_treating"] >= 0.5:
         text = mark("Under “{name}”, treatment is likely to be still going on in {years} years.")
         return [terms.fill(text, name=name, years=horizon)]
@@ -133,9 +138,11 @@ def _rounds(summary: StudySummary) -> list[str]:
 
 
 def _sooner(summary: StudySummary) -> list[str]:
-    """Another strategy that gets under 1% before the plan does."""
+    """A sentence, if another strategy gets under the target before the plan does."""
     terms = terms_of(summary["study"])
-    times = {name: own["months_to_1_percent"] for name, own in summary["strategies"].items()}
+    times = {
+        name: outcome["months_to_1_percent"] for name, outcome in summary["strategies"].items()
+    }
     reached = {name: time["median"] for name, time in times.items() if time["median"] is not None}
     best = min(reached, key=reached.__getitem__, default=None)
     if best is None or reached[best] == plan(summary)[1]["months_to_1_percent"]["median"]:
@@ -151,13 +158,13 @@ def _risk(summary: StudySummary) -> list[str]:
     is told so, and any other is told nothing.
     """
     terms = terms_of(summary["study"])
-    own, name = left_to(summary), plan(summary)[0]
-    years = next((n for n in (RETURN_YEARS, "20") if not is_past(summary, own, n)), "")
-    after, share = own["after_stopping"], returns(summary).get(years)
+    outcome, name = left_to(summary), plan(summary)[0]
+    years = next((n for n in (RETURN_YEARS, "20") if not is_past(summary, outcome, n)), "")
+    after, share = outcome["after_stopping"], returns(summary).get(years)
     if share is None or after is None:
         return []
-    is_untreated = own is summary["no_further_treatment"]
-    last = last_round_year(summary, own) if summary["study"]["start_year"] else None
+    is_untreated = outcome is summary["no_further_treatment"]
+    last = last_round_year(summary, outcome) if summary["study"]["start_year"] else None
     values = {"name": name, "years": years, "chance": chance(share)}
     if after["stopped_under_1_percent"] < 0.5:
         text = mark(
@@ -188,8 +195,11 @@ def _risk(summary: StudySummary) -> list[str]:
 
 
 def _nets(summary: StudySummary) -> list[str]:
+    """A sentence, if the forecast counts on bed nets staying in use."""
     study, name = summary["study"], plan(summary)[0]
-    lapse = any(own.get("nets_lapse") for own in study["strategies"] if own["name"] == name)
+    lapse = any(
+        strategy.get("nets_lapse") for strategy in study["strategies"] if strategy["name"] == name
+    )
     if lapse or not (use := study["net_use"]) or not use[-1][1]:
         return []
     return [
@@ -200,7 +210,7 @@ def _nets(summary: StudySummary) -> list[str]:
 
 
 def _survey_prices(summary: StudySummary) -> list[str]:
-    """What a reader could wrongly assume about the surveys in a cost."""
+    """Sentences on the surveys that a cost counts as free, or in full though they are shared."""
     terms = terms_of(summary["study"])
     study, record = summary["study"], record_of(summary)
     if not (study["costs"] and record and record["next_survey"]):
@@ -217,13 +227,14 @@ def _survey_prices(summary: StudySummary) -> list[str]:
 
 
 def _cost(summary: StudySummary) -> list[str]:
-    (name, own), study = plan(summary), summary["study"]
+    """The plan's cost and then what it covers, or what the study must add to have one."""
+    (name, outcome), study = plan(summary), summary["study"]
     if name is None:
         return [fill("There is no plan to price."), fill("Add a [[strategy]] to the study file.")]
-    if "treatments" not in own:
+    if "treatments" not in outcome:
         return [fill("Not known."), fill("Add population and [costs] to the study file.")]
-    doses = spread(own["treatments"], number)
-    if "cost" in own:
+    doses = spread(outcome["treatments"], number)
+    if "cost" in outcome:
         controls = (
             "vector_control" in each for each in study["strategies"] if each["name"] == name
         )
@@ -231,11 +242,14 @@ def _cost(summary: StudySummary) -> list[str]:
             mark(
                 "That is the discounted cost of “{name}” over {years} years, with {doses} treatments."
             )
-            if own["treatments"]["upper"] or "programme" not in own or any(controls)
+            if outcome["treatments"]["upper"] or "programme" not in outcome or any(controls)
             else mark("That is the discounted cost of the surveys. No more treatment is expected.")
         )
         return [
-            fill("About {cost}.", cost=spread(own["cost"], money(study["costs"], terms_of(study)))),
+            fill(
+                "About {cost}.",
+                cost=spread(outcome["cost"], money(study["costs"], terms_of(study))),
+            ),
             fill(text, name=name, years=study["horizon_years"], doses=doses),
             *[fill("Vector control that is already in place is not counted.")]
             * bool(study["vector_control"]),
@@ -271,7 +285,7 @@ def _verdicts(summary: StudySummary, now: Verdict) -> tuple[str, str]:
 
 
 def answers(summary: StudySummary) -> dict[str, list[str]]:
-    """Each question with its verdict, and then the reasons. Optima answer none."""
+    """By question, the short answer and then its reasons. A fit with no posterior has none."""
     terms = terms_of(summary["study"])
     if not summary["fit"]["is_posterior"]:
         return {}
@@ -300,7 +314,7 @@ def answers(summary: StudySummary) -> dict[str, list[str]]:
 
 
 def scope(summary: StudySummary) -> str:
-    """Whose prevalence is modelled."""
+    """Sentences that say whose prevalence is modelled: the surveyed villages', or the district's."""
     terms = terms_of(summary["study"])
     text = fill(terms.disease.scope)
     text = " ".join([text, *nodule_caveat(summary)])

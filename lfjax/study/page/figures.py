@@ -121,7 +121,7 @@ def projection(summary: StudySummary, curves: Curves) -> Figure:
 
 
 def _marker(summary: StudySummary, curves: Curves, test: str, *titles: str) -> Figure:
-    """The same by another test, in the community and any children, under the first six strategies."""
+    """Prevalence by a test other than mf, at all ages and in children, under six strategies."""
     names, floor = list(summary["strategies"])[:MOST_LINES], marker_floor(test)
     later = _follow_up(summary, test), _follow_up(summary, test, children=True)
     legend = [fill("no further treatment"), *map(label, names), *[fill("survey")] * any(later)]

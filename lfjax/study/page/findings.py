@@ -34,7 +34,7 @@ def untested(fit: FitSummary) -> list[str]:
 
 
 def fit_line(fit: FitSummary) -> str:
-    """The method, and what its ensemble is worth."""
+    """A phrase with a fit's quality, its method and the size of its ensemble."""
     if not fit["is_posterior"]:
         return fill(
             "the best of {draws} optima by gradient descent, with no measure of uncertainty",
@@ -52,7 +52,7 @@ def fit_line(fit: FitSummary) -> str:
 
 
 def antigen_caveat(summary: StudySummary) -> list[str]:
-    """What must stand beside a baseline of mf that no survey of mf has informed."""
+    """A sentence that warns of a low baseline of mf, if only antigen was fitted."""
     tests = {row["test"] for row in summary["fit"]["predictive_check"]["surveys"]}
     if "mf" in tests or "antigen" not in tests:
         return []
@@ -77,7 +77,7 @@ def rests_on_nodules(summary: StudySummary) -> bool:
 
 
 def nodule_caveat(summary: StudySummary) -> list[str]:
-    """What must stand beside such a baseline."""
+    """A sentence that warns of a rough baseline of mf, if it rests on nodules."""
     text = mark(
         "The baseline rests on nodule surveys, with no skin snip from before treatment. Turning "
         "nodules into mf is a judgement, so it is rough."
@@ -86,16 +86,16 @@ def nodule_caveat(summary: StudySummary) -> list[str]:
 
 
 def _marker_rows(summary: StudySummary, start: str) -> Iterator[tuple[_Row, _Row]]:
-    """Before treatment and now, by each test but mf and antigen."""
+    """Pairs of rows, with prevalence before treatment and now, for each test but mf and antigen."""
     terms = terms_of(summary["study"])
-    for test, own in summary["tests"].items():
+    for test, marker in summary["tests"].items():
         if test == "antigen":
             continue
         name = fill("Infective blackflies") if test == "flies" else words.test(test)
-        levels = {name: (own["baseline_prevalence"], own["present_prevalence"])}
-        if "baseline_in_children" in own:
+        levels = {name: (marker["baseline_prevalence"], marker["present_prevalence"])}
+        if "baseline_in_children" in marker:
             young = fill("{test} {children}", test=name, children=fill(terms.disease.children))
-            levels[young] = own["baseline_in_children"], own["present_in_children"]
+            levels[young] = marker["baseline_in_children"], marker["present_in_children"]
         for name, (before, now) in levels.items():
             yield (
                 (fill("{test}, baseline", test=name), before),
@@ -160,23 +160,24 @@ def _fates(entry: StrategySummary) -> tuple[str, str]:
 
 
 def strategy_table(summary: StudySummary) -> words.Rows:
-    """A header and one row a strategy; or nothing."""
+    """Each strategy's years to the target and to the breakpoint, and what follows stopping."""
     terms = terms_of(summary["study"])
     years = partial(words.years_to, horizon=summary["study"]["horizon_years"])
     return words.as_table(
         {
             fill("Strategy"): name,
-            terms.fill("Years to {target}"): years(own["months_to_1_percent"]),
-            fill("Years to breakpoint"): years(own["months_to_breakpoint"]),
-            fill("Years between"): years(own["months_from_1_percent_to_breakpoint"]),
-            fill("Eliminated after stopping"): _fates(own)[0],
-            fill("Resurgent"): _fates(own)[1],
+            terms.fill("Years to {target}"): years(outcome["months_to_1_percent"]),
+            fill("Years to breakpoint"): years(outcome["months_to_breakpoint"]),
+            fill("Years between"): years(outcome["months_from_1_percent_to_breakpoint"]),
+            fill("Eliminated after stopping"): _fates(outcome)[0],
+            fill("Resurgent"): _fates(outcome)[1],
         }
-        for name, own in summary["strategies"].items()
+        for name, outcome in summary["strategies"].items()
     )
 
 
 def _quickest(summary: StudySummary) -> str:
+    """Sentences on the strategy that reaches its breakpoint first."""
     terms = terms_of(summary["study"])
     strategies, horizon = summary["strategies"], summary["study"]["horizon_years"]
     times = {name: entry["months_to_breakpoint"] for name, entry in strategies.items()}
@@ -259,7 +260,7 @@ def caution(summary: StudySummary) -> str:
 
 
 def answer(summary: StudySummary) -> list[str]:
-    """How high infection was, how low it must go, and what gets there first."""
+    """Paragraphs on how high infection was, how low it must go, and which strategy gets there first."""
     study = summary["study"]
     before, now = spread(summary["baseline_prevalence"]), spread(summary["present_prevalence"])
     text = terms_of(study).disease.baseline

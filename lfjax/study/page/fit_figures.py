@@ -84,12 +84,12 @@ def _by_age(summary: StudySummary, profile: Band, test: str) -> Figure:
 
 
 def age_fit(summary: StudySummary, curves: Curves) -> Figure:
-    """Of mf."""
+    """Baseline prevalence of mf by age, against the surveys."""
     return _by_age(summary, curves.age_profile, "mf")
 
 
 def antigen_age_fit(summary: StudySummary, curves: Curves) -> Figure:
-    """Of antigen."""
+    """Baseline prevalence of antigen by age, against the surveys."""
     assert curves.antigen is not None
     return _by_age(summary, curves.antigen.age_profile, "antigen")
 

@@ -14,7 +14,7 @@ _LEANS = {"too high": mark("too high"), "too low": mark("too low"), None: mark("
 
 
 def lean_test() -> str:
-    """How to read `positives_table`."""
+    """A note that says how to read `positives_table`."""
     return fill(
         "Children are aged {age} or under, and surveys of all ages count with the adults'. "
         "Forecasts lean if a two-sided test of the mid-P gives p under {level}. Mid-P is the "
@@ -25,9 +25,9 @@ def lean_test() -> str:
     )
 
 
-def score_line(found: Score, count: int) -> str:
-    """The surveys against their intervals, and the score."""
-    inside, above = round(count * found["inside_95"]), round(count * found["above_95"])
+def score_line(score: Score, count: int) -> str:
+    """Sentences on how many held-out surveys lie within their intervals, and on their score."""
+    inside, above = round(count * score["inside_95"]), round(count * score["above_95"])
     return plural(
         "Of {count} held-out survey, {inside} fell inside the forecast's 95% interval, {above} "
         "above it and {below} below. The mean log probability is {score}.",
@@ -37,20 +37,20 @@ def score_line(found: Score, count: int) -> str:
         inside=whole(inside),
         above=whole(above),
         below=whole(count - inside - above),
-        score=plain(found["mean_log_probability"], ".2f"),
+        score=plain(score["mean_log_probability"], ".2f"),
     )
 
 
 def positives_table(positives: Mapping[str, Tally]) -> Rows:
-    """A header, and a row each for children and adults."""
+    """The positives seen and forecast in held-out surveys, for children and for adults."""
     return as_table(
         {
             fill("Held out"): fill(GROUPS[group]),
-            fill("Surveys"): whole(own["surveys"]),
-            fill("Positives seen"): whole(own["seen"]),
-            fill("Mean forecast"): number(own["forecast"]),
-            fill("Mid-P"): plain(own["mid_p"], ".2f"),
-            fill("Lean"): fill(_LEANS[own["lean"]]),
+            fill("Surveys"): whole(tally["surveys"]),
+            fill("Positives seen"): whole(tally["seen"]),
+            fill("Mean forecast"): number(tally["forecast"]),
+            fill("Mid-P"): plain(tally["mid_p"], ".2f"),
+            fill("Lean"): fill(_LEANS[tally["lean"]]),
         }
-        for group, own in positives.items()
+        for group, tally in positives.items()
     )

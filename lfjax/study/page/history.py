@@ -43,7 +43,7 @@ def result(held: SurveyHeld) -> str:
 
 
 def last_survey(record: ProgrammeRecord) -> list[str]:
-    """With the rounds that it leaves owing."""
+    """Sentences on the last survey's result, and on the rounds that it leaves owing."""
     lines = [fill("Last survey: {result}.", result=result(held)) for held in record["surveys"][-1:]]
     if lines and record["rounds_owed"] and not record["in_doubt"]:
         text = plural(
@@ -69,7 +69,7 @@ def reasons_to_check(record: ProgrammeRecord) -> list[str]:
 
 
 def overdue(record: ProgrammeRecord, terms: Terms) -> list[str]:
-    """A sentence, if the next survey is."""
+    """A sentence, if the next survey is overdue."""
     if not (record["overdue"] and record["next_survey"] and record["due_year"]):
         return []
     text = mark("The next survey, {survey}, has been overdue since {year}.")
@@ -83,7 +83,7 @@ def overdue(record: ProgrammeRecord, terms: Terms) -> list[str]:
 
 
 def doubt(reason: Doubt, terms: Terms) -> str:
-    """Why a site that has stopped should look again."""
+    """A sentence that says why a site that has stopped should look again."""
     return terms.fill(_DOUBTS[reason], years=RETURN_YEARS, survey=fill(terms.rule.next_survey))
 
 

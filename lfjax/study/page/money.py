@@ -27,7 +27,7 @@ def unpriced_surveys(prices: Mapping[str, Any], terms: Terms) -> list[str]:
 
 
 def money(prices: Mapping[str, Any] | None, terms: Terms) -> Callable[[float | None], str]:
-    """How to show a sum. A study names no currency, but the default prices are in dollars."""
+    """The function that shows a sum, in dollars if the prices are the defaults and else in no currency."""
     if prices and any(known.items() <= prices.items() for known in terms.disease.dollar_prices):
         return lambda value: fill("US${amount}", amount=words.amount(value))
     return words.amount

@@ -19,17 +19,17 @@ from lfjax.study.summary.curves import Curves
 
 
 def stopping(summary: StudySummary, curves: Curves) -> Figure:
-    """The chance of having stopped, and of validation, by year, under the first six."""
+    """The chances of having stopped and of having passed every survey, by year, for six strategies."""
     entries = summary["strategies"].items()
     run = [(name, entry["programme"]["by_year"]) for name, entry in entries if "programme" in entry]
     names = [label(name) for name, _ in run[: len(COLOURS)]]
     figure, (axes,) = stacked_axes(
         fill("Years from the start"), fill("Chance"), [[*names, fill("every survey passed")]]
     )
-    for name, (_, own), colour in zip(names, run, COLOURS, strict=False):
-        years = own["years_from_start"]
-        axes.plot(years, own["stopped"], color=colour, label=name, clip_on=False)
-        axes.plot(years, own["validated"], color=colour, linestyle=":", clip_on=False)
+    for name, (_, by_year), colour in zip(names, run, COLOURS, strict=False):
+        years = by_year["years_from_start"]
+        axes.plot(years, by_year["stopped"], color=colour, label=name, clip_on=False)
+        axes.plot(years, by_year["validated"], color=colour, linestyle=":", clip_on=False)
     axes.plot([], [], color=GREY, linestyle=":", label=fill("every survey passed"))
     axes.set(xlim=(0, summary["study"]["horizon_years"]), ylim=(0, 1.02))
     axes.yaxis.set_major_formatter(as_percent())

@@ -21,7 +21,7 @@ def _programmes(summary: StudySummary) -> dict[str, Programme]:
 
 
 def rounds_needed(rounds: Interval, still_treating: float) -> str:
-    """A figure that the horizon cut short is marked as a least."""
+    """A count of rounds with its interval. A + marks a figure that the horizon cut short."""
     median = number(rounds["median"]) + "+" * (still_treating >= 0.5)
     upper = number(rounds["upper"]) + "+" * (still_treating > 0.025)
     if rounds["lower"] == rounds["upper"]:
@@ -40,53 +40,55 @@ def still_treating(entry: StrategySummary) -> float:
 
 
 def stopping_table(summary: StudySummary) -> Rows:
-    """A header and a row for each strategy that stops by surveys; or nothing."""
+    """The chances of stopping, and of a false pass, under each strategy that stops by surveys."""
     return as_table(
         {
             fill("Under WHO's surveys"): name,
-            fill("Stopped"): chance(own["stopped"]),
-            fill("Passes every survey"): chance(own["validated"]),
-            fill("Passes all, then resurgent"): chance(own["resurgent_after_validation"]),
+            fill("Stopped"): chance(programme["stopped"]),
+            fill("Passes every survey"): chance(programme["validated"]),
+            fill("Passes all, then resurgent"): chance(programme["resurgent_after_validation"]),
             fill("Resurgent if stopped at the breakpoint"): chance(
-                own["at_breakpoint"]["resurgence"]
+                programme["at_breakpoint"]["resurgence"]
             ),
         }
-        for name, own in _programmes(summary).items()
+        for name, programme in _programmes(summary).items()
     )
 
 
 def failure_table(summary: StudySummary) -> Rows:
     """The chance of failing each survey at least once."""
-    found = _programmes(summary)
-    surveys = next(iter(found.values()))["failed"]
+    programmes = _programmes(summary)
+    surveys = next(iter(programmes.values()))["failed"]
     names = (
         fill(_SURVEYS[key]) if key in _SURVEYS else key.replace("tas_", "TAS ") for key in surveys
     )
-    rows = [(name, *map(chance, own["failed"].values())) for name, own in found.items()]
+    rows = [
+        (name, *map(chance, programme["failed"].values())) for name, programme in programmes.items()
+    ]
     return [(fill("Chance of failing"), *names), *rows]
 
 
 def cost_table(summary: StudySummary) -> Rows:
-    """A header and a row for each strategy, if the study has costs."""
+    """Each strategy's treatments, cost and chance of elimination. Empty if the study has no costs."""
     idle = fill("no further treatment"), summary["no_further_treatment"]
     ranks = {True: fill("yes"), False: fill("no"), None: fill("not ranked")}
     return as_table(
         {
             fill("Strategy"): f"{place}. {name}",
-            fill("Treatments"): spread(own["treatments"], number),
-            fill("Discounted cost"): spread(own["cost"], number)
-            if "cost" in own
+            fill("Treatments"): spread(outcome["treatments"], number),
+            fill("Discounted cost"): spread(outcome["cost"], number)
+            if "cost" in outcome
             else fill("not priced"),
             fill("Eliminated"): chance(after["elimination"]),
-            fill("Unbeaten"): ranks[own.get("unbeaten")],
+            fill("Unbeaten"): ranks[outcome.get("unbeaten")],
         }
-        for place, (name, own) in enumerate([idle, *summary["strategies"].items()])
-        if summary["study"]["costs"] and (after := own["after_stopping"])
+        for place, (name, outcome) in enumerate([idle, *summary["strategies"].items()])
+        if summary["study"]["costs"] and (after := outcome["after_stopping"])
     )
 
 
 def _back(summary: StudySummary, entry: StrategySummary, years: str, share: float | None) -> str:
-    """With its year, where the last round is known."""
+    """The chance of being back over the target, with its year where the last round is known."""
     if share is None or (last := last_round_year(summary, entry)) is None:
         return chance(share)
     text = mark("past ({year})") if is_past(summary, entry, years) else mark("{chance} (by {year})")
@@ -101,14 +103,14 @@ def return_table(summary: StudySummary) -> Rows:
     rows = [
         {
             fill("Strategy"): name,
-            fill("Rounds to come"): rounds_needed(own["rounds_given"], still_treating(own)),
+            fill("Rounds to come"): rounds_needed(outcome["rounds_given"], still_treating(outcome)),
             terms.fill("Stops under {target}"): chance(after["stopped_under_1_percent"]),
         }
         | {
-            terms.fill(later if i else first, years=years): _back(summary, own, years, share)
+            terms.fill(later if i else first, years=years): _back(summary, outcome, years, share)
             for i, (years, share) in enumerate(after["back_over_1_percent"].items())
         }
-        for name, own in (*summary["strategies"].items(), idle)
-        if (after := own["after_stopping"])
+        for name, outcome in (*summary["strategies"].items(), idle)
+        if (after := outcome["after_stopping"])
     ]
     return as_table(rows)

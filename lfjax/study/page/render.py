@@ -25,7 +25,8 @@ def _shown(summary: StudySummary, curves: Curves, brief: bool) -> dict[str, str]
     if not baseline_rows(summary, "mf") and "antigen_age_fit" in wanted:
         del wanted["age_fit"]
     if not any(
-        own["months_to_breakpoint"]["share_reached"] for own in summary["strategies"].values()
+        outcome["months_to_breakpoint"]["share_reached"]
+        for outcome in summary["strategies"].values()
     ):
         wanted.pop("probability", None)
     names = ["course"] if brief else wanted
@@ -36,11 +37,11 @@ def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False)
     """A study's page. A `brief` one has all the text and tables, but only the opening figure."""
     names = list(summary["strategies"])
     others = {
-        test: own._replace(
-            paths=with_translated_names(own.paths, names),
-            children=with_translated_names(own.children, names),
+        test: marker._replace(
+            paths=with_translated_names(marker.paths, names),
+            children=with_translated_names(marker.children, names),
         )
-        for test, own in curves.others.items()
+        for test, marker in curves.others.items()
     }
     curves = replace(curves, paths=with_translated_names(curves.paths, names), others=others)
     summary = with_translated_names(summary, names)

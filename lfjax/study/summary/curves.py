@@ -50,9 +50,9 @@ class Curves:
     def projection_columns(self) -> dict[str, Any]:
         """One row for each strategy and month."""
         measures = {"": self.paths}
-        for test, own in self.others.items():
-            measures |= {f"{test}_": own.paths} | (
-                {f"{CHILD}{test}_": own.children} if own.children else {}
+        for test, series in self.others.items():
+            measures |= {f"{test}_": series.paths} | (
+                {f"{CHILD}{test}_": series.children} if series.children else {}
             )
         columns: dict[str, Any] = {
             "strategy": [name for name, band in self.paths.items() for _ in band.x],
@@ -66,24 +66,24 @@ class Curves:
 
 def _levels(values: Any) -> Floats:
     """The median, lower and upper of each column. One optimum has no interval."""
-    found = column_quantiles(np.asarray(values))
-    found[1:] = found[1:] if len(values) > 1 else np.nan
-    return found
+    levels = column_quantiles(np.asarray(values))
+    levels[1:] = levels[1:] if len(values) > 1 else np.nan
+    return levels
 
 
 def curves(site: Site, thresholds: SiteThresholds, projections: Projections) -> Curves:
-    """Each strategy's path runs from the first survey, through the history that all share."""
+    """The curves that figures draw. Each strategy's path starts with the history that all share."""
     timeline, history = site.timeline, projections.history
     months = np.arange(-timeline.baseline_months, timeline.history_months + timeline.horizon + 1)
 
     def paths(measure: str) -> dict[str, Band]:
         past = [] if history is None else [_levels(history.prevalences[measure])]
-        found = {}
+        bands = {}
         for outcome in projections.outcomes:
             levels = np.concatenate([*past, _levels(outcome.readings.prevalences[measure])], axis=1)
             levels = np.pad(levels, ((0, 0), (timeline.baseline_months, 0)), "edge")
-            found[outcome.strategy.name] = Band(timeline.origin + months / 12, *levels)
-        return found
+            bands[outcome.strategy.name] = Band(timeline.origin + months / 12, *levels)
+        return bands
 
     def profile(test: str) -> Band:
         values = projections.age_profiles[test]

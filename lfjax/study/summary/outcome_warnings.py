@@ -64,7 +64,7 @@ def _never_surveyed(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
 
 
 def _false_pass(site: Site, entries: dict[str, StrategySummary]) -> Iterator[str]:
-    """A span that ended before the strategies start is no forecast."""
+    """A warning, if mf may well come back after the surveys are passed, in years still to come."""
     idle = site.timeline.history_months - max(site.timeline.rounds, default=np.inf)
     spans = {
         name: span
@@ -83,7 +83,7 @@ def _false_pass(site: Site, entries: dict[str, StrategySummary]) -> Iterator[str
 def outcome_warnings(
     site: Site, outcomes: Sequence[Outcome], entries: Sequence[StrategySummary]
 ) -> list[str]:
-    """For a posterior. The risk that a programme would see comes first."""
+    """The warnings about a posterior's forecasts. The risk that a programme would see comes first."""
     named = {each.strategy.name: entry for each, entry in zip(outcomes, entries, strict=True)}
     return [
         *_false_pass(site, named),

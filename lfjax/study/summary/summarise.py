@@ -58,8 +58,8 @@ def _strategy(site: Site, outcome: Outcome, is_posterior: bool) -> StrategySumma
     years = np.arange(outcome.path.shape[1] // 12 + 1)
 
     def time(values: Floats) -> TimeToTarget:
-        found = time_to_target(values)
-        return found if is_posterior else {**found, "share_reached": None}
+        times = time_to_target(values)
+        return times if is_posterior else {**times, "share_reached": None}
 
     by_year: ChanceByYear = {
         "years_from_start": years.tolist(),
@@ -100,23 +100,25 @@ def _strategy(site: Site, outcome: Outcome, is_posterior: bool) -> StrategySumma
 
 def _by_test(site: Site, projections: Projections, test: str) -> MarkerSummary:
     before, now = projections.baseline.others, projections.outcomes[0].readings.others
-    found: MarkerSummary = {
+    marker: MarkerSummary = {
         "from_prior": not any(row.test == test and not row.held_out for row in site.rows),
         "baseline_prevalence": interval(np.asarray(before[test])),
         "present_prevalence": interval(np.asarray(now[test])[:, site.timeline.dip_months]),
     }
     if (young := CHILD + test) in before:
-        found["baseline_in_children"] = interval(np.asarray(before[young]))
-        found["present_in_children"] = interval(np.asarray(now[young])[:, site.timeline.dip_months])
-    return found
+        marker["baseline_in_children"] = interval(np.asarray(before[young]))
+        marker["present_in_children"] = interval(
+            np.asarray(now[young])[:, site.timeline.dip_months]
+        )
+    return marker
 
 
 def _parameters(site: Site, fit: Fit, members: dict[str, Floats]) -> dict[str, Parameter]:
     priors = Priors(site.priors.to_dict() | site.unfitted.to_dict())
-    found: dict[str, Parameter] = {name: {**interval(members[name])} for name in priors.free}
+    parameters: dict[str, Parameter] = {name: {**interval(members[name])} for name in priors.free}
     for name, moved in information(fit, priors).items() if fit.is_posterior else ():
-        found[name].update({"shift": moved.shift, "informed": moved.informed})
-    return found
+        parameters[name].update({"shift": moved.shift, "informed": moved.informed})
+    return parameters
 
 
 def _efficacies(site: Site, members: dict[str, Floats]) -> dict[str, dict[str, Interval]]:
@@ -140,7 +142,7 @@ def summarise(
     thresholds: SiteThresholds,
     projections: Projections,
 ) -> StudySummary:
-    """`members` and `thresholds` are the whole ensemble, or the best optimum alone."""
+    """A site's summary. `members` and `thresholds` are the whole ensemble's, or the best optimum's."""
     check, warnings = fit_warnings(site, fit)
     breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
     (present, *proposed), dip = projections.outcomes, site.timeline.dip_months
