@@ -7,7 +7,7 @@ import numpy as np
 import shapefile
 
 from lfjax.country.boundaries import Shape
-from lfjax.report.terms import terms_of
+from lfjax.inputs.diseases import terms_of
 from lfjax.study.migration import migrate_entry, migrate_sites
 
 MERCATOR = (

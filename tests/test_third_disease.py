@@ -5,15 +5,15 @@ import json
 from dataclasses import dataclass, replace
 
 import pytest
-from lfjax.report.terms import DiseaseWords
 
 import lfjax
 from lfjax.inputs.diseases import DISEASES, LF
 from lfjax.inputs.rules.limits import PooledLimit
 from lfjax.inputs.rules.stopping import Price, Sample, Stage, StoppingRule
+from lfjax.report.terms import DiseaseWords
 
-CLEARANCE = Price("per_clearance_survey", "clearance survey", 4000.0)
-REVIEW = Price("per_review_survey", "review survey")
+CLEARANCE = Price("per_clearance_survey", "a clearance survey", 4000.0)
+REVIEW = Price("per_review_survey", "a review survey")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +21,7 @@ class ClearanceRule(StoppingRule):
     """Adults and children are both tested to stop, and children again after three years."""
 
     name = "clearance"
-    stage_names = "", CLEARANCE.survey, REVIEW.survey
+    stage_names = "", "clearance survey", "review survey"
     prices = CLEARANCE, REVIEW
 
     @classmethod
@@ -34,8 +34,8 @@ class ClearanceRule(StoppingRule):
             samples=(sample("mf", (20, 60), 500), sample("antigen", (5, 10), 2000)),
             stages=(
                 Stage("", (0, 0)),
-                Stage(CLEARANCE.survey, (1, 1), CLEARANCE),
-                Stage(REVIEW.survey, (0, 1), REVIEW),
+                Stage("clearance survey", (1, 1), CLEARANCE),
+                Stage("review survey", (0, 1), REVIEW),
             ),
             min_rounds=4,
             months_after_round=6,

@@ -11,9 +11,9 @@ from lfjax.cli.terminal import computing, note, say, say_json, say_table, warn
 from lfjax.country.format import SitesSummary
 from lfjax.country.page import answer, next_steps, text
 from lfjax.errors import FitError, InputError
+from lfjax.inputs.diseases import terms_of
 from lfjax.language import Language
 from lfjax.report import words
-from lfjax.report.terms import terms_of
 from lfjax.study.formats.description import Description
 from lfjax.study.page import assumptions, forecasts
 

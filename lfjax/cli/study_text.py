@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from lfjax.cli.terminal import note, say, say_table, warn
+from lfjax.inputs.diseases import terms_of
 from lfjax.inputs.rows.pools import FLIES
 from lfjax.notices import translated
 from lfjax.report import words
-from lfjax.report.terms import terms_of
 from lfjax.study.formats.description import Description, SurveyRow
 from lfjax.study.formats.summary import StudySummary
 from lfjax.study.page import assumptions, decision, findings, forecasts, history, programmes
+from lfjax.study.summary.description import rule_keys
 
 
 def _pool_size(row: SurveyRow) -> str:
@@ -55,7 +56,7 @@ def show_description(study: Description) -> None:
         say_table(
             [(words.year(r["year"]), r["regimen"], words.percent(r["coverage"])) for r in past]
         )
-    if (record := study["record"])["stated"] or study["tas"] or study["stop_survey"]:
+    if (record := study["record"])["stated"] or rule_keys(study) is not None:
         if table := history.table(record):
             say("")
             say_table(table)

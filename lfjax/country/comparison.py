@@ -26,11 +26,10 @@ from lfjax.country.site_folder import SITES_FOLDER
 from lfjax.country.unfitted import UNFITTED_FILE, Unfitted, pack_unfitted
 from lfjax.country.workbook import WORKBOOK_FILE, Columns, to_workbook
 from lfjax.ensemble.statistics import WHO_TARGET, interval
-from lfjax.inputs.diseases import DISEASES, LF
+from lfjax.inputs.diseases import DISEASES, LF, terms_of
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language, speaking
 from lfjax.notices.in_files import stored_notices
-from lfjax.report.terms import terms_of
 from lfjax.study.fit.forecast_bias import lean_warnings, pooled, score
 from lfjax.study.forecast.accounts import discounted
 from lfjax.study.formats.description import CostKeys

@@ -1,9 +1,9 @@
 """One record for each disease. No other module decides anything by a disease's name."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from lfjax.inputs.rules.stop_survey import StopSurveyRule
 from lfjax.inputs.rules.stopping import StoppingRule
 from lfjax.inputs.rules.tas import TasRule
 from lfjax.language import mark
+from lfjax.report.terms import DiseaseWords, Terms
 
 if TYPE_CHECKING:
     from lfjax.age.regimens import Regimen
@@ -37,6 +38,7 @@ class Disease:
     rule: type[StoppingRule]  # what `stop_at = "who"` stands for
     children: tuple[float, float]  # the ages whose prevalence that rule tests
     target: float  # the mf prevalence that goes with that rule
+    words: DiseaseWords = field(default_factory=DiseaseWords)  # in which pages speak of it
     nets_protect: bool = True  # as they do not against a vector that bites by day
     dec_is_unsafe: bool = False  # wherever the disease occurs
     rounds_can_hide_worms: bool = False  # if its published drug suppresses mf for about a year
@@ -68,6 +70,21 @@ LF = Disease(
     rule=TasRule,
     children=(6.0, 8.0),
     target=0.01,
+    words=DiseaseWords(
+        scope=mark("Prevalence is that of the surveyed (sentinel and spot-check) villages."),
+        baseline=mark(
+            "Before treatment, {share} of people had young worms (microfilariae) in their blood."
+        ),
+        baseline_caption=mark(
+            "Fitted prevalence of mf per mL before treatment: medians and 95% intervals."
+        ),
+        age_caption=mark(
+            "Prevalence of microfilariae (mf) by age before treatment, scaled to 1 mL of blood."
+        ),
+        children=mark("at ages 6 and 7"),
+        no_nets=mark("The study has no bed nets, so the plan does not count on any."),
+        dollar_prices=({"per_treatment": 0.5, "per_tas": 21_170},),  # the defaults
+    ),
 )
 ONCHOCERCIASIS = Disease(
     name="oncho",
@@ -87,6 +104,17 @@ ONCHOCERCIASIS = Disease(
     rule=StopSurveyRule,
     children=(0.0, 10.0),
     target=0.014,  # the provisional threshold of modellers; WHO does not accept skin snips as proof
+    words=DiseaseWords(
+        scope=mark("Prevalence is that of mf in the skin, in the surveyed villages."),
+        baseline=mark(
+            "Before treatment, {share} of people had young worms (microfilariae) in their skin."
+        ),
+        baseline_caption=mark(
+            "Fitted prevalence of mf in the skin before treatment: medians and 95% intervals."
+        ),
+        children=mark("under age 10"),
+        dollar_prices=({"per_treatment": 0.5}, {"per_treatment": 0.45}),  # the default, and ESPEN's
+    ),
     nets_protect=False,
     dec_is_unsafe=True,
     rounds_can_hide_worms=True,
@@ -97,3 +125,10 @@ DISEASES = {disease.name: disease for disease in (LF, ONCHOCERCIASIS)}
 def rules() -> list[type[StoppingRule]]:
     """The stopping rule of each disease."""
     return [disease.rule for disease in DISEASES.values()]
+
+
+def terms_of(results: Mapping[str, Any]) -> Terms:
+    """The words and the target of a study's description, of a country's summary, or of a plan."""
+    disease = DISEASES[results.get("disease", LF.name)]
+    priced = {price.key: price.survey for price in disease.rule.prices}
+    return Terms(disease.words, disease.rule.words, results.get("mf_target", LF.target), priced)

@@ -11,6 +11,7 @@ import pytest
 import lfjax
 from lfjax.country.page.cautions import cautions
 from lfjax.country.page.render import render_sites
+from lfjax.inputs.diseases import DISEASES, ONCHOCERCIASIS, terms_of
 from lfjax.language import speaking
 from lfjax.notices.words import REGISTRY
 from lfjax.report import terms
@@ -39,19 +40,26 @@ def of_lf(lines):
 
 
 def test_the_words_of_onchocerciasis_and_the_defaults_have_none_of_lf():
-    tables = terms.ONCHOCERCIASIS, terms.STOP_SURVEY, terms.DiseaseWords("x"), terms.RuleWords()
+    tables = (
+        ONCHOCERCIASIS.words,
+        ONCHOCERCIASIS.rule.words,
+        terms.DiseaseWords(),
+        terms.RuleWords(),
+    )
     assert not of_lf(map(repr, tables))
 
 
 def test_terms_fill_in_their_own_target():
-    oncho, lf = terms.terms_of({"disease": "oncho", "mf_target": 0.014}), terms.terms_of({})
+    oncho, lf = terms_of({"disease": "oncho", "mf_target": 0.014}), terms_of({})
     with speaking("fr"):
         assert oncho.fill("Stops under {target}") == "Arrêt sous 1,4\u202f%"
     assert lf.fill("Stops under {target}") == "Stops under 1%"
 
 
 def test_a_third_disease_needs_only_a_name_to_have_pages(monkeypatch):
-    monkeypatch.setitem(terms._WORDS, "loa", (terms.DiseaseWords("loiasis"), terms.RuleWords()))
+    rule = type("PlainRule", (ONCHOCERCIASIS.rule,), {"words": terms.RuleWords()})
+    loiasis = replace(ONCHOCERCIASIS, title="loiasis", words=terms.DiseaseWords(), rule=rule)
+    monkeypatch.setitem(DISEASES, "loa", loiasis)
     summary = json.loads((Path(__file__).parent / "oncho_site.json").read_text("utf-8"))
     summary = migrate_summary(summary)
     summary["study"] |= {"disease": "loa", "mf_target": 0.02}

@@ -10,12 +10,12 @@ from lfjax.country.budget import text
 from lfjax.country.budget.format import PlanSummary
 from lfjax.country.comparison import FIGURES_FOLDER
 from lfjax.country.workbook import WORKBOOK_FILE, to_workbook
+from lfjax.inputs.diseases import terms_of
 from lfjax.language import Language, fill, speaking
 from lfjax.notices import translated_name
 from lfjax.report import style, words
 from lfjax.report.html import render
 from lfjax.report.rendering import as_files, svg_address
-from lfjax.report.terms import terms_of
 from lfjax.study.page.money import money
 from lfjax.tables.csv_writer import as_columns, to_csv
 from lfjax.tables.json_text import to_json

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from lfjax.country.budget.format import Basis, Planned, PlanSummary
 from lfjax.country.budget.search_text import search_notes, search_warnings
 from lfjax.country.page.text import listed
+from lfjax.inputs.diseases import terms_of
 from lfjax.language import fill, mark, plural
 from lfjax.notices import translated_name
 from lfjax.report import words
-from lfjax.report.terms import terms_of
 from lfjax.study.page.money import money, unpriced_surveys
 
 _LEFT_OUT = {

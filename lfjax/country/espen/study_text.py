@@ -25,7 +25,7 @@ def _strategies(disease: EspenDisease, regimen: str, coverage: float) -> list[st
         )
         lines += ["", "[[strategy]]", f'name = "{name}"', f'regimen = "{drug}"']
         lines += [f"coverage = {share:g}", f"every_months = {every}"]
-        lines += [f'stop_at = "{DISEASES[disease.name].rule}"']
+        lines += [f'stop_at = "{DISEASES[disease.name].rule.name}"']
     return lines
 
 

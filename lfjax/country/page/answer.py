@@ -13,9 +13,10 @@ from lfjax.country.format import (
 )
 from lfjax.country.page import cost, next_steps
 from lfjax.country.page.text import FIRST_YEARS, listed
+from lfjax.inputs.diseases import terms_of
 from lfjax.language import fill, mark, plural
 from lfjax.report import words
-from lfjax.report.terms import Terms, terms_of
+from lfjax.report.terms import Terms
 from lfjax.study.formats.summary import LIKELY
 
 _ROOM = 60  # letters of names in a sentence, so that all three answers fit a phone's screen

@@ -13,9 +13,9 @@ from lfjax.country.format import (
 )
 from lfjax.country.page import next_steps
 from lfjax.country.page.text import FIRST_YEARS, listed
+from lfjax.inputs.diseases import terms_of
 from lfjax.language import fill, mark, plural
 from lfjax.report import words
-from lfjax.report.terms import terms_of
 from lfjax.study.page.money import money, unpriced_surveys
 
 

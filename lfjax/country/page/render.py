@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from lfjax.country.format import FittedSite, SiteEntry, SitesSummary, unit_key
 from lfjax.country.page import answer, cautions, changed, figures, next_steps, site_map, text
 from lfjax.country.places import strays
+from lfjax.inputs.diseases import terms_of
 from lfjax.language import fill
 from lfjax.notices import translated_name
 from lfjax.report import words
@@ -19,7 +20,6 @@ from lfjax.report.html import render
 from lfjax.report.names import with_translated_names
 from lfjax.report.rendering import as_files, svg_address, to_svg
 from lfjax.report.style import shortened
-from lfjax.report.terms import terms_of
 from lfjax.study.formats.summary import RETURN_YEARS
 from lfjax.study.page import forecasts
 from lfjax.study.page.money import money, price_list

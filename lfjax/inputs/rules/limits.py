@@ -186,6 +186,10 @@ class VillageLimit(Limit):
         return row.scope == "village" and upper > _ADULT > lower
 
     def deciding(self, rows: Rows, is_stated: bool) -> list[Survey]:
+        """The rows of the rule's own test if they are enough to pass, and otherwise those of both.
+
+        Small villages are left out, unless the rows state their stage.
+        """
         large = [row for row in rows if is_stated or row.examined >= self.fewest_a_site]
         preferred = [row for row in large if row.test == self.test]
         return preferred if self.can_pass(preferred) else large

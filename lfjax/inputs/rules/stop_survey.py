@@ -12,14 +12,15 @@ from lfjax.inputs.rules.limits import EVERYONE, PooledLimit
 from lfjax.inputs.rules.stopping import AccuracyOf, Price, Sample, Stage, StoppingRule, read_ages
 from lfjax.language import fill, mark
 from lfjax.report import words
+from lfjax.report.terms import RuleWords
 
 if TYPE_CHECKING:
     from lfjax.inputs.schema import Settings, StopSurveySettings
 
 STOP_SURVEY, SURVEILLANCE = mark("stop survey"), mark("surveillance survey")
 ONCHO_STAGES = STOP_SURVEY, SURVEILLANCE
-STOP_PRICE = Price("per_stop_survey", STOP_SURVEY)
-SURVEILLANCE_PRICE = Price("per_surveillance_survey", SURVEILLANCE)
+STOP_PRICE = Price("per_stop_survey", mark("a stop survey"))
+SURVEILLANCE_PRICE = Price("per_surveillance_survey", mark("a surveillance survey"))
 _SEASONS_MONTHS = 24  # over which the children and flies of one survey may be collected
 _SPELT = {
     STOP_SURVEY: "stop(?:ping)?(?:mda|treatment)?(?:survey|evaluation)?|enquetedarret",
@@ -49,6 +50,23 @@ class StopSurveyRule(StoppingRule):
     name, section = "who", "stop_survey"
     stage_names = "", STOP_SURVEY, SURVEILLANCE
     prices = STOP_PRICE, SURVEILLANCE_PRICE
+    words = RuleWords(
+        stage=mark("the {stage}"),
+        stopping_survey=mark("the stop survey"),
+        next_survey=mark("next surveillance survey"),
+        another_survey=mark("a surveillance survey"),
+        every_survey=mark("both surveys"),
+        all_passed=mark("Treatment has stopped, and both surveys are passed."),
+        introduction=mark(
+            "WHO's stop survey tests children for Ov16 antibody, and blackflies for larvae. A "
+            "surveillance survey tests blackflies again some years later."
+        ),
+        how_it_stops=mark(
+            "A programme cannot see the true prevalence. It stops when samples of children and of "
+            "blackflies both pass the stop survey, and treats again if the surveillance survey fails. "
+            "Each survey's count is drawn with the noise that the fit found."
+        ),
+    )
 
     @classmethod
     def of(cls, settings: "Settings", accuracy: AccuracyOf) -> Self:

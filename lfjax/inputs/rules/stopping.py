@@ -16,6 +16,7 @@ from lfjax.errors import located
 from lfjax.inputs.rows.ages import parse_age
 from lfjax.inputs.rules.limits import Ages, Limit
 from lfjax.language import fill
+from lfjax.report.terms import RuleWords
 
 if TYPE_CHECKING:
     from lfjax.inputs.schema import CostSettings, Settings
@@ -56,7 +57,7 @@ class Price(NamedTuple):
     """What one kind of survey costs."""
 
     key: str  # under `[costs]`
-    survey: str  # its name, for pages
+    survey: str  # for pages, as in "a TAS"
     default: float = 0.0
     is_shared: bool = False  # the districts of an evaluation unit pay for it once
 
@@ -85,6 +86,7 @@ class StoppingRule(ABC):
     stage_names: ClassVar[tuple[str, ...]]  # by number; "" for an empty stage 0
     prices: ClassVar[tuple[Price, ...]]
     section: ClassVar[str | None] = None  # the study file's table of its settings
+    words: ClassVar[RuleWords] = RuleWords()  # in which pages speak of it
 
     samples: tuple[Sample, ...]
     stages: tuple[Stage, ...]

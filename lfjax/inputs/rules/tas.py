@@ -20,16 +20,17 @@ from lfjax.inputs.rules.stopping import (
     read_ages,
 )
 from lfjax.inputs.rules.tas_tables import TARGET, cutoff_for, tas_design
-from lfjax.language import fill, mark
+from lfjax.language import fill, mark, mark_plural
 from lfjax.report import words
+from lfjax.report.terms import RuleWords
 
 if TYPE_CHECKING:
     from lfjax.inputs.schema import Settings, TasSettings
 
 PRE_TAS, ANY_TAS = mark("pre-TAS"), "TAS"
 PRE_TAS_THRESHOLDS = {"mf": 0.01, "antigen": 0.02}  # that every site must be under
-PRE_TAS_PRICE = Price("per_pre_tas", PRE_TAS)
-TAS_PRICE = Price("per_tas", ANY_TAS, 21_170.0, is_shared=True)
+PRE_TAS_PRICE = Price("per_pre_tas", mark("a pre-TAS"))
+TAS_PRICE = Price("per_tas", mark("a TAS"), 21_170.0, is_shared=True)
 _MANY_CHILDREN = 100_000  # for whom WHO's design is its largest
 _FEWEST_INFERRED = 250  # children in a TAS with no stage; WHO's smallest sample is 284
 _FEWEST_SITES, _FEWEST_A_SITE = 2, 100  # in a pre-TAS, which WHO gives 300 people at each of two
@@ -110,6 +111,29 @@ class TasRule(StoppingRule):
     name = section = "tas"
     stage_names = PRE_TAS, "TAS 1", "TAS 2", "TAS 3"
     prices = TAS_PRICE, PRE_TAS_PRICE
+    words = RuleWords(
+        stopping_survey=mark("TAS 1"),
+        next_survey=mark("next TAS"),
+        another_survey=mark("another TAS"),
+        every_survey=mark("every TAS"),
+        all_passed=mark("Treatment has stopped, and every TAS is passed."),
+        introduction=mark(
+            "A TAS is WHO's transmission assessment survey, of young children; a pre-TAS comes before "
+            "it, in the villages."
+        ),
+        how_it_stops=mark(
+            "A programme cannot see the true prevalence. It stops when a sample passes a transmission "
+            "assessment survey (TAS), and treats again if a later one fails. Here each survey's count "
+            "is drawn with the noise that the fit found."
+        ),
+        who_pays=mark("An evaluation unit's TAS is paid for once."),
+        shared_surveys=mark_plural(
+            "The {districts} districts with another TAS to pass form {count} evaluation unit, and "
+            "each TAS is paid for once.",
+            "The {districts} districts with another TAS to pass form {count} evaluation units, and "
+            "each unit's TAS is paid for once.",
+        ),
+    )
 
     @classmethod
     def of(cls, settings: "Settings", accuracy: AccuracyOf) -> Self:

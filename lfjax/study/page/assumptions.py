@@ -2,20 +2,20 @@
 
 from collections.abc import Callable
 
+from lfjax.inputs.diseases import DISEASES, terms_of
 from lfjax.language import fill, mark, plural
 from lfjax.notices.names import keyword
-from lfjax.report.terms import Terms, terms_of
-from lfjax.report.words import ages, exact_percent, percent, plain, span, test, whole, year
+from lfjax.report.terms import Terms
+from lfjax.report.words import exact_percent, percent, plain, span, test, whole, year
 from lfjax.study.formats.description import (
     ControlKeys,
     CostKeys,
     Description,
     PhaseKeys,
-    StopSurveyKeys,
     StrategyKeys,
-    TasKeys,
 )
 from lfjax.study.page.money import price_list
+from lfjax.study.summary.description import rule_keys
 
 _FURTHER = {
     "net_effect": mark("Effect of nets on the log of biting"),
@@ -31,9 +31,9 @@ _CHOICES = {
     "total": mark("of the total population"),
     "eligible": mark("of the eligible ages"),
 }
+_BY_SURVEYS = mark("{rounds}, until WHO's surveys are passed")
 _STOPS = {
     "breakpoint": None,  # the default, which goes without saying
-    **dict.fromkeys(("tas", "who"), mark("{rounds}, until WHO's surveys are passed")),
     "1%": mark("{rounds}, until under 1%"),
 }
 
@@ -96,55 +96,11 @@ def strategy(entry: StrategyKeys) -> str:
         parts.append(vector_control(entry["vector_control"]))
     if entry.get("nets_lapse"):
         parts.append(fill("no more bed nets"))
-    text, rule = fill(", with ").join(parts), _STOPS[entry.get("stop_at", "breakpoint")]
+    text, rule = (
+        fill(", with ").join(parts),
+        _STOPS.get(entry.get("stop_at", "breakpoint"), _BY_SURVEYS),
+    )
     return fill(rule, rounds=text) if rule else text
-
-
-def _survey_rule(tas: TasKeys) -> str:
-    surveys = fill(
-        "{count} TAS {months} months apart: {test} in {people} aged {ages}, with at most {cutoff} "
-        "positive",
-        count=tas["surveys"],
-        months=tas["months_between"],
-        test=test(tas["test"]),
-        people=whole(tas["sampled"]),
-        ages=ages(tas["ages"]),
-        cutoff=whole(tas["cutoff"]),
-    )
-    if tas["pre_tas"]:
-        surveys = fill(
-            "a pre-TAS for {test} in {people} people at each of {count} sites, then {surveys}",
-            test=test(tas["pre_tas_test"]),
-            people=whole(tas["pre_tas_sampled"]),
-            count=tas["pre_tas_sites"],
-            surveys=surveys,
-        )
-    return fill(
-        "after {count} rounds at {coverage} or more, {surveys}; {extra} more rounds after a failure",
-        count=tas["min_rounds"],
-        coverage=percent(tas["effective_coverage"]),
-        surveys=surveys,
-        extra=tas["extra_rounds"],
-    )
-
-
-def _stop_rule(rule: StopSurveyKeys) -> str:
-    return fill(
-        "after {count} years of treatment, a stop survey: Ov16 in {children} children aged {ages}, "
-        "with at most {ov16_cutoff} positive (to show under {ov16}), and {flies} blackflies, with at "
-        "most {flies_cutoff} infective (to show under {infective}); {months} months later, a "
-        "surveillance survey of blackflies; {extra} more rounds after a failure",
-        count=rule["min_years"],
-        children=whole(rule["children"]),
-        ages=ages(rule["ages"]),
-        ov16_cutoff=whole(rule["ov16_cutoff"]),
-        ov16=exact_percent(rule["ov16_threshold"]),
-        flies=whole(rule["flies"]),
-        flies_cutoff=whole(rule["flies_cutoff"]),
-        infective=exact_percent(rule["flies_threshold"]),
-        months=rule["months_between"],
-        extra=rule["extra_rounds"],
-    )
 
 
 def _accuracies(study: Description) -> list[tuple[str, str]]:
@@ -179,7 +135,7 @@ def _range(value: float | list[float], show: Callable[[float], str]) -> str:
 
 def table(study: Description) -> list[tuple[str, str]]:
     """The settings behind a result, as rows of a name and a value."""
-    terms = terms_of(study)
+    terms, disease = terms_of(study), DISEASES[study["disease"]]
     bites, method = _range(study["annual_biting_rate"], whole), keyword(study["fit"]["method"])
     if not isinstance(study["annual_biting_rate"], list):
         bites = fill("{bites}, measured", bites=bites)
@@ -187,7 +143,7 @@ def table(study: Description) -> list[tuple[str, str]]:
         method = fill("{method}, {shape} age shape", method=method, shape=keyword(shape))
     people = mark("ages up to {age}, with numbers falling at a rate of {rate} per year of age")
     rows = [
-        (fill("Disease"), fill(terms.disease.name)),
+        (fill("Disease"), fill(disease.title)),
         (fill("Vector"), study["vector"].capitalize()),
         (fill("Annual biting rate"), bites),
         (fill("Population"), fill(people, age=study["max_age"], rate=plain(study["age_decay"]))),
@@ -222,10 +178,8 @@ def table(study: Description) -> list[tuple[str, str]]:
         rows.append((fill("Biology"), fill("your own, {name}", name=biology)))
     if study["population"]:
         rows.append((fill("People"), whole(study["population"])))
-    if study["tas"]:
-        rows.append((fill("WHO's surveys"), _survey_rule(study["tas"])))
-    if rule := study["stop_survey"]:
-        rows.append((fill("WHO's surveys"), _stop_rule(rule)))
+    if (keys := rule_keys(study)) is not None:
+        rows.append((fill("WHO's surveys"), disease.rule.in_words(keys)))
     if study["costs"]:
         rows.append((fill("Costs"), _prices(study["costs"], terms)))
     corrections = sorted(

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from lfjax.inputs.diseases import terms_of
 from lfjax.language import fill
 from lfjax.report import words
 from lfjax.report.style import GREY, WIDTH, label, legend_size, name_ticks
-from lfjax.report.terms import terms_of
 from lfjax.study.fit.forecast_bias import OLDEST_CHILD
 from lfjax.study.formats.description import Description, SurveyRow
 from lfjax.study.formats.summary import StudySummary

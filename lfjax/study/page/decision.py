@@ -1,8 +1,8 @@
 """What a programme manager asks of a site: can we stop, must we do more, and what will it cost?"""
 
 from lfjax.estimates import Interval
+from lfjax.inputs.diseases import terms_of
 from lfjax.language import fill, mark, plural
-from lfjax.report.terms import terms_of
 from lfjax.report.words import chance, duration, number, percent, spread, year
 from lfjax.study.formats.summary import RETURN_YEARS, StudySummary
 from lfjax.study.page import history
@@ -10,6 +10,7 @@ from lfjax.study.page.findings import nodule_caveat, untested
 from lfjax.study.page.money import money, unpriced_surveys
 from lfjax.study.page.programmes import rounds_needed, still_treating
 from lfjax.study.summary.advice import is_futile, notable_risk
+from lfjax.study.summary.description import rule_keys
 from lfjax.study.summary.verdict import (
     Verdict,
     chance_under,
@@ -216,7 +217,7 @@ def _survey_prices(summary: StudySummary) -> list[str]:
     if not (study["costs"] and record and record["next_survey"]):
         return []
     if not study["tas"]:
-        return unpriced_surveys(study["costs"], terms) if study["stop_survey"] else []
+        return unpriced_surveys(study["costs"], terms) if rule_keys(study) is not None else []
     lines = unpriced_surveys(study["costs"], terms) if study["tas"]["pre_tas"] else []
     if unit := record["evaluation_unit"]:
         text = mark(

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lfjax.inputs.diseases import terms_of
 from lfjax.language import fill, mark
 from lfjax.report import words
 from lfjax.report.style import (
@@ -18,7 +19,6 @@ from lfjax.report.style import (
     round_ticks,
     stacked_axes,
 )
-from lfjax.report.terms import terms_of
 from lfjax.study.formats.summary import CheckedRow, StudySummary
 from lfjax.study.page import fit_figures, programme_figures
 from lfjax.study.page.course import course

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from functools import partial
 
 from lfjax.estimates import Interval
+from lfjax.inputs.diseases import terms_of
 from lfjax.language import fill, mark, plural
 from lfjax.notices.names import keyword
 from lfjax.report import words
-from lfjax.report.terms import terms_of
 from lfjax.report.words import ABSENT, chance, duration, number, percent, spread, under, whole, year
 from lfjax.study.formats.summary import FitSummary, StrategySummary, StudySummary
 from lfjax.study.page.forecasts import ONLY_A_TEST

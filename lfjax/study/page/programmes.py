@@ -1,8 +1,8 @@
 """WHO's surveys and the strategies' costs, in words."""
 
 from lfjax.estimates import Interval
+from lfjax.inputs.diseases import terms_of
 from lfjax.language import fill, mark
-from lfjax.report.terms import terms_of
 from lfjax.report.words import Rows, as_table, chance, number, ranged, spread, year
 from lfjax.study.formats.summary import Programme, StrategySummary, StudySummary
 from lfjax.study.summary.verdict import is_past, last_round_year

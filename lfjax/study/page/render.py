@@ -3,11 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
+from lfjax.inputs.diseases import terms_of
 from lfjax.notices import translated_name
 from lfjax.report.html import render
 from lfjax.report.names import with_translated_names
 from lfjax.report.rendering import data_address
-from lfjax.report.terms import terms_of
 from lfjax.study.formats.summary import StudySummary
 from lfjax.study.page import assumptions, checks, decision, findings, forecasts, history, programmes
 from lfjax.study.page.figures import MOST_PATHS, drawers
