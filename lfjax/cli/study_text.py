@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from lfjax.cli.terminal import note, say, say_table, warn
-from lfjax.inputs.diseases import terms_of
+from lfjax.inputs.diseases import rule_keys, terms_of
 from lfjax.inputs.rows.pools import FLIES
 from lfjax.notices import translated
 from lfjax.report import words
 from lfjax.study.formats.description import Description, SurveyRow
 from lfjax.study.formats.summary import StudySummary
 from lfjax.study.page import assumptions, decision, findings, forecasts, history, programmes
-from lfjax.study.summary.description import rule_keys
 
 
 def _pool_size(row: SurveyRow) -> str:

@@ -132,3 +132,9 @@ def terms_of(results: Mapping[str, Any]) -> Terms:
     disease = DISEASES[results.get("disease", LF.name)]
     priced = {price.key: price.survey for price in disease.rule.prices}
     return Terms(disease.words, disease.rule.words, results.get("mf_target", LF.target), priced)
+
+
+def rule_keys(study: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The stopping rule's settings in a study's description; None unless a strategy stops by it."""
+    rule = DISEASES[study["disease"]].rule
+    return study.get(rule.section or rule.name)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from lfjax.inputs.diseases import DISEASES, terms_of
+from lfjax.inputs.diseases import DISEASES, rule_keys, terms_of
 from lfjax.language import fill, mark, plural
 from lfjax.notices.names import keyword
 from lfjax.report.terms import Terms
@@ -15,7 +15,6 @@ from lfjax.study.formats.description import (
     StrategyKeys,
 )
 from lfjax.study.page.money import price_list
-from lfjax.study.summary.description import rule_keys
 
 _FURTHER = {
     "net_effect": mark("Effect of nets on the log of biting"),

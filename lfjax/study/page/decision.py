@@ -1,7 +1,7 @@
 """What a programme manager asks of a site: can we stop, must we do more, and what will it cost?"""
 
 from lfjax.estimates import Interval
-from lfjax.inputs.diseases import terms_of
+from lfjax.inputs.diseases import rule_keys, terms_of
 from lfjax.language import fill, mark, plural
 from lfjax.report.words import chance, duration, number, percent, spread, year
 from lfjax.study.formats.summary import RETURN_YEARS, StudySummary
@@ -10,7 +10,6 @@ from lfjax.study.page.findings import nodule_caveat, untested
 from lfjax.study.page.money import money, unpriced_surveys
 from lfjax.study.page.programmes import rounds_needed, still_treating
 from lfjax.study.summary.advice import is_futile, notable_risk
-from lfjax.study.summary.description import rule_keys
 from lfjax.study.summary.verdict import (
     Verdict,
     chance_under,

@@ -1,13 +1,12 @@
 """How a study's inputs were understood."""
 
-from collections.abc import Mapping
 from typing import Any, cast
 
 from pydantic import BaseModel
 
 from lfjax.inference.distributions import bounds_of, written
 from lfjax.inputs.assays import AntigenSettings
-from lfjax.inputs.diseases import DISEASES, rules
+from lfjax.inputs.diseases import rules
 from lfjax.inputs.study import Study
 from lfjax.notices.in_files import stored_notices
 from lfjax.study.fit.predictive import survey_rows
@@ -133,9 +132,3 @@ def describe(site: Site) -> Description:
         "biology": biology.name if biology else None,
         "costs": None if settings.costs is None else _keys(settings.costs),
     }
-
-
-def rule_keys(study: Mapping[str, Any]) -> dict[str, Any] | None:
-    """The stopping rule's settings in a study's description; None unless a strategy stops by it."""
-    rule = DISEASES[study["disease"]].rule
-    return study.get(rule.section or rule.name)
