@@ -7,7 +7,6 @@ import math
 from typing import Any, Literal
 
 import numpy as np
-from scipy.special import bdtr, chdtri, rel_entr
 
 Bound = Literal["exact", "likelihood"]
 
@@ -16,6 +15,8 @@ def _is_under(
     positive: Any, sampled: int, threshold: float, confidence: float, bound: Bound
 ) -> Any:
     """Whether the upper bound of the share positive is under the threshold."""
+    from scipy.special import bdtr, chdtri, rel_entr  # which `lfjax --help` need not wait for
+
     if bound == "exact":
         return bdtr(positive, sampled, threshold) <= 1 - confidence
     expected = sampled * threshold

@@ -10,8 +10,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
-from scipy.special import bdtr
-
 from lfjax.errors import located
 from lfjax.inputs.rows.ages import parse_age
 from lfjax.inputs.rules.limits import Ages, Limit
@@ -30,6 +28,8 @@ def chance_of_passing(
     sampled: int, cutoff: int, prevalence: float, sensitivity: float, specificity: float
 ) -> float:
     """The chance of at most `cutoff` positives at a true prevalence, with individuals independent."""
+    from scipy.special import bdtr  # which `lfjax --help` need not wait for
+
     seen = sensitivity * prevalence + (1 - specificity) * (1 - prevalence)
     return float(bdtr(min(cutoff, sampled), sampled, seen))
 
