@@ -12,7 +12,7 @@ class Interval(TypedDict):
 
 
 class TimeToTarget(TypedDict):
-    """The same for a time. A quantile past the horizon is `None`."""
+    """An uncertain time: the median and the central 95%. A quantile past the horizon is `None`."""
 
     median: float | None
     lower: float | None
@@ -29,7 +29,7 @@ class Estimate(TypedDict):
 
 
 class FTest(TypedDict):
-    """One-tailed, that the first strategy's times have the smaller variance."""
+    """A one-tailed F test that the first strategy's times have the smaller variance."""
 
     f: float
     degrees: list[int]

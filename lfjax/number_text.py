@@ -9,7 +9,7 @@ ABSENT = "-"
 
 
 def _digits(value: float, count: int) -> str:
-    """So many significant digits, and never an exponent."""
+    """A number as text, to `count` significant digits and never with an exponent."""
     return f"{Decimal(f'{value + 0.0:.{count}g}'):,f}"
 
 

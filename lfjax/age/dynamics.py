@@ -101,6 +101,7 @@ def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Sc
 def _step(
     model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Schedule, valid: Array
 ) -> AgeState:
+    """The state a month later, or NaN unless the inputs are `valid` and the model accepts them."""
     p = as_floats(parameters)
     state = _runs(model).month_later(p, state, inputs)
     return state.spoilt_unless(valid & model.accepts(p) & ~state.overflowed)
@@ -168,7 +169,7 @@ class Projection(eqx.Module):
 
     @property
     def antigen_prevalence(self) -> Float[Array, " month *group"] | None:
-        """Like `mf_prevalence`, if the state holds antigen."""
+        """The antigen prevalence, shaped like `mf_prevalence`, if the state holds antigen."""
         return self.by_test.get("antigen")
 
 
@@ -213,6 +214,7 @@ def _project(
     groups: AgeGroups | None,
     valid: Array,
 ) -> Projection:
+    """One member's prevalences through a schedule, with its last state and a status. A failure gives NaN."""
     p = as_floats(parameters)
     first = _by_test(model, p, state, groups)
     end, later, misplaced = _runs(model).run(p, state, schedule, groups)

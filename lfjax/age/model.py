@@ -217,6 +217,7 @@ def every_cell(model: AgeModel) -> AgeModel:
 
 
 def _changed(model: AgeModel, changes: dict[str, Any]) -> AgeModel:
+    """A copy of the model with these fields replaced, and not checked again."""
     changed = copy.copy(model)
     for name, value in changes.items():
         object.__setattr__(changed, name, value)

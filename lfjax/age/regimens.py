@@ -65,6 +65,7 @@ Rounds = dict[int, tuple[Regimen, float]]  # regimen and coverage by month
 
 
 def _tablets(worm_kill: float, mf_kill: float, months: float) -> Regimen:
+    """A regimen with these central kill rates and months of suppression, and the usual spread of each."""
     return Regimen(
         Effect(worm_kill, worm_kill, WORM_KILL_SPREAD),
         Effect(mf_kill, mf_kill, MF_KILL_SPREAD),

@@ -112,7 +112,7 @@ def thresholds(model: AgeModel, parameters: AgeParameters) -> Thresholds:
 
 def around(curve: SteadyCurve, dip: Dip) -> Thresholds:
     """A member's threshold biting rate and breakpoints, from the known minimum of its curve."""
-    frozen, (lowest, found, flat_minimum) = curve.frozen(), dip
+    frozen, (lowest, has_minimum, flat_minimum) = curve.frozen(), dip
     at_tbr = roots.with_gradient(lambda c, x: _value_and_slope(c, x)[1], curve, lowest)
     at_edge = curve.is_general and lowest <= frozen.lowest_log_force() + 1e-3
     at_tbr = jnp.where(at_edge, lowest, at_tbr) if curve.is_general else at_tbr
@@ -129,7 +129,7 @@ def around(curve: SteadyCurve, dip: Dip) -> Thresholds:
     at_abr = jnp.where(at_edge, lowest, at_abr) if curve.is_general else at_abr
     unstable = curve.at(at_abr)
 
-    status = curve.status(found & (~endemic | at_edge | (search.found > 0)), endemic, lowest)
+    status = curve.status(has_minimum & (~endemic | at_edge | (search.found > 0)), endemic, lowest)
     flat_root = endemic & ((abs(search.slope) < _FLAT) | (search.closest < 4 * FAST_ERROR))
     borderline = flat_minimum | flat_root | (abs(margin) < 4 * FAST_ERROR)
 

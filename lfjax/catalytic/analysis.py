@@ -67,7 +67,7 @@ class CatalyticResult:
 
 
 def _threshold(groups: Groups, choice: float | str) -> tuple[ThresholdRule, float]:
-    """From the user's choice: how X0 is set, and the exposure up to which groups are left out."""
+    """The rule that the user chose for X0, and the exposure up to which groups are left out."""
     if choice == "first":
         return "first", likelihood.first_positive(groups)
     if choice in ("fit", "fitted"):

@@ -84,15 +84,15 @@ def espen(
     options = {name: value for name, value in locals().items() if name != "as_json"}
     from lfjax.country.espen.importer import import_espen
 
-    done = import_espen(**options)
+    result = import_espen(**options)
     if as_json:
-        return say_json(asdict(done) | {"study": str(done.study)})
-    warn(done.notes)
-    say(f"Wrote {done.study}")
+        return say_json(asdict(result) | {"study": str(result.study)})
+    warn(result.notes)
+    say(f"Wrote {result.study}")
     say(
-        f"Sites: {done.sites:,}, of which {done.sites_with_surveys:,} have surveys and "
-        f"{done.sites_with_positives:,} a positive. Surveys: {done.surveys:,}. Rounds: {done.rounds:,}."
+        f"Sites: {result.sites:,}, of which {result.sites_with_surveys:,} have surveys and "
+        f"{result.sites_with_positives:,} a positive. Surveys: {result.surveys:,}. Rounds: {result.rounds:,}."
     )
-    if done.left_out:
+    if result.left_out:
         say(f"Rows left out, each listed in {out / 'left_out.csv'}:")
-        say_table([(f"{count:,}", reason) for reason, count in done.left_out.items()])
+        say_table([(f"{count:,}", reason) for reason, count in result.left_out.items()])

@@ -24,11 +24,12 @@ _MOST_LISTED = 100  # sites in the terminal; the files have all
 _MOST_COLUMNS = 6  # between a site's name and its fit
 
 
-def _show_sound(sound: Mapping[str, Description], total: int) -> None:
+def _show_fittable(sound: Mapping[str, Description], total: int) -> None:
+    """Print the shared settings, and a row and any warnings for each site that can be fitted."""
     say(f"{total:,} sites, each fitted by itself with these settings")
     first = next(iter(sound.values()))
     common = [set(assumptions.table(site)) for site in sound.values()]
-    say_table([row for row in assumptions.table(first) if all(row in own for own in common)])
+    say_table([row for row in assumptions.table(first) if all(row in table for table in common)])
     say_table([(f"Strategy {s['name']}", assumptions.strategy(s)) for s in first["strategies"]])
     rows = (
         {
@@ -59,9 +60,9 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
     left_over = unmatched(read_outlines(sites), sites)
     sites, later = with_later_start(dict(sites))
     warn(later)
-    found = describe_sites(sites)
-    sound = {name: site for name, site in found.items() if not isinstance(site, tuple)}
-    causes = {name: site for name, site in found.items() if isinstance(site, tuple)}
+    described = describe_sites(sites)
+    sound = {name: site for name, site in described.items() if not isinstance(site, tuple)}
+    causes = {name: site for name, site in described.items() if isinstance(site, tuple)}
     can_run = bool(sound) or has_steps(sites, causes)
     if as_json:
         rest = {
@@ -69,10 +70,10 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
             for name, (status, cause) in causes.items()
         }
         shapes = {"boundaries": left_over} if left_over else {}
-        say_json({"sites": {name: sound.get(name) or rest[name] for name in found}, **shapes})
+        say_json({"sites": {name: sound.get(name) or rest[name] for name in described}, **shapes})
     elif can_run:
         if sound:
-            _show_sound(sound, len(found))
+            _show_fittable(sound, len(described))
         for status in ("no survey", "no positives"):
             if names := [name for name, cause in causes.items() if cause[0] == status]:
                 say(f"Note: {len(names):,} with {status}, so not fitted: {text.listed(names)}.")
@@ -82,12 +83,12 @@ def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
         for n, (status, cause) in causes.items()
         if status == "failed" or not can_run
     ]:
-        heading = f"{len(faults):,} of {len(found):,} sites cannot be fitted."
+        heading = f"{len(faults):,} of {len(described):,} sites cannot be fitted."
         raise InputError("\n".join([heading, *faults]))
 
 
 def _show(summary: SitesSummary) -> None:
-    """In the order of the page."""
+    """Print the results of many sites, in the order of their page."""
     if summary["held_out"]:
         say(forecasts.ONLY_A_TEST)
     if "changes" in summary:
@@ -103,8 +104,8 @@ def _show(summary: SitesSummary) -> None:
     if len(sites := next_steps.in_order(summary["sites"])) <= _MOST_LISTED:
         headers, cells = next_steps.listing(sites, terms_of(summary))
         rows = [
-            (site["site"], *(cell.text for cell in own[:_MOST_COLUMNS]), next_steps.status(site))
-            for site, own in zip(sites, cells, strict=True)
+            (site["site"], *(cell.text for cell in row[:_MOST_COLUMNS]), next_steps.status(site))
+            for site, row in zip(sites, cells, strict=True)
         ]
         say("")
         say_table([("District", *headers[:_MOST_COLUMNS], "Fit"), *rows])
@@ -122,6 +123,7 @@ def note_earlier(earlier: Path | None, advice: str = "") -> None:
 
 
 def _show_result(result: "SitesResult") -> None:
+    """Print a run's results, what it kept or set aside of earlier ones, and where its files are."""
     from lfjax.country.replacing import out_of_date
 
     _show(result.summary)
@@ -136,7 +138,7 @@ def _show_result(result: "SitesResult") -> None:
 def project_many(
     source: Path, strategies: Path | None, out: Path, language: Language | None
 ) -> None:
-    """Project every fitted site again."""
+    """Project new strategies at every fitted site, and print the results."""
     from lfjax.country.projection import project_sites
 
     with computing():
@@ -146,7 +148,7 @@ def project_many(
 
 @contextmanager
 def _no_native_output() -> Iterator[None]:
-    """SciPy's solver may print a line of its own debugging, which would spoil `--json`."""
+    """Silence standard output, as SciPy's solver may print debugging that would spoil `--json`."""
     sys.stdout.flush()
     saved = os.dup(1)
     try:
@@ -161,21 +163,21 @@ def _no_native_output() -> Iterator[None]:
 def plan_many(
     source: Path, budget: float, years: Any, out: Path, language: Language | None, *, as_json: bool
 ) -> None:
-    """Share out a budget."""
-    from lfjax.country.budget import text as told
+    """Share out a budget among a country's districts, and print the plan."""
+    from lfjax.country.budget import text as plan_text
     from lfjax.country.budget.plan import plan_budget
 
     with computing(), _no_native_output():
         result = plan_budget(source, budget, years, out=out, language=language)
-    warn(told.warnings(plan := result.summary))
+    warn(plan_text.warnings(plan := result.summary))
     note_earlier(result.earlier)
     if as_json:
         return say_json(plan)
-    say("\n".join(told.as_lines(plan)))
+    say("\n".join(plan_text.as_lines(plan)))
     if len(plan["sites"]) <= _MOST_LISTED:
         say("")
-        say_table(told.district_table(plan))
-    note(told.notes(plan))
+        say_table(plan_text.district_table(plan))
+    note(plan_text.notes(plan))
     return say(f"\nTable: {out / 'plan.csv'}\nReport: {out / 'report.html'}")
 
 

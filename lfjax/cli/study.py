@@ -193,7 +193,7 @@ def plan(
             f"--target is {target!r}; give a fraction, such as 0.01 for 1%, breakpoint or tas."
         ) from None
     with computing():
-        found = cheapest_plan(
+        cheapest = cheapest_plan(
             ensemble,
             regimen,
             by_year=by_year,
@@ -204,8 +204,8 @@ def plan(
             every_months=every_months,
             vector_control=vector_control,
         )
-    warn(found.warnings)
-    say_json(asdict(found)) if as_json else say(found.message)
+    warn(cheapest.warnings)
+    say_json(asdict(cheapest)) if as_json else say(cheapest.message)
 
 
 def efficacy(
@@ -226,14 +226,14 @@ def efficacy(
     from lfjax.study.efficacy import estimate_efficacy
 
     with computing():
-        found = estimate_efficacy(study, method=method, draws=draws, seed=seed)
-    warn(found.warnings)
-    count = len(found.samples["worm_kill"])
+        estimate = estimate_efficacy(study, method=method, draws=draws, seed=seed)
+    warn(estimate.warnings)
+    count = len(estimate.samples["worm_kill"])
     if as_json:
-        say_json({k: v for k, v in asdict(found).items() if k != "samples"} | {"draws": count})
+        say_json({k: v for k, v in asdict(estimate).items() if k != "samples"} | {"draws": count})
     else:
         say(
-            f"{found.regimen}, by {method}, from {count:,} draws: median (95% interval) for one round"
+            f"{estimate.regimen}, by {method}, from {count:,} draws: median (95% interval) for one round"
         )
-        kills = {"Worms killed": found.worm_kill, "Mf killed": found.mf_kill}
+        kills = {"Worms killed": estimate.worm_kill, "Mf killed": estimate.mf_kill}
         say_table([(name, words.spread(kill)) for name, kill in kills.items()])

@@ -14,6 +14,7 @@ from lfjax.study.page import assumptions, decision, findings, forecasts, history
 
 
 def _pool_size(row: SurveyRow) -> str:
+    """The cell for a row of blackflies: the size of a pool, and the flies in all. Else empty."""
     size = row["pool_size"]
     return f"{size} ({size * row['examined']:,.0f} flies)" if row["test"] == FLIES else ""
 
@@ -27,7 +28,7 @@ def _prevalence(row: SurveyRow) -> float | None:
 
 
 def show_description(study: Description) -> None:
-    """What `lfjax check` prints."""
+    """Print how a study was understood, for `lfjax check`."""
     say(study["name"])
     say_table(assumptions.table(study))
     say("\nSurveys")
@@ -71,7 +72,7 @@ def show_description(study: Description) -> None:
 
 
 def show_summary(summary: StudySummary, folder: Path) -> None:
-    """What `lfjax run` and `lfjax project` print."""
+    """Print one site's results, for `lfjax run` and `lfjax project`."""
     say(summary["name"])
     if caution := findings.caution(summary):
         say(caution)

@@ -44,7 +44,7 @@ def ranges(settings: Iterable[str] | None) -> dict[str, Any]:
     from lfjax.inference.distributions import SHAPES, LogUniform
 
     kinds = {"log": (LogUniform, (2,))} | {key: (kind, (2, 4)) for key, kind in SHAPES.items()}
-    found: dict[str, Any] = {}
+    priors: dict[str, Any] = {}
     for setting in settings or ():
         name, _, text = (piece.strip() for piece in setting.partition("="))
         parts = text.split(":")
@@ -58,11 +58,11 @@ def ranges(settings: Iterable[str] | None) -> dict[str, Any]:
                 f"--set is {setting!r}; write NAME=VALUE, NAME=LOW:HIGH or NAME=log:LOW:HIGH. Or give "
                 "normal:MEAN:SD, lognormal:MEDIAN:SD_OF_LOG or beta:A:B, with :LOW:HIGH if wanted."
             )
-        if name in found:
+        if name in priors:
             raise InputError(f"--set gives {name} twice. Remove one.")
         with located(f"--set {name}"):
-            found[name] = kind(*numbers) if kind else numbers
-    return found
+            priors[name] = kind(*numbers) if kind else numbers
+    return priors
 
 
 def say(text: str, *, error: bool = False) -> None:
@@ -113,7 +113,10 @@ def computing() -> Iterator[None]:
 
 @contextmanager
 def importing(module: str) -> Iterator[None]:
-    """Import a slow module meanwhile. A failure is met again where the module is needed."""
+    """Import a slow module in the background while the block runs.
+
+    A failure is ignored here, and met again where the module is needed.
+    """
     with ThreadPoolExecutor(1) as pool:
         # The work needs the interpreter until it has handed its first programs to XLA.
         pool.submit(time.sleep, 0.3)

@@ -61,6 +61,7 @@ def _check_size(path: Path, size: int) -> None:
 
 
 def _read(path: Path) -> bytes:
+    """A file's bytes, refused if it is missing or too large."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Correct boundaries in the study file.")
     _check_size(path, path.stat().st_size)
@@ -74,11 +75,13 @@ def _text(value: object) -> str:
 
 
 def _shape(fields: Mapping[str, Any], rings: list[Any]) -> Shape:
+    """A `Shape` from a file's fields and rings, without any ring of under three points."""
     texts = {key: _text(value) for key, value in fields.items()}
     return Shape(texts, [np.array(ring, float)[:, [0, 1]] for ring in rings if len(ring) > 2])
 
 
 def _rings(geometry: Any) -> Iterator[Any]:
+    """Every ring of every polygon in a GeoJSON geometry."""
     if geometry is None:
         return
     if geometry["type"] == "Polygon":
@@ -90,6 +93,7 @@ def _rings(geometry: Any) -> Iterator[Any]:
 
 
 def _geojson(data: bytes) -> tuple[list[Shape], str]:
+    """The shapes of a GeoJSON file, and the name of its coordinate system, or ""."""
     content = json.loads(data)
     shapes = [
         _shape(
@@ -122,7 +126,7 @@ def _records(parts: Mapping[str, bytes], encoding: str | None) -> list[dict[str,
 
     @cache
     def decode(value: str) -> str:
-        """Each value alone, so that one which its field's width has cut short spoils no other."""
+        """Decode one value by itself, so that one cut short by its field's width spoils no other."""
         data = value.encode("ascii", "surrogateescape")
         return value if data.isascii() else to_text(data, encoding, strict=False)[0]
 
@@ -157,6 +161,7 @@ def _indexed_records(shp: bytes, shx: bytes, count: int) -> bytes:
 def _shapefile(
     path: Path, parts: Mapping[str, bytes], encoding: str | None
 ) -> tuple[list[Shape], str]:
+    """The polygons of a shapefile, and the text of its .prj. `parts` are its files, by suffix."""
     if ".dbf" not in parts:
         raise InputError(
             f"{path}: has no .dbf file, which holds the names. Put it beside the .shp."
@@ -178,6 +183,7 @@ def _shapefile(
 
 
 def _unzipped(path: Path, data: bytes) -> dict[str, bytes]:
+    """The files of the one shapefile in a zip archive, by suffix."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         files = {PurePosixPath(member.filename.lower()): member for member in archive.infolist()}
         shapefiles = [name for name in files if name.suffix == ".shp" and name.name[0] != "."]
@@ -193,7 +199,7 @@ def _unzipped(path: Path, data: bytes) -> dict[str, bytes]:
 
 
 def _open(path: Path, encoding: str | None) -> tuple[list[Shape], str]:
-    """The shapes in the file's own units, and what it says those are."""
+    """A file's shapes in its own coordinates, and what it says its coordinate system is."""
     data, kind = _read(path), path.suffix.lower()
     if kind == ".zip":
         return _shapefile(path, _unzipped(path, data), encoding)
@@ -213,7 +219,10 @@ def _may_be_degrees(projection: str) -> bool:
 
 
 def _join_at_date_line(ring: Floats) -> None:
-    """A step from 179° to −179° becomes one to 181°, unless the ring goes round a pole."""
+    """Unwrap a ring's longitudes in place, so that 179° is followed by 181° and not −179°.
+
+    A ring that goes round a pole stays as it is.
+    """
     if np.ptp(ring[:, 0]) > 180:
         east = np.unwrap(ring[:, 0], period=360)
         if abs(east[-1] - east[0]) < 180:

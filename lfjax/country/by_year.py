@@ -24,7 +24,7 @@ COLUMNS = (
 
 
 def shuffled(site: str, count: int) -> Any:
-    """An order of draws that the site's name sets, so that sites of one seed are independent."""
+    """A random order of `count` draws, seeded by the site's name, so that sites are independent."""
     name = int.from_bytes(hashlib.sha256(site.encode()).digest()[:8], "little")
     return np.random.default_rng(name).permutation(count)
 
@@ -32,7 +32,11 @@ def shuffled(site: str, count: int) -> Any:
 def pack(
     site: str, yearly: Mapping[str, Yearly], is_posterior: bool, target: float = WHO_TARGET
 ) -> bytes:
-    """A site's tidy columns, from all its members, and some of its draws."""
+    """A site's yearly results as the bytes of an .npz file, which `unpack` reads.
+
+    Each strategy has a table of `COLUMNS`, made from all members, and `DRAWS` draws of each measure
+    that is added up over sites.
+    """
     arrays: dict[str, Any] = {}
     for i, measures in enumerate(yearly.values()):
         count, years = next(iter(measures.values())).shape
@@ -57,21 +61,22 @@ def pack(
 
 
 def unpack(content: bytes) -> list[dict[str, Floats]]:
-    """For each strategy, its `table` of (column, year), and its draws by measure."""
-    found: dict[str, dict[str, Floats]] = {}
+    """Read what `pack` wrote: by strategy, its `table` of (column, year) and its draws by measure."""
+    strategies: dict[str, dict[str, Floats]] = {}
     with np.load(io.BytesIO(content)) as arrays:
         for name in arrays.files:
             strategy, measure = name.split()
-            found.setdefault(strategy, {})[measure] = arrays[name]
-    return list(found.values())
+            strategies.setdefault(strategy, {})[measure] = arrays[name]
+    return list(strategies.values())
 
 
 def without_books(table: Floats) -> Floats:
-    """A site's tidy table with no treatments and no spending."""
+    """A site's yearly table with its treatments and spending set to NaN."""
     return np.where(np.isin(COLUMNS, ("treatments", "spending"))[:, None], np.nan, table)
 
 
 def _intervals(draws: Floats) -> list[Interval]:
+    """The median and 95% interval in each year, from draws of (draw, year)."""
     return [{"median": m, "lower": a, "upper": b} for m, a, b in column_quantiles(draws).T.tolist()]
 
 
@@ -84,7 +89,7 @@ class Totals:
         self._people: dict[str, float] = {}
 
     def add(self, draws: Mapping[str, Floats], population: float | None) -> None:
-        """A site with no population counts as a site, and is left out of the rest."""
+        """Add one site's draws. Without a population, it is left out of the weighted prevalences."""
         parts: dict[str, Any] = {"under": draws["mf"] < self._target} if "mf" in draws else {}
         parts |= {key: draws[key] for key in (*_MEANS, "rounds") if key in draws}
         for key in ("mf", "antigen"):
@@ -95,29 +100,29 @@ class Totals:
             self._sums[key] = self._sums.get(key, 0.0) + np.asarray(values, np.float64)
 
     def summary(self) -> StrategyTotals:
-        """Antigen is given only if it is modelled wherever mf are counted."""
+        """The totals by year. Antigen is given only if it is modelled wherever mf are counted."""
         sums, people = self._sums, self._people
-        found: StrategyTotals = {}
+        totals: StrategyTotals = {}
         if "under" in sums:
-            found["sites_under_1_percent"] = _intervals(sums["under"])
+            totals["sites_under_1_percent"] = _intervals(sums["under"])
         if "mf" in people:
-            found["mf_prevalence"] = _intervals(sums["mf"] / people["mf"])
+            totals["mf_prevalence"] = _intervals(sums["mf"] / people["mf"])
             if people.get("antigen") == people["mf"]:
-                found["antigen_prevalence"] = _intervals(sums["antigen"] / people["mf"])
+                totals["antigen_prevalence"] = _intervals(sums["antigen"] / people["mf"])
         if "stopped" in sums:
-            found["sites_stopped"] = _intervals(sums["stopped"])
-            found["sites_expected_to_stop"] = np.diff(
+            totals["sites_stopped"] = _intervals(sums["stopped"])
+            totals["sites_expected_to_stop"] = np.diff(
                 sums["stopped"].mean(axis=0), prepend=0
             ).tolist()
         if "rounds" in sums:
-            found["rounds_to_date"] = _intervals(sums["rounds"].cumsum(axis=1))
+            totals["rounds_to_date"] = _intervals(sums["rounds"].cumsum(axis=1))
         if "treatments" in sums:
-            found["treatments_to_date"] = _intervals(sums["treatments"].cumsum(axis=1))
-            found["treatments"] = _intervals(sums["treatments"])
+            totals["treatments_to_date"] = _intervals(sums["treatments"].cumsum(axis=1))
+            totals["treatments"] = _intervals(sums["treatments"])
         if "spending" in sums:
-            found["budget"] = _intervals(sums["spending"])
-            found["budget_to_date"] = _intervals(sums["spending"].cumsum(axis=1))
-        return found
+            totals["budget"] = _intervals(sums["spending"])
+            totals["budget_to_date"] = _intervals(sums["spending"].cumsum(axis=1))
+        return totals
 
 
 class Group:
@@ -134,10 +139,10 @@ class Group:
         target: float,
         draws: Mapping[str, Mapping[str, Floats]],
     ) -> None:
-        """`draws` are by strategy."""
+        """Add one site's draws, which are by strategy and then by measure."""
         self.people[site] = people
-        for name, own in draws.items():
-            self._totals.setdefault(name, Totals(target)).add(own, people)
+        for name, measures in draws.items():
+            self._totals.setdefault(name, Totals(target)).add(measures, people)
 
     def summary(self) -> Subtotals:
         return {

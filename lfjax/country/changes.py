@@ -43,30 +43,34 @@ def _years_on(study: Study, start: float) -> int:
 
 
 def with_later_start(sites: Sites) -> tuple[Sites, list[str]]:
-    """Where a row is later than `start_year`, all sites of that start move on together."""
+    """The sites with `start_year` moved past any later survey or round, and warnings that say so.
+
+    All sites that share a start move on together, by whole years.
+    """
     together: dict[float, dict[str, Study]] = defaultdict(dict)
     for name, study in sites.items():
         if isinstance(study, Study) and study.settings.start_year is not None:
             together[study.settings.start_year][name] = study
     sites, warnings = dict(sites), list[str]()
-    for start, own in together.items():
-        needs = {name: _years_on(study, start) for name, study in own.items()}
+    for start, studies in together.items():
+        needs = {name: _years_on(study, start) for name, study in studies.items()}
         if not (later := {name: n for name, n in needs.items() if 0 < n <= _MOST_YEARS_ON}):
             continue
         year = start + max(later.values())
-        sites |= {name: starting(study, year) for name, study in own.items()}
+        sites |= {name: starting(study, year) for name, study in studies.items()}
         text = notice("later_start", year=year, start=start, names=list(later))
         warnings.append(text)
     return sites, warnings
 
 
 def starting(study: Study, year: float) -> Study:
+    """The study with its strategies starting in `year`."""
     settings = study.settings.model_copy(update={"start_year": float(year)})
     return study.model_copy(update={"settings": settings})
 
 
 def has_its_fit(job: Job, folder: Path) -> bool:
-    """Whether the folder was left by this job but for its start, on which no fit depends."""
+    """Whether the folder has this job's results, but for `start_year`, on which no fit depends."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         year = json.loads((folder / "summary.json").read_bytes())["study"]["start_year"]
         return bool(job._replace(study=starting(job.study, round(year, 6))).finished(folder))
@@ -78,37 +82,42 @@ def _rows(study: Study) -> list[Row]:
 
 
 def _content(row: Row) -> str:
-    """All but where the row stands, and the scope, which the record may have filled in."""
+    """A row as text to compare, without its place in the file or its scope, which may be inferred."""
     return row.model_dump_json(exclude={"place", "scope", "scope_is_given"})
 
 
-def _lacking(rows: Sequence[Row], others: Sequence[Row]) -> list[NewRow]:
-    left, found = Counter(map(_content, others)), list[NewRow]()
+def _rows_not_in(rows: Sequence[Row], others: Sequence[Row]) -> list[NewRow]:
+    """The `rows` that are not among `others`. A row that is repeated counts each time."""
+    left, lacking = Counter(map(_content, others)), list[NewRow]()
     for row in rows:
         left[key := _content(row)] -= 1
         if left[key] < 0:
             place, (file, number) = PureWindowsPath(row.place).name, file_and_row(row.place)
-            own: NewRow = {"place": place, "file": file, "row": number, "year": row.year}
+            described: NewRow = {"place": place, "file": file, "row": number, "year": row.year}
             if isinstance(row, Survey):
-                own.update({"test": row.test, "examined": row.examined, "positive": row.positive})
+                described.update(
+                    {"test": row.test, "examined": row.examined, "positive": row.positive}
+                )
             else:
-                own.update({"regimen": row.regimen, "coverage": row.coverage})
-            found.append(own)
-    return found
+                described.update({"regimen": row.regimen, "coverage": row.coverage})
+            lacking.append(described)
+    return lacking
 
 
 def _usual_strategy(entries: Sequence[SiteEntry]) -> str | None:
-    """The first that stops by surveys, or else the first."""
+    """The name of the first strategy that stops by surveys, or else of the first strategy."""
     strategies = next((entry["strategies"] for entry in entries if "strategies" in entry), {})
     return min(strategies, key=lambda name: "programme" not in strategies[name], default=None)
 
 
 def _cost(entry: SiteEntry, strategy: str | None) -> float | None:
+    """A site's median cost under a strategy, if it has one."""
     outcome = entry.get("strategies", {}).get(strategy or "")
     return outcome["cost"]["median"] if outcome and "cost" in outcome else None
 
 
 def _state(entry: SiteEntry, strategy: str | None) -> State:
+    """The figures of a site that are compared between runs. The cost is that under `strategy`."""
     record = entry["record"]
     return {
         **step_of(entry),
@@ -122,7 +131,8 @@ def _state(entry: SiteEntry, strategy: str | None) -> State:
     }
 
 
-def _has_moved(before: State, now: State) -> bool:
+def _has_new_chances(before: State, now: State) -> bool:
+    """Whether the chance of passing, or of being under the target, differs by `NOTABLE_CHANGE`."""
     chances = (
         (before["chance_of_passing"], now["chance_of_passing"]),
         (before["chance_under_1_percent"], now["chance_under_1_percent"]),
@@ -166,30 +176,37 @@ def pair_sites(old: Sequence[SiteEntry], new: Sequence[SiteEntry]) -> dict[str, 
     return pairs
 
 
-def _explain(change: Change, old: SiteEntry, job: Job, since: Path, held: Study | None) -> None:
-    """Fill in the rows that differ, and the cause. `held` is the study of a site that had no fit."""
+def _explain(
+    change: Change, old: SiteEntry, job: Job, since: Path, old_study: Study | None
+) -> None:
+    """Fill in a change's cause, and its new and removed rows.
+
+    `since` is the folder of the earlier results. `old_study` is what they kept of a site with no
+    fit.
+    """
     if is_fitted(old):
         if job.finished(since / old["folder"]):
             return
         if has_its_fit(job, since / old["folder"]):
             change["cause"] = "later start"
             return
-        held = read_fit(since / old["folder"]).study
-    if held is None:  # an earlier release kept only the record
+        old_study = read_fit(since / old["folder"]).study
+    if old_study is None:  # an earlier release kept only the record
         years = {int(survey["year"]) for survey in change["new_surveys"]}
         of_those = [row for row in job.study.surveys if row.year and int(row.year) in years]
-        change["new_rows"] = _lacking(of_those, [])
+        change["new_rows"] = _rows_not_in(of_those, [])
     else:
-        rows, earlier = _rows(job.study), _rows(held)
+        rows, earlier = _rows(job.study), _rows(old_study)
         change["new_rows"], change["removed_rows"] = (
-            _lacking(rows, earlier),
-            _lacking(earlier, rows),
+            _rows_not_in(rows, earlier),
+            _rows_not_in(earlier, rows),
         )
     if change["new_rows"] or change["removed_rows"]:
         change["cause"] = "rows"
 
 
 def _change(old: SiteEntry | None, new: SiteEntry | None, strategy: str | None) -> Change:
+    """A site before and now, with no rows yet. Its cause is "settings" until `_explain` finds another."""
     held = [each["record"]["surveys"] if each and each["record"] else [] for each in (old, new)]
     change: Change = {
         "site": (new or old)["site"],  # type: ignore[index]
@@ -234,10 +251,10 @@ def find_changes(
             or "site_before" in change
             or _has_new_step(change)
             or _has_new_course(then, now, start)
-            or (not is_later and (_has_moved(then, now) or _has_new_cost(then, now)))
+            or (not is_later and (_has_new_chances(then, now) or _has_new_cost(then, now)))
         ):
             listed_changes.append(change)
-        elif _has_moved(then, now):
+        elif _has_new_chances(then, now):
             drifted.append(name)
     paired = {old["site"] for old in pairs.values()}
     gone = [old for old in before["sites"] if old["site"] not in paired]
@@ -252,6 +269,7 @@ def find_changes(
 
 
 def _has_new_step(change: Change) -> bool:
+    """Whether a site's next step differs, as it does if the site is new or gone."""
     then, now = change["before"], change["now"]
     if then is None or now is None:
         return True

@@ -49,6 +49,7 @@ RESULT_NAMES = *COMPARISON_FILES, *_OTHERS, FIGURES_FOLDER, SITES_FOLDER
 
 
 def _totals_columns(totals: SiteTotals) -> Columns:
+    """The columns of `totals.csv`: one row for each strategy and year."""
     rows = []
     for name, measures in totals["strategies"].items():
         columns: dict[str, Any] = dict(measures)
@@ -71,7 +72,10 @@ class Fitted(NamedTuple):
 
 
 class Comparison:
-    """Add the sites in the table's order, so that sums do not depend on which finished first."""
+    """The results of many sites, gathered for their tables, their totals and their page.
+
+    Add the sites in the table's order, so that sums do not depend on which finished first.
+    """
 
     def __init__(self, outlines: Outlines | None = None, warnings: Sequence[str] = ()) -> None:
         self._outlines, self._warnings = outlines, list(warnings)
@@ -88,21 +92,21 @@ class Comparison:
         self._disease, self._target = LF.name, WHO_TARGET
 
     def add_sites(self, sites: Mapping[str, Fitted | Unfitted | SiteEntry]) -> None:
-        """All of a country, so that each evaluation unit's TAS is shared among those who hold it.
+        """Add all of a country at once, so that each evaluation unit's TAS is shared among its sites.
 
         A plain entry is of a site with no fit, in results that did not keep its study.
         """
-        fitted = {name: own for name, own in sites.items() if isinstance(own, Fitted)}
+        fitted = {name: site for name, site in sites.items() if isinstance(site, Fitted)}
         starts, payers = set(), {}
-        for name, own in fitted.items():
-            summary = own.kept()[0]
+        for name, fit in fitted.items():
+            summary = fit.kept()[0]
             starts.add(summary["study"]["start_year"])
             if not ((record := summary["study"]["record"]) and record["in_doubt"]):
-                payers[name] = own.settings
-        self._unfitted = {name: own for name, own in sites.items() if isinstance(own, Unfitted)}
+                payers[name] = fit.settings
+        self._unfitted = {name: site for name, site in sites.items() if isinstance(site, Unfitted)}
         counted = {
-            name: own.starting(*starts) if len(starts) == 1 else own
-            for name, own in self._unfitted.items()
+            name: site.starting(*starts) if len(starts) == 1 else site
+            for name, site in self._unfitted.items()
         }
         for name, site in counted.items():
             if site.replayed and site.courses and not site.replayed.record.in_doubt:
@@ -130,9 +134,9 @@ class Comparison:
         groups = [self._total] if is_fitted(entry) else [self._total, self._by_record]
         if is_left_out := is_doubted_record(entry):
             groups = [self._left_out]
-            for own in entry["strategies"].values():
-                if "cost" in own:
-                    own["cost_left_out"] = own.pop("cost")
+            for outcome in entry["strategies"].values():
+                if "cost" in outcome:
+                    outcome["cost_left_out"] = outcome.pop("cost")
         for group in groups:
             group.add(entry["site"], settings.people, settings.target, draws)
         for name, years in draws.items() if is_fitted(entry) or not is_left_out else ():
@@ -144,6 +148,7 @@ class Comparison:
     def _add_unfitted(
         self, name: str, site: Unfitted, packed: Callable[[str], bytes], shares: Shares
     ) -> None:
+        """Add a site with no fit, with the rounds and costs that its record owes, if it has any."""
         if site.study:
             self._disease, self._target = site.study.settings.disease, site.study.settings.target
         if not (site.replayed and site.courses):
@@ -152,8 +157,10 @@ class Comparison:
         strategies, prices = by_year.unpack(packed(name)), settings.costs
         pay_shares(strategies, shares, settings)
         costs = [
-            interval(discounted(prices, own["spending"])) if prices and "spending" in own else None
-            for own in strategies
+            interval(discounted(prices, measures["spending"]))
+            if prices and "spending" in measures
+            else None
+            for measures in strategies
         ]
         self._costs = self._costs or cast(
             CostKeys | None, prices and prices.model_dump(mode="json")
@@ -170,12 +177,14 @@ class Comparison:
         packed: bytes,
         shares: Shares | None = None,
     ) -> None:
-        """A site's summary, its `by_year.pack`, and its shares of its evaluation unit's surveys."""
+        """Add a site from its summary, its `by_year.pack`, and its shares of its unit's surveys."""
         strategies, start = by_year.unpack(packed), summary["study"]["start_year"]
         outcomes = [summary["no_further_treatment"], *summary["strategies"].values()]
         for place, cost in pay_shares(strategies, shares or {}, settings).items():
             outcomes[place]["cost"] = cost
-        entry = fitted_entry(site, settings, folder, summary, [own["table"] for own in strategies])
+        entry = fitted_entry(
+            site, settings, folder, summary, [measures["table"] for measures in strategies]
+        )
         draws = dict(zip((NO_STRATEGY, *summary["strategies"]), strategies, strict=True))
         self._add_years(entry, settings, start, draws)
         self._costs = summary["study"]["costs"] or self._costs
@@ -183,10 +192,11 @@ class Comparison:
         self._are_posteriors &= summary["fit"]["is_posterior"]
         if "held_out" in summary:
             self._forecasts += [(site, row) for row in summary["held_out"]["surveys"]]
-            for group, found in summary["held_out"]["positives"].items():
-                self._tallies[group].append(found)
+            for group, tally in summary["held_out"]["positives"].items():
+                self._tallies[group].append(tally)
 
     def _summed(self) -> SiteTotals | None:
+        """The totals over sites; None unless all fits are posteriors that cover the same years."""
         if len(self._spans) != 1 or not self._are_posteriors:
             return None
         ((start, years),) = self._spans
@@ -205,12 +215,14 @@ class Comparison:
         return totals
 
     def _score(self) -> ForecastScore | None:
+        """How well the held-out surveys of all sites were forecast; None if none was held out."""
         if not (rows := [row for _, row in self._forecasts]):
             return None
-        positives = {group: pooled(own) for group, own in self._tallies.items() if own}
+        positives = {group: pooled(tallies) for group, tallies in self._tallies.items() if tallies}
         return {"surveys": len(rows), **score(rows, positives)}
 
     def _projection_columns(self) -> Columns | None:
+        """The columns of `projection.csv`: one row for each site, strategy and year."""
         if not self._tables:
             return None
         keys = [

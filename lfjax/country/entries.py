@@ -37,7 +37,7 @@ from lfjax.tables.csv_writer import significant
 
 
 def _step(now: Verdict | None, survey: str | None, treated: bool) -> Step:
-    """A verdict with its label. `survey` is the next, and `treated` says if any round was given."""
+    """A verdict with its label. `survey` names the next survey; `treated` is whether any round was given."""
     labels: dict[Verdict | None, str] = {
         "check": "check the record",
         "treat": "keep treating" if treated else "start treating",
@@ -58,10 +58,14 @@ def _step(now: Verdict | None, survey: str | None, treated: bool) -> Step:
     }
 
 
-def _without_forecast(
+def _step_by_record(
     record: ProgrammeRecord | None, start: float, treated: bool, follows_rule: bool = False
 ) -> NextStep:
-    """As much as the record settles. Where it follows a rule alone, the rounds owed decide."""
+    """A site's next step, as far as its record settles it.
+
+    If the record gives no verdict and the site `follows_rule`, the rounds owed decide between
+    treating and being ready for a survey.
+    """
     now = verdict.by_record(record) if record else None
     if record and follows_rule and now is None:
         now = "treat" if record["rounds_owed"] else "ready"
@@ -82,7 +86,7 @@ def _without_forecast(
 def next_step(summary: StudySummary) -> NextStep:
     """The verdict of the site's own page, with the figures that it rests on."""
     study, record = summary["study"], verdict.record_of(summary)
-    step = _without_forecast(record, study["start_year"], bool(study["treatments"]))
+    step = _step_by_record(record, study["start_year"], bool(study["treatments"]))
     if (now := summary["verdict"]) is None:
         return step
     survey, rules = summary["next_survey"], study["tas"]
@@ -101,6 +105,7 @@ DIGITS = 4  # an ensemble's figures mean no more
 
 
 def _place(site: str, settings: Settings | None) -> Place:
+    """A site's name, identifier, population and coordinates, as far as its settings give them."""
     return {
         "site": site,
         "identifier": None if settings is None else settings.identifier,
@@ -112,6 +117,7 @@ def _place(site: str, settings: Settings | None) -> Place:
 
 
 def _strategy(outcome: StrategySummary, chances: Floats, start: float) -> SiteStrategy:
+    """The main figures of one strategy. `chances` are of being under the target, by year from `start`."""
     first = max(np.flatnonzero(~(chances >= LIKELY)), default=-1) + 1
     entry: SiteStrategy = {
         "months_to_1_percent": outcome["months_to_1_percent"],
@@ -119,13 +125,13 @@ def _strategy(outcome: StrategySummary, chances: Floats, start: float) -> SiteSt
         "year_under_1_percent": float(start + first) if first < len(chances) else None,
         "under_1_percent_at_horizon": None if np.isnan(chances[-1]) else float(chances[-1]),
     }
-    if own := outcome.get("programme"):
+    if programme := outcome.get("programme"):
         entry["programme"] = {
-            "rounds": own["rounds"],
-            "still_treating": own["still_treating"],
-            "stopped": own["stopped"],
-            "validated": own["validated"],
-            "resurgent_after_validation": own["resurgent_after_validation"],
+            "rounds": programme["rounds"],
+            "still_treating": programme["still_treating"],
+            "stopped": programme["stopped"],
+            "validated": programme["validated"],
+            "resurgent_after_validation": programme["resurgent_after_validation"],
         }
     if "cost" in outcome:
         entry["cost"] = outcome["cost"]
@@ -135,13 +141,19 @@ def _strategy(outcome: StrategySummary, chances: Floats, start: float) -> SiteSt
 def fitted_entry(
     site: str, settings: Settings, folder: str, summary: StudySummary, tables: list[Floats]
 ) -> FittedSite:
-    """From a site's own summary, and its tidy table under no treatment and under each strategy."""
+    """A fitted site's entry in `sites.json`.
+
+    `tables` are its yearly tables of `by_year.COLUMNS`: under no treatment, then under each
+    strategy.
+    """
     study, is_posterior = summary["study"], summary["fit"]["is_posterior"]
     _, *treated = (table[COLUMNS.index("under_1_percent")] for table in tables)
-    planned = [own for own in summary["strategies"].values() if "programme" in own]
+    planned = [outcome for outcome in summary["strategies"].values() if "programme" in outcome]
     risks = [span[0] for span in map(verdict.longest_span, planned) if span]
     fitted = [
-        own["median"] or 0 for n, own in summary["parameters"].items() if n in EFFICACY_QUANTILES
+        parameter["median"] or 0
+        for n, parameter in summary["parameters"].items()
+        if n in EFFICACY_QUANTILES
     ]
     edge = max(fitted, key=lambda quantile: abs(quantile - 0.5), default=None)
     outcomes = zip(summary["strategies"].items(), treated, strict=True)
@@ -179,7 +191,8 @@ def fitted_entry(
     return entry
 
 
-def _counted(course: Course, cost: Interval | None) -> CountedStrategy:
+def _counted_strategy(course: Course, cost: Interval | None) -> CountedStrategy:
+    """The rounds and cost of one strategy at a site with no forecast."""
     entry: CountedStrategy = {} if cost is None else {"cost": cost}
     if course.held is not None:
         rounds = float(course.given.sum())
@@ -191,16 +204,16 @@ def _counted(course: Course, cost: Interval | None) -> CountedStrategy:
 
 
 def _first_survey_year(site: Unfitted, start: float) -> float | None:
-    """Under the first strategy that stops by surveys."""
-    held = next((own.held for own in site.courses.values() if own.held is not None), None)
+    """When the next survey is held under the first strategy that stops by surveys, if it ever is."""
+    held = next((course.held for course in site.courses.values() if course.held is not None), None)
     if held is None or not np.any(held):
         return None
     return start + int(np.any(held, axis=(0, 1)).argmax()) / 12
 
 
 def record_entry(name: str, site: Unfitted, costs: Sequence[Interval | None] = ()) -> UnfittedSite:
-    """Its record needs no fit. `costs` are those of its courses, where they have one."""
-    step, warnings = _without_forecast(None, 0, False), list[str]()
+    """The entry in `sites.json` of a site with no fit. `costs` go with `site.courses`, in order."""
+    step, warnings = _step_by_record(None, 0, False), list[str]()
     warnings += [notice("failure", text=site.failure)] if site.failure else []
     warnings += site.study.warnings if site.study else ()
     if site.replayed:
@@ -209,7 +222,7 @@ def record_entry(name: str, site: Unfitted, costs: Sequence[Interval | None] = (
         described = describe_record(study, record)
         if study.settings.endemic is not True:  # it follows no rule, and so owes nothing
             described |= {"rounds_owed": 0, "next_survey": None, "due_year": None, "overdue": False}
-        step = _without_forecast(described, start, treated, site.follows_rule)
+        step = _step_by_record(described, start, treated, site.follows_rule)
         warnings += record.warnings
         if step["next_survey"]["survey"] and (year := _first_survey_year(site, start)) is not None:
             step["next_survey"]["year"] = year
@@ -227,16 +240,19 @@ def record_entry(name: str, site: Unfitted, costs: Sequence[Interval | None] = (
     }
     if site.courses:
         _, *priced = zip_longest(site.courses.items(), costs)
-        entry["strategies"] = {name: _counted(course, cost) for (name, course), cost in priced}
+        entry["strategies"] = {
+            name: _counted_strategy(course, cost) for (name, course), cost in priced
+        }
     return entry
 
 
 def unfitted_entry(site: str, study: Study | None, status: NoFit, cause: str) -> UnfittedSite:
-    """A site's step and rounds by its record, with no cost."""
+    """The entry of a site with no fit, from its study: its step and its rounds, with no cost."""
     return record_entry(site, Unfitted(study, status, cause))
 
 
-def _flat(spreads: Mapping[str, Mapping[str, Any]]) -> dict[str, float | None]:
+def _interval_columns(spreads: Mapping[str, Mapping[str, Any]]) -> dict[str, float | None]:
+    """Intervals as columns: `NAME` for the median, and `NAME_lower` and so on for the other keys."""
     return {
         name if key == "median" else f"{name}_{key}": value
         for name, values in spreads.items()
@@ -244,16 +260,20 @@ def _flat(spreads: Mapping[str, Mapping[str, Any]]) -> dict[str, float | None]:
     }
 
 
-def _books(name: str, own: SiteStrategy | CountedStrategy) -> dict[str, Mapping[str, Any]]:
+def _rounds_and_cost(
+    name: str, outcome: SiteStrategy | CountedStrategy
+) -> dict[str, Mapping[str, Any]]:
+    """A strategy's intervals of rounds and cost, by their columns, such as `cost[NAME]`."""
     spreads = {
-        "rounds": own["programme"]["rounds"] if "programme" in own else None,
-        "cost": own.get("cost"),
-        "cost_left_out": own.get("cost_left_out"),
+        "rounds": outcome["programme"]["rounds"] if "programme" in outcome else None,
+        "cost": outcome.get("cost"),
+        "cost_left_out": outcome.get("cost_left_out"),
     }
     return {f"{key}[{name}]": values for key, values in spreads.items() if values}
 
 
 def _figures(entry: FittedSite) -> dict[str, float | None]:
+    """A fitted site's prevalences, thresholds and strategies' results, by column of `sites.csv`."""
     spreads: dict[str, Mapping[str, Any]] = {
         "baseline_prevalence": entry["baseline_prevalence"],
         "present_prevalence": entry["present_prevalence"],
@@ -263,19 +283,19 @@ def _figures(entry: FittedSite) -> dict[str, float | None]:
     spreads |= {f"breakpoint_{kind}": values for kind, values in entry["breakpoints"].items()}
     single = {"chance_under_1_percent": entry["chance_under_1_percent"]}
     single |= {f"back_over_1_percent_{n}": x for n, x in entry["back_over_1_percent"].items()}
-    for name, own in entry["strategies"].items():
-        spreads[f"months_to_1_percent[{name}]"] = own["months_to_1_percent"]
-        spreads[f"months_to_breakpoint[{name}]"] = own["months_to_breakpoint"]
-        spreads |= _books(name, own)
-        if programme := own.get("programme"):
+    for name, outcome in entry["strategies"].items():
+        spreads[f"months_to_1_percent[{name}]"] = outcome["months_to_1_percent"]
+        spreads[f"months_to_breakpoint[{name}]"] = outcome["months_to_breakpoint"]
+        spreads |= _rounds_and_cost(name, outcome)
+        if programme := outcome.get("programme"):
             single[f"stopped[{name}]"] = programme["stopped"]
             single[f"validated[{name}]"] = programme["validated"]
             single[f"resurgent_after_validation[{name}]"] = programme["resurgent_after_validation"]
-    return _flat(spreads) | single
+    return _interval_columns(spreads) | single
 
 
 def as_row(entry: SiteEntry) -> dict[str, object]:
-    """A plain name is the median, and `_lower` and `_upper` bound 95%."""
+    """A site's row of `sites.csv`. A plain name is the median, and `_lower` and `_upper` bound 95%."""
     survey = entry["next_survey"]
     row: dict[str, object] = {
         "site": entry["site"],
@@ -306,15 +326,17 @@ def as_row(entry: SiteEntry) -> dict[str, object]:
             row["baseline_from_nodules"] = entry["from_nodules"]
         figures = _figures(entry)
         row |= zip(figures, significant(figures.values(), DIGITS), strict=True)
-        for name, own in entry["strategies"].items():
-            row[f"year_under_1_percent[{name}]"] = significant([own["year_under_1_percent"]], 6)[0]
+        for name, outcome in entry["strategies"].items():
+            row[f"year_under_1_percent[{name}]"] = significant(
+                [outcome["year_under_1_percent"]], 6
+            )[0]
         row["last_round_year"] = significant([entry["last_round_year"]], 6)[0]
         row["start_year"] = round(entry["start_year"], 6)
         row["effective_draws"] = significant([entry["effective_draws"]], DIGITS)[0]
         row["folder"] = entry["folder"]
     else:
         for name, counted in entry.get("strategies", {}).items():
-            figures = _flat(_books(name, counted))
+            figures = _interval_columns(_rounds_and_cost(name, counted))
             row |= zip(figures, significant(figures.values(), DIGITS), strict=True)
     if "strategies" in entry:
         row["counted_from"] = "forecast" if is_fitted(entry) else "record"

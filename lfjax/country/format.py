@@ -35,11 +35,11 @@ class SiteStrategy(TypedDict):
 
     months_to_1_percent: TimeToTarget
     months_to_breakpoint: TimeToTarget
-    year_under_1_percent: float | None  # from which that is at least 90% likely, to the horizon
+    year_under_1_percent: float | None  # from which it is at least 90% likely to be under 1%
     under_1_percent_at_horizon: float | None
     programme: NotRequired[SiteProgramme]
     cost: NotRequired[Interval]
-    cost_left_out: NotRequired[Interval]  # in its place, if the record is to be checked
+    cost_left_out: NotRequired[Interval]  # instead of `cost`, if the record is to be checked
 
 
 class CountedProgramme(TypedDict):
@@ -58,7 +58,7 @@ class CountedStrategy(TypedDict):
 
 
 class PreTas(TypedDict):
-    """The survey that a chance of passing is for."""
+    """The design of the pre-TAS that a chance of passing is for."""
 
     test: str
     sites: int
@@ -74,7 +74,7 @@ class Step(TypedDict):
 
 
 def step_of(site: Step) -> Step:
-    """Only the step, of a site's entry."""
+    """The keys of `Step` alone, from a site's entry."""
     return {
         "next_step": site["next_step"],
         "verdict": site["verdict"],
@@ -101,7 +101,7 @@ class Place(TypedDict):
     population: float | None
     latitude: float | None
     longitude: float | None
-    place_doubted: bool  # by its note
+    place_doubted: bool  # its coordinates may be wrong
 
 
 class FittedSite(Place, NextStep):
@@ -125,11 +125,11 @@ class FittedSite(Place, NextStep):
     threshold_biting_rate: Interval
     breakpoints: Breakpoints
     strategies: dict[str, SiteStrategy]
-    from_nodules: NotRequired[bool]  # the baseline; given for onchocerciasis
+    from_nodules: NotRequired[bool]  # whether the baseline rests on nodule surveys
     untested: bool  # its surveys cannot test the model
     last_round_year: float | None  # None if more are likely
-    false_pass_risk: float | None  # the figure of that warning
-    efficacy_leans: Literal["high", "low"] | None  # where it is furthest from its prior
+    false_pass_risk: float | None  # of being back over 1% after surveys have stopped treatment
+    efficacy_leans: Literal["high", "low"] | None  # of the efficacy that is furthest from its prior
 
 
 class UnfittedSite(Place, NextStep):
@@ -160,12 +160,14 @@ def is_doubted_record(site: SiteEntry) -> bool:
 
 
 def unit_key(name: str) -> str:
-    """What the spellings of an evaluation unit's name have in common."""
+    """A name's letters and digits alone, so that different spellings of one unit compare equal."""
     return words(name).replace(" ", "") or name
 
 
 class StrategyTotals(TypedDict):
-    """One entry a year. Only rounds, treatments and budgets include the sites with no forecast.
+    """One strategy's totals over sites, with one entry a year.
+
+    Only rounds, treatments and budgets include the sites with no forecast.
 
     Prevalences are weighted by population.
     """
@@ -191,7 +193,7 @@ class Subtotals(TypedDict):
 
 
 class SiteTotals(TypedDict):
-    """All strategies, with `none` first."""
+    """The totals over sites under every strategy, with `none` first."""
 
     years: list[float]
     population: float  # of the fitted sites that have one
@@ -202,7 +204,7 @@ class SiteTotals(TypedDict):
 
 
 class Unmatched(TypedDict):
-    """What the study's `boundaries` and its sites do not have in common."""
+    """The sites and the shapes of the study's `boundaries` that could not be matched, or not surely."""
 
     file: str
     sites_without_shape: list[str]
@@ -212,7 +214,7 @@ class Unmatched(TypedDict):
 
 
 class State(Step):
-    """What is compared from one run to the next."""
+    """The figures of a site that are compared from one run to the next."""
 
     next_survey: str | None
     next_survey_year: float | None
@@ -251,7 +253,7 @@ class Change(TypedDict):
 
 
 class Changes(TypedDict):
-    """Since the results of `--since`."""
+    """What has changed since the earlier results that `--since` names."""
 
     start_year_before: float | None
     sites: list[Change]
@@ -260,7 +262,7 @@ class Changes(TypedDict):
 
 
 class SitesSummary(TypedDict):
-    """All sites, in the table's order."""
+    """The content of `sites.json`: all sites, in the table's order, and their totals."""
 
     format_version: int
     name: str

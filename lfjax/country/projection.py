@@ -93,10 +93,11 @@ def project_sites(
         results.stored_fit(source, entry)
 
     def project(entry: FittedSite) -> Job:
+        """Project one site, and store its files."""
         study, fit, seed = open_fit(source / entry["folder"], biology)
         site = resolve(study)
-        own = _keeping_pre_tas(site_keys, site.study) | {"identifier": entry["identifier"]}
-        site = with_forecast_settings(site, own, f"{place}, for {entry['site']}")
+        new_keys = _keeping_pre_tas(site_keys, site.study) | {"identifier": entry["identifier"]}
+        site = with_forecast_settings(site, new_keys, f"{place}, for {entry['site']}")
         job = Job(entry["site"], site.study, seed)
         new.store(job, out / entry["folder"], site_files(job.site, answer(site, fit, seed)))
         return job

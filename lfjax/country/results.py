@@ -32,7 +32,7 @@ def read_results(folder: Path) -> SitesSummary:
     check_whole(folder)
     summary = _read_summary(folder)
     for entry in filter(is_fitted, summary["sites"]):
-        if not _agrees(entry, folder):
+        if not _matches_its_summary(entry, folder):
             raise InputError(
                 f"{folder / entry['folder']}: is not from the run that wrote {MANY_SITES}, so the "
                 "results are mixed. Run the command that wrote them again, with the same --out."
@@ -40,7 +40,7 @@ def read_results(folder: Path) -> SitesSummary:
     return summary
 
 
-def _agrees(entry: FittedSite, folder: Path) -> bool:
+def _matches_its_summary(entry: FittedSite, folder: Path) -> bool:
     """Whether a site's own summary is the one that its entry was made from.
 
     Earlier releases left no mark on unfinished results, and a user may copy a site's folder in.
@@ -52,17 +52,18 @@ def _agrees(entry: FittedSite, folder: Path) -> bool:
         return bool(
             summary["baseline_prevalence"] == entry["baseline_prevalence"]
             and summary["present_prevalence"] == entry["present_prevalence"]
-            and _months(summary["strategies"]) == _months(entry["strategies"])
+            and _months_to_target(summary["strategies"]) == _months_to_target(entry["strategies"])
         )
     except (OSError, ValueError, KeyError, TypeError):
         return False
 
 
-def _months(strategies: Mapping[str, Any]) -> dict[str, Any]:
+def _months_to_target(strategies: Mapping[str, Any]) -> dict[str, Any]:
     return {name: outcome["months_to_1_percent"] for name, outcome in strategies.items()}
 
 
 def _read_summary(folder: Path) -> SitesSummary:
+    """Read and complete `sites.json`. It is refused if damaged, too new, or naming a folder elsewhere."""
     if holds(folder, ONE_SITE):
         raise InputError(
             f"{folder}: holds the results of a single site, and this needs those of many. Give the "
@@ -77,9 +78,11 @@ def _read_summary(folder: Path) -> SitesSummary:
         summary = json.loads(path.read_bytes())
         if (version := summary["format_version"]) <= FORMAT_VERSION:
             for entry in migrate_sites(summary)["sites"]:
-                own = PurePosixPath(entry["folder"] if is_fitted(entry) else f"{SITES_FOLDER}/a")
-                is_inside = own.parent.name == str(own.parent) == SITES_FOLDER
-                if not (is_inside and re.fullmatch(r"[\w-]+", own.name)):
+                site_folder = PurePosixPath(
+                    entry["folder"] if is_fitted(entry) else f"{SITES_FOLDER}/a"
+                )
+                is_inside = site_folder.parent.name == str(site_folder.parent) == SITES_FOLDER
+                if not (is_inside and re.fullmatch(r"[\w-]+", site_folder.name)):
                     raise ValueError(entry["site"])
             return cast(SitesSummary, summary)
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
@@ -108,7 +111,7 @@ def check_apart(out: Path, source: Path) -> None:
 
 
 def language_of(folder: Path) -> Language:
-    """That of the folder's page, since no fit holds one."""
+    """The language of the folder's page, which no stored fit records."""
     with suppress(OSError), (folder / "report.html").open("rb") as page:
         if b'<html lang="fr"' in page.read(100):
             return "fr"
@@ -126,29 +129,29 @@ def pack_shapes(outlines: Outlines) -> bytes:
 
 
 def read_shapes(folder: Path) -> Outlines | None:
-    """What `pack_shapes` left with the results, if the study had boundaries."""
+    """The outlines that `pack_shapes` left with the results, if the study had boundaries."""
     if not (path := folder / SHAPES_FILE).is_file():
         return None
     try:
         with np.load(path) as arrays:
             file, count, rejected, doubted, sizes = json.loads(arrays["index"].item())
-            ends = np.cumsum([size for _, own in sizes for size in own])
+            ends = np.cumsum([size for _, ring_sizes in sizes for size in ring_sizes])
             rings = iter(np.split(arrays["points"], ends))
     except (OSError, ValueError, KeyError, EOFError, BadZipFile):
         raise InputError(f"{path}: is damaged. Run the study again, or delete it.") from None
-    shapes = [(name, [next(rings) for _ in own]) for name, own in sizes]
+    shapes = [(name, [next(rings) for _ in ring_sizes]) for name, ring_sizes in sizes]
     return Outlines(file, dict(shapes[:count]), shapes[count:], rejected, doubted)
 
 
 def for_each(work: Callable[[_Item], _Result], items: Sequence[_Item], doing: str) -> list[_Result]:
     """Work on a few sites at once, and show progress. The results are in the items' order."""
-    found: dict[int, _Result] = {}
+    by_place: dict[int, _Result] = {}
     if not items:
         return []
     threads = min(devices.cores() + 1, MAX_THREADS)
     done = run_jobs(lambda i: (i, work(items[i])), range(len(items)), threads=threads)
     with task(f"{doing} {len(items):,} sites") as report, closing(done):
         for i, result in done:
-            found[i] = result
-            report(len(found) / len(items))
-    return [found[i] for i in range(len(items))]
+            by_place[i] = result
+            report(len(by_place) / len(items))
+    return [by_place[i] for i in range(len(items))]

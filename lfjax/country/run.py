@@ -71,10 +71,12 @@ class SitesResult:
 
 
 def _cause(error: Exception) -> Cause:
+    """The status and the message of a site that this error leaves with no fit."""
     return (error.kind if isinstance(error, NothingToFit) else "failed"), str(error)
 
 
 def _described(study: Study | InputError) -> Description | Cause:
+    """How one site was understood, or why it cannot be fitted."""
     if isinstance(study, InputError):
         return _cause(study)
     try:
@@ -99,7 +101,10 @@ def describe_sites(sites: Mapping[str, Study | InputError]) -> dict[str, Descrip
 
 
 def _fit(job: Job) -> tuple[Job, dict[str, bytes] | Cause]:
-    """A site's files, or why it has none. They are returned, as this may be another machine."""
+    """Fit one site, and return the job with its files, or with the cause of its having none.
+
+    Nothing is written, as this may run on another machine.
+    """
     try:
         result = run_study(job.study, seed=job.seed)
     except (InputError, FitError) as error:
@@ -115,6 +120,7 @@ def _fit(job: Job) -> tuple[Job, dict[str, bytes] | Cause]:
 def _fit_all(
     jobs: list[Job], scheduler: str | None
 ) -> Generator[tuple[Job, dict[str, bytes] | Cause], None, None]:
+    """Fit the sites on the cluster, the cores or the accelerators, and yield each one's result."""
     if scheduler is not None or devices.shape() == "cpu":
         threads = min(devices.cores() + 1, results.MAX_THREADS)
         yield from run_jobs(_fit, jobs, scheduler=scheduler, threads=threads)
@@ -125,48 +131,53 @@ def _fit_all(
 
 
 def _keys(study: StudyFile, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The study file's keys, with the caller's changes."""
     return ({} if study is None else read_toml(Path(study))) | dict(changes)
 
 
-def _tables(study: StudyFile, changes: Mapping[str, Any]) -> list[Path]:
+def _table_paths(study: StudyFile, changes: Mapping[str, Any]) -> list[Path]:
     """The files that the study's main tables are read from."""
     keys, folder = _keys(study, changes), Path(study or "").parent
     given = (keys.get(key) for key in ("surveys", "treatments", "sites"))
     return [folder / name for name in given if isinstance(name, str | PathLike)]
 
 
-def _open(
+def _load_runnable_sites(
     study: StudyFile, out: Path, changes: Mapping[str, Any]
 ) -> tuple[dict[str, Study | InputError], list[str]]:
-    """The sites and any warning of a later start, if any has a fit or a step to write."""
+    """Load the sites, with any warning of a later start. They are refused if none has a fit or a step."""
     if (sites := load_sites(study, **changes)) is None:
         raise InputError(
             f"{study or 'study'}: its survey table does not name several sites in a site column. "
             "Run it as one study, with no scheduler and nothing to compare it with."
         )
-    check_out(out, _tables(study, changes))
+    check_out(out, _table_paths(study, changes))
     sites, warnings = with_later_start(each_with_biology(sites))
     causes = []
-    for name, own in sites.items():
-        if not isinstance(found := _described(own), tuple):
+    for name, site in sites.items():
+        if not isinstance(described := _described(site), tuple):
             return sites, warnings
-        if has_steps(sites, {name: found}):
+        if has_steps(sites, {name: described}):
             return sites, warnings
-        causes.append((found[0] != "failed", f"{name}: {found[1]}"))
+        causes.append((described[0] != "failed", f"{name}: {described[1]}"))
     raise InputError(f"No site can be fitted. {min(causes, key=lambda cause: cause[0])[1]}")
 
 
-def _take_over(waiting: list[Job], sources: Mapping[str, list[Path]], new: Rewriting) -> list[Job]:
-    """Finish the jobs whose fit is in one of their folders, the last of which is their own."""
-    found = {
+def _reuse_fits(waiting: list[Job], sources: Mapping[str, list[Path]], new: Rewriting) -> list[Job]:
+    """Finish each job whose fit is already in one of its `sources`, and return the other jobs.
+
+    A job's last source is its own folder, where its files go.
+    """
+    reusable = {
         job.site: (job, folder)
         for job in waiting
         for folder in reversed(sources[job.site])
         if job.finished(folder) or has_its_fit(job, folder)
     }
 
-    def finish(own: tuple[Job, Path]) -> Job | None:
-        job, folder = own
+    def finish(pair: tuple[Job, Path]) -> Job | None:
+        """Store a job's files from the fit in a folder; None if they cannot be made from it."""
+        job, folder = pair
         try:
             files = job.files_from(folder)
         except (InputError, FitError):  # which fitting it will meet again, and report
@@ -174,7 +185,7 @@ def _take_over(waiting: list[Job], sources: Mapping[str, list[Path]], new: Rewri
         new.store(job, sources[job.site][-1], files)
         return job
 
-    done = {job.site for job in results.for_each(finish, [*found.values()], "Updating") if job}
+    done = {job.site for job in results.for_each(finish, [*reusable.values()], "Updating") if job}
     return [job for job in waiting if job.site not in done]
 
 
@@ -214,11 +225,11 @@ def run_sites(
     before = None if since is None else results.read_results(Path(since))
     if since is not None:
         results.check_apart(Path(out), Path(since))
-    sites, warnings = _open(study, out := Path(out), changes)
+    sites, warnings = _load_runnable_sites(study, out := Path(out), changes)
     comparison = Comparison(read_outlines(sites), warnings)  # a bad file is refused before any fit
     folders = {name: f"{SITES_FOLDER}/{folder}" for name, folder in folder_names(sites).items()}
-    causes = {name: _cause(own) for name, own in sites.items() if isinstance(own, InputError)}
-    jobs = {name: Job(name, own, seed) for name, own in sites.items() if isinstance(own, Study)}
+    causes = {name: _cause(site) for name, site in sites.items() if isinstance(site, InputError)}
+    jobs = {name: Job(name, site, seed) for name, site in sites.items() if isinstance(site, Study)}
     with rewriting(out, "`lfjax run`") as new:
         own_folders = {name: out / folders[name] for name in jobs}
         sources = {name: [folder] for name, folder in own_folders.items()}
@@ -228,7 +239,7 @@ def run_sites(
         for name, job in jobs.items():
             out_of_date.take_back(out, own_folders[name], job)
         waiting = [job for name, job in jobs.items() if not job.is_current(own_folders[name])]
-        waiting = _take_over(waiting, sources, new)
+        waiting = _reuse_fits(waiting, sources, new)
 
         fitted = _fit_all(waiting, scheduler if waiting else None)
         with task(f"Fitting {len(sites):,} sites") as report, closing(fitted):

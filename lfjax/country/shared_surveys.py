@@ -17,6 +17,7 @@ Shares = dict[int, Floats]  # by strategy's place, the (draw, year) share of a T
 
 
 def _units(sites: Mapping[str, Settings]) -> Iterator[list[str]]:
+    """The sites with a population in each evaluation unit that has more than one such site."""
     members = defaultdict(list)
     for site, settings in sites.items():
         if settings.evaluation_unit and settings.people:
@@ -25,23 +26,27 @@ def _units(sites: Mapping[str, Settings]) -> Iterator[list[str]]:
 
 
 def tas_shares(sites: Mapping[str, Settings], packed: Callable[[str], bytes]) -> dict[str, Shares]:
-    """In each draw, the members that hold a TAS in the same year split its price equally."""
-    found: dict[str, Shares] = {}
+    """The share of each TAS that a site pays, for the sites that have others in their unit.
+
+    In each draw, those that hold a TAS in the same year split its price equally. `packed` gives a
+    site's `by_year.pack`.
+    """
+    by_site: dict[str, Shares] = {}
     for names in _units(sites):
-        own = [by_year.unpack(packed(name)) for name in names]
+        unpacked = [by_year.unpack(packed(name)) for name in names]
         shares = {}
-        for place, strategies in enumerate(zip(*own, strict=True)):
+        for place, strategies in enumerate(zip(*unpacked, strict=True)):
             if all("tas" in draws for draws in strategies):
                 held = np.array([draws["tas"] for draws in strategies])
                 shares[place] = held.max(axis=0) / np.maximum(held.sum(axis=0), 1)
-        found |= dict.fromkeys(names, shares)
-    return found
+        by_site |= dict.fromkeys(names, shares)
+    return by_site
 
 
 def pay_shares(
     strategies: Sequence[dict[str, Floats]], shares: Shares, settings: Settings
 ) -> dict[int, Interval]:
-    """Take what the others pay out of a site's draws and its tidy table. Returns its new costs."""
+    """Cut a site's spending, in place, to its `shares` of each TAS. Returns its new costs by strategy."""
     costs = {}
     for place, share in shares.items():
         if (prices := settings.costs) and "spending" in (draws := strategies[place]):

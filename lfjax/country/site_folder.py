@@ -30,7 +30,7 @@ _DEVICE_NAMES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")  # Windows keeps them
 
 
 def folder_names(sites: Iterable[str]) -> dict[str, str]:
-    """A name for each site that any file system takes. Where it could be another's, it has a hash."""
+    """A folder's name for each site, safe on any file system. A hash is added where two could clash."""
     slugs = {}
     for site in sites:
         letters = unicodedata.normalize("NFKD", site.casefold()).encode("ascii", "ignore").decode()
@@ -45,12 +45,13 @@ def folder_names(sites: Iterable[str]) -> dict[str, str]:
 
 
 def _read(folder: Path) -> dict[str, bytes]:
+    """The files of a site's folder that its stamp covers, by name."""
     held_out = (folder / HELD_OUT_FILE).is_file()
     return {n: (folder / n).read_bytes() for n in _STAMPED if held_out or n != HELD_OUT_FILE}
 
 
 def site_files(site: str, result: StudyResult) -> dict[str, bytes]:
-    """A study's files, with what the country's totals are added up from."""
+    """A site's output files by name, with the draws from which the country's totals are added up."""
     years = by_year.pack(
         site, result._yearly, result.fit.is_posterior, result.study.settings.target
     )
@@ -65,7 +66,7 @@ class Job(NamedTuple):
     seed: int
 
     def _stamp(self, *contents: bytes) -> bytes:
-        """Ties results to their inputs. Where the rows stand in the file is no part of them."""
+        """A hash that ties these files to the job's inputs, wherever its rows stand in their tables."""
         places = {"__all__": {"place"}}
         inputs = self.study.model_dump_json(
             exclude={"place": True, "notes": True, "surveys": places, "treatments": places}
@@ -81,14 +82,15 @@ class Job(NamedTuple):
         return self._stamp(*(files[name] for name in _STAMPED if name in files))
 
     def store(self, folder: Path, files: dict[str, bytes]) -> None:
+        """Write the job's files into the folder, with the stamp that marks them as finished."""
         stamp = self._stamp_of(files)
         write_files(folder, {HELD_OUT_FILE: None, **files, STAMP: stamp, OUT_OF_DATE: None})
 
     def speaks(self, folder: Path) -> bool:
         """Whether the page in the folder, if it has one, is in the study's language."""
         with suppress(OSError), (folder / "report.html").open("rb") as page:
-            if found := re.search(rb'<html lang="(\w+)"', page.read(100)):
-                return found[1].decode() == self.study.settings.language
+            if language := re.search(rb'<html lang="(\w+)"', page.read(100)):
+                return language[1].decode() == self.study.settings.language
         return True
 
     def names_its_rows(self, summary: StudySummary) -> bool:
@@ -96,7 +98,7 @@ class Job(NamedTuple):
         return not without(resolve_record(self.study)[1].warnings, summary["warnings"])
 
     def _answer(self, folder: Path) -> StudyResult:
-        """From a fit that a stamp vouches for, though the folder around it may be unfinished."""
+        """The job's results from the fit in a stamped folder, even among unfinished results."""
         return answer(resolve(self.study), read_posterior(folder / "posterior.nc").fit, self.seed)
 
     def redraw(self, folder: Path) -> None:
@@ -106,7 +108,7 @@ class Job(NamedTuple):
 
     def is_current(self, folder: Path) -> bool:
         """Whether the folder has this very job's results, with its rows where they now stand."""
-        return bool((found := self.finished(folder)) and self.names_its_rows(found[0]))
+        return bool((stored := self.finished(folder)) and self.names_its_rows(stored[0]))
 
     def files_from(self, source: Path) -> dict[str, bytes]:
         """The job's files, made from the fit in a folder, or as they are there if they are current."""
@@ -115,13 +117,13 @@ class Job(NamedTuple):
         return site_files(self.site, self._answer(source))
 
     def kept(self, folder: Path) -> tuple[StudySummary, bytes]:
-        """What this job has just left."""
-        if found := self.finished(folder):
-            return found
+        """The summary and the `by_year.pack` that this job has just left, which must still be there."""
+        if stored := self.finished(folder):
+            return stored
         raise InputError(f"{folder}: changed during the run. Run the command again.")
 
     def finished(self, folder: Path) -> tuple[StudySummary, bytes] | None:
-        """The summary and the years that this very job left, if every file is as it left it."""
+        """The summary and the `by_year.pack` that this very job left; None if any file differs."""
         try:
             files = _read(folder)
             same = (folder / STAMP).read_bytes() == self._stamp_of(files)

@@ -25,7 +25,7 @@ UNFITTED_FILE = ".unfitted.json.gz"
 
 
 class Replayed(NamedTuple):
-    """A study as its record completes it."""
+    """A site's record of rounds and surveys, and its study with what that record fills in."""
 
     study: Study
     record: Record
@@ -41,6 +41,7 @@ class Unfitted:
 
     @cached_property
     def _replay(self) -> Replayed | InputError:
+        """The site's study and record, or the error that keeps the record from being worked out."""
         try:
             return Replayed(*resolve_record(self.study)) if self.study else InputError(self.cause)
         except InputError as error:
@@ -55,7 +56,7 @@ class Unfitted:
 
     @property
     def replayed(self) -> Replayed | None:
-        """Its record, where that was stated or a strategy stops by surveys."""
+        """The site's study and record, if the record was stated or a strategy stops by surveys."""
         if isinstance(replay := self._replay, InputError):
             return None
         return replay if replay.record.is_stated or replay.study.settings.by_surveys else None
@@ -78,11 +79,14 @@ class Unfitted:
 
     @cached_property
     def courses(self) -> dict[str, Course]:
-        """By strategy, with no treatment first. Empty unless it follows a rule."""
+        """The rounds and surveys owed, by strategy, with no treatment first. Empty unless `follows_rule`."""
         if not (self.replayed and self.follows_rule):
             return {}
         record = self.replayed.record
-        return {own.name: shortest_course(record, own) for own in record.timeline.strategies}
+        return {
+            strategy.name: shortest_course(record, strategy)
+            for strategy in record.timeline.strategies
+        }
 
     def yearly(self) -> dict[str, Yearly]:
         """The rounds, treatments and spending of each of `courses`."""
@@ -91,12 +95,12 @@ class Unfitted:
         record = self.replayed.record
         pairs = zip(record.timeline.strategies, self.courses.values(), strict=True)
         return {
-            own.name: yearly_books(record, *course, accounts(record, own, *course))
-            for own, course in pairs
+            strategy.name: yearly_books(record, *course, accounts(record, strategy, *course))
+            for strategy, course in pairs
         }
 
     def starting(self, year: float) -> "Unfitted":
-        """With the other sites' start, if it was given none and its own history is over by then."""
+        """The site with its strategies starting in `year`, if it has no start and its history allows."""
         if not (self.study and self.replayed and self.study.settings.start_year is None):
             return self
         settings = self.study.settings.model_copy(update={"start_year": year})
@@ -104,7 +108,7 @@ class Unfitted:
         return moved if moved.replayed else self
 
     def with_keys(self, keys: Mapping[str, Any], place: str) -> "Unfitted":
-        """With new keys about the future. Those that its record cannot follow are refused."""
+        """The site with new keys about the future. Keys that its record cannot follow are refused."""
         if self.study is None:
             return self
         changed = replace(self, study=with_new_keys(self.study, keys, place))
@@ -114,41 +118,48 @@ class Unfitted:
 
 
 def _as_data(study: Study) -> dict[str, Any]:
-    """Only the keys that were given, as that matters to some. It names no folder of this machine."""
+    """A study as JSON data, with no folder of this machine in its paths.
+
+    It has only the keys that were given, as a default can mean something else than a stated value.
+    """
     content = study.model_dump(mode="json", exclude_unset=True)
     remarks = {"warnings": study.warnings, "notes": study.notes}
     content |= remarks | {"notices": stored_notices(remarks)}
     content["settings"]["identifier"] = study.settings.identifier
     rows = (content.get(key, ()) for key in ("surveys", "empty_surveys", "treatments"))
-    places = [(own, "place") for own in (content, *(row for table in rows for row in table))]
-    for own, key in places + [(content["settings"], k) for k in ("surveys", "treatments", "sites")]:
-        if own.get(key):
-            own[key] = PureWindowsPath(own[key]).name
+    places = [(part, "place") for part in (content, *(row for table in rows for row in table))]
+    for part, key in places + [
+        (content["settings"], k) for k in ("surveys", "treatments", "sites")
+    ]:
+        if part.get(key):
+            part[key] = PureWindowsPath(part[key]).name
     return content
 
 
 def pack_unfitted(sites: Mapping[str, Unfitted]) -> bytes | None:
     """The content of `UNFITTED_FILE`, from which other strategies are counted."""
     content = {
-        name: {"study": _as_data(own.study), "status": own.status, "cause": own.cause}
-        for name, own in sites.items()
-        if own.study
+        name: {"study": _as_data(site.study), "status": site.status, "cause": site.cause}
+        for name, site in sites.items()
+        if site.study
     }
-    for own in content.values():  # any other is in no result, and may name a folder
-        own["cause"] = own["cause"] if own["status"] == "failed" else ""
+    for stored in content.values():  # only a failure's cause is shown; others may name a folder
+        stored["cause"] = stored["cause"] if stored["status"] == "failed" else ""
     return gzip.compress(json.dumps(content).encode(), mtime=0) if content else None
 
 
 def read_unfitted(folder: Path) -> dict[str, Unfitted]:
-    """What `pack_unfitted` left with the results. Earlier releases left nothing."""
+    """The sites that `pack_unfitted` left with the results. Earlier releases left none."""
     if not (path := folder / UNFITTED_FILE).is_file():
         return {}
     try:
         return {
             name: Unfitted(
-                Study.model_validate(migrate_study(own["study"])), own["status"], own["cause"]
+                Study.model_validate(migrate_study(stored["study"])),
+                stored["status"],
+                stored["cause"],
             )
-            for name, own in json.loads(gzip.decompress(path.read_bytes())).items()
+            for name, stored in json.loads(gzip.decompress(path.read_bytes())).items()
         }
     except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path}: is damaged. Run the study again.") from None

@@ -42,7 +42,7 @@ _PHRASES = (
     ("1 percent", "1%"),
     ("pre tas", "pre-TAS"),
     (r"^sites\b", "districts"),
-    (r"\b(abr|tbr)\b", lambda found: f"the {found[1].upper()}"),
+    (r"\b(abr|tbr)\b", lambda match: f"the {match[1].upper()}"),
     (r"(breakpoint at the \w+) (\d+)$", r"\1, for \2% elimination"),
     (r" (other draws|nets lapse|before|share reached)$", r" (\1)"),
 )
@@ -50,7 +50,7 @@ _BOUNDS = {"lower": ", lower 95% bound", "upper": ", upper 95% bound"}
 
 
 def header(column: str, terms: Terms, median: str = _WORDS["median"]) -> str:
-    """A column of a CSV file in words. A strategy's name stays as the user wrote it."""
+    """A CSV column's name as a header in words. A strategy's name stays as the user wrote it."""
     name, _, rest = column.partition("[")
     strategy, _, end = rest.rpartition("]")
     name += end
@@ -67,6 +67,7 @@ def header(column: str, terms: Terms, median: str = _WORDS["median"]) -> str:
 def _fill(
     sheet: Any, columns: Columns, looks: Mapping[str, Any], median: str, terms: Terms
 ) -> None:
+    """Write a table into a sheet. `looks` are the cell formats, and `median` is that column's header."""
     for place, (name, cells) in enumerate(columns.items()):
         sheet.write_string(0, place, header(name, terms, median), looks["header"])
         is_text = _TEXT.fullmatch(name)
@@ -92,7 +93,7 @@ def _fill(
 
 
 def to_workbook(sheets: Mapping[str, Columns | None], terms: Terms) -> bytes:
-    """A sheet for each table that there is. The same tables give the same bytes."""
+    """The bytes of a workbook with a sheet for each table. The same tables give the same bytes."""
     import xlsxwriter
 
     with xlsxwriter.Workbook(file := io.BytesIO(), {"in_memory": True}) as book:
@@ -108,8 +109,8 @@ def to_workbook(sheets: Mapping[str, Columns | None], terms: Terms) -> bytes:
             median = "Forecast share positive" if "mid_p" in columns else _WORDS["median"]
             count = max(map(len, columns.values()))
             for part, start in enumerate(range(0, max(count, 1), _MOST_ROWS), 1):
-                own = {name: cells[start : start + _MOST_ROWS] for name, cells in columns.items()}
+                rows = {name: cells[start : start + _MOST_ROWS] for name, cells in columns.items()}
                 _fill(
-                    book.add_worksheet(title + f" {part}" * (part > 1)), own, looks, median, terms
+                    book.add_worksheet(title + f" {part}" * (part > 1)), rows, looks, median, terms
                 )
     return file.getvalue()

@@ -112,6 +112,7 @@ class Traces:
         return self._by_kind[kind](*leaves)
 
     def _open(self, key: str, make: Callable[[], _Trace] | None = None) -> None:
+        """Load the trace of this key from its file. If there is none, `make` it, if given, and store it."""
         with self._locks.setdefault(key, threading.Lock()):
             if key in self._loaded:
                 return

@@ -30,6 +30,7 @@ def _rows(collection: str) -> list[dict[str, str]]:
 
 
 def _files(collection: str, title: str, rows: list[dict[str, str]], *omit: str) -> dict[str, str]:
+    """The text of one example's study file and survey table, by name. `omit` names columns to leave out."""
     columns = {name: c for name, c in as_columns(rows).items() if name not in ("shape", *omit)}
     template = (FOLDER / f"{collection}.toml").read_text("utf-8")
     return {"study.toml": template.format(site=title), "surveys.csv": to_csv(columns).decode()}

@@ -25,6 +25,7 @@ _NOISE = 0.1  # national estimates under this cannot be told from no nets
 
 @cache
 def _national() -> dict[str, NetUse]:
+    """The bundled use of bed nets by year in each country, from the first year in which it is notable."""
     (_, *years), *rows = csv.reader(Path(__file__).with_suffix(".csv").read_text().splitlines())
     by_country = {}
     for code, *shares in rows:

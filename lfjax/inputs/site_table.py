@@ -124,6 +124,7 @@ def _number_columns(table: Table) -> dict[str, Floats]:
 
 
 def _country(table: Table, index: int, cell: str) -> str:
+    """The standard name of the country in a cell. One that is not known is refused, with its row."""
     if cell.casefold() == "na":
         raise table.error(index, "country is NA. Write Namibia, or leave the cell empty.")
     try:

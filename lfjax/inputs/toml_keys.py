@@ -102,6 +102,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _parsed(text: str, path: Path) -> dict[str, Any]:
+    """The content of a TOML text. One that is not valid is refused, with a cure for the line at fault."""
     try:
         content = tomllib.loads(text)
         repr(content)  # fails on a number too long to show, as any later message about it would

@@ -25,6 +25,7 @@ MAX_SAMPLED = 10_000_000
 
 
 def _fraction(value: float) -> float:
+    """The value, refused unless it is from 0 to 1."""
     if not 0 <= value <= 1:
         hint = f": write {value / 100:g} for {value:g}%" if 1 < value <= 100 else ""
         raise ValueError(f"it must be a fraction from 0 to 1{hint}")

@@ -73,15 +73,15 @@ def first_root(
         within = (secant - above) * (secant - below) <= 0
         bracketed = ~jnp.isnan(below)
         proposal = jnp.where(within, secant, jnp.where(bracketed, (above + below) / 2, onward))
-        found = (abs(value) <= 4 * eps) | (~is_first & (abs(proposal - x) <= tolerance))
+        at_root = (abs(value) <= 4 * eps) | (~is_first & (abs(proposal - x) <= tolerance))
         exhausted = ~bracketed & ((x - limit) * direction >= 0)
         failed = ~jnp.isfinite(value)
         turned = ~bracketed & ~descending
         lowest = jnp.where(turned, jnp.minimum(value, walk.last_value), jnp.inf)
         search = Search(
             root=jnp.where(abs(value) <= 4 * eps, x, proposal),
-            found=(found & ~failed).astype(x.dtype),
-            finished=((found | exhausted) & ~failed).astype(x.dtype),
+            found=(at_root & ~failed).astype(x.dtype),
+            finished=((at_root | exhausted) & ~failed).astype(x.dtype),
             slope=slope,
             closest=jnp.minimum(walk.search.closest, lowest),
         )

@@ -26,15 +26,15 @@ def read_breakpoints(path: Path) -> tuple[Study, tuple[str, ...], dict[str, NDAr
             f"{path}: holds optima, which give no breakpoint with a known chance of elimination. "
             "Fit the study by smc."
         )
-    found = {}
+    breakpoints = {}
     with h5netcdf.File(path, "r") as file:
         for kind in ("at_abr", "at_tbr"):
             stored = file["posterior"].variables.get(f"breakpoint_{kind}")
             values = np.asarray([] if stored is None else stored[0], np.float64)
-            found[kind] = values[values > 0]
-            if not found[kind].size:
+            breakpoints[kind] = values[values > 0]
+            if not breakpoints[kind].size:
                 raise InputError(f"{path}: has no breakpoint_{kind}. Run the study again.")
-    return study, fit.warnings, found
+    return study, fit.warnings, breakpoints
 
 
 class Target(NamedTuple):
@@ -46,7 +46,11 @@ class Target(NamedTuple):
 
 
 def fitted_target(path: Path, kind: str | None, average: bool, correction: float | None) -> Target:
-    """By default the study report's own choice of breakpoint and blood volume."""
+    """The design prevalence from the breakpoints of the stored fit at `path`.
+
+    `kind` is "abr" or "tbr". It and the `correction` for blood volume are by default those of the
+    study's report. With `average`, every member's breakpoint is given instead of one quantile.
+    """
     study, warnings, breakpoints = read_breakpoints(path)
     site = resolve(study)
     kind = kind or ("tbr" if site.timeline.strategies[0].is_controlled else "abr")

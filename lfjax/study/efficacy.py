@@ -82,7 +82,10 @@ def _matches_follow_up(values: Values, problem: SiteProblem) -> Array:
 
 
 def _by_rejection(site: Site, draws: int, seed: int) -> tuple[dict[str, Floats], list[str]]:
-    """Run each of `draws` baseline members with `draws` efficacies, as Smith et al. (2017) do."""
+    """The efficacy quantiles that match the follow-up surveys, and any warnings.
+
+    Each of `draws` baseline members is run with `draws` efficacies, as Smith et al. (2017) do.
+    """
     before = tuple(
         s
         for s, month in zip(site.study.surveys, site.timeline.survey_months, strict=True)

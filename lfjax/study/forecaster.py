@@ -67,6 +67,7 @@ def _site(study: Study, regimen: str, years: int, every: int | None, rounds: int
 
 @jit
 def _forecast(forecaster: "Forecaster", coverage: Array, biting: Array) -> ForecastPaths:
+    """Every member's prevalences by month, given each round's coverage and share of bites left."""
     forecaster = in_precision_of(coverage, forecaster)
     plan = replace(
         forecaster._schedule, coverage=forecaster._schedule.coverage * coverage[forecaster._round]
@@ -74,6 +75,7 @@ def _forecast(forecaster: "Forecaster", coverage: Array, biting: Array) -> Forec
     biting = biting[forecaster._round]
 
     def member(values: Values, start: LoopState[Any, Levels, None]) -> Reading:
+        """One member's prevalences at the start and after each month."""
         schedule = member_schedule(plan, values)
         # The stronger measure applies. At a tie, the gradient is that of fewer bites.
         bites = jnp.where(biting <= schedule.biting, biting, schedule.biting)

@@ -57,6 +57,7 @@ def _columns(names: tuple[str, ...], stack: Stack) -> NDArray[np.intp]:
 
 
 def _at_site(row: Any) -> tuple[Array, Values]:
+    """One site's log density without the prior, and its parameters, from its (vector, problem)."""
     scores = scores_at(*row)
     return scores.log_weight + scores.log_likelihood, scores.values
 
@@ -74,11 +75,13 @@ def _evaluate(z: Array, stacks: tuple[Stack, ...], names: tuple[str, ...]) -> tu
 
 @jit
 def _terms(z: Array, joint: "JointPosterior") -> Array:
+    """Each site's log density at `z`, without the standard normal prior."""
     return _evaluate(z, joint._stacks, joint.names)[0]
 
 
 @jit
 def _values(z: Array, joint: "JointPosterior") -> Values:
+    """The parameters at `z` by name and site, with NaN where a site lacks one."""
     values = _evaluate(z, joint._stacks, joint.names)[1]
     return values | {
         name: jnp.where(has, values[name], jnp.nan) for name, has in joint._has.items()
@@ -115,6 +118,7 @@ class JointPosterior(eqx.Module):
         return f"<log posterior of {len(self.sites)} sites, on vectors of {len(self.names)}>"
 
     def _checked(self, z: Any) -> Array:
+        """`z` as an array of floats, refused unless its shape is (site, axis)."""
         array, shape = as_array("z", z), (len(self.sites), len(self.names))
         if array.shape != shape:
             raise InputError(

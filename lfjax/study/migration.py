@@ -65,17 +65,20 @@ _VERDICTS = {  # by the labels of the steps that name no survey
 
 
 def _add_missing(part: Content | None, defaults: Content) -> None:
+    """Give a part of a file, if there is one, each of the defaults that it lacks."""
     if part is not None:
         part |= {key: deepcopy(value) for key, value in defaults.items() if key not in part}
 
 
 def _add_notices(part: Content | None, *inner: Content, record: Content | None = None) -> None:
+    """Turn a part's warnings and notes into notices, and list them and `inner`'s under `notices`."""
     if part is not None:
         restore_notices(part)
         part["notices"] = stored_notices(part, *inner, doubts=record["doubts"] if record else ())
 
 
 def _migrate_record(record: Content | None, warnings: list[Notice]) -> None:
+    """Complete a site's programme record in place. Any doubts that it lacks come from `warnings`."""
     if record is not None:  # it once had only one cause of doubt
         doubts = [warning for warning in warnings if warning.code == "stopped_without_pass"]
         _add_missing(record, _RECORD | {"doubts": doubts})
@@ -131,7 +134,7 @@ def migrate_summary(summary: Content) -> StudySummary:
 
 
 def _with_efficacy_lean(warning: Notice, leans: str | None) -> Notice:
-    """One code once stood for both edges of the prior, and the entry said which."""
+    """The warning, with an old `efficacy_at_edge` made high or low, as the site's entry `leans`."""
     is_vague = warning.code == "efficacy_at_edge" and leans in ("high", "low")
     return Notice(f"efficacy_{leans}", {}, warning) if is_vague else warning
 

@@ -28,19 +28,21 @@ def with_new_keys(study: Study, content: Mapping[str, Any], place: str) -> Study
     fitted = study.settings
     fixed = set(type(fitted).model_fields) - set(ForecastSettings.model_fields)
     # A whole study file is welcome, so long as it still describes the same fit.
-    own = validate(type(fitted), fitted.model_dump(include=fixed) | dict(content), place)
+    merged = validate(type(fitted), fitted.model_dump(include=fixed) | dict(content), place)
     for key in sorted(fixed - _LABELS):
-        new, old = (each.model_dump(include={key}, exclude=_FROM_TABLES) for each in (own, fitted))
+        new, old = (
+            each.model_dump(include={key}, exclude=_FROM_TABLES) for each in (merged, fitted)
+        )
         if new != old:
             raise InputError(
                 f"{place}: {key} differs from the stored fit's. Remove it, or fit again with `lfjax run`."
             )
     changes = {
-        key: getattr(own, key)
+        key: getattr(merged, key)
         for key in content
         if key not in ("surveys", "treatments", "vector_control")
     }
-    settings = fitted.model_copy(update=changes | {"regimens": fitted.regimens | own.regimens})
+    settings = fitted.model_copy(update=changes | {"regimens": fitted.regimens | merged.regimens})
     return study.model_copy(update={"settings": settings, "place": place})
 
 

@@ -86,6 +86,7 @@ def _least(is_enough: Callable[[int], bool], most: int) -> int:
 
 
 def _deadline(start_year: float, by_year: float | None, within_years: float | None) -> int:
+    """The months from the start of the strategies to the deadline, which must be given just one way."""
     if (by_year is None) == (within_years is None):
         raise InputError("Give the deadline once: either by_year or within_years.")
     years = within_years if within_years is not None else (by_year or 0) - start_year

@@ -54,7 +54,9 @@ def _without_folders(study: Study) -> dict[str, Any]:
     return content | {"notices": stored_notices({"notes": study.notes})}
 
 
-def _add(group: Any, name: str, values: Any, leading: tuple[str, ...], *trailing: str) -> None:
+def _add_variable(
+    group: Any, name: str, values: Any, leading: tuple[str, ...], *trailing: str
+) -> None:
     """Write one variable, with any of its dimensions that the group lacks."""
     values = np.asarray(values)[None] if leading == _MEMBER else np.asarray(values)
     for dimension, size in zip(leading + trailing, values.shape, strict=True):
@@ -65,18 +67,19 @@ def _add(group: Any, name: str, values: Any, leading: tuple[str, ...], *trailing
 
 
 def _add_surveys(file: Any, surveys: Pointwise) -> None:
+    """Write ArviZ's groups for the survey counts, their likelihood and their repeats."""
     for title, variables in surveys.groups.items():
         group = file.create_group(title)
         group.dimensions["survey_row"] = len(surveys.rows)
         group.create_variable("survey_row", ("survey_row",), data=surveys.rows)
         for name, values in variables.items():
-            _add(group, name, values, _MEMBER if values.ndim > 1 else (), "survey_row")
+            _add_variable(group, name, values, _MEMBER if values.ndim > 1 else (), "survey_row")
 
 
 def drug_effects(
     regimens: Mapping[str, Regimen], used: Iterable[str], members: dict[str, Floats]
 ) -> dict[str, Floats]:
-    """What each member's quantiles come to under the regimens that are used, as `worm_kill_DA`."""
+    """Each member's effects under the regimens that are `used`, by names such as `worm_kill_DA`."""
     return {
         f"{effect}_{name.replace('/', '_')}": values  # NetCDF would take a slash for a group
         for name in used
@@ -103,13 +106,13 @@ def to_netcdf(stored: Stored, derived: dict[str, Any], surveys: Pointwise | None
         members = file.create_group("posterior" if fit.is_posterior else "optima")
         members.attrs["format_version"] = FORMAT_VERSION
         for name, values in (derived | fit.members).items():
-            _add(members, name, values, leading)
+            _add_variable(members, name, values, leading)
         statistics = file.create_group("sample_stats")
-        _add(statistics, "relative_log_likelihood", fit.log_likelihood, leading)
-        _add(statistics, "expected_share_positive", fit.predicted, leading, "survey_row")
+        _add_variable(statistics, "relative_log_likelihood", fit.log_likelihood, leading)
+        _add_variable(statistics, "expected_share_positive", fit.predicted, leading, "survey_row")
         if fit.loss_history is not None and fit.converged is not None:
-            _add(statistics, "loss", fit.loss_history, leading, "step")
-            _add(statistics, "converged", fit.converged.astype(np.int8), leading)
+            _add_variable(statistics, "loss", fit.loss_history, leading, "step")
+            _add_variable(statistics, "converged", fit.converged.astype(np.int8), leading)
         if surveys is not None:
             _add_surveys(file, surveys)
     return memory.getvalue()
@@ -127,6 +130,7 @@ def _by_member(variable: Any, leading: tuple[str, ...], trailing: tuple[str, ...
 
 
 def _read(file: Any) -> Stored:
+    """The study, fit and seed in an open `posterior.nc`."""
     record = migrate_fit(json.loads(file.attrs["fit"]), file.attrs["lfjax_version"])
     statistics = file["sample_stats"]
     is_posterior = record["effective_draws"] is not None

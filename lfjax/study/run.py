@@ -76,7 +76,7 @@ class StudyResult:
         return self.fit.to_frame().assign(**self._derived)
 
     def to_xarray(self) -> "xr.Dataset":
-        """The same on (chain, draw), which ArviZ plots. The members are one chain, in random order."""
+        """The members on (chain, draw), which ArviZ plots. They are one chain, in random order."""
         import xarray as xr
 
         if not self.fit.is_posterior:
@@ -158,7 +158,7 @@ def write_result(result: StudyResult, folder: Path, command: str, *, keep: bool)
 
 
 def held_out_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
-    """The bounds keep all their digits: a count that lies on one must stay inside it."""
+    """The bytes of `held_out.csv`. Bounds keep all their digits, so that a count on one stays inside."""
     columns = as_columns(rows)
     digits = {"year": 8, "examined": 10, "positive": 10, "median": 4, "log_probability": 6}
     digits |= dict.fromkeys(("mean", "mid_p", "chance_over_cutoff"), 4)
@@ -166,24 +166,25 @@ def held_out_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
 
 
 def first_members(members: dict[str, Floats], count: int) -> dict[str, Floats]:
-    """Members are stored in random order, and optima with the best first."""
+    """The first `count` members: a random sample of a posterior, or the best of some optima."""
     return {name: values[:count] for name, values in members.items()}
 
 
 def _derived(
     members: dict[str, Floats], thresholds: SiteThresholds, baseline: Reading
 ) -> dict[str, Floats]:
-    found = {
+    """Each member's thresholds and baseline prevalences by other tests than mf, for `posterior.nc`."""
+    derived = {
         "threshold_biting_rate": thresholds.threshold_biting_rate,
         "breakpoint_at_abr": thresholds.breakpoint_at_abr,
         "breakpoint_at_tbr": thresholds.breakpoint_at_tbr,
     }
     for name, values in baseline.others.items():  # members past those that are projected have none
         spare = 0, len(members["mf_prevalence"]) - len(values)
-        found[f"{name}_prevalence"] = np.pad(
+        derived[f"{name}_prevalence"] = np.pad(
             np.asarray(values, np.float64), spare, constant_values=np.nan
         )
-    return found
+    return derived
 
 
 def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
@@ -241,12 +242,12 @@ Fitted = StudyResult | str | PathLike[str]
 
 def open_fit(source: Fitted, biology: Biology | None = None) -> Stored:
     """The fit in a result, a `posterior.nc`, or the folder that holds one; with its biology, if any."""
-    found = read_fit(source)
-    return found._replace(study=with_biology(found.study, biology, is_fitted=True))
+    stored = read_fit(source)
+    return stored._replace(study=with_biology(stored.study, biology, is_fitted=True))
 
 
 def read_fit(source: Fitted) -> Stored:
-    """As it was stored, for those who need its rows or members and not its equations."""
+    """A fit as it was stored, with no biology attached, for callers that need only rows or members."""
     if isinstance(source, StudyResult):
         return Stored(source.study, source.fit, source.summary["seed"])
     if not isinstance(source, str | PathLike):

@@ -18,7 +18,10 @@ _first = threading.Lock()  # taken once in a process, and never given back
 
 
 def _steps(site: Site) -> Iterator[None]:
-    """Run each program on one chunk of made-up members, which has the shape of the real ones."""
+    """Compile the programs that follow a fit, yielding between them so that the caller may stop.
+
+    Each runs on one chunk of made-up members, which has the shape of the real ones.
+    """
     chosen, one = site.settings.fit, np.ones(1)
     if chosen.method == "gradient":
         return
@@ -36,7 +39,11 @@ def _steps(site: Site) -> Iterator[None]:
 
 @contextmanager
 def warming_up(site: Site) -> Iterator[None]:
-    """For the first site of a process that compiles. The real run meets any fault, and reports it."""
+    """Compile the projections in the background while the block fits the site.
+
+    It happens once in a process, on several CPU cores, and only if the fit must compile too. Any
+    fault is ignored here: the real run meets it, and reports it.
+    """
     stop = threading.Event()
 
     def work() -> None:

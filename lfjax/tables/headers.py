@@ -75,6 +75,10 @@ def find(name: str, headers: Sequence[str], *, percent: bool) -> list[int]:
 
 @lru_cache(maxsize=1024)  # each site of a table asks again
 def _find(name: str, headers: tuple[str, ...], percent: bool) -> list[int]:
+    """The places of the headers that mean the column `name`. Those that spell it exactly outrank others.
+
+    With `percent`, a % in a header is ignored.
+    """
     keys = [key(header) for header in headers]
     if exact := [i for i, written in enumerate(keys) if written == key(name)]:
         return exact

@@ -31,6 +31,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 
 
 def _table(layout: grids.Layout, path: Path, delimiter: str, notes: list[str]) -> Table:
+    """A `Table` from a grid's layout, with a note of any title rows that were skipped."""
     if layout.skipped:
         notes = [*notes, row_note(path, layout.skipped, notice("title_rows"))]
     return Table(

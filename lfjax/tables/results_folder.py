@@ -150,6 +150,7 @@ class Replacement:
         return not _has_content(self._folder / self._kind, main)
 
     def _finish(self) -> None:
+        """Remove scratch files, any copy that equals the new results, and the mark of being unfinished."""
         for pattern in (".lfjax-*", f"{SITES_FOLDER}/*/.lfjax-*"):  # left by a killed command
             for scratch in self._folder.glob(pattern):
                 shutil.rmtree(scratch, ignore_errors=True)

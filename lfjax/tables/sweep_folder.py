@@ -34,6 +34,7 @@ Content = Any  # bytes, or an Arrow buffer, which spares copying them
 
 
 def _write(folder: Path, name: str, content: Content) -> None:
+    """Write one file of a sweep. An error says that the finished parts are kept."""
     try:
         write_files(folder, {name: content})
     except InputError as error:
@@ -157,6 +158,7 @@ def read_folder(path: Path) -> SweepFolder:
 
 
 def _difference(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> str:
+    """The first setting in which the stored sweep differs from the one asked for, in words."""
     key = next(key for key in (*asked, *stored) if stored.get(key) != asked.get(key))
     there, here = stored.get(key), asked.get(key)
     if isinstance(there, dict) and isinstance(here, dict):

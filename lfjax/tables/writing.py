@@ -54,6 +54,7 @@ def check_writable(folder: Path, names: tuple[str, ...] = ()) -> None:
 
 @contextmanager
 def _blaming(path: Path) -> Iterator[None]:
+    """Turn an `OSError` in this block into an `InputError` that names `path` and a cure."""
     try:
         yield
     except OSError as error:
@@ -101,6 +102,7 @@ def locked(folder: Path, writer: str) -> Iterator[None]:
 
 
 def _write(path: Path, content: bytes) -> None:
+    """Write a file, and wait until it is on the disk."""
     with path.open("wb") as file:
         file.write(content)
         file.flush()

@@ -66,6 +66,7 @@ def _ages(cells: int, growth: float, longest: float) -> list[int]:
 
 @cache
 def _tables(cells: int) -> _Tables:
+    """The grid of ages for so many monthly cells, with the weights that interpolate between its points."""
     ages = _ages(cells, _GROWTH, _LONGEST_STEP)
     if cells <= _SHARED_CELLS and len(ages) != _STEPS + 2:
         trials = (_ages(cells, _GROWTH, longest) for longest in np.arange(2, _LAGS, 0.125))

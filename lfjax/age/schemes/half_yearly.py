@@ -90,6 +90,7 @@ class _Sums(NamedTuple):
 
     @staticmethod
     def of(decay: Array) -> "_Sums":
+        """The sums for one monthly rate of `decay`."""
         waits = np.arange(MONTHS + 1)[:, None] - np.arange(MONTHS + 1)
         powers = np.equal.outer(waits, np.arange(MONTHS + 1)).astype(float)
         powers = np.concatenate([powers, powers[:MONTHS].mean(axis=0, keepdims=True)])
@@ -213,6 +214,7 @@ class HalfYearly(Scheme[State, State, _Row]):
         eligible: tuple[float, float],
         shared: bool = True,
     ) -> "HalfYearly":
+        """The scheme for `steps` half years from `month`, with rounds for the `eligible` ages in years."""
         numbers = month // MONTHS + np.arange(steps)
         classes = thinning.classes(model, numbers)
         shares = thinning.by_class(model.community.by_cell[0])[:MONTHS].mean(axis=0)

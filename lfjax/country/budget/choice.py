@@ -40,7 +40,10 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True)
 class Menu:
-    """Expected values by (district, option). Where two are as good, the earlier is chosen."""
+    """The expected cost and carrier-years of each (district, option), and the best choice of them.
+
+    Where two options are as good, the earlier is chosen.
+    """
 
     cost: Floats  # without any TAS
     carrier_years: Floats
@@ -48,7 +51,7 @@ class Menu:
     unit: NDArray[np.intp]  # each district's evaluation unit, numbered from 0
 
     def costs(self, chosen: Chosen) -> Floats:
-        """By district. A unit's TAS is split in proportion to what each would pay alone."""
+        """Each district's cost. A unit's TAS is split in proportion to what each would pay alone."""
         rows = np.arange(len(chosen))
         alone = self.tas_cost[rows, chosen]
         most, total = np.zeros((2, self.unit.max() + 1, alone.shape[1]))
@@ -63,7 +66,10 @@ class Menu:
 
     @cached_property
     def _useful(self) -> NDArray[np.bool_]:
-        """The options that no other of the district matches in every respect."""
+        """Whether each (district, option) is worth considering, as no other is as good in every way.
+
+        Of options that are exactly alike, the first is kept.
+        """
         every = np.dstack([self.cost, self.carrier_years, self.tas_cost])
         useful = np.ones(self.cost.shape, bool)
         for k in range(count := self.cost.shape[1]):
@@ -72,8 +78,11 @@ class Menu:
         return useful
 
     @cached_property
-    def _programme(self) -> tuple[Any, Any, Floats, Floats]:
-        """The matrices that pick one option and that bound each shared TAS; costs; carrier-years.
+    def _linear_programme(self) -> tuple[Any, Any, Floats, Floats]:
+        """The linear programme: two matrices of constraints, and each variable's cost and carrier-years.
+
+        The first matrix picks one option for each district, and the second bounds each shared TAS.
+        Carrier-years are those over the district's fewest.
 
         The variables are the useful options, and then what each shared unit pays in each year.
         """
@@ -102,13 +111,13 @@ class Menu:
     def _solve(
         self, aim: Floats, budget: float | None, floor: float, seconds: float
     ) -> Solution | None:
-        """The optimum of `floor` plus the aim; None if the budget allows no choice.
+        """The choice with the least `floor` plus `aim`, by variable; None if the budget allows none.
 
         An option whose reduced cost in the relaxed problem is more than the gap to a known solution
         is in no better one. That leaves `milp` a few districts to decide, however many there are.
         When the seconds are over, the best choice so far stands.
         """
-        picks, limits, cost, _ = self._programme
+        picks, limits, cost, _ = self._linear_programme
         count, most = int(self._useful.sum()), np.zeros(limits.shape[0])
         if budget is not None:
             scale = max(cost.max(), _ROUNDING) / 1000
@@ -128,9 +137,11 @@ class Menu:
         deadline, values, gap = time.monotonic() + seconds, None, np.inf
         while True:
             kept = reduced <= (reach := ranked[min(size, count) - 1]) + 1e-6
-            found, timed_out = self._among(kept, aim, limits, most, relaxed.fun, slack, deadline)
-            if found is not None and aim @ found - relaxed.fun <= gap:
-                values, gap = found, aim @ found - relaxed.fun
+            candidate, timed_out = self._solve_among(
+                kept, aim, limits, most, relaxed.fun, slack, deadline
+            )
+            if candidate is not None and aim @ candidate - relaxed.fun <= gap:
+                values, gap = candidate, aim @ candidate - relaxed.fun
             if timed_out or kept.all() or gap <= max(reach, slack):
                 break
             size = max(
@@ -153,7 +164,7 @@ class Menu:
         share = max(gap, 0) / max(floor * stretch + relaxed.fun, _ROUNDING)
         return Solution(chosen, float(share), timed_out=True)
 
-    def _among(
+    def _solve_among(
         self,
         kept: Any,
         aim: Floats,
@@ -163,12 +174,12 @@ class Menu:
         slack: float,
         deadline: float,
     ) -> tuple[Floats | None, bool]:
-        """The best values of all variables with only these options, if any; and whether time ran out.
+        """The best values of all variables with only the `kept` options, or None; and if time ran out.
 
         The aim, which cannot be under `bound`, may miss its best by `slack`.
         A district with one option left is settled, and so is the least that its unit pays.
         """
-        picks, shares, *_ = self._programme
+        picks, shares, *_ = self._linear_programme
         count, district = len(kept), np.nonzero(self._useful)[0]
         is_open = np.bincount(district[kept], minlength=len(self.unit)) > 1
         is_open[0] = True  # so that there is always something to solve
@@ -181,7 +192,7 @@ class Menu:
         rows = np.append(touched, np.ones(len(most) - len(touched), bool))
         # The solver sees only the open part of the aim.
         rest = max(bound - float(aim @ values), 0) + slack
-        found = milp(
+        result = milp(
             aim[free],
             integrality=(is_option := np.flatnonzero(free) < count),
             bounds=Bounds(0, np.where(is_option, 1, np.inf)),
@@ -195,21 +206,21 @@ class Menu:
                 "time_limit": max(deadline - time.monotonic(), 0),
             },
         )
-        timed_out, is_infeasible = found.status == 1, found.status == 2
-        if not (found.success or timed_out or is_infeasible):
-            raise FitError(f"The plan could not be solved: {found.message}")
-        if found.x is None:
+        timed_out, is_infeasible = result.status == 1, result.status == 2
+        if not (result.success or timed_out or is_infeasible):
+            raise FitError(f"The plan could not be solved: {result.message}")
+        if result.x is None:
             return None, timed_out
-        values[free] += found.x
+        values[free] += result.x
         return values, timed_out
 
     @cached_property
     def cheapest(self) -> Chosen:
         """The choice that costs least."""
         with task("Finding the least budget"):
-            found = self._solve(self._programme[2], None, 0, TIME_LIMIT)
-        assert found is not None
-        return found.chosen
+            solution = self._solve(self._linear_programme[2], None, 0, TIME_LIMIT)
+        assert solution is not None
+        return solution.chosen
 
     @cached_property
     def unlimited(self) -> Chosen:
@@ -227,41 +238,51 @@ class Menu:
             return None
         margin, floor = 0.0, float(self.carrier_years.min(axis=1).sum())
         deadline = time.monotonic() + (TIME_LIMIT if seconds is None else seconds)
-        aim = self._programme[3]
-        while found := self._solve(aim, budget - margin, floor, deadline - time.monotonic()):
-            if self.affords(found.chosen, budget):
+        aim = self._linear_programme[3]
+        while solution := self._solve(aim, budget - margin, floor, deadline - time.monotonic()):
+            if self.affords(solution.chosen, budget):
                 break
             # The solver's tolerance let it spend a shade too much.
-            margin = 10 * max(margin, self.costs(found.chosen).sum() - budget)
-        if found and not (found.timed_out and margin):
-            return found
-        chosen = found.chosen if found else self.cheapest
+            margin = 10 * max(margin, self.costs(solution.chosen).sum() - budget)
+        if solution and not (solution.timed_out and margin):
+            return solution
+        chosen = solution.chosen if solution else self.cheapest
         if time.monotonic() < deadline:
             return Solution(chosen, _TOLERANCE * (len(self.unit) > _MOST_EXACT))
         return Solution(chosen, self.outcomes(chosen).sum() / max(floor, _ROUNDING) - 1, True)
 
     def best(self, budget: float) -> Chosen | None:
-        """The choice of `solution`."""
-        return found.chosen if (found := self.solution(budget)) else None
+        """Each district's option in the best plan within a budget; None if it pays for no plan."""
+        return solution.chosen if (solution := self.solution(budget)) else None
 
     def budgets(self) -> list[float]:
-        """From the least that will do to the most that helps, closer where the frontier bends."""
-        least, most = (self.costs(own).sum() for own in (self.cheapest, self.unlimited))
+        """The frontier's budgets, from the least that will do to the most that helps.
+
+        They are closer at the low end, where the frontier bends.
+        """
+        least, most = (self.costs(chosen).sum() for chosen in (self.cheapest, self.unlimited))
         steps = least + (most - least) * np.linspace(0, 1, _FRONTIER_POINTS) ** 2
         return sorted(set(np.ceil(steps).tolist()))
 
     def solutions(self, budgets: Sequence[float], asked: float | None = None) -> list[Solution]:
-        """One for each of these rising budgets, the first of which must do. `asked` gets more time."""
-        found: list[Solution] = []
+        """The best choice for each of these rising budgets, the first of which must pay for a plan.
+
+        The search has more time for the budget that was `asked` for.
+        """
+        solutions: list[Solution] = []
         with task(f"Choosing the best plan for {len(budgets)} budgets") as report:
             for budget in budgets:
-                own = self.solution(budget, TIME_LIMIT if budget == asked else _FRONTIER_TIME_LIMIT)
-                assert own is not None
-                both = [*(earlier.chosen for earlier in found[-1:]), own.chosen]
-                found.append(own._replace(chosen=min(both, key=lambda c: self.outcomes(c).sum())))
-                report(len(found) / len(budgets))
-        return found
+                solution = self.solution(
+                    budget, TIME_LIMIT if budget == asked else _FRONTIER_TIME_LIMIT
+                )
+                assert solution is not None
+                both = [*(earlier.chosen for earlier in solutions[-1:]), solution.chosen]
+                solutions.append(
+                    solution._replace(chosen=min(both, key=lambda c: self.outcomes(c).sum()))
+                )
+                report(len(solutions) / len(budgets))
+        return solutions
 
     def frontier(self, budgets: Sequence[float]) -> list[Chosen]:
-        """The choices of `solutions`."""
+        """Each district's option in the best plan, for each of these rising budgets."""
         return [solution.chosen for solution in self.solutions(budgets)]

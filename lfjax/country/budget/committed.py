@@ -29,7 +29,11 @@ def committed(
     years: int,
     count: int,
 ) -> Draws:
-    """The same under each of `count` options. With no forecast, no other choice can be weighed."""
+    """The costs of a district that offers no choice, repeated for each of `count` options.
+
+    With no forecast, one option cannot be weighed against another. So it pays for what its record
+    owes under the `usual` option, or only for the surveys due, or for nothing.
+    """
     basis, nothing = basis_of(entry), np.zeros((count, 2))
     if basis == "surveys only" and usual.by_surveys:
         return surveys_only(entry, settings, start, years, count)
@@ -45,7 +49,7 @@ def committed(
 
 
 def cost_left_out(country: SitesSummary, usual: Option, years: int) -> float | None:
-    """The median that the records to be checked would add in the budget's years, if it is known."""
+    """The median cost in the budget's years of the districts whose record is to be checked, if known."""
     part = country["totals"].get("left_out") if country["totals"] else None
     spent = part["strategies"][usual.strategy.name].get("budget_to_date") if part else None
     return spent[years - 1]["median"] if spent else None

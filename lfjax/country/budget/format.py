@@ -11,7 +11,7 @@ Basis = Literal["forecast", "record", "surveys only", "record to check", "no tre
 
 
 class Score(TypedDict):
-    """Means. Carrier-years run to the horizon."""
+    """A plan's mean cost, and its mean carrier-years to the horizon."""
 
     cost: float
     carrier_years: float
@@ -32,9 +32,9 @@ class Planned(TypedDict):
     evaluation_unit: str | None
     cost_other_draws: float
     carrier_years_other_draws: float | None
-    # These are all on the other draws.
+    # The figures below are all on the other draws.
     usual_cost: float  # under the usual strategy everywhere
-    extra_carrier_years: float | None  # over that
+    extra_carrier_years: float | None  # over those of the usual strategy
     cost_nets_lapse: float | None
     carrier_years_nets_lapse: float | None
     counted_from: Basis

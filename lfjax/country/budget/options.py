@@ -34,15 +34,18 @@ class Option(NamedTuple):
         return self.strategy.by_surveys
 
     def keys(self, name: str, nets_lapse: bool) -> StrategySettings:
-        """A pause is a phase whose rounds reach nobody, so the surveys that fall due are held."""
-        own = self.strategy.model_copy(update={"name": name, "nets_lapse": nets_lapse})
+        """The option as the settings of a strategy called `name`.
+
+        A pause is a phase whose rounds reach nobody, so the surveys that fall due are held.
+        """
+        strategy = self.strategy.model_copy(update={"name": name, "nets_lapse": nets_lapse})
         if not self.pause:
-            return own
-        first = Phase(**{key: getattr(own, key) for key in Phase.model_fields})
-        spacing = math.gcd(own.every_months or 12, 12)
+            return strategy
+        first = Phase(**{key: getattr(strategy, key) for key in Phase.model_fields})
+        spacing = math.gcd(strategy.every_months or 12, 12)
         idle = {"coverage": (0.0,), "every_months": spacing, "rounds": 12 * self.pause // spacing}
-        rest = {"missed_rounds": (), "vector_control": None, "then": (first, *own.then)}
-        return own.model_copy(update=idle | rest)
+        rest = {"missed_rounds": (), "vector_control": None, "then": (first, *strategy.then)}
+        return strategy.model_copy(update=idle | rest)
 
 
 class Draws(NamedTuple):
@@ -57,7 +60,10 @@ class Draws(NamedTuple):
 
 
 def list_options(settings: Settings, years: int) -> tuple[list[Option], dict[str, list[str]]]:
-    """The usual strategy first and the longest pause last; and by reason, those left out."""
+    """The options of every district, and the names of the strategies left out, by reason.
+
+    The usual strategy is the first option, and the longest pause is the last.
+    """
     prices, known = settings.costs, study_regimens(settings)
     left_out: dict[str, list[str]] = {"scenario": [], "unpriced": [], "unsafe": []}
     usable = []
@@ -77,7 +83,7 @@ def list_options(settings: Settings, years: int) -> tuple[list[Option], dict[str
             "has a price, keeps the nets, and has no DEC where that is unsafe."
         )
     pauses = [Option(resumed, pause) for pause in sorted({1, math.ceil(years / 2), years})]
-    return [*map(Option, usable), *pauses], {why: own for why, own in left_out.items() if own}
+    return [*map(Option, usable), *pauses], {why: names for why, names in left_out.items() if names}
 
 
 def project_options(
@@ -90,16 +96,18 @@ def project_options(
     nets_lapse: bool,
     biology: Biology | None = None,
 ) -> Draws:
-    """From a stored fit. The last option is the pause, whose only costs are the surveys due.
+    """Project each option on the stored fit at `path`, for its costs and carrier-years by draw.
+
+    The last option must be the longest pause, whose only costs are the surveys due.
 
     A district that has stopped has no rounds to put off, so a short pause is its first option again.
     """
     study, fit, seed = open_fit(path, biology)
     has_nets = bool(study.net_use and study.net_use[-1][1])
-    tried = [own for own in options if not (has_stopped and 0 < own.pause < years)]
+    tried = [option for option in options if not (has_stopped and 0 < option.pause < years)]
     keys = tuple(
-        own.keys(own.strategy.name + f" (option {i + 1})", nets_lapse and has_nets)
-        for i, own in enumerate(tried)
+        option.keys(option.strategy.name + f" (option {i + 1})", nets_lapse and has_nets)
+        for i, option in enumerate(tried)
     )
     settings = study.settings.model_copy(update={"strategy": keys})
     site = resolve(study.model_copy(update={"settings": settings}))
@@ -108,28 +116,33 @@ def project_options(
     members = first_members(fit.members, MAX_PROJECTED)
     thresholds = solve_thresholds(members, site.model, site.precision)
     outcomes = project_strategies(site, members, thresholds, seed).outcomes[1:]
-    ratio, found = members.get("district_ratio", np.ones(1)), []
+    ratio, by_option = members.get("district_ratio", np.ones(1)), []
     for outcome in outcomes:
-        own = {key: x.astype(float) for key, x in yearly(site, outcome).items()}
-        tas = own.get("tas", 0 * own["spending"]) * site.record.rule.shared_price(settings.costs)
+        measures = {key: x.astype(float) for key, x in yearly(site, outcome).items()}
+        tas = measures.get("tas", 0 * measures["spending"]) * site.record.rule.shared_price(
+            settings.costs
+        )
         months = np.trapezoid(outcome.path.astype(float), axis=1)
         # Spending is kept in single precision, which leaves less than a cent where it is all TAS.
-        rest = np.maximum(own["spending"] - tas, 0).round(2)
+        rest = np.maximum(measures["spending"] - tas, 0).round(2)
         cost, later = rest[:, :years].sum(axis=1), rest[:, years:].sum(axis=1)
-        found.append([cost, settings.people * ratio * months / 12, tas[:, :years], later])
-    for option, parts in zip(tried, found, strict=True):
+        by_option.append([cost, settings.people * ratio * months / 12, tas[:, :years], later])
+    for option, parts in zip(tried, by_option, strict=True):
         if not option.by_surveys:  # it holds no survey, but those that are due are paid
-            parts[0], parts[2] = parts[0] + found[-1][0], found[-1][2]
-    order = by_year.shuffled(site_name, len(found[0][0]))
-    found = [found[tried.index(own) if own in tried else 0] for own in options]
-    cost, carriers, tas, later = (np.array(part)[:, order] for part in zip(*found, strict=True))
+            parts[0], parts[2] = parts[0] + by_option[-1][0], by_option[-1][2]
+    order = by_year.shuffled(site_name, len(by_option[0][0]))
+    by_option = [by_option[tried.index(option) if option in tried else 0] for option in options]
+    cost, carriers, tas, later = (np.array(part)[:, order] for part in zip(*by_option, strict=True))
     return Draws(cost, carriers, tas, later, bool((ratio != 1).any()), has_nets)
 
 
 def surveys_only(
     entry: SiteEntry, settings: Settings, start: float, years: int, count: int
 ) -> Draws:
-    """A district whose rounds cannot be priced still holds the surveys due, taken as passed."""
+    """The cost of a district's surveys that are due, repeated for each of `count` options.
+
+    It is for a district whose rounds cannot be priced. Every survey is taken as passed.
+    """
     record, rule, prices = entry["record"], stopping_rule(settings), settings.costs
     assert prices is not None
     cost, tas = 0.0, np.zeros(years)

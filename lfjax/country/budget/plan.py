@@ -58,7 +58,11 @@ class BudgetPlan:
 
 
 def _menu(draws: Sequence[Draws], half: slice, units: Any) -> Menu:
-    means = (np.array([own[part][:, half].mean(axis=1) for own in draws]) for part in range(3))  # type: ignore[index]
+    """The districts' means over one half of their draws, as a `Menu`."""
+    means = (
+        np.array([district[part][:, half].mean(axis=1) for district in draws])  # type: ignore[index]
+        for part in range(3)
+    )
     cost, carrier_years, tas_cost = means
     return Menu(cost, carrier_years, tas_cost, units)
 
@@ -70,14 +74,14 @@ def _score(menu: Menu, chosen: Chosen) -> Score:
 def _spending(draws: Sequence[Draws], chosen: Chosen, units: Any) -> Any:
     """The plan's cost in each of the other draws, added up as a country's totals are."""
     total, tas = np.zeros(by_year.DRAWS), dict[int, Any]()
-    for own, option, unit in zip(draws, chosen, units, strict=True):
-        rows = np.resize(np.arange(own.cost.shape[1])[_OTHER], by_year.DRAWS)
-        total += own.cost[option, rows]
-        tas[unit] = np.maximum(tas.get(unit, 0), own.tas_cost[option, rows])
-    return total + sum(own.sum(axis=1) for own in tas.values())
+    for district, option, unit in zip(draws, chosen, units, strict=True):
+        rows = np.resize(np.arange(district.cost.shape[1])[_OTHER], by_year.DRAWS)
+        total += district.cost[option, rows]
+        tas[unit] = np.maximum(tas.get(unit, 0), district.tas_cost[option, rows])
+    return total + sum(unit_tas.sum(axis=1) for unit_tas in tas.values())
 
 
-def _unit(entry: SiteEntry) -> str | None:
+def _evaluation_unit(entry: SiteEntry) -> str | None:
     return entry["record"]["evaluation_unit"] if entry["record"] else None
 
 
@@ -86,12 +90,19 @@ def _has_stopped(entry: SiteEntry) -> bool:
 
 
 def _later_cost(draws: Sequence[Draws], chosen: Chosen) -> float:
-    return sum(own.later[k, _OTHER].mean() for own, k in zip(draws, chosen, strict=True))
+    """The plan's mean cost after the budget's years, without any TAS, on the other draws."""
+    return sum(district.later[k, _OTHER].mean() for district, k in zip(draws, chosen, strict=True))
 
 
-def _units(entries: Sequence[SiteEntry], countries: dict[str, str | None]) -> Any:
-    """A number for each district. One with no fit takes the country of its unit's first that has."""
-    names = [_unit(entry) and unit_key(_unit(entry) or "") for entry in entries]
+def _unit_numbers(entries: Sequence[SiteEntry], countries: dict[str, str | None]) -> Any:
+    """Each district's evaluation unit, as a number. A district in no unit has a number to itself.
+
+    Units of one name in two countries differ. A district whose country is not known takes that of
+    the first in its unit whose country is.
+    """
+    names = [
+        _evaluation_unit(entry) and unit_key(_evaluation_unit(entry) or "") for entry in entries
+    ]
     pairs = list(zip(entries, names, strict=True))
     usual = {name: countries[e["site"]] for e, name in pairs[::-1] if e["site"] in countries}
     numbers: dict[Any, int] = {}
@@ -102,7 +113,9 @@ def _units(entries: Sequence[SiteEntry], countries: dict[str, str | None]) -> An
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
-def _checked(budget: Any, years: Any) -> tuple[float, int]:
+def _checked_budget(budget: Any, years: Any) -> tuple[float, int]:
+    """The budget as a float and its years as an int. Impossible values are refused."""
+
     def is_number(value: Any) -> bool:
         return isinstance(value, int | float | np.number) and not isinstance(value, bool)
 
@@ -115,8 +128,8 @@ def _checked(budget: Any, years: Any) -> tuple[float, int]:
     return float(budget), int(years)
 
 
-def _open(source: Path, country: SitesSummary, years: int) -> dict[str, Settings]:
-    """The settings of the districts that can be planned for."""
+def _plannable_settings(source: Path, country: SitesSummary, years: int) -> dict[str, Settings]:
+    """The settings of the districts that can be planned for. Results that allow no plan are refused."""
     priced = [e for e in country["sites"] if is_fitted(e) and basis_of(e) == "forecast"]
     if not (country["costs"] and any(e["population"] for e in country["sites"])):
         raise InputError(
@@ -138,7 +151,7 @@ def _open(source: Path, country: SitesSummary, years: int) -> dict[str, Settings
             f"within_years is {years}, and the forecasts end after {horizon}. Give fewer years, or "
             "raise horizon_years with `lfjax project`."
         )
-    found = {}
+    settings = {}
     for entry in priced:
         study, fit, _ = read_fit(results.stored_fit(source, entry))
         if not fit.is_posterior or fit.draws < _LEAST_DRAWS:
@@ -146,11 +159,12 @@ def _open(source: Path, country: SitesSummary, years: int) -> dict[str, Settings
                 f"{source}: {entry['site']} has too few draws to choose a plan on some and score "
                 "it on others. Fit by smc first."
             )
-        found[entry["site"]] = study.settings
-    return found
+        settings[entry["site"]] = study.settings
+    return settings
 
 
 def _frontier(choosing: Menu, other: Menu, budget: float) -> tuple[Solution, list[FrontierPoint]]:
+    """The best plan for `budget`, and the rows of `frontier.csv`, which compare it with other budgets."""
     budgets = sorted({budget, *choosing.budgets()})
     solutions = choosing.solutions(budgets, budget)
     plans = [solution.chosen for solution in solutions]
@@ -166,17 +180,22 @@ def _frontier(choosing: Menu, other: Menu, budget: float) -> tuple[Solution, lis
     return solutions[budgets.index(budget)], points
 
 
-def _rows(
+def _plan_rows(
     entries: Sequence[SiteEntry],
     options: Sequence[Option | None],
     chosen: Chosen,
     menus: tuple[Menu, Menu, Menu | None],
     start: float,
 ) -> list[Planned]:
+    """The rows of `plan.csv`.
+
+    `options` has each district's option, or None if it has no choice. `menus` are those of the
+    choosing draws, of the other draws, and of the chosen options alone with nets lapsed.
+    """
     (choosing, other, lapsed), first = menus, np.zeros_like(chosen)
     pairs = [(choosing, chosen), (other, chosen), (other, first), (lapsed or other, first)]
-    costs = np.transpose([menu.costs(own) for menu, own in pairs]).tolist()
-    carriers = np.transpose([menu.outcomes(own) for menu, own in pairs]).tolist()
+    costs = np.transpose([menu.costs(choice) for menu, choice in pairs]).tolist()
+    carriers = np.transpose([menu.outcomes(choice) for menu, choice in pairs]).tolist()
     rows: list[Planned] = []
     for entry, option, cost, left in zip(entries, options, costs, carriers, strict=True):
         then, pause = (option.strategy.name, option.pause) if option else (None, None)
@@ -191,7 +210,7 @@ def _rows(
                 "next_step": entry["next_step"],
                 "verdict": entry["verdict"],
                 "waits_for_a_failure": bool(option and option.by_surveys and _has_stopped(entry)),
-                "evaluation_unit": _unit(entry),
+                "evaluation_unit": _evaluation_unit(entry),
                 "cost_other_draws": cost[1],
                 "carrier_years_other_draws": left[1] if option else None,
                 "usual_cost": cost[2],
@@ -236,7 +255,7 @@ def plan_budget(
     """
     from lfjax.country.budget.page import PLAN_FILES, write_plan
 
-    budget, years = _checked(budget, within_years)
+    budget, years = _checked_budget(budget, within_years)
     if language not in (None, "en", "fr"):
         raise InputError(f"language is {language!r}. Give 'en' or 'fr'.")
     source = Path(source)
@@ -249,26 +268,29 @@ def plan_budget(
     country = results.read_results(source)
     results.check_apart(out := Path(out), source)
     check_kind(out, PLAN, PLAN_FILES)
-    settings, entries = _open(source, country, years), country["sites"]
+    settings, entries = _plannable_settings(source, country, years), country["sites"]
     known = {e["site"]: cast(FittedSite, e) for e in entries if e["site"] in settings}
     # With several countries, a drug that is unsafe in any of them is left out in all.
-    lists = {own.country: own for own in settings.values()}.values()
-    options, left_out = min((list_options(own, years) for own in lists), key=lambda o: len(o[0]))
+    lists = {each.country: each for each in settings.values()}.values()
+    options, left_out = min((list_options(each, years) for each in lists), key=lambda o: len(o[0]))
     (first, common), surveyed = next(iter(settings.items())), options[-1].by_surveys
     start, unfitted = known[first]["start_year"], read_unfitted(source)
 
-    def project(entry: SiteEntry, own: Sequence[Option], nets_lapse: bool = False) -> Draws:
+    def project(entry: SiteEntry, tried: Sequence[Option], nets_lapse: bool = False) -> Draws:
+        """A district's costs and carrier-years under each of these options."""
         if (name := entry["site"]) not in known:
-            return committed(entry, unfitted.get(name), common, options[0], start, years, len(own))
+            return committed(
+                entry, unfitted.get(name), common, options[0], start, years, len(tried)
+            )
         path, stopped = source / known[name]["folder"], surveyed and _has_stopped(entry)
         return project_options(
-            name, path, own, years, has_stopped=stopped, nets_lapse=nets_lapse, biology=biology
+            name, path, tried, years, has_stopped=stopped, nets_lapse=nets_lapse, biology=biology
         )
 
     draws = results.for_each(
         lambda entry: project(entry, options), entries, "Trying the options of"
     )
-    units = _units(entries, {name: own.country for name, own in settings.items()})
+    units = _unit_numbers(entries, {name: each.country for name, each in settings.items()})
     choosing, other = (_menu(draws, half, units) for half in (_CHOOSING, _OTHER))
     least = choosing.costs(choosing.cheapest).sum()
     if not choosing.affords(choosing.cheapest, budget):
@@ -285,13 +307,16 @@ def plan_budget(
     chosen = solution.chosen
 
     def without_nets(i: int) -> Draws:
-        own = options[chosen[i]]
-        both = [own] if own.by_surveys else [own, options[-1]]
-        found = project(entries[i], both, True)
-        return Draws(found.cost[:1], found.carrier_years[:1], found.tas_cost[:1], found.later[:1])
+        """The results of district `i` under its chosen option alone, if its nets lapse."""
+        option = options[chosen[i]]
+        both = [option] if option.by_surveys else [option, options[-1]]
+        lapsed = project(entries[i], both, True)
+        return Draws(
+            lapsed.cost[:1], lapsed.carrier_years[:1], lapsed.tas_cost[:1], lapsed.later[:1]
+        )
 
     lapsed, usual = None, np.zeros_like(chosen)
-    if any(own.has_nets for own in draws):
+    if any(district.has_nets for district in draws):
         again = results.for_each(without_nets, range(len(entries)), "Taking the nets from")
         lapsed = _menu(again, _OTHER, units)
     spending = _spending(draws, chosen, units)
@@ -324,7 +349,7 @@ def plan_budget(
         "later_cost": _later_cost(draws, chosen),
         "usual_later_cost": _later_cost(draws, usual),
         "nets_lapse": _score(lapsed, usual) if lapsed else None,
-        "sites_with_ratio": sum(own.is_scaled for own in draws),
+        "sites_with_ratio": sum(district.is_scaled for district in draws),
         "left_out": left_out,
         "doubtful": [
             entry["site"]
@@ -332,7 +357,7 @@ def plan_budget(
             if is_doubted_record(entry) or (entry["site"] in known and entry["status"] != "good")
         ],
         "cost_left_out": cost_left_out(country, options[0], years),
-        "sites": _rows(entries, picked, chosen, (choosing, other, lapsed), start),
+        "sites": _plan_rows(entries, picked, chosen, (choosing, other, lapsed), start),
         "frontier": frontier,
     }
     summary = cast(PlanSummary, plain(summary))

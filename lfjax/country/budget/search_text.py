@@ -6,7 +6,7 @@ from lfjax.report import words
 
 
 def search_warnings(plan: PlanSummary) -> list[str]:
-    """A sentence, if the search ran out of time."""
+    """A warning that the search for the plan ran out of time, if it did."""
     if not plan.get("timed_out"):
         return []
     return [
@@ -20,7 +20,7 @@ def search_warnings(plan: PlanSummary) -> list[str]:
 
 
 def search_notes(plan: PlanSummary) -> list[str]:
-    """A sentence, if the search ended in time."""
+    """A note of how near the plan is to the best one, if its search ended in time."""
     if "gap" not in plan or plan["timed_out"]:
         return []
     if not plan["gap"]:

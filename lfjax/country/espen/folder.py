@@ -15,6 +15,7 @@ def _digest(content: bytes) -> bytes:
 
 
 def _content(path: Path) -> bytes | None:
+    """A file's bytes; None if there is no such file."""
     try:
         return path.read_bytes() if path.is_file() else None
     except OSError as error:

@@ -55,7 +55,7 @@ def _unreported(reports: dict[int, Report], stops: list[int], last: int, begun: 
 
 
 def _spread(count: int, years: range) -> list[int]:
-    """So many of the years, evenly spaced from the first to the last."""
+    """Choose `count` of the years, evenly spaced from the first to the last."""
     return [years[round(n * (len(years) - 1) / max(count - 1, 1))] for n in range(count)]
 
 

@@ -10,12 +10,14 @@ from lfjax.notices import notice
 
 
 def _comment(text: str) -> list[str]:
+    """Text as wrapped lines of TOML comment."""
     return textwrap.wrap(
         text, 100, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False
     )
 
 
 def _strategies(disease: EspenDisease, regimen: str, coverage: float) -> list[str]:
+    """The lines of TOML for the disease's usual strategies, each of which stops by its surveys."""
     lines = []
     for drug, share, every in dict.fromkeys(disease.plans(regimen, coverage)):
         name = notice(

@@ -90,6 +90,7 @@ class Register:
         return []
 
     def _add(self, unit: Unit, code: str) -> None:
+        """Register a unit under its code and its name, unless its country has that code already."""
         if (unit.country, code) not in self._by_code:
             self._by_code[unit.country, code] = unit
             self._by_name[unit.country, words(unit.name)].append(unit)

@@ -16,8 +16,8 @@ lfjax does not answer from this folder while this file is in it. The folder is s
 
 
 def set_aside(out: Path, current: Collection[Path]) -> tuple[Path, ...]:
-    """Mark and move every other folder that lfjax wrote. Returns where they now are."""
-    found = []
+    """Mark as out of date, and move, each site's folder that is not `current`. Returns their paths."""
+    moved = []
     for folder in sorted(stamp.parent for stamp in (out / SITES_FOLDER).glob(f"*/{STAMP}")):
         if folder in current:
             continue
@@ -28,12 +28,12 @@ def set_aside(out: Path, current: Collection[Path]) -> tuple[Path, ...]:
         with suppress(OSError):
             target.parent.mkdir(exist_ok=True)
             folder = folder.rename(target)
-        found.append(folder)
-    return tuple(found)
+        moved.append(folder)
+    return tuple(moved)
 
 
 def take_back(out: Path, folder: Path, job: Job) -> None:
-    """Put back in place what this very job once left, if that was set aside."""
+    """Move a site's results back to `folder`, if they were set aside and are this very job's."""
     aside = out / ASIDE_FOLDER
     for old in filter(job.finished, (aside / folder.name, *aside.glob(f"{folder.name}.*"))):
         with suppress(OSError):  # as when the site has a folder already
@@ -43,7 +43,7 @@ def take_back(out: Path, folder: Path, job: Job) -> None:
 
 
 def note(folders: Collection[Path]) -> str:
-    """What to tell of the folders that `set_aside` returned."""
+    """The note that tells a user where `set_aside` put these folders."""
     listed = ", ".join(map(str, itertools.islice(folders, 3)))
     more = f" and {len(folders) - 3:,} more" * (len(folders) > 3)
     return (

@@ -28,7 +28,11 @@ def check_out(out: Path, tables: Sequence[Path] = ()) -> None:
 
 
 class Rewriting:
-    """The folder stays as it was until the first write. Then its tables and page go, until the last."""
+    """Writes new results of many sites over any that a folder holds.
+
+    The folder stays as it was until the first write, which removes its tables and page. The last
+    write puts the new ones in place.
+    """
 
     def __init__(self, out: Path, replacement: Replacement) -> None:
         self._out, self._replacement = out, replacement

@@ -60,35 +60,40 @@ def last_stage(text: str) -> str:
 
 
 class Stages(NamedTuple):
-    """What each row of a table says."""
+    """Each row's stage and whether it was passed, or None where the table does not say."""
 
     stage: list[str | None]
     passed: list[bool | None]
 
 
 def _is_filled(cell: str) -> bool:
+    """Whether a cell holds a value: it is not empty, marked as missing, or the label of a total."""
     return cell.casefold() not in MISSING and not TOTAL.fullmatch(cell)
 
 
-def _column(table: Table, header: re.Pattern[str]) -> list[int]:
+def _columns_headed(table: Table, header: re.Pattern[str]) -> list[int]:
+    """The places of the columns whose header, without spaces or punctuation, matches this pattern."""
     return [
         n for n, name in enumerate(table.headers) if header.fullmatch(words(name).replace(" ", ""))
     ]
 
 
 def stage_columns(table: Table) -> list[int]:
-    """The places of the stage and of the result. A column that names no stage means something else."""
+    """The places of the column of stages and of that of results, where the table has them.
+
+    A column headed like "survey type" counts only if one of its cells names a stage.
+    """
     places = [
         n
-        for n in _column(table, _STAGE_HEADER)
+        for n in _columns_headed(table, _STAGE_HEADER)
         if any(parse_stage(cell) not in (None, OTHER) for cell in table.distinct(n))
         or words(table.headers[n]) == "stage"
     ]
-    return places[:1] + _column(table, _RESULT_HEADER)[:1]
+    return places[:1] + _columns_headed(table, _RESULT_HEADER)[:1]
 
 
 def yes_or_no(table: Table, index: int, name: str, cell: str) -> bool | None:
-    """What a cell of the column `name` says; None if it is empty."""
+    """Read a cell of the column `name` as yes or no; None if it is empty. Other text is refused."""
     if not _is_filled(cell):
         return None
     for result, spelt in _RESULTS.items():
@@ -99,22 +104,22 @@ def yes_or_no(table: Table, index: int, name: str, cell: str) -> bool | None:
 
 def read_stages(table: Table) -> Stages:
     """Each row's stage and result. A row may give either without the other."""
-    found = Stages([None] * len(table), [None] * len(table))
+    stages = Stages([None] * len(table), [None] * len(table))
     for place in stage_columns(table):
         cells = table.columns[place]
-        if place in _column(table, _RESULT_HEADER):
+        if place in _columns_headed(table, _RESULT_HEADER):
             table.refuse_errors(place, "passed")
-            found.passed[:] = (yes_or_no(table, i, "passed", cell) for i, cell in enumerate(cells))
+            stages.passed[:] = (yes_or_no(table, i, "passed", cell) for i, cell in enumerate(cells))
             continue
         table.refuse_errors(place, "stage")
-        found.stage[:] = map(parse_stage, cells)
+        stages.stage[:] = map(parse_stage, cells)
         unknown = (
             i
             for i, cell in enumerate(cells)
-            if found.stage[i] is None and _is_filled(cell) and not _VILLAGES.search(words(cell))
+            if stages.stage[i] is None and _is_filled(cell) and not _VILLAGES.search(words(cell))
         )
         table.note(
             unknown,
             notice("stage_unknown"),
         )
-    return found
+    return stages

@@ -38,7 +38,7 @@ def _poor_fit_warning(check: PredictiveCheck, overdispersed: bool) -> str:
 
 
 def drift_warnings(check: PredictiveCheck) -> list[str]:
-    """Misses that follow a trend are no noise, though overdispersion takes them for it."""
+    """Warnings that the fit's misses follow a trend with time or age, which overdispersion can hide."""
     warnings: list[str] = []
     if (time := check.get("drift_with_time")) and time["p_value"] < POOR_FIT:
         text = notice(
@@ -69,7 +69,7 @@ def why_untested(rows: Sequence[SurveyRow], has_history: bool) -> Untested | Non
 
 
 def _outdated_warnings(site: Site, fit: Fit) -> list[str]:
-    """Say if the rule for overlapping rounds that a stored fit was made with matters to it."""
+    """A warning, if a stored fit used the old rule for overlapping rounds and that matters to it."""
     last = max(site.timeline.survey_months)
     if fit.details.get("fitted_by") != LATEST_ROUND_VERSION or not last:
         return []
@@ -78,9 +78,9 @@ def _outdated_warnings(site: Site, fit: Fit) -> list[str]:
     for month, (drug, coverage) in sorted(site.timeline.rounds.items()):
         level = coverage * drug.mf_kill.share(fit.members["mf_kill_quantile"])[:, None]
         end = month + drug.months_suppressed.duration(fit.members["suppression_quantile"])[:, None]
-        own = level * np.clip(end - months, 0, 1) * (months >= month)
-        latest = np.where((months >= month) & (coverage > 0), own, latest)
-        strongest = np.maximum(strongest, own)
+        suppressed = level * np.clip(end - months, 0, 1) * (months >= month)
+        latest = np.where((months >= month) & (coverage > 0), suppressed, latest)
+        strongest = np.maximum(strongest, suppressed)
     text = notice("outdated_fit", release=LATEST_ROUND_VERSION)
     return [text] if np.mean(strongest - latest) > _NOTABLE_SUPPRESSION else []
 

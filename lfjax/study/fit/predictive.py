@@ -59,6 +59,7 @@ class _Repeats(NamedTuple):
 
     @staticmethod
     def of(site: Site, fit: Fit, held_out: bool, count: int) -> "_Repeats":
+        """Simulate `count` repeats of the fitted rows, or of the `held_out` ones, from the fit's members."""
         assert fit.predicted is not None
         chosen = [
             i for i, row in enumerate(site.rows) if row.examined > 0 and row.held_out == held_out

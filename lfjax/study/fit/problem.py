@@ -79,6 +79,7 @@ class FollowUp(NamedTuple):
 
     @staticmethod
     def of(site: Site, seen: Observations, differentiable: bool, length: int = 0) -> "FollowUp":
+        """The site's history up to its last survey in `seen`, and for at least `length` months."""
         stepping, timeline, last = site.fit_stepping, site.timeline, int(seen.month.max())
         steps = stepping.count(
             max(last, length) + (0 if differentiable else -last % _HISTORY_PADDING)

@@ -14,7 +14,10 @@ from lfjax.study.site.strategies import Strategy
 
 
 class Accounts(NamedTuple):
-    """By (member, year from the start). The last year holds only a survey at the horizon."""
+    """A programme's treatments and spending, by (member, year from the start).
+
+    The last year holds only a survey at the horizon.
+    """
 
     treatments: Floats
     spending: Floats | None  # in each year's own money; None unless all of it has a price
@@ -22,11 +25,12 @@ class Accounts(NamedTuple):
 
 
 def by_year(monthly: Floats) -> Floats:
+    """Add up an array of (member, month) into one of (member, year)."""
     return np.add.reduceat(monthly, np.arange(0, monthly.shape[1], 12), axis=1)
 
 
 def survey_spending(rule: StoppingRule, prices: CostSettings, held: SurveyResults) -> Floats:
-    """By (member, month)."""
+    """The price of the surveys held, passed or failed, by (member, month)."""
     pre_tas, number = (abs(np.asarray(kind)) for kind in held)
     first, *later = rule.stage_prices(prices)
     spent: Floats = pre_tas * first + np.array([0.0, *later])[number.astype(int)]
@@ -34,14 +38,16 @@ def survey_spending(rule: StoppingRule, prices: CostSettings, held: SurveyResult
 
 
 def discounted(prices: CostSettings, spending: Floats) -> Floats:
-    """The sum of (member, year) spending, as at the start."""
+    """Each member's total of (member, year) spending, discounted to the start."""
     return spending @ (1 + prices.discount_rate) ** -np.arange(spending.shape[1], dtype=float)
 
 
 def accounts(
     record: Record, strategy: Strategy, given: Flags, held: SurveyResults | None
 ) -> Accounts | None:
-    """None without a population, which is taken to stay as it is.
+    """The treatments, spending and cost of the rounds `given` and the surveys `held`.
+
+    It is None for a site with no population. A population is taken to stay as it is.
 
     A round treats the stated coverage, also where the model reaches fewer: that is what is bought.
     """

@@ -14,14 +14,17 @@ from lfjax.study.site.strategies import Strategy
 
 
 class Course(NamedTuple):
-    """As a forecast of one member has them."""
+    """The rounds and surveys under one strategy, shaped like a forecast of one member."""
 
     given: Flags  # (member, month before the horizon)
     held: SurveyResults | None  # (member, month to the horizon), if the strategy stops by surveys
 
 
 def shortest_course(record: Record, strategy: Strategy) -> Course:
-    """A strategy that ends at a true prevalence, which no record shows, gives the rounds owed."""
+    """The rounds and surveys that a strategy gives from this record on, if every survey passes.
+
+    A strategy that stops at a true prevalence, which no record shows, gives only the rounds owed.
+    """
     rule, horizon = record.rule, record.timeline.horizon
     given = np.zeros((1, horizon + 1), bool)
     pre_tas, tas = np.zeros((2, 1, horizon + 1), np.int8)

@@ -148,6 +148,7 @@ class _Runs:
 
     @staticmethod
     def start(present: Population, history: Reading | None) -> "_Runs":
+        """Begin with the run under no further treatment, from the `present` to the horizon."""
         strategy, site = present.site.timeline.strategies[0], present.site
         run = to_the_end(site, strategy, monthly=True, by_surveys=site.tas_passed > 0)
         unsettled = {"net_effect", "baseline_transmission", CONTROL_BITING} & set(present.members)
@@ -197,6 +198,7 @@ def _outcome(
         stopped = record = runs(run)
 
     def costed(record: RunLog, held: SurveyResults | None) -> Ending:
+        """How a run ends, with its accounts for the surveys `held`."""
         ending = ending_of(record, edge, site)
         books = accounts(site.record, strategy, ending.given, held)
         return ending._replace(accounts=books)

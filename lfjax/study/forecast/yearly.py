@@ -17,7 +17,7 @@ Yearly = dict[str, Floats]  # (member, year), by measure
 def yearly_books(
     record: Record, given: Flags, held: SurveyResults | None, books: Accounts | None
 ) -> Yearly:
-    """`rounds`; and whichever apply of `tas` (the number held), `treatments` and `spending`."""
+    """A programme's `rounds` by year and, where they apply, `tas` held, `treatments` and `spending`."""
     measures = {"rounds": by_year(np.pad(given, ((0, 0), (0, 1))).astype(float))}
     if held is not None and record.rule.is_shared():
         measures["tas"] = by_year((np.asarray(held.later_stages) != 0).astype(float))
@@ -28,10 +28,12 @@ def yearly_books(
 
 
 def yearly(site: Site, outcome: Outcome) -> Yearly:
-    """`mf`, any other test and `yearly_books`; and under a rule of surveys, `stopped`."""
-    found = {name: np.asarray(x)[:, ::12] for name, x in outcome.readings.prevalences.items()}
-    found |= yearly_books(site.record, outcome.ending.given, outcome.held, outcome.ending.accounts)
+    """A strategy's results by year: each test's prevalence, `yearly_books`, and any `stopped` by surveys."""
+    measures = {name: np.asarray(x)[:, ::12] for name, x in outcome.readings.prevalences.items()}
+    measures |= yearly_books(
+        site.record, outcome.ending.given, outcome.held, outcome.ending.accounts
+    )
     if outcome.held is not None:
         months = np.arange(0, site.timeline.horizon + 1, 12)
-        found["stopped"] = month_passed(site, outcome, 1)[:, None] <= months
-    return {name: np.array(values, np.float32) for name, values in found.items()}
+        measures["stopped"] = month_passed(site, outcome, 1)[:, None] <= months
+    return {name: np.array(values, np.float32) for name, values in measures.items()}

@@ -6,7 +6,7 @@ from lfjax.notices.in_files import StoredNotice
 
 
 class SurveyRow(TypedDict):
-    """It covers min_age ≤ age < max_age."""
+    """One row of the survey table, as it was understood. It covers min_age ≤ age < max_age."""
 
     year: float | None
     test: str
@@ -103,7 +103,7 @@ class StrategyKeys(PhaseKeys, total=False):
 
 
 class FitKeys(TypedDict):
-    """`[fit]`."""
+    """The settings of `[fit]`."""
 
     method: str
     priors: str
@@ -130,7 +130,7 @@ class RegimenKeys(TypedDict):
 
 
 class AntigenKeys(TypedDict):
-    """`[antigen]`."""
+    """The settings of `[antigen]`."""
 
     sensitivity: float
     specificity: float
@@ -181,7 +181,7 @@ class StopSurveyKeys(TypedDict):
 
 
 class CostKeys(TypedDict):
-    """`[costs]`."""
+    """The prices of `[costs]`."""
 
     per_treatment: float
     per_tas: float

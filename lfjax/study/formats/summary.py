@@ -36,7 +36,10 @@ class Drift(TypedDict):
 
 
 class PredictiveCheck(TypedDict):
-    """`p_value` is the share of simulated surveys that stray further than the real ones."""
+    """The fit checked against its surveys.
+
+    `p_value` is the share of simulated surveys that stray further than the real ones.
+    """
 
     p_value: float
     fits: bool
@@ -93,7 +96,7 @@ class Decision(TypedDict):
 
 
 class HeldOut(Score):
-    """At one site."""
+    """One site's held-out surveys, each with its forecast, and their score."""
 
     surveys: list[Forecast]
     decisions: NotRequired[list[Decision]]
@@ -110,7 +113,7 @@ class MarkerSummary(TypedDict):
 
 
 class FitSummary(TypedDict):
-    """What the ensemble is worth."""
+    """How the ensemble was fitted, and how far it can be trusted."""
 
     method: str
     draws: int
@@ -141,18 +144,18 @@ class ChanceByYear(TypedDict):
 
 
 class AfterStopping(TypedDict):
-    """The shares of members, by what becomes of them."""
+    """The shares of members in which infection dies out or comes back after the last round."""
 
     stops_at: str
     elimination: float
     resurgence: float
     undecided: float
     stopped_under_1_percent: float
-    back_over_1_percent: BackOver  # among those
+    back_over_1_percent: BackOver  # among those that stopped under 1%
 
 
 class NextSurvey(TypedDict):
-    """Under the first strategy that stops by surveys. All is None if no survey is to come."""
+    """The next survey under the first strategy that stops by surveys. All is None if none is to come."""
 
     survey: str | None  # "pre-TAS", "TAS 1" and so on
     year: float | None
@@ -168,7 +171,7 @@ class ProgrammeByYear(TypedDict):
 
 
 class StoppedAtBreakpoint(TypedDict):
-    """The same rounds, ended when the true prevalence is under the breakpoint."""
+    """A programme's results if its rounds ended at the true breakpoint instead of by surveys."""
 
     rounds: Interval
     elimination: float
@@ -213,7 +216,7 @@ class StrategySummary(TypedDict):
 
 
 class Comparison(TimesCompared):
-    """The same, with their names."""
+    """Two strategies, by name, and their times to the breakpoint on the same members."""
 
     first: str
     second: str
@@ -227,7 +230,7 @@ class Parameter(Interval):
 
 
 class StudySummary(TypedDict):
-    """Read `warnings` first."""
+    """The content of `summary.json`. Read `warnings` first."""
 
     format_version: int
     name: str
@@ -258,6 +261,6 @@ class StudySummary(TypedDict):
 
 
 class ForecastScore(Score):
-    """Over many sites."""
+    """The score of the held-out surveys of many sites, and the number of those surveys."""
 
     surveys: int

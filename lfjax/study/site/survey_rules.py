@@ -36,7 +36,7 @@ class SurveysAhead:
         return list(self.stopping.effective(reported).values())
 
     def progress_before(self, reported: Reported) -> Progress:
-        """Where these rounds start from, with the rounds owed as a count of all rounds.
+        """The progress before these rounds, with the rounds owed as a count of all rounds.
 
         The model does not see coverage as reported, so its rule counts every round. Every member
         takes every round until the first survey, so their number is known here.

@@ -25,7 +25,7 @@ class Band(NamedTuple):
 
 
 class MarkerCurves(NamedTuple):
-    """Like the curves of mf."""
+    """The prevalence by a test other than mf: over the years by strategy, and over age at baseline."""
 
     paths: dict[str, Band]
     children: dict[str, Band]  # of the ages that WHO's rule tests; empty for blackflies
@@ -34,7 +34,7 @@ class MarkerCurves(NamedTuple):
 
 @dataclass(frozen=True)
 class Curves:
-    """Prevalences are fractions, and those of mf are per mL."""
+    """All that a site's figures plot. Prevalences are fractions, and those of mf are per mL."""
 
     paths: dict[str, Band]  # by strategy, over years
     age_profile: Band  # at baseline, over ages in years
@@ -48,7 +48,7 @@ class Curves:
         return self.others.get("antigen")
 
     def projection_columns(self) -> dict[str, Any]:
-        """One row for each strategy and month."""
+        """The columns of `projection.csv`: one row for each strategy and month."""
         measures = {"": self.paths}
         for test, series in self.others.items():
             measures |= {f"{test}_": series.paths} | (
@@ -72,11 +72,12 @@ def _levels(values: Any) -> Floats:
 
 
 def curves(site: Site, thresholds: SiteThresholds, projections: Projections) -> Curves:
-    """The curves that figures draw. Each strategy's path starts with the history that all share."""
+    """The bands of a site's projections. Each path runs from the first survey, through the history."""
     timeline, history = site.timeline, projections.history
     months = np.arange(-timeline.baseline_months, timeline.history_months + timeline.horizon + 1)
 
     def paths(measure: str) -> dict[str, Band]:
+        """The band of one measure over the years, by strategy."""
         past = [] if history is None else [_levels(history.prevalences[measure])]
         bands = {}
         for outcome in projections.outcomes:

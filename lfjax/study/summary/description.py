@@ -61,7 +61,7 @@ def describe_record(study: Study, record: Record) -> ProgrammeRecord:
     }
 
 
-def _keys(section: BaseModel, **options: Any) -> Any:
+def _as_json(section: BaseModel, **options: Any) -> Any:
     return section.model_dump(mode="json", **options)
 
 
@@ -97,18 +97,20 @@ def describe(site: Site) -> Description:
         "max_age": site.max_age,
         "scheme": site.scheme,
         "annual_biting_rate": priors["annual_biting_rate"],
-        "fit": _keys(settings.fit, exclude_none=True) | {"priors": site.priors_name},
+        "fit": _as_json(settings.fit, exclude_none=True) | {"priors": site.priors_name},
         "priors": priors,
         "prior_shapes": dict(sorted(shapes.items())),
         "prior_parameters": {name: written(specs[name])[shapes[name]] for name in sorted(shapes)},
         "surveys": survey_rows(site),
-        "treatments": [_keys(given, exclude={"place"}) for given in site.study.treatments],
-        "vector_control": [_keys(each, exclude_defaults=True) for each in settings.vector_control],
+        "treatments": [_as_json(given, exclude={"place"}) for given in site.study.treatments],
+        "vector_control": [
+            _as_json(each, exclude_defaults=True) for each in settings.vector_control
+        ],
         "net_use": [list(pair) for pair in timeline.nets],
-        "regimens": {name: _keys(drug) for name, drug in settings.regimens.items()},
+        "regimens": {name: _as_json(drug) for name, drug in settings.regimens.items()},
         "start_year": timeline.start_year,
         "horizon_years": timeline.horizon // 12,
-        "strategies": [_keys(each, exclude_defaults=True) for each in settings.strategy],
+        "strategies": [_as_json(each, exclude_defaults=True) for each in settings.strategy],
         "record": describe_record(site.study, site.record),
         "warnings": site.warnings,
         "notes": list(site.notes),
@@ -118,7 +120,7 @@ def describe(site: Site) -> Description:
         "population": settings.people,
         "latitude": settings.latitude,
         "longitude": settings.longitude,
-        "antigen": _keys(settings.antigen or AntigenSettings())
+        "antigen": _as_json(settings.antigen or AntigenSettings())
         if "antigen" in site.tests
         else None,
         **cast("RuleSections", sections),
@@ -130,5 +132,5 @@ def describe(site: Site) -> Description:
         },
         "mf_target": settings.target,
         "biology": biology.name if biology else None,
-        "costs": None if settings.costs is None else _keys(settings.costs),
+        "costs": None if settings.costs is None else _as_json(settings.costs),
     }

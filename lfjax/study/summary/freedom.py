@@ -35,13 +35,19 @@ def latest_rows(site: Site) -> list[tuple[Survey, float]]:
 
 
 def volume_correction(site: Site) -> float:
-    """That of the latest survey. Of several, the largest, which makes freedom hardest to show."""
+    """The latest mf survey's correction for blood volume.
+
+    Of several, it is the largest, which makes freedom hardest to show.
+    """
     usual = 1 / accuracy_of("mf", site.settings)[0]
     return max((correction for _, correction in latest_rows(site)), default=usual)
 
 
 def volume_note(sensitivity: float, correction: float) -> list[str]:
-    """Breakpoints are per mL. A smaller sample misses carriers, as a less sensitive test would."""
+    """A note that the sensitivity is divided by the correction for blood volume, unless that is 1.
+
+    Breakpoints are per mL. A smaller sample misses carriers, as a less sensitive test would.
+    """
     if correction == 1:
         return []
     return [
@@ -65,6 +71,10 @@ def _is_community(surveys: list[Survey]) -> bool:
 def _latest_survey(
     site: Site, prevalence: float, breakpoints: Floats, test: tuple[float, float, int]
 ) -> JudgedSurvey | UnjudgedSurvey:
+    """Whether the latest mf survey shows freedom from infection, or why it cannot be judged.
+
+    `prevalence` is the design prevalence, and `test` is (sensitivity, specificity, population).
+    """
     surveys, settings = [survey for survey, _ in latest_rows(site)], site.settings.freedom
     examined, seen = sum(s.examined for s in surveys), sum(s.positive for s in surveys)
     sampled = math.floor(round(examined, 6))

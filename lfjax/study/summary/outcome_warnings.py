@@ -13,6 +13,7 @@ from lfjax.study.summary.verdict import NOTABLE_RISK, longest_span
 
 
 def _weak_control(outcomes: Sequence[Outcome]) -> Iterator[str]:
+    """Warn of strategies whose vector control leaves a breakpoint under half of the one they aim at."""
     weak = [each for each in outcomes if each.controlled_breakpoint < each.breakpoint / 2]
     if not weak:
         return
@@ -25,6 +26,7 @@ def _weak_control(outcomes: Sequence[Outcome]) -> Iterator[str]:
 
 
 def _worms_outlast(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
+    """Warn of strategies that stop at the breakpoint and yet resurge unusually often."""
     usual = 2 * (1 - site.settings.elimination_probability)
     risks = {
         each.strategy.name: float(
@@ -39,6 +41,7 @@ def _worms_outlast(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
 
 
 def _never_surveyed(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
+    """Warn of strategies that stop by surveys, but never give the rounds owed before the next one."""
     if (rules := site.survey_rules) is None:
         return
     effective, extra = int(rules.progress.effective_owed), int(rules.progress.extra_owed)
@@ -64,7 +67,10 @@ def _never_surveyed(site: Site, outcomes: Sequence[Outcome]) -> Iterator[str]:
 
 
 def _false_pass(site: Site, entries: dict[str, StrategySummary]) -> Iterator[str]:
-    """A warning, if mf may well come back after the surveys are passed, in years still to come."""
+    """Warn of strategies that stop by surveys with a notable risk of being back over the target.
+
+    A span of years that ended before the strategies start is no forecast, and is left out.
+    """
     idle = site.timeline.history_months - max(site.timeline.rounds, default=np.inf)
     spans = {
         name: span
@@ -83,7 +89,7 @@ def _false_pass(site: Site, entries: dict[str, StrategySummary]) -> Iterator[str
 def outcome_warnings(
     site: Site, outcomes: Sequence[Outcome], entries: Sequence[StrategySummary]
 ) -> list[str]:
-    """The warnings about a posterior's forecasts. The risk that a programme would see comes first."""
+    """The warnings about a posterior's strategies. The risk that a programme would see comes first."""
     named = {each.strategy.name: entry for each, entry in zip(outcomes, entries, strict=True)}
     return [
         *_false_pass(site, named),

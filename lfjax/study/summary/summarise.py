@@ -48,6 +48,7 @@ FORMAT_VERSION = 1
 
 
 def _strategy(site: Site, outcome: Outcome, is_posterior: bool) -> StrategySummary:
+    """One strategy's entry in the summary: its times to the targets, what follows, and its cost."""
     to_who, to_break = (
         outcome.months_to(site.settings.target),
         outcome.months_to(outcome.breakpoint),
@@ -99,6 +100,7 @@ def _strategy(site: Site, outcome: Outcome, is_posterior: bool) -> StrategySumma
 
 
 def _by_test(site: Site, projections: Projections, test: str) -> MarkerSummary:
+    """The baseline and present prevalences by one test other than mf."""
     before, now = projections.baseline.others, projections.outcomes[0].readings.others
     marker: MarkerSummary = {
         "from_prior": not any(row.test == test and not row.held_out for row in site.rows),
@@ -114,6 +116,7 @@ def _by_test(site: Site, projections: Projections, test: str) -> MarkerSummary:
 
 
 def _parameters(site: Site, fit: Fit, members: dict[str, Floats]) -> dict[str, Parameter]:
+    """Each free parameter's interval and, for a posterior, how far the surveys moved it."""
     priors = Priors(site.priors.to_dict() | site.unfitted.to_dict())
     parameters: dict[str, Parameter] = {name: {**interval(members[name])} for name in priors.free}
     for name, moved in information(fit, priors).items() if fit.is_posterior else ():
@@ -122,6 +125,7 @@ def _parameters(site: Site, fit: Fit, members: dict[str, Floats]) -> dict[str, P
 
 
 def _efficacies(site: Site, members: dict[str, Floats]) -> dict[str, dict[str, Interval]]:
+    """The interval of each effect of each regimen that the history or a strategy uses."""
     known = site.regimens
     phases = [phase for s in site.settings.strategy for phase in (s, *s.then)]
     used = [r.regimen for r in site.study.treatments] + [p.regimen for p in phases if p.regimen]
@@ -142,7 +146,10 @@ def summarise(
     thresholds: SiteThresholds,
     projections: Projections,
 ) -> StudySummary:
-    """A site's summary. `members` and `thresholds` are the whole ensemble's, or the best optimum's."""
+    """The content of `summary.json`.
+
+    `members` and `thresholds` are of the whole ensemble, or of the best optimum alone.
+    """
     check, warnings = fit_warnings(site, fit)
     breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
     (present, *proposed), dip = projections.outcomes, site.timeline.dip_months

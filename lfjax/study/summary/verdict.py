@@ -25,7 +25,7 @@ def plan(summary: StudySummary) -> tuple[str | None, StrategySummary]:
 
 
 def _reaches(share: float | None, level: float) -> bool:
-    """As the chance is shown, so that a verdict agrees with the number beside it."""
+    """Whether a chance is at least `level` in whole percent, so that a verdict agrees with the page."""
     return share is not None and round(100 * share) >= round(100 * level)
 
 
@@ -36,6 +36,7 @@ def record_of(summary: StudySummary) -> ProgrammeRecord | None:
 
 
 def tas_passed(summary: StudySummary) -> int:
+    """How many TAS the site has passed in its history."""
     if programme := plan(summary)[1].get("programme"):
         return programme["passed_in_history"]
     return record["tas_passed"] if (record := record_of(summary)) else 0
@@ -49,16 +50,17 @@ def chance_under(summary: StudySummary) -> float:
 
 
 def left_to(summary: StudySummary) -> StrategySummary:
-    """No further treatment if it has stopped, and otherwise the plan."""
+    """The strategy that the site is on: no further treatment if it has stopped, and otherwise `plan`."""
     return summary["no_further_treatment"] if tas_passed(summary) else plan(summary)[1]
 
 
 def last_round_year(summary: StudySummary, entry: StrategySummary) -> float | None:
-    """That of the history, if the strategy most likely gives no more."""
+    """The year of the history's last round, if the strategy most likely gives no more; else None."""
     if "rounds_given" not in entry or entry["rounds_given"]["median"]:
         return None
     return max(
-        (own["year"] for own in summary["study"]["treatments"] if own["coverage"]), default=None
+        (given["year"] for given in summary["study"]["treatments"] if given["coverage"]),
+        default=None,
     )
 
 
@@ -69,26 +71,29 @@ def is_past(summary: StudySummary, entry: StrategySummary, years: str) -> bool:
 
 
 def returns(summary: StudySummary) -> dict[str, float | None]:
-    """The chances of being back over 1%."""
-    own = left_to(summary)
-    return own["after_stopping"]["back_over_1_percent"] if own["after_stopping"] else {}
+    """The chances of being back over 1%, by years from the last round, under the site's `left_to`."""
+    entry = left_to(summary)
+    return entry["after_stopping"]["back_over_1_percent"] if entry["after_stopping"] else {}
 
 
 def doubts(summary: StudySummary) -> list[Doubt]:
-    """What is more likely than not at a site that has stopped. With no rounds, forecasts cannot say."""
+    """The reasons to look again at a site that has stopped: each is at least as likely as not.
+
+    A site with no rounds on record has none, as its forecasts cannot say.
+    """
     passing = summary["next_survey"]["chance_of_passing"]
-    found: dict[Doubt, bool] = {
+    reasons: dict[Doubt, bool] = {
         "over 1% now": chance_under(summary) < 0.5,
         "back over 1%": _reaches(returns(summary).get(RETURN_YEARS), 0.5)
         and not is_past(summary, left_to(summary), RETURN_YEARS),
         "fails the next TAS": passing is not None and not _reaches(passing, 0.5),
     }
     applies = tas_passed(summary) and summary["study"]["treatments"]
-    return [doubt for doubt, holds in found.items() if holds and applies]
+    return [doubt for doubt, holds in reasons.items() if holds and applies]
 
 
 def by_record(record: ProgrammeRecord) -> Verdict | None:
-    """What the record settles with no forecast."""
+    """The verdict that the record settles with no forecast; None if it settles none."""
     if record["in_doubt"]:
         return "check"
     if not (endemic := record["endemic"]):
@@ -101,7 +106,10 @@ def by_record(record: ProgrammeRecord) -> Verdict | None:
 
 
 def verdict(summary: StudySummary) -> Verdict:
-    """For a posterior. A forecast outranks the record only to say that a stopped site needs a look."""
+    """What a site should do next, from the summary of a posterior.
+
+    A forecast outranks the record only to say that a stopped site needs another look.
+    """
     programme, rules = plan(summary)[1].get("programme"), summary["study"]["tas"]
     record = record_of(summary)
     if doubts(summary) and not (record and record["in_doubt"]):

@@ -109,6 +109,7 @@ def _columns(table: Any) -> list[tuple[str, Any]]:
 
 
 def _read(path: Path, data: bytes | None, max_rows: int) -> list[tuple[str, Sequence[str]]]:
+    """Each column's name and cells, from a Parquet file's `data`, or else from the parts in its folder."""
     sources = _parts(path) if data is None else [pa.BufferReader(data)]
     _check_size([pq.read_metadata(source) for source in sources], path, max_rows)
     columns: list[tuple[str, list[Any]]] = []

@@ -56,6 +56,7 @@ def _parse(
     end: Callable[[str], None],
     text: list[str],
 ) -> None:
+    """Stream XML, calling `start` and `end` at each tag, and appending the text between them to `text`."""
     parser = expat.ParserCreate()
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = start, end
@@ -125,6 +126,8 @@ def _percent_styles(xml: bytes) -> dict[str, str]:
 
 
 def _xlsx(archive: ZipFile, names: dict[str, str]) -> dict[str, Marks]:
+    """The `Marks` of each visible sheet of an .xlsx file. `names` are its parts' paths, by lower case."""
+
     def part(name: str) -> bytes:
         path = posixpath.normpath(name if name.startswith(("/", "xl/")) else f"xl/{name}")
         return archive.read(names[path.lstrip("/").casefold()])
@@ -155,6 +158,7 @@ def _ods_mark(cell: Attributes, shown: str) -> tuple[str | None, str | None]:
 
 
 def _ods(xml: bytes) -> dict[str, Marks]:
+    """The `Marks` of each sheet in an .ods file's XML. It is empty if nothing there could be marked."""
     by_sheet: dict[str, Marks] = {}
     marks, row, rows, column, in_comment = Marks(), 0, 1, 0, False
     cell: Attributes = {}

@@ -55,6 +55,7 @@ class Row:
 
     @property
     def scope(self) -> str:
+        """Whether the survey samples the whole "district", as a TAS does, or one "village"."""
         return (
             "district" if self.tas or (self.is_rule_survey and self.test == "ov16") else "village"
         )

@@ -36,7 +36,7 @@ def _at_points(function: Callable[..., Any], members: AgeParameters, *points: An
 
 
 def _members(biology: Biology, values: dict[str, Any], count: int) -> AgeParameters:
-    """So many members with these values, and a small one for each parameter that has no prior."""
+    """Parameters for `count` members with these values, and a small value for each parameter not given."""
     values = dict.fromkeys(ALL_NAMES, 0.01) | values
     columns = {name: np.broadcast_to(x, count).astype(np.float32) for name, x in values.items()}
     return AgeParameters.from_mapping(columns, biology)
