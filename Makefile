@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
+PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow test-long docs bench lowest
+.PHONY: demo test types test-quick test-slow test-long docs bench lowest
 
 demo: .venv/.core
 	$(BIN)/lfjax example pondicherry results/pondicherry
@@ -11,14 +12,19 @@ demo: .venv/.core
 test: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(MAKE) --no-print-directory -j 2 types test-quick
+
+types: .venv/.dev
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2 --dist loadfile
+
+test-quick: .venv/.dev
+	$(PYTEST)
 
 test-slow: .venv/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "slow and not long"
+	$(PYTEST) -m "slow and not long"
 
 test-long: .venv/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile -m long
+	$(PYTEST) -m long
 
 docs: .venv/.docs
 	$(BIN)/mkdocs build --strict
@@ -46,7 +52,9 @@ $(BIN)/python:
 	touch $@
 
 # Most of these packages' modules are never imported, so each is compiled on its first use.
+# uv is much the quicker, but only pip knows of a mirror that is named in pip's settings.
 unexport PYTHONDONTWRITEBYTECODE
 .venv/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q --no-compile -e ".[$*]"
+	$(BIN)/python -m pip install -q uv
+	$(BIN)/uv pip install -q --python .venv -e ".[$*]" || $(BIN)/python -m pip install -q --no-compile -e ".[$*]"
 	touch $@
