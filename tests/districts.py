@@ -186,3 +186,6 @@ def unfitted(name, step, **changes):
         | {"next_survey": dict.fromkeys(("survey", "year", "chance_of_passing"))}
         | changes
     )
+
+
+FIVE = [district(name, step) for name, step in zip("ABCDE", STEPS, strict=True)]

@@ -67,6 +67,15 @@ def test_every_package_has_a_layer_a_docstring_and_few_modules():
         assert len(list(package.glob("[!_]*.py"))) <= 15, package
 
 
+def test_tests_mirror_the_packages_and_share_only_helpers():
+    tests = Path(__file__).parent
+    for path in tests.rglob("*.py"):
+        for first, *rest in imports(path):
+            assert first != "tests" or not any(name.startswith("test_") for name in rest), path
+        if path.name.startswith("test_"):
+            assert (ROOT / path.parent.relative_to(tests) / "__init__.py").exists(), path
+
+
 def test_every_public_name_exists_and_is_documented():
     assert all(getattr(lfjax, name).__doc__ for name in lfjax.__all__)
 

@@ -11,7 +11,7 @@ import pytest
 import lfjax
 from lfjax.country.changes import starting
 from lfjax.inputs.study_file import load_sites
-from tests.report.test_language import english_in
+from tests.pages import english_in
 
 pytestmark = pytest.mark.slow
 STRATEGY = "annual IA at 80%"

@@ -8,13 +8,9 @@ import lfjax
 from lfjax.country import run as module
 from lfjax.study.posterior_file import read_posterior
 from tests import DATA
-from tests.country.test_run import write_sites
+from tests.country.folders import contents, write_sites
 
 ROWS = "A,all,900,90", "B,all,900,80", "C,all,900,70"
-
-
-def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from lfjax.country.outlines import match, unmatched
 from lfjax.country.site_folder import Job
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study_file import load_sites
-from tests.country.test_run import write_sites
+from tests.country.folders import write_sites
 from tests.districts import area, in_metres, write_geojson
 
 

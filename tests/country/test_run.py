@@ -12,22 +12,7 @@ import lfjax
 from lfjax.country import run as module
 from lfjax.country.run import run_sites
 from lfjax.country.site_folder import folder_names
-
-STUDY = """
-name = "Made-up sites"
-vector = "culex"
-country = "India"
-surveys = "surveys.csv"
-horizon_years = 3
-strategy = [{name = "IDA", regimen = "IDA", coverage = 0.8}]
-fit = {method = "melding", draws = 100, max_draws = 20000}
-"""
-
-
-def write_sites(folder, *rows):
-    (folder / "surveys.csv").write_text("\n".join(["site,age,examined,positive", *rows]), "utf-8")
-    (folder / "study.toml").write_text(STUDY)
-    return folder / "study.toml"
+from tests.country.folders import write_sites
 
 
 def test_folder_names_are_safe_and_unique():

@@ -13,7 +13,7 @@ from lfjax.country.site_folder import Job
 from lfjax.inputs.study_file import load_sites
 from lfjax.notices.in_files import stored_notices
 from lfjax.study.site.resolve import resolve_record
-from tests.report.test_decision import district
+from tests.study.page.stored_site import district
 
 STUDY = """
 vector = "anopheles"

@@ -5,8 +5,7 @@ import pytest
 import lfjax
 from lfjax.country import run
 from tests import DATA
-from tests.country.test_out_of_date import contents
-from tests.country.test_run import write_sites
+from tests.country.folders import contents, write_sites
 
 DAMAGE = {
     "emptied": lambda path: path.write_bytes(b""),

@@ -18,7 +18,7 @@ from lfjax.study.design_prevalence import read_breakpoints
 from lfjax.study.run import read_fit
 from lfjax.tables.results_folder import UNFINISHED, check_whole
 from tests import DATA
-from tests.country.test_out_of_date import contents
+from tests.country.folders import contents
 
 RELEASED = DATA / "0.4.0/sites"
 PLAN = "--within-years", 2, "--budget"

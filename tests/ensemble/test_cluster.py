@@ -16,8 +16,8 @@ from lfjax.country import run as sites
 from lfjax.ensemble import cluster
 from lfjax.ensemble.cluster import run_jobs
 from lfjax.sweeps import drawn
-from tests.country.test_run import write_sites
-from tests.sweeps.test_drawn import command, content, wait_for
+from tests.country.folders import write_sites
+from tests.sweeps.commands import command, content, wait_for
 
 
 @pytest.mark.parametrize("threads", [0, 1, 3])

@@ -8,7 +8,7 @@ import jax
 import pytest
 
 from lfjax.country import run as many_sites
-from tests.country.test_run import write_sites
+from tests.country.folders import write_sites
 
 # 16 members of 1 GB each, from a program that runs long enough for its call to return first.
 TOO_LARGE = """

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from lfjax.comet.model.parameters import SAMPLED_RANGES
-from tests.country.test_espen import SITES, UNITS
+from tests.country.espen.exports import SITES, UNITS
 from tests.workbooks import ods, rewritten, xlsx
 
 TABLES = {

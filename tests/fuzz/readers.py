@@ -32,7 +32,7 @@ from lfjax.inputs.study_file import load_sites, load_study
 from lfjax.tables.numerals import readings
 from lfjax.tables.reader import read_table
 from tests.fuzz.files import ENCODINGS, STUDY, VALUES, damaged, pair, table_file, text
-from tests.tables import test_clean_csv
+from tests.tables import large_csv_files
 
 
 class Drawn(random.Random):
@@ -142,15 +142,15 @@ def site_table(rng, folder):
 
 def large_csv(rng, folder):
     """The quick reader must agree with the forgiving one. A file that it leaves counts as refused."""
-    lines = [test_clean_csv.HEADER, *test_clean_csv.rows()]
+    lines = [large_csv_files.HEADER, *large_csv_files.rows()]
     for _ in range(rng.randint(1, 2)):
         cells = lines[n := rng.choice([0, 1, 150, 200])].split(",")
-        cells[rng.randrange(len(cells))] = rng.choice([text(rng), *test_clean_csv.ODD_CELLS[:9]])
+        cells[rng.randrange(len(cells))] = rng.choice([text(rng), *large_csv_files.ODD_CELLS[:9]])
         lines[n] = ",".join(cells)
     data = rng.choice(["\n", "\r\n"]).join(lines).encode()
     if rng.random() < 0.3:
         data = data[:-60] + damaged(rng, data[-60:])
-    if not test_clean_csv.both_ways(data, folder):
+    if not large_csv_files.both_ways(data, folder):
         raise InputError("left to the forgiving reader")
 
 

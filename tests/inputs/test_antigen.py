@@ -4,7 +4,7 @@ import pytest
 
 from lfjax.errors import InputError
 from lfjax.inputs.study_file import load_sites, load_study
-from tests.inputs.test_files import write
+from tests.inputs.files import write
 
 HEADER = "year,test,age,examined,positive\n"
 

@@ -15,12 +15,8 @@ from lfjax.inputs.toml_keys import StudyKeys
 from lfjax.tables.formats import grids
 from lfjax.tables.output import write_table
 from lfjax.tables.reader import read_table
+from tests.inputs.files import CLEAN, GROUPS, HEADER, LATER, STUDY, rows, write
 
-STUDY = 'name = "São Tomé"\nvector = "CULEX"\ncountry = "India"\nsurveys = "s.csv"\n'
-HEADER = "year,age,examined,positive\n"
-GROUPS = "2002,1-4,1056,30\n2002,5-14,3515,168\n2002,15+,900,81\n"
-LATER = "2005,all,236,7\n"
-CLEAN = HEADER + GROUPS + LATER
 EXPECTED = [
     (2002, 1, 5, 1056, 30),
     (2002, 5, 15, 3515, 168),
@@ -28,18 +24,6 @@ EXPECTED = [
     (2005, 0, None, 236, 7),
 ]
 DASHED = CLEAN.replace("-", "–")
-
-
-def write(folder, surveys=CLEAN, treatments=None, study=STUDY):
-    if treatments:
-        study += 'treatments = "t.csv"\n'
-    for name, content in {"study.toml": study, "s.csv": surveys, "t.csv": treatments or ""}.items():
-        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return folder / "study.toml"
-
-
-def rows(study):
-    return [(s.year, s.min_age, s.max_age, s.examined, s.positive) for s in study.surveys]
 
 
 def with_column(header, *cells):

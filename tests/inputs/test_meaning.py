@@ -7,7 +7,7 @@ from lfjax.comet.tables import read_series
 from lfjax.errors import InputError
 from lfjax.inputs.rows.assay_names import classify
 from lfjax.inputs.study_file import load_sites, load_study
-from tests.inputs.test_files import HEADER, STUDY, rows, write
+from tests.inputs.files import HEADER, STUDY, rows, write
 
 NAMES = {
     "mf": "mf; Microfilaraemia; Night blood smear; thick film; Knott's; Goutte épaisse; skin snip; "

@@ -5,7 +5,7 @@ import pytest
 from lfjax.errors import InputError
 from lfjax.inputs.examples import write_example
 from lfjax.inputs.study_file import load_sites, load_study
-from tests.inputs.test_files import STUDY, write
+from tests.inputs.files import STUDY, write
 
 ONE = "site,examined,positive\nA,100,9\n"
 TWO = ONE + "B,100,4\n"

@@ -15,7 +15,7 @@ from lfjax.notices.words import FREE_TEXT, REGISTRY
 from lfjax.study.migration import migrate_entry, migrate_summary
 from lfjax.study.posterior_file import read_posterior, to_netcdf
 from lfjax.tables.json_text import to_json
-from tests.report.test_language import ENGLISH
+from tests.pages import ENGLISH
 
 DATA = Path(__file__).parents[1] / "data"
 RELEASES = [DATA / version / "sites" for version in ("0.1.0", "0.2.0", "0.3.0", "0.4.0")]

@@ -16,7 +16,7 @@ from lfjax.notices.in_files import restore_notices, site_notes, stored_notices
 from lfjax.notices.words import FREE_TEXT, REGISTRY, SUBJECTS, imported
 from lfjax.tables.json_text import to_json
 from tests.notices.examples import example, places
-from tests.report.test_language import ENGLISH, spaced
+from tests.pages import ENGLISH, spaced
 
 RISK = notice(
     "false_pass", names=["annual IA at 80%", "my plan"], risk=0.151, target=0.01, years=10

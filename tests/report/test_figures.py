@@ -13,7 +13,7 @@ from lfjax.report.rendering import data_address
 from lfjax.study.page.fit_figures import age_fit
 from lfjax.study.page.plotting import by_strategy
 from lfjax.study.summary.curves import Band, Curves
-from tests.report.test_pages import drawn_text
+from tests.pages import drawn_text
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAMES = ["=1+1", "पटना", "年間", r"$\frac$", "Conceição"]

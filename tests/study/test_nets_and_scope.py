@@ -16,9 +16,8 @@ from lfjax.study.forecast.running import Population
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import resolve
-from tests.study.test_programmes import WHO, endemic  # noqa: F401
+from tests.study.sites import WHO
 
-# ruff: noqa: F811
 NATIONAL = [{"net_use": "national"}]
 SURVEYS = pd.DataFrame(
     {

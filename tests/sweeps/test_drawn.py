@@ -5,7 +5,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 import tracemalloc
 
 import numpy as np
@@ -18,24 +17,9 @@ from lfjax.ensemble.designs import Design
 from lfjax.sweeps.drawn import sweep
 from lfjax.tables.sweep_folder import open_folder
 from tests.members import path
+from tests.sweeps.commands import command, content, wait_for
 
 COMET = ("sweep", "comet", "--draws", 1000, "--part-size", 128)
-
-
-def content(folder):
-    return {file.name: file.read_bytes() for file in folder.iterdir()}
-
-
-def command(*arguments):
-    return [sys.executable, "-m", "lfjax", *map(str, arguments)]
-
-
-def wait_for(condition, process):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert process.poll() is None
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
 
 
 @pytest.mark.parametrize("kind", ["lhs", "sobol", "grid", "saltelli"])

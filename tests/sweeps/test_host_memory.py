@@ -13,7 +13,7 @@ from lfjax.ensemble.designs import Design
 from lfjax.ensemble.host_memory import MemoryBudget
 from lfjax.study.run import open_fit
 from lfjax.sweeps import drawn, posterior
-from tests.sweeps.test_posterior import FIT
+from tests.sweeps.fits import FIT
 
 
 def test_threads_wait_for_room_and_one_that_is_too_large_runs_alone():

@@ -8,7 +8,7 @@ import pytest
 import lfjax
 from lfjax.sweeps.age import AgeOutcomes
 from lfjax.sweeps.own_regimen import checked
-from tests.sweeps.test_posterior import FIT
+from tests.sweeps.fits import FIT
 
 LIKE_DA = {"worm_kill": [0.5, 0.6], "mf_kill": 0.95, "months_suppressed": 6}
 

@@ -4,9 +4,8 @@ import pandas as pd
 import pytest
 
 import lfjax
-from tests import DATA
+from tests.sweeps.fits import FIT
 
-FIT = DATA / "posterior-format-1.nc"
 PLAN = "--posterior", FIT, "--regimen", "DA", "--years", 6
 
 

@@ -1,6 +1,5 @@
 """An onchocerciasis page has its own words and target, and never those of LF."""
 
-import html
 import json
 import re
 from dataclasses import replace
@@ -19,20 +18,13 @@ from lfjax.study.migration import migrate_summary
 from lfjax.study.page.render import render_report
 from tests.districts import country, district
 from tests.notices.examples import example
-from tests.report.test_decision import curves
-from tests.report.test_language import english_in
-from tests.report.test_pages import drawn_text
+from tests.pages import english_in, lines_of
+from tests.study.page.stored_site import curves
 
 LF_WORDS = re.compile(
     r"TAS|\bmL\b|blood|\bsang\b|[Aa]ntig[eè]n|mosquito|moustiq|\bnets?\b|\b6 (?:and|et) 7"
 )
 ONE_PERCENT = re.compile(r"(?:[Uu]nder|over|Years to|dessus de|[Ss]ous|jusqu’à) 1\s?%")
-
-
-def lines_of(page):
-    drawn = [text for src in re.findall(r'src="(data:[^"]+)"', page) for text in drawn_text(src)]
-    prose = re.sub(r"(?s)<(style|script)>.*?</\1>|<[^>]*>", "\n", page)
-    return html.unescape(prose).splitlines() + drawn
 
 
 def of_lf(lines):

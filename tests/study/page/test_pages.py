@@ -1,9 +1,7 @@
 """The report's words and labels, and the page itself in a browser."""
 
-import base64
 import csv
 import re
-from xml.etree import ElementTree
 
 import pytest
 
@@ -11,6 +9,7 @@ import lfjax
 from lfjax.report import style, words
 from lfjax.report.rendering import data_address
 from lfjax.study.page import findings
+from tests.pages import drawn_text
 
 HOSTILE_SITE = '<img src=x onerror="document.title=1"></h1>{{ 7 * 7 }} ' + "W" * 100
 HOSTILE_NAMES = ["=1+1", "</td><script>alert(1)</script>", r"_$\frac$ & 年間", "W" * 150 + " end"]
@@ -110,11 +109,6 @@ def test_a_tiny_limit_does_not_read_as_a_larger_one():
 
 def test_tiny_ticks_stay_apart():
     assert list(map(style.as_percent(), (1e-7, 1e-6, 1e-18))) == ["0.00001%", "0.0001%", "0%"]
-
-
-def drawn_text(address):
-    svg = ElementTree.fromstring(base64.b64decode(address.partition(",")[2]))
-    return [node.text.strip() for node in svg.iter("{http://www.w3.org/2000/svg}text") if node.text]
 
 
 def test_a_users_words_stay_text_in_a_figure():

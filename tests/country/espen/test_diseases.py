@@ -9,7 +9,7 @@ from lfjax.country.espen.assumptions import Assumptions, EspenOptions
 from lfjax.country.espen.diseases import ESPEN_DISEASES
 from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.study_file import load_sites
-from tests.country.test_espen import run
+from tests.country.espen.exports import run
 
 
 def test_only_the_records_name_a_disease():

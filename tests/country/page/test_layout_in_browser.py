@@ -7,7 +7,7 @@ from lfjax.country.page.render import render_sites
 from lfjax.language import speaking
 from lfjax.study.page.render import render_report
 from tests.districts import country, district, record, spread
-from tests.report import test_decision
+from tests.study.page import stored_site
 
 pytestmark = pytest.mark.slow
 NAMES = [f"{name} {i}" for i in range(20) for name in ("Ouargaye", "WOMBERMA", "Guangua Zuria")]
@@ -53,8 +53,8 @@ def crowded():
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     """The country's page in each language, with its first district's page beside it."""
-    root, summary = tmp_path_factory.mktemp("pages"), test_decision.district()
-    own = render_report(summary, test_decision.curves(summary), brief=True)
+    root, summary = tmp_path_factory.mktemp("pages"), stored_site.district()
+    own = render_report(summary, stored_site.curves(summary), brief=True)
     for language in ("en", "fr"):
         (root / language / "sites" / "0").mkdir(parents=True)
         (root / language / "sites" / "0" / "report.html").write_text(own, "utf-8")

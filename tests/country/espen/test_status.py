@@ -7,8 +7,8 @@ from lfjax.errors import InputError
 from lfjax.inputs.study_file import load_sites, load_study
 from lfjax.study.site.resolve import resolve_record
 from lfjax.study.summary.description import describe_record
-from tests.country.test_espen import run, table
-from tests.country.test_espen_record import TREATING, UNITS, WATCHED, imported, raw, reports, survey
+from tests.country.espen.exports import run, table
+from tests.country.espen.records import TREATING, UNITS, WATCHED, imported, raw, reports, survey
 
 ONCHO_SITES = (
     "Country,IU_ID,IU_NAME,LocationName,SurveyYear,Period,Method_0,Method_1,Method_2,Age_start,"

@@ -12,9 +12,8 @@ from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.site.priors import completed
 from lfjax.study.summary.outcome_warnings import outcome_warnings
 from lfjax.study.summary.summarise import _strategy
-from tests.study.test_programmes import SIX, WHO, endemic, site_with  # noqa: F401
+from tests.study.sites import SIX, WHO
 
-# ruff: noqa: F811
 TO_ONE = WHO | {"name": "to 1%", "stop_at": "1%"}
 NO_SURVEY = {"survey": None, "year": None, "chance_of_passing": None}
 

@@ -14,40 +14,9 @@ from lfjax.study.forecast.accounts import accounts
 from lfjax.study.forecast.programmes import mark_unbeaten
 from lfjax.study.forecast.running import Population, Run, survey_keys
 from lfjax.study.site.priors import completed
-from lfjax.study.site.resolve import resolve
 from lfjax.study.site.treatment import member_schedule
 from tests.members import parameters
-
-BASELINE = "2000,mf,all,1000,120"
-WHO = {"name": "WHO", "regimen": "IA", "coverage": 0.7, "stop_at": "tas"}
-YEARS = 25
-
-
-@pytest.fixture
-def site_with(tmp_path):
-    def build(surveys=(), rounds=(), **keys):
-        rows = "\n".join(["year,test,age,examined,positive", BASELINE, *surveys])
-        (tmp_path / "surveys.csv").write_text(rows)
-        given = "".join(f"{year},IA,{coverage}\n" for year, coverage in rounds)
-        (tmp_path / "given.csv").write_text("year,regimen,coverage\n" + given)
-        (tmp_path / "study.toml").write_text(
-            'vector = "anopheles"\ncountry = "Ghana"\nsurveys = "surveys.csv"\n'
-            + 'treatments = "given.csv"\n' * bool(rounds)
-        )
-        keys = {"strategy": [WHO], "horizon_years": YEARS} | keys
-        return resolve(lfjax.load_study(tmp_path / "study.toml", **keys))
-
-    return build
-
-
-@pytest.fixture(scope="module")
-def endemic():
-    drawn = lfjax.age_priors().sample(1000)
-    solved = lfjax.solve_members(drawn, lfjax.AgeModel("anopheles"))
-    drawn["force_of_infection"] = solved["l3_per_vector"] * drawn["annual_biting_rate"] / 12
-    rows = np.flatnonzero(solved["mf_prevalence"] > 0.02)
-    rows = rows[np.argsort(solved["mf_prevalence"][rows])][:192:4]
-    return {name: values[rows] for name, values in drawn.items()}
+from tests.study.sites import SIX, WHO, YEARS
 
 
 def start(site, members, seed=0, spread=0.5):
@@ -175,9 +144,6 @@ def test_the_history_counts(site_with):
     assert standing([failed], [*five, (2005, 0.7)]) == (0, 0, 1)
     assert standing([passed], [*five, (2005, 0.7)]) == (1, 0, 0)
     assert standing(["2005,antigen,all,1600,3", "2005,antigen,6-7,40,0"], five) == (0, 0, 0)
-
-
-SIX = [(year, 0.8) for year in range(2000, 2006)]
 
 
 def passes(site_with, *surveys, rounds=SIX, **keys):

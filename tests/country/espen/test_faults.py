@@ -4,7 +4,7 @@ import pytest
 
 from lfjax.errors import InputError
 from lfjax.inputs.study_file import load_study
-from tests.country.test_espen import UNITS, read_back, run, table
+from tests.country.espen.exports import UNITS, read_back, run, table
 
 SURVEY = "IU_NAME,LocationName,SurveyYear,Method_0,Method_2,Examined,Positive"
 

@@ -18,9 +18,8 @@ from lfjax.study.page import decision, findings
 from lfjax.study.page.render import render_report
 from tests.districts import LF_TERMS, country, district, record, unfitted
 from tests.notices.examples import example
-from tests.report import test_decision
-from tests.report.test_language import english_in
-from tests.report.test_onchocerciasis_words import lines_of
+from tests.pages import english_in, lines_of
+from tests.study.page import stored_site
 
 FAILED = {"survey": "TAS 2", "year": 2022.0, "passed": False, "inferred": False}
 FAILED |= {"test": "antigen", "sites": None, "examined": 1500, "positive": 40}
@@ -34,14 +33,14 @@ def warning(start):
 
 
 def site(facts=None, **figures):
-    summary = test_decision.district(**figures)
+    summary = stored_site.district(**figures)
     summary["study"]["record"] = facts
     summary["warnings"] = list(facts["doubts"]) if facts else []
     return summary
 
 
 def page_of(summary):
-    return html.unescape(render_report(summary, test_decision.curves(summary), brief=True))
+    return html.unescape(render_report(summary, stored_site.curves(summary), brief=True))
 
 
 def cells(entry):
@@ -123,7 +122,7 @@ def test_no_page_calls_a_district_validated(disease, language):
     summary = site(passed=3)
     entries = [district("A", "validated", chance_under_1_percent=0.53), district("B", "validated")]
     with speaking(language):
-        pages = render_report(summary, test_decision.curves(summary))
+        pages = render_report(summary, stored_site.curves(summary))
         pages += render_sites(country(entries, disease=disease))
     assert not re.search("(?i)validated|validé", " ".join(lines_of(pages)))
     assert [cells(entry)["Next step"] for entry in entries] == [

@@ -17,29 +17,15 @@ from lfjax.study.fit.diagnostics import _poor_fit_warning
 from lfjax.study.page.render import render_report
 from lfjax.tables.columns import row_note
 from tests.catalogue import marked
-from tests.districts import country
-from tests.report.test_decision import curves, district
-from tests.report.test_pages import drawn_text
-from tests.report.test_sites_page import FIVE
+from tests.districts import FIVE, country
+from tests.pages import ENGLISH, english_in, spaced
+from tests.study.page.stored_site import curves, district
 
 FRENCH = polib.pofile(str(CATALOGUES / "fr.po"))
-ENGLISH = re.compile(r"\b(?:the|of|and|is|with|under|from|to|years?|rounds?|surveys?)\b(?![._=])")
 
 
 def places(message):
     return set(re.findall(r"\{(\w*)\}", message))
-
-
-def spaced(text):
-    return re.sub("[\u202f\xa0]", "_", text)
-
-
-def english_in(page):
-    """The lines of a page, and of its figures, that still have common English words."""
-    drawn = [text for src in re.findall(r'src="(data:[^"]+)"', page) for text in drawn_text(src)]
-    labels = re.findall(r'(?:alt|aria-label|placeholder|data-text)="([^"]*)"', page)
-    prose = re.sub(r"(?s)<(style|script)>.*?</\1>|<[^>]*>", "\n", page).splitlines()
-    return [line for line in prose + labels + drawn if ENGLISH.search(line)]
 
 
 def test_every_marked_message_is_translated_with_the_same_places():

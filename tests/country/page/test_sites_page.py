@@ -15,6 +15,7 @@ from lfjax.country.page.render import render_sites
 from lfjax.country.page.site_map import WIDTH, site_map
 from lfjax.country.page.text import site_warnings
 from tests.districts import (
+    FIVE,
     LF_TERMS,
     MERCATOR,
     STEPS,
@@ -26,7 +27,6 @@ from tests.districts import (
     write_shapefile,
 )
 
-FIVE = [district(name, step) for name, step in zip("ABCDE", STEPS, strict=True)]
 MARKUP = '<b title="x">{0} $1$ & \'</b>'
 
 

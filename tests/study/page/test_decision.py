@@ -1,50 +1,18 @@
 """The three answers and the opening picture, from a stored summary that each test alters."""
 
-import copy
-import json
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from lfjax.cli.study_text import show_summary
 from lfjax.report.rendering import data_address
-from lfjax.study.migration import migrate_summary
 from lfjax.study.page import decision, findings
 from lfjax.study.page.course import course
 from lfjax.study.page.render import render_report
-from lfjax.study.summary.curves import Band, Curves, MarkerCurves
 from lfjax.study.summary.verdict import plan
-from tests.report.test_pages import drawn_text
-
-STORED = json.loads((Path(__file__).parent / "district.json").read_text("utf-8"))
-
-
-def district(
-    passed=1, passing=0.9, back=0.05, under=0.95, rounds=(0, 0, 4), going_on=0.0, last=2020.5
-):
-    """A district's summary, with the figures that decide its verdict set."""
-    summary = copy.deepcopy(STORED)
-    summary["study"]["treatments"][-1]["year"] = last
-    summary["next_survey"] = {"survey": "TAS 2" if passed else "pre-TAS", "year": 2025.5}
-    summary["next_survey"]["chance_of_passing"] = passing
-    summary["no_further_treatment"]["probability_by_year"]["below_1_percent"][0] = under
-    for own in (summary["no_further_treatment"], *summary["strategies"].values()):
-        own["after_stopping"]["back_over_1_percent"]["10"] = back
-        if run := own.get("programme"):
-            run["rounds"] = dict(zip(("median", "lower", "upper"), rounds, strict=True))
-            run |= {"passed_in_history": passed, "still_treating": going_on}
-    return migrate_summary(summary)
-
-
-def curves(summary):
-    x = np.arange(2000, 2029.0)
-    band = Band(x, *(0.3 * level ** (x - 2000) for level in (0.8, 0.7, 0.9)))
-    paths = dict.fromkeys(["none", *summary["strategies"]], band)
-    profile = band._replace(x=2 * (x - 2000))
-    edges = dict.fromkeys(("at_abr", "at_tbr"), np.geomspace(1e-4, 1e-2, 50))
-    return Curves(paths, profile, edges, {"antigen": MarkerCurves(paths, paths, profile)})
+from tests.pages import drawn_text
+from tests.study.page.stored_site import curves, district
 
 
 @pytest.mark.parametrize(
