@@ -1,7 +1,9 @@
+import gc
 import os
 import shutil
 import sys
 import tempfile
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +14,53 @@ if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
     _cache = tempfile.TemporaryDirectory(prefix="lfjax-tests-")
     os.environ["JAX_COMPILATION_CACHE_DIR"] = _cache.name
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+
+# Most of a quick test's time goes in compiling programs that then run for an instant.
+QUICK_TO_COMPILE = "--xla_backend_optimization_level=0"
+if version("jax").startswith("0.10."):  # XLA aborts on a flag that it lacks
+    QUICK_TO_COMPILE += " --xla_cpu_use_fusion_emitters=false"
+    QUICK_TO_COMPILE += " --xla_cpu_parallel_codegen_split_count=1"
+# Modules are handed out in order. These are short, so the workers finish together.
+LAST = "tests/inputs/", "tests/country/espen/", "tests/notices/", "tests/tables/"
+
+
+def is_quick(config):
+    """Whether the quick tests alone are run. Any other choice of `-m` compiles as for a user."""
+    return config.option.markexpr == "not slow"
+
+
+def pytest_configure(config):
+    gc.set_threshold(200_000, 20, 20)  # as in a command
+    if is_quick(config):
+        os.environ.setdefault("XLA_FLAGS", QUICK_TO_COMPILE)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: (item.nodeid.startswith(LAST), "/study/" not in item.nodeid))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiling(pytestconfig):
+    """Keep compiled code where commands do. In quick tests, optimise only what runs for long."""
+    import jax
+    from jax.experimental.compilation_cache.compilation_cache import reset_cache
+
+    from lfjax.ensemble import cache, devices
+
+    folder = Path(os.environ["JAX_COMPILATION_CACHE_DIR"], sys.implementation.cache_tag)
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    cache.leave_out_xla_caches()
+    reset_cache()
+    gc.freeze()  # the imported modules
+
+    def quick_options(platform, tuning="usual", shipped=devices.compiler_options):
+        level = {"xla_backend_optimization_level": 0 if tuning == "brief" else 1}
+        return shipped(platform, tuning) | (level if platform == "cpu" else {})
+
+    with pytest.MonkeyPatch.context() as patch:
+        if is_quick(pytestconfig):
+            patch.setattr(devices, "compiler_options", quick_options)
+        yield
 
 
 @pytest.fixture(scope="session")
