@@ -10,7 +10,8 @@ from lfjax.inputs.countries import find_country
 from lfjax.inputs.rows.assay_names import classify
 from lfjax.inputs.rows.site_column import site_key
 from lfjax.inputs.rows.stages import last_stage, yes_or_no
-from lfjax.inputs.schema import Settings, Test
+from lfjax.inputs.rules.settings import Test
+from lfjax.inputs.schema import Settings
 from lfjax.inputs.values import LAST_YEAR
 from lfjax.notices import notice
 from lfjax.tables.columns import TOTAL, Floats, Table, quote

@@ -14,9 +14,9 @@ from lfjax.country.espen.rows.unused_results import restart_note, unused_note
 from lfjax.country.espen.unit_years import Report
 from lfjax.country.espen.units import Unit
 from lfjax.inputs.rows.stages import OTHER, parse_stage
+from lfjax.inputs.rules.settings import TasSettings
 from lfjax.inputs.rules.stop_survey import ONCHO_STAGES
 from lfjax.inputs.rules.tas import ANY_TAS, PRE_TAS, TasRule
-from lfjax.inputs.schema import TasSettings
 from lfjax.notices import Notice, notice
 
 _LAST_TAS = 3  # one with a higher number is written with none, and so is the next on the record

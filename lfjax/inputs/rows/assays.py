@@ -7,7 +7,7 @@ from typing import NamedTuple, get_args
 from lfjax.errors import InputError
 from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.rows.assay_names import Kind, classify, is_only_a_name, words
-from lfjax.inputs.schema import Test
+from lfjax.inputs.rules.settings import Test
 from lfjax.tables import headers
 from lfjax.tables.columns import TOTAL, Table, quote
 from lfjax.tables.numerals import MISSING, readings

@@ -282,7 +282,7 @@ def _counted_surveys(
     named = [test._replace(kind=kind) for test, kind in zip(tests, kinds, strict=True)]
     pools = read_pools(table, named, rows, kept, unread)
     dropped = [i for i in np.flatnonzero(rows.examined > 0).tolist() if i not in kept]
-    verdicts = _verdicts_of_totals(table, rows, staged, dropped)
+    verdicts = _verdicts_of_totals(table, rows, staged, dropped, kinds)
     mixed_assays.check_kept(table, tests, years, rows.year, blank, kept)
     return (
         tuple(
@@ -309,7 +309,7 @@ def _counted_surveys(
 
 
 def _verdicts_of_totals(
-    table: Table, rows: Rows, staged: _Labels, totals: list[int]
+    table: Table, rows: Rows, staged: _Labels, totals: list[int], tests: NDArray[np.str_]
 ) -> tuple[Survey, ...]:
     """Surveys with no counts, for the results on record that stand on rows left out as totals."""
     return tuple(
@@ -317,6 +317,7 @@ def _verdicts_of_totals(
             year=_finite_or_none(rows.year[i]),
             examined=0,
             positive=0,
+            test=tests[i] or "mf",
             stage=staged[table.rows[i]][0],
             passed=staged[table.rows[i]][1],
             scope_is_given=False,

@@ -15,7 +15,8 @@ from lfjax.report import words
 from lfjax.report.terms import RuleWords
 
 if TYPE_CHECKING:
-    from lfjax.inputs.schema import Settings, StopSurveySettings
+    from lfjax.inputs.rules.settings import StopSurveySettings
+    from lfjax.inputs.schema import Settings
 
 STOP_SURVEY, SURVEILLANCE = mark("stop survey"), mark("surveillance survey")
 ONCHO_STAGES = STOP_SURVEY, SURVEILLANCE

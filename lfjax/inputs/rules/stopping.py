@@ -17,7 +17,8 @@ from lfjax.language import fill
 from lfjax.report.terms import RuleWords
 
 if TYPE_CHECKING:
-    from lfjax.inputs.schema import CostSettings, Settings
+    from lfjax.inputs.rules.settings import CostSettings
+    from lfjax.inputs.schema import Settings
 
 ROUNDING = 1e-6  # of a coverage or a count
 Accuracy = tuple[float, float]  # a test's sensitivity and specificity

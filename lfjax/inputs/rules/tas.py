@@ -25,7 +25,8 @@ from lfjax.report import words
 from lfjax.report.terms import RuleWords
 
 if TYPE_CHECKING:
-    from lfjax.inputs.schema import Settings, TasSettings
+    from lfjax.inputs.rules.settings import TasSettings
+    from lfjax.inputs.schema import Settings
 
 PRE_TAS, ANY_TAS = mark("pre-TAS"), "TAS"
 PRE_TAS_THRESHOLDS = {"mf": 0.01, "antigen": 0.02}  # that every site must be under

@@ -6,8 +6,8 @@ import numpy as np
 
 from lfjax.age.policies import SurveyResults
 from lfjax.inference.fit import Floats
+from lfjax.inputs.rules.settings import CostSettings
 from lfjax.inputs.rules.stopping import StoppingRule
-from lfjax.inputs.schema import CostSettings
 from lfjax.study.forecast.running import Flags
 from lfjax.study.site.record import Record
 from lfjax.study.site.strategies import Strategy

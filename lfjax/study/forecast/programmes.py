@@ -1,6 +1,5 @@
 """What comes of running a strategy by WHO's surveys, and which strategies are worth their cost."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,7 +36,7 @@ def programme(site: Site, outcome: Outcome) -> Programme:
     by_surveys, by_truth = ending.accounts, at_breakpoint.accounts
     failures = [stage_0 < 0, *(later_stages == -n for n in range(1, surveys + 1))]
     failed = {
-        re.sub(r"\W", "_", stage.name.lower()): float(months.any(axis=1).mean())
+        stage.key: float(months.any(axis=1).mean())
         for stage, months in zip(site.record.rule.stages, failures, strict=True)
         if stage.name
     }

@@ -81,17 +81,18 @@ def _judge(
 ) -> PastSurvey:
     """The survey that these rows make, with its verdict.
 
-    A recorded pass covers the sample of its own row, or all samples if its row has no counts.
+    A recorded pass covers the sample of its own row, or all samples if it has no counts and no test.
     """
     counted = [(sample, _rows_of(sample, rows, is_stated)) for sample in samples]
     results = [_judge_sample(sample, [*taken.values()]) for sample, taken in counted]
     said_passed = {i for i, row in rows.items() if row.passed}
-    is_all_passed = any(not rows[i].examined for i in said_passed) or (
+    uncounted = {rows[i].test for i in said_passed if not rows[i].examined}
+    is_all_passed = bool(uncounted - {sample.test for sample in samples}) or (
         len(samples) == 1 and bool(said_passed) and not counted[0][1]
     )
     settled = [
-        is_all_passed or bool(said_passed & taken.keys()) or result
-        for (_, taken), result in zip(counted, results, strict=True)
+        is_all_passed or sample.test in uncounted or bool(said_passed & taken.keys()) or result
+        for (sample, taken), result in zip(counted, results, strict=True)
     ]
     is_failure = any(row.passed is False for row in rows.values())
     passed = False if is_failure else _together(settled)

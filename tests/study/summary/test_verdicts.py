@@ -124,6 +124,15 @@ def test_a_later_survey_or_the_users_word_settles_a_doubt():
     assert read("oncho", children(2016), whole_survey)["verdict"] == "due"
 
 
+def test_a_result_on_a_total_covers_only_the_sample_that_it_adds_up():
+    rows = children(2016, 0, 1600, "0-4"), children(2016, 0, 1700, "5-9")
+    total = children(2016, age="Total", passed="yes")
+    assert read("oncho", *rows, total)["verdict"] == "check"
+    assert read("oncho", *rows, total, flies(2016))["verdict"] == "due"
+    failed = children(2016, age="Total", passed="no")
+    assert read("oncho", *rows, failed, flies(2016))["verdict"] == "treat"
+
+
 def test_flies_of_two_seasons_are_one_survey():
     record = read("oncho", children(2016), flies(2016, 0, 40), flies(2017, 0, 30))
     assert [(each["survey"], each["passed"]) for each in record["surveys"]] == [
