@@ -214,9 +214,10 @@ def _more(kinds: dict[str, list[SiteEntry]], strategy: str | None, terms: Terms)
     )
     lines += _about(
         list(compress(kinds["check"], is_clear)),
-        "{count} district is listed as not endemic, but has positives. It costs nothing: {names}.",
-        "{count} districts are listed as not endemic, but have positives. They cost nothing: "
-        "{names}.",
+        "{count} district is listed as not endemic, but has positives. It costs nothing, and its "
+        "record is also to be checked: {names}.",
+        "{count} districts are listed as not endemic, but have positives. They cost nothing, and "
+        "their records are also to be checked: {names}.",
     )
     return lines + _about(
         doubted,

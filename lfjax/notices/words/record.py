@@ -1,13 +1,8 @@
 """What a programme's record leaves unclear, and where it disagrees with itself."""
 
-from lfjax.language import mark
 from lfjax.notices.kinds import Kind
 from lfjax.notices.wording import CHANCE, CLAUSES, EXACT_PERCENT, NOTICE, STAGE, TEST, Wording
 
-_PASS_AFTER_FAILED_PRE_TAS = mark(
-    "{survey} was passed in {year}, although the last pre-TAS on record had a site at or over "
-    "the threshold. The pass stands, but infection may remain in that site."
-)
 WORDS = {
     "unmapped_with_positives": Wording(
         "The site is listed as not yet mapped, but its surveys found {count} positive of "
@@ -120,10 +115,16 @@ WORDS = {
         {"later": ".0f", "survey": STAGE, "year": ".0f"},
     ),
     "pass_after_failed_pre_tas": Wording(
-        _PASS_AFTER_FAILED_PRE_TAS, Kind.FAILED_PRE_TAS, {"survey": STAGE, "year": ".0f"}
+        "{survey} was passed in {year}, although the last pre-TAS on record had a site at or over "
+        "the threshold. The pass stands, but infection may remain in that site.",
+        Kind.FAILED_PRE_TAS,
+        {"survey": STAGE, "year": ".0f"},
     ),
     "pass_after_treated_pre_tas": Wording(
-        _PASS_AFTER_FAILED_PRE_TAS, Kind.NOTE, {"survey": STAGE, "year": ".0f"}
+        "{survey} was passed in {year}, after further rounds. The last pre-TAS on record, before "
+        "those rounds, had a site at or over the threshold, where infection may remain.",
+        Kind.NOTE,
+        {"survey": STAGE, "year": ".0f"},
     ),
     "pass_without_rounds": Wording(
         "The site counts as having passed a survey, but no round is on record, so any forecast is "

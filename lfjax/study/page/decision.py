@@ -56,8 +56,8 @@ def next_survey(summary: StudySummary) -> list[str]:
     if _is_futile(summary):
         text = mark(
             "The next survey ({survey}) could be held in {year}, but is all but sure to fail: the "
-            "chance of passing it is {chance}. Do not hold it yet. Go on treating, and survey a "
-            "few villages first to check this forecast. Rounds and costs here still count it."
+            "chance of passing it is {chance}. Do not hold it yet. Treat first, and survey a "
+            "few villages to check this forecast. Rounds and costs here still count it."
         )
         return [fill(text, survey=history.survey_name(due["survey"]), year=when, chance=passing)]
     if due["survey"] == "pre-TAS" and rules:

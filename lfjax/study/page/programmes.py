@@ -65,7 +65,7 @@ def failure_table(summary: StudySummary) -> Rows:
     rows = [
         (name, *map(chance, programme["failed"].values())) for name, programme in programmes.items()
     ]
-    return [(fill("Chance of failing"), *names), *rows]
+    return [(fill("Chance of failing at least once"), *names), *rows]
 
 
 def cost_table(summary: StudySummary) -> Rows:

@@ -30,8 +30,14 @@ def latest_rows(site: Site) -> list[tuple[Survey, float]]:
     rows = [(survey, row.correction) for survey, row in pairs if row.examined and row.test == "mf"]
     year = max((survey.year for survey, _ in rows if survey.year is not None), default=None)
     rows = [row for row in rows if row[0].year == year]
-    # Beside a row for all ages, the age groups may be the same people again.
-    return [row for row in rows if (row[0].min_age, row[0].max_age) == (0, None)] or rows
+    overall = [row for row in rows if (row[0].min_age, row[0].max_age) == (0, None)]
+    # Beside a row for all ages, age groups may be the same people again, unless they hold more.
+    may_repeat = all(
+        sum(getattr(survey, count) for survey, _ in rows)
+        <= 2 * sum(getattr(survey, count) for survey, _ in overall)
+        for count in ("examined", "positive")
+    )
+    return overall if may_repeat else rows
 
 
 def volume_correction(site: Site) -> float:
@@ -84,7 +90,7 @@ def _latest_survey(
     dated, rounds = surveys[0].year, [given.year for given in site.study.treatments]
     if rounds and (dated is None or dated <= (max if site.tas_passed else min)(rounds)):
         reason = notice("treated_since_survey", year=max(rounds) // 1)
-    elif not _is_community(surveys):
+    elif not (_is_community(surveys) or all(_is_community([row]) for row in surveys)):
         ages = ", ".join(dict.fromkeys(survey.age for survey in surveys))
         reason = notice("not_a_community_sample", ages=ages)
     elif sampled > test[2]:

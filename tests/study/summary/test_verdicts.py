@@ -9,6 +9,7 @@ import lfjax
 from lfjax.inputs.rules.bounds import fewest_sampled, most_positive
 from lfjax.study.site.resolve import resolve, resolve_record
 from lfjax.study.summary.description import describe_record
+from lfjax.study.summary.freedom import latest_rows
 from lfjax.study.summary.verdict import by_record
 
 COLUMNS = ["year", "test", "age", "examined", "positive", "pool_size", "stage", "passed"]
@@ -157,6 +158,14 @@ def test_the_likelihood_ratio_bound_needs_fewer():
         )
         most = counts[2 * ratio >= chi2.ppf(0.95, 1)].max()
         assert most_positive(sampled, 1e-3, 0.95, "likelihood") == most
+
+
+def test_a_second_village_is_part_of_the_latest_survey_unless_it_may_be_a_repeat():
+    def latest(positive, examined):
+        rows = village(2011, 0, 312, "all"), village(2011, positive, examined)
+        return [survey.examined for survey, _ in latest_rows(resolve(study_of("lf", rows)))]
+
+    assert [latest(4, 515), latest(4, 200), latest(0, 200)] == [[312, 515], [312, 200], [312]]
 
 
 def test_a_tas_past_the_last_is_refused():
