@@ -20,6 +20,8 @@ QUICK_TO_COMPILE = "--xla_backend_optimization_level=0"
 if version("jax").startswith("0.10."):  # XLA aborts on a flag that it lacks
     QUICK_TO_COMPILE += " --xla_cpu_use_fusion_emitters=false"
     QUICK_TO_COMPILE += " --xla_cpu_parallel_codegen_split_count=1"
+# Without optimisation a program runs about six times slower, which these would not repay.
+LONG_RUNNING = "lfjax.comet", "lfjax.freedom", "lfjax.inference", "lfjax.study"
 # Modules are handed out in order. These are short, so the workers finish together.
 LAST = "tests/inputs/", "tests/country/espen/", "tests/notices/", "tests/tables/"
 
@@ -57,9 +59,14 @@ def _compiling(pytestconfig):
         level = {"xla_backend_optimization_level": 0 if tuning == "brief" else 1}
         return shipped(platform, tuning) | (level if platform == "cpu" else {})
 
+    def quick_tuning(function, shipped=devices.tuning_of):
+        runs_long = (getattr(function, "__module__", None) or "").startswith(LONG_RUNNING)
+        return "brief" if shipped(function) == "usual" and not runs_long else shipped(function)
+
     with pytest.MonkeyPatch.context() as patch:
         if is_quick(pytestconfig):
             patch.setattr(devices, "compiler_options", quick_options)
+            patch.setattr(devices, "tuning_of", quick_tuning)
         yield
 
 
