@@ -71,7 +71,7 @@ def test_nets_before_the_first_round_start_the_history_and_keep_half_year_steps(
     assert site.timeline.net_use(0, 40)[[2, 3, 14, 15, 39]] == pytest.approx(
         [0, 0.2, 0.2, 0.4, 0.6]
     )
-    assert any("no survey from before the nets" in note for note in site.notes)
+    assert any("no survey from before vector control" in note for note in site.notes)
 
 
 def test_a_table_of_nets_is_read_by_site(tmp_path):

@@ -32,6 +32,7 @@ def summary(quality="good", warnings=(), **times):
         "study": {
             "horizon_years": 20,
             "disease": "lf",
+            "surveys": [],
             "treatments": [],
             "record": None,
             "stop_survey": None,
