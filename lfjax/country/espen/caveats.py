@@ -14,9 +14,7 @@ def has_lapsed(reports: dict[int, Report], rounds: list[PastRound]) -> bool:
     return bool(rounds) and reports[max(reports)].state == "missed"
 
 
-def caveats(
-    unit: Unit, rows: list[Row], reports: dict[int, Report], rounds: list[PastRound]
-) -> list[str]:
+def caveats(unit: Unit, reports: dict[int, Report], rounds: list[PastRound]) -> list[str]:
     """The notes that only a unit's own page gives, as too many units share each for a warning apiece."""
     notes: list[str] = []
     if unit.share_in_need < _NEARLY_ALL:
@@ -27,9 +25,6 @@ def caveats(
         notes.append(text)
     if has_lapsed(reports, rounds):
         text = notice("treatment_lapsed", year=max(reports))
-        notes.append(text)
-    if lost := sum(row.is_lost and row.positive > 0 for row in rows):
-        text = notice("positives_lost", count=lost)
         notes.append(text)
     return notes
 

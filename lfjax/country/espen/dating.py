@@ -8,6 +8,7 @@ from statistics import median
 from lfjax.country.espen.assumptions import Assumptions
 from lfjax.country.espen.history import PastRound, first_round
 from lfjax.country.espen.rows.row import Row
+from lfjax.notices import notice
 
 _MID_YEAR = 6  # the last month of the first half
 
@@ -35,9 +36,9 @@ def keep_untreated(rows: list[Row]) -> None:
         if row.reason:
             continue
         if row.treated or (first is not None and row.year > first):
-            _leave_out(row, "after treatment began, and there is no unit table to give the rounds")
+            _leave_out(row, notice("why_no_unit_table"))
         elif row.treated is None and (first is None or row.year == first):
-            row.reason = "not known to be from before treatment, and there is no unit table"
+            row.reason = notice("why_period_unknown")
 
 
 def date_surveys(rows: list[Row], rounds: list[PastRound], last: int, assume: Assumptions) -> None:
@@ -56,16 +57,16 @@ def date_surveys(rows: list[Row], rounds: list[PastRound], last: int, assume: As
                 or (stated is None and row.treated)
                 or (stated is not None and row.year > stated)
             ):
-                _leave_out(row, "after treatment began, but no earlier round is on record")
+                _leave_out(row, notice("why_no_earlier_round"))
             elif row.treated:
                 row.assumed += (
                     "Post-treatment surveys that predate the first round, taken as baseline",
                 )
         elif row.test == "nodules" and row.year > rounds[0].year:
-            row.reason = "nodules after treatment began, when they outlast the fertile worms"
+            row.reason = notice("why_late_nodules")
         elif row.treated is False:
             if row.year > rounds[0].year:
-                row.reason = "marked as before treatment, but dated after the first round"
+                row.reason = notice("why_late_baseline")
         elif row.is_rule_survey and row.year == rounds[-1].year // 1:
             row.year = rounds[-1].year + 0.5
             name = "TAS" if row.tas else "Stop survey"

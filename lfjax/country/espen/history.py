@@ -14,7 +14,7 @@ _MDA_N_FROM = 2014  # the year from which MDA_n counts
 _NO_RECORD = "Units with surveys from after treatment, but no record of earlier rounds"
 _COUNTED_BACK = "Units with no Year_MDA, whose earlier rounds are counted back from the table"
 _AT_HALF_YEARS = "Rounds that Cum_MDA counts beyond one a year, put at half years, the latest first"
-_LEFT_OUT = "Rounds of Cum_MDA that do not fit the years since Year_MDA, left out"
+ROUNDS_LEFT_OUT = "Rounds of Cum_MDA that do not fit the years since Year_MDA, left out"
 
 
 class PastRound(NamedTuple):
@@ -82,7 +82,7 @@ def _at_half_years(
     """Dates in the middle of the latest years for `spare` rounds. `tally` counts any that do not fit."""
     halves = [year + 0.5 for year in years[::-1]][: spare if assume.extra_rounds else 0]
     tally[_AT_HALF_YEARS] += len(halves)
-    tally[_LEFT_OUT] += spare - len(halves)
+    tally[ROUNDS_LEFT_OUT] += spare - len(halves)
     return halves
 
 

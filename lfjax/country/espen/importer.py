@@ -12,10 +12,12 @@ from lfjax.country.espen.assumptions import Assumptions, EspenOptions
 from lfjax.country.espen.caveats import caveats, has_lapsed, note_renumbered, unknown_places_note
 from lfjax.country.espen.diseases import ESPEN_DISEASES, EspenDisease
 from lfjax.country.espen.folder import write_import
-from lfjax.country.espen.history import PastRound, unit_rounds
+from lfjax.country.espen.history import ROUNDS_LEFT_OUT, PastRound, unit_rounds
 from lfjax.country.espen.listing import endemicity
 from lfjax.country.espen.rows import surveys
 from lfjax.country.espen.rows.evaluation_units import share_tas
+from lfjax.country.espen.rows.lost_surveys import lost_surveys_note
+from lfjax.country.espen.rows.namesakes import rows_by_namesake
 from lfjax.country.espen.rows.row import Row
 from lfjax.country.espen.rows.unused_results import keep_failures, unused_note
 from lfjax.country.espen.study_text import study_text
@@ -26,6 +28,7 @@ from lfjax.country.places import doubt_dots
 from lfjax.errors import InputError
 from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.espen_layout import Export, read_exports
+from lfjax.notices import notice
 from lfjax.tables.frames import TableLike, as_source
 
 Reports = dict[Unit, dict[int, Report]]
@@ -98,10 +101,12 @@ def _histories(
         )
         ended = max(years) < latest[unit.country]
         tally["Units that leave the table early, as when split, and get no later round"] += ended
-        rows = by_unit.get(unit, [])
+        rows, left_out_before = by_unit.get(unit, []), tally[ROUNDS_LEFT_OUT]
         histories[unit] = unit_rounds(
             years, rows, earlier, max(years) if ended else last, assume, tally
         )
+        if spare := tally[ROUNDS_LEFT_OUT] - left_out_before:
+            unit.caveats.append(notice("rounds_lost", count=spare, most=1 + assume.extra_rounds))
         if unit.endemic in ("no", "unknown"):  # not fitted, and no positive should be hidden
             continue
         dating.date_surveys(rows, histories[unit], last, assume)
@@ -191,10 +196,12 @@ def import_espen(
         dating.keep_untreated(unit_rows)
         if disease.has_pre_tas:
             staging.stage_surveys(unit_rows, [], 0)
+    under_name = rows_by_namesake(rows, register.units)
     for unit in register.units:
         record = by_unit.get(unit, []), reports.get(unit, {}), histories.get(unit, [])
         staging.describe_unit(unit, *record, disease)
-        unit.caveats += caveats(unit, *record)
+        unit.caveats += caveats(unit, *record[1:])
+        unit.caveats += lost_surveys_note(unit, record[0] + under_name.get(unit, []))
         tally["Units that gave no round in the last year reported"] += has_lapsed(*record[1:])
     kept = [row for row in rows if not row.reason]
     numbers = {row.number for row in kept}

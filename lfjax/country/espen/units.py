@@ -53,7 +53,7 @@ def _readable(name: str) -> str:
     return name.title() if name.isupper() else name
 
 
-def _in_region(unit: Unit, region: str) -> bool:
+def in_region(unit: Unit, region: str) -> bool:
     """Whether the unit may be of this region, allowing for another spelling, or for none."""
     spellings = words(unit.region), words(region)
     return not all(spellings) or SequenceMatcher(None, *spellings).ratio() >= _ALIKE
@@ -119,7 +119,7 @@ class Register:
             if code and knows_codes:
                 if (country, code) in self._by_code:
                     match = self._by_code[country, code]
-                elif match and match not in identified and _in_region(match, region):
+                elif match and match not in identified and in_region(match, region):
                     matches.renumbered.add(number)
                 else:
                     match = None

@@ -4,7 +4,7 @@ Those files hold only the English. So after rewording one, add the new wording t
 """
 
 from lfjax.notices.kinds import Kind
-from lfjax.notices.wording import EXACT_PERCENT, KEYWORD, NAME, Wording
+from lfjax.notices.wording import CLAUSES, EXACT_PERCENT, KEYWORD, NAME, NOTICE, TEST, Wording
 
 WORDS = {
     "listed_after_pass": Wording(
@@ -35,7 +35,7 @@ WORDS = {
         Kind.NOTE,
         {"year": ".0f"},
     ),
-    "positives_lost": Wording(
+    "positives_lost": Wording(  # only earlier imports wrote it
         "Rows of the export that have positives, but could not be used: {count}. left_out.csv "
         "gives the reasons.",
         Kind.NOTE,
@@ -87,6 +87,85 @@ WORDS = {
         "row is not one of WHO's surveys. Ask the programme.",
         Kind.NOTE,
         {"year": ".0f"},
+    ),
+    # Why a row is left out, and the clauses that count such rows.
+    "why_no_year": Wording("no year, or an impossible one"),
+    "why_impossible_counts": Wording("nobody was examined, or the counts are impossible"),
+    "why_fractions": Wording("the counts are not whole numbers"),
+    "why_impossible_ages": Wording("the ages are impossible, or end before they start"),
+    "why_false_zero": Wording("Positive is 0, but Prevalence is not"),
+    "why_text": Wording("text where a number should be"),
+    "why_no_pool_size": Wording("blackflies with no pool size: add a column Pool_size"),
+    "why_pools_disagree": Wording("blackflies whose counts disagree with Perc_PoolPositive"),
+    "why_no_unit_table": Wording(
+        "after treatment began, and there is no unit table to give the rounds"
+    ),
+    "why_period_unknown": Wording(
+        "not known to be from before treatment, and there is no unit table"
+    ),
+    "why_no_earlier_round": Wording("after treatment began, but no earlier round is on record"),
+    "why_late_nodules": Wording(
+        "nodules after treatment began, when they outlast the fertile worms"
+    ),
+    "why_late_baseline": Wording("marked as before treatment, but dated after the first round"),
+    "why_no_counts": Wording("no number examined, or no number positive"),
+    "why_too_old": Wording(
+        "before {year}, which is a poor guide to the baseline", forms={"year": ".0f"}
+    ),
+    "why_not_modelled": Wording("a test that lfjax cannot model: {test} ({name})"),
+    "why_other_disease": Wording("a test for another disease ({name})"),
+    "why_namesake": Wording(
+        "under the name {name} with no IU_ID of the unit table, so perhaps of another place"
+    ),
+    "lost_with_counts": Wording(
+        "{count} of {test}, with {positive} positive of {examined} ({reason})",
+        forms={
+            "count": ",.0f",
+            "test": TEST,
+            "positive": ",.0f",
+            "examined": ",.0f",
+            "reason": NOTICE,
+        },
+    ),
+    "lost_without_counts": Wording(
+        "{count} that cannot be added up, {positive} of them with positives ({reason})",
+        forms={"count": ",.0f", "positive": ",.0f", "reason": NOTICE},
+    ),
+    "lost_for_other_reasons": Wording(
+        "{count} more, for the reasons in left_out.csv", forms={"count": ",.0f"}
+    ),
+    # The notes that hold those clauses. Those of a graver kind are warnings.
+    "surveys_lost": Wording(
+        "Surveys that the import left out: {surveys}.", Kind.NOTE, {"surveys": CLAUSES}
+    ),
+    "every_survey_lost": Wording(
+        "Surveys are on record, but the import left them all out: {surveys}.",
+        Kind.OTHER,
+        {"surveys": CLAUSES},
+    ),
+    "every_positive_lost": Wording(
+        "Its only positives are in surveys that the import left out: {surveys}.",
+        Kind.OTHER,
+        {"surveys": CLAUSES},
+    ),
+    "not_endemic_positives_lost": Wording(
+        "It is listed as not endemic, but surveys that the import left out found positives: "
+        "{surveys}. Check whether it needs treatment, and if not, empty its note.",
+        Kind.NOT_ENDEMIC,
+        {"surveys": CLAUSES},
+    ),
+    "unmapped_positives_lost": Wording(
+        "It is listed as not yet mapped, but surveys that the import left out found positives: "
+        "{surveys}. Check whether it needs treatment, and if not, empty its note.",
+        Kind.NOT_MAPPED,
+        {"surveys": CLAUSES},
+    ),
+    "rounds_lost": Wording(
+        "Rounds that Cum_MDA counts, but that are left out: {count}. At {most} a year, they do not "
+        "fit the years of treatment, which begin with Year_MDA or else no earlier than the baseline "
+        "surveys.",
+        Kind.NOTE,
+        {"count": ".0f", "most": ".0f"},
     ),
 }
 NAMES = {

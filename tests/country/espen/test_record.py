@@ -230,6 +230,10 @@ def test_a_unit_is_told_where_its_exports_say_more_than_its_study(status, step, 
     )
     studies = load_sites(done.study)
     assert standing(studies["Agou"])["next_step"] == step
-    for text in (said, "as the exports give none: 2 of 3.", "could not be used: 1."):
+    for text in (
+        said,
+        "as the exports give none: 2 of 3.",
+        "1 of mf, with 9 positive of 90 (no year",
+    ):
         assert text in studies["Agou"].settings.note
     assert studies["Kloto"].settings.note is None

@@ -3,8 +3,9 @@
 import math
 
 from lfjax.country.espen.rows.row import Row
+from lfjax.notices import notice
 
-NO_POOL_SIZE = "blackflies with no pool size: add a column Pool_size"
+NO_POOL_SIZE = notice("why_no_pool_size")
 _LARGEST_POOL = 10_000
 _ROUNDING = 0.5  # of a percentage
 
@@ -27,7 +28,7 @@ def count_pools(row: Row, size: float, percent_positive: float) -> None:
     if row.positive > 0 and agrees(row.examined) and not agrees(pools):
         pools = row.examined
     elif row.positive >= 0 and percent_positive >= 0 and not agrees(pools):
-        row.reason = "blackflies whose counts disagree with Perc_PoolPositive"
+        row.reason = notice("why_pools_disagree")
         return
     elif size > 1:
         size = min(size, row.examined)

@@ -38,6 +38,7 @@ class Row:
     first_round: float  # its Year_MDA
     examined: float
     positive: float
+    region: str = ""  # its ADMIN1
     design: str = ""  # the words of Method_0
     month: int | None = None  # 1 to 12
     is_period_given: bool = False  # whether `treated` is from PoT, and not from the design

@@ -18,6 +18,7 @@ from lfjax.inputs.espen_layout import Export
 from lfjax.inputs.rows.assay_names import specimen, words
 from lfjax.inputs.rows.prevalences import DISAGREES, EITHER_SCALE, agrees
 from lfjax.inputs.rows.records import MAX_AGE, MAX_EXAMINED
+from lfjax.notices import notice
 
 _OPEN_AGE = 60  # an Age_end from here on is only the oldest person who came
 _FILTERED_UL = 1000.0
@@ -46,11 +47,11 @@ def find_disease(export: Export) -> EspenDisease:
 
 def _test_flaw(test: str, name: str, disease: EspenDisease) -> str:
     """Why a row with this test, which the export calls `name`, is left out; empty if it is not."""
-    modelled = DISEASES[disease.name].tests
+    modelled, shown = DISEASES[disease.name].tests, re.sub("[|;]", ",", name[:60])
     if test not in (*modelled, "antigen"):
-        return f"a test that lfjax cannot model: {test} ({name[:60] or 'none is named'})"
+        return notice("why_not_modelled", test=test, name=shown or "none is named")
     if test not in modelled or specimen(name) not in (None, disease.specimen):
-        return f"a test for another disease ({name[:60]})"
+        return notice("why_other_disease", name=shown)
     return ""
 
 
@@ -69,7 +70,7 @@ def _set_age(row: Row, start: float, end: float) -> None:
     elif row.test in ("nodules", "flies"):  # whose ages the model does not use
         return
     elif end < start or start < 0 or start >= MAX_AGE or end < 0:
-        row.reason = row.reason or "the ages are impossible, or end before they start"
+        row.reason = row.reason or notice("why_impossible_ages")
     elif math.isnan(start) and math.isnan(end):
         row.assumed += ("Surveys with no ages, taken as of all ages",)
     else:
@@ -127,7 +128,7 @@ def _check_positives(rows: list[Row], shares: list[float], scale: float) -> list
         if twin := next((r for r in sound.get(key, ()) if _is_same_survey(row, r)), None):
             row.give_way(twin, "a repeat whose Positive disagrees with Prevalence")
         elif row.positive == 0 and row.examined * shares[i] / scales[0] >= 1.5:
-            row.reason = "Positive is 0, but Prevalence is not"
+            row.reason = notice("why_false_zero")
         else:
             kept.append(i)
     return kept
@@ -136,15 +137,15 @@ def _check_positives(rows: list[Row], shares: list[float], scale: float) -> list
 def _flaw(row: Row, earliest: int) -> str:
     """Why the row's year, counts or unit rule it out; empty if they do not."""
     if not row.has_year:
-        return "no year, or an impossible one"
+        return notice("why_no_year")
     if row.year < earliest:
-        return f"before {earliest}, which is a poor guide to the baseline"
+        return notice("why_too_old", year=earliest)
     if row.has_counts and not (
         0 <= row.positive <= row.examined and 1 <= row.examined <= MAX_EXAMINED
     ):
-        return "nobody was examined, or the counts are impossible"
+        return notice("why_impossible_counts")
     if row.has_counts and (row.examined % 1 or row.positive % 1):
-        return "the counts are not whole numbers"
+        return notice("why_fractions")
     if row.tas:  # whose counts or unit may stand on another row
         return ""
     return Lack.COUNTS if not row.has_counts else Lack.UNIT if row.unit is None else ""
@@ -160,6 +161,7 @@ def read_rows(
         n: export.texts(n)
         for n in (*texts, "Method_0", "Method_1", "Method_2", "Decision", "Month", "Period")
     }
+    regions = export.texts("ADMIN1")
     numbers = ("SurveyYear", "Year_MDA", "Examined", "Positive", "Age_start", "Age_end")
     number = {
         name: export.numbers(name)
@@ -188,6 +190,7 @@ def read_rows(
             test=test,
             tas=tas,
             decision=labels.read_decision(text["Decision"][i]),
+            region=regions[i],
             design=words(design),
             month=labels.read_month(text["Month"][i]),
             is_period_given=bool(re.match("pre|post", words(text["PoT"][i]))),
@@ -197,7 +200,7 @@ def read_rows(
             first_round=number["Year_MDA"][i] // 1,
             examined=number["Examined"][i],
             positive=number["Positive"][i],
-            reason=reason or ("text where a number should be" if i in export.unreadable else ""),
+            reason=reason or (notice("why_text") if i in export.unreadable else ""),
         )
         _date_by_period(row, text["Period"][i])
         if test == "flies" and not row.reason:
