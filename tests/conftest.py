@@ -21,7 +21,7 @@ if version("jax").startswith("0.10."):  # XLA aborts on a flag that it lacks
     QUICK_TO_COMPILE += " --xla_cpu_use_fusion_emitters=false"
     QUICK_TO_COMPILE += " --xla_cpu_parallel_codegen_split_count=1"
 # Without optimisation a program runs about six times slower, which these would not repay.
-LONG_RUNNING = "lfjax.comet", "lfjax.freedom", "lfjax.inference", "lfjax.study"
+LONG_RUNNING = "lfjax.comet", "lfjax.freedom", "lfjax.inference", "lfjax.study", "tests."
 # Modules are handed out in order. These are short, so the workers finish together.
 LAST = "tests/inputs/", "tests/country/espen/", "tests/notices/", "tests/tables/"
 
