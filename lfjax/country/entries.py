@@ -26,7 +26,7 @@ from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
 from lfjax.notices import notice
-from lfjax.notices.in_files import stored_notices
+from lfjax.notices.in_files import site_remarks, stored_notices
 from lfjax.study.forecast.by_record import Course
 from lfjax.study.formats.description import ProgrammeRecord
 from lfjax.study.formats.summary import LIKELY, StrategySummary, StudySummary, Verdict
@@ -228,8 +228,10 @@ def record_entry(name: str, site: Unfitted, costs: Sequence[Interval | None] = (
             step["next_survey"]["year"] = year
     place = _place(name, site.study.settings if site.study else None)
     status = "failed" if site.failure else site.status
+    notes: list[str] = [*site_remarks(site.study.settings.note if site.study else None)[1]]
     notices = stored_notices(
-        {"warnings": warnings}, doubts=step["record"]["doubts"] if step["record"] else ()
+        {"warnings": warnings, "notes": notes},
+        doubts=step["record"]["doubts"] if step["record"] else (),
     )
     entry: UnfittedSite = {
         **place,
@@ -238,6 +240,8 @@ def record_entry(name: str, site: Unfitted, costs: Sequence[Interval | None] = (
         "warnings": warnings,
         "notices": notices,
     }
+    if notes:
+        entry["notes"] = notes
     if site.courses:
         _, *priced = zip_longest(site.courses.items(), costs)
         entry["strategies"] = {

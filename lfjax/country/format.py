@@ -137,6 +137,7 @@ class UnfittedSite(Place, NextStep):
 
     status: NoFit
     warnings: list[str]
+    notes: NotRequired[list[str]]  # those of its `note`, if it has any
     notices: list[StoredNotice]
     strategies: NotRequired[dict[str, CountedStrategy]]  # if it follows a rule of surveys
 

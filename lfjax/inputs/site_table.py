@@ -39,7 +39,7 @@ _LIMITS = {
         (math.ulp(0), math.inf, "above 0"),
     ),
 }
-_TEXTS = {"identifier": None, "evaluation_unit": 200, "note": 1000}  # with their longest lengths
+_TEXTS = {"identifier": None, "evaluation_unit": 200, "note": 4000}  # with their longest lengths
 _FLAGS = "endemic", "pass_inferred", "place_doubted"
 _COLUMNS = ("site", "vector", "country", "pre_tas_test", "last_passed", *_FLAGS, *_TEXTS, *_LIMITS)
 _SECTIONS = {"pre_tas_test": "tas", "pre_tas_sites": "tas", "hold_out_after": "fit"}

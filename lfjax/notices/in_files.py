@@ -59,6 +59,12 @@ def site_notes(note: str | None) -> list[Notice]:
     return [_restored(text, released.imported_note(text), "notes") for text in texts]
 
 
+def site_remarks(note: str | None) -> tuple[list[Notice], list[Notice]]:
+    """The warnings that an import left in a site's `note`, and the rest of it."""
+    warnings = [each for each in site_notes(note) if each.kind.severity != "note"]
+    return warnings, without(site_notes(note), warnings)
+
+
 def _texts(part: Mapping[str, Any]) -> list[tuple[str, str]]:
     def as_list(value: str | Iterable[str] | None) -> Iterable[str]:
         return [value] if isinstance(value, str) else value or ()

@@ -115,6 +115,13 @@ class Kind(Enum):
     FAST_FALL = "warning", mark("Infection falls faster than in the model"), _STANDS, _GLOOMY
     FORECAST_HIGH = "warning", mark("Held-out surveys were forecast too high"), _STANDS, _GLOOMY
     FAILED_WITHIN = "warning", mark("Failed within the cut-off"), _STANDS, _GLOOMY
+    SURVEYS_LOST = (
+        "warning",
+        mark("Surveyed, but the surveys could not be used"),
+        mark(
+            "The next step rests on the record alone. The column note of the table of sites gives the counts."
+        ),
+    )
     EMPTY_SURVEY = "warning", mark("A survey with no counts and no result"), _STANDS, _UNCOUNTED
     WIDER_AGES = (
         "warning",

@@ -116,7 +116,9 @@ def _page(summary: SitesSummary, atlas: dict[str, Any], charts: Mapping[str, byt
         plan=next_steps.plan(summary["sites"]),
         return_years=RETURN_YEARS,
         futile=FUTILE,
-        notes=text.counted({site["site"]: site["notes"] for site in known}, len(known)),
+        notes=text.counted(
+            {s["site"]: s.get("notes", []) for s in summary["sites"]}, len(summary["sites"])
+        ),
         by_strategy=_by_strategy(known),
         figures={n: svg_address(svg) for n in _CHARTS if (svg := charts.get(f"{n}.svg"))},
         script=script,

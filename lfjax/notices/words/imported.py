@@ -140,12 +140,12 @@ WORDS = {
     ),
     "every_survey_lost": Wording(
         "Surveys are on record, but the import left them all out: {surveys}.",
-        Kind.OTHER,
+        Kind.SURVEYS_LOST,
         {"surveys": CLAUSES},
     ),
     "every_positive_lost": Wording(
         "Its only positives are in surveys that the import left out: {surveys}.",
-        Kind.OTHER,
+        Kind.SURVEYS_LOST,
         {"surveys": CLAUSES},
     ),
     "not_endemic_positives_lost": Wording(

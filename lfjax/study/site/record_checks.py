@@ -12,6 +12,7 @@ from lfjax.inputs.rules.limits import EVERYONE, ages_of, individuals
 from lfjax.inputs.rules.stopping import StoppingRule
 from lfjax.inputs.study import Study, Survey, file_and_row
 from lfjax.notices import notice
+from lfjax.notices.in_files import site_remarks
 from lfjax.study.site.past_surveys import BREAK_MONTHS, Gap, PastSurvey, month_of
 from lfjax.study.site.record import Record, replay
 from lfjax.study.site.timeline import Timeline
@@ -221,7 +222,12 @@ def _check_not_endemic(study: Study, record: Record) -> None:
 def read_record(study: Study, timeline: Timeline) -> Record:
     """A site's record, with its warnings and doubts. It needs no fit."""
     record, settings = replay(study, timeline), study.settings
+    imported = site_remarks(settings.note)[0]
+    of_listing = [each for each in imported if each.kind.severity == "serious"]
+    record.warnings += [each for each in imported if each not in of_listing]
     if settings.endemic is not True:
+        record.warnings += of_listing
+        record.doubts += of_listing
         _check_not_endemic(study, record)
         return record
     is_overruled = settings.last_passed is not None and not settings.pass_inferred

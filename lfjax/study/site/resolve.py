@@ -16,7 +16,7 @@ from lfjax.inputs.priors import suit_fast_scheme
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
 from lfjax.notices import notice
-from lfjax.notices.in_files import site_notes
+from lfjax.notices.in_files import site_remarks
 from lfjax.study.site.cautions import (
     cannot_pass,
     cost_notes,
@@ -228,7 +228,7 @@ def resolve(study: Study) -> Site:
         [*study.notes, *row_notes, *prior_notes],
         settings.scheme.replace("half-yearly", "fast"),
     )
-    notes += history_notes + net_notes(study, timeline) + list(site_notes(settings.note))
+    notes += history_notes + net_notes(study, timeline) + site_remarks(settings.note)[1]
     if settings.vector == "aedes":
         notes.append(notice("aedes_as_culex"))
     every_prior = Priors(priors.to_dict() | unfitted.to_dict())

@@ -3,7 +3,9 @@
 import pandas as pd
 import pytest
 
+from lfjax.country.entries import unfitted_entry
 from lfjax.country.espen.importer import import_espen
+from lfjax.inputs.study_file import load_sites
 from lfjax.language import speaking
 from lfjax.notices import translated
 from lfjax.notices.in_files import site_notes
@@ -108,3 +110,20 @@ def test_rounds_kept_and_left_out_add_up_to_the_count(extra_rounds, tmp_path):
     kept = sum(row["site"] == "Agou" for row in table(done, "treatments.csv"))
     assert notes(done)["rounds_lost"].values == {"count": 21 - kept, "most": 1 + extra_rounds}
     assert "rounds_lost" not in notes(done, "2")
+
+
+@pytest.mark.parametrize(
+    ("status", "step", "warning", "notes"),
+    [
+        ("Non-endemic", "check the record", "not_endemic_positives_lost", []),
+        (TREATING, "keep treating", "every_survey_lost", ["coverage_assumed"]),
+    ],
+)
+def test_a_unit_with_no_fit_has_its_warning_and_notes(status, step, warning, notes, tmp_path):
+    row = 7, "Aggou", "South", 2012, "Mapping", SNIP, 303, 142
+    study = load_sites(imported(tmp_path, [row], status=status, rounds=3).study)["Agou"]
+    entry = unfitted_entry("Agou", study, "no survey", "")
+    assert entry["next_step"] == step
+    assert [each["code"] for each in entry["notices"]] == [warning, *notes]
+    assert "142 positive of 303" in entry["warnings"][0]
+    assert len(entry.get("notes", [])) == len(notes)
