@@ -49,7 +49,7 @@ def _in_language(summary: SitesSummary) -> SitesSummary:
 
 
 def _misplaced(entries: list[SiteEntry], outlines: site_map.Outlines | None) -> list[str]:
-    """The dots that a note doubts, or that lie far from the rest of their evaluation unit."""
+    """The dots that the table of sites doubts, or that lie far from the rest of their evaluation unit."""
     dots = {
         site["site"]: (site, (site["latitude"], site["longitude"]))
         for site in entries

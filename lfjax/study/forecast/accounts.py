@@ -42,6 +42,24 @@ def discounted(prices: CostSettings, spending: Floats) -> Floats:
     return spending @ (1 + prices.discount_rate) ** -np.arange(spending.shape[1], dtype=float)
 
 
+def _rounds_bought(
+    record: Record, strategy: Strategy, given: Flags, held: SurveyResults | None
+) -> Flags:
+    """The rounds that are paid for: those given, and the first for all if the step is to treat.
+
+    That is the step where a survey could be held at once, but is more likely than not to fail. The
+    round must then be ordered in full, although the members that pass the survey go without it.
+    """
+    if held is None or record.last_passed is not None or not strategy.rounds:
+        return given
+    first = min(strategy.rounds)
+    stage_0, later = (np.asarray(results)[:, first] for results in held)
+    results = stage_0 if stage_0.any() else later
+    if not results.any() or round(100 * np.mean(results > 0)) >= 50:
+        return given
+    return given | (np.arange(given.shape[1]) == first)
+
+
 def accounts(
     record: Record, strategy: Strategy, given: Flags, held: SurveyResults | None
 ) -> Accounts | None:
@@ -55,6 +73,7 @@ def accounts(
     if (people := coverage.settings.people) is None:
         return None
     count, horizon = given.shape
+    given = _rounds_bought(record, strategy, given, held)
     drugs = {drug for drug, _ in strategy.rounds.values()}
     shares = {drug: 1.0 if coverage.of_total else coverage.eligible(drug) for drug in drugs}
     monthly = np.zeros((count, horizon + 1))

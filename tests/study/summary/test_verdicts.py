@@ -6,7 +6,9 @@ import pytest
 from scipy.stats import binom, chi2
 
 import lfjax
+from lfjax.age.policies import SurveyResults
 from lfjax.inputs.rules.bounds import fewest_sampled, most_positive
+from lfjax.study.forecast.accounts import accounts
 from lfjax.study.site.resolve import resolve, resolve_record
 from lfjax.study.summary.description import describe_record
 from lfjax.study.summary.freedom import latest_rows
@@ -166,6 +168,16 @@ def test_a_second_village_is_part_of_the_latest_survey_unless_it_may_be_a_repeat
         return [survey.examined for survey, _ in latest_rows(resolve(study_of("lf", rows)))]
 
     assert [latest(4, 515), latest(4, 200), latest(0, 200)] == [[312, 515], [312, 200], [312]]
+
+
+@pytest.mark.parametrize(("passing", "treated"), [(4, [800] * 10), (5, [0] * 5 + [800] * 5)])
+def test_a_site_that_must_keep_treating_buys_its_first_round_in_full(passing, treated):
+    record = resolve_record(study_of("oncho", [], population=1000, coverage_of="total"))[1]
+    passes, horizon = np.arange(10) < passing, record.timeline.horizon
+    given, held = np.zeros((10, horizon), bool), np.zeros((2, 10, horizon + 1), np.int8)
+    given[:, 0], held[1, :, 0] = ~passes, np.where(passes, 1, -1)
+    books = accounts(record, record.timeline.strategies[1], given, SurveyResults(*held))
+    np.testing.assert_allclose(books.treatments[:, 0], treated)
 
 
 def test_a_tas_past_the_last_is_refused():
