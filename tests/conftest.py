@@ -1,3 +1,4 @@
+import functools
 import gc
 import os
 import shutil
@@ -68,6 +69,17 @@ def _compiling(pytestconfig):
             patch.setattr(devices, "compiler_options", quick_options)
             patch.setattr(devices, "tuning_of", quick_tuning)
         yield
+
+
+@pytest.fixture
+def long_runs(monkeypatch):
+    """For a quick test that runs far longer than it compiles: XLA's usual emitters, as for a user."""
+    from lfjax.ensemble import devices, runner
+
+    if "xla_cpu_use_fusion_emitters" in os.environ.get("XLA_FLAGS", ""):
+        usual, quick = {"xla_cpu_use_fusion_emitters": True}, devices.compiler_options
+        monkeypatch.setattr(devices, "compiler_options", lambda *target: usual | quick(*target))
+        monkeypatch.setattr(runner, "_compiled", functools.cache(runner._compiled.__wrapped__))
 
 
 @pytest.fixture(scope="session")

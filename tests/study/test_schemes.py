@@ -71,6 +71,7 @@ def records(site, members):
         pytest.param("anopheles", {"max_age": 80, "age_decay": 0.031}, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.usefixtures("long_runs")
 def test_quantiles_and_fates_agree_with_the_reference(vector, keys):
     schemes = "reference", "monthly", "fast"
     sites = [site_for(vector, scheme=s, horizon_years=40, **keys) for s in schemes]
