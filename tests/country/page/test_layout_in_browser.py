@@ -5,6 +5,7 @@ import pytest
 
 from lfjax.country.page.render import render_sites
 from lfjax.language import speaking
+from lfjax.notices import notice
 from lfjax.study.page.render import render_report
 from tests.districts import country, district, record, spread
 from tests.study.page import stored_site
@@ -34,7 +35,9 @@ def crowded():
     for i, (name, (east, north)) in enumerate(zip(NAMES, places, strict=True)):
         site = district(name, "validated" if i % 5 else "look again", from_nodules=True)
         site |= {"longitude": east, "latitude": north, "folder": f"sites/{i}"}
-        site["warnings"] = ["The model does not fit these surveys."] * (i % 2)
+        site["warnings"] = [
+            notice("poor_fit", level=0.01, row=notice("all_ages"), seen=0.2, expected=0.1)
+        ] * (i % 2)
         if not i % 5:
             site["look_again"] = ["over 1% now", "back over 1%", "fails the next TAS"]
             site["next_survey"] = {"survey": "surveillance survey", "year": 2023}
