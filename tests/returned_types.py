@@ -11,6 +11,8 @@ import lfjax
 # `prevalence`, and `Settings` is promised as the keys of a study file. JSON data is likewise
 # promised as its keys.
 WHOLE = {"AgeState", "HalfYearState", "Settings"}
+# A model hands these to its schemes. No function returns them, and they are not promised.
+FOR_SCHEMES = {"equations", "grid"}
 
 
 def _classes_in(hint, module):
@@ -47,6 +49,8 @@ def _results(thing):
             if inspect.isroutine(member) and hasattr(member, "__annotations__"):
                 hints[name] = member.__annotations__.get("return")
         for name, hint in hints.items():
+            if thing is lfjax.AgeModel and name in FOR_SCHEMES:
+                continue
             if not name.startswith("_") or name == "__call__":
                 yield from ((f".{name}", cls) for cls in _classes_in(hint, base.__module__))
 

@@ -186,7 +186,7 @@ def fitted_entry(
             for (name, outcome), chances in outcomes
         },
     }
-    if "nodules" in settings.facts.tests:
+    if "nodules" in settings.disease_record.tests:
         entry["from_nodules"] = rests_on_nodules(summary)
     return entry
 

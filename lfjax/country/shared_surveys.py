@@ -50,7 +50,7 @@ def pay_shares(
     costs = {}
     for place, share in shares.items():
         if (prices := settings.costs) and "spending" in (draws := strategies[place]):
-            saved = settings.facts.rule.shared_price(prices) * draws["tas"] * (1 - share)
+            saved = settings.disease_record.rule.shared_price(prices) * draws["tas"] * (1 - share)
             draws["spending"] = draws["spending"] - saved
             draws["table"][by_year.COLUMNS.index("spending")] = draws["spending"].mean(axis=0)
             costs[place] = interval(discounted(prices, draws["spending"]))

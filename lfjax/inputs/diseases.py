@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +42,18 @@ class Disease:
     nets_protect: bool = True  # as they do not against a vector that bites by day
     dec_is_unsafe: bool = False  # wherever the disease occurs
     rounds_can_hide_worms: bool = False  # if its published drug suppresses mf for about a year
+
+
+class DiseaseFacts(NamedTuple):
+    """Some fields of a `Disease`, with its rule by name. `Settings.facts` promises this form."""
+
+    vectors: tuple[str, ...]
+    tests: tuple[str, ...]
+    priors: tuple[str, ...]
+    horizon_years: int
+    children: tuple[float, float]
+    rule: str
+    target: float
 
 
 def _built_in_regimens(disease: str) -> Mapping[str, "Regimen"]:

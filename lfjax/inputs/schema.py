@@ -14,7 +14,7 @@ from pydantic import (
 
 from lfjax.inference.distributions import bounds_of
 from lfjax.inputs.assays import AntigenSettings, FlySettings, NoduleSettings, Ov16Settings
-from lfjax.inputs.diseases import DISEASES, LF, Disease, rules
+from lfjax.inputs.diseases import DISEASES, LF, Disease, DiseaseFacts, rules
 from lfjax.inputs.rows.stages import last_stage
 from lfjax.inputs.rules.settings import CostSettings, StopSurveySettings, TasSettings
 from lfjax.inputs.values import (
@@ -277,9 +277,21 @@ class Settings(ForecastSettings):
         return [pair for pair in dated if 0 not in (pair[1].reduction, pair[1].net_coverage)]
 
     @property
-    def facts(self) -> Disease:
+    def disease_record(self) -> Disease:
         """The record of the study's disease."""
         return DISEASES[self.disease]
+
+    @property
+    def facts(self) -> DiseaseFacts:
+        """The main facts of the study's disease, as the tuple that users' programs may read."""
+        disease = self.disease_record
+        fields = {name: getattr(disease, name) for name in DiseaseFacts._fields}
+        return DiseaseFacts(**fields | {"rule": disease.rule.name})
+
+    @property
+    def rule(self) -> str | None:
+        """The name of the rule of surveys, if any strategy stops by one."""
+        return self.disease_record.rule.name if self.by_surveys else None
 
     @property
     def by_surveys(self) -> bool:
@@ -289,7 +301,7 @@ class Settings(ForecastSettings):
     @property
     def target(self) -> float:
         """The mf prevalence that results are set against. Their keys call it 1%, as it is by default."""
-        return self.mf_target or (self.facts.target if self.by_surveys else 0.01)
+        return self.mf_target or (self.disease_record.target if self.by_surveys else 0.01)
 
     @property
     def never_treated_range(self) -> tuple[float, float]:

@@ -1,6 +1,8 @@
 """The table of settings by site. An empty cell keeps the study's value."""
 
 import math
+import re
+from dataclasses import replace
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -14,6 +16,7 @@ from lfjax.inputs.rules.settings import Test
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.values import LAST_YEAR
 from lfjax.notices import notice
+from lfjax.tables import headers
 from lfjax.tables.columns import TOTAL, Floats, Table, quote
 from lfjax.tables.near_misses import (
     NearMiss,
@@ -43,9 +46,9 @@ _TEXTS = {"identifier": None, "evaluation_unit": 200, "note": 4000}  # with thei
 _FLAGS = "endemic", "pass_inferred", "place_doubted"
 _COLUMNS = ("site", "vector", "country", "pre_tas_test", "last_passed", *_FLAGS, *_TEXTS, *_LIMITS)
 _SECTIONS = {"pre_tas_test": "tas", "pre_tas_sites": "tas", "hold_out_after": "fit"}
+_IDENTIFIER = re.compile("identifier|ius?id|pcode")
 _ALSO_HEADED = {
     "population": r"(?:total)?pop(?:ulation)?(?:tot|totale?|size)?|(?:nombred)?(?:in)?habitants",
-    "identifier": "ius?id|pcode",
     "evaluation_unit": "eus?(?:name)?|evaluationunitname|unitedevaluation|ue",
     "latitude": "lat",
     "longitude": "lon|long|lng",
@@ -162,7 +165,7 @@ def _changes_by_row(table: Table, study: Settings) -> list[dict[str, Any]]:
     """For each row, the settings of the study that it replaces."""
     numbers = {name: values.tolist() for name, values in _number_columns(table).items()}
     vectors = [cell.casefold() for cell in table.texts("vector")]
-    allowed = study.facts.vectors
+    allowed = study.disease_record.vectors
     table.check("vector", np.isin(vectors, [*allowed, *MISSING]), " or ".join(allowed))
     rows = []
     units: dict[str, str] = {}  # the first spelling of each evaluation unit
@@ -199,9 +202,24 @@ def _changes_by_row(table: Table, study: Settings) -> list[dict[str, Any]]:
     return rows
 
 
+def _with_identifier(table: Table) -> Table:
+    """The table with its column of identifiers headed as such.
+
+    It gets no note, since a new note means a new fit, and only the map needs the column.
+    """
+    named = [h for h in table.headers if _IDENTIFIER.fullmatch(headers.key(h))]
+    if "identifier" in table or not named:
+        return table
+    return replace(
+        table, headers=tuple("identifier" if h == named[0] else h for h in table.headers)
+    )
+
+
 def read_site_table(table: Table, study: Settings) -> dict[str, SiteSettings]:
     """Each site's settings, by its key. What was left out is added to `table.notes`."""
-    table = with_plain_headers(table, [NearMiss(*pair) for pair in _ALSO_HEADED.items()])
+    table = with_plain_headers(
+        _with_identifier(table), [NearMiss(*pair) for pair in _ALSO_HEADED.items()]
+    )
     table.require(["site"])
     table.refuse_errors(place := table.place("site") or 0, "site")
     _check_columns(table)

@@ -41,7 +41,7 @@ def committed(
         return Draws(nothing, nothing, np.zeros((count, 2, years)), nothing)
     assert settings.costs is not None
     books = site.starting(start).yearly()[usual.strategy.name]
-    price = settings.facts.rule.shared_price(settings.costs)
+    price = settings.disease_record.rule.shared_price(settings.costs)
     tas = books.get("tas", 0 * books["spending"])[0] * price
     rest = books["spending"][0] - tas
     now, later = rest[:years].sum(), rest[years:].sum()

@@ -152,7 +152,7 @@ class Population:
         values["overdispersion"] = members.get("overdispersion", np.zeros(count))
         watched = [
             EVERYONE,
-            site.settings.facts.children,
+            site.settings.disease_record.children,
             *(site.survey_rules.ages if site.survey_rules else ()),
         ]
         ages = [(age, age + PROFILE_YEARS) for age in range(0, site.max_age, PROFILE_YEARS)]

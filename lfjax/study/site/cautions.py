@@ -34,7 +34,7 @@ def _has_dec(regimen: str) -> bool:
 def _is_unsafe(settings: Settings) -> bool:
     """Whether DEC is unsafe for the study's disease or in its country."""
     with suppress(InputError):  # beside an age_decay, a country may have any name
-        return settings.facts.dec_is_unsafe or (
+        return settings.disease_record.dec_is_unsafe or (
             settings.country is not None
             and find_country(settings.country) in map(find_country, _NO_DEC.split())
         )
@@ -69,7 +69,7 @@ def hidden_worms(settings: Settings, timeline: Timeline) -> list[str]:
         > 1
     ]
     text = notice("hidden_worms", names=names)
-    return [text] if names and settings.facts.rounds_can_hide_worms else []
+    return [text] if names and settings.disease_record.rounds_can_hide_worms else []
 
 
 def timing_notes(

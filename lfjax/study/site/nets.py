@@ -20,7 +20,7 @@ def with_nets(study: Study) -> tuple[Study, list[str]]:
                 "add net_use under [[vector_control]]."
             )
         return study.model_copy(update={"net_use": ()}), []
-    if not settings.facts.nets_protect:
+    if not settings.disease_record.nets_protect:
         raise InputError("net_use is for LF, as blackflies bite by day. Remove it.")
     years = [settings.start_year, *(row.year for row in study.surveys)]
     years += [given.year for given in study.treatments]

@@ -61,9 +61,9 @@ def _correction(volume: float, settings: Settings) -> float:
     """The true mf prevalence over that seen in `volume` µL of blood."""
     if settings.volume_correction is not None and volume == settings.blood_volume_ul:
         return settings.volume_correction
-    if settings.facts.mf_in == "skin" and volume != 1000:
+    if settings.disease_record.mf_in == "skin" and volume != 1000:
         raise InputError(
-            f"blood_volume_ul is for LF; {settings.facts.title} is found in skin snips. Remove it."
+            f"blood_volume_ul is for LF; {settings.disease_record.title} is found in skin snips. Remove it."
         )
     if volume < _LEAST_VOLUME:
         raise InputError(f"blood_volume_ul is {volume:g}. Give microlitres: 1 mL is 1000.")
@@ -102,7 +102,7 @@ def accuracy_of(
 
 def stopping_rule(settings: Settings) -> StoppingRule:
     """The rule of the study's disease, laid out with its settings and its tests' accuracies."""
-    return settings.facts.rule.of(settings, lambda test: accuracy_of(test, settings))
+    return settings.disease_record.rule.of(settings, lambda test: accuracy_of(test, settings))
 
 
 def resolve_rows(

@@ -74,7 +74,7 @@ def _wanted_tests(settings: Settings, rows: Sequence[Row]) -> list[str]:
     for name, test in markers.TESTS.items():
         if getattr(settings, name, None) is not None or {*test.parameters} & {*settings.priors}:
             asked.add(name)
-    if foreign := asked & {*markers.TESTS} - {*settings.facts.tests, "antigen"}:
+    if foreign := asked & {*markers.TESTS} - {*settings.disease_record.tests, "antigen"}:
         raise InputError(f"{min(foreign)} is modelled only for onchocerciasis. Remove it.")
     return [name for name in (*markers.TESTS, NODULES) if name in asked]
 
@@ -112,8 +112,8 @@ def _further_priors(study: Study) -> dict[str, PriorSpec]:
 def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
     """Choose a study's priors. A test other than mf is modelled only if something asks for it."""
     settings = study.settings
-    name = settings.fit.priors or settings.facts.priors[0]
-    if name not in settings.facts.priors:
+    name = settings.fit.priors or settings.disease_record.priors[0]
+    if name not in settings.disease_record.priors:
         raise InputError(
             f"the priors {name} are not for the disease {settings.disease}. Remove fit.priors."
         )

@@ -131,7 +131,7 @@ class Site:
 
 def _vector(settings: Settings) -> Vector:
     """The vector whose form of uptake is used."""
-    allowed = settings.facts.vectors
+    allowed = settings.disease_record.vectors
     vector: Any = settings.vector or (allowed[0] if len(allowed) == 1 else None)
     if vector is None or vector not in allowed:
         raise InputError(

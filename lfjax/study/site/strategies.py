@@ -121,7 +121,7 @@ def build_strategy(
         raise InputError(
             "stop_at is for rounds that go on until a target is met. Remove it, or remove `rounds`."
         )
-    disease = coverage.settings.facts
+    disease = coverage.settings.disease_record
     if keys.by_surveys and keys.stop_at not in (WHO_RULE, disease.rule.name):
         raise InputError(
             f'stop_at is "{keys.stop_at}", which is the rule of another disease. For {disease.title}, '

@@ -147,7 +147,7 @@ def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverag
     last_event = max(
         survey_months + [months_between(origin, year) for year in (first_act, *starts)]
     )
-    horizon = 12 * (settings.horizon_years or settings.facts.horizon_years)
+    horizon = 12 * (settings.horizon_years or settings.disease_record.horizon_years)
     with located(study.place):
         end = _history_end(settings, origin, rounds, last_event)
         biting = past_biting(settings, origin, np.arange(end, dtype=float))

@@ -37,7 +37,7 @@ def months_between(origin: float, year: float) -> int:
 
 def study_regimens(settings: Settings) -> dict[str, Regimen]:
     """The built-in regimens, and the study's own, which replace any of the same name."""
-    known = dict(settings.facts.regimens())
+    known = dict(settings.disease_record.regimens())
     if settings.efficacy == "fixed":
         known = {name: drug.without_spread() for name, drug in known.items()}
     custom = {}

@@ -138,7 +138,9 @@ def test_common_sense_holds_for_any_export(seed, tmp_path):
         found = standing(after(failed))
         assert (found["next_step"], found["record"]["rounds_owed"] >= 2) == ("keep treating", True)
     empty = after(survey(1, 2014 + seed % 9, "TAS3", "", ""), survey(1, 2016, "Spot check", "", ""))
-    assert (standing(empty), rounds(empty)) == (standing(before), rounds(before))
+    unsaid = {"notes": [], "notices": []}  # a note names the rows that were left out
+    assert (standing(empty) | unsaid, rounds(empty)) == (standing(before) | unsaid, rounds(before))
+    assert standing(empty)["notes"] != standing(before)["notes"]
 
 
 def test_every_district_of_burkina_faso_agrees_with_the_raw_export(reference, tmp_path):
