@@ -285,8 +285,8 @@ class Settings(ForecastSettings):
     def facts(self) -> DiseaseFacts:
         """The main facts of the study's disease, as the tuple that users' programs may read."""
         disease = self.disease_record
-        fields = {name: getattr(disease, name) for name in DiseaseFacts._fields}
-        return DiseaseFacts(**fields | {"rule": disease.rule.name})
+        facts = DiseaseFacts(*(getattr(disease, name) for name in DiseaseFacts._fields))
+        return facts._replace(rule=disease.rule.name)
 
     @property
     def rule(self) -> str | None:
