@@ -9,7 +9,7 @@ import numpy as np
 
 from lfjax.age.policies import SurveyResults
 from lfjax.study.forecast.running import Flags
-from lfjax.study.site.record import Record
+from lfjax.study.site.record import Record, after_reported_round
 from lfjax.study.site.strategies import Strategy
 
 
@@ -39,9 +39,7 @@ def shortest_course(record: Record, strategy: Strategy) -> Course:
             tas[0, ahead] = stage = progress.passed + 1
             progress = progress.after_survey(rule, month, stage, True, False)
         if ahead in strategy.rounds and (progress.treats or strategy.stop_at is None):
-            given[0, ahead], owed = True, progress.extra_owed
-            progress = progress.after_round(rule, month, True, effective[ahead])
-            if not rule.is_enough(strategy.reported[ahead]):
-                progress = progress._replace(extra_owed=owed)
+            given[0, ahead], coverage = True, strategy.reported[ahead]
+            progress = after_reported_round(progress, rule, month, coverage, effective[ahead])
     held = SurveyResults(pre_tas, tas) if strategy.by_surveys else None  # type: ignore[arg-type]
     return Course(given[:, :horizon], held)

@@ -135,6 +135,14 @@ class Record:
             self.notes.append(text)
 
 
+def after_reported_round(
+    progress: Progress, rule: StoppingRule, month: int, coverage: float, is_effective: bool
+) -> Progress:
+    """The progress after one round. Under the rule's minimum coverage, it pays off no round owed."""
+    after = progress.after_round(rule, month, True, is_effective)
+    return after if rule.is_enough(coverage) else after._replace(extra_owed=progress.extra_owed)
+
+
 def _override(record: Record, stage: str) -> None:
     """Set the record to the stage that the user gave as `last_passed`, which outranks the surveys."""
     number = None if stage == NONE else record.rule.stage_number(stage)
@@ -178,10 +186,10 @@ def replay(study: Study, timeline: Timeline) -> Record:
     def give_rounds(before: float) -> None:
         while rounds and rounds[0][0] < before:
             month, is_effective = rounds.pop(0)
-            owed = record.progress.extra_owed
-            record.progress = record.progress.after_round(rule, month, True, is_effective)
-            if not rule.is_enough(timeline.reported[month]):
-                record.progress = record.progress._replace(extra_owed=owed)
+            coverage = timeline.reported[month]
+            record.progress = after_reported_round(
+                record.progress, rule, month, coverage, is_effective
+            )
             record.must_restart = False
 
     for survey in past_surveys(study, timeline, rule):
