@@ -27,6 +27,8 @@ nav:
       - many-sites.md
       - country-plan.md
       - espen.md
+      - sweeps.md
+      - sensitivity.md
       - scaling.md
       - python.md
       - own-biology.md
