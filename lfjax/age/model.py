@@ -25,6 +25,7 @@ OLDEST_HALF_YEARLY = 80  # the greatest age that the cohorts of that scheme reac
 MAX_AGE_DECAY = 0.2
 COHORT_MONTHS = (1, 2, 3, 6, 12)
 DEFAULT_MAX_OVERLAP = 32
+_COARSE_OVERLAP = 2
 
 AGE_DECAY = {
     "India": 0.0304,
@@ -114,6 +115,7 @@ class AgeModel(ModelCore):
     cohort_months: int = eqx.field(static=True)
     # Whether a steady pass may shift worms in age in place of queueing larvae, at half the cost.
     shifts_worms: bool = eqx.field(static=True)
+    is_coarse: bool = eqx.field(static=True, repr=False)  # see `coarsened`
 
     def __init__(
         self,
@@ -148,7 +150,7 @@ class AgeModel(ModelCore):
                 f"The half-yearly scheme follows ages up to {OLDEST_HALF_YEARLY}, and max_age is "
                 f"{max_age}. Lower that, or use the monthly scheme."
             )
-        self.shifts_worms, self.recovery = self.is_fast, bool(recovery)
+        self.shifts_worms, self.recovery, self.is_coarse = self.is_fast, bool(recovery), False
         self.grid = age_grid.AgeGrid.up_to(self.cells)
         self.equations = Equations(vector, exposure, biology)
         share = np.exp(-age_decay * np.arange(1, self.cells + 1) / 12)
@@ -214,6 +216,14 @@ def cell_by_cell(model: AgeModel) -> AgeModel:
 def every_cell(model: AgeModel) -> AgeModel:
     """The model with the reference scheme for its equilibria. Unlike `as_reference`, it may be traced."""
     return _changed(model, {"scheme": "reference", "shifts_worms": False})
+
+
+def coarsened(model: AgeModel) -> AgeModel:
+    """The model with a third of the half-yearly cohorts, and room for few rounds at once.
+
+    It can be several percent out in a narrow age group, so its results must be checked.
+    """
+    return _changed(model, {"is_coarse": True, "max_overlap": _COARSE_OVERLAP})
 
 
 def _changed(model: AgeModel, changes: dict[str, Any]) -> AgeModel:

@@ -5,6 +5,8 @@ have their age limits. From there on only every third is, and then every ninth, 
 between are interpolated. No state is moved between ages, so a step in the age profile stays sharp.
 The spacings are odd, so that yearly rounds meet both halves of the year equally. A population
 that outlives the usual cohorts has as many, with the widest spacing from a younger age.
+
+A coarse model thins them from the age of two, and follows only every 27th of the old.
 """
 
 from functools import cache
@@ -21,17 +23,19 @@ from lfjax.age.schemes.age_grid import lagrange
 Floats = NDArray[np.float64]
 
 MONTHS = 6  # in a step
-Counts = tuple[int, int, int]  # of cohorts that are 1, 3 and 9 half-years apart
+Counts = tuple[int, ...]  # of cohorts that are 1, 3, 9 and 27 half-years apart
 _COUNTS, _COUNTS_FOR_OLD = (25, 15, 8), (25, 12, 11)
+_COARSE, _COARSE_FOR_OLD = (4, 4, 5, 3), (4, 4, 4, 4)
 USUAL_END = 71  # the age in years at which the usual cohorts end
 LIFE = 2 * OLDEST_HALF_YEARLY  # the half-years of age at which any cohort is followed
 EVERY_COHORT_TO = MONTHS * (_COUNTS[0] - 1)  # months of age
-_PERIOD = 3 ** (len(_COUNTS) - 1)  # steps, after which the same ages are followed again
 _CLASSES = 2 * MAX_AGE_LIMITS[1] + 1  # half-years of age, after the one that is being born
 
 
 def _counts(model: AgeModel) -> Counts:
-    return _COUNTS if model.cells <= 12 * USUAL_END else _COUNTS_FOR_OLD
+    if model.cells <= 12 * USUAL_END:
+        return _COARSE if model.is_coarse else _COUNTS
+    return _COARSE_FOR_OLD if model.is_coarse else _COUNTS_FOR_OLD
 
 
 @cache
@@ -58,10 +62,10 @@ def classes(model: AgeModel, steps: NDArray[np.integer]) -> NDArray[np.int64]:
 def _interpolation(counts: Counts) -> Floats:
     """The weights that give every age from the cohorts: cubics, and level beyond the oldest.
 
-    They are of (step, half-year of age, cohort in order of age).
+    They are of (step, half-year of age, cohort in order of age), until the same ages are followed again.
     """
-    followed = np.sort(_classes(counts, _PERIOD))
-    basis = np.zeros((_PERIOD, _CLASSES, followed.shape[1]))
+    followed = np.sort(_classes(counts, 3 ** (len(counts) - 1)))
+    basis = np.zeros((len(followed), _CLASSES, followed.shape[1]))
     for weights, points in zip(basis, followed, strict=True):
         weights[points[-1] :, -1] = 1
         for i in range(len(points) - 1):
@@ -92,11 +96,14 @@ def on_cohorts(model: AgeModel, weights: Floats, steps: NDArray[np.integer]) -> 
     """Move weights of (step, group, half-year of age) to each step's cohorts."""
     xp, places = _library(weights), classes(model, steps).argsort().argsort()[:, None]
     weights = xp.broadcast_to(weights, (len(steps), *weights.shape[1:]))
+    basis = _interpolation(_counts(model))
+    phases = steps % len(basis)
     if xp is jnp:
-        basis = jnp.asarray(_interpolation(_counts(model)), weights.dtype)
-        every = jnp.einsum("sga,pac->spgc", weights, basis, precision="highest")
-        return jnp.take_along_axis(every[np.arange(len(steps)), steps % _PERIOD], places, -1)  # type: ignore[return-value]
-    by_age = np.empty((*weights.shape[:2], sum(_COUNTS)))
-    for phase, of_phase in enumerate(_interpolation(_counts(model))):
-        by_age[steps % _PERIOD == phase] = weights[steps % _PERIOD == phase] @ of_phase
+        every = jnp.einsum(
+            "sga,pac->spgc", weights, jnp.asarray(basis, weights.dtype), precision="highest"
+        )
+        return jnp.take_along_axis(every[np.arange(len(steps)), phases], places, -1)  # type: ignore[return-value]
+    by_age = np.empty((*weights.shape[:2], basis.shape[-1]))
+    for phase in np.unique(phases):
+        by_age[phases == phase] = weights[phases == phase] @ basis[phase]
     return np.take_along_axis(by_age, places, -1)

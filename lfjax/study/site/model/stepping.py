@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lfjax.age.model import OLDEST_HALF_YEARLY, AgeModel
+from lfjax.age.model import OLDEST_HALF_YEARLY, AgeModel, coarsened
 from lfjax.age.regimens import NO_AGE_LIMIT, Rounds, SchedulePrior
 from lfjax.age.schemes import thinning
 from lfjax.age.schemes.half_yearly import HalfYearly
@@ -73,6 +73,10 @@ class Stepping:
     def months(self) -> int:
         """The months in one step."""
         return self.kind.months
+
+    def coarse(self) -> "Stepping":
+        """The same steps with a `coarsened` model. Monthly steps have no coarse form."""
+        return replace(self, model=coarsened(self.model)) if self.kind is HalfYearly else self
 
     def count(self, months: int) -> int:
         """The steps that cover so many months."""
