@@ -28,6 +28,7 @@ class Country(NamedTuple):
     name: str
     age_decay: float  # per year
     borrowed_from: str | None = None  # the neighbour whose decay it has
+    iso3: str = ""
 
 
 def _key(name: str) -> str:
@@ -51,7 +52,8 @@ def _countries() -> dict[str, Country]:
     rows = {row["iso3"]: row for row in csv.DictReader(_TABLE.read_text("utf-8").splitlines())}
     for row in rows.values():
         lender = rows.get(row["age_decay"], {})
-        country = Country(row["name"], float((lender or row)["age_decay"]), lender.get("name"))
+        decay = float((lender or row)["age_decay"])
+        country = Country(row["name"], decay, lender.get("name"), row["iso3"])
         for name in filter(
             None, [row["name"], row["iso2"], row["iso3"], *row["other_names"].split("|")]
         ):
