@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from lfjax import __version__
-from lfjax.cli import catalytic, comet, devices, espen, freedom, sensitivity, study, sweep
+from lfjax.cli import catalytic, check, comet, devices, espen, freedom, sensitivity, study, sweep
 from lfjax.cli.terminal import say
 from lfjax.errors import FitError, InputError, lacks_memory
 
@@ -38,7 +38,7 @@ def _lfjax(
 
 
 for command in (
-    *(study.example, study.check, study.run, study.project, study.plan, study.efficacy),
+    *(study.example, check.check, study.run, study.project, study.plan, study.efficacy),
     *(espen.espen, sweep.sweep, sensitivity.sensitivity, devices.devices),
     *(freedom.freedom, freedom.survey_size, catalytic.catalytic),
 ):

@@ -1,8 +1,8 @@
-"""`lfjax check`, `run`, `project` and `plan` for many sites."""
+"""`lfjax run`, `project` and `plan` for many sites."""
 
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,81 +10,16 @@ from typing import TYPE_CHECKING, Any
 from lfjax.cli.terminal import computing, note, say, say_json, say_table, warn
 from lfjax.country.format import SitesSummary
 from lfjax.country.page import answer, next_steps, text
-from lfjax.errors import FitError, InputError
+from lfjax.errors import FitError
 from lfjax.inputs.diseases import terms_of
 from lfjax.language import Language
-from lfjax.report import words
-from lfjax.study.formats.description import Description
-from lfjax.study.page import assumptions, forecasts
+from lfjax.study.page import forecasts
 
 if TYPE_CHECKING:
     from lfjax.country.run import SitesResult
 
 _MOST_LISTED = 100  # sites in the terminal; the files have all
 _MOST_COLUMNS = 6  # between a site's name and its fit
-
-
-def _show_fittable(sound: Mapping[str, Description], total: int) -> None:
-    """Print the shared settings, and a row and any warnings for each site that can be fitted."""
-    say(f"{total:,} sites, each fitted by itself with these settings")
-    first = next(iter(sound.values()))
-    common = [set(assumptions.table(site)) for site in sound.values()]
-    say_table([row for row in assumptions.table(first) if all(row in table for table in common)])
-    say_table([(f"Strategy {s['name']}", assumptions.strategy(s)) for s in first["strategies"]])
-    rows = (
-        {
-            "site": name,
-            "rows": words.whole(len(site["surveys"])),
-            "examined": words.whole(sum(row["examined"] for row in site["surveys"])),
-            "positive": words.whole(sum(row["positive"] for row in site["surveys"])),
-            "rounds given": words.whole(len(site["treatments"])),
-            "strategies start": words.year(site["start_year"]),
-        }
-        for name, site in sound.items()
-    )
-    say("")
-    say_table(words.as_table(rows))
-    warn(text.counted({name: site["warnings"] for name, site in sound.items()}, len(sound), 3))
-    note(
-        text.counted({name: site["notes"] for name, site in sound.items()}, len(sound), 3),
-        error=False,
-    )
-
-
-def check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
-    """Show every site, and then refuse the table if the input of any is wrong."""
-    from lfjax.country.changes import with_later_start
-    from lfjax.country.outlines import read_outlines, unmatched
-    from lfjax.country.run import describe_sites, has_steps
-
-    left_over = unmatched(read_outlines(sites), sites)
-    sites, later = with_later_start(dict(sites))
-    warn(later)
-    described = describe_sites(sites)
-    sound = {name: site for name, site in described.items() if not isinstance(site, tuple)}
-    causes = {name: site for name, site in described.items() if isinstance(site, tuple)}
-    can_run = bool(sound) or has_steps(sites, causes)
-    if as_json:
-        rest = {
-            name: {"status": status, "error" if status == "failed" else "reason": cause}
-            for name, (status, cause) in causes.items()
-        }
-        shapes = {"boundaries": left_over} if left_over else {}
-        say_json({"sites": {name: sound.get(name) or rest[name] for name in described}, **shapes})
-    elif can_run:
-        if sound:
-            _show_fittable(sound, len(described))
-        for status in ("no survey", "no positives"):
-            if names := [name for name, cause in causes.items() if cause[0] == status]:
-                say(f"Note: {len(names):,} with {status}, so not fitted: {text.listed(names)}.")
-        note(text.unmatched(left_over), error=False)
-    if faults := [
-        f"{n}: {cause}"
-        for n, (status, cause) in causes.items()
-        if status == "failed" or not can_run
-    ]:
-        heading = f"{len(faults):,} of {len(described):,} sites cannot be fitted."
-        raise InputError("\n".join([heading, *faults]))
 
 
 def _show(summary: SitesSummary) -> None:

@@ -1,4 +1,4 @@
-"""The commands about one site: example, check, run, project, plan and efficacy."""
+"""The commands about one site: example, run, project, plan and efficacy."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from lfjax.cli.sites import check_many, note_earlier, plan_many, project_many, run_many
-from lfjax.cli.study_text import show_description, show_summary
+from lfjax.cli.sites import note_earlier, plan_many, project_many, run_many
+from lfjax.cli.study_text import show_summary
 from lfjax.cli.terminal import (
     AsJson,
     Scheduler,
@@ -48,21 +48,6 @@ def example(
         say_table(list(list_examples().items()))
     else:
         say(f"Wrote {write_example(name, folder or Path(name))}")
-
-
-def check(study: StudyFile, as_json: AsJson = False) -> None:
-    """Show how a study's inputs are understood. Nothing is fitted."""
-    from lfjax.inputs.study_file import load_sites, load_study
-    from lfjax.study.site.resolve import resolve
-    from lfjax.study.summary.description import describe
-
-    if (sites := load_sites(study)) is not None:
-        return check_many(sites, as_json=as_json)
-    description = describe(resolve(load_study(study)))
-    if as_json:
-        say_json(description)
-    else:
-        show_description(description)
 
 
 def run(

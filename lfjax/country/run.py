@@ -11,29 +11,24 @@ from typing import Any, Unpack
 from lfjax.country import results
 from lfjax.country.changes import find_changes, has_its_fit, with_later_start
 from lfjax.country.comparison import Comparison, Fitted
-from lfjax.country.format import NoFit, SiteEntry, SitesSummary, is_fitted
+from lfjax.country.format import SiteEntry, SitesSummary, is_fitted
 from lfjax.country.outlines import read_outlines
 from lfjax.country.page.answer import as_lines
 from lfjax.country.replacing import out_of_date
 from lfjax.country.replacing.rewriting import Rewriting, check_out, rewriting
 from lfjax.country.site_folder import SITES_FOLDER, Job, folder_names, site_files
-from lfjax.country.unfitted import Unfitted
+from lfjax.country.unfitted import Cause, Unfitted, cause_of, describe_site, has_steps
 from lfjax.ensemble import devices
 from lfjax.ensemble.batches import HEIGHT, Batches
 from lfjax.ensemble.cluster import run_jobs
 from lfjax.ensemble.progress import task
-from lfjax.errors import FitError, InputError, NothingToFit, lacks_memory
+from lfjax.errors import FitError, InputError, lacks_memory
 from lfjax.inputs.study import Study
 from lfjax.inputs.study_file import StudyFile, load_sites, read_toml
 from lfjax.inputs.toml_keys import StudyKeys
 from lfjax.numerics.domains import COUNT, setting
-from lfjax.study.formats.description import Description
 from lfjax.study.run import run_study
 from lfjax.study.site.model.own_biology import each_with_biology
-from lfjax.study.site.resolve import resolve
-from lfjax.study.summary.description import describe
-
-Cause = tuple[NoFit, str]
 
 
 @dataclass(frozen=True)
@@ -70,36 +65,6 @@ class SitesResult:
         return [entry["site"] for entry in self.sites if entry["status"] == "failed"]
 
 
-def _cause(error: Exception) -> Cause:
-    """The status and the message of a site that this error leaves with no fit."""
-    return (error.kind if isinstance(error, NothingToFit) else "failed"), str(error)
-
-
-def _described(study: Study | InputError) -> Description | Cause:
-    """How one site was understood, or why it cannot be fitted."""
-    if isinstance(study, InputError):
-        return _cause(study)
-    try:
-        return describe(resolve(study))
-    except InputError as error:
-        failure = Unfitted(study, *_cause(error)).failure
-        return ("failed", failure) if failure else _cause(error)
-
-
-def has_steps(sites: Mapping[str, Study | InputError], causes: Mapping[str, Cause]) -> bool:
-    """Whether any of the sites that have nothing to fit gets a next step from its record."""
-    return any(
-        isinstance(study := sites[name], Study) and Unfitted(study, *cause).has_step
-        for name, cause in causes.items()
-        if cause[0] != "failed"
-    )
-
-
-def describe_sites(sites: Mapping[str, Study | InputError]) -> dict[str, Description | Cause]:
-    """How each site was understood, or why it cannot be fitted."""
-    return {name: _described(study) for name, study in sites.items()}
-
-
 def _fit(job: Job) -> tuple[Job, dict[str, bytes] | Cause]:
     """Fit one site, and return the job with its files, or with the cause of its having none.
 
@@ -108,7 +73,7 @@ def _fit(job: Job) -> tuple[Job, dict[str, bytes] | Cause]:
     try:
         result = run_study(job.study, seed=job.seed)
     except (InputError, FitError) as error:
-        return job, _cause(error)
+        return job, cause_of(error)
     except (ArithmeticError, ValueError) as error:
         if lacks_memory(error):  # no fault of this site
             raise
@@ -155,7 +120,7 @@ def _load_runnable_sites(
     sites, warnings = with_later_start(each_with_biology(sites))
     causes = []
     for name, site in sites.items():
-        if not isinstance(described := _described(site), tuple):
+        if not isinstance(described := describe_site(site), tuple):
             return sites, warnings
         if has_steps(sites, {name: described}):
             return sites, warnings
@@ -228,7 +193,7 @@ def run_sites(
     sites, warnings = _load_runnable_sites(study, out := Path(out), changes)
     comparison = Comparison(read_outlines(sites), warnings)  # a bad file is refused before any fit
     folders = {name: f"{SITES_FOLDER}/{folder}" for name, folder in folder_names(sites).items()}
-    causes = {name: _cause(site) for name, site in sites.items() if isinstance(site, InputError)}
+    causes = {name: cause_of(site) for name, site in sites.items() if isinstance(site, InputError)}
     jobs = {name: Job(name, site, seed) for name, site in sites.items() if isinstance(site, Study)}
     with rewriting(out, "`lfjax run`") as new:
         own_folders = {name: out / folders[name] for name in jobs}

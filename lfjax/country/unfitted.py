@@ -1,4 +1,4 @@
-"""The sites with no fit: what their records owe, and their studies as the results keep them."""
+"""The sites with no fit: why, what their records owe, and their studies as the results keep them."""
 
 import gzip
 import json
@@ -10,18 +10,22 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
 from lfjax.country.format import NoFit
-from lfjax.errors import InputError
+from lfjax.ensemble.progress import task
+from lfjax.errors import InputError, NothingToFit
 from lfjax.inputs.study import Study
 from lfjax.notices.in_files import stored_notices
 from lfjax.study.forecast.accounts import accounts
 from lfjax.study.forecast.by_record import Course, shortest_course
 from lfjax.study.forecast.yearly import Yearly, yearly_books
+from lfjax.study.formats.description import Description
 from lfjax.study.migration import migrate_study
 from lfjax.study.new_strategies import with_new_keys
 from lfjax.study.site.record import Record
-from lfjax.study.site.resolve import resolve_record
+from lfjax.study.site.resolve import resolve, resolve_record
+from lfjax.study.summary.description import describe
 
 UNFITTED_FILE = ".unfitted.json.gz"
+Cause = tuple[NoFit, str]
 
 
 class Replayed(NamedTuple):
@@ -115,6 +119,41 @@ class Unfitted:
         if isinstance(changed._replay, InputError) and not isinstance(self._replay, InputError):
             raise changed._replay
         return changed
+
+
+def cause_of(error: Exception) -> Cause:
+    """The status and the message of a site that this error leaves with no fit."""
+    return (error.kind if isinstance(error, NothingToFit) else "failed"), str(error)
+
+
+def describe_site(study: Study | InputError) -> Description | Cause:
+    """How one site was understood, or why it cannot be fitted."""
+    if isinstance(study, InputError):
+        return cause_of(study)
+    try:
+        return describe(resolve(study))
+    except InputError as error:
+        failure = Unfitted(study, *cause_of(error)).failure
+        return ("failed", failure) if failure else cause_of(error)
+
+
+def has_steps(sites: Mapping[str, Study | InputError], causes: Mapping[str, Cause]) -> bool:
+    """Whether any of the sites that have nothing to fit gets a next step from its record."""
+    return any(
+        isinstance(study := sites[name], Study) and Unfitted(study, *cause).has_step
+        for name, cause in causes.items()
+        if cause[0] != "failed"
+    )
+
+
+def describe_sites(sites: Mapping[str, Study | InputError]) -> dict[str, Description | Cause]:
+    """How each site was understood, or why it cannot be fitted."""
+    described = {}
+    with task(f"Checking {len(sites):,} sites") as report:
+        for name, study in sites.items():
+            described[name] = describe_site(study)
+            report(len(described) / len(sites))
+    return described
 
 
 def _as_data(study: Study) -> dict[str, Any]:

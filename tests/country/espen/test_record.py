@@ -10,8 +10,8 @@ import pytest
 from lfjax.country import by_year
 from lfjax.country.entries import unfitted_entry
 from lfjax.country.espen.importer import import_espen
-from lfjax.country.run import describe_sites
 from lfjax.country.shared_surveys import tas_shares
+from lfjax.country.unfitted import describe_sites
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study_file import load_sites
 from tests.country.espen.exports import run, table
