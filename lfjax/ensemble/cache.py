@@ -10,7 +10,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -93,6 +93,11 @@ def use_compilation_cache(room: int = 1) -> CacheState:
     return CacheState(folder, fault, repair)
 
 
+def is_keeping() -> bool:
+    """Whether this process keeps its programs on disk, as a command does."""
+    return _traces is not None
+
+
 @contextmanager
 def keeping(traces: Traces) -> Iterator[None]:
     """Inside this block, the whole process reads and writes its traced programs in `traces`."""
@@ -148,6 +153,21 @@ def _can_name(function: Callable[..., Any], constants: tuple[Any, ...]) -> bool:
     )
 
 
+@lru_cache(maxsize=256)
+def _text_of(structure: Any) -> str:
+    """A tree's structure as text, which takes longer to write than a small ensemble takes to run."""
+    return repr(structure)
+
+
+def _program_name(
+    function: Callable[..., Any], structure: Any, fixed: tuple[Any, ...], platform: str
+) -> str | None:
+    """The text by which a program is kept on disk; None if no text can identify it."""
+    if not _can_name(function, fixed) or USERS_CODE in (tree := _text_of(structure)):
+        return None
+    return repr((function.__module__, function.__name__, tree, fixed, platform))
+
+
 def with_kept_traces(
     jitted: Any, function: Callable[..., Any], structure: Any, fixed: tuple[Any, ...], platform: str
 ) -> Callable[..., Any]:
@@ -155,7 +175,6 @@ def with_kept_traces(
 
     The other arguments are all that the runner made it from, and so name its file.
     """
-    if _traces is None or not _can_name(function, fixed) or USERS_CODE in repr(structure):
+    if _traces is None or (name := _program_name(function, structure, fixed, platform)) is None:
         return jitted  # type: ignore[no-any-return]
-    name = repr((function.__module__, function.__name__, structure, fixed, platform))
     return partial(_traces.call, name, jitted.__wrapped__, tuning=devices.tuning_of(function))

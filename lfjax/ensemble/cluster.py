@@ -1,19 +1,32 @@
-"""Independent jobs, on this machine's threads or on the workers of a Dask scheduler.
+"""Independent jobs, on this machine's threads or processes, or on the workers of a Dask scheduler.
 
 Results come back to the caller, so workers need no shared file system. Few jobs are in hand at any
 time, so memory does not grow with their number.
 """
 
+import gc
 import logging
+import multiprocessing
+import os
+import signal
+import threading
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
 from lfjax import __version__
-from lfjax.ensemble.cache import leave_out_xla_caches
+from lfjax.ensemble.cache import is_keeping, leave_out_xla_caches, use_compilation_cache
 from lfjax.errors import InputError
 
 Job = TypeVar("Job")
@@ -22,14 +35,13 @@ Result = TypeVar("Result")
 _LOOK_SECONDS = 2  # how often to look for workers that have joined
 
 
-def _on_threads(
-    function: Callable[[Job], Result], jobs: Iterable[Job], threads: int
+def _on_pool(
+    pool: Executor, function: Callable[[Job], Result], jobs: Iterable[Job], in_hand: int
 ) -> Generator[Result, None, None]:
-    """Yield each job's result as it finishes, from a pool of threads on this machine."""
-    waiting, pool = iter(jobs), ThreadPoolExecutor(threads)
+    """Yield each job's result as it finishes in the pool, which is given `in_hand` at a time."""
+    waiting = iter(jobs)
     try:
-        # One more job than threads, so that none is idle while the caller deals with a result.
-        running = {pool.submit(function, job) for job in islice(waiting, threads + 1)}
+        running = {pool.submit(function, job) for job in islice(waiting, in_hand)}
         while running:
             finished = wait(running, return_when=FIRST_COMPLETED).done.pop()
             running.remove(finished)
@@ -37,6 +49,39 @@ def _on_threads(
             yield finished.result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _end_with_parent() -> None:
+    """End this worker process when its parent ends, even if that was killed."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
+
+
+def _start_process(keeps_programs: bool, collection: tuple[int, ...]) -> None:
+    """Set a worker process up as its parent is. It takes a GPU's memory only as it needs it."""
+    os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # so that Ctrl-C ends it at once, and quietly
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    gc.set_threshold(*collection)
+    use_compilation_cache() if keeps_programs else leave_out_xla_caches()
+
+
+def on_processes(
+    function: Callable[[Job], Result], jobs: Iterable[Job], processes: int
+) -> Generator[Result, None, None]:
+    """Yield each job's result as it finishes, from new processes on this machine."""
+    context, setup = multiprocessing.get_context("spawn"), (is_keeping(), gc.get_threshold())
+    pool = ProcessPoolExecutor(processes, context, _start_process, setup)
+    try:
+        yield from _on_pool(pool, function, jobs, 2 * processes)
+    except BrokenExecutor:
+        raise InputError(
+            "A worker process ended early, as happens when memory runs out. Run again with fewer "
+            "processes: it will resume. A script must do its work under "
+            '`if __name__ == "__main__":`, and define any biology in a file.'
+        ) from None
 
 
 def _on_worker(function: Callable[[Job], Result], job: Job, version: str) -> Result:
@@ -133,4 +178,7 @@ def run_jobs(
     """
     if scheduler is not None:
         return _on_dask(function, jobs, scheduler)
-    return _on_threads(function, jobs, threads) if threads else (function(job) for job in jobs)
+    if not threads:
+        return (function(job) for job in jobs)
+    # One more job than threads, so that none is idle while the caller deals with a result.
+    return _on_pool(ThreadPoolExecutor(threads), function, jobs, threads + 1)

@@ -5,8 +5,9 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
+from contextvars import ContextVar
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import jax
 import numpy as np
@@ -22,6 +23,9 @@ Precision = Literal["single", "double"]
 
 _DTYPES = {"single": np.float32, "double": np.float64}
 _SMALLEST_CHUNK = 16
+
+Result = TypeVar("Result")
+_keeps_to_thread: ContextVar[bool] = ContextVar("keeps_to_thread", default=False)
 
 _reduced_chunks: dict[
     Any, int
@@ -95,6 +99,15 @@ def padded_size(count: int) -> int:
     return max(_SMALLEST_CHUNK, 1 << (count - 1).bit_length())
 
 
+def in_own_thread(function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call `function`, whose ensembles then start no threads. It is for one of many jobs at once."""
+    token = _keeps_to_thread.set(True)
+    try:
+        return function(*arguments)
+    finally:
+        _keeps_to_thread.reset(token)
+
+
 def _take_chunk(members: Any, start: int, size: int, precision: Precision) -> Any:
     """`size` members from `start` on, in this precision. Past the end, the last is repeated."""
 
@@ -135,10 +148,12 @@ def run_ensemble(
         or devices.default_chunk_size(cpu_chunk_size, device)
     )
     whole = padded_size(count)
-    if (stacks := batches.joined.get()) is not None and whole * batches.HEIGHT <= room:
-        chunk = _take_chunk(members, 0, whole, precision)
+    if (seat := batches.joined.get()) is not None and whole * batches.HEIGHT <= room:
+        height = min(seat.batches.height, room // whole)
+        program = batches.Program(recipe, _stacked(*recipe), precision == "double", height)
         try:
-            outputs = stacks.run(recipe, _stacked(*recipe), precision == "double", chunk, data)
+            chunk = _take_chunk(members, 0, whole, precision)
+            outputs = seat.batches.run(seat, program, chunk, data)
             return jax.tree.map(lambda x: x[:count], outputs)
         except Exception as error:
             if not device_is_full(error):  # if even a stack of one is too much, chunks may fit
@@ -158,6 +173,7 @@ def _in_chunks(
 ) -> Any:
     """Run the program that `recipe` describes over all members, `size` at a time, on every device."""
     count, lanes = _member_count(members), devices.lanes()
+    lanes = lanes[:1] if _keeps_to_thread.get() else lanes
     compiled = with_kept_traces(_compiled(*recipe), *recipe)
     starts = deque(range(0, count, size))
     lock, stop = threading.Lock(), threading.Event()
@@ -198,10 +214,14 @@ def _in_chunks(
         for item in queued:
             store(*item)
 
-    with task(label) as report, ThreadPoolExecutor(len(lanes)) as pool:
-        try:
-            for worker in [pool.submit(work, device) for device in lanes]:
-                worker.result()
-        finally:
-            stop.set()
+    with task(label) as report:
+        if _keeps_to_thread.get():
+            work(lanes[0])
+            return results
+        with ThreadPoolExecutor(len(lanes)) as pool:
+            try:
+                for worker in [pool.submit(work, device) for device in lanes[: len(starts)]]:
+                    worker.result()
+            finally:
+                stop.set()
     return results

@@ -70,7 +70,7 @@ def test_a_chunk_that_runs_out_of_memory_is_halved_once_for_all(kind):
 
 
 def test_waiting_ensembles_run_as_one_and_each_gets_its_own_result(monkeypatch):
-    heights, gate, stacked = [], threading.Event(), runner._stacked
+    heights, gate, stacked = [], threading.Barrier(11), runner._stacked
 
     def counted(*recipe):
         def call(chunk, data):
@@ -80,16 +80,13 @@ def test_waiting_ensembles_run_as_one_and_each_gets_its_own_result(monkeypatch):
         return call
 
     def site(count):
+        gate.wait()
         return lfjax.run_ensemble(_sum_of_steps, np.arange(5.0 + count), np.int32(count))[0]
 
     monkeypatch.setattr(runner, "_stacked", counted)
+    monkeypatch.setattr(batches, "_PATIENCE_SECONDS", 60)
     with batches.Batches(jax.local_devices()[:1]) as stacks, ThreadPoolExecutor(11) as pool:
-        stacks.submit(gate.wait)  # the device is busy
-        found = pool.map(stacks.sharing(site), range(11))
-        while sum(map(len, list(stacks._waiting.values()))) < 11:
-            gate.wait(0.01)
-        gate.set()
-        for count, total in enumerate(found):
+        for count, total in enumerate(pool.map(stacks.sharing(site), range(11))):
             assert total.tolist() == (np.arange(5 + count) * count * (count + 1) / 2).tolist()
         assert heights == [8, 3]
         with pytest.raises(TypeError):
@@ -98,7 +95,7 @@ def test_waiting_ensembles_run_as_one_and_each_gets_its_own_result(monkeypatch):
 
 @pytest.mark.parametrize(("room", "tried"), [(2, [8, 4, 2, 2, 2]), (0, [8, 4, 2, 1])])
 def test_a_stack_that_runs_out_of_memory_is_halved_and_then_given_up(room, tried, monkeypatch):
-    heights, gate, stacked = [], threading.Event(), runner._stacked
+    heights, gate, stacked = [], threading.Barrier(5), runner._stacked
 
     def limited(*recipe):
         def call(chunk, data):
@@ -110,15 +107,13 @@ def test_a_stack_that_runs_out_of_memory_is_halved_and_then_given_up(room, tried
         return call
 
     def site(factor):
+        gate.wait()
         return lfjax.run_ensemble(jnp.multiply, np.arange(3.0), float(factor)).tolist()
 
     monkeypatch.setattr(runner, "_stacked", limited)
+    monkeypatch.setattr(batches, "_PATIENCE_SECONDS", 60)
     with batches.Batches(jax.local_devices()[:1]) as stacks, ThreadPoolExecutor(5) as pool:
-        stacks.submit(gate.wait)  # the device is busy
         found = pool.map(stacks.sharing(site), range(5))
-        while sum(map(len, list(stacks._waiting.values()))) < 5:
-            gate.wait(0.01)
-        gate.set()
         assert list(found) == [[0, factor, 2 * factor] for factor in range(5)]
     assert heights == tried
 
