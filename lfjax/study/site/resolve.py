@@ -148,9 +148,11 @@ def _age_decay(settings: Settings) -> tuple[float, list[str]]:
         return settings.age_decay, []
     if settings.country is None:
         raise InputError("country is missing. Give its name or ISO code, or give age_decay.")
-    name, decay, lender = find_country(settings.country)
-    note = notice("ages_borrowed", country=name, other=lender)
-    return decay, [note] * bool(lender)
+    country = find_country(settings.country)
+    if country.borrowed_from is None:
+        return country.age_decay, []
+    note = notice("ages_borrowed", country=country.name, other=country.borrowed_from)
+    return country.age_decay, [note]
 
 
 def _check_surveys(settings: Settings, rows: tuple[Row, ...]) -> None:
