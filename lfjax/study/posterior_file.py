@@ -5,15 +5,14 @@ The group `posterior` holds one variable a parameter, on (chain, draw). Optima g
 ArviZ's groups for the counts, their likelihood and their repeats are for users, and are never read.
 """
 
-import io
 import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any, NamedTuple
 
-import h5netcdf
+import h5py
 import numpy as np
 from pydantic import ValidationError
 
@@ -27,7 +26,14 @@ from lfjax.notices.in_files import stored_notices
 from lfjax.study.fit.pointwise import Pointwise
 from lfjax.study.migration import migrate_fit, migrate_study
 from lfjax.study.site.treatment import regimen_effects
-from lfjax.tables.json_text import plain
+from lfjax.tables.formats.netcdf import (
+    Group,
+    Variable,
+    netcdf_bytes,
+    read_attribute,
+    read_variables,
+)
+from lfjax.tables.json_text import compact_json
 
 FORMAT_VERSION = 1
 OUT_OF_DATE = "OUT-OF-DATE.txt"  # marks a folder whose fit the study no longer gives
@@ -42,38 +48,40 @@ class Stored(NamedTuple):
     seed: int
 
 
+def _file_name(path: str) -> str:
+    """The end of a path with either slash, as a Linux worker may have a study from Windows."""
+    return path.replace("\\", "/").rpartition("/")[2]
+
+
 def _without_folders(study: Study) -> dict[str, Any]:
     """The study as JSON data. The file may be sent on, so it names no folder of this machine."""
     content = study.model_dump(mode="json")
-    # This kind of path takes either slash, as a Linux worker must for a study sent from Windows.
     for record in (content, *content["surveys"], *content["treatments"]):
-        record["place"] = PureWindowsPath(record["place"]).name
+        record["place"] = _file_name(record["place"])
     settings = content["settings"]
     for key in ("surveys", "treatments"):
-        settings[key] = settings[key] and PureWindowsPath(settings[key]).name
+        settings[key] = settings[key] and _file_name(settings[key])
     return content | {"notices": stored_notices({"notes": study.notes})}
 
 
-def _add_variable(
-    group: Any, name: str, values: Any, leading: tuple[str, ...], *trailing: str
-) -> None:
-    """Write one variable, with any of its dimensions that the group lacks."""
-    values = np.asarray(values)[None] if leading == _MEMBER else np.asarray(values)
-    for dimension, size in zip(leading + trailing, values.shape, strict=True):
-        if dimension not in group.dimensions:
-            group.dimensions[dimension] = size
-            group.create_variable(dimension, (dimension,), data=np.arange(size))
-    group.create_variable(name, leading + trailing, data=values)
+def _of_members(values: Any, leading: tuple[str, ...], *trailing: str) -> Variable:
+    """Values with one row a member. A posterior is stored as one chain."""
+    values = np.asarray(values)
+    return Variable(leading + trailing, values[None] if leading == _MEMBER else values)
 
 
-def _add_surveys(file: Any, surveys: Pointwise) -> None:
-    """Write ArviZ's groups for the survey counts, their likelihood and their repeats."""
-    for title, variables in surveys.groups.items():
-        group = file.create_group(title)
-        group.dimensions["survey_row"] = len(surveys.rows)
-        group.create_variable("survey_row", ("survey_row",), data=surveys.rows)
-        for name, values in variables.items():
-            _add_variable(group, name, values, _MEMBER if values.ndim > 1 else (), "survey_row")
+def _survey_groups(surveys: Pointwise) -> dict[str, Group]:
+    """ArviZ's groups for the survey counts, their likelihood and their repeats."""
+    return {
+        title: Group(
+            {
+                name: _of_members(values, _MEMBER if values.ndim > 1 else (), "survey_row")
+                for name, values in variables.items()
+            },
+            {"survey_row": surveys.rows},
+        )
+        for title, variables in surveys.groups.items()
+    }
 
 
 def drug_effects(
@@ -95,57 +103,60 @@ def to_netcdf(stored: Stored, derived: dict[str, Any], surveys: Pointwise | None
         key: getattr(fit, key) for key in ("method", "effective_draws", "warnings", "details")
     }
     record["notices"] = stored_notices(record)
-    memory = io.BytesIO()
-    with h5netcdf.File(memory, "w") as file:
-        file.attrs.update(
-            format_version=FORMAT_VERSION,
-            lfjax_version=__version__,
-            study=json.dumps(_without_folders(stored.study)),
-            fit=json.dumps(plain(record | {"members": list(fit.members), "seed": stored.seed})),
-        )
-        members = file.create_group("posterior" if fit.is_posterior else "optima")
-        members.attrs["format_version"] = FORMAT_VERSION
-        for name, values in (derived | fit.members).items():
-            _add_variable(members, name, values, leading)
-        statistics = file.create_group("sample_stats")
-        _add_variable(statistics, "relative_log_likelihood", fit.log_likelihood, leading)
-        _add_variable(statistics, "expected_share_positive", fit.predicted, leading, "survey_row")
-        if fit.loss_history is not None and fit.converged is not None:
-            _add_variable(statistics, "loss", fit.loss_history, leading, "step")
-            _add_variable(statistics, "converged", fit.converged.astype(np.int8), leading)
-        if surveys is not None:
-            _add_surveys(file, surveys)
-    return memory.getvalue()
+    attributes: dict[str, str | int] = {
+        "format_version": FORMAT_VERSION,
+        "lfjax_version": __version__,
+        "study": compact_json(_without_folders(stored.study)),
+        "fit": compact_json(record | {"members": list(fit.members), "seed": stored.seed}),
+    }
+    members = {name: _of_members(x, leading) for name, x in (derived | fit.members).items()}
+    statistics = {
+        "relative_log_likelihood": _of_members(fit.log_likelihood, leading),
+        "expected_share_positive": _of_members(fit.predicted, leading, "survey_row"),
+    }
+    if fit.loss_history is not None and fit.converged is not None:
+        statistics["loss"] = _of_members(fit.loss_history, leading, "step")
+        statistics["converged"] = _of_members(fit.converged.astype(np.int8), leading)
+    groups = {
+        "posterior" if fit.is_posterior else "optima": Group(
+            members, attributes={"format_version": FORMAT_VERSION}
+        ),
+        "sample_stats": Group(statistics),
+    }
+    return netcdf_bytes(attributes, groups | ({} if surveys is None else _survey_groups(surveys)))
 
 
-def _by_member(variable: Any, leading: tuple[str, ...], trailing: tuple[str, ...]) -> Any:
-    """Read a variable as one row a member. Axes go by name, as another program may have saved it.
+def _by_member(variable: Variable, leading: tuple[str, ...], trailing: tuple[str, ...]) -> Any:
+    """A variable as one row a member. Axes go by name, as another program may have saved it.
 
     Chains take turns, so that the first members come from all of them.
     """
     names = variable.dimensions
     order = [name for name in reversed(leading) if name in names or name != "chain"]
-    array = np.transpose(variable[...], [names.index(name) for name in (*order, *trailing)])
+    array = np.transpose(variable.values, [names.index(name) for name in (*order, *trailing)])
     return array.reshape(math.prod(array.shape[: len(order)]), *array.shape[len(order) :])
 
 
-def _read(file: Any) -> Stored:
+def _read(file: h5py.File) -> Stored:
     """The study, fit and seed in an open `posterior.nc`."""
-    record = migrate_fit(json.loads(file.attrs["fit"]), file.attrs["lfjax_version"])
-    statistics = file["sample_stats"]
+    version = read_attribute(file, "lfjax_version")
+    record = migrate_fit(json.loads(read_attribute(file, "fit")), version)
     is_posterior = record["effective_draws"] is not None
-    members = file["posterior" if is_posterior else "optima"]
-
+    members = read_variables(file["posterior" if is_posterior else "optima"], record["members"])
+    names = ["relative_log_likelihood", "expected_share_positive"]
+    statistics = read_variables(
+        file["sample_stats"], names + ([] if is_posterior else ["loss", "converged"])
+    )
     lengths = set()
 
-    def values(variable: Any, *trailing: str) -> Any:
+    def values(variable: Variable, *trailing: str) -> Any:
         rows = _by_member(variable, _MEMBER if is_posterior else _OPTIMUM, trailing)
         lengths.add(len(rows))
         return rows
 
     fit = Fit(
         method=record["method"],
-        members={name: values(members[name]) for name in record["members"]},
+        members={name: values(variable) for name, variable in members.items()},
         log_likelihood=values(statistics["relative_log_likelihood"]),
         effective_draws=record["effective_draws"],
         warnings=tuple(record["warnings"]),
@@ -159,7 +170,7 @@ def _read(file: Any) -> Stored:
     if is_posterior and record["effective_draws"] > fit.draws + 0.5:  # members were cut from it
         weak = weak_fit_warnings(fit.draws, 0, 1, notice("use_all_members"))
         fit = replace(fit, effective_draws=float(fit.draws), warnings=fit.warnings or weak)
-    study = Study.model_validate(migrate_study(json.loads(file.attrs["study"])))
+    study = Study.model_validate(migrate_study(json.loads(read_attribute(file, "study"))))
     return Stored(study, fit, record["seed"])
 
 
@@ -173,10 +184,10 @@ def read_posterior(path: Path) -> Stored:
             f"again with the site in it, or delete {mark} to use the old fit all the same."
         )
     try:
-        with h5netcdf.File(path, "r") as file:
-            if (version := int(file.attrs["format_version"])) <= FORMAT_VERSION:
+        with h5py.File(path, "r") as file:
+            if (version := int(read_attribute(file, "format_version"))) <= FORMAT_VERSION:
                 return _read(file)
-    except (OSError, KeyError, TypeError, ValueError, ValidationError):
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError, ValidationError):
         raise InputError(
             f"{path}: is damaged, or is not an ensemble from `lfjax run`. Run the study again."
         ) from None

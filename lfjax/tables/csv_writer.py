@@ -1,6 +1,7 @@
 """The one writer of CSV. No cell or header that it writes runs as a formula in a spreadsheet."""
 
 import io
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -71,8 +72,12 @@ def to_csv(columns: Mapping[str, Any]) -> bytes:
 
 def significant(values: Iterable[float | None], digits: int) -> list[str]:
     """Numbers as cells of so many significant digits, or empty where there is none."""
-    cells = ("" if v is None or v != v else f"{v:.{digits}g}" for v in values)
-    return [f"{float(cell):.0f}" if "e+" in cell else cell for cell in cells]
+    numbers = tuple(values.tolist() if isinstance(values, np.ndarray) else values)
+    if None in numbers:
+        numbers = tuple(math.nan if number is None else number for number in numbers)
+    text = (f"%.{digits}g," * len(numbers) % numbers).replace("nan", "")
+    cells = text.split(",")[:-1]
+    return [f"{float(c):.0f}" if "e+" in c else c for c in cells] if "e+" in text else cells
 
 
 def as_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from lfjax.language import fill, mark
+from lfjax.report.sketch import Pen
 from lfjax.report.style import (
     COLOURS,
     as_percent,
@@ -32,12 +33,18 @@ PREVALENCE = {
     "flies": mark("Infective blackflies"),
     "nodules": mark("Nodule prevalence"),
 }
-_DASHES = ("-", (0, (4, 1.2)), (0, (1, 1)))  # so that lines differ on paper in black and white
+_DASHES = ((), (4, 1.2), (1, 1))  # so that lines differ on paper in black and white
+
+
+def strategy_pen(index: int) -> Pen:
+    """A colour and a dash pattern."""
+    return Pen(COLOURS[index], dashes=_DASHES[index % len(_DASHES)])
 
 
 def line_style(index: int) -> dict[str, Any]:
-    """A colour and a dash pattern."""
-    return {"color": COLOURS[index], "linestyle": _DASHES[index % len(_DASHES)]}
+    """A `strategy_pen` in Matplotlib's terms."""
+    pen = strategy_pen(index)
+    return {"color": pen.colour, "linestyle": (0, pen.dashes) if pen.dashes else "-"}
 
 
 def marker_floor(test: str) -> float:

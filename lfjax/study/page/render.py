@@ -7,9 +7,10 @@ from lfjax.inputs.diseases import terms_of
 from lfjax.notices import translated_name
 from lfjax.report.html import render
 from lfjax.report.names import with_translated_names
-from lfjax.report.rendering import data_address
+from lfjax.report.rendering import data_address, svg_address
 from lfjax.study.formats.summary import StudySummary
 from lfjax.study.page import assumptions, checks, decision, findings, forecasts, history, programmes
+from lfjax.study.page.course import course_sketch
 from lfjax.study.page.figures import MOST_PATHS, drawers
 from lfjax.study.page.fit_figures import baseline_rows, wide_groups
 from lfjax.study.page.plotting import MOST_LINES
@@ -19,7 +20,11 @@ from lfjax.study.summary.verdict import record_of
 
 def _shown(summary: StudySummary, curves: Curves, brief: bool) -> dict[str, str]:
     """The page's figures. It leaves out those that the opening one repeats, or that are empty."""
+    opening = {"course": svg_address(course_sketch(summary, curves).to_svg())}
+    if brief:
+        return opening
     wanted = drawers(summary, curves)
+    del wanted["course"]
     if len(summary["strategies"]) <= MOST_LINES:
         del wanted["projection"]
     if not baseline_rows(summary, "mf") and "antigen_age_fit" in wanted:
@@ -29,8 +34,7 @@ def _shown(summary: StudySummary, curves: Curves, brief: bool) -> dict[str, str]
         for outcome in summary["strategies"].values()
     ):
         wanted.pop("probability", None)
-    names = ["course"] if brief else wanted
-    return {name: data_address(wanted[name](summary, curves)) for name in names}
+    return opening | {name: data_address(draw(summary, curves)) for name, draw in wanted.items()}
 
 
 def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False) -> str:

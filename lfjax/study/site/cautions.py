@@ -4,11 +4,12 @@ import itertools
 import math
 from collections.abc import Collection
 from contextlib import suppress
+from functools import cache
 
 from lfjax.age.model import DEFAULT_MAX_AGE
 from lfjax.age.regimens import drugs_in, find_regimen
 from lfjax.errors import InputError
-from lfjax.inputs.countries import find_country
+from lfjax.inputs.countries import Country, find_country
 from lfjax.inputs.rules.stopping import StoppingRule, chance_of_passing
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
@@ -25,6 +26,11 @@ _NO_DEC = (
 )
 
 
+@cache
+def _countries_without_dec() -> frozenset[Country]:
+    return frozenset(map(find_country, _NO_DEC.split()))
+
+
 def _has_dec(regimen: str) -> bool:
     return regimen.casefold().startswith("salt") or any(
         "DEC" in drugs_in(word) for word in regimen.split()
@@ -36,7 +42,7 @@ def _is_unsafe(settings: Settings) -> bool:
     with suppress(InputError):  # beside an age_decay, a country may have any name
         return settings.disease_record.dec_is_unsafe or (
             settings.country is not None
-            and find_country(settings.country) in map(find_country, _NO_DEC.split())
+            and find_country(settings.country) in _countries_without_dec()
         )
     return False
 

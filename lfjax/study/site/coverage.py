@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,14 @@ _ROUNDING = 1e-9
 Reported = dict[int, float]  # each round's coverage in the study's own terms, by month
 
 
+@lru_cache(maxsize=1024)  # each round of each site asks
+def _share_aged(youngest: float, oldest: float, max_age: int, age_decay: float) -> float:
+    """The share of a population that is between two ages."""
+    age = np.arange(1, 12 * max_age + 1)
+    within = (age > round(12 * youngest)) & (age <= round(12 * oldest))
+    return float(np.average(within, weights=np.exp(-age_decay * age / 12)))
+
+
 @dataclass(frozen=True)
 class Coverage:
     """What a coverage means at one site."""
@@ -28,16 +37,14 @@ class Coverage:
     def of_total(self) -> bool:
         return self.settings.coverage_of == "total"
 
-    @property
+    @cached_property
     def _reach(self) -> float:
         """The most of the eligible who ever take drugs. With a range, each member caps it further."""
         return 1 - self.settings.never_treated_range[0]
 
     def eligible(self, drug: Regimen) -> float:
         """The share of the population that is of an age to take the drug."""
-        age = np.arange(1, 12 * self.max_age + 1)
-        treated = (age > round(12 * drug.min_age)) & (age <= round(12 * drug.max_age))
-        return float(np.average(treated, weights=np.exp(-self.age_decay * age / 12)))
+        return _share_aged(drug.min_age, drug.max_age, self.max_age, self.age_decay)
 
     def scale(self, drug: Regimen) -> float:
         """The coverage that is reported when all the eligible are treated."""
