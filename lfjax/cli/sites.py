@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lfjax.cli.terminal import computing, note, say, say_json, say_table, warn
 from lfjax.country.format import SitesSummary
@@ -16,10 +16,19 @@ from lfjax.language import Language
 from lfjax.study.page import forecasts
 
 if TYPE_CHECKING:
+    from lfjax.country.changes import Sites
     from lfjax.country.run import SitesResult
 
 _MOST_LISTED = 100  # sites in the terminal; the files have all
 _MOST_COLUMNS = 6  # between a site's name and its fit
+
+
+class Scale(NamedTuple):
+    """The options of `run` and `project` that are only for many sites."""
+
+    site_pages: bool = True
+    processes: int = 1
+    ntdmc: Path | None = None
 
 
 def _show(summary: SitesSummary) -> None:
@@ -64,20 +73,28 @@ def _show_result(result: "SitesResult") -> None:
     _show(result.summary)
     if result.resumed:
         note([f"{result.resumed:,} sites were kept from an earlier run."])
+    note(result.notes)
     if result.set_aside:
         note([out_of_date.note(result.set_aside)])
     note_earlier(result.earlier, " To see what has changed, run again with that folder as --since.")
     say(f"\nTable: {result.folder / 'sites.csv'}\nReport: {result.folder / 'report.html'}")
 
 
+def _share_the_gpu(processes: int) -> None:
+    """Leave a GPU's memory to the worker processes, if there will be any."""
+    if processes > 1:
+        os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
+
 def project_many(
-    source: Path, strategies: Path | None, out: Path, language: Language | None
+    source: Path, strategies: Path | None, out: Path, language: Language | None, scale: Scale
 ) -> None:
     """Project new strategies at every fitted site, and print the results."""
     from lfjax.country.projection import project_sites
 
+    _share_the_gpu(scale.processes)
     with computing():
-        result = project_sites(source, strategies, out=out, language=language)
+        result = project_sites(source, strategies, out=out, language=language, **scale._asdict())
     _show_result(result)
 
 
@@ -117,13 +134,23 @@ def plan_many(
 
 
 def run_many(
-    study: Path, out: Path, seed: int, scheduler: str | None, since: Path | None, **changes: Any
+    sites: "Sites | None",
+    study: Path,
+    changes: dict[str, Any],
+    out: Path,
+    seed: int,
+    scheduler: str | None,
+    since: Path | None,
+    scale: Scale,
 ) -> None:
     """Fit every site. If one fails, the others are still written, and the exit code is 1."""
-    from lfjax.country.run import run_sites
+    from lfjax.country.run import run_loaded
+    from lfjax.ensemble.workers import Workers
 
+    _share_the_gpu(scale.processes)
+    workers = Workers(scheduler, scale.processes, light=not scale.site_pages)
     with computing():
-        result = run_sites(study, out, seed=seed, scheduler=scheduler, since=since, **changes)
+        result = run_loaded(sites, study, changes, out, seed, workers, since, scale.ntdmc)
     _show_result(result)
     if result.failed:
         raise FitError(

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from lfjax.cli.sites import note_earlier, plan_many, project_many, run_many
+from lfjax.cli.sites import Scale, note_earlier, plan_many, project_many, run_many
 from lfjax.cli.study_text import show_summary
 from lfjax.cli.terminal import (
     AsJson,
@@ -32,6 +32,20 @@ Ensemble = Annotated[
 OutFolder = Annotated[Path, typer.Option(help="The folder for the output files.")]
 PageLanguage = Annotated[
     Language | None, typer.Option(help="Of the pages; by default the file's language, or English.")
+]
+NoSitePages = Annotated[
+    bool,
+    typer.Option(
+        "--no-site-pages",
+        help="For thousands of sites: the tables, one page and draws.parquet, with no page for each.",
+    ),
+]
+Processes = Annotated[
+    int, typer.Option(min=1, help="For many sites on many cores or a GPU. Each takes about 1 GB.")
+]
+Ntdmc = Annotated[
+    Path | None,
+    typer.Option(help="For many sites: a folder for the NTD Modelling Consortium's files."),
 ]
 
 
@@ -60,6 +74,9 @@ def run(
         Path | None,
         typer.Option(help="A country's earlier results, to say what has changed since."),
     ] = None,
+    no_site_pages: NoSitePages = False,
+    processes: Processes = 1,
+    ntdmc: Ntdmc = None,
 ) -> None:
     """Fit a study, project its strategies, and write the results and a report.
 
@@ -68,8 +85,9 @@ def run(
     from lfjax.inputs.study_file import load_sites, load_study
 
     changes: dict[str, Any] = {} if language is None else {"language": language}
-    if scheduler is not None or since is not None or load_sites(study) is not None:
-        return run_many(study, out, seed, scheduler, since, **changes)
+    sites, scale = load_sites(study, **changes), Scale(not no_site_pages, processes, ntdmc)
+    if sites is not None or scheduler is not None or since is not None or scale != Scale():
+        return run_many(sites, study, changes, out, seed, scheduler, since, scale)
 
     loaded = load_study(study, **changes)
     from lfjax.study.run import check_folder, run_study, write_result
@@ -89,10 +107,19 @@ def project(
         typer.Argument(help="A TOML file of [[strategy]] entries; by default the study's own."),
     ] = None,
     language: PageLanguage = None,
+    no_site_pages: NoSitePages = False,
+    processes: Processes = 1,
+    ntdmc: Ntdmc = None,
 ) -> None:
     """Project new strategies on the stored fit of a site or of a whole country, with no refit."""
+    scale = Scale(not no_site_pages, processes, ntdmc)
     if holds(ensemble, MANY_SITES):
-        return project_many(ensemble, strategies, out, language)
+        return project_many(ensemble, strategies, out, language, scale)
+    if scale != Scale():
+        raise InputError(
+            f"{ensemble}: does not hold the results of many sites, which --no-site-pages, "
+            "--processes and --ntdmc are for. Remove them, or give the folder of such results."
+        )
 
     from lfjax.study.run import check_folder, project_study, write_result
 

@@ -2,10 +2,13 @@
 
 import hashlib
 import io
+import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from lfjax.country.format import StrategyTotals, Subtotals
 from lfjax.ensemble.statistics import LEVELS, WHO_TARGET, column_quantiles
@@ -29,45 +32,74 @@ def shuffled(site: str, count: int) -> Any:
     return np.random.default_rng(name).permutation(count)
 
 
+def _table(measures: Yearly, is_posterior: bool, target: float) -> Floats:
+    """One strategy's `COLUMNS` by year, from all members."""
+    years = next(iter(measures.values())).shape[1]
+    columns = {key: measures[key].mean(axis=0) for key in _MEANS if key in measures}
+    for measure in _PREFIXES.keys() & measures.keys():
+        levels = zip(LEVELS, column_quantiles(measures[measure]), strict=True)
+        columns |= {_PREFIXES[measure] + k: v for k, v in levels if is_posterior or k == "median"}
+    if is_posterior and "mf" in measures:
+        columns["under_1_percent"] = (measures["mf"] < target).mean(axis=0)
+    return np.array([columns.get(key, np.full(years, np.nan)) for key in COLUMNS])
+
+
 def pack(
-    site: str, yearly: Mapping[str, Yearly], is_posterior: bool, target: float = WHO_TARGET
+    site: str,
+    yearly: Mapping[str, Yearly],
+    is_posterior: bool,
+    target: float = WHO_TARGET,
+    *,
+    most: int | None = DRAWS,
 ) -> bytes:
     """A site's yearly results as the bytes of an .npz file, which `unpack` reads.
 
-    Each strategy has a table of `COLUMNS`, made from all members, and `DRAWS` draws of each measure
-    that is added up over sites.
+    Each strategy has a table of `COLUMNS`, made from all members, and at `most` so many draws of each
+    measure, in the site's own order. They lie in one block, as each array takes long to open.
     """
-    arrays: dict[str, Any] = {}
-    for i, measures in enumerate(yearly.values()):
-        count, years = next(iter(measures.values())).shape
-        columns = {key: measures[key].mean(axis=0) for key in _MEANS if key in measures}
-        for measure in _PREFIXES.keys() & measures.keys():
-            levels = zip(LEVELS, column_quantiles(measures[measure]), strict=True)
-            columns |= {
-                _PREFIXES[measure] + k: v for k, v in levels if is_posterior or k == "median"
-            }
-        if is_posterior and "mf" in measures:
-            columns["under_1_percent"] = (measures["mf"] < target).mean(axis=0)
-        arrays[f"{i} table"] = np.array(
-            [columns.get(key, np.full(years, np.nan)) for key in COLUMNS]
-        )
-        chosen = np.resize(shuffled(site, count), DRAWS)
-        arrays |= {
-            f"{i} {key}": x[chosen] for key, x in measures.items() if not key.startswith("child_")
-        }
-    file = io.BytesIO()
-    np.savez(file, **arrays)
+    series = {
+        f"{i} {key}": x
+        for i, measures in enumerate(yearly.values())
+        for key, x in measures.items()
+        if not key.startswith("child_")
+    }
+    draws = np.stack([*series.values()])
+    draws = draws[:, order := shuffled(site, draws.shape[1])[:most]]
+    np.savez(
+        file := io.BytesIO(),
+        index=json.dumps([[*series], draws.shape, draws.dtype.str]),
+        tables=np.stack([_table(each, is_posterior, target) for each in yearly.values()]),
+        order=order,
+        draws=np.frombuffer(pa.compress(draws.tobytes(), "zstd", asbytes=True), np.uint8),
+    )
     return file.getvalue()
 
 
-def unpack(content: bytes) -> list[dict[str, Floats]]:
-    """Read what `pack` wrote: by strategy, its `table` of (column, year) and its draws by measure."""
+def unpack(content: bytes, *, resampled: bool = True) -> list[dict[str, Floats]]:
+    """Read what `pack` wrote: by strategy, its `table` of (column, year) and its draws by measure.
+
+    If `resampled`, there are `DRAWS` of them, so that any sites can be added up.
+    """
+    with np.load(io.BytesIO(content)) as file:
+        arrays = dict(file)
+    if "index" in arrays:  # earlier releases kept an array for each table and measure
+        names, shape, dtype = json.loads(arrays["index"].item())
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        draws = np.frombuffer(pa.decompress(arrays["draws"], size, "zstd"), dtype).reshape(shape)
+        draws = draws[:, np.arange(DRAWS) % shape[1]] if resampled else draws
+        arrays = {f"{i} table": table for i, table in enumerate(arrays["tables"])}
+        arrays |= zip(names, draws, strict=True)
     strategies: dict[str, dict[str, Floats]] = {}
-    with np.load(io.BytesIO(content)) as arrays:
-        for name in arrays.files:
-            strategy, measure = name.split()
-            strategies.setdefault(strategy, {})[measure] = arrays[name]
+    for name, values in arrays.items():
+        strategy, measure = name.split()
+        strategies.setdefault(strategy, {})[measure] = values
     return list(strategies.values())
+
+
+def places_in_fit(content: bytes) -> Any:
+    """Which member of the fit each draw in a `pack` is; None if an earlier release wrote it."""
+    with np.load(io.BytesIO(content)) as file:
+        return file.get("order")
 
 
 def without_books(table: Floats) -> Floats:

@@ -19,7 +19,7 @@ from lfjax.country.format import (
     step_of,
     unit_key,
 )
-from lfjax.country.site_folder import Job
+from lfjax.country.site_folder import Job, summary_path
 from lfjax.country.unfitted import read_unfitted
 from lfjax.errors import InputError
 from lfjax.inputs.study import Round, Study, Survey, file_and_row
@@ -70,9 +70,11 @@ def starting(study: Study, year: float) -> Study:
 
 
 def has_its_fit(job: Job, folder: Path) -> bool:
-    """Whether the folder has this job's results, but for `start_year`, on which no fit depends."""
+    """Whether the folder has this job's results, but for its page or `start_year`: no fit needs them."""
+    if (job := job.as_in(folder)).finished(folder):
+        return True
     with suppress(OSError, ValueError, KeyError, TypeError):
-        year = json.loads((folder / "summary.json").read_bytes())["study"]["start_year"]
+        year = json.loads(summary_path(folder).read_bytes())["study"]["start_year"]
         return bool(job._replace(study=starting(job.study, round(year, 6))).finished(folder))
     return False
 
@@ -185,12 +187,12 @@ def _explain(
     fit.
     """
     if is_fitted(old):
-        if job.finished(since / old["folder"]):
+        if job.as_in(folder := since / old["folder"]).finished(folder):
             return
-        if has_its_fit(job, since / old["folder"]):
+        if has_its_fit(job, folder):
             change["cause"] = "later start"
             return
-        old_study = read_fit(since / old["folder"]).study
+        old_study = read_fit(folder).study
     if old_study is None:  # an earlier release kept only the record
         years = {int(survey["year"]) for survey in change["new_surveys"]}
         of_those = [row for row in job.study.surveys if row.year and int(row.year) in years]

@@ -1,6 +1,9 @@
 """The sites side by side: the tables, `sites.json` and the page, built up one site at a time."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -8,7 +11,10 @@ import numpy as np
 
 from lfjax import __version__
 from lfjax.country import by_year
-from lfjax.country.entries import DIGITS, as_row, fitted_entry, record_entry
+from lfjax.country.entries import fitted_entry, record_entry
+from lfjax.country.exports import tables
+from lfjax.country.exports.draws import DRAWS_FILE, SiteDraws, write_draws
+from lfjax.country.exports.workbook import WORKBOOK_FILE, to_workbook
 from lfjax.country.format import (
     FORMAT_VERSION,
     SiteEntry,
@@ -24,8 +30,10 @@ from lfjax.country.results import SHAPES_FILE, pack_shapes
 from lfjax.country.shared_surveys import Shares, pay_shares, tas_shares
 from lfjax.country.site_folder import SITES_FOLDER
 from lfjax.country.unfitted import UNFITTED_FILE, Unfitted, pack_unfitted
-from lfjax.country.workbook import WORKBOOK_FILE, Columns, to_workbook
+from lfjax.ensemble.progress import task
 from lfjax.ensemble.statistics import WHO_TARGET, interval
+from lfjax.errors import InputError
+from lfjax.inputs.countries import find_country
 from lfjax.inputs.diseases import DISEASES, LF, terms_of
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language, speaking
@@ -38,29 +46,26 @@ from lfjax.study.run import HELD_OUT_FILE, held_out_csv
 from lfjax.study.site.cautions import dec_warnings
 from lfjax.study.site.strategies import NO_STRATEGY
 from lfjax.study.site.treatment import study_regimens
-from lfjax.tables.csv_writer import as_columns, significant, to_csv
+from lfjax.tables.csv_writer import as_columns, to_csv
 from lfjax.tables.json_text import to_json
 from lfjax.tables.writing import check_writable, write_files
 
 COMPARISON_FILES = ("sites.csv", "sites.json", "report.html", "projection.csv", "totals.csv")
-CHANGES_FILE, FIGURES_FOLDER = "changes.csv", "figures"
-_OTHERS = HELD_OUT_FILE, CHANGES_FILE, WORKBOOK_FILE, SHAPES_FILE, UNFITTED_FILE
-RESULT_NAMES = *COMPARISON_FILES, *_OTHERS, FIGURES_FOLDER, SITES_FOLDER
+CHANGES_FILE, COUNTRIES_FILE, FIGURES_FOLDER = "changes.csv", "totals_by_country.csv", "figures"
+_OTHERS = HELD_OUT_FILE, CHANGES_FILE, COUNTRIES_FILE, WORKBOOK_FILE, SHAPES_FILE, UNFITTED_FILE
+RESULT_NAMES = *COMPARISON_FILES, *_OTHERS, DRAWS_FILE, FIGURES_FOLDER, SITES_FOLDER
 
 
-def _totals_columns(totals: SiteTotals) -> Columns:
-    """The columns of `totals.csv`: one row for each strategy and year."""
-    rows = []
-    for name, measures in totals["strategies"].items():
-        columns: dict[str, Any] = dict(measures)
-        for i, year in enumerate(totals["years"]):
-            figures: dict[str, float | None] = {}
-            for measure, values in columns.items():
-                levels = values[i] if isinstance(values[i], dict) else {"median": values[i]}
-                figures |= {f"{measure}_{k}".removesuffix("_median"): v for k, v in levels.items()}
-            cells = dict(zip(figures, significant(figures.values(), DIGITS), strict=True))
-            rows.append({"strategy": name, "year": f"{year:.6g}"} | cells)
-    return as_columns(rows)
+def _countries(sites: Mapping[str, Settings]) -> dict[str, str]:
+    """Each site's country, under one name however it is spelt; nothing unless there are several."""
+    names, by_country = {}, dict[str, str]()
+    for given in dict.fromkeys(filter(None, (each.country for each in sites.values()))):
+        country = given
+        with suppress(InputError):  # any name will do beside `age_decay`
+            country = find_country(given).name
+        names[given] = by_country.setdefault(country, given if len(given) > 3 else country)
+    located = {site: names[each.country] for site, each in sites.items() if each.country}
+    return located if len(by_country) > 1 else {}
 
 
 class Fitted(NamedTuple):
@@ -83,7 +88,11 @@ class Comparison:
         self.entries: list[SiteEntry] = []
         self._forecasts: list[tuple[str, Forecast]] = []
         self._tallies: dict[str, list[Tally]] = {"children": [], "adults": []}
-        self._tables: list[tuple[str, str, float, Any]] = []  # site, strategy, start and columns
+        self._tables: list[tables.YearlyTable] = []
+        self._draws: list[SiteDraws] = []
+        self._measures: set[str] = set()
+        self._countries: dict[str, str] = {}  # by site
+        self._by_country: dict[str, by_year.Group] = defaultdict(by_year.Group)
         self._total, self._by_record, self._left_out = (by_year.Group() for _ in range(3))
         self._spans: set[tuple[float, int]] = set()  # each site's first year, and how many it has
         self._unfitted: dict[str, Unfitted] = {}
@@ -97,13 +106,19 @@ class Comparison:
         A plain entry is of a site with no fit, in results that did not keep its study.
         """
         fitted = {name: site for name, site in sites.items() if isinstance(site, Fitted)}
+        self._unfitted = {name: site for name, site in sites.items() if isinstance(site, Unfitted)}
+        self._countries = _countries(
+            {name: fit.settings for name, fit in fitted.items()}
+            | {name: site.study.settings for name, site in self._unfitted.items() if site.study}
+        )
         starts, payers = set(), {}
         for name, fit in fitted.items():
+            if not (self._unfitted or fit.settings.evaluation_unit):
+                continue  # no other site depends on it, so it is not read twice
             summary = fit.kept()[0]
             starts.add(summary["study"]["start_year"])
             if not ((record := summary["study"]["record"]) and record["in_doubt"]):
                 payers[name] = fit.settings
-        self._unfitted = {name: site for name, site in sites.items() if isinstance(site, Unfitted)}
         counted = {
             name: site.starting(*starts) if len(starts) == 1 else site
             for name, site in self._unfitted.items()
@@ -118,30 +133,51 @@ class Comparison:
             return by_year.pack(name, counted[name].yearly(), True)
 
         shares = tas_shares(payers, packed)
-        for name, each in sites.items():
-            if isinstance(each, Fitted):
-                self.add_fitted(name, each.settings, each.folder, *each.kept(), shares.get(name))
-            elif isinstance(each, Unfitted):
-                self._add_unfitted(name, counted[name], packed, shares.get(name, {}))
-            else:
-                self.entries.append(each)
+        with task("Adding up the sites") as report:
+            for name, each in sites.items():
+                if isinstance(each, Fitted):
+                    self.add_fitted(
+                        name, each.settings, each.folder, *each.kept(), shares.get(name)
+                    )
+                    self._draws.append(self._latest_draws(partial(packed, name)))
+                elif isinstance(each, Unfitted):
+                    self._add_unfitted(name, counted[name], packed, shares.get(name, {}))
+                else:
+                    self._enter(each)
+                report(len(self.entries) / len(sites))
+
+    def _enter(self, entry: SiteEntry) -> None:
+        """Add an entry, with its country if there are several."""
+        if entry["site"] in self._countries:
+            entry["country"] = self._countries[entry["site"]]
+        self.entries.append(entry)
+
+    def _latest_draws(self, packed: Callable[[], bytes]) -> SiteDraws:
+        """Where the draws are of the fitted site that was just added."""
+        entry: Any = self.entries[-1]
+        labels = {key: entry[key] for key in ("country", "baseline_source") if key in entry}
+        names = NO_STRATEGY, *entry["strategies"]
+        return SiteDraws(entry["site"], names, entry["start_year"], labels, packed)
 
     def _add_years(
         self, entry: SiteEntry, settings: Settings, start: float, draws: Mapping[str, Any]
     ) -> None:
         """Add a site to the totals or, if its record is to be checked, to what they leave out."""
-        self.entries.append(entry)
+        self._enter(entry)
         groups = [self._total] if is_fitted(entry) else [self._total, self._by_record]
         if is_left_out := is_doubted_record(entry):
             groups = [self._left_out]
             for outcome in entry["strategies"].values():
                 if "cost" in outcome:
                     outcome["cost_left_out"] = outcome.pop("cost")
+        elif "country" in entry:
+            groups.append(self._by_country[entry["country"]])
+        source = entry.get("baseline_source") if is_fitted(entry) else None
         for group in groups:
             group.add(entry["site"], settings.people, settings.target, draws)
         for name, years in draws.items() if is_fitted(entry) or not is_left_out else ():
             table = by_year.without_books(years["table"]) if is_left_out else years["table"]
-            self._tables.append((entry["site"], name, start, table))
+            self._tables.append(tables.YearlyTable(entry["site"], name, start, table, source))
         self._spans.add((round(start, 6), draws[NO_STRATEGY]["table"].shape[1]))
         self._unsafe = self._unsafe or dec_warnings(settings, study_regimens(settings))
 
@@ -152,7 +188,7 @@ class Comparison:
         if site.study:
             self._disease, self._target = site.study.settings.disease, site.study.settings.target
         if not (site.replayed and site.courses):
-            return self.entries.append(record_entry(name, site))
+            return self._enter(record_entry(name, site))
         settings, start = site.replayed.study.settings, site.replayed.record.timeline.start_year
         strategies, prices = by_year.unpack(packed(name)), settings.costs
         pay_shares(strategies, shares, settings)
@@ -187,6 +223,7 @@ class Comparison:
         )
         draws = dict(zip((NO_STRATEGY, *summary["strategies"]), strategies, strict=True))
         self._add_years(entry, settings, start, draws)
+        self._measures.update(*strategies)
         self._costs = summary["study"]["costs"] or self._costs
         self._disease, self._target = settings.disease, settings.target
         self._are_posteriors &= summary["fit"]["is_posterior"]
@@ -209,6 +246,10 @@ class Comparison:
         }
         if self._by_record.people:
             totals["by_record"] = self._by_record.summary()
+        if self._by_country:
+            totals["by_country"] = {
+                n: self._by_country[n].summary() for n in sorted(self._by_country)
+            }
         if self._left_out.people:
             totals["left_out"] = left_out = self._left_out.summary()
             totals["strategies"] = totals["strategies"] or {n: {} for n in left_out["strategies"]}
@@ -220,23 +261,6 @@ class Comparison:
             return None
         positives = {group: pooled(tallies) for group, tallies in self._tallies.items() if tallies}
         return {"surveys": len(rows), **score(rows, positives)}
-
-    def _projection_columns(self) -> Columns | None:
-        """The columns of `projection.csv`: one row for each site, strategy and year."""
-        if not self._tables:
-            return None
-        keys = [
-            (site, name, start + i)
-            for site, name, start, t in self._tables
-            for i in range(t.shape[1])
-        ]
-        sites, names, years = zip(*keys, strict=True)
-        values = np.concatenate([table for *_, table in self._tables], axis=1)
-        known = {
-            n: x for n, x in zip(by_year.COLUMNS, values, strict=True) if not np.isnan(x).all()
-        }
-        columns: dict[str, Any] = {"site": sites, "strategy": names, "year": significant(years, 6)}
-        return columns | {name: significant(x.tolist(), 3) for name, x in known.items()}
 
     def summary(self, title: str, source: str | None, seed: int) -> SitesSummary:
         """The content of `sites.json`."""
@@ -263,34 +287,47 @@ class Comparison:
             "boundaries": unmatched(self._outlines, [entry["site"] for entry in self.entries]),
         }
 
-    def write(self, out: Path, summary: SitesSummary, language: Language = "en") -> None:
-        """Write all the files, or none. Any that no longer applies is removed."""
+    def write_draws(self, out: Path) -> None:
+        """Write `draws.parquet`, for the fitted sites of `add_sites`."""
+        write_draws(out / DRAWS_FILE, self._draws, self._measures)
+
+    def write(
+        self, out: Path, summary: SitesSummary, language: Language = "en", content: bytes = b""
+    ) -> None:
+        """Write all the other files, or none. Any that no longer applies is removed.
+
+        `content` is that of `sites.json`, if it is already made.
+        """
         from lfjax.country.page.render import page_and_figures
 
-        rows = [as_row(entry) for entry in self.entries]
-        order = dict.fromkeys(name for row in sorted(rows, key=len, reverse=True) for name in row)
-        columns: dict[str, Any] = {name: [row.get(name) for row in rows] for name in order}
-        columns["warnings"] = [" ".join(entry["warnings"]) for entry in self.entries]
+        columns = tables.site_columns(self.entries)
         forecasts = [{"site": site, **row} for site, row in self._forecasts]
         with speaking(language):
             page, figures = page_and_figures(summary, self._outlines)
-        by_site = self._projection_columns()
-        totals = None if summary["totals"] is None else _totals_columns(summary["totals"])
+        by_site = tables.Projection(self._tables) if self._tables else None
+        totals = summary["totals"] and tables.totals_columns(summary["totals"])
+        by_country = summary["totals"] and tables.country_columns(summary["totals"])
         changes = changed.columns(summary["changes"]) if "changes" in summary else None
         has_stage_0 = DISEASES[self._disease].rule.stage_names[0]
-        shown = {n: x for n, x in columns.items() if has_stage_0 or "pre_tas" not in n}
-        sheets = {"Districts": shown, "Changes": changes, "Totals by year": totals}
-        sheets |= {"Districts by year": by_site, "Surveys held out": as_columns(forecasts)}
-        book = to_workbook(sheets, terms_of(summary))
+        yearly = by_site.columns() if by_site and summary.get("site_pages", True) else None
+        sheets = {
+            "Districts": {n: x for n, x in columns.items() if has_stage_0 or "pre_tas" not in n},
+            "Changes": changes,
+            "Totals by year": totals,
+            "Totals by country": by_country,
+            "Districts by year": yearly,
+            "Surveys held out": as_columns(forecasts),
+        }
         contents = (
             to_csv(columns),
-            to_json(summary).encode(),
+            content or to_json(summary).encode(),
             page.encode(),
-            to_csv(by_site) if by_site else None,
+            to_csv(yearly) if yearly else by_site and by_site.csv(),
             to_csv(totals) if totals else None,
             held_out_csv(forecasts) if forecasts else None,
             to_csv(changes) if changes else None,
-            book,
+            to_csv(by_country) if by_country else None,
+            to_workbook(sheets, terms_of(summary)),
             pack_shapes(self._outlines) if self._outlines else None,
             pack_unfitted(self._unfitted),
         )

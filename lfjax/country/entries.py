@@ -12,7 +12,6 @@ from lfjax.country.format import (
     CountedStrategy,
     FittedSite,
     NextStep,
-    NoFit,
     Place,
     SiteEntry,
     SiteStrategy,
@@ -24,7 +23,6 @@ from lfjax.country.unfitted import Unfitted
 from lfjax.estimates import Interval
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Settings
-from lfjax.inputs.study import Study
 from lfjax.notices import notice
 from lfjax.notices.in_files import site_remarks, stored_notices
 from lfjax.study.forecast.by_record import Course
@@ -188,6 +186,11 @@ def fitted_entry(
     }
     if "nodules" in settings.disease_record.tests:
         entry["from_nodules"] = rests_on_nodules(summary)
+    if prior := study.get("baseline_prior"):
+        entry["baseline_source"] = prior["source"] or "prior"
+        entry["has_surveys"] = any(
+            row["examined"] and not row["held_out"] for row in study["surveys"]
+        )
     return entry
 
 
@@ -250,11 +253,6 @@ def record_entry(name: str, site: Unfitted, costs: Sequence[Interval | None] = (
     return entry
 
 
-def unfitted_entry(site: str, study: Study | None, status: NoFit, cause: str) -> UnfittedSite:
-    """The entry of a site with no fit, from its study: its step and its rounds, with no cost."""
-    return record_entry(site, Unfitted(study, status, cause))
-
-
 def _interval_columns(spreads: Mapping[str, Mapping[str, Any]]) -> dict[str, float | None]:
     """Intervals as columns: `NAME` for the median, and `NAME_lower` and so on for the other keys."""
     return {
@@ -303,6 +301,7 @@ def as_row(entry: SiteEntry) -> dict[str, object]:
     survey = entry["next_survey"]
     row: dict[str, object] = {
         "site": entry["site"],
+        **({"country": entry["country"]} if "country" in entry else {}),
         "status": entry["status"],
         "next_step": entry["next_step"],
         "next_survey": survey["survey"],
@@ -326,6 +325,11 @@ def as_row(entry: SiteEntry) -> dict[str, object]:
     }
     if is_fitted(entry):
         row["baseline_is_hindcast"] = entry["hindcast"]
+        if "baseline_source" in entry:
+            row |= {
+                "baseline_source": entry["baseline_source"],
+                "has_surveys": entry["has_surveys"],
+            }
         if "from_nodules" in entry:
             row["baseline_from_nodules"] = entry["from_nodules"]
         figures = _figures(entry)

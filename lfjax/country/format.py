@@ -102,6 +102,7 @@ class Place(TypedDict):
     latitude: float | None
     longitude: float | None
     place_doubted: bool  # its coordinates may be wrong
+    country: NotRequired[str]  # if the sites lie in several
 
 
 class FittedSite(Place, NextStep):
@@ -118,6 +119,8 @@ class FittedSite(Place, NextStep):
     start_year: float
     horizon_years: int
     baseline_prevalence: Interval
+    baseline_source: NotRequired[str]  # of a prior on it: "borrowed", "simulated" or other words
+    has_surveys: NotRequired[bool]  # with a `baseline_source`: whether any survey was fitted
     hindcast: bool  # no survey is from before treatment
     present_prevalence: Interval
     chance_under_1_percent: float | None  # when the strategies start
@@ -202,6 +205,7 @@ class SiteTotals(TypedDict):
     strategies: dict[str, StrategyTotals]
     by_record: NotRequired[Subtotals]  # the part that is counted with no forecast
     left_out: NotRequired[Subtotals]  # what the records that are to be checked would add
+    by_country: NotRequired[dict[str, Subtotals]]  # if there are several
 
 
 class Unmatched(TypedDict):
@@ -280,3 +284,4 @@ class SitesSummary(TypedDict):
     disease: str
     mf_target: float  # which the keys call 1%
     changes: NotRequired[Changes]
+    site_pages: NotRequired[bool]  # False if the sites have no pages of their own

@@ -1,6 +1,8 @@
 """New strategies for a whole country, from its stored fits."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import dataclass
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -9,18 +11,23 @@ from typing import Any
 from lfjax.age.biology import Biology
 from lfjax.country import results
 from lfjax.country.comparison import Comparison, Fitted
+from lfjax.country.consortium import Consortium
+from lfjax.country.exports.draws import DRAWS_FILE
 from lfjax.country.format import FittedSite, SiteEntry, is_fitted
 from lfjax.country.replacing.rewriting import check_out, rewriting
 from lfjax.country.run import SitesResult
-from lfjax.country.site_folder import Job, site_files
+from lfjax.country.site_folder import Job
 from lfjax.country.unfitted import Unfitted, read_unfitted
+from lfjax.ensemble.progress import task
+from lfjax.ensemble.workers import Workers
 from lfjax.errors import InputError
+from lfjax.inference.fit import Fit
 from lfjax.inputs.study import Study
 from lfjax.inputs.study_file import read_toml
 from lfjax.language import Language
 from lfjax.study.new_strategies import with_forecast_settings
-from lfjax.study.run import answer, open_fit
-from lfjax.study.site.resolve import resolve
+from lfjax.study.run import open_fit
+from lfjax.study.site.resolve import Site, resolve
 
 Strategies = str | PathLike[str] | Mapping[str, Any] | None
 _OF_THE_COUNTRY = "name", "note", "boundaries"  # in a whole study file, and no site's own
@@ -38,6 +45,38 @@ def _keeping_pre_tas(keys: dict[str, Any], study: Study | None) -> dict[str, Any
     return keys | {"tas": design | dict(keys["tas"])}
 
 
+@dataclass(frozen=True)
+class _Projector:
+    """Gives any site of the results in `source` the new `keys`. It may go to another process."""
+
+    source: Path
+    keys: dict[str, Any]
+    place: str  # of the keys, for errors
+    biology: Biology | None
+    has_pages: bool
+
+    def _open(self, entry: FittedSite) -> tuple[Site, Fit, int]:
+        """The site with the new keys, its stored fit, and its seed."""
+        study, fit, seed = open_fit(self.source / entry["folder"], self.biology)
+        site = resolve(study)
+        keys = _keeping_pre_tas(self.keys, site.study) | {"identifier": entry["identifier"]}
+        return with_forecast_settings(site, keys, f"{self.place}, for {entry['site']}"), fit, seed
+
+    def files(self, entry: FittedSite) -> tuple[Job, dict[str, bytes]]:
+        """Project one site."""
+        site, fit, seed = self._open(entry)
+        job = Job(entry["site"], site.study, seed, self.has_pages)
+        return job, job.files(site, fit)
+
+    def consortium(self, folder: Path, entries: Iterable[FittedSite], out: Path) -> Consortium:
+        """The consortium's files for these sites, checked before anything is projected."""
+        settings, members = {}, {}
+        for entry in entries:
+            site, fit, _ = self._open(entry)
+            settings[entry["site"]], members[entry["site"]] = site.settings, fit.draws
+        return Consortium.of(folder, settings, out=out, members=members)
+
+
 def project_sites(
     source: str | PathLike[str],
     strategies: Strategies = None,
@@ -45,6 +84,9 @@ def project_sites(
     out: str | PathLike[str],
     language: Language | None = None,
     biology: Biology | None = None,
+    site_pages: bool = True,
+    processes: int = 1,
+    ntdmc: str | PathLike[str] | None = None,
 ) -> SitesResult:
     """Project new strategies at every site of a country, with no refit.
 
@@ -55,6 +97,9 @@ def project_sites(
             in its folder `earlier`.
         language: of the pages, "en" or "fr"; by default that of the country's page.
         biology: the one that the sites were fitted with, if any.
+        site_pages: as for `run_sites`. The stored fits serve either way, however they were run.
+        processes: as for `run_sites`.
+        ntdmc: a folder for the NTD Modelling Consortium's files.
 
     Returns:
         The new `summary`, with its `sites` and totals.
@@ -65,6 +110,7 @@ def project_sites(
         >>> new = {"strategy": [{"name": "IA", "regimen": "IA", "coverage": 0.8}]}
         >>> lfjax.project_sites("results", new, out="other").summary["totals"]
     """
+    workers = Workers(processes=processes, light=not site_pages)
     before = results.read_results(source := Path(source))
     results.check_apart(out := Path(out), source)
     check_out(out)
@@ -92,20 +138,21 @@ def project_sites(
     for entry in fitted.values():  # before anything is written
         results.stored_fit(source, entry)
 
-    def project(entry: FittedSite) -> Job:
-        """Project one site, and store its files."""
-        study, fit, seed = open_fit(source / entry["folder"], biology)
-        site = resolve(study)
-        new_keys = _keeping_pre_tas(site_keys, site.study) | {"identifier": entry["identifier"]}
-        site = with_forecast_settings(site, new_keys, f"{place}, for {entry['site']}")
-        job = Job(entry["site"], site.study, seed)
-        new.store(job, out / entry["folder"], site_files(job.site, answer(site, fit, seed)))
-        return job
-
+    project = _Projector(source, site_keys, place, biology, site_pages)
+    consortium = None if ntdmc is None else project.consortium(Path(ntdmc), fitted.values(), out)
     with rewriting(out, "`lfjax project`") as new:
-        jobs = {
-            job.site: job for job in results.for_each(project, [*fitted.values()], "Projecting")
-        }
+        jobs, projected = {}, workers.run(project.files, [*fitted.values()])
+        stored = new.store_each(
+            projected, lambda job: out / fitted[job.site]["folder"], light=workers.light
+        )
+        with (
+            task(f"Projecting {len(fitted):,} sites") as report,
+            closing(projected),
+            closing(stored),
+        ):
+            for job, _ in stored:
+                jobs[job.site] = job
+                report(len(jobs) / len(fitted))
         sites: dict[str, Fitted | Unfitted | SiteEntry] = {e["site"]: e for e in before["sites"]}
         for name, entry in fitted.items():
             kept = partial(jobs[name].kept, out / entry["folder"])
@@ -113,5 +160,9 @@ def project_sites(
         comparison.add_sites(sites | unfitted)
         title, credit = keys.get("name", before["name"]), keys.get("source", before["source"])
         summary = comparison.summary(title, credit, before["seed"])
-        stale = new.write(comparison, summary, keys["language"])
-    return SitesResult(out, comparison.entries, 0, summary, stale, new.earlier)
+        if not site_pages:
+            summary["site_pages"] = False
+        draws = bool(consortium or not site_pages)
+        stale = new.write(comparison, summary, keys["language"], draws=draws)
+    notes = tuple(consortium.write(out / DRAWS_FILE)) if consortium else ()
+    return SitesResult(out, comparison.entries, 0, summary, stale, new.earlier, notes)

@@ -13,16 +13,15 @@ import numpy as np
 
 from lfjax.country.format import FORMAT_VERSION, FittedSite, SitesSummary, is_fitted
 from lfjax.country.page.site_map import Outlines
-from lfjax.ensemble import devices
-from lfjax.ensemble.cluster import run_jobs
+from lfjax.country.site_folder import FIT_FILE, summary_path
 from lfjax.ensemble.progress import task
+from lfjax.ensemble.workers import Workers
 from lfjax.errors import InputError
 from lfjax.language import Language
 from lfjax.study.migration import migrate_sites
 from lfjax.tables.results_folder import MANY_SITES, ONE_SITE, SITES_FOLDER, check_whole, holds
 
 SHAPES_FILE = ".shapes.npz"
-MAX_THREADS = 4  # sites in hand at once: one's report is drawn while others are computed
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -45,7 +44,7 @@ def _matches_its_summary(entry: FittedSite, folder: Path) -> bool:
 
     Earlier releases left no mark on unfinished results, and a user may copy a site's folder in.
     """
-    if not (path := folder / entry["folder"] / ONE_SITE).exists():
+    if not (path := summary_path(folder / entry["folder"])).exists():
         return True
     try:
         summary = json.loads(path.read_bytes())
@@ -96,7 +95,7 @@ def _read_summary(folder: Path) -> SitesSummary:
 
 def stored_fit(folder: Path, entry: FittedSite) -> Path:
     """A site's `posterior.nc`, which must be there."""
-    if not (path := folder / entry["folder"] / "posterior.nc").is_file():
+    if not (path := folder / entry["folder"] / FIT_FILE).is_file():
         raise InputError(
             f"{path}: is missing. Give the whole folder of results, or run the study again."
         )
@@ -143,13 +142,17 @@ def read_shapes(folder: Path) -> Outlines | None:
     return Outlines(file, dict(shapes[:count]), shapes[count:], rejected, doubted)
 
 
-def for_each(work: Callable[[_Item], _Result], items: Sequence[_Item], doing: str) -> list[_Result]:
-    """Work on a few sites at once, and show progress. The results are in the items' order."""
+def for_each(
+    work: Callable[[_Item], _Result], items: Sequence[_Item], doing: str, *, light: bool = False
+) -> list[_Result]:
+    """Work on a few sites at once, and show progress. The results are in the items' order.
+
+    `light` is as for `Workers`.
+    """
     by_place: dict[int, _Result] = {}
     if not items:
         return []
-    threads = min(devices.cores() + 1, MAX_THREADS)
-    done = run_jobs(lambda i: (i, work(items[i])), range(len(items)), threads=threads)
+    done = Workers(light=light).run(lambda i: (i, work(items[i])), range(len(items)))
     with task(f"{doing} {len(items):,} sites") as report, closing(done):
         for i, result in done:
             by_place[i] = result

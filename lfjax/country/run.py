@@ -1,6 +1,6 @@
 """Fit every site that is not finished yet, here or on a cluster."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from lfjax.country import results
-from lfjax.country.changes import find_changes, has_its_fit, with_later_start
+from lfjax.country.changes import Sites, find_changes, has_its_fit, with_later_start
 from lfjax.country.comparison import Comparison, Fitted
+from lfjax.country.consortium import Consortium
+from lfjax.country.exports.draws import DRAWS_FILE
 from lfjax.country.format import SiteEntry, SitesSummary, is_fitted
 from lfjax.country.outlines import read_outlines
 from lfjax.country.page.answer import as_lines
@@ -18,17 +20,18 @@ from lfjax.country.replacing import out_of_date
 from lfjax.country.replacing.rewriting import Rewriting, check_out, rewriting
 from lfjax.country.site_folder import SITES_FOLDER, Job, folder_names, site_files
 from lfjax.country.unfitted import Cause, Unfitted, cause_of, describe_site, has_steps
-from lfjax.ensemble import devices
-from lfjax.ensemble.batches import HEIGHT, Batches
-from lfjax.ensemble.cluster import run_jobs
 from lfjax.ensemble.progress import task
+from lfjax.ensemble.workers import Workers
 from lfjax.errors import FitError, InputError, lacks_memory
 from lfjax.inputs.study import Study
 from lfjax.inputs.study_file import StudyFile, load_sites, read_toml
 from lfjax.inputs.toml_keys import StudyKeys
 from lfjax.numerics.domains import COUNT, setting
+from lfjax.study.fit.fitting import fit_site
 from lfjax.study.run import run_study
 from lfjax.study.site.model.own_biology import each_with_biology
+from lfjax.study.site.resolve import resolve
+from lfjax.study.warm_up import warming_up
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class SitesResult:
         summary: all of `sites.json`, with the totals.
         set_aside: where the earlier results now are of sites that are gone, or have no fit now.
         earlier: the copy of the results that the folder held before, if they were different.
+        notes: on the consortium's files, if they were asked for.
     """
 
     folder: Path
@@ -51,10 +55,12 @@ class SitesResult:
     summary: SitesSummary
     set_aside: tuple[Path, ...] = ()
     earlier: Path | None = None
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         notes = [f"Note: {out_of_date.note(self.set_aside)}"] if self.set_aside else []
         notes += [f"Note: The earlier results are kept in {self.earlier}."] * bool(self.earlier)
+        notes += [f"Note: {text}" for text in self.notes]
         return "\n".join(
             [*notes, *as_lines(self.summary), f"Report: {self.folder / 'report.html'}"]
         )
@@ -71,6 +77,9 @@ def _fit(job: Job) -> tuple[Job, dict[str, bytes] | Cause]:
     Nothing is written, as this may run on another machine.
     """
     try:
+        if not job.has_page:
+            with warming_up(site := resolve(job.study)):
+                return job, job.files(site, fit_site(site, job.seed))
         result = run_study(job.study, seed=job.seed)
     except (InputError, FitError) as error:
         return job, cause_of(error)
@@ -80,19 +89,6 @@ def _fit(job: Job) -> tuple[Job, dict[str, bytes] | Cause]:
         cause = f"The fit broke down ({type(error).__name__}: {error}). Run this site alone."
         return job, ("failed", cause)
     return job, site_files(job.site, result)
-
-
-def _fit_all(
-    jobs: list[Job], scheduler: str | None
-) -> Generator[tuple[Job, dict[str, bytes] | Cause], None, None]:
-    """Fit the sites on the cluster, the cores or the accelerators, and yield each one's result."""
-    if scheduler is not None or devices.shape() == "cpu":
-        threads = min(devices.cores() + 1, results.MAX_THREADS)
-        yield from run_jobs(_fit, jobs, scheduler=scheduler, threads=threads)
-        return
-    cards = list(dict.fromkeys(devices.lanes()))
-    with Batches(cards) as batches:  # one stack gathers while another runs
-        yield from run_jobs(batches.sharing(_fit), jobs, threads=2 * HEIGHT * len(cards))
 
 
 def _keys(study: StudyFile, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -107,14 +103,15 @@ def _table_paths(study: StudyFile, changes: Mapping[str, Any]) -> list[Path]:
     return [folder / name for name in given if isinstance(name, str | PathLike)]
 
 
-def _load_runnable_sites(
-    study: StudyFile, out: Path, changes: Mapping[str, Any]
-) -> tuple[dict[str, Study | InputError], list[str]]:
-    """Load the sites, with any warning of a later start. They are refused if none has a fit or a step."""
-    if (sites := load_sites(study, **changes)) is None:
+def _runnable(
+    sites: Sites | None, study: StudyFile, out: Path, changes: Mapping[str, Any]
+) -> tuple[Sites, list[str]]:
+    """The sites, with any warning of a later start. They are refused if none has a fit or a step."""
+    if sites is None:
         raise InputError(
             f"{study or 'study'}: its survey table does not name several sites in a site column. "
-            "Run it as one study, with no scheduler and nothing to compare it with."
+            "Run it as one study, with no scheduler, nothing to compare it with, and no other option "
+            "that is for many sites."
         )
     check_out(out, _table_paths(study, changes))
     sites, warnings = with_later_start(each_with_biology(sites))
@@ -137,7 +134,7 @@ def _reuse_fits(waiting: list[Job], sources: Mapping[str, list[Path]], new: Rewr
         job.site: (job, folder)
         for job in waiting
         for folder in reversed(sources[job.site])
-        if job.finished(folder) or has_its_fit(job, folder)
+        if has_its_fit(job, folder)
     }
 
     def finish(pair: tuple[Job, Path]) -> Job | None:
@@ -150,8 +147,22 @@ def _reuse_fits(waiting: list[Job], sources: Mapping[str, list[Path]], new: Rewr
         new.store(job, sources[job.site][-1], files)
         return job
 
-    done = {job.site for job in results.for_each(finish, [*reusable.values()], "Updating") if job}
+    light = not any(job.has_page for job in waiting)
+    finished = results.for_each(finish, [*reusable.values()], "Updating", light=light)
+    done = {job.site for job in finished if job}
     return [job for job in waiting if job.site not in done]
+
+
+def _consortium(folder: Path, sites: Sites, out: Path) -> Consortium:
+    """The consortium's files, checked for the sites that have a baseline to forecast from."""
+    settings = {
+        name: study.settings
+        for name, study in sites.items()
+        if isinstance(study, Study)
+        and study.settings.endemic is True
+        and (getattr(study, "baseline_prior", None) or any(row.positive for row in study.surveys))
+    }
+    return Consortium.of(folder, settings, out=out)
 
 
 def run_sites(
@@ -161,6 +172,9 @@ def run_sites(
     seed: int = 0,
     scheduler: str | None = None,
     since: str | PathLike[str] | None = None,
+    site_pages: bool = True,
+    processes: int = 1,
+    ntdmc: str | PathLike[str] | None = None,
     **changes: Unpack[StudyKeys],
 ) -> SitesResult:
     """Fit each site in a study file's survey table, compare them, and add them up.
@@ -176,6 +190,11 @@ def run_sites(
         scheduler: the address or .json file of a Dask scheduler, whose workers then do the fitting.
         since: the folder of earlier results, to say what has changed. Its fits are used again for
             the sites that have not.
+        site_pages: False for thousands of sites. Each then keeps its fit but gets no page, summary or
+            monthly table, and `draws.parquet` has every member's years.
+        processes: more than 1 where Python is the limit, as on many cores or a GPU. Each takes about
+            a gigabyte, and a script must then do its work under `if __name__ == "__main__":`.
+        ntdmc: a folder for the NTD Modelling Consortium's files.
         changes: keys that replace the file's, as for `load_study`, and any `biology`. With keys,
             `study` may be None.
 
@@ -186,15 +205,37 @@ def run_sites(
         >>> surveys = {"site": ["A", "B"], "examined": [300, 400], "positive": [20, 60]}
         >>> lfjax.run_sites(None, "results", surveys=surveys, vector="culex", country="India").sites
     """
-    seed = setting("seed", seed, COUNT)
-    before = None if since is None else results.read_results(Path(since))
+    workers = Workers(scheduler, processes, light=not site_pages)
+    since, ntdmc = (None if path is None else Path(path) for path in (since, ntdmc))
+    sites = load_sites(study, **changes)
+    return run_loaded(sites, study, changes, Path(out), seed, workers, since, ntdmc)
+
+
+def run_loaded(
+    loaded: Sites | None,
+    study: StudyFile,
+    changes: Mapping[str, Any],
+    out: Path,
+    seed: int,
+    workers: Workers,
+    since: Path | None,
+    ntdmc: Path | None,
+) -> SitesResult:
+    """`run_sites`, for sites already `loaded` from the study and its changes. Light workers make no pages."""
+    seed, has_pages = setting("seed", seed, COUNT), not workers.light
+    before = None if since is None else results.read_results(since)
     if since is not None:
-        results.check_apart(Path(out), Path(since))
-    sites, warnings = _load_runnable_sites(study, out := Path(out), changes)
+        results.check_apart(out, since)
+    sites, warnings = _runnable(loaded, study, out, changes)
+    consortium = ntdmc and _consortium(ntdmc, sites, out)
     comparison = Comparison(read_outlines(sites), warnings)  # a bad file is refused before any fit
     folders = {name: f"{SITES_FOLDER}/{folder}" for name, folder in folder_names(sites).items()}
     causes = {name: cause_of(site) for name, site in sites.items() if isinstance(site, InputError)}
-    jobs = {name: Job(name, site, seed) for name, site in sites.items() if isinstance(site, Study)}
+    jobs = {
+        name: Job(name, site, seed, has_pages)
+        for name, site in sites.items()
+        if isinstance(site, Study)
+    }
     with rewriting(out, "`lfjax run`") as new:
         own_folders = {name: out / folders[name] for name in jobs}
         sources = {name: [folder] for name, folder in own_folders.items()}
@@ -206,13 +247,12 @@ def run_sites(
         waiting = [job for name, job in jobs.items() if not job.is_current(own_folders[name])]
         waiting = _reuse_fits(waiting, sources, new)
 
-        fitted = _fit_all(waiting, scheduler if waiting else None)
-        with task(f"Fitting {len(sites):,} sites") as report, closing(fitted):
-            for done, (job, files) in enumerate(fitted, len(sites) - len(waiting) + 1):
-                if isinstance(files, tuple):
-                    causes[job.site] = files
-                else:
-                    new.store(job, own_folders[job.site], files)
+        fitted = workers.run(_fit, waiting)
+        stored = new.store_each(fitted, lambda job: own_folders[job.site], light=workers.light)
+        with task(f"Fitting {len(sites):,} sites") as report, closing(fitted), closing(stored):
+            for done, (job, cause) in enumerate(stored, len(sites) - len(waiting) + 1):
+                if isinstance(cause, tuple):
+                    causes[job.site] = cause
                 report(done / len(sites))
 
         done_with = {name: job for name, job in jobs.items() if name not in causes}
@@ -233,8 +273,11 @@ def run_sites(
         keys = _keys(study, changes)
         summary = comparison.summary(keys.get("name", "Sites"), keys.get("source"), seed)
         if before and since is not None:
-            summary["changes"] = find_changes(before, Path(since), comparison.entries, jobs)
+            summary["changes"] = find_changes(before, since, comparison.entries, jobs)
         language = next(iter(jobs.values())).study.settings.language
-        stale = new.write(comparison, summary, language)
+        if not has_pages:
+            summary["site_pages"] = False
+        stale = new.write(comparison, summary, language, draws=bool(consortium or not has_pages))
+    notes = tuple(consortium.write(out / DRAWS_FILE)) if consortium else ()
     resumed = len(jobs) - len(waiting)
-    return SitesResult(out, comparison.entries, resumed, summary, stale, new.earlier)
+    return SitesResult(out, comparison.entries, resumed, summary, stale, new.earlier, notes)

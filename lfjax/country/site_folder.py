@@ -13,19 +13,23 @@ from typing import NamedTuple
 from lfjax import __version__
 from lfjax.country import by_year
 from lfjax.errors import InputError
+from lfjax.inference.fit import Fit
 from lfjax.inputs.study import Study
 from lfjax.notices import as_notice, without
 from lfjax.study.formats.summary import StudySummary
 from lfjax.study.migration import migrate_summary
-from lfjax.study.posterior_file import OUT_OF_DATE, read_posterior
+from lfjax.study.posterior_file import OUT_OF_DATE, Stored, read_posterior, to_netcdf
 from lfjax.study.run import HELD_OUT_FILE, OUTPUT_FILES, StudyResult, answer
-from lfjax.study.site.resolve import resolve, resolve_record
+from lfjax.study.site.resolve import Site, resolve, resolve_record
+from lfjax.tables.results_folder import ONE_SITE
 from lfjax.tables.results_folder import SITES_FOLDER as SITES_FOLDER
 from lfjax.tables.writing import write_files
 
 BY_YEAR_FILE = ".by_year.npz"
 STAMP = ".finished"
-_STAMPED = (*OUTPUT_FILES, BY_YEAR_FILE, HELD_OUT_FILE)  # only the last may be absent
+FIT_FILE, BRIEF_FILE = "posterior.nc", ".brief.json"  # the second stands in for `summary.json`
+_WITH_PAGE = (*OUTPUT_FILES, BY_YEAR_FILE, HELD_OUT_FILE)  # only the last may be absent
+_WITHOUT_PAGE = BRIEF_FILE, FIT_FILE, BY_YEAR_FILE
 _DEVICE_NAMES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")  # Windows keeps them
 
 
@@ -44,10 +48,9 @@ def folder_names(sites: Iterable[str]) -> dict[str, str]:
     }
 
 
-def _read(folder: Path) -> dict[str, bytes]:
-    """The files of a site's folder that its stamp covers, by name."""
-    held_out = (folder / HELD_OUT_FILE).is_file()
-    return {n: (folder / n).read_bytes() for n in _STAMPED if held_out or n != HELD_OUT_FILE}
+def summary_path(folder: Path) -> Path:
+    """A site's `summary.json` or, if it was run with no page, the part of it that is kept."""
+    return folder / (BRIEF_FILE if (folder / BRIEF_FILE).is_file() else ONE_SITE)
 
 
 def site_files(site: str, result: StudyResult) -> dict[str, bytes]:
@@ -64,6 +67,32 @@ class Job(NamedTuple):
     site: str
     study: Study
     seed: int
+    has_page: bool = True  # without, only its fit and what the country's tables need are kept
+
+    @property
+    def _stamped(self) -> tuple[str, ...]:
+        """The files that the stamp covers. The first is the summary."""
+        return _WITH_PAGE if self.has_page else _WITHOUT_PAGE
+
+    def _read(self, folder: Path) -> dict[str, bytes]:
+        names = (n for n in self._stamped if n != HELD_OUT_FILE or (folder / n).is_file())
+        return {name: (folder / name).read_bytes() for name in names}
+
+    def as_in(self, folder: Path) -> "Job":
+        """The job with a page or without, as the results in the folder are."""
+        return self._replace(has_page=summary_path(folder).name == ONE_SITE)
+
+    def files(self, site: Site, fit: Fit) -> dict[str, bytes]:
+        """The job's files by name, from its study's fit."""
+        if self.has_page:
+            return site_files(self.site, answer(site, fit, self.seed))
+        result = answer(site, fit, self.seed)
+        target, is_posterior = site.settings.target, fit.is_posterior
+        return {
+            BRIEF_FILE: json.dumps(result.summary, allow_nan=False).encode(),
+            FIT_FILE: to_netcdf(Stored(site.study, result.fit, self.seed), {}),
+            BY_YEAR_FILE: by_year.pack(self.site, result._yearly, is_posterior, target, most=None),
+        }
 
     def _stamp(self, *contents: bytes) -> bytes:
         """A hash that ties these files to the job's inputs, wherever its rows stand in their tables."""
@@ -79,12 +108,13 @@ class Job(NamedTuple):
         return digest.hexdigest().encode()
 
     def _stamp_of(self, files: dict[str, bytes]) -> bytes:
-        return self._stamp(*(files[name] for name in _STAMPED if name in files))
+        return self._stamp(*(files[name] for name in self._stamped if name in files))
 
     def store(self, folder: Path, files: dict[str, bytes]) -> None:
         """Write the job's files into the folder, with the stamp that marks them as finished."""
         stamp = self._stamp_of(files)
-        write_files(folder, {HELD_OUT_FILE: None, **files, STAMP: stamp, OUT_OF_DATE: None})
+        others = {name: None for name in (*_WITH_PAGE, *_WITHOUT_PAGE) if name not in files}
+        write_files(folder, {**others, **files, STAMP: stamp, OUT_OF_DATE: None})
 
     def speaks(self, folder: Path) -> bool:
         """Whether the page in the folder, if it has one, is in the study's language."""
@@ -97,14 +127,11 @@ class Job(NamedTuple):
         """Whether a summary has the record's warnings, which name rows that may have moved since."""
         return not without(resolve_record(self.study)[1].warnings, summary["warnings"])
 
-    def _answer(self, folder: Path) -> StudyResult:
-        """The job's results from the fit in a stamped folder, even among unfinished results."""
-        return answer(resolve(self.study), read_posterior(folder / "posterior.nc").fit, self.seed)
-
     def redraw(self, folder: Path) -> None:
         """Write the page again from the stored fit."""
-        page = {"report.html": self._answer(folder).page(brief=True)}
-        write_files(folder, page | {STAMP: self._stamp_of(_read(folder) | page)})
+        result = answer(resolve(self.study), read_posterior(folder / FIT_FILE).fit, self.seed)
+        page = {"report.html": result.page(brief=True)}
+        write_files(folder, page | {STAMP: self._stamp_of(self._read(folder) | page)})
 
     def is_current(self, folder: Path) -> bool:
         """Whether the folder has this very job's results, with its rows where they now stand."""
@@ -113,8 +140,8 @@ class Job(NamedTuple):
     def files_from(self, source: Path) -> dict[str, bytes]:
         """The job's files, made from the fit in a folder, or as they are there if they are current."""
         if self.is_current(source):
-            return _read(source)
-        return site_files(self.site, self._answer(source))
+            return self._read(source)
+        return self.files(resolve(self.study), read_posterior(source / FIT_FILE).fit)
 
     def kept(self, folder: Path) -> tuple[StudySummary, bytes]:
         """The summary and the `by_year.pack` that this job has just left, which must still be there."""
@@ -125,12 +152,12 @@ class Job(NamedTuple):
     def finished(self, folder: Path) -> tuple[StudySummary, bytes] | None:
         """The summary and the `by_year.pack` that this very job left; None if any file differs."""
         try:
-            files = _read(folder)
+            files = self._read(folder)
             same = (folder / STAMP).read_bytes() == self._stamp_of(files)
         except OSError:
             return None
         return (
-            (migrate_summary(json.loads(files["summary.json"])), files[BY_YEAR_FILE])
+            (migrate_summary(json.loads(files[self._stamped[0]])), files[BY_YEAR_FILE])
             if same
             else None
         )

@@ -52,8 +52,7 @@ def fits(tmp_path, monkeypatch):
         return Draws(cost, 6000 - cost, np.zeros((*cost.shape, years)), 0 * cost)
 
     monkeypatch.setattr(run, "_fit", fit)
-    monkeypatch.setattr(projection, "answer", lambda *_: None)
-    monkeypatch.setattr(projection, "site_files", lambda site, _: stored(fits[site]))
+    monkeypatch.setattr(projection.Job, "files", lambda job, *_: stored(fits[job.site]))
     monkeypatch.setattr(plan, "project_options", options)
     for name in ("study.toml", "surveys.csv", "treatments.csv", "site_settings.csv"):
         shutil.copy(RELEASED / name, tmp_path)
@@ -77,7 +76,7 @@ def killed(cli, monkeypatch):
             return first_copy
 
         with monkeypatch.context() as patch:
-            patch.setattr("lfjax.country.results.MAX_THREADS", 1)
+            patch.setattr("lfjax.ensemble.workers.MAX_THREADS", 1)
             for name in ("replace", "rename", "unlink"):
                 patch.setattr(os, name, copying(getattr(os, name)))
             ended = cli(*arguments, "--out", "out")

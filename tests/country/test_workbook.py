@@ -7,8 +7,8 @@ import subprocess
 import openpyxl
 import pytest
 
-from lfjax.country import workbook
-from lfjax.country.workbook import header, to_workbook
+from lfjax.country.exports import workbook
+from lfjax.country.exports.workbook import header, to_workbook
 from tests.districts import LF_TERMS
 
 NAMES = ["Batié", "=1+1", "007", "1-2", "http://example.org", "पटना", "{=A1}"]

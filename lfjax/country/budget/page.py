@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter
 from lfjax.country.budget import text
 from lfjax.country.budget.format import PlanSummary
 from lfjax.country.comparison import FIGURES_FOLDER
-from lfjax.country.workbook import WORKBOOK_FILE, to_workbook
+from lfjax.country.exports.workbook import WORKBOOK_FILE, to_workbook
 from lfjax.inputs.diseases import terms_of
 from lfjax.language import Language, fill, speaking
 from lfjax.notices import translated_name

@@ -320,7 +320,19 @@ def unanswered(summary: SitesSummary) -> list[str]:
         "{count} districts' baselines rest on nodule surveys, and are rough: {names}.",
     )
     lines += _about(
-        [site for site in next_steps.fitted(sites) if site.get("untested")],
+        [site for site in sites if site.get("baseline_source") == "borrowed"],
+        "{count} district's baseline is borrowed from others', and is rough: {names}.",
+        "{count} districts' baselines are borrowed from others', and are rough: {names}.",
+    )
+    lines += _about(
+        [site for site in sites if not site.get("has_surveys", True)],
+        "In {count} district no survey stands behind the forecast, which rests on an assumed baseline "
+        "and the rounds on record: {names}.",
+        "In {count} districts no survey stands behind the forecasts, which rest on assumed baselines "
+        "and the rounds on record: {names}.",
+    )
+    lines += _about(
+        [site for site in sites if site.get("untested") and site.get("has_surveys", True)],
         "In {count} district the surveys cannot test the model: {names}.",
         "In {count} districts the surveys cannot test the model: {names}.",
     )

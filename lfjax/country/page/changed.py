@@ -26,6 +26,8 @@ _CAUSES = {
     "settings": mark("No new row is known. The settings, the seed or lfjax's version differ."),
 }
 
+MOST_TOLD = 200  # sites, on the page and in the terminal
+
 
 class Told(NamedTuple):
     """One district's change."""
@@ -153,11 +155,20 @@ def drift(changes: Changes) -> list[str]:
     return [fill(text, names=listed(changes["drifted"]))] if changes["drifted"] else []
 
 
+def rest_in_file() -> str:
+    """The sentence that follows the first `MOST_TOLD` changes."""
+    return fill(
+        "Only the first {count} are here; changes.csv has all.", count=words.whole(MOST_TOLD)
+    )
+
+
 def as_lines(changes: Changes, terms: Terms) -> list[str]:
     """The changes, as lines for the terminal."""
     lines = [
         f"  {change.site}: {' '.join(change.what + change.why)}" for change in told(changes, terms)
     ]
+    if lines[MOST_TOLD:]:
+        lines[MOST_TOLD:] = [f"  {rest_in_file()}"]
     return [
         fill("What has changed?"),
         f"  {headline(changes)}",

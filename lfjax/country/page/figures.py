@@ -17,6 +17,7 @@ from lfjax.study.formats.description import CostKeys
 from lfjax.study.page.money import money
 
 MOST_NAMED = 40  # sites; with more, a figure shows their ranks
+_MOST_DRAWN = 300  # of more sites, this many are taken at even steps of their rank
 _MOST_STRATEGIES = 6
 _FLOOR = 1e-4  # of the scale of prevalence
 
@@ -94,7 +95,8 @@ def budget_figure(totals: SiteTotals, plan: str, prices: CostKeys | None, terms:
 def prevalence_figure(entries: list[SiteEntry]) -> Figure:
     """The fitted sites in order of baseline prevalence, with doubtful fits set apart."""
     ordered = sorted(fitted(entries), key=lambda site: site["baseline_prevalence"]["median"])
-    named = len(ordered) <= MOST_NAMED
+    rank = np.linspace(1, len(ordered), min(len(ordered), _MOST_DRAWN)).round().astype(int)
+    ordered, named = [ordered[i - 1] for i in rank], len(ordered) <= MOST_NAMED
     figure, axes = style.new_axes(
         fill("Mf prevalence before treatment"),
         "" if named else fill("Districts, from the lowest"),
@@ -104,7 +106,7 @@ def prevalence_figure(entries: list[SiteEntry]) -> Figure:
         np.array([site["baseline_prevalence"][key] for site in ordered], float)
         for key in ("median", "lower", "upper")
     )
-    rank, good = np.arange(1, len(ordered) + 1), np.array([s["status"] == "good" for s in ordered])
+    good = np.array([s["status"] == "good" for s in ordered])
     untested = np.array([is_untested(site) for site in ordered])
     for chosen, colour, marker, name in (
         (good & ~untested, style.COLOURS[0], "o", fill("good fit")),

@@ -68,6 +68,11 @@ _REASONS = {
     "back over 1%": mark("likely back over {target}"),
     "fails the next TAS": mark("likely to fail its {next}"),
 }
+_SOURCES = {
+    "borrowed": mark("borrowed"),
+    "simulated": mark("simulated"),
+    "prior": mark("from a prior"),
+}
 HINDCAST, NODULES = " *", " †"
 _NEVER = 1e9  # sorts a year that is not reached last
 
@@ -130,6 +135,8 @@ def step_label(step: Step, terms: Terms, must_restart: bool = False) -> str:
 
 def status(site: SiteEntry) -> str:
     """The quality of a site's fit, or why it has none, in the reader's words."""
+    if not site.get("has_surveys", True):
+        return fill("no survey to fit")
     is_unearned = site["status"] == "good" and is_untested(site)
     return fill("untested") if is_unearned else fill(_STATUSES[site["status"]])
 
@@ -269,6 +276,13 @@ def _spread(figure: Interval) -> Cell:
     return Cell(words.spread(figure), figure["median"])
 
 
+def _source(site: FittedSite) -> str:
+    """What follows the baseline in the table, if it comes from a map or a prior."""
+    if (source := site.get("baseline_source")) is None:
+        return ""
+    return " – " + (fill(_SOURCES[source]) if source in _SOURCES else source)
+
+
 def under_for_good(site: FittedSite, strategy: str) -> Cell:
     """The year from which mf prevalence is very likely under 1%."""
     if site["chance_under_1_percent"] is None:
@@ -310,7 +324,10 @@ def _cells(site: SiteEntry, strategy: str | None, terms: Terms) -> dict[str, Cel
     cells[terms.fill("Back over {target}")] = _back_over(site)
     before = _spread(site["baseline_prevalence"])
     cells[fill("Mf before treatment")] = before._replace(
-        text=before.text + HINDCAST * site["hindcast"] + NODULES * site.get("from_nodules", False)
+        text=before.text
+        + HINDCAST * site["hindcast"]
+        + NODULES * site.get("from_nodules", False)
+        + _source(site)
     )
     return cells
 

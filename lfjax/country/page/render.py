@@ -10,7 +10,16 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from lfjax.country.format import FittedSite, SiteEntry, SitesSummary, unit_key
-from lfjax.country.page import answer, cautions, changed, figures, next_steps, site_map, text
+from lfjax.country.page import (
+    answer,
+    cautions,
+    changed,
+    countries,
+    figures,
+    next_steps,
+    site_map,
+    text,
+)
 from lfjax.country.places import strays
 from lfjax.inputs.diseases import terms_of
 from lfjax.language import fill
@@ -28,6 +37,8 @@ from lfjax.study.summary.advice import FUTILE
 _TEMPLATES = Path(__file__).parent / "templates"
 _CHARTS = "course", "budget", "prevalence"
 _MOST_BY_STRATEGY = 200  # sites in the tables by strategy; `sites.csv` has all
+_MOST_NAMED = 100  # sites under one warning; the table shows all
+_MOST_SHOWN = 1000  # rows of the table where no script runs
 
 
 def _by_strategy(known: list[FittedSite]) -> tuple[words.Rows, words.Rows] | None:
@@ -106,6 +117,10 @@ def _page(summary: SitesSummary, atlas: dict[str, Any], charts: Mapping[str, byt
         price_list=price_list,
         title=translated_name(summary["name"]),
         summary=summary,
+        has_site_pages=summary.get("site_pages", True),
+        countries=countries.table(summary),
+        most_named=_MOST_NAMED,
+        most_shown=_MOST_SHOWN,
         sites=text,
         answer=answer,
         changed=changed,

@@ -74,10 +74,18 @@ def counted(messages: Mapping[str, Sequence[str]], total: int, in_full: int = 1)
 
 
 def alerts(summary: SitesSummary) -> list[str]:
-    """The warnings that bear on the whole answer: biased forecasts, and the sites that failed."""
+    """The warnings that bear on the whole answer: simulated data, biased forecasts, and failed sites."""
     failed = [site for site in summary["sites"] if site["status"] == "failed"]
     causes = counted({site["site"]: site["warnings"] for site in failed}, 0, _MOST_ROWS)
+    simulated = plural(
+        "The baseline of {count} district is simulated. Its figures, and the totals, show the "
+        "method, and are no forecast for a real place.",
+        "The baselines of {count} districts are simulated. Their figures, and the totals, show the "
+        "method, and are no forecast for real places.",
+        count := sum(site.get("baseline_source") == "simulated" for site in summary["sites"]),
+    )
     lines = [
+        *[simulated] * bool(count),
         *map(translated, summary["warnings"]),
         *(fill("No result. {cause}", cause=c) for c in causes[:_MOST_ROWS]),
     ]

@@ -35,10 +35,13 @@ def set_aside(out: Path, current: Collection[Path]) -> tuple[Path, ...]:
 def take_back(out: Path, folder: Path, job: Job) -> None:
     """Move a site's results back to `folder`, if they were set aside and are this very job's."""
     aside = out / ASIDE_FOLDER
-    for old in filter(job.finished, (aside / folder.name, *aside.glob(f"{folder.name}.*"))):
+    numbered = (aside / f"{folder.name}.{n}" for n in itertools.count(2))
+    for old in (aside / folder.name, *itertools.takewhile(Path.exists, numbered)):
+        if not job.as_in(old).finished(old):
+            continue
         with suppress(OSError):  # as when the site has a folder already
             old.rename(folder)
-    if (folder / OUT_OF_DATE).exists() and job.finished(folder):
+    if (folder / OUT_OF_DATE).exists() and job.as_in(folder).finished(folder):
         write_files(folder, {OUT_OF_DATE: None})
 
 

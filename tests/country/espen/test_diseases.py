@@ -4,9 +4,10 @@ import ast
 from pathlib import Path
 
 from lfjax.country import espen
-from lfjax.country.entries import unfitted_entry
+from lfjax.country.entries import record_entry
 from lfjax.country.espen.assumptions import Assumptions, EspenOptions
 from lfjax.country.espen.diseases import ESPEN_DISEASES
+from lfjax.country.unfitted import Unfitted
 from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.study_file import load_sites
 from tests.country.espen.exports import run
@@ -38,6 +39,7 @@ def test_a_doubted_place_does_not_depend_on_the_words_of_its_note(tmp_path):
     settings.write_text(text.replace("in doubt", "reworded"), "utf-8")
     studies = load_sites(done.study)
     doubted = {
-        n: unfitted_entry(n, s, "no survey", "")["place_doubted"] for n, s in studies.items()
+        n: record_entry(n, Unfitted(s, "no survey", ""))["place_doubted"]
+        for n, s in studies.items()
     }
     assert doubted == {"Far": True, "Near": False}

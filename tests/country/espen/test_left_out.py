@@ -3,8 +3,9 @@
 import pandas as pd
 import pytest
 
-from lfjax.country.entries import unfitted_entry
+from lfjax.country.entries import record_entry
 from lfjax.country.espen.importer import import_espen
+from lfjax.country.unfitted import Unfitted
 from lfjax.inputs.study_file import load_sites
 from lfjax.language import speaking
 from lfjax.notices import translated
@@ -122,7 +123,7 @@ def test_rounds_kept_and_left_out_add_up_to_the_count(extra_rounds, tmp_path):
 def test_a_unit_with_no_fit_has_its_warning_and_notes(status, step, warning, notes, tmp_path):
     row = 7, "Aggou", "South", 2012, "Mapping", SNIP, 303, 142
     study = load_sites(imported(tmp_path, [row], status=status, rounds=3).study)["Agou"]
-    entry = unfitted_entry("Agou", study, "no survey", "")
+    entry = record_entry("Agou", Unfitted(study, "no survey", ""))
     assert entry["next_step"] == step
     assert [each["code"] for each in entry["notices"]] == [warning, *notes]
     assert "142 positive of 303" in entry["warnings"][0]

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from lfjax.country import by_year
-from lfjax.country.entries import unfitted_entry
+from lfjax.country.entries import record_entry
 from lfjax.country.espen.importer import import_espen
 from lfjax.country.shared_surveys import tas_shares
-from lfjax.country.unfitted import describe_sites
+from lfjax.country.unfitted import Unfitted, describe_sites
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study_file import load_sites
 from tests.country.espen.exports import run, table
@@ -19,7 +19,7 @@ from tests.country.espen.records import TREATING, UNITS, WATCHED, imported, raw,
 
 
 def standing(study):
-    return unfitted_entry("", study, "no survey", "")
+    return record_entry("", Unfitted(study, "no survey", ""))
 
 
 def rounds(study):

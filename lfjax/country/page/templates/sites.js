@@ -1,7 +1,7 @@
 "use strict";
 const byId = id => document.getElementById(id);
 const table = byId("sites"), body = table.tBodies[0], rows = [...body.rows], headers = [...table.tHead.rows[0].cells];
-const [find, search, kind, more, shown, map] = ["find", "search", "kind", "more", "shown", "map"].map(byId);
+const [find, search, kind, more, shown, map, country] = ["find", "search", "kind", "more", "shown", "map", "country"].map(byId);
 const plain = text => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 const bare = text => plain(text).replace(/[^\p{L}\p{N}]|\p{Lm}/gu, "");
 const nameOf = row => row.cells[0].textContent;
@@ -10,10 +10,13 @@ const marks = new Map([...map?.querySelectorAll("[data-site]") ?? []].map(mark =
 const count = number => number.toLocaleString(document.documentElement.lang);
 const PAGE = 100, MOST_FOUND = 5, MOST_RINGS = 30, FINGER = 24;
 // `chosen` is a district's exact name, from the map. The tab keeps all this, by whatever link the reader returns.
-const view = { words: "", kind: "", chosen: "", column: -1, sign: 1, limit: PAGE };
+const view = { words: "", kind: "", country: "", chosen: "", column: -1, sign: 1, limit: PAGE };
 const KEPT = `lfjax ${location.pathname.replace(/[^/]*$/, "")}`;
 try { Object.assign(view, JSON.parse(sessionStorage.getItem(KEPT))); } catch { /* a viewer of mail may forbid it */ }
 if (![...kind.options].some(option => option.value === view.kind)) view.kind = "";  // the page was written again
+if (![...country?.options ?? []].some(option => option.value === view.country)) view.country = "";
+const countryOf = row => row.lastElementChild.previousElementSibling.textContent;
+for (const row of rows) delete row.dataset.later;
 let ordered = rows;
 
 function line(row) {
@@ -33,14 +36,15 @@ function ring(mark) {
 function show() {
   const words = bare(view.words), isNamed = Boolean(view.chosen || words);
   const named = ordered.filter(row => view.chosen ? nameOf(row) === view.chosen : names.get(row).includes(words));
-  const matches = named.filter(row => !view.kind || row.classList.contains(view.kind));
+  const matches = named.filter(row => (!view.kind || row.classList.contains(view.kind)) && (!view.country || countryOf(row) === view.country));
   for (const input of [find, search]) if (input.value !== view.words) input.value = view.words;
   kind.value = view.kind;
+  if (country) country.value = view.country;
   body.replaceChildren(...matches.slice(0, view.limit));
   more.hidden = matches.length <= view.limit;
   shown.textContent = shown.dataset.text
     .replace("{shown}", count(Math.min(view.limit, matches.length))).replace("{total}", count(matches.length));
-  const filter = [isNamed && view.words, view.kind && kind.selectedOptions[0].text].filter(Boolean);
+  const filter = [isNamed && view.words, view.kind && kind.selectedOptions[0].text, view.country].filter(Boolean);
   byId("filtered").textContent = filter.length ? `${byId("filtered").dataset.text} ${filter.join(" + ")} (${count(matches.length)} / ${count(rows.length)})` : "";
   byId("found").replaceChildren(...isNamed ? named.slice(0, MOST_FOUND).map(line) : []);
   byId("none-found").hidden = !isNamed || named.length > 0;
@@ -74,7 +78,7 @@ function sort() {
 
 function choose(mark) {
   const name = mark && mark.dataset.site !== view.chosen ? mark.dataset.site : "";
-  change({ words: name, chosen: name, kind: "" });
+  change({ words: name, chosen: name, kind: "", country: "" });
 }
 
 // The mark whose offset from a point scores least, among those that score under `most`.
@@ -94,9 +98,13 @@ headers.forEach((header, column) => header.addEventListener("click", () => {
 }));
 for (const input of [find, search]) input.addEventListener("input", () => change({ words: input.value, chosen: "", limit: PAGE }));
 kind.addEventListener("input", () => change({ kind: kind.value, limit: PAGE }));
+country?.addEventListener("input", () => change({ country: country.value, limit: PAGE }));
+for (const link of document.querySelectorAll("a[data-country]")) link.addEventListener("click", () => {
+  change({ country: link.dataset.country, kind: "", words: "", chosen: "", limit: PAGE });
+});
 more.addEventListener("click", () => change({ limit: 5 * view.limit }));
 for (const button of document.querySelectorAll("[data-filter]")) button.addEventListener("click", () => {
-  change({ kind: button.dataset.filter, words: "", chosen: "", limit: PAGE });
+  change({ kind: button.dataset.filter, country: "", words: "", chosen: "", limit: PAGE });
   byId("districts").scrollIntoView();
   kind.focus({ preventScroll: true });
 });

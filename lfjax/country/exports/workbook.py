@@ -13,7 +13,7 @@ Columns = Mapping[str, Sequence[Any]]
 WORKBOOK_FILE = "tables.xlsx"
 _MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767  # Excel's, in a sheet and in a cell
 _TEXT = re.compile(
-    "site|strategy|then|status|identifier|evaluation_unit|folder|warnings|look_again|test|age|cause|"
+    "site|country|baseline_source|strategy|then|status|identifier|evaluation_unit|folder|warnings|look_again|test|age|cause|"
     "counted_from|pre_tas_test|(next_step|next_survey|last_survey)(_before)?|new_surveys|(new|removed)_rows"
 )
 _SHARES = re.compile(
