@@ -19,8 +19,8 @@ from lfjax.numerics import loops
 from lfjax.numerics.counts import chance_of_at_most
 from lfjax.numerics.shapes import AnyArray
 
-# The age groups that a policy is shown, in this order. Those of the rule's samples follow them.
-COMMUNITY, CHILDREN, SURVEYED = 0, 1, 2
+# The age groups that a forecast reads, in this order. Those of the rule's samples follow them.
+COMMUNITY, CHILDREN, FROM_FIVE, SURVEYED = range(4)
 Whole = Int[Array, ""]
 
 

@@ -30,7 +30,8 @@ from lfjax.numerics.domains import (
     setting,
 )
 from lfjax.study.fit.density import in_precision_of
-from lfjax.study.forecast.running import Population, Reading
+from lfjax.study.forecast.readings import Reading
+from lfjax.study.forecast.running import Population
 from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
@@ -125,7 +126,9 @@ class Forecaster(eqx.Module):
         site = _site(study, regimen, years, every_months, rounds)
         whole = completed(fit.members, site.priors, site.unfitted, seed, fit.is_posterior)
         first = {name: values[:count] for name, values in whole.items()}
-        present = Population.start(site, first, seed)[0].through_history()[0]
+        present = Population.start(site, first, seed)[0].through_history(
+            site.timeline.history_months
+        )[0]
 
         timeline, stepping, month = site.timeline, site.stepping, present.month
         strategy, steps = timeline.strategies[1], stepping.count(12 * years)

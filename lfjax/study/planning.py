@@ -70,7 +70,16 @@ class _Trial:
             np.arange(self.months + 1) == self.months,
             strategy.readings[: self.months + 1],
         )
-        run = Run(given, strategy.biting, last, judged, 0.0, self.target is None, reported)
+        run = Run(
+            given,
+            strategy.biting,
+            last,
+            judged,
+            0.0,
+            self.target is None,
+            reported,
+            every_test=False,
+        )
         record = self.present.run(run)[1]
         if self.target is not None:
             return float(np.mean(record.reading.mf[:, -1] < self.target * (1 - _MARGIN)))
@@ -177,7 +186,7 @@ def cheapest_plan(
         target = site_breakpoint(site, thresholds, strategy)[1]
     level = None if isinstance(target, str) else target
     start = Population.start(site, first_members(members, MAX_PROJECTED), seed)[0]
-    trial = _Trial(start.through_history()[0], months, level)
+    trial = _Trial(start.through_history(site.timeline.history_months)[0], months, level)
 
     def enough(coverage: float, rounds: int) -> bool:
         return trial(coverage, rounds) >= probability - 1e-9

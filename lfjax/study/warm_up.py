@@ -7,9 +7,9 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from lfjax.ensemble.cache import on_miss
-from lfjax.ensemble.devices import CPU_CHUNK, PROJECTION_CHUNK, lanes, shape
+from lfjax.ensemble.devices import CPU_CHUNK, lanes, shape
 from lfjax.inference.calibration import DEFAULT_DRAWS
-from lfjax.study.forecast.running import Population, Run
+from lfjax.study.forecast.running import CHUNK, Population, Run
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site
@@ -32,7 +32,7 @@ def _steps(site: Site) -> Iterator[None]:
     members = completed(drawn, site.priors, site.unfitted, 0, is_posterior=True)
     solve_thresholds(members, site.model, site.precision)
     yield
-    start = Population.start(site, {n: x[:PROJECTION_CHUNK] for n, x in members.items()}, 0)[0]
+    start = Population.start(site, {n: x[:CHUNK] for n, x in members.items()}, 0)[0]
     yield
     start.run(Run({}, one, one > 0))
 

@@ -8,7 +8,7 @@ from lfjax.age.policies import SurveyResults
 from lfjax.inference.fit import Floats
 from lfjax.inputs.rules.settings import CostSettings
 from lfjax.inputs.rules.stopping import StoppingRule
-from lfjax.study.forecast.running import Flags
+from lfjax.study.forecast.readings import Flags
 from lfjax.study.site.record import Record
 from lfjax.study.site.strategies import Strategy
 
@@ -24,16 +24,23 @@ class Accounts(NamedTuple):
     cost: Floats | None  # by member: all of it, discounted to the start
 
 
-def by_year(monthly: Floats) -> Floats:
-    """Add up an array of (member, month) into one of (member, year)."""
-    return np.add.reduceat(monthly, np.arange(0, monthly.shape[1], 12), axis=1)
+def by_year(happens: Flags, worth: Floats) -> Floats:
+    """Add up what `happens` by (member, month) into (member, year), at each month's `worth`.
+
+    `worth` runs to the horizon, and few months have anything in them.
+    """
+    months = np.flatnonzero(happens.any(axis=0))
+    in_year = months[:, None] // 12 == np.arange(len(worth[::12]))
+    return happens[:, months].astype(float) @ (worth[months, None] * in_year)
 
 
 def survey_spending(rule: StoppingRule, prices: CostSettings, held: SurveyResults) -> Floats:
-    """The price of the surveys held, passed or failed, by (member, month)."""
-    pre_tas, number = (abs(np.asarray(kind)) for kind in held)
-    first, *later = rule.stage_prices(prices)
-    spent: Floats = pre_tas * first + np.array([0.0, *later])[number.astype(int)]
+    """The price of the surveys held, passed or failed, by (member, year)."""
+    stage_0, number = (abs(np.asarray(kind)) for kind in held)
+    (first, *later), each = rule.stage_prices(prices), np.ones(number.shape[1])
+    spent = by_year(stage_0 > 0, first * each)
+    for stage, price in enumerate(later, 1):
+        spent += by_year(number == stage, price * each)
     return spent
 
 
@@ -72,21 +79,21 @@ def accounts(
     coverage = record.timeline.coverage
     if (people := coverage.settings.people) is None:
         return None
-    count, horizon = given.shape
+    horizon = given.shape[1]
     given = _rounds_bought(record, strategy, given, held)
     drugs = {drug for drug, _ in strategy.rounds.values()}
     shares = {drug: 1.0 if coverage.of_total else coverage.eligible(drug) for drug in drugs}
-    monthly = np.zeros((count, horizon + 1))
+    treated = np.zeros(horizon + 1)
     for month, (drug, _) in strategy.rounds.items():
-        monthly[:, month] = given[:, month] * strategy.reported[month] * shares[drug] * people
-    treatments = by_year(monthly)
+        treated[month] = strategy.reported[month] * shares[drug] * people
+    treatments = by_year(given, treated)
     prices = coverage.settings.costs
     if prices is None or (strategy.control_months and prices.per_person_year_of_control is None):
         return Accounts(treatments, None, None)
-    protected = people * by_year((np.arange(horizon + 1) < strategy.control_months)[None] / 12)
+    protected = people * np.clip(strategy.control_months / 12 - np.arange(horizon // 12 + 1), 0, 1)
     spending = treatments * prices.per_treatment + protected * (
         prices.per_person_year_of_control or 0
     )
     if held is not None:
-        spending = spending + by_year(survey_spending(record.rule, prices, held))
+        spending = spending + survey_spending(record.rule, prices, held)
     return Accounts(treatments, spending, discounted(prices, spending))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lfjax.age.policies import SurveyResults
-from lfjax.study.forecast.running import Flags
+from lfjax.study.forecast.readings import Flags
 from lfjax.study.site.record import Record, after_reported_round
 from lfjax.study.site.strategies import Strategy
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from lfjax.ensemble.statistics import first_true
 from lfjax.inference.fit import Floats
-from lfjax.study.forecast.running import Flags, Reading, RunLog
+from lfjax.study.forecast.readings import Flags, Reading
+from lfjax.study.forecast.running import RunLog
 from lfjax.study.formats.summary import BackOver
 from lfjax.study.site.strategies import Strategy
 from lfjax.study.site.timeline import Timeline
@@ -22,30 +23,44 @@ class Comeback(NamedTuple):
     followed: Floats  # the last reading
 
 
+def _last_past(timeline: Timeline) -> int | None:
+    return max((m for m, (_, coverage) in timeline.rounds.items() if coverage > 0), default=None)
+
+
+def due_after_history(timeline: Timeline) -> int:
+    """The month in which a round would have followed the history's last; with none, its end."""
+    now, last = timeline.history_months, _last_past(timeline)
+    if last is None:
+        return now
+    return min(last + timeline.rounds[last][0].every_months, now + timeline.dip_months)
+
+
 def comeback(
     timeline: Timeline, history: Reading | None, strategy: Strategy, record: RunLog, read: Flags
 ) -> Comeback:
     """Find when each member's mf comes back over 1% after its last round.
 
-    `record` is of a run that starts where the history ends, and was `read` in these months.
+    `record` is of a run that starts where the history ends, and was `read` in these months. The
+    `history` may start as late as `due_after_history`.
     """
-    now, given, target = timeline.history_months, record.given, timeline.coverage.settings.target
-    mf = np.concatenate([*([] if history is None else [history.mf]), record.reading.mf], axis=1)
-    past = [month for month, (_, coverage) in timeline.rounds.items() if coverage > 0]
-    last_past, settled = max(past, default=0), now + timeline.dip_months
-    due_past = min(last_past + timeline.rounds[last_past][0].every_months, settled) if past else 0
-    treated, last_given = given.any(axis=1), given.shape[1] - 1 - given[:, ::-1].argmax(axis=1)
+    now, target = timeline.history_months, timeline.coverage.settings.target
+    mf, last_past, due_past = record.reading.mf, _last_past(timeline), due_after_history(timeline)
+    planned = np.array(list(strategy.rounds), int)
+    last_given = np.where(record.given[:, planned], planned, -1).max(axis=1, initial=-1)
+    treated = last_given >= 0
     dates = np.append(np.flatnonzero(strategy.readings), timeline.horizon)
-    due_next = dates[np.searchsorted(dates[:-1], last_given, "right")]
-    last = np.where(treated, now + last_given, last_past)
-    due = np.where(treated, now + due_next, due_past)
-    later = (np.arange(mf.shape[1]) > due[:, None]) & np.append(np.ones(now, bool), read)
-    over = (mf > target) & later
-    return Comeback(
-        (treated | bool(past)) & (mf[np.arange(len(mf)), due] < target),
-        first_true(over) - last,
-        mf.shape[1] - 1.0 - last,
-    )
+    due = np.where(treated, dates[np.searchsorted(dates[:-1], last_given, "right")], due_past - now)
+    months = np.arange(len(read), dtype=np.int16)
+    over = (mf[:, : len(read)] > target) & read & (months > due[:, None].astype(np.int16))
+    back, when_due = first_true(over), mf[np.arange(len(mf)), np.maximum(due, 0)]
+    if history is not None and due_past < now:
+        past = history.mf[:, due_past - now :]
+        early = due_past - now + first_true((past > target) & (np.arange(past.shape[1]) > 0))
+        back = np.where(treated, back, np.minimum(early, back))
+        when_due = np.where(treated, when_due, past[:, 0])
+    last = np.where(treated, last_given, (last_past or 0) - now)
+    stopped_under = (treated | (last_past is not None)) & (when_due < target)
+    return Comeback(stopped_under, back - last, len(read) - 1.0 - last)
 
 
 def back_over_1_percent(members: Comeback) -> BackOver:

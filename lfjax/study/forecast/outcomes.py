@@ -1,28 +1,35 @@
 """Every member under every strategy, from the end of the history that they share."""
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from lfjax.age.policies import SurveyResults
-from lfjax.ensemble.devices import PROJECTION_CHUNK, default_chunk_size, lanes
 from lfjax.ensemble.progress import task
-from lfjax.ensemble.statistics import WHO_TARGET, first_under
+from lfjax.ensemble.statistics import WHO_TARGET
 from lfjax.inference.fit import Floats
+from lfjax.inputs.schema import PREVALENCE_STOPS
 from lfjax.study.forecast.accounts import Accounts, accounts
 from lfjax.study.forecast.comeback import Comeback, comeback
-from lfjax.study.forecast.running import Flags, Population, Profiles, Reading, Run, RunLog
+from lfjax.study.forecast.forecasts import Forecast
+from lfjax.study.forecast.forecasts import to_the_end as to_the_end
+from lfjax.study.forecast.own_numbers import Own
+from lfjax.study.forecast.readings import Flags, Reading
+from lfjax.study.forecast.running import Profiles, RunLog
 from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshold, solve_thresholds
+from lfjax.study.forecast.wanted import PAGE, Wanted
 from lfjax.study.site.resolve import Site
-from lfjax.study.site.strategies import MONTHS_AFTER_HORIZON, NO_STRATEGY, Strategy
-from lfjax.study.site.treatment import CONTROL_BITING
+from lfjax.study.site.strategies import Strategy
 
-_LOOK_MONTHS = 12  # the last stretch, over which worms are seen to rise or fall
 _AT_ONCE = 2  # strategies, so that no core waits while a run's last chunk ends
+_LEAST_TWINS, _MEMBERS_A_TWIN = 200, 5
+
+Aim = tuple[str, Any]  # the kind of breakpoint, and its prevalence for all members or for each
 
 
 class Ending(NamedTuple):
@@ -36,17 +43,19 @@ class Ending(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """One strategy's results, by member."""
+    """One strategy's results, by member. Readings hold in the months that were `Wanted`."""
 
     strategy: Strategy
     breakpoint_kind: str  # "at_abr", or "at_tbr" under lasting vector control
     breakpoint: float
     controlled_breakpoint: float  # at the biting rate that is left; infinite if nothing can last
     readings: Reading  # (member, month 0 to the horizon)
+    mf_from_5: Floats  # (member, year)
     ending: Ending
     comeback: Comeback
     judged: Flags  # the months at which a target may be met
-    # Under WHO's rules: the surveys by (member, month), and the same rounds ended by the truth.
+    # Under WHO's rules: the surveys by (member, month), and the same rounds ended by the truth,
+    # if twins were wanted.
     held: SurveyResults | None = None
     at_breakpoint: Ending | None = None
 
@@ -55,17 +64,19 @@ class Outcome:
         """The prevalence of mf, as (member, month)."""
         return np.asarray(self.readings.mf)
 
-    def months_to(self, target: float) -> Floats:
+    def months_to(self, target: float | Floats) -> Floats:
         """Each member's first month read under the target; infinite if there is none within the horizon."""
-        return np.asarray(first_under(self.path, target, self.judged))
+        months = np.flatnonzero(self.judged)
+        is_under = self.path[:, months] < np.asarray(target, self.path.dtype)[..., None]
+        return np.where(is_under, months, np.inf).min(axis=1, initial=np.inf)
 
     def rounds_before(self, months: Floats) -> Floats:
         """How many rounds each member is given before its entry in `months`; infinite if that is."""
         if self.held is None:
             counts = np.searchsorted(sorted(self.strategy.rounds), months)
         else:
-            given = self.ending.given
-            counts = (given & (np.arange(given.shape[1]) < months[:, None])).sum(axis=1)
+            due = np.array(list(self.strategy.rounds), int)
+            counts = (self.ending.given[:, due] & (due < months[:, None])).sum(axis=1)
         return np.where(np.isfinite(months), counts, np.inf)
 
 
@@ -77,6 +88,7 @@ class Projections:
     age_profiles: Profiles
     history: Reading | None  # (member, month), without the history's last month
     outcomes: tuple[Outcome, ...]
+    wanted: Wanted = PAGE
 
 
 def site_breakpoint(
@@ -92,33 +104,18 @@ def site_breakpoint(
     return "at_tbr" if controlled else "at_abr", level
 
 
-def to_the_end(
-    site: Site,
-    strategy: Strategy,
-    *,
-    monthly: bool,
-    stop_below: float = 0.0,
-    by_surveys: bool = False,
-) -> Run:
-    """A strategy as a run past the horizon, with the readings that `ending_of` and `comeback` need."""
-    read = np.pad(strategy.readings | monthly, (0, MONTHS_AFTER_HORIZON))
-    read[len(strategy.readings) - 1 :: 12] = read[[-1 - _LOOK_MONTHS, -1]] = True
-    # Surveys have their own wait after a round.
-    judged = strategy.readings if by_surveys else site.timeline.judged(strategy)
-    rule = judged, stop_below, by_surveys, strategy.reported
-    return Run(strategy.rounds, strategy.biting, read, *rule, strategy.nets_lapse)
-
-
-def ending_of(record: RunLog, edge: SiteThresholds, site: Site) -> Ending:
+def ending_of(record: RunLog, edge: SiteThresholds, site: Site, rows: Any = None) -> Ending:
     """What has become of each member, ten years past the horizon.
 
     It is eliminated if its worms are falling and both they and its mf are under its own breakpoint.
     It is resurgent if both are above and the worms are not falling. Otherwise it is undecided.
     Imported infection never dies out, so then only mf count, and resurgent means over 1%.
+
+    The record is of the members of `edge` in these `rows`, or else of its first.
     """
-    mf, path = np.asarray(record.reading.mf)[:, -1], np.asarray(record.reading.worms)
-    worms, before = path[:, -1], path[:, -1 - _LOOK_MONTHS]
-    mf_edge, worm_edge = edge.breakpoint_at_abr[: len(mf)], edge.breakpoint_worms[: len(mf)]
+    mf, (before, worms) = record.reading.mf[:, -1], record.yearly.worms[:, -2:].T
+    rows = slice(len(mf)) if rows is None else rows
+    mf_edge, worm_edge = edge.breakpoint_at_abr[rows], edge.breakpoint_worms[rows]
     given = np.array(record.given[:, : site.timeline.horizon])
     if "importation" in site.priors.names:
         return Ending(
@@ -132,112 +129,114 @@ def ending_of(record: RunLog, edge: SiteThresholds, site: Site) -> Ending:
 
 def has_stopped(site: Site, held: SurveyResults) -> Flags:
     """Whether each member's latest survey, the history's if there was none since, is a pass."""
+    stopped = np.full(len(held.stage_0), site.tas_passed > 0)
     stage_0, later_stages = map(np.asarray, held)
-    results = np.where(later_stages != 0, later_stages, np.minimum(stage_0, 0))
-    latest = results[np.arange(len(later_stages)), -1 - (results != 0)[:, ::-1].argmax(axis=1)]
-    return np.where((results != 0).any(axis=1), latest > 0, site.tas_passed > 0)
+    for month in np.flatnonzero(stage_0.any(axis=0) | later_stages.any(axis=0)):
+        later = later_stages[:, month]
+        stopped = np.where(later != 0, later > 0, stopped & (stage_0[:, month] >= 0))
+    return stopped
 
 
-@dataclass(frozen=True)
-class _Runs:
-    """Runs strategies from the present. A member that one would never treat takes its untreated course."""
+def _twin(
+    forecast: Forecast, strategy: Strategy, level: Any, edge: SiteThresholds, main: Ending
+) -> Ending:
+    """How a strategy would end if it stopped at the true prevalence `level`, and not by surveys.
 
-    present: Population
-    history: Reading | None
-    untreated: RunLog  # with the surveys that follow, if the history has stopped by them
-
-    @staticmethod
-    def start(present: Population, history: Reading | None) -> "_Runs":
-        """Begin with the run under no further treatment, from the `present` to the horizon."""
-        strategy, site = present.site.timeline.strategies[0], present.site
-        run = to_the_end(site, strategy, monthly=True, by_surveys=site.tas_passed > 0)
-        unsettled = {"net_effect", "baseline_transmission", CONTROL_BITING} & set(present.members)
-        if present.month or unsettled or (strategy.biting != 1).any():
-            return _Runs(present, history, present.run(run)[1])
-        # Nothing is ever done, so each member stays at its equilibrium.
-        now = Reading.of(present.seen)
-        level = jax.tree.map(lambda x: np.repeat(x[:, None], len(run.read), 1), now)
-        nothing: Any = np.zeros(level.mf.shape, np.int8)
-        held = SurveyResults(nothing, nothing) if site.survey_rules else None
-        return _Runs(present, history, RunLog(level, nothing > 0, held))
-
-    def __call__(self, run: Run) -> RunLog:
-        site, known = self.present.site, self.untreated
-        idle = run.judged[0] & (known.reading.mf[:, 0] < run.stop_below) | (not run.rounds)
-        if run.by_surveys:
-            idle = (site.tas_passed > 0) & (np.asarray(known.held).min(axis=(0, 2)) >= 0)
-        idle &= np.array_equal(run.biting, site.timeline.strategies[0].biting)
-        idle &= not run.nets_lapse
-        # Whole chunks, as a smaller one would be compiled anew.
-        chunk = default_chunk_size(PROJECTION_CHUNK, lanes()[0])
-        rows = np.argsort(idle, kind="stable")[: -(-np.sum(~idle) // chunk) * chunk]
-        if len(rows) == len(idle):
-            return self.present.run(run)[1]
-        record: RunLog = jax.tree.map(np.array, known)
-        if len(rows):
-            treated = self.present.only(rows).run(run)[1]
-            for whole, part in zip(*map(jax.tree.leaves, (record, treated)), strict=True):
-                whole[rows] = part
-        return record
+    Of many members that it would treat, only a sample is run. They are put in order of their `main`
+    ending and their prevalence, and each of the sample stands for those beside it.
+    """
+    site, known = forecast.site, forecast.untreated
+    run = replace(forecast, wanted=Wanted()).run_of(strategy, level)
+    order = np.lexsort((Reading.of(forecast.present.seen).mf, main.resurgent, main.eliminated))
+    order = order[~forecast.idle(run)[order]]
+    ending = main if known is None else ending_of(known, edge, site)
+    given, eliminated, resurgent = map(np.array, ending[:3])
+    if count := min(max(_LEAST_TWINS, len(given) // _MEMBERS_A_TWIN), len(order)):
+        rows = order[(2 * np.arange(count) + 1) * len(order) // (2 * count)]
+        sample = ending_of(forecast.log_of(run, rows), edge, site, rows)
+        beside = (2 * np.arange(len(order)) + 1) * count // (2 * len(order))
+        given[order], eliminated[order], resurgent[order] = (x[beside] for x in sample[:3])
+    return Ending(given, eliminated, resurgent, accounts(site.record, strategy, given, None))
 
 
-def _outcome(
-    runs: _Runs, strategy: Strategy, aim: tuple[str, float], edge: SiteThresholds
+def runs_of(
+    forecast: Forecast, strategy: Strategy, level: Any, own: Own | None = None
+) -> tuple[RunLog, RunLog, Flags]:
+    """Run a strategy: the log for its readings, the log as it is stopped, and the months read of that.
+
+    `level` is the breakpoint, which only a strategy that stops there needs.
+    """
+    stops = strategy.stop_at in PREVALENCE_STOPS
+    level = (WHO_TARGET if strategy.stop_at == "1%" else level) if stops else None
+    if not (stops and forecast.wanted.unstopped):
+        record = forecast.log(run := forecast.run_of(strategy, level, own))
+        return record, record, run.read
+    to_horizon = replace(forecast, wanted=replace(forecast.wanted, after_horizon=False))
+    seldom = replace(forecast, wanted=replace(forecast.wanted, monthly=None))
+    run = seldom.run_of(strategy, level, own)
+    return forecast.log(to_horizon.run_of(strategy, own=own)), forecast.log(run), run.read
+
+
+def outcome_of(
+    forecast: Forecast, strategy: Strategy, aim: Aim, edge: SiteThresholds, own: Own | None = None
 ) -> Outcome:
-    """Run one strategy, to the horizon and then as it is stopped."""
-    horizon, site = len(strategy.readings) - 1, runs.present.site
+    """Run one strategy, to the horizon and then as it is stopped.
+
+    `edge` has the thresholds at the biting that it leaves. With members' `own` numbers of it, there
+    are no accounts or twins.
+    """
+    site, wanted, horizon = forecast.site, forecast.wanted, len(strategy.readings) - 1
+    assert wanted.after_horizon
     exact = elimination_threshold(edge.breakpoint_at_abr, site.settings.elimination_probability)
-    if strategy.stop_at in ("breakpoint", "1%"):
-        every_month = np.ones(horizon + 1, bool)
-        whole = Run(strategy.rounds, strategy.biting, every_month, nets_lapse=strategy.nets_lapse)
-        record = runs.present.run(whole)[1]
-        target = WHO_TARGET if strategy.stop_at == "1%" else aim[1]
-        stopped = runs(run := to_the_end(site, strategy, monthly=False, stop_below=target))
-    else:
-        run = to_the_end(site, strategy, monthly=True, by_surveys=strategy.by_surveys)
-        stopped = record = runs(run)
+    record, stopped, read = runs_of(forecast, strategy, aim[1], own)
+    ending, judged = ending_of(stopped, edge, site), site.timeline.judged(strategy)
+    back = comeback(site.timeline, forecast.history, strategy, stopped, read)
+    kept = record.reading, record.held if strategy.by_surveys else None
+    readings, held = jax.tree.map(lambda x: x[:, : horizon + 1], kept)
+    if not own:
+        ending = ending._replace(accounts=accounts(site.record, strategy, ending.given, held))
+    twin = None
+    if held is not None:
+        back = back._replace(stopped_under=back.stopped_under & has_stopped(site, held))
+        twin = _twin(forecast, strategy, aim[1], edge, ending) if wanted.twins and not own else None
+    from_5 = record.yearly.mf_from_5[:, : horizon // 12 + 1]
+    return Outcome(strategy, *aim, exact, readings, from_5, ending, back, judged, held, twin)
 
-    def costed(record: RunLog, held: SurveyResults | None) -> Ending:
-        """How a run ends, with its accounts for the surveys `held`."""
-        ending = ending_of(record, edge, site)
-        books = accounts(site.record, strategy, ending.given, held)
-        return ending._replace(accounts=books)
 
-    judged = site.timeline.judged(strategy)
-    back = comeback(site.timeline, runs.history, strategy, stopped, run.read)
-    kept = record.reading._replace(worms=None), record.held
-    readings, held = jax.tree.map(lambda x: np.array(x[:, : horizon + 1]), kept)
-    if not strategy.by_surveys:
-        return Outcome(strategy, *aim, exact, readings, costed(stopped, None), back, judged)
-    at_breakpoint = costed(runs(to_the_end(site, strategy, monthly=False, stop_below=aim[1])), None)
-    back = back._replace(stopped_under=back.stopped_under & has_stopped(site, held))
-    return Outcome(
-        strategy, *aim, exact, readings, costed(stopped, held), back, judged, held, at_breakpoint
-    )
+def _edges(
+    site: Site, members: dict[str, Floats], thresholds: SiteThresholds
+) -> Sequence[SiteThresholds]:
+    """For each strategy, the thresholds at the biting that it leaves in the long run."""
+    count = len(members["force_of_infection"])
+    solved = {np.ones(count).tobytes(): thresholds}
+    dips, edges = jax.tree.map(lambda x: x[:count], thresholds.dips), []
+    for strategy in site.timeline.strategies:
+        if (key := (left := strategy.biting_left(members)).tobytes()) not in solved:
+            solved[key] = solve_thresholds(members, site.model, site.precision, left, dips)
+        edges.append(solved[key])
+    return edges
 
 
 def project_strategies(
-    site: Site, members: dict[str, Floats], thresholds: SiteThresholds, seed: int
+    site: Site,
+    members: dict[str, Floats],
+    thresholds: SiteThresholds,
+    seed: int,
+    wanted: Wanted = PAGE,
 ) -> Projections:
     """Project each strategy to the horizon. Then stop it, and see what becomes of each member."""
     strategies, outcomes = site.timeline.strategies, []
-    left = {strategy.name: strategy.biting_left(members) for strategy in strategies}
-    edges = {np.ones(len(left[NO_STRATEGY])).tobytes(): thresholds}
-    dips = jax.tree.map(lambda x: x[: len(left[NO_STRATEGY])], thresholds.dips)
     with task("Projecting") as report, ThreadPoolExecutor(_AT_ONCE) as pool:
-        start, baseline, profiles = Population.start(site, members, seed)
-        present, history = start.through_history()
-        for biting in left.values():
-            if (key := biting.tobytes()) not in edges:
-                edges[key] = solve_thresholds(members, site.model, site.precision, biting, dips)
-        context, runs = copy_context(), _Runs.start(present, history)
+        forecast, context = Forecast.of(site, members, seed, wanted).sharing(), copy_context()
 
-        def project(strategy: Strategy) -> Outcome:
+        def project(strategy: Strategy, edge: SiteThresholds) -> Outcome:
             aim = site_breakpoint(site, thresholds, strategy)
-            edge = edges[left[strategy.name].tobytes()]
-            return context.copy().run(_outcome, runs, strategy, aim, edge)
+            return context.copy().run(outcome_of, forecast, strategy, aim, edge)
 
-        for outcome in pool.map(project, strategies):
+        # Tables are of many sites, which keep the cores busy.
+        each: Any = pool.map if wanted.has_curves else map
+        for outcome in each(project, strategies, _edges(site, members, thresholds)):
             outcomes.append(outcome)
             report(len(outcomes) / len(strategies))
-    return Projections(baseline, profiles, history, tuple(outcomes))
+    history = forecast.history if wanted.has_curves else None
+    return Projections(forecast.baseline, forecast.age_profiles, history, tuple(outcomes), wanted)

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lfjax.age.policies import SurveyResults
 from lfjax.ensemble.statistics import first_true, interval, whole_interval
 from lfjax.inference.fit import Floats
-from lfjax.study.forecast.accounts import survey_spending
+from lfjax.study.forecast.accounts import discounted, survey_spending
 from lfjax.study.forecast.outcomes import Outcome, has_stopped
 from lfjax.study.formats.summary import NextSurvey, Programme, StrategySummary
 from lfjax.study.site.resolve import Site
@@ -28,19 +29,18 @@ def programme(site: Site, outcome: Outcome) -> Programme:
     """
     at_breakpoint, ending = outcome.at_breakpoint, outcome.ending
     assert outcome.held is not None
-    assert at_breakpoint is not None
     stage_0, later_stages = map(np.asarray, outcome.held)
     surveys, years = site.record.rule.surveys, np.arange(site.timeline.horizon // 12 + 1)
     stopped, validated = (month_passed(site, outcome, number) for number in (1, surveys))
     is_validated = np.isfinite(validated)
-    by_surveys, by_truth = ending.accounts, at_breakpoint.accounts
+    by_surveys = ending.accounts
     failures = [stage_0 < 0, *(later_stages == -n for n in range(1, surveys + 1))]
     failed = {
         stage.key: float(months.any(axis=1).mean())
         for stage, months in zip(site.record.rule.stages, failures, strict=True)
         if stage.name
     }
-    return {
+    summary: Programme = {
         "rounds": whole_interval(ending.given.sum(axis=1)),
         "mean_rounds": float(ending.given.sum(axis=1).mean()),
         "stopped": float(np.isfinite(stopped).mean()),
@@ -60,13 +60,16 @@ def programme(site: Site, outcome: Outcome) -> Programme:
             "stopped": (stopped[:, None] <= 12 * years).mean(axis=0).tolist(),
             "validated": (validated[:, None] <= 12 * years).mean(axis=0).tolist(),
         },
-        "at_breakpoint": {
+    }
+    if at_breakpoint is not None:
+        by_truth = at_breakpoint.accounts
+        summary["at_breakpoint"] = {
             "rounds": whole_interval(at_breakpoint.given.sum(axis=1)),
             "elimination": float(at_breakpoint.eliminated.mean()),
             "resurgence": float(at_breakpoint.resurgent.mean()),
             "cost": None if by_truth is None or by_truth.cost is None else interval(by_truth.cost),
-        },
-    }
+        }
+    return summary
 
 
 def surveys_due(site: Site, outcomes: Sequence[Outcome]) -> float:
@@ -74,10 +77,9 @@ def surveys_due(site: Site, outcomes: Sequence[Outcome]) -> float:
     surveyed, prices = next((o for o in outcomes if o.held is not None), None), site.settings.costs
     if surveyed is None or surveyed.held is None or prices is None:
         return 0.0
-    monthly = survey_spending(site.record.rule, prices, surveyed.held)
-    months = np.arange(monthly.shape[1])
-    spent = monthly * (months <= first_true(surveyed.ending.given)[:, None])
-    return float(np.median(spent @ (1 + prices.discount_rate) ** -(months // 12).astype(float)))
+    early = np.arange(site.timeline.horizon + 1) <= first_true(surveyed.ending.given)[:, None]
+    held = SurveyResults(*(kind * early for kind in surveyed.held))
+    return float(np.median(discounted(prices, survey_spending(site.record.rule, prices, held))))
 
 
 def mark_unbeaten(entries: list[StrategySummary], due: float = 0.0) -> None:

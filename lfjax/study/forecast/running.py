@@ -1,71 +1,52 @@
 """Taking a fitted ensemble through time, on two programs that every study shares."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from lfjax.age.markers import FLIES, MF, WORMS, Levels
+from lfjax.age.markers import Levels
 from lfjax.age.model import MAX_AGE_LIMITS
-from lfjax.age.observers import Watch
 from lfjax.age.policies import (
-    CHILDREN,
-    COMMUNITY,
     Decided,
     Decision,
     DecisionTimes,
+    Progress,
     RuleArrays,
     StoppingPolicy,
     SurveyResults,
 )
 from lfjax.age.regimens import Rounds, SchedulePrior
 from lfjax.age.simulate import AnyScheme, LoopState, simulate
-from lfjax.ensemble.devices import PROJECTION_CHUNK, tuned_as
+from lfjax.ensemble.devices import tuned_as
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import FitError
 from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.numerics.domains import nan_unless
+from lfjax.study.forecast.own_numbers import EFFECTS, Own, with_own
+from lfjax.study.forecast.readings import CHILD as CHILD
+from lfjax.study.forecast.readings import Flags as Flags
+from lfjax.study.forecast.readings import Reader, Seldom, worn_off
+from lfjax.study.forecast.readings import Reading as Reading
 from lfjax.study.site.coverage import Reported
 from lfjax.study.site.observation import EVERYONE
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.treatment import baseline_parameters, member_schedule
 
 PROFILE_YEARS = 2  # the width of the groups in the baseline age profile
-CHILD = "child_"
+CHUNK = 100  # members on one core. The usual numbers of draws are multiples of it.
 _STRETCH = 384  # months in one call: the default horizon, and ten years after it
 _SURVEY_STREAM = 17  # sets the surveys' random numbers apart from the fit's
 
 _Member = LoopState[Any, Levels, Decided]  # a scheme's state, what is seen of it, and its programme
-Flags = NDArray[np.bool_]
+Keys = NDArray[np.uint32]
 Profiles = dict[str, NDArray[np.floating]]  # (member, group of PROFILE_YEARS), by test
-
-
-class Reading(NamedTuple):
-    """The community's true prevalence of mf, its mean of adult worms, and any other test."""
-
-    mf: Any
-    worms: Any
-    others: dict[str, Any]  # by test; and for a test of people, by `child_` and its name
-
-    @staticmethod
-    def of(seen: Levels) -> "Reading":
-        """The reading in what an observer saw of each age group."""
-        tests = [test for test in seen if test not in (MF, WORMS)]
-        others = {test: seen[test][..., COMMUNITY] for test in tests}
-        others |= {CHILD + test: seen[test][..., CHILDREN] for test in tests if test != FLIES}
-        return Reading(seen[MF][..., COMMUNITY], seen[WORMS][..., COMMUNITY], others)
-
-    @property
-    def prevalences(self) -> dict[str, Any]:
-        """Every prevalence by name, with mf first."""
-        return {
-            MF: self.mf,
-            **dict(sorted(self.others.items(), key=lambda pair: pair[0].removeprefix(CHILD))),
-        }
 
 
 class RunLog(NamedTuple):
@@ -74,6 +55,7 @@ class RunLog(NamedTuple):
     reading: Reading
     given: Flags
     held: SurveyResults | None
+    yearly: Seldom  # (member, year)
 
 
 @tuned_as("brief")
@@ -85,31 +67,31 @@ def at_baseline(values: Values, scheme: AnyScheme, weights: Array) -> tuple[Any,
 
 
 def over_stretch(
-    member: tuple[Values, Array, _Member],
+    member: tuple[Values, Values, Array, Array, _Member],
     scheme: AnyScheme,
     steps: Array,
     schedule: SchedulePrior,
-    watch: Watch,
-    rules: tuple[DecisionTimes, Array, Array, RuleArrays | None],
-) -> tuple[_Member, Reading, Decision]:
+    reader: Reader,
+    rules: tuple[DecisionTimes, Array, RuleArrays | None],
+    done: Array,
+) -> tuple[_Member, tuple[Reading, Seldom], Decision]:
     """Take one member through a stretch of a run: its state at the end, its readings and its decisions.
 
-    `member` is its parameters, the words of its random key, and its state at the start.
+    `member` is its parameters, its own numbers of the strategy, the words of its random key, the
+    prevalence at which it stops, and its state at the start. `with_own` explains `done`.
     """
-    values, words, start = member
+    (values, own, words, stop_below, start), (times, *rule) = member, rules
     key = jax.random.wrap_key_data(words, impl="threefry2x32")
     p = scheme.model.parameters(values)
-    policy = StoppingPolicy(
-        *rules, key, values["overdispersion"], values.get("district_ratio", 1.0)
-    )
-    end, seen, decided = simulate(
-        scheme, p, start, member_schedule(schedule, values), watch, policy, steps
-    )
-    reading = nan_unless(~end.state.overflowed, Reading.of(seen))
-    return end, jax.tree.map(lambda x: x.ravel(), reading), decided
+    rounds = with_own(member_schedule(schedule, values), own, scheme.months, done)
+    times = times._replace(planned=rounds.coverage > 0) if own else times  # type: ignore[arg-type]
+    surveys = key, values["overdispersion"], values.get("district_ratio", 1.0)
+    policy = StoppingPolicy(times, stop_below, *rule, *surveys)  # type: ignore[arg-type]
+    end, recorded, decided = simulate(scheme, p, start, rounds, reader, policy, steps)
+    return end, nan_unless(~end.state.overflowed, reader.unpack(start.seen, recorded)), decided
 
 
-def survey_keys(seed: int, count: int) -> NDArray[np.uint32]:
+def survey_keys(seed: int, count: int) -> Keys:
     """A random key for each member's simulated surveys. It depends only on the seed and its place."""
     rng = np.random.default_rng([seed, _SURVEY_STREAM])
     return rng.integers(2**32, size=(count, 2), dtype=np.uint32)
@@ -123,10 +105,57 @@ class Run:
     biting: Floats
     read: Flags  # its length is the months to run
     judged: Flags = field(default_factory=lambda: np.zeros(0, bool))  # to the horizon
-    stop_below: float = 0.0
+    stop_below: float | Floats = 0.0  # for all, or by member
     by_surveys: bool = False
     reported: Reported = field(default_factory=dict)  # needed with `by_surveys`
     nets_lapse: bool = False
+    every_test: bool = True  # or else only mf is read within a step
+    own: Own = field(default_factory=dict)
+
+    def only(self, rows: Any) -> "Run":
+        """The run of only the members in these rows."""
+        level = self.stop_below if np.ndim(self.stop_below) == 0 else np.take(self.stop_below, rows)
+        return replace(self, stop_below=level, own={n: x[rows] for n, x in self.own.items()})
+
+
+def _survey_months(site: Site, run: Run) -> Flags:
+    """The months in which a survey can fall due.
+
+    The first waits for a month that is judged, and each later one for the rule's interval.
+    """
+    if not run.by_surveys or (rules := site.survey_rules) is None:
+        return np.zeros(len(run.judged), bool)
+    stepping, due = site.stepping, np.array(run.judged)
+    first = stepping.count(max(int(rules.progress.earliest) - site.timeline.history_months, 0))
+    due[first * stepping.months :][: int(site.tas_passed > 0)] = True
+    between = max(stepping.count(rules.stopping.months_between), 1) * stepping.months
+    for _ in range(rules.stopping.surveys):
+        due[between:] |= due[:-between].copy()
+    return due
+
+
+def _progress(site: Site, run: Run) -> Progress | None:
+    """How far through the rule's stages a run starts, for all members or for each."""
+    if (rules := site.survey_rules) is None:
+        return None
+    planned = run.rounds if run.by_surveys else {}
+    if "coverage" not in run.own:
+        return rules.progress_before({month: run.reported[month] for month in planned})
+    is_enough: Any = rules.stopping.is_enough(run.own["coverage"])  # type: ignore[arg-type]
+    both = (rules.progress_before(dict.fromkeys(planned, share)) for share in (1.0, -1.0))
+    progress: Progress = jax.tree.map(lambda a, b: np.where(is_enough, a, b), *both)
+    return progress
+
+
+def _for_own_coverage(site: Site, run: Run) -> Run:
+    """The run with each round's share of the eligible for a reported coverage of 1, as `with_own` needs.
+
+    No cap is needed, as the model reaches no more than can be reached.
+    """
+    if "coverage" not in run.own:
+        return run
+    scales = {drug: site.timeline.coverage.scale(drug) for drug, _ in set(run.rounds.values())}
+    return replace(run, rounds={m: (d, 1 / scales[d]) for m, (d, _) in run.rounds.items()})
 
 
 @dataclass(frozen=True)
@@ -135,11 +164,13 @@ class Population:
 
     site: Site
     members: dict[str, Floats]
-    keys: NDArray[np.uint32]
+    keys: Keys
     month: int
     state: Any  # the scheme's
     seen: Levels  # (member, group)
     groups: Floats  # (group, cell): those that `policies` expects
+    strict: bool = True  # whether a member that gives no number is an error
+    _rough_until: float = 0.0  # the month in which the rounds so far have worn off
     _prepared: dict[int, Any] = field(default_factory=dict)  # what its runs share, by month
 
     @staticmethod
@@ -153,6 +184,7 @@ class Population:
         watched = [
             EVERYONE,
             site.settings.disease_record.children,
+            (5, math.inf),
             *(site.survey_rules.ages if site.survey_rules else ()),
         ]
         ages = [(age, age + PROFILE_YEARS) for age in range(0, site.max_age, PROFILE_YEARS)]
@@ -164,7 +196,7 @@ class Population:
             stepping.scheme(0, 1),
             np.pad(stepping.weights(groups[None], [0])[0], ((0, spare), (0, 0))),
             precision=site.precision,
-            cpu_chunk_size=PROJECTION_CHUNK,
+            cpu_chunk_size=CHUNK,
         )
         seen = {name: x[:, :first] for name, x in readings.items()}
         profiles = {name: x[:, first : len(groups)] for name, x in readings.items()}
@@ -178,6 +210,18 @@ class Population:
         kept = jax.tree.map(lambda x: x[rows], (self.members, self.keys, self.state, self.seen))
         return replace(self, members=kept[0], keys=kept[1], state=kept[2], seen=kept[3])
 
+    def with_never_treated(self, shares: Floats) -> "Population":
+        """Split each member's one stratum into two, of which the second takes no drug from now on."""
+        state = jax.tree.map(lambda x: np.repeat(x, 2, -2) if x.ndim > 2 else x, self.state)
+        strata = np.column_stack([1 - shares, shares])
+        return replace(self, state=eqx.tree_at(lambda s: s.strata, state, strata))
+
+    def _rough(self, run: Run) -> list[tuple[float, float]]:
+        """The spans, in months from now, in which past or planned rounds have not worn off."""
+        forever = math.inf if set(EFFECTS) & set(run.own) else 0
+        planned = [(month, end + forever) for month, end in worn_off(run.rounds).items()]
+        return [(-1, self._rough_until - self.month), *planned]
+
     def _inputs(self, run: Run, start: int) -> tuple[Any, ...]:
         """The shared arguments of `over_stretch`, from so many months into the run."""
         stepping, rules, month = self.site.stepping, self.site.survey_rules, self.month + start
@@ -185,64 +229,88 @@ class Population:
         if month not in self._prepared:
             weights = stepping.weights(self.groups[None], month + 1 + np.arange(_STRETCH))
             weights = weights.reshape(steps, -1, *weights.shape[1:])
-            self._prepared[month] = stepping.scheme(month, steps), weights
-        scheme, weights = self._prepared[month]
+            control = self.site.timeline.vector_control(month, _STRETCH)
+            self._prepared[month] = stepping.scheme(month, steps), weights, *control
+        scheme, weights, net_use, controlled = self._prepared[month]
         rounds = {due - start: dose for due, dose in run.rounds.items()}
-        net_use, controlled = self.site.timeline.vector_control(month, _STRETCH)
         net_use = net_use * (not run.nets_lapse)
         schedule = stepping.schedule(rounds, run.biting[start:], net_use, controlled, steps)
-        surveyed = np.full(len(run.judged), run.by_surveys)
+        surveyed = _survey_months(self.site, run)
         flags = (stepping.cut(x[start:], steps)[:, 0] for x in (run.judged, surveyed))
-        months = (month + stepping.months * np.arange(steps)).astype(np.int32)
-        times = DecisionTimes(months, np.asarray(schedule.coverage) > 0, *flags)
+        ahead = stepping.months * np.arange(steps, dtype=np.int32)
+        times = DecisionTimes(month + ahead, np.asarray(schedule.coverage) > 0, *flags)
         # A step reads the months that it leads to. The run's end is always read.
         read = stepping.cut(np.append(run.read, True)[start + 1 :], steps)
         decides = stepping.cut((run.judged | surveyed)[start + 1 :], steps)[:, -1]
+        begins, ends = np.transpose(self._rough(run))[..., None] - start
+        rough = ((begins <= ahead) & (ahead < ends)).any(axis=0)
+        taken = min(stepping.count(len(run.read) - start), steps)
         return (
             scheme,
-            np.int32(min(stepping.count(len(run.read) - start), steps)),
+            np.int32(taken),
             schedule,
-            Watch(read[:, -1] | decides, read[:, :-1].any(axis=1), weights),
-            (times, float(run.stop_below), np.bool_(run.by_surveys), rules and rules.rule),
+            Reader.of(read, decides, rough, run.every_test, taken, weights),
+            (times, np.bool_(run.by_surveys), rules and rules.rule),
+            np.array([start, sum(due < 0 for due in rounds)], np.int32),
         )
 
     def run(self, run: Run) -> tuple["Population", RunLog]:
         """The population at the run's end, and each member's record by month."""
         site, count, months = self.site, len(self.keys), len(run.read)
-        reported = {month: run.reported[month] for month in run.rounds if run.by_surveys}
-        progress = site.survey_rules.progress_before(reported) if site.survey_rules else None
-        decided = jax.tree.map(lambda x: np.full(count, x), Decided(np.False_, progress))
-        now = LoopState(self.state, self.seen, decided)
-        readings, decisions = [jax.tree.map(lambda x: x[:, None], Reading.of(self.seen))], []
+        decided = Decided(np.False_, _progress(site, run))
+        now = LoopState(self.state, self.seen, jax.tree.map(lambda x: np.full(count, x), decided))
+        run, step = _for_own_coverage(site, run), site.stepping.months
+        own = {name: np.asarray(x, float) for name, x in run.own.items()}
+        fixed = self.members, own, self.keys, np.full(count, run.stop_below, float)
+        readings, decisions = [], []
         for start in range(0, months, _STRETCH):
             now, reading, decided = run_ensemble(
                 over_stretch,
-                (self.members, self.keys, now),
+                (*fixed, now),
                 *self._inputs(run, start),
                 precision=site.precision,
-                cpu_chunk_size=PROJECTION_CHUNK,
+                cpu_chunk_size=CHUNK,
             )
             readings.append(reading)
             decisions.append(decided)
 
         def by_month(*by_step: Any) -> Any:
-            whole, step = np.zeros((count, months), by_step[0].dtype), site.stepping.months
+            whole = np.zeros((count, months), by_step[0].dtype)
             whole[:, ::step] = np.concatenate(by_step, axis=1)[:, : site.stepping.count(months)]
             return whole
 
-        reading = jax.tree.map(lambda *x: np.concatenate(x, axis=1)[:, :months], *readings)
-        if not np.isfinite(reading.mf).all():
+        def joined(first: Any, *later: Any) -> Any:
+            return np.concatenate([first, *(x[:, 1:] for x in later)], axis=1) if later else first
+
+        monthly, seldom = jax.tree.map(joined, *readings)
+        reading = jax.tree.map(lambda x: x[:, :months], monthly)
+        yearly = jax.tree.map(lambda x: x[:, : site.stepping.count(months) : 12 // step], seldom)
+        if self.strict and not np.isfinite(reading.mf.sum()):
             raise FitError(
                 "A projection gave no number. Check that the priors hold only plausible values."
             )
-        later = replace(self, month=self.month + months, state=now.state, seen=now.seen)
-        return later, RunLog(reading, *jax.tree.map(by_month, *decisions))
+        later = replace(
+            self,
+            month=self.month + months,
+            state=now.state,
+            seen=now.seen,
+            _rough_until=self.month + max(end for _, end in self._rough(run)),
+        )
+        given, held = jax.tree.map(by_month, *decisions)
+        return later, RunLog(reading, given, held, yearly)
 
-    def through_history(self) -> tuple["Population", Reading | None]:
-        """The population when the strategies start, and the readings of the months before."""
+    def through_history(
+        self, since: int = 0, every_test: bool = True
+    ) -> tuple["Population", Reading | None]:
+        """The population when the strategies start, and the readings of the months before.
+
+        They hold from the month `since` on.
+        """
         timeline = self.site.timeline
         if not timeline.history_months:
             return self, None
-        every_month = np.ones(timeline.history_months, bool)
-        present, record = self.run(Run(timeline.rounds, timeline.biting, every_month))
+        read = np.arange(timeline.history_months) >= since
+        present, record = self.run(
+            Run(timeline.rounds, timeline.biting, read, every_test=every_test)
+        )
         return present, record.reading

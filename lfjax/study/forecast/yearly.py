@@ -7,7 +7,7 @@ from lfjax.inference.fit import Floats
 from lfjax.study.forecast.accounts import Accounts, by_year
 from lfjax.study.forecast.outcomes import Outcome
 from lfjax.study.forecast.programmes import month_passed
-from lfjax.study.forecast.running import Flags
+from lfjax.study.forecast.readings import Flags
 from lfjax.study.site.record import Record
 from lfjax.study.site.resolve import Site
 
@@ -18,9 +18,10 @@ def yearly_books(
     record: Record, given: Flags, held: SurveyResults | None, books: Accounts | None
 ) -> Yearly:
     """A programme's `rounds` by year and, where they apply, `tas` held, `treatments` and `spending`."""
-    measures = {"rounds": by_year(np.pad(given, ((0, 0), (0, 1))).astype(float))}
+    each = np.ones(given.shape[1] + 1)
+    measures = {"rounds": by_year(given, each)}
     if held is not None and record.rule.is_shared():
-        measures["tas"] = by_year((np.asarray(held.later_stages) != 0).astype(float))
+        measures["tas"] = by_year(np.asarray(held.later_stages) != 0, each)
     if books:
         measures["treatments"] = books.treatments
         measures |= {} if books.spending is None else {"spending": books.spending}
@@ -28,8 +29,12 @@ def yearly_books(
 
 
 def yearly(site: Site, outcome: Outcome) -> Yearly:
-    """A strategy's results by year: each test's prevalence, `yearly_books`, and any `stopped` by surveys."""
+    """A strategy's results by year.
+
+    They are each test's prevalence, `mf_from_5`, `yearly_books`, and any `stopped` by surveys.
+    """
     measures = {name: np.asarray(x)[:, ::12] for name, x in outcome.readings.prevalences.items()}
+    measures["mf_from_5"] = outcome.mf_from_5
     measures |= yearly_books(
         site.record, outcome.ending.given, outcome.held, outcome.ending.accounts
     )

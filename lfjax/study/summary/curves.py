@@ -10,7 +10,8 @@ from lfjax.age.markers import FLIES
 from lfjax.ensemble.statistics import column_quantiles
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.outcomes import Projections
-from lfjax.study.forecast.running import CHILD, PROFILE_YEARS
+from lfjax.study.forecast.readings import CHILD
+from lfjax.study.forecast.running import PROFILE_YEARS
 from lfjax.study.forecast.thresholds import SiteThresholds
 from lfjax.study.site.resolve import Site
 
@@ -72,17 +73,23 @@ def _levels(values: Any) -> Floats:
 
 
 def curves(site: Site, thresholds: SiteThresholds, projections: Projections) -> Curves:
-    """The bands of a site's projections. Each path runs from the first survey, through the history."""
-    timeline, history = site.timeline, projections.history
-    months = np.arange(-timeline.baseline_months, timeline.history_months + timeline.horizon + 1)
+    """The bands of a site's projections. Each path runs from the first survey, through the history.
+
+    If curves were not wanted of the forecast, it has only the whole years from the present.
+    """
+    timeline, history, now = site.timeline, projections.history, site.timeline.history_months
+    every, before = (1, timeline.baseline_months) if projections.wanted.has_curves else (12, 0)
+    months = np.arange(-before if every == 1 else now, now + timeline.horizon + 1, every)
 
     def paths(measure: str) -> dict[str, Band]:
         """The band of one measure over the years, by strategy."""
         past = [] if history is None else [_levels(history.prevalences[measure])]
-        bands = {}
+        bands, ahead = {}, dict[int, Floats]()
         for outcome in projections.outcomes:
-            levels = np.concatenate([*past, _levels(outcome.readings.prevalences[measure])], axis=1)
-            levels = np.pad(levels, ((0, 0), (timeline.baseline_months, 0)), "edge")
+            values = outcome.readings.prevalences[measure]
+            if (place := values.ctypes.data) not in ahead:  # strategies that treat nobody share one
+                ahead[place] = _levels(values[:, ::every])
+            levels = np.pad(np.hstack([*past, ahead[place]]), ((0, 0), (before, 0)), "edge")
             bands[outcome.strategy.name] = Band(timeline.origin + months / 12, *levels)
         return bands
 
