@@ -77,6 +77,7 @@ from lfjax.inference.fit import Fit as Fit
 from lfjax.inference.likelihood import binomial_log_likelihood as binomial_log_likelihood
 from lfjax.inference.priors import LogUniform as LogUniform
 from lfjax.inference.priors import Priors as Priors
+from lfjax.inference.samples import Samples as Samples
 from lfjax.inputs.examples import write_example as write_example
 from lfjax.inputs.members import run_ensemble as run_ensemble
 from lfjax.inputs.priors import age_priors as age_priors

@@ -31,7 +31,6 @@ def show_description(study: Description) -> None:
     """Print how a study was understood, for `lfjax check`."""
     say(study["name"])
     say_table(assumptions.table(study))
-    say("\nSurveys")
     tested = any(row["test"] != "mf" for row in study["surveys"])
     has_flies = any(row["test"] == FLIES for row in study["surveys"])
     uses = {True: "baseline", False: "follow-up"}
@@ -49,7 +48,9 @@ def show_description(study: Description) -> None:
         }
         for row in study["surveys"]
     )
-    say_table(words.as_table(rows))
+    if study["surveys"]:
+        say("\nSurveys")
+        say_table(words.as_table(rows))
     if study["treatments"]:
         say("\nRounds already given")
         past = study["treatments"]

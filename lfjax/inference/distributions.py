@@ -4,33 +4,22 @@ Every prior has finite `bounds`, and a `quantile` function for NumPy or JAX arra
 needs neither JAX nor SciPy, so both are imported only where they are used.
 """
 
-import abc
 import math
-import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from numbers import Real
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from lfjax.errors import InputError
+from lfjax.inference.prior_base import Shaped as Shaped
+from lfjax.inference.prior_base import library_of
+from lfjax.inference.samples import Samples
 
 TAIL = 5.0  # standard deviations, at which a prior ends where it is given no bound
 _LEAST_MASS = 1e-4  # of a normal, that its bounds must hold
 _EDGE = 1e-6  # how near to its bounds a beta's density is read
 _SCORES = np.linspace(-6, 6, 241)  # at which a beta's quantiles are tabulated for JAX
-
-
-def _library(*values: Any) -> tuple[Any, Any]:
-    """NumPy and SciPy's special functions, or JAX's versions of both if any value is a JAX array."""
-    if (jax := sys.modules.get("jax")) and any(isinstance(x, jax.Array) for x in values):
-        import jax.scipy.special
-
-        return jax.numpy, jax.scipy.special
-    import scipy.special
-
-    return np, scipy.special
 
 
 class LogUniform(NamedTuple):
@@ -47,68 +36,6 @@ class LogUniform(NamedTuple):
     def quantile(self, unit: Any) -> Any:
         """The value under which this share of the prior lies."""
         return self.lower * (self.upper / self.lower) ** unit
-
-
-@dataclass(frozen=True)
-class Shaped(abc.ABC):
-    """The base of `Normal`, `LogNormal` and `Beta`: a prior with two parameters, `lower` and `upper`.
-
-    The static methods read its `numbers`, which a compiled program takes as data.
-    """
-
-    key: ClassVar[str]  # in a study file
-
-    def __post_init__(self) -> None:
-        for name in (field.name for field in fields(self)):
-            if (value := getattr(self, name)) is None and name in ("lower", "upper"):
-                continue
-            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-                raise self._error(f"{name} must be a finite number")
-            object.__setattr__(self, name, float(value))
-        self._check()
-        if not self.bounds[0] < self.bounds[1]:
-            raise self._error("lower must be under upper")
-
-    def _error(self, rule: str) -> InputError:
-        """The error for this prior breaking a rule."""
-        return InputError(f"in the prior {self}, {rule}")
-
-    def __str__(self) -> str:
-        first, second, *ends = vars(self).items()
-        given = "".join(f", {name}={value}" for name, value in ends if value is not None)
-        return f"{type(self).__name__}({first[1]}, {second[1]}{given})"
-
-    @abc.abstractmethod
-    def _check(self) -> None:
-        """Refuse impossible parameters."""
-
-    @property
-    @abc.abstractmethod
-    def bounds(self) -> tuple[float, float]:
-        """The lowest and the highest value."""
-
-    @abc.abstractmethod
-    def numbers(self) -> Any:
-        """The prior as one array, which begins with its two parameters and its two bounds."""
-
-    @staticmethod
-    @abc.abstractmethod
-    def quantile_from(numbers: Any, unit: Any) -> Any:
-        """The inverse of the distribution function."""
-
-    @staticmethod
-    @abc.abstractmethod
-    def cdf_from(numbers: Any, value: Any) -> Any:
-        """The distribution function."""
-
-    @staticmethod
-    @abc.abstractmethod
-    def log_density_from(numbers: Any, value: Any) -> Any:
-        """The log of the density, at a value within the bounds."""
-
-    def quantile(self, unit: Any) -> Any:
-        """The value under which this share of the prior lies. On JAX arrays it has a gradient."""
-        return self.quantile_from(self.numbers(), unit)
 
 
 class _Gaussian(Shaped):
@@ -167,7 +94,7 @@ class _Gaussian(Shaped):
     @classmethod
     def quantile_from(cls, numbers: Any, unit: Any) -> Any:  # type: ignore[override]
         """The inverse of the distribution function."""
-        (xp, special), (centre, spread, lower, upper, sign, low, high) = _library(unit), numbers
+        (xp, special), (centre, spread, lower, upper, sign, low, high) = library_of(unit), numbers
         chance = low + (high - low) * unit
         edge = xp.finfo(chance.dtype).eps
         gap = sign * spread * special.ndtri(xp.clip(chance, edge**2, 1 - edge))
@@ -176,21 +103,21 @@ class _Gaussian(Shaped):
     @classmethod
     def _score(cls, numbers: Any, value: Any) -> Any:
         """A value's distance from the centre, in standard deviations."""
-        log = _library(numbers, value)[0].log
+        log = library_of(numbers, value)[0].log
         return (log(value / numbers[0]) if cls.logarithmic else value - numbers[0]) / numbers[1]
 
     @classmethod
     def cdf_from(cls, numbers: Any, value: Any) -> Any:  # type: ignore[override]
         """The distribution function."""
         sign, low, high = numbers[4:]
-        return (_library(value)[1].ndtr(sign * cls._score(numbers, value)) - low) / (high - low)
+        return (library_of(value)[1].ndtr(sign * cls._score(numbers, value)) - low) / (high - low)
 
     @classmethod
     def log_density_from(cls, numbers: Any, value: Any) -> Any:  # type: ignore[override]
         """The log of the density, at a value within the bounds."""
         scale = math.sqrt(2 * math.pi) * numbers[1] * abs(numbers[6] - numbers[5])
         scale = scale * value if cls.logarithmic else scale
-        return -(cls._score(numbers, value) ** 2) / 2 - _library(numbers, value)[0].log(scale)
+        return -(cls._score(numbers, value) ** 2) / 2 - library_of(numbers, value)[0].log(scale)
 
 
 @dataclass(frozen=True)
@@ -264,7 +191,7 @@ class Beta(Shaped):
     @staticmethod
     def quantile_from(numbers: Any, unit: Any) -> Any:
         """The inverse of the distribution function."""
-        (xp, special), (a, b, lower, upper) = _library(unit), numbers[:4]
+        (xp, special), (a, b, lower, upper) = library_of(unit), numbers[:4]
         if xp is np:
             return lower + (upper - lower) * special.betaincinv(a, b, unit)
         logits, slopes = xp.asarray(numbers[5:], unit.dtype).reshape(2, -1)
@@ -278,42 +205,49 @@ class Beta(Shaped):
     @staticmethod
     def cdf_from(numbers: Any, value: Any) -> Any:
         """The distribution function."""
-        (xp, special), (a, b, lower, upper) = _library(value), numbers[:4]
+        (xp, special), (a, b, lower, upper) = library_of(value), numbers[:4]
         return special.betainc(a, b, xp.clip((value - lower) / (upper - lower), 0, 1))
 
     @staticmethod
     def log_density_from(numbers: Any, value: Any) -> Any:
         """The log of the density, at a value within the bounds."""
-        xp, (a, b, lower, upper, constant) = _library(numbers, value)[0], numbers[:5]
+        xp, (a, b, lower, upper, constant) = library_of(numbers, value)[0], numbers[:5]
         x = xp.clip((value - lower) / (upper - lower), _EDGE, 1 - _EDGE)
         return (a - 1) * xp.log(x) + (b - 1) * xp.log1p(-x) - constant - xp.log(upper - lower)
 
 
-SHAPES: dict[str, Any] = {kind.key: kind for kind in (Normal, LogNormal, Beta)}
+SHAPES: dict[str, Any] = {kind.key: kind for kind in (Normal, LogNormal, Beta)}  # of two numbers
 FORMS = (
-    "{ normal = [mean, sd] }, { lognormal = [median, sd_of_log] }, { beta = [a, b] } or "
-    "{ log_uniform = [lower, upper] }"
+    "{ normal = [mean, sd] }, { lognormal = [median, sd_of_log] }, { beta = [a, b] }, "
+    '{ log_uniform = [lower, upper] } or { samples = "file.csv" }'
 )
 
 
 def bounds_of(prior: Any) -> tuple[float, float]:
     """The lowest and the highest value of a number, a range or a distribution."""
     ends = prior.bounds if isinstance(prior, Shaped) else prior
-    return float(np.min(ends)), float(np.max(ends))
+    ends = ends if isinstance(ends, tuple) else np.ravel(ends).tolist()
+    return float(min(ends)), float(max(ends))
 
 
 def written(prior: Any) -> Any:
     """A distribution as the table of a study file. Anything else stays as it is."""
     if isinstance(prior, LogUniform):
         return {"log_uniform": list(prior)}
-    if not isinstance(prior, Shaped):
-        return prior
-    (_, first), (_, second), *ends = vars(prior).items()
-    return {prior.key: [first, second]} | {name: end for name, end in ends if end is not None}
+    return prior.written() if isinstance(prior, Shaped) else prior
+
+
+def two_numbers(prior: Any) -> list[float]:
+    """A distribution's two parameters. For samples, they are the mean and the standard deviation."""
+    if isinstance(prior, Samples):
+        return [float(prior.values.mean()), float(prior.values.std())]
+    return list(next(iter(written(prior).values())))
 
 
 def from_table(table: Mapping[str, Any]) -> Shaped | LogUniform:
     """The distribution that a study file's table describes, such as `{ beta = [3, 20] }`."""
+    if list(table) == [Samples.key]:
+        return Samples(table[Samples.key])
     ends = {name: table[name] for name in ("lower", "upper") if name in table}
     keys = [key for key in table if key not in ends]
     if len(keys) != 1 or keys[0] not in (*SHAPES, *["log_uniform"] * (not ends)):
@@ -325,6 +259,4 @@ def from_table(table: Mapping[str, Any]) -> Shaped | LogUniform:
 
 def reach(prior: Any) -> str:
     """A sentence for an error, on how far a distribution runs and how to bound it; "" for a range."""
-    if not isinstance(prior, Shaped):
-        return ""
-    return " That prior runs from {:.3g} to {:.3g}: set its lower and upper.".format(*prior.bounds)
+    return f" {prior.reach()}" if isinstance(prior, Shaped) else ""

@@ -15,10 +15,14 @@ from lfjax.ensemble.draws import latin_hypercube
 from lfjax.errors import InputError
 from lfjax.inference.distributions import SHAPES, Beta, LogNormal, Normal, Shaped, reach, written
 from lfjax.inference.distributions import LogUniform as LogUniform
+from lfjax.inference.samples import Samples
 from lfjax.numerics.domains import COUNT, Domain, setting
 
 PriorSpec = float | Sequence[float] | Shaped
-_ExportedSpec = float | Sequence[float] | Normal | LogNormal | Beta  # in names that users have
+_ExportedSpec = (
+    float | Sequence[float] | Normal | LogNormal | Beta | Samples
+)  # in names that users have
+_KINDS = SHAPES | {Samples.key: Samples}
 
 
 def _bounds(name: str, spec: PriorSpec) -> tuple[float, float]:
@@ -26,7 +30,8 @@ def _bounds(name: str, spec: PriorSpec) -> tuple[float, float]:
     if isinstance(spec, Shaped):
         return spec.bounds
     try:
-        lower, upper = np.broadcast_to(np.asarray(spec, float), 2).tolist()
+        ends = np.asarray(spec, float)
+        lower, upper = (ends if ends.shape == (2,) else np.broadcast_to(ends, 2)).tolist()
     except (TypeError, ValueError):
         raise InputError(
             f"The prior of {name} must be one number, or (lower, upper), or a distribution such as "
@@ -49,7 +54,8 @@ class Priors(eqx.Module):
     """The prior of each parameter, by name.
 
     `(lower, upper)` is uniform, and one number fixes the parameter. A prior can also be a `Normal`,
-    `LogNormal`, `Beta` or `LogUniform`. New numbers in the same shapes do not recompile a fit.
+    `LogNormal`, `Beta`, `LogUniform` or `Samples`. New numbers in the same shapes do not recompile
+    a fit.
     """
 
     names: tuple[str, ...] = eqx.field(static=True)
@@ -70,8 +76,8 @@ class Priors(eqx.Module):
         self._numbers = {name: spec.numbers() for name, spec in shaped.items()}
 
     def _shape(self, name: str) -> Any:
-        """The class of a parameter's prior if it is `Normal`, `LogNormal` or `Beta`, and else None."""
-        return SHAPES.get(dict(self._shapes).get(name, ""))
+        """The class of a parameter's prior if it is not flat, and else None."""
+        return _KINDS.get(dict(self._shapes).get(name, ""))
 
     @property
     def shapes(self) -> dict[str, str]:
@@ -96,11 +102,12 @@ class Priors(eqx.Module):
     def to_dict(self) -> dict[str, _ExportedSpec]:
         """The priors, in the form that the constructor takes."""
         specs: dict[str, _ExportedSpec] = {}
+        free, logarithmic = self.free, self._logarithmic
         for name, (lower, upper) in zip(self.names, self.limits.tolist(), strict=True):
-            span = LogUniform(lower, upper) if name in self.logarithmic else (lower, upper)
-            specs[name] = span if name in self.free else lower
-            if shape := self._shape(name):
-                specs[name] = shape(*self._numbers[name][:4].tolist())
+            span = LogUniform(lower, upper) if name in logarithmic else (lower, upper)
+            specs[name] = span if name in free else lower
+        for name, key in self._shapes:
+            specs[name] = _KINDS[key].from_numbers(self._numbers[name])
         return specs
 
     def to_json(self) -> dict[str, Any]:
@@ -120,17 +127,17 @@ class Priors(eqx.Module):
 
         The points' last axis is over `free`.
         """
-        values = {}
-        for name in self.names:
-            lower, upper = self.bounds(name)
+        values, shapes = {}, dict(self._shapes)
+        for row, name in enumerate(self.names):
+            lower, upper = self.limits[row, 0], self.limits[row, 1]
             if name not in self.free:
                 xp = jnp if isinstance(unit, jax.Array) else np
                 values[name] = xp.full(unit.shape[:-1], lower, unit.dtype)
-            elif shape := self._shape(name):
+            elif shape := _KINDS.get(shapes.get(name, "")):
                 values[name] = shape.quantile_from(
                     self._numbers[name], unit[..., self.free.index(name)]
                 )
-            elif name in self.logarithmic:
+            elif name in self._logarithmic:
                 values[name] = lower * (upper / lower) ** unit[..., self.free.index(name)]
             else:
                 values[name] = lower + (upper - lower) * unit[..., self.free.index(name)]

@@ -2,8 +2,6 @@
 
 import difflib
 
-import numpy as np
-
 from lfjax.age.parameters import BLACKFLY_BITING, DOMAINS, AgeParameters
 from lfjax.age.published import ANTIGEN_RANGES, PRIOR_RANGES
 from lfjax.age.schemes import age_grid
@@ -60,5 +58,5 @@ def age_priors(
 
 def suit_fast_scheme(priors: Priors) -> bool:
     """Whether the fast scheme is accurate for every value that the priors allow."""
-    ends = {name: np.array(priors.bounds(name)) for name in priors.names}
+    ends = dict(zip(priors.names, priors.limits, strict=True))
     return bool(age_grid.is_accurate(AgeParameters.from_mapping(ends)).all())

@@ -7,12 +7,14 @@ from pydantic import (
     BeforeValidator,
     Field,
     PlainValidator,
+    SerializerFunctionWrapHandler,
     StrictBool,
     StrictInt,
+    model_serializer,
     model_validator,
 )
 
-from lfjax.inference.distributions import bounds_of
+from lfjax.inference.distributions import bounds_of, reach
 from lfjax.inputs.assays import AntigenSettings, FlySettings, NoduleSettings, Ov16Settings
 from lfjax.inputs.diseases import DISEASES, LF, Disease, DiseaseFacts, rules
 from lfjax.inputs.rows.stages import last_stage
@@ -44,6 +46,7 @@ from lfjax.language import Language
 MAX_DRAWS = 500_000
 MAX_STRATEGIES = 100
 NATIONAL = "national"
+PREVALENCE = "mf_prevalence"  # under `[priors]`, that of the baseline
 
 
 NetUse = tuple[tuple[float, float], ...]  # (year, share of people who slept under a net)
@@ -84,6 +87,32 @@ class FitSettings(Section):
     hold_out_after: Year | None = None
     # Whether later surveys are forecast from that one year, or each from all before it.
     hold_out: Annotated[Literal["fixed", "rolling"], ANY_CASE] | None = None
+
+
+class BaselineSettings(Section):
+    """`[baseline]`: what a map, or a prior on `mf_prevalence`, is of. Ages are as in a survey's row."""
+
+    min_age: Age = 0.0
+    max_age: Age | None = None
+    blood_volume_ul: Positive = 1000.0
+    year: Year | None = None
+    source: Name | None = None  # "borrowed", "simulated", or any label
+    partial: Annotated[StrictBool, Field(exclude=True)] = False  # the map may lack some sites
+
+    @model_validator(mode="after")
+    def _has_ages(self) -> Self:
+        if self.max_age is not None and self.max_age <= self.min_age:
+            raise ValueError("min_age must be under max_age")
+        return self
+
+
+def _prevalence_is_a_fraction(priors: dict[str, Any]) -> dict[str, Any]:
+    lower, upper = bounds_of(priors.get(PREVALENCE, 0))
+    if lower < 0 or upper > 1:
+        hint = ", such as 0.12 for 12%" * (upper > 1)
+        cause = f"{PREVALENCE} must be a fraction from 0 to 1{hint}.{reach(priors[PREVALENCE])}"
+        raise ValueError(cause[:-1])
+    return priors
 
 
 class CustomRegimen(Section):
@@ -233,7 +262,10 @@ class Settings(ForecastSettings):
     exposure: Annotated[Literal["linear", "exponential"], ANY_CASE] = "linear"
     max_age: Annotated[StrictInt, Field(ge=20, le=120)] | None = None
     scheme: Annotated[Literal["fast", "half-yearly", "monthly", "reference"], ANY_CASE] = "fast"
-    surveys: Annotated[str, Field(min_length=1)]
+    surveys: Annotated[str, Field(min_length=1)] | None = None
+    # A study keeps its own samples of this table, so no fit depends on the file's name.
+    baseline_map: Annotated[str | None, Field(min_length=1, exclude=True)] = None
+    baseline: BaselineSettings = Field(default_factory=BaselineSettings)
     treatments: Annotated[str, Field(min_length=1)] | None = None
     sites: Annotated[str, Field(min_length=1)] | None = None  # a table of settings by site
     # Only the map reads these two. They are never stored, so that no fit depends on them.
@@ -246,7 +278,9 @@ class Settings(ForecastSettings):
     longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
     nodules: NoduleSettings = Field(default_factory=NoduleSettings)
     fit: FitSettings = Field(default_factory=FitSettings)
-    priors: dict[str, Prior[Number]] = Field(default_factory=dict)
+    priors: Annotated[dict[str, Prior[Number]], AfterValidator(_prevalence_is_a_fraction)] = Field(
+        default_factory=dict
+    )
     vector_control: Annotated[
         tuple[PastVectorControl, ...], ONE_OR_MORE, AfterValidator(_one_record)
     ] = ()
@@ -259,6 +293,14 @@ class Settings(ForecastSettings):
         if self.fit.hold_out and self.fit.hold_out_after is None and self.sites is None:
             raise ValueError("fit.hold_out needs hold_out_after, the last year to fit. Add it")
         return self
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """The keys, without an unused `baseline`, so that older results still match their studies."""
+        content = dump(self)
+        if not self.baseline.model_dump(exclude_defaults=True):
+            content.pop("baseline", None)
+        return content
 
     @property
     def nets(self) -> PastVectorControl | None:

@@ -3,10 +3,10 @@
 from pathlib import PureWindowsPath
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, WrapValidator
+from pydantic import Field, SerializerFunctionWrapHandler, WrapValidator, model_serializer
 
-from lfjax.inputs.schema import NetUse, Settings
-from lfjax.inputs.values import Section
+from lfjax.inputs.schema import PREVALENCE, NetUse, Settings
+from lfjax.inputs.values import Fraction, Prior, Section
 from lfjax.notices import Notice
 
 # pydantic would make a plain string of a notice, and so lose its code.
@@ -70,12 +70,26 @@ class Study(Section):
     empty_surveys: tuple[Survey, ...] = ()  # rows with a stage, but neither counts nor a result
     treatments: tuple[Round, ...] = ()
     net_use: NetUse = ()
+    baseline_map: Prior[Fraction] | None = None  # the site's samples
     place: str = "the study"  # the file, for messages
     notes: tuple[_Remark, ...] = ()  # what the reader assumed or left out
     # What the reader doubts, such as two spellings of a site. No fit depends on it.
     warnings: tuple[_Remark, ...] = Field(default=(), exclude=True)
     biology: Any = Field(default=None, exclude=True)  # a `Biology`; see `own_biology.with_biology`
     biology_record: BiologyRecord | None = None
+
+    @property
+    def baseline_prior(self) -> Any:
+        """The prior on mf prevalence before treatment, from a map or `[priors]`; or None."""
+        return self.baseline_map or self.settings.priors.get(PREVALENCE)
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """The study, without an absent map, so that older results still match their studies."""
+        content = dump(self)
+        if self.baseline_map is None:
+            content.pop("baseline_map", None)
+        return content
 
     def __repr__(self) -> str:
         sizes = f"{len(self.surveys):,} survey rows, {len(self.treatments):,} rounds given"

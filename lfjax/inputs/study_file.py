@@ -8,6 +8,8 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple, TypeVar, Unpack
 
 from lfjax.errors import InputError
+from lfjax.inputs.draws.baseline_map import MapRow, check_keys, match_sites, read_map
+from lfjax.inputs.draws.samples_file import with_samples
 from lfjax.inputs.espen_layout import refuse_export, refuse_export_file
 from lfjax.inputs.net_use import read_net_use
 from lfjax.inputs.rows import records
@@ -33,7 +35,8 @@ from lfjax.tables.reader import Table, read_table
 Rows = TypeVar("Rows")
 StudyFile = str | PathLike[str] | None
 
-_NEEDS = {"surveys": "examined", "treatments": "regimen", "sites": "site"}  # a column of each
+# A column of each table.
+_NEEDS = {"surveys": "examined", "treatments": "regimen", "sites": "site", "baseline_map": "site"}
 
 
 class _Files(NamedTuple):
@@ -41,7 +44,7 @@ class _Files(NamedTuple):
 
     path: Path
     settings: Settings
-    surveys: Table
+    surveys: Table | None
     given: Table | None
     surveyed: dict[str, Table]
     treated: dict[str, Table]
@@ -51,11 +54,13 @@ class _Files(NamedTuple):
     periods: dict[int, dict[str, Spans]]  # by entry of `vector_control`, and then as `nets`
     biology: Any
     warnings: dict[str, list[str]]
+    mapped: dict[str, MapRow]
 
     def names(self) -> dict[str, str]:
-        """Each site's name by its key: first the sites with surveys, and then those only listed."""
+        """Each site's name by its key: first those with surveys, and then those only listed or mapped."""
         names = {key: table.texts("site")[0] for key, table in self.surveyed.items()}
-        return names | {key: site.name for key, site in self.listed.items() if key not in names}
+        others: dict[str, MapRow | SiteSettings] = {**(self.listed or self.mapped)}
+        return names | {key: site.name for key, site in others.items() if key and key not in names}
 
 
 def _keys_in_file(path: Path | None) -> dict[str, Any]:
@@ -73,13 +78,15 @@ def _refuse_unknown_sites(files: _Files, named: dict[str, Table]) -> None:
 
     Its name may be misspelt, and the site that was meant would then seem to have no such rows.
     """
-    if len(files.listed) > 1 and not files.surveyed:
+    settings = files.settings
+    if len(files.listed or files.mapped) > 1 and files.surveys is not None and not files.surveyed:
         raise InputError(
-            f"{files.surveys.path}: names no site, but {files.settings.sites} has several. Add a "
-            "column site."
+            f"{files.surveys.path}: names no site, but {settings.sites or settings.baseline_map} "
+            "has several. Add a column site."
         )
     known = files.names()
-    tables = " or ".join(filter(None, [files.surveys.path.name, files.settings.sites]))
+    surveys = None if files.surveys is None else files.surveys.path.name
+    tables = " or ".join(filter(None, [surveys, settings.sites or settings.baseline_map]))
     for key, table in named.items() if known else ():
         if key not in known:
             raise table.error(
@@ -166,12 +173,13 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
         for key in _NEEDS
         if not isinstance(changes.get(key), str | None)
     }
-    keys = _keys_in_file(None if source is None else path) | dict(changes)
+    keys = _keys_in_file(None if source is None else path) | with_samples(changes, path.parent)
     biology = keys.pop("biology", None) if "biology" in changes else None
     nets, periods = (_control_tables(keys, path.parent, key) for key in ("net_use", "periods"))
     settings = validate(
         Settings, keys | {key: str(table) for key, table in handed.items()}, str(path)
     )
+    check_keys(settings, path)
 
     def read(key: str) -> Table | None:
         if (name := getattr(settings, key)) is None:
@@ -184,12 +192,12 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
         refuse_export(table)
         return table
 
-    surveyed = read("surveys")
-    assert surveyed is not None
-    surveys = with_survey_headers(with_site_column(surveyed))
-    by_site = split_sites(surveys)
+    surveyed, drawn = read("surveys"), read("baseline_map")
+    surveys = None if surveyed is None else with_survey_headers(with_site_column(surveyed))
+    by_site = {} if surveys is None else split_sites(surveys)
+    mapped, map_notes = ({}, []) if drawn is None else read_map(drawn, settings.baseline)
     given, sites = (
-        None if (table := read(key)) is None else with_site_column(table, by_site)
+        None if (table := read(key)) is None else with_site_column(table, {*by_site, *mapped})
         for key in ("treatments", "sites")
     )
     files = _Files(
@@ -200,17 +208,21 @@ def _open(source: StudyFile, changes: Mapping[str, Any]) -> _Files:
         by_site,
         {} if given is None else split_sites(given),
         {} if sites is None else read_site_table(sites, settings),
-        [] if sites is None else sites.notes,
+        [*([] if sites is None else sites.notes), *map_notes],
         {},
         {},
         biology,
         {},
+        mapped,
     )
     _refuse_unknown_sites(files, files.treated)
+    if drawn is not None:
+        files.notes.extend(match_sites(mapped, drawn.path, files.names(), files.listed, settings))
     if given is not None:
         refuse_unread_sites(given, files.names())
     codes = {key: site.settings.identifier for key, site in files.listed.items()}
-    files.warnings.update(spelling_warnings([*surveys.sites, *files.names().values()], codes))
+    spelt = [*(() if surveys is None else surveys.sites), *files.names().values()]
+    files.warnings.update(spelling_warnings(spelt, codes))
     for table_of_nets in nets.values():
         files.nets.update(_by_site(table_of_nets, files, ["year", "use"], read_net_use))
     files.periods.update(
@@ -238,8 +250,12 @@ def _study(
     controls = list(settings.vector_control)
     for i, spans in files.periods.items():
         controls[i] = controls[i].model_copy(update={"spans": spans.get(key, spans.get("", ()))})
+    changes: dict[str, Any] = {"vector_control": tuple(controls)}
+    if row := files.mapped.get(key, files.mapped.get("")):
+        changes["baseline"] = row.settings
     return Study(
-        settings=settings.model_copy(update={"vector_control": tuple(controls)}),
+        settings=settings.model_copy(update=changes),
+        baseline_map=row and row.samples,  # type: ignore[arg-type]
         biology=files.biology,
         surveys=tuple(row for row in rows if not row.is_empty),
         empty_surveys=tuple(row for row in rows if row.is_empty),
@@ -257,8 +273,8 @@ def load_study(path: StudyFile = None, **changes: Unpack[StudyKeys]) -> Study:
     Args:
         path: the study file. With none, `changes` are the whole study.
         changes: top-level keys, which outrank the file and the site's row in the table `sites`.
-            `surveys`, `treatments` and `sites` may be a DataFrame or a `Path`. `biology` may be
-            given here, or to the function that takes the study.
+            `surveys`, `treatments`, `sites` and `baseline_map` may be a DataFrame or a `Path`.
+            `biology` may be given here, or to the function that takes the study.
 
     Returns:
         A study for `run_study`, `log_posterior` or `estimate_efficacy`.
@@ -268,12 +284,12 @@ def load_study(path: StudyFile = None, **changes: Unpack[StudyKeys]) -> Study:
     """
     files = _open(path, changes)
     settings = files.settings
+    if (files.listed or files.mapped) and len(names := list(files.names().values())) > 1:
+        raise InputError(
+            f"{files.path}: has several sites, such as {names[0]!r} and {names[1]!r}. Keep one, or "
+            "run them all with `lfjax run` or `run_sites`."
+        )
     if files.listed:
-        if len(names := list(files.names().values())) > 1:
-            raise InputError(
-                f"{files.path}: has several sites, such as {names[0]!r} and {names[1]!r}. Keep one, or "
-                "run them all with `lfjax run` or `run_sites`."
-            )
         kept = {*changes} - {"biology"} | {*(["age_decay"] if "country" in changes else [])}
         (site,) = files.listed.values()
         settings = site.settings.model_copy(update={key: getattr(settings, key) for key in kept})
@@ -297,7 +313,7 @@ def _site_study(files: _Files, key: str, name: str) -> Study:
 def load_sites(
     path: StudyFile, **changes: Unpack[StudyKeys]
 ) -> dict[str, Study | InputError] | None:
-    """One study for each site in the tables of surveys and of sites, or None if there is only one.
+    """One study for each site that the tables name, or None if there is only one.
 
     A site whose rows are wrong has its error in place of its study, and one that is only in the
     table of sites has no surveys. A treatment table with no site column applies to every site.

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from lfjax.errors import InputError
 from lfjax.inference.distributions import Shaped
+from lfjax.inputs.draws.samples_file import with_samples
 from lfjax.tables.frames import TableLike
 from lfjax.tables.reader import read_text
 
@@ -30,7 +31,8 @@ class StudyKeys(TypedDict, total=False):
     They are the top-level keys of a study file, and `biology`. A section is a dict of its keys.
     """
 
-    surveys: TableLike
+    surveys: "TableLike | None"
+    baseline_map: "TableLike | None"
     treatments: "TableLike | None"
     sites: "TableLike | None"
     name: str
@@ -72,6 +74,7 @@ class StudyKeys(TypedDict, total=False):
     priors: Mapping[str, PriorKey]
     regimens: Mapping[str, SectionKeys]
     fit: SectionKeys
+    baseline: SectionKeys
     freedom: SectionKeys
     tas: SectionKeys
     stop_survey: SectionKeys
@@ -95,10 +98,15 @@ _CURES = {  # by what the faulty line holds
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file's content. One that is not in Unicode may name its own `encoding`."""
+    """A TOML file's content, with any files of samples that it names read in.
+
+    One that is not in Unicode may name its own `encoding`.
+    """
     content = _parsed(read_text(path), path)
     encoding = content.get("encoding")
-    return _parsed(read_text(path, encoding), path) if isinstance(encoding, str) else content
+    if isinstance(encoding, str):
+        content = _parsed(read_text(path, encoding), path)
+    return with_samples(content, path.parent)
 
 
 def _parsed(text: str, path: Path) -> dict[str, Any]:
@@ -175,7 +183,7 @@ def _plain(value: Any) -> Any:
 def validate(section: type[Section], content: Mapping[str, Any], place: str) -> Section:
     """Check keys and values. An unknown key is reported first, as it often explains the rest."""
     try:
-        return section.model_validate(_plain(content))
+        return section.model_validate(_plain(with_samples(content, Path())))
     except ValidationError as failure:
         first = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
         raise InputError(f"{place}: {_explain(section, first)}") from None

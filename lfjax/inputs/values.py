@@ -88,7 +88,7 @@ def _keep_shape(value: Any, as_range: ValidatorFunctionWrapHandler) -> Any:
             as_range(prior.bounds)
         except ValueError:
             raise ValueError(f"its prior reaches impossible values.{reach(prior)[:-1]}") from None
-        return prior
+        return prior if prior.bounds[0] < prior.bounds[1] else as_range(prior.bounds)
     if not isinstance(prior, LogUniform):
         return as_range(prior)
     bounds = as_range(tuple(prior))

@@ -40,6 +40,12 @@ class Kind(Enum):
 
     FAILURE = "error", "", ""
     POOR_FIT = "warning", mark("The model does not fit"), _ON_RECORD, _EITHER
+    SIMULATED_BASELINE = (
+        "warning",
+        mark("The baseline is simulated"),
+        mark("The results show only how lfjax works."),
+        _EITHER,
+    )
     NO_PASS = "serious", mark("Stopped with no passed survey"), CHECK, _GLOOMY
     UNJUDGED_FAILURE = "warning", mark("Rows that may be a failed survey"), _WATCH, _UNCOUNTED
     SAMPLE_MISSING = "warning", mark("A survey lacks a sample"), _STANDS, _UNCOUNTED
@@ -111,6 +117,9 @@ class Kind(Enum):
         _EITHER,
     )
     AGE_PATTERN = "warning", mark("The model misses the pattern by age"), _ON_RECORD, _EITHER
+    BORROWED_BASELINE = "warning", mark("The baseline is borrowed"), _ON_RECORD, _EITHER
+    LOW_BASELINE = "warning", mark("The baseline may be too low"), _ON_RECORD, _HOPEFUL
+    HIGH_BASELINE = "warning", mark("The baseline may be too high"), _ON_RECORD, _GLOOMY
     WEAK_FIT = "warning", mark("The fit is weak"), _ON_RECORD, _EITHER
     FAST_FALL = "warning", mark("Infection falls faster than in the model"), _STANDS, _GLOOMY
     FORECAST_HIGH = "warning", mark("Held-out surveys were forecast too high"), _STANDS, _GLOOMY
@@ -130,6 +139,7 @@ class Kind(Enum):
         ("either", mark("Its verdict may differ at the rule's own ages.")),
     )
     ONLY_FITTED = "mild", mark("Rows that inform only the fit"), _STANDS, _UNCOUNTED
+    BASELINE_TAIL = "mild", mark("A few of the baseline's samples cannot be met"), _STANDS, _EITHER
     OTHER = "warning", mark("Another warning"), _ON_RECORD, _EITHER
     NOTE = "note", "", ""
 

@@ -26,6 +26,7 @@ _STUDY = {
     **_SUBJECT,
     **_PLACE,
     **dict.fromkeys(("record", "antigen", "tas", "stop_survey", "biology", "costs")),
+    "baseline_prior": None,
     "prior_shapes": {},
     "prior_parameters": {},
     "accuracy": {},

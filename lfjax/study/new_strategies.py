@@ -27,6 +27,8 @@ def with_new_keys(study: Study, content: Mapping[str, Any], place: str) -> Study
     """The study with new keys about the future. Any other key must be as it was."""
     fitted = study.settings
     fixed = set(type(fitted).model_fields) - set(ForecastSettings.model_fields)
+    if study.baseline_map is not None:  # whose own columns may have outranked these keys
+        content = {key: value for key, value in content.items() if key != "baseline"}
     # A whole study file is welcome, so long as it still describes the same fit.
     merged = validate(type(fitted), fitted.model_dump(include=fixed) | dict(content), place)
     for key in sorted(fixed - _LABELS):

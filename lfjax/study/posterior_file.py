@@ -110,10 +110,9 @@ def to_netcdf(stored: Stored, derived: dict[str, Any], surveys: Pointwise | None
         "fit": compact_json(record | {"members": list(fit.members), "seed": stored.seed}),
     }
     members = {name: _of_members(x, leading) for name, x in (derived | fit.members).items()}
-    statistics = {
-        "relative_log_likelihood": _of_members(fit.log_likelihood, leading),
-        "expected_share_positive": _of_members(fit.predicted, leading, "survey_row"),
-    }
+    statistics = {"relative_log_likelihood": _of_members(fit.log_likelihood, leading)}
+    if stored.study.surveys:
+        statistics["expected_share_positive"] = _of_members(fit.predicted, leading, "survey_row")
     if fit.loss_history is not None and fit.converged is not None:
         statistics["loss"] = _of_members(fit.loss_history, leading, "step")
         statistics["converged"] = _of_members(fit.converged.astype(np.int8), leading)
@@ -143,7 +142,8 @@ def _read(file: h5py.File) -> Stored:
     record = migrate_fit(json.loads(read_attribute(file, "fit")), version)
     is_posterior = record["effective_draws"] is not None
     members = read_variables(file["posterior" if is_posterior else "optima"], record["members"])
-    names = ["relative_log_likelihood", "expected_share_positive"]
+    study = Study.model_validate(migrate_study(json.loads(read_attribute(file, "study"))))
+    names = ["relative_log_likelihood", *["expected_share_positive"] * bool(study.surveys)]
     statistics = read_variables(
         file["sample_stats"], names + ([] if is_posterior else ["loss", "converged"])
     )
@@ -154,23 +154,25 @@ def _read(file: h5py.File) -> Stored:
         lengths.add(len(rows))
         return rows
 
+    log_likelihood = values(statistics["relative_log_likelihood"])
     fit = Fit(
         method=record["method"],
         members={name: values(variable) for name, variable in members.items()},
-        log_likelihood=values(statistics["relative_log_likelihood"]),
+        log_likelihood=log_likelihood,
         effective_draws=record["effective_draws"],
         warnings=tuple(record["warnings"]),
         details=record["details"],
         loss_history=None if is_posterior else values(statistics["loss"], "step"),
         converged=None if is_posterior else values(statistics["converged"]).astype(bool),
-        predicted=values(statistics["expected_share_positive"], "survey_row"),
+        predicted=values(statistics["expected_share_positive"], "survey_row")
+        if study.surveys
+        else np.empty((len(log_likelihood), 0)),
     )
     if len(lengths) != 1 or 0 in lengths:
         raise ValueError("the variables do not hold the same members")
     if is_posterior and record["effective_draws"] > fit.draws + 0.5:  # members were cut from it
         weak = weak_fit_warnings(fit.draws, 0, 1, notice("use_all_members"))
         fit = replace(fit, effective_draws=float(fit.draws), warnings=fit.warnings or weak)
-    study = Study.model_validate(migrate_study(json.loads(read_attribute(file, "study"))))
     return Stored(study, fit, record["seed"])
 
 

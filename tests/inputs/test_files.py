@@ -104,7 +104,7 @@ REFUSED = [
     (b"PK\x03\x04 cut short", "cannot be opened as a workbook"),
     (HEADER + LATER * 2001, "over 2,000 rows for one site"),
     (HEADER + LATER * 1_000_100, "over 1,000,000 rows"),
-    ("a," * 1001 + "\n1\n", "over 1,000 columns"),
+    ("a," * 16_385 + "\n1\n", "over 16,384 columns"),
 ]
 
 

@@ -5,7 +5,16 @@ Files store the codes and the names of their places, so neither may change. The 
 
 from lfjax.notices.kinds import Kind
 from lfjax.notices.wording import Wording
-from lfjax.notices.words import assumed, fitting, forecasts, imported, reading, record, retired
+from lfjax.notices.words import (
+    assumed,
+    baselines,
+    fitting,
+    forecasts,
+    imported,
+    reading,
+    record,
+    retired,
+)
 
 _AS_GIVEN = "{text}"
 FREE_TEXT = {  # of a user, of an error, or of a file whose wording is not known
@@ -19,6 +28,7 @@ SUBJECTS = (
     imported.WORDS,
     imported.NAMES,
     assumed.WORDS,
+    baselines.WORDS,
     record.WORDS,
     fitting.WORDS,
     forecasts.WORDS,

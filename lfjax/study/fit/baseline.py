@@ -8,6 +8,9 @@ times the Jacobian, so the posterior is the same as from direct draws.
 
 B(F) depends on the biting rate and on establishment only through their product, so either can be
 the pivot: a measured biting rate costs no more than an unknown one.
+
+Where the prevalence has a prior of its own, the pivot's axis is that prior's quantile instead, and
+the pivot's own prior only bounds it. See `resting`.
 """
 
 from typing import NamedTuple
@@ -19,51 +22,28 @@ import numpy as np
 from jax import Array
 
 from lfjax.age import biology, markers
-from lfjax.age.equilibrium import search_from_above, solve_along
+from lfjax.age.equilibrium import solve_along
 from lfjax.age.model import AnyModel
-from lfjax.age.parameters import AgeParameters
 from lfjax.age.schemes.steady import SteadyCurve
 from lfjax.inference.priors import Priors
 from lfjax.inference.problem import Values
+from lfjax.inference.samples import Samples
 from lfjax.numerics.status import Status
 from lfjax.study.fit import product
+from lfjax.study.fit.resting.member import is_largest_root as is_largest_root
+from lfjax.study.fit.resting.member import rest_at, rough_log_force
+from lfjax.study.fit.resting.prior import PrevalenceAxis
 from lfjax.study.site.observation import Observations
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.treatment import baseline_parameters
 
-_TYPICAL_AGE = 240.0  # months; sets the rough map from the level of infection to F
 _ANTIGEN_FOR_EACH_MF = 3.0  # roughly; it only aims the draws
 _EDGE_WIDTH, _FLAT, _PENALTY = 0.02, 0.01, 50.0  # of soft edges: in the log pivot, and in slope
-_OWN_ROOT = 0.05  # a root within this of a member's log F is taken to be its own
-
-
-def _rough_log_force(model: AnyModel, p: AgeParameters, log_hazard: Array) -> Array:
-    """A log F that gives roughly this value of log(−log(1 − prevalence)).
-
-    Any smooth rising function would be correct here. A closer one only wastes fewer draws.
-    """
-    slope = p.aggregation_slope + 1e-3
-    mf = jnp.exp(log_hazard) / (slope * jnp.log1p(1 / slope))
-    mated = 1 / (1 + 2 * slope)
-    output = biology.FEMALE_SHARE * p.mf_production * mated * biology.prepatent_survival(p)
-    worms = mf * p.mf_mortality / output
-    immunity = worms / (p.immunity_waning + 1 / _TYPICAL_AGE)
-    exposure = _TYPICAL_AGE / (_TYPICAL_AGE + p.exposure_age / 2)
-    per_larva = model.equations.new_worms(
-        p.closed(), jnp.ones_like(worms), exposure, worms, immunity
-    )
-    return jnp.log(worms * (p.worm_mortality + 1 / _TYPICAL_AGE) / per_larva)
 
 
 def _soft_log(x: Array) -> Array:
     """The logarithm, carried on as a straight line where it would plunge."""
     return jnp.log(jnp.maximum(x, _FLAT)) + jnp.minimum(x / _FLAT - 1, 0)
-
-
-def is_largest_root(curve: SteadyCurve, log_force: Array, candidate: Array) -> tuple[Array, Array]:
-    """Whether a `candidate` has no equilibrium above this one, and whether the search for one failed."""
-    larger = search_from_above(curve, log_force + jnp.where(candidate, _OWN_ROOT, 30))
-    return candidate & (larger.found == 0), candidate & (larger.finished == 0)
 
 
 class Baseline(NamedTuple):
@@ -85,16 +65,21 @@ class Aim(eqx.Module):
     has_product: bool = eqx.field(static=True, default=True)
     # If not, whoever keeps a member must ask `is_largest_root`.
     checks_root: bool = eqx.field(static=True, default=True)
+    given: PrevalenceAxis | None = None  # a prior on the prevalence, in place of `level`
 
     @staticmethod
     def of(site: Site, seen: Observations, direct: bool) -> "Aim":
         """The aim for a site's surveys. A `direct` one has no pivot."""
+        if site.baseline is not None:
+            return Aim(site.baseline.pivot, (0.0, 1.0), given=PrevalenceAxis.of(site))
         pivot = None if direct else _choose_pivot(site.priors, site.pivots)
         level = _level(seen, "overdispersion" in site.priors.names)
         return Aim(pivot, level, product.PARTNER in site.pivots)
 
     def solve(self, model: AnyModel, priors: Priors, unit: Array, soft_edges: bool) -> Baseline:
         """The baseline at one point of the unit cube."""
+        if self.given is not None:
+            return self._solve_at_prevalence(self.given, model, priors, unit, soft_edges)
         if self.pivot is None:
             return self._solve_directly(model, priors.transform(unit))
         return self._solve_for_pivot(self.pivot, model, priors, unit, soft_edges)
@@ -108,6 +93,19 @@ class Aim(eqx.Module):
         failed = solved.status >= Status.NOT_CONVERGED.value
         return Baseline(values, jnp.zeros_like(force), failed, curve, steady)
 
+    def _solve_at_prevalence(
+        self, given: PrevalenceAxis, model: AnyModel, priors: Priors, unit: Array, soft_edges: bool
+    ) -> Baseline:
+        """The baseline at a prevalence drawn from its prior, with the pivot that sustains it."""
+        prevalence, log_weight = given.draw(unit[priors.free.index(given.target.pivot)])
+        rest = rest_at(prevalence, priors.transform(unit), model, given.target, self.checks_root)
+        if soft_edges:
+            outside = (rest.beyond / _EDGE_WIDTH) ** 2 + (jnp.minimum(rest.slope, 0) / _FLAT) ** 2
+            log_weight -= outside / 2 + _PENALTY * (~rest.found | (~rest.allowed & (outside == 0)))
+        else:
+            log_weight = jnp.where(rest.allowed, log_weight, -jnp.inf)
+        return Baseline(rest.values, log_weight, rest.failed, rest.curve, rest.steady)
+
     def _solve_for_pivot(
         self, pivot: str, model: AnyModel, priors: Priors, unit: Array, soft_edges: bool
     ) -> Baseline:
@@ -119,7 +117,7 @@ class Aim(eqx.Module):
 
         def log_force(share: Array) -> Array:
             level = self.level[0] + self.level[1] * jnp.log(share / (1 - share))
-            return _rough_log_force(model, p, jnp.clip(level, -15, 8))
+            return rough_log_force(model, p, jnp.clip(level, -15, 8))
 
         def log_pivot(x: Array) -> tuple[Array, biology.Steady]:
             steady = curve.at(x)
@@ -173,7 +171,11 @@ class Aim(eqx.Module):
 
 
 def _choose_pivot(priors: Priors, allowed: tuple[str, ...]) -> str | None:
-    """The parameter to solve for: the biting rate, unless it is known or establishment is far vaguer."""
+    """The parameter to solve for: the biting rate, unless it is known or establishment is far vaguer.
+
+    One whose prior is made of samples has no smooth density to weigh by, so it is always drawn.
+    """
+    allowed = tuple(name for name in allowed if priors.shapes.get(name) != Samples.key)
     rate, establishment = (
         np.log(np.divide(*priors.bulk(n)[::-1])) * (n in allowed)
         for n in ("annual_biting_rate", "establishment")

@@ -60,6 +60,8 @@ def why_untested(rows: Sequence[SurveyRow], has_history: bool) -> Untested | Non
     Age groups test the model of a site with no history of rounds or vector control. Only surveys
     of different years, not all before that history, test how infection responds to it.
     """
+    if not rows:
+        return "no survey"
     years = {row["year"] and row["year"] // 1 for row in rows}
     groups = {(row["test"], row["min_age"], row["max_age"]) for row in rows}
     has_ages = len(groups) > len({row["test"] for row in rows})
@@ -70,7 +72,7 @@ def why_untested(rows: Sequence[SurveyRow], has_history: bool) -> Untested | Non
 
 def _outdated_warnings(site: Site, fit: Fit) -> list[str]:
     """A warning, if a stored fit used the old rule for overlapping rounds and that matters to it."""
-    last = max(site.timeline.survey_months)
+    last = max(site.timeline.survey_months, default=0)
     if fit.details.get("fitted_by") != LATEST_ROUND_VERSION or not last:
         return []
     months = np.arange(last)

@@ -8,7 +8,10 @@ import numpy as np
 from lfjax.errors import FitError
 from lfjax.inference.calibration import DEFAULT_DRAWS, DEFAULT_MAX_DRAWS, Options, solve
 from lfjax.inference.fit import Fit, Floats
+from lfjax.inference.importance import score
 from lfjax.study.fit.problem import site_problem
+from lfjax.study.fit.resting.direct import solve_directly
+from lfjax.study.fit.resting.prior import unmet_warnings
 from lfjax.study.site.observation import Observations, log_probability
 from lfjax.study.site.resolve import Site
 
@@ -37,7 +40,17 @@ def _fit_shape(site: Site, age_shape: str, options: Options) -> Fit:
     details = {key: value for key, value in fit.details.items() if key != "log_evidence"}
     if fit.log_evidence is not None and age_shape == "none":  # a shape's counts were never seen
         details["log_evidence"] = fit.log_evidence + _perfect_fit(problem.seen)
-    return replace(fit, predicted=fit.predicted[:, : len(site.study.surveys)], details=details)
+    predicted, warnings = fit.predicted[:, : len(site.rows)], fit.warnings + unmet_warnings(site)
+    return replace(fit, predicted=predicted, details=details, warnings=warnings)
+
+
+def _without_surveys(site: Site, seed: int) -> Fit:
+    """The members of a site with only a prior on its baseline, and their forecast of any held-out rows."""
+    fit, unit = solve_directly(site, seed)
+    predicted: Any = np.full((fit.draws, len(site.rows)), np.nan)
+    if any(row.examined for row in site.rows):
+        predicted = score(site_problem(site), unit, site.precision).predicted
+    return replace(fit, predicted=np.asarray(predicted[:, : len(site.rows)], float))
 
 
 def _pool(first: Fit, second: Fit) -> Fit:
@@ -60,7 +73,9 @@ def _pool(first: Fit, second: Fit) -> Fit:
 
 
 def fit_site(site: Site, seed: int) -> Fit:
-    """Fit a site's surveys by the method that its study names."""
+    """Fit a site's surveys by the method that its study names. With none, no sampler runs."""
+    if not any(row.examined and not row.held_out for row in site.rows):
+        return _without_surveys(site, seed)
     chosen = site.settings.fit
     limit = _MAX_DRAWS_WITH_FOLLOW_UP if any(site.timeline.survey_months) else DEFAULT_MAX_DRAWS
     options = Options(

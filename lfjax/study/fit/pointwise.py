@@ -24,6 +24,8 @@ def pointwise(study: Study, fit: Fit, held_out: list[bool], seed: int) -> Pointw
     Only a posterior under these very counts has a likelihood for each.
     """
     rows = [i for i, row in enumerate(study.surveys) if row.examined > 0 and not held_out[i]]
+    if not rows:
+        return Pointwise(np.array(rows), {})
     counts = [(study.surveys[i].examined, study.surveys[i].positive) for i in rows]
     examined, positive = np.array(counts).T
     groups = {"observed_data": {"positive": positive}, "constant_data": {"examined": examined}}

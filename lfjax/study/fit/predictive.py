@@ -112,6 +112,8 @@ def _drift(repeats: _Repeats, values: list[float | None], labels: list[object]) 
 
 def predictive_check(site: Site, fit: Fit) -> PredictiveCheck:
     """Check a fit by how often simulated surveys stray further from it than the real ones."""
+    if not any(row.examined > 0 and not row.held_out for row in site.rows):
+        return {"p_value": 1.0, "fits": True, "surveys": []}
     repeats = _Repeats.of(site, fit, False, _REPLICATES)
     real = deviance(repeats.positive, repeats.examined, repeats.expected, repeats.spread)
     simulated = deviance(repeats.repeated, repeats.people, repeats.expected, repeats.spread)

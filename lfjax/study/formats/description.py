@@ -2,6 +2,7 @@
 
 from typing import NotRequired, TypedDict
 
+from lfjax.estimates import Interval
 from lfjax.notices.in_files import StoredNotice
 
 
@@ -199,6 +200,19 @@ class RuleSections(TypedDict):
     stop_survey: StopSurveyKeys | None  # or by those of onchocerciasis
 
 
+class BaselineDescription(TypedDict):
+    """A prior on mf prevalence before treatment, from a map or from `[priors]`."""
+
+    source: str | None  # "borrowed", "simulated", or the user's label
+    prevalence: Interval  # at these ages and in this volume of blood, before any survey
+    samples: int | None  # if it is made of some
+    min_age: float
+    max_age: float
+    blood_volume_ul: float
+    year: float | None
+    solved_for: str  # the parameter that gives each member its prevalence; its prior only bounds it
+
+
 class Description(RuleSections):
     """A study with its defaults filled in."""
 
@@ -223,7 +237,8 @@ class Description(RuleSections):
     fit: FitKeys
     priors: dict[str, float | list[float]]
     prior_shapes: dict[str, str]  # of those that are not uniform
-    prior_parameters: dict[str, list[float]]  # the two numbers of each of those
+    prior_parameters: dict[str, list[float]]  # the two numbers of each; for samples, mean and SD
+    baseline_prior: BaselineDescription | None
     surveys: list[SurveyRow]
     treatments: list[RoundGiven]
     vector_control: list[ControlKeys]

@@ -10,7 +10,8 @@ from lfjax.study.formats.description import Description, SurveyRow
 LIKELY = 0.9  # the chance at which a site is said to be under 1%
 RETURN_YEARS = "10"  # the key of `back_over_1_percent` that decides a next step, and is shown
 Quality = Literal["good", "weak", "poor"]
-Untested = Literal["one survey", "baseline only"]  # why the surveys cannot test the model
+# Why the surveys cannot test the model.
+Untested = Literal["no survey", "one survey", "baseline only"]
 Breakpoints = dict[str, dict[str, float | None]]  # by "at_abr" or "at_tbr", then by probability
 BackOver = dict[str, float | None]  # within "5", "10" and "20" years of the last round
 Verdict = Literal[

@@ -138,6 +138,10 @@ def table(study: Description) -> list[tuple[str, str]]:
     bites, method = _range(study["annual_biting_rate"], whole), keyword(study["fit"]["method"])
     if not isinstance(study["annual_biting_rate"], list):
         bites = fill("{bites}, measured", bites=bites)
+    elif (baseline := study["baseline_prior"]) and baseline["solved_for"] == "annual_biting_rate":
+        bites = fill("solved for, within {span}", span=bites)
+    if not any(row["examined"] and not row["held_out"] for row in study["surveys"]):
+        method = fill("members solved for directly")
     if (shape := study["fit"]["age_shape"]) != "none":
         method = fill("{method}, {shape} age shape", method=method, shape=keyword(shape))
     people = mark("ages up to {age}, with numbers falling at a rate of {rate} per year of age")

@@ -11,6 +11,7 @@ _SHAPES = {
     "normal": mark("normal, mean {first} and SD {second}; {span}"),
     "lognormal": mark("log-normal, median {first} and SD of the log {second}; {span}"),
     "beta": mark("beta, shapes {first} and {second}; {span}"),
+    "samples": mark("samples, mean {first} and SD {second}; {span}"),
 }
 
 _PARAMETERS = {
@@ -100,6 +101,8 @@ def survey_table(summary: StudySummary) -> Rows:
 def _prior(summary: StudySummary, name: str) -> str:
     study: Any = summary["study"]  # a fitted parameter's prior is a range
     span = words.span(study["priors"][name][0], study["priors"][name][1], words.number)
+    if (baseline := study["baseline_prior"]) and baseline["solved_for"] == name:
+        return fill("solved for, within {span}", span=span)
     if (text := _SHAPES.get(study["prior_shapes"].get(name))) is None:
         return span
     first, second = map(words.number, study["prior_parameters"][name])

@@ -17,6 +17,10 @@ from lfjax.study.page.history import is_mild
 _Row = tuple[str, Interval]
 QUALITIES = {"good": mark("good fit"), "weak": mark("weak fit"), "poor": mark("poor fit")}
 _UNTESTED = {
+    "no survey": mark(
+        "No survey was fitted. The figures rest on the prior of the baseline, and on the model's "
+        "assumptions."
+    ),
     "one survey": mark(
         "One survey cannot test the model, which can be made to match any single level of "
         "infection. The figures for other years rest on its assumptions."
@@ -40,6 +44,10 @@ def fit_line(fit: FitSummary) -> str:
             "the best of {draws} optima by gradient descent, with no measure of uncertainty",
             draws=whole(fit["draws"]),
         )
+    if fit["untested"] == "no survey":
+        return fill(
+            "no survey fitted; {draws} members solved for directly", draws=whole(fit["draws"])
+        )
     is_unearned = fit["quality"] == "good" and untested(fit)
     return fill(
         "{quality} by {method}, {draws} members ({distinct} distinct, {effective} effective)",
@@ -54,7 +62,7 @@ def fit_line(fit: FitSummary) -> str:
 def antigen_caveat(summary: StudySummary) -> list[str]:
     """A sentence that warns of a low baseline of mf, if only antigen was fitted."""
     tests = {row["test"] for row in summary["fit"]["predictive_check"]["surveys"]}
-    if "mf" in tests or "antigen" not in tests:
+    if "mf" in tests or "antigen" not in tests or summary["study"]["baseline_prior"]:
         return []
     return [
         fill(
@@ -73,7 +81,7 @@ def rests_on_nodules(summary: StudySummary) -> bool:
         for row in study["surveys"]
         if row["examined"] and not row["held_out"] and (row["year"] or 0) <= first + 0.04
     }
-    return "nodules" in tests and "mf" not in tests
+    return "nodules" in tests and "mf" not in tests and not study["baseline_prior"]
 
 
 def nodule_caveat(summary: StudySummary) -> list[str]:
@@ -108,7 +116,7 @@ def is_hindcast(summary: StudySummary) -> bool:
     study = summary["study"]
     first = min((given["year"] for given in study["treatments"]), default=None)
     years = [row["year"] or 0 for row in study["surveys"] if row["examined"]]
-    return first is not None and min(years) > first + 0.04
+    return first is not None and min(years, default=first) > first + 0.04
 
 
 def thresholds(summary: StudySummary) -> list[tuple[str, str]]:

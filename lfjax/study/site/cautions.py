@@ -85,9 +85,10 @@ def timing_notes(
     settings, notes = study.settings, list[str]()
     if max_age != (settings.max_age or DEFAULT_MAX_AGE):
         notes.append(notice("max_age_raised", age=max_age))
-    if min(timeline.survey_months) > min(timeline.rounds, default=0) and study.treatments:
+    first = min(timeline.survey_months) if study.baseline_prior is None else 0
+    if first > min(timeline.rounds, default=0) and study.treatments:
         notes.append(notice("hindcast_before_treatment"))
-    elif all(timeline.survey_months):
+    elif first:
         notes.append(notice("hindcast_before_control"))
     if timeline.dip_months:
         notes.append(notice("start_after_round", months=timeline.dip_months))

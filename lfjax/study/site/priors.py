@@ -14,10 +14,11 @@ from lfjax.inference.fit import Floats
 from lfjax.inference.priors import LogUniform, Priors, PriorSpec
 from lfjax.inputs.assays import AntigenSettings
 from lfjax.inputs.priors import age_priors
-from lfjax.inputs.schema import Settings
+from lfjax.inputs.schema import PREVALENCE, Settings
 from lfjax.inputs.study import Study
 from lfjax.inputs.values import MAX_OVERDISPERSION
 from lfjax.notices import notice
+from lfjax.study.site.baseline_prior import ANY_BITING_RATE
 from lfjax.study.site.observation import NODULES, Row, stopping_rule
 from lfjax.study.site.treatment import CONTROL_BITING
 
@@ -117,7 +118,7 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
         raise InputError(
             f"the priors {name} are not for the disease {settings.disease}. Remove fit.priors."
         )
-    changes: dict[str, PriorSpec] = dict(settings.priors)
+    changes: dict[str, PriorSpec] = {n: s for n, s in settings.priors.items() if n != PREVALENCE}
     if misplaced := {"never_treated", *_BEYOND_THE_PAPERS} & set(changes):
         raise InputError(
             f"{min(misplaced)} goes above the first [section], and not under [priors]."
@@ -130,6 +131,8 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
         if "annual_biting_rate" in changes:
             raise InputError("annual_biting_rate is given twice. Remove the one under [priors].")
         changes["annual_biting_rate"] = settings.annual_biting_rate
+    if has_baseline := study.baseline_prior is not None:
+        changes.setdefault("annual_biting_rate", ANY_BITING_RATE)
     drugs = {key: changes.pop(key, (0.0, 1.0)) for key in EFFICACY_QUANTILES}
     for key, spec in drugs.items():
         if bounds_of(spec)[0] < 0 or bounds_of(spec)[1] > 1:
@@ -161,12 +164,14 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
     notes: list[str] = []
     if wanted and not any(row.test == "antigen" and not row.held_out for row in rows):
         notes.append(notice("antigen_from_prior", prior=antigen))
-    if seen and not any(row.test == "mf" and not row.held_out for row in rows):
+    if seen and not has_baseline and not any(row.test == "mf" and not row.held_out for row in rows):
         notes.append(notice("mf_from_antigen", prior=antigen))
     if "ov16" in tests and not any(row.test == "ov16" and not row.held_out for row in rows):
         notes.append(notice("ov16_from_prior"))
-    if NODULES in tests and not any(
-        row.test == "mf" and row.examined and not row.month for row in rows
+    if (
+        NODULES in tests
+        and not has_baseline
+        and not any(row.test == "mf" and row.examined and not row.month for row in rows)
     ):
         notes.append(notice("baseline_from_nodules"))
     return SitePriors(name, Priors(fitted), Priors(unfitted), notes)

@@ -17,6 +17,7 @@ from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
 from lfjax.notices import notice
 from lfjax.notices.in_files import site_remarks
+from lfjax.study.site.baseline_prior import BaselinePrior, baseline_prior
 from lfjax.study.site.cautions import (
     cannot_pass,
     cost_notes,
@@ -61,6 +62,7 @@ class Site:
     survey_rules: SurveysAhead | None
     notes: tuple[str, ...]
     pivots: tuple[str, ...]  # the parameters that a fit may solve for
+    baseline: BaselinePrior | None  # a prior on the prevalence before treatment
 
     @property
     def settings(self) -> Settings:
@@ -116,6 +118,7 @@ class Site:
         """The warnings that need no fit."""
         unpassable = cannot_pass(self.record.rule) if self.survey_rules else []
         return [
+            *(self.baseline.warnings if self.baseline else ()),
             *dec_warnings(self.settings, self.regimens),
             *self.record.warnings,
             *self.study.warnings,
@@ -126,7 +129,7 @@ class Site:
     @property
     def last_fitted_month(self) -> int:
         """The month of the last survey that is fitted; 0 if all are of the baseline."""
-        return max(row.month for row in self.rows if not row.held_out)
+        return max((row.month for row in self.rows if not row.held_out), default=0)
 
 
 def _vector(settings: Settings) -> Vector:
@@ -155,8 +158,8 @@ def _age_decay(settings: Settings) -> tuple[float, list[str]]:
     return country.age_decay, [note]
 
 
-def _check_surveys(settings: Settings, rows: tuple[Row, ...]) -> None:
-    """Refuse surveys that leave nothing to fit, or that do not suit the age shape asked for."""
+def _check_surveys(rows: tuple[Row, ...]) -> None:
+    """Refuse surveys that leave nothing to fit."""
     fitted = [row for row in rows if not row.held_out]
     if not any(row.examined > 0 for row in rows):
         raise NothingToFit(
@@ -174,6 +177,10 @@ def _check_surveys(settings: Settings, rows: tuple[Row, ...]) -> None:
             f"no {which} has a positive, so there is no endemic state to fit. Add an earlier survey, "
             "or use `lfjax freedom` to judge a clean one.",
         )
+
+
+def _check_age_shape(settings: Settings, rows: tuple[Row, ...]) -> None:
+    """Refuse an age shape that the surveys or the method do not suit."""
     if settings.fit.age_shape != "none" and not any(map(is_overall_baseline, rows)):
         raise InputError(
             "fit.age_shape spreads a baseline survey of mf in all ages, and there is none. Remove it."
@@ -208,7 +215,7 @@ def resolve(study: Study) -> Site:
         raise NothingToFit(
             status, f"{study.place}: the site is listed as {status}. To fit it, remove endemic."
         )
-    if not study.surveys:
+    if not study.surveys and study.baseline_prior is None:
         raise NothingToFit("no survey", f"{study.place}: there is no survey. Add one to the table.")
     is_known = study.biology is not None and study.biology_record is not None
     study, record, regimens, age_decay, history_notes = _history(
@@ -220,7 +227,9 @@ def resolve(study: Study) -> Site:
     )
     with located(study.place):
         name, priors, unfitted, prior_notes = site_priors(study, rows)
-        _check_surveys(settings, rows)
+        if study.baseline_prior is None:
+            _check_surveys(rows)
+        _check_age_shape(settings, rows)
         if settings.costs is not None and settings.people is None and settings.sites is None:
             raise InputError(
                 "costs need the site's population. Add population above the first [section], or "
@@ -264,9 +273,11 @@ def resolve(study: Study) -> Site:
     models = model(), model(*ahead)
     with located(study.place):
         rules = survey_rules(settings, record, models[1])
+        baseline = baseline_prior(study, timeline, priors, paths.pivots)
+    notes += baseline.notes if baseline else ()
     notes += timeline.capped_notes() + cost_notes(settings, timeline)
     notes += record.notes
-    last, start = max(timeline.survey_months), timeline.history_months
+    last, start = max(timeline.survey_months, default=0), timeline.history_months
     fitted = [{month: dose for month, dose in timeline.rounds.items() if month < last}]
     parts = fitted, [timeline.rounds, *ahead]
     too_old = outlives_the_cohorts(max_age, age_decay)
@@ -295,4 +306,5 @@ def resolve(study: Study) -> Site:
         rules,
         tuple(notes),
         paths.pivots,
+        baseline,
     )

@@ -130,7 +130,11 @@ def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverag
     dated = [survey.year for survey in study.surveys if survey.year is not None]
     starts = [start for start, _ in settings.dated_controls]
     acts = [given.year for given in study.treatments] + starts
-    origin = min(acts) if acts else max(dated, default=settings.start_year or 0.0)
+    origin = (
+        min(acts)
+        if acts
+        else max(dated, default=settings.start_year or settings.baseline.year or 0.0)
+    )
     first_act = origin = calendar_month(origin) / 12
     if any(use > 0 for _, use in study.net_use):  # whole half years keep the rounds on their steps
         origin -= max(math.ceil(2 * (origin - study.net_use[0][0]) - 1e-9), 0) / 2

@@ -4,7 +4,7 @@ from typing import Any, cast
 
 from pydantic import BaseModel
 
-from lfjax.inference.distributions import bounds_of, written
+from lfjax.inference.distributions import bounds_of, two_numbers
 from lfjax.inputs.assays import AntigenSettings
 from lfjax.inputs.diseases import rules
 from lfjax.inputs.study import Study
@@ -100,7 +100,8 @@ def describe(site: Site) -> Description:
         "fit": _as_json(settings.fit, exclude_none=True) | {"priors": site.priors_name},
         "priors": priors,
         "prior_shapes": dict(sorted(shapes.items())),
-        "prior_parameters": {name: written(specs[name])[shapes[name]] for name in sorted(shapes)},
+        "prior_parameters": {name: two_numbers(specs[name]) for name in sorted(shapes)},
+        "baseline_prior": site.baseline.description if site.baseline else None,
         "surveys": survey_rows(site),
         "treatments": [_as_json(given, exclude={"place"}) for given in site.study.treatments],
         "vector_control": [

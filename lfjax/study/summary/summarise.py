@@ -17,7 +17,7 @@ from lfjax.ensemble.statistics import (
 from lfjax.estimates import Interval, TimeToTarget
 from lfjax.inference.fit import Fit, Floats, information
 from lfjax.inference.priors import Priors
-from lfjax.notices import notice
+from lfjax.notices import as_notice, notice
 from lfjax.notices.in_files import stored_notices
 from lfjax.study.fit.diagnostics import drift_warnings, fit_warnings, why_untested
 from lfjax.study.fit.forecast_bias import lean_warnings
@@ -155,7 +155,8 @@ def summarise(
     (present, *proposed), dip = projections.outcomes, site.timeline.dip_months
     if thresholds.failed:
         warnings.append(notice("thresholds_unsolved", count=thresholds.failed))
-    doubtful = fit.warnings or drift_warnings(check)
+    weak = any(as_notice(text, "warning").kind.severity != "mild" for text in fit.warnings)
+    doubtful = weak or drift_warnings(check)
     quality: Quality = "poor" if not check["fits"] else "weak" if doubtful else "good"
     entries = [_strategy(site, each, fit.is_posterior) for each in projections.outcomes]
     mark_unbeaten(entries, surveys_due(site, projections.outcomes))

@@ -22,8 +22,11 @@ _QUOTED = re.compile('"[^"]*"|[^"]*')
 
 def _top(data: bytes, path: Path, max_rows: int) -> grids.Layout | None:
     """The layout of the first rows, or None unless they are UTF-8 with commas and a header in row 1."""
+    end = 0
+    for _ in range(2 * grids.MAX_TITLE_ROWS):  # the rows of a wide table may be far longer
+        end = data.find(b"\n", end) + 1 or end
     try:
-        text, notes = decode(data[: data.rfind(b"\n", 0, _TOP) + 1], path)
+        text, notes = decode(data[: max(end, data.rfind(b"\n", 0, _TOP) + 1)], path)
         grid, delimiter = grids.text_grid(text, path, max_rows)
         top = grids.lay_out(grid, path, max_rows)
     except InputError:

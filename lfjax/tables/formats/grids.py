@@ -15,8 +15,9 @@ from lfjax.tables.numerals import MISSING, readings
 
 MAX_TABLE_BYTES = 1000 * MEGABYTE  # of a text file, or of a workbook once unpacked
 MAX_ROWS = 2_000_000
-MAX_COLUMNS = 1000
+MAX_COLUMNS = 16_384  # as in a spreadsheet; a map has a column for each sample
 MAX_TITLE_ROWS = 50
+_HEADERS_JUDGED = 1000
 COLUMNS_JUDGED = 40  # in telling a row of data from a title or a footnote
 
 Grid = list[list[str]]  # every row, so that row n of the spreadsheet is at n - 1
@@ -49,7 +50,7 @@ def _likeliest_header(rows: Grid) -> tuple[tuple[int, bool, int, bool], int]:
     rows, scores = rows[: MAX_TITLE_ROWS + 2], []
     numeric = [i for i, row in enumerate(rows) if _count_numbers(row)]
     for i, row in enumerate(rows[:-1]):
-        known = sum(map(is_known, row[:MAX_COLUMNS]))
+        known = sum(map(is_known, row[:_HEADERS_JUDGED]))
         if known > 1 or i not in numeric:
             # The first rows of data may hold no number, so the first that does can be far down.
             below = next((n for n in numeric if n > i), i)

@@ -1,0 +1,1 @@
+"""Tables of draws: the samples of a prior, and maps of baseline prevalence."""
