@@ -1,9 +1,9 @@
 """A table's columns. Cells stay text until a caller asks for a column as numbers."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,11 @@ _COUNTS = frozenset(
     | {"pools", "flies"}
 )
 _NEVER_PERCENT = _COUNTS | {"year", "age", "rounds", "every_months", "blood_volume_ul"}
+
+
+def is_filled(cell: str) -> bool:
+    """Whether a cell holds a value, and is not empty, `NA` or the label of a total."""
+    return cell.casefold() not in numerals.MISSING and not TOTAL.fullmatch(cell)
 
 
 def quote(cell: str) -> str:
@@ -53,6 +58,11 @@ def _plain_numbers(cells: Sequence[str]) -> Floats | None:
     return values if np.isfinite(values).all() else None
 
 
+@lru_cache(maxsize=1024)  # each site of a table asks again, hundreds of times
+def _places(name: str, written: tuple[str, ...]) -> list[int]:
+    return headers.find(name, written, percent=name not in _NEVER_PERCENT)
+
+
 @dataclass(frozen=True)
 class Table:
     """A table's cells by column. Columns are found by name or synonym, in any case or spacing."""
@@ -78,7 +88,7 @@ class Table:
 
     def place(self, name: str) -> int | None:
         """The index of the column with this name or a synonym, or None. Two such are refused."""
-        places = headers.find(name, self.headers, percent=name not in _NEVER_PERCENT)
+        places = _places(name, self.headers)
         if len(places) > 1:
             first, second = (quote(self.headers[i]) for i in places[:2])
             raise InputError(
@@ -140,6 +150,20 @@ class Table:
     @cached_property
     def _distinct(self) -> list[list[str]]:
         return [list(dict.fromkeys(cells)) for cells in self.columns]
+
+    def has_cell(self, place: int, test: Callable[[str], object]) -> bool:
+        """Whether a column has a filled cell that passes a test, in the whole file.
+
+        Each site of a table asks again, so the answer is kept, by the function itself.
+        """
+        answers = (self if self.whole is None else self.whole)._answers
+        if (place, test) not in answers:
+            answers[place, test] = any(map(test, filter(is_filled, self.distinct(place))))
+        return answers[place, test]
+
+    @cached_property
+    def _answers(self) -> dict[tuple[int, Callable[[str], object]], bool]:
+        return {}
 
     def select(self, indices: Iterable[int]) -> "Table":
         """The rows at these indices, which keep their row numbers."""
@@ -261,14 +285,14 @@ class Table:
 
         `at_most` is each row's highest possible value, which can settle what 1.056 means.
         """
+        if optional and name not in self:
+            return np.full(len(self), np.nan)
         values = self._parse_column(name, optional, at_most)
         return numerals.without_residue(values, counts=name in _COUNTS)
 
     def _parse_column(self, name: str, optional: bool, at_most: Floats | None) -> Floats:
-        if not optional:
-            self.require([name])
-        if (place := self.place(name)) is None:
-            return np.full(len(self), np.nan)
+        self.require([name])
+        place = self.place(name) or 0
         if place in self.strays:
             self.refuse_errors(place, name)
         cells, in_percent = self.columns[place], "%" in headers.key(self.headers[place])

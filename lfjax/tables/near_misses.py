@@ -8,14 +8,14 @@ rows would silently mean something else. So each table lists what such a column 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 from lfjax.errors import InputError
 from lfjax.notices import notice
 from lfjax.tables import headers
-from lfjax.tables.columns import TOTAL, Table, quote
+from lfjax.tables.columns import Table, quote
 from lfjax.tables.headers import words
-from lfjax.tables.numerals import MISSING
 
 
 class NearMiss(NamedTuple):
@@ -33,14 +33,10 @@ def has_words(pattern: str) -> Callable[[str], object]:
     return lambda cell: compiled.search(words(cell))
 
 
+@lru_cache(maxsize=4096)
 def header_words(header: str) -> str:
     """A header as plain words: "NumInPool" is "num in pool"."""
     return words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
-
-
-def is_filled(cell: str) -> bool:
-    """Whether a cell holds a value, and is not empty, `NA` or the label of a total."""
-    return cell.casefold() not in MISSING and not TOTAL.fullmatch(cell)
 
 
 def unread_places(table: Table, used: Collection[str], also: Collection[int] = ()) -> list[int]:
@@ -59,7 +55,7 @@ def refuse_near_misses(table: Table, misses: Sequence[NearMiss], unread: Sequenc
         for miss in misses:
             if not re.search(miss.header, header_words(header)):
                 continue
-            if not any(is_filled(cell) and miss.cell(cell) for cell in table.distinct(place)):
+            if not table.has_cell(place, miss.cell):
                 continue
             if miss.name in table:
                 break
@@ -80,7 +76,7 @@ def with_plain_headers(table: Table, misses: Sequence[NearMiss]) -> Table:
             place
             for place, header in enumerate(names)
             if re.fullmatch(miss.header, words(header).replace(" ", ""))
-            and any(is_filled(cell) and miss.cell(cell) for cell in table.distinct(place))
+            and table.has_cell(place, miss.cell)
         ]
         if len(places) > 1 and miss.name not in table:
             first, second = (quote(names[place]) for place in places[:2])

@@ -76,8 +76,8 @@ def without_residue(values: NDArray[np.float64], *, counts: bool) -> NDArray[np.
     In a spreadsheet 0.07 * 100 is 7.000000000000001. A tiny value becomes 0 only among `counts`, as
     elsewhere it may be meant.
     """
-    whole = np.round(values)
-    is_whole = np.isclose(values, whole, rtol=1e-14, atol=1e-9 if counts else 0)
+    whole = np.rint(values)
+    is_whole = np.abs(values - whole) <= (1e-9 if counts else 0) + 1e-14 * np.abs(whole)
     return np.where(is_whole, whole + 0.0, values)  # the sum turns -0 into 0
 
 

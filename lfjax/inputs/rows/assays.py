@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Sequence
+from functools import lru_cache
 from typing import NamedTuple, get_args
 
 from lfjax.errors import InputError
@@ -61,10 +62,14 @@ def _key(header: str) -> str:
     return words(header).replace(" ", "")
 
 
+@lru_cache(maxsize=4096)
+def _heads_a_test(header: str) -> bool:
+    return any(pattern.fullmatch(_key(header)) for pattern in (_TEST_HEADER, _METHOD_HEADER))
+
+
 def naming_columns(table: Table) -> list[int]:
     """The places of the columns that are headed as a test or a method."""
-    patterns = _TEST_HEADER, _METHOD_HEADER
-    return [n for n, h in enumerate(table.headers) if any(p.fullmatch(_key(h)) for p in patterns)]
+    return [place for place, header in enumerate(table.headers) if _heads_a_test(header)]
 
 
 def _tells_test(header: str, cell: str) -> bool:

@@ -15,8 +15,8 @@ from lfjax.inputs.rows.assay_names import words
 from lfjax.inputs.rows.assays import Tested
 from lfjax.inputs.rows.survey_rows import Rows
 from lfjax.notices import notice
-from lfjax.tables.columns import Table, quote
-from lfjax.tables.near_misses import header_words, is_filled
+from lfjax.tables.columns import Table, is_filled, quote
+from lfjax.tables.near_misses import header_words
 from lfjax.tables.numerals import readings
 
 FLIES = "flies"
@@ -87,6 +87,10 @@ def read_pools(
     table: Table, tests: Sequence[Tested], rows: Rows, kept: Sequence[int], unread: Sequence[int]
 ) -> dict[int, Pools]:
     """The pools of each of the `kept` rows, by its index. `unread` are the unused columns."""
+    read = {index: Pools(rows.examined[index], 1) for index in kept}
+    has_columns = any(name in table for name in ("pool_size", "pools", FLIES))
+    if not has_columns and all(test.kind != FLIES for test in tests):
+        return read
     is_kept = np.isin(np.arange(len(table)), kept)  # a total may add up the pool sizes
     of_flies = is_kept & np.array([test.kind == FLIES for test in tests])
     sizes, counts, flies = (
@@ -105,7 +109,6 @@ def read_pools(
     ):
         table.check(name, of_flies | ~(values > harmless), "empty, except on a row of flies")
         table.check(name, ~(of_flies & ((values < 1) | (values % 1 > 0))), "a whole number above 0")
-    read = {index: Pools(rows.examined[index], 1) for index in kept}
     singly, converted = [], []
     for i in np.flatnonzero(of_flies).tolist():
         examined, positive, name = rows.examined[i], rows.positive[i], words(tests[i].name)

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -60,6 +61,7 @@ _OFTEN = (
 )
 
 
+@lru_cache(maxsize=4096)
 def _is_headed(written: str, pattern: str) -> bool:
     return bool(re.fullmatch(pattern, words(written).replace(" ", "")))
 
@@ -76,9 +78,8 @@ def _refuse_cells(
 
     `rows` marks the rows to look at, by default all. `message` ends the error's sentence.
     """
-    taken = set(map(table.place, used))
     for place, written in enumerate(table.headers):
-        if place in taken or not _is_headed(written, header):
+        if not _is_headed(written, header) or place in map(table.place, used):
             continue
         if header != _REMARK_HEADER:
             table.refuse_errors(place, written)

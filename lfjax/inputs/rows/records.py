@@ -50,8 +50,13 @@ def read_years(table: Table, name: str = "year", *, optional: bool) -> Floats:
 
 def _total_rows(table: Table) -> list[bool]:
     """Which rows are labelled as totals. A column that says so on every row tells none apart."""
-    labels = np.array([[bool(TOTAL.fullmatch(cell)) for cell in cells] for cells in table.columns])
-    return [bool(row.any()) for row in labels[~labels.all(axis=1)].T]
+    totals = [False] * len(table)
+    for cells in table.columns:
+        if any(map(TOTAL.fullmatch, set(cells))) and not all(
+            labels := list(map(TOTAL.fullmatch, cells))
+        ):
+            totals = [known or bool(label) for known, label in zip(totals, labels, strict=True)]
+    return totals
 
 
 def only_rows(table: Table, indices: list[int]) -> Table:
@@ -162,10 +167,10 @@ def _volumes(table: Table, rows: Rows, kept: list[int]) -> Floats:
 
 def _rows_saying(table: Table, name: str, word: str, default: str) -> NDArray[np.bool_]:
     """Which rows have `word` in the column `name`. Any word but it and `default` is refused."""
-    cells = np.array([cell.casefold() for cell in table.texts(name)])
-    known = np.isin(cells, [word, default, *MISSING]) | _total_rows(table)
-    table.check(name, known, f"{word} or {default}")
-    return np.asarray(cells == word)
+    cells = [cell.casefold() for cell in table.texts(name)]
+    if not all(known := [cell in (word, default) or cell in MISSING for cell in cells]):
+        table.check(name, np.array(known) | _total_rows(table), f"{word} or {default}")
+    return np.array([cell == word for cell in cells], bool)
 
 
 def read_surveys(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 
 from lfjax.errors import InputError
 from lfjax.inputs.rows.assay_names import words
@@ -26,6 +27,7 @@ _SETTING = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)
 def site_key(name: str) -> str:
     """A site's name as it is matched: the same in any case, spacing or encoding of accents."""
     return " ".join(tidy(name).casefold().split())

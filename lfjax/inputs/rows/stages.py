@@ -1,14 +1,14 @@
 """Which of WHO's surveys a row belongs to, and its result, as programmes write them."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from lfjax.inputs.diseases import rules
 from lfjax.inputs.rows.assay_names import words
 from lfjax.inputs.rules.tas import TAS_SPELT
 from lfjax.notices import notice
-from lfjax.tables.columns import TOTAL, Table
-from lfjax.tables.numerals import MISSING
+from lfjax.tables.columns import Table, is_filled
 
 OTHER, NONE = "other", "none"
 
@@ -66,16 +66,15 @@ class Stages(NamedTuple):
     passed: list[bool | None]
 
 
-def _is_filled(cell: str) -> bool:
-    """Whether a cell holds a value: it is not empty, marked as missing, or the label of a total."""
-    return cell.casefold() not in MISSING and not TOTAL.fullmatch(cell)
+@lru_cache(maxsize=256)
+def _columns_headed(headers: tuple[str, ...], pattern: re.Pattern[str]) -> tuple[int, ...]:
+    """The places of the headers that, without spaces or punctuation, match this pattern."""
+    keys = (words(header).replace(" ", "") for header in headers)
+    return tuple(place for place, key in enumerate(keys) if pattern.fullmatch(key))
 
 
-def _columns_headed(table: Table, header: re.Pattern[str]) -> list[int]:
-    """The places of the columns whose header, without spaces or punctuation, matches this pattern."""
-    return [
-        n for n, name in enumerate(table.headers) if header.fullmatch(words(name).replace(" ", ""))
-    ]
+def _is_stage(cell: str) -> bool:
+    return parse_stage(cell) not in (None, OTHER)
 
 
 def stage_columns(table: Table) -> list[int]:
@@ -85,16 +84,15 @@ def stage_columns(table: Table) -> list[int]:
     """
     places = [
         n
-        for n in _columns_headed(table, _STAGE_HEADER)
-        if any(parse_stage(cell) not in (None, OTHER) for cell in table.distinct(n))
-        or words(table.headers[n]) == "stage"
+        for n in _columns_headed(table.headers, _STAGE_HEADER)
+        if table.has_cell(n, _is_stage) or words(table.headers[n]) == "stage"
     ]
-    return places[:1] + _columns_headed(table, _RESULT_HEADER)[:1]
+    return [*places[:1], *_columns_headed(table.headers, _RESULT_HEADER)[:1]]
 
 
 def yes_or_no(table: Table, index: int, name: str, cell: str) -> bool | None:
     """Read a cell of the column `name` as yes or no; None if it is empty. Other text is refused."""
-    if not _is_filled(cell):
+    if not is_filled(cell):
         return None
     for result, spelt in _RESULTS.items():
         if re.fullmatch(spelt, words(cell)):
@@ -107,7 +105,7 @@ def read_stages(table: Table) -> Stages:
     stages = Stages([None] * len(table), [None] * len(table))
     for place in stage_columns(table):
         cells = table.columns[place]
-        if place in _columns_headed(table, _RESULT_HEADER):
+        if place in _columns_headed(table.headers, _RESULT_HEADER):
             table.refuse_errors(place, "passed")
             stages.passed[:] = (yes_or_no(table, i, "passed", cell) for i, cell in enumerate(cells))
             continue
@@ -116,7 +114,7 @@ def read_stages(table: Table) -> Stages:
         unknown = (
             i
             for i, cell in enumerate(cells)
-            if stages.stage[i] is None and _is_filled(cell) and not _VILLAGES.search(words(cell))
+            if stages.stage[i] is None and is_filled(cell) and not _VILLAGES.search(words(cell))
         )
         table.note(
             unknown,

@@ -8,12 +8,11 @@ from lfjax.inputs.rows import assays, stages
 from lfjax.inputs.rows.assay_names import words
 from lfjax.inputs.rows.headed_counts import with_tests_in_rows
 from lfjax.tables import headers
-from lfjax.tables.columns import Table, quote
+from lfjax.tables.columns import Table, is_filled, quote
 from lfjax.tables.near_misses import (
     NearMiss,
     has_words,
     header_words,
-    is_filled,
     note_columns,
     refuse_near_misses,
     unread_places,

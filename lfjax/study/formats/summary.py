@@ -194,7 +194,7 @@ class Programme(TypedDict):
     passed_in_history: int
     failed: dict[str, float]  # at least once, by "pre_tas", "tas_1" and so on
     by_year: ProgrammeByYear
-    at_breakpoint: StoppedAtBreakpoint
+    at_breakpoint: NotRequired[StoppedAtBreakpoint]  # always in `summary.json`
 
 
 class StrategySummary(TypedDict):
@@ -230,8 +230,8 @@ class Parameter(Interval):
     informed: NotRequired[bool]
 
 
-class StudySummary(TypedDict):
-    """The content of `summary.json`. Read `warnings` first."""
+class CoreSummary(TypedDict):
+    """The part of a site's summary that its next step, its warnings and a country's tables need."""
 
     format_version: int
     name: str
@@ -249,16 +249,21 @@ class StudySummary(TypedDict):
     breakpoints: Breakpoints
     strategies: dict[str, StrategySummary]
     no_further_treatment: StrategySummary
-    comparisons: list[Comparison]
-    freedom: SiteFreedom
-    efficacy: dict[str, dict[str, Interval]]
-    parameters: dict[str, Parameter]
+    parameters: dict[str, Parameter]  # in the core alone, only the drugs' quantiles
     study: Description
     seed: int
     versions: dict[str, str]
+    held_out: NotRequired[HeldOut]
+
+
+class StudySummary(CoreSummary):
+    """The content of `summary.json`. Read `warnings` first."""
+
+    comparisons: list[Comparison]
+    freedom: SiteFreedom
+    efficacy: dict[str, dict[str, Interval]]
     tests: dict[str, MarkerSummary]  # other than mf
     antigen: NotRequired[MarkerSummary]  # as in `tests`
-    held_out: NotRequired[HeldOut]
 
 
 class ForecastScore(Score):

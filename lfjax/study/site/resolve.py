@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from lfjax.age.biology import Vector
@@ -42,6 +43,9 @@ from lfjax.study.site.record_checks import read_record
 from lfjax.study.site.survey_rules import SurveysAhead, survey_rules
 from lfjax.study.site.timeline import Timeline, build_timeline
 from lfjax.study.site.treatment import study_regimens
+
+# A country's sites have few different models, and each takes longer to make than all their rows.
+_shared_model = lru_cache(maxsize=256)(AgeModel)
 
 
 @dataclass(frozen=True)
@@ -258,7 +262,7 @@ def resolve(study: Study) -> Site:
 
     def model(*ahead: Rounds) -> AgeModel:
         later = [(timeline.history_months, rounds) for rounds in ahead]
-        return AgeModel(
+        return (_shared_model if study.biology is None else AgeModel)(
             _vector(settings),
             max_age=max_age,
             scheme="reference" if scheme == "reference" else "fast",

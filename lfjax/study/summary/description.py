@@ -74,7 +74,7 @@ def describe(site: Site) -> Description:
         for name, spec in specs.items()
     }
     shapes, biology = site.priors.shapes | site.unfitted.shapes, site.study.biology_record
-    rule = site.record.rule
+    rule, warnings = site.record.rule, site.warnings
     sections: Any = dict.fromkeys(each.section or each.name for each in rules())
     if settings.by_surveys:
         sections[rule.section or rule.name] = rule.described(settings)
@@ -113,10 +113,10 @@ def describe(site: Site) -> Description:
         "horizon_years": timeline.horizon // 12,
         "strategies": [_as_json(each, exclude_defaults=True) for each in settings.strategy],
         "record": describe_record(site.study, site.record),
-        "warnings": site.warnings,
+        "warnings": warnings,
         "notes": list(site.notes),
         "notices": stored_notices(
-            {"warnings": site.warnings, "notes": site.notes}, doubts=site.record.doubts
+            {"warnings": warnings, "notes": site.notes}, doubts=site.record.doubts
         ),
         "population": settings.people,
         "latitude": settings.latitude,

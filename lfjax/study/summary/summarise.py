@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from lfjax import __version__
-from lfjax.age.regimens import find_regimen
+from lfjax.age.regimens import EFFICACY_QUANTILES, find_regimen
 from lfjax.ensemble.statistics import (
     compare_times,
     interval,
@@ -30,6 +30,8 @@ from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshol
 from lfjax.study.formats.summary import (
     AfterStopping,
     ChanceByYear,
+    Comparison,
+    CoreSummary,
     MarkerSummary,
     Parameter,
     Quality,
@@ -138,20 +140,23 @@ def _efficacies(site: Site, members: dict[str, Floats]) -> dict[str, dict[str, I
     }
 
 
-def summarise(
+def _breakpoints(thresholds: SiteThresholds) -> dict[str, Floats]:
+    return {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
+
+
+def core_summary(
     site: Site,
     fit: Fit,
     seed: int,
     members: dict[str, Floats],
     thresholds: SiteThresholds,
     projections: Projections,
-) -> StudySummary:
-    """The content of `summary.json`.
+) -> CoreSummary:
+    """A site's answers, with all its warnings.
 
     `members` and `thresholds` are of the whole ensemble, or of the best optimum alone.
     """
     check, warnings = fit_warnings(site, fit)
-    breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
     (present, *proposed), dip = projections.outcomes, site.timeline.dip_months
     if thresholds.failed:
         warnings.append(notice("thresholds_unsolved", count=thresholds.failed))
@@ -165,11 +170,11 @@ def summarise(
         warnings += outcome_warnings(site, projections.outcomes, entries)
     study = describe(site)
     has_history = bool(study["treatments"] or study["vector_control"])
-    summary: StudySummary = {
+    summary: CoreSummary = {
         "format_version": FORMAT_VERSION,
         "name": site.settings.name,
         "verdict": None,
-        "warnings": site.warnings + warnings,
+        "warnings": study["warnings"] + warnings,
         "notices": [],
         "next_survey": next_survey(site, proposed, fit.is_posterior),
         "fit": {
@@ -198,42 +203,59 @@ def summarise(
                 for p in (50, 75, 95)
             }
             | ({} if fit.is_posterior else {"best_fit": values[0]})
-            for kind, values in breakpoints.items()
+            for kind, values in _breakpoints(thresholds).items()
         },
         "strategies": {
             o.strategy.name: entry for o, entry in zip(proposed, entries[1:], strict=True)
         },
         "no_further_treatment": entries[0],
-        "comparisons": [
-            {
-                "first": a.strategy.name,
-                "second": b.strategy.name,
-                **compare_times(a.months_to(a.breakpoint), b.months_to(b.breakpoint)),
-            }
-            for a, b in itertools.combinations(proposed if fit.is_posterior else (), 2)
-        ],
-        "freedom": site_freedom(
-            site,
-            present.breakpoint_kind,
-            present.breakpoint,
-            breakpoints[present.breakpoint_kind],
-            fit.is_posterior,
-        ),
-        "tests": {test: _by_test(site, projections, test) for test in site.tests},
-        "efficacy": _efficacies(site, members),
-        "parameters": _parameters(site, fit, members),
+        "parameters": {
+            name: {**interval(members[name])}
+            for name in EFFICACY_QUANTILES
+            if name in site.priors.free
+        },
         "study": study,
         "seed": seed,
         "versions": {"lfjax": __version__, "jax": jax.__version__, "numpy": np.__version__},
     }
-    if "antigen" in summary["tests"]:
-        summary["antigen"] = summary["tests"]["antigen"]
     if forecasts := held_out(site, fit):
         summary["held_out"] = forecasts
         summary["warnings"] += lean_warnings(forecasts["positives"])
     summary["notices"] = stored_notices(summary, {"notes": site.notes}, doubts=site.record.doubts)
-    for part in filter(None, (summary["freedom"], summary["freedom"]["latest_survey"])):
-        part["notices"] = stored_notices(part)
-    summary = cast(StudySummary, plain(summary))
+    summary = cast(CoreSummary, plain(summary))
     summary["verdict"] = verdict(summary) if fit.is_posterior else None
+    return summary
+
+
+def summarise(
+    site: Site,
+    fit: Fit,
+    seed: int,
+    members: dict[str, Floats],
+    thresholds: SiteThresholds,
+    projections: Projections,
+) -> StudySummary:
+    """The content of `summary.json`: the `core_summary`, and what only the site's own page shows."""
+    present, *proposed = projections.outcomes
+    kind = present.breakpoint_kind
+    freedom = site_freedom(
+        site, kind, present.breakpoint, _breakpoints(thresholds)[kind], fit.is_posterior
+    )
+    for part in filter(None, (freedom, freedom["latest_survey"])):
+        part["notices"] = stored_notices(part)
+    times = {each.strategy.name: each.months_to(each.breakpoint) for each in proposed}
+    comparisons: list[Comparison] = [
+        {"first": first, "second": second, **compare_times(times[first], times[second])}
+        for first, second in itertools.combinations(times if fit.is_posterior else (), 2)
+    ]
+    summary: StudySummary = {
+        **core_summary(site, fit, seed, members, thresholds, projections),
+        "parameters": plain(_parameters(site, fit, members)),
+        "comparisons": plain(comparisons),
+        "freedom": plain(freedom),
+        "efficacy": plain(_efficacies(site, members)),
+        "tests": plain({test: _by_test(site, projections, test) for test in site.tests}),
+    }
+    if "antigen" in summary["tests"]:
+        summary["antigen"] = plain(summary["tests"]["antigen"])
     return summary

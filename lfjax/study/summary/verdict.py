@@ -3,7 +3,7 @@
 from typing import Literal
 
 from lfjax.study.formats.description import ProgrammeRecord
-from lfjax.study.formats.summary import LIKELY, RETURN_YEARS, StrategySummary, StudySummary, Verdict
+from lfjax.study.formats.summary import LIKELY, RETURN_YEARS, CoreSummary, StrategySummary, Verdict
 
 NOTABLE_RISK = 0.1  # of being back over 1%
 
@@ -17,7 +17,7 @@ def longest_span(entry: StrategySummary) -> tuple[float, int] | None:
     return max(((share, int(years)) for years, share in shares if share is not None), default=None)
 
 
-def plan(summary: StudySummary) -> tuple[str | None, StrategySummary]:
+def plan(summary: CoreSummary) -> tuple[str | None, StrategySummary]:
     """The strategy that the answers are under: the first that stops by surveys, or the first."""
     entries = summary["strategies"]
     name = min(entries, key=lambda name: "programme" not in entries[name], default=None)
@@ -29,32 +29,32 @@ def _reaches(share: float | None, level: float) -> bool:
     return share is not None and round(100 * share) >= round(100 * level)
 
 
-def record_of(summary: StudySummary) -> ProgrammeRecord | None:
+def record_of(summary: CoreSummary) -> ProgrammeRecord | None:
     """The record, where it was stated or a strategy stops by surveys."""
     record = summary["study"]["record"]
     return record if record and (record["stated"] or "programme" in plan(summary)[1]) else None
 
 
-def tas_passed(summary: StudySummary) -> int:
+def tas_passed(summary: CoreSummary) -> int:
     """How many TAS the site has passed in its history."""
     if programme := plan(summary)[1].get("programme"):
         return programme["passed_in_history"]
     return record["tas_passed"] if (record := record_of(summary)) else 0
 
 
-def chance_under(summary: StudySummary) -> float:
+def chance_under(summary: CoreSummary) -> float:
     """The chance that mf are under the target now, for a posterior."""
     chance = summary["chance_under_1_percent"]
     assert chance is not None
     return chance
 
 
-def left_to(summary: StudySummary) -> StrategySummary:
+def left_to(summary: CoreSummary) -> StrategySummary:
     """The strategy that the site is on: no further treatment if it has stopped, and otherwise `plan`."""
     return summary["no_further_treatment"] if tas_passed(summary) else plan(summary)[1]
 
 
-def last_round_year(summary: StudySummary, entry: StrategySummary) -> float | None:
+def last_round_year(summary: CoreSummary, entry: StrategySummary) -> float | None:
     """The year of the history's last round, if the strategy most likely gives no more; else None."""
     if "rounds_given" not in entry or entry["rounds_given"]["median"]:
         return None
@@ -64,19 +64,19 @@ def last_round_year(summary: StudySummary, entry: StrategySummary) -> float | No
     )
 
 
-def is_past(summary: StudySummary, entry: StrategySummary, years: str) -> bool:
+def is_past(summary: CoreSummary, entry: StrategySummary, years: str) -> bool:
     """Whether so many years after the last round have gone by, so that a chance is no forecast."""
     last = last_round_year(summary, entry)
     return last is not None and last + int(years) <= summary["study"]["start_year"]
 
 
-def returns(summary: StudySummary) -> dict[str, float | None]:
+def returns(summary: CoreSummary) -> dict[str, float | None]:
     """The chances of being back over 1%, by years from the last round, under the site's `left_to`."""
     entry = left_to(summary)
     return entry["after_stopping"]["back_over_1_percent"] if entry["after_stopping"] else {}
 
 
-def doubts(summary: StudySummary) -> list[Doubt]:
+def doubts(summary: CoreSummary) -> list[Doubt]:
     """The reasons to look again at a site that has stopped: each is at least as likely as not.
 
     A site with no rounds on record has none, as its forecasts cannot say.
@@ -105,7 +105,7 @@ def by_record(record: ProgrammeRecord) -> Verdict | None:
     return "treat" if record["rounds_owed"] and record["surveys"] else None
 
 
-def verdict(summary: StudySummary) -> Verdict:
+def verdict(summary: CoreSummary) -> Verdict:
     """What a site should do next, from the summary of a posterior.
 
     A forecast outranks the record only to say that a stopped site needs another look.
