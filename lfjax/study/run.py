@@ -18,12 +18,13 @@ from lfjax.numerics.domains import COUNT, setting
 from lfjax.study.fit.fitting import fit_site
 from lfjax.study.fit.pointwise import pointwise
 from lfjax.study.fit.rolling import with_rolling_forecasts
-from lfjax.study.forecast.outcomes import project_strategies
+from lfjax.study.forecast.outcomes import Projections, project_strategies
 from lfjax.study.forecast.running import Reading
 from lfjax.study.forecast.thresholds import SiteThresholds, solve_thresholds
+from lfjax.study.forecast.wanted import PAGE, TABLES, Wanted
 from lfjax.study.forecast.yearly import Yearly, yearly
 from lfjax.study.forecaster import Forecaster
-from lfjax.study.formats.summary import StudySummary
+from lfjax.study.formats.summary import CoreSummary, StudySummary
 from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.page import decision, findings
 from lfjax.study.posterior_file import Stored, drug_effects, read_posterior, to_netcdf
@@ -31,7 +32,7 @@ from lfjax.study.site.model.own_biology import with_biology
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
 from lfjax.study.summary.curves import Curves, curves
-from lfjax.study.summary.summarise import summarise
+from lfjax.study.summary.summarise import core_summary, summarise
 from lfjax.study.warm_up import warming_up
 from lfjax.tables.csv_writer import as_columns, significant, to_csv
 from lfjax.tables.json_text import to_json
@@ -170,42 +171,74 @@ def first_members(members: dict[str, Floats], count: int) -> dict[str, Floats]:
     return {name: values[:count] for name, values in members.items()}
 
 
-def _derived(
-    members: dict[str, Floats], thresholds: SiteThresholds, baseline: Reading
-) -> dict[str, Floats]:
-    """Each member's thresholds and baseline prevalences by other tests than mf, for `posterior.nc`."""
-    derived = {
+def _threshold_columns(thresholds: SiteThresholds) -> dict[str, Floats]:
+    """Each member's thresholds, for `posterior.nc`."""
+    return {
         "threshold_biting_rate": thresholds.threshold_biting_rate,
         "breakpoint_at_abr": thresholds.breakpoint_at_abr,
         "breakpoint_at_tbr": thresholds.breakpoint_at_tbr,
     }
-    for name, values in baseline.others.items():  # members past those that are projected have none
-        spare = 0, len(members["mf_prevalence"]) - len(values)
-        derived[f"{name}_prevalence"] = np.pad(
-            np.asarray(values, np.float64), spare, constant_values=np.nan
-        )
-    return derived
 
 
-def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
-    """Thresholds, strategies and diagnostics for a fit. Of optima, only the best is used."""
+def _baseline_columns(baseline: Reading, count: int) -> dict[str, Floats]:
+    """Each member's baseline prevalences by other tests than mf. Those not projected have NaN."""
+    return {
+        f"{name}_prevalence": np.append(np.asarray(x, np.float64), np.full(count - len(x), np.nan))
+        for name, x in baseline.others.items()
+    }
+
+
+def _forecast(
+    site: Site, fit: Fit, seed: int, wanted: Wanted
+) -> tuple[Fit, dict[str, Floats], SiteThresholds, Projections]:
+    """The completed fit, the members that answer for it, and their thresholds and projections."""
     fit = with_rolling_forecasts(site, fit, seed)
     fit = replace(
         fit, members=completed(fit.members, site.priors, site.unfitted, seed, fit.is_posterior)
     )
     members = first_members(fit.members, fit.draws if fit.is_posterior else 1)
     thresholds = solve_thresholds(members, site.model, site.precision)
-    projections = project_strategies(site, first_members(members, MAX_PROJECTED), thresholds, seed)
+    projected = first_members(members, MAX_PROJECTED)
+    return fit, members, thresholds, project_strategies(site, projected, thresholds, seed, wanted)
+
+
+def _by_year(site: Site, projections: Projections) -> dict[str, Yearly]:
+    return {each.strategy.name: yearly(site, each) for each in projections.outcomes}
+
+
+def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
+    """Thresholds, strategies and diagnostics for a fit. Of optima, only the best is used."""
+    fit, members, thresholds, projections = _forecast(site, fit, seed, PAGE)
     summary = summarise(site, fit, seed, members, thresholds, projections)
-    effects = drug_effects(site.regimens, summary["efficacy"], fit.members)
-    return StudyResult(
-        site.study,
-        fit,
-        summary,
-        curves(site, thresholds, projections),
-        effects | (_derived(members, thresholds, projections.baseline) if fit.is_posterior else {}),
-        {each.strategy.name: yearly(site, each) for each in projections.outcomes},
-    )
+    derived = drug_effects(site.regimens, summary["efficacy"], fit.members)
+    if fit.is_posterior:
+        derived |= _threshold_columns(thresholds)
+        derived |= _baseline_columns(projections.baseline, fit.draws)
+    bands = curves(site, thresholds, projections)
+    return StudyResult(site.study, fit, summary, bands, derived, _by_year(site, projections))
+
+
+@dataclass(frozen=True)
+class CoreResult:
+    """What a country's tables need of a site that has no page of its own."""
+
+    study: Study
+    fit: Fit
+    summary: CoreSummary
+    _derived: dict[str, Floats]  # further values of each member, for `posterior.nc`
+    _yearly: dict[str, Yearly]  # by strategy
+
+    def posterior_file(self) -> bytes:
+        """`posterior.nc`, with all that lfjax reads from it, but without ArviZ's groups of surveys."""
+        return to_netcdf(Stored(self.study, self.fit, self.summary["seed"]), self._derived)
+
+
+def core_answer(site: Site, fit: Fit, seed: int) -> CoreResult:
+    """The same figures and warnings as `answer` gives, with nothing that only a site's page needs."""
+    fit, members, thresholds, projections = _forecast(site, fit, seed, TABLES)
+    summary = core_summary(site, fit, seed, members, thresholds, projections)
+    derived = _threshold_columns(thresholds) if fit.is_posterior else {}
+    return CoreResult(site.study, fit, summary, derived, _by_year(site, projections))
 
 
 def open_study(study: Study | str | PathLike[str], biology: Biology | None = None) -> Study:
