@@ -19,6 +19,16 @@ Verdict = Literal[
 ]
 
 
+def reaches(chance: float | None, level: float) -> bool:
+    """Whether a chance is at least `level` in whole percent, so that a verdict agrees with the page."""
+    return chance is not None and round(100 * chance) >= round(100 * level)
+
+
+def likely_to_pass(chance: float | None) -> bool:
+    """Whether a survey with this chance of a pass is worth holding in place of a round."""
+    return reaches(chance, 0.5)
+
+
 class CheckedRow(SurveyRow):
     """A survey row beside what the fit expects of it."""
 

@@ -3,7 +3,15 @@
 from typing import Literal
 
 from lfjax.study.formats.description import ProgrammeRecord
-from lfjax.study.formats.summary import LIKELY, RETURN_YEARS, CoreSummary, StrategySummary, Verdict
+from lfjax.study.formats.summary import (
+    LIKELY,
+    RETURN_YEARS,
+    CoreSummary,
+    StrategySummary,
+    Verdict,
+    likely_to_pass,
+    reaches,
+)
 
 NOTABLE_RISK = 0.1  # of being back over 1%
 
@@ -22,11 +30,6 @@ def plan(summary: CoreSummary) -> tuple[str | None, StrategySummary]:
     entries = summary["strategies"]
     name = min(entries, key=lambda name: "programme" not in entries[name], default=None)
     return name, summary["no_further_treatment"] if name is None else entries[name]
-
-
-def _reaches(share: float | None, level: float) -> bool:
-    """Whether a chance is at least `level` in whole percent, so that a verdict agrees with the page."""
-    return share is not None and round(100 * share) >= round(100 * level)
 
 
 def record_of(summary: CoreSummary) -> ProgrammeRecord | None:
@@ -84,9 +87,9 @@ def doubts(summary: CoreSummary) -> list[Doubt]:
     passing = summary["next_survey"]["chance_of_passing"]
     reasons: dict[Doubt, bool] = {
         "over 1% now": chance_under(summary) < 0.5,
-        "back over 1%": _reaches(returns(summary).get(RETURN_YEARS), 0.5)
+        "back over 1%": reaches(returns(summary).get(RETURN_YEARS), 0.5)
         and not is_past(summary, left_to(summary), RETURN_YEARS),
-        "fails the next TAS": passing is not None and not _reaches(passing, 0.5),
+        "fails the next TAS": passing is not None and not likely_to_pass(passing),
     }
     applies = tas_passed(summary) and summary["study"]["treatments"]
     return [doubt for doubt, holds in reasons.items() if holds and applies]
@@ -105,6 +108,16 @@ def by_record(record: ProgrammeRecord) -> Verdict | None:
     return "treat" if record["rounds_owed"] and record["surveys"] else None
 
 
+def owes_rounds_unsurveyed(summary: CoreSummary) -> bool:
+    """Whether a site with no fitted survey has begun its rounds, and its rule asks for more.
+
+    A forecast that no survey has tested is no reason to cut those short.
+    """
+    study = summary["study"]
+    owed = study["record"] and study["record"]["rounds_owed"]
+    return bool(summary["fit"].get("untested") == "no survey" and study["treatments"] and owed)
+
+
 def verdict(summary: CoreSummary) -> Verdict:
     """What a site should do next, from the summary of a posterior.
 
@@ -117,8 +130,10 @@ def verdict(summary: CoreSummary) -> Verdict:
     if record and (settled := by_record(record)):
         return settled
     if programme is None:
-        return "confirm" if _reaches(chance_under(summary), LIKELY) else "treat"
+        if owes_rounds_unsurveyed(summary):
+            return "treat"
+        return "confirm" if reaches(chance_under(summary), LIKELY) else "treat"
     if rules and (passed := tas_passed(summary)):  # in a summary with no record
         return "validated" if passed >= rules["surveys"] else "due"
     passing = summary["next_survey"]["chance_of_passing"]
-    return "ready" if programme["rounds"]["lower"] == 0 and _reaches(passing, 0.5) else "treat"
+    return "ready" if programme["rounds"]["lower"] == 0 and likely_to_pass(passing) else "treat"
