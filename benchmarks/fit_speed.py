@@ -46,8 +46,8 @@ def time_fits(name: str, runs: int = RUNS, **options: Any) -> Timing:
 def _published_worth(name: str) -> float:
     """The published method's spread between runs. It does not depend on who solves the equations."""
     from lfjax.ensemble.draws import latin_hypercube
-    from lfjax.inference.fit import fit_from
-    from lfjax.inference.importance import resample, score
+    from lfjax.inference.fit import fit_from, resample
+    from lfjax.inference.importance import score
     from lfjax.study.fit.problem import site_problem
 
     problem, fits = site_problem(load_site(name), direct=True), []

@@ -8,6 +8,7 @@ from jax import Array
 
 from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError, one_of
+from lfjax.inference.correction import Check
 from lfjax.inference.fit import Fit
 from lfjax.inference.importance import importance_sample
 from lfjax.inference.priors import Priors, PriorSpec
@@ -41,8 +42,11 @@ class Options:
                 object.__setattr__(self, name, setting(name, value, Domain(least, whole=True)))
 
 
-def solve(problem: Problem, options: Options) -> Fit:
-    """Fit a problem by the method in `options`. Each method's libraries load only when it is used."""
+def solve(problem: Problem, options: Options, check: Check | None = None) -> Fit:
+    """Fit a problem by the method in `options`. Each method's libraries load only when it is used.
+
+    SMC and melding can take an approximate problem, with a `check` that gives the exact scores.
+    """
     if not problem.priors.free:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a range.")
     if options.method == "gradient":
@@ -54,9 +58,9 @@ def solve(problem: Problem, options: Options) -> Fit:
     if options.method == "smc":
         from lfjax.inference.smc import sample
 
-        return sample(problem, draws, options.seed, precision, options.moves)
+        return sample(problem, draws, options.seed, precision, options.moves, check)
     return importance_sample(
-        problem, options.method, draws, options.max_draws, options.seed, precision
+        problem, options.method, draws, options.max_draws, options.seed, precision, check
     )
 
 

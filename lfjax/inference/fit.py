@@ -100,6 +100,22 @@ def effective_sample_size(log_weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
+def resample(log_weights: Floats, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
+    """The indices of `count` rows, drawn by their weights systematically, in random order.
+
+    Each row is copied within one of its expected number of times.
+    """
+    order = rng.permutation(len(log_weights))
+    edges = np.cumsum(np.exp(log_weights[order] - log_weights.max()))
+    picks = np.searchsorted(edges, (rng.random() + np.arange(count)) / count * edges[-1], "right")
+    return rng.permutation(order[np.minimum(picks, len(order) - 1)])
+
+
+def worth_of_copies(rows: NDArray[np.intp]) -> float:
+    """How many draws these rows of an independent sample are worth, given that some are repeated."""
+    return len(rows) ** 2 / float((np.bincount(rows) ** 2).sum())
+
+
 def weak_fit_warnings(
     effective: float, failed: int, evaluations: int, cure: str
 ) -> tuple[str, ...]:

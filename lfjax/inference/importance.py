@@ -1,15 +1,26 @@
 """Bayesian melding and rejection sampling: score Latin hypercube draws until there are enough."""
 
+from functools import partial
+from typing import Any
+
 import jax
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from lfjax.ensemble.draws import latin_hypercube
 from lfjax.ensemble.progress import task
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import FitError
-from lfjax.inference.fit import Fit, Floats, effective_sample_size, fit_from, weak_fit_warnings
+from lfjax.inference.correction import Check, correct, evidence_of
+from lfjax.inference.fit import (
+    Fit,
+    Floats,
+    effective_sample_size,
+    fit_from,
+    resample,
+    weak_fit_warnings,
+    worth_of_copies,
+)
 from lfjax.inference.problem import Evaluation, Problem, evaluate
 from lfjax.notices import notice
 
@@ -25,33 +36,27 @@ def score(problem: Problem, unit: Floats, precision: Precision) -> Evaluation:
     return result
 
 
-def resample(log_weights: Floats, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
-    """The indices of `count` rows, drawn by their weights systematically, in random order.
-
-    Each row is copied within one of its expected number of times.
-    """
-    order = rng.permutation(len(log_weights))
-    edges = np.cumsum(np.exp(log_weights[order] - log_weights.max()))
-    picks = np.searchsorted(edges, (rng.random() + np.arange(count)) / count * edges[-1], "right")
-    return rng.permutation(order[np.minimum(picks, len(order) - 1)])
-
-
 def importance_sample(
-    problem: Problem, method: str, draws: int, max_draws: int, seed: int, precision: Precision
+    problem: Problem,
+    method: str,
+    draws: int,
+    max_draws: int,
+    seed: int,
+    precision: Precision,
+    check: Check | None = None,
 ) -> Fit:
     """Weigh draws by their likelihood ("melding") or by acceptance ("rejection"), and resample.
 
     It stops at `max_draws`, or once the weights are worth twice `draws`, so that resampling
-    makes few copies. Equal weights need no such margin.
+    makes few copies. Equal weights need no such margin. Melding corrects its members by any `check`.
     """
-    pool: Evaluation | None = None
+    pool: Any = None  # the points that have weight, and their scores
     log_weights, tried, failed, accepted, worth = np.empty(0), 0, 0, 0, 0.0
     with task("Fitting") as report:
         while tried < max_draws:
             size = min(_BATCH, max_draws - tried, max(20 * draws, 4 * tried))
-            batch = score(
-                problem, latin_hypercube(size, len(problem.priors.free), (seed, tried)), precision
-            )
+            unit = latin_hypercube(size, len(problem.priors.free), (seed, tried))
+            batch = score(problem, unit, precision)
             evidence = (
                 np.where(batch.accepted, 0, -np.inf)
                 if method == "rejection"
@@ -60,9 +65,8 @@ def importance_sample(
             scores = np.asarray(batch.log_weight, np.float64) + evidence
             tried, failed = tried + size, failed + int(batch.failed.sum())
             accepted += int(np.isfinite(scores).sum())
-            pool = (
-                batch if pool is None else jax.tree.map(lambda *x: np.concatenate(x), pool, batch)
-            )
+            new = unit, batch
+            pool = new if pool is None else jax.tree.map(lambda *x: np.concatenate(x), pool, new)
             log_weights = np.concatenate([log_weights, scores])
             keep = log_weights > log_weights.max() - _NEGLIGIBLE
             pool, log_weights = jax.tree.map(lambda x, keep=keep: x[keep], pool), log_weights[keep]
@@ -76,18 +80,28 @@ def importance_sample(
 
     # Too few accepted draws are returned as they are: copies would only pad the ensemble.
     count = min(draws, len(log_weights)) if method == "rejection" else draws
-    rows = resample(log_weights, count, np.random.default_rng(seed))
-    effective = min(worth, count**2 / float((np.bincount(rows) ** 2).sum()))
-    warnings = weak_fit_warnings(effective, failed, tried, notice("raise_draws_or_use_smc"))
+    rng, (unit, members) = np.random.default_rng(seed), pool
+    log_evidence = float(logsumexp(log_weights) - np.log(tried))
     details = {"evaluations": tried, "failed": failed, "effective_sample_size_of_weights": worth}
+    if check is None:
+        rows = sources = resample(log_weights, count, rng)
+    else:  # on a whole chunk, which is compiled already and shows more than a few members would
+        picked = resample(log_weights, max(count, min(problem.cpu_chunk_size, tried)), rng)
+        rough = evidence_of(members)[picked]
+        members = check(partial(score, unit=unit[picked], precision=precision))
+        rows, share, shift = correct(rough, members, count, rng)
+        sources, worth, log_evidence = picked[rows], worth * share, log_evidence + shift
+        details |= {"evaluations": tried + len(picked), "worth_after_check": share}
+    effective = min(worth, worth_of_copies(sources))
+    warnings = weak_fit_warnings(effective, failed, tried, notice("raise_draws_or_use_smc"))
     if method == "melding":
-        details["log_evidence"] = float(logsumexp(log_weights) - np.log(tried))
+        details["log_evidence"] = log_evidence
     if method == "rejection":
         details["accepted"] = accepted
         if count < draws:
             warnings += (notice("few_accepted", count=count, draws=draws, tried=tried),)
     return fit_from(
-        method, pool, rows, effective_draws=effective, warnings=warnings, details=details
+        method, members, rows, effective_draws=effective, warnings=warnings, details=details
     )
 
 

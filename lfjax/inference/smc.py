@@ -6,7 +6,7 @@ need few particles: only the last resampling makes the whole ensemble.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -20,8 +20,16 @@ from lfjax.ensemble.progress import task
 from lfjax.ensemble.runner import Precision, padded_size, run_ensemble
 from lfjax.errors import FitError
 from lfjax.inference import moves
-from lfjax.inference.fit import Fit, Floats, effective_sample_size, fit_from, weak_fit_warnings
-from lfjax.inference.importance import resample
+from lfjax.inference.correction import Check, correct
+from lfjax.inference.fit import (
+    Fit,
+    Floats,
+    effective_sample_size,
+    fit_from,
+    resample,
+    weak_fit_warnings,
+    worth_of_copies,
+)
 from lfjax.inference.problem import Evaluation, Problem, evaluate
 from lfjax.inference.shape import Shape, shape_of
 from lfjax.notices import notice
@@ -181,11 +189,20 @@ class _Mover:
         return particles, autocorrelation
 
 
-def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel: str) -> Fit:
-    """Run SMC with at least `draws` particles, and return `draws` of them."""
+def sample(
+    problem: Problem,
+    draws: int,
+    seed: int,
+    precision: Precision,
+    kernel: str,
+    check: Check | None = None,
+) -> Fit:
+    """Run SMC with at least `draws` particles, and return `draws` of them, corrected by any `check`."""
     count, rng = max(draws, _MIN_PARTICLES), np.random.default_rng(seed)
     chunk, dimensions = problem.cpu_chunk_size, len(problem.priors.free)
     few = min(-(-count // (_EARLY_SHARE * chunk)) * chunk, count)  # whole chunks of a CPU
+    if check is not None:  # the last chunk's padding then stands in for those that the check drops
+        count = -(-count // chunk) * chunk
     mover = _Mover(problem, kernel, precision, rng, count)
     z = ndtri(latin_hypercube(_FIRST_DRAWS * few, dimensions, seed))
     first = mover.score(z)
@@ -216,10 +233,18 @@ def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel
             stuck += autocorrelation > 0.95
             report(temperature**0.3)
 
-    # Keeping only `draws` of the particles adds the variance of that choice.
-    effective = 1 / (
-        1 / _effective_draws(particles, parents, autocorrelation) + 1 / draws - 1 / count
-    )
+    checked = {}
+    if check is None:
+        scores, rows = mover.score(particles.z), np.arange(draws)
+    else:
+        scores = check(lambda own: replace(mover, problem=own).score(particles.z))
+        rows, checked["worth_after_check"], shift = correct(particles.evidence, scores, draws, rng)
+        log_evidence += shift
+        mover.evaluations += count
+        mover.failed += int(scores.failed.sum())
+    # Keeping only some of the particles, and any of them twice, adds the variance of that choice.
+    worth = _effective_draws(particles, parents, autocorrelation)
+    effective = 1 / (1 / worth + 1 / worth_of_copies(rows) - 1 / count)
     warnings = weak_fit_warnings(effective, mover.failed, mover.evaluations, notice("raise_draws"))
     if autocorrelation > _ON_THE_WAY.autocorrelation or stuck:
         warnings += (notice("poor_mixing"),)
@@ -231,8 +256,8 @@ def sample(problem: Problem, draws: int, seed: int, precision: Precision, kernel
         "acceptance_rate": mover.acceptance,
         "final_autocorrelation": autocorrelation,
         "log_evidence": float(log_evidence),
+        **checked,
     }
-    scores, rows = mover.score(particles.z), slice(draws)
     return fit_from(
         "smc", scores, rows, effective_draws=effective, warnings=warnings, details=details
     )

@@ -53,6 +53,11 @@ WORDS = {
         "and compare the answers.",
         Kind.WEAK_FIT,
     ),
+    "fitted_again": Wording(
+        "A quick approximate fit differed from the full model at these surveys, so the site was "
+        "fitted again with the full model. That only took longer.",
+        Kind.NOTE,
+    ),
     "sample_longer": Wording("Run the sampler for longer."),
     "use_all_members": Wording("Use the file with all its members."),
     "all_ages": Wording("all ages"),

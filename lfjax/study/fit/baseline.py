@@ -30,8 +30,7 @@ from lfjax.inference.problem import Values
 from lfjax.inference.samples import Samples
 from lfjax.numerics.status import Status
 from lfjax.study.fit import product
-from lfjax.study.fit.resting.member import is_largest_root as is_largest_root
-from lfjax.study.fit.resting.member import rest_at, rough_log_force
+from lfjax.study.fit.resting.member import is_largest_root, rest_at, rough_log_force
 from lfjax.study.fit.resting.prior import PrevalenceAxis
 from lfjax.study.site.observation import Observations
 from lfjax.study.site.resolve import Site
@@ -63,8 +62,8 @@ class Aim(eqx.Module):
     level: tuple[float, float]  # centre and scale of the logistic draw of the level of infection
     # Whether the biting rate and establishment act only through their product, as in the papers.
     has_product: bool = eqx.field(static=True, default=True)
-    # If not, whoever keeps a member must ask `is_largest_root`.
-    checks_root: bool = eqx.field(static=True, default=True)
+    # If not, the members that are kept must be scored again. It is data, so one program does both.
+    checks_root: np.bool_ = np.True_
     given: PrevalenceAxis | None = None  # a prior on the prevalence, in place of `level`
 
     @staticmethod
@@ -146,10 +145,8 @@ class Aim(eqx.Module):
         )
         in_range = (log_value >= jnp.log(lower)) & (log_value <= jnp.log(upper))
         candidate = in_range & (slope > 0) & (stretch > 0)
-        allowed, failed = candidate, jnp.isnan(log_value)
-        if self.checks_root:
-            allowed, unfinished = is_largest_root(solved, x, candidate)
-            failed |= unfinished
+        allowed, unfinished = is_largest_root(solved, x, candidate, self.checks_root)
+        failed = jnp.isnan(log_value) | unfinished
         jacobian = jnp.log(jnp.where(allowed, slope * stretch, 1)) + weight
         log_weight = jnp.where(
             allowed, priors.log_density_of_log(pivot, value) + jacobian, -jnp.inf

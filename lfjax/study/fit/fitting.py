@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from lfjax.errors import FitError
-from lfjax.inference.calibration import DEFAULT_DRAWS, DEFAULT_MAX_DRAWS, Options, solve
+from lfjax.inference.calibration import DEFAULT_DRAWS, DEFAULT_MAX_DRAWS, Options
 from lfjax.inference.fit import Fit, Floats
 from lfjax.inference.importance import score
 from lfjax.study.fit.problem import site_problem
+from lfjax.study.fit.resolution import solve_as_finely_as_needed
 from lfjax.study.fit.resting.direct import solve_directly
 from lfjax.study.fit.resting.prior import unmet_warnings
 from lfjax.study.site.observation import Observations, log_probability
@@ -29,7 +30,7 @@ def _fit_shape(site: Site, age_shape: str, options: Options) -> Fit:
     optimises = options.method == "gradient"
     slopes = optimises or (options.method == "smc" and options.moves == "hamiltonian")
     problem = site_problem(site, age_shape, direct=optimises, differentiable=slopes)
-    fit = solve(problem, options)
+    fit = solve_as_finely_as_needed(site, age_shape, problem, options)
     forces = fit.members["force_of_infection"][: None if fit.is_posterior else 1]
     if not (forces > 0).all():
         raise FitError(

@@ -1,5 +1,7 @@
 """The history that a fit simulates, from baseline to the last survey."""
 
+from dataclasses import replace
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +11,7 @@ from lfjax.age.model import AnyModel
 from lfjax.age.observers import Samples
 from lfjax.age.regimens import SchedulePrior
 from lfjax.age.simulate import AnyScheme, LoopState, simulate
+from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.inference.problem import Values
 from lfjax.numerics.domains import nan_unless
 from lfjax.study.site.observation import Observations
@@ -52,6 +55,15 @@ class FollowUp(eqx.Module):
             None if differentiable else np.int32(stepping.count(last)),
             stepping.model.is_coarse,
         )
+
+    @property
+    def cpu_chunk_size(self) -> int:
+        """How many members fit in one core's cache."""
+        return 2 * PROJECTION_CHUNK if self.is_coarse else PROJECTION_CHUNK
+
+    def skipped(self) -> "FollowUp":
+        """A history of the same shape of which no step is run, if its length is data."""
+        return self if self.steps is None else replace(self, steps=np.int32(0))
 
     def prevalence(self, model: AnyModel, values: Values) -> Array:
         """One member's true prevalence in each follow-up row, and 0 in the others."""

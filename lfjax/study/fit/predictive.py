@@ -1,6 +1,7 @@
 """Surveys repeated on each member: to check a fit, and to score forecasts of those held out."""
 
-from typing import NamedTuple, cast
+from collections.abc import Mapping
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.special import logsumexp
@@ -8,17 +9,26 @@ from scipy.special import logsumexp
 from lfjax.ensemble.statistics import LEVELS, interval
 from lfjax.inference.fit import Fit, Floats
 from lfjax.inference.likelihood import binomial_interval
-from lfjax.study.fit.decisions import chance_of_passing, decisions
 from lfjax.study.fit.forecast_bias import age_group, mid_p, score, tally
 from lfjax.study.formats.description import SurveyRow
-from lfjax.study.formats.summary import CheckedRow, Drift, Forecast, HeldOut, PredictiveCheck
+from lfjax.study.formats.summary import (
+    CheckedRow,
+    Decision,
+    Drift,
+    Forecast,
+    HeldOut,
+    PredictiveCheck,
+)
 from lfjax.study.site.observation import deviance, log_probability, repeat_surveys
+from lfjax.study.site.past_surveys import PastSurvey
 from lfjax.study.site.resolve import Site
 
 POOR_FIT = 0.01  # the posterior predictive p-value under which a check fails
 ROLLING = "rolling_forecasts"  # in a fit's details, their scores
 _REPLICATES, _FORECAST_REPLICATES = 4000, 20_000
 _LEAST_VARIANCE = 0.1  # of a residual in log odds, so that one huge survey does not set a trend
+
+Repeated = Mapping[int, Floats]  # simulated counts of positives, by the row's place in the study
 
 
 def survey_rows(site: Site) -> list[SurveyRow]:
@@ -195,3 +205,30 @@ def held_out(site: Site, fit: Fit) -> HeldOut | None:
         for i, row in enumerate(repeats.rows)
     ]
     return {**score(rows, positives), "surveys": rows, "decisions": decisions(site, repeated)}
+
+
+def chance_of_passing(site: Site, survey: PastSurvey, repeated: Repeated) -> float:
+    """The share of simulated repeats of a survey that pass. Any fitted row counts as it was seen."""
+    passes: Any = True
+    for sample, places in survey.counted:
+        rows = [
+            row.model_copy(update={"positive": repeated.get(i, row.positive)})
+            for i in places
+            for row in [site.study.surveys[i]]
+        ]
+        passes = passes & ~sample.limit.is_over(rows)
+    return float(np.mean(passes))
+
+
+def decisions(site: Site, repeated: Repeated) -> list[Decision]:
+    """Each survey of the record that has a held-out count."""
+    return [
+        {
+            "year": site.timeline.year_of(survey.month),
+            "stage": site.record.name(survey),
+            "chance_of_passing": chance_of_passing(site, survey, repeated),
+            "passed": bool(survey.passed),
+        }
+        for survey in site.record.surveys
+        if any(i in repeated for i in survey.counted_rows)
+    ]

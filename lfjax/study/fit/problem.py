@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from lfjax.age import markers
 from lfjax.age.model import AnyModel, on_nodes, shareable
-from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.inference.problem import Evaluation, Problem, Values
 from lfjax.study.fit.baseline import Aim
 from lfjax.study.fit.history import FollowUp
@@ -39,7 +38,7 @@ class SiteProblem(Problem):
 
     @property
     def cpu_chunk_size(self) -> int:
-        return super().cpu_chunk_size if self.follow_up is None else PROJECTION_CHUNK
+        return super().cpu_chunk_size if self.follow_up is None else self.follow_up.cpu_chunk_size
 
     def has_neck(self, unit: NDArray[np.floating], log_likelihood: NDArray[np.floating]) -> bool:
         """Whether the posterior narrows where overdispersion is small, which samplers cross badly.
