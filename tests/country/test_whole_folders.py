@@ -4,6 +4,7 @@ import os
 import shutil
 from pathlib import Path
 from types import SimpleNamespace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -47,13 +48,14 @@ def fits(tmp_path, monkeypatch):
     def fit(job):
         return job, stored(fits[job.site]) if job.site in fits else ("no survey", "It has none.")
 
-    def options(name, path, options, years, **_):
+    def district(name, stored, options, years, has_stopped):
         cost = np.linspace(5000, 0, len(options))[:, None] * np.ones(20)
-        return Draws(cost, 6000 - cost, np.zeros((*cost.shape, years)), 0 * cost)
+        draws = Draws(cost, 6000 - cost, np.zeros((*cost.shape, years)), 0 * cost)
+        return SimpleNamespace(draws=lambda *_, **__: draws)
 
     monkeypatch.setattr(run, "_fit", fit)
     monkeypatch.setattr(projection.Job, "files", lambda job, *_: stored(fits[job.site]))
-    monkeypatch.setattr(plan, "project_options", options)
+    monkeypatch.setattr(plan.District, "of", district)
     for name in ("study.toml", "surveys.csv", "treatments.csv", "site_settings.csv"):
         shutil.copy(RELEASED / name, tmp_path)
     monkeypatch.chdir(tmp_path)

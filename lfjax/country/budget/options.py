@@ -2,25 +2,32 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from lfjax.age.biology import Biology
 from lfjax.country import by_year
 from lfjax.country.format import SiteEntry
 from lfjax.errors import InputError
 from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Phase, Settings, StrategySettings
-from lfjax.study.forecast.outcomes import project_strategies
-from lfjax.study.forecast.thresholds import solve_thresholds
-from lfjax.study.forecast.yearly import yearly
-from lfjax.study.run import MAX_PROJECTED, first_members, open_fit
+from lfjax.study.forecast.accounts import accounts
+from lfjax.study.forecast.forecasts import Forecast
+from lfjax.study.forecast.outcomes import runs_of, site_breakpoint
+from lfjax.study.forecast.thresholds import SiteThresholds, solve_thresholds
+from lfjax.study.forecast.wanted import Wanted
+from lfjax.study.forecast.yearly import yearly_books
+from lfjax.study.posterior_file import Stored
+from lfjax.study.run import MAX_PROJECTED, first_members
 from lfjax.study.site.cautions import dec_warnings
 from lfjax.study.site.observation import stopping_rule
 from lfjax.study.site.resolve import resolve
+from lfjax.study.site.strategies import Strategy
 from lfjax.study.site.treatment import study_regimens
+
+_WANTED = Wanted(monthly="mf", after_horizon=False)  # carrier-years include the dip after a round
 
 
 class Option(NamedTuple):
@@ -33,12 +40,12 @@ class Option(NamedTuple):
     def by_surveys(self) -> bool:
         return self.strategy.by_surveys
 
-    def keys(self, name: str, nets_lapse: bool) -> StrategySettings:
+    def keys(self, name: str) -> StrategySettings:
         """The option as the settings of a strategy called `name`.
 
         A pause is a phase whose rounds reach nobody, so the surveys that fall due are held.
         """
-        strategy = self.strategy.model_copy(update={"name": name, "nets_lapse": nets_lapse})
+        strategy = self.strategy.model_copy(update={"name": name})
         if not self.pause:
             return strategy
         first = Phase(**{key: getattr(strategy, key) for key in Phase.model_fields})
@@ -86,54 +93,79 @@ def list_options(settings: Settings, years: int) -> tuple[list[Option], dict[str
     return [*map(Option, usable), *pauses], {why: names for why, names in left_out.items() if names}
 
 
-def project_options(
-    site_name: str,
-    path: Path,
-    options: Sequence[Option],
-    years: int,
-    *,
-    has_stopped: bool,
-    nets_lapse: bool,
-    biology: Biology | None = None,
-) -> Draws:
-    """Project each option on the stored fit at `path`, for its costs and carrier-years by draw.
+@dataclass(frozen=True)
+class District:
+    """A district's fit at the end of its history, with the options that it can tell apart.
 
-    The last option must be the longest pause, whose only costs are the surveys due.
-
-    A district that has stopped has no rounds to put off, so a short pause is its first option again.
+    One that has stopped has no rounds to put off, so a short pause is its first option again.
     """
-    study, fit, seed = open_fit(path, biology)
-    has_nets = bool(study.net_use and study.net_use[-1][1])
-    tried = [option for option in options if not (has_stopped and 0 < option.pause < years)]
-    keys = tuple(
-        option.keys(option.strategy.name + f" (option {i + 1})", nets_lapse and has_nets)
-        for i, option in enumerate(tried)
-    )
-    settings = study.settings.model_copy(update={"strategy": keys})
-    site = resolve(study.model_copy(update={"settings": settings}))
-    assert settings.costs is not None
-    assert settings.people is not None
-    members = first_members(fit.members, MAX_PROJECTED)
-    thresholds = solve_thresholds(members, site.model, site.precision)
-    outcomes = project_strategies(site, members, thresholds, seed).outcomes[1:]
-    ratio, by_option = members.get("district_ratio", np.ones(1)), []
-    for outcome in outcomes:
-        measures = {key: x.astype(float) for key, x in yearly(site, outcome).items()}
-        tas = measures.get("tas", 0 * measures["spending"]) * site.record.rule.shared_price(
-            settings.costs
-        )
-        months = np.trapezoid(outcome.path.astype(float), axis=1)
-        # Spending is kept in single precision, which leaves less than a cent where it is all TAS.
-        rest = np.maximum(measures["spending"] - tas, 0).round(2)
-        cost, later = rest[:, :years].sum(axis=1), rest[:, years:].sum(axis=1)
-        by_option.append([cost, settings.people * ratio * months / 12, tas[:, :years], later])
-    for option, parts in zip(tried, by_option, strict=True):
-        if not option.by_surveys:  # it holds no survey, but those that are due are paid
-            parts[0], parts[2] = parts[0] + by_option[-1][0], by_option[-1][2]
-    order = by_year.shuffled(site_name, len(by_option[0][0]))
-    by_option = [by_option[tried.index(option) if option in tried else 0] for option in options]
-    cost, carriers, tas, later = (np.array(part)[:, order] for part in zip(*by_option, strict=True))
-    return Draws(cost, carriers, tas, later, bool((ratio != 1).any()), has_nets)
+
+    name: str
+    forecast: Forecast
+    members: dict[str, Floats]
+    years: int  # of the budget
+    strategies: dict[int, Strategy]  # by the option's place, with the longest pause last
+
+    @staticmethod
+    def of(
+        name: str, stored: Stored, options: Sequence[Option], years: int, has_stopped: bool
+    ) -> "District":
+        """Lay the options out for a stored fit, and take its members through the history."""
+        study, fit, seed = stored
+        tried = {
+            i: option.keys(option.strategy.name + f" (option {i + 1})")
+            for i, option in enumerate(options)
+            if not (has_stopped and 0 < option.pause < years)
+        }
+        settings = study.settings.model_copy(update={"strategy": tuple(tried.values())})
+        site = resolve(study.model_copy(update={"settings": settings}))
+        members = first_members(fit.members, MAX_PROJECTED)
+        strategies = dict(zip(tried, site.timeline.strategies[1:], strict=True))
+        return District(name, Forecast.of(site, members, seed, _WANTED), members, years, strategies)
+
+    @cached_property
+    def _thresholds(self) -> SiteThresholds:
+        site = self.forecast.site
+        return solve_thresholds(self.members, site.model, site.precision)
+
+    def _results(self, forecast: Forecast, strategy: Strategy) -> list[Floats]:
+        """One strategy's first four fields of `Draws`, by member."""
+        site, level, years = forecast.site, None, self.years
+        people, prices, horizon = site.settings.people, site.settings.costs, site.timeline.horizon
+        if strategy.stop_at == "breakpoint":
+            level = site_breakpoint(site, self._thresholds, strategy)[1]
+        record, stopped, _ = runs_of(forecast, strategy, level)
+        course = stopped.given[:, :horizon], stopped.held if strategy.by_surveys else None
+        books = yearly_books(site.record, *course, accounts(site.record, strategy, *course))
+        assert people is not None
+        assert prices is not None
+        tas = books.get("tas", 0 * books["spending"]) * site.record.rule.shared_price(prices)
+        rest = np.maximum(books["spending"] - tas, 0).round(2)
+        path = record.reading.mf
+        months = path.sum(axis=1, dtype=float) - path[:, [0, -1]].mean(axis=1, dtype=float)
+        carriers = people * self.members.get("district_ratio", 1) * months / 12
+        return [rest[:, :years].sum(axis=1), carriers, tas[:, :years], rest[:, years:].sum(axis=1)]
+
+    def draws(self, places: Sequence[int], *, nets_lapse: bool = False) -> Draws:
+        """Project the options in these places, for their costs and carrier-years by draw."""
+        forecast, site, longest = self.forecast, self.forecast.site, max(self.strategies)
+        if site.tas_passed:  # so that few members are treated under any option
+            forecast = forecast.sharing(nets_lapse=nets_lapse)
+
+        @cache
+        def results(place: int) -> list[Floats]:
+            strategy = replace(self.strategies[place], nets_lapse=nets_lapse)
+            parts = self._results(forecast, strategy)
+            if not strategy.by_surveys:  # it holds no survey, but those that are due are paid
+                due = parts if place == longest else results(longest)
+                parts[0], parts[2] = parts[0] + due[0], due[2]
+            return parts
+
+        by_option = [results(place if place in self.strategies else 0) for place in places]
+        order = by_year.shuffled(self.name, len(by_option[0][0]))
+        cost, carriers, tas, later = (np.array(x)[:, order] for x in zip(*by_option, strict=True))
+        is_scaled, nets = np.any(self.members.get("district_ratio", 1) != 1), site.study.net_use
+        return Draws(cost, carriers, tas, later, bool(is_scaled), bool(nets and nets[-1][1]))
 
 
 def surveys_only(

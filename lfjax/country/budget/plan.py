@@ -1,6 +1,5 @@
 """The best use of a budget, chosen on half of each district's draws and scored on the rest."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -12,30 +11,27 @@ import numpy as np
 from lfjax import __version__
 from lfjax.age.biology import Biology
 from lfjax.country import by_year, results
-from lfjax.country.budget import text
+from lfjax.country.budget import checks, text
 from lfjax.country.budget.choice import TIME_LIMIT, Chosen, Menu, Solution
 from lfjax.country.budget.committed import basis_of, committed, cost_left_out
 from lfjax.country.budget.format import FORMAT_VERSION, FrontierPoint, Planned, PlanSummary, Score
-from lfjax.country.budget.options import Draws, Option, list_options, project_options
+from lfjax.country.budget.options import District, Draws, Option, list_options
 from lfjax.country.format import (
     FittedSite,
     SiteEntry,
-    SitesSummary,
     is_doubted_record,
-    is_fitted,
     unit_key,
 )
 from lfjax.country.unfitted import read_unfitted
 from lfjax.ensemble.statistics import interval
 from lfjax.errors import InputError
-from lfjax.inputs.schema import Settings
 from lfjax.language import Language
 from lfjax.study.formats.description import CostKeys
-from lfjax.study.run import read_fit
+from lfjax.study.site.model.own_biology import with_biology
 from lfjax.tables.json_text import plain
-from lfjax.tables.results_folder import ONE_SITE, PLAN, check_kind, holds
+from lfjax.tables.results_folder import PLAN, check_kind
 
-_LEAST_DRAWS = 20
+_MOST_KEPT = 80  # districts of a thousand members, which are about 4 MB each
 _CHOOSING, _OTHER = slice(0, None, 2), slice(1, None, 2)
 
 
@@ -111,56 +107,6 @@ def _unit_numbers(entries: Sequence[SiteEntry], countries: dict[str, str | None]
         for e, name in pairs
     ]
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
-
-
-def _checked_budget(budget: Any, years: Any) -> tuple[float, int]:
-    """The budget as a float and its years as an int. Impossible values are refused."""
-
-    def is_number(value: Any) -> bool:
-        return isinstance(value, int | float | np.number) and not isinstance(value, bool)
-
-    if not (is_number(budget) and 0 <= budget < math.inf):
-        raise InputError(f"budget is {budget!r}. Give a sum of 0 or more, in the study's currency.")
-    if not (is_number(years) and years >= 1 and years % 1 == 0):
-        raise InputError(
-            f"within_years is {years!r}. Give the whole number of years that the budget is for."
-        )
-    return float(budget), int(years)
-
-
-def _plannable_settings(source: Path, country: SitesSummary, years: int) -> dict[str, Settings]:
-    """The settings of the districts that can be planned for. Results that allow no plan are refused."""
-    priced = [e for e in country["sites"] if is_fitted(e) and basis_of(e) == "forecast"]
-    if not (country["costs"] and any(e["population"] for e in country["sites"])):
-        raise InputError(
-            f"{source}: has no costs. Give the table of sites a column population and the study "
-            "file [costs], and run it again."
-        )
-    if not priced:
-        raise InputError(
-            f"{source}: no district has a forecast, a population and a record that needs no check, "
-            "so a budget has no choice to make. Its report.html has what the records owe."
-        )
-    if len({round(e["start_year"], 6) for e in priced}) > 1:
-        raise InputError(
-            f"{source}: its districts start in different years, so they have no common budget. "
-            "Give them one start_year, with `lfjax project`."
-        )
-    if years >= (horizon := priced[0]["horizon_years"]):
-        raise InputError(
-            f"within_years is {years}, and the forecasts end after {horizon}. Give fewer years, or "
-            "raise horizon_years with `lfjax project`."
-        )
-    settings = {}
-    for entry in priced:
-        study, fit, _ = read_fit(results.stored_fit(source, entry))
-        if not fit.is_posterior or fit.draws < _LEAST_DRAWS:
-            raise InputError(
-                f"{source}: {entry['site']} has too few draws to choose a plan on some and score "
-                "it on others. Fit by smc first."
-            )
-        settings[entry["site"]] = study.settings
-    return settings
 
 
 def _frontier(choosing: Menu, other: Menu, budget: float) -> tuple[Solution, list[FrontierPoint]]:
@@ -255,20 +201,14 @@ def plan_budget(
     """
     from lfjax.country.budget.page import PLAN_FILES, write_plan
 
-    budget, years = _checked_budget(budget, within_years)
+    budget, years = checks.checked_budget(budget, within_years)
     if language not in (None, "en", "fr"):
         raise InputError(f"language is {language!r}. Give 'en' or 'fr'.")
-    source = Path(source)
-    if holds(source.parent if source.is_file() else source, ONE_SITE):
-        raise InputError(
-            f"{source}: holds the results of a single site, and a budget is shared out among "
-            "several. Its report.html has the cost of each strategy. For the least treatment that "
-            "meets a target, give --regimen in place of --budget."
-        )
-    country = results.read_results(source)
+    country = checks.read_country(source := Path(source))
     results.check_apart(out := Path(out), source)
     check_kind(out, PLAN, PLAN_FILES)
-    settings, entries = _plannable_settings(source, country, years), country["sites"]
+    fits, entries = checks.plannable_fits(source, country, years), country["sites"]
+    settings = {name: stored.study.settings for name, stored in fits.items()}
     known = {e["site"]: cast(FittedSite, e) for e in entries if e["site"] in settings}
     # With several countries, a drug that is unsafe in any of them is left out in all.
     lists = {each.country: each for each in settings.values()}.values()
@@ -276,44 +216,38 @@ def plan_budget(
     (first, common), surveyed = next(iter(settings.items())), options[-1].by_surveys
     start, unfitted = known[first]["start_year"], read_unfitted(source)
 
-    def project(entry: SiteEntry, tried: Sequence[Option], nets_lapse: bool = False) -> Draws:
-        """A district's costs and carrier-years under each of these options."""
+    kept: dict[str, District] = {}  # for the second pass, without nets, as far as memory allows
+    room = _MOST_KEPT * 1000 // max(1000, *(each.fit.draws for each in fits.values()))
+
+    def project(entry: SiteEntry, places: Sequence[int], nets_lapse: bool = False) -> Draws:
+        """A district's costs and carrier-years under the options in these places."""
         if (name := entry["site"]) not in known:
-            return committed(
-                entry, unfitted.get(name), common, options[0], start, years, len(tried)
-            )
-        path, stopped = source / known[name]["folder"], surveyed and _has_stopped(entry)
-        return project_options(
-            name, path, tried, years, has_stopped=stopped, nets_lapse=nets_lapse, biology=biology
-        )
+            owed = unfitted.get(name)
+            return committed(entry, owed, common, options[0], start, years, len(places))
+        if (district := kept.pop(name, None)) is None:
+            study = with_biology(fits[name].study, biology, is_fitted=True)
+            stored, stopped = fits[name]._replace(study=study), surveyed and _has_stopped(entry)
+            district = District.of(name, stored, options, years, stopped)
+        draws = district.draws(places, nets_lapse=nets_lapse)
+        if draws.has_nets and not nets_lapse and len(kept) < room:
+            kept[name] = district
+        return draws
 
     draws = results.for_each(
-        lambda entry: project(entry, options), entries, "Trying the options of"
+        lambda entry: project(entry, range(len(options))), entries, "Trying the options of"
     )
     units = _unit_numbers(entries, {name: each.country for name, each in settings.items()})
     choosing, other = (_menu(draws, half, units) for half in (_CHOOSING, _OTHER))
-    least = choosing.costs(choosing.cheapest).sum()
-    if not choosing.affords(choosing.cheapest, budget):
-        rounds = (
-            "and the rounds that the districts with no forecast owe, even with no other round"
-            if any(basis_of(entry) == "record" for entry in entries)
-            else "even with no rounds at all"
-        )
-        raise InputError(
-            f"A budget of {budget:,.0f} does not pay for the surveys that are due within {years} "
-            f"year{'s' * (years > 1)}, {rounds}. The least that would do is {math.ceil(least):,}."
-        )
+    least = checks.least_budget(choosing, budget, years, country)
     solution, frontier = _frontier(choosing, other, budget)
     chosen = solution.chosen
 
     def without_nets(i: int) -> Draws:
         """The results of district `i` under its chosen option alone, if its nets lapse."""
-        option = options[chosen[i]]
-        both = [option] if option.by_surveys else [option, options[-1]]
-        lapsed = project(entries[i], both, True)
-        return Draws(
-            lapsed.cost[:1], lapsed.carrier_years[:1], lapsed.tas_cost[:1], lapsed.later[:1]
-        )
+        if draws[i].has_nets:
+            return project(entries[i], [chosen[i]], nets_lapse=True)
+        cost, carriers, tas, later = (part[[chosen[i]]] for part in draws[i][:4])
+        return Draws(cost, carriers, tas, later)
 
     lapsed, usual = None, np.zeros_like(chosen)
     if any(district.has_nets for district in draws):
@@ -335,7 +269,7 @@ def plan_budget(
         "start_year": start,
         "horizon_years": known[first]["horizon_years"],
         "costs": cast(CostKeys, country["costs"]),
-        "least_budget": math.ceil(least),
+        "least_budget": least,
         "pays_for_surveys": surveyed,
         "chosen": _score(choosing, chosen),
         "gap": solution.gap,

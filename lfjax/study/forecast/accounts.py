@@ -49,7 +49,7 @@ def discounted(prices: CostSettings, spending: Floats) -> Floats:
     return spending @ (1 + prices.discount_rate) ** -np.arange(spending.shape[1], dtype=float)
 
 
-def _rounds_bought(
+def rounds_bought(
     record: Record, strategy: Strategy, given: Flags, held: SurveyResults | None
 ) -> Flags:
     """The rounds that are paid for: those given, and the first for all if the step is to treat.
@@ -80,7 +80,7 @@ def accounts(
     if (people := coverage.settings.people) is None:
         return None
     horizon = given.shape[1]
-    given = _rounds_bought(record, strategy, given, held)
+    given = rounds_bought(record, strategy, given, held)
     drugs = {drug for drug, _ in strategy.rounds.values()}
     shares = {drug: 1.0 if coverage.of_total else coverage.eligible(drug) for drug in drugs}
     treated = np.zeros(horizon + 1)

@@ -49,6 +49,7 @@ class Forecast:
     history: Reading | None
     # The course under no further treatment, with any surveys still due, which members share.
     untreated: RunLog | None = None
+    nets_lapse: bool = False  # in that course
 
     @staticmethod
     def of(
@@ -81,24 +82,25 @@ class Forecast:
 
     def only(self, rows: Any) -> "Forecast":
         """The forecast of only the members in these rows, which may repeat."""
-        parts = self.baseline, self.age_profiles, self.history, self.untreated
-        return Forecast(
-            self.wanted, self.present.only(rows), *jax.tree.map(lambda x: x[rows], parts)
-        )
+        names = "baseline", "age_profiles", "history", "untreated"
+        parts = jax.tree.map(lambda x: x[rows], {name: getattr(self, name) for name in names})
+        return replace(self, present=self.present.only(rows), **parts)
 
     def with_never_treated(self, shares: Floats) -> "Forecast":
         """The forecast in which these shares take no drug from now on, where all did before."""
         return replace(self, present=self.present.with_never_treated(shares), untreated=None)
 
-    def sharing(self) -> "Forecast":
+    def sharing(self, *, nets_lapse: bool = False) -> "Forecast":
         """The forecast in which a member that a strategy never treats takes its untreated course."""
         present, strategy = self.present, self.site.timeline.strategies[0]
-        run = replace(self.run_of(strategy), by_surveys=self.site.tas_passed > 0)
+        run = replace(
+            self.run_of(strategy), by_surveys=self.site.tas_passed > 0, nets_lapse=nets_lapse
+        )
         if run.by_surveys:
             run = replace(run, judged=strategy.readings)
         unsettled = {"net_effect", "baseline_transmission", CONTROL_BITING} & set(present.members)
         if present.month or unsettled or (strategy.biting != 1).any():
-            return replace(self, untreated=present.run(run)[1])
+            return replace(self, untreated=present.run(run)[1], nets_lapse=nets_lapse)
 
         def level(now: Any, times: int) -> Any:
             return jax.tree.map(lambda x: np.repeat(x[:, None], times, 1), now)
@@ -136,7 +138,7 @@ class Forecast:
         """Whether the run would leave each member on its untreated course, if that is known."""
         site, known = self.site, self.untreated
         is_same = np.array_equal(run.biting, site.timeline.strategies[0].biting)
-        if known is None or not is_same or run.nets_lapse or "biting" in run.own:
+        if known is None or not is_same or run.nets_lapse != self.nets_lapse or "biting" in run.own:
             return np.zeros(len(self.present.keys), bool)
         if run.by_surveys:
             never_fails: Flags = np.minimum(*known.held or ()).min(axis=1) >= 0

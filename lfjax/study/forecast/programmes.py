@@ -7,7 +7,7 @@ import numpy as np
 from lfjax.age.policies import SurveyResults
 from lfjax.ensemble.statistics import first_true, interval, whole_interval
 from lfjax.inference.fit import Floats
-from lfjax.study.forecast.accounts import discounted, survey_spending
+from lfjax.study.forecast.accounts import discounted, rounds_bought, survey_spending
 from lfjax.study.forecast.outcomes import Outcome, has_stopped
 from lfjax.study.formats.summary import NextSurvey, Programme, StrategySummary
 from lfjax.study.site.resolve import Site
@@ -40,9 +40,10 @@ def programme(site: Site, outcome: Outcome) -> Programme:
         for stage, months in zip(site.record.rule.stages, failures, strict=True)
         if stage.name
     }
+    rounds = rounds_bought(site.record, outcome.strategy, ending.given, outcome.held).sum(axis=1)
     summary: Programme = {
-        "rounds": whole_interval(ending.given.sum(axis=1)),
-        "mean_rounds": float(ending.given.sum(axis=1).mean()),
+        "rounds": whole_interval(rounds),
+        "mean_rounds": float(rounds.mean()),
         "stopped": float(np.isfinite(stopped).mean()),
         "validated": float(is_validated.mean()),
         "resurgent_after_validation": float((is_validated & ending.resurgent).mean()),

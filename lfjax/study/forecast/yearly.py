@@ -4,7 +4,7 @@ import numpy as np
 
 from lfjax.age.policies import SurveyResults
 from lfjax.inference.fit import Floats
-from lfjax.study.forecast.accounts import Accounts, by_year
+from lfjax.study.forecast.accounts import Accounts, by_year, rounds_bought
 from lfjax.study.forecast.outcomes import Outcome
 from lfjax.study.forecast.programmes import month_passed
 from lfjax.study.forecast.readings import Flags
@@ -35,9 +35,8 @@ def yearly(site: Site, outcome: Outcome) -> Yearly:
     """
     measures = {name: np.asarray(x)[:, ::12] for name, x in outcome.readings.prevalences.items()}
     measures["mf_from_5"] = outcome.mf_from_5
-    measures |= yearly_books(
-        site.record, outcome.ending.given, outcome.held, outcome.ending.accounts
-    )
+    rounds = rounds_bought(site.record, outcome.strategy, outcome.ending.given, outcome.held)
+    measures |= yearly_books(site.record, rounds, outcome.held, outcome.ending.accounts)
     if outcome.held is not None:
         months = np.arange(0, site.timeline.horizon + 1, 12)
         measures["stopped"] = month_passed(site, outcome, 1)[:, None] <= months
