@@ -4,7 +4,6 @@ import os
 import shutil
 from pathlib import Path
 from types import SimpleNamespace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest

@@ -9,6 +9,7 @@ from lfjax.inference.fit import Floats
 from lfjax.inputs.rules.settings import CostSettings
 from lfjax.inputs.rules.stopping import StoppingRule
 from lfjax.study.forecast.readings import Flags
+from lfjax.study.formats.summary import likely_to_pass
 from lfjax.study.site.record import Record
 from lfjax.study.site.strategies import Strategy
 
@@ -62,7 +63,7 @@ def rounds_bought(
     first = min(strategy.rounds)
     stage_0, later = (np.asarray(results)[:, first] for results in held)
     results = stage_0 if stage_0.any() else later
-    if not results.any() or round(100 * np.mean(results > 0)) >= 50:
+    if not results.any() or likely_to_pass(float(np.mean(results > 0))):
         return given
     return given | (np.arange(given.shape[1]) == first)
 

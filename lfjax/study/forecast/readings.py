@@ -36,10 +36,14 @@ class Reading(NamedTuple):
     @staticmethod
     def of(seen: Levels) -> "Reading":
         """The reading in what an observer saw of each age group."""
-        tests = [test for test in seen if test not in (MF, WORMS)]
-        others = {test: seen[test][..., COMMUNITY] for test in tests}
-        others |= {CHILD + test: seen[test][..., CHILDREN] for test in tests if test != FLIES}
-        return Reading(seen[MF][..., COMMUNITY], others)
+        groups = ({name: x[..., g] for name, x in seen.items()} for g in (COMMUNITY, CHILDREN))
+        return Reading.of_groups(*groups)
+
+    @staticmethod
+    def of_groups(everyone: Levels, children: Levels) -> "Reading":
+        others = {test: x for test, x in everyone.items() if test not in (MF, WORMS)}
+        young = {CHILD + test: children[test] for test in others if test != FLIES}
+        return Reading(everyone[MF], others | young)
 
     @property
     def prevalences(self) -> dict[str, Any]:
@@ -105,18 +109,25 @@ class Reader(NamedTuple):
     def look(self, read: Read, seen: Levels, row: "Reader") -> tuple[Levels, Array]:
         """Record a step as one array: each prevalence by month, and then `Seldom`."""
         months, earlier = len(row.weights), seen
-        seen = loops.rarely(row.at_end, lambda: read(months, row.weights[-1]), lambda: earlier)
+
+        # On a CPU, a product with one group's weights takes a fifth of the time of one with several.
+        def at_end() -> Levels:
+            worms = read(months, row.weights[-1, COMMUNITY])[WORMS]
+            return read(months, row.weights[-1]) | {WORMS: jnp.full_like(earlier[WORMS], worms)}
+
+        def within() -> Reading:
+            into = np.arange(1, months, dtype=np.int32)
+            groups = (jax.vmap(read)(into, row.weights[:-1, g]) for g in (COMMUNITY, CHILDREN))
+            return Reading.of_groups(*groups)
+
+        seen = loops.rarely(row.at_end, at_end, lambda: earlier)
         last = jax.tree.map(lambda x: x[None], Reading.of(seen))
         if months == 1:
             return seen, jnp.concatenate([*jax.tree.leaves(last), jnp.stack(Seldom.of(seen))])
-
-        def within(groups: int) -> Levels:
-            return jax.vmap(read)(np.arange(1, months, dtype=np.int32), row.weights[:-1, :groups])
-
         unread = jax.tree.map(lambda x: jnp.repeat(x, months - 1), last)
-        mf = loops.rarely(row.mf_within, lambda: within(1)[MF][:, COMMUNITY], lambda: unread.mf)
+        mf = loops.rarely(row.mf_within, lambda: within().mf, lambda: unread.mf)
         others = unread.others and loops.rarely(
-            row.others_within, lambda: Reading.of(within(2)).others, lambda: unread.others
+            row.others_within, lambda: within().others, lambda: unread.others
         )
         pairs = zip(jax.tree.leaves(Reading(mf, others)), jax.tree.leaves(last), strict=True)
         parts = [part for pair in pairs for part in pair]

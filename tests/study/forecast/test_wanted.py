@@ -87,7 +87,10 @@ def test_a_members_own_numbers_are_those_of_a_strategy(stop, site_with, endemic)
     ]
     keys = {"rounds": SIX[:2], "coverage_of": "total", "strategy": [WHO, *plans]}
     site, members, edge = inputs(site_with(**keys), endemic)
-    forecast, (usual, *strategies) = Forecast.of(site, members, 0, TABLES), site.timeline.strategies[1:]
+    forecast, (usual, *strategies) = (
+        Forecast.of(site, members, 0, TABLES),
+        site.timeline.strategies[1:],
+    )
     case, aim = np.arange(len(edge.breakpoint_at_abr)) % 3, ("at_abr", 0.001)
     coverage, biting, years = np.array(cases)[case].T
     own = {"coverage": coverage, "biting": biting, "control_months": 12 * years}
