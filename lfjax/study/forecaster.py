@@ -30,7 +30,7 @@ from lfjax.numerics.domains import (
     setting,
 )
 from lfjax.study.fit.density import in_precision_of
-from lfjax.study.forecast.readings import Reading
+from lfjax.study.forecast.readings import Reading, step_weights
 from lfjax.study.forecast.running import Population
 from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.site.priors import completed
@@ -134,7 +134,7 @@ class Forecaster(eqx.Module):
         strategy, steps = timeline.strategies[1], stepping.count(12 * years)
         due = np.array(sorted(strategy.rounds))
         doses = {m: (d, 1 / timeline.coverage.scale(d)) for m, (d, _) in strategy.rounds.items()}
-        weights = stepping.weights(present.groups[None], month + 1 + np.arange(12 * years))
+        weights = step_weights(stepping, present.groups, month, 12 * years)
         always = np.ones(steps, bool)
         self.years = timeline.start_year + np.arange(12 * years + 1) / 12
         self.round_years = self.years[due]
@@ -142,7 +142,7 @@ class Forecaster(eqx.Module):
         self._scheme = stepping.scheme(month, steps, shared=False)
         net_use, controlled = timeline.vector_control(month, 12 * years)
         self._schedule = stepping.schedule(doses, strategy.biting, net_use, controlled, steps)
-        self._watch = Watch(always, always, weights.reshape(steps, -1, *weights.shape[1:]))
+        self._watch = Watch(always, always, weights)
         self._round = np.searchsorted(due, stepping.months * np.arange(steps), "right") - 1
 
     def __repr__(self) -> str:

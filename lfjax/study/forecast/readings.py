@@ -4,6 +4,9 @@ Reading a step's earlier months costs more than taking the step. Once the drugs 
 prevalences are smooth, and those months are interpolated between the ends of steps instead.
 """
 
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax
@@ -17,8 +20,10 @@ from lfjax.age.policies import CHILDREN, COMMUNITY, FROM_FIVE
 from lfjax.age.regimens import Rounds
 from lfjax.age.schemes.age_grid import lagrange
 from lfjax.age.simulate import Read
+from lfjax.inference.fit import Floats
 from lfjax.numerics import loops
 from lfjax.numerics.shapes import AnyArray
+from lfjax.study.site.model.stepping import Stepping
 
 CHILD = "child_"
 Flags = NDArray[np.bool_]
@@ -72,6 +77,27 @@ def worn_off(rounds: Rounds) -> dict[int, float]:
     return {month: month + lasts[drug] for month, (drug, share) in rounds.items() if share > 0}
 
 
+@dataclass(frozen=True)
+class _Groups:
+    """Age groups of a scheme, which are equal for the sites of one country."""
+
+    identity: Hashable
+    stepping: Stepping = field(compare=False)
+    by_cell: Floats = field(compare=False)
+
+
+@lru_cache(maxsize=32)
+def _weights(groups: _Groups, month: int, months: int) -> Floats:
+    weights = groups.stepping.weights(groups.by_cell[None], month + 1 + np.arange(months))
+    return weights.reshape(groups.stepping.count(months), -1, *weights.shape[1:])
+
+
+def step_weights(stepping: Stepping, by_cell: Floats, month: int, months: int) -> Floats:
+    """The weights of groups in so many months after this one, as (step, month, group, cohort)."""
+    identity = stepping.kind, jax.tree.structure(stepping.model), by_cell.tobytes()
+    return _weights(_Groups(identity, stepping, by_cell), month, months)
+
+
 class Reader(NamedTuple):
     """The observer of a forecast. It keeps the latest reading of every group, for the policy."""
 
@@ -115,19 +141,20 @@ class Reader(NamedTuple):
             worms = read(months, row.weights[-1, COMMUNITY])[WORMS]
             return read(months, row.weights[-1]) | {WORMS: jnp.full_like(earlier[WORMS], worms)}
 
-        def within() -> Reading:
-            into = np.arange(1, months, dtype=np.int32)
-            groups = (jax.vmap(read)(into, row.weights[:-1, g]) for g in (COMMUNITY, CHILDREN))
-            return Reading.of_groups(*groups)
+        def within(group: int) -> Levels:
+            return jax.vmap(read)(np.arange(1, months, dtype=np.int32), row.weights[:-1, group])
+
+        def others_within() -> dict[str, Array]:
+            return Reading.of_groups(within(COMMUNITY), within(CHILDREN)).others
 
         seen = loops.rarely(row.at_end, at_end, lambda: earlier)
         last = jax.tree.map(lambda x: x[None], Reading.of(seen))
         if months == 1:
             return seen, jnp.concatenate([*jax.tree.leaves(last), jnp.stack(Seldom.of(seen))])
         unread = jax.tree.map(lambda x: jnp.repeat(x, months - 1), last)
-        mf = loops.rarely(row.mf_within, lambda: within().mf, lambda: unread.mf)
+        mf = loops.rarely(row.mf_within, lambda: within(COMMUNITY)[MF], lambda: unread.mf)
         others = unread.others and loops.rarely(
-            row.others_within, lambda: within().others, lambda: unread.others
+            row.others_within, others_within, lambda: unread.others
         )
         pairs = zip(jax.tree.leaves(Reading(mf, others)), jax.tree.leaves(last), strict=True)
         parts = [part for pair in pairs for part in pair]

@@ -32,7 +32,7 @@ from lfjax.numerics.domains import nan_unless
 from lfjax.study.forecast.own_numbers import EFFECTS, Own, with_own
 from lfjax.study.forecast.readings import CHILD as CHILD
 from lfjax.study.forecast.readings import Flags as Flags
-from lfjax.study.forecast.readings import Reader, Seldom, worn_off
+from lfjax.study.forecast.readings import Reader, Seldom, step_weights, worn_off
 from lfjax.study.forecast.readings import Reading as Reading
 from lfjax.study.site.coverage import Reported
 from lfjax.study.site.observation import EVERYONE
@@ -227,8 +227,7 @@ class Population:
         stepping, rules, month = self.site.stepping, self.site.survey_rules, self.month + start
         steps = stepping.count(_STRETCH)
         if month not in self._prepared:
-            weights = stepping.weights(self.groups[None], month + 1 + np.arange(_STRETCH))
-            weights = weights.reshape(steps, -1, *weights.shape[1:])
+            weights = step_weights(stepping, self.groups, month, _STRETCH)
             control = self.site.timeline.vector_control(month, _STRETCH)
             self._prepared[month] = stepping.scheme(month, steps), weights, *control
         scheme, weights, net_use, controlled = self._prepared[month]
