@@ -1,6 +1,6 @@
-"""Many districts as one command, from an empty cache, with every output written.
+"""Many districts as one command, with every output written. `speed` can run a commit in turns.
 
-python -m benchmarks.country speed EXPORT EXPORT [COMMIT]   ESPEN's, alone or beside a commit
+python -m benchmarks.country speed EXPORT EXPORT [COMMIT]   ESPEN's: the fits, the run and a budget plan
 python -m benchmarks.country scale [DISTRICTS]              simulated districts, and a tenth as many
 """
 
@@ -9,12 +9,13 @@ import shutil
 import statistics
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.measure import machine
-from benchmarks.trees import ROOT, command, tree_of
+from benchmarks.trees import ROOT, command, python, tree_of
 
 _SIMULATED = """name = "Simulated districts"
 vector = "anopheles"
@@ -36,23 +37,67 @@ def _run(
     return timing.seconds, timing.peak_mb
 
 
+# Every third district is fitted, with compiled code, as many at once as there are cores.
+_FITS = """
+import os, sys, time
+from concurrent.futures import ThreadPoolExecutor
+os.environ.update(JAX_COMPILATION_CACHE_DIR={kept!r}, OPENBLAS_NUM_THREADS="1")
+from lfjax.ensemble.cache import use_compilation_cache
+from lfjax.ensemble.devices import cores
+from lfjax.inputs.study_file import load_sites
+from lfjax.study.fit.fitting import fit_site
+from lfjax.study.site.resolve import resolve
+use_compilation_cache()
+studies = load_sites({study!r})
+sites = [resolve(studies[name]) for name in {names!r}[::3]]
+with ThreadPoolExecutor(cores()) as pool:
+    list(pool.map(fit_site, sites[:4], range(4)))
+    start = time.perf_counter()
+    draws = sum(fit.effective_draws for fit in pool.map(fit_site, sites, range(len(sites))))
+print(draws / (time.perf_counter() - start))
+"""
+
+
 def speed(folder: Path, surveys: str, treatments: str, commit: str = "") -> None:
     """Each tree imports the exports with its own defaults, and runs all their districts."""
     files = Path(surveys).resolve(), Path(treatments).resolve()
-    trees = {commit: tree_of(commit)} if commit else {}
-    for name, tree in (trees | {"now": ROOT}).items():
-        own = folder / name
-        command(tree, folder / "cache", "espen", *files, "--out", own)
-        seconds, memory = _run(tree, own / "study.toml", own / "out")
-        shutil.rmtree(own / "out")
-        warm = _run(tree, own / "study.toml", own / "out")[0]
-        sites = json.loads((own / "out" / "sites.json").read_text("utf-8"))["sites"]
-        worth = [site["effective_draws"] for site in sites if "effective_draws" in site]
-        print(
-            f"{name}: {len(worth)} districts in {seconds:.0f} s and {memory:.0f} MB, and "
-            f"in {warm:.0f} s with a warm cache. Median "
-            f"effective draws: {statistics.median(worth):.0f}."
-        )
+    trees = ({commit: tree_of(commit)} if commit else {}) | {"now": ROOT}
+    places = {name: (folder / name / "study.toml", folder / name / "out") for name in trees}
+    fitted: dict[str, dict[str, float]] = {}
+
+    def in_turns(title: str, measure: Callable[[str], tuple[float, str]], power: int = 1) -> None:
+        figures = {name: measure(name) for name in trees}
+        each = "; ".join(f"{name} {text}" for name, (_, text) in figures.items())
+        ratio = (figures[commit or "now"][0] / figures["now"][0]) ** power
+        print(f"{title}: {each}." + f" {ratio:.2f}×" * bool(commit), flush=True)
+
+    def whole(name: str) -> tuple[float, str]:
+        study, out = places[name]
+        shutil.rmtree(out, ignore_errors=True)
+        seconds, memory = _run(trees[name], study, out)
+        sites = json.loads((out / "sites.json").read_text("utf-8"))["sites"]
+        fitted[name] = {s["site"]: s["effective_draws"] for s in sites if "effective_draws" in s}
+        median = statistics.median(fitted[name].values())
+        return seconds, f"{seconds:.0f} s, {memory:.0f} MB, median effective draws {median:.0f}"
+
+    def plan(name: str) -> tuple[float, str]:
+        out = places[name][1]
+        options = "--budget", "600000", "--within-years", "5", "--out", f"{out}-plan"
+        timing = command(trees[name], Path(f"{out}-cache"), "plan", out, *options)
+        return timing.seconds, f"{timing.seconds:.0f} s, {timing.peak_mb:.0f} MB"
+
+    def fits(name: str) -> tuple[float, str]:
+        study, out = places[name]
+        script = _FITS.format(kept=f"{out}-cache", study=str(study), names=list(fitted[name]))
+        rate = float(python(trees[name], script).communicate()[0])
+        return rate, f"{rate:,.0f} effective draws a second"
+
+    for name, tree in trees.items():
+        command(tree, folder / "cache", "espen", *files, "--out", folder / name)
+    in_turns("The run, from an empty cache", whole)
+    in_turns("The run, with a warm cache", whole)
+    in_turns("A budget plan on its results", plan)
+    in_turns("The fits alone", fits, power=-1)
 
 
 def _simulate(folder: Path, count: int) -> Path:

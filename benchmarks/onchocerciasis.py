@@ -1,13 +1,15 @@
 """Onchocerciasis against real villages and against EPIONCHO, with the settings of `lfjax espen`.
 
-    python -m benchmarks.onchocerciasis ghana kaduna togo years coverage
+    python -m benchmarks.onchocerciasis ghana kaduna togo years coverage hindcasts
 
 The villages are in the folder `oncho` of LFJAX_REFERENCE_DATA. Nothing here is timed.
 """
 
 import os
 import sys
+import tempfile
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from scipy.special import expit, logsumexp
 
 import lfjax
 from lfjax.country.espen.assumptions import Assumptions
+from lfjax.country.espen.borrowing import Count, borrowed_prevalences
 from lfjax.country.espen.diseases import ESPEN_DISEASES
 from lfjax.ensemble.cache import use_compilation_cache
 from lfjax.inference.importance import score
@@ -100,6 +103,68 @@ def togo() -> None:
         )
 
 
+def _hindcast_scores(name: str, studies: dict, lenders: dict[str, list[Count]]) -> None:
+    """Fit each site's first surveys after control began, and score its baseline and later surveys."""
+    scores: dict[tuple[str, str], list] = {}
+    for place, study in studies.items():
+        months = sorted({row.month for row in resolve(study).rows})
+        if len(months) < 2 or not any(
+            row.positive for row in resolve(study).rows if row.month == months[1]
+        ):
+            continue
+        others = [counts for other, counts in lenders.items() if other != place]
+        samples = lfjax.Samples(borrowed_prevalences(others, ESPEN_DISEASES["oncho"]))
+        for prior, changed in {
+            "published": study,
+            "borrowed": _with_baseline(study, samples),
+        }.items():
+            site = resolve(changed)
+            rows = tuple(row._replace(held_out=row.month != months[1]) for row in site.rows)
+            site = replace(site, rows=rows)
+            unseen = [row for row in rows if row.held_out]
+            for row, scored in zip(
+                unseen, held_out(site, fit_site(site, 0))["surveys"], strict=True
+            ):
+                when = "baseline" if row.month == months[0] else "later"
+                scores.setdefault((when, prior), []).append(
+                    (scored["log_probability"], scored["mid_p"])
+                )
+    for (when, prior), each in sorted(scores.items()):
+        score, mid_p = np.mean(each, axis=0)
+        print(
+            f"{name}, {len(each)} {when} surveys, {prior} prior: score {score:.2f}, mid-P {mid_p:.2f}"
+        )
+
+
+def _with_baseline(study, samples):
+    """The study with this prior on its baseline, at ages 5 and over."""
+    raise NotImplementedError
+
+
+def _baselines(studies: dict) -> dict[str, list[Count]]:
+    """The first surveys of each site that has positives from before its first round."""
+    firsts = {}
+    for place, study in studies.items():
+        start = min((given.year for given in study.treatments), default=np.inf)
+        year = min((row.year for row in study.surveys), default=np.inf)
+        counts = [Count(r.test, r.examined, r.positive) for r in study.surveys if r.year == year]
+        if year <= start and any(count.positive for count in counts):
+            firsts[place] = counts
+    return firsts
+
+
+def hindcasts() -> None:
+    """The published priors against a baseline borrowed from the other sites."""
+    ghana = villages("ghana")
+    _hindcast_scores("ghana", ghana, _baselines(ghana))
+    exports = Path(os.environ["LFJAX_REFERENCE_DATA"]) / "espen"
+    files = exports / "data-ET-oncho-sitelevel.csv", exports / "data-ETH-Oncho-iu-2022.csv"
+    with tempfile.TemporaryDirectory() as folder:
+        units = load_sites(lfjax.import_espen(*files, out=folder).study)
+    lenders = _baselines({n: unit for n, unit in units.items() if unit.settings.endemic is True})
+    _hindcast_scores("ethiopia", {name: units[name] for name in lenders}, lenders)
+
+
 def years() -> None:
     """To 1.4% mf at 80% of the total population, with 2% never treated."""
     plans = [("IVM", 12), ("IVM", 6), ("MOX", 12)]
@@ -159,6 +224,6 @@ def coverage(count: int = 60) -> None:
 if __name__ == "__main__":
     use_compilation_cache()
     for asked in sys.argv[1:]:
-        {"togo": togo, "years": years, "coverage": coverage}.get(
+        {"togo": togo, "years": years, "coverage": coverage, "hindcasts": hindcasts}.get(
             asked, lambda own=asked: forecasts(own)
         )()

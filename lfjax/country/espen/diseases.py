@@ -32,6 +32,13 @@ class EspenDisease:
     usual_regimen: str  # of a unit that names none
     pass_by_status: str | None  # the stage that a unit under surveillance is taken to have passed
 
+    # For a borrowed baseline: by test, the range by which its log odds exceed those of mf; the
+    # prevalences allowed; and the age from which they count.
+    log_odds_over_mf: Mapping[str, tuple[float, float]]
+    borrowed_range: tuple[float, float]
+    borrowed_min_age: int
+    borrows_for_hindcasts: bool  # whether a unit with positives, but none at baseline, borrows too
+
     vector: str
     never_treated: tuple[float, float]
     sections: Callable[[Assumptions], list[str]]  # lines of TOML; no top-level key may follow them
@@ -146,6 +153,10 @@ _LF = EspenDisease(
     other_diseases_regimen="IVM",
     usual_regimen="IA",
     pass_by_status=None,
+    log_odds_over_mf={"mf": (0, 0), "antigen": (1, 2.5)},
+    borrowed_range=(0.01, 0.6),
+    borrowed_min_age=0,
+    borrows_for_hindcasts=False,
     vector="anopheles",
     never_treated=(0, 0.2),
     sections=_lf_sections,
@@ -166,6 +177,10 @@ _ONCHO = EspenDisease(
     other_diseases_regimen=None,
     usual_regimen="IVM",
     pass_by_status=ONCHO_STAGES[0],  # as its exports seldom hold a stop survey
+    log_odds_over_mf={"mf": (0, 0), "nodules": (-1.5, 0)},
+    borrowed_range=(0.05, 0.9),
+    borrowed_min_age=5,
+    borrows_for_hindcasts=True,
     vector="simulium",
     never_treated=(0, 0),
     sections=lambda assume: list(_ONCHO_SECTIONS),

@@ -9,6 +9,7 @@ from typing import Unpack
 
 from lfjax.country.espen import dating, staging
 from lfjax.country.espen.assumptions import Assumptions, EspenOptions
+from lfjax.country.espen.borrowing import borrow
 from lfjax.country.espen.caveats import caveats, has_lapsed, note_renumbered, unknown_places_note
 from lfjax.country.espen.diseases import ESPEN_DISEASES, EspenDisease
 from lfjax.country.espen.folder import write_import
@@ -226,6 +227,8 @@ def import_espen(
     )
     notes = [] if reports else [_NO_UNITS]
     notes += [f"{text}: {count:,}." for text, count in tally.items() if count]
+    borrowed = borrow(by_unit, histories, disease)
+    notes += borrowed.notes
     notes += [f"{unit.site}: {note}" for unit in register.units for note in unit.notes]
     notes += unknown_places_note(left_out) + unused_note([row for row in left_out if not row.unit])
     countries = sorted({unit.country for unit in register.units})
@@ -240,12 +243,14 @@ def import_espen(
         has_units=bool(reports),
         has_rounds=bool(in_use),
         has_people=any(unit.population for unit in register.units),
+        borrows=bool(borrowed.samples),
     )
     write_import(
         Path(out),
         {
             "study.toml": text.encode(),
             **study_tables(register.units, by_unit, histories, left_out, aedes),
+            **borrowed.files(),
         },
     )
     reading_notes = [

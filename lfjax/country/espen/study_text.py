@@ -4,6 +4,7 @@ import json
 import textwrap
 
 from lfjax.country.espen.assumptions import Assumptions
+from lfjax.country.espen.borrowing import MAP_FILE
 from lfjax.country.espen.diseases import EspenDisease
 from lfjax.inputs.diseases import DISEASES
 from lfjax.notices import notice
@@ -28,6 +29,21 @@ def _strategies(disease: EspenDisease, regimen: str, coverage: float) -> list[st
         lines += ["", "[[strategy]]", f'name = "{name}"', f'regimen = "{drug}"']
         lines += [f"coverage = {share:g}", f"every_months = {every}"]
         lines += [f'stop_at = "{DISEASES[disease.name].rule.name}"']
+    return lines
+
+
+def _borrowed(disease: EspenDisease, assume: Assumptions) -> list[str]:
+    """The lines of TOML that describe the map of borrowed baselines."""
+    lines = [
+        "",
+        "[baseline]  # remove this and baseline_map, and units without positives get no forecast",
+        'source = "borrowed"',
+        "partial = true  # the other units have baselines of their own",
+    ]
+    if disease.borrowed_min_age:
+        lines.append(f"min_age = {disease.borrowed_min_age}")
+    if disease.specimen == "blood":
+        lines.append(f"blood_volume_ul = {assume.blood_volume_ul:g}")
     return lines
 
 
@@ -68,6 +84,7 @@ def study_text(
     has_units: bool,
     has_rounds: bool,
     has_people: bool,
+    borrows: bool,
 ) -> str:
     """The text of study.toml. `[fit]` comes last, so that a line added at the end belongs to it."""
     is_one_country = len(countries) == 1
@@ -97,7 +114,9 @@ def study_text(
         'surveys = "surveys.csv"',
         *(['treatments = "treatments.csv"'] if has_rounds else []),
         'sites = "site_settings.csv"',
+        *([f'baseline_map = "{MAP_FILE}"'] if borrows else []),
         *disease.sections(assume),
+        *(_borrowed(disease, assume) if borrows else []),
         *_strategies(disease, regimen, assume.future_coverage),
         *(disease.costs if has_people else []),
         "",
