@@ -103,42 +103,32 @@ def togo() -> None:
         )
 
 
+def _scored_from_follow_up(study) -> list[tuple[str, float, float]]:
+    """Fit a site's second date of surveys alone, and score those of the other dates."""
+    site = resolve(study)
+    first, second = sorted({row.month for row in site.rows})[:2]
+    site = replace(site, rows=tuple(r._replace(held_out=r.month != second) for r in site.rows))
+    dates = ["baseline" if row.month == first else "later" for row in site.rows if row.held_out]
+    scored = held_out(site, fit_site(site, 0))["surveys"]
+    return [(d, row["log_probability"], row["mid_p"]) for d, row in zip(dates, scored, strict=True)]
+
+
 def _hindcast_scores(name: str, studies: dict, lenders: dict[str, list[Count]]) -> None:
-    """Fit each site's first surveys after control began, and score its baseline and later surveys."""
-    scores: dict[tuple[str, str], list] = {}
+    """Print the scores of the sites whose second survey has positives, under each prior."""
+    rows = []
     for place, study in studies.items():
-        months = sorted({row.month for row in resolve(study).rows})
-        if len(months) < 2 or not any(
-            row.positive for row in resolve(study).rows if row.month == months[1]
-        ):
+        years = sorted({row.year for row in study.surveys})
+        if not any(row.positive for row in study.surveys if row.year in years[1:2]):
             continue
         others = [counts for other, counts in lenders.items() if other != place]
         samples = lfjax.Samples(borrowed_prevalences(others, ESPEN_DISEASES["oncho"]))
-        for prior, changed in {
-            "published": study,
-            "borrowed": _with_baseline(study, samples),
-        }.items():
-            site = resolve(changed)
-            rows = tuple(row._replace(held_out=row.month != months[1]) for row in site.rows)
-            site = replace(site, rows=rows)
-            unseen = [row for row in rows if row.held_out]
-            for row, scored in zip(
-                unseen, held_out(site, fit_site(site, 0))["surveys"], strict=True
-            ):
-                when = "baseline" if row.month == months[0] else "later"
-                scores.setdefault((when, prior), []).append(
-                    (scored["log_probability"], scored["mid_p"])
-                )
-    for (when, prior), each in sorted(scores.items()):
-        score, mid_p = np.mean(each, axis=0)
-        print(
-            f"{name}, {len(each)} {when} surveys, {prior} prior: score {score:.2f}, mid-P {mid_p:.2f}"
-        )
-
-
-def _with_baseline(study, samples):
-    """The study with this prior on its baseline, at ages 5 and over."""
-    raise NotImplementedError
+        ages = study.settings.baseline.model_copy(update={"min_age": 5})
+        settings = study.settings.model_copy(update={"baseline": ages})
+        borrowing = study.model_copy(update={"baseline_map": samples, "settings": settings})
+        for prior, own in {"published": study, "borrowed": borrowing}.items():
+            rows += [(prior, *scores) for scores in _scored_from_follow_up(own)]
+    table = pd.DataFrame(rows, columns=["prior", "surveys", "score", "mid_p"])
+    print(name, table.groupby(["surveys", "prior"]).agg(["size", "mean"]).round(2), sep="\n")
 
 
 def _baselines(studies: dict) -> dict[str, list[Count]]:
