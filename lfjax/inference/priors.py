@@ -150,10 +150,10 @@ class Priors(eqx.Module):
 
     def quantile_of(self, name: str, value: NDArray[np.floating]) -> NDArray[np.floating]:
         """The prior probability of a free parameter being under `value`."""
-        if shape := self._shape(name):
-            return np.asarray(shape.cdf_from(self._numbers[name], value))
-        lower, upper = self.bounds(name)
-        if name in self.logarithmic:
+        if name in self._numbers:
+            return np.asarray(self._shape(name).cdf_from(self._numbers[name], value))
+        lower, upper = self.limits[self.names.index(name)]
+        if name in self._logarithmic:
             return np.asarray(np.log(value / lower) / np.log(upper / lower))
         return np.asarray((value - lower) / (upper - lower))
 

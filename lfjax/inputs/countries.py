@@ -8,7 +8,7 @@ which that source does not give by age, have the code of a neighbour whose value
 
 import csv
 import difflib
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,6 +61,7 @@ def _countries() -> dict[str, Country]:
     return by_spelling
 
 
+@lru_cache(maxsize=256)
 def find_country(name: str) -> Country:
     """The country with this English or French name, or ISO code. A near miss is never taken."""
     countries = _countries()

@@ -1,6 +1,7 @@
 """Notices in JSON. Beside its English warnings and notes, an object lists them under `notices`."""
 
 from collections.abc import Collection, Iterable, Mapping, MutableMapping
+from functools import lru_cache
 from typing import Any, TypedDict
 
 from lfjax.notices import released
@@ -53,10 +54,15 @@ def restore_notices(part: MutableMapping[str, Any]) -> None:
         part[key] = of_key[0] if isinstance(part[key], str) else of_key
 
 
+@lru_cache(maxsize=256)  # a site's note is asked for several times, and most are like another's
+def _site_note(text: str) -> Notice:
+    return _restored(text, released.imported_note(text), "notes")
+
+
 def site_notes(note: str | None) -> list[Notice]:
     """A site's `note`, in which " | " parts several. A user's own words are never translated."""
     texts = note.split(" | ") if note else []
-    return [_restored(text, released.imported_note(text), "notes") for text in texts]
+    return list(map(_site_note, texts))
 
 
 def site_remarks(note: str | None) -> tuple[list[Notice], list[Notice]]:

@@ -41,8 +41,8 @@ class RuleWords:
     introduction: str | None = None  # what its surveys are
     how_it_stops: str = mark(
         "A programme cannot see the true prevalence. It stops when a sample passes a survey, and "
-        "treats again if a later one fails. Each survey's count is drawn with the noise that the "
-        "fit found."
+        "treats again if a later one fails. Each survey's count is drawn with sampling noise "
+        "and any overdispersion."
     )
     who_pays: str = mark("Each district pays for its own surveys.")
     shared_surveys: tuple[str, str] | None = None  # singular and plural, if districts share any

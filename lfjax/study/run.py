@@ -19,7 +19,7 @@ from lfjax.study.fit.fitting import fit_site
 from lfjax.study.fit.pointwise import pointwise
 from lfjax.study.fit.rolling import with_rolling_forecasts
 from lfjax.study.forecast.outcomes import Projections, project_strategies
-from lfjax.study.forecast.running import Reading
+from lfjax.study.forecast.readings import Reading
 from lfjax.study.forecast.thresholds import SiteThresholds, solve_thresholds
 from lfjax.study.forecast.wanted import PAGE, TABLES, Wanted
 from lfjax.study.forecast.yearly import Yearly, yearly

@@ -8,8 +8,11 @@ from scipy.stats import betabinom
 
 import lfjax
 from lfjax.inputs.study_file import load_sites
+from lfjax.study.design_prevalence import read_breakpoints
 from lfjax.study.fit import fitting
 from lfjax.study.fit.diagnostics import fit_warnings
+from lfjax.study.formats.summary import CoreSummary
+from lfjax.study.run import core_answer
 from lfjax.study.site.resolve import resolve
 from tests import DATA
 
@@ -107,6 +110,22 @@ def test_held_out_surveys_are_scored_as_scipy_scores_them(both):
     assert (counts.cdf(highest).mean(0) > 0.97).all()
     assert (counts.cdf(highest - 1).mean(0) < 0.98).all()
     assert "held_out" in result.figures()
+
+
+@slow
+def test_the_core_of_an_answer_is_that_of_the_whole(both, tmp_path):
+    result, folder = both
+    core = core_answer(resolve(result.study), result.fit, 0)
+    assert set(CoreSummary.__required_keys__) <= set(core.summary)
+    assert _is_part(core.summary, result.summary)
+    (tmp_path / "posterior.nc").write_bytes(core.posterior_file())
+    np.testing.assert_equal(read_breakpoints(tmp_path)[1:], read_breakpoints(folder)[1:])
+
+
+def _is_part(part, whole):
+    if isinstance(part, dict):
+        return all(_is_part(value, whole[key]) for key, value in part.items())
+    return part == whole
 
 
 @slow

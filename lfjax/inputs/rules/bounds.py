@@ -4,6 +4,7 @@ The bound is the exact one-sided one, or the end of the likelihood-ratio interva
 """
 
 import math
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -32,6 +33,7 @@ def most_positive(
     return int(np.sum(_is_under(counts, round(sampled), threshold, confidence, bound))) - 1
 
 
+@lru_cache(maxsize=256)
 def fewest_sampled(
     threshold: float, confidence: float, positive: int = 0, bound: Bound = "exact"
 ) -> int:

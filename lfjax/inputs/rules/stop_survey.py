@@ -65,7 +65,7 @@ class StopSurveyRule(StoppingRule):
         how_it_stops=mark(
             "A programme cannot see the true prevalence. It stops when samples of children and of "
             "blackflies both pass the stop survey, and treats again if the surveillance survey fails. "
-            "Each survey's count is drawn with the noise that the fit found."
+            "Each survey's count is drawn with sampling noise and any overdispersion."
         ),
     )
 

@@ -8,6 +8,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from lfjax.errors import located
@@ -35,6 +36,7 @@ def chance_of_passing(
     return float(bdtr(min(cutoff, sampled), sampled, seen))
 
 
+@lru_cache(maxsize=256)
 def read_ages(key: str, label: str) -> Ages:
     """The ages that the setting `key` gives as `label`, such as "6-7"."""
     with located(f"{key} is {label!r}"):

@@ -125,7 +125,7 @@ class TasRule(StoppingRule):
         how_it_stops=mark(
             "A programme cannot see the true prevalence. It stops when a sample passes a transmission "
             "assessment survey (TAS), and treats again if a later one fails. Here each survey's count "
-            "is drawn with the noise that the fit found."
+            "is drawn with sampling noise and any overdispersion."
         ),
         who_pays=mark("An evaluation unit's TAS is paid for once."),
         shared_surveys=mark_plural(

@@ -200,6 +200,9 @@ class RuleSections(TypedDict):
     stop_survey: StopSurveyKeys | None  # or by those of onchocerciasis
 
 
+BORROWED, SIMULATED = "borrowed", "simulated"  # the sources of a baseline that are warned of
+
+
 class BaselineDescription(TypedDict):
     """A prior on mf prevalence before treatment, from a map or from `[priors]`."""
 

@@ -6,8 +6,11 @@ from lfjax.inputs.diseases import DISEASES, rule_keys, terms_of
 from lfjax.language import fill, mark, plural
 from lfjax.notices.names import keyword
 from lfjax.report.terms import Terms
-from lfjax.report.words import exact_percent, percent, plain, span, test, whole, year
+from lfjax.report.words import exact_percent, percent, plain, span, spread, test, whole, year
 from lfjax.study.formats.description import (
+    BORROWED,
+    SIMULATED,
+    BaselineDescription,
     ControlKeys,
     CostKeys,
     Description,
@@ -29,6 +32,10 @@ _CHOICES = {
     "fixed": mark("fixed"),
     "total": mark("of the total population"),
     "eligible": mark("of the eligible ages"),
+}
+_SOURCES = {
+    BORROWED: mark("{prior}; borrowed from other sites"),
+    SIMULATED: mark("{prior}; simulated"),
 }
 _BY_SURVEYS = mark("{rounds}, until WHO's surveys are passed")
 _STOPS = {
@@ -132,6 +139,25 @@ def _range(value: float | list[float], show: Callable[[float], str]) -> str:
     return span(value[0], value[-1], show) if isinstance(value, list) else show(value)
 
 
+def _baseline(prior: BaselineDescription | None) -> list[tuple[str, str]]:
+    """A row for the prior on prevalence before treatment, if there is one."""
+    if prior is None:
+        return []
+    text = fill(
+        "{share} at ages {youngest} to {oldest}",
+        share=spread(prior["prevalence"]),
+        youngest=plain(prior["min_age"]),
+        oldest=plain(prior["max_age"]),
+    )
+    if count := prior["samples"]:
+        text = plural(
+            "{prior}, as {count} sample", "{prior}, as {count} samples", count, prior=text
+        )
+    if (source := _SOURCES.get(prior["source"] or "")) is not None:
+        text = fill(source, prior=text)
+    return [(fill("Baseline given"), text)]
+
+
 def table(study: Description) -> list[tuple[str, str]]:
     """The settings behind a result, as rows of a name and a value."""
     terms, disease = terms_of(study), DISEASES[study["disease"]]
@@ -140,7 +166,7 @@ def table(study: Description) -> list[tuple[str, str]]:
         bites = fill("{bites}, measured", bites=bites)
     elif (baseline := study["baseline_prior"]) and baseline["solved_for"] == "annual_biting_rate":
         bites = fill("solved for, within {span}", span=bites)
-    if not any(row["examined"] and not row["held_out"] for row in study["surveys"]):
+    if not (is_fitted := any(row["examined"] and not row["held_out"] for row in study["surveys"])):
         method = fill("members solved for directly")
     if (shape := study["fit"]["age_shape"]) != "none":
         method = fill("{method}, {shape} age shape", method=method, shape=keyword(shape))
@@ -148,6 +174,7 @@ def table(study: Description) -> list[tuple[str, str]]:
     rows = [
         (fill("Disease"), fill(disease.title)),
         (fill("Vector"), study["vector"].capitalize()),
+        *_baseline(study["baseline_prior"]),
         (fill("Annual biting rate"), bites),
         (fill("Population"), fill(people, age=study["max_age"], rate=plain(study["age_decay"]))),
         (fill("Exposure by age"), fill(_CHOICES[study["exposure"]])),
@@ -162,7 +189,7 @@ def table(study: Description) -> list[tuple[str, str]]:
         (fill("Coverage"), fill(_CHOICES[study["coverage_of"]])),
         (fill("Never treated"), _range(study["never_treated"], percent)),
     ]
-    if (noise := study["priors"].get("overdispersion")) is not None:
+    if is_fitted and (noise := study["priors"].get("overdispersion")) is not None:
         known = fill("fitted") if isinstance(noise, list) else f"σ = {plain(noise)}"
         rows.append((fill("Overdispersion"), known))
     for name, label in _FURTHER.items():

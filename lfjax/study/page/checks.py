@@ -6,6 +6,7 @@ from lfjax.language import fill, mark, plural
 from lfjax.report import words
 from lfjax.report.words import Rows, as_table
 from lfjax.study.formats.summary import CheckedRow, StudySummary
+from lfjax.study.page.findings import has_no_survey
 
 _SHAPES = {
     "normal": mark("normal, mean {first} and SD {second}; {span}"),
@@ -110,14 +111,17 @@ def _prior(summary: StudySummary, name: str) -> str:
 
 
 def parameter_table(summary: StudySummary) -> Rows:
-    """Each fitted parameter, beside its prior."""
+    """Each free parameter, beside its prior."""
     informed = {True: fill("YES"), False: fill("no"), None: None}  # which optima do not say
+    is_fitted = not has_no_survey(summary)
     return as_table(
         {
             fill("Parameter"): _parameter(name),
             fill("Prior"): _prior(summary, name),
-            fill("Fitted"): words.spread(value, words.number),
-            fill("Informed by the data"): informed[value.get("informed")],
+            fill("Fitted") if is_fitted else fill("In the members"): words.spread(
+                value, words.number
+            ),
+            fill("Informed by the data"): informed[value.get("informed")] if is_fitted else None,
         }
         for name, value in summary["parameters"].items()
     )

@@ -16,6 +16,7 @@ from lfjax.study.fit.forecast_bias import OLDEST_CHILD
 from lfjax.study.formats.description import Description, SurveyRow
 from lfjax.study.formats.summary import StudySummary
 from lfjax.study.page.decision import plan
+from lfjax.study.page.findings import has_no_survey
 from lfjax.study.page.plotting import (
     MOST_BANDS,
     MOST_LINES,
@@ -132,7 +133,9 @@ def _mf(panel: _Panel, summary: StudySummary, curves: Curves) -> Keys:
     start, names = summary["study"]["start_year"], list(summary["strategies"])[:MOST_LINES]
     idle, keys, bands = next(iter(curves.paths.values())), {}, []
     if has_past := idle.x[0] < start:
-        keys[fill("model's fit")] = fitted = Pen("black")
+        keys[fill("model") if has_no_survey(summary) else fill("model's fit")] = fitted = Pen(
+            "black"
+        )
         bands.append((idle, (-np.inf, start), True, fitted))
     keys[fill("no further treatment")] = untreated = Pen(GREY, dashes=(5, 1.5, 1, 1.5))
     bands.append((idle, (start, np.inf), True, untreated))

@@ -6,7 +6,7 @@ from lfjax.language import fill, mark, plural
 from lfjax.report.words import chance, duration, number, percent, spread, year
 from lfjax.study.formats.summary import RETURN_YEARS, StudySummary
 from lfjax.study.page import history
-from lfjax.study.page.findings import nodule_caveat, untested
+from lfjax.study.page.findings import has_no_survey, nodule_caveat, untested
 from lfjax.study.page.money import money, unpriced_surveys
 from lfjax.study.page.programmes import rounds_needed, still_treating
 from lfjax.study.summary.advice import is_futile, notable_risk
@@ -17,6 +17,7 @@ from lfjax.study.summary.verdict import (
     is_past,
     last_round_year,
     left_to,
+    owes_rounds_unsurveyed,
     plan,
     record_of,
     returns,
@@ -135,6 +136,13 @@ def _rounds(summary: StudySummary) -> list[str]:
         )
         return [terms.fill(text, most=number(run["rounds"]["upper"]))]
     return _expect(name, run["rounds"], run["still_treating"])
+
+
+def _rounds_owed(summary: StudySummary) -> list[str]:
+    """A sentence, if it is the rounds still owed that keep a site with no survey under treatment."""
+    if "programme" in plan(summary)[1] or not owes_rounds_unsurveyed(summary):
+        return []
+    return [fill("It has had fewer effective rounds than WHO's rule asks for before a survey.")]
 
 
 def _sooner(summary: StudySummary) -> list[str]:
@@ -303,6 +311,7 @@ def answers(summary: StudySummary) -> dict[str, list[str]]:
         ],
         fill("Must we do more?"): [
             more,
+            *(_rounds_owed(summary) if now == "treat" else ()),
             *(history.doubt(reason, terms) for reason in doubts(summary)),
             *(_rounds(summary) if now != "check" else ()),
             *_risk(summary),
@@ -316,7 +325,8 @@ def answers(summary: StudySummary) -> dict[str, list[str]]:
 def scope(summary: StudySummary) -> str:
     """Sentences that say whose prevalence is modelled: the surveyed villages', or the district's."""
     terms = terms_of(summary["study"])
-    text = fill(terms.disease.scope)
+    unsurveyed = mark("Prevalence is that of the communities that the given baseline describes.")
+    text = fill(unsurveyed if has_no_survey(summary) else terms.disease.scope)
     text = " ".join([text, *nodule_caveat(summary)])
     fitted, given = summary["parameters"], summary["study"]["priors"].get("district_ratio", 1)
     if given == 1:

@@ -10,6 +10,7 @@ from lfjax.language import fill, mark, plural
 from lfjax.notices.names import keyword
 from lfjax.report import words
 from lfjax.report.words import ABSENT, chance, duration, number, percent, spread, under, whole, year
+from lfjax.study.formats.description import BORROWED, SIMULATED
 from lfjax.study.formats.summary import FitSummary, StrategySummary, StudySummary
 from lfjax.study.page.forecasts import ONLY_A_TEST
 from lfjax.study.page.history import is_mild
@@ -30,6 +31,37 @@ _UNTESTED = {
         "has fallen. The figures for later years rest on its assumptions."
     ),
 }
+
+
+_BASELINES = {  # by source: its label, and what must be known first
+    BORROWED: (
+        mark("Baseline prevalence, borrowed"),
+        mark("The baseline is borrowed from other sites. Read the warnings below before acting."),
+    ),
+    SIMULATED: (
+        mark("Baseline prevalence, simulated"),
+        mark("The baseline is simulated. Do not act on these figures."),
+    ),
+}
+
+
+def has_no_survey(summary: StudySummary) -> bool:
+    """Whether the members come from a prior on the baseline alone, with nothing fitted."""
+    return summary["fit"]["untested"] == "no survey"
+
+
+def _baseline_source(summary: StudySummary) -> str:
+    prior = summary["study"]["baseline_prior"]
+    return (prior and prior["source"]) or ""
+
+
+def _prior_caveat(summary: StudySummary) -> list[str]:
+    """A sentence that says so, if the baseline was given as a prior."""
+    if summary["study"]["baseline_prior"] is None:
+        return []
+    if has_no_survey(summary):
+        return [fill("That follows from the baseline that was given, and from no survey.")]
+    return [fill("That follows from the baseline that was given, as the surveys update it.")]
 
 
 def untested(fit: FitSummary) -> list[str]:
@@ -128,6 +160,10 @@ def thresholds(summary: StudySummary) -> list[tuple[str, str]]:
         if is_hindcast(summary)
         else mark("Baseline prevalence")
     )
+    if _baseline_source(summary) in _BASELINES:
+        label = _BASELINES[_baseline_source(summary)][0]
+    elif summary["study"]["baseline_prior"]:
+        label = mark("Baseline prevalence, from a prior")
     before = [(fill(label), summary["baseline_prevalence"])]
     if antigen_caveat(summary):
         before = [(fill("Baseline mf, from antigen alone"), summary["baseline_prevalence"])]
@@ -252,6 +288,8 @@ def main_warnings(summary: StudySummary) -> list[str]:
 
 def caution(summary: StudySummary) -> str:
     """What a reader must know before the answer, if anything."""
+    if (source := _baseline_source(summary)) == SIMULATED:
+        return fill(_BASELINES[source][1])
     if not summary["fit"]["is_posterior"]:
         return fill("These figures are from one best-fitting set of parameters. Fit by smc first.")
     if summary["fit"]["quality"] == "poor":
@@ -262,6 +300,8 @@ def caution(summary: StudySummary) -> str:
         return fill(
             "With this test, the stop survey is all but impossible to pass. Read the warnings below."
         )
+    if source in _BASELINES:
+        return fill(_BASELINES[source][1])
     if summary["fit"]["quality"] == "weak":
         return fill("The fit is weak, so these figures are rough. Read the warnings below.")
     return fill("Read the warnings below before acting.") if main_warnings(summary) else ""
@@ -273,6 +313,7 @@ def answer(summary: StudySummary) -> list[str]:
     before, now = spread(summary["baseline_prevalence"]), spread(summary["present_prevalence"])
     text = terms_of(study).disease.baseline
     past = [fill(text, share=before), *antigen_caveat(summary), *nodule_caveat(summary)]
+    past += _prior_caveat(summary)
     if study["treatments"]:
         text = mark("In {year}, after the rounds given, mf prevalence is {share}.")
         past.append(fill(text, year=year(study["start_year"]), share=now))

@@ -13,14 +13,13 @@ from lfjax.inference.samples import Samples
 from lfjax.inputs.schema import PREVALENCE
 from lfjax.inputs.study import Study
 from lfjax.notices import notice
-from lfjax.study.formats.description import BaselineDescription
+from lfjax.study.formats.description import BORROWED, SIMULATED, BaselineDescription
 from lfjax.study.site.observation import accuracy_of, oldest_age
 from lfjax.study.site.timeline import Timeline
 from lfjax.study.site.treatment import months_between
 
 RATE = "annual_biting_rate"
 ANY_BITING_RATE = 1.0, 1e7  # the bounds of one that is solved for, and was not measured
-BORROWED, SIMULATED = "borrowed", "simulated"  # the values of `baseline.source` that are warned of
 _SOURCES = {"emprunté": BORROWED, "simulé": SIMULATED, "synthetic": SIMULATED}
 
 

@@ -33,7 +33,7 @@ class Coverage:
     age_decay: float
     max_age: int
 
-    @property
+    @cached_property
     def of_total(self) -> bool:
         return self.settings.coverage_of == "total"
 
@@ -83,10 +83,11 @@ class Coverage:
 
     def capped_notes(self, parts: Mapping[str, tuple[Rounds, Reported]]) -> list[str]:
         """One note that counts the capped rounds of each named part, if there are any."""
+        if not self.of_total:
+            return []
         counts = [
             notice("rounds_of_part", count=count, total=len(rounds), part=name)
             for name, (rounds, reported) in parts.items()
             if (count := sum(self.is_capped(rounds[m][0], c) for m, c in reported.items()))
         ]
-        note = notice("coverage_capped", parts=counts)
-        return [note] * bool(counts)
+        return [notice("coverage_capped", parts=counts)] if counts else []

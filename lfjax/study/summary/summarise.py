@@ -1,6 +1,7 @@
 """The content of `summary.json`."""
 
 import itertools
+from dataclasses import replace
 from typing import cast
 
 import jax
@@ -22,10 +23,11 @@ from lfjax.notices.in_files import stored_notices
 from lfjax.study.fit.diagnostics import drift_warnings, fit_warnings, why_untested
 from lfjax.study.fit.forecast_bias import lean_warnings
 from lfjax.study.fit.predictive import ROLLING, held_out
+from lfjax.study.fit.resolution import resolution_notes
 from lfjax.study.forecast.comeback import back_over_1_percent
 from lfjax.study.forecast.outcomes import Outcome, Projections
 from lfjax.study.forecast.programmes import mark_unbeaten, next_survey, programme, surveys_due
-from lfjax.study.forecast.running import CHILD
+from lfjax.study.forecast.readings import CHILD
 from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshold
 from lfjax.study.formats.summary import (
     AfterStopping,
@@ -121,8 +123,9 @@ def _parameters(site: Site, fit: Fit, members: dict[str, Floats]) -> dict[str, P
     """Each free parameter's interval and, for a posterior, how far the surveys moved it."""
     priors = Priors(site.priors.to_dict() | site.unfitted.to_dict())
     parameters: dict[str, Parameter] = {name: {**interval(members[name])} for name in priors.free}
+    is_fitted = any(row.examined and not row.held_out for row in site.rows)
     for name, moved in information(fit, priors).items() if fit.is_posterior else ():
-        parameters[name].update({"shift": moved.shift, "informed": moved.informed})
+        parameters[name].update({"shift": moved.shift, "informed": moved.informed and is_fitted})
     return parameters
 
 
@@ -156,6 +159,7 @@ def core_summary(
 
     `members` and `thresholds` are of the whole ensemble, or of the best optimum alone.
     """
+    site = replace(site, notes=(*site.notes, *resolution_notes(fit)))
     check, warnings = fit_warnings(site, fit)
     (present, *proposed), dip = projections.outcomes, site.timeline.dip_months
     if thresholds.failed:

@@ -34,6 +34,7 @@ def summary(quality="good", warnings=(), **times):
             "disease": "lf",
             "surveys": [],
             "treatments": [],
+            "baseline_prior": None,
             "record": None,
             "stop_survey": None,
             "elimination_probability": 0.95,
