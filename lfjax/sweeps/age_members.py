@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfjax.age.equilibrium import solve_within
-from lfjax.age.model import AgeModel, cell_by_cell
+from lfjax.age.model import AGE_DECAY, AgeModel, cell_by_cell
 from lfjax.age.parameters import ONCHO_ONLY, AgeParameters
 from lfjax.age.thresholds import thresholds as solve_thresholds
 from lfjax.ensemble.columns import STATUS_COLUMN, Columns
 from lfjax.ensemble.devices import CPU_CHUNK
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import InputError
+from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.members import as_members
 from lfjax.numerics.domains import as_array
 from lfjax.numerics.roots import MAX_STEPS
@@ -23,6 +24,10 @@ from lfjax.numerics.status import Status
 
 EQUILIBRIUM_COLUMNS = ("l3_per_vector", "mf_prevalence")
 THRESHOLD_COLUMNS = ("threshold_biting_rate", "breakpoint_at_abr", "breakpoint_at_tbr")
+# Aedes differs from Culex only in a study's nets and surveys.
+VECTORS = {name: tuple(v for v in each.vectors if v != "aedes") for name, each in DISEASES.items()}
+DEFAULT_AGE_DECAY = {name: AGE_DECAY[each.usual_country] for name, each in DISEASES.items()}
+BREAKPOINT_WORMS = "breakpoint_worms"
 _REFERENCE_CHUNK = 256
 # A chunk waits for its slowest member, which needs some 17 passes over age. Most need this many, so
 # a large ensemble gets only these at first, and the few that are left are then solved together.
@@ -40,7 +45,8 @@ def _equilibrium(p: AgeParameters, model: AgeModel, passes: Any) -> dict[str, An
 def _thresholds(p: AgeParameters, model: AgeModel, _passes: Any) -> dict[str, Any]:
     """One member's threshold biting rate, breakpoints and status."""
     solution = solve_thresholds(model, p)
-    return {name: getattr(solution, name) for name in (*THRESHOLD_COLUMNS, "status", "borderline")}
+    names = *THRESHOLD_COLUMNS, BREAKPOINT_WORMS, "status", "borderline"
+    return {name: getattr(solution, name) for name in names}
 
 
 def _solve(
@@ -85,7 +91,7 @@ def _solve(
     return columns
 
 
-def _refuse_other_settings(members: Any, model: AgeModel) -> None:
+def refuse_other_settings(members: Any, model: AgeModel) -> None:
     """Refuse a column, such as `vector`, that names a setting and disagrees with the model."""
     settings = {
         "vector": model.vector,
@@ -135,9 +141,17 @@ def solve_members(
         >>> lfjax.solve_members(lfjax.age_priors().sample(100), lfjax.AgeModel("culex"))["mf_prevalence"]
     """
     members = as_members(members) if isinstance(members, str | PathLike) else members
-    _refuse_other_settings(members, model)
+    refuse_other_settings(members, model)
     if model.vector == "simulium" and not all(name in members for name in ONCHO_ONLY):
         raise InputError(f"Onchocerciasis also needs {' and '.join(ONCHO_ONLY)}.")
+    solved = solve_columns(members, model, thresholds, precision)
+    return {name: values for name, values in solved.items() if name != BREAKPOINT_WORMS}
+
+
+def solve_columns(
+    members: Columns, model: AgeModel, thresholds: bool, precision: Precision
+) -> Columns:
+    """The columns of `solve_members`, and with `thresholds` the adult worms at the breakpoint."""
     leaves, structure = jax.tree.flatten(model.parameters(members))
     p = jax.tree.unflatten(structure, np.broadcast_arrays(*map(np.atleast_1d, leaves)))
     passes = _FIRST_PASSES if len(p.prepatency) > _LARGE else MAX_STEPS
@@ -146,5 +160,5 @@ def solve_members(
     if thresholds:
         columns |= _solve(_thresholds, p, model, precision, "Thresholds", MAX_STEPS)
         status = np.maximum(status, columns["status"])
-    names = EQUILIBRIUM_COLUMNS + (THRESHOLD_COLUMNS if thresholds else ())
+    names = EQUILIBRIUM_COLUMNS + ((*THRESHOLD_COLUMNS, BREAKPOINT_WORMS) if thresholds else ())
     return {name: columns[name] for name in names} | {STATUS_COLUMN: status}

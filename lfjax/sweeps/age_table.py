@@ -1,6 +1,9 @@
 """A user's table of members of the age-structured model, solved row by row."""
 
+from collections.abc import Collection
+
 import numpy as np
+from numpy.typing import NDArray
 
 from lfjax.age.biology import Exposure
 from lfjax.age.model import AgeModel, SchemeName
@@ -10,13 +13,15 @@ from lfjax.ensemble.columns import Columns
 from lfjax.ensemble.runner import Precision
 from lfjax.errors import one_of
 from lfjax.inputs.diseases import DISEASES
-from lfjax.sweeps.age import DEFAULT_AGE_DECAY, VECTORS
-from lfjax.sweeps.age_members import solve_members
+from lfjax.sweeps.age_members import DEFAULT_AGE_DECAY, VECTORS, solve_members
 from lfjax.tables.columns import Table
 
 
-def _read_members(table: Table, disease: str) -> Columns:
-    """The table's columns of this disease's parameters. Missing or impossible values are refused."""
+def read_members(table: Table, disease: str, replaced: Collection[str] = ()) -> Columns:
+    """The table's columns of this disease's parameters, other than those that are `replaced`.
+
+    Missing or impossible values are refused.
+    """
     published = PRIOR_RANGES[DISEASES[disease].priors[0]]
     foreign = [name for name in ONCHO_ONLY if name not in published]
     names = [name for name in PARAMETER_NAMES if name not in foreign]
@@ -26,6 +31,7 @@ def _read_members(table: Table, disease: str) -> Columns:
         and BLACKFLY_BITING[0] in published
     ):
         names = [*BLACKFLY_BITING, *names[1:]]
+    names = [name for name in names if name not in replaced]
     table.require(names if len(VECTORS[disease]) == 1 else ["vector", *names])
     for name in foreign:
         unused = ~(abs(table.numbers(name, optional=True)) > 0)
@@ -34,6 +40,28 @@ def _read_members(table: Table, disease: str) -> Columns:
     for name, values in members.items():
         table.check(name, DOMAINS[name].contains(values), str(DOMAINS[name]))
     return members
+
+
+def read_vectors(table: Table, disease: str) -> NDArray[np.str_]:
+    """The vector of each row. One of another disease is refused."""
+    allowed = VECTORS[disease]
+    if len(allowed) > 1:
+        table.require(["vector"])
+    vectors = np.array(
+        [name.casefold() for name in table.texts("vector")]
+        if "vector" in table
+        else allowed * len(table)
+    )
+    table.check("vector", np.isin(vectors, allowed), f"{' or '.join(allowed)} for {disease}")
+    return vectors
+
+
+def read_settings(table: Table) -> Columns:
+    """The columns that name a setting of the model, with which they must agree."""
+    settings: Columns = {n: table.numbers(n) for n in ("age_decay", "max_age") if n in table}
+    if "exposure" in table:
+        settings["exposure"] = np.array(table.texts("exposure"))
+    return settings
 
 
 def sweep_table(
@@ -52,16 +80,8 @@ def sweep_table(
     is far above that of single precision.
     """
     one_of("The model", disease, VECTORS)
-    members, allowed = _read_members(table, disease), VECTORS[disease]
-    vectors = np.array(
-        [name.casefold() for name in table.texts("vector")]
-        if "vector" in table
-        else allowed * len(table)
-    )
-    table.check("vector", np.isin(vectors, allowed), f"{' or '.join(allowed)} for {disease}")
-    settings = {name: table.numbers(name) for name in ("age_decay", "max_age") if name in table}
-    if "exposure" in table:
-        settings["exposure"] = np.array(table.texts("exposure"))
+    members, vectors = read_members(table, disease), read_vectors(table, disease)
+    settings = read_settings(table)
     columns: Columns = {}
     for vector in np.unique(vectors).tolist():
         rows = vectors == vector

@@ -11,6 +11,7 @@ from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.inference.problem import Values
 from lfjax.numerics import roots
 from lfjax.numerics.status import Status
+from lfjax.sweeps.age_members import solve_columns
 
 PREVALENCE = "mf_prevalence"
 _CLOSE = 0.02  # in the logarithm, between the prevalence that is drawn and the one that is solved
@@ -30,12 +31,12 @@ def _biting_rate(values: Values, model: AgeModel) -> Array:
     return jnp.where(search.found > 0, jnp.exp(curve.log_biting_rate(search.root)), 0)
 
 
-def with_biting_rates(members: Columns, model: AgeModel, precision: Precision) -> Columns:
+def _with_biting_rates(members: Columns, model: AgeModel, precision: Precision) -> Columns:
     """The column `annual_biting_rate` that sustains each member's drawn mf prevalence."""
     return {"annual_biting_rate": run_ensemble(_biting_rate, members, model, precision=precision)}
 
 
-def at_drawn_prevalence(solved: Columns, drawn: np.ndarray) -> Columns:
+def _at_drawn_prevalence(solved: Columns, drawn: np.ndarray) -> Columns:
     """Fail the members that settle at another prevalence than the one drawn, which is unstable for them.
 
     The drawn prevalence is an input, so every row keeps it, failed or not.
@@ -47,3 +48,19 @@ def at_drawn_prevalence(solved: Columns, drawn: np.ndarray) -> Columns:
     }
     status = np.where(missed, Status.NO_SUCH_EQUILIBRIUM.value, status)
     return results | {PREVALENCE: drawn, STATUS_COLUMN: status}
+
+
+def solve_at_rest(
+    members: Columns, model: AgeModel, thresholds: bool, precision: Precision
+) -> Columns:
+    """The columns of `solve_columns`. Members with a drawn prevalence also get their biting rate."""
+    if PREVALENCE not in members:
+        return solve_columns(members, model, thresholds, precision)
+    rates = _with_biting_rates(members, model, precision)
+    solved = solve_columns(members | rates, model, thresholds, precision)
+    return rates | _at_drawn_prevalence(solved, members[PREVALENCE])
+
+
+def force_at_rest(solved: Columns) -> np.ndarray:
+    """Each member's force of infection, from its biting rate and its solved equilibrium."""
+    return np.asarray(solved["l3_per_vector"] * solved["annual_biting_rate"] / 12)

@@ -16,7 +16,6 @@ from lfjax.ensemble.runner import Precision
 from lfjax.errors import InputError
 from lfjax.inference.problem import Values
 from lfjax.numerics.status import Status
-from lfjax.sweeps.own_regimen import NameOrTable
 from lfjax.tables.columns import Table
 
 
@@ -46,11 +45,13 @@ class CometOutcomes:
     coverage: float
 
     @staticmethod
-    def of(regimen: NameOrTable | None, coverage: float, **options: Any) -> "CometOutcomes":
+    def of(regimen: object, coverage: float, **options: Any) -> "CometOutcomes":
         """Make the settings from a sweep's arguments, and refuse those that COMET-LF lacks."""
         _refuse_options(options)
-        if isinstance(regimen, dict):
-            raise InputError("comet takes only its own regimens. Give the name of one, such as DA.")
+        if not isinstance(regimen, str | None):
+            raise InputError(
+                "comet takes only its own regimens, one at a time. Give a name, such as DA."
+            )
         return CometOutcomes(None if regimen is None else regimen_name(regimen), coverage)
 
     @property

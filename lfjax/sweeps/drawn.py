@@ -1,51 +1,43 @@
 """Draw members, solve them and store them, a part at a time."""
 
-import difflib
-import hashlib
+import threading
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypedDict, Unpack, get_args
+from typing import Any, Unpack
 
 import numpy as np
 
-from lfjax import __version__
-from lfjax.age.biology import Biology, Exposure, Vector
-from lfjax.age.model import SchemeName
-from lfjax.comet.priors import comet_priors
+from lfjax.age.biology import Biology
 from lfjax.ensemble import devices
 from lfjax.ensemble.cluster import run_jobs
 from lfjax.ensemble.columns import STATUS_COLUMN, failure_warnings, status_names
-from lfjax.ensemble.designs import Design, Kind
+from lfjax.ensemble.designs import Kind
 from lfjax.ensemble.progress import task
 from lfjax.ensemble.runner import Precision
-from lfjax.errors import InputError, one_of
-from lfjax.inference.distributions import from_table
-from lfjax.inference.priors import LogUniform, Priors, PriorSpec
-from lfjax.inputs.diseases import DISEASES
-from lfjax.inputs.priors import age_priors
-from lfjax.numerics.domains import FRACTION, POSITIVE_COUNT, Domain, check, setting
+from lfjax.errors import InputError
+from lfjax.inference.priors import PriorSpec
+from lfjax.numerics.domains import POSITIVE_COUNT, setting
 from lfjax.numerics.status import Status
-from lfjax.study.fit.diagnostics import fit_warnings
-from lfjax.study.posterior_file import Stored
 from lfjax.study.run import Fitted, open_fit
 from lfjax.study.site.model.biology_record import biology_record
-from lfjax.study.site.resolve import resolve
-from lfjax.sweeps import own_regimen
-from lfjax.sweeps.age import AgeOutcomes
-from lfjax.sweeps.by_prevalence import PREVALENCE
-from lfjax.sweeps.comet import CometOutcomes
+from lfjax.sweeps.arguments import SweepOptions, read_arguments
 from lfjax.sweeps.grid_map import write_map
-from lfjax.sweeps.posterior import PosteriorOutcomes
+from lfjax.sweeps.recipe import Recipe
+from lfjax.sweeps.treatment.projection import Given, Work
+from lfjax.tables.frames import TableLike, as_source
+from lfjax.tables.reader import read_table
 from lfjax.tables.sweep_folder import Content, SweepLayout, open_folder
 
-MODELS = (*DISEASES, "comet")
 _MAX_PARTS = 100_000
-_MAX_PART_OF_A_FIT = 2**17  # about as many projections as the host holds at once
+_MAX_TREATED_PART = 2**17  # about as many projections as the host holds at once
 _MAX_THREADS = 8  # parts in hand at once: drawing and encoding one overlaps with solving others
+
+_latest: dict[str, tuple[Recipe, Work]] = {}
+_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -64,144 +56,38 @@ class SweepResult:
     warnings: tuple[str, ...]
 
 
-class SweepOptions(TypedDict, total=False):
-    """The keywords of `sweep` that are only for the age-structured model. None is the default."""
-
-    thresholds: bool
-    vector: Vector | None
-    age_decay: float | None
-    exposure: Exposure
-    scheme: SchemeName | None
-    every_months: int | None
-    years: int | None
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """All that decides a sweep's table."""
-
-    model: str
-    design: Design
-    precision: Precision
-    priors: Priors
-    outcomes: AgeOutcomes | CometOutcomes | PosteriorOutcomes
-
-    def to_settings(self) -> dict[str, Any]:
-        """The recipe as the JSON data that a sweep's folder stores."""
-        design = self.design
-        last = np.ascontiguousarray(design.rows(design.total - 1, design.total), "<f8")
-        return {
-            "model": self.model,
-            "design": design.kind,
-            "draws": design.total,
-            "seed": design.seed,
-            "precision": self.precision,
-            "priors": self.priors.to_json(),
-            "logarithmic": sorted(self.priors.logarithmic),
-            "outcomes": asdict(self.outcomes),
-            "lfjax": __version__,
-            # Another NumPy or SciPy might draw other points from the same seed.
-            "design_checksum": hashlib.sha256(last.tobytes()).hexdigest()[:16],
-        }
-
-    @staticmethod
-    def from_settings(settings: Mapping[str, Any]) -> "Recipe":
-        """The recipe that a sweep's stored settings describe."""
-        logarithmic = {n: LogUniform(*settings["priors"][n]) for n in settings["logarithmic"]}
-        shaped = {n: from_table(s) for n, s in settings["priors"].items() if isinstance(s, Mapping)}
-        priors = Priors(settings["priors"] | logarithmic | shaped)
-        stored, axes = settings["outcomes"], len(priors.free)
-        design = Design(
-            settings["design"], settings["draws"], axes, settings["seed"], stored.get("members", 0)
-        )
-        kind: Any = CometOutcomes if settings["model"] == "comet" else AgeOutcomes
-        outcomes = (PosteriorOutcomes if "fit_checksum" in stored else kind)(**stored)
-        return Recipe(settings["model"], design, settings["precision"], priors, outcomes)
+def _prepared(layout: SweepLayout, given: Given) -> tuple[Recipe, Work]:
+    """A sweep's recipe, and what its parts share. A process keeps only the latest sweep's."""
+    with _lock:
+        if layout.fingerprint not in _latest:
+            recipe = Recipe.from_settings(layout.settings)
+            if recipe.to_settings()["design_checksum"] != layout.settings["design_checksum"]:
+                raise InputError(
+                    "A worker draws other points from the same seed. Install the same NumPy and "
+                    "SciPy on every machine."
+                )
+            _latest.clear()
+            _latest[layout.fingerprint] = recipe, recipe.work(given)
+        return _latest[layout.fingerprint]
 
 
 def _solve_part(
-    layout: SweepLayout, fit: Stored | None, biology: Biology | None, part: int
+    layout: SweepLayout, given: Given, kept: Sequence[str], part: int
 ) -> tuple[int, Content, list[int]]:
-    """Draw and solve one part of a sweep: its number, its Parquet file, and the count of each status."""
-    recipe, (start, stop) = Recipe.from_settings(layout.settings), layout.span(part)
-    if recipe.to_settings()["design_checksum"] != layout.settings["design_checksum"]:
-        raise InputError(
-            "A worker draws other points from the same seed. Install the same NumPy and SciPy on "
-            "every machine."
-        )
-    dtype = np.float32 if recipe.precision == "single" else np.float64
-    drawn = recipe.priors.transform(recipe.design.rows(start, stop))
-    members = {name: drawn.pop(name).astype(dtype) for name in recipe.priors.names}
-    if isinstance(recipe.outcomes, PosteriorOutcomes):
-        assert fit is not None
-        solved = recipe.outcomes.solve(members, recipe.precision, fit)
-    elif isinstance(recipe.outcomes, AgeOutcomes):
-        solved = recipe.outcomes.solve(members, recipe.precision, biology)
-    else:
-        solved = recipe.outcomes.solve(members, recipe.precision)
+    """Draw and solve one part of a sweep: its number, its Parquet file, and the count of each status.
+
+    If any columns are named as `kept`, it has only those, as the parts of an earlier release do.
+    """
+    (recipe, work), (start, stop) = _prepared(layout, given), layout.span(part)
+    drawn, solved = recipe.solve(start, stop, work)
     codes = solved.pop(STATUS_COLUMN).astype(np.int8)
     columns: dict[str, Any] = {"member": np.arange(start, stop)}
-    if isinstance(recipe.outcomes, AgeOutcomes):
-        columns["vector"] = np.zeros_like(codes), [recipe.outcomes.vector]
-    columns |= members | solved
+    if recipe.vector is not None:
+        columns["vector"] = np.zeros_like(codes), [recipe.vector]
+    columns |= drawn | solved
     columns[STATUS_COLUMN] = codes, status_names(np.arange(len(Status))).tolist()
     counts = np.bincount(codes, minlength=len(Status)).tolist()
-    return part, layout.encode(part, columns, counts), counts
-
-
-def _priors(
-    model: str,
-    name: str | None,
-    changes: Mapping[str, PriorSpec],
-    vary: Sequence[str] | None,
-    biology: Biology | None,
-) -> Priors:
-    """A sweep's priors: the named ones of the model, with the user's changes and a biology's parameters.
-
-    With `vary`, any parameter that is neither in it nor changed is fixed at its prior's middle.
-    """
-    if model == "comet":
-        if name is not None:
-            raise InputError("comet has one set of priors. Remove the name, and set their ranges.")
-        if biology is not None:
-            raise InputError(
-                "A biology is of the age-structured model, and not of comet. Remove it."
-            )
-        priors = comet_priors(**changes)
-    else:
-        name = name or DISEASES[model].priors[0]
-        if "antigen" in changes:
-            raise InputError("A sweep has no parameter antigen. Remove it.")
-        unpublished = dict(biology.priors if biology else {})
-        unpublished |= {key: changes[key] for key in changes if key in (*unpublished, PREVALENCE)}
-        published = age_priors(
-            name, antigen=None, **{k: v for k, v in changes.items() if k not in unpublished}
-        )
-        priors = Priors(published.to_dict() | unpublished)
-        if PREVALENCE in changes:
-            if "annual_biting_rate" in changes:
-                raise InputError(f"{PREVALENCE} decides the biting rate. Remove one of the two.")
-            check(
-                PREVALENCE,
-                priors.bounds(PREVALENCE),
-                Domain(0, 1, includes_lower=False, includes_upper=False),
-            )
-            priors = priors.replace(annual_biting_rate=1.0)  # until it is solved for
-        if name not in DISEASES[model].priors:
-            raise InputError(f"The priors {name} are not for {model}. Leave them out.")
-    if vary is None:
-        return priors
-    for key in vary:
-        if key not in priors.free:
-            close = difflib.get_close_matches(key, priors.free, n=1)
-            raise InputError(
-                f"{key} has no range to vary in. Give it one, or choose from "
-                f"{', '.join(close or priors.free)}."
-            )
-    middle = priors.transform(np.full(len(priors.free), 0.5))
-    return priors.replace(
-        **{n: float(middle[n]) for n in priors.free if n not in vary and n not in changes}
-    )
+    return part, layout.encode(part, {n: columns[n] for n in kept or columns}, counts), counts
 
 
 def _part_size(recipe: Recipe, asked: int | None, scheduler: str | None) -> int:
@@ -210,12 +96,12 @@ def _part_size(recipe: Recipe, asked: int | None, scheduler: str | None) -> int:
     fewest = -(-total // _MAX_PARTS)
     if asked is not None and asked < fewest:
         raise InputError(f"part_size is {asked}; for this sweep it must be at least {fewest:,}.")
-    size = asked or max(recipe.outcomes.part_size, fewest)
+    size = asked or max(recipe.part_size, fewest)
     if asked is None and scheduler is None:
         lanes = devices.lanes()  # one part must be able to keep them all busy
         size = max(size, len(lanes) * devices.default_chunk_size(devices.CPU_CHUNK, lanes[0]))
-        if isinstance(recipe.outcomes, PosteriorOutcomes):
-            size = max(min(size, _MAX_PART_OF_A_FIT), fewest)
+        if recipe.plan is not None:
+            size = max(min(size, _MAX_TREATED_PART), fewest)
     return -(-size // block) * block
 
 
@@ -229,13 +115,15 @@ def sweep(
     priors: str | None = None,
     ranges: Mapping[str, PriorSpec] | None = None,
     vary: Sequence[str] | None = None,
-    regimen: str | Mapping[str, Any] | None = None,
+    regimen: str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None = None,
     coverage: float | None = None,
     precision: Precision = "single",
     scheduler: str | None = None,
     part_size: int | None = None,
     posterior: Fitted | None = None,
+    table: "TableLike | None" = None,
     biology: Biology | None = None,
+    map: str | Sequence[str] | None = None,
     **options: Unpack[SweepOptions],
 ) -> SweepResult:
     """Solve `draws` members into a folder of Parquet parts. The same call resumes a stopped one.
@@ -249,20 +137,24 @@ def sweep(
             down to a whole design.
         priors: for lf, "smith2017" or "michael2018".
         ranges: changes to the priors: a number, `(lower, upper)` or a distribution, by name. For lf
-            and oncho, `mf_prevalence` draws that, and solves for the biting rate.
+            and oncho, `mf_prevalence` draws that, and solves for the biting rate; and settings such
+            as `coverage`, `biting` and `never_treated` are drawn like any parameter.
         vary: draw only these and any in `ranges`, and hold the rest at the middle of their priors.
-        regimen: with `coverage`, add the outcomes of regular rounds. It is a name or, for lf and
-            oncho, a dict with the keys of a study's `[regimens.NAME]`.
+        regimen: with a coverage, add the outcomes of regular rounds. It is a name or, for lf and
+            oncho, a dict with the keys of a study's `[regimens.NAME]`, or a list to draw from.
         coverage: of those rounds.
         precision: "single" or "double".
         scheduler: the address or .json file of a Dask scheduler, whose workers then do the solving.
         part_size: members in one file. A resumed sweep keeps the size that it began with.
         posterior: a `StudyResult` or a `posterior.nc`, whose members then replace the priors, from
-            the end of the site's history. `ranges` takes `coverage`, `biting` and `never_treated`.
+            the end of the site's history.
+        table: a path or a DataFrame, whose rows then replace the priors.
         biology: your own equations, for lf and oncho. Its parameters are drawn too.
+        map: two axes, and perhaps a result, for a heat map in the folder.
         options: for lf and oncho: `thresholds`, `vector`, `age_decay`, `exposure`, `scheme`, and
-            with a regimen `every_months` and `years`. `age_decay` is by default India's for lf and
-            Uganda's, 0.04405, for oncho, whereas `AgeModel("simulium")` takes India's, 0.0304.
+            with a regimen `every_months`, `years`, `stop_at` and `by_year`. `age_decay` is by
+            default India's for lf and Uganda's, 0.04405, for oncho, whereas `AgeModel("simulium")`
+            takes India's, 0.0304.
 
     Returns:
         The `folder`, which `pandas.read_parquet` opens; the count of each of the `statuses`; and
@@ -271,39 +163,27 @@ def sweep(
     Examples:
         >>> lfjax.sweep("comet", 1000, "sweep", ranges={"bites_per_vector": (1, 4)}).statuses
     """
-    one_of("The model", model, MODELS)
-    one_of("precision", precision, get_args(Precision))
-    fit, ranges = None if posterior is None else open_fit(posterior, biology), dict(ranges or {})
-    drug = own_regimen.checked(regimen)
-    outcomes: AgeOutcomes | CometOutcomes | PosteriorOutcomes
-    if fit is None:
-        if (regimen is None) != (coverage is None):
-            raise InputError("A regimen and a coverage go together. Add the missing one.")
-        coverage = setting("coverage", coverage or 0, FRACTION)
-        chosen = _priors(model, priors, ranges, [vary] if isinstance(vary, str) else vary, biology)
-        outcomes = (
-            CometOutcomes.of(drug, coverage, **options)
-            if model == "comet"
-            else AgeOutcomes.of(model, chosen, precision, drug, coverage, **options)
-        )
-    else:
-        if coverage is not None and ranges.setdefault("coverage", coverage) is not coverage:
-            raise InputError("coverage is given twice. Keep the number or the range.")
-        unwanted = {"priors": priors, "vary": vary, "precision": precision != "single" or None}
-        given: dict[str, Any] = {**options}
-        given |= {name: value for name, value in unwanted.items() if value is not None}
-        chosen, outcomes = PosteriorOutcomes.of(model, fit, ranges, drug, **given)
-        precision = fit.study.settings.fit.precision or "single"
+    fit = None if posterior is None else open_fit(posterior, biology)
+    rows = None if table is None else read_table(as_source("table", table))
     if part_size is not None:
         part_size = setting("part_size", part_size, POSITIVE_COUNT)
-    points = Design.of(design, draws, len(chosen.free), seed, getattr(outcomes, "members", 0))
-    recipe = Recipe(model, points, precision, chosen, outcomes)
-
-    size = _part_size(recipe, part_size, scheduler)
-    settings, doubts = recipe.to_settings(), list[str]()
-    if biology is not None and isinstance(outcomes, AgeOutcomes):
-        outcomes, doubts = outcomes.suited_to(biology, chosen)
-        settings = replace(recipe, outcomes=outcomes).to_settings()
+    asked = read_arguments(
+        model,
+        fit,
+        rows,
+        biology,
+        priors=priors,
+        ranges=ranges,
+        vary=vary,
+        regimen=regimen,
+        coverage=coverage,
+        precision=precision,
+        **options,
+    )
+    recipe = asked.question.over(design, draws, seed)
+    points, size = recipe.design, _part_size(recipe, part_size, scheduler)
+    settings = recipe.to_settings()
+    if biology is not None and fit is None:
         settings["biology"] = biology_record(biology).model_dump(include={"name", "digest"})
     with open_folder(Path(out), settings, points.total, size) as folder:
         counts, missing = np.zeros(len(Status), np.int64), []
@@ -317,7 +197,7 @@ def sweep(
             folder.mark(finished=False)
             threads = min(devices.cores(), _MAX_THREADS)
             jobs = run_jobs(
-                partial(_solve_part, folder.layout, fit, biology),
+                partial(_solve_part, folder.layout, asked.given, folder.columns(missing)),
                 missing,
                 scheduler=scheduler,
                 threads=threads,
@@ -327,17 +207,13 @@ def sweep(
                     folder.store(part, content)
                     counts += part_counts
                     report(counts.sum() / points.total)
-        if isinstance(outcomes, PosteriorOutcomes) and design == "grid" and len(chosen.free) == 3:
-            write_map(folder, outcomes, chosen.free[:2])
+        if fit is not None and design == "grid" and len(recipe.priors.free) == 3:
+            write_map(folder, recipe, recipe.priors.free[:2])
         folder.mark(finished=True)
 
     failed = np.arange(len(Status)) >= Status.NOT_CONVERGED
     warnings = failure_warnings(np.repeat(np.arange(len(Status), dtype=np.int8), counts * failed))
-    warnings += doubts
-    if fit is not None:
-        warnings += fit_warnings(resolve(fit.study), fit.fit)[1]
-        assert isinstance(outcomes, PosteriorOutcomes)
-        warnings += outcomes.capped_warnings(fit, chosen)
+    warnings += asked.warnings
     if points.total < draws:
         warnings.append(
             f"The largest {design} design within {draws:,} has {points.total:,} members."

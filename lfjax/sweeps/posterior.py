@@ -1,67 +1,36 @@
-"""What a sweep over a fitted ensemble computes: each row is a member under its own settings."""
+"""The members of a fit as those of a sweep, each from the end of its site's history."""
 
 import hashlib
-import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 
-from lfjax.age.dynamics import NEVER_TREATED
-from lfjax.age.regimens import find_regimen
-from lfjax.age.thresholds import Dip
+from lfjax.age.biology import Biology
+from lfjax.age.parameters import DOMAINS
 from lfjax.ensemble.columns import STATUS_COLUMN, Columns
-from lfjax.ensemble.host_memory import MemoryBudget
-from lfjax.ensemble.runner import Precision
-from lfjax.ensemble.statistics import WHO_TARGET, first_under
-from lfjax.errors import InputError, located
+from lfjax.errors import InputError
 from lfjax.inference.distributions import bounds_of
-from lfjax.inference.priors import Priors, PriorSpec, check_reach
-from lfjax.numerics.domains import FRACTION, POSITIVE_COUNT, POSITIVE_FRACTION, check, setting
-from lfjax.numerics.status import Status
-from lfjax.study.forecast.outcomes import ending_of, to_the_end
-from lfjax.study.forecast.running import Population, Reading
-from lfjax.study.forecast.thresholds import solve_dips, solve_thresholds
+from lfjax.inference.priors import Priors
+from lfjax.numerics.domains import FRACTION, NON_NEGATIVE, POSITIVE_FRACTION, Domain
+from lfjax.study.forecast.forecasts import Forecast
+from lfjax.study.forecast.running import Keys
+from lfjax.study.forecast.thresholds import SiteThresholds, solve_dips, solve_thresholds
 from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.posterior_file import Stored
 from lfjax.study.run import MAX_PROJECTED, first_members
 from lfjax.study.site.priors import completed
 from lfjax.study.site.resolve import Site, resolve
-from lfjax.study.site.strategies import MONTHS_AFTER_HORIZON
-from lfjax.sweeps.age import FINAL_COLUMN, HORIZON
-from lfjax.sweeps.own_regimen import OWN_NAME, NameOrTable, drug
+from lfjax.study.site.treatment import CONTROL_BITING
+from lfjax.sweeps.by_prevalence import PREVALENCE, force_at_rest, solve_at_rest
+from lfjax.sweeps.treatment.plan import Choice, Plan
+from lfjax.sweeps.treatment.projection import Cohort, Work, having
 
 MEMBER = "fit_member"
-SETTINGS = {
-    "coverage": FRACTION,
-    "biting": POSITIVE_FRACTION,
-    "never_treated": NEVER_TREATED,
-}
-
-_STATE_COPIES = 8  # at the start, before and after a stretch, and in transit; in up to two strata
-_PADDED_MONTHS = 384  # a run is recorded in whole stretches, which are then joined in a copy
-_DECISION_BYTES = 8  # in a month's record of rounds and surveys
-
-_latest: dict[str, dict[str, Any]] = {}
-_lock = threading.Lock()
-_host = MemoryBudget(2**32)  # for the projections of all parts in hand, whatever the devices
-
-
-def _shared_by_parts(sweep: str, name: str, work: Callable[[], Any]) -> Any:
-    """The result of `work`, computed once for a sweep and kept under `name`.
-
-    A process keeps only the latest sweep's.
-    """
-    with _lock:
-        if sweep not in _latest:
-            _latest.clear()
-        kept = _latest.setdefault(sweep, {})
-        if name not in kept:
-            kept[name] = work()
-        return kept[name]
+_BASELINE_SHARE = "baseline_transmission"
+_MOST_HISTORIES = 8  # that a process keeps
 
 
 def _checksum(stored: Stored) -> str:
@@ -97,183 +66,129 @@ def _checksum(stored: Stored) -> str:
     return hashlib.sha256(text.encode() + values.tobytes()).hexdigest()[:16]
 
 
-def _with_never_treated(state: Any, never_treated: Any) -> Any:
-    """Split each member's community into two strata, of which the second takes no drug from now on."""
-    state = jax.tree.map(lambda x: np.repeat(x, 2, -2) if x.ndim > 2 else x, state)
-    strata = np.column_stack([1 - never_treated, never_treated])
-    return eqx.tree_at(lambda s: s.strata, state, strata)
+def fit_domains(site: Site) -> dict[str, Domain]:
+    """The parameters of a site's members that a sweep may replace, with the values that each may take."""
+    domains = DOMAINS | {"net_effect": NON_NEGATIVE, CONTROL_BITING: FRACTION}
+    domains |= {
+        _BASELINE_SHARE: POSITIVE_FRACTION,
+        "prepatency": Domain(1, site.model.max_prepatency),
+    }
+    domains |= dict.fromkeys(
+        site.study.biology.priors if site.study.biology else (), Domain(-np.inf)
+    )
+    return {name: domains[name] for name in site.model_parameters if name in domains}
+
+
+def moves_equilibrium(names: Collection[str], biology: Biology | None) -> bool:
+    """Whether setting any of these gives a member of a fit another equilibrium."""
+    own = biology.priors if biology else ()
+    return bool({*names} & {*DOMAINS, *own, PREVALENCE, _BASELINE_SHARE})
 
 
 @dataclass(frozen=True)
-class PosteriorOutcomes:
-    """What a sweep over a fit computes: its settings beside the ranges, as JSON data.
-
-    They identify the fit by a checksum, and do not hold it.
-    """
+class FitMembers:
+    """The fit that a sweep takes its members from, as JSON data. A checksum stands for it."""
 
     site: str
     fit_checksum: str
     members: int
-    regimen: NameOrTable
-    every_months: int
-    years: int
     never_treated: list[float] | None  # its bounds, if the sweep sets it
 
-    part_size = 2**12
+    member_axis = MEMBER
 
     @staticmethod
-    def of(
-        model: str,
-        stored: Stored,
-        ranges: Mapping[str, PriorSpec],
-        regimen: NameOrTable | None,
-        *,
-        every_months: int | None = None,
-        years: int | None = None,
-        **others: Any,
-    ) -> tuple[Priors, "PosteriorOutcomes"]:
-        """Make the priors and settings from a sweep's arguments, and refuse what cannot be run.
-
-        The last axis of the priors chooses the member of the fit.
-        """
-        settings, fit = stored.study.settings, stored.fit
-        if others or (wrong := [name for name in ranges if name not in SETTINGS]):
+    def check(model: str, stored: Stored) -> None:
+        """Refuse a fit that is no posterior of this model."""
+        disease, fit = stored.study.settings.disease, stored.fit
+        if model != disease or not fit.is_posterior:
             raise InputError(
-                f"{next(iter(others or wrong))} comes from the fit. A sweep over a posterior sets only "
-                f"{', '.join(SETTINGS)}, the regimen, every_months and years."
-            )
-        if model != settings.disease or not fit.is_posterior:
-            raise InputError(
-                f"posterior holds {'a fit' if fit.is_posterior else 'optima'} of {settings.disease}. "
+                f"posterior holds {'a fit' if fit.is_posterior else 'optima'} of {disease}. "
                 f"Give a posterior of {model}, as `lfjax run` fits by default."
             )
-        if regimen is None or "coverage" not in ranges:
-            raise InputError(
-                "A sweep over a posterior needs a regimen and a coverage, or its range."
-            )
-        count = min(fit.draws, MAX_PROJECTED)
-        given = {"biting": 1.0} | dict(ranges)
-        priors = Priors({n: given[n] for n in SETTINGS if n in given} | {MEMBER: (0, count)})
-        for name in priors.names[:-1]:
-            check_reach(name, given[name], SETTINGS[name])
-            check(name, priors.bounds(name), SETTINGS[name])
-        site = resolve(stored.study)
-        years = site.timeline.horizon // 12 if years is None else setting("years", years, HORIZON)
-        if isinstance(regimen, str):
-            with located("sweep"):
-                usual = site.regimens[find_regimen(regimen, site.regimens)].every_months
-        else:
-            usual = drug(regimen, model).every_months
-        every_months = usual if every_months is None else every_months
-        spacing = setting("every_months", every_months, POSITIVE_COUNT)
-        never = [*map(float, priors.bounds("never_treated"))] if "never_treated" in ranges else None
-        fitted = settings.name, _checksum(stored), count
-        outcomes = PosteriorOutcomes(*fitted, regimen, spacing, years, never)
-        outcomes._site(stored)  # which refuses a strategy that cannot be run
-        return priors, outcomes
 
-    @property
-    def drug_name(self) -> str:
-        """The regimen's name. One given as a table gets a name that the site's history cannot have used."""
-        return self.regimen if isinstance(self.regimen, str) else OWN_NAME
+    @staticmethod
+    def of(stored: Stored, priors: Priors) -> "FitMembers":
+        """Describe a fit for a sweep whose settings have these priors."""
+        settings, fit = stored.study.settings, stored.fit
+        is_set = "never_treated" in priors.names
+        never = [*map(float, priors.bounds("never_treated"))] if is_set else None
+        return FitMembers(settings.name, _checksum(stored), min(fit.draws, MAX_PROJECTED), never)
 
-    def _site(self, stored: Stored) -> Site:
-        """The fitted site, with the sweep's rounds as its one strategy. Each row replaces its coverage."""
-        strategy = {"name": "sweep", "regimen": self.drug_name, "coverage": 1e-3}
-        strategy |= {"every_months": self.every_months}
-        keys: dict[str, Any] = {"strategy": [strategy], "horizon_years": self.years}
-        if not isinstance(self.regimen, str):
-            keys["regimens"] = {OWN_NAME: self.regimen}
+    def planned_site(self, plan: Plan, choice: Choice, stored: Stored) -> Site:
+        """The fitted site, with the plan as its one strategy."""
         site = resolve(stored.study)
-        # A history that was fitted with everyone within reach stays so; see `_after_history`.
+        keys = plan.study_keys(choice, site.settings)
+        # A history that was fitted with everyone within reach stays so; see `cohort`.
         stays = any(site.timeline.survey_months) and not site.settings.never_treated
         if self.never_treated is not None and not stays:
             # A range, so that coverage is capped and not refused.
             keys["never_treated"] = self.never_treated[0], self.never_treated[1] + 1e-9
         return with_forecast_settings(site, keys, "sweep")
 
-    def capped_warnings(self, stored: Stored, priors: Priors) -> list[str]:
-        """A warning if the sweep's coverages go beyond what the eligible people can supply."""
-        timeline = self._site(stored).timeline
-        given = timeline.strategies[1].rounds[0][0]
-        text = (
-            f"The eligible can supply a coverage of at most {timeline.coverage.most(given):.1%} of "
-            "the total population, so higher ones are capped there."
-        )
-        return [text] * bool(timeline.coverage.is_capped(given, priors.bounds("coverage")[1]))
+    def _fitted(self, work: Work) -> tuple[Site, Columns]:
+        """The site under the plan, and the fit's members with all that it needs of them."""
 
-    def _after_history(
-        self, stored: Stored, rows: Any, never_treated: Any
-    ) -> tuple[Population, Dip]:
-        """The chosen members at the end of the site's history, and the lowest point of each one's curve.
+        def complete() -> tuple[Site, Columns]:
+            stored = work.given.fit
+            assert stored is not None
+            assert work.plan is not None
+            site = self.planned_site(work.plan, {}, stored)
+            members = completed(stored.fit.members, site.priors, site.unfitted, stored.seed, True)
+            wanted = *site.model_parameters, "force_of_infection", "overdispersion"
+            return site, first_members(
+                {n: members[n] for n in wanted if n in members}, self.members
+            )
 
-        That is the curve of the biting rate that sustains each level of infection, which gives the
-        thresholds.
-        """
-        site = self._site(stored)
-        members = completed(stored.fit.members, site.priors, site.unfitted, stored.seed, True)
-        fitted = first_members(members, self.members)
-        dips = _shared_by_parts(
-            repr(self), "minima", lambda: solve_dips(fitted, site.model, site.precision)
-        )
-        dips = jax.tree.map(lambda x: x[rows], dips)
+        return work.kept("members", complete)
 
-        def after_history(members: Columns) -> Population:
-            return Population.start(site, members, 0)[0].through_history()[0]
+    def at_rest(self, drawn: Columns, work: Work) -> tuple[Columns, Columns]:
+        """All that each member's projection needs, and its columns of results before any treatment."""
+        site, fitted = self._fitted(work)
+        values = {name: x[drawn[MEMBER]] for name, x in fitted.items()} | drawn
+        if not moves_equilibrium(drawn, work.given.biology):
+            return values, {STATUS_COLUMN: np.zeros(len(drawn[MEMBER]), np.int8)}
+        share = values.get(_BASELINE_SHARE, 1)
+        earlier = values | {"annual_biting_rate": values["annual_biting_rate"] * share}
+        solved = solve_at_rest(earlier, site.model, False, work.precision)
+        force = force_at_rest(earlier | solved)
+        if PREVALENCE in drawn:
+            solved["annual_biting_rate"] = solved["annual_biting_rate"] / share
+        return values | solved | {"force_of_infection": force}, solved
 
-        if never_treated is not None and site.settings.never_treated:  # the history feels it too
-            chosen = {name: values[rows] for name, values in fitted.items()}
-            return after_history(chosen | {"never_treated": never_treated}), dips
-        whole = _shared_by_parts(repr(self), "present", lambda: after_history(fitted))
-        some = whole.only(rows)
-        if never_treated is not None:
-            some = replace(some, state=_with_never_treated(some.state, never_treated))
-        return some, dips
+    def edges(self, values: Columns, site: Site, work: Work) -> SiteThresholds:
+        """Each member's breakpoint, where its `biting` is the share that lasts, unless nets leave less."""
+        members, dips = {name: values[name] for name in site.model_parameters}, None
+        if "l3_per_vector" not in values:  # so each has the curve of biting rates that was fitted
+            fitted = self._fitted(work)[1]
+            whole = work.kept("dips", lambda: solve_dips(fitted, site.model, site.precision))
+            dips = jax.tree.map(lambda x: x[values[MEMBER]], whole)
+        biting = site.timeline.strategies[1].biting_left(values)
+        edges = solve_thresholds(members, site.model, site.precision, biting, dips)
+        dies_out = values.get("l3_per_vector", 1) == 0
+        return replace(edges, breakpoint_at_abr=np.where(dies_out, np.inf, edges.breakpoint_at_abr))
 
-    def _row_bytes(self, stored: Stored) -> int:
-        """What one row takes of the host's memory while it is projected, with some to spare."""
-        one = self._after_history(stored, np.zeros(1, np.int32), None)[0]
-        state = sum(x.nbytes for x in jax.tree.leaves(one.state))
-        months = max(12 * self.years + MONTHS_AFTER_HORIZON, one.site.timeline.history_months)
-        readings = jax.tree.leaves(Reading.of(one.seen))
-        month = sum(x.nbytes for x in readings) + _DECISION_BYTES
-        return int(_STATE_COPIES * state + 2 * month * (months + _PADDED_MONTHS))
+    def cohort(self, plan: Plan, choice: Choice, work: Work) -> Cohort:
+        """The members that share one choice."""
+        assert work.given.fit is not None
+        site = self.planned_site(plan, choice, work.given.fit)
+        # Where the history was fitted with everyone within reach, the share stops taking drugs now.
+        from_now = {"never_treated"} & work.names if not site.settings.never_treated else set()
+        site = having(site, work.names - from_now, work.given.biology)
+        changes_history = work.names & {*site.model_parameters, PREVALENCE}
+        is_shared = not changes_history and work.cohorts <= _MOST_HISTORIES
 
-    def solve(self, members: Columns, precision: Precision, stored: Stored) -> Columns:
-        """Project the rows in pieces that fit the host's memory: columns of results, then statuses."""
-        row_bytes, count, pieces = self._row_bytes(stored), len(members[MEMBER]), []
-        for start in range(0, count, step := _host.rows(row_bytes)):
-            some = {name: values[start : start + step] for name, values in members.items()}
-            with _host.taking(row_bytes * len(some[MEMBER])):
-                pieces.append(self._project(some, precision, stored))
-        return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+        def after_history(members: Columns) -> Forecast:
+            return Forecast.of(site, members, 0, work.wanted, strict=False)
 
-    def _project(self, members: Columns, precision: Precision, stored: Stored) -> Columns:
-        """Project each row's member under its own coverage and biting, and return the columns of results."""
-        rows = np.minimum(members[MEMBER], self.members - 1).astype(np.int32)
-        present, dips = self._after_history(stored, rows, members.get("never_treated"))
-        site, strategy = present.site, present.site.timeline.strategies[1]
-        biting = strategy.biting_left(present.members | {"biting": members["biting"]})
-        edge = solve_thresholds(present.members, site.model, precision, biting, dips)
-        strategy = replace(
-            strategy, rounds={m: (given, 1.0) for m, (given, _) in strategy.rounds.items()}
-        )
-        coverage = site.timeline.coverage.of_eligible(strategy.rounds[0][0], members["coverage"])
-        in_rows = present.members | {"coverage": coverage, "biting": members["biting"]}
-        record = replace(present, members=in_rows).run(
-            to_the_end(present.site, strategy, monthly=False)
-        )[1]
-        ending, horizon = ending_of(record, edge, site), 12 * self.years
-        failed = np.isnan(edge.breakpoint_at_abr)
-        path, read = record.reading.mf[:, : horizon + 1], strategy.readings
-        results = {
-            FINAL_COLUMN: path[:, -1],
-            "months_to_1_percent": first_under(path, WHO_TARGET, read, np.nan),
-            "months_to_breakpoint": first_under(
-                path, edge.breakpoint_at_abr[:, None], read, np.nan
-            ),
-            "eliminated": np.where(failed, np.nan, ending.eliminated),
-            "resurgent": np.where(failed, np.nan, ending.resurgent),
-        }
-        columns = {name: x.astype(members["coverage"].dtype) for name, x in results.items()}
-        return {MEMBER: rows} | columns | {STATUS_COLUMN: failed * Status.NOT_CONVERGED.value}
+        def forecast(values: Columns, keys: Keys) -> Forecast:
+            if is_shared:
+                name = "history", *choice.items()
+                whole = work.kept(name, lambda: after_history(self._fitted(work)[1]))
+                some = whole.only(values[MEMBER])
+            else:
+                some = after_history(values)
+            members = {name: values.get(name, x) for name, x in some.present.members.items()}
+            some = replace(some, present=replace(some.present, members=members, keys=keys))
+            return some.with_never_treated(values["never_treated"]) if from_now else some
+
+        return Cohort(site, forecast)

@@ -20,12 +20,9 @@ from lfjax.estimates import Estimate, Interval
 from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.report.words import percent
-from lfjax.sweeps.age import FINAL_COLUMN
-from lfjax.sweeps.by_prevalence import PREVALENCE
-from lfjax.sweeps.drawn import Recipe
 from lfjax.sweeps.format import Measures, SensitivitySummary
 from lfjax.sweeps.indices import partial_rank_correlations, sobol_indices
-from lfjax.sweeps.posterior import PosteriorOutcomes
+from lfjax.sweeps.recipe import FINAL_COLUMN, Recipe
 from lfjax.tables.json_text import plain
 from lfjax.tables.sweep_folder import SweepFolder, read_folder
 
@@ -58,20 +55,15 @@ def log_slopes(values: Values, function: Callable[..., Array], *arguments: Any) 
 
 
 def _elasticities(
-    recipe: Recipe, frame: Any, output: str, has_biology: bool
+    recipe: Recipe, frame: Any, output: str
 ) -> tuple[Sequence[Interval | None], int, list[str]]:
     """Each drawn parameter's elasticity of `output`, the number of members used, and warnings.
 
     An elasticity is None where there can be none, and a warning says why.
     """
     free = recipe.priors.free
-    if isinstance(recipe.outcomes, PosteriorOutcomes):
-        return [None] * len(free), 0, ["A sweep over a posterior has no elasticities."]
-    if has_biology or PREVALENCE in recipe.priors.names:
-        text = "A sweep with a biology of its own, or drawn by prevalence, has no elasticities."
-        return [None] * len(free), 0, [text]
-    if (smooth := recipe.outcomes.differentiable(output)) is None:
-        return [None] * len(free), 0, [f"{output} moves in steps, so it has no elasticities."]
+    if isinstance(smooth := recipe.differentiable(output), str):
+        return [None] * len(free), 0, [smooth]
     positive = frame[frame[output] > 0]
     if positive.empty:
         return [None] * len(free), 0, [f"{output} is never above 0, so it has no elasticities."]
@@ -151,7 +143,7 @@ def sensitivity(
     outputs = [
         c for c in frame if c not in ("member", "vector", STATUS_COLUMN, *recipe.priors.names)
     ]
-    if output == "mf_prevalence" and isinstance(recipe.outcomes, PosteriorOutcomes):
+    if output == "mf_prevalence" and output not in outputs and FINAL_COLUMN in outputs:
         output = FINAL_COLUMN
     if output not in outputs:
         raise InputError(f"{folder}: has no result {output!r}; choose from {', '.join(outputs)}.")
@@ -183,7 +175,7 @@ def sensitivity(
     prcc = partial_rank_correlations(frame.loc[used, list(free)].to_numpy(float), values[used])
     first, total, about_indices = _indices(design, values, output)
     slopes, differentiated, about_slopes = (
-        _elasticities(recipe, frame[independent], output, "biology" in stored.settings)
+        _elasticities(recipe, frame[independent], output)
         if elasticities
         else ([None] * len(free), 0, [])
     )

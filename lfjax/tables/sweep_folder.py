@@ -6,7 +6,7 @@ Parquet readers skip names that begin with `_` or `.`, so the folder opens as on
 import hashlib
 import json
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -67,7 +67,8 @@ class SweepLayout:
         return -(-self.members // self.part_size)
 
     @cached_property
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
+        """A digest of the settings."""
         return hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode()).hexdigest()
 
     def span(self, part: int) -> tuple[int, int]:
@@ -85,7 +86,7 @@ class SweepLayout:
             {name: _as_arrow(column) for name, column in columns.items()},
             metadata={
                 _KEY: json.dumps(
-                    {"sweep": self._fingerprint, "span": self.span(part), "counts": counts}
+                    {"sweep": self.fingerprint, "span": self.span(part), "counts": counts}
                 )
             },
         )
@@ -117,9 +118,14 @@ class SweepFolder(SweepLayout):
         except (OSError, pa.ArrowException):
             return None
         note = json.loads((footer.metadata or {}).get(_KEY, "{}"))
-        if (note.get("sweep"), note.get("span")) != (self._fingerprint, list(self.span(part))):
+        if (note.get("sweep"), note.get("span")) != (self.fingerprint, list(self.span(part))):
             raise InputError(f"{path}: is not a part of this sweep. Move it out of the folder.")
         return list(note["counts"])
+
+    def columns(self, missing: Collection[int]) -> list[str]:
+        """The columns of the parts that are there; none if all are `missing`."""
+        there = set(range(self.parts)).difference(missing)
+        return pq.read_schema(self.path / self.name(min(there))).names if there else []
 
     def read(self, part: int) -> Any:
         """A part, as a pandas DataFrame."""

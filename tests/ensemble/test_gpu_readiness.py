@@ -20,7 +20,7 @@ from lfjax.study.fit.problem import site_problem
 from lfjax.study.forecast.running import Population
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.site.resolve import resolve
-from lfjax.sweeps.age import AgeOutcomes, strategy_outcome
+from lfjax.sweeps.arguments import read_arguments
 from lfjax.sweeps.sensitivity import log_slopes
 
 slow, COMPILED = pytest.mark.slow, runner._compiled
@@ -106,17 +106,23 @@ def test_thresholds(scheme, lower):
     assert not faults(lower(solve_thresholds, members, lfjax.AgeModel(scheme=scheme), "single"))
 
 
+def _projected(values, model, rounds):
+    p = model.parameters(values)
+    return lfjax.project(model, p, lfjax.steady_state(model, p, 10.0), rounds).mf_prevalence
+
+
 def test_projections(lower):
-    outcomes = AgeOutcomes.of("lf", lfjax.age_priors(), "single", "DA", 0.65)
-    members = lfjax.age_priors().sample(16) | {"l3_per_vector": np.ones(16)}
-    shared = outcomes.model(treated=True), outcomes.rounds(), np.ones(241, bool)
-    assert not faults(lower(lfjax.run_ensemble, strategy_outcome, members, *shared))
+    members, shared = (
+        lfjax.age_priors().sample(16),
+        (lfjax.AgeModel(), lfjax.schedule(240, "DA", 0.65)),
+    )
+    assert not faults(lower(lfjax.run_ensemble, _projected, members, *shared))
 
 
 @slow
 def test_gradients_through_an_equilibrium_and_a_projection(lower):
-    outcomes = AgeOutcomes.of("lf", lfjax.age_priors(), "single", "DA", 0.65)
-    smooth, members = outcomes.differentiable("final_mf_prevalence"), lfjax.age_priors().sample(16)
+    question = read_arguments("lf", None, None, None, regimen="DA", coverage=0.65).question
+    smooth, members = question.differentiable("final_mf_prevalence"), lfjax.age_priors().sample(16)
     assert not faults(lower(lfjax.run_ensemble, log_slopes, members, *smooth))
 
 

@@ -9,10 +9,11 @@ import jax
 import numpy as np
 import pytest
 
-from lfjax.ensemble.designs import Design
 from lfjax.ensemble.host_memory import MemoryBudget
 from lfjax.study.run import open_fit
-from lfjax.sweeps import drawn, posterior
+from lfjax.sweeps import drawn
+from lfjax.sweeps.arguments import read_arguments
+from lfjax.sweeps.treatment import projection
 from tests.sweeps.fits import FIT
 
 
@@ -34,10 +35,10 @@ def test_threads_wait_for_room_and_one_that_is_too_large_runs_alone():
 
 @pytest.mark.parametrize("cards", [1, 8])
 def test_parts_stop_growing_with_the_gpus(cards, monkeypatch):
-    priors, outcomes = posterior.PosteriorOutcomes.of("lf", open_fit(FIT), {"coverage": 0.6}, "DA")
+    asked = read_arguments("lf", open_fit(FIT), None, None, regimen="DA", coverage=0.6)
     card = SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 60 << 30})
     monkeypatch.setattr(jax, "local_devices", lambda **_: [card] * cards)
-    recipe = drawn.Recipe("lf", Design.of("lhs", 10**8, 1, 0), "single", priors, outcomes)
+    recipe = asked.question.over("lhs", 10**8, 0)
     assert drawn._part_size(recipe, None, None) == 2**17
 
 
@@ -45,17 +46,16 @@ def test_parts_stop_growing_with_the_gpus(cards, monkeypatch):
 @pytest.mark.parametrize("every_months", [12, 5], ids=["half-yearly", "monthly"])
 def test_a_large_part_keeps_to_the_budget_and_gives_the_same_rows(every_months, monkeypatch):
     fit, ranges = open_fit(FIT), {"coverage": (0.4, 0.8), "never_treated": (0, 0.3)}
-    priors, outcomes = posterior.PosteriorOutcomes.of(
-        "lf", fit, ranges, "DA", every_months=every_months
-    )
-    members = {name: np.asarray(x, np.float32) for name, x in priors.sample(1000).items()}
-    whole = outcomes.solve(members, "single", fit)
-    piece = 128 * outcomes._row_bytes(fit)
-    monkeypatch.setattr(posterior, "_host", MemoryBudget(2 * piece))
-    outcomes.solve(members, "single", fit)  # so that compiling is not counted
+    keys = {"regimen": "DA", "ranges": ranges, "every_months": every_months}
+    asked = read_arguments("lf", fit, None, None, **keys)
+    recipe = asked.question.over("lhs", 1000, 0)
+    work = recipe.work(asked.given)
+    whole = recipe.solve(0, 1000, work)[1]
+    piece = 128 * projection.row_bytes(recipe.source.planned_site(recipe.plan, {}, fit))
+    monkeypatch.setattr(projection, "_host", MemoryBudget(2 * piece))
     tracemalloc.start()
     try:
-        pieces = outcomes.solve(members, "single", fit)
+        pieces = recipe.solve(0, 1000, work)[1]
         assert tracemalloc.get_traced_memory()[1] < 2 * piece
     finally:
         tracemalloc.stop()

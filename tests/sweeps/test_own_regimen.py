@@ -6,27 +6,31 @@ import pandas as pd
 import pytest
 
 import lfjax
-from lfjax.sweeps.age import AgeOutcomes
-from lfjax.sweeps.own_regimen import checked
+from lfjax.sweeps.arguments import read_arguments
 from tests.sweeps.fits import FIT
 
 LIKE_DA = {"worm_kill": [0.5, 0.6], "mf_kill": 0.95, "months_suppressed": 6}
 
 
+def treated(disease, regimen, years):
+    """The model and the schedule of a plain sweep."""
+    asked = read_arguments(disease, None, None, None, regimen=regimen, coverage=0.7, years=years)
+    return asked.question.differentiable("final_mf_prevalence")[1:3]
+
+
 @pytest.mark.parametrize("regimen", ["da", LIKE_DA, {"mine": LIKE_DA}])
 def test_a_table_gives_the_rounds_of_the_regimen_that_it_describes(regimen):
-    found = AgeOutcomes.of("lf", lfjax.age_priors(), "single", checked(regimen), 0.7, years=3)
     wanted = lfjax.schedule(36, "DA", 0.7)
-    np.testing.assert_allclose(jax.tree.leaves(found.rounds()), jax.tree.leaves(wanted), 1e-6)
+    np.testing.assert_allclose(
+        jax.tree.leaves(treated("lf", regimen, 3)[1]), jax.tree.leaves(wanted), 1e-6
+    )
 
 
 def test_its_spacing_and_ages_are_followed():
-    table = checked(LIKE_DA | {"every_months": 4, "min_age": 2, "max_age": 50})
-    found = AgeOutcomes.of("oncho", lfjax.age_priors("oncho"), "single", table, 0.7, years=1)
-    rounds = found.rounds()
+    model, rounds = treated("oncho", LIKE_DA | {"every_months": 4, "min_age": 2, "max_age": 50}, 1)
     assert np.flatnonzero(rounds.coverage).tolist() == [0, 4, 8]
     assert (rounds.min_age[4], rounds.max_age[4]) == (2, 50)
-    assert found.model(treated=True).cohort_months == 2
+    assert model.cohort_months == 2
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 
 import lfjax
+from lfjax.study.run import open_fit
+from lfjax.study.site.resolve import resolve
 from tests.sweeps.fits import FIT
 
 PLAN = "--posterior", FIT, "--regimen", "DA", "--years", 6
@@ -16,7 +18,8 @@ PLAN = "--posterior", FIT, "--regimen", "DA", "--years", 6
         ("--set coverage=40:90", "write 0.4 for 40%"),
         ("--coverage 0.6 --set biting=0:1", "biting"),
         ("--coverage 0.6 --set coverage=0.5", "given twice"),
-        ("--coverage 0.6 --set prepatency=7", "prepatency comes from the fit"),
+        ("--coverage 0.6 --set prepatancy=7", "Did you mean prepatency"),
+        ("--coverage 0.6 --set prepatency=7:12", "from 1 to 9"),
         ("--coverage 0.6 --vector culex", "vector comes from the fit"),
         ("--set coverage=0.4:0.9 --design grid", "needs at least"),
     ],
@@ -73,3 +76,19 @@ def test_the_never_treated_share_and_sensitivity(tmp_path):
     found = lfjax.sensitivity(tmp_path)["parameters"]
     signs = [found[name]["prcc"]["value"] > 0 for name in ranges]
     assert signs == [False, True, True]
+
+
+@pytest.mark.slow
+def test_a_fits_members_can_be_moved_to_another_baseline(tmp_path):
+    keys = {"posterior": FIT, "regimen": ["DA", "IDA"], "coverage": 0.6, "years": 6}
+    result = lfjax.sweep("lf", 400, tmp_path, ranges={"mf_prevalence": (0.1, 0.4)}, **keys)
+    assert any("no longer match" in warning for warning in result.warnings)
+    rows = pd.read_parquet(tmp_path).query("solver_status == 'ok'")
+    site = resolve((fit := open_fit(FIT)).study)
+    members = {name: x[rows.fit_member] for name, x in fit.fit.members.items()}
+    members["annual_biting_rate"] = rows.annual_biting_rate.to_numpy()
+    again = lfjax.solve_members(members, site.model)["mf_prevalence"]
+    assert again == pytest.approx(rows.mf_prevalence.to_numpy(), rel=0.02)
+    by_regimen = rows.groupby("regimen", observed=True).final_mf_prevalence
+    assert by_regimen.corr(rows.mf_prevalence, method="spearman").min() > 0.3
+    assert by_regimen.median()["IDA"] < by_regimen.median()["DA"]

@@ -1,0 +1,1 @@
+"""The rounds that a sweep gives its members, and what comes of them."""
