@@ -14,6 +14,7 @@ import pytest
 import lfjax
 from lfjax.country import run as sites
 from lfjax.ensemble import cluster
+from lfjax.ensemble import workers as sharing
 from lfjax.ensemble.cluster import run_jobs
 from lfjax.sweeps import drawn
 from tests.country.folders import write_sites
@@ -57,7 +58,7 @@ def test_jobs_and_their_results_hold_no_path(tmp_path, monkeypatch):
     def no_fit(*_, **__):
         raise lfjax.FitError("no member")
 
-    for module in (drawn, sites):
+    for module in (drawn, sharing):
         monkeypatch.setattr(module, "run_jobs", send)
     monkeypatch.setattr(sites, "run_study", no_fit)
     lfjax.sweep("comet", 256, tmp_path / "sweep", part_size=128)
@@ -169,9 +170,10 @@ def test_losing_the_scheduler_ends_clearly_and_resumes_without_it(
 
 @pytest.mark.slow
 @pytest.mark.long
-def test_sites_on_workers_equal_sites_here(tmp_path, cli, dask_cluster):
+@pytest.mark.parametrize("options", [(), ("--no-site-pages",)])
+def test_sites_on_workers_equal_sites_here(options, tmp_path, cli, dask_cluster):
     study = write_sites(tmp_path, "North,all,900,90", "South,all,700,140")
     there, here = tmp_path / "there", tmp_path / "here"
-    assert cli("run", study, "--out", there, "--scheduler", dask_cluster[0]).code == 0
-    assert cli("run", study, "--out", here).code == 0
+    assert cli("run", study, "--out", there, "--scheduler", dask_cluster[0], *options).code == 0
+    assert cli("run", study, "--out", here, "--processes", "2", *options).code == 0
     assert (there / "sites.csv").read_text() == (here / "sites.csv").read_text()
