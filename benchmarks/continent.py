@@ -42,7 +42,7 @@ strategy = [
 costs = {{per_treatment = 0.5, per_tas = 21170}}
 fit = {{draws = 200}}
 """
-_FROM_MAP = 'baseline_map = "map.csv"'
+_FROM_MAP = 'baseline_map = "map.csv"\nbaseline = {source = "simulated"}'
 _FROM_SURVEYS = 'surveys = "surveys.csv"'
 
 

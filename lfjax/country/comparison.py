@@ -41,7 +41,7 @@ from lfjax.notices.in_files import stored_notices
 from lfjax.study.fit.forecast_bias import lean_warnings, pooled, score
 from lfjax.study.forecast.accounts import discounted
 from lfjax.study.formats.description import CostKeys
-from lfjax.study.formats.summary import Forecast, ForecastScore, StudySummary, Tally
+from lfjax.study.formats.summary import CoreSummary, Forecast, ForecastScore, Tally
 from lfjax.study.run import HELD_OUT_FILE, held_out_csv
 from lfjax.study.site.cautions import dec_warnings
 from lfjax.study.site.strategies import NO_STRATEGY
@@ -73,7 +73,7 @@ class Fitted(NamedTuple):
 
     settings: Settings
     folder: str
-    kept: Callable[[], tuple[StudySummary, bytes]]
+    kept: Callable[[], tuple[CoreSummary, bytes]]
 
 
 class Comparison:
@@ -209,7 +209,7 @@ class Comparison:
         site: str,
         settings: Settings,
         folder: str,
-        summary: StudySummary,
+        summary: CoreSummary,
         packed: bytes,
         shares: Shares | None = None,
     ) -> None:

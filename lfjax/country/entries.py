@@ -27,7 +27,7 @@ from lfjax.notices import notice
 from lfjax.notices.in_files import site_remarks, stored_notices
 from lfjax.study.forecast.by_record import Course
 from lfjax.study.formats.description import ProgrammeRecord
-from lfjax.study.formats.summary import LIKELY, StrategySummary, StudySummary, Verdict
+from lfjax.study.formats.summary import LIKELY, CoreSummary, StrategySummary, Verdict
 from lfjax.study.page.findings import is_hindcast, rests_on_nodules
 from lfjax.study.summary import verdict
 from lfjax.study.summary.description import describe_record
@@ -81,7 +81,7 @@ def _step_by_record(
     return step
 
 
-def next_step(summary: StudySummary) -> NextStep:
+def next_step(summary: CoreSummary) -> NextStep:
     """The verdict of the site's own page, with the figures that it rests on."""
     study, record = summary["study"], verdict.record_of(summary)
     step = _step_by_record(record, study["start_year"], bool(study["treatments"]))
@@ -137,7 +137,7 @@ def _strategy(outcome: StrategySummary, chances: Floats, start: float) -> SiteSt
 
 
 def fitted_entry(
-    site: str, settings: Settings, folder: str, summary: StudySummary, tables: list[Floats]
+    site: str, settings: Settings, folder: str, summary: CoreSummary, tables: list[Floats]
 ) -> FittedSite:
     """A fitted site's entry in `sites.json`.
 
@@ -186,7 +186,7 @@ def fitted_entry(
     }
     if "nodules" in settings.disease_record.tests:
         entry["from_nodules"] = rests_on_nodules(summary)
-    if prior := study.get("baseline_prior"):
+    if prior := study["baseline_prior"]:
         entry["baseline_source"] = prior["source"] or "prior"
         entry["has_surveys"] = any(
             row["examined"] and not row["held_out"] for row in study["surveys"]

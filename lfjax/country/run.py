@@ -99,7 +99,7 @@ def _keys(study: StudyFile, changes: Mapping[str, Any]) -> dict[str, Any]:
 def _table_paths(study: StudyFile, changes: Mapping[str, Any]) -> list[Path]:
     """The files that the study's main tables are read from."""
     keys, folder = _keys(study, changes), Path(study or "").parent
-    given = (keys.get(key) for key in ("surveys", "treatments", "sites"))
+    given = (keys.get(key) for key in ("surveys", "treatments", "sites", "baseline_map"))
     return [folder / name for name in given if isinstance(name, str | PathLike)]
 
 
@@ -160,7 +160,7 @@ def _consortium(folder: Path, sites: Sites, out: Path) -> Consortium:
         for name, study in sites.items()
         if isinstance(study, Study)
         and study.settings.endemic is True
-        and (getattr(study, "baseline_prior", None) or any(row.positive for row in study.surveys))
+        and (study.baseline_prior is not None or any(row.positive for row in study.surveys))
     }
     return Consortium.of(folder, settings, out=out)
 

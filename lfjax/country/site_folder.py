@@ -16,11 +16,12 @@ from lfjax.errors import InputError
 from lfjax.inference.fit import Fit
 from lfjax.inputs.study import Study
 from lfjax.notices import as_notice, without
-from lfjax.study.formats.summary import StudySummary
+from lfjax.study.formats.summary import CoreSummary
 from lfjax.study.migration import migrate_summary
-from lfjax.study.posterior_file import OUT_OF_DATE, Stored, read_posterior, to_netcdf
-from lfjax.study.run import HELD_OUT_FILE, OUTPUT_FILES, StudyResult, answer
+from lfjax.study.posterior_file import OUT_OF_DATE, read_posterior
+from lfjax.study.run import HELD_OUT_FILE, OUTPUT_FILES, StudyResult, answer, core_answer
 from lfjax.study.site.resolve import Site, resolve, resolve_record
+from lfjax.tables.json_text import compact_json
 from lfjax.tables.results_folder import ONE_SITE
 from lfjax.tables.results_folder import SITES_FOLDER as SITES_FOLDER
 from lfjax.tables.writing import write_files
@@ -86,11 +87,11 @@ class Job(NamedTuple):
         """The job's files by name, from its study's fit."""
         if self.has_page:
             return site_files(self.site, answer(site, fit, self.seed))
-        result = answer(site, fit, self.seed)
+        result = core_answer(site, fit, self.seed)
         target, is_posterior = site.settings.target, fit.is_posterior
         return {
-            BRIEF_FILE: json.dumps(result.summary, allow_nan=False).encode(),
-            FIT_FILE: to_netcdf(Stored(site.study, result.fit, self.seed), {}),
+            BRIEF_FILE: compact_json(result.summary).encode(),
+            FIT_FILE: result.posterior_file(),
             BY_YEAR_FILE: by_year.pack(self.site, result._yearly, is_posterior, target, most=None),
         }
 
@@ -123,7 +124,7 @@ class Job(NamedTuple):
                 return language[1].decode() == self.study.settings.language
         return True
 
-    def names_its_rows(self, summary: StudySummary) -> bool:
+    def names_its_rows(self, summary: CoreSummary) -> bool:
         """Whether a summary has the record's warnings, which name rows that may have moved since."""
         return not without(resolve_record(self.study)[1].warnings, summary["warnings"])
 
@@ -143,13 +144,13 @@ class Job(NamedTuple):
             return self._read(source)
         return self.files(resolve(self.study), read_posterior(source / FIT_FILE).fit)
 
-    def kept(self, folder: Path) -> tuple[StudySummary, bytes]:
+    def kept(self, folder: Path) -> tuple[CoreSummary, bytes]:
         """The summary and the `by_year.pack` that this job has just left, which must still be there."""
         if stored := self.finished(folder):
             return stored
         raise InputError(f"{folder}: changed during the run. Run the command again.")
 
-    def finished(self, folder: Path) -> tuple[StudySummary, bytes] | None:
+    def finished(self, folder: Path) -> tuple[CoreSummary, bytes] | None:
         """The summary and the `by_year.pack` that this very job left; None if any file differs."""
         try:
             files = self._read(folder)

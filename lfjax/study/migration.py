@@ -103,8 +103,8 @@ def _migrate_step(step: Content | None) -> None:
 
 
 def migrate_summary(summary: Content) -> StudySummary:
-    """The content of a `summary.json`, completed in place."""
-    study, fit, freedom = summary["study"], summary["fit"], summary["freedom"]
+    """The content of a `summary.json`, or its core alone, completed in place."""
+    study, fit, freedom = summary["study"], summary["fit"], summary.get("freedom")
     _add_missing(study, _STUDY)
     _add_missing(study["costs"], _PRICES)
     _add_missing(fit, {"untested": None})
@@ -117,7 +117,7 @@ def migrate_summary(summary: Content) -> StudySummary:
     _add_notices(study, record=study["record"])
     _add_notices(summary, {"notes": study["notes"]}, record=study["record"])
     _add_notices(freedom)
-    _add_notices(freedom["latest_survey"])
+    _add_notices(freedom and freedom["latest_survey"])
     by_year = summary["no_further_treatment"]["probability_by_year"]
     can_be_judged = fit["is_posterior"] and "next_survey" in summary
     _add_missing(

@@ -135,7 +135,7 @@ def step_label(step: Step, terms: Terms, must_restart: bool = False) -> str:
 
 def status(site: SiteEntry) -> str:
     """The quality of a site's fit, or why it has none, in the reader's words."""
-    if not site.get("has_surveys", True):
+    if site["status"] == "good" and not site.get("has_surveys", True):
         return fill("no survey to fit")
     is_unearned = site["status"] == "good" and is_untested(site)
     return fill("untested") if is_unearned else fill(_STATUSES[site["status"]])
