@@ -21,15 +21,16 @@ def _regression(spread: Floats, worth: float) -> tuple[Floats, float]:
 
     `spread` is their covariance, estimated from `worth` effective draws.
     """
-    left, chosen = spread, []
+    left, chosen, floor = spread, [], 1e-9 * spread.diagonal()[:-1]
     for _ in range(len(spread) - 1):
-        explained = left[-1, :-1] ** 2 / (np.diag(left)[:-1] + 1e-9 * np.diag(spread)[:-1])
+        explained = left[-1, :-1] ** 2 / (left.diagonal()[:-1] + floor)
         if worth * explained[best := int(explained.argmax())] < _SIGNIFICANT * left[-1, -1]:
             break
         chosen.append(best)
-        left = left - np.outer(left[best], left[best]) / left[best, best]
+        left = left - left[best, :, None] * left[best] / left[best, best]
     slopes = np.zeros(len(spread) - 1)
-    slopes[chosen] = np.linalg.solve(spread[np.ix_(chosen, chosen)], spread[chosen, -1])
+    if chosen:
+        slopes[chosen] = np.linalg.solve(spread[chosen][:, chosen], spread[chosen, -1])
     return slopes, float(left[-1, -1])
 
 

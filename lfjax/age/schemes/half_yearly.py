@@ -109,12 +109,17 @@ def _product(a: Array, b: Floats) -> Array:
     return jnp.dot(a, b.astype(a.dtype), precision="highest")
 
 
+def worm_slots(model: AnyModel) -> int:
+    """How many steps' worms a cohort keeps, to cover the longest pre-patent period."""
+    return -(-model.max_prepatency // MONTHS) + 1
+
+
 class _Member:
     """One member's step, with all that its parameters alone decide worked out beforehand."""
 
     def __init__(self, model: AnyModel, p: AgeParameters) -> None:
         self.equations, self.p, self.developing = model.equations, p, biology.developing(p)
-        self.slots = -(-model.max_prepatency // MONTHS) + 1
+        self.slots = worm_slots(model)
         self.markers = self.equations.markers(p)
         decays = {test: marker.decay(p) for test, marker in self.markers.items()}
         every = jnp.stack([*biology.decays(p), *decays.values()])
@@ -262,16 +267,20 @@ class HalfYearly(Scheme[State, State, _Row]):
         close = abs(sustained - force) < _AT_EQUILIBRIUM * force
         balance = jnp.where(close, force / jnp.where(close, sustained, 1), 1)
 
-        strata = biology.strata(never_treated, force)
-
         def at(values: Array, earlier: int = 0) -> Array:
-            return jnp.tile(values[jnp.maximum(self.opening - earlier, 0)], (len(strata), 1))
+            return values[jnp.maximum(self.opening - earlier, 0)]
 
         worms = tuple(at(life.worms[0], slot) for slot in range(member.slots))
         cohorts = Cohorts(worms, at(life.immunity), jax.tree.map(at, life.levels))
-        empty = jnp.zeros(self.model.max_overlap, force.dtype)
+        return self.untreated(cohorts, balance, never_treated)
+
+    def untreated(self, cohorts: Cohorts, balance: Array, never_treated: ArrayLike | None) -> State:
+        """The state before any round, in which every stratum has these arrays of (cohort,)."""
+        strata = biology.strata(never_treated, balance)
+        cohorts = jax.tree.map(lambda x: jnp.tile(x, (len(strata), 1)), cohorts)
+        empty = jnp.zeros(self.model.max_overlap, balance.dtype)
         rounds = suppression.Slots(empty, empty).with_recovery(self.model.recovery)
-        return State(cohorts, strata, rounds, zero > 0, balance)
+        return State(cohorts, strata, rounds, jnp.zeros((), bool), balance)
 
     def snapshot(self, p: AgeParameters, state: State) -> Snapshot:
         adults = _Member(self.model, p).adults(state.cohorts)[0]

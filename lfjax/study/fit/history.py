@@ -10,10 +10,13 @@ from jax import Array
 from lfjax.age.model import AnyModel
 from lfjax.age.observers import Samples
 from lfjax.age.regimens import SchedulePrior
+from lfjax.age.schemes.half_yearly import HalfYearly
+from lfjax.age.schemes.opening import Opening
 from lfjax.age.simulate import AnyScheme, LoopState, simulate
 from lfjax.ensemble.devices import PROJECTION_CHUNK
 from lfjax.inference.problem import Values
 from lfjax.numerics.domains import nan_unless
+from lfjax.study.fit.baseline import Baseline
 from lfjax.study.site.observation import Observations
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.treatment import baseline_parameters, member_schedule
@@ -28,8 +31,7 @@ class FollowUp(eqx.Module):
     schedule: SchedulePrior
     samples: Samples
     steps: np.int32 | None  # that are run, of a longer plan; None for all, as reverse mode needs
-    # A coarse history has few slots, and goes on without the suppression of a round that finds none.
-    is_coarse: bool = eqx.field(static=True)
+    opening: Opening | None  # of a coarse history, which starts from the baseline's own profile
 
     @staticmethod
     def of(
@@ -53,8 +55,13 @@ class FollowUp(eqx.Module):
             ),
             Samples(step, seen.test, weights, months),
             None if differentiable else np.int32(stepping.count(last)),
-            stepping.model.is_coarse,
+            Opening.of(stepping.model) if stepping.model.is_coarse else None,
         )
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether it has few cohorts, and goes on without the suppression of a round that finds no slot."""
+        return self.opening is not None
 
     @property
     def cpu_chunk_size(self) -> int:
@@ -65,12 +72,15 @@ class FollowUp(eqx.Module):
         """A history of the same shape of which no step is run, if its length is data."""
         return self if self.steps is None else replace(self, steps=np.int32(0))
 
-    def prevalence(self, model: AnyModel, values: Values) -> Array:
+    def prevalence(self, model: AnyModel, values: Values, solved: Baseline | None = None) -> Array:
         """One member's true prevalence in each follow-up row, and 0 in the others."""
         force, p = values["force_of_infection"], model.parameters(values)
-        state = self.scheme.start(
-            baseline_parameters(values, model), force, values.get("never_treated")
-        )
+        never_treated = values.get("never_treated")
+        if self.opening is None or solved is None:
+            state = self.scheme.start(baseline_parameters(values, model), force, never_treated)
+        else:
+            assert isinstance(self.scheme, HalfYearly)
+            state = self.opening.state(self.scheme, solved.curve, solved.steady, never_treated)
         start = LoopState(state, jnp.zeros(np.size(self.samples.step), force.dtype), None)
         schedule = member_schedule(self.schedule, values)
         end = simulate(self.scheme, p, start, schedule, self.samples, steps=self.steps)[0]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lfjax.age import markers
 from lfjax.age.model import AnyModel, on_nodes, shareable
 from lfjax.inference.problem import Evaluation, Problem, Values
-from lfjax.study.fit.baseline import Aim
+from lfjax.study.fit.baseline import Aim, Baseline
 from lfjax.study.fit.history import FollowUp
 from lfjax.study.site.observation import Observations, with_age_shape
 from lfjax.study.site.resolve import Site
@@ -57,7 +57,7 @@ class SiteProblem(Problem):
         values, curve, seen = start.values, start.curve, self.seen
         endemic = values["force_of_infection"] > 0
         true = markers.by_row(seen.test, curve.prevalences(start.steady, seen.groups))
-        later = self.later_prevalence(values)
+        later = self.later_prevalence(values, start)
         expected = seen.expected(jnp.where(seen.month > 0, later, true) * endemic, values)
         log_likelihood = seen.log_likelihood(expected, values.get("overdispersion"))
         accepted = seen.matched(expected).all() & endemic
@@ -65,11 +65,11 @@ class SiteProblem(Problem):
             values, start.log_weight, log_likelihood, accepted, start.failed, expected
         )
 
-    def later_prevalence(self, values: Values) -> Array:
+    def later_prevalence(self, values: Values, solved: Baseline | None = None) -> Array:
         """The true prevalence in each follow-up row, and 0 in the others."""
         if self.follow_up is None:
             return jnp.zeros(len(self.seen.month), values["force_of_infection"].dtype)
-        return self.follow_up.prevalence(self.model, values)
+        return self.follow_up.prevalence(self.model, values, solved)
 
 
 def site_problem(
