@@ -107,6 +107,8 @@ from lfjax.sweeps.age_members import solve_members as solve_members
 from lfjax.sweeps.drawn import SweepResult as SweepResult
 from lfjax.sweeps.drawn import sweep as sweep
 from lfjax.sweeps.format import SensitivitySummary as SensitivitySummary
+from lfjax.sweeps.heat.maps import HeatMap as HeatMap
+from lfjax.sweeps.heat.maps import heat_map as heat_map
 from lfjax.sweeps.sensitivity import sensitivity as sensitivity
 
 __version__: str

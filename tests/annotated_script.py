@@ -67,6 +67,7 @@ def many_members(model: lfjax.AgeModel, folder: Path) -> None:
     assert_type(lfjax.calibrate(priors, lambda values: values["a"]), lfjax.Fit)
     assert_type(lfjax.sweep("lf", 9, folder, thresholds=True, years=5), lfjax.SweepResult)
     assert_type(lfjax.sensitivity(folder), lfjax.SensitivitySummary)
+    assert_type(lfjax.heat_map(folder, ["coverage", "biting"]), lfjax.HeatMap)
     # Each of these must be an error, or mypy reports its comment as unused.
     lfjax.sweep("lf", 9, folder, year=5)  # type: ignore[call-arg]
     lfjax.sweep("lf", 9, folder, vector="aedes")  # type: ignore[arg-type]

@@ -138,6 +138,9 @@ CALLS = {
     "freedom_probabilities": lambda _: lfjax.freedom_probabilities(
         *TEST, 400 * SHARES, np.int64(0)
     ),
+    "heat_map": lambda out: lfjax.heat_map(
+        swept(out), pd.Series(["mf_onset", "transmission_to_human"]), np.str_("r0")
+    ),
     "import_espen": lambda out: lfjax.import_espen(
         pd.DataFrame(EXPORT), out=out, start_year=2020.0
     ),

@@ -137,7 +137,7 @@ def sweep(
             f"With --draws, --out is a folder. To solve each row once into {out.name}, remove --draws."
         )
     from lfjax.sweeps.drawn import sweep as draw
-    from lfjax.sweeps.grid_map import MAP_FILE
+    from lfjax.sweeps.heat.maps import MAP_FILE
 
     assert draws is not None
     options |= drawn | given(table=table)

@@ -25,7 +25,9 @@ from lfjax.numerics.status import Status
 from lfjax.study.run import Fitted, open_fit
 from lfjax.study.site.model.biology_record import biology_record
 from lfjax.sweeps.arguments import SweepOptions, read_arguments
-from lfjax.sweeps.grid_map import write_map
+from lfjax.sweeps.heat.axes import check_axes, names_in
+from lfjax.sweeps.heat.maps import write_map
+from lfjax.sweeps.posterior import FitMembers
 from lfjax.sweeps.recipe import Recipe
 from lfjax.sweeps.treatment.projection import Given, Work
 from lfjax.tables.frames import TableLike, as_source
@@ -105,6 +107,19 @@ def _part_size(recipe: Recipe, asked: int | None, scheduler: str | None) -> int:
     return -(-size // block) * block
 
 
+def _draw_map(folder: Path, recipe: Recipe, names: Sequence[str] | None) -> list[str]:
+    """Draw the map that was asked for, or that of a grid of two settings over a fit: its warnings."""
+    axes = recipe.priors.free
+    if names is not None:
+        try:
+            return write_map(folder, names[:2], *names[2:])
+        except InputError as error:
+            raise InputError(f"{error} The sweep is finished, and is not solved again.") from None
+    if isinstance(recipe.source, FitMembers) and recipe.design.kind == "grid" and len(axes) == 3:
+        return write_map(folder, axes[:2], counts=False)
+    return []
+
+
 def sweep(
     model: str,
     draws: int,
@@ -181,6 +196,9 @@ def sweep(
         **options,
     )
     recipe = asked.question.over(design, draws, seed)
+    mapped = None if map is None else names_in(map)
+    if mapped is not None:
+        check_axes(recipe, mapped[:2] if len(mapped) == 3 else mapped)
     points, size = recipe.design, _part_size(recipe, part_size, scheduler)
     settings = recipe.to_settings()
     if biology is not None and fit is None:
@@ -207,13 +225,12 @@ def sweep(
                     folder.store(part, content)
                     counts += part_counts
                     report(counts.sum() / points.total)
-        if fit is not None and design == "grid" and len(recipe.priors.free) == 3:
-            write_map(folder, recipe, recipe.priors.free[:2])
         folder.mark(finished=True)
+        about_map = _draw_map(folder.path, recipe, mapped)
 
     failed = np.arange(len(Status)) >= Status.NOT_CONVERGED
     warnings = failure_warnings(np.repeat(np.arange(len(Status), dtype=np.int8), counts * failed))
-    warnings += asked.warnings
+    warnings += [*asked.warnings, *about_map]
     if points.total < draws:
         warnings.append(
             f"The largest {design} design within {draws:,} has {points.total:,} members."

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -10,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
+from scipy.stats import rankdata
 
-from lfjax.ensemble.columns import STATUS_COLUMN
 from lfjax.ensemble.designs import Design
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.ensemble.statistics import interval
@@ -20,22 +19,23 @@ from lfjax.estimates import Estimate, Interval
 from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.report.words import percent
+from lfjax.sweeps.by_prevalence import PREVALENCE
+from lfjax.sweeps.finished import Finished, cannot_rest, lacking_words, values_of
 from lfjax.sweeps.format import Measures, SensitivitySummary
-from lfjax.sweeps.indices import partial_rank_correlations, sobol_indices
+from lfjax.sweeps.indices import partial_rank_correlations, sobol_indices, whole_pairs
 from lfjax.sweeps.recipe import FINAL_COLUMN, Recipe
 from lfjax.tables.json_text import plain
-from lfjax.tables.sweep_folder import SweepFolder, read_folder
+from lfjax.tables.sweep_folder import SweepFolder
 
 FORMAT_VERSION = 1
 MAX_MEMBERS = 2**19  # read from a sweep; with more, no figure that is shown would change
 MAX_DIFFERENTIATED = 1024
 _FEWEST = 30  # members or blocks, beyond one for each parameter
-_MOST_DROPPED = 0.01  # the share of blocks that may lack a value before Sobol indices are withheld
-_SOLVED = ("ok", "not_endemic")
+_MOST_LACKING = 0.5  # the share of members that may lack a value before Sobol indices are withheld
 
 
-def _sample(folder: SweepFolder, design: Design) -> Any:
-    """The sweep's rows to analyse, as a DataFrame of at most `MAX_MEMBERS`.
+def _sample(folder: SweepFolder, design: Design, columns: Sequence[str]) -> Any:
+    """Some columns of the sweep's rows to analyse, as a DataFrame of at most `MAX_MEMBERS`.
 
     They are the first ones, which are a design in themselves; or of a large grid, a random choice.
     """
@@ -44,7 +44,10 @@ def _sample(folder: SweepFolder, design: Design) -> Any:
     if design.kind == "grid":
         rows = np.sort(np.random.default_rng(0).choice(folder.members, count, replace=False))
     parts, places = np.divmod(rows, folder.part_size)
-    frames = [folder.read(part).iloc[places[parts == part]] for part in np.unique(parts).tolist()]
+    frames = [
+        folder.read(part).filter(dict.fromkeys(columns)).iloc[places[parts == part]]
+        for part in np.unique(parts).tolist()
+    ]
     return pd.concat(frames, ignore_index=True)
 
 
@@ -90,23 +93,59 @@ def _elasticities(
     return [interval(column) if len(column) else None for column in slopes.T], len(slopes), warnings
 
 
+def _as_numbers(frame: Any, names: Sequence[str], values: Floats) -> tuple[Floats, list[str]]:
+    """The inputs as (member, name), and a warning for each whose levels are names.
+
+    Names have no order of their own, so they take that of the mean rank of their members' values.
+    """
+    columns, warnings = [], []
+    for name in names:
+        column = frame[name]
+        if not pd.api.types.is_numeric_dtype(column):
+            column = column.astype(str).to_numpy()
+            order = pd.Series(values).rank().groupby(column).mean().sort_values().index
+            column = order.get_indexer(column)
+            warnings.append(
+                f"The rank correlation of {name} takes its levels from the lowest result to the "
+                f"highest: {', '.join(order)}."
+            )
+        columns.append(np.asarray(column, np.float64))
+    return np.column_stack(columns), warnings
+
+
 def _indices(
-    design: Design, values: Floats, output: str
+    design: Design, inputs: Floats, values: Floats, output: str
 ) -> tuple[Sequence[Estimate | None], Sequence[Estimate | None], list[str]]:
     """Each parameter's first-order and total Sobol index, or None where there is none; and warnings."""
     absent = [None] * design.dimensions
     if design.kind != "saltelli":
         return absent, absent, []
-    blocks = values.reshape(-1, design.block)
-    whole = np.isfinite(blocks).all(axis=1)
-    gaps = f"{np.sum(~whole):,} of {len(blocks):,} blocks hold a member with no {output}"
-    if np.mean(~whole) > _MOST_DROPPED:
-        cure = "Narrow the ranges, or choose another output."
-        return absent, absent, [f"There are no Sobol indices: {gaps}. {cure}"]
-    if whole.sum() < _FEWEST or np.ptp(blocks[whole, :2]) == 0:
+    blocks, warnings = values.reshape(-1, design.block), []
+    if np.isnan(blocks[:, :2]).mean() > _MOST_LACKING:
+        cause = f"most members have no {output}. Narrow the ranges, or choose another output."
+        return absent, absent, [f"There are no Sobol indices: {cause}"]
+    if np.isinf(blocks).any():
+        blocks = np.minimum(blocks, longest := blocks[np.isfinite(blocks)].max())
+        warnings.append(
+            f"In the Sobol indices, a member that never reaches the target has {output} of "
+            f"{longest:g}, the longest that any other takes."
+        )
+    if np.nanmin(blocks[:, :2]) == np.nanmax(blocks[:, :2]):
+        cause = f"every member that reaches the target has the same {output}"
+        return absent, absent, [f"There are no Sobol indices: {cause}. Choose another output."]
+    if whole_pairs(blocks) < _FEWEST:
         return absent, absent, ["There are too few members for Sobol indices. Draw more."]
-    first, total = sobol_indices(blocks[whole])
-    warnings = [] if whole.all() else [f"{gaps}, and are left out of the Sobol indices."]
+    points = None
+    if np.isnan(blocks).any():
+        pairs = inputs.reshape(*blocks.shape, -1)[:, :2]
+        ranks = rankdata(pairs.reshape(2 * len(blocks), -1), axis=0)
+        points = ranks.reshape(pairs.shape) / len(ranks)
+        warnings.append(
+            "The Sobol indices share out the variance among the members that have a value. The "
+            "others are neither dropped with their blocks nor given a value: pairs that have both "
+            "values are weighted to stand for all."
+        )
+    first, total = sobol_indices(blocks, points)
     if max(index["upper"] - index["lower"] for index in first + total) > 0.2:
         warnings.append("Some Sobol indices are uncertain by more than 0.1. Draw more members.")
     return first, total, warnings
@@ -119,38 +158,25 @@ def sensitivity(
 
     Args:
         folder: where `sweep` wrote its parts.
-        output: the column of results to explain.
+        output: the column of results to explain. Where `mf_prevalence` is no result, as it was
+            drawn or fitted, it stands for `final_mf_prevalence`.
         elasticities: whether to compute them, which compiles the model's gradient.
 
     Returns:
         JSON data. `parameters[NAME]`, strongest first, holds `prcc`, `sobol_first` and
         `sobol_total` as {"value", "lower", "upper"} (95% of sampling error), and `elasticity` as
         {"median", "lower", "upper"} (95% of members). What does not apply is None: Sobol indices
-        need the design "saltelli". Read `warnings` first.
+        need the design "saltelli". All describe the members that have a value. Read `warnings` first.
 
     Examples:
         >>> lfjax.sensitivity(lfjax.sweep("comet", 1000, "sweep").folder, "r0")["parameters"]
     """
-    stored = read_folder(Path(folder))
-    if missing := sum(stored.counts(part) is None for part in range(stored.parts)):
-        raise InputError(
-            f"{folder}: {missing:,} of its {stored.parts:,} parts are missing. Run the sweep's "
-            "command again to finish it."
-        )
-    recipe = Recipe.from_settings(stored.settings)
+    sweep = Finished.open(folder)
+    stored, recipe = sweep.folder, sweep.recipe
     design, free = recipe.design, recipe.priors.free
-    frame = _sample(stored, design)
-    outputs = [
-        c for c in frame if c not in ("member", "vector", STATUS_COLUMN, *recipe.priors.names)
-    ]
-    if output == "mf_prevalence" and output not in outputs and FINAL_COLUMN in outputs:
-        output = FINAL_COLUMN
-    if output not in outputs:
-        raise InputError(f"{folder}: has no result {output!r}; choose from {', '.join(outputs)}.")
-
-    values = np.array(frame[output], np.float64)
-    if output.startswith(("months_to", "rounds_to")):
-        values[np.isnan(values) & frame[STATUS_COLUMN].isin(_SOLVED).to_numpy()] = np.inf
+    output = sweep.result(output, *[FINAL_COLUMN] * (output == PREVALENCE))
+    frame = _sample(stored, design, [*recipe.inputs, output])
+    values = values_of(frame, output)
     # In a Saltelli block, only A and B are independent draws.
     independent = np.arange(len(frame)) % design.block < 2
     used = independent & ~np.isnan(values)
@@ -165,15 +191,14 @@ def sensitivity(
             "Widen the ranges, or choose another output."
         )
     warnings = []
-    if used.sum() < independent.sum():
-        warnings.append(
-            f"{independent.sum() - used.sum():,} of {independent.sum():,} members have no {output}. "
-            "The correlations describe the rest."
-        )
+    if lacking := int(independent.sum() - used.sum()):
+        text = lacking_words(output, lacking, cannot_rest(frame[independent]), independent.sum())
+        warnings.append(f"{text} The correlations describe the rest.")
     if (late := np.isinf(values[used])).any():
         warnings.append(f"{percent(late.mean())} of members never reach the target, and rank last.")
-    prcc = partial_rank_correlations(frame.loc[used, list(free)].to_numpy(float), values[used])
-    first, total, about_indices = _indices(design, values, output)
+    inputs, about_levels = _as_numbers(frame, free, values)
+    prcc = partial_rank_correlations(inputs[used], values[used])
+    first, total, about_indices = _indices(design, inputs, values, output)
     slopes, differentiated, about_slopes = (
         _elasticities(recipe, frame[independent], output)
         if elasticities
@@ -194,7 +219,7 @@ def sensitivity(
     summary: SensitivitySummary = {
         "format_version": FORMAT_VERSION,
         "output": output,
-        "warnings": warnings + about_indices + about_slopes,
+        "warnings": warnings + about_levels + about_indices + about_slopes,
         "design": design.kind,
         "members": {
             "sweep": stored.members,

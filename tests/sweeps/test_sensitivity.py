@@ -13,6 +13,7 @@ from lfjax.sweeps import sensitivity as module
 from lfjax.sweeps.drawn import sweep
 from lfjax.sweeps.indices import partial_rank_correlations, sobol_indices
 from lfjax.sweeps.sensitivity import sensitivity
+from tests.sweeps.invented import invented_sweep
 
 
 def values(figures, key="value"):
@@ -55,6 +56,94 @@ def test_sobol_indices_of_the_ishigami_function():
     scipys = stats.sobol_indices(func=given, n=256)
     np.testing.assert_allclose(values(first), scipys.first_order, atol=1e-10)
     np.testing.assert_allclose(values(total), scipys.total_order, atol=1e-10)
+
+
+def indices_with_gaps(output, has_value, blocks=2**13):
+    design = Design.of("saltelli", 5 * blocks, 3, 0)
+    points = design.rows(0, design.total)
+    outputs = np.where(has_value(*points.T), output(*points.T), np.nan).reshape(-1, 5)
+    return outputs, sobol_indices(outputs, points.reshape(-1, 5, 3)[:, :2])
+
+
+def test_sobol_indices_on_a_triangle_match_their_closed_form():
+    """On x + y < 1, x and y have variances of 1/18 and a covariance of −1/36.
+
+    E[x + 2y | x] is constant, E[x + 2y | y] has a slope of 3/2, and E Var[x | y] is 1/24.
+    """
+    outputs, found = indices_with_gaps(
+        lambda x, y, z: x + 2 * y + z, lambda x, y, z: x + y < 1, 2**16
+    )
+    exact = np.array([[0, 1 / 8, 1 / 12], [1 / 24, 1 / 6, 1 / 12]]) / (1 / 6 + 1 / 12)
+    for indices, expected in zip(found, exact, strict=True):
+        np.testing.assert_allclose(values(indices), expected, atol=0.02)
+        assert (values(indices, "lower") < expected).all()
+        assert (values(indices, "upper") > expected).all()
+    whole_blocks = sobol_indices(outputs[~np.isnan(outputs).any(axis=1)])
+    assert abs(np.array([values(each) for each in whole_blocks]) - exact).max() > 0.1
+
+
+@pytest.mark.parametrize(
+    ("output", "has_value"),
+    [
+        (lambda x, y, z: np.exp(-4 * x) * (1 + 2 * y) * (1 + z), lambda x, y, z: x > 0.4 * y**3),
+        (lambda x, y, z: np.sin(6 * x) + 3 * y * z, lambda x, y, z: x * (1 + z) > 0.6 * y),
+        (lambda x, y, z: x * y + z**2, lambda x, y, z: (x - 0.3) ** 2 + y**2 + z**2 > 0.3),
+        (lambda x, y, z: x * y + z**2 / 2, lambda x, y, z: abs(x - y) < 0.5),
+        (lambda x, y, z: 1.0 * (y > z), lambda x, y, z: x > 0.2),  # x only makes the gaps
+    ],
+)
+def test_sobol_indices_with_gaps_match_their_definition_on_a_grid(output, has_value):
+    grid = np.meshgrid(*[(np.arange(80) + 0.5) / 80] * 3, indexing="ij")
+    y = np.ma.array(output(*grid), mask=~has_value(*grid))
+    first = [
+        np.ma.average((y.mean(others) - y.mean()) ** 2, weights=y.count(others))
+        for others in ((1, 2), (0, 2), (0, 1))
+    ]
+    total = [np.ma.average(y.var(axis), weights=y.count(axis)) for axis in range(3)]
+    found = [values(each) for each in indices_with_gaps(output, has_value)[1]]
+    np.testing.assert_allclose(found, np.array([first, total]) / y.var(), atol=0.015)
+
+
+def test_the_regimen_and_a_strategys_numbers_are_factors_among_those_that_rest(
+    tmp_path, monkeypatch, cli
+):
+    """The triangle again, where the regimen adds a variance of 1/6 and a time ends at 4."""
+
+    def shares(drawn):
+        return (0.4 - drawn["mf_prevalence"]) / 0.38, (drawn["coverage"] - 0.4) / 0.5
+
+    def results(drawn):
+        x, y = shares(drawn)
+        level = x + 2 * y + np.array([0.5, 1, 0])[drawn["regimen"]]
+        years = np.ceil(2 * level)
+        return {
+            "final_mf_prevalence": level,
+            "years_to_1_percent": np.where(years > 4, np.nan, years),
+            "capped": np.minimum(years, 4),
+            "rare": np.where(y < 0.1, level, np.nan),
+        }
+
+    options = {
+        "design": "saltelli",
+        "ranges": {"mf_prevalence": (0.02, 0.4), "coverage": (0.4, 0.9)},
+    }
+    invented_sweep(
+        monkeypatch, tmp_path, 5 * 2**15, results, lambda d: sum(shares(d)) > 1.001, **options
+    )
+    found = sensitivity(tmp_path)
+    exact = {"coverage": (3 / 8, 1 / 2), "regimen": (1 / 2, 1 / 2), "mf_prevalence": (0, 1 / 8)}
+    for name, expected in exact.items():
+        own = found["parameters"][name]
+        assert values([own["sobol_first"], own["sobol_total"]]) == pytest.approx(expected, abs=0.02)
+    assert found["parameters"]["regimen"]["prcc"]["value"] > 0.9
+    said = cli("sensitivity", tmp_path)
+    assert said.out.startswith("final_mf_prevalence, from")
+    assert all(words in said.err for words in ("cannot rest", "IDA, DA, IA", "weighted"))
+    never, capped = (sensitivity(tmp_path, name) for name in ("years_to_1_percent", "capped"))
+    assert "years_to_1_percent of 4, the longest" in " ".join(never["warnings"])
+    for name in exact:
+        assert never["parameters"][name]["sobol_total"] == capped["parameters"][name]["sobol_total"]
+    assert "no Sobol indices: most members" in " ".join(sensitivity(tmp_path, "rare")["warnings"])
 
 
 def test_r0_has_the_sensitivities_of_its_formula(tmp_path, cli):
@@ -104,9 +193,9 @@ def test_what_cannot_be_analysed_is_refused(tmp_path, cli):
 def test_members_that_never_reach_the_target_rank_last(tmp_path):
     sweep("comet", 7 * 128, tmp_path, design="saltelli", regimen="DA", coverage=0.3)
     found = sensitivity(tmp_path, "rounds_to_1_percent")
-    assert found["members"] == {"sweep": 896, "prcc": 256, "sobol": 0, "elasticity": 0}
+    assert found["members"] == {"sweep": 896, "prcc": 256, "sobol": 896, "elasticity": 0}
     assert found["parameters"]["transmission_to_human"]["prcc"]["lower"] > 0
-    assert all(w in " ".join(found["warnings"]) for w in ("rank last", "no Sobol", "in steps"))
+    assert all(w in " ".join(found["warnings"]) for w in ("rank last", "longest", "in steps"))
 
 
 @pytest.mark.slow
