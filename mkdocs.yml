@@ -18,6 +18,7 @@ nav:
   - Tutorials:
       - first-study.md
       - first-country.md
+      - first-continent.md
       - first-villages.md
   - How-to guides:
       - strategies.md

@@ -60,6 +60,8 @@ def write_study(source: Path, folder: Path, count: int = 0, *, by_surveys: bool 
     rows = np.unique(np.linspace(0, len(sites) - 1, count or len(sites)).round().astype(int))
     samples, sites = _simulated_map(sites)[rows], sites.iloc[rows]
     folder.mkdir(parents=True, exist_ok=True)
+    if by_surveys:  # earlier commits know no Zanzibar, and price no district without a population
+        sites = sites.replace({"country": {"TZZ": "TZA"}}).fillna({"population": "100000"})
     sites.to_csv(folder / "districts.csv", index=False)
     for name in ("treatments.csv", "nets.csv"):
         table = pd.read_csv(source / name, dtype=str)

@@ -21,6 +21,7 @@ import tomllib
 from pathlib import Path
 from typing import NamedTuple
 
+import pandas as pd
 import pytest
 import typer
 
@@ -32,6 +33,7 @@ from lfjax.inputs.study_file import validate
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 WALK = ROOT / "docs" / "first-study.md"
+CONTINENT = ROOT / "docs" / "first-continent.md"  # whose Python and commands take turns
 FENCE = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 CAPTION = re.compile(r"`([\w-]+\.(?:csv|toml))`:\s*\Z")
 PREPARES = "<!-- run before the Python -->"
@@ -154,7 +156,9 @@ def test_python_compiles_and_uses_public_names(block):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if any(blocks(page, "python"))], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if page != CONTINENT and any(blocks(page, "python"))],
+    ids=lambda page: page.name,
 )
 def test_python_runs(page, tmp_path):
     write_files(page, tmp_path)
@@ -189,6 +193,31 @@ def test_the_walk_ends_in_a_report(cli, tmp_path, monkeypatch):
             printed += ended.out
     assert "good fit" in printed
     assert (tmp_path / "results" / "report.html").is_file()
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_the_continent_goes_from_its_map_to_its_totals(cli, tmp_path, monkeypatch):
+    write_files(CONTINENT, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in blocks(CONTINENT, "python", "sh"):
+        if block.language == "python":
+            exec(block.text, names)
+        for arguments in commands(block.text) if block.language == "sh" else ():
+            ended = cli(*arguments)
+            assert ended.code == 0, ended.err
+    sites = pd.read_csv("results/sites.csv", index_col="site")
+    assert set(sites.baseline_source) == {"simulated"}
+    assert sites.next_step["Seaside"] == "start treating"
+    assert set(sites.next_step[["Lakeside", "Riverside"]]) == {"keep treating"}
+    assert set(pd.read_csv("results/totals_by_country.csv").country) == {"Ghana", "Kenya"}
+    assert "are simulated" in Path("results/report.html").read_text("utf-8")
+    assert Path("lakeside/report.html").is_file()
+    theirs = pd.read_csv("consortium/ntdmc-GHA00103-lf-scenario_annual_IA-200.csv")
+    ours = names["draws"].query("site == 'Lakeside' and strategy == 'annual IA'")
+    mean = theirs[theirs.year_id == 2030].filter(like="draw_").to_numpy().mean()
+    assert mean == pytest.approx(ours.mf_prevalence_from_5.mean(), rel=1e-3)
 
 
 @pytest.mark.slow
