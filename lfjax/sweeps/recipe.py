@@ -226,9 +226,11 @@ class Recipe(Question):
         return drawn, places
 
     def _survey_keys(self, start: int, count: int) -> Keys:
-        """Each row's key for its simulated surveys. The rows of a Saltelli block share their luck."""
-        blocks = (start + np.arange(count, dtype=np.uint32)) // self.design.block
-        return np.column_stack([np.full(count, survey_keys(self.design.seed, 1)[0, 0]), blocks])
+        """Each row's key for its simulated surveys. In a Saltelli block, all but B have the luck of A."""
+        rows = start + np.arange(count, dtype=np.uint32)
+        place = rows % self.design.block
+        sweep = np.full(count, survey_keys(self.design.seed, 1)[0, 0])
+        return np.column_stack([sweep, rows - place * (place != 1)])
 
     def _treated(self, values: Columns, places: Columns, keys: Keys, work: Work) -> Columns:
         """The results of giving these members their rounds, and then their statuses."""
