@@ -33,6 +33,7 @@ from lfjax.inputs.study_file import validate
 from lfjax.numerics.status import Status
 from lfjax.study.forecast.forecasts import Forecast
 from lfjax.study.forecast.thresholds import SiteThresholds, solve_thresholds
+from lfjax.study.forecast.wanted import TABLES
 from lfjax.study.site.model.own_biology import accurate_scheme
 from lfjax.study.site.model.stepping import Stepping, needs_months
 from lfjax.study.site.resolve import Site, resolve
@@ -235,5 +236,5 @@ class NewMembers:
             site, work.names | {*EFFICACY_QUANTILES, "annual_biting_rate"}, work.given.biology
         )
         return Cohort(
-            site, lambda x, keys: Forecast.of(site, x, 0, work.wanted, keys=keys, strict=False)
+            site, lambda x, keys: Forecast.of(site, x, 0, TABLES, keys=keys, strict=False)
         )

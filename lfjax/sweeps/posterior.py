@@ -18,6 +18,7 @@ from lfjax.numerics.domains import FRACTION, NON_NEGATIVE, POSITIVE_FRACTION, Do
 from lfjax.study.forecast.forecasts import Forecast
 from lfjax.study.forecast.running import Keys
 from lfjax.study.forecast.thresholds import SiteThresholds, solve_dips, solve_thresholds
+from lfjax.study.forecast.wanted import TABLES
 from lfjax.study.new_strategies import with_forecast_settings
 from lfjax.study.posterior_file import Stored
 from lfjax.study.run import MAX_PROJECTED, first_members
@@ -178,7 +179,7 @@ class FitMembers:
         is_shared = not changes_history and work.cohorts <= _MOST_HISTORIES
 
         def after_history(members: Columns) -> Forecast:
-            return Forecast.of(site, members, 0, work.wanted, strict=False)
+            return Forecast.of(site, members, 0, TABLES, strict=False)
 
         def forecast(values: Columns, keys: Keys) -> Forecast:
             if is_shared:

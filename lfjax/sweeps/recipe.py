@@ -18,12 +18,12 @@ from lfjax.inference.distributions import from_table
 from lfjax.inference.priors import LogUniform, Priors
 from lfjax.numerics.status import Status
 from lfjax.study.forecast.running import Keys, survey_keys
-from lfjax.study.forecast.wanted import Wanted
 from lfjax.sweeps.age_members import EQUILIBRIUM_COLUMNS, THRESHOLD_COLUMNS
 from lfjax.sweeps.by_prevalence import PREVALENCE
 from lfjax.sweeps.comet import CometOutcomes
 from lfjax.sweeps.new_members import NewMembers
 from lfjax.sweeps.posterior import FitMembers
+from lfjax.sweeps.treatment.plain import plain_results
 from lfjax.sweeps.treatment.plan import Choice, Plan
 from lfjax.sweeps.treatment.projection import FINAL_COLUMN as FINAL_COLUMN
 from lfjax.sweeps.treatment.projection import Given, Work, project_rows, result_names
@@ -155,8 +155,7 @@ class Question:
         """A place for what the parts of this sweep share."""
         names = frozenset({*self.priors.names, *(given.table or ())})
         cohorts = math.prod(map(len, self.shared.values()))
-        wanted = Wanted(after_horizon=self.has_endings)
-        return Work(given, self.precision, self.plan, wanted, names, cohorts)
+        return Work(given, self.precision, self.plan, names, cohorts)
 
     def over(self, design: Kind, draws: int, seed: int) -> "Recipe":
         """The recipe of the largest such design within so many draws."""
@@ -246,7 +245,12 @@ class Recipe(Question):
             if not (number == place).any():
                 continue
             cohort = work.kept(place, partial(source.cohort, plan, choice, work))
-            if self.has_endings and edges is None:
+            if not self.has_endings:
+                assert isinstance(source, NewMembers)
+                found = plain_results(cohort.site, values, source.coverage)
+                results = dict(zip(results, found, strict=True))
+                continue
+            if edges is None:
                 lasting = {"biting": np.ones(count)} if CONTROL_YEARS in values else {}
                 edges = source.edges(values | lasting, cohort.site, work)
                 status[np.isnan(edges.breakpoint_at_abr)] = Status.NOT_CONVERGED

@@ -22,7 +22,6 @@ from lfjax.study.forecast.outcomes import ending_of
 from lfjax.study.forecast.own_numbers import EFFECTS
 from lfjax.study.forecast.running import CHUNK, Keys
 from lfjax.study.forecast.thresholds import SiteThresholds
-from lfjax.study.forecast.wanted import Wanted
 from lfjax.study.posterior_file import Stored
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.strategies import MONTHS_AFTER_HORIZON
@@ -57,7 +56,6 @@ class Work:
     given: Given
     precision: Precision
     plan: Plan | None
-    wanted: Wanted
     names: frozenset[str]  # of all that is drawn, set or in a table
     cohorts: int
     _kept: dict[Hashable, Any] = field(default_factory=dict)
@@ -98,26 +96,22 @@ def row_bytes(site: Site) -> int:
 
 
 def _results(
-    forecast: Forecast, plan: Plan, values: Columns, edges: SiteThresholds | None, rows: Any
+    forecast: Forecast, plan: Plan, values: Columns, edges: SiteThresholds, rows: Any
 ) -> Columns:
-    """Give these rows their rounds, and read their results. Endings need the `edges` of all rows."""
+    """Give these rows their rounds, and read their results. `edges` are of all rows."""
     site, horizon = forecast.site, 12 * plan.years
     strategy = site.timeline.strategies[1]
     own = {name: values[name] for name in ("coverage", "biting", *EFFECTS) if name in values}
     if CONTROL_YEARS in values:
         own["control_months"] = 12 * values[CONTROL_YEARS]
-    targets: dict[str, Any] = {"1%": np.full(len(rows), WHO_TARGET)}
-    if edges is not None:
-        targets["breakpoint"] = edges.breakpoint_at_abr[rows]
+    targets = {"1%": np.full(len(rows), WHO_TARGET), "breakpoint": edges.breakpoint_at_abr[rows]}
     record = forecast.log(forecast.run_of(strategy, targets.get(plan.stop_at or ""), own))
     path, read = record.reading.mf[:, : horizon + 1], np.flatnonzero(strategy.readings)
     results, at_readings = {FINAL_COLUMN: path[:, -1]}, path[:, read]
-    for name, level in zip(("1_percent", "breakpoint"), targets.values(), strict=False):
+    for name, level in zip(("1_percent", "breakpoint"), targets.values(), strict=True):
         months = np.append(read, np.nan)[first_under(at_readings, level[:, None], never=-1)]
         results |= {f"months_to_{name}": months, f"years_to_{name}": months / 12}
     results |= {_YEAR.format(year): path[:, 12 * year] for year in range(1, plan.years + 1)}
-    if edges is None:
-        return results
     ending = ending_of(record, edges, site, rows)
     results |= {"eliminated": ending.eliminated, "resurgent": ending.resurgent}
     results["rounds"] = ending.given.sum(axis=1)
@@ -145,7 +139,7 @@ def project_rows(
     cohort: Cohort,
     plan: Plan,
     rows: NDArray[np.intp],
-    members: tuple[Columns, Keys, SiteThresholds | None],
+    members: tuple[Columns, Keys, SiteThresholds],
     results: Columns,
 ) -> None:
     """Project these rows in pieces that fit the host's memory, and fill in their `results`.
