@@ -71,6 +71,10 @@ class Finished:
             inputs.discard(_SOLVED_RATE)
         return Finished(folder, recipe, tuple(c for c in folder.read(0) if c not in inputs))
 
+    def is_independent(self, frame: Any) -> Any:
+        """Which rows are draws of their own. In a Saltelli block, all but two are mixed from those."""
+        return frame["member"].to_numpy() % self.recipe.design.block < 2
+
     def result(self, *wanted: str) -> str:
         """The first of these names that is a result. If none is, the first is refused."""
         for name in wanted:

@@ -177,8 +177,7 @@ def sensitivity(
     output = sweep.result(output, *[FINAL_COLUMN] * (output == PREVALENCE))
     frame = _sample(stored, design, [*recipe.inputs, output])
     values = values_of(frame, output)
-    # In a Saltelli block, only A and B are independent draws.
-    independent = np.arange(len(frame)) % design.block < 2
+    independent = sweep.is_independent(frame)
     used = independent & ~np.isnan(values)
     if used.sum() < len(free) + _FEWEST:
         raise InputError(

@@ -35,12 +35,13 @@ def legend(found):
 
 @pytest.mark.parametrize("design", ["lhs", "sobol", "saltelli", "grid"])
 def test_cells_hold_the_mean_and_the_median_of_their_members(tmp_path, monkeypatch, design):
-    swept(monkeypatch, tmp_path, 4800, design=design)
+    swept(monkeypatch, tmp_path, 9600, design=design)
     rows = pd.read_parquet(tmp_path)
+    rows = rows.query("member % 5 < 2").copy() if design == "saltelli" else rows
     means = lfjax.heat_map(tmp_path, "mf_prevalence, regimen", "final_mf_prevalence")
     times = lfjax.heat_map(tmp_path, ["mf_prevalence", "regimen"], "years_to_1_percent")
     count = len(means.table) // 3
-    assert count == {"grid": 40, "saltelli": 6}.get(design, 16)
+    assert count == {"grid": 56, "saltelli": 6}.get(design, 16)
     edges = np.geomspace(0.004, 0.4, count + 1)
     np.testing.assert_allclose(means.table["mf_prevalence"][::3], np.sqrt(edges[1:] * edges[:-1]))
     assert list(means.table["regimen"][:3]) == ["DA", "IA", "IDA"]
@@ -60,18 +61,20 @@ def test_cells_hold_the_mean_and_the_median_of_their_members(tmp_path, monkeypat
         (times.table["years_to_1_percent"], np.where(np.isinf(medians), np.nan, medians)),
     ):
         np.testing.assert_allclose(found, expected, rtol=1e-6)
-    assert means.warnings[0].startswith(f"{(~rests).sum():,} of 4,800 members have no final_mf")
+    assert means.warnings[0].startswith(
+        f"{(~rests).sum():,} of {len(rows):,} members have no final_mf"
+    )
     assert "cannot rest" in means.warnings[0]
     assert "never reach" in times.warnings[1]
     is_partial = design != "grid"  # in which each cell has one prevalence, and so all rest or none
-    assert legend(means) == ["No member has a value"] + ["10% or more have no value"] * is_partial
-    assert {"Most never reach it", "10% or more never reach it"} <= set(legend(times))
+    assert legend(means) == ["No member has a value"] + ["20% or more have no value"] * is_partial
+    assert {"Most never reach it", "20% or more never reach it"} <= set(legend(times))
     assert means.figure.axes[0].get_xscale() == "log"
 
 
 def test_cells_of_a_shaped_prior_are_equally_likely(tmp_path, monkeypatch):
     ranges = {"mf_prevalence": (0.1, 0.4), "coverage": lfjax.Beta(8, 4)}
-    swept(monkeypatch, tmp_path, 10_000, ranges=ranges)
+    swept(monkeypatch, tmp_path, 20_000, ranges=ranges)
     found = lfjax.heat_map(tmp_path, ["coverage", "mf_prevalence"])
     assert list(found.table) == [
         "coverage",
@@ -81,7 +84,7 @@ def test_cells_of_a_shaped_prior_are_equally_likely(tmp_path, monkeypatch):
         "with_value",
     ]
     assert list(found.table.groupby("coverage")["members"].sum()) == pytest.approx(
-        [1000] * 10, abs=1
+        [2000] * 10, abs=1
     )
     assert (found.warnings, legend(found)) == ((), [])
 

@@ -11,6 +11,7 @@ import lfjax
 from lfjax.ensemble.designs import Design
 from lfjax.sweeps import sensitivity as module
 from lfjax.sweeps.drawn import sweep
+from lfjax.sweeps.finished import Finished
 from lfjax.sweeps.indices import partial_rank_correlations, sobol_indices
 from lfjax.sweeps.sensitivity import sensitivity
 from tests.sweeps.invented import invented_sweep
@@ -217,3 +218,34 @@ def test_lf_elasticities_match_finite_differences(tmp_path):
         assert found["parameters"][name]["elasticity"]["median"] == pytest.approx(
             expected, rel=0.01
         )
+
+
+def by_double_loop(folder, monkeypatch, names, free, options, outer=1024, inner=4):
+    """Sweep groups of members that differ only in one of `names`: the table, and its shape."""
+    unit = np.stack([stats.qmc.Sobol(len(free), seed=i).random(outer) for i in range(len(names))])
+    unit = np.repeat(unit[:, :, None], inner, axis=2)
+    for i, name in enumerate(names):
+        unit[i, ..., free.index(name)] = np.random.default_rng(i).random((outer, inner))
+    points = unit.reshape(-1, len(free))
+    monkeypatch.setattr(Design, "rows", lambda _, start, stop: points[start:stop])
+    return pd.read_parquet(sweep("lf", len(points), folder, **options).folder), unit.shape[:3]
+
+
+@pytest.mark.slow
+def test_indices_of_the_standard_sweep_match_brute_force(tmp_path, monkeypatch):
+    """Variances of binned means and within groups, from other members and with no weights."""
+    ranges = {"mf_prevalence": (0.02, 0.4), "coverage": (0.4, 0.9), "never_treated": (0, 0.2)}
+    options = {"ranges": ranges | {"biting": (0.3, 1)}, "regimen": ["DA", "IA", "IDA"]}
+    options |= {"years": 20, "scheme": "half-yearly"}
+    result = sweep("lf", 26_000, tmp_path / "blocks", design="saltelli", **options)
+    assert 0.05 < result.statuses["no_such_equilibrium"] / result.members < 0.15
+    found = sensitivity(result.folder, "years_to_1_percent")["parameters"]
+    free, names = Finished.open(result.folder).recipe.priors.free, [*options["ranges"], "regimen"]
+    rows, shape = by_double_loop(tmp_path / "groups", monkeypatch, names, free, options)
+    years = rows["years_to_1_percent"].fillna(20).where(rows["solver_status"] == "ok")
+    for name, groups in zip(names, np.ma.masked_invalid(years).reshape(shape), strict=True):
+        bins = rows[name] if name == "regimen" else pd.qcut(rows[name], 20)
+        first = years.groupby(bins, observed=True).transform("mean")[years.notna()].var()
+        total = np.ma.average(groups.var(axis=1, ddof=1), weights=groups.count(axis=1))
+        indices = values([found[name]["sobol_first"], found[name]["sobol_total"]])
+        np.testing.assert_allclose(indices, np.array([first, total]) / years.var(), atol=0.04)

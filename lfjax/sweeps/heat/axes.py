@@ -13,7 +13,7 @@ from lfjax.inference.fit import Floats
 from lfjax.inference.priors import Priors
 from lfjax.sweeps.recipe import Recipe
 
-_PER_CELL = 100  # independent members, which put a chance within about 0.1
+_PER_CELL = 200  # independent members, which put a chance within 0.07
 _MOST_CELLS, _MOST_OF_A_GRID = 20, 256  # along one axis
 
 

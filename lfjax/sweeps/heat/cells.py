@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lfjax.inference.fit import Floats
-from lfjax.sweeps.finished import cannot_rest, is_time, values_of
+from lfjax.sweeps.finished import Finished, cannot_rest, is_time, values_of
 from lfjax.sweeps.heat.axes import Axis
-from lfjax.tables.sweep_folder import SweepFolder
 
 
 class Cells(NamedTuple):
@@ -42,14 +41,15 @@ def _medians(counts: Mapping[float, Any], totals: Any) -> Floats:
     return medians
 
 
-def cells_of(folder: SweepFolder, across: Axis, up: Axis, output: str) -> Cells:
+def cells_of(sweep: Finished, across: Axis, up: Axis, output: str) -> Cells:
     """Sum up a result in each cell. Times move in steps, so counting each gives exact medians."""
     shape = len(across.centres), len(up.centres)
     size, unstable = shape[0] * shape[1], 0
     members, with_value, never = np.zeros((3, size), np.int64)
     sums, by_time = np.zeros(size), defaultdict[float, Any](lambda: np.zeros(size, np.int32))
-    for part in range(folder.parts):
-        frame = folder.read(part)
+    for part in range(sweep.folder.parts):
+        frame = sweep.folder.read(part)
+        frame = frame[sweep.is_independent(frame)]
         cell = np.ravel_multi_index([x.cells_of(frame[x.name]) for x in (across, up)], shape)
         values = values_of(frame, output)
         unstable += cannot_rest(frame)

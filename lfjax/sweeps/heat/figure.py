@@ -12,13 +12,13 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from lfjax.inference.fit import Floats
-from lfjax.number_text import number, percent
+from lfjax.number_text import chance, number, percent
 from lfjax.report import style
 from lfjax.sweeps.finished import is_time
 from lfjax.sweeps.heat.axes import Axis, Levels, Range
 from lfjax.sweeps.heat.cells import Cells
 
-MARKED = 0.1  # the share of a cell's members, with no value or never reaching, that earns a mark
+_MARKED = 0.2  # the share of a cell's members, with no value or never reaching, that earns a mark
 _SHARES = {
     "coverage": "Coverage",
     "biting": "Biting, as a share of the baseline",
@@ -100,7 +100,7 @@ def _cover(axes: Axes, x: Floats, y: Floats, where: Any, **look: Any) -> None:
 
 def _mark(axes: Axes, x: Floats, y: Floats, cells: Cells, is_dark: Any) -> list[Patch]:
     """Mark the cells that have no colour, or whose colour leaves members out. Returns their legend."""
-    legend, some = [], f"{MARKED:.0%} or more"
+    legend, some = [], f"{_MARKED:.0%} or more"
     for where, colour, words in (
         (np.isnan(cells.value), _NO_VALUE, "No member has a value"),
         (np.isinf(cells.value), _NEVER, "Most never reach it"),
@@ -109,9 +109,9 @@ def _mark(axes: Axes, x: Floats, y: Floats, cells: Cells, is_dark: Any) -> list[
             _cover(axes, x, y, where, facecolors=colour)
             legend.append(Patch(facecolor=colour, label=words))
     for where, hatch, words in (
-        ((cells.share_lacking >= MARKED) & (cells.with_value > 0), "//", f"{some} have no value"),
+        ((cells.share_lacking >= _MARKED) & (cells.with_value > 0), "//", f"{some} have no value"),
         (
-            (cells.never >= MARKED * cells.with_value) & np.isfinite(cells.value),
+            (cells.never >= _MARKED * cells.with_value) & np.isfinite(cells.value),
             "..",
             f"{some} never reach it",
         ),
@@ -124,7 +124,7 @@ def _mark(axes: Axes, x: Floats, y: Floats, cells: Cells, is_dark: Any) -> list[
 
 
 def _write_values(axes: Axes, x: Floats, y: Floats, cells: Cells) -> None:
-    show = percent if _is_share(cells.output) else number
+    show = chance if cells.output in _CHANCES else percent if _is_share(cells.output) else number
     box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
     middles = [
         np.sqrt(edges[1:] * edges[:-1]) if scale == "log" else (edges[1:] + edges[:-1]) / 2
@@ -158,13 +158,19 @@ def draw(cells: Cells, title: str) -> Figure:
         bar.ax.yaxis.set_major_formatter(_formatter(output))
         bar.set_label(style.label(_label(output)) + statistic)
     is_dark = np.ma.filled(scale(shown) < 0.6, False)
-    if legend := _mark(axes, x, y, cells, is_dark):
-        figure.legend(
-            handles=legend, loc="outside lower center", ncols=2, frameon=False, fontsize=9
-        )
-    if len(x) <= 9 and len(y) <= 13:
+    legend, lacking = (
+        _mark(axes, x, y, cells, is_dark),
+        cells.members.sum() - cells.with_value.sum(),
+    )
+    if lacking:
+        title += f"\nLeft out: the {percent(lacking / cells.members.sum())} of members that have no value"
+    if legend:
+        place = "outside lower center"
+        figure.legend(handles=legend, loc=place, ncols=2, frameon=False, fontsize=9)
+    if len(x) <= 9 and len(y) <= 21:
         _write_values(axes, x, y, cells)
     elif output in _CHANCES and isinstance(across, Range) and isinstance(up, Range):
         _add_contours(axes, across.centres, up.centres, shown)
-    axes.set_title(style.literal(textwrap.fill(title, 66)), fontsize=10)
+    lines = (textwrap.fill(line, 66) for line in title.splitlines())
+    axes.set_title(style.literal("\n".join(lines)), fontsize=10)
     return figure

@@ -106,7 +106,7 @@ def heat_map(
     sweep = Finished.open(folder)
     across, up = axes_of(sweep.recipe, names_in(axes))
     output = sweep.result(*_BY_DEFAULT) if output is None else sweep.result(output)
-    cells = cells_of(sweep.folder, across, up, output)
+    cells = cells_of(sweep, across, up, output)
     if not cells.with_value.any():
         raise InputError(
             f"{folder}: no member has a value of {output}, so there is nothing to map. Change the "
