@@ -44,6 +44,7 @@ nav:
   - Methods:
       - age-model.md
       - calibration.md
+      - maps.md
       - comet.md
       - freedom.md
       - past-exposure.md

@@ -18,6 +18,7 @@ from lfjax.tables.numerals import readings
 from lfjax.tables.reader import read_table
 
 _DRAW = re.compile(r"(?:draw|sample|tirage)\d+%?")
+_NO_HEADER = re.compile(r"[\d.eE+-]*,[\d.eE+-]*")
 _COUNTERS = "", "index", "unnamed0", "chain", "draw", "member"  # they number the rows
 _DEEPEST = 3  # a regimen's prior lies this far down in a study's keys
 
@@ -53,9 +54,11 @@ def read_samples(path: Path, name: str, encoding: str | None) -> Floats:
     numeric = [i for i, cells in enumerate(table.columns) if any(map(readings, cells[:50]))]
     if len(numeric) > 1:
         numeric = [i for i in numeric if headers.key(table.headers[i]) not in _COUNTERS]
-    if len(places := places or numeric) != 1:
+    # A header with a comma and no letter may be a row's number and its value, or one decimal.
+    if len(places := places or numeric) != 1 or _NO_HEADER.fullmatch(table.headers[places[0]]):
         raise InputError(
-            f"{path}: must have one column of samples, or one headed {name}. Its columns are: "
+            f"{path}: must have one column of samples under a header, or one headed {name}. Its "
+            "columns are: "
             f"{', '.join(header[:60] for header in table.headers[:20])}."
         )
     if readings(first := table.headers[places[0]]) and first != "0":  # which is pandas' header

@@ -78,7 +78,7 @@ def stack_sites(sites: Sequence[Site]) -> tuple[Stack, ...]:
     rows = [with_age_shape(s.rows, s.model, s.settings.disease, age_shape_of(s)) for s in sites]
     size, months = (
         max(_FEWEST_ROWS, *map(len, rows)),
-        max(r.month for site_rows in rows for r in site_rows),
+        max((r.month for site_rows in rows for r in site_rows), default=0),
     )
     groups: dict[Any, dict[int, SiteProblem]] = {}
     for place, (site, site_rows) in enumerate(zip(sites, rows, strict=True)):

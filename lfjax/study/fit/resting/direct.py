@@ -5,11 +5,12 @@ import numpy as np
 from lfjax.ensemble.runner import padded_size
 from lfjax.inference.calibration import DEFAULT_DRAWS
 from lfjax.inference.fit import Fit, Floats
-from lfjax.study.fit.resting.prior import CHUNK, Solver, out_of_reach, reach
+from lfjax.study.fit.resting.prior import out_of_reach, reach
+from lfjax.study.fit.resting.solver import CHUNK, Solver
 from lfjax.study.site.resolve import Site
 
 METHOD = "direct"
-_FREE_CALLS, _MOST_CALLS = 3, 400  # before asking which prevalences can be met, and in all
+_FREE_CALLS, _MOST_CALLS = 3, 1000  # before asking which prevalences can be met, and in all
 
 
 def _strata(rng: np.random.Generator, count: int, axes: int) -> Floats:
@@ -33,7 +34,7 @@ def solve_directly(site: Site, seed: int) -> tuple[Fit, Floats]:
     waiting, calls, warnings = np.argsort(wanted), 0, tuple[str, ...]()
     while len(waiting):
         if calls == _FREE_CALLS:
-            met = reach(site, solver)
+            met = reach(site)
             within, warnings = np.clip(wanted, *met.limits), met.warnings
             waiting, wanted = np.union1d(waiting, np.flatnonzero(within != wanted)), within
         if calls == _MOST_CALLS:
@@ -41,7 +42,7 @@ def solve_directly(site: Site, seed: int) -> tuple[Fit, Floats]:
         whose, drawn = np.resize(waiting, size), rng.random((size, len(axes)))
         if not calls:
             drawn[:count] = unit[waiting][:, axes]
-        tried = solver.solve(wanted[whose], solver.priors.transform(drawn))
+        tried = solver.solve(wanted[whose], drawn)
         done, firsts = np.unique(whose[tried.allowed], return_index=True)
         rows = np.flatnonzero(tried.allowed)[firsts]
         unit[np.ix_(done, axes)] = drawn[rows]
