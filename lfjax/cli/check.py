@@ -7,6 +7,7 @@ from lfjax.cli.study import StudyFile
 from lfjax.cli.study_text import show_description
 from lfjax.cli.terminal import AsJson, note, say, say_json, say_table, warn
 from lfjax.country.page import text
+from lfjax.ensemble.progress import show_progress
 from lfjax.errors import InputError
 from lfjax.report import words
 from lfjax.study.formats.description import Description
@@ -45,7 +46,6 @@ def _check_many(sites: Mapping[str, Any], *, as_json: bool) -> None:
     from lfjax.country.changes import with_later_start
     from lfjax.country.outlines import read_outlines, unmatched
     from lfjax.country.unfitted import describe_sites, has_steps
-    from lfjax.ensemble.progress import show_progress
 
     left_over = unmatched(read_outlines(sites), sites)
     sites, later = with_later_start(dict(sites))
@@ -84,7 +84,9 @@ def check(study: StudyFile, as_json: AsJson = False) -> None:
     from lfjax.study.site.resolve import resolve
     from lfjax.study.summary.description import describe
 
-    if (sites := load_sites(study)) is not None:
+    with show_progress():
+        sites = load_sites(study)
+    if sites is not None:
         return _check_many(sites, as_json=as_json)
     description = describe(resolve(load_study(study)))
     if as_json:

@@ -1,6 +1,9 @@
 """The age-structured model's priors: a published set, with the user's changes."""
 
 import difflib
+from functools import lru_cache
+
+import numpy as np
 
 from lfjax.age.parameters import BLACKFLY_BITING, DOMAINS, AgeParameters
 from lfjax.age.published import ANTIGEN_RANGES, PRIOR_RANGES
@@ -58,5 +61,10 @@ def age_priors(
 
 def suit_fast_scheme(priors: Priors) -> bool:
     """Whether the fast scheme is accurate for every value that the priors allow."""
-    ends = dict(zip(priors.names, priors.limits, strict=True))
+    return _suit_fast_scheme(priors.names, np.asarray(priors.limits, float).tobytes())
+
+
+@lru_cache(maxsize=64)  # the sites of a country share their priors
+def _suit_fast_scheme(names: tuple[str, ...], limits: bytes) -> bool:
+    ends = dict(zip(names, np.frombuffer(limits).reshape(-1, 2), strict=True))
     return bool(age_grid.is_accurate(AgeParameters.from_mapping(ends)).all())

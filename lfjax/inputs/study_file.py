@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple, TypeVar, Unpack
 
+from lfjax.ensemble.progress import task
 from lfjax.errors import InputError
 from lfjax.inputs.draws.baseline_map import MapRow, check_keys, match_sites, read_map
 from lfjax.inputs.draws.samples_file import with_samples
@@ -327,9 +328,11 @@ def load_sites(
             "and give each site's in a table named by the key sites."
         )
     studies: dict[str, Study | InputError] = {}
-    for key, name in names.items():
-        try:
-            studies[name] = _site_study(files, key, name)
-        except InputError as error:
-            studies[name] = error
+    with task(f"Reading {len(names):,} sites") as report:
+        for key, name in names.items():
+            try:
+                studies[name] = _site_study(files, key, name)
+            except InputError as error:
+                studies[name] = error
+            report(len(studies) / len(names))
     return studies

@@ -57,12 +57,13 @@ def dec_warnings(settings: Settings, regimens: Collection[str]) -> list[str]:
             for phase in (strategy, *strategy.then)
         )
     ]
-    text = notice("dec_unsafe", names=names)
-    return [text] if names and _is_unsafe(settings) else []
+    return [notice("dec_unsafe", names=names)] if names and _is_unsafe(settings) else []
 
 
 def hidden_worms(settings: Settings, timeline: Timeline) -> list[str]:
     """A warning, if rounds come while the last still stops nearly all mf and so hides the worms."""
+    if not settings.disease_record.rounds_can_hide_worms:
+        return []
     plans: list[tuple[str, Rounds]] = [(notice("the_history"), timeline.rounds)]
     plans += [(strategy.name, strategy.rounds) for strategy in timeline.strategies]
     names = [
@@ -74,8 +75,7 @@ def hidden_worms(settings: Settings, timeline: Timeline) -> list[str]:
         )
         > 1
     ]
-    text = notice("hidden_worms", names=names)
-    return [text] if names and settings.disease_record.rounds_can_hide_worms else []
+    return [notice("hidden_worms", names=names)] if names else []
 
 
 def timing_notes(

@@ -127,9 +127,12 @@ def resolve_rows(
         flags = later, survey.scope == "district", survey.pool_size
         fields: Any = ages, month, *counts, survey.test, correction, *accuracy, *flags
         rows.append(Row(*fields))
-    note = notice("volume_interpolated", volumes=sorted(interpolated))
-    left_out = notice("late_nodules", count=late)
-    return tuple(rows), [*[note] * bool(interpolated), *[left_out] * bool(late)]
+    notes: list[str] = []
+    if interpolated:
+        notes.append(notice("volume_interpolated", volumes=sorted(interpolated)))
+    if late:
+        notes.append(notice("late_nodules", count=late))
+    return tuple(rows), notes
 
 
 def oldest_age(study: Study) -> int:

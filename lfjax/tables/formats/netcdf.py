@@ -3,7 +3,7 @@
 h5netcdf spends about 5 ms of Python on each variable, and a site's fit has sixty.
 """
 
-import io
+import uuid
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -71,12 +71,14 @@ def _write_group(target: h5py.Group, group: Group, first_dimension: int) -> int:
 
 def netcdf_bytes(attributes: Mapping[str, str | int], groups: Mapping[str, Group]) -> bytes:
     """A file with these attributes at its root, and these groups."""
-    memory, dimensions = io.BytesIO(), 0
-    with h5py.File(memory, "w", track_order=True) as file:
+    in_memory = {"driver": "core", "backing_store": False}
+    dimensions = 0
+    with h5py.File(uuid.uuid4().hex, "w", track_order=True, **in_memory) as file:
         _set_attributes(file, attributes)
         for name, group in groups.items():
             dimensions += _write_group(file.create_group(name, track_order=True), group, dimensions)
-    return memory.getvalue()
+        file.flush()
+        return bytes(file.id.get_file_image())
 
 
 def read_attribute(file: h5py.Group, name: str) -> Any:
