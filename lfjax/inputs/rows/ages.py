@@ -1,6 +1,7 @@
 """Age labels, as the ages lower ≤ a < upper in years. An open end is None."""
 
 import re
+from functools import lru_cache
 
 from lfjax.errors import InputError
 from lfjax.tables.numerals import tidy
@@ -20,6 +21,7 @@ _DATE = re.compile(
 _ALL = ("", "all", "allages", "allage", "allagegroups", "any")
 
 
+@lru_cache(maxsize=1024)
 def parse_age(label: str) -> tuple[float, float | None]:
     """Read a label in completed years: "6-10" is 6 ≤ a < 11. Raises InputError with the cause."""
     text = re.sub("[‐-―]", "-", "".join(tidy(label[:200]).casefold().split()))

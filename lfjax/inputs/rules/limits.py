@@ -147,9 +147,9 @@ class VillageLimit(Limit):
         def beyond(row: Survey) -> Any:
             return row.positive - self.thresholds[row.test] * row.examined + _ROUNDING
 
-        shape = np.broadcast_shapes(*(np.shape(row.positive) for row in rows))
+        zeros = sum(0 * row.positive for row in rows)  # some rows may hold many simulated counts
         return [
-            np.array([[np.broadcast_to(beyond(row), shape) for row in group] for group in groups])
+            np.array([[beyond(row) + zeros for row in group] for group in groups])
             for groups in _villages(rows)
         ]
 

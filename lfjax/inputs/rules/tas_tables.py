@@ -1,9 +1,11 @@
 """WHO's tables of samples and cut-offs for a transmission assessment survey (TAS)."""
 
 import math
+from functools import cache
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 TARGET = 0.02  # of antigen in children; it is halved where the vector is Aedes
 Sampling = Literal["cluster", "systematic"]
@@ -66,13 +68,19 @@ def who_table(aedes: bool) -> _Table:
     return _AEDES_TABLE if aedes else _TABLE
 
 
+@cache
+def _sizes_and_cutoffs(aedes: bool) -> NDArray[np.int64]:
+    """Every design of WHO's table in order of size, from nobody up, as two rows."""
+    designs = sorted({design for row in who_table(aedes).values() for design in row if design})
+    return np.array([(0, 0), *designs]).T
+
+
 def cutoff_for(examined: float, *, aedes: bool = False) -> int:
     """The most that may be positive in a sample of this size, by WHO's table.
 
     It is interpolated between the table's samples, scaled outside them, and rounded down.
     """
-    designs = sorted({design for row in who_table(aedes).values() for design in row if design})
-    sizes, cutoffs = np.array([(0, 0), *designs]).T
+    sizes, cutoffs = _sizes_and_cutoffs(aedes)
     return math.floor(np.interp(examined, sizes, cutoffs) * max(1, examined / sizes[-1]) + 1e-9)
 
 
