@@ -6,6 +6,7 @@ quantity over the variance of its mean between runs. The worst of three quantiti
 
 import statistics
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,19 +27,21 @@ def effective_draws(fits: list[Any]) -> float:
 
 def time_fits(name: str, runs: int = RUNS, **options: Any) -> Timing:
     """The result is the effective draws from the runs' spread, and as the fits report them."""
-    from lfjax.inference.calibration import Options, solve
+    from lfjax.inference.calibration import Options
     from lfjax.study.fit.problem import site_problem
+    from lfjax.study.fit.resolution import solve_as_finely_as_needed
 
-    problem, chosen = site_problem(load_site(name)), Options(**options)
-    first = clock(lambda: solve(problem, chosen))[0]
+    site, chosen = load_site(name), Options(**options)
+    solve = partial(solve_as_finely_as_needed, site, "none", site_problem(site))
+    first = clock(lambda: solve(chosen))[0]
     times, fits = zip(
-        *(clock(lambda s=s: solve(problem, replace(chosen, seed=s))) for s in range(runs)),
+        *(clock(lambda s=s: solve(replace(chosen, seed=s))) for s in range(runs)),
         strict=True,
     )
     seconds, memory = statistics.mean(times), peak_mb()
     worth = effective_draws(list(fits)), statistics.mean(fit.effective_draws for fit in fits)
     ten_times = [replace(chosen, draws=10_000, seed=seed) for seed in range(0 if options else 3)]
-    large = [clock(lambda own=own: solve(problem, own))[0] for own in ten_times]
+    large = [clock(lambda own=own: solve(own))[0] for own in ten_times]
     larger = statistics.median(large) if large else None
     return Timing(seconds, first - seconds, worth, memory, larger)
 

@@ -54,7 +54,7 @@ def _exact_scores(
         cpu_chunk_size=full.cpu_chunk_size,
     )
     failed = scores.failed | ~(log_likelihood < np.inf)
-    log_likelihood = np.where(failed, -np.inf, log_likelihood)
+    log_likelihood[failed] = -np.inf
     return scores._replace(log_likelihood=log_likelihood, failed=failed, predicted=expected)
 
 
