@@ -65,6 +65,8 @@ def words(text: str) -> str:
 
 def is_known(header: str) -> bool:
     """Whether this is the header of some column of a study's tables."""
+    if header[:1].isdigit():  # as are most cells of a table of samples
+        return False
     return len(header) < 80 and bool(_ANY.fullmatch(key(header).replace("%", "")))
 
 

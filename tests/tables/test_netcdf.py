@@ -58,6 +58,18 @@ def test_a_file_is_read_as_written_and_as_xarray_packs_it(tmp_path):
                 read_variables(file["b"], ["absent"])
 
 
+def test_files_of_one_layout_each_keep_their_own_values():
+    for seed in range(3):
+        values = np.random.default_rng(seed).random((2, 1, 300))
+        group = Group(
+            {name: Variable(("chain", "draw"), x) for name, x in zip("ab", values, strict=True)}
+        )
+        content = netcdf_bytes({"text": "x" * 5000 * seed + "y"}, {"g": group})
+        tree = xr.load_datatree(io.BytesIO(content), engine="h5netcdf")
+        np.testing.assert_array_equal([tree["g"].a, tree["g"].b], values)
+        assert len(tree.attrs["text"]) == 5000 * seed + 1
+
+
 def test_variables_that_disagree_about_a_dimension_are_refused():
     with pytest.raises(ValueError, match="along draw"):
         netcdf_bytes({}, {"a": Group(VARIABLES | NONE)})

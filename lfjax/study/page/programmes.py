@@ -69,7 +69,7 @@ def failure_table(summary: StudySummary) -> Rows:
 
 
 def cost_table(summary: StudySummary) -> Rows:
-    """Each strategy's treatments, cost and chance of elimination. Empty if the study has no costs."""
+    """Each strategy's treatments, cost and chance of elimination. Empty with no costs or population."""
     idle = fill("no further treatment"), summary["no_further_treatment"]
     ranks = {True: fill("yes"), False: fill("no"), None: fill("not ranked")}
     return as_table(
@@ -83,7 +83,9 @@ def cost_table(summary: StudySummary) -> Rows:
             fill("Unbeaten"): ranks[outcome.get("unbeaten")],
         }
         for place, (name, outcome) in enumerate([idle, *summary["strategies"].items()])
-        if summary["study"]["costs"] and (after := outcome["after_stopping"])
+        if summary["study"]["costs"]
+        and "treatments" in outcome
+        and (after := outcome["after_stopping"])
     )
 
 

@@ -1,10 +1,13 @@
 """NetCDF-4 files of plain arrays, through h5py's low-level calls.
 
-h5netcdf spends about 5 ms of Python on each variable, and a site's fit has sixty.
+h5netcdf spends about 5 ms of Python on each variable, and a site's fit has sixty. Here HDF5 lays
+out a file once for each set of shapes, and each site's values are copied into a copy of it.
 """
 
-import uuid
+import io
+import itertools
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import h5py
@@ -30,55 +33,77 @@ class Group(NamedTuple):
     attributes: Mapping[str, str | int] = {}
 
 
-def _set_attributes(target: h5py.Group, attributes: Mapping[str, str | int]) -> None:
-    for name, value in attributes.items():
-        target.attrs[name] = value if isinstance(value, str) else np.array([value])
+class _Array(NamedTuple):
+    """A variable or a coordinate, without its values."""
+
+    name: str
+    dimensions: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
 
 
-def _write_group(target: h5py.Group, group: Group, first_dimension: int) -> int:
-    """Write a group, and return how many dimensions it has. They are numbered across the file."""
+def _with_coordinates(group: Group) -> dict[str, Variable]:
+    """A group's variables, each after the coordinates of any dimension that it is the first to use."""
+    variables: dict[str, Variable] = {}
+    for name, variable in group.variables.items():
+        for dimension, size in zip(variable.dimensions, variable.values.shape, strict=True):
+            if dimension not in variables:
+                places = group.coordinates.get(dimension, np.arange(size))
+                variables[dimension] = Variable((dimension,), places)
+            if (known := len(variables[dimension].values)) != size:
+                raise ValueError(f"{name} has {size} along {dimension}, not {known}")
+        variables[name] = variable
+    return variables
+
+
+@lru_cache(maxsize=8)  # thousands of sites may share one layout
+def _empty_file(layout: tuple[tuple[str, tuple[_Array, ...]], ...]) -> tuple[bytes, list[int]]:
+    """A file with these groups of arrays, and the offset of the room for each array's values."""
     options = h5p.create(h5p.DATASET_CREATE)
     options.set_attr_creation_order(_CREATION_ORDER)
     options.set_obj_track_times(False)  # so that the same fit gives the same bytes
+    options.set_alloc_time(h5d.ALLOC_TIME_EARLY)
     links = h5p.create(h5p.LINK_CREATE)
     links.set_char_encoding(h5t.CSET_UTF8)
-
-    def dataset(name: str, values: NDArray[Any]) -> h5d.DatasetID:
-        values = np.ascontiguousarray(values)
-        kind, space = h5t.py_create(values.dtype), h5s.create_simple(values.shape)
-        made = h5d.create(target.id, name.encode(), kind, space, options, links)
-        made.write(h5s.ALL, h5s.ALL, values, kind)
-        return made
-
-    _set_attributes(target, group.attributes)
-    scales: dict[str, h5d.DatasetID] = {}
-    sizes: dict[str, int] = {}
-    for name, (dimensions, values) in group.variables.items():
-        for dimension, size in zip(dimensions, values.shape, strict=True):
-            if sizes.setdefault(dimension, size) != size:
-                raise ValueError(f"{name} has {size} along {dimension}, not {sizes[dimension]}")
-            if dimension not in scales:
-                scale = dataset(dimension, group.coordinates.get(dimension, np.arange(size)))
-                h5ds.set_scale(scale, dimension.encode())
-                number = np.int32(first_dimension + len(scales))
-                h5py.Dataset(scale).attrs["_Netcdf4Dimid"] = number
-                scales[dimension] = scale
-        variable = dataset(name, values)
-        for axis, dimension in enumerate(dimensions):
-            h5ds.attach_scale(variable, scales[dimension], axis)
-    return len(scales)
+    memory, offsets, numbers = io.BytesIO(), [], itertools.count()
+    with h5py.File(memory, "w", track_order=True) as file:
+        for title, arrays in layout:
+            group, scales = file.create_group(title, track_order=True), {}
+            for name, dimensions, shape, dtype in arrays:
+                kind, space = h5t.py_create(dtype), h5s.create_simple(shape)
+                made = h5d.create(group.id, name.encode(), kind, space, options, links)
+                offsets.append(made.get_offset() or 0)  # an empty array has none
+                if dimensions == (name,):
+                    h5ds.set_scale(scales.setdefault(name, made), name.encode())
+                    h5py.Dataset(made).attrs["_Netcdf4Dimid"] = np.int32(next(numbers))
+                else:
+                    for axis, dimension in enumerate(dimensions):
+                        h5ds.attach_scale(made, scales[dimension], axis)
+        size = file.id.get_filesize()
+    return memory.getvalue().ljust(size, b"\0"), offsets
 
 
 def netcdf_bytes(attributes: Mapping[str, str | int], groups: Mapping[str, Group]) -> bytes:
     """A file with these attributes at its root, and these groups."""
-    in_memory = {"driver": "core", "backing_store": False}
-    dimensions = 0
-    with h5py.File(uuid.uuid4().hex, "w", track_order=True, **in_memory) as file:
-        _set_attributes(file, attributes)
-        for name, group in groups.items():
-            dimensions += _write_group(file.create_group(name, track_order=True), group, dimensions)
-        file.flush()
-        return bytes(file.id.get_file_image())
+    contents = {title: _with_coordinates(group) for title, group in groups.items()}
+    empty, offsets = _empty_file(
+        tuple(
+            (title, tuple(_Array(n, axes, x.shape, x.dtype) for n, (axes, x) in variables.items()))
+            for title, variables in contents.items()
+        )
+    )
+    memory = io.BytesIO(empty)
+    arrays = (each.values for variables in contents.values() for each in variables.values())
+    for offset, values in zip(offsets, arrays, strict=True):
+        memory.seek(offset)
+        memory.write(values.tobytes())
+    by_group = {title: group.attributes for title, group in groups.items() if group.attributes}
+    with h5py.File(memory, "r+") as file:
+        for title, given in ({"/": attributes} | by_group).items():
+            stored = file[title].attrs
+            for name, value in given.items():
+                stored[name] = value if isinstance(value, str) else np.array([value])
+    return memory.getvalue()
 
 
 def read_attribute(file: h5py.Group, name: str) -> Any:

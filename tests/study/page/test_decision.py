@@ -46,6 +46,19 @@ def test_a_cost_that_cannot_be_given_says_what_to_add():
         assert cure in decision.answers(summary)["What will it cost?"][1]
 
 
+def test_a_site_with_prices_and_no_population_has_a_page(capsys):
+    summary = district()
+    assert summary["study"]["costs"]
+    for outcome in (summary["no_further_treatment"], *summary["strategies"].values()):
+        for key in ("treatments", "cost", "unbeaten"):
+            del outcome[key]
+    page = render_report(summary, curves(summary), brief=True)
+    show_summary(summary, Path())
+    for text in (page, capsys.readouterr().out):
+        assert "Add population" in text
+        assert "Discounted cost" not in text
+
+
 def test_a_baseline_from_antigen_alone_says_that_it_runs_low():
     summary = district()
     assert "about half" not in findings.answer(summary)[0]
