@@ -35,6 +35,14 @@ def due_after_history(timeline: Timeline) -> int:
     return min(last + timeline.rounds[last][0].every_months, now + timeline.dip_months)
 
 
+def months_asked_about(timeline: Timeline, strategy: Strategy) -> list[int]:
+    """The months within the horizon that `back_over_1_percent` needs, beside a strategy's readings."""
+    now, last_past = timeline.history_months, _last_past(timeline)
+    lasts = [*strategy.rounds, *([] if last_past is None else [last_past - now])]
+    months = [due_after_history(timeline) - now, *(m + 12 * y for m in lasts for y in _YEARS)]
+    return [month for month in months if 0 <= month <= timeline.horizon]
+
+
 def comeback(
     timeline: Timeline, history: Reading | None, strategy: Strategy, record: RunLog, read: Flags
 ) -> Comeback:

@@ -9,7 +9,7 @@ import numpy as np
 from lfjax.age.policies import SurveyResults
 from lfjax.ensemble.devices import default_chunk_size, lanes
 from lfjax.inference.fit import Floats
-from lfjax.study.forecast.comeback import due_after_history
+from lfjax.study.forecast.comeback import due_after_history, months_asked_about
 from lfjax.study.forecast.own_numbers import Own
 from lfjax.study.forecast.readings import Flags, Reading, Seldom
 from lfjax.study.forecast.running import CHUNK, Keys, Population, Profiles, Run, RunLog
@@ -27,9 +27,9 @@ def to_the_end(
     stop_below: float | Floats = 0.0,
     by_surveys: bool = False,
 ) -> Run:
-    """A strategy as a run past the horizon, read at whole years and wherever a round may be due."""
+    """A strategy as a run past the horizon, read at whole years and wherever its outcome needs."""
     read = np.pad(strategy.readings | monthly, (0, MONTHS_AFTER_HORIZON))
-    read[::12] = True
+    read[::12] = read[months_asked_about(site.timeline, strategy)] = True
     # Surveys have their own wait after a round.
     judged = strategy.readings if by_surveys else site.timeline.judged(strategy)
     rule = judged, stop_below, by_surveys, strategy.reported

@@ -118,15 +118,15 @@ class Run:
         return replace(self, stop_below=level, own={n: x[rows] for n, x in self.own.items()})
 
 
-def _survey_months(site: Site, run: Run) -> Flags:
-    """The months in which a survey can fall due.
+def _survey_months(site: Site, run: Run, start: int) -> Flags:
+    """The months in which a survey can fall due, in a run from the month `start`.
 
     The first waits for a month that is judged, and each later one for the rule's interval.
     """
     if not run.by_surveys or (rules := site.survey_rules) is None:
         return np.zeros(len(run.judged), bool)
     stepping, due = site.stepping, np.array(run.judged)
-    first = stepping.count(max(int(rules.progress.earliest) - site.timeline.history_months, 0))
+    first = stepping.count(max(int(rules.progress.earliest) - start, 0))
     due[first * stepping.months :][: int(site.tas_passed > 0)] = True
     between = max(stepping.count(rules.stopping.months_between), 1) * stepping.months
     for _ in range(rules.stopping.surveys):
@@ -234,7 +234,7 @@ class Population:
         rounds = {due - start: dose for due, dose in run.rounds.items()}
         net_use = net_use * (not run.nets_lapse)
         schedule = stepping.schedule(rounds, run.biting[start:], net_use, controlled, steps)
-        surveyed = _survey_months(self.site, run)
+        surveyed = _survey_months(self.site, run, self.month)
         flags = (stepping.cut(x[start:], steps)[:, 0] for x in (run.judged, surveyed))
         ahead = stepping.months * np.arange(steps, dtype=np.int32)
         times = DecisionTimes(month + ahead, np.asarray(schedule.coverage) > 0, *flags)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from lfjax.study.forecast import outcomes
+from lfjax.study.forecast.comeback import back_over_1_percent
 from lfjax.study.forecast.forecasts import Forecast
 from lfjax.study.forecast.outcomes import outcome_of, project_strategies
 from lfjax.study.forecast.programmes import programme
@@ -40,15 +41,17 @@ def test_interpolated_months_agree_with_months_that_are_read(site_with, endemic)
             np.testing.assert_allclose(found, wanted, rtol=0.01, atol=1e-5, err_msg=name)
 
 
-def test_tables_have_the_figures_of_a_page(site_with, endemic):
-    site = site_with(rounds=SIX, strategy=[WHO, TO_1_PERCENT], population=1000, costs={})
+@pytest.mark.parametrize("start_year", [2005.5, 2008.5])
+def test_tables_have_the_figures_of_a_page(start_year, site_with, endemic):
+    keys = {"start_year": start_year, "population": 1000, "costs": {}}
+    site = site_with(rounds=SIX, strategy=[WHO, TO_1_PERCENT], **keys)
     page, tables = (project_strategies(*inputs(site, endemic), 0, w) for w in (PAGE, TABLES))
     for whole, brief in zip(page.outcomes, tables.outcomes, strict=True):
         np.testing.assert_equal(yearly(site, brief), yearly(site, whole))
         np.testing.assert_equal(brief.ending[:3], whole.ending[:3])
         np.testing.assert_equal(brief.months_to(0.01), whole.months_to(0.01))
         np.testing.assert_equal(brief.comeback.stopped_under, whole.comeback.stopped_under)
-        np.testing.assert_equal(brief.comeback.back <= 120, whole.comeback.back <= 120)
+        assert back_over_1_percent(brief.comeback) == back_over_1_percent(whole.comeback)
     in_full = dict(programme(site, page.outcomes[1]))
     assert in_full.pop("at_breakpoint")
     assert programme(site, tables.outcomes[1]) == in_full
