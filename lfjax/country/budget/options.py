@@ -149,7 +149,7 @@ class District:
     def draws(self, places: Sequence[int], *, nets_lapse: bool = False) -> Draws:
         """Project the options in these places, for their costs and carrier-years by draw."""
         forecast, site, longest = self.forecast, self.forecast.site, max(self.strategies)
-        if site.tas_passed:  # so that few members are treated under any option
+        if forecast.owes_no_round:  # so that few members are treated under any option
             forecast = forecast.sharing(nets_lapse=nets_lapse)
 
         @cache

@@ -12,7 +12,15 @@ from lfjax.inference.fit import Floats
 from lfjax.study.forecast.comeback import due_after_history, months_asked_about
 from lfjax.study.forecast.own_numbers import Own
 from lfjax.study.forecast.readings import Flags, Reading, Seldom
-from lfjax.study.forecast.running import CHUNK, Keys, Population, Profiles, Run, RunLog
+from lfjax.study.forecast.running import (
+    CHUNK,
+    Keys,
+    Population,
+    Profiles,
+    Run,
+    RunLog,
+    first_survey,
+)
 from lfjax.study.forecast.wanted import Wanted
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.strategies import MONTHS_AFTER_HORIZON, Strategy
@@ -80,6 +88,11 @@ class Forecast:
     def site(self) -> Site:
         return self.present.site
 
+    @property
+    def owes_no_round(self) -> bool:
+        """Whether a strategy that stops by surveys gives no round until one of them fails."""
+        return (rules := self.site.survey_rules) is not None and not rules.progress.treats
+
     def only(self, rows: Any) -> "Forecast":
         """The forecast of only the members in these rows, which may repeat."""
         names = "baseline", "age_profiles", "history", "untreated"
@@ -93,13 +106,11 @@ class Forecast:
     def sharing(self, *, nets_lapse: bool = False) -> "Forecast":
         """The forecast in which a member that a strategy never treats takes its untreated course."""
         present, strategy = self.present, self.site.timeline.strategies[0]
-        run = replace(
-            self.run_of(strategy), by_surveys=self.site.tas_passed > 0, nets_lapse=nets_lapse
-        )
+        run = replace(self.run_of(strategy), by_surveys=self.owes_no_round, nets_lapse=nets_lapse)
         if run.by_surveys:
             run = replace(run, judged=strategy.readings)
         unsettled = {"net_effect", "baseline_transmission", CONTROL_BITING} & set(present.members)
-        if present.month or unsettled or (strategy.biting != 1).any():
+        if present.month or unsettled or run.by_surveys or (strategy.biting != 1).any():
             return replace(self, untreated=present.run(run)[1], nets_lapse=nets_lapse)
 
         def level(now: Any, times: int) -> Any:
@@ -142,7 +153,9 @@ class Forecast:
             return np.zeros(len(self.present.keys), bool)
         if run.by_surveys:
             never_fails: Flags = np.minimum(*known.held or ()).min(axis=1) >= 0
-            return never_fails & (site.tas_passed > 0)
+            # The untreated hold their first survey as soon as they may, and so must this run.
+            is_prompt = site.tas_passed > 0 or run.judged[first_survey(site) :][:1].all()
+            return never_fails & (self.owes_no_round and is_prompt)
         is_under: Flags = known.reading.mf[:, 0] < run.stop_below
         return run.judged[0] & is_under | (not run.rounds)
 

@@ -135,14 +135,17 @@ class Reader(NamedTuple):
     def look(self, read: Read, seen: Levels, row: "Reader") -> tuple[Levels, Array]:
         """Record a step as one array: each prevalence by month, and then `Seldom`."""
         months, earlier = len(row.weights), seen
+        one_group = jax.jit(read)  # which is traced once for its four uses
 
         # On a CPU, a product with one group's weights takes a fifth of the time of one with several.
         def at_end() -> Levels:
-            worms = read(months, row.weights[-1, COMMUNITY])[WORMS]
+            worms = one_group(np.int32(months), row.weights[-1, COMMUNITY])[WORMS]
             return read(months, row.weights[-1]) | {WORMS: jnp.full_like(earlier[WORMS], worms)}
 
         def within(group: int) -> Levels:
-            return jax.vmap(read)(np.arange(1, months, dtype=np.int32), row.weights[:-1, group])
+            into = np.arange(1, months, dtype=np.int32)
+            seen: Levels = jax.vmap(one_group)(into, row.weights[:-1, group])
+            return seen
 
         def others_within() -> dict[str, Array]:
             return Reading.of_groups(within(COMMUNITY), within(CHILDREN)).others

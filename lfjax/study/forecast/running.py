@@ -118,6 +118,14 @@ class Run:
         return replace(self, stop_below=level, own={n: x[rows] for n, x in self.own.items()})
 
 
+def first_survey(site: Site, start: int | None = None) -> int:
+    """The months from `start`, or the history's end, to the first step that allows a survey."""
+    assert site.survey_rules is not None
+    start = site.timeline.history_months if start is None else start
+    wait = max(int(site.survey_rules.progress.earliest) - start, 0)
+    return site.stepping.count(wait) * site.stepping.months
+
+
 def _survey_months(site: Site, run: Run, start: int) -> Flags:
     """The months in which a survey can fall due, in a run from the month `start`.
 
@@ -126,8 +134,7 @@ def _survey_months(site: Site, run: Run, start: int) -> Flags:
     if not run.by_surveys or (rules := site.survey_rules) is None:
         return np.zeros(len(run.judged), bool)
     stepping, due = site.stepping, np.array(run.judged)
-    first = stepping.count(max(int(rules.progress.earliest) - start, 0))
-    due[first * stepping.months :][: int(site.tas_passed > 0)] = True
+    due[first_survey(site, start) :][: int(site.tas_passed > 0)] = True
     between = max(stepping.count(rules.stopping.months_between), 1) * stepping.months
     for _ in range(rules.stopping.surveys):
         due[between:] |= due[:-between].copy()

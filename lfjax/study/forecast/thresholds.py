@@ -7,12 +7,19 @@ import numpy as np
 from lfjax.age.model import AgeModel, AnyModel, shareable
 from lfjax.age.schemes.steady import SteadyCurve
 from lfjax.age.thresholds import Dip, Thresholds, around, lowest_point
-from lfjax.ensemble.devices import tuned_as
+from lfjax.ensemble.devices import CPU_CHUNK, tuned_as
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import FitError
 from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.numerics.status import Status
+
+
+_FEW = 208  # members: the usual few draws, in whole vectors
+
+
+def _chunk(members: dict[str, Floats]) -> int:
+    return _FEW if len(members["annual_biting_rate"]) <= _FEW else CPU_CHUNK
 
 
 @tuned_as("brief")
@@ -28,7 +35,12 @@ def _around_dip(member: tuple[Values, Dip], model: AnyModel) -> Thresholds:
 def solve_dips(members: dict[str, Floats], model: AgeModel, precision: Precision) -> Dip:
     """The minimum of each member's curve of biting rates, which `solve_thresholds` can reuse."""
     dips: Dip = run_ensemble(
-        _member_dip, members, shareable(model), precision=precision, label="Thresholds"
+        _member_dip,
+        members,
+        shareable(model),
+        precision=precision,
+        cpu_chunk_size=_chunk(members),
+        label="Thresholds",
     )
     return dips
 
@@ -55,7 +67,13 @@ def solve_thresholds(
     """Solve each member's thresholds, where `biting` is the share of its biting rate that is left."""
     dips = dips or solve_dips(members, model, precision)
     members = members | {"annual_biting_rate": members["annual_biting_rate"] * biting}
-    solved = run_ensemble(_around_dip, (members, dips), shareable(model), precision=precision)
+    solved = run_ensemble(
+        _around_dip,
+        (members, dips),
+        shareable(model),
+        precision=precision,
+        cpu_chunk_size=_chunk(members),
+    )
     failed = solved.status >= Status.NOT_CONVERGED
     if failed.all():
         raise FitError(

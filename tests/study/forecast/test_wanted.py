@@ -33,12 +33,17 @@ def test_interpolated_months_agree_with_months_that_are_read(site_with, endemic)
     def paths(read):
         return present.run(Run(rounds, np.ones(400), read))[1].reading.prevalences
 
-    every = paths(months >= 0)
-    for month in range(1, 6):  # one month of a step is always read itself
-        for name, path in paths(months % 6 == month).items():
-            found, wanted = every[name][:, month::6], path[:, month::6]
-            assert (found != wanted).mean() > 0.5
-            np.testing.assert_allclose(found, wanted, rtol=0.01, atol=1e-5, err_msg=name)
+    # One month of a step is always read itself.
+    alone = [paths(months % 6 == month) for month in range(6)]
+    for name, found in paths(months >= 0).items():
+        wanted = np.choose(months % 6, [each[name] for each in alone])
+        assert (found != wanted).mean() > 0.5
+        bands = (np.quantile(x, [0.025, 0.5, 0.975], axis=0) for x in (found, wanted))
+        np.testing.assert_allclose(*bands, rtol=0.01, atol=1e-5, err_msg=name)
+        # A member's own readings can jump between two steps, where the scheme drops a cohort.
+        jumps = np.pad(abs(np.diff(wanted, 2)[:, 5::6]), ((0, 0), (2, 2)))
+        near = sum(jumps[:, i : i + 66] for i in range(4)).repeat(6, axis=1)
+        assert (abs(found - wanted)[:, 1:397] <= 0.002 * wanted[:, 1:397] + near + 1e-7).all()
 
 
 @pytest.mark.parametrize("start_year", [2005.5, 2008.5])
@@ -55,6 +60,17 @@ def test_tables_have_the_figures_of_a_page(start_year, site_with, endemic):
     in_full = dict(programme(site, page.outcomes[1]))
     assert in_full.pop("at_breakpoint")
     assert programme(site, tables.outcomes[1]) == in_full
+
+
+@pytest.mark.parametrize("start_year", [2005.5, 2007])
+def test_members_that_are_never_treated_may_share_one_run(start_year, site_with, endemic):
+    site, members, _ = inputs(site_with(rounds=SIX, start_year=start_year), endemic)
+    alone = Forecast.of(site, members, 0, TABLES)
+    shared, run = alone.sharing(), alone.run_of(site.timeline.strategies[1])
+    assert 0 < shared.idle(run).mean() < 1
+    found, wanted = shared.log(run), alone.log(run)
+    np.testing.assert_equal(found[1:3], wanted[1:3])
+    np.testing.assert_allclose(found.reading.mf[:, ::12], wanted.reading.mf[:, ::12], rtol=1e-4)
 
 
 def test_mf_from_5_lies_between_those_from_4_and_from_6(site_with, endemic):
