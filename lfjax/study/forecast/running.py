@@ -30,10 +30,7 @@ from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.numerics.domains import nan_unless
 from lfjax.study.forecast.own_numbers import EFFECTS, Own, with_own
-from lfjax.study.forecast.readings import CHILD as CHILD
-from lfjax.study.forecast.readings import Flags as Flags
-from lfjax.study.forecast.readings import Reader, Seldom, step_weights, worn_off
-from lfjax.study.forecast.readings import Reading as Reading
+from lfjax.study.forecast.readings import Flags, Reader, Reading, Seldom, step_weights, worn_off
 from lfjax.study.site.coverage import Reported
 from lfjax.study.site.observation import EVERYONE
 from lfjax.study.site.resolve import Site

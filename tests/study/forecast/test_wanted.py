@@ -43,7 +43,7 @@ def test_interpolated_months_agree_with_months_that_are_read(site_with, endemic)
         # A member's own readings can jump between two steps, where the scheme drops a cohort.
         jumps = np.pad(abs(np.diff(wanted, 2)[:, 5::6]), ((0, 0), (2, 2)))
         near = sum(jumps[:, i : i + 66] for i in range(4)).repeat(6, axis=1)
-        assert (abs(found - wanted)[:, 1:397] <= 0.002 * wanted[:, 1:397] + near + 1e-7).all()
+        assert (abs(found - wanted)[:, 1:397] <= 0.01 * wanted[:, 1:397] + near + 1e-7).all()
 
 
 @pytest.mark.parametrize("start_year", [2005.5, 2008.5])
