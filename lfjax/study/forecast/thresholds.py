@@ -14,7 +14,6 @@ from lfjax.inference.fit import Floats
 from lfjax.inference.problem import Values
 from lfjax.numerics.status import Status
 
-
 _FEW = 208  # members: the usual few draws, in whole vectors
 
 
