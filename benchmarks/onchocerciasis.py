@@ -145,14 +145,15 @@ def _baselines(studies: dict) -> dict[str, list[Count]]:
 
 def hindcasts() -> None:
     """The published priors against a baseline borrowed from the other sites."""
-    ghana = villages("ghana")
-    _hindcast_scores("ghana", ghana, _baselines(ghana))
+    fit = {"overdispersion": True, "draws": 250}
     exports = Path(os.environ["LFJAX_REFERENCE_DATA"]) / "espen"
     files = exports / "data-ET-oncho-sitelevel.csv", exports / "data-ETH-Oncho-iu-2022.csv"
     with tempfile.TemporaryDirectory() as folder:
-        units = load_sites(lfjax.import_espen(*files, out=folder).study)
+        units = load_sites(lfjax.import_espen(*files, out=folder).study, fit=fit)
     lenders = _baselines({n: unit for n, unit in units.items() if unit.settings.endemic is True})
     _hindcast_scores("ethiopia", {name: units[name] for name in lenders}, lenders)
+    ghana = villages("ghana", fit=fit)
+    _hindcast_scores("ghana", ghana, _baselines(ghana))
 
 
 def years() -> None:
