@@ -128,10 +128,12 @@ def _table_columns(
     table: Table, model: str, ranges: Specs, optional: Mapping[str, Domain]
 ) -> Columns:
     """A table's parameters, and whichever of the `optional` columns it has, unless `ranges` set them."""
-    if REGIMEN in table and "coverage" in optional:
-        raise InputError(
-            f"{table.path}: has a column regimen, which a sweep takes from --regimen. Rename it."
-        )
+    for name in (REGIMEN, "rounds", "every_months", "min_age") if "coverage" in optional else ():
+        if name in table:
+            raise InputError(
+                f"{table.path}: has a column {name}, which a sweep takes from its options and not "
+                "from each row. Rename or remove the column."
+            )
     columns = age_table.read_members(table, model, [*ranges, *[_RATE] * (PREVALENCE in ranges)])
     for name, domain in optional.items():
         if name in table and name not in ranges:

@@ -225,6 +225,7 @@ def sweep(
                     folder.store(part, content)
                     counts += part_counts
                     report(counts.sum() / points.total)
+        _latest.pop(folder.fingerprint, None)
         folder.mark(finished=True)
         about_map = _draw_map(folder.path, recipe, mapped)
 

@@ -1,11 +1,14 @@
 """Sweeps over a fitted ensemble."""
 
+import shutil
+
 import pandas as pd
 import pytest
 
 import lfjax
 from lfjax.study.run import open_fit
 from lfjax.study.site.resolve import resolve
+from tests import DATA
 from tests.sweeps.fits import FIT
 
 PLAN = "--posterior", FIT, "--regimen", "DA", "--years", 6
@@ -92,3 +95,14 @@ def test_a_fits_members_can_be_moved_to_another_baseline(tmp_path):
     by_regimen = rows.groupby("regimen", observed=True).final_mf_prevalence
     assert by_regimen.corr(rows.mf_prevalence, method="spearman").min() > 0.3
     assert by_regimen.median()["IDA"] < by_regimen.median()["DA"]
+
+
+@pytest.mark.slow
+def test_a_releases_sweep_over_a_fit_resumes_with_its_own_columns(cli, tmp_path):
+    released = DATA / "0.4.0" / "sweep-fit"
+    out = shutil.copytree(released, tmp_path / "out")
+    (out / "part-00001.parquet").unlink()
+    ranges = "--set coverage=0.4:0.9 --set never_treated=0:0.2 --set biting=0.3:1 --regimen da"
+    ended = cli("sweep", "lf", *PLAN, *ranges.split(), "--draws", 32, "--out", out)
+    assert "16 were there already" in ended.out, ended.err
+    pd.testing.assert_frame_equal(pd.read_parquet(out), pd.read_parquet(released), rtol=1e-4)

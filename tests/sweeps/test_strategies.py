@@ -1,6 +1,7 @@
 """Sweeps over the settings of a strategy, for members from the priors or from a table."""
 
 import json
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -141,6 +142,27 @@ def test_shared_settings_reach_the_rows_that_drew_them(solved, tmp_path):
 
 
 @slow
+def test_each_member_has_its_own_drug_and_years_of_control(solved, tmp_path):
+    effects = {"worm_kill": (0.1, 0.9), "mf_kill": 0.8, "months_suppressed": (0, 18)}
+    found = over_rows(solved[:25], tmp_path, 8, "IDA", effects | {"control_years": (0, 12)})
+    members, schedules = solved.iloc[found.table_row], []
+    for row, coverage, left in zip(
+        found.itertuples(), members.coverage, members.biting, strict=True
+    ):
+        plan = thirty_years(
+            "IDA", coverage, np.where(np.arange(360) < 12 * row.control_years, left, 1)
+        )
+        schedules.append(
+            replace(plan, **{n: getattr(row, n) * (plan.coverage > 0) for n in effects})
+        )
+    paths = paths_of(members, schedules)
+    np.testing.assert_allclose(found[YEARS], paths[:, 12:241:12], rtol=2e-3, atol=1e-9)
+    ended = found.groupby("control_years").resurgent.mean()
+    assert ended.index.tolist() == [3, 9]
+    assert ended[3] >= ended[9] > 0
+
+
+@slow
 @pytest.mark.parametrize(("stop_at", "target"), [("1%", "1_percent"), ("breakpoint", "breakpoint")])
 def test_rounds_stop_at_each_members_own_target(stop_at, target, solved, tmp_path):
     rows = solved[:100]
@@ -162,6 +184,8 @@ def test_a_tables_rows_are_each_given_their_own_settings_once(solved, tmp_path, 
     np.testing.assert_allclose(pd.read_csv(out)[results], rows[results], rtol=2e-3, atol=1e-9)
     ended = cli("sweep", "lf", source, "--regimen", "IA,DA", "--out", out)
     assert "regimen has several values, which need --draws" in ended.err
+    pd.read_csv(source).assign(rounds=5).to_csv(source, index=False)
+    assert "has a column rounds" in cli("sweep", "lf", source, "--regimen", "IA", "--out", out).err
 
 
 @slow
