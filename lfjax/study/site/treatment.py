@@ -132,7 +132,7 @@ def baseline_parameters(values: Values, model: AnyModel) -> AgeParameters:
 
 
 def member_schedule(schedule: SchedulePrior, values: Values) -> Schedule:
-    """A schedule with one member's effects of drugs and nets, and in a sweep its coverage and biting."""
+    """A schedule with one member's effects of drugs, nets and other vector control."""
     rounds = schedule.for_member(*(values[name] for name in EFFICACY_QUANTILES))
     if "net_effect" in values:
         under_nets = jnp.exp(-values["net_effect"] * schedule.net_use)
@@ -142,7 +142,4 @@ def member_schedule(schedule: SchedulePrior, values: Values) -> Schedule:
     if CONTROL_BITING in values:
         left = 1 - schedule.controlled * (1 - values[CONTROL_BITING])
         rounds = replace(rounds, biting=jnp.where(left <= rounds.biting, left, rounds.biting))
-    if "coverage" not in values:
-        return rounds
-    biting = jnp.minimum(rounds.biting, values["biting"])
-    return replace(rounds, coverage=values["coverage"] * rounds.coverage, biting=biting)
+    return rounds
