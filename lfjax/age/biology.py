@@ -14,6 +14,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from lfjax.age.parameters import AgeParameters
+from lfjax.numerics.compiling import elementwise
 from lfjax.numerics.elementary import log1p, one_minus_exp
 
 Vector = Literal["culex", "anopheles", "simulium"]
@@ -74,7 +75,11 @@ def aggregation(p: AgeParameters, burden: Array) -> Array:
 
 def mating_probability(p: AgeParameters, adults: Array) -> Array:
     """φ(W) = 1 − (1 + W/2k)^−(1+k)."""
-    k = aggregation(p, adults)
+    return _mated(adults, aggregation(p, adults))
+
+
+@elementwise
+def _mated(adults: Array, k: Array) -> Array:
     return one_minus_exp((1 + k) * log1p(adults / (2 * k)))
 
 
@@ -83,6 +88,7 @@ def fecundity(p: AgeParameters, mated: Array) -> Array:
     return p.mf_production * FEMALE_SHARE * mated
 
 
+@elementwise
 def share_with_any(mean: Array, k: Array) -> Array:
     """1 − (1 + mean/k)^−k: the share of a negative binomial that is above zero."""
     return one_minus_exp(k * log1p(mean / k))
@@ -100,7 +106,11 @@ def uptake(p: AgeParameters, mf: Array, z: Array, facilitated: bool) -> Array:
     1 − 2 q(z) + q(2z − z²). That difference cancels, so it is summed as two positive terms:
     (1 − q(z))² + q(z)² (q(2z − z²)/q(z)² − 1).
     """
-    k = aggregation(p, mf)
+    return _taken_up(mf, aggregation(p, mf), z, facilitated=facilitated)
+
+
+@elementwise
+def _taken_up(mf: Array, k: Array, z: Array, *, facilitated: bool) -> Array:
     y = mf / k
     limited = one_minus_exp(k * log1p(y * z))
     if not facilitated:

@@ -1,15 +1,16 @@
 """How model functions are handed to the compiler."""
 
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 
-from lfjax.numerics.loops import for_accelerator
+from lfjax.numerics.loops import for_accelerator, user_wants
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -38,9 +39,43 @@ def once(x: Array) -> Array:
     """The same array, computed once however many kernels read it.
 
     XLA repeats cheap work in every kernel that needs its result, but never a division. So this
-    divides by a 1 that the compiler cannot see, which is exact.
+    divides by a 1 that XLA cannot see. LLVM can, so no division is left to run.
     """
-    return x / jnp.where(jnp.isnan(x), 2, 1).astype(x.dtype)
+    return x / jnp.where(x < x, 2, 1).astype(x.dtype)
+
+
+def elementwise(function: Callable[Arguments, Array]) -> Callable[Arguments, Array]:
+    """Mark a long function whose positional arrays act entry by entry. That changes no result.
+
+    Forward mode then finds its partial derivatives once, in place of taking every axis through it.
+    """
+
+    @wraps(function)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Array:
+        arrays: Any = args
+        if user_wants() != "forward" or not any(map(jnp.ndim, arrays)):
+            return function(*args, **kwargs)
+        result: Array = _by_partials(partial(function, **kwargs), *arrays)
+        return result
+
+    return call
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _by_partials(function: Callable[..., Array], *arrays: Array) -> Array:
+    return function(*arrays)
+
+
+@partial(_by_partials.defjvp, symbolic_zeros=True)
+def _by_partials_jvp(function: Callable[..., Array], arrays: Any, changes: Any) -> Any:
+    value, pull_back = jax.vjp(function, *jnp.broadcast_arrays(*arrays))
+    pairs = zip(pull_back(jnp.ones_like(value)), changes, strict=True)
+    return value, sum(once(slope) * d for slope, d in pairs if not isinstance(d, SymbolicZero))
+
+
+def can_make_one_kernel() -> bool:
+    """Whether `as_one_kernel` has any effect on the program being traced."""
+    return jax.__version_info__[:2] <= (0, 12) and not for_accelerator() and not user_wants()
 
 
 def as_one_kernel(
@@ -53,7 +88,7 @@ def as_one_kernel(
     result. `function` must hold no matrix product and capture no value that goes unused, as XLA
     aborts on either. Reverse mode cannot pass through it.
     """
-    if jax.__version_info__[:2] > (0, 12) or for_accelerator() or not wanted:
+    if not (wanted and can_make_one_kernel()):
         return function
     from jax.experimental.scheduling_groups import xla_metadata_call
 

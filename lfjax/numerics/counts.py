@@ -11,6 +11,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from lfjax.numerics.compiling import elementwise, once
 from lfjax.numerics.elementary import log1p
 
 _LEAST_SPREAD = 1e-5  # under it, the distribution is the binomial for any survey
@@ -25,7 +26,7 @@ def _stirling_error(z: Array) -> Array:
     inverse = 1 / jnp.where(is_small, z + _SHIFT, z)
     square = inverse * inverse
     series = inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680)))
-    rising = math.prod((small + _SHIFT) / (small + i) for i in range(_SHIFT))
+    rising = (small + _SHIFT) ** _SHIFT / math.prod(small + i for i in range(_SHIFT))
     shifted = (small - 0.5) * log1p(_SHIFT / small) + jnp.log(rising) - _SHIFT
     return series + jnp.where(is_small, shifted, 0)
 
@@ -42,6 +43,16 @@ def _divergence(count: Array, mean: Array, gap: Array) -> Array:
     return jnp.where(abs(v) < 0.1, series, direct)
 
 
+def _together(*arguments: Array) -> Array:
+    """Arguments on a new leading axis, for one call of a function that takes several kernels."""
+    *earlier, stacked = jnp.broadcast_arrays(*arguments)
+    place = np.arange(len(arguments)).reshape(-1, *[1] * stacked.ndim)
+    for i, argument in enumerate(earlier):  # XLA would not vectorise a `stack`
+        stacked = jnp.where(place == i, argument, stacked)
+    return once(stacked)
+
+
+@elementwise
 def beta_binomial(
     p: Float[Array, "*row"], n: Float[Array, "*row"], x: Float[Array, "*row"], spread: Array
 ) -> Float[Array, "*row"]:
@@ -59,14 +70,15 @@ def beta_binomial(
     gap = (x - n * p) * kept  # both s q − a and x − n q
     hits, misses = (a + x) * kept, (b + y) * kept  # s q and s (1 − q)
     scale = n * variance * p * (1 - p)  # n / s
-    fit = _divergence(x, hits * scale, -gap) + _divergence(y, misses * scale, gap)
-    prior = _divergence(a, hits, gap) + _divergence(b, misses, -gap)
-    widths = log1p(scale) - log1p(x * variance * (1 - p)) - log1p(y * variance * p)
-    errors = sum(
-        sign * (_stirling_error(z + more) - _stirling_error(z))
-        for sign, z, more in ((1, a, x), (1, b, y), (-1, s, n))
+    divergences = _divergence(
+        _together(x, y, a, b),
+        _together(hits * scale, misses * scale, hits, misses),
+        _together(-gap, gap, gap, -gap),
     )
-    return jnp.asarray(widths / 2 + errors - fit - prior)
+    widths = log1p(_together(x * variance * (1 - p), y * variance * p, scale))
+    errors = _stirling_error(_together(a + x, b + y, s + n, a, b, s))
+    parts = errors[:3] - errors[3:] - widths / 2
+    return jnp.asarray(parts[0] + parts[1] - parts[2] - sum(divergences))
 
 
 def terms_for(cutoff: int) -> int:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -17,9 +18,21 @@ def _library(*values: Any) -> Any:
     return jnp if any(isinstance(value, Array) for value in values) else np
 
 
+@jax.custom_jvp
+def _ndtri(quantile: Array) -> Array:
+    """`ndtri`, with its slope in closed form: that of its approximation takes twenty kernels."""
+    return ndtri(quantile)
+
+
+@_ndtri.defjvp
+def _ndtri_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    score = _ndtri(*primals)
+    return score, tangents[0] * (jnp.exp(score**2 / 2) * (2 * np.pi) ** 0.5)
+
+
 def _normal_score(quantile: Any) -> Any:
     xp = _library(quantile)
-    return (ndtri if xp is jnp else special.ndtri)(xp.clip(quantile, 1e-6, 1 - 1e-6))
+    return (_ndtri if xp is jnp else special.ndtri)(xp.clip(quantile, 1e-6, 1 - 1e-6))
 
 
 def normal_scores(*quantiles: Any) -> Any:

@@ -8,7 +8,7 @@ are unrolled into one kernel, both sides of a branch are computed, and loops sel
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,10 +17,12 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 Carry = TypeVar("Carry")
+Wanted = Literal["value", "forward", "reverse"]
 
 _STEPS_BETWEEN_LOOKS = 8
 
 _platform = jax.make_user_context(None)  # which JAX counts in the key of every trace
+_wanted = jax.make_user_context(None)
 
 
 def shaped_for(platform: str) -> AbstractContextManager[Any]:
@@ -32,6 +34,21 @@ def shaped_for(platform: str) -> AbstractContextManager[Any]:
 def for_accelerator() -> bool:
     """Whether the program being traced is for a GPU."""
     return bool((_platform.value or jax.default_backend()) != "cpu")
+
+
+def under_users_jit(wanted: Wanted) -> AbstractContextManager[Any]:
+    """Trace for a `jit` that is not ours, and that wants a value or a derivative in one mode.
+
+    No loop then asks to be one kernel, and in reverse mode none has an open end.
+    """
+    context: AbstractContextManager[Any] = _wanted(wanted)
+    return context
+
+
+def user_wants() -> Wanted | None:
+    """What is wanted of the program being traced, if that is `under_users_jit`."""
+    wanted: Wanted | None = _wanted.value
+    return wanted
 
 
 def scan(
@@ -47,7 +64,8 @@ def scan(
 
 def each(function: Callable[[Any], Any], inputs: Any) -> Any:
     """Map a function over a leading axis: in turn on a CPU, for its cache, and else all at once."""
-    return jax.vmap(function)(inputs) if for_accelerator() else lax.map(function, inputs)
+    at_once = for_accelerator() or user_wants() == "forward"
+    return jax.vmap(function)(inputs) if at_once else lax.map(function, inputs)
 
 
 def rarely(needed: ArrayLike, work: Callable[[], Carry], otherwise: Callable[[], Carry]) -> Carry:
@@ -100,7 +118,15 @@ def run(
 
         return lax.fori_loop(0, _STEPS_BETWEEN_LOOKS, one, carry)  # type: ignore[no-any-return]
 
+    def if_due(state: Carry, row: tuple[Array, Any]) -> Any:
+        blank = jax.tree.map(jnp.zeros_like, shapes)
+        return lax.cond(row[0], step, lambda state, _: (state, blank), state, row[1])
+
     shapes = jax.eval_shape(step, start, row(0))[1]
+    if user_wants() == "reverse":
+        # The checkpoint keeps the branch from storing all that `step` reads, once for each step.
+        due = jnp.arange(length) < count
+        return lax.scan(jax.checkpoint(if_due, prevent_cse=False), start, (due, inputs))
     carry = start, jax.tree.map(lambda x: jnp.zeros((length, *x.shape), x.dtype), shapes)
     runs = jnp.asarray(count) // _STEPS_BETWEEN_LOOKS * for_accelerator()
     if for_accelerator():

@@ -8,12 +8,14 @@ import jax
 import numpy as np
 from jax import Array
 
+from lfjax.age.equations import Equations
+from lfjax.age.schemes.half_yearly import HalfYearly
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.errors import FitError, InputError
 from lfjax.inference.fit import Floats
 from lfjax.inference.moves import scores_at
 from lfjax.inference.problem import Evaluation
-from lfjax.study.fit.problem import SiteProblem
+from lfjax.study.fit.problem import SiteProblem, site_problem
 from lfjax.study.site.resolve import Site
 
 _TRIES = 50  # batches of starting vectors
@@ -25,6 +27,29 @@ def age_shape_of(site: Site) -> str:
     if site.settings.fit.age_shape == "pooled":
         raise InputError("fit.age_shape is pooled, which is two posteriors. Choose one shape.")
     return site.settings.fit.age_shape
+
+
+def soft_problem(site: Site) -> SiteProblem:
+    """The problem that SMC fits, in the full scheme and with soft edges. Histories share its shape.
+
+    Its vector is fixed, as each derivative of both forms of uptake would have to be compiled.
+    """
+
+    def is_equations(part: object) -> bool:
+        return isinstance(part, Equations)
+
+    problem: SiteProblem = jax.tree.map(
+        lambda part: site.model.equations if is_equations(part) else part,
+        site_problem(site, age_shape_of(site)),
+        is_leaf=is_equations,
+    )
+    return replace(problem, soft_edges=True)
+
+
+def suits_lanes(problem: SiteProblem) -> bool:
+    """Whether its state is small enough to carry along every axis, which that of monthly cells is not."""
+    history = problem.follow_up
+    return problem.model.is_fast and (history is None or isinstance(history.scheme, HalfYearly))
 
 
 def in_precision_of(array: Array, tree: Any) -> Any:
