@@ -322,7 +322,7 @@ class Comparison:
             to_csv(columns),
             content or to_json(summary).encode(),
             page.encode(),
-            to_csv(yearly) if yearly else by_site and by_site.csv(),
+            to_csv(yearly) if yearly else by_site.csv() if by_site else None,
             to_csv(totals) if totals else None,
             held_out_csv(forecasts) if forecasts else None,
             to_csv(changes) if changes else None,

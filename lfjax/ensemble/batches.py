@@ -59,7 +59,9 @@ def _run_stack(stacked: Callable[..., Any], layers: list[Any], height: int) -> l
     padded = layers + layers[-1:] * (height - len(layers))
     outputs = fetch(stacked(*jax.tree.map(lambda *x: np.stack(x), *padded)))
     leaves, structure = jax.tree.flatten(outputs)
-    return [structure.unflatten([x[i].copy() for x in leaves]) for i in range(len(layers))]
+    return [
+        jax.tree.unflatten(structure, [x[i].copy() for x in leaves]) for i in range(len(layers))
+    ]
 
 
 class Batches:

@@ -93,6 +93,15 @@ def test_project_gives_the_same_tables(study, tmp_path, cli):
     assert_same_tables(study.with_name("brief"), tmp_path)
 
 
+def test_a_budget_is_planned_from_them_with_no_link_to_a_missing_page(study, tmp_path):
+    priced = {"costs": {"per_treatment": 0.5}}
+    source = tmp_path / "priced"
+    lfjax.project_sites(study.with_name("brief"), priced, out=source, site_pages=False)
+    plan = lfjax.plan_budget(source, 4000, 2, out=tmp_path / "plan")
+    assert {*PEOPLE} <= {site["site"] for site in plan.summary["sites"]}
+    assert "sites/" not in (tmp_path / "plan" / "report.html").read_text("utf-8")
+
+
 def test_a_stopped_run_resumes_to_the_same_files(study, tmp_path, monkeypatch):
     fit = run._fit
 
