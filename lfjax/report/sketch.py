@@ -120,7 +120,8 @@ class Sketch:
 
     def to_figure(self) -> Figure:
         """The same picture as a Matplotlib figure."""
-        figure = Figure(figsize=(WIDTH, self.height), layout="none")
+        figure = Figure(figsize=(WIDTH, self.height))
+        figure.set_layout_engine("none")
         axes = figure.add_axes((0, 0, 1, 1), xlim=(0, WIDTH), ylim=(0, self.height))
         axes.set_axis_off()
         for order, mark in enumerate(self._marks):

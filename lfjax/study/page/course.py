@@ -82,10 +82,10 @@ class _Panel:
         medians = []
         for band, (first, last), shaded, pen in bands:
             within = (band.x > first - 1e-6) & (band.x < last + 1e-6)
-            years, median, *ends = np.array(band)[:, within]
+            years, median, lower, upper = np.array(band)[:, within]
             medians.append((years, median, pen))
             if shaded:
-                self.sketch.shade(self.x(years), *self.y(ends), pen.colour, 0.13)
+                self.sketch.shade(self.x(years), self.y(lower), self.y(upper), pen.colour, 0.13)
         for each in medians:
             self.plot(*each)
 

@@ -11,7 +11,7 @@ from lfjax.notices.names import keyword
 from lfjax.report import words
 from lfjax.report.words import ABSENT, chance, duration, number, percent, spread, under, whole, year
 from lfjax.study.formats.description import BORROWED, SIMULATED
-from lfjax.study.formats.summary import FitSummary, StrategySummary, StudySummary
+from lfjax.study.formats.summary import CoreSummary, FitSummary, StrategySummary, StudySummary
 from lfjax.study.page.forecasts import ONLY_A_TEST
 from lfjax.study.page.history import is_mild
 
@@ -104,7 +104,7 @@ def antigen_caveat(summary: StudySummary) -> list[str]:
     ]
 
 
-def rests_on_nodules(summary: StudySummary) -> bool:
+def rests_on_nodules(summary: CoreSummary) -> bool:
     """Whether nodules were fitted, and no skin snip from before treatment."""
     study = summary["study"]
     first = min((given["year"] for given in study["treatments"]), default=math.inf)
@@ -143,7 +143,7 @@ def _marker_rows(summary: StudySummary, start: str) -> Iterator[tuple[_Row, _Row
             )
 
 
-def is_hindcast(summary: StudySummary) -> bool:
+def is_hindcast(summary: CoreSummary) -> bool:
     """Whether no survey from before the first round stands behind the baseline."""
     study = summary["study"]
     first = min((given["year"] for given in study["treatments"]), default=None)

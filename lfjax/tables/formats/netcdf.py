@@ -68,7 +68,8 @@ def _empty_file(layout: tuple[tuple[str, tuple[_Array, ...]], ...]) -> tuple[byt
     memory, offsets, numbers = io.BytesIO(), [], itertools.count()
     with h5py.File(memory, "w", track_order=True) as file:
         for title, arrays in layout:
-            group, scales = file.create_group(title, track_order=True), {}
+            group = file.create_group(title, track_order=True)
+            scales: dict[str, h5d.DatasetID] = {}
             for name, dimensions, shape, dtype in arrays:
                 kind, space = h5t.py_create(dtype), h5s.create_simple(shape)
                 made = h5d.create(group.id, name.encode(), kind, space, options, links)
