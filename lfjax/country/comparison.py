@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -13,7 +12,7 @@ from lfjax import __version__
 from lfjax.country import by_year
 from lfjax.country.entries import fitted_entry, record_entry
 from lfjax.country.exports import tables
-from lfjax.country.exports.draws import DRAWS_FILE, SiteDraws, write_draws
+from lfjax.country.exports.draws import DRAWS_FILE, write_draws
 from lfjax.country.exports.workbook import WORKBOOK_FILE, to_workbook
 from lfjax.country.format import (
     FORMAT_VERSION,
@@ -89,7 +88,6 @@ class Comparison:
         self._forecasts: list[tuple[str, Forecast]] = []
         self._tallies: dict[str, list[Tally]] = {"children": [], "adults": []}
         self._tables: list[tables.YearlyTable] = []
-        self._draws: list[SiteDraws] = []
         self._measures: set[str] = set()
         self._countries: dict[str, str] = {}  # by site
         self._by_country: dict[str, by_year.Group] = defaultdict(by_year.Group)
@@ -139,7 +137,6 @@ class Comparison:
                     self.add_fitted(
                         name, each.settings, each.folder, *each.kept(), shares.get(name)
                     )
-                    self._draws.append(self._latest_draws(partial(packed, name)))
                 elif isinstance(each, Unfitted):
                     self._add_unfitted(name, counted[name], packed, shares.get(name, {}))
                 else:
@@ -151,13 +148,6 @@ class Comparison:
         if entry["site"] in self._countries:
             entry["country"] = self._countries[entry["site"]]
         self.entries.append(entry)
-
-    def _latest_draws(self, packed: Callable[[], bytes]) -> SiteDraws:
-        """Where the draws are of the fitted site that was just added."""
-        entry: Any = self.entries[-1]
-        labels = {key: entry[key] for key in ("country", "baseline_source") if key in entry}
-        names = NO_STRATEGY, *entry["strategies"]
-        return SiteDraws(entry["site"], names, entry["start_year"], labels, packed)
 
     def _add_years(
         self, entry: SiteEntry, settings: Settings, start: float, draws: Mapping[str, Any]
@@ -288,8 +278,8 @@ class Comparison:
         }
 
     def write_draws(self, out: Path) -> None:
-        """Write `draws.parquet`, for the fitted sites of `add_sites`."""
-        write_draws(out / DRAWS_FILE, self._draws, self._measures)
+        """Write `draws.parquet`, from the fitted sites' folders in `out`."""
+        write_draws(out, [*filter(is_fitted, self.entries)], self._measures)
 
     def write(
         self, out: Path, summary: SitesSummary, language: Language = "en", content: bytes = b""
