@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import NDArray
@@ -77,13 +78,13 @@ def over_stretch(
     `member` is its parameters, its own numbers of the strategy, the words of its random key, the
     prevalence at which it stops, and its state at the start. `with_own` explains `done`.
     """
-    (values, own, words, stop_below, start), (times, *rule) = member, rules
+    (values, own, words, stop_below, start), (times, by_surveys, rule) = member, rules
     key = jax.random.wrap_key_data(words, impl="threefry2x32")
     p = scheme.model.parameters(values)
     rounds = with_own(member_schedule(schedule, values), own, scheme.months, done)
-    times = times._replace(planned=rounds.coverage > 0) if own else times  # type: ignore[arg-type]
+    times = times._replace(planned=jnp.greater(rounds.coverage, 0)) if own else times
     surveys = key, values["overdispersion"], values.get("district_ratio", 1.0)
-    policy = StoppingPolicy(times, stop_below, *rule, *surveys)  # type: ignore[arg-type]
+    policy = StoppingPolicy(times, stop_below, by_surveys, rule, *surveys)
     end, recorded, decided = simulate(scheme, p, start, rounds, reader, policy, steps)
     return end, nan_unless(~end.state.overflowed, reader.unpack(start.seen, recorded)), decided
 
