@@ -61,7 +61,6 @@ def cells_of(sweep: Finished, across: Axis, up: Axis, output: str) -> Cells:
         for time in np.unique(values).tolist() if is_time(output) else ():
             by_time[time] += np.bincount(cell[values == time], minlength=size).astype(np.int32)
     value = _medians(by_time, with_value) if is_time(output) else sums / np.maximum(with_value, 1)
-    value, members, with_value, never = (
-        x.reshape(shape) for x in (np.where(with_value, value, np.nan), members, with_value, never)
-    )
+    value = np.where(with_value, value, np.nan).reshape(shape)
+    members, with_value, never = (x.reshape(shape) for x in (members, with_value, never))
     return Cells(across, up, output, value, members, with_value, never, unstable)

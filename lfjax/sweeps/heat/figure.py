@@ -69,7 +69,7 @@ def _lay_out(axes: Axes, side: str, axis: Axis) -> Floats:
     if isinstance(axis, Levels):
         places = np.arange(0, len(axis.centres), -(-len(axis.centres) // _MOST_NAMED))
         style.name_ticks(ticks, places, (style.label(str(axis.centres[i])) for i in places))
-        return np.arange(len(axis.centres) + 1) - 0.5
+        return np.arange(-0.5, len(axis.centres), dtype=np.float64)
     edges = axis.edges
     if axis.is_logarithmic and edges[-1] > 3 * edges[0]:
         axes.set(**{f"{side}scale": "log"})
@@ -144,14 +144,14 @@ def _add_contours(axes: Axes, x: Floats, y: Floats, chances: Any) -> None:
 def draw(cells: Cells, title: str) -> Figure:
     """The figure of a heat map. A small one has its numbers written in, and a chance has contours."""
     across, up, output = cells.across, cells.up, cells.output
-    figure, axes = style.new_axes(*(style.label(_label(x.name)) for x in (across, up)), 4.9)
+    figure, axes = style.new_axes(_label(across.name), _label(up.name), 4.9)
     axes.grid(False)
     x, y, scale = _lay_out(axes, "x", across), _lay_out(axes, "y", up), _scale(cells)
     shown = np.ma.masked_invalid(cells.value)
     mesh = axes.pcolormesh(x, y, shown.T, norm=scale, cmap="viridis")
     if shown.count():
         statistic = "" if output in _CHANCES else ", median" if is_time(output) else ", mean"
-        is_cut = scale.vmin > shown.min()
+        is_cut = isinstance(scale, LogNorm) and shown.min() < _FAINTEST * shown.max()
         bar = figure.colorbar(mesh, extend="min" if is_cut else "neither")
         if isinstance(scale, LogNorm):
             _log_ticks(bar.ax.yaxis, scale.vmin or 1, scale.vmax or 1)
@@ -165,8 +165,9 @@ def draw(cells: Cells, title: str) -> Figure:
     if lacking:
         title += f"\nLeft out: the {percent(lacking / cells.members.sum())} of members that have no value"
     if legend:
-        place = "outside lower center"
-        figure.legend(handles=legend, loc=place, ncols=2, frameon=False, fontsize=9)
+        figure.legend(
+            handles=legend, loc="outside lower center", ncols=2, frameon=False, fontsize=9
+        )
     if len(x) <= 9 and len(y) <= 21:
         _write_values(axes, x, y, cells)
     elif output in _CHANCES and isinstance(across, Range) and isinstance(up, Range):
