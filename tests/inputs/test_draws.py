@@ -157,7 +157,7 @@ def test_a_file_of_samples_is_a_prior(load, text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (",0\n0,11\n1,9\n2,16\n", "under a header"),
+        (",0\n0,0.011\n1,0.009\n2,0.016\n", "under a header"),
         ("a,b\n0.1,0.2\n", "one headed never_treated"),
         ("x\n5\n20\n", "samples run from 5 to 20"),
     ],
