@@ -133,16 +133,17 @@ def test_later_surveys_reweight_the_forecast_that_held_them_out():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_log_posterior_has_the_prior_and_a_true_gradient():
     surveys = {"examined": [200], "positive": [30]}
     density = lfjax.log_posterior(study_of(SKEWED, surveys=surveys))
     with jax.enable_x64():
         z, axis = density.sample_prior(1)[0], density.names.index(density.pivot)
         drawn = np.quantile(SKEWED, stats.norm.cdf(z[axis]))
-        assert density.parameters(z)["mf_prevalence"] == pytest.approx(drawn, rel=1e-6)
+        assert float(density.parameters(z)["mf_prevalence"]) == pytest.approx(drawn, rel=1e-6)
         step = 1e-6 * np.random.default_rng(0).standard_normal(len(z))
-        change = (density(z + step) - density(z - step)) / 2
-        assert jax.grad(density)(z) @ step == pytest.approx(change, rel=1e-3)
+        change = float(density(z + step) - density(z - step)) / 2
+        assert float(jax.grad(density)(z) @ step) == pytest.approx(change, rel=1e-3)
 
 
 @pytest.mark.slow

@@ -29,7 +29,7 @@ def solve_directly(site: Site, seed: int) -> tuple[Fit, Floats]:
     count, rng = site.settings.fit.draws or DEFAULT_DRAWS, np.random.default_rng(seed)
     unit, size = _strata(rng, count, len(free)), max(CHUNK, padded_size(count))
     wanted = baseline.true_quantiles(unit[:, free.index(baseline.pivot)])
-    axes = [free.index(name) for name in solver.priors.free]
+    axes = np.array([free.index(name) for name in solver.priors.free], np.intp)
     solved: dict[str, Floats] = {}
     waiting, calls, warnings = np.argsort(wanted), 0, tuple[str, ...]()
     while len(waiting):
