@@ -41,7 +41,7 @@ def _in_reverse(function: Function, vector: Array, data: Any) -> tuple[Array, Ar
 def _in_lanes(function: Function, vector: Array, data: Any) -> tuple[Array, Array]:
     """The value and the gradient, by forward mode along every axis at once."""
 
-    def along(direction: Array) -> Any:
+    def along(direction: Any) -> Any:
         return jax.jvp(lambda x: _traced_for("forward", function, x, data), (vector,), (direction,))
 
     size = len(vector)
@@ -91,7 +91,8 @@ def _jvp_of_changing(function: Callable[..., Any], primals: Any, tangents: Any) 
     }
 
     def of_changing(changing: dict[int, Array]) -> Any:
-        return function(*structure.unflatten([changing.get(i, x) for i, x in enumerate(leaves)]))
+        every = [changing.get(i, x) for i, x in enumerate(leaves)]
+        return function(*jax.tree.unflatten(structure, every))
 
     return jax.jvp(of_changing, ({i: leaves[i] for i in changes},), (changes,))
 

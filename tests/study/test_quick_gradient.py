@@ -51,16 +51,16 @@ def test_one_program_gives_each_district_its_own_finite_differences(double):
     with_slope = jax.jit(lambda density, x: jax.value_and_grad(density)(x))
     for seed, study in enumerate((district(2006, 4), district(2019, 13, "Nigeria"))):
         density = lfjax.log_posterior(study)
-        vector = np.random.default_rng(seed).normal(0, 0.3, len(density.names))
+        vectors = np.random.default_rng(seed).normal(0, 1, (16, len(density.names)))
+        problem = site_problem(resolve(study))
+        scores = lfjax.run_ensemble(scores_at, vectors, problem, precision="double")
+        heights = scores.log_weight + scores.log_likelihood - (vectors**2).sum(axis=1) / 2
+        vector = vectors[heights.argmax()]  # which is clear of the soft edges
         value, slope = with_slope(density, vector)
+        assert float(value) == pytest.approx(heights.max(), rel=1e-9)
         up, down = (
             np.array([with_slope(density, vector + step)[0] for step in h * np.eye(len(vector))])
             for h in (1e-5, -1e-5)
         )
         np.testing.assert_allclose(slope, (up - down) / 2e-5, rtol=1e-5, atol=1e-6)
-        fitted = lfjax.run_ensemble(
-            scores_at, vector[None], site_problem(resolve(study)), precision="double"
-        )
-        height = fitted.log_weight + fitted.log_likelihood - vector @ vector / 2
-        assert value == pytest.approx(height[0], rel=1e-9)
     assert with_slope._cache_size() == 1
