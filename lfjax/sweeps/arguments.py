@@ -194,10 +194,10 @@ def _of_new_members(
         specs[TABLE_ROW] = 0, len(table)
         dtype = np.float32 if precision == "single" else np.float64
         columns = {n: x.astype(dtype) for n, x in columns.items()}
-    question, warnings = (
-        _within_limits(Question(model, precision, Priors(specs), source, plan, bool(biology))),
-        [],
+    question = _within_limits(
+        Question(model, precision, Priors(specs), source, plan, bool(biology))
     )
+    warnings: list[str] = []
     if plan is not None:
         if question.is_plain:
             setting("every_months", plan.every_months, Domain(1, 12 * plan.years, whole=True))

@@ -64,7 +64,7 @@ def _differentiable_output(values: Values, model: AgeModel, rounds: Schedule, ou
 
 def untreated_site(disease: str, plan: Plan, choice: Choice, **keys: Any) -> Site:
     """A place with no history, whose one strategy is the plan. Only that and its rule are of use."""
-    usual = {"disease": disease, "vector": VECTORS[disease][0], "surveys": "none"}
+    usual: dict[str, Any] = {"disease": disease, "vector": VECTORS[disease][0], "surveys": "none"}
     usual |= {AGE_DECAY: DEFAULT_AGE_DECAY[disease], "efficacy": "fixed"}
     settings = validate(Settings, usual | keys | plan.study_keys(choice), "sweep")
     endemic = Survey(examined=2, positive=1)  # never fitted

@@ -19,7 +19,7 @@ def _with_rounds(model: str, table: Table, **options: Any) -> tuple[Columns, lis
     """The columns to append to a table whose rows are each given the same plan; and warnings."""
     from lfjax.sweeps.arguments import read_arguments  # a table with no rounds need not wait for it
 
-    vectors, columns, warnings = age_table.read_vectors(table, model), Columns(), []
+    vectors, columns, warnings = age_table.read_vectors(table, model), Columns(), list[str]()
     for vector in np.unique(vectors):
         rows = np.flatnonzero(vectors == vector)
         asked = read_arguments(model, None, table.select(rows.tolist()), None, vary=(), **options)

@@ -56,7 +56,8 @@ def plain_results(site: Site, values: Columns, coverage: float) -> tuple[Any, An
     stepping, strategy, horizon = site.stepping, site.timeline.strategies[1], site.timeline.horizon
     steps, ends = stepping.count(horizon), np.arange(0, horizon + 1, stepping.months)
     rounds = {month: (drug, coverage) for month, (drug, _) in strategy.rounds.items()}
-    schedule = stepping.schedule(rounds, strategy.biting, *np.zeros((2, horizon)), steps)
+    no_control = np.zeros(horizon)
+    schedule = stepping.schedule(rounds, strategy.biting, no_control, no_control, steps)
     results: tuple[Any, Any] = run_ensemble(
         _from_rest,
         {name: values[name] for name in (*site.model_parameters, "force_of_infection")},

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -126,4 +126,4 @@ def design_over(
     if kind != "grid" or not counts:
         return Design.of(kind, draws, size, seed)
     flat = Design.of(kind, draws, size - len(counts) + 1, seed, math.prod(counts))
-    return _Grid(**asdict(flat) | {"dimensions": size}, counts=counts)
+    return _Grid(kind, flat.total, size, flat.seed, flat.last_levels, counts)
