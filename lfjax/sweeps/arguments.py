@@ -91,7 +91,7 @@ def _only_varying(priors: Priors, vary: Sequence[str] | None, changed: Specs) ->
     return dict(priors.to_dict() | held)
 
 
-def _settings(ranges: Specs, plan: Plan | None, model: str) -> tuple[Specs, Specs]:
+def _settings(ranges: Specs, plan: Plan | None) -> tuple[Specs, Specs]:
     """The settings among the ranges, checked: those that are a member's own, and the discrete ones."""
     own = {n: checked(n, ranges[n], domain) for n, domain in SETTINGS.items() if n in ranges}
     shared = {
@@ -103,7 +103,6 @@ def _settings(ranges: Specs, plan: Plan | None, model: str) -> tuple[Specs, Spec
         if idle := [name for name in own | shared if name not in ("importation", AGE_DECAY)]:
             raise InputError(f"{idle[0]} describes treatment. Add a regimen and coverage.")
         return own, shared
-    plan.refuse_idle(own | shared, DISEASES[model])
     if isinstance(plan.regimen, list):
         shared[REGIMEN] = (0, len(plan.regimen)) if len(plan.regimen) > 1 else 0
     return own, shared
@@ -160,7 +159,10 @@ def _of_new_members(
     name, vary, coverage, precision = (
         keys.pop(k, None) for k in ("priors", "vary", "coverage", "precision")
     )
-    own, shared = _settings(ranges, plan, model)
+    own, shared = _settings(ranges, plan)
+    if plan is not None:
+        in_table = ["biting"] if table is not None and "biting" in table else []
+        plan.refuse_idle([*ranges, *in_table], DISEASES[model])
     changes = {key: x for key, x in ranges.items() if key not in own | shared}
     further: Specs = dict(biology.priors if biology else {})
     if plan is not None and plan.by_surveys:
@@ -228,7 +230,7 @@ def _of_a_fit(
         raise InputError(f"{wrong[0]} comes from the fit. Remove it.")
     if plan is None or "coverage" not in ranges:
         raise InputError("A sweep over a posterior needs a regimen and a coverage, or its range.")
-    own, shared = _settings({"biting": 1.0} | ranges, plan, model)
+    own, shared = _settings({"biting": 1.0} | ranges, plan)
     plan.refuse_idle(ranges, DISEASES[model])
     source = FitMembers.of(stored, Priors(own))
     site, changes = source.planned_site(plan, {}, stored), {}
