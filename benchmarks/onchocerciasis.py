@@ -117,8 +117,9 @@ def _hindcast_scores(name: str, studies: dict, lenders: dict[str, list[Count]]) 
     """Print the scores of the sites whose second survey has positives, under each prior."""
     rows = []
     for place, study in studies.items():
-        years = sorted({row.year for row in study.surveys})
-        if not any(row.positive for row in study.surveys if row.year in years[1:2]):
+        surveyed = resolve(study).rows
+        months = sorted({row.month for row in surveyed})
+        if not any(row.positive for row in surveyed if row.month in months[1:2]):
             continue
         others = [counts for other, counts in lenders.items() if other != place]
         samples = lfjax.Samples(borrowed_prevalences(others, ESPEN_DISEASES["oncho"]))
