@@ -71,10 +71,9 @@ def serve(run, *_, **__):
     sys.exit()
 
 def fit():
-    from lfjax.inference.calibration import Options, solve
-    from lfjax.study.fit.problem import site_problem
-    problem = site_problem(fit_speed.load_site("pondicherry"))
-    serve(lambda: [solve(problem, Options(seed=seed)) for seed in range(3)])
+    from lfjax.study.fit.fitting import fit_site
+    site = fit_speed.load_site("pondicherry")
+    serve(lambda: [fit_site(site, seed) for seed in range(3)])
 
 def district():
     import tempfile, numpy, lfjax

@@ -52,7 +52,7 @@ def _programs() -> dict[str, tuple[Any, dict[str, list[int]]]]:
     from lfjax.inference.gradient import likelihood_and_slope
     from lfjax.inference.importance import score
     from lfjax.study.fit import fitting, problem
-    from lfjax.study.forecast import outcomes, running, thresholds
+    from lfjax.study.forecast import forecasts, running, thresholds
     from lfjax.study.site import resolve
 
     site, run = resolve.resolve(study), lfjax.run_ensemble
@@ -61,7 +61,7 @@ def _programs() -> dict[str, tuple[Any, dict[str, list[int]]]]:
     who = example_site()
     members = who.priors.sample(16) | {"force_of_infection": np.ones(16)}
     start = partial(running.Population.start, who, members, 0)
-    to_the_end = outcomes.to_the_end(
+    to_the_end = forecasts.to_the_end(
         who, who.timeline.strategies[-1], monthly=True, by_surveys=True
     )
     plan = lfjax.AgeModel(), lfjax.schedule(240, "DA", 0.65)

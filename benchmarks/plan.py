@@ -2,21 +2,13 @@
 
 `python -m benchmarks.plan` times one plan, and the frontier that `lfjax plan --budget` draws. It
 leaves out the projections of each district's options, which grow with the number of districts.
-
-`python -m benchmarks.plan --results FOLDER --budget SUM --against COMMIT` times the whole command on
-a country's results, in turns with that commit, and with warm caches.
 """
 
 import argparse
-import json
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import machine, medians
-from benchmarks.trees import ROOT, command, tree_of
 from lfjax.country.budget.choice import Menu
 
 YEARS, PRICE = 5, 21_170
@@ -36,42 +28,11 @@ def simulated_menu(districts: int, seed: int = 0, options: int = 3) -> Menu:
     return Menu(0.4 * people * rounds, left, PRICE * np.maximum(due, earned), units)
 
 
-def whole_command(results: Path, budget: str, commit: str, turns: int) -> None:
-    """Both trees plan from the same results, which the commit must be able to read."""
-    trees, options = (tree_of(commit), ROOT), ("--budget", budget, "--within-years", str(YEARS))
-    with tempfile.TemporaryDirectory() as scratch:
-        outs = Path(scratch) / "theirs", Path(scratch) / "ours"
-        _, *timings = (
-            [
-                command(tree, Path(f"{out}-cache"), "plan", results, *options, "--out", out)
-                for tree, out in zip(trees, outs, strict=True)
-            ]
-            for _ in range(1 + turns)
-        )
-        plans = [json.loads((out / "plan.json").read_bytes()) for out in outs]
-    both = medians(timings)
-    print(machine())
-    for name, timing, plan in zip((commit, "now"), both, plans, strict=True):
-        print(
-            f"{name}: {timing.seconds:.1f} s and {timing.peak_mb:.0f} MB. Its plan costs "
-            f"{plan['scored']['cost']:,.0f} and leaves {plan['scored']['carrier_years']:,.0f} "
-            "carrier-years."
-        )
-    print(f"{both[0].seconds / both[1].seconds:.1f}× as fast")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="200 districts, or one turn")
+    parser.add_argument("--quick", action="store_true", help="200 districts, to try the script")
     parser.add_argument("--districts", type=int, default=5000)
-    parser.add_argument("--results", type=Path, help="what `lfjax run` wrote for a country")
-    parser.add_argument("--budget", default="3000000", help="for five years, with --results")
-    parser.add_argument("--against", default="80cc593", help="a commit, with --results")
     given = parser.parse_args()
-    if given.results:
-        turns = 1 if given.quick else 3
-        whole_command(given.results.resolve(), given.budget, given.against, turns)
-        return
     menu = simulated_menu(count := 200 if given.quick else given.districts)
     start = time.perf_counter()
     least, most = (menu.costs(own).sum() for own in (menu.cheapest, menu.unlimited))

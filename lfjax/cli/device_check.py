@@ -30,7 +30,7 @@ from lfjax.inputs.examples import write_example
 from lfjax.inputs.priors import age_priors
 from lfjax.inputs.study_file import load_study
 from lfjax.study.fit.problem import site_problem
-from lfjax.study.forecast.outcomes import to_the_end
+from lfjax.study.forecast.forecasts import to_the_end
 from lfjax.study.forecast.running import Population
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.site.priors import completed

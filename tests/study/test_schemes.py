@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import lfjax
-from lfjax.study.forecast.outcomes import ending_of, to_the_end
+from lfjax.study.forecast.forecasts import to_the_end
+from lfjax.study.forecast.outcomes import ending_of
 from lfjax.study.forecast.running import Population
 from lfjax.study.forecast.thresholds import solve_thresholds
 from lfjax.study.site.priors import completed

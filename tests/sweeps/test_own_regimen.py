@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 
 import lfjax
+from lfjax.age.regimens import REGIMENS
 from lfjax.sweeps.arguments import read_arguments
+from lfjax.sweeps.treatment.plan import Plan
 from tests.sweeps.fits import FIT
 
 LIKE_DA = {"worm_kill": [0.5, 0.6], "mf_kill": 0.95, "months_suppressed": 6}
@@ -73,3 +75,17 @@ def test_over_a_fit_it_agrees_with_the_same_table_in_a_study(tmp_path):
     assert pd.read_parquet(tmp_path).final_mf_prevalence.median() == pytest.approx(
         projected.projection()["median"].iloc[-1], rel=1e-4
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("IVM,ALB", ["IA"]),
+        ("ivermectin, DEC, albendazole", ["IDA"]),
+        ("IVM,ALB,", ["IVM", "ALB"]),
+        ("DA,IA,IDA", ["DA", "IA", "IDA"]),
+        ("ALB,DA", ["ALB", "DA"]),
+    ],
+)
+def test_commas_part_regimens_unless_they_list_the_drugs_of_one(text, names):
+    assert list(Plan.of(text, REGIMENS["lf"], 20, ()).regimens) == names

@@ -17,7 +17,6 @@ from lfjax.inputs.schema import PREVALENCE_STOPS
 from lfjax.study.forecast.accounts import Accounts, accounts
 from lfjax.study.forecast.comeback import Comeback, comeback
 from lfjax.study.forecast.forecasts import Forecast
-from lfjax.study.forecast.forecasts import to_the_end as to_the_end
 from lfjax.study.forecast.own_numbers import Own
 from lfjax.study.forecast.readings import Flags, Reading
 from lfjax.study.forecast.running import Profiles, RunLog

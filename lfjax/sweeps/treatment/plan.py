@@ -11,7 +11,14 @@ from lfjax.inputs.schema import PREVALENCE_STOPS, Settings, StrategySettings
 from lfjax.inputs.study_file import validate
 from lfjax.inputs.values import MAX_HORIZON_YEARS
 from lfjax.numerics.domains import POSITIVE_COUNT, Domain, setting
-from lfjax.sweeps.treatment.regimens import OWN_NAME, NameOrTable, checked, listed, usual_spacing
+from lfjax.sweeps.treatment.regimens import (
+    OWN_NAME,
+    NameOrTable,
+    checked,
+    listed,
+    parted,
+    usual_spacing,
+)
 from lfjax.sweeps.treatment.settings import CONTROL_YEARS, OF_SURVEYS, REGIMEN, STRATEGY_KEYS
 
 Choice = Mapping[str, Any]  # a value of the regimen and of each shared setting
@@ -41,9 +48,8 @@ class Plan:
         stop_at: str | None = None,
         by_year: bool = False,
     ) -> "Plan":
-        """Make the plan from a sweep's arguments, given the `known` regimens. Commas part a list."""
-        if isinstance(regimen, str) and "," in regimen:
-            regimen = regimen.split(",")
+        """Make the plan from a sweep's arguments, given the `known` regimens."""
+        regimen = parted(regimen, known) if isinstance(regimen, str) else regimen
         drugs: NameOrTable | list[NameOrTable] | None
         if isinstance(regimen, Sequence) and not isinstance(regimen, str):
             drugs, usual = listed(regimen, known), 0

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from lfjax.age.regimens import Regimen, find_regimen
+from lfjax.age.regimens import Regimen, drugs_in, find_regimen
 from lfjax.errors import InputError
 from lfjax.inputs.schema import CustomRegimen
 from lfjax.inputs.study_file import validate
@@ -30,6 +30,15 @@ def checked(regimen: object) -> NameOrTable | None:
             "and months_suppressed."
         )
     return validate(CustomRegimen, table, "regimen").model_dump(mode="json")
+
+
+def parted(text: str, known: Collection[str]) -> str | list[str]:
+    """The regimens between a text's commas. The single drugs of one regimen, as in "IVM,ALB", name that."""
+    parts = text.split(",")
+    are_drugs = all(len(drugs_in(part)) == 1 for part in parts)
+    if len(parts) == 1 or (are_drugs and drugs_in(text) in map(drugs_in, known)):
+        return text
+    return parts if parts[-1].strip() else parts[:-1]
 
 
 def listed(regimens: Sequence[object], known: Collection[str]) -> list[NameOrTable]:
