@@ -275,12 +275,14 @@ def schedule(
 def cohort_spacing(*parts: tuple[int, Rounds]) -> int:
     """The widest spacing of cohorts that no round's age limit splits. Parts are (start, rounds)."""
     spacing = 6
-    for start, rounds in parts:
-        for month, (drug, coverage) in rounds.items():
-            for age in (drug.min_age, drug.max_age):
-                if coverage > 0 and 0 < age < NO_AGE_LIMIT:
-                    spacing = math.gcd(spacing, round(12 * age) - start - month)
-    return spacing
+    given = {
+        ((start + month) % spacing, drug.min_age, drug.max_age)
+        for start, rounds in parts
+        for month, (drug, coverage) in rounds.items()
+        if coverage > 0
+    }
+    limits = ((month, age) for month, *ages in given for age in ages if 0 < age < NO_AGE_LIMIT)
+    return math.gcd(spacing, *(round(12 * age) - month for month, age in limits))
 
 
 def wears_off(*parts: Rounds) -> bool:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.path import Path as Polygon
 
 from lfjax.country.boundaries import Shape, read_boundaries
 from lfjax.country.format import Unmatched
@@ -130,6 +129,8 @@ class _Evidence:
 
     def around(self, site: str) -> list[int]:
         """The shapes in which a site's coordinates lie."""
+        from matplotlib.path import Path as Polygon
+
         if (point := self._point(site)) is None:
             return []
         return [

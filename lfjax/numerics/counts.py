@@ -77,6 +77,8 @@ def beta_binomial(
     )
     widths = log1p(_together(x * variance * (1 - p), y * variance * p, scale))
     errors = _stirling_error(_together(a + x, b + y, s + n, a, b, s))
+    # Fused with the sums below, these would be too long for a CPU to vectorise.
+    divergences, widths, errors = map(once, (divergences, widths, errors))
     parts = errors[:3] - errors[3:] - widths / 2
     return jnp.asarray(parts[0] + parts[1] - parts[2] - sum(divergences))
 

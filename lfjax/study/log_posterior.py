@@ -61,7 +61,6 @@ def _on_cube(vector: Array) -> Array:
     return once(jnp.clip(ndtr(vector), edge, 1 - edge))
 
 
-@jax.tree_util.register_pytree_node_class
 class LogPosterior:
     """What `log_posterior` gives. Call it on one vector for the log density, up to a constant.
 
@@ -75,12 +74,12 @@ class LogPosterior:
         self._site = site = resolve(study)
         self._problem, self._precision = soft_problem(site), site.precision
 
-    def tree_flatten(self) -> tuple[tuple[SiteProblem], Precision]:
+    def _flatten(self) -> tuple[tuple[SiteProblem], Precision]:
         """The arrays and the settings, for JAX."""
         return (self._problem,), self._precision
 
     @classmethod
-    def tree_unflatten(cls, precision: Precision, children: tuple[SiteProblem]) -> Self:
+    def _unflatten(cls, precision: Precision, children: tuple[SiteProblem]) -> Self:
         """The density with these settings and arrays, for JAX."""
         copy = object.__new__(cls)
         copy._site, (copy._problem,), copy._precision = None, children, precision
@@ -191,6 +190,9 @@ class LogPosterior:
             details=details,
         )
         return answer(self._site, fit, int(seed))
+
+
+jax.tree_util.register_pytree_node(LogPosterior, LogPosterior._flatten, LogPosterior._unflatten)
 
 
 @overload

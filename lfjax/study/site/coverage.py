@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -85,9 +85,10 @@ class Coverage:
         """One note that counts the capped rounds of each named part, if there are any."""
         if not self.of_total:
             return []
+        is_capped = cache(self.is_capped)
         counts = [
             notice("rounds_of_part", count=count, total=len(rounds), part=name)
             for name, (rounds, reported) in parts.items()
-            if (count := sum(self.is_capped(rounds[m][0], c) for m, c in reported.items()))
+            if (count := sum(is_capped(rounds[m][0], c) for m, c in reported.items()))
         ]
         return [notice("coverage_capped", parts=counts)] if counts else []

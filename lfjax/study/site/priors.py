@@ -1,7 +1,8 @@
 """Which parameters a study has, which of them its surveys fit, and their priors."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,16 @@ _OPTIONAL = (
     "never_treated",
 )
 _UNFITTED_STREAM = 29  # sets these draws apart from the fit's
+
+
+# A country's sites have few different priors. A log-uniform one differs from a range only in its type.
+_published = lru_cache(maxsize=256, typed=True)(age_priors)
+
+
+@lru_cache(maxsize=256, typed=True)
+def shared_priors(**specs: Any) -> Priors:
+    """These priors, as one object for all the sites that have them."""
+    return Priors(specs)
 
 
 class SitePriors(NamedTuple):
@@ -82,7 +93,9 @@ def _wanted_tests(settings: Settings, rows: Sequence[Row]) -> list[str]:
 
 def _extra_priors(study: Study, tests: list[str]) -> dict[str, PriorSpec]:
     """The priors of tests and of a user's biology, which no published set has."""
-    specs: dict[str, PriorSpec] = dict(study.biology.priors if study.biology else {})
+    specs: dict[str, PriorSpec] = (
+        {**Priors(study.biology.priors).to_dict()} if study.biology else {}
+    )
     for test in (markers.TESTS[name] for name in tests if name != NODULES):
         specs |= dict(zip(test.parameters, test.priors, strict=False))
     return specs | ({"nodule_offset": NODULE_OFFSET_RANGE} if NODULES in tests else {})
@@ -148,7 +161,7 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
         if not all(map(DOMAINS[key].contains, Priors({key: extra[key]}).bounds(key))):
             raise InputError(f"the prior of {key} must be {DOMAINS[key]}.")
     wanted = "antigen" in tests
-    priors = age_priors(name, antigen=antigen if wanted else None, **changes)
+    priors = _published(name, antigen=antigen if wanted else None, **changes)  # type: ignore[arg-type]
     if priors.bounds("annual_biting_rate")[0] <= 0:
         raise InputError("the prior of annual_biting_rate must be above 0.")
 
@@ -174,7 +187,7 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
         and not any(row.test == "mf" and row.examined and not row.month for row in rows)
     ):
         notes.append(notice("baseline_from_nodules"))
-    return SitePriors(name, Priors(fitted), Priors(unfitted), notes)
+    return SitePriors(name, shared_priors(**fitted), shared_priors(**unfitted), notes)
 
 
 def completed(

@@ -37,7 +37,7 @@ from lfjax.study.site.model.stepping import (
 from lfjax.study.site.nets import net_notes, with_nets
 from lfjax.study.site.observation import Row, is_overall_baseline, oldest_age, resolve_rows
 from lfjax.study.site.past_surveys import PastSurvey
-from lfjax.study.site.priors import site_priors
+from lfjax.study.site.priors import shared_priors, site_priors
 from lfjax.study.site.record import Record, with_record
 from lfjax.study.site.record_checks import read_record
 from lfjax.study.site.survey_rules import SurveysAhead, survey_rules
@@ -246,7 +246,7 @@ def resolve(study: Study) -> Site:
     notes += history_notes + net_notes(study, timeline) + site_remarks(settings.note)[1]
     if settings.vector == "aedes":
         notes.append(notice("aedes_as_culex"))
-    every_prior = Priors(priors.to_dict() | unfitted.to_dict())
+    every_prior = shared_priors(**priors.to_dict() | unfitted.to_dict())
     if scheme != "reference" and not suit_fast_scheme(every_prior):
         scheme = "reference"
         notes.append(notice("reference_scheme"))

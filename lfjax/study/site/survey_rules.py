@@ -1,6 +1,7 @@
 """A stopping rule and a record, as the arrays that the model follows."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,11 @@ class SurveysAhead:
         return [max(int(self.progress.earliest), start), *waits]
 
 
+@lru_cache(maxsize=64)
+def _refuse_empty_ages(max_age: int, ages: tuple[tuple[float, float], ...]) -> None:
+    AgeModel(max_age=max_age).cell_weights(ages)
+
+
 def survey_rules(settings: Settings, record: Record, model: AgeModel) -> SurveysAhead | None:
     """What forecasts need of the rule and the record; None if no strategy stops by surveys."""
     if not settings.by_surveys:
@@ -64,7 +70,7 @@ def survey_rules(settings: Settings, record: Record, model: AgeModel) -> Surveys
     rule = record.rule
     tests, ages, sampled, cutoffs, accuracies, _, of_district = zip(*rule.samples, strict=True)
     with located(rule.section or rule.name):
-        model.cell_weights(ages)  # which refuses ages that it does not have
+        _refuse_empty_ages(model.cells // 12, ages)
     stages = np.zeros((_STAGES, len(tests)), np.int32)
     stages[: len(rule.stages)] = [stage.samples for stage in rule.stages]
     counts = rule.surveys, rule.months_between, rule.months_after_round, rule.extra_rounds

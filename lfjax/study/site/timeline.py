@@ -6,6 +6,7 @@ then the site is at equilibrium.
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,10 +89,11 @@ def _past_rounds(
 ) -> tuple[Rounds, Reported]:
     """The rounds on record by month from `origin`, as the model takes them and as reported."""
     rounds: Rounds = {}
+    named = cache(lambda name: known[find_regimen(name, known)])
     for given in study.treatments:
         month = months_between(origin, given.year)
         with located(given.place):
-            drug = known[find_regimen(given.regimen, known)]
+            drug = named(given.regimen)
             coverage.check(given.coverage)
             if month in rounds:
                 raise InputError(

@@ -32,7 +32,8 @@ def test_it_marks_what_is_simulated_and_links_only_within_itself():
     page = render_sites(continent(440))
     assert "The baselines of 440 districts are simulated" in page
     assert "In 440 districts no survey stands behind the forecasts" in page
-    assert page.count("– simulated") == page.count(">no survey to fit<") == 440
+    table = page.partition('<table id="sites"')[2].partition("</table>")[0]
+    assert table.count("– simulated") == table.count(">no survey to fit<") == 440
     assert ", 10 more</p>" in page
     targets = set(re.findall(r'<a [^>]*href="([^"]*)"', page))
     assert targets
