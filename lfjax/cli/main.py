@@ -58,6 +58,8 @@ def main() -> None:
     # nor at all on the way out.
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)
+    # A core stands idle while the thread that feeds it waits for another site's Python.
+    sys.setswitchinterval(0.0005)
     try:
         app(prog_name="lfjax")
     except (InputError, FitError) as error:

@@ -21,6 +21,7 @@ MAX_THREADS = 4  # jobs in hand at once: one's report is drawn while others are 
 _MAX_LIGHT_THREADS = 32
 _LIGHT_HEIGHT = 32  # of a stack of light jobs, and the most that another process is sent at once
 _CPU_BUNDLE = 8
+_JOBS_A_THREAD = 4  # from which the last job, alone on one core, costs little
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,11 @@ class Workers:
         if self.light or self.processes > 1:
             threads = min(cores + 2, _MAX_LIGHT_THREADS)
             yield from run_jobs(partial(in_own_thread, function), jobs, threads=threads)
-        else:
-            yield from run_jobs(function, jobs, threads=min(cores + 1, MAX_THREADS))
+            return
+        threads = min(cores + 1, MAX_THREADS)
+        fills_cores = cores < threads and len(jobs) >= _JOBS_A_THREAD * threads
+        work = partial(in_own_thread, function) if fills_cores else function
+        yield from run_jobs(work, jobs, threads=threads)
 
     def _bundle(self, function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
         """The results of the jobs that one worker was sent together."""
