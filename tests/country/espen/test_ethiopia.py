@@ -14,7 +14,7 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
-def test_every_unit_under_treatment_has_a_step_and_a_cost(reference, cli, tmp_path):
+def test_every_unit_under_treatment_has_a_forecast_a_step_and_a_cost(reference, cli, tmp_path):
     exports = [
         reference / "espen" / name
         for name in ("data-ET-oncho-sitelevel.csv", "data-ETH-Oncho-iu-2022.csv")
@@ -38,6 +38,8 @@ def test_every_unit_under_treatment_has_a_step_and_a_cost(reference, cli, tmp_pa
             in_need += 1
             assert re.fullmatch("(keep|start) treating|ready for stop survey", site["next_step"])
             assert cost != "", site["site"]
+            if unit["Endemicity"] == "Endemic (under MDA)":
+                assert site["counted_from"] == "forecast", site["site"]
             if site["next_step"].endswith("treating"):
                 assert float(cost) > 0 or site["counted_from"] == "forecast", site["site"]
             if doses := float(first[site["site"]]["treatments"]):
