@@ -214,10 +214,13 @@ def test_the_ten_percent_site_of_smith_2017(folder):
     ]
     assert_quantiles(site, fit, expected, 800)
     published = {("salt", 0.6, 1): 9, ("salt", 0.8, 1): 6, ("DA", 0.8, 6): 48, ("DA", 0.8, 12): 72}
+    # Salt at 80% is on the edge between two months, so the members of three fits are judged.
+    fits = [fit.members, *(fit_site(site, seed).members for seed in (1, 2))]
+    members = {name: np.concatenate([each[name] for each in fits]) for name in fit.members}
     for (regimen, coverage, spacing), months in published.items():
         schedule = lfjax.schedule(240, regimen, coverage, every_months=spacing)
         at_rounds = lfjax.run_ensemble(
-            path, fit.members, lfjax.AgeModel(), schedule, cpu_chunk_size=32
+            path, members, lfjax.AgeModel(), schedule, cpu_chunk_size=32
         )[:, ::spacing]
         taken = spacing * ((at_rounds < 0.00016).argmax(axis=1) - (at_rounds < 0.01).argmax(axis=1))
         # Both figures are sample medians of whole rounds, so they get the breakpoints' criterion.

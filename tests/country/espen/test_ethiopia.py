@@ -44,9 +44,13 @@ def test_every_unit_under_treatment_has_a_forecast_a_step_and_a_cost(reference, 
                 assert float(cost) > 0 or site["counted_from"] == "forecast", site["site"]
             if doses := float(first[site["site"]]["treatments"]):
                 assert doses <= 1.01 * people * COVERAGE
-                expected += people * COVERAGE * (doses > 0.5 * people * COVERAGE)
+                is_sure = site["next_step"].endswith("treating")
+                expected += people * COVERAGE * (is_sure or 1 - float(site["chance_of_passing"]))
         elif not unit["Endemicity"].startswith("Endemic"):
             assert (cost, site["site"] in first) == ("", False), site["site"]
+        elif doses := float(first.get(site["site"], {}).get("treatments") or 0):
+            expected += doses  # it has stopped, and treats again only if its survey fails
+            assert doses <= 1.01 * people * COVERAGE * (1 - float(site["chance_of_passing"]))
     assert in_need == 286
 
     total = next(row for row in rows(out / "totals.csv") if row["strategy"] == STRATEGY)
