@@ -50,7 +50,8 @@ def test_every_unit_under_treatment_has_a_forecast_a_step_and_a_cost(reference, 
             assert (cost, site["site"] in first) == ("", False), site["site"]
         elif doses := float(first.get(site["site"], {}).get("treatments") or 0):
             expected += doses  # it has stopped, and treats again only if its survey fails
-            assert doses <= 1.01 * people * COVERAGE * (1 - float(site["chance_of_passing"]))
+            failing = 1 - float(site["chance_of_passing"])
+            assert doses <= 1.01 * float(site["population"]) * COVERAGE * failing
     assert in_need == 286
 
     total = next(row for row in rows(out / "totals.csv") if row["strategy"] == STRATEGY)
