@@ -100,11 +100,12 @@ def _bare_projection(values: Any, scheme: Any, rounds: Any, watch: Any) -> Any:
     """One member from rest to the end in one program, read once a year."""
     from dataclasses import replace
 
+    from lfjax.age.people.strata import Habits
     from lfjax.age.simulate import LoopState, simulate
 
     p = scheme.model.parameters(values)
     force = values["l3_per_vector"] * p.annual_biting_rate / 12
-    state = scheme.start(p, force, values["never_treated"])
+    state = scheme.start(p, force, Habits.of(values))
     seen = scheme.snapshot(p, state).read(scheme.model, p, state.strata, watch.weights[0, 0])
     own = {name: values[name] * getattr(rounds, name) for name in ("coverage", "biting")}
     return simulate(scheme, p, LoopState(state, seen), replace(rounds, **own), watch)[1]

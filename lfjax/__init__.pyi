@@ -3,6 +3,7 @@
 from lfjax.age.biology import Biology as Biology
 from lfjax.age.biology import Marker as Marker
 from lfjax.age.dynamics import Projection as Projection
+from lfjax.age.dynamics import force_of_infection as force_of_infection
 from lfjax.age.dynamics import prevalence as prevalence
 from lfjax.age.dynamics import project as project
 from lfjax.age.dynamics import steady_state as steady_state
@@ -13,6 +14,8 @@ from lfjax.age.model import AgeGroups as AgeGroups
 from lfjax.age.model import AgeModel as AgeModel
 from lfjax.age.parameters import AgeParameters as AgeParameters
 from lfjax.age.parameters import Antigen as Antigen
+from lfjax.age.people.host import Dose as Dose
+from lfjax.age.people.host import Host as Host
 from lfjax.age.regimens import schedule as schedule
 from lfjax.age.schedules import Schedule as Schedule
 from lfjax.age.schemes.half_year_runs import HalfYearState as HalfYearState

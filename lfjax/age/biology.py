@@ -4,16 +4,16 @@ Time and age are in months. Near elimination the burdens are tiny, so nothing he
 numbers close to 1.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
 from lfjax.age.parameters import AgeParameters
+from lfjax.age.people.host import Dose, Host
 from lfjax.numerics.compiling import elementwise
 from lfjax.numerics.elementary import log1p, one_minus_exp
 
@@ -30,6 +30,7 @@ class Steady(NamedTuple):
     mf: Array  # M at each of the scheme's ages
     adults: Array  # W at the same ages
     immunity: Array  # I
+    levels: dict[str, Array] | None = None  # of each marker and own state, if hosts are followed
 
 
 def relative_exposure(p: AgeParameters, age: Array, form: Exposure) -> Array:
@@ -61,6 +62,23 @@ def changes(p: AgeParameters, new: Array, worms: Array, immunity: Array) -> tupl
     """A month's change in all worms, P + W, and in the immunity that they raise."""
     dying, waning = decays(p)
     return new - dying * worms, worms - waning * immunity
+
+
+def born(age: Array) -> Array:
+    """0 in the first month of life, in which nobody is infected, and then 1. Age 1.5 is half of each."""
+    return jnp.clip(age - 1, 0, 1)
+
+
+def aged_worms(
+    p: AgeParameters, prepatent: Array, adults: Array, immunity: Array, new: Array, matured: Array
+) -> tuple[Array, Array, Array]:
+    """The pre-patent worms, the adults and the immunity a month later."""
+    dying = decays(p)[0]
+    return (
+        jnp.maximum(prepatent + new - dying * prepatent - matured, 0),
+        adults + matured - dying * adults,
+        immunity + changes(p, new, prepatent + adults, immunity)[1],
+    )
 
 
 def prepatent_survival(p: AgeParameters) -> Array:
@@ -134,27 +152,6 @@ def infective_flies(p: AgeParameters, l3: Array) -> Array:
     return share_with_any(l3, p.fly_aggregation_base + p.fly_aggregation_slope * l3)
 
 
-def strata(never_treated: ArrayLike | None, like: Array) -> Array:
-    """The shares of the population: those who can be treated, then any who never are."""
-    if never_treated is None:
-        return jnp.ones(1, like.dtype)
-    share = jnp.asarray(never_treated, like.dtype)
-    return jnp.stack([1 - share, share])
-
-
-def reached(coverage: ArrayLike, strata: Array) -> Array:
-    """A coverage of everyone eligible, capped at the share that can be treated."""
-    return jnp.where(coverage > strata[0], strata[0], coverage)
-
-
-def reach(strata: Array) -> Array:
-    """The factor, of (stratum, 1), that turns a coverage of everyone into that of each stratum.
-
-    The first stratum takes all the drugs.
-    """
-    return (jnp.arange(len(strata)) == 0)[:, None] / strata[0]
-
-
 def left(removed: Array) -> Array:
     """The share that is left, 1 − removed, which rounding must not take under 0."""
     return jnp.where(removed > 1, 0, 1 - removed)
@@ -194,6 +191,13 @@ class Marker:
     source: Literal["adults", "new adults"] = "adults"
 
 
+def marker_gain(p: AgeParameters, marker: Marker, adults: Array, matured: Array) -> Array:
+    """What a month adds to a marker, from the adults at its start and the worms that mature in it."""
+    if marker.source == "adults":
+        return adults * jnp.asarray(marker.production(p, adults))
+    return matured * jnp.asarray(marker.production(p, jnp.zeros((), adults.dtype)))
+
+
 class Biology(eqx.Module):
     """The papers' equations, as methods to override. Give an instance as `biology`.
 
@@ -204,6 +208,8 @@ class Biology(eqx.Module):
         priors: of the class's own parameters, by name. They are fitted like any other, and a method
             reads one as an attribute of `p`.
         markers: the class's own tests, by the name that survey rows give them; each is a `Marker`.
+        states: the names of the class's own states. Each is a mean per person, and is 0 at birth.
+        effects: the names of further effects of regimens. Each is 0 in a regimen that does not give it.
 
     Examples:
         >>> class Squared(lfjax.Biology):
@@ -214,6 +220,8 @@ class Biology(eqx.Module):
 
     priors: ClassVar[Mapping[str, Any]] = {}
     markers: ClassVar[Mapping[str, Marker]] = {}
+    states: ClassVar[Sequence[str]] = ()
+    effects: ClassVar[Sequence[str]] = ()
 
     # The model sets these two on its copy, so that the methods below have its forms.
     _exposure: Exposure = eqx.field(static=True, default="linear", kw_only=True, repr=False)
@@ -236,6 +244,26 @@ class Biology(eqx.Module):
     def mating_probability(self, p: AgeParameters, adults: Array) -> Array:
         """φ(W): the chance that a female is mated, at a mean burden of adult worms."""
         return mating_probability(p, adults)
+
+    def mf_output(self, p: AgeParameters, host: Host) -> Array:
+        """α s φ(W) W: the mf per mL that a host's worms produce in a month, unless a drug suppresses them."""
+        return jnp.asarray(fecundity(p, self.mating_probability(p, host.adults)) * host.adults)
+
+    def change(self, p: AgeParameters, host: Host) -> Mapping[str, Any]:
+        """Each own state's change in a month, by name.
+
+        An entry for `adults`, `immunity` or a marker such as `mf` is added to the papers' change.
+        """
+        return {}
+
+    def treated(self, p: AgeParameters, host: Host, dose: Dose) -> Host:
+        """The host just after taking a round. lfjax applies the coverage, and suppresses mf output."""
+        worms_left = left(dose.worm_kill)
+        return host.replace(
+            prepatent=host.prepatent * worms_left,
+            adults=host.adults * worms_left,
+            mf=host.mf * left(dose.mf_kill),
+        )
 
     def uptake(self, p: AgeParameters, mf: Array) -> Array:
         """The larvae that develop from a meal at a mean of `mf` per mL, as a share of `max_l3`."""

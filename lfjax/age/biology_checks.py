@@ -5,11 +5,13 @@ import hashlib
 import inspect
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from types import CodeType
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
@@ -17,6 +19,8 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 from lfjax.age import markers
 from lfjax.age.biology import Biology, Marker
 from lfjax.age.parameters import ALL_NAMES, BLACKFLY_BITING, AgeParameters
+from lfjax.age.people import cohorts
+from lfjax.age.people.host import READ_ONLY, WORM_FIELDS
 from lfjax.errors import InputError
 
 METHODS = {  # with the number of arguments after the parameters
@@ -27,11 +31,65 @@ METHODS = {  # with the number of arguments after the parameters
     "l3_per_vector": 2,
 }
 MARKER_FUNCTIONS = {"production": 1, "decay": 0, "prevalence": 1}
-_HOOKS = (*METHODS, "priors", "markers")  # all that lfjax reads of a biology
+HOST_METHODS = "change", "treated", "mf_output"
+_ALL_METHODS = *METHODS, *HOST_METHODS
+_HOOKS = (
+    *_ALL_METHODS,
+    "priors",
+    "markers",
+    "states",
+    "effects",
+)  # all that lfjax reads of a biology
+_OF_DOSES = "worm_kill", "mf_kill", "months_suppressed"
+_OF_HOSTS = *WORM_FIELDS, *READ_ONLY, *markers.TESTS, markers.WORMS, "community", "replace"
+_OF_RESULTS = "nodules", "rounds", "stopped", "treatments", "spending", "tas", "table", "mf_from_5"
 _NEAR_MISS = 0.8  # the likeness of two names, as `difflib` measures it
 _TAKEN = {*ALL_NAMES, *BLACKFLY_BITING, *dir(AgeParameters), "extra"}
 _TAKEN |= {"force_of_infection", "mf_prevalence", "overdispersion", "never_treated"}
 _TAKEN |= {"coverage", "biting", "net_effect", "district_ratio", "baseline_transmission"}
+_TAKEN |= {"adherence_correlation", "real_coverage"}
+
+
+def _probed(biology: Biology, method: str, p: AgeParameters, *numbers: Array) -> Array:
+    """One of the `HOST_METHODS` as a function of four numbers, to one that depends on all its results.
+
+    The numbers make up a host, its community and a dose. Stored fits hold these values.
+    """
+    adults, amount, *others = numbers
+    share, common = (x / (1 + x) for x in others)
+    found = [name for name in markers.TESTS if name != markers.FLIES] + sorted(biology.markers)
+    host = {name: amount / i for i, name in enumerate(("immunity", "age", *found), 1)}
+    host |= {name: adults * share / i for i, name in enumerate((*biology.states, "prepatent"), 1)}
+    host |= {"adults": adults}
+    community = {name: x * common**i for i, (name, x) in enumerate(host.items())}
+    host |= {"new_adults": adults * common / 50, "suppressed": share * common}
+    if method == "mf_output":
+        return cohorts.mf_output(biology, p, host, community)
+    if method == "change":
+        results = cohorts.change(biology, p, host, community)
+    else:
+        dose = {name: common / i for i, name in enumerate((*_OF_DOSES, *biology.effects), 1)}
+        results = cohorts.treated(biology, p, host, community, dose)
+    terms = (jnp.cbrt(results[name]) ** 2 * i for i, name in enumerate(sorted(results), 1))
+    return jnp.asarray(sum(terms) + sum(map(jnp.cbrt, results.values())) / 2)
+
+
+def reads_community(biology: Biology) -> bool:
+    """Whether `change` or `mf_output` may depend on the community's means."""
+
+    def call(method: str, common: Array) -> Array:
+        names = *WORM_FIELDS, "age", *markers.TESTS, *biology.markers, *biology.states
+        host = dict.fromkeys((*names, *READ_ONLY), jnp.ones_like(common))
+        result = getattr(cohorts, method)(biology, p, host, dict.fromkeys(names, common))
+        return jnp.asarray(sum(jax.tree.leaves(result)))
+
+    one = np.float32(1)
+    p = AgeParameters.from_mapping(dict.fromkeys([*ALL_NAMES, *biology.priors], one), biology)
+    traced = (jax.make_jaxpr(partial(call, name))(one).jaxpr for name in ("change", "mf_output"))
+    return any(
+        any(x is each.invars[0] for equation in each.eqns for x in equation.invars)
+        for each in traced
+    )
 
 
 def functions(biology: Biology) -> dict[str, tuple[Callable[..., Any], int]]:
@@ -40,6 +98,8 @@ def functions(biology: Biology) -> dict[str, tuple[Callable[..., Any], int]]:
     for test, marker in sorted(biology.markers.items()):
         for name, count in MARKER_FUNCTIONS.items():
             by_name[f"{test}.{name}"] = getattr(marker, name), count
+    if follows_hosts(biology):
+        by_name |= {name: (partial(_probed, biology, name), 4) for name in HOST_METHODS}
     return by_name
 
 
@@ -47,13 +107,18 @@ def overridden_methods(biology: Biology) -> tuple[str, ...]:
     """The names of the equations that a biology replaces."""
     classes = type(biology).__mro__
     return tuple(
-        name for name in METHODS if next(c for c in classes if name in vars(c)) is not Biology
+        name for name in _ALL_METHODS if next(c for c in classes if name in vars(c)) is not Biology
     )
+
+
+def follows_hosts(biology: Biology) -> bool:
+    """Whether a biology has states, or says what a drug does or how many mf are made."""
+    return bool(biology.states or {*HOST_METHODS} & {*overridden_methods(biology)})
 
 
 def changes_nothing(biology: Biology) -> bool:
     """Whether a biology has neither an equation nor a marker of its own."""
-    return not overridden_methods(biology) and not biology.markers
+    return not (overridden_methods(biology) or biology.markers or biology.states)
 
 
 def check_biology(biology: object) -> None:
@@ -67,7 +132,7 @@ def check_biology(biology: object) -> None:
     if changes_nothing(biology):
         warnings.warn(
             f"{type(biology).__name__} overrides no method and declares no marker, so the papers' "
-            f"model runs. The methods to override are {', '.join(METHODS)}.",
+            f"model runs. The methods to override are {', '.join(_ALL_METHODS)}.",
             stacklevel=1,
         )
 
@@ -104,13 +169,29 @@ def _check_names(biology: type[Biology]) -> None:
             if (code := _code_of(attribute)) and code.co_varnames[:2] == ("self", "p"):
                 warnings.warn(
                     f"{each.__name__}.{name} has no effect, as nothing calls it. The methods to "
-                    f"override are {', '.join(METHODS)}.",
+                    f"override are {', '.join(_ALL_METHODS)}.",
                     stacklevel=1,
                 )
 
 
+def _check_list(name: str, given: object, taken: Sequence[str]) -> None:
+    """Refuse `states` or `effects` unless they are distinct words that are not `taken`."""
+    if not isinstance(given, tuple | list):
+        raise InputError(f'{name} is {given!r}. Give a tuple of names, such as ("sterile",).')
+    for place, key in enumerate(given):
+        is_word = isinstance(key, str) and re.fullmatch(r"(?!child_)[a-z]\w*", key)
+        if not is_word or key in (*taken, *given[:place]):
+            raise InputError(
+                f"{name} has {key!r}. Give each a name of its own, as one word in lower case."
+            )
+
+
 def _check_declarations(biology: Biology) -> None:
     name = type(biology).__name__
+    _check_list(f"{name}.states", biology.states, (*_OF_HOSTS, *_OF_RESULTS, *biology.markers))
+    _check_list(f"{name}.effects", biology.effects, _OF_DOSES)
+    if biology.effects and "treated" not in overridden_methods(biology):
+        raise InputError(f"{name} declares effects, which only `treated` can read. Override that.")
     for key in biology.priors:
         if not (isinstance(key, str) and key.isidentifier()) or key in _TAKEN:
             raise InputError(

@@ -10,6 +10,7 @@ from lfjax.age import markers
 from lfjax.age.markers import Levels
 from lfjax.age.model import AgeGroups, AgeModel
 from lfjax.age.parameters import AgeParameters, as_floats
+from lfjax.age.people.strata import Habits
 from lfjax.age.schedules import Schedule, check_schedule
 from lfjax.age.schemes.half_year_runs import HalfYearRuns, HalfYearState
 from lfjax.age.schemes.monthly import AgeState
@@ -17,7 +18,7 @@ from lfjax.age.schemes.monthly_runs import MonthlyRuns
 from lfjax.age.schemes.runs import Runs
 from lfjax.errors import InputError, one_of
 from lfjax.numerics.compiling import jit
-from lfjax.numerics.domains import NON_NEGATIVE, Domain, check, nan_unless
+from lfjax.numerics.domains import FRACTION, NON_NEGATIVE, Domain, check, nan_unless
 from lfjax.numerics.status import Status, nan_if_failed
 
 AnyState = HalfYearState | AgeState
@@ -35,6 +36,8 @@ def steady_state(
     parameters: AgeParameters,
     force_of_infection: Float[ArrayLike, ""],
     never_treated: Float[ArrayLike, ""] | None = None,
+    *,
+    adherence_correlation: Float[ArrayLike, ""] | None = None,
 ) -> AnyState:
     """The state at month 0 after a lifetime under a constant force of infection.
 
@@ -48,6 +51,7 @@ def steady_state(
         parameters: one member.
         force_of_infection: the infective larvae that reach an adult in a month.
         never_treated: the share of people who take no drug.
+        adherence_correlation: between rounds, from 0 to 1, in whether one of the others takes them.
 
     Returns:
         A state for `step`, `project` and `prevalence`.
@@ -60,20 +64,54 @@ def steady_state(
     valid = check("force_of_infection", force_of_infection, NON_NEGATIVE, allow_nan=True)
     if never_treated is not None:
         valid = check("never_treated", never_treated, NEVER_TREATED) & valid
-    return _steady_state(model, parameters, force_of_infection, never_treated, valid)
+    if adherence_correlation is not None:
+        valid = check("adherence_correlation", adherence_correlation, FRACTION) & valid
+    habits = Habits(never_treated, adherence_correlation)
+    return _steady_state(model, parameters, force_of_infection, habits, valid)
 
 
 @jit
 def _steady_state(
-    model: AgeModel, parameters: AgeParameters, force: ArrayLike, never_treated: Any, valid: Array
+    model: AgeModel, parameters: AgeParameters, force: ArrayLike, habits: Habits, valid: Array
 ) -> AnyState:
     p = as_floats(parameters)
     force = nan_unless(valid, jnp.asarray(force, p.prepatency.dtype))
-    state: AnyState = _runs(model).start(p, force, never_treated)
+    state: AnyState = _runs(model).start(p, force, habits)
     return state
 
 
-def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Schedule) -> AgeState:
+def force_of_infection(
+    model: AgeModel, parameters: AgeParameters, state: AnyState, inputs: Schedule | None = None
+) -> Float[Array, ""]:
+    """The infective larvae that reach an adult in a month, from a state's mf, with no vector control.
+
+    Args:
+        model: the model's settings.
+        parameters: one member.
+        state: at the start of the month.
+        inputs: a `Schedule` of that month. With it, the mf that its round kills are left out, as in `step`.
+
+    Returns:
+        The force of infection, such as to mix with another village's and give to `step`.
+
+    Examples:
+        >>> model, drawn = lfjax.AgeModel("culex"), lfjax.age_priors().sample(1)
+        >>> p = lfjax.AgeParameters.from_mapping({name: x[0] for name, x in drawn.items()})
+        >>> lfjax.force_of_infection(model, p, lfjax.steady_state(model, p, 10.0))
+    """
+    (runs := _runs(model)).check(state)
+    p, valid = as_floats(parameters), inputs is None or check_schedule(inputs, 0)
+    return nan_unless(valid & model.accepts(p), runs.force(p, state, inputs))
+
+
+def step(
+    model: AgeModel,
+    parameters: AgeParameters,
+    state: AgeState,
+    inputs: Schedule,
+    *,
+    force: Float[ArrayLike, ""] | None = None,
+) -> AgeState:
     """Advance one month: give the round, if there is one, infect the vectors, then grow.
 
     A round with age limits must fall in a month that `model.cohort_months` divides. `project`
@@ -84,6 +122,7 @@ def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Sc
         parameters: one member.
         state: at the start of the month.
         inputs: a `Schedule` of one month.
+        force: in place of the state's own `force_of_infection`. The month's `biting` still scales it.
 
     Returns:
         The state at the start of the next month.
@@ -94,16 +133,27 @@ def step(model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Sc
         >>> lfjax.step(model, p, lfjax.steady_state(model, p, 10.0), lfjax.schedule(1, "DA", 0.65))
     """
     _runs(model).check(state)
-    return _step(model, parameters, state, inputs, check_schedule(inputs, 0))
+    valid = check_schedule(inputs, 0)
+    if force is not None:
+        if jnp.ndim(force):
+            raise InputError(f"force has the shape {jnp.shape(force)}. Give one number.")
+        valid = check("force", force, NON_NEGATIVE, allow_nan=True) & valid
+    return _step(model, parameters, state, inputs, force, valid)
 
 
 @jit
 def _step(
-    model: AgeModel, parameters: AgeParameters, state: AgeState, inputs: Schedule, valid: Array
+    model: AgeModel,
+    parameters: AgeParameters,
+    state: AgeState,
+    inputs: Schedule,
+    force: Any,
+    valid: Array,
 ) -> AgeState:
     """The state a month later, or NaN unless the inputs are `valid` and the model accepts them."""
     p = as_floats(parameters)
-    state = _runs(model).month_later(p, state, inputs)
+    force = None if force is None else jnp.asarray(force, p.prepatency.dtype)
+    state = _runs(model).month_later(p, state, inputs, force)
     return state.spoilt_unless(valid & model.accepts(p) & ~state.overflowed)
 
 
@@ -131,7 +181,8 @@ def prevalence(
         state: from `steady_state`, `step` or a projection.
         groups: from `model.age_groups`; by default the whole community.
         test: "mf"; "antigen", "ov16" or "flies" if the member has its parameters; or one of the
-            biology's own. "flies" is the share that is infective, and takes no groups.
+            biology's own. "flies" is the share that is infective, and takes no groups. A
+            biology with its own states also gives each one's mean per person, and that of "adults".
 
     Returns:
         The true prevalence, one value for each group if there are groups.
@@ -142,7 +193,7 @@ def prevalence(
         >>> lfjax.prevalence(model, p, lfjax.steady_state(model, p, 10.0))
     """
     p = as_floats(parameters)
-    one_of("test", test, [*markers.TESTS, *model.equations.tests(p)])
+    one_of("test", test, [*markers.TESTS, *model.equations.tests(p), *model.equations.states])
     if test in markers.TESTS:
         markers.require(p, test)
     by_test = _by_test(model, p, state, None if test == markers.FLIES else groups)
@@ -159,7 +210,8 @@ class Projection(eqx.Module):
         state: at month n.
         status: a `Status`.
         by_test: like `mf_prevalence`, by each test that the state holds. Blackflies bite everyone,
-            so "flies" is there only without groups.
+            so "flies" is there only without groups. With a biology's own states, it also has each
+            one's mean per person, and that of "adults".
     """
 
     mf_prevalence: Float[Array, " month *group"]

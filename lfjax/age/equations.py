@@ -18,8 +18,15 @@ from jax import Array
 
 from lfjax.age import biology, markers
 from lfjax.age.biology import Biology, Exposure, Marker, Vector
-from lfjax.age.biology_checks import check_biology, code_digest, overridden_methods
+from lfjax.age.biology_checks import (
+    check_biology,
+    code_digest,
+    follows_hosts,
+    overridden_methods,
+    reads_community,
+)
 from lfjax.age.parameters import AgeParameters
+from lfjax.errors import InputError
 from lfjax.numerics import loops
 from lfjax.numerics.domains import FRACTION, NON_NEGATIVE, nan_unless
 
@@ -58,6 +65,8 @@ class Equations(eqx.Module):
     facilitated: bool = eqx.field(static=True)
     counts_bites: bool = eqx.field(static=True)  # whether L may depend on the mf that vectors meet
     overridden: tuple[str, ...] = eqx.field(static=True)
+    follows_hosts: bool = eqx.field(static=True)  # so that every month is of `schemes/hosts.py`
+    reads_community: bool = eqx.field(static=True)
     # A digest of the biology's code, so that an edited class never meets another's compiled code.
     digest: str = eqx.field(static=True)
     _rest: Any = eqx.field(static=True)  # the biology's structure, and its leaves that are no data
@@ -68,20 +77,43 @@ class Equations(eqx.Module):
         self.form, self.facilitated, self._facilitation = form, vector == "anopheles", None
         self.counts_bites = vector == "simulium"
         self.overridden, self.digest, self._rest, self._data = (), "", None, ()
+        self.follows_hosts = self.reads_community = False
         if users is None or type(users) is Biology:
             return
         check_biology(users)
-        users = copy.copy(users)
-        object.__setattr__(users, "_exposure", form)
-        object.__setattr__(users, "_facilitated", self.facilitated)
-        leaves, structure = jax.tree.flatten(users)
-        self._rest = structure, tuple(None if _is_data(leaf) else leaf for leaf in leaves)
-        self._data = tuple(
-            np.asarray(x) if type(x) is float else x for x in filter(_is_data, leaves)
-        )
-        self.overridden = overridden_methods(users)
+        self._rest, self._data = _parted(users, form, self.facilitated)
+        self.overridden, self.follows_hosts = overridden_methods(users), follows_hosts(users)
         self.counts_bites |= "l3_per_vector" in self.overridden
         self.digest = USERS_CODE + code_digest(partial(_joined, self._rest), self._data)
+        self.reads_community = self.follows_hosts and reads_community(users)
+
+    def with_fields_of(self, other: Biology, sites: tuple[int, ...] = ()) -> "Equations":
+        """The same equations with another instance's fields, which may be traced.
+
+        `sites` is the shape of any axis along which these equations are stacked.
+        """
+        if (ours := self.biology) is None:
+            raise InputError(
+                "This log posterior is of the papers' equations. Give log_posterior an instance of "
+                "your biology first, and then call its result with any other."
+            )
+        is_alike = type(other) is type(ours)
+        rest, data = _parted(other, self.form, self.facilitated) if is_alike else (None, ())
+        shapes = [np.shape(x)[len(sites) :] for x in self._data]
+        if rest != self._rest or [np.shape(x) for x in data] != shapes:
+            raise InputError(
+                f"biology must be a {type(ours).__name__} like the one that log_posterior was given, "
+                "with other values only in its fields of floats and arrays."
+            )
+        stacked = tuple(jnp.broadcast_to(x, (*sites, *np.shape(x))) for x in data)
+        changed: Equations = eqx.tree_at(lambda equations: equations._data, self, stacked)
+        return changed
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """What is read as a mean per person, if the biology has states: those, and the adult worms."""
+        own = () if (users := self.biology) is None else tuple(users.states)
+        return own and ("adults", *own)
 
     @property
     def biology(self) -> Biology | None:
@@ -180,7 +212,11 @@ class Equations(eqx.Module):
             "uptake": (_BURDENS,),
             "l3_per_vector": (_BURDENS / _BURDENS[-1], 0.0),
         }
-        values = {name: self._call(name, p, *arguments[name]) for name in self.overridden}
+        values = {
+            name: self._call(name, p, *arguments[name])
+            for name in self.overridden
+            if name in arguments
+        }
         shares = {}
         if "mating_probability" in values:
             shares["mating_probability"] = values.pop("mating_probability") / (1 + _ROUNDING)
@@ -205,6 +241,16 @@ class Equations(eqx.Module):
     def tests(self, p: AgeParameters) -> list[str]:
         """The names of all the tests that can be read of a member."""
         return [*markers.carried(p), *(() if (users := self.biology) is None else users.markers)]
+
+
+def _parted(users: Biology, form: Exposure, facilitated: bool) -> tuple[Any, tuple[Any, ...]]:
+    """A biology with a model's forms, as its static structure and its fields' values."""
+    users = copy.copy(users)
+    object.__setattr__(users, "_exposure", form)
+    object.__setattr__(users, "_facilitated", facilitated)
+    leaves, structure = jax.tree.flatten(users)
+    rest = structure, tuple(None if _is_data(leaf) else leaf for leaf in leaves)
+    return rest, tuple(np.asarray(x) if type(x) is float else x for x in filter(_is_data, leaves))
 
 
 def _joined(rest: Any, data: tuple[Any, ...]) -> Biology:

@@ -114,11 +114,12 @@ def solve_along(
     # Without a root, any harmless point keeps the discarded branch and its gradient finite.
     point = jnp.where(endemic, search.root, curve.log_force_for_worms(1.0))
     log_force, steady = roots.with_results(_balance, curve, point)
-    l3, mf, adults, _ = steady
+    l3, mf, adults = steady[:3]
     status = curve.status(search.finished > 0, endemic, point)
     by_test = curve.prevalences(steady)
     if curve.model.biology is not None:  # whose prevalence is NaN where it is no share
         impossible = (status == Status.OK.value) & jnp.isnan(sum(by_test.values()))
+        impossible |= curve.model.equations.follows_hosts & jnp.isnan(search.slope)  # or a state
         status = jnp.where(impossible, Status.INVALID_PARAMETERS.value, status)
 
     def report(value: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, get_args
 
@@ -15,6 +16,7 @@ from lfjax.age.equations import Equations
 from lfjax.age.parameters import MAX_PREPATENCY, AgeParameters, in_domain
 from lfjax.age.schemes import age_grid
 from lfjax.errors import InputError, one_of
+from lfjax.notices import notice
 from lfjax.numerics.domains import POSITIVE_COUNT, Domain, as_array, setting
 
 SchemeName = Literal["fast", "half-yearly", "monthly", "reference"]
@@ -139,6 +141,10 @@ class AgeModel(ModelCore):
         one_of("cohort_months", cohort_months, COHORT_MONTHS)
         age_decay = setting("age_decay", age_decay, Domain(0, MAX_AGE_DECAY))
         longest = setting("max_prepatency", max_prepatency, Domain(1, MAX_PREPATENCY))
+        self.equations = Equations(vector, exposure, biology)
+        if scheme == "half-yearly" and self.equations.follows_hosts:
+            scheme = "monthly"
+            warnings.warn(notice("biology_follows_hosts"), stacklevel=1)
         self.vector, self.exposure, self.scheme = vector, exposure, scheme
         self.has_blackflies = vector == "simulium"
         self.cells = 12 * setting("max_age", max_age, Domain(*MAX_AGE_LIMITS, whole=True))
@@ -152,7 +158,6 @@ class AgeModel(ModelCore):
             )
         self.shifts_worms, self.recovery, self.is_coarse = self.is_fast, bool(recovery), False
         self.grid = age_grid.AgeGrid.up_to(self.cells)
-        self.equations = Equations(vector, exposure, biology)
         share = np.exp(-age_decay * np.arange(1, self.cells + 1) / 12)
         self.community = self._weigh(share[None])
 
@@ -164,8 +169,8 @@ class AgeModel(ModelCore):
 
     @property
     def is_fast(self) -> bool:
-        """Whether equilibria take long steps in age, as in any scheme but the reference."""
-        return self.scheme != "reference"
+        """Whether equilibria take long steps in age. The reference scheme and own states need every month."""
+        return self.scheme != "reference" and not self.equations.follows_hosts
 
     def as_reference(self) -> "AgeModel":
         """The same model in the reference scheme."""
@@ -235,7 +240,7 @@ def _changed(model: AgeModel, changes: dict[str, Any]) -> AgeModel:
 
 
 def shareable(model: AgeModel) -> AnyModel:
-    """The model as a `SharedModel`, unless it is in the reference scheme, which needs its cells."""
+    """The model as a `SharedModel`, unless its equilibria need every cell."""
     if not model.is_fast:
         return model
     return SharedModel(

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from lfjax.age.model import DEFAULT_MAX_OVERLAP
-from lfjax.age.schedules import Schedule, WaningSchedule
+from lfjax.age.schedules import Schedule, ScheduleWithEffects, WaningSchedule
 from lfjax.errors import InputError, one_of
 from lfjax.numerics.domains import (
     COUNT,
@@ -50,6 +50,7 @@ class Regimen:
     max_age: float = NO_AGE_LIMIT
     every_months: int = 12  # the usual spacing
     recovery_months: Effect = _AT_ONCE  # see `WaningSchedule`
+    effects: tuple[tuple[str, float], ...] = ()  # by name, those that a biology declares
 
     def without_spread(self) -> "Regimen":
         """The regimen with its published values taken as exact. A published range stays a range."""
@@ -167,6 +168,7 @@ class SchedulePrior(eqx.Module):
     controlled: ArrayLike = (
         0.0  # the share of the time under the vector control whose effect is fitted
     )
+    effects: dict[str, ArrayLike] | None = None
 
     @staticmethod
     def of(rounds: Rounds, biting: np.ndarray, recovery: bool = False) -> "SchedulePrior":
@@ -185,7 +187,11 @@ class SchedulePrior(eqx.Module):
         )
         wanes = later if recovery or later.upper.any() else None
         fields = table[0], worms, mf, months, table[1], table[2], biting
-        return SchedulePrior(*fields, recovery_months=wanes)
+        effects: dict[str, Any] = {}
+        for month, drug in drugs.items():
+            for name, value in drug.effects:
+                effects.setdefault(name, np.zeros(size))[month] = value
+        return SchedulePrior(*fields, recovery_months=wanes, effects=effects or None)
 
     def for_member(self, worm: ArrayLike, mf: ArrayLike, duration: ArrayLike) -> Schedule:
         """The schedule of a member with these `EFFICACY_QUANTILES`, which all regimens share."""
@@ -199,9 +205,10 @@ class SchedulePrior(eqx.Module):
             self.max_age,
             self.biting,
         )
-        if self.recovery_months is None:
-            return Schedule(*fields)
-        return WaningSchedule(*fields, self.recovery_months.duration(duration, scores[2]))
+        recovery = self.recovery_months and self.recovery_months.duration(duration, scores[2])
+        if self.effects:
+            return ScheduleWithEffects(*fields, recovery, self.effects)
+        return Schedule(*fields) if recovery is None else WaningSchedule(*fields, recovery)
 
 
 def schedule(
@@ -215,6 +222,9 @@ def schedule(
     disease: str = "lf",
     months_suppressed: float | None = None,
     recovery_months: float | None = None,
+    worm_kill: float | None = None,
+    mf_kill: float | None = None,
+    effects: Mapping[str, float] | None = None,
 ) -> Schedule:
     """Regular rounds from month 0, with the published efficacies (the middle of a range).
 
@@ -229,8 +239,9 @@ def schedule(
         rounds: the most that are given; by default they go on to the end.
         biting: the biting rate, as a share of the baseline.
         disease: "lf" or "oncho".
-        months_suppressed: in place of the regimen's own.
+        worm_kill, mf_kill, months_suppressed: in place of the regimen's own.
         recovery_months: the same, for the time constant with which mf production then returns.
+        effects: by name, each round's further effects, which a biology declares and reads.
 
     Returns:
         A `Schedule` for `project`, with one entry a month in each field. It has the further field
@@ -244,9 +255,16 @@ def schedule(
     for name, value in {
         "months_suppressed": months_suppressed,
         "recovery_months": recovery_months,
+        "worm_kill": worm_kill,
+        "mf_kill": mf_kill,
     }.items():
         if value is not None:
-            drug = replace(drug, **{name: Effect(*[setting(name, value, NON_NEGATIVE)] * 2)})  # type: ignore[arg-type]
+            exact = setting(name, value, FRACTION if name.endswith("kill") else NON_NEGATIVE)
+            drug = replace(drug, **{name: Effect(exact, exact)})  # type: ignore[arg-type]
+    further = tuple(
+        (name, setting(name, x, Domain(-math.inf))) for name, x in (effects or {}).items()
+    )
+    drug = replace(drug, effects=further)
     months = setting("months", months, COUNT)
     spacing = drug.every_months if every_months is None else every_months
     spacing = setting("every_months", spacing, POSITIVE_COUNT)

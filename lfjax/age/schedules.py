@@ -38,14 +38,31 @@ class Schedule(eqx.Module):
 
     if TYPE_CHECKING:
         recovery_months: Any = eqx.field(init=False)
-    else:  # no field, so that every field is an array
-        recovery_months = None
+        effects: Any = eqx.field(init=False)
+    else:  # no fields, so that every field is an array
+        recovery_months = effects = None
 
 
 class WaningSchedule(Schedule):
     """A schedule whose drugs wear off: after `months_suppressed`, as exp(−t / recovery_months)."""
 
     recovery_months: ByMonth = 0.0  # which ends it at once
+
+
+class ScheduleWithEffects(WaningSchedule):
+    """A schedule whose drugs have effects that a biology declares."""
+
+    recovery_months: Any = None
+    effects: dict[str, ByMonth] = eqx.field(default_factory=dict)
+
+
+def refuse_effects(schedule: Schedule) -> None:
+    """Refuse further effects of a regimen, for a model that has no biology to read them."""
+    for name in schedule.effects or ():
+        raise InputError(
+            f"A regimen has the effect {name}, and no biology declares it. Give a biology that has "
+            "it among its `effects`, or remove it."
+        )
 
 
 def in_month(schedule: Schedule, month: Any) -> Schedule:
@@ -59,8 +76,10 @@ def check_schedule(schedule: Schedule, axes: int) -> Any:
 
     Returns the flag of `domains.check`: an impossible value raises, unless it is traced.
     """
-    arrays = {name: domains.as_array(name, value) for name, value in vars(schedule).items()}
-    shapes = {name: np.shape(array) for name, array in arrays.items()}
+    given = {name: x for name, x in vars(schedule).items() if x is not None or name in _DOMAINS}
+    effects = given.pop("effects", {})
+    arrays = {name: domains.as_array(name, value) for name, value in given.items()}
+    shapes = {name: np.shape(array) for name, array in (effects | arrays).items()}
     distinct = set(shapes.values())
     if not (len(distinct) == len(shapes["coverage"]) == 1 if axes else distinct <= {(), (1,)}):
         wanted = "one entry for each month" if axes else "the one number of this month"

@@ -24,6 +24,7 @@ from lfjax.inputs.values import (
     MAX_HORIZON_YEARS,
     ONE_OR_MORE,
     Age,
+    Correlation,
     Count,
     Fraction,
     Months,
@@ -40,6 +41,7 @@ from lfjax.inputs.values import (
     Year,
     flag_or_spread,
     fraction_or_range,
+    unless_default,
 )
 from lfjax.language import Language
 
@@ -125,6 +127,7 @@ class CustomRegimen(Section):
     max_age: Age | None = None
     every_months: Count = 12
     recovery_months: Prior[Months] = (0.0, 0.0)
+    effects: dict[Name, Number] = unless_default({})  # those that a biology declares
 
 
 class VectorControl(Section):
@@ -225,6 +228,7 @@ class ForecastSettings(Section):
     horizon_years: Annotated[StrictInt, Field(ge=1, le=MAX_HORIZON_YEARS)] | None = None
     elimination_probability: Annotated[Fraction, Field(ge=0.5, le=0.99)] = 0.95
     never_treated: NeverTreated = 0.0
+    adherence_correlation: Correlation = unless_default(0.0)
     efficacy: Annotated[Literal["uncertain", "fixed"], ANY_CASE] = "uncertain"
     coverage_of: Annotated[Literal["eligible", "total"], ANY_CASE] = "eligible"
     freedom: FreedomSettings = Field(default_factory=FreedomSettings)
@@ -287,6 +291,7 @@ class Settings(ForecastSettings):
     importation: Prior[Annotated[Number, Field(ge=0, le=0.1)]] = (0.0, 0.0)
     district_ratio: Share = (1.0, 1.0)
     baseline_transmission: Share = (1.0, 1.0)
+    real_coverage: Share = unless_default((1.0, 1.0))  # as a share of that reported or planned
 
     @model_validator(mode="after")
     def _holds_some_out(self) -> Self:

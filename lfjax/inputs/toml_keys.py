@@ -70,6 +70,8 @@ class StudyKeys(TypedDict, total=False):
     district_ratio: PriorKey
     baseline_transmission: PriorKey
     never_treated: PriorKey
+    adherence_correlation: PriorKey
+    real_coverage: PriorKey
     annual_biting_rate: PriorKey | None
     priors: Mapping[str, PriorKey]
     regimens: Mapping[str, SectionKeys]

@@ -1,6 +1,7 @@
 """The kinds of value that a study's keys take, each with its check."""
 
 from collections.abc import Mapping
+from copy import copy
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
@@ -119,8 +120,16 @@ Prior = Annotated[tuple[Bound, ...], ONE_OR_MORE, RANGE, SHAPED, WRITTEN]
 NeverTreated = Annotated[
     float | tuple[float, float], BeforeValidator(share_or_range), SHAPED, WRITTEN
 ]
+Correlation = Annotated[
+    float | tuple[float, float], BeforeValidator(fraction_or_range), SHAPED, WRITTEN
+]
 Share = Prior[PositiveFraction]
 NetEffect = Prior[Annotated[Number, Field(ge=0, le=20)]]
+
+
+def unless_default(default: Any) -> Any:
+    """A key that is stored only if it is set otherwise, so that older results still match their studies."""
+    return Field(default_factory=lambda: copy(default), exclude_if=lambda value: value == default)
 
 
 class Section(BaseModel):

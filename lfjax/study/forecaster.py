@@ -1,5 +1,6 @@
 """A fitted ensemble's forecast, as a function of coverage and biting that has gradients."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,10 +11,11 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 from numpy.typing import NDArray
 
-from lfjax.age.markers import TESTS, Levels
+from lfjax.age.markers import FLIES, MF, TESTS, WORMS, Levels
 from lfjax.age.observers import Watch
 from lfjax.age.regimens import SchedulePrior, find_regimen
 from lfjax.age.simulate import AnyScheme, LoopState, simulate
+from lfjax.ensemble.runner import run_ensemble
 from lfjax.errors import InputError, located
 from lfjax.inference.fit import Fit, Floats
 from lfjax.inference.problem import Values
@@ -41,12 +43,16 @@ _YEARS = Domain(1, MAX_HORIZON_YEARS, whole=True)
 
 
 class ForecastPaths(NamedTuple):
-    """True prevalences at the start of each month, before any round. Antigen's may be None."""
+    """True prevalences at the start of each month, before any round. Antigen's may be None.
 
-    mf_prevalence: Float[Array, "member time"]
-    antigen_prevalence: Float[Array, "member time"] | None
+    With `ages`, each has a last axis of those groups, but for children's and blackflies'.
+    """
+
+    mf_prevalence: Float[Array, "member time *group"]
+    antigen_prevalence: Float[Array, "member time *group"] | None
     child_antigen_prevalence: Float[Array, "member time"] | None  # at ages 6 and 7
-    by_test: dict[str, Float[Array, "member time"]]  # all of these, and any other test
+    # All of these, any other test, and the mean per person of any own states.
+    by_test: dict[str, Float[Array, "member time *group"]]
 
 
 def _site(study: Study, regimen: str, years: int, every: int | None, rounds: int | None) -> Site:
@@ -66,6 +72,13 @@ def _site(study: Study, regimen: str, years: int, every: int | None, rounds: int
     return with_forecast_settings(site, keys, "forecaster")
 
 
+def _now(member: tuple[Values, Any], scheme: AnyScheme, weights: Array) -> Levels:
+    """One member's prevalences at present, in the groups of these weights."""
+    values, state = member
+    p = scheme.model.parameters(values)
+    return scheme.snapshot(p, state).read(scheme.model, p, state.strata, weights)
+
+
 @jit
 def _forecast(forecaster: "Forecaster", coverage: Array, biting: Array) -> ForecastPaths:
     """Every member's prevalences by month, given each round's coverage and share of bites left."""
@@ -82,7 +95,13 @@ def _forecast(forecaster: "Forecaster", coverage: Array, biting: Array) -> Forec
         bites = jnp.where(biting <= schedule.biting, biting, schedule.biting)
         p, schedule = forecaster._scheme.model.parameters(values), replace(schedule, biting=bites)
         end, seen, _ = simulate(forecaster._scheme, p, start, schedule, forecaster._watch)
-        path = jax.tree.map(jnp.append, Reading.of(start.seen), Reading.of(seen))
+        by_month = jax.tree.map(
+            lambda now, x: jnp.vstack([now, x.reshape(-1, len(now))]), start.seen, seen
+        )
+        path = Reading.of(by_month)
+        if (first := forecaster._first_group) is not None:
+            groups = {n: x[:, first:] for n, x in by_month.items() if n not in (WORMS, FLIES)}
+            path = Reading(groups.pop(MF), path.others | groups)
         reading: Reading = nan_unless(~end.state.overflowed, path)
         return reading
 
@@ -111,6 +130,7 @@ class Forecaster(eqx.Module):
     _schedule: SchedulePrior  # whose coverages turn the study's kind into those of the eligible
     _watch: Watch
     _round: NDArray[np.intp]  # the latest at each step
+    _first_group: int | None = eqx.field(static=True)  # of the user's, which follow the usual ones
 
     def __init__(
         self,
@@ -120,6 +140,7 @@ class Forecaster(eqx.Module):
         members: int,
         every_months: int | None,
         rounds: int | None,
+        ages: Sequence[tuple[float, float]] | None = None,
     ) -> None:
         (study, fit, seed), years = fitted, setting("years", years, _YEARS)
         count = setting("members", members, POSITIVE_COUNT) if fit.is_posterior else 1
@@ -134,11 +155,21 @@ class Forecaster(eqx.Module):
         strategy, steps = timeline.strategies[1], stepping.count(12 * years)
         due = np.array(sorted(strategy.rounds))
         doses = {m: (d, 1 / timeline.coverage.scale(d)) for m, (d, _) in strategy.rounds.items()}
-        weights = step_weights(stepping, present.groups, month, 12 * years)
+        groups, seen, self._first_group = present.groups, present.seen, None
+        if ages is not None:
+            with located("ages"):
+                chosen = stepping.model.cell_weights(ages)
+            now = stepping.scheme(month, 1), stepping.weights(chosen[None], [month])[0]
+            more = run_ensemble(
+                _now, (present.members, present.state), *now, precision=site.precision
+            )
+            seen = {name: np.hstack([x, more[name]]) for name, x in seen.items()}  # type: ignore[misc]
+            groups, self._first_group = np.vstack([groups, chosen]), len(groups)
+        weights = step_weights(stepping, groups, month, 12 * years)
         always = np.ones(steps, bool)
         self.years = timeline.start_year + np.arange(12 * years + 1) / 12
         self.round_years = self.years[due]
-        self._members, self._start = present.members, LoopState(present.state, present.seen)
+        self._members, self._start = present.members, LoopState(present.state, seen)
         self._scheme = stepping.scheme(month, steps, shared=False)
         net_use, controlled = timeline.vector_control(month, 12 * years)
         self._schedule = stepping.schedule(doses, strategy.biting, net_use, controlled, steps)

@@ -1,6 +1,7 @@
 """The posteriors of many sites as one function, on which a user builds any hierarchy."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -10,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 from numpy.typing import NDArray
 
+from lfjax.age.biology import Biology
 from lfjax.errors import FitError, InputError
 from lfjax.inference.fit import Floats
 from lfjax.inference.moves import scores_at
@@ -17,7 +19,7 @@ from lfjax.inference.problem import Values
 from lfjax.inputs.study import Study
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.domains import COUNT, POSITIVE_COUNT, as_array, setting
-from lfjax.study.fit.density import age_shape_of, in_precision_of, starting_vectors
+from lfjax.study.fit.density import age_shape_of, in_precision_of, starting_vectors, with_fields_of
 from lfjax.study.fit.stacking import Stack, stack_sites
 from lfjax.study.site.resolve import Site, resolve
 
@@ -127,18 +129,37 @@ class JointPosterior(eqx.Module):
             )
         return jnp.asarray(array, jnp.result_type(float, array))
 
-    def log_evidence_terms(self, z: Float[ArrayLike, "site axis"]) -> Float[Array, " site"]:
+    def _under(self, biology: Biology | None) -> "JointPosterior":
+        """The same posterior, with the fields of any other instance of the sites' biology."""
+        if biology is None:
+            return self
+        stacks = tuple(
+            each._replace(problems=with_fields_of(biology, each.problems, each.places.shape))
+            for each in self._stacks
+        )
+        changed: JointPosterior = eqx.tree_at(lambda joint: joint._stacks, self, stacks)
+        return changed
+
+    def log_evidence_terms(
+        self, z: Float[ArrayLike, "site axis"], *, biology: Biology | None = None
+    ) -> Float[Array, " site"]:
         """Each site's log density without the standard normal prior, for you to replace."""
-        return _terms(self._checked(z), self)
+        return _terms(self._checked(z), self._under(biology))
 
-    def __call__(self, z: Float[ArrayLike, "site axis"]) -> Float[Array, ""]:
-        return self.log_evidence_terms(z).sum() - jnp.sum(self._checked(z) ** 2) / 2
+    def __call__(
+        self, z: Float[ArrayLike, "site axis"], *, biology: Biology | None = None
+    ) -> Float[Array, ""]:
+        """The log density, differentiable in the fields of `biology`, another instance of the sites'."""
+        terms = self.log_evidence_terms(z, biology=biology)
+        return terms.sum() - jnp.sum(self._checked(z) ** 2) / 2
 
-    def parameters(self, z: Float[ArrayLike, "*draw site axis"]) -> Values:
+    def parameters(
+        self, z: Float[ArrayLike, "*draw site axis"], *, biology: Biology | None = None
+    ) -> Values:
         """The parameters at `z` by name, each with a last axis of sites. NaN where a site lacks one."""
         if (z := as_array("z", z)).ndim > 2:
-            return jax.vmap(self.parameters)(z)
-        return _values(self._checked(z), self)
+            return jax.vmap(partial(self.parameters, biology=biology))(z)
+        return _values(self._checked(z), self._under(biology))
 
     def sample_prior(self, count: int, seed: int = 0) -> Floats:
         """Draw starting points from the priors, as (count, site, axis): endemic, near the surveys' level."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any, Self, cast, overload
 
@@ -30,6 +31,7 @@ from lfjax.study.fit.density import (
     soft_problem,
     starting_vectors,
     suits_lanes,
+    with_fields_of,
 )
 from lfjax.study.fit.problem import SiteProblem
 from lfjax.study.fit.resting.prior import unmet_warnings
@@ -115,20 +117,27 @@ class LogPosterior:
         checked = self._vectors("vector", vector, (1,), "Give one, and use jax.vmap for many.")
         return jnp.asarray(checked, jnp.result_type(float, checked))
 
-    def __call__(self, vector: Float[ArrayLike, " axis"]) -> Float[Array, ""]:
+    def __call__(
+        self, vector: Float[ArrayLike, " axis"], *, biology: Biology | None = None
+    ) -> Float[Array, ""]:
+        """The log density, differentiable in the fields of `biology`, another instance of the study's."""
         z = self._one(vector)
-        problem = in_precision_of(z, self._problem)
+        problem = in_precision_of(z, with_fields_of(biology, self._problem))
         evidence: Array = differentiable(_log_evidence, suits_lanes(problem), _on_cube(z), problem)
         return evidence - jnp.sum(z**2) / 2
 
-    def parameters(self, vector: Float[ArrayLike, "*draw axis"]) -> Values:
+    def parameters(
+        self, vector: Float[ArrayLike, "*draw axis"], *, biology: Biology | None = None
+    ) -> Values:
         """A vector's parameter values by name, with `force_of_infection` and the baseline
         `mf_prevalence`.
         """
         if (vector := as_array("vector", vector)).ndim > 1:
-            return jax.vmap(self.parameters)(vector)
+            return jax.vmap(partial(self.parameters, biology=biology))(vector)
         z = self._one(vector)
-        baseline = in_precision_of(z, replace(self._problem, follow_up=None))
+        baseline = in_precision_of(
+            z, with_fields_of(biology, replace(self._problem, follow_up=None))
+        )
         values: Values = differentiable(_values, False, _on_cube(z), baseline)
         return values
 
@@ -217,7 +226,8 @@ def log_posterior(
 
     Args:
         study: a study, or the path of its file; or many sites' studies by name, from `load_sites`.
-        biology: your own equations, as for `run_study`.
+        biology: your own equations, as for `run_study`. To differentiate in its fields, give the
+            density another instance of its class: `density(vector, biology=other)`.
 
     Returns:
         A function from one vector to its log density, up to a constant. Its methods draw from the prior

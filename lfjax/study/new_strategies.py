@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from lfjax.age.people.strata import HABITS
 from lfjax.errors import InputError
 from lfjax.inputs.schema import ForecastSettings
 from lfjax.inputs.study import Study
@@ -59,12 +60,11 @@ def with_forecast_settings(site: Site, content: Mapping[str, Any], place: str) -
                 f"{place}: [{test}] shaped the fit to the {test} surveys, so it cannot change now. Put "
                 "it in the study and fit again."
             )
-    if any(before.survey_months) and (
-        before.rounds != after.rounds or fitted.never_treated != settings.never_treated
-    ):
+    has_new_habits = any(getattr(fitted, key) != getattr(settings, key) for key in HABITS)
+    if any(before.survey_months) and (before.rounds != after.rounds or has_new_habits):
         raise InputError(
-            f"{place}: never_treated, efficacy, coverage_of and the regimens already given shaped "
-            "the fit to the follow-up surveys, so they cannot change now. Put them in the study and "
-            "fit again."
+            f"{place}: never_treated, adherence_correlation, efficacy, coverage_of and the regimens "
+            "already given shaped the fit to the follow-up surveys, so they cannot change now. Put "
+            "them in the study and fit again."
         )
     return changed

@@ -19,7 +19,7 @@ from lfjax.study.fit.fitting import fit_site
 from lfjax.study.fit.pointwise import pointwise
 from lfjax.study.fit.rolling import with_rolling_forecasts
 from lfjax.study.forecast.outcomes import Projections, project_strategies
-from lfjax.study.forecast.readings import Reading
+from lfjax.study.forecast.readings import CHILD, Reading
 from lfjax.study.forecast.thresholds import SiteThresholds, solve_thresholds
 from lfjax.study.forecast.wanted import PAGE, TABLES, Wanted
 from lfjax.study.forecast.yearly import Yearly, yearly
@@ -95,13 +95,15 @@ class StudyResult:
         members: int = 200,
         every_months: int | None = None,
         rounds: int | None = None,
+        ages: Sequence[tuple[float, float]] | None = None,
     ) -> Forecaster:
         """The forecast of the first `members`, as a differentiable function of coverage and biting.
 
         Each starts from its own state at the end of the history, with its own efficacies, nets and
         never-treated share. By default the rounds have the regimen's spacing, and go on to the end.
+        `ages` are groups to read in place of the community, each with lower ≤ age < upper, in years.
         """
-        return Forecaster(open_fit(self), regimen, years, members, every_months, rounds)
+        return Forecaster(open_fit(self), regimen, years, members, every_months, rounds, ages)
 
     def projection(self) -> "pd.DataFrame":
         """The table of `projection.csv`."""
@@ -180,11 +182,12 @@ def _threshold_columns(thresholds: SiteThresholds) -> dict[str, Floats]:
     }
 
 
-def _baseline_columns(baseline: Reading, count: int) -> dict[str, Floats]:
+def _baseline_columns(baseline: Reading, count: int, states: Sequence[str]) -> dict[str, Floats]:
     """Each member's baseline prevalences by other tests than mf. Those not projected have NaN."""
     return {
         f"{name}_prevalence": np.append(np.asarray(x, np.float64), np.full(count - len(x), np.nan))
         for name, x in baseline.others.items()
+        if name.removeprefix(CHILD) not in states
     }
 
 
@@ -213,7 +216,7 @@ def answer(site: Site, fit: Fit, seed: int) -> StudyResult:
     derived = drug_effects(site.regimens, summary["efficacy"], fit.members)
     if fit.is_posterior:
         derived |= _threshold_columns(thresholds)
-        derived |= _baseline_columns(projections.baseline, fit.draws)
+        derived |= _baseline_columns(projections.baseline, fit.draws, site.model.equations.states)
     bands = curves(site, thresholds, projections)
     return StudyResult(site.study, fit, summary, bands, derived, _by_year(site, projections))
 

@@ -12,6 +12,7 @@ import numpy as np
 from lfjax.age.biology import Biology, Exposure, Vector
 from lfjax.age.model import MAX_AGE_DECAY, SchemeName
 from lfjax.age.parameters import DOMAINS
+from lfjax.age.people.graded import ACCURATE_UP_TO
 from lfjax.comet.priors import comet_priors
 from lfjax.ensemble.columns import Columns
 from lfjax.ensemble.runner import Precision
@@ -19,6 +20,7 @@ from lfjax.errors import InputError, located, one_of
 from lfjax.inference.priors import Priors, PriorSpec
 from lfjax.inputs.diseases import DISEASES
 from lfjax.inputs.priors import age_priors
+from lfjax.notices import notice
 from lfjax.numerics.domains import FRACTION, NON_NEGATIVE, Domain, setting
 from lfjax.study.fit.diagnostics import fit_warnings
 from lfjax.study.posterior_file import Stored
@@ -47,6 +49,7 @@ from lfjax.tables.columns import Table
 MODELS = (*DISEASES, "comet")
 _RATE, _USUAL_YEARS = "annual_biting_rate", 20
 _PLAN_KEYS = "every_months", "years", "stop_at", "by_year"
+_CORRELATION = "adherence_correlation"
 _PREVALENCE = Domain(0, 1, includes_lower=False, includes_upper=False)
 _SHARED = STRATEGY_KEYS | {AGE_DECAY: Domain(0, MAX_AGE_DECAY)}
 
@@ -141,6 +144,12 @@ def _table_columns(
     return columns
 
 
+def _correlation_warning(priors: Priors) -> list[str]:
+    """A warning if some members' correlation between rounds is beyond what the strata stand for."""
+    is_high = _CORRELATION in priors.names and priors.bounds(_CORRELATION)[1] > ACCURATE_UP_TO
+    return [notice("correlation_too_high", limit=ACCURATE_UP_TO)] if is_high else []
+
+
 def _capped_warning(most_coverage: float, most_never: float) -> list[str]:
     """A warning if some members' coverage may be more than those who take drugs can supply."""
     text = "A member whose coverage is over 1 − never_treated is given that, as nobody else takes drugs."
@@ -214,7 +223,7 @@ def _of_new_members(
             reach.bounds(n)[1] if n in reach.names else x
             for n, x in (("coverage", coverage), ("never_treated", 0))
         )
-        warnings += _capped_warning(*most)
+        warnings += _capped_warning(*most) + _correlation_warning(reach)
     return Asked(replace(question, source=source), Given(None, columns or None, biology), warnings)
 
 
@@ -256,6 +265,15 @@ def _of_a_fit(
                 f"The eligible can supply a coverage of at most {timeline.coverage.most(drug):.1%} "
                 "of the total population, so higher ones are capped there."
             )
+    if (
+        _CORRELATION in own
+        and site.settings.adherence_correlation
+        and any(site.timeline.survey_months)
+    ):
+        raise InputError(
+            f"{_CORRELATION} shaped the fit to the follow-up surveys, so it cannot change now. Remove it."
+        )
+    warnings += _correlation_warning(priors)
     if "never_treated" in own:
         warnings += _capped_warning(
             highest / timeline.coverage.scale(drug), priors.bounds("never_treated")[1]

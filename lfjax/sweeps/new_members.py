@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from lfjax.age.biology import Biology, Exposure, Vector
+from lfjax.age.biology_checks import follows_hosts
 from lfjax.age.dynamics import project, steady_state
 from lfjax.age.equilibrium import equilibrium
 from lfjax.age.model import AgeModel, SchemeName
@@ -30,11 +31,12 @@ from lfjax.inputs.priors import suit_fast_scheme
 from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study, Survey
 from lfjax.inputs.study_file import validate
+from lfjax.notices import notice
 from lfjax.numerics.status import Status
 from lfjax.study.forecast.forecasts import Forecast
 from lfjax.study.forecast.thresholds import SiteThresholds, solve_thresholds
 from lfjax.study.forecast.wanted import TABLES
-from lfjax.study.site.model.own_biology import accurate_scheme
+from lfjax.study.site.model.own_biology import accurate_scheme, refuse_impossible
 from lfjax.study.site.model.stepping import Stepping, needs_months
 from lfjax.study.site.resolve import Site, resolve
 from lfjax.sweeps.age_members import (
@@ -68,7 +70,9 @@ def untreated_site(disease: str, plan: Plan, choice: Choice, **keys: Any) -> Sit
     usual |= {AGE_DECAY: DEFAULT_AGE_DECAY[disease], "efficacy": "fixed"}
     settings = validate(Settings, usual | keys | plan.study_keys(choice), "sweep")
     endemic = Survey(examined=2, positive=1)  # never fitted
-    return resolve(Study(settings=settings, surveys=(endemic,), place="sweep"))
+    return resolve(
+        Study(settings=settings, surveys=(endemic,), place="sweep"), checks_effects=False
+    )
 
 
 @dataclass(frozen=True)
@@ -148,6 +152,9 @@ class NewMembers:
             return self, []
         keys = {"age_decay": self.age_decay, "exposure": self.exposure, "biology": biology}
         keys["max_prepatency"] = self.max_prepatency
+        if follows_hosts(biology):
+            refuse_impossible(self.model(biology), reach)
+            return replace(self, scheme="monthly"), [notice("biology_follows_hosts")]
         needed: Any = accurate_scheme(reach, self.vector, keys)
         if needed == "fast" or (needed == "monthly" and self.scheme != "half-yearly"):
             return self, []

@@ -10,6 +10,7 @@ import numpy as np
 
 from lfjax.age.biology import Biology
 from lfjax.age.parameters import DOMAINS
+from lfjax.age.people.strata import Habits
 from lfjax.ensemble.columns import STATUS_COLUMN, Columns
 from lfjax.errors import InputError
 from lfjax.inference.distributions import bounds_of
@@ -172,8 +173,10 @@ class FitMembers:
         """The members that share one choice."""
         assert work.given.fit is not None
         site = self.planned_site(plan, choice, work.given.fit)
-        # Where the history was fitted with everyone within reach, the share stops taking drugs now.
+        # A habit that the history was fitted without begins now.
         from_now = {"never_treated"} & work.names if not site.settings.never_treated else set()
+        if any(site.timeline.survey_months) and not site.settings.adherence_correlation:
+            from_now |= {"adherence_correlation"} & work.names
         site = having(site, work.names - from_now, work.given.biology)
         changes_history = work.names & {*site.model_parameters, PREVALENCE}
         is_shared = not changes_history and work.cohorts <= _MOST_HISTORIES
@@ -190,6 +193,8 @@ class FitMembers:
                 some = after_history(values)
             members = {name: values.get(name, x) for name, x in some.present.members.items()}
             some = replace(some, present=replace(some.present, members=members, keys=keys))
-            return some.with_never_treated(values["never_treated"]) if from_now else some
+            return (
+                some.with_habits(Habits.of({n: values[n] for n in from_now})) if from_now else some
+            )
 
         return Cohort(site, forecast)

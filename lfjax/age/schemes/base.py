@@ -14,6 +14,7 @@ from lfjax.age import biology
 from lfjax.age.markers import FLIES, MF, WORMS, Levels
 from lfjax.age.model import AgeModel, AnyModel
 from lfjax.age.parameters import AgeParameters
+from lfjax.age.people.strata import Adherence, Habits, Regrouping
 from lfjax.age.schedules import Schedule
 from lfjax.numerics import loops
 
@@ -26,6 +27,13 @@ class Community(Protocol):
     @property
     def strata(self) -> Float[Array, " stratum"]:
         """The shares of the population: those who can be treated, then any who never are."""
+
+    @property
+    def adherence(self) -> Adherence | None:
+        """How the strata take drugs; None if the first takes them all."""
+
+    def regrouped(self, new: Regrouping) -> Self:
+        """The same people in other strata."""
 
     @property
     def overflowed(self) -> Array:
@@ -45,7 +53,7 @@ class Snapshot(NamedTuple):
     age: Float[Array, " cohort"]  # months
 
     def read(self, model: AnyModel, p: AgeParameters, strata: Array, weights: Any) -> Levels:
-        """The true prevalence by each test, and the mean of adult `WORMS`.
+        """The true prevalence by each test, and the mean of adult `WORMS` and of any own states.
 
         `weights` are of (cohort,) or (group, cohort). Blackflies need those of the whole community.
         """
@@ -57,6 +65,8 @@ class Snapshot(NamedTuple):
         for test, marker in equations.markers(p).items():
             if test in self.levels:
                 readings[test] = mean(jnp.asarray(marker.prevalence(p, self.levels[test])))
+        for name in equations.states:
+            readings[name] = mean(self.levels.get(name, self.adults))
         if FLIES in equations.tests(p):
             l3 = equations.l3(p, self.levels[MF], self.age, mean)
             readings[FLIES] = biology.infective_flies(p, jnp.maximum(l3, 0))
@@ -124,7 +134,7 @@ class Scheme(eqx.Module, Generic[State, Carry, Row]):
         """
 
     @abc.abstractmethod
-    def start(self, p: AgeParameters, force: Array, never_treated: ArrayLike | None) -> State:
+    def start(self, p: AgeParameters, force: Array, habits: Habits) -> State:
         """The state at month 0, after a lifetime under a constant force of infection."""
 
     @abc.abstractmethod

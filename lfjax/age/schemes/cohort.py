@@ -1,5 +1,6 @@
 """The monthly recurrence along a birth cohort: the reference scheme."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -11,6 +12,8 @@ from lfjax.age.biology import Marker
 from lfjax.age.equations import Equations
 from lfjax.age.model import AgeModel
 from lfjax.age.parameters import AgeParameters
+from lfjax.age.people.host import WORM_FIELDS
+from lfjax.age.schemes import age_classes, hosts
 from lfjax.numerics import loops
 from lfjax.numerics.compiling import jit
 from lfjax.numerics.recurrence import State, iterate
@@ -30,26 +33,13 @@ class Burden(NamedTuple):
 
 
 def _exposure(model: AgeModel, p: AgeParameters, age: Array) -> Array:
-    # Cell 1 is never infected. A cohort at age 1.5 stands for cells 1 and 2.
-    return model.equations.exposure(p, age) * jnp.clip(age - 1, 0, 1)
+    return model.equations.exposure(p, age) * biology.born(age)
 
 
 def maturing_after(model: AgeModel, p: AgeParameters, delays: Array) -> Array:
     """The share of a month's larvae that become adults after each whole delay."""
     weights = biology.delay_weights(p.prepatency, delays, model.max_prepatency)
     return weights * biology.prepatent_survival(p)
-
-
-def _age_worms(
-    p: AgeParameters, prepatent: Array, adults: Array, immunity: Array, new: Array, matured: Array
-) -> tuple[Array, Array, Array]:
-    """The pre-patent worms, the adults and the immunity a month later."""
-    dying = biology.decays(p)[0]
-    return (
-        jnp.maximum(prepatent + new - dying * prepatent - matured, 0),
-        adults + matured - dying * adults,
-        immunity + biology.changes(p, new, prepatent + adults, immunity)[1],
-    )
 
 
 def due(model: AgeModel, p: AgeParameters, month: Array) -> Array:
@@ -94,7 +84,9 @@ def grow(
     exposure, immunity = _exposure(model, p, age), burden.immunity
     established = model.equations.new_worms(p, force, exposure, prepatent + adults, immunity)
     mf = burden.mf + fertile * model.equations.mf_output(p, adults) - p.mf_mortality * burden.mf
-    prepatent, adults, immunity = _age_worms(p, prepatent, adults, immunity, established, matured)
+    prepatent, adults, immunity = biology.aged_worms(
+        p, prepatent, adults, immunity, established, matured
+    )
     return Burden(prepatent, adults, mf, immunity, burden.maturing, established)
 
 
@@ -105,13 +97,6 @@ def _next_worms(
     established = equations.new_worms(p, force, exposure, worms, immunity)
     more_worms, more_immunity = biology.changes(p, established, worms, immunity)
     return worms + more_worms, immunity + more_immunity
-
-
-def marker_gain(p: AgeParameters, marker: Marker, adults: Array, matured: Array) -> Array:
-    """What a month adds to a marker, from the adults at its start and the worms that mature in it."""
-    if marker.source == "adults":
-        return adults * jnp.asarray(marker.production(p, adults))
-    return matured * jnp.asarray(marker.production(p, jnp.zeros((), adults.dtype)))
 
 
 def _decay(survival: Array, state: State, gain: Array) -> State:
@@ -139,6 +124,9 @@ class _Life(NamedTuple):
     immunity: Array
     adults: Array
     mf: Array  # only at the end of each block of months
+    levels: markers.Levels | None = (
+        None  # like mf, of all markers and own states, if hosts are followed
+    )
 
 
 def _queued_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Array) -> State:
@@ -148,7 +136,9 @@ def _queued_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Arr
     def advance(state: State, exposure: Array) -> tuple[State, State]:
         prepatent, adults, immunity, queue = state
         new = model.equations.new_worms(p, force, exposure, prepatent + adults, immunity)
-        prepatent, adults, immunity = _age_worms(p, prepatent, adults, immunity, new, queue[0])
+        prepatent, adults, immunity = biology.aged_worms(
+            p, prepatent, adults, immunity, new, queue[0]
+        )
         queue = jnp.append(queue[1:], 0) + shares * new
         return (prepatent, adults, immunity, queue), (prepatent + adults, immunity, adults)
 
@@ -171,11 +161,27 @@ def _shifted_worms(model: AgeModel, p: AgeParameters, force: Array, exposure: Ar
     return worms, immunity, early * moved[1:] + late * moved[:-1]
 
 
-def _life(model: AgeModel, p: AgeParameters, force: Array, exposure: Array, block: int) -> _Life:
+def _life(
+    model: AgeModel,
+    p: AgeParameters,
+    force: Array,
+    ages: Array,
+    block: int,
+    mean: Callable[[Array], Array],
+) -> _Life:
     """Follow a cohort from birth at a constant force of infection, with no drugs.
 
-    Worms do not depend on mf, so they go first, and the costly mf output is then taken all at once.
+    In the papers' model worms do not depend on mf, so they go first, and the costly mf output is then
+    taken all at once. `mean` is over the community, of a value at the end of each block.
     """
+    if model.equations.follows_hosts:
+        ends = slice(block - 1, None, block)
+        delays = maturing_after(model, p, jnp.arange(1, model.max_prepatency + 1))
+        lived = hosts.life(model.equations, p, force, ages, delays, lambda x: mean(x[ends]))
+        prepatent, adults, immunity = (lived.pop(name) for name in WORM_FIELDS)
+        levels = {name: x[ends] for name, x in lived.items()}
+        return _Life(prepatent + adults, immunity, adults, levels[markers.MF], levels)
+    exposure = _exposure(model, p, ages)
     follow = _shifted_worms if model.shifts_worms else _queued_worms
     worms, immunity, adults = follow(model, p, force, exposure)
     mf = _accumulated(model.equations.mf_output(p, _earlier(adults)), p.mf_mortality, block)
@@ -185,7 +191,7 @@ def _life(model: AgeModel, p: AgeParameters, force: Array, exposure: Array, bloc
 def steady_level(p: AgeParameters, marker: Marker, adults: Array, block: int = 1) -> Array:
     """A marker's level after each block of months in a life, from the adults after each month."""
     before = _earlier(adults)
-    gain = marker_gain(
+    gain = biology.marker_gain(
         p, marker, before, jnp.maximum(adults - before + p.worm_mortality * before, 0)
     )
     return _accumulated(gain, jnp.asarray(marker.decay(p), adults.dtype), block)
@@ -199,8 +205,16 @@ def profile(
     It has `count` cohorts, each in the middle of `spacing` consecutive cells, along the last axis.
     """
     ages = jnp.arange(count * spacing, dtype=force.dtype) + (3 - spacing) / 2
-    exposure = _exposure(model, p, jnp.maximum(ages, 0))
-    life, ends = _life(model, p, force, exposure, spacing), slice(spacing - 1, None, spacing)
+    exposure, ends = (
+        _exposure(model, p, ages := jnp.maximum(ages, 0)),
+        slice(spacing - 1, None, spacing),
+    )
+
+    def mean(by_cohort: Array) -> Array:
+        weights = age_classes.weights(model, model.community, jnp.zeros((), jnp.int32), force)[0]
+        return jnp.dot(by_cohort, weights, precision="highest")
+
+    life = _life(model, p, force, ages, spacing, mean)
     established = model.equations.new_worms(
         p, force, exposure, _earlier(life.worms), _earlier(life.immunity)
     )
@@ -217,6 +231,8 @@ def profile(
         jnp.dot(due, history, precision="highest"),
         established[ends],
     )
+    if life.levels is not None:
+        return burden, {name: x for name, x in life.levels.items() if name != markers.MF}
     others = {t: marker for t, marker in model.equations.markers(p).items() if t != markers.MF}
     return burden, {
         t: steady_level(p, marker, life.adults, spacing) for t, marker in others.items()
@@ -226,12 +242,13 @@ def profile(
 @jit
 def steady_pass(model: AgeModel, p: AgeParameters, force: Array) -> biology.Steady:
     """The steady state under a constant force of infection, from one pass over every cell."""
-    exposure = _exposure(model, p, jnp.arange(1, model.cells + 1, dtype=force.dtype))
-    life = _life(model, p, force, exposure, 1)
+    ages = jnp.arange(1, model.cells + 1, dtype=force.dtype)
     share = jnp.asarray(model.community.by_cell[0], force.dtype)
-    taken, mf_bitten = (
-        jnp.dot(values, share, precision="highest")
-        for values in (model.equations.uptake(p, life.mf), exposure * life.mf)
-    )
-    l3 = model.equations.l3_per_vector(p, taken, mf_bitten)
-    return biology.Steady(l3, life.mf, life.adults, life.immunity)
+
+    def mean(by_cell: Array) -> Array:
+        return jnp.dot(by_cell, share, precision="highest")
+
+    life = _life(model, p, force, ages, 1, mean)
+    taken, bitten = model.equations.uptake(p, life.mf), _exposure(model, p, ages) * life.mf
+    l3 = model.equations.l3_per_vector(p, mean(taken), mean(bitten))
+    return biology.Steady(l3, life.mf, life.adults, life.immunity, life.levels)

@@ -7,12 +7,13 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
-from lfjax.age.markers import Levels
+from lfjax.age.markers import MF, Levels
 from lfjax.age.model import OLDEST_HALF_YEARLY, AgeGroups, AgeModel
 from lfjax.age.observers import Watch
 from lfjax.age.parameters import AgeParameters
+from lfjax.age.people.strata import Habits
 from lfjax.age.schedules import Schedule
 from lfjax.age.schemes import thinning
 from lfjax.age.schemes.half_yearly import HalfYearly, State
@@ -21,6 +22,7 @@ from lfjax.age.schemes.thinning import MONTHS
 from lfjax.age.simulate import LoopState, simulate
 from lfjax.errors import InputError
 from lfjax.numerics.domains import nan_unless
+from lfjax.numerics.loops import weighted
 
 
 class HalfYearState(eqx.Module):
@@ -88,10 +90,8 @@ class HalfYearRuns(Runs[HalfYearState]):
 
     state_type: ClassVar[type] = HalfYearState
 
-    def start(
-        self, p: AgeParameters, force: Array, never_treated: ArrayLike | None
-    ) -> HalfYearState:
-        state = _scheme(self.model, 0, 1).start(p, force, never_treated)
+    def start(self, p: AgeParameters, force: Array, habits: Habits) -> HalfYearState:
+        state = _scheme(self.model, 0, 1).start(p, force, habits)
         return HalfYearState(state, jnp.zeros(2, force.dtype), 0)
 
     def read(self, p: AgeParameters, state: HalfYearState, groups: AgeGroups | None) -> Levels:
@@ -100,7 +100,16 @@ class HalfYearRuns(Runs[HalfYearState]):
         weights = _weights(self.model, groups, np.array([state.month]), p.prepatency)[0]
         return scheme.snapshot(p, state._state).read(self.model, p, state._state.strata, weights)
 
-    def month_later(self, p: AgeParameters, state: HalfYearState, inputs: Schedule) -> NoReturn:
+    def force(self, p: AgeParameters, state: HalfYearState, inputs: Schedule | None) -> Array:
+        if inputs is not None:
+            self.month_later()
+        scheme, now = _scheme(self.model, max(state.month - MONTHS, 0), 1), state._state
+        weights = _weights(self.model, None, np.array([state.month]), p.prepatency)[0]
+        levels, _, age = scheme.snapshot(p, now)
+        l3 = self.model.equations.l3(p, levels[MF], age, lambda x: weighted(now.strata, x, weights))
+        return jnp.maximum(l3, 0) * p.annual_biting_rate / 12 * now.balance
+
+    def month_later(self, *_: Any) -> NoReturn:  # type: ignore[override]
         raise InputError("The half-yearly scheme has no step of one month. Use project.")
 
     def run(

@@ -18,7 +18,8 @@ from lfjax.age import biology
 from lfjax.age.markers import MF, Levels
 from lfjax.age.model import AgeModel, AnyModel, SharedModel, shareable
 from lfjax.age.parameters import AgeParameters
-from lfjax.age.schedules import Schedule
+from lfjax.age.people.strata import Adherence, Habits, Regrouping, reach, reached, strata_of
+from lfjax.age.schedules import Schedule, refuse_effects
 from lfjax.age.schemes import suppression, thinning
 from lfjax.age.schemes.base import After, Scheme, Snapshot, Stepper
 from lfjax.age.schemes.thinning import MONTHS, Floats
@@ -49,6 +50,13 @@ class State(NamedTuple):
     overflowed: Array
     # The factor on biting that makes the equilibrium this scheme's own, so that it does not drift.
     balance: Array
+    adherence: Adherence | None = None
+
+    def regrouped(self, new: Regrouping) -> "State":
+        """The same people in other strata."""
+        rounds = self.rounds if self.adherence else suppression.by_stratum(self.rounds, self.strata)
+        cohorts, rounds = jax.tree.map(lambda x: x[np.array(new.sources)], (self.cohorts, rounds))
+        return State(cohorts, new.strata, rounds, self.overflowed, self.balance, new.adherence)
 
 
 class _Ages(NamedTuple):
@@ -67,7 +75,8 @@ class _Row(NamedTuple):
     month: Any  # in which it starts
     ages: _Ages
     # The share of worms killed, the suppression's level and end, the biting, and any recovery time.
-    # They are one array, as taking a row of each array costs a kernel.
+    # They are one array, as taking a row of each array costs a kernel. Each is by stratum if the
+    # state has an `Adherence`.
     effects: Array
 
 
@@ -147,11 +156,11 @@ class _Member:
         return [sum(w * shares[i] for i, w in enumerate(worms)) for shares in self.delay]
 
     def during(
-        self, x: Cohorts, age: Array, stopped: Array | None = None, reached: Any = None
+        self, x: Cohorts, age: Array, stopped: Array | None = None, treated: Any = None
     ) -> After:
         """A function that gives the cohorts so many months into the step, or at `_MEAN` their mean.
 
-        Drugs stop these shares of each month's mf output, in those `reached` at the step's two ends.
+        Drugs stop these shares of each month's mf output, in those `treated` at the step's two ends.
         """
         p, (first, last) = self.p, self.adults(x)
         middle, rates = first + _MIDDLE * (last - first), {}
@@ -169,10 +178,10 @@ class _Member:
             for test, level in x.levels.items():
                 early, late = self.shares[test][months]
                 if test == MF and stopped is not None:
-                    lost = self.mf_gained[months] * stopped * _PAIRS.astype(early.dtype)
-                    a, b, c = lost.sum(axis=1)
-                    early = jnp.maximum(early - a * reached[0] - b * reached[1], 0)
-                    late = jnp.maximum(late - b * reached[0] - c * reached[1], 0)
+                    pairs = _PAIRS.astype(early.dtype).reshape(3, *[1] * (stopped.ndim - 1), MONTHS)
+                    a, b, c = (self.mf_gained[months] * stopped * pairs).sum(axis=-1)
+                    early = jnp.maximum(early - a * treated[0] - b * treated[1], 0)
+                    late = jnp.maximum(late - b * treated[0] - c * treated[1], 0)
                 each = early * first + late * last
                 gained = rates[test] * (
                     each if self.markers[test].source == "adults" else early + late
@@ -249,7 +258,7 @@ class HalfYearly(Scheme[State, State, _Row]):
         now, later = _treated(classes, *(jnp.round(2 * age) for age in (youngest, oldest)))
         return replace(self, ages=self.ages._replace(eligible=now, eligible_after=later))
 
-    def start(self, p: AgeParameters, force: Array, never_treated: ArrayLike | None) -> State:
+    def start(self, p: AgeParameters, force: Array, habits: Habits) -> State:
         member, zero = _Member(self.model, p), jnp.zeros_like(force)
         force = nan_unless(self.model.accepts(p), force)
 
@@ -272,15 +281,16 @@ class HalfYearly(Scheme[State, State, _Row]):
 
         worms = tuple(at(life.worms[0], slot) for slot in range(member.slots))
         cohorts = Cohorts(worms, at(life.immunity), jax.tree.map(at, life.levels))
-        return self.untreated(cohorts, balance, never_treated)
+        return self.untreated(cohorts, balance, habits)
 
-    def untreated(self, cohorts: Cohorts, balance: Array, never_treated: ArrayLike | None) -> State:
+    def untreated(self, cohorts: Cohorts, balance: Array, habits: Habits) -> State:
         """The state before any round, in which every stratum has these arrays of (cohort,)."""
-        strata = biology.strata(never_treated, balance)
+        strata, adherence = strata_of(habits, balance)
         cohorts = jax.tree.map(lambda x: jnp.tile(x, (len(strata), 1)), cohorts)
         empty = jnp.zeros(self.model.max_overlap, balance.dtype)
         rounds = suppression.Slots(empty, empty).with_recovery(self.model.recovery)
-        return State(cohorts, strata, rounds, jnp.zeros((), bool), balance)
+        rounds = rounds if adherence is None else suppression.by_stratum(rounds, strata)
+        return State(cohorts, strata, rounds, jnp.zeros((), bool), balance, adherence)
 
     def snapshot(self, p: AgeParameters, state: State) -> Snapshot:
         adults = _Member(self.model, p).adults(state.cohorts)[0]
@@ -300,14 +310,22 @@ class _Stepper(Stepper[State, State, _Row]):
         dtype, self.member, self.opening = state.balance.dtype, member, state
         schedule, ages = jax.tree.map(lambda x: jnp.asarray(x, dtype), (schedule, scheme.ages))
         months = (scheme.month + MONTHS * np.arange(len(ages.born))).astype(dtype)
-        coverage = biology.reached(schedule.coverage, state.strata)
+        refuse_effects(schedule)
+        if state.adherence is None:
+            coverage, starts = reached(schedule.coverage, state.strata), months
+            self.reach = reach(state.strata)
+        else:
+            coverage = state.adherence.coverages(jnp.asarray(schedule.coverage), state.strata)
+            schedule, starts = jax.tree.map(
+                lambda x: jnp.broadcast_to(x[:, None], coverage.shape), (schedule, months)
+            )
+            self.reach = jnp.ones((1, 1), dtype)
         fresh = suppression.Slots.of(
-            coverage, schedule.mf_kill, months + schedule.months_suppressed
+            coverage, schedule.mf_kill, starts + schedule.months_suppressed
         )
         effects = schedule.worm_kill * coverage, *fresh[:2], schedule.biting * state.balance
         recovery = [] if schedule.recovery_months is None else [schedule.recovery_months]
         self.inputs = _Row(months, ages, jnp.stack([*effects, *recovery], axis=1))
-        self.reach = biology.reach(state.strata)
 
     def state(self, carried: State) -> State:
         return carried
@@ -318,15 +336,23 @@ class _Stepper(Stepper[State, State, _Row]):
         fresh = suppression.Slots(level, end, None, None, *recovery)
         if given is not None:
             killed, level, fresh = killed * given, level * given, fresh.only_if(given)
-        rounds, overflowed = suppression.added(state.rounds, month, fresh)
         months = month + np.arange(MONTHS, dtype=month.dtype)
-        stopped = rounds.strength(months[:, None]).max(axis=1)
 
-        reached = self.reach * ages.eligible, self.reach * ages.eligible_after
-        worms_left, mf_left = (biology.left(k * reached[0]) * ages.born for k in (killed, level))
+        def add(old: suppression.Slots, new: suppression.Slots) -> tuple[Any, Array, Array]:
+            rounds, overflowed = suppression.added(old, month, new)
+            return rounds, overflowed, rounds.strength(months[:, None]).max(axis=1)
+
+        added = suppression.for_each_stratum(add, state.adherence)
+        rounds, overflowed, stopped = added(state.rounds, fresh)
+        if state.adherence is not None:
+            killed, level, stopped = killed[:, None], level[:, None], stopped[:, None]
+            biting, overflowed = biting[0], overflowed.any()
+
+        treated = self.reach * ages.eligible, self.reach * ages.eligible_after
+        worms_left, mf_left = (biology.left(k * treated[0]) * ages.born for k in (killed, level))
         levels = {t: v * (mf_left if t == MF else ages.born) for t, v in x.levels.items()}
         x = Cohorts(tuple(w * worms_left for w in x.worms), x.immunity * ages.born, levels)
-        after = member.during(x, ages.exposed, stopped, reached)
+        after = member.during(x, ages.exposed, stopped, treated)
 
         def mean(values: Array) -> Array:
             return loops.weighted(state.strata, values, ages.weights)

@@ -3,11 +3,12 @@
 from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array
 
 from lfjax.age.markers import Levels
 from lfjax.age.model import AgeGroups, AgeModel
 from lfjax.age.parameters import AgeParameters
+from lfjax.age.people.strata import Habits
 from lfjax.age.schedules import Schedule
 from lfjax.age.schemes import age_classes, monthly
 from lfjax.age.schemes.monthly import AgeState, Monthly
@@ -51,17 +52,24 @@ class MonthlyRuns(Runs[AgeState]):
 
     state_type: ClassVar[type] = AgeState
 
-    def start(self, p: AgeParameters, force: Array, never_treated: ArrayLike | None) -> AgeState:
-        return Monthly(self.model, 0).start(p, force, never_treated)
+    def start(self, p: AgeParameters, force: Array, habits: Habits) -> AgeState:
+        return Monthly(self.model, 0).start(p, force, habits)
 
     def read(self, p: AgeParameters, state: AgeState, groups: AgeGroups | None) -> Levels:
         weights = _EveryMonth(self.model, groups, p.prepatency).weights(state.month)
         snapshot = Monthly(self.model, state.month).snapshot(p, state)
         return snapshot.read(self.model, p, state.strata, weights)
 
-    def month_later(self, p: AgeParameters, state: AgeState, inputs: Schedule) -> AgeState:
+    def force(self, p: AgeParameters, state: AgeState, inputs: Schedule | None) -> Array:
+        given = Schedule(*[0.0] * 7) if inputs is None else inputs
+        return monthly.own_force(self.model, p, state, monthly.prepare(self.model, p, state, given))
+
+    def month_later(
+        self, p: AgeParameters, state: AgeState, inputs: Schedule, force: Array | None
+    ) -> AgeState:
         state = monthly.with_room(state, inputs)
-        return monthly.advance(self.model, p, state, monthly.prepare(self.model, p, state, inputs))
+        now = monthly.prepare(self.model, p, state, inputs)
+        return monthly.advance(self.model, p, state, now, force)
 
     def run(
         self, p: AgeParameters, state: AgeState, schedule: Schedule, groups: AgeGroups | None

@@ -15,6 +15,7 @@ from jax.typing import ArrayLike
 from lfjax.age import biology
 from lfjax.age.markers import MF
 from lfjax.age.model import AgeModel
+from lfjax.age.people.strata import Habits
 from lfjax.age.schemes import age_grid, thinning
 from lfjax.age.schemes.half_yearly import Cohorts, HalfYearly, State, worm_slots
 from lfjax.age.schemes.steady import SteadyCurve
@@ -49,7 +50,7 @@ class Opening(NamedTuple):
         scheme: HalfYearly,
         curve: SteadyCurve,
         steady: biology.Steady,
-        never_treated: ArrayLike | None,
+        habits: Habits,
     ) -> State:
         """One member's state, from the `steady` profile on its `curve`."""
         p, model = curve.p, curve.model
@@ -69,4 +70,4 @@ class Opening(NamedTuple):
         )
         balance = nan_unless(model.accepts(p), jnp.ones_like(steady.l3))
         cohorts = jax.tree.map(lambda x: jnp.maximum(x, 0), cohorts)
-        return scheme.untreated(cohorts, balance, never_treated)
+        return scheme.untreated(cohorts, balance, habits)

@@ -8,11 +8,12 @@ import abc
 from typing import ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import equinox as eqx
-from jaxtyping import Array, ArrayLike, Bool
+from jaxtyping import Array, Bool
 
 from lfjax.age.markers import Levels
 from lfjax.age.model import AgeGroups, AgeModel
 from lfjax.age.parameters import AgeParameters
+from lfjax.age.people.strata import Habits
 from lfjax.age.schedules import Schedule
 from lfjax.errors import InputError
 
@@ -54,7 +55,7 @@ class Runs(eqx.Module, Generic[State]):
             )
 
     @abc.abstractmethod
-    def start(self, p: AgeParameters, force: Array, never_treated: ArrayLike | None) -> State:
+    def start(self, p: AgeParameters, force: Array, habits: Habits) -> State:
         """The state at month 0, after a lifetime under a constant force of infection."""
 
     @abc.abstractmethod
@@ -62,8 +63,14 @@ class Runs(eqx.Module, Generic[State]):
         """`Snapshot.read` of a state, in each group or else in the whole community."""
 
     @abc.abstractmethod
-    def month_later(self, p: AgeParameters, state: State, inputs: Schedule) -> State:
-        """The state after one month with these inputs."""
+    def force(self, p: AgeParameters, state: State, inputs: Schedule | None) -> Array:
+        """The force of infection at the baseline biting rate, after any round in a month's `inputs`."""
+
+    @abc.abstractmethod
+    def month_later(
+        self, p: AgeParameters, state: State, inputs: Schedule, force: Array | None
+    ) -> State:
+        """The state after one month with these inputs, under its own `force` unless one is given."""
 
     @abc.abstractmethod
     def run(

@@ -76,7 +76,9 @@ class SteadyCurve(eqx.Module):
             share = biology.infective_flies(self.p, steady.l3)
             return share if groups is None else jnp.full(len(groups.by_cell), share)
         level, marker = steady.mf, self.model.equations.markers(self.p)[test]
-        if test != markers.MF and self.grid_steps is None:
+        if steady.levels is not None:
+            level = steady.levels[test]
+        elif test != markers.MF and self.grid_steps is None:
             level = cohort.steady_level(self.p, marker, steady.adults)
         elif test != markers.MF:
             level = age_grid.steady_level(self.model.grid, self.p, marker, steady.adults)
@@ -85,9 +87,12 @@ class SteadyCurve(eqx.Module):
     def prevalences(
         self, steady: biology.Steady, groups: AgeGroups | None = None
     ) -> markers.Levels:
-        """The prevalence of the community, or of each group, by every test that the member has."""
-        tests = self.model.equations.tests(self.p)
-        return {test: self.prevalence(steady, groups, test) for test in tests}
+        """The community's or each group's prevalence by every test, and the means of any own states."""
+        equations, levels = self.model.equations, steady.levels or {}
+        means = {n: self.mean(levels.get(n, steady.adults), groups) for n in equations.states}
+        return {
+            test: self.prevalence(steady, groups, test) for test in equations.tests(self.p)
+        } | means
 
     def mean(self, by_age: Array, groups: AgeGroups | None = None) -> Array:
         """The mean over the community, or over each group, of a value that is 0 without worms."""
@@ -111,7 +116,7 @@ class SteadyCurve(eqx.Module):
     @property
     def is_general(self) -> bool:
         """Whether the equations are a user's, for which the papers' bounds on B may not hold."""
-        return bool(self.model.equations.overridden)
+        return bool({*self.model.equations.overridden} - {"treated"})
 
     def lowest_log_force(self) -> Array:
         """A log F below every minimum of B: far fewer worms than k0, so that few find a mate.

@@ -2,10 +2,12 @@
 
 A round is kept until it ends, or until another makes it redundant by being at least as strong, for
 at least as long, in all of its ages. So regular rounds at one coverage need a single slot.
-A round that wears off gradually falls as exp(−t / recovery) from its end.
+A round that wears off gradually falls as exp(−t / recovery) from its end. Where several strata take
+drugs, each has slots of its own, on a leading axis.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,12 +15,17 @@ from equinox.internal import unvmap_any
 from jax import Array, lax
 
 from lfjax.age.model import AgeModel
+from lfjax.age.people.strata import Adherence, reach
 from lfjax.age.schemes import age_classes
 from lfjax.numerics import loops
 
 # These change no result, but make a round of no strength outrank no round, and so keep its gradient.
 _TRACE_OF_COVERAGE, _TRACE_OF_LEVEL = 1e-20, 1e-30
 _RECOVERIES = 16  # after which a round that wears off counts as ended
+
+
+Rounds = TypeVar("Rounds", "Slots", "Suppression")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Slots(NamedTuple):
@@ -95,6 +102,20 @@ def none(model: AgeModel, like: Array) -> Suppression:
     zero, empty = jnp.zeros((), like.dtype), jnp.zeros(model.max_overlap, like.dtype)
     rounds = Slots(empty, empty, empty, empty).with_recovery(model.recovery)
     return Suppression(rounds, zero, zero, zero, jnp.asarray(False))
+
+
+def for_each_stratum(function: Function, adherence: Adherence | None) -> Function:
+    """A function of one set of slots, mapped over the strata if each has its own."""
+    return function if adherence is None else jax.vmap(function)
+
+
+def by_stratum(running: Rounds, strata: Array) -> Rounds:
+    """The rounds that only the first stratum has taken, as slots for each."""
+    each: Any = jax.tree.map(lambda x: jnp.repeat(x[None], len(strata), axis=0), running)
+    slots = each if isinstance(each, Slots) else each.rounds
+    slots = slots._replace(level=slots.level * reach(strata))
+    result: Rounds = slots if isinstance(each, Slots) else each._replace(rounds=slots)
+    return result
 
 
 def added(old: Slots, month: Array, fresh: Slots) -> tuple[Slots, Array]:

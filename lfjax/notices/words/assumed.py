@@ -133,6 +133,17 @@ WORDS = {
         "scheme is used.",
         Kind.NOTE,
     ),
+    "biology_follows_hosts": Wording(
+        "The biology has its own states, drugs or mf output, which the faster schemes cannot take. So "
+        "every month is a step, at equilibrium too.",
+        Kind.NOTE,
+    ),
+    "correlation_too_high": Wording(
+        "adherence_correlation may be over {limit}. The model's four strata then leave too few "
+        "people untreated, so forecasts may be too hopeful.",
+        Kind.NOTE,
+        {"limit": "g"},
+    ),
     "own_biology": Wording(
         "The equations are those of the biology {name}, so roots are sought over a wider range "
         "than usual.",

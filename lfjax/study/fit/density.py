@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from lfjax.age.biology import Biology
 from lfjax.age.equations import Equations
 from lfjax.age.schemes.half_yearly import HalfYearly
 from lfjax.ensemble.runner import Precision, run_ensemble
@@ -29,19 +30,33 @@ def age_shape_of(site: Site) -> str:
     return site.settings.fit.age_shape
 
 
+def _is_equations(part: object) -> bool:
+    return isinstance(part, Equations)
+
+
+def with_fields_of(
+    biology: Biology | None, problem: SiteProblem, sites: tuple[int, ...] = ()
+) -> SiteProblem:
+    """A problem, or a stack for some `sites`, with the fields of any other instance of its biology."""
+    if biology is None:
+        return problem
+    changed: SiteProblem = jax.tree.map(
+        lambda part: part.with_fields_of(biology, sites) if _is_equations(part) else part,
+        problem,
+        is_leaf=_is_equations,
+    )
+    return changed
+
+
 def soft_problem(site: Site) -> SiteProblem:
     """The problem that SMC fits, in the full scheme and with soft edges. Histories share its shape.
 
     Its vector is fixed, as each derivative of both forms of uptake would have to be compiled.
     """
-
-    def is_equations(part: object) -> bool:
-        return isinstance(part, Equations)
-
     problem: SiteProblem = jax.tree.map(
-        lambda part: site.model.equations if is_equations(part) else part,
+        lambda part: site.model.equations if _is_equations(part) else part,
         site_problem(site, age_shape_of(site)),
-        is_leaf=is_equations,
+        is_leaf=_is_equations,
     )
     return replace(problem, soft_edges=True)
 

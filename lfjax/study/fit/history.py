@@ -9,6 +9,7 @@ from jax import Array
 
 from lfjax.age.model import AnyModel
 from lfjax.age.observers import Samples
+from lfjax.age.people.strata import Habits
 from lfjax.age.regimens import SchedulePrior
 from lfjax.age.schemes.half_yearly import HalfYearly
 from lfjax.age.schemes.opening import Opening
@@ -75,12 +76,12 @@ class FollowUp(eqx.Module):
     def prevalence(self, model: AnyModel, values: Values, solved: Baseline | None = None) -> Array:
         """One member's true prevalence in each follow-up row, and 0 in the others."""
         force, p = values["force_of_infection"], model.parameters(values)
-        never_treated = values.get("never_treated")
+        habits = Habits.of(values)
         if self.opening is None or solved is None:
-            state = self.scheme.start(baseline_parameters(values, model), force, never_treated)
+            state = self.scheme.start(baseline_parameters(values, model), force, habits)
         else:
             assert isinstance(self.scheme, HalfYearly)
-            state = self.opening.state(self.scheme, solved.curve, solved.steady, never_treated)
+            state = self.opening.state(self.scheme, solved.curve, solved.steady, habits)
         start = LoopState(state, jnp.zeros(np.size(self.samples.step), force.dtype), None)
         schedule = member_schedule(self.schedule, values)
         end = simulate(self.scheme, p, start, schedule, self.samples, steps=self.steps)[0]

@@ -100,6 +100,6 @@ def site_problem(
         if months or seen.month.any()
         else None
     )
-    if model.scheme == "fast" and not differentiable:
+    if model.is_fast and not differentiable:
         solved_by, seen = shareable(model), replace(seen, groups=on_nodes(seen.groups))
     return SiteProblem(site.priors, solved_by, seen, follow_up, Aim.of(site, seen, direct))

@@ -24,6 +24,7 @@ from lfjax.study.site.treatment import CONTROL_BITING
 # The value at which a parameter does nothing. Any other that a site lacks is read by no row of it.
 _NEUTRAL = dict.fromkeys(("district_ratio", "baseline_transmission", CONTROL_BITING), 1.0)
 _NEUTRAL |= dict.fromkeys(("never_treated", "importation", "overdispersion", "net_effect"), 0.0)
+_NEUTRAL |= {"adherence_correlation": 0.0, "real_coverage": 1.0}
 _PIVOTS = product.RATE, product.PARTNER  # whether these are fixed decides how a site is solved
 _FEWEST_ROWS = 32  # to which a site with follow-up is padded anyway
 

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from lfjax.age.people.strata import Habits
 from lfjax.age.policies import SurveyResults
 from lfjax.ensemble.devices import default_chunk_size, lanes
 from lfjax.inference.fit import Floats
@@ -99,9 +100,9 @@ class Forecast:
         parts = jax.tree.map(lambda x: x[rows], {name: getattr(self, name) for name in names})
         return replace(self, present=self.present.only(rows), **parts)
 
-    def with_never_treated(self, shares: Floats) -> "Forecast":
-        """The forecast in which these shares take no drug from now on, where all did before."""
-        return replace(self, present=self.present.with_never_treated(shares), untreated=None)
+    def with_habits(self, habits: Habits) -> "Forecast":
+        """The forecast in which each member takes drugs in this way from now on."""
+        return replace(self, present=self.present.with_habits(habits), untreated=None)
 
     def sharing(self, *, nets_lapse: bool = False) -> "Forecast":
         """The forecast in which a member that a strategy never treats takes its untreated course."""

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from lfjax.age.markers import Levels
 from lfjax.age.model import MAX_AGE_LIMITS
+from lfjax.age.people.strata import Habits, regrouping
 from lfjax.age.policies import (
     Decided,
     Decision,
@@ -60,8 +60,15 @@ class RunLog(NamedTuple):
 def at_baseline(values: Values, scheme: AnyScheme, weights: Array) -> tuple[Any, Levels]:
     """One member's state before any treatment, and its prevalences in the groups of these weights."""
     p = baseline_parameters(values, scheme.model)
-    state: Any = scheme.start(p, values["force_of_infection"], values.get("never_treated"))
+    state: Any = scheme.start(p, values["force_of_infection"], Habits.of(values))
     return state, scheme.snapshot(p, state).read(scheme.model, p, state.strata, weights)
+
+
+@tuned_as("brief")
+def _regrouped(member: tuple[Any, Habits], all_take: bool) -> Any:
+    """One member's state, in the strata of its new habits."""
+    state, habits = member
+    return state.regrouped(regrouping(state.strata, state.adherence, habits, all_take))
 
 
 def over_stretch(
@@ -215,11 +222,13 @@ class Population:
         kept = jax.tree.map(lambda x: x[rows], (self.members, self.keys, self.state, self.seen))
         return replace(self, members=kept[0], keys=kept[1], state=kept[2], seen=kept[3])
 
-    def with_never_treated(self, shares: Floats) -> "Population":
-        """Split each member's one stratum into two, of which the second takes no drug from now on."""
-        state = jax.tree.map(lambda x: np.repeat(x, 2, -2) if x.ndim > 2 else x, self.state)
-        strata = np.column_stack([1 - shares, shares])
-        return replace(self, state=eqx.tree_at(lambda s: s.strata, state, strata))
+    def with_habits(self, habits: Habits, *, all_take: bool = False) -> "Population":
+        """The population in which each member has these habits from now on; see `regrouping`."""
+        members, precision = (self.state, habits), self.site.precision
+        state = run_ensemble(
+            _regrouped, members, all_take, precision=precision, cpu_chunk_size=CHUNK
+        )
+        return replace(self, state=state)
 
     def _rough(self, run: Run) -> list[tuple[float, float]]:
         """The spans, in months from now, in which past or planned rounds have not worn off."""

@@ -24,6 +24,8 @@ _FURTHER = {
     "district_ratio": mark("District's prevalence over the villages'"),
     "importation": mark("Imported worms, a person a month"),
     "baseline_transmission": mark("Share of transmission left by earlier campaigns"),
+    "adherence_correlation": mark("Correlation of adherence between rounds"),
+    "real_coverage": mark("Share of the stated coverage that is real"),
 }
 _CHOICES = {
     "linear": mark("linear"),

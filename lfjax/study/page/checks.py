@@ -52,6 +52,8 @@ _PARAMETERS = {
     "baseline_transmission": mark("baseline transmission"),
     "net_effect": mark("net effect"),
     "never_treated": mark("never treated"),
+    "adherence_correlation": mark("adherence correlation"),
+    "real_coverage": mark("real coverage"),
     "biting_under_control": mark("biting under control"),
     "nodule_offset": mark("nodule offset"),
     "ov16_waning": mark("Ov16 waning"),

@@ -214,7 +214,9 @@ class Observations(eqx.Module):
         padded = [*rows, *[Row(EVERYONE, 0, 0.0, 0.0)] * (size - len(rows))]
         columns = Row(*map(np.array, zip(*padded, strict=True)))  # type: ignore[arg-type]
         counts = [np.where(columns.held_out, 0.0, x) for x in (columns.examined, columns.positive)]
-        declared = () if model.biology is None else model.biology.markers
+        declared = (
+            () if model.biology is None else (*model.biology.markers, *model.equations.states)
+        )
         return Observations(
             model.age_groups([row.ages for row in padded]),
             np.asarray(columns.month, np.int32),

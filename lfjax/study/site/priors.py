@@ -8,6 +8,8 @@ import numpy as np
 
 from lfjax.age import markers
 from lfjax.age.parameters import DOMAINS
+from lfjax.age.people.graded import ACCURATE_UP_TO
+from lfjax.age.people.strata import HABITS
 from lfjax.age.regimens import EFFICACY_QUANTILES
 from lfjax.errors import InputError
 from lfjax.inference.distributions import bounds_of, reach
@@ -25,11 +27,11 @@ from lfjax.study.site.treatment import CONTROL_BITING
 
 OVERDISPERSION_RANGE = 0.01, 1.5
 NET_EFFECT_RANGE = 0.5, 4.0  # published effects are 1.4 to 4.1, and resistance lowers them
-_BEYOND_THE_PAPERS = "importation", "district_ratio", "baseline_transmission"
+_BEYOND_THE_PAPERS = "importation", "district_ratio", "baseline_transmission", "real_coverage"
 NODULE_OFFSET_RANGE = 0.0, 1.5  # a judgement; the manual gives its grounds
 _OPTIONAL = (
     *(name for test in markers.TESTS.values() for name in test.parameters),
-    "never_treated",
+    *HABITS,
 )
 _UNFITTED_STREAM = 29  # sets these draws apart from the fit's
 
@@ -107,7 +109,8 @@ def _further_priors(study: Study) -> dict[str, PriorSpec]:
     specs: dict[str, PriorSpec] = {
         name: spec
         for name in _BEYOND_THE_PAPERS
-        if (spec := getattr(settings, name)) != Settings.model_fields[name].default
+        if (spec := getattr(settings, name))
+        != Settings.model_fields[name].get_default(call_default_factory=True)
     }
     # It is known only to within orders of magnitude.
     if isinstance(settings.importation, tuple) and settings.importation[0] > 0:
@@ -132,7 +135,7 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
             f"the priors {name} are not for the disease {settings.disease}. Remove fit.priors."
         )
     changes: dict[str, PriorSpec] = {n: s for n, s in settings.priors.items() if n != PREVALENCE}
-    if misplaced := {"never_treated", *_BEYOND_THE_PAPERS} & set(changes):
+    if misplaced := {*HABITS, *_BEYOND_THE_PAPERS} & set(changes):
         raise InputError(
             f"{min(misplaced)} goes above the first [section], and not under [priors]."
         )
@@ -171,10 +174,11 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
         markers.TESTS[t] for t in tests if t != NODULES and all(row.test != t for row in rows)
     )
     unfitted = {key: fitted.pop(key) for test in unseen for key in test.parameters}
-    if settings.never_treated:
-        matters = any(row.month for row in rows)
-        (fitted if matters else unfitted)["never_treated"] = settings.never_treated
+    habits = {key: spec for key in HABITS if (spec := getattr(settings, key))}
+    (fitted if any(row.month for row in rows) else unfitted).update(habits)
     notes: list[str] = []
+    if bounds_of(settings.adherence_correlation)[1] > ACCURATE_UP_TO:
+        notes.append(notice("correlation_too_high", limit=ACCURATE_UP_TO))
     if wanted and not any(row.test == "antigen" and not row.held_out for row in rows):
         notes.append(notice("antigen_from_prior", prior=antigen))
     if seen and not has_baseline and not any(row.test == "mf" and not row.held_out for row in rows):

@@ -27,7 +27,7 @@ from lfjax.study.site.cautions import (
     timing_notes,
 )
 from lfjax.study.site.coverage import Coverage
-from lfjax.study.site.model.own_biology import fast_paths, with_biology
+from lfjax.study.site.model.own_biology import fast_paths, refuse_unread_effects, with_biology
 from lfjax.study.site.model.stepping import (
     Stepping,
     crowds_a_step,
@@ -212,8 +212,11 @@ def resolve_record(study: Study) -> tuple[Study, Record]:
     return _history(study)[:2]
 
 
-def resolve(study: Study) -> Site:
-    """Resolve a study. Raises `InputError` for anything that a run would later refuse."""
+def resolve(study: Study, *, checks_effects: bool = True) -> Site:
+    """Resolve a study. Raises `InputError` for anything that a run would later refuse.
+
+    A caller that brings its own model and biology need not have the regimens' effects checked.
+    """
     if study.settings.endemic is not True:
         status: Any = "not mapped" if study.settings.endemic else "not endemic"
         raise NothingToFit(
@@ -256,6 +259,8 @@ def resolve(study: Study) -> Site:
         "exposure": settings.exposure,
         "max_prepatency": longest,
     }
+    if checks_effects:
+        refuse_unread_effects(study)
     paths = fast_paths(study, every_prior, _vector(settings), **keys)
     scheme = max(scheme, paths.scheme, key=["fast", "monthly", "reference"].index)
     notes += [*paths.notes, *timing_notes(study, timeline, rows, max_age)]

@@ -53,6 +53,7 @@ def study_regimens(settings: Settings) -> dict[str, Regimen]:
             oldest,
             drug.every_months,
             Effect.of(drug.recovery_months),
+            tuple(sorted(drug.effects.items())),
         )
         with located(f"regimens.{name}"):
             check_ages(custom[name])
@@ -134,6 +135,8 @@ def baseline_parameters(values: Values, model: AnyModel) -> AgeParameters:
 def member_schedule(schedule: SchedulePrior, values: Values) -> Schedule:
     """A schedule with one member's effects of drugs, nets and other vector control."""
     rounds = schedule.for_member(*(values[name] for name in EFFICACY_QUANTILES))
+    if "real_coverage" in values:
+        rounds = replace(rounds, coverage=rounds.coverage * values["real_coverage"])
     if "net_effect" in values:
         under_nets = jnp.exp(-values["net_effect"] * schedule.net_use)
         rounds = replace(

@@ -43,6 +43,7 @@ class Curves:
     others: dict[str, MarkerCurves] = field(default_factory=dict)  # by test
     # Years and shares, under the history's vector control, if it has any of a known effect.
     bites_prevented: tuple[NDArray[np.float64], NDArray[np.float64]] | None = None
+    states: dict[str, dict[str, Band]] = field(default_factory=dict)  # a biology's, by strategy
 
     @property
     def antigen(self) -> MarkerCurves | None:
@@ -55,6 +56,7 @@ class Curves:
             measures |= {f"{test}_": series.paths} | (
                 {f"{CHILD}{test}_": series.children} if series.children else {}
             )
+        measures |= {f"{name}_": paths for name, paths in self.states.items()}
         columns: dict[str, Any] = {
             "strategy": [name for name, band in self.paths.items() for _ in band.x],
             "year": np.concatenate([band.x for band in self.paths.values()]),
@@ -104,6 +106,12 @@ def curves(site: Site, thresholds: SiteThresholds, projections: Projections) -> 
     breakpoints = {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
     biting = np.append(timeline.biting, timeline.strategies[0].biting[: timeline.horizon])
     prevented = timeline.origin + np.arange(len(biting)) / 12, 1 - biting
+    states = {name: paths(name) for name in site.model.equations.states}
     return Curves(
-        paths("mf"), profile("mf"), breakpoints, others, prevented if biting.min() < 1 else None
+        paths("mf"),
+        profile("mf"),
+        breakpoints,
+        others,
+        prevented if biting.min() < 1 else None,
+        states,
     )

@@ -34,6 +34,7 @@ _CHANCES = {
     "false_pass": "Chance of a false pass",
 }
 _NAMES = _SHARES | _CHANCES | {"regimen": "Regimen", "annual_biting_rate": "Annual biting rate"}
+_NAMES |= {"adherence_correlation": "Correlation of adherence between rounds"}
 _CONTOURS = 0.5, 0.9  # of a chance
 _WIDE = 100  # the ratio of highest to lowest beyond which colours follow the logarithm
 _FAINTEST = 1e-4  # of the highest, as a logarithm would spend its colours on what is as good as 0

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from lfjax.age.markers import MF
+from lfjax.age.people.strata import Habits
 from lfjax.age.schedules import Schedule
 from lfjax.age.simulate import AnyScheme, LoopState, Read, simulate
 from lfjax.ensemble.columns import Columns
@@ -44,7 +45,7 @@ def _from_rest(
     `weights` and `readings` are for month 0 and the end of each step.
     """
     p = scheme.model.parameters(values)
-    state = scheme.start(p, values["force_of_infection"], None)
+    state = scheme.start(p, values["force_of_infection"], Habits())
     first = scheme.snapshot(p, state).read(scheme.model, p, state.strata, weights[0])[MF]
     observer = _AtReadings(scheme.months, readings[1:].at[-1].set(True), weights[1:])
     path = jnp.append(first, simulate(scheme, p, LoopState(state, first), rounds, observer)[1])

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from lfjax.age.biology import Biology
 from lfjax.age.parameters import DOMAINS
+from lfjax.age.people import graded
+from lfjax.age.people.strata import HABITS
 from lfjax.age.regimens import EFFICACY_QUANTILES
 from lfjax.ensemble import devices
 from lfjax.ensemble.columns import Columns
@@ -32,7 +34,7 @@ Kept = TypeVar("Kept")
 
 FINAL_COLUMN = "final_mf_prevalence"
 _YEAR = "mf_prevalence_year_{}"
-_OWN = *EFFICACY_QUANTILES, "never_treated", "district_ratio"  # that a site may give each member
+_OWN = *EFFICACY_QUANTILES, *HABITS, "district_ratio"  # that a site may give each member
 
 _CHUNKS_A_PIECE = 32  # enough to outweigh the cost of starting a run
 _STATE_COPIES = 8  # at the start, before and after a stretch, and in transit; in up to two strata
@@ -89,7 +91,9 @@ def row_bytes(site: Site) -> int:
     """What one member takes of the host's memory while it is projected, with some to spare."""
     model, timeline, is_monthly = site.stepping.model, site.timeline, site.stepping.months == 1
     cohorts = model.cells // model.cohort_months if is_monthly else _COHORTS
-    state = cohorts * (model.max_prepatency // site.stepping.months + _FIELDS)
+    fields = model.max_prepatency // site.stepping.months + _FIELDS + len(model.equations.states)
+    is_graded = "adherence_correlation" in site.model_parameters
+    state = cohorts * fields * (len(graded.SIZES) if is_graded else 1)
     months = max(timeline.horizon + MONTHS_AFTER_HORIZON, timeline.history_months)
     values = _STATE_COPIES * state + _MONTH_VALUES * (months + _PADDED_MONTHS)
     return values * (4 if site.precision == "single" else 8)

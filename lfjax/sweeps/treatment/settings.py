@@ -32,6 +32,7 @@ OF_ROUNDS = {
     "coverage": FRACTION,
     "biting": POSITIVE_FRACTION,
     "never_treated": NEVER_TREATED,
+    "adherence_correlation": FRACTION,
     CONTROL_YEARS: NON_NEGATIVE,
     "worm_kill": FRACTION,
     "mf_kill": FRACTION,

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +13,7 @@ from jax import Array
 
 from lfjax.age import markers
 from lfjax.age.biology import Biology
-from lfjax.age.biology_checks import changes_nothing, overridden_methods
+from lfjax.age.biology_checks import changes_nothing, follows_hosts, overridden_methods
 from lfjax.age.dynamics import project, steady_state
 from lfjax.age.model import AgeModel, every_cell
 from lfjax.age.regimens import schedule
@@ -50,6 +51,12 @@ def with_biology(study: Study, biology: Biology | None = None, *, is_fitted: boo
         )
     if biology is None or type(biology) is Biology:
         return study if kept is None else with_biology(study.model_copy(update={"biology": None}))
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(biology)):
+        raise InputError(
+            "A study needs a biology whose fields are numbers, and these are being traced. Make "
+            "density = log_posterior(study, biology=...) once, outside jit and grad, and then call "
+            "density(vector, biology=...) inside them."
+        )
     record = biology_record(biology)
     verdict = (
         "same" if not is_fitted else "other" if kept is None else compare(biology, record, kept)
@@ -139,7 +146,15 @@ def _possible(values: Values, model: AgeModel) -> dict[str, Array]:
     return model.equations.possible(model.parameters(values))
 
 
-def _refuse_impossible(model: AgeModel, priors: Priors) -> None:
+def _has_possible_states(values: Values, model: AgeModel) -> tuple[Array, Array]:
+    """Whether a member's states have steady values of 0 or more, and whether they stay so under rounds."""
+    p = model.parameters(values)
+    start = steady_state(model, p, jnp.exp(SteadyCurve(model, p).log_force_for_worms(_WORMS[1])))
+    ended = project(model, p, start, schedule(36, "IA", 0.65))
+    return jnp.isfinite(start.burden.mf).all(), ended.status == 0
+
+
+def refuse_impossible(model: AgeModel, priors: Priors) -> None:
     """Refuse a biology whose functions give impossible values for some draws from the priors."""
     if model.biology is None or changes_nothing(model.biology):
         return
@@ -150,6 +165,42 @@ def _refuse_impossible(model: AgeModel, priors: Priors) -> None:
                 f"or a share over 1, for {np.sum(~possible)} of {_MEMBERS} draws from the priors. "
                 "Correct it, or narrow the priors."
             )
+    if not model.equations.follows_hosts:
+        return
+    causes = (
+        "with no treatment, a state goes negative or has no steady value. Correct change or mf_output",
+        "under treatment, a state goes negative or is not finite. Correct treated or change",
+    )
+    passes = run_ensemble(_has_possible_states, priors.sample(_MEMBERS), model)
+    for cause, possible in zip(causes, passes, strict=True):
+        if not possible.all():
+            raise InputError(
+                f"{type(model.biology).__name__}: for {np.sum(~possible)} of {_MEMBERS} draws from "
+                f"the priors, {cause}, or narrow the priors."
+            )
+
+
+def refuse_unread_effects(study: Study) -> None:
+    """Refuse an effect of a regimen that the study's biology does not declare."""
+    declared = study.biology.effects if study.biology else ()
+    for name, drug in study.settings.regimens.items():
+        for effect in sorted(drug.effects.keys() - {*declared}):
+            raise InputError(
+                f"{study.place}: regimens.{name} has the effect {effect}, which no biology declares. "
+                "In Python, give a biology that has it among its `effects`, or correct its name."
+            )
+
+
+def _jostled(biology: Biology) -> Biology:
+    """The biology with other values in its arrays, as a log posterior may be called with any."""
+    rng = np.random.default_rng(0)
+
+    def moved(leaf: Any) -> Any:
+        is_array = eqx.is_inexact_array(leaf)
+        return leaf + rng.uniform(0.05, 0.1, leaf.shape).astype(leaf.dtype) if is_array else leaf
+
+    other: Biology = jax.tree.map(moved, biology)
+    return other
 
 
 def fast_paths(study: Study, priors: Priors, vector: Any, **keys: Any) -> FastPaths:
@@ -159,14 +210,19 @@ def fast_paths(study: Study, priors: Priors, vector: Any, **keys: Any) -> FastPa
     """
     if study.biology is None or study.biology_record is None:
         return FastPaths()
-    biology, usual, notes = study.biology, typical_values(study.biology), []
+    biology, notes = study.biology, []
     keys |= {"biology": biology}
     key = biology_digest(biology), repr((priors.to_dict(), vector, keys))
     if key not in _checked:
-        _refuse_impossible(AgeModel(vector, **keys), priors)
+        refuse_impossible(AgeModel(vector, **keys), priors)
+    probed = [
+        biology,
+        *[_jostled(biology)] * any(map(eqx.is_inexact_array, jax.tree.leaves(biology))),
+    ]
+    usual = [typical_values(each) for each in probed]
 
     def is_blind_to(**factors: float) -> bool:
-        return same_values(typical_values(biology, **factors), usual)
+        return all(map(same_values, (typical_values(each, **factors) for each in probed), usual))
 
     pivots = FastPaths().pivots
     if not is_blind_to(annual_biting_rate=1.7):
@@ -174,15 +230,17 @@ def fast_paths(study: Study, priors: Priors, vector: Any, **keys: Any) -> FastPa
         notes.append(notice("biology_reads_biting"))
     elif not is_blind_to(establishment=2.0, force=0.5):
         pivots = pivots[:1]
-    if study.settings.scheme != "reference" and key not in _checked:
+    if has_hosts := follows_hosts(biology):
+        _checked[key] = "monthly"
+    elif study.settings.scheme != "reference" and key not in _checked:
         _checked[key] = accurate_scheme(priors, vector, keys)
-    if (scheme := _checked.get(key, "reference")) != "fast" and study.settings.scheme not in (
-        scheme,
-        "reference",
-    ):
+    scheme = _checked.get(key, "reference")
+    if has_hosts:
+        notes.append(notice("biology_follows_hosts"))
+    elif scheme != "fast" and study.settings.scheme not in (scheme, "reference"):
         notes.append(notice("biology_slower_scheme", scheme=scheme))
     if changes_nothing(biology):
         notes.append(notice("biology_overrides_nothing", name=study.biology_record.name))
-    if overridden_methods(biology):
+    if {*overridden_methods(biology)} - {"treated"}:
         notes.append(notice("own_biology", name=study.biology_record.name))
     return FastPaths(pivots, scheme, tuple(notes))
