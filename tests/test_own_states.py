@@ -65,7 +65,7 @@ def test_mistakes_are_named(keys, complaint):
     "change",
     [
         lambda self, p, host: {"load": -host.adults},
-        lambda self, p, host: {"load": 1 + host.community.load - host.load},
+        lambda self, p, host: {"load": 1 + 1.1 * host.community.load - host.load},
     ],
     ids=["negative", "no steady value"],
 )
@@ -144,6 +144,7 @@ def test_a_study_refuses_a_state_that_goes_negative(keys, complaint):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_fit_recovers_the_sterilised_share_and_a_sweep_varies_it(tmp_path):
     model = lfjax.AgeModel("culex", biology=Sterilising())
     p = model.parameters(MEMBER | {"sterilised": 0.4})

@@ -27,9 +27,10 @@ _SMALLEST_CHUNK = 16
 Result = TypeVar("Result")
 _keeps_to_thread: ContextVar[bool] = ContextVar("keeps_to_thread", default=False)
 
-_reduced_chunks: dict[
-    Any, int
-] = {}  # by program, a chunk size after a larger one ran out of memory
+# By program, a chunk size after a larger one ran out of memory.
+_reduced_chunks: dict[Any, int] = {}
+# Threads that miss `lru_cache` at once would each make a program, and each would be compiled.
+_making = threading.Lock()
 
 
 def _is_data(leaf: object) -> bool:
@@ -150,7 +151,8 @@ def run_ensemble(
     whole = padded_size(count)
     if (seat := batches.joined.get()) is not None and whole * batches.HEIGHT <= room:
         height = min(seat.batches.height, room // whole)
-        program = batches.Program(recipe, _stacked(*recipe), precision == "double", height)
+        with _making:
+            program = batches.Program(recipe, _stacked(*recipe), precision == "double", height)
         try:
             chunk = _take_chunk(members, 0, whole, precision)
             outputs = seat.batches.run(seat, program, chunk, data)
@@ -174,7 +176,8 @@ def _in_chunks(
     """Run the program that `recipe` describes over all members, `size` at a time, on every device."""
     count, lanes = _member_count(members), devices.lanes()
     lanes = lanes[:1] if _keeps_to_thread.get() else lanes
-    compiled = with_kept_traces(_compiled(*recipe), *recipe)
+    with _making:
+        compiled = with_kept_traces(_compiled(*recipe), *recipe)
     starts = deque(range(0, count, size))
     lock, stop = threading.Lock(), threading.Event()
     results: Any = None

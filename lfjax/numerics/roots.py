@@ -21,7 +21,7 @@ class Search(NamedTuple):
     root: Array
     found: Array
     finished: Array  # either found, or shown to have no root
-    slope: Array  # of the last secant
+    slope: Array  # of the last secant, or NaN if the function was not finite
     closest: Array  # the lowest value seen at a turning point that stayed above zero
 
 
@@ -82,7 +82,7 @@ def first_root(
             root=jnp.where(abs(value) <= 4 * eps, x, proposal),
             found=(at_root & ~failed).astype(x.dtype),
             finished=((at_root | exhausted) & ~failed).astype(x.dtype),
-            slope=slope,
+            slope=jnp.where(failed, jnp.nan, slope),
             closest=jnp.minimum(walk.search.closest, lowest),
         )
         steps = jnp.where(failed, max_steps, walk.steps + 1)

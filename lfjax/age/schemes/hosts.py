@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from equinox.internal import unvmap_any
 from jax import Array, lax
 
 from lfjax.age import biology
@@ -103,34 +102,39 @@ def month_later(
 def _settled(again: Callable[[Numbers], Numbers], start: Numbers) -> Numbers:
     """The means that a life under them gives back, or NaN if there are none.
 
-    Each step is Anderson's, with one earlier point. Its weight carries no gradient, so a derivative
-    settles as the value does.
+    Each step is Anderson's, with one earlier point. Gradients come from the implicit function theorem.
     """
     names, zero = list(start), jnp.stack(list(start.values()))
     tolerance = float(jnp.finfo(zero.dtype).eps) ** 0.6
 
-    @jax.checkpoint
-    def improve(walk: tuple[Array, ...]) -> tuple[Array, ...]:
-        tried, last, last_gap, is_done = walk
+    def excess(tried: Array) -> Array:
         by_name = again(dict(zip(names, tried, strict=True)))
-        found = jnp.stack([by_name[name] for name in names])
-        scale = lax.stop_gradient(jnp.maximum(abs(found), 1e-30))
-        gap = lax.stop_gradient(found - tried)
-        turn = (gap - last_gap) / scale
-        weight = (gap / scale * turn).sum() / ((turn**2).sum() + tolerance**2)
-        leap = found - weight * (found - last)
-        # A leap to a negative mean would be to a steady value that no community can reach.
-        onward = jnp.where((leap >= 0).all() & last.any(), leap, found)
-        has_ended = ~(abs(gap) > tolerance * scale).any()
-        later = jnp.where(has_ended, found, onward), found, gap, has_ended
-        return tuple(jnp.where(is_done, old, new) for old, new in zip(walk, later, strict=True))
+        return jnp.stack([by_name[name] for name in names]) - tried
 
-    def step(walk: tuple[Array, ...], _: None) -> tuple[tuple[Array, ...], None]:
-        return lax.cond(unvmap_any(~walk[-1]), improve, lambda same: same, walk), None
+    def search(gap_at: Callable[[Array], Array], first: Array) -> Array:
+        def improve(walk: tuple[Array, ...]) -> tuple[Array, ...]:
+            tried, last, last_gap, _, lives = walk
+            found = tried + (gap := gap_at(tried))
+            scale = jnp.maximum(abs(found), 1e-30)
+            turn = (gap - last_gap) / scale
+            weight = (gap / scale * turn).sum() / ((turn**2).sum() + tolerance**2)
+            leap = found - weight * (found - last)
+            has_ended = ~(abs(gap) > tolerance * scale).any()
+            # A leap to a negative mean would be to a steady value that no community can reach.
+            may_leap = (leap >= 0).all() & (lives > 0) & ~has_ended
+            return jnp.where(may_leap, leap, found), found, gap, has_ended, lives + 1
 
-    opening: tuple[Array, ...] = zero, zero, zero, jnp.asarray(False)
-    steady, *_, is_done = lax.scan(step, opening, length=_MOST_LIVES)[0]
-    return dict(zip(names, nan_unless(is_done, steady), strict=True))
+        opening: tuple[Array, ...] = first, first, first, jnp.asarray(False), jnp.asarray(0)
+        end = lax.while_loop(lambda walk: ~walk[3] & (walk[4] < _MOST_LIVES), improve, opening)
+        return nan_unless(end[3], end[0])
+
+    def tangent(linear: Callable[[Array], Array], change: Array) -> Array:
+        # The small diagonal serves a mean that is steady at any value, such as a neutral strain's.
+        matrix = jax.jacfwd(linear)(zero) - tolerance * jnp.eye(len(names), dtype=zero.dtype)
+        shift: Array = jnp.linalg.solve(matrix, change)
+        return shift
+
+    return dict(zip(names, lax.custom_root(excess, zero, search, tangent), strict=True))
 
 
 def life(

@@ -114,7 +114,8 @@ def by_stratum(running: Rounds, strata: Array) -> Rounds:
     each: Any = jax.tree.map(lambda x: jnp.repeat(x[None], len(strata), axis=0), running)
     slots = each if isinstance(each, Slots) else each.rounds
     slots = slots._replace(level=slots.level * reach(strata))
-    result: Rounds = slots if isinstance(each, Slots) else each._replace(rounds=slots)
+    each = slots if isinstance(each, Slots) else each._replace(rounds=slots)
+    result: Rounds = each
     return result
 
 

@@ -14,7 +14,7 @@ from jax import Array
 from lfjax.age import markers
 from lfjax.age.biology import Biology
 from lfjax.age.biology_checks import changes_nothing, follows_hosts, overridden_methods
-from lfjax.age.dynamics import project, steady_state
+from lfjax.age.dynamics import prevalence, project, steady_state
 from lfjax.age.model import AgeModel, every_cell
 from lfjax.age.regimens import schedule
 from lfjax.age.schemes.steady import OWN_ERROR, SteadyCurve
@@ -151,7 +151,7 @@ def _has_possible_states(values: Values, model: AgeModel) -> tuple[Array, Array]
     p = model.parameters(values)
     start = steady_state(model, p, jnp.exp(SteadyCurve(model, p).log_force_for_worms(_WORMS[1])))
     ended = project(model, p, start, schedule(36, "IA", 0.65))
-    return jnp.isfinite(start.burden.mf).all(), ended.status == 0
+    return jnp.isfinite(prevalence(model, p, start)), ended.status == 0
 
 
 def refuse_impossible(model: AgeModel, priors: Priors) -> None:
