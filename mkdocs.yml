@@ -33,6 +33,7 @@ nav:
       - scaling.md
       - python.md
       - own-biology.md
+      - recipes.md
   - Reference:
       - study.md
       - tables.md

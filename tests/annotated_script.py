@@ -57,6 +57,7 @@ def one_member(model: lfjax.AgeModel, p: lfjax.AgeParameters, monthly: lfjax.Age
     assert_type(lfjax.project(model, p, state, rounds), lfjax.Projection)
     assert_type(lfjax.step(model, p, monthly, rounds), lfjax.AgeState)
     assert_type(lfjax.prevalence(model, p, state), Array)
+    assert_type(lfjax.force_of_infection(model, p, state), Array)
 
 
 def many_members(model: lfjax.AgeModel, folder: Path) -> None:

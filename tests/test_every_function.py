@@ -162,6 +162,7 @@ CALLS = {
     "run_study": lambda _: lfjax.run_study(study(), seed=TWO),
     "schedule": lambda _: lfjax.schedule(TWO, "DA", HALF, every_months=np.int8(1), biting=SHARES),
     "sensitivity": lambda out: lfjax.sensitivity(swept(out), np.str_("r0"), elasticities=np.False_),
+    "force_of_infection": lambda _: lfjax.force_of_infection(MODEL, p(), state()),
     "solve_comet_members": lambda _: lfjax.solve_comet_members(COMET),
     "solve_members": lambda _: lfjax.solve_members(MEMBER.to_frame().T, MODEL),
     "steady_state": lambda _: state(),
@@ -175,7 +176,14 @@ CALLS = {
 def test_no_public_function_is_left_out():
     returned = {cls.__name__ for cls in returned_types()}
     left_out = set(lfjax.__all__) - set(CALLS) - returned
-    assert left_out == {"FitError", "InputError", "Status", "StudyKeys", "show_progress"}
+    handed_in = {"Dose", "Host"}  # to a biology's methods
+    assert left_out - handed_in == {
+        "FitError",
+        "InputError",
+        "Status",
+        "StudyKeys",
+        "show_progress",
+    }
 
 
 def numbers(value, place=""):

@@ -34,6 +34,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 WALK = ROOT / "docs" / "first-study.md"
 CONTINENT = ROOT / "docs" / "first-continent.md"  # whose Python and commands take turns
+RECIPES = ROOT / "docs" / "recipes.md"  # which test_recipes.py runs
 FENCE = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 CAPTION = re.compile(r"`([\w-]+\.(?:csv|toml))`:\s*\Z")
 PREPARES = "<!-- run before the Python -->"
@@ -157,7 +158,7 @@ def test_python_compiles_and_uses_public_names(block):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if page != CONTINENT and any(blocks(page, "python"))],
+    [page for page in PAGES if page not in (CONTINENT, RECIPES) and any(blocks(page, "python"))],
     ids=lambda page: page.name,
 )
 def test_python_runs(page, tmp_path):

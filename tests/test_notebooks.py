@@ -9,7 +9,7 @@ NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
 
 
 def test_the_notebooks_store_no_output():
-    assert len(NOTEBOOKS) == 6
+    assert len(NOTEBOOKS) == 7
     for path in NOTEBOOKS:
         cells = json.loads(path.read_text("utf-8"))["cells"]
         assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells), path
@@ -18,7 +18,10 @@ def test_the_notebooks_store_no_output():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "path",
-    [pytest.param(p, marks=[pytest.mark.long] * (p.stem[0] in "26"), id=p.stem) for p in NOTEBOOKS],
+    [
+        pytest.param(p, marks=[pytest.mark.long] * (p.stem[0] in "267"), id=p.stem)
+        for p in NOTEBOOKS
+    ],
 )
 def test_a_notebook_runs_and_draws_its_figures(path, tmp_path, monkeypatch):
     import nbformat

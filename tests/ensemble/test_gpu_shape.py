@@ -3,6 +3,7 @@
 import json
 import re
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
@@ -200,3 +201,14 @@ def test_the_check_needs_a_gpu_and_fails_on_a_wrong_result(cli, monkeypatch):
     assert "Mock card" in right.out
     assert "differ from the CPU's" in wrong.err
     assert json.loads(wrong.out)["checks"][0]["differing"] == 0.5
+
+
+def test_sites_that_start_at_once_share_one_program(monkeypatch):
+    made, options = [], devices.compiler_options
+    monkeypatch.setattr(
+        devices, "compiler_options", lambda *x: made.append(time.sleep(0.05)) or options(*x)
+    )
+    with devices.using("cpu", "gpu"):
+        sums = device_check.stacked(lambda x, y: x + y, np.zeros(4), np.arange(8.0))
+    assert [own[0] for own in sums] == [*range(8)]
+    assert len(made) == 2  # for a chunk, and for a stack of them

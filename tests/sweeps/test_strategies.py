@@ -229,7 +229,7 @@ def test_the_scheme_is_the_quickest_that_every_row_allows_unless_the_sweep_is_pl
     ("options", "cause"),
     [
         ("--regimen DA,da --coverage 0.6", "lists DA twice"),
-        ("--regimen DA, --coverage 0.6", "is not known"),
+        ("--regimen DA,,IA --coverage 0.6", "is not known"),
         ("--regimen DA,IA", "go together"),
         ("--regimen DA --set coverage=40:90", "write 0.4 for 40%"),
         ("--regimen DA --coverage 0.6 --set coverage=0.5:0.7", "given twice"),
