@@ -33,6 +33,14 @@ def espen(
     extra_rounds: Annotated[
         bool, typer.Option(help="Put earlier rounds beyond one a year at half years.")
     ] = True,
+    twice_yearly: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="UNIT[:YEARS]",
+            help="A unit, IU_ID, region or `all` that had two rounds a year, as in Gaoua:2009-2016 "
+            "or Amhara:2014-. Repeat it for more.",
+        ),
+    ] = None,
     earliest_year: Annotated[int, typer.Option(help="Older surveys are left out.")] = 1995,
     first_year_surveys: Annotated[
         str,

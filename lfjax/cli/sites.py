@@ -113,24 +113,26 @@ def _no_native_output() -> Iterator[None]:
 
 
 def plan_many(
-    source: Path, budget: float, years: Any, out: Path, language: Language | None, *, as_json: bool
+    source: Path, budget: float, years: Any, out: Path, options: dict[str, Any], *, as_json: bool
 ) -> None:
     """Share out a budget among a country's districts, and print the plan."""
+    from lfjax.country.budget import caveats, tables
     from lfjax.country.budget import text as plan_text
     from lfjax.country.budget.plan import plan_budget
 
     with computing(), _no_native_output():
-        result = plan_budget(source, budget, years, out=out, language=language)
-    warn(plan_text.warnings(plan := result.summary))
+        result = plan_budget(source, budget, years, out=out, **options)
+    warn(caveats.warnings(plan := result.summary))
     note_earlier(result.earlier)
     if as_json:
         return say_json(plan)
     say("\n".join(plan_text.as_lines(plan)))
-    if len(plan["sites"]) <= _MOST_LISTED:
+    if len(rows := tables.district_table(plan, with_idle=False)) <= _MOST_LISTED:
         say("")
-        say_table(plan_text.district_table(plan))
-    note(plan_text.notes(plan))
-    return say(f"\nTable: {out / 'plan.csv'}\nReport: {out / 'report.html'}")
+        say_table(rows)
+    note(caveats.notes(plan))
+    say(f"\nTable: {out / 'plan.csv'}\nWork plan: {out / 'work_plan.csv'}")
+    return say(f"Report: {out / 'report.html'}")
 
 
 def run_many(

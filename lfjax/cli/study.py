@@ -160,6 +160,13 @@ def plan(
     budget: Annotated[
         float | None, typer.Option(help="For a country: the money for the years of --within-years.")
     ] = None,
+    objective: Annotated[
+        str | None,
+        typer.Option(
+            help="With --budget: people (the default), for the fewest person-years in need of "
+            "treatment; or carriers, for the fewest carrier-years."
+        ),
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="With --budget, the plan's folder.")] = None,
     language: PageLanguage = None,
     as_json: AsJson = False,
@@ -182,7 +189,8 @@ def plan(
             )
         if within_years is None or out is None:
             raise InputError("--budget needs --within-years, the years that it is for, and --out.")
-        return plan_many(ensemble, budget, within_years, out, language, as_json=as_json)
+        options = given(objective=objective, language=language)
+        return plan_many(ensemble, budget, within_years, out, options, as_json=as_json)
     if holds(ensemble, MANY_SITES):
         raise InputError(
             f"{ensemble}: holds the results of many sites. Give --budget, or one site's folder."
@@ -191,7 +199,7 @@ def plan(
         raise InputError(
             "Missing option '--regimen'. Give it for a site, or --budget for a country."
         )
-    for name in given(out=out, language=language):
+    for name in given(out=out, language=language, objective=objective):
         raise InputError(f"--{name} goes with --budget. Remove it: one site's plan is printed.")
 
     from lfjax.inputs.diseases import rules

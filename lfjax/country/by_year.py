@@ -119,9 +119,14 @@ class Totals:
         self._target = target
         self._sums: dict[str, Any] = {}
         self._people: dict[str, float] = {}
+        self._all_passed: Any = 1.0  # by year; NaN once a site holds no surveys
 
     def add(self, draws: Mapping[str, Floats], population: float | None) -> None:
-        """Add one site's draws. Without a population, it is left out of the weighted prevalences."""
+        """Add one site's draws, and its chance by year of having `passed` every survey.
+
+        Without a population, it is left out of the weighted prevalences.
+        """
+        self._all_passed = self._all_passed * draws.get("passed", np.nan)
         parts: dict[str, Any] = {"under": draws["mf"] < self._target} if "mf" in draws else {}
         parts |= {key: draws[key] for key in (*_MEANS, "rounds") if key in draws}
         for key in ("mf", "antigen"):
@@ -141,7 +146,9 @@ class Totals:
             totals["mf_prevalence"] = _intervals(sums["mf"] / people["mf"])
             if people.get("antigen") == people["mf"]:
                 totals["antigen_prevalence"] = _intervals(sums["antigen"] / people["mf"])
-        if "stopped" in sums:
+        if is_surveyed := np.ndim(self._all_passed) and not np.isnan(self._all_passed).any():
+            totals["all_sites_passed"] = self._all_passed.tolist()
+        if "stopped" in sums and is_surveyed:
             totals["sites_stopped"] = _intervals(sums["stopped"])
             totals["sites_expected_to_stop"] = np.diff(
                 sums["stopped"].mean(axis=0), prepend=0

@@ -21,10 +21,13 @@ from lfjax.country.format import (
     SiteTotals,
     is_doubted_record,
     is_fitted,
+    unit_key,
 )
 from lfjax.country.outlines import unmatched
-from lfjax.country.page import changed
+from lfjax.country.page import changed, next_steps
 from lfjax.country.page.site_map import Outlines
+from lfjax.country.programme.finish import finish
+from lfjax.country.programme.work_plan import WORK_FILES, CountryWork, SiteWork, year_columns
 from lfjax.country.results import SHAPES_FILE, pack_shapes
 from lfjax.country.shared_surveys import Shares, pay_shares, tas_shares
 from lfjax.country.site_folder import SITES_FOLDER
@@ -32,14 +35,17 @@ from lfjax.country.unfitted import UNFITTED_FILE, Unfitted, pack_unfitted
 from lfjax.ensemble.progress import task
 from lfjax.ensemble.statistics import WHO_TARGET, interval
 from lfjax.errors import InputError
+from lfjax.inference.fit import Floats
 from lfjax.inputs.countries import find_country
 from lfjax.inputs.diseases import DISEASES, LF, terms_of
+from lfjax.inputs.rules.settings import TabletSettings
 from lfjax.inputs.schema import Settings
 from lfjax.language import Language, speaking
 from lfjax.notices.in_files import stored_notices
 from lfjax.study.fit.forecast_bias import lean_warnings, pooled, score
 from lfjax.study.forecast.accounts import discounted
 from lfjax.study.formats.description import CostKeys
+from lfjax.study.formats.programme import WorkPlan
 from lfjax.study.formats.summary import CoreSummary, Forecast, ForecastScore, Tally
 from lfjax.study.run import HELD_OUT_FILE, held_out_csv
 from lfjax.study.site.cautions import dec_warnings
@@ -51,7 +57,10 @@ from lfjax.tables.writing import check_writable, write_files
 
 COMPARISON_FILES = ("sites.csv", "sites.json", "report.html", "projection.csv", "totals.csv")
 CHANGES_FILE, COUNTRIES_FILE, FIGURES_FOLDER = "changes.csv", "totals_by_country.csv", "figures"
-_OTHERS = HELD_OUT_FILE, CHANGES_FILE, COUNTRIES_FILE, WORKBOOK_FILE, SHAPES_FILE, UNFITTED_FILE
+_OTHERS = (
+    *(HELD_OUT_FILE, CHANGES_FILE, COUNTRIES_FILE, WORKBOOK_FILE, SHAPES_FILE, UNFITTED_FILE),
+    *WORK_FILES,
+)
 RESULT_NAMES = *COMPARISON_FILES, *_OTHERS, DRAWS_FILE, FIGURES_FOLDER, SITES_FOLDER
 
 
@@ -84,6 +93,7 @@ class Comparison:
     def __init__(self, outlines: Outlines | None = None, warnings: Sequence[str] = ()) -> None:
         self._outlines, self._warnings = outlines, list(warnings)
         self._costs: CostKeys | None = None
+        self._tablets = TabletSettings()
         self.entries: list[SiteEntry] = []
         self._forecasts: list[tuple[str, Forecast]] = []
         self._tallies: dict[str, list[Tally]] = {"children": [], "adults": []}
@@ -96,6 +106,8 @@ class Comparison:
         self._unfitted: dict[str, Unfitted] = {}
         self._are_posteriors = True
         self._unsafe: list[str] = []
+        self._work: list[SiteWork | None] = []  # of the sites in the totals; None if one has none
+        self._passed: dict[str, dict[str, Floats]] = defaultdict(dict)  # by strategy, then site
         self._disease, self._target = LF.name, WHO_TARGET
 
     def add_sites(self, sites: Mapping[str, Fitted | Unfitted | SiteEntry]) -> None:
@@ -171,6 +183,23 @@ class Comparison:
         self._spans.add((round(start, 6), draws[NO_STRATEGY]["table"].shape[1]))
         self._unsafe = self._unsafe or dec_warnings(settings, study_regimens(settings))
 
+    def _add_work(
+        self, entry: SiteEntry, settings: Settings, plan: WorkPlan | None, draws: Mapping[str, Any]
+    ) -> None:
+        """Add a site to the work plan and the year of finishing, unless its record is to be checked."""
+        if is_doubted_record(entry):
+            return
+        for name, measures in draws.items():
+            if "passed" in measures:
+                self._passed[name][entry["site"]] = measures["passed"]
+        if plan is None:
+            return self._work.append(None)
+        table = np.nan_to_num(draws[plan["strategy"]]["table"])
+        means = (table[by_year.COLUMNS.index(name)] for name in ("treatments", "spending"))
+        unit = settings.evaluation_unit
+        key = (settings.country, unit_key(unit)) if unit else entry["site"]
+        return self._work.append(SiteWork(entry, key, plan["rows"], *means))
+
     def _add_unfitted(
         self, name: str, site: Unfitted, packed: Callable[[str], bytes], shares: Shares
     ) -> None:
@@ -192,7 +221,11 @@ class Comparison:
             CostKeys | None, prices and prices.model_dump(mode="json")
         )
         draws = dict(zip(site.courses, strategies, strict=True))
-        return self._add_years(record_entry(name, site, costs), settings, start, draws)
+        for measures in strategies:
+            measures |= {"passed": measures["validated"][0]} if "validated" in measures else {}
+        self._add_years(entry := record_entry(name, site, costs), settings, start, draws)
+        self._tablets = settings.tablets
+        return self._add_work(entry, settings, site.work_plan(), draws)
 
     def add_fitted(
         self,
@@ -212,7 +245,12 @@ class Comparison:
             site, settings, folder, summary, [measures["table"] for measures in strategies]
         )
         draws = dict(zip((NO_STRATEGY, *summary["strategies"]), strategies, strict=True))
+        for measures, outcome in zip(strategies, outcomes, strict=True):
+            if programme := outcome.get("programme"):
+                measures["passed"] = np.array(programme["by_year"]["validated"])
         self._add_years(entry, settings, start, draws)
+        self._add_work(entry, settings, summary["work_plan"], draws)
+        self._tablets = settings.tablets
         self._measures.update(*strategies)
         self._costs = summary["study"]["costs"] or self._costs
         self._disease, self._target = settings.disease, settings.target
@@ -260,7 +298,7 @@ class Comparison:
             + self._warnings
             + (lean_warnings(held_out["positives"]) if held_out else [])
         )
-        return {
+        summary: SitesSummary = {
             "format_version": FORMAT_VERSION,
             "name": title,
             "disease": self._disease,
@@ -271,11 +309,23 @@ class Comparison:
             "notices": stored_notices({"warnings": warnings}),
             "sites": self.entries,
             "source": source,
-            "totals": self._summed(),
+            "totals": (totals := self._summed()),
             "held_out": held_out,
             "costs": self._costs,
             "boundaries": unmatched(self._outlines, [entry["site"] for entry in self.entries]),
         }
+        if totals and (usual := next_steps.plan(self.entries)):
+            by_surveys = "all_sites_passed" in totals["strategies"][usual]
+            if by_surveys:
+                summary["finish"] = finish(self._passed[usual], totals["years"], self.entries)
+            if work := self._work_plan():
+                summary["work_plan"] = work.summary(totals["years"], self._tablets, by_surveys)
+        return summary
+
+    def _work_plan(self) -> CountryWork | None:
+        """The work of all sites; None unless each of those in the totals has a plan."""
+        sites = [site for site in self._work if site]
+        return CountryWork(sites) if sites and len(sites) == len(self._work) else None
 
     def write_draws(self, out: Path) -> None:
         """Write `draws.parquet`, from the fitted sites' folders in `out`."""
@@ -300,9 +350,13 @@ class Comparison:
         changes = changed.columns(summary["changes"]) if "changes" in summary else None
         has_stage_0 = DISEASES[self._disease].rule.stage_names[0]
         yearly = by_site.columns() if by_site and summary.get("site_pages", True) else None
+        rows = work.columns() if (work := self._work_plan()) else None
+        years = year_columns(summary["work_plan"]) if "work_plan" in summary else None
         sheets = {
             "Districts": {n: x for n, x in columns.items() if has_stage_0 or "pre_tas" not in n},
             "Changes": changes,
+            "Work plan": rows,
+            "Work by year": years,
             "Totals by year": totals,
             "Totals by country": by_country,
             "Districts by year": yearly,
@@ -317,9 +371,11 @@ class Comparison:
             held_out_csv(forecasts) if forecasts else None,
             to_csv(changes) if changes else None,
             to_csv(by_country) if by_country else None,
-            to_workbook(sheets, terms_of(summary)),
+            to_workbook(sheets, terms_of(summary), summary["costs"], ("Work plan", "Work by year")),
             pack_shapes(self._outlines) if self._outlines else None,
             pack_unfitted(self._unfitted),
+            to_csv(rows) if rows else None,
+            to_csv(years) if years else None,
         )
         check_writable(out / FIGURES_FOLDER, tuple(figures))
         write_files(out, dict(zip((*COMPARISON_FILES, *_OTHERS), contents, strict=True)))

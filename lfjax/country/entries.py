@@ -184,6 +184,8 @@ def fitted_entry(
             for (name, outcome), chances in outcomes
         },
     }
+    if failing := summary["keeps_failing"]:
+        entry["keeps_failing"] = failing
     if "nodules" in settings.disease_record.tests:
         entry["from_nodules"] = rests_on_nodules(summary)
     if prior := study["baseline_prior"]:

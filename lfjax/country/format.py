@@ -2,10 +2,12 @@
 
 from typing import Literal, NotRequired, TypedDict, TypeGuard, get_args
 
+from lfjax.country.programme.format import Finish, WorkSummary
 from lfjax.estimates import Interval, TimeToTarget
 from lfjax.inputs.rows.assay_names import words
 from lfjax.notices.in_files import StoredNotice
 from lfjax.study.formats.description import CostKeys, ProgrammeRecord, SurveyHeld
+from lfjax.study.formats.programme import Failing
 from lfjax.study.formats.summary import (
     BackOver,
     Breakpoints,
@@ -132,6 +134,7 @@ class FittedSite(Place, NextStep):
     untested: bool  # its surveys cannot test the model
     last_round_year: float | None  # None if more are likely
     false_pass_risk: float | None  # of being back over 1% after surveys have stopped treatment
+    keeps_failing: NotRequired[Failing]
     efficacy_leans: Literal["high", "low"] | None  # of the efficacy that is furthest from its prior
 
 
@@ -171,7 +174,7 @@ def unit_key(name: str) -> str:
 class StrategyTotals(TypedDict):
     """One strategy's totals over sites, with one entry a year.
 
-    Only rounds, treatments and budgets include the sites with no forecast.
+    Only rounds, treatments, budgets and `all_sites_passed` include the sites with no forecast.
 
     Prevalences are weighted by population.
     """
@@ -181,6 +184,7 @@ class StrategyTotals(TypedDict):
     antigen_prevalence: NotRequired[list[Interval]]
     sites_stopped: NotRequired[list[Interval]]  # that have passed TAS 1
     sites_expected_to_stop: NotRequired[list[float]]  # the first year holds those that already have
+    all_sites_passed: NotRequired[list[float]]  # the chance that each has passed its last survey
     rounds_to_date: NotRequired[list[Interval]]  # each district's round counts as one
     treatments: NotRequired[list[Interval]]
     treatments_to_date: NotRequired[list[Interval]]
@@ -283,5 +287,7 @@ class SitesSummary(TypedDict):
     boundaries: Unmatched | None
     disease: str
     mf_target: float  # which the keys call 1%
+    work_plan: NotRequired[WorkSummary]  # under the usual strategy, if there are totals
+    finish: NotRequired[Finish]  # if that strategy stops by surveys
     changes: NotRequired[Changes]
     site_pages: NotRequired[bool]  # False if the sites have no pages of their own

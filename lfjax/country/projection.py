@@ -13,7 +13,7 @@ from lfjax.country import results
 from lfjax.country.comparison import Comparison, Fitted
 from lfjax.country.consortium import Consortium
 from lfjax.country.exports.draws import DRAWS_FILE
-from lfjax.country.format import FittedSite, SiteEntry, is_fitted
+from lfjax.country.format import FittedSite, SiteEntry, SitesSummary, is_fitted
 from lfjax.country.replacing.rewriting import check_out, rewriting
 from lfjax.country.run import SitesResult
 from lfjax.country.site_folder import Job
@@ -22,11 +22,12 @@ from lfjax.ensemble.progress import task
 from lfjax.ensemble.workers import Workers
 from lfjax.errors import InputError
 from lfjax.inference.fit import Fit
+from lfjax.inputs.schema import Settings
 from lfjax.inputs.study import Study
-from lfjax.inputs.study_file import read_toml
+from lfjax.inputs.study_file import check_strategy_sites, read_toml, validate
 from lfjax.language import Language
 from lfjax.study.new_strategies import with_forecast_settings
-from lfjax.study.run import open_fit
+from lfjax.study.run import open_fit, read_fit
 from lfjax.study.site.resolve import Site, resolve
 
 Strategies = str | PathLike[str] | Mapping[str, Any] | None
@@ -43,6 +44,18 @@ def _keeping_pre_tas(keys: dict[str, Any], study: Study | None) -> dict[str, Any
         return keys
     design = study.settings.tas.model_dump(include={"pre_tas_test", "pre_tas_sites"})
     return keys | {"tas": design | dict(keys["tas"])}
+
+
+def _with_general_strategy(source: Path, country: SitesSummary, given: Any, place: str) -> Any:
+    """New strategies, checked against the sites. If each names its sites, the old usual one comes first."""
+    settings = validate(Settings, {"strategy": given}, place)
+    if settings.strategy and settings.general_strategy is None:
+        first = next(filter(is_fitted, country["sites"]))
+        usual = read_fit(results.stored_fit(source, first)).study.settings.general_strategy
+        given = [*([usual.model_dump(exclude_defaults=True)] if usual else ()), *given]
+        settings = validate(Settings, {"strategy": given}, place)
+    check_strategy_sites(settings, [entry["site"] for entry in country["sites"]], place)
+    return given
 
 
 @dataclass(frozen=True)
@@ -126,6 +139,8 @@ def project_sites(
     keys["language"] = language or keys.get("language") or results.language_of(source)
     fitted = {entry["site"]: entry for entry in before["sites"] if is_fitted(entry)}
     site_keys = {key: value for key, value in keys.items() if key not in _OF_THE_COUNTRY}
+    if fitted and "strategy" in keys:
+        site_keys["strategy"] = _with_general_strategy(source, before, keys["strategy"], place)
     unfitted = {
         name: site.with_keys(
             _keeping_pre_tas(site_keys, (site.replayed or site).study), f"{place}, for {name}"

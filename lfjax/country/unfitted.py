@@ -16,8 +16,10 @@ from lfjax.inputs.study import Study
 from lfjax.notices.in_files import stored_notices
 from lfjax.study.forecast.accounts import accounts
 from lfjax.study.forecast.by_record import Course, shortest_course
+from lfjax.study.forecast.work import work_rows
 from lfjax.study.forecast.yearly import Yearly, yearly_books
 from lfjax.study.formats.description import Description
+from lfjax.study.formats.programme import WorkPlan
 from lfjax.study.migration import migrate_study
 from lfjax.study.new_strategies import with_new_keys
 from lfjax.study.site.record import Record
@@ -102,6 +104,18 @@ class Unfitted:
             strategy.name: yearly_books(record, *course, accounts(record, strategy, *course))
             for strategy, course in pairs
         }
+
+    def work_plan(self, name: str | None = None) -> WorkPlan | None:
+        """The work that it owes under the strategy of this name, or else under the usual one."""
+        if not (self.replayed and self.courses):
+            return None
+        record = self.replayed.record
+        idle, *strategies = record.timeline.strategies
+        named = [each for each in strategies if name in (None, each.name)]
+        if (usual := min(named, key=lambda each: not each.by_surveys, default=None)) is None:
+            return None
+        usual = idle if record.tas_passed and not usual.by_surveys else usual
+        return {"strategy": usual.name, "rows": work_rows(record, usual, self.courses[usual.name])}
 
     def starting(self, year: float) -> "Unfitted":
         """The site with its strategies starting in `year`, if it has no start and its history allows."""

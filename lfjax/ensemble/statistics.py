@@ -103,3 +103,11 @@ def first_true(flags: Any, never: float = np.inf) -> Any:
 def first_under(prevalence: Any, target: Any, read: Any = True, never: float = np.inf) -> Any:
     """The first month or round at which prevalence is `read` and is under the target, or `never`."""
     return first_true((prevalence < target) & read, never)
+
+
+def mean_error(values: NDArray[np.floating], repeats: float = 0.0) -> Any:
+    """The Monte Carlo error of the mean along the last axis, as the half-width of a 95% interval.
+
+    `repeats` is what a fit's correlated members add: 1 / its effective draws − 1 / its draws.
+    """
+    return 1.96 * values.std(axis=-1) * np.sqrt(1 / values.shape[-1] + max(repeats, 0))

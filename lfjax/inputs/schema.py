@@ -14,11 +14,18 @@ from pydantic import (
     model_validator,
 )
 
+from lfjax.errors import InputError
 from lfjax.inference.distributions import bounds_of, reach
 from lfjax.inputs.assays import AntigenSettings, FlySettings, NoduleSettings, Ov16Settings
 from lfjax.inputs.diseases import DISEASES, LF, Disease, DiseaseFacts, rules
+from lfjax.inputs.rows.site_column import site_key
 from lfjax.inputs.rows.stages import last_stage
-from lfjax.inputs.rules.settings import CostSettings, StopSurveySettings, TasSettings
+from lfjax.inputs.rules.settings import (
+    CostSettings,
+    StopSurveySettings,
+    TabletSettings,
+    TasSettings,
+)
 from lfjax.inputs.values import (
     ANY_CASE,
     MAX_HORIZON_YEARS,
@@ -201,6 +208,14 @@ class StrategySettings(Phase):
     vector_control: Annotated[VectorControl | None, BeforeValidator(_as_reduction)] = None
     nets_lapse: StrictBool = False  # the nets of `net_use` go out of use when the strategy starts
     stop_at: Annotated[str, AfterValidator(_stop_name), ANY_CASE] | None = None
+    never_treated: Annotated[Fraction, Field(lt=1)] | None = unless_default(None)
+    sites: Annotated[tuple[Name, ...], ONE_OR_MORE, Field(min_length=1)] | None = unless_default(
+        None
+    )
+
+    def is_for(self, site: str) -> bool:
+        """Whether a site follows this strategy."""
+        return self.sites is None or site_key(site) in map(site_key, self.sites)
 
     @property
     def by_surveys(self) -> bool:
@@ -239,6 +254,7 @@ class ForecastSettings(Section):
     stop_survey: StopSurveySettings = Field(default_factory=StopSurveySettings)
     mf_target: Annotated[Fraction, Field(gt=0, lt=1)] | None = None
     costs: CostSettings | None = None
+    tablets: TabletSettings = unless_default(TabletSettings())
     population: Annotated[Number, Field(ge=1, le=2e9)] | None = None
     last_passed: Annotated[str, AfterValidator(last_stage)] | None = None  # outranks the surveys
     pass_inferred: StrictBool = False  # `last_passed` rests on a status, and on no survey
@@ -344,6 +360,24 @@ class Settings(ForecastSettings):
     def by_surveys(self) -> bool:
         """Whether any strategy stops by the disease's rule of surveys."""
         return any(each.by_surveys for each in self.strategy)
+
+    @property
+    def general_strategy(self) -> StrategySettings | None:
+        """The usual strategy, among those that are for every site."""
+        general = (each for each in self.strategy if each.sites is None)
+        return min(general, key=lambda each: (each.nets_lapse, not each.by_surveys), default=None)
+
+    def strategies_here(self) -> list[StrategySettings]:
+        """The strategies as this site follows them. One for other sites is its `general_strategy`."""
+        strategies = []
+        for each in self.strategy:
+            if (followed := each if each.is_for(self.name) else self.general_strategy) is None:
+                raise InputError(
+                    f"every strategy names its sites, and {each.name!r} leaves out {self.name}. Add "
+                    "a strategy with no `sites`, for the other sites to follow."
+                )
+            strategies.append(followed.model_copy(update={"name": each.name, "sites": None}))
+        return strategies
 
     @property
     def target(self) -> float:

@@ -1,14 +1,15 @@
 """Reading a study file with its tables, as one study or as one for each site."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple, TypeVar, Unpack
 
 from lfjax.ensemble.progress import task
-from lfjax.errors import InputError
+from lfjax.errors import InputError, located
 from lfjax.inputs.draws.baseline_map import MapRow, check_keys, match_sites, read_map
 from lfjax.inputs.draws.samples_file import with_samples
 from lfjax.inputs.espen_layout import refuse_export, refuse_export_file
@@ -17,6 +18,7 @@ from lfjax.inputs.rows import records
 from lfjax.inputs.rows.control_periods import Spans, read_periods
 from lfjax.inputs.rows.site_column import (
     refuse_unread_sites,
+    site_key,
     spelling_warnings,
     split_sites,
     with_site_column,
@@ -268,6 +270,27 @@ def _study(
     )
 
 
+def _refuse_other_sites(settings: Settings, names: Collection[str], place: str | Path) -> None:
+    """Refuse a strategy for a site that is not among `names`."""
+    known = {site_key(name): name for name in names}
+    for strategy in settings.strategy:
+        for name in strategy.sites or ():
+            if site_key(name) not in known:
+                near = [known[key] for key in get_close_matches(site_key(name), known, 1)]
+                raise InputError(
+                    f"{place}: strategy {strategy.name!r} is for {name!r}, which is no site of the "
+                    f"study. {f'Did you mean {near[0]!r}?' if near else 'Correct or remove it.'}"
+                )
+
+
+def check_strategy_sites(settings: Settings, names: Collection[str], place: str | Path) -> None:
+    """Refuse strategies that name an unknown site, or that leave a site with none to follow."""
+    _refuse_other_sites(settings, names, place)
+    with located(str(place)):
+        for name in () if settings.general_strategy else names:
+            settings.model_copy(update={"name": name}).strategies_here()
+
+
 def load_study(path: StudyFile = None, **changes: Unpack[StudyKeys]) -> Study:
     """Read the study file and tables of one site.
 
@@ -294,6 +317,10 @@ def load_study(path: StudyFile = None, **changes: Unpack[StudyKeys]) -> Study:
         kept = {*changes} - {"biology"} | {*(["age_decay"] if "country" in changes else [])}
         (site,) = files.listed.values()
         settings = site.settings.model_copy(update={key: getattr(settings, key) for key in kept})
+    if any(strategy.sites for strategy in settings.strategy):  # which can only be this one
+        _refuse_other_sites(settings, [settings.name, *files.names().values()], files.path)
+        here = tuple(each.model_copy(update={"sites": None}) for each in settings.strategy)
+        settings = settings.model_copy(update={"strategy": here})
     return _study(files, next(iter(files.names()), ""), settings, files.surveys, files.given)
 
 
@@ -327,6 +354,7 @@ def load_sites(
             f"{files.path}: population could be that of each site or of all {len(names):,}. Remove it, "
             "and give each site's in a table named by the key sites."
         )
+    check_strategy_sites(files.settings, names.values(), files.path)
     studies: dict[str, Study | InputError] = {}
     with task(f"Reading {len(names):,} sites") as report:
         for key, name in names.items():

@@ -79,6 +79,7 @@ class StudyKeys(TypedDict, total=False):
     baseline: SectionKeys
     freedom: SectionKeys
     tas: SectionKeys
+    tablets: SectionKeys
     stop_survey: SectionKeys
     nodules: SectionKeys
     antigen: SectionKeys | None

@@ -22,7 +22,7 @@ class DiseaseWords:
     age_caption: str = mark("Prevalence of microfilariae (mf) by age before treatment.")
     children: str = mark("in children")  # whom its surveys test, after the name of a test
     no_nets: str | None = None  # said of a plan that counts on no bed nets, where it might have
-    # A study names no currency. Its prices are in dollars if they include one of these sets.
+    # Unless a study names its currency, its prices are in dollars if they include one of these sets.
     dollar_prices: tuple[Mapping[str, float], ...] = ()
 
 

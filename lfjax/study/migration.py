@@ -127,6 +127,8 @@ def migrate_summary(summary: Content) -> StudySummary:
             "present_year": study["start_year"],
             "next_survey": _NO_SURVEY,
             "tests": {},
+            "work_plan": None,
+            "keeps_failing": None,
         },
     )
     if "verdict" not in summary:
@@ -169,16 +171,6 @@ def migrate_sites(country: Content) -> Any:
         for row in (*change["new_rows"], *change["removed_rows"]):
             _add_missing(row, dict(zip(("file", "row"), file_and_row(row["place"]), strict=True)))
     return country
-
-
-def migrate_plan(plan: Content) -> Any:
-    """The content of a `plan.json`, completed in place."""
-    for row in plan["sites"]:
-        basis = "surveys only" if row["then"] is None else "forecast"
-        _add_missing(
-            row, {"verdict": _older_step(row["next_step"])["verdict"], "counted_from": basis}
-        )
-    return plan
 
 
 def migrate_study(study: Content) -> Content:

@@ -83,9 +83,10 @@ def least_budget(menu: Menu, budget: float, years: int, country: SitesSummary) -
     least = math.ceil(menu.costs(menu.cheapest).sum())
     if not menu.affords(menu.cheapest, budget):
         rounds = (
-            "and the rounds that the districts with no forecast owe, even with no other round"
+            "the rounds to expect after those that fail, and the rounds that the districts with no "
+            "forecast owe"
             if any(basis_of(entry) == "record" for entry in country["sites"])
-            else "even with no rounds at all"
+            else "and the rounds to expect after those that fail"
         )
         raise InputError(
             f"A budget of {budget:,.0f} does not pay for the surveys that are due within {years} "

@@ -1,4 +1,4 @@
-"""One option for each district, for the fewest carrier-years within a budget.
+"""One option for each district, for the least burden within a budget.
 
 This is a multiple-choice knapsack, but that the districts of an evaluation unit share each TAS. As
 they hold it together, a unit's chance of paying for one in a year is the highest of its districts'.
@@ -21,11 +21,11 @@ from lfjax.inference.fit import Floats
 
 Chosen = NDArray[np.intp]  # each district's option
 _FIRST_CORE = 60  # options beyond those of the relaxed solution, among which the search begins
-_MOST_EXACT = 20  # districts
+_MOST_EXACT = 20  # districts that have a choice
 _TOLERANCE = 1e-4  # with more: the share by which a plan may miss the best, which is slow to prove
 _MOST_FOR_SIMPLEX = 500  # districts
 TIME_LIMIT = 30.0  # seconds of search for a plan
-_FRONTIER_TIME_LIMIT = 3.0  # seconds for each other budget of the frontier
+FRONTIER_TIME_LIMIT = 3.0  # seconds for each other budget of the frontier
 _FRONTIER_POINTS = 13
 _ROUNDING = 1e-12  # of a sum of money
 
@@ -40,29 +40,34 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True)
 class Menu:
-    """The expected cost and carrier-years of each (district, option), and the best choice of them.
+    """The expected cost and burden of each (district, option), and the best choice of them.
 
-    Where two options are as good, the earlier is chosen.
+    A burden is in person-years or carrier-years. Where two options leave as little, the earlier is
+    chosen if the budget allows.
     """
 
     cost: Floats  # without any TAS
-    carrier_years: Floats
+    burden: Floats
     tas_cost: Floats  # (district, option, year), if the district paid alone
     unit: NDArray[np.intp]  # each district's evaluation unit, numbered from 0
 
-    def costs(self, chosen: Chosen) -> Floats:
-        """Each district's cost. A unit's TAS is split in proportion to what each would pay alone."""
-        rows = np.arange(len(chosen))
-        alone = self.tas_cost[rows, chosen]
+    def tas_shares(self, chosen: Chosen) -> Floats:
+        """What each (district, year) pays for TAS: a unit's, in proportion to what each would pay alone."""
+        alone = self.tas_cost[np.arange(len(chosen)), chosen]
         most, total = np.zeros((2, self.unit.max() + 1, alone.shape[1]))
         np.maximum.at(most, self.unit, alone)
         np.add.at(total, self.unit, alone)
         share = np.divide(most, total, out=np.zeros_like(most), where=total > 0)
-        return np.asarray(self.cost[rows, chosen] + (alone * share[self.unit]).sum(axis=1))
+        return np.asarray(alone * share[self.unit])
+
+    def costs(self, chosen: Chosen) -> Floats:
+        """Each district's cost."""
+        rows = np.arange(len(chosen))
+        return np.asarray(self.cost[rows, chosen] + self.tas_shares(chosen).sum(axis=1))
 
     def outcomes(self, chosen: Chosen) -> Floats:
-        """Carrier-years by district."""
-        return np.asarray(self.carrier_years[np.arange(len(chosen)), chosen])
+        """The burden by district."""
+        return np.asarray(self.burden[np.arange(len(chosen)), chosen])
 
     @cached_property
     def _useful(self) -> NDArray[np.bool_]:
@@ -70,19 +75,23 @@ class Menu:
 
         Of options that are exactly alike, the first is kept.
         """
-        every = np.dstack([self.cost, self.carrier_years, self.tas_cost])
+        every = np.dstack([self.cost, self.burden, self.tas_cost])
         useful = np.ones(self.cost.shape, bool)
         for k in range(count := self.cost.shape[1]):
             matches, same = (every <= every[:, [k]]).all(2), (every == every[:, [k]]).all(2)
             useful[:, k] = ~(matches & (~same | (np.arange(count) < k))).any(axis=1)
         return useful
 
+    @property
+    def _tolerance(self) -> float:
+        return _TOLERANCE * (int((self._useful.sum(axis=1) > 1).sum()) > _MOST_EXACT)
+
     @cached_property
     def _linear_programme(self) -> tuple[Any, Any, Floats, Floats]:
-        """The linear programme: two matrices of constraints, and each variable's cost and carrier-years.
+        """The linear programme: two matrices of constraints, and each variable's cost and burden.
 
         The first matrix picks one option for each district, and the second bounds each shared TAS.
-        Carrier-years are those over the district's fewest.
+        A burden is that over the district's least.
 
         The variables are the useful options, and then what each shared unit pays in each year.
         """
@@ -100,7 +109,7 @@ class Menu:
         entries = np.append(tas[column, year] / price, -np.ones(len(pairs)))
         places = np.append(row, np.arange(len(pairs))), np.append(column, count + payer)
         picks = np.ones(count), (district, np.arange(count))
-        gaps = self.carrier_years - self.carrier_years.min(axis=1, keepdims=True)
+        gaps = self.burden - self.burden.min(axis=1, keepdims=True)
         return (
             sparse.csr_array(picks, shape=(len(self.unit), width)),
             sparse.csr_array((entries, places), shape=(len(pairs), width)),
@@ -124,7 +133,7 @@ class Menu:
             limits = sparse.vstack([limits, sparse.csr_array(cost[None] / scale)], format="csr")
             most = np.append(most, budget / scale)
         stretch = 1e5 / max(aim.max(), _ROUNDING)  # as the solver's tolerances are absolute
-        aim, tolerance = aim * stretch, _TOLERANCE * (len(self.unit) > _MOST_EXACT)
+        aim, tolerance = aim * stretch, self._tolerance
         method = "highs-ipm" if len(self.unit) > _MOST_FOR_SIMPLEX else "highs"
         relaxed = linprog(aim, limits, most, picks, np.ones(picks.shape[0]), (0, None), method)
         if relaxed.status == 2:
@@ -224,19 +233,37 @@ class Menu:
 
     @cached_property
     def unlimited(self) -> Chosen:
-        """The choice that leaves the fewest carrier-years, whatever it costs."""
-        return np.asarray(np.where(self._useful, self.carrier_years, np.inf).argmin(axis=1))
+        """The choice that leaves the least burden, whatever it costs."""
+        return np.asarray(self.burden.argmin(axis=1))
 
     def affords(self, chosen: Chosen, budget: float) -> bool:
         return bool(self.costs(chosen).sum() <= budget * (1 + _ROUNDING))
 
+    def _earliest(self, chosen: Chosen, budget: float) -> Chosen:
+        """The choice with what is left of the budget spent on earlier options that are no worse."""
+        chosen, left = chosen.copy(), budget - self.costs(chosen).sum()
+        is_as_good = self.burden <= self.outcomes(chosen)[:, None]
+        movable = np.flatnonzero(is_as_good.argmax(axis=1) < chosen)
+        for i in movable[np.argsort(-chosen[movable], kind="stable")]:
+            others = np.setdiff1d(np.flatnonzero(self.unit == self.unit[i]), i)
+            paid = self.tas_cost[others, chosen[others]].max(axis=0, initial=0)
+            costs = self.cost[i] + np.maximum(self.tas_cost[i], paid).sum(axis=1)
+            extra = costs - costs[chosen[i]]
+            chosen[i] = (is_as_good[i] & (extra <= max(left, 0))).argmax()
+            left -= extra[chosen[i]]
+        return chosen
+
     def solution(self, budget: float, seconds: float | None = None) -> Solution | None:
         """The best choice within a budget; None if even the cheapest costs more."""
+        found = self._search(budget, seconds)
+        return found and found._replace(chosen=self._earliest(found.chosen, budget))
+
+    def _search(self, budget: float, seconds: float | None) -> Solution | None:
         if self.affords(self.unlimited, budget):
             return Solution(self.unlimited)
         if not self.affords(self.cheapest, budget):
             return None
-        margin, floor = 0.0, float(self.carrier_years.min(axis=1).sum())
+        margin, floor = 0.0, float(self.burden.min(axis=1).sum())
         deadline = time.monotonic() + (TIME_LIMIT if seconds is None else seconds)
         aim = self._linear_programme[3]
         while solution := self._solve(aim, budget - margin, floor, deadline - time.monotonic()):
@@ -248,7 +275,7 @@ class Menu:
             return solution
         chosen = solution.chosen if solution else self.cheapest
         if time.monotonic() < deadline:
-            return Solution(chosen, _TOLERANCE * (len(self.unit) > _MOST_EXACT))
+            return Solution(chosen, self._tolerance)
         return Solution(chosen, self.outcomes(chosen).sum() / max(floor, _ROUNDING) - 1, True)
 
     def best(self, budget: float) -> Chosen | None:
@@ -273,10 +300,10 @@ class Menu:
         with task(f"Choosing the best plan for {len(budgets)} budgets") as report:
             for budget in budgets:
                 solution = self.solution(
-                    budget, TIME_LIMIT if budget == asked else _FRONTIER_TIME_LIMIT
+                    budget, TIME_LIMIT if budget == asked else FRONTIER_TIME_LIMIT
                 )
                 assert solution is not None
-                both = [*(earlier.chosen for earlier in solutions[-1:]), solution.chosen]
+                both = [solution.chosen, *(earlier.chosen for earlier in solutions[-1:])]
                 solutions.append(
                     solution._replace(chosen=min(both, key=lambda c: self.outcomes(c).sum()))
                 )

@@ -1,15 +1,21 @@
 """A plan's files: its tables, its chart and its page."""
 
+import os
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from lfjax.country.budget import text
+from lfjax.country.budget import caveats, tables, text
 from lfjax.country.budget.format import PlanSummary
 from lfjax.country.comparison import FIGURES_FOLDER
-from lfjax.country.exports.workbook import WORKBOOK_FILE, to_workbook
+from lfjax.country.exports.workbook import WORKBOOK_FILE, Columns, to_workbook
+from lfjax.country.programme import text as programme
+from lfjax.country.programme.work_plan import WORK_FILES, year_columns
 from lfjax.inputs.diseases import terms_of
 from lfjax.language import Language, fill, speaking
 from lfjax.notices import translated_name
@@ -22,22 +28,28 @@ from lfjax.tables.json_text import to_json
 from lfjax.tables.results_folder import PLAN, replacing
 from lfjax.tables.writing import check_writable, write_files
 
-PLAN_FILES = "plan.csv", "frontier.csv", "plan.json", WORKBOOK_FILE, "report.html"
+PLAN_FILES = "plan.csv", "frontier.csv", *WORK_FILES, "plan.json", WORKBOOK_FILE, "report.html"
 
 
 def frontier_figure(plan: PlanSummary) -> Figure:
-    """The carrier-years of the best plan for each budget, on the draws that did not choose it."""
+    """The burden that the best plan for each budget leaves."""
     names = [fill("best plan for each budget"), fill("this plan")]
     names.append(
         style.label(fill("{strategy} everywhere", strategy=translated_name(plan["usual_strategy"])))
     )
-    figure, (axes,) = style.stacked_axes(fill("Budget"), fill("Carrier-years"), [names], left=1.25)
-    points, usual, show = plan["frontier"], plan["usual"], money(plan["costs"], terms_of(plan))
-    left = [point["carrier_years_other_draws"] for point in points]
+    figure, (axes,) = style.stacked_axes(
+        fill("Budget"), text.unit(plan).capitalize(), [names], left=1.25
+    )
+    points, usual, show = (
+        plan["frontier"],
+        plan["usual_chosen"],
+        money(plan["costs"], terms_of(plan)),
+    )
+    left = [text.burden(plan, point) for point in points]
     axes.plot([p["budget"] for p in points], left, ".-", color=style.COLOURS[0], label=names[0])
-    own = plan["budget"], plan["scored"]["carrier_years"]
+    own = plan["budget"], text.burden(plan, plan["chosen"])
     axes.plot(*own, "o", color=style.COLOURS[1], ms=9, label=names[1])
-    axes.plot(usual["cost"], usual["carrier_years"], "s", color=style.GREY, label=names[2])
+    axes.plot(usual["cost"], text.burden(plan, usual), "s", color=style.GREY, label=names[2])
     low, high = axes.dataLim.intervaly
     margin = max(0.1 * (high - low), 0.02 * high, 1)  # so that ticks of three digits differ
     axes.set_ylim(max(low - margin, 0), high + margin)
@@ -59,8 +71,23 @@ def _columns(rows: Any) -> dict[str, list[Any]]:
     }
 
 
-def write_plan(out: Path, plan: PlanSummary, language: Language) -> Path | None:
-    """Write a plan's files. Returns where another plan that the folder held is kept."""
+def _links(out: Path, folders: Mapping[str, Path]) -> dict[str, str]:
+    """The address of each district's own page from the plan's folder, where it has one."""
+    links = {}
+    for site, folder in folders.items():
+        with suppress(ValueError):  # on Windows, no relative path leads to another drive
+            if (page := folder / "report.html").is_file():
+                links[site] = quote(Path(os.path.relpath(page.resolve(), out.resolve())).as_posix())
+    return links
+
+
+def write_plan(
+    out: Path, plan: PlanSummary, work: Columns, folders: Mapping[str, Path], language: Language
+) -> Path | None:
+    """Write a plan's files. Returns where another plan that the folder held is kept.
+
+    `work` is the table of the work plan, and `folders` are those of the districts' own results.
+    """
     with speaking(language):
         figures = as_files("frontier", frontier_figure(plan))
         page = render(
@@ -69,12 +96,21 @@ def write_plan(out: Path, plan: PlanSummary, language: Language) -> Path | None:
             plan=plan,
             terms=terms_of(plan),
             text=text,
+            tables=tables,
+            caveats=caveats,
+            programme=programme,
+            links=_links(out, folders),
             drugs=words.regimens_in(row["then"] or "" for row in plan["sites"]),
             figures={"frontier": svg_address(figures["frontier.svg"] or b"")},
         )
     sites, frontier = _columns(plan["sites"]), _columns(plan["frontier"])
-    book = to_workbook({"Plan": sites, "Frontier": frontier}, terms_of(plan))
-    contents = to_csv(sites), to_csv(frontier), to_json(plan).encode(), book, page.encode()
+    years = year_columns(plan["work_plan"])
+    totalled = {"Plan": sites, "Spending by year": years, "Work plan": work}
+    book = to_workbook({**totalled, "Frontier": frontier}, terms_of(plan), plan["costs"], totalled)
+    contents = (
+        *map(to_csv, (sites, frontier, work, years)),
+        *(to_json(plan).encode(), book, page.encode()),
+    )
     check_writable(out / FIGURES_FOLDER, tuple(figures))
     files = dict(zip(PLAN_FILES, contents, strict=True))
     with replacing(out, PLAN, "`lfjax plan`", (*PLAN_FILES, FIGURES_FOLDER)) as replacement:

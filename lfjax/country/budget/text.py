@@ -1,146 +1,210 @@
 """A plan in words, for the terminal and the page alike."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from lfjax.country.budget.format import Basis, Planned, PlanSummary
-from lfjax.country.budget.search_text import search_notes, search_warnings
+from lfjax.country.budget.format import Funding, Planned, PlanSummary, Score
 from lfjax.country.page.text import listed
+from lfjax.country.programme import text as programme
 from lfjax.inputs.diseases import terms_of
 from lfjax.language import fill, mark, plural
 from lfjax.notices import translated_name
 from lfjax.report import words
-from lfjax.study.page.money import money, unpriced_surveys
-
-_LEFT_OUT = {
-    "scenario": mark(
-        "Nets that lapse are a risk and no choice, so these are not options: {names}."
-    ),
-    "unpriced": mark("Vector control has no price, so these are not options: {names}."),
-    "unsafe": mark("DEC is unsafe in this country, so these are not options: {names}."),
-}
-_NOTABLE = 0.5  # carrier-years, or units of money: less is shown as 0
-
+from lfjax.study.page.money import money
+from lfjax.study.page.work import years
 
 _NO_CHOICE = {
     "record": mark("no forecast: the rounds and surveys that its record owes"),
     "record to check": mark("record to be checked: left out"),
     "no treatment": mark("not endemic, or not yet mapped: nothing"),
+    "surveys only": mark("no forecast: surveys only"),
 }
 
 
-def option_name(
-    strategy: str | None, pause: int | None, start: float, basis: Basis = "surveys only"
-) -> str:
-    if strategy is None:
-        return fill(_NO_CHOICE.get(basis, mark("no forecast: surveys only")))
+def sums(plan: PlanSummary) -> Callable[[float | None], str]:
+    """The function that shows the plan's sums of money: whole, as the workbook has them."""
+    show = money(plan["costs"], terms_of(plan), words.whole)
+    return lambda value: show(round(value or 0))
+
+
+def burden(plan: PlanSummary, score: Score) -> float:
+    """The part of a score that the plan makes least."""
+    return score["people_years" if plan["objective"] == "people" else "carrier_years"]
+
+
+def unit(plan: PlanSummary) -> str:
+    """What that burden is counted in."""
+    return fill("person-years") if plan["objective"] == "people" else fill("carrier-years")
+
+
+def part_name(row: Planned, start: float) -> str:
+    """What a district is to do, in a few words."""
+    if row["counted_from"] != "forecast":
+        return fill(_NO_CHOICE[row["counted_from"]])
+    if row["then"] is None or row["waits_for_a_failure"]:
+        if row["verdict"] == "validated":
+            return fill("no rounds: every survey passed")
+        return fill("no rounds: surveys only" if row["then"] else "no rounds: it has stopped")
+    strategy, pause = translated_name(row["then"]), row["pause_years"]
+    if row["funding"] == "surveys":
+        return fill("survey first; rounds only if it fails")
+    if row["funding"] == "nothing":
+        return fill("no rounds needed")
     if not pause:
-        return translated_name(strategy)
+        return strategy
     if not start:
         return plural(
             "pause for {count} year, then {strategy}",
             "pause for {count} years, then {strategy}",
             pause,
-            strategy=translated_name(strategy),
+            strategy=strategy,
         )
     text = mark("pause until {year}, then {strategy}")
-    return fill(text, year=words.year(start + pause), strategy=translated_name(strategy))
+    return fill(text, year=words.year(start + pause), strategy=strategy)
 
 
-def _counted_from(plan: PlanSummary, basis: Basis) -> list[Planned]:
-    return [row for row in plan["sites"] if row["counted_from"] == basis]
+def with_funding(plan: PlanSummary, funding: Funding) -> list[Planned]:
+    """The districts that get this, with the longest delay first and then the dearest."""
+    rows = (row for row in plan["sites"] if row["funding"] == funding)
+    return sorted(rows, key=lambda row: (-max(row["delay_years"] or 0, 0), -row["cost"]))
 
 
-def _name(row: Planned, plan: PlanSummary) -> str:
-    name = option_name(row["then"], row["pause_years"], plan["start_year"], row["counted_from"])
-    if not row["waits_for_a_failure"]:
-        return name
-    if row["verdict"] == "validated":
-        return fill("every survey passed, with no more rounds")
-    return fill("stopped; if a survey fails, {strategy}", strategy=name)
+def part(row: Planned, plan: PlanSummary) -> str:
+    """What follows the name of a district that is funded or cut."""
+    name, delay = part_name(row, plan["start_year"]), round(row["delay_years"] or 0, 1)
+    lines = [fill("{strategy}; {cost}.", strategy=name, cost=sums(plan)(row["cost"]))]
+    if delay:
+        text = (
+            mark("Treatment ends about {years} later.")
+            if delay > 0
+            else mark("Treatment ends about {years} sooner.")
+        )
+        lines.append(fill(text, years=years(abs(delay))))
+    elif row["funding"] == "cut":
+        lines.append(fill("The forecast shows no clear delay."))
+    if row["funding"] == "cut" and row["failed_last_survey"]:
+        lines.append(fill("It failed its last survey, so WHO's rule calls for rounds now."))
+    return " ".join(lines)
 
 
-def _count(value: float | None) -> str:
-    return words.ABSENT if value is None else words.amount(round(value))
+def others(plan: PlanSummary) -> list[str]:
+    """Sentences on the districts that are neither funded for rounds nor cut."""
+    show, lines = sums(plan), []
+    if rows := with_funding(plan, "surveys"):
+        text = plural(
+            "{count} district gets its surveys, and rounds only if one fails: {cost}.",
+            "{count} districts get their surveys, and rounds only if one fails: {cost}.",
+            len(rows),
+            cost=show(sum(row["cost"] for row in rows)),
+        )
+        lines.append(text)
+    if rows := [
+        row for row in with_funding(plan, "nothing") if row["counted_from"] != "surveys only"
+    ]:
+        text = plural(
+            "{count} district has no work in these years.",
+            "{count} districts have no work in these years.",
+            len(rows),
+        )
+        lines.append(text)
+    return lines
 
 
-def _worst(rows: Sequence[tuple[str, float]]) -> str:
-    """Districts with their carrier-years, the most first."""
-    ranked = sorted((row for row in rows if row[1] >= _NOTABLE), key=lambda row: -row[1])
-    return listed([f"{site} (+{_count(more)})" for site, more in ranked], 4)
+def no_cut(plan: PlanSummary) -> list[str]:
+    """A sentence on what it would take to cut nobody, if anybody is cut."""
+    if not with_funding(plan, "cut"):
+        return []
+    text = (
+        mark("A budget of {cost} could start rounds at once in every district that needs them.")
+        if plan["budget_without_pauses"] > plan["budget"]
+        else mark(
+            "Starting at once everywhere would take {cost}, which the budget allows, but would do no "
+            "better in all."
+        )
+    )
+    return [fill(text, cost=sums(plan)(plan["budget_without_pauses"]))]
 
 
-def _bought(plan: PlanSummary) -> list[str]:
-    show, chosen = money(plan["costs"], terms_of(plan)), plan["chosen"]
+def _spent(plan: PlanSummary) -> list[str]:
+    show, cost = sums(plan), plan["chosen"]["cost"]
     lines = [
         plural(
             "The plan is expected to spend {cost} of the {budget} for {count} year.",
             "The plan is expected to spend {cost} of the {budget} for {count} years.",
             plan["within_years"],
-            cost=show(round(chosen["cost"])),
+            cost=show(cost),
             budget=show(plan["budget"]),
         )
     ]
-    if owing := _counted_from(plan, "record"):
-        text = plural(
-            "The surveys that are due, and what the record owes in {count} district with no "
-            "forecast, are paid for first, and take {cost}.",
-            "The surveys that are due, and what the records owe in {count} districts with no "
-            "forecast, are paid for first, and take {cost}.",
-            len(owing),
-            cost=show(plan["least_budget"]),
+    planned = sum(row["planned_cost"] for row in plan["sites"])
+    if plan["pays_for_surveys"] and round(cost - planned) > 0:
+        text = mark(
+            "If every survey passes it takes {planned}. The other {failures} is the expected cost "
+            "of failed surveys."
         )
-        lines.append(text)
-    elif plan["least_budget"]:
-        text = mark("The surveys that are due are paid for first, and take {cost}.")
-        lines.append(fill(text, cost=show(plan["least_budget"])))
-    for name, count in Counter(_name(row, plan) for row in plan["sites"]).most_common():
-        lines.append(
-            plural(
-                "{count} district: {strategy}.",
-                "{count} districts: {strategy}.",
-                count,
-                strategy=name,
+        lines.append(fill(text, planned=show(planned), failures=show(round(cost) - round(planned))))
+    if plan["least_budget"]:
+        text = (
+            mark(
+                "The first {cost} cannot be cut. It pays for the surveys that are due, for rounds "
+                "after any that fail, and for what districts with no forecast owe."
+            )
+            if any(row["counted_from"] == "record" and row["rounds"] for row in plan["sites"])
+            else mark(
+                "The first {cost} cannot be cut. It pays for the surveys that are due, and for "
+                "rounds after any that fail."
             )
         )
+        lines.append(fill(text, cost=show(plan["least_budget"])))
+    if round(spare := plan["budget"] - cost) > 0:
+        text = mark("The {cost} that is left buys no option that does clearly better.")
+        lines.append(fill(text, cost=show(spare)))
     return lines
 
 
 def _cut(plan: PlanSummary) -> list[str]:
-    show, usual, own = money(plan["costs"], terms_of(plan)), plan["usual"], plan["scored"]
-    more = own["carrier_years"] - usual["carrier_years"]
+    show, usual, left = sums(plan), plan["usual_chosen"], burden(plan, plan["chosen"])
     lines = [
         fill(
-            "The plan leaves about {count} carrier-years over {years} years.",
-            count=_count(own["carrier_years"]),
+            "The plan leaves {count} {unit} over {years} years, give or take {error}.",
+            count=words.amount(round(left)),
+            unit=unit(plan),
             years=plan["horizon_years"],
+            error=words.amount(float(f"{round(plan['error']):.2g}")),
         ),
         fill(
-            "“{strategy}” everywhere would cost {cost}, and leave {count}.",
+            "“{strategy}” wherever rounds are needed would cost {cost}, and leave {count}.",
             strategy=translated_name(plan["usual_strategy"]),
-            cost=show(round(usual["cost"])),
-            count=_count(usual["carrier_years"]),
+            cost=show(usual["cost"]),
+            count=words.amount(round(burden(plan, usual))),
         ),
     ]
-    if abs(more) >= _NOTABLE:
-        text = mark(
-            "So the plan leaves {count} more." if more > 0 else "So the plan leaves {count} fewer."
-        )
-        lines.append(fill(text, count=_count(abs(more))))
-    if names := _worst([(row["site"], row["extra_carrier_years"] or 0) for row in plan["sites"]]):
-        lines.append(fill("The districts that lose most are: {names}.", names=names))
+    if (own := plan["finish"]) and (full := plan["usual_finish"]):
+        lines.append(programme.finish_year(own, terms_of(plan)))
+        if own["year"]["median"] != full["year"]["median"]:
+            text = mark("Under “{strategy}” that year would be {year}.")
+            year = programme.done_by(full["year"]["median"], full["horizon_year"])
+            lines.append(fill(text, strategy=translated_name(plan["usual_strategy"]), year=year))
     if round(plan["later_cost"]) != round(plan["usual_later_cost"]):
         text = mark(
             "After the budget's years, the plan's rounds cost about {cost}, against {usual}."
         )
-        lines.append(
-            fill(
-                text,
-                cost=show(round(plan["later_cost"])),
-                usual=show(round(plan["usual_later_cost"])),
-            )
+        rough = money(plan["costs"], terms_of(plan))
+        later, usual_later = (
+            rough(round(x)) for x in (plan["later_cost"], plan["usual_later_cost"])
         )
+        lines.append(fill(text, cost=later, usual=usual_later))
     return lines
+
+
+def _most_reliant(plan: PlanSummary) -> Sequence[str]:
+    """The districts whose burden grows most without nets, the most first."""
+    gaps = {
+        row["site"]: (row["people_years_nets_lapse"] or 0) - (row["people_years_other_draws"] or 0)
+        if plan["objective"] == "people"
+        else (row["carrier_years_nets_lapse"] or 0) - (row["carrier_years_other_draws"] or 0)
+        for row in plan["sites"]
+    }
+    return [site for site in sorted(gaps, key=lambda site: -gaps[site])[:4] if gaps[site] >= 0.5]
 
 
 def _risks(plan: PlanSummary) -> list[str]:
@@ -157,40 +221,40 @@ def _risks(plan: PlanSummary) -> list[str]:
     if (lapsed := plan["nets_lapse"]) is None:
         no_nets = terms_of(plan).disease.no_nets
         return [*lines, fill(no_nets)] if no_nets else lines
-    text = mark("If bed nets lapse, the same plan leaves {count} carrier-years and costs {cost}.")
-    lines.append(
-        fill(text, count=_count(lapsed["carrier_years"]), cost=show(round(lapsed["cost"])))
-    )
-    gaps = [
-        (
-            row["site"],
-            (row["carrier_years_nets_lapse"] or 0) - (row["carrier_years_other_draws"] or 0),
+    text = mark("If bed nets lapse, the same plan leaves {count} {unit}, and costs about {cost}.")
+    count = words.amount(round(burden(plan, lapsed)))
+    lines.append(fill(text, count=count, unit=unit(plan), cost=show(round(lapsed["cost"]))))
+    if names := _most_reliant(plan):
+        lines.append(
+            fill("The districts that rely most on nets are: {names}.", names=listed(names))
         )
-        for row in plan["sites"]
-    ]
-    if names := _worst(gaps):
-        lines.append(fill("The districts that rely most on nets are: {names}.", names=names))
     return lines
 
 
 def answers(plan: PlanSummary) -> dict[str, list[str]]:
-    """Each question with its sentences."""
-    return {
-        fill("What does the budget buy?"): _bought(plan),
-        fill("What does the cut cost?"): _cut(plan),
+    """The questions that follow who is funded and who is cut, each with its sentences."""
+    parts = {
+        fill("What does it cost?"): _spent(plan),
+        fill("What does it achieve?"): _cut(plan),
         fill("What could go wrong?"): _risks(plan),
     }
+    return {question: lines for question, lines in parts.items() if lines}
 
 
 def scope(plan: PlanSummary) -> str:
-    """What a carrier-year is, and whose."""
-    planned, scaled = (
-        sum(row["then"] is not None for row in plan["sites"]),
-        plan["sites_with_ratio"],
-    )
+    """What the plan's burden is."""
+    if plan["objective"] == "people":
+        return fill(
+            "A person-year is one person living for a year in a district that still needs treatment: "
+            "one with no passed survey in force."
+            if plan["pays_for_surveys"]
+            else "A person-year is one person living for a year in a district whose mf are not under "
+            "the target."
+        )
+    planned = sum(row["counted_from"] == "forecast" for row in plan["sites"])
     whose = (
         mark("They are scaled from the surveyed villages to each district by its district ratio.")
-        if scaled == planned
+        if (scaled := plan["sites_with_ratio"]) == planned
         else mark(
             "They are those of the worst (sentinel) villages, as if the whole district were like "
             "them, except in the {count} where a district ratio scales them."
@@ -205,109 +269,23 @@ def scope(plan: PlanSummary) -> str:
     return f"{text} {fill(whose, count=words.whole(scaled))}"
 
 
-def warnings(plan: PlanSummary) -> list[str]:
-    lines = search_warnings(plan)
-    left_out = [row["site"] for row in _counted_from(plan, "record to check")]
-    if names := [name for name in plan["doubtful"] if name not in left_out]:
-        text = mark(
-            "The fit is poor or weak in: {names}. Read their warnings before acting on their part "
-            "of the plan."
+def as_lines(plan: PlanSummary, most: int = 20) -> list[str]:
+    """The answers as plain text, with at `most` so many districts by name under each question."""
+
+    def named(funding: Funding) -> list[str]:
+        rows = with_funding(plan, funding)
+        lines = [f"{row['site']}: {part(row, plan)}" for row in rows[:most]]
+        return lines + [fill("{count} more", count=words.whole(len(rows) - most))] * (
+            len(rows) > most
         )
-        lines.append(fill(text, names=listed(names)))
-    if names := left_out:
-        text = mark("The plan leaves out the districts whose records are to be checked: {names}.")
-        if cost := plan.get("cost_left_out"):
-            text = mark(
-                "The plan leaves out the districts whose records are to be checked: {names}. As "
-                "the records stand, they would add about {cost}."
-            )
-        lines.append(
-            fill(text, names=listed(names), cost=money(plan["costs"], terms_of(plan))(cost))
+
+    parts = {
+        fill("Who is funded?"): (
+            named("funded") or [fill("No district gets rounds from the start.")]
         )
-    paused = [row for row in plan["sites"] if row["pause_years"] and not row["waits_for_a_failure"]]
-    if names := [row["site"] for row in paused if (row["extra_carrier_years"] or 0) <= -_NOTABLE]:
-        text = mark(
-            "A pause leaves fewer carrier-years than treating at once in: {names}. That is no "
-            "reason to delay if there is money: it counts on later rounds, which this budget does "
-            "not pay for, and it leaves out what comes back after the horizon."
-        )
-        lines.append(fill(text, names=listed(names)))
-    if names := [row["site"] for row in _counted_from(plan, "surveys only")]:
-        text = mark(
-            "These districts have no forecast or no population, so the plan pays only for their "
-            "surveys that are due, and for no rounds: {names}."
-        )
-        lines.append(fill(text, names=listed(names)))
-    return lines
-
-
-def notes(plan: PlanSummary) -> list[str]:
-    lines = [
-        fill(
-            "The plan was chosen on half of each district's draws, where it leaves {count} "
-            "carrier-years. The other half gives the carrier-years shown, so that luck in the "
-            "choice does not flatter it.",
-            count=_count(plan["chosen"]["carrier_years"]),
-        ),
-        fill(
-            "After the budget's years, every district is taken to get its strategy in full. A pause "
-            "puts rounds off, and their cost with them."
-        ),
-        fill(
-            "A pause gives no rounds, even after a failed survey. {who_pays}"
-            if plan["pays_for_surveys"]
-            else "No strategy stops by surveys, so the plan pays for none.",
-            who_pays=fill(terms_of(plan).rule.who_pays),
-        ),
-    ]
-    if _counted_from(plan, "record"):
-        text = mark(
-            "A district with no forecast gets the rounds of “{strategy}” that its record owes, with "
-            "every survey passed. Its cost is a floor, and its carrier-years are not counted."
-        )
-        lines.append(fill(text, strategy=translated_name(plan["usual_strategy"])))
-    lines += search_notes(plan)
-    lines += unpriced_surveys(plan["costs"], terms_of(plan)) if plan["pays_for_surveys"] else []
-    return lines + [
-        fill(_LEFT_OUT[why], names=words.quoted(map(translated_name, names)))
-        for why, names in plan["left_out"].items()
-    ]
-
-
-def district_table(plan: PlanSummary) -> words.Rows:
-    """Those that lose most come first, and then the dearest."""
-    show = money(plan["costs"], terms_of(plan))
-    rows = sorted(
-        plan["sites"],
-        key=lambda row: (-max(round(row["extra_carrier_years"] or 0), 0), -row["cost"]),
-    )
-    return words.as_table(
-        {
-            fill("District"): row["site"],
-            fill("Strategy"): _name(row, plan),
-            fill("Cost"): show(round(row["cost"])),
-            fill("Carrier-years"): _count(row["carrier_years_other_draws"]),
-            fill("Added by the plan"): _count(row["extra_carrier_years"]),
-            fill("If nets lapse"): plan["nets_lapse"] and _count(row["carrier_years_nets_lapse"]),
-        }
-        for row in rows
-    )
-
-
-def frontier_table(plan: PlanSummary) -> words.Rows:
-    show = money(plan["costs"], terms_of(plan))
-    return words.as_table(
-        {
-            fill("Budget"): show(point["budget"]),
-            fill("Cost"): show(round(point["cost"])),
-            fill("Carrier-years"): _count(point["carrier_years_other_draws"]),
-        }
-        for point in plan["frontier"]
-    )
-
-
-def as_lines(plan: PlanSummary) -> list[str]:
-    """The answers as plain text."""
-    parts = answers(plan).items()
-    lines = [line for question, own in parts for line in (question, *(f"  {s}" for s in own))]
+        + others(plan),
+        fill("Who is cut?"): (named("cut") or [fill("No district is cut.")]) + no_cut(plan),
+        **answers(plan),
+    }
+    lines = [line for asked, said in parts.items() for line in (asked, *(f"  {s}" for s in said))]
     return [*lines, scope(plan)]

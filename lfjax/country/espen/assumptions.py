@@ -30,6 +30,7 @@ class EspenOptions(TypedDict, total=False):
     max_coverage: float
     future_coverage: float
     extra_rounds: bool
+    twice_yearly: str | Sequence[str] | None
     earliest_year: int
     first_year_surveys: Literal["after", "before"]
     blood_volume_ul: float
@@ -53,6 +54,7 @@ class Assumptions(schema.Section):
     max_coverage: values.PositiveFraction = 0.95
     future_coverage: values.PositiveFraction = 0.8
     extra_rounds: bool = True
+    twice_yearly: Annotated[tuple[str, ...], ONE_OR_MORE] | None = None
     earliest_year: _Year = 1995
     first_year_surveys: Annotated[Literal["after", "before"], ANY_CASE] = "before"
     blood_volume_ul: Annotated[values.Positive, Field(le=1e5)] = 60.0

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import expit, logit, stdtr, stdtrit
 
 from lfjax.country.espen.diseases import EspenDisease
-from lfjax.country.espen.history import PastRound
+from lfjax.country.espen.rounds.history import PastRound
 from lfjax.country.espen.rows.row import Row
 from lfjax.country.espen.units import Unit
 from lfjax.tables.csv_writer import to_csv

@@ -1,6 +1,6 @@
 """What the import had to assume, or could not use, as notes on a unit or on the whole import."""
 
-from lfjax.country.espen.history import PastRound
+from lfjax.country.espen.rounds.history import PastRound
 from lfjax.country.espen.rows.row import Lack, Row
 from lfjax.country.espen.unit_years import Report
 from lfjax.country.espen.units import Unit

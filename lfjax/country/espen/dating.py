@@ -6,7 +6,7 @@ A round is dated at the whole year, and a survey with the same date comes just b
 from statistics import median
 
 from lfjax.country.espen.assumptions import Assumptions
-from lfjax.country.espen.history import PastRound, first_round
+from lfjax.country.espen.rounds.history import PastRound, first_round
 from lfjax.country.espen.rows.row import Row
 from lfjax.notices import notice
 

@@ -13,8 +13,9 @@ from lfjax.country.espen.borrowing import borrow
 from lfjax.country.espen.caveats import caveats, has_lapsed, note_renumbered, unknown_places_note
 from lfjax.country.espen.diseases import ESPEN_DISEASES, EspenDisease
 from lfjax.country.espen.folder import write_import
-from lfjax.country.espen.history import ROUNDS_LEFT_OUT, PastRound, unit_rounds
 from lfjax.country.espen.listing import endemicity
+from lfjax.country.espen.rounds.history import ROUNDS_LEFT_OUT, PastRound, unit_rounds
+from lfjax.country.espen.rounds.twice_yearly import TwiceYearly
 from lfjax.country.espen.rows import surveys
 from lfjax.country.espen.rows.evaluation_units import share_tas
 from lfjax.country.espen.rows.lost_surveys import lost_surveys_note
@@ -85,6 +86,7 @@ def _histories(
     by_unit: dict[Unit, list[Row]],
     disease: EspenDisease,
     assume: Assumptions,
+    twice: TwiceYearly,
     tally: Counter[str],
 ) -> dict[Unit, list[PastRound]]:
     """Each unit's rounds. Its surveys are dated among them, and given their stages."""
@@ -106,6 +108,7 @@ def _histories(
         histories[unit] = unit_rounds(
             years, rows, earlier, max(years) if ended else last, assume, tally
         )
+        histories[unit] = twice.doubled(unit, histories[unit])
         if spare := tally[ROUNDS_LEFT_OUT] - left_out_before:
             unit.caveats.append(notice("rounds_lost", count=spare, most=1 + assume.extra_rounds))
         if unit.endemic in ("no", "unknown"):  # not fitted, and no positive should be hidden
@@ -192,7 +195,9 @@ def import_espen(
         unit.endemic = endemicity(by_unit.get(unit, []), reports.get(unit, {}))
 
     tally: Counter[str] = Counter()
-    histories = _histories(reports, by_unit, disease, assume, tally) if reports else {}
+    twice = TwiceYearly(assume.twice_yearly or (), [*reports])
+    histories = _histories(reports, by_unit, disease, assume, twice, tally) if reports else {}
+    twice.refuse_unused()
     for unit_rows in () if reports else by_unit.values():
         dating.keep_untreated(unit_rows)
         if disease.has_pre_tas:
@@ -244,6 +249,7 @@ def import_espen(
         has_rounds=bool(in_use),
         has_people=any(unit.population for unit in register.units),
         borrows=bool(borrowed.samples),
+        still_twice=twice.still,
     )
     write_import(
         Path(out),

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 from lfjax.country.espen.dating import date_together
 from lfjax.country.espen.diseases import EspenDisease
-from lfjax.country.espen.history import PastRound
 from lfjax.country.espen.listing import apply_status
+from lfjax.country.espen.rounds.history import PastRound
 from lfjax.country.espen.rows.evaluation_units import can_pass, is_within_cutoff
 from lfjax.country.espen.rows.row import Lack, Row
 from lfjax.country.espen.rows.unused_results import restart_note, unused_note

@@ -17,18 +17,26 @@ def _comment(text: str) -> list[str]:
     )
 
 
-def _strategies(disease: EspenDisease, regimen: str, coverage: float) -> list[str]:
-    """The lines of TOML for the disease's usual strategies, each of which stops by its surveys."""
+def _strategies(
+    disease: EspenDisease, regimen: str, coverage: float, twice: list[str]
+) -> list[str]:
+    """The lines of TOML for the disease's usual strategies, each of which stops by its surveys.
+
+    If any sites are still treated `twice` a year, the first strategy goes on with that.
+    """
+    plans = [(plan, False) for plan in dict.fromkeys(disease.plans(regimen, coverage))]
+    if twice and (usual := plans[0][0])[2] == 12:
+        plans.insert(0, ((usual[0], usual[1], 6), True))
     lines = []
-    for drug, share, every in dict.fromkeys(disease.plans(regimen, coverage)):
-        name = notice(
-            "annual_strategy" if every == 12 else "twice_yearly_strategy",
-            regimen=drug,
-            coverage=share,
-        )
+    for (drug, share, every), is_as_now in plans:
+        code = "annual_strategy" if every == 12 else "twice_yearly_strategy"
+        name = notice("present_strategy" if is_as_now else code, regimen=drug, coverage=share)
         lines += ["", "[[strategy]]", f'name = "{name}"', f'regimen = "{drug}"']
         lines += [f"coverage = {share:g}", f"every_months = {every}"]
         lines += [f'stop_at = "{DISEASES[disease.name].rule.name}"']
+        lines += [
+            f"sites = {json.dumps(twice, ensure_ascii=False)}  # (--twice-yearly)"
+        ] * is_as_now
     return lines
 
 
@@ -66,6 +74,8 @@ def _assumed(assume: Assumptions, disease: EspenDisease, has_units: bool) -> lis
             "A survey marked as after treatment, in the year of the first round, came "
             f"{assume.first_year_surveys} that round (--first-year-surveys).",
         ]
+    if assume.twice_yearly:
+        lines.append(f"Two rounds a year in: {'; '.join(assume.twice_yearly)} (--twice-yearly).")
     lines.append(
         f"Future rounds reach {assume.future_coverage:g} (--future-coverage)"
         + disease.plans_comment
@@ -85,6 +95,7 @@ def study_text(
     has_rounds: bool,
     has_people: bool,
     borrows: bool,
+    still_twice: list[str],
 ) -> str:
     """The text of study.toml. `[fit]` comes last, so that a line added at the end belongs to it."""
     is_one_country = len(countries) == 1
@@ -117,7 +128,7 @@ def study_text(
         *([f'baseline_map = "{MAP_FILE}"'] if borrows else []),
         *disease.sections(assume),
         *(_borrowed(disease, assume) if borrows else []),
-        *_strategies(disease, regimen, assume.future_coverage),
+        *_strategies(disease, regimen, assume.future_coverage, still_twice),
         *(disease.costs if has_people else []),
         "",
         "[fit]",

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from lfjax.country.espen import staging
-from lfjax.country.espen.history import PastRound
+from lfjax.country.espen.rounds.history import PastRound
 from lfjax.country.espen.rows.row import Row
 from lfjax.country.espen.units import Unit
 from lfjax.inputs.rows.records import APART

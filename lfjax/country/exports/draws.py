@@ -22,6 +22,7 @@ _COLUMNS = {  # by measure
     "antigen": "antigen_prevalence",
     "rounds": "rounds",
     "stopped": "stopped",
+    "validated": "validated",
     "treatments": "treatments",
 }
 _LABELS = "country", "baseline_source"  # keys of a site's entry, if it has them

@@ -13,6 +13,7 @@ from lfjax.country.format import (
 )
 from lfjax.country.page import cost, next_steps
 from lfjax.country.page.text import FIRST_YEARS, listed
+from lfjax.country.programme import text as programme
 from lfjax.inputs.diseases import terms_of
 from lfjax.language import fill, mark, plural
 from lfjax.report import words
@@ -284,7 +285,8 @@ def answers(summary: SitesSummary) -> dict[str, list[str]]:
     return {
         fill("Where can we stop?"): _stop(kinds, terms),
         fill("Where must we do more?"): _more(kinds, strategy, terms)
-        + _expected(summary, strategy),
+        + _expected(summary, strategy)
+        + ([programme.finish_year(summary["finish"], terms)] if "finish" in summary else []),
         fill("What will it cost?"): cost.answer(summary, strategy),
     }
 

@@ -90,8 +90,9 @@ def fitted(sites: Iterable[SiteEntry]) -> list[FittedSite]:
 def plan(sites: Iterable[SiteEntry]) -> str | None:
     """The strategy that next steps are under: the first that stops by surveys, or the first."""
     ordered = sorted(sites, key=lambda site: not is_fitted(site))
-    strategies = next(filter(None, (site.get("strategies") for site in ordered)), {})
-    return min(strategies, key=lambda name: "programme" not in strategies[name], default=None)
+    plans = [*filter(None, (site.get("strategies") for site in ordered))]
+    names = plans[0] if plans else ()
+    return min(names, key=lambda n: any("programme" not in each[n] for each in plans), default=None)
 
 
 def kind(site: SiteEntry) -> str:

@@ -21,6 +21,7 @@ from lfjax.country.page import (
     text,
 )
 from lfjax.country.places import strays
+from lfjax.country.programme import text as programme
 from lfjax.inputs.diseases import terms_of
 from lfjax.language import fill
 from lfjax.notices import translated_name
@@ -30,7 +31,7 @@ from lfjax.report.names import with_translated_names
 from lfjax.report.rendering import as_files, svg_address, to_svg
 from lfjax.report.style import shortened
 from lfjax.study.formats.summary import RETURN_YEARS
-from lfjax.study.page import forecasts
+from lfjax.study.page import forecasts, work
 from lfjax.study.page.money import money, price_list
 from lfjax.study.summary.advice import FUTILE
 
@@ -113,6 +114,8 @@ def _page(summary: SitesSummary, atlas: dict[str, Any], charts: Mapping[str, byt
     return render(
         _TEMPLATES / "sites.html",
         forecasts=forecasts,
+        programme=programme,
+        work=work,
         money=money,
         price_list=price_list,
         title=translated_name(summary["name"]),

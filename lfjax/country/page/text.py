@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 
 from lfjax.country.format import FittedSite, SitesSummary, SiteTotals, StrategyTotals, Unmatched
 from lfjax.country.page.next_steps import fitted, status
+from lfjax.country.programme.finish import year_reached
+from lfjax.country.programme.text import done_by
 from lfjax.language import fill, mark, plural
 from lfjax.notices import Notice, as_notice, translated, without
 from lfjax.notices.names import listed as listed
@@ -175,6 +177,13 @@ def strategies_table(totals: SiteTotals, prices: CostKeys | None, terms: Terms) 
                 words.spread(measure[at], show) if measure else words.ABSENT for measure in figures
             ]
             columns[terms.fill(title, count=years, survey=fill(terms.rule.stopping_survey))] = cells
+    if any(passed := [measure.get("all_sites_passed") for measure in named.values()]):
+        columns[fill("Every district done by")] = [
+            done_by(year_reached(each, totals["years"]), totals["years"][-1])
+            if each
+            else words.ABSENT
+            for each in passed
+        ]
     return [tuple(columns), *zip(*columns.values(), strict=True)]
 
 

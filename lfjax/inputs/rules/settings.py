@@ -1,4 +1,4 @@
-"""The tables of a study file that set its stopping rule, and its prices."""
+"""The tables of a study file that set its stopping rule, its prices and its tablets."""
 
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
@@ -26,8 +26,10 @@ from lfjax.inputs.values import (
     Name,
     Number,
     People,
+    Positive,
     PositiveFraction,
     Section,
+    unless_default,
 )
 
 Test = Literal["mf", "antigen"]
@@ -76,6 +78,15 @@ class StopSurveySettings(Section):
     extra_rounds: Count = 2
 
 
+class TabletSettings(Section):
+    """`[tablets]`: the mean number of each drug that a person takes. The defaults are unconfirmed."""
+
+    ivermectin: Positive = 2.8
+    dec: Positive = 2.5
+    albendazole: Positive = 1.0
+    moxidectin: Positive | None = None
+
+
 class CostSettings(Section):
     """`[costs]`, in one currency. The defaults are US dollars."""
 
@@ -86,9 +97,9 @@ class CostSettings(Section):
     per_surveillance_survey: Money = 0.0
     per_person_year_of_control: Money | None = None
     discount_rate: Fraction = 0.03
-    _further: dict[str, float] = PrivateAttr(
-        default_factory=dict
-    )  # prices that only a rule declares
+    currency: Annotated[str, Field(min_length=1, max_length=20)] | None = unless_default(None)
+    # The prices that only a rule declares.
+    _further: dict[str, float] = PrivateAttr(default_factory=dict)
 
     @model_validator(mode="wrap")
     @classmethod

@@ -64,6 +64,11 @@ WORDS = {
         Kind.NOTE,
         {"names": SINGLE_QUOTED},
     ),
+    "for_other_sites": Wording(
+        "Under a strategy that is for other sites ({names}), this site follows {usual}.",
+        Kind.NOTE,
+        {"names": SINGLE_QUOTED, "usual": SINGLE_QUOTED},
+    ),
     "past_control_uncosted": Wording(
         "Vector control that began in the history goes on under every strategy, and is in no "
         "strategy's cost.",

@@ -176,6 +176,10 @@ NAMES = {
         "twice-yearly {regimen} at {coverage}",
         forms={"regimen": KEYWORD, "coverage": EXACT_PERCENT},
     ),
+    "present_strategy": Wording(
+        "{regimen} at {coverage}, as often as now",
+        forms={"regimen": KEYWORD, "coverage": EXACT_PERCENT},
+    ),
     "study_of_lf": Wording("{place}, LF", forms={"place": NAME}),
     "study_of_onchocerciasis": Wording("{place}, onchocerciasis", forms={"place": NAME}),
     "example_of_burkina_faso": Wording("Ten districts of Burkina Faso"),

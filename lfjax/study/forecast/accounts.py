@@ -68,33 +68,50 @@ def rounds_bought(
     return given | (np.arange(given.shape[1]) == first)
 
 
+def people_treated(record: Record, strategy: Strategy) -> Floats | None:
+    """The people that each month's round treats, to the horizon; None for a site with no population.
+
+    A population is taken to stay as it is. A round treats the stated coverage, also where the model
+    reaches fewer: that is what is bought.
+    """
+    coverage = record.timeline.coverage
+    if (people := coverage.settings.people) is None:
+        return None
+    drugs = {drug for drug, _ in strategy.rounds.values()}
+    shares = {drug: 1.0 if coverage.of_total else coverage.eligible(drug) for drug in drugs}
+    treated = np.zeros(record.timeline.horizon + 1)
+    for month, (drug, _) in strategy.rounds.items():
+        treated[month] = strategy.reported[month] * shares[drug] * people
+    return treated
+
+
+def control_spending(record: Record, strategy: Strategy) -> Floats | None:
+    """The cost of a strategy's own vector control by year; None unless the whole strategy has a price."""
+    settings, years = (
+        record.timeline.coverage.settings,
+        np.arange(record.timeline.horizon // 12 + 1),
+    )
+    if settings.costs is None or settings.people is None:
+        return None
+    if (price := settings.costs.per_person_year_of_control) is None and strategy.control_months:
+        return None
+    return settings.people * np.clip(strategy.control_months / 12 - years, 0, 1) * (price or 0)
+
+
 def accounts(
     record: Record, strategy: Strategy, given: Flags, held: SurveyResults | None
 ) -> Accounts | None:
     """The treatments, spending and cost of the rounds `given` and the surveys `held`.
 
-    It is None for a site with no population. A population is taken to stay as it is.
-
-    A round treats the stated coverage, also where the model reaches fewer: that is what is bought.
+    It is None for a site with no population.
     """
-    coverage = record.timeline.coverage
-    if (people := coverage.settings.people) is None:
+    if (treated := people_treated(record, strategy)) is None:
         return None
-    horizon = given.shape[1]
-    given = rounds_bought(record, strategy, given, held)
-    drugs = {drug for drug, _ in strategy.rounds.values()}
-    shares = {drug: 1.0 if coverage.of_total else coverage.eligible(drug) for drug in drugs}
-    treated = np.zeros(horizon + 1)
-    for month, (drug, _) in strategy.rounds.items():
-        treated[month] = strategy.reported[month] * shares[drug] * people
-    treatments = by_year(given, treated)
-    prices = coverage.settings.costs
-    if prices is None or (strategy.control_months and prices.per_person_year_of_control is None):
+    treatments = by_year(rounds_bought(record, strategy, given, held), treated)
+    prices, control = record.timeline.coverage.settings.costs, control_spending(record, strategy)
+    if prices is None or control is None:
         return Accounts(treatments, None, None)
-    protected = people * np.clip(strategy.control_months / 12 - np.arange(horizon // 12 + 1), 0, 1)
-    spending = treatments * prices.per_treatment + protected * (
-        prices.per_person_year_of_control or 0
-    )
+    spending = treatments * prices.per_treatment + control
     if held is not None:
         spending = spending + survey_spending(record.rule, prices, held)
     return Accounts(treatments, spending, discounted(prices, spending))

@@ -42,7 +42,9 @@ def to_the_end(
     # Surveys have their own wait after a round.
     judged = strategy.readings if by_surveys else site.timeline.judged(strategy)
     rule = judged, stop_below, by_surveys, strategy.reported
-    return Run(strategy.rounds, strategy.biting, read, *rule, strategy.nets_lapse)
+    return Run(
+        strategy.rounds, strategy.biting, read, *rule, strategy.nets_lapse, strategy.never_treated
+    )
 
 
 @dataclass(frozen=True)

@@ -9,17 +9,29 @@ from lfjax.ensemble.statistics import first_true, interval, whole_interval
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.accounts import discounted, rounds_bought, survey_spending
 from lfjax.study.forecast.outcomes import Outcome, has_stopped
+from lfjax.study.forecast.readings import Flags
 from lfjax.study.formats.summary import NextSurvey, Programme, StrategySummary
+from lfjax.study.site.record import Record
 from lfjax.study.site.resolve import Site
 
 
-def month_passed(site: Site, outcome: Outcome, number: int) -> Floats:
-    """The month in which each member first passes this stage: infinite for never, −1 if it has already."""
-    assert outcome.held is not None
-    passes = np.asarray(outcome.held.later_stages) == number
-    if site.tas_passed >= number:
-        return np.full(len(passes), -1.0)
-    return first_true(passes)
+def passed_by_year(record: Record, held: SurveyResults, number: int) -> Flags:
+    """Whether each member has passed this stage, by (member, whole years from the start)."""
+    passes = np.asarray(held.later_stages) == number
+    month = np.zeros(len(passes)) if record.tas_passed >= number else first_true(passes)
+    return month[:, None] <= np.arange(0, passes.shape[1], 12)
+
+
+def years_treating(record: Record, held: SurveyResults) -> tuple[Floats, Flags]:
+    """Each member's years to the horizon with no pass in force, and whether it still has none then."""
+    stage_0, later_stages = map(np.asarray, held)
+    horizon = stage_0.shape[1] - 1
+    treating = np.full(len(stage_0), not record.tas_passed)
+    months = treating * horizon
+    for month in np.flatnonzero(later_stages.any(axis=0)):
+        now = np.where(later_stages[:, month] != 0, later_stages[:, month] < 0, treating)
+        months, treating = months + (horizon - month) * (now.astype(int) - treating), now
+    return months / 12, treating
 
 
 def programme(site: Site, outcome: Outcome) -> Programme:
@@ -31,8 +43,8 @@ def programme(site: Site, outcome: Outcome) -> Programme:
     assert outcome.held is not None
     stage_0, later_stages = map(np.asarray, outcome.held)
     surveys, years = site.record.rule.surveys, np.arange(site.timeline.horizon // 12 + 1)
-    stopped, validated = (month_passed(site, outcome, number) for number in (1, surveys))
-    is_validated = np.isfinite(validated)
+    stopped, validated = (passed_by_year(site.record, outcome.held, n) for n in (1, surveys))
+    is_validated = validated[:, -1]
     by_surveys = ending.accounts
     failures = [stage_0 < 0, *(later_stages == -n for n in range(1, surveys + 1))]
     failed = {
@@ -44,7 +56,7 @@ def programme(site: Site, outcome: Outcome) -> Programme:
     summary: Programme = {
         "rounds": whole_interval(rounds),
         "mean_rounds": float(rounds.mean()),
-        "stopped": float(np.isfinite(stopped).mean()),
+        "stopped": float(stopped[:, -1].mean()),
         "validated": float(is_validated.mean()),
         "resurgent_after_validation": float((is_validated & ending.resurgent).mean()),
         "resurgent_if_validated": float(ending.resurgent[is_validated].mean())
@@ -58,8 +70,8 @@ def programme(site: Site, outcome: Outcome) -> Programme:
         "failed": failed,
         "by_year": {
             "years_from_start": years.tolist(),
-            "stopped": (stopped[:, None] <= 12 * years).mean(axis=0).tolist(),
-            "validated": (validated[:, None] <= 12 * years).mean(axis=0).tolist(),
+            "stopped": stopped.mean(axis=0).tolist(),
+            "validated": validated.mean(axis=0).tolist(),
         },
     }
     if at_breakpoint is not None:

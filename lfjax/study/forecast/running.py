@@ -114,6 +114,7 @@ class Run:
     by_surveys: bool = False
     reported: Reported = field(default_factory=dict)  # needed with `by_surveys`
     nets_lapse: bool = False
+    never_treated: float | None = None  # the strategy's own share
     every_test: bool = True  # or else only mf is read within a step
     own: Own = field(default_factory=dict)
 
@@ -230,6 +231,22 @@ class Population:
         )
         return replace(self, state=state)
 
+    def _with_never_treated(self, share: float) -> "Population":
+        """The population in which a strategy has changed the share that is never treated.
+
+        Where the study's share is a range, a value within it leaves alone the members under it.
+        """
+        lowest, highest = self.site.settings.never_treated_range
+        if share == highest:
+            return self
+        if not share:
+            same = Habits(never_treated=np.zeros(len(self.keys)))
+            return self.with_habits(same, all_take=True)
+        shares = np.full(len(self.keys), share)
+        if lowest < share < highest:
+            shares = np.minimum(shares, self.members["never_treated"])
+        return self.with_habits(Habits(never_treated=shares))
+
     def _rough(self, run: Run) -> list[tuple[float, float]]:
         """The spans, in months from now, in which past or planned rounds have not worn off."""
         forever = math.inf if set(EFFECTS) & set(run.own) else 0
@@ -269,6 +286,8 @@ class Population:
 
     def run(self, run: Run) -> tuple["Population", RunLog]:
         """The population at the run's end, and each member's record by month."""
+        if run.never_treated is not None:
+            return self._with_never_treated(run.never_treated).run(replace(run, never_treated=None))
         site, count, months = self.site, len(self.keys), len(run.read)
         decided = Decided(np.False_, _progress(site, run))
         now = LoopState(self.state, self.seen, jax.tree.map(lambda x: np.full(count, x), decided))

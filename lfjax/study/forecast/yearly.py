@@ -6,7 +6,7 @@ from lfjax.age.policies import SurveyResults
 from lfjax.inference.fit import Floats
 from lfjax.study.forecast.accounts import Accounts, by_year, rounds_bought
 from lfjax.study.forecast.outcomes import Outcome
-from lfjax.study.forecast.programmes import month_passed
+from lfjax.study.forecast.programmes import passed_by_year
 from lfjax.study.forecast.readings import Flags
 from lfjax.study.site.record import Record
 from lfjax.study.site.resolve import Site
@@ -17,9 +17,11 @@ Yearly = dict[str, Floats]  # (member, year), by measure
 def yearly_books(
     record: Record, given: Flags, held: SurveyResults | None, books: Accounts | None
 ) -> Yearly:
-    """A programme's `rounds` by year and, where they apply, `tas` held, `treatments` and `spending`."""
+    """A programme's `rounds` by year and any `validated`, `tas`, `treatments` and `spending`."""
     each = np.ones(given.shape[1] + 1)
     measures = {"rounds": by_year(given, each)}
+    if held is not None:
+        measures["validated"] = passed_by_year(record, held, record.rule.surveys).astype(float)
     if held is not None and record.rule.is_shared():
         measures["tas"] = by_year(np.asarray(held.later_stages) != 0, each)
     if books:
@@ -38,6 +40,5 @@ def yearly(site: Site, outcome: Outcome) -> Yearly:
     rounds = rounds_bought(site.record, outcome.strategy, outcome.ending.given, outcome.held)
     measures |= yearly_books(site.record, rounds, outcome.held, outcome.ending.accounts)
     if outcome.held is not None:
-        months = np.arange(0, site.timeline.horizon + 1, 12)
-        measures["stopped"] = month_passed(site, outcome, 1)[:, None] <= months
+        measures["stopped"] = passed_by_year(site.record, outcome.held, 1)
     return {name: np.array(values, np.float32) for name, values in measures.items()}

@@ -100,6 +100,7 @@ class StrategyKeys(PhaseKeys, total=False):
     then: list[PhaseKeys]
     vector_control: ControlKeys
     nets_lapse: bool
+    never_treated: float
     stop_at: str
 
 
@@ -191,6 +192,7 @@ class CostKeys(TypedDict):
     per_surveillance_survey: float
     per_person_year_of_control: float | None
     discount_rate: float
+    currency: NotRequired[str]
 
 
 class RuleSections(TypedDict):

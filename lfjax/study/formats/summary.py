@@ -6,6 +6,7 @@ from lfjax.estimates import Estimate, Interval, TimesCompared, TimeToTarget
 from lfjax.freedom.format import SiteFreedom
 from lfjax.notices.in_files import StoredNotice
 from lfjax.study.formats.description import Description, SurveyRow
+from lfjax.study.formats.programme import Failing, WorkPlan
 
 LIKELY = 0.9  # the chance at which a site is said to be under 1%
 RETURN_YEARS = "10"  # the key of `back_over_1_percent` that decides a next step, and is shown
@@ -261,6 +262,8 @@ class CoreSummary(TypedDict):
     no_further_treatment: StrategySummary
     parameters: dict[str, Parameter]  # in the core alone, only the drugs' quantiles
     study: Description
+    work_plan: WorkPlan | None  # None with no strategy, and for optima
+    keeps_failing: Failing | None
     seed: int
     versions: dict[str, str]
     held_out: NotRequired[HeldOut]

@@ -102,6 +102,8 @@ def strategy(entry: StrategyKeys) -> str:
     parts = [fill("; then ").join(map(_phase, phases))] if phases else []
     if "vector_control" in entry:
         parts.append(vector_control(entry["vector_control"]))
+    if "never_treated" in entry:
+        parts.append(fill("{share} never treated", share=percent(entry["never_treated"])))
     if entry.get("nets_lapse"):
         parts.append(fill("no more bed nets"))
     text, rule = (

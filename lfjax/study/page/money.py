@@ -3,9 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from lfjax.language import fill
+from lfjax.language import fill, mark
 from lfjax.report import words
 from lfjax.report.terms import Terms
+
+_DOLLARS = "US$"
 
 
 def price_list(prices: Mapping[str, Any], terms: Terms, show: Callable[[float], str]) -> str:
@@ -26,8 +28,21 @@ def unpriced_surveys(prices: Mapping[str, Any], terms: Terms) -> list[str]:
     ]
 
 
-def money(prices: Mapping[str, Any] | None, terms: Terms) -> Callable[[float | None], str]:
-    """The function that shows a sum, in dollars if the prices are the defaults and else in no currency."""
-    if prices and any(known.items() <= prices.items() for known in terms.disease.dollar_prices):
-        return lambda value: fill("US${amount}", amount=words.amount(value))
-    return words.amount
+def currency(prices: Mapping[str, Any] | None, terms: Terms) -> str | None:
+    """The currency that the study names, or else US$ if its prices are the defaults."""
+    if not prices:
+        return None
+    are_usual = any(known.items() <= prices.items() for known in terms.disease.dollar_prices)
+    return prices.get("currency") or (_DOLLARS if are_usual else None)
+
+
+def money(
+    prices: Mapping[str, Any] | None,
+    terms: Terms,
+    show: Callable[[float | None], str] = words.amount,
+) -> Callable[[float | None], str]:
+    """The function that shows a sum, with its currency if that is known."""
+    if (name := currency(prices, terms)) is None:
+        return show
+    form = mark("US${amount}") if name == _DOLLARS else mark("{amount} {currency}")
+    return lambda value: fill(form, amount=show(value), currency=name)

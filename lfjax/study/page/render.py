@@ -9,7 +9,16 @@ from lfjax.report.html import render
 from lfjax.report.names import with_translated_names
 from lfjax.report.rendering import data_address, svg_address
 from lfjax.study.formats.summary import StudySummary
-from lfjax.study.page import assumptions, checks, decision, findings, forecasts, history, programmes
+from lfjax.study.page import (
+    assumptions,
+    checks,
+    decision,
+    findings,
+    forecasts,
+    history,
+    programmes,
+    work,
+)
 from lfjax.study.page.course import course_sketch
 from lfjax.study.page.figures import MOST_PATHS, drawers
 from lfjax.study.page.fit_figures import baseline_rows, wide_groups
@@ -60,6 +69,7 @@ def render_report(summary: StudySummary, curves: Curves, *, brief: bool = False)
         forecasts=forecasts,
         assumptions=assumptions,
         programmes=programmes,
+        work=work,
         title=translated_name(summary["name"]),
         summary=summary,
         figures=_shown(summary, curves, brief),

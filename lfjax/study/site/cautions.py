@@ -52,7 +52,8 @@ def dec_warnings(settings: Settings, regimens: Collection[str]) -> list[str]:
     names = [
         strategy.name
         for strategy in settings.strategy
-        if any(
+        if strategy.is_for(settings.name)
+        and any(
             phase.regimen and _has_dec(find_regimen(phase.regimen, regimens))
             for phase in (strategy, *strategy.then)
         )
@@ -98,6 +99,13 @@ def timing_notes(
         notes.append(notice("undated_as_baseline"))
 
     return notes
+
+
+def other_sites_notes(settings: Settings) -> list[str]:
+    """A note on the strategies that are for other sites, if there are any."""
+    names = [each.name for each in settings.strategy if not each.is_for(settings.name)]
+    usual = settings.general_strategy
+    return [notice("for_other_sites", names=names, usual=[usual.name])] if names and usual else []
 
 
 def cost_notes(settings: Settings, timeline: Timeline) -> list[str]:

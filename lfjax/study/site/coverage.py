@@ -1,7 +1,6 @@
 """From coverage as a study reports it to coverage of the eligible ages, which the model takes."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from typing import Any
 
@@ -81,14 +80,21 @@ class Coverage:
         converted = {month: doses[dose] for month, dose in rounds.items()}
         return converted, {month: coverage for month, (_, coverage) in rounds.items()}
 
-    def capped_notes(self, parts: Mapping[str, tuple[Rounds, Reported]]) -> list[str]:
-        """One note that counts the capped rounds of each named part, if there are any."""
+    def capped(self, part: str, rounds: Rounds, reported: Reported) -> list[str]:
+        """A clause that counts the capped rounds of the history or a strategy, if there are any."""
         if not self.of_total:
             return []
         is_capped = cache(self.is_capped)
-        counts = [
-            notice("rounds_of_part", count=count, total=len(rounds), part=name)
-            for name, (rounds, reported) in parts.items()
-            if (count := sum(is_capped(rounds[m][0], c) for m, c in reported.items()))
-        ]
-        return [notice("coverage_capped", parts=counts)] if counts else []
+        count = sum(is_capped(rounds[month][0], share) for month, share in reported.items())
+        return (
+            [notice("rounds_of_part", count=count, total=len(rounds), part=part)] if count else []
+        )
+
+    def under(self, never_treated: float | None) -> "Coverage":
+        """What a coverage means under a strategy with this share never treated, if it has its own."""
+        if never_treated is None:
+            return self
+        lowest, highest = self.settings.never_treated_range
+        is_within = lowest < never_treated <= highest
+        share = (lowest, never_treated) if is_within else never_treated
+        return replace(self, settings=self.settings.model_copy(update={"never_treated": share}))

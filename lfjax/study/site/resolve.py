@@ -24,6 +24,7 @@ from lfjax.study.site.cautions import (
     cost_notes,
     dec_warnings,
     hidden_worms,
+    other_sites_notes,
     timing_notes,
 )
 from lfjax.study.site.coverage import Coverage
@@ -285,7 +286,7 @@ def resolve(study: Study, *, checks_effects: bool = True) -> Site:
         baseline = baseline_prior(study, timeline, priors, paths.pivots)
     notes += baseline.notes if baseline else ()
     notes += timeline.capped_notes() + cost_notes(settings, timeline)
-    notes += record.notes
+    notes += other_sites_notes(settings) + record.notes
     last, start = max(timeline.survey_months, default=0), timeline.history_months
     fitted = [{month: dose for month, dose in timeline.rounds.items() if month < last}]
     parts = fitted, [timeline.rounds, *ahead]

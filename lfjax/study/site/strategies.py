@@ -39,9 +39,9 @@ class Strategy:
         np.bool_
     ]  # the months, 0 to the horizon, just before each round, given or not
     stop_at: str | None  # the target that ends treatment; None if the rounds are counted out
-    lasting_control: bool = (
-        False  # whether the history's control of a fitted effect goes on for ever
-    )
+    regimen_names: dict[int, str]  # by month
+    lasting_control: bool  # whether the history's control of a fitted effect goes on for ever
+    never_treated: float | None  # in place of the study's share
 
     @property
     def by_surveys(self) -> bool:
@@ -128,10 +128,14 @@ def build_strategy(
             f'write stop_at = "{WHO_RULE}", which follows WHO\'s surveys for it.'
         )
     stop_at = disease.rule.name if keys.by_surveys else keys.stop_at
+    if keys.never_treated is not None and not has_drugs:
+        raise InputError("never_treated is for rounds of treatment. Add a regimen, or remove it.")
     rounds: Rounds = {}
-    month, spacing = 0, 1
+    month, spacing, names = 0, 1, dict[int, str]()
+    coverage = coverage.under(keys.never_treated)
     for phase in phases:
         added, spacing = _phase(phase, coverage, known, month, horizon)
+        names |= dict.fromkeys(added, find_regimen(phase.regimen or "", known))
         rounds, month = rounds | added, month + spacing * len(added)
     readings = np.zeros(horizon + 1, bool)
     readings[list(rounds)] = readings[month::spacing] = True
@@ -156,5 +160,7 @@ def build_strategy(
         lasting_net_use=0.0 if keys.nets_lapse else lasting_net_use,
         readings=readings,
         stop_at=(stop_at or "breakpoint") if open_ended else None,
+        regimen_names=names,
+        never_treated=keys.never_treated,
         lasting_control=bool(under_fitted_control(coverage.settings, origin, _LONG_RUN).any()),
     )

@@ -76,12 +76,11 @@ class Timeline:
 
     def capped_notes(self) -> list[str]:
         """A note that counts the rounds whose coverage is more than the eligible can supply."""
-        parts = {
-            strategy.name: (strategy.rounds, strategy.reported) for strategy in self.strategies
-        }
-        return self.coverage.capped_notes(
-            {notice("the_history"): (self.rounds, self.reported)} | parts
-        )
+        counts = self.coverage.capped(notice("the_history"), self.rounds, self.reported)
+        for each in self.strategies:
+            coverage = self.coverage.under(each.never_treated)
+            counts += coverage.capped(each.name, each.rounds, each.reported)
+        return [notice("coverage_capped", parts=counts)] if counts else []
 
 
 def _past_rounds(
@@ -159,7 +158,9 @@ def build_timeline(study: Study, regimens: dict[str, Regimen], coverage: Coverag
         biting = past_biting(settings, origin, np.arange(end, dtype=float))
     given = coverage, regimens, origin, end, horizon, study.net_use[-1][1] if study.net_use else 0.0
     strategies = [build_strategy(StrategySettings(name=NO_STRATEGY), *given)]
-    for keys in settings.strategy:
+    with located(study.place):
+        followed = settings.strategies_here()
+    for keys in followed:
         with located(f"{study.place}: strategy {keys.name!r}"):
             if keys.name in [strategy.name for strategy in strategies]:
                 raise InputError(f"that name is taken ({NO_STRATEGY!r} always is). Choose another.")

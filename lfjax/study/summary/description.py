@@ -111,7 +111,9 @@ def describe(site: Site) -> Description:
         "regimens": {name: _as_json(drug) for name, drug in settings.regimens.items()},
         "start_year": timeline.start_year,
         "horizon_years": timeline.horizon // 12,
-        "strategies": [_as_json(each, exclude_defaults=True) for each in settings.strategy],
+        "strategies": [
+            _as_json(each, exclude_defaults=True) for each in settings.strategies_here()
+        ],
         "record": describe_record(site.study, site.record),
         "warnings": warnings,
         "notes": list(site.notes),

@@ -29,6 +29,8 @@ from lfjax.study.forecast.outcomes import Outcome, Projections
 from lfjax.study.forecast.programmes import mark_unbeaten, next_survey, programme, surveys_due
 from lfjax.study.forecast.readings import CHILD
 from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshold
+from lfjax.study.forecast.work import planned_course, work_rows
+from lfjax.study.formats.programme import WorkPlan
 from lfjax.study.formats.summary import (
     AfterStopping,
     ChanceByYear,
@@ -42,10 +44,12 @@ from lfjax.study.formats.summary import (
 )
 from lfjax.study.site.resolve import Site
 from lfjax.study.site.treatment import regimen_effects
+from lfjax.study.summary.advice import must_treat
 from lfjax.study.summary.description import describe
+from lfjax.study.summary.failing import keeps_failing
 from lfjax.study.summary.freedom import site_freedom
 from lfjax.study.summary.outcome_warnings import outcome_warnings
-from lfjax.study.summary.verdict import verdict
+from lfjax.study.summary.verdict import plan, tas_passed, verdict
 from lfjax.tables.json_text import plain
 
 FORMAT_VERSION = 1
@@ -132,7 +136,7 @@ def _parameters(site: Site, fit: Fit, members: dict[str, Floats]) -> dict[str, P
 def _efficacies(site: Site, members: dict[str, Floats]) -> dict[str, dict[str, Interval]]:
     """The interval of each effect of each regimen that the history or a strategy uses."""
     known = site.regimens
-    phases = [phase for s in site.settings.strategy for phase in (s, *s.then)]
+    phases = [phase for s in site.settings.strategies_here() for phase in (s, *s.then)]
     used = [r.regimen for r in site.study.treatments] + [p.regimen for p in phases if p.regimen]
     return {
         name: {
@@ -145,6 +149,19 @@ def _efficacies(site: Site, members: dict[str, Floats]) -> dict[str, dict[str, I
 
 def _breakpoints(thresholds: SiteThresholds) -> dict[str, Floats]:
     return {"at_abr": thresholds.breakpoint_at_abr, "at_tbr": thresholds.breakpoint_at_tbr}
+
+
+def _work_plan(site: Site, summary: CoreSummary, projections: Projections) -> WorkPlan | None:
+    """The work under the usual strategy. A record that is to be checked has none."""
+    if (name := plan(summary)[0]) is None:
+        return None
+    outcome = next(each for each in projections.outcomes if each.strategy.name == name)
+    if site.record.tas_passed and not outcome.strategy.by_surveys:
+        outcome = projections.outcomes[0]
+    treats = must_treat(summary["verdict"], summary["next_survey"], tas_passed(summary))
+    course = planned_course(site.record, outcome.strategy, outcome.ending.given, treats=treats)
+    rows = [] if site.record.in_doubt else work_rows(site.record, outcome.strategy, course)
+    return {"strategy": outcome.strategy.name, "rows": rows}
 
 
 def core_summary(
@@ -219,6 +236,8 @@ def core_summary(
             if name in site.priors.free
         },
         "study": study,
+        "work_plan": None,
+        "keeps_failing": None,
         "seed": seed,
         "versions": {"lfjax": __version__, "jax": jax.__version__, "numpy": np.__version__},
     }
@@ -227,7 +246,10 @@ def core_summary(
         summary["warnings"] += lean_warnings(forecasts["positives"])
     summary["notices"] = stored_notices(summary, {"notes": site.notes}, doubts=site.record.doubts)
     summary = cast(CoreSummary, plain(summary))
-    summary["verdict"] = verdict(summary) if fit.is_posterior else None
+    if fit.is_posterior:
+        summary["verdict"] = verdict(summary)
+        summary["work_plan"] = plain(_work_plan(site, summary, projections))
+        summary["keeps_failing"] = plain(keeps_failing(site, summary, members, seed))
     return summary
 
 

@@ -1,0 +1,109 @@
+"""A site's work plan: its rounds, tablets and surveys by year, if every survey passes."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from lfjax.age.policies import SurveyResults
+from lfjax.age.regimens import drugs_in
+from lfjax.inputs.rules.settings import CostSettings, TabletSettings
+from lfjax.inputs.rules.stopping import StoppingRule
+from lfjax.study.forecast.accounts import control_spending, people_treated
+from lfjax.study.forecast.by_record import Course, shortest_course
+from lfjax.study.forecast.readings import Flags
+from lfjax.study.formats.programme import Work
+from lfjax.study.site.record import Record
+from lfjax.study.site.strategies import Strategy
+
+_DRUGS = {"IVM": "ivermectin", "DEC": "dec", "ALB": "albendazole", "MOX": "moxidectin"}
+_NOTHING: Work = {
+    "year": 0,
+    "rounds": 0,
+    "regimen": None,
+    "people_to_treat": 0,
+    "tablets": {},
+    "survey": None,
+    "test": None,
+    "survey_sites": None,
+    "sample_size": None,
+    "cutoff": None,
+    "is_shared": False,
+    "cost": None,
+}
+
+
+def planned_course(record: Record, strategy: Strategy, given: Flags, *, treats: bool) -> Course:
+    """The course to plan for at a site with a forecast, whose members were `given` these rounds.
+
+    A site that `treats` orders its first round, even if a survey that passed would make it needless.
+    Where no survey stops the rounds, the course has those that at least half of the members are given.
+    """
+    if not strategy.by_surveys:
+        return Course(given.mean(axis=0, keepdims=True) >= 0.5, None)
+    course = shortest_course(record, strategy)
+    if treats and strategy.rounds:
+        course.given[0, min(strategy.rounds)] = True
+    return course
+
+
+def _tablets(regimen: str, people: float, each: TabletSettings) -> dict[str, int] | None:
+    """A regimen's tablets by drug; None if its name does not list its drugs, or one has no number."""
+    drugs = drugs_in(regimen)
+    counts = {name: getattr(each, name) for code, name in _DRUGS.items() if code in drugs}
+    if not drugs or len(counts) < len(drugs) or None in counts.values():
+        return None
+    return {name: round(people * count) for name, count in counts.items()}
+
+
+def _rounds(record: Record, strategy: Strategy, given: Flags) -> Iterator[tuple[int, Work]]:
+    """A row for each year and regimen, with its year from the start."""
+    settings, months = record.timeline.coverage.settings, defaultdict(list)
+    for month in np.flatnonzero(given).tolist():
+        months[month // 12, strategy.regimen_names[month]].append(month)
+    treated = people_treated(record, strategy) if months else None
+    for (year, regimen), due in months.items():
+        row = _NOTHING | {"rounds": len(due), "regimen": regimen}
+        row["people_to_treat"], row["tablets"] = None, None
+        if treated is not None:
+            row["people_to_treat"] = round(people := float(treated[due].sum()))
+            row["tablets"] = _tablets(regimen, people, settings.tablets)
+            row["cost"] = settings.costs.per_treatment * people if settings.costs else None
+        yield year, row
+
+
+def survey_work(rule: StoppingRule, number: int, prices: CostSettings | None) -> Iterator[Work]:
+    """A row with no year for each sample of the stage of this number. Its price is on the first."""
+    stage = rule.stages[number]
+    taken = [pair for pair in zip(rule.samples, stage.samples, strict=True) if pair[1]]
+    for place, (sample, sites) in enumerate(taken):
+        row = _NOTHING | {"survey": stage.name, "test": sample.test, "survey_sites": sites}
+        row["sample_size"], row["cutoff"] = sample.sampled, sample.cutoff
+        row["is_shared"] = bool(stage.price and stage.price.is_shared)
+        row["cost"] = rule.stage_prices(prices)[number] * (place == 0) if prices else None
+        yield row
+
+
+def _surveys(record: Record, held: SurveyResults) -> Iterator[tuple[int, Work]]:
+    """The rows of each survey of a course, with its year from the start."""
+    prices = record.timeline.coverage.settings.costs
+    stage_0, later_stages = map(np.ravel, held)
+    for month in np.flatnonzero(later_stages).tolist():
+        for number in [0] * int(stage_0[month]) + [int(later_stages[month])]:
+            yield from ((month // 12, row) for row in survey_work(record.rule, number, prices))
+
+
+def work_rows(record: Record, strategy: Strategy, course: Course) -> list[Work]:
+    """A course as rows in order of time. A year's new vector control is in the cost of its rounds' row."""
+    dated = [*_rounds(record, strategy, course.given[0])]
+    control = control_spending(record, strategy)
+    for year in () if control is None else np.flatnonzero(control).tolist():
+        if (row := next((row for when, row in dated if when == year), None)) is None:
+            dated.append((year, row := _NOTHING.copy()))
+        assert control is not None
+        row["cost"] = (row["cost"] or 0) + float(control[year])
+    dated += _surveys(record, course.held) if course.held else ()
+    unpriced: dict[str, None] = {"cost": None} if control is None else {}
+    start = round(record.timeline.start_year, 6)
+    dated.sort(key=lambda pair: pair[0])
+    return [row | unpriced | {"year": start + year} for year, row in dated]  # type: ignore[misc]
