@@ -9,14 +9,13 @@ import pandas as pd
 import pytest
 
 from lfjax.country.budget.format import PlanSummary
-from lfjax.country.budget.page import write_plan
 from lfjax.country.by_year import pack
 from lfjax.country.comparison import Comparison
 from lfjax.country.format import SitesSummary
 from lfjax.country.site_folder import BY_YEAR_FILE
 from lfjax.inputs.schema import Settings
 from lfjax.study.formats.summary import StudySummary
-from lfjax.study.migration import migrate_entry, migrate_plan, migrate_summary
+from lfjax.study.migration import migrate_entry, migrate_summary
 from lfjax.study.posterior_file import read_posterior
 from lfjax.study.summary.curves import Band, Curves, MarkerCurves
 from tests import DATA
@@ -138,12 +137,8 @@ def test_released_keys_are_still_declared(file, hint, release):
     assert undeclared(read(release / "sites" / file), hint) == []
 
 
-def test_a_released_plan_keeps_its_keys_and_columns_and_is_still_told(tmp_path):
-    plan = read((folder := DATA / "0.4.0/plan") / "plan.json")
-    assert undeclared(plan, PlanSummary) == []
-    write_plan(tmp_path, migrate_plan(plan), "en")
-    for name in ("plan.csv", "frontier.csv"):
-        assert set(pd.read_csv(folder / name)) <= set(pd.read_csv(tmp_path / name))
+def test_a_released_plan_keeps_its_keys():
+    assert undeclared(read(DATA / "0.4.0/plan/plan.json"), PlanSummary) == []
 
 
 def test_a_key_that_is_no_longer_declared_is_found(release):

@@ -1,6 +1,7 @@
 """A few districts from tables to totals."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 import lfjax
 from lfjax.country.changes import starting
 from lfjax.inputs.study_file import load_sites
+from tests import DATA
 from tests.pages import english_in
 
 pytestmark = pytest.mark.slow
@@ -100,19 +102,64 @@ def test_projecting_its_own_strategies_again_gives_its_own_tables(country, tmp_p
 
 
 def test_a_plan_keeps_to_its_budget_and_agrees_with_the_countrys_totals(country, tmp_path):
-    plan = lfjax.plan_budget(country.folder, 100_000, 5, out=tmp_path, language="fr").summary
+    plan = lfjax.plan_budget(country.folder, 90_000, 5, out=tmp_path, language="fr").summary
     table, frontier = (pd.read_csv(tmp_path / name) for name in ("plan.csv", "frontier.csv"))
     assert list(table)[:4] == ["site", "strategy", "cost", "carrier_years"]
-    assert table.cost.sum() == pytest.approx(frontier.set_index("budget").cost[100_000], abs=0.1)
+    for name, new in (("plan.csv", table), ("frontier.csv", frontier)):
+        assert set(pd.read_csv(DATA / "0.4.0/plan" / name)) <= set(new)
+    assert table.cost.sum() == pytest.approx(frontier.set_index("budget").cost[90_000], abs=0.1)
     assert (frontier.cost <= frontier.budget).all()
-    assert frontier.carrier_years.is_monotonic_decreasing
-    gaoua = table.set_index("site").loc["Gaoua"]
+    assert frontier.people_years.is_monotonic_decreasing
+    gaoua, dano = (table.set_index("site").loc[name] for name in ("Gaoua", "Dano"))
     assert gaoua.strategy == f"pause until 2028, then {STRATEGY}"  # one round costs more
+    assert (gaoua.funding, dano.funding, dano.cost) == ("cut", "nothing", 0)
+    assert "IA" not in dano.strategy
+    assert 1 < gaoua.delay_years < 6
     assert gaoua.carrier_years != gaoua.carrier_years_other_draws < gaoua.carrier_years_nets_lapse
     tidy = pd.read_csv(country.folder / "projection.csv").query("strategy == @STRATEGY")
     spent = tidy[tidy.year < 2028].spending.sum()
     assert plan["usual"]["cost"] == pytest.approx(spent, rel=0.05)
+    assert plan["usual_finish"] == country.summary["finish"]
+    people = next(site["population"] for site in country.sites if site["site"] == "Gaoua")
+    years = next(site for site in country.sites if site["site"] == "Gaoua")["keeps_failing"][
+        "years"
+    ]
+    assert plan["usual_chosen"]["people_years"] == pytest.approx(people * years, abs=plan["error"])
     assert not english_in((tmp_path / "report.html").read_text("utf-8"))
+
+
+def test_a_plans_page_workbook_and_work_plan_give_one_total(country, tmp_path, cli):
+    flags = "--budget", 2e6, "--within-years", 5, "--out", tmp_path, "--objective", "carriers"
+    plan = json.loads(cli("plan", country.folder, *flags, "--json").out)
+    assert pd.read_csv(tmp_path / "frontier.csv").carrier_years.is_monotonic_decreasing
+    sheets = pd.read_excel(tmp_path / "tables.xlsx", None, index_col=0)
+    totals = {name: sheet.loc["Total"] for name, sheet in sheets.items() if name != "Frontier"}
+    cost, planned = totals["Plan"]["Cost (US$)"], totals["Work plan"]["Cost (US$)"]
+    by_year = totals["Spending by year"]
+    assert cost == pytest.approx(plan["chosen"]["cost"], abs=0.05)
+    assert cost == pytest.approx(by_year["Expected cost (US$)"], abs=0.05)
+    assert planned == pytest.approx(by_year["Cost if every survey passes (US$)"], abs=0.05)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert page.count(f"<td>US${cost:,.0f}</td>") >= 2 <= page.count(f"<td>US${planned:,.0f}</td>")
+    link = re.search(r'Who is funded\?</h2>\s*<p><strong><a href="(.*?)">Gaoua', page)[1]
+    assert (tmp_path / link).resolve() == (country.folder / "sites/gaoua/report.html").resolve()
+
+
+def test_mop_up_in_one_district_does_what_its_page_says_and_leaves_the_other(country, tmp_path):
+    rounds = {"regimen": "IA", "coverage": 0.8, "stop_at": "tas", "sites": ["Gaoua"]}
+    shares = {"all": 0, "most": 0.05, "same": 0.2, "worse": 0.3}
+    new = [rounds | {"name": name, "never_treated": share} for name, share in shares.items()]
+    result = lfjax.project_sites(country.folder, {"strategy": new}, out=tmp_path, site_pages=False)
+    sites = {site["site"]: site for site in result.sites}
+    assert sites["Dano"]["strategies"]["worse"] == sites["Dano"]["strategies"][STRATEGY]
+    tidy = pd.read_csv(tmp_path / "projection.csv").query("site == 'Gaoua' and strategy != 'none'")
+    years = (1 - tidy.stopped).groupby(tidy.strategy).sum()
+    assert years["all"] < years["most"] < years["same"] == years[STRATEGY] < years["worse"]
+    failing = sites["Gaoua"]["keeps_failing"]
+    sooner = failing["remedies"]["mop-up"]["years_sooner"]
+    assert sooner == pytest.approx(years[STRATEGY] - years["all"], abs=0.15)
+    assert "keeps_failing" not in sites["Dano"]
+    assert b"It would end soonest with" in (country.folder / "sites/gaoua/report.html").read_bytes()
 
 
 def test_later_surveys_are_reported_and_the_earlier_results_are_kept(country, tmp_path, cli):

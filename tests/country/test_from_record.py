@@ -10,56 +10,13 @@ import pytest
 import lfjax
 from lfjax.age.policies import DecisionTimes, assess
 from lfjax.country.budget.committed import basis_of, committed
-from lfjax.country.budget.options import Option
 from lfjax.country.comparison import Comparison
 from lfjax.country.page.answer import as_lines
-from lfjax.country.unfitted import Unfitted
 from lfjax.inputs.study_file import load_sites
 from lfjax.study.forecast.accounts import accounts
 from lfjax.study.forecast.by_record import shortest_course
 from lfjax.study.site.resolve import resolve
-
-PLAN = {"name": "IA", "regimen": "IA", "coverage": 0.8, "stop_at": "tas"}
-TAS, PRE_TAS = 20_000, 1000
-SITES = {  # each one's rounds up to 2019, and its cells in the table of sites
-    "Midway": (3, {}),
-    "New": (0, {"endemic": "yes"}),
-    "Ready": (6, {}),
-    "East": (5, {"last_passed": "TAS 1", "evaluation_unit": "Both"}),
-    "West": (5, {"last_passed": "TAS 1", "evaluation_unit": "Both"}),
-    "Doubted": (2, {"stopped_since": 2020}),
-    "Free": (0, {"endemic": "no"}),
-    "Nameless": (0, {}),
-}
-
-
-def keys(**changes):
-    rounds = [(name, 2019 - i) for name, (count, _) in SITES.items() for i in range(count)]
-    cells = [{"site": name, "population": 100_000, **own} for name, (_, own) in SITES.items()]
-    return {
-        "surveys": {
-            "site": ["Midway", "Ready"],
-            "year": [2010, 2010],
-            "examined": [90, 90],
-            "positive": [0, 0],
-        },
-        "treatments": pd.DataFrame(rounds, columns=["site", "year"]).assign(
-            regimen="IA", coverage=0.7
-        ),
-        "sites": pd.DataFrame(cells),
-        "vector": "anopheles",
-        "country": "Ghana",
-        "coverage_of": "total",
-        "start_year": 2020,
-        "horizon_years": 12,
-        "strategy": [PLAN],
-        "costs": {"per_tas": TAS, "per_pre_tas": PRE_TAS},
-    } | changes
-
-
-def unfitted(**changes):
-    studies = load_sites(None, **keys(**changes))
-    return {name: Unfitted(study, "no survey", "") for name, study in studies.items()}
+from tests.country.records import PLAN, PRE_TAS, TAS, keys, unfitted
 
 
 def by_hand(rounds, per_round=40_000):
@@ -107,7 +64,7 @@ def test_a_record_to_be_checked_is_in_no_total_and_what_it_would_add_is_said(sum
     totals, plan = summary["totals"], entry(summary, "Doubted")["strategies"]["IA"]
     assert "cost" not in plan
     assert plan["cost_left_out"]["median"] == pytest.approx(by_hand(3))
-    first = {key: own[0]["median"] for key, own in totals["strategies"]["IA"].items()}
+    first = {key: totals["strategies"]["IA"][key][0]["median"] for key in ("treatments", "budget")}
     assert first["treatments"] == 2 * 80_000
     assert first["budget"] == 2 * 40_000 + PRE_TAS + TAS + TAS
     text = " ".join(as_lines(summary))
@@ -144,11 +101,11 @@ def test_a_budget_is_committed_to_what_records_owe(summary):
     paid = {}
     for name in ("Midway", "Doubted", "Free"):
         own = entry(summary, name)
-        draws = committed(own, sites[name], settings, Option(settings.strategy[0]), 2020, 3, 1)
-        paid[basis_of(own)] = draws.cost[0, 0], draws.tas_cost[0, 0].tolist()
-    nothing = 0, [0, 0, 0]
+        means = committed(own, sites[name], settings, "people", 2020, 3).choosing
+        paid[basis_of(own)] = means.cost.sum(), means.tas_cost[0].tolist(), means.people_years[0]
+    nothing = 0, [0, 0, 0], 0
     assert paid == {
-        "record": (80_000 + PRE_TAS, [0, 0, TAS]),
+        "record": (80_000 + PRE_TAS, [0, 0, TAS], 200_000),
         "record to check": nothing,
         "no treatment": nothing,
     }

@@ -11,7 +11,8 @@ import pytest
 import lfjax
 from lfjax.country import projection, run
 from lfjax.country.budget import plan
-from lfjax.country.budget.options import Draws
+from lfjax.country.budget.prospects import Prospects, Results
+from lfjax.country.by_year import DRAWS
 from lfjax.country.results import read_results
 from lfjax.study import run as study_run
 from lfjax.study.design_prevalence import read_breakpoints
@@ -47,10 +48,15 @@ def fits(tmp_path, monkeypatch):
     def fit(job):
         return job, stored(fits[job.site]) if job.site in fits else ("no survey", "It has none.")
 
-    def district(name, stored, options, years, has_stopped):
-        cost = np.linspace(5000, 0, len(options))[:, None] * np.ones(20)
-        draws = Draws(cost, 6000 - cost, np.zeros((*cost.shape, years)), 0 * cost)
-        return SimpleNamespace(draws=lambda *_, **__: draws)
+    def district(entry, stored, usable, options, years):
+        cost = np.linspace(5000, 0, count := len(options))
+        yearly, draws = np.zeros((count, years)), np.zeros((count, DRAWS, years))
+        means = Results(
+            yearly + cost[:, None] / years, yearly, 0 * cost, *[6000 - cost] * 2, yearly
+        )
+        spending, errors = (draws[..., 0], draws), np.zeros((count, 3))
+        found = Prospects(options, means, means, errors, spending, [[]] * count, None)
+        return SimpleNamespace(prospects=lambda: found)
 
     monkeypatch.setattr(run, "_fit", fit)
     monkeypatch.setattr(projection.Job, "files", lambda job, *_: stored(fits[job.site]))

@@ -161,7 +161,7 @@ class District:
         first = min(strategy.rounds, default=0)
         treats = bool(rounds_bought(record, strategy, given, held)[:, first].all())
         treats |= needs_rounds(self.entry) and not pause
-        rows = work_rows(record, strategy, planned_course(record, strategy, given, treats=treats))
+        rows = work_rows(record, strategy, planned_course(record, strategy, given), treats=treats)
         end = site.timeline.start_year + years - 1e-3
         later = rest[:, years:].sum(axis=1)
         treatments = books["treatments"][:, :years]

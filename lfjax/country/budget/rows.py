@@ -13,18 +13,19 @@ from lfjax.country.budget.scoring import Table
 from lfjax.country.budget.text import part_name
 from lfjax.country.format import SiteEntry
 from lfjax.country.programme.work_plan import CountryWork
+from lfjax.study.formats.programme import has_reserve
 
 
 def evaluation_unit(entry: SiteEntry) -> str | None:
     return entry["record"]["evaluation_unit"] if entry["record"] else None
 
 
-def _funding(entry: SiteEntry, option: Option | None, rounds: int, cost: float) -> Funding:
+def _funding(entry: SiteEntry, option: Option | None, treats: bool, cost: float) -> Funding:
     if basis_of(entry) == "record to check":
         return "left out"
     if option and option.pause:
         return "cut"
-    if rounds or (option and round(cost) and not option.strategy.by_surveys):
+    if treats or (option and round(cost) and not option.strategy.by_surveys):
         return "funded"
     return "surveys" if round(cost) else "nothing"
 
@@ -48,6 +49,7 @@ def plan_rows(
     for i, (entry, district) in enumerate(zip(entries, districts, strict=True)):
         option, basis = district.options[chosen[i]], basis_of(entry)
         rounds = sum(each["rounds"] for each in district.work[chosen[i]])
+        treats = rounds > 0 or any(map(has_reserve, district.work[chosen[i]]))
         delay = added[i] / (entry["population"] or 1)
         may_treat = option and (not has_stopped(entry) or option.strategy.by_surveys)
         is_done = has_stopped(entry) and entry["record"] and not entry["record"]["next_survey"]
@@ -60,7 +62,7 @@ def plan_rows(
             "carrier_years": left.carrier_years[i] if option else None,
             "people_years": left.people_years[i] if is_counted else None,
             "delay_years": delay if is_counted else None,
-            "funding": _funding(entry, option, rounds, cost[i]),
+            "funding": _funding(entry, option, treats, cost[i]),
             "rounds": rounds,
             "planned_cost": planned[entry["site"]],
             "failure_cost": cost[i] - planned[entry["site"]],

@@ -23,7 +23,7 @@ _SHARES = re.compile(
 )
 _MONEY = re.compile(r"(\w+_)?cost|budget|spending")
 _SUMMED = re.compile(
-    r"(\w+_)?cost|people_(to_treat|years)|(\w+_)?carrier_years|rounds|expected_t|tablets_|surveys"
+    r"(\w+_)?cost|people_(to_treat|years)|(\w+_)?carrier_years|rounds|reserve_|expected_t|tablets_|surveys"
 )
 _WORDS = {
     "all_sites_passed": "Chance that every district has passed its last survey",
@@ -35,7 +35,7 @@ _WORDS = {
     "planned_cost": "Cost if every survey passes",
     "failure_cost": "Expected cost of failures",
     "usual_cost": "Cost under the usual strategy (other draws)",
-    "tablets_dec": "Tablets of DEC",
+    "reserve_people": "People of a round kept in reserve",
     "sample_size": "Sample size, at each site",
     "cutoff": "Cut-off: the most positives that pass, at each site",
     "site": "District",
@@ -56,7 +56,8 @@ _WORDS = {
 }
 _PHRASES = (
     (r"1 percent (\d+)$", r"1% within \1 years of the last round"),
-    ("^tablets ", "tablets of "),
+    ("tablets ", "tablets of "),
+    (r"\bdec$", "DEC"),
     ("1 percent", "1%"),
     ("pre tas", "pre-TAS"),
     (r"^sites\b", "districts"),

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lfjax.country.format import SiteEntry, is_fitted
 from lfjax.country.programme.format import Deciding, Finish
-from lfjax.inference.fit import Floats
 
 TARGET_YEAR = 2030  # of WHO's road map for neglected tropical diseases
 _MOST_DECIDING, _NOTABLE = 8, 0.1  # districts, and their least chance of being the last
@@ -18,7 +18,7 @@ def year_reached(chances: Any, years: Sequence[float], level: float = 0.5) -> fl
     return next((year for year, x in zip(years, chances, strict=True) if x >= level), None)
 
 
-def _deciding(passed: Mapping[str, Floats], years: Sequence[float]) -> list[Deciding]:
+def _deciding(passed: Mapping[str, NDArray[np.float64]], years: Sequence[float]) -> list[Deciding]:
     """The districts most likely to be the last. Those past the horizon count as last together."""
     pending = {site: chances for site, chances in passed.items() if chances[0] < 1}
     if not pending:
@@ -38,7 +38,7 @@ def _deciding(passed: Mapping[str, Floats], years: Sequence[float]) -> list[Deci
 
 
 def finish(
-    passed: Mapping[str, Floats], years: Sequence[float], sites: Sequence[SiteEntry]
+    passed: Mapping[str, NDArray[np.float64]], years: Sequence[float], sites: Sequence[SiteEntry]
 ) -> Finish:
     """The year of finishing, from each district's chance of having `passed` its last survey by each year."""
     chances = np.prod([*passed.values()], axis=0, dtype=float)

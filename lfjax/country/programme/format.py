@@ -20,6 +20,8 @@ class WorkYear(TypedDict):
     people_to_treat: int
     expected_treatments: int  # the mean, with those after a failed survey
     tablets: dict[str, int]  # by drug
+    districts_in_reserve: int  # whose survey is likely to fail, and be followed by a round
+    reserve_tablets: dict[str, int]  # for those rounds
     surveys: dict[str, int]  # by stage; an evaluation unit's counts once
     planned_cost: float | None
     failure_cost: (

@@ -12,7 +12,7 @@ from lfjax.report import words
 from lfjax.report.terms import Terms
 from lfjax.study.page.history import survey_name
 from lfjax.study.page.money import money
-from lfjax.study.page.work import round_and_survey, work_cells
+from lfjax.study.page.work import work_cells
 
 Prices = Mapping[str, Any] | None
 _UNBROKEN = "\u00a0"
@@ -97,8 +97,15 @@ def work_assumes(work: WorkSummary, prices: Prices, terms: Terms) -> list[str]:
             "below zero in a year from which they put off more than they add."
         )
         lines.append(fill(text))
-    by_site = groupby(work["first_year"], lambda row: row["site"])
-    lines += next(filter(None, (round_and_survey([*rows]) for _, rows in by_site)), [])
+    if count := sum(year["districts_in_reserve"] for year in work["years"]):
+        text = plural(
+            "In {count} district the first survey is likely to fail, so order the next round too. It is "
+            "in the reserve of tablets, and in the cost of failures.",
+            "In {count} districts the first survey is likely to fail, so order the next round too. It is "
+            "in the reserve of tablets, and in the cost of failures.",
+            count,
+        )
+        lines.append(text)
     if count := work["without_population"]:
         text = plural(
             "{count} district with rounds has no population, and is in no sum of people or tablets.",
@@ -167,14 +174,17 @@ def years_table(work: WorkSummary, prices: Prices, terms: Terms, shown: int) -> 
 
 def tablets_table(work: WorkSummary, shown: int) -> words.Rows:
     """The tablets of each drug by year, with a total; or nothing."""
-    rows = []
+    rows, is_reserved = [], any(each["reserve_tablets"] for each in work["years"])
     for title, years in _periods(work, shown).items():
         counts = sum((Counter(each["tablets"]) for each in years), Counter[str]())
         cells = {
             fill("Tablets of {drug}", drug=fill(_DRUGS[drug])): words.whole(counts[drug])
             for drug in work["tablets_each"]
         }
-        rows += [{fill("Year"): title, **cells}] if counts else []
+        reserve = sum((Counter(each["reserve_tablets"]) for each in years), Counter[str]())
+        for drug in work["tablets_each"] if is_reserved else ():
+            cells[fill("Reserve of {drug}", drug=fill(_DRUGS[drug]))] = words.whole(reserve[drug])
+        rows += [{fill("Year"): title, **cells}] if counts or reserve else []
     return words.as_table(rows)
 
 
@@ -187,8 +197,8 @@ def tablets_assume(work: WorkSummary) -> list[str]:
             for drug, count in work["tablets_each"].items()
         )
         text = mark(
-            "Tablets a person: {each}. There is no allowance for waste, or for rounds after a "
-            "failed survey."
+            "Tablets a person: {each}. There is no allowance for waste. Rounds after a failed "
+            "survey are not counted, except in any reserve."
         )
         lines.append(fill(text, each=each))
     if work["default_tablets"]:

@@ -2,7 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from itertools import product
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from lfjax.country.format import SiteEntry
 from lfjax.country.programme.format import DistrictWork, WorkSummary, WorkYear
 from lfjax.inference.fit import Floats
 from lfjax.inputs.rules.settings import TabletSettings
-from lfjax.study.formats.programme import Work
+from lfjax.study.formats.programme import Work, has_reserve
 
 WORK_FILES = "work_plan.csv", "work_plan_by_year.csv"
+_TABLETS: tuple[Literal["tablets"], Literal["reserve_tablets"]] = "tablets", "reserve_tablets"
 _COLUMNS = "rounds", "regimen", "people_to_treat", "survey", "sample_size", "cutoff", "cost"
 
 
@@ -74,23 +76,26 @@ class CountryWork:
             entry["record"]["evaluation_unit"] if row["is_shared"] and entry["record"] else None
             for entry, row in zip(entries, rows, strict=True)
         ]
-        for drug in self._drugs():
-            counts = (row["tablets"] for row in rows)
-            columns[f"tablets_{drug}"] = [None if n is None else n.get(drug, 0) for n in counts]
+        if is_reserved := any(map(has_reserve, rows)):
+            columns["reserve_people"] = [row["reserve_people"] for row in rows]
+        for key, drug in product(_TABLETS[: 1 + is_reserved], self._drugs()):
+            counts = (row[key] for row in rows)
+            columns[f"{key}_{drug}"] = [None if n is None else n.get(drug, 0) for n in counts]
         if any("country" in entry for entry in entries):
             columns["country"] = [entry.get("country") for entry in entries]
         return columns
 
     def _drugs(self) -> list[str]:
-        used = {drug for row in self.rows for drug in row["tablets"] or ()}
+        used = {drug for row in self.rows for key in _TABLETS for drug in row[key] or ()}
         return [drug for drug in TabletSettings.model_fields if drug in used]
 
     def _year(
         self, year: float, rows: list[DistrictWork], treatments: float, expected: float | None
     ) -> WorkYear:
-        tablets: Counter[str] = Counter()
+        tablets, reserve = Counter[str](), Counter[str]()
         for row in rows:
             tablets.update(row["tablets"] or {})
+            reserve.update(row["reserve_tablets"] or {})
         surveys = {
             self._survey(self._sites[r["site"]], r): r["survey"] for r in rows if r["survey"]
         }
@@ -101,6 +106,8 @@ class CountryWork:
             "people_to_treat": sum(row["people_to_treat"] or 0 for row in rows),
             "expected_treatments": round(treatments),
             "tablets": dict(tablets),
+            "districts_in_reserve": sum(map(has_reserve, rows)),
+            "reserve_tablets": dict(reserve),
             "surveys": dict(Counter(sorted(map(str, surveys.values()), key=str.casefold))),
             "planned_cost": planned,
             "failure_cost": None,
@@ -160,10 +167,11 @@ def year_columns(work: WorkSummary) -> dict[str, list[Any]]:
         key: [each[key] for each in years]
         for key in ("districts_treated", "people_to_treat", "expected_treatments")
     }
-    for drug in work["tablets_each"]:
-        columns[f"tablets_{drug}"] = [each["tablets"].get(drug, 0) for each in years]
+    is_reserved = any(each["districts_in_reserve"] for each in years)
+    for key, drug in product(_TABLETS[: 1 + is_reserved], work["tablets_each"]):
+        columns[f"{key}_{drug}"] = [each[key].get(drug, 0) for each in years]
     columns["surveys"] = [sum(each["surveys"].values()) for each in years]
-    for key in ("planned_cost", "failure_cost", "expected_cost"):
-        if any(each[key] is not None for each in years):
-            columns[key] = [each[key] for each in years]
+    for cost in ("planned_cost", "failure_cost", "expected_cost"):
+        if any(each[cost] is not None for each in years):
+            columns[cost] = [each[cost] for each in years]
     return columns

@@ -23,6 +23,8 @@ _NOTHING: Work = {
     "regimen": None,
     "people_to_treat": 0,
     "tablets": {},
+    "reserve_people": 0,
+    "reserve_tablets": {},
     "survey": None,
     "test": None,
     "survey_sites": None,
@@ -33,18 +35,15 @@ _NOTHING: Work = {
 }
 
 
-def planned_course(record: Record, strategy: Strategy, given: Flags, *, treats: bool) -> Course:
+def planned_course(record: Record, strategy: Strategy, given: Flags) -> Course:
     """The course to plan for at a site with a forecast, whose members were `given` these rounds.
 
-    A site that `treats` orders its first round, even if a survey that passed would make it needless.
-    Where no survey stops the rounds, the course has those that at least half of the members are given.
+    Where surveys stop the rounds, it follows from the record alone. Elsewhere it has the rounds that
+    at least half of the members are given.
     """
-    if not strategy.by_surveys:
-        return Course(given.mean(axis=0, keepdims=True) >= 0.5, None)
-    course = shortest_course(record, strategy)
-    if treats and strategy.rounds:
-        course.given[0, min(strategy.rounds)] = True
-    return course
+    if strategy.by_surveys:
+        return shortest_course(record, strategy)
+    return Course(given.mean(axis=0, keepdims=True) >= 0.5, None)
 
 
 def _tablets(regimen: str, people: float, each: TabletSettings) -> dict[str, int] | None:
@@ -93,8 +92,14 @@ def _surveys(record: Record, held: SurveyResults) -> Iterator[tuple[int, Work]]:
             yield from ((month // 12, row) for row in survey_work(record.rule, number, prices))
 
 
-def work_rows(record: Record, strategy: Strategy, course: Course) -> list[Work]:
-    """A course as rows in order of time. A year's new vector control is in the cost of its rounds' row."""
+def work_rows(
+    record: Record, strategy: Strategy, course: Course, *, treats: bool = False
+) -> list[Work]:
+    """A course as rows in order of time. A year's new vector control is in the cost of its rounds' row.
+
+    A site that `treats` is likely to need its first round. If the course has a survey in its place,
+    that survey's row keeps the round in reserve.
+    """
     dated = [*_rounds(record, strategy, course.given[0])]
     control = control_spending(record, strategy)
     for year in () if control is None else np.flatnonzero(control).tolist():
@@ -102,7 +107,15 @@ def work_rows(record: Record, strategy: Strategy, course: Course) -> list[Work]:
             dated.append((year, row := _NOTHING.copy()))
         assert control is not None
         row["cost"] = (row["cost"] or 0) + float(control[year])
-    dated += _surveys(record, course.held) if course.held else ()
+    surveys = [*_surveys(record, course.held)] if course.held else []
+    if treats and surveys and strategy.rounds and not course.given.any():
+        _, spare = next(
+            _rounds(record, strategy, np.arange(course.given.size) == min(strategy.rounds))
+        )
+        row = surveys[0][1]
+        row["regimen"], row["reserve_people"] = spare["regimen"], spare["people_to_treat"]
+        row["reserve_tablets"] = spare["tablets"]
+    dated += surveys
     unpriced: dict[str, None] = {"cost": None} if control is None else {}
     start = round(record.timeline.start_year, 6)
     dated.sort(key=lambda pair: pair[0])

@@ -13,6 +13,8 @@ class Work(TypedDict):
     regimen: str | None
     people_to_treat: int | None  # over all those rounds; None with no population
     tablets: dict[str, int] | None  # by drug; None unless they are known for the whole regimen
+    reserve_people: int | None  # of the round that follows this survey, if it is likely to fail
+    reserve_tablets: dict[str, int] | None
     survey: str | None
     test: str | None
     survey_sites: int | None  # at each of which the sample is taken
@@ -20,6 +22,11 @@ class Work(TypedDict):
     cutoff: int | None  # the most positives that pass
     is_shared: bool  # the districts of an evaluation unit hold it together
     cost: float | None  # with a shared survey in full
+
+
+def has_reserve(row: Work) -> bool:
+    """Whether a row keeps a round in reserve."""
+    return row["reserve_people"] != 0
 
 
 class WorkPlan(TypedDict):

@@ -7,7 +7,7 @@ from typing import Any
 from lfjax.language import fill, mark, plural
 from lfjax.report import words
 from lfjax.report.terms import Terms
-from lfjax.study.formats.programme import Cause, Failing, Remedy, Work
+from lfjax.study.formats.programme import Cause, Failing, Remedy, Work, has_reserve
 from lfjax.study.page.history import survey_name
 from lfjax.study.page.money import money
 
@@ -132,6 +132,14 @@ def work_cells(
                 shared_with,
             )
         )
+    tasks += [
+        fill(
+            "likely to fail, so keep a round of {drug} in reserve (people: {count})",
+            drug=row["regimen"],
+            count=words.whole(row["reserve_people"]),
+        )
+        for row in filter(has_reserve, rows)
+    ]
     people, costs = ([row[key] for row in rows] for key in ("people_to_treat", "cost"))
     treated = None if None in people else sum(filter(None, people))
     cost = None if None in costs else money(prices, terms, words.whole)(sum(filter(None, costs)))
@@ -148,10 +156,3 @@ def site_table(rows: Sequence[Work], prices: Mapping[str, Any] | None, terms: Te
         {fill("Year"): words.year(year), **work_cells([*of_year], prices, terms)}
         for year, of_year in groupby(rows, lambda row: row["year"])
     )
-
-
-def round_and_survey(rows: Sequence[Work]) -> list[str]:
-    """A sentence, if any year has both rounds and a survey."""
-    treated, surveyed = ({row["year"] for row in rows if row[key]} for key in ("rounds", "survey"))
-    text = mark("Where a survey is likely to fail, the round that would follow it is planned too.")
-    return [fill(text)] * bool(treated & surveyed)

@@ -159,9 +159,9 @@ def _work_plan(site: Site, summary: CoreSummary, projections: Projections) -> Wo
     if site.record.tas_passed and not outcome.strategy.by_surveys:
         outcome = projections.outcomes[0]
     treats = must_treat(summary["verdict"], summary["next_survey"], tas_passed(summary))
-    course = planned_course(site.record, outcome.strategy, outcome.ending.given, treats=treats)
-    rows = [] if site.record.in_doubt else work_rows(site.record, outcome.strategy, course)
-    return {"strategy": outcome.strategy.name, "rows": rows}
+    course = planned_course(site.record, outcome.strategy, outcome.ending.given)
+    rows = work_rows(site.record, outcome.strategy, course, treats=treats)
+    return {"strategy": outcome.strategy.name, "rows": [] if site.record.in_doubt else rows}
 
 
 def core_summary(

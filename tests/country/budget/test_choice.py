@@ -10,19 +10,21 @@ import lfjax
 from benchmarks.plan import simulated_menu
 from lfjax.country.budget import choice
 from lfjax.country.budget.choice import Menu
-from lfjax.country.budget.options import list_options, surveys_only
+from lfjax.country.budget.committed import committed
+from lfjax.country.budget.options import list_options, usable_strategies
+from lfjax.country.budget.prospects import equalised
 from lfjax.inputs.schema import Settings
 
 
 def every_plan(menu):
-    """The cost and the carrier-years of each combination, with each unit's TAS paid for once."""
+    """The cost and the burden of each combination, with each unit's TAS paid for once."""
     districts, options = menu.cost.shape
     for picks in itertools.product(range(options), repeat=districts):
         units = {}
         for i, k in enumerate(picks):
             units[menu.unit[i]] = np.maximum(units.get(menu.unit[i], 0), menu.tas_cost[i, k])
         cost = sum(menu.cost[i, k] for i, k in enumerate(picks)) + np.sum([*units.values()])
-        yield cost, sum(menu.carrier_years[i, k] for i, k in enumerate(picks))
+        yield cost, sum(menu.burden[i, k] for i, k in enumerate(picks))
 
 
 @pytest.mark.parametrize(("seed", "core"), [(0, 60), (1, 60), (2, 1), (3, 1)])
@@ -53,26 +55,59 @@ def settings(*strategies):
     return Settings(surveys="a.csv", country="Ghana", strategy=rounds, costs={})
 
 
-def test_unsafe_unpriced_and_lapsed_strategies_are_no_options():
+def test_unsafe_unpriced_lapsed_and_unsurveyed_strategies_are_no_options():
     given = settings(
         {"name": "three drugs", "regimen": "IDA"},
         {"name": "no nets", "regimen": "IA", "nets_lapse": True},
         {"name": "sprayed", "regimen": "IA", "vector_control": 0.5},
+        {"name": "once", "regimen": "IA", "rounds": 1, "stop_at": None},
+        {"name": "elsewhere", "regimen": "IA", "sites": ["B"]},
         {"name": "usual", "regimen": "IA"},
     )
-    options, left_out = list_options(given, 5)
-    assert [(own.strategy.name, own.pause) for own in options] == [
-        ("usual", n) for n in (0, 1, 3, 5)
-    ]
-    assert left_out == {"scenario": ["no nets"], "unpriced": ["sprayed"], "unsafe": ["three drugs"]}
+    usable, left_out = usable_strategies(given, "people")
+    assert [own.name for own in usable] == ["usual"]
+    assert [*left_out.values()] == ["unsafe", "scenario", "unpriced", "unsurveyed"]
+    assert [own.name for own in usable_strategies(given, "carriers")[0]] == ["usual", "once"]
     with pytest.raises(lfjax.InputError, match="no strategy to plan with"):
-        list_options(settings({"name": "three drugs", "regimen": "IDA"}), 5)
+        usable_strategies(settings({"name": "three drugs", "regimen": "IDA"}), "people")
+
+
+@pytest.mark.parametrize(
+    ("verdict", "passed", "pauses"),
+    [("treat", 0, [0, 0, 1, 2, 3]), ("ready", 0, [0, 0]), ("due", 1, [0]), ("look", 3, [0])],
+)
+def test_only_a_district_whose_step_is_to_treat_can_pause(verdict, passed, pauses):
+    strategies = settings({"name": "A", "regimen": "IA"}, {"name": "B", "regimen": "IVM"}).strategy
+    entry = {"verdict": verdict, "record": {"tas_passed": passed}}
+    entry["next_survey"] = {"chance_of_passing": 0.6}
+    assert [own.pause for own in list_options(entry, strategies, 3)] == pauses
+
+
+def test_a_difference_within_monte_carlo_error_is_none_and_no_pause_gains():
+    usual, noise = np.random.default_rng(0).normal(size=(2, 400))
+    noise -= noise.mean()
+    gaps = np.array([0, -0.05, 0.05, -0.2, -0.5, 0.5, 0.3])[:, None]
+    found = equalised(usual + gaps + noise * (gaps != 0), [0, 0, 0, 0, 1, 2, 3])
+    np.testing.assert_allclose(found - usual.mean(), [0, 0, 0, -0.2, 0, 0.5, 0.5], atol=1e-12)
+
+
+def test_an_equal_and_cheaper_option_is_chosen_only_to_pay_for_another_district():
+    cost, burden = np.array([[10.0, 6], [8, 0]]), np.array([[5.0, 5], [1, 9]])
+    menu = Menu(cost, burden, np.zeros((2, 2, 1)), np.arange(2))
+    assert [menu.best(budget).tolist() for budget in (6, 10, 14, 18)] == [
+        [1, 1],
+        [0, 1],
+        [1, 0],
+        [0, 0],
+    ]
 
 
 def test_a_district_with_no_forecast_still_pays_for_its_surveys():
-    record = {"due_year": 2020.5, "next_survey": "TAS 2", "tas_passed": 1}
-    draws = surveys_only({"record": record}, settings(), 2023, 5, 1)
-    assert draws.tas_cost[0, 0].tolist() == [21_170, 0, 21_170, 0, 0]
+    record = {"due_year": 2020.5, "next_survey": "TAS 2", "tas_passed": 1, "endemic": True}
+    entry = {"record": record, "verdict": "due", "population": None}
+    found = committed(entry, None, settings({"name": "A", "regimen": "IA"}), "people", 2023, 5)
+    assert found.choosing.tas_cost[0].tolist() == [21_170, 0, 21_170, 0, 0]
+    assert [row["survey"] for row in found.work[0]] == ["TAS 2", "TAS 3"]
 
 
 @pytest.mark.parametrize(
@@ -81,6 +116,7 @@ def test_a_district_with_no_forecast_still_pays_for_its_surveys():
         ("--budget -1 --within-years 5 --out a", "0 or more"),
         ("--budget nan --within-years 5 --out a", "0 or more"),
         ("--budget 9 --within-years 2.5 --out a", "whole number of years"),
+        ("--budget 9 --within-years 5 --out a --objective worms", "choose people or carriers"),
         ("--budget 9 --out a", "needs --within-years"),
         ("--budget 9 --within-years 5 --out a --regimen IA", "--regimen is for one site"),
         ("--budget 9 --within-years 5 --out a", "is damaged"),

@@ -1,17 +1,14 @@
 """Ethiopia's whole exports, from the commands to the costs. Only the csv module reads the units."""
 
-import csv
 import re
 
 import pytest
 
+from tests.country.programme import raw_counts
+from tests.country.programme.raw_counts import rows
+
 pytestmark = [pytest.mark.slow, pytest.mark.long]  # over a hundred fits
 STRATEGY, COVERAGE, PRICE = "annual IVM at 80%", 0.8, 0.45
-
-
-def rows(path):
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def test_every_unit_under_treatment_has_a_forecast_a_step_and_a_cost(reference, cli, tmp_path):
@@ -53,6 +50,12 @@ def test_every_unit_under_treatment_has_a_forecast_a_step_and_a_cost(reference, 
             failing = 1 - float(site["chance_of_passing"])
             assert doses <= 1.01 * float(site["population"]) * COVERAGE * failing
     assert in_need == 286
+    assert raw_counts.first_year(out) == raw_counts.ethiopia(reference / "espen")
+    work = [row for row in rows(out / "work_plan.csv") if row["year"] == "2023"]
+    ordered = {row["site"] for row in work if int(row["rounds"]) or int(row["reserve_people"])}
+    assert ordered == {
+        row["site"] for row in sites.values() if row["next_step"].endswith("treating")
+    }
 
     total = next(row for row in rows(out / "totals.csv") if row["strategy"] == STRATEGY)
     assert total["year"] == "2023"

@@ -152,3 +152,36 @@ def test_a_fraction_of_a_year_is_refused_and_not_cut():
     assert Assumptions.of({"start_year": 2024.0}).start_year == 2024
     with pytest.raises(InputError, match=r"--start-year is .2024\.5.*integer"):
         Assumptions.of({"start_year": 2024.5})
+
+
+@pytest.mark.parametrize("name", ["Aba (North)", "1", "north", "1, 1"])
+def test_twice_yearly_adds_a_round_in_each_treated_year_of_its_span(name, tmp_path):
+    sites = load_sites(run(tmp_path, twice_yearly=f"{name}:2012-2014").study)
+    north = {given.year: given.coverage for given in sites["Aba (North)"].treatments}
+    assert [year for year in north if year % 1] == [2012.5, 2013.5, 2014.5]
+    assert north[2014.5] == north[2014] == 0.95
+    assert not any(given.year % 1 for given in sites["Aba (South)"].treatments)
+    assert not any(each.sites for each in sites["Béré"].settings.strategy)
+
+
+def test_a_unit_that_is_still_treated_twice_a_year_goes_on_so(tmp_path):
+    sites = load_sites(run(tmp_path, twice_yearly=["bere:2016-"]).study)
+    assert [given.year for given in sites["Béré"].treatments] == [2017, 2017.5]
+    spacings = [sites[name].settings.strategies_here()[0].every_months for name in sites]
+    assert spacings == [12, 12, 6]
+
+
+@pytest.mark.parametrize(
+    ("value", "complaint"),
+    [
+        ("Nort", "Did you mean 'North'"),
+        ("Aba", r"Aba \(North\) or Aba \(South\)"),
+        ("all:2016-2012", "no span of years"),
+        ("all:soon", "no span of years"),
+        ("all:1990-1999", "no round is on record"),
+    ],
+)
+def test_a_doubtful_twice_yearly_is_refused(value, complaint, tmp_path):
+    with pytest.raises(InputError, match=complaint):
+        run(tmp_path, twice_yearly=value)
+    assert not (tmp_path / "out").exists()
