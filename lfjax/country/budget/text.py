@@ -154,7 +154,7 @@ def _spent(plan: PlanSummary) -> list[str]:
                 "rounds after any that fail."
             )
         )
-        lines.append(fill(text, cost=show(plan["least_budget"])))
+        lines.append(fill(text, cost=show(min(plan["least_budget"], cost))))
     if round(spare := plan["budget"] - cost) > 0:
         text = mark("The {cost} that is left buys no option that does clearly better.")
         lines.append(fill(text, cost=show(spare)))

@@ -37,7 +37,7 @@ def finish_year(finish: Finish, terms: Terms) -> str:
     if finish["year"]["median"] is None:
         text = mark(
             "Even if no round is missed, the chance that every district has passed {every} by {year} "
-            "is only {chance}."
+            "is {chance}."
         )
         chance = words.chance(finish["chance_by_horizon"])
         lines = [fill(text, every=every, year=words.year(last), chance=chance)]
