@@ -198,7 +198,7 @@ class Comparison:
         means = (table[by_year.COLUMNS.index(name)] for name in ("treatments", "spending"))
         unit = settings.evaluation_unit
         key = (settings.country, unit_key(unit)) if unit else entry["site"]
-        return self._work.append(SiteWork(entry, key, plan["rows"], *means))
+        return self._work.append(SiteWork(entry, key, plan["rows"], plan["regimens"], *means))
 
     def _add_unfitted(
         self, name: str, site: Unfitted, packed: Callable[[str], bytes], shares: Shares

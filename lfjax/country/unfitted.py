@@ -16,7 +16,7 @@ from lfjax.inputs.study import Study
 from lfjax.notices.in_files import stored_notices
 from lfjax.study.forecast.accounts import accounts
 from lfjax.study.forecast.by_record import Course, shortest_course
-from lfjax.study.forecast.work import work_rows
+from lfjax.study.forecast.work import work_plan
 from lfjax.study.forecast.yearly import Yearly, yearly_books
 from lfjax.study.formats.description import Description
 from lfjax.study.formats.programme import WorkPlan
@@ -115,7 +115,7 @@ class Unfitted:
         if (usual := min(named, key=lambda each: not each.by_surveys, default=None)) is None:
             return None
         usual = idle if record.tas_passed and not usual.by_surveys else usual
-        return {"strategy": usual.name, "rows": work_rows(record, usual, self.courses[usual.name])}
+        return work_plan(record, usual, self.courses[usual.name])
 
     def starting(self, year: float) -> "Unfitted":
         """The site with its strategies starting in `year`, if it has no start and its history allows."""

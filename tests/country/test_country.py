@@ -133,9 +133,10 @@ def test_a_plans_page_workbook_and_work_plan_give_one_total(country, tmp_path, c
     plan = json.loads(cli("plan", country.folder, *flags, "--json").out)
     assert pd.read_csv(tmp_path / "frontier.csv").carrier_years.is_monotonic_decreasing
     sheets = pd.read_excel(tmp_path / "tables.xlsx", None, index_col=0)
-    totals = {name: sheet.loc["Total"] for name, sheet in sheets.items() if name != "Frontier"}
+    totals = {name: sheet.loc["Total"] for name, sheet in sheets.items() if "Total" in sheet.index}
     cost, planned = totals["Plan"]["Cost (US$)"], totals["Work plan"]["Cost (US$)"]
     by_year = totals["Spending by year"]
+    assert sheets["Summary"].Value["Expected cost (US$)"] == round(cost)
     assert cost == pytest.approx(plan["chosen"]["cost"], abs=0.05)
     assert cost == pytest.approx(by_year["Expected cost (US$)"], abs=0.05)
     assert planned == pytest.approx(by_year["Cost if every survey passes (US$)"], abs=0.05)

@@ -52,10 +52,12 @@ def fits(tmp_path, monkeypatch):
         cost = np.linspace(5000, 0, count := len(options))
         yearly, draws = np.zeros((count, years)), np.zeros((count, DRAWS, years))
         means = Results(
-            yearly + cost[:, None] / years, yearly, 0 * cost, *[6000 - cost] * 2, yearly
+            yearly + cost[:, None] / years, yearly, 0 * cost, *[6000 - cost] * 2, yearly, 0 * cost
         )
         spending, errors = (draws[..., 0], draws), np.zeros((count, 3))
-        found = Prospects(options, means, means, errors, spending, [[]] * count, None)
+        found = Prospects(
+            options, means, means, errors, spending, [{"rows": [], "regimens": []}] * count, None
+        )
         return SimpleNamespace(prospects=lambda: found)
 
     monkeypatch.setattr(run, "_fit", fit)

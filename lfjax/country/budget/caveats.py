@@ -81,7 +81,7 @@ def notes(plan: PlanSummary) -> list[str]:
         ),
         fill(
             "The plan was chosen on half of each district's draws. On the other half it leaves "
-            "{count} {unit}. “Give or take” is how far another seed may move it.",
+            "{count} {unit}. “Give or take” is how far other random draws may move it.",
             count=words.amount(round(text.burden(plan, plan["scored"]))),
             unit=text.unit(plan),
         ),
@@ -100,6 +100,16 @@ def notes(plan: PlanSummary) -> list[str]:
             else "No strategy stops by surveys, so the plan pays for none."
         ),
     ]
+    if any(0 <= (row["delay_years"] or 0) < (row["pause_years"] or 0) for row in plan["sites"]):
+        message = mark(
+            "A pause can delay the end by less than its length, as infection may go on falling without "
+            "rounds: worms die of age, and any nets stay in use."
+        )
+        lines.append(fill(message))
+    if plan["pays_for_surveys"]:
+        lines.append(
+            fill("Surveillance after the last survey is in no cost, though it is still needed.")
+        )
     if _counted_from(plan, "record"):
         message = mark(
             "A district with no forecast gets the rounds of “{strategy}” that its record owes, with "

@@ -1,7 +1,5 @@
 """What a budget must pay for in the districts that offer it no choice."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from lfjax.country import by_year
@@ -14,8 +12,9 @@ from lfjax.inference.fit import Floats
 from lfjax.inputs.schema import Settings
 from lfjax.study.forecast.programmes import years_treating
 from lfjax.study.forecast.work import survey_work
-from lfjax.study.formats.programme import Work
+from lfjax.study.formats.programme import Work, WorkPlan
 from lfjax.study.site.observation import stopping_rule
+from lfjax.study.site.strategies import NO_STRATEGY
 
 
 def basis_of(entry: SiteEntry) -> Basis:
@@ -44,22 +43,23 @@ def _surveys_due(entry: SiteEntry, settings: Settings, start: float) -> list[Wor
 
 
 def _certain(
-    rows: Sequence[Work], start: float, years: int, people_years: float, passed: Floats | None
+    plan: WorkPlan, start: float, years: int, people_years: float = 0, passed: Floats | None = None
 ) -> Prospects:
-    """The prospects of a district whose work is these rows."""
+    """The prospects of a district whose work is this plan."""
     (cost, tas, treatments), later = np.zeros((3, 1, years)), np.zeros(1)
-    for row in rows:
+    for row in plan["rows"]:
         if (year := round(row["year"] - start)) < years:
             (tas if row["is_shared"] else cost)[0, year] += row["cost"] or 0
             treatments[0, year] += row["people_to_treat"] or 0
         elif not row["is_shared"]:
             later += row["cost"] or 0
-    results = Results(cost, tas, later, np.array([people_years]), np.zeros(1), treatments)
+    work = plan | {"rows": [row for row in plan["rows"] if round(row["year"] - start) < years]}
+    burdens, rounds = np.array([[people_years], [0]]), sum(row["rounds"] for row in work["rows"])
+    results = Results(cost, tas, later, burdens[0], burdens[1], treatments, np.array([rounds]))
     spending = (
         np.full((1, by_year.DRAWS), cost.sum()),
         np.broadcast_to(tas, (1, by_year.DRAWS, years)),
     )
-    work = [row for row in rows if round(row["year"] - start) < years]
     return Prospects([None], results, results, np.zeros((1, 3)), spending, [work], passed)
 
 
@@ -76,18 +76,19 @@ def committed(
     With no forecast, one option cannot be weighed against another. So it pays for what its record
     owes under the usual strategy, or only for the surveys due, or for nothing.
     """
+    idle: WorkPlan = {"strategy": NO_STRATEGY, "rows": [], "regimens": []}
     if (basis := basis_of(entry)) == "surveys only" and settings.by_surveys:
-        return _certain(_surveys_due(entry, settings, start), start, years, 0, None)
+        return _certain(idle | {"rows": _surveys_due(entry, settings, start)}, start, years)
     if basis != "record" or site is None or (site := site.starting(start)).replayed is None:
-        return _certain([], start, years, 0, None)
+        return _certain(idle, start, years)
     study, record = site.replayed
     plan = site.work_plan(usable_strategies(study.settings, objective)[0][0].name)
     assert plan is not None
     if (held := site.courses[plan["strategy"]].held) is None:
-        return _certain(plan["rows"], start, years, 0, None)
+        return _certain(plan, start, years)
     needing = float(years_treating(record, held)[0][0]) * (entry["population"] or 0)
     passed = site.yearly()[plan["strategy"]]["validated"]
-    return _certain(plan["rows"], start, years, needing, passed)
+    return _certain(plan, start, years, needing, passed)
 
 
 def cost_left_out(country: SitesSummary, usual: str, years: int) -> float | None:

@@ -33,6 +33,7 @@ class Planned(TypedDict):
     delay_years: float | None  # of the end of treatment, against the usual strategy
     funding: Funding
     rounds: int  # in the work plan
+    expected_rounds: float  # with those after a failure
     planned_cost: float  # of the work plan
     failure_cost: float  # the rest of `cost`
     pause_years: int | None

@@ -22,13 +22,16 @@ from lfjax.notices import translated_name
 from lfjax.report import style, words
 from lfjax.report.html import render
 from lfjax.report.rendering import as_files, svg_address
-from lfjax.study.page.money import money
+from lfjax.study.page.money import currency, money
 from lfjax.tables.csv_writer import as_columns, to_csv
 from lfjax.tables.json_text import to_json
 from lfjax.tables.results_folder import PLAN, replacing
 from lfjax.tables.writing import check_writable, write_files
 
 PLAN_FILES = "plan.csv", "frontier.csv", *WORK_FILES, "plan.json", WORKBOOK_FILE, "report.html"
+
+
+COUNTRY = ""  # among the names of districts, stands for the country's own page
 
 
 def frontier_figure(plan: PlanSummary) -> Figure:
@@ -71,6 +74,30 @@ def _columns(rows: Any) -> dict[str, list[Any]]:
     }
 
 
+def _headline(plan: PlanSummary) -> Columns:
+    """The figures of the page's answers, as a sheet."""
+    usual, unit = (
+        f"“{plan['usual_strategy']}” wherever rounds are needed",
+        text.unit(plan).capitalize(),
+    )
+    sums = {
+        "Budget": plan["budget"],
+        "Expected cost": plan["chosen"]["cost"],
+        "Part that cannot be cut": min(plan["least_budget"], plan["chosen"]["cost"]),
+        "Least budget with no pause": plan["budget_without_pauses"],
+        f"Expected cost of {usual}": plan["usual_chosen"]["cost"],
+    }
+    name = currency(plan["costs"], terms_of(plan))
+    figures: dict[str, float | None] = {
+        f"{item} ({name})" if name else item: x for item, x in sums.items()
+    }
+    figures[f"{unit} left"] = text.burden(plan, plan["chosen"])
+    figures["Give or take"] = plan["error"]
+    figures[f"{unit} left by {usual}"] = text.burden(plan, plan["usual_chosen"])
+    figures["“Other draws” are the half of the forecasts that only checks the plan."] = None
+    return {"item": [*figures], "value": [x and round(x) for x in figures.values()]}
+
+
 def _links(out: Path, folders: Mapping[str, Path]) -> dict[str, str]:
     """The address of each district's own page from the plan's folder, where it has one."""
     links = {}
@@ -99,14 +126,20 @@ def write_plan(
             tables=tables,
             caveats=caveats,
             programme=programme,
-            links=_links(out, folders),
+            links=(links := _links(out, folders)),
+            country_link=links.get(COUNTRY),
             drugs=words.regimens_in(row["then"] or "" for row in plan["sites"]),
             figures={"frontier": svg_address(figures["frontier.svg"] or b"")},
         )
     sites, frontier = _columns(plan["sites"]), _columns(plan["frontier"])
     years = year_columns(plan["work_plan"])
     totalled = {"Plan": sites, "Spending by year": years, "Work plan": work}
-    book = to_workbook({**totalled, "Frontier": frontier}, terms_of(plan), plan["costs"], totalled)
+    book = to_workbook(
+        {**totalled, "Frontier": frontier, "Summary": _headline(plan)},
+        terms_of(plan),
+        plan["costs"],
+        totalled,
+    )
     contents = (
         *map(to_csv, (sites, frontier, work, years)),
         *(to_json(plan).encode(), book, page.encode()),

@@ -115,7 +115,7 @@ def plan_budget(
         >>> lfjax.run_sites(None, "results", surveys=surveys, strategy=rounds, **keys)
         >>> lfjax.plan_budget("results", 100000, 5, out="plan").summary["sites"]
     """
-    from lfjax.country.budget.page import PLAN_FILES, write_plan
+    from lfjax.country.budget.page import COUNTRY, PLAN_FILES, write_plan
 
     budget, years = checks.checked_budget(budget, within_years)
     one_of("objective", objective, get_args(Objective))
@@ -166,9 +166,10 @@ def plan_budget(
     if any(district.has_nets for district in districts):
         again = results.for_each(without_nets, range(len(entries)), "Taking the nets from")
         lapsed = scoring.Table.of(again, units, objective)
-    rows = (district.work[k] for district, k in zip(districts, chosen, strict=True))
+    plans = [district.work[k] for district, k in zip(districts, chosen, strict=True)]
+    rows, regimens = [each["rows"] for each in plans], [each["regimens"] for each in plans]
     expected = choosing.picked(chosen).treatments, choosing.spending(chosen)
-    work = CountryWork([*map(SiteWork, entries, units, rows, *expected)])
+    work = CountryWork([*map(SiteWork, entries, units, rows, regimens, *expected)])
     spending = scoring.spending_draws(districts, chosen, units)
     dates = (start + np.arange(first["horizon_years"] + 1)).tolist()
     left_out = defaultdict(list)
@@ -222,6 +223,7 @@ def plan_budget(
     }
     summary = cast(PlanSummary, plain(summary))
     pages = {entry["site"]: source / entry["folder"] for entry in filter(is_fitted, entries)}
+    pages[COUNTRY] = source
     earlier = write_plan(
         out, summary, work.columns(), pages, language or results.language_of(source)
     )

@@ -22,9 +22,9 @@ from lfjax.study.forecast.outcomes import runs_of, site_breakpoint
 from lfjax.study.forecast.programmes import passed_by_year, years_treating
 from lfjax.study.forecast.thresholds import SiteThresholds, solve_thresholds
 from lfjax.study.forecast.wanted import Wanted
-from lfjax.study.forecast.work import planned_course, work_rows
+from lfjax.study.forecast.work import planned_course, work_plan
 from lfjax.study.forecast.yearly import yearly_books
-from lfjax.study.formats.programme import Work
+from lfjax.study.formats.programme import WorkPlan
 from lfjax.study.posterior_file import Stored
 from lfjax.study.run import MAX_PROJECTED, first_members
 from lfjax.study.site.resolve import resolve
@@ -43,6 +43,7 @@ class Results(NamedTuple):
     people_years: Floats  # to the horizon
     carrier_years: Floats
     treatments: Floats  # in each of the budget's years
+    rounds: Floats  # in all of them
 
 
 class Prospects(NamedTuple):
@@ -55,7 +56,7 @@ class Prospects(NamedTuple):
     spending: tuple[
         Floats, Floats
     ]  # the other draws of `cost`, summed over years, and of `tas_cost`
-    work: Sequence[Sequence[Work]]  # in the budget's years
+    work: Sequence[WorkPlan]  # with the rows of the budget's years
     passed: Floats | None  # the chance of having passed every survey, by year
     is_scaled: bool = False  # its carrier-years, by a district ratio
     has_nets: bool = False
@@ -85,7 +86,7 @@ class _Projected(NamedTuple):
     results: Results
     is_unfinished: Any  # it still needs treatment at the horizon
     passed: Floats
-    work: list[Work]
+    work: WorkPlan
 
 
 @dataclass(frozen=True)
@@ -161,14 +162,16 @@ class District:
         first = min(strategy.rounds, default=0)
         treats = bool(rounds_bought(record, strategy, given, held)[:, first].all())
         treats |= needs_rounds(self.entry) and not pause
-        rows = work_rows(record, strategy, planned_course(record, strategy, given), treats=treats)
+        work = work_plan(record, strategy, planned_course(record, strategy, given), treats=treats)
         end = site.timeline.start_year + years - 1e-3
+        work["rows"] = [row for row in work["rows"] if row["year"] < end]
         later = rest[:, years:].sum(axis=1)
-        treatments = books["treatments"][:, :years]
+        bought = rounds_bought(record, strategy, given, held)[:, : 12 * years].sum(axis=1)
+        work_done = books["treatments"][:, :years], bought
         results = Results(
-            rest[:, :years], tas[:, :years], later, people * needing, carriers, treatments
+            rest[:, :years], tas[:, :years], later, people * needing, carriers, *work_done
         )
-        return _Projected(results, is_unfinished, passed, [r for r in rows if r["year"] < end])
+        return _Projected(results, is_unfinished, passed, work)
 
     def _draws(self, places: Sequence[int], nets_lapse: bool) -> tuple[Results, list[_Projected]]:
         """The results of the options in these places, by (option, draw), and all else about them."""

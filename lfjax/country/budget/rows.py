@@ -48,8 +48,9 @@ def plan_rows(
     planned, rows = work.costs(), list[Planned]()
     for i, (entry, district) in enumerate(zip(entries, districts, strict=True)):
         option, basis = district.options[chosen[i]], basis_of(entry)
-        rounds = sum(each["rounds"] for each in district.work[chosen[i]])
-        treats = rounds > 0 or any(map(has_reserve, district.work[chosen[i]]))
+        planned_rows = district.work[chosen[i]]["rows"]
+        rounds = sum(each["rounds"] for each in planned_rows)
+        treats = rounds > 0 or any(map(has_reserve, planned_rows))
         delay = added[i] / (entry["population"] or 1)
         may_treat = option and (not has_stopped(entry) or option.strategy.by_surveys)
         is_done = has_stopped(entry) and entry["record"] and not entry["record"]["next_survey"]
@@ -64,6 +65,7 @@ def plan_rows(
             "delay_years": delay if is_counted else None,
             "funding": _funding(entry, option, treats, cost[i]),
             "rounds": rounds,
+            "expected_rounds": left.rounds[i],
             "planned_cost": planned[entry["site"]],
             "failure_cost": cost[i] - planned[entry["site"]],
             "pause_years": option.pause if option else None,
@@ -71,7 +73,7 @@ def plan_rows(
             "next_step": entry["next_step"],
             "verdict": entry["verdict"],
             "failed_last_survey": bool(held and not held[-1]["passed"]),
-            "waits_for_a_failure": bool(may_treat and has_stopped(entry)),
+            "waits_for_a_failure": bool(may_treat and has_stopped(entry) and not is_done),
             "evaluation_unit": evaluation_unit(entry),
             "counted_from": basis,
             "cost_other_draws": checked_cost[i],

@@ -72,6 +72,22 @@ def part(row: Planned, plan: PlanSummary) -> str:
     """What follows the name of a district that is funded or cut."""
     name, delay = part_name(row, plan["start_year"]), round(row["delay_years"] or 0, 1)
     lines = [fill("{strategy}; {cost}.", strategy=name, cost=sums(plan)(row["cost"]))]
+    if (rounds := round(row["expected_rounds"], 1)) != row["rounds"]:
+        lines.append(
+            fill(
+                "Expected rounds, with those after a failed survey: {count}.",
+                count=words.plain(rounds),
+            )
+        )
+    is_other = row["counted_from"] == "forecast" and row["then"] != plan["usual_strategy"]
+    if (
+        plan["objective"] == "people"
+        and is_other
+        and not row["pause_years"]
+        and row["cost"] < row["usual_cost"]
+        and delay >= 0
+    ):
+        lines.append(fill("That is less than usual, to save money."))
     if delay:
         text = (
             mark("Treatment ends about {years} later.")
@@ -165,7 +181,7 @@ def _cut(plan: PlanSummary) -> list[str]:
     show, usual, left = sums(plan), plan["usual_chosen"], burden(plan, plan["chosen"])
     lines = [
         fill(
-            "The plan leaves {count} {unit} over {years} years, give or take {error}.",
+            "The plan leaves {count} {unit} over {years} years, give or take {error}. Fewer is better.",
             count=words.amount(round(left)),
             unit=unit(plan),
             years=plan["horizon_years"],
@@ -186,7 +202,8 @@ def _cut(plan: PlanSummary) -> list[str]:
             lines.append(fill(text, strategy=translated_name(plan["usual_strategy"]), year=year))
     if round(plan["later_cost"]) != round(plan["usual_later_cost"]):
         text = mark(
-            "After the budget's years, the plan's rounds cost about {cost}, against {usual}."
+            "After the budget's years, the plan's rounds cost about {cost}, against {usual}. "
+            "Surveys come on top."
         )
         rough = money(plan["costs"], terms_of(plan))
         later, usual_later = (
@@ -212,7 +229,7 @@ def _risks(plan: PlanSummary) -> list[str]:
     lines = [
         fill(
             "Surveys decide how many rounds follow, so spending may be from {low} to {high}. The "
-            "chance that it is over the budget is {chance}.",
+            "chance that it is over the budget is {chance}. To keep a reserve, plan for a smaller sum.",
             low=show(round(spending["lower"] or 0)),
             high=show(round(spending["upper"] or 0)),
             chance=words.chance(plan["chance_over_budget"]),

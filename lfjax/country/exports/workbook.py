@@ -15,7 +15,7 @@ WORKBOOK_FILE = "tables.xlsx"
 _MOST_ROWS, _MOST_LETTERS = 1_048_575, 32_767  # Excel's, in a sheet and in a cell
 _TEXT = re.compile(
     "site|country|baseline_source|strategy|then|status|identifier|evaluation_unit|folder|warnings|look_again|test|age|cause|"
-    "regimen|survey|funding|counted_from|pre_tas_test|(next_step|next_survey|last_survey)(_before)?|new_surveys|(new|removed)_rows"
+    "item|regimen|survey|funding|counted_from|pre_tas_test|(next_step|next_survey|last_survey)(_before)?|new_surveys|(new|removed)_rows"
 )
 _SHARES = re.compile(
     r"(median|lower|upper|(child_)?antigen_(median|lower|upper)|stopped|validated|under_1_percent|all_sites_passed)$|"
@@ -23,7 +23,7 @@ _SHARES = re.compile(
 )
 _MONEY = re.compile(r"(\w+_)?cost|budget|spending")
 _SUMMED = re.compile(
-    r"(\w+_)?cost|people_(to_treat|years)|(\w+_)?carrier_years|rounds|reserve_|expected_t|tablets_|surveys"
+    r"(\w+_)?cost|people_(to_treat|years)|(\w+_)?carrier_years|rounds|reserve_|expected_[rt]|tablets_|surveys"
 )
 _WORDS = {
     "all_sites_passed": "Chance that every district has passed its last survey",
@@ -31,6 +31,8 @@ _WORDS = {
     "people_years": "Person-years in need of treatment",
     "people_years_other_draws": "Person-years in need of treatment (other draws)",
     "expected_treatments": "Expected treatments, with failures",
+    "expected_rounds": "Expected rounds, with failures",
+    "waits_for_a_failure": "Has rounds only if a survey fails",
     "delay_years": "Years of delay",
     "planned_cost": "Cost if every survey passes",
     "failure_cost": "Expected cost of failures",
@@ -90,7 +92,7 @@ def _fill(
     for place, (name, cells) in enumerate(columns.items()):
         sheet.write_string(0, place, titles[name], looks["header"])
         is_text = _TEXT.fullmatch(name)
-        is_amount = _MONEY.match(name) or (_SUMMED.match(name) and not name.startswith("rounds"))
+        is_amount = _MONEY.match(name) or (_SUMMED.match(name) and "rounds" not in name)
         look = looks["text"] if is_text else looks["amount"] if is_amount else None
         if not is_text and _SHARES.match(re.sub(r"\[.*\]", "", name)):
             look = looks["share"]

@@ -20,6 +20,7 @@ class WorkYear(TypedDict):
     people_to_treat: int
     expected_treatments: int  # the mean, with those after a failed survey
     tablets: dict[str, int]  # by drug
+    expected_tablets: dict[str, int]
     districts_in_reserve: int  # whose survey is likely to fail, and be followed by a round
     reserve_tablets: dict[str, int]  # for those rounds
     surveys: dict[str, int]  # by stage; an evaluation unit's counts once

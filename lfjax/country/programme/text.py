@@ -89,14 +89,18 @@ def work_assumes(work: WorkSummary, prices: Prices, terms: Terms) -> list[str]:
     """Sentences on how to read the work plan."""
     lines = []
     if any(year["surveys"] for year in work["years"]):
-        lines.append(fill("This is the work if every survey passes."))
+        lines.append(fill("Districts, people and surveys are counted as if every survey passed."))
         lines += [fill(terms.rule.who_pays)] * bool(prices)
     if any(year["failure_cost"] is not None for year in work["years"]):
         text = mark(
-            "Failures add rounds and surveys, and their cost is the mean over the forecasts. It is "
-            "below zero in a year from which they put off more than they add."
+            "That is the least that is needed, and may be unlikely. The expected figures add the rounds "
+            "and surveys that follow failures, as means over the forecasts: budget by those."
         )
         lines.append(fill(text))
+    if any(round(year["failure_cost"] or 0) < 0 for year in work["years"]):
+        lines.append(
+            fill("A failure also puts later surveys off, so its cost in a year can be negative.")
+        )
     if count := sum(year["districts_in_reserve"] for year in work["years"]):
         text = plural(
             "In {count} district the first survey is likely to fail, so order the next round too. It is "
@@ -174,18 +178,28 @@ def years_table(work: WorkSummary, prices: Prices, terms: Terms, shown: int) -> 
 
 def tablets_table(work: WorkSummary, shown: int) -> words.Rows:
     """The tablets of each drug by year, with a total; or nothing."""
-    rows, is_reserved = [], any(each["reserve_tablets"] for each in work["years"])
-    for title, years in _periods(work, shown).items():
-        counts = sum((Counter(each["tablets"]) for each in years), Counter[str]())
-        cells = {
-            fill("Tablets of {drug}", drug=fill(_DRUGS[drug])): words.whole(counts[drug])
-            for drug in work["tablets_each"]
+    kinds = {"tablets": mark("Tablets of {drug}, if every survey passes")}
+    if any(each["reserve_tablets"] for each in work["years"]):
+        kinds["reserve_tablets"] = mark("Reserve of {drug}")
+    if any(each["expected_tablets"] != each["tablets"] for each in work["years"]):
+        kinds["expected_tablets"] = mark("Expected tablets of {drug}, with failures")
+
+    def count(years: Sequence[Any], kind: str, drug: str) -> str:
+        show = words.amount if kind == "expected_tablets" else words.whole
+        return show(sum(each[kind].get(drug, 0) for each in years))
+
+    return words.as_table(
+        {
+            fill("Year"): title,
+            **{
+                fill(header, drug=fill(_DRUGS[drug])): count(years, kind, drug)
+                for kind, header in kinds.items()
+                for drug in work["tablets_each"]
+            },
         }
-        reserve = sum((Counter(each["reserve_tablets"]) for each in years), Counter[str]())
-        for drug in work["tablets_each"] if is_reserved else ():
-            cells[fill("Reserve of {drug}", drug=fill(_DRUGS[drug]))] = words.whole(reserve[drug])
-        rows += [{fill("Year"): title, **cells}] if counts or reserve else []
-    return words.as_table(rows)
+        for title, years in _periods(work, shown).items()
+        if work["tablets_each"]
+    )
 
 
 def tablets_assume(work: WorkSummary) -> list[str]:
@@ -196,15 +210,12 @@ def tablets_assume(work: WorkSummary) -> list[str]:
             fill("{count} of {drug}", count=words.plain(count), drug=fill(_DRUGS[drug]))
             for drug, count in work["tablets_each"].items()
         )
-        text = mark(
-            "Tablets a person: {each}. There is no allowance for waste. Rounds after a failed "
-            "survey are not counted, except in any reserve."
-        )
+        text = mark("Tablets a person: {each}. There is no allowance for waste.")
         lines.append(fill(text, each=each))
     if work["default_tablets"]:
         text = mark(
-            "lfjax's default numbers of tablets are recalled, and could not be confirmed. Check them "
-            "before you order, and give your own under [tablets]."
+            "lfjax's default numbers of tablets are from memory, and could not be confirmed. Check "
+            "them before you order, and give your own under [tablets] in the study file."
         )
         lines[-1] += f" {fill(text)}"
     if names := work["uncounted_regimens"]:

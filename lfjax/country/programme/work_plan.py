@@ -11,6 +11,7 @@ from lfjax.country.format import SiteEntry
 from lfjax.country.programme.format import DistrictWork, WorkSummary, WorkYear
 from lfjax.inference.fit import Floats
 from lfjax.inputs.rules.settings import TabletSettings
+from lfjax.study.forecast.work import tablets
 from lfjax.study.formats.programme import Work, has_reserve
 
 WORK_FILES = "work_plan.csv", "work_plan_by_year.csv"
@@ -24,6 +25,7 @@ class SiteWork(NamedTuple):
     entry: SiteEntry
     unit: Hashable  # the same for the districts of an evaluation unit
     rows: Sequence[Work]
+    regimens: Sequence[str | None]  # by year from the start
     treatments: Floats  # the mean in each year from the start, failures included
     spending: Floats  # the same
 
@@ -70,7 +72,9 @@ class CountryWork:
         entries = [self._sites[row["site"]].entry for row in rows]
         columns = {"site": [row["site"] for row in rows]}
         columns["year"] = [_year_cell(row["year"]) for row in rows]
-        columns |= {key: [row[key] for row in rows] for key in (*_COLUMNS, "test", "survey_sites")}
+        columns |= {
+            key: [row[key] for row in rows] for key in (*_COLUMNS, "month", "test", "survey_sites")
+        }
         columns["cost"] = [cost and round(cost, 2) for cost in columns["cost"]]
         columns["evaluation_unit"] = [
             entry["record"]["evaluation_unit"] if row["is_shared"] and entry["record"] else None
@@ -92,9 +96,9 @@ class CountryWork:
     def _year(
         self, year: float, rows: list[DistrictWork], treatments: float, expected: float | None
     ) -> WorkYear:
-        tablets, reserve = Counter[str](), Counter[str]()
+        planned_tablets, reserve = Counter[str](), Counter[str]()
         for row in rows:
-            tablets.update(row["tablets"] or {})
+            planned_tablets.update(row["tablets"] or {})
             reserve.update(row["reserve_tablets"] or {})
         surveys = {
             self._survey(self._sites[r["site"]], r): r["survey"] for r in rows if r["survey"]
@@ -105,7 +109,8 @@ class CountryWork:
             "districts_treated": len({row["site"] for row in rows if row["rounds"]}),
             "people_to_treat": sum(row["people_to_treat"] or 0 for row in rows),
             "expected_treatments": round(treatments),
-            "tablets": dict(tablets),
+            "tablets": dict(planned_tablets),
+            "expected_tablets": {},
             "districts_in_reserve": sum(map(has_reserve, rows)),
             "reserve_tablets": dict(reserve),
             "surveys": dict(Counter(sorted(map(str, surveys.values()), key=str.casefold))),
@@ -113,6 +118,17 @@ class CountryWork:
             "failure_cost": None,
             "expected_cost": expected,
         }
+
+    def _expected_tablets(self, year: int, each: TabletSettings) -> dict[str, int]:
+        """The mean tablets by drug, so many years from the start, with the rounds after a failure."""
+        treated: dict[str, float] = defaultdict(float)
+        for site in self._sites.values():
+            if site.treatments[year] and (regimen := site.regimens[year]):
+                treated[regimen] += site.treatments[year]
+        counts = (
+            Counter(tablets(regimen, people, each) or {}) for regimen, people in treated.items()
+        )
+        return dict(sum(counts, Counter[str]()))
 
     def summary(
         self, years: Sequence[float], each: TabletSettings, by_surveys: bool
@@ -130,6 +146,8 @@ class CountryWork:
             )
             for i, year in enumerate(years)
         ]
+        for i, year in enumerate(summed):
+            year["expected_tablets"] = self._expected_tablets(i, each)
         for year in summed if by_surveys and is_priced else ():
             year["failure_cost"] = round(
                 (year["expected_cost"] or 0) - (year["planned_cost"] or 0), 2
@@ -137,7 +155,11 @@ class CountryWork:
         last = max(
             (i for i in range(len(years)) if by_year[i] or expected[i] or treatments[i]), default=-1
         )
-        drugs, usual = self._drugs(), TabletSettings()
+        used = {*self._drugs(), *(drug for year in summed for drug in year["expected_tablets"])}
+        drugs, usual = (
+            [drug for drug in TabletSettings.model_fields if drug in used],
+            TabletSettings(),
+        )
         treated = [row for row in self.rows if row["rounds"]]
         return {
             "years": summed[: last + 1],
@@ -168,7 +190,9 @@ def year_columns(work: WorkSummary) -> dict[str, list[Any]]:
         for key in ("districts_treated", "people_to_treat", "expected_treatments")
     }
     is_reserved = any(each["districts_in_reserve"] for each in years)
-    for key, drug in product(_TABLETS[: 1 + is_reserved], work["tablets_each"]):
+    for key, drug in product(
+        [*_TABLETS[: 1 + is_reserved], "expected_tablets"], work["tablets_each"]
+    ):
         columns[f"{key}_{drug}"] = [each[key].get(drug, 0) for each in years]
     columns["surveys"] = [sum(each["surveys"].values()) for each in years]
     for cost in ("planned_cost", "failure_cost", "expected_cost"):

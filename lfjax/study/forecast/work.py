@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from lfjax.inputs.rules.stopping import StoppingRule
 from lfjax.study.forecast.accounts import control_spending, people_treated
 from lfjax.study.forecast.by_record import Course, shortest_course
 from lfjax.study.forecast.readings import Flags
-from lfjax.study.formats.programme import Work
+from lfjax.study.formats.programme import Work, WorkPlan
 from lfjax.study.site.record import Record
 from lfjax.study.site.strategies import Strategy
 
 _DRUGS = {"IVM": "ivermectin", "DEC": "dec", "ALB": "albendazole", "MOX": "moxidectin"}
 _NOTHING: Work = {
     "year": 0,
+    "month": 1,
     "rounds": 0,
     "regimen": None,
     "people_to_treat": 0,
@@ -46,7 +48,7 @@ def planned_course(record: Record, strategy: Strategy, given: Flags) -> Course:
     return Course(given.mean(axis=0, keepdims=True) >= 0.5, None)
 
 
-def _tablets(regimen: str, people: float, each: TabletSettings) -> dict[str, int] | None:
+def tablets(regimen: str, people: float, each: TabletSettings) -> dict[str, int] | None:
     """A regimen's tablets by drug; None if its name does not list its drugs, or one has no number."""
     drugs = drugs_in(regimen)
     counts = {name: getattr(each, name) for code, name in _DRUGS.items() if code in drugs}
@@ -62,11 +64,11 @@ def _rounds(record: Record, strategy: Strategy, given: Flags) -> Iterator[tuple[
         months[month // 12, strategy.regimen_names[month]].append(month)
     treated = people_treated(record, strategy) if months else None
     for (year, regimen), due in months.items():
-        row = _NOTHING | {"rounds": len(due), "regimen": regimen}
+        row = _NOTHING | {"month": due[0] % 12 + 1, "rounds": len(due), "regimen": regimen}
         row["people_to_treat"], row["tablets"] = None, None
         if treated is not None:
             row["people_to_treat"] = round(people := float(treated[due].sum()))
-            row["tablets"] = _tablets(regimen, people, settings.tablets)
+            row["tablets"] = tablets(regimen, people, settings.tablets)
             row["cost"] = settings.costs.per_treatment * people if settings.costs else None
         yield year, row
 
@@ -89,12 +91,13 @@ def _surveys(record: Record, held: SurveyResults) -> Iterator[tuple[int, Work]]:
     stage_0, later_stages = map(np.ravel, held)
     for month in np.flatnonzero(later_stages).tolist():
         for number in [0] * int(stage_0[month]) + [int(later_stages[month])]:
-            yield from ((month // 12, row) for row in survey_work(record.rule, number, prices))
+            for row in survey_work(record.rule, number, prices):
+                yield month // 12, row | {"month": month % 12 + 1}
 
 
-def work_rows(
+def work_plan(
     record: Record, strategy: Strategy, course: Course, *, treats: bool = False
-) -> list[Work]:
+) -> WorkPlan:
     """A course as rows in order of time. A year's new vector control is in the cost of its rounds' row.
 
     A site that `treats` is likely to need its first round. If the course has a survey in its place,
@@ -119,4 +122,7 @@ def work_rows(
     unpriced: dict[str, None] = {"cost": None} if control is None else {}
     start = round(record.timeline.start_year, 6)
     dated.sort(key=lambda pair: pair[0])
-    return [row | unpriced | {"year": start + year} for year, row in dated]  # type: ignore[misc]
+    rows: Any = [row | unpriced | {"year": start + year} for year, row in dated]  # type: ignore[operator]
+    names = {month // 12: strategy.regimen_names[month] for month in reversed(strategy.rounds)}
+    regimens = [names.get(year) for year in range(record.timeline.horizon // 12 + 1)]
+    return {"strategy": strategy.name, "rows": rows, "regimens": regimens}

@@ -9,6 +9,7 @@ class Work(TypedDict):
     """A year's rounds of one regimen, or one sample of a survey."""
 
     year: float
+    month: int  # of its first round, or of its survey, from 1 in that year
     rounds: int
     regimen: str | None
     people_to_treat: int | None  # over all those rounds; None with no population
@@ -34,6 +35,7 @@ class WorkPlan(TypedDict):
 
     strategy: str
     rows: list[Work]
+    regimens: list[str | None]  # of any rounds in each year from the start, as after a failure
 
 
 class Cause(TypedDict):

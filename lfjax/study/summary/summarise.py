@@ -29,7 +29,7 @@ from lfjax.study.forecast.outcomes import Outcome, Projections
 from lfjax.study.forecast.programmes import mark_unbeaten, next_survey, programme, surveys_due
 from lfjax.study.forecast.readings import CHILD
 from lfjax.study.forecast.thresholds import SiteThresholds, elimination_threshold
-from lfjax.study.forecast.work import planned_course, work_rows
+from lfjax.study.forecast.work import planned_course, work_plan
 from lfjax.study.formats.programme import WorkPlan
 from lfjax.study.formats.summary import (
     AfterStopping,
@@ -160,8 +160,8 @@ def _work_plan(site: Site, summary: CoreSummary, projections: Projections) -> Wo
         outcome = projections.outcomes[0]
     treats = must_treat(summary["verdict"], summary["next_survey"], tas_passed(summary))
     course = planned_course(site.record, outcome.strategy, outcome.ending.given)
-    rows = work_rows(site.record, outcome.strategy, course, treats=treats)
-    return {"strategy": outcome.strategy.name, "rows": [] if site.record.in_doubt else rows}
+    work = work_plan(site.record, outcome.strategy, course, treats=treats)
+    return work | {"rows": []} if site.record.in_doubt else work
 
 
 def core_summary(

@@ -107,7 +107,7 @@ def test_a_district_with_no_forecast_still_pays_for_its_surveys():
     entry = {"record": record, "verdict": "due", "population": None}
     found = committed(entry, None, settings({"name": "A", "regimen": "IA"}), "people", 2023, 5)
     assert found.choosing.tas_cost[0].tolist() == [21_170, 0, 21_170, 0, 0]
-    assert [row["survey"] for row in found.work[0]] == ["TAS 2", "TAS 3"]
+    assert [row["survey"] for row in found.work[0]["rows"]] == ["TAS 2", "TAS 3"]
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from lfjax.country.comparison import Comparison
 from lfjax.country.page.render import render_sites
 from lfjax.country.programme.finish import finish
 from lfjax.language import speaking
-from lfjax.study.forecast.work import work_rows
+from lfjax.study.forecast.work import work_plan
 from tests.country.records import PLAN, PRE_TAS, TAS, keys, unfitted
 from tests.pages import english_in
 
@@ -46,6 +46,7 @@ def test_a_unit_pays_once_and_a_record_to_check_gets_nothing():
     assert years[0]["surveys"] == {"pre-TAS": 1, "TAS 1": 1, "TAS 2": 1}
     budget = [each["median"] for each in summary["totals"]["strategies"]["IA"]["budget"]]
     assert [each["planned_cost"] for each in years] == budget[: len(years)]
+    assert all(each["expected_tablets"] == each["tablets"] for each in years)
     assert (work.cost.sum(), {each["failure_cost"] for each in years}) == (sum(budget), {0})
 
 
@@ -80,7 +81,8 @@ def test_vector_control_is_in_the_cost_and_a_currency_is_named():
 def test_a_survey_that_is_likely_to_fail_keeps_its_round_in_reserve():
     site = unfitted()["Ready"]
     record = site.replayed.record
-    first, *rest = work_rows(record, record.timeline.strategies[1], site.courses["IA"], treats=True)
+    plan = work_plan(record, record.timeline.strategies[1], site.courses["IA"], treats=True)
+    first, *rest = plan["rows"]
     assert (first["survey"], first["rounds"], first["cost"]) == ("pre-TAS", 0, PRE_TAS)
     assert (first["reserve_people"], first["reserve_tablets"]["albendazole"]) == (80_000, 80_000)
     assert not any(row["reserve_people"] for row in rest)
