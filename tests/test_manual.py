@@ -158,7 +158,11 @@ def test_python_compiles_and_uses_public_names(block):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if page not in (CONTINENT, RECIPES) and any(blocks(page, "python"))],
+    [
+        pytest.param(page, marks=[pytest.mark.long] * (page.stem in ("python", "own-biology")))
+        for page in PAGES
+        if page not in (CONTINENT, RECIPES) and any(blocks(page, "python"))
+    ],
     ids=lambda page: page.name,
 )
 def test_python_runs(page, tmp_path):

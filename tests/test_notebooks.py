@@ -19,7 +19,7 @@ def test_the_notebooks_store_no_output():
 @pytest.mark.parametrize(
     "path",
     [
-        pytest.param(p, marks=[pytest.mark.long] * (p.stem[0] in "267"), id=p.stem)
+        pytest.param(p, marks=[pytest.mark.long] * (p.stem[0] in "23567"), id=p.stem)
         for p in NOTEBOOKS
     ],
 )

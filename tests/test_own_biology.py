@@ -158,6 +158,7 @@ def test_equations_that_the_long_steps_miss_take_every_cell():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_from_a_survey_table_to_a_page(tmp_path):
     model, rng = lfjax.AgeModel("culex", biology=Sigmoid()), np.random.default_rng(0)
     p = model.parameters(MEMBER | {"half_age": 130.0})

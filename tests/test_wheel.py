@@ -29,6 +29,7 @@ lfjax.run_studdy("study.toml")  # attr-defined
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_mypy_sees_the_api_of_an_installed_wheel(tmp_path):
     site, project = tmp_path / "site", Path(__file__).parents[1]
     pip = sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"

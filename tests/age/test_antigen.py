@@ -63,6 +63,7 @@ def test_a_drug_that_kills_no_worms_leaves_antigen_as_it_is_for_months():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["fast", "reference"])
+@pytest.mark.long
 def test_gradients_of_antigen_match_finite_differences(scheme, double):
     model, start = lfjax.AgeModel(scheme=scheme), VALUES | {"coverage": 0.6}
 

@@ -32,6 +32,7 @@ def limits(log_factors):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("function", [projected, limits])
+@pytest.mark.long
 def test_reverse_mode_matches_finite_differences_in_both_precisions(function):
     size, step = len(NAMES), 1e-5
     points = np.vstack([step * np.eye(size), -step * np.eye(size)])

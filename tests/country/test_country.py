@@ -132,7 +132,7 @@ def test_a_plans_page_workbook_and_work_plan_give_one_total(country, tmp_path, c
     flags = "--budget", 2e6, "--within-years", 5, "--out", tmp_path, "--objective", "carriers"
     plan = json.loads(cli("plan", country.folder, *flags, "--json").out)
     assert pd.read_csv(tmp_path / "frontier.csv").carrier_years.is_monotonic_decreasing
-    sheets = pd.read_excel(tmp_path / "tables.xlsx", None, index_col=0)
+    sheets = pd.read_excel(tmp_path / "tables.xlsx", None, index_col=0, engine="openpyxl")
     totals = {name: sheet.loc["Total"] for name, sheet in sheets.items() if "Total" in sheet.index}
     cost, planned = totals["Plan"]["Cost (US$)"], totals["Work plan"]["Cost (US$)"]
     by_year = totals["Spending by year"]

@@ -95,6 +95,7 @@ def test_sites_share_compiled_code_survive_a_bad_one_and_resume(tmp_path, cli, c
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_13_indian_sites_run_in_one_command(tmp_path, cli):
     study, out = lfjax.write_example("india", tmp_path), tmp_path / "out"
     assert cli("run", study, "--out", out).code == 0

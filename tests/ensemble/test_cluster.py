@@ -138,6 +138,7 @@ def sweep_under_way(arguments, out, address, start):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_killing_one_of_two_workers_changes_nothing(tmp_path, cli, start, dask_cluster):
     _, client, _, workers = dask_cluster
     arguments, out = ("sweep", "lf", "--draws", 120_000, "--part-size", 2000), tmp_path / "out"

@@ -128,6 +128,7 @@ def test_every_hot_program_agrees_with_its_cpu_form(two_steps_fused):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_stacked_sites_do_not_depend_on_their_neighbours(tmp_path, monkeypatch, two_steps_fused):
     monkeypatch.setattr(devices, "default_chunk_size", lambda *_: 2**16)
     surveys = pd.DataFrame(

@@ -179,6 +179,7 @@ def test_half_year_steps_leave_the_posterior_as_it_is(tmp_path):
 
 
 @slow
+@pytest.mark.long
 def test_overdispersion_cures_the_indian_sites_but_not_a_history_left_out(tmp_path):
     def warnings(study):
         noisy = study.settings.fit.model_copy(update={"overdispersion": True})

@@ -102,6 +102,7 @@ class _Crowded(lfjax.Biology):
     [{"disease": "oncho", "vector": "simulium"}, {"biology": _Crowded()}],
     ids=["oncho", "own"],
 )
+@pytest.mark.long
 def test_other_biologies_have_the_samples_quantiles(keys):
     site, fit = fitted(SKEWED + 0.05, **keys)
     np.testing.assert_allclose(np.sort(settled(site, fit)), evenly(SKEWED + 0.05), rtol=5e-3)
@@ -121,6 +122,7 @@ def test_a_baseline_survey_reweights_the_same_ensemble(positive):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_later_surveys_reweight_the_forecast_that_held_them_out():
     rows = {"year": 2004, "test": ["mf", "antigen"], "examined": [200, 60], "positive": [4, 9]}
     keys = {"surveys": rows, "treatments": ROUNDS}

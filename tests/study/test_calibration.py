@@ -107,7 +107,8 @@ def test_the_forecaster_is_project_study_with_gradients(district):
         return forecast(x[:4], x[4]).mf_prevalence.mean()
 
     x = np.append(coverage, 0.1)
-    differences = [(burden(x + h) - burden(x - h)) / 0.01 for h in 0.005 * np.eye(5)]
+    # A short step, as each member's cap on coverage is a kink.
+    differences = [(burden(x + h) - burden(x - h)) / 0.002 for h in 0.001 * np.eye(5)]
     np.testing.assert_allclose(jax.grad(burden)(x), differences, rtol=0.01)
     assert min(map(abs, differences)) > 0
     with pytest.raises(lfjax.InputError, match=r"write 0\.65"):

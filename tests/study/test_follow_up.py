@@ -39,6 +39,7 @@ def trial(tmp_path_factory):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_both_methods_recover_a_trials_kill_rates(trial):
     for method, draws in (("smc", None), ("rejection", 250)):
         found = lfjax.estimate_efficacy(trial[0], method=method, draws=draws)
@@ -87,6 +88,7 @@ def test_solving_for_establishment_gives_the_same_posterior_as_direct_draws(tmp_
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_optima_are_never_shown_as_a_posterior(tmp_path):
     study = lfjax.write_example("pondicherry", tmp_path)
     result = lfjax.run_study(

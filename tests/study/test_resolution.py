@@ -48,6 +48,7 @@ def _expected(values, problem):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_coarse_fit_has_the_full_schemes_posterior_and_predictions(site_with):
     site = site_with(["2004,mf,all,400,9", "2008,antigen,6-7,1500,4"], SIX, fit=BINOMIAL)
     fit, full = by_both(site)

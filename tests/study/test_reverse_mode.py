@@ -32,6 +32,7 @@ def _forward(values, problem):
 @pytest.mark.parametrize(
     ("youngest", "prepatency", "months"), [(15, [6, 9], 1), (5, [4.5, 13.2], 6), (5, [1, 2], 6)]
 )
+@pytest.mark.long
 def test_values_and_slopes_agree_under_overlapping_and_lethal_rounds(youngest, prepatency, months):
     surveys = pd.DataFrame(
         {"year": [2000, 2002, 2005.1], "test": ["mf", "antigen", "mf"]}

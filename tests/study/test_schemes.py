@@ -68,8 +68,12 @@ def records(site, members):
     [
         ("culex", {}),
         ("anopheles", {}),
-        pytest.param("simulium", {}, marks=pytest.mark.slow),
-        pytest.param("anopheles", {"max_age": 80, "age_decay": 0.031}, marks=pytest.mark.slow),
+        pytest.param("simulium", {}, marks=[pytest.mark.slow, pytest.mark.long]),
+        pytest.param(
+            "anopheles",
+            {"max_age": 80, "age_decay": 0.031},
+            marks=[pytest.mark.slow, pytest.mark.long],
+        ),
     ],
 )
 @pytest.mark.usefixtures("long_runs")

@@ -195,6 +195,7 @@ def test_an_lf_sweep_holds_what_the_solver_gives(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("model", "regimen"), [("lf", "IDA"), ("oncho", "IVM")])
+@pytest.mark.long
 def test_strategy_outcomes_are_those_of_one_member_followed_alone(model, regimen, tmp_path):
     options = {"regimen": regimen, "coverage": 0.8, "every_months": 6, "years": 8}
     sweep(model, 16, tmp_path, thresholds=True, **options)

@@ -92,6 +92,7 @@ def test_a_sites_page_in_both_languages():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_same_from_a_fit(tmp_path):
     """This study gave `oncho_site.json`."""
     (tmp_path / "surveys.csv").write_text(
