@@ -100,6 +100,12 @@ def notes(plan: PlanSummary) -> list[str]:
             else "No strategy stops by surveys, so the plan pays for none."
         ),
     ]
+    if any(row["then"] not in (None, plan["usual_strategy"]) for row in plan["sites"]):
+        lines.append(
+            fill(
+                "A treatment has the same price under every strategy, whatever its drugs and its coverage."
+            )
+        )
     if any(0 <= (row["delay_years"] or 0) < (row["pause_years"] or 0) for row in plan["sites"]):
         message = mark(
             "A pause can delay the end by less than its length, as infection may go on falling without "

@@ -40,6 +40,7 @@ class Planned(TypedDict):
     then: str | None  # the study's strategy, which follows any pause or failed survey
     next_step: str  # as in `sites.csv`
     verdict: Verdict | None
+    stops_by_surveys: bool | None  # of its option
     failed_last_survey: bool
     waits_for_a_failure: bool  # it has stopped, and gives rounds only if a survey fails
     evaluation_unit: str | None

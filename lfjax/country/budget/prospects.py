@@ -136,6 +136,22 @@ class District:
         site = self.forecast.site
         return solve_thresholds(self.members, site.model, site.precision)
 
+    @cached_property
+    def _needed_over(self) -> float:
+        """The mf prevalence from which treatment is needed, under an option that holds no survey.
+
+        It is that at which the usual strategy stops. If surveys stop that, only a pass ends the need.
+        """
+        site, usual = self.forecast.site, self.strategies[0]
+        if usual.by_surveys or has_stopped(self.entry):
+            return 0.0 if usual.by_surveys else np.inf
+        is_to_breakpoint = usual.stop_at == "breakpoint"
+        return (
+            site_breakpoint(site, self._thresholds, usual)[1]
+            if is_to_breakpoint
+            else site.settings.target
+        )
+
     def _project(self, forecast: Forecast, strategy: Strategy, pause: int) -> _Projected:
         site, level, years = forecast.site, None, self.years
         people, prices, horizon = site.settings.people, site.settings.costs, site.timeline.horizon
@@ -155,9 +171,8 @@ class District:
         if held is not None:
             needing, is_unfinished = years_treating(record, held)
             passed = passed_by_year(record, held, record.rule.surveys).mean(axis=0)
-        else:  # beside strategies that surveys stop, it never stops
-            is_over = stopped.reading.mf[:, : horizon + 1 : 12] >= site.settings.target
-            is_over |= self.options[0].strategy.by_surveys
+        else:
+            is_over = stopped.reading.mf[:, : horizon + 1 : 12] >= self._needed_over
             needing, is_unfinished = is_over[:, :-1].sum(axis=1), is_over[:, -1]
         first = min(strategy.rounds, default=0)
         treats = bool(rounds_bought(record, strategy, given, held)[:, first].all())

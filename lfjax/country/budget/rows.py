@@ -72,6 +72,7 @@ def plan_rows(
             "then": option.strategy.name if option and may_treat and not is_done else None,
             "next_step": entry["next_step"],
             "verdict": entry["verdict"],
+            "stops_by_surveys": option.strategy.by_surveys if option else None,
             "failed_last_survey": bool(held and not held[-1]["passed"]),
             "waits_for_a_failure": bool(may_treat and has_stopped(entry) and not is_done),
             "evaluation_unit": evaluation_unit(entry),

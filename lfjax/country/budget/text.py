@@ -88,7 +88,9 @@ def part(row: Planned, plan: PlanSummary) -> str:
         and delay >= 0
     ):
         lines.append(fill("That is less than usual, to save money."))
-    if delay:
+    if plan["pays_for_surveys"] and row["stops_by_surveys"] is False:
+        lines.append(fill("It holds no survey, so nothing shows that treatment can end."))
+    elif delay:
         text = (
             mark("Treatment ends about {years} later.")
             if delay > 0
@@ -265,8 +267,8 @@ def scope(plan: PlanSummary) -> str:
             "A person-year is one person living for a year in a district that still needs treatment: "
             "one with no passed survey in force."
             if plan["pays_for_surveys"]
-            else "A person-year is one person living for a year in a district whose mf are not under "
-            "the target."
+            else "A person-year is one person living for a year in a district that has not stopped, and "
+            "whose mf are over the level at which the usual strategy stops."
         )
     planned = sum(row["counted_from"] == "forecast" for row in plan["sites"])
     whose = (
