@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import equinox as eqx
@@ -129,6 +130,7 @@ _FILLERS = {  # the words of a regimen's name that name no drug
 }
 
 
+@lru_cache(maxsize=1024)
 def drugs_in(name: str) -> frozenset[str]:
     """The drugs that a regimen's name lists or stands for; or no drugs, if it says anything else."""
     listed: set[str] = set()

@@ -69,7 +69,7 @@ def both_ways(text, folder):
     """Whether the quick reader took the file, for which a small one counts as large."""
     data = text if isinstance(text, bytes) else text.encode()
     (path := folder / "table.csv").write_bytes(data)
-    with patch.object(clean_csv, "_TOP", TOP):
+    with patch.multiple(clean_csv, _TOP=TOP, _LARGE=TOP):
         taken, quick = clean_csv.lay_out(data, path, 10**6) is not None, everything(path)
     with patch.object(clean_csv, "lay_out", lambda *_: None):
         assert quick == everything(path), text[-200:]

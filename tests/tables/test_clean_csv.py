@@ -21,7 +21,7 @@ def test_what_pandas_r_and_excel_write_is_read_quickly(tmp_path):
     indexed = pd.read_csv(io.StringIO(plain)).to_csv(quoting=csv.QUOTE_NONNUMERIC)
     for text in (plain, plain.rstrip(), indexed, "\ufeff" + plain.replace("\n", "\r\n") + "\r\n"):
         assert both_ways(text, tmp_path)
-    with patch.object(clean_csv, "_TOP", TOP):
+    with patch.multiple(clean_csv, _TOP=TOP, _LARGE=TOP):
         assert isinstance(read_table(tmp_path / "table.csv").columns[1], NumberCells)
 
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.path import Path
 
 from lfjax.country.format import SiteEntry
 from lfjax.country.page import borders
@@ -111,6 +110,8 @@ class _View:
 
 def _hosts(points: Floats) -> dict[int, Rings]:
     """By country, the land masses on which these points lie."""
+    from matplotlib.path import Path  # `lfjax check` reads outlines, but draws nothing
+
     lands: dict[int, Rings] = {}
     for i, rings in enumerate(borders.countries()):
         for ring in rings:

@@ -28,6 +28,7 @@ _RESULTS = {
 }
 
 
+@lru_cache(maxsize=1024)
 def parse_stage(text: str) -> str | None:
     """The stage that a cell names, as its rule spells it, or `OTHER`. None if the cell does not say."""
     spaced = words(text)

@@ -172,7 +172,7 @@ class VillageLimit(Limit):
         return max(counts.values(), default=0)
 
     def can_pass(self, rows: Rows) -> bool:
-        return self._large_sites(rows) >= self.fewest_sites
+        return len(rows) >= self.fewest_sites and self._large_sites(rows) >= self.fewest_sites
 
     def is_whole_sample(self, rows: Rows) -> bool:
         return self.can_pass(rows)

@@ -161,7 +161,7 @@ def site_priors(study: Study, rows: Sequence[Row]) -> SitePriors:
     tests = _wanted_tests(settings, rows)
     extra = {key: changes.pop(key, spec) for key, spec in _extra_priors(study, tests).items()}
     for key in extra.keys() & DOMAINS.keys():
-        if not all(map(DOMAINS[key].contains, Priors({key: extra[key]}).bounds(key))):
+        if not all(map(DOMAINS[key].contains, bounds_of(extra[key]))):
             raise InputError(f"the prior of {key} must be {DOMAINS[key]}.")
     wanted = "antigen" in tests
     priors = _published(name, antigen=antigen if wanted else None, **changes)  # type: ignore[arg-type]

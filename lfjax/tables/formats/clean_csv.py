@@ -17,6 +17,9 @@ from lfjax.tables.number_cells import NumberCells, as_cells
 from lfjax.tables.numerals import readings
 
 _TOP = 400_000  # bytes; they hold all the text from which `grids` chooses a delimiter
+_LARGE = (
+    4 * _TOP
+)  # bytes; under that, reading the top twice and importing Arrow cost more than they save
 _QUOTED = re.compile('"[^"]*"|[^"]*')
 
 
@@ -67,7 +70,7 @@ def _unquoted(cells: Sequence[str]) -> Sequence[str] | None:
 
 def lay_out(data: bytes, path: Path, max_rows: int) -> grids.Layout | None:
     """The table in a large, clean CSV file. None leaves any other file to `grids`."""
-    if len(data) <= _TOP or b"\0" in data or data.endswith(b"\x1a"):
+    if len(data) <= _LARGE or b"\0" in data or data.endswith(b"\x1a"):
         return None
     top = _top(data, path, max_rows)
     if top is None or (texts := _split(data, len(top.headers))) is None:
