@@ -1,7 +1,6 @@
 """A notice, and its text in each language."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cache
 from numbers import Integral, Real
 from typing import Any
 
@@ -52,13 +51,7 @@ class Notice(str):
 
 def notice(code: str, /, **values: object) -> Notice:
     """The notice with this code. Give numbers as numbers: the registry says how each is shown."""
-    return Notice(code, values) if values else _fixed(code)
-
-
-@cache
-def _fixed(code: str) -> Notice:
-    """A notice with no values. Every site of a country asks for the same few."""
-    return Notice(code, {})
+    return Notice(code, values)
 
 
 def as_notice(text: str, code: str = "note") -> Notice:
