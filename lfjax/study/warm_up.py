@@ -8,6 +8,7 @@ import numpy as np
 
 from lfjax.ensemble.cache import on_miss
 from lfjax.ensemble.devices import CPU_CHUNK, lanes, shape
+from lfjax.freedom.batches import tails
 from lfjax.inference.calibration import DEFAULT_DRAWS
 from lfjax.study.forecast.running import CHUNK, Population, Run
 from lfjax.study.forecast.thresholds import solve_thresholds
@@ -35,6 +36,8 @@ def _steps(site: Site) -> Iterator[None]:
     start = Population.start(site, {n: x[:CHUNK] for n, x in members.items()}, 0)[0]
     yield
     start.run(Run({}, one, one > 0))
+    yield
+    tails(1, 1.0, 1.0, 100, 10, 0)  # every survey of freedom shares this program
 
 
 @contextmanager
