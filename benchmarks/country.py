@@ -37,19 +37,23 @@ def _run(
     return timing.seconds, timing.peak_mb
 
 
-# Every third district is fitted, with compiled code, as many at once as there are cores.
+# Every district is fitted, with compiled code, as many at once as there are cores.
 _FITS = """
 import os, sys, time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 os.environ.update(JAX_COMPILATION_CACHE_DIR={kept!r}, OPENBLAS_NUM_THREADS="1")
 from lfjax.ensemble.cache import use_compilation_cache
 from lfjax.ensemble.devices import cores
 from lfjax.inputs.study_file import load_sites
 from lfjax.study.fit.fitting import fit_site
 from lfjax.study.site.resolve import resolve
+from lfjax.ensemble import runner
+if hasattr(runner, "in_own_thread"):  # as that tree's `lfjax run` shares out a country
+    fit_site = partial(runner.in_own_thread, fit_site)
 use_compilation_cache()
 studies = load_sites({study!r})
-sites = [resolve(studies[name]) for name in {names!r}[::3]]
+sites = [resolve(studies[name]) for name in {names!r}]
 with ThreadPoolExecutor(cores()) as pool:
     list(pool.map(fit_site, sites[:4], range(4)))
     start = time.perf_counter()

@@ -13,7 +13,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lfjax.ensemble.devices import tuned_as
 from lfjax.ensemble.runner import Precision, run_ensemble
 from lfjax.inference.calibration import Options, solve
 from lfjax.inference.correction import TooRough
@@ -28,7 +27,6 @@ _MOST_POSITIVES = 500
 _FITTED_AGAIN = "fitted_again"  # in a fit's details
 
 
-@tuned_as("brief")
 def _with_history(member: tuple[Values, Array], problem: SiteProblem) -> tuple[Array, Array]:
     """A member's expected shares, of which those at baseline are given, and their log likelihood."""
     (values, at_baseline), seen = member, problem.seen
