@@ -162,7 +162,9 @@ def main() -> None:
     with ThreadPoolExecutor(2) as pool:
         for path in options.studies:
             sites = islice(_sites(path, changes, options.from_antigen, fit), options.first)
-            found = pool.map(lambda site: _forecasts(site, with_trend, options.seed), sites)
+            found = list(pool.map(lambda site: _forecasts(site, with_trend, options.seed), sites))
+            if not found:
+                parser.error(f"{path} holds out no survey. Add hold_out_after, or give --after.")
             for whole, own in zip((tables, surveys), zip(*found, strict=True), strict=True):
                 whole.append(pd.concat(own).assign(data=path.name))
     rows = pd.concat(tables)

@@ -14,6 +14,7 @@ import lfjax
 from lfjax.ensemble.cache import use_compilation_cache
 from lfjax.ensemble.statistics import WHO_TARGET, interval
 from lfjax.inputs.examples import list_examples
+from lfjax.inputs.study_file import load_sites
 from lfjax.report.words import number, percent, spread
 from lfjax.study.fit.diagnostics import fit_warnings
 from lfjax.study.fit.fitting import fit_site
@@ -77,8 +78,11 @@ def ten_percent() -> None:
 
 
 def examples() -> None:
-    """Every bundled site."""
-    for name in sorted(list_examples().keys() - {"india", "burkina-faso"}):
+    """Every bundled study of one site."""
+    for name in sorted(list_examples()):
+        with tempfile.TemporaryDirectory() as folder:
+            if load_sites(lfjax.write_example(name, folder)) is not None:
+                continue
         site = resolve(_example(name))
         fit = fit_site(site, 0)
         check, warnings = fit_warnings(site, fit)
