@@ -3,13 +3,17 @@
 import numpy as np
 import pytest
 
+from lfjax import write_example
 from lfjax.age.model import AgeModel, coarsened
 from lfjax.age.schemes.half_yearly import HalfYearly
 from lfjax.ensemble.runner import run_ensemble
 from lfjax.inference.calibration import Options, solve
+from lfjax.inference.problem import evaluate
+from lfjax.inputs.study_file import load_sites
 from lfjax.study.fit import resolution
 from lfjax.study.fit.fitting import fit_site
 from lfjax.study.fit.problem import site_problem
+from lfjax.study.site.resolve import resolve
 from tests.study.sites import SIX
 
 BINOMIAL = {"overdispersion": False}
@@ -41,6 +45,16 @@ def by_both(site):
     problem = site_problem(site)
     fit = resolution.solve_as_finely_as_needed(site, "none", problem, Options())
     return fit, solve(problem, Options(seed=1))
+
+
+@pytest.mark.slow
+def test_coarse_cohorts_rule_out_no_member_where_nearly_all_are_infected(tmp_path):
+    site = resolve(load_sites(write_example("ghana-villages", tmp_path))["Apodabogo"])
+    problem = site_problem(site, coarse=True)
+    unit = np.random.default_rng(0).uniform(size=(2048, len(problem.priors.free)))
+    scores = run_ensemble(evaluate, unit, problem, cpu_chunk_size=problem.cpu_chunk_size)
+    assert (scores.predicted[:, 1] > 0.995).sum() > 10
+    assert not scores.failed.any()
 
 
 def _expected(values, problem):

@@ -23,6 +23,9 @@ from lfjax.study.site.resolve import Site
 from lfjax.study.site.treatment import baseline_parameters, member_schedule
 
 _HISTORY_PADDING = 360  # months
+# Coarse cohorts overshoot by this much where nearly all are infected. A member that is wrongly
+# ruled out there could not be brought back by its weight.
+_MOST_IF_COARSE = 1 - 1e-3
 
 
 class FollowUp(eqx.Module):
@@ -85,5 +88,7 @@ class FollowUp(eqx.Module):
         start = LoopState(state, jnp.zeros(np.size(self.samples.step), force.dtype), None)
         schedule = member_schedule(self.schedule, values)
         end = simulate(self.scheme, p, start, schedule, self.samples, steps=self.steps)[0]
-        by_row: Array = end.seen if self.is_coarse else nan_unless(~end.state.overflowed, end.seen)
+        if self.is_coarse:
+            return jnp.clip(end.seen, 0, _MOST_IF_COARSE)
+        by_row: Array = nan_unless(~end.state.overflowed, end.seen)
         return by_row
